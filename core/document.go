@@ -1,0 +1,131 @@
+package core
+
+// DocumentVersion is the version of the saved form that this release writes.
+const DocumentVersion = 1
+
+// Document is the result of fitting one or more models to one data set. Its JSON
+// form is what "ranef fit" prints and saves, and holds all that prediction needs.
+type Document struct {
+	// Version is the version of the format, and Ranef the release that wrote it.
+	Version int    `json:"version"`
+	Ranef   string `json:"ranef"`
+
+	Formula     string   `json:"formula"`
+	Rows        int      `json:"rows"`
+	Groups      int      `json:"groups"`
+	DroppedRows int      `json:"dropped_rows"`
+	RandomTerms []string `json:"random_terms"`
+	// Warnings concern the data or the comparison; each fit has its own too.
+	Warnings []string `json:"warnings"`
+
+	// Criterion names the criterion that chose Fits[Selected].
+	Criterion string `json:"criterion"`
+	Selected  int    `json:"selected"`
+	Fits      []Fit  `json:"fits"`
+	// Skipped lists the models of the comparison that have no fit.
+	Skipped []Skipped `json:"skipped,omitempty"`
+
+	// Settings is the spec that made the document, with its defaults filled in.
+	Settings map[string]any `json:"settings"`
+}
+
+// Skipped is a model that could not be fitted, and the reason.
+type Skipped struct {
+	Family   string `json:"family"`
+	Response string `json:"response"`
+	Masses   int    `json:"masses,omitempty"`
+	Reason   string `json:"reason"`
+}
+
+// Fit is one fitted model.
+type Fit struct {
+	Family          string  `json:"family"`
+	FamilyOptions   Options `json:"family_options,omitempty"`
+	Response        string  `json:"response"`
+	ResponseOptions Options `json:"response_options,omitempty"`
+	REML            bool    `json:"reml,omitempty"`
+	// Masses is the number asked for. EffectiveMasses leaves out those that emptied
+	// or met another, and is the number that the estimates describe.
+	Masses          int `json:"masses,omitempty"`
+	EffectiveMasses int `json:"effective_masses,omitempty"`
+
+	// LogLik has every constant. Under REML it is the restricted log-likelihood.
+	LogLik float64 `json:"loglik"`
+	// Parameters counts the free parameters in effect.
+	Parameters int                `json:"parameters"`
+	Criteria   map[string]float64 `json:"criteria"`
+	Status     Status             `json:"status"`
+	// Iterations counts the cycles of the winning run.
+	Iterations int      `json:"iterations"`
+	Warnings   []string `json:"warnings"`
+	Method     Method   `json:"method"`
+
+	Estimates []Estimate `json:"estimates"`
+	// Support lists every point of a point-mass family, mirror images too.
+	Support      []Point       `json:"support,omitempty"`
+	GroupEffects []GroupEffect `json:"group_effects"`
+	Search       *Search       `json:"search,omitempty"`
+	// Trace holds the winning run's log-likelihood after each cycle, when it was asked for.
+	Trace []float64 `json:"trace,omitempty"`
+}
+
+// Method names the strategies that a fit used.
+type Method struct {
+	EStep  string `json:"estep"`
+	CMStep string `json:"cmstep"`
+	// Kernel is "avx2" or "portable". The two may differ by rounding.
+	Kernel string `json:"kernel"`
+}
+
+// Search says how sure it is that a fit is the best optimum.
+type Search struct {
+	// Runs counts the independent runs, and Reached those that ended at the fit.
+	Runs    int `json:"runs"`
+	Reached int `json:"reached"`
+	// Cycles counts the E-steps of all runs.
+	Cycles int `json:"cycles"`
+	// Gap estimates the most log-likelihood that any number of further masses could
+	// add at the fitted β and σ². It is nil for a family that cannot add a mass.
+	Gap *float64 `json:"gap,omitempty"`
+}
+
+// Effect is the part of a model that an estimate belongs to.
+type Effect string
+
+// The parts of a model.
+const (
+	FixedEffect      Effect = "fixed"
+	ResponseEffect   Effect = "response"
+	CovarianceEffect Effect = "covariance"
+	FamilyEffect     Effect = "family"
+)
+
+// Estimate is one estimated quantity. A pointer is nil where its value does not exist.
+type Estimate struct {
+	Effect   Effect  `json:"effect"`
+	Term     string  `json:"term"`
+	Estimate float64 `json:"estimate"`
+	// SE is the standard error; Lower and Upper bound the Wald interval.
+	SE    *float64 `json:"se,omitempty"`
+	Lower *float64 `json:"lower,omitempty"`
+	Upper *float64 `json:"upper,omitempty"`
+	// BootSE is the bootstrap standard error; BootLower and BootUpper bound the percentile interval.
+	BootSE    *float64 `json:"boot_se,omitempty"`
+	BootLower *float64 `json:"boot_lower,omitempty"`
+	BootUpper *float64 `json:"boot_upper,omitempty"`
+}
+
+// Point is a support point and its weight.
+type Point struct {
+	At     []float64 `json:"at"`
+	Weight float64   `json:"weight"`
+}
+
+// GroupEffect describes one group's random effects, given its rows.
+type GroupEffect struct {
+	Group string    `json:"group"`
+	Mean  []float64 `json:"mean"`
+	SD    []float64 `json:"sd,omitempty"`
+	// Probabilities follows [Fit.Support].
+	Probabilities []float64 `json:"probabilities,omitempty"`
+}

@@ -1,0 +1,94 @@
+package numeric
+
+import "math"
+
+// singular is the share of a diagonal entry below which a pivot counts as zero.
+const singular = 1e-13
+
+// Cholesky overwrites the positive semidefinite n×n matrix a, of which it reads the
+// lower triangle, with the lower triangular L of a = LL′, and returns its rank.
+// A column that depends on those before it is zero in L.
+func Cholesky(a []float64, n int) (rank int) { return CholeskyAbove(a, n, singular, 0) }
+
+// CholeskyAbove is [Cholesky] with a pivot counted as zero unless it exceeds floor
+// plus share times its diagonal entry.
+func CholeskyAbove(a []float64, n int, share, floor float64) (rank int) {
+	for i := range n {
+		row := a[i*n : (i+1)*n]
+		pivot := row[i]
+		least := floor + share*math.Abs(pivot)
+		for j := range i {
+			v := 0.0
+			if diagonal := a[j*n+j]; diagonal != 0 {
+				v = (row[j] - Dot(row[:j], a[j*n:])) / diagonal
+			}
+			row[j], a[j*n+i] = v, 0
+			pivot -= v * v
+		}
+		row[i] = 0
+		if pivot > least {
+			row[i] = math.Sqrt(pivot)
+			rank++
+		}
+	}
+	return rank
+}
+
+// SolveLower overwrites x with L⁻¹x, for a factor from [Cholesky].
+// The entries of zero columns become zero.
+func SolveLower(l, x []float64) {
+	n := len(x)
+	for i := range x {
+		if diagonal := l[i*n+i]; diagonal != 0 {
+			x[i] = (x[i] - Dot(x[:i], l[i*n:])) / diagonal
+		} else {
+			x[i] = 0
+		}
+	}
+}
+
+// SolveUpper overwrites x with L′⁻¹x, for a factor from [Cholesky].
+// The entries of zero columns become zero.
+func SolveUpper(l, x []float64) {
+	n := len(x)
+	for i := n - 1; i >= 0; i-- {
+		if diagonal := l[i*n+i]; diagonal != 0 {
+			x[i] /= diagonal
+			AddScaled(x[:i], -x[i], l[i*n:])
+		} else {
+			x[i] = 0
+		}
+	}
+}
+
+// Solve overwrites x with a solution s of LL′s = x, for a factor from [Cholesky].
+func Solve(l, x []float64) {
+	SolveLower(l, x)
+	SolveUpper(l, x)
+}
+
+// Inverse returns the inverse of any n×n matrix, and false if it is singular.
+func Inverse(a []float64, n int) ([]float64, bool) {
+	work, inverse := append([]float64(nil), a...), Identity(n)
+	for j := range n {
+		pivot := j
+		for i := j + 1; i < n; i++ {
+			if math.Abs(work[i*n+j]) > math.Abs(work[pivot*n+j]) {
+				pivot = i
+			}
+		}
+		scale := 1 / work[pivot*n+j]
+		for _, m := range [2][]float64{work, inverse} {
+			for k := range n {
+				m[pivot*n+k], m[j*n+k] = m[j*n+k], m[pivot*n+k]*scale
+			}
+		}
+		for i := range n {
+			if factor := -work[i*n+j]; i != j {
+				AddScaled(work[i*n:(i+1)*n], factor, work[j*n:])
+				AddScaled(inverse[i*n:(i+1)*n], factor, inverse[j*n:])
+			}
+		}
+	}
+	return inverse, Finite(inverse...)
+}
