@@ -1,0 +1,56 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/ranef-project/ranef/specs"
+)
+
+// app is what the subcommands share.
+type app struct {
+	// stdout takes results, and nothing else.
+	stdout io.Writer
+	stderr *console
+	// log takes warnings too, which show by default.
+	log *zap.Logger
+
+	logLevel, logFormat string
+	// plugins holds the values of --plugin.
+	plugins []string
+	// started is set once the call has been understood. An error before that is one of usage.
+	started bool
+}
+
+func newApp(stdout io.Writer, stderr *os.File) *app {
+	console := newConsole(stderr)
+	return &app{stdout: console.before(stdout), stderr: console, log: zap.NewNop()}
+}
+
+// start runs after the flags are parsed, and before any subcommand.
+func (a *app) start(command *cobra.Command) error {
+	log, err := newLogger(a.stderr, a.logLevel, a.logFormat)
+	if err := errors.Join(err, command.ValidateRequiredFlags(), command.ValidateFlagGroups()); err != nil {
+		return err
+	}
+	a.log, a.started = log, true
+	return nil
+}
+
+// addPluginFlag gives a subcommand the flag --plugin, for [app.withEnv].
+func (a *app) addPluginFlag(command *cobra.Command) {
+	command.Flags().StringArrayVar(&a.plugins, "plugin", nil, "run the plugin at `path`, and offer its families; may be repeated")
+}
+
+// withEnv calls work with the logger, the progress bar and a registry. That holds the
+// built-in components and the plugins of a spec and of --plugin, which are closed after.
+func (a *app) withEnv(ctx context.Context, specPlugins []string, work func(specs.Env) error) error {
+	env := specs.Env{Registry: specs.Builtin(), Log: a.log, Progress: a.stderr.progress}
+	defer a.stderr.endProgress()
+	return work(env)
+}

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+const (
+	progressDelay  = time.Second
+	progressPeriod = 100 * time.Millisecond
+)
+
+// console is standard error. On a terminal it shows a progress bar once work has
+// lasted a second, and clears it before anything else is written.
+type console struct {
+	file     *os.File
+	terminal bool
+	opened   time.Time
+
+	mutex       sync.Mutex
+	stage       string
+	done, total int
+	timer       *time.Timer
+	bar         *progressbar.ProgressBar
+}
+
+func newConsole(file *os.File) *console {
+	return &console{file: file, terminal: term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb", opened: time.Now()}
+}
+
+func (c *console) Write(text []byte) (int, error) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.clear()
+	return c.file.Write(text)
+}
+
+// progress is a [core.Progress]. It only takes note: a timer does the drawing.
+func (c *console) progress(stage string, done, total int) {
+	if !c.terminal {
+		return
+	}
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.stage, c.done, c.total = stage, done, total
+	if c.timer == nil {
+		c.timer = time.AfterFunc(max(progressDelay-time.Since(c.opened), progressPeriod), c.draw)
+	}
+}
+
+func (c *console) draw() {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if c.timer == nil {
+		return
+	}
+	c.timer.Reset(progressPeriod)
+	// The bar would close itself when full, and spins when its total is −1.
+	total, done := c.total, min(c.done, c.total-1)
+	if total <= 0 {
+		total, done = -1, c.done
+	}
+	if c.bar == nil || c.bar.GetMax() != total && total > 0 || total < 0 && c.bar.State().Max > 0 || int64(done) < c.bar.State().CurrentNum {
+		c.clear()
+		c.bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(c.file), progressbar.OptionSetWidth(20),
+			progressbar.OptionSetPredictTime(true), progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionShowCount())
+	}
+	c.bar.Describe(harmless(c.stage))
+	_ = c.bar.Set(done)
+}
+
+func (c *console) clear() {
+	if c.bar != nil {
+		_ = c.bar.Clear()
+	}
+}
+
+// endProgress removes the bar, until progress is next reported.
+func (c *console) endProgress() {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if c.timer != nil {
+		c.timer.Stop()
+	}
+	c.clear()
+	c.timer, c.bar = nil, nil
+}
+
+// before returns a writer that removes the bar before it writes to out, which may
+// be the same terminal.
+func (c *console) before(out io.Writer) io.Writer { return afterBar{c, out} }
+
+type afterBar struct {
+	console *console
+	out     io.Writer
+}
+
+func (w afterBar) Write(text []byte) (int, error) {
+	w.console.endProgress()
+	return w.out.Write(text)
+}

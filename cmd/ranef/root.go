@@ -1,0 +1,46 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/ranef-project/ranef/specs"
+)
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "ranef",
+		Short: "Fit mixed models whose random effects need not be normal",
+		Long: `Ranef fits mixed models whose random effects need not be normal, and compares them.
+
+Results go to standard output; progress, warnings and logs go to standard error.
+The exit status is 0 when done, 1 when the work fell short, and 2 when the call,
+spec or data was refused.`,
+		Example: `  ranef examples demo
+  ranef fit demo/oxboys.yaml
+  ranef fit demo/sleepstudy.csv 'Reaction ~ Days + (Days | Subject)'`,
+		Version:           specs.Release(),
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		PersistentPreRunE: func(command *cobra.Command, _ []string) error { return a.start(command) },
+	}
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	root.SetVersionTemplate("ranef {{.Version}}\n")
+
+	flags := root.PersistentFlags()
+	flags.StringVar(&a.logLevel, "log-level", "warn", "least `level` to log: debug, info, warn or error")
+	flags.StringVar(&a.logFormat, "log-format", "text", "`format` of logs, warnings and errors: text or json")
+	completeWith(root, "log-level", logLevels...)
+	completeWith(root, "log-format", logFormats...)
+
+	root.AddCommand(
+		a.listCommand(),
+	)
+	return root
+}
+
+// completeWith makes the shell offer choices for a flag's value.
+func completeWith(command *cobra.Command, flag string, choices ...string) {
+	// This fails only for a flag that does not exist.
+	_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp))
+}

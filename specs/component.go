@@ -1,0 +1,83 @@
+package specs
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/specs/internal/strict"
+)
+
+// Component names a family, response, strategy or criterion, and gives its options.
+type Component struct {
+	Name    string
+	Options core.Options
+
+	// line is where a spec named the component, or 0.
+	line int
+}
+
+// Named returns a component without options for each name.
+func Named(names ...string) []Component {
+	components := make([]Component, len(names))
+	for i, name := range names {
+		components[i].Name = name
+	}
+	return components
+}
+
+// String returns a label such as "t(df=4)".
+func (c Component) String() string {
+	if len(c.Options) == 0 {
+		return c.Name
+	}
+	var options []string
+	for _, key := range slices.Sorted(maps.Keys(c.Options)) {
+		value := fmt.Sprint(c.Options[key])
+		if text, err := json.Marshal(c.Options[key]); err == nil {
+			value = strings.Trim(string(text), `"`)
+		}
+		options = append(options, key+"="+value)
+	}
+	return c.Name + "(" + strings.Join(options, ", ") + ")"
+}
+
+// UnmarshalYAML reads a name, or a mapping of "name" and the options.
+func (c *Component) UnmarshalYAML(node *yaml.Node) error {
+	*c = Component{line: node.Line}
+	if node.Kind != yaml.MappingNode {
+		if err := strict.DecodeKey("a component's name", node, &c.Name); err != nil {
+			return err
+		}
+		if c.Name = strings.TrimSpace(c.Name); c.Name == "" {
+			return strict.Refuse(node, "a component's name is empty")
+		}
+		if strings.Contains(c.Name, ",") {
+			return strict.Refuse(node, "%s is not one name: a list goes in brackets, as in [msnpml, npml]", strict.Quote(c.Name))
+		}
+		return nil
+	}
+	if err := strict.Decode(node, &c.Options); err != nil {
+		return err
+	}
+	if c.Name, _ = c.Options["name"].(string); c.Name == "" {
+		return strict.Refuse(node, `a component with options needs the key "name", as in {name: t, df: 4}`)
+	}
+	delete(c.Options, "name")
+	return nil
+}
+
+// MarshalYAML writes what UnmarshalYAML reads.
+func (c Component) MarshalYAML() (any, error) {
+	if len(c.Options) == 0 {
+		return c.Name, nil
+	}
+	mapping := maps.Clone(c.Options)
+	mapping["name"] = c.Name
+	return mapping, nil
+}

@@ -1,0 +1,151 @@
+package strict
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+	"gopkg.in/yaml.v3"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+// Version is the newest version of the spec format that this release reads.
+const Version = 1
+
+// Limits on a spec. Values and depth are counted with every alias written out.
+const (
+	MaxBytes  = 1 << 20
+	MaxValues = 1_000_000
+	MaxDepth  = 64
+)
+
+// ReadFile parses the spec in a file, as [Parse] does. Its errors name the file.
+func ReadFile(path string) (*yaml.Node, error) {
+	text, err := readStart(path, MaxBytes+1)
+	if cause, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, core.Refuse("cannot read the spec %s: %w", path, cause.Err)
+	} else if err != nil {
+		return nil, err
+	}
+	root, err := Parse(text)
+	return root, InFile(path, err)
+}
+
+func readStart(path string, size int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	return io.ReadAll(io.LimitReader(file, size))
+}
+
+// Parse returns the mapping at the top of a spec. It refuses a spec that is past
+// a limit, or whose version is newer than [Version].
+func Parse(text []byte) (*yaml.Node, error) {
+	root, err := ParseValue(text)
+	if err != nil {
+		return nil, err
+	}
+	if root.Kind != yaml.MappingNode {
+		return nil, Refuse(root, `a spec is made of "key: value" lines, with a space after each colon, but this is %s`, describe(root))
+	}
+	if node := Lookup(root, "version"); node != nil {
+		if version, err := strconv.ParseFloat(node.Value, 64); err == nil && version > Version {
+			return nil, Refuse(node, "the spec has version %s, and this ranef reads up to version %d: install a newer ranef", node.Value, Version)
+		}
+	}
+	return root, nil
+}
+
+// ParseValue parses one YAML value of any kind, and replaces each alias by what it stands for.
+func ParseValue(text []byte) (*yaml.Node, error) {
+	if len(text) > MaxBytes {
+		return nil, core.Refuse("the spec is larger than the limit of %d MB", MaxBytes>>20)
+	}
+	text = asUnicode(text)
+	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	var root *yaml.Node
+	for {
+		var document yaml.Node
+		err := decoder.Decode(&document)
+		switch {
+		case errors.Is(err, io.EOF) && root == nil:
+			return nil, core.Refuse("the spec is empty")
+		case errors.Is(err, io.EOF):
+			budget := MaxValues
+			return root, expand(root, 0, &budget)
+		case err != nil:
+			return nil, syntaxError(err, text)
+		case len(document.Content) == 0 || isNull(document.Content[0]):
+		case root != nil:
+			return nil, Refuse(&document, "a second YAML document starts here: keep one spec in a file")
+		default:
+			root = document.Content[0]
+		}
+	}
+}
+
+// asUnicode reads text as Windows-1252 when it is neither UTF-8 nor marked as UTF-16.
+func asUnicode(text []byte) []byte {
+	if utf8.Valid(text) || bytes.HasPrefix(text, []byte{0xff, 0xfe}) || bytes.HasPrefix(text, []byte{0xfe, 0xff}) {
+		return text
+	}
+	if decoded, err := charmap.Windows1252.NewDecoder().Bytes(text); err == nil {
+		return decoded
+	}
+	return text
+}
+
+func syntaxError(err error, text []byte) error {
+	message, advice := strings.TrimPrefix(err.Error(), "yaml: "), "check the indentation, and put a value in quotes if it holds \": \" or starts with a sign such as ` or *"
+	if bytes.Contains(text, []byte("\n\t")) {
+		advice = "indent with spaces, not tabs"
+	}
+	var line int
+	if _, err := fmt.Sscanf(message, "line %d:", &line); err == nil {
+		_, message, _ = strings.Cut(message, ": ")
+	}
+	return AtLine(line, core.Refuse("not valid YAML (%s): %s", message, advice))
+}
+
+// expand resolves the aliases under node, and spends one of budget on each value.
+func expand(node *yaml.Node, depth int, budget *int) error {
+	if *budget--; *budget < 0 {
+		return Refuse(node, "with its aliases written out, the spec has more than %d values", MaxValues)
+	}
+	if depth > MaxDepth {
+		return Refuse(node, "the spec is nested more than %d deep, or an alias holds itself", MaxDepth)
+	}
+	for i, child := range node.Content {
+		if child.Kind == yaml.AliasNode {
+			node.Content[i] = child.Alias
+		}
+		if err := expand(node.Content[i], depth+1, budget); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Lookup returns the value of a key in a mapping, or nil.
+func Lookup(mapping *yaml.Node, key string) *yaml.Node {
+	for i := 0; mapping.Kind == yaml.MappingNode && i+1 < len(mapping.Content); i += 2 {
+		if mapping.Content[i].Value == key {
+			return mapping.Content[i+1]
+		}
+	}
+	return nil
+}
+
+func isNull(node *yaml.Node) bool {
+	return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null"
+}

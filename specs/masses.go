@@ -1,0 +1,72 @@
+package specs
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/specs/internal/strict"
+)
+
+// Masses lists the numbers g of masses or components to fit. Empty means auto:
+// g grows from 1 until the criterion stops improving.
+type Masses []int
+
+// Range returns the numbers of masses from first to last.
+func Range(first, last int) Masses {
+	var masses Masses
+	for g := first; g <= last; g++ {
+		masses = append(masses, g)
+	}
+	return masses
+}
+
+// UnmarshalYAML reads "auto", a number, a range such as 2..12, or a list of numbers and ranges.
+func (m *Masses) UnmarshalYAML(node *yaml.Node) error {
+	var items []string
+	if err := strict.DecodeKey("masses", node, &items); err != nil {
+		return err
+	}
+	if *m = nil; slices.Equal(items, []string{"auto"}) {
+		return nil
+	}
+	for item := range strings.SplitSeq(strings.Join(items, ","), ",") {
+		first, last, err := parseRange(item)
+		if err != nil {
+			return err
+		}
+		*m = append(*m, Range(first, last)...).ascending()
+	}
+	return nil
+}
+
+func parseRange(text string) (first, last int, err error) {
+	from, to, isRange := strings.Cut(text, "..")
+	if !isRange {
+		to = from
+	}
+	first, errFirst := strconv.Atoi(strings.TrimSpace(from))
+	last, errLast := strconv.Atoi(strings.TrimSpace(to))
+	switch {
+	case errFirst != nil || errLast != nil:
+		return 0, 0, core.Refuse("masses cannot be %s: give auto, a whole number, a list such as [2, 4] or a range such as 2..12", strict.Quote(text))
+	case first > last:
+		return 0, 0, core.Refuse("the range of masses %d..%d is empty: put the smaller number first", first, last)
+	}
+	return first, last, Masses{first, last}.check()
+}
+
+func (m Masses) check() error {
+	for _, g := range m {
+		if g < 1 || g > core.MaxMasses {
+			return core.Refuse("masses must be from 1 to %d, not %d", core.MaxMasses, g)
+		}
+	}
+	return nil
+}
+
+// ascending returns each number once, smallest first.
+func (m Masses) ascending() Masses { return slices.Compact(slices.Sorted(slices.Values(m))) }

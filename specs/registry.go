@@ -1,0 +1,40 @@
+package specs
+
+import (
+	"errors"
+
+	"go.uber.org/zap"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/responses"
+)
+
+// Env is what a fit takes from the program that runs it. The zero value has the
+// built-in components, and is silent.
+type Env struct {
+	// Registry holds the components that a spec may name. Nil stands for [Builtin].
+	Registry *core.Registry
+	// Log receives a line for each stage and model. It may be nil.
+	Log *zap.Logger
+	// Progress is told how the work stands. It may be nil.
+	Progress core.Progress
+}
+
+// Builtin returns a new registry of the components that come with ranef. A program
+// may add its own to it.
+func Builtin() *core.Registry {
+	registry := new(core.Registry)
+	err := errors.Join(
+		registry.Responses.Add(responses.Normal()),
+	)
+	if err != nil {
+		panic(err) // Two built-in components share a name.
+	}
+	return registry
+}
+
+// release is the version of this source tree.
+const release = "0.1.0"
+
+// Release returns the version of ranef, which saved fits record.
+func Release() string { return release }
