@@ -1,3 +1,10 @@
-// Package responses holds the laws of a row given its linear predictor.
-// It imports only core and core/numeric.
+// Package responses holds the laws of a row given its linear predictor η.
+// Of ranef it imports only core and core/numeric.
 package responses
+
+import "github.com/ranef-project/ranef/core"
+
+// All returns the built-in responses, with the default first.
+func All() []core.Response {
+	return []core.Response{Normal(), T(), Laplace(), Contaminated(), Binomial(), Poisson(), Gamma()}
+}
