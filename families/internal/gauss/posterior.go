@@ -1,0 +1,114 @@
+package gauss
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// Posterior integrates exp(h′b − ½ b′Pb) against b = Le, with e ~ N(0, I). With
+// W = I + L′PL and M = LW⁻¹L′, the integral is exp(½ h′Mh)/√|W|, and b is then
+// N(Mh, M). Neither P nor L is inverted, so both may be singular.
+//
+// Call Reset for each L, then Condition for each P, then Solve for each h.
+type Posterior struct {
+	// LogRoot is log √|W|, and Covariance is M.
+	LogRoot    float64
+	Covariance []float64
+
+	q int
+	// factor is L, quadratic is P, root is the Cholesky factor of W, and gain is LW⁻¹.
+	factor, quadratic, root, gain []float64
+}
+
+// Pull is the effect of one h on a [Posterior]. All but Fit are linear in h.
+type Pull struct {
+	// Fit is h′Mh.
+	Fit float64
+	// Mean is Mh, and Residual is h − PMh, the log integral's gradient in a shift of b.
+	Mean, Residual []float64
+	// standard is the mean of e.
+	standard []float64
+}
+
+// NewPosterior returns a posterior for q random terms.
+func NewPosterior(q int) *Posterior {
+	return &Posterior{
+		q: q, Covariance: make([]float64, q*q),
+		factor: make([]float64, q*q), root: make([]float64, q*q), gain: make([]float64, q*q),
+	}
+}
+
+// NewPull returns room for a pull of q random terms.
+func NewPull(q int) *Pull {
+	return &Pull{Mean: make([]float64, q), Residual: make([]float64, q), standard: make([]float64, q)}
+}
+
+// Reset takes L from the start of theta.
+func (p *Posterior) Reset(theta []float64) {
+	for a := range p.q {
+		copy(p.factor[a*p.q:], theta[a*(a+1)/2:][:a+1])
+	}
+}
+
+// Condition takes a group's P from the start of quadratic, which it keeps until the next call.
+func (p *Posterior) Condition(quadratic []float64) {
+	q := p.q
+	p.quadratic = quadratic[:q*q]
+	clear(p.root)
+	numeric.AddCongruent(p.root, 1, p.factor, p.quadratic, q)
+	for a := range q {
+		p.root[a*q+a]++
+	}
+	numeric.CholeskyAbove(p.root, q, 0, 0)
+	copy(p.gain, p.factor)
+	determinant := 1.0
+	for a := range q {
+		determinant *= p.root[a*q+a]
+		numeric.Solve(p.root, p.gain[a*q:(a+1)*q])
+		numeric.MulVec(p.Covariance[a*q:(a+1)*q], p.factor, p.gain[a*q:(a+1)*q])
+	}
+	p.LogRoot = math.Log(determinant)
+}
+
+// Solve finds the pull of the h at the start of linear.
+func (p *Posterior) Solve(linear []float64, pull *Pull) {
+	linear = linear[:p.q]
+	clear(pull.standard)
+	numeric.AddMulTVec(pull.standard, 1, p.factor, linear)
+	numeric.SolveLower(p.root, pull.standard)
+	pull.Fit = numeric.Dot(pull.standard, pull.standard)
+	numeric.SolveUpper(p.root, pull.standard)
+	numeric.MulVec(pull.Mean, p.factor, pull.standard)
+	copy(pull.Residual, linear)
+	numeric.AddMulTVec(pull.Residual, -1, p.quadratic, pull.Mean)
+}
+
+// Moments writes weight·Mh and weight·(Mh)(Mh)′ + spread·M at the start of first and second.
+func (p *Posterior) Moments(pull *Pull, weight, spread float64, first, second []float64) {
+	for a, mean := range pull.Mean {
+		first[a] = weight * mean
+		for c, other := range pull.Mean {
+			second[a*p.q+c] = first[a]*other + spread*p.Covariance[a*p.q+c]
+		}
+	}
+}
+
+// AddScore adds the gradient of −LogRoot in the lower triangle of L, which is −PLW⁻¹.
+func (p *Posterior) AddScore(score []float64) {
+	for a := range p.q {
+		for c := range a + 1 {
+			for k, v := range p.quadratic[a*p.q : (a+1)*p.q] {
+				score[a*(a+1)/2+c] -= v * p.gain[k*p.q+c]
+			}
+		}
+	}
+}
+
+// AddScore adds weight times the gradient of ½ Fit in the lower triangle of L.
+func (p *Pull) AddScore(score []float64, weight float64) {
+	for a, residual := range p.Residual {
+		numeric.AddScaled(score[:a+1], weight*residual, p.standard)
+		score = score[a+1:]
+	}
+}

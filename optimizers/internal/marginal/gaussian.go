@@ -1,0 +1,145 @@
+package marginal
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// gaussian is the evaluator of b = Le with e ~ N(0, I). It takes the integrals
+// itself, which is faster than asking the law and gives the restricted likelihood.
+//
+// With W = I + L′PL, a group has e | y ~ N(ē, W⁻¹) for ē = W⁻¹L′h, the log integral
+// ½ h′Lē − ½ log|W|, and the gradient (h − PLē)ē′ − PLW⁻¹ in L.
+//
+// With F = X′V⁻¹X, the restricted likelihood is the largest value over Σ of
+// E ℓ(β + γ) + ½ log|2πeΣ| for γ ~ N(0, Σ), reached at Σ = F⁻¹. So its E-step is the
+// usual one averaged over γ: each column of Z′XΣ^½/σ² acts as a further h in all
+// that is quadratic in h.
+type gaussian struct {
+	pass
+	laws []core.Law
+	// free is the lower triangle of factor, which is L.
+	free, factor []float64
+	// information is F, then its Cholesky factor R. blur is R⁻¹/σ², as a lower triangle.
+	information, blur, column []float64
+	workers                   []workspace
+	expectTeam, informTeam    *numeric.Team
+}
+
+func newGaussian(s *summaries, laws []core.Law) *gaussian {
+	e := &gaussian{
+		pass: newPass(s, 0), laws: laws, workers: make([]workspace, min(len(laws), s.blocks())),
+		free: make([]float64, s.q*(s.q+1)/2), factor: make([]float64, s.q*s.q),
+	}
+	for i := range e.workers {
+		e.workers[i] = newWorkspace(s.p, s.q)
+	}
+	expect, inform := e.expectAny, e.informAny
+	switch s.q {
+	case 1:
+		expect, inform = e.expectOne, e.informOne
+	case 2:
+		expect, inform = e.expectTwo, e.informTwo
+	}
+	e.expectTeam = e.newTeam(expect)
+	if s.restricted {
+		e.informTeam = e.newTeam(inform)
+		e.information, e.blur, e.column = make([]float64, s.p*s.p), make([]float64, s.p*(s.p+1)/2), make([]float64, s.p)
+	}
+	return e
+}
+
+// newTeam returns a team that has a kernel fill each block's tally.
+func (e *gaussian) newTeam(kernel func(w *workspace, t *tally, from, to int)) *numeric.Team {
+	return numeric.NewTeam(len(e.workers), func(worker, block int) {
+		from, to := e.span(block)
+		clear(e.tallies[block].all)
+		kernel(&e.workers[worker], &e.tallies[block], from, to)
+	})
+}
+
+// Expect implements [core.Evaluator].
+func (e *gaussian) Expect(state *core.State, out *core.Expected) {
+	e.begin(state)
+	q := e.q
+	e.laws[0].Free(state.Theta, e.free)
+	for a := range q {
+		copy(row(e.factor, a, q), e.free[a*(a+1)/2:][:a+1])
+	}
+	var penalty, squares float64
+	if e.restricted {
+		penalty, squares = e.restrict(out.FixedCurvature)
+	}
+	e.run(e.expectTeam)
+	out.LawScore = out.LawScore[:0]
+	for a := range q {
+		gradient := row(e.total.score, a, q)
+		out.LawScore = append(out.LawScore, gradient[:a+1]...)
+		numeric.MulVec(row(out.Score, a, q), e.factor, gradient)
+	}
+	clear(out.Sums)
+	e.finish(e.pooled, out)
+	out.LogLik += penalty
+	out.ResponseSums[1] += squares
+}
+
+// restrict finds F and blur. It returns what REML adds to the log-likelihood,
+// ½ log|2πF⁻¹|, and to the sum of squares, tr(F⁻¹X′X)/σ². curvature is scratch space.
+func (e *gaussian) restrict(curvature []float64) (penalty, squares float64) {
+	p := e.p
+	e.run(e.informTeam)
+	triangle := e.total.triangle
+	for i, pooled := range e.pooled {
+		triangle[i] = pooled - e.precision*triangle[i]
+	}
+	unpack(e.information, e.precision, triangle, p)
+	if numeric.CholeskyAbove(e.information, p, 0, 0) < p {
+		return math.NaN(), math.NaN()
+	}
+	unpack(curvature, e.precision, e.pooled, p)
+	for k := range p {
+		penalty += math.Log(math.Sqrt(2*math.Pi) / e.information[k*p+k])
+		clear(e.column)
+		e.column[k] = 1
+		numeric.SolveUpper(e.information, e.column)
+		for l, v := range e.column[:k+1] {
+			e.blur[k*(k+1)/2+l] = e.precision * v
+			squares += v * numeric.Dot(e.column, curvature[l*p:])
+		}
+	}
+	return penalty, squares
+}
+
+// blurs is the number of further h that each group has.
+func (e *gaussian) blurs() int { return len(e.column) }
+
+// blurred returns an entry of the kth further h, from the matching row of Z′X.
+func (e *gaussian) blurred(k int, zx []float64) float64 {
+	return numeric.Dot(e.blur[k*(k+1)/2:][:k+1], zx)
+}
+
+// addSquare adds s·xx′ to the start of a triangle.
+func addSquare(triangle []float64, s float64, x []float64) {
+	for k, v := range x {
+		numeric.AddScaled(triangle[:k+1], s*v, x)
+		triangle = triangle[k+1:]
+	}
+}
+
+// Posteriors implements [core.ContinuousEvaluator]. It takes β as known.
+func (e *gaussian) Posteriors(state *core.State, out *core.Posteriors) {
+	newGeneral(e.summaries, e.laws).Posteriors(state, out)
+}
+
+// logProduct sums the logs of numbers that are at least 1, with few calls to math.Log.
+type logProduct struct{ product, logs float64 }
+
+func (l *logProduct) times(x float64) {
+	if l.product *= x; l.product > 1e150 {
+		l.product, l.logs = 1, l.log()
+	}
+}
+
+func (l *logProduct) log() float64 { return l.logs + math.Log(l.product) }

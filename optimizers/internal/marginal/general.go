@@ -1,0 +1,135 @@
+package marginal
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// general is the evaluator that hands blocks of groups to [core.Law.Integrate].
+type general struct {
+	pass
+	workers []integrator
+	team    *numeric.Team
+}
+
+// integrator is one goroutine's law, with room for a block's likelihoods and integrals.
+type integrator struct {
+	law       core.Law
+	space     []float64
+	groups    core.Likelihoods
+	integrals core.Integrals
+}
+
+func newGeneral(s *summaries, laws []core.Law) *general {
+	e := &general{pass: newPass(s, laws[0].Traits().Sums), workers: make([]integrator, min(len(laws), s.blocks()))}
+	for i := range e.workers {
+		e.workers[i] = integrator{law: laws[i], space: make([]float64, min(s.n, blockSize)*(3+2*s.q*(1+s.q)))}
+	}
+	e.team = numeric.NewTeam(len(e.workers), e.expectBlock)
+	return e
+}
+
+// Expect implements [core.Evaluator].
+func (e *general) Expect(state *core.State, out *core.Expected) {
+	e.begin(state)
+	e.run(e.team)
+	copy(out.Score, e.total.score)
+	copy(out.Sums, e.total.sums)
+	out.LawScore = out.LawScore[:0]
+	if e.own != nil {
+		e.finish(e.total.triangle, out)
+	} else {
+		e.finish(e.pooled, out)
+	}
+	if e.restricted {
+		out.LogLik = math.NaN()
+	}
+}
+
+// load clears a block's tally, and readies a worker to integrate the block.
+func (e *general) load(w *integrator, block int) {
+	from, to := e.span(block)
+	m, q, t := to-from, e.q, &e.tallies[block]
+	clear(t.all)
+	space := carver(w.space)
+	w.groups = core.Likelihoods{Rows: e.rows[from:to], Squares: space.take(m), Linear: space.take(m * q), Quadratic: space.take(m * q * q)}
+	w.integrals = core.Integrals{LogLik: space.take(m), Weight: space.take(m), First: space.take(m * q), Second: space.take(m * q * q), Sums: t.sums}
+	for i := range m {
+		e.likelihood(from+i, row(w.groups.Linear, i, q), row(w.groups.Quadratic, i, q*q))
+		w.groups.Squares[i], w.integrals.Weight[i] = 0, 1
+		if e.own != nil {
+			w.groups.Squares[i] = max(numeric.Dot(e.form, row(e.own, from+i, len(e.form))), 0)
+		}
+	}
+}
+
+func (e *general) expectBlock(worker, block int) {
+	w, t, q := &e.workers[worker], &e.tallies[block], e.q
+	e.load(w, block)
+	w.law.Integrate(e.state.Theta, &w.groups, &w.integrals)
+	from, _ := e.span(block)
+	for i, logLik := range w.integrals.LogLik {
+		linear, first := row(w.groups.Linear, i, q), row(w.integrals.First, i, q)
+		t.scalars[logIntegrals] += logLik
+		numeric.AddOuter(t.score, 1, linear, first)
+		t.addMoments(row(w.groups.Quadratic, i, q*q), row(e.zx, from+i, q*e.p), first, row(w.integrals.Second, i, q*q))
+		if e.own != nil {
+			numeric.AddScaled(t.triangle, w.integrals.Weight[i], row(e.own, from+i, len(t.triangle)))
+		}
+	}
+	// The score is Σ hm′ − PS, and Σ PS is a contraction of the curvature.
+	for a := range q {
+		t.scalars[explained] += t.score[a*q+a]
+		for c := range q {
+			for k := range q {
+				t.score[a*q+c] -= t.curvature[(a*q+c)*q*q+k*q+k]
+			}
+		}
+	}
+}
+
+// Posteriors implements [core.ContinuousEvaluator].
+func (e *general) Posteriors(state *core.State, out *core.Posteriors) {
+	e.begin(state)
+	numeric.NewTeam(len(e.workers), func(worker, block int) {
+		e.describeBlock(&e.workers[worker], block, out)
+	}).Run(e.blocks())
+}
+
+func (e *general) describeBlock(w *integrator, block int, out *core.Posteriors) {
+	from, to := e.span(block)
+	q := e.q
+	e.load(w, block)
+	means, squares := out.Mean[from*q:to*q], out.Covariance[from*q*q:to*q*q]
+	if e.own != nil {
+		w.integrals.Mean, w.integrals.Square = means, squares
+	} else {
+		w.integrals.First, w.integrals.Second = means, squares
+	}
+	w.law.Integrate(e.state.Theta, &w.groups, &w.integrals)
+	copy(out.Scale[from:to], w.integrals.Weight)
+	constant := e.rowConstant()
+	for j := from; j < to; j++ {
+		out.LogLik[j] = w.integrals.LogLik[j-from] + e.rows[j]*constant
+		if e.own == nil {
+			out.LogLik[j] -= e.precision * e.residualSquares(j) / 2
+		}
+		mean, covariance := row(out.Mean, j, q), row(out.Covariance, j, q*q)
+		numeric.AddOuter(covariance, -1, mean, mean)
+		for a := range q {
+			covariance[a*q+a] = max(covariance[a*q+a], 0)
+		}
+	}
+}
+
+// residualSquares returns ‖y − Xβ‖² over group j's rows.
+func (e *general) residualSquares(j int) float64 {
+	sum := 0.0
+	for i := e.data.Start[j]; i < e.data.Start[j+1]; i++ {
+		residual := e.data.Y[i] - numeric.Dot(e.state.Beta, e.data.X[i*e.p:])
+		sum += residual * residual
+	}
+	return sum
+}

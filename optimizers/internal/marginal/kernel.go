@@ -1,0 +1,106 @@
+package marginal
+
+import "github.com/ranef-project/ranef/core/numeric"
+
+// workspace is one goroutine's scratch space for the Gaussian kernels.
+type workspace struct {
+	// linear is h, standard is ē, mean is Lē and residual is h − PLē.
+	linear, standard, mean, residual []float64
+	// quadratic is P, root is the Cholesky factor of W, gain is LW⁻¹ and second is S.
+	quadratic, root, gain, second []float64
+	// whitened is root⁻¹L′Z′X, q×p.
+	whitened []float64
+}
+
+func newWorkspace(p, q int) workspace {
+	space := carver(make([]float64, q*(4+4*q+p)))
+	return workspace{
+		linear: space.take(q), standard: space.take(q), mean: space.take(q), residual: space.take(q),
+		quadratic: space.take(q * q), root: space.take(q * q), gain: space.take(q * q), second: space.take(q * q),
+		whitened: space.take(q * p),
+	}
+}
+
+// condition writes group j's h, P and root.
+func (e *gaussian) condition(w *workspace, j int) {
+	e.likelihood(j, w.linear, w.quadratic)
+	clear(w.root)
+	numeric.AddCongruent(w.root, 1, e.factor, w.quadratic, e.q)
+	for a := range e.q {
+		w.root[a*e.q+a]++
+	}
+	numeric.CholeskyAbove(w.root, e.q, 0, 0)
+}
+
+// whiten writes root⁻¹L′h into standard.
+func (e *gaussian) whiten(w *workspace) {
+	clear(w.standard)
+	numeric.AddMulTVec(w.standard, 1, e.factor, w.linear)
+	numeric.SolveLower(w.root, w.standard)
+}
+
+// pull adds the terms that are quadratic in h to the tally and to second, and returns h′Lē.
+func (e *gaussian) pull(w *workspace, t *tally) float64 {
+	e.whiten(w)
+	fit := numeric.Dot(w.standard, w.standard)
+	numeric.SolveUpper(w.root, w.standard)
+	numeric.MulVec(w.mean, e.factor, w.standard)
+	copy(w.residual, w.linear)
+	numeric.AddMulTVec(w.residual, -1, w.quadratic, w.mean)
+	numeric.AddOuter(t.score, 1, w.residual, w.standard)
+	numeric.AddOuter(w.second, 1, w.mean, w.mean)
+	t.scalars[explained] += fit
+	return fit
+}
+
+// expectAny tallies the groups from from up to to, for any q.
+func (e *gaussian) expectAny(w *workspace, t *tally, from, to int) {
+	p, q := e.p, e.q
+	roots := logProduct{product: 1}
+	for j := from; j < to; j++ {
+		e.condition(w, j)
+		copy(w.gain, e.factor)
+		for a := range q {
+			roots.times(w.root[a*q+a])
+			numeric.Solve(w.root, row(w.gain, a, q))
+			numeric.MulVec(row(w.second, a, q), e.factor, row(w.gain, a, q))
+		}
+		zx := row(e.zx, j, q*p)
+		for k := range e.blurs() {
+			for a := range q {
+				w.linear[a] = e.blurred(k, zx[a*p:])
+			}
+			e.pull(w, t)
+		}
+		if e.restricted {
+			e.likelihood(j, w.linear, w.quadratic)
+		}
+		t.scalars[logIntegrals] += e.pull(w, t) / 2
+		for a := range q {
+			numeric.AddMulTVec(row(t.score, a, q), -1, w.gain, row(w.quadratic, a, q))
+		}
+		t.addMoments(w.quadratic, zx, w.mean, w.second)
+	}
+	t.scalars[logIntegrals] -= roots.log()
+}
+
+// informAny tallies Σ X′Z LW⁻¹L′ Z′X in the triangle, for any q.
+func (e *gaussian) informAny(w *workspace, t *tally, from, to int) {
+	p, q := e.p, e.q
+	for j := from; j < to; j++ {
+		e.condition(w, j)
+		zx := row(e.zx, j, q*p)
+		for k := range p {
+			for a := range q {
+				w.linear[a] = zx[a*p+k]
+			}
+			e.whiten(w)
+			for a, v := range w.standard {
+				w.whitened[a*p+k] = v
+			}
+		}
+		for a := range q {
+			addSquare(t.triangle, 1, row(w.whitened, a, p))
+		}
+	}
+}

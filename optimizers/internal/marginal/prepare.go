@@ -1,0 +1,135 @@
+// Package marginal is the half of the summary E-step that serves continuous laws.
+//
+// With normal errors a group's likelihood is the exponential of a quadratic in b.
+// One pass over the rows keeps the cross-products that give those quadratics, so a
+// cycle costs the same however long the groups are.
+//
+// The package imports only core.
+package marginal
+
+import (
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+const (
+	// blockSize is the number of groups in one task, and in one call to a law.
+	// It fixes the order of every sum, whatever the number of goroutines.
+	blockSize = 1024
+	// chunkSize is the number of rows that are kept in cache while their products are taken.
+	chunkSize = 128
+)
+
+// summaries holds the cross-products of a data set. A "triangle" is the lower
+// triangle of [X y]′[X y], row by row.
+type summaries struct {
+	data       *core.Data
+	n, p, q    int
+	restricted bool
+	// rows, zz, zx and zy hold each group's size, Z′Z, Z′X and Z′y.
+	rows, zz, zx, zy []float64
+	// pooled is the triangle of all rows. own holds each group's, under a shared scale only.
+	pooled, own []float64
+}
+
+// Prepare summarises data that have a normal response and no offset. The restricted
+// likelihood needs a Gaussian law: with any other the log-likelihood is NaN.
+func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
+	n, p, q := len(data.Start)-1, len(data.Fixed), len(data.Random)
+	if setup.REML && setup.SharedScale {
+		return nil, core.Refuse("REML needs normal random effects: set reml to false, or use the family normal")
+	}
+	s := &summaries{
+		data: data, n: n, p: p, q: q, restricted: setup.REML,
+		rows: make([]float64, n), zz: make([]float64, n*q*q), zx: make([]float64, n*q*p), zy: make([]float64, n*q),
+		pooled: make([]float64, (p+1)*(p+2)/2),
+	}
+	size := len(s.pooled)
+	if setup.SharedScale {
+		s.own = make([]float64, n*size)
+	}
+	partial := make([]float64, s.blocks()*size)
+	numeric.NewTeam(numeric.Threads(setup.Threads), func(_, block int) {
+		s.summariseBlock(block, row(partial, block, size))
+	}).Run(s.blocks())
+	for block := range s.blocks() {
+		numeric.AddScaled(s.pooled, 1, row(partial, block, size))
+	}
+	return s, nil
+}
+
+func (s *summaries) blocks() int { return (s.n + blockSize - 1) / blockSize }
+
+// span returns the first group of a block, and the first one after it.
+func (s *summaries) span(block int) (from, to int) {
+	return block * blockSize, min((block+1)*blockSize, s.n)
+}
+
+func (s *summaries) summariseBlock(block int, pooled []float64) {
+	from, to := s.span(block)
+	start := s.data.Start
+	for j := from; j < to; j++ {
+		s.rows[j] = float64(start[j+1] - start[j])
+		for first := start[j]; first < start[j+1]; first += chunkSize {
+			last := min(first+chunkSize, start[j+1])
+			s.addRandomProducts(j, first, last)
+			if s.own != nil {
+				s.addTriangle(row(s.own, j, len(pooled)), first, last)
+			}
+		}
+	}
+	for first := start[from]; first < start[to]; first += chunkSize {
+		s.addTriangle(pooled, first, min(first+chunkSize, start[to]))
+	}
+}
+
+// addRandomProducts adds the rows from first up to last to group j's Z′Z, Z′X and Z′y.
+func (s *summaries) addRandomProducts(j, first, last int) {
+	p, q := s.p, s.q
+	x, y, z := s.data.X[first*p:last*p], s.data.Y[first:last], s.data.Z[first*q:last*q]
+	zz, zx, zy := row(s.zz, j, q*q), row(s.zx, j, q*p), row(s.zy, j, q)
+	for a := range q {
+		for c := range a + 1 {
+			zz[a*q+c] += columnDot(z[a:], q, z[c:], q)
+			zz[c*q+a] = zz[a*q+c]
+		}
+		for k := range p {
+			zx[a*p+k] += columnDot(z[a:], q, x[k:], p)
+		}
+		zy[a] += columnDot(z[a:], q, y, 1)
+	}
+}
+
+// addTriangle adds the triangle of the rows from first up to last.
+func (s *summaries) addTriangle(triangle []float64, first, last int) {
+	p := s.p
+	x, y := s.data.X[first*p:last*p], s.data.Y[first:last]
+	xy := triangle[p*(p+1)/2:]
+	for k := range p {
+		for l := range k + 1 {
+			triangle[k*(k+1)/2+l] += columnDot(x[k:], p, x[l:], p)
+		}
+		xy[k] += columnDot(x[k:], p, y, 1)
+	}
+	xy[p] += numeric.Dot(y, y)
+}
+
+// columnDot returns the product of the first columns of two matrices of the given widths.
+func columnDot(a []float64, widthA int, b []float64, widthB int) float64 {
+	sum := 0.0
+	for i, k := 0, 0; i < len(a); i, k = i+widthA, k+widthB {
+		sum += a[i] * b[k]
+	}
+	return sum
+}
+
+// row returns row i of a matrix of the given width.
+func row(matrix []float64, i, width int) []float64 { return matrix[i*width : (i+1)*width] }
+
+// Evaluator returns a [core.ContinuousEvaluator].
+func (s *summaries) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluator {
+	if laws[0].Traits().Gaussian {
+		return newGaussian(s, laws)
+	}
+	return newGeneral(s, laws)
+}

@@ -1,0 +1,173 @@
+package marginal
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// tally holds sums over groups. Below, a group's likelihood is exp(h′b − ½ b′Pb),
+// m is E[u b | y] and S is E[u b b′ | y].
+type tally struct {
+	// all holds every slice below, end to end.
+	all []float64
+	// scalars is indexed by logIntegrals and explained.
+	scalars []float64
+	// second is Σ S, and curvature is Σ P ⊗ S.
+	second, curvature []float64
+	// score is the q×q gradient in A, or in L for a Gaussian law.
+	score []float64
+	// cross is Σ Z′X ⊗ m, q²×p.
+	cross []float64
+	// triangle is a sum of triangles.
+	triangle []float64
+	// sums is the law's own.
+	sums []float64
+}
+
+// The entries of tally.scalars.
+const (
+	logIntegrals = iota // Σ log ∫ exp(h′b − ½ b′Pb) dF(b)
+	explained           // Σ h′m
+	scalarCount
+)
+
+func newTally(s *summaries, sums int) tally {
+	d := s.q * s.q
+	t := tally{all: make([]float64, scalarCount+d*(2+d+s.p)+len(s.pooled)+sums)}
+	rest := carver(t.all)
+	t.scalars, t.second, t.curvature, t.score = rest.take(scalarCount), rest.take(d), rest.take(d*d), rest.take(d)
+	t.cross, t.triangle, t.sums = rest.take(d*s.p), rest.take(len(s.pooled)), rest.take(sums)
+	return t
+}
+
+// carver hands out consecutive pieces of one allocation.
+type carver []float64
+
+func (c *carver) take(n int) []float64 {
+	piece := (*c)[:n:n]
+	*c = (*c)[n:]
+	return piece
+}
+
+// addMoments adds one group's terms to second, curvature and cross.
+func (t *tally) addMoments(quadratic, zx, first, second []float64) {
+	q := len(first)
+	p := len(zx) / q
+	numeric.AddScaled(t.second, 1, second)
+	curvature, cross := t.curvature, t.cross
+	for a := range q {
+		for c, mean := range first {
+			numeric.AddScaled(cross[:p], mean, zx[a*p:])
+			cross = cross[p:]
+			for _, v := range row(quadratic, a, q) {
+				numeric.AddScaled(curvature[:q], v, second[c*q:])
+				curvature = curvature[q:]
+			}
+		}
+	}
+}
+
+// pass is what the evaluators share: the state in hand, and a tally for each block.
+type pass struct {
+	*summaries
+	state *core.State
+	// precision is 1/σ².
+	precision float64
+	// form turns a triangle into a residual sum of squares over σ², by a dot product.
+	form    []float64
+	tallies []tally
+	total   tally
+}
+
+func newPass(s *summaries, sums int) pass {
+	e := pass{summaries: s, form: make([]float64, len(s.pooled)), total: newTally(s, sums), tallies: make([]tally, s.blocks())}
+	for block := range e.tallies {
+		e.tallies[block] = newTally(s, sums)
+	}
+	return e
+}
+
+// begin takes a state in hand.
+func (e *pass) begin(state *core.State) {
+	e.state, e.precision = state, math.Exp(-state.Phi[0])
+	form := e.form
+	for k, beta := range state.Beta {
+		for l := range k {
+			form[l] = 2 * e.precision * beta * state.Beta[l]
+		}
+		form[k] = e.precision * beta * beta
+		form = form[k+1:]
+	}
+	for k, beta := range state.Beta {
+		form[k] = -2 * e.precision * beta
+	}
+	form[e.p] = e.precision
+}
+
+// run has the team fill every block's tally, and adds them up in order.
+func (e *pass) run(team *numeric.Team) {
+	team.Run(len(e.tallies))
+	clear(e.total.all)
+	for block := range e.tallies {
+		numeric.AddScaled(e.total.all, 1, e.tallies[block].all)
+	}
+}
+
+// likelihood writes group j's h = Z′(y − Xβ)/σ² and P = Z′Z/σ².
+func (e *pass) likelihood(j int, linear, quadratic []float64) {
+	zx := row(e.zx, j, e.q*e.p)
+	for a, zy := range row(e.zy, j, e.q) {
+		linear[a] = e.precision * (zy - numeric.Dot(e.state.Beta, zx[a*e.p:]))
+	}
+	for i, zz := range row(e.zz, j, e.q*e.q) {
+		quadratic[i] = e.precision * zz
+	}
+}
+
+// finish fills out from the total, given out.Score and the triangle weighted by E[u | y].
+func (e *pass) finish(triangle []float64, out *core.Expected) {
+	total, p, q := &e.total, e.p, e.q
+	copy(out.Second, total.second)
+	copy(out.Curvature, total.curvature)
+	for i, v := range total.cross {
+		out.Cross[i] = e.precision * v
+	}
+	unpack(out.FixedCurvature, e.precision, triangle, p)
+	for k, xy := range triangle[p*(p+1)/2:][:p] {
+		out.FixedScore[k] = e.precision*xy - numeric.Dot(e.state.Beta, out.FixedCurvature[k*p:])
+	}
+	squares := numeric.Dot(e.form, triangle)
+	// E[u ‖y − Xβ − Zb‖²]/σ² is E[u] s − 2h′m + tr PS, and the score's trace is h′m − tr PS.
+	residual := squares - total.scalars[explained]
+	for a := range q {
+		numeric.AddScaled(out.FixedScore, -1, row(out.Cross, a*q+a, p))
+		residual -= out.Score[a*q+a]
+	}
+	rows := float64(len(e.data.Y))
+	out.ResponseSums[0], out.ResponseSums[1] = rows, residual
+
+	out.LogLik = total.scalars[logIntegrals] + rows*e.rowConstant()
+	if e.own == nil {
+		out.LogLik -= squares / 2
+	}
+	if !numeric.Finite(out.LogLik) {
+		out.LogLik = math.NaN()
+	}
+	const rounding = 1e-15
+	out.Noise = rounding * (rows + math.Abs(out.LogLik) + squares + e.precision*triangle[len(triangle)-1])
+	out.Approximate = false
+}
+
+// rowConstant is −½ log 2πσ².
+func (e *pass) rowConstant() float64 { return -(math.Log(2*math.Pi) + e.state.Phi[0]) / 2 }
+
+// unpack writes scale times the symmetric p×p matrix whose lower triangle starts triangle.
+func unpack(matrix []float64, scale float64, triangle []float64, p int) {
+	for k := range p {
+		for l, v := range triangle[k*(k+1)/2:][:k+1] {
+			matrix[k*p+l], matrix[l*p+k] = scale*v, scale*v
+		}
+	}
+}
