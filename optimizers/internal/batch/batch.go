@@ -1,0 +1,160 @@
+// Package batch serves the E-steps that visit every row: it cuts the groups into
+// blocks and tasks, and carries rows to a response. Of ranef it imports only core
+// and core/numeric.
+package batch
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// Block is the groups from First up to End.
+type Block struct{ First, End int }
+
+// Plan divides a data set in a way that depends on the data alone, so that sums
+// taken task by task are the same for any number of threads.
+type Plan struct {
+	// Tasks holds runs of blocks, each long enough to be worth a goroutine.
+	Tasks [][]Block
+	// Rows and Groups are the most that any block has.
+	Rows, Groups int
+}
+
+// NewPlan makes blocks of at most size rows. A longer group is a block by itself.
+func NewPlan(data *core.Data, size int) Plan {
+	const leastRows, mostTasks = 1024, 64
+	var plan Plan
+	var task []Block
+	start, groups := data.Start, len(data.Start)-1
+	taskRows := max(leastRows, len(data.Y)/mostTasks)
+	for first, end := 0, 0; first < groups; first = end {
+		for end = first + 1; end < groups && start[end+1]-start[first] <= size; {
+			end++
+		}
+		plan.Rows, plan.Groups = max(plan.Rows, start[end]-start[first]), max(plan.Groups, end-first)
+		task = append(task, Block{first, end})
+		if end == groups || start[end]-start[task[0].First] >= taskRows {
+			plan.Tasks, task = append(plan.Tasks, task), nil
+		}
+	}
+	return plan
+}
+
+// NewRows returns room for a response to evaluate n rows.
+func NewRows(n int) core.Rows {
+	room := make([]float64, 4*n)
+	return core.Rows{Eta: room[:n], LogDensity: room[n : 2*n], Score: room[2*n : 3*n], Weight: room[3*n:]}
+}
+
+// View makes view the n rows of data from first on, with their room in room from at on.
+func View(view *core.Rows, data *core.Data, first, n int, room *core.Rows, at int) {
+	view.Y = data.Y[first : first+n]
+	if data.Trials != nil {
+		view.Trials = data.Trials[first : first+n]
+	}
+	view.Eta, view.LogDensity = room.Eta[at:at+n], room.LogDensity[at:at+n]
+	view.Score, view.Weight = room.Score[at:at+n], room.Weight[at:at+n]
+}
+
+// Fixed writes offset + x′β for the rows from first on.
+func Fixed(eta []float64, data *core.Data, first int, beta []float64) {
+	numeric.MulVec(eta, data.X[first*len(beta):], beta)
+	if data.Offset != nil {
+		numeric.AddScaled(eta, 1, data.Offset[first:])
+	}
+}
+
+// Constant returns the total of the response's constants over the rows from first up to end.
+func Constant(data *core.Data, response core.Distribution, first, end int) float64 {
+	total, lost, trials := 0.0, 0.0, 1.0
+	for i := first; i < end; i++ {
+		if data.Trials != nil {
+			trials = data.Trials[i]
+		}
+		// Kahan's sum: a million equal terms would all round the same way.
+		term := response.Constant(data.Y[i], trials) - lost
+		next := total + term
+		total, lost = next, next-total-term
+	}
+	return total
+}
+
+// Sum adds up values.
+func Sum(values []float64) (total float64) {
+	for _, v := range values {
+		total += v
+	}
+	return total
+}
+
+// Add adds the sums of part to total. Both may hold, as Noise, the sizes of the terms of LogLik.
+func Add(total, part *core.Expected) {
+	total.LogLik += part.LogLik
+	total.Noise += part.Noise
+	from := sums(part)
+	for i, to := range sums(total) {
+		numeric.AddScaled(to[:len(from[i])], 1, from[i])
+	}
+}
+
+// Clear sets the sums of e to zero.
+func Clear(e *core.Expected) {
+	e.LogLik, e.Noise = 0, 0
+	for _, values := range sums(e) {
+		clear(values)
+	}
+}
+
+func sums(e *core.Expected) [7][]float64 {
+	return [...][]float64{e.FixedScore, e.FixedCurvature, e.Score, e.Curvature, e.Cross, e.Counts, e.ResponseSums}
+}
+
+// NewPart returns one task's share of an E-step, for units of d numbers each.
+func NewPart(p, units, d, counts, responseSums int) core.Expected {
+	// The padding keeps two tasks' sums out of one cache line.
+	const padding = 16
+	room := make([]float64, p+p*p+units*d*(1+d+p)+counts+responseSums+padding)
+	take := func(n int) []float64 {
+		taken := room[:n:n]
+		room = room[n:]
+		return taken
+	}
+	return core.Expected{
+		FixedScore: take(p), FixedCurvature: take(p * p),
+		Score: take(units * d), Curvature: take(units * d * d), Cross: take(units * d * p),
+		Counts: take(counts), ResponseSums: take(responseSums),
+	}
+}
+
+// AddFixed adds a row's score·x to the gradient in β, and its weight·xx′ to the
+// lower triangle of the curvature.
+func AddFixed(part *core.Expected, x []float64, score, weight float64) {
+	gradient := part.FixedScore[:len(x)]
+	for u, value := range x {
+		gradient[u] += score * value
+		numeric.AddScaled(part.FixedCurvature[u*len(x):][:u+1], weight*value, x)
+	}
+}
+
+// Mirror copies the lower triangle of an n×n matrix to the upper.
+func Mirror(a []float64, n int) {
+	for i := range n {
+		for j := range i {
+			a[j*n+i] = a[i*n+j]
+		}
+	}
+}
+
+// Finish completes a total of parts: it adds the constant, turns the sizes of the
+// terms into a rounding error, and fills the upper triangle of the curvature in β.
+func Finish(total *core.Expected, constant float64, rows int) {
+	const rounding = 1e-15
+	total.LogLik += constant
+	total.Noise = rounding * (total.Noise + math.Abs(constant) + float64(rows))
+	if !numeric.Finite(total.LogLik) {
+		total.LogLik = math.NaN()
+	}
+	Mirror(total.FixedCurvature, len(total.FixedScore))
+}
