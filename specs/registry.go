@@ -6,6 +6,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/responses"
 )
 
@@ -25,7 +26,8 @@ type Env struct {
 func Builtin() *core.Registry {
 	registry := new(core.Registry)
 	err := errors.Join(
-		registry.Responses.Add(responses.Normal()),
+		registry.Families.Add(normal.New()),
+		registry.Responses.Add(responses.All()...),
 	)
 	if err != nil {
 		panic(err) // Two built-in components share a name.

@@ -3,12 +3,16 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
+	"github.com/ranef-project/ranef/plugins"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -52,5 +56,21 @@ func (a *app) addPluginFlag(command *cobra.Command) {
 func (a *app) withEnv(ctx context.Context, specPlugins []string, work func(specs.Env) error) error {
 	env := specs.Env{Registry: specs.Builtin(), Log: a.log, Progress: a.stderr.progress}
 	defer a.stderr.endProgress()
+	var opened []fs.FileInfo
+	for _, path := range slices.Concat(specPlugins, a.plugins) {
+		file, _ := os.Stat(path) // Open words the failure.
+		if slices.ContainsFunc(opened, func(other fs.FileInfo) bool { return os.SameFile(file, other) }) {
+			continue
+		}
+		plugin, err := plugins.Open(ctx, path, plugins.Options{Log: a.log})
+		if err != nil {
+			return err
+		}
+		defer plugin.Close()
+		if err := env.Registry.Families.Add(plugin.Families()...); err != nil {
+			return fmt.Errorf("plugin %s: %w", path, err)
+		}
+		opened = append(opened, file)
+	}
 	return work(env)
 }

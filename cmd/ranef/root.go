@@ -35,7 +35,10 @@ spec or data was refused.`,
 
 	root.AddCommand(
 		a.listCommand(),
+		a.examplesCommand(),
+		a.schemaCommand(),
 	)
+	addCompletionCommand(root)
 	return root
 }
 
@@ -43,4 +46,20 @@ spec or data was refused.`,
 func completeWith(command *cobra.Command, flag string, choices ...string) {
 	// This fails only for a flag that does not exist.
 	_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp))
+}
+
+// addCompletionCommand adds cobra's own command, and gives it examples.
+func addCompletionCommand(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	examples := map[string]string{
+		"bash":       "  source <(ranef completion bash)",
+		"zsh":        "  source <(ranef completion zsh)",
+		"fish":       "  ranef completion fish | source",
+		"powershell": "  ranef completion powershell | Out-String | Invoke-Expression",
+	}
+	for shell, example := range examples {
+		if command, _, err := root.Find([]string{"completion", shell}); err == nil {
+			command.Example, command.Parent().Example = example, examples["bash"]
+		}
+	}
 }

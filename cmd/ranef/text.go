@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"io"
+	"math"
 	"strconv"
 	"strings"
 	"unicode"
@@ -43,6 +44,16 @@ type grid [][]string
 
 func (g *grid) add(cells ...string) { *g = append(*g, cells) }
 
+// addColumn adds a title to the first row and a cell to each other, unless all are empty.
+func (g grid) addColumn(title string, cells []string) {
+	if strings.Join(cells, "") == "" {
+		return
+	}
+	for i, cell := range append([]string{title}, cells...) {
+		g[i] = append(g[i], cell)
+	}
+}
+
 // format lays the cells out, made harmless, and leaves out columns that are empty.
 // align has an l or r for each column; columns beyond it go to the right.
 func (g grid) format(align string) string {
@@ -71,6 +82,38 @@ func (g grid) format(align string) string {
 		out.WriteString(strings.TrimRight(line, " ") + "\n")
 	}
 	return out.String()
+}
+
+// decimals words a number with that many places, and never as −0.
+func decimals(value float64, places int) string {
+	text := strconv.FormatFloat(value, 'f', places, 64)
+	if strings.Trim(text, "-0.") == "" {
+		return strings.TrimPrefix(text, "-")
+	}
+	return text
+}
+
+// aligned words a column of numbers with the same number of places: enough for five
+// digits of the largest and three of the smallest. A number that is far smaller or
+// larger than usual gets an exponent, and nil an empty cell.
+func aligned(values []*float64) []string {
+	magnitude := func(v float64) int { return int(math.Floor(math.Log10(math.Abs(v)))) }
+	ordinary := func(v float64) bool { return v == 0 || math.Abs(v) >= 1e-4 && math.Abs(v) < 1e12 }
+	forLargest, forSmallest := 8, 2
+	for _, value := range values {
+		if value != nil && *value != 0 && ordinary(*value) {
+			forLargest, forSmallest = min(forLargest, 4-magnitude(*value)), max(forSmallest, 2-magnitude(*value))
+		}
+	}
+	cells := make([]string, len(values))
+	for i, value := range values {
+		if value != nil && ordinary(*value) {
+			cells[i] = decimals(*value, min(max(forLargest, forSmallest), forSmallest+2))
+		} else if value != nil {
+			cells[i] = strconv.FormatFloat(*value, 'e', 3, 64)
+		}
+	}
+	return cells
 }
 
 // writeJSON writes one indented JSON document.

@@ -1,0 +1,158 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/specs"
+)
+
+// formatSummary words a document for a terminal: the comparison, then the chosen fit.
+func formatSummary(document *core.Document, level float64, registry *core.Registry) string {
+	fit := &document.Fits[document.Selected]
+	return joinSections(
+		formatComparison(document),
+		formatModel(document, fit, registry),
+		formatCriteria(fit),
+		formatVariances(document.RandomTerms, fit, level),
+		formatFamily(fit, level),
+		formatCounts(document),
+		formatEstimates("Fixed effects", estimatesOf(fit, core.FixedEffect), level),
+		formatConvergence(fit),
+		formatTrace(fit.Trace),
+	)
+}
+
+// joinSections puts a blank line between the sections that are not empty.
+func joinSections(sections ...string) string {
+	return strings.Join(slices.DeleteFunc(sections, func(s string) bool { return s == "" }), "\n")
+}
+
+func formatComparison(document *core.Document) string {
+	if len(document.Fits) == 1 {
+		return ""
+	}
+	by, chosen := document.Criterion, document.Fits[document.Selected]
+	criteria := []string{"aic", "bic"}
+	if !slices.Contains(criteria, by) {
+		criteria = append(criteria, by)
+	}
+	rows := grid{slices.Concat([]string{"", "family", "response", "masses", "loglik", "parameters"}, criteria, []string{"Δ" + by, ""})}
+	for i, fit := range document.Fits {
+		row := []string{"", familyOf(&fit), responseOf(&fit), massesOf(&fit), decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
+		if i == document.Selected {
+			row[0] = "*"
+		}
+		for _, name := range criteria {
+			row = append(row, criterionOf(&fit, name, 0))
+		}
+		row = append(row, criterionOf(&fit, by, chosen.Criteria[by]))
+		if fit.Status != core.Converged {
+			row = append(row, string(fit.Status))
+		}
+		rows.add(row...)
+	}
+	return fmt.Sprintf("Comparison by %s (lower is better; * marks the chosen fit)\n%s", harmless(by), rows.format("lll"))
+}
+
+func familyOf(fit *core.Fit) string {
+	return specs.Component{Name: fit.Family, Options: fit.FamilyOptions}.String()
+}
+
+func responseOf(fit *core.Fit) string {
+	return specs.Component{Name: fit.Response, Options: fit.ResponseOptions}.String()
+}
+
+func massesOf(fit *core.Fit) string {
+	switch {
+	case fit.Masses == 0:
+		return ""
+	case fit.EffectiveMasses != fit.Masses:
+		return fmt.Sprintf("%d (%d in effect)", fit.Masses, fit.EffectiveMasses)
+	}
+	return strconv.Itoa(fit.Masses)
+}
+
+// criterionOf words a criterion less an origin, or nothing where it does not apply.
+func criterionOf(fit *core.Fit, name string, origin float64) string {
+	if value, ok := fit.Criteria[name]; ok {
+		return decimals(value-origin, 2)
+	}
+	return ""
+}
+
+func formatModel(document *core.Document, fit *core.Fit, registry *core.Registry) string {
+	method, family := "maximum likelihood", familyOf(fit)
+	if fit.REML {
+		method = "restricted maximum likelihood (REML)"
+	}
+	if component, err := registry.Families.Find(fit.Family); err == nil {
+		family += ": " + component.Info().Summary
+	}
+	rows := grid{{"Formula", document.Formula}, {"Family", family}}
+	if masses := massesOf(fit); masses != "" {
+		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {
+			masses += ", on " + count(len(fit.Support), "support point")
+		}
+		rows.add("Masses", masses)
+	}
+	rows.add("Response", responseOf(fit))
+	return "Mixed model fitted by " + method + "\n" + rows.format("ll")
+}
+
+func formatCriteria(fit *core.Fit) string {
+	names, values := []string{"loglik", "parameters"}, []string{decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
+	for _, name := range slices.Sorted(maps.Keys(fit.Criteria)) {
+		names, values = append(names, name), append(values, criterionOf(fit, name, 0))
+	}
+	return grid{names, values}.format("")
+}
+
+func formatCounts(document *core.Document) string {
+	line := count(document.Rows, "row") + " in " + count(document.Groups, "group")
+	if document.DroppedRows > 0 {
+		line += "; " + count(document.DroppedRows, "row") + " with missing values dropped"
+	}
+	return line + "\n"
+}
+
+func formatConvergence(fit *core.Fit) string {
+	text := "Converged after " + count(fit.Iterations, "cycle")
+	if fit.Status != core.Converged {
+		text = fmt.Sprintf("NOT CONVERGED: stopped by %s after %s", fit.Status, count(fit.Iterations, "cycle"))
+	}
+	text += harmless(fmt.Sprintf(" (E-step %s, CM-step %s).", fit.Method.EStep, fit.Method.CMStep)) + "\n"
+	if fit.Search == nil {
+		return text
+	}
+	if fit.Search.Runs > 1 {
+		text += fmt.Sprintf("%d of %d independent runs reached this optimum.\n", fit.Search.Reached, fit.Search.Runs)
+	}
+	if gap := fit.Search.Gap; gap != nil {
+		text += fmt.Sprintf("Gap %.2f: the most log-likelihood that any number of masses could add, as far as\n"+
+			"a search can tell, with the fixed effects and the response's parameters held here.\n", *gap)
+	}
+	return text
+}
+
+func formatTrace(trace []float64) string {
+	if len(trace) == 0 {
+		return ""
+	}
+	rows := grid{{"cycle", "loglik"}}
+	for i, value := range trace {
+		rows.add(strconv.Itoa(i+1), decimals(value, 8))
+	}
+	return "Trace of the winning run\n" + rows.format("")
+}
+
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return strconv.Itoa(n) + " " + noun
+}
