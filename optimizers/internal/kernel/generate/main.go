@@ -1,0 +1,82 @@
+// Command generate writes the AVX2 kernels with avo. It is a module of its own,
+// so that users of ranef do not depend on avo.
+package main
+
+import (
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+const (
+	// vectors is the number of registers that hold one strip of columns.
+	vectors = 4
+	// vectorBytes is the size of a register of four float64s.
+	vectorBytes = 32
+	stripBytes  = vectors * vectorBytes
+)
+
+func main() {
+	scores()
+	softmax()
+	gather()
+	build.Generate()
+}
+
+// strip is one row's values in sixteen adjacent columns.
+type strip [vectors]reg.VecVirtual
+
+func newStrip() (s strip) {
+	for v := range s {
+		s[v] = build.YMM()
+	}
+	return s
+}
+
+func zeroStrip() strip {
+	s := newStrip()
+	for _, r := range s {
+		build.VXORPD(r, r, r)
+	}
+	return s
+}
+
+// at addresses vector v of the strip at base.
+func at(base reg.Register, v int) operand.Mem { return operand.Mem{Base: base, Disp: v * vectorBytes} }
+
+func pointer(name string) reg.Register { return build.Load(build.Param(name).Base(), build.GP64()) }
+
+func integer(name string) reg.Register { return build.Load(build.Param(name), build.GP64()) }
+
+// rowBytes loads the parameter width, as the size of a row in bytes.
+func rowBytes() reg.Register {
+	width := integer("width")
+	build.SHLQ(operand.Imm(3), width)
+	return width
+}
+
+func clone(r reg.Register) reg.Register {
+	c := build.GP64()
+	build.MOVQ(r, c)
+	return c
+}
+
+// repeat emits a loop that runs body count/step times, at least once.
+func repeat(label string, count reg.Register, step int, body func()) {
+	left := clone(count)
+	build.Label(label)
+	body()
+	build.SUBQ(operand.U32(step), left)
+	build.JG(operand.LabelRef(label))
+}
+
+func advance(bytes int, pointers ...reg.Register) {
+	for _, p := range pointers {
+		build.ADDQ(operand.U32(bytes), p)
+	}
+}
+
+func finish() {
+	build.VZEROUPPER()
+	build.RET()
+}
