@@ -112,3 +112,12 @@ func (p *Pull) AddScore(score []float64, weight float64) {
 		score = score[a+1:]
 	}
 }
+
+// Combine makes p the pull of x's h plus s times y's, all but its Fit.
+func (p *Pull) Combine(x *Pull, s float64, y *Pull) {
+	for a := range p.Mean {
+		p.Mean[a] = x.Mean[a] + s*y.Mean[a]
+		p.Residual[a] = x.Residual[a] + s*y.Residual[a]
+		p.standard[a] = x.standard[a] + s*y.standard[a]
+	}
+}

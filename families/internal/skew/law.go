@@ -1,0 +1,188 @@
+// Package skew is the law behind the families skewnormal and skewt:
+//
+//	b = Δ(v − c) + Le/√u,   v = |T|/√u,   c = E[v],
+//
+// where T and the entries of e are standard normal, and u is either 1 or
+// Gamma(ν/2, rate ν/2). Below, t stands for v − c.
+//
+// The package imports only core and the helpers that families share.
+package skew
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/families/internal/gauss"
+	"github.com/ranef-project/ranef/families/internal/tails"
+)
+
+// law keeps theta = (L, Δ, ν if estimated).
+type law struct {
+	core.BaseLaw
+	// df is nil where u is 1.
+	df       *tails.DF
+	contains []core.Nested
+	factor   *gauss.Factor
+
+	posterior *gauss.Posterior
+	// own is the pull of h, along that of PΔ, and centred that of h − PΔ·t̄.
+	own, along, centred       *gauss.Pull
+	vector, direction, matrix []float64
+	integral                  tails.Integral
+	student                   tails.Student
+}
+
+// New returns the law that contains the given models. With a nil df it is skew-normal.
+func New(shape core.Shape, df *tails.DF, contains ...core.Nested) core.Law {
+	q := len(shape.Terms)
+	return &law{
+		df: df, contains: contains, factor: gauss.NewFactor(shape), posterior: gauss.NewPosterior(q),
+		own: gauss.NewPull(q), along: gauss.NewPull(q), centred: gauss.NewPull(q),
+		vector: make([]float64, q), direction: make([]float64, q), matrix: make([]float64, q*q),
+	}
+}
+
+// delta returns the part of theta, or of the values, that is Δ.
+func (l *law) delta(theta []float64) []float64 { return theta[l.factor.Size:][:l.factor.Q] }
+
+// nu returns ν, which is +Inf where u is 1.
+func (l *law) nu(theta []float64) float64 {
+	if l.df == nil {
+		return math.Inf(1)
+	}
+	return l.df.Get(theta)
+}
+
+func (l *law) estimatesDF() bool { return l.df != nil && l.df.Fixed == 0 }
+
+func (l *law) Traits() core.Traits {
+	names := append(l.factor.Names(), l.factor.VectorNames("skew")...)
+	size := len(names)
+	if l.df != nil {
+		names, size = append(names, "df"), size+l.df.Size()
+	}
+	return core.Traits{
+		Names: names, Size: size, Parameters: size, Sums: l.sumsSize(), Contains: l.contains,
+		UsesBasis: true, Free: true, Score: true, Transforms: true, SharedScale: l.df != nil,
+	}
+}
+
+// Start gives a share of the variance in one direction to Δ, since Δ = 0 is a stationary
+// point. The first direction is that of the effects' third moments, the second its
+// opposite, and later ones are random.
+func (l *law) Start(guess *core.Guess, theta []float64) {
+	q, scale, share := l.factor.Q, 1.0, 0.6
+	if l.df != nil {
+		scale = l.df.Start(theta, guess.Attempt)
+	}
+	root := slices.Clone(guess.Covariance)
+	numeric.Cholesky(root, q)
+	direction := thirdMoments(guess.Effects, root, q)
+	if guess.Attempt >= 2 || !(numeric.Norm(direction) > 0) {
+		source := numeric.NewRand(guess.Seed)
+		for a := range direction {
+			direction[a] = source.NormFloat64()
+		}
+		share = 0.5 + 0.45*source.Float64()
+	}
+	length := math.Sqrt(share) / numeric.Norm(direction)
+	if guess.Attempt == 1 {
+		length = -length
+	}
+	numeric.MulVec(l.vector, root, direction)
+	copy(l.matrix, guess.Covariance)
+	numeric.AddOuter(l.matrix, -length*length, l.vector, l.vector)
+	l.factor.Set(theta, scale, l.matrix)
+	for a, v := range l.vector {
+		l.delta(theta)[a] = v * length * math.Sqrt(scale/(1-2/math.Pi))
+	}
+}
+
+// thirdMoments returns Σ ‖z‖²z over the effects, centred and whitened by a Cholesky factor.
+func thirdMoments(effects, root []float64, q int) []float64 {
+	mean, z, sum := make([]float64, q), make([]float64, q), make([]float64, q)
+	for effect := range slices.Chunk(effects, q) {
+		numeric.AddScaled(mean, float64(q)/float64(len(effects)), effect)
+	}
+	for effect := range slices.Chunk(effects, q) {
+		copy(z, effect)
+		numeric.AddScaled(z, -1, mean)
+		numeric.SolveLower(root, z)
+		numeric.AddScaled(sum, numeric.Dot(z, z), z)
+	}
+	return sum
+}
+
+// Moments gives the covariance E[1/u]·(D + ΔΔ′) − c²ΔΔ′.
+func (l *law) Moments(theta, mean, covariance []float64) {
+	delta, nu := l.delta(theta), l.nu(theta)
+	clear(mean)
+	l.factor.Covariance(theta, 1, covariance)
+	numeric.AddOuter(covariance, 1, delta, delta)
+	if l.df != nil {
+		tails.Inflate(covariance, nu)
+	}
+	c, _ := offset(nu)
+	numeric.AddOuter(covariance, -c*c, delta, delta)
+}
+
+func (l *law) Draw(theta []float64, seed uint64, effects, scales []float64) {
+	source, q, nu := numeric.NewRand(seed), l.factor.Q, l.nu(theta)
+	c, _ := offset(nu)
+	for j := range scales {
+		if l.df != nil {
+			scales[j] = tails.Draw(nu, source)
+		}
+		effect, spread := effects[j*q:(j+1)*q], 1/math.Sqrt(scales[j])
+		l.factor.Draw(theta, spread, source, effect)
+		numeric.AddScaled(effect, spread*math.Abs(source.NormFloat64())-c, l.delta(theta))
+	}
+}
+
+func (l *law) Free(theta, free []float64)   { copy(free, theta) }
+func (l *law) Unfree(free, theta []float64) { copy(theta, free) }
+func (l *law) Transform(theta, a []float64) { l.factor.Transform(theta, a, l.delta(theta)) }
+
+func (l *law) Tidy(theta []float64) {
+	l.factor.Tidy(theta)
+	if l.df != nil {
+		l.df.Tidy(theta)
+	}
+}
+
+func (l *law) Values(theta, values []float64) {
+	copy(values, theta)
+	l.factor.ToUser(values, l.delta(values))
+	if l.df != nil {
+		values[len(values)-1] = l.df.Get(theta)
+	}
+}
+
+func (l *law) Restore(values, theta []float64) error {
+	if err := gauss.CheckFinite(values); err != nil {
+		return err
+	}
+	copy(theta, values)
+	l.factor.FromUser(theta, l.delta(theta))
+	if l.df == nil {
+		return nil
+	}
+	return l.df.Restore(theta, values[len(values)-1])
+}
+
+// Embed takes a fit without skewness as Δ = 0, and one without a latent scale as ν at its cap.
+func (l *law) Embed(other *core.Fitted, theta []float64) bool {
+	families, values := []string{"normal", "skewnormal"}, make([]float64, l.factor.Size+l.factor.Q)
+	if l.df != nil {
+		families, values = append(families, "t", "skewt"), append(values, tails.Of(other))
+	}
+	if !slices.Contains(families, other.Family) || !l.factor.Borrow(other, values) {
+		return false
+	}
+	if len(other.Names) > l.factor.Size && other.Names[l.factor.Size] != "df" {
+		copy(l.delta(values), other.Values[l.factor.Size:])
+	}
+	return l.Restore(values, theta) == nil
+}
