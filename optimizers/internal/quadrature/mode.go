@@ -1,0 +1,85 @@
+package quadrature
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/batch"
+)
+
+// search is the state of Newton's method, with step halving, on one group's h.
+type search struct {
+	// step led to the group's present mode from the last point that was accepted,
+	// where h was height.
+	step   []float64
+	height float64
+	// last says that the step was so short that it ends at the mode, to rounding.
+	last, found bool
+}
+
+// findModes leaves each group's mode, the height and root there, and its rows
+// evaluated there. The groups step together, so that the response gets long batches.
+// A group whose mode cannot be found gets a height of NaN.
+func (w *worker) findModes() {
+	const maxSteps = 200
+	open := w.groups
+	for j := range open {
+		clear(open[j].mode)
+		open[j].search = search{step: open[j].step, height: math.Inf(-1)}
+	}
+	copy(w.atMode.Eta, w.all.of(w.fixed))
+	for steps := 0; len(open) > 0 && steps < maxSteps; steps++ {
+		w.response.Evaluate(w.state.Phi, w.look(&w.atMode, span{open[0].from, open[len(open)-1].to}))
+		first, end := len(open), 0
+		for j := range open {
+			g := &open[j]
+			if !g.found {
+				w.advance(g)
+			}
+			if !g.found {
+				g.combine(w.atMode.Eta, w.fixed, w.v, g.mode)
+				first, end = min(first, j), j+1
+			}
+		}
+		open = open[min(first, end):end]
+	}
+	for j := range open {
+		open[j].height = math.NaN()
+	}
+}
+
+// advance takes one step, from rows that have been evaluated at the present point.
+func (w *worker) advance(g *group) {
+	// The first two bound the squared length of a step, in posterior standard deviations.
+	const short, nothing, slack = 1e-13, 1e-26, 1e-10
+	height := batch.Sum(g.of(w.atMode.LogDensity)) - numeric.Dot(g.mode, g.mode)/2
+	switch {
+	case math.IsNaN(height):
+		g.height, g.found = height, true
+		return
+	case height < g.height-slack*(1+math.Abs(g.height)):
+		scale(g.step, 0.5)
+		numeric.AddScaled(g.mode, -1, g.step)
+		return
+	}
+	g.height = height
+	g.weighted(g.root, w.v, w.v, w.atMode.Weight)
+	for u := range w.q {
+		g.root[u*w.q+u]++
+	}
+	if numeric.Cholesky(g.root, w.q) < w.q {
+		g.height, g.found = math.NaN(), true
+		return
+	}
+	if g.found = g.last; g.found {
+		return
+	}
+	g.times(g.step, w.v, w.atMode.Score)
+	numeric.AddScaled(g.step, -1, g.mode)
+	numeric.SolveLower(g.root, g.step)
+	length := numeric.Dot(g.step, g.step)
+	if g.last, g.found = length < short, length < nothing; !g.found {
+		numeric.SolveUpper(g.root, g.step)
+		numeric.AddScaled(g.mode, 1, g.step)
+	}
+}

@@ -1,0 +1,169 @@
+// Package quadrature is the E-step for normal effects with a log-concave response.
+//
+// With b = Lz for a standard normal z, and V = ZL, a group's likelihood is the integral of
+//
+//	exp h(z) / (2π)^(q/2),   h(z) = Σ_i log f(y_i | x_i′β + v_i′z) − ½ z′z.
+//
+// Adaptive Gauss–Hermite quadrature (Liu and Pierce, 1994) takes it at the nodes
+// z = m + St, where m is the mode of h, −h″(m) = RR′ and S = R′⁻¹. One node gives
+// Laplace's approximation. L may be singular.
+//
+// The gradient is that of the quadrature sum itself, with m and S moving as the
+// parameters do. Every search for a mode starts from zero, so that a result depends
+// on the parameters alone.
+//
+// Of ranef the package imports core and the package batch.
+package quadrature
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/batch"
+)
+
+// blockRows is the most rows that are evaluated at once, unless one group has more.
+const blockRows = 128
+
+// New returns the E-step "quadrature".
+func New() core.EStep { return estep{} }
+
+type estep struct{}
+
+func (estep) Info() core.Info {
+	return core.Info{Name: "quadrature", Summary: "normal effects with a binomial, Poisson or gamma response, by adaptive Gauss-Hermite quadrature"}
+}
+
+func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
+	return law.Gaussian && response.LogConcave
+}
+
+func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
+	if setup.REML {
+		return nil, core.Refuse("the E-step quadrature has no restricted likelihood: leave out reml")
+	}
+	q := len(data.Random)
+	rule, err := newRule(setup.Nodes, q)
+	if err != nil {
+		return nil, err
+	}
+	return &prepared{data: data, plan: batch.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q}, nil
+}
+
+type prepared struct {
+	data *core.Data
+	plan batch.Plan
+	rule []node
+	p, q int
+}
+
+func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
+	q := d.q
+	e := &evaluator{
+		prepared: d, law: laws[0], response: response, sums: response.Traits().Sums,
+		constant: batch.Constant(d.data, response, 0, len(d.data.Y)),
+		free:     make([]float64, q*(q+1)/2), factor: make([]float64, q*q),
+		gradient: make([]float64, q*q), relative: make([]float64, q*q), product: make([]float64, q*q),
+	}
+	for range d.plan.Tasks {
+		e.parts = append(e.parts, batch.NewPart(d.p, 1, q*q, 0, e.sums))
+	}
+	for range min(len(laws), len(d.plan.Tasks)) {
+		e.workers = append(e.workers, newWorker(e))
+	}
+	e.team = numeric.NewTeam(len(e.workers), e.run)
+	return e
+}
+
+type evaluator struct {
+	*prepared
+	law      core.Law
+	response core.Distribution
+	sums     int
+	constant float64
+	team     *numeric.Team
+	workers  []*worker
+	// parts has one entry a task. Its Score is the gradient in L.
+	parts []core.Expected
+
+	// The call in hand. posteriors is nil unless it is to Posteriors.
+	state        *core.State
+	posteriors   *core.Posteriors
+	free, factor []float64 // L, packed and square
+
+	gradient, relative, product []float64 // q×q scratch
+}
+
+// pass visits every group.
+func (e *evaluator) pass(state *core.State, posteriors *core.Posteriors) {
+	e.state, e.posteriors = state, posteriors
+	e.law.Free(state.Theta, e.free)
+	for u := range e.q {
+		copy(e.factor[u*e.q:], e.free[u*(u+1)/2:][:u+1])
+	}
+	e.team.Run(len(e.parts))
+}
+
+func (e *evaluator) run(worker, task int) {
+	w, part := e.workers[worker], &e.parts[task]
+	batch.Clear(part)
+	for _, block := range e.plan.Tasks[task] {
+		w.load(block)
+		w.findModes()
+		w.integrate()
+		if e.posteriors != nil {
+			w.describe(e.posteriors)
+		} else {
+			w.differentiate(part)
+		}
+	}
+}
+
+func (e *evaluator) Posteriors(state *core.State, out *core.Posteriors) { e.pass(state, out) }
+
+func (e *evaluator) Expect(state *core.State, out *core.Expected) {
+	e.pass(state, nil)
+	batch.Clear(out)
+	for task := range e.parts {
+		batch.Add(out, &e.parts[task])
+	}
+	batch.Finish(out, e.constant, len(e.data.Y))
+	copy(e.gradient, out.Score)
+	out.Approximate, out.LawScore = true, out.LawScore[:0]
+	for u := range e.q {
+		out.LawScore = append(out.LawScore, e.gradient[u*e.q:][:u+1]...)
+	}
+	e.informLaw(out)
+}
+
+// informLaw turns Γ, the gradient in L, into what the CM-steps use. Were the integrals
+// exact, N = L′Γ would be symmetric, Σ E[bb′] would be L(nI + N)L′, and the gradient in
+// A would be ΓL′. Taking these as definitions makes the steps stop just where the lower
+// triangle of Γ is zero, however few the nodes.
+func (e *evaluator) informLaw(out *core.Expected) {
+	q, l, gradient, relative := e.q, e.factor, e.gradient, e.relative
+	mulTransposed(relative, l, gradient, q)
+	batch.Mirror(relative, q)
+	// The upper triangle of Γ only turns the nodes. Choose it so that L′Γ is symmetric,
+	// wherever L is far enough from singular.
+	least := 1e-6 * numeric.Norm(l)
+	for v := range q {
+		for u := v - 1; u >= 0; u-- {
+			if math.Abs(l[u*q+u]) > least {
+				rest := relative[u*q+v]
+				for k := u + 1; k < q; k++ {
+					rest -= l[k*q+u] * gradient[k*q+v]
+				}
+				gradient[u*q+v] = rest / l[u*q+u]
+			}
+		}
+	}
+	clear(out.Score)
+	addMulByTransposed(out.Score, 1, gradient, l, q)
+	for u := range q {
+		relative[u*q+u] += float64(len(e.data.Start) - 1)
+	}
+	clear(out.Second)
+	addSandwich(out.Second, l, relative, e.product, q)
+}
