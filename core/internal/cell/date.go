@@ -1,0 +1,97 @@
+package cell
+
+import (
+	"regexp"
+	"strings"
+	"sync"
+	"time"
+)
+
+// The orders in which a date such as 01/02/2024 can be read.
+const (
+	DayFirst   = "dmy"
+	MonthFirst = "mdy"
+	YearFirst  = "ymd"
+)
+
+// datePattern splits a date into three parts and an optional time of day.
+var datePattern = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^(\d{1,4}|[A-Za-z]{3,9})[-/., ]{1,2}(\d{1,2}|[A-Za-z]{3,9})[-/., ]{1,2}(\d{1,4})(?:(?:T|,? )(\d{1,2}:\d\d.*))?$`)
+})
+
+var clockLayouts = []string{"15:04:05", "15:04", "15:04:05Z07:00", "15:04:05Z0700", "15:04:05Z07",
+	"15:04Z07:00", "15:04:05 Z07:00", "15:04:05 Z0700", "15:04:05 UTC", "3:04:05 PM", "3:04 PM"}
+
+// Date reads a date, with or without a time, as days since 1970-01-01 UTC. The
+// order matters only where neither a month's name nor a leading year of four
+// digits shows it.
+func Date(s, order string) (days float64, ok bool) {
+	const longest, secondsADay = 64, 86400
+	if len(s) > longest {
+		return 0, false
+	}
+	parts := datePattern().FindStringSubmatch(s)
+	if parts == nil {
+		return 0, false
+	}
+	date, ok := calendarDay(parts[1], parts[2], parts[3], order)
+	if !ok {
+		return 0, false
+	}
+	days = float64(date.Unix() / secondsADay)
+	if parts[4] == "" {
+		return days, true
+	}
+	midnight := time.Date(0, 1, 1, 0, 0, 0, 0, time.UTC)
+	for _, layout := range clockLayouts {
+		if clock, err := time.Parse(layout, strings.ToUpper(parts[4])); err == nil {
+			return days + clock.Sub(midnight).Seconds()/secondsADay, true
+		}
+	}
+	return 0, false
+}
+
+func calendarDay(first, second, third, order string) (time.Time, bool) {
+	isName := func(part string) bool { return part[0] > '9' }
+	day, month, year := first, second, third
+	switch {
+	case isName(first):
+		month, day = first, second
+	case len(first) == 4, order == YearFirst && len(third) != 4:
+		year, day = first, third
+	case order == MonthFirst && !isName(second):
+		month, day = first, second
+	}
+	yearLayout := "2006"
+	if len(year) == 2 {
+		yearLayout = "06"
+	}
+	for _, monthLayout := range []string{"1", "Jan", "January"} {
+		if date, err := time.Parse(yearLayout+" "+monthLayout+" 2", year+" "+month+" "+day); err == nil {
+			return date, true
+		}
+	}
+	return time.Time{}, false
+}
+
+// Dates reads every label as a date in one order. It returns the index of the
+// first label that is not one, or −1.
+func Dates(labels []string, order string) (days []float64, bad int) {
+	for i, label := range labels {
+		day, ok := Date(label, order)
+		if !ok {
+			return nil, i
+		}
+		days = append(days, day)
+	}
+	return days, -1
+}
+
+// IsDate reports whether s is a date with its day or its month first, or its year in full.
+func IsDate(s string) bool {
+	_, ok := Date(s, DayFirst)
+	if !ok {
+		_, ok = Date(s, MonthFirst)
+	}
+	return ok
+}

@@ -1,0 +1,99 @@
+package table
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/cell"
+)
+
+// Options settles what a file leaves open. The zero value detects everything.
+// The tags are the keys under a spec's `data`.
+type Options struct {
+	// Sheet is the name of a workbook's sheet, or its number from 1.
+	Sheet string `yaml:"sheet,omitempty" json:"sheet,omitempty"`
+	// Separator is one character, or "comma", "semicolon", "tab" or "space".
+	// The last means any run of blanks.
+	Separator string `yaml:"separator,omitempty" json:"separator,omitempty"`
+	// Decimal is "." or ",". The other of the two may then separate thousands.
+	Decimal string `yaml:"decimal,omitempty" json:"decimal,omitempty"`
+	// Encoding names a character set, such as "windows-1251" or "shift_jis".
+	Encoding string `yaml:"encoding,omitempty" json:"encoding,omitempty"`
+	// Header is the line, from 1, that holds the names of the columns.
+	Header int `yaml:"header,omitempty" json:"header,omitempty"`
+	// DateOrder is "dmy", "mdy" or "ymd", for dates such as 01/02/03.
+	DateOrder string `yaml:"date_order,omitempty" json:"date_order,omitempty"`
+	// Missing replaces the usual marks of a missing value. An empty cell is always missing.
+	Missing []string `yaml:"missing,omitempty" json:"missing,omitempty"`
+	// Factors names the columns that hold labels, though they look like numbers or dates.
+	Factors []string `yaml:"factors,omitempty" json:"factors,omitempty"`
+	// Columns names the columns to keep, and nil keeps all. One that the file
+	// lacks is no error until it is asked for.
+	Columns []string `yaml:"-" json:"-"`
+}
+
+// Limits on what is read. Each is far above real use.
+const (
+	maxColumns   = 50_000
+	maxCellBytes = 1 << 20
+	maxLineBytes = 16 << 20
+	maxLines     = 500_000_000
+	// A packed file may unpack to freeUnpacked bytes, or to maxPackRatio times its size.
+	freeUnpacked = 32 << 20
+	maxPackRatio = 200
+	// maxWorkbookBytes bounds a workbook, packed and unpacked.
+	maxWorkbookBytes = 1 << 30
+)
+
+func (o Options) check() error {
+	switch {
+	case o.Separator != "" && separatorByte(o.Separator) == 0:
+		return core.Refuse("`separator` is %q; give one punctuation mark, or comma, semicolon, tab or space", cell.Clip(o.Separator))
+	case o.Decimal != "" && o.Decimal != "." && o.Decimal != ",":
+		return core.Refuse("`decimal` is %q; give \".\" or \",\"", cell.Clip(o.Decimal))
+	case !slices.Contains([]string{"", cell.DayFirst, cell.MonthFirst, cell.YearFirst}, o.DateOrder):
+		return core.Refuse("`date_order` is %q; give dmy, mdy or ymd", cell.Clip(o.DateOrder))
+	case o.Header < 0:
+		return core.Refuse("`header` is %d; give the line that holds the names, counted from 1", o.Header)
+	}
+	return nil
+}
+
+// separatorByte returns the separator that a setting names, or 0.
+func separatorByte(setting string) byte {
+	switch strings.ToLower(setting) {
+	case "comma":
+		return ','
+	case "semicolon":
+		return ';'
+	case "tab", `\t`:
+		return '\t'
+	case "space", "whitespace":
+		return ' '
+	}
+	if len(setting) == 1 && strings.Contains(",;\t |:!#$%&*/=@\\^_~", setting) {
+		return setting[0]
+	}
+	return 0
+}
+
+// missingLabel reports whether a cell marks a missing label.
+func (o *Options) missingLabel(s string) bool {
+	if o.Missing != nil {
+		return s == "" || slices.Contains(o.Missing, s)
+	}
+	return s == "" || s == "NA" || s == "NaN" || s == "." || s == "#N/A"
+}
+
+// missingNumber reports whether a cell marks a missing number. It takes a few
+// more spellings than missingLabel, since they cannot be meant as numbers.
+func (o *Options) missingNumber(s string) bool {
+	switch s {
+	case "nan", "NAN", "N/A", "n/a", "<NA>", "NULL", "null":
+		if o.Missing == nil {
+			return true
+		}
+	}
+	return o.missingLabel(s)
+}
