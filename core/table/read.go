@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
 // Read reads the table in a file, or on standard input if path is "-". The
@@ -40,7 +41,7 @@ func nearestFile(path string) string {
 	var names []string
 	for _, entry := range entries {
 		if !entry.IsDir() && filepath.Ext(entry.Name()) == filepath.Ext(path) {
-			names = append(names, printable(entry.Name()))
+			names = append(names, cell.Printable(entry.Name()))
 		}
 	}
 	if len(names) == 0 {

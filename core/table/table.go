@@ -185,7 +185,7 @@ func (t *Table) noColumn(name string) error {
 	var names []string
 	for _, candidate := range t.header {
 		if candidate != "" {
-			names = append(names, cell.Clip(printable(candidate)))
+			names = append(names, cell.Clip(cell.Printable(candidate)))
 		}
 	}
 	hint := ""
@@ -214,14 +214,4 @@ func matches(header []string, name string) (found []int) {
 		}
 	}
 	return found
-}
-
-// printable replaces the characters that would steer a terminal.
-func printable(s string) string {
-	return strings.Map(func(r rune) rune {
-		if strconv.IsGraphic(r) {
-			return r
-		}
-		return '\uFFFD'
-	}, s)
 }

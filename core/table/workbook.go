@@ -52,7 +52,7 @@ func parseWorkbook(r io.Reader, name string, o Options) (t *Table, err error) {
 	if number, err := strconv.Atoi(o.Sheet); err == nil && number >= 1 && number <= len(sheets) {
 		return book.table(sheets[number-1], o)
 	}
-	return nil, core.Refuse("no sheet %q in %s; %s", cell.Clip(o.Sheet), name, printable(core.Suggest(o.Sheet, sheets)))
+	return nil, core.Refuse("no sheet %q in %s; %s", cell.Clip(o.Sheet), name, cell.Printable(core.Suggest(o.Sheet, sheets)))
 }
 
 // unpackedSize checks that an archive is a workbook of a size that can be read.

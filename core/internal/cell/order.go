@@ -66,12 +66,3 @@ func Arrange(labels []string, codes, order []int32) []string {
 	Recode(codes, rank)
 	return arranged
 }
-
-// Clip shortens a user's text for an error message.
-func Clip(s string) string {
-	const longest = 60
-	if len(s) <= longest {
-		return s
-	}
-	return strings.ToValidUTF8(s[:longest], "") + "…"
-}

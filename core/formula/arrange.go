@@ -1,0 +1,181 @@
+package formula
+
+import (
+	"cmp"
+	"math"
+	"runtime"
+	"slices"
+	"sync"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/table"
+)
+
+// arrange leaves out the incomplete rows, and puts the rest in an order that the
+// table's own has no part in: by group, and then by their values. Every sum over
+// rows is then the same to the last bit, however the file was sorted.
+func (f *frame) arrange() {
+	needed := f.formula.covariates
+	all := slices.Concat(needed, f.formula.outcomes)
+	if f.learning {
+		needed = all
+	}
+	incomplete := make([]bool, f.table.Len())
+	for _, u := range needed {
+		markMissing(incomplete, f.inputs[u])
+	}
+	if f.learning {
+		markMissing(incomplete, f.groups)
+	}
+	f.data = groupRows(f.groups, incomplete)
+	f.data.Locate = f.table.Locator()
+
+	keys := make([]table.Values, len(all))
+	for i, u := range all {
+		keys[i] = f.inputs[u]
+	}
+	inParallel(len(f.data.Groups), func(from, to int) {
+		sorter := rowSorter{keys: keys}
+		for j := from; j < to; j++ {
+			sorter.sort(f.data.Source[f.data.Start[j]:f.data.Start[j+1]])
+		}
+	})
+	for u, values := range f.inputs {
+		f.inputs[u] = table.Values{Levels: values.Levels, Numbers: gather(values.Numbers, f.data.Source), Codes: gather(values.Codes, f.data.Source)}
+	}
+}
+
+func markMissing(missing []bool, values table.Values) {
+	for row, x := range values.Numbers {
+		if math.IsNaN(x) {
+			missing[row] = true
+		}
+	}
+	for row, code := range values.Codes {
+		if code < 0 {
+			missing[row] = true
+		}
+	}
+}
+
+// groupRows sorts rows into groups by counting. Rows with no label come last,
+// each as a group of its own.
+func groupRows(groups table.Values, skip []bool) *core.Data {
+	next := make([]int, len(groups.Levels)) // first each group's size, then its next free place
+	var unlabelled []int32
+	for row, code := range groups.Codes {
+		switch {
+		case skip[row]:
+		case code < 0:
+			unlabelled = append(unlabelled, int32(row))
+		default:
+			next[code]++
+		}
+	}
+	d := &core.Data{Groups: make([]string, 0, len(next)), Start: make([]int, 1, len(next)+1)}
+	rows := 0
+	for code, size := range next {
+		if next[code] = rows; size > 0 {
+			rows += size
+			d.Groups, d.Start = append(d.Groups, groups.Levels[code]), append(d.Start, rows)
+		}
+	}
+	d.Source = make([]int32, rows, rows+len(unlabelled))
+	for row, code := range groups.Codes {
+		if code >= 0 && !skip[row] {
+			d.Source[next[code]] = int32(row)
+			next[code]++
+		}
+	}
+	for _, row := range unlabelled {
+		d.Source = append(d.Source, row)
+		d.Groups, d.Start = append(d.Groups, ""), append(d.Start, len(d.Source))
+	}
+	return d
+}
+
+// rowSorter sorts rows by one column after another.
+type rowSorter struct {
+	keys    []table.Values
+	entries []entry
+}
+
+// entry keeps a row's first key at hand, since that settles most comparisons.
+type entry struct {
+	key float64
+	row int32
+}
+
+func keyAt(values *table.Values, row int32) float64 {
+	if values.Numbers != nil {
+		return values.Numbers[row]
+	}
+	return float64(values.Codes[row])
+}
+
+func (s *rowSorter) sort(rows []int32) {
+	const short = 24
+	entries := s.entries[:0]
+	for _, row := range rows {
+		entries = append(entries, entry{keyAt(&s.keys[0], row), row})
+	}
+	if s.entries = entries; len(entries) > short {
+		slices.SortFunc(entries, s.compare)
+	} else {
+		s.insertionSort(entries)
+	}
+	for i, e := range entries {
+		rows[i] = e.row
+	}
+}
+
+// insertionSort spares short groups a call for each comparison.
+func (s *rowSorter) insertionSort(entries []entry) {
+	for i, e := range entries {
+		for ; i > 0; i-- {
+			if before := entries[i-1]; before.key < e.key || !(before.key > e.key) && s.compare(before, e) < 0 {
+				break
+			}
+			entries[i] = entries[i-1]
+		}
+		entries[i] = e
+	}
+}
+
+func (s *rowSorter) compare(a, b entry) int {
+	order := cmp.Compare(a.key, b.key)
+	for i := 1; order == 0 && i < len(s.keys); i++ {
+		order = cmp.Compare(keyAt(&s.keys[i], a.row), keyAt(&s.keys[i], b.row))
+	}
+	if order == 0 {
+		return cmp.Compare(a.row, b.row)
+	}
+	return order
+}
+
+func gather[T float64 | int32](values []T, rows []int32) []T {
+	if values == nil {
+		return nil
+	}
+	out := make([]T, len(rows))
+	inParallel(len(rows), func(from, to int) {
+		for i := from; i < to; i++ {
+			if x := values[rows[i]]; x != 0 { // −0 sorts with 0, so it must become 0
+				out[i] = x
+			}
+		}
+	})
+	return out
+}
+
+// inParallel shares the range from 0 to n among the cores, if it is long.
+func inParallel(n int, work func(from, to int)) {
+	const leastShare = 256
+	shares := min(runtime.GOMAXPROCS(0), n/leastShare+1)
+	var workers sync.WaitGroup
+	for i := 1; i < shares; i++ {
+		workers.Go(func() { work(i*n/shares, (i+1)*n/shares) })
+	}
+	work(0, n/shares)
+	workers.Wait()
+}

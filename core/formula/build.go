@@ -1,0 +1,204 @@
+package formula
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/cell"
+	"github.com/ranef-project/ranef/core/table"
+)
+
+// Options adjusts how [Formula.Build] codes a table.
+type Options struct {
+	// Baselines gives, by the name of its column, the level of a factor that the
+	// others are compared with. Without one it is the first level.
+	Baselines map[string]string
+}
+
+// Built is a table as a formula reads it.
+type Built struct {
+	// Data does not depend on the order of the table's rows, apart from its Source.
+	Data *core.Data
+	// Design lets [Apply] give other rows the same columns.
+	Design core.Design
+	// DroppedRows counts the rows that lacked a value in a column of the formula.
+	DroppedRows int
+	// Warnings tells of columns that were dropped, and of doubts about the file.
+	// It does not repeat DroppedRows.
+	Warnings []string
+}
+
+// Build turns a table into the data of a fit. It drops the rows with missing
+// values, and the fixed columns that add nothing to those before them.
+func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
+	design := core.Design{Formula: f.text, Levels: map[string][]string{}, Bases: map[string]core.Basis{}, DateOrders: map[string]string{}}
+	fr := &frame{formula: f, table: t, design: &design, learning: true, baselines: o.Baselines, warnings: t.Warnings()}
+	fixed, random, err := fr.evaluate()
+	if err != nil {
+		return nil, err
+	}
+	if err := fr.checkBaselines(); err != nil {
+		return nil, err
+	}
+	if err := checkRandom(random); err != nil {
+		return nil, err
+	}
+	if !sameColumns(fixed, random) {
+		fixed = fr.dropRedundant(fixed)
+	}
+	fr.fillMatrices(fixed, random)
+	design.Fixed, design.Random = fr.data.Fixed, fr.data.Random
+	return &Built{Data: fr.data, Design: design, DroppedRows: t.Len() - fr.rows(), Warnings: fr.warnings}, nil
+}
+
+// Apply gives new rows the columns of an earlier [Formula.Build], for prediction.
+//
+// Rows that lack a covariate are left out, and Source tells which are in. Y is
+// NaN where the response is missing or its column absent, and so is Trials unless
+// the other columns give it. A row with no group is a group of its own, labelled "".
+func Apply(d core.Design, t *table.Table) (*core.Data, error) {
+	f, err := Parse(d.Formula)
+	if err != nil {
+		return nil, damaged("%w", err)
+	}
+	fr := &frame{formula: f, table: t, design: &d}
+	fixed, random, err := fr.evaluate()
+	if err != nil {
+		return nil, err
+	}
+	if fixed, err = named(fixed, d.Fixed); err != nil {
+		return nil, err
+	}
+	if !slices.EqualFunc(random, d.Random, func(c column, name string) bool { return c.name == name }) {
+		return nil, damaged("its random terms are not those of its formula")
+	}
+	fr.fillMatrices(fixed, random)
+	return fr.data, nil
+}
+
+func damaged(format string, args ...any) error {
+	return core.Refuse("the saved design is damaged: %w; fit the model again", fmt.Errorf(format, args...))
+}
+
+// named picks the columns that a fit kept, which are in the formula's order.
+func named(columns []column, names []string) (picked []column, err error) {
+	for _, name := range names {
+		i := slices.IndexFunc(columns, func(c column) bool { return c.name == name })
+		if i < 0 {
+			return nil, damaged("its formula does not give the term %q in that place", cell.Clip(name))
+		}
+		picked, columns = append(picked, columns[i]), columns[i+1:]
+	}
+	return picked, nil
+}
+
+// evaluate fills in all of the data but X and Z, and returns their candidate columns.
+func (f *frame) evaluate() (fixed, random []column, err error) {
+	if err := f.load(); err != nil {
+		return nil, nil, err
+	}
+	unarranged := maps.Clone(f.inputs)
+	if f.arrange(); f.learning && f.rows() == 0 {
+		return nil, nil, f.noRows(unarranged)
+	}
+	if err := f.fillResponse(); err != nil {
+		return nil, nil, err
+	}
+	if err := f.fillOffset(); err != nil {
+		return nil, nil, err
+	}
+	if fixed, err = f.columns(f.formula.fixed, "fixed", maxFixedColumns); err != nil {
+		return nil, nil, err
+	}
+	random, err = f.columns(f.formula.random, "random", maxRandomColumns)
+	return fixed, random, err
+}
+
+func (f *frame) noRows(inputs map[use]table.Values) error {
+	isEmpty := func(values table.Values) bool {
+		missing := make([]bool, f.table.Len())
+		markMissing(missing, values)
+		return !slices.Contains(missing, false)
+	}
+	cause := "each has a missing value in one of " + strings.Join(f.formula.Columns(), ", ")
+	if isEmpty(f.groups) {
+		cause = fmt.Sprintf("column %q has no values", f.formula.Group())
+	}
+	for _, u := range slices.Concat(f.formula.covariates, f.formula.outcomes) {
+		if isEmpty(inputs[u]) {
+			cause = fmt.Sprintf("column %q has no values", u.column)
+		}
+	}
+	return core.Refuse("no rows of %s are left to fit: %s", f.table.Name(), cause)
+}
+
+func (f *frame) fillOffset() error {
+	for _, n := range f.formula.fixed.offsets {
+		offset, err := f.finite(n.operands[0], asNumber)
+		if err != nil {
+			return err
+		}
+		if f.data.Offset != nil {
+			offset = combine("+", f.data.Offset, offset)
+		}
+		f.data.Offset = offset
+	}
+	return nil
+}
+
+func (f *frame) fillMatrices(fixed, random []column) {
+	d := f.data
+	d.X, d.Fixed = byRows(fixed, f.rows())
+	if d.Z, d.Random = d.X, d.Fixed; !sameColumns(fixed, random) {
+		d.Z, d.Random = byRows(random, f.rows())
+	}
+}
+
+func sameColumns(a, b []column) bool {
+	return slices.EqualFunc(a, b, func(x, y column) bool { return x.name == y.name && slices.Equal(x.values, y.values) })
+}
+
+func (f *frame) checkBaselines() error {
+	factors := slices.Concat(f.formula.fixed.used(), f.formula.random.used())
+	factors = slices.DeleteFunc(factors, func(n *node) bool { return f.design.Levels[n.String()] == nil })
+	if f.design.ResponseLevels != nil {
+		factors = append(factors, f.formula.response[0])
+	}
+	for _, key := range slices.Sorted(maps.Keys(f.baselines)) {
+		if !slices.ContainsFunc(factors, func(n *node) bool { return namesFactor(key, n) }) {
+			return core.Refuse("`baselines` names %q, which is not a factor in the formula; %s", cell.Clip(key), core.Suggest(key, slices.Sorted(maps.Keys(f.design.Levels))))
+		}
+	}
+	return nil
+}
+
+func checkRandom(random []column) error {
+	if len(random) == 0 {
+		return core.Refuse("the random term has no columns in these data; give it an intercept")
+	}
+	if j := slices.Index(redundant(random), true); j >= 0 {
+		return core.Refuse("the random term %q is %s, so its effects cannot be identified; remove it", random[j].name, whyRedundant(random[j]))
+	}
+	return nil
+}
+
+func (f *frame) dropRedundant(fixed []column) (kept []column) {
+	for j, dropped := range redundant(fixed) {
+		if dropped {
+			f.warn("the fixed term %q was dropped: it is %s", fixed[j].name, whyRedundant(fixed[j]))
+		} else {
+			kept = append(kept, fixed[j])
+		}
+	}
+	return kept
+}
+
+func whyRedundant(c column) string {
+	if isZero(c.values) {
+		return "zero in every row"
+	}
+	return "collinear with the terms before it"
+}

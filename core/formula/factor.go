@@ -1,0 +1,171 @@
+package formula
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/cell"
+	"github.com/ranef-project/ranef/core/table"
+)
+
+// labels evaluates an expression that is a factor: a column of text, a call of
+// factor, or a comparison. It reports false for any other.
+func (f *frame) labels(n *node, r reading) (_ table.Values, isFactor bool, err error) {
+	switch {
+	case n.kind == name:
+		values := f.inputs[use{n.text, r}]
+		return values, values.Numbers == nil, nil
+	case n.kind == brackets || n.is(call, "I"):
+		return f.labels(n.operands[0], r)
+	case isFactorCall(n):
+		return f.labels(n.operands[0], asLabel)
+	}
+	isTest := n.kind == operator && comparisons[n.text] != nil
+	if !isTest && r != asLabel {
+		return table.Values{}, false, nil
+	}
+	x, err := f.numbers(n, asNumber)
+	if err == nil && f.learning {
+		err = f.checkFinite(n.String(), x)
+	}
+	if err != nil {
+		return table.Values{}, true, err
+	}
+	if isTest {
+		return code(x, []float64{0, 1}, []string{"FALSE", "TRUE"}), true, nil
+	}
+	distinct := slices.Compact(slices.Sorted(slices.Values(x)))
+	levels := make([]string, len(distinct))
+	for i, v := range distinct {
+		levels[i] = formatNumber(v)
+	}
+	return code(x, distinct, levels), true, nil
+}
+
+// code gives each number its place among the sorted distinct ones.
+func code(x, distinct []float64, levels []string) table.Values {
+	values := table.Values{Levels: levels, Codes: filled(len(x), int32(-1))}
+	for row, v := range x {
+		if !math.IsNaN(v) {
+			level, _ := slices.BinarySearch(distinct, v)
+			values.Codes[row] = int32(level)
+		}
+	}
+	return values
+}
+
+// learnLevels returns the levels that occur, with the baseline first. Dates are
+// in the order of time, and numbers that differ only in spelling are one level.
+func (f *frame) learnLevels(n *node, values table.Values) ([]string, error) {
+	occurs := make([]bool, len(values.Levels))
+	for _, code := range values.Codes {
+		occurs[code] = true
+	}
+	var levels []string
+	for i, level := range values.Levels {
+		if occurs[i] {
+			levels = append(levels, level)
+		}
+	}
+	if len(levels) > maxLevels {
+		return nil, core.Refuse("%s has %d levels (such as %q), which is over the limit of %d for a factor; if it should be a number, correct its cells",
+			n, len(levels), cell.Clip(levels[0]), maxLevels)
+	}
+	levels = sortLevels(respell(levels))
+	for _, key := range slices.Sorted(maps.Keys(f.baselines)) {
+		if !namesFactor(key, n) {
+			continue
+		}
+		baseline := findLevel(levels, f.baselines[key])
+		if baseline < 0 {
+			return nil, core.Refuse("`baselines`: %s has no level %q; %s", n, cell.Clip(f.baselines[key]), suggestLevel(f.baselines[key], levels))
+		}
+		levels = slices.Concat(levels[baseline:baseline+1], levels[:baseline], levels[baseline+1:])
+	}
+	return levels, nil
+}
+
+// respell writes 8.0 and 8,0 as 8, if all levels are numbers. Whole numbers stay
+// as typed, since 007 and 7 may be different codes.
+func respell(levels []string) []string {
+	if slices.ContainsFunc(levels, func(level string) bool { _, ok := levelNumber(level); return !ok }) {
+		return levels
+	}
+	for i, level := range levels {
+		if value, _ := levelNumber(level); strings.ContainsAny(level, ".,") {
+			levels[i] = formatNumber(value)
+		}
+	}
+	slices.Sort(levels)
+	return slices.Compact(levels)
+}
+
+func levelNumber(level string) (float64, bool) {
+	return cell.Plain(strings.Replace(level, ",", ".", 1), '.')
+}
+
+func sortLevels(levels []string) []string {
+	order := cell.Order(levels)
+	for _, dateOrder := range []string{cell.MonthFirst, cell.DayFirst} {
+		if days, bad := cell.Dates(levels, dateOrder); bad < 0 {
+			order = cell.OrderBy(levels, days)
+		}
+	}
+	return cell.Arrange(levels, nil, order)
+}
+
+// findLevel finds a label as it is typed, or else the number that it stands for.
+func findLevel(levels []string, label string) int {
+	if i := slices.Index(levels, label); i >= 0 {
+		return i
+	}
+	value, ok := levelNumber(label)
+	if !ok {
+		return -1
+	}
+	if i := slices.Index(levels, formatNumber(value)); i >= 0 {
+		return i
+	}
+	return slices.IndexFunc(levels, func(level string) bool { v, ok := levelNumber(level); return ok && v == value })
+}
+
+// namesFactor reports whether a key of the baselines is a factor's text or its column.
+func namesFactor(key string, n *node) bool {
+	column := n
+	if isFactorCall(n) {
+		column = n.operands[0]
+	}
+	return key == n.String() || column.kind == name && strings.EqualFold(key, column.text)
+}
+
+// recode gives each row its place among the levels, and refuses a label that has none.
+func (f *frame) recode(n *node, values table.Values, levels []string) ([]int32, error) {
+	const unseen = -2
+	places := filled(len(values.Levels), int32(unseen))
+	codes := filled(len(values.Codes), int32(-1))
+	for row, code := range values.Codes {
+		if code < 0 {
+			continue
+		}
+		if places[code] == unseen {
+			places[code] = int32(findLevel(levels, values.Levels[code]))
+		}
+		if codes[row] = places[code]; codes[row] < 0 {
+			label, first := values.Levels[code], f.earliest(func(row int) bool { return values.Codes[row] == code })
+			return nil, core.Refuse("%s: %s has the level %q, which the fit has not seen; %s", f.data.Where(first), n, cell.Clip(label), suggestLevel(label, levels))
+		}
+	}
+	return codes, nil
+}
+
+// suggestLevel is core.Suggest for text from a file, which may be long or steer a terminal.
+func suggestLevel(label string, levels []string) string {
+	shown := make([]string, len(levels))
+	for i, level := range levels {
+		shown[i] = cell.Clip(cell.Printable(level))
+	}
+	return core.Suggest(label, shown)
+}

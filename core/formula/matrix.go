@@ -1,0 +1,221 @@
+package formula
+
+import (
+	"math"
+	"slices"
+	"strconv"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+const interceptName = "(Intercept)"
+
+// column is a named column of a design matrix.
+type column struct {
+	name   string
+	values []float64
+}
+
+// variable is an evaluated variable: columns of numbers, or else a factor.
+type variable struct {
+	label   string
+	columns []column
+	levels  []string
+	codes   []int32
+}
+
+func (v *variable) isFactor() bool { return v.columns == nil }
+
+// coding returns a variable's columns in a term. A factor has an indicator for
+// each level from the given one.
+func (v *variable) coding(firstLevel int) []column {
+	if !v.isFactor() {
+		return v.columns
+	}
+	columns := make([]column, len(v.levels))
+	for level := firstLevel; level < len(columns); level++ {
+		columns[level] = column{v.label + v.levels[level], make([]float64, len(v.codes))}
+	}
+	for row, code := range v.codes {
+		if int(code) >= firstLevel {
+			columns[code].values[row] = 1
+		}
+	}
+	return columns[firstLevel:]
+}
+
+func (f *frame) variable(n *node) (*variable, error) {
+	values, isFactor, err := f.labels(n, asEither)
+	v := &variable{label: n.String()}
+	switch {
+	case err != nil:
+		return nil, err
+	case n.is(call, "poly"):
+		v.columns, err = f.poly(n)
+		return v, err
+	case !isFactor:
+		x, err := f.finite(n, asEither)
+		v.columns = []column{{v.label, x}}
+		return v, err
+	}
+	if f.learning {
+		if f.design.Levels[v.label], err = f.learnLevels(n, values); err != nil {
+			return nil, err
+		}
+		f.warnOfLevels(n, f.design.Levels[v.label])
+	}
+	if v.levels = f.design.Levels[v.label]; len(v.levels) == 0 || len(v.levels) > maxLevels {
+		return nil, damaged("the levels of %s are missing or wrong", n)
+	}
+	if row := slices.Index(values.Codes, -1); row >= 0 {
+		return nil, core.Refuse("%s: %s has no value; correct or remove the row", f.data.Where(row), n)
+	}
+	v.codes, err = f.recode(n, values, v.levels)
+	return v, err
+}
+
+func (f *frame) warnOfLevels(n *node, levels []string) {
+	const many = 10
+	switch {
+	case len(levels) == 1:
+		f.warn("%s has the one level %q, so its contrasts were dropped", n, levels[0])
+	case n.kind == name && len(levels) > many && len(levels) > f.rows()/2:
+		f.warn("%s is text, such as %q, so it is a factor with %d levels; if it should be a number, correct its cells", n, levels[0], len(levels))
+	}
+}
+
+func (f *frame) poly(n *node) ([]column, error) {
+	given, err := settingsOf(n)
+	if err != nil {
+		return nil, err
+	}
+	x, err := f.finite(n.operands[0], asNumber)
+	if err != nil {
+		return nil, err
+	}
+	degree := int(given.number("degree", 1))
+	var powers [][]float64
+	if given.number("raw", 0) != 0 {
+		for k := range degree {
+			powers = append(powers, each(x, func(v float64) float64 { return math.Pow(v, float64(k+1)) }))
+		}
+	} else if powers, err = f.polynomials(n, x, degree, func() (core.Basis, error) { return polyBasis(n, x, degree) }); err != nil {
+		return nil, err
+	}
+	columns := make([]column, degree)
+	for k, values := range powers {
+		if columns[k] = (column{n.String(), values}); degree > 1 {
+			columns[k].name += strconv.Itoa(k + 1)
+		}
+		if err := f.checkFinite(columns[k].name, values); err != nil {
+			return nil, err
+		}
+	}
+	return columns, nil
+}
+
+// part is a variable as one term codes it.
+type part struct {
+	*variable
+	firstLevel int // 1 for contrasts with the baseline, 0 for all levels
+}
+
+// plan evaluates a model's variables, and says how each term codes them.
+func (f *frame) plan(m *model) (terms [][]part, width float64, err error) {
+	variables := make([]*variable, len(m.variables))
+	hasConstant := m.intercept
+	width = indicator(m.intercept)
+	for i, t := range m.terms {
+		var parts []part
+		termWidth := 1.0
+		for _, v := range t.variables() {
+			if variables[v] == nil {
+				if variables[v], err = f.variable(m.variables[v]); err != nil {
+					return nil, 0, err
+				}
+			}
+			p := part{variable: variables[v]}
+			if p.isFactor() && hasConstant && m.hasMargin(i, v) {
+				p.firstLevel = 1
+			}
+			hasConstant = hasConstant || p.isFactor() // the first factor stands in for a missing intercept
+			termWidth *= float64(len(p.columns) + len(p.levels) - p.firstLevel)
+			parts = append(parts, p)
+		}
+		if termWidth > 0 {
+			terms, width = append(terms, parts), width+termWidth
+		}
+	}
+	return terms, width, nil
+}
+
+// columns returns every column of the fixed or the random design, with distinct names.
+func (f *frame) columns(m *model, side string, limit int) ([]column, error) {
+	terms, width, err := f.plan(m)
+	switch {
+	case err != nil:
+		return nil, err
+	case width > float64(limit):
+		return nil, core.Refuse("the %s terms expand to %.6g columns, which is over the limit of %d; use fewer terms, or factors with fewer levels", side, width, limit)
+	case width*float64(f.rows()) > maxCells:
+		return nil, core.Refuse("the %s terms expand to %.0f columns of %d rows, which is over the limit of %d numbers; use fewer terms", side, width, f.rows(), maxCells)
+	}
+	var columns []column
+	if m.intercept {
+		columns = append(columns, column{interceptName, f.ones()})
+	}
+	for _, parts := range terms {
+		products := parts[0].coding(parts[0].firstLevel)
+		for _, p := range parts[1:] {
+			if products, err = f.interact(products, p.coding(p.firstLevel)); err != nil {
+				return nil, err
+			}
+		}
+		columns = append(columns, products...)
+	}
+	taken := map[string]bool{}
+	for i, c := range columns {
+		for repeat := 1; taken[columns[i].name]; repeat++ {
+			columns[i].name = c.name + "." + strconv.Itoa(repeat)
+		}
+		taken[columns[i].name] = true
+	}
+	return columns, nil
+}
+
+// interact multiplies every pair of columns, with the left one changing fastest.
+func (f *frame) interact(left, right []column) ([]column, error) {
+	var products []column
+	for _, b := range right {
+		for _, a := range left {
+			product := column{a.name + ":" + b.name, floats.MulTo(make([]float64, f.rows()), a.values, b.values)}
+			if err := f.checkFinite(product.name, product.values); err != nil {
+				return nil, err
+			}
+			products = append(products, product)
+		}
+	}
+	return products, nil
+}
+
+// byRows lays columns out row by row, and returns their names too.
+func byRows(columns []column, rows int) (matrix []float64, names []string) {
+	const rowsABlock = 512
+	width := len(columns)
+	matrix, names = make([]float64, rows*width), make([]string, width)
+	inParallel(rows, func(from, to int) {
+		for ; from < to; from += rowsABlock {
+			for j, c := range columns {
+				for i, v := range c.values[from:min(from+rowsABlock, to)] {
+					matrix[(from+i)*width+j] = v
+				}
+			}
+		}
+	})
+	for j, c := range columns {
+		names[j] = c.name
+	}
+	return matrix, names
+}

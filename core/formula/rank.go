@@ -1,0 +1,113 @@
+package formula
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// redundant reports which columns are combinations of the ones before them.
+//
+// What a column has left after the earlier ones is measured against two things.
+// One is the rounding error of the combination, which is all that an exact
+// relation leaves. The other is the column's own spread, which catches a copy
+// that was rounded when it was saved. Its distance from zero is no yardstick:
+// years and timestamps vary in their last digits only.
+func redundant(columns []column) []bool {
+	const ofRounding, ofSpread = 2e-14, 1e-7
+	dropped := make([]bool, len(columns))
+	if clearlyIndependent(columns) {
+		return dropped
+	}
+	var qr factorization
+	for j, c := range columns {
+		length := floats.Norm(c.values, 2)
+		rest, coordinates := qr.project(c.values)
+		left := floats.Norm(rest, 2)
+		dropped[j] = left <= ofRounding*(length+qr.cancellation(coordinates)) || left <= ofSpread*spread(c.values) || left < 1e-140
+		if !dropped[j] {
+			floats.Scale(1/left, rest)
+			qr.q, qr.r, qr.lengths = append(qr.q, rest), append(qr.r, append(coordinates, left)), append(qr.lengths, length)
+		}
+	}
+	return dropped
+}
+
+// clearlyIndependent is the quick test that most designs pass: in the Cholesky
+// factor of X'X, every column keeps a fair share of its length.
+func clearlyIndependent(columns []column) bool {
+	const fairShare, rowsABlock = 1e-5, 1024
+	gram := make([][]float64, len(columns)) // the lower triangle, which the factor overwrites
+	for j := range gram {
+		gram[j] = make([]float64, j+1)
+	}
+	for from := 0; len(columns) > 0 && from < len(columns[0].values); from += rowsABlock {
+		to := min(from+rowsABlock, len(columns[0].values))
+		for j, row := range gram {
+			block := columns[j].values[from:to]
+			if isZero(block) {
+				continue
+			}
+			for k := range row {
+				row[k] += floats.Dot(block, columns[k].values[from:to])
+			}
+		}
+	}
+	for j, row := range gram {
+		for k := range j {
+			row[k] = (row[k] - floats.Dot(row[:k], gram[k][:k])) / gram[k][k]
+		}
+		left := row[j] - floats.Dot(row[:j], row[:j])
+		if !(left > fairShare*row[j]) {
+			return false
+		}
+		row[j] = math.Sqrt(left)
+	}
+	return true
+}
+
+// factorization is the QR factorization of the columns kept so far, by columns.
+type factorization struct {
+	q, r    [][]float64
+	lengths []float64
+}
+
+// project splits x into its coordinates in Q and the rest. The second pass of
+// Gram–Schmidt removes what rounding left of the first.
+func (f *factorization) project(x []float64) (rest, coordinates []float64) {
+	rest, coordinates = slices.Clone(x), make([]float64, len(f.q))
+	for range 2 {
+		for k, q := range f.q {
+			along := floats.Dot(q, rest)
+			floats.AddScaled(rest, -along, q)
+			coordinates[k] += along
+		}
+	}
+	return rest, coordinates
+}
+
+// cancellation sums the lengths of the multiples of the kept columns that add up
+// to the given point. Rounding error is in proportion to it.
+func (f *factorization) cancellation(coordinates []float64) (sum float64) {
+	c := slices.Clone(coordinates)
+	for k := len(c) - 1; k >= 0; k-- {
+		coefficient := c[k] / f.r[k][k]
+		floats.AddScaled(c[:k], -coefficient, f.r[k][:k])
+		sum += math.Abs(coefficient) * f.lengths[k]
+	}
+	return sum
+}
+
+// spread is the length of the non-zero values about their mean. The zeros are
+// left out because they are those of other levels, in an interaction.
+func spread(x []float64) float64 {
+	nonZero := slices.DeleteFunc(slices.Clone(x), func(v float64) bool { return v == 0 })
+	if len(nonZero) == 0 {
+		return 0
+	}
+	floats.AddConst(-mean(nonZero), nonZero)
+	return floats.Norm(nonZero, 2)
+}
+
+func isZero(x []float64) bool { return !slices.ContainsFunc(x, func(v float64) bool { return v != 0 }) }
