@@ -57,7 +57,9 @@ func (t *transcript) Accept(name string, level hclog.Level, message string, pair
 	if entry := t.log.Check(zapLevel, Printable(message)); entry != nil {
 		var fields []zap.Field
 		for i := 0; i+1 < len(pairs); i += 2 {
-			fields = append(fields, zap.Any(fmt.Sprint(pairs[i]), pairs[i+1]))
+			if key := fmt.Sprint(pairs[i]); key != "plugin" && key != "timestamp" { // The logger has its own.
+				fields = append(fields, zap.Any(key, pairs[i+1]))
+			}
 		}
 		entry.Write(fields...)
 	}
