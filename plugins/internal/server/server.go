@@ -36,12 +36,12 @@ func Serve(service protocol.FamiliesServer) {
 		HandshakeConfig: protocol.Handshake,
 		Plugins:         plugin.PluginSet{protocol.Name: &protocol.Plugin{Service: service}},
 		Logger:          hclog.New(&hclog.LoggerOptions{Level: hclog.Warn, JSONFormat: true}),
-		GRPCServer:      func(options []grpc.ServerOption) *grpc.Server { return NewGRPC(secret, options...) },
+		GRPCServer:      func(options []grpc.ServerOption) *grpc.Server { return newGRPC(secret, options...) },
 	})
 }
 
-// NewGRPC returns a gRPC server that answers only calls that carry the secret.
-func NewGRPC(secret string, options ...grpc.ServerOption) *grpc.Server {
+// newGRPC returns a gRPC server that answers only calls that carry the secret.
+func newGRPC(secret string, options ...grpc.ServerOption) *grpc.Server {
 	admit := func(ctx context.Context) error {
 		given := metadata.ValueFromIncomingContext(ctx, protocol.SecretKey)
 		if len(given) != 1 || subtle.ConstantTimeCompare([]byte(given[0]), []byte(secret)) != 1 {

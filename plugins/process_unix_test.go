@@ -1,0 +1,113 @@
+//go:build unix
+
+package plugins_test
+
+import (
+	"bufio"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/ranef-project/ranef/plugins"
+)
+
+// wrap writes a script that runs command, and returns a channel that closes once the
+// script and all its descendants have ended. They hold a named pipe open until then.
+func wrap(t *testing.T, command string) (script string, ended <-chan struct{}) {
+	folder := t.TempDir()
+	script, pipe := filepath.Join(folder, "plugin"), filepath.Join(folder, "pipe")
+	if err := syscall.Mkfifo(pipe, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if err := os.WriteFile(script, fmt.Appendf(nil, "#!/bin/sh\nexec 9>'%s'\n%s\n", pipe, command), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	done := make(chan struct{})
+	go func() {
+		if _, err := os.ReadFile(pipe); err == nil {
+			close(done)
+		}
+	}()
+	return script, done
+}
+
+func wantEnded(t *testing.T, ended <-chan struct{}) {
+	t.Helper()
+	select {
+	case <-ended:
+	case <-time.After(10 * time.Second):
+		t.Error("the plugin is still running")
+	}
+}
+
+// The plugin runs under a shell, where no signal of the kernel's reaches it, so this
+// tests the means that works on every system.
+func TestNoPluginOutlivesAKilledHost(t *testing.T) {
+	for name, path := range map[string]func(testing.TB) string{"Go": self, "Python": pythonExample} {
+		t.Run(name, func(t *testing.T) {
+			script, ended := wrap(t, "'"+path(t)+"'; exit")
+			host := exec.Command(self(t))
+			host.Env = append(os.Environ(), roleVariable+"=host "+script)
+			host.Stderr = os.Stderr
+			output, err := host.StdoutPipe()
+			if err == nil {
+				err = host.Start()
+			}
+			if err != nil {
+				t.Fatal(err)
+			}
+			if line, err := bufio.NewReader(output).ReadString('\n'); line != "open\n" {
+				t.Errorf("the host wrote %q: %v", line, err)
+			}
+			if err := host.Process.Kill(); err != nil {
+				t.Fatal(err)
+			}
+			_ = host.Wait()
+			wantEnded(t, ended)
+		})
+	}
+}
+
+func TestCloseEndsDescendantsAndLeavesNoFiles(t *testing.T) {
+	script, ended := wrap(t, "sleep 60 &\nexec '"+self(t)+"'")
+	temporary, err := os.MkdirTemp("/tmp", "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("TMPDIR", temporary)
+	t.Setenv(roleVariable, "serve")
+	plugin, err := plugins.Open(t.Context(), script, plugins.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := os.Remove(temporary); err != nil {
+		t.Errorf("the socket is still there for others to find: %v", err)
+	}
+	bind(t, plugin.Families()[0], nil, "x")
+	plugin.Close()
+	plugin.Close()
+	wantEnded(t, ended)
+}
+
+func TestALongTemporaryFolderDoesNoHarm(t *testing.T) {
+	folder := filepath.Join(t.TempDir(), strings.Repeat("long", 30))
+	if err := os.Mkdir(folder, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("TMPDIR", folder)
+	bind(t, find(t, open(t.Context(), t, plugins.Options{}), "npml"), nil, "x")
+}
+
+func TestAPluginRunByHandSaysWhatItIs(t *testing.T) {
+	command := exec.Command(self(t))
+	command.Env = append(os.Environ(), roleVariable+"=serve")
+	output, err := command.CombinedOutput()
+	if err == nil || !strings.Contains(string(output), "ranef list --plugin") {
+		t.Errorf("got %q and %v", output, err)
+	}
+}
