@@ -9,20 +9,23 @@ import (
 // A round trip costs far more than most methods do. But a law keeps no parameters, so
 // what it makes of a theta can be asked for early, and remembered.
 
-// sequels returns the calls that are likely to follow a method.
+// sequels returns the calls that the driver is likely to make after a method.
 func (l *law) sequels(method protocol.Method) (calls []*protocol.Call) {
-	if !method.WritesTheta() || method == protocol.Method_EMBED {
-		return nil
-	}
 	add := func(wanted bool, method protocol.Method) {
 		if wanted {
 			calls = append(calls, &protocol.Call{Method: method, Chained: true})
 		}
 	}
-	add(len(l.traits.Shifts) > 0 && method == protocol.Method_UPDATE, protocol.Method_CENTRE)
-	add(l.traits.Points > 0, protocol.Method_POINTS)
-	add(l.traits.Movable, protocol.Method_MASSES)
-	add(l.traits.Free, protocol.Method_FREE)
+	discrete, shifts := l.traits.Points > 0, len(l.traits.Shifts) > 0
+	switch method {
+	case protocol.Method_UNFREE:
+		add(discrete, protocol.Method_POINTS)
+	case protocol.Method_UPDATE, protocol.Method_START, protocol.Method_PLACE, protocol.Method_TRANSFORM:
+		add(discrete && shifts && method == protocol.Method_UPDATE, protocol.Method_POINTS)
+		add(shifts, protocol.Method_CENTRE)
+		add(discrete, protocol.Method_POINTS)
+		add(l.traits.Free, protocol.Method_FREE)
+	}
 	return calls
 }
 
