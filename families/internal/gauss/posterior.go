@@ -17,7 +17,7 @@ type Posterior struct {
 	Covariance []float64
 
 	q int
-	// factor is L, quadratic is P, root is the Cholesky factor of W, and gain is LW⁻¹.
+	// factor is L, quadratic is P, root is a factor of W, and gain is LW⁻¹.
 	factor, quadratic, root, gain []float64
 }
 
@@ -53,8 +53,19 @@ func (p *Posterior) Reset(theta []float64) {
 
 // Condition takes a group's P from the start of quadratic, which it keeps until the next call.
 func (p *Posterior) Condition(quadratic []float64) {
+	p.quadratic = quadratic[:p.q*p.q]
+	switch p.q {
+	case 1:
+		p.conditionOne()
+	case 2:
+		p.conditionTwo()
+	default:
+		p.conditionAny()
+	}
+}
+
+func (p *Posterior) conditionAny() {
 	q := p.q
-	p.quadratic = quadratic[:q*q]
 	clear(p.root)
 	numeric.AddCongruent(p.root, 1, p.factor, p.quadratic, q)
 	for a := range q {
@@ -73,7 +84,17 @@ func (p *Posterior) Condition(quadratic []float64) {
 
 // Solve finds the pull of the h at the start of linear.
 func (p *Posterior) Solve(linear []float64, pull *Pull) {
-	linear = linear[:p.q]
+	switch p.q {
+	case 1:
+		p.solveOne(linear[0], pull)
+	case 2:
+		p.solveTwo(linear[0], linear[1], pull)
+	default:
+		p.solveAny(linear[:p.q], pull)
+	}
+}
+
+func (p *Posterior) solveAny(linear []float64, pull *Pull) {
 	clear(pull.standard)
 	numeric.AddMulTVec(pull.standard, 1, p.factor, linear)
 	numeric.SolveLower(p.root, pull.standard)
@@ -96,12 +117,16 @@ func (p *Posterior) Moments(pull *Pull, weight, spread float64, first, second []
 
 // AddScore adds the gradient of −LogRoot in the lower triangle of L, which is −PLW⁻¹.
 func (p *Posterior) AddScore(score []float64) {
-	for a := range p.q {
+	q, gain := p.q, p.gain
+	for a := range q {
 		for c := range a + 1 {
-			for k, v := range p.quadratic[a*p.q : (a+1)*p.q] {
-				score[a*(a+1)/2+c] -= v * p.gain[k*p.q+c]
+			sum := 0.0
+			for k, v := range p.quadratic[a*q : (a+1)*q] {
+				sum += v * gain[k*q+c]
 			}
+			score[c] -= sum
 		}
+		score = score[a+1:]
 	}
 }
 

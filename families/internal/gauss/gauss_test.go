@@ -1,0 +1,37 @@
+package gauss
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+func TestUnrolledPosteriorsAgreeWithTheGeneralOne(t *testing.T) {
+	for q, quadratic := range map[int][]float64{1: {3}, 2: {3, -1, -1, 2}} {
+		results := func(general bool) []float64 {
+			posterior, pull, linear := NewPosterior(q), NewPull(q), []float64{0.4, -1.1}[:q]
+			posterior.Reset([]float64{-0.8, 0.3, 1.2})
+			posterior.Condition(quadratic)
+			posterior.Solve(linear, pull)
+			if general {
+				posterior.conditionAny()
+				posterior.solveAny(linear, pull)
+			}
+			return slices.Concat([]float64{posterior.LogRoot, pull.Fit}, posterior.Covariance, posterior.gain, pull.Mean, pull.Residual, pull.standard)
+		}
+		if got, want := results(false), results(true); !floats.EqualApprox(got, want, 1e-14) {
+			t.Errorf("q = %d gives %g, want %g", q, got, want)
+		}
+	}
+}
+
+func TestDistanceUnderASingularFactor(t *testing.T) {
+	factor, theta := NewFactor(core.Shape{Terms: []string{"a", "b"}}), []float64{2, 1, 0}
+	if inside, outside := factor.Distance(theta, []float64{6, 3}), factor.Distance(theta, []float64{6, 4}); inside != 9 || !math.IsInf(outside, 1) {
+		t.Errorf("the distances are %g and %g, want 9 and +Inf", inside, outside)
+	}
+}
