@@ -136,12 +136,12 @@ func (b binomial) Draw(_ []float64, eta, trials float64, source *rand.Rand) floa
 
 func (binomial) Check(y, trials float64) error {
 	switch {
-	case trials == 1 && y > 0 && y != 1:
-		return fmt.Errorf("a binomial response of one trial is 0 or 1, not %v: give counts as cbind(successes, failures)", y)
 	case y < 0:
 		return fmt.Errorf("the count of successes %v is negative", y)
 	case y != math.Floor(y):
-		return fmt.Errorf("the count of successes %v is fractional: binomial needs whole numbers", y)
+		return fmt.Errorf("the count of successes %v is fractional: binomial needs 0 or 1, or whole numbers in cbind(successes, failures)", y)
+	case y > 1 && trials == 1:
+		return fmt.Errorf("there are %v successes in one trial: binomial needs 0 or 1, or cbind(successes, failures) with neither negative", y)
 	case y > trials:
 		return fmt.Errorf("the count of failures %v is negative: there are %v successes in %v trials", trials-y, y, trials)
 	case trials != math.Floor(trials):

@@ -5,19 +5,21 @@ import (
 	"sync"
 )
 
-// The logistic table has this many entries to a unit, and ends where 1 + e⁻ˣ is 1.
-const logisticSteps, logisticEnd = 64, 37
+// The logistic table has logisticSteps entries to a unit, and ends where e⁻²ˣ is lost beside 1.
+const logisticSteps, logisticEnd = 128, 19
 
-// logisticTable holds the results of tail on a grid. They take most of the time of
-// a binomial fit, and short series from the nearest entry are several times faster
-// than Exp and Log1p, and as accurate.
-type logisticTable [logisticSteps*logisticEnd + 1]struct{ probability, log float64 }
+// logisticTable holds Taylor series of log(1 + e⁻ˣ), in powers of −x, about the points
+// of a grid. That function takes most of the time of a binomial fit, and the nearest
+// series is several times faster than Exp and Log1p, and as accurate.
+type logisticTable [logisticSteps*logisticEnd + 1][6]float64
 
 var logistic = sync.OnceValue(func() *logisticTable {
 	table := new(logisticTable)
 	for i := range table {
 		odds := math.Exp(-float64(i) / logisticSteps)
-		table[i].probability, table[i].log = odds/(1+odds), math.Log1p(odds)
+		p := odds / (1 + odds)
+		v, skew := p*(1-p), 1-2*p
+		table[i] = [...]float64{math.Log1p(odds), p, v / 2, v * skew / 6, v * (1 - 6*v) / 24, v * skew * (1 - 12*v) / 120}
 	}
 	return table
 })
@@ -26,16 +28,14 @@ var logistic = sync.OnceValue(func() *logisticTable {
 func (t *logisticTable) tail(x float64) (probability, log float64) {
 	if !(x < logisticEnd) {
 		odds := math.Exp(-x)
-		return odds, odds
+		return odds * (1 - odds), odds * (1 - odds/2)
 	}
-	i := int(x*logisticSteps + 0.5)
-	entry, d := &t[i], float64(i)/logisticSteps-x
-	// With u = eᵈ − 1, the sum 1 + e⁻ˣ is the entry's times 1 + v.
+	// Adding this rounds x to the grid, and leaves its index in the low bits.
+	const shifter = 1 << 52 / logisticSteps
+	rounded := x + shifter
+	c, d := &t[uint16(math.Float64bits(rounded))], rounded-shifter-x
 	dd := d * d
-	u := d + dd*(1.0/2+d*(1.0/6)+dd*(1.0/24+d*(1.0/120)+dd*(1.0/720)))
-	v := entry.probability * u
-	vv := v * v
-	return (entry.probability + v) / (1 + v), entry.log + (v + vv*(v*(1.0/3)-1.0/2+vv*(v*(1.0/5)-1.0/4-vv*(1.0/6))))
+	return c[1] + 2*c[2]*d + dd*(3*c[3]+4*c[4]*d+5*c[5]*dd), c[0] + c[1]*d + dd*(c[2]+c[3]*d+dd*(c[4]+c[5]*d))
 }
 
 // cdf returns 1/(1 + e⁻ˣ).

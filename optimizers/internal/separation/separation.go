@@ -1,0 +1,136 @@
+// Package separation finds counts whose likelihood has no maximum, because some
+// effects can grow without limit and fit rows ever better while they harm none
+// (Albert and Anderson, 1984). Of ranef it imports core and core/numeric.
+package separation
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// side says which way a row's linear predictor may run without loss.
+type side int8
+
+const (
+	neither side = 0  // the count lies inside its range
+	down    side = -1 // it is zero
+	up      side = 1  // every trial is a success
+	either  side = 2  // there are no trials
+)
+
+// Check refuses data that show complete or quasi-complete separation under the
+// response, and names the terms and a row. The data are in the user's units.
+func Check(data *core.Data, response core.ResponseTraits) error {
+	if !response.Discrete {
+		return nil
+	}
+	sides := findSides(data, response.Binomial)
+	if !slices.Contains(sides, down) && !slices.Contains(sides, up) {
+		return nil
+	}
+	design := newDesign(data, sides)
+	if direction := design.sparseDirection(); direction != nil {
+		return design.refusal(direction)
+	}
+	return checkGroups(data, sides)
+}
+
+func findSides(data *core.Data, binomial bool) []side {
+	sides, trials := make([]side, len(data.Y)), 1.0
+	for i, y := range data.Y {
+		if data.Trials != nil {
+			trials = data.Trials[i]
+		}
+		switch {
+		case trials == 0:
+			sides[i] = either
+		case y == 0:
+			sides[i] = down
+		case binomial && y == trials:
+			sides[i] = up
+		}
+	}
+	return sides
+}
+
+// sparseDirection returns a separating direction from which no term can be left out, or nil.
+func (d *design) sparseDirection() []float64 {
+	used := slices.Repeat([]bool{true}, d.p)
+	best := d.direction(used)
+	for u := d.p - 1; u >= 0 && best != nil; u-- {
+		used[u] = false
+		if best[u] == 0 {
+			continue
+		}
+		if without := d.direction(used); without != nil {
+			best = without
+		} else {
+			used[u] = true
+		}
+	}
+	return best
+}
+
+func (d *design) refusal(direction []float64) error {
+	const mostTerms = 6
+	var terms []string
+	for u, name := range d.data.Fixed {
+		if direction[u] != 0 {
+			terms = append(terms, fmt.Sprintf("%q", name))
+		}
+	}
+	if len(terms) > mostTerms {
+		terms = append(terms[:mostTerms], fmt.Sprintf("%d more", len(terms)-mostTerms))
+	}
+	subject := "the term " + terms[0] + " predicts"
+	if last := len(terms) - 1; last > 0 {
+		subject = "the terms " + strings.Join(terms[:last], ", ") + " and " + terms[last] + " together predict"
+	}
+	margins, largest := make([]float64, len(d.sides)), 0.0
+	for i, side := range d.sides {
+		if side != either {
+			margins[i] = math.Abs(numeric.Dot(direction, d.row(i)))
+			largest = max(largest, margins[i])
+		}
+	}
+	count, first := 0, 0
+	for i, margin := range slices.Backward(margins) {
+		if margin > 1e-7*largest {
+			count, first = count+1, i
+		}
+	}
+	return core.Refuse("separation: %s the response perfectly in %d of %d rows (such as %s), so the estimates would be infinite: drop the term, merge levels, or leave those rows out",
+		subject, count, len(margins), d.data.Where(first))
+}
+
+// checkGroups refuses a response that never varies within a group, where a random term
+// of one sign can fit it. Groups of one trial prove nothing, as they cannot vary.
+func checkGroups(data *core.Data, sides []side) error {
+	repeated := -1
+	for j := range len(data.Start) - 1 {
+		first, own := data.Start[j], sides[data.Start[j]:data.Start[j+1]]
+		if slices.Contains(own, neither) || slices.Contains(own, up) && slices.Contains(own, down) {
+			return nil
+		}
+		if repeated < 0 && (len(own) > 1 || data.Trials != nil && data.Trials[first] > 1) {
+			repeated = first
+		}
+	}
+	q := len(data.Random)
+	for u, term := range data.Random {
+		oneSign := repeated >= 0
+		for i := u; i < len(data.Z) && oneSign; i += q {
+			oneSign = data.Z[i]*data.Z[u] > 0
+		}
+		if oneSign {
+			return core.Refuse("separation: every group has only successes or only failures (such as that of %s), so the variance of the random term %q would be infinite: model one row a group, without random effects",
+				data.Where(repeated), term)
+		}
+	}
+	return nil
+}
