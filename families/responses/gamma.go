@@ -19,7 +19,8 @@ import (
 // The option shape fixes k. Otherwise it is estimated.
 func Gamma() core.Response { return gamma{} }
 
-// gamma keeps phi = (log k) and sums = (rows, Σ y/μ − 1 − log(y/μ)), or neither if k is fixed.
+// gamma keeps phi = (log 1/k), which is a log dispersion as log σ² is, and
+// sums = (rows, Σ y/μ − 1 − log(y/μ)). It has neither if k is fixed.
 type gamma struct {
 	core.BaseDistribution
 	fixed float64 // 0 when k is estimated
@@ -55,7 +56,7 @@ func (g gamma) shape(phi []float64) float64 {
 	if g.fixed != 0 {
 		return g.fixed
 	}
-	return boundedExp(max(phi[0], -300))
+	return boundedExp(max(-phi[0], -300))
 }
 
 func (g gamma) Evaluate(phi []float64, rows *core.Rows) {
@@ -107,7 +108,7 @@ func (gamma) Linearise(y, _ float64) (eta, weight float64) { return math.Log(y),
 // Start solves variance = 1/k + 1/2k², which is about that of log y.
 func (g gamma) Start(variance float64, phi []float64) {
 	if g.fixed == 0 {
-		phi[0] = math.Log((1 + math.Sqrt(1+2*variance)) / (2 * variance))
+		phi[0] = math.Log(2 * variance / (1 + math.Sqrt(1+2*variance)))
 	}
 }
 
@@ -139,12 +140,12 @@ func (g gamma) Update(phi, sums []float64, _ float64) {
 	for range steps {
 		shape *= gammaConstantSlope(shape) / deviance
 	}
-	phi[0] = math.Log(shape)
+	phi[0] = -math.Log(shape)
 }
 
 func (g gamma) Score(phi, sums, gradient []float64) {
 	if shape := g.shape(phi); g.fixed == 0 {
-		gradient[0] = shape * (sums[0]*gammaConstantSlope(shape) - sums[1])
+		gradient[0] = shape * (sums[1] - sums[0]*gammaConstantSlope(shape))
 	}
 }
 
@@ -157,7 +158,7 @@ func (g gamma) Restore(values, phi []float64) error {
 	case !(values[0] > 0):
 		return core.Refuse("shape must be positive, not %g", values[0])
 	}
-	phi[0] = math.Log(values[0])
+	phi[0] = -math.Log(values[0])
 	return nil
 }
 
