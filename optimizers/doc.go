@@ -1,0 +1,11 @@
+// Package optimizers fits a model to data: one ECM driver, the E-step and CM-step
+// strategies that it runs, acceleration, and the search for the best optimum.
+//
+// Most programs should use package specs, which compares models and describes the
+// result. Use this package to fit [core.Data] of your own, or to build on a fit:
+//
+//	problem, err := optimizers.NewProblem(data)
+//	solution, err := problem.Fit(ctx, model, optimizers.Settings{})
+//
+// Of ranef it imports only core and the packages below that.
+package optimizers

@@ -1,0 +1,127 @@
+// Package frame moves a problem into working coordinates, where no digits are lost
+// to a response near 1e9 or a year as a covariate, and moves results back.
+// It imports only core and core/numeric.
+package frame
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// Frame is a data set in working coordinates. The columns of X are orthogonal with
+// mean square one, as are those of Z. Columns that X and Z share come first in both,
+// and stay equal. Under a location response, Y is the least-squares residual over
+// its root mean square.
+type Frame struct {
+	Data *core.Data
+	// Basis is the q×q matrix that takes working effects to the user's.
+	Basis []float64
+	// Scale is the unit of the working response: 1 unless the response is a location.
+	Scale float64
+	// Exact says that the fixed effects alone fit the response to within rounding.
+	Exact bool
+
+	location bool
+	// The user's β is origin + fixedBasis·β.
+	origin, fixedBasis []float64
+	// logJacobian is the log determinant of fixedBasis.
+	logJacobian float64
+}
+
+// New puts data into working coordinates. It takes designs of any rank.
+func New(data *core.Data, location bool) *Frame {
+	rows, p, q := len(data.Y), len(data.Fixed), len(data.Random)
+	fixedOrder, randomOrder, shared := sharedFirst(data)
+	x := orthogonalise(data.X, rows, fixedOrder)
+	z := x.leading(shared)
+	if shared < q {
+		z = orthogonalise(data.Z, rows, randomOrder)
+	}
+	working := *data
+	working.X, working.Z = x.values, z.values
+	f := &Frame{Data: &working, Scale: 1, location: location, origin: make([]float64, p)}
+	if location {
+		residuals := slices.Clone(data.Y)
+		if data.Offset != nil {
+			numeric.AddScaled(residuals, -1, data.Offset)
+		}
+		coefficients, size := x.project(residuals, 1, p)
+		numeric.MulVec(f.origin, x.inUserOrder(fixedOrder, 1), coefficients)
+		if f.Exact = size == 0; !f.Exact {
+			f.Scale = size
+		}
+		working.Y, working.Offset = residuals, nil
+	}
+	f.fixedBasis, f.Basis = x.inUserOrder(fixedOrder, f.Scale), z.inUserOrder(randomOrder, f.Scale)
+	for i := range p {
+		f.logJacobian += math.Log(x.basis[i*p+i] * f.Scale)
+	}
+	return f
+}
+
+// sharedFirst orders the columns of X and of Z so that those with equal values lead.
+func sharedFirst(data *core.Data) (fixed, random []int, shared int) {
+	p, q := len(data.Fixed), len(data.Random)
+	equal := func(c, d int) bool {
+		for i := range data.Y {
+			if data.X[i*p+c] != data.Z[i*q+d] {
+				return false
+			}
+		}
+		return true
+	}
+	for d := range q {
+		for c := range p {
+			if !slices.Contains(fixed, c) && equal(c, d) {
+				fixed, random = append(fixed, c), append(random, d)
+				break
+			}
+		}
+	}
+	complete := func(order []int, n int) []int {
+		for c := range n {
+			if !slices.Contains(order[:len(fixed)], c) {
+				order = append(order, c)
+			}
+		}
+		return order
+	}
+	return complete(fixed, p), complete(random, q), len(fixed)
+}
+
+// Shift returns what must be added to a working log-likelihood of that many rows to
+// make it the user's.
+func (f *Frame) Shift(rows int, reml bool) float64 {
+	shift := -float64(rows) * math.Log(f.Scale)
+	if reml {
+		shift += f.logJacobian
+	}
+	return shift
+}
+
+// UserFixed returns working fixed effects in the user's units.
+func (f *Frame) UserFixed(beta []float64) []float64 {
+	fixed := make([]float64, len(beta))
+	numeric.MulVec(fixed, f.fixedBasis, beta)
+	numeric.AddScaled(fixed, 1, f.origin)
+	return fixed
+}
+
+// WorkingFixed is the inverse of UserFixed.
+func (f *Frame) WorkingFixed(beta, fixed []float64) {
+	inverse, _ := numeric.Inverse(f.fixedBasis, len(beta))
+	change := slices.Clone(fixed)
+	numeric.AddScaled(change, -1, f.origin)
+	numeric.MulVec(beta, inverse, change)
+}
+
+// Rescale takes a response's parameters to the user's units for a direction of 1,
+// and back for −1.
+func (f *Frame) Rescale(phi []float64, direction float64) {
+	if f.location {
+		phi[0] += 2 * direction * math.Log(f.Scale)
+	}
+}

@@ -1,0 +1,224 @@
+package search
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/driver"
+)
+
+const (
+	// rough is the gain at which a run is close enough to its optimum to be ranked.
+	rough = 1e-4
+	// worthwhile is the least gain that makes a move a success.
+	worthwhile = 1e-3
+	// guessed is the most groups whose effects a law is shown for its start.
+	guessed = 512
+)
+
+// chain is one independent run of the search.
+type chain struct {
+	*Search
+	ctx     context.Context
+	threads int
+	source  *rand.Rand
+	err     error
+
+	site   *Site
+	engine *driver.Engine
+	// earlier counts the E-steps on sites that the chain has left.
+	earlier int
+	// best is the optimum reached, by a run with that status and trace.
+	best, trial  *driver.Point
+	status       core.Status
+	trace, spare []float64
+	// first is the theta that the chain started from.
+	first []float64
+	guide guide
+}
+
+func (c *chain) steps() int { return c.earlier + c.engine.Steps }
+
+// enter moves the chain to a site, where it has no optimum yet. The trial is its last one.
+func (c *chain) enter(site *Site) error {
+	engine, err := c.NewEngine(site, c.Masses, c.threads)
+	if err != nil {
+		return err
+	}
+	if c.trial = engine.NewPoint(); c.engine != nil {
+		c.earlier = c.steps()
+		c.trial.Set(c.best)
+	}
+	c.site, c.engine, c.best, c.status, c.guide = site, engine, engine.NewPoint(), core.NotFinite, guide{}
+	return nil
+}
+
+// explore runs the chain from fresh starts.
+func (c *chain) explore(index int) error {
+	c.source = numeric.NewRand(c.Seed, c.Masses, index)
+	site := c.Whole
+	if c.sampled() {
+		groups := c.source.Perm(len(site.Data.Groups))[:c.Sample]
+		slices.Sort(groups)
+		var err error
+		if site, err = c.NewSite(site.Data.Select(groups)); err != nil {
+			return err
+		}
+	}
+	if err := c.enter(site); err != nil {
+		return err
+	}
+	racers := 1
+	if c.Starts == 0 && c.Traits.Points > 0 {
+		racers = int(T("racers", 4))
+	}
+	for racer := range racers {
+		c.start(index*racers + racer)
+		c.attempt()
+	}
+	if c.Starts == 0 {
+		c.improve(c.patience())
+	}
+	if site != c.Whole {
+		// A sample that can be fitted exactly says nothing of the whole.
+		failed := c.status == core.Unbounded || math.IsNaN(c.best.LogLik)
+		if err := c.enter(c.Whole); err != nil {
+			return err
+		}
+		if failed {
+			c.start(index)
+		}
+		c.attempt()
+		c.improve(0)
+	}
+	return c.engine.Law.Err()
+}
+
+// resume runs the chain from a known fit.
+func (c *chain) resume(index int, known Start) error {
+	c.source = numeric.NewRand(c.Seed, c.Masses, -1-index)
+	if err := c.enter(c.Whole); err != nil {
+		return err
+	}
+	c.start(0)
+	c.trial.Set(&driver.Point{State: known.State})
+	if known.Masses != c.Masses {
+		other, err := c.NewEngine(c.Whole, known.Masses, 1)
+		if err != nil {
+			return err
+		}
+		masses := massesOf(other, known.Theta)
+		masses.resize(c.Masses)
+		masses.place(c.engine, known.Theta, c.trial)
+	}
+	c.attempt()
+	if c.sampled() {
+		c.improve(0)
+	} else if c.Starts == 0 {
+		c.improve(c.patience())
+	}
+	return c.engine.Law.Err()
+}
+
+// start fills the trial with starting values.
+func (c *chain) start(attempt int) {
+	own, q := c.site.own(), c.engine.Q
+	copy(c.trial.Beta, own.beta)
+	guess := core.Guess{Attempt: attempt, Seed: c.source.Uint64(), Covariance: make([]float64, q*q)}
+	if attempt > 0 && c.Traits.Points > 0 && c.movesFixed() {
+		c.shakeFixed(c.trial.Beta)
+	}
+	groups := c.source.Perm(own.n)[:min(own.n, guessed)]
+	guess.Effects = make([]float64, len(groups)*q)
+	for i, j := range groups {
+		effect := guess.Effects[i*q : (i+1)*q]
+		own.effect(effect, j, c.trial.Beta)
+		numeric.AddOuter(guess.Covariance, 1/float64(len(groups)), effect, effect)
+	}
+	for r := range q {
+		guess.Covariance[r*q+r] += own.within / 100
+	}
+	variance := own.within
+	if c.Traits.Points > 0 {
+		variance += (own.total - own.within) / float64(4*c.Traits.Points)
+	}
+	c.engine.Response.Start(variance, c.trial.Phi)
+	c.engine.Law.Start(&guess, c.trial.Theta)
+	c.engine.Centre(c.trial)
+	c.first = append(c.first[:0], c.trial.Theta...)
+}
+
+// attempt climbs from the trial, and keeps the outcome if it is the best yet.
+func (c *chain) attempt() (kept bool) {
+	if c.status == core.Unbounded {
+		return false
+	}
+	limits, first := c.Limits, math.IsNaN(c.best.LogLik)
+	if c.Starts == 0 && (!c.Traits.Gaussian || c.site != c.Whole) {
+		limits.Rough = rough
+	}
+	if !first {
+		limits.Hope, limits.Target = T("hope", 6), c.best.LogLik+worthwhile
+	}
+	var status core.Status
+	status, c.spare = c.engine.Run(c.ctx, c.trial, limits, c.spare[:0])
+	if kept = first || status == core.Unbounded || c.trial.LogLik > limits.Target; kept {
+		c.best, c.trial, c.trace, c.spare = c.trial, c.best, c.spare, c.trace
+		c.status, c.guide.fresh = status, false
+	}
+	return kept
+}
+
+// patience is the number of moves that may fail in a row before a chain ends.
+func (c *chain) patience() int {
+	moves := 0.0
+	switch {
+	case c.Traits.Points > 0 && c.Traits.Movable:
+		moves = T("patience", 12) * float64(c.Masses)
+	case c.Traits.Points > 0 && c.movesFixed():
+		moves = 6
+	case c.Traits.Movable && c.Masses > 1:
+		moves = 2 * float64(c.Masses)
+	}
+	return int(math.Ceil(moves * math.Sqrt(c.Effort)))
+}
+
+// improve is the local search. When random moves have run out of patience, it tries
+// a mass where the gradient function says that one is missing.
+func (c *chain) improve(patience int) {
+	alive := func() bool {
+		return c.ctx.Err() == nil && c.engine.Law.Err() == nil && (c.status == core.Converged || c.status == core.LikelihoodFell)
+	}
+	for again := true; again && alive(); again = alive() && c.fillGap() {
+		for failures := 0; failures < patience && alive(); failures++ {
+			if c.propose(); c.attempt() {
+				failures = -1
+			}
+		}
+	}
+}
+
+// fillGap tries the masses that are least needed at the peak of the gradient function.
+func (c *chain) fillGap() (improved bool) {
+	if c.Traits.Points == 0 || !c.Traits.Movable {
+		return false
+	}
+	peak, height := newGradient(c.engine, c.Kernel, c.best).peak(c.site.own(), 1)
+	if !(height > 0) {
+		return false
+	}
+	c.survey()
+	for _, victim := range c.guide.leastNeeded(2) {
+		masses := c.guide.masses.clone()
+		masses.move(victim, peak, 0.3/float64(c.Masses))
+		c.trial.Set(c.best)
+		if masses.place(c.engine, c.best.Theta, c.trial); c.attempt() {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,106 @@
+package optimizers
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/frame"
+)
+
+// Problem is a data set that models can be fitted to. It keeps the work that they
+// share, and is safe for concurrent use.
+type Problem struct {
+	data *core.Data
+	// longest is the number of rows in the longest group.
+	longest int
+
+	lock     sync.Mutex
+	frames   map[bool]*frame.Frame
+	prepared map[preparation]core.Prepared
+}
+
+// preparation identifies what an E-step made of the data.
+type preparation struct {
+	estep    string
+	location bool
+	setup    core.Setup
+}
+
+// NewProblem returns the problem of a data set, or refuses data that no model can be fitted to.
+func NewProblem(data *core.Data) (*Problem, error) {
+	p, err := newProblem(data)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(data.Groups) < 2:
+		return nil, core.Refuse("the data have only one group (%q), so random effects cannot be told from fixed ones: give two groups or more", data.Groups[0])
+	case data.Trials == nil && slices.Min(data.Y) == slices.Max(data.Y):
+		return nil, core.Refuse("the response is constant (every row has %g), so there is nothing to fit: check the formula's left side", data.Y[0])
+	}
+	return p, nil
+}
+
+// newProblem checks only that the data hang together.
+func newProblem(data *core.Data) (*Problem, error) {
+	rows, groups := len(data.Y), len(data.Groups)
+	optional := func(column []float64) bool { return column == nil || len(column) == rows }
+	switch {
+	case rows == 0 || groups == 0 || len(data.Random) == 0:
+		return nil, core.Refuse("the data need at least one row, one group and one random term")
+	case len(data.X) != rows*len(data.Fixed) || len(data.Z) != rows*len(data.Random) || !optional(data.Trials) || !optional(data.Offset):
+		return nil, core.Refuse("X, Z, Trials and Offset must have a row for each of the %d responses", rows)
+	case len(data.Start) != groups+1 || data.Start[0] != 0 || data.Start[groups] != rows:
+		return nil, core.Refuse("Start must run from 0 to %d, with one entry more than there are groups", rows)
+	}
+	p := &Problem{data: data, frames: map[bool]*frame.Frame{}, prepared: map[preparation]core.Prepared{}}
+	for j, group := range data.Groups {
+		size := data.Start[j+1] - data.Start[j]
+		if p.longest = max(p.longest, size); size < 1 {
+			return nil, core.Refuse("group %q has no rows: leave it out", group)
+		}
+	}
+	return p, checkFinite(data)
+}
+
+// checkFinite refuses values that are not numbers, or whose squares would not be.
+func checkFinite(data *core.Data) error {
+	const largest = 1e140
+	for _, column := range [][]float64{data.Y, data.Trials, data.Offset, data.X, data.Z} {
+		for i, v := range column {
+			if !(v > -largest && v < largest) {
+				where := data.Where(i / (len(column) / len(data.Y)))
+				if numeric.Finite(v) {
+					return core.Refuse("%s: the value %g is too large to compute with: rescale its column", where, v)
+				}
+				return core.Refuse("%s: %g is not a finite number: mend the row or leave it out", where, v)
+			}
+		}
+	}
+	return nil
+}
+
+func (p *Problem) frame(location bool) *frame.Frame {
+	p.lock.Lock()
+	defer p.lock.Unlock()
+	if p.frames[location] == nil {
+		p.frames[location] = frame.New(p.data, location)
+	}
+	return p.frames[location]
+}
+
+func (p *Problem) prepare(estep core.EStep, location bool, setup core.Setup) (core.Prepared, error) {
+	data, key := p.frame(location).Data, preparation{estep.Info().Name, location, setup}
+	key.setup.Threads = 0
+	p.lock.Lock()
+	defer p.lock.Unlock()
+	if p.prepared[key] == nil {
+		prepared, err := estep.Prepare(data, setup)
+		if err != nil {
+			return nil, err
+		}
+		p.prepared[key] = prepared
+	}
+	return p.prepared[key], nil
+}

@@ -1,0 +1,130 @@
+package optimizers
+
+import (
+	"cmp"
+	"math"
+	"reflect"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/search"
+)
+
+func sameOptions(a, b core.Options) bool { return len(a)+len(b) == 0 || reflect.DeepEqual(a, b) }
+
+func sameFamily(a, b core.Model) bool {
+	return a.Family.Info().Name == b.Family.Info().Name && sameOptions(a.FamilyOptions, b.FamilyOptions)
+}
+
+func sameResponse(a, b core.Model) bool {
+	return a.Response.Info().Name == b.Response.Info().Name && sameOptions(a.ResponseOptions, b.ResponseOptions)
+}
+
+func sameModel(a, b core.Model) bool {
+	return sameFamily(a, b) && sameResponse(a, b) && a.REML == b.REML && (a.Masses == b.Masses || !a.Family.Info().Masses)
+}
+
+// below says whether another fit is higher by more than rounding.
+func (s *Solution) below(other *Solution) bool {
+	return other.LogLik > s.LogLik+max(1e-11*(1+math.Abs(s.LogLik)), 32*s.point.Noise)
+}
+
+// above returns the higher fits that s's model may contain.
+func (s *Solution) above(others []*Solution) []*Solution {
+	return serving(slices.Clone(others), func(other *Solution) bool {
+		return s.below(other) && !(sameFamily(s.Model, other.Model) && other.Masses > s.Model.Masses)
+	})
+}
+
+// nextLarger returns the fit of s's family and response with the fewest masses beyond s's.
+func (s *Solution) nextLarger(others []*Solution) (next *Solution) {
+	for _, other := range others {
+		if sameFamily(s.Model, other.Model) && sameResponse(s.Model, other.Model) && other.Masses > s.Model.Masses &&
+			(next == nil || other.Masses < next.Masses) {
+			next = other
+		}
+	}
+	return next
+}
+
+// starts turns the highest of other fits into starts for this model, where it can.
+func (b *binding) starts(others []*Solution) (starts []search.Start) {
+	most := 1
+	switch {
+	case b.traits.Gaussian:
+		// Its one run from a fresh start is the cheaper, and cannot be stuck at a zero variance.
+		return nil
+	case b.traits.Points == 0:
+		most = 3
+	}
+	others = slices.Clone(others)
+	slices.SortStableFunc(others, func(x, y *Solution) int { return cmp.Compare(y.LogLik, x.LogLik) })
+	contained := 0
+	for _, other := range others {
+		start, ok := b.start(other)
+		if larger := start.Masses > b.model.Masses; ok && !larger {
+			starts, contained = append(starts, start), contained+1
+		} else if ok && other.Masses == nearestAbove(b.model, others) {
+			starts = append(starts, start)
+		}
+		if contained == most {
+			break
+		}
+	}
+	return starts
+}
+
+// nearestAbove returns the fewest masses beyond a model's that a fit of its family has.
+func nearestAbove(model core.Model, others []*Solution) int {
+	if next := (&Solution{Model: model}).nextLarger(others); next != nil {
+		return next.Masses
+	}
+	return 0
+}
+
+// start expresses another fit as parameters of this model.
+func (b *binding) start(other *Solution) (start search.Start, ok bool) {
+	data, theirs := b.problem.data, other.binding.problem.data
+	if !slices.Equal(data.Fixed, theirs.Fixed) || !slices.Equal(data.Random, theirs.Random) {
+		return start, false
+	}
+	start.Masses = b.model.Masses
+	own := sameFamily(b.model, other.Model) && (b.traits.Movable || other.Masses == b.model.Masses)
+	if own {
+		start.Masses = other.Masses
+	}
+	law, err := b.law(start.Masses)
+	if err != nil {
+		return start, false
+	}
+	start.State = b.newState(law)
+	if own {
+		ok = law.Restore(other.Parameters.Family, start.Theta) == nil
+	} else {
+		ok = law.Embed(other.fitted(), start.Theta)
+	}
+	if sameResponse(b.model, other.Model) {
+		ok = ok && b.response.Restore(other.Parameters.Response, start.Phi) == nil
+	} else {
+		ok = ok && b.response.Embed(other.Model.Response.Info().Name, other.ResponseTraits().Names, other.Parameters.Response, start.Phi)
+	}
+	b.frame.Rescale(start.Phi, -1)
+	b.frame.WorkingFixed(start.Beta, other.Parameters.Fixed)
+	return start, ok
+}
+
+func (b *binding) newState(law core.Law) core.State {
+	return core.State{
+		Beta:  make([]float64, len(b.problem.data.Fixed)),
+		Phi:   make([]float64, b.response.Traits().Parameters),
+		Theta: law.Traits().NewTheta(),
+	}
+}
+
+func (s *Solution) fitted() *core.Fitted {
+	return &core.Fitted{
+		Family: s.Model.Family.Info().Name, Options: s.Model.FamilyOptions,
+		Names: s.traits.Names, Values: s.Parameters.Family, Covariance: s.Parameters.Covariance,
+		At: s.At, Weights: s.Weights,
+	}
+}

@@ -1,0 +1,70 @@
+package optimizers
+
+import (
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/rows"
+	"github.com/ranef-project/ranef/optimizers/internal/summary"
+)
+
+// ESteps returns the built-in E-steps, the fastest first.
+func ESteps() []core.EStep {
+	return []core.EStep{
+		summary.New(),
+		rows.New(),
+	}
+}
+
+// CMSteps returns the built-in CM-steps, the fastest first.
+func CMSteps() []core.CMStep { return []core.CMStep{joint{}, ecm{}, multicycle{}} }
+
+// joint solves for β and all the masses at once. The two are strongly tied whenever a
+// term is both fixed and random, so it takes far fewer cycles than updating them in turn.
+type joint struct{}
+
+func (joint) Info() core.Info {
+	return core.Info{Name: "joint", Summary: "fixed effects and masses in one solve"}
+}
+
+func (joint) Supports(law core.Traits) bool {
+	return law.Points > 0 && len(law.Links) > 0 || law.Points == 0 && law.Transforms
+}
+
+func (joint) Period() int { return 1 }
+
+func (joint) Step(_ int, blocks core.Blocks) { blocks.Joint() }
+
+// ecm is the expectation–conditional maximisation of Meng and Rubin (1993).
+type ecm struct{}
+
+func (ecm) Info() core.Info {
+	return core.Info{Name: "ecm", Summary: "every block once after each E-step"}
+}
+
+func (ecm) Supports(core.Traits) bool { return true }
+
+func (ecm) Period() int { return 1 }
+
+func (ecm) Step(_ int, blocks core.Blocks) {
+	blocks.Fixed()
+	blocks.Law()
+}
+
+// multicycle is the algorithm of Nguyen and McLachlan (2016, section 2.1).
+type multicycle struct{}
+
+func (multicycle) Info() core.Info {
+	return core.Info{Name: "multicycle", Summary: "the paper's: fixed effects on even cycles, masses on odd ones"}
+}
+
+func (multicycle) Supports(core.Traits) bool { return true }
+
+func (multicycle) Period() int { return 2 }
+
+func (multicycle) Step(cycle int, blocks core.Blocks) {
+	if cycle%2 == 0 {
+		blocks.Fixed()
+		blocks.Weights()
+	} else {
+		blocks.Law()
+	}
+}
