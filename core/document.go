@@ -25,6 +25,8 @@ type Document struct {
 	// Skipped lists the models of the comparison that have no fit.
 	Skipped []Skipped `json:"skipped,omitempty"`
 
+	// Design rebuilds the fit's columns from new rows.
+	Design Design `json:"design"`
 	// Settings is the spec that made the document, with its defaults filled in.
 	Settings map[string]any `json:"settings"`
 }

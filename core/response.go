@@ -27,7 +27,8 @@ type ResponseTraits struct {
 	// Minorises says that the quadratic of [Rows] never lies above the log density.
 	// Without it, a step that lowers the likelihood is halved.
 	Minorises bool
-	// LogConcave says that the log density is smooth and concave in η, as quadrature needs.
+	// LogConcave says that the log density is smooth and concave in η, and that
+	// [Rows.Weight] is minus its second derivative. Quadrature needs that.
 	LogConcave bool
 	// Kinked says that the log density has a corner, and so no observed information.
 	Kinked bool
@@ -53,8 +54,9 @@ type Rows struct {
 }
 
 // Distribution is the mathematics of a response. Its estimated parameters travel
-// in phi, as unconstrained coordinates: any finite phi is valid. It must be safe
-// for concurrent use.
+// in phi, as unconstrained coordinates: any finite phi is valid. The first, if there
+// is one, is the log of a dispersion, which falls without end when the fit is exact.
+// It must be safe for concurrent use.
 //
 // Embed [BaseDistribution], which supplies the methods that a response without
 // parameters can leave out.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
+	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
 // ErrUnbounded marks the error of a model whose likelihood has no maximum.
@@ -51,7 +52,7 @@ func (b *binding) checkIdentified() error {
 	case b.frame.Exact:
 		return fmt.Errorf("%w: the fixed effects fit the response exactly, so the error variance is zero: check that the response is not among the terms", ErrUnbounded)
 	}
-	return nil
+	return separation.Check(data, response)
 }
 
 // fitContained fits the smaller models that the law names, unless they are among the earlier fits.

@@ -2,16 +2,14 @@ package optimizers
 
 import (
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/quadrature"
 	"github.com/ranef-project/ranef/optimizers/internal/rows"
 	"github.com/ranef-project/ranef/optimizers/internal/summary"
 )
 
 // ESteps returns the built-in E-steps, the fastest first.
 func ESteps() []core.EStep {
-	return []core.EStep{
-		summary.New(),
-		rows.New(),
-	}
+	return []core.EStep{summary.New(), rows.New(), quadrature.New()}
 }
 
 // CMSteps returns the built-in CM-steps, the fastest first.

@@ -13,9 +13,6 @@ const (
 	// running is the status of a run that has not stopped.
 	running core.Status = ""
 
-	// collapsed is the log σ², in units of the least-squares residuals, below which
-	// the fit is exact to within rounding, and the likelihood has no bound.
-	collapsed = -28
 	// slack is the relative fall that rounding may explain.
 	slack = 1e-10
 	// halvings is how often a step that lowers an approximate E-step's likelihood is halved.
@@ -34,6 +31,10 @@ type Limits struct {
 	// Hope, when positive, abandons a run that is further below Target than Hope times its last gain.
 	Hope, Target float64
 }
+
+// collapsed says whether the response's dispersion is so small that the fit is exact
+// to within rounding, and the likelihood has no bound.
+func (p *Point) collapsed() bool { return len(p.Phi) > 0 && p.Phi[0] < -28 }
 
 // run is the state of one climb.
 type run struct {
@@ -80,7 +81,7 @@ func (r *run) record() {
 
 func (r *run) checkLimits() {
 	switch {
-	case r.ResponseTraits.Location && r.best.Phi[0] < collapsed:
+	case r.best.collapsed():
 		r.status = core.Unbounded
 	case len(r.trace) >= r.Cycles:
 		r.status = core.IterationLimit
@@ -125,7 +126,7 @@ func (r *run) cycle(cycle int) {
 	next, length := r.spare[0], 1.0
 	for range halvings {
 		r.maximise(cycle, length, r.best, next)
-		if r.ResponseTraits.Location && next.Phi[0] < collapsed {
+		if next.collapsed() {
 			r.stop(core.Unbounded)
 			return
 		}
