@@ -3,7 +3,6 @@ package plugins_test
 import (
 	"reflect"
 	"slices"
-	"strconv"
 	"testing"
 
 	"github.com/ranef-project/ranef/core"
@@ -11,9 +10,8 @@ import (
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/npml"
-	"github.com/ranef-project/ranef/families/responses"
-	"github.com/ranef-project/ranef/optimizers"
 	"github.com/ranef-project/ranef/plugins"
+	"github.com/ranef-project/ranef/plugins/internal/plugintest"
 )
 
 // manyGroups returns likelihoods in one random term that fill 6.4 MB, as do their
@@ -48,55 +46,34 @@ func TestLargeMessages(t *testing.T) {
 	}
 }
 
-// simulate returns groups with a normal random intercept and slope.
-func simulate(groups, rows int) *core.Data {
-	terms, source := []string{"(Intercept)", "x"}, numeric.NewRand(1)
-	data := &core.Data{Fixed: terms, Random: terms, Start: []int{0}}
-	for j := range groups {
-		intercept, slope := 1+2*source.NormFloat64(), source.NormFloat64()
-		for range rows {
-			x := source.NormFloat64()
-			data.X, data.Y = append(data.X, 1, x), append(data.Y, intercept+slope*x+source.NormFloat64())
-		}
-		data.Groups, data.Start = append(data.Groups, strconv.Itoa(j)), append(data.Start, len(data.Y))
-	}
-	data.Z = data.X
-	return data
-}
-
-func solve(t testing.TB, data *core.Data, model core.Model) (*optimizers.Solution, error) {
-	problem, err := optimizers.NewProblem(data)
-	if err != nil {
-		t.Fatal(err)
-	}
-	model.Response = responses.Normal()
-	return problem.Fit(t.Context(), model, optimizers.Settings{Trace: true})
-}
-
-// fit returns the numbers of a fit.
-func fit(t testing.TB, data *core.Data, family core.Family, masses int) any {
-	solution, err := solve(t, data, core.Model{Family: family, Masses: masses})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return []any{solution.Status, solution.LogLik, solution.Parameters, solution.Trace}
-}
-
 func TestFitsAreTheSameToTheBit(t *testing.T) {
-	served, data := open(t.Context(), t, plugins.Options{}), simulate(30, 5)
-	for _, family := range []core.Family{msnpml.New(), npml.New(), normal.New()} {
-		got, want := fit(t, data, find(t, served, family.Info().Name), 2), fit(t, data, family, 2)
-		if !reflect.DeepEqual(got, want) {
-			t.Errorf("%s: got %v, want %v", family.Info().Name, got, want)
-		}
+	served, data := open(t.Context(), t, plugins.Options{}), plugintest.Simulate(30, 2)
+	for _, family := range builtins() {
+		plugintest.Compare(t, data, 2, family, find(t, served, family.Info().Name))
 	}
 }
 
 func TestAFaultEndsAFit(t *testing.T) {
-	family, data := find(t, open(t.Context(), t, plugins.Options{}), "faulty"), simulate(30, 5)
-	data.Random, data.Z = data.Random[:1], slices.Repeat([]float64{1}, len(data.Y))
-	for _, test := range [][2]string{{"nan", "returned NaN"}, {"exit", "crashed"}} {
-		_, err := solve(t, data, core.Model{Family: family, FamilyOptions: core.Options{"fault": test[0]}})
-		wantError(t, err, test[1])
+	family, data := find(t, open(t.Context(), t, plugins.Options{}), "faulty"), plugintest.Simulate(30, 1)
+	for _, test := range []struct{ fault, want string }{{"nan", "returned NaN"}, {"exit", "crashed"}} {
+		_, err := plugintest.Fit(t, data, core.Model{Family: family, FamilyOptions: core.Options{"fault": test.fault}})
+		wantError(t, err, test.want)
+	}
+}
+
+func BenchmarkOverhead(b *testing.B) {
+	served := open(b.Context(), b, plugins.Options{})
+	for _, family := range []core.Family{msnpml.New(), npml.New()} {
+		plugintest.Overhead(b, family, find(b, served, family.Info().Name))
+	}
+}
+
+// BenchmarkRoundTrip times what a cycle asks of a plugin.
+func BenchmarkRoundTrip(b *testing.B) {
+	law := bind(b, find(b, open(b.Context(), b, plugins.Options{}), "msnpml"), nil, "x")
+	theta, ones := []float64{0.5, 0.5, 1, 2}, slices.Repeat([]float64{1}, 4)
+	stats := &core.Statistics{Groups: 4, Counts: ones, Linear: ones, Quadratic: ones}
+	for b.Loop() {
+		law.Update(theta, stats)
 	}
 }

@@ -12,7 +12,9 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/families/normalmix"
 	"github.com/ranef-project/ranef/families/npml"
+	"github.com/ranef-project/ranef/families/skewt"
 	"github.com/ranef-project/ranef/plugins"
 )
 
@@ -26,7 +28,7 @@ func TestMain(m *testing.M) {
 	case "":
 		os.Exit(m.Run())
 	case "serve":
-		plugins.Serve(msnpml.New(), npml.New(), normal.New(), echo{}, faulty{})
+		plugins.Serve(append(builtins(), echo{}, faulty{})...)
 	case "empty":
 		plugins.Serve()
 	case "print":
@@ -39,6 +41,10 @@ func TestMain(m *testing.M) {
 	case "host":
 		host(argument)
 	}
+}
+
+func builtins() []core.Family {
+	return []core.Family{msnpml.New(), npml.New(), normal.New(), normalmix.New(), skewt.New()}
 }
 
 // host opens a plugin, says so, and waits to be killed.
