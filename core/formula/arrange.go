@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/table"
 )
 
@@ -80,7 +81,7 @@ func groupRows(groups table.Values, skip []bool) *core.Data {
 			d.Groups, d.Start = append(d.Groups, groups.Levels[code]), append(d.Start, rows)
 		}
 	}
-	d.Source = make([]int32, rows, rows+len(unlabelled))
+	d.Source = bulk.Make[int32](rows + len(unlabelled))[:rows]
 	for row, code := range groups.Codes {
 		if code >= 0 && !skip[row] {
 			d.Source[next[code]] = int32(row)
@@ -157,7 +158,7 @@ func gather[T float64 | int32](values []T, rows []int32) []T {
 	if values == nil {
 		return nil
 	}
-	out := make([]T, len(rows))
+	out := bulk.Make[T](len(rows))
 	inParallel(len(rows), func(from, to int) {
 		for i := from; i < to; i++ {
 			if x := values[rows[i]]; x != 0 { // −0 sorts with 0, so it must become 0

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 )
 
 // polynomials evaluates a call of scale or poly at x. Its basis is learnt from
@@ -21,13 +22,13 @@ func (f *frame) polynomials(n *node, x []float64, degree int, learn func() (core
 		if basis, err = learn(); err != nil {
 			return nil, err
 		}
-		f.design.Bases[n.String()] = basis
+		put(&f.design.Bases, n.String(), basis)
 	}
 	if len(basis.Centers) != degree || len(basis.Scales) != degree || slices.Contains(basis.Scales, 0) || basis.Factor == 0 {
 		return nil, damaged("the basis of %s is missing or wrong", n)
 	}
 	columns := make([][]float64, degree)
-	previous, current, coupling := make([]float64, len(x)), filled(len(x), basis.Factor), 0.0
+	previous, current, coupling := bulk.Make[float64](len(x)), bulk.Fill(len(x), basis.Factor), 0.0
 	for k := range columns {
 		columns[k] = recur(x, current, previous, basis.Centers[k], coupling)
 		for i := range columns[k] {
@@ -40,7 +41,7 @@ func (f *frame) polynomials(n *node, x []float64, degree int, learn func() (core
 
 // recur returns (x − center)·current − coupling·previous.
 func recur(x, current, previous []float64, center, coupling float64) []float64 {
-	next := make([]float64, len(x))
+	next := bulk.Make[float64](len(x))
 	for i := range next {
 		next[i] = (x[i]-center)*current[i] - coupling*previous[i]
 	}
@@ -85,7 +86,7 @@ func polyBasis(n *node, x []float64, degree int) (core.Basis, error) {
 		return core.Basis{}, core.Refuse("%s needs more than %d distinct values, and has %d; lower the degree", n, degree, len(distinct))
 	}
 	basis := core.Basis{Factor: 1 / math.Sqrt(float64(len(x)))}
-	previous, current, coupling := make([]float64, len(x)), filled(len(x), basis.Factor), 0.0
+	previous, current, coupling := bulk.Make[float64](len(x)), bulk.Fill(len(x), basis.Factor), 0.0
 	middle := mean(x)
 	for range degree {
 		shift := 0.0

@@ -34,7 +34,7 @@ type Built struct {
 // Build turns a table into the data of a fit. It drops the rows with missing
 // values, and the fixed columns that add nothing to those before them.
 func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
-	design := core.Design{Formula: f.text, Levels: map[string][]string{}, Bases: map[string]core.Basis{}, DateOrders: map[string]string{}}
+	design := core.Design{Formula: f.text}
 	fr := &frame{formula: f, table: t, design: &design, learning: true, baselines: o.Baselines, warnings: t.Warnings()}
 	fixed, random, err := fr.evaluate()
 	if err != nil {
@@ -49,6 +49,7 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	if !sameColumns(fixed, random) {
 		fixed = fr.dropRedundant(fixed)
 	}
+	fr.warnOfTwins(f.Group(), fr.data.Groups)
 	fr.fillMatrices(fixed, random)
 	design.Fixed, design.Random = fr.data.Fixed, fr.data.Random
 	return &Built{Data: fr.data, Design: design, DroppedRows: t.Len() - fr.rows(), Warnings: fr.warnings}, nil

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 )
 
 // numbers evaluates an expression that Parse has checked. The result may be an
@@ -21,7 +22,7 @@ func (f *frame) numbers(n *node, r reading) ([]float64, error) {
 		return values.Numbers, nil
 	case n.kind == number:
 		value, _ := constant(n)
-		return filled(f.rows(), value.value), nil
+		return bulk.Fill(f.rows(), value.value), nil
 	case n.kind == brackets || n.is(call, "I"):
 		return f.numbers(n.operands[0], r)
 	case labelTest(n) != nil:
@@ -64,7 +65,7 @@ func (f *frame) applyFunction(n *node, x []float64) ([]float64, error) {
 }
 
 func each(x []float64, function func(float64) float64) []float64 {
-	out := make([]float64, len(x))
+	out := bulk.Make[float64](len(x))
 	for i, v := range x {
 		out[i] = function(v)
 	}
@@ -81,7 +82,7 @@ func combine(sign string, x, y []float64) []float64 {
 			return indicator(test(a, b))
 		}
 	}
-	out := make([]float64, len(x))
+	out := bulk.Make[float64](len(x))
 	for i := range out {
 		out[i] = operation(x[i], y[i])
 	}
@@ -102,7 +103,7 @@ func (f *frame) compareLabels(n *node) ([]float64, error) {
 	if level < 0 && f.learning {
 		return nil, core.Refuse("%s: column %q has no level %q; %s", n, column, label, suggestLevel(label, values.Levels))
 	}
-	out := filled(f.rows(), math.NaN())
+	out := bulk.Fill(f.rows(), math.NaN())
 	for row, code := range values.Codes {
 		if code >= 0 {
 			out[row] = indicator((int(code) == level) == (n.text == "=="))

@@ -6,7 +6,10 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
 	"github.com/ranef-project/ranef/core/table"
 )
@@ -40,14 +43,14 @@ func (f *frame) labels(n *node, r reading) (_ table.Values, isFactor bool, err e
 	distinct := slices.Compact(slices.Sorted(slices.Values(x)))
 	levels := make([]string, len(distinct))
 	for i, v := range distinct {
-		levels[i] = formatNumber(v)
+		levels[i] = formatNumber(v + 0) // −0 + 0 is 0
 	}
 	return code(x, distinct, levels), true, nil
 }
 
 // code gives each number its place among the sorted distinct ones.
 func code(x, distinct []float64, levels []string) table.Values {
-	values := table.Values{Levels: levels, Codes: filled(len(x), int32(-1))}
+	values := table.Values{Levels: levels, Codes: bulk.Fill(len(x), int32(-1))}
 	for row, v := range x {
 		if !math.IsNaN(v) {
 			level, _ := slices.BinarySearch(distinct, v)
@@ -86,6 +89,34 @@ func (f *frame) learnLevels(n *node, values table.Values) ([]string, error) {
 		levels = slices.Concat(levels[baseline:baseline+1], levels[:baseline], levels[baseline+1:])
 	}
 	return levels, nil
+}
+
+func (f *frame) warnOfLevels(n *node, levels []string) {
+	const many = 10
+	switch {
+	case len(levels) == 1:
+		f.warn("%s has the one level %q, so its contrasts were dropped", n, cell.Clip(levels[0]))
+	case n.kind == name && len(levels) > many && len(levels) > f.rows()/2:
+		f.warn("%s is text, such as %q, so it is a factor with %d levels; if it should be a number, correct its cells", n, cell.Clip(levels[0]), len(levels))
+	}
+	f.warnOfTwins(n.String(), levels)
+}
+
+// warnOfTwins points out two labels that differ only in case, width, spacing or
+// a final full stop. Long lists of labels were made by a program, and are let be.
+func (f *frame) warnOfTwins(column string, labels []string) {
+	if len(labels) > maxLevels {
+		return
+	}
+	seen := make(map[string]string, len(labels))
+	for _, label := range labels {
+		key := strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(strings.TrimSuffix(label, ".")))), " ")
+		if twin, ok := seen[key]; ok {
+			f.warn("%s has both %q and %q, which count as different; make them the same if one is a slip", column, cell.Clip(twin), cell.Clip(label))
+			return
+		}
+		seen[key] = label
+	}
 }
 
 // respell writes 8.0 and 8,0 as 8, if all levels are numbers. Whole numbers stay
@@ -144,8 +175,8 @@ func namesFactor(key string, n *node) bool {
 // recode gives each row its place among the levels, and refuses a label that has none.
 func (f *frame) recode(n *node, values table.Values, levels []string) ([]int32, error) {
 	const unseen = -2
-	places := filled(len(values.Levels), int32(unseen))
-	codes := filled(len(values.Codes), int32(-1))
+	places := bulk.Fill(len(values.Levels), int32(unseen))
+	codes := bulk.Fill(len(values.Codes), int32(-1))
 	for row, code := range values.Codes {
 		if code < 0 {
 			continue

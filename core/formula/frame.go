@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
 	"github.com/ranef-project/ranef/core/table"
 )
@@ -53,7 +54,7 @@ func (f *frame) readInputs() error {
 			return err
 		}
 		if f.learning && values.DateOrder != "" {
-			f.design.DateOrders[u.column] = values.DateOrder
+			put(&f.design.DateOrders, u.column, values.DateOrder)
 		}
 		if values.Warning != "" {
 			f.warnings = append(f.warnings, values.Warning)
@@ -68,13 +69,13 @@ func (f *frame) readInput(u use) (table.Values, error) {
 	if _, err := f.table.Index(u.column); err != nil {
 		switch {
 		case u == use{"pi", asNumber}:
-			return table.Values{Numbers: filled(f.table.Len(), math.Pi)}, nil
+			return table.Values{Numbers: bulk.Fill(f.table.Len(), math.Pi)}, nil
 		case f.learning || isCovariate:
 			return table.Values{}, err
 		case u.reading == asLabel || u.reading == asEither && f.design.ResponseLevels != nil:
-			return table.Values{Codes: filled(f.table.Len(), int32(-1))}, nil
+			return table.Values{Codes: bulk.Fill(f.table.Len(), int32(-1))}, nil
 		}
-		return table.Values{Numbers: filled(f.table.Len(), math.NaN())}, nil
+		return table.Values{Numbers: bulk.Fill(f.table.Len(), math.NaN())}, nil
 	}
 	if u.reading == asEither && f.learning {
 		return f.table.Values(u.column)
@@ -97,7 +98,7 @@ func (f *frame) readGroups() (groups table.Values, err error) {
 		case err != nil && f.learning:
 			return groups, err
 		case err != nil:
-			return table.Values{Codes: filled(f.table.Len(), int32(-1))}, nil
+			return table.Values{Codes: bulk.Fill(f.table.Len(), int32(-1))}, nil
 		case i == 0:
 			groups = labels
 		default:
@@ -114,7 +115,7 @@ func crossLabels(a, b table.Values) table.Values {
 		}
 		return label
 	}
-	crossed := table.Values{Codes: filled(len(a.Codes), int32(-1))}
+	crossed := table.Values{Codes: bulk.Fill(len(a.Codes), int32(-1))}
 	known := map[[2]int32]int32{}
 	for row := range a.Codes {
 		pair := [2]int32{a.Codes[row], b.Codes[row]}
@@ -151,12 +152,18 @@ func (f *frame) earliest(test func(row int) bool) int {
 	return found
 }
 
-func filled[T any](n int, value T) []T { return slices.Repeat([]T{value}, n) }
-
 // ones returns the column of an intercept, which both sides share.
 func (f *frame) ones() []float64 {
 	if f.constant == nil {
-		f.constant = filled(f.rows(), 1.0)
+		f.constant = bulk.Fill(f.rows(), 1.0)
 	}
 	return f.constant
+}
+
+// put sets an entry of a map of the design, which is nil until it has one.
+func put[T any](m *map[string]T, key string, value T) {
+	if *m == nil {
+		*m = map[string]T{}
+	}
+	(*m)[key] = value
 }

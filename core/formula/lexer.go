@@ -86,7 +86,7 @@ func numberToken(text string) (t token, size int, problem string) {
 
 // formatNumber writes x as R does, in the shorter of the two notations.
 func formatNumber(x float64) string {
-	fixed, scientific := strconv.FormatFloat(x+0, 'f', -1, 64), strconv.FormatFloat(x, 'e', -1, 64)
+	fixed, scientific := strconv.FormatFloat(x, 'f', -1, 64), strconv.FormatFloat(x, 'e', -1, 64)
 	if len(fixed) <= len(scientific) {
 		return fixed
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 )
 
 const interceptName = "(Intercept)"
@@ -36,7 +37,7 @@ func (v *variable) coding(firstLevel int) []column {
 	}
 	columns := make([]column, len(v.levels))
 	for level := firstLevel; level < len(columns); level++ {
-		columns[level] = column{v.label + v.levels[level], make([]float64, len(v.codes))}
+		columns[level] = column{v.label + v.levels[level], bulk.Make[float64](len(v.codes))}
 	}
 	for row, code := range v.codes {
 		if int(code) >= firstLevel {
@@ -61,10 +62,12 @@ func (f *frame) variable(n *node) (*variable, error) {
 		return v, err
 	}
 	if f.learning {
-		if f.design.Levels[v.label], err = f.learnLevels(n, values); err != nil {
+		levels, err := f.learnLevels(n, values)
+		if err != nil {
 			return nil, err
 		}
-		f.warnOfLevels(n, f.design.Levels[v.label])
+		f.warnOfLevels(n, levels)
+		put(&f.design.Levels, v.label, levels)
 	}
 	if v.levels = f.design.Levels[v.label]; len(v.levels) == 0 || len(v.levels) > maxLevels {
 		return nil, damaged("the levels of %s are missing or wrong", n)
@@ -74,16 +77,6 @@ func (f *frame) variable(n *node) (*variable, error) {
 	}
 	v.codes, err = f.recode(n, values, v.levels)
 	return v, err
-}
-
-func (f *frame) warnOfLevels(n *node, levels []string) {
-	const many = 10
-	switch {
-	case len(levels) == 1:
-		f.warn("%s has the one level %q, so its contrasts were dropped", n, levels[0])
-	case n.kind == name && len(levels) > many && len(levels) > f.rows()/2:
-		f.warn("%s is text, such as %q, so it is a factor with %d levels; if it should be a number, correct its cells", n, levels[0], len(levels))
-	}
 }
 
 func (f *frame) poly(n *node) ([]column, error) {
@@ -122,8 +115,9 @@ type part struct {
 	firstLevel int // 1 for contrasts with the baseline, 0 for all levels
 }
 
-// plan evaluates a model's variables, and says how each term codes them.
-func (f *frame) plan(m *model) (terms [][]part, width float64, err error) {
+// plan evaluates a model's variables, and says how each term codes them. It
+// stops as soon as the number of columns passes the limit.
+func (f *frame) plan(m *model, limit int) (terms [][]part, width float64, err error) {
 	variables := make([]*variable, len(m.variables))
 	hasConstant := m.intercept
 	width = indicator(m.intercept)
@@ -142,7 +136,9 @@ func (f *frame) plan(m *model) (terms [][]part, width float64, err error) {
 			}
 			hasConstant = hasConstant || p.isFactor() // the first factor stands in for a missing intercept
 			termWidth *= float64(len(p.columns) + len(p.levels) - p.firstLevel)
-			parts = append(parts, p)
+			if parts = append(parts, p); width+termWidth > float64(limit) {
+				return nil, width + termWidth, nil
+			}
 		}
 		if termWidth > 0 {
 			terms, width = append(terms, parts), width+termWidth
@@ -153,12 +149,12 @@ func (f *frame) plan(m *model) (terms [][]part, width float64, err error) {
 
 // columns returns every column of the fixed or the random design, with distinct names.
 func (f *frame) columns(m *model, side string, limit int) ([]column, error) {
-	terms, width, err := f.plan(m)
+	terms, width, err := f.plan(m, limit)
 	switch {
 	case err != nil:
 		return nil, err
 	case width > float64(limit):
-		return nil, core.Refuse("the %s terms expand to %.6g columns, which is over the limit of %d; use fewer terms, or factors with fewer levels", side, width, limit)
+		return nil, core.Refuse("the %s terms expand to more columns than the limit of %d; use fewer terms, or factors with fewer levels", side, limit)
 	case width*float64(f.rows()) > maxCells:
 		return nil, core.Refuse("the %s terms expand to %.0f columns of %d rows, which is over the limit of %d numbers; use fewer terms", side, width, f.rows(), maxCells)
 	}
@@ -190,7 +186,7 @@ func (f *frame) interact(left, right []column) ([]column, error) {
 	var products []column
 	for _, b := range right {
 		for _, a := range left {
-			product := column{a.name + ":" + b.name, floats.MulTo(make([]float64, f.rows()), a.values, b.values)}
+			product := column{a.name + ":" + b.name, floats.MulTo(bulk.Make[float64](f.rows()), a.values, b.values)}
 			if err := f.checkFinite(product.name, product.values); err != nil {
 				return nil, err
 			}
@@ -204,7 +200,7 @@ func (f *frame) interact(left, right []column) ([]column, error) {
 func byRows(columns []column, rows int) (matrix []float64, names []string) {
 	const rowsABlock = 512
 	width := len(columns)
-	matrix, names = make([]float64, rows*width), make([]string, width)
+	matrix, names = bulk.Make[float64](rows*width), make([]string, width)
 	inParallel(rows, func(from, to int) {
 		for ; from < to; from += rowsABlock {
 			for j, c := range columns {

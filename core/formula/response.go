@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
 	"github.com/ranef-project/ranef/core/table"
 )
@@ -53,7 +54,7 @@ func (f *frame) binary(n *node, values table.Values) (y []float64, err error) {
 		return nil, damaged("the response needs two levels")
 	}
 	codes, err := f.recode(n, values, f.design.ResponseLevels)
-	y = filled(len(codes), math.NaN())
+	y = bulk.Fill(len(codes), math.NaN())
 	for row, code := range codes {
 		if code >= 0 {
 			y[row] = float64(code)

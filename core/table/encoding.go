@@ -96,22 +96,21 @@ func toUTF8(s string) string {
 }
 
 // looksMisread reports whether text that was read as Windows-1252 is more likely
-// in another code page. Western words seldom have three accented letters in a
-// row, and hardly ever four.
+// in another code page. Western words hardly ever have four accented letters in
+// a row, or nothing else; and they lack the signs that Japanese turns into.
 func looksMisread(s string) bool {
-	run, wide, narrow := 0, 0, 0
+	run, wide := 0, 0
 	for _, r := range s {
 		if r < utf8.RuneSelf {
 			run = 0
-			narrow++
 			continue
 		}
 		wide++
-		if run++; run == 4 {
+		if run++; run == 4 || r == 'ƒ' || r == utf8.RuneError {
 			return true
 		}
 	}
-	return wide >= 2 && narrow == 0
+	return wide >= 2 && wide == utf8.RuneCountInString(s)
 }
 
 // isBinary reports whether the start of a file has more control characters than

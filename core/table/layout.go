@@ -2,7 +2,6 @@ package table
 
 import (
 	"bytes"
-	"slices"
 	"strings"
 
 	"github.com/ranef-project/ranef/core/internal/cell"
@@ -51,6 +50,9 @@ func detectLayout(start []byte, o *Options) layout {
 		if next := newLayout(start, line, separator, o); next.beats(best) {
 			best = next
 		}
+	}
+	if regular, _ := best.score(); len(best.records) > 0 && (regular == 0 || best.separator == ' ' && regular <= 0.5) {
+		return newLayout(start, line, '\t', o) // one column, whose cells may hold commas or blanks
 	}
 	return best
 }
@@ -105,45 +107,6 @@ func isValue(text string) bool {
 	return len(text) <= longest && (cell.IsNumber(text) || text != "" && text[0] <= '9' && cell.IsDate(text))
 }
 
-// findHeader picks the header among the records above the data. It is the first
-// that has all the wanted names, or else the one with the most words. Titles and
-// notes have fewer, or stand apart.
-func findHeader(records []record, wanted []string) int {
-	if len(records) == 0 {
-		return 0
-	}
-	widths := make([]int, len(records))
-	for i, r := range records {
-		widths[i] = r.filled
-	}
-	slices.Sort(widths)
-	usual := widths[len(widths)/2]
-	header := 0
-	for i, r := range records {
-		if len(wanted) > 1 && !r.isComment() && !slices.ContainsFunc(wanted, func(name string) bool { return len(matches(r.cells, name)) == 0 }) {
-			return i
-		}
-	}
-	for i, r := range records {
-		best := records[header]
-		if r.numbers > 0 && r.filled >= usual && !r.isComment() && (i+1 == len(records) || records[i+1].line == r.nextLine && records[i+1].numbers > 0) {
-			if best.filled <= usual/2 && best.words <= r.words {
-				return i // a header with numbers among its names, below a title
-			}
-			break
-		}
-		apart := i > 0 && r.line > records[i-1].nextLine && r.numbers == 0
-		if best.isComment() && !r.isComment() && r.numbers == 0 || !r.isComment() && (r.words > best.words || r.words == best.words && apart) {
-			header = i
-		}
-	}
-	return header
-}
-
-func (r record) isComment() bool {
-	return strings.HasPrefix(r.cells[0], "# ") || r.cells[0] == "#" && r.filled == 1
-}
-
 // beats reports whether l is a likelier reading than other, whose separator is
 // the more common. Blanks are the last resort, since cells often hold them.
 func (l layout) beats(other layout) bool {
@@ -164,7 +127,7 @@ func (l layout) score() (regular float64, numbers int) {
 	}
 	header, body := l.records[l.header], l.records[l.header:]
 	for _, r := range body {
-		if extra := len(r.cells) - len(header.cells); extra == 0 || extra == 1 || r.filled == header.filled {
+		if extra := len(r.cells) - len(header.cells); extra == 0 || extra == 1 || extra > 1 && r.cells[len(r.cells)-1] == "" {
 			regular++
 		}
 		numbers += r.numbers
@@ -174,47 +137,4 @@ func (l layout) score() (regular float64, numbers int) {
 		regular /= 2 // a row of data that a decimal comma splits, or cells that blanks do
 	}
 	return regular, numbers
-}
-
-// body returns the records below the header.
-func (l layout) body() []record { return l.records[l.header+1:] }
-
-// hasRowNames reports whether each row starts with a name that the header has
-// no cell for, as R's write.table leaves it. Row names are all different.
-func (l layout) hasRowNames() bool {
-	width := len(l.records[l.header].cells)
-	seen, filled := map[string]bool{}, false
-	for _, r := range l.body() {
-		if len(r.cells) != width+1 || seen[r.cells[0]] {
-			return false
-		}
-		seen[r.cells[0]] = true
-		filled = filled || r.cells[width] != ""
-	}
-	return filled
-}
-
-// hasUnits reports whether the row below the header holds units. It has no
-// number, and over the columns of numbers it has several words, or one in brackets.
-func (l layout) hasUnits(o *Options) bool {
-	body := l.body()
-	if len(body) < 3 || body[0].numbers > 0 {
-		return false
-	}
-	evidence := 0
-	for i, text := range body[0].cells {
-		if o.missingNumber(text) || i >= min(len(body[1].cells), len(body[2].cells)) {
-			continue
-		}
-		if text == body[1].cells[i] {
-			return false
-		}
-		if isValue(body[1].cells[i]) && isValue(body[2].cells[i]) {
-			evidence++
-			if text[0] == '(' || text[0] == '[' {
-				evidence++
-			}
-		}
-	}
-	return evidence >= 2
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
@@ -60,7 +61,7 @@ func (t *Table) plainNumbers(c *Column) ([]float64, bool) {
 	} else if decimal == 0 {
 		decimal = '.'
 	}
-	numbers := make([]float64, t.rows)
+	numbers := bulk.Make[float64](t.rows)
 	var workers errgroup.Group
 	var next atomic.Int64
 	for range min(runtime.GOMAXPROCS(0), len(c.blocks)) {

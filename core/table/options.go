@@ -44,6 +44,7 @@ const (
 	maxPackRatio = 200
 	// maxWorkbookBytes bounds a workbook, packed and unpacked.
 	maxWorkbookBytes = 1 << 30
+	maxSheetCells    = 100_000_000
 )
 
 func (o Options) check() error {

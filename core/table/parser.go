@@ -2,11 +2,11 @@ package table
 
 import (
 	"bytes"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
@@ -25,31 +25,35 @@ type parser struct {
 	text  []byte
 	cells [][]byte   // for each kept column
 	ends  [][]uint32 // likewise
-	lines []int32
+	rows  lineIndex
+
+	// These hold what the pieces keep.
+	textArena bulk.Arena[byte]
+	endArena  bulk.Arena[uint32]
 }
 
 // piece is the rows of one chunk.
 type piece struct {
 	blocks       []block // for each kept column
-	lines        []int32
+	rows         lineIndex
 	endsInTotals bool
 	err          error
 }
 
 // dropLast removes the last row, and returns its line.
 func (p *piece) dropLast() (line int) {
-	last := len(p.lines) - 1
+	last := p.rows.len - 1
 	for i := range p.blocks {
 		p.blocks[i].ends = p.blocks[i].ends[:last+1]
 	}
-	line, p.lines = int(p.lines[last]), p.lines[:last]
-	return line
+	p.rows.len--
+	return p.rows.line(last)
 }
 
 // parse reads p.text, which starts on the given line.
 func (p *parser) parse(line int) piece {
 	p.reset()
-	var last, previous []byte // the first filled cell of the last two rows
+	var last []byte // the first filled cell of the last row
 	s := scanner{text: p.text, separator: p.separator, nextLine: line}
 	for s.scan() {
 		if len(s.fields) != len(p.header) {
@@ -64,14 +68,14 @@ func (p *parser) parse(line int) piece {
 			p.cells[i] = append(p.cells[i], s.fields[column]...)
 			p.ends[i] = append(p.ends[i], uint32(len(p.cells[i])))
 		}
-		p.lines = append(p.lines, int32(s.line))
-		previous, last = last, firstFilled(s.fields)
+		p.rows.add(s.line, 1)
+		last = firstFilled(s.fields)
 	}
 	if s.err != nil {
 		return piece{err: core.Refuse("%s: %w", p.origin.at(s.line), s.err)}
 	}
-	result := piece{lines: slices.Clone(p.lines), blocks: make([]block, len(p.kept))}
-	result.endsInTotals = isTotal(last) && bytes.Count(p.text, last) == 1 && previous != nil
+	result := piece{rows: p.rows, blocks: make([]block, len(p.kept))}
+	result.endsInTotals = isTotal(last) && bytes.Count(p.text, last) == 1
 	for i := range p.kept {
 		if result.blocks[i], result.err = p.block(i); result.err != nil {
 			break
@@ -83,18 +87,22 @@ func (p *parser) parse(line int) piece {
 func (p *parser) reset() {
 	if p.cells == nil {
 		p.cells, p.ends = make([][]byte, len(p.kept)), make([][]uint32, len(p.kept))
+		rows := min(bytes.Count(p.text, []byte{'\n'}), len(p.text)/len(p.header))
+		for i := range p.kept {
+			p.cells[i], p.ends[i] = make([]byte, 0, 2*len(p.text)/len(p.header)), make([]uint32, 0, 2*rows)
+		}
 	}
 	for i := range p.kept {
 		p.cells[i], p.ends[i] = p.cells[i][:0], append(p.ends[i][:0], 0)
 	}
-	p.lines = p.lines[:0]
+	p.rows = lineIndex{}
 }
 
 // mendWidth accepts a record that differs from the header only by empty cells at
 // its end. A sheet's rows are never ragged, since each cell has its place.
 func (p *parser) mendWidth(s *scanner) error {
 	count := len(s.fields)
-	if p.origin.unit == "row" {
+	if p.origin.unit == inGrid {
 		for len(s.fields) < len(p.header) {
 			s.fields = append(s.fields, nil)
 		}
@@ -113,7 +121,7 @@ func (p *parser) mendWidth(s *scanner) error {
 
 // block copies the cells of the i-th kept column out of the buffers, as UTF-8.
 func (p *parser) block(i int) (block, error) {
-	b := block{text: string(p.cells[i]), ends: slices.Clone(p.ends[i])}
+	b := block{text: bulk.String(&p.textArena, p.cells[i]), ends: p.endArena.Clone(p.ends[i])}
 	if utf8.ValidString(b.text) {
 		return b, nil
 	}
@@ -123,7 +131,7 @@ func (p *parser) block(i int) (block, error) {
 		mended := toUTF8(raw.cell(row))
 		if mended != raw.cell(row) && looksMisread(mended) {
 			return b, core.Refuse("%s: the text in column %q is neither UTF-8 nor Western European (it would read %q); save the file as UTF-8, or set `encoding` under `data`, such as windows-1251, gbk, shift_jis or euc-kr",
-				p.origin.at(int(p.lines[row])), cell.Clip(p.header[p.kept[i]]), cell.Clip(mended))
+				p.origin.at(p.rows.line(row)), cell.Clip(p.header[p.kept[i]]), cell.Clip(mended))
 		}
 		text.WriteString(strings.TrimSpace(mended))
 		b.ends[row+1] = uint32(text.Len())
@@ -149,7 +157,7 @@ func isAside(fields [][]byte) bool {
 
 func isTotal(label []byte) bool {
 	switch strings.ToLower(strings.TrimSuffix(string(label), ":")) {
-	case "total", "totals", "grand total", "sum":
+	case "total", "totals", "grand total", "sum", "mean", "average":
 		return true
 	}
 	return false

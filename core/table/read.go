@@ -86,7 +86,7 @@ func parse(in *bufio.Reader, name string, o Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return parseText(text, origin{name: name, unit: "line"}, o)
+	return parseText(text, origin{name: name, unit: inText}, o)
 }
 
 var foreignFormats = []struct{ signature, name string }{

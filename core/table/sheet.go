@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"errors"
 	"math"
 	"regexp"
 	"strconv"
@@ -14,9 +15,9 @@ import (
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
-// sheetText writes a sheet as CSV, a line to a row. Numbers have the 15 digits
-// that a spreadsheet keeps or more, whatever their format shows.
-func (w workbook) sheetText(sheet string) (*bytes.Buffer, error) {
+// sheetText writes a sheet as CSV, a line to a row. Numbers keep all their
+// digits, whatever their format shows.
+func (w workbook) sheetText(sheet string, decimalComma bool) (*bytes.Buffer, error) {
 	formats, err := w.columnFormats(sheet)
 	if err != nil {
 		return nil, err
@@ -32,6 +33,7 @@ func (w workbook) sheetText(sheet string) (*bytes.Buffer, error) {
 	from1904 := properties.Date1904 != nil && *properties.Date1904
 	var text bytes.Buffer
 	var above []string
+	var widest, area int
 	err = w.eachRow(sheet, true, math.MaxInt, func(row int, cells []string) error {
 		for _, column := range merged[row] {
 			if column < len(above) {
@@ -41,16 +43,25 @@ func (w workbook) sheetText(sheet string) (*bytes.Buffer, error) {
 		}
 		above = cells
 		for column, value := range cells {
-			writeQuoted(&text, formats[column].apply(value, from1904))
+			value = formats[column].apply(value, from1904)
+			if _, isPlain := cell.Plain(value, '.'); isPlain && decimalComma {
+				value = strings.Replace(value, ".", ",", 1) // to match the numbers that are stored as text
+			}
+			writeQuoted(&text, value)
 		}
 		text.WriteByte('\n')
-		if swollen(w.unpacked/maxPackRatio, int64(text.Len())/4) {
-			return errWorkbookTooLarge
+		if widest = max(widest, len(cells)); len(cells) > 0 {
+			area += widest
+		}
+		if area > maxSheetCells || int64(text.Len()) > freeUnpacked+4*w.unpacked {
+			return errSheetTooLarge
 		}
 		return nil
 	})
 	return &text, err
 }
+
+var errSheetTooLarge = errors.New("a sheet is over the limit on its size; delete stray cells far from the table, or save it as CSV")
 
 var quoter = strings.NewReplacer(`"`, `""`, "\r\n", " ", "\n", " ", "\r", " ")
 
@@ -168,7 +179,7 @@ func (w workbook) mergedDown(sheet string) (map[int][]int, error) {
 		for row := top; row < bottom && right == column; row++ {
 			merged[row] = append(merged[row], column-1)
 			if cells++; cells > excelize.TotalRows {
-				return nil, errWorkbookTooLarge
+				return nil, errSheetTooLarge
 			}
 		}
 	}

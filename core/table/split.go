@@ -46,7 +46,10 @@ func (t *Table) Split(column string) ([]Part, error) {
 func (t *Table) subset(rows []int) *Table {
 	sub := *t
 	sub.rows, sub.columns = len(rows), make([]Column, len(t.columns))
-	sub.origin.lines = pick(rows, func(row int) int32 { return int32(t.origin.line(row)) })
+	sub.origin.rows = lineIndex{}
+	for _, row := range rows {
+		sub.origin.rows.add(t.origin.rows.line(row), 1)
+	}
 	for i, c := range t.columns {
 		if c.numbers != nil {
 			sub.columns[i] = Numbers(c.name, pick(rows, func(row int) float64 { return c.numbers[row] }))

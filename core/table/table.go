@@ -31,26 +31,6 @@ type Table struct {
 	warnings []string
 }
 
-// origin is where a table's rows came from. It stands apart from the cells, so
-// that whoever keeps it for error messages does not keep them in memory.
-type origin struct {
-	name       string // of the file
-	unit       string // "line" or "row"
-	headerLine int
-	lines      []int32 // nil if the rows count from 1
-}
-
-func (o origin) line(row int) int {
-	if o.lines == nil {
-		return row + 1
-	}
-	return int(o.lines[row])
-}
-
-func (o origin) at(line int) string { return fmt.Sprintf("%s, %s %d", o.name, o.unit, line) }
-
-func (o origin) where(row int) string { return o.at(o.line(row)) }
-
 // Column is a named column for [New].
 type Column struct {
 	name    string
@@ -124,7 +104,8 @@ func New(columns ...Column) (*Table, error) {
 	if len(columns) == 0 || columns[0].rows == 0 {
 		return nil, core.Refuse("a table needs at least one column and one row")
 	}
-	t := &Table{columns: slices.Clone(columns), rows: columns[0].rows, origin: origin{name: "the table", unit: "row"}}
+	t := &Table{columns: slices.Clone(columns), rows: columns[0].rows, origin: origin{name: "the table", unit: inGrid}}
+	t.origin.rows.add(1, t.rows)
 	for _, c := range columns {
 		if c.rows != t.rows {
 			return nil, core.Refuse("column %q has %d rows, but column %q has %d", c.name, c.rows, columns[0].name, t.rows)

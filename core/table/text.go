@@ -2,7 +2,6 @@ package table
 
 import (
 	"bytes"
-	"fmt"
 	"io"
 	"runtime"
 	"slices"
@@ -10,7 +9,6 @@ import (
 	"sync/atomic"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
 // chunkBytes is how much text one goroutine parses at a time.
@@ -55,79 +53,19 @@ func parseText(r io.Reader, from origin, o Options) (*Table, error) {
 	return t, nil
 }
 
-// takeHeader names the table's columns, and returns the shape of its rows.
-func (t *Table) takeHeader(l layout) (*shape, error) {
-	switch {
-	case len(l.records) > 0:
-	case l.stop.err != nil:
-		return nil, core.Refuse("%s: %w", t.origin.at(l.stop.line), l.stop.err)
-	case t.options.Header > 1:
-		return nil, core.Refuse("`header` is %d, but no such %s is near the start of %s", t.options.Header, t.origin.unit, t.Name())
-	default:
-		return nil, core.Refuse("%s is empty; it needs a line of column names and rows of data", t.Name())
-	}
-	header := l.records[l.header]
-	t.header, t.origin.headerLine = header.cells, header.line
-	if t.origin.unit == "line" && l.hasRowNames() {
-		t.header = slices.Insert(t.header, 0, "")
-	}
-	for t.header[len(t.header)-1] == "" {
-		t.header = t.header[:len(t.header)-1]
-	}
-	if err := t.checkHeader(header); err != nil {
-		return nil, err
-	}
-	s := &shape{origin: t.origin, separator: l.separator, header: t.header, width: max(len(t.header), len(header.cells))}
-	keep := make([]bool, len(t.header))
-	for _, name := range t.options.Columns {
-		for _, i := range matches(t.header, name) {
-			keep[i] = true
-		}
-	}
-	for i, name := range t.header {
-		if keep[i] || t.options.Columns == nil {
-			s.kept = append(s.kept, i)
-			t.columns = append(t.columns, Column{name: name})
-		}
-	}
-	return s, nil
-}
-
-func (t *Table) checkHeader(header record) error {
-	place := t.origin.at(header.line)
-	if header.words == 0 && t.options.Header == 0 {
-		return core.Refuse("%s holds numbers where the names of the columns should be; add a line of names, or set `header` under `data`", place)
-	}
-	seen := make(map[string]int, len(t.header))
-	for i, name := range t.header {
-		if first, ok := seen[name]; ok && name != "" {
-			return core.Refuse("%s: duplicate name %q in columns %d and %d; rename one", place, cell.Clip(name), first+1, i+1)
-		}
-		seen[name] = i
-	}
-	for _, name := range t.options.Factors {
-		if len(matches(t.header, name)) == 0 {
-			return fmt.Errorf("`factors`: %w", t.noColumn(name))
-		}
-	}
-	return nil
-}
-
 // join puts the pieces together, less a last row of totals.
 func (t *Table) join(pieces []*piece) {
-	pieces = slices.DeleteFunc(pieces, func(p *piece) bool { return len(p.lines) == 0 })
-	lines := make([][]int32, len(pieces))
+	pieces = slices.DeleteFunc(pieces, func(p *piece) bool { return p.rows.len == 0 })
 	for i, p := range pieces {
-		if i == len(pieces)-1 && p.endsInTotals {
+		if i == len(pieces)-1 && p.endsInTotals && t.origin.rows.len+p.rows.len > 1 {
 			t.warnings = append(t.warnings, t.origin.at(p.dropLast())+" was taken for totals, and left out")
 		}
-		lines[i] = p.lines
+		t.origin.rows.extend(p.rows)
 		for j := range t.columns {
 			t.columns[j].add(p.blocks[j])
 		}
 	}
-	t.origin.lines = slices.Concat(lines...)
-	t.rows = len(t.origin.lines)
+	t.rows = t.origin.rows.len
 }
 
 // input is text that is read in chunks.

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
@@ -91,46 +89,6 @@ func (t *Table) read(name, dateOrder string, labelsAllowed bool) (Values, error)
 	}
 	word := slices.IndexFunc(text.Levels, func(s string) bool { return !cell.IsNumber(s) })
 	return Values{}, t.stray(c, text.firstRow(word), "a number", "")
-}
-
-// intern codes a column's cells, with the levels in the order of first sight.
-func (t *Table) intern(c *Column, missing func(string) bool) Values {
-	v := Values{Codes: make([]int32, t.rows), Levels: []string{}}
-	known := map[string]int32{}
-	code := func(label string) int32 {
-		if code, ok := known[label]; ok {
-			return code
-		}
-		if missing(label) {
-			return -1
-		}
-		composed := norm.NFC.String(label)
-		if composed != label {
-			if code, ok := known[composed]; ok {
-				return code
-			}
-		}
-		known[composed] = int32(len(v.Levels))
-		v.Levels = append(v.Levels, composed)
-		return int32(len(v.Levels) - 1)
-	}
-	for row, x := range c.numbers {
-		if row > 0 && x == c.numbers[row-1] {
-			v.Codes[row] = v.Codes[row-1]
-		} else {
-			v.Codes[row] = code(formatNumber(x))
-		}
-	}
-	last, lastCode := "", int32(-1)
-	for _, b := range c.blocks {
-		for i := range b.len() {
-			if label := b.cell(i); label != last {
-				last, lastCode = label, code(label)
-			}
-			v.Codes[b.first+i] = lastCode
-		}
-	}
-	return v
 }
 
 func (v Values) firstRow(level int) int { return slices.Index(v.Codes, int32(level)) }

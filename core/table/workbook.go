@@ -70,12 +70,12 @@ func unpackedSize(packed []byte) (size int64, err error) {
 		return 0, errors.New("it is a zip archive, but not an xlsx workbook; unpack it, or save the data as CSV or xlsx")
 	}
 	if size > maxWorkbookBytes || swollen(int64(len(packed)), size) {
-		return 0, errWorkbookTooLarge
+		return 0, fmt.Errorf("the workbook unpacks to more than the limit of %d bytes or %d times its size; save the sheet as CSV", maxWorkbookBytes, maxPackRatio)
 	}
 	return size, nil
 }
 
-var errWorkbookTooLarge = fmt.Errorf("the workbook unpacks to more than the limit of %d bytes or %d times its size; save the sheet as CSV", maxWorkbookBytes, maxPackRatio)
+var errEmpty = errors.New("empty")
 
 // onlyTable reads the one visible sheet that suits best: it has the most of the
 // wanted columns, and it has numbers, as a sheet of notes does not.
@@ -90,7 +90,7 @@ func (w workbook) onlyTable(o Options) (*Table, error) {
 		}
 		t, err := w.table(sheet, o)
 		if err != nil {
-			if firstErr == nil {
+			if firstErr == nil && !errors.Is(err, errEmpty) {
 				firstErr = err
 			}
 			continue
@@ -106,7 +106,7 @@ func (w workbook) onlyTable(o Options) (*Table, error) {
 	case firstErr != nil && bestScore == 0:
 		return nil, firstErr
 	case best == nil:
-		return nil, core.Refuse("%s has no visible sheet; set `sheet` under `data`", w.name)
+		return nil, core.Refuse("%s is empty, or its data are on a hidden sheet; set `sheet` under `data` to read one", w.name)
 	case len(rivals) > 1:
 		return nil, core.Refuse("%s has several sheets that could hold the data (%q); set `sheet` under `data` to one of them", w.name, rivals)
 	}
@@ -128,10 +128,13 @@ func (t *Table) likeness() (score int) {
 // table reads a sheet by way of CSV, so that titles, units and totals are found
 // as they are in any other file.
 func (w workbook) table(sheet string, o Options) (*Table, error) {
-	text, err := w.sheetText(sheet)
+	text, err := w.sheetText(sheet, o.Decimal == ",")
 	if err != nil {
 		return nil, err
 	}
+	if len(bytes.Trim(text.Bytes(), "\n,\" ")) == 0 {
+		return nil, fmt.Errorf("sheet %q is %w", sheet, errEmpty)
+	}
 	o.Separator = ","
-	return parseText(text, origin{name: fmt.Sprintf("%s, sheet %q", w.name, sheet), unit: "row"}, o)
+	return parseText(text, origin{name: fmt.Sprintf("%s, sheet %q", w.name, sheet), unit: inGrid}, o)
 }

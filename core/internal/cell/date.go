@@ -19,7 +19,7 @@ var datePattern = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`^(\d{1,4}|[A-Za-z]{3,9})[-/., ]{1,2}(\d{1,2}|[A-Za-z]{3,9})[-/., ]{1,2}(\d{1,4})(?:(?:T|,? )(\d{1,2}:\d\d.*))?$`)
 })
 
-var clockLayouts = []string{"15:04:05", "15:04", "15:04:05Z07:00", "15:04:05Z0700", "15:04:05Z07",
+var clockLayouts = []string{"15:04:05", "15:04:05Z07:00", "15:04", "15:04:05Z0700", "15:04:05Z07",
 	"15:04Z07:00", "15:04:05 Z07:00", "15:04:05 Z0700", "15:04:05 UTC", "3:04:05 PM", "3:04 PM"}
 
 // Date reads a date, with or without a time, as days since 1970-01-01 UTC. The
@@ -27,15 +27,15 @@ var clockLayouts = []string{"15:04:05", "15:04", "15:04:05Z07:00", "15:04:05Z070
 // digits shows it.
 func Date(s, order string) (days float64, ok bool) {
 	const longest, secondsADay = 64, 86400
-	if len(s) > longest {
+	if len(s) < len("1/2/03") || len(s) > longest {
 		return 0, false
 	}
-	parts := datePattern().FindStringSubmatch(s)
+	parts := splitDate(s)
 	if parts == nil {
 		return 0, false
 	}
 	date, ok := calendarDay(parts[1], parts[2], parts[3], order)
-	if !ok {
+	if spaced := s[len(parts[1])] == ' '; !ok || spaced && !isName(parts[1]) && !isName(parts[2]) {
 		return 0, false
 	}
 	days = float64(date.Unix() / secondsADay)
@@ -51,8 +51,17 @@ func Date(s, order string) (days float64, ok bool) {
 	return 0, false
 }
 
+// splitDate matches datePattern. ISO timestamps, which come by the million, go without it.
+func splitDate(s string) []string {
+	if len(s) > 13 && s[4] == '-' && s[7] == '-' && (s[10] == 'T' || s[10] == ' ') && s[13] == ':' {
+		return []string{s, s[:4], s[5:7], s[8:10], s[11:]}
+	}
+	return datePattern().FindStringSubmatch(s)
+}
+
+func isName(part string) bool { return part[0] > '9' }
+
 func calendarDay(first, second, third, order string) (time.Time, bool) {
-	isName := func(part string) bool { return part[0] > '9' }
 	day, month, year := first, second, third
 	switch {
 	case isName(first):

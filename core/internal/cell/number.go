@@ -149,7 +149,7 @@ func ungroup(s string, decimal byte) (string, bool) {
 		return "", false
 	}
 	for _, group := range groups[1:] {
-		if len(group) != 3 && (len(group) != 2 || whole[at] != ',') {
+		if len(group) != 3 && (len(group) != 2 || whole[at] != ',') || strings.ContainsAny(group, "eE") {
 			return "", false
 		}
 	}

@@ -1,0 +1,36 @@
+# Writes plots.csv, and what R's model.matrix makes of it. Run it in this folder.
+set.seed(1)
+plots <- expand.grid(a = c("lo", "Mid", "up"), b = c("no", "yes"), c = c("p", "q"), id = 1:3)
+n <- nrow(plots)
+plots$x <- round(runif(n, 1, 9), 2)
+plots$z <- round(rnorm(n), 2)
+plots$dose <- sample(rep(c(2, 10, 0.5), n / 3))
+plots$wet <- runif(n) < 0.5
+plots$`leaf area` <- round(runif(n), 2)
+plots$y <- round(rnorm(n), 2)
+write.csv(plots, "plots.csv", row.names = FALSE)
+plots$a <- factor(plots$a, c("lo", "Mid", "up"))
+
+sides <- c(
+  "1", "x", "0 + x", "x - 1", "-1 + a", "0 + x + a + b", "a * b", "b:a + a", "a:b", "0 + a:b",
+  "x:a", "0 + x:a", "0 + x:a + b", "x * a", "a:x + x", "a * b * c", "a * b * c - a:b:c", "a * b * x - a:b",
+  "a + a:b", "a/b", "a/x", "(a + b)/c", "a/b/c", "b %in% a + a", "(a + b + x)^2", "(a + b + c + x)^3",
+  "(x + z) * (a + b)", "(x + z):(a + b)", "a:b + b:c", "x:z + a:x:z", "x + z - z", "0 + x + 1", "x - 0",
+  "a + x + a + x:a + a:x", "factor(dose)", "as.factor(dose) * x", "factor(dose > 1)", "factor(2 * dose)", "wet", "0 + wet", "wet:x",
+  "log(x) + sqrt(x) + exp(z)", "log(x+1) + log(x, 2) + log10(x^2+z^2)", "x + I(x^2) + I(x**3)",
+  "I(x*z) + I(x/2) + I(-z^2) + I((x-1.50)^2/1000)", "I(x/100000) + I(z*1e-4) + I(x^-1)", "I(x > 5) + I(a == \"up\")",
+  "I((x > 5) * (x - 5))", "I(x > 3 & z < 0)", "sin(2*pi*x) + cos(2*pi*x) + abs(z)", "as.numeric(wet)",
+  "scale(x)", "scale(x, scale=FALSE) * b", "scale(x, center=FALSE)", "scale(x, 5, 2)", "I(scale(log(x))^2)",
+  "poly(x, 1)", "poly(x, 2)", "poly(x, degree=5)", "poly(x, 2, raw=TRUE)", "poly(x, 2) * a", "poly(x, 2):poly(z, 2)",
+  "`leaf area` * b", "log(`leaf area` + 1) + `x`", "x + offset(log(x))"
+)
+
+# Each column is summed against fixed weights. Aliased columns are left out, as lme4 leaves them.
+weights <- sin(seq_len(n))
+rows <- lapply(sides, function(side) {
+  design <- model.matrix(as.formula(paste("y ~", side)), plots)
+  pivoted <- qr(design)
+  design <- design[, sort(pivoted$pivot[seq_len(pivoted$rank)]), drop = FALSE]
+  data.frame(side = side, term = colnames(design), sum = signif(drop(weights %*% design), 12))
+})
+write.csv(do.call(rbind, rows), "model_matrix.csv", row.names = FALSE)
