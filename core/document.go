@@ -63,10 +63,18 @@ type Fit struct {
 	Method     Method   `json:"method"`
 
 	Estimates []Estimate `json:"estimates"`
+	// Errors names the kind of the standard errors: "observed", "sandwich" or "scores".
+	// Level is the coverage of the intervals.
+	Errors string  `json:"se,omitempty"`
+	Level  float64 `json:"level,omitempty"`
+	// Bootstrap accounts for the replicates behind the estimates' bootstrap figures.
+	Bootstrap *Bootstrap `json:"bootstrap,omitempty"`
 	// Support lists every point of a point-mass family, mirror images too.
 	Support      []Point       `json:"support,omitempty"`
 	GroupEffects []GroupEffect `json:"group_effects"`
-	Search       *Search       `json:"search,omitempty"`
+	// Outliers tells what a heavy-tailed model gave little weight.
+	Outliers *Outliers `json:"outliers,omitempty"`
+	Search   *Search   `json:"search,omitempty"`
 	// Trace holds the winning run's log-likelihood after each cycle, when it was asked for.
 	Trace []float64 `json:"trace,omitempty"`
 }
@@ -130,4 +138,43 @@ type GroupEffect struct {
 	SD    []float64 `json:"sd,omitempty"`
 	// Probabilities follows [Fit.Support].
 	Probabilities []float64 `json:"probabilities,omitempty"`
+	// Covariance is q×q. It is given for a continuous law with more than one term.
+	Covariance []float64 `json:"covariance,omitempty"`
+	// Rows counts the group's rows and Weight is E[u | y], where the law has a shared scale u.
+	Rows   int     `json:"rows,omitempty"`
+	Weight float64 `json:"weight,omitempty"`
+}
+
+// Outliers lists the rows, or under a shared scale the groups, whose weight in the
+// fit is below a threshold. Under normal errors every weight would be 1.
+type Outliers struct {
+	Threshold float64 `json:"threshold"`
+	// Count counts them all. Rows and Groups list the lightest, in rising order of weight.
+	Count  int       `json:"count"`
+	Rows   []Outlier `json:"rows,omitempty"`
+	Groups []Outlier `json:"groups,omitempty"`
+}
+
+// Outlier is a row or a group of little weight.
+type Outlier struct {
+	Group string `json:"group"`
+	// Row counts the table's rows from 1, and Where words its place in the file.
+	// For a group they are those of its first row.
+	Row    int     `json:"row"`
+	Where  string  `json:"where"`
+	Weight float64 `json:"weight"`
+}
+
+// Bootstrap accounts for the replicates of a bootstrap.
+type Bootstrap struct {
+	// Kind is "parametric" or "groups".
+	Kind string `json:"kind"`
+	// Replicates counts them all, and Failed those that did not converge and are left out.
+	Replicates int `json:"replicates"`
+	Failed     int `json:"failed"`
+	// Statuses counts the replicates by the reason that they stopped.
+	Statuses map[Status]int `json:"statuses"`
+	// FewerMasses counts the converged replicates with fewer masses in effect than the
+	// fit. They are left out for the family's own parameters.
+	FewerMasses int `json:"fewer_masses,omitempty"`
 }

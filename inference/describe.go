@@ -1,0 +1,192 @@
+package inference
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// Errors is a kind of standard errors.
+type Errors string
+
+// The kinds of standard errors.
+const (
+	// Observed errors come from the observed information.
+	Observed Errors = "observed"
+	// Sandwich errors hold when the groups are independent, whatever their law.
+	Sandwich Errors = "sandwich"
+	// Scores come from the outer product of the groups' scores. They replace the other
+	// kinds for a response that has no observed information.
+	Scores Errors = "scores"
+	// NoErrors leaves them out, and saves their cost.
+	NoErrors Errors = "none"
+)
+
+// Options says what [Describe] computes. The zero value of each field is its default.
+type Options struct {
+	// Level is the coverage of the intervals (0.95).
+	Level float64
+	// Errors is the kind of the standard errors (observed).
+	Errors Errors
+	// NoGroupEffects leaves out the group effects and the outliers.
+	NoGroupEffects bool
+	// Yardstick, if given, finds errors that are far below the normal model's.
+	Yardstick *Yardstick
+}
+
+// Describe returns the saved form of a solution, in which every number is finite.
+// Its criteria are aic, bic and bic_groups; [Score] gives any other.
+func Describe(ctx context.Context, s *optimizers.Solution, options Options) (core.Fit, error) {
+	level, err := checkLevel(options.Level)
+	if err != nil {
+		return core.Fit{}, err
+	}
+	fit, terms := outline(s), layoutOf(s)
+	fit.Estimates = terms.estimates(s.Parameters)
+	if options.Errors != NoErrors {
+		if err := addErrors(&fit, s, cmp.Or(options.Errors, Observed), level); err != nil {
+			return core.Fit{}, err
+		}
+		if err := options.Yardstick.check(ctx, &fit, s); err != nil {
+			return core.Fit{}, err
+		}
+	}
+	dropInfinite(&fit)
+	if !options.NoGroupEffects {
+		err = addGroups(&fit, s)
+	}
+	return fit, err
+}
+
+func checkLevel(level float64) (float64, error) {
+	if level = cmp.Or(level, 0.95); !(level > 0 && level < 1) {
+		return 0, core.Refuse("level must lie between 0 and 1, such as 0.95, not %g", level)
+	}
+	return level, nil
+}
+
+// outline gives what a solution holds already.
+func outline(s *optimizers.Solution) core.Fit {
+	fit := core.Fit{
+		Family: s.Model.Family.Info().Name, FamilyOptions: s.Model.FamilyOptions,
+		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML,
+		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Parameters: s.Free,
+		Criteria: map[string]float64{}, Status: s.Status, Iterations: s.Iterations, Method: s.Method,
+		Warnings: append([]string{}, s.Warnings...), GroupEffects: []core.GroupEffect{},
+		Trace: slices.DeleteFunc(slices.Clone(s.Trace), func(logLik float64) bool { return !numeric.Finite(logLik) }),
+	}
+	for _, criterion := range []penalised{aic, bic, bicGroups} {
+		fit.Criteria[criterion.name] = criterion.value(candidate(s))
+	}
+	if search := s.Search; search.Runs > 0 {
+		if fit.Search = &search; search.Gap != nil {
+			search.Gap = finite(*search.Gap)
+		}
+	}
+	q := len(s.Data().Random)
+	for k, weight := range s.Weights {
+		fit.Support = append(fit.Support, core.Point{At: slices.Clone(s.At[k*q : (k+1)*q]), Weight: weight})
+	}
+	return fit
+}
+
+// finite returns nil for a value that JSON cannot hold.
+func finite(value float64) *float64 {
+	if !numeric.Finite(value) {
+		return nil
+	}
+	return &value
+}
+
+func dropInfinite(fit *core.Fit) {
+	var covariance, others []string
+	fit.Estimates = slices.DeleteFunc(fit.Estimates, func(e core.Estimate) bool {
+		switch {
+		case numeric.Finite(e.Estimate):
+			return false
+		case e.Effect == core.CovarianceEffect:
+			covariance = append(covariance, e.Term)
+		default:
+			others = append(others, e.Term)
+		}
+		return true
+	})
+	if covariance != nil {
+		warn(fit, "The covariance of the random effects is infinite under this law, so it is left out.")
+	}
+	if others != nil {
+		warn(fit, "There is no finite estimate of %s.", list(others))
+	}
+}
+
+func warn(fit *core.Fit, format string, args ...any) {
+	fit.Warnings = append(fit.Warnings, fmt.Sprintf(format, args...))
+}
+
+// list words the first few of some names.
+func list(names []string) string {
+	const most = 6
+	switch n := len(names); {
+	case n == 1:
+		return names[0]
+	case n > most:
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most-1], ", "), n-most+1)
+	default:
+		return strings.Join(names[:n-1], ", ") + " and " + names[n-1]
+	}
+}
+
+// layout is the order of a model's estimates: the fixed effects, the response's
+// parameters, the upper triangle of the covariance, and the family's parameters.
+type layout struct{ fixed, response, random, family []string }
+
+func layoutOf(s *optimizers.Solution) layout {
+	return layout{s.Data().Fixed, s.ResponseTraits().Names, s.Data().Random, s.Traits().Names}
+}
+
+// cells returns the row and column of each covariance term.
+func (l layout) cells() (cells [][2]int) {
+	for r := range l.random {
+		for c := r; c < len(l.random); c++ {
+			cells = append(cells, [2]int{r, c})
+		}
+	}
+	return cells
+}
+
+// values lays out parameters. A covariance that a symmetry makes zero loses its rounding error.
+func (l layout) values(p core.Parameters) []float64 {
+	values, q := slices.Concat(p.Fixed, p.Response), len(l.random)
+	for _, cell := range l.cells() {
+		r, c := cell[0], cell[1]
+		value := p.Covariance[r*q+c]
+		if numeric.Finite(p.Covariance...) && math.Abs(value) < 1e-12*math.Sqrt(p.Covariance[r*q+r])*math.Sqrt(p.Covariance[c*q+c]) {
+			value = 0
+		}
+		values = append(values, value)
+	}
+	return append(values, p.Family...)
+}
+
+func (l layout) estimates(p core.Parameters) (estimates []core.Estimate) {
+	values := l.values(p)
+	add := func(effect core.Effect, terms ...string) {
+		for _, term := range terms {
+			estimates = append(estimates, core.Estimate{Effect: effect, Term: term, Estimate: values[len(estimates)]})
+		}
+	}
+	add(core.FixedEffect, l.fixed...)
+	add(core.ResponseEffect, l.response...)
+	for _, cell := range l.cells() {
+		add(core.CovarianceEffect, l.random[cell[0]]+","+l.random[cell[1]])
+	}
+	add(core.FamilyEffect, l.family...)
+	return estimates
+}

@@ -1,0 +1,166 @@
+package inference
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+const (
+	// lightWeight is the weight below which a row or a group is called an outlier.
+	lightWeight = 0.25
+	// mostOutliers is the most that a fit lists.
+	mostOutliers = 100
+)
+
+func addGroups(fit *core.Fit, s *optimizers.Solution) error {
+	posteriors, err := s.Posteriors()
+	if err != nil {
+		return err
+	}
+	if !numeric.Finite(posteriors.Mean...) {
+		warn(fit, "The group effects are not finite numbers, so they are left out.")
+		return nil
+	}
+	fit.GroupEffects = groupEffects(s, posteriors)
+	data := s.Data()
+	if s.Traits().SharedScale {
+		fit.Outliers = &core.Outliers{Threshold: lightWeight}
+		fit.Outliers.Groups, fit.Outliers.Count = lightest(data, posteriors.Scale, func(j int) int { return firstRow(data, j) })
+	}
+	weights, err := rowWeights(s, posteriors)
+	if weights != nil {
+		fit.Outliers = &core.Outliers{Threshold: lightWeight}
+		fit.Outliers.Rows, fit.Outliers.Count = lightest(data, weights, func(row int) int { return row })
+	}
+	return err
+}
+
+func groupEffects(s *optimizers.Solution, posteriors *core.Posteriors) []core.GroupEffect {
+	data, points := s.Data(), len(s.Weights)
+	q := len(data.Random)
+	effects, deviations := make([]core.GroupEffect, len(data.Groups)), make([]float64, len(posteriors.Mean))
+	// Twelve decimals keep the sums exact enough, and save most probabilities as 0 or 1.
+	for i, probability := range posteriors.Probabilities {
+		posteriors.Probabilities[i] = math.Round(probability*1e12) / 1e12
+	}
+	for j, group := range data.Groups {
+		effect := core.GroupEffect{Group: group, Mean: row(posteriors.Mean, j, q)}
+		if covariance := row(posteriors.Covariance, j, q*q); numeric.Finite(covariance...) {
+			effect.SD = row(deviations, j, q)
+			for r := range q {
+				effect.SD[r] = math.Sqrt(max(covariance[r*q+r], 0))
+			}
+			if points == 0 && q > 1 {
+				effect.Covariance = covariance
+			}
+		}
+		if points > 0 {
+			effect.Probabilities = row(posteriors.Probabilities, j, points)
+		}
+		if s.Traits().SharedScale {
+			effect.Rows, effect.Weight = data.Start[j+1]-data.Start[j], posteriors.Scale[j]
+		}
+		effects[j] = effect
+	}
+	return effects
+}
+
+// row returns row i of a matrix.
+func row(matrix []float64, i, width int) []float64 {
+	return matrix[i*width : (i+1)*width : (i+1)*width]
+}
+
+// rowWeights returns each row's posterior mean of σ² times its weight in the fit,
+// or nil unless the errors are of a location law other than the normal.
+func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64, error) {
+	if traits := s.ResponseTraits(); !traits.Location || traits.Gaussian {
+		return nil, nil
+	}
+	response, phi, err := bindResponse(s.Model, s.Parameters)
+	if err != nil {
+		return nil, err
+	}
+	data := s.Data()
+	q, weights := len(data.Random), make([]float64, len(data.Y))
+	at, probabilities := s.At, []float64{1}
+	points := max(len(s.Weights), 1)
+	column := func() []float64 { return make([]float64, points) }
+	rows := core.Rows{Y: column(), Eta: column(), LogDensity: column(), Score: column(), Weight: column()}
+	for j := range data.Groups {
+		if s.At == nil {
+			at = row(posteriors.Mean, j, q)
+		} else {
+			probabilities = row(posteriors.Probabilities, j, points)
+		}
+		for i := data.Start[j]; i < data.Start[j+1]; i++ {
+			residual := data.Y[i] - fixedPart(data, s.Parameters.Fixed, i)
+			for k := range rows.Y {
+				rows.Y[k] = residual
+			}
+			numeric.MulVec(rows.Eta, at, row(data.Z, i, q))
+			response.Evaluate(phi, &rows)
+			weights[i] = numeric.Dot(probabilities, rows.Weight) * s.Parameters.Response[0]
+		}
+	}
+	return weights, nil
+}
+
+// bindResponse returns a model's response with its parameters.
+func bindResponse(model core.Model, p core.Parameters) (core.Distribution, []float64, error) {
+	response, err := model.Distribution()
+	if err != nil {
+		return nil, nil, err
+	}
+	phi := make([]float64, response.Traits().Parameters)
+	return response, phi, response.Restore(p.Response, phi)
+}
+
+// fixedPart returns a row's x′β, with its offset.
+func fixedPart(data *core.Data, beta []float64, i int) float64 {
+	eta := numeric.Dot(beta, row(data.X, i, len(beta)))
+	if data.Offset != nil {
+		eta += data.Offset[i]
+	}
+	return eta
+}
+
+// lightest lists and counts the weights below the threshold. rowOf gives each one's row.
+func lightest(data *core.Data, weights []float64, rowOf func(int) int) (outliers []core.Outlier, count int) {
+	var light []int
+	for i, weight := range weights {
+		if weight < lightWeight {
+			light = append(light, i)
+		}
+	}
+	slices.SortStableFunc(light, func(a, b int) int { return cmp.Compare(weights[a], weights[b]) })
+	for _, i := range light[:min(len(light), mostOutliers)] {
+		at := rowOf(i)
+		next, _ := slices.BinarySearch(data.Start, at+1)
+		outliers = append(outliers, core.Outlier{Group: data.Groups[next-1], Row: source(data, at) + 1, Where: data.Where(at), Weight: weights[i]})
+	}
+	return outliers, len(light)
+}
+
+// source returns a row's index in the table that it came from.
+func source(data *core.Data, i int) int {
+	if data.Source == nil {
+		return i
+	}
+	return int(data.Source[i])
+}
+
+// firstRow returns the row of a group that comes first in the table.
+func firstRow(data *core.Data, j int) int {
+	first := data.Start[j]
+	for i := first; i < data.Start[j+1]; i++ {
+		if source(data, i) < source(data, first) {
+			first = i
+		}
+	}
+	return first
+}

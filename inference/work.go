@@ -1,0 +1,59 @@
+package inference
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// Each use of chance has a stream of its own below the seed.
+const (
+	foldStream = iota + 1000
+	sampleStream
+)
+
+// quiet returns the settings of one among many fits that run side by side.
+func quiet(settings optimizers.Settings) optimizers.Settings {
+	settings.Threads, settings.Trace, settings.Log, settings.Progress = 1, false, nil, nil
+	return settings
+}
+
+// unfittable says that an error is the fault of one data set, and not of the machinery.
+func unfittable(err error) bool {
+	return errors.Is(err, core.ErrRefused) || errors.Is(err, optimizers.ErrUnbounded)
+}
+
+// forEach does numbered tasks on the settings' threads, and reports their progress.
+// The first error ends them all.
+func forEach(ctx context.Context, stage string, tasks int, settings optimizers.Settings, do func(ctx context.Context, task int) error) error {
+	settings = settings.WithDefaults()
+	var lock sync.Mutex
+	taken, done := 0, 0
+	next := func(finished int) int {
+		lock.Lock()
+		defer lock.Unlock()
+		done, taken = done+finished, taken+1
+		settings.Progress(stage, done, tasks)
+		return taken - 1
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	for range min(settings.Threads, tasks) {
+		group.Go(func() error {
+			for task := next(0); task < tasks; task = next(1) {
+				if ctx.Err() != nil {
+					return context.Cause(ctx)
+				}
+				if err := do(ctx, task); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
