@@ -6,8 +6,18 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/families/normalmix"
+	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/families/responses"
+	"github.com/ranef-project/ranef/families/signflip"
+	"github.com/ranef-project/ranef/families/skewnormal"
+	"github.com/ranef-project/ranef/families/skewt"
+	"github.com/ranef-project/ranef/families/studentt"
+	"github.com/ranef-project/ranef/families/symmetric"
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/optimizers"
 )
 
 // Env is what a fit takes from the program that runs it. The zero value has the
@@ -26,8 +36,12 @@ type Env struct {
 func Builtin() *core.Registry {
 	registry := new(core.Registry)
 	err := errors.Join(
-		registry.Families.Add(normal.New()),
+		registry.Families.Add(msnpml.New(), npml.New(), normal.New(), signflip.New(), symmetric.New(),
+			normalmix.New(), studentt.New(), skewnormal.New(), skewt.New()),
 		registry.Responses.Add(responses.All()...),
+		registry.ESteps.Add(optimizers.ESteps()...),
+		registry.CMSteps.Add(optimizers.CMSteps()...),
+		registry.Criteria.Add(inference.Criteria()...),
 	)
 	if err != nil {
 		panic(err) // Two built-in components share a name.

@@ -12,10 +12,10 @@ type search core.Info
 func (s search) Info() core.Info { return core.Info(s) }
 
 func searches() *core.Components[search] {
-	starts := []core.Option{{Name: "starts", Type: "integer", Summary: "number of independent starts"}}
+	starts := []core.Option{{Name: "starts", Type: "integer", Summary: "number of starts"}}
 	all := new(core.Components[search])
 	_ = all.Add( // The names differ.
-		search{Name: "global", Summary: "grow, move, split and merge masses from several starts", Options: starts},
+		search{Name: "global", Summary: "grow, move, split and merge masses from several starts"},
 		search{Name: "random", Summary: "the best of some random starts, as in the paper", Options: starts},
 	)
 	return all

@@ -1,22 +1,25 @@
 package specs
 
 import (
+	"context"
+
+	"go.uber.org/zap"
 	"gopkg.in/yaml.v3"
 
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/specs/internal/strict"
 )
 
-// Source says where the data are. Apart from Path, a field is needed only where
-// the reader's own finding is not what is wanted.
+// Source says where the data are, and how to read them. Give Path or Table.
 type Source struct {
-	Path      string `yaml:"path,omitempty" help:"the data file, or - for standard input"`
-	Sheet     string `yaml:"sheet,omitempty" help:"sheet of a workbook"`
-	Separator string `yaml:"separator,omitempty" help:"what stands between cells"`
-	Decimal   string `yaml:"decimal,omitempty" help:"decimal mark"`
-	Encoding  string `yaml:"encoding,omitempty" help:"text encoding, such as utf-8 or windows-1252"`
+	Path string `yaml:"path,omitempty" help:"the data file, or - for standard input"`
+	// Table holds data that are already in memory. With it, Path and Options are not used.
+	Table *table.Table `yaml:"-"`
 
-	Factors   []string          `yaml:"factors,omitempty" help:"columns to read as factors even if they hold numbers"`
-	Baselines map[string]string `yaml:"baselines,omitempty" help:"baseline level of each factor, such as {Sex: Male}"`
+	table.Options `yaml:",inline"`
+	Baselines     map[string]string `yaml:"baselines,omitempty" help:"baseline level of each factor, such as {Sex: Male}"`
 }
 
 // UnmarshalYAML reads a path, or a mapping. What is not given stays as it is.
@@ -26,4 +29,43 @@ func (s *Source) UnmarshalYAML(node *yaml.Node) error {
 		return strict.Decode(node, (*keys)(s))
 	}
 	return strict.DecodeKey("data", node, &s.Path)
+}
+
+// Read reads the spec's data, and builds the response and the designs of its formula.
+func (p *Plan) Read(ctx context.Context) (*formula.Built, error) {
+	source := p.Spec.Data
+	switch {
+	case source.Path == "" && source.Table == nil:
+		return nil, strict.InFile(p.Spec.file, core.Refuse(`there are no data: name a file with the key "data"`))
+	case p.formula == nil:
+		return nil, strict.InFile(p.Spec.file, core.Refuse(`there is no formula: give one such as "formula: y ~ x + (1 | group)"`))
+	}
+	p.progress("reading the data", 0, 0)
+	// Reading may wait on a pipe for ever, so it is left behind if ctx ends first.
+	var built *formula.Built
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		built, err = source.build(p.formula)
+		done <- err
+	}()
+	select {
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case err := <-done:
+		if err == nil {
+			p.Settings.Log.Info("read the data", zap.Int("rows", len(built.Data.Y)), zap.Int("groups", len(built.Data.Groups)))
+		}
+		return built, err
+	}
+}
+
+func (s Source) build(f *formula.Formula) (built *formula.Built, err error) {
+	if s.Table == nil {
+		s.Columns = f.Columns()
+		if s.Table, err = table.Read(s.Path, s.Options); err != nil {
+			return nil, err
+		}
+	}
+	return f.Build(s.Table, formula.Options{Baselines: s.Baselines})
 }

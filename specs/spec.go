@@ -29,10 +29,10 @@ type Spec struct {
 	CMStep        Component `yaml:"cmstep,omitempty" help:"which parameters each cycle updates (default auto)"`
 	Accelerate    string    `yaml:"accelerate,omitempty" enum:"squarem,none" help:"how cycles are sped up (default squarem)"`
 	Search        Component `yaml:"search,omitempty" help:"how the best optimum is sought: global or random (default global)"`
-	Starts        int       `yaml:"starts,omitempty" range:"[1,1000000]" help:"number of independent starts"`
-	Effort        float64   `yaml:"effort,omitempty" range:"(0,10000]" help:"scales the search's work: more is slower and surer (default 1)"`
-	Tolerance     float64   `yaml:"tolerance,omitempty" range:"(0,1]" help:"a run stops when it has less log-likelihood than this to gain"`
-	MaxIterations int       `yaml:"max_iterations,omitempty" range:"[1,1000000000]" help:"most cycles of one run"`
+	Starts        int       `yaml:"starts,omitempty" range:"[1,1000000]" help:"number of starts of the random search (default 20)"`
+	Effort        float64   `yaml:"effort,omitempty" range:"(0,10000]" help:"scales the global search's work: more is slower and surer (default 1)"`
+	Tolerance     float64   `yaml:"tolerance,omitempty" range:"(0,1]" help:"gain still to come, relative to the log-likelihood, at which a run stops (default 1e-13)"`
+	MaxIterations int       `yaml:"max_iterations,omitempty" range:"[1,1000000000]" help:"most cycles of one run (default 20000)"`
 	Nodes         int       `yaml:"nodes,omitempty" range:"[1,100]" help:"quadrature nodes for each random term; 1 is the Laplace approximation"`
 	Kernel        string    `yaml:"kernel,omitempty" enum:"auto,portable" help:"portable forbids vector instructions (default auto)"`
 	Seed          uint64    `yaml:"seed" help:"seed of all random choices (default 0)"`

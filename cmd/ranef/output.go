@@ -1,11 +1,7 @@
 package main
 
 import (
-	"bufio"
-	"crypto/rand"
 	"errors"
-	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -50,7 +46,7 @@ func checkOutput(path string, inputs ...string) error {
 			}
 		}
 	}
-	probe, err := createBeside(followLinks(path))
+	probe, err := os.CreateTemp(filepath.Dir(followLinks(path)), ".ranef-*")
 	if err != nil {
 		return core.Refuse("cannot write %s: %w", path, causeOf(err))
 	}
@@ -62,61 +58,6 @@ func statInput(path string) (fs.FileInfo, error) {
 		return os.Stdin.Stat()
 	}
 	return os.Stat(path)
-}
-
-// saveFile writes a file whole or not at all: what stood there stays until the new
-// content is on disk. A pipe or a device is written directly.
-func saveFile(path string, write func(io.Writer) error) error {
-	var err error
-	if existing, _ := os.Stat(path); existing != nil && !existing.Mode().IsRegular() {
-		err = stream(path, write)
-	} else {
-		err = replace(followLinks(path), existing, write)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, causeOf(err))
-	}
-	return nil
-}
-
-func stream(path string, write func(io.Writer) error) error {
-	file, err := os.OpenFile(path, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	return errors.Join(buffered(file, write), file.Close())
-}
-
-func replace(path string, existing fs.FileInfo, write func(io.Writer) error) error {
-	file, err := createBeside(path)
-	if err != nil {
-		return err
-	}
-	if existing != nil {
-		_ = file.Chmod(existing.Mode().Perm()) // Some file systems have no permissions.
-	}
-	if err = errors.Join(buffered(file, write), file.Sync(), file.Close()); err == nil {
-		err = os.Rename(file.Name(), path)
-	}
-	if err != nil {
-		_ = os.Remove(file.Name())
-	}
-	return err
-}
-
-func buffered(out io.Writer, write func(io.Writer) error) error {
-	buffer := bufio.NewWriterSize(out, 1<<16)
-	if err := write(buffer); err != nil {
-		return err
-	}
-	return buffer.Flush()
-}
-
-// createBeside creates a new file in path's folder. Unlike os.CreateTemp, it gives
-// the permissions of an ordinary file.
-func createBeside(path string) (*os.File, error) {
-	name := filepath.Join(filepath.Dir(path), ".ranef-"+rand.Text()+".tmp")
-	return os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 }
 
 func followLinks(path string) string {

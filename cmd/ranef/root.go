@@ -34,6 +34,7 @@ spec or data was refused.`,
 	completeWith(root, "log-format", logFormats...)
 
 	root.AddCommand(
+		a.fitCommand(),
 		a.listCommand(),
 		a.newCommand(),
 		a.examplesCommand(),

@@ -1,0 +1,113 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/specs"
+)
+
+// fitOutputs holds the flags that say what "ranef fit" prints and saves.
+type fitOutputs struct {
+	json                              bool
+	document, estimates, groupEffects string
+}
+
+func (a *app) fitCommand() *cobra.Command {
+	var outputs fitOutputs
+	command := &cobra.Command{
+		Use:   "fit {DATA FORMULA | SPEC.yaml}",
+		Short: "Fit models, compare them, and print the chosen one",
+		Long: `Fit every model that the flags or the spec list, compare them, and print the chosen one.
+
+Each key of a spec is also a flag, and a flag overrides the spec. A list has commas
+between its items, and a component with options is written '{name: t, df: 4}'.
+"ranef list" shows the components.`,
+		Example: `  ranef fit oxboys.yaml
+  ranef fit oxboys.csv 'height ~ age + (age | Subject)'
+  ranef fit oxboys.yaml --family msnpml,normal --masses 2..8 --criterion bic
+  ranef fit oxboys.yaml --family msnpml --response '{name: t, df: 4}' --out fit.json`,
+		RunE: func(command *cobra.Command, args []string) error {
+			spec, err := readSpec(command, args)
+			if err != nil {
+				return err
+			}
+			if err := outputs.check(slices.Concat(args[:min(len(args), 1)], []string{spec.Data.Path}, spec.Plugins, a.plugins)); err != nil {
+				return err
+			}
+			spec.Plugins = append(spec.Plugins, a.plugins...)
+			return a.withEnv(command.Context(), spec.Plugins, func(env specs.Env) error {
+				return a.fit(command.Context(), spec, env, outputs)
+			})
+		},
+	}
+	flags := command.Flags()
+	flags.BoolVar(&outputs.json, "json", false, "print the result as one JSON document")
+	flags.StringVarP(&outputs.document, "out", "o", "", "save the JSON document in `file`")
+	flags.StringVar(&outputs.estimates, "estimates", "", "save the chosen fit's estimates as CSV in `file`; - prints them")
+	flags.StringVar(&outputs.groupEffects, "group-effects", "", "save its group effects as CSV in `file`; - prints them")
+	a.addSpecFlags(command)
+	return command
+}
+
+func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs fitOutputs) error {
+	plan, err := spec.Plan(env)
+	if err != nil {
+		return err
+	}
+	whole := outputs.json || outputs.document != ""
+	plan.SkipRivals, plan.SkipGroupEffects = !whole, !whole && outputs.groupEffects == ""
+	result, err := plan.Fit(ctx)
+	if err != nil {
+		return err
+	}
+	err = a.emit(result, outputs, formatSummary(&result.Document, plan.Spec.Level, env.Registry))
+	// Warnings come last, where a long summary cannot scroll them out of sight.
+	a.warn(slices.Concat(result.Warnings, result.Best().Warnings)...)
+	if err != nil {
+		return err
+	}
+	switch status := result.Best().Status; status {
+	case core.Converged:
+		return nil
+	case core.IterationLimit:
+		return fmt.Errorf("the chosen fit did not converge (%s): raise --max-iterations", status)
+	default:
+		return fmt.Errorf("the chosen fit did not converge (%s)", status)
+	}
+}
+
+func (o fitOutputs) paths() []string { return []string{o.document, o.estimates, o.groupEffects} }
+
+func (o fitOutputs) check(inputs []string) error {
+	printed := slices.DeleteFunc(o.paths(), func(path string) bool { return path != "-" })
+	if len(printed) > 1 || len(printed) == 1 && o.json && o.document != "-" {
+		return core.Refuse("only one result can go to standard output: name a file for the others")
+	}
+	return checkOutputs(o.paths(), inputs...)
+}
+
+// emit saves the files and then prints. One that fails does not cost the others.
+func (a *app) emit(result *specs.Result, outputs fitOutputs, summary string) error {
+	writeDocument := func(w io.Writer) error { return writeJSON(w, &result.Document) }
+	show := func(w io.Writer) error { _, err := io.WriteString(w, summary); return err }
+	if outputs.json {
+		show = writeDocument
+	}
+	var failures []error
+	for i, write := range []func(io.Writer) error{writeDocument, result.WriteEstimates, result.WriteGroupEffects} {
+		if path := outputs.paths()[i]; path == "-" {
+			show = write
+		} else if path != "" {
+			failures = append(failures, table.WriteFile(path, write))
+		}
+	}
+	return errors.Join(append(failures, show(a.stdout))...)
+}

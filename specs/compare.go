@@ -1,0 +1,166 @@
+package specs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// These end "masses: auto".
+const (
+	// patience is how many masses may be added in a row without a better criterion.
+	// It is above one because a criterion often rises with g and then falls again.
+	patience = 3
+	// closedGap is the log-likelihood left to gain below which more masses are of no use.
+	closedGap = 0.01
+	// mostAutoMasses is where growth stops in any case.
+	mostAutoMasses = 40
+)
+
+// comparison gathers the fits of a plan's models to one data set.
+type comparison struct {
+	plan    *Plan
+	data    *core.Data
+	problem *optimizers.Problem
+
+	solutions []*optimizers.Solution
+	scores    map[*optimizers.Solution]float64
+	skipped   []core.Skipped
+	// reasons follows skipped.
+	reasons  []error
+	warnings []string
+	// planned is the number of fits to make, or 0 where the criterion decides it.
+	planned int
+}
+
+// compare fits every model, each from the fits before it as well as from its own starts.
+func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error) {
+	unsupported, err := p.checkModels(data.Random)
+	if err != nil {
+		return nil, err
+	}
+	c := &comparison{plan: p, data: data, scores: map[*optimizers.Solution]float64{}, planned: p.countFits()}
+	if c.problem, err = optimizers.NewProblem(data); err != nil {
+		return nil, err
+	}
+	for i, model := range p.Models {
+		switch {
+		case unsupported[i] != nil:
+			c.skip(model, unsupported[i])
+		case !model.Family.Info().Masses:
+			_, err = c.fit(ctx, model)
+		case len(p.Spec.Masses) == 0:
+			err = c.grow(ctx, model)
+		default:
+			err = c.fitEach(ctx, model)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if len(c.solutions) == 0 {
+		return nil, c.nothingFitted()
+	}
+	return c, c.problem.Reconcile(ctx, c.solutions)
+}
+
+func (p *Plan) countFits() (fits int) {
+	for _, model := range p.Models {
+		if !model.Family.Info().Masses {
+			fits++
+		} else if fits += len(p.Spec.Masses); len(p.Spec.Masses) == 0 {
+			return 0
+		}
+	}
+	return fits
+}
+
+func (c *comparison) fitEach(ctx context.Context, model core.Model) error {
+	for _, model.Masses = range c.plan.Spec.Masses {
+		if _, err := c.fit(ctx, model); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// grow adds one mass at a time, for as long as that may improve the criterion.
+func (c *comparison) grow(ctx context.Context, model core.Model) error {
+	best, bestMasses := math.Inf(1), 0
+	for model.Masses = 1; model.Masses <= min(len(c.data.Groups), mostAutoMasses, bestMasses+patience); model.Masses++ {
+		solution, err := c.fit(ctx, model)
+		if solution == nil {
+			return err
+		}
+		score, err := c.score(ctx, solution)
+		if err != nil {
+			return err
+		}
+		if improves(score, best) {
+			best, bestMasses = score, model.Masses
+		}
+		if gap := solution.Search.Gap; gap != nil && *gap < closedGap && solution.Status == core.Converged {
+			return nil
+		}
+	}
+	if bestMasses == mostAutoMasses {
+		model.Masses = 0
+		c.warnings = append(c.warnings, fmt.Sprintf("masses: auto stops at %d, where %s was still improving: give a range to go further", mostAutoMasses, label(model)))
+	}
+	return nil
+}
+
+// fit fits one model. One that these data cannot support is skipped, and gives neither a solution nor an error.
+func (c *comparison) fit(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
+	settings, name := c.plan.Settings, label(model)
+	if c.planned == 1 {
+		c.plan.progress(name, 0, 0)
+	} else {
+		c.plan.progress(name, len(c.solutions)+len(c.skipped), c.planned)
+		settings.Progress = nil
+	}
+	solution, err := c.problem.Fit(ctx, model, settings, c.solutions...)
+	switch {
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case errors.Is(err, optimizers.ErrUnbounded) || errors.Is(err, core.ErrRefused):
+		c.skip(model, err)
+		return nil, nil
+	case err != nil:
+		return nil, err
+	}
+	c.solutions = append(c.solutions, solution)
+	return solution, nil
+}
+
+// skip records a model that has no fit. It warns once of each reason.
+func (c *comparison) skip(model core.Model, reason error) {
+	if !slices.ContainsFunc(c.skipped, func(s core.Skipped) bool { return s.Reason == reason.Error() }) {
+		c.warnings = append(c.warnings, fmt.Sprintf("%s was skipped: %v", label(model), reason))
+	}
+	c.reasons = append(c.reasons, reason)
+	c.skipped = append(c.skipped, core.Skipped{
+		Family: model.Family.Info().Name, Response: model.Response.Info().Name, Masses: model.Masses, Reason: reason.Error(),
+	})
+}
+
+func (c *comparison) nothingFitted() error {
+	if len(c.reasons) == 1 {
+		return c.reasons[0]
+	}
+	return fmt.Errorf("none of the %d models can be fitted; the first: %w", len(c.reasons), c.reasons[0])
+}
+
+// label names a model in messages.
+func label(model core.Model) string {
+	text := Component{Name: model.Family.Info().Name, Options: model.FamilyOptions}.String()
+	if model.Masses > 0 {
+		text += fmt.Sprintf(" (g=%d)", model.Masses)
+	}
+	return text + " with " + Component{Name: model.Response.Info().Name, Options: model.ResponseOptions}.String() + " response"
+}

@@ -1,0 +1,55 @@
+package specs
+
+import (
+	"io"
+	"strconv"
+
+	"github.com/ranef-project/ranef/core/table"
+)
+
+// WriteEstimates writes the chosen fit's estimates as CSV. A cell is empty where its value does not exist.
+func (r *Result) WriteEstimates(w io.Writer) error {
+	out := table.NewWriter(w)
+	// The writer keeps its first error for Flush.
+	_ = out.Write([]string{"effect", "term", "estimate", "se", "lower", "upper", "boot_se", "boot_lower", "boot_upper"})
+	for _, e := range r.Best().Estimates {
+		row := []string{string(e.Effect), e.Term}
+		for _, value := range []*float64{&e.Estimate, e.SE, e.Lower, e.Upper, e.BootSE, e.BootLower, e.BootUpper} {
+			if row = append(row, ""); value != nil {
+				row[len(row)-1] = exact(*value)
+			}
+		}
+		_ = out.Write(row)
+	}
+	return out.Flush()
+}
+
+// WriteGroupEffects writes a row of CSV for each group under the chosen fit: the
+// posterior means, their standard deviations, and the probability of each support point.
+func (r *Result) WriteGroupEffects(w io.Writer) error {
+	out, effects, row := table.NewWriter(w), r.Best().GroupEffects, []string{"group"}
+	if len(effects) > 0 {
+		for i := range effects[0].Mean {
+			row = append(row, "mean."+r.RandomTerms[i])
+		}
+		for i := range effects[0].SD {
+			row = append(row, "sd."+r.RandomTerms[i])
+		}
+		for k := range effects[0].Probabilities {
+			row = append(row, "probability."+strconv.Itoa(k+1))
+		}
+	}
+	_ = out.Write(row) // The writer keeps its first error for Flush.
+	for _, effect := range effects {
+		row = append(row[:0], effect.Group)
+		for _, values := range [][]float64{effect.Mean, effect.SD, effect.Probabilities} {
+			for _, value := range values {
+				row = append(row, exact(value))
+			}
+		}
+		_ = out.Write(row)
+	}
+	return out.Flush()
+}
+
+func exact(value float64) string { return strconv.FormatFloat(value, 'g', -1, 64) }

@@ -1,0 +1,132 @@
+package specs
+
+import (
+	"context"
+	"fmt"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// Result is the outcome of a spec. Its JSON form is that of its document.
+type Result struct {
+	core.Document
+	// Solutions follows Fits, and serves further inference.
+	Solutions []*optimizers.Solution `json:"-"`
+}
+
+// Best returns the fit that the criterion chose.
+func (r *Result) Best() *core.Fit { return &r.Fits[r.Selected] }
+
+// Fit reads the data, fits every model of the spec, and chooses among them.
+//
+// A fit that did not converge is no error: see its status. An error that the user
+// can mend in the spec or the data is [core.ErrRefused].
+func (s Spec) Fit(ctx context.Context, env Env) (*Result, error) {
+	plan, err := s.Plan(env)
+	if err != nil {
+		return nil, err
+	}
+	return plan.Fit(ctx)
+}
+
+// Fit is [Spec.Fit] for a spec that has been checked.
+func (p *Plan) Fit(ctx context.Context) (*Result, error) {
+	built, err := p.Read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return p.fit(ctx, built)
+}
+
+// FitData fits the models to data that are already numbers. The result has no
+// design, so it cannot predict from a table.
+func (p *Plan) FitData(ctx context.Context, data *core.Data) (*Result, error) {
+	return p.fit(ctx, &formula.Built{Data: data})
+}
+
+func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
+	c, err := p.compare(ctx, built.Data)
+	if err != nil {
+		return nil, err
+	}
+	result := &Result{Solutions: c.solutions, Document: core.Document{
+		Version: core.DocumentVersion, Ranef: Release(), Formula: p.Spec.Formula, Design: built.Design,
+		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
+		RandomTerms: built.Data.Random, Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
+	}}
+	if result.Selected, err = c.choose(ctx); err != nil {
+		return nil, err
+	}
+	if result.Fits, err = c.describe(ctx, result.Selected); err != nil {
+		return nil, err
+	}
+	c.checkScales()
+	c.checkRange(c.solutions[result.Selected])
+	result.Warnings = append(p.warnings(built), c.warnings...)
+	result.Settings, err = p.Spec.record()
+	return result, err
+}
+
+// warnings gives those about the data and the spec. It is never nil, so that JSON has a list.
+func (p *Plan) warnings(built *formula.Built) []string {
+	warnings := append([]string{}, built.Warnings...)
+	if built.DroppedRows > 0 {
+		warnings = append(warnings, fmt.Sprintf("dropped %d of %d rows, for missing values", built.DroppedRows, built.DroppedRows+len(built.Data.Y)))
+	}
+	if p.Spec.Starts > 0 && !p.Settings.Random {
+		warnings = append(warnings, "starts has no effect without search: random; use effort to make the global search work harder")
+	}
+	return warnings
+}
+
+// mostGroupEffects keeps a document to a size that can be opened. Past that many
+// groups times fits, only the chosen fit lists its group effects.
+const mostGroupEffects = 100_000
+
+// describe gives the saved form of every fit.
+func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, error) {
+	plan, fits := c.plan, make([]core.Fit, len(c.solutions))
+	yardstick := inference.NewYardstick(plan.Settings, c.solutions...)
+	for i, solution := range c.solutions {
+		plan.progress("standard errors", i, len(fits))
+		options := inference.Options{
+			Level: plan.Spec.Level, Errors: inference.Errors(plan.Spec.SE), NoGroupEffects: plan.SkipGroupEffects, Yardstick: yardstick,
+		}
+		if i != selected && plan.SkipRivals {
+			options.Errors, options.NoGroupEffects = inference.NoErrors, true
+		} else if i != selected && len(fits)*len(c.data.Groups) > mostGroupEffects {
+			options.NoGroupEffects = true
+		}
+		var err error
+		if fits[i], err = inference.Describe(ctx, solution, options); err != nil {
+			return nil, err
+		}
+		score, err := c.score(ctx, solution)
+		if err != nil {
+			return nil, err
+		}
+		if numeric.Finite(score) {
+			fits[i].Criteria[plan.Spec.Criterion.Name] = score
+		}
+	}
+	return fits, nil
+}
+
+// record returns the spec as the keys and values of its YAML form.
+func (s Spec) record() (settings map[string]any, err error) {
+	var node yaml.Node
+	if err := node.Encode(s); err != nil {
+		return nil, err
+	}
+	err = node.Decode(&settings)
+	if len(s.Masses) == 0 && err == nil {
+		settings["masses"] = auto
+	}
+	return settings, err
+}

@@ -1,0 +1,189 @@
+package specs
+
+import (
+	"cmp"
+	"slices"
+
+	"go.uber.org/zap"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/specs/internal/strict"
+)
+
+// maxModels is the most pairings of a family and a response in one comparison.
+const maxModels = 200
+
+// Plan is a spec that has been checked, with its components found. Its methods are
+// safe for concurrent use.
+type Plan struct {
+	// Spec has its defaults filled in.
+	Spec Spec
+	// Models holds one model for each family and response, with Masses left at 0.
+	Models []core.Model
+	// Settings is what the driver is given.
+	Settings optimizers.Settings
+
+	// SkipGroupEffects saves time by leaving each group's effects out of the result.
+	SkipGroupEffects bool
+	// SkipRivals saves time by leaving the standard errors and group effects out of
+	// every fit but the chosen one.
+	SkipRivals bool
+
+	criterion core.Criterion
+	formula   *formula.Formula
+}
+
+// Plan checks all of a spec that can be checked without its data, and finds its components.
+func (s Spec) Plan(env Env) (*Plan, error) {
+	if env.Registry == nil {
+		env.Registry = Builtin()
+	}
+	plan := &Plan{Spec: s.withDefaults()}
+	plan.Settings = optimizers.Settings{
+		Registry: env.Registry, Log: cmp.Or(env.Log, zap.NewNop()), Progress: env.Progress,
+		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,
+		Seed: s.Seed, Threads: s.Threads, Nodes: s.Nodes, Portable: s.Kernel == "portable", Trace: s.Trace,
+	}
+	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.findModels, plan.probeModels} {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	defaults := plan.Settings.WithDefaults()
+	plan.Spec.Effort, plan.Spec.Tolerance, plan.Spec.MaxIterations = defaults.Effort, defaults.Tolerance, defaults.MaxIterations
+	if plan.Settings.Random {
+		plan.Spec.Starts = defaults.Starts
+	}
+	return plan, nil
+}
+
+func (s Spec) withDefaults() Spec {
+	s.Version = cmp.Or(s.Version, strict.Version)
+	if len(s.Family) == 0 {
+		s.Family = Named("msnpml")
+	}
+	if len(s.Response) == 0 {
+		s.Response = Named("normal")
+	}
+	s.Masses = s.Masses.ascending()
+	s.Criterion.Name = cmp.Or(s.Criterion.Name, "aic")
+	s.EStep.Name, s.CMStep.Name = cmp.Or(s.EStep.Name, auto), cmp.Or(s.CMStep.Name, auto)
+	s.Search.Name = cmp.Or(s.Search.Name, "global")
+	s.Accelerate, s.Kernel = cmp.Or(s.Accelerate, "squarem"), cmp.Or(s.Kernel, auto)
+	s.Level, s.SE = cmp.Or(s.Level, 0.95), cmp.Or(s.SE, "observed")
+	if s.Bootstrap.Replicates > 0 {
+		s.Bootstrap.Kind = cmp.Or(s.Bootstrap.Kind, "parametric")
+	}
+	return s
+}
+
+// auto is the name that leaves a choice to ranef.
+const auto = "auto"
+
+func (p *Plan) checkValues() (err error) {
+	if err := cmp.Or(strict.Check(p.Spec), p.Spec.Masses.check()); err != nil || p.Spec.Formula == "" {
+		return err
+	}
+	p.formula, err = formula.Parse(p.Spec.Formula)
+	return err
+}
+
+// findSearch also moves the search's option "starts" to the key of that name, unless that is set.
+func (p *Plan) findSearch() error {
+	found, err := find(&p.Spec, searches(), p.Spec.Search)
+	if err != nil {
+		return err
+	}
+	var options struct{ Starts *int }
+	if err := p.Spec.Search.Options.Decode(&options); err != nil {
+		return p.Spec.blame(p.Spec.Search, err)
+	}
+	if options.Starts != nil && *options.Starts < 1 {
+		return p.Spec.blame(p.Spec.Search, core.Refuse("starts must be at least 1, not %d", *options.Starts))
+	} else if options.Starts != nil {
+		p.Spec.Starts = cmp.Or(p.Spec.Starts, *options.Starts)
+	}
+	p.Spec.Search.Options = nil
+	p.Settings.Random, p.Settings.Starts = found.Name == "random", p.Spec.Starts
+	return nil
+}
+
+func (p *Plan) findStrategies() (err error) {
+	spec, registry := &p.Spec, p.Settings.Registry
+	if p.Settings.EStep, err = findOrAuto(spec, &registry.ESteps, spec.EStep); err != nil {
+		return err
+	}
+	if p.Settings.CMStep, err = findOrAuto(spec, &registry.CMSteps, spec.CMStep); err != nil {
+		return err
+	}
+	p.criterion, err = find(spec, &registry.Criteria, spec.Criterion)
+	return err
+}
+
+func (p *Plan) findModels() error {
+	spec, registry := &p.Spec, p.Settings.Registry
+	if pairings := len(spec.Family) * len(spec.Response); pairings > maxModels {
+		return core.Refuse("the spec pairs families and responses in %d ways, and the limit is %d: split it into a batch", pairings, maxModels)
+	}
+	spec.Family, spec.Response = distinct(spec.Family), distinct(spec.Response)
+	for _, r := range spec.Response {
+		response, err := find(spec, &registry.Responses, r)
+		if err != nil {
+			return err
+		}
+		model := core.Model{Response: response, ResponseOptions: r.Options, REML: spec.REML}
+		if _, err := model.Distribution(); err != nil {
+			return spec.blame(r, err)
+		}
+		for _, f := range spec.Family {
+			if model.Family, err = find(spec, &registry.Families, f); err != nil {
+				return err
+			}
+			model.FamilyOptions = f.Options
+			p.Models = append(p.Models, model)
+		}
+	}
+	return nil
+}
+
+func distinct(components []Component) (kept []Component) {
+	for _, c := range components {
+		if !slices.ContainsFunc(kept, func(other Component) bool { return other.String() == c.String() }) {
+			kept = append(kept, c)
+		}
+	}
+	return kept
+}
+
+// find looks a component up, and checks the names of its options.
+func find[T described](spec *Spec, among *core.Components[T], c Component) (T, error) {
+	found, err := among.Find(c.Name)
+	if err == nil {
+		err = found.Info().Check(c.Options)
+	}
+	return found, spec.blame(c, err)
+}
+
+// findOrAuto is find that gives nil for "auto".
+func findOrAuto[T described](spec *Spec, among *core.Components[T], c Component) (none T, err error) {
+	if c.Name == auto {
+		return none, spec.blame(c, core.Info{Name: auto}.Check(c.Options))
+	}
+	return find(spec, among, c)
+}
+
+// blame gives an error the file and line that named a component, if any did.
+func (s *Spec) blame(c Component, err error) error {
+	if c.line == 0 {
+		return err
+	}
+	return strict.InFile(s.file, strict.AtLine(c.line, err))
+}
+
+func (p *Plan) progress(stage string, done, total int) {
+	if p.Settings.Progress != nil {
+		p.Settings.Progress(stage, done, total)
+	}
+}
