@@ -46,13 +46,14 @@ func (l *law) outputs(call *protocol.Call) ([]*protocol.Vector, error) {
 	if l.err = err; err != nil {
 		return nil, err
 	}
+	l.follow(call, result.Outputs)
 	return result.Outputs, nil
 }
 
 // exchange makes a call. In the same round trip it makes those that are likely to come
 // next, and remembers their results. Should one of those fail, it is only forgotten.
 func (l *law) exchange(call *protocol.Call) (*protocol.Result, error) {
-	calls := append([]*protocol.Call{call}, l.sequels(call.Method)...)
+	calls := l.foresee(call)
 	reply, err := l.channel.Exchange(&protocol.Request{Shape: l.shape, Calls: calls})
 	if err != nil {
 		return nil, l.errorf("%w", err)
@@ -60,6 +61,7 @@ func (l *law) exchange(call *protocol.Call) (*protocol.Result, error) {
 	if len(reply.Results) == 0 || len(reply.Results) > len(calls) {
 		return nil, l.errorf("returned %d results for %d calls", len(reply.Results), len(calls))
 	}
+	l.memory.makeRoom()
 	theta := call.Theta
 	for i, result := range reply.Results {
 		if err := l.checkShape(calls[i], result); err != nil {

@@ -13,6 +13,8 @@ type law struct {
 	traits core.Traits
 	layout protocol.Layout
 	memory memory
+	// coordinates are the latest free ones.
+	coordinates []float64
 	// firm is the latest theta that Start or Update led to, as opposed to a trial step.
 	firm []float64
 	err  error

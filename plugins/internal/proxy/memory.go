@@ -1,64 +1,54 @@
 package proxy
 
 import (
-	"slices"
+	"encoding/binary"
+	"math"
 
 	"github.com/ranef-project/ranef/plugins/internal/protocol"
 )
 
-// A round trip costs far more than most methods do. But a law keeps no parameters, so
-// what it makes of a theta can be asked for early, and remembered.
-
-// sequels returns the calls that the driver is likely to make after a method.
-func (l *law) sequels(method protocol.Method) (calls []*protocol.Call) {
-	add := func(wanted bool, method protocol.Method) {
-		if wanted {
-			calls = append(calls, &protocol.Call{Method: method, Chained: true})
-		}
-	}
-	discrete, shifts := l.traits.Points > 0, len(l.traits.Shifts) > 0
-	switch method {
-	case protocol.Method_UNFREE:
-		add(discrete, protocol.Method_POINTS)
-	case protocol.Method_UPDATE, protocol.Method_START, protocol.Method_PLACE, protocol.Method_TRANSFORM:
-		add(discrete && shifts && method == protocol.Method_UPDATE, protocol.Method_POINTS)
-		add(shifts, protocol.Method_CENTRE)
-		add(discrete, protocol.Method_POINTS)
-		add(l.traits.Free, protocol.Method_FREE)
-	}
-	return calls
-}
-
-// memory holds the latest results of the methods that depend on theta alone.
+// memory holds recent results of the methods that take a single vector.
 type memory struct {
-	entries [32]entry
-	next    int
+	results map[string]*protocol.Result
+	key     []byte
 }
 
-type entry struct {
-	method protocol.Method
-	theta  []float64
-	result *protocol.Result
-}
-
-// keep remembers the result of a call at theta, in place of the oldest.
-func (m *memory) keep(call *protocol.Call, theta []float64, result *protocol.Result) {
+// locate sets the key for a call at theta, and reports whether such calls are kept.
+func (m *memory) locate(call *protocol.Call, theta []float64) bool {
+	argument := theta
 	switch call.Method {
 	case protocol.Method_POINTS, protocol.Method_MASSES, protocol.Method_FREE, protocol.Method_CENTRE, protocol.Method_MOMENTS:
-		if !call.Chained {
-			theta = slices.Clone(theta) // It is the caller's.
-		}
-		m.entries[m.next] = entry{call.Method, theta, result}
-		m.next = (m.next + 1) % len(m.entries)
+	case protocol.Method_UNFREE:
+		argument = call.Free
+	default:
+		return false
+	}
+	m.key = append(m.key[:0], byte(call.Method))
+	for _, v := range argument {
+		m.key = binary.LittleEndian.AppendUint64(m.key, math.Float64bits(v))
+	}
+	return true
+}
+
+// makeRoom comes before the results of a reply are kept, so that they all stay together.
+func (m *memory) makeRoom() {
+	const capacity = 128
+	if m.results == nil || len(m.results) > capacity {
+		m.results = map[string]*protocol.Result{}
+	}
+}
+
+// keep remembers the result of a call at theta.
+func (m *memory) keep(call *protocol.Call, theta []float64, result *protocol.Result) {
+	if m.locate(call, theta) {
+		m.results[string(m.key)] = result
 	}
 }
 
 // recall returns the result of a call, or nil if it is not known.
 func (m *memory) recall(call *protocol.Call) *protocol.Result {
-	for _, entry := range &m.entries {
-		if entry.method == call.Method && identical(entry.theta, call.Theta) {
-			return entry.result
-		}
+	if !m.locate(call, call.Theta) {
+		return nil
 	}
-	return nil
+	return m.results[string(m.key)]
 }

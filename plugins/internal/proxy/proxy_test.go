@@ -89,6 +89,24 @@ func TestACycleIsOneRoundTrip(t *testing.T) {
 	}
 }
 
+func TestCentralDifferencesAreOneRoundTrip(t *testing.T) {
+	law, plugin := scripted(t, protocol.Method_UPDATE)
+	x, theta := []float64{0.3, -7, 1e3}, []float64{0}
+	law.Unfree(x, theta)
+	before := plugin.trips
+	for i, old := range x {
+		for _, change := range []float64{1e-5, -1e-5} {
+			x[i] += change
+			law.Unfree(x, theta)
+			core.Support(law, theta, 1)
+			x[i] = old
+		}
+	}
+	if trips := plugin.trips - before; trips != 1 || law.Err() != nil {
+		t.Errorf("got %d round trips and %v", trips, law.Err())
+	}
+}
+
 func TestDescriptionsAreChecked(t *testing.T) {
 	for _, info := range []*protocol.Info{{}, {Name: "a,b"}, {Name: "a\x1b"}, {Name: "a", Options: []*protocol.Option{{Example: "{"}}}} {
 		if _, err := Families("p", &protocol.Description{Families: []*protocol.Info{info}}, nil); err == nil {
