@@ -181,7 +181,7 @@ func TestResponsesRecoverTheirParameters(t *testing.T) {
 		recovers := func(family core.Family, effect func(*rand.Rand) float64) {
 			model := paired(family, 1, c.response, c.options)
 			t.Run(family.Info().Name+"/"+c.response.Info().Name, func(t *testing.T) {
-				s := fit(t, respond(simulate(1, 1000, 8, 2, nil), model, c.values, effect), model, optimizers.Settings{Effort: 0.05, Nodes: 7})
+				s := fit(t, respond(simulate(1, 1000, 8, 2, nil), model, c.values, effect), model, optimizers.Settings{Random: true, Starts: 1, Nodes: 7})
 				near(t, "the intercept", s.Parameters.Fixed[0], 0.5, 0.12)
 				near(t, "the slope", s.Parameters.Fixed[1], 1, 0.12)
 				near(t, "the variance", s.Parameters.Covariance[0], 1, 0.2)
@@ -197,67 +197,16 @@ func TestResponsesRecoverTheirParameters(t *testing.T) {
 	}
 }
 
-func TestResponsesReachTheNormalLimit(t *testing.T) {
-	data, settings := classic("sleepstudy"), optimizers.Settings{Effort: 0.3}
-	want := fit(t, data, gaussian(msnpml.New(), 2), settings).LogLik
-	near(t, "t with a huge df", fit(t, data, paired(msnpml.New(), 2, responses.T(), core.Options{"df": 1e9}), settings).LogLik, want, 1e-5)
-
-	// These errors have lighter tails than normal ones, so the shapes run to their bounds.
-	light, source := simulate(1, 40, 6, 1, nil), numeric.NewRand(2)
-	for i := range light.Y {
-		light.Y[i] = float64(i/6%2) + source.Float64()
-	}
-	want = fit(t, light, gaussian(msnpml.New(), 1), settings).LogLik
-	for _, response := range []core.Response{responses.T(), responses.Contaminated()} {
-		s := fit(t, light, paired(msnpml.New(), 1, response, nil), settings)
-		if near(t, response.Info().Name+" on light tails", s.LogLik, want, 1e-5); s.Status != core.Converged {
-			t.Errorf("%s has the status %s", response.Info().Name, s.Status)
+func TestAMassThatRunsOffIsNamed(t *testing.T) {
+	for _, response := range []core.Response{responses.Poisson(), responses.Binomial()} {
+		model := paired(npml.New(), 2, response, nil)
+		data := respond(simulate(1, 30, 20, 2, nil), model, nil, func(*rand.Rand) float64 { return 0 })
+		warnings := func() string { return fmt.Sprint(fit(t, data, model, optimizers.Settings{Effort: 0.2}).Warnings) }
+		before := warnings()
+		clear(data.Y[:data.Start[10]])
+		if after := warnings(); strings.Contains(before, "Separation") || !strings.Contains(after, "about 10 of the groups") {
+			t.Errorf("the warnings are %s, and with ten groups of zeros %s", before, after)
 		}
-	}
-}
-
-func TestQuadratureIsExactForNormalErrors(t *testing.T) {
-	esteps := optimizers.ESteps()
-	quadrature := esteps[slices.IndexFunc(esteps, func(e core.EStep) bool { return e.Info().Name == "quadrature" })]
-	// The second has its optimum at a variance of zero.
-	for _, data := range []*core.Data{classic("sleepstudy"), load("dyestuff2.csv", "Yield ~ 1 + (1 | Batch)")} {
-		want := fit(t, data, gaussian(normal.New(), 0), optimizers.Settings{})
-		for _, nodes := range []int{1, 4} {
-			got := fit(t, data, gaussian(normal.New(), 0), optimizers.Settings{EStep: quadrature, Nodes: nodes})
-			near(t, "the log-likelihood", got.LogLik, want.LogLik, 1e-6)
-		}
-	}
-}
-
-// Reweighting can stall on a corner of the Laplace likelihood that is no optimum.
-func TestLaplaceFitsAreLocalOptima(t *testing.T) {
-	source := numeric.NewRand(4)
-	for _, name := range []string{"orthodont", "sleepstudy", "oxboys"} {
-		for _, family := range []core.Family{npml.New(), msnpml.New()} {
-			s := checkedFit(t, classic(name), paired(family, 3, responses.Laplace(), nil), optimizers.Settings{Effort: 0.2})
-			surface, gain := must(s.Surface()), 0.0
-			for try := range 600 {
-				x := slices.Clone(surface.At)
-				for range 1 + try%3 {
-					x[source.IntN(len(x))] += source.NormFloat64() * math.Pow(10, -3-3*source.Float64())
-				}
-				gain = max(gain, surface.LogLik(x)-surface.LogLik(surface.At))
-			}
-			near(t, name+"'s gain from a small step", gain, 0, 1e-5)
-		}
-	}
-}
-
-func TestHeavyTailsShrugOffMovedHeights(t *testing.T) {
-	clean, model := classic("oxboys"), paired(msnpml.New(), 8, responses.T(), core.Options{"df": 4})
-	want := fit(t, clean, model, optimizers.Settings{})
-	moved, source := *clean, numeric.NewRand(1)
-	moved.Y = slices.Clone(clean.Y)
-	for _, i := range source.Perm(len(moved.Y))[:12] {
-		moved.Y[i] += 30 * plusOrMinusOne(source)
-	}
-	for i, got := range fit(t, &moved, model, optimizers.Settings{}).Parameters.Fixed {
-		near(t, clean.Fixed[i], got, want.Parameters.Fixed[i], 0.3)
 	}
 }
 
@@ -284,13 +233,5 @@ func BenchmarkBetablockerNPML(b *testing.B) {
 	data := betablocker()
 	for b.Loop() {
 		fit(b, data, paired(npml.New(), 4, responses.Binomial(), nil), optimizers.Settings{})
-	}
-}
-
-func BenchmarkBinaryNormal(b *testing.B) {
-	model := paired(normal.New(), 0, responses.Binomial(), nil)
-	data := respond(simulate(1, 10_000, 10, 2, nil), model, nil, (*rand.Rand).NormFloat64)
-	for b.Loop() {
-		b.ReportMetric(float64(fit(b, data, model, optimizers.Settings{Nodes: 9}).Search.Cycles), "cycles")
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
+	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
 // Solution is a model at a value of its parameters, with the data. All of it is in
@@ -103,6 +104,9 @@ func (s *Solution) warnings() (warnings []string) {
 	}
 	if s.Masses < s.Model.Masses {
 		warn("Only %d of the %d masses are in effect: the others emptied or met another. Parameters are counted for %d.", s.Masses, s.Model.Masses, s.Masses)
+	}
+	if groups := separation.Runaway(s.ResponseTraits(), &s.point.Expected, len(s.Data().Random)); groups > 0.1 {
+		warn("Separation within groups: a mass has run off without limit to predict about %.0f of the groups perfectly. The log-likelihood holds, but that mass, the covariance and the mean of the random terms are not finite estimates. Use fewer masses, or normal effects.", math.Ceil(groups-0.1))
 	}
 	if s.Status == core.Converged && s.Search.Reached == 1 && s.Search.Runs > 2 {
 		way := "effort"

@@ -56,15 +56,15 @@ func (g gamma) shape(phi []float64) float64 {
 	if g.fixed != 0 {
 		return g.fixed
 	}
-	return boundedExp(max(-phi[0], -300))
+	return math.Exp(-math.Copysign(capped(math.Abs(phi[0])), phi[0]))
 }
 
 func (g gamma) Evaluate(phi []float64, rows *core.Rows) {
 	shape := g.shape(phi)
 	constant := gammaConstant(shape)
 	for i, y := range rows.Y {
-		u := math.Log(y) - rows.Eta[i]
-		ratio := boundedExp(u)
+		u := capped(math.Log(y) - rows.Eta[i])
+		ratio := math.Exp(u)
 		excess := ratio - 1
 		if math.Abs(u) < 0.01 {
 			// A large shape would magnify the rounding of the difference.
@@ -84,7 +84,7 @@ func (g gamma) CDF(phi []float64, y, eta, _ float64) float64 {
 		return 0
 	}
 	shape := g.shape(phi)
-	return mathext.GammaIncReg(shape, shape*boundedExp(math.Log(y)-eta))
+	return mathext.GammaIncReg(shape, shape*math.Exp(capped(math.Log(y)-eta)))
 }
 
 func (g gamma) Draw(phi []float64, eta, _ float64, source *rand.Rand) float64 {

@@ -28,20 +28,21 @@ func (poisson) Traits() core.ResponseTraits {
 	return core.ResponseTraits{LogConcave: true, Discrete: true}
 }
 
-// boundedExp is Exp, held where sums and squares of its values are still finite.
+// capped holds an exponent where sums and squares of its Exp are still finite.
 // A density that needs more is zero in any case.
-func boundedExp(x float64) float64 {
+func capped(x float64) float64 {
 	const largest = 300
 	if x > largest {
-		x = largest
+		return largest
 	}
-	return math.Exp(x)
+	return x
 }
 
 func (poisson) Evaluate(_ []float64, rows *core.Rows) {
 	for i, y := range rows.Y {
-		mean := boundedExp(rows.Eta[i])
-		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = y*rows.Eta[i]-mean, y-mean, mean
+		eta := capped(rows.Eta[i])
+		mean := math.Exp(eta)
+		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = y*eta-mean, y-mean, mean
 	}
 }
 
@@ -53,13 +54,13 @@ func (poisson) CDF(_ []float64, y, eta, _ float64) float64 {
 	if y < 0 {
 		return 0
 	}
-	return mathext.GammaIncRegComp(math.Floor(y)+1, boundedExp(eta))
+	return mathext.GammaIncRegComp(math.Floor(y)+1, math.Exp(capped(eta)))
 }
 
 func (poisson) Draw(_ []float64, eta, _ float64, source *rand.Rand) float64 {
 	// Beyond this, gonum's rejection step loses its digits, and the law is as good as normal.
 	const largest = 1e12
-	mean := boundedExp(eta)
+	mean := math.Exp(capped(eta))
 	if !(mean < largest) {
 		return math.Round(mean + math.Sqrt(mean)*source.NormFloat64())
 	}

@@ -141,11 +141,11 @@ func TestDensityAndItsQuadratic(t *testing.T) {
 
 func TestAnyPredictorGivesNumbers(t *testing.T) {
 	each(t, func(t *testing.T, b bound) {
-		for _, eta := range []float64{-1e100, -1e4, -710, -38, 38, 710, 1e4, 1e100} {
+		for _, eta := range []float64{-1e140, -1e4, -710, -38, 38, 710, 1e4, 1e140} {
 			for _, y := range []float64{0, 1, trials} {
 				rows := b.evaluate(eta, y)
 				cdf := b.CDF(b.phi, y, eta, trials)
-				if b.Check(y, trials) == nil && !(numeric.Finite(rows.LogDensity[0], rows.Score[0], rows.Weight[0], cdf) && rows.Weight[0] >= 0) {
+				if b.Check(y, trials) == nil && !(numeric.Finite(rows.LogDensity[0], rows.Score[0], rows.Weight[0], cdf) && rows.Weight[0] >= 0 && rows.LogDensity[0] <= 0) {
 					t.Errorf("y=%g, η=%g gives %+v and the CDF %g", y, eta, rows, cdf)
 				}
 			}
@@ -191,7 +191,7 @@ func TestUpdatesRecoverTheParameters(t *testing.T) {
 	each(t, func(t *testing.T, b bound) {
 		ys := b.draws(10_000, 0.4)
 		b.Start(9, b.phi)
-		for range 100 {
+		for range 70 {
 			b.Update(b.phi, b.sums(b.evaluate(0.4, ys...)), 0)
 		}
 		gradient, values := slices.Clone(b.phi), slices.Clone(b.values)

@@ -149,12 +149,19 @@ func Mirror(a []float64, n int) {
 
 // Finish completes a total of parts: it adds the constant, turns the sizes of the
 // terms into a rounding error, and fills the upper triangle of the curvature in β.
-func Finish(total *core.Expected, constant float64, rows int) {
+func Finish(total *core.Expected, beta []float64, constant float64, rows int) {
 	const rounding = 1e-15
+	// The rounding of each η counts too, times its row's score. The weights tell how
+	// large the scores are.
+	squares := 0.0
+	for u := range beta {
+		squares = max(squares, total.FixedCurvature[u*len(beta)+u])
+	}
+	total.Noise += math.Sqrt(squares) * (1 + numeric.Norm(beta)) / 4
 	total.LogLik += constant
 	total.Noise = rounding * (total.Noise + math.Abs(constant) + float64(rows))
 	if !numeric.Finite(total.LogLik) {
 		total.LogLik = math.NaN()
 	}
-	Mirror(total.FixedCurvature, len(total.FixedScore))
+	Mirror(total.FixedCurvature, len(beta))
 }

@@ -10,9 +10,10 @@ import (
 // search is the state of Newton's method, with step halving, on one group's h.
 type search struct {
 	// step led to the group's present mode from the last point that was accepted,
-	// where h was height.
-	step   []float64
-	height float64
+	// where h was height. length is its squared length before any halving, in
+	// posterior standard deviations.
+	step           []float64
+	height, length float64
 	// last says that the step was so short that it ends at the mode, to rounding.
 	last, found bool
 }
@@ -25,7 +26,7 @@ func (w *worker) findModes() {
 	open := w.groups
 	for j := range open {
 		clear(open[j].mode)
-		open[j].search = search{step: open[j].step, height: math.Inf(-1)}
+		open[j].search = search{step: open[j].step, height: math.Inf(-1), length: math.Inf(1)}
 	}
 	copy(w.atMode.Eta, w.all.of(w.fixed))
 	for steps := 0; len(open) > 0 && steps < maxSteps; steps++ {
@@ -50,14 +51,15 @@ func (w *worker) findModes() {
 
 // advance takes one step, from rows that have been evaluated at the present point.
 func (w *worker) advance(g *group) {
-	// The first two bound the squared length of a step, in posterior standard deviations.
-	const short, nothing, slack = 1e-13, 1e-26, 1e-10
+	// A safe step needs no check, which rounding could fail. After a short one, or a safe
+	// one that is no shorter than the last, only rounding is left.
+	const safe, short, nothing = 1e-5, 1e-13, 1e-26
 	height := batch.Sum(g.of(w.atMode.LogDensity)) - numeric.Dot(g.mode, g.mode)/2
 	switch {
 	case math.IsNaN(height):
 		g.height, g.found = height, true
 		return
-	case height < g.height-slack*(1+math.Abs(g.height)):
+	case g.length > safe && height < g.height-1e-12*math.Abs(g.height):
 		scale(g.step, 0.5)
 		numeric.AddScaled(g.mode, -1, g.step)
 		return
@@ -78,7 +80,8 @@ func (w *worker) advance(g *group) {
 	numeric.AddScaled(g.step, -1, g.mode)
 	numeric.SolveLower(g.root, g.step)
 	length := numeric.Dot(g.step, g.step)
-	if g.last, g.found = length < short, length < nothing; !g.found {
+	g.last = length < short || length < safe && length >= g.length
+	if g.length, g.found = length, length < nothing; !g.found {
 		numeric.SolveUpper(g.root, g.step)
 		numeric.AddScaled(g.mode, 1, g.step)
 	}

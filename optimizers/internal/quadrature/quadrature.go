@@ -128,7 +128,7 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	for task := range e.parts {
 		batch.Add(out, &e.parts[task])
 	}
-	batch.Finish(out, e.constant, len(e.data.Y))
+	batch.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	copy(e.gradient, out.Score)
 	out.Approximate, out.LawScore = true, out.LawScore[:0]
 	for u := range e.q {

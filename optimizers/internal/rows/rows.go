@@ -75,7 +75,7 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	for task := range e.parts {
 		batch.Add(out, &e.parts[task])
 	}
-	batch.Finish(out, e.constant, len(e.data.Y))
+	batch.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	out.Approximate, out.LawScore = e.approximate, out.LawScore[:0]
 }
 
