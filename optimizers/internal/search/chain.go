@@ -11,13 +11,18 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 )
 
-const (
-	// rough is the gain at which a run is close enough to its optimum to be ranked.
-	rough = 1e-4
-	// worthwhile is the least gain that makes a move a success.
-	worthwhile = 1e-3
-	// guessed is the most groups whose effects a law is shown for its start.
-	guessed = 512
+// guessed is the most groups whose effects a law is shown for its start.
+const guessed = 512
+
+// precision says how closely a run must approach its optimum, and what it must gain
+// over the best yet to replace it.
+type precision struct{ rough, worthwhile float64 }
+
+var (
+	// fine ranks optima well within Agree.
+	fine = precision{rough: 1e-4, worthwhile: 1e-3}
+	// coarse is enough to tell whether a basin is worth a closer look.
+	coarse = precision{rough: 0.02, worthwhile: 0.02}
 )
 
 // chain is one independent run of the search.
@@ -72,16 +77,10 @@ func (c *chain) explore(index int) error {
 	if err := c.enter(site); err != nil {
 		return err
 	}
-	racers := 1
-	if c.Starts == 0 && c.Traits.Points > 0 {
-		racers = int(T("racers", 4))
-	}
-	for racer := range racers {
-		c.start(index*racers + racer)
-		c.attempt()
-	}
-	if c.Starts == 0 {
+	c.start(index)
+	if c.attempt(fine); c.Starts == 0 {
 		c.improve(c.patience())
+		c.hop(c.hops(index))
 	}
 	if site != c.Whole {
 		// A sample that can be fitted exactly says nothing of the whole.
@@ -92,7 +91,7 @@ func (c *chain) explore(index int) error {
 		if failed {
 			c.start(index)
 		}
-		c.attempt()
+		c.attempt(fine)
 		c.improve(0)
 	}
 	return c.engine.Law.Err()
@@ -115,7 +114,7 @@ func (c *chain) resume(index int, known Start) error {
 		masses.resize(c.Masses)
 		masses.place(c.engine, known.Theta, c.trial)
 	}
-	c.attempt()
+	c.attempt(fine)
 	if c.sampled() {
 		c.improve(0)
 	} else if c.Starts == 0 {
@@ -153,16 +152,16 @@ func (c *chain) start(attempt int) {
 }
 
 // attempt climbs from the trial, and keeps the outcome if it is the best yet.
-func (c *chain) attempt() (kept bool) {
+func (c *chain) attempt(at precision) (kept bool) {
 	if c.status == core.Unbounded {
 		return false
 	}
 	limits, first := c.Limits, math.IsNaN(c.best.LogLik)
 	if c.Starts == 0 && (!c.Traits.Gaussian || c.site != c.Whole) {
-		limits.Rough = rough
+		limits.Rough = at.rough
 	}
 	if !first {
-		limits.Hope, limits.Target = T("hope", 6), c.best.LogLik+worthwhile
+		limits.Hope, limits.Target = 6, c.best.LogLik+at.worthwhile
 	}
 	var status core.Status
 	status, c.spare = c.engine.Run(c.ctx, c.trial, limits, c.spare[:0])
@@ -173,52 +172,3 @@ func (c *chain) attempt() (kept bool) {
 	return kept
 }
 
-// patience is the number of moves that may fail in a row before a chain ends.
-func (c *chain) patience() int {
-	moves := 0.0
-	switch {
-	case c.Traits.Points > 0 && c.Traits.Movable:
-		moves = T("patience", 12) * float64(c.Masses)
-	case c.Traits.Points > 0 && c.movesFixed():
-		moves = 6
-	case c.Traits.Movable && c.Masses > 1:
-		moves = 2 * float64(c.Masses)
-	}
-	return int(math.Ceil(moves * math.Sqrt(c.Effort)))
-}
-
-// improve is the local search. When random moves have run out of patience, it tries
-// a mass where the gradient function says that one is missing.
-func (c *chain) improve(patience int) {
-	alive := func() bool {
-		return c.ctx.Err() == nil && c.engine.Law.Err() == nil && (c.status == core.Converged || c.status == core.LikelihoodFell)
-	}
-	for again := true; again && alive(); again = alive() && c.fillGap() {
-		for failures := 0; failures < patience && alive(); failures++ {
-			if c.propose(); c.attempt() {
-				failures = -1
-			}
-		}
-	}
-}
-
-// fillGap tries the masses that are least needed at the peak of the gradient function.
-func (c *chain) fillGap() (improved bool) {
-	if c.Traits.Points == 0 || !c.Traits.Movable {
-		return false
-	}
-	peak, height := newGradient(c.engine, c.Kernel, c.best).peak(c.site.own(), 1)
-	if !(height > 0) {
-		return false
-	}
-	c.survey()
-	for _, victim := range c.guide.leastNeeded(2) {
-		masses := c.guide.masses.clone()
-		masses.move(victim, peak, 0.3/float64(c.Masses))
-		c.trial.Set(c.best)
-		if masses.place(c.engine, c.best.Theta, c.trial); c.attempt() {
-			return true
-		}
-	}
-	return false
-}

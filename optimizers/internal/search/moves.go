@@ -83,21 +83,19 @@ func (g *guide) leastNeeded(count int) []int {
 // movesFixed says whether β has directions that the masses cannot take over.
 func (c *chain) movesFixed() bool { return c.engine.P > len(c.Traits.Shifts) }
 
-// propose fills the trial with a random change of the best point.
-func (c *chain) propose() {
+// propose fills the trial with a random change of the best point. fixedShare is the
+// share of changes that move β; where β has no optima of its own, they move two masses.
+func (c *chain) propose(fixedShare float64) {
 	c.survey()
-	c.trial.Set(c.best)
-	chance := c.source.Float64()
-	switch {
-	case !c.Traits.Movable:
+	if c.trial.Set(c.best); !c.Traits.Movable {
 		c.moveFixed(nil)
 		return
 	}
 	masses := c.guide.masses.clone()
-	switch {
-	case chance < T("fixed", 0.25) && c.movesFixed():
+	switch wide := c.source.Float64() < fixedShare; {
+	case wide && c.movesFixed():
 		c.moveFixed(&masses)
-	case chance > 1-T("two", 0.15):
+	case wide || c.source.IntN(8) == 0:
 		c.moveMass(&masses)
 		c.moveMass(&masses)
 	default:
@@ -114,7 +112,7 @@ func (c *chain) propose() {
 
 // pickGroup draws a group, more often one that is fitted badly.
 func (c *chain) pickGroup() int {
-	if c.source.Float64() < T("uniform", 0.3) {
+	if c.source.Float64() < 0.3 {
 		return c.source.IntN(len(c.guide.misfit))
 	}
 	return numeric.Pick(c.source, c.guide.misfit)
@@ -125,14 +123,14 @@ func (c *chain) pickGroup() int {
 func (c *chain) moveMass(masses *masses) {
 	g, q := &c.guide, c.engine.Q
 	victim := c.source.IntN(c.Masses)
-	for range c.source.IntN(1 + int(T("tour", 0.5)*float64(c.Masses))) {
+	for range c.source.IntN(1 + c.Masses/2) {
 		if rival := c.source.IntN(c.Masses); g.need[rival] < g.need[victim] {
 			victim = rival
 		}
 	}
 	j := c.pickGroup()
 	to := slices.Clone(g.effects[j*q : (j+1)*q])
-	if c.source.Float64() < T("part", 0.3) {
+	if c.source.Float64() < 0.3 {
 		back := 0.7 * c.source.Float64()
 		for r, v := range g.points[g.nearest[j]*q:][:q] {
 			to[r] += back * (v - to[r])
@@ -147,7 +145,7 @@ func (c *chain) moveFixed(masses *masses) {
 	j := c.pickGroup()
 	move := slices.Clone(g.effects[j*q : (j+1)*q])
 	target := g.nearest[j]
-	if c.source.Float64() < T("far", 0.7) {
+	if c.source.Float64() < 0.9 {
 		least := math.Inf(1)
 		for range 1 + len(g.owners)/2 {
 			k := c.source.IntN(len(g.owners))
@@ -157,13 +155,17 @@ func (c *chain) moveFixed(masses *masses) {
 		}
 	}
 	numeric.AddScaled(move, -1, g.points[target*q:])
-	if c.source.Float64() < T("half", 0.5) {
+	if c.source.Float64() < 0.3 {
 		for r := range move {
 			move[r] /= 2
 		}
 	}
-	own.carry(c.trial.Beta, j, move)
-	if masses == nil || c.source.Float64() >= T("follow", 0.5) {
+	if len(c.Traits.Shifts) == 0 && c.source.Float64() < 0.4 {
+		numeric.AddMulTVec(c.trial.Beta, 1, own.common, move)
+	} else {
+		own.carry(c.trial.Beta, j, move)
+	}
+	if masses == nil || c.source.Float64() >= 0.5 {
 		return
 	}
 	// Each mass follows one of its groups, so that it keeps its fit on that side.
@@ -181,12 +183,12 @@ func (c *chain) moveFixed(masses *masses) {
 	}
 }
 
-// shakeFixed moves β by about its standard error under normal effects.
+// shakeFixed moves β by up to a few of its standard errors under normal effects.
 func (c *chain) shakeFixed(beta []float64) {
 	own := c.site.own()
 	effect, from := make([]float64, own.q), slices.Clone(beta)
 	groups := min(own.n, 64)
-	scale := T("shake", 1.5) * c.source.Float64() * 2 / math.Sqrt(float64(own.n*groups))
+	scale := 5 * c.source.Float64() / math.Sqrt(float64(own.n*groups))
 	for range groups {
 		j := c.source.IntN(own.n)
 		own.effect(effect, j, from)

@@ -87,7 +87,7 @@ func (s *Search) mostChains() int {
 	case s.sampled():
 		return s.scaled(6)
 	}
-	return s.scaled(T("most", 40))
+	return s.scaled(40)
 }
 
 // scaled returns a count at the search's effort.
@@ -152,9 +152,14 @@ func (t *tally) add(c *chain) bool {
 	if c.status == core.Unbounded {
 		return true
 	}
-	// Each distinct optimum is a sign of more that have not been seen.
-	fresh := len(t.ends) - t.known
-	return t.Starts == 0 && t.reached() >= t.scaled(T("reach", 3)) && fresh >= t.scaled(T("base", 1)+T("per", 3)*float64(t.distinct()))
+	if t.Starts > 0 {
+		return false
+	}
+	// Each distinct optimum is a sign of more that have not been seen, and so is each
+	// fixed effect that the masses cannot stand in for.
+	spare := min(8, len(t.Whole.Data.Fixed)-len(t.Traits.Shifts))
+	fewest := 4 + float64(spare/3)
+	return len(t.ends)-t.known >= t.scaled(fewest) && t.reached() >= t.scaled(float64(2+t.distinct()))
 }
 
 func (t *tally) reached() (count int) {

@@ -29,6 +29,9 @@ type own struct {
 	// with and without the groups' effects.
 	beta          []float64
 	within, total float64
+	// common is the q×p matrix whose rows are the changes of β that best mimic a shift of
+	// every group's effects.
+	common []float64
 	// Group j's effects are effects_j − slopes_j·β, with the q×q precision_j.
 	effects, slopes, precision []float64
 }
@@ -54,6 +57,13 @@ func newOwn(data *core.Data, response core.Distribution) *own {
 	numeric.SolveLower(gram, o.beta)
 	squares -= numeric.Dot(o.beta, o.beta)
 	numeric.SolveUpper(gram, o.beta)
+	o.common = make([]float64, q*p)
+	for j := range n {
+		numeric.AddScaled(o.common, 1, o.slopes[j*q*p:])
+	}
+	for r := range q {
+		numeric.Solve(gram, o.common[r*p:(r+1)*p])
+	}
 	o.setVariances(squares, len(data.Y))
 	// The ridge is a wide prior. It tames groups that say little in some direction.
 	ridge := 0.05
