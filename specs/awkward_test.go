@@ -257,9 +257,12 @@ func TestAnUnboundedLikelihoodIsNeverAFit(t *testing.T) {
 
 func TestNoFixedEffects(t *testing.T) {
 	everyFamily(t, func(f fitter) {
-		if f = f.oneTerm(); f.spec.Family[0].Name == "npml" {
+		f = f.oneTerm()
+		model := must(f.spec.Plan(specs.Env{})).Models[0]
+		// A law whose mean can move needs a fixed effect to take that mean.
+		if model.Masses = 2; len(must(model.Law([]string{"(Intercept)"}, nil)).Traits().Shifts) > 0 {
 			_, err := f.try(plainCSV(ordinary()), "y ~ 0 + (1 | g)")
-			wantRefusal(f.T, err, "(Intercept)")
+			wantRefusal(f.T, err, "add the intercept")
 			return
 		}
 		centred := ordinary()

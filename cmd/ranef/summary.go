@@ -22,7 +22,8 @@ func formatSummary(document *core.Document, level float64, registry *core.Regist
 		formatFamily(fit, level),
 		formatCounts(document),
 		formatEstimates("Fixed effects", estimatesOf(fit, core.FixedEffect), level),
-		formatConvergence(fit),
+		formatOutliers(fit.Outliers),
+		formatConvergence(fit)+formatBootstrap(fit.Bootstrap),
 		formatTrace(fit.Trace),
 	)
 }
@@ -137,6 +138,35 @@ func formatConvergence(fit *core.Fit) string {
 			"a search can tell, with the fixed effects and the response's parameters held here.\n", *gap)
 	}
 	return text
+}
+
+func formatOutliers(outliers *core.Outliers) string {
+	if outliers == nil || outliers.Count == 0 {
+		return ""
+	}
+	const mostShown = 5
+	noun, lightest, rows := "row", outliers.Rows, grid{{"group", "", "weight"}}
+	if len(lightest) == 0 {
+		noun, lightest = "group", outliers.Groups
+	}
+	for _, outlier := range lightest[:min(len(lightest), mostShown)] {
+		if noun == "group" {
+			outlier.Where = ""
+		}
+		rows.add(outlier.Group, outlier.Where, decimals(outlier.Weight, 3))
+	}
+	title := fmt.Sprintf("Down-weighted below %g: %s", outliers.Threshold, count(outliers.Count, noun))
+	if outliers.Count > mostShown {
+		title += ", of which the lightest are"
+	}
+	return title + "\n" + rows.format("ll")
+}
+
+func formatBootstrap(bootstrap *core.Bootstrap) string {
+	if bootstrap == nil {
+		return ""
+	}
+	return fmt.Sprintf("Bootstrap (%s): %s, of which %d failed.\n", bootstrap.Kind, count(bootstrap.Replicates, "replicate"), bootstrap.Failed)
 }
 
 func formatTrace(trace []float64) string {

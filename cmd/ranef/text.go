@@ -94,7 +94,7 @@ func decimals(value float64, places int) string {
 }
 
 // aligned words a column of numbers with the same number of places: enough for five
-// digits of the largest and three of the smallest. A number that is far smaller or
+// digits of the largest and four of the smallest. A number that is far smaller or
 // larger than usual gets an exponent, and nil an empty cell.
 func aligned(values []*float64) []string {
 	magnitude := func(v float64) int { return int(math.Floor(math.Log10(math.Abs(v)))) }
@@ -102,13 +102,13 @@ func aligned(values []*float64) []string {
 	forLargest, forSmallest := 8, 2
 	for _, value := range values {
 		if value != nil && *value != 0 && ordinary(*value) {
-			forLargest, forSmallest = min(forLargest, 4-magnitude(*value)), max(forSmallest, 2-magnitude(*value))
+			forLargest, forSmallest = min(forLargest, 4-magnitude(*value)), max(forSmallest, 3-magnitude(*value))
 		}
 	}
 	cells := make([]string, len(values))
 	for i, value := range values {
 		if value != nil && ordinary(*value) {
-			cells[i] = decimals(*value, min(max(forLargest, forSmallest), forSmallest+2))
+			cells[i] = decimals(*value, min(max(forLargest, forSmallest), forSmallest+1))
 		} else if value != nil {
 			cells[i] = strconv.FormatFloat(*value, 'e', 3, 64)
 		}
