@@ -116,11 +116,7 @@ func checkCovariance(fit *core.Fit, s *optimizers.Solution) map[int]bool {
 	if s.ResponseTraits().Location {
 		negligible *= s.Parameters.Response[0]
 	}
-	q := len(data.Random)
-	squares := make([]float64, q*q)
-	for z := range slices.Chunk(data.Z, q) {
-		numeric.AddOuter(squares, 1/float64(len(data.Y)), z, z)
-	}
+	q, squares := len(data.Random), meanSquares(data)
 	var zero []string
 	for r, term := range data.Random {
 		if covariance[r*q+r]*squares[r*q+r] < negligible {
@@ -139,6 +135,16 @@ func checkCovariance(fit *core.Fit, s *optimizers.Solution) map[int]bool {
 		marked[len(terms.fixed)+len(terms.response)+i] = singular || slices.Contains(zero, data.Random[cell[0]]) || slices.Contains(zero, data.Random[cell[1]])
 	}
 	return marked
+}
+
+// meanSquares returns the mean of zz′ over the rows.
+func meanSquares(data *core.Data) []float64 {
+	q := len(data.Random)
+	squares := make([]float64, q*q)
+	for z := range slices.Chunk(data.Z, q) {
+		numeric.AddOuter(squares, 1/float64(len(data.Y)), z, z)
+	}
+	return squares
 }
 
 // rank counts the directions in which z′b has more than a negligible variance, for

@@ -81,7 +81,7 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 	if traits := s.ResponseTraits(); !traits.Location || traits.Gaussian {
 		return nil, nil
 	}
-	response, phi, err := bindResponse(s.Model, s.Parameters)
+	m, err := bind(inEffect(s), s.Parameters, s.Data().Random)
 	if err != nil {
 		return nil, err
 	}
@@ -103,21 +103,11 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 				rows.Y[k] = residual
 			}
 			numeric.MulVec(rows.Eta, at, row(data.Z, i, q))
-			response.Evaluate(phi, &rows)
+			m.response.Evaluate(m.phi, &rows)
 			weights[i] = numeric.Dot(probabilities, rows.Weight) * s.Parameters.Response[0]
 		}
 	}
 	return weights, nil
-}
-
-// bindResponse returns a model's response with its parameters.
-func bindResponse(model core.Model, p core.Parameters) (core.Distribution, []float64, error) {
-	response, err := model.Distribution()
-	if err != nil {
-		return nil, nil, err
-	}
-	phi := make([]float64, response.Traits().Parameters)
-	return response, phi, response.Restore(p.Response, phi)
 }
 
 // fixedPart returns a row's x′β, with its offset.

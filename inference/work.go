@@ -15,6 +15,9 @@ import (
 const (
 	foldStream = iota + 1000
 	sampleStream
+	residualStream
+	bootstrapStream
+	testStream
 )
 
 // quiet returns the settings of one among many fits that run side by side.

@@ -1,0 +1,154 @@
+package inference
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// The kinds of bootstrap.
+const (
+	// Parametric draws new effects and responses from the fit.
+	Parametric = "parametric"
+	// Groups draws whole groups from the data, with replacement.
+	Groups = "groups"
+)
+
+// Failed is the status of a replicate to whose data the model could not be fitted.
+const Failed core.Status = "failed"
+
+// maxReplicates is the most replicates of a bootstrap or a test.
+const maxReplicates = 1_000_000
+
+// Bootstrap gives percentile intervals, by refitting a model to new data sets.
+type Bootstrap struct {
+	Replicates int
+	// Kind is [Parametric], the default, or [Groups].
+	Kind string
+	// Level is the coverage of the intervals (0.95).
+	Level float64
+	// Settings are those of the fit. Replicates run side by side on its threads.
+	Settings optimizers.Settings
+}
+
+// Replicate is the outcome of one refit. JSON can carry it.
+type Replicate struct {
+	// Number counts from 0. With the seed, it decides all else.
+	Number int         `json:"number"`
+	Status core.Status `json:"status"`
+	// Reason says why there is no fit.
+	Reason string `json:"reason,omitempty"`
+	// Masses is the number in effect.
+	Masses int     `json:"masses,omitempty"`
+	LogLik float64 `json:"loglik,omitempty"`
+	// Values follows [core.Fit.Estimates], with the masses matched to the fit's. An entry
+	// is nil if it is infinite, or if it is the family's and masses were lost.
+	Values []*float64 `json:"values,omitempty"`
+}
+
+// Run bootstraps a solution, and adds the outcome to its description.
+func (b Bootstrap) Run(ctx context.Context, s *optimizers.Solution, fit *core.Fit) error {
+	replicates, err := b.Compute(ctx, s, 0, b.Replicates)
+	if err != nil {
+		return err
+	}
+	return b.Summarise(fit, replicates)
+}
+
+// Compute returns the replicates numbered from first up to end. They are the same
+// however the work is split among calls, threads and machines with the same kernel.
+func (b Bootstrap) Compute(ctx context.Context, s *optimizers.Solution, first, end int) ([]Replicate, error) {
+	if err := b.check(); err != nil {
+		return nil, err
+	}
+	if first < 0 || first > end || end > b.Replicates {
+		return nil, core.Refuse("replicates %d up to %d are not among the %d of the bootstrap", first, end, b.Replicates)
+	}
+	matcher, err := newMatcher(s)
+	if err != nil {
+		return nil, err
+	}
+	replicates := make([]Replicate, end-first)
+	err = forEach(ctx, "bootstrap", len(replicates), b.Settings, func(ctx context.Context, i int) (err error) {
+		replicates[i], err = b.replicate(ctx, s, matcher, first+i)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return replicates, nil
+}
+
+func (b Bootstrap) check() error {
+	if b.Kind != "" && b.Kind != Parametric && b.Kind != Groups {
+		return core.Refuse("unknown kind of bootstrap %q: %s", b.Kind, core.Suggest(b.Kind, []string{Parametric, Groups}))
+	}
+	_, err := checkLevel(b.Level)
+	return cmp.Or(err, checkReplicates(b.Replicates))
+}
+
+func checkReplicates(replicates int) error {
+	if replicates < 1 || replicates > maxReplicates {
+		return core.Refuse("the replicates must number from 1 to %d, not %d", maxReplicates, replicates)
+	}
+	return nil
+}
+
+// A replicate starts from the fit, so a share of the search's effort is enough to
+// find its own optimum. Nor does a percentile need the fit's last digits.
+const (
+	replicateEffort    = 0.1
+	replicateTolerance = 1e-9
+)
+
+func (b Bootstrap) replicate(ctx context.Context, s *optimizers.Solution, matcher *matcher, number int) (Replicate, error) {
+	seed := numeric.Seed(b.Settings.Seed, bootstrapStream, number)
+	data, err := b.draw(s, seed)
+	if err != nil {
+		return Replicate{}, err
+	}
+	settings := quiet(b.Settings.WithDefaults())
+	settings.Seed, settings.Effort, settings.Tolerance = seed, settings.Effort*replicateEffort, max(settings.Tolerance, replicateTolerance)
+	refit, err := s.Refit(ctx, data, settings)
+	if err != nil {
+		status, fatal := blame(ctx, s, err)
+		return Replicate{Number: number, Status: status, Reason: err.Error()}, fatal
+	}
+	r := Replicate{Number: number, Status: refit.Status, Masses: refit.Masses, LogLik: refit.LogLik}
+	r.Values, err = matcher.values(refit)
+	return r, err
+}
+
+func (b Bootstrap) draw(s *optimizers.Solution, seed uint64) (*core.Data, error) {
+	if b.Kind != Groups {
+		return Simulate(inEffect(s), s.Parameters, s.Data(), seed)
+	}
+	random, groups := numeric.NewRand(seed, 0), make([]int, len(s.Data().Groups))
+	for i := range groups {
+		groups[i] = random.IntN(len(groups))
+	}
+	slices.Sort(groups)
+	return s.Data().Select(groups), nil
+}
+
+// blame gives the status of a replicate whose fit failed. It returns the error
+// instead if no other replicate could succeed: the work was cancelled, or a plugin died.
+func blame(ctx context.Context, s *optimizers.Solution, err error) (core.Status, error) {
+	switch {
+	case ctx.Err() != nil:
+		return core.Cancelled, context.Cause(ctx)
+	case errors.Is(err, optimizers.ErrUnbounded):
+		return core.Unbounded, nil
+	case errors.Is(err, core.ErrRefused):
+		return Failed, nil
+	}
+	if _, broken := bind(inEffect(s), s.Parameters, s.Data().Random); broken != nil {
+		return Failed, err
+	}
+	return Failed, nil
+}

@@ -1,0 +1,112 @@
+package inference
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+// Summarise adds bootstrap errors and percentile intervals to a fit's estimates. It
+// takes all the replicates, in any order, and uses those that converged.
+func (b Bootstrap) Summarise(fit *core.Fit, replicates []Replicate) error {
+	if err := b.check(); err != nil {
+		return err
+	}
+	replicates = slices.SortedFunc(slices.Values(replicates), func(x, y Replicate) int { return x.Number - y.Number })
+	account := &core.Bootstrap{Kind: cmp.Or(b.Kind, Parametric), Replicates: b.Replicates, Statuses: map[core.Status]int{}}
+	if len(replicates) != b.Replicates {
+		return core.Refuse("the bootstrap has %d of its %d replicates", len(replicates), b.Replicates)
+	}
+	var converged []Replicate
+	for i, r := range replicates {
+		account.Statuses[r.Status]++
+		switch {
+		case r.Number != i:
+			return core.Refuse("replicate %d of the bootstrap is missing, or is given twice", min(i, r.Number))
+		case r.Status != core.Converged:
+			account.Failed++
+			continue
+		case len(r.Values) != len(fit.Estimates):
+			return core.Refuse("replicate %d has %d values, where the fit has %d estimates", i, len(r.Values), len(fit.Estimates))
+		case r.Masses < fit.EffectiveMasses:
+			account.FewerMasses++
+		}
+		converged = append(converged, r)
+	}
+	fit.Bootstrap = account
+	fit.Level, _ = checkLevel(b.Level)
+	warnOfLosses(fit, replicates)
+	addPercentiles(fit, converged)
+	return nil
+}
+
+func warnOfLosses(fit *core.Fit, replicates []Replicate) {
+	account := fit.Bootstrap
+	if account.Failed > 0 {
+		var counts []string
+		for _, status := range slices.Sorted(maps.Keys(account.Statuses)) {
+			if status != core.Converged {
+				counts = append(counts, fmt.Sprintf("%d %s", account.Statuses[status], status))
+			}
+		}
+		example := ""
+		if i := slices.IndexFunc(replicates, func(r Replicate) bool { return r.Reason != "" }); i >= 0 {
+			example = " The first without a fit: " + replicates[i].Reason + "."
+		}
+		warn(fit, "%d of %d bootstrap replicates did not converge and are left out (%s).%s", account.Failed, account.Replicates, strings.Join(counts, ", "), example)
+	}
+	if account.FewerMasses > 0 {
+		warn(fit, "%d of %d bootstrap replicates had fewer than %d masses in effect. They count for every estimate but the family's own, whose intervals are thus too narrow.",
+			account.FewerMasses, account.Replicates, fit.EffectiveMasses)
+	}
+	if kept, needed := account.Replicates-account.Failed, 2/(1-fit.Level)-1; float64(kept) < needed-1e-9 {
+		warn(fit, "%d bootstrap replicates are too few for an interval of level %g. Ask for %.0f at the very least.", kept, fit.Level, needed)
+	}
+}
+
+func addPercentiles(fit *core.Fit, converged []Replicate) {
+	tail := (1 - fit.Level) / 2
+	var infinite []string
+	for i := range fit.Estimates {
+		e := &fit.Estimates[i]
+		e.BootSE, e.BootLower, e.BootUpper = nil, nil, nil
+		var values []float64
+		for _, r := range converged {
+			if r.Values[i] != nil {
+				values = append(values, *r.Values[i])
+			}
+		}
+		slices.Sort(values)
+		lost := len(converged) - len(values)
+		if e.Effect == core.FamilyEffect {
+			lost -= fit.Bootstrap.FewerMasses
+		}
+		switch {
+		case lost > 0 && float64(lost) >= tail*float64(len(converged)):
+			infinite = append(infinite, nameOf(*e))
+		// A value that the model fixes is the same in every replicate.
+		case len(values) > 1 && values[0] != values[len(values)-1]:
+			e.BootLower, e.BootUpper = finite(percentile(values, tail)), finite(percentile(values, 1-tail))
+			if lost <= 0 {
+				e.BootSE = finite(stat.StdDev(values, nil))
+			}
+		}
+	}
+	if infinite != nil {
+		warn(fit, "There is no bootstrap interval for %s: too many replicates gave an infinite value.", list(infinite))
+	}
+}
+
+// percentile interpolates among m sorted values at the rank (m+1)p, as in Davison and Hinkley (1997).
+func percentile(sorted []float64, p float64) float64 {
+	last := len(sorted) - 1
+	rank := min(max(float64(last+2)*p-1, 0), float64(last))
+	below := min(int(rank), last-1)
+	return sorted[below] + (rank-float64(below))*(sorted[below+1]-sorted[below])
+}

@@ -1,0 +1,198 @@
+package inference
+
+import (
+	"context"
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// PredictOptions says what [Saved.Predict] computes.
+type PredictOptions struct {
+	// Marginal averages over the population's random effects, whatever a row's group.
+	Marginal bool
+	// Interval asks for prediction limits, which cover Level (0.95).
+	Interval bool
+	Level    float64
+	// Residuals asks for both kinds of residuals.
+	Residuals bool
+	// Settings gives the threads, and the seed of the quantile residuals.
+	Settings optimizers.Settings
+}
+
+// Predictions follows the rows of the data. A slice that was not asked for is nil,
+// and a value that does not exist is NaN. A binomial response is a proportion here.
+type Predictions struct {
+	// Mean is the mean of the response.
+	Mean []float64
+	// Lower and Upper bound a new response. They take the parameters as known.
+	Lower, Upper []float64
+	// Residuals is the response less Mean. Quantile holds randomised quantile
+	// residuals, which are standard normal if the model is right.
+	Residuals, Quantile []float64
+	// Unseen counts the groups that are not in the fit, and Learnt those among them
+	// whose own responses were used.
+	Unseen, Learnt int
+}
+
+// Predict predicts rows from [Saved.Data]. A group of the fit has its saved posterior.
+// Any other has the posterior that its own responses give, or the population's law.
+func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOptions) (*Predictions, error) {
+	p, err := newPredictor(s.Model, s.Parameters, data, options)
+	if err != nil {
+		return nil, err
+	}
+	if options.Marginal {
+		return p.run(ctx)
+	}
+	known := make(map[string]*core.GroupEffect, len(s.Fit.GroupEffects))
+	for j, effect := range s.Fit.GroupEffects {
+		known[effect.Group] = &s.Fit.GroupEffects[j]
+	}
+	for j, group := range data.Groups {
+		if p.effects[j] = known[group]; p.effects[j] == nil {
+			p.out.Unseen++
+		}
+	}
+	if own, groups := observed(data, func(j int) bool { return p.effects[j] == nil }); groups != nil {
+		model := s.Model
+		model.REML = false
+		solution, err := optimizers.Restore(own, model, s.Parameters, options.Settings)
+		if err != nil {
+			return nil, err
+		}
+		effects, err := effectsOf(solution)
+		if err != nil {
+			return nil, err
+		}
+		for i, j := range groups {
+			p.effects[j] = &effects[i]
+		}
+		p.out.Learnt = len(groups)
+	}
+	return p.run(ctx)
+}
+
+// Diagnostics follows the rows of a solution's data. A binomial response is a proportion here.
+type Diagnostics struct {
+	// Fitted is the mean given the row's group, and Marginal that over all groups.
+	Fitted, Marginal []float64
+	// Residuals and Quantile are as in [Predictions].
+	Residuals, Quantile []float64
+}
+
+// Diagnose returns a solution's fitted values and residuals.
+func Diagnose(s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
+	effects, err := effectsOf(s)
+	if err != nil {
+		return nil, err
+	}
+	var both [2]*Predictions
+	for i, options := range []PredictOptions{{Residuals: true, Settings: optimizers.Settings{Seed: seed}}, {Marginal: true}} {
+		p, err := newPredictor(inEffect(s), s.Parameters, s.Data(), options)
+		if err != nil {
+			return nil, err
+		}
+		for j := range effects {
+			if !options.Marginal {
+				p.effects[j] = &effects[j]
+			}
+		}
+		if both[i], err = p.run(context.Background()); err != nil {
+			return nil, err
+		}
+	}
+	return &Diagnostics{Fitted: both[0].Mean, Marginal: both[1].Mean, Residuals: both[0].Residuals, Quantile: both[0].Quantile}, nil
+}
+
+// inEffect returns the model that a solution's parameters belong to.
+func inEffect(s *optimizers.Solution) core.Model {
+	model := s.Model
+	model.Masses = s.Masses
+	return model
+}
+
+func effectsOf(s *optimizers.Solution) ([]core.GroupEffect, error) {
+	posteriors, err := s.Posteriors()
+	if err != nil {
+		return nil, err
+	}
+	return groupEffects(s, posteriors), nil
+}
+
+// predictor predicts the rows of one data set.
+type predictor struct {
+	*bound
+	data    *core.Data
+	options PredictOptions
+	// effects holds what is known of each group, or nil for nothing.
+	effects []*core.GroupEffect
+	sample  sample
+	out     *Predictions
+}
+
+func newPredictor(model core.Model, parameters core.Parameters, data *core.Data, options PredictOptions) (*predictor, error) {
+	m, err := bind(model, parameters, data.Random)
+	if err != nil {
+		return nil, err
+	}
+	if err := m.checkRows(data); err != nil {
+		return nil, err
+	}
+	if options.Level, err = checkLevel(options.Level); err != nil {
+		return nil, err
+	}
+	column := func(wanted bool) []float64 {
+		if !wanted {
+			return nil
+		}
+		return make([]float64, len(data.Y))
+	}
+	p := &predictor{bound: m, data: data, options: options, effects: make([]*core.GroupEffect, len(data.Groups)), out: &Predictions{
+		Mean: column(true), Lower: column(options.Interval), Upper: column(options.Interval),
+		Residuals: column(options.Residuals), Quantile: column(options.Residuals),
+	}}
+	if m.at == nil && !m.traits.Gaussian {
+		p.sample = m.drawSample()
+	}
+	return p, m.law.Err()
+}
+
+func (p *predictor) run(ctx context.Context) (*Predictions, error) {
+	const chunk = 256
+	groups := len(p.data.Groups)
+	err := forEach(ctx, "predicting", (groups+chunk-1)/chunk, p.options.Settings, func(ctx context.Context, task int) error {
+		o := &outlook{predictor: p}
+		for j := task * chunk; j < min((task+1)*chunk, groups); j++ {
+			if err := p.predictGroup(ctx, o, j); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return p.out, err
+}
+
+func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
+	data, out := p.data, p.out
+	o.effect = p.effects[j]
+	for i := data.Start[j]; i < data.Start[j+1]; i++ {
+		o.eta, o.z, o.trials = fixedPart(data, p.beta, i), row(data.Z, i, p.q), trials(data, i)
+		out.Mean[i] = o.mean()
+		if !p.options.Interval {
+			continue
+		}
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if out.Lower[i], out.Upper[i] = math.NaN(), math.NaN(); o.trials > 0 {
+			lower, upper := o.limits((1 - p.options.Level) / 2)
+			out.Lower[i], out.Upper[i] = lower/o.trials, upper/o.trials
+		}
+	}
+	if p.options.Residuals {
+		return p.addResiduals(o, j)
+	}
+	return nil
+}

@@ -1,0 +1,178 @@
+package inference
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// RatioTest compares a fit with a wider model by their likelihood ratio. The ratio is
+// not χ² here, so its law comes from replicates that are searched as hard as the data.
+type RatioTest struct {
+	// Replicates is their number (199).
+	Replicates int
+	// Settings are those of the fit. Replicates run side by side on its threads.
+	Settings optimizers.Settings
+}
+
+// Verdict is the outcome of a [RatioTest].
+type Verdict struct {
+	// Test is "masses" or "symmetry".
+	Test        string     `json:"test"`
+	Null        Hypothesis `json:"null"`
+	Alternative Hypothesis `json:"alternative"`
+	// Statistic is twice the gain in log-likelihood.
+	Statistic float64 `json:"statistic"`
+	// P is the share of the replicates, with the data as one more, whose statistic is at
+	// least as large. MonteCarloSE is the standard error that their number leaves in it.
+	P            float64 `json:"p_value"`
+	MonteCarloSE float64 `json:"mc_se"`
+	// Replicates counts them all, and Failed those that did not converge and are left out.
+	Replicates int `json:"replicates"`
+	Failed     int `json:"failed"`
+}
+
+// Hypothesis is one of the two fits of a test.
+type Hypothesis struct {
+	Family     string      `json:"family"`
+	Masses     int         `json:"masses"`
+	LogLik     float64     `json:"loglik"`
+	Parameters int         `json:"parameters"`
+	Status     core.Status `json:"status"`
+}
+
+// Masses tests a fit with g masses against g+1. Its replicates are drawn from the fit.
+func (t RatioTest) Masses(ctx context.Context, null *optimizers.Solution) (*Verdict, error) {
+	if !null.Model.Family.Info().Masses {
+		return nil, core.Refuse("family %s has no masses to test: choose one that has", null.Model.Family.Info().Name)
+	}
+	wider := null.Model
+	wider.Masses++
+	return t.run(ctx, "masses", null, wider, func(_ *optimizers.Solution, seed uint64) (*core.Data, error) {
+		return Simulate(inEffect(null), null.Parameters, null.Data(), seed)
+	})
+}
+
+// Symmetry tests that the random effects are symmetric about zero. It compares a fit
+// whose points come in mirrored pairs with as many points of a family that leaves them
+// free. Each replicate flips, at random, the signs of whole groups' residuals about
+// the free fit's Xβ. So the test does not take the number of masses as true.
+func (t RatioTest) Symmetry(ctx context.Context, null *optimizers.Solution, free core.Family) (*Verdict, error) {
+	if !null.ResponseTraits().Location {
+		return nil, core.Refuse("the test of symmetry needs symmetric errors, which response %s has not", null.Model.Response.Info().Name)
+	}
+	terms := null.Data().Random
+	law, err := null.Model.Law(terms, nil)
+	if err != nil {
+		return nil, err
+	}
+	if !mirrored(law.Traits(), len(terms)) {
+		return nil, core.Refuse("the test of symmetry needs point masses in mirrored pairs and no other symmetry, which family %s has not", null.Model.Family.Info().Name)
+	}
+	wider := null.Model
+	wider.Family, wider.FamilyOptions, wider.Masses = free, nil, law.Traits().Points
+	if law, err = wider.Law(terms, nil); err != nil {
+		return nil, err
+	}
+	if traits := law.Traits(); traits.Points != wider.Masses || len(traits.Symmetries) > 0 {
+		return nil, core.Refuse("the test of symmetry needs an alternative of free point masses, which family %s has not", free.Info().Name)
+	}
+	return t.run(ctx, "symmetry", null, wider, flipSigns)
+}
+
+// mirrored says that a law has point masses, and that b → −b is its one symmetry.
+func mirrored(traits core.Traits, q int) bool {
+	identity := numeric.Identity(q)
+	mirror := floats.ScaleTo(make([]float64, q*q), -1, identity)
+	isMirror := func(a []float64) bool { return floats.EqualApprox(a, mirror, 1e-9) }
+	isOther := func(a []float64) bool { return !isMirror(a) && !floats.EqualApprox(a, identity, 1e-9) }
+	return traits.Points > 0 && slices.ContainsFunc(traits.Symmetries, isMirror) && !slices.ContainsFunc(traits.Symmetries, isOther)
+}
+
+func flipSigns(free *optimizers.Solution, seed uint64) (*core.Data, error) {
+	data, random := *free.Data(), numeric.NewRand(seed, 0)
+	data.Y = slices.Clone(data.Y)
+	for j := range data.Groups {
+		if random.IntN(2) == 0 {
+			continue
+		}
+		for i := data.Start[j]; i < data.Start[j+1]; i++ {
+			data.Y[i] = 2*fixedPart(&data, free.Parameters.Fixed, i) - data.Y[i]
+		}
+	}
+	return &data, nil
+}
+
+// run makes a test whose replicates come from draw, which is given the wider fit.
+func (t RatioTest) run(ctx context.Context, name string, null *optimizers.Solution, wider core.Model,
+	draw func(alternative *optimizers.Solution, seed uint64) (*core.Data, error)) (*Verdict, error) {
+	replicates := cmp.Or(t.Replicates, 199)
+	if err := checkReplicates(replicates); err != nil {
+		return nil, err
+	}
+	null, alternative, err := fitPair(ctx, null.Data(), null.Model, wider, t.Settings, null)
+	if err != nil {
+		return nil, err
+	}
+	ratios := slices.Repeat([]float64{math.NaN()}, replicates)
+	err = forEach(ctx, "test of "+name, len(ratios), t.Settings, func(ctx context.Context, i int) error {
+		settings := quiet(t.Settings)
+		settings.Seed, settings.Tolerance = numeric.Seed(t.Settings.Seed, testStream, i), max(settings.Tolerance, replicateTolerance)
+		data, err := draw(alternative, settings.Seed)
+		if err != nil {
+			return err
+		}
+		small, large, err := fitPair(ctx, data, null.Model, wider, settings)
+		if err != nil {
+			_, err = blame(ctx, null, err)
+		} else if small.Status == core.Converged && large.Status == core.Converged {
+			ratios[i] = ratio(small, large)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return newVerdict(name, null, alternative, ratios)
+}
+
+// fitPair fits a model, and then a wider one from it.
+func fitPair(ctx context.Context, data *core.Data, narrow, wide core.Model, settings optimizers.Settings, earlier ...*optimizers.Solution) (small, large *optimizers.Solution, err error) {
+	problem, err := optimizers.NewProblem(data)
+	if err != nil {
+		return nil, nil, err
+	}
+	if small, err = problem.Fit(ctx, narrow, settings, earlier...); err != nil {
+		return nil, nil, err
+	}
+	large, err = problem.Fit(ctx, wide, settings, small)
+	return small, large, err
+}
+
+func ratio(small, large *optimizers.Solution) float64 { return max(2*(large.LogLik-small.LogLik), 0) }
+
+func newVerdict(name string, null, alternative *optimizers.Solution, ratios []float64) (*Verdict, error) {
+	// tie is the difference that convergence alone can make to a statistic.
+	const tie = 1e-3
+	v := &Verdict{Test: name, Null: hypothesis(null), Alternative: hypothesis(alternative), Statistic: ratio(null, alternative), Replicates: len(ratios)}
+	v.Failed = floats.Count(math.IsNaN, ratios)
+	if v.Failed == v.Replicates {
+		return nil, fmt.Errorf("none of the %d replicates of the test of %s converged: try fewer masses", v.Replicates, name)
+	}
+	kept := float64(v.Replicates - v.Failed)
+	v.P = float64(1+floats.Count(func(r float64) bool { return r >= v.Statistic-tie }, ratios)) / (1 + kept)
+	v.MonteCarloSE = math.Sqrt(v.P * (1 - v.P) / kept)
+	return v, nil
+}
+
+func hypothesis(s *optimizers.Solution) Hypothesis {
+	return Hypothesis{Family: s.Model.Family.Info().Name, Masses: s.Model.Masses, LogLik: s.LogLik, Parameters: s.Free, Status: s.Status}
+}

@@ -1,0 +1,70 @@
+package inference
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// addResiduals fills in a group's residuals. The quantile residuals (Dunn and Smyth,
+// 1996) are taken at one draw of its effects from their posterior. Under the model
+// that draw is as good as the true effects, where the posterior mean would make the
+// residuals too small.
+func (p *predictor) addResiduals(o *outlook, j int) error {
+	// least keeps a residual finite, at about ±8.
+	const least = 1e-15
+	data, random := p.data, numeric.NewRand(p.options.Settings.Seed, residualStream, j)
+	effects, root := o.draw(random)
+	for i := data.Start[j]; i < data.Start[j+1]; i++ {
+		y := data.Y[i]
+		o.trials = trials(data, i)
+		p.out.Residuals[i], p.out.Quantile[i] = y/o.trials-p.out.Mean[i], math.NaN()
+		if !numeric.Finite(y, o.trials) {
+			continue
+		}
+		if err := p.response.Check(y, o.trials); err != nil {
+			return core.Refuse("%s: %w", data.Where(i), err)
+		}
+		at := node{eta: fixedPart(data, p.beta, i) + numeric.Dot(effects, row(data.Z, i, p.q)), root: root}
+		if !numeric.Finite(at.eta) {
+			continue
+		}
+		probability := o.cdf(y, at)
+		if p.responseTraits.Discrete {
+			probability -= random.Float64() * (probability - o.cdf(y-1, at))
+		}
+		if !math.IsNaN(probability) {
+			p.out.Quantile[i] = distuv.UnitNormal.Quantile(min(max(probability, least), 1-least))
+		}
+	}
+	return nil
+}
+
+// draw returns random effects, and the root of their scale u, from what is known of the group.
+func (o *outlook) draw(random *rand.Rand) (effects []float64, root float64) {
+	switch {
+	case o.at != nil:
+		return row(o.at, numeric.Pick(random, o.belief().Probabilities), o.q), 1
+	case o.sampled():
+		k := random.IntN(len(o.sample.scales))
+		return row(o.sample.effects, k, o.q), math.Sqrt(o.sample.scales[k])
+	}
+	spread, root := 1.0, 1.0
+	if o.traits.SharedScale {
+		shape := o.posteriorShape()
+		relative := distuv.Gamma{Alpha: shape, Beta: shape, Src: random}.Rand()
+		spread, root = math.Sqrt(max(1-1/shape, 0)/relative), math.Sqrt(relative*o.effect.Weight)
+	}
+	factor, effects, noise := slices.Clone(o.covariance()), slices.Clone(o.belief().Mean), make([]float64, o.q)
+	numeric.Cholesky(factor, o.q)
+	for r := range effects {
+		noise[r] = spread * random.NormFloat64()
+		effects[r] += numeric.Dot(noise[:r+1], factor[r*o.q:])
+	}
+	return effects, root
+}

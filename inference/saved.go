@@ -1,0 +1,181 @@
+package inference
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// maxTerms is the most random terms that a saved fit may have.
+const maxTerms = 200
+
+// Saved is one fit of a document, with its components found. It is safe for concurrent use.
+type Saved struct {
+	Document *core.Document
+	Fit      *core.Fit
+	// Model has the masses in effect, to which Parameters belong.
+	Model      core.Model
+	Parameters core.Parameters
+}
+
+// Open finds the components of a document's fit in a registry, and checks the fit
+// against them. It never starts a plugin: the registry must hold its family already.
+func Open(document *core.Document, index int, registry *core.Registry) (*Saved, error) {
+	if index < 0 || index >= len(document.Fits) {
+		return nil, core.Refuse("there is no fit %d: the fits are numbered from 0 to %d", index, len(document.Fits)-1)
+	}
+	fit := &document.Fits[index]
+	s := &Saved{Document: document, Fit: fit, Model: core.Model{
+		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
+	}}
+	var err error
+	if s.Model.Family, err = registry.Families.Find(fit.Family); err != nil {
+		return nil, core.Refuse("the fit's family %q is not built in: name its plugin with --plugin. A saved fit never starts one", fit.Family)
+	}
+	if s.Model.Response, err = registry.Responses.Find(fit.Response); err == nil {
+		err = s.readParameters()
+	}
+	if errors.Is(err, core.ErrRefused) {
+		err = fmt.Errorf("fit %d is damaged: %w", index, err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Saved) readParameters() error {
+	terms := s.Document.Design.Random
+	// Binding takes work of the order of q³, which a damaged file must not inflate.
+	if q := len(terms); q == 0 || q > maxTerms {
+		return core.Refuse("it has %d random terms", q)
+	}
+	law, err := s.Model.Law(terms, nil)
+	if err != nil {
+		return err
+	}
+	response, err := s.Model.Distribution()
+	if err != nil {
+		return err
+	}
+	p := &s.Parameters
+	if p.Fixed, err = s.estimates(core.FixedEffect, s.Document.Design.Fixed); err != nil {
+		return err
+	}
+	if p.Response, err = s.estimates(core.ResponseEffect, response.Traits().Names); err != nil {
+		return err
+	}
+	if p.Family, err = s.estimates(core.FamilyEffect, law.Traits().Names); err != nil {
+		return err
+	}
+	m, err := bind(s.Model, s.Parameters, terms)
+	if err != nil {
+		return err
+	}
+	p.Covariance = m.population.Covariance
+	return s.checkGroups(m)
+}
+
+// estimates returns those of one part of the model, which must have just these terms.
+func (s *Saved) estimates(effect core.Effect, terms []string) (values []float64, err error) {
+	var found []string
+	for _, e := range s.Fit.Estimates {
+		if e.Effect == effect {
+			found, values = append(found, e.Term), append(values, e.Estimate)
+		}
+	}
+	if !slices.Equal(found, terms) {
+		return nil, core.Refuse("its %s estimates are %q, where the model has %q", effect, found, terms)
+	}
+	return values, nil
+}
+
+func (s *Saved) checkGroups(m *bound) error {
+	q, points := m.q, len(m.population.Probabilities)
+	if len(s.Fit.Support) != points || slices.ContainsFunc(s.Fit.Support, func(p core.Point) bool { return len(p.At) != q }) {
+		return core.Refuse("its support is not %d points of %d terms", points, q)
+	}
+	for _, e := range s.Fit.GroupEffects {
+		sized := len(e.Mean) == q && len(e.Probabilities) == points && (e.SD == nil || len(e.SD) == q) && (e.Covariance == nil || len(e.Covariance) == q*q)
+		scaled := !m.traits.SharedScale || e.Weight > 0 && e.Rows > 0
+		if !sized || !scaled || points > 0 && !isDistribution(e.Probabilities) {
+			return core.Refuse("the effects of group %q do not suit the model", e.Group)
+		}
+	}
+	return nil
+}
+
+func isDistribution(probabilities []float64) bool {
+	total := 0.0
+	for _, probability := range probabilities {
+		if total += probability; probability < 0 {
+			return false
+		}
+	}
+	return math.Abs(total-1) < 1e-6
+}
+
+// Data gives a table's rows the columns of the fit, as [formula.Apply] does.
+func (s *Saved) Data(t *table.Table) (*core.Data, error) { return formula.Apply(s.Document.Design, t) }
+
+// Solution returns the fit on those rows of a table that lack no value.
+func (s *Saved) Solution(t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
+	data, err := s.Data(t)
+	if err != nil {
+		return nil, err
+	}
+	if data, _ = observed(data, func(j int) bool { return data.Groups[j] != "" }); len(data.Y) == 0 {
+		return nil, core.Refuse("%s has no row with a response, a group and every covariate of %s", t.Name(), s.Document.Formula)
+	}
+	return s.Restore(data, settings)
+}
+
+// Restore returns the fit on data that have its columns.
+func (s *Saved) Restore(data *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
+	return optimizers.Restore(data, s.Model, s.Parameters, settings)
+}
+
+// observed returns the rows that have a response among the wanted groups, and the
+// index in data of each group that is left.
+func observed(data *core.Data, wanted func(group int) bool) (out *core.Data, groups []int) {
+	out = &core.Data{Fixed: data.Fixed, Random: data.Random, Locate: data.Locate, Start: []int{0}}
+	for j, group := range data.Groups {
+		if !wanted(j) {
+			continue
+		}
+		for i := data.Start[j]; i < data.Start[j+1]; i++ {
+			if numeric.Finite(data.Y[i], trials(data, i)) {
+				appendRow(out, data, i)
+			}
+		}
+		if len(out.Y) > out.Start[len(groups)] {
+			out.Groups, out.Start, groups = append(out.Groups, group), append(out.Start, len(out.Y)), append(groups, j)
+		}
+	}
+	return out, groups
+}
+
+func appendRow(out, data *core.Data, i int) {
+	out.Y, out.Source = append(out.Y, data.Y[i]), append(out.Source, int32(source(data, i)))
+	out.X, out.Z = append(out.X, row(data.X, i, len(data.Fixed))...), append(out.Z, row(data.Z, i, len(data.Random))...)
+	if data.Trials != nil {
+		out.Trials = append(out.Trials, data.Trials[i])
+	}
+	if data.Offset != nil {
+		out.Offset = append(out.Offset, data.Offset[i])
+	}
+}
+
+func trials(data *core.Data, i int) float64 {
+	if data.Trials == nil {
+		return 1
+	}
+	return data.Trials[i]
+}

@@ -1,0 +1,95 @@
+package inference
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// bound is a model with its parameters, in the user's units. One goroutine may use
+// its law at a time; the rest never changes.
+type bound struct {
+	q      int
+	beta   []float64
+	law    core.Law
+	theta  []float64
+	traits core.Traits
+	// at holds the support points. population is what is known of a group with no rows.
+	at         []float64
+	population core.GroupEffect
+
+	response       core.Distribution
+	phi            []float64
+	responseTraits core.ResponseTraits
+}
+
+func bind(model core.Model, p core.Parameters, terms []string) (*bound, error) {
+	m := &bound{q: len(terms), beta: p.Fixed}
+	var err error
+	if m.law, err = model.Law(terms, nil); err != nil {
+		return nil, err
+	}
+	if m.response, err = model.Distribution(); err != nil {
+		return nil, err
+	}
+	m.traits, m.responseTraits = m.law.Traits(), m.response.Traits()
+	if len(p.Family) != len(m.traits.Names) || len(p.Response) != len(m.responseTraits.Names) {
+		return nil, core.Refuse("the model takes the response parameters %q and the family parameters %q", m.responseTraits.Names, m.traits.Names)
+	}
+	m.theta, m.phi = m.traits.NewTheta(), make([]float64, m.responseTraits.Parameters)
+	if err := m.law.Restore(p.Family, m.theta); err != nil {
+		return nil, err
+	}
+	if err := m.response.Restore(p.Response, m.phi); err != nil {
+		return nil, err
+	}
+	m.at, m.population.Probabilities = core.Support(m.law, m.theta, m.q)
+	_, m.population.Covariance = core.Moments(m.law, m.theta, m.q)
+	m.population.Mean = make([]float64, m.q)
+	return m, m.law.Err()
+}
+
+// Simulate returns a copy of data with responses drawn from a model, which has the
+// masses in effect. Every group gets new random effects. A row whose number of
+// trials is not known gets NaN.
+func Simulate(model core.Model, parameters core.Parameters, data *core.Data, seed uint64) (*core.Data, error) {
+	m, err := bind(model, parameters, data.Random)
+	if err != nil {
+		return nil, err
+	}
+	if err := m.checkRows(data); err != nil {
+		return nil, err
+	}
+	effects, scales := core.Draw(m.law, m.theta, m.q, len(data.Groups), numeric.Seed(seed, 0))
+	random, out := numeric.NewRand(seed, 1), *data
+	out.Y = make([]float64, len(data.Y))
+	for j := range data.Groups {
+		for i := data.Start[j]; i < data.Start[j+1]; i++ {
+			if out.Y[i] = math.NaN(); math.IsNaN(trials(data, i)) {
+				continue
+			}
+			eta := fixedPart(data, m.beta, i) + numeric.Dot(row(effects, j, m.q), row(data.Z, i, m.q))
+			if out.Y[i] = m.response.Draw(m.phi, eta, trials(data, i), random); m.traits.SharedScale {
+				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
+			}
+		}
+	}
+	return &out, m.law.Err()
+}
+
+// checkRows refuses data of other columns, and a number of trials that the response cannot take.
+func (m *bound) checkRows(data *core.Data) error {
+	if len(data.Fixed) != len(m.beta) || len(data.Random) != m.q {
+		return core.Refuse("the data have %d fixed and %d random terms, and the model %d and %d", len(data.Fixed), len(data.Random), len(m.beta), m.q)
+	}
+	for i, total := range data.Trials {
+		if math.IsNaN(total) {
+			continue
+		}
+		if err := m.response.Check(0, total); err != nil {
+			return core.Refuse("%s: %w", data.Where(i), err)
+		}
+	}
+	return nil
+}
