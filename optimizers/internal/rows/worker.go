@@ -126,6 +126,8 @@ func (w *worker) normalise(groups int, out *core.Expected) {
 			posterior[k*groups+j] += log
 		}
 	}
+	// Each total lies between 1 and K, so that one logarithm serves many of them.
+	product := 1.0
 	for j := range groups {
 		top, total := math.Inf(-1), 0.0
 		for i := j; i < len(posterior); i += groups {
@@ -140,8 +142,12 @@ func (w *worker) normalise(groups int, out *core.Expected) {
 			posterior[k*groups+j] *= scale
 			out.Counts[k] += posterior[k*groups+j]
 		}
-		out.LogLik += top + math.Log(total)
+		out.LogLik += top
 		out.Noise += math.Abs(top)
+		if product *= total; product > 1e200 || j == groups-1 {
+			out.LogLik += math.Log(product)
+			product = 1
+		}
 	}
 }
 
