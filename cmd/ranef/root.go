@@ -35,6 +35,7 @@ spec or data was refused.`,
 
 	root.AddCommand(
 		a.fitCommand(),
+		a.conformCommand(),
 		a.listCommand(),
 		a.newCommand(),
 		a.examplesCommand(),

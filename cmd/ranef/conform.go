@@ -1,0 +1,176 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ranef-project/ranef/conformance"
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/specs"
+)
+
+// conformCall holds the flags of "ranef conform".
+type conformCall struct {
+	settings conformance.Settings
+	asJSON   bool
+	junit    string
+}
+
+func (a *app) conformCommand() *cobra.Command {
+	var (
+		call      conformCall
+		sentences grid
+		rules     []string
+	)
+	for _, rule := range conformance.Rules() {
+		sentences.add(rule.Name, rule.Sentence)
+		rules = append(rules, rule.Name)
+	}
+	command := &cobra.Command{
+		Use:   "conform [FAMILY | SPEC.yaml]...",
+		Short: "Check families against the rules that every family must keep",
+		Long: `Conform tries families on seeded problems, under every response, E-step and CM-step
+that they allow. A spec stands for its families, with their options and its plugins.
+With no argument it checks every known family. The exit status is 1 if a rule is broken.
+
+Rules:
+` + strings.TrimSuffix(sentences.format("ll"), "\n"),
+		Example: `  ranef conform
+  ranef conform quarter-turns.yaml --junit report.xml
+  ranef conform grid --plugin ./grid
+  ranef conform msnpml --rule monotone --problem outliers --seed 7`,
+		ValidArgsFunction: func(*cobra.Command, []string, string) (names []string, _ cobra.ShellCompDirective) {
+			for _, info := range infos(&specs.Builtin().Families) {
+				names = append(names, info.Name)
+			}
+			return names, cobra.ShellCompDirectiveDefault
+		},
+		RunE: func(command *cobra.Command, args []string) error { return a.conform(command, args, call) },
+	}
+	flags := command.Flags()
+	flags.StringSliceVar(&call.settings.Rules, "rule", nil, "check only these `rules`")
+	flags.StringSliceVar(&call.settings.Problems, "problem", nil, "use only these `problems`: "+strings.Join(conformance.Problems(), ", "))
+	flags.Uint64Var(&call.settings.Seed, "seed", 0, "seed of the data and the starts (default 0)")
+	flags.IntVar(&call.settings.Threads, "threads", 0, "most cores to use (default all)")
+	flags.BoolVar(&call.asJSON, "json", false, "print one JSON document")
+	flags.StringVar(&call.junit, "junit", "", "also write JUnit XML to `file`")
+	a.addPluginFlag(command)
+	completeWith(command, "rule", rules...)
+	completeWith(command, "problem", conformance.Problems()...)
+	return command
+}
+
+func (a *app) conform(command *cobra.Command, args []string, call conformCall) error {
+	loaded, plugins := map[string]specs.Spec{}, []string(nil)
+	for _, arg := range args {
+		if hasExtension(arg, specExtensions) {
+			spec, err := specs.Load(arg)
+			if err != nil {
+				return err
+			}
+			loaded[arg], plugins = spec, append(plugins, spec.Plugins...)
+		}
+	}
+	if call.junit == "-" {
+		return core.Refuse("--junit needs the name of a file")
+	}
+	if err := checkOutputs([]string{call.junit}, args...); err != nil {
+		return err
+	}
+	return a.withEnv(command.Context(), plugins, func(env specs.Env) error {
+		subjects, err := a.subjects(args, loaded, env.Registry)
+		if err != nil {
+			return err
+		}
+		call.settings.Registry, call.settings.Progress = env.Registry, env.Progress
+		report, err := conformance.Run(command.Context(), call.settings, subjects...)
+		if err != nil {
+			return err
+		}
+		return call.deliver(a.stdout, report)
+	})
+}
+
+// subjects returns the families that the arguments name, or all of them if there are none.
+func (a *app) subjects(args []string, loaded map[string]specs.Spec, registry *core.Registry) (subjects []conformance.Subject, err error) {
+	if len(args) == 0 {
+		for _, info := range infos(&registry.Families) {
+			args = append(args, info.Name)
+		}
+	}
+	for _, arg := range args {
+		components, command := specs.Named(arg), "ranef conform "+shellWord(arg)
+		if spec, ok := loaded[arg]; ok {
+			if components = spec.Family; len(components) == 0 {
+				return nil, core.Refuse("%s names no family to check: give it the key family", arg)
+			}
+		}
+		for _, plugin := range a.plugins {
+			command += " --plugin " + shellWord(plugin)
+		}
+		for _, component := range components {
+			family, err := registry.Families.Find(component.Name)
+			if _, fromSpec := loaded[arg]; err == nil && fromSpec {
+				err = family.Info().Check(component.Options)
+			}
+			if err != nil && component.Name != arg {
+				err = fmt.Errorf("%s: %w", arg, err)
+			}
+			if err != nil {
+				return nil, err
+			}
+			subjects = append(subjects, conformance.Subject{Family: family, Options: component.Options, Command: command})
+		}
+	}
+	return subjects, nil
+}
+
+// shellWord quotes a word if a shell would not take it as it is.
+func shellWord(word string) string {
+	if plain, _ := regexp.MatchString(`^[\w./:@%+=,-]+$`, word); plain {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}
+
+// deliver writes the report, and then fails if a rule is broken.
+func (c conformCall) deliver(out io.Writer, report *conformance.Report) (err error) {
+	if c.asJSON {
+		err = writeJSON(out, report)
+	} else {
+		_, err = io.WriteString(out, formatReport(report))
+	}
+	if err == nil && c.junit != "" {
+		err = table.WriteFile(c.junit, report.WriteJUnit)
+	}
+	if failed := report.Count(conformance.Fail); err == nil && failed > 0 {
+		err = fmt.Errorf("%d of %d checks failed", failed, len(report.Checks))
+	}
+	return err
+}
+
+// formatReport gives a table of all checks, then each failure in full.
+func formatReport(report *conformance.Report) string {
+	sentences := map[string]string{}
+	for _, rule := range conformance.Rules() {
+		sentences[rule.Name] = rule.Sentence
+	}
+	rows := grid{{"Family", "Rule", "Status", "Detail"}}
+	var failures strings.Builder
+	for _, check := range report.Checks {
+		if check.Status != conformance.Fail {
+			rows.add(check.Label(), check.Rule, string(check.Status), check.Detail)
+			continue
+		}
+		rows.add(check.Label(), check.Rule, "FAIL", "see below")
+		fmt.Fprintf(&failures, "\n%s breaks %s: %s\n  %s\n  repeat: %s\n", harmless(check.Label()), check.Rule, sentences[check.Rule],
+			strings.ReplaceAll(harmless(check.Detail), "; ", "\n  "), harmless(check.Repeat))
+	}
+	return fmt.Sprintf("%s%s\n%d passed, %d failed, %d skipped\n", rows.format("llll"), &failures,
+		report.Count(conformance.Pass), report.Count(conformance.Fail), report.Count(conformance.Skip))
+}

@@ -1,0 +1,111 @@
+package rules
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/ranef-project/ranef/conformance/internal/guard"
+	"github.com/ranef-project/ranef/conformance/internal/problem"
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// Case is one problem, under one method: a response, an E-step and a CM-step.
+type Case struct {
+	// Design has the number of terms and masses that the family took.
+	Design problem.Design
+	Model  core.Model
+	EStep  core.EStep
+	CMStep core.CMStep
+	// Default marks the method that serves the first response unless another is asked
+	// for, FirstCMStep the default CM-step, and Paired one small problem for each method.
+	Default, FirstCMStep, Paired bool
+}
+
+// Cases returns every case that a family's traits allow under some options.
+// A family that refuses every shape of problem is an error.
+func Cases(family core.Family, options core.Options, registry *core.Registry) ([]Case, error) {
+	var cases []Case
+	designs := problem.Designs()
+	for d, design := range designs {
+		model := core.Model{Family: family, FamilyOptions: options}
+		traits, err := settle(&design, &model)
+		if err != nil {
+			return nil, err
+		}
+		for m, c := range methods(model, traits, registry) {
+			c.Design, c.Default, c.Paired = design, m == 0, m%(len(designs)-1) == d
+			cases = append(cases, c)
+		}
+	}
+	if len(cases) == 0 {
+		return nil, errors.New("no response, E-step and CM-step of the registry can serve the family")
+	}
+	return cases, nil
+}
+
+// settle gives a design and a model the first shape that the family takes, trying the
+// design's own before the others.
+func settle(design *problem.Design, model *core.Model) (core.Traits, error) {
+	var first error
+	for _, q := range []int{design.Terms, 2, 1, 3, 4, 5, 6} {
+		for _, g := range []int{design.Masses, 2, 3, 1, 4, 5} {
+			guarded := *model
+			guarded.Family, guarded.Masses = &guard.Family{Family: model.Family}, g
+			law, err := guarded.Law(problem.TermNames(q), nil)
+			if err == nil {
+				design.Terms, design.Masses, model.Masses = q, g, g
+				return law.Traits(), nil
+			}
+			if !errors.Is(err, core.ErrRefused) {
+				return core.Traits{}, err
+			}
+			if first == nil {
+				first = err
+			}
+		}
+	}
+	return core.Traits{}, fmt.Errorf("every shape of 1 to 6 random terms and 1 to 5 masses was refused: %w", first)
+}
+
+// methods returns a case for each response, E-step and CM-step that can serve a law.
+func methods(model core.Model, traits core.Traits, registry *core.Registry) (cases []Case) {
+	// The driver can use a Cholesky factor only in its own coordinates.
+	traits.Gaussian = traits.Gaussian && traits.UsesBasis
+	cmsteps := slices.DeleteFunc(union(optimizers.CMSteps(), registry.CMSteps.All()), func(c core.CMStep) bool { return !c.Supports(traits) })
+	for _, response := range registry.Responses.All() {
+		model.Response, model.ResponseOptions = response, Required(response.Info())
+		distribution, err := model.Distribution()
+		for _, estep := range union(optimizers.ESteps(), registry.ESteps.All()) {
+			if err != nil || !estep.Supports(traits, distribution.Traits()) {
+				continue
+			}
+			for i, cmstep := range cmsteps {
+				cases = append(cases, Case{Model: model, EStep: estep, CMStep: cmstep, FirstCMStep: i == 0})
+			}
+		}
+	}
+	return cases
+}
+
+// union appends the components whose names are new.
+func union[T interface{ Info() core.Info }](all, more []T) []T {
+	for _, item := range more {
+		if !slices.ContainsFunc(all, func(known T) bool { return known.Info().Name == item.Info().Name }) {
+			all = append(all, item)
+		}
+	}
+	return all
+}
+
+// Required returns the examples of the options that a component cannot work without.
+func Required(info core.Info) core.Options {
+	options := core.Options{}
+	for _, option := range info.Options {
+		if option.Required && option.Example != nil {
+			options[option.Name] = option.Example
+		}
+	}
+	return options
+}

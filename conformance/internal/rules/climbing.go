@@ -1,0 +1,152 @@
+package rules
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/conformance/internal/specimen"
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// cycles returns the length of a run: long under the default method, whose cycles are
+// the cheapest, and short under the others.
+func (t *trial) cycles(short, long int) int {
+	if t.Default {
+		return long
+	}
+	return short
+}
+
+// checkMonotone runs without acceleration, whose fallback could hide a bad update. A
+// wrong update may well gain far from an optimum, so some runs start at one too.
+func checkMonotone(t *trial) error {
+	start, err := t.begin()
+	if err != nil {
+		return err
+	}
+	end, err := t.rises(start, t.cycles(12, 100), "a random start")
+	if err != nil || !spread(t.Case) {
+		return err
+	}
+	if end, err = t.climb(end, t.accelerated(t.cycles(30, 200))); err != nil {
+		return err
+	}
+	_, err = t.rises(end, 4, "near an optimum")
+	return err
+}
+
+// rises takes plain cycles, and fails at the first that loses more than rounding explains.
+func (t *trial) rises(from *optimizers.Solution, cycles int, origin string) (*optimizers.Solution, error) {
+	const slack = 1e-10
+	end, err := t.climb(from, t.plain(cycles))
+	if err != nil {
+		return nil, err
+	}
+	for cycle := 1; cycle < len(end.Trace); cycle++ {
+		before, after := end.Trace[cycle-1], end.Trace[cycle]
+		fell := end.Status == core.LikelihoodFell && cycle == len(end.Trace)-1
+		if fall := before - after; fell || fall > slack*(1+math.Abs(before)) {
+			return nil, &Miss{fall, cycle, fmt.Sprintf("cycle %d from %s lowers the log-likelihood by %.3g, from %.10g to %.10g", cycle, origin, fall, before, after)}
+		}
+	}
+	if cycle := len(end.Trace); end.Status == core.NotFinite {
+		return nil, &Miss{math.NaN(), cycle, fmt.Sprintf("cycle %d from %s gives a log-likelihood that is not finite", cycle, origin)}
+	}
+	return end, nil
+}
+
+// worthless is the gain in log-likelihood that a converged fit may leave.
+const worthless = 1e-4
+
+// stepSizes are those tried around a converged fit. Steps, unlike a gradient, are a fair
+// test on a boundary or a kink.
+var stepSizes = []float64{1e-2, -1e-2, 1e-3, -1e-3}
+
+// checkStationary lets the family's own updates converge if they can, since a Newton
+// finish would make up for one that stops short.
+func checkStationary(t *trial) error {
+	end, err := t.begin()
+	for _, settings := range []optimizers.Settings{t.plain(t.cycles(10, 500)), t.accelerated(t.cycles(200, 1000))} {
+		if err == nil && end.Status != core.Converged {
+			end, err = t.climb(end, settings)
+		}
+	}
+	switch {
+	case err != nil:
+		return err
+	case end.Status != core.Converged:
+		return Skip("the run ended with status " + end.Status)
+	case t.law.Traits.Free:
+		return t.stepInFree(end)
+	}
+	return t.stepInValues(end)
+}
+
+// stepInFree steps along each free coordinate, and in some random directions.
+func (t *trial) stepInFree(end *optimizers.Solution) error {
+	const random = 4
+	surface, err := end.Surface()
+	if err != nil {
+		return err
+	}
+	n, x := len(surface.At), slices.Clone(surface.At)
+	for i := range n + random {
+		direction, name := specimen.Normals(n, 1/math.Sqrt(float64(n)), t.source), "a random direction"
+		if i < n {
+			clear(direction)
+			direction[i], name = 1, coordinate(end, i)
+		}
+		for _, size := range stepSizes {
+			if gain := surface.LogLik(floats.AddScaledTo(x, surface.At, size, direction)) - end.LogLik; gain > worthless {
+				return gained(end, gain, size, name)
+			}
+		}
+	}
+	return nil
+}
+
+// coordinate words the ith coordinate of a solution's surface.
+func coordinate(s *optimizers.Solution, i int) string {
+	switch fixed, law := len(s.Parameters.Fixed), len(s.Parameters.Fixed)+s.ResponseTraits().Parameters; {
+	case i < fixed:
+		return "the fixed effects"
+	case i < law:
+		return "the response's parameters"
+	default:
+		return fmt.Sprintf("the law's free coordinate %d", i-law)
+	}
+}
+
+// stepInValues serves a law without free coordinates. It moves each of the law's values,
+// alone and against the next, as weights must. A step is feasible if Restore takes it,
+// and the weights and the mean stay proper.
+func (t *trial) stepInValues(end *optimizers.Solution) error {
+	names := t.law.Traits.Names
+	for i := range 2*len(names) - 1 {
+		for _, size := range stepSizes {
+			moved, name := end.Parameters, names[i/2]
+			moved.Family = slices.Clone(moved.Family)
+			if moved.Family[i/2] += size; i%2 == 1 {
+				moved.Family[i/2+1] -= size
+				name += " against " + names[i/2+1]
+			}
+			theta, err := t.law.Restore(moved.Family)
+			if err != nil || t.properWeights(theta) != nil || t.zeroMean(t.law.Centred(theta)) != nil {
+				continue
+			}
+			if near, err := t.restore(end.Data(), moved); err == nil && near.LogLik-end.LogLik > worthless {
+				return gained(end, near.LogLik-end.LogLik, size, name)
+			}
+		}
+	}
+	return nil
+}
+
+func gained(end *optimizers.Solution, gain, size float64, direction string) error {
+	cycle := end.Iterations - 1
+	return &Miss{gain, cycle, fmt.Sprintf("the run converged at cycle %d, yet a step of %g in %s gains %.3g (limit %g)", cycle, size, direction, gain, worthless)}
+}

@@ -1,0 +1,131 @@
+package rules
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/conformance/internal/problem"
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// checkEquivariance compares short plain runs, which follow one path up to rounding.
+// Whole searches could part ways at a near tie.
+func checkEquivariance(t *trial) error {
+	sample := t.simulate()
+	if err := t.reorder(sample); err != nil || !t.response.Traits().Location {
+		return err
+	}
+	settings := t.plain(6)
+	settings.Random, settings.Starts, settings.Seed = true, 1, t.source.Uint64()
+	own, err := t.fit(sample.Data, settings)
+	if err != nil {
+		return err
+	}
+	for _, change := range []struct {
+		shift, scale float64
+		name         string
+	}{{1000, 1, "adding 1000 to y"}, {0, 1e-4, "dividing y by 10,000"}, {0, 1e4, "multiplying y by 10,000"}} {
+		other, err := t.fit(sample.Rescaled(change.shift, change.scale).Data, settings)
+		if err != nil {
+			return err
+		}
+		if err := sameFit(own, other, change.shift, change.scale, change.name); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *trial) reorder(sample *problem.Sample) error {
+	start, err := t.start(sample)
+	var ends [2]*optimizers.Solution
+	for i, data := range []*core.Data{sample.Data, problem.Shuffled(sample.Data, t.source)} {
+		if err == nil {
+			ends[i], err = t.restore(data, start)
+		}
+		if err == nil {
+			ends[i], err = t.climb(ends[i], t.plain(6))
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return sameFit(ends[0], ends[1], 0, 1, "reordering the rows")
+}
+
+// sameFit says whether other is own, for a response of shift + scale·y.
+func sameFit(own, other *optimizers.Solution, shift, scale float64, change string) error {
+	fixed, covariance := make([]float64, len(own.Parameters.Fixed)), make([]float64, len(own.Parameters.Covariance))
+	numeric.AddScaled(fixed, 1/scale, other.Parameters.Fixed)
+	numeric.AddScaled(covariance, 1/(scale*scale), other.Parameters.Covariance)
+	fixed[0] -= shift / scale
+	logLik := other.LogLik + float64(len(own.Data().Y))*math.Log(scale)
+	return cmp.Or(
+		within(math.Abs(own.LogLik-logLik), worthless, "%s moves the log-likelihood from where it belongs", change),
+		within(distance(own.Parameters.Fixed, fixed), 1e-3, "%s moves a fixed effect from where it belongs", change),
+		within(distance(own.Parameters.Covariance, covariance), 1e-3, "%s moves a covariance from where it belongs", change),
+	)
+}
+
+// checkSeed repeats a fit, with the global search under the default method, and draws
+// from it. The second time there are two threads.
+func checkSeed(t *trial) error {
+	data, settings := t.simulate().Data, t.accelerated(t.cycles(6, 20))
+	settings.Random, settings.Starts, settings.Effort, settings.Seed = !t.Default, 2, 0.05, t.source.Uint64()
+	var results, effects [2][]float64
+	for i := range results {
+		settings.Threads = i + 1
+		fit, err := t.fit(data, settings)
+		if err != nil {
+			return err
+		}
+		results[i] = slices.Concat([]float64{fit.LogLik, float64(fit.Masses)}, fit.Parameters.Fixed, fit.Parameters.Response, fit.Parameters.Family)
+		theta := t.law.Start(0, numeric.NewRand(settings.Seed))
+		effects[i], _ = core.Draw(t.law.Law, theta, t.law.Q, 10, settings.Seed)
+	}
+	shared := min(len(results[0]), len(results[1]))
+	return cmp.Or(
+		within(distance(results[0][:shared], results[1]), 0, "two fits with one seed differ"),
+		within(distance(effects[0], effects[1]), 0, "two draws with one seed differ"),
+	)
+}
+
+// checkRecovery simulates from the law, and asks that the truth lie in the fit's
+// likelihood-ratio region, and that the fit be no lower than the region is deep.
+// The default method must find the fit unaided; the others have fewer groups, and
+// climb from the truth.
+func checkRecovery(t *trial) error {
+	const level, fewer = 1e-9, 8
+	law, groups := t.law, t.Design.Groups
+	if !t.Default {
+		groups /= fewer
+	}
+	theta := law.Start(0, t.source)
+	effects, scales := core.Draw(law.Law, theta, law.Q, groups, t.source.Uint64())
+	sample := t.Design.Simulate(law.Q, effects, scales, t.response, t.source)
+	truth, err := t.restore(sample.Data, core.Parameters{Fixed: sample.Fixed, Response: t.responseValues(sample.Phi), Family: law.Values(theta)})
+	if err != nil {
+		return err
+	}
+	var fit *optimizers.Solution
+	if t.Default {
+		settings := t.accelerated(300)
+		settings.Effort, settings.Tolerance, settings.Seed = 0.25, 1e-8, t.source.Uint64()
+		fit, err = t.fit(sample.Data, settings)
+	} else {
+		fit, err = t.climb(truth, t.accelerated(15))
+	}
+	if err != nil {
+		return err
+	}
+	depth := distuv.ChiSquared{K: float64(truth.Free)}.Quantile(1-level) / 2
+	return cmp.Or(
+		within(truth.LogLik-fit.LogLik, depth, "on %d groups the fit's log-likelihood is below the truth's", groups),
+		within(fit.LogLik-truth.LogLik, depth, "on %d groups the fit rejects the truth: its log-likelihood is higher", groups),
+	)
+}

@@ -1,0 +1,111 @@
+// Package rules holds the rules of the conformance suite, each of which judges one
+// case at a time. Of ranef it imports core, optimizers and its sibling packages.
+package rules
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/ranef-project/ranef/conformance/internal/guard"
+)
+
+// Rule is something that every family must do.
+type Rule struct {
+	Name, Sentence string
+	// Covers says whether the rule is tried on a case.
+	Covers func(Case) bool
+	check  func(*trial) error
+}
+
+// Traits names the rule that a family breaks if it cannot be bound at all.
+const Traits = "traits"
+
+// All returns the rules, those on the law alone first.
+func All() []Rule {
+	return []Rule{
+		{Traits, "The family takes some shape of problem, names its parameters once each, and starts at finite values.", eachShape, checkTraits},
+		{"weights", "The weights are not negative and sum to one.", eachShape, checkWeights},
+		{"mean", "The mean of the random effects is zero.", eachShape, checkMean},
+		{"symmetry", "Each declared symmetry leaves the law unchanged.", eachShape, checkSymmetry},
+		{"parameters", "The parameter count equals the rank of the parametrisation.", eachShape, checkParameters},
+		{"roundtrip", "The law survives a round trip through each form of its parameters.", eachShape, checkRoundTrip},
+		{"score", "The declared score is the gradient of the log-likelihood.", eachShape, checkScore},
+		{"draws", "Draws match the declared moments.", eachShape, checkDraws},
+		{"likelihood", "The reported likelihood equals an independent one from the raw rows.", eachEStep, checkLikelihood},
+		{"monotone", "No cycle lowers the log-likelihood.", eachMethod, checkMonotone},
+		{"stationary", "At convergence no small feasible step gains.", spread, checkStationary},
+		{"equivariance", "Shifting or scaling the response, or reordering rows, changes the fit only as it should.", spread, checkEquivariance},
+		{"seed", "One seed gives one result, at any number of threads.", spread, checkSeed},
+		{"recovery", "The truth is recovered from large data.", large, checkRecovery},
+	}
+}
+
+// eachMethod covers every problem under every response, E-step and CM-step.
+func eachMethod(c Case) bool { return !c.Design.Large }
+
+// eachEStep leaves out all CM-steps but one.
+func eachEStep(c Case) bool { return eachMethod(c) && c.FirstCMStep }
+
+// eachShape covers each problem once.
+func eachShape(c Case) bool { return eachMethod(c) && c.Default }
+
+// spread covers each problem and each method, but not each pair of them.
+func spread(c Case) bool { return eachMethod(c) && (c.Default || c.Paired) }
+
+// large covers the large problem under every response and E-step.
+func large(c Case) bool { return c.Design.Large && c.FirstCMStep }
+
+// Check returns nil if the case keeps the rule, a [Skip] if it cannot be judged, and
+// else what went wrong, which is a [*Miss] where that has a size.
+func (r Rule) Check(ctx context.Context, c Case, seed uint64) (err error) {
+	family := &guard.Family{Family: c.Model.Family}
+	defer func() {
+		if value := recover(); value != nil {
+			err = guard.Panic("the fit", value)
+		}
+		if family.Err() != nil {
+			err = family.Err()
+		}
+	}()
+	c.Model.Family = family
+	t, err := newTrial(ctx, c, seed)
+	if err != nil {
+		return err
+	}
+	return r.check(t)
+}
+
+// Skip is the reason that a case cannot be judged.
+type Skip string
+
+func (s Skip) Error() string { return string(s) }
+
+// Miss is a broken rule.
+type Miss struct {
+	// Size is how far the family was from keeping it, and Cycle the cycle at fault, or 0.
+	Size  float64
+	Cycle int
+	text  string
+}
+
+func (m *Miss) Error() string { return m.text }
+
+// within returns a miss unless size is at most limit. The message ends with the size.
+func within(size, limit float64, format string, args ...any) error {
+	if size <= limit {
+		return nil
+	}
+	return &Miss{Size: size, text: fmt.Sprintf(format, args...) + fmt.Sprintf(" by %.3g (limit %.2g)", size, limit)}
+}
+
+// distance is the largest difference between two lists, relative to 1 + the size of the
+// entry. It is NaN if either holds one.
+func distance(a, b []float64) (largest float64) {
+	for i := range a {
+		if a[i] != b[i] {
+			largest = max(largest, math.Abs(a[i]-b[i])/(1+math.Abs(a[i])))
+		}
+	}
+	return largest
+}
