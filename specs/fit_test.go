@@ -176,3 +176,15 @@ func TestACancelledFitSaysSo(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestWriteJSONChangesOnlyTheLayout(t *testing.T) {
+	result := girls(t, specs.Env{})
+	result.Best().GroupEffects[0].Group, result.Formula = `a\", {[:]} \`, `"[,:\`
+	var written, compact bytes.Buffer
+	if err := errors.Join(result.WriteJSON(&written), json.Compact(&compact, written.Bytes())); err != nil {
+		t.Fatal(err)
+	}
+	if !bytes.Equal(compact.Bytes(), must(json.Marshal(result))) || !strings.Contains(written.String(), "\n        {\"group\": \"F02\", \"mean\": [") {
+		t.Error(written.String())
+	}
+}

@@ -108,6 +108,7 @@ func TestSpecsAreReadAsPeopleSaveThem(t *testing.T) {
 		"mark, CRLF":   "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n"),
 		"UTF-16":       must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)),
 		"Windows-1252": must(charmap.Windows1252.NewEncoder().String(text)),
+		"no-break":     strings.ReplaceAll(text, ": ", ":\u00a0"),
 		"fenced":       "---\n" + text + "seed:\n---\n",
 		"merged":       "<<: {formula: größe ~ 1 + (1 | g), masses: 9}\nmasses: 5, 2..3, 3",
 		"JSON":         `{"formula": "größe ~ 1 + (1 | g)", "masses": [2, 3, "5"]}`,

@@ -27,8 +27,7 @@ A file that is there already and differs is kept, with a warning.`,
 			if err != nil {
 				return err
 			}
-			_, err = fmt.Fprintf(a.stdout, "The examples are in %s. Try:\n  ranef fit %s\n",
-				harmless(args[0]), harmless(filepath.Join(args[0], "oxboys.yaml")))
+			_, err = fmt.Fprintf(a.stdout, "Wrote the examples. Try:\n  ranef fit %s\n", harmless(filepath.Join(args[0], "oxboys.yaml")))
 			return err
 		},
 	}

@@ -68,7 +68,7 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	if err != nil {
 		return err
 	}
-	err = a.emit(result, outputs, formatSummary(&result.Document, plan.Spec.Level, env.Registry))
+	err = a.emit(result, outputs, formatSummary(result, plan.Spec.Level, env.Registry))
 	// Warnings come last, where a long summary cannot scroll them out of sight.
 	a.warn(slices.Concat(result.Warnings, result.Best().Warnings)...)
 	if err != nil {
@@ -96,13 +96,12 @@ func (o fitOutputs) check(inputs []string) error {
 
 // emit saves the files and then prints. One that fails does not cost the others.
 func (a *app) emit(result *specs.Result, outputs fitOutputs, summary string) error {
-	writeDocument := func(w io.Writer) error { return writeJSON(w, &result.Document) }
 	show := func(w io.Writer) error { _, err := io.WriteString(w, summary); return err }
 	if outputs.json {
-		show = writeDocument
+		show = result.WriteJSON
 	}
 	var failures []error
-	for i, write := range []func(io.Writer) error{writeDocument, result.WriteEstimates, result.WriteGroupEffects} {
+	for i, write := range []func(io.Writer) error{result.WriteJSON, result.WriteEstimates, result.WriteGroupEffects} {
 		if path := outputs.paths()[i]; path == "-" {
 			show = write
 		} else if path != "" {

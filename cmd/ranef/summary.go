@@ -11,15 +11,19 @@ import (
 	"github.com/ranef-project/ranef/specs"
 )
 
-// formatSummary words a document for a terminal: the comparison, then the chosen fit.
-func formatSummary(document *core.Document, level float64, registry *core.Registry) string {
-	fit := &document.Fits[document.Selected]
+// formatSummary words a result for a terminal: the comparison, then the chosen fit.
+func formatSummary(result *specs.Result, level float64, registry *core.Registry) string {
+	document, fit, family := &result.Document, result.Best(), ""
+	// The variance components say all there is to say of a Gaussian law.
+	if !result.Solutions[result.Selected].Traits().Gaussian {
+		family = formatFamily(fit, level)
+	}
 	return joinSections(
 		formatComparison(document),
 		formatModel(document, fit, registry),
 		formatCriteria(fit),
 		formatVariances(document.RandomTerms, fit, level),
-		formatFamily(fit, level),
+		family,
 		formatCounts(document),
 		formatEstimates("Fixed effects", estimatesOf(fit, core.FixedEffect), level),
 		formatOutliers(fit.Outliers),

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -71,7 +72,7 @@ func ParseValue(text []byte) (*yaml.Node, error) {
 	if len(text) > MaxBytes {
 		return nil, core.Refuse("the spec is larger than the limit of %d MB", MaxBytes>>20)
 	}
-	text = asUnicode(text)
+	text = plainSpaces(asUnicode(text))
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	var root *yaml.Node
 	for {
@@ -105,10 +106,24 @@ func asUnicode(text []byte) []byte {
 	return text
 }
 
+// plainSpaces mends the no-break spaces of a spec that was copied from a web page: those
+// of indentation, and those after a colon, a comma or a dash.
+func plainSpaces(text []byte) []byte {
+	const noBreak = "\u00a0"
+	if !utf8.Valid(text) || !bytes.Contains(text, []byte(noBreak)) {
+		return text
+	}
+	return regexp.MustCompile(`(?m)(^|[:,-])[ `+noBreak+`]+`).ReplaceAllFunc(text, func(spaces []byte) []byte {
+		return bytes.ReplaceAll(spaces, []byte(noBreak), []byte(" "))
+	})
+}
+
 func syntaxError(err error, text []byte) error {
 	message, advice := strings.TrimPrefix(err.Error(), "yaml: "), "check the indentation, and put a value in quotes if it holds \": \" or starts with a sign such as ` or *"
 	if bytes.Contains(text, []byte("\n\t")) {
 		advice = "indent with spaces, not tabs"
+	} else if bytes.Contains(text, []byte("```")) {
+		advice = "remove the lines of backticks around the spec"
 	}
 	var line int
 	if _, err := fmt.Sscanf(message, "line %d:", &line); err == nil {

@@ -1,11 +1,70 @@
 package specs
 
 import (
+	"bufio"
+	"encoding/json"
 	"io"
 	"strconv"
+	"strings"
 
 	"github.com/ranef-project/ranef/core/table"
 )
+
+// WriteJSON writes the document as "ranef fit" saves it: indented, but with one line
+// for each estimate, support point and group.
+func (r *Result) WriteJSON(w io.Writer) error {
+	const indentedLevels = 4
+	encoder := json.NewEncoder(&indenter{out: bufio.NewWriterSize(w, 1<<16), levels: indentedLevels})
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(&r.Document)
+}
+
+// indenter lays out the outer levels of compact JSON, which each Write is given whole.
+type indenter struct {
+	out    *bufio.Writer
+	levels int
+}
+
+func (in *indenter) Write(text []byte) (int, error) {
+	depth, written := 0, 0
+	// The writer keeps its first error for Flush.
+	insert := func(at int, space string) {
+		_, _ = in.out.Write(text[written:at])
+		_, _ = in.out.WriteString(space)
+		written = at
+	}
+	margin := "\n" + strings.Repeat("  ", in.levels)
+	for i := 0; i < len(text); i++ {
+		switch text[i] {
+		case '"':
+			for i++; text[i] != '"'; i++ {
+				if text[i] == '\\' {
+					i++
+				}
+			}
+		case ':':
+			insert(i+1, " ")
+		case ',':
+			if depth <= in.levels {
+				insert(i+1, margin[:1+2*depth])
+			} else {
+				insert(i+1, " ")
+			}
+		case '{', '[':
+			if next := text[i+1]; next == '}' || next == ']' {
+				i++
+			} else if depth++; depth <= in.levels {
+				insert(i+1, margin[:1+2*depth])
+			}
+		case '}', ']':
+			if depth--; depth < in.levels {
+				insert(i, margin[:1+2*depth])
+			}
+		}
+	}
+	insert(len(text), "")
+	return len(text), in.out.Flush()
+}
 
 // WriteEstimates writes the chosen fit's estimates as CSV. A cell is empty where its value does not exist.
 func (r *Result) WriteEstimates(w io.Writer) error {
