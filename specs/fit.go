@@ -85,24 +85,14 @@ func (p *Plan) warnings(built *formula.Built) []string {
 	return warnings
 }
 
-// mostGroupEffects keeps a document to a size that can be opened. Past that many
-// groups times fits, only the chosen fit lists its group effects.
-const mostGroupEffects = 100_000
-
 // describe gives the saved form of every fit.
 func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, error) {
 	plan, fits := c.plan, make([]core.Fit, len(c.solutions))
 	yardstick := inference.NewYardstick(plan.Settings, c.solutions...)
 	for i, solution := range c.solutions {
 		plan.progress("standard errors", i, len(fits))
-		options := inference.Options{
-			Level: plan.Spec.Level, Errors: inference.Errors(plan.Spec.SE), NoGroupEffects: plan.SkipGroupEffects, Yardstick: yardstick,
-		}
-		if i != selected && plan.SkipRivals {
-			options.Errors, options.NoGroupEffects = inference.NoErrors, true
-		} else if i != selected && len(fits)*len(c.data.Groups) > mostGroupEffects {
-			options.NoGroupEffects = true
-		}
+		options := c.detail(solution, i == selected)
+		options.Yardstick = yardstick
 		var err error
 		if fits[i], err = inference.Describe(ctx, solution, options); err != nil {
 			return nil, err
@@ -116,6 +106,26 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 		}
 	}
 	return fits, nil
+}
+
+// mostGroupEffects keeps a document to a size that can be opened. Past that many
+// groups times fits, only the chosen fit lists its group effects.
+const mostGroupEffects = 100_000
+
+// detail decides how much is computed of a fit.
+func (c *comparison) detail(solution *optimizers.Solution, chosen bool) inference.Options {
+	plan := c.plan
+	options := inference.Options{Level: plan.Spec.Level, Errors: inference.Errors(plan.Spec.SE), NoGroupEffects: plan.SkipGroupEffects}
+	response := solution.ResponseTraits()
+	switch downWeights := solution.Traits().SharedScale || response.Location && !response.Gaussian; {
+	case chosen && downWeights:
+		options.NoGroupEffects = false // The outliers come with the group effects.
+	case !chosen && plan.SkipRivals:
+		options.Errors, options.NoGroupEffects = inference.NoErrors, true
+	case !chosen && len(c.solutions)*len(c.data.Groups) > mostGroupEffects:
+		options.NoGroupEffects = true
+	}
+	return options
 }
 
 // record returns the spec as the keys and values of its YAML form.

@@ -15,8 +15,8 @@ import (
 // maxModels is the most pairings of a family and a response in one comparison.
 const maxModels = 200
 
-// Plan is a spec that has been checked, with its components found. Its methods are
-// safe for concurrent use.
+// Plan is a spec that has been checked, with its components found. It may be copied,
+// and its methods are safe for concurrent use.
 type Plan struct {
 	// Spec has its defaults filled in.
 	Spec Spec
@@ -25,7 +25,8 @@ type Plan struct {
 	// Settings is what the driver is given.
 	Settings optimizers.Settings
 
-	// SkipGroupEffects saves time by leaving each group's effects out of the result.
+	// SkipGroupEffects saves time by leaving each group's effects out of the result,
+	// unless they are needed to find the chosen fit's outliers.
 	SkipGroupEffects bool
 	// SkipRivals saves time by leaving the standard errors and group effects out of
 	// every fit but the chosen one.

@@ -70,7 +70,7 @@ func Parse(text []byte) (Spec, error) {
 }
 
 func decode(root *yaml.Node) (spec Spec, err error) {
-	for _, key := range []string{"fits", "by", "study"} {
+	for _, key := range []string{"fits", "by", "study", "slurm"} {
 		if node := strict.Lookup(root, key); node != nil {
 			return Spec{}, strict.Refuse(node, `the key %q makes this a spec of many jobs: give it to "ranef run"`, key)
 		}

@@ -14,26 +14,25 @@ import (
 // for each estimate, support point and group.
 func (r *Result) WriteJSON(w io.Writer) error {
 	const indentedLevels = 4
-	encoder := json.NewEncoder(&indenter{out: bufio.NewWriterSize(w, 1<<16), levels: indentedLevels})
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(&r.Document)
+	text, err := json.Marshal(&r.Document)
+	if err != nil {
+		return err
+	}
+	out := bufio.NewWriterSize(w, 1<<16)
+	indent(out, text, indentedLevels)
+	return out.Flush()
 }
 
-// indenter lays out the outer levels of compact JSON, which each Write is given whole.
-type indenter struct {
-	out    *bufio.Writer
-	levels int
-}
-
-func (in *indenter) Write(text []byte) (int, error) {
+// indent writes compact JSON with its outer levels laid out on lines.
+func indent(out *bufio.Writer, text []byte, levels int) {
 	depth, written := 0, 0
 	// The writer keeps its first error for Flush.
 	insert := func(at int, space string) {
-		_, _ = in.out.Write(text[written:at])
-		_, _ = in.out.WriteString(space)
+		_, _ = out.Write(text[written:at])
+		_, _ = out.WriteString(space)
 		written = at
 	}
-	margin := "\n" + strings.Repeat("  ", in.levels)
+	margin := "\n" + strings.Repeat("  ", levels)
 	for i := 0; i < len(text); i++ {
 		switch text[i] {
 		case '"':
@@ -45,7 +44,7 @@ func (in *indenter) Write(text []byte) (int, error) {
 		case ':':
 			insert(i+1, " ")
 		case ',':
-			if depth <= in.levels {
+			if depth <= levels {
 				insert(i+1, margin[:1+2*depth])
 			} else {
 				insert(i+1, " ")
@@ -53,17 +52,16 @@ func (in *indenter) Write(text []byte) (int, error) {
 		case '{', '[':
 			if next := text[i+1]; next == '}' || next == ']' {
 				i++
-			} else if depth++; depth <= in.levels {
+			} else if depth++; depth <= levels {
 				insert(i+1, margin[:1+2*depth])
 			}
 		case '}', ']':
-			if depth--; depth < in.levels {
+			if depth--; depth < levels {
 				insert(i, margin[:1+2*depth])
 			}
 		}
 	}
-	insert(len(text), "")
-	return len(text), in.out.Flush()
+	insert(len(text), "\n")
 }
 
 // WriteEstimates writes the chosen fit's estimates as CSV. A cell is empty where its value does not exist.
