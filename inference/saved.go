@@ -139,7 +139,13 @@ func (s *Saved) Solution(t *table.Table, settings optimizers.Settings) (*optimiz
 
 // Restore returns the fit on data that have its columns.
 func (s *Saved) Restore(data *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
-	return optimizers.Restore(data, s.Model, s.Parameters, settings)
+	solution, err := optimizers.Restore(data, s.Model, s.Parameters, settings)
+	if err != nil {
+		return nil, err
+	}
+	// Without the rounding of a round trip, a bootstrap of it is that of the original to the last bit.
+	solution.Parameters = s.Parameters
+	return solution, nil
 }
 
 // observed returns the rows that have a response among the wanted groups, and the

@@ -66,11 +66,26 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	if result.Fits, err = c.describe(ctx, result.Selected); err != nil {
 		return nil, err
 	}
+	if err := p.bootstrap(ctx, result); err != nil {
+		return nil, err
+	}
 	c.checkScales()
 	c.checkRange(c.solutions[result.Selected])
 	result.Warnings = append(p.warnings(built), c.warnings...)
 	result.Settings, err = p.Spec.record()
 	return result, err
+}
+
+// Bootstrap returns the bootstrap that the spec asks for.
+func (p *Plan) Bootstrap() inference.Bootstrap {
+	return inference.Bootstrap{Replicates: p.Spec.Bootstrap.Replicates, Kind: p.Spec.Bootstrap.Kind, Level: p.Spec.Level, Settings: p.Settings}
+}
+
+func (p *Plan) bootstrap(ctx context.Context, result *Result) error {
+	if p.Spec.Bootstrap.Replicates == 0 {
+		return nil
+	}
+	return p.Bootstrap().Run(ctx, result.Solutions[result.Selected], result.Best())
 }
 
 // warnings gives those about the data and the spec. It is never nil, so that JSON has a list.

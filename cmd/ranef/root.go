@@ -35,6 +35,9 @@ spec or data was refused.`,
 
 	root.AddCommand(
 		a.fitCommand(),
+		a.predictCommand(),
+		a.simulateCommand(),
+		a.testCommand(),
 		a.conformCommand(),
 		a.listCommand(),
 		a.newCommand(),

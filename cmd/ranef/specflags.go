@@ -75,6 +75,12 @@ func readSpec(command *cobra.Command, args []string) (specs.Spec, error) {
 	if err != nil {
 		return spec, err
 	}
+	err = applyFlags(command, &spec)
+	return spec, err
+}
+
+// applyFlags sets the keys whose flags were given.
+func applyFlags(command *cobra.Command, spec *specs.Spec) error {
 	for _, key := range specs.Keys() {
 		flag := command.Flags().Lookup(flagName(key))
 		if flag == nil || !flag.Changed {
@@ -82,11 +88,11 @@ func readSpec(command *cobra.Command, args []string) (specs.Spec, error) {
 		}
 		if value, ok := flag.Value.(*keyFlag); ok {
 			if err := spec.Set(key.Name, value.values...); err != nil {
-				return spec, fmt.Errorf("--%s: %w", flag.Name, err)
+				return fmt.Errorf("--%s: %w", flag.Name, err)
 			}
 		}
 	}
-	return spec, nil
+	return nil
 }
 
 func specOf(command *cobra.Command, args []string) (specs.Spec, error) {

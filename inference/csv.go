@@ -1,0 +1,116 @@
+package inference
+
+import (
+	"io"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/table"
+)
+
+// column gives a cell for each row of some data.
+type column struct {
+	name string
+	cell func(i int) string
+}
+
+func numberColumn(name string, values []float64) column {
+	return column{name, func(i int) string { return formatNumber(values[i]) }}
+}
+
+// formatNumber gives all of a number's digits, and an empty cell where there is none.
+func formatNumber(value float64) string {
+	switch size := math.Abs(value); {
+	case !numeric.Finite(value):
+		return ""
+	case size == 0:
+		return "0"
+	case size >= 1e-4 && size < 1e15:
+		return strconv.FormatFloat(value, 'f', -1, 64)
+	}
+	return strconv.FormatFloat(value, 'g', -1, 64)
+}
+
+func (p *Predictions) columns() (columns []column) {
+	names := []string{"prediction", "lower", "upper", "residual", "quantile_residual"}
+	for i, values := range [][]float64{p.Mean, p.Lower, p.Upper, p.Residuals, p.Quantile} {
+		if values != nil {
+			columns = append(columns, numberColumn(names[i], values))
+		}
+	}
+	return columns
+}
+
+// WriteCSV writes a table's rows in their order, with the predictions of the data
+// that were made from it. A row that the data lack has empty cells. It returns the
+// names of the table's own columns that were replaced.
+func (p *Predictions) WriteCSV(w io.Writer, t *table.Table, data *core.Data) (replaced []string, err error) {
+	for _, c := range p.columns() {
+		if slices.Contains(t.Names(), c.name) {
+			replaced = append(replaced, c.name)
+		}
+	}
+	return replaced, writeRows(w, t, data, p.columns())
+}
+
+// WriteResponses writes a table's rows in their order, with the responses of data that
+// were made from it, as by [Saved.Data] and [Simulate]. They replace the table's own.
+// A response that is an expression, such as log(y), gets a column of that name.
+func (s *Saved) WriteResponses(w io.Writer, t *table.Table, data *core.Data) error {
+	f, err := formula.Parse(s.Document.Design.Formula)
+	if err != nil {
+		return err
+	}
+	names := f.Response()
+	columns := []column{numberColumn(names[0], data.Y)}
+	if levels := s.Document.Design.ResponseLevels; len(levels) == 2 {
+		columns[0].cell = func(i int) string { return levels[min(max(int(data.Y[i]), 0), 1)] }
+	}
+	// Failures that are an expression, such as total − dead, follow from the successes.
+	if len(names) == 2 && slices.Contains(f.Columns(), names[1]) {
+		columns = append(columns, column{names[1], func(i int) string { return formatNumber(data.Trials[i] - data.Y[i]) }})
+	}
+	for i, c := range columns {
+		if index, err := t.Index(c.name); err == nil {
+			columns[i].name = t.Names()[index]
+		}
+	}
+	return writeRows(w, t, data, columns)
+}
+
+// writeRows writes a table with further columns, each in place of any that has its name.
+func writeRows(w io.Writer, t *table.Table, data *core.Data, columns []column) error {
+	cells, own := slices.Clone(t.Names()), len(t.Names())
+	places := make([]int, len(columns))
+	for k, c := range columns {
+		if places[k] = slices.Index(cells, c.name); places[k] < 0 {
+			places[k], cells = len(cells), append(cells, c.name)
+		}
+	}
+	rows := slices.Repeat([]int{-1}, t.Len())
+	for i := range data.Y {
+		rows[source(data, i)] = i
+	}
+	out := table.NewWriter(w)
+	if err := out.Write(cells); err != nil {
+		return err
+	}
+	for r, i := range rows {
+		for c := range own {
+			cells[c] = t.Cell(r, c)
+		}
+		for k, c := range columns {
+			if cells[places[k]] = ""; i >= 0 {
+				cells[places[k]] = c.cell(i)
+			}
+		}
+		if err := out.Write(cells); err != nil {
+			return err
+		}
+	}
+	return out.Flush()
+}
