@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/diff/fd"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -225,6 +227,23 @@ func TestEmbeddingKeepsTheDensity(t *testing.T) {
 			t.Errorf("%d responses contain it", embedded)
 		}
 	})
+}
+
+func TestScoreInTheShapeOfANearlyNormalT(t *testing.T) {
+	b := bind(t, responses.T(), nil)
+	ys := []float64{0.1, -1, 2.5, 4, 30}
+	for _, df := range []float64{1.01, 49, 51, 999, 1001, 1e6} {
+		if err := b.Restore([]float64{1, df}, b.phi); err != nil {
+			t.Fatal(err)
+		}
+		gradient := make([]float64, 2)
+		b.Score(b.phi, b.sums(b.evaluate(0, ys...)), gradient)
+		want := fd.Derivative(func(phi float64) float64 {
+			b.phi[1] = phi
+			return floats.Sum(b.evaluate(0, ys...).LogDensity)
+		}, b.phi[1], &fd.Settings{Formula: fd.Central, Step: 1e-6})
+		near(t, fmt.Sprint("the score at df ", df), gradient[1], want, 1e-7)
+	}
 }
 
 func TestShapesStayWithinTheirBounds(t *testing.T) {

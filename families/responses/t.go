@@ -67,14 +67,12 @@ func (s student) tau(phi []float64) float64 {
 }
 
 func (s student) Evaluate(phi []float64, rows *core.Rows) {
-	tau, precision := s.tau(phi), math.Exp(-phi[0])
+	tau, precision, table := s.tau(phi), math.Exp(-phi[0]), logarithm()
 	constant, power := studentConstant(tau)-phi[0]/2, (1+tau)/(2*tau)
 	for i, y := range rows.Y {
 		r := y - rows.Eta[i]
-		x := r * r * precision * tau
-		inverse := 1 / (1 + x)
-		// The second term restores what 1 + x rounds away, at less cost than Log1p.
-		rows.LogDensity[i] = constant - power*(math.Log(1+x)+(x-(1+x-1))*inverse)
+		log, inverse := table.log1p(r * r * precision * tau)
+		rows.LogDensity[i] = constant - power*log
 		weight := (1 + tau) * precision * inverse
 		rows.Score[i], rows.Weight[i] = r*weight, weight
 	}
@@ -111,16 +109,16 @@ func (s student) Start(variance float64, phi []float64) {
 
 func (s student) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
 	s.location.Accumulate(phi, rows, posterior, sums)
-	tau, variance := s.tau(phi), math.Exp(phi[0])
+	tau, precision, table := s.tau(phi), math.Exp(-phi[0]), logarithm()
 	weights, slope := 0.0, 0.0
 	for i, y := range rows.Y {
 		weights += posterior[i] * rows.Weight[i]
 		if s.df == 0 && posterior[i] != 0 {
 			r := y - rows.Eta[i]
-			slope += posterior[i] * kernelSlope(r*r/variance, tau)
+			slope += posterior[i] * kernelSlope(r*r*precision, tau, table)
 		}
 	}
-	sums[2] += weights * variance
+	sums[2] += weights / precision
 	sums[3] += slope
 }
 
@@ -201,11 +199,13 @@ func studentConstantSlope(tau float64) float64 {
 }
 
 // kernelSlope returns the derivative in τ of −(1+τ)/2τ · log(1 + τd).
-func kernelSlope(d, tau float64) float64 {
-	shrunk := d / (1 + tau*d)
+// Where dividing by τ² would magnify rounding, it uses a series.
+func kernelSlope(d, tau float64, table *logarithmTable) float64 {
+	log, inverse := table.log1p(tau * d)
+	shrunk := d * inverse
 	y := tau * shrunk
-	if y < 0.01 {
+	if tau < 1e-3 && y < 0.01 {
 		return (shrunk*shrunk*(1.0/2+y*(1.0/3+y*(1.0/4+y*(1.0/5+y*(1.0/6+y/7))))) - shrunk) / 2
 	}
-	return ((math.Log(1+tau*d)-y)/(tau*tau) - shrunk) / 2
+	return ((log-y)/(tau*tau) - shrunk) / 2
 }

@@ -76,7 +76,7 @@ func TestSeparationIsNamed(t *testing.T) {
 		}},
 	} {
 		err := Check(build(20_000, c.row), c.response)
-		if c.want == "" && err != nil || c.want != "" && !(errors.Is(err, core.ErrRefused) && strings.Contains(err.Error(), c.want)) {
+		if errors.Is(err, core.ErrRefused) != (c.want != "") || err != nil && !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: got %v, want %q", c.name, err, c.want)
 		}
 	}
