@@ -12,22 +12,22 @@ import (
 // The tags are the keys under a spec's `data`.
 type Options struct {
 	// Sheet is the name of a workbook's sheet, or its number from 1.
-	Sheet string `yaml:"sheet,omitempty" json:"sheet,omitempty"`
+	Sheet string `yaml:"sheet,omitempty" json:"sheet,omitempty" help:"name or number of the sheet in a workbook"`
 	// Separator is one character, or "comma", "semicolon", "tab" or "space".
 	// The last means any run of blanks.
-	Separator string `yaml:"separator,omitempty" json:"separator,omitempty"`
+	Separator string `yaml:"separator,omitempty" json:"separator,omitempty" help:"separator of cells: one character, or comma, semicolon, tab or space"`
 	// Decimal is "." or ",". The other of the two may then separate thousands.
-	Decimal string `yaml:"decimal,omitempty" json:"decimal,omitempty"`
+	Decimal string `yaml:"decimal,omitempty" json:"decimal,omitempty" help:"decimal mark: a point or a comma"`
 	// Encoding names a character set, such as "windows-1251" or "shift_jis".
-	Encoding string `yaml:"encoding,omitempty" json:"encoding,omitempty"`
+	Encoding string `yaml:"encoding,omitempty" json:"encoding,omitempty" help:"character set of the file, such as windows-1251"`
 	// Header is the line, from 1, that holds the names of the columns.
-	Header int `yaml:"header,omitempty" json:"header,omitempty"`
+	Header int `yaml:"header,omitempty" json:"header,omitempty" range:"[1,1000000]" help:"line that holds the column names"`
 	// DateOrder is "dmy", "mdy" or "ymd", for dates such as 01/02/03.
-	DateOrder string `yaml:"date_order,omitempty" json:"date_order,omitempty"`
+	DateOrder string `yaml:"date_order,omitempty" json:"date_order,omitempty" enum:"dmy,mdy,ymd" help:"order of dates such as 01/02/03"`
 	// Missing replaces the usual marks of a missing value. An empty cell is always missing.
-	Missing []string `yaml:"missing,omitempty" json:"missing,omitempty"`
+	Missing []string `yaml:"missing,omitempty" json:"missing,omitempty" help:"marks of a missing value, in place of the usual ones"`
 	// Factors names the columns that hold labels, though they look like numbers or dates.
-	Factors []string `yaml:"factors,omitempty" json:"factors,omitempty"`
+	Factors []string `yaml:"factors,omitempty" json:"factors,omitempty" help:"columns that hold labels, though they look like numbers"`
 	// Columns names the columns to keep, and nil keeps all. One that the file
 	// lacks is no error until it is asked for.
 	Columns []string `yaml:"-" json:"-"`
