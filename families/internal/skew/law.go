@@ -69,52 +69,6 @@ func (l *law) Traits() core.Traits {
 	}
 }
 
-// Start gives a share of the variance in one direction to Δ, since Δ = 0 is a stationary
-// point. The first direction is that of the effects' third moments, the second its
-// opposite, and later ones are random.
-func (l *law) Start(guess *core.Guess, theta []float64) {
-	q, scale, share := l.factor.Q, 1.0, 0.6
-	if l.df != nil {
-		scale = l.df.Start(theta, guess.Attempt)
-	}
-	root := slices.Clone(guess.Covariance)
-	numeric.Cholesky(root, q)
-	direction := thirdMoments(guess.Effects, root, q)
-	if guess.Attempt >= 2 || !(numeric.Norm(direction) > 0) {
-		source := numeric.NewRand(guess.Seed)
-		for a := range direction {
-			direction[a] = source.NormFloat64()
-		}
-		share = 0.5 + 0.45*source.Float64()
-	}
-	length := math.Sqrt(share) / numeric.Norm(direction)
-	if guess.Attempt == 1 {
-		length = -length
-	}
-	numeric.MulVec(l.vector, root, direction)
-	copy(l.matrix, guess.Covariance)
-	numeric.AddOuter(l.matrix, -length*length, l.vector, l.vector)
-	l.factor.Set(theta, scale, l.matrix)
-	for a, v := range l.vector {
-		l.delta(theta)[a] = v * length * math.Sqrt(scale/(1-2/math.Pi))
-	}
-}
-
-// thirdMoments returns Σ ‖z‖²z over the effects, centred and whitened by a Cholesky factor.
-func thirdMoments(effects, root []float64, q int) []float64 {
-	mean, z, sum := make([]float64, q), make([]float64, q), make([]float64, q)
-	for effect := range slices.Chunk(effects, q) {
-		numeric.AddScaled(mean, float64(q)/float64(len(effects)), effect)
-	}
-	for effect := range slices.Chunk(effects, q) {
-		copy(z, effect)
-		numeric.AddScaled(z, -1, mean)
-		numeric.SolveLower(root, z)
-		numeric.AddScaled(sum, numeric.Dot(z, z), z)
-	}
-	return sum
-}
-
 // Moments gives the covariance E[1/u]·(D + ΔΔ′) − c²ΔΔ′.
 func (l *law) Moments(theta, mean, covariance []float64) {
 	delta, nu := l.delta(theta), l.nu(theta)
