@@ -38,7 +38,7 @@ func (e *general) Expect(state *core.State, out *core.Expected) {
 	copy(out.Score, e.total.score)
 	copy(out.Sums, e.total.sums)
 	out.LawScore = out.LawScore[:0]
-	if e.own != nil {
+	if e.shared {
 		e.finish(e.total.triangle, out)
 	} else {
 		e.finish(e.pooled, out)
@@ -59,8 +59,8 @@ func (e *general) load(w *integrator, block int) {
 	for i := range m {
 		e.likelihood(from+i, row(w.groups.Linear, i, q), row(w.groups.Quadratic, i, q*q))
 		w.groups.Squares[i], w.integrals.Weight[i] = 0, 1
-		if e.own != nil {
-			w.groups.Squares[i] = max(numeric.Dot(e.form, row(e.own, from+i, len(e.form))), 0)
+		if e.shared {
+			w.groups.Squares[i] = e.squares(from + i)
 		}
 	}
 }
@@ -75,8 +75,8 @@ func (e *general) expectBlock(worker, block int) {
 		t.scalars[logIntegrals] += logLik
 		numeric.AddOuter(t.score, 1, linear, first)
 		t.addMoments(row(w.groups.Quadratic, i, q*q), row(e.zx, from+i, q*e.p), first, row(w.integrals.Second, i, q*q))
-		if e.own != nil {
-			numeric.AddScaled(t.triangle, w.integrals.Weight[i], row(e.own, from+i, len(t.triangle)))
+		if e.shared {
+			e.addWeighted(t.triangle, w.integrals.Weight[i], from+i)
 		}
 	}
 	// The score is Σ hm′ − PS, and Σ PS is a contraction of the curvature.
@@ -84,7 +84,7 @@ func (e *general) expectBlock(worker, block int) {
 		t.scalars[explained] += t.score[a*q+a]
 		for c := range q {
 			for k := range q {
-				t.score[a*q+c] -= t.curvature[(a*q+c)*q*q+k*q+k]
+				t.score[a*q+c] -= t.curvature[(a*q+k)*q*q+k*q+c]
 			}
 		}
 	}
@@ -103,7 +103,7 @@ func (e *general) describeBlock(w *integrator, block int, out *core.Posteriors) 
 	q := e.q
 	e.load(w, block)
 	means, squares := out.Mean[from*q:to*q], out.Covariance[from*q*q:to*q*q]
-	if e.own != nil {
+	if e.shared {
 		w.integrals.Mean, w.integrals.Square = means, squares
 	} else {
 		w.integrals.First, w.integrals.Second = means, squares
@@ -113,8 +113,8 @@ func (e *general) describeBlock(w *integrator, block int, out *core.Posteriors) 
 	constant := e.rowConstant()
 	for j := from; j < to; j++ {
 		out.LogLik[j] = w.integrals.LogLik[j-from] + e.rows[j]*constant
-		if e.own == nil {
-			out.LogLik[j] -= e.precision * e.residualSquares(j) / 2
+		if !e.shared {
+			out.LogLik[j] -= e.squares(j) / 2
 		}
 		mean, covariance := row(out.Mean, j, q), row(out.Covariance, j, q*q)
 		numeric.AddOuter(covariance, -1, mean, mean)
@@ -124,12 +124,30 @@ func (e *general) describeBlock(w *integrator, block int, out *core.Posteriors) 
 	}
 }
 
-// residualSquares returns ‖y − Xβ‖² over group j's rows.
-func (e *general) residualSquares(j int) float64 {
+// squares returns ‖y − Xβ‖²/σ² over group j's rows.
+func (e *general) squares(j int) float64 {
+	if e.shared && e.own[j] != nil {
+		return max(numeric.Dot(e.form, e.own[j]), 0)
+	}
 	sum := 0.0
 	for i := e.data.Start[j]; i < e.data.Start[j+1]; i++ {
 		residual := e.data.Y[i] - numeric.Dot(e.state.Beta, e.data.X[i*e.p:])
 		sum += residual * residual
 	}
-	return sum
+	return e.precision * sum
+}
+
+// addWeighted adds weight times group j's triangle.
+func (e *general) addWeighted(triangle []float64, weight float64, j int) {
+	if e.own[j] != nil {
+		numeric.AddScaled(triangle, weight, e.own[j])
+		return
+	}
+	xy := triangle[e.p*(e.p+1)/2:]
+	for i := e.data.Start[j]; i < e.data.Start[j+1]; i++ {
+		x, y := row(e.data.X, i, e.p), e.data.Y[i]
+		addSquare(triangle, weight, x)
+		numeric.AddScaled(xy[:e.p], weight*y, x)
+		xy[e.p] += weight * y * y
+	}
 }

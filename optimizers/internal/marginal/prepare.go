@@ -23,13 +23,17 @@ const (
 // summaries holds the cross-products of a data set. A "triangle" is the lower
 // triangle of [X y]′[X y], row by row.
 type summaries struct {
-	data       *core.Data
-	n, p, q    int
-	restricted bool
+	data    *core.Data
+	n, p, q int
+	// restricted and shared repeat the setup's REML and SharedScale.
+	restricted, shared bool
 	// rows, zz, zx and zy hold each group's size, Z′Z, Z′X and Z′y.
 	rows, zz, zx, zy []float64
-	// pooled is the triangle of all rows. own holds each group's, under a shared scale only.
-	pooled, own []float64
+	// pooled is the triangle of all rows.
+	pooled []float64
+	// own holds each group's triangle, under a shared scale only. It is nil for a group
+	// whose rows take up far less room, so that many fixed terms do not exhaust memory.
+	own [][]float64
 }
 
 // Prepare summarises data that have a normal response and no offset. The restricted
@@ -40,13 +44,13 @@ func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 		return nil, core.Refuse("REML needs normal random effects: set reml to false, or use the family normal")
 	}
 	s := &summaries{
-		data: data, n: n, p: p, q: q, restricted: setup.REML,
+		data: data, n: n, p: p, q: q, restricted: setup.REML, shared: setup.SharedScale,
 		rows: make([]float64, n), zz: make([]float64, n*q*q), zx: make([]float64, n*q*p), zy: make([]float64, n*q),
 		pooled: make([]float64, (p+1)*(p+2)/2),
 	}
 	size := len(s.pooled)
 	if setup.SharedScale {
-		s.own = make([]float64, n*size)
+		s.allocateOwn()
 	}
 	partial := make([]float64, s.blocks()*size)
 	numeric.NewTeam(numeric.Threads(setup.Threads), func(_, block int) {
@@ -56,6 +60,21 @@ func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 		numeric.AddScaled(s.pooled, 1, row(partial, block, size))
 	}
 	return s, nil
+}
+
+func (s *summaries) allocateOwn() {
+	size, start := len(s.pooled), s.data.Start
+	var long []int
+	for j := range s.n {
+		if 2*(start[j+1]-start[j])*(s.p+1) >= size {
+			long = append(long, j)
+		}
+	}
+	space := carver(make([]float64, len(long)*size))
+	s.own = make([][]float64, s.n)
+	for _, j := range long {
+		s.own[j] = space.take(size)
+	}
 }
 
 func (s *summaries) blocks() int { return (s.n + blockSize - 1) / blockSize }
@@ -73,8 +92,8 @@ func (s *summaries) summariseBlock(block int, pooled []float64) {
 		for first := start[j]; first < start[j+1]; first += chunkSize {
 			last := min(first+chunkSize, start[j+1])
 			s.addRandomProducts(j, first, last)
-			if s.own != nil {
-				s.addTriangle(row(s.own, j, len(pooled)), first, last)
+			if s.shared && s.own[j] != nil {
+				s.addTriangle(s.own[j], first, last)
 			}
 		}
 	}

@@ -3,6 +3,8 @@ package marginal
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -14,11 +16,11 @@ type tally struct {
 	all []float64
 	// scalars is indexed by logIntegrals and explained.
 	scalars []float64
-	// second is Σ S, and curvature is Σ P ⊗ S.
+	// second is Σ S, and curvature is Σ vec(P) vec(S)′.
 	second, curvature []float64
 	// score is the q×q gradient in A, or in L for a Gaussian law.
 	score []float64
-	// cross is Σ Z′X ⊗ m, q²×p.
+	// cross is Σ m vec(Z′X)′.
 	cross []float64
 	// triangle is a sum of triangles.
 	triangle []float64
@@ -53,20 +55,9 @@ func (c *carver) take(n int) []float64 {
 
 // addMoments adds one group's terms to second, curvature and cross.
 func (t *tally) addMoments(quadratic, zx, first, second []float64) {
-	q := len(first)
-	p := len(zx) / q
 	numeric.AddScaled(t.second, 1, second)
-	curvature, cross := t.curvature, t.cross
-	for a := range q {
-		for c, mean := range first {
-			numeric.AddScaled(cross[:p], mean, zx[a*p:])
-			cross = cross[p:]
-			for _, v := range row(quadratic, a, q) {
-				numeric.AddScaled(curvature[:q], v, second[c*q:])
-				curvature = curvature[q:]
-			}
-		}
-	}
+	numeric.AddOuter(t.curvature, 1, quadratic, second)
+	numeric.AddOuter(t.cross, 1, first, zx)
 }
 
 // pass is what the evaluators share: the state in hand, and a tally for each block.
@@ -130,10 +121,7 @@ func (e *pass) likelihood(j int, linear, quadratic []float64) {
 func (e *pass) finish(triangle []float64, out *core.Expected) {
 	total, p, q := &e.total, e.p, e.q
 	copy(out.Second, total.second)
-	copy(out.Curvature, total.curvature)
-	for i, v := range total.cross {
-		out.Cross[i] = e.precision * v
-	}
+	e.arrange(out)
 	unpack(out.FixedCurvature, e.precision, triangle, p)
 	for k, xy := range triangle[p*(p+1)/2:][:p] {
 		out.FixedScore[k] = e.precision*xy - numeric.Dot(e.state.Beta, out.FixedCurvature[k*p:])
@@ -149,7 +137,7 @@ func (e *pass) finish(triangle []float64, out *core.Expected) {
 	out.ResponseSums[0], out.ResponseSums[1] = rows, residual
 
 	out.LogLik = total.scalars[logIntegrals] + rows*e.rowConstant()
-	if e.own == nil {
+	if !e.shared {
 		out.LogLik -= squares / 2
 	}
 	if !numeric.Finite(out.LogLik) {
@@ -158,6 +146,19 @@ func (e *pass) finish(triangle []float64, out *core.Expected) {
 	const rounding = 1e-15
 	out.Noise = rounding * (rows + math.Abs(out.LogLik) + squares + e.precision*triangle[len(triangle)-1])
 	out.Approximate = false
+}
+
+// arrange writes Curvature and Cross, whose rows follow the entries A[a,c].
+func (e *pass) arrange(out *core.Expected) {
+	p, q, d := e.p, e.q, e.q*e.q
+	for a := range q {
+		for c := range q {
+			floats.ScaleTo(row(out.Cross, a*q+c, p), e.precision, row(e.total.cross, c*q+a, p))
+			for k := range q {
+				copy(out.Curvature[(a*q+c)*d+k*q:][:q], e.total.curvature[(a*q+k)*d+c*q:])
+			}
+		}
+	}
 }
 
 // rowConstant is −½ log 2πσ².

@@ -50,7 +50,7 @@ func factorTwo(l00, l10, l11, p00, p10, p11 float64) (f, d0, d1 float64) {
 func (e *gaussian) expectTwo(_ *workspace, t *tally, from, to int) {
 	l00, l10, l11 := e.free[0], e.free[1], e.free[2]
 	beta, p, precision := e.state.Beta, e.p, e.precision
-	cross00, cross01, cross10, cross11 := t.cross[:p], t.cross[p:][:p], t.cross[2*p:][:p], t.cross[3*p:][:p]
+	cross00, cross10, cross01, cross11 := t.cross[:p], t.cross[p:][:p], t.cross[2*p:][:p], t.cross[3*p:][:p]
 	determinants := logProduct{product: 1}
 	var (
 		fit, allFits float64
@@ -113,7 +113,7 @@ func (e *gaussian) expectTwo(_ *workspace, t *tally, from, to int) {
 	for i := range 4 {
 		t.second[i] = products[0][i/2+i%2]
 		for k := range 4 {
-			t.curvature[4*i+k] = products[1+i/2+k/2][i%2+k%2]
+			t.curvature[4*i+k] = products[1+i/2+i%2][k/2+k%2]
 		}
 	}
 }
