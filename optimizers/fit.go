@@ -96,7 +96,11 @@ func (b *binding) search(ctx context.Context, known []search.Start, fresh bool) 
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", label, err)
 	case result.Status == core.Unbounded:
-		return nil, fmt.Errorf("%s: %w: the model can fit the rows exactly, so the error variance falls to zero. Use fewer masses or random terms", label, ErrUnbounded)
+		way := "Use fewer masses or random terms"
+		if b.traits.SharedScale {
+			way = "Fix df at a larger value, or use fewer random terms"
+		}
+		return nil, fmt.Errorf("%s: %w: the model can fit rows exactly, so the error variance falls to zero. %s", label, ErrUnbounded, way)
 	case math.IsNaN(result.Point.LogLik):
 		return nil, fmt.Errorf("%s: the likelihood is not a finite number at any start", label)
 	}

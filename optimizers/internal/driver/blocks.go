@@ -127,7 +127,13 @@ func (b *blocks) Fixed() {
 	b.MoveFixed(gradient)
 }
 
-func (b *blocks) Law() { b.update(false) }
+// Law ends, where it can, with a step in the expansion matrix: without one, a variance
+// on its way to zero falls only as 1/t.
+func (b *blocks) Law() {
+	if b.update(false); b.Traits.Points == 0 && b.Traits.Transforms && !b.moved {
+		b.expand()
+	}
+}
 
 func (b *blocks) Weights() {
 	if b.Traits.Points > 0 {
@@ -189,9 +195,6 @@ func (b *blocks) Joint() {
 		b.MoveFixed(gradient)
 	}
 	b.Law()
-	if b.Traits.Points == 0 && !b.moved {
-		b.expand()
-	}
 }
 
 // eliminate takes C′P⁻¹C from the curvature in β and C′P⁻¹g from its gradient, for

@@ -13,8 +13,14 @@ import (
 // on from there if that ends higher. The trace leaves out the rounded runs, whose
 // likelihood is not the model's.
 func (e *Engine) Climb(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
-	status, trace := e.Run(ctx, p, limits, trace)
-	if !e.ResponseTraits.Kinked || status != core.Converged && status != core.IterationLimit {
+	if !e.ResponseTraits.Kinked {
+		return e.Run(ctx, p, limits, trace)
+	}
+	const beforeRounding = 100
+	first := limits
+	first.Cycles = min(limits.Cycles, len(trace)+beforeRounding)
+	status, trace := e.Run(ctx, p, first, trace)
+	if status != core.Converged && status != core.IterationLimit || len(trace) >= limits.Cycles {
 		return status, trace
 	}
 	rounded := e.NewPoint()
@@ -23,9 +29,9 @@ func (e *Engine) Climb(ctx context.Context, p *Point, limits Limits, trace []flo
 		e.Run(ctx, rounded, limits, nil)
 	}
 	rounded.Smoothing = 0
-	if e.Evaluate(rounded); rounded.LogLik > p.LogLik && len(trace) < limits.Cycles {
+	if e.Evaluate(rounded); rounded.LogLik > p.LogLik {
 		p.Swap(rounded)
-		return e.Run(ctx, p, limits, append(trace, p.LogLik))
+		trace = append(trace, p.LogLik)
 	}
-	return status, trace
+	return e.Run(ctx, p, limits, trace)
 }

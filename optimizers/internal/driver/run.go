@@ -33,8 +33,12 @@ type Limits struct {
 }
 
 // collapsed says whether the response's dispersion is so small that the fit is exact
-// to within rounding, and the likelihood has no bound.
-func (p *Point) collapsed() bool { return len(p.Phi) > 0 && p.Phi[0] < -28 }
+// to within rounding, and the likelihood has no bound. Sums of squares run out of
+// digits long before the residuals do, which a robust fit of gross outliers needs.
+func (e *Engine) collapsed(p *Point) bool {
+	const squares, residuals = -28, -48
+	return len(p.Phi) > 0 && (p.Phi[0] < residuals || e.ResponseTraits.Gaussian && p.Phi[0] < squares)
+}
 
 // run is the state of one climb.
 type run struct {
@@ -81,7 +85,7 @@ func (r *run) record() {
 
 func (r *run) checkLimits() {
 	switch {
-	case r.best.collapsed():
+	case r.collapsed(r.best):
 		r.status = core.Unbounded
 	case len(r.trace) >= r.Cycles:
 		r.status = core.IterationLimit
@@ -126,7 +130,7 @@ func (r *run) cycle(cycle int) {
 	next, length := r.spare[0], 1.0
 	for range halvings {
 		r.maximise(cycle, length, r.best, next)
-		if next.collapsed() {
+		if r.collapsed(next) {
 			r.stop(core.Unbounded)
 			return
 		}

@@ -94,9 +94,10 @@ func (r *run) extrapolate(length float64) (accepted bool) {
 	return r.offer(trial)
 }
 
-// offer keeps an evaluated trial if it is the best yet, and records its E-step.
+// offer keeps an evaluated trial if it is the best yet, and records its E-step. A trial
+// that overshoots to no variance is not kept: only a plain cycle shows that there is no bound.
 func (r *run) offer(trial *Point) (accepted bool) {
-	if accepted = r.status == running && trial.LogLik >= r.best.LogLik; accepted {
+	if accepted = r.status == running && trial.LogLik >= r.best.LogLik && !r.collapsed(trial); accepted {
 		r.best.Swap(trial)
 	}
 	r.record()

@@ -171,4 +171,3 @@ func (c *chain) attempt(at precision) (kept bool) {
 	}
 	return kept
 }
-

@@ -21,7 +21,7 @@ func (c *chain) patience() int {
 	case c.Traits.Points > 0 && c.movesFixed():
 		moves = 6
 	case c.Traits.Movable && c.Masses > 1:
-		moves = 2 * float64(c.Masses)
+		moves = 5 * float64(c.Masses)
 	}
 	return int(math.Ceil(moves * math.Sqrt(c.Effort)))
 }

@@ -155,11 +155,21 @@ func (t *tally) add(c *chain) bool {
 	if t.Starts > 0 {
 		return false
 	}
-	// Each distinct optimum is a sign of more that have not been seen, and so is each
-	// fixed effect that the masses cannot stand in for.
-	spare := min(8, len(t.Whole.Data.Fixed)-len(t.Traits.Shifts))
-	fewest := 4 + float64(spare/3)
-	return len(t.ends)-t.known >= t.scaled(fewest) && t.reached() >= t.scaled(float64(2+t.distinct()))
+	distinct := t.distinct()
+	return len(t.ends)-t.known >= t.scaled(t.fewest(distinct)) && t.reached() >= t.scaled(float64(2+distinct))
+}
+
+// fewest is the number of fresh chains to run however well they agree. Each distinct
+// optimum is a sign of more that have not been seen, the more so for each fixed effect
+// that the masses cannot stand in for; and many masses give such effects many optima.
+func (t *tally) fewest(distinct int) float64 {
+	data := t.Whole.Data
+	if t.Traits.Points == 0 && !t.Traits.Movable {
+		// With no moves to make, only the starts cover the directions of skew.
+		return float64(4 + 4*len(data.Random))
+	}
+	spare := min(8, len(data.Fixed)-len(t.Traits.Shifts))
+	return float64(4 + spare/3 + min(spare, 1)*t.Masses/4 + spare*min(2, distinct-1))
 }
 
 func (t *tally) reached() (count int) {

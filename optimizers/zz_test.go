@@ -1,0 +1,66 @@
+package optimizers_test
+
+import (
+	"encoding/csv"
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"syscall"
+	"testing"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/msnpml"
+	"github.com/ranef-project/ranef/families/npml"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+func cpuNow() float64 {
+	var r syscall.Rusage
+	syscall.Getrusage(0, &r)
+	return float64(r.Utime.Nano()+r.Stime.Nano()) / 1e6
+}
+
+func TestZZ(t *testing.T) {
+	if os.Getenv("CASES") == "" {
+		t.Skip()
+	}
+	rows := must(csv.NewReader(must(os.Open("testdata/best_known.csv"))).ReadAll())[1:]
+	re := regexp.MustCompile(os.Getenv("CASES"))
+	seeds, _ := strconv.Atoi(os.Getenv("SEEDS"))
+	effort, _ := strconv.ParseFloat(os.Getenv("EFFORT"), 64)
+	fam := map[string]core.Family{"msnpml": msnpml.New(), "npml": npml.New()}
+	for _, r := range rows {
+		name := r[0] + "/" + r[1] + "/" + r[2]
+		if !re.MatchString(name) {
+			continue
+		}
+		p := must(optimizers.NewProblem(classic(r[0])))
+		want := must(strconv.ParseFloat(r[3], 64))
+		ok, runs, hit, cyc, best, worst, bad := 0, 0, 0, 0, -1e99, 1e99, 0
+		t0 := cpuNow()
+		for seed := range seeds {
+			c, logs := observer.New(zap.DebugLevel)
+			s := must(p.Fit(t.Context(), gaussian(fam[r[1]], must(strconv.Atoi(r[2]))), optimizers.Settings{Seed: uint64(seed), Threads: 1, Effort: effort, Log: zap.New(c)}))
+			_ = logs
+			if s.LogLik > want-0.01 {
+				ok++
+				hit += s.Search.Reached
+			}
+			if s.Status != core.Converged {
+				bad++
+			}
+			runs += s.Search.Runs
+			cyc += s.Search.Cycles
+			best, worst = max(best, s.LogLik-want), min(worst, s.LogLik-want)
+		}
+		ms := (cpuNow() - t0)
+		if os.Getenv("ALL") != "" || ok < seeds || bad > 0 || float64(hit)/float64(runs) < 0.6 || best > 0.01 {
+			fmt.Printf("%-26s ok %2d/%d p=%.2f runs %4.1f cyc/run %6d cyc/hit %7d ms %6.1f us/cyc %.1f best %+.3f worst %+.3f bad %d\n", name, ok, seeds, float64(hit)/float64(runs), float64(runs)/float64(seeds), cyc/runs, cyc/max(hit, 1), ms/float64(seeds), 1000*ms/float64(cyc), best, worst, bad)
+		}
+	}
+}
+
