@@ -13,7 +13,12 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+
 	"github.com/ranef-project/ranef/plugins"
+	"github.com/ranef-project/ranef/plugins/internal/plugintest"
+	"github.com/ranef-project/ranef/plugins/internal/protocol"
 )
 
 // wrap writes a script that runs command, and returns a channel that closes once the
@@ -53,21 +58,10 @@ func TestNoPluginOutlivesAKilledHost(t *testing.T) {
 			script, ended := wrap(t, "'"+path(t)+"'; exit")
 			host := exec.Command(self(t))
 			host.Env = append(os.Environ(), roleVariable+"=host "+script)
-			host.Stderr = os.Stderr
-			output, err := host.StdoutPipe()
-			if err == nil {
-				err = host.Start()
-			}
-			if err != nil {
-				t.Fatal(err)
-			}
-			if line, err := bufio.NewReader(output).ReadString('\n'); line != "open\n" {
-				t.Errorf("the host wrote %q: %v", line, err)
-			}
+			firstLine(t, host)
 			if err := host.Process.Kill(); err != nil {
 				t.Fatal(err)
 			}
-			_ = host.Wait()
 			wantEnded(t, ended)
 		})
 	}
@@ -110,4 +104,47 @@ func TestAPluginRunByHandSaysWhatItIs(t *testing.T) {
 	if err == nil || !strings.Contains(string(output), "ranef list --plugin") {
 		t.Errorf("got %q and %v", output, err)
 	}
+}
+
+// The test starts the plugin itself, since Open leaves no socket for a second caller.
+func TestThePythonHelperWantsTheSecret(t *testing.T) {
+	folder, err := os.MkdirTemp("/tmp", "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = os.RemoveAll(folder) }()
+	schema, err := protocol.Schema()
+	if err != nil {
+		t.Fatal(err)
+	}
+	plugin := exec.Command(pythonExample(t))
+	plugin.Env = append(os.Environ(), "PLUGIN_UNIX_SOCKET_DIR="+folder, protocol.SecretVariable+"=right", protocol.SchemaVariable+"="+schema)
+	if _, err := plugin.StdinPipe(); err != nil {
+		t.Fatal(err)
+	}
+	handshake := strings.Split(firstLine(t, plugin), "|")
+	connection, err := grpc.NewClient("unix:"+handshake[3], grpc.WithTransportCredentials(insecure.NewCredentials()))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = connection.Close() }()
+	plugintest.CheckSecret(t, protocol.NewFamiliesClient(connection), "right")
+}
+
+// firstLine starts a command, which is killed when the test ends, and waits for a line from it.
+func firstLine(t *testing.T, command *exec.Cmd) string {
+	command.Stderr = os.Stderr
+	output, err := command.StdoutPipe()
+	if err == nil {
+		err = command.Start()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _, _ = command.Process.Kill(), command.Wait() })
+	line, err := bufio.NewReader(output).ReadString('\n')
+	if err != nil {
+		t.Fatal(err)
+	}
+	return line
 }

@@ -5,7 +5,6 @@ package link
 import (
 	"context"
 	"crypto/rand"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,8 +22,6 @@ import (
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protodesc"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/plugins/internal/child"
@@ -78,7 +75,7 @@ func locate(path string) (string, error) {
 }
 
 func (l *Link) connect(executable string, patience time.Duration) (*protocol.Description, error) {
-	schema, err := proto.Marshal(protodesc.ToFileDescriptorProto(protocol.File_family_proto))
+	schema, err := protocol.Schema()
 	if err != nil {
 		return nil, err
 	}
@@ -103,7 +100,7 @@ func (l *Link) connect(executable string, patience time.Duration) (*protocol.Des
 			folder = socketFolder
 			l.process, err = child.Start(l.ctx, executable, append(template.Env,
 				protocol.SecretVariable+"="+string(token),
-				protocol.SchemaVariable+"="+base64.StdEncoding.EncodeToString(schema)))
+				protocol.SchemaVariable+"="+schema))
 			return l.process, err
 		},
 	})

@@ -1,5 +1,5 @@
-// Package plugintest compares a family in process with the same family in a plugin, for
-// tests and benchmarks. It imports core, families and optimizers.
+// Package plugintest holds what the tests and benchmarks of plugins share. Of ranef it
+// imports core, families, optimizers and protocol.
 package plugintest
 
 import (

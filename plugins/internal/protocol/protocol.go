@@ -7,10 +7,13 @@ package protocol
 
 import (
 	"context"
+	"encoding/base64"
 	"math"
 
 	"github.com/hashicorp/go-plugin"
 	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protodesc"
 
 	"github.com/ranef-project/ranef/core"
 )
@@ -38,6 +41,12 @@ const (
 
 // Handshake lets a plugin tell that ranef started it.
 var Handshake = plugin.HandshakeConfig{ProtocolVersion: Version, MagicCookieKey: "RANEF_PLUGIN", MagicCookieValue: "family"}
+
+// Schema returns the value of [SchemaVariable].
+func Schema() (string, error) {
+	schema, err := proto.Marshal(protodesc.ToFileDescriptorProto(File_family_proto))
+	return base64.StdEncoding.EncodeToString(schema), err
+}
 
 // WritesTheta says whether the method's first output is a theta.
 func (m Method) WritesTheta() bool {

@@ -7,15 +7,13 @@ import (
 	"testing"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/test/bufconn"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/plugins/internal/plugintest"
 	"github.com/ranef-project/ranef/plugins/internal/protocol"
 )
 
@@ -30,25 +28,7 @@ func TestOnlyTheSecretAdmits(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = connection.Close() }()
-	client := protocol.NewFamiliesClient(connection)
-
-	for secret, want := range map[string]codes.Code{"right": codes.OK, "wrong": codes.Unauthenticated, "": codes.Unauthenticated} {
-		ctx := t.Context()
-		if secret != "" {
-			ctx = metadata.AppendToOutgoingContext(ctx, protocol.SecretKey, secret)
-		}
-		if _, err := client.Describe(ctx, new(protocol.DescribeRequest)); status.Code(err) != want {
-			t.Errorf("Describe with the secret %q gave %v, want %v", secret, err, want)
-		}
-		stream, err := client.Evaluate(ctx)
-		if err != nil {
-			t.Fatal(err)
-		}
-		_ = stream.Send(new(protocol.Request)) // Recv reports any failure.
-		if _, err := stream.Recv(); status.Code(err) != want {
-			t.Errorf("Evaluate with the secret %q gave %v, want %v", secret, err, want)
-		}
-	}
+	plugintest.CheckSecret(t, protocol.NewFamiliesClient(connection), "right")
 }
 
 func TestTheShelfIsBounded(t *testing.T) {
