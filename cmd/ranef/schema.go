@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ranef-project/ranef/specs"
+	"github.com/ranef-project/ranef/specs/batch"
 )
 
 func (a *app) schemaCommand() *cobra.Command {
@@ -19,7 +20,7 @@ completes and checks a spec whose first line is
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(command *cobra.Command, _ []string) error {
 			return a.withEnv(command.Context(), nil, func(env specs.Env) error {
-				return writeJSON(a.stdout, specs.Schema(env.Registry))
+				return writeJSON(a.stdout, batch.Schema(env.Registry))
 			})
 		},
 	}

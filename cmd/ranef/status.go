@@ -1,0 +1,82 @@
+package main
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ranef-project/ranef/specs/batch"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	var asJSON bool
+	command := &cobra.Command{
+		Use:   "status DIR",
+		Short: "Show how the batch or study in a folder stands",
+		Long: `Show how many jobs of the run in DIR are done, which have failed and why, and
+what is still in Slurm's queue. It may be called while the run goes on.`,
+		Example: `  ranef status results
+  ranef status results --json`,
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
+		RunE: func(command *cobra.Command, args []string) error {
+			status, err := batch.ReadStatus(command.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			return a.showStatus(status, asJSON)
+		},
+	}
+	command.Flags().BoolVar(&asJSON, "json", false, "print the status as one JSON document")
+	return command
+}
+
+func (a *app) showStatus(status *batch.Status, asJSON bool) error {
+	if asJSON {
+		return writeJSON(a.stdout, status)
+	}
+	const mostFailures = 10
+	var lines grid
+	lines.add("Jobs", fmt.Sprintf("%d of %d done, %d failed, %d to do", status.Done, status.Jobs, len(status.Failed), status.Pending))
+	for _, job := range status.Failed[:min(len(status.Failed), mostFailures)] {
+		lines.add("Failed", job.Name+": "+job.Reason)
+	}
+	if more := len(status.Failed) - mostFailures; more > 0 {
+		lines.add("", fmt.Sprintf("and %d more, which --json lists", more))
+	}
+	if queue := status.Slurm; queue != nil {
+		lines.add("Slurm", wordSubmission(queue))
+	}
+	if status.Summary != "" {
+		lines.add("Summary", status.Summary)
+	}
+	if status.Report != "" {
+		lines.add("Report", status.Report)
+	}
+	_, err := io.WriteString(a.stdout, fmt.Sprintf("The %s is %s.\n%s", status.Kind, wordState(status), lines.format("ll")))
+	return err
+}
+
+func wordState(status *batch.Status) string {
+	switch queue := status.Slurm; {
+	case status.Running || queue != nil && queue.Running > 0:
+		return "running"
+	case queue != nil && queue.Waiting > 0:
+		return "in Slurm's queue"
+	case status.Summary != "":
+		return "finished"
+	}
+	return `not finished: "ranef run" does what is missing`
+}
+
+func wordSubmission(queue *batch.Submission) string {
+	text := "merge job " + queue.Merge
+	if queue.Array != "" {
+		text = fmt.Sprintf("array %s with %d of %d shards, %s", queue.Array, len(queue.Shards), queue.Of, text)
+	}
+	if queue.Unknown != "" {
+		return text + "; " + queue.Unknown
+	}
+	return fmt.Sprintf("%s; %d running, %d waiting", text, queue.Running, queue.Waiting)
+}

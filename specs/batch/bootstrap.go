@@ -1,0 +1,123 @@
+package batch
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/specs/batch/internal/folder"
+)
+
+// A bootstrap that is larger than one block is cut into jobs of its own.
+const (
+	smallestBlock = 50
+	mostBlocks    = 1000
+)
+
+// block is the replicates from first up to end.
+type block struct{ first, end int }
+
+// blocks cuts the job's bootstrap, if it is large.
+func (j *fitJob) blocks() (blocks []block) {
+	replicates := j.plan.Spec.Bootstrap.Replicates
+	size := max(smallestBlock, (replicates+mostBlocks-1)/mostBlocks)
+	for first := 0; first < replicates && replicates > size; first += size {
+		blocks = append(blocks, block{first, min(first+size, replicates)})
+	}
+	return blocks
+}
+
+// draft names the file of the job's document before its bootstrap is added.
+func (j *fitJob) draft() string { return folder.FileName(folder.Blocks, j.number, j.digest, "json") }
+
+func (j *fitJob) blockFile(b block) string {
+	return folder.FileName(folder.Blocks, j.number, folder.Digest(j.digest, b.first, b.end), "json")
+}
+
+func (b *fitBatch) bootstrapJobs(job *fitJob) []folder.Job {
+	first := folder.Job{Name: job.name, File: job.draft()}
+	// Every block needs the fit. Whichever job finds it missing makes it, so that no shard
+	// waits for another; the jobs of one process do wait, and so it may use all their cores.
+	first.Do = func(ctx context.Context, f *folder.Folder, _ int) error {
+		job.drafting.Lock()
+		defer job.drafting.Unlock()
+		if done, failure := f.State(first); done {
+			return nil
+		} else if failure != nil && failure.Lasting {
+			return failure
+		}
+		return b.fit(ctx, f, job, first.File, b.threads)
+	}
+	jobs := []folder.Job{first}
+	for _, part := range job.blocks() {
+		jobs = append(jobs, folder.Job{
+			Name: fmt.Sprintf("%s, bootstrap replicates %d to %d", job.name, part.first+1, part.end), File: job.blockFile(part),
+			Do: func(ctx context.Context, f *folder.Folder, threads int) error {
+				if err := first.Do(ctx, f, threads); err != nil {
+					return err
+				}
+				saved, err := readFit(f, first.File)
+				if err != nil {
+					return err
+				}
+				replicates, err := b.resample(ctx, job, saved, part, threads)
+				if err != nil {
+					return asFailure(ctx, err)
+				}
+				return f.WriteJSON(job.blockFile(part), replicates)
+			},
+		})
+	}
+	return jobs
+}
+
+// resample computes a block of replicates of the chosen fit.
+func (b *fitBatch) resample(ctx context.Context, job *fitJob, saved *core.Document, part block, threads int) ([]inference.Replicate, error) {
+	plan, err := b.planOf(job, threads)
+	if err != nil {
+		return nil, err
+	}
+	built, err := plan.Read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	chosen, err := inference.Open(saved, saved.Selected, plan.Settings.Registry)
+	if err != nil {
+		return nil, err
+	}
+	solution, err := chosen.Restore(built.Data, plan.Settings)
+	if err != nil {
+		return nil, err
+	}
+	return plan.Bootstrap().Compute(ctx, solution, part.first, part.end)
+}
+
+// finishBootstrap adds the replicates of all blocks to the draft, and saves it as the job's document.
+func (j *fitJob) finishBootstrap(f *folder.Folder, saved *core.Document) error {
+	var all []inference.Replicate
+	var faults []error
+	for _, part := range j.blocks() {
+		faults = append(faults, f.Read(j.blockFile(part), func(content []byte) error {
+			var replicates []inference.Replicate
+			if err := json.Unmarshal(content, &replicates); err != nil {
+				return err
+			}
+			if all = append(all, replicates...); len(replicates) != part.end-part.first {
+				return errors.New("replicates are missing")
+			}
+			return nil
+		}))
+	}
+	if err := errors.Join(faults...); err != nil {
+		return err
+	}
+	bootstrap := j.plan.Bootstrap()
+	if err := bootstrap.Summarise(&saved.Fits[saved.Selected], all); err != nil {
+		return err
+	}
+	saved.Settings["bootstrap"] = map[string]any{"replicates": bootstrap.Replicates, "kind": bootstrap.Kind}
+	return f.WriteJSON(j.document(), saved)
+}

@@ -1,0 +1,141 @@
+package folder
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+// The locks. The system releases them when a process ends, however it ends.
+const (
+	// gateLock is held briefly, around any change to the manifest or to useLock.
+	gateLock = "gate.lock"
+	// useLock is held for as long as a process works in the folder.
+	useLock = "use.lock"
+)
+
+// Access says how a process will use a folder.
+type Access struct {
+	// Shared lets other shared users work in the folder at the same time.
+	Shared bool
+	// Update allows the deletion of results that no longer apply.
+	Update bool
+}
+
+// Open makes or resumes the folder of a run. It refuses one that another run is using,
+// or that holds the results of other jobs. Call [Folder.Close] after.
+func Open(ctx context.Context, dir string, wanted Manifest, access Access) (*Folder, error) {
+	f := &Folder{Dir: dir}
+	if err := os.MkdirAll(f.Path(private), 0o777); err != nil {
+		return nil, core.Refuse("cannot make the folder %s: %w", dir, Cause(err))
+	}
+	leave, err := f.Gate(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer leave()
+	if err := f.enter(wanted, access); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+func (f *Folder) enter(wanted Manifest, access Access) (err error) {
+	f.Manifest, err = readManifest(f.Dir)
+	same := err == nil && f.Manifest.sameJobs(wanted)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = f.checkUnclaimed(wanted, access.Update)
+	} else if err == nil && !same && !access.Update && slices.ContainsFunc(f.Manifest.Jobs, func(job Job) bool { return f.Has(job.File) }) {
+		err = f.refuseChange(wanted)
+	}
+	if err != nil {
+		return err
+	}
+	if !same || !access.Shared {
+		if err := f.hold((*flock.Flock).TryLock); err != nil {
+			return err
+		}
+		f.removeDrafts()
+	}
+	if !same {
+		if err := f.adopt(wanted); err != nil {
+			return err
+		}
+	}
+	if access.Shared {
+		f.Close()
+		return f.hold((*flock.Flock).TryRLock)
+	}
+	return nil
+}
+
+func (f *Folder) lock(name string) *flock.Flock {
+	return flock.New(f.Path(private+"/"+name), flock.SetPermissions(0o666))
+}
+
+// hold takes useLock. Some file systems of clusters have no locks; the work then goes on without.
+func (f *Folder) hold(try func(*flock.Flock) (bool, error)) error {
+	f.held = f.lock(useLock)
+	if got, err := try(f.held); !got && err == nil {
+		return core.Refuse("another run is using the folder %s: wait for it to end, or use another folder", f.Dir)
+	}
+	return nil
+}
+
+// Gate keeps other processes from opening the folder until leave is called.
+func (f *Folder) Gate(ctx context.Context) (leave func(), err error) {
+	gate := f.lock(gateLock)
+	_, _ = gate.TryLockContext(ctx, 20*time.Millisecond) // See hold.
+	leave = func() { _ = gate.Close() }
+	if ctx.Err() != nil {
+		leave()
+	}
+	return leave, ctx.Err()
+}
+
+// Close lets other runs use the folder.
+func (f *Folder) Close() {
+	if f.held != nil {
+		_ = f.held.Close()
+	}
+}
+
+// removeDrafts clears what killed processes left.
+func (f *Folder) removeDrafts() {
+	if !f.held.Locked() {
+		return
+	}
+	entries, _ := os.ReadDir(f.Path(private))
+	for _, entry := range entries {
+		if strings.HasSuffix(entry.Name(), ".tmp") {
+			_ = os.Remove(f.Path(private + "/" + entry.Name()))
+		}
+	}
+}
+
+// Inspect opens a folder only to look at it, and says whether a process is working in it.
+func Inspect(ctx context.Context, dir string) (f *Folder, busy bool, err error) {
+	f = &Folder{Dir: dir}
+	if f.Manifest, err = readManifest(dir); errors.Is(err, fs.ErrNotExist) {
+		return nil, false, core.Refuse(`%s holds no run: name the folder that "ranef run --out" made`, dir)
+	} else if err != nil || !f.Has(private+"/"+useLock) {
+		return f, false, err
+	}
+	leave, err := f.Gate(ctx)
+	if err != nil {
+		return nil, false, err
+	}
+	defer leave()
+	busy = f.hold((*flock.Flock).TryLock) != nil
+	f.Close()
+	return f, busy, nil
+}

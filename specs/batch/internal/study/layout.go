@@ -1,0 +1,176 @@
+package study
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/specs/batch/internal/law"
+	"github.com/ranef-project/ranef/specs/internal/strict"
+)
+
+// layout makes the tables and design matrices for groups of one length.
+type layout struct {
+	rows, trials int
+	group        string
+	// response names one column, or the successes and the failures.
+	response   []string
+	names      []string
+	covariates []law.Covariate
+	// The designs of the true formula and of each fit's come from one pilot sample, so
+	// that a term means the same in every replicate.
+	truth  core.Design
+	fitted []core.Design
+}
+
+func newLayout(spec Spec, fits []Fit, rows int, registry *core.Registry) (*layout, error) {
+	truth, err := formula.Parse(spec.Formula)
+	if err != nil {
+		return nil, err
+	}
+	l := &layout{rows: rows, trials: spec.Trials, group: truth.Group(), response: truth.Response(), names: slices.Sorted(maps.Keys(spec.Covariates))}
+	if err := l.check(truth); err != nil {
+		return nil, err
+	}
+	for _, name := range l.names {
+		covariate, err := spec.Covariates[name].Covariate(name, registry)
+		if err != nil {
+			return nil, fmt.Errorf("covariate %s: %w", strict.Quote(name), err)
+		}
+		l.covariates = append(l.covariates, covariate)
+	}
+	pilot, err := l.pilot()
+	if err != nil {
+		return nil, err
+	}
+	if l.truth, err = l.design(spec.Formula, pilot); err != nil {
+		return nil, err
+	}
+	for _, fit := range fits {
+		design, err := l.design(fit.Plan.Spec.Formula, pilot)
+		if err != nil {
+			return nil, err
+		}
+		l.fitted = append(l.fitted, design)
+	}
+	return l, nil
+}
+
+func (l *layout) check(truth *formula.Formula) error {
+	for _, name := range append([]string{l.group}, l.response...) {
+		if !slices.Contains(truth.Columns(), name) {
+			return core.Refuse(`in the true formula, %s must be a plain name: give the true model as the study's own "formula"`, strict.Quote(name))
+		}
+		if slices.Contains(l.names, name) {
+			return core.Refuse("%s is the response or the group, and is made by the study: remove it from the covariates", strict.Quote(name))
+		}
+	}
+	if (len(l.response) == 2) != (l.trials > 0) {
+		return core.Refuse(`the study's key "trials" and a response cbind(successes, failures) go together: give both or neither`)
+	}
+	return nil
+}
+
+// pilot draws a table that is large enough to show every term.
+func (l *layout) pilot() (*table.Table, error) {
+	groups := min(500, max(20, 10_000/l.rows))
+	columns, err := l.draw(groups, 0)
+	if err != nil {
+		return nil, err
+	}
+	return l.table(columns, slices.Repeat([]float64{1}, groups*l.rows))
+}
+
+func (l *layout) design(text string, pilot *table.Table) (core.Design, error) {
+	parsed, err := formula.Parse(text)
+	if err != nil {
+		return core.Design{}, err
+	}
+	for _, column := range parsed.Columns() {
+		if !slices.Contains(pilot.Names(), column) {
+			return core.Design{}, core.Refuse(`the formula %s uses %s, which has no law under the study's key "covariates"`, text, strict.Quote(column))
+		}
+	}
+	built, err := parsed.Build(pilot, formula.Options{})
+	if err != nil {
+		return core.Design{}, fmt.Errorf("the formula %s, on simulated rows: %w", text, err)
+	}
+	if len(built.Warnings) > 0 {
+		return core.Design{}, core.Refuse("the formula %s does not suit groups of %d simulated rows: %s", text, l.rows, strings.Join(built.Warnings, "; "))
+	}
+	return built.Design, nil
+}
+
+// draw returns the columns of the groups and the covariates.
+func (l *layout) draw(groups int, seed uint64) ([]table.Column, error) {
+	labels := make([]string, 0, groups*l.rows)
+	for j := range groups {
+		labels = append(labels, slices.Repeat([]string{strconv.Itoa(j + 1)}, l.rows)...)
+	}
+	columns := []table.Column{table.Text(l.group, labels)}
+	for i, name := range l.names {
+		values, err := l.covariates[i](numeric.NewRand(seed, covariateStream, numberOf(name)), groups, l.rows)
+		if err != nil {
+			return nil, err
+		}
+		columns = append(columns, table.Numbers(name, values))
+	}
+	return columns, nil
+}
+
+// table adds a response to the columns.
+func (l *layout) table(columns []table.Column, y []float64) (*table.Table, error) {
+	columns = append(slices.Clip(columns), table.Numbers(l.response[0], y))
+	if l.trials > 0 {
+		failures := make([]float64, len(y))
+		for i := range y {
+			failures[i] = float64(l.trials) - y[i]
+		}
+		columns = append(columns, table.Numbers(l.response[1], failures))
+	}
+	return table.New(columns...)
+}
+
+// apply gives the columns and a response the form of a design.
+func (l *layout) apply(design core.Design, columns []table.Column, y []float64) (*core.Data, error) {
+	rows, err := l.table(columns, y)
+	if err != nil {
+		return nil, err
+	}
+	return formula.Apply(design, rows)
+}
+
+// simulate draws one data set, and returns it as each fit's formula reads it.
+func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
+	l := s.layout
+	columns, err := l.draw(s.groups, seed)
+	if err != nil {
+		return nil, err
+	}
+	y := make([]float64, s.groups*s.rows)
+	drawn, err := l.apply(l.truth, columns, y)
+	if err != nil {
+		return nil, err
+	}
+	if drawn.Y, err = s.truth.respond(drawn, seed); err != nil {
+		return nil, err
+	}
+	for row, source := range drawn.Source {
+		y[source] = drawn.Y[row]
+	}
+	all := slices.Repeat([]*core.Data{drawn}, len(l.fitted))
+	for i, design := range l.fitted {
+		if design.Formula != l.truth.Formula {
+			if all[i], err = l.apply(design, columns, y); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return all, nil
+}

@@ -1,0 +1,87 @@
+package study
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/specs"
+)
+
+// model is one of the models that every replicate reports on.
+type model struct {
+	// fit is an index into the study's fits.
+	fit              int
+	family, response specs.Component
+	// label is the column "family". Masses is a number, "auto", or empty where the family takes none.
+	label, masses string
+}
+
+const auto = "auto"
+
+func listModels(fits []Fit) (models []model) {
+	for i, fit := range fits {
+		spec := fit.Plan.Spec
+		for _, planned := range fit.Plan.Models {
+			m := model{
+				fit:      i,
+				family:   specs.Component{Name: planned.Family.Info().Name, Options: planned.FamilyOptions},
+				response: specs.Component{Name: planned.Response.Info().Name, Options: planned.ResponseOptions},
+			}
+			if m.label = m.family.String(); len(spec.Response) > 1 {
+				m.label += " + " + m.response.String()
+			}
+			if len(fits) > 1 {
+				m.label = fit.Name + ": " + m.label
+			}
+			switch {
+			case !planned.Family.Info().Masses:
+				models = append(models, m)
+			case len(spec.Masses) == 0:
+				m.masses = auto
+				models = append(models, m)
+			default:
+				for _, g := range spec.Masses {
+					m.masses = strconv.Itoa(g)
+					models = append(models, m)
+				}
+			}
+		}
+	}
+	return models
+}
+
+func (m model) takes(masses int) bool {
+	return m.masses == "" || m.masses == auto || m.masses == strconv.Itoa(masses)
+}
+
+// find returns the index of the model's fit in a result, or −1. With "masses: auto" that
+// is the converged fit that the criterion prefers.
+func (m model) find(result *specs.Result) int {
+	best := -1
+	for i, fit := range result.Fits {
+		family := specs.Component{Name: fit.Family, Options: fit.FamilyOptions}
+		response := specs.Component{Name: fit.Response, Options: fit.ResponseOptions}
+		switch {
+		case family.String() != m.family.String() || response.String() != m.response.String() || !m.takes(fit.Masses):
+		case i == result.Selected:
+			return i
+		case best < 0 || result.Fits[best].Status != core.Converged:
+			best = i
+		case fit.Status == core.Converged && fit.Criteria[result.Criterion] < result.Fits[best].Criteria[result.Criterion]:
+			best = i
+		}
+	}
+	return best
+}
+
+// whySkipped gives the reason that a result has no fit of the model.
+func (m model) whySkipped(result *specs.Result) string {
+	i := slices.IndexFunc(result.Skipped, func(s core.Skipped) bool {
+		return s.Family == m.family.Name && s.Response == m.response.Name && m.takes(s.Masses)
+	})
+	if i < 0 {
+		return ""
+	}
+	return result.Skipped[i].Reason
+}

@@ -1,0 +1,131 @@
+package batch
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"go.uber.org/zap"
+	"gopkg.in/yaml.v3"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/specs"
+	"github.com/ranef-project/ranef/specs/batch/internal/folder"
+	"github.com/ranef-project/ranef/specs/batch/internal/study"
+	"github.com/ranef-project/ranef/specs/internal/strict"
+)
+
+// work is a batch or a study.
+type work interface {
+	Jobs() []folder.Job
+	// Merge writes the summary of a folder in which no job is pending, and returns warnings.
+	Merge(context.Context, *folder.Folder) ([]string, error)
+}
+
+// Plan is a spec that has been checked as a whole, and cut into jobs.
+type Plan struct {
+	spec     Spec
+	env      specs.Env
+	work     work
+	manifest folder.Manifest
+}
+
+// Plan checks the spec, finds its data files and the levels of "by", and lists its jobs.
+// A fault in one job's data is left for that job to report.
+func (s *Spec) Plan(env specs.Env) (*Plan, error) {
+	if env.Registry == nil {
+		env.Registry = specs.Builtin()
+	}
+	env.Log = cmp.Or(env.Log, zap.NewNop())
+	p := &Plan{spec: *s, env: env, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
+	if s.Threads < 0 || s.Replicates < 0 {
+		return nil, core.Refuse("the numbers of threads and replicates cannot be negative")
+	}
+	plugins, err := p.digestPlugins()
+	if err != nil {
+		return nil, err
+	}
+	fits, err := p.planFits(plugins)
+	if err == nil && s.top.Study != nil {
+		p.manifest.Kind = "study"
+		p.work, err = p.planStudy(fits, plugins)
+	} else if err == nil {
+		p.manifest.Kind = "batch"
+		p.work, err = p.planBatch(fits)
+	}
+	if err != nil {
+		return nil, strict.InFile(s.file, err)
+	}
+	p.manifest.Jobs = p.work.Jobs()
+	return p, nil
+}
+
+// digestPlugins stands for the plugins' code, whatever their paths and order.
+func (p *Plan) digestPlugins() (string, error) {
+	var digests []string
+	for _, path := range p.spec.Plugins {
+		digest, err := readDigested(path, nil)
+		if err != nil {
+			return "", core.Refuse("cannot read the plugin %s: %w", path, folder.Cause(err))
+		}
+		digests, p.manifest.Inputs[path] = append(digests, digest), digest
+	}
+	return folder.Digest(slices.Compact(slices.Sorted(slices.Values(digests)))), nil
+}
+
+// planFits checks each item of "fits".
+func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
+	// Many fits run at once, so their own progress would only confuse.
+	env, builtin := specs.Env{Registry: p.env.Registry, Log: p.env.Log}, specs.Builtin()
+	foreign := func(family specs.Component) bool { _, err := builtin.Families.Find(family.Name); return err != nil }
+	for _, given := range p.spec.fits {
+		fit := study.Fit{Name: given.Name}
+		given.Threads, given.Plugins, given.Version = 0, nil, 0
+		if err = given.check(p.spec.top.Study != nil); err == nil {
+			fit.Plan, err = given.Plan(env)
+		}
+		if err != nil && fit.Name != "" {
+			return nil, fmt.Errorf("fit %s: %w", strict.Quote(fit.Name), err)
+		} else if err != nil {
+			return nil, err
+		}
+		given.Data.Path = ""
+		text, err := yaml.Marshal(given.Spec)
+		if err != nil {
+			return nil, err
+		}
+		if fit.Digest = folder.Digest(string(text)); slices.ContainsFunc(given.Family, foreign) {
+			fit.Digest = folder.Digest(fit.Digest, plugins)
+		}
+		fits = append(fits, fit)
+	}
+	return fits, nil
+}
+
+func (p *Plan) planStudy(fits []study.Fit, plugins string) (work, error) {
+	spec := *p.spec.top.Study
+	spec.Replicates = cmp.Or(p.spec.Replicates, spec.Replicates)
+	return study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins)
+}
+
+// Job is a piece of work whose result is saved as one file.
+type Job struct {
+	Name string `json:"name"`
+	// File is the result's path within the run's folder, with slashes.
+	File string `json:"file"`
+	// Reason says why the job failed, in a [Status].
+	Reason string `json:"reason,omitempty"`
+}
+
+// Jobs lists the jobs that a run with these options is for.
+func (p *Plan) Jobs(options Options) ([]Job, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	jobs := []Job{}
+	for _, job := range options.share(p.manifest.Jobs) {
+		jobs = append(jobs, Job{Name: job.Name, File: job.File})
+	}
+	return jobs, nil
+}

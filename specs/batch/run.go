@@ -1,0 +1,160 @@
+package batch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/specs"
+	"github.com/ranef-project/ranef/specs/batch/internal/folder"
+)
+
+// Options says which part of a plan to run. The zero value runs all that is missing.
+type Options struct {
+	// Shard, from 1 to Shards, takes every Shards-th job. Shards may run in one folder at the same time.
+	Shard, Shards int
+	// MergeOnly runs no job, and fails if any is pending.
+	MergeOnly bool
+	// Update accepts a changed spec or data file: it deletes the results that no longer
+	// apply, and keeps the rest. Without it, such a change is refused.
+	Update bool
+}
+
+func (o Options) check() error {
+	if (o.Shard != 0 || o.Shards != 0) && (o.Shard < 1 || o.Shard > o.Shards) {
+		return core.Refuse("there is no shard %d of %d: shards are numbered from 1 to their count", o.Shard, o.Shards)
+	}
+	return nil
+}
+
+// share returns the jobs that the options are for.
+func (o Options) share(jobs []folder.Job) (own []folder.Job) {
+	for i, job := range jobs {
+		if !o.MergeOnly && (o.Shards == 0 || i%o.Shards == o.Shard-1) {
+			own = append(own, job)
+		}
+	}
+	return own
+}
+
+// Run does the jobs that have no result in the folder dir, and writes the summary once
+// no job is pending. A job that fails does not stop the others: Run then returns both
+// the status and an error. If it ends early, what was finished is kept.
+func (p *Plan) Run(ctx context.Context, dir string, options Options) (*Status, error) {
+	f, err := p.open(ctx, dir, options, options.Shards > 0 || options.MergeOnly)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	own := options.share(p.manifest.Jobs)
+	status, err := p.pass(ctx, f, own)
+	if errors.Is(err, folder.ErrDamaged) && options.Shards == 0 && !options.MergeOnly {
+		p.env.Log.Warn(fmt.Sprintf("%v; it is done again", err))
+		status, err = p.pass(ctx, f, own)
+	}
+	switch {
+	case errors.Is(err, folder.ErrDamaged):
+		return status, fmt.Errorf("%w; run again to replace it", err)
+	case status.Pending > 0 && options.MergeOnly:
+		return status, fmt.Errorf("%d of %d jobs are still to do, so there is no summary: run them first", status.Pending, status.Jobs)
+	case status.Pending > 0 && err == nil:
+		return status, failures(statusOf(f, own))
+	}
+	return status, errors.Join(failures(status), err)
+}
+
+func (p *Plan) open(ctx context.Context, dir string, options Options, shared bool) (*folder.Folder, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	if dir == "" {
+		return nil, core.Refuse("the results need a folder: name one")
+	}
+	f, err := folder.Open(ctx, dir, p.manifest, folder.Access{Shared: shared, Update: options.Update})
+	if err == nil && f.Manifest.Ranef != specs.Release() {
+		p.env.Log.Warn(fmt.Sprintf("ranef %s began the run in %s, and this is %s: their results may differ a little", f.Manifest.Ranef, dir, specs.Release()))
+	}
+	return f, err
+}
+
+// pass does those of some jobs that are wanted, and then merges if it can.
+func (p *Plan) pass(ctx context.Context, f *folder.Folder, own []folder.Job) (*Status, error) {
+	err := p.do(ctx, f, slices.DeleteFunc(slices.Clone(own), func(job folder.Job) bool { return !f.Wanted(job) }))
+	// A study's summary has no place for a block that failed.
+	if status := statusOf(f, p.manifest.Jobs); err != nil || status.Pending > 0 || len(status.Failed) > 0 && p.spec.top.Study != nil {
+		return status, err
+	}
+	p.progress("summarising", 0, 0)
+	warnings, err := p.work.Merge(ctx, f)
+	for _, warning := range warnings {
+		p.env.Log.Warn(warning)
+	}
+	return statusOf(f, p.manifest.Jobs), err
+}
+
+// do runs jobs side by side. With fewer jobs than cores, each gets several.
+func (p *Plan) do(ctx context.Context, f *folder.Folder, jobs []folder.Job) error {
+	if len(jobs) == 0 {
+		return nil
+	}
+	cores := numeric.Threads(p.spec.Threads)
+	group, running := errgroup.WithContext(ctx)
+	group.SetLimit(cores)
+	var mutex sync.Mutex
+	done := 0
+	p.progress("jobs", done, len(jobs))
+	for _, job := range jobs {
+		if running.Err() != nil {
+			break
+		}
+		group.Go(func() error {
+			if err := p.doOne(running, f, job, max(1, cores/len(jobs))); err != nil {
+				return err
+			}
+			mutex.Lock()
+			defer mutex.Unlock()
+			done++
+			p.progress("jobs", done, len(jobs))
+			return nil
+		})
+	}
+	if err := group.Wait(); ctx.Err() == nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+func (p *Plan) doOne(ctx context.Context, f *folder.Folder, job folder.Job, threads int) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	err := job.Do(ctx, f, threads)
+	failure, failed := errors.AsType[*folder.Failure](err)
+	if err != nil && !failed {
+		return err
+	}
+	p.env.Log.Info("job ended", zap.String("job", job.Name), zap.Error(err))
+	return f.Record(job, failure)
+}
+
+func (p *Plan) progress(stage string, done, total int) {
+	if p.env.Progress != nil {
+		p.env.Progress(stage, done, total)
+	}
+}
+
+// failures words the jobs of a status that failed, or is nil.
+func failures(status *Status) error {
+	if len(status.Failed) == 0 {
+		return nil
+	}
+	first := status.Failed[0]
+	return fmt.Errorf("%d of %d jobs failed; the first is %q: %s", len(status.Failed), status.Jobs, first.Name, first.Reason)
+}
