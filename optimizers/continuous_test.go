@@ -143,6 +143,15 @@ func TestContinuousFamiliesRecoverTheirParameters(t *testing.T) {
 	}
 }
 
+// On the way to this fit a long step takes σ² far too low, which must not pass for an exact fit.
+func TestContinuousTIgnoresAWildValue(t *testing.T) {
+	data := simulate(8, 30, 6, 1, nil)
+	data.Y[3] = 1e6
+	s := fit(t, data, gaussian(studentt.New(), 0), continuousSettings(t, 1))
+	near(t, "the intercept", s.Parameters.Fixed[0], 0, 0.4)
+	near(t, "sigma2", s.Parameters.Response[0], 1, 0.3)
+}
+
 func TestUnitsDoNotMatterToContinuousFamilies(t *testing.T) {
 	plain := classic("oxboys")
 	moved := load("oxboys.csv", "I(1e9 + 10 * height) ~ I(1e6 * (2000 + age)) + (I(1e6 * (2000 + age)) | Subject)")
