@@ -94,6 +94,26 @@ func (t *Table) plainBlock(numbers []float64, b *block, decimal byte) bool {
 	return true
 }
 
+// wordAmongNumbers returns the row of the first word in a column that is mostly
+// plain numbers, or −1. It spares a long column the listing of its distinct values.
+func (t *Table) wordAmongNumbers(c *Column) int {
+	word, plain := -1, 0
+	for _, b := range c.blocks {
+		for i := range b.len() {
+			text := b.cell(i)
+			if _, ok := cell.Plain(text, '.'); ok && !t.options.missingNumber(text) {
+				plain++
+			} else if word < 0 && !t.options.missingNumber(text) && !cell.IsNumber(text) {
+				word = b.first + i
+			}
+		}
+	}
+	if 2*plain < t.rows {
+		return -1
+	}
+	return word
+}
+
 // writtenNumbers reads numbers as people write them, with the one decimal mark
 // that suits them all.
 func (t *Table) writtenNumbers(c *Column, text Values, advice string) (Values, error) {

@@ -71,11 +71,14 @@ func (t *Table) read(name, dateOrder string, labelsAllowed bool) (Values, error)
 	if numbers, ok := t.plainNumbers(c); ok {
 		return Values{Numbers: numbers}, nil
 	}
-	text := t.intern(c, t.options.missingNumber)
 	advice := ""
 	if labelsAllowed {
 		advice = "; if the column holds labels, list it in `factors` under `data`, or use factor()"
 	}
+	if row := t.wordAmongNumbers(c); row >= 0 {
+		return Values{}, t.stray(c, row, "a finite number", advice)
+	}
+	text := t.intern(c, t.options.missingNumber)
 	switch {
 	case mostly(text, cell.IsNumber):
 		return t.writtenNumbers(c, text, advice)

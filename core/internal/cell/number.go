@@ -85,11 +85,8 @@ func quotient(n, d uint64) float64 {
 // thousands separators, a currency or per cent sign, full-width digits, and a
 // minus that is typographic, trailing or a pair of brackets.
 func Number(s string, decimal byte) (float64, bool) {
-	if x, ok := Plain(s, decimal); ok || !strings.ContainsFunc(s, unicode.IsDigit) {
+	if x, ok := Plain(s, decimal); ok || strings.ContainsFunc(s, inNoNumber) {
 		return x, ok
-	}
-	if strings.ContainsFunc(s, func(r rune) bool { return unicode.Is(unicode.No, r) }) {
-		return 0, false // 10² is not 102
 	}
 	s, negative := cutMinus(trimCurrency(typography.Replace(norm.NFKC.String(s))))
 	s, percent := strings.CutSuffix(s, "%")
@@ -114,6 +111,11 @@ func IsNumber(s string) bool {
 		_, ok = Number(s, ',')
 	}
 	return ok
+}
+
+// inNoNumber knows the characters of words and times, and raised digits: 10² is not 102.
+func inNoNumber(r rune) bool {
+	return r == ':' || r == '/' || unicode.IsLetter(r) && r != 'e' && r != 'E' || r > unicode.MaxASCII && unicode.Is(unicode.No, r)
 }
 
 var typography = strings.NewReplacer("−", "-", "–", "-", "’", "'")
