@@ -55,9 +55,13 @@ func TestOpenGivesUp(t *testing.T) {
 	_, err := plugins.Open(t.Context(), self(t), plugins.Options{StartTimeout: 50 * time.Millisecond})
 	wantError(t, err, "did not answer within 50ms")
 
+	t.Setenv("RANEF_PLUGIN_TIMEOUT", "60ms")
+	_, err = plugins.Open(t.Context(), self(t), plugins.Options{})
+	wantError(t, err, "did not answer within 60ms", "RANEF_PLUGIN_TIMEOUT")
+
 	ctx, cancel := context.WithCancel(t.Context())
 	time.AfterFunc(50*time.Millisecond, cancel)
-	if _, err = plugins.Open(ctx, self(t), plugins.Options{}); !errors.Is(err, context.Canceled) {
+	if _, err = plugins.Open(ctx, self(t), plugins.Options{StartTimeout: time.Minute}); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want the context's error", err)
 	}
 }
@@ -74,7 +78,11 @@ func TestFaultsInACall(t *testing.T) {
 		{"panic", "failed in Update of family faulty: panic at main_test.go:", true},
 	} {
 		t.Run(test.fault, func(t *testing.T) {
-			family := find(t, open(t.Context(), t, plugins.Options{CallTimeout: time.Second}), "faulty")
+			var options plugins.Options
+			if test.fault == "hang" {
+				options.CallTimeout = time.Second
+			}
+			family := find(t, open(t.Context(), t, options), "faulty")
 			law, theta := bind(t, family, core.Options{"fault": test.fault}, "x"), []float64{1}
 			law.Update(theta, new(core.Statistics))
 			wantError(t, law.Err(), "plugin "+self(t), test.want)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"os"
 	"slices"
 	"time"
 
@@ -14,7 +15,8 @@ import (
 	"github.com/ranef-project/ranef/plugins/internal/proxy"
 )
 
-// Options tunes [Open]. The zero value gives the defaults.
+// Options tunes [Open]. The zero value gives the defaults. The environment variable
+// RANEF_PLUGIN_TIMEOUT, such as "10m", replaces the default of both time limits.
 type Options struct {
 	// StartTimeout is how long the plugin has to start and list its families: by default 10 s.
 	StartTimeout time.Duration
@@ -22,6 +24,21 @@ type Options struct {
 	CallTimeout time.Duration
 	// Log receives what the plugin logs and prints. By default that is dropped.
 	Log *zap.Logger
+}
+
+func (o Options) limits() (link.Limits, error) {
+	if min(o.StartTimeout, o.CallTimeout) < 0 {
+		return link.Limits{}, core.Refuse("a plugin's time limits must not be negative")
+	}
+	start, call := 10*time.Second, 30*time.Second
+	if text := os.Getenv(link.TimeoutVariable); text != "" {
+		limit, err := time.ParseDuration(text)
+		if err != nil || limit <= 0 {
+			return link.Limits{}, core.Refuse("%s is %q: give a positive time, such as 90s or 10m", link.TimeoutVariable, text)
+		}
+		start, call = limit, limit
+	}
+	return link.Limits{Start: cmp.Or(o.StartTimeout, start), Call: cmp.Or(o.CallTimeout, call)}, nil
 }
 
 // Plugin is a running plugin. It is safe for concurrent use.
@@ -36,10 +53,10 @@ type Plugin struct {
 // A file that is missing, is not a plugin or speaks another version is refused with
 // [core.ErrRefused]. Later failures come from Bind and from [core.Law.Err].
 func Open(ctx context.Context, path string, options Options) (*Plugin, error) {
-	if min(options.StartTimeout, options.CallTimeout) < 0 {
-		return nil, core.Refuse("plugin %s cannot have a negative time limit", path)
+	limits, err := options.limits()
+	if err != nil {
+		return nil, err
 	}
-	limits := link.Limits{Start: cmp.Or(options.StartTimeout, 10*time.Second), Call: cmp.Or(options.CallTimeout, 30*time.Second)}
 	log := cmp.Or(options.Log, zap.NewNop()).With(zap.String("plugin", path))
 	connection, description, err := link.Open(ctx, path, limits, log)
 	if err != nil {

@@ -8,12 +8,10 @@ import (
 	"io/fs"
 	"os"
 	"slices"
-	"time"
 
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
-	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/plugins"
 	"github.com/ranef-project/ranef/specs"
 )
@@ -64,7 +62,7 @@ func (a *app) withEnv(ctx context.Context, specPlugins []string, work func(specs
 		if slices.ContainsFunc(opened, func(other fs.FileInfo) bool { return os.SameFile(file, other) }) {
 			continue
 		}
-		plugin, err := a.openPlugin(ctx, path)
+		plugin, err := plugins.Open(ctx, path, plugins.Options{Log: a.log})
 		if err != nil {
 			return err
 		}
@@ -75,20 +73,4 @@ func (a *app) withEnv(ctx context.Context, specPlugins []string, work func(specs
 		opened = append(opened, file)
 	}
 	return work(env)
-}
-
-// timeoutVariable overrides both of a plugin's time limits. Being in the environment,
-// it reaches the jobs of a cluster too.
-const timeoutVariable = "RANEF_PLUGIN_TIMEOUT"
-
-func (a *app) openPlugin(ctx context.Context, path string) (*plugins.Plugin, error) {
-	options := plugins.Options{Log: a.log}
-	if text := os.Getenv(timeoutVariable); text != "" {
-		limit, err := time.ParseDuration(text)
-		if err != nil || limit <= 0 {
-			return nil, core.Refuse("%s is %q: give a positive time, such as 90s or 10m", timeoutVariable, text)
-		}
-		options.StartTimeout, options.CallTimeout = limit, limit
-	}
-	return plugins.Open(ctx, path, options)
 }

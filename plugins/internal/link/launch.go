@@ -28,6 +28,12 @@ import (
 	"github.com/ranef-project/ranef/plugins/internal/protocol"
 )
 
+// TimeoutVariable is the environment variable by which a user sets both [Limits].
+const TimeoutVariable = "RANEF_PLUGIN_TIMEOUT"
+
+// ifSlow ends the message of a limit that has passed.
+const ifSlow = "if it is only slow, set " + TimeoutVariable + " to a longer time"
+
 // Limits holds the time that a plugin has to start, and to answer a request.
 type Limits struct{ Start, Call time.Duration }
 
@@ -41,7 +47,7 @@ func Open(ctx context.Context, path string, limits Limits, log *zap.Logger) (*Li
 	l := &Link{output: &transcript{log: log}, places: make(chan struct{}, protocol.MaxStreams)}
 	l.ctx, l.fail = context.WithCancelCause(ctx)
 	timer := time.AfterFunc(limits.Start, func() {
-		l.fail(core.Refuse("is not a ranef plugin, or hangs: it did not answer within %v of starting", limits.Start))
+		l.fail(core.Refuse("is not a ranef plugin, or hangs: it did not answer within %v of starting; %s", limits.Start, ifSlow))
 	})
 	description, err := l.connect(executable, limits.Start+time.Second)
 	timer.Stop()
