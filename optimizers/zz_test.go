@@ -15,6 +15,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/npml"
+"github.com/ranef-project/ranef/families/responses"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -64,3 +65,16 @@ func TestZZ(t *testing.T) {
 	}
 }
 
+
+func TestEpil(t *testing.T) {
+	p := must(optimizers.NewProblem(load("epil.csv", "y ~ lbase*trt + lage + V4 + (1|subject)")))
+	for seed := range 4 {
+		c, logs := observer.New(zap.DebugLevel)
+		s := must(p.Fit(t.Context(), core.Model{Family: npml.New(), Masses: 5, Response: responses.Poisson()}, optimizers.Settings{Seed: uint64(seed), Threads: 1, Log: zap.New(c)}))
+		fmt.Printf("%.3f %v %.2f %.2f\n", s.LogLik, s.Search.Cycles, s.Parameters.Fixed, s.Parameters.Family)
+		for _, e := range logs.FilterMessage("run ended").All() {
+			fmt.Printf(" %.2f", e.ContextMap()["working_loglik"])
+		}
+		fmt.Println()
+	}
+}

@@ -35,7 +35,7 @@ type chain struct {
 
 	site   *Site
 	engine *driver.Engine
-	// earlier counts the E-steps on sites that the chain has left.
+	// earlier counts the E-steps of other engines than this one.
 	earlier int
 	// best is the optimum reached, by a run with that status and trace.
 	best, trial  *driver.Point
@@ -92,7 +92,6 @@ func (c *chain) explore(index int) error {
 			c.start(index)
 		}
 		c.attempt(fine)
-		c.improve(0)
 	}
 	return c.engine.Law.Err()
 }

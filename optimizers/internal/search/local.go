@@ -43,7 +43,8 @@ func (c *chain) improve(patience int) {
 	}
 }
 
-// fillGap tries the masses that are least needed at the peak of the gradient function.
+// fillGap grows a further mass at the peak of the gradient function, lets the fit
+// settle around it, and tries to shrink back without each of the cheapest others.
 func (c *chain) fillGap() (improved bool) {
 	if c.Traits.Points == 0 || !c.Traits.Movable {
 		return false
@@ -52,13 +53,37 @@ func (c *chain) fillGap() (improved bool) {
 	if !(height > 0) {
 		return false
 	}
-	c.survey()
-	for _, victim := range c.guide.leastNeeded(2) {
-		masses := c.guide.masses.clone()
-		masses.move(victim, peak, 0.3/float64(c.Masses))
-		c.trial.Set(c.best)
-		if masses.place(c.engine, c.best.Theta, c.trial); c.attempt(fine) {
+	larger, err := c.NewEngine(c.site, c.Masses+1, c.threads)
+	if err != nil {
+		// The family takes no more masses than this.
+		return false
+	}
+	grown, masses := larger.NewPoint(), massesOf(c.engine, c.best.Theta)
+	grown.Set(c.best)
+	masses.at = append(masses.at, peak...)
+	masses.weights = append(masses.weights, max(1/float64(len(c.site.Data.Groups)), 0.1/float64(c.Masses)))
+	masses.place(larger, c.best.Theta, grown)
+	limits, tries := c.Limits, 6
+	if limits.Rough, limits.Cycles = coarse.rough, min(limits.Cycles, 40); c.sampled() {
+		tries = 2
+	}
+	status, _ := larger.Run(c.ctx, grown, limits, nil)
+	if c.earlier += larger.Steps; status == core.Unbounded || !(grown.LogLik > c.best.LogLik) {
+		return false
+	}
+	masses = massesOf(larger, grown.Theta)
+	for _, victim := range masses.byCost() {
+		if victim == c.Masses {
+			continue
+		}
+		fewer := masses.clone()
+		fewer.drop(victim)
+		c.trial.Set(grown)
+		if fewer.place(c.engine, grown.Theta, c.trial); c.attempt(fine) {
 			return true
+		}
+		if tries--; tries == 0 {
+			break
 		}
 	}
 	return false

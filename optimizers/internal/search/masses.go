@@ -92,24 +92,29 @@ func (m *masses) move(i int, to []float64, weight float64) {
 	m.weights[i] = weight
 }
 
-// cheapest returns the mass whose merging changes the law least.
-func (m *masses) cheapest() int {
-	costs := make([]float64, len(m.weights))
+// drop merges mass i away for good.
+func (m *masses) drop(i int) {
+	m.merge(i)
+	m.at, m.weights = slices.Delete(m.at, i*m.q, (i+1)*m.q), slices.Delete(m.weights, i, i+1)
+}
+
+// byCost orders the masses by how much merging each would change the law, least first.
+func (m *masses) byCost() []int {
+	costs, order := make([]float64, len(m.weights)), make([]int, len(m.weights))
 	for i, weight := range m.weights {
 		if other, distance, _ := m.neighbour(i); other >= 0 && weight > 0 {
 			costs[i] = distance * weight * m.weights[other] / (weight + m.weights[other])
 		}
 	}
-	return floats.MinIdx(costs)
+	floats.ArgsortStable(costs, order)
+	return order
 }
 
 // resize merges masses, or splits them into equal twins, until there are count.
 // Splitting leaves the law as it was.
 func (m *masses) resize(count int) {
 	for len(m.weights) > count {
-		i := m.cheapest()
-		m.merge(i)
-		m.at, m.weights = slices.Delete(m.at, i*m.q, (i+1)*m.q), slices.Delete(m.weights, i, i+1)
+		m.drop(m.byCost()[0])
 	}
 	for len(m.weights) < count {
 		i := floats.MaxIdx(m.weights)

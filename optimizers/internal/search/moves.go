@@ -1,7 +1,6 @@
 package search
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -70,16 +69,6 @@ func (c *chain) survey() {
 	}
 }
 
-// leastNeeded returns up to count masses, the least needed first.
-func (g *guide) leastNeeded(count int) []int {
-	order := make([]int, len(g.need))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(g.need[a], g.need[b]) })
-	return order[:min(count, len(order))]
-}
-
 // movesFixed says whether β has directions that the masses cannot take over.
 func (c *chain) movesFixed() bool { return c.engine.P > len(c.Traits.Shifts) }
 
@@ -136,7 +125,9 @@ func (c *chain) moveMass(masses *masses) {
 			to[r] += back * (v - to[r])
 		}
 	}
-	masses.move(victim, to, (0.1+0.9*c.source.Float64())/float64(c.Masses))
+	// The new weight lies anywhere from one group's share to an average mass's.
+	groups := float64(len(g.misfit))
+	masses.move(victim, to, math.Pow(groups/float64(c.Masses), math.Sqrt(c.source.Float64()))/groups)
 }
 
 // moveFixed changes β so that a group lands on, or halfway to, a point near it.

@@ -67,11 +67,18 @@ func (s *Search) Run(ctx context.Context, known []Start, fresh bool) (*Result, e
 	if err := s.runChains(ctx, known, &tally); err != nil {
 		return nil, err
 	}
-	best := tally.best
+	winner := tally.winner
+	if winner.ctx = ctx; s.sampled() {
+		// The samples may all have missed a few groups that need a mass of their own.
+		before := winner.steps()
+		winner.improve(0)
+		tally.steps += winner.steps() - before
+	}
+	best := &Result{Point: winner.best, Masses: s.Masses, Status: winner.status, Trace: winner.trace}
 	if best.Status == core.Unbounded || math.IsNaN(best.Point.LogLik) {
 		return best, nil
 	}
-	best.Report = core.Search{Runs: len(tally.ends), Reached: tally.reached(), Cycles: tally.steps}
+	best.Report = core.Search{Runs: len(tally.ends), Reached: max(1, tally.reached()), Cycles: tally.steps}
 	return best, s.finish(ctx, best)
 }
 
@@ -129,67 +136,4 @@ func (s *Search) runChains(outer context.Context, known []Start, tally *tally) e
 		return context.Cause(outer)
 	}
 	return failure
-}
-
-// tally keeps the score of the chains that have ended.
-type tally struct {
-	*Search
-	known, most int
-	best        *Result
-	ends        []float64
-	steps       int
-}
-
-// add counts a chain, and says whether the search can stop.
-func (t *tally) add(c *chain) bool {
-	end := c.best.LogLik
-	t.ends, t.steps = append(t.ends, end), t.steps+c.steps()
-	t.Log.Debug("run ended", zap.Int("run", len(t.ends)), zap.Float64("working_loglik", end), zap.Int("cycles", c.steps()), zap.String("status", string(c.status)))
-	t.Progress(len(t.ends))
-	if t.best == nil || c.status == core.Unbounded || end > t.best.Point.LogLik || math.IsNaN(t.best.Point.LogLik) {
-		t.best = &Result{Point: c.best, Masses: t.Masses, Status: c.status, Trace: c.trace}
-	}
-	if c.status == core.Unbounded {
-		return true
-	}
-	if t.Starts > 0 {
-		return false
-	}
-	distinct := t.distinct()
-	return len(t.ends)-t.known >= t.scaled(t.fewest(distinct)) && t.reached() >= t.scaled(float64(2+distinct))
-}
-
-// fewest is the number of fresh chains to run however well they agree. Each distinct
-// optimum is a sign of more that have not been seen, the more so for each fixed effect
-// that the masses cannot stand in for; and many masses give such effects many optima.
-func (t *tally) fewest(distinct int) float64 {
-	data := t.Whole.Data
-	if t.Traits.Points == 0 && !t.Traits.Movable {
-		// With no moves to make, only the starts cover the directions of skew.
-		return float64(4 + 4*len(data.Random))
-	}
-	spare := min(8, len(data.Fixed)-len(t.Traits.Shifts))
-	return float64(4 + spare/3 + min(spare, 1)*t.Masses/4 + spare*min(2, distinct-1))
-}
-
-func (t *tally) reached() (count int) {
-	for _, end := range t.ends {
-		if end >= t.best.Point.LogLik-Agree {
-			count++
-		}
-	}
-	return count
-}
-
-func (t *tally) distinct() (count int) {
-next:
-	for i, end := range t.ends {
-		for _, earlier := range t.ends[:i] {
-			if math.Abs(end-earlier) <= Agree {
-				continue next
-			}
-		}
-		count++
-	}
-	return count
 }
