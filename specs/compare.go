@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers"
@@ -32,8 +31,9 @@ type comparison struct {
 	scores    map[*optimizers.Solution]float64
 	skipped   []core.Skipped
 	// reasons follows skipped.
-	reasons  []error
-	warnings []string
+	reasons     []error
+	lastSkipped string
+	warnings    []string
 	// planned is the number of fits to make, or 0 where the criterion decides it.
 	planned int
 }
@@ -117,7 +117,10 @@ func (c *comparison) grow(ctx context.Context, model core.Model) error {
 
 // fit fits one model. One that these data cannot support is skipped, and gives neither a solution nor an error.
 func (c *comparison) fit(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
-	settings, name := c.plan.Settings, label(model)
+	settings, name := c.plan.Settings, model.Family.Info().Name
+	if model.Masses > 0 {
+		name += fmt.Sprintf(", g=%d", model.Masses)
+	}
 	if c.planned == 1 {
 		c.plan.progress(name, 0, 0)
 	} else {
@@ -138,15 +141,16 @@ func (c *comparison) fit(ctx context.Context, model core.Model) (*optimizers.Sol
 	return solution, nil
 }
 
-// skip records a model that has no fit. It warns once of each reason.
+// skip records a model that has no fit. Of several with one family and response, only the first is warned of.
 func (c *comparison) skip(model core.Model, reason error) {
-	if !slices.ContainsFunc(c.skipped, func(s core.Skipped) bool { return s.Reason == reason.Error() }) {
-		c.warnings = append(c.warnings, fmt.Sprintf("%s was skipped: %v", label(model), reason))
-	}
 	c.reasons = append(c.reasons, reason)
 	c.skipped = append(c.skipped, core.Skipped{
 		Family: model.Family.Info().Name, Response: model.Response.Info().Name, Masses: model.Masses, Reason: reason.Error(),
 	})
+	if model.Masses = 0; c.lastSkipped != label(model) {
+		c.lastSkipped = label(model)
+		c.warnings = append(c.warnings, fmt.Sprintf("the comparison lacks a fit of %s: %v", c.lastSkipped, reason))
+	}
 }
 
 func (c *comparison) nothingFitted() error {

@@ -54,11 +54,13 @@ func (c *Component) UnmarshalYAML(node *yaml.Node) error {
 		if err := strict.DecodeKey("a component's name", node, &c.Name); err != nil {
 			return err
 		}
-		if c.Name = strings.TrimSpace(c.Name); c.Name == "" {
+		switch c.Name = strings.TrimSpace(c.Name); {
+		case c.Name == "":
 			return strict.Refuse(node, "a component's name is empty")
-		}
-		if strings.Contains(c.Name, ",") {
-			return strict.Refuse(node, "%s is not one name: a list goes in brackets, as in [msnpml, npml]", strict.Quote(c.Name))
+		case strings.ContainsAny(c.Name, "(:="):
+			return strict.Refuse(node, "%s is not a name: options are written as in {name: t, df: 4}", strict.Quote(c.Name))
+		case strings.Contains(c.Name, ","):
+			return strict.Refuse(node, "%s is not one name: only family and response take several, in brackets such as [msnpml, npml]", strict.Quote(c.Name))
 		}
 		return nil
 	}

@@ -33,13 +33,17 @@ func (m *Masses) UnmarshalYAML(node *yaml.Node) error {
 	if *m = nil; slices.Equal(items, []string{"auto"}) {
 		return nil
 	}
+	var wanted [core.MaxMasses + 1]bool
 	for item := range strings.SplitSeq(strings.Join(items, ","), ",") {
 		first, last, err := parseRange(item)
 		if err != nil {
 			return err
 		}
-		*m = append(*m, Range(first, last)...).ascending()
+		for g := first; g <= last; g++ {
+			wanted[g] = true
+		}
 	}
+	*m = slices.DeleteFunc(Range(1, core.MaxMasses), func(g int) bool { return !wanted[g] })
 	return nil
 }
 

@@ -36,8 +36,8 @@ func (p *Plan) checkModels(terms []string) (unsupported []error, err error) {
 			return nil, err
 		}
 		if model.REML && (!law.Gaussian || !response.Traits().Gaussian) {
-			return nil, core.Refuse("reml needs normal effects and errors, and its likelihood cannot be compared with others: "+
-				"remove reml, or the family %s with the response %s", model.Family.Info().Name, model.Response.Info().Name)
+			return nil, core.Refuse("the family %s with the response %s has no restricted likelihood, and a full one cannot be compared with that: "+
+				"remove reml, or fit only the family normal with the response normal", model.Family.Info().Name, model.Response.Info().Name)
 		}
 		unsupported = append(unsupported, p.checkPairing(model, law, response.Traits()))
 		if unsupported[i] == nil {

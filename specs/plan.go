@@ -113,10 +113,10 @@ func (p *Plan) findSearch() error {
 
 func (p *Plan) findStrategies() (err error) {
 	spec, registry := &p.Spec, p.Settings.Registry
-	if p.Settings.EStep, err = findOrAuto(spec, &registry.ESteps, spec.EStep); err != nil {
+	if p.Settings.EStep, err = findOrAuto(spec, "estep", &registry.ESteps, spec.EStep); err != nil {
 		return err
 	}
-	if p.Settings.CMStep, err = findOrAuto(spec, &registry.CMSteps, spec.CMStep); err != nil {
+	if p.Settings.CMStep, err = findOrAuto(spec, "cmstep", &registry.CMSteps, spec.CMStep); err != nil {
 		return err
 	}
 	p.criterion, err = find(spec, &registry.Criteria, spec.Criterion)
@@ -150,9 +150,10 @@ func (p *Plan) findModels() error {
 }
 
 func distinct(components []Component) (kept []Component) {
+	seen := map[string]bool{}
 	for _, c := range components {
-		if !slices.ContainsFunc(kept, func(other Component) bool { return other.String() == c.String() }) {
-			kept = append(kept, c)
+		if label := c.String(); !seen[label] {
+			kept, seen[label] = append(kept, c), true
 		}
 	}
 	return kept
@@ -168,9 +169,12 @@ func find[T described](spec *Spec, among *core.Components[T], c Component) (T, e
 }
 
 // findOrAuto is find that gives nil for "auto".
-func findOrAuto[T described](spec *Spec, among *core.Components[T], c Component) (none T, err error) {
+func findOrAuto[T described](spec *Spec, key string, among *core.Components[T], c Component) (none T, err error) {
 	if c.Name == auto {
 		return none, spec.blame(c, core.Info{Name: auto}.Check(c.Options))
+	}
+	if names := namesWhere(among, func(T) bool { return true }); !slices.Contains(names, c.Name) {
+		return none, spec.blame(c, core.Refuse("unknown %s %q: %s", key, c.Name, core.Suggest(c.Name, append(names, auto))))
 	}
 	return find(spec, among, c)
 }

@@ -1,8 +1,10 @@
 package specs
 
 import (
+	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"gopkg.in/yaml.v3"
 
@@ -83,6 +85,11 @@ func decode(root *yaml.Node) (spec Spec, err error) {
 // joined to that file's folder, and its errors name that file.
 func (s Spec) From(path string) Spec {
 	beside := func(name string) string {
+		if rest, inHome := strings.CutPrefix(name, "~/"); inHome {
+			if home, err := os.UserHomeDir(); err == nil {
+				return filepath.Join(home, rest)
+			}
+		}
 		if name == "" || filepath.IsAbs(name) {
 			return name
 		}

@@ -91,6 +91,8 @@ func TestBadSpecsAreRefusedWithTheirLine(t *testing.T) {
 		{"x,y\n1,2", "key: value"},
 		{"# nothing", "empty"},
 		{bomb, "aliases"},
+		{"formula: &a " + strings.Repeat("1", 500_000) + "\nmasses: [" + strings.Repeat("*a,", 100_000) + "]", "aliases"},
+		{"response: t(df=4)", "{name: t, df: 4}"},
 		{"family: &a [*a]", "holds itself"},
 		{"#" + strings.Repeat("x", 1<<20), "limit of 1 MB"},
 	} {

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 
 	"github.com/ranef-project/ranef/plugins"
@@ -39,6 +40,12 @@ func newApp(stdout io.Writer, stderr *os.File) *app {
 // start runs after the flags are parsed, and before any subcommand.
 func (a *app) start(command *cobra.Command) error {
 	log, err := newLogger(a.stderr, a.logLevel, a.logFormat)
+	command.Flags().Visit(func(flag *pflag.Flag) {
+		// An unset shell variable must not pass for a flag that was left out.
+		if flag.Value.String() == "" {
+			err = fmt.Errorf("--%s needs a value", flag.Name)
+		}
+	})
 	if err := errors.Join(err, command.ValidateRequiredFlags(), command.ValidateFlagGroups()); err != nil {
 		return err
 	}

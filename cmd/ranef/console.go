@@ -27,6 +27,7 @@ type console struct {
 	done, total int
 	timer       *time.Timer
 	bar         *progressbar.ProgressBar
+	barTotal    int
 }
 
 func newConsole(file *os.File) *console {
@@ -65,13 +66,32 @@ func (c *console) draw() {
 	if total <= 0 {
 		total, done = -1, c.done
 	}
-	if c.bar == nil || c.bar.GetMax() != total && total > 0 || total < 0 && c.bar.State().Max > 0 || int64(done) < c.bar.State().CurrentNum {
+	if c.bar == nil || total != c.barTotal || total > 0 && int64(done) < c.bar.State().CurrentNum {
 		c.clear()
-		c.bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(c.file), progressbar.OptionSetWidth(20),
-			progressbar.OptionSetPredictTime(true), progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionShowCount())
+		c.bar, c.barTotal = newBar(c.file, total), total
 	}
-	c.bar.Describe(harmless(c.stage))
+	c.bar.Describe(c.caption())
 	_ = c.bar.Set(done)
+}
+
+func newBar(out io.Writer, total int) *progressbar.ProgressBar {
+	options := []progressbar.Option{
+		progressbar.OptionSetWriter(out), progressbar.OptionSetWidth(16), progressbar.OptionSetSpinnerChangeInterval(0),
+	}
+	if total > 0 {
+		options = append(options, progressbar.OptionShowCount())
+	}
+	return progressbar.NewOptions(total, options...)
+}
+
+// caption is the stage, cut so that the bar stays on one line and can be cleared.
+func (c *console) caption() string {
+	const barColumns = 56
+	caption := []rune(harmless(c.stage))
+	if columns, _, err := term.GetSize(int(c.file.Fd())); err == nil && columns > 0 {
+		caption = caption[:min(len(caption), max(columns-barColumns, 0))]
+	}
+	return string(caption)
 }
 
 func (c *console) clear() {

@@ -1,8 +1,15 @@
 package main
 
 import (
-	"github.com/spf13/cobra"
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
 
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -27,6 +34,12 @@ spec or data was refused.`,
 	root.SetErr(a.stderr)
 	root.SetVersionTemplate("ranef {{.Version}}\n")
 
+	root.SetFlagErrorFunc(suggestFlag)
+	// A flag may be spelt as its key is: --max_iterations.
+	root.SetGlobalNormalizationFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
+		return pflag.NormalizedName(strings.ReplaceAll(name, "_", "-"))
+	})
+
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.logLevel, "log-level", "warn", "least `level` to log: debug, info, warn or error")
 	flags.StringVar(&a.logFormat, "log-format", "text", "`format` of logs, warnings and errors: text or json")
@@ -48,6 +61,18 @@ spec or data was refused.`,
 	)
 	addCompletionCommand(root)
 	return root
+}
+
+// suggestFlag adds the nearest flag to the error of an unknown one.
+func suggestFlag(command *cobra.Command, err error) error {
+	unknown, ok := errors.AsType[*pflag.NotExistError](err)
+	if !ok {
+		return err
+	}
+	var names []string
+	command.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, "--"+flag.Name) })
+	typed := cmp.Or(unknown.GetSpecifiedShortnames(), unknown.GetSpecifiedName())
+	return fmt.Errorf("%w: %s", err, core.Suggest("--"+typed, names))
 }
 
 // completeWith makes the shell offer choices for a flag's value.

@@ -102,6 +102,8 @@ func specOf(command *cobra.Command, args []string) (specs.Spec, error) {
 		return specs.Spec{}, nil
 	case len(args) == 0:
 		return specs.Spec{}, core.Refuse("there is nothing to fit: write %s", usage)
+	case len(args) > 1 && slices.Contains([]string{"true", "false"}, args[len(args)-1]):
+		return specs.Spec{}, core.Refuse("a switch takes its value after =, as in --reml=%s", args[len(args)-1])
 	case len(args) > 2:
 		return specs.Spec{}, core.Refuse("%d arguments are too many: put the formula in quotes, as in %s", len(args), usage)
 	case len(args) == 2 && hasExtension(args[0], specExtensions):

@@ -21,7 +21,8 @@ import (
 // Version is the newest version of the spec format that this release reads.
 const Version = 1
 
-// Limits on a spec. Values and depth are counted with every alias written out.
+// Limits on a spec. Values and depth are counted with every alias written out, and
+// a long text counts as one value more for each 16 bytes.
 const (
 	MaxBytes  = 1 << 20
 	MaxValues = 1_000_000
@@ -132,9 +133,9 @@ func syntaxError(err error, text []byte) error {
 	return AtLine(line, core.Refuse("not valid YAML (%s): %s", message, advice))
 }
 
-// expand resolves the aliases under node, and spends one of budget on each value.
+// expand resolves the aliases under node, and takes its values from budget.
 func expand(node *yaml.Node, depth int, budget *int) error {
-	if *budget--; *budget < 0 {
+	if *budget -= 1 + len(node.Value)/16; *budget < 0 {
 		return Refuse(node, "with its aliases written out, the spec has more than %d values", MaxValues)
 	}
 	if depth > MaxDepth {
