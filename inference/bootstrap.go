@@ -6,6 +6,8 @@ import (
 	"errors"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
@@ -100,9 +102,11 @@ func checkReplicates(replicates int) error {
 }
 
 // A replicate starts from the fit, so a share of the search's effort is enough to
-// find its own optimum. Nor does a percentile need the fit's last digits.
+// find its own optimum. That is further away for resampled groups. Nor does a
+// percentile need the fit's last digits.
 const (
-	replicateEffort    = 0.1
+	parametricEffort   = 0.2
+	groupsEffort       = 0.3
 	replicateTolerance = 1e-9
 )
 
@@ -112,8 +116,15 @@ func (b Bootstrap) replicate(ctx context.Context, s *optimizers.Solution, matche
 	if err != nil {
 		return Replicate{}, err
 	}
+	effort := parametricEffort
+	if b.Kind == Groups {
+		effort = groupsEffort
+		if term := cmp.Or(dependent(data.X, data.Fixed), dependent(data.Z, data.Random)); term != "" {
+			return Replicate{Number: number, Status: Failed, Reason: "the groups drawn do not determine " + term}, nil
+		}
+	}
 	settings := quiet(b.Settings.WithDefaults())
-	settings.Seed, settings.Effort, settings.Tolerance = seed, settings.Effort*replicateEffort, max(settings.Tolerance, replicateTolerance)
+	settings.Seed, settings.Effort, settings.Tolerance = seed, settings.Effort*effort, max(settings.Tolerance, replicateTolerance)
 	refit, err := s.Refit(ctx, data, settings)
 	if err != nil {
 		status, fatal := blame(ctx, s, err)
@@ -134,6 +145,29 @@ func (b Bootstrap) draw(s *optimizers.Solution, seed uint64) (*core.Data, error)
 	}
 	slices.Sort(groups)
 	return s.Data().Select(groups), nil
+}
+
+// dependent names the first column of a design that those before it span, as when no
+// group with some level of a factor was drawn. It is empty if there is none.
+func dependent(design []float64, names []string) string {
+	if len(names) == 0 {
+		return ""
+	}
+	rows := len(design) / len(names)
+	columns := numeric.Transpose(design, rows, len(names))
+	for c, name := range names {
+		column := row(columns, c, rows)
+		length := floats.Norm(column, 2)
+		for earlier := range slices.Chunk(columns[:c*rows], rows) {
+			floats.AddScaled(column, -floats.Dot(column, earlier), earlier)
+		}
+		left := floats.Norm(column, 2)
+		if left <= 1e-12*length {
+			return name
+		}
+		floats.Scale(1/left, column)
+	}
+	return ""
 }
 
 // blame gives the status of a replicate whose fit failed. It returns the error

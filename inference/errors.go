@@ -134,6 +134,10 @@ func checkCovariance(fit *core.Fit, s *optimizers.Solution) map[int]bool {
 	for i, cell := range terms.cells() {
 		marked[len(terms.fixed)+len(terms.response)+i] = singular || slices.Contains(zero, data.Random[cell[0]]) || slices.Contains(zero, data.Random[cell[1]])
 	}
+	// With no variance at all, nothing is left for the family's parameters to describe.
+	for i, e := range fit.Estimates {
+		marked[i] = marked[i] || len(zero) == q && e.Effect == core.FamilyEffect
+	}
 	return marked
 }
 
