@@ -13,8 +13,10 @@ import (
 // Start gives most of the variance in one direction to Δ, since Δ = 0 is a stationary
 // point. The likelihood may have a maximum in each of several directions.
 func (l *law) Start(guess *core.Guess, theta []float64) {
-	const share = 0.9
-	scale, root := 1.0, slices.Clone(guess.Covariance)
+	scale, share, root := 1.0, 0.9, slices.Clone(guess.Covariance)
+	if guess.Attempt >= 2*l.factor.Q {
+		share = 0.995 // A maximum with a singular D is seldom reached from far inside.
+	}
 	if l.df != nil {
 		scale = l.df.Start(theta, guess.Attempt)
 	}
