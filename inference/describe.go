@@ -50,8 +50,9 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	}
 	fit, terms := outline(s), layoutOf(s)
 	fit.Estimates = terms.estimates(s.Parameters)
+	onBoundary := findBoundary(s).mark(&fit, terms)
 	if options.Errors != NoErrors {
-		if err := addErrors(&fit, s, cmp.Or(options.Errors, Observed), level); err != nil {
+		if err := addErrors(&fit, s, cmp.Or(options.Errors, Observed), level, onBoundary); err != nil {
 			return core.Fit{}, err
 		}
 		if err := options.Yardstick.check(ctx, &fit, s); err != nil {

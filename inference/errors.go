@@ -14,8 +14,9 @@ import (
 // step is the length of a finite difference in the free coordinates.
 const step = 1e-5
 
-// addErrors gives standard errors and Wald intervals to the estimates that have them.
-func addErrors(fit *core.Fit, s *optimizers.Solution, kind Errors, level float64) error {
+// addErrors gives standard errors and Wald intervals to the estimates that have them. It passes
+// over those known to be on a boundary, of which the fit has been warned.
+func addErrors(fit *core.Fit, s *optimizers.Solution, kind Errors, level float64, onBoundary []bool) error {
 	if !slices.Contains([]Errors{Observed, Sandwich, Scores}, kind) {
 		return core.Refuse("unknown kind of standard errors %q: use observed, sandwich or none", kind)
 	}
@@ -35,7 +36,6 @@ func addErrors(fit *core.Fit, s *optimizers.Solution, kind Errors, level float64
 	}
 	fit.Errors, fit.Level = string(kind), level
 	all, fixed := precisions(s, surface, kind)
-	onBoundary := checkCovariance(fit, s)
 	z := distuv.UnitNormal.Quantile((1 + level) / 2)
 	var missing []string
 	for i, slope := range slopes(surface, layoutOf(s)) {
@@ -101,64 +101,4 @@ func slopes(surface *optimizers.Surface, terms layout) []slope {
 		slopes[i].folded = bends[i] > 0.1*numeric.Norm(slopes[i].gradient)
 	}
 	return slopes
-}
-
-// checkCovariance warns of a zero variance, and of a continuous law's correlation
-// of ±1. It marks the estimates that these put on a boundary. Point masses are
-// not tested for the second, since a few points lie on a line or a plane anyway.
-func checkCovariance(fit *core.Fit, s *optimizers.Solution) map[int]bool {
-	data, terms, covariance := s.Data(), layoutOf(s), s.Parameters.Covariance
-	if !numeric.Finite(covariance...) || s.Traits().Parameters == 0 {
-		return nil
-	}
-	// negligible is a variance of z′b that no group's rows could show.
-	negligible := 1e-7 * float64(len(data.Groups)) / float64(len(data.Y))
-	if s.ResponseTraits().Location {
-		negligible *= s.Parameters.Response[0]
-	}
-	q, squares := len(data.Random), meanSquares(data)
-	var zero []string
-	for r, term := range data.Random {
-		if covariance[r*q+r]*squares[r*q+r] < negligible {
-			zero = append(zero, term)
-		}
-	}
-	singular := s.At == nil && q > 1 && rank(covariance, squares, q, negligible) < q-len(zero)
-	switch {
-	case singular:
-		warn(fit, "The covariance of the random effects is singular, as with a correlation of ±1. On that boundary it has no standard errors. Fewer random terms may do.")
-	case zero != nil:
-		warn(fit, "The variance of %s is zero. On that boundary it has no standard error.", list(zero))
-	}
-	marked := map[int]bool{}
-	for i, cell := range terms.cells() {
-		marked[len(terms.fixed)+len(terms.response)+i] = singular || slices.Contains(zero, data.Random[cell[0]]) || slices.Contains(zero, data.Random[cell[1]])
-	}
-	// With no variance at all, nothing is left for the family's parameters to describe.
-	for i, e := range fit.Estimates {
-		marked[i] = marked[i] || len(zero) == q && e.Effect == core.FamilyEffect
-	}
-	return marked
-}
-
-// meanSquares returns the mean of zz′ over the rows.
-func meanSquares(data *core.Data) []float64 {
-	q := len(data.Random)
-	squares := make([]float64, q*q)
-	for z := range slices.Chunk(data.Z, q) {
-		numeric.AddOuter(squares, 1/float64(len(data.Y)), z, z)
-	}
-	return squares
-}
-
-// rank counts the directions in which z′b has more than a negligible variance, for
-// terms z with the given mean squares. It does not depend on how they are centred.
-func rank(covariance, squares []float64, q int, negligible float64) int {
-	numeric.Cholesky(squares, q)
-	for r := range q {
-		clear(squares[r*q+r+1 : (r+1)*q])
-	}
-	standard := make([]float64, q*q)
-	numeric.AddCongruent(standard, 1, squares, covariance, q)
-	return numeric.CholeskyAbove(standard, q, 1e-10, negligible)
 }
