@@ -98,7 +98,7 @@ func decimals(value float64, places int) string {
 // larger than usual gets an exponent, and nil an empty cell.
 func aligned(values []*float64) []string {
 	magnitude := func(v float64) int { return int(math.Floor(math.Log10(math.Abs(v)))) }
-	ordinary := func(v float64) bool { return v == 0 || math.Abs(v) >= 1e-4 && math.Abs(v) < 1e12 }
+	ordinary := func(v float64) bool { return v == 0 || math.Abs(v) >= 1e-4 && math.Abs(v) < 1e10 }
 	forLargest, forSmallest := 8, 2
 	for _, value := range values {
 		if value != nil && *value != 0 && ordinary(*value) {
@@ -109,6 +109,8 @@ func aligned(values []*float64) []string {
 	for i, value := range values {
 		if value != nil && ordinary(*value) {
 			cells[i] = decimals(*value, min(max(forLargest, forSmallest), forSmallest+1))
+		} else if value != nil && math.Abs(*value) > 1 {
+			cells[i] = strconv.FormatFloat(*value, 'g', 9, 64)
 		} else if value != nil {
 			cells[i] = strconv.FormatFloat(*value, 'e', 3, 64)
 		}
