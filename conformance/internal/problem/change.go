@@ -21,8 +21,8 @@ func Narrowed(phi []float64, u float64) []float64 {
 }
 
 // spoilCovariates makes w tiny, and turns x1 into a calendar year.
-func (s *Sample) spoilCovariates() {
-	const tiny, year, span = 1e-6, 2000.0, 3.0
+func (s *Sample) spoilCovariates(year float64) {
+	const tiny, span = 1e-6, 3.0
 	q := len(s.Data.Random)
 	for x := range slices.Chunk(s.Data.X, q+1) {
 		x[q] *= tiny

@@ -34,6 +34,10 @@ func Cases(family core.Family, options core.Options, registry *core.Registry) ([
 		if err != nil {
 			return nil, err
 		}
+		if !traits.UsesBasis {
+			// Such a law has given up the digits that a badly centred covariate costs.
+			design.Year /= 100
+		}
 		for m, c := range methods(model, traits, registry) {
 			c.Design, c.Default, c.Paired = design, m == 0, m%(len(designs)-1) == d
 			cases = append(cases, c)

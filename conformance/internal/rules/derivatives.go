@@ -47,13 +47,13 @@ func checkScore(t *trial) error {
 // which Update, can move the fingerprint. A rank falls at special points, such as where
 // two masses meet, so it takes the greatest that it finds.
 func checkParameters(t *trial) error {
-	const rounds = 4
+	const rounds = 20
 	declared, found := t.law.Traits.Parameters, 0
 	for range rounds {
 		for _, s := range t.states() {
 			reached, err := rank(t.updates(s), 1e-4)
 			if err == nil && reached <= declared && declared > 0 && t.law.Traits.Free {
-				reached, err = rank(t.jacobian(s), 1e-6)
+				reached, err = rank(t.jacobian(s), 1e-7)
 			}
 			if err != nil {
 				return fmt.Errorf("%s, %w", s.origin, err)
@@ -64,7 +64,10 @@ func checkParameters(t *trial) error {
 			break
 		}
 	}
-	return within(math.Abs(float64(found-declared)), 0, "the rank is %d, which misses the %d declared", found, declared)
+	if found != declared {
+		return &Miss{Size: math.Abs(float64(found - declared)), text: fmt.Sprintf("the law declares %d parameters, but the rank is %d", declared, found)}
+	}
+	return nil
 }
 
 // updates returns the changes that small changes of the data make to an update's

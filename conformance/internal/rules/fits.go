@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/conformance/internal/problem"
@@ -58,18 +59,36 @@ func (t *trial) reorder(sample *problem.Sample) error {
 	return sameFit(ends[0], ends[1], 0, 1, "reordering the rows")
 }
 
-// sameFit says whether other is own, for a response of shift + scale·y.
+// sameFit says whether other is own, for a response of shift + scale·y. It compares the
+// mean and the spread of each row's linear predictor, which do not depend on the
+// covariates' units.
 func sameFit(own, other *optimizers.Solution, shift, scale float64, change string) error {
-	fixed, covariance := make([]float64, len(own.Parameters.Fixed)), make([]float64, len(own.Parameters.Covariance))
-	numeric.AddScaled(fixed, 1/scale, other.Parameters.Fixed)
-	numeric.AddScaled(covariance, 1/(scale*scale), other.Parameters.Covariance)
-	fixed[0] -= shift / scale
-	logLik := other.LogLik + float64(len(own.Data().Y))*math.Log(scale)
+	const limit = 1e-3
+	data := own.Data()
+	means, spreads := predictor(data, own.Parameters, 0, 1)
+	otherMeans, otherSpreads := predictor(data, other.Parameters, shift, scale)
+	logLik := other.LogLik + float64(len(data.Y))*math.Log(scale)
 	return cmp.Or(
-		within(math.Abs(own.LogLik-logLik), worthless, "%s moves the log-likelihood from where it belongs", change),
-		within(distance(own.Parameters.Fixed, fixed), 1e-3, "%s moves a fixed effect from where it belongs", change),
-		within(distance(own.Parameters.Covariance, covariance), 1e-3, "%s moves a covariance from where it belongs", change),
+		within(math.Abs(own.LogLik-logLik), limit, "%s moves the log-likelihood from where it belongs", change),
+		within(floats.Distance(means, otherMeans, math.Inf(1))/(1+floats.Max(means)-floats.Min(means)), limit, "%s moves the fixed effects from where they belong", change),
+		within(distance(spreads, otherSpreads), limit, "%s moves the covariance from where it belongs", change),
 	)
+}
+
+// predictor returns x′β and √(z′Σz) for each row, with a shift and a scale undone.
+// The second is 0 where the covariance is not finite.
+func predictor(data *core.Data, p core.Parameters, shift, scale float64) (means, spreads []float64) {
+	q := len(data.Random)
+	means, spreads, product := make([]float64, len(data.Y)), make([]float64, len(data.Y)), make([]float64, q)
+	numeric.MulVec(means, data.X, p.Fixed)
+	for i := range means {
+		means[i] = (means[i] - shift) / scale
+		if z := data.Z[i*q : (i+1)*q]; numeric.Finite(p.Covariance...) {
+			numeric.MulVec(product, p.Covariance, z)
+			spreads[i] = math.Sqrt(max(numeric.Dot(z, product), 0)) / scale
+		}
+	}
+	return means, spreads
 }
 
 // checkSeed repeats a fit, with the global search under the default method, and draws
