@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/ranef-project/ranef/conformance/internal/guard"
 	"github.com/ranef-project/ranef/conformance/internal/problem"
@@ -18,6 +19,8 @@ type Case struct {
 	Model  core.Model
 	EStep  core.EStep
 	CMStep core.CMStep
+	// Registry holds the families that a law may say it contains.
+	Registry *core.Registry
 	// Default marks the method that serves the first response unless another is asked
 	// for, FirstCMStep the default CM-step, and Paired one small problem for each method.
 	Default, FirstCMStep, Paired bool
@@ -52,7 +55,7 @@ func Cases(family core.Family, options core.Options, registry *core.Registry) ([
 // settle gives a design and a model the first shape that the family takes, trying the
 // design's own before the others.
 func settle(design *problem.Design, model *core.Model) (core.Traits, error) {
-	var first error
+	var reasons []string
 	for _, q := range []int{design.Terms, 2, 1, 3, 4, 5, 6} {
 		for _, g := range []int{design.Masses, 2, 3, 1, 4, 5} {
 			guarded := *model
@@ -65,12 +68,12 @@ func settle(design *problem.Design, model *core.Model) (core.Traits, error) {
 			if !errors.Is(err, core.ErrRefused) {
 				return core.Traits{}, err
 			}
-			if first == nil {
-				first = err
+			if g == design.Masses && !slices.Contains(reasons, err.Error()) {
+				reasons = append(reasons, err.Error())
 			}
 		}
 	}
-	return core.Traits{}, fmt.Errorf("every shape of 1 to 6 random terms and 1 to 5 masses was refused: %w", first)
+	return core.Traits{}, fmt.Errorf("every shape of 1 to 6 random terms and 1 to 5 masses was refused; %s", strings.Join(reasons, "; "))
 }
 
 // methods returns a case for each response, E-step and CM-step that can serve a law.
@@ -86,7 +89,7 @@ func methods(model core.Model, traits core.Traits, registry *core.Registry) (cas
 				continue
 			}
 			for i, cmstep := range cmsteps {
-				cases = append(cases, Case{Model: model, EStep: estep, CMStep: cmstep, FirstCMStep: i == 0})
+				cases = append(cases, Case{Model: model, EStep: estep, CMStep: cmstep, Registry: registry, FirstCMStep: i == 0})
 			}
 		}
 	}

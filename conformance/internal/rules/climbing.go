@@ -12,6 +12,9 @@ import (
 	"github.com/ranef-project/ranef/optimizers"
 )
 
+// slack is the fall, relative to 1 + |log-likelihood|, that rounding may explain.
+const slack = 1e-10
+
 // cycles returns the length of a run: long under the default method, whose cycles are
 // the cheapest, and short under the others.
 func (t *trial) cycles(short, long int) int {
@@ -41,7 +44,6 @@ func checkMonotone(t *trial) error {
 
 // rises takes plain cycles, and fails at the first that loses more than rounding explains.
 func (t *trial) rises(from *optimizers.Solution, cycles int, origin string) (*optimizers.Solution, error) {
-	const slack = 1e-10
 	end, err := t.climb(from, t.plain(cycles))
 	if err != nil {
 		return nil, err
@@ -58,13 +60,6 @@ func (t *trial) rises(from *optimizers.Solution, cycles int, origin string) (*op
 	}
 	return end, nil
 }
-
-// worthless is the gain in log-likelihood that a converged fit may leave.
-const worthless = 1e-4
-
-// stepSizes are those tried around a converged fit. Steps, unlike a gradient, are a fair
-// test on a boundary or a kink.
-var stepSizes = []float64{1e-2, -1e-2, 1e-3, -1e-3}
 
 // checkStationary lets the family's own updates converge if they can, since a Newton
 // finish would make up for one that stops short.
@@ -100,10 +95,9 @@ func (t *trial) stepInFree(end *optimizers.Solution) error {
 			clear(direction)
 			direction[i], name = 1, coordinate(end, i)
 		}
-		for _, size := range stepSizes {
-			if gain := surface.LogLik(floats.AddScaledTo(x, surface.At, size, direction)) - end.LogLik; gain > worthless {
-				return gained(end, gain, size, name)
-			}
+		along := func(size float64) float64 { return surface.LogLik(floats.AddScaledTo(x, surface.At, size, direction)) }
+		if err := step(end, name, along); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -122,31 +116,52 @@ func coordinate(s *optimizers.Solution, i int) string {
 }
 
 // stepInValues serves a law without free coordinates. It moves each of the law's values,
-// alone and against the next, as weights must. A step is feasible if Restore takes it,
-// and the weights and the mean stay proper.
+// alone and against the next, as weights must.
 func (t *trial) stepInValues(end *optimizers.Solution) error {
 	names := t.law.Traits.Names
 	for i := range 2*len(names) - 1 {
-		for _, size := range stepSizes {
-			moved, name := end.Parameters, names[i/2]
+		name := names[i/2]
+		if i%2 == 1 {
+			name += " against " + names[i/2+1]
+		}
+		along := func(size float64) float64 {
+			moved := end.Parameters
 			moved.Family = slices.Clone(moved.Family)
 			if moved.Family[i/2] += size; i%2 == 1 {
 				moved.Family[i/2+1] -= size
-				name += " against " + names[i/2+1]
 			}
-			theta, err := t.law.Restore(moved.Family)
-			if err != nil || t.properWeights(theta) != nil || t.zeroMean(t.law.Centred(theta)) != nil {
-				continue
-			}
-			if near, err := t.restore(end.Data(), moved); err == nil && near.LogLik-end.LogLik > worthless {
-				return gained(end, near.LogLik-end.LogLik, size, name)
-			}
+			return t.feasibleLogLik(end.Data(), moved)
+		}
+		if err := step(end, name, along); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func gained(end *optimizers.Solution, gain, size float64, direction string) error {
-	cycle := end.Iterations - 1
-	return &Miss{gain, cycle, fmt.Sprintf("the run converged at cycle %d, yet a step of %g in %s gains %.3g (limit %g)", cycle, size, direction, gain, worthless)}
+// feasibleLogLik is −∞ unless Restore takes the values, and the weights and the mean are proper.
+func (t *trial) feasibleLogLik(data *core.Data, parameters core.Parameters) float64 {
+	theta, err := t.law.Restore(parameters.Family)
+	if err != nil || t.properWeights(theta) != nil || t.zeroMean(t.law.Centred(theta)) != nil {
+		return math.Inf(-1)
+	}
+	near, err := t.restore(data, parameters)
+	if err != nil {
+		return math.Inf(-1)
+	}
+	return near.LogLik
+}
+
+// step fails if a small step along a line gains. Steps, unlike a gradient, are a fair test
+// on a boundary or a kink. One that crosses a dip has found another optimum, which is no fault.
+func step(end *optimizers.Solution, direction string, along func(size float64) float64) error {
+	const worthless = 1e-4
+	for _, size := range []float64{1e-2, -1e-2, 1e-3, -1e-3} {
+		dips := func(share float64) bool { return along(share*size) < end.LogLik-slack*(1+math.Abs(end.LogLik)) }
+		if gain := along(size) - end.LogLik; gain > worthless && !slices.ContainsFunc([]float64{0.1, 0.01, 0.001}, dips) {
+			cycle := end.Iterations - 1
+			return &Miss{gain, cycle, fmt.Sprintf("the run converged at cycle %d, yet a step of %g in %s gains %.3g (limit %g)", cycle, size, direction, gain, worthless)}
+		}
+	}
+	return nil
 }

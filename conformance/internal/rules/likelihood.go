@@ -2,6 +2,7 @@ package rules
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -65,13 +66,14 @@ func (t *trial) compareWithDraws(s *optimizers.Solution) error {
 	if err := within(math.Abs(floats.Sum(reported.LogLik)-s.LogLik), rounding*(1+math.Abs(s.LogLik)), "the groups' log-likelihoods miss their total"); err != nil {
 		return err
 	}
-	data := s.Data()
-	effects, scales := core.Draw(t.law.Law, theta, t.law.Q, draws, t.source.Uint64())
+	data, q := s.Data(), t.law.Q
+	effects, scales := core.Draw(t.law.Law, theta, q, draws, t.source.Uint64())
 	// The error of a log mean is that of the mean of the shares, which sum to one.
 	logError := func(shares []float64) float64 { return stat.StdDev(shares, nil) * math.Sqrt(draws) }
 	judged, difference, allShares := 0, 0.0, make([]float64, draws)
 	for j := 0; j < len(data.Groups) && judged < mostGroups; j++ {
-		if data.Start[j+1]-data.Start[j] > mostRows {
+		rows := data.Start[j+1] - data.Start[j]
+		if rows > mostRows {
 			continue
 		}
 		shares := t.conditionals(data.Select([]int{j}), s.Parameters.Fixed, phi, effects, scales)
@@ -79,9 +81,13 @@ func (t *trial) compareWithDraws(s *optimizers.Solution) error {
 		if logError(shares) > mostError {
 			continue
 		}
-		if err := within(math.Abs(reported.LogLik[j]-logLik), rounding+standardErrors*logError(shares),
-			"group %d has log-likelihood %.6g, which misses the %.6g of %d draws", j+1, reported.LogLik[j], logLik, draws); err != nil {
-			return err
+		err := within(math.Abs(reported.LogLik[j]-logLik), rounding+standardErrors*logError(shares),
+			"the log-likelihood %.6g misses the %.6g of %d draws", reported.LogLik[j], logLik, draws)
+		if err == nil && rows > q {
+			err = compareMeans(reported.Mean[j*q:(j+1)*q], effects, shares)
+		}
+		if err != nil {
+			return fmt.Errorf("in group %d, %w", j+1, err)
 		}
 		judged, difference = judged+1, difference+reported.LogLik[j]-logLik
 		floats.Add(allShares, shares)
@@ -90,6 +96,23 @@ func (t *trial) compareWithDraws(s *optimizers.Solution) error {
 		return Skip("the draws estimate no group's likelihood sharply")
 	}
 	return within(math.Abs(difference), rounding+standardErrors*logError(allShares), "the log-likelihood of %d groups misses that of %d draws", judged, draws)
+}
+
+// compareMeans compares a group's posterior mean with that of draws under the given shares.
+func compareMeans(reported, effects, shares []float64) (err error) {
+	q := len(reported)
+	mean := make([]float64, q)
+	numeric.AddMulTVec(mean, 1, effects, shares)
+	for a := range q {
+		variance := 0.0
+		for m, share := range shares {
+			deviation := share * (effects[m*q+a] - mean[a])
+			variance += deviation * deviation
+		}
+		err = cmp.Or(err, within(math.Abs(reported[a]-mean[a]), rounding+standardErrors*math.Sqrt(variance),
+			"the posterior mean %.4g misses the %.4g of %d draws", reported[a], mean[a], draws))
+	}
+	return err
 }
 
 // unpack returns the law's and the response's own forms of their parameters.

@@ -33,6 +33,7 @@ func All() []Rule {
 		{"score", "The declared score is the gradient of the log-likelihood.", eachShape, checkScore},
 		{"draws", "Draws match the declared moments.", eachShape, checkDraws},
 		{"likelihood", "The reported likelihood equals an independent one from the raw rows.", eachEStep, checkLikelihood},
+		{"nesting", "The law can equal each model that it says it contains.", eachShape, checkNesting},
 		{"monotone", "No cycle lowers the log-likelihood.", eachMethod, checkMonotone},
 		{"stationary", "At convergence no small feasible step gains.", spread, checkStationary},
 		{"equivariance", "Shifting or scaling the response, or reordering rows, changes the fit only as it should.", spread, checkEquivariance},
