@@ -55,7 +55,8 @@ func (p *Plan) Run(ctx context.Context, dir string, options Options) (*Status, e
 	defer f.Close()
 	own := options.share(p.manifest.Jobs)
 	status, err := p.pass(ctx, f, own)
-	if errors.Is(err, folder.ErrDamaged) && options.Shards == 0 && !options.MergeOnly {
+	// The damage to a bootstrap's blocks shows only once its fit is mended.
+	for again := 0; again < 2 && errors.Is(err, folder.ErrDamaged) && len(own) == status.Jobs; again++ {
 		p.env.Log.Warn(fmt.Sprintf("%v; it is done again", err))
 		status, err = p.pass(ctx, f, own)
 	}
@@ -91,18 +92,32 @@ func (p *Plan) pass(ctx context.Context, f *folder.Folder, own []folder.Job) (*S
 	if status := statusOf(f, p.manifest.Jobs); err != nil || status.Pending > 0 || len(status.Failed) > 0 && p.spec.top.Study != nil {
 		return status, err
 	}
+	err = p.merge(ctx, f)
+	return statusOf(f, p.manifest.Jobs), err
+}
+
+// merge takes turns with other shards, so that the last to write has seen every result.
+func (p *Plan) merge(ctx context.Context, f *folder.Folder) error {
 	p.progress("summarising", 0, 0)
+	leave, err := f.Turn(ctx)
+	if err != nil {
+		return err
+	}
+	defer leave()
 	warnings, err := p.work.Merge(ctx, f)
 	for _, warning := range warnings {
 		p.env.Log.Warn(warning)
 	}
-	return statusOf(f, p.manifest.Jobs), err
+	return err
 }
 
 // do runs jobs side by side. With fewer jobs than cores, each gets several.
 func (p *Plan) do(ctx context.Context, f *folder.Folder, jobs []folder.Job) error {
 	if len(jobs) == 0 {
 		return nil
+	}
+	if err := f.Unmerge(); err != nil {
+		return err
 	}
 	cores := numeric.Threads(p.spec.Threads)
 	group, running := errgroup.WithContext(ctx)

@@ -41,7 +41,7 @@ func (p *Plan) Submit(ctx context.Context, dir, executable string, options Optio
 
 // submit returns what is in the queue after it, or nil if there is nothing to do.
 func (p *Plan) submit(ctx context.Context, f *folder.Folder, executable string) (*Submission, error) {
-	leave, err := f.Gate(ctx)
+	leave, err := f.Turn(ctx)
 	if err != nil {
 		return nil, err
 	}

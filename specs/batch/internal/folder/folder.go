@@ -59,9 +59,15 @@ func (f *Folder) Has(name string) bool {
 }
 
 // Write makes a file, all or nothing. It is drafted elsewhere, so that even a killed
-// process leaves nothing but whole results among the results.
+// process leaves nothing but whole results among the results. A file that already
+// has the content is left alone.
 func (f *Folder) Write(name string, content []byte) error {
 	draft, target := f.Path(private+"/"+rand.Text()+".tmp"), f.Path(name)
+	if info, err := os.Stat(target); err == nil && info.Size() == int64(len(content)) {
+		if old, err := os.ReadFile(target); err == nil && bytes.Equal(old, content) {
+			return nil
+		}
+	}
 	defer func() { _ = os.Remove(draft) }()
 	err := writeSynced(draft, content)
 	if err == nil {
@@ -108,6 +114,16 @@ func (f *Folder) WriteCSV(name string, rows [][]string) error {
 		return err
 	}
 	return f.Write(name, text.Bytes())
+}
+
+// Unmerge removes the summary and its companions, which new results would make stale.
+func (f *Folder) Unmerge() error {
+	for _, name := range mergedFiles {
+		if err := os.Remove(f.Path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
 }
 
 // ErrDamaged marks a result that could not be understood, and so is missing again.

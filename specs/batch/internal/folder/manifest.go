@@ -95,10 +95,8 @@ func numbersOf(manifest Manifest) map[string]string {
 // adopt makes the folder that of a manifest. It keeps the results that still apply, and
 // deletes the others. The manifest comes last, so an adoption that is cut short can be repeated.
 func (f *Folder) adopt(wanted Manifest) error {
-	for _, name := range mergedFiles {
-		if err := os.Remove(f.Path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
+	if err := f.Unmerge(); err != nil {
+		return err
 	}
 	numbers := numbersOf(wanted)
 	err := f.eachResult(func(file string, parts []string) error {

@@ -20,6 +20,8 @@ const (
 	gateLock = "gate.lock"
 	// useLock is held for as long as a process works in the folder.
 	useLock = "use.lock"
+	// turnLock is held while a process merges or submits.
+	turnLock = "turn.lock"
 )
 
 // Access says how a process will use a folder.
@@ -37,7 +39,7 @@ func Open(ctx context.Context, dir string, wanted Manifest, access Access) (*Fol
 	if err := os.MkdirAll(f.Path(private), 0o777); err != nil {
 		return nil, core.Refuse("cannot make the folder %s: %w", dir, Cause(err))
 	}
-	leave, err := f.Gate(ctx)
+	leave, err := f.await(ctx, gateLock)
 	if err != nil {
 		return nil, err
 	}
@@ -91,11 +93,13 @@ func (f *Folder) hold(try func(*flock.Flock) (bool, error)) error {
 	return nil
 }
 
-// Gate keeps other processes from opening the folder until leave is called.
-func (f *Folder) Gate(ctx context.Context) (leave func(), err error) {
-	gate := f.lock(gateLock)
-	_, _ = gate.TryLockContext(ctx, 20*time.Millisecond) // See hold.
-	leave = func() { _ = gate.Close() }
+// Turn waits until no other process has the turn, and keeps it until leave is called.
+func (f *Folder) Turn(ctx context.Context) (leave func(), err error) { return f.await(ctx, turnLock) }
+
+func (f *Folder) await(ctx context.Context, name string) (leave func(), err error) {
+	lock := f.lock(name)
+	_, _ = lock.TryLockContext(ctx, 20*time.Millisecond) // See hold.
+	leave = func() { _ = lock.Close() }
 	if ctx.Err() != nil {
 		leave()
 	}
@@ -130,7 +134,7 @@ func Inspect(ctx context.Context, dir string) (f *Folder, busy bool, err error) 
 	} else if err != nil || !f.Has(private+"/"+useLock) {
 		return f, false, err
 	}
-	leave, err := f.Gate(ctx)
+	leave, err := f.await(ctx, gateLock)
 	if err != nil {
 		return nil, false, err
 	}
