@@ -15,6 +15,8 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/npml"
+"github.com/ranef-project/ranef/families/normalmix"
+"math/rand/v2"
 "github.com/ranef-project/ranef/families/responses"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -76,5 +78,18 @@ func TestEpil(t *testing.T) {
 			fmt.Printf(" %.2f", e.ContextMap()["working_loglik"])
 		}
 		fmt.Println()
+	}
+}
+
+func TestMix(t *testing.T) {
+	sk := simulate(4, 100, 5, 2, func(s *rand.Rand, b []float64) { b[0] = 3 * s.ExpFloat64() })
+	for _, c := range []struct{d *core.Data; g int; sym bool}{{classic("exam"),5,false},{sk,3,true},{sk,3,false},{classic("oxboys"),4,false},{classic("chickweight"),3,true}} {
+		p := must(optimizers.NewProblem(c.d))
+		t0 := cpuNow()
+		for seed := range 4 {
+			s := must(p.Fit(t.Context(), withOptions(gaussian(normalmix.New(), c.g), core.Options{"symmetric": c.sym}), optimizers.Settings{Seed: uint64(seed), Threads: 1}))
+			fmt.Printf("%.3f %d/%d %d | ", s.LogLik, s.Search.Reached, s.Search.Runs, s.Search.Cycles)
+		}
+		fmt.Printf("%.0f ms\n", (cpuNow()-t0)/4)
 	}
 }

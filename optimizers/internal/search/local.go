@@ -95,10 +95,10 @@ func (c *chain) fillGap() (improved bool) {
 // and cycles cheap, and where β has optima of its own.
 func (c *chain) hops(index int) int {
 	const most, fewGroups = 3, 200
-	if c.Traits.Points == 0 || !c.Traits.Movable {
+	if !c.Traits.Movable {
 		return 0
 	}
-	if !c.movesFixed() {
+	if !c.movesFixed() && c.Traits.Points > 0 {
 		index -= 3
 	}
 	each := min(most, float64(index)*min(1, fewGroups/float64(len(c.Whole.Data.Groups))))

@@ -90,10 +90,10 @@ func (c *chain) propose(fixedShare float64) {
 	default:
 		c.moveMass(&masses)
 	}
-	// What else the law has, such as a point at the origin, may have died: now and
-	// then it starts again.
+	// What else the law has may have died, such as a point at the origin or a direction
+	// of the components' covariance: now and then it starts again.
 	from := c.best.Theta
-	if c.source.IntN(8) == 0 {
+	if c.source.IntN(8) == 0 || c.Traits.Points == 0 && c.source.IntN(3) == 0 {
 		from = c.first
 	}
 	masses.place(c.engine, from, c.trial)

@@ -41,7 +41,10 @@ func (t *tally) add(c *chain) bool {
 // that the masses cannot stand in for; and many masses give such effects many optima.
 func (t *tally) fewest(distinct int) float64 {
 	data := t.Whole.Data
-	if t.Traits.Points == 0 && !t.Traits.Movable {
+	switch {
+	case t.Traits.Points == 0 && t.Traits.Movable:
+		return float64(4 + len(data.Random))
+	case t.Traits.Points == 0:
 		// With no moves to make, only the starts cover the directions of skew.
 		return float64(4 + 4*len(data.Random))
 	}
