@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,14 +12,14 @@ import (
 )
 
 // TestPluginScripts runs each testdata/plugins/*.txtar. Beside what TestScripts gives, a
-// script has the command go, $CHECKOUT, and the condition [grpcio].
+// script has the command go, $CHECKOUT, and the conditions [ci] and [grpcio].
 func TestPluginScripts(t *testing.T) {
 	checkout, err := filepath.Abs("../..")
 	if err != nil {
 		t.Fatal(err)
 	}
 	// Scripts have no home folder, so they are told where the caches are.
-	names := []string{"GOCACHE", "GOMODCACHE", "GOPATH", "GOFLAGS", "GOTOOLCHAIN", "CGO_ENABLED"}
+	names := []string{"GOCACHE", "GOMODCACHE", "GOPATH", "GOTOOLCHAIN", "CGO_ENABLED"}
 	values, err := exec.Command("go", append([]string{"env"}, names...)...).Output()
 	if err != nil {
 		t.Fatal(err)
@@ -29,6 +30,7 @@ func TestPluginScripts(t *testing.T) {
 			for i, value := range strings.Split(string(values), "\n")[:len(names)] {
 				env.Setenv(names[i], value)
 			}
+			env.Setenv("GOFLAGS", "-buildvcs=false -vet=off -ldflags=-s")
 			env.Setenv("GOPROXY", "off")
 			env.Setenv("PYTHONDONTWRITEBYTECODE", "1")
 			env.Setenv("CHECKOUT", checkout)
@@ -39,12 +41,18 @@ func TestPluginScripts(t *testing.T) {
 			"status": wantStatus,
 			"go":     func(script *testscript.TestScript, _ bool, args []string) { script.Check(script.Exec("go", args...)) },
 		},
-		Condition: func(string) (bool, error) {
-			err := exec.Command("/usr/bin/python3", "-c", "import grpc, google.protobuf").Run()
-			if os.Getenv("CI") == "true" {
-				return true, err // CI must not pass by skipping.
-			}
-			return err == nil, nil
-		},
+		Condition: pluginCondition,
 	})
+}
+
+func pluginCondition(name string) (bool, error) {
+	ci := os.Getenv("CI") == "true"
+	switch name {
+	case "ci":
+		return ci, nil
+	case "grpcio":
+		// CI must not pass by skipping.
+		return ci || exec.Command("/usr/bin/python3", "-c", "import grpc, google.protobuf").Run() == nil, nil
+	}
+	return false, fmt.Errorf("unknown condition %q", name)
 }

@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/plugins"
@@ -39,25 +41,20 @@ func (l law) Traits() core.Traits {
 	for k := range l.g {
 		names = append(names, fmt.Sprintf("fall[%d]", k+1))
 	}
-	return core.Traits{Names: names, Parameters: len(names), Points: 2*l.g + 1, Free: true}
+	mirror := floats.ScaleTo(make([]float64, l.q*l.q), -1, numeric.Identity(l.q))
+	return core.Traits{Names: names, Parameters: len(names), Points: 2*l.g + 1, Free: true, Symmetries: [][]float64{mirror}}
 }
 
 func (l law) Start(guess *core.Guess, theta []float64) {
-	for i := range l.q {
-		theta[i] = guess.Effects[i] / math.Sqrt(float64(l.g))
-	}
+	floats.ScaleTo(theta[:l.q], 1/math.Sqrt(float64(l.g)), guess.Effects[:l.q])
 	copy(theta[l.q:], slices.Repeat([]float64{0.5}, l.g))
 }
 
 func (l law) Points(theta, at, weights []float64) {
 	q, g := l.q, l.g
-	clear(at)
-	weights[g] = 0
-	for k := 1; k <= g; k++ {
-		numeric.AddScaled(at[(g+k)*q:][:q], float64(k), theta[:q])
-		numeric.AddScaled(at[(g-k)*q:][:q], -float64(k), theta[:q])
-		weights[g+k] = weights[g+k-1] - theta[q+k-1]
-		weights[g-k] = weights[g+k]
+	for k := -g; k <= g; k++ {
+		floats.ScaleTo(at[(g+k)*q:][:q], float64(k), theta[:q])
+		weights[g+k] = -floats.Sum(theta[q:][:max(k, -k)])
 	}
 	numeric.Softmax(weights)
 }
@@ -90,25 +87,18 @@ func (l law) Update(theta []float64, stats *core.Statistics) {
 	}
 }
 
+// Free gives d in units of its typical size, and the square roots of f.
 func (l law) Free(theta, free []float64) {
-	for i, scale := range l.shape.Scale {
-		free[i] = theta[i] / scale
-	}
+	floats.DivTo(free[:l.q], theta[:l.q], l.shape.Scale)
 	for i := l.q; i < len(theta); i++ {
 		free[i] = math.Sqrt(theta[i])
 	}
 }
 
 func (l law) Unfree(free, theta []float64) {
-	for i, scale := range l.shape.Scale {
-		theta[i] = free[i] * scale
-	}
-	for i := l.q; i < len(theta); i++ {
-		theta[i] = free[i] * free[i]
-	}
+	floats.MulTo(theta[:l.q], free[:l.q], l.shape.Scale)
+	floats.MulTo(theta[l.q:], free[l.q:], free[l.q:])
 }
 
 // Tidy chooses between d and −d, which give the same law.
-func (l law) Tidy(theta []float64) {
-	numeric.AddScaled(theta[:l.q], math.Copysign(1, theta[0])-1, theta[:l.q])
-}
+func (l law) Tidy(theta []float64) { floats.Scale(math.Copysign(1, theta[0]), theta[:l.q]) }
