@@ -126,6 +126,8 @@ const (
 	MarkedLine
 	// Discs are sized by [Series.Weights].
 	Discs
+	// Rings draw the eye to points of another series.
+	Rings
 	// Level is a dashed line across the chart at each Y. It needs no X.
 	Level
 )

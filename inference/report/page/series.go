@@ -104,6 +104,9 @@ func (s Series) drawMark(canvas draw.Canvas, at vg.Point, radius vg.Length, dots
 		mark(draw.CircleGlyph{}, 0.25, radius)
 		mark(draw.RingGlyph{}, 1, radius)
 		mark(draw.PlusGlyph{}, 1, radius)
+	case Rings:
+		mark(draw.RingGlyph{}, 1, 6)
+		mark(draw.RingGlyph{}, 1, 6.4)
 	case MarkedLine:
 		shapes := []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.RingGlyph{}, draw.SquareGlyph{}}
 		mark(shapes[max(int(s.Colour), 0)%len(shapes)], 1, radius+0.5)

@@ -1,0 +1,103 @@
+package report
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/ranef-project/ranef/inference/report/page"
+)
+
+// mostGroups is the most whose lines share a chart.
+const mostGroups = 30
+
+// groupsFigure shows each group's fitted values over its data.
+func (r *report) groupsFigure() page.Figure {
+	levels := make([]float64, len(r.data.Groups))
+	for j := range levels {
+		levels[j] = stat.Mean(r.diagnostics.Fitted[r.data.Start[j]:r.data.Start[j+1]], nil)
+	}
+	shown := pick(ranked(levels), evenly(len(levels), mostGroups))
+	// rows holds those drawn of each group that is shown.
+	rows, drawn, held := make([][]int, len(shown)), 0, 0
+	for k, j := range shown {
+		y := r.data.Y[r.data.Start[j]:r.data.Start[j+1]]
+		for _, i := range sampled(mostDots/len(shown), y) {
+			rows[k] = append(rows[k], r.data.Start[j]+i)
+		}
+		drawn, held = drawn+len(rows[k]), held+len(y)
+	}
+
+	figure := page.Figure{
+		Name: "groups", Title: "Each group's fit over its data", Charts: []page.Chart{r.byGroup(shown, rows, levels)},
+		Caption: "The groups stand in the order of their mean fitted value, which a bar marks among their rows.",
+	}
+	if along := r.findCovariate(); along != nil {
+		figure.Charts = slices.Insert(figure.Charts, 0, r.lines(along, shown, rows))
+		figure.Caption = "First, each group's line at its posterior mean, over its rows in the same colour; other covariates are held at the group's average. " +
+			"Second, the groups in the order of their mean fitted value, which a bar marks among their rows."
+	}
+	figure.Caption += thinnedNote(len(shown), len(levels), "group", "evenly spaced in that order") +
+		thinnedNote(drawn, held, "row", "taken at random from those groups but for the extremes")
+	return figure
+}
+
+// observed returns the response of some rows, a binomial one as a proportion.
+func (r *report) observed(rows []int) []float64 {
+	y := pick(r.data.Y, rows)
+	for k := range min(len(rows), len(r.data.Trials)) {
+		y[k] /= r.data.Trials[rows[k]]
+	}
+	return y
+}
+
+func (r *report) byGroup(groups []int, rows [][]int, levels []float64) page.Chart {
+	dots, bars := page.Series{Name: "Rows", Colour: page.Grey}, page.Series{Name: "Mean fitted value", Style: page.Line}
+	for k, j := range groups {
+		place := float64(k + 1)
+		dots.X, dots.Y = append(dots.X, slices.Repeat([]float64{place}, len(rows[k]))...), append(dots.Y, r.observed(rows[k])...)
+		bars.X, bars.Y = append(bars.X, place-0.4, place+0.4, math.NaN()), append(bars.Y, levels[j], levels[j], math.NaN())
+	}
+	return page.Chart{X: page.Axis{Label: "Groups, in order", Whole: true}, Y: page.Axis{Label: r.responseLabel()}, Series: []page.Series{dots, bars}}
+}
+
+func (r *report) lines(along *covariate, groups []int, rows [][]int) page.Chart {
+	var dots, lines []page.Series
+	for k, j := range groups {
+		x := pick(along.values, rows[k])
+		dots = append(dots, page.Series{X: x, Y: r.observed(rows[k]), Colour: page.Colour(k)})
+		order := pick(rows[k], ranked(x))
+		lines = append(lines, page.Series{X: pick(along.values, order), Y: r.line(along, j, order), Style: page.ThinLine, Colour: page.Colour(k)})
+	}
+	return page.Chart{X: page.Axis{Label: along.label}, Y: page.Axis{Label: r.responseLabel()}, Series: append(dots, lines...)}
+}
+
+// line returns group j's mean response at some of its rows, given its posterior mean.
+// Terms that do not involve the covariate are held at their average in the group.
+func (r *report) line(along *covariate, j int, rows []int) []float64 {
+	data, q := r.data, len(r.data.Random)
+	first, end := data.Start[j], data.Start[j+1]
+	eta := make([]float64, len(rows))
+	add := func(names []string, matrix, effects []float64) {
+		for c, name := range names {
+			values := column(matrix[first*len(names):end*len(names)], len(names), c)
+			if !strings.Contains(name, along.source) {
+				values = slices.Repeat([]float64{stat.Mean(values, nil)}, len(values))
+			}
+			for k, i := range rows {
+				eta[k] += effects[c] * values[i-first]
+			}
+		}
+	}
+	add(data.Fixed, data.X, r.solution.Parameters.Fixed)
+	add(data.Random, data.Z, r.means[j*q:])
+	if data.Offset != nil {
+		add([]string{""}, data.Offset, []float64{1})
+	}
+	for k := range eta {
+		eta[k] = r.response.Mean(eta[k])
+	}
+	return eta
+}

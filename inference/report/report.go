@@ -1,0 +1,133 @@
+// Package report describes a fit on one page, with its tables and figures. It works
+// through the interfaces of package core alone, so it serves every family and response.
+//
+// Of ranef it imports only core, optimizers, inference and the packages below those.
+package report
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/report/page"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// New returns the report of the fit at an index of a document, given that fit's solution.
+// Write it with [page.Page.WriteHTML]. The same fit always gives the same page.
+func New(ctx context.Context, document *core.Document, index int, solution *optimizers.Solution) (*page.Page, error) {
+	if index < 0 || index >= len(document.Fits) {
+		return nil, core.Refuse("there is no fit %d: the fits are numbered from 0 to %d", index, len(document.Fits)-1)
+	}
+	r := &report{document: document, index: index, fit: &document.Fits[index], solution: solution, data: solution.Data()}
+	if err := r.compute(); err != nil {
+		return nil, err
+	}
+	out := r.opening()
+	for _, section := range []func() (page.Section, error){r.comparison, r.estimates, r.effects, r.agreement, r.search} {
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		made, err := section()
+		if err != nil {
+			return nil, err
+		}
+		out.Sections = append(out.Sections, made)
+	}
+	return out, nil
+}
+
+// FromSaved returns the report of a saved fit. It refuses a table whose rows are not
+// those that the fit was made from, in any order.
+func FromSaved(ctx context.Context, saved *inference.Saved, rows *table.Table, settings optimizers.Settings) (*page.Page, error) {
+	// The likelihood comes out the same only under the fit's own rule of quadrature.
+	if nodes, ok := saved.Document.Settings["nodes"].(float64); ok && settings.Nodes == 0 {
+		settings.Nodes = int(nodes)
+	}
+	solution, err := saved.Solution(rows, settings)
+	if err != nil {
+		return nil, err
+	}
+	if difference := differenceFrom(saved, solution); difference != "" {
+		return nil, core.Refuse("%s is not the data of this fit: %s. Give the file that was fitted, or fit this one", rows.Name(), difference)
+	}
+	for index := range saved.Document.Fits {
+		if &saved.Document.Fits[index] == saved.Fit {
+			return New(ctx, saved.Document, index, solution)
+		}
+	}
+	return nil, core.Refuse("the saved fit is not one of its document's: use inference.Open")
+}
+
+// differenceFrom words how a solution's data differ from those of a saved fit, if they do.
+func differenceFrom(saved *inference.Saved, solution *optimizers.Solution) string {
+	document, fit, data := saved.Document, saved.Fit, solution.Data()
+	if len(data.Y) != document.Rows || len(data.Groups) != document.Groups {
+		return fmt.Sprintf("it has %s in %s, and the fit had %s in %s", count(len(data.Y), "complete row"),
+			count(len(data.Groups), "group"), grouped(document.Rows), grouped(document.Groups))
+	}
+	labels := slices.Sorted(slices.Values(data.Groups))
+	for _, effect := range fit.GroupEffects {
+		if _, found := slices.BinarySearch(labels, effect.Group); !found {
+			return fmt.Sprintf("it lacks the group %q", effect.Group)
+		}
+	}
+	if !(math.Abs(solution.LogLik-fit.LogLik) <= 1e-4+1e-9*math.Abs(fit.LogLik)) {
+		return fmt.Sprintf("its values give a log-likelihood of %.4f, and the fit's gave %.4f", solution.LogLik, fit.LogLik)
+	}
+	return ""
+}
+
+// report holds what the sections share.
+type report struct {
+	document *core.Document
+	index    int
+	fit      *core.Fit
+	solution *optimizers.Solution
+	data     *core.Data
+
+	response core.Distribution
+	// means holds the groups' posterior means, n×q.
+	means []float64
+	// draws holds effects drawn from a continuous law, and is nil for point masses.
+	draws       []float64
+	diagnostics *inference.Diagnostics
+}
+
+// lawDraws is the number of draws that stand for a continuous law.
+const lawDraws = 40_000
+
+func (r *report) compute() (err error) {
+	posteriors, err := r.solution.Posteriors()
+	if err != nil {
+		return err
+	}
+	r.means = posteriors.Mean
+	if r.response, err = r.solution.Model.Distribution(); err != nil {
+		return err
+	}
+	if r.diagnostics, err = inference.Diagnose(r.solution, 0); err != nil || r.solution.At != nil {
+		return err
+	}
+	model := r.solution.Model
+	model.Masses = r.solution.Masses
+	law, err := model.Law(r.data.Random, nil)
+	if err != nil {
+		return err
+	}
+	theta := law.Traits().NewTheta()
+	if err := law.Restore(r.solution.Parameters.Family, theta); err != nil {
+		return err
+	}
+	r.draws, _ = core.Draw(law, theta, len(r.data.Random), lawDraws, 0)
+	return law.Err()
+}
+
+// term returns one random term's values from a matrix with a column for each.
+func (r *report) term(matrix []float64, term int) []float64 {
+	return column(matrix, len(r.data.Random), term)
+}

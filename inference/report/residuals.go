@@ -1,0 +1,70 @@
+package report
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/inference/report/page"
+)
+
+// agreement is the section on how the fit agrees with the rows.
+func (r *report) agreement() (page.Section, error) {
+	fitted, residuals := r.diagnostics.Fitted, r.diagnostics.Residuals
+	shown := sampled(mostDots, fitted, residuals)
+	scatter := page.Chart{X: page.Axis{Label: "Fitted value"}, Y: page.Axis{Label: "Residual"}, Series: []page.Series{
+		{Style: page.Level, Y: []float64{0}, Colour: page.Grey},
+		{Name: "Rows", X: pick(fitted, shown), Y: pick(residuals, shown)},
+		trend(fitted, residuals),
+	}}
+	section := page.Section{Title: "Fit to the data"}
+	section.Add(r.groupsFigure(), page.Figure{
+		Name: "residuals", Title: "Residuals", Charts: []page.Chart{scatter, quantileChart(r.diagnostics.Quantile)},
+		Caption: "First, the response less its fitted value: a local mean that bends away from zero points to a missing term. " +
+			"Second, randomised quantile residuals, which are standard normal for any response if the model is right: " +
+			"ends that leave the diagonal mean tails that the model lacks." +
+			thinnedNote(len(shown), len(fitted), "row", "with the extremes among them; the local mean and the quantiles come from all"),
+	}, r.outliers())
+	return section, nil
+}
+
+// trend joins the means of y in bins of x that have equal counts.
+func trend(x, y []float64) page.Series {
+	order, bins := ranked(x), min(len(x)/25, 20)
+	if bins < 3 || !(x[order[0]] < x[order[len(x)-1]]) {
+		return page.Series{}
+	}
+	line := page.Series{Name: "Local mean", Style: page.Line, Colour: page.Orange}
+	for first := 0; first < len(x); {
+		// Equal values stay in one bin, and so does a short remainder.
+		end := first + len(x)/bins
+		for end < len(x) && (x[order[end]] == x[order[end-1]] || len(x)-end < len(x)/bins/2) {
+			end++
+		}
+		rows := order[first:min(end, len(x))]
+		line.X, line.Y, first = append(line.X, stat.Mean(pick(x, rows), nil)), append(line.Y, stat.Mean(pick(y, rows), nil)), end
+	}
+	return line
+}
+
+// quantileChart sets residuals against the quantiles of the standard normal law.
+// Where they crowd, it leaves out those that would lie on their neighbour.
+func quantileChart(residuals []float64) page.Chart {
+	residuals = sortedFinite(residuals)
+	n, gap := len(residuals), 0.0
+	if n > mostDots {
+		gap = 0.03
+	}
+	dots := page.Series{Name: "Rows"}
+	for i, residual := range residuals {
+		expected := distuv.UnitNormal.Quantile((float64(i) + 0.5) / float64(n))
+		if last := len(dots.X) - 1; i == 0 || i == n-1 || math.Hypot(expected-dots.X[last], residual-dots.Y[last]) >= gap {
+			dots.X, dots.Y = append(dots.X, expected), append(dots.Y, residual)
+		}
+	}
+	reach := slices.Max(append(dots.X, 1))
+	diagonal := page.Series{Name: "Under the model", Style: page.DashedLine, Colour: page.Ink, X: []float64{-reach, reach}, Y: []float64{-reach, reach}}
+	return page.Chart{X: page.Axis{Label: "Normal quantile"}, Y: page.Axis{Label: "Quantile residual"}, Series: []page.Series{dots, diagonal}}
+}

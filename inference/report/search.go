@@ -1,0 +1,79 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/report/page"
+)
+
+// search is the section on how sure it is that the fit is the best optimum.
+func (r *report) search() (page.Section, error) {
+	section := page.Section{Title: "How sure is the search?"}
+	section.Add(page.Text(r.runsText()))
+	if search := r.fit.Search; search != nil && search.Gap != nil {
+		section.Add(page.Text(fmt.Sprintf("Any number of further masses could add at most about %s to the log-likelihood, "+
+			"with the fixed effects and the response's parameters held where they are.", page.Decimals(*search.Gap, 2))))
+	}
+	gradient, err := r.gradientFigure()
+	if err != nil {
+		return section, err
+	}
+	if gradient.Charts != nil {
+		section.Add(gradient)
+	}
+	trace := r.fit.Trace
+	if len(trace) == 0 {
+		trace = r.solution.Trace
+	}
+	if len(trace) == 0 {
+		section.Add(page.Text("This fit was saved without its convergence trace. To see one here, fit again with --trace, or with --report."))
+	} else {
+		section.Add(traceFigure(trace))
+	}
+	return section, nil
+}
+
+func (r *report) runsText() string {
+	text := "The fit converged after " + count(r.fit.Iterations, "cycle") + "."
+	if r.fit.Status != core.Converged {
+		text = "The fit stopped short after " + count(r.fit.Iterations, "cycle") + ": " + reasonOf(r.fit.Status) + "."
+	}
+	search := r.fit.Search
+	switch {
+	case search == nil:
+		return text
+	case search.Runs <= 1:
+		return text + " It comes from a single run."
+	}
+	text += fmt.Sprintf(" Of %d independent runs, %d reached this optimum.", search.Runs, search.Reached)
+	if search.Reached <= 1 {
+		return text + " With no second run to confirm it, a better one may exist: a higher --effort searches harder."
+	}
+	return text + " Their agreement is evidence, though not proof, that there is no better one."
+}
+
+func traceFigure(trace []float64) page.Figure {
+	shown, best := evenly(len(trace), mostVertices), slices.Max(trace)
+	climb := page.Series{Style: page.Line, Y: pick(trace, shown)}
+	if len(shown) <= 40 {
+		climb.Style = page.MarkedLine
+	}
+	var left []float64
+	for _, cycle := range shown {
+		climb.X, left = append(climb.X, float64(cycle+1)), append(left, best-trace[cycle])
+	}
+	cycles := page.Axis{Label: "Cycle", Whole: true}
+	figure := page.Figure{
+		Name: "trace", Title: "Convergence of the winning run", Caption: "The log-likelihood after each cycle, which should never fall.",
+		Charts: []page.Chart{{X: cycles, Y: page.Axis{Label: "Log-likelihood"}, Series: []page.Series{climb}}},
+	}
+	if slices.Max(left) > 0 {
+		climb.Y = left
+		figure.Charts = append(figure.Charts, page.Chart{X: cycles, Y: page.Axis{Label: "Distance from the last value", Log: true}, Series: []page.Series{climb}})
+		figure.Caption += " On the logarithmic scale, a steep end means that little was left to gain."
+	}
+	figure.Caption += thinnedNote(len(shown), len(trace), "cycle", "evenly spaced")
+	return figure
+}
