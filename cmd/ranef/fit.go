@@ -16,8 +16,8 @@ import (
 
 // fitOutputs holds the flags that say what "ranef fit" prints and saves.
 type fitOutputs struct {
-	json                              bool
-	document, estimates, groupEffects string
+	json                                      bool
+	document, estimates, groupEffects, report string
 }
 
 func (a *app) fitCommand() *cobra.Command {
@@ -53,6 +53,7 @@ between its items, and a component with options is written '{name: t, df: 4}'.
 	flags.StringVarP(&outputs.document, "out", "o", "", "save the JSON document in `file`")
 	flags.StringVar(&outputs.estimates, "estimates", "", "save the chosen fit's estimates as CSV in `file`; - prints them")
 	flags.StringVar(&outputs.groupEffects, "group-effects", "", "save its group effects as CSV in `file`; - prints them")
+	flags.StringVar(&outputs.report, "report", "", "save its report as one HTML `file`")
 	a.addSpecFlags(command)
 	return command
 }
@@ -64,11 +65,18 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	}
 	whole := outputs.json || outputs.document != ""
 	plan.SkipRivals, plan.SkipGroupEffects = !whole, !whole && outputs.groupEffects == ""
+	plan.Settings.Trace = plan.Spec.Trace || outputs.report != ""
 	result, err := plan.Fit(ctx)
 	if err != nil {
 		return err
 	}
-	err = a.emit(result, outputs, formatSummary(result, plan.Spec.Level, env.Registry))
+	if !plan.Spec.Trace {
+		// The report finds the trace in the solution.
+		for i := range result.Fits {
+			result.Fits[i].Trace = nil
+		}
+	}
+	err = a.emit(ctx, result, outputs, formatSummary(result, plan.Spec.Level, env.Registry))
 	// Warnings come last, where a long summary cannot scroll them out of sight.
 	a.warn(slices.Concat(result.Warnings, result.Best().Warnings)...)
 	if err != nil {
@@ -84,7 +92,9 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	}
 }
 
-func (o fitOutputs) paths() []string { return []string{o.document, o.estimates, o.groupEffects} }
+func (o fitOutputs) paths() []string {
+	return []string{o.document, o.estimates, o.groupEffects, o.report}
+}
 
 func (o fitOutputs) check(inputs []string) error {
 	printed := slices.DeleteFunc(o.paths(), func(path string) bool { return path != "-" })
@@ -95,13 +105,13 @@ func (o fitOutputs) check(inputs []string) error {
 }
 
 // emit saves the files and then prints. One that fails does not cost the others.
-func (a *app) emit(result *specs.Result, outputs fitOutputs, summary string) error {
+func (a *app) emit(ctx context.Context, result *specs.Result, outputs fitOutputs, summary string) error {
 	show := func(w io.Writer) error { _, err := io.WriteString(w, summary); return err }
 	if outputs.json {
 		show = result.WriteJSON
 	}
 	var failures []error
-	for i, write := range []func(io.Writer) error{result.WriteJSON, result.WriteEstimates, result.WriteGroupEffects} {
+	for i, write := range []func(io.Writer) error{result.WriteJSON, result.WriteEstimates, result.WriteGroupEffects, reportWriter(ctx, result)} {
 		if path := outputs.paths()[i]; path == "-" {
 			show = write
 		} else if path != "" {

@@ -80,7 +80,6 @@ func sentence(message string) string {
 	return message
 }
 
-
 // withOptions gives a label such as "t (df 4)".
 func withOptions(name string, options core.Options) string {
 	var given []string
