@@ -41,8 +41,23 @@ func findBoundary(s *optimizers.Solution) (b boundary) {
 	return b
 }
 
-// mark warns of the boundary, and makes a variance that is all but zero exactly so.
-// It returns which of the estimates lie on the boundary, and so have no standard error.
+// exact returns parameters in which a variance that is all but zero is exactly so.
+func (b boundary) exact(p core.Parameters, terms []string) core.Parameters {
+	p.Covariance = slices.Clone(p.Covariance)
+	for i := range p.Covariance {
+		if b.touches(terms[i/len(terms)], terms[i%len(terms)]) {
+			p.Covariance[i] = 0
+		}
+	}
+	return p
+}
+
+// touches says whether either of two terms does not vary.
+func (b boundary) touches(first, second string) bool {
+	return slices.Contains(b.zero, first) || slices.Contains(b.zero, second)
+}
+
+// mark warns of the boundary. It returns which estimates lie on it, and so have no standard error.
 func (b boundary) mark(fit *core.Fit, terms layout) []bool {
 	if b.zero != nil {
 		warn(fit, "The variance of %s is zero. On that boundary it has no standard error.", list(b.zero))
@@ -53,9 +68,7 @@ func (b boundary) mark(fit *core.Fit, terms layout) []bool {
 	marked := make([]bool, len(fit.Estimates))
 	i := len(terms.fixed) + len(terms.response)
 	for _, cell := range terms.cells() {
-		if marked[i] = b.singular; slices.Contains(b.zero, terms.random[cell[0]]) || slices.Contains(b.zero, terms.random[cell[1]]) {
-			marked[i], fit.Estimates[i].Estimate = true, 0
-		}
+		marked[i] = b.singular || b.touches(terms.random[cell[0]], terms.random[cell[1]])
 		i++
 	}
 	for ; i < len(marked); i++ {

@@ -48,9 +48,9 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	if err != nil {
 		return core.Fit{}, err
 	}
-	fit, terms := outline(s), layoutOf(s)
-	fit.Estimates = terms.estimates(s.Parameters)
-	onBoundary := findBoundary(s).mark(&fit, terms)
+	fit, terms, edge := outline(s), layoutOf(s), findBoundary(s)
+	fit.Estimates = terms.estimates(edge.exact(s.Parameters, terms.random))
+	onBoundary := edge.mark(&fit, terms)
 	if options.Errors != NoErrors {
 		if err := addErrors(&fit, s, cmp.Or(options.Errors, Observed), level, onBoundary); err != nil {
 			return core.Fit{}, err

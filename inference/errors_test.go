@@ -143,6 +143,13 @@ func TestOnlyTheAffectedErrorsAreLeftOut(t *testing.T) {
 	}
 }
 
+func TestAZeroVarianceIsExactAndWarnedOfOnce(t *testing.T) {
+	fit := bootstrap(t, solve(t, example("dyestuff2.csv", "Yield ~ 1 + (1 | Batch)").Data, model("normal", 0, "normal")), Bootstrap{Replicates: 40})
+	if e := estimate(t, fit, variance); e.Estimate != 0 || *e.BootLower != 0 || *e.BootUpper == 0 || len(fit.Warnings) != 1 {
+		t.Errorf("%g from %g to %g, with warnings %q", e.Estimate, *e.BootLower, *e.BootUpper, fit.Warnings)
+	}
+}
+
 func TestAnEmptyMassLeavesTheOtherErrorsAsTheyWere(t *testing.T) {
 	s := solve(t, girls().Data, model("msnpml", 2, "normal"))
 	p, v := s.Parameters, s.Parameters.Family

@@ -45,7 +45,7 @@ func newMatcher(s *optimizers.Solution) (*matcher, error) {
 }
 
 func (m *matcher) values(refit *optimizers.Solution) (values []*float64, err error) {
-	p := refit.Parameters
+	p := findBoundary(refit).exact(refit.Parameters, m.terms.random)
 	switch {
 	case refit.Masses != m.masses:
 		p.Family = slices.Repeat([]float64{math.NaN()}, len(m.terms.family))
