@@ -11,6 +11,8 @@ const (
 	IterationLimit Status = "max_iterations"
 	// LikelihoodFell means that an update lowered the likelihood, which is a fault in a component.
 	LikelihoodFell Status = "likelihood_fell"
+	// Stalled means that no step, however short, made the gain that the gradient promised.
+	Stalled Status = "stalled"
 	// NotFinite means that the likelihood or an update was not a finite number.
 	NotFinite Status = "not_finite"
 	// Unbounded means that the likelihood grows without limit, so that there is no fit.

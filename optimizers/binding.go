@@ -97,7 +97,7 @@ func trials(data *core.Data, row int) float64 {
 func (b *binding) chooseStrategies() error {
 	s, response := &b.settings, b.response.Traits()
 	family, responseName := b.model.Family.Info().Name, b.model.Response.Info().Name
-	if b.model.REML && !(b.traits.Gaussian && response.Gaussian) {
+	if b.model.REML && (!b.traits.Gaussian || !response.Gaussian) {
 		return core.Refuse("reml needs normal effects and a normal response, not family %s with response %s: turn reml off", family, responseName)
 	}
 	esteps := serving(append(ESteps(), s.Registry.ESteps.All()...), func(e core.EStep) bool { return e.Supports(b.traits, response) })

@@ -99,6 +99,8 @@ func (s *Solution) warnings() (warnings []string) {
 		warn("The fit had not converged after %d cycles. Raise max_iterations.", s.Iterations)
 	case core.LikelihoodFell:
 		warn("An update lowered the likelihood, so the fit stopped. That is a fault in the family, response or CM-step: \"ranef conform\" can find it.")
+	case core.Stalled:
+		warn("No step could raise the likelihood, though its gradient is not zero. Try another seed, or rescale extreme values.")
 	case core.NotFinite:
 		warn("An update was not a finite number, so the fit stopped before it converged.")
 	}

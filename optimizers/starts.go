@@ -32,7 +32,7 @@ func (s *Solution) below(other *Solution) bool {
 // above returns the higher fits that s's model may contain.
 func (s *Solution) above(others []*Solution) []*Solution {
 	return serving(slices.Clone(others), func(other *Solution) bool {
-		return s.below(other) && !(sameFamily(s.Model, other.Model) && other.Masses > s.Model.Masses)
+		return s.below(other) && (!sameFamily(s.Model, other.Model) || other.Masses <= s.Model.Masses)
 	})
 }
 

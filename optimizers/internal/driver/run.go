@@ -15,8 +15,8 @@ const (
 
 	// slack is the relative fall that rounding may explain.
 	slack = 1e-10
-	// halvings is how often a step that lowers an approximate E-step's likelihood is halved.
-	halvings = 30
+	// shortenings is how often a step that lowers an approximate E-step's likelihood is cut.
+	shortenings = 40
 )
 
 // Limits says when a run stops.
@@ -127,8 +127,8 @@ func (r *run) iterate() float64 {
 // cycle takes a CM-step and an E-step. Nothing shields an exact E-step's update: if
 // it lowers the likelihood, the run ends with the fall as the last entry of its trace.
 func (r *run) cycle(cycle int) {
-	next, length := r.spare[0], 1.0
-	for range halvings {
+	next, length, promise := r.spare[0], 1.0, 0.0
+	for try := 0; ; try++ {
 		r.maximise(cycle, length, r.best, next)
 		if r.collapsed(next) {
 			r.stop(core.Unbounded)
@@ -140,18 +140,22 @@ func (r *run) cycle(cycle int) {
 		case fall <= r.best.Noise && fall <= slack*(1+math.Abs(next.LogLik))/100:
 			r.best.Swap(next)
 		case fall <= 16*r.best.Noise:
-		case r.best.Approximate:
-			length /= 2
+		case r.best.Approximate && try < shortenings:
+			// Halving serves near an optimum; far out, a step can be too long by many orders.
+			promise, length = r.blocks.gain(), length/math.Exp2(float64(1+try/4))
 			continue
+		case r.best.Approximate && promise > r.negligible():
+			r.stop(core.Stalled)
+		case r.best.Approximate:
 		case math.IsNaN(fall):
 			r.stop(core.NotFinite)
 		case fall > slack*(1+math.Abs(r.best.LogLik)):
 			r.trace = append(r.trace, next.LogLik)
 			r.stop(core.LikelihoodFell)
 		}
-		break
+		r.record()
+		return
 	}
-	r.record()
 }
 
 // remaining estimates the gain still to come, as the rest of a geometric series.
