@@ -41,7 +41,7 @@ func (a *app) newCommand() *cobra.Command {
 it with the conformance suite. Replace the mathematics in family.go with your own.
 
 The module needs the source of ranef. It uses the checkout that --local names. Without
-that, it uses this release, or the checkout that this command was built from.`,
+that, it uses this release, or the checkout that this command was built from or is run in.`,
 		Example: `  ranef new family threepoint
   ranef new family threepoint --local ~/src/ranef --dir families/three`,
 		Args:              cobra.ExactArgs(1),
@@ -130,8 +130,10 @@ func moduleFiles(module, local string) (map[string]string, error) {
 		return map[string]string{"go.mod": fmt.Sprintf("module %s\n\nrequire %s %s\n", module, modulePath, build.Main.Version)}, nil
 	}
 	_, source, _, _ := runtime.Caller(0)
-	if files, err := checkoutFiles(module, filepath.Join(source, "..", "..", "..")); err == nil {
-		return files, nil
+	for _, checkout := range []string{filepath.Join(source, "..", "..", ".."), "."} {
+		if files, err := checkoutFiles(module, checkout); err == nil {
+			return files, nil
+		}
 	}
 	return nil, core.Refuse("this ranef was built from a checkout that is no longer at hand: give the folder of one with --local")
 }
