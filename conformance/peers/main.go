@@ -1,0 +1,123 @@
+// Peers runs ranef beside R's flexmix and lme4 on the same files, and prints the
+// time, peak memory and log-likelihood of each side as a Markdown table:
+//
+//	go run ./conformance/peers [--only NAME,...] [--scale SHARE] [--dir FOLDER]
+//
+// It needs the go command, and Rscript with both packages for the rows that use them.
+// It may import every folder of ranef but cmd, which it builds and runs.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := run(ctx, os.Args[1:])
+	stop()
+	if err == nil {
+		return
+	}
+	fmt.Fprintln(os.Stderr, "peers:", err)
+	if errors.Is(err, core.ErrRefused) {
+		os.Exit(2)
+	}
+	os.Exit(1)
+}
+
+func run(ctx context.Context, args []string) error {
+	if len(args) == 2 && args[0] == insideWord {
+		return serveInside(ctx, args[1], os.Stdout)
+	}
+	flags := flag.NewFlagSet("peers", flag.ExitOnError)
+	only := flags.String("only", "", "run only the rows with these `names`: "+strings.Join(names(allRows(1)), ", "))
+	scale := flags.Float64("scale", 1, "use this `share` of the groups of the large data, and of the replicates, for a quick trial")
+	folder := flags.String("dir", "", "keep the data and the binary in this `folder` (default a temporary one)")
+	_ = flags.Parse(args) // It exits on an error.
+	switch {
+	case flags.NArg() > 0:
+		return core.Refuse("unexpected argument %q: pick rows with --only", flags.Arg(0))
+	case !(*scale >= 0.001 && *scale <= 1):
+		return core.Refuse("--scale must be from 0.001 to 1, not %g", *scale)
+	}
+	rows, err := pick(allRows(*scale), *only)
+	if err != nil {
+		return err
+	}
+	versions := ""
+	if slices.ContainsFunc(rows, func(r row) bool { return r.other.needsR }) {
+		if versions, err = peerVersions(ctx); err != nil {
+			return err
+		}
+	}
+	if *folder == "" {
+		if *folder, err = os.MkdirTemp("", "ranef-peers-"); err != nil {
+			return err
+		}
+		defer func() { _ = os.RemoveAll(*folder) }()
+	}
+	b, err := newBench(ctx, *folder)
+	if err != nil {
+		return err
+	}
+	return b.report(os.Stdout, rows, describeRun(versions, *scale))
+}
+
+func names(rows []row) (all []string) {
+	for _, r := range rows {
+		all = append(all, r.name)
+	}
+	return all
+}
+
+// pick returns the rows in a list of names, or all of them if it is empty.
+func pick(rows []row, list string) ([]row, error) {
+	if list == "" {
+		return rows, nil
+	}
+	var picked []row
+	for name := range strings.SplitSeq(list, ",") {
+		i := slices.Index(names(rows), strings.TrimSpace(name))
+		if i < 0 {
+			return nil, core.Refuse("unknown row %q: %s", name, core.Suggest(name, names(rows)))
+		}
+		picked = append(picked, rows[i])
+	}
+	return picked, nil
+}
+
+// report measures each row, and prints it when it is done. A row that fails does not stop the others.
+func (b *bench) report(out io.Writer, rows []row, preamble string) error {
+	if _, err := fmt.Fprintf(out, "%s\n\n%s", preamble, tableHead); err != nil {
+		return err
+	}
+	var failures []error
+	for _, r := range rows {
+		own, err := b.measure(r.own)
+		var other result
+		if err == nil {
+			other, err = b.measure(r.other)
+		}
+		if b.ctx.Err() != nil {
+			return errors.New("interrupted")
+		}
+		if err == nil {
+			_, err = io.WriteString(out, r.format(own, other))
+		}
+		if err != nil {
+			failures = append(failures, fmt.Errorf("row %s: %w", r.name, err))
+		}
+	}
+	return errors.Join(failures...)
+}
