@@ -26,7 +26,7 @@ func Example() {
 		log.Fatal(err)
 	}
 	// A first run does half of the jobs, and a second what is missing.
-	for _, options := range []batch.Options{{Shard: 1, Shards: 2}, {}} {
+	for _, options := range []batch.Options{{Shard: 2, Shards: 2}, {}} {
 		status, err := plan.Run(context.Background(), dir, options)
 		if err != nil {
 			log.Fatal(err)

@@ -31,7 +31,7 @@ func TestSchema(t *testing.T) {
 		}
 	}
 	for _, text := range []string{
-		"fits: [{family: npml}]", "fits: [{name: a, family: npm}]", "slurm: {aray: 3}", "study: {groups: [1]}",
+		"fits: [{family: npml}]", "fits: [{name: a, family: npm}]", "slurm: {aray: 3}", "study: {groups: 1}",
 		"study: {scenarios: [{name: a, effects: {name: mixture, of: [norml]}}]}",
 	} {
 		if validate([]byte(text)) == nil {

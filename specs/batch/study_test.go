@@ -123,6 +123,17 @@ func TestAReplicateDependsOnItselfAlone(t *testing.T) {
 	}
 }
 
+func TestReportKeepsNamesAsText(t *testing.T) {
+	p := newProject(t)
+	must(p.run(strings.Replace(tinyStudy, "name: a", `name: "=<script>"`, 1), "out", batch.Options{}))
+	if html := p.read("out/report.html"); strings.Contains(html, "<script") || !strings.Contains(html, "=&lt;script&gt;") || !strings.Contains(html, "<svg") {
+		t.Error("the report lacks the scenario or its figures, or holds its name as markup")
+	}
+	if name := readRows(p.path("out/summary.csv"))[0]["scenario"]; name != "'=<script>" {
+		t.Errorf("the summary has the scenario %s", name)
+	}
+}
+
 func TestPaperStudy(t *testing.T) {
 	spec, out := must(batch.Load("../examples/paper-study.yaml")), t.TempDir()
 	if jobs := must(must(spec.Plan(specs.Env{})).Jobs(batch.Options{})); jobs[len(jobs)-1].Name != "S6, 100 groups of 100, replicates 991 to 1000" {

@@ -48,7 +48,8 @@ func (s *Study) Merge(ctx context.Context, f *folder.Folder) (warnings []string,
 	if err := f.WriteCSV(folder.Summary, summaryRows(cells)); err != nil {
 		return nil, err
 	}
-	return s.failures(cells)
+	warnings, err = s.failures(cells)
+	return warnings, errors.Join(err, s.writeReport(f, cells, warnings))
 }
 
 // failures warns of fits that failed. If all did, that is an error.
