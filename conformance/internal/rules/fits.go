@@ -21,7 +21,7 @@ func checkEquivariance(t *trial) error {
 	if err := t.reorder(sample); err != nil || !t.response.Traits().Location {
 		return err
 	}
-	settings := t.plain(6)
+	settings := t.onePath()
 	settings.Random, settings.Starts, settings.Seed = true, 1, t.source.Uint64()
 	own, err := t.fit(sample.Data, settings)
 	if err != nil {
@@ -42,6 +42,15 @@ func checkEquivariance(t *trial) error {
 	return nil
 }
 
+// onePath returns the settings of a run that is too short for rounding to change its path.
+// At a kink the rows' weights have no bound, and a cycle can magnify rounding a hundredfold.
+func (t *trial) onePath() optimizers.Settings {
+	if t.response.Traits().Kinked {
+		return t.plain(2)
+	}
+	return t.plain(6)
+}
+
 func (t *trial) reorder(sample *problem.Sample) error {
 	start, err := t.start(sample)
 	var ends [2]*optimizers.Solution
@@ -50,7 +59,7 @@ func (t *trial) reorder(sample *problem.Sample) error {
 			ends[i], err = t.restore(data, start)
 		}
 		if err == nil {
-			ends[i], err = t.climb(ends[i], t.plain(6))
+			ends[i], err = t.climb(ends[i], t.onePath())
 		}
 	}
 	if err != nil {
