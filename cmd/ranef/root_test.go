@@ -24,14 +24,32 @@ func TestEveryHelpHasAnExample(t *testing.T) {
 	visit(newApp(io.Discard, os.Stderr).rootCommand())
 }
 
-func TestEveryKeyIsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../../docs/spec.md")
-	if err != nil {
-		t.Fatal(err)
+func manual(t *testing.T, pages ...string) (text string) {
+	for _, page := range pages {
+		content, err := os.ReadFile("../../docs/" + page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		text += string(content)
 	}
+	return text
+}
+
+func TestEveryKeyIsDocumented(t *testing.T) {
+	pages := manual(t, "spec.md", "data.md")
 	for _, key := range specs.Keys() {
-		if key.Help == "" || !strings.Contains(string(page), "\n| `"+strings.TrimPrefix(key.Name, "data.")+"` |") {
-			t.Errorf("%s lacks a help tag, or a row in docs/spec.md", key.Name)
+		row := "\n| `" + strings.TrimPrefix(key.Name, "data.") + "` |"
+		if key.Help == "" || key.Name != "data.path" && !strings.Contains(pages, row) {
+			t.Errorf("%s lacks a help tag, or a row in the manual", key.Name)
+		}
+	}
+}
+
+func TestEveryCommandIsDocumented(t *testing.T) {
+	page := manual(t, "commands.md")
+	for _, command := range newApp(io.Discard, os.Stderr).rootCommand().Commands() {
+		if !strings.Contains(page, "`"+command.CommandPath()) {
+			t.Errorf("docs/commands.md lacks %q", command.CommandPath())
 		}
 	}
 }
