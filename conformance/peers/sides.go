@@ -67,7 +67,7 @@ func peer(call string, data dataset, args ...string) side {
 			return r, err
 		}
 		if _, err := fmt.Sscan(out.String(), &r.Cost, &r.LogLik); err != nil {
-			return r, fmt.Errorf("R printed %q, not a time and a log-likelihood", out.String())
+			return r, fmt.Errorf("the R script printed %q, not a time and a log-likelihood", out.String())
 		}
 		return r, nil
 	}}
