@@ -37,7 +37,8 @@ func TestCrossValidationHoldsOutGroups(t *testing.T) {
 		}
 		intercept, slope := stat.LinearRegression(x, y, nil, false)
 		for i := range x {
-			squares = append(squares, math.Pow(y[i]-intercept-slope*x[i], 2))
+			residual := y[i] - intercept - slope*x[i]
+			squares = append(squares, residual*residual)
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
 			want -= 2 * distuv.Normal{Mu: intercept + slope*data.X[2*i+1], Sigma: math.Sqrt(stat.Mean(squares, nil))}.LogProb(data.Y[i])

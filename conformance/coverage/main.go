@@ -1,5 +1,5 @@
 // Coverage measures by simulation how often ranef's intervals cover the truth, and
-// how often its test of symmetry rejects. It prints the tables of docs/inference.md.
+// how often its test of symmetry rejects. It prints the figures of docs/inference.md.
 //
 //	go run ./conformance/coverage [-seed N] [-scale X] [-threads N] [-only NAME]
 //
