@@ -47,8 +47,10 @@ func (r *report) comparisonTables() []page.Block {
 		}
 	}
 	order := ranked(scores)
-	caption := fmt.Sprintf("Ranked by %s, lowest first; Δ is the distance from the chosen model. The shaded row is this report's. "+
-		"Masses such as “3 of 4” mean that some emptied or met.", criterionName(by))
+	caption := fmt.Sprintf("Ranked by %s, lowest first; Δ is the distance from the chosen model. The shaded row is this report's.", criterionName(by))
+	if slices.ContainsFunc(fits, func(fit core.Fit) bool { return fit.EffectiveMasses < fit.Masses }) {
+		caption += " Masses such as “3 of 4” mean that some emptied or met."
+	}
 	if len(fits) <= mostRows {
 		return []page.Block{r.comparisonTable("The models", caption, order)}
 	}
@@ -73,7 +75,11 @@ func (r *report) comparisonTable(title, caption string, indices []int) page.Tabl
 	for _, name := range criteria {
 		table.Header = append(table.Header, criterionName(name))
 	}
-	table.Header = append(table.Header, "Δ"+criterionName(by), "Status")
+	table.Header = append(table.Header, "Δ"+criterionName(by))
+	stopped := slices.ContainsFunc(pick(fits, indices), func(fit core.Fit) bool { return fit.Status != core.Converged })
+	if stopped {
+		table.Header = append(table.Header, "Status")
+	}
 	for _, i := range indices {
 		fit := &fits[i]
 		if i == r.index {
@@ -86,7 +92,11 @@ func (r *report) comparisonTable(title, caption string, indices []int) page.Tabl
 		for _, name := range criteria {
 			row = append(row, page.Decimals(criterionOf(fit, name), 2))
 		}
-		table.Rows = append(table.Rows, append(row, page.Decimals(criterionOf(fit, by)-criterionOf(&fits[r.document.Selected], by), 2), reasonOf(fit.Status)))
+		row = append(row, page.Decimals(criterionOf(fit, by)-criterionOf(&fits[r.document.Selected], by), 2))
+		if stopped {
+			row = append(row, string(fit.Status))
+		}
+		table.Rows = append(table.Rows, row)
 	}
 	return table
 }

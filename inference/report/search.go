@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -62,7 +63,11 @@ func traceFigure(trace []float64) page.Figure {
 	}
 	var left []float64
 	for _, cycle := range shown {
-		climb.X, left = append(climb.X, float64(cycle+1)), append(left, best-trace[cycle])
+		distance := best - trace[cycle]
+		if distance < 1e-13*(1+math.Abs(best)) {
+			distance = 0 // It is rounding error.
+		}
+		climb.X, left = append(climb.X, float64(cycle+1)), append(left, distance)
 	}
 	cycles := page.Axis{Label: "Cycle", Whole: true}
 	figure := page.Figure{

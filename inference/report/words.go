@@ -55,7 +55,7 @@ func (r *report) warnings() (warnings page.Warnings) {
 		warnings = append(warnings, "The fit did not converge: "+reasonOf(r.fit.Status)+". All that follows describes the point where it stopped.")
 	}
 	for _, warning := range slices.Concat(r.document.Warnings, r.fit.Warnings) {
-		warnings = append(warnings, sentence(warning))
+		warnings = append(warnings, sentence(capitalised(warning)))
 	}
 	return warnings
 }
@@ -76,6 +76,14 @@ func reasonOf(status core.Status) string {
 func sentence(message string) string {
 	if last, _ := utf8.DecodeLastRuneInString(message); last != '.' && last != '?' {
 		message += "."
+	}
+	return message
+}
+
+// capitalised starts a message with a capital, unless its first word may be a name.
+func capitalised(message string) string {
+	if word, _, _ := strings.Cut(message, " "); slices.Contains([]string{"the", "there", "dropped"}, word) {
+		return strings.ToUpper(message[:1]) + message[1:]
 	}
 	return message
 }

@@ -4,7 +4,7 @@ import (
 	"math"
 	"strconv"
 
-	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
 
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -46,19 +46,57 @@ func (a Axis) ends(data [][]float64, margin float64) (low, high float64) {
 	return low, high
 }
 
-// ticks returns no more than about most ticks, at round numbers between two places.
-func (a Axis) ticks(low, high float64, most int) (ticks plot.ConstantTicks) {
-	step := roundStep((high - low) / float64(most))
-	if a.Whole || a.Log && high-low >= 1 {
+// ruler is an axis as it lies on a canvas, where the places low and high fall at from and to.
+type ruler struct {
+	Axis
+	low, high float64
+	from, to  vg.Length
+	ticks     []tick
+}
+
+type tick struct {
+	at    vg.Length
+	label string
+}
+
+func (a Axis) ruler(data [][]float64, margin float64, from, to vg.Length) ruler {
+	r := ruler{Axis: a, from: from, to: to}
+	r.low, r.high = a.ends(data, margin)
+	r.mark(min(max(int((to-from)/24), 3), 9))
+	return r
+}
+
+// position returns where a place lies on the canvas.
+func (r *ruler) position(place float64) vg.Length {
+	return r.from + (r.to-r.from)*vg.Length((place-r.low)/(r.high-r.low))
+}
+
+// mark puts ticks at round numbers, with no more than most steps between them.
+func (r *ruler) mark(most int) {
+	step := roundStep((r.high - r.low) / float64(most))
+	if r.Whole || r.Log && r.high-r.low >= 1 {
 		step = max(step, 1)
 	}
-	first := math.Ceil(low / step)
+	r.ticks = nil
 	for i := range most + 1 {
-		if at := (first + float64(i)) * step; at <= high {
-			ticks = append(ticks, plot.Tick{Value: at, Label: a.tickLabel(at, step)})
+		if place := (math.Ceil(r.low/step) + float64(i)) * step; place <= r.high {
+			r.ticks = append(r.ticks, tick{at: r.position(place), label: r.tickLabel(place, step)})
 		}
 	}
-	return ticks
+}
+
+// uncrowd takes fewer ticks until their labels fit side by side.
+func (r *ruler) uncrowd(letters lettering) {
+	for most := len(r.ticks); most > 1 && len(r.ticks) > 1 && r.ticks[1].at-r.ticks[0].at < r.widestLabel(letters)+12; most-- {
+		r.mark(most)
+	}
+}
+
+func (r *ruler) widestLabel(letters lettering) (width vg.Length) {
+	for _, tick := range r.ticks {
+		width = max(width, letters.Width(tick.label))
+	}
+	return width
 }
 
 // roundStep returns the least of 1, 2 and 5 times a power of ten that is at least step.

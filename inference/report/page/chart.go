@@ -1,22 +1,24 @@
 package page
 
 import (
-	"image/color"
+	"math"
 	"slices"
 
 	xfont "golang.org/x/image/font"
-	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 )
 
-// lineHeight is that of a title, or of a row of a legend.
-const lineHeight vg.Length = 14
+const (
+	// lineHeight is that of a title, a label, or a row of a legend.
+	lineHeight vg.Length = 14
+	tickLength vg.Length = 3
+)
 
 // draw draws the title, the legend, and the plot below them.
 func (c Chart) draw(canvas draw.Canvas, letters lettering) {
-	canvas = draw.Crop(canvas, 2, -4, 3, -2)
+	canvas = draw.Crop(canvas, 1, -10, 1, -2)
 	if c.Title != "" {
 		bold := letters
 		bold.Font.Weight, bold.YAlign = xfont.WeightBold, text.YTop
@@ -26,45 +28,52 @@ func (c Chart) draw(canvas draw.Canvas, letters lettering) {
 	canvas.Max.Y -= c.drawLegend(canvas, letters)
 
 	var xs, ys [][]float64
-	layer, margin := layer{chart: c}, 0.04
+	dots, margin := 0, 0.04
 	for _, series := range c.Series {
 		xs, ys = append(xs, series.X), append(ys, series.Y)
 		switch series.Style {
 		case Points:
-			layer.dots += len(series.X)
+			dots += len(series.X)
 		case Discs:
 			margin = 0.09
 		}
 	}
-	p, size := plot.New(), canvas.Size()
-	p.BackgroundColor = nil
-	c.X.apply(&p.X, xs, margin, size.X, letters)
-	c.Y.apply(&p.Y, ys, margin, size.Y, letters)
-	// Long labels would run into each other.
-	for most := int(size.X / 40); most > 2 && crowded(&p.X, size.X-50); most-- {
-		p.X.Tick.Marker = c.X.ticks(p.X.Min, p.X.Max, most)
+	// The labels of the vertical axis decide the room that is left for the other.
+	canvas.Min.Y += 2*lineHeight + tickLength + 2
+	y := c.Y.ruler(ys, margin, canvas.Min.Y, canvas.Max.Y)
+	left := canvas.Min.X
+	canvas.Min.X += lineHeight + 4 + y.widestLabel(letters.small()) + tickLength + 2
+	x := c.X.ruler(xs, margin, canvas.Min.X, canvas.Max.X)
+	x.uncrowd(letters.small())
+
+	drawAxes(canvas, x, y, letters.small())
+	letters.XAlign, letters.YAlign = text.XCenter, text.YTop
+	canvas.FillText(letters.Style, vg.Point{X: canvas.Center().X, Y: canvas.Min.Y - lineHeight - tickLength - 2}, letters.fit(c.X.Label, canvas.Size().X))
+	letters.Rotation = math.Pi / 2
+	canvas.FillText(letters.Style, vg.Point{X: left, Y: canvas.Center().Y}, letters.fit(c.Y.Label, canvas.Size().Y))
+	for _, series := range c.Series {
+		series.draw(canvas, x, y, dots)
 	}
-	p.Add(layer)
-	p.Draw(canvas)
 }
 
-// apply gives an axis of a plot its range, ticks and look.
-func (a Axis) apply(axis *plot.Axis, data [][]float64, margin float64, length vg.Length, letters lettering) {
-	axis.Min, axis.Max = a.ends(data, margin)
-	axis.Tick.Marker = a.ticks(axis.Min, axis.Max, min(int(length/26), 9))
-	axis.Label.Text, axis.Label.Padding = letters.fit(a.Label, length-40), 4
-	axis.Label.TextStyle.Font, axis.Label.TextStyle.Color = letters.Font, letters.Color
-	axis.Tick.Label.Font, axis.Tick.Label.Color = letters.Font, color.NRGBA{0x55, 0x61, 0x6e, 0xff}
-	axis.Tick.Label.Font.Size = 9
-	axis.Color, axis.Tick.Color, axis.Tick.Length, axis.Padding = Grey.shade(1), Grey.shade(1), 3, 0
-}
-
-func crowded(axis *plot.Axis, length vg.Length) bool {
-	var needed vg.Length
-	for _, tick := range axis.Tick.Marker.Ticks(axis.Min, axis.Max) {
-		needed += axis.Tick.Label.Width(tick.Label) + 14
+// drawAxes draws the grid, and the axes with their ticks.
+func drawAxes(canvas draw.Canvas, x, y ruler, letters lettering) {
+	grid, rule := draw.LineStyle{Color: Grey.shade(0.25), Width: 0.5}, draw.LineStyle{Color: Grey.shade(1), Width: 0.5}
+	origin := canvas.Min
+	letters.XAlign, letters.YAlign = text.XRight, text.YCenter
+	for _, tick := range y.ticks {
+		canvas.StrokeLine2(grid, origin.X, tick.at, canvas.Max.X, tick.at)
+		canvas.StrokeLine2(rule, origin.X-tickLength, tick.at, origin.X, tick.at)
+		canvas.FillText(letters.Style, vg.Point{X: origin.X - tickLength - 2, Y: tick.at + 1}, tick.label)
 	}
-	return needed > length
+	letters.XAlign, letters.YAlign = text.XCenter, text.YTop
+	for _, tick := range x.ticks {
+		canvas.StrokeLine2(rule, tick.at, origin.Y-tickLength, tick.at, origin.Y)
+		// A long label at the end moves inwards, so that it stays on the image.
+		centre := min(tick.at, canvas.Max.X+9-letters.Width(tick.label)/2)
+		canvas.FillText(letters.Style, vg.Point{X: centre, Y: origin.Y - tickLength - 1}, tick.label)
+	}
+	canvas.StrokeLines(rule, []vg.Point{{X: origin.X, Y: canvas.Max.Y}, origin, {X: canvas.Max.X, Y: origin.Y}})
 }
 
 // drawLegend draws the named series in rows at the top, where they hide no data, and
@@ -92,5 +101,5 @@ func (c Chart) drawLegend(canvas draw.Canvas, letters lettering) (height vg.Leng
 		canvas.FillText(letters.Style, vg.Point{X: x + keyWidth + 4, Y: y}, name)
 		x += width + gap
 	}
-	return height + 3
+	return height + 5
 }

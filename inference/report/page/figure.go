@@ -84,11 +84,15 @@ func (f Figure) panelSize() (width, height vg.Length) {
 }
 
 func writeCharts(w io.Writer, format Format, charts []Chart, columns int, panel vg.Point) error {
+	letters, err := newLettering(format)
+	if err != nil {
+		return err
+	}
 	rows := max((len(charts)+columns-1)/columns, 1)
 	canvas := newCanvas(format, panel.X*vg.Length(columns), panel.Y*vg.Length(rows))
 	whole, tiles := draw.New(canvas), draw.Tiles{Cols: columns, Rows: rows, PadX: 12, PadY: 8}
 	for i, chart := range charts {
-		chart.draw(tiles.At(whole, i%columns, i/columns), newLettering(format))
+		chart.draw(tiles.At(whole, i%columns, i/columns), letters)
 	}
 	var image bytes.Buffer
 	if _, err := canvas.WriteTo(&image); err != nil {
@@ -100,7 +104,7 @@ func writeCharts(w io.Writer, format Format, charts []Chart, columns int, panel 
 		const family = `style="font-family:Liberation Sans`
 		content = bytes.ReplaceAll(content, []byte(family), []byte(family+",Arial,Helvetica,sans-serif"))
 	}
-	_, err := w.Write(content)
+	_, err = w.Write(content)
 	return err
 }
 

@@ -1,12 +1,35 @@
 package page
 
 import (
+	"image/color"
+	"sync"
+
+	"codeberg.org/go-fonts/liberation/liberationsansbold"
+	"codeberg.org/go-fonts/liberation/liberationsansregular"
+	xfont "golang.org/x/image/font"
 	"golang.org/x/image/font/sfnt"
 	"golang.org/x/image/math/fixed"
 	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 )
+
+// fonts loads the two faces when the first chart is drawn. The root package of gonum/plot
+// would parse twelve at the start of every program, so only the packages below it are used.
+var fonts = sync.OnceValues(func() (*font.Cache, error) {
+	regular, err := sfnt.Parse(liberationsansregular.TTF)
+	if err != nil {
+		return nil, err
+	}
+	bold, err := sfnt.Parse(liberationsansbold.TTF)
+	if err != nil {
+		return nil, err
+	}
+	return font.NewCache(font.Collection{
+		{Font: font.Font{Typeface: "Liberation", Variant: "Sans"}, Face: regular},
+		{Font: font.Font{Typeface: "Liberation", Variant: "Sans", Weight: xfont.WeightBold}, Face: bold},
+	}), nil
+})
 
 // lettering sets the text of charts.
 type lettering struct {
@@ -15,18 +38,25 @@ type lettering struct {
 	ownFonts bool
 }
 
-func newLettering(format Format) lettering {
+func newLettering(format Format) (lettering, error) {
+	cache, err := fonts()
 	return lettering{ownFonts: format == SVG, Style: text.Style{
 		Color: Ink.shade(1), Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: 10},
-		Handler: text.Plain{Fonts: font.DefaultCache},
-	}}
+		Handler: text.Plain{Fonts: cache},
+	}}, err
+}
+
+// small is the lettering of ticks.
+func (l lettering) small() lettering {
+	l.Font.Size, l.Color = 9, color.NRGBA{R: 0x55, G: 0x61, B: 0x6e, A: 0xff}
+	return l
 }
 
 // fit returns a label as it can be drawn, cut short if it is wider than width.
 func (l lettering) fit(label string, width vg.Length) string {
 	const longest = 120
 	if label = visible(label); !l.ownFonts {
-		face := font.DefaultCache.Lookup(l.Font, l.Font.Size).Face
+		face := l.Handler.Cache().Lookup(l.Font, l.Font.Size).Face
 		label = spellOut(label, func(r rune) bool {
 			glyph, err := face.GlyphIndex(nil, r)
 			return err != nil || glyph == 0

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
@@ -29,41 +28,28 @@ func (c Colour) shade(opacity float64) color.Color {
 	return shade
 }
 
-// layer is the [plot.Plotter] of a chart's grid and series.
-type layer struct {
-	chart Chart
-	// dots counts the points of all series of [Points].
-	dots int
-}
-
-// Plot implements [plot.Plotter].
-func (l layer) Plot(canvas draw.Canvas, p *plot.Plot) {
-	toX, toY := p.Transforms(&canvas)
-	grid := draw.LineStyle{Color: Grey.shade(0.25), Width: 0.5}
-	for _, tick := range p.Y.Tick.Marker.Ticks(p.Y.Min, p.Y.Max) {
-		canvas.StrokeLine2(grid, canvas.Min.X, toY(tick.Value), canvas.Max.X, toY(tick.Value))
+// draw draws the series, in a chart that has that many dots in all.
+func (s Series) draw(canvas draw.Canvas, x, y ruler, dots int) {
+	// runs holds the stretches between the points that have no place.
+	runs := [][]vg.Point{nil}
+	for i, value := range s.Y {
+		at := vg.Point{X: vg.Length(math.NaN()), Y: y.position(y.place(value))}
+		if i < len(s.X) {
+			at.X = x.position(x.place(s.X[i]))
+		}
+		switch {
+		case s.Style == Level && numeric.Finite(float64(at.Y)):
+			runs = append(runs, []vg.Point{{X: canvas.Min.X, Y: at.Y}, {X: canvas.Max.X, Y: at.Y}})
+		case numeric.Finite(float64(at.X), float64(at.Y)):
+			runs[len(runs)-1] = append(runs[len(runs)-1], at)
+			s.drawMark(canvas, at, s.radius(i, dots), dots)
+		default:
+			runs = append(runs, nil)
+		}
 	}
-	for _, series := range l.chart.Series {
-		// runs holds the stretches between the points that have no place.
-		runs := [][]vg.Point{nil}
-		for i, value := range series.Y {
-			y := toY(l.chart.Y.place(value))
-			if series.Style == Level && numeric.Finite(float64(y)) {
-				runs = append(runs, []vg.Point{{X: canvas.Min.X, Y: y}, {X: canvas.Max.X, Y: y}})
-			} else if i < len(series.X) {
-				at := vg.Point{X: toX(l.chart.X.place(series.X[i])), Y: y}
-				if numeric.Finite(float64(at.X), float64(at.Y)) {
-					runs[len(runs)-1] = append(runs[len(runs)-1], at)
-					series.drawMark(canvas, at, series.radius(i, l.dots), l.dots)
-				} else {
-					runs = append(runs, nil)
-				}
-			}
-		}
-		if style := series.lineStyle(); style.Width > 0 {
-			runs = slices.DeleteFunc(runs, func(run []vg.Point) bool { return len(run) < 2 })
-			canvas.StrokeLines(style, canvas.ClipLinesXY(runs...)...)
-		}
+	if style := s.lineStyle(); style.Width > 0 {
+		runs = slices.DeleteFunc(runs, func(run []vg.Point) bool { return len(run) < 2 })
+		canvas.StrokeLines(style, canvas.ClipLinesXY(runs...)...)
 	}
 }
 
@@ -83,7 +69,7 @@ func (s Series) lineStyle() draw.LineStyle {
 // radius is that of the mark at point i, in a chart with that many dots.
 func (s Series) radius(i, dots int) vg.Length {
 	switch {
-	case s.Style == Discs && i < len(s.Weights) && s.Weights[i] > 0:
+	case s.Style == Discs && i < len(s.Weights) && s.Weights[i] > 0 && numeric.Finite(s.Weights...):
 		return vg.Length(max(13*math.Sqrt(s.Weights[i]/slices.Max(s.Weights)), 1.5))
 	case s.Style == Points && dots > 600:
 		return 1.3

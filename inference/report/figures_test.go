@@ -1,0 +1,98 @@
+package report_test
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/report/page"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// heightAt returns the height of a rising line at its last vertex up to x.
+func heightAt(line page.Series, x float64) (height float64) {
+	for i, at := range line.X {
+		if at <= x {
+			height = line.Y[i]
+		}
+	}
+	return height
+}
+
+func TestDistributionsOfMassesAndMeans(t *testing.T) {
+	rows := example("orthodont_girls")
+	saved := save(t, rows, girls, "family: npml, masses: 3")
+	made := reportOf(t, saved, rows)
+	law, means := seriesOf(t, chartsOf(made, "distribution")[0], "Fitted law"), seriesOf(t, chartsOf(made, "posterior-distribution")[0], "Posterior means")
+	for x := -5.0; x < 5; x += 0.37 {
+		var weight, share float64
+		for _, point := range saved.Fit.Support {
+			if point.At[0] <= x {
+				weight += point.Weight
+			}
+		}
+		for _, group := range saved.Fit.GroupEffects {
+			if group.Mean[0] <= x {
+				share += 1.0 / 11
+			}
+		}
+		if math.Abs(heightAt(law, x)-weight) > 1e-9 || math.Abs(heightAt(means, x)-share) > 1e-9 {
+			t.Errorf("at %g the figures show %g and %g, want %g and %g", x, heightAt(law, x), heightAt(means, x), weight, share)
+		}
+	}
+}
+
+func TestDrawsGiveTheNormalLaw(t *testing.T) {
+	rows := example("orthodont_girls")
+	saved := save(t, rows, girls, "family: normal")
+	made, normal := reportOf(t, saved, rows), distuv.Normal{Sigma: math.Sqrt(saved.Parameters.Covariance[0])}
+	cdf, density := seriesOf(t, chartsOf(made, "distribution")[0], "Fitted law"), seriesOf(t, chartsOf(made, "masses")[0], "Fitted law")
+	for i, x := range cdf.X {
+		if math.Abs(cdf.Y[i]-normal.CDF(x)) > 0.01 {
+			t.Errorf("the distribution function at %g is %g, want %g", x, cdf.Y[i], normal.CDF(x))
+		}
+	}
+	for i, x := range density.X {
+		if math.Abs(density.Y[i]-normal.Prob(x)) > 0.07*normal.Prob(0) {
+			t.Errorf("the density at %g is %g, want %g", x, density.Y[i], normal.Prob(x))
+		}
+	}
+}
+
+func TestLinesAreTheFittedValuesAlongTheCovariate(t *testing.T) {
+	rows := example("orthodont")
+	saved := save(t, rows, "distance ~ Sex + poly(age, 2) + (1 | Subject)", "family: normal")
+	chart, drawn := chartsOf(reportOf(t, saved, rows), "groups")[0], []float64(nil)
+	for _, series := range chart.Series {
+		if !floats.EqualApprox(slices.Sorted(slices.Values(series.X)), []float64{8, 10, 12, 14}, 1e-9) || chart.X.Label != "age" {
+			t.Fatalf("a group is drawn at %s = %v", chart.X.Label, series.X)
+		}
+		if series.Style == page.ThinLine {
+			drawn = append(drawn, series.Y...)
+		}
+	}
+	fitted := must(inference.Diagnose(must(saved.Solution(rows, optimizers.Settings{})), 0)).Fitted
+	if !floats.EqualApprox(slices.Sorted(slices.Values(drawn)), slices.Sorted(slices.Values(fitted)), 1e-9) {
+		t.Errorf("the lines pass through %v, want %v", drawn, fitted)
+	}
+}
+
+func TestGradientFigureFollowsTheRidge(t *testing.T) {
+	rows := example("sleepstudy")
+	saved := save(t, rows, "Reaction ~ Days + (Days | Subject)", "family: npml, masses: 3")
+	curve := seriesOf(t, chartsOf(reportOf(t, saved, rows), "gradient")[0], "Gradient function")
+	solution := must(saved.Solution(rows, optimizers.Settings{}))
+	for i := 0; i < len(curve.X); i += 10 {
+		var points []float64
+		for slope := -40.0; slope < 40; slope += 0.02 {
+			points = append(points, curve.X[i], slope)
+		}
+		if want := slices.Max(must(solution.LogGradient(points))); math.Abs(curve.Y[i]-want) > 0.05 {
+			t.Errorf("at %g the curve is %g, and a fine grid finds %g", curve.X[i], curve.Y[i], want)
+		}
+	}
+}
