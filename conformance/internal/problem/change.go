@@ -20,8 +20,8 @@ func Narrowed(phi []float64, u float64) []float64 {
 	return phi
 }
 
-// spoilCovariates makes w tiny, and turns x1 into a calendar year.
-func (s *Sample) spoilCovariates(year float64) {
+// spoilCovariates makes w tiny, and moves x1 to a centre, such as a calendar year.
+func (s *Sample) spoilCovariates(centre float64) {
 	const tiny, span = 1e-6, 3.0
 	q := len(s.Data.Random)
 	for x := range slices.Chunk(s.Data.X, q+1) {
@@ -32,12 +32,12 @@ func (s *Sample) spoilCovariates(year float64) {
 		return
 	}
 	for i := range s.Data.Y {
-		x := year + span*s.Data.Z[i*q+1]
+		x := centre + span*s.Data.Z[i*q+1]
 		s.Data.X[i*(q+1)+1], s.Data.Z[i*q+1] = x, x
 	}
 	s.Fixed[1] /= span
-	s.Fixed[0] -= year * s.Fixed[1]
-	s.Basis[1], s.Basis[q+1] = -year/span, 1/span
+	s.Fixed[0] -= centre * s.Fixed[1]
+	s.Basis[1], s.Basis[q+1] = -centre/span, 1/span
 }
 
 // Rescaled returns the sample with a location response y replaced by shift + scale·y.

@@ -19,13 +19,12 @@ type Design struct {
 	Groups        int
 	// Large marks the design that is only for recovering a known truth.
 	Large bool
-	// Year, unless 0, makes the design badly scaled: x1 becomes a year near it, w is
-	// tiny and a location response is huge.
-	Year float64
+	// Centre is where x1 lies, in the design that is badly scaled.
+	Centre float64
 
 	// rows lists the sizes of the groups, and is repeated as needed.
-	rows                   []int
-	offset, flat, outliers bool
+	rows                           []int
+	offset, flat, outliers, scaled bool
 }
 
 // Designs returns every design.
@@ -37,7 +36,7 @@ func Designs() []Design {
 		{Name: "single-rows", Terms: 2, Masses: 2, Groups: 36, rows: []int{1, 7, 1}},
 		{Name: "long-groups", Terms: 1, Masses: 2, Groups: 8, rows: []int{4, 1000, 3, 6, 40, 5, 8, 4}},
 		{Name: "outliers", Terms: 1, Masses: 3, Groups: 24, rows: []int{5}, outliers: true},
-		{Name: "bad-scaling", Terms: 2, Masses: 2, Groups: 20, rows: []int{6}, Year: 2000},
+		{Name: "bad-scaling", Terms: 2, Masses: 2, Groups: 20, rows: []int{6}, scaled: true},
 		{Name: "no-effects", Terms: 2, Masses: 1, Groups: 20, rows: []int{5}, flat: true},
 		{Name: "large", Terms: 2, Masses: 2, Groups: 1000, rows: []int{6}, Large: true},
 	}
@@ -114,8 +113,8 @@ func (d Design) Simulate(q int, effects, scales []float64, response core.Distrib
 		s.Data.Y[7] += 15
 		s.Data.Y[31] -= 40
 	}
-	if d.Year != 0 {
-		s.spoilCovariates(d.Year)
+	if d.scaled {
+		s.spoilCovariates(d.Centre)
 		if traits.Location {
 			s = s.Rescaled(1e9, 100)
 		}

@@ -6,9 +6,12 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/conformance/internal/guard"
 	"github.com/ranef-project/ranef/conformance/internal/problem"
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -37,10 +40,7 @@ func Cases(family core.Family, options core.Options, registry *core.Registry) ([
 		if err != nil {
 			return nil, err
 		}
-		if !traits.UsesBasis {
-			// Such a law has given up the digits that a badly centred covariate costs.
-			design.Year /= 100
-		}
+		design.Centre = centre(traits, design.Terms)
 		for m, c := range methods(model, traits, registry) {
 			c.Design, c.Default, c.Paired = design, m == 0, m%(len(designs)-1) == d
 			cases = append(cases, c)
@@ -50,6 +50,26 @@ func Cases(family core.Family, options core.Options, registry *core.Registry) ([
 		return nil, errors.New("no response, E-step and CM-step of the registry can serve the family")
 	}
 	return cases, nil
+}
+
+// centre returns how far from zero a badly scaled covariate may lie for a law.
+func centre(traits core.Traits, q int) float64 {
+	const year, age = 2000, 20
+	beyondMirror := func(a []float64) bool {
+		scalar := numeric.Identity(q)
+		floats.Scale(a[0], scalar)
+		return !slices.Equal(a, scalar)
+	}
+	switch {
+	case slices.ContainsFunc(traits.Symmetries, beyondMirror):
+		// Moving the covariate would change the model, to one with images so far from
+		// the data that they no longer identify its mean.
+		return 0
+	case !traits.UsesBasis:
+		// The law has given up the digits that a year costs.
+		return age
+	}
+	return year
 }
 
 // settle gives a design and a model the first shape that the family takes, trying the

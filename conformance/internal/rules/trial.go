@@ -50,10 +50,12 @@ func (t *trial) start(sample *problem.Sample) (core.Parameters, error) {
 	}
 	fixed, phi := slices.Clone(sample.Fixed), sample.Phi
 	numeric.AddMulTVec(fixed[:law.Q], 1, numeric.Transpose(sample.Basis, law.Q, law.Q), specimen.Normals(law.Q, 0.2, t.source))
+	theta, mean := law.StartWithMean(t.source.IntN(4), t.source)
+	numeric.AddScaled(fixed[:law.Q], 1, mean)
 	if len(phi) > 0 {
 		phi = problem.Narrowed(phi, 0.25)
 	}
-	return core.Parameters{Fixed: fixed, Response: t.responseValues(phi), Family: law.Values(law.Start(t.source.IntN(4), t.source))}, nil
+	return core.Parameters{Fixed: fixed, Response: t.responseValues(phi), Family: law.Values(theta)}, nil
 }
 
 func (t *trial) responseValues(phi []float64) []float64 {

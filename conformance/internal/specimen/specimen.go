@@ -21,8 +21,8 @@ type Specimen struct {
 	Law    core.Law
 	Traits core.Traits
 	Q      int
-	// basis takes effects of unit size to the law's coordinates.
-	basis []float64
+	// toLaw takes effects of unit size to the law's coordinates, and toUser those to the user's.
+	toLaw, toUser []float64
 }
 
 // New binds a model's family. With a nil basis the law works in the user's units.
@@ -31,25 +31,38 @@ func New(model core.Model, terms []string, basis []float64) (*Specimen, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Specimen{Law: law, Traits: law.Traits(), Q: len(terms), basis: basis}
-	if basis == nil || s.Traits.UsesBasis {
-		s.basis = numeric.Identity(s.Q)
+	s := &Specimen{Law: law, Traits: law.Traits(), Q: len(terms)}
+	s.toLaw, s.toUser = numeric.Identity(s.Q), numeric.Identity(s.Q)
+	if s.Traits.UsesBasis {
+		copy(s.toUser, basis)
+	} else {
+		copy(s.toLaw, basis)
 	}
 	return s, nil
 }
 
 // Start returns the law's starting values, centred, for a guess of about unit size.
 func (s *Specimen) Start(attempt int, source *rand.Rand) []float64 {
+	theta, _ := s.StartWithMean(attempt, source)
+	return theta
+}
+
+// StartWithMean is Start, and also returns the mean that was taken out, in the user's units.
+func (s *Specimen) StartWithMean(attempt int, source *rand.Rand) (theta, mean []float64) {
 	const groups = 40
 	q := s.Q
 	guess := &core.Guess{Effects: make([]float64, groups*q), Covariance: make([]float64, q*q), Attempt: attempt, Seed: source.Uint64()}
 	for effect := range slices.Chunk(guess.Effects, q) {
-		numeric.MulVec(effect, s.basis, Normals(q, 1, source))
+		numeric.MulVec(effect, s.toLaw, Normals(q, 1, source))
 		numeric.AddOuter(guess.Covariance, 1.0/groups, effect, effect)
 	}
-	theta := s.Traits.NewTheta()
+	theta, mean = s.Traits.NewTheta(), make([]float64, q)
 	s.Law.Start(guess, theta)
-	return s.Centred(theta)
+	if len(s.Traits.Shifts) > 0 {
+		s.Law.Centre(theta, mean)
+		numeric.MulVec(mean, s.toUser, slices.Clone(mean))
+	}
+	return theta, mean
 }
 
 // Normals draws n independent normal numbers with mean zero.
