@@ -55,7 +55,7 @@ func (r *report) distributionCharts(term int) (fitted, posterior page.Chart) {
 	law.Name = "Fitted law"
 	fitted = page.Chart{X: axis, Y: page.Axis{Label: "Share of groups", Min: -0.03, Max: 1.03}}
 	posterior = fitted
-	if sd := r.deviation(term); sd > 0 && !math.IsInf(sd, 1) && !r.solution.Traits().Gaussian {
+	if sd := r.deviation(term); !r.vanishes(term) && !math.IsInf(sd, 1) && !r.solution.Traits().Gaussian {
 		normal := page.Series{Name: "Normal law", Style: page.DashedLine, Colour: page.Grey, X: floats.Span(make([]float64, 100), axis.Min, axis.Max)}
 		for _, x := range normal.X {
 			normal.Y = append(normal.Y, distuv.UnitNormal.CDF(x/sd))

@@ -91,7 +91,9 @@ func (r *report) spreadTable() page.Table {
 		row := make([]string, q+1)
 		row[0], row[1] = term, page.Number(r.deviation(a))
 		for b := range a {
-			row[2+b] = page.Decimals(covariance[a*q+b]/(r.deviation(a)*r.deviation(b)), 2)
+			if !r.vanishes(a) && !r.vanishes(b) {
+				row[2+b] = page.Decimals(covariance[a*q+b]/(r.deviation(a)*r.deviation(b)), 2)
+			}
 		}
 		if table.Rows = append(table.Rows, row); math.IsInf(r.deviation(a), 1) {
 			table.Caption = "The fitted law has tails so heavy that its variance is infinite."

@@ -20,7 +20,7 @@ func (r *report) gradientFigure() (page.Figure, error) {
 	figure := page.Figure{
 		Name: "gradient", Title: "Gradient function",
 		Caption: "Where the curve rises above zero, a further mass would raise the likelihood. It is zero at the fitted masses. " +
-			"If it is nowhere higher, no number of masses does better.",
+			"If it is nowhere higher, no number of masses does better. One unusual group can make a high peak, so the height is not the gain.",
 	}
 	if q > 1 {
 		figure.Caption += " Each chart takes the highest value found over the other terms."

@@ -37,6 +37,8 @@ func (r *report) massesFigure() page.Figure {
 	case r.draws == nil:
 		figure.Caption = "Each disc is a point mass, with an area in proportion to its weight, and each dot is a group. " +
 			"A dot on a mass is sure to belong there; one between masses is shared among them."
+	case terms == 1 && r.vanishes(0):
+		figure.Caption = "The fitted variance is zero, so the whole law and every group's dot lie at zero."
 	case terms == 1:
 		figure.Caption = "The curve is the density of the fitted law, smoothed from its draws, and each dot is a group. A dot far out in a tail is an unusual group."
 	default:
@@ -60,7 +62,11 @@ func (r *report) pair(a, b, draws int) page.Series {
 // profile shows the law of a single term, with the posterior means in a strip below it.
 func (r *report) profile(means []float64) page.Chart {
 	chart := page.Chart{X: r.effectAxis(0), Y: page.Axis{Label: "Weight"}}
-	if at, weights := r.solution.At, r.solution.Weights; r.draws == nil {
+	at, weights := r.solution.At, r.solution.Weights
+	if at == nil && r.vanishes(0) {
+		at, weights = []float64{0}, []float64{1}
+	}
+	if at != nil {
 		stems := page.Series{Style: page.ThinLine}
 		for k, weight := range weights {
 			stems.X, stems.Y = append(stems.X, at[k], at[k], math.NaN()), append(stems.Y, 0, weight, math.NaN())
@@ -80,9 +86,12 @@ func (r *report) profile(means []float64) page.Chart {
 	return chart
 }
 
+// vanishes says whether a term's variance is zero but for rounding.
+func (r *report) vanishes(term int) bool { return r.deviation(term) < 1e-6*r.effectUnit(term) }
+
 // density returns a histogram of draws along an axis, smoothed over neighbouring bins.
 func density(draws []float64, axis page.Axis) page.Series {
-	const bins = 120
+	const bins = 80
 	kernel := []float64{1, 8, 28, 56, 70, 56, 28, 8, 1}
 	width := (axis.Max - axis.Min) / bins
 	floats.Scale(1/(floats.Sum(kernel)*width*float64(len(draws))), kernel)

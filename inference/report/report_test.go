@@ -24,7 +24,7 @@ func TestKindsOfFit(t *testing.T) {
 		rows                *table.Table
 		formula, spec, want string
 	}{
-		"zero variance":     {example("dyestuff2"), "Yield ~ 1 + (1 | Batch)", "family: normal, reml: true", "restricted maximum likelihood"},
+		"zero variance":     {example("dyestuff2"), "Yield ~ 1 + (1 | Batch)", "family: normal, reml: true", "The fitted variance is zero"},
 		"one mass":          {example("dyestuff2"), "Yield ~ 1 + (1 | Batch)", "family: npml, masses: 1", "Gradient function"},
 		"no fixed effect":   {example("orthodont_girls"), "distance ~ 0 + (1 | Subject)", "masses: 2", "without its convergence trace"},
 		"infinite variance": {oddTable(), oddFormula, "family: t", "its variance is infinite"},

@@ -15,7 +15,8 @@ func (r *report) search() (page.Section, error) {
 	section.Add(page.Text(r.runsText()))
 	if search := r.fit.Search; search != nil && search.Gap != nil {
 		section.Add(page.Text(fmt.Sprintf("Any number of further masses could add at most about %s to the log-likelihood, "+
-			"with the fixed effects and the response's parameters held where they are.", page.Decimals(*search.Gap, 2))))
+			"with the fixed effects and the response's parameters held where they are. "+
+			"That is a bound: a small one settles the matter, but a large one may be far above the real gain.", page.Decimals(*search.Gap, 2))))
 	}
 	gradient, err := r.gradientFigure()
 	if err != nil {

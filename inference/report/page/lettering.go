@@ -72,6 +72,14 @@ func (l lettering) fit(label string, width vg.Length) string {
 // outlined draws text as shapes, for the PDF canvas knows only the letters of Western Europe.
 type outlined struct{ vg.CanvasWriterTo }
 
+// SetColor implements [vg.Canvas]. The PDF canvas takes channels as they come, and would darken a faint colour.
+func (c outlined) SetColor(shade color.Color) {
+	if faint, ok := shade.(color.NRGBA); ok {
+		shade = color.RGBA(faint)
+	}
+	c.CanvasWriterTo.SetColor(shade)
+}
+
 // FillString implements [vg.Canvas].
 func (c outlined) FillString(face font.Face, at vg.Point, label string) {
 	units := int(face.Face.UnitsPerEm())
