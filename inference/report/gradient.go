@@ -8,7 +8,7 @@ import (
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
-// gradientWork bounds the groups' likelihoods that the figure computes, as far as a coarser grid can.
+// gradientWork is about the most likelihoods, of groups or of rows, that the figure should cost.
 const gradientWork = 2e8
 
 // gradientFigure shows log(1 + D(b)/n) along each term. It has no charts for a family that cannot add a mass.
@@ -25,10 +25,11 @@ func (r *report) gradientFigure() (page.Figure, error) {
 	if q > 1 {
 		figure.Caption += " Each chart takes the highest value found over the other terms."
 	}
+	gridSize, rounds := r.gradientEffort()
 	for term := range min(q, mostTerms) {
 		axis, at := r.gradientAxis(term), r.term(r.solution.At, term)
-		grid := slices.Compact(sortedFinite(append(floats.Span(make([]float64, r.gridSize()), axis.Min, axis.Max), at...)))
-		heights, err := r.ridge(term, grid)
+		grid := slices.Compact(sortedFinite(append(floats.Span(make([]float64, gridSize), axis.Min, axis.Max), at...)))
+		heights, err := r.ridge(term, grid, rounds)
 		if heights == nil || err != nil {
 			return page.Figure{}, err
 		}
@@ -56,14 +57,20 @@ func (r *report) gradientAxis(term int) page.Axis {
 	return axis
 }
 
-// gridSize is the number of values of a term at which the gradient function is found.
-func (r *report) gridSize() int {
+// gradientEffort returns the number of values of a term at which the gradient function
+// is found, and the rounds of the search over the other terms. A large fit gets fewer of both.
+func (r *report) gradientEffort() (gridSize, rounds int) {
+	const mostRounds = 10
 	q, work := len(r.data.Random), len(r.data.Y)
 	if r.solution.ResponseTraits().Gaussian {
 		work = len(r.data.Groups)
 	}
-	if q > 1 {
-		work *= min(q, mostTerms) * (2*ridgeStarts + 2*q*ridgeRounds)
+	points := gradientWork / work
+	if q == 1 {
+		return min(max(points, 24), 200), 0
 	}
-	return min(max(gradientWork/work, 24), 200)
+	// Each round has two starts, and two steps for each term.
+	points /= min(q, mostTerms) * (2 + 2*q)
+	gridSize = min(max(points/mostRounds, 24), 200)
+	return gridSize, min(max(points/gridSize, 2), mostRounds)
 }

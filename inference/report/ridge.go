@@ -9,16 +9,9 @@ import (
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-const (
-	// ridgeStarts is the most masses, and the number of random points, that a climber may start from.
-	ridgeStarts = 8
-	// ridgeRounds is the number of times that it tries every step.
-	ridgeRounds = 10
-)
-
 // ridge returns, for each of a term's values, the greatest gradient function that it
 // finds over the other terms. It returns nil for a family that has no gradient function.
-func (r *report) ridge(term int, grid []float64) ([]float64, error) {
+func (r *report) ridge(term int, grid []float64, rounds int) ([]float64, error) {
 	q := len(r.data.Random)
 	c := climbers{solution: r.solution, q: q, term: term, grid: grid, at: make([]float64, len(grid)*q)}
 	for i, value := range grid {
@@ -30,8 +23,8 @@ func (r *report) ridge(term int, grid []float64) ([]float64, error) {
 	for other := range q {
 		c.axes = append(c.axes, r.gradientAxis(other))
 	}
-	c.start()
-	c.climb()
+	c.start(rounds)
+	c.climb(rounds)
 	return c.heights, c.err
 }
 
@@ -67,8 +60,8 @@ func (c *climbers) try(move func(climber int, point []float64)) {
 	}
 }
 
-// start tries the nearest masses, and points at random.
-func (c *climbers) start() {
+// start tries that many of the nearest masses, and as many points at random.
+func (c *climbers) start(starts int) {
 	masses, nearest := column(c.solution.At, c.q, c.term), make([][]int, len(c.grid))
 	for i, value := range c.grid {
 		distances := make([]float64, len(masses))
@@ -78,7 +71,7 @@ func (c *climbers) start() {
 		nearest[i] = ranked(distances)
 	}
 	random := numeric.NewRand(0)
-	for s := range ridgeStarts {
+	for s := range starts {
 		if s < len(masses) {
 			c.try(func(i int, point []float64) { copy(point, c.solution.At[nearest[i][s]*c.q:]) })
 		}
@@ -92,13 +85,13 @@ func (c *climbers) start() {
 
 // climb takes compass steps, which halve when none helps. Each climber also tries
 // its neighbours' points, so that a ridge that one has found spreads along the grid.
-func (c *climbers) climb() {
+func (c *climbers) climb(rounds int) {
 	steps := slices.Repeat([]float64{0.125}, len(c.grid))
-	for round := range ridgeRounds {
+	for round := range rounds {
 		before := slices.Clone(c.heights)
 		for _, sign := range []int{-1, 1} {
 			c.try(func(i int, point []float64) {
-				neighbour := min(max(i+sign*(16>>(round%5)), 0), len(c.grid)-1)
+				neighbour := min(max(i+sign*(1<<((rounds-1-round)%5)), 0), len(c.grid)-1)
 				copy(point, c.at[neighbour*c.q:])
 			})
 			for other, axis := range c.axes {
