@@ -82,7 +82,7 @@ func sbatch(ctx context.Context, f *folder.Folder, options Options, name, patter
 	if err != nil {
 		return "", err
 	}
-	arguments := slices.Concat([]string{"--job-name=ranef-" + name}, options.arguments(), more,
+	arguments := slices.Concat([]string{"--job-name=ranef-" + name, "--open-mode=append"}, options.arguments(), more,
 		[]string{"--parsable", "--output=" + logPath(logs, name, pattern), filepath.Join(logs, name+".sh")})
 	answer, err := invoke(ctx, "sbatch", arguments...)
 	if err != nil {

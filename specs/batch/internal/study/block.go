@@ -32,11 +32,13 @@ type quantity struct {
 	name   string
 }
 
-// Beside the effects, these stand before the names of a block's columns.
+// criterion takes the place of an effect for a quantity that is no term.
+const criterion core.Effect = "criterion"
+
+// These stand before a term's column in those of its standard error and of its interval's success.
 const (
-	criterion     core.Effect = "criterion"
-	errorPrefix               = "se:"
-	coveredPrefix             = "covered:"
+	errorPrefix   = "se:"
+	coveredPrefix = "covered:"
 )
 
 func (q quantity) column() string { return string(q.effect) + ":" + q.name }
