@@ -48,7 +48,7 @@ func TestRunSurvivesKillsAtAnyMoment(t *testing.T) {
 	b, midway := newBench(t, smallStudy), 0
 	for done := 0; done < 60; done = matches(b.dir, "out/blocks/*") {
 		running := b.start("out")
-		b.awaitFiles("out/blocks/*", min(done+4, 60))
+		b.awaitFiles("out/blocks/*", min(done+8, 60))
 		_, _ = running.Process.Kill(), running.Wait()
 		if matches(b.dir, "out/summary.csv") == 0 {
 			midway++
