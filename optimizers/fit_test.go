@@ -137,6 +137,12 @@ func TestUnitsDoNotMatter(t *testing.T) {
 		near(t, "the log-likelihood", got.LogLik+float64(len(plain.Y))*math.Log(10), want.LogLik, 1e-6)
 		near(t, "the slope", got.Parameters.Fixed[1]*1e5, want.Parameters.Fixed[1], 1e-6)
 	}
+	for data, want := range map[*core.Data]bool{plain: false, &moved: true} {
+		s := fit(t, data, gaussian(signflip.New(), 2), optimizers.Settings{Effort: 0.2})
+		if got := strings.Contains(fmt.Sprint(s.Warnings), "far from centred"); got != want {
+			t.Errorf("the warnings are %q", s.Warnings)
+		}
+	}
 }
 
 func TestMirrorMapGivesMSNPML(t *testing.T) {

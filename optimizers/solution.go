@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
 	"github.com/ranef-project/ranef/optimizers/internal/separation"
@@ -109,6 +110,11 @@ func (s *Solution) warnings() (warnings []string) {
 	}
 	if groups := separation.Runaway(s.ResponseTraits(), &s.point.Expected, len(s.Data().Random)); groups > 0.1 {
 		warn("Separation within groups: a mass has run off without limit to predict about %.0f of the groups perfectly. The log-likelihood holds, but that mass, the covariance and the mean of the random terms are not finite estimates. Use fewer masses, or normal effects.", math.Ceil(groups-0.1))
+	}
+	// In working coordinates, a map that keeps the effects to the data's scale has entries near one.
+	if slices.ContainsFunc(s.traits.Links, func(link core.Link) bool { return numeric.Norm(link.Map) > 100 }) {
+		warn("The symmetry refers to random terms that are far from centred or differ greatly in scale, so it sends masses far from the data " +
+			"and the search is less sure. Centre and scale the covariates, if that is the symmetry you mean.")
 	}
 	if s.Status == core.Converged && s.Search.Reached == 1 && s.Search.Runs > 2 {
 		way := "effort"

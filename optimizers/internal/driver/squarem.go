@@ -11,6 +11,9 @@ import (
 func (r *run) accelerated() {
 	const growth = 4
 	longest, quiet := float64(growth), 0
+	// EM cannot leave a singular covariance, so a continuous law stops only once the
+	// gradient has had its say.
+	checked := r.Traits.Points > 0 || r.Rough > 0
 	newtonAt := len(r.trace) + r.patience()
 	for r.hopeless(r.iterate()); r.status == running; {
 		start := r.best.LogLik
@@ -40,10 +43,12 @@ func (r *run) accelerated() {
 		if quiet++; r.best.LogLik-start > r.negligible() {
 			quiet = 0
 		}
-		if quiet >= 2 || quiet == 1 && max(gains[0], gains[1]) <= r.best.Noise {
+		done := quiet >= 2 || quiet == 1 && max(gains[0], gains[1]) <= r.best.Noise
+		if done && checked {
 			r.stop(core.Converged)
 		}
-		if r.status == running && quiet == 0 && len(r.trace) >= newtonAt {
+		if r.status == running && (done || quiet == 0 && len(r.trace) >= newtonAt) {
+			checked = checked || done
 			if r.newton() && r.iterate() <= r.negligible() {
 				r.stop(core.Converged)
 			}
