@@ -23,6 +23,10 @@ func (c *chain) patience() int {
 	case c.Traits.Movable && c.Masses > 1:
 		moves = 5 * float64(c.Masses)
 	}
+	if c.sampled() {
+		// A sample's own best optimum is only a start for the whole.
+		moves *= 0.4
+	}
 	return int(math.Ceil(moves * math.Sqrt(c.Effort)))
 }
 
