@@ -140,7 +140,9 @@ func (p *Problem) Reconcile(ctx context.Context, solutions []*Solution) error {
 			}
 		}
 	}
-	for again := true; again; {
+	// One pass settles a chain of nested models. The cap is for models that contain each
+	// other and have not converged, which could go on passing small gains back and forth.
+	for again, passes := true, 0; again && passes < 8; passes++ {
 		again = false
 		for _, i := range slices.Backward(order) {
 			improved, err := improve(ctx, &solutions[i], solutions[i].above(solutions)...)
