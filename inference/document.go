@@ -11,6 +11,9 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"github.com/ranef-project/ranef/core"
 )
 
@@ -45,7 +48,8 @@ type storedDocument struct {
 // ParseDocument reads a saved document, and refuses one that is damaged or of
 // another version. The name stands for it in messages.
 func ParseDocument(r io.Reader, name string) (*core.Document, error) {
-	text, err := readObject(r, name)
+	// PowerShell's ">" saves UTF-16, with a byte-order mark.
+	text, err := readObject(transform.NewReader(r, unicode.BOMOverride(transform.Nop)), name)
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +80,7 @@ func readObject(r io.Reader, name string) ([]byte, error) {
 	if _, err := text.ReadFrom(io.LimitReader(r, 4096)); err != nil {
 		return nil, unreadable(name, err)
 	}
-	start := bytes.TrimLeft(text.Bytes(), "\ufeff \t\r\n")
+	start := bytes.TrimLeft(text.Bytes(), " \t\r\n")
 	if !bytes.HasPrefix(start, []byte("{")) {
 		return nil, core.Refuse("%s is not a saved fit: give the JSON file that \"ranef fit --out\" wrote", name)
 	}
@@ -86,7 +90,7 @@ func readObject(r io.Reader, name string) ([]byte, error) {
 	if text.Len() > maxDocument {
 		return nil, core.Refuse("%s is larger than %d MiB, the most that a saved fit may be", name, maxDocument>>20)
 	}
-	return bytes.TrimPrefix(text.Bytes(), []byte("\ufeff")), nil
+	return text.Bytes(), nil
 }
 
 func unreadable(name string, err error) error {

@@ -8,6 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
 )
@@ -39,8 +42,11 @@ const fewGirls = "Subject,age,distance\nF01,8,21\nnew,9,22\nother,9,\n"
 
 func TestDamageIsRefusedInPlainWords(t *testing.T) {
 	text, rows := documentText(t, girls(), solve(t, girls().Data, model("msnpml", 2, "normal"))), textTable(fewGirls)
-	if err := use(t, append([]byte("\ufeff"), text...), rows); err != nil {
-		t.Fatal(err)
+	for _, saved := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)} {
+		marked, err := saved.NewEncoder().Bytes(text)
+		if err := errors.Join(err, use(t, marked, rows)); err != nil {
+			t.Fatal(err)
+		}
 	}
 	for _, c := range [][3]string{
 		{`^.*`, ``, "not a saved fit"},
