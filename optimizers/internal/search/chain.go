@@ -38,9 +38,9 @@ type chain struct {
 	// earlier counts the E-steps of other engines than this one.
 	earlier int
 	// best is the optimum reached, by a run with that status and trace.
-	best, trial  *driver.Point
-	status       core.Status
-	trace, spare []float64
+	best, trial   *driver.Point
+	status        core.Status
+	trace, unused []float64
 	// first is the theta that the chain started from.
 	first []float64
 	guide guide
@@ -163,9 +163,9 @@ func (c *chain) attempt(at precision) (kept bool) {
 		limits.Hope, limits.Target = 6, c.best.LogLik+at.worthwhile
 	}
 	var status core.Status
-	status, c.spare = c.engine.Run(c.ctx, c.trial, limits, c.spare[:0])
+	status, c.unused = c.engine.Run(c.ctx, c.trial, limits, c.unused[:0])
 	if kept = first || status == core.Unbounded || c.trial.LogLik > limits.Target; kept {
-		c.best, c.trial, c.trace, c.spare = c.trial, c.best, c.spare, c.trace
+		c.best, c.trial, c.trace, c.unused = c.trial, c.best, c.unused, c.trace
 		c.status, c.guide.fresh = status, false
 	}
 	return kept

@@ -102,7 +102,7 @@ func (c *chain) hops(index int) int {
 	if !c.Traits.Movable {
 		return 0
 	}
-	if !c.movesFixed() && c.Traits.Points > 0 {
+	if c.Traits.Points > 0 && c.spare() == 0 {
 		index -= 3
 	}
 	each := min(most, float64(index)*min(1, fewGroups/float64(len(c.Whole.Data.Groups))))

@@ -85,6 +85,13 @@ func (s *Search) Run(ctx context.Context, known []Start, fresh bool) (*Result, e
 // sampled says whether chains explore on a sample.
 func (s *Search) sampled() bool { return s.Starts == 0 && len(s.Whole.Data.Groups) > 2*s.Sample }
 
+// spare counts the directions of β that have optima of their own: those that are
+// constant within groups, and that the masses cannot stand in for.
+func (s *Search) spare() int {
+	const slight = 0.3
+	return max(0, int(math.Ceil(s.Whole.own().between-slight))-len(s.Traits.Shifts))
+}
+
 func (s *Search) mostChains() int {
 	switch {
 	case s.Starts > 0:

@@ -29,6 +29,9 @@ type own struct {
 	// with and without the groups' effects.
 	beta          []float64
 	within, total float64
+	// between is about the number of directions of β that are constant within groups: the
+	// sum, over X's columns, of the share that the groups' own effects could fit.
+	between float64
 	// common is the q×p matrix whose rows are the changes of β that best mimic a shift of
 	// every group's effects.
 	common []float64
@@ -53,6 +56,10 @@ func newOwn(data *core.Data, response core.Distribution) *own {
 			numeric.AddOuter(o.precision[j*q*q:], weight, z, z)
 		}
 	}
+	lengths := make([]float64, p)
+	for c := range lengths {
+		lengths[c] = gram[c*p+c]
+	}
 	numeric.Cholesky(gram, p)
 	numeric.SolveLower(gram, o.beta)
 	squares -= numeric.Dot(o.beta, o.beta)
@@ -70,7 +77,7 @@ func newOwn(data *core.Data, response core.Distribution) *own {
 	if response.Traits().Location {
 		ridge *= o.within
 	}
-	o.solve(ridge)
+	o.solve(ridge, lengths)
 	return o
 }
 
@@ -105,7 +112,8 @@ func (o *own) setVariances(squares float64, rows int) {
 	}
 }
 
-func (o *own) solve(ridge float64) {
+// solve turns the normal equations into effects and slopes, given the sums of squares of X's columns.
+func (o *own) solve(ridge float64, lengths []float64) {
 	p, q := o.p, o.q
 	factor, column := make([]float64, q*q), make([]float64, q)
 	for j := range o.n {
@@ -120,7 +128,10 @@ func (o *own) solve(ridge float64) {
 			for r := range q {
 				column[r] = slopes[r*p+c]
 			}
-			numeric.Solve(factor, column)
+			if numeric.SolveLower(factor, column); lengths[c] > 0 {
+				o.between += numeric.Dot(column, column) / lengths[c]
+			}
+			numeric.SolveUpper(factor, column)
 			for r, v := range column {
 				slopes[r*p+c] = v
 			}

@@ -37,8 +37,8 @@ func (t *tally) add(c *chain) bool {
 }
 
 // fewest is the number of fresh chains to run however well they agree. Each distinct
-// optimum is a sign of more that have not been seen, the more so for each fixed effect
-// that the masses cannot stand in for; and many masses give such effects many optima.
+// optimum is a sign of more that have not been seen, the more so for each spare
+// direction of β; and many masses give such a direction many optima.
 func (t *tally) fewest(distinct int) float64 {
 	data := t.Whole.Data
 	switch {
@@ -48,7 +48,7 @@ func (t *tally) fewest(distinct int) float64 {
 		// With no moves to make, only the starts cover the directions of skew.
 		return float64(4 + 4*len(data.Random))
 	}
-	spare := min(8, len(data.Fixed)-len(t.Traits.Shifts))
+	spare := min(8, t.spare())
 	return float64(4 + spare/3 + min(spare, 1)*t.Masses/4 + spare*min(2, distinct-1))
 }
 
