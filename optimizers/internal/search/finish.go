@@ -29,7 +29,9 @@ func (s *Search) finish(ctx context.Context, r *Result) error {
 		e = smaller
 	}
 	if e.Traits.Points > 0 && e.Traits.Movable && r.Status != core.Unbounded {
-		_, height := newGradient(e, s.Kernel, r.Point).peak(s.Whole.own(), 4)
+		// Each value of the gradient function is a pass over the groups, so very many get fewer climbs.
+		climbs := min(4, 1+400_000/len(e.Data.Groups))
+		_, height := newGradient(e, s.Kernel, r.Point).peak(s.Whole.own(), climbs)
 		if gap := float64(len(e.Data.Groups)) * max(height, 0); gap >= 0 {
 			r.Report.Gap = &gap
 		}
