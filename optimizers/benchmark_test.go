@@ -80,3 +80,28 @@ func BenchmarkFit(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkCyclesToConverge counts E-steps from one start on each of 40 data sets of scenario S2.
+func BenchmarkCyclesToConverge(b *testing.B) {
+	const sets = 40
+	strategies := []optimizers.Settings{{CMStep: optimizers.CMSteps()[2], Plain: true}, {Plain: true}, {}}
+	for _, size := range [][2]int{{50, 50}, {50, 100}, {100, 50}, {100, 100}, {100, 10}, {1000, 10}} {
+		b.Run(fmt.Sprint(size[0], "x", size[1]), func(b *testing.B) {
+			var cycles [3]float64
+			for b.Loop() {
+				clear(cycles[:])
+				for seed := range uint64(sets) {
+					data := simulate(seed, size[0], size[1], 2, nil)
+					for i, settings := range strategies {
+						settings.Random, settings.Starts, settings.Seed = true, 1, seed
+						cycles[i] += float64(fit(b, data, gaussian(msnpml.New(), 5), settings).Search.Cycles) / sets
+					}
+				}
+			}
+			for i, name := range []string{"multicycle", "joint", "squarem"} {
+				b.ReportMetric(cycles[i], name)
+			}
+			b.ReportMetric(cycles[0]/cycles[2], "ratio")
+		})
+	}
+}
