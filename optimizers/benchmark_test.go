@@ -2,6 +2,7 @@ package optimizers_test
 
 import (
 	"fmt"
+	"math"
 	"testing"
 	"time"
 
@@ -37,7 +38,14 @@ func perCycle(run func(cycles int)) time.Duration {
 // cycleAllocations counts the allocations of one cycle. Both runs' traces fit one array.
 func cycleAllocations(run func(cycles int)) float64 {
 	const short, long = 9, 16
-	count := func(cycles int) float64 { return testing.AllocsPerRun(5, func() { run(cycles) }) }
+	// Setting a run up uses pools, which a collection may empty: the least count is the true one.
+	count := func(cycles int) float64 {
+		least := math.Inf(1)
+		for range 20 {
+			least = min(least, testing.AllocsPerRun(1, func() { run(cycles) }))
+		}
+		return least
+	}
 	return (count(long) - count(short)) / (long - short)
 }
 
