@@ -26,6 +26,14 @@ type Data struct {
 	Locate func(source int) string
 }
 
+// TrialsAt returns a row's number of trials, which is 1 where Trials is nil.
+func (d *Data) TrialsAt(row int) float64 {
+	if d.Trials == nil {
+		return 1
+	}
+	return d.Trials[row]
+}
+
 // Where words the place that a row came from, for an error message.
 func (d *Data) Where(row int) string {
 	if d.Source != nil {

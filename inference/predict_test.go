@@ -37,7 +37,7 @@ func many(data *core.Data, groups int) *core.Data {
 func coverage(data *core.Data, p *Predictions, counts func(i int) bool) float64 {
 	var inside []float64
 	for i, y := range data.Y {
-		if y /= trials(data, i); counts(i) {
+		if y /= data.TrialsAt(i); counts(i) {
 			inside = append(inside, map[bool]float64{true: 1}[p.Lower[i] <= y && y <= p.Upper[i]])
 		}
 	}
@@ -64,7 +64,7 @@ func TestPredictionsSuitSimulatedGroups(t *testing.T) {
 			}
 			var misses []float64
 			for _, i := range data.Start[:len(data.Groups)] {
-				misses = append(misses, data.Y[i]/trials(data, i)-p.Mean[i])
+				misses = append(misses, data.Y[i]/data.TrialsAt(i)-p.Mean[i])
 			}
 			if bias, sd := stat.MeanStdDev(misses, nil); !(math.Abs(bias) < 3.5*sd/math.Sqrt(600)) {
 				t.Errorf("%s, marginal %v: bias %g with spread %g", name, marginal, bias, sd)

@@ -22,7 +22,7 @@ func (p *predictor) addResiduals(o *outlook, j int) error {
 	effects, root := o.draw(random)
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
 		y := data.Y[i]
-		o.trials = trials(data, i)
+		o.trials = data.TrialsAt(i)
 		p.out.Residuals[i], p.out.Quantile[i] = y/o.trials-p.out.Mean[i], math.NaN()
 		if !numeric.Finite(y, o.trials) {
 			continue

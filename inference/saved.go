@@ -157,7 +157,7 @@ func observed(data *core.Data, wanted func(group int) bool) (out *core.Data, gro
 			continue
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			if numeric.Finite(data.Y[i], trials(data, i)) {
+			if numeric.Finite(data.Y[i], data.TrialsAt(i)) {
 				appendRow(out, data, i)
 			}
 		}
@@ -177,11 +177,4 @@ func appendRow(out, data *core.Data, i int) {
 	if data.Offset != nil {
 		out.Offset = append(out.Offset, data.Offset[i])
 	}
-}
-
-func trials(data *core.Data, i int) float64 {
-	if data.Trials == nil {
-		return 1
-	}
-	return data.Trials[i]
 }

@@ -66,11 +66,11 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 	out.Y = make([]float64, len(data.Y))
 	for j := range data.Groups {
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			if out.Y[i] = math.NaN(); math.IsNaN(trials(data, i)) {
+			if out.Y[i] = math.NaN(); math.IsNaN(data.TrialsAt(i)) {
 				continue
 			}
 			eta := fixedPart(data, m.beta, i) + numeric.Dot(row(effects, j, m.q), row(data.Z, i, m.q))
-			if out.Y[i] = m.response.Draw(m.phi, eta, trials(data, i), random); m.traits.SharedScale {
+			if out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random); m.traits.SharedScale {
 				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
 			}
 		}

@@ -79,18 +79,11 @@ func (b *binding) checkResponse() error {
 		return core.Refuse("cbind(successes, failures) is a binomial response, not a %s one: set response to binomial", name)
 	}
 	for i, y := range data.Y {
-		if err := b.response.Check(y, trials(data, i)); err != nil {
+		if err := b.response.Check(y, data.TrialsAt(i)); err != nil {
 			return core.Refuse("%s: %w", data.Where(i), err)
 		}
 	}
 	return nil
-}
-
-func trials(data *core.Data, row int) float64 {
-	if data.Trials == nil {
-		return 1
-	}
-	return data.Trials[row]
 }
 
 // chooseStrategies fills in the strategies, or refuses those that cannot serve the model.

@@ -134,7 +134,7 @@ func (p *Problem) Reconcile(ctx context.Context, solutions []*Solution) error {
 	}
 	slices.SortStableFunc(order, func(i, j int) int { return solutions[j].Model.Masses - solutions[i].Model.Masses })
 	for _, i := range order {
-		if larger := solutions[i].nextLarger(solutions); larger != nil && !solutions[i].binding.settings.Random {
+		if larger := nextLarger(solutions[i].Model, solutions); larger != nil && !solutions[i].binding.settings.Random {
 			if _, err := improve(ctx, &solutions[i], larger); err != nil {
 				return err
 			}

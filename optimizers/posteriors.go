@@ -80,7 +80,7 @@ func addDensityAtOrigin(logs []float64, e *driver.Engine, state *core.State) {
 		}
 		e.Response.Evaluate(state.Phi, &rows)
 		for i, y := range rows.Y {
-			logs[j] += rows.LogDensity[i] + e.Response.Constant(y, trials(data, first+i))
+			logs[j] += rows.LogDensity[i] + e.Response.Constant(y, data.TrialsAt(first+i))
 		}
 	}
 }

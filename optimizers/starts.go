@@ -36,10 +36,10 @@ func (s *Solution) above(others []*Solution) []*Solution {
 	})
 }
 
-// nextLarger returns the fit of s's family and response with the fewest masses beyond s's.
-func (s *Solution) nextLarger(others []*Solution) (next *Solution) {
+// nextLarger returns the fit of a model's family and response with the fewest masses beyond its own.
+func nextLarger(model core.Model, others []*Solution) (next *Solution) {
 	for _, other := range others {
-		if sameFamily(s.Model, other.Model) && sameResponse(s.Model, other.Model) && other.Masses > s.Model.Masses &&
+		if sameFamily(model, other.Model) && sameResponse(model, other.Model) && other.Masses > model.Masses &&
 			(next == nil || other.Masses < next.Masses) {
 			next = other
 		}
@@ -59,12 +59,12 @@ func (b *binding) starts(others []*Solution) (starts []search.Start) {
 	}
 	others = slices.Clone(others)
 	slices.SortStableFunc(others, func(x, y *Solution) int { return cmp.Compare(y.LogLik, x.LogLik) })
-	contained := 0
+	contained, next := 0, nextLarger(b.model, others)
 	for _, other := range others {
 		start, ok := b.start(other)
 		if larger := start.Masses > b.model.Masses; ok && !larger {
 			starts, contained = append(starts, start), contained+1
-		} else if ok && other.Masses == nearestAbove(b.model, others) {
+		} else if ok && next != nil && other.Masses == next.Masses {
 			starts = append(starts, start)
 		}
 		if contained == most {
@@ -72,14 +72,6 @@ func (b *binding) starts(others []*Solution) (starts []search.Start) {
 		}
 	}
 	return starts
-}
-
-// nearestAbove returns the fewest masses beyond a model's that a fit of its family has.
-func nearestAbove(model core.Model, others []*Solution) int {
-	if next := (&Solution{Model: model}).nextLarger(others); next != nil {
-		return next.Masses
-	}
-	return 0
 }
 
 // start expresses another fit as parameters of this model.

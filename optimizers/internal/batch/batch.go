@@ -68,13 +68,10 @@ func Fixed(eta []float64, data *core.Data, first int, beta []float64) {
 
 // Constant returns the total of the response's constants over the rows from first up to end.
 func Constant(data *core.Data, response core.Distribution, first, end int) float64 {
-	total, lost, trials := 0.0, 0.0, 1.0
+	total, lost := 0.0, 0.0
 	for i := first; i < end; i++ {
-		if data.Trials != nil {
-			trials = data.Trials[i]
-		}
 		// Kahan's sum: a million equal terms would all round the same way.
-		term := response.Constant(data.Y[i], trials) - lost
+		term := response.Constant(data.Y[i], data.TrialsAt(i)) - lost
 		next := total + term
 		total, lost = next, next-total-term
 	}

@@ -94,11 +94,11 @@ func (e *gaussian) restrict(curvature []float64) (penalty, squares float64) {
 	for i, pooled := range e.pooled {
 		triangle[i] = pooled - e.precision*triangle[i]
 	}
-	unpack(e.information, e.precision, triangle, p)
+	Unpack(e.information, e.precision, triangle, p)
 	if numeric.CholeskyAbove(e.information, p, 0, 0) < p {
 		return math.NaN(), math.NaN()
 	}
-	unpack(curvature, e.precision, e.pooled, p)
+	Unpack(curvature, e.precision, e.pooled, p)
 	for k := range p {
 		penalty += math.Log(math.Sqrt(2*math.Pi) / e.information[k*p+k])
 		clear(e.column)

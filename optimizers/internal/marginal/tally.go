@@ -122,7 +122,7 @@ func (e *pass) finish(triangle []float64, out *core.Expected) {
 	total, p, q := &e.total, e.p, e.q
 	copy(out.Second, total.second)
 	e.arrange(out)
-	unpack(out.FixedCurvature, e.precision, triangle, p)
+	Unpack(out.FixedCurvature, e.precision, triangle, p)
 	for k, xy := range triangle[p*(p+1)/2:][:p] {
 		out.FixedScore[k] = e.precision*xy - numeric.Dot(e.state.Beta, out.FixedCurvature[k*p:])
 	}
@@ -164,11 +164,15 @@ func (e *pass) arrange(out *core.Expected) {
 // rowConstant is −½ log 2πσ².
 func (e *pass) rowConstant() float64 { return -(math.Log(2*math.Pi) + e.state.Phi[0]) / 2 }
 
-// unpack writes scale times the symmetric p×p matrix whose lower triangle starts triangle.
-func unpack(matrix []float64, scale float64, triangle []float64, p int) {
+// Unpack writes scale times the symmetric p×p matrix with a packed lower triangle,
+// and returns the triangle's length.
+func Unpack(matrix []float64, scale float64, triangle []float64, p int) (length int) {
 	for k := range p {
-		for l, v := range triangle[k*(k+1)/2:][:k+1] {
-			matrix[k*p+l], matrix[l*p+k] = scale*v, scale*v
+		for l := range k + 1 {
+			v := scale * triangle[length]
+			matrix[k*p+l], matrix[l*p+k] = v, v
+			length++
 		}
 	}
+	return length
 }

@@ -2,7 +2,6 @@ package search
 
 import (
 	"context"
-	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
@@ -61,7 +60,7 @@ func (s *Search) shed(ctx context.Context, e, smaller *driver.Engine, r *Result)
 	masses.resize(smaller.Masses)
 	trial := &Result{Point: smaller.NewPoint(), Masses: smaller.Masses, Status: core.Converged, Report: r.Report}
 	trial.Point.Set(r.Point)
-	masses.place(smaller, slices.Clone(r.Point.Theta), trial.Point)
+	masses.place(smaller, r.Point.Theta, trial.Point)
 	if smaller.Evaluate(trial.Point); !(trial.Point.LogLik > r.Point.LogLik-near) {
 		return false
 	}

@@ -82,11 +82,7 @@ func newOwn(data *core.Data, response core.Distribution) *own {
 }
 
 func linearise(data *core.Data, response core.Distribution, row int) (eta, weight float64) {
-	trials := 1.0
-	if data.Trials != nil {
-		trials = data.Trials[row]
-	}
-	eta, weight = response.Linearise(data.Y[row], trials)
+	eta, weight = response.Linearise(data.Y[row], data.TrialsAt(row))
 	if data.Offset != nil {
 		eta -= data.Offset[row]
 	}

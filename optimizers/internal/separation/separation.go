@@ -41,12 +41,9 @@ func Check(data *core.Data, response core.ResponseTraits) error {
 }
 
 func findSides(data *core.Data, binomial bool) []side {
-	sides, trials := make([]side, len(data.Y)), 1.0
+	sides := make([]side, len(data.Y))
 	for i, y := range data.Y {
-		if data.Trials != nil {
-			trials = data.Trials[i]
-		}
-		switch {
+		switch trials := data.TrialsAt(i); {
 		case trials == 0:
 			sides[i] = either
 		case y == 0:

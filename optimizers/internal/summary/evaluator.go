@@ -7,6 +7,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/marginal"
 )
 
 // evaluator takes E-steps for point masses. With X = [Z_s E], β = (β_s, β_e),
@@ -161,7 +162,7 @@ func (e *evaluator) expectPoint(k int, sums, beta []float64, precision float64, 
 	p, q, shared := e.p, e.q, e.shared
 	centre, curvature := e.shift(out.At[k*q:(k+1)*q], beta), out.Curvature[k*q*q:(k+1)*q*q]
 	out.Counts[k] = sums[0]
-	products := sums[1+unpack(curvature, sums[1:], q, precision):]
+	products := sums[1+marginal.Unpack(curvature, precision, sums[1:], q):]
 	for r, c := range centre {
 		row, cross := products[r*len(e.residual):], out.Cross[(k*q+r)*p:][:p]
 		linear := precision * numeric.Dot(e.residual, row)

@@ -113,7 +113,7 @@ func (s *summaries) summarise(data *core.Data, task int) []float64 {
 		}
 	}
 	full := make([]float64, len(pooled))
-	unpack(full, pooled, p+1, 1)
+	marginal.Unpack(full, 1, pooled, p+1)
 	return full
 }
 
@@ -122,19 +122,6 @@ func addLower(packed, x []float64) (length int) {
 	for r, v := range x {
 		numeric.AddScaled(packed[length:length+r+1], v, x)
 		length += r + 1
-	}
-	return length
-}
-
-// unpack writes scale times the symmetric n×n matrix with a packed lower triangle,
-// and returns the triangle's length.
-func unpack(full, packed []float64, n int, scale float64) (length int) {
-	for r := range n {
-		for c := range r + 1 {
-			v := scale * packed[length]
-			full[r*n+c], full[c*n+r] = v, v
-			length++
-		}
 	}
 	return length
 }
