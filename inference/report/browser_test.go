@@ -21,12 +21,14 @@ const inspector = `<!DOCTYPE html><meta charset="utf-8">
 <script>onload = () => document.querySelector("pre").textContent = JSON.stringify(
   [...document.querySelectorAll("iframe")].map(frame => {
     const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
+    all("details").forEach(folded => folded.open = true);
     const spills = text => {
       const a = text.getBoundingClientRect(), b = text.ownerSVGElement.getBoundingClientRect();
       return a.left < b.left - 2 || a.right > b.right + 2 || a.top < b.top - 2 || a.bottom > b.bottom + 2;
     };
     return {
       Width: +frame.width, Overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+      Scrolling: all(".scroll").filter(box => box.scrollWidth > box.clientWidth).length,
       Foreign: all("script, img, link, iframe, [src], a:not([href^='#'])").length,
       Title: page.querySelector("h1").textContent,
       Cells: all("td").map(cell => cell.textContent), Labels: all("svg text").map(text => text.textContent),
@@ -38,9 +40,11 @@ const inspector = `<!DOCTYPE html><meta charset="utf-8">
 // view is what the inspector finds in one frame.
 type view struct {
 	Width, Overflow, Foreign int
-	Title                    string
-	Cells, Labels, Spilt     []string
-	Charts                   []float64
+	// Scrolling counts the tables that are wider than the page.
+	Scrolling            int
+	Title                string
+	Cells, Labels, Spilt []string
+	Charts               []float64
 }
 
 func TestInBrowser(t *testing.T) {
@@ -58,6 +62,9 @@ func TestInBrowser(t *testing.T) {
 	for _, v := range views {
 		if v.Overflow > 0 || len(v.Spilt) > 0 {
 			t.Errorf("at %d pixels the page is %d too wide, and these labels leave their charts: %q", v.Width, v.Overflow, v.Spilt)
+		}
+		if v.Scrolling > 0 {
+			t.Errorf("at %d pixels, %d tables must be scrolled sideways", v.Width, v.Scrolling)
 		}
 		if len(v.Charts) != charts || slices.Min(v.Charts) < 280 {
 			t.Errorf("at %d pixels the charts have the widths %v; want %d of at least 280", v.Width, v.Charts, charts)

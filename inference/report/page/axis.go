@@ -38,12 +38,36 @@ func (a Axis) ends(data [][]float64, margin float64) (low, high float64) {
 		if !numeric.Finite(low, high) {
 			return 0, 1
 		}
-		low, high = low-margin*(high-low), high+margin*(high-low)
+		return a.confine(widen(low-margin*(high-low), high+margin*(high-low)))
 	}
-	if size := max(math.Abs(low), math.Abs(high)); high-low <= 1e-12*size+1/farthest {
+	return widen(low, high)
+}
+
+// widen parts two ends that differ only by rounding.
+func widen(low, high float64) (float64, float64) {
+	size := max(math.Abs(low), math.Abs(high))
+	if high-low <= 1e-12*size+1/farthest {
 		return low - max(1, size/100), high + max(1, size/100)
 	}
 	return low, high
+}
+
+// confine keeps two ends between the axis's floor and ceiling, unless that leaves no room.
+func (a Axis) confine(low, high float64) (float64, float64) {
+	if !(a.Floor < a.Ceiling) {
+		return low, high
+	}
+	from, to := low, high
+	if floor := a.place(a.Floor); floor > from {
+		from = floor
+	}
+	if ceiling := a.place(a.Ceiling); ceiling < to {
+		to = ceiling
+	}
+	if from >= to {
+		return low, high
+	}
+	return widen(from, to)
 }
 
 // ruler is an axis as it lies on a canvas, where the places low and high fall at from and to.
@@ -64,6 +88,22 @@ func (a Axis) ruler(data [][]float64, margin float64, from, to vg.Length) ruler 
 	r.low, r.high = a.ends(data, margin)
 	r.mark(min(max(int((to-from)/24), 3), 9))
 	return r
+}
+
+// namedRuler lays out categories, with a tick for each.
+func (a Axis) namedRuler(names []string, from, to vg.Length) ruler {
+	r := ruler{Axis: Axis{Label: a.Label}, low: 0.4, high: float64(len(names)) + 0.6, from: from, to: to}
+	for i, name := range names {
+		r.ticks = append(r.ticks, tick{at: r.position(float64(i + 1)), label: name})
+	}
+	return r
+}
+
+// shorten cuts each label to a width.
+func (r *ruler) shorten(letters lettering, width vg.Length) {
+	for i, tick := range r.ticks {
+		r.ticks[i].label = letters.fit(tick.label, width)
+	}
 }
 
 // position returns where a place lies on the canvas.

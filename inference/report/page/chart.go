@@ -31,6 +31,11 @@ func (c Chart) draw(canvas draw.Canvas, letters lettering) {
 	dots, margin := 0, 0.04
 	for _, series := range c.Series {
 		xs, ys = append(xs, series.X), append(ys, series.Y)
+		if series.Sideways {
+			xs = append(xs, series.Lower, series.Upper)
+		} else {
+			ys = append(ys, series.Lower, series.Upper)
+		}
 		switch series.Style {
 		case Points:
 			dots += len(series.X)
@@ -41,16 +46,27 @@ func (c Chart) draw(canvas draw.Canvas, letters lettering) {
 	// The labels of the vertical axis decide the room that is left for the other.
 	canvas.Min.Y += 2*lineHeight + tickLength + 2
 	y := c.Y.ruler(ys, margin, canvas.Min.Y, canvas.Max.Y)
+	if len(c.YNames) > 0 {
+		y = c.Y.namedRuler(c.YNames, canvas.Min.Y, canvas.Max.Y)
+		y.shorten(letters.small(), canvas.Size().X/3)
+	}
 	left := canvas.Min.X
 	canvas.Min.X += lineHeight + 4 + y.widestLabel(letters.small()) + tickLength + 2
 	x := c.X.ruler(xs, margin, canvas.Min.X, canvas.Max.X)
 	x.uncrowd(letters.small())
+	if len(c.XNames) > 0 {
+		x = c.X.namedRuler(c.XNames, canvas.Min.X, canvas.Max.X)
+		x.shorten(letters.small(), x.position(2)-x.position(1)-3)
+	}
 
 	drawAxes(canvas, x, y, letters.small())
 	letters.XAlign, letters.YAlign = text.XCenter, text.YTop
 	canvas.FillText(letters.Style, vg.Point{X: canvas.Center().X, Y: canvas.Min.Y - lineHeight - tickLength - 2}, letters.fit(c.X.Label, canvas.Size().X))
 	letters.Rotation = math.Pi / 2
 	canvas.FillText(letters.Style, vg.Point{X: left, Y: canvas.Center().Y}, letters.fit(c.Y.Label, canvas.Size().Y))
+	for _, series := range c.Series {
+		series.drawIntervals(canvas, x, y)
+	}
 	for _, series := range c.Series {
 		series.draw(canvas, x, y, dots)
 	}

@@ -77,10 +77,16 @@ func (f Figure) columns() int {
 
 // panelSize is smaller where charts stand closer, so that text has one size on the page.
 func (f Figure) panelSize() (width, height vg.Length) {
+	width, height = 340, 240
 	if f.columns() == 3 {
-		return 240, 200
+		width, height = 240, 200
 	}
-	return 340, 240
+	// Each category of a vertical axis needs a line, beside five for the title and the other axis.
+	const nameHeight = 11
+	for _, chart := range f.Charts {
+		height = max(height, nameHeight*vg.Length(len(chart.YNames))+5*lineHeight)
+	}
+	return width, height
 }
 
 func writeCharts(w io.Writer, format Format, charts []Chart, columns int, panel vg.Point) error {

@@ -28,6 +28,8 @@ func (p *Page) WriteHTML(w io.Writer) error {
 		"styleSheet": func() template.CSS { return template.CSS(styleSheet) },
 		"nextFigure": func() int { figures++; return figures },
 		"columns":    Figure.columns,
+		"wide":       Table.wide,
+		"heading":    Table.heading,
 		"svg":        inlineSVG,
 	}).Parse(layout)
 	if err != nil {

@@ -43,7 +43,8 @@ type Facts []Fact
 // Fact is a figure with its name.
 type Fact struct{ Name, Value string }
 
-// Table is a table of text. One without rows is left out.
+// Table is a table of text. One without rows is left out. On a screen too narrow for
+// its columns, each row becomes a block of labelled cells.
 type Table struct {
 	Title, Caption string
 	Header         []string
@@ -86,6 +87,8 @@ func (p *Page) Figures() (figures []Figure) {
 type Chart struct {
 	Title string
 	X, Y  Axis
+	// XNames and YNames, if given, make an axis one of categories, which lie at 1, 2, 3 and so on.
+	XNames, YNames []string
 	// Series are drawn in their order.
 	Series []Series
 }
@@ -95,6 +98,9 @@ type Axis struct {
 	Label string
 	// Min and Max are the ends of the axis, if they differ. Otherwise it spans the data.
 	Min, Max float64
+	// Floor and Ceiling, if they differ, bound what the measure can be, as 0 and 1 bound a share.
+	// An axis that spans the data stops there. Either may be infinite.
+	Floor, Ceiling float64
 	// Whole puts ticks at whole numbers only.
 	Whole bool
 	// Log spaces powers of ten evenly, and leaves out values that are not positive.
@@ -110,6 +116,11 @@ type Series struct {
 	Colour Colour
 	// Weights gives each of [Discs] its area, as a share of the greatest.
 	Weights []float64
+	// Lower and Upper, if given, bound an interval about each Y. It is drawn as an error
+	// bar, or as shading under the styles [Band] and [Level].
+	Lower, Upper []float64
+	// Sideways says that the error bars are about each X instead.
+	Sideways bool
 }
 
 // Style is a way to draw a series.
@@ -130,6 +141,10 @@ const (
 	Rings
 	// Level is a dashed line across the chart at each Y. It needs no X.
 	Level
+	// Band is a line with the area between [Series.Lower] and [Series.Upper] shaded.
+	Band
+	// Marks are those of a [MarkedLine], without the line.
+	Marks
 )
 
 // Colour is a place in a palette that people with any colour vision can tell apart.

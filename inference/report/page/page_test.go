@@ -71,8 +71,9 @@ func TestAnyValuesGetDistinctTicks(t *testing.T) {
 			if len(labels) < 2 || !axis.Log && len(slices.Compact(slices.Clone(labels))) < len(labels) {
 				t.Errorf("%v on %+v has the ticks %q", values, axis, labels)
 			}
-			for style := Points; style <= Level; style++ {
-				svgTexts(t, Chart{X: axis, Y: axis, Series: []Series{{X: values, Y: values, Weights: values, Style: style}}})
+			for style := Points; style <= Marks; style++ {
+				series := Series{X: values, Y: values, Weights: values, Lower: values, Upper: values, Style: style}
+				svgTexts(t, Chart{X: axis, Y: axis, Series: []Series{series}})
 			}
 		}
 	}
@@ -82,6 +83,40 @@ func TestTicksLieAtTheirValues(t *testing.T) {
 	got := Axis{Min: -1, Max: 1}.ruler(nil, 0, 100, 200).ticks
 	if want := []tick{{100, "−1.0"}, {125, "−0.5"}, {150, "0"}, {175, "0.5"}, {200, "1.0"}}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestAxisStaysInsideItsMeasure(t *testing.T) {
+	share, spread := Axis{Ceiling: 1}, Axis{Ceiling: math.Inf(1)}
+	for _, c := range []struct {
+		axis      Axis
+		values    []float64
+		low, high float64
+	}{
+		{share, []float64{0.5, 1}, 0.45, 1},
+		{share, []float64{1, 1}, 0, 1},
+		{spread, []float64{0, 10}, 0, 11},
+		{Axis{}, []float64{0, 10}, -1, 11},
+	} {
+		low, high := c.axis.ends([][]float64{c.values}, 0.1)
+		if low != c.low || high != c.high {
+			t.Errorf("%v on %+v spans %g to %g, want %g to %g", c.values, c.axis, low, high, c.low, c.high)
+		}
+	}
+}
+
+func TestAxesSpanIntervalsAndNameCategories(t *testing.T) {
+	upright := Series{X: []float64{1, 2}, Y: []float64{1, 2}, Lower: []float64{0, 0}, Upper: []float64{3, 600}}
+	sideways := upright
+	sideways.Sideways = true
+	names := []string{"<first>", "second"}
+	for _, chart := range []Chart{{XNames: names, Series: []Series{upright}}, {YNames: names, Series: []Series{sideways}}} {
+		texts := svgTexts(t, chart)
+		for _, want := range []string{"<first>", "second", "600"} {
+			if !slices.Contains(texts, want) {
+				t.Errorf("the ticks %q lack %q", texts, want)
+			}
+		}
 	}
 }
 

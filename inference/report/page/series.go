@@ -56,7 +56,7 @@ func (s Series) draw(canvas draw.Canvas, x, y ruler, dots int) {
 func (s Series) lineStyle() draw.LineStyle {
 	style := draw.LineStyle{Color: s.Colour.shade(1)}
 	switch s.Style {
-	case Line, MarkedLine:
+	case Line, MarkedLine, Band:
 		style.Width = 1.5
 	case ThinLine:
 		style.Width = 0.8
@@ -93,7 +93,7 @@ func (s Series) drawMark(canvas draw.Canvas, at vg.Point, radius vg.Length, dots
 	case Rings:
 		mark(draw.RingGlyph{}, 1, 6)
 		mark(draw.RingGlyph{}, 1, 6.4)
-	case MarkedLine:
+	case MarkedLine, Marks:
 		shapes := []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.RingGlyph{}, draw.SquareGlyph{}}
 		mark(shapes[max(int(s.Colour), 0)%len(shapes)], 1, radius+0.5)
 	}
