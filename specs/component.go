@@ -1,15 +1,13 @@
 package specs
 
 import (
-	"encoding/json"
-	"fmt"
 	"maps"
-	"slices"
 	"strings"
 
 	"gopkg.in/yaml.v3"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs/internal/strict"
 )
 
@@ -32,20 +30,7 @@ func Named(names ...string) []Component {
 }
 
 // String returns a label such as "t(df=4)".
-func (c Component) String() string {
-	if len(c.Options) == 0 {
-		return c.Name
-	}
-	var options []string
-	for _, key := range slices.Sorted(maps.Keys(c.Options)) {
-		value := fmt.Sprint(c.Options[key])
-		if text, err := json.Marshal(c.Options[key]); err == nil {
-			value = strings.Trim(string(text), `"`)
-		}
-		options = append(options, key+"="+value)
-	}
-	return c.Name + "(" + strings.Join(options, ", ") + ")"
-}
+func (c Component) String() string { return terminal.Label(c.Name, c.Options) }
 
 // UnmarshalYAML reads a name, or a mapping of "name" and the options.
 func (c *Component) UnmarshalYAML(node *yaml.Node) error {

@@ -1,6 +1,7 @@
 package specs
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/summary"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -18,10 +20,24 @@ type Result struct {
 	core.Document
 	// Solutions follows Fits, and serves further inference.
 	Solutions []*optimizers.Solution `json:"-"`
+
+	// registry holds the components that were fitted. It may be nil.
+	registry *core.Registry
+	// level is the coverage of the intervals that the spec asked for.
+	level float64
 }
 
 // Best returns the fit that the criterion chose.
 func (r *Result) Best() *core.Fit { return &r.Fits[r.Selected] }
+
+// Summary words the comparison and the chosen fit, as "ranef fit" prints them.
+func (r *Result) Summary() string {
+	registry := r.registry
+	if registry == nil {
+		registry = Builtin()
+	}
+	return summary.Text(&r.Document, r.Solutions[r.Selected], cmp.Or(r.level, r.Best().Level), registry)
+}
 
 // Fit reads the data, fits every model of the spec, and chooses among them.
 //
@@ -55,7 +71,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{Solutions: c.solutions, Document: core.Document{
+	result := &Result{Solutions: c.solutions, registry: p.Settings.Registry, level: p.Spec.Level, Document: core.Document{
 		Version: core.DocumentVersion, Ranef: Release(), Formula: p.Spec.Formula, Design: built.Design,
 		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
 		RandomTerms: built.Data.Random, Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,

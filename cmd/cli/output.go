@@ -1,7 +1,9 @@
-package main
+package cli
 
 import (
+	"encoding/json"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -73,4 +75,12 @@ func causeOf(err error) error {
 		return cause.Err
 	}
 	return err
+}
+
+// writeJSON writes one indented JSON document.
+func writeJSON(out io.Writer, document any) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(document)
 }

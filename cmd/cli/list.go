@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"io"
@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -68,20 +69,20 @@ func listDocument(shelves []shelf) map[string]any {
 func formatList(shelves []shelf) string {
 	var sections []string
 	for _, shelf := range shelves {
-		var rows grid
+		var rows terminal.Grid
 		for _, info := range shelf.components {
 			if info.Masses {
 				info.Summary += " [takes masses]"
 			}
-			rows.add(info.Name, info.Summary)
+			rows.Add(info.Name, info.Summary)
 			for _, option := range info.Options {
 				if option.Required {
 					option.Type += ", required"
 				}
-				rows.add("", "  "+option.Name+" ("+option.Type+"): "+option.Summary)
+				rows.Add("", "  "+option.Name+" ("+option.Type+"): "+option.Summary)
 			}
 		}
-		sections = append(sections, shelf.title+" ("+shelf.key+")\n"+rows.format("ll"))
+		sections = append(sections, shelf.title+" ("+shelf.key+")\n"+rows.Format("ll"))
 	}
 	return strings.Join(sections, "\n")
 }

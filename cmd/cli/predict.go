@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/terminal"
 )
 
 func (a *app) predictCommand() *cobra.Command {
@@ -71,6 +72,6 @@ func (a *app) warnOfUnseen(call savedCall, predictions *inference.Predictions) {
 		a.warn("this fit was saved without group effects, so every group counts as new: fit its model alone to keep them")
 	}
 	if n := predictions.Unseen - predictions.Learnt; n > 0 {
-		a.warn(fmt.Sprintf("the population's prediction is used for %s with no responses", count(n, "new group")))
+		a.warn(fmt.Sprintf("the population's prediction is used for %s with no responses", terminal.Count(n, "new group")))
 	}
 }

@@ -1,4 +1,4 @@
-package main
+package summary
 
 import (
 	"fmt"
@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/terminal"
 )
 
 func estimatesOf(fit *core.Fit, effect core.Effect) []core.Estimate {
@@ -15,19 +16,19 @@ func estimatesOf(fit *core.Fit, effect core.Effect) []core.Estimate {
 }
 
 // estimateColumns lays estimates out, one a row, in the columns that any of them fills.
-func estimateColumns(estimates []core.Estimate, level float64) grid {
+func estimateColumns(estimates []core.Estimate, level float64) terminal.Grid {
 	tail := 50 * (1 - level)
 	lower, upper := fmt.Sprintf("%.4g%%", tail), fmt.Sprintf("%.4g%%", 100-tail)
-	rows := grid{{""}}
+	rows := terminal.Grid{{""}}
 	for _, estimate := range estimates {
-		rows.add(estimate.Term)
+		rows.Add(estimate.Term)
 	}
 	column := func(title string, value func(*core.Estimate) *float64) {
 		values := make([]*float64, len(estimates))
 		for i := range estimates {
 			values[i] = value(&estimates[i])
 		}
-		rows.addColumn(title, aligned(values))
+		rows.AddColumn(title, terminal.Aligned(values))
 	}
 	column("estimate", func(e *core.Estimate) *float64 { return &e.Estimate })
 	column("se", func(e *core.Estimate) *float64 { return e.SE })
@@ -43,7 +44,7 @@ func formatEstimates(title string, estimates []core.Estimate, level float64) str
 	if len(estimates) == 0 {
 		return ""
 	}
-	return title + "\n" + estimateColumns(estimates, level).format("l")
+	return title + "\n" + estimateColumns(estimates, level).Format("l")
 }
 
 // formatVariances shows the random terms' variances and correlations, and the
@@ -87,9 +88,9 @@ func formatVariances(terms []string, fit *core.Fit, level float64) string {
 		return ""
 	}
 	rows := estimateColumns(components, level)
-	rows.addColumn("sqrt", aligned(deviations))
-	rows.addColumn("correlation", correlations)
-	return "Variance components\n" + rows.format("l")
+	rows.AddColumn("sqrt", terminal.Aligned(deviations))
+	rows.AddColumn("correlation", correlations)
+	return "Variance components\n" + rows.Format("l")
 }
 
 // formatFamily shows the family's own parameters. Those named like "weight[2]" and
@@ -112,9 +113,9 @@ func formatFamily(fit *core.Fit, level float64) string {
 	if len(indices) == 0 {
 		return rest
 	}
-	rows := grid{{""}}
+	rows := terminal.Grid{{""}}
 	for _, index := range indices {
-		rows.add(index)
+		rows.Add(index)
 	}
 	for _, title := range titles {
 		values, errors := make([]*float64, len(indices)), make([]*float64, len(indices))
@@ -123,10 +124,10 @@ func formatFamily(fit *core.Fit, level float64) string {
 				values[i], errors[i] = &estimate.Estimate, estimate.SE
 			}
 		}
-		rows.addColumn(title, aligned(values))
-		rows.addColumn("se", aligned(errors))
+		rows.AddColumn(title, terminal.Aligned(values))
+		rows.AddColumn("se", terminal.Aligned(errors))
 	}
-	return joinSections("Masses\n"+rows.format(""), rest)
+	return terminal.JoinSections("Masses\n"+rows.Format(""), rest)
 }
 
 func appendNew(list []string, item string) []string {

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 
+	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/plugins"
 	"github.com/ranef-project/ranef/specs"
 )
@@ -24,6 +25,8 @@ type app struct {
 	stderr *console
 	// log takes warnings too, which show by default.
 	log *zap.Logger
+	// registry holds the program's components, without those of plugins.
+	registry *core.Registry
 
 	logLevel, logFormat string
 	// plugins holds the values of --plugin.
@@ -32,9 +35,9 @@ type app struct {
 	started bool
 }
 
-func newApp(stdout io.Writer, stderr *os.File) *app {
+func newApp(stdout io.Writer, stderr *os.File, registry *core.Registry) *app {
 	console := newConsole(stderr)
-	return &app{stdout: console.before(stdout), stderr: console, log: zap.NewNop()}
+	return &app{stdout: console.before(stdout), stderr: console, log: zap.NewNop(), registry: registry}
 }
 
 // start runs after the flags are parsed, and before any subcommand.
@@ -59,9 +62,10 @@ func (a *app) addPluginFlag(command *cobra.Command) {
 }
 
 // withEnv calls work with the logger, the progress bar and a registry. That holds the
-// built-in components and the plugins of a spec and of --plugin, which are closed after.
+// program's components and the plugins of a spec and of --plugin, which are closed after.
 func (a *app) withEnv(ctx context.Context, specPlugins []string, work func(specs.Env) error) error {
-	env := specs.Env{Registry: specs.Builtin(), Log: a.log, Progress: a.stderr.progress}
+	registry := *a.registry // Plugins are added to a copy.
+	env := specs.Env{Registry: &registry, Log: a.log, Progress: a.stderr.progress}
 	defer a.stderr.endProgress()
 	var opened []fs.FileInfo
 	for _, path := range slices.Concat(specPlugins, a.plugins) {

@@ -1,4 +1,4 @@
-package main
+package terminal
 
 import (
 	"slices"
@@ -6,14 +6,14 @@ import (
 )
 
 func TestAlignedKeepsDigitsAtAnyScale(t *testing.T) {
-	got := aligned([]*float64{new(1e9 + 0.25), new(-0.4795454), nil, new(0.0), new(3.21e-7), new(1e10)})
+	got := Aligned([]*float64{new(1e9 + 0.25), new(-0.4795454), nil, new(0.0), new(3.21e-7), new(1e10)})
 	if want := []string{"1000000000.2500", "-0.4795", "", "0.0000", "3.210e-07", "1e+10"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
 
 func TestGridLinesUpWideAndEscapedText(t *testing.T) {
-	got := grid{{"组", "", "1"}, {"a\n\u202e", "", "22"}, {"e\u0301", "", "3"}}.format("l")
+	got := Grid{{"组", "", "1"}, {"a\n\u202e", "", "22"}, {"e\u0301", "", "3"}}.Format("l")
 	if want := "  组          1\n  a\\n\\u202e  22\n  e\u0301           3\n"; got != want {
 		t.Errorf("got\n%swant\n%s", got, want)
 	}

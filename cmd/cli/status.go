@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs/batch"
 )
 
@@ -37,24 +38,24 @@ func (a *app) showStatus(status *batch.Status, asJSON bool) error {
 		return writeJSON(a.stdout, status)
 	}
 	const mostFailures = 10
-	var lines grid
-	lines.add("Jobs", fmt.Sprintf("%d of %d done, %d failed, %d to do", status.Done, status.Jobs, len(status.Failed), status.Pending))
+	var lines terminal.Grid
+	lines.Add("Jobs", fmt.Sprintf("%d of %d done, %d failed, %d to do", status.Done, status.Jobs, len(status.Failed), status.Pending))
 	for _, job := range status.Failed[:min(len(status.Failed), mostFailures)] {
-		lines.add("Failed", job.Name+": "+job.Reason)
+		lines.Add("Failed", job.Name+": "+job.Reason)
 	}
 	if more := len(status.Failed) - mostFailures; more > 0 {
-		lines.add("", fmt.Sprintf("and %d more, which --json lists", more))
+		lines.Add("", fmt.Sprintf("and %d more, which --json lists", more))
 	}
 	if queue := status.Slurm; queue != nil {
-		lines.add("Slurm", wordSubmission(queue))
+		lines.Add("Slurm", wordSubmission(queue))
 	}
 	if status.Summary != "" {
-		lines.add("Summary", status.Summary)
+		lines.Add("Summary", status.Summary)
 	}
 	if status.Report != "" {
-		lines.add("Report", status.Report)
+		lines.Add("Report", status.Report)
 	}
-	_, err := io.WriteString(a.stdout, fmt.Sprintf("The %s is %s.\n%s", status.Kind, wordState(status), lines.format("ll")))
+	_, err := io.WriteString(a.stdout, fmt.Sprintf("The %s is %s.\n%s", status.Kind, wordState(status), lines.Format("ll")))
 	return err
 }
 

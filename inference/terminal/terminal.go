@@ -1,9 +1,16 @@
-package main
+// Package terminal lays out tables and numbers as text, and keeps users' text from
+// steering the terminal.
+//
+// It is exported only because several of ranef's folders share it: users should not need
+// it. It imports nothing of ranef.
+package terminal
 
 import (
 	"encoding/json"
-	"io"
+	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -11,8 +18,8 @@ import (
 	"golang.org/x/text/width"
 )
 
-// harmless writes out the characters of a user's text that could steer a terminal.
-func harmless(text string) string {
+// Harmless writes out the characters of a user's text that could steer a terminal.
+func Harmless(text string) string {
 	steers := func(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
 	var out strings.Builder
 	for _, r := range text {
@@ -39,13 +46,14 @@ func columnsOf(text string) (columns int) {
 	return columns
 }
 
-// grid is a table for a terminal, as rows of cells.
-type grid [][]string
+// Grid is a table for a terminal, as rows of cells.
+type Grid [][]string
 
-func (g *grid) add(cells ...string) { *g = append(*g, cells) }
+// Add adds a row.
+func (g *Grid) Add(cells ...string) { *g = append(*g, cells) }
 
-// addColumn adds a title to the first row and a cell to each other, unless all are empty.
-func (g grid) addColumn(title string, cells []string) {
+// AddColumn adds a title to the first row and a cell to each other, unless all are empty.
+func (g Grid) AddColumn(title string, cells []string) {
 	if strings.Join(cells, "") == "" {
 		return
 	}
@@ -54,23 +62,23 @@ func (g grid) addColumn(title string, cells []string) {
 	}
 }
 
-// format lays the cells out, made harmless, and leaves out columns that are empty.
+// Format lays the cells out, made harmless, and leaves out columns that are empty.
 // align has an l or r for each column; columns beyond it go to the right.
-func (g grid) format(align string) string {
+func (g Grid) Format(align string) string {
 	var widths []int
 	for _, row := range g {
 		for i, cell := range row {
 			if i == len(widths) {
 				widths = append(widths, 0)
 			}
-			widths[i] = max(widths[i], columnsOf(harmless(cell)))
+			widths[i] = max(widths[i], columnsOf(Harmless(cell)))
 		}
 	}
 	var out strings.Builder
 	for _, row := range g {
 		line := ""
 		for i, cell := range row {
-			cell = harmless(cell)
+			cell = Harmless(cell)
 			switch padding := strings.Repeat(" ", widths[i]-columnsOf(cell)); {
 			case widths[i] == 0:
 			case i < len(align) && align[i] == 'l':
@@ -84,8 +92,8 @@ func (g grid) format(align string) string {
 	return out.String()
 }
 
-// decimals words a number with that many places, and never as −0.
-func decimals(value float64, places int) string {
+// Decimals words a number with that many places, and never as −0.
+func Decimals(value float64, places int) string {
 	text := strconv.FormatFloat(value, 'f', places, 64)
 	if strings.Trim(text, "-0.") == "" {
 		return strings.TrimPrefix(text, "-")
@@ -93,10 +101,10 @@ func decimals(value float64, places int) string {
 	return text
 }
 
-// aligned words a column of numbers with the same number of places: enough for five
+// Aligned words a column of numbers with the same number of places: enough for five
 // digits of the largest and four of the smallest. A number that is far smaller or
 // larger than usual gets an exponent, and nil an empty cell.
-func aligned(values []*float64) []string {
+func Aligned(values []*float64) []string {
 	magnitude := func(v float64) int { return int(math.Floor(math.Log10(math.Abs(v)))) }
 	ordinary := func(v float64) bool { return v == 0 || math.Abs(v) >= 1e-4 && math.Abs(v) < 1e10 }
 	forLargest, forSmallest := 8, 2
@@ -108,7 +116,7 @@ func aligned(values []*float64) []string {
 	cells := make([]string, len(values))
 	for i, value := range values {
 		if value != nil && ordinary(*value) {
-			cells[i] = decimals(*value, min(max(forLargest, forSmallest), forSmallest+1))
+			cells[i] = Decimals(*value, min(max(forLargest, forSmallest), forSmallest+1))
 		} else if value != nil && math.Abs(*value) > 1 {
 			cells[i] = strconv.FormatFloat(*value, 'g', 9, 64)
 		} else if value != nil {
@@ -118,10 +126,31 @@ func aligned(values []*float64) []string {
 	return cells
 }
 
-// writeJSON writes one indented JSON document.
-func writeJSON(out io.Writer, document any) error {
-	encoder := json.NewEncoder(out)
-	encoder.SetEscapeHTML(false)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(document)
+// JoinSections puts a blank line between the sections that are not empty.
+func JoinSections(sections ...string) string {
+	return strings.Join(slices.DeleteFunc(sections, func(s string) bool { return s == "" }), "\n")
+}
+
+// Count words a number of things, such as "1 row" or "3 rows".
+func Count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return strconv.Itoa(n) + " " + noun
+}
+
+// Label words a component with its options, such as "t(df=4)".
+func Label(name string, options map[string]any) string {
+	if len(options) == 0 {
+		return name
+	}
+	var given []string
+	for _, key := range slices.Sorted(maps.Keys(options)) {
+		value := fmt.Sprint(options[key])
+		if text, err := json.Marshal(options[key]); err == nil {
+			value = strings.Trim(string(text), `"`)
+		}
+		given = append(given, key+"="+value)
+	}
+	return name + "(" + strings.Join(given, ", ") + ")"
 }

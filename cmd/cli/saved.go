@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"encoding/json"
@@ -12,6 +12,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -96,6 +97,6 @@ func tableOptions(document *core.Document, path string) table.Options {
 // warnOfGaps tells of the rows whose result is an empty cell for want of a covariate.
 func (a *app) warnOfGaps(call savedCall, result string) {
 	if lacking := call.table.Len() - len(call.data.Y); lacking > 0 {
-		a.warn(fmt.Sprintf("there is no %s for %s with a missing covariate", result, count(lacking, "row")))
+		a.warn(fmt.Sprintf("there is no %s for %s with a missing covariate", result, terminal.Count(lacking, "row")))
 	}
 }

@@ -1,24 +1,31 @@
-package main
+// Package summary words a result for a terminal, in the order that statisticians expect:
+// method, formula, criteria, variance components, counts and coefficients.
+// specs.Result.Summary is the short way to it.
+//
+// It imports core, optimizers and inference.
+package summary
 
 import (
 	"fmt"
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/specs"
+	"github.com/ranef-project/ranef/inference/terminal"
+	"github.com/ranef-project/ranef/optimizers"
 )
 
-// formatSummary words a result for a terminal: the comparison, then the chosen fit.
-func formatSummary(result *specs.Result, level float64, registry *core.Registry) string {
-	document, fit, family := &result.Document, result.Best(), ""
+// Text words a document's comparison, then its chosen fit, whose solution is given.
+// level is the coverage of the intervals, and the registry supplies the family's description.
+func Text(document *core.Document, chosen *optimizers.Solution, level float64, registry *core.Registry) string {
+	fit := &document.Fits[document.Selected]
+	family := ""
 	// The variance components say all there is to say of a Gaussian law.
-	if !result.Solutions[result.Selected].Traits().Gaussian {
+	if !chosen.Traits().Gaussian {
 		family = formatFamily(fit, level)
 	}
-	return joinSections(
+	return terminal.JoinSections(
 		formatComparison(document),
 		formatModel(document, fit, registry),
 		formatCriteria(fit),
@@ -32,11 +39,6 @@ func formatSummary(result *specs.Result, level float64, registry *core.Registry)
 	)
 }
 
-// joinSections puts a blank line between the sections that are not empty.
-func joinSections(sections ...string) string {
-	return strings.Join(slices.DeleteFunc(sections, func(s string) bool { return s == "" }), "\n")
-}
-
 func formatComparison(document *core.Document) string {
 	if len(document.Fits) == 1 {
 		return ""
@@ -46,9 +48,9 @@ func formatComparison(document *core.Document) string {
 	if !slices.Contains(criteria, by) {
 		criteria = append(criteria, by)
 	}
-	rows := grid{slices.Concat([]string{"", "family", "response", "masses", "loglik", "parameters"}, criteria, []string{"Δ" + by, ""})}
+	rows := terminal.Grid{slices.Concat([]string{"", "family", "response", "masses", "loglik", "parameters"}, criteria, []string{"Δ" + by, ""})}
 	for i, fit := range document.Fits {
-		row := []string{"", familyOf(&fit), responseOf(&fit), massesOf(&fit), decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
+		row := []string{"", familyOf(&fit), responseOf(&fit), massesOf(&fit), terminal.Decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
 		if i == document.Selected {
 			row[0] = "*"
 		}
@@ -59,17 +61,17 @@ func formatComparison(document *core.Document) string {
 		if fit.Status != core.Converged {
 			row = append(row, string(fit.Status))
 		}
-		rows.add(row...)
+		rows.Add(row...)
 	}
-	return fmt.Sprintf("Comparison by %s (lower is better; * marks the chosen fit)\n%s", harmless(by), rows.format("lll"))
+	return fmt.Sprintf("Comparison by %s (lower is better; * marks the chosen fit)\n%s", terminal.Harmless(by), rows.Format("lll"))
 }
 
 func familyOf(fit *core.Fit) string {
-	return specs.Component{Name: fit.Family, Options: fit.FamilyOptions}.String()
+	return terminal.Label(fit.Family, fit.FamilyOptions)
 }
 
 func responseOf(fit *core.Fit) string {
-	return specs.Component{Name: fit.Response, Options: fit.ResponseOptions}.String()
+	return terminal.Label(fit.Response, fit.ResponseOptions)
 }
 
 func massesOf(fit *core.Fit) string {
@@ -85,7 +87,7 @@ func massesOf(fit *core.Fit) string {
 // criterionOf words a criterion less an origin, or nothing where it does not apply.
 func criterionOf(fit *core.Fit, name string, origin float64) string {
 	if value, ok := fit.Criteria[name]; ok {
-		return decimals(value-origin, 2)
+		return terminal.Decimals(value-origin, 2)
 	}
 	return ""
 }
@@ -98,39 +100,39 @@ func formatModel(document *core.Document, fit *core.Fit, registry *core.Registry
 	if component, err := registry.Families.Find(fit.Family); err == nil {
 		family += ": " + component.Info().Summary
 	}
-	rows := grid{{"Formula", document.Formula}, {"Family", family}}
+	rows := terminal.Grid{{"Formula", document.Formula}, {"Family", family}}
 	if masses := massesOf(fit); masses != "" {
 		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {
-			masses += ", on " + count(len(fit.Support), "support point")
+			masses += ", on " + terminal.Count(len(fit.Support), "support point")
 		}
-		rows.add("Masses", masses)
+		rows.Add("Masses", masses)
 	}
-	rows.add("Response", responseOf(fit))
-	return "Mixed model fitted by " + method + "\n" + rows.format("ll")
+	rows.Add("Response", responseOf(fit))
+	return "Mixed model fitted by " + method + "\n" + rows.Format("ll")
 }
 
 func formatCriteria(fit *core.Fit) string {
-	names, values := []string{"loglik", "parameters"}, []string{decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
+	names, values := []string{"loglik", "parameters"}, []string{terminal.Decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
 	for _, name := range slices.Sorted(maps.Keys(fit.Criteria)) {
 		names, values = append(names, name), append(values, criterionOf(fit, name, 0))
 	}
-	return grid{names, values}.format("")
+	return terminal.Grid{names, values}.Format("")
 }
 
 func formatCounts(document *core.Document) string {
-	line := count(document.Rows, "row") + " in " + count(document.Groups, "group")
+	line := terminal.Count(document.Rows, "row") + " in " + terminal.Count(document.Groups, "group")
 	if document.DroppedRows > 0 {
-		line += "; " + count(document.DroppedRows, "row") + " with missing values dropped"
+		line += "; " + terminal.Count(document.DroppedRows, "row") + " with missing values dropped"
 	}
 	return line + "\n"
 }
 
 func formatConvergence(fit *core.Fit) string {
-	text := "Converged after " + count(fit.Iterations, "cycle")
+	text := "Converged after " + terminal.Count(fit.Iterations, "cycle")
 	if fit.Status != core.Converged {
-		text = fmt.Sprintf("NOT CONVERGED: stopped by %s after %s", fit.Status, count(fit.Iterations, "cycle"))
+		text = fmt.Sprintf("NOT CONVERGED: stopped by %s after %s", fit.Status, terminal.Count(fit.Iterations, "cycle"))
 	}
-	text += harmless(fmt.Sprintf(" (E-step %s, CM-step %s).", fit.Method.EStep, fit.Method.CMStep)) + "\n"
+	text += terminal.Harmless(fmt.Sprintf(" (E-step %s, CM-step %s).", fit.Method.EStep, fit.Method.CMStep)) + "\n"
 	if fit.Search == nil {
 		return text
 	}
@@ -149,7 +151,7 @@ func formatOutliers(outliers *core.Outliers) string {
 		return ""
 	}
 	const mostShown = 5
-	noun, lightest, rows := "row", outliers.Rows, grid{{"group", "", "weight"}}
+	noun, lightest, rows := "row", outliers.Rows, terminal.Grid{{"group", "", "weight"}}
 	if len(lightest) == 0 {
 		noun, lightest = "group", outliers.Groups
 	}
@@ -157,36 +159,29 @@ func formatOutliers(outliers *core.Outliers) string {
 		if noun == "group" {
 			outlier.Where = ""
 		}
-		rows.add(outlier.Group, outlier.Where, decimals(outlier.Weight, 3))
+		rows.Add(outlier.Group, outlier.Where, terminal.Decimals(outlier.Weight, 3))
 	}
-	title := fmt.Sprintf("Down-weighted below %g: %s", outliers.Threshold, count(outliers.Count, noun))
+	title := fmt.Sprintf("Down-weighted below %g: %s", outliers.Threshold, terminal.Count(outliers.Count, noun))
 	if outliers.Count > mostShown {
 		title += ", of which the lightest are"
 	}
-	return title + "\n" + rows.format("ll")
+	return title + "\n" + rows.Format("ll")
 }
 
 func formatBootstrap(bootstrap *core.Bootstrap) string {
 	if bootstrap == nil {
 		return ""
 	}
-	return fmt.Sprintf("Bootstrap (%s): %s, of which %d failed.\n", bootstrap.Kind, count(bootstrap.Replicates, "replicate"), bootstrap.Failed)
+	return fmt.Sprintf("Bootstrap (%s): %s, of which %d failed.\n", bootstrap.Kind, terminal.Count(bootstrap.Replicates, "replicate"), bootstrap.Failed)
 }
 
 func formatTrace(trace []float64) string {
 	if len(trace) == 0 {
 		return ""
 	}
-	rows := grid{{"cycle", "loglik"}}
+	rows := terminal.Grid{{"cycle", "loglik"}}
 	for i, value := range trace {
-		rows.add(strconv.Itoa(i+1), decimals(value, 8))
+		rows.Add(strconv.Itoa(i+1), terminal.Decimals(value, 8))
 	}
-	return "Trace of the winning run\n" + rows.format("")
-}
-
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return strconv.Itoa(n) + " " + noun
+	return "Trace of the winning run\n" + rows.Format("")
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"io"
@@ -21,7 +21,7 @@ func TestEveryHelpHasAnExample(t *testing.T) {
 			visit(child)
 		}
 	}
-	visit(newApp(io.Discard, os.Stderr).rootCommand())
+	visit(newApp(io.Discard, os.Stderr, specs.Builtin()).rootCommand())
 }
 
 func manual(t *testing.T, pages ...string) (text string) {
@@ -47,7 +47,7 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 
 func TestEveryCommandIsDocumented(t *testing.T) {
 	page := manual(t, "commands.md")
-	for _, command := range newApp(io.Discard, os.Stderr).rootCommand().Commands() {
+	for _, command := range newApp(io.Discard, os.Stderr, specs.Builtin()).rootCommand().Commands() {
 		if !strings.Contains(page, "`"+command.CommandPath()) {
 			t.Errorf("docs/commands.md lacks %q", command.CommandPath())
 		}

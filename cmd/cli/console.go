@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"io"
@@ -8,6 +8,8 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
+
+	"github.com/ranef-project/ranef/inference/terminal"
 )
 
 const (
@@ -87,7 +89,7 @@ func newBar(out io.Writer, total int) *progressbar.ProgressBar {
 // caption is the stage, cut so that the bar stays on one line and can be cleared.
 func (c *console) caption() string {
 	const barColumns = 56
-	caption := []rune(harmless(c.stage))
+	caption := []rune(terminal.Harmless(c.stage))
 	if columns, _, err := term.GetSize(int(c.file.Fd())); err == nil && columns > 0 {
 		caption = caption[:min(len(caption), max(columns-barColumns, 0))]
 	}

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"cmp"
@@ -18,7 +18,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/specs"
+	"github.com/ranef-project/ranef/inference/terminal"
 )
 
 // starter holds the files of a new family. They are a package of this module, so that
@@ -67,7 +67,7 @@ func (a *app) newFamily(ctx context.Context, name, folder, local string) error {
 	if !regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]*$`).MatchString(name) || name == "auto" {
 		return core.Refuse("a family cannot be named %q: use a letter, then letters, digits, - or _", name)
 	}
-	if _, err := specs.Builtin().Families.Find(name); err == nil {
+	if _, err := a.registry.Families.Find(name); err == nil {
 		return core.Refuse("the family %q is built in: choose another name", name)
 	}
 	if entries, err := os.ReadDir(folder); len(entries) > 0 || err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -92,7 +92,7 @@ func (a *app) newFamily(ctx context.Context, name, folder, local string) error {
   go test
   go build -o %[2]s
   ranef fit DATA FORMULA --plugin ./%[2]s --family %[2]s
-`, harmless(folder), name)
+`, terminal.Harmless(folder), name)
 	return err
 }
 

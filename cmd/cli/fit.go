@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -76,7 +76,7 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 			result.Fits[i].Trace = nil
 		}
 	}
-	err = a.emit(ctx, result, outputs, formatSummary(result, plan.Spec.Level, env.Registry))
+	err = a.emit(ctx, result, outputs, result.Summary())
 	// Warnings come last, where a long summary cannot scroll them out of sight.
 	a.warn(slices.Concat(result.Warnings, result.Best().Warnings)...)
 	if err != nil {

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -11,6 +11,7 @@ import (
 	"github.com/ranef-project/ranef/conformance"
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -24,11 +25,11 @@ type conformCall struct {
 func (a *app) conformCommand() *cobra.Command {
 	var (
 		call      conformCall
-		sentences grid
+		sentences terminal.Grid
 		rules     []string
 	)
 	for _, rule := range conformance.Rules() {
-		sentences.add(rule.Name, rule.Sentence)
+		sentences.Add(rule.Name, rule.Sentence)
 		rules = append(rules, rule.Name)
 	}
 	command := &cobra.Command{
@@ -39,13 +40,13 @@ that they allow. A spec stands for its families, with their options and its plug
 With no argument it checks every known family. The exit status is 1 if a rule is broken.
 
 Rules:
-` + strings.TrimSuffix(sentences.format("ll"), "\n"),
+` + strings.TrimSuffix(sentences.Format("ll"), "\n"),
 		Example: `  ranef conform
   ranef conform quarter-turns.yaml --junit report.xml
   ranef conform grid --plugin ./grid
   ranef conform msnpml --rule monotone --problem outliers --seed 7`,
 		ValidArgsFunction: func(*cobra.Command, []string, string) (names []string, _ cobra.ShellCompDirective) {
-			for _, info := range infos(&specs.Builtin().Families) {
+			for _, info := range infos(&a.registry.Families) {
 				names = append(names, info.Name)
 			}
 			return names, cobra.ShellCompDirectiveDefault
@@ -160,17 +161,17 @@ func formatReport(report *conformance.Report) string {
 	for _, rule := range conformance.Rules() {
 		sentences[rule.Name] = rule.Sentence
 	}
-	rows := grid{{"Family", "Rule", "Status", "Detail"}}
+	rows := terminal.Grid{{"Family", "Rule", "Status", "Detail"}}
 	var failures strings.Builder
 	for _, check := range report.Checks {
 		if check.Status != conformance.Fail {
-			rows.add(check.Label(), check.Rule, string(check.Status), check.Detail)
+			rows.Add(check.Label(), check.Rule, string(check.Status), check.Detail)
 			continue
 		}
-		rows.add(check.Label(), check.Rule, "FAIL", "see below")
-		fmt.Fprintf(&failures, "\n%s breaks %s: %s\n  %s\n  repeat: %s\n", harmless(check.Label()), check.Rule, sentences[check.Rule],
-			strings.ReplaceAll(harmless(check.Detail), "; ", "\n  "), harmless(check.Repeat))
+		rows.Add(check.Label(), check.Rule, "FAIL", "see below")
+		fmt.Fprintf(&failures, "\n%s breaks %s: %s\n  %s\n  repeat: %s\n", terminal.Harmless(check.Label()), check.Rule, sentences[check.Rule],
+			strings.ReplaceAll(terminal.Harmless(check.Detail), "; ", "\n  "), terminal.Harmless(check.Repeat))
 	}
-	return fmt.Sprintf("%s%s\n%d passed, %d failed, %d skipped\n", rows.format("llll"), &failures,
+	return fmt.Sprintf("%s%s\n%d passed, %d failed, %d skipped\n", rows.Format("llll"), &failures,
 		report.Count(conformance.Pass), report.Count(conformance.Fail), report.Count(conformance.Skip))
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -45,17 +45,17 @@ func (a *app) addSpecFlags(command *cobra.Command, leftOut ...string) {
 			flag.NoOptDefVal = "true"
 		}
 		if key.Name != "data" {
-			_ = command.RegisterFlagCompletionFunc(flag.Name, completeKey(key))
+			_ = command.RegisterFlagCompletionFunc(flag.Name, a.completeKey(key))
 		}
 	}
 	a.addPluginFlag(command)
 }
 
 // completeKey offers a key's values, after the last comma of a list.
-func completeKey(key specs.Key) cobra.CompletionFunc {
+func (a *app) completeKey(key specs.Key) cobra.CompletionFunc {
 	return func(_ *cobra.Command, _ []string, typed string) (offers []string, _ cobra.ShellCompDirective) {
 		choices := key.Choices
-		for _, shelf := range catalogue(specs.Builtin()) {
+		for _, shelf := range catalogue(a.registry) {
 			for _, info := range shelf.components {
 				if shelf.key == key.Name {
 					choices = append(choices, cobra.CompletionWithDesc(info.Name, info.Summary))

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch"
 )
@@ -126,11 +127,11 @@ func (a *app) listJobs(plan *batch.Plan, given runFlags) error {
 	if given.json {
 		return writeJSON(a.stdout, map[string]any{"version": 1, "jobs": jobs})
 	}
-	var list grid
+	var list terminal.Grid
 	for _, job := range jobs {
-		list.add(job.File, job.Name)
+		list.Add(job.File, job.Name)
 	}
-	_, err = fmt.Fprintf(a.stdout, "Jobs: %d\n%s", len(jobs), list.format("ll"))
+	_, err = fmt.Fprintf(a.stdout, "Jobs: %d\n%s", len(jobs), list.Format("ll"))
 	return err
 }
 

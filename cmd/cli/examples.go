@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs/examples"
 )
 
@@ -27,7 +28,7 @@ A file that is there already and differs is kept, with a warning.`,
 			if err != nil {
 				return err
 			}
-			_, err = fmt.Fprintf(a.stdout, "Wrote the examples. Try:\n  ranef fit %s\n", harmless(filepath.Join(args[0], "oxboys.yaml")))
+			_, err = fmt.Fprintf(a.stdout, "Wrote the examples. Try:\n  ranef fit %s\n", terminal.Harmless(filepath.Join(args[0], "oxboys.yaml")))
 			return err
 		},
 	}

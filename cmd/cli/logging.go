@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/terminal"
 )
 
 var (
@@ -46,7 +47,7 @@ func levelInWords(level zapcore.Level, encoder zapcore.PrimitiveArrayEncoder) {
 type lineWriter struct{ out io.Writer }
 
 func (w lineWriter) Write(entry []byte) (int, error) {
-	_, err := fmt.Fprintln(w.out, harmless(strings.TrimSuffix(string(entry), "\n")))
+	_, err := fmt.Fprintln(w.out, terminal.Harmless(strings.TrimSuffix(string(entry), "\n")))
 	return len(entry), err
 }
 
@@ -66,7 +67,7 @@ func (a *app) fail(err error) {
 	prefix := "ranef: "
 	for line := range strings.SplitSeq(strings.TrimSpace(err.Error()), "\n") {
 		if line != "" {
-			_, _ = fmt.Fprintln(a.stderr, prefix+harmless(strings.TrimPrefix(line, "\t")))
+			_, _ = fmt.Fprintln(a.stderr, prefix+terminal.Harmless(strings.TrimPrefix(line, "\t")))
 			prefix = "  "
 		}
 	}

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -12,6 +12,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -146,14 +147,14 @@ func (d *testDocument) write(w io.Writer, asJSON bool) error {
 	if asJSON {
 		return writeJSON(w, d)
 	}
-	text := fmt.Sprintf("Formula: %s\nResponse: %s\n", harmless(d.Formula), harmless(d.Response))
+	text := fmt.Sprintf("Formula: %s\nResponse: %s\n", terminal.Harmless(d.Formula), terminal.Harmless(d.Response))
 	for _, v := range d.Tests {
-		fits := grid{{"", "family", "masses", "parameters", "loglik"}}
+		fits := terminal.Grid{{"", "family", "masses", "parameters", "loglik"}}
 		for i, h := range []inference.Hypothesis{v.Null, v.Alternative} {
-			fits.add([]string{"null", "alternative"}[i], h.Family, strconv.Itoa(h.Masses), strconv.Itoa(h.Parameters), decimals(h.LogLik, 3))
+			fits.Add([]string{"null", "alternative"}[i], h.Family, strconv.Itoa(h.Masses), strconv.Itoa(h.Parameters), terminal.Decimals(h.LogLik, 3))
 		}
 		text += fmt.Sprintf("\nTest of %s\n%s  Likelihood ratio %s, p = %.3g (± %.2g from %s)\n",
-			v.Test, fits.format("ll"), decimals(v.Statistic, 3), v.P, v.MonteCarloSE, count(v.Replicates-v.Failed, "replicate"))
+			v.Test, fits.Format("ll"), terminal.Decimals(v.Statistic, 3), v.P, v.MonteCarloSE, terminal.Count(v.Replicates-v.Failed, "replicate"))
 	}
 	_, err := io.WriteString(w, text)
 	return err
