@@ -63,10 +63,16 @@ type Fit struct {
 	Method     Method   `json:"method"`
 
 	Estimates []Estimate `json:"estimates"`
-	// Errors names the kind of the standard errors: "observed", "sandwich" or "scores".
-	// Level is the coverage of the intervals.
+	// Errors names the kind of the standard errors: "anchored", "observed", "sandwich"
+	// or "scores". Level is the coverage of the intervals.
 	Errors string  `json:"se,omitempty"`
 	Level  float64 `json:"level,omitempty"`
+	// FixedCovariance is the p×p covariance of the fixed effects' estimates, of the kind
+	// that Errors names. It is nil if one of them has no standard error.
+	FixedCovariance []float64 `json:"fixed_covariance,omitempty"`
+	// Normal is the same model with normal effects, beside a fit of another family. It
+	// is nil where that model has no fit, or no standard errors were asked for.
+	Normal *NormalFit `json:"normal,omitempty"`
 	// Bootstrap accounts for the replicates behind the estimates' bootstrap figures.
 	Bootstrap *Bootstrap `json:"bootstrap,omitempty"`
 	// Support lists every point of a point-mass family, mirror images too.
@@ -77,6 +83,19 @@ type Fit struct {
 	Search   *Search   `json:"search,omitempty"`
 	// Trace holds the winning run's log-likelihood after each cycle, when it was asked for.
 	Trace []float64 `json:"trace,omitempty"`
+}
+
+// NormalFit is the model with normal random effects that a fit is set beside.
+type NormalFit struct {
+	// Response is the fit's own, or "normal" where that does not go with normal effects.
+	Response string `json:"response"`
+	// LogLik, Parameters and AIC are by maximum likelihood, so they compare with the fit's.
+	LogLik     float64 `json:"loglik"`
+	Parameters int     `json:"parameters"`
+	AIC        float64 `json:"aic"`
+	// Estimates holds the fixed effects with their errors and intervals, which are by
+	// REML under a normal response.
+	Estimates []Estimate `json:"estimates"`
 }
 
 // Method names the strategies that a fit used.
@@ -115,10 +134,16 @@ type Estimate struct {
 	Effect   Effect  `json:"effect"`
 	Term     string  `json:"term"`
 	Estimate float64 `json:"estimate"`
-	// SE is the standard error; Lower and Upper bound the Wald interval.
+	// SE is the standard error; Lower and Upper bound the interval. A variance of zero
+	// may have an interval and no standard error.
 	SE    *float64 `json:"se,omitempty"`
 	Lower *float64 `json:"lower,omitempty"`
 	Upper *float64 `json:"upper,omitempty"`
+	// Statistic is a fixed effect over its standard error, and PValue that of the two-sided
+	// test of zero. The test is by the t law on DF, or by the normal law if DF is nil.
+	Statistic *float64 `json:"statistic,omitempty"`
+	DF        *float64 `json:"df,omitempty"`
+	PValue    *float64 `json:"p_value,omitempty"`
 	// BootSE is the bootstrap standard error; BootLower and BootUpper bound the percentile interval.
 	BootSE    *float64 `json:"boot_se,omitempty"`
 	BootLower *float64 `json:"boot_lower,omitempty"`

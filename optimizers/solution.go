@@ -206,3 +206,11 @@ func (s *Solution) Refit(ctx context.Context, data *core.Data, settings Settings
 	model.Masses = s.Masses
 	return p.Fit(ctx, model, settings, s)
 }
+
+// FitBeside fits another model to this solution's data, with the default strategies and
+// accuracy. It shares the work that has been done on the data.
+func (s *Solution) FitBeside(ctx context.Context, model core.Model) (*Solution, error) {
+	own := s.binding.settings
+	settings := Settings{Registry: own.Registry, Seed: own.Seed, Threads: own.Threads, Portable: own.Portable}
+	return s.binding.problem.Fit(ctx, model, settings)
+}

@@ -3,6 +3,8 @@ package optimizers
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 )
@@ -51,6 +53,31 @@ func (s *Surface) Gradient(x []float64) []float64 {
 // Information returns the observed information at the solution: minus the Hessian.
 func (s *Surface) Information() []float64 {
 	return s.engine.Information(s.point, slices.Clone(s.At), s.Gradient(s.At), true)
+}
+
+// FixedInformation returns the p×p information in the fixed effects' coordinates at x,
+// with the others held. It is X′V⁻¹X, and serves normal effects with a normal response.
+func (s *Surface) FixedInformation(x []float64) []float64 {
+	p := s.engine.P
+	information := make([]float64, p*p)
+	if informer, ok := s.engine.Evaluator.(fixedInformer); ok {
+		s.engine.Unfree(x, s.point)
+		informer.FixedInformation(&s.point.State, information)
+		return information
+	}
+	// The log-likelihood is quadratic in the fixed effects, so a step of any length is exact.
+	here := s.Gradient(x)
+	for c := range p {
+		moved := slices.Clone(x)
+		moved[c]++
+		floats.SubTo(information[c*p:(c+1)*p], here[:p], s.Gradient(moved)[:p])
+	}
+	return information
+}
+
+// fixedInformer is an evaluator that gives X′V⁻¹X in one pass over the groups.
+type fixedInformer interface {
+	FixedInformation(state *core.State, information []float64)
 }
 
 // GroupLogLiks returns each group's log-likelihood at x. It is never the restricted one.

@@ -44,8 +44,8 @@ func newGaussian(s *summaries, laws []core.Law) *gaussian {
 		expect, inform = e.expectTwo, e.informTwo
 	}
 	e.expectTeam = e.newTeam(expect)
+	e.informTeam = e.newTeam(inform)
 	if s.restricted {
-		e.informTeam = e.newTeam(inform)
 		e.information, e.blur, e.column = make([]float64, s.p*s.p), make([]float64, s.p*(s.p+1)/2), make([]float64, s.p)
 	}
 	return e
@@ -60,14 +60,35 @@ func (e *gaussian) newTeam(kernel func(w *workspace, t *tally, from, to int)) *n
 	})
 }
 
+// load takes a state in hand, and unpacks its L.
+func (e *gaussian) load(state *core.State) {
+	e.begin(state)
+	e.laws[0].Free(state.Theta, e.free)
+	for a := range e.q {
+		copy(row(e.factor, a, e.q), e.free[a*(a+1)/2:][:a+1])
+	}
+}
+
+// FixedInformation writes F at a state.
+func (e *gaussian) FixedInformation(state *core.State, information []float64) {
+	e.load(state)
+	e.inform(information)
+}
+
+// inform writes F at the state in hand.
+func (e *gaussian) inform(information []float64) {
+	e.run(e.informTeam)
+	triangle := e.total.triangle
+	for i, pooled := range e.pooled {
+		triangle[i] = pooled - e.precision*triangle[i]
+	}
+	Unpack(information, e.precision, triangle, e.p)
+}
+
 // Expect implements [core.Evaluator].
 func (e *gaussian) Expect(state *core.State, out *core.Expected) {
-	e.begin(state)
+	e.load(state)
 	q := e.q
-	e.laws[0].Free(state.Theta, e.free)
-	for a := range q {
-		copy(row(e.factor, a, q), e.free[a*(a+1)/2:][:a+1])
-	}
 	var penalty, squares float64
 	if e.restricted {
 		penalty, squares = e.restrict(out.FixedCurvature)
@@ -89,12 +110,7 @@ func (e *gaussian) Expect(state *core.State, out *core.Expected) {
 // ½ log|2πF⁻¹|, and to the sum of squares, tr(F⁻¹X′X)/σ². curvature is scratch space.
 func (e *gaussian) restrict(curvature []float64) (penalty, squares float64) {
 	p := e.p
-	e.run(e.informTeam)
-	triangle := e.total.triangle
-	for i, pooled := range e.pooled {
-		triangle[i] = pooled - e.precision*triangle[i]
-	}
-	Unpack(e.information, e.precision, triangle, p)
+	e.inform(e.information)
 	if numeric.CholeskyAbove(e.information, p, 0, 0) < p {
 		return math.NaN(), math.NaN()
 	}
