@@ -46,6 +46,8 @@ type Fit struct {
 	Response        string  `json:"response"`
 	ResponseOptions Options `json:"response_options,omitempty"`
 	REML            bool    `json:"reml,omitempty"`
+	// Link is empty in a fit saved by 0.1.0, and for a link that [LinkOf] does not know.
+	Link LinkFunction `json:"link,omitempty"`
 	// Masses is the number asked for. EffectiveMasses leaves out those that emptied
 	// or met another, and is the number that the estimates describe.
 	Masses          int `json:"masses,omitempty"`
@@ -73,6 +75,8 @@ type Fit struct {
 	// Normal is the same model with normal effects, beside a fit of another family. It
 	// is nil where that model has no fit, or no standard errors were asked for.
 	Normal *NormalFit `json:"normal,omitempty"`
+	// Explained holds the intraclass correlation and R². It is nil in a fit saved by 0.1.0.
+	Explained *Explained `json:"explained,omitempty"`
 	// Bootstrap accounts for the replicates behind the estimates' bootstrap figures.
 	Bootstrap *Bootstrap `json:"bootstrap,omitempty"`
 	// Support lists every point of a point-mass family, mirror images too.
@@ -97,6 +101,35 @@ type NormalFit struct {
 	// REML under a normal response.
 	Estimates []Estimate `json:"estimates"`
 }
+
+// Explained splits the variance of a row, on the scale of the link. Where one of the
+// variances does not exist, it holds only the Reason.
+type Explained struct {
+	// ICC is the random effects' share of what the fixed effects leave.
+	ICC *float64 `json:"icc,omitempty"`
+	// MarginalR2 is the fixed effects' share of the whole, and ConditionalR2 that of the
+	// fixed and random effects together.
+	MarginalR2    *float64 `json:"r2_marginal,omitempty"`
+	ConditionalR2 *float64 `json:"r2_conditional,omitempty"`
+	// Fixed, Random and Residual are the three variances. Method says how the last was found.
+	Fixed    *float64 `json:"fixed_variance,omitempty"`
+	Random   *float64 `json:"random_variance,omitempty"`
+	Residual *float64 `json:"residual_variance,omitempty"`
+	Method   string   `json:"method,omitempty"`
+	Reason   string   `json:"reason,omitempty"`
+}
+
+// The values of [Explained.Method].
+const (
+	// ExactResidual is the variance of the errors.
+	ExactResidual = "exact"
+	// LatentResidual is that of the error behind one binary trial, such as π²/3 for a logit.
+	LatentResidual = "latent"
+	// LognormalResidual is log(1 + Var(y)/μ²), and DeltaResidual is Var(y)/(dμ/dη)²,
+	// each at the mean response μ.
+	LognormalResidual = "lognormal"
+	DeltaResidual     = "delta"
+)
 
 // Method names the strategies that a fit used.
 type Method struct {
@@ -161,7 +194,8 @@ type GroupEffect struct {
 	Group string    `json:"group"`
 	Mean  []float64 `json:"mean"`
 	SD    []float64 `json:"sd,omitempty"`
-	// Probabilities follows [Fit.Support].
+	// Probabilities follows [Fit.Support]. A mixture has no support: there it follows
+	// the classes, and is nil in a fit saved by 0.1.0.
 	Probabilities []float64 `json:"probabilities,omitempty"`
 	// Covariance is q×q. It is given for a continuous law with more than one term.
 	Covariance []float64 `json:"covariance,omitempty"`

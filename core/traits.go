@@ -49,6 +49,10 @@ type Traits struct {
 	Sums int
 }
 
+// Mixture says that the law is a mixture of continuous classes, one about each mass.
+// Each group then has a posterior probability of every class.
+func (t Traits) Mixture() bool { return t.Movable && t.Points == 0 }
+
 // Link says that a support point is Map·λ, where λ is the location of a mass.
 type Link struct {
 	// Mass is the index of the mass, or −1 for a point that never moves.

@@ -60,6 +60,9 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		}
 	}
 	dropInfinite(&fit)
+	if err := addExplained(&fit, s); err != nil {
+		return core.Fit{}, err
+	}
 	if !options.NoGroupEffects {
 		err = addGroups(&fit, s)
 	}

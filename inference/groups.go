@@ -26,6 +26,12 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 		warn(fit, "The group effects are not finite numbers, so they are left out.")
 		return nil
 	}
+	if s.Traits().Mixture() {
+		posteriors.Probabilities, err = s.Classes()
+		if err != nil {
+			return err
+		}
+	}
 	fit.GroupEffects = groupEffects(s, posteriors)
 	data := s.Data()
 	if s.Traits().SharedScale {
@@ -59,8 +65,8 @@ func groupEffects(s *optimizers.Solution, posteriors *core.Posteriors) []core.Gr
 				effect.Covariance = covariance
 			}
 		}
-		if points > 0 {
-			effect.Probabilities = row(posteriors.Probabilities, j, points)
+		if posteriors.Probabilities != nil {
+			effect.Probabilities = row(posteriors.Probabilities, j, len(posteriors.Probabilities)/len(data.Groups))
 		}
 		if s.Traits().SharedScale {
 			effect.Rows, effect.Weight = data.Start[j+1]-data.Start[j], posteriors.Scale[j]

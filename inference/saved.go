@@ -103,9 +103,14 @@ func (s *Saved) checkGroups(m *bound) error {
 		return core.Refuse("its support is not %d points of %d terms", points, q)
 	}
 	for _, e := range s.Fit.GroupEffects {
-		sized := len(e.Mean) == q && len(e.Probabilities) == points && (e.SD == nil || len(e.SD) == q) && (e.Covariance == nil || len(e.Covariance) == q*q)
+		classes := points
+		// 0.1.0 saved no probabilities for a mixture.
+		if m.traits.Mixture() && e.Probabilities != nil {
+			classes = s.Model.Masses
+		}
+		sized := len(e.Mean) == q && len(e.Probabilities) == classes && (e.SD == nil || len(e.SD) == q) && (e.Covariance == nil || len(e.Covariance) == q*q)
 		scaled := !m.traits.SharedScale || e.Weight > 0 && e.Rows > 0
-		if !sized || !scaled || points > 0 && !isDistribution(e.Probabilities) {
+		if !sized || !scaled || classes > 0 && !isDistribution(e.Probabilities) {
 			return core.Refuse("the effects of group %q do not suit the model", e.Group)
 		}
 	}

@@ -82,7 +82,7 @@ func (r *Result) WriteEstimates(w io.Writer) error {
 }
 
 // WriteGroupEffects writes a row of CSV for each group under the chosen fit: the
-// posterior means, their standard deviations, and the probability of each support point.
+// posterior means, their standard deviations, and the probability of each support point or class.
 func (r *Result) WriteGroupEffects(w io.Writer) error {
 	out, effects, row := table.NewWriter(w), r.Best().GroupEffects, []string{"group"}
 	if len(effects) > 0 {
