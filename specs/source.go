@@ -19,7 +19,8 @@ type Source struct {
 	Table *table.Table `yaml:"-"`
 
 	table.Options `yaml:",inline"`
-	Baselines     map[string]string `yaml:"baselines,omitempty" help:"baseline level of each factor, such as {Sex: Male}"`
+	Baselines     map[string]string   `yaml:"baselines,omitempty" help:"baseline level of each factor, such as {Sex: Male}"`
+	Levels        map[string][]string `yaml:"levels,omitempty" help:"all the levels of a factor in order, such as {outcome: [well, infected]}"`
 }
 
 // UnmarshalYAML reads a path, or a mapping. What is not given stays as it is.
@@ -67,5 +68,5 @@ func (s Source) build(f *formula.Formula) (built *formula.Built, err error) {
 			return nil, err
 		}
 	}
-	return f.Build(s.Table, formula.Options{Baselines: s.Baselines})
+	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Legacy: s.Legacy})
 }

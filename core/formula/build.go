@@ -16,7 +16,15 @@ type Options struct {
 	// Baselines gives, by the name of its column, the level of a factor that the
 	// others are compared with. Without one it is the first level.
 	Baselines map[string]string
+	// Levels gives, by the name of its column, all the levels of a factor in order.
+	// It makes a factor of a column of numbers.
+	Levels map[string][]string
+	// Legacy reads the table as [table.Options.Legacy] does.
+	Legacy bool
 }
+
+// currentReading is the [core.Design.Reading] of the rules that this release follows.
+const currentReading = 2
 
 // Built is a table as a formula reads it.
 type Built struct {
@@ -34,13 +42,16 @@ type Built struct {
 // Build turns a table into the data of a fit. It drops the rows with missing
 // values, and the fixed columns that add nothing to those before them.
 func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
-	design := core.Design{Formula: f.text}
-	fr := &frame{formula: f, table: t, design: &design, learning: true, baselines: o.Baselines, warnings: t.Warnings()}
+	design := core.Design{Formula: f.text, Reading: currentReading}
+	if o.Legacy || t.IsLegacy() {
+		t, design.Reading = t.Legacy(), 0
+	}
+	fr := &frame{formula: f, table: t, design: &design, learning: true, options: o, warnings: t.Warnings()}
 	fixed, random, err := fr.evaluate()
 	if err != nil {
 		return nil, err
 	}
-	if err := fr.checkBaselines(); err != nil {
+	if err := fr.checkOptions(); err != nil {
 		return nil, err
 	}
 	if err := checkRandom(random); err != nil {
@@ -61,11 +72,23 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 // NaN where the response is missing or its column absent, and so is Trials unless
 // the other columns give it. A row with no group is a group of its own, labelled "".
 func Apply(d core.Design, t *table.Table) (*core.Data, error) {
-	f, err := Parse(d.Formula)
+	return ApplyWith(d, t, ApplyOptions{})
+}
+
+// ApplyOptions adjusts how [ApplyWith] reads a table.
+type ApplyOptions struct {
+	// Groups lists the groups of the fit. Release 0.1.0 kept 308 and 308.0 apart, so
+	// under a design of its own a label takes the other spelling if only that is listed.
+	Groups []string
+}
+
+// ApplyWith is [Apply] with options.
+func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error) {
+	fr, err := savedFrame(d, t)
 	if err != nil {
-		return nil, damaged("%w", err)
+		return nil, err
 	}
-	fr := &frame{formula: f, table: t, design: &d}
+	fr.knownGroups = o.Groups
 	fixed, random, err := fr.evaluate()
 	if err != nil {
 		return nil, err
@@ -78,6 +101,22 @@ func Apply(d core.Design, t *table.Table) (*core.Data, error) {
 	}
 	fr.fillMatrices(fixed, random)
 	return fr.data, nil
+}
+
+// savedFrame returns a frame that reads a table as a design's own was read.
+func savedFrame(d core.Design, t *table.Table) (*frame, error) {
+	f, err := Parse(d.Formula)
+	if err != nil {
+		return nil, damaged("%w", err)
+	}
+	switch d.Reading {
+	case 0:
+		t = t.Legacy()
+	case currentReading:
+	default:
+		return nil, core.Refuse("the fit read its data by rules of version %d, which this ranef does not have; upgrade ranef", d.Reading)
+	}
+	return &frame{formula: f, table: t, design: &d}, nil
 }
 
 func damaged(format string, args ...any) error {
@@ -160,20 +199,6 @@ func (f *frame) fillMatrices(fixed, random []column) {
 
 func sameColumns(a, b []column) bool {
 	return slices.EqualFunc(a, b, func(x, y column) bool { return x.name == y.name && slices.Equal(x.values, y.values) })
-}
-
-func (f *frame) checkBaselines() error {
-	factors := slices.Concat(f.formula.fixed.used(), f.formula.random.used())
-	factors = slices.DeleteFunc(factors, func(n *node) bool { return f.design.Levels[n.String()] == nil })
-	if f.design.ResponseLevels != nil {
-		factors = append(factors, f.formula.response[0])
-	}
-	for _, key := range slices.Sorted(maps.Keys(f.baselines)) {
-		if !slices.ContainsFunc(factors, func(n *node) bool { return namesFactor(key, n) }) {
-			return core.Refuse("`baselines` names %q, which is not a factor in the formula; %s", cell.Clip(key), core.Suggest(key, slices.Sorted(maps.Keys(f.design.Levels))))
-		}
-	}
-	return nil
 }
 
 func checkRandom(random []column) error {

@@ -61,8 +61,8 @@ a,NaN,u,1,5
 
 func TestGroupsAreAsTyped(t *testing.T) {
 	for _, want := range [][]string{
-		{"2", "007", "7", "7.0", "10", "12345678901234567890", "12345678901234567891"},
-		{"10", "2", "a", "B", "b", "None", "NULL"},
+		{"2", "007", "7", "7.10", "10", "12345678901234567890", "12345678901234567891"},
+		{"10", "2", "a", "b", "B", "None", "NULL"},
 	} {
 		text := "id,y\n"
 		for i := range want {
@@ -73,7 +73,7 @@ func TestGroupsAreAsTyped(t *testing.T) {
 		wantEqual(t, "X", d.X)
 	}
 	twins := build(t, "y ~ f + (1 | id)", parseCSV(t, "id,f,y\nM01,Male,1\nm01,Male.,2\nM02,Female,3\n"))
-	if got := fmt.Sprint(twins.Warnings); !strings.Contains(got, `"Male" and "Male."`) || !strings.Contains(got, `"M01" and "m01"`) {
+	if got := fmt.Sprint(twins.Warnings); !strings.Contains(got, `"Male" and "Male."`) || !strings.Contains(got, `"m01" and "M01"`) {
 		t.Errorf("the warnings %s miss a slip", got)
 	}
 	crossed := build(t, "y ~ (1 | a:b)", parseCSV(t, "a,b,y\np,q:r,1\np:q,r,2\np,s,3\np,s,4\n"))

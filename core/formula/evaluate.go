@@ -8,6 +8,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/bulk"
+	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
 // numbers evaluates an expression that Parse has checked. The result may be an
@@ -28,7 +29,7 @@ func (f *frame) numbers(n *node, r reading) ([]float64, error) {
 	case labelTest(n) != nil:
 		return f.compareLabels(n)
 	}
-	x, err := f.numbers(n.operands[0], asNumber)
+	x, err := f.numbers(n.operands[0], operandReading(n))
 	switch {
 	case err != nil:
 		return nil, err
@@ -100,6 +101,9 @@ func (f *frame) compareLabels(n *node) ([]float64, error) {
 	column, label := n.operands[0].text, norm.NFC.String(labelTest(n).text)
 	values := f.inputs[use{column, asLabel}]
 	level := slices.Index(values.Levels, label)
+	if level < 0 && !f.table.IsLegacy() {
+		level = slices.Index(values.Levels, cell.WholeNumber(label, '.'))
+	}
 	if level < 0 && f.learning {
 		return nil, core.Refuse("%s: column %q has no level %q; %s", n, column, label, suggestLevel(label, values.Levels))
 	}

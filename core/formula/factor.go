@@ -1,7 +1,6 @@
 package formula
 
 import (
-	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -77,18 +76,13 @@ func (f *frame) learnLevels(n *node, values table.Values) ([]string, error) {
 		return nil, core.Refuse("%s has %d levels (such as %q), which is over the limit of %d for a factor; if it should be a number, correct its cells",
 			n, len(levels), cell.Clip(levels[0]), maxLevels)
 	}
-	levels = sortLevels(respell(levels))
-	for _, key := range slices.Sorted(maps.Keys(f.baselines)) {
-		if !namesFactor(key, n) {
-			continue
-		}
-		baseline := findLevel(levels, f.baselines[key])
-		if baseline < 0 {
-			return nil, core.Refuse("`baselines`: %s has no level %q; %s", n, cell.Clip(f.baselines[key]), suggestLevel(f.baselines[key], levels))
-		}
-		levels = slices.Concat(levels[baseline:baseline+1], levels[:baseline], levels[baseline+1:])
+	merged := respell(slices.Clone(levels))
+	if first, second, found := sameValue(merged); found {
+		f.warn("%s", apartWarning(n.String(), first, second))
+	} else if first, second, found := sameValue(levels); found {
+		f.warn("%s has both %q and %q, which are one number and so one level; rename one if they are different codes", n, cell.Clip(first), cell.Clip(second))
 	}
-	return levels, nil
+	return f.orderLevels(n, values, f.sortLevels(merged))
 }
 
 func (f *frame) warnOfLevels(n *node, levels []string) {
@@ -138,20 +132,30 @@ func levelNumber(level string) (float64, bool) {
 	return cell.Plain(strings.Replace(level, ",", ".", 1), '.')
 }
 
-func sortLevels(levels []string) []string {
-	order := cell.Order(levels)
-	for _, dateOrder := range []string{cell.MonthFirst, cell.DayFirst} {
-		if days, bad := cell.Dates(levels, dateOrder); bad < 0 {
-			order = cell.OrderBy(levels, days)
+func (f *frame) sortLevels(levels []string) []string {
+	order := f.labelOrder(levels)
+	if f.table.IsLegacy() && !slices.ContainsFunc(levels, cell.IsRareDate) {
+		if byDate, ok := cell.DateOrder(levels); ok { // which 0.1.0 gave to factors, but not to groups
+			order = byDate
 		}
 	}
 	return cell.Arrange(levels, nil, order)
 }
 
+func (f *frame) labelOrder(labels []string) []int32 {
+	if f.table.IsLegacy() {
+		return cell.LegacyOrder(labels)
+	}
+	return cell.Order(labels)
+}
+
 // findLevel finds a label as it is typed, or else the number that it stands for.
 func findLevel(levels []string, label string) int {
-	if i := slices.Index(levels, label); i >= 0 {
+	if i := slices.Index(levels, norm.NFC.String(label)); i >= 0 {
 		return i
+	}
+	if strings.EqualFold(label, "true") || strings.EqualFold(label, "false") { // R writes TRUE, and Python True
+		return slices.IndexFunc(levels, func(level string) bool { return strings.EqualFold(level, label) })
 	}
 	value, ok := levelNumber(label)
 	if !ok {
@@ -161,15 +165,6 @@ func findLevel(levels []string, label string) int {
 		return i
 	}
 	return slices.IndexFunc(levels, func(level string) bool { v, ok := levelNumber(level); return ok && v == value })
-}
-
-// namesFactor reports whether a key of the baselines is a factor's text or its column.
-func namesFactor(key string, n *node) bool {
-	column := n
-	if isFactorCall(n) {
-		column = n.operands[0]
-	}
-	return key == n.String() || column.kind == name && strings.EqualFold(key, column.text)
 }
 
 // recode gives each row its place among the levels, and refuses a label that has none.

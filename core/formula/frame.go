@@ -4,12 +4,10 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/bulk"
-	"github.com/ranef-project/ranef/core/internal/cell"
 	"github.com/ranef-project/ranef/core/table"
 )
 
@@ -18,9 +16,10 @@ type frame struct {
 	formula *Formula
 	table   *table.Table
 	// design is filled in while learning, and otherwise followed.
-	design    *core.Design
-	learning  bool
-	baselines map[string]string
+	design      *core.Design
+	learning    bool
+	options     Options
+	knownGroups []string
 
 	inputs map[use]table.Values
 	groups table.Values
@@ -33,12 +32,16 @@ type frame struct {
 // load reads the columns from the table, the groups at the same time as the rest.
 func (f *frame) load() error {
 	var reading sync.WaitGroup
+	var groupWarnings []string
 	var groupErr error
-	reading.Go(func() { f.groups, groupErr = f.readGroups() })
+	reading.Go(func() { f.groups, groupWarnings, groupErr = f.readGroups() })
 	err := f.readInputs()
 	reading.Wait()
 	if err != nil {
 		return err
+	}
+	for _, warning := range groupWarnings {
+		f.warn("%s", warning)
 	}
 	return groupErr
 }
@@ -57,7 +60,7 @@ func (f *frame) readInputs() error {
 			put(&f.design.DateOrders, u.column, values.DateOrder)
 		}
 		if values.Warning != "" {
-			f.warnings = append(f.warnings, values.Warning)
+			f.warn("%s", values.Warning)
 		}
 		f.inputs[u] = values
 	}
@@ -78,6 +81,9 @@ func (f *frame) readInput(u use) (table.Values, error) {
 		return table.Values{Numbers: bulk.Fill(f.table.Len(), math.NaN())}, nil
 	}
 	if u.reading == asEither && f.learning {
+		if f.hasListedLevels(u.column) {
+			return f.table.Labels(u.column)
+		}
 		return f.table.Values(u.column)
 	}
 	wasLabels := f.design.ResponseLevels != nil
@@ -87,49 +93,10 @@ func (f *frame) readInput(u use) (table.Values, error) {
 	if u.reading == asLabel || u.reading == asEither && wasLabels {
 		return f.table.Labels(u.column)
 	}
+	if u.reading == asNumeric {
+		return f.table.Numeric(u.column, f.design.DateOrders[u.column])
+	}
 	return f.table.Floats(u.column, f.design.DateOrders[u.column])
-}
-
-// readGroups reads the grouping column, or crosses several. New rows may lack them.
-func (f *frame) readGroups() (groups table.Values, err error) {
-	for i, column := range f.formula.group {
-		labels, err := f.table.Labels(column)
-		switch {
-		case err != nil && f.learning:
-			return groups, err
-		case err != nil:
-			return table.Values{Codes: bulk.Fill(f.table.Len(), int32(-1))}, nil
-		case i == 0:
-			groups = labels
-		default:
-			groups = crossLabels(groups, labels)
-		}
-	}
-	return groups, nil
-}
-
-func crossLabels(a, b table.Values) table.Values {
-	quote := func(label string) string {
-		if slices.Contains([]byte(label), ':') {
-			return strconv.Quote(label) // or a:b with c would be a with b:c
-		}
-		return label
-	}
-	crossed := table.Values{Codes: bulk.Fill(len(a.Codes), int32(-1))}
-	known := map[[2]int32]int32{}
-	for row := range a.Codes {
-		pair := [2]int32{a.Codes[row], b.Codes[row]}
-		if pair[0] < 0 || pair[1] < 0 {
-			continue
-		}
-		if _, ok := known[pair]; !ok {
-			known[pair] = int32(len(crossed.Levels))
-			crossed.Levels = append(crossed.Levels, a.Levels[pair[0]]+":"+quote(b.Levels[pair[1]]))
-		}
-		crossed.Codes[row] = known[pair]
-	}
-	crossed.Levels = cell.Arrange(crossed.Levels, crossed.Codes, cell.Order(crossed.Levels))
-	return crossed
 }
 
 func (f *frame) rows() int { return len(f.data.Source) }

@@ -50,7 +50,16 @@ const (
 	asEither reading = iota // as its cells suggest
 	asNumber
 	asLabel
+	asNumeric // as numbers, which times are too
 )
+
+// operandReading returns how an operator or a function of numbers reads its first operand.
+func operandReading(n *node) reading {
+	if n.is(call, "as.numeric") {
+		return asNumeric
+	}
+	return asNumber
+}
 
 // use is one reading of one column.
 type use struct {
@@ -60,7 +69,7 @@ type use struct {
 
 // appendUses checks an expression, and appends the readings that it needs.
 func appendUses(uses []use, n *node, r reading) (_ []use, err error) {
-	operands, inner := n.operands, asNumber
+	operands, inner := n.operands, operandReading(n)
 	switch {
 	case n.kind == name:
 		if u := (use{n.text, r}); !slices.Contains(uses, u) {
@@ -109,7 +118,7 @@ func checkCall(n *node, r reading) error {
 		slices.Sort(names)
 		return core.Refuse("there is no function %q; %s", n.text, core.Suggest(n.text, names))
 	}
-	if isFactorCall(n) && r == asNumber || n.text == "poly" && r != asEither {
+	if isFactorCall(n) && (r == asNumber || r == asNumeric) || n.text == "poly" && r != asEither {
 		return core.Refuse("%s is a term of its own, and cannot be computed with", n)
 	}
 	settings, err := settingsOf(n)

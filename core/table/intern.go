@@ -3,15 +3,14 @@ package table
 import (
 	"slices"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/ranef-project/ranef/core/internal/bulk"
 )
 
 // intern codes a column's cells, with the levels in the order of first sight.
-func (t *Table) intern(c *Column, missing func(string) bool) Values {
+// Cells that spell gives the same text are one level.
+func (t *Table) intern(c *Column, missing func(string) bool, spell func(string) string) Values {
 	codes := bulk.Make[int32](t.rows)
-	d := dictionary{labels: []string{}, missing: missing, codes: map[string]int32{}}
+	d := dictionary{labels: []string{}, missing: missing, spell: spell, codes: map[string]int32{}}
 	for row, x := range c.numbers {
 		if row > 0 && x == c.numbers[row-1] {
 			codes[row] = codes[row-1]
@@ -31,10 +30,11 @@ func (t *Table) intern(c *Column, missing func(string) bool) Values {
 	return Values{Levels: d.labels, Codes: codes}
 }
 
-// dictionary numbers distinct labels. Two ways to store an accent are one label.
+// dictionary numbers distinct labels.
 type dictionary struct {
 	labels  []string
 	missing func(string) bool
+	spell   func(string) string
 	codes   map[string]int32
 	// plain holds, by value, one more than the code of a label that is a short
 	// whole number. Most groups are numbered so, and this is quicker than the map.
@@ -68,8 +68,8 @@ func (d *dictionary) lookUp(label string) int32 {
 	if d.missing(label) {
 		return -1
 	}
-	if composed := norm.NFC.String(label); composed != label {
-		return d.lookUp(composed)
+	if usual := d.spell(label); usual != label {
+		return d.code(usual)
 	}
 	code := d.add(label)
 	d.codes[label] = code

@@ -69,6 +69,10 @@ func declaredSeparator(start []byte) (separator byte, rest []byte) {
 
 func newLayout(start []byte, line int, separator byte, o *Options) layout {
 	const mostRecords, mostCells = 120, 200_000
+	if hasEscapes(start) {
+		start = bytes.Clone(start) // another separator may be tried on it
+		mendEscapes(start, separator, true)
+	}
 	s := &scanner{text: start, separator: separator, nextLine: line}
 	l := layout{separator: separator, stop: s}
 	for cells := 0; len(l.records) < mostRecords && cells < mostCells && s.scan(); cells += len(s.fields) {

@@ -31,6 +31,10 @@ type Options struct {
 	// Columns names the columns to keep, and nil keeps all. One that the file
 	// lacks is no error until it is asked for.
 	Columns []string `yaml:"-" json:"-"`
+	// Legacy reads cells as release 0.1.0 did, so that work which it began can be
+	// finished: with its order of labels, its marks of a missing value and its dates,
+	// and with 308 and 308.0 apart.
+	Legacy bool `yaml:"-" json:"-"`
 }
 
 // Limits on what is read. Each is far above real use.
@@ -45,6 +49,7 @@ const (
 	// maxWorkbookBytes bounds a workbook, packed and unpacked.
 	maxWorkbookBytes = 1 << 30
 	maxSheetCells    = 100_000_000
+	maxMergedCells   = 10_000_000
 )
 
 func (o Options) check() error {
@@ -77,24 +82,4 @@ func separatorByte(setting string) byte {
 		return setting[0]
 	}
 	return 0
-}
-
-// missingLabel reports whether a cell marks a missing label.
-func (o *Options) missingLabel(s string) bool {
-	if o.Missing != nil {
-		return s == "" || slices.Contains(o.Missing, s)
-	}
-	return s == "" || s == "NA" || s == "NaN" || s == "." || s == "#N/A"
-}
-
-// missingNumber reports whether a cell marks a missing number. It takes a few
-// more spellings than missingLabel, since they cannot be meant as numbers.
-func (o *Options) missingNumber(s string) bool {
-	switch s {
-	case "nan", "NAN", "N/A", "n/a", "<NA>", "NULL", "null":
-		if o.Missing == nil {
-			return true
-		}
-	}
-	return o.missingLabel(s)
 }

@@ -2,195 +2,275 @@ package table
 
 import (
 	"bytes"
+	"encoding/xml"
 	"errors"
-	"math"
+	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
 	"sync"
-	"time"
-
-	"github.com/xuri/excelize/v2"
 
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
-// sheetText writes a sheet as CSV, a line to a row. Numbers keep all their
-// digits, whatever their format shows.
-func (w workbook) sheetText(sheet string, decimalComma bool) (*bytes.Buffer, error) {
-	formats, err := w.columnFormats(sheet)
-	if err != nil {
-		return nil, err
-	}
-	merged, err := w.mergedDown(sheet)
-	if err != nil {
-		return nil, err
-	}
-	properties, err := w.GetWorkbookProps()
-	if err != nil {
-		return nil, err
-	}
-	from1904 := properties.Date1904 != nil && *properties.Date1904
-	var text bytes.Buffer
-	var above []string
-	var widest, area int
-	err = w.eachRow(sheet, true, math.MaxInt, func(row int, cells []string) error {
-		for _, column := range merged[row] {
-			if column < len(above) {
-				cells = append(cells, make([]string, max(column+1-len(cells), 0))...)
-				cells[column] = above[column]
-			}
-		}
-		above = cells
-		for column, value := range cells {
-			value = formats[column].apply(value, from1904)
-			if _, isPlain := cell.Plain(value, '.'); isPlain && decimalComma {
-				value = strings.Replace(value, ".", ",", 1) // to match the numbers that are stored as text
-			}
-			writeQuoted(&text, value)
-		}
-		text.WriteByte('\n')
-		if widest = max(widest, len(cells)); len(cells) > 0 {
-			area += widest
-		}
-		if area > maxSheetCells || int64(text.Len()) > freeUnpacked+4*w.unpacked {
-			return errSheetTooLarge
-		}
-		return nil
-	})
-	return &text, err
-}
+// The size of a sheet's grid.
+const (
+	maxSheetRows    = 1 << 20
+	maxSheetColumns = 1 << 14
+)
 
 var errSheetTooLarge = errors.New("a sheet is over the limit on its size; delete stray cells far from the table, or save it as CSV")
 
-var quoter = strings.NewReplacer(`"`, `""`, "\r\n", " ", "\n", " ", "\r", " ")
-
-func writeQuoted(text *bytes.Buffer, value string) {
-	if value != "" {
-		text.WriteString(`"` + quoter.Replace(value) + `"`)
-	}
-	text.WriteByte(',')
+// richText is a cell's text: plain, or in runs of different fonts.
+type richText struct {
+	Plain string   `xml:"t"`
+	Runs  []string `xml:"r>t"`
 }
 
-// eachRow streams up to limit rows, counted from 0, as stored or as shown.
-func (w workbook) eachRow(sheet string, stored bool, limit int, visit func(row int, cells []string) error) error {
-	rows, err := w.Rows(sheet)
-	if err != nil {
-		return err
+func (r richText) String() string { return unescape(r.Plain + strings.Join(r.Runs, "")) }
+
+var escapedCharacter = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`_x[[:xdigit:]]{4}_`) })
+
+// unescape restores the characters that XML cannot hold, which are stored as in _x000D_.
+func unescape(text string) string {
+	if !strings.Contains(text, "_x") {
+		return text
 	}
-	defer func() { _ = rows.Close() }()
-	for row := 0; row < min(limit, excelize.TotalRows) && rows.Next(); row++ {
-		cells, err := rows.Columns(excelize.Options{RawCellValue: stored})
-		if err != nil {
-			return err
-		}
-		if err := visit(row, cells); err != nil {
-			return err
-		}
-	}
-	return rows.Error()
-}
-
-// format is what a column's number format adds to the meaning of its numbers.
-type format struct {
-	date   bool
-	digits int // leading zeros fill a whole number to this width
-}
-
-var shownAsDate = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`\d[-/]\d|\d\.\d+\.\d|\d[年月]|(?i)\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)`)
-})
-
-// columnFormats compares the first rows as stored and as shown, since the
-// streaming reader does not give a cell's format.
-func (w workbook) columnFormats(sheet string) (map[int]format, error) {
-	const sampled = 200
-	var stored [][]string
-	err := w.eachRow(sheet, true, sampled, func(_ int, cells []string) error {
-		stored = append(stored, cells)
-		return nil
+	return escapedCharacter().ReplaceAllStringFunc(text, func(escape string) string {
+		code, _ := strconv.ParseUint(strings.Trim(escape, "_x"), 16, 16)
+		return string(rune(code))
 	})
+}
+
+func (w *workbook) readTexts(part string) error {
+	if !w.has(part) {
+		return nil
+	}
+	return w.eachElement(part, func(decoder *xml.Decoder, start xml.StartElement) error {
+		if start.Name.Local != "si" {
+			return nil
+		}
+		var text richText
+		err := decoder.DecodeElement(&text, &start)
+		w.texts = append(w.texts, text.String())
+		return err
+	})
+}
+
+// storedCell is a cell as a sheet stores it. Of a formula, Value is the saved result.
+type storedCell struct {
+	Place  string   `xml:"r,attr"`
+	Style  int      `xml:"s,attr"`
+	Type   string   `xml:"t,attr"`
+	Value  string   `xml:"v"`
+	Inline richText `xml:"is"`
+}
+
+type storedRow struct {
+	Number int          `xml:"r,attr"`
+	Cells  []storedCell `xml:"c"`
+}
+
+// converter writes a sheet as CSV, a line to a row. Numbers keep all their digits,
+// whatever their format shows.
+type converter struct {
+	book    *workbook
+	options Options
+	merged  map[int][]int // for each row, the columns that carry on from the row above
+	digits  map[int]int   // for each column, the width to which zeros last filled a number
+
+	text              bytes.Buffer
+	rows              int
+	above             []string
+	widest, area      int
+	differsFromLegacy bool
+}
+
+func (w *workbook) convert(s sheet, o Options) (*converter, error) {
+	merged, err := w.mergedDown(s)
 	if err != nil {
 		return nil, err
 	}
-	formats := map[int]format{}
-	return formats, w.eachRow(sheet, false, len(stored), func(row int, shown []string) error {
-		for column, value := range stored[row][:min(len(stored[row]), len(shown))] {
-			if _, ok := cell.Plain(value, '.'); !ok {
-				continue
-			}
-			// The last number decides, so that a date in a title does not.
-			switch text := shown[column]; {
-			case !cell.IsNumber(text) && shownAsDate().MatchString(text) && !isFraction(text):
-				formats[column] = format{date: true}
-			case text != value && strings.TrimLeft(text, "0") == value:
-				formats[column] = format{digits: len(text)}
-			case formats[column].date:
-				delete(formats, column)
-			}
+	c := &converter{book: w, options: o, merged: merged, digits: map[int]int{}}
+	return c, w.eachElement(s.part, func(decoder *xml.Decoder, start xml.StartElement) error {
+		if start.Name.Local != "row" {
+			return nil
 		}
-		return nil
+		var row storedRow
+		if err := decoder.DecodeElement(&row, &start); err != nil {
+			return err
+		}
+		return c.addRow(row)
 	})
 }
 
-func isFraction(shown string) bool {
-	return strings.Count(shown, "/") == 1 && strings.Trim(shown, "0123456789/ -") == ""
-}
-
-func (f format) apply(value string, from1904 bool) string {
-	x, ok := cell.Plain(value, '.')
-	switch {
-	case !ok:
-		return value
-	case f.date:
-		if date, err := excelize.ExcelDateToTime(x, from1904); err == nil {
-			return strings.TrimSuffix(date.Round(time.Second).Format(time.DateTime), " 00:00:00")
+func (c *converter) addRow(row storedRow) error {
+	if row.Number > maxSheetRows || c.rows == maxSheetRows {
+		return errSheetTooLarge
+	}
+	for c.rows+1 < row.Number {
+		if err := c.writeLine(nil); err != nil {
+			return err
 		}
-	case len(value) < f.digits && strings.Trim(value, "0123456789") == "":
-		return strings.Repeat("0", f.digits-len(value)) + value
-	case len(value) > 16 && strings.Contains(value, "."):
-		return strconv.FormatFloat(x, 'g', -1, 64) // 0.1 is stored as 0.10000000000000001
 	}
-	return value
+	var cells []string
+	column := -1
+	for _, stored := range row.Cells {
+		column++
+		if stored.Place != "" {
+			column, _ = coordinates(stored.Place)
+		}
+		if column < 0 || column >= maxSheetColumns {
+			return fmt.Errorf("it has a cell at %q", cell.Clip(stored.Place))
+		}
+		text, err := c.cellText(stored, column)
+		if err != nil {
+			return err
+		}
+		cells = withCell(cells, column, text)
+	}
+	return c.writeLine(cells)
 }
 
-// mergedDown lists, for each row, the columns in which a merged cell carries on
-// from the row above, as a subject's label often does. Finding them loads the
-// whole sheet, so large workbooks go without.
-func (w workbook) mergedDown(sheet string) (map[int][]int, error) {
-	const largest = 16 << 20
-	if w.unpacked > largest || !w.mentionsMerges() {
-		return nil, nil
+// withCell sets a cell of a row, which ends with its last cell that is not empty.
+func withCell(cells []string, column int, text string) []string {
+	if text == "" {
+		return cells
 	}
-	ranges, err := w.GetMergeCells(sheet, true)
+	cells = append(cells, make([]string, max(column+1-len(cells), 0))...)
+	cells[column] = text
+	return cells
+}
+
+var quoter = strings.NewReplacer(`"`, `""`, "\r\n", " ", "\n", " ", "\r", " ")
+
+func (c *converter) writeLine(cells []string) error {
+	for _, column := range c.merged[c.rows] {
+		if column < len(c.above) {
+			cells = withCell(cells, column, c.above[column])
+		}
+	}
+	c.above = cells
+	c.rows++
+	c.widest = max(c.widest, len(cells))
+	if len(cells) > 0 {
+		c.area += c.widest
+	}
+	for _, text := range cells {
+		if text != "" {
+			c.text.WriteString(`"` + quoter.Replace(text) + `"`)
+		}
+		c.text.WriteByte(',')
+		if c.area > maxSheetCells || int64(c.text.Len()) > freeUnpacked+4*c.book.unpacked {
+			return errSheetTooLarge
+		}
+	}
+	c.text.WriteByte('\n')
+	return nil
+}
+
+func (c *converter) cellText(stored storedCell, column int) (string, error) {
+	text := strings.TrimSpace(stored.Value)
+	switch {
+	case stored.Type == "inlineStr":
+		text = stored.Inline.String() + text
+	case text == "":
+		return "", nil
+	case stored.Type == "s":
+		index, err := strconv.Atoi(text)
+		if err != nil || index < 0 || index >= len(c.book.texts) {
+			return "", fmt.Errorf("the text of cell %q is missing", cell.Clip(stored.Place))
+		}
+		text = c.book.texts[index]
+	case stored.Type == "b" && !c.options.Legacy:
+		c.differsFromLegacy = true
+		text = strings.ToUpper(strconv.FormatBool(isTrue(text)))
+	case stored.Type == "" || stored.Type == "n":
+		text = c.numberText(text, stored.Style, column)
+	default: // a formula's text, an error or an ISO date
+		text = unescape(text)
+	}
+	if _, isPlain := cell.Plain(text, '.'); isPlain && c.options.Decimal == "," {
+		text = strings.Replace(text, ".", ",", 1) // to match the numbers that are stored as text
+	}
+	return text, nil
+}
+
+func (c *converter) numberText(stored string, style, column int) string {
+	const digitsShown = 15 // a spreadsheet stores 17, so that 0.1 is 0.10000000000000001
+	x, ok := cell.Plain(stored, '.')
+	if !ok {
+		return stored
+	}
+	var f format
+	if style >= 0 && style < len(c.book.formats) {
+		f = c.book.formats[style]
+	}
+	c.differsFromLegacy = c.differsFromLegacy || f.date != f.legacyDate
+	if c.options.Legacy {
+		f.date = f.legacyDate
+	}
+	if f.date {
+		if date, ok := dateText(x, c.book.from1904); ok {
+			return date
+		}
+	}
+	// Rows that were added later often lack the format, and 7 is still the 007 above it.
+	if f.digits > 1 {
+		c.digits[column] = f.digits
+	}
+	if zeros := c.digits[column] - len(stored); zeros > 0 && strings.Trim(stored, "0123456789") == "" {
+		return strings.Repeat("0", zeros) + stored
+	}
+	if len(stored) > digitsShown+1 && strings.Contains(stored, ".") {
+		return strconv.FormatFloat(x, 'g', -1, 64)
+	}
+	return stored
+}
+
+// coordinates reads a place such as B3 as a column and a row from 0. Each is −1 if it is not valid.
+func coordinates(place string) (column, row int) {
+	const mostLetters = 3
+	letters := strings.TrimRight(place, "0123456789")
+	row, err := strconv.Atoi(place[len(letters):])
+	if err != nil || row > maxSheetRows {
+		row = 0
+	}
+	for _, letter := range strings.ToUpper(letters) {
+		if letter < 'A' || letter > 'Z' || len(letters) > mostLetters {
+			return -1, row - 1
+		}
+		column = 26*column + int(letter-'A') + 1
+	}
+	return column - 1, row - 1
+}
+
+var mergedRange = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`mergeCell\s+ref\s*=\s*["'](\w+):(\w+)["']`)
+})
+
+// mergedDown lists, for each row, the columns in which a merged cell carries on from the
+// row above, as a subject's label often does. The merges follow the cells, so they are
+// sought in the sheet's text, which spares parsing it twice.
+func (w *workbook) mergedDown(s sheet) (map[int][]int, error) {
+	tail, err := w.textFrom(s.part, "mergeCells")
 	if err != nil {
 		return nil, err
 	}
 	merged, cells := map[int][]int{}, 0
-	for _, r := range ranges {
-		column, top, err := excelize.CellNameToCoordinates(r.GetStartAxis())
-		if err != nil {
-			return nil, err
+	for _, corners := range mergedRange().FindAllSubmatch(tail, -1) {
+		left, top := coordinates(string(corners[1]))
+		right, bottom := coordinates(string(corners[2]))
+		if left != right || left < 0 {
+			continue
 		}
-		right, bottom, err := excelize.CellNameToCoordinates(r.GetEndAxis())
-		if err != nil {
-			return nil, err
+		for row := top + 1; row <= bottom; row++ {
+			merged[row] = append(merged[row], left)
 		}
-		for row := top; row < bottom && right == column; row++ {
-			merged[row] = append(merged[row], column-1)
-			if cells++; cells > excelize.TotalRows {
-				return nil, errSheetTooLarge
-			}
+		cells += max(bottom-top, 0)
+		if cells > maxMergedCells {
+			return nil, errSheetTooLarge
 		}
 	}
 	return merged, nil
-}
-
-func (w workbook) mentionsMerges() (found bool) {
-	w.Pkg.Range(func(_, part any) bool {
-		text, _ := part.([]byte)
-		found = bytes.Contains(text, []byte("mergeCell "))
-		return !found
-	})
-	return found
 }

@@ -29,6 +29,8 @@ type Table struct {
 	options  Options
 	marks    marks
 	warnings []string
+	// asLegacy reads a workbook again. It is set if 0.1.0 gave some cell another value.
+	asLegacy func() (*Table, error)
 }
 
 // Column is a named column for [New].
@@ -116,6 +118,21 @@ func New(columns ...Column) (*Table, error) {
 		t.header = append(t.header, c.name)
 	}
 	return t, nil
+}
+
+// IsLegacy reports whether the table is read under [Options.Legacy].
+func (t *Table) IsLegacy() bool { return t.options.Legacy }
+
+// Legacy returns the same rows as they are read under [Options.Legacy].
+func (t *Table) Legacy() *Table {
+	if t.asLegacy != nil {
+		if old, err := t.asLegacy(); err == nil && old.rows == t.rows {
+			return old
+		}
+	}
+	old := *t
+	old.options.Legacy = true
+	return &old
 }
 
 // Len returns the number of rows.

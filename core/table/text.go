@@ -142,10 +142,14 @@ func (in *input) nextChunk(p *parser, pending []byte, line int) (rest []byte, er
 	}
 	p.text = append(p.text[:0], pending...)
 	for size := chunkBytes; !in.ended; size = len(p.text) {
-		if p.text, err = in.extend(p.text, size); err != nil || in.ended {
+		if p.text, err = in.extend(p.text, size); err != nil {
 			return nil, err
 		}
-		if whole := wholeRecords(p.text, p.separator); whole > 0 {
+		if in.ended {
+			break
+		}
+		settled := mendEscapes(p.text, p.separator, false)
+		if whole := wholeRecords(p.text[:settled], p.separator); whole > 0 {
 			rest = append(pending[:0], p.text[whole:]...)
 			p.text = p.text[:whole]
 			return rest, nil
@@ -154,6 +158,7 @@ func (in *input) nextChunk(p *parser, pending []byte, line int) (rest []byte, er
 			return nil, lineTooLong(p.origin.at(line))
 		}
 	}
+	mendEscapes(p.text, p.separator, true)
 	return nil, nil
 }
 

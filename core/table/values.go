@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
@@ -15,8 +17,8 @@ type Values struct {
 	// Numbers has NaN where a value is missing, and days since 1970 for dates.
 	// It is nil for labels. It may be the table's own slice, and must not be changed.
 	Numbers []float64
-	// Levels holds the distinct labels: in numeric order if all are numbers, else
-	// in alphabetical order with case ignored.
+	// Levels holds the distinct labels: by value if all are numbers or all are dates,
+	// and else in Unicode's root collation, whatever the machine's locale.
 	Levels []string
 	// Codes gives each row's index into Levels, or −1 where its label is missing.
 	Codes []int32
@@ -24,17 +26,6 @@ type Values struct {
 	DateOrder string
 	// Warning tells of a reading that is likely but not certain.
 	Warning string
-}
-
-// Labels reads a column as labels, as they were typed: 007 and 7 differ.
-func (t *Table) Labels(name string) (Values, error) {
-	i, err := t.Index(name)
-	if err != nil {
-		return Values{}, err
-	}
-	v := t.intern(&t.columns[i], t.options.missingLabel)
-	v.Levels = cell.Arrange(v.Levels, v.Codes, cell.Order(v.Levels))
-	return v, nil
 }
 
 // Floats reads a column as numbers, or its dates as days, and refuses any other
@@ -68,6 +59,14 @@ func (t *Table) read(name, dateOrder string, labelsAllowed bool) (Values, error)
 		}
 		return Values{Numbers: c.numbers}, nil
 	}
+	values, err := t.readText(c, dateOrder, labelsAllowed)
+	if err == nil && values.Warning == "" {
+		values.Warning = t.errorCellWarning(c)
+	}
+	return values, err
+}
+
+func (t *Table) readText(c *Column, dateOrder string, labelsAllowed bool) (Values, error) {
 	if numbers, ok := t.plainNumbers(c); ok {
 		return Values{Numbers: numbers}, nil
 	}
@@ -78,14 +77,16 @@ func (t *Table) read(name, dateOrder string, labelsAllowed bool) (Values, error)
 	if row := t.wordAmongNumbers(c); row >= 0 {
 		return Values{}, t.stray(c, row, "a finite number", advice)
 	}
-	text := t.intern(c, t.options.missingNumber)
+	text := t.intern(c, t.options.missingNumber, norm.NFC.String)
 	switch {
 	case mostly(text, cell.IsNumber):
 		return t.writtenNumbers(c, text, advice)
-	case mostly(text, cell.IsDate):
+	case mostly(text, t.options.isDate):
 		return t.days(c, text, dateOrder, advice)
 	case labelsAllowed:
-		return t.Labels(name)
+		labels := t.labels(c)
+		labels.Warning = cmp.Or(timesWarning(c.name, text), labels.Warning)
+		return labels, nil
 	}
 	if truths, ok := truthValues(text.Levels); ok {
 		return Values{Numbers: expand(truths, text.Codes)}, nil
@@ -138,6 +139,10 @@ func truthValues(levels []string) ([]float64, bool) {
 		}
 	}
 	return numbers, true
+}
+
+func (o *Options) isDate(s string) bool {
+	return cell.IsDate(s) && (!o.Legacy || !cell.IsRareDate(s))
 }
 
 // days reads dates in the one order that suits them all.

@@ -1,91 +1,132 @@
 package table
 
 import (
-	"archive/zip"
 	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/xuri/excelize/v2"
+	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
-// workbook is an open xlsx file.
+// workbook is an open xlsx file (ECMA-376). Its parts are read here, since the
+// libraries look for them by their usual names, and do not give a cell's type and
+// format when they stream a sheet.
 type workbook struct {
-	*excelize.File
+	*archive
 	name     string
-	unpacked int64
+	sheets   []sheet
+	texts    []string // the shared strings
+	formats  []format // by the number of a cell's style
+	from1904 bool     // dates count from 1904, not 1900
 }
 
-func parseWorkbook(r io.Reader, name string, o Options) (t *Table, err error) {
-	defer func() {
-		if cause := recover(); cause != nil { // excelize trusts the indices in a file
-			t, err = nil, fmt.Errorf("the workbook is damaged (%v); save it again", cause)
-		}
-	}()
+type sheet struct {
+	name, part string
+	hidden     bool
+}
+
+func parseWorkbook(r io.Reader, name string, o Options) (*Table, error) {
 	packed, err := io.ReadAll(io.LimitReader(r, maxWorkbookBytes))
 	if err != nil {
 		return nil, err
 	}
-	book := workbook{name: name}
-	if book.unpacked, err = unpackedSize(packed); err != nil {
+	book := &workbook{name: name}
+	if book.archive, err = openArchive(packed); err != nil {
 		return nil, err
 	}
-	book.File, err = excelize.OpenReader(bytes.NewReader(packed), excelize.Options{UnzipSizeLimit: maxWorkbookBytes})
-	if err != nil {
-		return nil, fmt.Errorf("the workbook is damaged (%w); save it again", err)
+	if err := book.readParts(); err != nil {
+		return nil, err
 	}
-	defer func() { _ = book.Close() }()
 	if o.Sheet == "" {
 		return book.onlyTable(o)
 	}
-	sheets := book.GetSheetList()
-	if found := matches(sheets, o.Sheet); len(found) > 0 {
-		return book.table(sheets[found[0]], o)
+	var names []string
+	for _, s := range book.sheets {
+		names = append(names, s.name)
 	}
-	if number, err := strconv.Atoi(o.Sheet); err == nil && number >= 1 && number <= len(sheets) {
-		return book.table(sheets[number-1], o)
+	if found := matches(names, o.Sheet); len(found) > 0 {
+		return book.table(book.sheets[found[0]], o)
 	}
-	return nil, core.Refuse("no sheet %q in %s; %s", cell.Clip(o.Sheet), name, cell.Printable(core.Suggest(o.Sheet, sheets)))
+	if number, err := strconv.Atoi(o.Sheet); err == nil && number >= 1 && number <= len(names) {
+		return book.table(book.sheets[number-1], o)
+	}
+	return nil, core.Refuse("no sheet %q in %s; %s", cell.Clip(o.Sheet), name, cell.Printable(core.Suggest(o.Sheet, names)))
 }
 
-// unpackedSize checks that an archive is a workbook of a size that can be read.
-func unpackedSize(packed []byte) (size int64, err error) {
-	archive, err := zip.NewReader(bytes.NewReader(packed), int64(len(packed)))
+var errNoWorkbook = errors.New("it is a zip archive, but not an xlsx workbook; unpack it, or save the data as CSV or xlsx")
+
+// readParts reads all but the sheets' cells. A part that no relationship names is
+// looked for under its usual name.
+func (w *workbook) readParts() error {
+	top, err := w.relationships("")
 	if err != nil {
-		return 0, errors.New("the workbook is damaged or cut short; save it again")
+		return err
 	}
-	isWorkbook := false
-	for _, file := range archive.File {
-		size += int64(min(file.UncompressedSize64, maxWorkbookBytes+1))
-		isWorkbook = isWorkbook || strings.HasPrefix(file.Name, "xl") && strings.HasSuffix(file.Name, "workbook.xml")
+	main := top.ofKind("officeDocument", "xl/workbook.xml")
+	if !w.has(main) || strings.HasSuffix(main, ".bin") {
+		return errNoWorkbook
 	}
-	if !isWorkbook {
-		return 0, errors.New("it is a zip archive, but not an xlsx workbook; unpack it, or save the data as CSV or xlsx")
+	related, err := w.relationships(main)
+	if err != nil {
+		return err
 	}
-	if size > maxWorkbookBytes || swollen(int64(len(packed)), size) {
-		return 0, fmt.Errorf("the workbook unpacks to more than the limit of %d bytes or %d times its size; save the sheet as CSV", maxWorkbookBytes, maxPackRatio)
+	if err := w.readSheetList(main, related); err != nil {
+		return err
 	}
-	return size, nil
+	if err := w.readTexts(related.ofKind("sharedStrings", path.Join(path.Dir(main), "sharedStrings.xml"))); err != nil {
+		return err
+	}
+	return w.readFormats(related.ofKind("styles", path.Join(path.Dir(main), "styles.xml")))
 }
+
+func (w *workbook) readSheetList(part string, related relationships) error {
+	var book struct {
+		Properties struct {
+			Date1904 string `xml:"date1904,attr"`
+		} `xml:"workbookPr"`
+		Sheets []struct {
+			Name  string `xml:"name,attr"`
+			State string `xml:"state,attr"`
+			ID    string `xml:"id,attr"`
+		} `xml:"sheets>sheet"`
+	}
+	if err := w.unmarshal(part, &book); err != nil {
+		return err
+	}
+	if len(book.Sheets) == 0 {
+		return errNoWorkbook
+	}
+	if len(book.Sheets) > len(w.parts) {
+		return damagedWorkbook(errors.New("it lists more sheets than it holds"))
+	}
+	w.from1904 = isTrue(book.Properties.Date1904)
+	for _, s := range book.Sheets {
+		w.sheets = append(w.sheets, sheet{name: s.Name, part: related.withID(s.ID), hidden: s.State != "" && s.State != "visible"})
+	}
+	return nil
+}
+
+// isTrue reads a boolean of XML.
+func isTrue(text string) bool { return text == "1" || strings.EqualFold(text, "true") }
 
 var errEmpty = errors.New("empty")
 
 // onlyTable reads the one visible sheet that suits best: it has the most of the
 // wanted columns, and it has numbers, as a sheet of notes does not.
-func (w workbook) onlyTable(o Options) (*Table, error) {
+func (w *workbook) onlyTable(o Options) (*Table, error) {
 	var best *Table
 	var bestScore int
 	var rivals []string
 	var firstErr error
-	for _, sheet := range w.GetSheetList() {
-		if visible, err := w.GetSheetVisible(sheet); err != nil || !visible {
+	for _, sheet := range w.sheets {
+		if sheet.hidden {
 			continue
 		}
 		t, err := w.table(sheet, o)
@@ -97,9 +138,9 @@ func (w workbook) onlyTable(o Options) (*Table, error) {
 		}
 		switch score := t.likeness(); {
 		case best == nil || score > bestScore:
-			best, bestScore, rivals = t, score, []string{sheet}
+			best, bestScore, rivals = t, score, []string{sheet.name}
 		case score == bestScore:
-			rivals = append(rivals, sheet)
+			rivals = append(rivals, sheet.name)
 		}
 	}
 	switch {
@@ -127,14 +168,19 @@ func (t *Table) likeness() (score int) {
 
 // table reads a sheet by way of CSV, so that titles, units and totals are found
 // as they are in any other file.
-func (w workbook) table(sheet string, o Options) (*Table, error) {
-	text, err := w.sheetText(sheet, o.Decimal == ",")
+func (w *workbook) table(s sheet, o Options) (*Table, error) {
+	converted, err := w.convert(s, o)
 	if err != nil {
 		return nil, err
 	}
-	if len(bytes.Trim(text.Bytes(), "\n,\" ")) == 0 {
-		return nil, fmt.Errorf("sheet %q is %w", sheet, errEmpty)
+	if len(bytes.Trim(converted.text.Bytes(), "\n,\" ")) == 0 {
+		return nil, fmt.Errorf("sheet %q is %w", s.name, errEmpty)
 	}
 	o.Separator = ","
-	return parseText(text, origin{name: fmt.Sprintf("%s, sheet %q", w.name, sheet), unit: inGrid}, o)
+	t, err := parseText(&converted.text, origin{name: fmt.Sprintf("%s, sheet %q", w.name, s.name), unit: inGrid}, o)
+	if err == nil && converted.differsFromLegacy && !o.Legacy {
+		o.Legacy = true
+		t.asLegacy = sync.OnceValues(func() (*Table, error) { return w.table(s, o) })
+	}
+	return t, err
 }

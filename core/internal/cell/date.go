@@ -26,11 +26,15 @@ var clockLayouts = []string{"15:04:05", "15:04:05Z07:00", "15:04", "15:04:05Z070
 // order matters only where neither a month's name nor a leading year of four
 // digits shows it.
 func Date(s, order string) (days float64, ok bool) {
-	const longest, secondsADay = 64, 86400
+	const longest = 64
 	if len(s) < len("1/2/03") || len(s) > longest {
 		return 0, false
 	}
 	parts := splitDate(s)
+	if parts == nil {
+		s = inCommonForm(s)
+		parts = splitDate(s)
+	}
 	if parts == nil {
 		return 0, false
 	}
@@ -50,6 +54,37 @@ func Date(s, order string) (days float64, ok bool) {
 	}
 	return 0, false
 }
+
+// rareForm is a way to write dates that datePattern does not know, with its rewriting.
+type rareForm struct {
+	pattern *regexp.Regexp
+	common  string
+}
+
+var rareForms = sync.OnceValue(func() []rareForm {
+	return []rareForm{
+		// SAS and Stata: 12OCT2023:09:07:00, 12oct2023, 2023OCT12.
+		{regexp.MustCompile(`^(\d\d?-?[A-Za-z]{3}-?\d{2,4}):(\d\d?:)`), "${1} ${2}"},
+		{regexp.MustCompile(`^(\d{1,4})([A-Za-z]{3})(\d{2,4})\b`), "${1}-${2}-${3}"},
+		// Long dates: Thursday, 12th October 2023.
+		{regexp.MustCompile(`^(?i)(mon|tues?|wed|wednes|thu|thurs|fri|sat|satur|sun)(day)?,? `), ""},
+		{regexp.MustCompile(`(\d)(?:st|nd|rd|th)\b`), "${1}"},
+		{regexp.MustCompile(`^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]`), "${1}-${2}-${3}"},
+	}
+})
+
+func inCommonForm(s string) string {
+	if !strings.ContainsAny(s, "0123456789") {
+		return s
+	}
+	for _, form := range rareForms() {
+		s = form.pattern.ReplaceAllString(s, form.common)
+	}
+	return s
+}
+
+// IsRareDate reports whether s is a date in a form that release 0.1.0 took for a label.
+func IsRareDate(s string) bool { return splitDate(s) == nil && IsDate(s) }
 
 // splitDate matches datePattern. ISO timestamps, which come by the million, go without it.
 func splitDate(s string) []string {

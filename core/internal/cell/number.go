@@ -1,5 +1,5 @@
-// Package cell reads the text of one cell as a number or a date, and puts labels
-// in order. It imports nothing else of this module.
+// Package cell reads the text of one cell as a number, a date or a time, and puts
+// labels in order. It imports nothing else of this module.
 package cell
 
 import (

@@ -4,25 +4,85 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"unicode"
+
+	"golang.org/x/text/collate"
+	"golang.org/x/text/language"
 )
 
-// Order returns the indices of distinct labels in canonical order: numeric if
-// all are numbers, else alphabetical with case ignored. Ties go by the bytes.
+// Order returns the indices of distinct labels in canonical order: by value if all
+// are numbers or all are dates, and else in Unicode's root collation, which no
+// locale changes. Ties go by the bytes.
 func Order(labels []string) []int32 {
-	for _, decimal := range []byte{'.', ','} {
-		if values, ok := Numbers(labels, decimal); ok {
-			return OrderBy(labels, values)
-		}
+	if order, ok := numericOrder(labels); ok {
+		return order
 	}
-	folded := make([]string, len(labels))
+	if order, ok := DateOrder(labels); ok {
+		return order
+	}
+	if !slices.ContainsFunc(labels, hasSignOrAccent) {
+		return alphanumericOrder(labels)
+	}
+	collator := collate.New(language.Und)
+	var buffer collate.Buffer
+	keys := make([]string, len(labels))
 	for i, label := range labels {
-		folded[i] = strings.ToLower(label)
+		keys[i] = string(collator.KeyFromString(&buffer, label))
+		buffer.Reset()
 	}
-	return OrderBy(labels, folded)
+	return orderBy(labels, keys, strings.Compare)
 }
 
-// OrderBy returns the indices of distinct labels in the order of their keys.
-func OrderBy[K cmp.Ordered](labels []string, keys []K) []int32 {
+// LegacyOrder is the order of release 0.1.0: numeric if all labels are numbers,
+// and else by their bytes with case ignored.
+func LegacyOrder(labels []string) []int32 {
+	if order, ok := numericOrder(labels); ok {
+		return order
+	}
+	return orderBy(labels, lowerCase(labels), strings.Compare)
+}
+
+func numericOrder(labels []string) (order []int32, ok bool) {
+	for _, decimal := range []byte{'.', ','} {
+		if values, ok := Numbers(labels, decimal); ok {
+			return orderBy(labels, values, strings.Compare), true
+		}
+	}
+	return nil, false
+}
+
+// DateOrder returns the indices of distinct labels in the order of time, if all are dates.
+func DateOrder(labels []string) (order []int32, ok bool) {
+	for _, fields := range []string{DayFirst, MonthFirst} {
+		if days, bad := Dates(labels, fields); bad < 0 {
+			return orderBy(labels, days, strings.Compare), true
+		}
+	}
+	return nil, false
+}
+
+func hasSignOrAccent(label string) bool {
+	return strings.ContainsFunc(label, func(r rune) bool {
+		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r)
+	})
+}
+
+// alphanumericOrder is the root collation of labels made of ASCII letters and digits,
+// as most IDs are, at a fraction of the cost. Case only breaks ties, and the lower is first.
+func alphanumericOrder(labels []string) []int32 {
+	return orderBy(labels, lowerCase(labels), func(a, b string) int { return strings.Compare(b, a) })
+}
+
+func lowerCase(labels []string) []string {
+	lower := make([]string, len(labels))
+	for i, label := range labels {
+		lower[i] = strings.ToLower(label)
+	}
+	return lower
+}
+
+// orderBy returns the indices of distinct labels in the order of their keys.
+func orderBy[K cmp.Ordered](labels []string, keys []K, breakTie func(a, b string) int) []int32 {
 	order := make([]int32, len(labels))
 	for i := range order {
 		order[i] = int32(i)
@@ -31,7 +91,7 @@ func OrderBy[K cmp.Ordered](labels []string, keys []K) []int32 {
 		if c := cmp.Compare(keys[a], keys[b]); c != 0 {
 			return c
 		}
-		return strings.Compare(labels[a], labels[b])
+		return breakTie(labels[a], labels[b])
 	})
 	return order
 }

@@ -1,0 +1,127 @@
+package formula
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/cell"
+	"github.com/ranef-project/ranef/core/table"
+)
+
+// namesFactor reports whether a key of the options is a factor's text or its column.
+func namesFactor(key string, n *node) bool {
+	column := n
+	for isFactorCall(column) {
+		column = column.operands[0]
+	}
+	return key == n.String() || column.kind == name && strings.EqualFold(key, column.text)
+}
+
+// optionFor returns the entry of an option that names a factor. A key in the factor's
+// own spelling comes before one that differs in case.
+func optionFor[T any](option map[string]T, n *node) (value T, found bool) {
+	if value, found = option[n.String()]; found {
+		return value, true
+	}
+	for _, key := range slices.Sorted(maps.Keys(option)) {
+		if namesFactor(key, n) {
+			return option[key], true
+		}
+	}
+	return value, false
+}
+
+func (f *frame) hasListedLevels(column string) bool {
+	_, found := optionFor(f.options.Levels, &node{kind: name, text: column})
+	return found
+}
+
+// orderLevels puts the levels that occur in the order that the options ask for.
+func (f *frame) orderLevels(n *node, values table.Values, levels []string) (_ []string, err error) {
+	if listed, found := optionFor(f.options.Levels, n); found {
+		if levels, err = f.inListedOrder(n, values, levels, listed); err != nil {
+			return nil, err
+		}
+	}
+	if baseline, found := optionFor(f.options.Baselines, n); found {
+		if levels, err = withBaseline(n, levels, baseline); err != nil {
+			return nil, fmt.Errorf("`baselines`: %w", err)
+		}
+	}
+	return levels, nil
+}
+
+func withBaseline(n *node, levels []string, baseline string) ([]string, error) {
+	i := findLevel(levels, baseline)
+	if i < 0 {
+		return nil, core.Refuse("%s has no level %q; %s", n, cell.Clip(baseline), suggestLevel(baseline, levels))
+	}
+	return slices.Concat(levels[i:i+1], levels[:i], levels[i+1:]), nil
+}
+
+// inListedOrder orders levels as a list does, which must hold them all.
+func (f *frame) inListedOrder(n *node, values table.Values, levels, listed []string) ([]string, error) {
+	if len(listed) > maxLevels {
+		return nil, core.Refuse("%d levels are listed for %s, which is over the limit of %d", len(listed), n, maxLevels)
+	}
+	var ordered []string
+	for _, label := range listed {
+		i := findLevel(levels, label)
+		switch {
+		case i < 0:
+			f.warn("%q is listed among the `levels` of %s, but no row of the fit has it", cell.Clip(label), n)
+		case slices.Contains(ordered, levels[i]):
+			return nil, core.Refuse("the `levels` of %s list %q twice; keep one", n, cell.Clip(label))
+		default:
+			ordered = append(ordered, levels[i])
+		}
+	}
+	for _, level := range levels {
+		if slices.Contains(ordered, level) {
+			continue
+		}
+		code := findLevel(values.Levels, level)
+		place := f.data.Where(f.earliest(func(row int) bool { return code < 0 || int(values.Codes[row]) == code }))
+		return nil, core.Refuse("%s: %s has the level %q, which its `levels` do not list; add it, or correct the cell; %s",
+			place, n, cell.Clip(level), suggestLevel(level, listed))
+	}
+	return ordered, nil
+}
+
+// factors returns the variables that have been found to be factors, the response too.
+func (f *frame) factors() []*node {
+	factors := slices.Concat(f.formula.fixed.used(), f.formula.random.used())
+	factors = slices.DeleteFunc(factors, func(n *node) bool { return f.design.Levels[n.String()] == nil })
+	if f.design.ResponseLevels != nil {
+		factors = append(factors, f.formula.response[0])
+	}
+	return factors
+}
+
+// unusedKeys returns the keys of an option that name none of the factors.
+func unusedKeys[T any](option map[string]T, factors []*node) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(option)), func(key string) bool {
+		return slices.ContainsFunc(factors, func(n *node) bool { return namesFactor(key, n) })
+	})
+}
+
+// checkOptions lets no key go unheeded in silence. Levels describe the file, and so may
+// name a column that this formula does not use.
+func (f *frame) checkOptions() error {
+	factors := f.factors()
+	if unused := unusedKeys(f.options.Baselines, factors); len(unused) > 0 {
+		return core.Refuse("`baselines` names %q, which is not a factor in the formula; %s",
+			cell.Clip(unused[0]), core.Suggest(unused[0], slices.Sorted(maps.Keys(f.design.Levels))))
+	}
+	for _, key := range unusedKeys(f.options.Levels, factors) {
+		if _, err := f.table.Index(key); errors.Is(err, core.ErrRefused) {
+			return fmt.Errorf("`levels`: %w", err)
+		}
+		f.warn("`levels` names %q, which is not a factor among the formula's terms, so it has no effect", cell.Clip(key))
+	}
+	return nil
+}
