@@ -94,8 +94,11 @@ func (k Key) parse(values []string) (*yaml.Node, error) {
 		}
 		list.Content = append(list.Content, items...)
 	}
-	if k.Name == "data.baselines" {
-		return pairsAsMapping(list.Content)
+	switch k.Name {
+	case "data.baselines":
+		return pairsAsMapping(list.Content, "COLUMN=LEVEL")
+	case "data.levels":
+		return listsAsMapping(list.Content)
 	}
 	return list, nil
 }
@@ -119,7 +122,7 @@ func parseList(text string) (items []*yaml.Node, err error) {
 }
 
 // pairsAsMapping joins mappings and "name=value" items into one mapping.
-func pairsAsMapping(items []*yaml.Node) (*yaml.Node, error) {
+func pairsAsMapping(items []*yaml.Node, form string) (*yaml.Node, error) {
 	mapping := &yaml.Node{Kind: yaml.MappingNode}
 	for _, item := range items {
 		if name, value, ok := strings.Cut(item.Value, "="); ok {
@@ -127,7 +130,28 @@ func pairsAsMapping(items []*yaml.Node) (*yaml.Node, error) {
 		} else if item.Kind == yaml.MappingNode {
 			mapping.Content = append(mapping.Content, item.Content...)
 		} else {
-			return nil, core.Refuse("%s is not a pair: write COLUMN=LEVEL", strict.Quote(item.Value))
+			return nil, core.Refuse("%s is not a pair: write %s", strict.Quote(item.Value), form)
+		}
+	}
+	return mapping, nil
+}
+
+// listsAsMapping joins mappings and runs such as "name=first", "second" into one mapping of lists.
+func listsAsMapping(items []*yaml.Node) (*yaml.Node, error) {
+	mapping := &yaml.Node{Kind: yaml.MappingNode}
+	var list *yaml.Node
+	for _, item := range items {
+		name, first, starts := strings.Cut(item.Value, "=")
+		switch {
+		case item.Kind == yaml.MappingNode:
+			mapping.Content, list = append(mapping.Content, item.Content...), nil
+		case starts && strings.Trim(name, "<>") != "": // but >=10 is a level
+			list = &yaml.Node{Kind: yaml.SequenceNode, Content: []*yaml.Node{textNode(first)}}
+			mapping.Content = append(mapping.Content, textNode(name), list)
+		case list == nil:
+			return nil, core.Refuse("%s names no column: write COLUMN=FIRST,SECOND,…", strict.Quote(item.Value))
+		default:
+			list.Content = append(list.Content, item)
 		}
 	}
 	return mapping, nil

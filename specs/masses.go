@@ -2,7 +2,6 @@ package specs
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 
 	"gopkg.in/yaml.v3"
@@ -52,10 +51,10 @@ func parseRange(text string) (first, last int, err error) {
 	if !isRange {
 		to = from
 	}
-	first, errFirst := strconv.Atoi(strings.TrimSpace(from))
-	last, errLast := strconv.Atoi(strings.TrimSpace(to))
+	first, firstOK := strict.WholeNumber(from)
+	last, lastOK := strict.WholeNumber(to)
 	switch {
-	case errFirst != nil || errLast != nil:
+	case !firstOK || !lastOK:
 		return 0, 0, core.Refuse("masses cannot be %s: give auto, a whole number, a list such as [2, 4] or a range such as 2..12", strict.Quote(text))
 	case first > last:
 		return 0, 0, core.Refuse("the range of masses %d..%d is empty: put the smaller number first", first, last)

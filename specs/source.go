@@ -2,6 +2,7 @@ package specs
 
 import (
 	"context"
+	"fmt"
 
 	"go.uber.org/zap"
 	"gopkg.in/yaml.v3"
@@ -56,9 +57,24 @@ func (p *Plan) Read(ctx context.Context) (*formula.Built, error) {
 	case err := <-done:
 		if err == nil {
 			p.Settings.Log.Info("read the data", zap.Int("rows", len(built.Data.Y)), zap.Int("groups", len(built.Data.Groups)))
+			built.Warnings = append(built.Warnings, p.codingWarnings(built.Design)...)
 		}
 		return built, err
 	}
+}
+
+// codingWarnings tells when a response of two labels is about to be fitted as if it were a measurement.
+func (p *Plan) codingWarnings(design core.Design) []string {
+	if len(design.ResponseLevels) != 2 {
+		return nil
+	}
+	for _, model := range p.Models {
+		if distribution, err := model.Distribution(); err == nil && !distribution.Traits().Binomial {
+			return []string{fmt.Sprintf(`the response holds two labels, which were coded %q = 0 and %q = 1 and fitted as a %s response; `+
+				`for a logistic model, set "response: binomial" (--response binomial)`, design.ResponseLevels[0], design.ResponseLevels[1], model.Response.Info().Name)}
+		}
+	}
+	return nil
 }
 
 func (s Source) build(f *formula.Formula) (built *formula.Built, err error) {

@@ -35,7 +35,7 @@ func (a *app) addSavedFlags(command *cobra.Command) {
 	command.Flags().Int("fit", 0, "use the fit at this `index` of the document, from 0, and not the chosen one")
 	var leftOut []string
 	for _, key := range specs.Keys() {
-		if !strings.HasPrefix(key.Name, "data.") || slices.Contains([]string{"data.factors", "data.baselines"}, key.Name) {
+		if !strings.HasPrefix(key.Name, "data.") || slices.Contains([]string{"data.factors", "data.baselines", "data.levels", "data.contrasts"}, key.Name) {
 			leftOut = append(leftOut, key.Name)
 		}
 	}

@@ -25,7 +25,7 @@ type Options struct {
 	// DateOrder is "dmy", "mdy" or "ymd", for dates such as 01/02/03.
 	DateOrder string `yaml:"date_order,omitempty" json:"date_order,omitempty" enum:"dmy,mdy,ymd" help:"order of dates such as 01/02/03"`
 	// Missing replaces the usual marks of a missing value. An empty cell is always missing.
-	Missing []string `yaml:"missing,omitempty" json:"missing,omitempty" help:"marks of a missing value, in place of the usual ones"`
+	Missing []string `yaml:"missing,omitempty" json:"missing,omitempty" marks:"true" help:"marks of a missing value, in place of the usual ones"`
 	// Factors names the columns that hold labels, though they look like numbers or dates.
 	Factors []string `yaml:"factors,omitempty" json:"factors,omitempty" help:"columns that hold labels, though they look like numbers"`
 	// Columns names the columns to keep, and nil keeps all. One that the file

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/cell"
@@ -44,10 +45,15 @@ func nearestFile(path string) string {
 			names = append(names, cell.Printable(entry.Name()))
 		}
 	}
-	if len(names) == 0 {
+	stems := make([]string, len(names))
+	for i, name := range names {
+		stems[i] = strings.TrimSuffix(name, filepath.Ext(path))
+	}
+	nearest, found := core.Nearest(strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), stems)
+	if !found {
 		return ""
 	}
-	return "; " + core.Suggest(filepath.Base(path), names)
+	return fmt.Sprintf("; did you mean %q?", nearest+filepath.Ext(path))
 }
 
 // Parse reads a table from r. The name stands for it in messages.

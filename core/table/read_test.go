@@ -83,6 +83,7 @@ func forms() map[string]string {
 		"other missing marks": edit("NA", "#N/A"),
 		"write.csv":           `"","id","âge","y"` + "\n" + `"1","Zoé",8,1026.5` + "\n" + `"2","Zoé",10,NA` + "\n" + `"3","b",12,-0.25`,
 		"write.table":         `"id" "âge" "y"` + "\n" + `"1" "Zoé" 8 1026.5` + "\n" + `"2" "Zoé" 10 NA` + "\n" + `"3" "b" 12 -0.25`,
+		"escaped quotes":      `"id" "âge" "y" "note"` + "\n" + `"1" "Zoé" 8 1026.5 "5\" wire"` + "\n" + `"2" "Zoé" 10 NA "5\" wire"` + "\n" + `"3" "b" 12 -0.25 "5\""`,
 		"awkward notes":       "id,âge,y,note\nZoé,8,1026.5,\"a, \"\"b\"\"\nc\"\nZoé,10,,5\" tall; 1 2 3 4 5\nb,12,-0.25,\"Big\" Joe\n",
 		"years as names":      "Growth\nid,âge,y,2023,2024\nZoé,8,1026.5,1,2\nZoé,10,,1,2\nb,12,-0.25,1,2\n",
 	}
@@ -231,5 +232,29 @@ func useInEveryWay(t *testing.T, text string) {
 		refused(err)
 		_, err = rows.Split(name)
 		refused(err)
+	}
+}
+
+// TestEscapedQuotes reads files of many chunks as R's write.table leaves them, with no escape near the start.
+func TestEscapedQuotes(t *testing.T) {
+	const rows, plainRows = 40_000, 20_000
+	for _, separator := range []string{" ", ",", "\t"} {
+		notes := []string{`5" wire`, `5"`, `"hi"`, `a "b" "c"`, `a"` + separator + `"b`, "a\"b\nc", `C:\data\`, "none"}
+		note := func(row int) string {
+			if row < plainRows {
+				return "none"
+			}
+			return notes[row%len(notes)]
+		}
+		text := []byte(`"note"` + separator + `"y"`)
+		for row := range rows {
+			text = fmt.Appendf(text, "\n\"%s\"%s%d", strings.ReplaceAll(note(row), `"`, `\"`), separator, row)
+		}
+		got := parse(t, string(text), table.Options{})
+		for row := range rows {
+			if got.Cell(row, 0) != note(row) || got.Cell(row, 1) != fmt.Sprint(row) {
+				t.Fatalf("row %d has the note %q, want %q", row, got.Cell(row, 0), note(row))
+			}
+		}
 	}
 }

@@ -92,3 +92,29 @@ func TestSplitKeepsLines(t *testing.T) {
 		t.Errorf("got %s, with warnings %q", ten.Locator()(1), ten.Warnings())
 	}
 }
+
+func TestMarksOfOtherProgramsAreMissing(t *testing.T) {
+	for mark, warns := range map[string]bool{".a": false, ".Z": false, "._": false, "<NA>": false, "NaT": false,
+		"#NULL!": true, "#REF!": true, "#DIV/0!": true, "#NAME?": true, "#WERT!": true, "#¡VALOR!": true, "Err:502": true} {
+		for other, want := range map[string]string{"b": `["b" "" "b"]`, "2": "[2 NaN 2]"} {
+			rows := parse(t, column(",", other, mark, other), table.Options{})
+			wantColumns(t, rows, want, "y")
+			if values, _ := rows.Values("y"); strings.Contains(values.Warning, "line 3") != warns {
+				t.Errorf("%s gives the warning %q", mark, values.Warning)
+			}
+		}
+	}
+	wantColumns(t, parse(t, column(",", "#1", ".ab", "#A"), table.Options{}), `["#1" ".ab" "#A"]`, "y")
+	wantColumns(t, parse(t, column(",", "b", ".a"), table.Options{Missing: []string{"NA"}}), `["b" ".a"]`, "y")
+	wantColumns(t, parse(t, column(",", "b", ".a"), table.Options{Legacy: true}), `["b" ".a"]`, "y")
+	wantColumns(t, parse(t, column(",", "1.5", "-999.0"), table.Options{Missing: []string{"-999"}}), "[1.5 NaN]", "y")
+	if values, _ := parse(t, column(",", "b", "N/A"), table.Options{}).Values("y"); !strings.Contains(values.Warning, "`missing`") {
+		t.Errorf("N/A among labels gives the warning %q", values.Warning)
+	}
+}
+
+func TestThousandsAreNotDecimalsInALabel(t *testing.T) {
+	ids := table.Options{Factors: []string{"y"}}
+	wantColumns(t, parse(t, column(";", "1", "1.000", "2,0"), ids), `["1" "1.000" "2"]`, "y")
+	wantColumns(t, parse(t, column(",", "1", "1.000", "1,000"), ids), `["1" "1" "1,000"]`, "y")
+}

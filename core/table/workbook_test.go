@@ -3,6 +3,7 @@ package table_test
 import (
 	"archive/zip"
 	"bytes"
+	"fmt"
 	"io"
 	"strings"
 	"testing"
@@ -103,4 +104,54 @@ func FuzzSheet(f *testing.F) {
 	f.Add([]byte(`<worksheet><sheetData><row r="1"><c r="A1" t="inlineStr"><is><t>y</t></is></c><c t="s"><v>0</v></c></row>` +
 		`<row r="3"><c r="A3" s="1"><v>1.5</v></c></row></sheetData><mergeCells><mergeCell ref="A3:A4"/></mergeCells></worksheet>`))
 	f.Fuzz(func(t *testing.T, sheet []byte) { useInEveryWay(t, repacked(t, book, firstSheet, sheet)) })
+}
+
+func TestTheCodesOfAFormatDecide(t *testing.T) {
+	const serial, date = 25600.0, 31.0 // 1 February 1970
+	// Each has the number that is read, and that which 0.1.0 read.
+	for code, want := range map[string][2]float64{
+		`0.0 "marks"`: {serial, date}, `0\ \d\a\y\s`: {serial, serial}, `000-00`: {serial, date}, `[Red]0.00E+00`: {serial, serial},
+		`General "dec"`: {serial, date}, `h:mm`: {serial, serial}, `[mm]:ss.0`: {serial, serial}, `# ?/?`: {serial, serial}, `0.0_m`: {serial, serial},
+		`mm/yyyy`: {date, serial}, `YYYYMMDD`: {date, serial}, `dddd`: {date, serial}, `[$-409]mmm`: {date, date},
+		`d.m.yy;@`: {date, date}, `yyyy\-mm\-dd hh:mm:ss.000`: {date, date}, `yyyy"年"m"月"`: {date, date},
+	} {
+		book := excelize.NewFile()
+		style, err := book.NewStyle(&excelize.Style{CustomNumFmt: &code})
+		check(t, err, book.SetSheetRow("Sheet1", "A1", &[]any{"y", "male"}), book.SetSheetRow("Sheet1", "A2", &[]any{serial, true}),
+			book.SetCellStyle("Sheet1", "A2", "A2", style))
+		t.Run(code, func(t *testing.T) {
+			rows := parse(t, saved(t, book), table.Options{})
+			wantColumns(t, rows, fmt.Sprintf(`[%v] ["TRUE"]`, want[0]), "y", "male")
+			wantColumns(t, rows.Legacy(), fmt.Sprintf("[%v] [1]", want[1]), "y", "male")
+		})
+	}
+}
+
+func TestPartsAreFoundByTheirRelationships(t *testing.T) {
+	relationship := func(id, kind, target string) string {
+		return fmt.Sprintf(`<Relationship Id=%q Type="http://purl.oclc.org/ooxml/officeDocument/relationships/%s" Target=%q/>`, id, kind, target)
+	}
+	var packed bytes.Buffer
+	out := zip.NewWriter(&packed)
+	for name, content := range map[string]string{
+		"_rels/.rels": "<Relationships>" + relationship("a", "officeDocument", "/book/Main.xml") + "</Relationships>",
+		"book/_rels/main.xml.rels": "<Relationships>" + relationship("a", "worksheet", "../my%20data.xml") +
+			relationship("b", "sharedStrings", "/words.xml") + relationship("c", "styles", "looks.xml") + "</Relationships>",
+		"book/main.xml":  `<workbook xmlns:r="r"><workbookPr date1904="true"/><sheets><sheet name="One" r:id="a"/></sheets></workbook>`,
+		`book\looks.xml`: `<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs></styleSheet>`,
+		"words.xml":      `<sst><si><t>id</t></si><si><r><t>d</t></r><r><t>_x0061_y</t></r><rPh><t>sound</t></rPh></si></sst>`,
+		"my data.xml": `<x:worksheet xmlns:x="x"><x:sheetData><x:row><x:c t="s"><x:v>0</x:v></x:c><x:c t="s"><x:v>1</x:v></x:c></x:row>` +
+			`<x:row><x:c t="inlineStr"><x:is><x:t>a</x:t></x:is></x:c><x:c s="1"><x:v>24108.5</x:v></x:c></x:row>` +
+			`<x:row><x:c r="B3" t="d"><x:v>1970-01-05</x:v></x:c></x:row></x:sheetData>` +
+			`<x:mergeCells><x:mergeCell ref="A2:A3"/></x:mergeCells></x:worksheet>`,
+	} {
+		w, err := out.Create(name)
+		check(t, err)
+		_, err = io.WriteString(w, content)
+		check(t, err)
+	}
+	check(t, out.Close())
+	wantColumns(t, parse(t, packed.String(), table.Options{}), `["a" "a"] [1.5 4]`, "id", "day")
+	wantRefusal(t, repacked(t, packed.String(), "book/main.xml", []byte("<document/>")), table.Options{}, "not an xlsx workbook")
+	wantRefusal(t, repacked(t, packed.String(), "words.xml", []byte("<sst/>")), table.Options{}, "damaged")
 }

@@ -4,9 +4,13 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
+
+	"golang.org/x/text/collate"
+	"golang.org/x/text/language"
 )
 
 func checkPlain(t *testing.T, s string) {
@@ -74,5 +78,76 @@ func TestDate(t *testing.T) {
 		if IsDate(s) {
 			t.Errorf("%q is taken for a date", s)
 		}
+	}
+}
+
+func TestDatesOfOtherPrograms(t *testing.T) {
+	const day = 19642 // as.numeric(as.Date("2023-10-12")) in R
+	for text, want := range map[string]float64{
+		"12OCT2023": day, "12oct2023": day, "12OCT23": day, "2OCT2023": day - 10, "2023OCT12": day, "12OCT2023:06:00:00": day + 0.25,
+		"12oct2023 18:00:00": day + 0.75, "12-OCT-23:06:00": day + 0.25, "Thursday, October 12th, 2023": day, "2023年10月12日": day,
+	} {
+		if got, ok := Date(text, DayFirst); !ok || got != want || !IsRareDate(text) {
+			t.Errorf("Date(%q) = %v, %v; want %v", text, got, ok, want)
+		}
+	}
+	for _, text := range []string{"12ABC2023", "32OCT2023", "12OCT2023b", "Monday"} {
+		if IsDate(text) {
+			t.Errorf("%q is taken for a date", text)
+		}
+	}
+}
+
+func TestTimesAndPeriods(t *testing.T) {
+	for text, seconds := range map[string]float64{"09:07:00": 32820, "9:07": 32820, "12:30 AM": 1800, "1:00 p.m.": 46800, "36:00": 129600, "1:23.5": 83.5} {
+		if got, ok := Clock(text); !ok || got != seconds/86400 {
+			t.Errorf("Clock(%q) = %v, %v", text, got, ok)
+		}
+	}
+	const february = 18659 // as.numeric(as.Date("2021-02-01")) in R, a Monday
+	for text, want := range map[string]float64{"2021-02": february, "2/2021": february, "FEB2021": february, "Feb-21": february,
+		"2021m2": february, "2021-W05": february, "2021Q2": february + 59, "Q1 2021": february - 31} {
+		if got, ok := Period(text); !ok || got != want {
+			t.Errorf("Period(%q) = %v, %v", text, got, ok)
+		}
+	}
+}
+
+func TestWholeNumber(t *testing.T) {
+	for label, want := range map[string]string{"308.0": "308", "308,00": "308", "-3.0": "-3", "0.0": "0", "1e+05": "100000", "1.2E+07": "12000000", "1234.000": "1234"} {
+		if got := WholeNumber(label, 0); got != want {
+			t.Errorf("%s is %s, want %s", label, got, want)
+		}
+	}
+	for _, label := range []string{"007", "007.0", "1.10", "1E5", "12e+3", "1.25e+01", "1.000", "1,000", "3.", "M1.0", "1e+999"} {
+		if got := WholeNumber(label, 0); got != label {
+			t.Errorf("%s is changed to %s", label, got)
+		}
+	}
+}
+
+func TestOrder(t *testing.T) {
+	for _, want := range []string{"- +", "<5 10+", "échec succès", "a A ä b Ö z", "-1 2 10", "31/01/2024 01/02/2024", "31OCT2023 01NOV2023"} {
+		labels := strings.Fields(want)
+		slices.Reverse(labels)
+		if got := strings.Join(Arrange(labels, nil, Order(labels)), " "); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
+func TestAlphanumericOrderIsTheRootCollation(t *testing.T) {
+	const letters = "019abzABZ"
+	random := rand.New(rand.NewPCG(1, 2))
+	labels := make([]string, 2000)
+	for i := range labels {
+		for range 1 + random.IntN(4) {
+			labels[i] += string(letters[random.IntN(len(letters))])
+		}
+	}
+	got := Arrange(labels, nil, alphanumericOrder(labels))
+	collate.New(language.Und).SortStrings(labels)
+	if !slices.Equal(got, labels) {
+		t.Error("the orders differ")
 	}
 }

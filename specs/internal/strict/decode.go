@@ -1,6 +1,7 @@
 package strict
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 	"slices"
@@ -68,6 +69,11 @@ func decodeStruct(key string, node *yaml.Node, v reflect.Value) error {
 			return unknownKey(entry.Key, fields)
 		}
 		field, value := fields[i], v.FieldByIndex(fields[i].index)
+		if field.marks {
+			if entry.Value, err = asMarks(entry); err != nil {
+				return err
+			}
+		}
 		if err := decode(field.Name, entry.Value, value); err != nil {
 			return err
 		}
@@ -76,6 +82,37 @@ func decodeStruct(key string, node *yaml.Node, v reflect.Value) error {
 		}
 	}
 	return nil
+}
+
+// asMarks keeps YAML from swallowing a mark: NULL is text, and #N/A is not taken for a
+// comment in silence. Programs write null and ~ for no value, so these stay so.
+func asMarks(entry Entry) (*yaml.Node, error) {
+	if !isNull(entry.Value) {
+		return entry.Value, nil
+	}
+	comment := cmp.Or(entry.Key.LineComment, entry.Value.LineComment)
+	if entry.Value.Value == "" && len(comment) > 1 && comment[1] != ' ' {
+		return nil, Refuse(entry.Key, "%s has no value, since # starts a comment: write %s in quotes", entry.Key.Value, Quote(comment))
+	}
+	return nullAsText(entry.Value, "NULL", "Null"), nil
+}
+
+// nullAsText returns a node that is text if it is null in one of the given spellings.
+func nullAsText(node *yaml.Node, spellings ...string) *yaml.Node {
+	if !isNull(node) || !slices.Contains(spellings, node.Value) {
+		return node
+	}
+	text := *node
+	text.Tag = "!!str"
+	return &text
+}
+
+// asItem reads NULL as the word where it is an item of text, which cannot be left out.
+func asItem(node *yaml.Node, t reflect.Type) *yaml.Node {
+	if t.Kind() != reflect.String {
+		return node
+	}
+	return nullAsText(node, "NULL", "Null", "null")
 }
 
 func unknownKey(key *yaml.Node, fields []Field) error {
@@ -96,6 +133,7 @@ func decodeSlice(key string, node *yaml.Node, v reflect.Value) error {
 	items := Items(node)
 	fresh := reflect.MakeSlice(v.Type(), len(items), len(items))
 	for i, item := range items {
+		item = asItem(item, v.Type().Elem())
 		if isNull(item) {
 			return Refuse(item, "%s has an empty item: remove it, or put it in quotes", key)
 		}
@@ -114,6 +152,7 @@ func decodeMap(key string, node *yaml.Node, v reflect.Value) error {
 	}
 	fresh := reflect.MakeMap(v.Type())
 	for _, entry := range entries {
+		entry.Value = asItem(entry.Value, v.Type().Elem())
 		if isNull(entry.Value) {
 			return Refuse(entry.Key, `%s has no value: write "key: value", with a space after the colon`, Quote(entry.Key.Value))
 		}

@@ -5,6 +5,7 @@
 //	help:"…"           one line for flags and editors
 //	enum:"a,b"         the values that text may take
 //	range:"[1,10)"     the interval that a number must lie in
+//	marks:"true"       the values are marks from a file, such as NULL, and not YAML's own words
 //
 // A field is a bool, string, int, uint64, float64, struct, pointer, slice, map
 // with text keys, any, [yaml.Node] or [yaml.Unmarshaler].

@@ -19,6 +19,7 @@ type Field struct {
 
 	index    []int
 	interval string
+	marks    bool
 }
 
 // Fields lists the keys of a struct type, in the order of its fields.
@@ -36,7 +37,7 @@ func Fields(t reflect.Type) []Field {
 			fields = append(fields, Field{
 				Name: name, Help: field.Tag.Get("help"), Type: field.Type,
 				Enum:  strings.FieldsFunc(field.Tag.Get("enum"), func(r rune) bool { return r == ',' }),
-				index: []int{i}, interval: field.Tag.Get("range"),
+				index: []int{i}, interval: field.Tag.Get("range"), marks: field.Tag.Get("marks") == "true",
 			})
 		}
 	}

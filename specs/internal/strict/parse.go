@@ -13,6 +13,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 	"gopkg.in/yaml.v3"
 
 	"github.com/ranef-project/ranef/core"
@@ -73,7 +75,7 @@ func ParseValue(text []byte) (*yaml.Node, error) {
 	if len(text) > MaxBytes {
 		return nil, core.Refuse("the spec is larger than the limit of %d MB", MaxBytes>>20)
 	}
-	text = plainSpaces(asUnicode(text))
+	text = asVersion11(plainSpaces(asUnicode(text)))
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	var root *yaml.Node
 	for {
@@ -92,13 +94,18 @@ func ParseValue(text []byte) (*yaml.Node, error) {
 			return nil, Refuse(&document, "a second YAML document starts here: keep one spec in a file")
 		default:
 			root = document.Content[0]
+			restoreEscapes(root)
 		}
 	}
 }
 
-// asUnicode reads text as Windows-1252 when it is neither UTF-8 nor marked as UTF-16.
+// asUnicode gives UTF-8 with no byte-order mark. Text that is neither UTF-8 nor marked
+// as UTF-16 is read as Windows-1252.
 func asUnicode(text []byte) []byte {
-	if utf8.Valid(text) || bytes.HasPrefix(text, []byte{0xff, 0xfe}) || bytes.HasPrefix(text, []byte{0xfe, 0xff}) {
+	if decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), text); err == nil {
+		text = decoded
+	}
+	if utf8.Valid(text) {
 		return text
 	}
 	if decoded, err := charmap.Windows1252.NewDecoder().Bytes(text); err == nil {
