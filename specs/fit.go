@@ -1,7 +1,6 @@
 package specs
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
@@ -32,11 +31,7 @@ func (r *Result) Best() *core.Fit { return &r.Fits[r.Selected] }
 
 // Summary words the comparison and the chosen fit, as "ranef fit" prints them.
 func (r *Result) Summary() string {
-	registry := r.registry
-	if registry == nil {
-		registry = Builtin()
-	}
-	return summary.Text(&r.Document, r.Solutions[r.Selected], cmp.Or(r.level, r.Best().Level), registry)
+	return summary.Text(&r.Document, r.Solutions[r.Selected], summary.Options{})
 }
 
 // Fit reads the data, fits every model of the spec, and chooses among them.

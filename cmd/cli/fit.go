@@ -11,12 +11,14 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/summary"
 	"github.com/ranef-project/ranef/specs"
 )
 
 // fitOutputs holds the flags that say what "ranef fit" prints and saves.
 type fitOutputs struct {
-	json                                      bool
+	json, ratios                              bool
 	document, estimates, groupEffects, report string
 }
 
@@ -50,6 +52,7 @@ between its items, and a component with options is written '{name: t, df: 4}'.
 	}
 	flags := command.Flags()
 	flags.BoolVar(&outputs.json, "json", false, "print the result as one JSON document")
+	flags.BoolVar(&outputs.ratios, "ratios", false, "add the fixed effects to the summary as odds ratios, rate ratios or the like")
 	flags.StringVarP(&outputs.document, "out", "o", "", "save the JSON document in `file`")
 	flags.StringVar(&outputs.estimates, "estimates", "", "save the chosen fit's estimates as CSV in `file`; - prints them")
 	flags.StringVar(&outputs.groupEffects, "group-effects", "", "save its group effects as CSV in `file`; - prints them")
@@ -62,6 +65,11 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	plan, err := spec.Plan(env)
 	if err != nil {
 		return err
+	}
+	if outputs.ratios {
+		if err := checkRatios(plan); err != nil {
+			return err
+		}
 	}
 	whole := outputs.json || outputs.document != ""
 	plan.SkipRivals, plan.SkipGroupEffects = !whole, !whole && outputs.groupEffects == ""
@@ -76,7 +84,8 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 			result.Fits[i].Trace = nil
 		}
 	}
-	err = a.emit(ctx, result, outputs, result.Summary())
+	text := summary.Text(&result.Document, result.Solutions[result.Selected], summary.Options{Ratios: outputs.ratios})
+	err = a.emit(ctx, result, outputs, text)
 	// Warnings come last, where a long summary cannot scroll them out of sight.
 	a.warn(slices.Concat(result.Warnings, result.Best().Warnings)...)
 	if err != nil {
@@ -92,6 +101,17 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	}
 }
 
+// checkRatios refuses --ratios before the work, if none of the models has any.
+func checkRatios(plan *specs.Plan) (err error) {
+	for _, model := range plan.Models {
+		_, err = inference.RatioName(model, plan.Spec.Formula)
+		if err == nil {
+			return nil
+		}
+	}
+	return fmt.Errorf("--ratios: %w", err)
+}
+
 func (o fitOutputs) paths() []string {
 	return []string{o.document, o.estimates, o.groupEffects, o.report}
 }
@@ -101,12 +121,15 @@ func (o fitOutputs) check(inputs []string) error {
 	if len(printed) > 1 || len(printed) == 1 && o.json && o.document != "-" {
 		return core.Refuse("only one result can go to standard output: name a file for the others")
 	}
+	if o.ratios && (o.json || len(printed) > 0) {
+		return core.Refuse("--ratios adds to the summary, which another result replaces on standard output: name a file for that one")
+	}
 	return checkOutputs(o.paths(), inputs...)
 }
 
 // emit saves the files and then prints. One that fails does not cost the others.
-func (a *app) emit(ctx context.Context, result *specs.Result, outputs fitOutputs, summary string) error {
-	show := func(w io.Writer) error { _, err := io.WriteString(w, summary); return err }
+func (a *app) emit(ctx context.Context, result *specs.Result, outputs fitOutputs, text string) error {
+	show := func(w io.Writer) error { _, err := io.WriteString(w, text); return err }
 	if outputs.json {
 		show = result.WriteJSON
 	}

@@ -1,69 +1,78 @@
-// Package summary words a result for a terminal, in the order that statisticians expect:
-// method, formula, criteria, variance components, counts and coefficients.
+// Package summary words a result for a terminal, in the order in which it is read: the
+// model, the fixed effects, the variances, the masses and the search.
 // specs.Result.Summary is the short way to it.
 //
-// It imports core, optimizers and inference.
+// Of ranef it imports only core, optimizers, inference and the packages below those.
 package summary
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// Text words a document's comparison, then its chosen fit, whose solution is given.
-// level is the coverage of the intervals, and the registry supplies the family's description.
-func Text(document *core.Document, chosen *optimizers.Solution, level float64, registry *core.Registry) string {
-	fit := &document.Fits[document.Selected]
-	family := ""
-	// The variance components say all there is to say of a Gaussian law.
-	if !chosen.Traits().Gaussian {
-		family = formatFamily(fit, level)
+// Options says what a summary adds.
+type Options struct {
+	// Ratios adds the fixed effects as odds ratios, rate ratios or the like.
+	Ratios bool
+}
+
+// Text words a document's chosen fit, whose solution is given, and the search that chose it.
+func Text(document *core.Document, chosen *optimizers.Solution, options Options) string {
+	fit := reading.New(document, document.Selected, chosen)
+	ratios := ""
+	if options.Ratios {
+		ratios = formatRatios(fit)
 	}
 	return terminal.JoinSections(
-		formatComparison(document),
-		formatModel(document, fit, registry),
-		formatCriteria(fit),
-		formatVariances(document.RandomTerms, fit, level),
-		family,
-		formatCounts(document),
-		formatEstimates("Fixed effects", estimatesOf(fit, core.FixedEffect), level),
+		formatModel(fit),
+		formatCriteria(fit.Fit),
+		formatFixed(fit),
+		ratios,
+		formatNormal(fit),
+		formatVariances(fit),
+		formatExplained(fit),
+		formatFamily(fit),
 		formatOutliers(fit.Outliers),
-		formatConvergence(fit)+formatBootstrap(fit.Bootstrap),
+		formatComparison(document),
+		formatSearch(fit),
 		formatTrace(fit.Trace),
 	)
 }
 
-func formatComparison(document *core.Document) string {
-	if len(document.Fits) == 1 {
-		return ""
+func formatModel(fit reading.Fit) string {
+	method := "maximum likelihood"
+	if fit.REML {
+		method = "restricted maximum likelihood (REML)"
 	}
-	by, chosen := document.Criterion, document.Fits[document.Selected]
-	criteria := []string{"aic", "bic"}
-	if !slices.Contains(criteria, by) {
-		criteria = append(criteria, by)
+	rows := terminal.Grid{{"Formula", fit.Document.Formula}}
+	rows.Add("Family", familyOf(fit.Fit)+": "+fit.Solution.Model.Family.Info().Summary)
+	if masses := massesOf(fit.Fit); masses != "" {
+		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {
+			masses += ", on " + terminal.Count(len(fit.Support), "support point")
+		}
+		rows.Add("Masses", masses)
 	}
-	rows := terminal.Grid{slices.Concat([]string{"", "family", "response", "masses", "loglik", "parameters"}, criteria, []string{"Δ" + by, ""})}
-	for i, fit := range document.Fits {
-		row := []string{"", familyOf(&fit), responseOf(&fit), massesOf(&fit), terminal.Decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
-		if i == document.Selected {
-			row[0] = "*"
-		}
-		for _, name := range criteria {
-			row = append(row, criterionOf(&fit, name, 0))
-		}
-		row = append(row, criterionOf(&fit, by, chosen.Criteria[by]))
-		if fit.Status != core.Converged {
-			row = append(row, string(fit.Status))
-		}
-		rows.Add(row...)
+	response := responseOf(fit.Fit)
+	if link := fit.LinkFunction(); link != "" {
+		response += ", with the " + string(link) + " link"
 	}
-	return fmt.Sprintf("Comparison by %s (lower is better; * marks the chosen fit)\n%s", terminal.Harmless(by), rows.Format("lll"))
+	rows.Add("Response", response)
+	if name, coding := fit.Coding(); name != "" {
+		rows.Add(name, coding)
+	}
+	rows.Add("Data", countsOf(fit.Document))
+	title := "Mixed model fitted by " + method
+	if fit.Status != core.Converged {
+		title += ", NOT CONVERGED"
+	}
+	return title + "\n" + rows.Format("ll")
 }
 
 func familyOf(fit *core.Fit) string {
@@ -79,9 +88,27 @@ func massesOf(fit *core.Fit) string {
 	case fit.Masses == 0:
 		return ""
 	case fit.EffectiveMasses != fit.Masses:
-		return fmt.Sprintf("%d (%d in effect)", fit.Masses, fit.EffectiveMasses)
+		return strconv.Itoa(fit.Masses) + " (" + strconv.Itoa(fit.EffectiveMasses) + " in effect)"
 	}
 	return strconv.Itoa(fit.Masses)
+}
+
+func countsOf(document *core.Document) string {
+	counts := terminal.Count(document.Rows, "row") + " in " + terminal.Count(document.Groups, "group")
+	if document.DroppedRows > 0 {
+		counts += "; " + terminal.Count(document.DroppedRows, "row") + " with missing values dropped"
+	}
+	return counts
+}
+
+func formatCriteria(fit *core.Fit) string {
+	names := []string{"loglik", "parameters"}
+	values := []string{terminal.Decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
+	for _, name := range slices.Sorted(maps.Keys(fit.Criteria)) {
+		names = append(names, name)
+		values = append(values, criterionOf(fit, name, 0))
+	}
+	return terminal.Grid{names, values}.Format("")
 }
 
 // criterionOf words a criterion less an origin, or nothing where it does not apply.
@@ -92,96 +119,31 @@ func criterionOf(fit *core.Fit, name string, origin float64) string {
 	return ""
 }
 
-func formatModel(document *core.Document, fit *core.Fit, registry *core.Registry) string {
-	method, family := "maximum likelihood", familyOf(fit)
-	if fit.REML {
-		method = "restricted maximum likelihood (REML)"
-	}
-	if component, err := registry.Families.Find(fit.Family); err == nil {
-		family += ": " + component.Info().Summary
-	}
-	rows := terminal.Grid{{"Formula", document.Formula}, {"Family", family}}
-	if masses := massesOf(fit); masses != "" {
-		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {
-			masses += ", on " + terminal.Count(len(fit.Support), "support point")
+// notes lays out paragraphs under a table, each from a new line. An option in brackets
+// stays on one line, so that it can be copied.
+func notes(paragraphs ...string) string {
+	const width = 88
+	var out strings.Builder
+	for _, paragraph := range paragraphs {
+		prose, option, hasOption := strings.Cut(terminal.Harmless(paragraph), " (--")
+		words := strings.Fields(prose)
+		if hasOption {
+			option, rest, _ := strings.Cut(option, ")")
+			after := strings.Split(rest, " ")
+			words = append(words, "(--"+option+")"+after[0])
+			words = append(words, after[1:]...)
 		}
-		rows.Add("Masses", masses)
-	}
-	rows.Add("Response", responseOf(fit))
-	return "Mixed model fitted by " + method + "\n" + rows.Format("ll")
-}
-
-func formatCriteria(fit *core.Fit) string {
-	names, values := []string{"loglik", "parameters"}, []string{terminal.Decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
-	for _, name := range slices.Sorted(maps.Keys(fit.Criteria)) {
-		names, values = append(names, name), append(values, criterionOf(fit, name, 0))
-	}
-	return terminal.Grid{names, values}.Format("")
-}
-
-func formatCounts(document *core.Document) string {
-	line := terminal.Count(document.Rows, "row") + " in " + terminal.Count(document.Groups, "group")
-	if document.DroppedRows > 0 {
-		line += "; " + terminal.Count(document.DroppedRows, "row") + " with missing values dropped"
-	}
-	return line + "\n"
-}
-
-func formatConvergence(fit *core.Fit) string {
-	text := "Converged after " + terminal.Count(fit.Iterations, "cycle")
-	if fit.Status != core.Converged {
-		text = fmt.Sprintf("NOT CONVERGED: stopped by %s after %s", fit.Status, terminal.Count(fit.Iterations, "cycle"))
-	}
-	text += terminal.Harmless(fmt.Sprintf(" (E-step %s, CM-step %s).", fit.Method.EStep, fit.Method.CMStep)) + "\n"
-	if fit.Search == nil {
-		return text
-	}
-	if fit.Search.Runs > 1 {
-		text += fmt.Sprintf("%d of %d independent runs reached this optimum.\n", fit.Search.Reached, fit.Search.Runs)
-	}
-	if gap := fit.Search.Gap; gap != nil {
-		text += fmt.Sprintf("Gap %.2f: the most log-likelihood that any number of masses could add, as far as\n"+
-			"a search can tell, with the fixed effects and the response's parameters held here.\n", *gap)
-	}
-	return text
-}
-
-func formatOutliers(outliers *core.Outliers) string {
-	if outliers == nil || outliers.Count == 0 {
-		return ""
-	}
-	const mostShown = 5
-	noun, lightest, rows := "row", outliers.Rows, terminal.Grid{{"group", "", "weight"}}
-	if len(lightest) == 0 {
-		noun, lightest = "group", outliers.Groups
-	}
-	for _, outlier := range lightest[:min(len(lightest), mostShown)] {
-		if noun == "group" {
-			outlier.Where = ""
+		line := " "
+		for _, word := range words {
+			if line != " " && len([]rune(line+" "+word)) > width {
+				out.WriteString(line + "\n")
+				line = " "
+			}
+			line += " " + word
 		}
-		rows.Add(outlier.Group, outlier.Where, terminal.Decimals(outlier.Weight, 3))
+		if line != " " {
+			out.WriteString(line + "\n")
+		}
 	}
-	title := fmt.Sprintf("Down-weighted below %g: %s", outliers.Threshold, terminal.Count(outliers.Count, noun))
-	if outliers.Count > mostShown {
-		title += ", of which the lightest are"
-	}
-	return title + "\n" + rows.Format("ll")
-}
-
-func formatBootstrap(bootstrap *core.Bootstrap) string {
-	if bootstrap == nil {
-		return ""
-	}
-	return fmt.Sprintf("Bootstrap (%s): %s, of which %d failed.\n", bootstrap.Kind, terminal.Count(bootstrap.Replicates, "replicate"), bootstrap.Failed)
-}
-
-func formatTrace(trace []float64) string {
-	if len(trace) == 0 {
-		return ""
-	}
-	rows := terminal.Grid{{"cycle", "loglik"}}
-	for i, value := range trace {
-		rows.Add(strconv.Itoa(i+1), terminal.Decimals(value, 8))
-	}
-	return "Trace of the winning run\n" + rows.Format("")
+	return out.String()
 }

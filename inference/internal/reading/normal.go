@@ -1,0 +1,67 @@
+package reading
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+// disagreement is the distance between two models' estimates, in the normal model's
+// standard errors, beyond which it makes up most of the anchored variance.
+const disagreement = 1
+
+// NormalTitle names the model that the fit is set beside.
+func (f Fit) NormalTitle() string {
+	if f.Normal.Response != f.Response {
+		return "With normal random effects and a " + f.Normal.Response + " response"
+	}
+	return "With normal random effects"
+}
+
+// NormalAIC sets the normal model's AIC beside the fit's.
+func (f Fit) NormalAIC() string {
+	return fmt.Sprintf("AIC %.2f, against this fit's %.2f", f.Normal.AIC, f.Criteria["aic"])
+}
+
+// NormalVerdict is one sentence, where the normal model has the lower AIC or disagrees with the fit.
+func (f Fit) NormalVerdict() string {
+	if f.Normal == nil {
+		return ""
+	}
+	// A lead that rounds to nothing is the same model, as where a variance is zero.
+	const leastLead = 0.05
+	lead := f.Criteria["aic"] - f.Normal.AIC
+	difference := f.largestDifference()
+	switch {
+	case lead >= leastLead && difference != "":
+		return fmt.Sprintf("The normal model is better, by %.1f in AIC, and disagrees on %s: prefer it (--family normal).", lead, difference)
+	case lead >= leastLead:
+		return fmt.Sprintf("The normal model is better, by %.1f in AIC, so these data give no reason to leave it (--family normal).", lead)
+	case difference != "":
+		return fmt.Sprintf("The two models disagree on %s, so that estimate depends on the law assumed: report both.", difference)
+	}
+	return ""
+}
+
+// largestDifference words the fixed effect on which the two models disagree most, if they do on any.
+func (f Fit) largestDifference() string {
+	own := f.Part(core.FixedEffect)
+	words, largest := "", float64(disagreement)
+	for _, normal := range f.Normal.Estimates {
+		i := slices.IndexFunc(own, func(e core.Estimate) bool { return e.Term == normal.Term })
+		if i < 0 || normal.SE == nil || *normal.SE <= 0 {
+			continue
+		}
+		distance := math.Abs(own[i].Estimate-normal.Estimate) / *normal.SE
+		if distance > largest {
+			// Two digits of the standard error are all that tell the estimates apart.
+			places := max(1-int(math.Floor(math.Log10(*normal.SE))), 0)
+			largest = distance
+			words = fmt.Sprintf("%s (%.*f in this fit, %.*f in the normal model, %.1f of its standard errors apart)",
+				normal.Term, places, own[i].Estimate, places, normal.Estimate, distance)
+		}
+	}
+	return words
+}

@@ -1,0 +1,11 @@
+package reading
+
+import "github.com/ranef-project/ranef/inference"
+
+// RatioName says what the exponentials of the fixed effects are, or refuses them.
+func (f Fit) RatioName() (string, error) {
+	return inference.RatioName(f.Solution.Model, f.Document.Formula)
+}
+
+// RatiosNote says how to read the ratios.
+const RatiosNote = "Each is exp(estimate), and compares rows with the same random effects. An intercept gives the baseline, not a ratio."

@@ -1,0 +1,78 @@
+package summary
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/internal/reading"
+	"github.com/ranef-project/ranef/inference/terminal"
+)
+
+// formatVariances shows the random terms' variances and correlations, and the
+// response's parameters.
+func formatVariances(fit reading.Fit) string {
+	terms := fit.Document.RandomTerms
+	covariances := map[string]core.Estimate{}
+	for _, estimate := range fit.Part(core.CovarianceEffect) {
+		covariances[estimate.Term] = estimate
+	}
+	var components []core.Estimate
+	var deviations []*float64
+	var correlations []string
+	add := func(label string, estimate core.Estimate, deviation *float64, correlation string) {
+		estimate.Term = label
+		components = append(components, estimate)
+		deviations = append(deviations, deviation)
+		correlations = append(correlations, correlation)
+	}
+	for i, term := range terms {
+		variance, ok := covariances[term+","+term]
+		if !ok {
+			continue
+		}
+		var cells []string
+		for _, other := range terms[:i] {
+			scale := math.Sqrt(variance.Estimate * covariances[other+","+other].Estimate)
+			if scale > 0 {
+				cells = append(cells, fmt.Sprintf("%5.2f", covariances[other+","+term].Estimate/scale))
+			} else {
+				cells = append(cells, "    .")
+			}
+		}
+		add(term, variance, new(math.Sqrt(variance.Estimate)), strings.Join(cells, " "))
+	}
+	for _, estimate := range fit.Part(core.ResponseEffect) {
+		if estimate.Term == "sigma2" {
+			add("Residual (sigma2)", estimate, new(math.Sqrt(estimate.Estimate)), "")
+		} else {
+			add("Response "+estimate.Term, estimate, nil, "")
+		}
+	}
+	if len(components) == 0 {
+		return ""
+	}
+	rows := estimateColumns(components, "estimate", fit.Level)
+	rows.AddColumn("sqrt", terminal.Aligned(deviations))
+	rows.AddColumn("correlation", correlations)
+	return "Variance components\n" + rows.Format("l")
+}
+
+// formatExplained shows the intraclass correlation and R².
+func formatExplained(fit reading.Fit) string {
+	explained := fit.Explained
+	if explained == nil {
+		return ""
+	}
+	note := notes(reading.ExplainedNote(explained, len(fit.Document.RandomTerms) > 1))
+	if explained.Reason != "" {
+		return note
+	}
+	rows := terminal.Grid{
+		{"Intraclass correlation", optional(explained.ICC, 3), "the groups' share of what the fixed effects leave"},
+		{"Marginal R²", optional(explained.MarginalR2, 3), "the fixed effects' share of the variance"},
+		{"Conditional R²", optional(explained.ConditionalR2, 3), "that of the fixed and random effects together"},
+	}
+	return rows.Format("lrl") + note
+}
