@@ -10,9 +10,8 @@ import (
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
-// comparison is the section on the other models of the document.
-func (r *report) comparison() (page.Section, error) {
-	section := page.Section{Title: "Comparison"}
+// compare adds the other models of the document to a section.
+func (r *report) compare(section *page.Section) {
 	if fits := r.document.Fits; len(fits) > 1 {
 		if slices.ContainsFunc(fits, func(fit core.Fit) bool { return fit.Masses > 0 && fit.Masses != r.fit.Masses }) {
 			section.Add(r.criterionFigure())
@@ -26,7 +25,6 @@ func (r *report) comparison() (page.Section, error) {
 	if skipped.Rows != nil {
 		section.Add(skipped)
 	}
-	return section, nil
 }
 
 func criterionOf(fit *core.Fit, name string) float64 {
@@ -145,7 +143,7 @@ func (r *report) againstMasses(label string, value func(*core.Fit) float64) page
 		}
 	}
 	if r.fit.Masses > 0 {
-		chart.Series = append(chart.Series, page.Series{Style: page.Rings, Colour: page.Ink, X: []float64{float64(r.fit.Masses)}, Y: []float64{value(r.fit)}})
+		chart.Series = append(chart.Series, page.Series{Style: page.Rings, Colour: page.Ink, X: []float64{float64(r.fit.Masses)}, Y: []float64{value(r.fit.Fit)}})
 	}
 	return chart
 }

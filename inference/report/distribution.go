@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
@@ -16,6 +17,16 @@ func (r *report) effects() (page.Section, error) {
 	about := r.solution.Model.Family.Info()
 	section.Add(page.Text("The family is " + about.Name + ": " + sentence(about.Summary) +
 		" A group's posterior mean is the best estimate of its own effects, given its rows."))
+	if !r.solution.Traits().Gaussian {
+		family := r.estimateTable("Parameters of the family", r.fit.Part(core.FamilyEffect))
+		family.Caption, family.Folded = r.fit.MassesNote(), len(family.Rows) > mostRows
+		section.Add(family)
+	}
+	classes, err := r.classTables()
+	if err != nil {
+		return section, err
+	}
+	section.Add(classes...)
 	if q > mostTerms {
 		section.Add(page.Text("The figures show the first " + grouped(mostTerms) + " of the " + count(q, "random term") + "."))
 	}
@@ -39,7 +50,7 @@ func (r *report) effects() (page.Section, error) {
 		a, b := r.distributionCharts(term)
 		fitted.Charts, posterior.Charts = append(fitted.Charts, a), append(posterior.Charts, b)
 	}
-	section.Add(r.massesFigure(), fitted, posterior)
+	section.Add(r.massesFigure(), r.caterpillar(r.data.Random, r.data.Groups, r.posteriors), fitted, posterior)
 	return section, nil
 }
 
@@ -64,7 +75,7 @@ func (r *report) distributionCharts(term int) (fitted, posterior page.Chart) {
 	}
 	fitted.Series = append(fitted.Series, law)
 
-	means := empirical(r.term(r.means, term), axis)
+	means := empirical(r.term(r.posteriors.Mean, term), axis)
 	means.Name, means.Colour, law.Style = "Posterior means", page.Orange, page.ThinLine
 	posterior.Series = []page.Series{law, means}
 	return fitted, posterior
@@ -72,7 +83,7 @@ func (r *report) distributionCharts(term int) (fitted, posterior page.Chart) {
 
 // effectAxis spans a term's posterior means and its law, less the far tails of a continuous one.
 func (r *report) effectAxis(term int) page.Axis {
-	values := append(r.term(r.means, term), r.term(r.solution.At, term)...)
+	values := append(r.term(r.posteriors.Mean, term), r.term(r.solution.At, term)...)
 	if draws := sortedFinite(r.term(r.draws, term)); len(draws) > 0 {
 		tail := len(draws) / 100
 		values = append(values, draws[tail], draws[len(draws)-1-tail])

@@ -31,12 +31,13 @@ func ExampleNew() {
 		fmt.Println(figure.Name)
 	}
 	// Output:
-	// comparison
 	// masses
+	// caterpillar
 	// distribution
 	// posterior-distribution
 	// groups
 	// residuals
+	// comparison
 	// gradient
 	// trace
 }

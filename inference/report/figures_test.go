@@ -96,3 +96,22 @@ func TestGradientFigureFollowsTheRidge(t *testing.T) {
 		}
 	}
 }
+
+func TestCaterpillarShowsEachGroupInRankOrder(t *testing.T) {
+	rows := example("sleepstudy")
+	saved := save(t, rows, "Reaction ~ Days + (Days | Subject)", "family: normal, level: 0.9")
+	for term, chart := range chartsOf(reportOf(t, saved, rows), "caterpillar") {
+		bars := chart.Series[1]
+		if !slices.IsSorted(bars.X) || len(bars.X) != 18 {
+			t.Fatalf("the means of term %d are %v", term, bars.X)
+		}
+		for _, group := range saved.Fit.GroupEffects {
+			i := slices.Index(chart.YNames, group.Group)
+			half := 1.644854 * group.SD[term]
+			want := []float64{float64(i + 1), group.Mean[term] - half, group.Mean[term] + half}
+			if got := []float64{bars.Y[i], bars.Lower[i], bars.Upper[i]}; !floats.EqualApprox(got, want, 1e-5) {
+				t.Errorf("group %s has the place and bar %v, want %v", group.Group, got, want)
+			}
+		}
+	}
+}

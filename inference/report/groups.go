@@ -92,7 +92,7 @@ func (r *report) line(along *covariate, j int, rows []int) []float64 {
 		}
 	}
 	add(data.Fixed, data.X, r.solution.Parameters.Fixed)
-	add(data.Random, data.Z, r.means[j*q:])
+	add(data.Random, data.Z, r.posteriors.Mean[j*q:])
 	if data.Offset != nil {
 		add([]string{""}, data.Offset, []float64{1})
 	}

@@ -16,7 +16,7 @@ func (r *report) massesFigure() page.Figure {
 	most := min(mostDots, 4*mostDots/max(terms*(terms-1), 1))
 	means := make([][]float64, terms)
 	for term := range means {
-		means[term] = r.term(r.means, term)
+		means[term] = r.term(r.posteriors.Mean, term)
 	}
 	shown := sampled(most, means...)
 

@@ -13,6 +13,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -23,12 +24,12 @@ func New(ctx context.Context, document *core.Document, index int, solution *opti
 	if index < 0 || index >= len(document.Fits) {
 		return nil, core.Refuse("there is no fit %d: the fits are numbered from 0 to %d", index, len(document.Fits)-1)
 	}
-	r := &report{document: document, index: index, fit: &document.Fits[index], solution: solution, data: solution.Data()}
+	r := &report{document: document, index: index, fit: reading.New(document, index, solution), solution: solution, data: solution.Data()}
 	if err := r.compute(); err != nil {
 		return nil, err
 	}
 	out := r.opening()
-	for _, section := range []func() (page.Section, error){r.comparison, r.estimates, r.effects, r.agreement, r.search} {
+	for _, section := range []func() (page.Section, error){r.fixed, r.variances, r.effects, r.agreement, r.search} {
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
@@ -86,13 +87,12 @@ func differenceFrom(saved *inference.Saved, solution *optimizers.Solution) strin
 type report struct {
 	document *core.Document
 	index    int
-	fit      *core.Fit
+	fit      reading.Fit
 	solution *optimizers.Solution
 	data     *core.Data
 
-	response core.Distribution
-	// means holds the groups' posterior means, n×q.
-	means []float64
+	response   core.Distribution
+	posteriors *core.Posteriors
 	// draws holds effects drawn from a continuous law, and is nil for point masses.
 	draws       []float64
 	diagnostics *inference.Diagnostics
@@ -102,11 +102,10 @@ type report struct {
 const lawDraws = 40_000
 
 func (r *report) compute() (err error) {
-	posteriors, err := r.solution.Posteriors()
+	r.posteriors, err = r.solution.Posteriors()
 	if err != nil {
 		return err
 	}
-	r.means = posteriors.Mean
 	if r.response, err = r.solution.Model.Distribution(); err != nil {
 		return err
 	}

@@ -30,7 +30,7 @@ func TestKindsOfFit(t *testing.T) {
 		"infinite variance": {oddTable(), oddFormula, "family: t", "its variance is infinite"},
 		"three terms":       {oddTable(), oddFormula, "masses: 2", "Effect on `身長$\\x`"},
 		"skewed":            {example("orthodont"), girls, "family: skewnormal", "Normal law"},
-		"mixture":           {example("orthodont"), girls, "family: normalmix, masses: 2", "40,000 draws"},
+		"mixture":           {example("orthodont"), girls, "family: normalmix, masses: 2", "Likeliest class"},
 		"outliers":          {example("sleepstudy"), sleep, "masses: 2, response: {name: t, df: 4}", "sleepstudy.csv, line "},
 		"kinked":            {example("orthodont_girls"), girls, "masses: 2, response: laplace", "the groups&#39; scores"},
 		"binomial":          {example("betablocker"), "cbind(Deaths, Total - Deaths) ~ Treatment + (1 | Center)", "response: binomial, masses: 2", "Deaths (proportion)"},
@@ -43,7 +43,7 @@ func TestKindsOfFit(t *testing.T) {
 			if html := htmlOf(t, made); !strings.Contains(html, c.want) || strings.Contains(html, "NaN") || strings.Contains(html, "%!") {
 				t.Errorf("the page lacks %q, or has a broken number", c.want)
 			}
-			for _, figure := range []string{"masses", "distribution", "posterior-distribution", "groups", "residuals"} {
+			for _, figure := range []string{"masses", "caterpillar", "distribution", "posterior-distribution", "groups", "residuals"} {
 				if len(chartsOf(made, figure)) == 0 {
 					t.Errorf("there is no figure %s", figure)
 				}

@@ -1,8 +1,10 @@
 package report
 
 import (
+	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -67,4 +69,26 @@ func quantileChart(residuals []float64) page.Chart {
 	reach := slices.Max(append(dots.X, 1))
 	diagonal := page.Series{Name: "Under the model", Style: page.DashedLine, Colour: page.Ink, X: []float64{-reach, reach}, Y: []float64{-reach, reach}}
 	return page.Chart{X: page.Axis{Label: "Normal quantile"}, Y: page.Axis{Label: "Quantile residual"}, Series: []page.Series{dots, diagonal}}
+}
+
+// outliers lists the rows or groups that a heavy-tailed model gave little weight.
+func (r *report) outliers() page.Table {
+	outliers := r.fit.Outliers
+	if outliers == nil {
+		return page.Table{}
+	}
+	noun, lightest, place := "row", outliers.Rows, "Place in the data"
+	if len(lightest) == 0 {
+		noun, lightest, place = "group", outliers.Groups, "First row"
+	}
+	table := page.Table{
+		Title: "Down-weighted " + noun + "s", Header: []string{"Group", place, "Weight"}, Labels: 2, Folded: len(lightest) > mostRows,
+		Caption: fmt.Sprintf("The fit gave %s a weight below %s, where a normal model gives each a weight of 1. They are worth checking.",
+			count(outliers.Count, noun), strconv.FormatFloat(outliers.Threshold, 'g', -1, 64)) +
+			thinnedNote(len(lightest), outliers.Count, noun, "the lightest first"),
+	}
+	for _, outlier := range lightest {
+		table.Rows = append(table.Rows, []string{outlier.Group, outlier.Where, page.Decimals(outlier.Weight, 3)})
+	}
+	return table
 }

@@ -1,23 +1,19 @@
 package report
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
-// search is the section on how sure it is that the fit is the best optimum.
+// search is the section on the models that were tried, and on how sure it is that the fit is the best optimum.
 func (r *report) search() (page.Section, error) {
-	section := page.Section{Title: "How sure is the search?"}
-	section.Add(page.Text(r.runsText()))
-	if search := r.fit.Search; search != nil && search.Gap != nil {
-		section.Add(page.Text(fmt.Sprintf("Any number of further masses could add at most about %s to the log-likelihood, "+
-			"with the fixed effects and the response's parameters held where they are. "+
-			"That is a bound: a small one settles the matter, but a large one may be far above the real gain.", page.Decimals(*search.Gap, 2))))
-	}
+	section := page.Section{Title: "The search"}
+	section.Add(paragraphs(reading.Join(r.outcome(), r.fit.RunsNote()), r.fit.MoreMassesNote())...)
+	r.compare(&section)
 	gradient, err := r.gradientFigure()
 	if err != nil {
 		return section, err
@@ -37,23 +33,11 @@ func (r *report) search() (page.Section, error) {
 	return section, nil
 }
 
-func (r *report) runsText() string {
-	text := "The fit converged after " + count(r.fit.Iterations, "cycle") + "."
+func (r *report) outcome() string {
 	if r.fit.Status != core.Converged {
-		text = "The fit stopped short after " + count(r.fit.Iterations, "cycle") + ": " + reasonOf(r.fit.Status) + "."
+		return "The fit stopped short after " + count(r.fit.Iterations, "cycle") + ": " + reasonOf(r.fit.Status) + "."
 	}
-	search := r.fit.Search
-	switch {
-	case search == nil:
-		return text
-	case search.Runs <= 1:
-		return text + " It comes from a single run."
-	}
-	text += fmt.Sprintf(" Of %d independent runs, %d reached this optimum.", search.Runs, search.Reached)
-	if search.Reached <= 1 {
-		return text + " With no second run to confirm it, a better one may exist: a higher --effort searches harder."
-	}
-	return text + " Their agreement is evidence, though not proof, that there is no better one."
+	return "The fit converged after " + count(r.fit.Iterations, "cycle") + "."
 }
 
 func traceFigure(trace []float64) page.Figure {

@@ -15,13 +15,19 @@ import (
 
 // opening returns the page with its head and foot: the model, its main figures and the warnings.
 func (r *report) opening() *page.Page {
-	document, fit := r.document, r.fit
+	document, fit := r.document, r.fit.Fit
 	facts := page.Facts{{Name: "Family", Value: withOptions(fit.Family, fit.FamilyOptions)}}
 	if fit.Masses > 0 {
 		facts = append(facts, page.Fact{Name: "Masses", Value: massesOf(fit)})
 	}
+	facts = append(facts, page.Fact{Name: "Response", Value: withOptions(fit.Response, fit.ResponseOptions)})
+	if link := r.fit.LinkFunction(); link != "" {
+		facts = append(facts, page.Fact{Name: "Link", Value: string(link)})
+	}
+	if name, coding := r.fit.Coding(); name != "" {
+		facts = append(facts, page.Fact{Name: name, Value: coding})
+	}
 	facts = append(facts,
-		page.Fact{Name: "Response", Value: withOptions(fit.Response, fit.ResponseOptions)},
 		page.Fact{Name: "Log-likelihood", Value: page.Decimals(fit.LogLik, 2)},
 		page.Fact{Name: "Parameters", Value: strconv.Itoa(fit.Parameters)})
 	if value, ok := fit.Criteria[document.Criterion]; ok {

@@ -65,14 +65,13 @@ func formatExplained(fit reading.Fit) string {
 	if explained == nil {
 		return ""
 	}
-	note := notes(reading.ExplainedNote(explained, len(fit.Document.RandomTerms) > 1))
+	note := notes(reading.ExplainedNote(explained, fit.HasSlopes()))
 	if explained.Reason != "" {
 		return note
 	}
-	rows := terminal.Grid{
-		{"Intraclass correlation", optional(explained.ICC, 3), "the groups' share of what the fixed effects leave"},
-		{"Marginal R²", optional(explained.MarginalR2, 3), "the fixed effects' share of the variance"},
-		{"Conditional R²", optional(explained.ConditionalR2, 3), "that of the fixed and random effects together"},
+	var rows terminal.Grid
+	for _, share := range reading.Shares(explained) {
+		rows.Add(share.Name, terminal.Decimals(share.Value, 3), share.Meaning)
 	}
 	return rows.Format("lrl") + note
 }

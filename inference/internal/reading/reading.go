@@ -91,24 +91,6 @@ func (f Fit) MassesNote() string {
 	return strings.Join(sentences, " ")
 }
 
-// ExplainedNote says on what terms the intraclass correlation and R² hold, or why there are none.
-func ExplainedNote(explained *core.Explained, slopes bool) string {
-	if explained.Reason != "" {
-		return "There is no intraclass correlation or R², since " + explained.Reason + "."
-	}
-	note := ""
-	switch explained.Method {
-	case core.LatentResidual:
-		note = fmt.Sprintf("They are on the latent scale, where the residual variance is %.3g.", *explained.Residual)
-	case core.LognormalResidual, core.DeltaResidual:
-		note = fmt.Sprintf("They are on the scale of the link, with a residual variance of %.3g by the %s approximation.", *explained.Residual, explained.Method)
-	}
-	if slopes {
-		note = Join(note, "The groups' variance is its mean over the rows, since it changes with the random slopes.")
-	}
-	return note
-}
-
 // Join makes a paragraph of the sentences that are not empty.
 func Join(sentences ...string) string {
 	return strings.Join(slices.DeleteFunc(sentences, func(s string) bool { return s == "" }), " ")

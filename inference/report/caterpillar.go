@@ -1,0 +1,57 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/report/page"
+)
+
+const (
+	// mostNamed is the most groups whose names fit beside a chart.
+	mostNamed = 40
+	// mostBars is the most intervals that can be told apart in one chart.
+	mostBars = 150
+)
+
+// caterpillar shows each group's posterior mean with its interval, in rank order, for each of a factor's terms.
+func (r *report) caterpillar(terms, groups []string, posteriors *core.Posteriors) page.Figure {
+	level := cmp.Or(r.fit.Level, 0.95)
+	reach := distuv.UnitNormal.Quantile((1 + level) / 2)
+	figure := page.Figure{
+		Name: "caterpillar", Title: "The groups' effects",
+		Caption: fmt.Sprintf("Each group's posterior mean, in rank order, with a bar of %.2f posterior standard deviations on each side. "+
+			"A bar that misses the dashed line marks a group that differs from the average. The bars take the fitted law as known.", reach),
+	}
+	if r.solution.At != nil {
+		figure.Caption += " Under point masses, a group that is sure of its mass has no bar."
+	}
+	figure.Caption += thinnedNote(mostBars, len(groups), "group", "evenly spaced by rank")
+
+	q := len(terms)
+	for term, name := range terms[:min(q, mostTerms)] {
+		means := column(posteriors.Mean, q, term)
+		variances := column(posteriors.Covariance, q*q, term*q+term)
+		order, ranks := ranked(means), evenly(len(groups), mostBars)
+		bars := page.Series{Sideways: true}
+		for _, rank := range ranks {
+			j := order[rank]
+			half := reach * math.Sqrt(max(variances[j], 0))
+			bars.X = append(bars.X, means[j])
+			bars.Y = append(bars.Y, float64(rank+1))
+			bars.Lower = append(bars.Lower, means[j]-half)
+			bars.Upper = append(bars.Upper, means[j]+half)
+		}
+		average := page.Series{Style: page.DashedLine, Colour: page.Grey, X: []float64{0, 0}, Y: []float64{0.5, float64(len(groups)) + 0.5}}
+		chart := page.Chart{X: page.Axis{Label: "Effect on " + name}, Y: page.Axis{Label: "Rank", Whole: true}, Series: []page.Series{average, bars}}
+		if len(groups) <= mostNamed {
+			chart.Y.Label, chart.YNames = "Group", pick(groups, order)
+		}
+		figure.Charts = append(figure.Charts, chart)
+	}
+	return figure
+}
