@@ -1,7 +1,7 @@
 package core
 
 // DocumentVersion is the version of the saved form that this release writes.
-const DocumentVersion = 1
+const DocumentVersion = 2
 
 // Document is the result of fitting one or more models to one data set. Its JSON
 // form is what "ranef fit" prints and saves, and holds all that prediction needs.
@@ -15,6 +15,8 @@ type Document struct {
 	Groups      int      `json:"groups"`
 	DroppedRows int      `json:"dropped_rows"`
 	RandomTerms []string `json:"random_terms"`
+	// RowsDigest is nil in a document of version 1.
+	RowsDigest *RowsDigest `json:"rows_digest,omitempty"`
 	// Warnings concern the data or the comparison; each fit has its own too.
 	Warnings []string `json:"warnings"`
 

@@ -19,14 +19,20 @@ type Registry struct {
 type Components[T interface{ Info() Info }] struct {
 	names []string
 	items []T
+	// yielding names the components that [Components.Add] replaces.
+	yielding []string
 }
 
-// Add adds components. It refuses a name that is empty or taken.
+// Add adds components. It refuses a name that is empty, or taken by one that does not yield.
 func (c *Components[T]) Add(items ...T) error {
 	for _, item := range items {
 		name := item.Info().Name
 		if name == "" || name == "auto" {
 			return Refuse("a %s cannot have the name %q: give it another", c.kind(), name)
+		}
+		if c.Yields(name) {
+			c.replace(name, item)
+			continue
 		}
 		if slices.Contains(c.names, name) {
 			return Refuse("there is already a %s named %q: give the new one another name", c.kind(), name)
@@ -35,6 +41,22 @@ func (c *Components[T]) Add(items ...T) error {
 		c.names, c.items = append(slices.Clip(c.names), name), append(slices.Clip(c.items), item)
 	}
 	return nil
+}
+
+// Yield lets each named component be replaced, once, by one that is added under its name.
+// A new built-in component yields, so that it breaks no program that has its own of that name.
+func (c *Components[T]) Yield(names ...string) { c.yielding = slices.Concat(c.yielding, names) }
+
+// Yields says whether there is a component of that name which [Components.Add] would replace.
+func (c *Components[T]) Yields(name string) bool {
+	return slices.Contains(c.yielding, name) && slices.Contains(c.names, name)
+}
+
+// replace leaves alone the arrays that a copy of the registry may share.
+func (c *Components[T]) replace(name string, item T) {
+	c.items = slices.Clone(c.items)
+	c.items[slices.Index(c.names, name)] = item
+	c.yielding = slices.DeleteFunc(slices.Clone(c.yielding), func(other string) bool { return other == name })
 }
 
 // Find returns the named component, or refuses the name and gives the nearest.

@@ -60,7 +60,7 @@ func ParseDocument(r io.Reader, name string) (*core.Document, error) {
 	err = decoder.Decode(&stored)
 	switch {
 	case stored.Version > core.DocumentVersion:
-		return nil, core.Refuse("%s has format version %d, and this ranef reads version %d: upgrade ranef", name, stored.Version, core.DocumentVersion)
+		return nil, core.Refuse("%s has format version %d, and this ranef reads up to version %d: upgrade ranef", name, stored.Version, core.DocumentVersion)
 	case err != nil:
 		err = inWords(err, text)
 	case len(bytes.TrimSpace(text[decoder.InputOffset():])) > 0:

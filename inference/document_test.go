@@ -54,7 +54,7 @@ func TestDamageIsRefusedInPlainWords(t *testing.T) {
 		{`^.*`, `{}`, "no version"},
 		{`"design".*`, ``, "cut short"},
 		{`$`, `{}`, "more text"},
-		{`"version":1`, `"version":2,"novelty":1`, "upgrade ranef"},
+		{`"version":2`, `"version":3,"novelty":1`, "upgrade ranef"},
 		{`"rows":0`, `"rws":0`, `"rws"`},
 		{`"rows":0`, `"rows":"many"`, `"rows" cannot hold this string`},
 		{`"selected":0`, `"selected":1`, "selects fit 1"},

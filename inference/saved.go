@@ -35,8 +35,13 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 	s := &Saved{Document: document, Fit: fit, Model: core.Model{
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
 	}}
+	// A built-in component that yields is newer than version 1, so such a fit means its user's own.
+	if document.Version == 1 && registry.Responses.Yields(fit.Response) {
+		return nil, core.Refuse("the fit's response %q is not the built-in one of that name: open it with the program that made it", fit.Response)
+	}
 	var err error
-	if s.Model.Family, err = registry.Families.Find(fit.Family); err != nil {
+	s.Model.Family, err = registry.Families.Find(fit.Family)
+	if err != nil || document.Version == 1 && registry.Families.Yields(fit.Family) {
 		return nil, core.Refuse("the fit's family %q is not built in: name its plugin with --plugin. A saved fit never starts one", fit.Family)
 	}
 	if s.Model.Response, err = registry.Responses.Find(fit.Response); err == nil {

@@ -71,6 +71,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
 		RandomTerms: built.Data.Random, Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
 	}}
+	result.RowsDigest = p.digest(built.Data)
 	if result.Selected, err = c.choose(ctx); err != nil {
 		return nil, err
 	}
@@ -85,6 +86,14 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	result.Warnings = append(p.warnings(built), c.warnings...)
 	result.Settings, err = p.Spec.record()
 	return result, err
+}
+
+// digest stands for the rows of a fit.
+func (p *Plan) digest(data *core.Data) *core.RowsDigest {
+	if p.formula == nil {
+		return data.Digest("", nil)
+	}
+	return data.Digest(p.formula.Group(), p.formula.Columns())
 }
 
 // Bootstrap returns the bootstrap that the spec asks for.
@@ -122,6 +131,9 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 		var err error
 		if fits[i], err = inference.Describe(ctx, solution, options); err != nil {
 			return nil, err
+		}
+		if plan.legacy {
+			useLegacyIntervals(&fits[i])
 		}
 		score, err := c.score(ctx, solution)
 		if err != nil {

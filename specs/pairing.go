@@ -64,7 +64,7 @@ func traitsOf(model core.Model, terms []string) (core.Traits, error) {
 func (p *Plan) checkPairing(model core.Model, law core.Traits, response core.ResponseTraits) error {
 	registry, family, name := p.Settings.Registry, model.Family.Info().Name, model.Response.Info().Name
 	esteps := func(response core.ResponseTraits) []string {
-		return namesWhere(&registry.ESteps, func(step core.EStep) bool { return step.Supports(law, response) })
+		return namesWhere(&registry.ESteps, func(step core.EStep) bool { return p.serves(step, law, response) })
 	}
 	usable := esteps(response)
 	if len(usable) == 0 {

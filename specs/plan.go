@@ -34,6 +34,7 @@ type Plan struct {
 
 	criterion core.Criterion
 	formula   *formula.Formula
+	legacy    bool
 }
 
 // Plan checks all of a spec that can be checked without its data, and finds its components.
@@ -41,7 +42,10 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 	if env.Registry == nil {
 		env.Registry = Builtin()
 	}
-	plan := &Plan{Spec: s.withDefaults()}
+	if env.Legacy {
+		s = s.withLegacyDefaults()
+	}
+	plan := &Plan{Spec: s.withDefaults(), legacy: env.Legacy}
 	plan.Settings = optimizers.Settings{
 		Registry: env.Registry, Log: cmp.Or(env.Log, zap.NewNop()), Progress: env.Progress,
 		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,

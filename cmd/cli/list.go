@@ -59,7 +59,7 @@ func infos[T interface{ Info() core.Info }](components *core.Components[T]) (all
 }
 
 func listDocument(shelves []shelf) map[string]any {
-	document := map[string]any{"version": core.DocumentVersion}
+	document := map[string]any{"version": 1}
 	for _, shelf := range shelves {
 		document[shelf.plural] = shelf.components
 	}

@@ -58,7 +58,7 @@ func (p *Plan) planBatch(fits []study.Fit) (work, error) {
 	}
 	for _, job := range b.fits {
 		if job.doomed != nil {
-			p.env.Log.Warn(fmt.Sprintf("the job %q will fail: %v", job.name, job.doomed))
+			p.warnings = append(p.warnings, fmt.Sprintf("the job %q will fail: %v", job.name, job.doomed))
 		}
 	}
 	return b, nil
@@ -84,7 +84,12 @@ func (p *Plan) addFit(b *fitBatch, fit study.Fit, by string) error {
 		for part, level := range levels {
 			job := &fitJob{number: len(b.fits) + 1, plan: fit.Plan, source: from, part: part, doomed: doomed}
 			job.name = jobName(fit.Name, name, isGlob, level)
-			job.digest = folder.Digest(fit.Digest, name, from.digest, by, level)
+			for _, spelling := range fit.Digests {
+				digest := folder.Digest(spelling, name, from.digest, by, level)
+				if job.digest == "" || p.begun[digest] && !p.begun[job.digest] {
+					job.digest = digest
+				}
+			}
 			b.fits, b.jobs = append(b.fits, job), b.jobs+1+len(job.blocks())
 			if err := folder.CheckCount(b.jobs, "split it into several"); err != nil {
 				return err

@@ -3,12 +3,16 @@ package batch_test
 import (
 	"encoding/csv"
 	"errors"
+	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/specs"
@@ -26,10 +30,14 @@ func must[T any](value T, err error) T {
 type project struct {
 	*testing.T
 	dir string
+	// log keeps its warnings in logs.
+	log  *zap.Logger
+	logs *observer.ObservedLogs
 }
 
 func newProject(t *testing.T) project {
-	p := project{t, filepath.Join(t.TempDir(), "work [1]")}
+	warnings, logs := observer.New(zap.WarnLevel)
+	p := project{t, filepath.Join(t.TempDir(), "work [1]"), zap.New(warnings), logs}
 	p.write("jaws.csv", string(must(os.ReadFile("../examples/orthodont.csv"))))
 	return p
 }
@@ -44,13 +52,25 @@ func (p project) write(name, content string) {
 	}
 }
 
+func (p project) remove(name string) {
+	p.Helper()
+	if err := os.Remove(p.path(name)); err != nil {
+		p.Fatal(err)
+	}
+}
+
+// results lists the files of a run's results.
+func (p project) results(out string) []string { return must(fs.Glob(os.DirFS(p.dir), out+"/*/0*")) }
+
+func (p project) warned(text string) bool { return p.logs.FilterMessageSnippet(text).Len() > 0 }
+
 func (p project) plan(text string) (*batch.Plan, error) {
 	p.write("spec.yaml", text)
 	spec, err := batch.Load(p.path("spec.yaml"))
 	if err != nil {
 		return nil, err
 	}
-	return spec.Plan(specs.Env{})
+	return spec.Plan(specs.Env{Log: p.log})
 }
 
 func (p project) run(text, out string, options batch.Options) (*batch.Status, error) {

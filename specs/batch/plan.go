@@ -29,6 +29,10 @@ type Plan struct {
 	env      specs.Env
 	work     work
 	manifest folder.Manifest
+	// begun holds the jobs of the run that ranef 0.1.0 began, if the plan is to finish one.
+	begun folder.Digests
+	// warnings tells of the jobs that are known to fail.
+	warnings []string
 }
 
 // Plan checks the spec, finds its data files and the levels of "by", and lists its jobs.
@@ -38,7 +42,18 @@ func (s *Spec) Plan(env specs.Env) (*Plan, error) {
 		env.Registry = specs.Builtin()
 	}
 	env.Log = cmp.Or(env.Log, zap.NewNop())
-	p := &Plan{spec: *s, env: env, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
+	p, err := s.plan(env, nil)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range p.warnings {
+		env.Log.Warn(warning)
+	}
+	return p, nil
+}
+
+func (s *Spec) plan(env specs.Env, begun folder.Digests) (*Plan, error) {
+	p := &Plan{spec: *s, env: env, begun: begun, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
 	if s.Threads < 0 || s.Replicates < 0 {
 		return nil, core.Refuse("the numbers of threads and replicates cannot be negative")
 	}
@@ -76,14 +91,17 @@ func (p *Plan) digestPlugins() (string, error) {
 
 // planFits checks each item of "fits".
 func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
-	// Many fits run at once, so their own progress would only confuse.
-	env, builtin := specs.Env{Registry: p.env.Registry, Log: p.env.Log}, specs.Builtin()
-	foreign := func(family specs.Component) bool { _, err := builtin.Families.Find(family.Name); return err != nil }
+	builtin := specs.Builtin()
+	isForeign := func(family specs.Component) bool {
+		_, err := builtin.Families.Find(family.Name)
+		replaced := builtin.Families.Yields(family.Name) && !p.env.Registry.Families.Yields(family.Name)
+		return err != nil || replaced
+	}
 	for _, given := range p.spec.fits {
 		fit := study.Fit{Name: given.Name}
 		given.Threads, given.Plugins, given.Version = 0, nil, 0
 		if err = given.check(p.spec.top.Study != nil); err == nil {
-			fit.Plan, err = given.Plan(env)
+			fit.Plan, err = p.planFit(given.Spec)
 		}
 		if err != nil && fit.Name != "" {
 			return nil, fmt.Errorf("fit %s: %w", strict.Quote(fit.Name), err)
@@ -91,12 +109,17 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 			return nil, err
 		}
 		given.Data.Path = ""
-		text, err := yaml.Marshal(given.Spec)
-		if err != nil {
-			return nil, err
-		}
-		if fit.Digest = folder.Digest(string(text)); slices.ContainsFunc(given.Family, foreign) {
-			fit.Digest = folder.Digest(fit.Digest, plugins)
+		for _, spelling := range p.spellings(given.Spec) {
+			// A key that is unset must be absent from this text, or no older folder would resume.
+			text, err := yaml.Marshal(spelling)
+			if err != nil {
+				return nil, err
+			}
+			digest := folder.Digest(string(text))
+			if slices.ContainsFunc(given.Family, isForeign) {
+				digest = folder.Digest(digest, plugins)
+			}
+			fit.Digests = append(fit.Digests, digest)
 		}
 		fits = append(fits, fit)
 	}
@@ -106,7 +129,7 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 func (p *Plan) planStudy(fits []study.Fit, plugins string) (work, error) {
 	spec := *p.spec.top.Study
 	spec.Replicates = cmp.Or(p.spec.Replicates, spec.Replicates)
-	return study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins)
+	return study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins, p.begun)
 }
 
 // Job is a piece of work whose result is saved as one file.

@@ -12,7 +12,6 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
 
@@ -48,11 +47,20 @@ func (o Options) share(jobs []folder.Job) (own []folder.Job) {
 // no job is pending. A job that fails does not stop the others: Run then returns both
 // the status and an error. If it ends early, what was finished is kept.
 func (p *Plan) Run(ctx context.Context, dir string, options Options) (*Status, error) {
+	p, err := p.forFolder(dir)
+	if err != nil {
+		return nil, err
+	}
 	f, err := p.open(ctx, dir, options, options.Shards > 0 || options.MergeOnly)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
+	return p.finish(ctx, f, options)
+}
+
+// finish is [Plan.Run] in a folder that is open.
+func (p *Plan) finish(ctx context.Context, f *folder.Folder, options Options) (*Status, error) {
 	own := options.share(p.manifest.Jobs)
 	status, err := p.pass(ctx, f, own)
 	// The damage to a bootstrap's blocks shows only once its fit is mended.
@@ -79,8 +87,8 @@ func (p *Plan) open(ctx context.Context, dir string, options Options, shared boo
 		return nil, core.Refuse("the results need a folder: name one")
 	}
 	f, err := folder.Open(ctx, dir, p.manifest, folder.Access{Shared: shared, Update: options.Update})
-	if err == nil && f.Manifest.Ranef != specs.Release() {
-		p.env.Log.Warn(fmt.Sprintf("ranef %s began the run in %s, and this is %s: their results may differ a little", f.Manifest.Ranef, dir, specs.Release()))
+	if err == nil {
+		p.warnOfRelease(f)
 	}
 	return f, err
 }

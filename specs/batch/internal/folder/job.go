@@ -32,6 +32,9 @@ type Job struct {
 	Do func(ctx context.Context, f *Folder, threads int) error `json:"-"`
 }
 
+// Digest returns the digest in the name of the job's file.
+func (j Job) Digest() string { return resultName.FindStringSubmatch(path.Base(j.File))[2] }
+
 // Digest returns a digest of texts and numbers.
 func Digest(parts ...any) string {
 	hash := sha256.New()

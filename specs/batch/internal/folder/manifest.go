@@ -71,7 +71,7 @@ func (f *Folder) refuseChange(wanted Manifest) error {
 	numbers, done, void := numbersOf(wanted), 0, 0
 	for _, job := range f.Manifest.Jobs {
 		if f.Has(job.File) {
-			if done++; numbers[digestOf(job)] == "" {
+			if done++; numbers[job.Digest()] == "" {
 				void++
 			}
 		}
@@ -79,8 +79,6 @@ func (f *Folder) refuseChange(wanted Manifest) error {
 	return core.Refuse("%s changed since the run in %s began, and %d of its %d results no longer apply: "+
 		"use another folder, or add --update to delete those and keep the rest", changed, f.Dir, void, done)
 }
-
-func digestOf(job Job) string { return resultName.FindStringSubmatch(path.Base(job.File))[2] }
 
 // numbersOf gives the number that stands before each digest in the names of a run's files.
 func numbersOf(manifest Manifest) map[string]string {
@@ -107,6 +105,9 @@ func (f *Folder) adopt(wanted Manifest) error {
 		return os.Rename(file, filepath.Join(filepath.Dir(file), number+"-"+parts[2]+parts[3]))
 	})
 	if err != nil {
+		return err
+	}
+	if err := f.Write(releaseFile, []byte(wanted.Ranef)); err != nil {
 		return err
 	}
 	f.Manifest = wanted

@@ -1,0 +1,90 @@
+package core
+
+import (
+	"fmt"
+	"hash/fnv"
+	"math"
+	"slices"
+)
+
+// RowsDigest stands for the rows that a fit was made from, in any order. Likelihoods
+// can be compared only between fits whose digests match.
+type RowsDigest struct {
+	// Response stands for the responses and their trials.
+	Response string `json:"response"`
+	// Columns and Groups pair each row's response with its value of a covariate and with
+	// its group. They tell apart rows whose responses agree by chance, as binary ones often do.
+	Columns map[string]string `json:"columns,omitempty"`
+	Groups  map[string]string `json:"groups,omitempty"`
+}
+
+// Digest returns the digest of the rows. It takes in those of the named columns that are
+// fixed terms, and the groups under the name of their factor unless that is empty.
+func (d *Data) Digest(factor string, columns []string) *RowsDigest {
+	digest := &RowsDigest{Columns: map[string]string{}, Groups: map[string]string{}}
+	digest.Response = d.sumOverRows(func(_, _ int) uint64 { return 0 })
+	for k, name := range d.Fixed {
+		if slices.Contains(columns, name) {
+			digest.Columns[name] = d.sumOverRows(func(_, row int) uint64 { return bitsOf(d.X[row*len(d.Fixed)+k]) })
+		}
+	}
+	if factor != "" {
+		labels := make([]uint64, len(d.Groups))
+		hash := fnv.New64a()
+		for j, label := range d.Groups {
+			hash.Reset()
+			_, _ = hash.Write([]byte(label)) // A hash never fails.
+			labels[j] = hash.Sum64()
+		}
+		digest.Groups[factor] = d.sumOverRows(func(group, _ int) uint64 { return labels[group] })
+	}
+	return digest
+}
+
+// sumOverRows adds a hash of each row's response and key. A sum has no order.
+func (d *Data) sumOverRows(key func(group, row int) uint64) string {
+	var sum uint64
+	for j := range d.Groups {
+		for i := d.Start[j]; i < d.Start[j+1]; i++ {
+			response := scramble(scramble(bitsOf(d.Y[i])) + bitsOf(d.TrialsAt(i)))
+			sum += scramble(response + key(j, i))
+		}
+	}
+	return fmt.Sprintf("%016x", sum)
+}
+
+// bitsOf drops the last 12 bits of a value, in which log(y) may differ between processors.
+func bitsOf(value float64) uint64 {
+	const dropped = 12
+	if value == 0 {
+		return 0 // −0 too
+	}
+	return (math.Float64bits(value) + 1<<(dropped-1)) >> dropped
+}
+
+// scramble is a step of SplitMix64 (Steele, Lea and Flood, 2014). Saved fits depend on it.
+func scramble(x uint64) uint64 {
+	x += 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}
+
+// Matches says whether two fits were made from the same rows and response, whatever their
+// formulas. A fit of version 1 has no digest, and nil matches nothing.
+func (r *RowsDigest) Matches(other *RowsDigest) bool {
+	if r == nil || other == nil {
+		return false
+	}
+	return r.Response == other.Response && agree(r.Columns, other.Columns) && agree(r.Groups, other.Groups)
+}
+
+// agree says whether the keys that two maps share have equal values.
+func agree(a, b map[string]string) bool {
+	for key, value := range a {
+		if other, shared := b[key]; shared && other != value {
+			return false
+		}
+	}
+	return true
+}
