@@ -9,8 +9,8 @@ import (
 const (
 	// phoneWidth is what the margins leave of a screen of 360 pixels.
 	phoneWidth = 328
-	// letterWidth is that of a digit, which few letters exceed.
-	letterWidth = 7.5
+	// letterWidth is that of a digit in DejaVu Sans, the widest font that systems commonly fall back on.
+	letterWidth = 8.4
 	cellPadding = 13
 )
 
