@@ -14,6 +14,15 @@ type Design struct {
 	Levels map[string][]string `json:"levels,omitempty"`
 	// Bases holds what each scale() and poly() took from the data, under the call's text.
 	Bases map[string]Basis `json:"bases,omitempty"`
+	// Knots holds those of each ns() and bs(), from one boundary to the other, under the call's text.
+	Knots map[string][]float64 `json:"knots,omitempty"`
+	// Constants holds the value of each call such as mean(x), under its text.
+	Constants map[string]float64 `json:"constants,omitempty"`
+	// Contrasts holds "sum", "helmert" or "poly" for each factor in Levels whose levels
+	// are not compared with the baseline.
+	Contrasts map[string]string `json:"contrasts,omitempty"`
+	// Subset is the test that the rows of the fit passed. It is empty if all were used.
+	Subset string `json:"subset,omitempty"`
 	// DateOrders holds "dmy" or "mdy" for each column of dates such as 31/01/2024.
 	// It settles new dates that could be read both ways.
 	DateOrders map[string]string `json:"date_orders,omitempty"`

@@ -97,6 +97,8 @@ func (k Key) parse(values []string) (*yaml.Node, error) {
 	switch k.Name {
 	case "data.baselines":
 		return pairsAsMapping(list.Content, "COLUMN=LEVEL")
+	case "data.contrasts":
+		return pairsAsMapping(list.Content, "COLUMN=CODING")
 	case "data.levels":
 		return listsAsMapping(list.Content)
 	}

@@ -22,6 +22,7 @@ type Source struct {
 	table.Options `yaml:",inline"`
 	Baselines     map[string]string   `yaml:"baselines,omitempty" help:"baseline level of each factor, such as {Sex: Male}"`
 	Levels        map[string][]string `yaml:"levels,omitempty" help:"all the levels of a factor in order, such as {outcome: [well, infected]}"`
+	Contrasts     map[string]string   `yaml:"contrasts,omitempty" help:"coding of each factor: treatment, sum, helmert or poly, such as {Sex: sum}"`
 }
 
 // UnmarshalYAML reads a path, or a mapping. What is not given stays as it is.
@@ -84,5 +85,5 @@ func (s Source) build(f *formula.Formula) (built *formula.Built, err error) {
 			return nil, err
 		}
 	}
-	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Legacy: s.Legacy})
+	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Legacy: s.Legacy})
 }

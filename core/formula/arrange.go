@@ -21,7 +21,7 @@ func (f *frame) arrange() {
 	if f.learning {
 		needed = all
 	}
-	incomplete := make([]bool, f.table.Len())
+	incomplete := slices.Clone(f.excluded)
 	for _, u := range needed {
 		markMissing(incomplete, f.inputs[u])
 	}

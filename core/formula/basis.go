@@ -3,6 +3,7 @@ package formula
 import (
 	"math"
 	"slices"
+	"strconv"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -10,15 +11,73 @@ import (
 	"github.com/ranef-project/ranef/core/internal/bulk"
 )
 
-// polynomials evaluates a call of scale or poly at x. Its basis is learnt from
-// the rows of the fit, and taken from the design for any others.
-func (f *frame) polynomials(n *node, x []float64, degree int, learn func() (core.Basis, error)) ([][]float64, error) {
-	basis, known := f.design.Bases[n.String()]
-	if f.learning && !known {
-		err := f.checkFinite(n.operands[0].String(), x)
-		if err != nil {
+// basis evaluates a call of poly, ns or bs.
+func (f *frame) basis(n *node) ([]column, error) {
+	given, err := settingsOf(n)
+	if err != nil {
+		return nil, err
+	}
+	x, err := f.finite(n.operands[0], asNumber)
+	if err != nil {
+		return nil, err
+	}
+	evaluate := f.poly
+	if isSpline(n) {
+		evaluate = f.spline
+	}
+	values, err := evaluate(n, given, x)
+	if err != nil {
+		return nil, err
+	}
+	columns := make([]column, len(values))
+	for k := range columns {
+		columns[k] = column{n.String(), values[k]}
+		if len(columns) > 1 {
+			columns[k].name += strconv.Itoa(k + 1)
+		}
+		if err := f.checkFinite(columns[k].name, values[k]); err != nil {
 			return nil, err
 		}
+	}
+	return columns, nil
+}
+
+func (f *frame) poly(n *node, given settings, x []float64) (powers [][]float64, err error) {
+	degree := int(given.number("degree", 1))
+	if given.number("raw", 0) == 0 {
+		return f.polynomials(n, x, degree, func() (core.Basis, error) { return polyBasis(n, x, degree) })
+	}
+	for k := range degree {
+		powers = append(powers, each(x, func(v float64) float64 { return math.Pow(v, float64(k+1)) }))
+	}
+	return powers, nil
+}
+
+func (f *frame) scale(n *node, x []float64, given settings) ([]float64, error) {
+	columns, err := f.polynomials(n, x, 1, func() (core.Basis, error) {
+		if f.choosing { // among all the rows, of which some may have no x
+			sample, err := f.sample(n.operands[0], x)
+			if err != nil {
+				return core.Basis{}, err
+			}
+			return scaleBasis(n, sample, given)
+		}
+		if err := f.checkFinite(n.operands[0].String(), x); err != nil {
+			return core.Basis{}, err
+		}
+		return scaleBasis(n, x, given)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return columns[0], nil
+}
+
+// polynomials evaluates a call of scale or poly at x. Its basis is learnt from
+// the rows of the fit, and taken from the design for any others.
+func (f *frame) polynomials(n *node, x []float64, degree int, learn func() (core.Basis, error)) (_ [][]float64, err error) {
+	basis, known := f.design.Bases[n.String()]
+	if f.learning && !known {
 		if basis, err = learn(); err != nil {
 			return nil, err
 		}
@@ -56,8 +115,7 @@ func scaleBasis(n *node, x []float64, given settings) (core.Basis, error) {
 		center = mean(x)
 	}
 	if s, ok := given["scale"]; !ok || s.logical && s.value == 1 {
-		deviations := each(x, func(v float64) float64 { return v - center })
-		spread = math.Sqrt(dot(deviations, deviations) / float64(len(x)-1))
+		spread = spreadAbout(x, center)
 	} else if s.logical {
 		spread = 1
 	}

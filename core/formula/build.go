@@ -19,6 +19,9 @@ type Options struct {
 	// Levels gives, by the name of its column, all the levels of a factor in order.
 	// It makes a factor of a column of numbers.
 	Levels map[string][]string
+	// Contrasts gives, by the name of its column, the coding of a factor: "treatment",
+	// "sum", "helmert" or "poly", as in R.
+	Contrasts map[string]string
 	// Legacy reads the table as [table.Options.Legacy] does.
 	Legacy bool
 }
@@ -33,6 +36,7 @@ type Built struct {
 	// Design lets [Apply] give other rows the same columns.
 	Design core.Design
 	// DroppedRows counts the rows that lacked a value in a column of the formula.
+	// Those outside its subset are not among them.
 	DroppedRows int
 	// Warnings tells of columns that were dropped, and of doubts about the file.
 	// It does not repeat DroppedRows.
@@ -43,10 +47,13 @@ type Built struct {
 // values, and the fixed columns that add nothing to those before them.
 func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	design := core.Design{Formula: f.text, Reading: currentReading}
+	if f.subset != nil {
+		design.Subset = f.subset.text
+	}
 	if o.Legacy || t.IsLegacy() {
 		t, design.Reading = t.Legacy(), 0
 	}
-	fr := &frame{formula: f, table: t, design: &design, learning: true, options: o, warnings: t.Warnings()}
+	fr := &frame{formula: f, table: t, design: &design, learning: true, options: o, warnings: slices.Concat(t.Warnings(), f.warnings)}
 	fixed, random, err := fr.evaluate()
 	if err != nil {
 		return nil, err
@@ -63,7 +70,7 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	fr.warnOfTwins(f.Group(), fr.data.Groups)
 	fr.fillMatrices(fixed, random)
 	design.Fixed, design.Random = fr.data.Fixed, fr.data.Random
-	return &Built{Data: fr.data, Design: design, DroppedRows: t.Len() - fr.rows(), Warnings: fr.warnings}, nil
+	return &Built{Data: fr.data, Design: design, DroppedRows: fr.offered() - fr.rows(), Warnings: fr.warnings}, nil
 }
 
 // Apply gives new rows the columns of an earlier [Formula.Build], for prediction.
@@ -77,6 +84,9 @@ func Apply(d core.Design, t *table.Table) (*core.Data, error) {
 
 // ApplyOptions adjusts how [ApplyWith] reads a table.
 type ApplyOptions struct {
+	// Subset keeps only the rows that pass the design's subset, as the fit did. It is
+	// for the table that was fitted: new rows need not have the subset's columns.
+	Subset bool
 	// Groups lists the groups of the fit. Release 0.1.0 kept 308 and 308.0 apart, so
 	// under a design of its own a label takes the other spelling if only that is listed.
 	Groups []string
@@ -89,6 +99,11 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 		return nil, err
 	}
 	fr.knownGroups = o.Groups
+	if o.Subset {
+		if fr.formula, err = fr.formula.Where(d.Subset); err != nil {
+			return nil, damaged("%w", err)
+		}
+	}
 	fixed, random, err := fr.evaluate()
 	if err != nil {
 		return nil, err
@@ -140,9 +155,13 @@ func (f *frame) evaluate() (fixed, random []column, err error) {
 	if err := f.load(); err != nil {
 		return nil, nil, err
 	}
-	unarranged := maps.Clone(f.inputs)
-	if f.arrange(); f.learning && f.rows() == 0 {
-		return nil, nil, f.noRows(unarranged)
+	if err := f.exclude(); err != nil {
+		return nil, nil, err
+	}
+	f.unarranged = maps.Clone(f.inputs)
+	f.arrange()
+	if f.learning && f.rows() == 0 {
+		return nil, nil, f.noRows()
 	}
 	if err := f.fillResponse(); err != nil {
 		return nil, nil, err
@@ -157,7 +176,7 @@ func (f *frame) evaluate() (fixed, random []column, err error) {
 	return fixed, random, err
 }
 
-func (f *frame) noRows(inputs map[use]table.Values) error {
+func (f *frame) noRows() error {
 	isEmpty := func(values table.Values) bool {
 		missing := make([]bool, f.table.Len())
 		markMissing(missing, values)
@@ -168,7 +187,7 @@ func (f *frame) noRows(inputs map[use]table.Values) error {
 		cause = fmt.Sprintf("column %q has no values", f.formula.Group())
 	}
 	for _, u := range slices.Concat(f.formula.covariates, f.formula.outcomes) {
-		if isEmpty(inputs[u]) {
+		if isEmpty(f.unarranged[u]) {
 			cause = fmt.Sprintf("column %q has no values", u.column)
 		}
 	}

@@ -4,16 +4,16 @@ import (
 	"math"
 	"slices"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/bulk"
-	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
 // numbers evaluates an expression that Parse has checked. The result may be an
 // input's own slice. Missing values pass through as NaN.
 func (f *frame) numbers(n *node, r reading) ([]float64, error) {
+	if column, _ := labelTest(n); column != nil {
+		return f.compareLabels(n)
+	}
 	switch {
 	case n.kind == name:
 		values := f.inputs[use{n.text, r}]
@@ -24,25 +24,44 @@ func (f *frame) numbers(n *node, r reading) ([]float64, error) {
 	case n.kind == number:
 		value, _ := constant(n)
 		return bulk.Fill(f.rows(), value.value), nil
-	case n.kind == brackets || n.is(call, "I"):
-		return f.numbers(n.operands[0], r)
-	case labelTest(n) != nil:
-		return f.compareLabels(n)
+	case n.kind == quoted:
+		day, _ := dayOf(n)
+		return bulk.Fill(f.rows(), day), nil
+	case n.is(call, "is.na"):
+		return f.isMissing(n.operands[0])
 	}
-	x, err := f.numbers(n.operands[0], operandReading(n))
-	switch {
-	case err != nil:
-		return nil, err
-	case n.kind == call:
-		return f.applyFunction(n, x)
-	case len(n.operands) == 2:
-		y, err := f.numbers(n.operands[1], asNumber)
-		if err != nil {
+	operands := n.operands
+	if n.kind == call || n.text == "%in%" {
+		operands = operands[:len(valueNames(n.text))]
+	}
+	values := make([][]float64, len(operands))
+	for i, operand := range operands {
+		var err error
+		if values[i], err = f.numbers(operand, operandReading(n, r)); err != nil {
 			return nil, err
 		}
-		return combine(n.text, x, y), nil
+	}
+	return f.compute(n, values)
+}
+
+// compute applies an operator or a function to the values of its operands.
+func (f *frame) compute(n *node, values [][]float64) ([]float64, error) {
+	x := values[0]
+	switch {
+	case n.text == "ifelse":
+		return choose(x, values[1], values[2], math.NaN()), nil
+	case len(values) == 2:
+		return combine(n.text, x, values[1]), nil
+	case n.text == "%in%":
+		return f.isAmong(n, x), nil
+	case n.text == "!":
+		return each(x, not), nil
 	case n.text == "-":
 		return each(x, func(v float64) float64 { return -v }), nil
+	case statistics[n.text] != nil:
+		return f.statistic(n, x)
+	case n.kind == call && n.text != "I":
+		return f.applyFunction(n, x)
 	}
 	return x, nil
 }
@@ -53,11 +72,7 @@ func (f *frame) applyFunction(n *node, x []float64) ([]float64, error) {
 		return nil, err
 	}
 	if n.text == "scale" {
-		columns, err := f.polynomials(n, x, 1, func() (core.Basis, error) { return scaleBasis(n, x, given) })
-		if err != nil {
-			return nil, err
-		}
-		return columns[0], nil
+		return f.scale(n, x, given)
 	}
 	if base, ok := given["base"]; ok {
 		return each(x, func(v float64) float64 { return math.Log(v) / math.Log(base.value) }), nil
@@ -75,45 +90,14 @@ func each(x []float64, function func(float64) float64) []float64 {
 
 func combine(sign string, x, y []float64) []float64 {
 	operation := arithmetic[sign]
-	if test := comparisons[sign]; test != nil {
-		operation = func(a, b float64) float64 {
-			if math.IsNaN(a) || math.IsNaN(b) {
-				return math.NaN()
-			}
-			return indicator(test(a, b))
-		}
+	if operation == nil {
+		operation = comparisons[sign]
 	}
 	out := bulk.Make[float64](len(x))
 	for i := range out {
 		out[i] = operation(x[i], y[i])
 	}
 	return out
-}
-
-func indicator(truth bool) float64 {
-	if truth {
-		return 1
-	}
-	return 0
-}
-
-func (f *frame) compareLabels(n *node) ([]float64, error) {
-	column, label := n.operands[0].text, norm.NFC.String(labelTest(n).text)
-	values := f.inputs[use{column, asLabel}]
-	level := slices.Index(values.Levels, label)
-	if level < 0 && !f.table.IsLegacy() {
-		level = slices.Index(values.Levels, cell.WholeNumber(label, '.'))
-	}
-	if level < 0 && f.learning {
-		return nil, core.Refuse("%s: column %q has no level %q; %s", n, column, label, suggestLevel(label, values.Levels))
-	}
-	out := bulk.Fill(f.rows(), math.NaN())
-	for row, code := range values.Codes {
-		if code >= 0 {
-			out[row] = indicator((int(code) == level) == (n.text == "=="))
-		}
-	}
-	return out, nil
 }
 
 // finite evaluates an expression that must have a value in every row.

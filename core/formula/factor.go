@@ -14,7 +14,7 @@ import (
 )
 
 // labels evaluates an expression that is a factor: a column of text, a call of
-// factor, or a comparison. It reports false for any other.
+// factor or its like, a choice of labels, or a test. It reports false for any other.
 func (f *frame) labels(n *node, r reading) (_ table.Values, isFactor bool, err error) {
 	switch {
 	case n.kind == name:
@@ -24,9 +24,12 @@ func (f *frame) labels(n *node, r reading) (_ table.Values, isFactor bool, err e
 		return f.labels(n.operands[0], r)
 	case isFactorCall(n):
 		return f.labels(n.operands[0], asLabel)
+	case choosesLabels(n):
+		var values table.Values
+		values.Codes, err = f.chooseLabels(n, &values)
+		return values, true, err
 	}
-	isTest := n.kind == operator && comparisons[n.text] != nil
-	if !isTest && r != asLabel {
+	if !isTest(n) && r != asLabel {
 		return table.Values{}, false, nil
 	}
 	x, err := f.numbers(n, asNumber)
@@ -36,10 +39,10 @@ func (f *frame) labels(n *node, r reading) (_ table.Values, isFactor bool, err e
 	if err != nil {
 		return table.Values{}, true, err
 	}
-	if isTest {
+	if isTest(n) {
 		return code(x, []float64{0, 1}, []string{"FALSE", "TRUE"}), true, nil
 	}
-	distinct := slices.Compact(slices.Sorted(slices.Values(x)))
+	distinct := slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(x))), math.IsNaN)
 	levels := make([]string, len(distinct))
 	for i, v := range distinct {
 		levels[i] = formatNumber(v + 0) // −0 + 0 is 0
@@ -57,6 +60,17 @@ func code(x, distinct []float64, levels []string) table.Values {
 		}
 	}
 	return values
+}
+
+// learnFactor saves the levels and the coding of a factor among the terms.
+func (f *frame) learnFactor(n *node, values table.Values) error {
+	levels, err := f.learnLevels(n, values)
+	if err != nil {
+		return err
+	}
+	f.warnOfLevels(n, levels)
+	put(&f.design.Levels, n.String(), levels)
+	return f.learnCoding(n, len(levels))
 }
 
 // learnLevels returns the levels that occur, with the baseline first. Dates are

@@ -5,6 +5,7 @@
 package formula
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -18,6 +19,7 @@ const (
 	maxDepth         = 50
 	maxTerms         = 1000
 	maxDegree        = 20
+	maxSplineColumns = 100
 	maxLevels        = 1000
 	maxFixedColumns  = 2000
 	maxRandomColumns = 32
@@ -32,6 +34,8 @@ type Formula struct {
 	group         []string // the columns that are crossed to give the groups
 	// covariates and outcomes are the columns that the two sides read.
 	covariates, outcomes []use
+	subset               *subset  // nil for all rows
+	warnings             []string // of what may not be meant as it is written
 }
 
 // Parse reads a formula such as "y ~ x + (x | id)". It has one random term,
@@ -45,7 +49,7 @@ func Parse(text string) (*Formula, error) {
 	}
 	tree, err := parseTree(text)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("formula %w", err)
 	}
 	f := &Formula{}
 	if err := f.analyse(tree); err != nil {
@@ -65,7 +69,10 @@ func (f *Formula) analyse(tree *node) (err error) {
 	if err := f.takeResponse(tree.operands[0].bare()); err != nil {
 		return err
 	}
-	if f.fixed, err = newModel(tree.operands[1]); err != nil {
+	if tree.calls("is.na") {
+		return core.Refuse("is.na() serves only in a subset, since rows with a missing value are dropped before the terms are computed")
+	}
+	if f.fixed, err = newModel(f.withBrackets(tree.operands[1])); err != nil {
 		return err
 	}
 	if err := f.takeRandom(f.fixed.bars); err != nil {
@@ -82,6 +89,25 @@ func (f *Formula) analyse(tree *node) (err error) {
 	return nil
 }
 
+// withBrackets reads y ~ x | g as lme4 does, as y ~ (x | g). It leaves y ~ x + 1 | g to be
+// refused, whose x was surely meant for a fixed term.
+func (f *Formula) withBrackets(side *node) *node {
+	if !side.is(operator, "|") && !side.is(operator, "||") {
+		return side
+	}
+	effects := side.operands[0]
+	if effects.is(operator, "+") && effects.operands[len(effects.operands)-1].kind == number {
+		return side
+	}
+	if effects.kind != number {
+		f.warnings = append(f.warnings, fmt.Sprintf("all that follows ~ was read as the random term (%s), so the only fixed term is the intercept; for others, write as in y ~ x + (1 | id)", side))
+	}
+	return &node{kind: brackets, operands: []*node{side}}
+}
+
+// variables returns those of the fixed and the random terms.
+func (f *Formula) variables() []*node { return slices.Concat(f.fixed.used(), f.random.used()) }
+
 func (f *Formula) takeResponse(response *node) (err error) {
 	f.response = []*node{response}
 	reading := asEither
@@ -92,8 +118,8 @@ func (f *Formula) takeResponse(response *node) (err error) {
 		f.response, reading = response.operands, asNumber
 	}
 	for _, part := range f.response {
-		if part.is(call, "poly") {
-			return core.Refuse("poly() cannot be the response")
+		if isBasis(part) {
+			return core.Refuse("%s() cannot be the response", part.text)
 		}
 		if f.outcomes, err = appendUses(f.outcomes, part, reading); err != nil {
 			return err
@@ -173,7 +199,7 @@ func (f *Formula) Response() []string {
 	return parts
 }
 
-// Columns returns the names of the columns that the formula reads, each once.
+// Columns returns the names of the columns that the formula and its subset read, each once.
 func (f *Formula) Columns() []string {
 	var names []string
 	add := func(name string) {
@@ -186,6 +212,11 @@ func (f *Formula) Columns() []string {
 	}
 	for _, name := range f.group {
 		add(name)
+	}
+	if f.subset != nil {
+		for _, u := range f.subset.uses {
+			add(u.column)
+		}
 	}
 	return names
 }

@@ -64,6 +64,22 @@ var badFormulas = []struct{ text, want string }{
 	{"y ~ poly(x, 1e9) + (1|g)", "1 to 20"},
 	{"y ~ log(factor(x)) + (1|g)", "term of its own"},
 	{"y ~ I(a:b) + (1|g)", "arithmetic"},
+	{"y ~ I(poly(x, 2)) + (1|g)", "term of its own"},
+	{"y ~ log(ns(x, 2)) + (1|g)", "term of its own"},
+	{"y ~ ns(x, 0) + (1|g)", "from 1 to 100"},
+	{"y ~ bs(x, df = 2) + (1|g)", "from 3 to 100"},
+	{"y ~ ns(x, 4, knots = 1) + (1|g)", "not its df"},
+	{"y ~ ns(x, knots = quantile(x)) + (1|g)", "c(2, 5)"},
+	{"y ~ s(x) + (1|g)", "ns(x, df = 4)"},
+	{"y ~ cosh(x) + (1|g)", "not supported"},
+	{"y ~ rank(x) + (1|g)", `"rank"; the choices are`},
+	{"y ~ relevel(a) + (1|g)", "level to put first"},
+	{"y ~ ifelse(x > 1, 'a', z) + (1|g)", "two labels"},
+	{"y ~ ifelse(x > 1, 2) + (1|g)", "three arguments"},
+	{"y ~ ifelse(is.na(x), 0, x) + (1|g)", "only in a subset"},
+	{"y ~ I(a %in% b) + (1|g)", "list of labels"},
+	{"y ~ !x + (1|g)", "I(!x)"},
+	{"y ~ TRUE + (1|g)", "cannot be a term"},
 	{"cbind(a) ~ (1|g)", "two counts"},
 	{"1 ~ (1|g)", "no column"},
 	{"y ~ (1|g) + " + strings.Repeat("(", 100) + "x" + strings.Repeat(")", 100), "limit of 50"},
@@ -91,6 +107,7 @@ func FuzzFormula(f *testing.F) {
 	f.Add("log(x) ~ a*poly(z, 2, raw=T) - b/c + offset(z) + (0 + scale(x, 1) | id:c)")
 	f.Add("cbind(dose, 10 - dose) ~ (wet + factor(-z > 0) + I(a == 'up'))^2 + (`leaf area` | id)")
 	f.Add("b ~ x %in% a + (c | factor(id))")
+	f.Add("ifelse(!wet, 'u', 'v') ~ ns(x - mean(x), 3) * ordered(a) + bs(z, knots = 0) + relevel(factor(dose, c(2, 10, 0.5)), 2) + I(dose %in% 1:3) | id")
 	plots := readPlots(f)
 	f.Fuzz(func(t *testing.T, text string) {
 		built, err := tryBuild(text, plots, formula.Options{})

@@ -20,6 +20,12 @@ type frame struct {
 	learning    bool
 	options     Options
 	knownGroups []string
+	// choosing is set in the frame that evaluates a subset, whose rows may have gaps.
+	choosing bool
+	// excluded marks the table's rows that fail the subset.
+	excluded []bool
+	// unarranged holds the inputs in all the table's rows, once inputs no longer does.
+	unarranged map[use]table.Values
 
 	inputs map[use]table.Values
 	groups table.Values

@@ -4,7 +4,7 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"strconv"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
 )
@@ -16,32 +16,56 @@ var elementwise = map[string]func(float64) float64{
 	"as.numeric": func(x float64) float64 { return x },
 }
 
-// parameters holds the other functions, with the names of their arguments after the first.
+// parameters holds the other functions, with the names of the settings that follow their values.
 var parameters = map[string][]string{
-	"I": nil, "factor": nil, "as.factor": nil,
-	"log": {"base"}, "scale": {"center", "scale"}, "poly": {"degree", "raw"},
+	"I": nil, "ifelse": nil, "is.na": nil, "pmin": nil, "pmax": nil, "log": {"base"},
+	"factor": {"levels", "ordered"}, "as.factor": nil, "ordered": {"levels"}, "as.ordered": nil, "relevel": {"ref"},
+	"mean": {"na.rm"}, "median": {"na.rm"}, "sd": {"na.rm"}, "min": {"na.rm"}, "max": {"na.rm"},
+	"scale": {"center", "scale"}, "poly": {"degree", "raw"},
+	"ns": {"df", "knots", "intercept", "Boundary.knots"},
+	"bs": {"df", "knots", "degree", "intercept", "Boundary.knots"},
+}
+
+// splinesPrefix may stand before ns and bs, which R keeps in a package.
+const splinesPrefix = "splines::"
+
+// function returns the name of the function that n calls, or "".
+func (n *node) function() string {
+	if n.kind != call {
+		return ""
+	}
+	return strings.TrimPrefix(n.text, splinesPrefix)
+}
+
+// valueNames names the arguments of a function that have a value in each row.
+func valueNames(function string) []string {
+	switch function {
+	case "ifelse":
+		return []string{"test", "yes", "no"}
+	case "pmin", "pmax":
+		return []string{"x", "y"}
+	}
+	return []string{"x"}
 }
 
 var arithmetic = map[string]func(a, b float64) float64{
-	"+": func(a, b float64) float64 { return a + b },
-	"-": func(a, b float64) float64 { return a - b },
-	"*": func(a, b float64) float64 { return a * b },
-	"/": func(a, b float64) float64 { return a / b },
-	"^": math.Pow,
+	"+":    func(a, b float64) float64 { return a + b },
+	"-":    func(a, b float64) float64 { return a - b },
+	"*":    func(a, b float64) float64 { return a * b },
+	"/":    func(a, b float64) float64 { return a / b },
+	"^":    math.Pow,
+	"pmin": func(a, b float64) float64 { return min(a, b) },
+	"pmax": func(a, b float64) float64 { return max(a, b) },
 }
 
-var comparisons = map[string]func(a, b float64) bool{
-	"==": func(a, b float64) bool { return a == b },
-	"!=": func(a, b float64) bool { return a != b },
-	"<":  func(a, b float64) bool { return a < b },
-	">":  func(a, b float64) bool { return a > b },
-	"<=": func(a, b float64) bool { return a <= b },
-	">=": func(a, b float64) bool { return a >= b },
-	"&":  func(a, b float64) bool { return a != 0 && b != 0 },
-	"|":  func(a, b float64) bool { return a != 0 || b != 0 },
+func isFactorCall(n *node) bool {
+	return slices.Contains([]string{"factor", "as.factor", "ordered", "as.ordered", "relevel"}, n.function())
 }
 
-func isFactorCall(n *node) bool { return n.is(call, "factor") || n.is(call, "as.factor") }
+func isSpline(n *node) bool { return n.function() == "ns" || n.function() == "bs" }
+
+// isBasis reports whether n is a call that gives several columns.
+func isBasis(n *node) bool { return n.function() == "poly" || isSpline(n) }
 
 // reading is how a column is read, which its place in the formula decides.
 type reading int
@@ -53,10 +77,19 @@ const (
 	asNumeric // as numbers, which times are too
 )
 
-// operandReading returns how an operator or a function of numbers reads its first operand.
-func operandReading(n *node) reading {
-	if n.is(call, "as.numeric") {
+func (r reading) needsNumbers() bool { return r == asNumber || r == asNumeric }
+
+// operandReading returns how n reads its operands, when it is itself read as r.
+func operandReading(n *node, r reading) reading {
+	switch {
+	case n.kind == brackets || n.is(call, "I"):
+		return r
+	case isFactorCall(n):
+		return asLabel
+	case n.is(call, "as.numeric"):
 		return asNumeric
+	case n.is(call, "is.na"):
+		return asEither
 	}
 	return asNumber
 }
@@ -69,118 +102,91 @@ type use struct {
 
 // appendUses checks an expression, and appends the readings that it needs.
 func appendUses(uses []use, n *node, r reading) (_ []use, err error) {
-	operands, inner := n.operands, operandReading(n)
-	switch {
-	case n.kind == name:
-		if u := (use{n.text, r}); !slices.Contains(uses, u) {
-			uses = append(uses, u)
-		}
-	case n.kind == quoted:
-		return nil, core.Refuse("%s is text, not a column; put a column's name in backticks", n)
-	case n.kind == brackets:
-		inner = r
-	case n.kind == call:
-		if err := checkCall(n, r); err != nil {
-			return nil, err
-		}
-		if operands = operands[:1]; isFactorCall(n) {
-			inner = asLabel
-		} else if n.text == "I" {
-			inner = r
-		}
-	case labelTest(n) != nil:
-		operands, inner = operands[:1], asLabel
-	case n.kind == operator && arithmetic[n.text] == nil && comparisons[n.text] == nil:
-		return nil, core.Refuse("%s has no meaning in arithmetic, as in %s", n.text, n)
+	if n.kind == name && !slices.Contains(uses, use{n.text, r}) {
+		return append(uses, use{n.text, r}), nil
+	}
+	if column, _ := labelTest(n); column != nil {
+		return appendUses(uses, column, asLabel)
+	}
+	operands, err := checkedOperands(n, r)
+	if err != nil {
+		return nil, err
 	}
 	for _, operand := range operands {
-		if uses, err = appendUses(uses, operand, inner); err != nil {
+		if uses, err = appendUses(uses, operand, operandReading(n, r)); err != nil {
 			return nil, err
 		}
 	}
 	return uses, nil
 }
 
-// labelTest returns the text that n compares a column with, as in sex == "F", or nil.
-func labelTest(n *node) *node {
-	if (n.is(operator, "==") || n.is(operator, "!=")) && n.operands[0].kind == name && n.operands[1].kind == quoted {
-		return n.operands[1]
+// checkedOperands checks n itself, and returns those of its operands that are evaluated on the rows.
+func checkedOperands(n *node, r reading) ([]*node, error) {
+	switch {
+	case slices.ContainsFunc(n.operands, isBasis):
+		return nil, core.Refuse("%s holds a term of several columns, which cannot be computed with; write that as a term of its own", n)
+	case n.kind == quoted:
+		return nil, core.Refuse("%s is text, not a column; put a column's name in backticks", n)
+	case n.kind == call:
+		if err := checkCall(n, r); err != nil {
+			return nil, err
+		}
+		if choosesLabels(n) {
+			return testsOf(n), nil
+		}
+		return n.operands[:len(valueNames(n.function()))], nil
+	case n.is(operator, "%in%"):
+		if _, ok := numberList(n.operands[1]); !ok {
+			return nil, core.Refuse(`%s must test a column against a list of labels or of numbers, as in arm %%in%% c("a", "b")`, n)
+		}
+		return n.operands[:1], nil
+	case isTest(n):
+		return slices.DeleteFunc(slices.Clone(n.operands), isDate), nil
+	case n.kind == operator && arithmetic[n.text] == nil:
+		return nil, core.Refuse("%s has no meaning in arithmetic, as in %s", n.text, n)
 	}
-	return nil
+	return n.operands, nil
 }
 
 func checkCall(n *node, r reading) error {
-	if _, known := parameters[n.text]; !known && elementwise[n.text] == nil {
-		if n.text == "cbind" || n.text == "offset" {
-			return core.Refuse("%s() is out of place; write as in cbind(dead, alive) ~ x + offset(log(time)) + (1 | id)", n.text)
-		}
-		names := slices.AppendSeq(slices.Collect(maps.Keys(parameters)), maps.Keys(elementwise))
-		slices.Sort(names)
-		return core.Refuse("there is no function %q; %s", n.text, core.Suggest(n.text, names))
+	function := n.function()
+	if _, known := parameters[function]; !known && elementwise[function] == nil {
+		return unknownFunction(n)
 	}
-	if isFactorCall(n) && (r == asNumber || r == asNumeric) || n.text == "poly" && r != asEither {
-		return core.Refuse("%s is a term of its own, and cannot be computed with", n)
-	}
-	settings, err := settingsOf(n)
-	if err != nil || n.text != "poly" {
+	given, err := settingsOf(n)
+	if err != nil {
 		return err
 	}
-	if degree := settings.number("degree", 1); degree != math.Trunc(degree) || degree < 1 || degree > maxDegree {
+	if (isFactorCall(n) || choosesLabels(n)) && r.needsNumbers() || isBasis(n) && r != asEither {
+		return core.Refuse("%s is a term of its own, and cannot be computed with", n)
+	}
+	if degree := given.number("degree", 1); degree != math.Trunc(degree) || degree < 1 || degree > maxDegree {
 		return core.Refuse("the degree in %s must be a whole number from 1 to %d", n, maxDegree)
 	}
-	return nil
-}
-
-// settings holds the arguments of a call after the first. Each is a constant.
-type settings map[string]setting
-
-type setting struct {
-	value   float64
-	logical bool // it was TRUE or FALSE
-}
-
-func (s settings) number(key string, otherwise float64) float64 {
-	if given, ok := s[key]; ok {
-		return given.value
-	}
-	return otherwise
-}
-
-func settingsOf(n *node) (settings, error) {
-	names, given := parameters[n.text], settings{}
-	if keyword := n.operands[0].keyword; keyword != "" && keyword != "x" {
-		return nil, core.Refuse("%s must start with the values to work on", n)
-	}
-	for i, argument := range n.operands[1:] {
-		key := argument.keyword
-		if key == "" && i < len(names) {
-			key = names[i]
-		}
-		if len(names) == 0 {
-			return nil, core.Refuse("%s() takes one argument, not as in %s", n.text, n)
-		}
-		if _, twice := given[key]; twice || !slices.Contains(names, key) {
-			return nil, core.Refuse("%s has an argument too many; after the first it takes %q", n, names)
-		}
-		value, ok := constant(argument)
-		if !ok {
-			return nil, core.Refuse("%s in %s must be a number, TRUE or FALSE", key, n)
-		}
-		given[key] = value
-	}
-	return given, nil
-}
-
-func constant(n *node) (setting, bool) {
 	switch {
-	case n.is(name, "TRUE") || n.is(name, "T"):
-		return setting{1, true}, true
-	case n.is(name, "FALSE") || n.is(name, "F"):
-		return setting{0, true}, true
-	case n.is(operator, "-") && len(n.operands) == 1:
-		inner, ok := constant(n.operands[0])
-		return setting{value: -inner.value}, ok
+	case function == "relevel" && given["ref"].list == nil:
+		return core.Refuse(`%s needs the level to put first, as in relevel(arm, ref = "control")`, n)
+	case function == "ifelse" && !choosesLabels(n) && (isLabelChoice(n.operands[1]) || isLabelChoice(n.operands[2])):
+		return core.Refuse("%s must choose between two numbers, or between two labels in quotes", n)
+	case isSpline(n):
+		_, err = newSplineCall(n, given)
 	}
-	value, err := strconv.ParseFloat(n.text, 64)
-	return setting{value: value}, n.kind == number && err == nil
+	return err
+}
+
+func unknownFunction(n *node) error {
+	switch n.text {
+	case "cbind", "offset":
+		return core.Refuse("%s() is out of place; write as in cbind(dead, alive) ~ x + offset(log(time)) + (1 | id)", n.text)
+	case "c":
+		return core.Refuse(`%s is out of place; a list stands after %%in%%, or gives knots or levels`, n)
+	case "s", "te", "rcs", "pspline":
+		return core.Refuse("there is no function %q; for a smooth curve write a spline, such as ns(%s, df = 4)", n.text, n.operands[0])
+	case "asin", "acos", "sinh", "cosh", "sign", "cs", "sum", "as.character", "as.integer":
+		// These are R's, and no slip for a name that is a letter away.
+		return core.Refuse("R's function %q is not supported; compute the column beforehand", n.text)
+	}
+	names := slices.AppendSeq(slices.Collect(maps.Keys(parameters)), maps.Keys(elementwise))
+	slices.Sort(names)
+	return core.Refuse("there is no function %q; %s", n.text, core.Suggest(n.text, slices.Compact(names)))
 }

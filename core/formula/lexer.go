@@ -19,7 +19,7 @@ type token struct {
 }
 
 // signs lists the operators and punctuation, longer ones first.
-var signs = []string{"%in%", "||", "**", "==", "!=", "<=", ">=", "~", "+", "-", "*", "/", ":", "^", "|", "&", "<", ">", "=", "(", ")", ","}
+var signs = []string{"%in%", "||", "**", "==", "!=", "<=", ">=", "~", "+", "-", "*", "/", ":", "^", "|", "&", "<", ">", "=", "!", "(", ")", ","}
 
 // typography undoes what a word processor does to a formula, outside names in backticks.
 var typography = map[rune]string{'−': "-", '–': "-", '∼': "~", '˜': "~", '～': "~", '×': "*", '∣': "|"}
@@ -58,8 +58,14 @@ func firstToken(text string) (t token, size int, problem string) {
 		return token{kind: quoted, text: inside}, len(inside) + 2, ""
 	case isDigit(text, 0) || r == '.' && isDigit(text, 1):
 		return numberToken(text)
+	case strings.HasPrefix(text, splinesPrefix+"ns(") || strings.HasPrefix(text, splinesPrefix+"bs("):
+		size = strings.IndexByte(text, '(')
+		return token{kind: name, text: text[:size]}, size, ""
 	case startsName(r):
 		size = nameLength(text)
+		if isTruth(text[:size]) {
+			return token{kind: number, text: text[:size]}, size, ""
+		}
 		return token{kind: name, text: text[:size]}, size, ""
 	case typography[r] != "":
 		return token{kind: operator, text: typography[r]}, size, ""
@@ -95,6 +101,8 @@ func formatNumber(x float64) string {
 
 func isDigit(text string, i int) bool { return i < len(text) && text[i] >= '0' && text[i] <= '9' }
 
+func isTruth(word string) bool { return word == "TRUE" || word == "FALSE" }
+
 func startsName(r rune) bool { return unicode.IsLetter(r) || r == '.' || r == '_' }
 
 func nameLength(text string) int {
@@ -105,10 +113,11 @@ func nameLength(text string) int {
 	return n
 }
 
+// syntaxError starts with the text, so that the caller can put before it what that is.
 func syntaxError(text string, at int, problem string) error {
 	if at == len(text) {
-		return core.Refuse("formula %q, at its end: %s", cell.Clip(text), problem)
+		return core.Refuse("%q, at its end: %s", cell.Clip(text), problem)
 	}
-	return core.Refuse("formula %q, at character %d (%q): %s",
+	return core.Refuse("%q, at character %d (%q): %s",
 		cell.Clip(text), utf8.RuneCountInString(text[:at])+1, cell.Clip(text[at:]), problem)
 }

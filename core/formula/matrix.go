@@ -1,7 +1,6 @@
 package formula
 
 import (
-	"math"
 	"slices"
 	"strconv"
 
@@ -25,15 +24,24 @@ type variable struct {
 	columns []column
 	levels  []string
 	codes   []int32
+	// contrasts is nil for those with the baseline. Else each has a value for every level.
+	contrasts []column
 }
 
 func (v *variable) isFactor() bool { return v.columns == nil }
 
 // coding returns a variable's columns in a term. A factor has an indicator for
-// each level from the given one.
+// each level from the given one, or from the second its own contrasts.
 func (v *variable) coding(firstLevel int) []column {
 	if !v.isFactor() {
 		return v.columns
+	}
+	if firstLevel > 0 && v.contrasts != nil {
+		columns := make([]column, len(v.contrasts))
+		for k, contrast := range v.contrasts {
+			columns[k] = column{v.label + contrast.name, gather(contrast.values, v.codes)}
+		}
+		return columns
 	}
 	columns := make([]column, len(v.levels))
 	for level := firstLevel; level < len(columns); level++ {
@@ -53,60 +61,30 @@ func (f *frame) variable(n *node) (*variable, error) {
 	switch {
 	case err != nil:
 		return nil, err
-	case n.is(call, "poly"):
-		v.columns, err = f.poly(n)
+	case isBasis(n):
+		v.columns, err = f.basis(n)
 		return v, err
 	case !isFactor:
 		x, err := f.finite(n, asEither)
 		v.columns = []column{{v.label, x}}
 		return v, err
 	}
+	if row := slices.Index(values.Codes, -1); row >= 0 {
+		return nil, core.Refuse("%s: %s has no value; correct or remove the row", f.data.Where(row), n)
+	}
 	if f.learning {
-		levels, err := f.learnLevels(n, values)
-		if err != nil {
+		if err := f.learnFactor(n, values); err != nil {
 			return nil, err
 		}
-		f.warnOfLevels(n, levels)
-		put(&f.design.Levels, v.label, levels)
 	}
 	if v.levels = f.design.Levels[v.label]; len(v.levels) == 0 || len(v.levels) > maxLevels {
 		return nil, damaged("the levels of %s are missing or wrong", n)
 	}
-	if row := slices.Index(values.Codes, -1); row >= 0 {
-		return nil, core.Refuse("%s: %s has no value; correct or remove the row", f.data.Where(row), n)
+	if v.contrasts, err = f.contrastsOf(n, len(v.levels)); err != nil {
+		return nil, err
 	}
 	v.codes, err = f.recode(n, values, v.levels)
 	return v, err
-}
-
-func (f *frame) poly(n *node) ([]column, error) {
-	given, err := settingsOf(n)
-	if err != nil {
-		return nil, err
-	}
-	x, err := f.finite(n.operands[0], asNumber)
-	if err != nil {
-		return nil, err
-	}
-	degree := int(given.number("degree", 1))
-	var powers [][]float64
-	if given.number("raw", 0) != 0 {
-		for k := range degree {
-			powers = append(powers, each(x, func(v float64) float64 { return math.Pow(v, float64(k+1)) }))
-		}
-	} else if powers, err = f.polynomials(n, x, degree, func() (core.Basis, error) { return polyBasis(n, x, degree) }); err != nil {
-		return nil, err
-	}
-	columns := make([]column, degree)
-	for k, values := range powers {
-		if columns[k] = (column{n.String(), values}); degree > 1 {
-			columns[k].name += strconv.Itoa(k + 1)
-		}
-		if err := f.checkFinite(columns[k].name, values); err != nil {
-			return nil, err
-		}
-	}
-	return columns, nil
 }
 
 // part is a variable as one term codes it.

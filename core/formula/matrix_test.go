@@ -22,22 +22,35 @@ func TestColumnsAreThoseOfR(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	names, sums := map[string][]string{}, map[string][]float64{}
+	type model struct{ side, coding string } // the coding is that of the factor a
+	names, sums := map[model][]string{}, map[model][]float64{}
 	for _, record := range records[1:] {
 		sum, err := strconv.ParseFloat(record[2], 64)
 		if err != nil {
 			t.Fatal(err)
 		}
-		names[record[0]], sums[record[0]] = append(names[record[0]], record[1]), append(sums[record[0]], sum)
+		m := model{record[0], record[3]}
+		names[m], sums[m] = append(names[m], record[1]), append(sums[m], sum)
 	}
 	plots := readPlots(t)
-	for side := range names {
-		t.Run(side, func(t *testing.T) {
+	for m := range names {
+		t.Run(m.side+m.coding, func(t *testing.T) {
+			build := func(text string) *formula.Built {
+				var o formula.Options
+				if m.coding != "" {
+					o.Contrasts = map[string]string{"a": m.coding}
+				}
+				built, err := tryBuild(text, plots, o)
+				if err != nil {
+					t.Fatal(err)
+				}
+				return built
+			}
 			check := func(matrix []float64, got []string, source []int32) {
-				if wantEqual(t, "names", got, names[side]...); t.Failed() {
+				if wantEqual(t, "names", got, names[m]...); t.Failed() {
 					return
 				}
-				for j, want := range sums[side] {
+				for j, want := range sums[m] {
 					sum := 0.0
 					for i, row := range source {
 						sum += math.Sin(float64(row+1)) * matrix[i*len(got)+j]
@@ -47,10 +60,10 @@ func TestColumnsAreThoseOfR(t *testing.T) {
 					}
 				}
 			}
-			built := build(t, "y ~ "+side+" + (1 | id)", plots)
+			built := build("y ~ (1 | id) + " + m.side)
 			check(built.Data.X, built.Data.Fixed, built.Data.Source)
 			if len(built.Warnings) == 0 && built.Data.Offset == nil {
-				d := build(t, "y ~ ("+side+" | id)", plots).Data
+				d := build("y ~ (" + m.side + " | id)").Data
 				check(d.Z, d.Random, d.Source)
 			}
 		})

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -40,19 +41,59 @@ func (f *frame) hasListedLevels(column string) bool {
 	return found
 }
 
-// orderLevels puts the levels that occur in the order that the options ask for.
+// orderLevels puts the levels that occur in the order that the options and the formula ask for.
 func (f *frame) orderLevels(n *node, values table.Values, levels []string) (_ []string, err error) {
 	if listed, found := optionFor(f.options.Levels, n); found {
 		if levels, err = f.inListedOrder(n, values, levels, listed); err != nil {
 			return nil, err
 		}
 	}
-	if baseline, found := optionFor(f.options.Baselines, n); found {
+	baseline, hasBaseline := optionFor(f.options.Baselines, n)
+	if hasBaseline {
 		if levels, err = withBaseline(n, levels, baseline); err != nil {
 			return nil, fmt.Errorf("`baselines`: %w", err)
 		}
 	}
+	if levels, err = f.inCalledOrder(n, values, levels); err != nil {
+		return nil, err
+	}
+	if hasBaseline && findLevel(levels, baseline) != 0 {
+		return nil, core.Refuse("`baselines` puts %q first in %s, and the formula puts %q first; keep one", cell.Clip(baseline), n, cell.Clip(levels[0]))
+	}
 	return levels, nil
+}
+
+// inCalledOrder heeds the levels and the ref of calls such as relevel(factor(x), "b"), from the inside out.
+func (f *frame) inCalledOrder(n *node, values table.Values, levels []string) ([]string, error) {
+	if n.kind == brackets || n.is(call, "I") {
+		return f.inCalledOrder(n.operands[0], values, levels)
+	}
+	if !isFactorCall(n) {
+		return levels, nil
+	}
+	levels, err := f.inCalledOrder(n.operands[0], values, levels)
+	if err != nil {
+		return nil, err
+	}
+	given, _ := settingsOf(n)
+	if listed := given["levels"].list; listed != nil {
+		return f.inListedOrder(n, values, levels, labelsOf(listed))
+	}
+	ref := given["ref"].list
+	if ref == nil {
+		return levels, nil
+	}
+	place, isNumber := constant(ref[0])
+	if !isNumber || place.logical {
+		return withBaseline(n, levels, labelsOf(ref)[0])
+	}
+	if place.value != math.Trunc(place.value) || place.value < 1 || place.value > float64(len(levels)) {
+		return nil, core.Refuse("as in R, a number in %s is the place of a level, from 1 to %d; put the level itself in quotes", n, len(levels))
+	}
+	if level := levels[int(place.value)-1]; level != ref[0].text && slices.Contains(levels, ref[0].text) {
+		f.warn("as in R, the number in %s is the place of a level, so the baseline is %q; for the level %q, put it in quotes", n, cell.Clip(level), ref[0].text)
+	}
+	return withBaseline(n, levels, levels[int(place.value)-1])
 }
 
 func withBaseline(n *node, levels []string, baseline string) ([]string, error) {
@@ -92,14 +133,9 @@ func (f *frame) inListedOrder(n *node, values table.Values, levels, listed []str
 	return ordered, nil
 }
 
-// factors returns the variables that have been found to be factors, the response too.
+// factors returns the variables among the terms that have been found to be factors.
 func (f *frame) factors() []*node {
-	factors := slices.Concat(f.formula.fixed.used(), f.formula.random.used())
-	factors = slices.DeleteFunc(factors, func(n *node) bool { return f.design.Levels[n.String()] == nil })
-	if f.design.ResponseLevels != nil {
-		factors = append(factors, f.formula.response[0])
-	}
-	return factors
+	return slices.DeleteFunc(f.formula.variables(), func(n *node) bool { return f.design.Levels[n.String()] == nil })
 }
 
 // unusedKeys returns the keys of an option that name none of the factors.
@@ -109,19 +145,38 @@ func unusedKeys[T any](option map[string]T, factors []*node) []string {
 	})
 }
 
-// checkOptions lets no key go unheeded in silence. Levels describe the file, and so may
-// name a column that this formula does not use.
+// checkOptions lets no key go unheeded in silence.
 func (f *frame) checkOptions() error {
 	factors := f.factors()
+	for _, key := range unusedKeys(f.options.Contrasts, factors) {
+		if slices.ContainsFunc(f.formula.variables(), func(n *node) bool { return namesFactor(key, n) }) {
+			return core.Refuse("`contrasts` names %q, which holds numbers; write factor(%s) in the formula, or list it in `factors` under `data`", cell.Clip(key), cell.Clip(key))
+		}
+		if err := f.noteUnused("contrasts", key); err != nil {
+			return err
+		}
+	}
+	if f.design.ResponseLevels != nil {
+		factors = append(factors, f.formula.response[0])
+	}
 	if unused := unusedKeys(f.options.Baselines, factors); len(unused) > 0 {
 		return core.Refuse("`baselines` names %q, which is not a factor in the formula; %s",
 			cell.Clip(unused[0]), core.Suggest(unused[0], slices.Sorted(maps.Keys(f.design.Levels))))
 	}
 	for _, key := range unusedKeys(f.options.Levels, factors) {
-		if _, err := f.table.Index(key); errors.Is(err, core.ErrRefused) {
-			return fmt.Errorf("`levels`: %w", err)
+		if err := f.noteUnused("levels", key); err != nil {
+			return err
 		}
-		f.warn("`levels` names %q, which is not a factor among the formula's terms, so it has no effect", cell.Clip(key))
 	}
+	return nil
+}
+
+// noteUnused refuses a key that is no column, and warns of one that is. Levels and
+// contrasts describe the file, and so may serve several formulas.
+func (f *frame) noteUnused(option, key string) error {
+	if _, err := f.table.Index(key); errors.Is(err, core.ErrRefused) {
+		return fmt.Errorf("`%s`: %w", option, err)
+	}
+	f.warn("`%s` names %q, which is not a factor among the formula's terms, so it has no effect", option, cell.Clip(key))
 	return nil
 }

@@ -43,6 +43,9 @@ func (f *frame) outcome(n *node, r reading) ([]float64, error) {
 // binary codes a response of two labels as 0 and 1.
 func (f *frame) binary(n *node, values table.Values) (y []float64, err error) {
 	if f.learning {
+		if row := slices.Index(values.Codes, -1); row >= 0 {
+			return nil, core.Refuse("%s: the response %s has no value; correct or remove the row", f.data.Where(row), n)
+		}
 		if err := f.checkTwoLabels(n, values); err != nil {
 			return nil, err
 		}

@@ -2,6 +2,7 @@ package formula
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -33,6 +34,11 @@ func (n *node) bare() *node {
 		n = n.operands[0]
 	}
 	return n
+}
+
+// calls reports whether a function is called anywhere in n.
+func (n *node) calls(function string) bool {
+	return n.is(call, function) || slices.ContainsFunc(n.operands, func(operand *node) bool { return operand.calls(function) })
 }
 
 // String writes n as R does, since that is how terms are named.
@@ -81,14 +87,14 @@ func (n *node) write(out *strings.Builder) {
 
 func quoteName(text string) string {
 	first, _ := utf8.DecodeRuneInString(text)
-	if startsName(first) && nameLength(text) == len(text) && (first != '.' || !isDigit(text, 1)) {
+	if startsName(first) && !isTruth(text) && nameLength(text) == len(text) && (first != '.' || !isDigit(text, 1)) {
 		return text
 	}
 	return "`" + text + "`"
 }
 
 // precedence is R's, from the loosest to the tightest. A leading sign binds
-// between %in% and ^, more loosely than ":".
+// between %in% and ^, more loosely than ":", and ! between & and the comparisons.
 var precedence = map[string]int{"~": 1, "|": 2, "||": 2, "&": 3, "==": 4, "!=": 4, "<": 4, ">": 4, "<=": 4, ">=": 4,
 	"+": 5, "-": 5, "*": 6, "/": 6, "%in%": 7, ":": 8, "^": 9}
 
@@ -162,6 +168,9 @@ func (p *parser) operand() (*node, error) {
 	switch {
 	case p.accept("-") || p.accept("+"):
 		inner, err := p.expression(precedence[":"])
+		return &node{kind: operator, text: next.text, operands: []*node{inner}}, err
+	case p.accept("!"):
+		inner, err := p.expression(precedence["=="])
 		return &node{kind: operator, text: next.text, operands: []*node{inner}}, err
 	case p.accept("("):
 		inner, err := p.expression(precedence["|"])

@@ -79,6 +79,8 @@ func (m *model) expand(n *node, added, alone bool) ([]term, error) {
 		return nil, nil
 	case n.kind == number:
 		return nil, core.Refuse("%s cannot be a term; put arithmetic inside I(), as in I(%s * x)", n, n)
+	case n.is(operator, "!") && precedence[n.operands[0].text] >= precedence["+"]:
+		return nil, core.Refuse("! takes all that follows it, in %s; write I(!x) for one term", n)
 	case n.is(name, "."):
 		return nil, core.Refuse("a dot for all other columns is not supported; name the terms")
 	case n.is(call, "offset"):
