@@ -37,6 +37,7 @@ func (s Spec) withLegacyDefaults() Spec {
 	if s.SE == "" {
 		s.SE = "observed"
 	}
+	s.Data.Legacy = true
 	return s
 }
 

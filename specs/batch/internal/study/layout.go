@@ -19,6 +19,8 @@ import (
 type layout struct {
 	rows, trials int
 	group        string
+	// legacy orders labels as ranef 0.1.0 did.
+	legacy bool
 	// response names one column, or the successes and the failures.
 	response   []string
 	names      []string
@@ -35,6 +37,7 @@ func newLayout(spec Spec, fits []Fit, rows int, registry *core.Registry) (*layou
 		return nil, err
 	}
 	l := &layout{rows: rows, trials: spec.Trials, group: truth.Group(), response: truth.Response(), names: slices.Sorted(maps.Keys(spec.Covariates))}
+	l.legacy = slices.ContainsFunc(fits, func(fit Fit) bool { return fit.Plan.Spec.Data.Legacy })
 	if err := l.check(truth); err != nil {
 		return nil, err
 	}
@@ -97,7 +100,7 @@ func (l *layout) design(text string, pilot *table.Table) (core.Design, error) {
 			return core.Design{}, core.Refuse(`the formula %s uses %s, which has no law under the study's key "covariates"`, text, strict.Quote(column))
 		}
 	}
-	built, err := parsed.Build(pilot, formula.Options{})
+	built, err := parsed.Build(pilot, formula.Options{Legacy: l.legacy})
 	if err != nil {
 		return core.Design{}, fmt.Errorf("the formula %s, on simulated rows: %w", text, err)
 	}
