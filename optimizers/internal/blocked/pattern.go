@@ -1,0 +1,118 @@
+package blocked
+
+import "slices"
+
+// pattern says where the upper triangle of A is stored in one slice. The sparse rows
+// come first, each with its diagonal in front. The dense blocks follow, as squares.
+type pattern struct {
+	sparseRows int
+	// Sparse row j is stored from start[j] up to start[j+1], and index holds its columns.
+	start []int
+	index []int32
+	// Eliminating a sparse row changes the entry (a, b) for any two of its later columns
+	// a ≤ b. targets lists, from targetStart[j], those places for which a is sparse too.
+	targetStart []int
+	targets     []int
+
+	blocks []denseBlock
+	// The entry (a, b) of a dense block is at denseBase[a − sparseRows] + b.
+	denseBase []int
+	// stored is the length of the slice, and longest that of the longest sparse row.
+	stored, longest int
+}
+
+// denseBlock is size columns from first, stored at offset.
+type denseBlock struct{ first, size, offset int }
+
+// findPattern lays out A. A level in the chain holds the rows of all that is eliminated
+// into it, so its row of the factor has just the entries of its row of A.
+func (l *Layout) findPattern() {
+	l.start = make([]int, 1, l.sparseRows+1)
+	for _, t := range l.chain {
+		l.addSparseRows(t)
+	}
+	l.stored = len(l.index)
+	for b := range l.blocks {
+		block := &l.blocks[b]
+		block.offset = l.stored
+		for row := range block.size {
+			l.denseBase = append(l.denseBase, block.offset+row*block.size-block.first)
+		}
+		l.stored += block.size * block.size
+	}
+	l.findTargets()
+	for p := range l.pairs {
+		l.findPositions(&l.pairs[p])
+	}
+}
+
+// addSparseRows appends the rows of a term in the chain.
+func (l *Layout) addSparseRows(t int) {
+	var pairs []*pair
+	for p := range l.pairs {
+		if l.pairs[p].left == t {
+			pairs = append(pairs, &l.pairs[p])
+		}
+	}
+	nextCell := make([]int, len(pairs))
+	var columns []int32
+	for _, first := range l.Column[t] {
+		columns = columns[:0]
+		for k, p := range pairs {
+			for ; nextCell[k] < len(p.leftColumn) && p.leftColumn[nextCell[k]] == first; nextCell[k]++ {
+				for c := range l.Terms[p.right].Width {
+					columns = append(columns, p.rightColumn[nextCell[k]]+int32(c))
+				}
+			}
+		}
+		slices.Sort(columns)
+		l.longest = max(l.longest, len(columns))
+		for r := range l.Terms[t].Width {
+			l.index = append(l.index, columns[r:]...)
+			l.start = append(l.start, len(l.index))
+		}
+	}
+}
+
+// later returns the columns of a sparse row that follow its diagonal.
+func (p *pattern) later(row int) []int32 { return p.index[p.start[row]+1 : p.start[row+1]] }
+
+// locate returns the place of an entry of the upper triangle.
+func (p *pattern) locate(row, column int32) int {
+	if int(row) >= p.sparseRows {
+		return p.denseBase[int(row)-p.sparseRows] + int(column)
+	}
+	offset, _ := slices.BinarySearch(p.index[p.start[row]:p.start[row+1]], column)
+	return p.start[row] + offset
+}
+
+func (p *pattern) findTargets() {
+	p.targetStart = make([]int, p.sparseRows)
+	for j := range p.sparseRows {
+		p.targetStart[j] = len(p.targets)
+		columns := p.later(j)
+		for k, a := range columns {
+			if int(a) >= p.sparseRows {
+				break
+			}
+			for _, b := range columns[k:] {
+				p.targets = append(p.targets, p.locate(a, b))
+			}
+		}
+	}
+}
+
+func (l *Layout) findPositions(p *pair) {
+	height := int32(l.Terms[p.left].Width)
+	p.position = make([]int, 0, len(p.leftColumn)*int(height))
+	for cell, first := range p.leftColumn {
+		for r := range height {
+			// A block on the diagonal has no entries left of it, so count back from there.
+			skipped := int32(0)
+			if p.left == p.right {
+				skipped = r
+			}
+			p.position = append(p.position, l.locate(first+r, p.rightColumn[cell]+skipped)-int(skipped))
+		}
+	}
+}

@@ -1,0 +1,272 @@
+package blocked
+
+import (
+	"context"
+	"math"
+
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
+)
+
+// System holds A = Λ′CΛ + I for C = Z′WZ. Call Weigh, then Factorise, and then Invert if
+// entries of A⁻¹ are needed. One goroutine may use it at a time. Once a call's context
+// ends, the call returns soon, and what the system holds is void.
+type System struct {
+	*Layout
+	Algebra *dense.Algebra
+
+	// cross holds, for each pair, the blocks of C, cell by cell.
+	cross [][]float64
+	// roots holds each term's block of Λ, Width×Width.
+	roots [][]float64
+	// factor holds the U of A = U′U, and inverse the entries of A⁻¹ in the same places.
+	factor, inverse []float64
+	// Scratch: three blocks, two sparse rows and a vector of effects.
+	block, product, sandwich []float64
+	ratios, sums, vector     []float64
+}
+
+// checkEvery is the number of sparse rows between two looks at the context.
+const checkEvery = 64
+
+// NewSystem allocates a system, with its dense blocks.
+func (l *Layout) NewSystem(algebra *dense.Algebra) *System {
+	s := &System{
+		Layout: l, Algebra: algebra, factor: make([]float64, l.stored), inverse: make([]float64, l.stored),
+		ratios: make([]float64, l.longest), sums: make([]float64, l.longest), vector: make([]float64, l.Size),
+	}
+	widest := 0
+	for _, term := range l.Terms {
+		widest = max(widest, term.Width)
+		s.roots = append(s.roots, make([]float64, term.Width*term.Width))
+	}
+	for _, p := range l.pairs {
+		s.cross = append(s.cross, make([]float64, len(p.position)*l.Terms[p.right].Width))
+	}
+	s.block = make([]float64, widest*widest)
+	s.product = make([]float64, widest*widest)
+	s.sandwich = make([]float64, widest*widest)
+	return s
+}
+
+// widths returns the height and the width of a pair's blocks.
+func (l *Layout) widths(p *pair) (height, width int) {
+	return l.Terms[p.left].Width, l.Terms[p.right].Width
+}
+
+// Weigh forms C from the rows' weights, which may be negative.
+func (s *System) Weigh(weights []float64) {
+	for k := range s.pairs {
+		p, cross := &s.pairs[k], s.cross[k]
+		left, right := s.Terms[p.left].Z, s.Terms[p.right].Z
+		height, width := s.widths(p)
+		clear(cross)
+		if height*width == 1 {
+			for i, cell := range p.rowCell {
+				cross[cell] += weights[i] * left[i] * right[i]
+			}
+			continue
+		}
+		for i, cell := range p.rowCell {
+			numeric.AddOuter(cross[int(cell)*height*width:], weights[i], left[i*height:][:height], right[i*width:][:width])
+		}
+	}
+}
+
+// Factorise forms A from each term's root and factorises it. It returns false if A is
+// not positive definite.
+func (s *System) Factorise(ctx context.Context, roots [][]float64) bool {
+	for t, root := range roots {
+		copy(s.roots[t], root)
+	}
+	clear(s.factor)
+	for k := range s.pairs {
+		s.assemble(&s.pairs[k], s.cross[k])
+	}
+	for j := range s.Size {
+		s.factor[s.diagonal(j)]++
+	}
+	for j := range s.sparseRows {
+		if j%checkEvery == 0 && ctx.Err() != nil {
+			return false
+		}
+		if !s.eliminate(j) {
+			return false
+		}
+	}
+	for _, block := range s.blocks {
+		if !s.Algebra.Cholesky(ctx, block.view(s.factor)) {
+			return false
+		}
+	}
+	return ctx.Err() == nil
+}
+
+func (b denseBlock) view(values []float64) dense.Matrix {
+	return dense.View(values[b.offset:], b.size, b.size)
+}
+
+func (p *pattern) diagonal(j int) int {
+	if j < p.sparseRows {
+		return p.start[j]
+	}
+	return p.denseBase[j-p.sparseRows] + j
+}
+
+// assemble writes a pair's blocks of Λ′CΛ.
+func (s *System) assemble(p *pair, cross []float64) {
+	left, right := s.roots[p.left], s.roots[p.right]
+	height, width := s.widths(p)
+	if height*width == 1 {
+		scale := left[0] * right[0]
+		for cell, position := range p.position {
+			s.factor[position] = scale * cross[cell]
+		}
+		return
+	}
+	leftT := numeric.Transpose(left, height, height)
+	for cell := range p.leftColumn {
+		numeric.Mul(s.product, cross[cell*height*width:], right, height, width, width)
+		numeric.Mul(s.block, leftT, s.product, height, height, width)
+		for r, position := range p.position[cell*height:][:height] {
+			from := 0
+			if p.left == p.right {
+				from = r
+			}
+			copy(s.factor[position+from:], s.block[r*width+from:(r+1)*width])
+		}
+	}
+}
+
+// eliminate turns sparse row j of A into that of U, and updates the rows below.
+func (s *System) eliminate(j int) bool {
+	values := s.factor
+	pivot := values[s.start[j]]
+	if !(pivot > 0) {
+		return false
+	}
+	pivot = math.Sqrt(pivot)
+	values[s.start[j]] = pivot
+	columns := s.later(j)
+	row := values[s.start[j]+1:][:len(columns)]
+	scale := 1 / pivot
+	for k := range row {
+		row[k] *= scale
+	}
+	targets := s.targets[s.targetStart[j]:]
+	for k, a := range columns {
+		entry, rest := row[k], row[k:]
+		if int(a) < s.sparseRows {
+			for m, v := range rest {
+				values[targets[m]] -= entry * v
+			}
+			targets = targets[len(rest):]
+			continue
+		}
+		base := s.denseBase[int(a)-s.sparseRows]
+		for m, b := range columns[k:][:len(rest)] {
+			values[base+int(b)] -= entry * rest[m]
+		}
+	}
+	return true
+}
+
+// LogPivot returns an effect's share of ½ log|A|.
+func (s *System) LogPivot(j int) float64 { return math.Log(s.factor[s.diagonal(j)]) }
+
+// LogRoot returns ½ log|A|.
+func (s *System) LogRoot() float64 {
+	// Pivots are multiplied up to this far from 1, to save logarithms.
+	const far = 1e100
+	sum, product := 0.0, 1.0
+	for j := range s.Size {
+		product *= s.factor[s.diagonal(j)]
+		if product > far || product < 1/far {
+			sum += math.Log(product)
+			product = 1
+		}
+	}
+	return sum + math.Log(product)
+}
+
+// Solve overwrites x with A⁻¹x.
+func (s *System) Solve(x []float64) {
+	for j := range s.sparseRows {
+		row := s.factor[s.start[j]:s.start[j+1]]
+		solved := x[j] / row[0]
+		x[j] = solved
+		for k, column := range s.later(j) {
+			x[column] -= row[k+1] * solved
+		}
+	}
+	for _, block := range s.blocks {
+		dense.SolveVector(block.view(s.factor), x[block.first:])
+	}
+	for j := s.sparseRows - 1; j >= 0; j-- {
+		row := s.factor[s.start[j]:s.start[j+1]]
+		rest := x[j]
+		for k, column := range s.later(j) {
+			rest -= row[k+1] * x[column]
+		}
+		x[j] = rest / row[0]
+	}
+}
+
+// MulRoot writes Λx, for the roots that were last factorised. dst may not be x.
+func (s *System) MulRoot(dst, x []float64) {
+	for t, term := range s.Terms {
+		s.mulBlocks(dst, x, t, s.roots[t], term.Width)
+	}
+}
+
+// MulRootT writes Λ′x. dst may not be x.
+func (s *System) MulRootT(dst, x []float64) {
+	for t, term := range s.Terms {
+		s.mulBlocks(dst, x, t, numeric.Transpose(s.roots[t], term.Width, term.Width), term.Width)
+	}
+}
+
+// mulBlocks multiplies the effects of each of a term's levels by a q×q matrix.
+func (s *System) mulBlocks(dst, x []float64, term int, matrix []float64, q int) {
+	if q == 1 {
+		for _, column := range s.Column[term] {
+			dst[column] = matrix[0] * x[column]
+		}
+		return
+	}
+	for _, column := range s.Column[term] {
+		numeric.MulVec(dst[column:][:q], matrix, x[column:][:q])
+	}
+}
+
+// Effects writes ΛA⁻¹Λ′x. For x = Z′Wy, these are the effects that best fit y.
+func (s *System) Effects(dst, x []float64) {
+	s.MulRootT(s.vector, x)
+	s.Solve(s.vector)
+	s.MulRoot(dst, s.vector)
+}
+
+// AddCross adds scale·Cx to dst.
+func (s *System) AddCross(dst []float64, scale float64, x []float64) {
+	for k := range s.pairs {
+		p, cross := &s.pairs[k], s.cross[k]
+		height, width := s.widths(p)
+		for cell, left := range p.leftColumn {
+			right := p.rightColumn[cell]
+			if height*width == 1 {
+				dst[left] += scale * cross[cell] * x[right]
+				if p.left != p.right {
+					dst[right] += scale * cross[cell] * x[left]
+				}
+				continue
+			}
+			block := cross[cell*height*width:]
+			for r := range height {
+				dst[int(left)+r] += scale * numeric.Dot(block[r*width:][:width], x[right:])
+			}
+			if p.left != p.right {
+				numeric.AddMulTVec(dst[right:][:width], scale, block, x[left:][:height])
+			}
+		}
+	}
+}

@@ -1,0 +1,225 @@
+package crossed
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
+)
+
+// gaussian is the likelihood of a normal response, whose covariance is σ²V for
+// V = W⁻¹ + ZΛΛ′Z′. With ρ the least value over u of |y − Xβ − ZΛu|²_W + |u|²,
+//
+//	−2ℓ = n log 2πσ² − log|W| + log|A| + ρ/σ².
+//
+// Under REML n is the rows less the fixed effects, and log|X′V⁻¹X| is added. The
+// maximum over β is then the restricted likelihood.
+type gaussian struct {
+	*workspace
+	weights []float64
+	// count is n, and constant the part of ℓ that depends on no parameter.
+	count, constant float64
+	// equations is nil until the first factorisation. xy and zy are X′Wy and Z′Wy.
+	equations *normalEquations
+	xy, zy    []float64
+
+	// factorised holds the coordinates of the roots that the system belongs to, or nil.
+	factorised []float64
+	// fixedFactor is the upper Cholesky factor of X′V⁻¹X.
+	fixedFactor []float64
+	// logRoots is half the sum of the log determinants.
+	logRoots float64
+
+	residuals      []float64
+	squares        float64 // ρ
+	logSigma2      float64
+	weightedErrors []float64
+}
+
+func newGaussian(w *workspace) *gaussian {
+	rows := len(w.Y)
+	g := &gaussian{workspace: w, weights: w.Weights, count: float64(rows), residuals: make([]float64, rows), weightedErrors: make([]float64, rows)}
+	if w.Weights == nil {
+		g.weights = slices.Repeat([]float64{1}, rows)
+	}
+	if w.REML {
+		g.count -= float64(w.Fixed)
+	}
+	g.constant = -g.count * math.Log(2*math.Pi) / 2
+	for _, weight := range w.Weights {
+		g.constant += math.Log(weight) / 2
+	}
+	for i, y := range w.Y {
+		g.weightedErrors[i] = g.weights[i] * y
+	}
+	g.xy, g.zy = w.project(g.weightedErrors)
+	w.system.Weigh(g.weights)
+	return g
+}
+
+// start gives the effects together as much variance as a row of the mean weight has.
+func (g *gaussian) start(context.Context) []float64 {
+	total := 0.0
+	for _, weight := range g.weights {
+		total += weight
+	}
+	return Point(make([]float64, g.Fixed+1), g.startingRoots(float64(len(g.weights))/total))
+}
+
+// prepare does the work that depends on the roots alone, unless it is already done.
+func (g *gaussian) prepare(ctx context.Context, x []float64) bool {
+	coordinates, p := x[g.Fixed+1:], g.Fixed
+	if slices.Equal(coordinates, g.factorised) {
+		return true
+	}
+	g.factorised = nil
+	equations := g.equations
+	if equations == nil {
+		equations = g.newNormalEquations(ctx, g.weights, 0)
+	}
+	if !g.factorise(ctx, g.Roots(x)) {
+		return false
+	}
+	g.equations = equations
+	g.marginalise(ctx, equations)
+	g.fixedFactor = slices.Clone(equations.information)
+	if !g.system.Algebra.Cholesky(ctx, dense.View(g.fixedFactor, p, p)) || ctx.Err() != nil {
+		return false
+	}
+	g.logRoots = g.system.LogRoot()
+	if g.REML {
+		for c := range p {
+			g.logRoots += math.Log(g.fixedFactor[c*p+c])
+		}
+	}
+	g.factorised = slices.Clone(coordinates)
+	return true
+}
+
+// findModes solves for u at a given β. It sums ρ from the rows, where nothing cancels.
+func (g *gaussian) findModes(beta []float64) {
+	copy(g.effects, g.zy)
+	numeric.AddMulTVec(g.effects, -1, g.equations.cross, beta)
+	g.system.MulRootT(g.modes, g.effects)
+	g.system.Solve(g.modes)
+	g.system.MulRoot(g.effects, g.modes)
+	g.fixedPredictor(g.residuals, beta)
+	g.Layout.AddZ(g.residuals, g.effects)
+	for i, y := range g.Y {
+		g.residuals[i] = y - g.residuals[i]
+		g.weightedErrors[i] = g.weights[i] * g.residuals[i]
+	}
+	g.squares = numeric.Dot(g.residuals, g.weightedErrors) + numeric.Dot(g.modes, g.modes)
+}
+
+func (g *gaussian) logLik() float64 {
+	return g.constant - g.logRoots - (g.count*g.logSigma2+g.squares/g.variance())/2
+}
+
+func (g *gaussian) evaluate(ctx context.Context, x []float64) float64 {
+	if !g.prepare(ctx, x) {
+		return math.NaN()
+	}
+	g.findModes(x[:g.Fixed])
+	g.logSigma2 = x[g.Fixed]
+	return g.logLik()
+}
+
+func (g *gaussian) profile(ctx context.Context, x []float64) float64 {
+	if !g.prepare(ctx, x) {
+		return math.NaN()
+	}
+	copy(x, g.equations.leastSquares(g.fixedFactor, g.xy, g.zy))
+	g.findModes(x[:g.Fixed])
+	g.logSigma2 = math.Log(g.squares / g.count)
+	x[g.Fixed] = g.logSigma2
+	return g.logLik()
+}
+
+func (g *gaussian) hold() {}
+
+func (g *gaussian) variance() float64 { return math.Exp(g.logSigma2) }
+
+// noise grows as σ² shrinks, since the crossed effects are then nearly confounded in A.
+func (g *gaussian) noise() float64 { return roundingShare * g.count * (1 + 1/g.variance()) }
+
+func (g *gaussian) slope(ctx context.Context) *slope {
+	precision := 1 / g.variance()
+	fixed, scores := g.project(g.weightedErrors)
+	s := &slope{free: append(scaled(fixed, precision), (g.squares*precision-g.count)/2), scores: scores}
+	s.reward = g.levelSums(scores, scores)
+	for _, reward := range s.reward {
+		scaled(reward, precision)
+	}
+	g.invert(ctx)
+	s.spread, s.volume = s.reward, g.system.LogRootGradient()
+	s.charge = s.volume
+	if g.REML {
+		s.charge = g.restrict(ctx, s.volume)
+	}
+	return s
+}
+
+// restrict takes from each TΛ what the fixed effects account for: T loses the diagonal
+// blocks of F(X′V⁻¹X)⁻¹F′, where F = Z′V⁻¹X.
+func (g *gaussian) restrict(ctx context.Context, volume [][]float64) [][]float64 {
+	p, effects := g.Fixed, g.Layout.Size
+	whitened := slices.Clone(g.equations.cross)
+	for c := range p {
+		g.system.AddCross(whitened[c*effects:][:effects], -1, g.equations.explained[c*effects:][:effects])
+	}
+	g.system.Algebra.SolveTransposed(ctx, dense.View(g.fixedFactor, p, p), dense.View(whitened, p, effects))
+	roots := g.Roots(append(make([]float64, p+1), g.factorised...))
+	charge := make([][]float64, len(volume))
+	for t := range charge {
+		charge[t] = slices.Clone(volume[t])
+	}
+	for row := range slices.Chunk(whitened, effects) {
+		for t, sum := range g.levelSums(row, row) {
+			numeric.AddScaled(charge[t], -1, product(sum, roots[t]))
+		}
+	}
+	return charge
+}
+
+// curvature is the average information, f_i′Pf_j / 2σ² for the working variates f, with
+// P = V⁻¹ − V⁻¹X(X′V⁻¹X)⁻¹X′V⁻¹. Profiling σ² takes away their parts along the residuals.
+func (g *gaussian) curvature(ctx context.Context, at *slope) (free, covariances []float64) {
+	directions := g.directions(at.scores)
+	p, k := g.Fixed, len(directions)
+	covariances = g.marginalProducts(directions)
+	alongFixed, alongResiduals := make([]float64, p*k), make([]float64, k)
+	image := make([]float64, g.Layout.Size)
+	for j, direction := range directions {
+		clear(image)
+		g.system.AddCross(image, 1, direction)
+		for c := range p {
+			from := c * g.Layout.Size
+			alongFixed[c*k+j] = numeric.Dot(direction, g.equations.cross[from:]) - numeric.Dot(image, g.equations.explained[from:])
+		}
+		alongResiduals[j] = numeric.Dot(direction, at.scores)
+	}
+	g.system.Algebra.SolveTransposed(ctx, dense.View(g.fixedFactor, p, p), dense.View(alongFixed, p, k))
+	for row := range slices.Chunk(alongFixed, k) {
+		numeric.AddOuter(covariances, -1, row, row)
+	}
+	numeric.AddOuter(covariances, -1/g.squares, alongResiduals, alongResiduals)
+	return nil, scaled(covariances, 1/(2*g.variance()))
+}
+
+func (g *gaussian) fixedInformation(ctx context.Context, x []float64) []float64 {
+	if !g.prepare(ctx, x) {
+		return notNumbers(g.Fixed * g.Fixed)
+	}
+	return scaled(slices.Clone(g.equations.information), math.Exp(-x[g.Fixed]))
+}
+
+func (g *gaussian) rowLogDensities() []float64 {
+	logs, variance := make([]float64, len(g.Y)), g.variance()
+	for i, residual := range g.residuals {
+		logs[i] = -(math.Log(2*math.Pi*variance/g.weights[i]) + residual*g.weightedErrors[i]/variance) / 2
+	}
+	return logs
+}

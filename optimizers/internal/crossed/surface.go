@@ -1,0 +1,140 @@
+package crossed
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+func notNumbers(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
+
+// LogLik returns the log-likelihood at x, or NaN where there is none.
+func (e *Evaluator) LogLik(ctx context.Context, x []float64) float64 {
+	return e.likelihood.evaluate(ctx, x)
+}
+
+// Hold evaluates at x, and makes it the point from which later searches for the modes begin.
+func (e *Evaluator) Hold(ctx context.Context, x []float64) float64 {
+	logLik := e.LogLik(ctx, x)
+	if !math.IsNaN(logLik) {
+		e.likelihood.hold()
+	}
+	return logLik
+}
+
+// Gradient returns the log-likelihood's gradient at x. In a root it is (Q − T)Λ.
+func (e *Evaluator) Gradient(ctx context.Context, x []float64) []float64 {
+	if math.IsNaN(e.LogLik(ctx, x)) {
+		return notNumbers(len(x))
+	}
+	s := e.likelihood.slope(ctx)
+	gradient := s.free
+	for t, root := range e.Roots(x) {
+		inRoot := product(s.reward[t], root)
+		numeric.AddScaled(inRoot, -1, s.charge[t])
+		gradient = appendLower(gradient, inRoot)
+	}
+	return gradient
+}
+
+// FixedInformation returns X′V⁻¹X at x: the information in β with the rest held.
+func (e *Evaluator) FixedInformation(ctx context.Context, x []float64) []float64 {
+	return e.likelihood.fixedInformation(ctx, x)
+}
+
+// Information returns minus the Hessian at x, by central differences of the gradient.
+// Under a normal response the block of β is known, and needs none.
+func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
+	n, known := len(x), 0
+	information := make([]float64, n*n)
+	if e.traits.Gaussian {
+		known = e.Fixed
+		fixed := e.FixedInformation(ctx, x)
+		for i := range known {
+			copy(information[i*n:], fixed[i*known:][:known])
+		}
+	}
+	steps := e.differenceSteps(x)
+	for i := known; i < n && ctx.Err() == nil; i++ {
+		row, moved := information[i*n:][:n], slices.Clone(x)
+		for _, step := range [2]float64{steps[i], -steps[i]} {
+			moved[i] = x[i] + step
+			numeric.AddScaled(row, -1/(2*step), e.Gradient(ctx, moved))
+		}
+		for j := range i {
+			if j >= known {
+				row[j] = (row[j] + information[j*n+i]) / 2
+			}
+			information[j*n+i] = row[j]
+		}
+	}
+	return information
+}
+
+// differenceSteps returns a step for each coordinate that is a small share of the
+// distance over which the curvature changes.
+func (e *Evaluator) differenceSteps(x []float64) []float64 {
+	const (
+		share = 1e-4
+		// A root's effect on the likelihood bends near 1/√n, for levels of n rows.
+		leastRoot = 1e-2
+	)
+	steps := slices.Repeat([]float64{share}, e.free())
+	for _, root := range e.Roots(x) {
+		q := side(root)
+		for r := range q {
+			for c := range r + 1 {
+				steps = append(steps, share*max(math.Abs(root[r*q+c]), math.Abs(root[r*q+r]), leastRoot))
+			}
+		}
+	}
+	return steps
+}
+
+// Effects returns each term's conditional modes, Levels×Width, and their covariances,
+// Levels×Width×Width, with β and the variances taken as known. It returns nothing where x
+// has no likelihood.
+func (e *Evaluator) Effects(ctx context.Context, x []float64) (modes, covariances [][]float64) {
+	if math.IsNaN(e.LogLik(ctx, x)) {
+		return nil, nil
+	}
+	e.invert(ctx)
+	for t, term := range e.Layout.Terms {
+		own := make([]float64, 0, term.Levels*term.Width)
+		for _, column := range e.Layout.Column[t] {
+			own = append(own, e.effects[column:][:term.Width]...)
+		}
+		modes = append(modes, own)
+		covariances = append(covariances, scaled(e.system.Covariances(t), e.likelihood.variance()))
+	}
+	return modes, covariances
+}
+
+// ClusterLogLiks returns the log-likelihood of each level of a term in which all the
+// terms are nested. These are never restricted ones.
+func (e *Evaluator) ClusterLogLiks(ctx context.Context, x []float64, outermost int) []float64 {
+	clusters := e.Layout.Terms[outermost]
+	if math.IsNaN(e.LogLik(ctx, x)) {
+		return notNumbers(clusters.Levels)
+	}
+	logs, variance := make([]float64, clusters.Levels), e.likelihood.variance()
+	for i, log := range e.likelihood.rowLogDensities() {
+		logs[clusters.Level[i]] += log
+	}
+	for t, term := range e.Layout.Terms {
+		counted := make([]bool, term.Levels)
+		for i, level := range term.Level {
+			if counted[level] {
+				continue
+			}
+			counted[level] = true
+			first := int(e.Layout.Column[t][level])
+			for j := first; j < first+term.Width; j++ {
+				logs[clusters.Level[i]] -= e.system.LogPivot(j) + e.modes[j]*e.modes[j]/(2*variance)
+			}
+		}
+	}
+	return logs
+}
