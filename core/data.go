@@ -1,6 +1,10 @@
 package core
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/ranef-project/ranef/core/numeric"
+)
 
 // Data is a grouped data set as numbers: N rows in n groups, with p fixed and
 // q random terms. The rows of a group are adjacent. Nothing changes a Data once
@@ -24,7 +28,37 @@ type Data struct {
 	Source []int32
 	// Locate words the place of a table row, such as "boys.csv, line 12". It may be nil.
 	Locate func(source int) string
+
+	// Factor names the grouping factor of Z and Groups, such as "school". It may be empty.
+	Factor string
+
+	// The fields below are nil in a plain data set. An E-step is given data that have
+	// them only if it says that it reads them: see [FeatureReader].
+
+	// Further holds the random terms after the first, as written. Their effects are normal.
+	Further []Term
+	// Weights holds each row's precision: its error variance is σ² over its weight.
+	Weights []float64
+	// Times holds each row's time, on which the correlation of errors depends.
+	Times []float64
 }
+
+// Term is a random term beyond the first: one bracket of a formula. Its rows are those
+// of the [Data], so the rows of a level need not be adjacent.
+type Term struct {
+	// Factor names the grouping factor, such as "school:pupil".
+	Factor string
+	// Levels holds the labels of the factor's levels.
+	Levels []string
+	// Level gives each row's index in Levels. In rows to predict, it may be [NoLevel].
+	Level []int32
+	// Z is the term's design, row by row, and Random names its columns.
+	Z      []float64
+	Random []string
+}
+
+// NoLevel is the [Term.Level] of a row whose level is missing.
+const NoLevel = -1
 
 // TrialsAt returns a row's number of trials, which is 1 where Trials is nil.
 func (d *Data) TrialsAt(row int) float64 {
@@ -36,40 +70,42 @@ func (d *Data) TrialsAt(row int) float64 {
 
 // Where words the place that a row came from, for an error message.
 func (d *Data) Where(row int) string {
-	if d.Source != nil {
-		row = int(d.Source[row])
-	}
+	row = d.SourceRow(row)
 	if d.Locate != nil {
 		return d.Locate(row)
 	}
 	return fmt.Sprintf("row %d", row+1)
 }
 
-// Select returns a copy that holds the given groups, in the given order. A group
-// that is listed twice becomes two groups.
-func (d *Data) Select(groups []int) *Data {
-	out := &Data{Fixed: d.Fixed, Random: d.Random, Locate: d.Locate, Start: make([]int, 1, len(groups)+1)}
-	for i, j := range groups {
-		out.Groups = append(out.Groups, d.Groups[j])
-		out.Start = append(out.Start, out.Start[i]+d.Start[j+1]-d.Start[j])
+// SourceRow returns a row's index in the table that it came from.
+func (d *Data) SourceRow(row int) int {
+	if d.Source == nil {
+		return row
 	}
-	rows := out.Start[len(groups)]
-	out.Y = selectRows(d.Y, 1, d.Start, groups, rows)
-	out.Trials = selectRows(d.Trials, 1, d.Start, groups, rows)
-	out.Offset = selectRows(d.Offset, 1, d.Start, groups, rows)
-	out.X = selectRows(d.X, len(d.Fixed), d.Start, groups, rows)
-	out.Z = selectRows(d.Z, len(d.Random), d.Start, groups, rows)
-	out.Source = selectRows(d.Source, 1, d.Start, groups, rows)
-	return out
+	return int(d.Source[row])
 }
 
-func selectRows[T any](values []T, width int, start, groups []int, rows int) []T {
-	if values == nil {
-		return nil
+// FixedPart returns a row's x′β, with its offset.
+func (d *Data) FixedPart(row int, beta []float64) float64 {
+	eta := numeric.Dot(beta, d.X[row*len(beta):])
+	if d.Offset != nil {
+		eta += d.Offset[row]
 	}
-	out := make([]T, 0, rows*width)
-	for _, j := range groups {
-		out = append(out, values[start[j]*width:start[j+1]*width]...)
+	return eta
+}
+
+// LinearPredictor returns a row's η: its fixed part, plus z′b for each random term.
+// effects is the b of the row's group. further follows [Data.Further], and holds each
+// term's effects, level by level. A term that is left out, or a level that is not known,
+// adds nothing.
+func (d *Data) LinearPredictor(row int, beta, effects []float64, further ...[]float64) float64 {
+	eta := d.FixedPart(row, beta) + numeric.Dot(effects, d.Z[row*len(d.Random):])
+	for t, all := range further {
+		term := &d.Further[t]
+		q, level := len(term.Random), int(term.Level[row])
+		if level != NoLevel {
+			eta += numeric.Dot(all[level*q:(level+1)*q], term.Z[row*q:])
+		}
 	}
-	return out
+	return eta
 }

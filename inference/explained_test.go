@@ -75,7 +75,7 @@ func TestClassProbabilitiesFollowBayesRule(t *testing.T) {
 		for k, mean := range means {
 			centre := make([]float64, rows)
 			for i := range centre {
-				centre[i] = mean + fixedPart(data, []float64{value("(Intercept)"), value("x")}, j*rows+i)
+				centre[i] = mean + data.FixedPart(j*rows+i, []float64{value("(Intercept)"), value("x")})
 			}
 			law, _ := distmv.NewNormal(centre, covariance, nil)
 			joint[k] = weights[k] * law.Prob(row(data.Y, j, rows))

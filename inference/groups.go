@@ -104,7 +104,7 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 			probabilities = row(posteriors.Probabilities, j, points)
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			residual := data.Y[i] - fixedPart(data, s.Parameters.Fixed, i)
+			residual := data.Y[i] - data.FixedPart(i, s.Parameters.Fixed)
 			for k := range rows.Y {
 				rows.Y[k] = residual
 			}
@@ -114,15 +114,6 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 		}
 	}
 	return weights, nil
-}
-
-// fixedPart returns a row's x′β, with its offset.
-func fixedPart(data *core.Data, beta []float64, i int) float64 {
-	eta := numeric.Dot(beta, row(data.X, i, len(beta)))
-	if data.Offset != nil {
-		eta += data.Offset[i]
-	}
-	return eta
 }
 
 // lightest lists and counts the weights below the threshold. rowOf gives each one's row.

@@ -178,7 +178,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 	data, out := p.data, p.out
 	o.effect = p.effects[j]
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
-		o.eta, o.z, o.trials = fixedPart(data, p.beta, i), row(data.Z, i, p.q), data.TrialsAt(i)
+		o.eta, o.z, o.trials = data.FixedPart(i, p.beta), row(data.Z, i, p.q), data.TrialsAt(i)
 		out.Mean[i] = o.mean()
 		if !p.options.Interval {
 			continue

@@ -105,7 +105,7 @@ func flipSigns(free *optimizers.Solution, seed uint64) (*core.Data, error) {
 			continue
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			data.Y[i] = 2*fixedPart(&data, free.Parameters.Fixed, i) - data.Y[i]
+			data.Y[i] = 2*data.FixedPart(i, free.Parameters.Fixed) - data.Y[i]
 		}
 	}
 	return &data, nil

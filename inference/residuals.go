@@ -30,7 +30,7 @@ func (p *predictor) addResiduals(o *outlook, j int) error {
 		if err := p.response.Check(y, o.trials); err != nil {
 			return core.Refuse("%s: %w", data.Where(i), err)
 		}
-		at := node{eta: fixedPart(data, p.beta, i) + numeric.Dot(effects, row(data.Z, i, p.q)), root: root}
+		at := node{eta: data.LinearPredictor(i, p.beta, effects), root: root}
 		if !numeric.Finite(at.eta) {
 			continue
 		}

@@ -161,30 +161,16 @@ func (s *Saved) Restore(data *core.Data, settings optimizers.Settings) (*optimiz
 // observed returns the rows that have a response among the wanted groups, and the
 // index in data of each group that is left.
 func observed(data *core.Data, wanted func(group int) bool) (out *core.Data, groups []int) {
-	out = &core.Data{Fixed: data.Fixed, Random: data.Random, Locate: data.Locate, Start: []int{0}}
-	for j, group := range data.Groups {
+	var rows []int
+	for j := range data.Groups {
 		if !wanted(j) {
 			continue
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
 			if numeric.Finite(data.Y[i], data.TrialsAt(i)) {
-				appendRow(out, data, i)
+				rows = append(rows, i)
 			}
 		}
-		if len(out.Y) > out.Start[len(groups)] {
-			out.Groups, out.Start, groups = append(out.Groups, group), append(out.Start, len(out.Y)), append(groups, j)
-		}
 	}
-	return out, groups
-}
-
-func appendRow(out, data *core.Data, i int) {
-	out.Y, out.Source = append(out.Y, data.Y[i]), append(out.Source, int32(source(data, i)))
-	out.X, out.Z = append(out.X, row(data.X, i, len(data.Fixed))...), append(out.Z, row(data.Z, i, len(data.Random))...)
-	if data.Trials != nil {
-		out.Trials = append(out.Trials, data.Trials[i])
-	}
-	if data.Offset != nil {
-		out.Offset = append(out.Offset, data.Offset[i])
-	}
+	return data.SelectRows(rows)
 }

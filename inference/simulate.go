@@ -69,7 +69,7 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 			if out.Y[i] = math.NaN(); math.IsNaN(data.TrialsAt(i)) {
 				continue
 			}
-			eta := fixedPart(data, m.beta, i) + numeric.Dot(row(effects, j, m.q), row(data.Z, i, m.q))
+			eta := data.LinearPredictor(i, m.beta, row(effects, j, m.q))
 			if out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random); m.traits.SharedScale {
 				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
 			}

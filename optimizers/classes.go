@@ -15,27 +15,32 @@ import (
 //
 // where f_k is the likelihood under the law of that class alone.
 func (s *Solution) Classes() ([]float64, error) {
-	if !s.traits.Mixture() {
+	mixture, ok := s.optimum.(mixtureOptimum)
+	if !ok || !s.traits.Mixture() {
 		return nil, nil
 	}
-	law, err := s.binding.law(s.Masses)
+	return mixture.classes()
+}
+
+func (o *ecmOptimum) classes() ([]float64, error) {
+	law, err := o.working.NewLaw(o.masses)
 	if err != nil {
 		return nil, err
 	}
-	single, err := s.binding.newEngine(s.binding.whole, 1, s.binding.settings.Threads)
+	single, err := o.newDriver(1)
 	if err != nil {
 		return nil, err
 	}
-	g, q := s.Masses, single.Q
+	g, q := o.masses, single.Q
 	at, weights := make([]float64, g*q), make([]float64, g)
-	law.Masses(s.point.Theta, at, weights)
+	law.Masses(o.point.Theta, at, weights)
 
 	probabilities := make([]float64, len(single.Data.Groups)*g)
 	class := single.NewPoint()
-	class.State = core.State{Beta: s.point.Beta, Phi: s.point.Phi, Theta: class.Theta}
+	class.State = core.State{Beta: o.point.Beta, Phi: o.point.Phi, Theta: class.Theta}
 	for k, weight := range weights {
-		single.Law.Place(s.point.Theta, at[k*q:(k+1)*q], []float64{1}, class.Theta)
-		for j, logLik := range s.binding.posteriors(single, class).LogLik {
+		single.Law.Place(o.point.Theta, at[k*q:(k+1)*q], []float64{1}, class.Theta)
+		for j, logLik := range o.workingPosteriors(single, class).LogLik {
 			probabilities[j*g+k] = math.Log(weight) + logLik
 		}
 	}

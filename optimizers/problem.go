@@ -14,7 +14,8 @@ import (
 type Problem struct {
 	data *core.Data
 	// longest is the number of rows in the longest group.
-	longest int
+	longest  int
+	features core.Features
 
 	lock     sync.Mutex
 	frames   map[bool]*frame.Frame
@@ -49,25 +50,51 @@ func newProblem(data *core.Data) (*Problem, error) {
 	switch {
 	case rows == 0 || groups == 0 || len(data.Random) == 0:
 		return nil, core.Refuse("the data need at least one row, one group and one random term")
-	case len(data.X) != rows*len(data.Fixed) || len(data.Z) != rows*len(data.Random) || !optional(data.Trials) || !optional(data.Offset):
-		return nil, core.Refuse("X, Z, Trials and Offset must have a row for each of the %d responses", rows)
+	case len(data.X) != rows*len(data.Fixed) || len(data.Z) != rows*len(data.Random) || !optional(data.Trials) || !optional(data.Offset) ||
+		!optional(data.Weights) || !optional(data.Times):
+		return nil, core.Refuse("X, Z, Trials, Offset, Weights and Times must have a row for each of the %d responses", rows)
 	case len(data.Start) != groups+1 || data.Start[0] != 0 || data.Start[groups] != rows:
 		return nil, core.Refuse("Start must run from 0 to %d, with one entry more than there are groups", rows)
 	}
 	p := &Problem{data: data, frames: map[bool]*frame.Frame{}, prepared: map[preparation]core.Prepared{}}
 	for j, group := range data.Groups {
 		size := data.Start[j+1] - data.Start[j]
-		if p.longest = max(p.longest, size); size < 1 {
+		if size < 1 {
 			return nil, core.Refuse("group %q has no rows: leave it out", group)
 		}
+		p.longest = max(p.longest, size)
 	}
+	if err := checkFurther(data); err != nil {
+		return nil, err
+	}
+	p.features = data.Features()
 	return p, checkFinite(data)
+}
+
+// checkFurther refuses further terms that do not match the rows.
+func checkFurther(data *core.Data) error {
+	rows := len(data.Y)
+	for _, term := range data.Further {
+		if len(term.Random) == 0 || len(term.Level) != rows || len(term.Z) != rows*len(term.Random) {
+			return core.Refuse("the further term on %q needs a column, and a Level and a row of Z for each of the %d responses", term.Factor, rows)
+		}
+		for i, level := range term.Level {
+			if level < 0 || int(level) >= len(term.Levels) {
+				return core.Refuse("%s: the row has no level of %q: mend it or leave it out", data.Where(i), term.Factor)
+			}
+		}
+	}
+	return nil
 }
 
 // checkFinite refuses values that are not numbers, or whose squares would not be.
 func checkFinite(data *core.Data) error {
 	const largest = 1e140
-	for _, column := range [][]float64{data.Y, data.Trials, data.Offset, data.X, data.Z} {
+	columns := [][]float64{data.Y, data.Trials, data.Offset, data.X, data.Z, data.Weights, data.Times}
+	for _, term := range data.Further {
+		columns = append(columns, term.Z)
+	}
+	for _, column := range columns {
 		for i, v := range column {
 			if !(v > -largest && v < largest) {
 				where := data.Where(i / (len(column) / len(data.Y)))

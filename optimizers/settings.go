@@ -17,6 +17,8 @@ type Settings struct {
 	// EStep and CMStep are the strategies. Nil picks the fastest that serves the model.
 	EStep  core.EStep
 	CMStep core.CMStep
+	// Allows, if given, narrows the laws and responses that each E-step may serve.
+	Allows func(core.EStep, core.Traits, core.ResponseTraits) bool
 	// Plain turns off SQUAREM and the Newton finish.
 	Plain bool
 	// Random replaces the global search by plain runs from Starts random starts (20).

@@ -26,12 +26,12 @@ func sameModel(a, b core.Model) bool {
 
 // below says whether another fit is higher by more than rounding.
 func (s *Solution) below(other *Solution) bool {
-	return other.LogLik > s.LogLik+max(1e-11*(1+math.Abs(s.LogLik)), 32*s.point.Noise)
+	return other.LogLik > s.LogLik+max(1e-11*(1+math.Abs(s.LogLik)), 32*s.noise)
 }
 
 // above returns the higher fits that s's model may contain.
 func (s *Solution) above(others []*Solution) []*Solution {
-	return serving(slices.Clone(others), func(other *Solution) bool {
+	return where(others, func(other *Solution) bool {
 		return s.below(other) && (!sameFamily(s.Model, other.Model) || other.Masses <= s.Model.Masses)
 	})
 }
@@ -48,21 +48,21 @@ func nextLarger(model core.Model, others []*Solution) (next *Solution) {
 }
 
 // starts turns the highest of other fits into starts for this model, where it can.
-func (b *binding) starts(others []*Solution) (starts []search.Start) {
+func (e *ecmEngine) starts(others []*Solution) (starts []search.Start) {
 	most := 1
 	switch {
-	case b.traits.Gaussian:
+	case e.working.Traits.Gaussian:
 		// Its one run from a fresh start is the cheaper, and cannot be stuck at a zero variance.
 		return nil
-	case b.traits.Points == 0:
+	case e.working.Traits.Points == 0:
 		most = 3
 	}
 	others = slices.Clone(others)
 	slices.SortStableFunc(others, func(x, y *Solution) int { return cmp.Compare(y.LogLik, x.LogLik) })
-	contained, next := 0, nextLarger(b.model, others)
+	contained, next := 0, nextLarger(e.model, others)
 	for _, other := range others {
-		start, ok := b.start(other)
-		if larger := start.Masses > b.model.Masses; ok && !larger {
+		start, ok := e.start(other)
+		if larger := start.Masses > e.model.Masses; ok && !larger {
 			starts, contained = append(starts, start), contained+1
 		} else if ok && next != nil && other.Masses == next.Masses {
 			starts = append(starts, start)
@@ -75,40 +75,40 @@ func (b *binding) starts(others []*Solution) (starts []search.Start) {
 }
 
 // start expresses another fit as parameters of this model.
-func (b *binding) start(other *Solution) (start search.Start, ok bool) {
-	data, theirs := b.problem.data, other.binding.problem.data
+func (e *ecmEngine) start(other *Solution) (start search.Start, ok bool) {
+	data, theirs := e.problem.data, other.binding.problem.data
 	if !slices.Equal(data.Fixed, theirs.Fixed) || !slices.Equal(data.Random, theirs.Random) {
 		return start, false
 	}
-	start.Masses = b.model.Masses
-	own := sameFamily(b.model, other.Model) && (b.traits.Movable || other.Masses == b.model.Masses)
+	start.Masses = e.model.Masses
+	own := sameFamily(e.model, other.Model) && (e.working.Traits.Movable || other.Masses == e.model.Masses)
 	if own {
 		start.Masses = other.Masses
 	}
-	law, err := b.law(start.Masses)
+	law, err := e.working.NewLaw(start.Masses)
 	if err != nil {
 		return start, false
 	}
-	start.State = b.newState(law)
+	start.State = e.newState(law)
 	if own {
 		ok = law.Restore(other.Parameters.Family, start.Theta) == nil
 	} else {
 		ok = law.Embed(other.fitted(), start.Theta)
 	}
-	if sameResponse(b.model, other.Model) {
-		ok = ok && b.response.Restore(other.Parameters.Response, start.Phi) == nil
+	if sameResponse(e.model, other.Model) {
+		ok = ok && e.response.Restore(other.Parameters.Response, start.Phi) == nil
 	} else {
-		ok = ok && b.response.Embed(other.Model.Response.Info().Name, other.ResponseTraits().Names, other.Parameters.Response, start.Phi)
+		ok = ok && e.response.Embed(other.Model.Response.Info().Name, other.ResponseTraits().Names, other.Parameters.Response, start.Phi)
 	}
-	b.frame.Rescale(start.Phi, -1)
-	b.frame.WorkingFixed(start.Beta, other.Parameters.Fixed)
+	e.frame.Rescale(start.Phi, -1)
+	e.frame.WorkingFixed(start.Beta, other.Parameters.Fixed)
 	return start, ok
 }
 
-func (b *binding) newState(law core.Law) core.State {
+func (e *ecmEngine) newState(law core.Law) core.State {
 	return core.State{
-		Beta:  make([]float64, len(b.problem.data.Fixed)),
-		Phi:   make([]float64, b.response.Traits().Parameters),
+		Beta:  make([]float64, len(e.problem.data.Fixed)),
+		Phi:   make([]float64, e.response.Traits().Parameters),
 		Theta: law.Traits().NewTheta(),
 	}
 }

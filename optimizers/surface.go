@@ -1,12 +1,9 @@
 package optimizers
 
 import (
-	"slices"
-
-	"gonum.org/v1/gonum/floats"
+	"context"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/optimizers/internal/driver"
 )
 
 // Surface is the log-likelihood around a solution, as a function of unconstrained
@@ -16,81 +13,45 @@ type Surface struct {
 	// At is the solution's coordinates.
 	At []float64
 
-	binding *binding
-	engine  *driver.Engine
-	point   *driver.Point
+	surface surface
 }
 
 // Surface returns the solution's surface, or nil if the law has no free coordinates.
-func (s *Solution) Surface() (*Surface, error) {
+func (s *Solution) Surface() (*Surface, error) { return s.SurfaceContext(context.Background()) }
+
+// SurfaceContext is [Solution.Surface], for a surface whose work stops when ctx ends.
+// [Surface.Err] then gives the cause.
+func (s *Solution) SurfaceContext(ctx context.Context) (*Surface, error) {
 	if !s.traits.Free {
 		return nil, nil
 	}
-	e, err := s.engine()
+	inner, at, err := s.optimum.surface(ctx)
 	if err != nil {
 		return nil, err
 	}
-	surface := &Surface{At: make([]float64, e.Dimension()), binding: s.binding, engine: e, point: e.NewPoint()}
-	e.Free(s.point, surface.At)
-	return surface, e.Law.Err()
+	return &Surface{At: at, surface: inner}, nil
 }
 
 // LogLik returns the log-likelihood at x, or NaN where there is none.
-func (s *Surface) LogLik(x []float64) float64 {
-	s.engine.Unfree(x, s.point)
-	s.engine.Evaluate(s.point)
-	return s.point.LogLik + s.binding.shift()
-}
+func (s *Surface) LogLik(x []float64) float64 { return s.surface.logLik(x) }
 
 // Gradient returns the log-likelihood's gradient at x.
-func (s *Surface) Gradient(x []float64) []float64 {
-	gradient := make([]float64, len(x))
-	s.LogLik(x)
-	s.engine.Gradient(s.point, x, gradient)
-	return gradient
-}
+func (s *Surface) Gradient(x []float64) []float64 { return s.surface.gradient(x) }
 
 // Information returns the observed information at the solution: minus the Hessian.
-func (s *Surface) Information() []float64 {
-	return s.engine.Information(s.point, slices.Clone(s.At), s.Gradient(s.At), true)
-}
+func (s *Surface) Information() []float64 { return s.surface.information(s.At) }
 
 // FixedInformation returns the p×p information in the fixed effects' coordinates at x,
 // with the others held. It is X′V⁻¹X, and serves normal effects with a normal response.
-func (s *Surface) FixedInformation(x []float64) []float64 {
-	p := s.engine.P
-	information := make([]float64, p*p)
-	if informer, ok := s.engine.Evaluator.(fixedInformer); ok {
-		s.engine.Unfree(x, s.point)
-		informer.FixedInformation(&s.point.State, information)
-		return information
-	}
-	// The log-likelihood is quadratic in the fixed effects, so a step of any length is exact.
-	here := s.Gradient(x)
-	for c := range p {
-		moved := slices.Clone(x)
-		moved[c]++
-		floats.SubTo(information[c*p:(c+1)*p], here[:p], s.Gradient(moved)[:p])
-	}
-	return information
-}
-
-// fixedInformer is an evaluator that gives X′V⁻¹X in one pass over the groups.
-type fixedInformer interface {
-	FixedInformation(state *core.State, information []float64)
-}
+func (s *Surface) FixedInformation(x []float64) []float64 { return s.surface.fixedInformation(x) }
 
 // GroupLogLiks returns each group's log-likelihood at x. It is never the restricted one.
-func (s *Surface) GroupLogLiks(x []float64) []float64 {
-	s.engine.Unfree(x, s.point)
-	return s.binding.posteriors(s.engine, s.point).LogLik
-}
+// It is nil where the groups are not independent.
+func (s *Surface) GroupLogLiks(x []float64) []float64 { return s.surface.groupLogLiks(x) }
 
 // Parameters returns the parameters at x, with the masses in the solution's order.
-func (s *Surface) Parameters(x []float64) core.Parameters {
-	s.engine.Unfree(x, s.point)
-	return s.binding.parameters(s.engine.Law, &s.point.State)
-}
+func (s *Surface) Parameters(x []float64) core.Parameters { return s.surface.parameters(x) }
 
-// Err returns the failure of a plugin, after which all that the surface gave is void.
-func (s *Surface) Err() error { return s.engine.Law.Err() }
+// Err returns the failure of a plugin or the end of the surface's context, after which all
+// that the surface gave is void.
+func (s *Surface) Err() error { return s.surface.err() }

@@ -40,7 +40,7 @@ type comparison struct {
 
 // compare fits every model, each from the fits before it as well as from its own starts.
 func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error) {
-	unsupported, err := p.checkModels(data.Random)
+	unsupported, err := p.checkModels(data.Random, data.Features())
 	if err != nil {
 		return nil, err
 	}

@@ -53,18 +53,15 @@ func (s *Sample) Rescaled(shift, scale float64) *Sample {
 
 // Shuffled returns the data with the groups, and the rows of each, in random order.
 func Shuffled(data *core.Data, source *rand.Rand) *core.Data {
-	out := data.Select(source.Perm(len(data.Groups)))
-	for j := range out.Groups {
-		first := out.Start[j]
-		source.Shuffle(out.Start[j+1]-first, func(a, b int) {
-			for _, column := range [][]float64{out.Y, out.Trials, out.Offset, out.X, out.Z} {
-				width := len(column) / len(out.Y)
-				x, y := column[(first+a)*width:], column[(first+b)*width:]
-				for i := range width {
-					x[i], y[i] = y[i], x[i]
-				}
-			}
-		})
+	var rows []int
+	for _, j := range source.Perm(len(data.Groups)) {
+		first := len(rows)
+		for row := data.Start[j]; row < data.Start[j+1]; row++ {
+			rows = append(rows, row)
+		}
+		own := rows[first:]
+		source.Shuffle(len(own), func(a, b int) { own[a], own[b] = own[b], own[a] })
 	}
-	return out
+	shuffled, _ := data.SelectRows(rows)
+	return shuffled
 }

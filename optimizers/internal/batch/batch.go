@@ -60,9 +60,8 @@ func View(view *core.Rows, data *core.Data, first, n int, room *core.Rows, at in
 
 // Fixed writes offset + x′β for the rows from first on.
 func Fixed(eta []float64, data *core.Data, first int, beta []float64) {
-	numeric.MulVec(eta, data.X[first*len(beta):], beta)
-	if data.Offset != nil {
-		numeric.AddScaled(eta, 1, data.Offset[first:])
+	for i := range eta {
+		eta[i] = data.FixedPart(first+i, beta)
 	}
 }
 

@@ -11,7 +11,7 @@ const flat = 1e-10
 
 // blocks implements [core.Blocks] on the quadratic of [core.Expected].
 type blocks struct {
-	*Engine
+	*Driver
 	units, d int
 	// members lists the units of each mass. A continuous law's one unit is its own mass.
 	members [][]member
@@ -36,8 +36,8 @@ type member struct {
 	sign   float64
 }
 
-func (b *blocks) init(e *Engine) {
-	b.Engine = e
+func (b *blocks) init(e *Driver) {
+	b.Driver = e
 	b.units, b.d = e.units()
 	p, q, d, points := e.P, e.Q, b.d, e.Traits.Points
 	vector := func(n int) []float64 { return make([]float64, n) }
@@ -69,7 +69,7 @@ func scalar(a []float64, q int) float64 {
 }
 
 // maximise takes the CM-step of a cycle, with its length scaled.
-func (e *Engine) maximise(cycle int, length float64, from, to *Point) {
+func (e *Driver) maximise(cycle int, length float64, from, to *Point) {
 	b := &e.blocks
 	to.Set(from)
 	b.from, b.to, b.length, b.moved = &from.Expected, &to.State, length, false
@@ -143,9 +143,9 @@ func (b *blocks) Weights() {
 
 func (b *blocks) update(holdPoints bool) {
 	b.stats.HoldPoints = holdPoints
-	b.Engine.Law.Update(b.to.Theta, b.statistics())
+	b.Driver.Law.Update(b.to.Theta, b.statistics())
 	if b.Traits.Points > 0 {
-		b.Engine.Law.Points(b.to.Theta, b.moves, b.weights)
+		b.Driver.Law.Points(b.to.Theta, b.moves, b.weights)
 		numeric.AddScaled(b.moves, -1, b.from.At)
 		b.moved = true
 	}
@@ -157,7 +157,7 @@ func (b *blocks) statistics() *core.Statistics {
 	if b.Traits.Points == 0 {
 		copy(b.stats.Second, from.Second)
 		if b.length < 1 {
-			_, covariance := core.Moments(b.Engine.Law, b.to.Theta, q)
+			_, covariance := core.Moments(b.Driver.Law, b.to.Theta, q)
 			for i, v := range covariance {
 				b.stats.Second[i] = b.length*from.Second[i] + (1-b.length)*b.stats.Groups*v
 			}
@@ -258,5 +258,5 @@ func (b *blocks) expand() {
 	for r := range b.Q {
 		b.massSlope[r*b.Q+r]++
 	}
-	b.Engine.Law.Transform(b.to.Theta, b.massSlope)
+	b.Driver.Law.Transform(b.to.Theta, b.massSlope)
 }

@@ -6,13 +6,13 @@ import (
 	"github.com/ranef-project/ranef/core"
 )
 
-// Climb is [Engine.Run] for a fit that will be reported.
+// Climb is [Driver.Run] for a fit that will be reported.
 //
 // A response with a corner can halt ECM on a ridge, where no one block can gain. So
 // for such a response Climb also rounds the corner off, sharpens it by steps, and goes
 // on from there if that ends higher. The trace leaves out the rounded runs, whose
 // likelihood is not the model's.
-func (e *Engine) Climb(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
+func (e *Driver) Climb(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
 	if !e.ResponseTraits.Kinked {
 		return e.Run(ctx, p, limits, trace)
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// Parts is what an [Engine] is made of. All of it is in working coordinates.
+// Parts is what an [Driver] is made of. All of it is in working coordinates.
 type Parts struct {
 	Law       core.Law
 	Response  core.Distribution
@@ -25,8 +25,8 @@ type Parts struct {
 	Accelerate bool
 }
 
-// Engine climbs one model's likelihood on one data set, for one goroutine at a time.
-type Engine struct {
+// Driver climbs one model's likelihood on one data set, for one goroutine at a time.
+type Driver struct {
 	Parts
 	Traits         core.Traits
 	ResponseTraits core.ResponseTraits
@@ -43,8 +43,8 @@ type Engine struct {
 }
 
 // New returns an engine.
-func New(parts Parts) *Engine {
-	e := &Engine{
+func New(parts Parts) *Driver {
+	e := &Driver{
 		Parts: parts, Traits: parts.Law.Traits(), ResponseTraits: parts.Response.Traits(),
 		P: len(parts.Data.Fixed), Q: len(parts.Data.Random),
 	}
@@ -66,7 +66,7 @@ type Point struct {
 }
 
 // units returns the number and the size of the units of [core.Expected].
-func (e *Engine) units() (count, size int) {
+func (e *Driver) units() (count, size int) {
 	if e.Traits.Points > 0 {
 		return e.Traits.Points, e.Q
 	}
@@ -74,7 +74,7 @@ func (e *Engine) units() (count, size int) {
 }
 
 // NewPoint returns a point of the right size, which is not yet evaluated.
-func (e *Engine) NewPoint() *Point {
+func (e *Driver) NewPoint() *Point {
 	p, q, points := e.P, e.Q, e.Traits.Points
 	units, d := e.units()
 	vector := func(n int) []float64 { return make([]float64, n) }
@@ -103,7 +103,7 @@ func (p *Point) Set(from *Point) {
 func (p *Point) Swap(other *Point) { *p, *other = *other, *p }
 
 // Evaluate takes an E-step. It leaves LogLik NaN where the likelihood is not finite.
-func (e *Engine) Evaluate(p *Point) {
+func (e *Driver) Evaluate(p *Point) {
 	e.Steps++
 	p.LogLik = math.NaN()
 	if numeric.Finite(p.Beta...) && numeric.Finite(p.Phi...) && numeric.Finite(p.Theta...) {
@@ -115,7 +115,7 @@ func (e *Engine) Evaluate(p *Point) {
 }
 
 // Centre moves the law's mean into β.
-func (e *Engine) Centre(p *Point) {
+func (e *Driver) Centre(p *Point) {
 	if len(e.Traits.Shifts) == 0 {
 		return
 	}
@@ -126,16 +126,16 @@ func (e *Engine) Centre(p *Point) {
 }
 
 // Dimension counts the free parameters.
-func (e *Engine) Dimension() int { return e.P + e.ResponseTraits.Parameters + e.Traits.Parameters }
+func (e *Driver) Dimension() int { return e.P + e.ResponseTraits.Parameters + e.Traits.Parameters }
 
 // split divides free coordinates into those of β, the response and the law.
-func (e *Engine) split(free []float64) (beta, phi, law []float64) {
+func (e *Driver) split(free []float64) (beta, phi, law []float64) {
 	end := e.P + e.ResponseTraits.Parameters
 	return free[:e.P], free[e.P:end], free[end:]
 }
 
 // Free writes a point's unconstrained coordinates. The law must have them.
-func (e *Engine) Free(p *Point, free []float64) {
+func (e *Driver) Free(p *Point, free []float64) {
 	beta, phi, law := e.split(free)
 	copy(beta, p.Beta)
 	copy(phi, p.Phi)
@@ -143,7 +143,7 @@ func (e *Engine) Free(p *Point, free []float64) {
 }
 
 // Unfree is the inverse of Free.
-func (e *Engine) Unfree(free []float64, p *Point) {
+func (e *Driver) Unfree(free []float64, p *Point) {
 	beta, phi, law := e.split(free)
 	copy(p.Beta, beta)
 	copy(p.Phi, phi)

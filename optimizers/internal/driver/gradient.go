@@ -12,7 +12,7 @@ const step = 1e-5
 
 // Gradient writes the log-likelihood's gradient in the free coordinates, at an
 // evaluated point whose coordinates are free.
-func (e *Engine) Gradient(p *Point, free, gradient []float64) {
+func (e *Driver) Gradient(p *Point, free, gradient []float64) {
 	beta, phi, law := e.split(gradient)
 	if math.IsNaN(p.LogLik) {
 		for i := range gradient {
@@ -37,7 +37,7 @@ func (e *Engine) Gradient(p *Point, free, gradient []float64) {
 
 // differenceLaw finds the law's part of the gradient by central differences. For
 // point masses it differences only the points and weights, which takes no E-step.
-func (e *Engine) differenceLaw(p *Point, free, gradient []float64) {
+func (e *Driver) differenceLaw(p *Point, free, gradient []float64) {
 	near, weights, present := e.NewPoint(), make([]float64, e.Traits.Points), make([]float64, e.Traits.Points)
 	near.Set(p)
 	if e.Traits.Points > 0 {
@@ -70,7 +70,7 @@ func (e *Engine) differenceLaw(p *Point, free, gradient []float64) {
 // Information returns minus the Hessian at an evaluated point with the given
 // coordinates and gradient, by differences of the gradient. Central differences cost
 // twice as much as forward ones, and serve standard errors.
-func (e *Engine) Information(p *Point, free, gradient []float64, central bool) []float64 {
+func (e *Driver) Information(p *Point, free, gradient []float64, central bool) []float64 {
 	n, near := len(free), e.NewPoint()
 	near.Set(p)
 	information, x := make([]float64, n*n), slices.Clone(free)

@@ -35,14 +35,14 @@ type Limits struct {
 // collapsed says whether the response's dispersion is so small that the fit is exact
 // to within rounding, and the likelihood has no bound. Sums of squares run out of
 // digits long before the residuals do, which a robust fit of gross outliers needs.
-func (e *Engine) collapsed(p *Point) bool {
+func (e *Driver) collapsed(p *Point) bool {
 	const squares, residuals = -28, -48
 	return len(p.Phi) > 0 && (p.Phi[0] < residuals || e.ResponseTraits.Gaussian && p.Phi[0] < squares)
 }
 
 // run is the state of one climb.
 type run struct {
-	*Engine
+	*Driver
 	Limits
 	ctx context.Context
 	// best is the point reached. It only ever rises.
@@ -53,8 +53,8 @@ type run struct {
 
 // Run evaluates p and climbs from it, in place. For each E-step, it appends to trace
 // the log-likelihood then reached.
-func (e *Engine) Run(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
-	r := run{Engine: e, Limits: limits, ctx: ctx, best: p, trace: trace}
+func (e *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
+	r := run{Driver: e, Limits: limits, ctx: ctx, best: p, trace: trace}
 	e.Evaluate(p)
 	if math.IsNaN(p.LogLik) {
 		return core.NotFinite, trace

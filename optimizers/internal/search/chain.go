@@ -33,8 +33,8 @@ type chain struct {
 	source  *rand.Rand
 	err     error
 
-	site   *Site
-	engine *driver.Engine
+	site   *DataSet
+	engine *driver.Driver
 	// earlier counts the E-steps of other engines than this one.
 	earlier int
 	// best is the optimum reached, by a run with that status and trace.
@@ -49,8 +49,8 @@ type chain struct {
 func (c *chain) steps() int { return c.earlier + c.engine.Steps }
 
 // enter moves the chain to a site, where it has no optimum yet. The trial is its last one.
-func (c *chain) enter(site *Site) error {
-	engine, err := c.NewEngine(site, c.Masses, c.threads)
+func (c *chain) enter(site *DataSet) error {
+	engine, err := c.newDriver(site, c.Masses, c.threads)
 	if err != nil {
 		return err
 	}
@@ -67,10 +67,10 @@ func (c *chain) explore(index int) error {
 	c.source = numeric.NewRand(c.Seed, c.Masses, index)
 	site := c.Whole
 	if c.sampled() {
-		groups := c.source.Perm(len(site.Data.Groups))[:c.Sample]
+		groups := c.source.Perm(len(site.Data.Groups))[:c.sampleSize()]
 		slices.Sort(groups)
 		var err error
-		if site, err = c.NewSite(site.Data.Select(groups)); err != nil {
+		if site, err = c.newSample(site.Data.Select(groups)); err != nil {
 			return err
 		}
 	}
@@ -78,7 +78,7 @@ func (c *chain) explore(index int) error {
 		return err
 	}
 	c.start(index)
-	if c.attempt(fine); c.Starts == 0 {
+	if c.attempt(fine); c.RandomStarts == 0 {
 		c.improve(c.patience())
 		c.hop(c.hops(index))
 	}
@@ -105,7 +105,7 @@ func (c *chain) resume(index int, known Start) error {
 	c.start(0)
 	c.trial.Set(&driver.Point{State: known.State})
 	if known.Masses != c.Masses {
-		other, err := c.NewEngine(c.Whole, known.Masses, 1)
+		other, err := c.newDriver(c.Whole, known.Masses, 1)
 		if err != nil {
 			return err
 		}
@@ -116,7 +116,7 @@ func (c *chain) resume(index int, known Start) error {
 	c.attempt(fine)
 	if c.sampled() {
 		c.improve(0)
-	} else if c.Starts == 0 {
+	} else if c.RandomStarts == 0 {
 		c.improve(c.patience())
 	}
 	return c.engine.Law.Err()
@@ -156,7 +156,7 @@ func (c *chain) attempt(at precision) (kept bool) {
 		return false
 	}
 	limits, first := c.Limits, math.IsNaN(c.best.LogLik)
-	if c.Starts == 0 && (!c.Traits.Gaussian || c.site != c.Whole) {
+	if c.RandomStarts == 0 && (!c.Traits.Gaussian || c.site != c.Whole) {
 		limits.Rough = at.rough
 	}
 	if !first {

@@ -10,15 +10,15 @@ import (
 // finish takes the best run to full precision, drops the masses that it does not
 // need, and measures the gap.
 func (s *Search) finish(ctx context.Context, r *Result) error {
-	e, err := s.NewEngine(s.Whole, r.Masses, s.Threads)
+	e, err := s.newDriver(s.Whole, r.Masses, s.Threads)
 	if err != nil {
 		return err
 	}
-	if s.Starts == 0 && !s.Traits.Gaussian || e.ResponseTraits.Kinked {
+	if s.RandomStarts == 0 && !s.Traits.Gaussian || e.ResponseTraits.Kinked {
 		s.polish(ctx, e, r)
 	}
 	for e.Traits.Movable && r.Masses > 1 && r.Status == core.Converged {
-		smaller, err := s.NewEngine(s.Whole, r.Masses-1, s.Threads)
+		smaller, err := s.newDriver(s.Whole, r.Masses-1, s.Threads)
 		if err != nil {
 			return err
 		}
@@ -43,7 +43,7 @@ func (s *Search) finish(ctx context.Context, r *Result) error {
 }
 
 // polish continues a converged run to the full tolerance.
-func (s *Search) polish(ctx context.Context, e *driver.Engine, r *Result) {
+func (s *Search) polish(ctx context.Context, e *driver.Driver, r *Result) {
 	if r.Status != core.Converged {
 		return
 	}
@@ -54,7 +54,7 @@ func (s *Search) polish(ctx context.Context, e *driver.Engine, r *Result) {
 
 // shed merges the mass that matters least, and keeps the outcome if the likelihood
 // comes back to what it was: then that mass was empty, or had met another.
-func (s *Search) shed(ctx context.Context, e, smaller *driver.Engine, r *Result) bool {
+func (s *Search) shed(ctx context.Context, e, smaller *driver.Driver, r *Result) bool {
 	const lost, near = 1e-7, 0.1
 	masses := massesOf(e, r.Point.Theta)
 	masses.resize(smaller.Masses)

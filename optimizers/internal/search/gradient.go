@@ -29,7 +29,7 @@ type gradient struct {
 	top, total   [kernel.Lanes]float64
 }
 
-func newGradient(e *driver.Engine, k kernel.Kernel, p *driver.Point) *gradient {
+func newGradient(e *driver.Driver, k kernel.Kernel, p *driver.Point) *gradient {
 	g := &gradient{
 		evaluator: e.Evaluator.(core.PointEvaluator), kernel: k, state: &p.State, support: p.At,
 		maps: orbitMaps(e.Traits, e.Q), n: len(e.Data.Groups), q: e.Q,
@@ -41,7 +41,7 @@ func newGradient(e *driver.Engine, k kernel.Kernel, p *driver.Point) *gradient {
 
 // Probabilities returns the groups' n×K posterior probabilities, if they are wanted,
 // and log f(y_j), less the term that Conditionals leaves out.
-func Probabilities(e *driver.Engine, k kernel.Kernel, p *driver.Point, wanted bool) (probabilities, marginal []float64) {
+func Probabilities(e *driver.Driver, k kernel.Kernel, p *driver.Point, wanted bool) (probabilities, marginal []float64) {
 	const width = 4 * kernel.Lanes
 	at, weights := core.Support(e.Law, p.Theta, e.Q)
 	n, points := len(e.Data.Groups), len(weights)
@@ -94,7 +94,7 @@ func (g *gradient) at(b []float64) float64 {
 }
 
 // LogGradient returns log(1 + D(b)/n) at each of m×q points.
-func LogGradient(e *driver.Engine, k kernel.Kernel, p *driver.Point, points []float64) (values []float64) {
+func LogGradient(e *driver.Driver, k kernel.Kernel, p *driver.Point, points []float64) (values []float64) {
 	g := newGradient(e, k, p)
 	for b := range slices.Chunk(points, e.Q) {
 		values = append(values, g.at(b))

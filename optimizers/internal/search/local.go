@@ -57,7 +57,7 @@ func (c *chain) fillGap() (improved bool) {
 	if !(height > 0) {
 		return false
 	}
-	larger, err := c.NewEngine(c.site, c.Masses+1, c.threads)
+	larger, err := c.newDriver(c.site, c.Masses+1, c.threads)
 	if err != nil {
 		// The family takes no more masses than this.
 		return false

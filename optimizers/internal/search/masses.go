@@ -19,7 +19,7 @@ type masses struct {
 	maps [][]float64
 }
 
-func massesOf(e *driver.Engine, theta []float64) masses {
+func massesOf(e *driver.Driver, theta []float64) masses {
 	m := masses{q: e.Q, at: make([]float64, e.Masses*e.Q), weights: make([]float64, e.Masses), maps: orbitMaps(e.Traits, e.Q)}
 	e.Law.Masses(theta, m.at, m.weights)
 	return m
@@ -44,7 +44,7 @@ func (m masses) clone() masses {
 }
 
 // place writes the masses into a point, whose β must be the one they were taken at.
-func (m *masses) place(e *driver.Engine, from []float64, p *driver.Point) {
+func (m *masses) place(e *driver.Driver, from []float64, p *driver.Point) {
 	e.Law.Place(from, m.at, m.weights, p.Theta)
 	e.Centre(p)
 }

@@ -21,16 +21,10 @@ const Agree = 5e-3
 
 // Search is the search for one model's optimum. All of it is in working coordinates.
 type Search struct {
-	Whole *Site
-	// NewSite prepares a sample of the groups, and NewEngine binds the model to a site.
-	NewSite   func(*core.Data) (*Site, error)
-	NewEngine func(site *Site, masses, threads int) (*driver.Engine, error)
-	Traits    core.Traits
-	Masses    int
-	// Sample is the number of groups that a chain explores on, if there are far more.
-	Sample int
-	// Starts, when positive, asks for that many plain runs from random starts, and no more.
-	Starts int
+	*driver.Model
+	Whole *DataSet
+	// RandomStarts, when positive, asks for that many plain runs from random starts, and no more.
+	RandomStarts int
 	// Effort scales the number of chains and their patience.
 	Effort  float64
 	Seed    uint64
@@ -58,8 +52,42 @@ type Result struct {
 	Report core.Search
 }
 
-// Run searches from the known starts and, unless only those are wanted, from fresh ones.
-func (s *Search) Run(ctx context.Context, known []Start, fresh bool) (*Result, error) {
+// HasGradientFunction says whether a law can take a further point mass.
+func HasGradientFunction(law core.Traits) bool { return law.Points > 0 && law.Movable }
+
+func (s *Search) newDriver(set *DataSet, masses, threads int) (*driver.Driver, error) {
+	return s.NewDriver(set.Data, set.Prepared, masses, threads)
+}
+
+func (s *Search) newSample(sample *core.Data) (*DataSet, error) {
+	setup := s.Setup
+	setup.Threads = 1
+	prepared, err := s.EStep.Prepare(sample, setup)
+	return NewDataSet(sample, prepared, s.Distribution), err
+}
+
+// sampleSize is the number of groups that is enough to find the shape of an optimum.
+// An E-step that reads the rows pays for each of them, and gets fewer groups.
+func (s *Search) sampleSize() int {
+	const groups, rows, fewest = 2000, 5000, 200
+	if s.Distribution.Traits().Gaussian {
+		return max(groups, 20*s.Masses)
+	}
+	data := s.Whole.Data
+	return max(fewest, 20*s.Masses, rows*len(data.Groups)/len(data.Y))
+}
+
+// Run searches from the known starts and from fresh ones.
+func (s *Search) Run(ctx context.Context, known []Start) (*Result, error) {
+	return s.run(ctx, known, true)
+}
+
+// RunFrom searches from the known starts alone.
+func (s *Search) RunFrom(ctx context.Context, known []Start) (*Result, error) {
+	return s.run(ctx, known, false)
+}
+
+func (s *Search) run(ctx context.Context, known []Start, fresh bool) (*Result, error) {
 	tally := tally{Search: s, known: len(known), most: len(known)}
 	if fresh {
 		tally.most += s.mostChains()
@@ -83,7 +111,9 @@ func (s *Search) Run(ctx context.Context, known []Start, fresh bool) (*Result, e
 }
 
 // sampled says whether chains explore on a sample.
-func (s *Search) sampled() bool { return s.Starts == 0 && len(s.Whole.Data.Groups) > 2*s.Sample }
+func (s *Search) sampled() bool {
+	return s.RandomStarts == 0 && len(s.Whole.Data.Groups) > 2*s.sampleSize()
+}
 
 // spare counts the directions of β that have optima of their own: those that are
 // constant within groups, and that the masses cannot stand in for.
@@ -94,8 +124,8 @@ func (s *Search) spare() int {
 
 func (s *Search) mostChains() int {
 	switch {
-	case s.Starts > 0:
-		return s.Starts
+	case s.RandomStarts > 0:
+		return s.RandomStarts
 	case s.Traits.Gaussian:
 		return 1
 	case s.sampled():

@@ -9,16 +9,16 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// Site is a data set, whole or a sample of its groups, made ready for an E-step.
-type Site struct {
+// DataSet is a data set, whole or a sample of its groups, made ready for an E-step.
+type DataSet struct {
 	Data     *core.Data
 	Prepared core.Prepared
 	own      func() *own
 }
 
-// NewSite returns a site.
-func NewSite(data *core.Data, prepared core.Prepared, response core.Distribution) *Site {
-	return &Site{Data: data, Prepared: prepared, own: sync.OnceValue(func() *own { return newOwn(data, response) })}
+// NewDataSet returns a site.
+func NewDataSet(data *core.Data, prepared core.Prepared, response core.Distribution) *DataSet {
+	return &DataSet{Data: data, Prepared: prepared, own: sync.OnceValue(func() *own { return newOwn(data, response) })}
 }
 
 // own holds each group's own least-squares effects, on the linearised response. They

@@ -29,7 +29,7 @@ func (t *tally) add(c *chain) bool {
 	if c.status == core.Unbounded {
 		return true
 	}
-	if t.Starts > 0 {
+	if t.RandomStarts > 0 {
 		return false
 	}
 	distinct := t.distinct()

@@ -141,10 +141,7 @@ func (t *truth) respond(data *core.Data, seed uint64) ([]float64, error) {
 	source, scaled := numeric.NewRand(seed, responseStream), scales != nil && t.distribution.Traits().Location
 	for j := range data.Groups {
 		for row := data.Start[j]; row < data.Start[j+1]; row++ {
-			eta, trials := numeric.Dot(beta, data.X[row*p:])+numeric.Dot(effects[j*q:(j+1)*q], data.Z[row*q:]), data.TrialsAt(row)
-			if data.Offset != nil {
-				eta += data.Offset[row]
-			}
+			eta, trials := data.LinearPredictor(row, beta, effects[j*q:(j+1)*q]), data.TrialsAt(row)
 			if y[row] = t.distribution.Draw(t.phi, eta, trials, source); scaled && scales[j] != 1 {
 				y[row] = eta + (y[row]-eta)/math.Sqrt(scales[j])
 			}

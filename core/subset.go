@@ -1,0 +1,116 @@
+package core
+
+import "slices"
+
+// Select returns a copy that holds the given groups, in the given order. A group
+// that is listed twice becomes two groups, and so does each level nested in it.
+func (d *Data) Select(groups []int) *Data {
+	start := make([]int, 1, len(groups)+1)
+	for i, j := range groups {
+		start = append(start, start[i]+d.Start[j+1]-d.Start[j])
+	}
+	rows := make([]int, 0, start[len(groups)])
+	for _, j := range groups {
+		for row := d.Start[j]; row < d.Start[j+1]; row++ {
+			rows = append(rows, row)
+		}
+	}
+	return d.subset(rows, groups, start)
+}
+
+// SelectRows returns a copy that holds the given rows, in the given order, and the index
+// in d of each of its groups. The rows of a group must be listed together.
+func (d *Data) SelectRows(rows []int) (selected *Data, groups []int) {
+	var start []int
+	group := -1
+	for i, row := range rows {
+		if group >= 0 && row >= d.Start[group] && row < d.Start[group+1] {
+			continue
+		}
+		next, _ := slices.BinarySearch(d.Start, row+1)
+		group = next - 1
+		groups = append(groups, group)
+		start = append(start, i)
+	}
+	return d.subset(rows, groups, append(start, len(rows))), groups
+}
+
+// subset is the one place that takes rows from a data set. Group i of the result is d's
+// group groups[i], and has rows[start[i]:start[i+1]]. A field that has a value for each
+// row must be listed here; any other is kept as it is.
+func (d *Data) subset(rows, groups, start []int) *Data {
+	out := *d
+	out.Groups = gather(d.Groups, 1, groups)
+	out.Start = start
+	out.Y = gather(d.Y, 1, rows)
+	out.Trials = gather(d.Trials, 1, rows)
+	out.Offset = gather(d.Offset, 1, rows)
+	out.Weights = gather(d.Weights, 1, rows)
+	out.Times = gather(d.Times, 1, rows)
+	out.X = gather(d.X, len(d.Fixed), rows)
+	out.Z = gather(d.Z, len(d.Random), rows)
+	out.Source = make([]int32, len(rows))
+	for i, row := range rows {
+		out.Source[i] = int32(d.SourceRow(row))
+	}
+	out.Further = slices.Clone(d.Further)
+	for t := range out.Further {
+		term := &out.Further[t]
+		copies := make([]int32, len(rows))
+		if d.nests(term) {
+			numberCopies(copies, groups, start)
+		}
+		term.Z = gather(term.Z, len(term.Random), rows)
+		term.Level = gather(term.Level, 1, rows)
+		term.renumber(copies)
+	}
+	return &out
+}
+
+// gather returns the given rows of a matrix of that width, or nil for a nil one.
+func gather[T any](values []T, width int, rows []int) []T {
+	if values == nil {
+		return nil
+	}
+	out := make([]T, 0, len(rows)*width)
+	for _, row := range rows {
+		out = append(out, values[row*width:(row+1)*width]...)
+	}
+	return out
+}
+
+// numberCopies writes, for each row, how often its group has been listed before.
+func numberCopies(copies []int32, groups, start []int) {
+	listed := map[int]int32{}
+	for i, group := range groups {
+		for row := start[i]; row < start[i+1]; row++ {
+			copies[row] = listed[group]
+		}
+		listed[group]++
+	}
+}
+
+// renumber drops the levels that no row has, and gives each copy of a level a number of
+// its own. The levels keep their order. It overwrites Level.
+func (t *Term) renumber(copies []int32) {
+	counts := make([]int32, len(t.Levels))
+	for row, level := range t.Level {
+		if level != NoLevel {
+			counts[level] = max(counts[level], copies[row]+1)
+		}
+	}
+	var labels []string
+	first := make([]int32, len(t.Levels))
+	for level, count := range counts {
+		first[level] = int32(len(labels))
+		for range count {
+			labels = append(labels, t.Levels[level])
+		}
+	}
+	t.Levels = labels
+	for row, level := range t.Level {
+		if level != NoLevel {
+			t.Level[row] = first[level] + copies[row]
+		}
+	}
+}

@@ -1,0 +1,46 @@
+package driver
+
+import (
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/frame"
+)
+
+// Model is a model in a frame's working coordinates, with its strategies chosen. It makes
+// the drivers that climb its likelihood, and is safe for concurrent use.
+type Model struct {
+	core.Model
+	Frame *frame.Frame
+	// Traits are those of the law with the model's own number of masses.
+	Traits       core.Traits
+	Distribution core.Distribution
+	EStep        core.EStep
+	Setup        core.Setup
+	CMStep       core.CMStep
+	// Absorber is the p×q matrix that moves the law's mean into β, if the law has Shifts.
+	Absorber []float64
+	// Accelerate allows SQUAREM and Newton steps, where the law has free coordinates.
+	Accelerate bool
+}
+
+// NewLaw returns the model's law with a given number of masses.
+func (m *Model) NewLaw(masses int) (core.Law, error) {
+	model := m.Model
+	model.Masses = masses
+	return m.Frame.Law(model)
+}
+
+// NewDriver returns a driver on some of the frame's groups, which the E-step has prepared.
+func (m *Model) NewDriver(data *core.Data, prepared core.Prepared, masses, threads int) (*Driver, error) {
+	laws := make([]core.Law, threads)
+	for i := range laws {
+		law, err := m.NewLaw(masses)
+		if err != nil {
+			return nil, err
+		}
+		laws[i] = law
+	}
+	return New(Parts{
+		Law: laws[0], Response: m.Distribution, Evaluator: prepared.Evaluator(laws, m.Distribution),
+		CMStep: m.CMStep, Data: data, Masses: masses, Absorber: m.Absorber, Accelerate: m.Accelerate,
+	}), nil
+}

@@ -1,0 +1,138 @@
+package optimizers
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+// Serve is the one judge of whether a model can be fitted. It needs no data: law is the
+// traits of the model's family, from [core.Model.Law], and features are those that the data
+// will have. It returns the settings with the strategies that will be used, or a refusal
+// ([core.ErrRefused]) that gives the way out.
+func Serve(model core.Model, law core.Traits, features core.Features, settings Settings) (Settings, error) {
+	response, err := model.Distribution()
+	if err != nil {
+		return settings, err
+	}
+	// The Cholesky factor of a law in the user's units is not the one that an E-step needs.
+	law.Gaussian = law.Gaussian && law.UsesBasis
+	c := combination{model: model, law: law, response: response.Traits(), features: features, settings: settings.WithDefaults()}
+	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
+		return settings, core.Refuse("%s has no restricted likelihood, and a full one cannot be compared with that: "+
+			"remove reml, or fit only the family normal with the response normal", c)
+	}
+	settings.EStep, err = c.chooseEStep(settings.EStep)
+	if err != nil {
+		return settings, err
+	}
+	settings.CMStep, err = c.chooseCMStep(settings.CMStep)
+	return settings, err
+}
+
+// combination is all that decides whether a model is served.
+type combination struct {
+	model    core.Model
+	law      core.Traits
+	response core.ResponseTraits
+	features core.Features
+	settings Settings
+}
+
+// String names the combination for a message.
+func (c combination) String() string {
+	text := "the family " + c.model.Family.Info().Name + " with the response " + c.model.Response.Info().Name
+	if c.features != 0 {
+		text += " and " + c.features.String()
+	}
+	return text
+}
+
+// servedBy says whether an E-step can fit the combination. It must opt into each feature.
+func (c combination) servedBy(estep core.EStep) bool {
+	if allows := c.settings.Allows; allows != nil && !allows(estep, c.law, c.response) {
+		return false
+	}
+	var reads core.Features
+	if reader, ok := estep.(core.FeatureReader); ok {
+		reads = reader.Reads(c.law, c.response)
+	}
+	return estep.Supports(c.law, c.response) && reads.Has(c.features)
+}
+
+// esteps returns the E-steps that can fit the combination, the built-in ones first.
+func (c combination) esteps() []core.EStep {
+	return where(append(ESteps(), c.settings.Registry.ESteps.All()...), c.servedBy)
+}
+
+// chooseEStep returns the E-step that was asked for, or the fastest if none was.
+func (c combination) chooseEStep(asked core.EStep) (core.EStep, error) {
+	if asked != nil && c.servedBy(asked) {
+		return asked, nil
+	}
+	usable := c.esteps()
+	if len(usable) == 0 {
+		return nil, core.Refuse("%s is not supported: %s", c, c.wayOut())
+	}
+	if asked != nil {
+		return nil, core.Refuse("the E-step %s cannot fit %s: use auto, %s", asked.Info().Name, c, names(usable))
+	}
+	return usable[0], nil
+}
+
+// wayOut words the nearest combination that some E-step can fit.
+func (c combination) wayOut() string {
+	plain := c
+	plain.features = 0
+	if len(plain.esteps()) > 0 {
+		return "fit it without " + c.features.String()
+	}
+	responses := where(c.settings.Registry.Responses.All(), func(response core.Response) bool {
+		distribution, err := response.Bind(nil)
+		if err != nil {
+			return false
+		}
+		plain.response = distribution.Traits()
+		return len(plain.esteps()) > 0
+	})
+	if len(responses) == 0 {
+		return "it goes with the response normal"
+	}
+	return "it goes with the responses " + names(responses)
+}
+
+// chooseCMStep returns the CM-step that was asked for, or the fastest if none was.
+func (c combination) chooseCMStep(asked core.CMStep) (core.CMStep, error) {
+	// The built-in ecm serves every law, so this is never empty.
+	usable := where(append(CMSteps(), c.settings.Registry.CMSteps.All()...), func(step core.CMStep) bool { return step.Supports(c.law) })
+	if asked == nil {
+		return usable[0], nil
+	}
+	if !asked.Supports(c.law) {
+		return nil, core.Refuse("the CM-step %s cannot fit the family %s: use auto, %s", asked.Info().Name, c.model.Family.Info().Name, names(usable))
+	}
+	return asked, nil
+}
+
+// where returns the items that pass a test.
+func where[T any](items []T, passes func(T) bool) []T {
+	var passed []T
+	for _, item := range items {
+		if passes(item) {
+			passed = append(passed, item)
+		}
+	}
+	return passed
+}
+
+// names lists components for a message, each once.
+func names[T interface{ Info() core.Info }](items []T) string {
+	var list []string
+	for _, item := range items {
+		if name := item.Info().Name; !slices.Contains(list, name) {
+			list = append(list, name)
+		}
+	}
+	return strings.Join(list, ", ")
+}
