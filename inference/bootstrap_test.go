@@ -18,7 +18,7 @@ import (
 )
 
 func bootstrap(t testing.TB, s *optimizers.Solution, b Bootstrap) *core.Fit {
-	fit := describe(t, s, Options{})
+	fit := describe(t, s, Options{Errors: Observed})
 	if err := b.Run(t.Context(), s, fit); err != nil {
 		t.Fatal(err)
 	}
@@ -57,7 +57,10 @@ func TestBootstrapAgreesWithWaldWhereBothHold(t *testing.T) {
 func TestShardsOfASavedFitGiveTheSameBootstrap(t *testing.T) {
 	s, saved := save(t, sleep(), model("npml", 3, "normal"))
 	b := Bootstrap{Replicates: 12, Settings: optimizers.Settings{Seed: 5, Threads: 2}}
-	want := bootstrap(t, s, b)
+	want := describe(t, s, Options{})
+	if err := b.Run(t.Context(), s, want); err != nil {
+		t.Fatal(err)
+	}
 	b.Settings.Threads = 1
 	restored := must(saved.Restore(s.Data(), b.Settings))
 	var shards []Replicate

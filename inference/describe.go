@@ -13,38 +13,23 @@ import (
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// Errors is a kind of standard errors.
-type Errors string
-
-// The kinds of standard errors.
-const (
-	// Observed errors come from the observed information.
-	Observed Errors = "observed"
-	// Sandwich errors hold when the groups are independent, whatever their law.
-	Sandwich Errors = "sandwich"
-	// Scores come from the outer product of the groups' scores. They replace the other
-	// kinds for a response that has no observed information.
-	Scores Errors = "scores"
-	// NoErrors leaves them out, and saves their cost.
-	NoErrors Errors = "none"
-)
-
 // Options says what [Describe] computes. The zero value of each field is its default.
 type Options struct {
 	// Level is the coverage of the intervals (0.95).
 	Level float64
-	// Errors is the kind of the standard errors (observed).
+	// Errors is the kind of the standard errors (auto).
 	Errors Errors
 	// NoGroupEffects leaves out the group effects and the outliers.
 	NoGroupEffects bool
-	// Yardstick, if given, finds errors that are far below the normal model's.
+	// Yardstick, if given, shares the fits with normal effects among calls on the same data.
 	Yardstick *Yardstick
 }
 
 // Describe returns the saved form of a solution, in which every number is finite.
 // Its criteria are aic, bic and bic_groups; [Score] gives any other.
 func Describe(ctx context.Context, s *optimizers.Solution, options Options) (core.Fit, error) {
-	level, err := checkLevel(options.Level)
+	var err error
+	options.Level, err = checkLevel(options.Level)
 	if err != nil {
 		return core.Fit{}, err
 	}
@@ -52,10 +37,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	fit.Estimates = terms.estimates(edge.exact(s.Parameters, terms.random))
 	onBoundary := edge.mark(&fit, terms)
 	if options.Errors != NoErrors {
-		if err := addErrors(&fit, s, cmp.Or(options.Errors, Observed), level, onBoundary); err != nil {
-			return core.Fit{}, err
-		}
-		if err := options.Yardstick.check(ctx, &fit, s); err != nil {
+		if err := addErrors(ctx, &fit, s, options, onBoundary); err != nil {
 			return core.Fit{}, err
 		}
 	}
@@ -163,6 +145,18 @@ func (l layout) cells() (cells [][2]int) {
 		}
 	}
 	return cells
+}
+
+// variances marks the estimates that are variances: σ², and the diagonal of the covariance.
+func (l layout) variances(response core.ResponseTraits) []bool {
+	marked := make([]bool, len(l.fixed)+len(l.response))
+	if first := slices.Index(l.response, "sigma2"); first >= 0 && response.Location {
+		marked[len(l.fixed)+first] = true
+	}
+	for _, cell := range l.cells() {
+		marked = append(marked, cell[0] == cell[1])
+	}
+	return append(marked, make([]bool, len(l.family))...)
 }
 
 // values lays out parameters. A covariance that a symmetry makes zero loses its rounding error.

@@ -5,5 +5,6 @@
 // [Describe] turns a solution into its saved form, and [Open] makes a saved fit
 // usable again.
 //
-// Of ranef it imports only core, optimizers and the packages below core.
+// Of ranef it imports core, optimizers and the packages below core, and from families
+// only the normal family and response, which other fits' errors are anchored to.
 package inference

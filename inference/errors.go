@@ -1,63 +1,275 @@
 package inference
 
 import (
+	"cmp"
+	"context"
+	"fmt"
 	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/stat/distuv"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// step is the length of a finite difference in the free coordinates.
-const step = 1e-5
+// Errors is a kind of standard errors.
+type Errors string
 
-// addErrors gives standard errors and Wald intervals to the estimates that have them. It passes
-// over those known to be on a boundary, of which the fit has been warned.
-func addErrors(fit *core.Fit, s *optimizers.Solution, kind Errors, level float64, onBoundary []bool) error {
-	if !slices.Contains([]Errors{Observed, Sandwich, Scores}, kind) {
-		return core.Refuse("unknown kind of standard errors %q: use observed, sandwich or none", kind)
+// The kinds of standard errors.
+const (
+	// Auto stands for [Observed] under normal effects, and for [Anchored] under any other family.
+	Auto Errors = "auto"
+	// Anchored errors are those of the model with normal effects, widened by the distance
+	// between the two fits. They hold whether or not the family is the true one.
+	Anchored Errors = "anchored"
+	// Observed errors come from the observed information, and take the family as true.
+	Observed Errors = "observed"
+	// Sandwich errors come from the spread of the groups' scores about one optimum.
+	Sandwich Errors = "sandwich"
+	// Scores come from the outer product of the groups' scores. They replace the two
+	// kinds above for a response that has no observed information.
+	Scores Errors = "scores"
+	// NoErrors leaves them out, and saves their cost.
+	NoErrors Errors = "none"
+)
+
+// uncertainty holds what a solution's errors of one kind are made from.
+type uncertainty struct {
+	solution *optimizers.Solution
+	// asked is the kind that the caller named, with [Auto] settled, and kind the one in use.
+	asked, kind Errors
+	// anchor is nil where the solution is the normal model, and own where it has no free
+	// coordinates or has not yet been needed.
+	anchor *anchor
+	own    *expansion
+	// fixed is nil if the fixed effects have no errors of this kind.
+	fixed *FixedEffects
+}
+
+func newUncertainty(ctx context.Context, s *optimizers.Solution, options Options) (u *uncertainty, err error) {
+	u = &uncertainty{solution: s, asked: cmp.Or(options.Errors, Auto)}
+	switch {
+	case u.asked == Auto && s.Traits().Gaussian:
+		u.asked = Observed
+	case u.asked == Auto:
+		u.asked = Anchored
+	case !slices.Contains([]Errors{Anchored, Observed, Sandwich, Scores}, u.asked):
+		return nil, core.Refuse("unknown kind of standard errors %q: use auto, anchored, observed, sandwich or none", u.asked)
 	}
-	surface, err := s.Surface()
+	u.kind = u.asked
+	if u.kind == Anchored || !s.Traits().Gaussian {
+		u.anchor, err = options.Yardstick.anchorOf(ctx, s)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if u.kind == Anchored && u.anchor.fixed != nil {
+		u.fixed = u.anchor.anchorFixed(s)
+		return u, nil
+	}
+	if u.kind == Anchored {
+		u.kind = Observed
+	}
+	return u, u.findOwnFixed(ctx)
+}
+
+// findOwnFixed gives the fixed effects errors from the solution's own likelihood.
+func (u *uncertainty) findOwnFixed(ctx context.Context) (err error) {
+	u.own, err = expand(u.solution, u.kind)
+	if err != nil || u.own == nil {
+		return err
+	}
+	u.kind = u.own.kind
+	if u.solution.Traits().Gaussian {
+		u.fixed, err = u.own.normalFixedEffects(ctx)
+		if err != nil {
+			return err
+		}
+	} else {
+		u.fixed = u.own.fixedEffects()
+		if u.solution.ResponseTraits().Gaussian && u.anchor.fixed != nil {
+			u.fixed.df = u.anchor.fixed.df
+		}
+	}
+	// A sandwich is a sum over the groups, however many rows they have.
+	if df := u.fixed.df; df != nil && u.kind == Sandwich {
+		groups := len(u.own.all.scores[0])
+		u.fixed.df = func(contrast []float64) float64 { return min(df(contrast), float64(max(groups-1, 1))) }
+	}
+	return nil
+}
+
+// addErrors gives standard errors, intervals and tests to the estimates that have them.
+// onBoundary marks those on a boundary, of which the fit has been warned.
+func addErrors(ctx context.Context, fit *core.Fit, s *optimizers.Solution, options Options, onBoundary []bool) error {
+	u, err := newUncertainty(ctx, s, options)
 	if err != nil {
 		return err
 	}
-	if surface == nil {
-		warn(fit, "Family %s gives no unconstrained coordinates, so there are no standard errors. Set bootstrap to get them.", fit.Family)
+	if u.fixed == nil {
+		warn(fit, "Family %s gives no unconstrained coordinates, so there are no %s errors. Use se: auto, or set bootstrap.", fit.Family, u.kind)
 		return nil
 	}
-	if s.ResponseTraits().Kinked {
-		if kind == Sandwich {
-			warn(fit, "Response %s has no observed information, so the errors come from the groups' scores and are not robust. For robust ones, bootstrap the groups.", fit.Response)
+	if u.kind == Anchored {
+		u.own, err = expand(s, Observed)
+		if err != nil {
+			return err
 		}
-		kind = Scores
 	}
-	fit.Errors, fit.Level = string(kind), level
-	all, fixed := precisions(s, surface, kind)
-	z := distuv.UnitNormal.Quantile((1 + level) / 2)
-	var missing []string
-	for i, slope := range slopes(surface, layoutOf(s)) {
-		e := &fit.Estimates[i]
-		if slope.constant || onBoundary[i] || !numeric.Finite(e.Estimate) {
-			continue
-		}
-		precision := all
-		if e.Effect == core.FixedEffect {
-			precision = fixed
-		}
-		se := precision.standardError(slope.gradient)
-		if slope.folded || !(se > 0) || !numeric.Finite(se) {
-			missing = append(missing, nameOf(*e))
-			continue
-		}
-		e.SE, e.Lower, e.Upper = &se, finite(e.Estimate-z*se), finite(e.Estimate+z*se)
+	fit.Errors, fit.Level = string(u.kind), options.Level
+	fit.FixedCovariance = u.fixed.savedCovariance()
+	if !s.Traits().Gaussian {
+		fit.Normal = u.anchor.beside(options.Level)
+	}
+	missing := u.fixed.describe(fit.Estimates, options.Level)
+	missing = append(missing, u.describeOthers(ctx, fit.Estimates, criticalValue(options.Level, math.Inf(1)), onBoundary)...)
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
 	}
 	if missing != nil {
 		warn(fit, "There is no standard error for %s: the fit is on a boundary there, or the information is singular. The other errors take these as known.", list(missing))
 	}
-	return surface.Err()
+	u.warnOfKind(fit)
+	u.warnOfSuspects(fit)
+	if err := warnOfSkew(fit, s, u.skewedTerms()); err != nil || u.own == nil {
+		return err
+	}
+	return u.own.surface.Err()
+}
+
+// margin is an estimate's standard error and interval, with NaN for what does not exist.
+type margin struct{ se, lower, upper float64 }
+
+var noMargin = margin{math.NaN(), math.NaN(), math.NaN()}
+
+func symmetricMargin(value, se, z float64) margin { return margin{se, value - z*se, value + z*se} }
+
+// describeOthers gives margins to all but the fixed effects. It returns the names of
+// those that lack an error for no reason that the fit has been warned of.
+func (u *uncertainty) describeOthers(ctx context.Context, estimates []core.Estimate, z float64, onBoundary []bool) (missing []string) {
+	variances := layoutOf(u.solution).variances(u.solution.ResponseTraits())
+	for i := len(u.fixed.Estimates); i < len(estimates); i++ {
+		e := &estimates[i]
+		fixedByModel := u.own != nil && u.own.slopes[i].constant
+		if !numeric.Finite(e.Estimate) || fixedByModel && !variances[i] || u.isConfounded(*e, variances[i]) {
+			continue
+		}
+		m := noMargin
+		if u.kind == Anchored && u.anchor.normal != nil {
+			m = u.anchoredMargin(ctx, estimates, i, z, variances[i])
+		}
+		if math.IsNaN(m.upper) && u.own != nil && !fixedByModel {
+			m = u.ownMargin(ctx, e.Estimate, i, z, variances[i], onBoundary[i])
+			if math.IsNaN(m.se) && !onBoundary[i] {
+				missing = append(missing, nameOf(*e))
+			}
+		}
+		e.SE = finite(m.se)
+		if numeric.Finite(m.lower, m.upper) {
+			e.Lower, e.Upper = &m.lower, &m.upper
+		}
+	}
+	return missing
+}
+
+// isConfounded says that only the masses tell an estimate apart from another, so that it
+// has no error that can be trusted.
+func (u *uncertainty) isConfounded(e core.Estimate, variance bool) bool {
+	return u.kind == Anchored && u.anchor.normal == nil && (variance || e.Effect == core.CovarianceEffect)
+}
+
+func (u *uncertainty) anchoredMargin(ctx context.Context, estimates []core.Estimate, i int, z float64, variance bool) margin {
+	e, theirs := estimates[i], u.anchor.counterpart(u.solution, estimates, i)
+	switch {
+	case theirs < 0:
+		return noMargin
+	case variance:
+		return u.anchor.anchorVariance(ctx, e.Estimate, theirs, z)
+	case e.Effect == core.CovarianceEffect && e.Estimate == 0:
+		// One of the two terms does not vary.
+		return noMargin
+	case e.Effect == core.CovarianceEffect:
+		return u.anchor.anchorCovariance(e.Estimate, theirs, z)
+	}
+	return u.anchor.anchorShape(e.Estimate, theirs, z)
+}
+
+// ownMargin returns the margin that the solution's own likelihood gives.
+func (u *uncertainty) ownMargin(ctx context.Context, value float64, i int, z float64, variance, onBoundary bool) margin {
+	m := noMargin
+	if !onBoundary {
+		m.se = u.own.standardError(i)
+	}
+	switch {
+	case variance && m.se < value:
+		m.lower, m.upper = logLimits(value, z*m.se/value)
+	case variance && u.solution.Traits().Gaussian && (value == 0 || !onBoundary):
+		m.lower, m.upper = 0, u.own.profileLimit(ctx, i, z)
+	case math.IsNaN(m.se):
+		return noMargin
+	case variance:
+		// Within one error of zero the log scale's limit grows without end. This one meets it there.
+		m.lower, m.upper = 0, value+math.Expm1(z)*m.se
+	case u.own.estimates[i].Effect == core.CovarianceEffect:
+		return symmetricMargin(value, m.se, z)
+	default:
+		m.lower, m.upper = u.own.pathOf(i, m.se).limits(-z, z)
+	}
+	return m
+}
+
+// warnOfKind warns where the errors are not of the kind that was asked for, or are not complete.
+func (u *uncertainty) warnOfKind(fit *core.Fit) {
+	switch {
+	case u.asked == Sandwich && u.kind == Scores:
+		warn(fit, "Response %s has no observed information, so the errors come from the groups' scores and are not robust. For robust ones, bootstrap the groups.", fit.Response)
+	case u.asked == Anchored && u.kind != Anchored:
+		warn(fit, "The model with normal effects has no fit, so the errors could not be anchored to it, and may be far too sure. "+
+			"Report a bootstrap of groups instead: bootstrap: {replicates: 1000, kind: groups}.")
+	case u.kind == Anchored && u.anchor.normal == nil:
+		warn(fit, "These groups are too short to tell the variance of the random effects from that of the errors, unless the family is taken as true. "+
+			"So the variances have no intervals, and those of the fixed effects are anchored to least squares with cluster-robust errors.")
+	case u.kind == Anchored && u.anchor.normal.solution.Status != core.Converged:
+		warn(fit, "The errors are anchored to a fit with normal effects that did not converge (%s). Check them by a bootstrap of groups.", u.anchor.normal.solution.Status)
+	}
+	if u.own == nil && u.solution.Traits().Parameters > 0 {
+		warn(fit, "Family %s gives no unconstrained coordinates, so its own parameters have no standard errors. Set bootstrap to get them.", fit.Family)
+	}
+}
+
+// tooSure is the share of the anchored error below which another is warned of. A 95% interval
+// of that share of its proper width covers only 80% of the time.
+const tooSure = 0.65
+
+// warnOfSuspects warns of every fixed effect whose error is far below its anchored one.
+func (u *uncertainty) warnOfSuspects(fit *core.Fit) {
+	if u.kind == Anchored || u.anchor == nil || u.anchor.fixed == nil {
+		return
+	}
+	anchored := u.anchor.anchorFixed(u.solution)
+	var suspects []string
+	for i, term := range u.solution.Data().Fixed {
+		if se := u.fixed.standardError(i); se < tooSure*anchored.standardError(i) {
+			suspects = append(suspects, fmt.Sprintf("%s (%.3g against %.3g)", term, se, anchored.standardError(i)))
+		}
+	}
+	if suspects != nil {
+		warn(fit, "These %s standard errors are far below the anchored ones, and may be too sure: %s. They take the family as true and ignore rival optima. "+
+			"Use se: auto, or a bootstrap of groups: bootstrap: {replicates: 1000, kind: groups}.", u.kind, strings.Join(suspects, ", "))
+	}
+}
+
+// skewedTerms returns the terms whose skew would bias a symmetric family. With errors
+// that add to the effects, skew biases nothing that anchoring misses.
+func (u *uncertainty) skewedTerms() []skewedTerm {
+	switch {
+	case u.solution.ResponseTraits().Location:
+		return nil
+	case u.anchor != nil:
+		return u.anchor.skewedTerms()
+	}
+	return findSkew(u.own)
 }
 
 // nameOf names an estimate in a sentence.
@@ -66,39 +278,4 @@ func nameOf(e core.Estimate) string {
 		return "cov(" + e.Term + ")"
 	}
 	return e.Term
-}
-
-// slope says how an estimate moves with the free coordinates.
-type slope struct {
-	gradient []float64
-	// constant marks an estimate that the model fixes, and folded one that is at the
-	// end of its range, and so moves the same way whichever way the coordinates do.
-	constant, folded bool
-}
-
-func slopes(surface *optimizers.Surface, terms layout) []slope {
-	x := slices.Clone(surface.At)
-	here := terms.values(surface.Parameters(x))
-	slopes, bends := make([]slope, len(here)), make([]float64, len(here))
-	for c, centre := range surface.At {
-		x[c] = centre + step
-		ahead := terms.values(surface.Parameters(x))
-		x[c] = centre - step
-		behind := terms.values(surface.Parameters(x))
-		x[c] = centre
-		for i := range slopes {
-			slopes[i].gradient = append(slopes[i].gradient, (ahead[i]-behind[i])/(2*step))
-			bends[i] = math.Hypot(bends[i], (ahead[i]-2*here[i]+behind[i])/step)
-		}
-	}
-	// What is the same at an unrelated point is the same everywhere.
-	for c := range x {
-		x[c] = 1 / (float64(c) + math.E)
-	}
-	elsewhere := terms.values(surface.Parameters(x))
-	for i := range slopes {
-		slopes[i].constant = math.Abs(elsewhere[i]-here[i]) <= 1e-14*math.Abs(here[i]) && numeric.Norm(slopes[i].gradient)*step <= 1e-14*math.Abs(here[i])
-		slopes[i].folded = bends[i] > 0.1*numeric.Norm(slopes[i].gradient)
-	}
-	return slopes
 }

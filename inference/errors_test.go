@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
@@ -18,15 +19,19 @@ import (
 
 // The figures are from an independent calculation; the paper has the two masses' swapped.
 func TestErrorsOfTheOrthodontGirls(t *testing.T) {
-	fit := describe(t, solve(t, girls().Data, model("msnpml", 2, "normal")), Options{})
+	fit := describe(t, solve(t, girls().Data, model("msnpml", 2, "normal")), Options{Errors: Observed})
 	for term, want := range map[string]float64{
 		"(Intercept)": 0.596110, "age": 0.053008, "mass[1].(Intercept)": 0.142732, "mass[2].(Intercept)": 0.230835,
 		"weight[1]": 0.134301, "sigma2": 0.132304, variance: 1.625795,
 	} {
 		near(t, term, *estimate(t, fit, term).SE, want, 1e-4)
 	}
-	near(t, "the lower limit", *estimate(t, fit, variance).Lower, 0.914, 1e-3)
-	near(t, "the upper limit", *estimate(t, fit, variance).Upper, 7.288, 1e-3)
+	// The variance is 4.1007, and its interval is on the log scale.
+	near(t, "the lower limit", *estimate(t, fit, variance).Lower, 4.1007*math.Exp(-1.959964*1.625795/4.1007), 1e-3)
+	near(t, "the upper limit", *estimate(t, fit, variance).Upper, 4.1007*math.Exp(1.959964*1.625795/4.1007), 1e-3)
+	// With two masses, a weight's path is its logit.
+	logit, reach := math.Log(0.72737/0.27263), 1.959964*0.134301/(0.72737*0.27263)
+	near(t, "a weight's upper limit", *estimate(t, fit, "weight[1]").Upper, 1/(1+math.Exp(-logit-reach)), 1e-3)
 }
 
 func TestNormalErrorsAreThoseOfLme4(t *testing.T) {
@@ -131,13 +136,13 @@ func TestOnlyTheAffectedErrorsAreLeftOut(t *testing.T) {
 		"fixed option":     {girls().Data, fixedShape, []string{"df"}, []string{"age", "sigma2"}, ""},
 		"zero by symmetry": {sleep().Data, model("signflip", 1, "normal"), []string{"(Intercept),Days", "weight[1]"}, []string{variance}, ""},
 	} {
-		fit := describe(t, solve(t, c.data, c.model), Options{})
+		fit := describe(t, solve(t, c.data, c.model), Options{Errors: Observed})
 		for _, term := range slices.Concat(c.without, c.with) {
-			if e := estimate(t, fit, term); (e.SE != nil) != slices.Contains(c.with, term) || (e.SE != nil) != (e.Lower != nil) {
+			if e := estimate(t, fit, term); (e.SE != nil) != slices.Contains(c.with, term) || (e.SE != nil || name == "zero variance") != (e.Lower != nil) {
 				t.Errorf("%s: %s = %g has the error %v", name, term, e.Estimate, e.SE)
 			}
 		}
-		if !warned(fit, c.warning) || c.warning == "" && len(fit.Warnings) > 0 {
+		if !warned(fit, c.warning) || c.warning == "" && warned(fit, "no standard error") {
 			t.Errorf("%s: warnings %q", name, fit.Warnings)
 		}
 	}
@@ -154,7 +159,7 @@ func TestAnEmptyMassLeavesTheOtherErrorsAsTheyWere(t *testing.T) {
 	s := solve(t, girls().Data, model("msnpml", 2, "normal"))
 	p, v := s.Parameters, s.Parameters.Family
 	p.Family = []float64{v[0], v[1], 0, v[2], v[3], 9}
-	fit := describe(t, must(optimizers.Restore(s.Data(), model("msnpml", 3, "normal"), p, optimizers.Settings{})), Options{})
+	fit := describe(t, must(optimizers.Restore(s.Data(), model("msnpml", 3, "normal"), p, optimizers.Settings{})), Options{Errors: Observed})
 	near(t, "the variance's error", *estimate(t, fit, variance).SE, 1.625795, 1e-4)
 	if estimate(t, fit, "weight[3]").SE != nil || estimate(t, fit, "mass[3].(Intercept)").SE != nil {
 		t.Error("the empty mass has an error")
@@ -192,7 +197,10 @@ func TestWithoutFreeCoordinatesTheBootstrapGivesErrors(t *testing.T) {
 	m := model("msnpml", 2, "normal")
 	m.Family = bare{m.Family}
 	s := solve(t, girls().Data, m)
-	fit := describe(t, s, Options{})
+	if anchored := describe(t, s, Options{}); estimate(t, anchored, "age").SE == nil || estimate(t, anchored, "weight[1]").SE != nil {
+		t.Errorf("anchored estimates %+v", anchored.Estimates)
+	}
+	fit := describe(t, s, Options{Errors: Observed})
 	if estimate(t, fit, "age").SE != nil || !warned(fit, "bootstrap") {
 		t.Errorf("warnings %q", fit.Warnings)
 	}
@@ -202,13 +210,42 @@ func TestWithoutFreeCoordinatesTheBootstrapGivesErrors(t *testing.T) {
 	near(t, "the bootstrap error", *estimate(t, fit, "age").BootSE, 0.053, 0.25)
 }
 
-func TestErrorsFarBelowTheNormalModelsAreFlagged(t *testing.T) {
-	for want, s := range map[bool]*optimizers.Solution{
-		true: solve(t, boys().Data, model("msnpml", 8, "normal")), false: solve(t, girls().Data, model("msnpml", 2, "normal")),
-	} {
-		fit := describe(t, s, Options{Yardstick: NewYardstick(optimizers.Settings{Registry: registry()})})
-		if warned(fit, "give 1.55, so it may be too sure") != want || warned(fit, "kind: groups") != want {
-			t.Errorf("warnings %q", fit.Warnings)
+func TestEverySuspectTermIsWarnedOf(t *testing.T) {
+	s := solve(t, boys().Data, model("msnpml", 8, "normal"))
+	for _, kind := range []Errors{Observed, Sandwich} {
+		if fit := describe(t, s, Options{Errors: kind}); !warned(fit, "(Intercept) (") || !warned(fit, "age (") || !warned(fit, "se: auto") {
+			t.Errorf("%s: warnings %q", kind, fit.Warnings)
+		}
+	}
+	if fit := describe(t, s, Options{}); len(fit.Warnings) > 0 {
+		t.Errorf("by default: warnings %q", fit.Warnings)
+	}
+	// The girls' age varies within groups and has no random term, so its error is sound.
+	if fit := describe(t, solve(t, girls().Data, model("msnpml", 2, "normal")), Options{Errors: Observed}); warned(fit, "age (") {
+		t.Errorf("warnings %q", fit.Warnings)
+	}
+}
+
+func TestIntervalsStayInTheirRange(t *testing.T) {
+	ranges := map[string][2]float64{"weight": {0, 1}, "df": {1, 1e10}, "share": {0, 1}, "ratio": {1, math.Inf(1)}, "sigma2": {0, math.Inf(1)}, variance: {0, math.Inf(1)}}
+	data := example("orthodont.csv", "distance ~ age + (1 | Subject)").Data
+	for _, m := range []core.Model{model("npml", 4, "normal"), model("msnpml", 2, "t"), model("msnpml", 2, "contaminated"), model("t", 0, "normal"), model("normalmix", 2, "normal")} {
+		s, checked := solve(t, data, m), 0
+		for _, kind := range []Errors{Auto, Observed, Sandwich} {
+			for _, e := range describe(t, s, Options{Errors: kind, Level: 0.999}).Estimates {
+				name, _, _ := strings.Cut(e.Term, "[")
+				limits, bounded := ranges[name]
+				if !bounded || e.Lower == nil {
+					continue
+				}
+				checked++
+				if !slices.IsSorted([]float64{limits[0], *e.Lower, e.Estimate, *e.Upper, limits[1] * (1 + 1e-9)}) {
+					t.Errorf("%s, %s: %s is %g, from %g to %g", m.Family.Info().Name, kind, e.Term, e.Estimate, *e.Lower, *e.Upper)
+				}
+			}
+		}
+		if checked < 9 {
+			t.Errorf("%s: only %d intervals", m.Family.Info().Name, checked)
 		}
 	}
 }

@@ -37,9 +37,9 @@ func ExampleDescribe() {
 		fmt.Printf("%s %.3f ± %.3f\n", e.Term, e.Estimate, *e.SE)
 	}
 	// Output:
-	// (Intercept) 16.874 ± 0.596
+	// (Intercept) 16.874 ± 0.993
 	// age 0.480 ± 0.053
-	// sigma2 0.618 ± 0.132
+	// sigma2 0.618 ± 0.155
 }
 
 func ExampleBootstrap() {

@@ -11,67 +11,97 @@ import (
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// precision is an information matrix over the leading free coordinates, split into
-// principal axes. Along a flat axis the data say nothing: that is how a weight of
-// zero, a shape at its bound or a mass at infinity shows, whatever the family.
+// precision is an information matrix over the leading free coordinates. Along a flat
+// axis the data say nothing: that is how a weight of zero, a shape at its bound or a
+// mass at infinity shows, whatever the family.
 type precision struct {
-	axes []axis
+	// size counts the coordinates.
+	size int
+	// inverse is that of the information along the axes that are not flat.
+	inverse []float64
+	flat    []axis
 	// scores holds each coordinate's n centred group scores, for a sandwich.
 	scores [][]float64
 }
 
+// axis is a principal axis of an information matrix.
 type axis struct {
 	direction []float64
 	curvature float64
-	flat      bool
-}
-
-// precisions returns the precision of all coordinates, and the one for the fixed
-// effects. With normal effects and errors the latter is X′V⁻¹X, the block of β alone.
-func precisions(s *optimizers.Solution, surface *optimizers.Surface, kind Errors) (all, fixed *precision) {
-	var scores [][]float64
-	if kind != Observed {
-		scores = groupScores(surface)
-	}
-	size := len(surface.At)
-	if kind == Scores {
-		all = newPrecision(outerProduct(scores), size, size, nil)
-		return all, all
-	}
-	information := surface.Information()
-	all = newPrecision(information, size, size, surface)
-	if fixed = all; s.Traits().Gaussian && s.ResponseTraits().Gaussian {
-		fixed = newPrecision(information, size, len(s.Data().Fixed), surface)
-	}
-	all.scores, fixed.scores = scores, scores
-	return all, fixed
 }
 
 // newPrecision takes the leading block of a size×size information. The surface, if
 // given, tells a small curvature that is real from one that is not.
 func newPrecision(information []float64, size, leading int, surface *optimizers.Surface) *precision {
-	p := &precision{}
+	p := &precision{size: leading, inverse: make([]float64, leading*leading)}
+	if leading == 0 || !numeric.Finite(information...) {
+		return p
+	}
+	block := mat.NewSymDense(size, information).SliceSym(0, leading)
+	// An eigendecomposition costs some twenty inverses, and is needed only to find flat axes.
+	if invertIfCurved(mat.NewSymDense(leading, p.inverse), block) {
+		return p
+	}
 	var eigen mat.EigenSym
-	if leading == 0 || !numeric.Finite(information...) || !eigen.Factorize(mat.NewSymDense(size, information).SliceSym(0, leading), true) {
+	if !eigen.Factorize(block, true) {
 		return p
 	}
 	var vectors mat.Dense
 	eigen.VectorsTo(&vectors)
-	values := eigen.Values(nil)
-	largest := slices.Max(values)
-	for i, value := range values {
-		a := axis{direction: mat.Col(nil, i, &vectors), curvature: value}
-		switch {
-		case value <= 0:
-			a.flat = true
-		case surface == nil:
-			a.flat = value < 1e-6+1e-12*largest
-		case value < 1e-2+1e-7*largest:
-			a.flat = !a.quadratic(surface)
+	curvatures := eigen.Values(nil)
+	for i, curvature := range curvatures {
+		a := axis{direction: mat.Col(nil, i, &vectors), curvature: curvature}
+		if a.isFlat(slices.Max(curvatures), surface) {
+			p.flat = append(p.flat, a)
+		} else {
+			numeric.AddOuter(p.inverse, 1/curvature, a.direction, a.direction)
 		}
-		p.axes = append(p.axes, a)
 	}
 	return p
+}
+
+// doubtful is the curvature below which an axis may be flat, given the largest one.
+// Finite differences leave about that much in a curvature that is truly zero.
+func doubtful(largest float64) float64 { return 1e-2 + 1e-7*largest }
+
+// invertIfCurved writes the inverse of an information that has no doubtful curvature,
+// and reports whether that is so.
+func invertIfCurved(inverse *mat.SymDense, information mat.Symmetric) bool {
+	n := information.SymmetricDim()
+	// No eigenvalue exceeds a norm.
+	least := doubtful(mat.Norm(information, 1))
+	lowered := mat.NewSymDense(n, nil)
+	lowered.CopySym(information)
+	for i := range n {
+		lowered.SetSym(i, i, lowered.At(i, i)-least)
+	}
+	var factor mat.Cholesky
+	if !factor.Factorize(lowered) || !factor.Factorize(information) {
+		return false
+	}
+	if factor.InverseTo(inverse) != nil {
+		inverse.Zero()
+		return false
+	}
+	// gonum fills only the upper triangle.
+	values := inverse.RawSymmetric().Data
+	for r := range n {
+		for c := range r {
+			values[r*n+c] = values[c*n+r]
+		}
+	}
+	return true
+}
+
+func (a axis) isFlat(largest float64, surface *optimizers.Surface) bool {
+	switch {
+	case a.curvature <= 0:
+		return true
+	case surface == nil:
+		// An outer product of scores has only rounding error.
+		return a.curvature < 1e-6+1e-12*largest
+	}
+	return a.curvature < doubtful(largest) && !a.quadratic(surface)
 }
 
 // quadratic says whether the log-likelihood falls, a little way along the axis on
@@ -89,22 +119,27 @@ func (a axis) quadratic(surface *optimizers.Surface) bool {
 	return true
 }
 
+// solve returns the inverse of the information times a gradient.
+func (p *precision) solve(gradient []float64) []float64 {
+	solution := make([]float64, p.size)
+	numeric.MulVec(solution, p.inverse, gradient[:p.size])
+	return solution
+}
+
 // standardError returns that of a function with the given gradient, by the delta
 // method. It is NaN if the function owes most of its variance to flat axes.
 func (p *precision) standardError(gradient []float64) float64 {
+	// leastCurvature stands in for a flat axis's, which may be zero or less.
 	const leastCurvature = 1e-8
 	// The gradient is in the user's units, where its square could overflow.
 	length := floats.Norm(gradient, 2)
-	variance, unknown := 0.0, 0.0
-	influence := make([]float64, len(p.axes))
-	for _, a := range p.axes {
-		along := numeric.Dot(a.direction, gradient) / length
-		if a.flat {
-			unknown += along * along / max(a.curvature, leastCurvature)
-			continue
-		}
-		variance += along * along / a.curvature
-		numeric.AddScaled(influence, along/a.curvature, a.direction)
+	unit := floats.ScaleTo(make([]float64, len(gradient)), 1/length, gradient)
+	influence := p.solve(unit)
+	variance := numeric.Dot(influence, unit)
+	unknown := 0.0
+	for _, a := range p.flat {
+		along := numeric.Dot(a.direction, unit)
+		unknown += along * along / max(a.curvature, leastCurvature)
 	}
 	if !(unknown < variance) {
 		return math.NaN()
@@ -112,25 +147,63 @@ func (p *precision) standardError(gradient []float64) float64 {
 	if p.scores == nil {
 		return length * math.Sqrt(variance)
 	}
-	effects := make([]float64, len(p.scores[0]))
-	for c, weight := range influence {
-		numeric.AddScaled(effects, weight, p.scores[c])
-	}
-	return length * numeric.Norm(effects)
+	return length * numeric.Norm(p.groupInfluences(influence))
 }
 
-// groupScores returns, for each coordinate, the slopes of the groups' log-likelihoods
-// about their mean. That mean is zero but for REML and a response with a corner.
-func groupScores(surface *optimizers.Surface) [][]float64 {
-	scores, x := make([][]float64, len(surface.At)), slices.Clone(surface.At)
-	for c, centre := range surface.At {
-		x[c] = centre + step
+// groupInfluences returns how far each group moves the function whose gradient was solved for.
+func (p *precision) groupInfluences(solved []float64) []float64 {
+	influences := make([]float64, len(p.scores[0]))
+	for c, weight := range solved {
+		numeric.AddScaled(influences, weight, p.scores[c])
+	}
+	return influences
+}
+
+// covariance returns that of some functions with the given gradients. It leaves out the flat axes.
+func (p *precision) covariance(gradients [][]float64) []float64 {
+	n := len(gradients)
+	left, right := make([][]float64, n), slices.Clone(gradients)
+	for i, gradient := range gradients {
+		left[i] = p.solve(gradient)
+		if p.scores != nil {
+			left[i] = p.groupInfluences(left[i])
+			right[i] = left[i]
+		}
+	}
+	covariance := make([]float64, n*n)
+	for r := range n {
+		for c := range r + 1 {
+			covariance[r*n+c] = floats.Dot(left[r], right[c][:len(left[r])])
+			covariance[c*n+r] = covariance[r*n+c]
+		}
+	}
+	return covariance
+}
+
+// groupScores returns, for each coordinate from first on, the slopes of the groups'
+// log-likelihoods about their mean. That mean is zero but for REML and a response with
+// a corner. Earlier coordinates get zeros. It returns nil if there are no independent groups.
+func groupScores(surface *optimizers.Surface, first int) [][]float64 {
+	x := slices.Clone(surface.At)
+	scores := make([][]float64, len(x))
+	var zeros []float64
+	for c := first; c < len(x); c++ {
+		x[c] = surface.At[c] + step
 		scores[c] = surface.GroupLogLiks(x)
-		x[c] = centre - step
+		if scores[c] == nil {
+			return nil
+		}
+		x[c] = surface.At[c] - step
 		floats.Sub(scores[c], surface.GroupLogLiks(x))
-		x[c] = centre
+		x[c] = surface.At[c]
 		floats.Scale(1/(2*step), scores[c])
 		floats.AddConst(-floats.Sum(scores[c])/float64(len(scores[c])), scores[c])
+	}
+	for c := range first {
+		if zeros == nil {
+			zeros = make([]float64, len(scores[first]))
+		}
+		scores[c] = zeros
 	}
 	return scores
 }

@@ -4,21 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers"
-)
-
-// These end "masses: auto".
-const (
-	// patience is how many masses may be added in a row without a better criterion.
-	// It is above one because a criterion often rises with g and then falls again.
-	patience = 3
-	// closedGap is the log-likelihood left to gain below which more masses are of no use.
-	closedGap = 0.01
-	// mostAutoMasses is where growth stops in any case.
-	mostAutoMasses = 40
 )
 
 // comparison gathers the fits of a plan's models to one data set.
@@ -85,32 +73,6 @@ func (c *comparison) fitEach(ctx context.Context, model core.Model) error {
 		if _, err := c.fit(ctx, model); err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// grow adds one mass at a time, for as long as that may improve the criterion.
-func (c *comparison) grow(ctx context.Context, model core.Model) error {
-	best, bestMasses := math.Inf(1), 0
-	for model.Masses = 1; model.Masses <= min(len(c.data.Groups), mostAutoMasses, bestMasses+patience); model.Masses++ {
-		solution, err := c.fit(ctx, model)
-		if solution == nil {
-			return err
-		}
-		score, err := c.score(ctx, solution)
-		if err != nil {
-			return err
-		}
-		if improves(score, best) {
-			best, bestMasses = score, model.Masses
-		}
-		if gap := solution.Search.Gap; gap != nil && *gap < closedGap && solution.Status == core.Converged {
-			return nil
-		}
-	}
-	if bestMasses == mostAutoMasses {
-		model.Masses = 0
-		c.warnings = append(c.warnings, fmt.Sprintf("masses: auto stops at %d, where %s was still improving: give a range to go further", mostAutoMasses, label(model)))
 	}
 	return nil
 }

@@ -83,6 +83,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	}
 	c.checkScales()
 	c.checkRange(c.solutions[result.Selected])
+	c.checkSize(c.solutions[result.Selected])
 	result.Warnings = append(p.warnings(built), c.warnings...)
 	result.Settings, err = p.Spec.record()
 	return result, err

@@ -77,7 +77,7 @@ func (s Spec) withDefaults() Spec {
 	s.EStep.Name, s.CMStep.Name = cmp.Or(s.EStep.Name, auto), cmp.Or(s.CMStep.Name, auto)
 	s.Search.Name = cmp.Or(s.Search.Name, "global")
 	s.Accelerate, s.Kernel = cmp.Or(s.Accelerate, "squarem"), cmp.Or(s.Kernel, auto)
-	s.Level, s.SE = cmp.Or(s.Level, 0.95), cmp.Or(s.SE, "observed")
+	s.Level, s.SE = cmp.Or(s.Level, 0.95), cmp.Or(s.SE, auto)
 	if s.Bootstrap.Replicates > 0 {
 		s.Bootstrap.Kind = cmp.Or(s.Bootstrap.Kind, "parametric")
 	}

@@ -42,7 +42,7 @@ type Spec struct {
 	Trace         bool      `yaml:"trace,omitempty" help:"keep the winning run's log-likelihood after each cycle"`
 
 	Level     float64   `yaml:"level,omitempty" range:"(0,1)" help:"coverage of the intervals (default 0.95)"`
-	SE        string    `yaml:"se,omitempty" enum:"observed,sandwich,none" help:"kind of standard errors (default observed)"`
+	SE        string    `yaml:"se,omitempty" enum:"auto,anchored,observed,sandwich,none" help:"kind of standard errors (default auto)"`
 	Bootstrap Bootstrap `yaml:"bootstrap,omitempty" help:"bootstrap replicates of the chosen fit: a number, or {replicates: N, kind: groups}"`
 
 	// Plugins is for the caller to open: fitting never starts a program.

@@ -68,10 +68,10 @@ func indent(out *bufio.Writer, text []byte, levels int) {
 func (r *Result) WriteEstimates(w io.Writer) error {
 	out := table.NewWriter(w)
 	// The writer keeps its first error for Flush.
-	_ = out.Write([]string{"effect", "term", "estimate", "se", "lower", "upper", "boot_se", "boot_lower", "boot_upper"})
+	_ = out.Write([]string{"effect", "term", "estimate", "se", "lower", "upper", "boot_se", "boot_lower", "boot_upper", "statistic", "df", "p_value"})
 	for _, e := range r.Best().Estimates {
 		row := []string{string(e.Effect), e.Term}
-		for _, value := range []*float64{&e.Estimate, e.SE, e.Lower, e.Upper, e.BootSE, e.BootLower, e.BootUpper} {
+		for _, value := range []*float64{&e.Estimate, e.SE, e.Lower, e.Upper, e.BootSE, e.BootLower, e.BootUpper, e.Statistic, e.DF, e.PValue} {
 			if row = append(row, ""); value != nil {
 				row[len(row)-1] = exact(*value)
 			}

@@ -26,11 +26,9 @@ func experiments() []experiment {
 		name: "known", title: "Coverage of 95% intervals with g known: masses at ±1 and ±3, 200 groups of 10 rows", samples: 1000,
 		rows: []string{"`msnpml`, observed", "`msnpml`, sandwich"}, columns: terms, trial: knownMasses,
 	}, {
-		name: "normal", title: "Coverage of 95% intervals with normal effects and g by AIC: 50 groups of 10 rows", samples: 1000,
-		rows: []string{"`normal`, observed", "`npml`, observed", "`msnpml`, observed", "`msnpml`, sandwich"}, columns: terms, trial: normalWald,
-	}, {
-		name: "normal-bootstrap", title: fmt.Sprintf("The same, by %d bootstrap replicates", bootstrapReplicates), samples: 300,
-		rows: []string{"`msnpml`, parametric", "`msnpml`, groups"}, columns: terms, trial: normalBootstrap,
+		name: "bootstrap", samples: 300,
+		title: fmt.Sprintf("Coverage of 95%% intervals by %d bootstrap replicates: normal effects, g by AIC, 50 groups of 10 rows", bootstrapReplicates),
+		rows:  []string{"`msnpml`, parametric", "`msnpml`, groups"}, columns: terms, trial: normalBootstrap,
 	},
 		symmetry("S2", 300, design{50, 10, 2, (*rand.Rand).NormFloat64}),
 		symmetry("S6", 200, design{50, 10, 2, unevenLaplace}),
@@ -112,26 +110,6 @@ func knownMasses(ctx context.Context, seed uint64) ([]bool, error) {
 }
 
 var normalEffects = design{50, 10, 1, (*rand.Rand).NormFloat64}
-
-func normalWald(ctx context.Context, seed uint64) (covered []bool, err error) {
-	data := normalEffects.draw(seed)
-	for _, family := range []string{"normal", "npml", "msnpml"} {
-		_, result, err := fit(ctx, data, seed, family)
-		if err != nil {
-			return nil, err
-		}
-		kinds := []inference.Errors{inference.Observed}
-		if family == "msnpml" {
-			kinds = append(kinds, inference.Sandwich)
-		}
-		some, err := waldCovers(ctx, result, 1, kinds...)
-		if err != nil {
-			return nil, err
-		}
-		covered = append(covered, some...)
-	}
-	return covered, nil
-}
 
 func normalBootstrap(ctx context.Context, seed uint64) (covered []bool, err error) {
 	plan, result, err := fit(ctx, normalEffects.draw(seed), seed, "msnpml")

@@ -1,7 +1,8 @@
-// Coverage measures by simulation how often ranef's intervals cover the truth, and
-// how often its test of symmetry rejects. It prints the figures of docs/inference.md.
+// Coverage measures by simulation how often ranef's intervals cover the truth, and how
+// often its tests reject. It prints the figures of docs/coverage.md, and fails if the
+// default intervals miss a target.
 //
-//	go run ./conformance/coverage [-seed N] [-scale X] [-threads N] [-only NAME]
+//	go run ./conformance/coverage [-seed N] [-scale X] [-threads N] [-only NAME] [-families LIST]
 //
 // The figures depend on the seed and the scale, and not on the threads.
 package main
@@ -22,10 +23,11 @@ import (
 
 // config is what the flags say.
 type config struct {
-	seed    uint64
-	scale   float64
-	threads int
-	only    string
+	seed     uint64
+	scale    float64
+	threads  int
+	only     string
+	families string
 }
 
 // experiment counts how often each of some events happens among simulated data sets.
@@ -42,7 +44,8 @@ func main() {
 	flag.Uint64Var(&c.seed, "seed", 1, "seed of every draw")
 	flag.Float64Var(&c.scale, "scale", 1, "multiplies the number of data sets")
 	flag.IntVar(&c.threads, "threads", 0, "data sets to work on at once (default all cores)")
-	flag.StringVar(&c.only, "only", "", "run only the experiments whose name starts so: known, normal or symmetry")
+	flag.StringVar(&c.only, "only", "", "run only the experiments whose name starts so: intervals, intervals-24x6, known, bootstrap, symmetry")
+	flag.StringVar(&c.families, "families", "", "measure the intervals of these families in every design, with commas between them")
 	flag.Parse()
 	if err := c.run(context.Background(), os.Stdout); err != nil {
 		fmt.Fprintln(os.Stderr, "coverage:", err)
@@ -54,60 +57,60 @@ func (c config) run(ctx context.Context, out io.Writer) error {
 	if !(c.scale > 0 && c.scale <= 1000) {
 		return fmt.Errorf("-scale must be above 0 and at most 1000, not %g", c.scale)
 	}
-	found := false
+	found, misses, err := c.runIntervals(ctx, out)
+	if err != nil {
+		return err
+	}
 	for number, e := range experiments() {
 		if !strings.HasPrefix(e.name, c.only) {
 			continue
 		}
-		found, e.samples = true, int(math.Ceil(float64(e.samples)*c.scale))
-		shares, err := e.shares(ctx, numeric.Seed(c.seed, number), numeric.Threads(c.threads))
+		found = true
+		outcomes, err := repeat(ctx, c, e.samples, numeric.Seed(c.seed, number), e.trial)
 		if err != nil {
 			return fmt.Errorf("%s: %w", e.name, err)
 		}
-		if _, err := io.WriteString(out, e.table(shares)); err != nil {
+		if _, err := io.WriteString(out, e.table(outcomes)); err != nil {
 			return err
 		}
 	}
 	if !found {
 		return fmt.Errorf("no experiment's name starts with %q", c.only)
 	}
+	if misses != nil {
+		return fmt.Errorf("%d targets are missed:\n%s", len(misses), strings.Join(misses, "\n"))
+	}
 	return nil
 }
 
-// shares returns the share of the data sets in which each event happened.
-func (e experiment) shares(ctx context.Context, seed uint64, threads int) ([]float64, error) {
-	outcomes := make([][]bool, e.samples)
+// repeat makes a trial on each of some data sets, whose number the scale multiplies.
+func repeat[T any](ctx context.Context, c config, samples int, seed uint64, trial func(context.Context, uint64) (T, error)) ([]T, error) {
+	outcomes := make([]T, int(math.Ceil(float64(samples)*c.scale)))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(threads)
+	group.SetLimit(numeric.Threads(c.threads))
 	for i := range outcomes {
 		group.Go(func() (err error) {
-			outcomes[i], err = e.trial(ctx, numeric.Seed(seed, i))
+			outcomes[i], err = trial(ctx, numeric.Seed(seed, i))
 			return err
 		})
 	}
-	if err := group.Wait(); err != nil {
-		return nil, err
-	}
-	shares := make([]float64, len(e.rows)*len(e.columns))
-	for _, events := range outcomes {
-		for k, happened := range events {
-			if happened {
-				shares[k] += 1 / float64(e.samples)
-			}
-		}
-	}
-	return shares, nil
+	return outcomes, group.Wait()
 }
 
-// table gives the shares in Markdown, as percentages with their Monte Carlo errors.
-func (e experiment) table(shares []float64) string {
-	text := fmt.Sprintf("%s; %d data sets\n\n| | %s |\n|---|%s\n", e.title, e.samples, strings.Join(e.columns, " | "), strings.Repeat("---|", len(e.columns)))
+// table gives how often each event happened, in Markdown, as percentages with their Monte Carlo errors.
+func (e experiment) table(outcomes [][]bool) string {
+	samples := float64(len(outcomes))
+	var shares []float64
+	for _, events := range outcomes {
+		shares = addShares(shares, events, 1/samples)
+	}
+	text := fmt.Sprintf("\n%s; %d data sets\n\n| | %s |\n|---|%s\n", e.title, len(outcomes), strings.Join(e.columns, " | "), strings.Repeat("---|", len(e.columns)))
 	for r, label := range e.rows {
 		text += "| " + label + " |"
 		for _, share := range shares[r*len(e.columns):][:len(e.columns)] {
-			text += fmt.Sprintf(" %.1f ± %.1f |", 100*share, 100*math.Sqrt(max(share*(1-share), 0)/float64(e.samples)))
+			text += fmt.Sprintf(" %.1f ± %.1f |", 100*share, 100*math.Sqrt(max(share*(1-share), 0)/samples))
 		}
 		text += "\n"
 	}
-	return text + "\n"
+	return text
 }

@@ -33,7 +33,7 @@ func TestFiguresDoNotDependOnThreads(t *testing.T) {
 }
 
 func TestEachTrialFillsItsTable(t *testing.T) {
-	for _, e := range experiments()[:4] {
+	for _, e := range experiments()[:3] {
 		if events, err := e.trial(t.Context(), 1); err != nil || len(events) != len(e.rows)*len(e.columns) {
 			t.Errorf("%s: %d events, %v", e.name, len(events), err)
 		}

@@ -32,7 +32,7 @@ func TestKindsOfFit(t *testing.T) {
 		"skewed":            {example("orthodont"), girls, "family: skewnormal", "Normal law"},
 		"mixture":           {example("orthodont"), girls, "family: normalmix, masses: 2", "Likeliest class"},
 		"outliers":          {example("sleepstudy"), sleep, "masses: 2, response: {name: t, df: 4}", "sleepstudy.csv, line "},
-		"kinked":            {example("orthodont_girls"), girls, "masses: 2, response: laplace", "the groups&#39; scores"},
+		"kinked":            {example("orthodont_girls"), girls, "masses: 2, response: laplace, se: observed", "the groups&#39; scores"},
 		"binomial":          {example("betablocker"), "cbind(Deaths, Total - Deaths) ~ Treatment + (1 | Center)", "response: binomial, masses: 2", "Deaths (proportion)"},
 		"quadrature":        {example("epil"), epil, "response: poisson, family: normal, nodes: 3", "Density"},
 		"bootstrap":         {example("orthodont_girls"), girls, "family: normal, bootstrap: 20", "Bootstrap 95% interval"},

@@ -5,3 +5,5 @@ data: orthodont_girls.csv
 formula: distance ~ age + (1 | Subject)
 family: msnpml
 masses: 2
+# The paper reports errors from the observed information. The default ones are safer.
+se: observed

@@ -8,6 +8,7 @@ formula: y ~ x + (x | group)
 family: [msnpml, npml]
 masses: 2..5
 effort: 0.25
+se: observed
 
 study:
   replicates: 1000

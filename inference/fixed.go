@@ -1,0 +1,106 @@
+package inference
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// FixedEffects holds the estimates of the fixed effects with all that a test or an
+// interval of their linear functions needs. It is safe for concurrent use.
+type FixedEffects struct {
+	// Estimates follows [core.Data.Fixed].
+	Estimates []float64
+	// Covariance is p×p. The row and column of an estimate without a standard error are NaN.
+	Covariance []float64
+	// Errors is the kind of the covariance. It is never [Auto].
+	Errors Errors
+
+	// df gives a contrast's degrees of freedom. It is nil where tests are by the normal law.
+	df func(contrast []float64) float64
+}
+
+// FixedEffectsOf returns a solution's fixed effects, with the covariance of the kind that
+// the options name. It refuses [NoErrors], and a family that cannot have that kind.
+func FixedEffectsOf(ctx context.Context, s *optimizers.Solution, options Options) (*FixedEffects, error) {
+	if options.Errors == NoErrors {
+		return nil, core.Refuse("se: none leaves the fixed effects without a covariance: use se: auto")
+	}
+	u, err := newUncertainty(ctx, s, options)
+	if err != nil {
+		return nil, err
+	}
+	if u.fixed == nil {
+		return nil, core.Refuse("family %s gives no unconstrained coordinates, so it has no %s errors: use se: auto", s.Model.Family.Info().Name, u.kind)
+	}
+	return u.fixed, nil
+}
+
+// DF returns the degrees of freedom of a contrast's t statistic. Under a normal response
+// they are Satterthwaite's, from the model with normal effects. Otherwise they are +Inf,
+// and the test is by the normal law.
+func (f *FixedEffects) DF(contrast []float64) float64 {
+	if f.df == nil {
+		return math.Inf(1)
+	}
+	return f.df(contrast)
+}
+
+// standardError returns that of one fixed effect.
+func (f *FixedEffects) standardError(i int) float64 {
+	return math.Sqrt(f.Covariance[i*len(f.Estimates)+i])
+}
+
+// describe gives the fixed estimates their errors, intervals and tests. It returns the
+// terms that have none.
+func (f *FixedEffects) describe(estimates []core.Estimate, level float64) (missing []string) {
+	for i := range f.Estimates {
+		e := &estimates[i]
+		se := f.standardError(i)
+		if !(se > 0) || !numeric.Finite(se, e.Estimate) {
+			missing = append(missing, e.Term)
+			continue
+		}
+		contrast := make([]float64, len(f.Estimates))
+		contrast[i] = 1
+		df := f.DF(contrast)
+		reach := criticalValue(level, df) * se
+		e.SE = &se
+		e.Lower, e.Upper = finite(e.Estimate-reach), finite(e.Estimate+reach)
+		e.Statistic = finite(e.Estimate / se)
+		e.DF = finite(df)
+		e.PValue = finite(twoSidedP(e.Estimate/se, df))
+	}
+	return missing
+}
+
+// savedCovariance returns the covariance if JSON can hold it, and else nil.
+func (f *FixedEffects) savedCovariance() []float64 {
+	if !numeric.Finite(f.Covariance...) {
+		return nil
+	}
+	return slices.Clone(f.Covariance)
+}
+
+// criticalValue returns the half-width, in standard errors, of an interval by the t law.
+// With df = +Inf that is the normal law.
+func criticalValue(level, df float64) float64 {
+	if math.IsInf(df, 1) {
+		return distuv.UnitNormal.Quantile((1 + level) / 2)
+	}
+	return distuv.StudentsT{Sigma: 1, Nu: df}.Quantile((1 + level) / 2)
+}
+
+// twoSidedP returns the p-value of a t statistic. With df = +Inf it is by the normal law.
+func twoSidedP(statistic, df float64) float64 {
+	if math.IsInf(df, 1) {
+		return math.Erfc(math.Abs(statistic) / math.Sqrt2)
+	}
+	return 2 * distuv.StudentsT{Sigma: 1, Nu: df}.Survival(math.Abs(statistic))
+}

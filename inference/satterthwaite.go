@@ -1,0 +1,71 @@
+package inference
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// satterthwaite gives degrees of freedom under normal effects and errors. A contrast c′β
+// has the variance v(θ) = c′F(θ)⁻¹c, where F = X′V⁻¹X and θ holds the variance parameters.
+// The χ² law with the mean and variance of its estimate has
+//
+//	df = 2v² / g′Ag,   g_k = ∂v/∂θ_k = −u′ (∂F/∂θ_k) u,   u = F⁻¹c,
+//
+// where A is the covariance of θ's estimate (Giesbrecht and Burns, 1985).
+type satterthwaite struct {
+	// gradients holds each fixed effect's gradient in the free coordinates.
+	gradients  [][]float64
+	all, fixed *precision
+	// derivatives holds the ∂F/∂θ_k.
+	derivatives [][]float64
+	// residual is the rows less the fixed effects, which serves where g′Ag is of no use.
+	residual float64
+}
+
+func newSatterthwaite(ctx context.Context, e *expansion) (*satterthwaite, error) {
+	// F is a difference of large sums, so it takes a longer step than the likelihood does.
+	const length = 10 * step
+	p := len(e.terms.fixed)
+	s := &satterthwaite{gradients: e.fixedGradients(), all: e.all, fixed: e.fixed}
+	s.residual = float64(max(len(e.solution.Data().Y)-p, 1))
+	x := slices.Clone(e.surface.At)
+	for k := p; k < len(x); k++ {
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
+		x[k] = e.surface.At[k] + length
+		derivative := e.surface.FixedInformation(x)
+		x[k] = e.surface.At[k] - length
+		floats.Sub(derivative, e.surface.FixedInformation(x))
+		x[k] = e.surface.At[k]
+		floats.Scale(1/(2*length), derivative)
+		s.derivatives = append(s.derivatives, derivative)
+	}
+	return s, e.surface.Err()
+}
+
+func (s *satterthwaite) df(contrast []float64) float64 {
+	p := len(s.gradients)
+	c := make([]float64, p)
+	for i, weight := range contrast {
+		numeric.AddScaled(c, weight, s.gradients[i])
+	}
+	// The result does not depend on the contrast's length, whose fourth power could overflow.
+	floats.Scale(1/floats.Norm(c, 2), c)
+	u := s.fixed.solve(c)
+	variance := numeric.Dot(u, c)
+	g, product := make([]float64, s.all.size), make([]float64, p)
+	for k, derivative := range s.derivatives {
+		numeric.MulVec(product, derivative, u)
+		g[p+k] = -numeric.Dot(u, product)
+	}
+	df := 2 * variance * variance / numeric.Dot(g, s.all.solve(g))
+	if !(df > 0) || !numeric.Finite(df) {
+		return s.residual
+	}
+	return df
+}

@@ -1,0 +1,159 @@
+package inference
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// Through a link, skewed effects bias the fixed effect that is their mean under every
+// symmetric family alike, so anchoring cannot see it. These decide when that is warned of.
+const (
+	// clearSkew is the score statistic that normal effects pass in about 3 of 1,000 data sets.
+	clearSkew = 3.0
+	// harmfulBias is the bias, in standard errors, at which a 95% interval covers only 92%.
+	harmfulBias = 0.5
+)
+
+// skewedTerm is a random term whose effects look skewed, and the bias that this gives its fixed effect.
+type skewedTerm struct {
+	term string
+	// bias is in standard errors.
+	bias float64
+}
+
+// findSkew returns the terms of a fit with normal effects whose skew is clear and harmful.
+//
+// It widens the normal law of a term's standardised effect u by the Gram–Charlier factor
+// 1 + a₁He₁(u) + a₂He₂(u) + a₃He₃(u), where a₁ moves the mean and a₃ is a sixth of the skewness.
+// A group's score for a_k is E[He_k(u) | y], which is the kth derivative of its likelihood in
+// the mean of u, over that likelihood. Regressing ones on the scores gives one scoring step.
+func findSkew(e *expansion) (skewed []skewedTerm) {
+	data := e.solution.Data()
+	q := len(data.Random)
+	for r, term := range data.Random {
+		c := slices.Index(data.Fixed, term)
+		deviation := math.Sqrt(e.solution.Parameters.Covariance[r*q+r])
+		if c < 0 || !(deviation > 0) {
+			continue
+		}
+		scores := e.hermiteScores(c, deviation)
+		if scores == nil {
+			continue
+		}
+		statistic, shift := scoringStep(scores)
+		bias := -shift * deviation / e.standardError(c)
+		if math.Abs(statistic) > clearSkew && math.Abs(bias) > harmfulBias {
+			skewed = append(skewed, skewedTerm{term, bias})
+		}
+	}
+	return skewed
+}
+
+// hermiteScores returns the n×3 scores for the term whose mean is fixed effect c, or nil if there are none.
+func (e *expansion) hermiteScores(c int, deviation float64) []float64 {
+	// h is the step in u. The likelihood is smooth over a whole unit of it.
+	const h = 0.1
+	move := e.moveOfFixed(c)
+	if move == nil {
+		return nil
+	}
+	var logLiks [5][]float64
+	for k := range logLiks {
+		x := slices.Clone(e.surface.At)
+		numeric.AddScaled(x[:len(move)], float64(k-2)*h*deviation, move)
+		logLiks[k] = e.surface.GroupLogLiks(x)
+	}
+	var scores []float64
+	for j, centre := range logLiks[2] {
+		var f [5]float64
+		for k := range f {
+			f[k] = math.Exp(logLiks[k][j] - centre)
+		}
+		first := (f[0] - 8*f[1] + 8*f[3] - f[4]) / (12 * h)
+		second := (f[1] - 2*f[2] + f[3]) / (h * h)
+		third := (f[4] - 2*f[3] + 2*f[1] - f[0]) / (2 * h * h * h)
+		scores = append(scores, first, second, third)
+	}
+	return scores
+}
+
+// moveOfFixed returns the move of the first p coordinates that adds one to fixed effect c alone, or nil.
+func (e *expansion) moveOfFixed(c int) []float64 {
+	p := len(e.terms.fixed)
+	jacobian := mat.NewDense(p, p, nil)
+	for r, gradient := range e.fixedGradients() {
+		jacobian.SetRow(r, gradient[:p])
+	}
+	change := mat.NewVecDense(p, nil)
+	change.SetVec(c, 1)
+	var move mat.VecDense
+	if move.SolveVec(jacobian, change) != nil {
+		return nil
+	}
+	return move.RawVector().Data
+}
+
+// scoringStep returns the score statistic of a₃, and the step in a₁ that goes with freeing it.
+func scoringStep(scores []float64) (statistic, shift float64) {
+	const width = 3
+	information, step := make([]float64, width*width), make([]float64, width)
+	for score := range slices.Chunk(scores, width) {
+		numeric.AddOuter(information, 1, score, score)
+	}
+	// At the fit the other two sums are zero, but for the quadrature's error.
+	for score := range slices.Chunk(scores, width) {
+		step[2] += score[2]
+	}
+	numeric.Cholesky(information, width)
+	numeric.SolveLower(information, step)
+	statistic = step[2]
+	numeric.SolveUpper(information, step)
+	return statistic, step[0]
+}
+
+// followsSkew says whether a solution's family can be skewed: its mean is free, or its
+// fitted effects of a term fall on one side of zero more often than on the other.
+func followsSkew(s *optimizers.Solution, term string) (bool, error) {
+	// imbalance is four standard errors of the mean sign of that many draws.
+	const draws, imbalance = 10_000, 0.04
+	if s.Traits().Gaussian {
+		return false, nil
+	}
+	if len(s.Traits().Shifts) > 0 {
+		return true, nil
+	}
+	terms := s.Data().Random
+	m, err := bind(inEffect(s), s.Parameters, terms)
+	if err != nil {
+		return false, err
+	}
+	effects, _ := core.Draw(m.law, m.theta, m.q, draws, sampleStream)
+	balance := 0.0
+	for i := slices.Index(terms, term); i < len(effects); i += m.q {
+		if effects[i] != 0 {
+			balance += math.Copysign(1.0/draws, effects[i])
+		}
+	}
+	return math.Abs(balance) > imbalance, m.law.Err()
+}
+
+// warnOfSkew warns of the skewed terms that the solution's family cannot follow.
+func warnOfSkew(fit *core.Fit, s *optimizers.Solution, skewed []skewedTerm) error {
+	for _, found := range skewed {
+		follows, err := followsSkew(s, found.term)
+		if err != nil {
+			return err
+		}
+		if !follows {
+			warn(fit, "The random effects of %[1]s look skewed. Through a link, that biases the fixed effect %[1]s and the predicted means "+
+				"under every symmetric family, and their intervals do not allow for it. Fit family npml, which follows skew.", found.term)
+		}
+	}
+	return nil
+}
