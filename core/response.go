@@ -36,6 +36,14 @@ type ResponseTraits struct {
 	Binomial bool
 	// Discrete says that y is a whole number.
 	Discrete bool
+	// Poolable says that there are no parameters, and that what Evaluate writes is linear
+	// in y and the trials, whole numbers or not. Rows with equal covariates are then
+	// evaluated once, at their mean. This and LogLinear are checked on the data's
+	// outcomes, and ignored where they do not hold.
+	Poolable bool
+	// LogLinear says that moreover [Rows.LogDensity] is yη − exp(η). With a random
+	// intercept, a group then needs only Σ y and Σ exp(x′β).
+	LogLinear bool
 }
 
 // Rows carries a batch of rows to a [Distribution] and back.
@@ -45,6 +53,8 @@ type Rows struct {
 	// Smoothing, when positive, asks a Kinked response to round off its corner over
 	// that many units of σ.
 	Smoothing float64
+	// Portable forbids vector instructions. Pass it on to the functions of core/vector.
+	Portable bool
 	// LogDensity is the log density less [Distribution.Constant]. Near η it is about
 	//
 	//	LogDensity + Score·δ − ½ Weight·δ²   at η + δ,

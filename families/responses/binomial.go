@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // Binomial returns the response "binomial", for y successes in m trials:
@@ -44,7 +45,7 @@ func (binomial) Bind(options core.Options) (core.Distribution, error) {
 }
 
 func (binomial) Traits() core.ResponseTraits {
-	return core.ResponseTraits{LogConcave: true, Binomial: true, Discrete: true}
+	return core.ResponseTraits{LogConcave: true, Binomial: true, Discrete: true, Poolable: true}
 }
 
 func (b binomial) Evaluate(_ []float64, rows *core.Rows) {
@@ -67,8 +68,20 @@ func trialsAt(trials []float64, row int) float64 {
 func evaluateLogit(rows *core.Rows) {
 	table, n := logistic(), len(rows.Y)
 	etas, logs, scores, weights := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
-	for i, y := range rows.Y {
-		trials, sign := trialsAt(rows.Trials, i), math.Copysign(1, etas[i])
+	done := vectorRows(rows)
+	if done > 0 {
+		odds, excess := weights[:done], logs[:done]
+		minusSizeAVX2(odds, etas)
+		vector.Exp(odds, odds, false)
+		vector.Log1p(excess, odds, false)
+		if rows.Trials == nil {
+			binaryAVX2(rows.Y[:done], etas, excess, scores, odds)
+		} else {
+			binomialAVX2(rows.Y[:done], etas, excess, scores, odds, rows.Trials[:done])
+		}
+	}
+	for i := done; i < n; i++ {
+		y, trials, sign := rows.Y[i], trialsAt(rows.Trials, i), math.Copysign(1, etas[i])
 		size := sign * etas[i]
 		probability, excess := table.tail(size)
 		seen, expected := trials*(1+sign)/2-sign*y, trials*probability

@@ -1,5 +1,5 @@
 // Package responses holds the laws of a row given its linear predictor η.
-// Of ranef it imports only core and core/numeric.
+// Of ranef it imports only core, core/numeric and core/vector.
 package responses
 
 import "github.com/ranef-project/ranef/core"

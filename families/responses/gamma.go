@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // Gamma returns the response "gamma", for positive values with mean μ = exp(η) and
@@ -62,9 +63,14 @@ func (g gamma) shape(phi []float64) float64 {
 func (g gamma) Evaluate(phi []float64, rows *core.Rows) {
 	shape := g.shape(phi)
 	constant := gammaConstant(shape)
-	for i, y := range rows.Y {
-		u := capped(math.Log(y) - rows.Eta[i])
-		ratio := math.Exp(u)
+	logRatios := rows.LogDensity[:len(rows.Y)]
+	vector.Log(logRatios, rows.Y, rows.Portable)
+	for i, logY := range logRatios {
+		logRatios[i] = capped(logY - rows.Eta[i])
+	}
+	vector.Exp(rows.Weight[:len(logRatios)], logRatios, rows.Portable)
+	for i, u := range logRatios {
+		ratio := rows.Weight[i]
 		excess := ratio - 1
 		if math.Abs(u) < 0.01 {
 			// A large shape would magnify the rounding of the difference.

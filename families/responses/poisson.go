@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // Poisson returns the response "poisson", for counts with mean μ = exp(η):
@@ -25,24 +26,53 @@ func (poisson) Info() core.Info {
 func (p poisson) Bind(core.Options) (core.Distribution, error) { return p, nil }
 
 func (poisson) Traits() core.ResponseTraits {
-	return core.ResponseTraits{LogConcave: true, Discrete: true}
+	return core.ResponseTraits{LogConcave: true, Discrete: true, Poolable: true, LogLinear: true}
 }
 
-// capped holds an exponent where sums and squares of its Exp are still finite.
+// largestExponent is one whose Exp, largestMean, still has finite sums and squares.
 // A density that needs more is zero in any case.
+const largestExponent, largestMean = 300, 1.9424263952412558e130
+
+// capped holds an exponent at largestExponent or below.
 func capped(x float64) float64 {
-	const largest = 300
-	if x > largest {
-		return largest
+	if x > largestExponent {
+		return largestExponent
 	}
 	return x
 }
 
 func (poisson) Evaluate(_ []float64, rows *core.Rows) {
-	for i, y := range rows.Y {
-		eta := capped(rows.Eta[i])
-		mean := math.Exp(eta)
+	n, done := len(rows.Y), vectorRows(rows)
+	vector.Exp(rows.Weight[:n], rows.Eta, rows.Portable)
+	someHuge := false
+	if done > 0 {
+		someHuge = poissonAVX2(rows.Y[:done], rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight, largestExponent, largestMean, hugeCount)
+	}
+	for i := done; i < n; i++ {
+		y, eta, mean := rows.Y[i], rows.Eta[i], rows.Weight[i]
+		if eta > largestExponent {
+			eta, mean = largestExponent, largestMean
+		}
 		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = y*eta-mean, y-mean, mean
+		someHuge = someHuge || y > hugeCount
+	}
+	if someHuge {
+		evaluateHuge(rows)
+	}
+}
+
+// hugeCount is the count above which yη − exp(η) would carry a rounding error of more
+// than 2e-7. Such a row's LogDensity is measured from its peak, and Constant has the rest.
+// That is not linear in y, so data with such counts do without the traits' shortcuts.
+const hugeCount = 1e8
+
+func evaluateHuge(rows *core.Rows) {
+	for i, y := range rows.Y {
+		if y > hugeCount {
+			logRatio := capped(rows.Eta[i]) - math.Log(y)
+			excess := math.Expm1(logRatio)
+			rows.LogDensity[i], rows.Score[i] = y*(logRatio-excess), -y*excess
+		}
 	}
 }
 
@@ -77,7 +107,13 @@ func (poisson) Check(y, _ float64) error {
 	return nil
 }
 
-func (poisson) Constant(y, _ float64) float64 { return -logGamma(y + 1) }
+func (poisson) Constant(y, _ float64) float64 {
+	if y > hugeCount {
+		// This is y log y − y − log y!.
+		return gammaConstant(y) - math.Log(y)
+	}
+	return -logGamma(y + 1)
+}
 
 func (poisson) Linearise(y, _ float64) (eta, weight float64) { return math.Log(y + 0.5), y + 0.5 }
 

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // T returns the response "t", whose errors are independent with density
@@ -66,15 +67,33 @@ func (s student) tau(phi []float64) float64 {
 	return tails.value(phi[1])
 }
 
+// kernel returns the terms of the log density, which is constant − power·log(1 + τe²).
+func (s student) kernel(phi []float64) (tau, constant, power float64) {
+	tau = s.tau(phi)
+	return tau, studentConstant(tau) - phi[0]/2, (1 + tau) / (2 * tau)
+}
+
 func (s student) Evaluate(phi []float64, rows *core.Rows) {
-	tau, precision, table := s.tau(phi), math.Exp(-phi[0]), logarithm()
-	constant, power := studentConstant(tau)-phi[0]/2, (1+tau)/(2*tau)
-	for i, y := range rows.Y {
-		r := y - rows.Eta[i]
-		log, inverse := table.log1p(r * r * precision * tau)
-		rows.LogDensity[i] = constant - power*log
-		weight := (1 + tau) * precision * inverse
-		rows.Score[i], rows.Weight[i] = r*weight, weight
+	tau, constant, power := s.kernel(phi)
+	precision, n, done := math.Exp(-phi[0]), len(rows.Y), vectorRows(rows)
+	etas, logs, scores, weights := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
+	// Until the last step, weights holds τe² and logs log(1 + τe²).
+	scale, greatestWeight := precision*tau, precision*(1+tau)
+	if done > 0 {
+		squaresAVX2(rows.Y[:done], etas, weights, scale)
+	}
+	for i := done; i < n; i++ {
+		r := rows.Y[i] - etas[i]
+		weights[i] = r * r * scale
+	}
+	vector.Log1p(logs, weights, rows.Portable)
+	if done > 0 {
+		studentAVX2(rows.Y[:done], etas, logs, scores, weights, constant, power, greatestWeight)
+	}
+	for i := done; i < n; i++ {
+		weight := greatestWeight / (1 + weights[i])
+		logs[i] = constant - power*logs[i]
+		scores[i], weights[i] = (rows.Y[i]-etas[i])*weight, weight
 	}
 }
 
@@ -107,19 +126,64 @@ func (s student) Start(variance float64, phi []float64) {
 	phi[0] = math.Log(variance / (1 + 2*min(s.tau(phi), 1)))
 }
 
+// Accumulate takes no logarithm, since Evaluate has left all that it needs. With
+// s = e²/(1 + τe²) and x = τs, the derivative in τ of −(1+τ)/2τ · log(1 + τe²) is
+//
+//	((log(1 + τe²) − x)/τ² − s)/2.
 func (s student) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
-	s.location.Accumulate(phi, rows, posterior, sums)
-	tau, precision, table := s.tau(phi), math.Exp(-phi[0]), logarithm()
-	weights, slope := 0.0, 0.0
-	for i, y := range rows.Y {
-		weights += posterior[i] * rows.Weight[i]
-		if s.df == 0 && posterior[i] != 0 {
-			r := y - rows.Eta[i]
-			slope += posterior[i] * kernelSlope(r*r*precision, tau, table)
-		}
+	tau, constant, power := s.kernel(phi)
+	total := totalStudent(rows, posterior, constant)
+	sums[0] += total.rows
+	sums[1] += total.squares
+	sums[2] += total.weights * math.Exp(phi[0])
+	if s.df != 0 {
+		return
 	}
-	sums[2] += weights / precision
-	sums[3] += slope
+	shrunk := total.squares / (1 + tau)
+	excess := (total.falls/power - tau*shrunk) / (tau * tau)
+	if tau < nearlyNormal {
+		excess = totalExcess(rows, posterior, tau, constant, power)
+	}
+	sums[3] += (excess - shrunk) / 2
+}
+
+// studentTotals holds posterior totals of 1, Weight·(y − η)², Weight, and the fall of
+// LogDensity from its peak.
+type studentTotals struct{ rows, squares, weights, falls float64 }
+
+func totalStudent(rows *core.Rows, posterior []float64, peak float64) (total studentTotals) {
+	n, done := len(rows.Y), vectorRows(rows)
+	etas, logs, scores, weights := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
+	if done > 0 {
+		total.rows, total.squares, total.weights, total.falls = studentTotalsAVX2(rows.Y[:done], etas, logs, scores, weights, posterior[:n], peak)
+	}
+	for i := done; i < n; i++ {
+		total.rows += posterior[i]
+		total.squares += posterior[i] * (rows.Y[i] - etas[i]) * scores[i]
+		total.weights += posterior[i] * weights[i]
+		total.falls += posterior[i] * (peak - logs[i])
+	}
+	return total
+}
+
+// nearlyNormal is the τ below which dividing by τ² would magnify rounding.
+const nearlyNormal = 1e-3
+
+// totalExcess returns the posterior total of (log(1 + τe²) − x)/τ² for a small τ. The
+// logarithm is −log(1 − x), whose series serves all rows but gross outliers.
+func totalExcess(rows *core.Rows, posterior []float64, tau, peak, power float64) (total float64) {
+	const seriesEnd = 0.01
+	share := tau / (1 + tau)
+	for i, y := range rows.Y {
+		x := share * (y - rows.Eta[i]) * rows.Score[i]
+		square := x * x
+		excess := square * (1.0/2 + x*(1.0/3) + square*(1.0/4+x*(1.0/5)+square*(1.0/6+x*(1.0/7))))
+		if x > seriesEnd {
+			excess = (peak-rows.LogDensity[i])/power - x
+		}
+		total += posterior[i] * excess
+	}
+	return total / (tau * tau)
 }
 
 // Update divides the squares by Σu and not by the number of rows, which is still an EM
@@ -196,16 +260,4 @@ func studentConstantSlope(tau float64) float64 {
 	}
 	half := 1 / (2 * tau)
 	return half - 2*half*half*(mathext.Digamma(half+0.5)-mathext.Digamma(half))
-}
-
-// kernelSlope returns the derivative in τ of −(1+τ)/2τ · log(1 + τd).
-// Where dividing by τ² would magnify rounding, it uses a series.
-func kernelSlope(d, tau float64, table *logarithmTable) float64 {
-	log, inverse := table.log1p(tau * d)
-	shrunk := d * inverse
-	y := tau * shrunk
-	if tau < 1e-3 && y < 0.01 {
-		return (shrunk*shrunk*(1.0/2+y*(1.0/3+y*(1.0/4+y*(1.0/5+y*(1.0/6+y/7))))) - shrunk) / 2
-	}
-	return ((log-y)/(tau*tau) - shrunk) / 2
 }

@@ -1,17 +1,25 @@
-// Package kernel is the hot loop of the summary E-step: two thin matrix products
-// with a softmax between them. Groups are columns, so each step is vectorised across
-// groups. Every routine has an AVX2 form and a portable twin, equal to rounding.
+// Package kernel holds the hot loops of the E-steps for point masses. With a normal
+// response they are two thin matrix products with a softmax between them. The E-step
+// that reads the rows also passes from rows to their groups and back. Groups and rows
+// are columns, so each step is vectorised across them. Every routine has an AVX2 form
+// and a portable twin, equal to rounding.
 //
-// It imports nothing else of ranef.
+// Of ranef it imports only core/vector.
 package kernel
 
-import "math"
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core/vector"
+)
 
 //go:generate go run -C generate . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg kernel
 
 const (
 	// Lanes divides the width of every matrix that the routines take.
 	Lanes = 16
+	// Bundle is the number of groups whose rows are interleaved, for Fold and Spread.
+	Bundle = 4
 	// floor is the least log ratio that Softmax keeps. It is far below rounding, and
 	// far enough above underflow that no product becomes a slow subnormal number.
 	floor = -100
@@ -29,14 +37,31 @@ type Kernel struct {
 	Softmax func(scores, top, total []float64, points, width int)
 	// Gather adds to the K×m sums the K×width probabilities times the features' transpose.
 	Gather func(sums, probabilities, features []float64, points, m, width int)
+
+	// Multiply sets each row of the m×width dst to that of features times factors.
+	Multiply func(dst, features, factors []float64, m, width int)
+	// Trim multiplies each row of the K×width probabilities by factors, and sets to
+	// zero those that were not above least.
+	Trim func(probabilities, factors []float64, least float64, points, width int)
+	// Weigh multiplies the K×width values by as many weights, and writes the total of
+	// each column. A weight of zero gives zero, whatever the value.
+	Weigh func(values, weights, totals []float64, points, width int)
+
+	// Fold totals the K×width values of rows, times their counts, for each group. Bundle
+	// b takes the next lengths[b]·Bundle columns, which go to its groups in turn. Row k
+	// of dst gets Bundle·len(lengths) totals, each begun at starts[k]. A count of zero
+	// leaves its value out. The result is the sum of dst, which shows a NaN.
+	Fold func(dst, values, counts, starts []float64, lengths []int, points int) float64
+	// Spread is the transpose of Fold: it gives each row its group's value, times its count.
+	Spread func(dst, values, counts []float64, lengths []int, points int)
 }
 
 // Choose returns the fastest kernel that this processor runs, or the portable one if asked.
 func Choose(portable bool) Kernel {
-	if vector, ok := vectorKernel(); ok && !portable {
-		return vector
+	if vector.Available() && !portable {
+		return vectorKernel()
 	}
-	return Kernel{Name: "portable", Scores: scores, Softmax: softmax, Gather: gather}
+	return portableKernel()
 }
 
 // Pad rounds n up to a multiple of [Lanes].

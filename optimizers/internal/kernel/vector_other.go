@@ -2,4 +2,4 @@
 
 package kernel
 
-func vectorKernel() (Kernel, bool) { return Kernel{}, false }
+func vectorKernel() Kernel { return portableKernel() }

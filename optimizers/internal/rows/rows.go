@@ -1,15 +1,17 @@
 // Package rows is the E-step for point masses with any response. It evaluates every
-// row at every support point. Of ranef it imports core and the package batch.
+// distinct row at every support point, vectorised across groups. Of ranef it imports
+// core, core/numeric, core/vector and the packages batch and kernel.
 package rows
 
 import (
+	"math"
+	"sync"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/batch"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 )
-
-// blockRows is the most rows that are evaluated at once.
-const blockRows = 256
 
 // New returns the E-step "rows".
 func New() core.EStep { return estep{} }
@@ -26,27 +28,45 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.REML {
 		return nil, core.Refuse("the E-step rows has no restricted likelihood: leave out reml")
 	}
-	return &prepared{data: data, plan: batch.NewPlan(data, blockRows), p: len(data.Fixed), q: len(data.Random)}, nil
+	d := &prepared{design: newDesign(data), kernel: kernel.Choose(setup.Portable), portable: setup.Portable}
+	d.outcomes = sync.OnceValue(func() *outcomes { return tabulate(data) })
+	for form := range d.layouts {
+		d.layouts[form] = sync.OnceValue(func() *layout { return newLayout(d.design, responseForm(form)) })
+	}
+	return d, nil
 }
 
+// prepared makes its parts when they are first needed, since they depend on the response.
 type prepared struct {
-	data *core.Data
-	plan batch.Plan
-	p, q int
+	*design
+	kernel   kernel.Kernel
+	portable bool
+	outcomes func() *outcomes
+	layouts  [forms]func() *layout
 }
 
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	points, traits := laws[0].Traits().Points, response.Traits()
 	e := &evaluator{
-		prepared: d, law: laws[0], response: response, approximate: !traits.Minorises,
-		constant: batch.Constant(d.data, response, 0, len(d.data.Y)),
-		weights:  make([]float64, points),
+		prepared: d, law: laws[0], response: response, traits: traits,
+		weights: make([]float64, points), logWeights: make([]float64, points),
+		coefficients: make([]float64, d.columns+1),
 	}
-	for range d.plan.Tasks {
-		e.parts = append(e.parts, batch.NewPart(d.p, points, d.q, points, traits.Sums))
+	if traits.Discrete {
+		e.constant, e.form = d.outcomes().constant(response), d.outcomes().form(response)
+	} else {
+		e.constant = batch.Constant(d.data, response, 0, len(d.data.Y))
 	}
-	for range min(len(laws), len(d.plan.Tasks)) {
-		e.workers = append(e.workers, newWorker(e))
+	if e.form == logLinear && !d.interceptOnly {
+		e.form = poolable
+	}
+	e.layout = d.layouts[e.form]()
+	for range e.layout.tasks {
+		e.parts = append(e.parts, newSums(points, d.q, d.columns, traits.Sums))
+	}
+	e.workers = make([]worker, min(len(laws), len(e.parts)))
+	for i := range e.workers {
+		e.workers[i].init(e)
 	}
 	e.team = numeric.NewTeam(len(e.workers), e.run)
 	return e
@@ -54,48 +74,131 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 
 type evaluator struct {
 	*prepared
-	law         core.Law
-	response    core.Distribution
-	approximate bool
-	constant    float64
-	team        *numeric.Team
-	workers     []*worker
-	parts       []core.Expected // one for each task
+	law      core.Law
+	response core.Distribution
+	traits   core.ResponseTraits
+	form     responseForm
+	layout   *layout
+	constant float64
+	team     *numeric.Team
+	workers  []worker
+	parts    []sums // one for each task
 
 	// The call in hand. logs is nil unless it is to Conditionals.
-	state                 *core.State
-	points, weights, logs []float64
+	state                             *core.State
+	points, weights, logWeights, logs []float64
+	// coefficients takes the design's columns, and then the offset, to offset + x′β.
+	coefficients []float64
+	// byTotals says that the groups' totals serve this call, in place of their rows.
+	byTotals bool
+}
+
+// begin takes a call in hand.
+func (e *evaluator) begin(state *core.State, points, logs []float64) {
+	e.state, e.points, e.logs = state, points, logs
+	for c, value := range state.Beta {
+		e.coefficients[e.fixedColumn(c)] = value
+	}
+	e.coefficients[e.columns] = 1
+	e.byTotals = e.form == logLinear && e.factorises(points)
 }
 
 func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	e.law.Points(state.Theta, out.At, e.weights)
-	e.state, e.points, e.logs = state, out.At, nil
-	e.team.Run(len(e.parts))
-	batch.Clear(out)
-	for task := range e.parts {
-		batch.Add(out, &e.parts[task])
+	for k, weight := range e.weights {
+		if k > 0 && weight == e.weights[k-1] {
+			e.logWeights[k] = e.logWeights[k-1]
+		} else {
+			e.logWeights[k] = math.Log(weight)
+		}
 	}
+	e.begin(state, out.At, nil)
+	e.team.Run(len(e.parts))
+	total := &e.parts[0]
+	for task := 1; task < len(e.parts); task++ {
+		numeric.AddScaled(total.all, 1, e.parts[task].all)
+	}
+	total.write(out, e.design)
 	batch.Finish(out, state.Beta, e.constant, len(e.data.Y))
-	out.Approximate, out.LawScore = e.approximate, out.LawScore[:0]
+	out.Approximate, out.LawScore = !e.traits.Minorises, out.LawScore[:0]
 }
 
 // Conditionals leaves out the response's constants.
 func (e *evaluator) Conditionals(state *core.State, points, logs []float64) {
 	if len(points) > 0 {
-		e.state, e.points, e.logs = state, points, logs
+		e.begin(state, points, logs)
 		e.team.Run(len(e.parts))
 	}
 }
 
 func (e *evaluator) run(worker, task int) {
-	w, part := e.workers[worker], &e.parts[task]
-	w.view.Smoothing = e.state.Smoothing
-	batch.Clear(part)
-	for _, block := range e.plan.Tasks[task] {
-		if e.logs != nil {
-			w.conditionals(block, e.logs[block.First:], len(e.data.Start)-1)
-		} else {
-			w.expect(block, part)
+	w := &e.workers[worker]
+	if e.logs != nil {
+		for _, block := range e.layout.tasks[task] {
+			w.conditionals(block)
 		}
+		return
 	}
+	part := &e.parts[task]
+	clear(part.all)
+	for _, block := range e.layout.tasks[task] {
+		w.expect(block, part)
+	}
+}
+
+// sums is a task's share of an E-step, over the d columns of the design.
+type sums struct {
+	// all holds the slices below.
+	all []float64
+	// logLik has the log-likelihood, and the sizes of its terms.
+	logLik, counts, response []float64
+	// score is K×q, and cross K×q×d: each point's Σ Score·z and Σ Weight·z·column.
+	score, cross []float64
+	// columnScore and the d×d columnCurvature are the like over all points.
+	columnScore, columnCurvature []float64
+}
+
+func newSums(points, q, d, responseSums int) sums {
+	// The padding keeps two tasks' sums out of one cache line.
+	const padding = 16
+	size := 2 + responseSums + points*(1+q+q*d) + d + d*d
+	all := make([]float64, size, size+padding)
+	free := arena(all)
+	return sums{
+		all: all, logLik: free.take(2), counts: free.take(points), response: free.take(responseSums),
+		score: free.take(points * q), cross: free.take(points * q * d),
+		columnScore: free.take(d), columnCurvature: free.take(d * d),
+	}
+}
+
+// write sorts the sums into those of X and of Z.
+func (s *sums) write(out *core.Expected, design *design) {
+	p, q, d := design.p, design.q, design.columns
+	out.LogLik, out.Noise = s.logLik[0], s.logLik[1]
+	copy(out.Counts, s.counts)
+	copy(out.ResponseSums, s.response)
+	copy(out.Score, s.score)
+	for r := range s.score {
+		row := s.cross[r*d:][:d]
+		for u := range q {
+			out.Curvature[r*q+u] = row[u]
+		}
+		design.pickFixed(out.Cross[r*p:][:p], row)
+	}
+	for k := 0; q > 1 && k < len(s.counts); k++ {
+		batch.Mirror(out.Curvature[k*q*q:], q)
+	}
+	design.pickFixed(out.FixedScore, s.columnScore)
+	for c := range p {
+		design.pickFixed(out.FixedCurvature[c*p:][:p], s.columnCurvature[design.fixedColumn(c)*d:])
+	}
+}
+
+// arena is room that has been allocated at once, and is handed out in parts.
+type arena []float64
+
+func (a *arena) take(n int) []float64 {
+	taken := (*a)[:n:n]
+	*a = (*a)[n:]
+	return taken
 }

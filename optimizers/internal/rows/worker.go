@@ -4,8 +4,9 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/batch"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 )
 
 // negligible is the posterior probability below which a group adds nothing to a
@@ -17,163 +18,210 @@ const negligible = 1e-18
 // that is taken in pieces, and evaluated again at the few points that still count.
 type worker struct {
 	*evaluator
-	size      int       // the most rows in a piece
-	room      core.Rows // K×size
-	view      core.Rows
-	fixed     []float64 // offset + x′β
-	posterior []float64 // K×groups
+	// posterior is K×lanes. It holds log f(y_j | b_k) + log w_k until it is normalised.
+	posterior []float64
+	// running is the total of a long group's pieces so far, for each point.
+	running []float64
+	// topAndTotal has the two rows of a softmax, and zeros starts a Fold at nothing.
+	topAndTotal, zeros []float64
+	// logSums is the block's total of the tops, and of the totals' logs.
+	logSums [2]float64
+	// predictors has the rows offset + x′β and z, and effects a row 1, b for each point.
+	predictors, effects []float64
+	// rowScore and rowWeight are each row's posterior totals over the points.
+	rowScore, rowWeight []float64
+	// products has room for q×d columns.
+	products []float64
 
-	// For each row of a piece: its posterior at one point, and its score and weight over all.
-	rowPosterior, rowScore, rowWeight []float64
+	cells  cells
+	totals totals
 }
 
-// piece is n rows from first on: all those of a block, or some of its one group.
-type piece struct {
-	batch.Block
-	first, n int
+// cells is the room to evaluate each row of a piece at each point, K×width.
+type cells struct {
+	room, view core.Rows
+	posterior  []float64
+	// repeated is the piece whose outcomes fill the room.
+	repeated *piece
 }
 
-func newWorker(e *evaluator) *worker {
-	size, points := min(e.plan.Rows, blockRows), len(e.weights)
-	return &worker{
-		evaluator: e, size: size, room: batch.NewRows(points * size),
-		fixed: make([]float64, size), posterior: make([]float64, points*e.plan.Groups),
-		rowPosterior: make([]float64, size), rowScore: make([]float64, size), rowWeight: make([]float64, size),
+func (w *worker) init(e *evaluator) {
+	points, width, lanes, q, d := len(e.weights), e.layout.width, e.layout.lanes, e.q, e.columns
+	zeros := max(points, d)
+	free := make(arena, (points+2)*lanes+(3+q+q*d)*width+(2+q)*points+zeros)
+	*w = worker{
+		evaluator: e, posterior: free.take(points * lanes), topAndTotal: free.take(2 * lanes),
+		predictors: free.take((1 + q) * width), rowScore: free.take(width), rowWeight: free.take(width), products: free.take(q * d * width),
+		running: free.take(points), effects: free.take(points * (1 + q)), zeros: free.take(zeros),
+	}
+	if e.form == logLinear {
+		w.totals.init(points, d, width, lanes)
 	}
 }
 
-// pieceAt returns the piece that begins at a row. It is empty past the block's end.
-func (w *worker) pieceAt(block batch.Block, first int) piece {
-	return piece{block, first, min(w.size, w.data.Start[block.End]-first)}
-}
-
-// span returns the place of group j's rows within a piece.
-func (w *worker) span(part piece, j int) (from, to int) {
-	return max(w.data.Start[j]-part.first, 0), min(w.data.Start[j+1]-part.first, part.n)
-}
-
-// look points the view at the room of support point k.
-func (w *worker) look(part piece, k int) {
-	batch.View(&w.view, w.data, part.first, part.n, &w.room, k%len(w.weights)*w.size)
-}
-
-// evaluate evaluates a piece at support point k.
-func (w *worker) evaluate(part piece, k int) {
-	w.look(part, k)
-	eta, q := w.view.Eta, w.q
-	from, z := w.fixed[:len(eta)], w.data.Z[part.first*q:]
-	for u, b := range w.points[k*q : (k+1)*q] {
-		for i := range eta {
-			eta[i] = from[i] + b*z[i*q+u]
+func (w *worker) expect(b *block, out *sums) {
+	points, lanes := len(w.weights), len(b.shares)
+	if !w.logConditionals(b, w.points, w.logWeights) {
+		out.logLik[0] = math.NaN()
+		return
+	}
+	top, total := w.topAndTotal[:lanes], w.topAndTotal[lanes:2*lanes]
+	w.kernel.Softmax(w.posterior, top, total, points, lanes)
+	vector.Log(total, total, w.portable)
+	logs := w.logSums[:]
+	clear(logs)
+	w.kernel.Gather(logs, b.shares, w.topAndTotal, 1, 2, lanes)
+	out.logLik[0] += logs[0] + logs[1]
+	out.logLik[1] += math.Abs(logs[0])
+	w.kernel.Gather(out.counts, b.shares, w.posterior, 1, points, lanes)
+	w.kernel.Trim(w.posterior, b.shares, negligible, points, lanes)
+	for i := range b.pieces {
+		part, kept := &b.pieces[i], len(b.pieces) == 1
+		if w.byTotals {
+			w.addTotals(part, b.shares, kept, out)
+		} else {
+			w.addCells(part, kept, out)
 		}
-		from = eta
 	}
-	w.response.Evaluate(w.state.Phi, &w.view)
 }
 
-// conditionals writes log f(y_j | b_k) at logs[k·stride + j], counting j within the block.
-func (w *worker) conditionals(block batch.Block, logs []float64, stride int) {
-	points, groups := len(w.points)/w.q, block.End-block.First
-	for k := range points {
-		clear(logs[k*stride:][:groups])
-	}
-	for part := w.pieceAt(block, w.data.Start[block.First]); part.n > 0; part = w.pieceAt(block, part.first+part.n) {
-		batch.Fixed(w.fixed[:part.n], w.data, part.first, w.state.Beta)
-		for k := range points {
-			w.evaluate(part, k)
-			for j := range groups {
-				from, to := w.span(part, block.First+j)
-				logs[k*stride+j] += batch.Sum(w.view.LogDensity[from:to])
+// conditionals writes the block's part of logs, for as many points at a time as there is room.
+func (w *worker) conditionals(b *block) {
+	lanes, groups, count := len(b.shares), len(w.data.Start)-1, len(w.points)/w.q
+	for first := 0; first < count; first += len(w.weights) {
+		end := min(first+len(w.weights), count)
+		w.logConditionals(b, w.points[first*w.q:end*w.q], w.zeros)
+		for k := first; k < end; k++ {
+			logs, values := w.logs[k*groups:][:groups], w.posterior[(k-first)*lanes:]
+			for lane, members := range b.members {
+				for _, j := range members {
+					logs[j] = values[lane]
+				}
 			}
 		}
 	}
 }
 
-func (w *worker) expect(block batch.Block, out *core.Expected) {
-	groups := block.End - block.First
-	w.conditionals(block, w.posterior, groups)
-	w.normalise(groups, out)
-	kept := w.data.Start[block.End]-w.data.Start[block.First] <= w.size
-	for part := w.pieceAt(block, w.data.Start[block.First]); part.n > 0; part = w.pieceAt(block, part.first+part.n) {
-		if !kept {
-			batch.Fixed(w.fixed[:part.n], w.data, part.first, w.state.Beta)
+// logConditionals fills posterior with starts[k] + log f(y_j | b_k) for some points. It
+// reports whether all of them are numbers.
+func (w *worker) logConditionals(b *block, points, starts []float64) (ok bool) {
+	if !b.long {
+		return w.foldPiece(&b.pieces[0], points, starts)
+	}
+	running := w.running[:len(points)/w.q]
+	copy(running, starts)
+	ok = true
+	for i := range b.pieces {
+		ok = w.foldPiece(&b.pieces[i], points, w.zeros) && ok
+		for k := range running {
+			running[k] += batch.Sum(w.posterior[k*kernel.Lanes:][:kernel.Bundle]) / kernel.Bundle
 		}
-		clear(w.rowScore)
-		clear(w.rowWeight)
-		for k := range w.weights {
-			switch {
-			case kept:
-				w.look(part, k)
-			case w.posterior[k] > negligible:
-				w.evaluate(part, k)
-			default:
-				continue
-			}
-			w.addPoint(part, k, w.posterior[k*groups:][:groups], out)
+	}
+	for k, log := range running {
+		for lane := range kernel.Bundle {
+			w.posterior[k*kernel.Lanes+lane] = log
 		}
-		for i := range part.n {
-			batch.AddFixed(out, w.data.X[(part.first+i)*w.p:][:w.p], w.rowScore[i], w.rowWeight[i])
+	}
+	return ok
+}
+
+// foldPiece is logConditionals for the rows of one piece.
+func (w *worker) foldPiece(part *piece, points, starts []float64) (ok bool) {
+	w.predict(part)
+	if w.byTotals {
+		return w.foldTotals(part, points, starts)
+	}
+	w.evaluate(part, points)
+	return !math.IsNaN(w.kernel.Fold(w.posterior, w.cells.view.LogDensity, part.counts, starts, part.lengths, len(points)/w.q))
+}
+
+// predict fills the first row of predictors.
+func (w *worker) predict(part *piece) {
+	w.kernel.Scores(w.predictors, w.coefficients, part.columns, 1, len(part.columns)/part.width, part.width)
+}
+
+// evaluate leaves the response's view on a piece at some points.
+func (w *worker) evaluate(part *piece, points []float64) {
+	q, width, count := w.q, part.width, len(points)/w.q
+	copy(w.predictors[width:], part.columns[:q*width])
+	for k := range count {
+		w.effects[k*(1+q)] = 1
+		for u, effect := range points[k*q : (k+1)*q] {
+			w.effects[k*(1+q)+1+u] = effect
+		}
+	}
+	view := w.look(part, count)
+	w.kernel.Scores(view.Eta, w.effects, w.predictors, count, 1+q, width)
+	w.response.Evaluate(w.state.Phi, view)
+}
+
+// look points the view at room for count copies of a piece. One call of the response
+// then serves all the points.
+func (w *worker) look(part *piece, count int) *core.Rows {
+	c, n := &w.cells, count*part.width
+	if c.posterior == nil {
+		size := len(w.weights) * w.layout.width
+		c.room, c.posterior = batch.NewRows(size), make([]float64, size)
+		c.room.Y = make([]float64, 0, size)
+	}
+	if c.repeated != part {
+		c.repeated, c.room.Y, c.room.Trials = part, c.room.Y[:0], c.room.Trials[:0]
+	}
+	for len(c.room.Y) < n {
+		c.room.Y, c.room.Trials = append(c.room.Y, part.y...), append(c.room.Trials, part.trials...)
+	}
+	view := &c.view
+	view.Y, view.Eta, view.Smoothing, view.Portable = c.room.Y[:n], c.room.Eta[:n], w.state.Smoothing, w.portable
+	view.LogDensity, view.Score, view.Weight = c.room.LogDensity[:n], c.room.Score[:n], c.room.Weight[:n]
+	if part.trials != nil {
+		view.Trials = c.room.Trials[:n]
+	}
+	return view
+}
+
+// addCells adds a piece to the quadratic. kept says that it is still in view at every point.
+func (w *worker) addCells(part *piece, kept bool, out *sums) {
+	q, d, width := w.q, w.columns, part.width
+	for u := range q {
+		w.kernel.Multiply(w.products[u*d*width:], part.columns, part.columns[u*width:], d, width)
+	}
+	if kept {
+		w.addPoints(part, 0, len(w.weights), out)
+		w.addColumns(part, out)
+		return
+	}
+	w.predict(part)
+	for k := range w.weights {
+		if w.posterior[k*kernel.Lanes] > 0 {
+			w.evaluate(part, w.points[k*q:(k+1)*q])
+			w.addPoints(part, k, 1, out)
+			w.addColumns(part, out)
 		}
 	}
 }
 
-// normalise turns the log conditionals into posterior probabilities.
-func (w *worker) normalise(groups int, out *core.Expected) {
-	posterior := w.posterior[:len(w.weights)*groups]
-	for k, weight := range w.weights {
-		log := math.Log(weight)
-		for j := range groups {
-			posterior[k*groups+j] += log
-		}
-	}
-	// Each total lies between 1 and K, so that one logarithm serves many of them.
-	product := 1.0
-	for j := range groups {
-		top, total := math.Inf(-1), 0.0
-		for i := j; i < len(posterior); i += groups {
-			top = max(top, posterior[i])
-		}
-		for i := j; i < len(posterior); i += groups {
-			posterior[i] = math.Exp(posterior[i] - top)
-			total += posterior[i]
-		}
-		scale := 1 / total
-		for k := range w.weights {
-			posterior[k*groups+j] *= scale
-			out.Counts[k] += posterior[k*groups+j]
-		}
-		out.LogLik += top
-		out.Noise += math.Abs(top)
-		if product *= total; product > 1e200 || j == groups-1 {
-			out.LogLik += math.Log(product)
-			product = 1
-		}
-	}
+// addPoints adds the cells in view to the quadratics of count points from first on,
+// and sets rowScore and rowWeight.
+func (w *worker) addPoints(part *piece, first, count int, out *sums) {
+	q, d, width, view := w.q, w.columns, part.width, &w.cells.view
+	posterior := w.cells.posterior[:count*width]
+	w.kernel.Spread(posterior, w.posterior[first*len(part.lengths)*kernel.Bundle:], part.counts, part.lengths, count)
+	w.response.Accumulate(w.state.Phi, view, posterior, out.response)
+	w.kernel.Weigh(view.Score, posterior, w.rowScore, count, width)
+	w.kernel.Weigh(view.Weight, posterior, w.rowWeight, count, width)
+	w.kernel.Gather(out.score[first*q:], view.Score, part.columns, count, q, width)
+	w.kernel.Gather(out.cross[first*q*d:], view.Weight, w.products, count, q*d, width)
 }
 
-// addPoint adds the rows in view to the quadratic of support point k.
-func (w *worker) addPoint(part piece, k int, posterior []float64, out *core.Expected) {
-	p, q := w.p, w.q
-	scores, curvature, cross := out.Score[k*q:][:q], out.Curvature[k*q*q:][:q*q], out.Cross[k*q*p:][:q*p]
-	xs, zs := w.data.X[part.first*p:], w.data.Z[part.first*q:]
-	clear(w.rowPosterior)
-	for j, probability := range posterior {
-		if probability <= negligible {
-			continue
-		}
-		from, to := w.span(part, part.First+j)
-		for i := from; i < to; i++ {
-			score, weight := probability*w.view.Score[i], probability*w.view.Weight[i]
-			w.rowPosterior[i] = probability
-			w.rowScore[i] += score
-			w.rowWeight[i] += weight
-			z := zs[i*q:][:q]
-			for u, value := range z {
-				scores[u] += score * value
-				numeric.AddScaled(curvature[u*q:][:q], weight*value, z)
-				numeric.AddScaled(cross[u*p:][:p], weight*value, xs[i*p:])
-			}
-		}
+// addColumns adds rowScore and rowWeight to the score and to the lower triangle of the
+// curvature in the columns.
+func (w *worker) addColumns(part *piece, out *sums) {
+	d, width := w.columns, part.width
+	w.kernel.Gather(out.columnScore, w.rowScore, part.columns, 1, d, width)
+	// The scores have been summed, so their row is free.
+	weighted := w.rowScore
+	for c := range d {
+		w.kernel.Multiply(weighted, part.columns[c*width:], w.rowWeight, 1, width)
+		w.kernel.Gather(out.columnCurvature[c*d:], weighted, part.columns, 1, c+1, width)
 	}
-	w.response.Accumulate(w.state.Phi, &w.view, w.rowPosterior[:part.n], out.ResponseSums)
 }

@@ -6,6 +6,7 @@ package summary
 import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/batch"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/marginal"
 )
@@ -59,21 +60,10 @@ type summaries struct {
 
 func newSummaries(data *core.Data) *summaries {
 	s := &summaries{rows: len(data.Y), groups: len(data.Groups), p: len(data.Fixed), q: len(data.Random)}
-	for s.shared < min(s.p, s.q) && s.sameColumn(data, s.shared) {
-		s.shared++
-	}
+	s.shared = batch.SharedColumns(data)
 	s.m = 1 + s.q*(s.q+1)/2 + s.q*(s.p-s.shared+1)
 	s.features, s.pooled = make([]float64, s.m*kernel.Pad(s.groups)), make([]float64, (s.p+1)*(s.p+1))
 	return s
-}
-
-func (s *summaries) sameColumn(data *core.Data, c int) bool {
-	for i := range s.rows {
-		if data.X[i*s.p+c] != data.Z[i*s.q+c] {
-			return false
-		}
-	}
-	return true
 }
 
 func (s *summaries) tasks() int { return (s.groups-1)/(blockGroups*taskBlocks) + 1 }

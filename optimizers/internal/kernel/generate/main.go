@@ -1,8 +1,12 @@
-// Command generate writes the AVX2 kernels with avo. It is a module of its own,
-// so that users of ranef do not depend on avo.
+// Command generate writes, with avo, the AVX2 routines of the package that -pkg names:
+// kernel, vector or responses. It is a module of its own, so that users of ranef do
+// not depend on avo.
 package main
 
 import (
+	"flag"
+	"log"
+
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -17,10 +21,26 @@ const (
 )
 
 func main() {
-	scores()
-	softmax()
-	gather()
+	routines := map[string][]func(){
+		"kernel":    {scores, softmax, gather, multiply, trim, weigh, fold, spread},
+		"vector":    {exp, logarithms},
+		"responses": {poisson, logit, student},
+	}
+	flag.Parse()
+	name := flag.Lookup("pkg").Value.String()
+	if routines[name] == nil {
+		log.Fatalf("package %q has no routines", name)
+	}
+	for _, emit := range routines[name] {
+		emit()
+	}
 	build.Generate()
+}
+
+// begin starts a routine.
+func begin(name, signature string) {
+	build.TEXT(name+"AVX2", build.NOSPLIT, signature)
+	build.Pragma("noescape")
 }
 
 // strip is one row's values in sixteen adjacent columns.

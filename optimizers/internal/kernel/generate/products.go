@@ -9,8 +9,7 @@ import (
 )
 
 func scores() {
-	build.TEXT("scoresAVX2", build.NOSPLIT, "func(dst, coefficients, features []float64, points, m, width int)")
-	build.Pragma("noescape")
+	begin("scores", "func(dst, coefficients, features []float64, points, m, width int)")
 	dst, coefficients, features := pointer("dst"), pointer("coefficients"), pointer("features")
 	points, m, row := integer("points"), integer("m"), rowBytes()
 	repeat("point", points, 1, func() {
@@ -37,8 +36,7 @@ func scores() {
 }
 
 func gather() {
-	build.TEXT("gatherAVX2", build.NOSPLIT, "func(sums, probabilities, features []float64, points, m, width int)")
-	build.Pragma("noescape")
+	begin("gather", "func(sums, probabilities, features []float64, points, m, width int)")
 	sums, probabilities, row := pointer("sums"), pointer("probabilities"), rowBytes()
 	repeat("point", integer("points"), 1, func() {
 		features, left := pointer("features"), integer("m")
@@ -80,11 +78,7 @@ func gatherFeatures(count int, sums, probabilities, features, row reg.Register) 
 		build.VADDPD(t[1], t[0], t[0])
 		build.VADDPD(t[3], t[2], t[2])
 		build.VADDPD(t[2], t[0], t[0])
-		low, high := t[0].AsX(), build.XMM()
-		build.VEXTRACTF128(operand.Imm(1), t[0], high)
-		build.VADDPD(high, low, low)
-		build.VUNPCKHPD(low, low, high)
-		build.VADDSD(high, low, low)
+		low := acrossLanes(t[0])
 		build.VADDSD(at(sums, 0), low, low)
 		build.VMOVSD(low, at(sums, 0))
 		advance(8, sums)

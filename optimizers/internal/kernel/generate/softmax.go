@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"math"
 
 	"github.com/mmcloughlin/avo/build"
@@ -18,50 +17,26 @@ const (
 	rounder = 3 << 51
 )
 
-// constant defines a vector with value in every lane.
-func constant(name string, value float64) operand.Mem {
-	symbol := build.GLOBL(name, build.RODATA|build.NOPTR)
-	for lane := range 4 {
-		build.DATA(8*lane, operand.U64(math.Float64bits(value)))
+// taylor returns the coefficients of scale·exp(r).
+func taylor(scale float64) (coefficients []float64) {
+	for i := range degree + 1 {
+		coefficients = append(coefficients, scale/math.Gamma(float64(i+1)))
 	}
-	return symbol
+	return coefficients
 }
 
-// exponential holds the constants of exp(x) = 2ⁿ·exp(r), with r = x − n log 2.
-type exponential struct {
-	floor, log2E, rounder, ln2 operand.Mem
-	taylor                     [degree + 1]operand.Mem
-}
-
-func newExponential() (e exponential) {
-	e.floor, e.rounder = constant("floor", floor), constant("rounder", rounder)
-	e.log2E, e.ln2 = constant("log2e", math.Log2E), constant("ln2", math.Ln2)
-	for i := range e.taylor {
-		e.taylor[i] = constant(fmt.Sprint("taylor", i), 1/math.Gamma(float64(i+1)))
-	}
-	return e
-}
-
-// emit returns exp(max(x, floor)) for x ≤ 0, and destroys x. Rounding log 2 costs a
-// relative error of 3e-17·|x|, less than that of x itself.
-func (e exponential) emit(x strip) strip {
-	n, result := newStrip(), newStrip()
+// expNegative returns exp(max(x, floor)) for x ≤ 0, and destroys x. It is 2ⁿ·exp(r), with
+// r = x − n log 2. Rounding log 2 costs a relative error of 3e-17·|x|, less than that of x itself.
+func expNegative(x strip) strip {
+	var n strip
 	for v := range x {
-		build.VMAXPD(e.floor, x[v], x[v])
-		build.VMOVUPD(e.rounder, n[v])
-		build.VFMADD231PD(e.log2E, x[v], n[v])
-		build.VSUBPD(e.rounder, n[v], result[v])
-		build.VFNMADD231PD(e.ln2, result[v], x[v])
-		build.VPSLLQ(operand.Imm(52), n[v], n[v])
-		build.VMOVUPD(e.taylor[degree], result[v])
+		build.VMAXPD(constant(floor), x[v], x[v])
+		n[v] = read(constant(rounder))
+		build.VFMADD231PD(constant(math.Log2E), x[v], n[v])
+		build.VFNMADD231PD(constant(math.Ln2), sub(n[v], constant(rounder)), x[v])
+		build.VPSLLQ(operand.Imm(mantissaBits), n[v], n[v])
 	}
-	for i := degree - 1; i >= 0; i-- {
-		coefficient := build.YMM()
-		build.VMOVUPD(e.taylor[i], coefficient)
-		for v := range x {
-			build.VFMADD213PD(coefficient, x[v], result[v])
-		}
-	}
+	result := polynomial(x, taylor(1))
 	for v := range x {
 		build.VPADDQ(n[v], result[v], result[v])
 	}
@@ -69,9 +44,7 @@ func (e exponential) emit(x strip) strip {
 }
 
 func softmax() {
-	exp := newExponential()
-	build.TEXT("softmaxAVX2", build.NOSPLIT, "func(scores, top, total []float64, points, width int)")
-	build.Pragma("noescape")
+	begin("softmax", "func(scores, top, total []float64, points, width int)")
 	scores, top, total := pointer("scores"), pointer("top"), pointer("total")
 	points, row := integer("points"), rowBytes()
 	// down runs body on each row of the current strip.
@@ -90,14 +63,13 @@ func softmax() {
 		down("exponential", func(cell reg.Register) {
 			x := load(cell)
 			combine(build.VSUBPD, top, x)
-			store(exp.emit(x), cell)
+			store(expNegative(x), cell)
 		})
 
 		sum := zeroStrip()
 		down("add", func(cell reg.Register) { combine(build.VADDPD, cell, sum) })
 		store(sum, total)
-		one := build.YMM()
-		build.VMOVUPD(exp.taylor[0], one)
+		one := read(constant(1))
 		for v := range sum {
 			build.VDIVPD(sum[v], one, sum[v])
 		}

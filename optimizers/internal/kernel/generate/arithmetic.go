@@ -1,0 +1,129 @@
+package main
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// The functions of this file let a formula be written as an expression. Each returns a
+// new register. The first operand must be a register, and the second may be in memory.
+
+// Predicates of VCMPPD. The first three are false for a NaN.
+const less, atLeast, greater, unequal = 0x11, 0x1d, 0x1e, 0x04
+
+// symbols holds the constants that have been defined.
+var symbols = map[uint64]operand.Mem{}
+
+// pattern returns a vector in memory with the given bits in every lane.
+func pattern(bits uint64) operand.Mem {
+	if _, ok := symbols[bits]; !ok {
+		symbols[bits] = build.GLOBL(fmt.Sprintf("x%016x", bits), build.RODATA|build.NOPTR)
+		for lane := range 4 {
+			build.DATA(8*lane, operand.U64(bits))
+		}
+	}
+	return symbols[bits]
+}
+
+// constant returns a vector in memory with value in every lane.
+func constant(value float64) operand.Mem { return pattern(math.Float64bits(value)) }
+
+func apply(instruction func(...operand.Op), a, b operand.Op) reg.VecVirtual {
+	result := build.YMM()
+	instruction(b, a, result)
+	return result
+}
+
+func add(a, b operand.Op) reg.VecVirtual { return apply(build.VADDPD, a, b) }
+func sub(a, b operand.Op) reg.VecVirtual { return apply(build.VSUBPD, a, b) }
+func mul(a, b operand.Op) reg.VecVirtual { return apply(build.VMULPD, a, b) }
+func div(a, b operand.Op) reg.VecVirtual { return apply(build.VDIVPD, a, b) }
+func and(a, b operand.Op) reg.VecVirtual { return apply(build.VANDPD, a, b) }
+func or(a, b operand.Op) reg.VecVirtual  { return apply(build.VORPD, a, b) }
+func xor(a, b operand.Op) reg.VecVirtual { return apply(build.VXORPD, a, b) }
+
+// lesser and larger return b where it is a NaN.
+func lesser(a, b operand.Op) reg.VecVirtual { return apply(build.VMINPD, a, b) }
+func larger(a, b operand.Op) reg.VecVirtual { return apply(build.VMAXPD, a, b) }
+
+// compare returns all ones in the lanes where the predicate holds of a and b.
+func compare(a operand.Op, predicate uint64, b operand.Op) reg.VecVirtual {
+	mask := build.YMM()
+	build.VCMPPD(operand.Imm(predicate), b, a, mask)
+	return mask
+}
+
+// read copies a vector to a new register.
+func read(from operand.Op) reg.VecVirtual {
+	r := build.YMM()
+	build.VMOVUPD(from, r)
+	return r
+}
+
+func zero() reg.VecVirtual {
+	r := build.YMM()
+	build.VXORPD(r, r, r)
+	return r
+}
+
+// scalar puts a float64 parameter in every lane.
+func scalar(name string) reg.VecVirtual {
+	r := build.YMM()
+	build.VBROADCASTSD(parameterAddress(name), r)
+	return r
+}
+
+func parameterAddress(name string) operand.Mem {
+	parameter, err := build.Param(name).Resolve()
+	if err != nil {
+		panic(err)
+	}
+	return parameter.Addr
+}
+
+// acrossLanes adds up the lanes of a register, which it destroys.
+func acrossLanes(r reg.VecVirtual) reg.Register {
+	low, high := r.AsX(), build.XMM()
+	build.VEXTRACTF128(operand.Imm(1), r, high)
+	build.VADDPD(high, low, low)
+	build.VUNPCKHPD(low, low, high)
+	build.VADDSD(high, low, low)
+	return low
+}
+
+// polynomial returns Σ coefficients[i]·xⁱ by Horner's rule. The vectors of the strip
+// take each step together, which hides its latency.
+func polynomial(x strip, coefficients []float64) (result strip) {
+	last := len(coefficients) - 1
+	for v := range x {
+		result[v] = read(constant(coefficients[last]))
+	}
+	for i := last - 1; i >= 0; i-- {
+		coefficient := read(constant(coefficients[i]))
+		for v := range x {
+			build.VFMADD213PD(coefficient, x[v], result[v])
+		}
+	}
+	return result
+}
+
+// length loads the length of a slice parameter.
+func length(name string) reg.Register { return build.Load(build.Param(name).Len(), build.GP64()) }
+
+// elementwise runs body on each vector of some slice parameters. The first gives the
+// length, which must be a positive multiple of four.
+func elementwise(names []string, body func(cell map[string]operand.Mem)) {
+	index, cell := build.GP64(), map[string]operand.Mem{}
+	build.XORQ(index, index)
+	for _, name := range names {
+		cell[name] = operand.Mem{Base: pointer(name), Index: index, Scale: 1}
+	}
+	repeat("vector", length(names[0]), 4, func() {
+		body(cell)
+		advance(vectorBytes, index)
+	})
+}

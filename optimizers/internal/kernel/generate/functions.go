@@ -1,0 +1,108 @@
+package main
+
+import (
+	"math"
+
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+const (
+	mantissaBits, bias = 52, 1023
+	// ln2Rest is what the float64 nearest to log 2 leaves of it.
+	ln2Rest = math.Ln2 - 0x1.62e42fefa39efp-1
+)
+
+// exp emits exp(x) = 2ⁿ⁻¹·2exp(r), with r = x − n log 2. Taking n − 1 keeps the power
+// finite wherever the result is.
+func exp() {
+	// At the lower bound the power's bits are those of zero, and at the upper the product overflows.
+	const lowest, highest = -708.5, 710
+	begin("exp", "func(dst, x []float64)")
+	dst, x := pointer("dst"), pointer("x")
+	repeat("strip", length("dst"), 4*vectors, func() {
+		var r, power strip
+		for v := range r {
+			r[v] = lesser(read(constant(highest)), larger(read(constant(lowest)), at(x, v)))
+			power[v] = read(constant(rounder + bias - 1))
+			build.VFMADD231PD(constant(math.Log2E), r[v], power[v])
+			n := sub(power[v], constant(rounder+bias-1))
+			build.VFNMADD231PD(constant(math.Ln2), n, r[v])
+			build.VFNMADD231PD(constant(ln2Rest), n, r[v])
+			build.VPSLLQ(operand.Imm(mantissaBits), power[v], power[v])
+		}
+		for v, series := range polynomial(r, taylor(2)) {
+			build.VMOVUPD(mul(series, power[v]), at(dst, v))
+		}
+		advance(stripBytes, dst, x)
+	})
+	finish()
+}
+
+func logarithms() {
+	logarithm("log", false)
+	logarithm("log1p", true)
+}
+
+// logarithm emits log u = e log 2 + 2 artanh(f/(2 + f)), where u = 2ᵉ(1 + f) and 1 + f
+// lies between √½ and √2. u is x, or 1 + x. The routine stops before the first strip
+// with a u that is not an ordinary positive number, and returns how many it has done.
+func logarithm(name string, onePlus bool) {
+	// The bounds must equal those of package vector. Ten terms of artanh leave an error of 2e-17.
+	const lowest, highest, terms = 1e-300, 1e300, 10
+	var artanh []float64
+	for i := range terms {
+		artanh = append(artanh, 2/float64(2*i+1))
+	}
+	begin(name, "func(dst, x []float64) (done int)")
+	dst, x, done := pointer("dst"), pointer("x"), build.GP64()
+	build.XORQ(done, done)
+	repeat("strip", length("dst"), 4*vectors, func() {
+		u := load(x)
+		ordinary := read(pattern(math.MaxUint64))
+		for v := range u {
+			if onePlus {
+				u[v] = add(u[v], constant(1))
+			}
+			ordinary = and(ordinary, and(compare(u[v], atLeast, constant(lowest)), compare(u[v], less, constant(highest))))
+		}
+		lanes := build.GP32()
+		build.VMOVMSKPD(ordinary, lanes)
+		build.CMPL(lanes, operand.Imm(0b1111))
+		build.JNE(operand.LabelRef("stop"))
+
+		var ratio, square strip
+		for v := range u {
+			exponent, inversePower := splitPower(u[v])
+			f := read(constant(-1))
+			build.VFMADD231PD(u[v], inversePower, f)
+			if onePlus {
+				// This restores what 1 + x rounded away.
+				build.VFNMADD231PD(sub(sub(u[v], constant(1)), at(x, v)), inversePower, f)
+			}
+			build.VMOVUPD(mul(exponent, constant(math.Ln2)), at(dst, v))
+			ratio[v] = div(f, add(f, constant(2)))
+			square[v] = mul(ratio[v], ratio[v])
+		}
+		for v, series := range polynomial(square, artanh) {
+			build.VFMADD213PD(at(dst, v), ratio[v], series)
+			build.VMOVUPD(series, at(dst, v))
+		}
+		advance(stripBytes, dst, x)
+		advance(4*vectors, done)
+	})
+	build.Label("stop")
+	build.Store(done, build.Return("done"))
+	finish()
+}
+
+// splitPower returns e and 2⁻ᵉ, for the e that brings u between √½ and √2.
+func splitPower(u reg.VecVirtual) (exponent, inversePower reg.VecVirtual) {
+	biased := apply(build.VPADDQ, u, pattern(math.Float64bits(1)-math.Float64bits(1/math.Sqrt2)))
+	build.VPSRLQ(operand.Imm(mantissaBits), biased, biased)
+	// A small integer in the low bits of 2⁵² reads as 2⁵² plus that integer.
+	exponent = sub(or(biased, constant(1<<mantissaBits)), constant(1<<mantissaBits+bias))
+	build.VPSLLQ(operand.Imm(mantissaBits), biased, biased)
+	return exponent, apply(build.VPSUBQ, read(pattern(2*bias<<mantissaBits)), biased)
+}

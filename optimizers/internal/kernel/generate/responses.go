@@ -1,0 +1,111 @@
+package main
+
+import (
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// These routines are the arithmetic on either side of a response's exp and log. Each
+// has its twin in the loop that follows its call, in package responses.
+
+const signBit = 1 << 63
+
+// evaluated names the slices of a core.Rows.
+var evaluated = []string{"y", "eta", "logDensity", "score", "weight"}
+
+// poisson finds exp(η) in weight. It reports whether some y is above huge.
+func poisson() {
+	begin("poisson", "func(y, eta, logDensity, score, weight []float64, largestEta, largestMean, huge float64) (someHuge bool)")
+	largestEta, largestMean := scalar("largestEta"), scalar("largestMean")
+	huge, above := scalar("huge"), zero()
+	elementwise(evaluated, func(cell map[string]operand.Mem) {
+		y, eta, mean := read(cell["y"]), lesser(largestEta, cell["eta"]), lesser(largestMean, cell["weight"])
+		build.VORPD(compare(y, greater, huge), above, above)
+		build.VFMSUB213PD(mean, y, eta)
+		build.VMOVUPD(eta, cell["logDensity"])
+		build.VMOVUPD(sub(y, mean), cell["score"])
+		build.VMOVUPD(mean, cell["weight"])
+	})
+	lanes, result := build.GP32(), build.GP8()
+	build.VMOVMSKPD(above, lanes)
+	build.TESTL(lanes, lanes)
+	build.SETNE(result)
+	build.Store(result, build.ReturnIndex(0))
+	finish()
+}
+
+// logit emits minusSize, which writes −|η|, and two routines that find exp(−|η|) in
+// weight and log(1 + exp(−|η|)) in logDensity.
+func logit() {
+	begin("minusSize", "func(dst, eta []float64)")
+	elementwise([]string{"dst", "eta"}, func(cell map[string]operand.Mem) {
+		build.VMOVUPD(or(read(cell["eta"]), pattern(signBit)), cell["dst"])
+	})
+	finish()
+
+	begin("binary", "func(y, eta, logDensity, score, weight []float64)")
+	elementwise(evaluated, func(cell map[string]operand.Mem) { logitRows(cell, constant(1)) })
+	finish()
+
+	begin("binomial", "func(y, eta, logDensity, score, weight, trials []float64)")
+	elementwise(append(evaluated, "trials"), func(cell map[string]operand.Mem) { logitRows(cell, cell["trials"]) })
+	finish()
+}
+
+func logitRows(cell map[string]operand.Mem, trialsAt operand.Mem) {
+	y, eta, odds, trials := read(cell["y"]), read(cell["eta"]), read(cell["weight"]), read(trialsAt)
+	likely := div(read(constant(1)), add(odds, constant(1)))
+	expected := mul(mul(trials, odds), likely)
+	// The less likely outcome is success where η is negative.
+	seen := build.YMM()
+	build.VBLENDVPD(eta, y, sub(trials, y), seen)
+	log := mul(seen, or(eta, pattern(signBit)))
+	build.VFNMADD231PD(cell["logDensity"], trials, log)
+	build.VMOVUPD(log, cell["logDensity"])
+	build.VMOVUPD(xor(sub(expected, seen), and(eta, pattern(signBit))), cell["score"])
+	build.VMOVUPD(mul(expected, likely), cell["weight"])
+}
+
+// student emits squares, which writes scale·(y − η)²; student, which finds that in
+// weight and its log1p in logDensity; and studentTotals.
+func student() {
+	begin("squares", "func(y, eta, dst []float64, scale float64)")
+	scale := scalar("scale")
+	elementwise([]string{"y", "eta", "dst"}, func(cell map[string]operand.Mem) {
+		r := sub(read(cell["y"]), cell["eta"])
+		build.VMOVUPD(mul(mul(r, r), scale), cell["dst"])
+	})
+	finish()
+
+	begin("student", "func(y, eta, logDensity, score, weight []float64, peak, power, greatestWeight float64)")
+	peak, power, greatestWeight := scalar("peak"), scalar("power"), scalar("greatestWeight")
+	elementwise(evaluated, func(cell map[string]operand.Mem) {
+		weight, log := div(greatestWeight, add(read(cell["weight"]), constant(1))), read(cell["logDensity"])
+		build.VFNMADD213PD(peak, power, log)
+		build.VMOVUPD(log, cell["logDensity"])
+		build.VMOVUPD(mul(sub(read(cell["y"]), cell["eta"]), weight), cell["score"])
+		build.VMOVUPD(weight, cell["weight"])
+	})
+	finish()
+
+	begin("studentTotals", "func(y, eta, logDensity, score, weight, posterior []float64, peak float64) (rows, squares, weights, falls float64)")
+	peak = scalar("peak")
+	rows, squares, weights, falls := zero(), zero(), zero(), zero()
+	elementwise(append(evaluated, "posterior"), func(cell map[string]operand.Mem) {
+		posterior := read(cell["posterior"])
+		build.VADDPD(posterior, rows, rows)
+		build.VADDPD(mul(mul(posterior, sub(read(cell["y"]), cell["eta"])), cell["score"]), squares, squares)
+		build.VADDPD(mul(posterior, cell["weight"]), weights, weights)
+		build.VADDPD(mul(posterior, sub(peak, cell["logDensity"])), falls, falls)
+	})
+	var results []reg.Register
+	for _, total := range []reg.VecVirtual{rows, squares, weights, falls} {
+		results = append(results, acrossLanes(total))
+	}
+	build.VZEROUPPER()
+	for i, result := range results {
+		build.Store(result, build.ReturnIndex(i))
+	}
+	build.RET()
+}

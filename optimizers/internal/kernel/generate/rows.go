@@ -1,0 +1,127 @@
+package main
+
+import (
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// byFactors runs body on each vector of some rows, with the vector of factors for its columns.
+func byFactors(rows reg.Register, pointers []reg.Register, body func(v int, factors operand.Mem)) {
+	row := rowBytes()
+	repeat("row", rows, 1, func() {
+		factors := pointer("factors")
+		repeat("strip", row, stripBytes, func() {
+			for v := range vectors {
+				body(v, at(factors, v))
+			}
+			advance(stripBytes, append(pointers, factors)...)
+		})
+	})
+}
+
+func multiply() {
+	begin("multiply", "func(dst, features, factors []float64, m, width int)")
+	dst, features := pointer("dst"), pointer("features")
+	byFactors(integer("m"), []reg.Register{dst, features}, func(v int, factors operand.Mem) {
+		build.VMOVUPD(mul(read(at(features, v)), factors), at(dst, v))
+	})
+	finish()
+}
+
+func trim() {
+	begin("trim", "func(probabilities, factors []float64, least float64, points, width int)")
+	probabilities, least := pointer("probabilities"), scalar("least")
+	byFactors(integer("points"), []reg.Register{probabilities}, func(v int, factors operand.Mem) {
+		p := read(at(probabilities, v))
+		build.VMOVUPD(and(mul(p, factors), compare(p, greater, least)), at(probabilities, v))
+	})
+	finish()
+}
+
+// times returns values·weights, and zero where a weight equals none, which is zero.
+func times(values, weights operand.Mem, none reg.VecVirtual) reg.VecVirtual {
+	weight := read(weights)
+	return and(mul(weight, values), compare(weight, unequal, none))
+}
+
+func weigh() {
+	begin("weigh", "func(values, weights, totals []float64, points, width int)")
+	values, weights, totals := pointer("values"), pointer("weights"), pointer("totals")
+	points, row, none := integer("points"), rowBytes(), zero()
+	repeat("strip", row, stripBytes, func() {
+		sum, value, weight := zeroStrip(), clone(values), clone(weights)
+		repeat("point", points, 1, func() {
+			for v := range sum {
+				product := times(at(value, v), at(weight, v), none)
+				build.VMOVUPD(product, at(value, v))
+				build.VADDPD(product, sum[v], sum[v])
+			}
+			build.ADDQ(row, value)
+			build.ADDQ(row, weight)
+		})
+		store(sum, totals)
+		advance(stripBytes, values, weights, totals)
+	})
+	finish()
+}
+
+// byBundles runs body on each bundle. Body is given a function that loops over the
+// bundle's vectors of rows, which may be none, and passes on their counts.
+func byBundles(body func(eachRow func(func(counts operand.Mem)))) {
+	counts, lengths := pointer("counts"), pointer("lengths")
+	repeat("bundle", length("lengths"), 1, func() {
+		body(func(row func(counts operand.Mem)) {
+			rows := build.GP64()
+			build.MOVQ(at(lengths, 0), rows)
+			build.TESTQ(rows, rows)
+			build.JZ(operand.LabelRef("empty"))
+			repeat("row", rows, 1, func() {
+				row(at(counts, 0))
+				advance(vectorBytes, counts)
+			})
+			build.Label("empty")
+		})
+		advance(8, lengths)
+	})
+}
+
+func fold() {
+	begin("fold", "func(dst, values, counts, starts []float64, lengths []int, points int) float64")
+	dst, values, starts := pointer("dst"), pointer("values"), pointer("starts")
+	none, all := zero(), zero()
+	repeat("point", integer("points"), 1, func() {
+		byBundles(func(eachRow func(func(operand.Mem))) {
+			sum := build.YMM()
+			build.VBROADCASTSD(at(starts, 0), sum)
+			eachRow(func(counts operand.Mem) {
+				build.VADDPD(times(at(values, 0), counts, none), sum, sum)
+				advance(vectorBytes, values)
+			})
+			build.VMOVUPD(sum, at(dst, 0))
+			build.VADDPD(sum, all, all)
+			advance(vectorBytes, dst)
+		})
+		advance(8, starts)
+	})
+	result := acrossLanes(all)
+	build.VZEROUPPER()
+	build.Store(result, build.ReturnIndex(0))
+	build.RET()
+}
+
+func spread() {
+	begin("spread", "func(dst, values, counts []float64, lengths []int, points int)")
+	dst, values := pointer("dst"), pointer("values")
+	repeat("point", integer("points"), 1, func() {
+		byBundles(func(eachRow func(func(operand.Mem))) {
+			value := read(at(values, 0))
+			eachRow(func(counts operand.Mem) {
+				build.VMOVUPD(mul(value, counts), at(dst, 0))
+				advance(vectorBytes, dst)
+			})
+			advance(vectorBytes, values)
+		})
+	})
+	finish()
+}

@@ -1,0 +1,120 @@
+package rows
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+)
+
+// totals serves a log-linear response with a random intercept. Let η be a row's
+// predictor without the effect, and c = zb the effect's part. Then
+//
+//	log f(y_j | b) = Σ yη + c·Σ y − exp(c)·Σ exp(η),
+//
+// so that the rows are visited once, and only the groups' totals meet every point.
+type totals struct {
+	// means holds count·exp(η) for each row.
+	means []float64
+	// features has the rows 1, Σ yη, Σ y and Σ exp(η), and coefficients those four of each point.
+	features, coefficients []float64
+	// ratios holds exp(c) for each point.
+	ratios []float64
+	// moments has the rows Σ y and Σ exp(η)·column, and expected their K×(1+d) posterior totals.
+	moments, expected []float64
+	// meanRatios is each lane's posterior mean of exp(c).
+	meanRatios []float64
+	// residual has the rows count·y and its fitted value.
+	residual []float64
+}
+
+const (
+	// totalFeatures is the number of rows of features.
+	totalFeatures = 4
+	// largestFactor bounds |c| and η, so that exp(η)·exp(c) neither overflows nor loses a
+	// factor to underflow. A mass that is running off to infinity goes beyond it, and then
+	// each row is evaluated at each point.
+	largestFactor = 150
+)
+
+func (t *totals) init(points, d, width, lanes int) {
+	free := make(arena, 3*width+(totalFeatures+2+d)*lanes+(totalFeatures+1+d)*points+kernel.Pad(points))
+	*t = totals{
+		means: free.take(width), residual: free.take(2 * width),
+		features: free.take(totalFeatures * lanes), moments: free.take((1 + d) * lanes), meanRatios: free.take(lanes),
+		ratios: free.take(kernel.Pad(points)), coefficients: free.take(totalFeatures * points), expected: free.take((1 + d) * points),
+	}
+}
+
+// factorises says whether exp(η + c) may be taken as exp(η)·exp(c), at all the points.
+func (e *evaluator) factorises(points []float64) bool {
+	highest := 0.0
+	for c, reach := range e.layout.reach {
+		highest += reach * math.Abs(e.coefficients[c])
+	}
+	if !(highest <= largestFactor) {
+		return false
+	}
+	for _, b := range points {
+		if !(math.Abs(b*e.data.Z[0]) <= largestFactor) {
+			return false
+		}
+	}
+	return true
+}
+
+// foldTotals is foldPiece by the groups' totals.
+func (w *worker) foldTotals(part *piece, points, starts []float64) (ok bool) {
+	t, lanes := &w.totals, len(part.laneEvents)
+	for k, b := range points {
+		t.ratios[k] = b * w.data.Z[0]
+	}
+	clear(t.ratios[len(points):])
+	vector.Exp(t.ratios, t.ratios, w.portable)
+	for k, b := range points {
+		*(*[totalFeatures]float64)(t.coefficients[k*totalFeatures:]) = [...]float64{starts[k], 1, b * w.data.Z[0], -t.ratios[k]}
+	}
+	for lane := range lanes {
+		t.features[lane] = 1
+	}
+	w.kernel.Fold(t.features[lanes:], w.predictors, part.events, w.zeros, part.lengths, 1)
+	copy(t.features[2*lanes:], part.laneEvents)
+	vector.Exp(t.means[:part.width], w.predictors, w.portable)
+	total := w.kernel.Fold(t.features[3*lanes:], t.means, part.counts, w.zeros, part.lengths, 1)
+	w.kernel.Scores(w.posterior, t.coefficients, t.features, len(points), totalFeatures, lanes)
+	return !math.IsNaN(total)
+}
+
+// addTotals is addCells by the groups' totals.
+func (w *worker) addTotals(part *piece, shares []float64, kept bool, out *sums) {
+	t, points, d, width, lanes := &w.totals, len(w.weights), w.columns, part.width, len(part.laneEvents)
+	if !kept {
+		w.predict(part)
+		vector.Exp(t.means[:width], w.predictors, w.portable)
+	}
+	copy(t.moments, part.laneEvents)
+	w.kernel.Multiply(t.means, t.means, part.counts, 1, width)
+	w.kernel.Fold(t.moments[lanes:], part.columns, t.means, w.zeros, part.lengths, d)
+	clear(t.expected)
+	w.kernel.Gather(t.expected, w.posterior, t.moments, points, 1+d, lanes)
+	z := w.data.Z[0]
+	for k, ratio := range t.ratios[:points] {
+		events, means := t.expected[k*(1+d)], t.expected[k*(1+d)+1:][:d]
+		// The first column is z itself.
+		out.score[k] += z*events - ratio*means[0]
+		numeric.AddScaled(out.cross[k*d:][:d], z*ratio, means)
+	}
+
+	// A row's weight is its posterior mean, and its score is y less that.
+	w.kernel.Scores(t.meanRatios, t.ratios, w.posterior, 1, points, lanes)
+	observed, fitted := t.residual[:width], t.residual[width:2*width]
+	w.kernel.Spread(observed, shares, part.events, part.lengths, 1)
+	w.kernel.Spread(fitted, t.meanRatios, t.means, part.lengths, 1)
+	w.kernel.Scores(w.rowScore, difference, t.residual, 1, 2, width)
+	copy(w.rowWeight, fitted)
+	w.addColumns(part, out)
+}
+
+// difference takes the second of two rows from the first.
+var difference = []float64{1, -1}
