@@ -9,6 +9,8 @@ type Design struct {
 	// Fixed and Random name the columns of X and Z that were kept.
 	Fixed  []string `json:"fixed"`
 	Random []string `json:"random"`
+	// Further describes the random terms after the first, whose columns are Random.
+	Further []DesignTerm `json:"further,omitempty"`
 	// Levels holds the levels of each factor, baseline first, under the factor's
 	// text in the formula: "Sex" or "factor(dose)".
 	Levels map[string][]string `json:"levels,omitempty"`
@@ -31,6 +33,13 @@ type Design struct {
 	// Reading is the version of the rules by which cells were read. It is 0 for those
 	// of release 0.1.0, by which new rows are then read too.
 	Reading int `json:"reading,omitempty"`
+}
+
+// DesignTerm is the saved form of a [Term].
+type DesignTerm struct {
+	// Factor names the grouping factor, and Random the term's columns.
+	Factor string   `json:"factor"`
+	Random []string `json:"random"`
 }
 
 // Basis defines polynomials in x of degree 1, 2, … by the recurrence

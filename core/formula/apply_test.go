@@ -11,7 +11,7 @@ import (
 	"github.com/ranef-project/ranef/core/formula"
 )
 
-const everything = "wet ~ a * poly(x, 2) + scale(z) + factor(dose) + I(2 * z) + ns(y, 3) + I(`leaf area` - mean(`leaf area`)) + ordered(id) + (b | id)"
+const everything = "wet ~ a * poly(x, 2) + scale(z) + factor(dose) + I(2 * z) + ns(y, 3) + I(`leaf area` - mean(`leaf area`)) + ordered(id) + (b | id) + (1 | c)"
 
 func savedDesign(t testing.TB, built *formula.Built) []byte {
 	t.Helper()
@@ -101,6 +101,7 @@ func TestApplyRefusesADamagedDesign(t *testing.T) {
 		"bases":       func(d *core.Design) { d.Bases = nil },
 		"short basis": func(d *core.Design) { d.Bases["poly(x, 2)"] = d.Bases["scale(z)"] },
 		"zero scale":  func(d *core.Design) { d.Bases["scale(z)"].Scales[0] = 0 },
+		"further":     func(d *core.Design) { d.Further = nil },
 		"knots":       func(d *core.Design) { d.Knots["ns(y, 3)"][1] = 99 },
 		"constants":   func(d *core.Design) { d.Constants = nil },
 		"contrasts":   func(d *core.Design) { d.Contrasts["ordered(id)"] = "other" },

@@ -13,8 +13,9 @@ import (
 )
 
 // arrange leaves out the incomplete rows, and puts the rest in an order that the
-// table's own has no part in: by group, and then by their values. Every sum over
-// rows is then the same to the last bit, however the file was sorted.
+// table's own has no part in: by group, by the levels of further terms, and then by
+// their values. Every sum over rows is then the same to the last bit, however the file
+// was sorted.
 func (f *frame) arrange() {
 	needed := f.formula.covariates
 	all := slices.Concat(needed, f.formula.outcomes)
@@ -26,14 +27,16 @@ func (f *frame) arrange() {
 		markMissing(incomplete, f.inputs[u])
 	}
 	if f.learning {
-		markMissing(incomplete, f.groups)
+		for _, groups := range f.groups {
+			markMissing(incomplete, groups)
+		}
 	}
-	f.data = groupRows(f.groups, incomplete)
-	f.data.Locate = f.table.Locator()
+	f.data = groupRows(f.groups[0], incomplete)
+	f.data.Locate, f.data.Factor = f.table.Locator(), f.formula.Group()
 
-	keys := make([]table.Values, len(all))
-	for i, u := range all {
-		keys[i] = f.inputs[u]
+	keys := slices.Clone(f.groups[1:])
+	for _, u := range all {
+		keys = append(keys, f.inputs[u])
 	}
 	inParallel(len(f.data.Groups), func(from, to int) {
 		sorter := rowSorter{keys: keys}

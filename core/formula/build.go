@@ -61,15 +61,19 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	if err := fr.checkOptions(); err != nil {
 		return nil, err
 	}
-	if err := checkRandom(random); err != nil {
+	if err := fr.checkRandom(random); err != nil {
 		return nil, err
 	}
-	if !sameColumns(fixed, random) {
+	if !sameColumns(fixed, random[0]) {
 		fixed = fr.dropRedundant(fixed)
 	}
+	fr.fillMatrices(fixed, random[0])
+	fr.fillFurther(random)
 	fr.warnOfTwins(f.Group(), fr.data.Groups)
-	fr.fillMatrices(fixed, random)
-	design.Fixed, design.Random = fr.data.Fixed, fr.data.Random
+	for _, further := range fr.data.Further {
+		fr.warnOfTwins(further.Factor, further.Levels)
+	}
+	design.Fixed, design.Random, design.Further = fr.data.Fixed, fr.data.Random, describeFurther(fr.data)
 	return &Built{Data: fr.data, Design: design, DroppedRows: fr.offered() - fr.rows(), Warnings: fr.warnings}, nil
 }
 
@@ -78,6 +82,8 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 // Rows that lack a covariate are left out, and Source tells which are in. Y is
 // NaN where the response is missing or its column absent, and so is Trials unless
 // the other columns give it. A row with no group is a group of its own, labelled "".
+// A further term lists the levels of the new rows, known to the fit or not, and has
+// [core.NoLevel] where a row has none.
 func Apply(d core.Design, t *table.Table) (*core.Data, error) {
 	return ApplyWith(d, t, ApplyOptions{})
 }
@@ -111,10 +117,12 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	if fixed, err = named(fixed, d.Fixed); err != nil {
 		return nil, err
 	}
-	if !slices.EqualFunc(random, d.Random, func(c column, name string) bool { return c.name == name }) {
+	fr.fillMatrices(fixed, random[0])
+	fr.fillFurther(random)
+	sameTerm := func(a, b core.DesignTerm) bool { return a.Factor == b.Factor && slices.Equal(a.Random, b.Random) }
+	if !slices.Equal(fr.data.Random, d.Random) || !slices.EqualFunc(describeFurther(fr.data), d.Further, sameTerm) {
 		return nil, damaged("its random terms are not those of its formula")
 	}
-	fr.fillMatrices(fixed, random)
 	return fr.data, nil
 }
 
@@ -150,8 +158,8 @@ func named(columns []column, names []string) (picked []column, err error) {
 	return picked, nil
 }
 
-// evaluate fills in all of the data but X and Z, and returns their candidate columns.
-func (f *frame) evaluate() (fixed, random []column, err error) {
+// evaluate fills in all of the data but the matrices, and returns their candidate columns.
+func (f *frame) evaluate() (fixed []column, random [][]column, err error) {
 	if err := f.load(); err != nil {
 		return nil, nil, err
 	}
@@ -172,7 +180,7 @@ func (f *frame) evaluate() (fixed, random []column, err error) {
 	if fixed, err = f.columns(f.formula.fixed, "fixed", maxFixedColumns); err != nil {
 		return nil, nil, err
 	}
-	random, err = f.columns(f.formula.random, "random", maxRandomColumns)
+	random, err = f.randomColumns()
 	return fixed, random, err
 }
 
@@ -183,8 +191,8 @@ func (f *frame) noRows() error {
 		return !slices.Contains(missing, false)
 	}
 	cause := "each has a missing value in one of " + strings.Join(f.formula.Columns(), ", ")
-	if isEmpty(f.groups) {
-		cause = fmt.Sprintf("column %q has no values", f.formula.Group())
+	if i := slices.IndexFunc(f.groups, isEmpty); i >= 0 {
+		cause = fmt.Sprintf("column %q has no values", f.formula.Groups()[i])
 	}
 	for _, u := range slices.Concat(f.formula.covariates, f.formula.outcomes) {
 		if isEmpty(f.unarranged[u]) {
@@ -218,16 +226,6 @@ func (f *frame) fillMatrices(fixed, random []column) {
 
 func sameColumns(a, b []column) bool {
 	return slices.EqualFunc(a, b, func(x, y column) bool { return x.name == y.name && slices.Equal(x.values, y.values) })
-}
-
-func checkRandom(random []column) error {
-	if len(random) == 0 {
-		return core.Refuse("the random term has no columns in these data; give it an intercept")
-	}
-	if j := slices.Index(redundant(random), true); j >= 0 {
-		return core.Refuse("the random term %q is %s, so its effects cannot be identified; remove it", random[j].name, whyRedundant(random[j]))
-	}
-	return nil
 }
 
 func (f *frame) dropRedundant(fixed []column) (kept []column) {

@@ -24,7 +24,7 @@ func TestRowOrderChangesNoBit(t *testing.T) {
 	}
 	shuffled := func() *formula.Built {
 		random.Shuffle(len(lines), func(i, j int) { lines[i], lines[j] = lines[j], lines[i] })
-		return build(t, "y ~ f * poly(x, 3) + scale(z) + offset(z) + (x | id)", parseCSV(t, "id,f,x,z,y\n"+strings.Join(lines, "")))
+		return build(t, "y ~ f * poly(x, 3) + scale(z) + offset(z) + (x | id) + (1 | f) + (0 + z | id:f)", parseCSV(t, "id,f,x,z,y\n"+strings.Join(lines, "")))
 	}
 	first := shuffled()
 	for range 3 {

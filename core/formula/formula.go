@@ -22,24 +22,25 @@ const (
 	maxSplineColumns = 100
 	maxLevels        = 1000
 	maxFixedColumns  = 2000
-	maxRandomColumns = 32
+	maxRandomColumns = 32 // of one term
+	maxRandomTerms   = 100
 	maxCells         = 500_000_000 // rows times columns
 )
 
 // Formula is a parsed model formula. It never changes, so goroutines may share it.
 type Formula struct {
-	text          string
-	response      []*node // one, or successes and failures
-	fixed, random *model
-	group         []string // the columns that are crossed to give the groups
+	text        string
+	response    []*node // one, or successes and failures
+	fixed       *model
+	randomTerms []randomTerm
+	random      *model // the effects of the first random term, whose law is the family
 	// covariates and outcomes are the columns that the two sides read.
 	covariates, outcomes []use
 	subset               *subset  // nil for all rows
 	warnings             []string // of what may not be meant as it is written
 }
 
-// Parse reads a formula such as "y ~ x + (x | id)". It has one random term,
-// with one grouping factor.
+// Parse reads a formula such as "y ~ x + (x | id)". It has at least one random term.
 func Parse(text string) (*Formula, error) {
 	if len(text) > maxLength {
 		return nil, core.Refuse("the formula is longer than the limit of %d bytes", maxLength)
@@ -78,7 +79,7 @@ func (f *Formula) analyse(tree *node) (err error) {
 	if err := f.takeRandom(f.fixed.bars); err != nil {
 		return err
 	}
-	for _, variable := range slices.Concat(f.fixed.used(), f.fixed.offsets, f.random.used()) {
+	for _, variable := range slices.Concat(f.fixed.used(), f.fixed.offsets, f.randomVariables()) {
 		if len(f.response) == 1 && variable.String() == f.response[0].String() {
 			return core.Refuse("the response %s is also among the terms; remove it from the right of ~", variable)
 		}
@@ -106,7 +107,14 @@ func (f *Formula) withBrackets(side *node) *node {
 }
 
 // variables returns those of the fixed and the random terms.
-func (f *Formula) variables() []*node { return slices.Concat(f.fixed.used(), f.random.used()) }
+func (f *Formula) variables() []*node { return slices.Concat(f.fixed.used(), f.randomVariables()) }
+
+func (f *Formula) randomVariables() (variables []*node) {
+	for _, r := range f.randomTerms {
+		variables = append(variables, r.effects.used()...)
+	}
+	return variables
+}
 
 func (f *Formula) takeResponse(response *node) (err error) {
 	f.response = []*node{response}
@@ -131,61 +139,21 @@ func (f *Formula) takeResponse(response *node) (err error) {
 	return nil
 }
 
-func (f *Formula) takeRandom(bars []*node) (err error) {
-	if len(bars) == 0 {
-		return core.Refuse("it has no random term; add one that names the groups, such as + (1 | id)")
-	}
-	for _, bar := range bars {
-		group, err := groupColumns(bar.operands[1])
-		switch {
-		case err != nil:
-			return err
-		case bar.text == "||":
-			return core.Refuse("|| asks for independent random effects, which are not supported; write (%s | %s) to let them be correlated", bar.operands[0], bar.operands[1])
-		case f.group != nil && !slices.Equal(group, f.group):
-			return core.Refuse("%s is a second grouping factor beside %s, and only one grouping factor is supported; make one of them a fixed term", bar.operands[1], bars[0].operands[1])
-		}
-		f.group = group
-	}
-	if len(bars) > 1 {
-		return core.Refuse("(%s) and (%s) ask for independent random effects, as || does, which are not supported; join them in one term, such as (1 + x | %s), to let them be correlated", bars[0], bars[1], bars[0].operands[1])
-	}
-	if f.random, err = newModel(bars[0].operands[0]); err != nil {
-		return err
-	}
-	if len(f.random.bars)+len(f.random.offsets) > 0 {
-		return core.Refuse("(%s) cannot hold an offset or another |", bars[0])
-	}
-	if !f.random.intercept && len(f.random.terms) == 0 {
-		return core.Refuse("(%s) has no effects; write (1 | %s) for a random intercept", bars[0], bars[0].operands[1])
-	}
-	return nil
-}
-
-func groupColumns(n *node) ([]string, error) {
-	switch n = n.bare(); {
-	case n.kind == name:
-		return []string{n.text}, nil
-	case isFactorCall(n) && len(n.operands) == 1:
-		return groupColumns(n.operands[0])
-	case n.is(operator, ":"):
-		left, err := groupColumns(n.operands[0])
-		if err != nil {
-			return nil, err
-		}
-		right, err := groupColumns(n.operands[1])
-		return append(left, right...), err
-	case n.kind == operator && len(n.operands) == 2 && strings.Contains("/+*", n.text):
-		return nil, core.Refuse("%s has a second grouping factor, and only one grouping factor is supported; group by one column, or by their combinations with %s:%s", n, n.operands[0], n.operands[1])
-	}
-	return nil, core.Refuse("%s cannot give the groups; name a column after |", n)
-}
-
 // String returns the formula, spaced as R prints it.
 func (f *Formula) String() string { return f.text }
 
-// Group returns the name of the grouping column, or "a:b" for the combinations of two.
-func (f *Formula) Group() string { return strings.Join(f.group, ":") }
+// Group returns the grouping factor of the first random term: the name of a column, or
+// "a:b" for the combinations of two.
+func (f *Formula) Group() string { return f.randomTerms[0].factor() }
+
+// Groups returns the grouping factor of each random term, once a/b and || are expanded.
+func (f *Formula) Groups() []string {
+	factors := make([]string, len(f.randomTerms))
+	for i, r := range f.randomTerms {
+		factors[i] = r.factor()
+	}
+	return factors
+}
 
 // Response returns the response, or the successes and the failures of a cbind.
 // Each is a column's name, or else an expression such as "log(y)".
@@ -202,20 +170,15 @@ func (f *Formula) Response() []string {
 // Columns returns the names of the columns that the formula and its subset read, each once.
 func (f *Formula) Columns() []string {
 	var names []string
-	add := func(name string) {
-		if !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
 	for _, u := range slices.Concat(f.outcomes, f.covariates) {
-		add(u.column)
+		names = appendNew(names, u.column)
 	}
-	for _, name := range f.group {
-		add(name)
+	for _, r := range f.randomTerms {
+		names = appendNew(names, r.group...)
 	}
 	if f.subset != nil {
 		for _, u := range f.subset.uses {
-			add(u.column)
+			names = appendNew(names, u.column)
 		}
 	}
 	return names

@@ -46,10 +46,10 @@ var badFormulas = []struct{ text, want string }{
 	{"y ~ d$x + (1|g)", "'$'"},
 	{"y ~ `x + (1|g)", "another `"},
 	{`y ~ "x" + (1|g)`, "backticks"},
-	{"y ~ (x||g)", "(x | g)"},
-	{"y ~ (1|g) + (0+x|g)", "independent"},
-	{"y ~ (1|g) + (1|h)", "second grouping factor"},
-	{"y ~ (1|g/h)", "second grouping factor"},
+	{"y ~ (1|g + h)", "(1 | g) + (1 | h)"},
+	{"y ~ (1|g/log(h))", "name a column"},
+	{"y ~ (0||g)", "no effects"},
+	{"y ~ (1|" + manyNames(200, "/") + ")", "limit of 100"},
 	{"y ~ (1|log(g))", "name a column"},
 	{"y ~ (0|g)", "no effects"},
 	{"y ~ (offset(x)|g)", "offset"},
@@ -108,6 +108,7 @@ func FuzzFormula(f *testing.F) {
 	f.Add("cbind(dose, 10 - dose) ~ (wet + factor(-z > 0) + I(a == 'up'))^2 + (`leaf area` | id)")
 	f.Add("b ~ x %in% a + (c | factor(id))")
 	f.Add("ifelse(!wet, 'u', 'v') ~ ns(x - mean(x), 3) * ordered(a) + bs(z, knots = 0) + relevel(factor(dose, c(2, 10, 0.5)), 2) + I(dose %in% 1:3) | id")
+	f.Add("y ~ x + (x + b || id/a) + (0 + z | c:b)")
 	plots := readPlots(f)
 	f.Fuzz(func(t *testing.T, text string) {
 		built, err := tryBuild(text, plots, formula.Options{})

@@ -28,7 +28,8 @@ type frame struct {
 	unarranged map[use]table.Values
 
 	inputs map[use]table.Values
-	groups table.Values
+	// groups follows the random terms. Its codes stay in the order of the table.
+	groups []table.Values
 	// data has its rows and groups once the inputs are arranged in their order.
 	data     *core.Data
 	constant []float64

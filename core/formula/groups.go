@@ -7,36 +7,78 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
 	"github.com/ranef-project/ranef/core/table"
 )
 
-// readGroups reads the grouping column, or crosses several. New rows may lack them.
-func (f *frame) readGroups() (groups table.Values, warnings []string, err error) {
-	for i, column := range f.formula.group {
-		labels, err := f.table.Labels(column)
-		switch {
-		case err != nil && f.learning:
-			return groups, nil, err
-		case err != nil:
-			return table.Values{Codes: bulk.Fill(f.table.Len(), int32(-1))}, nil, nil
-		case i == 0:
-			groups = labels
-		default:
-			groups = f.crossLabels(groups, labels)
+// readGroups reads the grouping factor of each random term.
+func (f *frame) readGroups() (groups []table.Values, warnings []string, err error) {
+	reader := &groupReader{frame: f, read: map[string]table.Values{}}
+	for _, r := range f.formula.randomTerms {
+		factor, err := reader.factor(r.group)
+		if err != nil {
+			return nil, nil, err
 		}
-		if labels.Warning != "" {
-			warnings = append(warnings, labels.Warning)
-		}
-		if first, second, found := sameValue(labels.Levels); found {
-			warnings = append(warnings, apartWarning(column, first, second))
-		}
+		groups = append(groups, factor)
 	}
 	if f.table.IsLegacy() && f.knownGroups != nil {
-		groups = spellAsKnown(groups, f.knownGroups)
+		groups[0] = spellAsKnown(groups[0], f.knownGroups)
 	}
-	return groups, warnings, nil
+	return groups, reader.doubts, nil
+}
+
+// groupReader reads each column, and crosses each list of them, only once.
+type groupReader struct {
+	*frame
+	read   map[string]table.Values // by the quoted list of columns
+	doubts []string
+}
+
+// factor reads a grouping column, or crosses several.
+func (g *groupReader) factor(columns []string) (groups table.Values, err error) {
+	key := fmt.Sprintf("%q", columns)
+	if groups, done := g.read[key]; done {
+		return groups, nil
+	}
+	if len(columns) == 1 {
+		groups, err = g.column(columns[0])
+	} else {
+		groups, err = g.cross(columns[:len(columns)-1], columns[len(columns)-1:])
+	}
+	g.read[key] = groups
+	return groups, err
+}
+
+func (g *groupReader) cross(outer, inner []string) (table.Values, error) {
+	a, err := g.factor(outer)
+	if err != nil {
+		return a, err
+	}
+	b, err := g.factor(inner)
+	if err != nil {
+		return b, err
+	}
+	return g.crossLabels(a, b), nil
+}
+
+// column reads a grouping column, which new rows may lack.
+func (g *groupReader) column(name string) (table.Values, error) {
+	labels, err := g.table.Labels(name)
+	if !g.learning {
+		if err != nil {
+			labels.Codes = bulk.Fill(g.table.Len(), int32(core.NoLevel))
+		}
+		return labels, nil
+	}
+	if labels.Warning != "" {
+		g.doubts = append(g.doubts, labels.Warning)
+	}
+	if first, second, found := sameValue(labels.Levels); found {
+		g.doubts = append(g.doubts, apartWarning(name, first, second))
+	}
+	return labels, err
 }
 
 func (f *frame) crossLabels(a, b table.Values) table.Values {
@@ -82,8 +124,9 @@ func spellAsKnown(groups table.Values, known []string) table.Values {
 		}
 		places[i] = codes[label]
 	}
-	cell.Recode(groups.Codes, places)
-	return table.Values{Levels: levels, Codes: groups.Codes}
+	joined := table.Values{Levels: levels, Codes: slices.Clone(groups.Codes)}
+	cell.Recode(joined.Codes, places)
+	return joined
 }
 
 // sameValue finds two labels that are one number, such as 007 and 7, or 1.10 and 1.1.

@@ -2,6 +2,7 @@ package formula_test
 
 import (
 	"errors"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -78,5 +79,6 @@ func wantEqual[T comparable](t testing.TB, what string, got []T, want ...T) {
 func sameNumbers(a, b *core.Data) bool {
 	return slices.Equal(a.Y, b.Y) && slices.Equal(a.Trials, b.Trials) && slices.Equal(a.Offset, b.Offset) &&
 		slices.Equal(a.X, b.X) && slices.Equal(a.Z, b.Z) && slices.Equal(a.Start, b.Start) &&
-		slices.Equal(a.Fixed, b.Fixed) && slices.Equal(a.Random, b.Random) && slices.Equal(a.Groups, b.Groups)
+		slices.Equal(a.Fixed, b.Fixed) && slices.Equal(a.Random, b.Random) && slices.Equal(a.Groups, b.Groups) &&
+		reflect.DeepEqual(a.Further, b.Further)
 }
