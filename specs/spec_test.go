@@ -62,6 +62,8 @@ func TestBadSpecsAreRefusedWithTheirLine(t *testing.T) {
 		{"family: gaussian", `did you mean "normal"`},
 		{"criterion: deviance", `"deviance": the choices are aic`},
 		{"data:\n  missing: #N/A\n", "line 2", `write "#N/A" in quotes`},
+		{"seed: 1\nformula: !wet", "line 2", "in quotes"},
+		{"data: {missing: [é, ! wet]}", "line 1", "in quotes"},
 		{"seed: 1.5", "whole number"},
 		{"seed: 2e19", "whole number"},
 		{"family: {zero: true}", `needs the key "name"`},

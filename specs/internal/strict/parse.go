@@ -2,6 +2,7 @@ package strict
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -86,7 +87,7 @@ func ParseValue(text []byte) (*yaml.Node, error) {
 			return nil, core.Refuse("the spec is empty")
 		case errors.Is(err, io.EOF):
 			budget := MaxValues
-			return root, expand(root, 0, &budget)
+			return root, cmp.Or(refuseTags(root, text), expand(root, 0, &budget))
 		case err != nil:
 			return nil, syntaxError(err, text)
 		case len(document.Content) == 0 || isNull(document.Content[0]):
@@ -138,6 +139,32 @@ func syntaxError(err error, text []byte) error {
 		_, message, _ = strings.Cut(message, ": ")
 	}
 	return AtLine(line, core.Refuse("not valid YAML (%s): %s", message, advice))
+}
+
+// refuseTags refuses a value that starts with a single "!". YAML takes its first word for a
+// tag and drops it, which would turn the subset !wet into none, and ! wet into its opposite.
+// The parser forgets a bare "!", so the text is searched.
+func refuseTags(root *yaml.Node, text []byte) error {
+	if !bytes.Contains(text, []byte("!")) {
+		return nil
+	}
+	lineEnds := strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	var lines [][]rune
+	for line := range strings.SplitSeq(lineEnds.Replace(string(text)), "\n") {
+		lines = append(lines, []rune(line))
+	}
+	for pending := []*yaml.Node{root}; len(pending) > 0; {
+		node := pending[0]
+		pending = append(pending[1:], node.Content...)
+		if node.Kind != yaml.ScalarNode || node.Line > len(lines) || node.Column > len(lines[node.Line-1]) {
+			continue
+		}
+		rest := lines[node.Line-1][node.Column-1:]
+		if start := string(rest[:min(len(rest), 2)]); start[0] == '!' && start != "!!" {
+			return Refuse(node, "a value that starts with ! must be in quotes, since YAML takes that for a tag")
+		}
+	}
+	return nil
 }
 
 // expand resolves the aliases under node, and takes its values from budget.
