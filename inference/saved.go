@@ -133,15 +133,23 @@ func isDistribution(probabilities []float64) bool {
 }
 
 // Data gives a table's rows the columns of the fit, as [formula.Apply] does.
-func (s *Saved) Data(t *table.Table) (*core.Data, error) { return formula.Apply(s.Document.Design, t) }
+// It does not heed the fit's subset, so that any row can be predicted.
+func (s *Saved) Data(t *table.Table) (*core.Data, error) {
+	var o formula.ApplyOptions
+	for _, effect := range s.Fit.GroupEffects {
+		o.Groups = append(o.Groups, effect.Group)
+	}
+	return formula.ApplyWith(s.Document.Design, t, o)
+}
 
-// Solution returns the fit on those rows of a table that lack no value.
+// Solution returns the fit on those rows of a table that pass its subset and lack no value.
 func (s *Saved) Solution(t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
-	data, err := s.Data(t)
+	data, err := formula.ApplyWith(s.Document.Design, t, formula.ApplyOptions{Subset: true, Complete: true})
 	if err != nil {
 		return nil, err
 	}
-	if data, _ = observed(data, func(j int) bool { return data.Groups[j] != "" }); len(data.Y) == 0 {
+	data, _ = observed(data, func(int) bool { return true })
+	if len(data.Y) == 0 {
 		return nil, core.Refuse("%s has no row with a response, a group and every covariate of %s", t.Name(), s.Document.Formula)
 	}
 	return s.Restore(data, settings)

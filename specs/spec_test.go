@@ -89,7 +89,7 @@ func TestBadSpecsAreRefusedWithTheirLine(t *testing.T) {
 		{"reml: true\nfamily: [normal, npml]", "reml", "npml"},
 		{"family: skewt\nresponse: poisson", "not supported", "responses normal"},
 		{"estep: summary\nresponse: poisson", "use auto, rows"},
-		{"formula: y ~ (1 | a) + (1 | b)", "grouping factor"},
+		{"formula: y ~ (1 | a + b)", "grouping factor"},
 		{"seed: 1\nseed: 2", "line 2", "twice", "line 1"},
 		{"version: 2\nnew_key: 1", "version 2", "newer ranef"},
 		{"fits: []", "ranef run"},

@@ -19,14 +19,14 @@ import (
 func (f *frame) arrange() {
 	needed := f.formula.covariates
 	all := slices.Concat(needed, f.formula.outcomes)
-	if f.learning {
+	if f.complete {
 		needed = all
 	}
 	incomplete := slices.Clone(f.excluded)
 	for _, u := range needed {
 		markMissing(incomplete, f.inputs[u])
 	}
-	if f.learning {
+	if f.complete {
 		for _, groups := range f.groups {
 			markMissing(incomplete, groups)
 		}

@@ -53,7 +53,7 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	if o.Legacy || t.IsLegacy() {
 		t, design.Reading = t.Legacy(), 0
 	}
-	fr := &frame{formula: f, table: t, design: &design, learning: true, options: o, warnings: slices.Concat(t.Warnings(), f.warnings)}
+	fr := &frame{formula: f, table: t, design: &design, learning: true, complete: true, options: o, warnings: slices.Concat(t.Warnings(), f.warnings)}
 	fixed, random, err := fr.evaluate()
 	if err != nil {
 		return nil, err
@@ -93,6 +93,8 @@ type ApplyOptions struct {
 	// Subset keeps only the rows that pass the design's subset, as the fit did. It is
 	// for the table that was fitted: new rows need not have the subset's columns.
 	Subset bool
+	// Complete leaves out the rows that lack the response or a group, as the fit did.
+	Complete bool
 	// Groups lists the groups of the fit. Release 0.1.0 kept 308 and 308.0 apart, so
 	// under a design of its own a label takes the other spelling if only that is listed.
 	Groups []string
@@ -104,7 +106,7 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	if err != nil {
 		return nil, err
 	}
-	fr.knownGroups = o.Groups
+	fr.knownGroups, fr.complete = o.Groups, o.Complete
 	if o.Subset {
 		if fr.formula, err = fr.formula.Where(d.Subset); err != nil {
 			return nil, damaged("%w", err)

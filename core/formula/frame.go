@@ -20,6 +20,8 @@ type frame struct {
 	learning    bool
 	options     Options
 	knownGroups []string
+	// complete is set when a row needs its response and its groups, as well as its covariates.
+	complete bool
 	// choosing is set in the frame that evaluates a subset, whose rows may have gaps.
 	choosing bool
 	// excluded marks the table's rows that fail the subset.

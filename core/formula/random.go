@@ -181,7 +181,7 @@ func (f *frame) checkRandom(terms [][]column) error {
 			return core.Refuse("the random term %s has no columns in these data; give it an intercept", r)
 		}
 		if j := slices.Index(redundant(terms[i]), true); j >= 0 {
-			return core.Refuse("the random term %q of %s is %s, so its effects cannot be identified; remove it", terms[i][j].name, r.factor(), whyRedundant(terms[i][j]))
+			return core.Refuse("the random term %q is %s, so its effects on %s cannot be identified; remove it", terms[i][j].name, whyRedundant(terms[i][j]), r.factor())
 		}
 		var earlier []column
 		for k, other := range f.formula.randomTerms[:i] {

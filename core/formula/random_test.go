@@ -46,7 +46,7 @@ func TestRandomTermsAreThoseOfLme4(t *testing.T) {
 		wantWarning(t, built, "overlaps")
 	}
 	_, err := tryBuild("y ~ (1 | id) + (x + I(2 * x) | a)", plots, formula.Options{})
-	wantRefusal(t, err, `"I(2 * x)" of a is collinear`)
+	wantRefusal(t, err, `"I(2 * x)" is collinear`, "effects on a")
 }
 
 // rowsOf words each row as its levels and, after each, its row of that term's Z.

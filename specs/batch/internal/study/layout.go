@@ -95,6 +95,9 @@ func (l *layout) design(text string, pilot *table.Table) (core.Design, error) {
 	if err != nil {
 		return core.Design{}, err
 	}
+	if len(parsed.Groups()) > 1 {
+		return core.Design{}, core.Refuse("the formula %s has several random terms, and a study simulates only one: keep one bracket, with no / or ||", text)
+	}
 	for _, column := range parsed.Columns() {
 		if !slices.Contains(pilot.Names(), column) {
 			return core.Design{}, core.Refuse(`the formula %s uses %s, which has no law under the study's key "covariates"`, text, strict.Quote(column))
