@@ -53,7 +53,7 @@ func newAnchor(ctx context.Context, s, likeliest, restricted *optimizers.Solutio
 		}
 		return a, err
 	}
-	a.normal, err = expand(cmp.Or(restricted, likeliest), Observed)
+	a.normal, err = expand(ctx, cmp.Or(restricted, likeliest), Observed)
 	if err != nil {
 		return nil, err
 	}

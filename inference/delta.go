@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -30,8 +31,8 @@ type expansion struct {
 }
 
 // expand returns a solution's expansion, or nil if its law has no free coordinates.
-func expand(s *optimizers.Solution, kind Errors) (*expansion, error) {
-	surface, err := s.Surface()
+func expand(ctx context.Context, s *optimizers.Solution, kind Errors) (*expansion, error) {
+	surface, err := s.SurfaceContext(ctx)
 	if err != nil || surface == nil {
 		return nil, err
 	}

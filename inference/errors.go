@@ -76,7 +76,7 @@ func newUncertainty(ctx context.Context, s *optimizers.Solution, options Options
 
 // findOwnFixed gives the fixed effects errors from the solution's own likelihood.
 func (u *uncertainty) findOwnFixed(ctx context.Context) (err error) {
-	u.own, err = expand(u.solution, u.kind)
+	u.own, err = expand(ctx, u.solution, u.kind)
 	if err != nil || u.own == nil {
 		return err
 	}
@@ -112,7 +112,7 @@ func addErrors(ctx context.Context, fit *core.Fit, s *optimizers.Solution, optio
 		return nil
 	}
 	if u.kind == Anchored {
-		u.own, err = expand(s, Observed)
+		u.own, err = expand(ctx, s, Observed)
 		if err != nil {
 			return err
 		}

@@ -39,3 +39,36 @@ func TestEachTrialFillsItsTable(t *testing.T) {
 		}
 	}
 }
+
+func TestEachLawHasMeanZeroAndVarianceOne(t *testing.T) {
+	random, draws := numeric.NewRand(2), make([]float64, 100_000)
+	for _, l := range []law{normalLaw, heavyLaw, skewLaw, twoLaw, bimodalLaw} {
+		for i := range draws {
+			draws[i] = l.draw(random)
+		}
+		if mean, variance := stat.MeanVariance(draws, nil); math.Abs(mean) > 0.015 || math.Abs(variance-1) > 0.05 {
+			t.Errorf("%s: mean %g and variance %g", l.name, mean, variance)
+		}
+	}
+}
+
+// With 60 data sets, 85% is three Monte Carlo errors below 95%.
+func TestTheDefaultCoversWhereObservedErrorsDoNot(t *testing.T) {
+	c := config{scale: 60.0 / gatedSamples, families: "msnpml"}
+	tallies, err := c.runCell(t.Context(), treatmentDesigns()[0], normalLaw, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := tallies[1]; got.covered[treatmentColumn] < 85 || got.observed[treatmentColumn] > 50 {
+		t.Errorf("%+v", got)
+	}
+}
+
+func TestEachTargetCanBeMissed(t *testing.T) {
+	d := treatmentDesigns()[0]
+	good := tally{family: "npml", fitted: 500, covered: []float64{95, 90}, variances: []float64{88}, width: 1.6}
+	bad := tally{family: "npml", fitted: 500, covered: []float64{95, 89.8}, variances: []float64{87.8}, width: 1.61}
+	if none, all := good.misses(d, normalLaw), bad.misses(d, normalLaw); none != nil || len(all) != 3 {
+		t.Errorf("the good cell misses %q, and the bad one %q", none, all)
+	}
+}
