@@ -13,8 +13,8 @@ import (
 var fence = regexp.MustCompile("(?ms)^```(\\w+)\n(.*?)^```$")
 
 // runPage runs a page's sh blocks in one shell, in dir. Each line of its text blocks
-// must appear in what they print.
-func runPage(t *testing.T, page, dir string) {
+// must appear in what they print, which it returns.
+func runPage(t *testing.T, page, dir string) string {
 	t.Helper()
 	if runtime.GOOS == "windows" {
 		t.Skip("the manual's commands are written for a POSIX shell")
@@ -43,6 +43,7 @@ func runPage(t *testing.T, page, dir string) {
 			t.Errorf("%s shows a line that its commands do not print:\n%s", page, line)
 		}
 	}
+	return string(output)
 }
 
 func TestTutorial(t *testing.T) {
@@ -52,5 +53,8 @@ func TestTutorial(t *testing.T) {
 
 func TestREADME(t *testing.T) {
 	t.Parallel()
-	runPage(t, "README.md", "../..")
+	output := runPage(t, "README.md", "../..")
+	if strings.Contains(output, "warning:") {
+		t.Errorf("a newcomer's first commands print a warning:\n%s", output)
+	}
 }

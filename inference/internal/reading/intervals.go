@@ -21,6 +21,10 @@ func (f Fit) IntervalsNote() string {
 		return f.bootstrapNote()
 	case "anchored":
 		kind = "Errors are anchored: the normal model's, widened by how far its estimates lie from this fit's."
+		if f.Normal == nil {
+			kind = "Errors are anchored: the normal model has no fit here, so they are the cluster-robust errors of least squares, " +
+				"widened by how far its estimates lie from this fit's."
+		}
 	case "sandwich":
 		kind = "Errors are cluster-robust (sandwich)."
 	case "scores":

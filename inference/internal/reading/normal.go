@@ -39,6 +39,8 @@ func (f Fit) NormalVerdict() string {
 		return fmt.Sprintf("The normal model is better, by %.1f in AIC, and disagrees on %s: prefer it (--family normal).", lead, difference)
 	case lead >= leastLead:
 		return fmt.Sprintf("The normal model is better, by %.1f in AIC, so these data give no reason to leave it (--family normal).", lead)
+	case difference != "" && f.Solution.ResponseTraits().Gaussian:
+		return fmt.Sprintf("The two models disagree on %s: the normal model's estimate is the safer, since it is unbiased under any law of the effects.", difference)
 	case difference != "":
 		return fmt.Sprintf("The two models disagree on %s, so that estimate depends on the law assumed: report both.", difference)
 	}

@@ -81,11 +81,10 @@ func (f Fit) MassesNote() string {
 	if len(f.Support) > f.EffectiveMasses {
 		sentences = append(sentences, "A weight includes the mass's mirror images.")
 	}
-	switch f.Errors {
-	case "":
-	case "anchored":
-		sentences = append(sentences, "These errors are the observed ones, conditional on the number of masses.")
-	default:
+	hasErrors := slices.ContainsFunc(f.Part(core.FamilyEffect), func(e core.Estimate) bool { return e.SE != nil })
+	if hasErrors && f.Errors == "anchored" {
+		sentences = append(sentences, "These errors are not anchored but observed, and conditional on the number of masses.")
+	} else if hasErrors {
 		sentences = append(sentences, "These errors are conditional on the number of masses.")
 	}
 	return strings.Join(sentences, " ")

@@ -32,7 +32,11 @@ func (f Fit) MoreMassesNote() string {
 		return fmt.Sprintf("Gap %.2f: at these fixed effects and this response, no number of masses could add more than about that to the log-likelihood.", *f.Search.Gap)
 	}
 	larger := f.bestWithMoreMasses()
-	if larger == nil {
+	switch {
+	case larger == nil && f.Document.Settings["masses"] == "auto":
+		// The search had to stop here, and a warning says why.
+		return ""
+	case larger == nil:
 		return "More masses might fit better, and none were tried: --masses auto adds them while they pay."
 	}
 	return fmt.Sprintf("The best fit with more masses (%d) gains %.1f in log-likelihood, for %d more parameters.",
