@@ -10,8 +10,8 @@ import (
 // The effects on a term lie in clear clumps if all of these hold.
 const (
 	// clearLead is the least by which the fit's AIC must beat the normal model's. A lead
-	// below 4 is commonly read as weak evidence.
-	clearLead = 4
+	// of 10 is commonly read as leaving the other model no support.
+	clearLead = 10
 	// mostClumps is the most that are looked for: many narrow clumps are a sketch of a smooth law.
 	mostClumps = 5
 	// fewestGroups is the least that a clump must hold, so that a few outliers are not one.
@@ -27,17 +27,29 @@ const (
 // ClumpsNote says that a bootstrap of groups can beat anchored intervals, where the effects lie in clear clumps.
 func (f Fit) ClumpsNote() string {
 	resampled := f.Bootstrap != nil && f.Bootstrap.Kind == "groups"
-	if f.Errors != "anchored" || f.Normal == nil || resampled || f.Normal.AIC-f.Criteria["aic"] < clearLead {
+	if f.Errors != "anchored" || resampled {
 		return ""
 	}
-	for term, name := range f.Solution.Data().Random {
-		clumps := f.tightClumps(term)
+	term, count := f.clearClumps()
+	if count == 0 {
+		return ""
+	}
+	return fmt.Sprintf("The effects on %s lie in %d clear clumps, where anchored intervals are cautious: "+
+		"a bootstrap of groups can be narrower (--bootstrap '{replicates: 1000, kind: groups}').", term, count)
+}
+
+// clearClumps returns the first random term whose effects lie in clear clumps, and their number. That is 0 if there is none.
+func (f Fit) clearClumps() (term string, count int) {
+	if f.Normal == nil || f.Normal.AIC-f.Criteria["aic"] < clearLead {
+		return "", 0
+	}
+	for index, name := range f.Solution.Data().Random {
+		clumps := f.tightClumps(index)
 		if clumps != nil && f.certaintyOf(clumps) >= certainty {
-			return fmt.Sprintf("The effects on %s lie in %d clear clumps, where anchored intervals are cautious: "+
-				"a bootstrap of groups can be narrower (--bootstrap '{replicates: 1000, kind: groups}').", name, len(clumps))
+			return name, len(clumps)
 		}
 	}
-	return ""
+	return "", 0
 }
 
 // clump is a set of support points, with their weight and their mean on one term.

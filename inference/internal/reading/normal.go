@@ -39,12 +39,22 @@ func (f Fit) NormalVerdict() string {
 		return fmt.Sprintf("The normal model is better, by %.1f in AIC, and disagrees on %s: prefer it (--family normal).", lead, difference)
 	case lead >= leastLead:
 		return fmt.Sprintf("The normal model is better, by %.1f in AIC, so these data give no reason to leave it (--family normal).", lead)
-	case difference != "" && f.Solution.ResponseTraits().Gaussian:
-		return fmt.Sprintf("The two models disagree on %s: the normal model's estimate is the safer, since it is unbiased under any law of the effects.", difference)
 	case difference != "":
-		return fmt.Sprintf("The two models disagree on %s, so that estimate depends on the law assumed: report both.", difference)
+		return "The two models disagree on " + difference + ": " + f.whichToTrust() + "."
 	}
 	return ""
+}
+
+// whichToTrust advises between a fit and a normal model that has the higher AIC.
+func (f Fit) whichToTrust() string {
+	_, clumps := f.clearClumps()
+	switch {
+	case clumps > 0:
+		return "this fit's estimate is likely the more precise, since it makes use of the clumps"
+	case f.Solution.ResponseTraits().Gaussian:
+		return "the normal model's estimate is the safer, since it is unbiased under any law of the effects"
+	}
+	return "that estimate depends on the law assumed, so report both"
 }
 
 // largestDifference words the fixed effect on which the two models disagree most, if they do on any.
