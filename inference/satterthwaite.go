@@ -52,7 +52,9 @@ func (s *satterthwaite) df(contrast []float64) float64 {
 	p := len(s.gradients)
 	c := make([]float64, p)
 	for i, weight := range contrast {
-		numeric.AddScaled(c, weight, s.gradients[i])
+		if weight != 0 {
+			numeric.AddScaled(c, weight, s.gradients[i])
+		}
 	}
 	// The result does not depend on the contrast's length, whose fourth power could overflow.
 	floats.Scale(1/floats.Norm(c, 2), c)

@@ -38,6 +38,9 @@ func redundant(columns []column) []bool {
 // factor of X'X, every column keeps a fair share of its length.
 func clearlyIndependent(columns []column) bool {
 	const fairShare, rowsABlock = 1e-5, 1024
+	// A level's indicator is mostly zeros. With under one row in sparseRatio, the others are worth listing.
+	const sparseRatio = 16
+	var filled []int
 	gram := make([][]float64, len(columns)) // the lower triangle, which the factor overwrites
 	for j := range gram {
 		gram[j] = make([]float64, j+1)
@@ -46,11 +49,16 @@ func clearlyIndependent(columns []column) bool {
 		to := min(from+rowsABlock, len(columns[0].values))
 		for j, row := range gram {
 			block := columns[j].values[from:to]
-			if isZero(block) {
-				continue
-			}
+			filled = appendFilled(filled[:0], block, len(block)/sparseRatio)
 			for k := range row {
-				row[k] += floats.Dot(block, columns[k].values[from:to])
+				other := columns[k].values[from:to]
+				if len(filled) > len(block)/sparseRatio {
+					row[k] += floats.Dot(block, other)
+					continue
+				}
+				for _, i := range filled {
+					row[k] += block[i] * other[i]
+				}
 			}
 		}
 	}
@@ -65,6 +73,16 @@ func clearlyIndependent(columns []column) bool {
 		row[j] = math.Sqrt(left)
 	}
 	return true
+}
+
+// appendFilled appends the places of the values that are not zero, until there are more than most.
+func appendFilled(places []int, values []float64, most int) []int {
+	for i := 0; i < len(values) && len(places) <= most; i++ {
+		if values[i] != 0 {
+			places = append(places, i)
+		}
+	}
+	return places
 }
 
 // factorization is the QR factorization of the columns kept so far, by columns.

@@ -1,6 +1,13 @@
 package numeric
 
-import "math"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// long is the length of a row from which gonum's unrolled loops repay their call.
+const long = 32
 
 // Identity returns the n×n identity matrix.
 func Identity(n int) []float64 {
@@ -34,6 +41,12 @@ func AddScaled(dst []float64, s float64, x []float64) {
 
 // AddOuter adds s·xy′ to the matrix dst.
 func AddOuter(dst []float64, s float64, x, y []float64) {
+	if len(y) >= long {
+		for i, v := range x {
+			floats.AddScaled(dst[i*len(y):(i+1)*len(y)], s*v, y)
+		}
+		return
+	}
 	for i, v := range x {
 		AddScaled(dst[i*len(y):(i+1)*len(y)], s*v, y)
 	}
@@ -41,6 +54,12 @@ func AddOuter(dst []float64, s float64, x, y []float64) {
 
 // MulVec writes Ax, where A has len(dst) rows and len(x) columns.
 func MulVec(dst, a, x []float64) {
+	if len(x) >= long {
+		for i := range dst {
+			dst[i] = floats.Dot(x, a[i*len(x):][:len(x)])
+		}
+		return
+	}
 	for i := range dst {
 		dst[i] = Dot(x, a[i*len(x):])
 	}
@@ -48,6 +67,12 @@ func MulVec(dst, a, x []float64) {
 
 // AddMulTVec adds s·A′x to dst, where A has len(x) rows and len(dst) columns.
 func AddMulTVec(dst []float64, s float64, a, x []float64) {
+	if len(dst) >= long {
+		for i, v := range x {
+			floats.AddScaled(dst, s*v, a[i*len(dst):][:len(dst)])
+		}
+		return
+	}
 	for i, v := range x {
 		AddScaled(dst, s*v, a[i*len(dst):])
 	}

@@ -1,6 +1,10 @@
 package numeric
 
-import "math"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 // singular is the share of a diagonal entry below which a pivot counts as zero.
 const singular = 1e-13
@@ -18,8 +22,13 @@ func CholeskyAbove(a []float64, n int, share, floor float64) (rank int) {
 		pivot := row[i]
 		least := floor + share*math.Abs(pivot)
 		for j := range i {
-			v := 0.0
-			if diagonal := a[j*n+j]; diagonal != 0 {
+			var v float64
+			switch diagonal := a[j*n+j]; {
+			case diagonal == 0:
+				v = 0
+			case j >= long:
+				v = (row[j] - floats.Dot(row[:j], a[j*n:][:j])) / diagonal
+			default:
 				v = (row[j] - Dot(row[:j], a[j*n:])) / diagonal
 			}
 			row[j], a[j*n+i] = v, 0
@@ -39,10 +48,13 @@ func CholeskyAbove(a []float64, n int, share, floor float64) (rank int) {
 func SolveLower(l, x []float64) {
 	n := len(x)
 	for i := range x {
-		if diagonal := l[i*n+i]; diagonal != 0 {
-			x[i] = (x[i] - Dot(x[:i], l[i*n:])) / diagonal
-		} else {
+		switch diagonal := l[i*n+i]; {
+		case diagonal == 0:
 			x[i] = 0
+		case i >= long:
+			x[i] = (x[i] - floats.Dot(x[:i], l[i*n:][:i])) / diagonal
+		default:
+			x[i] = (x[i] - Dot(x[:i], l[i*n:])) / diagonal
 		}
 	}
 }
@@ -52,11 +64,15 @@ func SolveLower(l, x []float64) {
 func SolveUpper(l, x []float64) {
 	n := len(x)
 	for i := n - 1; i >= 0; i-- {
-		if diagonal := l[i*n+i]; diagonal != 0 {
+		switch diagonal := l[i*n+i]; {
+		case diagonal == 0:
+			x[i] = 0
+		case i >= long:
+			x[i] /= diagonal
+			floats.AddScaled(x[:i], -x[i], l[i*n:][:i])
+		default:
 			x[i] /= diagonal
 			AddScaled(x[:i], -x[i], l[i*n:])
-		} else {
-			x[i] = 0
 		}
 	}
 }
@@ -84,7 +100,7 @@ func Inverse(a []float64, n int) ([]float64, bool) {
 			}
 		}
 		for i := range n {
-			if factor := -work[i*n+j]; i != j {
+			if factor := -work[i*n+j]; i != j && factor != 0 {
 				AddScaled(work[i*n:(i+1)*n], factor, work[j*n:])
 				AddScaled(inverse[i*n:(i+1)*n], factor, inverse[j*n:])
 			}

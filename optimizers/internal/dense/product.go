@@ -36,6 +36,8 @@ type Algebra struct {
 	team   *numeric.Team
 	panels []panels
 	job    product
+	// weighted is scratch space for AddGram.
+	weighted []float64
 }
 
 // panels is one thread's copy of the parts of A and B, in the order that the kernel reads.

@@ -18,8 +18,8 @@ type orthogonal struct {
 	basis []float64
 }
 
-// orthogonalise runs Gram–Schmidt on the columns of a design, in the given order.
-func orthogonalise(design []float64, rows int, order []int) *orthogonal {
+// reorder copies the columns of a design in the given order. They are not yet orthogonal.
+func reorder(design []float64, rows int, order []int) *orthogonal {
 	n := len(order)
 	o := &orthogonal{rows: rows, columns: n, values: make([]float64, rows*n), basis: numeric.Identity(n)}
 	for i := range rows {
@@ -27,6 +27,15 @@ func orthogonalise(design []float64, rows int, order []int) *orthogonal {
 			o.values[i*n+c] = design[i*n+from]
 		}
 	}
+	return o
+}
+
+// orthogonalise runs Gram–Schmidt on the columns of a design, in the given order.
+func orthogonalise(design []float64, rows int, order []int) *orthogonal {
+	if wide := orthogonaliseWide(design, rows, order); wide != nil {
+		return wide
+	}
+	o, n := reorder(design, rows, order), len(order)
 	for c := range n {
 		coefficients, size := o.project(o.values[c:], n, c)
 		if size == 0 {

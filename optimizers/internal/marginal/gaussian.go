@@ -5,6 +5,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 
 // gaussian is the evaluator of b = Le with e ~ N(0, I). It takes the integrals
@@ -24,8 +25,11 @@ type gaussian struct {
 	free, factor []float64
 	// information is F, then its Cholesky factor R. blur is R⁻¹/σ², as a lower triangle.
 	information, blur, column []float64
-	workers                   []workspace
-	expectTeam, informTeam    *numeric.Team
+	// informer is nil unless the design is wide. Then further holds every group's further h, as zx does Z′X.
+	informer               *Informer
+	further                []float64
+	workers                []workspace
+	expectTeam, informTeam *numeric.Team
 }
 
 func newGaussian(s *summaries, laws []core.Law) *gaussian {
@@ -47,6 +51,12 @@ func newGaussian(s *summaries, laws []core.Law) *gaussian {
 	e.informTeam = e.newTeam(inform)
 	if s.restricted {
 		e.information, e.blur, e.column = make([]float64, s.p*s.p), make([]float64, s.p*(s.p+1)/2), make([]float64, s.p)
+	}
+	if s.p >= dense.Wide {
+		e.informer = NewInformer(s.n, s.p, s.q, len(laws), s.portable)
+	}
+	if s.p >= dense.Wide && s.restricted {
+		e.blur, e.further = make([]float64, s.p*s.p), make([]float64, len(s.zx))
 	}
 	return e
 }
@@ -77,6 +87,10 @@ func (e *gaussian) FixedInformation(state *core.State, information []float64) {
 
 // inform writes F at the state in hand.
 func (e *gaussian) inform(information []float64) {
+	if e.informer != nil {
+		e.informWide(information)
+		return
+	}
 	e.run(e.informTeam)
 	triangle := e.total.triangle
 	for i, pooled := range e.pooled {
@@ -111,10 +125,13 @@ func (e *gaussian) Expect(state *core.State, out *core.Expected) {
 func (e *gaussian) restrict(curvature []float64) (penalty, squares float64) {
 	p := e.p
 	e.inform(e.information)
+	Unpack(curvature, e.precision, e.pooled, p)
+	if e.informer != nil {
+		return e.restrictWide(curvature)
+	}
 	if numeric.CholeskyAbove(e.information, p, 0, 0) < p {
 		return math.NaN(), math.NaN()
 	}
-	Unpack(curvature, e.precision, e.pooled, p)
 	for k := range p {
 		penalty += math.Log(math.Sqrt(2*math.Pi) / e.information[k*p+k])
 		clear(e.column)
@@ -131,9 +148,13 @@ func (e *gaussian) restrict(curvature []float64) (penalty, squares float64) {
 // blurs is the number of further h that each group has.
 func (e *gaussian) blurs() int { return len(e.column) }
 
-// blurred returns an entry of the kth further h, from the matching row of Z′X.
-func (e *gaussian) blurred(k int, zx []float64) float64 {
-	return numeric.Dot(e.blur[k*(k+1)/2:][:k+1], zx)
+// blurred returns entry a of group j's kth further h.
+func (e *gaussian) blurred(k, j, a int) float64 {
+	first := (j*e.q + a) * e.p
+	if e.further != nil {
+		return e.further[first+k]
+	}
+	return numeric.Dot(e.blur[k*(k+1)/2:][:k+1], e.zx[first:])
 }
 
 // addSquare adds s·xx′ to the start of a triangle.

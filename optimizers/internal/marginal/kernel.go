@@ -32,6 +32,15 @@ func (e *gaussian) condition(w *workspace, j int) {
 	numeric.CholeskyAbove(w.root, e.q, 0, 0)
 }
 
+// posteriorCovariance writes gain, and LW⁻¹L′ into second.
+func (e *gaussian) posteriorCovariance(w *workspace) {
+	copy(w.gain, e.factor)
+	for a := range e.q {
+		numeric.Solve(w.root, row(w.gain, a, e.q))
+		numeric.MulVec(row(w.second, a, e.q), e.factor, row(w.gain, a, e.q))
+	}
+}
+
 // whiten writes root⁻¹L′h into standard.
 func (e *gaussian) whiten(w *workspace) {
 	clear(w.standard)
@@ -59,16 +68,14 @@ func (e *gaussian) expectAny(w *workspace, t *tally, from, to int) {
 	roots := logProduct{product: 1}
 	for j := from; j < to; j++ {
 		e.condition(w, j)
-		copy(w.gain, e.factor)
+		e.posteriorCovariance(w)
 		for a := range q {
 			roots.times(w.root[a*q+a])
-			numeric.Solve(w.root, row(w.gain, a, q))
-			numeric.MulVec(row(w.second, a, q), e.factor, row(w.gain, a, q))
 		}
 		zx := row(e.zx, j, q*p)
 		for k := range e.blurs() {
 			for a := range q {
-				w.linear[a] = e.blurred(k, zx[a*p:])
+				w.linear[a] = e.blurred(k, j, a)
 			}
 			e.pull(w, t)
 		}

@@ -4,7 +4,7 @@
 // One pass over the rows keeps the cross-products that give those quadratics, so a
 // cycle costs the same however long the groups are.
 //
-// The package imports only core.
+// Of ranef the package imports only core, core/numeric and the package dense.
 package marginal
 
 import (
@@ -27,6 +27,7 @@ type summaries struct {
 	n, p, q int
 	// restricted and shared repeat the setup's REML and SharedScale.
 	restricted, shared bool
+	portable           bool
 	// rows, zz, zx and zy hold each group's size, Z′Z, Z′X and Z′y.
 	rows, zz, zx, zy []float64
 	// pooled is the triangle of all rows.
@@ -44,7 +45,7 @@ func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 		return nil, core.Refuse("REML needs normal random effects: set reml to false, or use the family normal")
 	}
 	s := &summaries{
-		data: data, n: n, p: p, q: q, restricted: setup.REML, shared: setup.SharedScale,
+		data: data, n: n, p: p, q: q, restricted: setup.REML, shared: setup.SharedScale, portable: setup.Portable,
 		rows: make([]float64, n), zz: make([]float64, n*q*q), zx: make([]float64, n*q*p), zy: make([]float64, n*q),
 		pooled: make([]float64, (p+1)*(p+2)/2),
 	}
@@ -52,12 +53,17 @@ func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.SharedScale {
 		s.allocateOwn()
 	}
+	wide := WideTriangle(data, setup)
+	copy(s.pooled, wide)
+	if wide != nil {
+		size = 0
+	}
 	partial := make([]float64, s.blocks()*size)
 	numeric.NewTeam(numeric.Threads(setup.Threads), func(_, block int) {
 		s.summariseBlock(block, row(partial, block, size))
 	}).Run(s.blocks())
 	for block := range s.blocks() {
-		numeric.AddScaled(s.pooled, 1, row(partial, block, size))
+		numeric.AddScaled(s.pooled[:size], 1, row(partial, block, size))
 	}
 	return s, nil
 }
@@ -84,6 +90,7 @@ func (s *summaries) span(block int) (from, to int) {
 	return block * blockSize, min((block+1)*blockSize, s.n)
 }
 
+// summariseBlock leaves out the block's part of pooled if it is given no room for it.
 func (s *summaries) summariseBlock(block int, pooled []float64) {
 	from, to := s.span(block)
 	start := s.data.Start
@@ -97,7 +104,7 @@ func (s *summaries) summariseBlock(block int, pooled []float64) {
 			}
 		}
 	}
-	for first := start[from]; first < start[to]; first += chunkSize {
+	for first := start[from]; len(pooled) > 0 && first < start[to]; first += chunkSize {
 		s.addTriangle(pooled, first, min(first+chunkSize, start[to]))
 	}
 }

@@ -17,7 +17,7 @@ func (e *gaussian) expectOne(_ *workspace, t *tally, from, to int) {
 		shrink := 1 / w
 		variance, blur := l*l*shrink, 0.0
 		for k := range e.blurs() {
-			further := e.blurred(k, zx)
+			further := e.blurred(k, j, 0)
 			blur += further * further
 		}
 		fit += variance * h * h
@@ -76,7 +76,7 @@ func (e *gaussian) expectTwo(_ *workspace, t *tally, from, to int) {
 		for k := e.blurs() - 1; k >= -1; k-- {
 			var h0, h1 float64
 			if k >= 0 {
-				h0, h1 = e.blurred(k, zx0), e.blurred(k, zx1)
+				h0, h1 = e.blurred(k, j, 0), e.blurred(k, j, 1)
 			} else {
 				h0, h1 = e.zy[2*j], e.zy[2*j+1]
 				for i, b := range beta[:p] {

@@ -30,6 +30,8 @@ type evaluator struct {
 	// residual is (−β_e, 1), which takes [E y] to r.
 	residual, centre []float64
 	other            []float64
+	// informer is made when it is first needed.
+	informer *marginal.Informer
 }
 
 func (s *summaries) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluator {
@@ -50,9 +52,10 @@ func (s *summaries) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluat
 	return e
 }
 
-func (e *evaluator) Expect(state *core.State, out *core.Expected) {
-	precision := e.begin(state)
-	e.law.Points(state.Theta, out.At, e.weights)
+// load writes the support points, sets their coefficients, and returns 1/σ².
+func (e *evaluator) load(state *core.State, at []float64) (precision float64) {
+	precision = e.begin(state)
+	e.law.Points(state.Theta, at, e.weights)
 	logWeight, last := 0.0, 1.0
 	for k, weight := range e.weights {
 		if weight != last {
@@ -60,8 +63,13 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 			logWeight, last = max(math.Log(weight), -1e6), weight
 		}
 		e.coefficients[k*e.m] = logWeight
-		e.setCoefficients(e.coefficients[k*e.m:(k+1)*e.m], out.At[k*e.q:(k+1)*e.q], state.Beta, precision)
+		e.setCoefficients(e.coefficients[k*e.m:(k+1)*e.m], at[k*e.q:(k+1)*e.q], state.Beta, precision)
 	}
+	return precision
+}
+
+func (e *evaluator) Expect(state *core.State, out *core.Expected) {
+	precision := e.load(state, out.At)
 	if !numeric.Finite(e.coefficients...) {
 		out.LogLik = math.NaN()
 		return
@@ -137,14 +145,21 @@ func (e *evaluator) sumTask(worker, task int) {
 	}
 }
 
+// fixedCurvature writes X′X/σ².
+func (e *evaluator) fixedCurvature(curvature []float64, precision float64) {
+	p := e.p
+	for r := range p {
+		row := curvature[r*p:][:p]
+		for c, v := range e.pooled[r*(p+1):][:p] {
+			row[c] = precision * v
+		}
+	}
+}
+
 // expectFixed writes X′X/σ², and E′r/σ² as the start of the score. It returns r′r/σ².
 func (e *evaluator) expectFixed(beta []float64, precision float64, out *core.Expected) (squares float64) {
 	p := len(beta)
-	for r := range p {
-		for c, v := range e.pooled[r*(p+1):][:p] {
-			out.FixedCurvature[r*p+c] = precision * v
-		}
-	}
+	e.fixedCurvature(out.FixedCurvature, precision)
 	clear(out.FixedScore)
 	for c, weight := range e.residual {
 		r := e.shared + c

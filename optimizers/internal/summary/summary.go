@@ -35,9 +35,14 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 		return marginal.Prepare(data, setup)
 	}
 	s := newSummaries(data)
-	s.kernel = kernel.Choose(setup.Portable)
+	s.kernel, s.portable = kernel.Choose(setup.Portable), setup.Portable
+	wide := marginal.WideTriangle(data, setup)
 	pooled := make([][]float64, s.tasks())
-	numeric.NewTeam(setup.Threads, func(_, task int) { pooled[task] = s.summarise(data, task) }).Run(len(pooled))
+	numeric.NewTeam(setup.Threads, func(_, task int) { pooled[task] = s.summarise(data, task, wide == nil) }).Run(len(pooled))
+	if wide != nil {
+		marginal.Unpack(s.pooled, 1, wide, s.p+1)
+		return s, nil
+	}
 	for _, part := range pooled {
 		numeric.AddScaled(s.pooled, 1, part)
 	}
@@ -51,6 +56,7 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 // Groups are the columns of blocks, which are padded with zero columns.
 type summaries struct {
 	kernel          kernel.Kernel
+	portable        bool
 	rows, groups    int
 	p, q, shared, m int
 	features        []float64
@@ -82,8 +88,8 @@ func (s *summaries) block(first int) (features []float64, count, width int) {
 	return s.features[first*s.m:][:width*s.m], count, width
 }
 
-// summarise fills the features of a task's groups, and returns their part of pooled.
-func (s *summaries) summarise(data *core.Data, task int) []float64 {
+// summarise fills the features of a task's groups, and returns their part of pooled if asked.
+func (s *summaries) summarise(data *core.Data, task int, pool bool) []float64 {
 	p, q := s.p, s.q
 	pooled, row, sums := make([]float64, len(s.pooled)), make([]float64, p+1), make([]float64, s.m)
 	first, end := s.span(task)
@@ -94,13 +100,18 @@ func (s *summaries) summarise(data *core.Data, task int) []float64 {
 			copy(row, data.X[i*p:(i+1)*p])
 			row[p] = data.Y[i]
 			z := data.Z[i*q : (i+1)*q]
-			addLower(pooled, row)
+			if pool {
+				addLower(pooled, row)
+			}
 			numeric.AddOuter(sums[1+addLower(sums[1:], z):], 1, z, row[s.shared:])
 		}
 		features, _, width := s.block(j - j%blockGroups)
 		for f, sum := range sums {
 			features[f*width+j%blockGroups] = sum
 		}
+	}
+	if !pool {
+		return nil
 	}
 	full := make([]float64, len(pooled))
 	marginal.Unpack(full, 1, pooled, p+1)
