@@ -15,6 +15,8 @@ type Document struct {
 	Groups      int      `json:"groups"`
 	DroppedRows int      `json:"dropped_rows"`
 	RandomTerms []string `json:"random_terms"`
+	// By is set for a job of a batch that was fitted to a part of its file.
+	By *Subgroup `json:"by,omitempty"`
 	// RowsDigest is nil in a document of version 1.
 	RowsDigest *RowsDigest `json:"rows_digest,omitempty"`
 	// Warnings concern the data or the comparison; each fit has its own too.
@@ -31,6 +33,12 @@ type Document struct {
 	Design Design `json:"design"`
 	// Settings is the spec that made the document, with its defaults filled in.
 	Settings map[string]any `json:"settings"`
+}
+
+// Subgroup is the rows of a table that have one level of a column.
+type Subgroup struct {
+	Column string `json:"column"`
+	Level  string `json:"level"`
 }
 
 // Skipped is a model that could not be fitted, and the reason.

@@ -97,6 +97,29 @@ func TestALongTemporaryFolderDoesNoHarm(t *testing.T) {
 	bind(t, find(t, open(t.Context(), t, plugins.Options{}), "npml"), nil, "x")
 }
 
+func TestAMissingTemporaryFolderIsNamed(t *testing.T) {
+	t.Setenv(roleVariable, "serve")
+	t.Setenv("TMPDIR", "/no/such/folder")
+	_, err := plugins.Open(t.Context(), self(t), plugins.Options{})
+	wantError(t, err, "/no/such/folder", "set TMPDIR")
+}
+
+func TestThePythonPluginTakesAnyTemporaryFolder(t *testing.T) {
+	// Those of t.TempDir are long, and would be passed over for that.
+	root, err := os.MkdirTemp("/tmp", "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = os.RemoveAll(root) }()
+	for _, name := range []string{"100%41", "a?b#c"} {
+		if err := os.Mkdir(filepath.Join(root, name), 0o700); err != nil {
+			t.Fatal(err)
+		}
+		t.Setenv("TMPDIR", filepath.Join(root, name))
+		bind(t, find(t, openPath(t.Context(), t, pythonExample(t), plugins.Options{}), "equal"), nil, "x")
+	}
+}
+
 func TestAPluginRunByHandSaysWhatItIs(t *testing.T) {
 	command := exec.Command(self(t))
 	command.Env = append(os.Environ(), roleVariable+"=serve")

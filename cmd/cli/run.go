@@ -116,7 +116,7 @@ func (a *app) runPlan(ctx context.Context, plan *batch.Plan, given runFlags) (er
 	if status == nil {
 		return err
 	}
-	return errors.Join(err, a.showStatus(status, given.json))
+	return errors.Join(err, a.showStatus(status, given.json, false))
 }
 
 func (a *app) listJobs(plan *batch.Plan, given runFlags) error {

@@ -15,8 +15,8 @@ func (a *app) statusCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "status DIR",
 		Short: "Show how the batch or study in a folder stands",
-		Long: `Show how many jobs of the run in DIR are done, which have failed and why, and
-what is still in Slurm's queue. It may be called while the run goes on.`,
+		Long: `Show how many jobs of the run in DIR are done, which have failed and why, their
+warnings, and what is still in Slurm's queue. It may be called during the run.`,
 		Example: `  ranef status results
   ranef status results --json`,
 		Args:              cobra.ExactArgs(1),
@@ -26,14 +26,18 @@ what is still in Slurm's queue. It may be called while the run goes on.`,
 			if err != nil {
 				return err
 			}
-			return a.showStatus(status, asJSON)
+			if status.LockFailure != "" {
+				a.warn(status.LockFailure)
+			}
+			return a.showStatus(status, asJSON, true)
 		},
 	}
 	command.Flags().BoolVar(&asJSON, "json", false, "print the status as one JSON document")
 	return command
 }
 
-func (a *app) showStatus(status *batch.Status, asJSON bool) error {
+// showStatus lists the warnings only if asked, since a run has just logged them.
+func (a *app) showStatus(status *batch.Status, asJSON, listWarnings bool) error {
 	if asJSON {
 		return writeJSON(a.stdout, status)
 	}
@@ -46,17 +50,33 @@ func (a *app) showStatus(status *batch.Status, asJSON bool) error {
 	if more := len(status.Failed) - mostFailures; more > 0 {
 		lines.Add("", fmt.Sprintf("and %d more, which --json lists", more))
 	}
+	if listWarnings {
+		addWarnings(&lines, status.Warnings)
+	}
 	if queue := status.Slurm; queue != nil {
 		lines.Add("Slurm", wordSubmission(queue))
 	}
 	if status.Summary != "" {
 		lines.Add("Summary", status.Summary)
 	}
+	if status.Estimates != "" {
+		lines.Add("Estimates", status.Estimates)
+	}
 	if status.Report != "" {
 		lines.Add("Report", status.Report)
 	}
 	_, err := io.WriteString(a.stdout, fmt.Sprintf("The %s is %s.\n%s", status.Kind, wordState(status), lines.Format("ll")))
 	return err
+}
+
+func addWarnings(lines *terminal.Grid, warnings []batch.Warning) {
+	const most = 20
+	for _, warning := range warnings[:min(len(warnings), most)] {
+		lines.Add("Warning", warning.Name+": "+warning.Text)
+	}
+	if more := len(warnings) - most; more > 0 {
+		lines.Add("", fmt.Sprintf("and %d more, which warnings.csv and --json list", more))
+	}
 }
 
 func wordState(status *batch.Status) string {
@@ -75,6 +95,9 @@ func wordSubmission(queue *batch.Submission) string {
 	text := "merge job " + queue.Merge
 	if queue.Array != "" {
 		text = fmt.Sprintf("array %s with %d of %d shards, %s", queue.Array, len(queue.Shards), queue.Of, text)
+	}
+	if queue.Cluster != "" {
+		text += " on the cluster " + queue.Cluster
 	}
 	if queue.Unknown != "" {
 		return text + "; " + queue.Unknown

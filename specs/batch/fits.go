@@ -37,6 +37,8 @@ type fitJob struct {
 	source *source
 	// part is an index into the parts of the source.
 	part int
+	// by is nil unless the source is split.
+	by *core.Subgroup
 	// doomed is set if the data are already known to be unreadable.
 	doomed error
 	// drafting is held while the fit is made that a bootstrap's blocks share.
@@ -83,6 +85,9 @@ func (p *Plan) addFit(b *fitBatch, fit study.Fit, by string) error {
 		levels, doomed := p.survey(from)
 		for part, level := range levels {
 			job := &fitJob{number: len(b.fits) + 1, plan: fit.Plan, source: from, part: part, doomed: doomed}
+			if by != "" {
+				job.by = &core.Subgroup{Column: by, Level: level}
+			}
 			job.name = jobName(fit.Name, name, isGlob, level)
 			for _, spelling := range fit.Digests {
 				digest := folder.Digest(spelling, name, from.digest, by, level)
@@ -177,6 +182,7 @@ func (b *fitBatch) fit(ctx context.Context, f *folder.Folder, job *fitJob, file 
 	if err != nil {
 		return asFailure(ctx, err)
 	}
+	result.By = job.by
 	return f.WriteJSON(file, result.Document)
 }
 

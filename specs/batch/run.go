@@ -22,7 +22,7 @@ type Options struct {
 	// MergeOnly runs no job, and fails if any is pending.
 	MergeOnly bool
 	// Update accepts a changed spec or data file: it deletes the results that no longer
-	// apply, and keeps the rest. Without it, such a change is refused.
+	// apply, and keeps the rest. Without it, a change that would delete one is refused.
 	Update bool
 }
 
@@ -86,7 +86,8 @@ func (p *Plan) open(ctx context.Context, dir string, options Options, shared boo
 	if dir == "" {
 		return nil, core.Refuse("the results need a folder: name one")
 	}
-	f, err := folder.Open(ctx, dir, p.manifest, folder.Access{Shared: shared, Update: options.Update})
+	access := folder.Access{Shared: shared, Update: options.Update, Warn: func(warning string) { p.env.Log.Warn(warning) }}
+	f, err := folder.Open(ctx, dir, p.manifest, access)
 	if err == nil {
 		p.warnOfRelease(f)
 	}

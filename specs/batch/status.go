@@ -20,9 +20,14 @@ type Status struct {
 	Failed  []Job `json:"failed"`
 	// Running says that another process is working in the folder.
 	Running bool `json:"running"`
-	// Summary and Report are the paths of those files, once they are written.
-	Summary string `json:"summary,omitempty"`
-	Report  string `json:"report,omitempty"`
+	// LockFailure, from [ReadStatus], says why Running cannot be told.
+	LockFailure string `json:"lock_failure,omitempty"`
+	// Warnings lists those of a batch's jobs, once the summary is written.
+	Warnings []Warning `json:"warnings,omitempty"`
+	// Summary, Estimates and Report are the paths of those files, once they are written.
+	Estimates string `json:"estimates,omitempty"`
+	Summary   string `json:"summary,omitempty"`
+	Report    string `json:"report,omitempty"`
 	// Slurm is nil unless the run has been submitted.
 	Slurm *Submission `json:"slurm,omitempty"`
 }
@@ -32,6 +37,8 @@ type Submission struct {
 	// Array and Merge are Slurm's numbers for the job array, if one was needed, and the job that merges.
 	Array string `json:"array,omitempty"`
 	Merge string `json:"merge,omitempty"`
+	// Cluster is the one that has the jobs, if sbatch named it.
+	Cluster string `json:"cluster,omitempty"`
 	// Shards lists the array's tasks, which are shards from 1 to Of.
 	Shards []int `json:"shards"`
 	Of     int   `json:"of"`
@@ -43,14 +50,15 @@ type Submission struct {
 
 // ReadStatus tells how the run in the folder dir stands. It needs neither the spec nor the data.
 func ReadStatus(ctx context.Context, dir string) (*Status, error) {
-	f, busy, err := folder.Inspect(ctx, dir)
+	var lockFailure string
+	f, busy, err := folder.Inspect(ctx, dir, func(warning string) { lockFailure = warning })
 	if err != nil {
 		return nil, err
 	}
 	// The queue comes first, so that the counts hold all that was done by the jobs that have left it.
 	submission, _ := askQueue(ctx, f)
 	status := statusOf(f, f.Manifest.Jobs)
-	status.Running, status.Slurm = busy, submission
+	status.Running, status.LockFailure, status.Slurm = busy, lockFailure, submission
 	return status, nil
 }
 
@@ -60,7 +68,7 @@ func askQueue(ctx context.Context, f *folder.Folder) (*Submission, error) {
 	if last == nil {
 		return nil, err
 	}
-	s := &Submission{Array: last.Array, Merge: last.Merge, Shards: last.Shards, Of: last.Of, Running: running, Waiting: waiting}
+	s := &Submission{Array: last.Array, Merge: last.Merge, Cluster: last.Cluster, Shards: last.Shards, Of: last.Of, Running: running, Waiting: waiting}
 	if err != nil {
 		s.Unknown = err.Error()
 	}
@@ -82,6 +90,10 @@ func statusOf(f *folder.Folder, jobs []folder.Job) *Status {
 	}
 	if s.Pending == 0 && f.Has(folder.Summary) {
 		s.Summary = f.Path(folder.Summary)
+		s.Warnings = readWarnings(f)
+	}
+	if s.Pending == 0 && f.Owns(folder.Estimates) {
+		s.Estimates = f.Path(folder.Estimates)
 	}
 	if s.Pending == 0 && f.Has(folder.Report) {
 		s.Report = f.Path(folder.Report)

@@ -70,7 +70,7 @@ func (p *Plan) submit(ctx context.Context, f *folder.Folder, executable string) 
 	if err != nil {
 		return nil, err
 	}
-	return &Submission{Array: made.Array, Merge: made.Merge, Shards: shards, Of: tasks, Waiting: len(shards) + 1}, nil
+	return &Submission{Array: made.Array, Merge: made.Merge, Cluster: made.Cluster, Shards: shards, Of: tasks, Waiting: len(shards) + 1}, nil
 }
 
 func (p *Plan) wantedShards(f *folder.Folder, of int) []int {

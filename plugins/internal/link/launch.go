@@ -44,6 +44,9 @@ func Open(ctx context.Context, path string, limits Limits, log *zap.Logger) (*Li
 	if err != nil {
 		return nil, nil, err
 	}
+	if err := checkSocketRoot(); err != nil {
+		return nil, nil, err
+	}
 	l := &Link{output: &transcript{log: log}, places: make(chan struct{}, protocol.MaxStreams)}
 	l.ctx, l.fail = context.WithCancelCause(ctx)
 	timer := time.AfterFunc(limits.Start, func() {
@@ -123,13 +126,33 @@ func (l *Link) connect(executable string, patience time.Duration) (*protocol.Des
 }
 
 // socketRoot is the temporary folder, unless that would make a socket's path longer
-// than the hundred or so bytes that systems allow.
+// than the hundred or so bytes that systems allow, or one that a plugin would misread:
+// the handshake is one line that is split at "|", and gRPC takes the path for a URL.
 func socketRoot() string {
 	const longest = 60
-	if root := os.TempDir(); runtime.GOOS == "windows" || len(root) <= longest && !strings.Contains(root, "|") {
-		return root
+	root := os.TempDir()
+	isMisread := func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune("|%?#", r) }
+	if runtime.GOOS == "windows" || len(root) <= longest && !strings.ContainsFunc(root, isMisread) {
+		return filepath.Clean(root)
 	}
 	return "/tmp"
+}
+
+// checkSocketRoot refuses a temporary folder in which nothing can be made.
+func checkSocketRoot() error {
+	root := socketRoot()
+	probe, err := os.MkdirTemp(root, "ranef")
+	if err == nil {
+		return os.Remove(probe)
+	}
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failure.Err
+	}
+	variable := "TMPDIR"
+	if runtime.GOOS == "windows" {
+		variable = "TMP"
+	}
+	return core.Refuse("needs a temporary folder, and %s cannot be used (%w): set %s to a folder that exists and can be written to", root, err, variable)
 }
 
 // explainLaunch puts a failure to start in a user's words. go-plugin's errors have no types.

@@ -17,6 +17,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 
 	"github.com/gofrs/flock"
 
@@ -25,21 +26,20 @@ import (
 
 // The files and folders of a run.
 const (
-	Fits    = "fits"
-	Blocks  = "blocks"
-	Summary = "summary.csv"
-	Index   = "jobs.csv"
-	Report  = "report.html"
+	Fits      = "fits"
+	Blocks    = "blocks"
+	Summary   = "summary.csv"
+	Index     = "jobs.csv"
+	Report    = "report.html"
+	Estimates = "estimates.csv"
+	Warnings  = "warnings.csv"
 
 	failed       = "failed"
 	manifestFile = "run.json"
 	private      = ".ranef"
 )
 
-var (
-	resultFolders = []string{Fits, Blocks, failed}
-	mergedFiles   = []string{Summary, Index, Report}
-)
+var resultFolders = []string{Fits, Blocks, failed}
 
 // Folder is the folder of a run. It is safe for concurrent use.
 type Folder struct {
@@ -47,6 +47,9 @@ type Folder struct {
 	Manifest Manifest
 	// held is the lock that shows the folder to be in use, if this process has it.
 	held *flock.Flock
+
+	warn        func(string)
+	lockWarning sync.Once
 }
 
 // Path returns the path of a file that is named, with slashes, from the folder.
@@ -114,16 +117,6 @@ func (f *Folder) WriteCSV(name string, rows [][]string) error {
 		return err
 	}
 	return f.Write(name, text.Bytes())
-}
-
-// Unmerge removes the summary and its companions, which new results would make stale.
-func (f *Folder) Unmerge() error {
-	for _, name := range mergedFiles {
-		if err := os.Remove(f.Path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
-	return nil
 }
 
 // ErrDamaged marks a result that could not be understood, and so is missing again.

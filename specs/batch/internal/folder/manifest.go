@@ -50,17 +50,28 @@ func readManifest(dir string) (manifest Manifest, err error) {
 	return manifest, nil
 }
 
-// IsOutput says whether a file is a table that a run has written.
-func IsOutput(file string) bool {
-	return slices.Contains(mergedFiles, filepath.Base(file)) && (&Folder{Dir: filepath.Dir(file)}).Has(manifestFile)
-}
-
 func (m Manifest) sameJobs(other Manifest) bool {
 	return slices.EqualFunc(m.Jobs, other.Jobs, func(a, b Job) bool { return a.File == b.File && a.Name == b.Name })
 }
 
-// refuseChange words how the folder's manifest differs from the one that is wanted.
-func (f *Folder) refuseChange(wanted Manifest) error {
+// checkNothingIsLost refuses a change of the manifest that would delete a result. Mending
+// a job that failed, or adding one, deletes none.
+func (f *Folder) checkNothingIsLost(wanted Manifest) error {
+	// A fit and the draft for its bootstrap share a digest, and are one result.
+	numbers, done, void := numbersOf(wanted), Digests{}, Digests{}
+	err := f.eachResult(func(file string, parts []string) error {
+		if filepath.Base(filepath.Dir(file)) == failed {
+			return nil
+		}
+		done[parts[2]] = true
+		if numbers[parts[2]] == "" {
+			void[parts[2]] = true
+		}
+		return nil
+	})
+	if err != nil || len(void) == 0 {
+		return err
+	}
 	changed := "the spec has"
 	for _, name := range slices.Sorted(maps.Keys(wanted.Inputs)) {
 		if old, known := f.Manifest.Inputs[name]; known && old != wanted.Inputs[name] {
@@ -68,16 +79,8 @@ func (f *Folder) refuseChange(wanted Manifest) error {
 			break
 		}
 	}
-	numbers, done, void := numbersOf(wanted), 0, 0
-	for _, job := range f.Manifest.Jobs {
-		if f.Has(job.File) {
-			if done++; numbers[job.Digest()] == "" {
-				void++
-			}
-		}
-	}
 	return core.Refuse("%s changed since the run in %s began, and %d of its %d results no longer apply: "+
-		"use another folder, or add --update to delete those and keep the rest", changed, f.Dir, void, done)
+		"use another folder, or add --update to delete those and keep the rest", changed, f.Dir, len(void), len(done))
 }
 
 // numbersOf gives the number that stands before each digest in the names of a run's files.

@@ -5,23 +5,11 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/gofrs/flock"
 
 	"github.com/ranef-project/ranef/core"
-)
-
-// The locks. The system releases them when a process ends, however it ends.
-const (
-	// gateLock is held briefly, around any change to the manifest or to useLock.
-	gateLock = "gate.lock"
-	// useLock is held for as long as a process works in the folder.
-	useLock = "use.lock"
-	// turnLock is held while a process merges or submits.
-	turnLock = "turn.lock"
 )
 
 // Access says how a process will use a folder.
@@ -30,12 +18,14 @@ type Access struct {
 	Shared bool
 	// Update allows the deletion of results that no longer apply.
 	Update bool
+	// Warn is told of what goes wrong without ending the run.
+	Warn func(string)
 }
 
 // Open makes or resumes the folder of a run. It refuses one that another run is using,
 // or that holds the results of other jobs. Call [Folder.Close] after.
 func Open(ctx context.Context, dir string, wanted Manifest, access Access) (*Folder, error) {
-	f := &Folder{Dir: dir}
+	f := &Folder{Dir: dir, warn: access.Warn}
 	if err := os.MkdirAll(f.Path(private), 0o777); err != nil {
 		return nil, core.Refuse("cannot make the folder %s: %w", dir, Cause(err))
 	}
@@ -56,8 +46,8 @@ func (f *Folder) enter(wanted Manifest, access Access) (err error) {
 	same := err == nil && f.Manifest.sameJobs(wanted)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = f.checkUnclaimed(wanted, access.Update)
-	} else if err == nil && !same && !access.Update && slices.ContainsFunc(f.Manifest.Jobs, func(job Job) bool { return f.Has(job.File) }) {
-		err = f.refuseChange(wanted)
+	} else if err == nil && !same && !access.Update {
+		err = f.checkNothingIsLost(wanted)
 	}
 	if err != nil {
 		return err
@@ -78,32 +68,6 @@ func (f *Folder) enter(wanted Manifest, access Access) (err error) {
 		return f.hold((*flock.Flock).TryRLock)
 	}
 	return nil
-}
-
-func (f *Folder) lock(name string) *flock.Flock {
-	return flock.New(f.Path(private+"/"+name), flock.SetPermissions(0o666))
-}
-
-// hold takes useLock. Some file systems of clusters have no locks; the work then goes on without.
-func (f *Folder) hold(try func(*flock.Flock) (bool, error)) error {
-	f.held = f.lock(useLock)
-	if got, err := try(f.held); !got && err == nil {
-		return core.Refuse("another run is using the folder %s: wait for it to end, or use another folder", f.Dir)
-	}
-	return nil
-}
-
-// Turn waits until no other process has the turn, and keeps it until leave is called.
-func (f *Folder) Turn(ctx context.Context) (leave func(), err error) { return f.await(ctx, turnLock) }
-
-func (f *Folder) await(ctx context.Context, name string) (leave func(), err error) {
-	lock := f.lock(name)
-	_, _ = lock.TryLockContext(ctx, 20*time.Millisecond) // See hold.
-	leave = func() { _ = lock.Close() }
-	if ctx.Err() != nil {
-		leave()
-	}
-	return leave, ctx.Err()
 }
 
 // Close lets other runs use the folder.
@@ -127,8 +91,8 @@ func (f *Folder) removeDrafts() {
 }
 
 // Inspect opens a folder only to look at it, and says whether a process is working in it.
-func Inspect(ctx context.Context, dir string) (f *Folder, busy bool, err error) {
-	f = &Folder{Dir: dir}
+func Inspect(ctx context.Context, dir string, warn func(string)) (f *Folder, busy bool, err error) {
+	f = &Folder{Dir: dir, warn: warn}
 	if f.Manifest, err = readManifest(dir); errors.Is(err, fs.ErrNotExist) {
 		return nil, false, core.Refuse(`%s holds no run: name the folder that "ranef run --out" made`, dir)
 	} else if err != nil || !f.Has(private+"/"+useLock) {

@@ -1,10 +1,12 @@
 package slurm
 
 import (
+	"cmp"
 	"maps"
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
 )
@@ -24,7 +26,7 @@ type Options struct {
 var (
 	optionName = regexp.MustCompile(`^[a-z][a-z0-9-]+$`)
 	// reserved are the options that [Submit] sets or relies on.
-	reserved = []string{"array", "chdir", "clusters", "dependency", "error", "output", "parsable", "test-only", "wait", "wrap"}
+	reserved = []string{"array", "chdir", "dependency", "error", "output", "parsable", "test-only", "wait", "wrap"}
 )
 
 // Check refuses options that sbatch cannot be given.
@@ -33,8 +35,10 @@ func (o Options) Check() error {
 		if !optionName.MatchString(name) {
 			return core.Refuse("%q is not a long option of sbatch: write it without dashes before it, as in {qos: short}", name)
 		}
-		if slices.Contains(reserved, name) {
-			return core.Refuse("the sbatch option %q cannot be set, since ranef arranges that itself: remove it", name)
+		// sbatch takes the start of an option's name for the whole.
+		i := slices.IndexFunc(reserved, func(whole string) bool { return strings.HasPrefix(whole, name) })
+		if i >= 0 {
+			return core.Refuse("the sbatch option %q cannot be set, since ranef arranges --%s itself: remove it", name, reserved[i])
 		}
 	}
 	return nil
@@ -48,6 +52,33 @@ func (o Options) Tasks(jobs int) int {
 	return min(100, jobs)
 }
 
+// switches holds the arguments that turn an option on and off. One that is not listed is
+// turned on by its name, and off by its absence.
+var switches = map[string]struct{ on, off string }{
+	"requeue":             {"--requeue", "--no-requeue"},
+	"no-requeue":          {"--no-requeue", "--requeue"},
+	"kill-on-invalid-dep": {"--kill-on-invalid-dep=yes", "--kill-on-invalid-dep=no"},
+	"wait-all-nodes":      {"--wait-all-nodes=1", "--wait-all-nodes=0"},
+}
+
+// freeText lists the options whose value is a name or a note, which may well be "no" or "true".
+var freeText = []string{"account", "comment", "constraint", "job-name", "partition", "qos", "reservation", "wckey"}
+
+// asSwitch reads an option's value in the spellings that a spec has for true and false.
+func asSwitch(name, value string) (on, isSwitch bool) {
+	// "false" leaves out any option.
+	if slices.Contains(freeText, name) && value != "false" {
+		return false, false
+	}
+	switch strings.ToLower(value) {
+	case "true", "yes", "on":
+		return true, true
+	case "false", "no", "off":
+		return false, true
+	}
+	return false, false
+}
+
 // arguments gives the options to sbatch as arguments, which no shell ever reads.
 func (o Options) arguments() (arguments []string) {
 	all := map[string]string{"partition": o.Partition, "account": o.Account, "time": o.Time, "mem": o.Memory}
@@ -56,13 +87,23 @@ func (o Options) arguments() (arguments []string) {
 	}
 	maps.Copy(all, o.Options)
 	for _, name := range slices.Sorted(maps.Keys(all)) {
-		switch value := all[name]; value {
-		case "", "false":
-		case "true":
-			arguments = append(arguments, "--"+name)
-		default:
-			arguments = append(arguments, "--"+name+"="+value)
+		if argument := argumentFor(name, all[name]); argument != "" {
+			arguments = append(arguments, argument)
 		}
 	}
 	return arguments
+}
+
+// argumentFor is empty for an option that is to be left out.
+func argumentFor(name, value string) string {
+	on, isSwitch := asSwitch(name, value)
+	switch {
+	case value == "":
+		return ""
+	case !isSwitch:
+		return "--" + name + "=" + value
+	case on:
+		return cmp.Or(switches[name].on, "--"+name)
+	}
+	return switches[name].off
 }

@@ -1,17 +1,20 @@
 // Package slurm submits the shards of a run as a Slurm job array, with a job that
-// merges them, and asks the queue about them. It calls sbatch and squeue.
+// merges them, and asks the queue about them. It calls sbatch, squeue and scontrol.
 //
 // Package slurm imports only core and the package folder beside it.
 package slurm
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,6 +33,8 @@ type Submission struct {
 	// Array and Merge are Slurm's numbers for the two jobs.
 	Array string `json:"array,omitempty"`
 	Merge string `json:"merge,omitempty"`
+	// Cluster is the one that has the jobs. It is empty for the local one.
+	Cluster string `json:"cluster,omitempty"`
 	// Shards lists the array's tasks, from 1 to Of.
 	Shards []int `json:"shards"`
 	Of     int   `json:"of"`
@@ -57,43 +62,74 @@ func Submit(ctx context.Context, f *folder.Folder, options Options, command []st
 			array += "%" + strconv.Itoa(options.MaxRunning)
 		}
 		call := fmt.Sprintf(`%s --shard "$SLURM_ARRAY_TASK_ID/%d"`, quoted(command), of)
-		if s.Array, err = sbatch(ctx, f, options, "shard", "%A_%a", call, array); err != nil {
-			return nil, err
+		if s.Array, s.Cluster, err = sbatch(ctx, f, options, "shard", "%A_%a", call, array); err != nil {
+			return nil, explainArray(ctx, err, of)
 		}
 		if err := f.WriteJSON(recordFile, s); err != nil {
 			return nil, err
 		}
 		// With afterok, one lost task would leave the merge in the queue for ever.
-		after = []string{"--dependency=afterany:" + s.Array}
+		after = append(s.clusterArguments(), "--dependency=afterany:"+s.Array)
 	}
-	if s.Merge, err = sbatch(ctx, f, options, "merge", "%j", quoted(command)+" --merge", after...); err != nil {
+	merge, cluster, err := sbatch(ctx, f, options, "merge", "%j", quoted(command)+" --merge", after...)
+	if err != nil {
 		return nil, err
 	}
+	s.Merge, s.Cluster = merge, cmp.Or(s.Cluster, cluster)
 	return s, f.WriteJSON(recordFile, s)
 }
 
-// sbatch saves a script, submits it, and returns the job's number.
-func sbatch(ctx context.Context, f *folder.Folder, options Options, name, pattern, call string, more ...string) (string, error) {
+// clusterArguments send a command to the cluster on which the jobs' numbers have a meaning.
+func (s *Submission) clusterArguments() []string {
+	if s.Cluster == "" {
+		return nil
+	}
+	return []string{"--clusters=" + s.Cluster}
+}
+
+// explainArray adds the way out to the refusal of an array that is too large for the cluster.
+func explainArray(ctx context.Context, err error, tasks int) error {
+	switch complaint := err.Error(); {
+	case strings.Contains(complaint, "Invalid job array specification"):
+		return core.Refuse(`%w. An array's tasks must number less than the cluster's MaxArraySize%s, and this one has %d: `+
+			`lower "array" under the key "slurm", and each task will do more jobs`, err, maxArraySize(ctx), tasks)
+	case strings.Contains(complaint, "MaxSubmitJob"):
+		return core.Refuse(`%w. Each of the array's %d tasks counts as a job: lower "array" under the key "slurm"`, err, tasks)
+	}
+	return err
+}
+
+// maxArraySize words the cluster's limit, or how to learn it.
+func maxArraySize(ctx context.Context) string {
+	configuration, _ := invoke(ctx, os.Environ(), "scontrol", "show", "config")
+	if match := regexp.MustCompile(`(?m)^MaxArraySize\s*=\s*(\d+)`).FindStringSubmatch(configuration); match != nil {
+		return " of " + match[1]
+	}
+	return ` (see "scontrol show config")`
+}
+
+// sbatch saves a script, submits it, and returns the job's number, and its cluster if sbatch names one.
+func sbatch(ctx context.Context, f *folder.Folder, options Options, name, pattern, call string, more ...string) (id, cluster string, err error) {
 	script := "#!/bin/sh\nexec " + call + ` --threads "${SLURM_CPUS_PER_TASK:-1}"` + "\n"
 	if err := f.Write(Logs+"/"+name+".sh", []byte(script)); err != nil {
-		return "", err
+		return "", "", err
 	}
 	logs, err := filepath.Abs(f.Path(Logs))
 	if err != nil {
-		return "", err
+		return "", "", err
 	}
 	arguments := slices.Concat([]string{"--job-name=ranef-" + name, "--open-mode=append"}, options.arguments(), more,
 		[]string{"--parsable", "--output=" + logPath(logs, name, pattern), filepath.Join(logs, name+".sh")})
-	answer, err := invoke(ctx, "sbatch", arguments...)
+	answer, err := invoke(ctx, options.sbatchEnvironment(), "sbatch", arguments...)
 	if err != nil {
-		return "", err
+		return "", "", err
 	}
 	lines := strings.Split(strings.TrimSpace(answer), "\n")
-	id, _, _ := strings.Cut(lines[len(lines)-1], ";")
+	id, cluster, _ = strings.Cut(lines[len(lines)-1], ";")
 	if _, err := strconv.ParseUint(id, 10, 64); err != nil {
-		return "", fmt.Errorf("sbatch answered %q, and not with a job's number", answer)
+		return "", "", fmt.Errorf("sbatch answered %q, and not with a job's number", answer)
 	}
-	return id, nil
+	return id, cluster, nil
 }
 
 // logPath writes a path as a file name pattern of sbatch. A backslash turns all of its
@@ -114,14 +150,16 @@ func Queue(ctx context.Context, f *folder.Folder) (last *Submission, running, wa
 		return nil, 0, 0, err
 	}
 	jobs := strings.Trim(last.Array+","+last.Merge, ",")
-	answer, err := invoke(ctx, "squeue", "--noheader", "--array", "--format=%T", "--jobs="+jobs)
+	arguments := append(last.clusterArguments(), "--noheader", "--array", "--format=%T", "--jobs="+jobs)
+	answer, err := invoke(ctx, squeueEnvironment(), "squeue", arguments...)
 	if err != nil && !strings.Contains(err.Error(), "Invalid job id") { // Slurm forgets a job soon after its end.
 		return last, 0, 0, err
 	}
-	for state := range strings.FieldsSeq(answer) {
-		if state == "PENDING" {
+	for line := range strings.Lines(answer) {
+		// With --clusters, a line "CLUSTER: name" may come before the states.
+		if state := strings.TrimSpace(line); state == "PENDING" {
 			waiting++
-		} else {
+		} else if state != "" && !strings.HasPrefix(state, "CLUSTER:") {
 			running++
 		}
 	}
@@ -129,10 +167,10 @@ func Queue(ctx context.Context, f *folder.Folder) (last *Submission, running, wa
 }
 
 // invoke runs one of Slurm's commands, and returns its output.
-func invoke(ctx context.Context, name string, arguments ...string) (string, error) {
+func invoke(ctx context.Context, environment []string, name string, arguments ...string) (string, error) {
 	var complaint bytes.Buffer
 	command := exec.CommandContext(ctx, name, arguments...)
-	command.Stderr = &complaint
+	command.Env, command.Stderr = environment, &complaint
 	answer, err := command.Output()
 	if err != nil {
 		return "", fmt.Errorf("%s failed (%w): %s", name, err, strings.TrimSpace(complaint.String()))
