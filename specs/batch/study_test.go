@@ -134,6 +134,41 @@ func TestReportKeepsNamesAsText(t *testing.T) {
 	}
 }
 
+// With few groups, the observed information of two masses is far too sure of a covariate
+// of the groups. The normal model's intervals are about right.
+func TestReportOpensWithUnderCoverage(t *testing.T) {
+	p := newProject(t)
+	must(p.run(`
+formula: y ~ x + (1 | id)
+family: [npml, normal]
+masses: 2..3
+se: observed
+effort: 0.1
+study:
+  replicates: 20
+  groups: [30, 40]
+  rows_per_group: [8, 12]
+  covariates: {x: {name: normal, per: group}}
+  scenarios: [{name: a, effects: {name: normal, sd: 3}}]`, "out", batch.Options{}))
+	opening, rest, _ := strings.Cut(p.read("out/report.html"), "<main>")
+	for text, want := range map[string]bool{
+		"Under-coverage: the intervals of npml for (Intercept), x fall short": true,
+		"the intervals of normal for (Intercept)":                             false,
+		"the intervals of normal for x":                                       false,
+		"on average normal estimates the fixed effects best":                  true,
+		"aic most often chose normal in a":                                    true,
+	} {
+		if strings.Contains(opening, text) != want {
+			t.Errorf("that the opening holds %q is not %v", text, want)
+		}
+	}
+	for _, text := range []string{">30×8<", ">30×12<", ">40×8<", ">40×12<", "▼"} {
+		if !strings.Contains(rest, text) {
+			t.Errorf("the plots and tables lack %s", text)
+		}
+	}
+}
+
 func TestPaperStudy(t *testing.T) {
 	spec, out := must(batch.Load("../examples/paper-study.yaml")), t.TempDir()
 	if jobs := must(must(spec.Plan(specs.Env{})).Jobs(batch.Options{})); jobs[len(jobs)-1].Name != "S6, 100 groups of 100, replicates 991 to 1000" {

@@ -2,10 +2,10 @@ package study
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 
-	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
@@ -33,76 +33,185 @@ func (t *truth) scatter(seed uint64) (page.Chart, error) {
 	return chart, nil
 }
 
-// abscissa is what a scenario's measures are plotted against.
-type abscissa struct {
-	label, where string
-	cells        []cell
-	// place gives a cell's line, and its x; that is 0 for a level across the chart.
-	place func(cell) (line string, x int)
+// A chart stays legible up to these numbers of sizes, with and without a run of masses at each.
+const (
+	sizesWithMasses = 4
+	sizesAlone      = 6
+)
+
+// plot lays the cells of some sizes of one scenario along a horizontal axis.
+type plot struct {
+	cells []cell
+	sizes []*setting
+	// masses lists the numbers of masses if a fit has several. Each family then has a line
+	// over them at each size. Otherwise each model has a line over the sizes.
+	masses []int
 }
 
-// abscissa is the masses at the largest size, if there are several of them, and else the size that varies.
-func (s *Study) abscissa(cells []cell) abscissa {
-	largest := cells[len(cells)-1].at
-	keep := func(wanted func(*setting) bool) []cell {
-		return slices.DeleteFunc(slices.Clone(cells), func(c cell) bool { return !wanted(c.at) })
-	}
-	name := func(c cell) string {
-		if c.model.masses == "" {
-			return c.model.label
+// plots cuts a scenario's sizes into as many plots as they need.
+func (s *Study) plots(cells []cell) (plots []plot) {
+	var masses []int
+	perPlot := sizesAlone
+	if slices.ContainsFunc(s.fits, func(fit Fit) bool { return len(fit.Plan.Spec.Masses) > 1 }) {
+		for _, fit := range s.fits {
+			masses = append(masses, fit.Plan.Spec.Masses...)
 		}
-		return c.model.label + ", g=" + c.model.masses
+		masses, perPlot = ascending(masses), sizesWithMasses
 	}
-	switch {
-	case slices.ContainsFunc(s.fits, func(fit Fit) bool { return len(fit.Plan.Spec.Masses) > 1 }):
-		return abscissa{"masses", fmt.Sprintf("%d groups of %d rows", largest.groups, largest.rows),
-			keep(func(at *setting) bool { return at == largest }),
-			func(c cell) (string, int) { g, _ := strconv.Atoi(c.model.masses); return c.model.label, g }}
-	case len(s.spec.Groups) == 1 && len(s.spec.RowsPerGroup) > 1:
-		return abscissa{"rows in a group", fmt.Sprintf("%d groups", largest.groups), cells,
-			func(c cell) (string, int) { return name(c), c.at.rows }}
+	for own := range slices.Chunk(cells, perPlot*len(s.models)) {
+		p := plot{cells: own, masses: masses}
+		for size := range slices.Chunk(own, len(s.models)) {
+			p.sizes = append(p.sizes, size[0].at)
+		}
+		plots = append(plots, p)
 	}
-	return abscissa{"groups", fmt.Sprintf("groups of %d rows", largest.rows),
-		keep(func(at *setting) bool { return at.rows == largest.rows }),
-		func(c cell) (string, int) { return name(c), c.at.groups }}
+	return plots
 }
 
-func (a abscissa) chart(title, label string, q quantity, name string) page.Chart {
-	chart := page.Chart{Title: title, X: page.Axis{Label: a.label, Whole: true}, Y: page.Axis{Label: label}}
-	for _, c := range a.cells {
-		line, x := a.place(c)
-		i := slices.IndexFunc(chart.Series, func(series page.Series) bool { return series.Name == line })
-		if i < 0 {
-			i = len(chart.Series)
-			chart.Series = append(chart.Series, page.Series{Name: line, Style: page.Level, Colour: page.Colour(i)})
+// lineOf names the line that a cell lies on.
+func (p plot) lineOf(c cell) string {
+	if p.masses != nil {
+		return c.model.label
+	}
+	return c.model.name()
+}
+
+// place gives a cell's x, where the sizes lie at 1, 2, 3 and so on. A model without a
+// number of masses comes after those that have one.
+func (p plot) place(c cell, line, lines int) float64 {
+	// A size's marks take this share of its room, and lines are set apart so that their bars do not hide each other.
+	const room, apart = 0.8, 0.5
+	slot, slots := 0, 1
+	if p.masses != nil {
+		slots = len(p.masses)
+		if slices.ContainsFunc(p.cells, func(other cell) bool { return p.slotOf(other) == len(p.masses) }) {
+			slots++
 		}
-		series := &chart.Series[i]
-		if series.Y = append(series.Y, c.find(q, name).value); x > 0 {
-			series.X, series.Style = append(series.X, float64(x)), page.MarkedLine
+		slot = p.slotOf(c)
+	}
+	within := float64(slot) + 0.5 + apart*((float64(line)+0.5)/float64(lines)-0.5)
+	if p.isByMasses() {
+		return within + 0.5
+	}
+	return float64(slices.Index(p.sizes, c.at)+1) + room*(within/float64(slots)-0.5)
+}
+
+func (p plot) slotOf(c cell) int {
+	masses, _ := strconv.Atoi(c.model.masses)
+	if slot := slices.Index(p.masses, masses); slot >= 0 {
+		return slot
+	}
+	return len(p.masses)
+}
+
+// isByMasses says that there is one size, so that the axis can name the masses.
+func (p plot) isByMasses() bool { return p.masses != nil && len(p.sizes) == 1 }
+
+func (p plot) axis() (label string, names []string) {
+	if !p.isByMasses() {
+		for _, at := range p.sizes {
+			names = append(names, fmt.Sprintf("%d×%d", at.groups, at.rows))
 		}
+		return "groups × rows", names
+	}
+	for _, masses := range p.masses {
+		names = append(names, strconv.Itoa(masses))
+	}
+	if slices.ContainsFunc(p.cells, func(c cell) bool { return p.slotOf(c) == len(p.masses) }) {
+		names = append(names, "–")
+	}
+	return "masses", names
+}
+
+// joins says whether a line runs from one size on to another.
+func (p plot) joins(from, to *setting) bool {
+	oneLength := !slices.ContainsFunc(p.sizes, func(at *setting) bool { return at.rows != to.rows })
+	return from == to || p.masses == nil && (oneLength || from.groups == to.groups)
+}
+
+// chart plots a measure that is never negative, with its error bars.
+func (p plot) chart(title string, y page.Axis, of func(cell) measure) page.Chart {
+	chart := page.Chart{Title: title, Y: y}
+	chart.X.Label, chart.XNames = p.axis()
+	var lines []string
+	for _, c := range p.cells {
+		if !slices.Contains(lines, p.lineOf(c)) {
+			lines = append(lines, p.lineOf(c))
+		}
+	}
+	for i, line := range lines {
+		series := page.Series{Name: line, Style: page.MarkedLine, Colour: page.Colour(i)}
+		add := func(x, y, lower, upper float64) {
+			series.X, series.Y = append(series.X, x), append(series.Y, y)
+			series.Lower, series.Upper = append(series.Lower, lower), append(series.Upper, upper)
+		}
+		var last *setting
+		for _, c := range p.cells {
+			if p.lineOf(c) != line {
+				continue
+			}
+			if last != nil && !p.joins(last, c.at) {
+				add(math.NaN(), math.NaN(), math.NaN(), math.NaN())
+			}
+			m := of(c)
+			lower, upper := m.interval()
+			add(p.place(c, i, len(lines)), m.value, max(lower, 0), upper)
+			last = c.at
+		}
+		chart.Series = append(chart.Series, series)
 	}
 	return chart
 }
 
-// trends plots a scenario's criterion, the accuracy of each term, and the coverage of the fixed effects.
-func (s *Study) trends(cells []cell, terms []quantity) page.Figure {
-	a, spec := s.abscissa(cells), s.fits[0].Plan.Spec
-	figure := page.Figure{
-		Name: "measures", Title: "Fit, accuracy and coverage with " + a.where,
-		Caption: "Lower is better for the criterion and for the mean absolute deviation (MAD). " +
-			"The var and cov are those of the random effects. Coverage should reach the grey line.",
-		Charts: []page.Chart{a.chart(spec.Criterion.Name, "mean", quantity{criterion, spec.Criterion.Name}, "mean")},
+// caption ends the caption of each figure.
+func (p plot) caption() string {
+	text := " Bars are 95% Monte Carlo intervals. The var and cov are those of the random effects."
+	if p.masses != nil && !p.isByMasses() {
+		text += fmt.Sprintf(" At each size, a line runs from %d masses on the left to %d on the right.", p.masses[0], slices.Max(p.masses))
+	}
+	return text
+}
+
+// title names the plot's size, if the axis does not.
+func (p plot) title(subject string) string {
+	if p.isByMasses() {
+		return fmt.Sprintf("%s with %d groups of %d rows", subject, p.sizes[0].groups, p.sizes[0].rows)
+	}
+	return subject
+}
+
+// coverageFigure has a chart for each term with intervals.
+func (s *Study) coverageFigure(p plot, terms []quantity) page.Figure {
+	figure := page.Figure{Name: "coverage", Title: p.title("Coverage"), Caption: "It should reach the grey line." + p.caption()}
+	levels := page.Series{Style: page.Level, Colour: page.Grey}
+	for _, fit := range s.fits {
+		if !slices.Contains(levels.Y, fit.Plan.Spec.Level) {
+			levels.Y = append(levels.Y, fit.Plan.Spec.Level)
+		}
 	}
 	for _, term := range terms {
-		figure.Charts = append(figure.Charts, a.chart(term.title(), "MAD", term, "mad"))
-	}
-	for _, term := range terms {
-		covered := slices.ContainsFunc(a.cells, func(c cell) bool { return numeric.Finite(c.find(term, "coverage").value) })
-		if term.effect == core.FixedEffect && covered {
-			chart := a.chart(term.title(), "coverage", term, "coverage")
-			chart.Series = append(chart.Series, page.Series{Y: []float64{spec.Level}, Style: page.Level, Colour: page.Grey})
+		of := func(c cell) measure { return c.find(term, "coverage") }
+		if slices.ContainsFunc(p.cells, func(c cell) bool { return of(c).count > 0 }) {
+			chart := p.chart(term.title(), page.Axis{Label: "coverage", Ceiling: 1}, of)
+			chart.Series = append(chart.Series, levels)
 			figure.Charts = append(figure.Charts, chart)
 		}
 	}
+	return figure
+}
+
+// accuracyFigure has a chart for each term, and one of the criterion if there are models to compare.
+func (s *Study) accuracyFigure(p plot, terms []quantity) page.Figure {
+	figure := page.Figure{Name: "accuracy", Title: p.title("Accuracy"), Caption: "MAD is the mean absolute deviation from the truth: lower is better."}
+	for _, term := range terms {
+		of := func(c cell) measure { return c.find(term, "mad") }
+		figure.Charts = append(figure.Charts, p.chart(term.title(), page.Axis{Label: "MAD", Ceiling: math.Inf(1)}, of))
+	}
+	if len(s.models) > 1 {
+		axis := page.Axis{Label: "mean excess", Ceiling: math.Inf(1)}
+		figure.Charts = append(figure.Charts, p.chart(s.criterion().name, axis, func(c cell) measure { return c.excess }))
+		figure.Caption += " The criterion's excess is over that of the best model for the same data set."
+	}
+	figure.Caption += p.caption()
 	return figure
 }

@@ -19,6 +19,14 @@ type model struct {
 
 const auto = "auto"
 
+// name tells the model from the others of its family.
+func (m model) name() string {
+	if m.masses == "" || m.masses == auto {
+		return m.label
+	}
+	return m.label + " (g=" + m.masses + ")"
+}
+
 func listModels(fits []Fit) (models []model) {
 	for i, fit := range fits {
 		spec := fit.Plan.Spec

@@ -14,7 +14,7 @@ import (
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
 
-// mostPlotted is the most scenarios that get figures, and terms that get a chart or a column.
+// mostPlotted is the most scenarios that get figures, plots of one scenario, and terms that get a chart or a column.
 const mostPlotted = 24
 
 // writeReport saves the page. Cells are in the order of the summary.
@@ -24,34 +24,69 @@ func (s *Study) writeReport(f *folder.Folder, cells []cell, warnings []string) e
 	if err != nil {
 		return err
 	}
+	coverages := s.judgeCoverage(cells)
+	facts := page.Facts{
+		{Name: "Scenarios", Value: strconv.Itoa(len(scenarios))},
+		{Name: "Sizes", Value: strconv.Itoa(len(s.settings) / len(scenarios))},
+		{Name: "Models", Value: strconv.Itoa(len(s.models))},
+		{Name: "Replicates", Value: strconv.Itoa(s.spec.Replicates)},
+		{Name: "Fits", Value: strconv.Itoa(len(cells) * s.spec.Replicates)},
+	}
 	report := page.Page{
 		Kind: "Simulation study", Title: s.spec.Formula,
-		Lead: "Every model was fitted to the same simulated data sets.",
-		Opening: []page.Block{page.Facts{
-			{Name: "Scenarios", Value: strconv.Itoa(len(scenarios))},
-			{Name: "Sizes", Value: strconv.Itoa(len(s.settings) / len(scenarios))},
-			{Name: "Models", Value: strconv.Itoa(len(s.models))},
-			{Name: "Replicates", Value: strconv.Itoa(s.spec.Replicates)},
-			{Name: "Fits", Value: strconv.Itoa(len(cells) * s.spec.Replicates)},
-		}, page.Warnings(warnings)},
+		Lead:     "The findings come first. Every model was fitted to the same simulated data sets.",
+		Opening:  append(s.findings(cells, coverages, warnings), facts),
 		Sections: []page.Section{truths},
 		Footer:   fmt.Sprintf("Made by ranef %s with the seed %d. %s has every figure, with its Monte Carlo error.", specs.Release(), s.seed, folder.Summary),
 	}
+	if s.fits[0].Plan.Spec.Data.Legacy {
+		report.Footer += " ranef " + folder.LegacyRelease + " began the study, and all its intervals are of that release's kind."
+	}
 	for i, own := range scenarios {
-		section, terms := page.Section{Title: own[0].at.truth.name}, judgedTerms(own)
-		if i < mostPlotted {
-			section.Add(s.trends(own, terms))
-		}
-		section.Add(s.choices(own),
-			measureTable(own, terms, "mad", "Mean absolute deviation"), measureTable(own, terms, "bias", "Bias"),
-			measureTable(own, terms, "rmse", "Root mean square error"), measureTable(own, terms, "coverage", "Coverage of the Wald intervals"))
-		report.Sections = append(report.Sections, section)
+		report.Sections = append(report.Sections, s.scenarioSection(own, onlyShort(coverages), i < mostPlotted))
 	}
 	var html bytes.Buffer
 	if err := report.WriteHTML(&html); err != nil {
 		return err
 	}
 	return f.Write(folder.Report, html.Bytes())
+}
+
+func (s *Study) scenarioSection(cells []cell, short []coverage, plotted bool) page.Section {
+	section, terms := page.Section{Title: cells[0].at.truth.name}, judgedTerms(cells)
+	for i, p := range s.plots(cells) {
+		if !plotted || i == mostPlotted {
+			section.Add(page.Text("The study is too large to plot whole: the tables have the rest."))
+			break
+		}
+		for _, figure := range []page.Figure{s.coverageFigure(p, terms), s.accuracyFigure(p, terms)} {
+			if len(figure.Charts) > 0 {
+				section.Add(figure)
+			}
+		}
+	}
+	section.Add(coverageTable(cells, terms, short), s.choices(cells), measureTable(cells, terms, "mad", "Mean absolute deviation"),
+		measureTable(cells, terms, "bias", "Bias"), measureTable(cells, terms, "rmse", "Root mean square error"))
+	return section
+}
+
+// coverageTable flags the coverages that fall short.
+func coverageTable(cells []cell, terms []quantity, short []coverage) page.Table {
+	t := measureTable(cells, terms, "coverage", "Coverage of the intervals")
+	for row := range cells {
+		for _, c := range short {
+			if column := slices.Index(terms, c.quantity); c.cell == &cells[row] && column >= 0 {
+				t.Rows[row][t.Labels+column] = "▼\u00a0" + t.Rows[row][t.Labels+column]
+				t.Marked = append(t.Marked, row)
+			}
+		}
+	}
+	if len(t.Marked) > 0 {
+		t.Title += fmt.Sprintf(": %d too low", len(t.Marked))
+		t.Caption += " ▼ marks a coverage that is below its level by more than chance explains."
+	}
+	t.Marked = slices.Compact(t.Marked)
+	return t
 }
 
 func (s *Study) truthSection(scenarios [][]cell) (page.Section, error) {

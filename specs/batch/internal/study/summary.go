@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
@@ -22,6 +24,8 @@ type cell struct {
 	// reason is why the first fit to fail did so.
 	reason   string
 	measures []measure
+	// excess is the mean of how far the criterion lies above the least of any model on the same data set.
+	excess measure
 }
 
 // measure is a row of the summary. Its Monte Carlo error is NaN after one replicate.
@@ -29,6 +33,36 @@ type measure struct {
 	quantity     quantity
 	name         string
 	value, error float64
+	// count is the number of replicates behind it.
+	count int
+}
+
+func meanOf(q quantity, name string, values []float64) measure {
+	if len(values) == 0 {
+		return measure{quantity: q, name: name, value: math.NaN(), error: math.NaN()}
+	}
+	mean, deviation := stat.MeanStdDev(values, nil)
+	return measure{q, name, mean, stat.StdErr(deviation, float64(len(values))), len(values)}
+}
+
+// law is that of the measure's error, in units of its Monte Carlo error.
+func (m measure) law() distuv.StudentsT { return distuv.StudentsT{Sigma: 1, Nu: float64(m.count - 1)} }
+
+// interval gives a 95% Monte Carlo interval. That of a coverage is Wilson's, which stays
+// between 0 and 1 and has a width even where every replicate covered.
+func (m measure) interval() (lower, upper float64) {
+	const quantile = 0.975
+	if m.name == "coverage" {
+		z, n := distuv.UnitNormal.Quantile(quantile), float64(m.count)
+		centre := (n*m.value + z*z/2) / (n + z*z)
+		margin := z * math.Sqrt(n*m.value*(1-m.value)+z*z/4) / (n + z*z)
+		return max(centre-margin, 0), min(centre+margin, 1)
+	}
+	if m.count < 2 {
+		return math.NaN(), math.NaN()
+	}
+	margin := m.law().Quantile(quantile) * m.error
+	return m.value - margin, m.value + margin
 }
 
 // Merge writes the summary and the report from the blocks, and returns warnings.
@@ -72,8 +106,9 @@ func (s *Study) failures(cells []cell) (warnings []string, err error) {
 
 // sample gathers the columns of one model's converged fits.
 type sample struct {
-	order   []string
-	columns map[string][]float64
+	order    []string
+	columns  map[string][]float64
+	excesses []float64
 }
 
 func (c *cell) add(o outcome, to *sample) {
@@ -106,10 +141,14 @@ func (s *Study) summarise(f *folder.Folder, at *setting) ([]cell, error) {
 			for i, o := range outcomes {
 				cells[i%len(cells)].add(o, &samples[i%len(cells)])
 			}
+			for rivals := range slices.Chunk(outcomes, len(cells)) {
+				s.addExcesses(rivals, samples)
+			}
 			return err
 		}))
 	}
 	for i, sample := range samples {
+		cells[i].excess = meanOf(s.criterion(), "excess", sample.excesses)
 		for _, column := range sample.order {
 			if q, ok := quantityIn(column); ok {
 				cells[i].measure(q, sample.columns[column], sample.columns[coveredPrefix+column])
@@ -119,35 +158,50 @@ func (s *Study) summarise(f *folder.Folder, at *setting) ([]cell, error) {
 	return cells, errors.Join(failures...)
 }
 
+// criterion is the one that the report plots.
+func (s *Study) criterion() quantity { return quantity{criterion, s.fits[0].Plan.Spec.Criterion.Name} }
+
+// addExcesses compares the criteria of the models that converged on one data set.
+func (s *Study) addExcesses(rivals []outcome, to []sample) {
+	scores, least := map[int]float64{}, math.Inf(1)
+	for i, o := range rivals {
+		if k := slices.Index(o.columns, s.criterion().column()); k >= 0 && o.status == core.Converged {
+			scores[i], least = o.values[k], min(least, o.values[k])
+		}
+	}
+	for i, score := range scores {
+		to[i].excesses = append(to[i].excesses, score-least)
+	}
+}
+
 // measure adds a quantity's mean and, where its true value is known, the measures of its error e:
 //
 //	mad = mean |e|,   bias = mean e,   rmse = √(mean e²),
 //
 // the last with its Monte Carlo error by the delta method.
 func (c *cell) measure(q quantity, estimates, covered []float64) {
-	meanOf := func(name string, values []float64, of func(float64) float64) measure {
+	average := func(name string, values []float64, of func(float64) float64) measure {
 		mapped := make([]float64, len(values))
 		for i, value := range values {
 			mapped[i] = of(value)
 		}
-		mean, deviation := stat.MeanStdDev(mapped, nil)
-		return measure{q, name, mean, stat.StdErr(deviation, float64(len(values)))}
+		return meanOf(q, name, mapped)
 	}
 	same := func(value float64) float64 { return value }
-	c.measures = append(c.measures, meanOf("mean", estimates, same))
+	c.measures = append(c.measures, average("mean", estimates, same))
 	truth, known := c.at.truth.value(q, c.model)
 	if !known {
 		return
 	}
-	rmse := meanOf("rmse", estimates, func(value float64) float64 { return (value - truth) * (value - truth) })
+	rmse := average("rmse", estimates, func(value float64) float64 { return (value - truth) * (value - truth) })
 	if rmse.value = math.Sqrt(rmse.value); rmse.value > 0 {
 		rmse.error /= 2 * rmse.value
 	}
 	c.measures = append(c.measures,
-		meanOf("mad", estimates, func(value float64) float64 { return math.Abs(value - truth) }),
-		meanOf("bias", estimates, func(value float64) float64 { return value - truth }), rmse)
+		average("mad", estimates, func(value float64) float64 { return math.Abs(value - truth) }),
+		average("bias", estimates, func(value float64) float64 { return value - truth }), rmse)
 	if len(covered) > 0 {
-		c.measures = append(c.measures, meanOf("coverage", covered, same))
+		c.measures = append(c.measures, average("coverage", covered, same))
 	}
 }
 
