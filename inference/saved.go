@@ -142,8 +142,13 @@ func (s *Saved) Data(t *table.Table) (*core.Data, error) {
 	return formula.ApplyWith(s.Document.Design, t, o)
 }
 
-// Solution returns the fit on those rows of a table that pass its subset and lack no value.
+// Solution returns the fit on those rows of a table that are of its [Saved.Subgroup],
+// pass its subset and lack no value.
 func (s *Saved) Solution(t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
+	t, err := s.Subgroup(t)
+	if err != nil {
+		return nil, err
+	}
 	data, err := formula.ApplyWith(s.Document.Design, t, formula.ApplyOptions{Subset: true, Complete: true})
 	if err != nil {
 		return nil, err

@@ -62,11 +62,13 @@ func (p *Plan) serves(step core.EStep, law core.Traits, response core.ResponseTr
 	}
 }
 
-// useLegacyIntervals makes every interval the estimate ± z standard errors.
+// useLegacyIntervals makes every interval the estimate ± z standard errors. It drops the
+// tests, which would disagree with such intervals.
 func useLegacyIntervals(fit *core.Fit) {
 	for i := range fit.Estimates {
 		e := &fit.Estimates[i]
 		e.Lower, e.Upper = nil, nil
+		e.Statistic, e.DF, e.PValue = nil, nil, nil
 		if e.SE == nil {
 			continue
 		}

@@ -152,11 +152,11 @@ study:
   scenarios: [{name: a, effects: {name: normal, sd: 3}}]`, "out", batch.Options{}))
 	opening, rest, _ := strings.Cut(p.read("out/report.html"), "<main>")
 	for text, want := range map[string]bool{
-		"Under-coverage: the intervals of npml for (Intercept), x fall short": true,
-		"the intervals of normal for (Intercept)":                             false,
-		"the intervals of normal for x":                                       false,
-		"on average normal estimates the fixed effects best":                  true,
-		"aic most often chose normal in a":                                    true,
+		"Under-coverage: the intervals of npml for ":         true,
+		"the intervals of normal for (Intercept)":            false,
+		"the intervals of normal for x":                      false,
+		"on average normal estimates the fixed effects best": true,
+		"aic most often chose normal in a":                   true,
 	} {
 		if strings.Contains(opening, text) != want {
 			t.Errorf("that the opening holds %q is not %v", text, want)

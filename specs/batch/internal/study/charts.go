@@ -27,16 +27,17 @@ func (t *truth) scatter(seed uint64) (page.Chart, error) {
 		for i := range plottedDraws {
 			dots.Y = append(dots.Y, (float64(i)+0.5)/plottedDraws)
 		}
-		chart.Y.Label = "share of draws below"
+		chart.Y = page.Axis{Label: "share of draws below", Ceiling: 1}
 	}
 	chart.Series = []page.Series{dots}
 	return chart, nil
 }
 
-// A chart stays legible up to these numbers of sizes, with and without a run of masses at each.
+// A chart stays legible up to these numbers of sizes.
 const (
-	sizesWithMasses = 4
-	sizesAlone      = 6
+	// mostWideSizes holds where each has a run of masses, or two numbers in its name.
+	mostWideSizes = 4
+	mostSizes     = 7
 )
 
 // plot lays the cells of some sizes of one scenario along a horizontal axis.
@@ -51,12 +52,15 @@ type plot struct {
 // plots cuts a scenario's sizes into as many plots as they need.
 func (s *Study) plots(cells []cell) (plots []plot) {
 	var masses []int
-	perPlot := sizesAlone
 	if slices.ContainsFunc(s.fits, func(fit Fit) bool { return len(fit.Plan.Spec.Masses) > 1 }) {
 		for _, fit := range s.fits {
 			masses = append(masses, fit.Plan.Spec.Masses...)
 		}
-		masses, perPlot = ascending(masses), sizesWithMasses
+		masses = ascending(masses)
+	}
+	perPlot := mostSizes
+	if masses != nil || len(s.spec.RowsPerGroup) > 1 {
+		perPlot = mostWideSizes
 	}
 	for own := range slices.Chunk(cells, perPlot*len(s.models)) {
 		p := plot{cells: own, masses: masses}
@@ -108,6 +112,12 @@ func (p plot) slotOf(c cell) int {
 func (p plot) isByMasses() bool { return p.masses != nil && len(p.sizes) == 1 }
 
 func (p plot) axis() (label string, names []string) {
+	if !p.isByMasses() && p.hasOneLength() {
+		for _, at := range p.sizes {
+			names = append(names, strconv.Itoa(at.groups))
+		}
+		return fmt.Sprintf("groups of %d rows", p.sizes[0].rows), names
+	}
 	if !p.isByMasses() {
 		for _, at := range p.sizes {
 			names = append(names, fmt.Sprintf("%d×%d", at.groups, at.rows))
@@ -123,10 +133,14 @@ func (p plot) axis() (label string, names []string) {
 	return "masses", names
 }
 
+// hasOneLength says that the sizes differ only in their numbers of groups.
+func (p plot) hasOneLength() bool {
+	return !slices.ContainsFunc(p.sizes, func(at *setting) bool { return at.rows != p.sizes[0].rows })
+}
+
 // joins says whether a line runs from one size on to another.
 func (p plot) joins(from, to *setting) bool {
-	oneLength := !slices.ContainsFunc(p.sizes, func(at *setting) bool { return at.rows != to.rows })
-	return from == to || p.masses == nil && (oneLength || from.groups == to.groups)
+	return from == to || p.masses == nil && (p.hasOneLength() || from.groups == to.groups)
 }
 
 // chart plots a measure that is never negative, with its error bars.

@@ -67,7 +67,7 @@ func lowest(coverages []coverage) coverage {
 }
 
 func (c coverage) String() string {
-	return fmt.Sprintf("%s, for %s under %s in %v", percent(c.value), c.quantity.title(), c.cell.model.name(), c.cell.at)
+	return fmt.Sprintf("%s, for %s under %s, in the scenario %v", percent(c.value), c.quantity.title(), c.cell.model.name(), c.cell.at)
 }
 
 // wordCoverage gives the verdict on the intervals.

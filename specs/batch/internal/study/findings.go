@@ -64,7 +64,7 @@ func wordBias(cells []cell) string {
 		return "Bias: no fixed effect has one beyond Monte Carlo error."
 	}
 	worst := slices.MaxFunc(clear, func(a, b bias) int { return cmp.Compare(math.Abs(a.value)/a.error, math.Abs(b.value)/b.error) })
-	return fmt.Sprintf("Bias: %d of the %d biases of fixed effects are beyond Monte Carlo error. The clearest is %v, of %s under %s in %v.",
+	return fmt.Sprintf("Bias: %d of the %d biases of fixed effects are beyond Monte Carlo error. The clearest is %v, of %s under %s, in the scenario %v.",
 		len(clear), len(biases), worst.measure, worst.quantity.title(), worst.cell.model.name(), worst.cell.at)
 }
 
@@ -130,7 +130,7 @@ func (s *Study) wordChoices(cells []cell) (sentences []string) {
 			}
 		}
 		if len(parts) > 0 {
-			sentences = append(sentences, fmt.Sprintf("Choice: %s most often chose %s.", fit.Plan.Spec.Criterion.Name, strings.Join(parts, "; ")))
+			sentences = append(sentences, fmt.Sprintf("Choice, by scenario: %s most often chose %s.", fit.Plan.Spec.Criterion.Name, strings.Join(parts, "; ")))
 		}
 	}
 	return sentences

@@ -34,7 +34,7 @@ func (s *Study) writeReport(f *folder.Folder, cells []cell, warnings []string) e
 	}
 	report := page.Page{
 		Kind: "Simulation study", Title: s.spec.Formula,
-		Lead:     "The findings come first. Every model was fitted to the same simulated data sets.",
+		Lead:     "Findings from fitting every model to the same simulated data sets.",
 		Opening:  append(s.findings(cells, coverages, warnings), facts),
 		Sections: []page.Section{truths},
 		Footer:   fmt.Sprintf("Made by ranef %s with the seed %d. %s has every figure, with its Monte Carlo error.", specs.Release(), s.seed, folder.Summary),
