@@ -39,7 +39,8 @@ func (e *ecmEngine) workingPosteriors(d *driver.Driver, p *driver.Point) *core.P
 }
 
 func (e *ecmEngine) pointPosteriors(d *driver.Driver, p *driver.Point, out *core.Posteriors) {
-	out.Probabilities, out.LogLik = search.Probabilities(d, e.kernel, p, true)
+	out.Probabilities = make([]float64, len(d.Data.Groups)*d.Traits.Points)
+	out.LogLik = search.Marginals(d, e.kernel, p, out.Probabilities)
 	at, _ := core.Support(d.Law, p.Theta, d.Q)
 	points, q := d.Traits.Points, d.Q
 	// The rows' own log density at b = 0 supplies the term that Conditionals leaves out.

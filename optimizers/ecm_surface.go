@@ -48,8 +48,8 @@ func (s *ecmSurface) gradient(x []float64) []float64 {
 }
 
 func (s *ecmSurface) information(x []float64) []float64 {
-	gradient := s.gradient(x)
-	return s.driver.Information(s.point, x, gradient, true)
+	s.evaluate(x)
+	return s.driver.Information(s.point, x)
 }
 
 // fixedInformer is an evaluator that gives X′V⁻¹X in one pass over the groups.

@@ -3,106 +3,118 @@ package driver
 import (
 	"math"
 	"slices"
-
-	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// step is the length of a finite difference in the free coordinates.
-const step = 1e-5
+// differenceStep is the length of a finite difference in the free coordinates. It is about
+// the cube root of a float64's precision, where a central difference errs least.
+const differenceStep = 1e-5
 
-// Gradient writes the log-likelihood's gradient in the free coordinates, at an
-// evaluated point whose coordinates are free.
-func (e *Driver) Gradient(p *Point, free, gradient []float64) {
-	beta, phi, law := e.split(gradient)
+// Gradient writes the log-likelihood's gradient in the free coordinates, at an evaluated
+// point with those coordinates. The E-step has the makings of it: the gradient is that of
+// the expected complete log-likelihood (Fisher's identity; Louis, 1982, equation 3.1).
+func (d *Driver) Gradient(p *Point, free, gradient []float64) {
 	if math.IsNaN(p.LogLik) {
 		for i := range gradient {
 			gradient[i] = math.NaN()
 		}
 		return
 	}
+	beta, phi, law := d.split(gradient)
 	copy(beta, p.FixedScore)
-	e.Response.Score(p.Phi, p.ResponseSums, phi)
+	d.Response.Score(p.Phi, p.ResponseSums, phi)
 	switch {
 	case len(p.LawScore) > 0:
 		copy(law, p.LawScore)
-	case e.Traits.Score:
-		b := &e.blocks
-		b.from, b.to, b.length, b.stats.HoldPoints = &p.Expected, &p.State, 1, false
-		clear(b.delta)
-		e.Law.Score(p.Theta, b.statistics(), law)
+	case d.Traits.Score:
+		d.blocks.begin(&p.Expected, &p.State, 1)
+		d.Law.Score(p.Theta, d.kind.statistics(d.blocks), law)
 	default:
-		e.differenceLaw(p, free, law)
+		d.differenceLaw(p, free, law)
 	}
 }
 
-// differenceLaw finds the law's part of the gradient by central differences. For
-// point masses it differences only the points and weights, which takes no E-step.
-func (e *Driver) differenceLaw(p *Point, free, gradient []float64) {
-	near, weights, present := e.NewPoint(), make([]float64, e.Traits.Points), make([]float64, e.Traits.Points)
-	near.Set(p)
-	if e.Traits.Points > 0 {
-		e.Law.Points(p.Theta, near.At, present)
-	}
-	_, _, law := e.split(slices.Clone(free))
-	value := func(i int, change float64) float64 {
-		old := law[i]
-		law[i] += change
-		e.Law.Unfree(law, near.Theta)
-		law[i] = old
-		if e.Traits.Points == 0 {
-			e.Evaluate(near)
-			return near.LogLik
-		}
-		e.Law.Points(near.Theta, near.At, weights)
-		sum := numeric.Dot(p.Score, near.At)
-		for k, weight := range present {
-			if weight > 0 {
-				sum += p.Counts[k] * weights[k] / weight
-			}
-		}
-		return sum
+// differenceLaw writes the law's part of the gradient, by central differences.
+func (d *Driver) differenceLaw(p *Point, free, gradient []float64) {
+	objective := d.kind.objective(p)
+	theta := slices.Clone(p.Theta)
+	_, _, x := d.split(slices.Clone(free))
+	valueAt := func(i int, change float64) float64 {
+		old := x[i]
+		x[i] += change
+		d.Law.Unfree(x, theta)
+		x[i] = old
+		return objective(theta)
 	}
 	for i := range gradient {
-		gradient[i] = (value(i, step) - value(i, -step)) / (2 * step)
+		ahead := valueAt(i, differenceStep)
+		behind := valueAt(i, -differenceStep)
+		gradient[i] = (ahead - behind) / (2 * differenceStep)
 	}
 }
 
-// Information returns minus the Hessian at an evaluated point with the given
-// coordinates and gradient, by differences of the gradient. Central differences cost
-// twice as much as forward ones, and serve standard errors.
-func (e *Driver) Information(p *Point, free, gradient []float64, central bool) []float64 {
-	n, near := len(free), e.NewPoint()
+// Information returns minus the Hessian at an evaluated point with the given free
+// coordinates, by central differences of the gradient. It serves standard errors.
+func (d *Driver) Information(p *Point, free []float64) []float64 {
+	gradientAt := d.gradientNear(p, free)
+	ahead, behind := vector(len(free)), vector(len(free))
+	return d.informationByRows(p, func(i int, step float64, row []float64) {
+		gradientAt(i, step, ahead)
+		gradientAt(i, -step, behind)
+		for j := range row {
+			row[j] = (behind[j] - ahead[j]) / (2 * step)
+		}
+	})
+}
+
+// forwardInformation is [Driver.Information] by forward differences from p's own gradient.
+// They cost half as much, and are good enough for a Newton step.
+func (d *Driver) forwardInformation(p *Point, free, gradient []float64) []float64 {
+	gradientAt := d.gradientNear(p, free)
+	ahead := vector(len(free))
+	return d.informationByRows(p, func(i int, step float64, row []float64) {
+		gradientAt(i, step, ahead)
+		for j := range row {
+			row[j] = (gradient[j] - ahead[j]) / step
+		}
+	})
+}
+
+// gradientNear returns a function that writes the gradient with one of p's coordinates changed.
+func (d *Driver) gradientNear(p *Point, free []float64) func(i int, change float64, gradient []float64) {
+	near, x := d.NewPoint(), slices.Clone(free)
 	near.Set(p)
-	information, x := make([]float64, n*n), slices.Clone(free)
-	ahead, behind := make([]float64, n), slices.Clone(gradient)
-	slope := func(i int, change float64, out []float64) {
+	return func(i int, change float64, gradient []float64) {
 		x[i] += change
-		e.Unfree(x, near)
-		e.Evaluate(near)
-		e.Gradient(near, x, out)
+		d.Unfree(x, near)
+		d.Evaluate(near)
+		d.Gradient(near, x, gradient)
 		x[i] = free[i]
 	}
-	// A group's likelihood is close to quadratic only over a small part of σ.
-	length := step
-	if e.Traits.Points == 0 && !e.Traits.Score && len(p.LawScore) == 0 {
-		length *= 10
-	}
+}
+
+// informationByRows has difference write each row of the information, with a step that suits
+// its coordinate, and makes the result symmetric.
+//
+// A group's likelihood is close to quadratic only over a small part of that group's own
+// standard error. Where σ is tiny, the usual step is too large a part of it, and is cut.
+func (d *Driver) informationByRows(p *Point, difference func(i int, step float64, row []float64)) []float64 {
+	const (
+		// A step may be tooLong times the usual one, measured in a group's standard errors.
+		// One that is longer is cut to safe times, and tried again.
+		tooLong, safe = 300, 30
+		mostTries     = 3
+	)
+	n, usual := d.Dimension(), d.kind.informationStep(p)
+	information := vector(n * n)
 	for i := range n {
-		h := length
-		for range 3 {
-			span := h
-			if slope(i, h, ahead); central {
-				slope(i, -h, behind)
-				span = 2 * h
-			}
-			for j := range n {
-				information[i*n+j] = (behind[j] - ahead[j]) / span
-			}
-			reach := h * math.Sqrt(math.Abs(information[i*n+i])/float64(len(e.Data.Groups)))
-			if !(reach > 300*length) {
+		row, step := information[i*n:(i+1)*n], usual
+		for range mostTries {
+			difference(i, step, row)
+			standardised := step * math.Sqrt(math.Abs(row[i])/float64(len(d.Data.Groups)))
+			if math.IsNaN(standardised) || standardised <= tooLong*usual {
 				break
 			}
-			h *= 30 * length / reach
+			step *= safe * usual / standardised
 		}
 	}
 	for i := range n {

@@ -39,8 +39,5 @@ func (m *Model) NewDriver(data *core.Data, prepared core.Prepared, masses, threa
 		}
 		laws[i] = law
 	}
-	return New(Parts{
-		Law: laws[0], Response: m.Distribution, Evaluator: prepared.Evaluator(laws, m.Distribution),
-		CMStep: m.CMStep, Data: data, Masses: masses, Absorber: m.Absorber, Accelerate: m.Accelerate,
-	}), nil
+	return newDriver(m, data, masses, laws[0], prepared.Evaluator(laws, m.Distribution)), nil
 }

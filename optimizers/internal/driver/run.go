@@ -8,15 +8,10 @@ import (
 )
 
 const (
-	// Abandoned is the status of a run that gave up on its target.
+	// Abandoned is the status of a run that fell too far behind its target.
 	Abandoned core.Status = "abandoned"
 	// running is the status of a run that has not stopped.
 	running core.Status = ""
-
-	// slack is the relative fall that rounding may explain.
-	slack = 1e-10
-	// shortenings is how often a step that lowers an approximate E-step's likelihood is cut.
-	shortenings = 40
 )
 
 // Limits says when a run stops.
@@ -28,16 +23,9 @@ type Limits struct {
 	Rough float64
 	// Cycles is the most entries that the trace may reach.
 	Cycles int
-	// Hope, when positive, abandons a run that is further below Target than Hope times its last gain.
-	Hope, Target float64
-}
-
-// collapsed says whether the response's dispersion is so small that the fit is exact
-// to within rounding, and the likelihood has no bound. Sums of squares run out of
-// digits long before the residuals do, which a robust fit of gross outliers needs.
-func (e *Driver) collapsed(p *Point) bool {
-	const squares, residuals = -28, -48
-	return len(p.Phi) > 0 && (p.Phi[0] < residuals || e.ResponseTraits.Gaussian && p.Phi[0] < squares)
+	// CatchUp, when positive, abandons a run that would need more than that many
+	// iterations, at its present gain, to reach the log-likelihood Target.
+	CatchUp, Target float64
 }
 
 // run is the state of one climb.
@@ -46,51 +34,87 @@ type run struct {
 	Limits
 	ctx context.Context
 	// best is the point reached. It only ever rises.
-	best   *Point
+	best *Point
+	// trace has the log-likelihood of best after each E-step.
 	trace  []float64
 	status core.Status
 }
 
 // Run evaluates p and climbs from it, in place. For each E-step, it appends to trace
-// the log-likelihood then reached.
-func (e *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
-	r := run{Driver: e, Limits: limits, ctx: ctx, best: p, trace: trace}
-	e.Evaluate(p)
+// the log-likelihood then reached. A trace that is not empty ends at p already.
+func (d *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
+	d.Evaluate(p)
 	if math.IsNaN(p.LogLik) {
 		return core.NotFinite, trace
 	}
 	if len(trace) == 0 {
-		r.record()
-	} else {
-		r.checkLimits()
+		trace = append(trace, p.LogLik)
 	}
-	for _, spare := range e.spare {
-		spare.Smoothing = p.Smoothing
-	}
-	if e.Accelerate && e.Traits.Free {
-		r.accelerated()
+	d.next.Smoothing, d.trial.Smoothing = p.Smoothing, p.Smoothing
+
+	r := run{Driver: d, Limits: limits, ctx: ctx, best: p, trace: trace}
+	r.stopAtLimits()
+	if d.model.Accelerate && d.Traits.Free {
+		r.climbAccelerated()
 	} else {
-		r.plain()
+		r.climbPlainly()
 	}
 	return r.status, r.trace
+}
+
+// climbPlainly runs ECM as it stands.
+func (r *run) climbPlainly() {
+	previous := r.iterate()
+	r.abandonIfBehind(previous)
+	for r.status == running {
+		gain := r.iterate()
+		if r.settled(previous, gain) {
+			r.stop(core.Converged)
+		}
+		r.abandonIfBehind(gain)
+		previous = gain
+	}
+}
+
+// iterate takes the cycles that update every parameter once, and returns their gain.
+func (r *run) iterate() float64 {
+	before := r.best.LogLik
+	for cycle := range r.model.CMStep.Period() {
+		if r.status == running {
+			r.takeCycle(cycle)
+		}
+	}
+	return r.best.LogLik - before
+}
+
+// settled says whether two gains in a row show convergence: both are lost in rounding, or
+// neither the last one nor all that are still to come are worth having.
+func (r *run) settled(previous, gain float64) bool {
+	if max(previous, gain) <= r.best.Noise {
+		return true
+	}
+	return max(gain, gainToCome(previous, gain)) <= r.negligible()
+}
+
+// gainToCome is Aitken's estimate (Böhning, Dietz, Schaub, Schlattmann and Lindsay, 1994).
+// EM converges linearly, so its gains are a geometric series of ratio gain/previous.
+func gainToCome(previous, gain float64) float64 {
+	if gain >= previous {
+		return math.Inf(1)
+	}
+	return gain * gain / (previous - gain)
+}
+
+// negligible is the gain that is not worth having, or that cannot be told from rounding.
+func (r *run) negligible() float64 {
+	return max(r.Tolerance*(1+math.Abs(r.best.LogLik)), r.Rough, r.best.Noise)
 }
 
 // record notes that an E-step was taken.
 func (r *run) record() {
 	if r.status == running {
 		r.trace = append(r.trace, r.best.LogLik)
-		r.checkLimits()
-	}
-}
-
-func (r *run) checkLimits() {
-	switch {
-	case r.collapsed(r.best):
-		r.status = core.Unbounded
-	case len(r.trace) >= r.Cycles:
-		r.status = core.IterationLimit
-	case r.ctx.Err() != nil:
-		r.status = core.Cancelled
+		r.stopAtLimits()
 	}
 }
 
@@ -101,86 +125,43 @@ func (r *run) stop(status core.Status) {
 	}
 }
 
-// negligible is the gain that is not worth having, or that cannot be told from rounding.
-func (r *run) negligible() float64 {
-	return max(r.Tolerance*(1+math.Abs(r.best.LogLik)), r.Rough, r.best.Noise)
+func (r *run) stopAtLimits() {
+	switch {
+	case r.collapsed(r.best):
+		r.stop(core.Unbounded)
+	case len(r.trace) >= r.Cycles:
+		r.stop(core.IterationLimit)
+	case r.ctx.Err() != nil:
+		r.stop(core.Cancelled)
+	}
 }
 
-// hopeless stops a run that, at its present gain, is too far from its target.
-func (r *run) hopeless(gain float64) {
-	if r.Hope > 0 && r.Target-r.best.LogLik > r.Hope*gain {
+// abandonIfBehind stops a run that, at its present gain, is too far from its target.
+func (r *run) abandonIfBehind(gain float64) {
+	if r.CatchUp > 0 && r.Target-r.best.LogLik > r.CatchUp*gain {
 		r.stop(Abandoned)
 	}
 }
 
-// iterate takes the cycles that update every parameter once, and returns their gain.
-func (r *run) iterate() float64 {
-	before := r.best.LogLik
-	for cycle := range r.CMStep.Period() {
-		if r.status == running {
-			r.cycle(cycle)
-		}
-	}
-	return r.best.LogLik - before
-}
+// The working response has a variance of about one. Below these logs of its dispersion, a
+// fit is exact to within rounding.
+const (
+	// leastFromSquares, about 7e-13, is where a sum of squares that is found as a difference
+	// of summaries has few digits left.
+	leastFromSquares = -28
+	// leastFromResiduals, about 1e-21, is the same for residuals that are formed row by row.
+	// A robust fit of gross outliers needs the further room.
+	leastFromResiduals = -48
+)
 
-// cycle takes a CM-step and an E-step. Nothing shields an exact E-step's update: if
-// it lowers the likelihood, the run ends with the fall as the last entry of its trace.
-func (r *run) cycle(cycle int) {
-	next, length, promise := r.spare[0], 1.0, 0.0
-	for try := 0; ; try++ {
-		r.maximise(cycle, length, r.best, next)
-		if r.collapsed(next) {
-			r.stop(core.Unbounded)
-			return
-		}
-		r.Evaluate(next)
-		fall := r.best.LogLik - next.LogLik
-		switch {
-		case fall <= r.best.Noise && fall <= slack*(1+math.Abs(next.LogLik))/100:
-			r.best.Swap(next)
-		case fall <= 16*r.best.Noise:
-		case r.best.Approximate && try < shortenings:
-			// Halving serves near an optimum; far out, a step can be too long by many orders.
-			promise, length = r.blocks.gain(), length/math.Exp2(float64(1+try/4))
-			continue
-		case r.best.Approximate && promise > r.negligible():
-			r.stop(core.Stalled)
-		case r.best.Approximate:
-		case math.IsNaN(fall):
-			r.stop(core.NotFinite)
-		case fall > slack*(1+math.Abs(r.best.LogLik)):
-			r.trace = append(r.trace, next.LogLik)
-			r.stop(core.LikelihoodFell)
-		}
-		r.record()
-		return
+// collapsed says whether the response's dispersion is so small that the fit is exact, and
+// the likelihood has no bound.
+func (d *Driver) collapsed(p *Point) bool {
+	if len(p.Phi) == 0 {
+		return false
 	}
-}
-
-// remaining estimates the gain still to come, as the rest of a geometric series.
-func remaining(before, gain float64) float64 {
-	if gain >= before {
-		return math.Inf(1)
+	if d.ResponseTraits.Gaussian {
+		return p.Phi[0] < leastFromSquares
 	}
-	return gain * gain / (before - gain)
-}
-
-// settled says whether two gains in a row show convergence.
-func (r *run) settled(before, gain float64) bool {
-	least := r.negligible()
-	return max(before, gain) <= r.best.Noise || max(gain, remaining(before, gain)) <= least
-}
-
-// plain runs ECM as it stands.
-func (r *run) plain() {
-	before := math.Inf(1)
-	for r.status == running {
-		gain := r.iterate()
-		if !math.IsInf(before, 1) && r.settled(before, gain) {
-			r.stop(core.Converged)
-		}
-		r.hopeless(gain)
-		before = gain
-	}
+	return p.Phi[0] < leastFromResiduals
 }

@@ -6,105 +6,139 @@ import (
 	"github.com/ranef-project/ranef/core"
 )
 
-// accelerated alternates plain steps with the squared extrapolation of Varadhan and
-// Roland (2008, scheme S3), and turns to Newton's method where that is still slow.
-func (r *run) accelerated() {
-	const growth = 4
-	longest, quiet := float64(growth), 0
-	// EM cannot leave a singular covariance, so a continuous law stops only once the
-	// gradient has had its say.
-	checked := r.Traits.Points > 0 || r.Rough > 0
-	newtonAt := len(r.trace) + r.patience()
-	for r.hopeless(r.iterate()); r.status == running; {
-		start := r.best.LogLik
-		var gains [2]float64
-		for i := range r.free {
-			if r.Free(r.best, r.free[i]); i < len(gains) {
-				gains[i] = r.iterate()
-				if r.hopeless(gains[i]); r.status != running {
-					return
-				}
-			}
+const (
+	// stepGrowth is the factor by which the cap on an extrapolation's length grows after a
+	// success, and shrinks after a failure. It is that of Varadhan's own R package.
+	stepGrowth = 4
+	// leastStepCap keeps extrapolation alive: a length of 1 is the plain step.
+	leastStepCap = 2
+	// quietRoundsNeeded is how many rounds in a row must gain nothing. One is too few: a long
+	// step stirs up fast modes, whose decay can pass for convergence.
+	quietRoundsNeeded = 2
+	// roughMargin is how far below its tolerance a rough run's plain gains must be for it to
+	// stop on them alone, without extrapolating.
+	roughMargin = 100
+)
+
+// climbAccelerated runs SQUAREM (Varadhan and Roland, 2008, scheme S3). Each round takes
+// two plain iterations and extrapolates from them. Where that is still slow, or has stopped
+// at a point that may not be an optimum, the run turns to Newton's method.
+func (r *run) climbAccelerated() {
+	stepCap, quietRounds := float64(stepGrowth), 0
+	mustCheckGradient := r.kind.canStickOffOptimum() && r.Rough == 0
+	newtonDue := len(r.trace) + r.newtonDelay()
+
+	r.abandonIfBehind(r.iterate())
+	for r.status == running {
+		before := r.best.LogLik
+		first, second := r.iterateTwice()
+		if r.status != running {
+			return
 		}
-		if r.Rough > 0 && r.settled(100*gains[0], 100*gains[1]) {
+		if r.Rough > 0 && r.settled(roughMargin*first, roughMargin*second) {
 			r.stop(core.Converged)
 			return
 		}
-		if length := min(r.stepLength(), longest); length > 1 {
-			switch accepted := r.extrapolate(length); {
-			case !accepted:
-				longest = max(length/growth, 2)
-			case length == longest:
-				longest *= growth
-			}
+		stepCap = r.extrapolate(stepCap)
+
+		gained := r.best.LogLik-before > r.negligible()
+		if gained {
+			quietRounds = 0
+		} else {
+			quietRounds++
 		}
-		// A long step stirs up fast modes, whose decay can pass for convergence: so
-		// two whole rounds must gain nothing.
-		if quiet++; r.best.LogLik-start > r.negligible() {
-			quiet = 0
-		}
-		done := quiet >= 2 || quiet == 1 && max(gains[0], gains[1]) <= r.best.Noise
-		if done && checked {
+		standing := !gained && max(first, second) <= r.best.Noise
+		stopped := standing || quietRounds >= quietRoundsNeeded
+		slow := gained && len(r.trace) >= newtonDue
+
+		if stopped && !mustCheckGradient {
 			r.stop(core.Converged)
 		}
-		if r.status == running && (done || quiet == 0 && len(r.trace) >= newtonAt) {
-			checked = checked || done
-			if r.newton() && r.iterate() <= r.negligible() {
-				r.stop(core.Converged)
-			}
-			newtonAt = len(r.trace) + r.patience()
+		if r.status == running && (stopped || slow) {
+			r.finishByNewton()
+			mustCheckGradient = mustCheckGradient && !stopped
+			newtonDue = len(r.trace) + r.newtonDelay()
 		}
 	}
 }
 
-// patience is the number of cycles after which Newton's method is worth its Hessian.
-func (r *run) patience() int {
+// iterateTwice takes two plain iterations, and returns their gains. It leaves the free
+// coordinates of the three points in iterates.
+func (r *run) iterateTwice() (first, second float64) {
+	var gains [2]float64
+	r.Free(r.best, r.iterates[0])
+	for i := range gains {
+		gains[i] = r.iterate()
+		r.abandonIfBehind(gains[i])
+		if r.status != running {
+			break
+		}
+		r.Free(r.best, r.iterates[i+1])
+	}
+	return gains[0], gains[1]
+}
+
+// differences returns the first and second differences, r and v, of a coordinate's iterates.
+func (r *run) differences(i int) (first, second float64) {
+	x0, x1, x2 := r.iterates[0][i], r.iterates[1][i], r.iterates[2][i]
+	return x1 - x0, x2 - 2*x1 + x0
+}
+
+// extrapolate tries a step of length α = |r|/|v|, or stepCap if that is less, and returns
+// the cap for the next round.
+func (r *run) extrapolate(stepCap float64) float64 {
+	var firstSquares, secondSquares float64
+	for i := range r.iterates[0] {
+		first, second := r.differences(i)
+		firstSquares += first * first
+		secondSquares += second * second
+	}
+	length := min(math.Sqrt(firstSquares/secondSquares), stepCap)
+	if math.IsNaN(length) || length <= 1 {
+		return stepCap
+	}
+	kept := r.tryExtrapolation(length)
 	switch {
-	case r.ResponseTraits.Kinked && r.best.Smoothing == 0:
-		return r.Cycles
-	case r.Traits.Points == 0:
-		return r.Dimension() / 2
+	case !kept:
+		return max(length/stepGrowth, leastStepCap)
+	case length == stepCap:
+		return stepCap * stepGrowth
 	}
-	return 12 + 2*r.Dimension()
+	return stepCap
 }
 
-// stepLength returns |r|/|v| for the first and second differences r and v of three iterates.
-func (r *run) stepLength() float64 {
-	var first, second float64
-	for i, x := range r.free[0] {
-		change, bend := r.free[1][i]-x, r.free[2][i]-2*r.free[1][i]+x
-		first, second = first+change*change, second+bend*bend
-	}
-	return math.Sqrt(first / second)
-}
-
-// extrapolate tries x + 2αr + α²v, followed by plain cycles that steady it, and keeps
+// tryExtrapolation goes to x + 2αr + α²v, steadies that by one plain iteration, and keeps
 // the result if it is the best yet.
-func (r *run) extrapolate(length float64) (accepted bool) {
-	trial, next, x := r.spare[1], r.spare[0], r.free[0]
+func (r *run) tryExtrapolation(length float64) (kept bool) {
+	x := r.iterates[0]
 	for i := range x {
-		change, bend := r.free[1][i]-x[i], r.free[2][i]-2*r.free[1][i]+x[i]
-		x[i] += length * (2*change + length*bend)
+		first, second := r.differences(i)
+		x[i] += length * (2*first + length*second)
 	}
-	r.Unfree(x, trial)
-	r.Evaluate(trial)
-	for cycle := 0; cycle < r.CMStep.Period() && !math.IsNaN(trial.LogLik); cycle++ {
-		if r.record(); r.status != running {
+	r.Unfree(x, r.trial)
+	r.Evaluate(r.trial)
+	for cycle := range r.model.CMStep.Period() {
+		if math.IsNaN(r.trial.LogLik) {
+			break
+		}
+		r.record()
+		if r.status != running {
 			return false
 		}
-		r.maximise(cycle, 1, trial, next)
-		r.Evaluate(next)
-		trial.Swap(next)
+		r.maximise(cycle, 1, r.trial, r.next)
+		r.Evaluate(r.next)
+		r.trial.Swap(r.next)
 	}
-	return r.offer(trial)
+	return r.keepTrialIfBest()
 }
 
-// offer keeps an evaluated trial if it is the best yet, and records its E-step. A trial
-// that overshoots to no variance is not kept: only a plain cycle shows that there is no bound.
-func (r *run) offer(trial *Point) (accepted bool) {
-	if accepted = r.status == running && trial.LogLik >= r.best.LogLik && !r.collapsed(trial); accepted {
-		r.best.Swap(trial)
+// keepTrialIfBest keeps the evaluated trial if it is the best yet, and records its E-step. A
+// trial that overshoots to no variance is not kept: only a plain cycle shows that there is no bound.
+func (r *run) keepTrialIfBest() (kept bool) {
+	kept = r.status == running && r.trial.LogLik >= r.best.LogLik && !r.collapsed(r.trial)
+	if kept {
+		r.best.Swap(r.trial)
 	}
 	r.record()
-	return accepted
+	return kept
 }

@@ -11,98 +11,73 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 )
 
-// guessed is the most groups whose effects a law is shown for its start.
-const guessed = 512
-
-// precision says how closely a run must approach its optimum, and what it must gain
-// over the best yet to replace it.
-type precision struct{ rough, worthwhile float64 }
-
-var (
-	// fine ranks optima well within Agree.
-	fine = precision{rough: 1e-4, worthwhile: 1e-3}
-	// coarse is enough to tell whether a basin is worth a closer look.
-	coarse = precision{rough: 0.02, worthwhile: 0.02}
-)
-
-// chain is one independent run of the search.
+// chain is one independent run of the search. It holds the best optimum that it has reached,
+// and a trial: the next point to climb from.
 type chain struct {
 	*Search
 	ctx     context.Context
 	threads int
-	source  *rand.Rand
-	err     error
+	random  *rand.Rand
+	// err is the failure that ended the chain.
+	err error
 
-	site   *DataSet
-	engine *driver.Driver
-	// earlier counts the E-steps of other engines than this one.
-	earlier int
-	// best is the optimum reached, by a run with that status and trace.
-	best, trial   *driver.Point
-	status        core.Status
-	trace, unused []float64
-	// first is the theta that the chain started from.
-	first []float64
-	guide guide
+	// set is the data set that the chain is on, and driver climbs there.
+	set    *DataSet
+	driver *driver.Driver
+	// otherSteps counts the E-steps that other drivers took for the chain.
+	otherSteps int
+
+	// best was reached by a run with that status and trace. Its LogLik is NaN until there is one.
+	best   *driver.Point
+	status core.Status
+	trace  []float64
+	// assignment describes best, for the moves.
+	assignment assignment
+
+	trial      *driver.Point
+	trialTrace []float64
+	// startTheta is the law that the chain started from.
+	startTheta []float64
 }
 
-func (c *chain) steps() int { return c.earlier + c.engine.Steps }
-
-// enter moves the chain to a site, where it has no optimum yet. The trial is its last one.
-func (c *chain) enter(site *DataSet) error {
-	engine, err := c.newDriver(site, c.Masses, c.threads)
+// runFresh runs the chain with that number, from a start of its own.
+func (c *chain) runFresh(index int) error {
+	c.random = numeric.NewRand(c.Seed, c.Masses, index)
+	set, err := c.chooseDataSet()
 	if err != nil {
 		return err
 	}
-	if c.trial = engine.NewPoint(); c.engine != nil {
-		c.earlier = c.steps()
-		c.trial.Set(c.best)
-	}
-	c.site, c.engine, c.best, c.status, c.guide = site, engine, engine.NewPoint(), core.NotFinite, guide{}
-	return nil
-}
-
-// explore runs the chain from fresh starts.
-func (c *chain) explore(index int) error {
-	c.source = numeric.NewRand(c.Seed, c.Masses, index)
-	site := c.Whole
-	if c.sampled() {
-		groups := c.source.Perm(len(site.Data.Groups))[:c.sampleSize()]
-		slices.Sort(groups)
-		var err error
-		if site, err = c.newSample(site.Data.Select(groups)); err != nil {
-			return err
-		}
-	}
-	if err := c.enter(site); err != nil {
+	if err := c.moveTo(set); err != nil {
 		return err
 	}
-	c.start(index)
-	if c.attempt(fine); c.RandomStarts == 0 {
-		c.improve(c.patience())
-		c.hop(c.hops(index))
+	c.proposeStart(index)
+	c.climbTrial(fine)
+	if c.global() {
+		c.searchLocally(c.patience())
+		c.hopBasins(c.hops(index))
 	}
-	if site != c.Whole {
+
+	if set != c.Whole {
 		// A sample that can be fitted exactly says nothing of the whole.
-		failed := c.status == core.Unbounded || math.IsNaN(c.best.LogLik)
-		if err := c.enter(c.Whole); err != nil {
+		startAgain := c.failed()
+		if err := c.moveTo(c.Whole); err != nil {
 			return err
 		}
-		if failed {
-			c.start(index)
+		if startAgain {
+			c.proposeStart(index)
 		}
-		c.attempt(fine)
+		c.climbTrial(fine)
 	}
-	return c.engine.Law.Err()
+	return c.driver.Law.Err()
 }
 
-// resume runs the chain from a known fit.
-func (c *chain) resume(index int, known Start) error {
-	c.source = numeric.NewRand(c.Seed, c.Masses, -1-index)
-	if err := c.enter(c.Whole); err != nil {
+// runFromKnown runs the chain with that number, from a known fit.
+func (c *chain) runFromKnown(index int, known Start) error {
+	c.random = numeric.NewRand(c.Seed, c.Masses, -1-index)
+	if err := c.moveTo(c.Whole); err != nil {
 		return err
 	}
-	c.start(0)
+	c.proposeStart(0) // The moves need a startTheta.
 	c.trial.Set(&driver.Point{State: known.State})
 	if known.Masses != c.Masses {
 		other, err := c.newDriver(c.Whole, known.Masses, 1)
@@ -111,62 +86,115 @@ func (c *chain) resume(index int, known Start) error {
 		}
 		masses := massesOf(other, known.Theta)
 		masses.resize(c.Masses)
-		masses.place(c.engine, known.Theta, c.trial)
+		masses.place(c.driver, known.Theta, c.trial)
 	}
-	c.attempt(fine)
-	if c.sampled() {
-		c.improve(0)
-	} else if c.RandomStarts == 0 {
-		c.improve(c.patience())
+	c.climbTrial(fine)
+	if c.exploresSamples() {
+		c.searchLocally(0) // Random moves on all the groups would cost too much.
+	} else if c.global() {
+		c.searchLocally(c.patience())
 	}
-	return c.engine.Law.Err()
+	return c.driver.Law.Err()
 }
 
-// start fills the trial with starting values.
-func (c *chain) start(attempt int) {
-	own, q := c.site.own(), c.engine.Q
-	copy(c.trial.Beta, own.beta)
-	guess := core.Guess{Attempt: attempt, Seed: c.source.Uint64(), Covariance: make([]float64, q*q)}
-	if attempt > 0 && c.Traits.Points > 0 && c.movesFixed() {
+// chooseDataSet returns the data that a fresh chain explores: the whole, or its own sample.
+func (c *chain) chooseDataSet() (*DataSet, error) {
+	if !c.exploresSamples() {
+		return c.Whole, nil
+	}
+	groups := c.random.Perm(len(c.Whole.Data.Groups))[:c.sampleSize()]
+	slices.Sort(groups)
+	sample := c.Whole.Data.Select(groups)
+	setup := c.Setup
+	setup.Threads = 1
+	prepared, err := c.EStep.Prepare(sample, setup)
+	if err != nil {
+		return nil, err
+	}
+	return NewDataSet(sample, prepared, c.Distribution), nil
+}
+
+// moveTo puts the chain on a data set, where it has no optimum yet. Its optimum on the last
+// one, if any, becomes the trial.
+func (c *chain) moveTo(set *DataSet) error {
+	d, err := c.newDriver(set, c.Masses, c.threads)
+	if err != nil {
+		return err
+	}
+	c.trial = d.NewPoint()
+	if c.driver != nil {
+		c.otherSteps = c.steps()
+		c.trial.Set(c.best)
+	}
+	c.set, c.driver = set, d
+	c.best, c.status, c.assignment = d.NewPoint(), core.NotFinite, assignment{}
+	return nil
+}
+
+// proposeStart fills the trial with starting values. β is the pooled least-squares fit, and the
+// law chooses its own start from the least-squares effects of some groups.
+func (c *chain) proposeStart(attempt int) {
+	fits, q := c.set.fits(), c.driver.Q
+	guess := core.Guess{Attempt: attempt, Seed: c.random.Uint64(), Covariance: make([]float64, q*q)}
+	copy(c.trial.Beta, fits.beta)
+	if attempt > 0 && c.tactics.shakesFixed {
 		c.shakeFixed(c.trial.Beta)
 	}
-	groups := c.source.Perm(own.n)[:min(own.n, guessed)]
+
+	groups := c.random.Perm(fits.n)[:min(fits.n, mostGuessGroups)]
 	guess.Effects = make([]float64, len(groups)*q)
 	for i, j := range groups {
 		effect := guess.Effects[i*q : (i+1)*q]
-		own.effect(effect, j, c.trial.Beta)
+		fits.effect(effect, j, c.trial.Beta)
 		numeric.AddOuter(guess.Covariance, 1/float64(len(groups)), effect, effect)
 	}
 	for r := range q {
-		guess.Covariance[r*q+r] += own.within / 100
+		guess.Covariance[r*q+r] += fits.within / guessRidge
 	}
-	variance := own.within
-	if c.Traits.Points > 0 {
-		variance += (own.total - own.within) / float64(4*c.Traits.Points)
+
+	variance := fits.within
+	if c.tactics.unexplained > 0 {
+		variance += (fits.total - fits.within) / c.tactics.unexplained
 	}
-	c.engine.Response.Start(variance, c.trial.Phi)
-	c.engine.Law.Start(&guess, c.trial.Theta)
-	c.engine.Centre(c.trial)
-	c.first = append(c.first[:0], c.trial.Theta...)
+	c.driver.Response.Start(variance, c.trial.Phi)
+	c.driver.Law.Start(&guess, c.trial.Theta)
+	c.driver.Centre(c.trial)
+	c.startTheta = slices.Clone(c.trial.Theta)
 }
 
-// attempt climbs from the trial, and keeps the outcome if it is the best yet.
-func (c *chain) attempt(at precision) (kept bool) {
+// climbTrial runs the driver from the trial, and keeps the outcome if it is the best yet.
+func (c *chain) climbTrial(wanted precision) (kept bool) {
 	if c.status == core.Unbounded {
 		return false
 	}
-	limits, first := c.Limits, math.IsNaN(c.best.LogLik)
-	if c.RandomStarts == 0 && (!c.Traits.Gaussian || c.site != c.Whole) {
-		limits.Rough = at.rough
+	limits := c.Limits
+	if c.polishesWinner() || c.set != c.Whole {
+		limits.Rough = wanted.rough
 	}
+	first := math.IsNaN(c.best.LogLik)
 	if !first {
-		limits.Hope, limits.Target = 6, c.best.LogLik+at.worthwhile
+		limits.CatchUp, limits.Target = catchUp, c.best.LogLik+wanted.worthwhile
 	}
-	var status core.Status
-	status, c.unused = c.engine.Run(c.ctx, c.trial, limits, c.unused[:0])
-	if kept = first || status == core.Unbounded || c.trial.LogLik > limits.Target; kept {
-		c.best, c.trial, c.trace, c.unused = c.trial, c.best, c.unused, c.trace
-		c.status, c.guide.fresh = status, false
+	status, trace := c.driver.Run(c.ctx, c.trial, limits, c.trialTrace[:0])
+	c.trialTrace = trace
+
+	kept = first || status == core.Unbounded || c.trial.LogLik > limits.Target
+	if kept {
+		c.best, c.trial = c.trial, c.best
+		c.trace, c.trialTrace = c.trialTrace, c.trace
+		c.status = status
+		c.assignment.current = false
 	}
 	return kept
+}
+
+// steps counts the chain's E-steps.
+func (c *chain) steps() int { return c.otherSteps + c.driver.Steps }
+
+// failed says whether the chain has found that there is no optimum, or no finite likelihood.
+func (c *chain) failed() bool { return c.status == core.Unbounded || math.IsNaN(c.best.LogLik) }
+
+// canGoOn says whether the chain stands at an optimum that it may move from.
+func (c *chain) canGoOn() bool {
+	return c.ctx.Err() == nil && c.driver.Law.Err() == nil && c.status == core.Converged
 }

@@ -2,76 +2,99 @@ package search
 
 import (
 	"context"
+	"math"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 )
 
+// polishesWinner says whether chains stop at a rough precision, and leave the last digits to
+// the winner alone. Normal effects have one chain, and random starts are each run in full.
+func (s *Search) polishesWinner() bool { return s.global() && !s.Traits.Gaussian }
+
 // finish takes the best run to full precision, drops the masses that it does not
 // need, and measures the gap.
 func (s *Search) finish(ctx context.Context, r *Result) error {
-	e, err := s.newDriver(s.Whole, r.Masses, s.Threads)
+	d, err := s.newDriver(s.Whole, r.Masses, s.Threads)
 	if err != nil {
 		return err
 	}
-	if s.RandomStarts == 0 && !s.Traits.Gaussian || e.ResponseTraits.Kinked {
-		s.polish(ctx, e, r)
+	if s.polishesWinner() || d.ResponseTraits.Kinked {
+		s.polish(ctx, d, r)
 	}
-	for e.Traits.Movable && r.Masses > 1 && r.Status == core.Converged {
+	for d.Traits.Movable && r.Masses > 1 && r.Status == core.Converged {
 		smaller, err := s.newDriver(s.Whole, r.Masses-1, s.Threads)
 		if err != nil {
 			return err
 		}
-		if !s.shed(ctx, e, smaller, r) {
+		merged := s.withoutRedundantMass(ctx, d, smaller, r)
+		if merged == nil {
 			break
 		}
-		e = smaller
+		*r, d = *merged, smaller
 	}
-	if e.Traits.Points > 0 && e.Traits.Movable && r.Status != core.Unbounded {
-		// Each value of the gradient function is a pass over the groups, so very many get fewer climbs.
-		climbs := min(4, 1+400_000/len(e.Data.Groups))
-		_, height := newGradient(e, s.Kernel, r.Point).peak(s.Whole.own(), climbs)
-		if gap := float64(len(e.Data.Groups)) * max(height, 0); gap >= 0 {
-			r.Report.Gap = &gap
-		}
+	if HasGradientFunction(d.Traits) && r.Status != core.Unbounded {
+		r.Report.Gap = s.gap(d, r.Point)
 	}
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	e.Law.Tidy(r.Point.Theta)
-	return e.Law.Err()
+	d.Law.Tidy(r.Point.Theta)
+	return d.Law.Err()
 }
 
 // polish continues a converged run to the full tolerance.
-func (s *Search) polish(ctx context.Context, e *driver.Driver, r *Result) {
+func (s *Search) polish(ctx context.Context, d *driver.Driver, r *Result) {
 	if r.Status != core.Converged {
 		return
 	}
-	before := e.Steps
-	r.Status, r.Trace = e.Climb(ctx, r.Point, s.Limits, r.Trace)
-	r.Report.Cycles += e.Steps - before
+	before := d.Steps
+	r.Status, r.Trace = d.Climb(ctx, r.Point, s.Limits, r.Trace)
+	r.Report.Cycles += d.Steps - before
 }
 
-// shed merges the mass that matters least, and keeps the outcome if the likelihood
-// comes back to what it was: then that mass was empty, or had met another.
-func (s *Search) shed(ctx context.Context, e, smaller *driver.Driver, r *Result) bool {
-	const lost, near = 1e-7, 0.1
-	masses := massesOf(e, r.Point.Theta)
+// withoutRedundantMass merges the mass that matters least, and returns the outcome if the
+// likelihood comes back to what it was: then that mass was empty, or had met another.
+// Otherwise it returns nil.
+func (s *Search) withoutRedundantMass(ctx context.Context, d, smaller *driver.Driver, r *Result) *Result {
+	const (
+		// A merge that at once costs more log-likelihood than this is not worth a climb.
+		mostCost = 0.1
+		// After the climb, a loss of this much is within the tolerance of the two runs.
+		mostLoss = 1e-7
+	)
+	merged := &Result{Point: smaller.NewPoint(), Masses: smaller.Masses, Status: core.Converged, Report: r.Report}
+	merged.Point.Set(r.Point)
+	masses := massesOf(d, r.Point.Theta)
 	masses.resize(smaller.Masses)
-	trial := &Result{Point: smaller.NewPoint(), Masses: smaller.Masses, Status: core.Converged, Report: r.Report}
-	trial.Point.Set(r.Point)
-	masses.place(smaller, r.Point.Theta, trial.Point)
-	if smaller.Evaluate(trial.Point); !(trial.Point.LogLik > r.Point.LogLik-near) {
-		return false
+	masses.place(smaller, r.Point.Theta, merged.Point)
+	smaller.Evaluate(merged.Point)
+	if math.IsNaN(merged.Point.LogLik) || merged.Point.LogLik <= r.Point.LogLik-mostCost {
+		return nil
 	}
-	s.polish(ctx, smaller, trial)
-	if trial.Status != core.Converged || trial.Point.LogLik < r.Point.LogLik-lost-16*r.Point.Noise {
-		return false
+
+	s.polish(ctx, smaller, merged)
+	rounding := driver.NoiseMargin * r.Point.Noise
+	if merged.Status != core.Converged || merged.Point.LogLik < r.Point.LogLik-mostLoss-rounding {
+		return nil
 	}
-	// The merged point is where the winning run arrived, to within rounding.
-	if len(trial.Trace) < len(r.Trace) && trial.Point.LogLik >= r.Point.LogLik-16*r.Point.Noise {
-		trial.Trace = append(r.Trace, trial.Point.LogLik)
+	// Where the merged point is the one that the winning run arrived at, that run's trace tells more.
+	if len(merged.Trace) < len(r.Trace) && merged.Point.LogLik >= r.Point.LogLik-rounding {
+		merged.Trace = append(r.Trace, merged.Point.LogLik)
 	}
-	*r = *trial
-	return true
+	return merged
+}
+
+// gap returns n·log(1 + max D/n), for the gradient function D. By Jensen's inequality, no law
+// can add more log-likelihood than that at the same β (Lindsay, 1983). It is nil if D is not a number.
+func (s *Search) gap(d *driver.Driver, p *driver.Point) *float64 {
+	// Each value of D is a pass over the groups. So there is one climb, and a further one
+	// for each time that the groups go into the budget.
+	const mostClimbs, groupBudget = 4, 400_000
+	groups := len(d.Data.Groups)
+	_, height := newGradientFunction(d, s.Kernel, p).peak(s.Whole.fits(), min(mostClimbs, 1+groupBudget/groups))
+	if math.IsNaN(height) {
+		return nil
+	}
+	return new(float64(groups) * max(height, 0))
 }

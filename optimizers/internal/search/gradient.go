@@ -11,45 +11,49 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 )
 
-// gradient is Lindsay's gradient function of a point-mass fit, averaged over orbits,
+// gradientFunction is the derivative of a point-mass fit's log-likelihood towards a further
+// mass at b (Lindsay, 1983), averaged over b's orbit:
 //
 //	D(b) = Σ_j f(y_j | b)/f(y_j) − n.
 //
-// It is held as log(1 + D/n), since D overflows on long groups.
-type gradient struct {
+// Its height is held as log(1 + D/n), since D overflows on long groups.
+type gradientFunction struct {
 	evaluator core.PointEvaluator
 	kernel    kernel.Kernel
 	state     *core.State
 	support   []float64
-	maps      [][]float64
-	n, q      int
+	// maps take b to the points of its orbit.
+	maps [][]float64
+	n, q int
 	// marginal holds log f(y_j), less the term that Conditionals leaves out.
-	marginal     []float64
-	points, logs []float64
-	top, total   [kernel.Lanes]float64
+	marginal []float64
+
+	// The rest is scratch space.
+	orbit, logs []float64
+	top, total  [kernel.Lanes]float64
 }
 
-func newGradient(e *driver.Driver, k kernel.Kernel, p *driver.Point) *gradient {
-	g := &gradient{
-		evaluator: e.Evaluator.(core.PointEvaluator), kernel: k, state: &p.State, support: p.At,
-		maps: orbitMaps(e.Traits, e.Q), n: len(e.Data.Groups), q: e.Q,
+func newGradientFunction(d *driver.Driver, k kernel.Kernel, p *driver.Point) *gradientFunction {
+	g := &gradientFunction{
+		evaluator: d.Evaluator.(core.PointEvaluator), kernel: k, state: &p.State, support: p.At,
+		maps: orbitMaps(d.Traits, d.Q), n: len(d.Data.Groups), q: d.Q,
+		marginal: Marginals(d, k, p, nil),
 	}
-	g.points, g.logs = make([]float64, len(g.maps)*g.q), make([]float64, kernel.Pad(len(g.maps)*g.n))
-	_, g.marginal = Probabilities(e, k, p, false)
+	g.orbit = make([]float64, len(g.maps)*g.q)
+	g.logs = make([]float64, kernel.Pad(len(g.maps)*g.n))
 	return g
 }
 
-// Probabilities returns the groups' n×K posterior probabilities, if they are wanted,
-// and log f(y_j), less the term that Conditionals leaves out.
-func Probabilities(e *driver.Driver, k kernel.Kernel, p *driver.Point, wanted bool) (probabilities, marginal []float64) {
-	const width = 4 * kernel.Lanes
-	at, weights := core.Support(e.Law, p.Theta, e.Q)
-	n, points := len(e.Data.Groups), len(weights)
-	logs, block := make([]float64, points*n), make([]float64, points*width)
-	e.Evaluator.(core.PointEvaluator).Conditionals(&p.State, at, logs)
-	if marginal = make([]float64, n); wanted {
-		probabilities = make([]float64, n*points)
-	}
+// Marginals returns each group's log f(y_j) under point masses, less the term that
+// Conditionals leaves out. It writes the n×K posterior probabilities too, unless they are nil.
+func Marginals(d *driver.Driver, k kernel.Kernel, p *driver.Point, probabilities []float64) []float64 {
+	const width = 4 * kernel.Lanes // The groups in one call of the kernel.
+	at, weights := core.Support(d.Law, p.Theta, d.Q)
+	n, points := len(d.Data.Groups), len(weights)
+	logs := make([]float64, points*n)
+	d.Evaluator.(core.PointEvaluator).Conditionals(&p.State, at, logs)
+
+	marginals, block := make([]float64, n), make([]float64, points*width)
 	var top, total [width]float64
 	for first := 0; first < n; first += width {
 		count := min(width, n-first)
@@ -61,32 +65,40 @@ func Probabilities(e *driver.Driver, k kernel.Kernel, p *driver.Point, wanted bo
 		}
 		k.Softmax(block, top[:], total[:], points, width)
 		for j := range count {
-			marginal[first+j] = top[j] + math.Log(total[j])
-			for i := 0; wanted && i < points; i++ {
+			marginals[first+j] = top[j] + math.Log(total[j])
+			if probabilities == nil {
+				continue
+			}
+			for i := range points {
 				probabilities[(first+j)*points+i] = block[i*width+j]
 			}
 		}
 	}
-	return probabilities, marginal
+	return marginals
 }
 
-// at returns log(1 + D(b)/n).
-func (g *gradient) at(b []float64) float64 {
+// height returns log(1 + D(b)/n): the log of the mean of f(y_j | b)/f(y_j), over the groups
+// and the orbit.
+func (g *gradientFunction) height(b []float64) float64 {
+	// A term that is e⁻⁴⁰ of the largest is lost in rounding.
+	const vanishing = 40
 	for s, a := range g.maps {
-		numeric.MulVec(g.points[s*g.q:(s+1)*g.q], a, b)
+		numeric.MulVec(g.orbit[s*g.q:(s+1)*g.q], a, b)
 	}
 	count := len(g.maps) * g.n
-	g.evaluator.Conditionals(g.state, g.points, g.logs[:count])
+	g.evaluator.Conditionals(g.state, g.orbit, g.logs[:count])
 	for s := range g.maps {
 		numeric.AddScaled(g.logs[s*g.n:(s+1)*g.n], -1, g.marginal)
 	}
 	for i := count; i < len(g.logs); i++ {
-		g.logs[i] = -math.MaxFloat64
+		g.logs[i] = -math.MaxFloat64 // The padding must add nothing.
 	}
+
+	// The kernel sums each of its lanes apart.
 	g.kernel.Softmax(g.logs, g.top[:], g.total[:], len(g.logs)/kernel.Lanes, kernel.Lanes)
 	top, sum := slices.Max(g.top[:]), 0.0
 	for lane, v := range g.top {
-		if v > top-40 {
+		if v > top-vanishing {
 			sum += g.total[lane] * math.Exp(v-top)
 		}
 	}
@@ -94,84 +106,101 @@ func (g *gradient) at(b []float64) float64 {
 }
 
 // LogGradient returns log(1 + D(b)/n) at each of m×q points.
-func LogGradient(e *driver.Driver, k kernel.Kernel, p *driver.Point, points []float64) (values []float64) {
-	g := newGradient(e, k, p)
-	for b := range slices.Chunk(points, e.Q) {
-		values = append(values, g.at(b))
+func LogGradient(d *driver.Driver, k kernel.Kernel, p *driver.Point, points []float64) (heights []float64) {
+	g := newGradientFunction(d, k, p)
+	for b := range slices.Chunk(points, d.Q) {
+		heights = append(heights, g.height(b))
 	}
-	return values
+	return heights
 }
 
-// candidate is a place with its value of the gradient function.
+// candidate is a place with its height.
 type candidate struct {
 	at     []float64
 	height float64
 }
 
-// peak returns the highest place found, and its height. It looks at the own effects
-// of the worst-fitted groups and of a spread of others, and between those and the
-// origin, then climbs from the best few.
-func (g *gradient) peak(own *own, climbs int) (at []float64, height float64) {
+// peak returns the highest place found, and its height. It looks at the least-squares effects
+// of some groups, and then climbs from the best few. More climbs make all of that more thorough.
+func (g *gradientFunction) peak(fits *groupFits, climbs int) (at []float64, height float64) {
+	const (
+		// A climb takes some tens of heights, so about as many are spent on choosing its start.
+		groupsPerClimb = 16
+		// Each climb that is asked for makes them all end eight times as finely.
+		halvingsPerClimb = 3
+		// Least-squares effects lie further out than true ones, so a thorough search also looks
+		// at every other one shrunk by this.
+		shrinkage = 0.6
+	)
 	var candidates []candidate
-	for i, j := range g.promising(own, 16*climbs) {
-		at := make([]float64, g.q)
-		own.effect(at, j, g.state.Beta)
-		if candidates = append(candidates, candidate{at, g.at(at)}); i%2 == 0 && climbs > 1 {
-			inner := make([]float64, g.q)
-			numeric.AddScaled(inner, 0.6, at)
-			candidates = append(candidates, candidate{inner, g.at(inner)})
+	for i, j := range g.promisingGroups(fits, groupsPerClimb*climbs) {
+		effect := make([]float64, g.q)
+		fits.effect(effect, j, g.state.Beta)
+		candidates = append(candidates, candidate{effect, g.height(effect)})
+		if climbs > 1 && i%2 == 0 {
+			shrunk := make([]float64, g.q)
+			numeric.AddScaled(shrunk, shrinkage, effect)
+			candidates = append(candidates, candidate{shrunk, g.height(shrunk)})
 		}
 	}
-	byHeight := func(a, b candidate) int { return cmp.Compare(b.height, a.height) }
-	slices.SortStableFunc(candidates, byHeight)
+	highestFirst := func(a, b candidate) int { return cmp.Compare(b.height, a.height) }
+	slices.SortStableFunc(candidates, highestFirst)
 	candidates = candidates[:min(climbs, len(candidates))]
 	for i := range candidates {
-		g.climb(&candidates[i], math.Sqrt(own.within), 3*climbs)
+		g.climb(&candidates[i], math.Sqrt(fits.within), halvingsPerClimb*climbs)
 	}
-	best := slices.MinFunc(candidates, byHeight)
+	best := slices.MinFunc(candidates, highestFirst)
 	return best.at, best.height
 }
 
-// promising returns about 2·count groups: those furthest from the fitted points, and
-// evenly spaced others.
-func (g *gradient) promising(own *own, count int) (groups []int) {
-	stride := (g.n + count - 1) / count
-	if stride <= 2 {
-		stride = 1
+// promisingGroups cuts the groups into about that many stretches, and returns from each the
+// one furthest from the support points, and the first. Where that is not fewer, it returns all.
+func (g *gradientFunction) promisingGroups(fits *groupFits, stretches int) (groups []int) {
+	length := (g.n + stretches - 1) / stretches
+	if length <= 2 {
+		length = 1
 	}
 	effect := make([]float64, g.q)
-	for first := 0; first < g.n; first += stride {
+	for first := 0; first < g.n; first += length {
 		worst, most := first, math.Inf(-1)
-		for j := first; j < min(first+stride, g.n); j++ {
-			own.effect(effect, j, g.state.Beta)
-			if misfit := own.misfit(j, effect, g.support); misfit > most {
+		for j := first; j < min(first+length, g.n); j++ {
+			fits.effect(effect, j, g.state.Beta)
+			if misfit := fits.misfit(j, effect, g.support); misfit > most {
 				worst, most = j, misfit
 			}
 		}
-		if groups = append(groups, worst); worst != first {
+		groups = append(groups, worst)
+		if worst != first {
 			groups = append(groups, first)
 		}
 	}
 	return groups
 }
 
-// climb is a compass search, whose step is halved that many times.
-func (g *gradient) climb(c *candidate, step float64, halvings int) {
-	const mostSteps = 200
-	for steps := 0; halvings > 0 && steps < mostSteps; steps++ {
+// climb is a compass search (Kolda, Lewis and Torczon, 2003). It steps along each axis, and
+// halves the step when none gains, that many times.
+func (g *gradientFunction) climb(c *candidate, step float64, halvings int) {
+	const (
+		// mostSweeps ends a climb on a slope that rises for ever, as under separation.
+		mostSweeps = 200
+		// leastGain is about the rounding error of a height.
+		leastGain = 1e-12
+	)
+	for sweep := 0; sweep < mostSweeps && halvings > 0; sweep++ {
 		before := c.height
 		for r, old := range c.at {
 			for _, change := range [2]float64{step, -step} {
 				c.at[r] = old + change
-				if height := g.at(c.at); height > c.height {
+				if height := g.height(c.at); height > c.height {
 					c.height = height
 					break
 				}
 				c.at[r] = old
 			}
 		}
-		if c.height-before < 1e-12 {
-			step, halvings = step/2, halvings-1
+		if c.height-before < leastGain {
+			step /= 2
+			halvings--
 		}
 	}
 }

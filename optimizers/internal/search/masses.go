@@ -19,9 +19,9 @@ type masses struct {
 	maps [][]float64
 }
 
-func massesOf(e *driver.Driver, theta []float64) masses {
-	m := masses{q: e.Q, at: make([]float64, e.Masses*e.Q), weights: make([]float64, e.Masses), maps: orbitMaps(e.Traits, e.Q)}
-	e.Law.Masses(theta, m.at, m.weights)
+func massesOf(d *driver.Driver, theta []float64) masses {
+	m := masses{q: d.Q, at: make([]float64, d.Masses*d.Q), weights: make([]float64, d.Masses), maps: orbitMaps(d.Traits, d.Q)}
+	d.Law.Masses(theta, m.at, m.weights)
 	return m
 }
 
@@ -43,10 +43,11 @@ func (m masses) clone() masses {
 	return m
 }
 
-// place writes the masses into a point, whose β must be the one they were taken at.
-func (m *masses) place(e *driver.Driver, from []float64, p *driver.Point) {
-	e.Law.Place(from, m.at, m.weights, p.Theta)
-	e.Centre(p)
+// place writes the masses into a point, whose β must be the one they were taken at. The law's
+// other parameters are those of the theta from.
+func (m *masses) place(d *driver.Driver, from []float64, p *driver.Point) {
+	d.Law.Place(from, m.at, m.weights, p.Theta)
+	d.Centre(p)
 }
 
 func (m *masses) mass(i int) []float64 { return m.at[i*m.q : (i+1)*m.q] }
@@ -92,13 +93,20 @@ func (m *masses) move(i int, to []float64, weight float64) {
 	m.weights[i] = weight
 }
 
+// add puts a further mass last.
+func (m *masses) add(at []float64, weight float64) {
+	m.at = append(m.at, at...)
+	m.weights = append(m.weights, weight)
+}
+
 // drop merges mass i away for good.
 func (m *masses) drop(i int) {
 	m.merge(i)
 	m.at, m.weights = slices.Delete(m.at, i*m.q, (i+1)*m.q), slices.Delete(m.weights, i, i+1)
 }
 
-// byCost orders the masses by how much merging each would change the law, least first.
+// byCost orders the masses by how much merging each would change the law, least first. The
+// cost is the variance that the merge takes away (Ward, 1963).
 func (m *masses) byCost() []int {
 	costs, order := make([]float64, len(m.weights)), make([]int, len(m.weights))
 	for i, weight := range m.weights {
@@ -119,6 +127,6 @@ func (m *masses) resize(count int) {
 	for len(m.weights) < count {
 		i := floats.MaxIdx(m.weights)
 		m.weights[i] /= 2
-		m.at, m.weights = append(m.at, m.mass(i)...), append(m.weights, m.weights[i])
+		m.add(m.mass(i), m.weights[i])
 	}
 }

@@ -4,185 +4,165 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// guide says where the best point fits badly, and which of its masses it could spare.
-// It assigns each group to the point nearest its own effects, as k-means would.
-type guide struct {
-	fresh  bool
-	masses masses
-	// points are the masses' images, and owners the mass of each, −1 for none.
-	points []float64
-	owners []int
-	// effects, nearest and misfit are each group's own effects, its point and its distance from it.
-	effects []float64
-	nearest []int
-	misfit  []float64
-	// need is what the groups of each mass would lose without it.
-	need []float64
-}
+// happens draws an event of that probability.
+func (c *chain) happens(chance float64) bool { return c.random.Float64() < chance }
 
-// survey brings the guide up to date with the best point.
-func (c *chain) survey() {
-	g, own, q := &c.guide, c.site.own(), c.engine.Q
-	if g.fresh {
+// happensOneIn draws an event of probability 1/n.
+func (c *chain) happensOneIn(n int) bool { return c.random.IntN(n) == 0 }
+
+// proposeMove fills the trial with a random change of the best point. Most changes move one
+// mass. A wide one moves β, or two masses where β can do nothing that they cannot.
+func (c *chain) proposeMove(chanceOfWide float64) {
+	c.assignGroups()
+	c.trial.Set(c.best)
+	if !c.Traits.Movable {
+		c.moveFixed()
 		return
 	}
-	if g.effects == nil {
-		g.effects, g.nearest, g.misfit = make([]float64, own.n*q), make([]int, own.n), make([]float64, own.n)
-		g.need = make([]float64, max(c.Masses, 1))
-	}
-	if g.fresh, g.points, g.owners = true, c.best.At, g.owners[:0]; c.Traits.Movable {
-		g.masses = massesOf(c.engine, c.best.Theta)
-	}
-	if c.Traits.Points == 0 {
-		g.points = g.masses.at
-	}
-	for k := range len(g.points) / q {
-		switch {
-		case c.Traits.Points == 0:
-			g.owners = append(g.owners, k)
-		case c.Traits.Movable:
-			g.owners = append(g.owners, c.Traits.Links[k].Mass)
-		default:
-			g.owners = append(g.owners, -1)
+
+	masses := c.assignment.masses.clone()
+	wide := c.happens(chanceOfWide)
+	if wide && c.movesFixed() {
+		c.moveFixed()
+		if c.happens(chanceOfFollowing) {
+			c.followGroups(&masses)
+		}
+	} else {
+		two := wide || c.happensOneIn(oneInTwoMasses)
+		c.moveMass(&masses)
+		if two {
+			c.moveMass(&masses)
 		}
 	}
-	clear(g.need)
-	for j := range own.n {
-		effect := g.effects[j*q : (j+1)*q]
-		own.effect(effect, j, c.best.Beta)
-		nearest, least, second := 0, math.Inf(1), math.Inf(1)
-		for k, owner := range g.owners {
-			distance := own.distance(j, effect, g.points[k*q:])
-			if owner != g.owners[nearest] {
-				second = min(second, max(distance, least))
-			}
-			if distance < least {
-				nearest, least = k, distance
-			}
-		}
-		if g.nearest[j], g.misfit[j] = nearest, least; g.owners[nearest] >= 0 {
-			g.need[g.owners[nearest]] += second - least
-		}
+
+	// The law's parameters other than its masses come from here.
+	others := c.best.Theta
+	restart := c.happensOneIn(oneInRestart)
+	if !restart && c.tactics.restartsCovariance {
+		restart = c.happensOneIn(oneInCovarianceRestart)
 	}
+	if restart {
+		others = c.startTheta
+	}
+	masses.place(c.driver, others, c.trial)
 }
 
-// movesFixed says whether β has directions that the masses cannot take over.
-func (c *chain) movesFixed() bool { return c.engine.P > len(c.Traits.Shifts) }
+// moveMass moves a mass onto a group's least-squares effects, or part of the way there from
+// the group's point, which splits that point.
+func (c *chain) moveMass(masses *masses) {
+	a, q := &c.assignment, c.driver.Q
+	moved := c.pickMass()
+	j := c.pickGroup()
+	to := slices.Clone(a.effects[j*q : (j+1)*q])
+	if c.happens(chanceOfSplit) {
+		back := mostSplit * c.random.Float64()
+		for r, v := range a.points[a.nearest[j]*q:][:q] {
+			to[r] += back * (v - to[r])
+		}
+	}
+	// The new weight lies anywhere from one group's share to an average mass's, on a log
+	// scale. The root favours the heavier end.
+	groups := float64(len(a.misfit))
+	weight := math.Pow(groups/float64(c.Masses), math.Sqrt(c.random.Float64())) / groups
+	masses.move(moved, to, weight)
+}
 
-// propose fills the trial with a random change of the best point. fixedShare is the
-// share of changes that move β; where β has no optima of its own, they move two masses.
-func (c *chain) propose(fixedShare float64) {
-	c.survey()
-	if c.trial.Set(c.best); !c.Traits.Movable {
-		c.moveFixed(nil)
-		return
+// pickMass draws a mass, more often one that is little needed: it is the least needed of a
+// random few.
+func (c *chain) pickMass() int {
+	need := c.assignment.need
+	picked := c.random.IntN(c.Masses)
+	rivals := c.random.IntN(1 + c.Masses/2)
+	for range rivals {
+		rival := c.random.IntN(c.Masses)
+		if need[rival] < need[picked] {
+			picked = rival
+		}
 	}
-	masses := c.guide.masses.clone()
-	switch wide := c.source.Float64() < fixedShare; {
-	case wide && c.movesFixed():
-		c.moveFixed(&masses)
-	case wide || c.source.IntN(8) == 0:
-		c.moveMass(&masses)
-		c.moveMass(&masses)
-	default:
-		c.moveMass(&masses)
-	}
-	// What else the law has may have died, such as a point at the origin or a direction
-	// of the components' covariance: now and then it starts again.
-	from := c.best.Theta
-	if c.source.IntN(8) == 0 || c.Traits.Points == 0 && c.source.IntN(3) == 0 {
-		from = c.first
-	}
-	masses.place(c.engine, from, c.trial)
+	return picked
 }
 
 // pickGroup draws a group, more often one that is fitted badly.
 func (c *chain) pickGroup() int {
-	if c.source.Float64() < 0.3 {
-		return c.source.IntN(len(c.guide.misfit))
+	misfit := c.assignment.misfit
+	if c.happens(chanceOfAnyGroup) {
+		return c.random.IntN(len(misfit))
 	}
-	return numeric.Pick(c.source, c.guide.misfit)
+	return numeric.Pick(c.random, misfit)
 }
 
-// moveMass moves a mass, more often one that is little needed, onto a group's own
-// effects, or part of the way there from the group's point, which splits that point.
-func (c *chain) moveMass(masses *masses) {
-	g, q := &c.guide, c.engine.Q
-	victim := c.source.IntN(c.Masses)
-	for range c.source.IntN(1 + c.Masses/2) {
-		if rival := c.source.IntN(c.Masses); g.need[rival] < g.need[victim] {
-			victim = rival
-		}
-	}
+// moveFixed changes the trial's β so that a group lands on, or halfway to, a point near it.
+func (c *chain) moveFixed() {
+	a, q, fits := &c.assignment, c.driver.Q, c.set.fits()
 	j := c.pickGroup()
-	to := slices.Clone(g.effects[j*q : (j+1)*q])
-	if c.source.Float64() < 0.3 {
-		back := 0.7 * c.source.Float64()
-		for r, v := range g.points[g.nearest[j]*q:][:q] {
-			to[r] += back * (v - to[r])
-		}
+	target := a.nearest[j]
+	if c.happens(chanceOfOtherPoint) {
+		target = c.pickOtherPoint(j)
 	}
-	// The new weight lies anywhere from one group's share to an average mass's.
-	groups := float64(len(g.misfit))
-	masses.move(victim, to, math.Pow(groups/float64(c.Masses), math.Sqrt(c.source.Float64()))/groups)
-}
-
-// moveFixed changes β so that a group lands on, or halfway to, a point near it.
-func (c *chain) moveFixed(masses *masses) {
-	g, q, own := &c.guide, c.engine.Q, c.site.own()
-	j := c.pickGroup()
-	move := slices.Clone(g.effects[j*q : (j+1)*q])
-	target := g.nearest[j]
-	if c.source.Float64() < 0.9 {
-		least := math.Inf(1)
-		for range 1 + len(g.owners)/2 {
-			k := c.source.IntN(len(g.owners))
-			if distance := own.distance(j, move, g.points[k*q:]); distance < least && k != g.nearest[j] {
-				target, least = k, distance
-			}
-		}
+	move := slices.Clone(a.effects[j*q : (j+1)*q])
+	numeric.AddScaled(move, -1, a.points[target*q:])
+	if c.happens(chanceOfHalfway) {
+		floats.Scale(0.5, move)
 	}
-	numeric.AddScaled(move, -1, g.points[target*q:])
-	if c.source.Float64() < 0.3 {
-		for r := range move {
-			move[r] /= 2
-		}
-	}
-	if len(c.Traits.Shifts) == 0 && c.source.Float64() < 0.4 {
-		numeric.AddMulTVec(c.trial.Beta, 1, own.common, move)
+	centreIsInFixed := len(c.Traits.Shifts) == 0
+	if centreIsInFixed && c.happens(chanceOfCommonShift) {
+		fits.shiftAll(c.trial.Beta, move)
 	} else {
-		own.carry(c.trial.Beta, j, move)
-	}
-	if masses == nil || c.source.Float64() >= 0.5 {
-		return
-	}
-	// Each mass follows one of its groups, so that it keeps its fit on that side.
-	shifted := make([]float64, q)
-	followed := make([]bool, c.Masses)
-	for _, other := range c.source.Perm(own.n) {
-		k := g.nearest[other]
-		if i := g.owners[k]; i >= 0 && !followed[i] {
-			followed[i] = true
-			own.effect(shifted, other, c.trial.Beta)
-			numeric.AddScaled(shifted, -1, g.effects[other*q:])
-			copy(masses.mass(i), g.points[k*q:])
-			numeric.AddScaled(masses.mass(i), 1, shifted)
-		}
+		fits.shiftGroup(c.trial.Beta, j, move)
 	}
 }
 
-// shakeFixed moves β by up to a few of its standard errors under normal effects.
+// pickOtherPoint draws about half of the points, and returns the nearest of them to group j
+// other than its own. If it draws no other, it returns the group's own.
+func (c *chain) pickOtherPoint(j int) int {
+	a, q, fits := &c.assignment, c.driver.Q, c.set.fits()
+	points := len(a.points) / q
+	picked, least := a.nearest[j], math.Inf(1)
+	for range 1 + points/2 {
+		k := c.random.IntN(points)
+		distance := fits.distance(j, a.effects[j*q:(j+1)*q], a.points[k*q:])
+		if distance < least && k != a.nearest[j] {
+			picked, least = k, distance
+		}
+	}
+	return picked
+}
+
+// followGroups moves each mass as the trial's β has moved the effects of one of its groups,
+// drawn at random. So the mass keeps its fit to that group and those like it.
+func (c *chain) followGroups(masses *masses) {
+	a, q, fits := &c.assignment, c.driver.Q, c.set.fits()
+	shift := make([]float64, q)
+	followed := make([]bool, c.Masses)
+	for _, j := range c.random.Perm(fits.n) {
+		point := a.nearest[j]
+		owner := c.tactics.owners[point]
+		if owner < 0 || followed[owner] {
+			continue
+		}
+		followed[owner] = true
+		fits.effect(shift, j, c.trial.Beta)
+		numeric.AddScaled(shift, -1, a.effects[j*q:])
+		copy(masses.mass(owner), a.points[point*q:])
+		numeric.AddScaled(masses.mass(owner), 1, shift)
+	}
+}
+
+// shakeFixed moves β by up to a few of its standard errors under normal effects. The move is
+// a sum of groups' influences on β with normal multipliers, as in a wild bootstrap (Wu, 1986).
 func (c *chain) shakeFixed(beta []float64) {
-	own := c.site.own()
-	effect, from := make([]float64, own.q), slices.Clone(beta)
-	groups := min(own.n, 64)
-	scale := 5 * c.source.Float64() / math.Sqrt(float64(own.n*groups))
+	fits := c.set.fits()
+	effect, from := make([]float64, fits.q), slices.Clone(beta)
+	groups := min(fits.n, shakeGroups)
+	scale := shakeErrors * c.random.Float64() / math.Sqrt(float64(fits.n*groups))
 	for range groups {
-		j := c.source.IntN(own.n)
-		own.effect(effect, j, from)
-		numeric.AddMulTVec(beta, scale*c.source.NormFloat64(), own.slopes[j*own.q*own.p:], effect)
+		j := c.random.IntN(fits.n)
+		fits.effect(effect, j, from)
+		numeric.AddMulTVec(beta, scale*c.random.NormFloat64(), fits.slopesOf(j), effect)
 	}
 }

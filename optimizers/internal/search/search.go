@@ -1,6 +1,22 @@
-// Package search looks for the best of a likelihood's many optima. It runs
-// independent chains, each of which climbs with the driver and then tries moves of
-// masses and of β, until enough of them agree. It knows a family only by its traits.
+// Package search looks for the best of a likelihood's many optima. It knows a family only
+// by its traits, and works in the driver's coordinates.
+//
+// It runs independent chains until enough of them agree. A chain climbs from a start with
+// the driver, then repeatedly moves a mass or β and climbs again, keeping whatever is
+// higher: an iterated local search (Lourenço, Martin and Stützle, 2003).
+//
+// To follow one search, read in this order:
+//
+//	search.go       Run, and the chains side by side
+//	chain.go        one chain, from its start to its end
+//	local.go        the local search and basin hopping
+//	moves.go        the random changes that those try
+//	agreement.go    when to stop running chains
+//	finish.go       the winner's last digits, its redundant masses and its gap
+//
+// tuning.go has the numbers that decide how hard the search works.
+//
+// It imports only core, core/numeric, driver and kernel.
 package search
 
 import (
@@ -16,14 +32,11 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 )
 
-// Agree is the distance in log-likelihood within which two runs found one optimum.
-const Agree = 5e-3
-
-// Search is the search for one model's optimum. All of it is in working coordinates.
+// Search is the search for one model's optimum. It can be run once.
 type Search struct {
 	*driver.Model
 	Whole *DataSet
-	// RandomStarts, when positive, asks for that many plain runs from random starts, and no more.
+	// RandomStarts, when positive, asks for that many plain runs from random starts, with no moves.
 	RandomStarts int
 	// Effort scales the number of chains and their patience.
 	Effort  float64
@@ -34,6 +47,22 @@ type Search struct {
 	Kernel   kernel.Kernel
 	Log      *zap.Logger
 	Progress func(done int)
+
+	tactics tactics
+}
+
+// DataSet is all the groups, or a sample of them, made ready for an E-step.
+type DataSet struct {
+	Data     *core.Data
+	Prepared core.Prepared
+	// fits is computed when it is first needed, which for a restored fit is never.
+	fits func() *groupFits
+}
+
+// NewDataSet returns a data set.
+func NewDataSet(data *core.Data, prepared core.Prepared, response core.Distribution) *DataSet {
+	fits := sync.OnceValue(func() *groupFits { return newGroupFits(data, response) })
+	return &DataSet{Data: data, Prepared: prepared, fits: fits}
 }
 
 // Start is a known fit to start a chain from. It may have another number of masses.
@@ -52,125 +81,110 @@ type Result struct {
 	Report core.Search
 }
 
-// HasGradientFunction says whether a law can take a further point mass.
-func HasGradientFunction(law core.Traits) bool { return law.Points > 0 && law.Movable }
-
-func (s *Search) newDriver(set *DataSet, masses, threads int) (*driver.Driver, error) {
-	return s.NewDriver(set.Data, set.Prepared, masses, threads)
-}
-
-func (s *Search) newSample(sample *core.Data) (*DataSet, error) {
-	setup := s.Setup
-	setup.Threads = 1
-	prepared, err := s.EStep.Prepare(sample, setup)
-	return NewDataSet(sample, prepared, s.Distribution), err
-}
-
-// sampleSize is the number of groups that is enough to find the shape of an optimum.
-// An E-step that reads the rows pays for each of them, and gets fewer groups.
-func (s *Search) sampleSize() int {
-	const groups, rows, fewest = 2000, 5000, 200
-	if s.Distribution.Traits().Gaussian {
-		return max(groups, 20*s.Masses)
-	}
-	data := s.Whole.Data
-	return max(fewest, 20*s.Masses, rows*len(data.Groups)/len(data.Y))
-}
-
 // Run searches from the known starts and from fresh ones.
 func (s *Search) Run(ctx context.Context, known []Start) (*Result, error) {
-	return s.run(ctx, known, true)
+	return s.run(ctx, known, s.mostFreshChains())
 }
 
 // RunFrom searches from the known starts alone.
 func (s *Search) RunFrom(ctx context.Context, known []Start) (*Result, error) {
-	return s.run(ctx, known, false)
+	return s.run(ctx, known, 0)
 }
 
-func (s *Search) run(ctx context.Context, known []Start, fresh bool) (*Result, error) {
-	tally := tally{Search: s, known: len(known), most: len(known)}
-	if fresh {
-		tally.most += s.mostChains()
-	}
-	if err := s.runChains(ctx, known, &tally); err != nil {
+func (s *Search) run(ctx context.Context, known []Start, mostFresh int) (*Result, error) {
+	s.tactics = s.chooseTactics()
+	ends, err := s.runChains(ctx, known, mostFresh)
+	if err != nil {
 		return nil, err
 	}
-	winner := tally.winner
-	if winner.ctx = ctx; s.sampled() {
+	winner, steps := ends.winner, ends.steps
+	if s.exploresSamples() {
 		// The samples may all have missed a few groups that need a mass of their own.
 		before := winner.steps()
-		winner.improve(0)
-		tally.steps += winner.steps() - before
+		winner.ctx = ctx
+		winner.searchLocally(0)
+		steps += winner.steps() - before
 	}
 	best := &Result{Point: winner.best, Masses: s.Masses, Status: winner.status, Trace: winner.trace}
-	if best.Status == core.Unbounded || math.IsNaN(best.Point.LogLik) {
+	if winner.failed() {
 		return best, nil
 	}
-	best.Report = core.Search{Runs: len(tally.ends), Reached: max(1, tally.reached()), Cycles: tally.steps}
+	best.Report = core.Search{Runs: len(ends.logLiks), Reached: max(1, ends.reachedBest()), Cycles: steps}
 	return best, s.finish(ctx, best)
 }
 
-// sampled says whether chains explore on a sample.
-func (s *Search) sampled() bool {
-	return s.RandomStarts == 0 && len(s.Whole.Data.Groups) > 2*s.sampleSize()
-}
-
-// spare counts the directions of β that have optima of their own: those that are
-// constant within groups, and that the masses cannot stand in for.
-func (s *Search) spare() int {
-	const slight = 0.3
-	return max(0, int(math.Ceil(s.Whole.own().between-slight))-len(s.Traits.Shifts))
-}
-
-func (s *Search) mostChains() int {
-	switch {
-	case s.RandomStarts > 0:
-		return s.RandomStarts
-	case s.Traits.Gaussian:
-		return 1
-	case s.sampled():
-		return s.scaled(6)
-	}
-	return s.scaled(40)
-}
-
-// scaled returns a count at the search's effort.
-func (s *Search) scaled(count float64) int { return int(math.Ceil(count * s.Effort)) }
-
-// runChains runs chains side by side, and counts them in order until the tally is
-// content. Chains beyond that one are thrown away, so the number of threads cannot
-// change the outcome.
-func (s *Search) runChains(outer context.Context, known []Start, tally *tally) error {
+// runChains runs a chain from each known start, then fresh ones until enough agree. They run
+// side by side, but are counted in order, and any beyond the last that is needed are thrown
+// away. So the number of threads cannot change the outcome.
+func (s *Search) runChains(outer context.Context, known []Start, mostFresh int) (*chainEnds, error) {
 	ctx, cancel := context.WithCancel(outer)
 	defer cancel()
-	var (
-		lock    sync.Mutex
-		failure error
-		workers = min(s.Threads, tally.most)
-		waiting = map[int]*chain{}
-	)
-	numeric.NewTeam(workers, func(_, index int) {
+	chains := len(known) + mostFresh
+	workers := min(s.Threads, chains)
+	ends := &chainEnds{Search: s, known: len(known), waiting: map[int]*chain{}}
+
+	var lock sync.Mutex
+	team := numeric.NewTeam(workers, func(_, index int) {
 		if ctx.Err() != nil {
 			return
 		}
 		c := &chain{Search: s, ctx: ctx, threads: s.Threads / workers}
 		if index < len(known) {
-			c.err = c.resume(index, known[index])
+			c.err = c.runFromKnown(index, known[index])
 		} else {
-			c.err = c.explore(index - len(known))
+			c.err = c.runFresh(index - len(known))
 		}
+
 		lock.Lock()
 		defer lock.Unlock()
-		for waiting[index] = c; ctx.Err() == nil && waiting[len(tally.ends)] != nil; {
-			next := waiting[len(tally.ends)]
-			delete(waiting, len(tally.ends))
-			if failure = next.err; failure != nil || tally.add(next) {
-				cancel()
-			}
+		if ctx.Err() != nil {
+			return
 		}
-	}).Run(tally.most)
+		ends.receive(index, c)
+		if ends.done {
+			cancel()
+		}
+	})
+	team.Run(chains)
 	if outer.Err() != nil {
-		return context.Cause(outer)
+		return nil, context.Cause(outer)
 	}
-	return failure
+	return ends, ends.err
+}
+
+// global says whether chains make moves, as opposed to plain runs from random starts.
+func (s *Search) global() bool { return s.RandomStarts == 0 }
+
+// exploresSamples says whether there are so many groups that each chain explores a sample of them.
+func (s *Search) exploresSamples() bool {
+	return s.global() && len(s.Whole.Data.Groups) > leastSamples*s.sampleSize()
+}
+
+// sampleSize is the number of groups that is enough to find the shape of an optimum.
+func (s *Search) sampleSize() int {
+	forMasses := sampleGroupsPerMass * s.Masses
+	if s.Distribution.Traits().Gaussian {
+		return max(sampleGroups, forMasses)
+	}
+	data := s.Whole.Data
+	return max(fewestSampleGroups, forMasses, sampleRows*len(data.Groups)/len(data.Y))
+}
+
+func (s *Search) mostFreshChains() int {
+	switch {
+	case !s.global():
+		return s.RandomStarts
+	case s.Traits.Gaussian:
+		return 1
+	case s.exploresSamples():
+		return s.atEffort(mostSampleChains)
+	}
+	return s.atEffort(mostChains)
+}
+
+// atEffort scales a number of chains.
+func (s *Search) atEffort(chains int) int { return int(math.Ceil(float64(chains) * s.Effort)) }
+
+func (s *Search) newDriver(set *DataSet, masses, threads int) (*driver.Driver, error) {
+	return s.NewDriver(set.Data, set.Prepared, masses, threads)
 }
