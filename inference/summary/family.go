@@ -33,7 +33,7 @@ func formatFamily(fit reading.Fit) string {
 	}
 	rest := formatEstimates("Parameters of the family", others, fit.Level)
 	if len(indices) == 0 {
-		return rest + notes(fit.MassesNote())
+		return rest + terminal.Notes(fit.MassesNote())
 	}
 	rows := terminal.Grid{{""}}
 	for _, index := range indices {
@@ -53,7 +53,7 @@ func formatFamily(fit reading.Fit) string {
 	if fit.Solution.Traits().Mixture() {
 		classes = "--group-effects gives each group's probability of each class."
 	}
-	return terminal.JoinSections("Masses\n"+rows.Format("")+notes(fit.MassesNote(), classes), rest)
+	return terminal.JoinSections("Masses\n"+rows.Format("")+terminal.Notes(fit.MassesNote(), classes), rest)
 }
 
 func appendNew(list []string, item string) []string {

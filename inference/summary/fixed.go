@@ -65,19 +65,19 @@ func formatFixed(fit reading.Fit) string {
 	if table == "" {
 		table = "No fixed effects\n"
 	}
-	return table + notes(fit.IntervalsNote(), fit.REMLNote(), fit.ClumpsNote())
+	return table + terminal.Notes(fit.IntervalsNote(), fit.REMLNote(), fit.ClumpsNote())
 }
 
 func formatRatios(fit reading.Fit) string {
 	name, err := fit.RatioName()
 	if err != nil {
-		return "No ratios\n" + notes("For the chosen fit, "+err.Error()+".")
+		return "No ratios\n" + terminal.Notes("For the chosen fit, "+err.Error()+".")
 	}
 	ratios := inference.Ratios(fit.Fit)
 	if len(ratios) == 0 {
 		return ""
 	}
-	return "Fixed effects as ratios\n" + estimateColumns(ratios, name, fit.Level).Format("l") + notes(reading.RatiosNote)
+	return "Fixed effects as ratios\n" + estimateColumns(ratios, name, fit.Level).Format("l") + terminal.Notes(reading.RatiosNote)
 }
 
 // formatNormal sets the normal model beside a fit of another family.
@@ -90,5 +90,5 @@ func formatNormal(fit reading.Fit) string {
 	if table == "" {
 		table = terminal.Harmless(title) + "\n"
 	}
-	return table + notes(fit.NormalVerdict())
+	return table + terminal.Notes(fit.NormalVerdict())
 }

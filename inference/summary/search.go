@@ -44,7 +44,7 @@ func formatSearch(fit reading.Fit) string {
 		outcome = fmt.Sprintf("NOT CONVERGED: stopped by %s after %s", fit.Status, cycles)
 	}
 	outcome += fmt.Sprintf(" (E-step %s, CM-step %s).", fit.Method.EStep, fit.Method.CMStep)
-	return "Search\n" + notes(outcome, fit.RunsNote(), fit.MoreMassesNote())
+	return "Search\n" + terminal.Notes(outcome, fit.RunsNote(), fit.MoreMassesNote())
 }
 
 func formatTrace(trace []float64) string {

@@ -9,7 +9,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference/internal/reading"
@@ -117,33 +116,4 @@ func criterionOf(fit *core.Fit, name string, origin float64) string {
 		return terminal.Decimals(value-origin, 2)
 	}
 	return ""
-}
-
-// notes lays out paragraphs under a table, each from a new line. An option in brackets
-// stays on one line, so that it can be copied.
-func notes(paragraphs ...string) string {
-	const width = 88
-	var out strings.Builder
-	for _, paragraph := range paragraphs {
-		prose, option, hasOption := strings.Cut(terminal.Harmless(paragraph), " (--")
-		words := strings.Fields(prose)
-		if hasOption {
-			option, rest, _ := strings.Cut(option, ")")
-			after := strings.Split(rest, " ")
-			words = append(words, "(--"+option+")"+after[0])
-			words = append(words, after[1:]...)
-		}
-		line := " "
-		for _, word := range words {
-			if line != " " && len([]rune(line+" "+word)) > width {
-				out.WriteString(line + "\n")
-				line = " "
-			}
-			line += " " + word
-		}
-		if line != " " {
-			out.WriteString(line + "\n")
-		}
-	}
-	return out.String()
 }

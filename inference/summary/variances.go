@@ -65,7 +65,7 @@ func formatExplained(fit reading.Fit) string {
 	if explained == nil {
 		return ""
 	}
-	note := notes(reading.ExplainedNote(explained, fit.HasSlopes()))
+	note := terminal.Notes(reading.ExplainedNote(explained, fit.HasSlopes()))
 	if explained.Reason != "" {
 		return note
 	}

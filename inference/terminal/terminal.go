@@ -154,3 +154,32 @@ func Label(name string, options map[string]any) string {
 	}
 	return name + "(" + strings.Join(given, ", ") + ")"
 }
+
+// Notes lays out paragraphs under a table, each from a new line. An option in brackets
+// stays on one line, so that it can be copied.
+func Notes(paragraphs ...string) string {
+	const width = 88
+	var out strings.Builder
+	for _, paragraph := range paragraphs {
+		prose, option, hasOption := strings.Cut(Harmless(paragraph), " (--")
+		words := strings.Fields(prose)
+		if hasOption {
+			option, rest, _ := strings.Cut(option, ")")
+			after := strings.Split(rest, " ")
+			words = append(words, "(--"+option+")"+after[0])
+			words = append(words, after[1:]...)
+		}
+		line := " "
+		for _, word := range words {
+			if line != " " && len([]rune(line+" "+word)) > width {
+				out.WriteString(line + "\n")
+				line = " "
+			}
+			line += " " + word
+		}
+		if line != " " {
+			out.WriteString(line + "\n")
+		}
+	}
+	return out.String()
+}
