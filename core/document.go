@@ -19,6 +19,10 @@ type Document struct {
 	By *Subgroup `json:"by,omitempty"`
 	// RowsDigest is nil in a document of version 1.
 	RowsDigest *RowsDigest `json:"rows_digest,omitempty"`
+	// BetweenGroups counts the combinations of fixed terms that are known mostly from
+	// differences between groups. It is saved with point-mass fits, whose likelihood ratio
+	// for such a term is not χ².
+	BetweenGroups *int `json:"between_groups,omitempty"`
 	// Warnings concern the data or the comparison; each fit has its own too.
 	Warnings []string `json:"warnings"`
 

@@ -24,6 +24,8 @@ type FixedEffects struct {
 
 	// df gives a contrast's degrees of freedom. It is nil where tests are by the normal law.
 	df func(contrast []float64) float64
+	// source serves [FixedEffects.Derive].
+	source *uncertainty
 }
 
 // FixedEffectsOf returns a solution's fixed effects, with the covariance of the kind that
@@ -39,6 +41,7 @@ func FixedEffectsOf(ctx context.Context, s *optimizers.Solution, options Options
 	if u.fixed == nil {
 		return nil, core.Refuse("family %s gives no unconstrained coordinates, so it has no %s errors: use se: auto", s.Model.Family.Info().Name, u.kind)
 	}
+	u.fixed.source = u
 	return u.fixed, nil
 }
 

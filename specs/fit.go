@@ -3,6 +3,7 @@ package specs
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"gopkg.in/yaml.v3"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/compare"
 	"github.com/ranef-project/ranef/inference/summary"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -72,6 +74,9 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 		RandomTerms: built.Data.Random, Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
 	}}
 	result.RowsDigest = p.digest(built.Data)
+	if built.Design.Formula != "" && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.At != nil }) {
+		result.BetweenGroups = new(compare.BetweenGroups(built.Data))
+	}
 	if result.Selected, err = c.choose(ctx); err != nil {
 		return nil, err
 	}

@@ -48,6 +48,9 @@ spec or data was refused.`,
 
 	root.AddCommand(
 		a.fitCommand(),
+		a.anovaCommand(),
+		a.meansCommand(),
+		a.compareCommand(),
 		a.predictCommand(),
 		a.simulateCommand(),
 		a.testCommand(),

@@ -33,6 +33,8 @@ func experiments() []experiment {
 		symmetry("S2", 300, design{50, 10, 2, (*rand.Rand).NormFloat64}),
 		symmetry("S6", 200, design{50, 10, 2, unevenLaplace}),
 		symmetry("S6", 200, design{100, 50, 2, unevenLaplace}),
+		termTest(1),
+		termTest(0.3),
 	}
 }
 

@@ -1,0 +1,130 @@
+package compare_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/compare"
+	"github.com/ranef-project/ranef/specs"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+type change func(*specs.Spec)
+
+func reml(s *specs.Spec) { s.REML = true }
+
+func masses(g int) change {
+	return func(s *specs.Spec) { s.Family, s.Masses = specs.Named("npml"), specs.Masses{g} }
+}
+
+func response(name string) change {
+	return func(s *specs.Spec) { s.Response = specs.Named(name) }
+}
+
+// withoutAge drops the rows of one age, by calling it missing.
+func withoutAge(age string) change {
+	return func(s *specs.Spec) { s.Data.Missing = []string{age} }
+}
+
+// fit fits the children's jaws, with normal effects unless a change says otherwise.
+func fit(formula string, changes ...change) compare.Named {
+	spec := specs.Spec{
+		Data: specs.Source{Path: "../../specs/examples/orthodont.csv"}, Formula: formula,
+		Family: specs.Named("normal"), SE: "none", Threads: 1, Effort: 0.5,
+	}
+	for _, apply := range changes {
+		apply(&spec)
+	}
+	result := must(spec.Fit(context.Background(), specs.Env{}))
+	return compare.Named{Name: formula, Saved: must(inference.Open(&result.Document, result.Selected, specs.Builtin()))}
+}
+
+const (
+	age    = "distance ~ age + (1 | Subject)"
+	sex    = "distance ~ age + Sex + (1 | Subject)"
+	both   = "distance ~ age * Sex + (1 | Subject)"
+	slopes = "distance ~ age + Sex + (age | Subject)"
+	all    = "distance ~ age * Sex + (age | Subject)"
+)
+
+func ExampleFits() {
+	table := must(compare.Fits(fit(both), fit(age), fit(sex)))
+	for _, model := range table.Models[1:] {
+		fmt.Printf("%s: χ²(%d) = %.3f, p = %.4f\n", model.Formula, model.DF, *model.Statistic, *model.P)
+	}
+	// Output:
+	// distance ~ age + Sex + (1 | Subject): χ²(1) = 8.533, p = 0.0035
+	// distance ~ age * Sex + (1 | Subject): χ²(1) = 6.217, p = 0.0126
+}
+
+func TestCriteriaAreTheFitsOwn(t *testing.T) {
+	a := fit(age, reml)
+	model := must(compare.Fits(fit("distance ~ age + (age | Subject)", reml), a)).Models[0]
+	if math.Abs(model.AIC-a.Fit.Criteria["aic"])+math.Abs(model.BIC-a.Fit.Criteria["bic"]) > 1e-9 {
+		t.Errorf("the criteria are %g and %g, and the fit's %v", model.AIC, model.BIC, a.Fit.Criteria)
+	}
+}
+
+func TestOnlyValidTestsAreGiven(t *testing.T) {
+	old := fit(both, masses(2))
+	old.Document.RowsDigest, old.Document.BetweenGroups = nil, nil
+	for _, c := range []struct {
+		narrow, wide compare.Named
+		df           int
+		note         string
+	}{
+		{fit(age), fit("distance ~ factor(age) + (1 | Subject)"), 2, ""},
+		{fit(sex, reml), fit("distance ~ Sex + age + (age | Subject)", reml), 2, "conservative"},
+		{fit(sex, masses(2)), fit(both, masses(2)), 1, ""},
+		{fit("distance ~ Sex + (1 | Subject)"), fit("distance ~ poly(age, 2) + (1 | Subject)"), 0, "not nested"},
+		{fit(both), fit(slopes), 0, "not nested"},
+		{fit(age), fit("distance ~ scale(age) + (1 | Subject)"), 0, "same number of parameters"},
+		{fit(age), fit(sex, masses(2)), 0, "families differ"},
+		{fit(age), fit(sex, response("gamma")), 0, "responses differ"},
+		{fit(age, masses(2)), fit(age, masses(3)), 0, "different numbers of masses"},
+		{fit(age, masses(2)), fit(sex, masses(2)), 0, "ranef anova"},
+		{fit(slopes, masses(2)), fit(all, masses(2)), 0, "ranef anova"},
+		{fit(age, masses(2)), fit("distance ~ factor(age):Sex + (1 | Subject)", masses(2)), 0, "between groups"},
+		{fit(sex, masses(2)), old, 0, "saved by 0.1.0"},
+	} {
+		got := must(compare.Fits(c.narrow, c.wide)).Models[1]
+		noted := strings.Contains(got.Note, c.note) && (c.note == "") == (got.Note == "")
+		if got.DF != c.df || (got.P != nil) != (c.df > 0) || !noted || got.Conservative != (c.note == "conservative") {
+			t.Errorf("against %s there is %+v, want %d degrees of freedom and the note %q", c.narrow.Name, got, c.df, c.note)
+		}
+	}
+}
+
+func TestOtherLikelihoodsAreRefused(t *testing.T) {
+	summed := func(s *specs.Spec) { s.Data.Contrasts = map[string]string{"Sex": "sum"} }
+	const doubled = "I(2 * distance) ~ age + (1 | Subject)"
+	for _, c := range []struct {
+		a, b  compare.Named
+		words string
+	}{
+		{fit(age), fit("log(distance) ~ age + Sex + (1 | Subject)"), "different responses"},
+		{fit(doubled), fit(doubled, response("poisson")), "probability"},
+		{fit(age), fit(sex, withoutAge("8")), "different rows, 108 and 81"},
+		{fit(age, withoutAge("14")), fit(sex, withoutAge("8")), "different rows, though"},
+		{fit(age, reml), fit(sex, reml), "different fixed terms"},
+		{fit(sex, reml), fit(slopes, reml, summed), "different fixed terms"},
+		{fit(sex), fit(slopes, reml), "by REML and the other is not"},
+	} {
+		_, err := compare.Fits(c.a, c.b)
+		if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), c.words) {
+			t.Errorf("%s and %s give %v, want a refusal with %q", c.a.Name, c.b.Name, err, c.words)
+		}
+	}
+}

@@ -1,0 +1,86 @@
+package compare
+
+import (
+	"fmt"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+)
+
+// tie is the most that convergence alone leaves a wider model's log-likelihood below a narrower one's.
+const tie = 1e-3
+
+// test gives a model its likelihood-ratio test against a narrower one, or the reason why it has none.
+func (m *Model) test(narrow, wide Named) error {
+	nesting, err := formula.Nest(narrow.Document.Design, wide.Document.Design)
+	if err != nil {
+		return err
+	}
+	if reason := obstacle(narrow, wide, nesting); reason != "" {
+		m.Note = fmt.Sprintf("No test against %s: %s.", narrow.Name, reason)
+		return nil
+	}
+	statistic := max(2*(wide.Fit.LogLik-narrow.Fit.LogLik), 0)
+	m.DF = wide.Fit.Parameters - narrow.Fit.Parameters
+	m.Statistic, m.P = &statistic, new(distuv.ChiSquared{K: float64(m.DF)}.Survival(statistic))
+	if nesting.AddsEffects {
+		m.Conservative = true
+		m.Note = "The test is conservative: it tests a variance at zero, the edge of its range, so the true p-value may be as little as half of this one."
+	}
+	return nil
+}
+
+// obstacle says why the likelihood ratio of two fits is not χ², or is "" if it is.
+func obstacle(narrow, wide Named, nesting formula.Nesting) string {
+	const useCriteria = ", so compare them by AIC or BIC"
+	a, b := describe(narrow), describe(wide)
+	switch {
+	case !nesting.Fixed || !nesting.Random:
+		return "their formulas are not nested" + useCriteria
+	case a.Family != b.Family:
+		return "their families differ, and are not nested in a way that χ² serves" + useCriteria
+	case a.Response != b.Response:
+		return "the laws of their responses differ, and are not nested in a way that χ² serves" + useCriteria
+	case byLaplace(narrow) != byLaplace(wide):
+		return "one likelihood is Laplace's approximation and the other is not. Fit the model with a single random term again, with --nodes 1"
+	case !sameSetting(narrow, wide, "weights") || !sameSetting(narrow, wide, "variance") || !sameSetting(narrow, wide, "correlation"):
+		return "the weights or the structures of their errors differ" + useCriteria
+	}
+	if reason := obstacleOfMasses(narrow, wide, nesting); reason != "" {
+		return reason
+	}
+	switch {
+	case a.Parameters == b.Parameters:
+		return "they have the same number of parameters"
+	case narrow.Fit.Status != core.Converged || wide.Fit.Status != core.Converged:
+		return "one of them did not converge"
+	case b.LogLik < a.LogLik-tie:
+		return "this fit contains that one and yet is less likely, so it missed its best optimum. Fit it again with more --effort"
+	}
+	return ""
+}
+
+// obstacleOfMasses is [obstacle] for what concerns masses. A few masses take the groups'
+// effects as known, and rearrange themselves for any term that differs between groups.
+// Its likelihood ratio is then far larger than χ².
+func obstacleOfMasses(narrow, wide Named, nesting formula.Nesting) string {
+	const useAnova = `Test the term with "ranef anova"`
+	ours, theirs := narrow.Document.BetweenGroups, wide.Document.BetweenGroups
+	addsFixed := len(wide.Parameters.Fixed) > len(narrow.Parameters.Fixed) || !nesting.SameFixed && !nesting.AddsEffects
+	addsToMasses := len(wide.Fit.Support) > 0 && addsFixed
+	otherMasses := narrow.Fit.EffectiveMasses != wide.Fit.EffectiveMasses
+	masses := fmt.Sprintf("they have different numbers of masses, %d and %d, so their likelihood ratio is not χ². ", narrow.Fit.EffectiveMasses, wide.Fit.EffectiveMasses)
+	switch {
+	case otherMasses && addsFixed:
+		return masses + useAnova
+	case otherMasses:
+		return masses + `"ranef test" tests that number`
+	case addsToMasses && (ours == nil || theirs == nil):
+		return "a point-mass fit saved by 0.1.0 does not show whether a term is between groups, where the likelihood ratio is not χ². " + useAnova + ", or fit both again"
+	case addsToMasses && *theirs > *ours:
+		return "the added term is between groups, or has a random slope, and the likelihood ratio of point-mass fits is then far larger than χ². " + useAnova
+	}
+	return ""
+}

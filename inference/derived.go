@@ -1,0 +1,80 @@
+package inference
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// Function gives some smooth functions of a model's parameters. It must serve the model
+// with normal effects as well as the fit's own, and mean the same under both.
+type Function func(core.Model, core.Parameters) ([]float64, error)
+
+// Derive returns functions of all the fit's parameters, with standard errors by the delta
+// method, of the kind that the fixed effects have. An error that does not exist is NaN.
+// It is for a value from [FixedEffectsOf], and one goroutine may call it at a time.
+func (f *FixedEffects) Derive(ctx context.Context, function Function) (values, errors []float64, err error) {
+	u := f.source
+	if u == nil {
+		return nil, nil, core.Refuse("these fixed effects are not those of a solution")
+	}
+	values, err = function(inEffect(u.solution), u.solution.Parameters)
+	if err != nil {
+		return nil, nil, err
+	}
+	if u.kind != Anchored {
+		errors, err = u.own.errorsOf(ctx, function, len(values))
+		return values, errors, err
+	}
+	normal := u.anchor.normal
+	if normal == nil {
+		return values, slices.Repeat([]float64{math.NaN()}, len(values)), nil
+	}
+	theirs, err := function(inEffect(normal.solution), normal.solution.Parameters)
+	if err != nil {
+		return nil, nil, err
+	}
+	u.anchor.lock.Lock()
+	defer u.anchor.lock.Unlock()
+	errors, err = normal.errorsOf(ctx, function, len(values))
+	for i := range errors {
+		errors[i] = math.Hypot(errors[i], values[i]-theirs[i])
+	}
+	return values, errors, err
+}
+
+// errorsOf returns the standard errors of so many functions, from central differences.
+func (e *expansion) errorsOf(ctx context.Context, function Function, count int) ([]float64, error) {
+	// Longer than step, since the functions may be integrals that are good to 1e-8 or so.
+	const length = 1e-3
+	model, x := inEffect(e.solution), slices.Clone(e.surface.At)
+	gradients := make([][]float64, count)
+	for c, centre := range e.surface.At {
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
+		var ends [2][]float64
+		for side, place := range []float64{centre - length, centre + length} {
+			x[c] = place
+			values, err := function(model, e.surface.Parameters(x))
+			if err != nil {
+				return nil, err
+			}
+			ends[side] = values
+		}
+		x[c] = centre
+		for i := range gradients {
+			gradients[i] = append(gradients[i], (ends[1][i]-ends[0][i])/(2*length))
+		}
+	}
+	errors := slices.Repeat([]float64{math.NaN()}, count)
+	for i, gradient := range gradients {
+		if numeric.Finite(gradient...) {
+			errors[i] = e.all.standardError(gradient)
+		}
+	}
+	return errors, e.surface.Err()
+}

@@ -1,0 +1,106 @@
+package effects
+
+import (
+	"context"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference"
+)
+
+// addResponseScale takes the means through the inverse link h. A typical group has h(η),
+// and the population E h(η + z′b) over the fitted law of b.
+//
+// The latter depends on the law's parameters too, so its error comes from the delta method
+// over all of them. Its interval is made on the scale of the link, to stay within range.
+func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []cell) error {
+	var means []*Mean
+	var rows []row
+	for i, c := range cells {
+		if mean := &table.Means[i]; mean.Estimable {
+			mean.Typical = mean.through(a.response.Mean)
+			means, rows = append(means, mean), append(rows, c.row)
+		}
+	}
+	if rows == nil {
+		return nil
+	}
+	data := a.asData(rows)
+	linked := func(model core.Model, parameters core.Parameters) ([]float64, error) {
+		fit := *a.saved
+		fit.Model, fit.Parameters = model, parameters
+		settings := a.settings
+		settings.Progress = nil
+		predictions, err := fit.Predict(ctx, data, inference.PredictOptions{Marginal: true, Settings: settings})
+		if err != nil {
+			return nil, err
+		}
+		values := make([]float64, len(rows))
+		for i, mean := range predictions.Mean {
+			values[i] = a.linked(mean)
+		}
+		return values, nil
+	}
+	values, errors, err := a.fixed.Derive(ctx, linked)
+	if err != nil {
+		return err
+	}
+	lacking := false
+	for i, mean := range means {
+		e := estimate{value: values[i], se: errors[i], df: math.Inf(1)}
+		mean.Population = e.figures(critical(table.Level, e.df)).through(a.response.Mean)
+		lacking = lacking || mean.Population == nil
+	}
+	if lacking {
+		table.note("A population mean is left out where it is not finite under the fitted law, as with heavy tails and a log link. The typical group's mean still holds.")
+	}
+	return nil
+}
+
+// asData makes each row a new group of its own, with no known level of any further factor.
+func (a *Analysis) asData(rows []row) *core.Data {
+	design := a.saved.Document.Design
+	data := &core.Data{Fixed: design.Fixed, Random: design.Random, Start: []int{0}}
+	for _, term := range design.Further {
+		data.Further = append(data.Further, core.Term{Factor: term.Factor, Random: term.Random, Level: slices.Repeat([]int32{core.NoLevel}, len(rows))})
+	}
+	for i, r := range rows {
+		data.Y = append(data.Y, math.NaN())
+		data.X = append(data.X, r.x...)
+		data.Z = append(data.Z, r.z[:len(data.Random)]...)
+		rest := r.z[len(data.Random):]
+		for k := range data.Further {
+			term := &data.Further[k]
+			term.Z, rest = append(term.Z, rest[:len(term.Random)]...), rest[len(term.Random):]
+		}
+		data.Offset = append(data.Offset, r.offset...)
+		data.Groups = append(data.Groups, strconv.Itoa(i))
+		data.Start = append(data.Start, i+1)
+	}
+	return data
+}
+
+// linked returns the η whose mean is the given one, or NaN if there is none. A response
+// declares only the inverse of its link, so that is inverted by bisection.
+func (a *Analysis) linked(mean float64) float64 {
+	// exp(±700) spans nearly all floating-point numbers, and 70 halvings leave 1e-18 of that range.
+	const reach, halvings = 700.0, 70
+	low, high := -reach, reach
+	if a.response.Mean(low) > a.response.Mean(high) {
+		low, high = high, low
+	}
+	if !(a.response.Mean(low) <= mean && mean <= a.response.Mean(high)) {
+		return math.NaN()
+	}
+	for range halvings {
+		middle := (low + high) / 2
+		if a.response.Mean(middle) < mean {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	return (low + high) / 2
+}
