@@ -17,6 +17,9 @@ type Document struct {
 	RandomTerms []string `json:"random_terms"`
 	// By is set for a job of a batch that was fitted to a part of its file.
 	By *Subgroup `json:"by,omitempty"`
+	// Terms lists all the random terms as written, where there are several. Groups and
+	// RandomTerms then describe the first.
+	Terms []RandomTerm `json:"terms,omitempty"`
 	// RowsDigest is nil in a document of version 1.
 	RowsDigest *RowsDigest `json:"rows_digest,omitempty"`
 	// BetweenGroups counts the combinations of fixed terms that are known mostly from
@@ -45,6 +48,15 @@ type Subgroup struct {
 	Level  string `json:"level"`
 }
 
+// RandomTerm is one bracket of a formula.
+type RandomTerm struct {
+	// Group names the grouping factor, and Levels counts its levels.
+	Group  string `json:"group"`
+	Levels int    `json:"levels"`
+	// Random names the effects that each level has.
+	Random []string `json:"random_terms"`
+}
+
 // Skipped is a model that could not be fitted, and the reason.
 type Skipped struct {
 	Family   string `json:"family"`
@@ -69,6 +81,12 @@ type Fit struct {
 
 	// LogLik has every constant. Under REML it is the restricted log-likelihood.
 	LogLik float64 `json:"loglik"`
+	// Laplace says that LogLik is Laplace's approximation, which cannot be compared with
+	// a likelihood by quadrature.
+	Laplace bool `json:"laplace,omitempty"`
+	// Singular says that the covariance of one of several random terms is singular, as with
+	// a variance of zero or a correlation of ±1. That is an optimum like any other.
+	Singular bool `json:"singular,omitempty"`
 	// Parameters counts the free parameters in effect.
 	Parameters int                `json:"parameters"`
 	Criteria   map[string]float64 `json:"criteria"`
@@ -96,6 +114,8 @@ type Fit struct {
 	// Support lists every point of a point-mass family, mirror images too.
 	Support      []Point       `json:"support,omitempty"`
 	GroupEffects []GroupEffect `json:"group_effects"`
+	// FurtherEffects describes the effects of each random term after the first.
+	FurtherEffects []TermEffects `json:"further_effects,omitempty"`
 	// Outliers tells what a heavy-tailed model gave little weight.
 	Outliers *Outliers `json:"outliers,omitempty"`
 	Search   *Search   `json:"search,omitempty"`
@@ -178,8 +198,10 @@ const (
 
 // Estimate is one estimated quantity. A pointer is nil where its value does not exist.
 type Estimate struct {
-	Effect   Effect  `json:"effect"`
-	Term     string  `json:"term"`
+	Effect Effect `json:"effect"`
+	Term   string `json:"term"`
+	// Group is the grouping factor of a covariance, where there are several random terms.
+	Group    string  `json:"group,omitempty"`
 	Estimate float64 `json:"estimate"`
 	// SE is the standard error; Lower and Upper bound the interval. A variance of zero
 	// may have an interval and no standard error.
@@ -216,6 +238,16 @@ type GroupEffect struct {
 	// Rows counts the group's rows and Weight is E[u | y], where the law has a shared scale u.
 	Rows   int     `json:"rows,omitempty"`
 	Weight float64 `json:"weight,omitempty"`
+}
+
+// TermEffects describes the effects of one random term, given the rows.
+type TermEffects struct {
+	// Group names the grouping factor, and Random the effects that each level has.
+	Group  string   `json:"group"`
+	Random []string `json:"random_terms"`
+	// Levels holds each level's conditional modes, and their standard deviations with the
+	// parameters taken as known.
+	Levels []GroupEffect `json:"levels"`
 }
 
 // Outliers lists the rows, or under a shared scale the groups, whose weight in the

@@ -75,6 +75,9 @@ type Posteriors struct {
 	Scale []float64
 	// Probabilities is n×K, for the support points. It is nil for a continuous law.
 	Probabilities []float64
+	// Further follows [Data.Further], and holds the Mean and Covariance of each term's levels.
+	// Where a further term is crossed with the first, the groups have no LogLik.
+	Further []Posteriors
 }
 
 // Expected is the outcome of an E-step. Beside the log-likelihood it holds a

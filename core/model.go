@@ -104,6 +104,8 @@ type Parameters struct {
 	// Covariance is the q×q covariance of the random effects. It follows from Family,
 	// and is ignored where parameters are read.
 	Covariance []float64
+	// Further follows [Data.Further], and holds the covariance of each term's effects.
+	Further [][]float64
 }
 
 // Progress is told how a stage of long work stands. Total is 0 while it is not known.

@@ -3,7 +3,8 @@ package core
 import "slices"
 
 // Select returns a copy that holds the given groups, in the given order. A group
-// that is listed twice becomes two groups, and so does each level nested in it.
+// that is listed twice becomes two groups, and so does each level nested in it. In a nested
+// design that holds for outer levels too, so that whole [Data.Clusters] can be listed twice.
 func (d *Data) Select(groups []int) *Data {
 	start := make([]int, 1, len(groups)+1)
 	for i, j := range groups {
@@ -54,10 +55,11 @@ func (d *Data) subset(rows, groups, start []int) *Data {
 		out.Source[i] = int32(d.SourceRow(row))
 	}
 	out.Further = slices.Clone(d.Further)
+	nested := len(d.Further) > 0 && Outermost(d.Terms()) >= 0
 	for t := range out.Further {
 		term := &out.Further[t]
 		copies := make([]int32, len(rows))
-		if d.nests(term) {
+		if nested || d.nests(term) {
 			numberCopies(copies, groups, start)
 		}
 		term.Z = gather(term.Z, len(term.Random), rows)

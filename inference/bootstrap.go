@@ -17,7 +17,8 @@ import (
 const (
 	// Parametric draws new effects and responses from the fit.
 	Parametric = "parametric"
-	// Groups draws whole groups from the data, with replacement.
+	// Groups draws whole groups from the data, with replacement: with several terms, those
+	// of the outermost factor.
 	Groups = "groups"
 )
 
@@ -70,6 +71,11 @@ func (b Bootstrap) Compute(ctx context.Context, s *optimizers.Solution, first, e
 	}
 	if first < 0 || first > end || end > b.Replicates {
 		return nil, core.Refuse("replicates %d up to %d are not among the %d of the bootstrap", first, end, b.Replicates)
+	}
+	if b.Kind == Groups {
+		if err := GroupsBootstrapMethod.Check(s.Data()); err != nil {
+			return nil, err
+		}
 	}
 	matcher, err := newMatcher(s)
 	if err != nil {
@@ -139,12 +145,13 @@ func (b Bootstrap) draw(s *optimizers.Solution, seed uint64) (*core.Data, error)
 	if b.Kind != Groups {
 		return Simulate(inEffect(s), s.Parameters, s.Data(), seed)
 	}
-	random, groups := numeric.NewRand(seed, 0), make([]int, len(s.Data().Groups))
-	for i := range groups {
-		groups[i] = random.IntN(len(groups))
+	random, clusters := numeric.NewRand(seed, 0), s.Data().Clusters()
+	drawn := make([]int, len(clusters))
+	for i := range drawn {
+		drawn[i] = random.IntN(len(drawn))
 	}
-	slices.Sort(groups)
-	return s.Data().Select(groups), nil
+	slices.Sort(drawn)
+	return s.Data().Select(groupsOf(clusters, drawn)), nil
 }
 
 // dependent names the first column of a design that those before it span, as when no

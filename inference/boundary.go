@@ -1,74 +1,104 @@
 package inference
 
 import (
+	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// boundary says how a covariance of the random effects is at the end of its range.
+// boundary says how each random term's covariance is at the end of its range.
 type boundary struct {
-	// zero names the terms that do not vary.
-	zero []string
-	// singular says that a continuous law's other terms are tied together. Point masses
-	// are not tested for that, since a few points lie on a line or a plane anyway.
-	singular bool
+	terms []termBoundary
 	// whole says that the family's own parameters are on the boundary too: there is no
 	// variance at all, or they are a Gaussian law's and only restate the covariance.
 	whole bool
 }
 
-func findBoundary(s *optimizers.Solution) (b boundary) {
-	data, covariance := s.Data(), s.Parameters.Covariance
-	if !numeric.Finite(covariance...) || s.Traits().Parameters == 0 {
-		return b
-	}
-	// negligible is a variance of z′b that no group's rows could show.
-	negligible := 1e-7 * float64(len(data.Groups)) / float64(len(data.Y))
-	if s.ResponseTraits().Location {
-		negligible *= s.Parameters.Response[0]
-	}
-	q, squares := len(data.Random), meanSquares(data)
-	for r, term := range data.Random {
-		if covariance[r*q+r]*squares[r*q+r] < negligible {
-			b.zero = append(b.zero, term)
+type termBoundary struct {
+	// zero lists the effects that do not vary.
+	zero []int
+	// singular says that a continuous law's other effects are tied together. Point masses
+	// are not tested for that, since a few points lie on a line or a plane anyway.
+	singular bool
+}
+
+func findBoundary(s *optimizers.Solution) boundary {
+	terms, covariances := s.Data().Terms(), s.Parameters.Covariances()
+	b := boundary{terms: make([]termBoundary, len(terms))}
+	for t, term := range terms {
+		if t == 0 && s.Traits().Parameters == 0 || !numeric.Finite(covariances[t]...) {
+			continue
 		}
+		// negligible is a variance of z′b that no level's rows could show.
+		negligible := 1e-7 * float64(len(term.Levels)) / float64(len(term.Level))
+		if s.ResponseTraits().Location {
+			negligible *= s.Parameters.Response[0] / meanWeight(s.Data())
+		}
+		q, edge := len(term.Random), &b.terms[t]
+		squares := meanSquares(term.Z, q)
+		for r := range q {
+			if covariances[t][r*q+r]*squares[r*q+r] < negligible {
+				edge.zero = append(edge.zero, r)
+			}
+		}
+		continuous := t > 0 || s.At == nil
+		edge.singular = continuous && q > 1 && rank(covariances[t], squares, q, negligible) < q-len(edge.zero)
 	}
-	b.singular = s.At == nil && q > 1 && rank(covariance, squares, q, negligible) < q-len(b.zero)
-	b.whole = len(b.zero) == q || s.Traits().Gaussian && (b.singular || b.zero != nil)
+	first := b.terms[0]
+	b.whole = len(first.zero) == len(terms[0].Random) || s.Traits().Gaussian && first.reached()
 	return b
 }
 
+// meanWeight returns the mean of the rows' weights, by which σ² exceeds a usual row's variance.
+func meanWeight(data *core.Data) float64 {
+	if data.Weights == nil {
+		return 1
+	}
+	return stat.Mean(data.Weights, nil)
+}
+
+func (b termBoundary) reached() bool { return b.singular || b.zero != nil }
+
+// touches says whether either of two effects does not vary.
+func (b termBoundary) touches(first, second int) bool {
+	return slices.Contains(b.zero, first) || slices.Contains(b.zero, second)
+}
+
 // exact returns parameters in which a variance that is all but zero is exactly so.
-func (b boundary) exact(p core.Parameters, terms []string) core.Parameters {
-	p.Covariance = slices.Clone(p.Covariance)
-	for i := range p.Covariance {
-		if b.touches(terms[i/len(terms)], terms[i%len(terms)]) {
-			p.Covariance[i] = 0
+func (b boundary) exact(p core.Parameters) core.Parameters {
+	covariances := p.Covariances()
+	for t, covariance := range covariances {
+		covariances[t] = slices.Clone(covariance)
+		q := int(math.Sqrt(float64(len(covariance))))
+		for i := range covariance {
+			if b.terms[t].touches(i/q, i%q) {
+				covariances[t][i] = 0
+			}
 		}
+	}
+	p.Covariance = covariances[0]
+	if p.Further != nil {
+		p.Further = covariances[1:]
 	}
 	return p
 }
 
-// touches says whether either of two terms does not vary.
-func (b boundary) touches(first, second string) bool {
-	return slices.Contains(b.zero, first) || slices.Contains(b.zero, second)
-}
-
 // mark warns of the boundary. It returns which estimates lie on it, and so have no standard error.
 func (b boundary) mark(fit *core.Fit, terms layout) []bool {
-	if b.zero != nil {
-		warn(fit, "The variance of %s is zero. On that boundary it has no standard error.", list(b.zero))
-	}
-	if b.singular {
-		warn(fit, "The covariance of the random effects is singular, as with a correlation of ±1. On that boundary it has no standard errors. Fewer random terms may do.")
+	for t, edge := range b.terms {
+		edge.warn(fit, terms.random[t])
+		fit.Singular = fit.Singular || len(b.terms) > 1 && edge.reached()
 	}
 	marked := make([]bool, len(fit.Estimates))
 	i := len(terms.fixed) + len(terms.response)
 	for _, cell := range terms.cells() {
-		marked[i] = b.singular || b.touches(terms.random[cell[0]], terms.random[cell[1]])
+		edge := b.terms[cell.term]
+		marked[i] = edge.singular || edge.touches(cell.row, cell.column)
 		i++
 	}
 	for ; i < len(marked); i++ {
@@ -77,12 +107,29 @@ func (b boundary) mark(fit *core.Fit, terms layout) []bool {
 	return marked
 }
 
-// meanSquares returns the mean of zz′ over the rows.
-func meanSquares(data *core.Data) []float64 {
-	q := len(data.Random)
+// warn words a term's boundary. One of several terms is named by its factor.
+func (b termBoundary) warn(fit *core.Fit, term core.RandomTerm) {
+	opening, among := "The", ""
+	if term.Group != "" {
+		opening, among = "The fit is singular, which is a valid optimum: the", " among the levels of "+term.Group
+	}
+	var zero []string
+	for _, r := range b.zero {
+		zero = append(zero, term.Random[r])
+	}
+	if zero != nil {
+		warn(fit, "%s variance of %s%s is zero. On that boundary it has no standard error.", opening, list(zero), among)
+	}
+	if b.singular {
+		warn(fit, "%s covariance of the random effects%s is singular, as with a correlation of ±1. On that boundary it has no standard errors. Fewer random terms may do.", opening, among)
+	}
+}
+
+// meanSquares returns the mean of zz′ over the rows of a design with q columns.
+func meanSquares(design []float64, q int) []float64 {
 	squares := make([]float64, q*q)
-	for z := range slices.Chunk(data.Z, q) {
-		numeric.AddOuter(squares, 1/float64(len(data.Y)), z, z)
+	for z := range slices.Chunk(design, q) {
+		numeric.AddOuter(squares, 1/float64(len(design)/q), z, z)
 	}
 	return squares
 }

@@ -105,12 +105,17 @@ func posteriorEntropy(s *optimizers.Solution) (entropy float64, err error) {
 // so all models share them. No fit starts from s, which has seen the groups left out.
 func heldOut(ctx context.Context, s *optimizers.Solution, folds int, settings optimizers.Settings) (float64, error) {
 	data := s.Data()
-	order := numeric.NewRand(settings.Seed, foldStream).Perm(len(data.Groups))
+	if err := CrossValidationMethod.Check(data); err != nil {
+		return 0, err
+	}
+	clusters := data.Clusters()
+	order := numeric.NewRand(settings.Seed, foldStream).Perm(len(clusters))
 	folds = min(folds, len(order))
 	logLiks, inner := make([]float64, folds), quiet(settings)
 	err := forEach(ctx, "cross-validation", folds, settings, func(ctx context.Context, fold int) (err error) {
 		first, end := fold*len(order)/folds, (fold+1)*len(order)/folds
-		kept, left := data.Select(slices.Concat(order[:first], order[end:])), data.Select(order[first:end])
+		kept := data.Select(groupsOf(clusters, slices.Concat(order[:first], order[end:])))
+		left := data.Select(groupsOf(clusters, order[first:end]))
 		if logLiks[fold], err = predictive(ctx, s.Model, kept, left, inner); unfittable(err) {
 			logLiks[fold], err = math.NaN(), nil
 		}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -34,7 +33,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		return core.Fit{}, err
 	}
 	fit, terms, edge := outline(s), layoutOf(s), findBoundary(s)
-	fit.Estimates = terms.estimates(edge.exact(s.Parameters, terms.random))
+	fit.Estimates = terms.estimates(edge.exact(s.Parameters))
 	onBoundary := edge.mark(&fit, terms)
 	if options.Errors != NoErrors {
 		if err := addErrors(ctx, &fit, s, options, onBoundary); err != nil {
@@ -63,7 +62,7 @@ func outline(s *optimizers.Solution) core.Fit {
 	fit := core.Fit{
 		Family: s.Model.Family.Info().Name, FamilyOptions: s.Model.FamilyOptions,
 		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML,
-		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Parameters: s.Free,
+		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Laplace: s.Laplace, Parameters: s.Free,
 		Criteria: map[string]float64{}, Status: s.Status, Iterations: s.Iterations, Method: s.Method,
 		Warnings: append([]string{}, s.Warnings...), GroupEffects: []core.GroupEffect{},
 		Trace: slices.DeleteFunc(slices.Clone(s.Trace), func(logLik float64) bool { return !numeric.Finite(logLik) }),
@@ -127,64 +126,4 @@ func list(names []string) string {
 	default:
 		return strings.Join(names[:n-1], ", ") + " and " + names[n-1]
 	}
-}
-
-// layout is the order of a model's estimates: the fixed effects, the response's
-// parameters, the upper triangle of the covariance, and the family's parameters.
-type layout struct{ fixed, response, random, family []string }
-
-func layoutOf(s *optimizers.Solution) layout {
-	return layout{s.Data().Fixed, s.ResponseTraits().Names, s.Data().Random, s.Traits().Names}
-}
-
-// cells returns the row and column of each covariance term.
-func (l layout) cells() (cells [][2]int) {
-	for r := range l.random {
-		for c := r; c < len(l.random); c++ {
-			cells = append(cells, [2]int{r, c})
-		}
-	}
-	return cells
-}
-
-// variances marks the estimates that are variances: σ², and the diagonal of the covariance.
-func (l layout) variances(response core.ResponseTraits) []bool {
-	marked := make([]bool, len(l.fixed)+len(l.response))
-	if first := slices.Index(l.response, "sigma2"); first >= 0 && response.Location {
-		marked[len(l.fixed)+first] = true
-	}
-	for _, cell := range l.cells() {
-		marked = append(marked, cell[0] == cell[1])
-	}
-	return append(marked, make([]bool, len(l.family))...)
-}
-
-// values lays out parameters. A covariance that a symmetry makes zero loses its rounding error.
-func (l layout) values(p core.Parameters) []float64 {
-	values, q := slices.Concat(p.Fixed, p.Response), len(l.random)
-	for _, cell := range l.cells() {
-		r, c := cell[0], cell[1]
-		value := p.Covariance[r*q+c]
-		if numeric.Finite(p.Covariance...) && math.Abs(value) < 1e-12*math.Sqrt(p.Covariance[r*q+r])*math.Sqrt(p.Covariance[c*q+c]) {
-			value = 0
-		}
-		values = append(values, value)
-	}
-	return append(values, p.Family...)
-}
-
-func (l layout) estimates(p core.Parameters) (estimates []core.Estimate) {
-	values := l.values(p)
-	add := func(effect core.Effect, terms ...string) {
-		for _, term := range terms {
-			estimates = append(estimates, core.Estimate{Effect: effect, Term: term, Estimate: values[len(estimates)]})
-		}
-	}
-	add(core.FixedEffect, l.fixed...)
-	add(core.ResponseEffect, l.response...)
-	for _, cell := range l.cells() {
-		add(core.CovarianceEffect, l.random[cell[0]]+","+l.random[cell[1]])
-	}
-	add(core.FamilyEffect, l.family...)
-	return estimates
 }

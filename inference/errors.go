@@ -274,6 +274,9 @@ func (u *uncertainty) skewedTerms() []skewedTerm {
 
 // nameOf names an estimate in a sentence.
 func nameOf(e core.Estimate) string {
+	if e.Group != "" {
+		return "cov(" + e.Term + " | " + e.Group + ")"
+	}
 	if e.Effect == core.CovarianceEffect {
 		return "cov(" + e.Term + ")"
 	}

@@ -18,7 +18,7 @@ import (
 //	marginal R² = σ²_f / (σ²_f + σ²_r + σ²_e),
 //	conditional R² = (σ²_f + σ²_r) / (σ²_f + σ²_r + σ²_e).
 //
-// σ²_f is the sample variance of x′β over the rows, and σ²_r the mean of z′Σz, which
+// σ²_f is the sample variance of x′β over the rows, and σ²_r the mean of z′Σz over all terms, which
 // allows for random slopes (Johnson, 2014). Where one of the variances does not exist,
 // the result holds only the reason.
 func Explain(s *optimizers.Solution) (*core.Explained, error) {
@@ -28,6 +28,9 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 		return nil, err
 	}
 	random := meanQuadraticForm(data.Z, s.Parameters.Covariance, m.q)
+	for t, term := range data.Further {
+		random += meanQuadraticForm(term.Z, s.Parameters.Further[t], len(term.Random))
+	}
 	fixed := fixedVariance(data, s.Parameters.Fixed)
 	residual, method := m.residualVariance(data)
 	switch total := fixed + random + residual; {

@@ -26,18 +26,18 @@ func TestDegreesOfFreedomAreThoseOfLmerTest(t *testing.T) {
 	for data, want := range map[*core.Data]map[string][2]float64{
 		example("orthodont.csv", "distance ~ age * Sex + (age | Subject)").Data: {
 			"(Intercept)": {25, 1.96725e-13},
-			"age": {25, 9.88765e-05},
-			"SexMale": {25, 0.523663},
+			"age":         {25, 9.88765e-05},
+			"SexMale":     {25, 0.523663},
 			"age:SexMale": {25, 0.0326139},
 		},
 		build("testdata/ratpup.csv", "weight ~ Treatment * sex + Lsize + (1 | Litter)"): {
-			"(Intercept)": {33.7099, 2.62227e-25},
-			"TreatmentHigh": {32.8847, 0.000245411},
-			"TreatmentLow": {29.5684, 0.0229189},
-			"sexMale": {295.301, 4.24447e-08},
-			"Lsize": {31.7975, 9.93706e-08},
+			"(Intercept)":           {33.7099, 2.62227e-25},
+			"TreatmentHigh":         {32.8847, 0.000245411},
+			"TreatmentLow":          {29.5684, 0.0229189},
+			"sexMale":               {295.301, 4.24447e-08},
+			"Lsize":                 {31.7975, 9.93706e-08},
 			"TreatmentHigh:sexMale": {303.744, 0.417291},
-			"TreatmentLow:sexMale": {298.587, 0.428077},
+			"TreatmentLow:sexMale":  {298.587, 0.428077},
 		},
 	} {
 		fit := describe(t, solve(t, data, restricted()), Options{})

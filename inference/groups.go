@@ -34,6 +34,11 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 	}
 	fit.GroupEffects = groupEffects(s, posteriors)
 	data := s.Data()
+	for t, own := range posteriors.Further {
+		term := data.Further[t]
+		levels := levelEffects(term.Levels, len(term.Random), &own, true)
+		fit.FurtherEffects = append(fit.FurtherEffects, core.TermEffects{Group: term.Factor, Random: term.Random, Levels: levels})
+	}
 	if s.Traits().SharedScale {
 		fit.Outliers = &core.Outliers{Threshold: lightWeight}
 		fit.Outliers.Groups, fit.Outliers.Count = lightest(data, posteriors.Scale, func(j int) int { return firstRow(data, j) })
@@ -47,29 +52,36 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 }
 
 func groupEffects(s *optimizers.Solution, posteriors *core.Posteriors) []core.GroupEffect {
-	data, points := s.Data(), len(s.Weights)
-	q := len(data.Random)
-	effects, deviations := make([]core.GroupEffect, len(data.Groups)), make([]float64, len(posteriors.Mean))
+	data := s.Data()
+	effects := levelEffects(data.Groups, len(data.Random), posteriors, len(s.Weights) == 0)
 	// Twelve decimals keep the sums exact enough, and save most probabilities as 0 or 1.
 	for i, probability := range posteriors.Probabilities {
 		posteriors.Probabilities[i] = math.Round(probability*1e12) / 1e12
 	}
-	for j, group := range data.Groups {
-		effect := core.GroupEffect{Group: group, Mean: row(posteriors.Mean, j, q)}
+	for j := range effects {
+		if posteriors.Probabilities != nil {
+			effects[j].Probabilities = row(posteriors.Probabilities, j, len(posteriors.Probabilities)/len(data.Groups))
+		}
+		if s.Traits().SharedScale {
+			effects[j].Rows, effects[j].Weight = data.Start[j+1]-data.Start[j], posteriors.Scale[j]
+		}
+	}
+	return effects
+}
+
+// levelEffects gives each level of a term the moments of its q effects.
+func levelEffects(levels []string, q int, posteriors *core.Posteriors, continuous bool) []core.GroupEffect {
+	effects, deviations := make([]core.GroupEffect, len(levels)), make([]float64, len(posteriors.Mean))
+	for j, level := range levels {
+		effect := core.GroupEffect{Group: level, Mean: row(posteriors.Mean, j, q)}
 		if covariance := row(posteriors.Covariance, j, q*q); numeric.Finite(covariance...) {
 			effect.SD = row(deviations, j, q)
 			for r := range q {
 				effect.SD[r] = math.Sqrt(max(covariance[r*q+r], 0))
 			}
-			if points == 0 && q > 1 {
+			if continuous && q > 1 {
 				effect.Covariance = covariance
 			}
-		}
-		if posteriors.Probabilities != nil {
-			effect.Probabilities = row(posteriors.Probabilities, j, len(posteriors.Probabilities)/len(data.Groups))
-		}
-		if s.Traits().SharedScale {
-			effect.Rows, effect.Weight = data.Start[j+1]-data.Start[j], posteriors.Scale[j]
 		}
 		effects[j] = effect
 	}
@@ -97,6 +109,7 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 	points := max(len(s.Weights), 1)
 	column := func() []float64 { return make([]float64, points) }
 	rows := core.Rows{Y: column(), Eta: column(), LogDensity: column(), Score: column(), Weight: column()}
+	further := posteriors.FurtherMeans()
 	for j := range data.Groups {
 		if s.At == nil {
 			at = row(posteriors.Mean, j, q)
@@ -104,7 +117,7 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 			probabilities = row(posteriors.Probabilities, j, points)
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			residual := data.Y[i] - data.FixedPart(i, s.Parameters.Fixed)
+			residual := data.Y[i] - data.LinearPredictor(i, s.Parameters.Fixed, nil, further...)
 			for k := range rows.Y {
 				rows.Y[k] = residual
 			}

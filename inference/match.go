@@ -33,7 +33,7 @@ func newMatcher(s *optimizers.Solution) (*matcher, error) {
 	if !model.traits.Movable {
 		return m, nil
 	}
-	m.at, m.squares = make([]float64, s.Masses*model.q), meanSquares(s.Data())
+	m.at, m.squares = make([]float64, s.Masses*model.q), meanSquares(s.Data().Z, model.q)
 	model.law.Masses(model.theta, m.at, make([]float64, s.Masses))
 	m.maps = append([][]float64{numeric.Identity(model.q)}, model.traits.Symmetries...)
 	for _, link := range model.traits.Links {
@@ -45,7 +45,7 @@ func newMatcher(s *optimizers.Solution) (*matcher, error) {
 }
 
 func (m *matcher) values(refit *optimizers.Solution) (values []*float64, err error) {
-	p := findBoundary(refit).exact(refit.Parameters, m.terms.random)
+	p := findBoundary(refit).exact(refit.Parameters)
 	switch {
 	case refit.Masses != m.masses:
 		p.Family = slices.Repeat([]float64{math.NaN()}, len(m.terms.family))

@@ -133,6 +133,9 @@ type predictor struct {
 }
 
 func newPredictor(model core.Model, parameters core.Parameters, data *core.Data, options PredictOptions) (*predictor, error) {
+	if len(data.Further) > 0 {
+		return nil, core.Refuse("a model with several random terms cannot predict")
+	}
 	m, err := bind(model, parameters, data.Random)
 	if err != nil {
 		return nil, err

@@ -85,7 +85,59 @@ func (s *Saved) readParameters() error {
 		return err
 	}
 	p.Covariance = m.population.Covariance
+	if err := s.readFurther(); err != nil {
+		return err
+	}
 	return s.checkGroups(m)
+}
+
+// readFurther reads the covariances of the terms after the first, and checks their effects.
+func (s *Saved) readFurther() error {
+	var terms []core.Term
+	var names []string
+	for _, term := range s.Document.Design.Further {
+		if q := len(term.Random); q == 0 || q > maxTerms {
+			return core.Refuse("it has %d random terms on %s", q, term.Factor)
+		}
+		terms = append(terms, core.Term{Factor: term.Factor, Random: term.Random})
+		for r, first := range term.Random {
+			for _, second := range term.Random[r:] {
+				names = append(names, nameOf(core.Estimate{Term: first + "," + second, Group: term.Factor}))
+			}
+		}
+	}
+	// The first term's covariance comes before these, unless it is infinite.
+	estimates := slices.DeleteFunc(slices.Clone(s.Fit.Estimates), func(e core.Estimate) bool { return e.Effect != core.CovarianceEffect })
+	estimates = estimates[max(len(estimates)-len(names), 0):]
+	if !slices.EqualFunc(estimates, names, func(e core.Estimate, name string) bool { return nameOf(e) == name }) {
+		return core.Refuse("its covariance estimates do not end with %q", names)
+	}
+	for _, term := range terms {
+		q := len(term.Random)
+		covariance := make([]float64, q*q)
+		for r := range q {
+			for c := r; c < q; c++ {
+				covariance[r*q+c], covariance[c*q+r] = estimates[0].Estimate, estimates[0].Estimate
+				estimates = estimates[1:]
+			}
+		}
+		s.Parameters.Further = append(s.Parameters.Further, covariance)
+	}
+	if err := s.Parameters.CheckFurther(terms); err != nil {
+		return err
+	}
+	if s.Fit.FurtherEffects != nil && !slices.EqualFunc(s.Fit.FurtherEffects, terms, effectsSuit) {
+		return core.Refuse("its further_effects do not suit the model")
+	}
+	return nil
+}
+
+// effectsSuit says whether saved effects have the shape of a term's.
+func effectsSuit(effects core.TermEffects, term core.Term) bool {
+	q := len(term.Random)
+	return !slices.ContainsFunc(effects.Levels, func(e core.GroupEffect) bool {
+		return len(e.Mean) != q || len(e.SD) != q || q > 1 && len(e.Covariance) != q*q
+	})
 }
 
 // estimates returns those of one part of the model, which must have just these terms.

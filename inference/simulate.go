@@ -2,6 +2,8 @@ package inference
 
 import (
 	"math"
+	"math/rand/v2"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -51,7 +53,7 @@ func bind(model core.Model, p core.Parameters, terms []string) (*bound, error) {
 }
 
 // Simulate returns a copy of data with responses drawn from a model, which has the
-// masses in effect. Every group gets new random effects. A row whose number of
+// masses in effect. Every level of every term gets new random effects. A row whose number of
 // trials is not known gets NaN.
 func Simulate(model core.Model, parameters core.Parameters, data *core.Data, seed uint64) (*core.Data, error) {
 	m, err := bind(model, parameters, data.Random)
@@ -62,6 +64,10 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 		return nil, err
 	}
 	effects, scales := core.Draw(m.law, m.theta, m.q, len(data.Groups), numeric.Seed(seed, 0))
+	if err := parameters.CheckFurther(data.Further); err != nil {
+		return nil, err
+	}
+	further := drawFurther(data.Further, parameters.Further, numeric.NewRand(seed, 2))
 	random, out := numeric.NewRand(seed, 1), *data
 	out.Y = make([]float64, len(data.Y))
 	for j := range data.Groups {
@@ -69,13 +75,31 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 			if out.Y[i] = math.NaN(); math.IsNaN(data.TrialsAt(i)) {
 				continue
 			}
-			eta := data.LinearPredictor(i, m.beta, row(effects, j, m.q))
+			eta := data.LinearPredictor(i, m.beta, row(effects, j, m.q), further...)
 			if out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random); m.traits.SharedScale {
 				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
 			}
 		}
 	}
 	return &out, m.law.Err()
+}
+
+// drawFurther returns normal effects for each level of each term.
+func drawFurther(terms []core.Term, covariances [][]float64, random *rand.Rand) [][]float64 {
+	further := make([][]float64, len(terms))
+	for t, term := range terms {
+		q, root := len(term.Random), slices.Clone(covariances[t])
+		numeric.Cholesky(root, q)
+		further[t] = make([]float64, len(term.Levels)*q)
+		standard := make([]float64, q)
+		for effects := range slices.Chunk(further[t], q) {
+			for r := range standard {
+				standard[r] = random.NormFloat64()
+			}
+			numeric.MulVec(effects, root, standard)
+		}
+	}
+	return further
 }
 
 // checkRows refuses data of other columns, and a number of trials that the response cannot take.

@@ -35,6 +35,10 @@ type skewedTerm struct {
 // the mean of u, over that likelihood. Regressing ones on the scores gives one scoring step.
 func findSkew(e *expansion) (skewed []skewedTerm) {
 	data := e.solution.Data()
+	if data.Further != nil && core.Outermost(data.Terms()) != 0 {
+		// The test takes the first term's groups as independent.
+		return nil
+	}
 	q := len(data.Random)
 	for r, term := range data.Random {
 		c := slices.Index(data.Fixed, term)

@@ -78,7 +78,7 @@ func (e *ecmEngine) checkIdentified(_ context.Context) error {
 	case e.problem.longest <= q && response.Location && e.law.Points == 0:
 		return core.Refuse("%s: no group has more rows than the %d random terms, so their covariance cannot be identified apart from the error variance: use fewer random terms", e.label(), q)
 	case e.frame.Exact:
-		return fmt.Errorf("%w: the fixed effects fit the response exactly, so the error variance is zero: check that the response is not among the terms", ErrUnbounded)
+		return errExactFit
 	}
 	return separation.Check(data, response)
 }

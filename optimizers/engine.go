@@ -53,7 +53,7 @@ type surface interface {
 type binding struct {
 	problem *Problem
 	model   core.Model
-	// settings has its defaults and its strategies filled in.
+	// settings has its defaults filled in, and its strategies unless the engine takes no E-step.
 	settings Settings
 	// law is in the user's units.
 	law      core.Traits
@@ -105,6 +105,9 @@ func checkResponse(data *core.Data, name string, response core.Distribution) err
 
 // newEngine returns the engine that serves the model.
 func (b *binding) newEngine(ctx context.Context) (engine, error) {
+	if b.settings.EStep == nil {
+		return newFactorsEngine(b)
+	}
 	return newECMEngine(ctx, b)
 }
 

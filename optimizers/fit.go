@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -11,6 +12,8 @@ import (
 
 // ErrUnbounded marks the error of a model whose likelihood has no maximum.
 var ErrUnbounded = errors.New("the likelihood is unbounded")
+
+var errExactFit = fmt.Errorf("%w: the fixed effects fit the response exactly, so the error variance is zero: check that the response is not among the terms", ErrUnbounded)
 
 // Fit returns the best optimum that the search finds.
 //

@@ -10,7 +10,8 @@ import (
 // Serve is the one judge of whether a model can be fitted. It needs no data: law is the
 // traits of the model's family, from [core.Model.Law], and features are those that the data
 // will have. It returns the settings with the strategies that will be used, or a refusal
-// ([core.ErrRefused]) that gives the way out.
+// ([core.ErrRefused]) that gives the way out. Normal effects on several terms have an engine
+// of their own, and get no strategies.
 func Serve(model core.Model, law core.Traits, features core.Features, settings Settings) (Settings, error) {
 	response, err := model.Distribution()
 	if err != nil {
@@ -22,6 +23,9 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
 		return settings, core.Refuse("%s has no restricted likelihood, and a full one cannot be compared with that: "+
 			"remove reml, or fit only the family normal with the response normal", c)
+	}
+	if settings.EStep == nil && c.servedByFactors() {
+		return settings, c.checkFactorsSettings()
 	}
 	settings.EStep, err = c.chooseEStep(settings.EStep)
 	if err != nil {
@@ -49,6 +53,30 @@ func (c combination) String() string {
 	return text
 }
 
+// severalTerms are the features of a model with more than one random term.
+const severalTerms = core.NestedTerms | core.CrossedTerms
+
+// servedByFactors says whether the engine for several normal terms can fit the combination.
+// Laplace's approximation needs a log density without a corner.
+func (c combination) servedByFactors() bool {
+	reads := severalTerms
+	if c.response.Gaussian {
+		reads |= core.RowWeights
+	}
+	return c.features&severalTerms != 0 && reads.Has(c.features) && c.law.Gaussian && !c.response.Kinked
+}
+
+// checkFactorsSettings refuses the settings that the engine for several terms cannot follow.
+func (c combination) checkFactorsSettings() error {
+	if c.settings.CMStep != nil {
+		return core.Refuse("the CM-step %s cannot fit %s: use auto", c.settings.CMStep.Info().Name, c)
+	}
+	if c.settings.Nodes > 1 && !c.response.Gaussian {
+		return core.Refuse("several random terms are integrated by Laplace's approximation, which has one node, not %d: leave out nodes, or keep one random term", c.settings.Nodes)
+	}
+	return nil
+}
+
 // servedBy says whether an E-step can fit the combination. It must opt into each feature.
 func (c combination) servedBy(estep core.EStep) bool {
 	if allows := c.settings.Allows; allows != nil && !allows(estep, c.law, c.response) {
@@ -72,6 +100,9 @@ func (c combination) chooseEStep(asked core.EStep) (core.EStep, error) {
 		return asked, nil
 	}
 	usable := c.esteps()
+	if len(usable) == 0 && c.servedByFactors() {
+		return nil, core.Refuse("the E-step %s cannot fit %s: use auto", asked.Info().Name, c)
+	}
 	if len(usable) == 0 {
 		return nil, core.Refuse("%s is not supported: %s", c, c.wayOut())
 	}
@@ -83,6 +114,19 @@ func (c combination) chooseEStep(asked core.EStep) (core.EStep, error) {
 
 // wayOut words the nearest combination that some E-step can fit.
 func (c combination) wayOut() string {
+	withNormal := c
+	withNormal.law.Gaussian = true
+	if withNormal.servedByFactors() && c.features.Has(core.CrossedTerms) {
+		return "use the family normal, or put each factor that is crossed with the first among the fixed terms"
+	}
+	if withNormal.servedByFactors() {
+		return "use the family normal, or keep one random term"
+	}
+	smooth := withNormal
+	smooth.response.Kinked = false
+	if c.law.Gaussian && smooth.servedByFactors() {
+		return "several terms need Laplace's approximation, which fails for a density with a corner. Use the response t, or keep one random term"
+	}
 	plain := c
 	plain.features = 0
 	if len(plain.esteps()) > 0 {

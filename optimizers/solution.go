@@ -17,6 +17,8 @@ type Solution struct {
 	// At and Weights are the K×q support points and their weights, nil for a continuous law.
 	At, Weights []float64
 	LogLik      float64
+	// Laplace says that LogLik is Laplace's approximation.
+	Laplace bool
 	// Free counts the free parameters in effect.
 	Free int
 	// Status is empty for a solution that was restored and not fitted.

@@ -32,6 +32,9 @@ func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error
 	if err != nil {
 		return nil, err
 	}
+	if err := p.checkClusters(data); err != nil {
+		return nil, err
+	}
 	c := &comparison{plan: p, data: data, scores: map[*optimizers.Solution]float64{}, planned: p.countFits()}
 	if c.problem, err = optimizers.NewProblem(data); err != nil {
 		return nil, err

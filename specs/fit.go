@@ -71,7 +71,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	result := &Result{Solutions: c.solutions, registry: p.Settings.Registry, level: p.Spec.Level, Document: core.Document{
 		Version: core.DocumentVersion, Ranef: Release(), Formula: p.Spec.Formula, Design: built.Design,
 		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
-		RandomTerms: built.Data.Random, Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
+		RandomTerms: built.Data.Random, Terms: built.Data.RandomTerms(), Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
 	}}
 	result.RowsDigest = p.digest(built.Data)
 	if built.Design.Formula != "" && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.At != nil }) {
@@ -122,6 +122,10 @@ func (p *Plan) warnings(built *formula.Built) []string {
 	}
 	if p.Spec.Starts > 0 && !p.Settings.Random {
 		warnings = append(warnings, "starts has no effect without search: random; use effort to make the global search work harder")
+	}
+	takesMasses := slices.ContainsFunc(p.Models, func(m core.Model) bool { return m.Family.Info().Masses })
+	if len(p.Spec.Masses) > 0 && len(built.Data.Further) > 0 && !takesMasses {
+		warnings = append(warnings, "masses has no effect: with several random terms the default family is normal, which has none")
 	}
 	return warnings
 }

@@ -2,6 +2,7 @@ package specs
 
 import (
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -65,4 +66,17 @@ func namesWhere[T described](components *core.Components[T], keep func(T) bool) 
 		}
 	}
 	return names
+}
+
+// checkClusters refuses, before any fit, the keys that need clusters which the data lack.
+func (p *Plan) checkClusters(data *core.Data) error {
+	switch {
+	case inference.Errors(p.Spec.SE) == inference.Sandwich:
+		return inference.SandwichMethod.Check(data)
+	case p.Spec.Bootstrap.Replicates > 0 && p.Spec.Bootstrap.Kind == inference.Groups:
+		return inference.GroupsBootstrapMethod.Check(data)
+	case p.Spec.Criterion.Name == "cv":
+		return inference.CrossValidationMethod.Check(data)
+	}
+	return nil
 }

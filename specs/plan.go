@@ -67,7 +67,7 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 func (s Spec) withDefaults() Spec {
 	s.Version = cmp.Or(s.Version, strict.Version)
 	if len(s.Family) == 0 {
-		s.Family = Named("msnpml")
+		s.Family = Named(s.defaultFamily())
 	}
 	if len(s.Response) == 0 {
 		s.Response = Named("normal")
@@ -82,6 +82,16 @@ func (s Spec) withDefaults() Spec {
 		s.Bootstrap.Kind = cmp.Or(s.Bootstrap.Kind, "parametric")
 	}
 	return s
+}
+
+// defaultFamily is msnpml, or normal for a formula with several random terms.
+func (s Spec) defaultFamily() string {
+	// A formula that cannot be parsed is refused later, with its reason.
+	parsed, err := formula.Parse(s.Formula)
+	if err == nil && len(parsed.Groups()) > 1 {
+		return "normal"
+	}
+	return "msnpml"
 }
 
 // auto is the name that leaves a choice to ranef.

@@ -19,9 +19,9 @@ import (
 type Spec struct {
 	Version int    `yaml:"version,omitempty" range:"[1,1]" help:"version of the spec format"`
 	Data    Source `yaml:"data,omitempty" help:"the data file, or - for standard input"`
-	Formula string `yaml:"formula,omitempty" help:"the model in lme4's notation, with one grouping factor"`
+	Formula string `yaml:"formula,omitempty" help:"the model in lme4's notation, with any number of random terms"`
 
-	Family    []Component `yaml:"family,omitempty" help:"laws of the random effects to compare (default msnpml)"`
+	Family    []Component `yaml:"family,omitempty" help:"laws of the random effects to compare (default msnpml, or normal with several random terms)"`
 	Masses    Masses      `yaml:"masses,omitempty" help:"numbers of masses or components: auto, a number, a list or a range such as 2..12 (default auto)"`
 	Response  []Component `yaml:"response,omitempty" help:"laws of the response to compare (default normal)"`
 	REML      bool        `yaml:"reml,omitempty" help:"maximise the restricted likelihood; for normal effects and errors only"`

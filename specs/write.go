@@ -4,9 +4,11 @@ import (
 	"bufio"
 	"encoding/json"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
 )
 
@@ -68,13 +70,20 @@ func indent(out *bufio.Writer, text []byte, levels int) {
 func (r *Result) WriteEstimates(w io.Writer) error {
 	out := table.NewWriter(w)
 	// The writer keeps its first error for Flush.
-	_ = out.Write([]string{"effect", "term", "estimate", "se", "lower", "upper", "boot_se", "boot_lower", "boot_upper", "statistic", "df", "p_value"})
+	header := []string{"effect", "term", "estimate", "se", "lower", "upper", "boot_se", "boot_lower", "boot_upper", "statistic", "df", "p_value"}
+	if r.Terms != nil {
+		header = append(header, "group")
+	}
+	_ = out.Write(header)
 	for _, e := range r.Best().Estimates {
 		row := []string{string(e.Effect), e.Term}
 		for _, value := range []*float64{&e.Estimate, e.SE, e.Lower, e.Upper, e.BootSE, e.BootLower, e.BootUpper, e.Statistic, e.DF, e.PValue} {
 			if row = append(row, ""); value != nil {
 				row[len(row)-1] = exact(*value)
 			}
+		}
+		if r.Terms != nil {
+			row = append(row, e.Group)
 		}
 		_ = out.Write(row)
 	}
@@ -83,30 +92,60 @@ func (r *Result) WriteEstimates(w io.Writer) error {
 
 // WriteGroupEffects writes a row of CSV for each group under the chosen fit: the
 // posterior means, their standard deviations, and the probability of each support point or class.
+// With several random terms, the levels of each follow those of the one before, and a last
+// column names the factor. A cell is empty where a term lacks that effect.
 func (r *Result) WriteGroupEffects(w io.Writer) error {
-	out, effects, row := table.NewWriter(w), r.Best().GroupEffects, []string{"group"}
-	if len(effects) > 0 {
-		for i := range effects[0].Mean {
-			row = append(row, "mean."+r.RandomTerms[i])
-		}
-		for i := range effects[0].SD {
-			row = append(row, "sd."+r.RandomTerms[i])
-		}
-		for k := range effects[0].Probabilities {
-			row = append(row, "probability."+strconv.Itoa(k+1))
+	fit := r.Best()
+	terms := append([]core.TermEffects{{Random: r.RandomTerms, Levels: fit.GroupEffects}}, fit.FurtherEffects...)
+	header := []string{"group"}
+	// places holds, for each term, the column of each of a level's numbers.
+	places := make([][]int, len(terms))
+	for t, term := range terms {
+		for _, name := range effectColumns(term) {
+			if !slices.Contains(header, name) {
+				header = append(header, name)
+			}
+			places[t] = append(places[t], slices.Index(header, name))
 		}
 	}
-	_ = out.Write(row) // The writer keeps its first error for Flush.
-	for _, effect := range effects {
-		row = append(row[:0], effect.Group)
-		for _, values := range [][]float64{effect.Mean, effect.SD, effect.Probabilities} {
-			for _, value := range values {
-				row = append(row, exact(value))
+	if r.Terms != nil {
+		header = append(header, "factor")
+	}
+	out, row := table.NewWriter(w), make([]string, len(header))
+	_ = out.Write(header) // The writer keeps its first error for Flush.
+	for t, term := range terms {
+		for _, effect := range term.Levels {
+			clear(row)
+			row[0] = effect.Group
+			for i, value := range slices.Concat(effect.Mean, effect.SD, effect.Probabilities) {
+				row[places[t][i]] = exact(value)
 			}
+			if r.Terms != nil {
+				row[len(row)-1] = r.Terms[t].Group
+			}
+			_ = out.Write(row)
 		}
-		_ = out.Write(row)
 	}
 	return out.Flush()
+}
+
+// effectColumns names the numbers that a term's levels have.
+func effectColumns(term core.TermEffects) (names []string) {
+	if len(term.Levels) == 0 {
+		return nil
+	}
+	for _, name := range term.Random {
+		names = append(names, "mean."+name)
+	}
+	if slices.ContainsFunc(term.Levels, func(effect core.GroupEffect) bool { return effect.SD != nil }) {
+		for _, name := range term.Random {
+			names = append(names, "sd."+name)
+		}
+	}
+	for k := range term.Levels[0].Probabilities {
+		names = append(names, "probability."+strconv.Itoa(k+1))
+	}
+	return names
 }
 
 func exact(value float64) string { return strconv.FormatFloat(value, 'g', -1, 64) }

@@ -30,18 +30,7 @@ type Term struct {
 }
 
 // NestedIn says whether the rows of each level all lie in one level of another term.
-func (t Term) NestedIn(outer Term) bool {
-	parent := slices.Repeat([]int32{-1}, t.Levels)
-	for i, level := range t.Level {
-		if parent[level] < 0 {
-			parent[level] = outer.Level[i]
-		}
-		if parent[level] != outer.Level[i] {
-			return false
-		}
-	}
-	return true
-}
+func (t Term) NestedIn(outer Term) bool { return numeric.Refines(t.Level, t.Levels, outer.Level) }
 
 // Layout says where the effects of some terms lie in a vector, and where the entries of
 // A are stored. It depends on the design alone, and is safe for concurrent use.

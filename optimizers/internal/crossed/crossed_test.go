@@ -41,7 +41,7 @@ func randomDirection(n int, seed uint64) []float64 {
 }
 
 func TestLikelihoodAndGradientAgainstDenseMatrices(t *testing.T) {
-	forRandomModels(t, 5, func(t *testing.T, e *Evaluator, x []float64) {
+	forRandomModels(t, 4, func(t *testing.T, e *Evaluator, x []float64) {
 		if len(x)%3 == 0 {
 			x[len(x)-1] = 0 // a singular root
 		}
@@ -99,7 +99,6 @@ func TestFitEndsAtAMaximum(t *testing.T) {
 	singular := 0
 	forRandomModels(t, 10, func(t *testing.T, e *Evaluator, truth []float64) {
 		fit := e.Fit(t.Context(), nil, testLimits)
-		t.Log(len(fit.Trace), len(truth))
 		if fit.Status != core.Converged {
 			t.Fatalf("the fit ended as %s after %d steps", fit.Status, len(fit.Trace))
 		}

@@ -50,7 +50,7 @@ func newLaplace(w *workspace) *laplace {
 	count := len(w.Y)
 	vector := func() []float64 { return make([]float64, count) }
 	rows := func() *core.Rows {
-		return &core.Rows{Y: w.Y, Trials: w.Trials, Eta: vector(), LogDensity: vector(), Score: vector(), Weight: vector()}
+		return &core.Rows{Y: w.Y, Trials: w.Trials, Portable: w.Portable, Eta: vector(), LogDensity: vector(), Score: vector(), Weight: vector()}
 	}
 	l := &laplace{
 		workspace: w, held: rows(), rows: rows(), trial: rows(), above: rows(), below: rows(),
@@ -99,12 +99,20 @@ func (l *laplace) start(ctx context.Context) []float64 {
 	return x
 }
 
+// normalErrors stands in for a normal response, of which gaussian reads only the traits.
+type normalErrors struct{ core.Distribution }
+
+func (normalErrors) Traits() core.ResponseTraits {
+	return core.ResponseTraits{Parameters: 1, Location: true, Gaussian: true}
+}
+
 // startFromNormal starts errors of another law from the fit with normal ones.
 func (l *laplace) startFromNormal(ctx context.Context) []float64 {
 	// A start needs no more accuracy than this.
 	rough := Limits{Tolerance: 1e-6, Iterations: 30}
 	shared := *l.workspace
-	shared.traits = core.ResponseTraits{Parameters: 1, Location: true, Gaussian: true}
+	shared.Response = normalErrors{l.Response}
+	shared.traits = shared.Response.Traits()
 	normal := &Evaluator{&shared, newGaussian(&shared)}
 	fitted := normal.Fit(ctx, nil, rough).X
 	l.at = nil

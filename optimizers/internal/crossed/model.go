@@ -99,7 +99,7 @@ type workspace struct {
 	inverted bool
 }
 
-// New allocates an evaluator, with the dense blocks that [CheckMemory] measures.
+// New allocates an evaluator, with the dense blocks that [blocked.Layout.DenseSize] measures.
 func New(model Model) *Evaluator {
 	layout := model.Layout
 	w := &workspace{
@@ -121,7 +121,7 @@ func (e *Evaluator) Kernel() string { return e.system.Algebra.Kernel }
 func (w *workspace) column(c int) []float64 { return w.columns[c*len(w.Y):][:len(w.Y)] }
 
 // free is the number of coordinates before the roots.
-func (w *workspace) free() int { return w.Fixed + w.traits.Parameters }
+func (m *Model) free() int { return m.Fixed + m.Response.Traits().Parameters }
 
 func (w *workspace) factorise(ctx context.Context, roots [][]float64) bool {
 	w.inverted = false
@@ -136,10 +136,10 @@ func (w *workspace) invert(ctx context.Context) {
 }
 
 // Roots returns each term's root at x, as a square matrix.
-func (w *workspace) Roots(x []float64) [][]float64 {
-	packed := x[w.free():]
-	roots := make([][]float64, len(w.Layout.Terms))
-	for t, term := range w.Layout.Terms {
+func (m *Model) Roots(x []float64) [][]float64 {
+	packed := x[m.free():]
+	roots := make([][]float64, len(m.Layout.Terms))
+	for t, term := range m.Layout.Terms {
 		q := term.Width
 		roots[t] = make([]float64, q*q)
 		for r := range q {

@@ -37,7 +37,12 @@ func Check(data *core.Data, response core.ResponseTraits) error {
 	if direction := design.sparseDirection(); direction != nil {
 		return design.refusal(direction)
 	}
-	return checkGroups(data, sides)
+	for _, term := range data.Terms() {
+		if err := checkGroups(data, term, sides); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func findSides(data *core.Data, binomial bool) []side {
@@ -107,26 +112,36 @@ func (d *design) refusal(direction []float64) error {
 
 // checkGroups refuses a response that never varies within a group, where a random term
 // of one sign can fit it. Groups of one trial prove nothing, as they cannot vary.
-func checkGroups(data *core.Data, sides []side) error {
+func checkGroups(data *core.Data, term core.Term, sides []side) error {
+	if slices.Contains(sides, neither) {
+		return nil
+	}
+	levelSide, sizes := make([]side, len(term.Levels)), term.Sizes()
 	repeated := -1
-	for j := range len(data.Start) - 1 {
-		first, own := data.Start[j], sides[data.Start[j]:data.Start[j+1]]
-		if slices.Contains(own, neither) || slices.Contains(own, up) && slices.Contains(own, down) {
-			return nil
+	for i, level := range term.Level {
+		if sides[i] != either {
+			if levelSide[level] == -sides[i] {
+				return nil
+			}
+			levelSide[level] = sides[i]
 		}
-		if repeated < 0 && (len(own) > 1 || data.Trials != nil && data.Trials[first] > 1) {
-			repeated = first
+		if repeated < 0 && (sizes[level] > 1 || data.TrialsAt(i) > 1) {
+			repeated = i
 		}
 	}
-	q := len(data.Random)
-	for u, term := range data.Random {
+	group := "group"
+	if data.Further != nil {
+		group = "level of " + term.Factor
+	}
+	q := len(term.Random)
+	for u, name := range term.Random {
 		oneSign := repeated >= 0
-		for i := u; i < len(data.Z) && oneSign; i += q {
-			oneSign = data.Z[i]*data.Z[u] > 0
+		for i := u; i < len(term.Z) && oneSign; i += q {
+			oneSign = term.Z[i]*term.Z[u] > 0
 		}
 		if oneSign {
-			return core.Refuse("separation: every group has only successes or only failures (such as that of %s), so the variance of the random term %q would be infinite: model one row a group, without random effects",
-				data.Where(repeated), term)
+			return core.Refuse("separation: every %s has only successes or only failures (such as that of %s), so the variance of the random term %q would be infinite: model one row a group, without random effects",
+				group, data.Where(repeated), name)
 		}
 	}
 	return nil

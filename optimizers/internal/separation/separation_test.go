@@ -26,6 +26,7 @@ func build(rows int, row func(i int, source *rand.Rand) (y float64, x []float64)
 		data.Y, data.X, data.Z = append(data.Y, y), append(append(data.X, 1), x...), append(data.Z, 1)
 		if i%4 == 0 {
 			data.Start = append(data.Start, i)
+			data.Groups = append(data.Groups, strconv.Itoa(i/4))
 		}
 	}
 	for u := 1; u < len(data.X)/rows; u++ {

@@ -1,0 +1,239 @@
+package optimizers
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"go.uber.org/zap"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/blocked"
+	"github.com/ranef-project/ranef/optimizers/internal/crossed"
+	"github.com/ranef-project/ranef/optimizers/internal/frame"
+	"github.com/ranef-project/ranef/optimizers/internal/separation"
+)
+
+// factorsEngine is the [engine] for normal effects on several random terms, nested or
+// crossed. It takes the problem to working coordinates, has package crossed climb there,
+// and takes the result back.
+type factorsEngine struct {
+	*binding
+	// terms lists all the random terms, and frames gives each its working coordinates.
+	// The first frame also holds those of the fixed effects and the response.
+	terms  []core.Term
+	frames []*frame.Frame
+	// working is the model in those coordinates.
+	working crossed.Model
+	// meanWeight has been divided out of the rows' weights, so that σ² is of unit size.
+	meanWeight float64
+}
+
+func newFactorsEngine(b *binding) (*factorsEngine, error) {
+	data := b.problem.data
+	first := b.problem.frame(b.response.Traits().Location)
+	e := &factorsEngine{binding: b, terms: data.Terms(), frames: []*frame.Frame{first}, meanWeight: 1}
+	for _, term := range data.Further {
+		own := frame.New(&core.Data{Y: data.Y, Z: term.Z, Random: term.Random}, false)
+		floats.Scale(first.Scale, own.Basis)
+		e.frames = append(e.frames, own)
+	}
+	var terms []blocked.Term
+	for t, term := range e.terms {
+		terms = append(terms, blocked.Term{Width: len(term.Random), Levels: len(term.Levels), Level: term.Level, Z: e.frames[t].Data.Z})
+	}
+	e.working = crossed.Model{
+		Layout: blocked.NewLayout(terms), Y: first.Data.Y, Trials: data.Trials, Offset: first.Data.Offset,
+		X: first.Data.X, Fixed: len(data.Fixed), Response: b.response, REML: b.model.REML,
+		Threads: b.settings.Threads, Portable: b.settings.Portable,
+	}
+	if data.Weights != nil {
+		e.meanWeight = floats.Sum(data.Weights) / float64(len(data.Weights))
+		e.working.Weights = floats.ScaleTo(make([]float64, len(data.Weights)), 1/e.meanWeight, data.Weights)
+	}
+	return e, e.checkMemory()
+}
+
+// checkMemory refuses a design whose dense blocks cannot be held.
+func (e *factorsEngine) checkMemory() error {
+	// Any machine has this much, and the limits take some system calls to find.
+	const modest = 32 << 20
+	layout := e.working.Layout
+	columns, bytes := layout.DenseSize()
+	if bytes < modest {
+		return nil
+	}
+	limit := crossed.MemoryLimit()
+	if bytes <= limit {
+		return nil
+	}
+	var names []string
+	for _, t := range layout.Crossed {
+		names = append(names, fmt.Sprintf("%s (%d levels)", e.terms[t].Factor, len(e.terms[t].Levels)))
+	}
+	return core.Refuse("the crossed effects of %s form a dense block of %d × %[2]d numbers. The fit needs %s, and can have %s: "+
+		"use fewer levels or slopes there, fit a subset of the rows, or use a machine with more memory",
+		strings.Join(names, " and "), columns, crossed.Bytes(bytes), crossed.Bytes(limit))
+}
+
+func (e *factorsEngine) checkIdentified(_ context.Context) error {
+	data, response := e.problem.data, e.response.Traits()
+	binary := response.Binomial && (data.Trials == nil || slices.Max(data.Trials) <= 1)
+	for _, term := range e.terms {
+		longest, q := slices.Max(term.Sizes()), len(term.Random)
+		switch {
+		case len(term.Levels) < 2:
+			return core.Refuse("%s has only one level (%q), so its random effects cannot be told from fixed ones: leave its term out", term.Factor, term.Levels[0])
+		case longest == 1 && (binary || !response.Discrete):
+			return core.Refuse("every level of %s has only one row, so its effects cannot be told from the rows' own variation. "+
+				"That is possible only for counts: leave its term out", term.Factor)
+		case longest <= q && response.Location:
+			return core.Refuse("no level of %s has more rows than its %d random terms, so their covariance cannot be identified apart from the error variance: use fewer random terms", term.Factor, q)
+		}
+	}
+	if e.frames[0].Exact {
+		return errExactFit
+	}
+	return separation.Check(data, response)
+}
+
+// fit needs no earlier fit: the likelihood seldom has more than one maximum.
+func (e *factorsEngine) fit(ctx context.Context, _ []*Solution) (*Solution, error) {
+	return e.climbFrom(ctx, nil)
+}
+
+// climbFrom climbs from a point, or from the engine's own start if that is nil.
+func (e *factorsEngine) climbFrom(ctx context.Context, x []float64) (*Solution, error) {
+	label := e.label()
+	evaluator := crossed.New(e.working)
+	result := evaluator.Fit(ctx, x, crossed.Limits{
+		Tolerance: e.settings.Tolerance, Iterations: e.settings.MaxIterations,
+		Progress: func(steps int) { e.settings.Progress(label, steps, 0) },
+	})
+	switch {
+	case ctx.Err() != nil:
+		return nil, context.Cause(ctx)
+	case result.Status == core.Unbounded:
+		return nil, fmt.Errorf("%s: %w: the model can fit rows exactly, so the error variance falls to zero. Use fewer random terms", label, ErrUnbounded)
+	case math.IsNaN(result.LogLik):
+		return nil, fmt.Errorf("%s: the likelihood is not a finite number at the start", label)
+	}
+	s, err := e.solution(ctx, evaluator, result.X, result.LogLik)
+	if err != nil {
+		return nil, err
+	}
+	s.Status, s.Iterations = result.Status, len(result.Trace)
+	if e.settings.Trace {
+		for _, logLik := range result.Trace {
+			s.Trace = append(s.Trace, e.userLogLik(logLik))
+		}
+	}
+	s.Warnings = e.warnings(s)
+	e.settings.Log.Info("fitted", zap.String("model", label), zap.Float64("loglik", s.LogLik), zap.String("status", string(s.Status)), zap.Int("steps", s.Iterations))
+	return s, nil
+}
+
+func (e *factorsEngine) restore(ctx context.Context, parameters core.Parameters) (*Solution, error) {
+	units, err := e.newUnits()
+	if err != nil {
+		return nil, err
+	}
+	x, err := units.point(parameters)
+	if err != nil {
+		return nil, err
+	}
+	evaluator := crossed.New(e.working)
+	logLik := evaluator.Hold(ctx, x)
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	if math.IsNaN(logLik) {
+		return nil, fmt.Errorf("%s: the likelihood is not a finite number at these parameters", e.label())
+	}
+	return e.solution(ctx, evaluator, x, logLik)
+}
+
+// solution takes a point to the user's units. The solution keeps the evaluator.
+func (e *factorsEngine) solution(ctx context.Context, evaluator *crossed.Evaluator, x []float64, logLik float64) (*Solution, error) {
+	units, err := e.newUnits()
+	if err != nil {
+		return nil, err
+	}
+	found := &factorsOptimum{factorsEngine: e, at: x, evaluator: evaluator}
+	// The effects cost little now, while the evaluator is at the point.
+	found.modes, found.covariances = evaluator.Effects(ctx, x)
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	method := core.Method{EStep: "blocked", CMStep: "average-information", Kernel: evaluator.Kernel()}
+	if !e.response.Traits().Gaussian {
+		method.EStep = "laplace"
+	}
+	return &Solution{
+		Model: e.model, Parameters: units.parameters(x), LogLik: e.userLogLik(logLik), Free: len(x), Method: method,
+		Laplace: !e.response.Traits().Gaussian,
+		binding: e.binding, traits: units.law.Traits(), optimum: found,
+	}, units.law.Err()
+}
+
+// userLogLik takes a working log-likelihood to the user's units.
+func (e *factorsEngine) userLogLik(working float64) float64 {
+	return working + e.frames[0].Shift(len(e.problem.data.Y), e.model.REML)
+}
+
+// warnings words what a user should know of a fitted solution.
+func (e *factorsEngine) warnings(s *Solution) (warnings []string) {
+	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+	switch s.Status {
+	case core.IterationLimit:
+		warn("The fit had not converged after %d steps. Raise max_iterations.", s.Iterations)
+	case core.Stalled:
+		warn("No step could raise the likelihood, though its gradient is not zero. Use fewer random terms, or rescale extreme values.")
+	case core.NotFinite:
+		warn("The gradient was not a finite number, so the fit stopped before it converged.")
+	}
+	if e.settings.Random || e.settings.Plain {
+		warn("The keys search and accelerate have no effect on normal effects with several random terms, which climb from one start by Newton steps.")
+	}
+	for t, term := range e.terms {
+		for _, other := range e.terms[:t] {
+			if name := repeatedEffect(other, term); name != "" {
+				warn("The terms on %s and on %s give the same groups of rows an effect of %s, so only the sum of those two variances is determined. Leave one out.",
+					other.Factor, term.Factor, name)
+			}
+		}
+	}
+	if factor := e.thinBinaryFactor(); factor != "" {
+		warn("Laplace's approximation is poor for binary rows in small groups, as those of %s are: it tends to understate the variances and the size of the fixed effects. "+
+			"A parametric bootstrap shows by how much.", factor)
+	}
+	return warnings
+}
+
+// repeatedEffect names a column that two terms share while they group the rows alike.
+func repeatedEffect(a, b core.Term) string {
+	shared := slices.IndexFunc(a.Random, func(name string) bool { return slices.Contains(b.Random, name) })
+	if shared < 0 || len(a.Levels) != len(b.Levels) || !a.NestedIn(b) {
+		return ""
+	}
+	return a.Random[shared]
+}
+
+// thinBinaryFactor names a factor whose levels have too few binary rows for Laplace's approximation.
+func (e *factorsEngine) thinBinaryFactor() string {
+	// With this many binary rows a level, the bias of a variance falls to about a tenth.
+	const fewestRows = 8
+	data := e.problem.data
+	if !e.response.Traits().Binomial || data.Trials != nil && slices.Max(data.Trials) > 1 {
+		return ""
+	}
+	for _, term := range e.terms {
+		if len(data.Y) < fewestRows*len(term.Levels) {
+			return term.Factor
+		}
+	}
+	return ""
+}

@@ -1,0 +1,120 @@
+package optimizers
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/crossed"
+)
+
+// factorsOptimum is the [optimum] of a [factorsEngine].
+type factorsOptimum struct {
+	*factorsEngine
+	at []float64
+	// modes and covariances describe each term's effects, in working coordinates.
+	modes, covariances [][]float64
+
+	// lock guards the evaluator. All surfaces share it, since its dense blocks may be large.
+	lock      sync.Mutex
+	evaluator *crossed.Evaluator
+}
+
+func (o *factorsOptimum) posteriors() (*core.Posteriors, error) {
+	terms := make([]core.Posteriors, len(o.terms))
+	for t := range terms {
+		terms[t] = core.Posteriors{Mean: slices.Clone(o.modes[t]), Covariance: slices.Clone(o.covariances[t])}
+		o.frames[t].UserEffects(terms[t].Mean, terms[t].Covariance)
+	}
+	first := terms[0]
+	first.Further = terms[1:]
+	first.Scale = slices.Repeat([]float64{1}, len(o.terms[0].Levels))
+	if !o.problem.features.Has(core.CrossedTerms) {
+		first.LogLik = o.clusterLogLiks(context.Background(), o.at, 0)
+	}
+	return &first, nil
+}
+
+// clusterLogLiks returns the log-likelihood of each level of the outermost term.
+func (o *factorsOptimum) clusterLogLiks(ctx context.Context, x []float64, outermost int) []float64 {
+	o.lock.Lock()
+	defer o.lock.Unlock()
+	logLiks := o.evaluator.ClusterLogLiks(ctx, x, outermost)
+	logScale := math.Log(o.frames[0].Scale)
+	for level, rows := range o.terms[outermost].Sizes() {
+		logLiks[level] -= float64(rows) * logScale
+	}
+	return logLiks
+}
+
+func (o *factorsOptimum) climb(ctx context.Context, settings Settings) (*Solution, error) {
+	b, err := o.problem.bind(o.model, settings)
+	if err != nil {
+		return nil, err
+	}
+	e, err := newFactorsEngine(b)
+	if err != nil {
+		return nil, err
+	}
+	return e.climbFrom(ctx, o.at)
+}
+
+// improve finds nothing, since the engine does not search.
+func (o *factorsOptimum) improve(context.Context, *Solution, []*Solution) (*Solution, error) {
+	return nil, nil
+}
+
+func (o *factorsOptimum) surface(ctx context.Context) (surface, []float64, error) {
+	units, err := o.newUnits()
+	return &factorsSurface{ctx: ctx, optimum: o, units: units, outermost: core.Outermost(o.terms)}, slices.Clone(o.at), err
+}
+
+// factorsSurface is the [surface] of a [factorsEngine]. After the response's coordinates
+// come those of each term's covariance.
+type factorsSurface struct {
+	ctx       context.Context
+	optimum   *factorsOptimum
+	units     *factorsUnits
+	outermost int
+}
+
+// evaluate calls one of the evaluator's methods at x.
+func evaluate[T any](s *factorsSurface, method func(*crossed.Evaluator, context.Context, []float64) T, x []float64) T {
+	s.optimum.lock.Lock()
+	defer s.optimum.lock.Unlock()
+	return method(s.optimum.evaluator, s.ctx, x)
+}
+
+func (s *factorsSurface) logLik(x []float64) float64 {
+	return s.optimum.userLogLik(evaluate(s, (*crossed.Evaluator).LogLik, x))
+}
+
+func (s *factorsSurface) gradient(x []float64) []float64 {
+	return evaluate(s, (*crossed.Evaluator).Gradient, x)
+}
+
+func (s *factorsSurface) information(x []float64) []float64 {
+	return evaluate(s, (*crossed.Evaluator).Information, x)
+}
+
+func (s *factorsSurface) fixedInformation(x []float64) []float64 {
+	return evaluate(s, (*crossed.Evaluator).FixedInformation, x)
+}
+
+func (s *factorsSurface) groupLogLiks(x []float64) []float64 {
+	if s.outermost < 0 {
+		return nil
+	}
+	return s.optimum.clusterLogLiks(s.ctx, x, s.outermost)
+}
+
+func (s *factorsSurface) parameters(x []float64) core.Parameters { return s.units.parameters(x) }
+
+func (s *factorsSurface) err() error {
+	if s.ctx.Err() != nil {
+		return context.Cause(s.ctx)
+	}
+	return s.units.law.Err()
+}
