@@ -244,20 +244,23 @@ func TestRefusalsWithSeveralFactors(t *testing.T) {
 	}{
 		{crossed, "among the fixed terms", []string{"family", "npml"}},
 		{crossed, "leave out nodes", []string{"response", "poisson", "nodes", "9"}},
-		{crossed, "use auto", []string{"estep", "marginal"}},
+		{crossed, "use auto", []string{"estep", "summary"}},
 		{crossed, "use auto", []string{"cmstep", "ecm"}},
 		{crossed, "corner", []string{"response", "laplace"}},
 		{crossed, "use se: auto", []string{"se", "sandwich"}},
 		{crossed, "use aic or bic", []string{"criterion", "cv"}},
 		{crossed, "use the parametric bootstrap", []string{"bootstrap", "{replicates: 9, kind: groups}"}},
-		{"count ~ 1 + (1 | site) + (1 | mined)", "only one level", []string{"subset", `mined == "no"`}},
 	} {
 		_, err := tryFactors(t, "examples/salamanders.csv", c.formula, c.keys...)
 		if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%v gave %v", c.keys, err)
 		}
 	}
-	_, err := tryFactors(t, "examples/grouseticks.csv", "TICKS ~ 1 + (1 | BROOD) + (1 | INDEX)")
+	_, err := tryFactors(t, writeLines(t, []string{"a,b,y", "1,u,1", "1,u,3", "2,u,4", "2,u,9"}), "y ~ 1 + (1 | a) + (1 | b)")
+	if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), "b has only one level") {
+		t.Errorf("one level gave %v", err)
+	}
+	_, err = tryFactors(t, "examples/grouseticks.csv", "TICKS ~ 1 + (1 | BROOD) + (1 | INDEX)")
 	if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), "every level of INDEX has only one row") {
 		t.Errorf("one level a row gave %v", err)
 	}

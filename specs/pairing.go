@@ -9,6 +9,10 @@ import (
 // probeModels finds unsupported pairings before the data are read, by trying the models
 // on one random term. A family that will not take one term waits for the real ones.
 func (p *Plan) probeModels() error {
+	if p.formula != nil && len(p.formula.Groups()) > 1 {
+		// Only the data tell whether the terms are nested.
+		return nil
+	}
 	terms := []string{"(Intercept)"}
 	for _, model := range p.Models {
 		if _, err := traitsOf(model, terms); err != nil {

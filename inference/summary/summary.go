@@ -46,10 +46,6 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 }
 
 func formatModel(fit reading.Fit) string {
-	method := "maximum likelihood"
-	if fit.REML {
-		method = "restricted maximum likelihood (REML)"
-	}
 	rows := terminal.Grid{{"Formula", fit.Document.Formula}}
 	rows.Add("Family", familyOf(fit.Fit)+": "+fit.Solution.Model.Family.Info().Summary)
 	if masses := massesOf(fit.Fit); masses != "" {
@@ -67,7 +63,7 @@ func formatModel(fit reading.Fit) string {
 		rows.Add(name, coding)
 	}
 	rows.Add("Data", countsOf(fit.Document))
-	title := "Mixed model fitted by " + method
+	title := "Mixed model fitted by " + fit.Criterion()
 	if fit.Status != core.Converged {
 		title += ", NOT CONVERGED"
 	}
@@ -93,7 +89,7 @@ func massesOf(fit *core.Fit) string {
 }
 
 func countsOf(document *core.Document) string {
-	counts := terminal.Count(document.Rows, "row") + " in " + terminal.Count(document.Groups, "group")
+	counts := terminal.Count(document.Rows, "row") + " in " + reading.Groups(document)
 	if document.DroppedRows > 0 {
 		counts += "; " + terminal.Count(document.DroppedRows, "row") + " with missing values dropped"
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/terminal"
 )
@@ -13,11 +14,6 @@ import (
 // formatVariances shows the random terms' variances and correlations, and the
 // response's parameters.
 func formatVariances(fit reading.Fit) string {
-	terms := fit.Document.RandomTerms
-	covariances := map[string]core.Estimate{}
-	for _, estimate := range fit.Part(core.CovarianceEffect) {
-		covariances[estimate.Term] = estimate
-	}
 	var components []core.Estimate
 	var deviations []*float64
 	var correlations []string
@@ -27,21 +23,20 @@ func formatVariances(fit reading.Fit) string {
 		deviations = append(deviations, deviation)
 		correlations = append(correlations, correlation)
 	}
-	for i, term := range terms {
-		variance, ok := covariances[term+","+term]
-		if !ok {
-			continue
-		}
+	for _, variance := range fit.Variances() {
 		var cells []string
-		for _, other := range terms[:i] {
-			scale := math.Sqrt(variance.Estimate * covariances[other+","+other].Estimate)
-			if scale > 0 {
-				cells = append(cells, fmt.Sprintf("%5.2f", covariances[other+","+term].Estimate/scale))
+		for _, correlation := range variance.Correlations {
+			if numeric.Finite(correlation) {
+				cells = append(cells, fmt.Sprintf("%5.2f", correlation))
 			} else {
 				cells = append(cells, "    .")
 			}
 		}
-		add(term, variance, new(math.Sqrt(variance.Estimate)), strings.Join(cells, " "))
+		label := variance.Term
+		if variance.Group != "" {
+			label += " | " + variance.Group
+		}
+		add(label, variance.Estimate, new(math.Sqrt(variance.Estimate.Estimate)), strings.Join(cells, " "))
 	}
 	for _, estimate := range fit.Part(core.ResponseEffect) {
 		if estimate.Term == "sigma2" {

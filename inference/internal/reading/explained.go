@@ -24,7 +24,12 @@ func Shares(explained *core.Explained) []Share {
 
 // HasSlopes says whether any random term is more than an intercept.
 func (f Fit) HasSlopes() bool {
-	return slices.ContainsFunc(f.Solution.Data().Random, func(term string) bool { return term != "(Intercept)" })
+	data := f.Solution.Data()
+	effects := slices.Clone(data.Random)
+	for _, term := range data.Further {
+		effects = append(effects, term.Random...)
+	}
+	return slices.ContainsFunc(effects, func(term string) bool { return term != "(Intercept)" })
 }
 
 // ExplainedNote says on what terms the intraclass correlation and R² hold, or why there are none.

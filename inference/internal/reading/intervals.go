@@ -54,8 +54,9 @@ func (f Fit) bootstrapNote() string {
 func (f Fit) REMLNote() string {
 	linear := f.Solution.Traits().Gaussian && f.Solution.ResponseTraits().Gaussian
 	hasIntervals := slices.ContainsFunc(f.Part(core.FixedEffect), func(e core.Estimate) bool { return e.Lower != nil })
-	if !linear || f.REML || !hasIntervals || f.Document.Groups >= fewGroups {
+	count, groups := f.fewestGroups()
+	if !linear || f.REML || !hasIntervals || count >= fewGroups {
 		return ""
 	}
-	return fmt.Sprintf("With only %d groups, maximum likelihood understates the variances: the intervals of REML (--reml) are safer.", f.Document.Groups)
+	return fmt.Sprintf("With only %s, maximum likelihood understates the variances: the intervals of REML (--reml) are safer.", groups)
 }

@@ -1,0 +1,87 @@
+package reading
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/terminal"
+)
+
+// Variance is that of one effect of one random term.
+type Variance struct {
+	// Estimate has the effect's name for its Term, and a Group if there are several terms.
+	core.Estimate
+	// Correlations are those with the term's earlier effects, or NaN where one does not vary.
+	Correlations []float64
+}
+
+// Variances lists the variances of all random terms. It leaves out those that are infinite.
+func (f Fit) Variances() (variances []Variance) {
+	terms, estimates := f.Document.Terms, f.Part(core.CovarianceEffect)
+	if terms == nil {
+		terms = []core.RandomTerm{{Random: f.Document.RandomTerms}}
+	}
+	for _, term := range terms {
+		// Two terms on one factor may share an effect's name, so each takes its own in turn.
+		own := map[[2]int]core.Estimate{}
+		for r, first := range term.Random {
+			for c := r; c < len(term.Random); c++ {
+				if len(estimates) > 0 && estimates[0].Group == term.Group && estimates[0].Term == first+","+term.Random[c] {
+					own[[2]int{r, c}], estimates = estimates[0], estimates[1:]
+				}
+			}
+		}
+		for c, name := range term.Random {
+			estimate, found := own[[2]int{c, c}]
+			if !found {
+				continue
+			}
+			variance := Variance{Estimate: estimate}
+			variance.Term = name
+			for r := range c {
+				scale := math.Sqrt(own[[2]int{r, r}].Estimate) * math.Sqrt(estimate.Estimate)
+				variance.Correlations = append(variance.Correlations, own[[2]int{r, c}].Estimate/scale)
+			}
+			variances = append(variances, variance)
+		}
+	}
+	return variances
+}
+
+// Groups words the number of groups, or with several terms that of each factor's levels.
+func Groups(document *core.Document) string {
+	if document.Terms == nil {
+		return terminal.Count(document.Groups, "group")
+	}
+	var counts []string
+	for _, term := range document.Terms {
+		count := terminal.Count(term.Levels, "level") + " of " + term.Group
+		if !slices.Contains(counts, count) {
+			counts = append(counts, count)
+		}
+	}
+	return strings.Join(counts, ", ")
+}
+
+// fewestGroups returns the least number of levels of any grouping factor, and words it.
+func (f Fit) fewestGroups() (count int, text string) {
+	if f.Document.Terms == nil {
+		return f.Document.Groups, strconv.Itoa(f.Document.Groups) + " groups"
+	}
+	term := slices.MinFunc(f.Document.Terms, func(a, b core.RandomTerm) int { return a.Levels - b.Levels })
+	return term.Levels, strconv.Itoa(term.Levels) + " levels of " + term.Group
+}
+
+// Criterion names what the fit maximised.
+func (f Fit) Criterion() string {
+	switch {
+	case f.REML:
+		return "restricted maximum likelihood (REML)"
+	case f.Laplace:
+		return "maximum likelihood, with Laplace's approximation"
+	}
+	return "maximum likelihood"
+}
