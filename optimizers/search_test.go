@@ -13,6 +13,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/npml"
+	"github.com/ranef-project/ranef/families/responses"
 	"github.com/ranef-project/ranef/families/signflip"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -43,7 +44,11 @@ func checkReaches(t *testing.T, problem *optimizers.Problem, model core.Model, b
 		if rises(t, s.Trace); s.Status != core.Converged {
 			t.Errorf("seed %d stops with %s", seed+1, s.Status)
 		}
-		near(t, "the log-likelihood", s.LogLik, naiveLogLik(s.Data(), s), 1e-10*math.Abs(s.LogLik))
+		independent := textbookLogLik
+		if s.ResponseTraits().Gaussian {
+			independent = naiveLogLik
+		}
+		near(t, "the log-likelihood", s.LogLik, independent(s.Data(), s), 1e-10*math.Abs(s.LogLik))
 		if s.LogLik < best-0.01 {
 			misses = append(misses, best-s.LogLik)
 		}
@@ -90,6 +95,46 @@ func TestSearchMatchesAMuchLongerOne(t *testing.T) {
 	}
 	if *seeds == 1 {
 		cases = cases[:4]
+	}
+	for _, c := range cases {
+		t.Run(c.name, func(t *testing.T) {
+			long := fit(t, c.data, c.model, optimizers.Settings{Seed: 1000, Effort: 8})
+			checkReaches(t, must(optimizers.NewProblem(c.data)), c.model, long.LogLik)
+		})
+	}
+}
+
+func TestSearchWithCountsAndHeavyTails(t *testing.T) {
+	counts := func(family core.Family, masses int) core.Model {
+		return paired(family, masses, responses.Poisson(), nil)
+	}
+	binary := func(family core.Family, masses int) core.Model {
+		return paired(family, masses, responses.Binomial(), nil)
+	}
+	heavy := func(family core.Family, masses int) core.Model { return paired(family, masses, responses.T(), nil) }
+	drawn := func(seed uint64, groups, rows int, model core.Model, effect func(*rand.Rand) float64, values ...float64) *core.Data {
+		return respond(simulate(seed, groups, rows, 2, nil), model, values, effect)
+	}
+	normal, skewed := (*rand.Rand).NormFloat64, (*rand.Rand).ExpFloat64
+	someCounts, someHeavy := counts(npml.New(), 1), heavy(npml.New(), 1)
+	cases := []struct {
+		name  string
+		data  *core.Data
+		model core.Model
+	}{
+		{"counts/skewed", drawn(1, 40, 6, someCounts, skewed), counts(npml.New(), 4)},
+		{"t/normal", drawn(2, 30, 6, someHeavy, normal, 0.5, 4), heavy(msnpml.New(), 2)},
+		{"counts/ticks", load("../../conformance/peers/data/grouseticks.csv", "TICKS ~ YEAR + cHEIGHT + (1 | BROOD)"), counts(npml.New(), 6)},
+		{"counts/seizures", epil(), counts(msnpml.New(), 4)},
+		{"counts/slopes", load("epil.csv", "y ~ lbase + V4 + (V4 | subject)"), counts(npml.New(), 5)},
+		{"counts/many groups", drawn(3, 2000, 10, someCounts, normal), counts(msnpml.New(), 5)},
+		{"binary/many groups", drawn(4, 1500, 10, binary(npml.New(), 1), normal), binary(msnpml.New(), 3)},
+		{"t/growth", classic("orthodont"), heavy(msnpml.New(), 3)},
+		{"t/sleep", classic("sleepstudy"), heavy(npml.New(), 4)},
+		{"t/many groups", drawn(5, 1500, 10, someHeavy, skewed, 0.5, 4), heavy(npml.New(), 4)},
+	}
+	if *seeds == 1 {
+		cases = cases[:2]
 	}
 	for _, c := range cases {
 		t.Run(c.name, func(t *testing.T) {

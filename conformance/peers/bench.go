@@ -21,16 +21,20 @@ import (
 type bench struct {
 	ctx           context.Context
 	folder, ranef string
-	written       map[dataset]bool
-	results       map[string]result
+	// release is the path of the release's command, or empty until that is built.
+	release string
+	written map[dataset]bool
+	results map[string]result
 }
 
 // side is one thing to measure.
 type side struct {
 	// key is the same for sides that are the same work, which is then measured once.
-	key     string
-	data    dataset
-	needsR  bool
+	key    string
+	data   dataset
+	needsR bool
+	// fit is nil unless the side is a whole command.
+	fit     *fit
 	measure func(b *bench, path string) (result, error)
 }
 
@@ -41,7 +45,9 @@ type result struct {
 	Counts bool
 	// Memory is the process's peak in bytes, or 0 where the system does not tell.
 	Memory float64
+	// LogLik has no meaning with NoFit.
 	LogLik float64
+	NoFit  bool
 }
 
 // newBench writes the example data into a folder, and builds ranef there.
@@ -58,7 +64,7 @@ func newBench(ctx context.Context, folder string) (*bench, error) {
 		return nil, fmt.Errorf("%s is not the example of that name: give --dir another folder", changed[i])
 	}
 	// Windows needs the extension, and other systems do not mind it.
-	b := &bench{ctx, folder, filepath.Join(folder, "ranef.exe"), map[dataset]bool{}, map[string]result{}}
+	b := &bench{ctx: ctx, folder: folder, ranef: filepath.Join(folder, "ranef.exe"), written: map[dataset]bool{}, results: map[string]result{}}
 	if _, err := b.execute(nil, "go", "build", "-o", b.ranef, "github.com/ranef-project/ranef/cmd/ranef"); err != nil {
 		return nil, fmt.Errorf("cannot build ranef, which needs the go command and a checkout as the current folder: %w", err)
 	}
@@ -71,7 +77,7 @@ func (b *bench) measure(s side) (result, error) {
 		return known, nil
 	}
 	path := filepath.Join(b.folder, s.data.name)
-	if s.data.groups > 0 && !b.written[s.data] {
+	if s.data.kind != anExample && !b.written[s.data] {
 		if err := table.WriteFile(path, s.data.write); err != nil {
 			return result{}, err
 		}
@@ -94,6 +100,16 @@ func (b *bench) execute(stdout io.Writer, program string, args ...string) (resul
 		return result{}, fmt.Errorf("%s: %w\n%s", filepath.Base(program), err, bytes.TrimSpace(stderr.Bytes()))
 	}
 	return result{Cost: time.Since(began).Seconds(), Memory: peakMemory(process.ProcessState)}, nil
+}
+
+// repeat runs a program up to most times, and returns its median time and its peak memory.
+func (b *bench) repeat(most int, program string, args ...string) (r result, err error) {
+	r.Cost, err = medianOf(most, func() (float64, error) {
+		run, err := b.execute(nil, program, args...)
+		r.Memory = max(r.Memory, run.Memory)
+		return run.Cost, err
+	})
+	return r, err
 }
 
 // self runs this program again.

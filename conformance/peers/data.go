@@ -1,59 +1,112 @@
 package main
 
 import (
+	"embed"
 	"fmt"
 	"io"
 	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// dataset is a CSV file that both sides read. One without groups is among the examples.
+//go:embed data/*.csv data/*.gz
+var stored embed.FS
+
+// dataset is a file that both sides read.
 type dataset struct {
 	name         string
+	kind         kind
 	groups, rows int
-	binary       bool
 }
 
-const scenarioFormula = "y ~ x + (x | id)"
+// kind says where a data set comes from. In the simulated kinds x is uniform on (−1, 1),
+// and the effects b₁ and b₂ and the errors e are standard normal.
+type kind string
 
-func example(name string) dataset { return dataset{name: name + ".csv"} }
+const (
+	anExample kind = "example"
+	aFile     kind = "file"
+	// s2 is that scenario of Nguyen and McLachlan (2016, section 4.1): y = b₁ + b₂·x + e.
+	s2 kind = "s2"
+	// binary has z = 1 with log odds x + b₁.
+	binary kind = "binary"
+	// counts has the log mean x + b₁, and countSlopes adds b₂·x/2 to it.
+	counts      kind = "counts"
+	countSlopes kind = "count-slopes"
+	// heavyTails has y = x + b₁ plus a t error with 4 degrees of freedom.
+	heavyTails kind = "heavy-tails"
+	// wideFactor has y = x + b₁ + e plus the standard normal effect of a level f, drawn for each row.
+	wideFactor kind = "wide-factor"
+)
 
-// scenario is S2 of Nguyen and McLachlan (2016, section 4.1):
-//
-//	y = b₁ + b₂·x + e,   with x uniform on (−1, 1), and b₁, b₂ and e standard normal.
-func scenario(groups, rows int) dataset {
-	return dataset{fmt.Sprintf("s2-%dx%d.csv", groups, rows), groups, rows, false}
+const (
+	scenarioFormula = "y ~ x + (x | id)"
+	factorLevels    = 300
+)
+
+func example(name string) dataset { return dataset{name: name + ".csv", kind: anExample} }
+
+func file(name string) dataset { return dataset{name: name, kind: aFile} }
+
+func simulated(k kind, groups, rows int) dataset {
+	return dataset{fmt.Sprintf("%s-%dx%d.csv", k, groups, rows), k, groups, rows}
 }
 
-// binaryScenario has z = 1 with log odds x + b₁.
-func binaryScenario(groups, rows int) dataset {
-	return dataset{fmt.Sprintf("binary-%dx%d.csv", groups, rows), groups, rows, true}
-}
+func scenario(groups, rows int) dataset { return simulated(s2, groups, rows) }
 
 func (d dataset) size() string { return thousands(d.groups) + " × " + thousands(d.rows) }
 
-// write simulates the data. The same size gives the same file.
+// write copies or simulates the data. The same kind and size give the same file.
 func (d dataset) write(out io.Writer) error {
-	source, response := numeric.NewRand(2016, d.groups, d.rows), "y"
-	if d.binary {
-		response = "z"
+	if d.kind == aFile {
+		content, err := stored.ReadFile("data/" + d.name)
+		if err == nil {
+			_, err = out.Write(content)
+		}
+		return err
 	}
-	_, err := fmt.Fprintf(out, "id,x,%s\n", response)
+	source, columns := numeric.NewRand(2016, d.groups, d.rows), "y"
+	var levels []float64
+	switch d.kind {
+	case binary:
+		columns = "z"
+	case wideFactor:
+		columns = "f,y"
+		for range factorLevels {
+			levels = append(levels, source.NormFloat64())
+		}
+	}
+	_, err := fmt.Fprintf(out, "id,x,%s\n", columns)
 	for id := 1; id <= d.groups; id++ {
 		intercept, slope := source.NormFloat64(), source.NormFloat64()
 		for row := 0; row < d.rows && err == nil; row++ {
 			x := 2*source.Float64() - 1
-			if !d.binary {
-				_, err = fmt.Fprintf(out, "%d,%.6f,%.6f\n", id, x, intercept+slope*x+source.NormFloat64())
-				continue
-			}
-			z := 0
-			if source.Float64() < 1/(1+math.Exp(-x-intercept)) {
-				z = 1
-			}
-			_, err = fmt.Fprintf(out, "%d,%.6f,%d\n", id, x, z)
+			_, err = fmt.Fprintf(out, "%d,%.6f,%s\n", id, x, d.kind.draw(source, x, intercept, slope, levels))
 		}
 	}
 	return err
+}
+
+// draw returns the cells of a row that follow x.
+func (k kind) draw(source *rand.Rand, x, intercept, slope float64, levels []float64) string {
+	switch k {
+	case binary:
+		if source.Float64() < 1/(1+math.Exp(-x-intercept)) {
+			return "1"
+		}
+		return "0"
+	case counts:
+		return fmt.Sprint(distuv.Poisson{Lambda: math.Exp(x + intercept), Src: source}.Rand())
+	case countSlopes:
+		return fmt.Sprint(distuv.Poisson{Lambda: math.Exp(x + intercept + slope*x/2), Src: source}.Rand())
+	case heavyTails:
+		return fmt.Sprintf("%.6f", distuv.StudentsT{Mu: x + intercept, Sigma: 1, Nu: 4, Src: source}.Rand())
+	case wideFactor:
+		level := source.IntN(len(levels))
+		return fmt.Sprintf("level%d,%.6f", level, levels[level]+x+intercept+source.NormFloat64())
+	}
+	return fmt.Sprintf("%.6f", intercept+slope*x+source.NormFloat64())
 }

@@ -1,9 +1,10 @@
-// Peers runs ranef beside R's flexmix and lme4 on the same files, and prints the
-// time, peak memory and log-likelihood of each side as a Markdown table:
+// Peers runs ranef beside R's flexmix and lme4, and beside its release 0.1.0, on the
+// same files. It prints the time, peak memory and log-likelihood of each side as a Markdown table:
 //
-//	go run ./conformance/peers [--only NAME,...] [--scale SHARE] [--dir FOLDER]
+//	go run ./conformance/peers [--only NAME,...] [--scale SHARE] [--dir FOLDER] [--release PATH] [--against-release]
 //
-// It needs the go command, and Rscript with both packages for the rows that use them.
+// It needs the go command, git and tar to build the release, and
+// Rscript with both packages for the rows that use them.
 // It may import every folder of ranef but cmd, which it builds and runs.
 package main
 
@@ -41,9 +42,11 @@ func run(ctx context.Context, args []string) error {
 		return serveInside(ctx, args[1], os.Stdout)
 	}
 	flags := flag.NewFlagSet("peers", flag.ExitOnError)
-	only := flags.String("only", "", "run only the rows with these `names`: "+strings.Join(names(allRows(1)), ", "))
+	only := flags.String("only", "", "run only the rows with these `names`: "+strings.Join(names(allRows(1)), ", ")+`; "wide*" is all that begin with wide`)
 	scale := flags.Float64("scale", 1, "use this `share` of the groups of the large data, and of the replicates, for a quick trial")
 	folder := flags.String("dir", "", "keep the data and the binary in this `folder` (default a temporary one)")
+	release := flags.String("release", "", "use the command at this `path` as "+releaseName+" (default one built from the history)")
+	regression := flags.Bool("against-release", false, "hold each row that times the whole command against "+releaseName+", in place of its peer")
 	_ = flags.Parse(args) // It exits on an error.
 	switch {
 	case flags.NArg() > 0:
@@ -54,6 +57,12 @@ func run(ctx context.Context, args []string) error {
 	rows, err := pick(allRows(*scale), *only)
 	if err != nil {
 		return err
+	}
+	if *regression {
+		rows = againstRelease(rows)
+	}
+	if len(rows) == 0 {
+		return core.Refuse("none of those rows times a fit by the whole command: leave out --against-release")
 	}
 	versions := ""
 	if slices.ContainsFunc(rows, func(r row) bool { return r.other.needsR }) {
@@ -71,6 +80,7 @@ func run(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
+	b.release = *release
 	return b.report(os.Stdout, rows, describeRun(versions, *scale))
 }
 
@@ -88,11 +98,17 @@ func pick(rows []row, list string) ([]row, error) {
 	}
 	var picked []row
 	for name := range strings.SplitSeq(list, ",") {
-		i := slices.Index(names(rows), strings.TrimSpace(name))
-		if i < 0 {
+		name = strings.TrimSpace(name)
+		prefix, open := strings.CutSuffix(name, "*")
+		before := len(picked)
+		for _, r := range rows {
+			if r.name == name || open && strings.HasPrefix(r.name, prefix) {
+				picked = append(picked, r)
+			}
+		}
+		if len(picked) == before {
 			return nil, core.Refuse("unknown row %q: %s", name, core.Suggest(name, names(rows)))
 		}
-		picked = append(picked, rows[i])
 	}
 	return picked, nil
 }

@@ -1,10 +1,10 @@
-# Usage: Rscript peers.R CALL DATA.csv [REPLICATES]
+# Usage: Rscript peers.R CALL DATA.csv [REPLICATES | REML]
 # Prints the seconds that a peer's fitting call takes, and its log-likelihood.
 # Each call gives the peer the same model as ranef.
 
 arguments <- commandArgs(trailingOnly = TRUE)
 d <- read.csv(arguments[2])
-for (group in intersect(names(d), c("id", "Subject", "Center"))) d[[group]] <- factor(d[[group]])
+for (group in intersect(names(d), c("id", "Subject", "Center", "BROOD", "YEAR", "f"))) d[[group]] <- factor(d[[group]])
 
 # timed returns the wall-clock seconds of a call from a fixed seed, and its value.
 timed <- function(call) {
@@ -34,6 +34,13 @@ calls <- list(
   betablocker = function() whole(function() stepFlexmix(
     cbind(Deaths, Total - Deaths) ~ 1 | Center, data = d, k = 4, nrep = 20, verbose = FALSE,
     model = FLXMRglmfix(family = "binomial", fixed = ~Treatment))),
+  grouseticks = function() {
+    run <- timed(function() stepFlexmix(
+      TICKS ~ 1 | BROOD, data = d, k = 2:6, nrep = 5, verbose = FALSE,
+      model = FLXMRglmfix(family = "poisson", fixed = ~YEAR + cHEIGHT), control = list(minprior = 0)))
+    c(run$seconds, max(logLik(run$value)))
+  },
+  "wide-lmer" = function() whole(function() lmer(y ~ f + x + (1 | id), d, REML = as.logical(arguments[3]))),
   lmer = function() whole(function() lmer(y ~ x + (x | id), d, REML = FALSE)),
   glmer = function() whole(function() glmer(z ~ x + (1 | id), d, binomial, nAGQ = 9)),
   bootMer = function() {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -27,6 +28,9 @@ func TestVerdicts(t *testing.T) {
 		{"normal", result{Cost: 0.5001, Memory: 1e8}, "| 19.9× | 20×, under 300 MB | no |"},
 		{"normal", result{Cost: 0.1, Memory: 4e8}, "| no |"},
 		{"betablocker", result{Cost: 0.1, LogLik: -161}, "| no |"},
+		{"poisson", result{Cost: 0.5, LogLik: -160.005}, "| 20× | 10×, log-likelihood no lower | yes |"},
+		{"poisson", result{Cost: 0.5, LogLik: -160.02}, "| no |"},
+		{"portable", result{Cost: 61}, "| at most 6× | no |"},
 		{"rows-normal", result{Cost: 100, Memory: 9e9}, "| 10× time, 9× memory | at most 12× | yes |"},
 		{"rows-normal", result{Cost: 100, Memory: 13e9}, "| no |"},
 	} {
@@ -37,6 +41,31 @@ func TestVerdicts(t *testing.T) {
 		if line := rows[0].format(c.own, peer); !strings.HasSuffix(line, c.ends+"\n") {
 			t.Errorf("got %s, want it to end %s", line, c.ends)
 		}
+	}
+}
+
+func TestRowsArePickedAndHeldAgainstTheRelease(t *testing.T) {
+	rows, err := pick(allRows(1), "kernel, wide*")
+	if err != nil {
+		t.Fatal(err)
+	}
+	held := againstRelease(rows)
+	if got := strings.Join(names(held), " "); len(rows) != 4 || got != "wide-ml wide-reml wide-msnpml" {
+		t.Fatalf("picked %v, and held %s against the release", names(rows), got)
+	}
+	if held[0].other.needsR || held[0].other.key == held[0].own.key {
+		t.Errorf("%s is held against %s", held[0].own.key, held[0].other.key)
+	}
+}
+
+func TestTheHighestLogLikelihoodOfAComparisonIsRead(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "fit.json")
+	const document = `{"fits": [{"loglik": -9, "normal": {"loglik": -1}}, {"warnings": ["loglik"], "loglik": -7}, {"loglik": -8}]}`
+	if err := os.WriteFile(path, []byte(document), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	if got, err := savedLogLik(path); got != -7 || err != nil {
+		t.Errorf("got %v and %v, want -7", got, err)
 	}
 }
 

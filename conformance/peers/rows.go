@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 )
 
@@ -27,7 +28,7 @@ func allRows(scale float64) []row {
 		oxboys, betablocker, sleepstudy = example("oxboys"), example("betablocker"), example("sleepstudy")
 
 		small, medium = scenario(100, 100), scenario(scaled(10_000), 10)
-		large, binary = scenario(scaled(100_000), 10), binaryScenario(scaled(10_000), 10)
+		large, binary = scenario(scaled(100_000), 10), simulated(binary, scaled(10_000), 10)
 		long, wide    = scenario(large.groups, 100), scenario(10*large.groups, 10)
 
 		replicates = strconv.Itoa(scaled(1000))
@@ -44,7 +45,7 @@ func allRows(scale float64) []row {
 		return inside(small, job{Family: "msnpml", Masses: 5, Starts: 20, CMStep: cmstep, Plain: plain})
 	}
 	const growth = "height ~ age + (age | Subject)"
-	return []row{
+	rows := []row{
 		{"oxboys", "Oxboys, NPML g=16, default search", "flexmix, 20 starts",
 			command(oxboys, growth, "--family=npml", "--masses=16"), peer("oxboys", oxboys),
 			faster(100).and("log-likelihood −318.51", func(own, _ result) bool { return own.LogLik >= -318.515 })},
@@ -64,13 +65,57 @@ func allRows(scale float64) []row {
 		{"betablocker", "betablocker, binomial NPML g=4", "flexmix, 20 starts",
 			command(betablocker, "cbind(Deaths, Total - Deaths) ~ Treatment + (1 | Center)", "--response=binomial", "--family=npml", "--masses=4"),
 			peer("betablocker", betablocker),
-			faster(20).and("log-likelihood no lower", func(own, other result) bool { return own.LogLik >= other.LogLik-1e-6 })},
+			faster(20).noLower(1e-6)},
 		{"glmer", "`normal` with `binomial`, 9 nodes, " + binary.size(), "glmer",
 			command(binary, "z ~ x + (1 | id)", "--response=binomial", "--family=normal", "--nodes=9"), peer("glmer", binary), faster(20)},
 		{"bootstrap-normal", "sleepstudy, `normal`, " + thousands(scaled(1000)) + " replicates", "bootMer",
 			command(sleepstudy, "Reaction ~ Days + (Days | Subject)", "--family=normal", "--bootstrap="+replicates), bootMer, faster(50)},
 		{"bootstrap-msnpml", "Oxboys, MSNPML g=8, " + thousands(scaled(1000)) + " replicates", "that bootMer run",
 			command(oxboys, growth, "--family=msnpml", "--masses=8", "--bootstrap="+replicates), bootMer, faster(1)},
+		{"portable", "One cycle of the portable kernel, 16 points, one core, " + large.size(), "the AVX2 kernel", kernel(1, true), kernel(1, false), slower(6)},
+		{"start-up", "`ranef --version`", releaseName, startUp(false), startUp(true), faster(sameSpeed)},
+	}
+	return slices.Concat(rows, responseRows(scaled), wideRows(scaled))
+}
+
+// beats returns a row that holds a fit against the release's, at no lower an optimum.
+func beats(name, work string, times float64, f fit) row {
+	// Two searches that end this close have found one optimum.
+	const agree = 0.01
+	return row{name, work, releaseName, f.current(), f.released(), faster(times).noLower(agree)}
+}
+
+// responseRows returns the rows for counts, binary rows and t errors.
+func responseRows(scaled func(int) int) []row {
+	msnpml := func(name, what string, times float64, k kind, formula, response string) row {
+		data := simulated(k, scaled(10_000), 10)
+		return beats(name, "MSNPML g=5, "+what+", "+data.size(), times, fit{data, formula, []string{"--response=" + response, "--masses=5"}})
+	}
+	replicates := scaled(1000)
+	ticks := fit{file("grouseticks.csv"), "TICKS ~ YEAR + cHEIGHT + (1 | BROOD)", []string{"--response=poisson", "--family=npml", "--masses=2..6"}}
+	return []row{
+		msnpml("poisson", "`poisson`", 10, counts, "y ~ x + (1 | id)", "poisson"),
+		msnpml("poisson-slope", "`poisson` with a random slope", 10, countSlopes, scenarioFormula, "poisson"),
+		msnpml("binary", "binary rows", 5, binary, "z ~ x + (1 | id)", "binomial"),
+		msnpml("t-errors", "`t` errors", 5, heavyTails, "y ~ x + (1 | id)", "t"),
+		{"grouseticks", "grouseticks, Poisson NPML g=2 to 6", "flexmix, 5 starts", ticks.current(), peer("grouseticks", ticks.data), faster(25).noLower(1e-6)},
+		{"grouseticks-bootstrap", "The same with " + thousands(replicates) + " replicates of the groups", releaseName,
+			ticks.bootstrapped(replicates).current(), releasedBootstrap(ticks, replicates), faster(15)},
+		beats("large-counts", "MSNPML, masses `auto`, counts of a million, 15 × 5", 15, fit{file("large-counts.csv"), "y ~ x + (1 | g)", []string{"--response=poisson"}}),
+		beats("long-binary", "MSNPML, masses `auto`, 8,860 binary rows in 12 groups", 15, fit{file("long-binary.csv.gz"), "z ~ 1 + (1 | g)", []string{"--response=binomial"}}),
+	}
+}
+
+// wideRows returns the rows for a fixed factor of many levels.
+func wideRows(scaled func(int) int) []row {
+	const formula = "y ~ f + x + (1 | id)"
+	// Fewer groups would leave some level without a row.
+	data := simulated(wideFactor, max(scaled(1000), factorLevels), 10)
+	what := fmt.Sprintf("a fixed factor of %d levels, %s", factorLevels, data.size())
+	return []row{
+		{"wide-ml", "`normal`, " + what, "lmer", command(data, formula, "--family=normal"), peer("wide-lmer", data, "FALSE"), faster(10).noLower(1e-4)},
+		{"wide-reml", "The same by REML", "lmer", command(data, formula, "--family=normal", "--reml"), peer("wide-lmer", data, "TRUE"), faster(10).noLower(1e-4)},
+		beats("wide-msnpml", "MSNPML g=5, "+what, 5, fit{data, formula, []string{"--masses=5"}}),
 	}
 }
 
@@ -82,12 +127,25 @@ func faster(times float64) target {
 	}}
 }
 
+// slower asks that this side cost at most some times as much.
+func slower(times float64) target {
+	return target{"at most " + ratioText(times), func(own, other result) (string, bool) {
+		ratio := own.Cost / other.Cost
+		return ratioText(ratio), ratio <= times
+	}}
+}
+
 // grows asks that time and memory be at most some times those of the other side.
 func grows(times float64) target {
 	return target{"at most " + ratioText(times), func(own, other result) (string, bool) {
 		time, memory := own.Cost/other.Cost, own.Memory/other.Memory
 		return fmt.Sprintf("%s time, %s memory", ratioText(time), ratioText(memory)), time <= times && memory <= times
 	}}
+}
+
+// noLower adds that the log-likelihood be no lower than the other side's, to a tolerance.
+func (t target) noLower(tolerance float64) target {
+	return t.and("log-likelihood no lower", func(own, other result) bool { return own.LogLik >= other.LogLik-tolerance })
 }
 
 // and adds a condition.

@@ -5,7 +5,10 @@ import (
 	"context"
 	_ "embed"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,41 +17,76 @@ import (
 	"github.com/ranef-project/ranef/core"
 )
 
-// command is the whole process of "ranef fit", from reading the file to printing the
-// summary. A first run, which is not timed, gives the log-likelihood to all its digits.
+// fit is a call of "ranef fit".
+type fit struct {
+	data    dataset
+	formula string
+	flags   []string
+}
+
 func command(data dataset, formula string, flags ...string) side {
-	return side{key: fmt.Sprint(data, formula, flags), data: data, measure: func(b *bench, path string) (r result, err error) {
-		args, saved := append([]string{"fit", path, formula}, flags...), filepath.Join(b.folder, "peers-fit.json")
-		if _, err := b.execute(nil, b.ranef, append(args, "--out", saved)...); err != nil {
-			return r, err
+	return fit{data, formula, flags}.current()
+}
+
+func (f fit) current() side { return f.side(false) }
+
+func (f fit) released() side { return f.side(true) }
+
+// slowRelease is the time, in seconds, from which one run of the release is enough.
+const slowRelease = 2
+
+// side is the whole process, from reading the file to printing the summary. A first run,
+// which is not timed, gives the log-likelihood to all its digits.
+func (f fit) side(released bool) side {
+	return side{key: fmt.Sprint(f, released), data: f.data, fit: &f, measure: func(b *bench, path string) (result, error) {
+		program, err := b.program(released)
+		if err != nil {
+			return result{}, err
 		}
-		if r.LogLik, err = savedLogLik(saved); err != nil {
-			return r, err
+		args, saved := append([]string{"fit", path, f.formula}, f.flags...), filepath.Join(b.folder, "peers-fit.json")
+		r, err := b.execute(nil, program, append(args, "--out", saved)...)
+		if err == nil && (!released || r.Cost < slowRelease) {
+			r, err = b.repeat(21, program, args...)
 		}
-		r.Cost, err = medianOf(21, func() (float64, error) {
-			run, err := b.execute(nil, b.ranef, args...)
-			r.Memory = max(r.Memory, run.Memory)
-			return run.Cost, err
-		})
+		if err == nil {
+			r.LogLik, err = savedLogLik(saved)
+		}
 		return r, err
 	}}
 }
 
-// savedLogLik reads a saved fit as far as its log-likelihood, which spares the group effects.
-func savedLogLik(path string) (logLik float64, err error) {
+// savedLogLik returns the highest log-likelihood in a saved comparison. It reads token
+// by token, so that the group effects are never held.
+func savedLogLik(path string) (highest float64, err error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return 0, err
 	}
 	defer func() { _ = file.Close() }()
-	decoder := json.NewDecoder(file)
-	for token := json.Token(nil); token != "loglik"; {
-		if token, err = decoder.Token(); err != nil {
+	// A fit is an object in a list in the document. Deeper ones hold other models' values.
+	const fitDepth = 3
+	decoder, depth, highest := json.NewDecoder(file), 0, math.Inf(-1)
+	for {
+		token, err := decoder.Token()
+		if errors.Is(err, io.EOF) && !math.IsInf(highest, -1) {
+			return highest, nil
+		}
+		if err != nil {
 			return 0, fmt.Errorf("%s has no log-likelihood: %w", path, err)
 		}
+		switch {
+		case token == json.Delim('{') || token == json.Delim('['):
+			depth++
+		case token == json.Delim('}') || token == json.Delim(']'):
+			depth--
+		case token == "loglik" && depth == fitDepth:
+			var logLik float64
+			if err := decoder.Decode(&logLik); err != nil {
+				return 0, err
+			}
+			highest = max(highest, logLik)
+		}
 	}
-	err = decoder.Decode(&logLik)
-	return logLik, err
 }
 
 //go:embed peers.R

@@ -41,6 +41,9 @@ func (r result) cells() string {
 	if r.Memory > 0 {
 		memory = thousands(int(math.Round(r.Memory/1e6))) + " MB"
 	}
+	if r.NoFit {
+		return fmt.Sprintf("%s | %s | ", cost, memory)
+	}
 	return fmt.Sprintf("%s | %s | %s", cost, memory, strings.Replace(fmt.Sprintf("%.2f", r.LogLik), "-", "−", 1))
 }
 
