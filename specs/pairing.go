@@ -1,6 +1,8 @@
 package specs
 
 import (
+	"cmp"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/optimizers"
@@ -70,6 +72,12 @@ func namesWhere[T described](components *core.Components[T], keep func(T) bool) 
 		}
 	}
 	return names
+}
+
+// Check refuses, without fitting, the models and keys that data of this design cannot have.
+func (p *Plan) Check(data *core.Data) error {
+	_, err := p.checkModels(data.Random, data.Features())
+	return cmp.Or(err, p.checkClusters(data))
 }
 
 // checkClusters refuses, before any fit, the keys that need clusters which the data lack.

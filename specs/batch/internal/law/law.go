@@ -37,7 +37,7 @@ type Law struct {
 	Masses     int                `yaml:"masses,omitempty" range:"[1,500]" help:"the family's number of masses"`
 	Parameters map[string]float64 `yaml:"parameters,omitempty" help:"the family's parameters, named as in a fit"`
 
-	Per string `yaml:"per,omitempty" enum:"row,group" help:"a covariate has a value for each row or each group (default row)"`
+	Per string `yaml:"per,omitempty" help:"a covariate has a value for each row, each group, or each level of the factor named (default row)"`
 
 	line int
 }
@@ -118,34 +118,25 @@ func (l Law) bind(terms []string, registry *core.Registry) (*Sampler, error) {
 	return l.family(terms, registry)
 }
 
-// Covariate draws a column for a balanced data set, group by group.
-type Covariate func(source *rand.Rand, groups, rows int) ([]float64, error)
+// Covariate draws runs of values. A sequence starts afresh with each run.
+type Covariate func(source *rand.Rand, runs, length int) ([]float64, error)
 
-// Covariate returns the law as that of the named covariate.
+// Covariate returns the law as that of the named covariate. It leaves Per to the caller.
 func (l Law) Covariate(name string, registry *core.Registry) (Covariate, error) {
-	perGroup, draw := l.Per == "group", l.sequence
-	if l.Per = ""; l.Name != "sequence" {
-		sampler, err := l.Bind([]string{name}, registry)
-		if err != nil {
-			return nil, err
+	l.Per = ""
+	if l.Name == "sequence" {
+		if len(l.Min) > 1 || len(l.Max) > 1 {
+			return nil, strict.AtLine(l.line, core.Refuse("a sequence takes one min and one max"))
 		}
-		draw = func(source *rand.Rand, runs, length int) ([]float64, error) {
-			values, _, err := sampler.Draw(source, runs*length)
-			return values, err
-		}
-	} else if len(l.Min) > 1 || len(l.Max) > 1 {
-		return nil, strict.AtLine(l.line, core.Refuse("a sequence takes one min and one max"))
+		return l.sequence, nil
 	}
-	if !perGroup {
-		return draw, nil
+	sampler, err := l.Bind([]string{name}, registry)
+	if err != nil {
+		return nil, err
 	}
-	return func(source *rand.Rand, groups, rows int) ([]float64, error) {
-		values, err := draw(source, 1, groups)
-		column := make([]float64, groups*rows)
-		for i := range len(values) * rows {
-			column[i] = values[i/rows]
-		}
-		return column, err
+	return func(source *rand.Rand, runs, length int) ([]float64, error) {
+		values, _, err := sampler.Draw(source, runs*length)
+		return values, err
 	}, nil
 }
 

@@ -76,9 +76,8 @@ func TestHeavyTailsHaveNoCovariance(t *testing.T) {
 
 func TestCovariates(t *testing.T) {
 	for text, want := range map[string][]float64{
-		"sequence":                             {0, 1, 2, 0, 1, 2},
-		"{name: sequence, min: -1, max: 0}":    {-1, -0.5, 0, -1, -0.5, 0},
-		"{name: sequence, min: 5, per: group}": {5, 5, 5, 6, 6, 6},
+		"sequence":                          {0, 1, 2, 0, 1, 2},
+		"{name: sequence, min: -1, max: 0}": {-1, -0.5, 0, -1, -0.5, 0},
 	} {
 		l, errParse := parse(text)
 		covariate, err := l.Covariate("x", nil)

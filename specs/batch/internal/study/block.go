@@ -2,6 +2,7 @@ package study
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/csv"
 	"errors"
@@ -98,7 +99,7 @@ func (s *Study) replicate(ctx context.Context, at *setting, replicate, threads i
 			if m.fit == i && failure != nil {
 				outcomes = append(outcomes, outcome{status: failedStatus, reason: failure.Error()})
 			} else if m.fit == i {
-				outcomes = append(outcomes, at.truth.judge(m, result))
+				outcomes = append(outcomes, at.judge(m, result, data[i].Factor))
 			}
 		}
 	}
@@ -119,7 +120,8 @@ func answers(plan *specs.Plan, terms []string) bool {
 	})
 }
 
-func (t *truth) judge(m model, result *specs.Result) outcome {
+// judge holds a model's fit against the truth. The result's first term is on the given factor.
+func (s *setting) judge(m model, result *specs.Result, factor string) outcome {
 	index := m.find(result)
 	if index < 0 {
 		return outcome{status: failedStatus, reason: m.whySkipped(result)}
@@ -136,10 +138,13 @@ func (t *truth) judge(m model, result *specs.Result) outcome {
 		if e.Effect == core.FamilyEffect {
 			continue
 		}
+		if e.Effect == core.CovarianceEffect {
+			q = s.layout.covariance(e.Term, cmp.Or(e.Group, factor))
+		}
 		if o.set(q.column(), e.Estimate); e.SE != nil {
 			o.set(errorPrefix+q.column(), *e.SE)
 		}
-		if truth, known := t.value(q, m); known && e.Lower != nil && e.Upper != nil {
+		if truth, known := s.truth.value(q, m); known && e.Lower != nil && e.Upper != nil {
 			o.set(coveredPrefix+q.column(), indicator(*e.Lower <= truth && truth <= *e.Upper))
 		}
 	}

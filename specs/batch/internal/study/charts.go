@@ -14,7 +14,7 @@ const plottedDraws = 200
 
 // scatter plots draws of the first two random terms, or the distribution function of the only one.
 func (t *truth) scatter(seed uint64) (page.Chart, error) {
-	effects, _, err := t.drawEffects(numeric.NewRand(seed, numberOf(t.name)), plottedDraws)
+	effects, _, err := drawCentred(t.effects, numeric.NewRand(seed, numberOf(t.name)), plottedDraws)
 	if err != nil {
 		return page.Chart{}, err
 	}

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
@@ -25,6 +24,14 @@ type layout struct {
 	response   []string
 	names      []string
 	covariates []law.Covariate
+	// units names the factor for whose levels each covariate is drawn, or is empty for rows.
+	units   []string
+	factors []factor
+	// shortestRun is the number of rows in a level of the innermost nested factor, or in a group.
+	shortestRun int
+	// several says that some formula has more than one random term, or that there are
+	// further factors, so that a covariance is named with its factor.
+	several bool
 	// The designs of the true formula and of each fit's come from one pilot sample, so
 	// that a term means the same in every replicate.
 	truth  core.Design
@@ -41,7 +48,15 @@ func newLayout(spec Spec, fits []Fit, rows int, registry *core.Registry) (*layou
 	if err := l.check(truth); err != nil {
 		return nil, err
 	}
+	if err := l.placeFactors(spec.Factors); err != nil {
+		return nil, err
+	}
 	for _, name := range l.names {
+		unit, err := l.unitOf(spec.Covariates[name].Per)
+		if err != nil {
+			return nil, fmt.Errorf("covariate %s: %w", strict.Quote(name), err)
+		}
+		l.units = append(l.units, unit)
 		covariate, err := spec.Covariates[name].Covariate(name, registry)
 		if err != nil {
 			return nil, fmt.Errorf("covariate %s: %w", strict.Quote(name), err)
@@ -52,15 +67,23 @@ func newLayout(spec Spec, fits []Fit, rows int, registry *core.Registry) (*layou
 	if err != nil {
 		return nil, err
 	}
-	if l.truth, err = l.design(spec.Formula, pilot); err != nil {
+	built, err := l.build(spec.Formula, pilot)
+	if err != nil {
 		return nil, err
 	}
+	l.truth = built.Design
 	for _, fit := range fits {
-		design, err := l.design(fit.Plan.Spec.Formula, pilot)
+		built, err := l.build(fit.Plan.Spec.Formula, pilot)
 		if err != nil {
 			return nil, err
 		}
-		l.fitted = append(l.fitted, design)
+		// Whether several terms are served depends on their nesting, which only rows show.
+		if built.Data.Further != nil {
+			if err := fit.Plan.Check(built.Data); err != nil {
+				return nil, err
+			}
+		}
+		l.fitted = append(l.fitted, built.Design)
 	}
 	return l, nil
 }
@@ -90,42 +113,65 @@ func (l *layout) pilot() (*table.Table, error) {
 	return l.table(columns, slices.Repeat([]float64{1}, groups*l.rows))
 }
 
-func (l *layout) design(text string, pilot *table.Table) (core.Design, error) {
+// build applies a formula to the pilot sample.
+func (l *layout) build(text string, pilot *table.Table) (*formula.Built, error) {
 	parsed, err := formula.Parse(text)
 	if err != nil {
-		return core.Design{}, err
-	}
-	if len(parsed.Groups()) > 1 {
-		return core.Design{}, core.Refuse("the formula %s has several random terms, and a study simulates only one: keep one bracket, with no / or ||", text)
+		return nil, err
 	}
 	for _, column := range parsed.Columns() {
 		if !slices.Contains(pilot.Names(), column) {
-			return core.Design{}, core.Refuse(`the formula %s uses %s, which has no law under the study's key "covariates"`, text, strict.Quote(column))
+			return nil, core.Refuse(`the formula %s uses %s, which has no law under the study's key "covariates", and is not among its "factors"`, text, strict.Quote(column))
 		}
 	}
 	built, err := parsed.Build(pilot, formula.Options{Legacy: l.legacy})
 	if err != nil {
-		return core.Design{}, fmt.Errorf("the formula %s, on simulated rows: %w", text, err)
+		return nil, fmt.Errorf("the formula %s, on simulated rows: %w", text, err)
 	}
 	if len(built.Warnings) > 0 {
-		return core.Design{}, core.Refuse("the formula %s does not suit groups of %d simulated rows: %s", text, l.rows, strings.Join(built.Warnings, "; "))
+		return nil, core.Refuse("the formula %s does not suit groups of %d simulated rows: %s", text, l.rows, strings.Join(built.Warnings, "; "))
 	}
-	return built.Design, nil
+	l.several = l.several || built.Data.Further != nil || l.factors != nil
+	return built, nil
 }
 
-// draw returns the columns of the groups and the covariates.
-func (l *layout) draw(groups int, seed uint64) ([]table.Column, error) {
-	labels := make([]string, 0, groups*l.rows)
-	for j := range groups {
-		labels = append(labels, slices.Repeat([]string{strconv.Itoa(j + 1)}, l.rows)...)
+// covariance returns the quantity of an entry, such as "x,x", of a term on a factor.
+func (l *layout) covariance(entry, factor string) quantity {
+	if l.several {
+		entry += factorMark + factor
 	}
-	columns := []table.Column{table.Text(l.group, labels)}
+	return quantity{core.CovarianceEffect, entry}
+}
+
+// factorMark stands between a covariance's entry and its factor.
+const factorMark = " | "
+
+// draw returns the columns of the groups, the other factors and the covariates.
+func (l *layout) draw(groups int, seed uint64) ([]table.Column, error) {
+	var columns []table.Column
+	rows, levels, counts := groups*l.rows, map[string][]int{}, map[string]int{}
+	first := factor{Factor: Factor{Levels: groups}, name: l.group, run: l.rows}
+	for _, f := range append([]factor{first}, l.factors...) {
+		levels[f.name], counts[f.name] = f.assign(rows, seed)
+		columns = append(columns, labelColumn(f.name, levels[f.name], counts[f.name]))
+	}
 	for i, name := range l.names {
-		values, err := l.covariates[i](numeric.NewRand(seed, covariateStream, numberOf(name)), groups, l.rows)
+		unit, runs, length := l.units[i], rows/l.shortestRun, l.shortestRun
+		if unit != "" {
+			runs, length = 1, counts[unit]
+		}
+		values, err := l.covariates[i](numeric.NewRand(seed, covariateStream, numberOf(name)), runs, length)
 		if err != nil {
 			return nil, err
 		}
-		columns = append(columns, table.Numbers(name, values))
+		column := values
+		if unit != "" {
+			column = make([]float64, rows)
+			for row, level := range levels[unit] {
+				column[row] = values[level]
+			}
+		}
+		columns = append(columns, table.Numbers(name, column))
 	}
 	return columns, nil
 }

@@ -119,13 +119,17 @@ func (s *Study) truthSection(scenarios [][]cell) (page.Section, error) {
 
 // title tells a covariance from a fixed effect.
 func (q quantity) title() string {
-	switch half := q.name[:len(q.name)/2]; {
-	case q.effect != core.CovarianceEffect:
+	if q.effect != core.CovarianceEffect {
 		return q.name
-	case q.name == half+","+half:
-		return "var " + half
 	}
-	return "cov " + strings.ReplaceAll(q.name, ",", ", ")
+	entry, factor := q.name, ""
+	if mark := strings.LastIndex(q.name, factorMark); mark >= 0 {
+		entry, factor = q.name[:mark], q.name[mark:]
+	}
+	if half := entry[:len(entry)/2]; entry == half+","+half {
+		return "var " + half + factor
+	}
+	return "cov " + strings.ReplaceAll(entry, ",", ", ") + factor
 }
 
 // judgedTerms lists the terms whose estimates could be held against the truth.

@@ -28,6 +28,7 @@ type Spec struct {
 	Block        int                `yaml:"block,omitempty" range:"[1,10000]" help:"replicates that make one job (default 10)"`
 	Groups       []int              `yaml:"groups,omitempty" range:"[2,10000000]" help:"numbers of groups"`
 	RowsPerGroup []int              `yaml:"rows_per_group,omitempty" range:"[1,100000]" help:"numbers of rows in each group"`
+	Factors      map[string]Factor  `yaml:"factors,omitempty" help:"further grouping factors, nested in the groups or crossed with them"`
 	Covariates   map[string]law.Law `yaml:"covariates,omitempty" help:"the law of each column that the formulas use"`
 	Formula      string             `yaml:"formula,omitempty" help:"the true model's formula (default the one that is fitted)"`
 	Trials       int                `yaml:"trials,omitempty" range:"[1,1000000000]" help:"trials in each row of a response cbind(successes, failures)"`
@@ -39,6 +40,7 @@ type Spec struct {
 type Truth struct {
 	Fixed    map[string]float64 `yaml:"fixed,omitempty" help:"true fixed effects by term; those left out are 0"`
 	Response specs.Component    `yaml:"response,omitempty" help:"true law of the response, with its parameters (default {name: normal, sigma2: 1})"`
+	Further  []law.Law          `yaml:"further_effects,omitempty" help:"law of the effects of each random term after the first"`
 }
 
 // Scenario is one true model.
@@ -165,7 +167,7 @@ const mostSpellings = 256
 // for each way to spell the fits, and the first is that of the spec as it is written.
 func (s *Study) digests(scenario Scenario, plugins string) (digests []string, err error) {
 	text, err := yaml.Marshal(Spec{
-		Covariates: s.spec.Covariates, Formula: s.spec.Formula, Trials: s.spec.Trials, Truth: s.spec.Truth, Scenarios: []Scenario{scenario},
+		Factors: s.spec.Factors, Covariates: s.spec.Covariates, Formula: s.spec.Formula, Trials: s.spec.Trials, Truth: s.spec.Truth, Scenarios: []Scenario{scenario},
 	})
 	spellings := [][]any{{string(text), s.seed, plugins}}
 	for _, fit := range s.fits {
@@ -239,4 +241,5 @@ const (
 	effectStream
 	responseStream
 	searchStream
+	factorStream
 )

@@ -2,10 +2,13 @@ package study
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -19,6 +22,8 @@ type truth struct {
 	name    string
 	terms   []string
 	effects *law.Sampler
+	// further holds the laws of the terms after the first.
+	further []*law.Sampler
 
 	response     string
 	distribution core.Distribution
@@ -32,12 +37,12 @@ func newTruth(spec Spec, scenario Scenario, layouts []*layout, registry *core.Re
 	if t.effects, err = scenario.Effects.Bind(t.terms, registry); err != nil {
 		return nil, err
 	}
-	for i, first := range t.terms {
-		for j := i; j < len(t.terms); j++ {
-			if value := t.effects.Covariance[i*len(t.terms)+j]; numeric.Finite(value) {
-				t.values[quantity{core.CovarianceEffect, first + "," + t.terms[j]}] = value
-			}
-		}
+	t.setCovariance(layouts[0], core.DesignTerm{Factor: layouts[0].group, Random: t.terms}, t.effects)
+	if scenario.Further == nil {
+		scenario.Further = spec.Further
+	}
+	if err := t.setFurther(scenario.Further, layouts, registry); err != nil {
+		return nil, err
 	}
 	fixed := map[string]float64{}
 	maps.Copy(fixed, spec.Fixed)
@@ -59,9 +64,47 @@ func newTruth(spec Spec, scenario Scenario, layouts []*layout, registry *core.Re
 	return t, nil
 }
 
+// setCovariance notes the true covariance of a term's effects, where it is finite.
+func (t *truth) setCovariance(l *layout, term core.DesignTerm, effects *law.Sampler) {
+	q := len(term.Random)
+	for i, first := range term.Random {
+		for j := i; j < q; j++ {
+			if value := effects.Covariance[i*q+j]; numeric.Finite(value) {
+				t.values[l.covariance(first+","+term.Random[j], term.Factor)] = value
+			}
+		}
+	}
+}
+
+// setFurther binds a law to each of the true formula's terms after the first.
+func (t *truth) setFurther(laws []law.Law, layouts []*layout, registry *core.Registry) error {
+	terms := layouts[0].truth.Further
+	if slices.ContainsFunc(layouts, func(l *layout) bool { return !reflect.DeepEqual(l.truth.Further, terms) }) {
+		return errTermsChange
+	}
+	if len(laws) != len(terms) {
+		brackets := []string{}
+		for _, term := range terms {
+			brackets = append(brackets, strings.Join(term.Random, " + ")+factorMark+term.Factor)
+		}
+		return core.Refuse(`the key "further_effects" must list a law for each random term after the first. It has %d, and the true formula has %d: %q`, len(laws), len(terms), brackets)
+	}
+	for k, term := range terms {
+		effects, err := laws[k].Bind(term.Random, registry)
+		if err != nil {
+			return fmt.Errorf("the effects of %s: %w", term.Factor, err)
+		}
+		t.further = append(t.further, effects)
+		t.setCovariance(layouts[0], term, effects)
+	}
+	return nil
+}
+
+var errTermsChange = core.Refuse("the true random terms change with rows_per_group: make a study for each length")
+
 func (t *truth) setFixed(fixed map[string]float64, design core.Design) error {
 	if !slices.Equal(design.Random, t.terms) {
-		return core.Refuse("the true random terms change with rows_per_group: make a study for each length")
+		return errTermsChange
 	}
 	for _, term := range slices.Sorted(maps.Keys(fixed)) {
 		if !slices.Contains(design.Fixed, term) {
@@ -118,20 +161,28 @@ func (t *truth) value(q quantity, m model) (value float64, known bool) {
 	return value, known && (q.effect != core.ResponseEffect || m.response.Name == t.response)
 }
 
-// drawEffects returns n×q random effects, with the law's mean taken off.
-func (t *truth) drawEffects(source *rand.Rand, groups int) (effects, scales []float64, err error) {
-	effects, scales, err = t.effects.Draw(source, groups)
+// drawCentred returns n×q random effects, with the law's mean taken off.
+func drawCentred(from *law.Sampler, source *rand.Rand, levels int) (effects, scales []float64, err error) {
+	effects, scales, err = from.Draw(source, levels)
 	for i := range effects {
-		effects[i] -= t.effects.Mean[i%len(t.terms)]
+		effects[i] -= from.Mean[i%len(from.Mean)]
 	}
 	return effects, scales, err
 }
 
 // respond draws a response for each row of a design.
 func (t *truth) respond(data *core.Data, seed uint64) ([]float64, error) {
-	effects, scales, err := t.drawEffects(numeric.NewRand(seed, effectStream), len(data.Groups))
+	effects, scales, err := drawCentred(t.effects, numeric.NewRand(seed, effectStream), len(data.Groups))
 	if err != nil {
 		return nil, err
+	}
+	// Only the first term's law can share its scale with the errors.
+	further := make([][]float64, len(t.further))
+	for k, term := range data.Further {
+		further[k], _, err = drawCentred(t.further[k], numeric.NewRand(seed, effectStream, k), len(term.Levels))
+		if err != nil {
+			return nil, err
+		}
 	}
 	p, q := len(data.Fixed), len(data.Random)
 	beta, y := make([]float64, p), make([]float64, len(data.Y))
@@ -141,7 +192,7 @@ func (t *truth) respond(data *core.Data, seed uint64) ([]float64, error) {
 	source, scaled := numeric.NewRand(seed, responseStream), scales != nil && t.distribution.Traits().Location
 	for j := range data.Groups {
 		for row := data.Start[j]; row < data.Start[j+1]; row++ {
-			eta, trials := data.LinearPredictor(row, beta, effects[j*q:(j+1)*q]), data.TrialsAt(row)
+			eta, trials := data.LinearPredictor(row, beta, effects[j*q:(j+1)*q], further...), data.TrialsAt(row)
 			if y[row] = t.distribution.Draw(t.phi, eta, trials, source); scaled && scales[j] != 1 {
 				y[row] = eta + (y[row]-eta)/math.Sqrt(scales[j])
 			}
