@@ -51,7 +51,7 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,
 		Seed: s.Seed, Threads: s.Threads, Nodes: s.Nodes, Portable: s.Kernel == "portable", Trace: s.Trace,
 	}
-	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.findModels, plan.probeModels} {
+	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.findModels, plan.probeModels} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -101,7 +101,10 @@ func (p *Plan) checkValues() (err error) {
 	if err := cmp.Or(strict.Check(p.Spec), p.Spec.Masses.check()); err != nil || p.Spec.Formula == "" {
 		return err
 	}
-	p.formula, err = formula.Parse(p.Spec.Formula)
+	if p.formula, err = formula.Parse(p.Spec.Formula); err != nil {
+		return err
+	}
+	p.formula, err = p.formula.Where(p.Spec.Subset)
 	return err
 }
 

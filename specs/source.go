@@ -64,6 +64,14 @@ func (p *Plan) Read(ctx context.Context) (*formula.Built, error) {
 	}
 }
 
+// Columns names the columns that the spec reads from its data.
+func (p *Plan) Columns() []string {
+	if p.formula == nil {
+		return nil
+	}
+	return p.formula.Columns()
+}
+
 // codingWarnings tells when a response of two labels is about to be fitted as if it were a measurement.
 func (p *Plan) codingWarnings(design core.Design) []string {
 	if len(design.ResponseLevels) != 2 {

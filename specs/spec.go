@@ -20,6 +20,7 @@ type Spec struct {
 	Version int    `yaml:"version,omitempty" range:"[1,1]" help:"version of the spec format"`
 	Data    Source `yaml:"data,omitempty" help:"the data file, or - for standard input"`
 	Formula string `yaml:"formula,omitempty" help:"the model in lme4's notation, with any number of random terms"`
+	Subset  string `yaml:"subset,omitempty" help:"a test that the rows must pass, such as age > 8 & Sex == \"Male\""`
 
 	Family    []Component `yaml:"family,omitempty" help:"laws of the random effects to compare (default msnpml, or normal with several random terms)"`
 	Masses    Masses      `yaml:"masses,omitempty" help:"numbers of masses or components: auto, a number, a list or a range such as 2..12 (default auto)"`

@@ -34,7 +34,7 @@ factors are coded.
 			if !known {
 				return core.Refuse("--type must be 2 or 3, not %q", kind)
 			}
-			return a.withSaved(command, args, func(call savedCall) error {
+			return a.withFit(command, args, func(call savedCall) error {
 				analysis, err := call.analyse(command.Context())
 				if err != nil {
 					return err

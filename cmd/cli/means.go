@@ -42,7 +42,7 @@ for the population, and the contrasts as odds or rate ratios.`,
 			if command.Flags().Changed("level") && !(options.Level > 0 && options.Level < 1) {
 				return core.Refuse("--level must lie between 0 and 1, such as 0.95, not %g", options.Level)
 			}
-			return a.withSaved(command, args[:2], func(call savedCall) error {
+			return a.withFit(command, args[:2], func(call savedCall) error {
 				analysis, err := call.analyse(command.Context())
 				if err != nil {
 					return err

@@ -35,7 +35,7 @@ was made with --trace. "ranef fit --report FILE.html" fits and reports in one st
 			if err := outputs.check(command, append(args, a.plugins...)); err != nil {
 				return err
 			}
-			return a.withSaved(command, args, func(call savedCall) error {
+			return a.withFit(command, args, func(call savedCall) error {
 				made, err := report.FromSaved(command.Context(), call.Saved, call.table, optimizers.Settings{Registry: call.env.Registry})
 				if err != nil {
 					return err

@@ -34,6 +34,7 @@ spec or data was refused.`,
 	root.SetErr(a.stderr)
 	root.SetVersionTemplate("ranef {{.Version}}\n")
 
+	root.SuggestionsMinimumDistance = 1 // at cobra's own 2, "rest" suggests "list"
 	root.SetFlagErrorFunc(suggestFlag)
 	// A flag may be spelt as its key is: --max_iterations.
 	root.SetGlobalNormalizationFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/terminal"
@@ -20,11 +21,14 @@ import (
 type savedCall struct {
 	*inference.Saved
 	table *table.Table
-	data  *core.Data
-	env   specs.Env
+	// data holds the table's rows in the fit's columns. Only [app.withSaved] sets it.
+	data *core.Data
+	// inSubset says that data holds only rows that pass the fit's subset.
+	inSubset bool
+	env      specs.Env
 }
 
-// addSavedFlags gives a subcommand the arguments and flags that [app.withSaved] reads.
+// addSavedFlags gives a subcommand the arguments and flags that [app.withFit] reads.
 func (a *app) addSavedFlags(command *cobra.Command) {
 	command.Args = func(command *cobra.Command, args []string) error {
 		if len(args) != 2 {
@@ -42,8 +46,8 @@ func (a *app) addSavedFlags(command *cobra.Command) {
 	a.addSpecFlags(command, leftOut...)
 }
 
-// withSaved opens FIT.json and DATA, and calls work with them.
-func (a *app) withSaved(command *cobra.Command, args []string, work func(savedCall) error) error {
+// withFit opens FIT.json and DATA, and calls work with them.
+func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall) error) error {
 	if args[0] == "-" && args[1] == "-" {
 		return core.Refuse("only one of the fit and the data can come from standard input")
 	}
@@ -67,12 +71,29 @@ func (a *app) withSaved(command *cobra.Command, args []string, work func(savedCa
 		if call.table, err = table.Read(args[1], spec.Data.Options); err != nil {
 			return err
 		}
-		if call.data, err = call.Data(call.table); err != nil {
-			return err
-		}
 		if a.warn(call.table.Warnings()...); call.Fit.Status != core.Converged {
 			a.warn(fmt.Sprintf("the fit did not converge (%s)", call.Fit.Status))
 		}
+		return work(call)
+	})
+}
+
+// withSaved is [app.withFit] for work on each row of DATA, and not only on those of the fit.
+// If the fit cannot take a row, as one with a level that its subset left out, the subset holds.
+func (a *app) withSaved(command *cobra.Command, args []string, work func(savedCall) error) error {
+	return a.withFit(command, args, func(call savedCall) error {
+		data, refusal := call.Data(call.table)
+		design := call.Document.Design
+		if refusal != nil && design.Subset != "" {
+			if within, err := formula.ApplyWith(design, call.table, formula.ApplyOptions{Subset: true}); err == nil && len(within.Y) > 0 {
+				a.warn(fmt.Sprintf("only the rows that pass the fit's subset are served, for it cannot take some others (%v)", refusal))
+				data, refusal, call.inSubset = within, nil, true
+			}
+		}
+		if refusal != nil {
+			return refusal
+		}
+		call.data = data
 		return work(call)
 	})
 }
@@ -96,7 +117,11 @@ func tableOptions(document *core.Document, path string) table.Options {
 
 // warnOfGaps tells of the rows whose result is an empty cell for want of a covariate.
 func (a *app) warnOfGaps(call savedCall, result string) {
+	cause := "with a missing covariate"
+	if call.inSubset {
+		cause = "outside the subset or " + cause
+	}
 	if lacking := call.table.Len() - len(call.data.Y); lacking > 0 {
-		a.warn(fmt.Sprintf("there is no %s for %s with a missing covariate", result, terminal.Count(lacking, "row")))
+		a.warn(fmt.Sprintf("there is no %s for %s %s", result, terminal.Count(lacking, "row"), cause))
 	}
 }

@@ -28,7 +28,7 @@ func (r *report) findCovariate() *covariate {
 	}{{r.data.Random, r.data.Z}, {r.data.Fixed, r.data.X}} {
 		for c, name := range design.names {
 			source := sourceOf(name, parsed.Columns())
-			if source == "" || r.codesFactor(name) {
+			if source == "" || r.codesFactor(name) || r.codesSpline(name) {
 				continue
 			}
 			if values := column(design.matrix, len(design.names), c); r.variesWithin(values) {
@@ -53,14 +53,21 @@ func sourceOf(term string, columns []string) (source string) {
 	return source
 }
 
-// codesFactor says whether a term is a factor's text followed by one of its levels.
+// codesFactor says whether a term is a factor's text followed by one of its levels or contrasts.
 func (r *report) codesFactor(term string) bool {
 	for factor, levels := range r.document.Design.Levels {
-		if level, ok := strings.CutPrefix(term, factor); ok && slices.Contains(levels, level) {
+		suffix, ok := strings.CutPrefix(term, factor)
+		isContrast := r.document.Design.Contrasts[factor] != "" && strings.Trim(suffix, "0123456789.LQC^") == ""
+		if ok && (isContrast || slices.Contains(levels, suffix)) {
 			return true
 		}
 	}
 	return false
+}
+
+// codesSpline says whether a term is a column of a spline, which rises and falls along its covariate.
+func (r *report) codesSpline(term string) bool {
+	return r.document.Design.Knots[strings.TrimRight(term, "0123456789")] != nil
 }
 
 func (r *report) variesWithin(values []float64) bool {

@@ -47,6 +47,9 @@ func (r *report) lead() string {
 		method = "restricted maximum likelihood"
 	}
 	lead := fmt.Sprintf("Fitted by %s to %s in %s.", method, count(len(r.data.Y), "row"), count(len(r.data.Groups), "group"))
+	if subset := r.document.Design.Subset; subset != "" {
+		lead += fmt.Sprintf(" These are the rows where %s.", subset)
+	}
 	switch fits, by := len(r.document.Fits), criterionName(r.document.Criterion); {
 	case r.index != r.document.Selected:
 		lead += fmt.Sprintf(" This is one of %d models, and not the one that %s chose.", fits, by)

@@ -11,7 +11,6 @@ import (
 	"sync"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/optimizers"
 	"github.com/ranef-project/ranef/specs"
@@ -73,11 +72,8 @@ func (p *Plan) addFit(b *fitBatch, fit study.Fit, by string) error {
 	if err != nil {
 		return err
 	}
-	parsed, err := formula.Parse(fit.Plan.Spec.Formula)
-	if err != nil {
-		return err
-	}
-	if data.Columns = parsed.Columns(); by != "" {
+	data.Columns = fit.Plan.Columns()
+	if by != "" {
 		data.Columns = append(slices.Clip(data.Columns), by)
 	}
 	for _, name := range names {

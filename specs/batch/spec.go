@@ -109,6 +109,8 @@ func (f fitSpec) check(inStudy bool) error {
 		return core.Refuse(`there is no formula: give one such as "formula: y ~ x + (1 | group)"`)
 	case inStudy && (f.Data.Path != "" || f.By != ""):
 		return core.Refuse(`a study makes its own data: remove the keys "data" and "by"`)
+	case inStudy && (f.Subset != "" || f.Data.Levels != nil || f.Data.Contrasts != nil):
+		return core.Refuse(`a study makes its own data: remove the keys "subset", "levels" and "contrasts"`)
 	case inStudy && f.Bootstrap.Replicates > 0:
 		return core.Refuse(`a study measures the coverage of Wald intervals only: remove the key "bootstrap"`)
 	case !inStudy && f.Data.Path == "":
