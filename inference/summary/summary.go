@@ -47,6 +47,9 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 
 func formatModel(fit reading.Fit) string {
 	rows := terminal.Grid{{"Formula", fit.Document.Formula}}
+	if subset := fit.Document.Design.Subset; subset != "" {
+		rows.Add("Subset", subset)
+	}
 	rows.Add("Family", familyOf(fit.Fit)+": "+fit.Solution.Model.Family.Info().Summary)
 	if masses := massesOf(fit.Fit); masses != "" {
 		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {
