@@ -13,7 +13,6 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/frame"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
-	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
 // ecmEngine is the [engine] for independent groups. It takes the problem to working
@@ -47,7 +46,7 @@ func newECMEngine(_ context.Context, b *binding) (*ecmEngine, error) {
 	if err != nil {
 		return nil, err
 	}
-	e.whole = search.NewDataSet(e.frame.Data, prepared, b.response)
+	e.whole = e.shared().groups.For(prepared)
 	if shifts := e.working.Traits.Shifts; len(shifts) > 0 {
 		e.working.Absorber, err = e.frame.Absorber(shifts)
 		if err != nil {
@@ -80,7 +79,7 @@ func (e *ecmEngine) checkIdentified(_ context.Context) error {
 	case e.frame.Exact:
 		return errExactFit
 	}
-	return separation.Check(data, response)
+	return e.shared().separation()
 }
 
 func (e *ecmEngine) fit(ctx context.Context, earlier []*Solution) (*Solution, error) {

@@ -52,15 +52,10 @@ func (s *ecmSurface) information(x []float64) []float64 {
 	return s.driver.Information(s.point, x)
 }
 
-// fixedInformer is an evaluator that gives X′V⁻¹X in one pass over the groups.
-type fixedInformer interface {
-	FixedInformation(state *core.State, information []float64)
-}
-
 func (s *ecmSurface) fixedInformation(x []float64) []float64 {
 	p := s.driver.P
 	information := make([]float64, p*p)
-	if informer, ok := s.driver.Evaluator.(fixedInformer); ok {
+	if informer, ok := s.driver.Evaluator.(driver.FixedInformer); ok {
 		s.driver.Unfree(x, s.point)
 		informer.FixedInformation(&s.point.State, information)
 		return information

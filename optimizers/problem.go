@@ -20,6 +20,7 @@ type Problem struct {
 	lock     sync.Mutex
 	frames   map[bool]*frame.Frame
 	prepared map[preparation]core.Prepared
+	shared   map[sharing]*sharedWork
 }
 
 // preparation identifies what an E-step made of the data.
@@ -56,7 +57,7 @@ func newProblem(data *core.Data) (*Problem, error) {
 	case len(data.Start) != groups+1 || data.Start[0] != 0 || data.Start[groups] != rows:
 		return nil, core.Refuse("Start must run from 0 to %d, with one entry more than there are groups", rows)
 	}
-	p := &Problem{data: data, frames: map[bool]*frame.Frame{}, prepared: map[preparation]core.Prepared{}}
+	p := &Problem{data: data, frames: map[bool]*frame.Frame{}, prepared: map[preparation]core.Prepared{}, shared: map[sharing]*sharedWork{}}
 	for j, group := range data.Groups {
 		size := data.Start[j+1] - data.Start[j]
 		if size < 1 {

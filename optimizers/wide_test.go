@@ -77,7 +77,9 @@ func checkSurface(t *testing.T, s *optimizers.Solution) {
 	for i := range direction {
 		direction[i] = source.NormFloat64()
 	}
-	along := func(length float64) []float64 { return floats.AddScaledTo(make([]float64, n), surface.At, length, direction) }
+	along := func(length float64) []float64 {
+		return floats.AddScaledTo(make([]float64, n), surface.At, length, direction)
+	}
 	numeric.MulVec(bend, surface.Information(), direction)
 	ahead, behind := surface.Gradient(along(step)), surface.Gradient(along(-step))
 	for i, got := range bend {

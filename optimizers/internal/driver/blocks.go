@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"math"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -24,13 +26,15 @@ type blocks struct {
 	to   *core.State
 	// length shortens the step: it scales the slopes g and g_k.
 	length float64
-	// delta and moves are δ and the ε_k so far; moved says that moves is not all zero.
-	delta, moves []float64
-	moved        bool
+	// delta and moves are δ and the ε_k so far; movedFixed and moved say that they are not all zero.
+	delta, moves      []float64
+	moved, movedFixed bool
 
 	// The rest is scratch space.
-	gradient, curvature, slope []float64
-	pooled                     massQuadratic
+	gradient, curvature, slope, bend []float64
+	pooled                           massQuadratic
+	// wide is nil unless β is long.
+	wide *wideSolver
 }
 
 // member is a unit that is matrix·λ, for its mass's location λ. sign is ±1 if the matrix
@@ -41,6 +45,14 @@ type member struct {
 	sign   float64
 }
 
+// factor is the matrix of a unit that is one number.
+func (m *member) factor() float64 {
+	if m.sign != 0 {
+		return m.sign
+	}
+	return m.matrix[0]
+}
+
 // massQuadratic is the quadratic in one mass's location: its slope g, its cross term C with
 // β, and the Cholesky factor L of its curvature P.
 type massQuadratic struct{ slope, cross, factor []float64 }
@@ -48,17 +60,18 @@ type massQuadratic struct{ slope, cross, factor []float64 }
 func newBlocks(d *Driver) *blocks {
 	p := d.P
 	units, size := d.kind.units()
+	masses := d.kind.masses()
 	return &blocks{
-		kind: d.kind, p: p, units: units, size: size, masses: d.kind.masses(),
+		kind: d.kind, p: p, units: units, size: size, masses: masses, wide: newWideSolver(p, len(masses)*size),
 		delta: vector(p), moves: vector(units * size),
-		gradient: vector(p), curvature: vector(p * p), slope: vector(size),
+		gradient: vector(p), curvature: vector(p * p), slope: vector(size), bend: vector(p),
 		pooled: massQuadratic{slope: vector(size), cross: vector(size * p), factor: vector(size * size)},
 	}
 }
 
 // begin starts a CM-step, in which nothing has moved yet.
 func (b *blocks) begin(from *core.Expected, to *core.State, length float64) {
-	b.from, b.to, b.length, b.moved = from, to, length, false
+	b.from, b.to, b.length, b.moved, b.movedFixed = from, to, length, false, false
 	clear(b.delta)
 	clear(b.moves)
 }
@@ -66,8 +79,9 @@ func (b *blocks) begin(from *core.Expected, to *core.State, length float64) {
 // gain is the value of the quadratic at the steps taken.
 func (b *blocks) gain() float64 {
 	from, gain := b.from, 0.0
+	numeric.MulVec(b.bend, from.FixedCurvature, b.delta)
 	for r, v := range b.delta {
-		gain += v * (from.FixedScore[r] - numeric.Dot(b.delta, from.FixedCurvature[r*b.p:])/2)
+		gain += v * (from.FixedScore[r] - b.bend[r]/2)
 	}
 	if !b.moved {
 		return gain
@@ -84,17 +98,25 @@ func (b *blocks) gain() float64 {
 
 // FixedQuadratic returns g − Hδ − Σ_k C_k′ε_k, and H.
 func (b *blocks) FixedQuadratic() (gradient, curvature []float64) {
+	copy(b.curvature, b.from.FixedCurvature)
+	return b.fixedGradient(), b.curvature
+}
+
+func (b *blocks) fixedGradient() []float64 {
 	for r, v := range b.from.FixedScore {
-		b.gradient[r] = b.length*v - numeric.Dot(b.delta, b.from.FixedCurvature[r*b.p:])
+		b.gradient[r] = b.length * v
+	}
+	if b.movedFixed {
+		numeric.AddMulTVec(b.gradient, -1, b.from.FixedCurvature, b.delta)
 	}
 	if b.moved {
 		numeric.AddMulTVec(b.gradient, -1, b.from.Cross, b.moves)
 	}
-	copy(b.curvature, b.from.FixedCurvature)
-	return b.gradient, b.curvature
+	return b.gradient
 }
 
 func (b *blocks) MoveFixed(delta []float64) {
+	b.movedFixed = true
 	numeric.AddScaled(b.delta, 1, delta)
 	numeric.AddScaled(b.to.Beta, 1, delta)
 }
@@ -117,19 +139,77 @@ func (b *blocks) Weights() { b.kind.updateWeights(b) }
 // For a continuous law it is the parameter-expanded step of Liu, Rubin and Wu (1998).
 func (b *blocks) Joint() {
 	if b.kind.movesFixed() {
-		gradient, curvature := b.FixedQuadratic()
-		leastPivot := 0.0
-		for r := range b.p {
-			leastPivot += flat * curvature[r*b.p+r] / float64(b.p)
-		}
-		for _, members := range b.masses {
-			b.eliminate(b.pool(members), gradient, curvature)
-		}
-		numeric.CholeskyAbove(curvature, b.p, 0, leastPivot)
-		numeric.Solve(curvature, gradient)
-		b.MoveFixed(gradient)
+		b.MoveFixed(b.solveJointly())
 	}
 	b.Law()
+}
+
+// solveJointly returns the change of β in the joint step.
+func (b *blocks) solveJointly() []float64 {
+	p := b.p
+	if b.wide != nil {
+		scale := b.wide.begin(b.from.FixedCurvature)
+		if scale > 0 {
+			gradient := b.fixedGradient()
+			b.eliminateMasses(gradient, b.wide.addRow)
+			b.wide.solve(gradient, scale)
+			return gradient
+		}
+	}
+	gradient, curvature := b.FixedQuadratic()
+	least := leastPivot(curvature, p)
+	b.eliminateMasses(gradient, func(row []float64) {
+		for c, v := range row {
+			numeric.AddScaled(curvature[c*p:c*p+c+1], -v, row)
+		}
+	})
+	numeric.CholeskyAbove(curvature, p, 0, least)
+	numeric.Solve(curvature, gradient)
+	return gradient
+}
+
+// leastPivot returns the pivot at which a direction of β counts as flat.
+func leastPivot(curvature []float64, p int) (least float64) {
+	for r := range p {
+		least += curvature[r*p+r]
+	}
+	return least * flat / float64(p)
+}
+
+// eliminateMasses takes each mass's C′P⁻¹g from the gradient in β. It passes on the rows of
+// L⁻¹C, whose squares add up to the C′P⁻¹C that the curvature in β loses.
+func (b *blocks) eliminateMasses(gradient []float64, take func(row []float64)) {
+	for _, members := range b.masses {
+		if b.size == 1 && !b.moved && !b.movedFixed {
+			b.eliminateScalar(members, gradient, take)
+		} else {
+			b.eliminate(b.pool(members), gradient, take)
+		}
+	}
+}
+
+// eliminateScalar is pool and eliminate for one random term, at the start of a CM-step.
+// On a few groups, their loops would cost as much as the E-step.
+func (b *blocks) eliminateScalar(members []member, gradient []float64, take func(row []float64)) {
+	from, row := b.from, b.pooled.cross
+	slope, curvature := 0.0, 0.0
+	for _, m := range members {
+		slope += m.factor() * from.Score[m.unit]
+		curvature += m.factor() * m.factor() * from.Curvature[m.unit]
+	}
+	if !(curvature > 0) {
+		return
+	}
+	scale := 1 / math.Sqrt(curvature)
+	for c := range row {
+		cross := 0.0
+		for _, m := range members {
+			cross += m.factor() * from.Cross[m.unit*len(row)+c]
+		}
+		row[c] = scale * cross
+		gradient[c] -= row[c] * (scale * b.length * slope)
+	}
+	take(row)
 }
 
 // pool sums the quadratics of a mass's units into one in its location. With ε_k = M_k ε,
@@ -166,9 +246,8 @@ func (b *blocks) pool(members []member) *massQuadratic {
 	return mass
 }
 
-// eliminate takes C′P⁻¹g from the gradient in β, and C′P⁻¹C from the lower triangle of its
-// curvature. It overwrites the mass's g and C with L⁻¹g and L⁻¹C, whose products those are.
-func (b *blocks) eliminate(mass *massQuadratic, gradient, curvature []float64) {
+// eliminate is eliminateMasses for one mass. It overwrites the mass's g and C with L⁻¹g and L⁻¹C.
+func (b *blocks) eliminate(mass *massQuadratic, gradient []float64, take func(row []float64)) {
 	p, size := b.p, b.size
 	numeric.SolveLower(mass.factor, mass.slope)
 	for r := range size {
@@ -181,9 +260,7 @@ func (b *blocks) eliminate(mass *massQuadratic, gradient, curvature []float64) {
 		for c := range row {
 			row[c] /= diagonal
 		}
-		for c, v := range row {
-			gradient[c] -= v * mass.slope[r]
-			numeric.AddScaled(curvature[c*p:c*p+c+1], -v, row)
-		}
+		numeric.AddScaled(gradient, -mass.slope[r], row)
+		take(row)
 	}
 }

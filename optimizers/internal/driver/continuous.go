@@ -85,7 +85,7 @@ func (c *continuous) informationStep(p *Point) float64 {
 
 // newtonDelay is short, since EM is slow on variances and shapes, and Newton's method
 // finishes nearly every run.
-func (c *continuous) newtonDelay() int { return c.Dimension() / 2 }
+func (c *continuous) newtonDelay() int { return c.hessianSteps() / 2 }
 
 // canStickOffOptimum is true, since EM cannot leave a singular covariance.
 func (c *continuous) canStickOffOptimum() bool { return true }

@@ -7,13 +7,14 @@
 //	run.go          Run, the plain loop, and the rules for stopping
 //	cycle.go        one CM-step and the E-step after it
 //	blocks.go       the conditional maximisations of a CM-step
+//	wide.go         the joint one, where there are many fixed effects
 //	squarem.go      the accelerated loop
 //	newton.go       the finish, where ECM is slow
 //	gradient.go     the gradient and the information in the free coordinates
 //
 // All that differs between point masses and a continuous law is in points.go and continuous.go.
 //
-// It imports only core, core/numeric and frame.
+// It imports only core, core/numeric, frame and dense.
 package driver
 
 import (

@@ -3,6 +3,8 @@ package driver
 import (
 	"math"
 	"slices"
+
+	"github.com/ranef-project/ranef/core"
 )
 
 // differenceStep is the length of a finite difference in the free coordinates. It is about
@@ -51,6 +53,26 @@ func (d *Driver) differenceLaw(p *Point, free, gradient []float64) {
 		gradient[i] = (ahead - behind) / (2 * differenceStep)
 	}
 }
+
+// FixedInformer is an evaluator that knows the block of β in the information.
+type FixedInformer interface {
+	// FixedInformation writes minus the Hessian in β, in one pass over the groups.
+	FixedInformation(state *core.State, information []float64)
+}
+
+// knownCoordinates is the number of leading coordinates whose block of the information
+// takes no differences: those of β, or none.
+func (d *Driver) knownCoordinates() int {
+	// The block costs a few E-steps, and more for point masses, since it is not vectorised.
+	const leastWorthwhile = 8
+	if _, ok := d.Evaluator.(FixedInformer); ok && d.P >= leastWorthwhile {
+		return d.P
+	}
+	return 0
+}
+
+// hessianSteps is the number of E-steps in a Hessian by forward differences.
+func (d *Driver) hessianSteps() int { return d.Dimension() - d.knownCoordinates() }
 
 // Information returns minus the Hessian at an evaluated point with the given free
 // coordinates, by central differences of the gradient. It serves standard errors.
@@ -104,9 +126,9 @@ func (d *Driver) informationByRows(p *Point, difference func(i int, step float64
 		tooLong, safe = 300, 30
 		mostTries     = 3
 	)
-	n, usual := d.Dimension(), d.kind.informationStep(p)
+	n, usual, known := d.Dimension(), d.kind.informationStep(p), d.knownCoordinates()
 	information := vector(n * n)
-	for i := range n {
+	for i := known; i < n; i++ {
 		row, step := information[i*n:(i+1)*n], usual
 		for range mostTries {
 			difference(i, step, row)
@@ -117,9 +139,19 @@ func (d *Driver) informationByRows(p *Point, difference func(i int, step float64
 			step *= safe * usual / standardised
 		}
 	}
-	for i := range n {
+	if known > 0 {
+		block := vector(known * known)
+		d.Evaluator.(FixedInformer).FixedInformation(&p.State, block)
+		for i := range known {
+			copy(information[i*n:], block[i*known:][:known])
+		}
+	}
+	for i := known; i < n; i++ {
 		for j := range i {
-			mean := (information[i*n+j] + information[j*n+i]) / 2
+			mean := information[i*n+j]
+			if j >= known {
+				mean = (mean + information[j*n+i]) / 2
+			}
 			information[i*n+j], information[j*n+i] = mean, mean
 		}
 	}

@@ -54,8 +54,8 @@ func (r *run) climbByNewton() (exhausted bool) {
 		return false
 	}
 	inverse := positiveInverse(r.forwardInformation(r.best, x, gradient), n)
-	for range n {
-		r.record() // The Hessian took an E-step for each coordinate.
+	for range r.hessianSteps() {
+		r.record()
 	}
 	if inverse == nil {
 		return false

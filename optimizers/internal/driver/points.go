@@ -106,7 +106,7 @@ func (m *pointMasses) informationStep(*Point) float64 { return differenceStep }
 // rounds more than twice the E-steps that a Hessian costs.
 func (m *pointMasses) newtonDelay() int {
 	const fewRounds = 12
-	return fewRounds + 2*m.Dimension()
+	return fewRounds + 2*m.hessianSteps()
 }
 
 func (m *pointMasses) canStickOffOptimum() bool { return false }

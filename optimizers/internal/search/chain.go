@@ -111,7 +111,7 @@ func (c *chain) chooseDataSet() (*DataSet, error) {
 	if err != nil {
 		return nil, err
 	}
-	return NewDataSet(sample, prepared, c.Distribution), nil
+	return NewDataSet(sample, prepared, c.Distribution, setup), nil
 }
 
 // moveTo puts the chain on a data set, where it has no optimum yet. Its optimum on the last

@@ -1,11 +1,13 @@
 package search
 
 import (
+	"context"
 	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 
 // groupFits holds each group's least-squares effects as a function of β, on the linearised
@@ -38,13 +40,13 @@ type pooledSums struct {
 	squares     float64
 }
 
-func newGroupFits(data *core.Data, response core.Distribution) *groupFits {
+func newGroupFits(data *core.Data, response core.Distribution, setup core.Setup) *groupFits {
 	// The ridge is a wide prior, of 20 times the error variance. It tames groups that say
 	// little in some direction.
 	const priorPrecision = 0.05
 
 	f := &groupFits{n: len(data.Groups), p: len(data.Fixed), q: len(data.Random)}
-	pooled := f.sumRows(data, response)
+	pooled := f.sumRows(data, response, setup)
 	squares := f.fitPooled(pooled)
 	f.estimateVariances(squares, len(data.Y))
 	ridge := priorPrecision
@@ -56,7 +58,7 @@ func newGroupFits(data *core.Data, response core.Distribution) *groupFits {
 }
 
 // sumRows forms the normal equations. It leaves Z_j′W y_j in effects, and Z_j′W X_j in slopes.
-func (f *groupFits) sumRows(data *core.Data, response core.Distribution) pooledSums {
+func (f *groupFits) sumRows(data *core.Data, response core.Distribution, setup core.Setup) pooledSums {
 	n, p, q := f.n, f.p, f.q
 	f.effects, f.slopes, f.precision = make([]float64, n*q), make([]float64, n*q*p), make([]float64, n*q*q)
 	pooled := pooledSums{gram: make([]float64, p*p), cross: make([]float64, p)}
@@ -69,11 +71,20 @@ func (f *groupFits) sumRows(data *core.Data, response core.Distribution) pooledS
 			x, z := data.X[i*p:(i+1)*p], data.Z[i*q:(i+1)*q]
 			pooled.squares += weight * y * y
 			numeric.AddScaled(pooled.cross, weight*y, x)
-			numeric.AddOuter(pooled.gram, weight, x, x)
+			if p < dense.Wide {
+				numeric.AddOuter(pooled.gram, weight, x, x)
+			}
 			numeric.AddScaled(f.effects[j*q:(j+1)*q], weight*y, z)
 			numeric.AddOuter(f.slopesOf(j), weight, z, x)
 			numeric.AddOuter(f.precision[j*q*q:], weight, z, z)
 		}
+	}
+	if p >= dense.Wide {
+		weight := func(i int) float64 {
+			_, weight := response.Linearise(data.Y[i], data.TrialsAt(i))
+			return weight
+		}
+		dense.New(setup.Threads, setup.Portable).AddGram(context.Background(), dense.View(pooled.gram, p, p), dense.View(data.X, len(data.Y), p), weight)
 	}
 	return pooled
 }
@@ -152,8 +163,9 @@ func (f *groupFits) slopesOf(j int) []float64 { return f.slopes[j*f.q*f.p : (j+1
 
 // effect writes group j's least-squares effects at β.
 func (f *groupFits) effect(dst []float64, j int, beta []float64) {
-	for r := range dst {
-		dst[r] = f.effects[j*f.q+r] - numeric.Dot(beta, f.slopes[(j*f.q+r)*f.p:])
+	numeric.MulVec(dst, f.slopesOf(j), beta)
+	for r, fitted := range dst {
+		dst[r] = f.effects[j*f.q+r] - fitted
 	}
 }
 

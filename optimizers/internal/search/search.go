@@ -16,7 +16,7 @@
 //
 // tuning.go has the numbers that decide how hard the search works.
 //
-// It imports only core, core/numeric, driver and kernel.
+// It imports only core, core/numeric, driver, kernel and dense.
 package search
 
 import (
@@ -60,9 +60,14 @@ type DataSet struct {
 }
 
 // NewDataSet returns a data set.
-func NewDataSet(data *core.Data, prepared core.Prepared, response core.Distribution) *DataSet {
-	fits := sync.OnceValue(func() *groupFits { return newGroupFits(data, response) })
+func NewDataSet(data *core.Data, prepared core.Prepared, response core.Distribution, setup core.Setup) *DataSet {
+	fits := sync.OnceValue(func() *groupFits { return newGroupFits(data, response, setup) })
 	return &DataSet{Data: data, Prepared: prepared, fits: fits}
+}
+
+// For returns the same groups, made ready for another E-step. The two share their least-squares fits.
+func (d *DataSet) For(prepared core.Prepared) *DataSet {
+	return &DataSet{Data: d.Data, Prepared: prepared, fits: d.fits}
 }
 
 // Start is a known fit to start a chain from. It may have another number of masses.
