@@ -40,11 +40,15 @@ const (
 	heavyTails kind = "heavy-tails"
 	// wideFactor has y = x + b₁ + e plus the standard normal effect of a level f, drawn for each row.
 	wideFactor kind = "wide-factor"
+	// nested has y = x + b₁ + e plus the standard normal effect of a school, which has
+	// pupilsInSchool of the groups.
+	nested kind = "nested"
 )
 
 const (
 	scenarioFormula = "y ~ x + (x | id)"
 	factorLevels    = 300
+	pupilsInSchool  = 20
 )
 
 func example(name string) dataset { return dataset{name: name + ".csv", kind: anExample} }
@@ -78,20 +82,25 @@ func (d dataset) write(out io.Writer) error {
 		for range factorLevels {
 			levels = append(levels, source.NormFloat64())
 		}
+	case nested:
+		columns = "school,y"
+		for range d.groups/pupilsInSchool + 1 {
+			levels = append(levels, source.NormFloat64())
+		}
 	}
 	_, err := fmt.Fprintf(out, "id,x,%s\n", columns)
 	for id := 1; id <= d.groups; id++ {
 		intercept, slope := source.NormFloat64(), source.NormFloat64()
 		for row := 0; row < d.rows && err == nil; row++ {
 			x := 2*source.Float64() - 1
-			_, err = fmt.Fprintf(out, "%d,%.6f,%s\n", id, x, d.kind.draw(source, x, intercept, slope, levels))
+			_, err = fmt.Fprintf(out, "%d,%.6f,%s\n", id, x, d.kind.draw(source, id, x, intercept, slope, levels))
 		}
 	}
 	return err
 }
 
 // draw returns the cells of a row that follow x.
-func (k kind) draw(source *rand.Rand, x, intercept, slope float64, levels []float64) string {
+func (k kind) draw(source *rand.Rand, id int, x, intercept, slope float64, levels []float64) string {
 	switch k {
 	case binary:
 		if source.Float64() < 1/(1+math.Exp(-x-intercept)) {
@@ -107,6 +116,9 @@ func (k kind) draw(source *rand.Rand, x, intercept, slope float64, levels []floa
 	case wideFactor:
 		level := source.IntN(len(levels))
 		return fmt.Sprintf("level%d,%.6f", level, levels[level]+x+intercept+source.NormFloat64())
+	case nested:
+		school := (id - 1) / pupilsInSchool
+		return fmt.Sprintf("%d,%.6f", school+1, levels[school]+x+intercept+source.NormFloat64())
 	}
 	return fmt.Sprintf("%.6f", intercept+slope*x+source.NormFloat64())
 }

@@ -1,10 +1,10 @@
-// Peers runs ranef beside R's flexmix and lme4, and beside its release 0.1.0, on the
+// Peers runs ranef beside R's flexmix, lme4 and glmmTMB, and beside its release 0.1.0, on the
 // same files. It prints the time, peak memory and log-likelihood of each side as a Markdown table:
 //
 //	go run ./conformance/peers [--only NAME,...] [--scale SHARE] [--dir FOLDER] [--release PATH] [--against-release]
 //
 // It needs the go command, git and tar to build the release, and
-// Rscript with both packages for the rows that use them.
+// Rscript with those packages for the rows that use them.
 // It may import every folder of ranef but cmd, which it builds and runs.
 package main
 

@@ -4,7 +4,8 @@
 
 arguments <- commandArgs(trailingOnly = TRUE)
 d <- read.csv(arguments[2])
-for (group in intersect(names(d), c("id", "Subject", "Center", "BROOD", "YEAR", "f"))) d[[group]] <- factor(d[[group]])
+factors <- c("id", "Subject", "Center", "BROOD", "YEAR", "f", "s", "d", "dept", "school", "item", "r2")
+for (group in intersect(names(d), factors)) d[[group]] <- factor(d[[group]])
 
 # timed returns the wall-clock seconds of a call from a fixed seed, and its value.
 timed <- function(call) {
@@ -41,6 +42,10 @@ calls <- list(
     c(run$seconds, max(logLik(run$value)))
   },
   "wide-lmer" = function() whole(function() lmer(y ~ f + x + (1 | id), d, REML = as.logical(arguments[3]))),
+  "insteval-lmer" = function() whole(function() lmer(y ~ service + (1 | s) + (1 | d) + (1 | dept), d, REML = FALSE)),
+  "nested-lmer" = function() whole(function() lmer(y ~ x + (1 | school / id), d, REML = FALSE)),
+  "verbagg-glmmTMB" = function() whole(function() glmmTMB(
+    r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item), d, binomial)),
   lmer = function() whole(function() lmer(y ~ x + (x | id), d, REML = FALSE)),
   glmer = function() whole(function() glmer(z ~ x + (1 | id), d, binomial, nAGQ = 9)),
   bootMer = function() {
@@ -50,6 +55,7 @@ calls <- list(
 )
 
 package <- if (grepl("mer$", arguments[1], ignore.case = TRUE)) "lme4" else "flexmix"
+if (endsWith(arguments[1], "-glmmTMB")) package <- "glmmTMB"
 suppressPackageStartupMessages(library(package, character.only = TRUE))
 
 # A short call is repeated, so that the median leaves out the first run's compiling.

@@ -75,7 +75,7 @@ func allRows(scale float64) []row {
 		{"portable", "One cycle of the portable kernel, 16 points, one core, " + large.size(), "the AVX2 kernel", kernel(1, true), kernel(1, false), slower(6)},
 		{"start-up", "`ranef --version`", releaseName, startUp(false), startUp(true), faster(sameSpeed)},
 	}
-	return slices.Concat(rows, responseRows(scaled), wideRows(scaled))
+	return slices.Concat(rows, responseRows(scaled), wideRows(scaled), factorRows(scaled))
 }
 
 // beats returns a row that holds a fit against the release's, at no lower an optimum.
@@ -116,6 +116,29 @@ func wideRows(scaled func(int) int) []row {
 		{"wide-ml", "`normal`, " + what, "lmer", command(data, formula, "--family=normal"), peer("wide-lmer", data, "FALSE"), faster(10).noLower(1e-4)},
 		{"wide-reml", "The same by REML", "lmer", command(data, formula, "--family=normal", "--reml"), peer("wide-lmer", data, "TRUE"), faster(10).noLower(1e-4)},
 		beats("wide-msnpml", "MSNPML g=5, "+what, 5, fit{data, formula, []string{"--masses=5"}}),
+	}
+}
+
+// factorRows returns the rows for several grouping factors.
+func factorRows(scaled func(int) int) []row {
+	// glmmTMB and ranef each find the modes only so exactly.
+	const agree = 1e-3
+	ratings, answers := file("insteval.csv.gz"), file("verbagg.csv.gz")
+	schools := scaled(500)
+	small, large := simulated(nested, schools*pupilsInSchool, 10), simulated(nested, 10*schools*pupilsInSchool, 10)
+	pupils := func(d dataset) side { return command(d, "y ~ x + (1 | school/id)") }
+	size := func(schools int) string {
+		return fmt.Sprintf("%s schools × %d pupils × 10", thousands(schools), pupilsInSchool)
+	}
+	return []row{
+		{"insteval", "InstEval, three crossed factors, ML", "lmer",
+			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)"), peer("insteval-lmer", ratings),
+			faster(40).noLower(agree).and("under 250 MB", func(own, _ result) bool { return own.Memory > 0 && own.Memory < 250e6 })},
+		{"verbagg", "VerbAgg, binary, two crossed factors", "glmmTMB",
+			command(answers, "r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)", "--response=binomial"), peer("verbagg-glmmTMB", answers),
+			faster(10).noLower(agree)},
+		{"nested", "Nested, " + size(schools), "lmer", pupils(small), peer("nested-lmer", small), faster(10).noLower(agree)},
+		{"nested-large", "Nested, " + size(10*schools), size(schools), pupils(large), pupils(small), grows(12)},
 	}
 }
 
