@@ -142,7 +142,7 @@ func readAt(text string, at map[string][]string) error {
 	for _, part := range splitOutsideQuotes(text, ",") {
 		// A level such as <=5 or >=65 starts no column.
 		name, value, found := strings.Cut(part, "=")
-		if found && !strings.HasSuffix(name, "<") && !strings.HasSuffix(name, ">") {
+		if found && name != "" && !strings.HasSuffix(name, "<") && !strings.HasSuffix(name, ">") {
 			column, part = strings.TrimSpace(name), strings.TrimSpace(value)
 		}
 		if column == "" || part == "" {

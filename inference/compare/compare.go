@@ -52,7 +52,7 @@ type Model struct {
 	Statistic *float64 `json:"statistic,omitempty"`
 	DF        int      `json:"df,omitempty"`
 	P         *float64 `json:"p_value,omitempty"`
-	// Conservative marks the test of a variance at zero, whose P is too large.
+	// Conservative marks the test of a variance at zero, whose P tends to be too large.
 	Conservative bool `json:"conservative,omitempty"`
 	// Note says why there is no test, or why it is conservative.
 	Note string `json:"note,omitempty"`

@@ -25,9 +25,13 @@ func (m *Model) test(narrow, wide Named) error {
 	statistic := max(2*(wide.Fit.LogLik-narrow.Fit.LogLik), 0)
 	m.DF = wide.Fit.Parameters - narrow.Fit.Parameters
 	m.Statistic, m.P = &statistic, new(distuv.ChiSquared{K: float64(m.DF)}.Survival(statistic))
-	if nesting.AddsEffects {
-		m.Conservative = true
-		m.Note = "The test is conservative: it tests a variance at zero, the edge of its range, so the true p-value may be as little as half of this one."
+	m.Conservative = nesting.AddsEffects
+	switch {
+	case m.Conservative && len(wide.Fit.Support) > 0 && len(wide.Document.RandomTerms) > len(narrow.Document.RandomTerms):
+		// The masses' new coordinates may take either sign, so zero is no edge for them.
+		m.Note = "The test may be conservative, since it tests a variance at zero. With point masses, though, χ² is usually close."
+	case m.Conservative:
+		m.Note = "The test is conservative: it tests a variance at zero, the edge of its range, so the true p-value is smaller."
 	}
 	return nil
 }

@@ -30,10 +30,8 @@ type Analysis struct {
 	response core.Distribution
 	link     core.LinkFunction
 	// ratio names the exponential of a contrast, and is empty where that has no meaning.
-	ratio string
-	level float64
-	// centre is the mean of the first random term's effects: zero wherever a fixed term can take it up.
-	centre   []float64
+	ratio    string
+	level    float64
 	warnings []string
 }
 
@@ -84,7 +82,10 @@ func Open(ctx context.Context, saved *inference.Saved, t *table.Table, settings 
 // New is [Open] for a caller that has the fit's solution on the table, and its fixed effects.
 func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, fixed *inference.FixedEffects) (*Analysis, error) {
 	a := &Analysis{saved: saved, fixed: fixed, level: cmp.Or(saved.Fit.Level, 0.95)}
-	var err error
+	t, err := saved.Subgroup(t)
+	if err != nil {
+		return nil, err
+	}
 	if a.layout, err = formula.NewLayout(saved.Document.Design, t, solution.Data().Source); err != nil {
 		return nil, err
 	}
@@ -93,29 +94,10 @@ func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, 
 	}
 	a.link = core.LinkOf(a.response)
 	a.ratio, _ = inference.RatioName(saved.Model, saved.Document.Design.Formula) // A refusal says that there is none.
-	a.centre = centreOf(solution)
 	if !solution.Traits().Gaussian && fixed.Errors != inference.Anchored {
 		a.warnings = append(a.warnings, fmt.Sprintf("these %s errors take the family %s as true, and can be far too sure of terms between groups: fit with se: auto", fixed.Errors, saved.Fit.Family))
 	}
 	return a, nil
-}
-
-// centreOf returns the mean of a solution's point masses, with its rounding error removed.
-func centreOf(s *optimizers.Solution) []float64 {
-	const rounding = 1e-9
-	q := len(s.Data().Random)
-	centre := make([]float64, q)
-	for r := range centre {
-		size := 0.0
-		for k, weight := range s.Weights {
-			centre[r] += weight * s.At[k*q+r]
-			size += weight * math.Abs(s.At[k*q+r])
-		}
-		if math.Abs(centre[r]) <= rounding*size {
-			centre[r] = 0
-		}
-	}
-	return centre
 }
 
 // checkRows refuses a solution whose rows are not those of the saved fit. The digest leaves

@@ -8,11 +8,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
+	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference/effects"
 	"github.com/ranef-project/ranef/specs"
 )
@@ -227,4 +230,22 @@ func TestAnOldFitGetsItsErrorsAfresh(t *testing.T) {
 	got := must(must(open(t, old, trial)).Anova(t.Context(), 3))
 	near(t, "F", got.Terms[0].Statistic, want.Terms[0].Statistic, 1e-9, 0)
 	wantWords(t, got.Warnings, "saved by 0.1.0")
+}
+
+func TestASubsetGivesTheGridItsRows(t *testing.T) {
+	spec := normal(trial, "y ~ arm + visit + (1 | id)", "normal")
+	spec.Subset = `arm != "high" & visit < 2 | arm == "low" & visit == 3`
+	rows := must(table.Read(trial, table.Options{}))
+	arms, visits := must(rows.Labels("arm")), must(rows.Floats("visit", "")).Numbers
+	var kept []float64
+	for i, visit := range visits {
+		if arm := arms.Levels[arms.Codes[i]]; arm != "high" && visit < 2 || arm == "low" && visit == 3 {
+			kept = append(kept, visit)
+		}
+	}
+	means := must(analyse(t, spec).Means(t.Context(), by("arm")))
+	near(t, "the mean visit", new(must(strconv.ParseFloat(means.Held["visit"], 64))), new(stat.Mean(kept, nil)), 1e-12, 0)
+	if len(means.Means) != 2 {
+		t.Errorf("there are %d means of the two arms", len(means.Means))
+	}
 }

@@ -14,7 +14,7 @@ type estimate struct{ value, se, df float64 }
 
 func (a *Analysis) estimate(r row) estimate {
 	e := estimate{
-		value: numeric.Dot(r.x, a.fixed.Estimates) + numeric.Dot(a.centre, r.z) + r.offset[0],
+		value: numeric.Dot(r.x, a.fixed.Estimates) + r.offset[0],
 		se:    math.Sqrt(weightedSum(r.x, a.timesCovariance(r.x))),
 		df:    math.Inf(1),
 	}

@@ -11,7 +11,6 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
-	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // MeansOptions says what [Analysis.Means] computes. Factors and covariates are named by their columns.
@@ -284,7 +283,6 @@ func shortLabel(value formula.Value) string {
 
 func (a *Analysis) addMeans(ctx context.Context, table *Means, cells []cell) error {
 	columns := slices.Concat(table.Factors, table.By)
-	offCentre := false
 	for _, c := range cells {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
@@ -296,12 +294,8 @@ func (a *Analysis) addMeans(ctx context.Context, table *Means, cells []cell) err
 			if table.Slope != "" {
 				mean.Statistic, mean.P = finite(e.statistic()), finite(twoSided(e.statistic(), e.df))
 			}
-			offCentre = offCentre || numeric.Dot(a.centre, c.row.z) != 0
 		}
 		table.Means = append(table.Means, mean)
-	}
-	if offCentre {
-		table.warn("the random effects have a mean that no fixed term takes up. The estimates include it, but their errors do not: add the random terms to the fixed ones")
 	}
 	return nil
 }
