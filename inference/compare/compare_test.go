@@ -128,3 +128,23 @@ func TestOtherLikelihoodsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestSeveralRandomTerms(t *testing.T) {
+	const (
+		apart   = "distance ~ age + Sex + (age || Subject)"
+		one     = "distance ~ 1 + (1 | Subject)"
+		crossed = "distance ~ 1 + (1 | age) + (1 | Subject)"
+	)
+	models := must(compare.Fits(fit(sex), fit(apart), fit(slopes))).Models
+	if variance, correlation := models[1], models[2]; !variance.Conservative || correlation.Conservative || correlation.DF != 1 {
+		t.Errorf("a variance is tested by %+v, and a correlation by %+v", variance, correlation)
+	}
+	gamma := response("gamma")
+	wide := fit(crossed, gamma)
+	if got := must(compare.Fits(fit(one, gamma), wide)); got.Models[1].P != nil || len(got.Warnings) != 1 {
+		t.Errorf("Laplace's approximation is set against quadrature: %+v", got)
+	}
+	if got := must(compare.Fits(fit(one, gamma, func(s *specs.Spec) { s.Nodes = 1 }), wide)).Models[1]; got.P == nil {
+		t.Errorf("two of Laplace's approximations give no test: %+v", got)
+	}
+}

@@ -87,10 +87,9 @@ func TestClassicDataMatchLmerTestAndEmmeans(t *testing.T) {
 		Ratio                          float64 `json:"ml_ratio"`
 	}
 	readJSON("testdata/classic.json", &cases)
-	paths := map[string]string{"orthodont.csv": examples, "ratpup.csv": examples, "oats.csv": "testdata/"}
-	for _, c := range cases[:2] {
+	for _, c := range cases {
 		t.Run(c.Data, func(t *testing.T) {
-			spec := normal(paths[c.Data]+c.Data, c.Formula, "normal")
+			spec := normal(examples+c.Data, c.Formula, "normal")
 			a := analyse(t, spec)
 			checkTests(t, a, 2, c.Type2)
 			checkTests(t, a, 3, c.Type3)

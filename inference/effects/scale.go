@@ -2,6 +2,7 @@ package effects
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"strconv"
@@ -43,13 +44,17 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 		}
 		return values, nil
 	}
-	values, errors, err := a.fixed.Derive(ctx, linked)
+	values, ses, err := a.fixed.Derive(ctx, linked)
+	if errors.Is(err, core.ErrRefused) {
+		table.warn("the population's means are left out: %v", err)
+		return nil
+	}
 	if err != nil {
 		return err
 	}
 	lacking := false
 	for i, mean := range means {
-		e := estimate{value: values[i], se: errors[i], df: math.Inf(1)}
+		e := estimate{value: values[i], se: ses[i], df: math.Inf(1)}
 		mean.Population = e.figures(critical(table.Level, e.df)).through(a.response.Mean)
 		lacking = lacking || mean.Population == nil
 	}
