@@ -22,6 +22,8 @@ type Setup struct {
 	REML bool
 	// Nodes is the number of quadrature nodes for each random term; 0 leaves the choice open.
 	Nodes int
+	// Refinement asks for a rule of integration that many steps finer than the first.
+	Refinement int
 	// Portable forbids vector instructions.
 	Portable bool
 	// Threads is the number of goroutines that Prepare may use.
@@ -107,6 +109,9 @@ type Expected struct {
 	// LawScore is the gradient in the law's free coordinates, where the E-step knows
 	// it. It arrives empty or as it was last left; append to LawScore[:0].
 	LawScore []float64
+	// LawCurvature, unless it is empty, is a positive definite matrix that stands for the
+	// information on those coordinates. The driver then steps by it, and calls no Update.
+	LawCurvature []float64
 	// ResponseSums holds the totals of [Distribution.Accumulate].
 	ResponseSums []float64
 }

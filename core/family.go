@@ -53,6 +53,12 @@ type Law interface {
 	// arrive as ones; a law with [Traits.SharedScale] replaces them by the draws of u.
 	Draw(theta []float64, seed uint64, effects, scales []float64)
 
+	// Latent states a continuous law as that of a standard u, moved and scaled. out
+	// arrives as [Latent.Reset] leaves it.
+	Latent(theta []float64, out *Latent)
+	// LogDensity writes the log density of u at m×q points, given a [Latent.Shape].
+	LogDensity(shape, points, logs []float64)
+
 	// Values writes the parameters as users see them, one for each of [Traits.Names].
 	// By default they are theta itself.
 	Values(theta, values []float64)
@@ -110,6 +116,12 @@ func (BaseLaw) Moments(_, mean, covariance []float64) { undefined(mean, covarian
 
 // Draw writes NaN.
 func (BaseLaw) Draw(_ []float64, _ uint64, effects, _ []float64) { undefined(effects) }
+
+// Latent writes NaN.
+func (BaseLaw) Latent(_ []float64, out *Latent) { undefined(out.LogWeights) }
+
+// LogDensity writes NaN.
+func (BaseLaw) LogDensity(_, _, logs []float64) { undefined(logs) }
 
 // Values copies theta.
 func (BaseLaw) Values(theta, values []float64) { copy(values, theta) }

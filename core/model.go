@@ -17,6 +17,9 @@ type Model struct {
 	ResponseOptions Options
 	// REML asks for the restricted likelihood.
 	REML bool
+	// Unshared makes a law with [Traits.SharedScale] that of the effects alone, as it
+	// always is under a response other than the normal. It needs [Traits.Density].
+	Unshared bool
 }
 
 // MaxMasses is the most masses that a model may have.
@@ -48,6 +51,9 @@ func (m Model) Law(terms []string, basis []float64) (Law, error) {
 	}
 	if err != nil {
 		return nil, fmt.Errorf("family %s: %w", info.Name, err)
+	}
+	if traits := law.Traits(); traits.SharedScale && traits.Density && !m.sharesScale() {
+		return effectsAlone{law}, nil
 	}
 	return law, nil
 }
@@ -91,6 +97,8 @@ func (t Traits) check(q, masses int) error {
 		return fmt.Errorf("it is Movable, so it must take masses and give Links for its points")
 	case t.Movable && slices.ContainsFunc(t.Links, func(l Link) bool { return l.Mass >= masses }):
 		return fmt.Errorf("its Links name a mass beyond its %d", masses)
+	case t.Density && (t.Points > 0 || !t.Free) || t.DensityOnly && !t.Density:
+		return fmt.Errorf("a law that is stated by its density must declare Density and Free, and have no Points")
 	case t.Gaussian && (t.Points > 0 || !t.Free || t.Parameters != q*(q+1)/2):
 		return fmt.Errorf("it is Gaussian, so it must be continuous with %d free coordinates", q*(q+1)/2)
 	}

@@ -47,6 +47,13 @@ type Traits struct {
 	Gaussian bool
 	// Sums is the length of [Integrals.Sums].
 	Sums int
+
+	// Density declares Latent and LogDensity, by which a continuous law with free
+	// coordinates pairs with every response.
+	Density bool
+	// DensityOnly says that moreover the law has no Integrate, Update or Score, so that
+	// quadrature serves a normal response too.
+	DensityOnly bool
 }
 
 // Mixture says that the law is a mixture of continuous classes, one about each mass.

@@ -39,7 +39,7 @@ type law struct {
 func (l *law) Traits() core.Traits {
 	return core.Traits{
 		Names: l.factor.Names(), Parameters: l.factor.Size, Sums: l.factor.Size,
-		UsesBasis: true, Free: true, Score: true, Transforms: true, Gaussian: true,
+		UsesBasis: true, Free: true, Score: true, Transforms: true, Gaussian: true, Density: true,
 	}
 }
 
@@ -57,6 +57,10 @@ func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Int
 		l.pull.AddScore(out.Sums, 1)
 	}
 }
+
+func (l *law) Latent(theta []float64, out *core.Latent) { l.factor.Latent(theta, out) }
+
+func (l *law) LogDensity(_, points, logs []float64) { gauss.LogKernel(points, logs) }
 
 // Update sets D to the mean of E[bb′ | y] over the groups.
 func (l *law) Update(theta []float64, stats *core.Statistics) {

@@ -12,6 +12,7 @@ package normalmix
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -99,7 +100,7 @@ func (l *law) Traits() core.Traits {
 	traits := core.Traits{
 		Names: l.factor.Names(), Parameters: l.factor.Size + l.freeMeans()*l.q + l.g - 1,
 		Sums: l.sumsSize(), Contains: l.contains(),
-		UsesBasis: true, Free: true, Score: true, Transforms: true, Movable: true,
+		UsesBasis: true, Free: true, Score: true, Transforms: true, Movable: true, Density: true,
 	}
 	for i := range l.g {
 		traits.Names = append(traits.Names, l.factor.VectorNames(fmt.Sprintf("mass[%d]", i+1))...)
@@ -116,6 +117,23 @@ func (l *law) Traits() core.Traits {
 	}
 	return traits
 }
+
+func (l *law) Latent(theta []float64, out *core.Latent) {
+	l.factor.Latent(theta, out)
+	constant := out.LogWeights[0] - math.Log(float64(len(l.signs)))
+	out.LogWeights, out.Centres = out.LogWeights[:0], out.Centres[:0]
+	means, weights := l.split(theta)
+	for i, weight := range weights {
+		for _, sign := range l.signs {
+			out.LogWeights = append(out.LogWeights, constant+math.Log(weight))
+			for _, mean := range l.mean(means, i) {
+				out.Centres = append(out.Centres, sign*mean)
+			}
+		}
+	}
+}
+
+func (l *law) LogDensity(_, points, logs []float64) { gauss.LogKernel(points, logs) }
 
 func (l *law) Moments(theta, mean, covariance []float64) {
 	means, weights := l.split(theta)

@@ -3,6 +3,8 @@
 //
 //	u ~ Gamma(ν/2, rate ν/2),   b | u ~ N(0, D/u),   errors | u ~ N(0, σ²/u).
 //
+// Under a response other than the normal, only the effects have the scale.
+//
 // The package imports only core and the helpers that families share.
 package studentt
 
@@ -47,13 +49,14 @@ type law struct {
 	factor    *gauss.Factor
 	posterior *gauss.Posterior
 	pull      *gauss.Pull
+	density   tails.Integral
 }
 
 func (l *law) Traits() core.Traits {
 	size := l.factor.Size + l.df.Size()
 	traits := core.Traits{
 		Names: append(l.factor.Names(), "df"), Size: size, Parameters: size, Sums: l.factor.Size + 1,
-		UsesBasis: true, Free: true, Score: true, Transforms: true, SharedScale: true,
+		UsesBasis: true, Free: true, Score: true, Transforms: true, SharedScale: true, Density: true,
 	}
 	if l.df.Fixed == 0 {
 		traits.Contains = []core.Nested{{Family: "normal"}}
@@ -86,6 +89,20 @@ func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Int
 		if l.df.Fixed == 0 {
 			out.Sums[l.factor.Size] += integral.Slope(distance)
 		}
+	}
+}
+
+// Latent takes for the shape the coordinate of ν, if that is estimated.
+func (l *law) Latent(theta []float64, out *core.Latent) {
+	l.factor.Latent(theta, out)
+	out.Shape = append(out.Shape, theta[l.factor.Size:]...)
+}
+
+func (l *law) LogDensity(shape, points, logs []float64) {
+	l.density.Reset(l.df.Get(shape), float64(l.factor.Q))
+	gauss.LogKernel(points, logs)
+	for k, kernel := range logs {
+		logs[k] = l.density.Log(-2 * kernel)
 	}
 }
 

@@ -65,7 +65,7 @@ func (l *law) Traits() core.Traits {
 	}
 	return core.Traits{
 		Names: names, Size: size, Parameters: size, Sums: l.sumsSize(), Contains: l.contains,
-		UsesBasis: true, Free: true, Score: true, Transforms: true, SharedScale: l.df != nil,
+		UsesBasis: true, Free: true, Score: true, Transforms: true, SharedScale: l.df != nil, Density: true,
 	}
 }
 

@@ -163,6 +163,13 @@ func (c *converted) Draw(theta []float64, seed uint64, effects, scales []float64
 	c.in.vectors(effects)
 }
 
+func (c *converted) Latent(theta []float64, out *core.Latent) {
+	c.Law.Latent(theta, out)
+	c.in.vectors(out.Centres)
+	numeric.Mul(c.in.scratch, c.in.matrix, out.Factor, c.q, c.q, c.q)
+	copy(out.Factor, c.in.scratch)
+}
+
 func (c *converted) Centre(theta, mean []float64) {
 	c.Law.Centre(theta, mean)
 	c.in.vectors(mean)

@@ -28,7 +28,9 @@ func (estep) Info() core.Info {
 	return core.Info{Name: "summary", Summary: "normal response, from each group's cross-products"}
 }
 
-func (estep) Supports(_ core.Traits, response core.ResponseTraits) bool { return response.Gaussian }
+func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
+	return response.Gaussian && !law.DensityOnly
+}
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.Continuous {

@@ -1,0 +1,354 @@
+package integrator
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/batch"
+)
+
+const (
+	// apart is the distance, in standard deviations, within which a hill's nodes serve
+	// another mode as well.
+	apart = 4
+	// rounding, in units of σ, is what a climb rounds a response's corners off by. At a
+	// corner the curvature says nothing of the posterior's width.
+	rounding = 0.5
+	// nudge is the step of the differences that give the law's slope.
+	nudge = 1e-4
+)
+
+// hill is a mode of one component's h. Neither its place nor its curvature need be exact.
+type hill struct {
+	component int
+	// root is the Cholesky factor of the precision at the mode, to which weights are the rows' part.
+	mode, root, weights []float64
+	// height is h at the mode, and logMass that less the log determinant of root.
+	height, logMass float64
+}
+
+// search is the scratch space of the climbs.
+type search struct {
+	seed, step, slope []float64 // q
+	square            []float64 // q×q
+	// stencil holds a point and its 2q neighbours, and logs the law's density there.
+	stencil, logs []float64
+}
+
+func newSearch(q int) search {
+	vector := func(n int) []float64 { return make([]float64, n) }
+	return search{
+		seed: vector(q), step: vector(q), slope: vector(q), square: vector(q * q),
+		stencil: vector((2*q + 1) * q), logs: vector(2*q + 1),
+	}
+}
+
+// findHills climbs from the law's peak, from the group's own effects, and from outlying rows.
+func (in *Integrator) findHills() {
+	in.hills = in.hills[:0]
+	for component, logWeight := range in.latent.LogWeights {
+		if math.IsInf(logWeight, -1) {
+			continue
+		}
+		in.choose(component)
+		clear(in.search.seed)
+		in.climb(math.Inf(-1))
+		if in.concave || in.rows.n == 0 {
+			continue
+		}
+		in.seedOwnEffects()
+		in.climb(math.Inf(-1))
+		if in.traits.Location && !in.traits.LogConcave && len(in.hills) > 0 {
+			in.climbFromRows()
+		}
+	}
+}
+
+// seedOwnEffects makes the seed the weighted least-squares fit to the linearised rows.
+func (in *Integrator) seedOwnEffects() {
+	// This share of the trace keeps the seed at zero in directions that the rows say nothing of.
+	const ridge = 1e-8
+	s, r, q := &in.search, &in.rows, in.q
+	weights, pulls := r.spare.Weight[:r.n], r.spare.Score[:r.n]
+	for i, y := range in.group.Y {
+		trials := 1.0
+		if in.group.Trials != nil {
+			trials = in.group.Trials[i]
+		}
+		eta, weight := in.response.Linearise(y, trials)
+		weights[i], pulls[i] = weight, weight*(eta-r.centred[i])
+	}
+	in.normalEquations(s.square, s.seed, weights, pulls)
+	trace := 0.0
+	for u := range q {
+		trace += s.square[u*q+u]
+	}
+	for u := range q {
+		s.square[u*q+u] += ridge * trace
+	}
+	numeric.Cholesky(s.square, q)
+	numeric.Solve(s.square, s.seed)
+}
+
+// normalEquations writes the lower triangle of V′ diag(weights) V, and V′·scores.
+func (in *Integrator) normalEquations(matrix, vector, weights, scores []float64) {
+	r, q := &in.rows, in.q
+	for u := range q {
+		left := r.column(r.v, u)
+		vector[u] = numeric.Dot(left, scores)
+		for v := range u + 1 {
+			sum := 0.0
+			for i, right := range r.column(r.v, v) {
+				sum += weights[i] * left[i] * right
+			}
+			matrix[u*q+v] = sum
+		}
+	}
+}
+
+// climbFromRows tries the points nearest to the last mode at which one row is fitted
+// exactly. Rows that a mode takes for outliers may agree among themselves. To rival that
+// mode they must be many, so a few evenly spaced rows are sure to include one.
+func (in *Integrator) climbFromRows() {
+	const (
+		mostRows = 12
+		// A seed this far below the mode is not on a hill that matters.
+		hopeless = 20
+	)
+	s, r, last := &in.search, &in.rows, len(in.hills)-1
+	for i := 0; i < r.n; i += 1 + (r.n-1)/mostRows {
+		h := &in.hills[last]
+		for u := range s.slope {
+			s.slope[u] = r.v[u*r.n+i]
+		}
+		copy(s.step, s.slope)
+		numeric.Solve(h.root, s.step)
+		residual, variance := in.group.Y[i]-r.centred[i]-numeric.Dot(s.slope, h.mode), numeric.Dot(s.slope, s.step)
+		if variance > 0 {
+			copy(s.seed, h.mode)
+			numeric.AddScaled(s.seed, residual/variance, s.step)
+			in.climb(h.height - hopeless)
+		}
+	}
+}
+
+// distance returns the squared distance of two points, in the precision with a given root.
+func (s *search) distance(root, from, to []float64) float64 {
+	q, sum := len(from), 0.0
+	for v := range q {
+		along := 0.0
+		for u := v; u < q; u++ {
+			along += root[u*q+v] * (to[u] - from[u])
+		}
+		sum += along * along
+	}
+	return sum
+}
+
+// known says whether a point lies on a hill that has been found for the component in hand.
+func (in *Integrator) known(point []float64) bool {
+	for i := range in.hills {
+		h := &in.hills[i]
+		if h.component == in.component && in.search.distance(h.root, h.mode, point) < apart*apart {
+			return true
+		}
+	}
+	return false
+}
+
+// climb goes uphill from the seed by Newton's method with step halving, and adds the hill
+// that it ends on. It gives up on reaching a known hill, or if the seed is not above floor.
+func (in *Integrator) climb(floor float64) {
+	const (
+		mostSteps = 300
+		// short is a squared length, in standard deviations, that no rule would notice.
+		short = 0.01
+	)
+	s := &in.search
+	if in.known(s.seed) {
+		return
+	}
+	found := len(in.hills)
+	h := in.nextHill()
+	h.height = floor
+	length := math.Inf(1)
+	for steps := 0; steps < mostSteps && length > short; steps++ {
+		height := in.probe(s.seed)
+		switch {
+		case height > h.height && in.known(s.seed):
+			return
+		case height > h.height:
+			h.height = height
+			length = in.settle(h)
+		case steps == 0:
+			return
+		default:
+			// Far out, a step can be too long by many orders.
+			shrink := min(0.5, math.Pow(length, -0.125))
+			scale(s.step, shrink)
+			length *= shrink * shrink
+		}
+		copy(s.seed, h.mode)
+		numeric.AddScaled(s.seed, 1, s.step)
+	}
+	if in.traits.Kinked {
+		h.height = in.exactHeight(h.mode)
+	}
+	h.logMass = h.height
+	for u := range in.q {
+		h.logMass -= math.Log(h.root[u*in.q+u])
+	}
+	if numeric.Finite(h.logMass) {
+		in.hills = in.hills[:found+1]
+	}
+}
+
+// nextHill returns the room just past the last hill.
+func (in *Integrator) nextHill() *hill {
+	found, q := len(in.hills), in.q
+	all := resize(in.hills, found+1)
+	in.hills = all[:found]
+	h := &all[found]
+	h.component = in.component
+	h.mode, h.root, h.weights = resize(h.mode, q), resize(h.root, q*q), resize(h.weights, in.rows.n)
+	return h
+}
+
+// probe returns h at a point, with any corners rounded off. It leaves the rows there in
+// the spare room, and the law's slope in slope.
+func (in *Integrator) probe(point []float64) float64 {
+	s, q := &in.search, in.q
+	for k := range 2*q + 1 {
+		copy(s.stencil[k*q:], point)
+	}
+	for u := range q {
+		s.stencil[(2*u+1)*q+u] += nudge
+		s.stencil[(2*u+2)*q+u] -= nudge
+	}
+	in.logPrior(s.stencil, s.logs)
+	for u := range q {
+		s.slope[u] = (s.logs[2*u+1] - s.logs[2*u+2]) / (2 * nudge)
+	}
+	view := in.look(&in.rows.spare, 0, 1)
+	if in.traits.Kinked {
+		view.Smoothing = rounding
+	}
+	in.evaluate(view, point)
+	return s.logs[0] + batch.Sum(view.LogDensity)
+}
+
+func (in *Integrator) exactHeight(point []float64) float64 {
+	logs, view := in.search.logs[:1], in.look(&in.rows.spare, 0, 1)
+	in.logPrior(point, logs)
+	in.evaluate(view, point)
+	return logs[0] + batch.Sum(view.LogDensity)
+}
+
+// settle moves a hill's mode to the seed, which has just been probed. It leaves the next
+// step in step, and returns its squared length in standard deviations.
+func (in *Integrator) settle(h *hill) float64 {
+	s, r, q := &in.search, &in.rows, in.q
+	copy(h.mode, s.seed)
+	copy(h.weights, r.spare.Weight)
+	in.normalEquations(h.root, s.step, h.weights, r.spare.Score)
+	numeric.AddScaled(s.step, 1, s.slope)
+	precision := in.lawPrecision(h.mode, s.slope)
+	for u := range q {
+		h.root[u*q+u] += precision
+	}
+	numeric.CholeskyAbove(h.root, q, 0, 0)
+	numeric.SolveLower(h.root, s.step)
+	length := numeric.Dot(s.step, s.step)
+	numeric.SolveUpper(h.root, s.step)
+	return length
+}
+
+// lawPrecision returns that of the normal law about zero that has this law's slope along
+// u. The bounds keep it of use beside a cusp, and where the density rises outwards.
+func (in *Integrator) lawPrecision(u, slope []float64) float64 {
+	square := numeric.Dot(u, u)
+	if in.normal || square == 0 || in.group.Tilt != nil {
+		return 1
+	}
+	return min(max(-numeric.Dot(u, slope)/square, 1/(1+square)), 1+numeric.Norm(slope))
+}
+
+// summit is the node that stands highest above the mode of its own hill.
+type summit struct {
+	rise float64
+	node int
+	hill *hill
+}
+
+// adoptSummit moves a hill to a node that was found far above its mode, if there is one.
+// A wall in the law's density can halt a climb early.
+func (in *Integrator) adoptSummit() bool {
+	const far = 6
+	summit := in.walk.summit
+	if summit.rise < far || in.walk.endless {
+		return false
+	}
+	copy(in.search.seed, in.out.Points[summit.node*in.q:])
+	in.choose(summit.hill.component)
+	// The hill goes to the end, where its room serves the climb.
+	last := len(in.hills) - 1
+	*summit.hill, in.hills[last] = in.hills[last], *summit.hill
+	in.hills = in.hills[:last]
+	in.climb(math.Inf(-1))
+	return true
+}
+
+// shares divides a component's integrand among its hills, by a softmax of linear functions
+// of u. With one metric for all, no hill's share has a hole that would end its walk early.
+type shares struct {
+	modes [][]float64
+	own   int
+	root  []float64
+	// sharpness scales the squared distances, so that the shares change no faster than they must.
+	sharpness float64
+	logs      []float64
+}
+
+// divide prepares the shares of a hill's component.
+func (in *Integrator) divide(own *hill) {
+	// At another hill's mode, a hill's share is exp(−gone) or more.
+	const gone = 20
+	d := &in.walk.shares
+	d.modes, d.root = d.modes[:0], nil
+	for i := range in.hills {
+		h := &in.hills[i]
+		if h.component != own.component {
+			continue
+		}
+		if h == own {
+			d.own = len(d.modes)
+		}
+		if d.root == nil {
+			d.root = h.root
+		}
+		d.modes = append(d.modes, h.mode)
+	}
+	d.sharpness, d.logs = 0, resize(d.logs, len(d.modes))
+	for i, mode := range d.modes {
+		for _, other := range d.modes[:i] {
+			d.sharpness = max(d.sharpness, min(0.5, gone/in.search.distance(d.root, mode, other)))
+		}
+	}
+}
+
+// share returns the part of the integrand at a point that belongs to the hill in hand.
+func (in *Integrator) share(point []float64) float64 {
+	d := &in.walk.shares
+	if len(d.modes) == 1 {
+		return 1
+	}
+	for i, mode := range d.modes {
+		d.logs[i] = -d.sharpness * in.search.distance(d.root, mode, point)
+	}
+	highest, total := slices.Max(d.logs), 0.0
+	for _, log := range d.logs {
+		total += math.Exp(log - highest)
+	}
+	return math.Exp(d.logs[d.own]-highest) / total
+}

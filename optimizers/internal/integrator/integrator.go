@@ -1,0 +1,191 @@
+// Package integrator integrates one group's likelihood against any continuous law. It
+// needs only the two log densities. For a component b = c + Au of the law, it sums
+//
+//	exp h(u),   h(u) = log p(u) + Σ_i log f(y_i | x_i′β + z_i′(c + Au)),
+//
+// over nodes that adapt to the integrand:
+//
+//   - It climbs h from several seeds, since heavy tails can give it several modes. Each
+//     mode gets a smooth share of the integrand, which is called a hill.
+//   - A hill is integrated one axis inside another, in coordinates that make it about a
+//     standard normal. Along each line the trapezoid rule, which converges geometrically
+//     for a smooth integrand (Trefethen and Weideman, 2014), walks outwards until nothing
+//     is left, and halves its step until the values show no fine detail.
+//   - A line with corners or cliffs is cut into panels, which are halved where they need it.
+//
+// The result depends on the arguments alone. Of ranef the package imports core and batch.
+package integrator
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// Group holds the rows of one group. It may have none.
+type Group struct {
+	// Y and Trials are as in [core.Rows]. Fixed is offset + x′β, and Z is n×q.
+	Y, Trials, Fixed, Z []float64
+	// Tilt, unless it is nil, multiplies the integrand by exp(Tilt′b).
+	Tilt []float64
+}
+
+// Posterior is a group's posterior as weighted nodes.
+type Posterior struct {
+	// LogLik is the log of the integral, less the response's constants. It is NaN where
+	// the integrand is not a number, and +Inf where it never dies away.
+	LogLik float64
+	// Points holds u at the m nodes, m×q, and Components the component of each.
+	Points     []float64
+	Components []int
+	// Weights add up to one. Some may be zero.
+	Weights []float64
+}
+
+// Integrator serves one goroutine, and one group at a time.
+type Integrator struct {
+	q        int
+	law      core.Law
+	response core.Distribution
+	// normal says that u is standard normal, and concave that h is sure to have one mode.
+	normal, concave bool
+	traits          core.ResponseTraits
+	accuracy        Accuracy
+
+	latent *core.Latent
+	phi    []float64
+	group  Group
+	// component is the one in hand.
+	component int
+
+	rows   rows
+	search search
+	hills  []hill
+	walk   walk
+	out    Posterior
+}
+
+// New returns an integrator for a law with q random terms.
+func New(law core.Law, response core.Distribution, q int, accuracy Accuracy, portable bool) *Integrator {
+	in := &Integrator{q: q, law: law, response: response, traits: response.Traits(), accuracy: accuracy}
+	in.normal = law.Traits().Gaussian
+	in.concave = in.normal && in.traits.LogConcave
+	in.rows.portable = portable
+	in.search, in.walk = newSearch(q), newWalk(q)
+	return in
+}
+
+// Latent writes the law at theta. A Gaussian law need not state its density.
+func Latent(law core.Law, traits *core.Traits, theta []float64, q int, out *core.Latent) {
+	out.Reset(q)
+	if traits.Density {
+		law.Latent(theta, out)
+		return
+	}
+	packed := make([]float64, traits.Parameters)
+	law.Free(theta, packed)
+	for u := range q {
+		copy(out.Factor[u*q:], packed[u*(u+1)/2:][:u+1])
+	}
+	out.LogWeights[0] = -float64(q) * math.Log(2*math.Pi) / 2
+}
+
+// Set takes the parameters, which must not change while the integrator is in use.
+func (in *Integrator) Set(latent *core.Latent, phi []float64) { in.latent, in.phi = latent, phi }
+
+// Integrate returns a group's posterior, which is valid until the next call.
+func (in *Integrator) Integrate(group Group) *Posterior {
+	// A walk that finds higher ground than the climbs did starts again from there.
+	const restarts = 3
+	in.load(group)
+	in.findHills()
+	for restart := 0; ; restart++ {
+		in.sumHills()
+		if restart == restarts || !in.adoptSummit() {
+			return &in.out
+		}
+	}
+}
+
+// sumHills integrates each hill that matters, and normalises the weights.
+func (in *Integrator) sumHills() {
+	out := &in.out
+	out.Points, out.Components, out.Weights = out.Points[:0], out.Components[:0], out.Weights[:0]
+	out.LogLik = math.NaN()
+	in.walk.summit, in.walk.endless = summit{}, false
+	if len(in.hills) == 0 {
+		return
+	}
+	largest, total := in.largestHill().logMass, 0.0
+	for i := range in.hills {
+		h := &in.hills[i]
+		share := math.Exp(h.logMass - largest)
+		// The margin is for a hill that is much wider than its curvature says.
+		if share < in.accuracy.cutoff/100 {
+			continue
+		}
+		first := len(out.Weights)
+		total += share * in.sumHill(h, share)
+		scale(out.Weights[first:], share)
+	}
+	scale(out.Weights, 1/total)
+	out.LogLik = largest + math.Log(total)
+	if in.walk.endless {
+		out.LogLik = math.Inf(1)
+	}
+}
+
+func (in *Integrator) largestHill() *hill {
+	largest := &in.hills[0]
+	for i := range in.hills {
+		if in.hills[i].logMass > largest.logMass {
+			largest = &in.hills[i]
+		}
+	}
+	return largest
+}
+
+// logPrior writes, at some points, all of h but the rows' part.
+func (in *Integrator) logPrior(points, logs []float64) {
+	q := in.q
+	if in.normal {
+		for k := range logs {
+			u := points[k*q:][:q]
+			logs[k] = -numeric.Dot(u, u) / 2
+		}
+	} else {
+		in.law.LogDensity(in.latent.Shape, points, logs)
+	}
+	constant := in.latent.LogWeights[in.component]
+	for k := range logs {
+		logs[k] += constant
+	}
+	if in.group.Tilt == nil {
+		return
+	}
+	for k := range logs {
+		in.Effect(in.rows.effect, in.component, points[k*q:][:q])
+		logs[k] += numeric.Dot(in.group.Tilt, in.rows.effect)
+	}
+}
+
+// Effect writes b for a component and a point u.
+func (in *Integrator) Effect(b []float64, component int, u []float64) {
+	numeric.MulVec(b, in.latent.Factor, u)
+	numeric.AddScaled(b, 1, in.latent.Centres[component*in.q:])
+}
+
+func scale(values []float64, factor float64) {
+	for i := range values {
+		values[i] *= factor
+	}
+}
+
+// resize gives a slice a length. It keeps the entries that it had.
+func resize[T any](values []T, length int) []T {
+	if length <= cap(values) {
+		return values[:length]
+	}
+	return append(values[:cap(values)], make([]T, length-cap(values))...)
+}

@@ -1,0 +1,241 @@
+package integrator
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+)
+
+const (
+	// stretch is the c of t = c·sinh(x/c). It leaves a normal hill almost as it is, and
+	// makes a tail that falls as a power of t fall exponentially in x.
+	stretch = 4
+	// furthest is the x at which a walk gives up. There t is about 1e20.
+	furthest = 45 * stretch
+	// crowding is the a of x = x₀ + τ − a·tanh(τ/a), which is cubic in τ at x₀. That turns
+	// the error of order h² at a corner into one of order h⁶ (Sidi, 1993).
+	crowding = 1.5
+	// crowdedStep shortens the first step of a crowded line, to resolve that map itself.
+	crowdedStep = 0.7
+	// halvings is how often the step is halved before a line is cut into panels.
+	halvings = 2
+)
+
+// line is the state of the integral along one axis.
+type line struct {
+	// base is u at t = 0, and outside the squared length of x on the outer axes.
+	base    []float64
+	outside float64
+	// highest and largest are the greatest value and integral of this axis's lines so far.
+	highest, largest float64
+
+	// The first lattice has τ = k·step, with k = centre nearest the mode. Unless the line
+	// is crowded at x = corner, x is τ.
+	step, corner float64
+	crowded      bool
+	centre       int
+	// places remembers the samples of the finest lattice near the mode, since every line
+	// of an axis has the same.
+	places []sample
+
+	// samples is a run of a lattice, in order.
+	samples, fresh []sample
+	panels         []panel
+	cuts           []float64
+}
+
+// finest is the number of the finest lattice's steps in one of the first.
+const finest = 1 << halvings
+
+// start prepares for the lines of a hill. origin is the t at which they may crowd.
+func (l *line) start(step float64, crowded bool, origin float64) {
+	const remembered = 64 * finest
+	if crowded || l.crowded || l.places == nil {
+		l.places = resize(l.places, remembered)
+		clear(l.places)
+	}
+	l.outside, l.highest, l.largest = 0, 0, 0
+	l.step, l.crowded, l.centre = step, crowded, 0
+	if crowded {
+		l.step, l.corner = crowdedStep*step, unstretch(origin)
+		// This inverts the crowding to within a step.
+		tau := math.Abs(l.corner) + crowding*math.Tanh(math.Cbrt(3*math.Abs(l.corner)/crowding))
+		l.centre = int(math.Round(math.Copysign(tau, -l.corner) / l.step))
+	}
+}
+
+func unstretch(t float64) float64 { return stretch * math.Asinh(t/stretch) }
+
+// stretched returns the sample at x, with the slope dt/dx.
+func stretched(x float64) sample {
+	growth := math.Exp(x / stretch)
+	return sample{x: x, t: stretch * (growth - 1/growth) / 2, slope: (growth + 1/growth) / 2}
+}
+
+// place returns the sample that lies some steps of the finest lattice from the centre.
+func (l *line) place(steps int) sample {
+	index := steps + len(l.places)/2
+	remembered := index >= 0 && index < len(l.places)
+	if remembered && l.places[index].slope != 0 {
+		return l.places[index]
+	}
+	x, slope := l.step*(float64(l.centre)+float64(steps)/finest), 1.0
+	if l.crowded {
+		bend := math.Tanh(x / crowding)
+		x, slope = l.corner+x-crowding*bend, bend*bend
+	}
+	s := stretched(x)
+	s.slope *= slope
+	if remembered {
+		l.places[index] = s
+	}
+	return s
+}
+
+// sumLine adds the nodes of the line along an axis from its base, and returns their total weight.
+func (in *Integrator) sumLine(axis int) float64 {
+	l, first := &in.walk.lines[axis], len(in.out.Weights)
+	lowest := in.walkOut(axis) * finest
+	cornered := in.traits.Kinked && axis == in.q-1 && in.rows.n > 0
+	for spacing := finest; ; spacing /= 2 {
+		step := l.step * float64(spacing) / finest
+		total, detail := trapezoid(l.samples, step)
+		scale := max(total, l.largest/in.walk.share)
+		// An error of total·(detail/total)^2½ is to be small beside scale, not beside total.
+		enough := in.accuracy.detail * total
+		if detail > enough {
+			enough *= math.Pow(scale/total, 0.4)
+		}
+		negligible := !(total > in.accuracy.cutoff*scale)
+		if negligible || !cornered && detail <= enough || len(in.out.Weights) > mostNodes || in.walk.endless {
+			for _, s := range l.samples {
+				in.weigh(s, step)
+			}
+			l.largest = max(l.largest, total)
+			return total
+		}
+		lowest += spacing * in.trim(l)
+		if cornered || spacing == 1 {
+			clear(in.out.Weights[first:])
+			total = in.sumPanels(axis, scale)
+			l.largest = max(l.largest, total)
+			return total
+		}
+		in.halve(axis, lowest, spacing)
+	}
+}
+
+// walkOut measures the first lattice, out to where the integrand has died away on both
+// sides. It returns the number of steps from the centre to its first sample.
+func (in *Integrator) walkOut(axis int) (lowest int) {
+	l, innermost := &in.walk.lines[axis], axis == in.q-1
+	// The innermost line starts with one batch over the reach of a normal hill. The others
+	// start at their centre, which sets the scale for their tolerances.
+	reach, stride := 0, 1
+	if innermost {
+		radius := unstretch(math.Sqrt(-2 * math.Log(in.accuracy.cutoff/in.walk.share)))
+		reach, stride = 1, 2
+		if square := radius*radius - l.outside; square > 0 {
+			reach += int(math.Sqrt(square) / l.step)
+		}
+	}
+	l.samples = l.samples[:0]
+	for k := -reach; k <= reach; k++ {
+		l.samples = append(l.samples, l.place(k*finest))
+	}
+	in.measure(axis, l.samples)
+	for _, side := range [...]int{-1, 1} {
+		slices.Reverse(l.samples)
+		k := reach
+		for in.goesOn(l) {
+			known := len(l.samples)
+			for range stride {
+				k++
+				l.samples = append(l.samples, l.place(side*k*finest))
+			}
+			in.measure(axis, l.samples[known:])
+		}
+		lowest = min(lowest, side*k)
+	}
+	return lowest
+}
+
+// goesOn says whether the integrand may matter beyond a line's last sample.
+func (in *Integrator) goesOn(l *line) bool {
+	if len(l.samples) < 2 {
+		return true
+	}
+	last, before := l.samples[len(l.samples)-1], l.samples[len(l.samples)-2]
+	switch {
+	case in.walk.endless:
+		return false
+	case last.slope == 0:
+		// The value at the crowded point itself is zero, whatever the integrand.
+		return true
+	case last.value <= before.value && last.value <= in.floor(l) || math.IsNaN(last.value):
+		return false
+	}
+	in.walk.endless = math.Abs(last.x) > furthest
+	return !in.walk.endless
+}
+
+// floor is the value below which a line's samples do not matter.
+func (in *Integrator) floor(l *line) float64 { return in.accuracy.cutoff * l.highest / in.walk.share }
+
+// ripple holds a wave with a length of 2½ steps, at five successive samples.
+var ripple = [...]complex128{
+	1,
+	complex(-0.8090169943749475, 0.5877852522924731),
+	complex(0.30901699437494745, -0.9510565162951535),
+	complex(0.30901699437494745, 0.9510565162951535),
+	complex(-0.8090169943749475, -0.5877852522924731),
+}
+
+// trapezoid returns the rule's sum, and the size of the integrand's Fourier transform at
+// a wavelength of 2½ steps. The rule's error is that transform at one step. The usual
+// comparison with every other sample sees only its real part, which can vanish by chance.
+func trapezoid(samples []sample, step float64) (total, detail float64) {
+	var phases [len(ripple)]float64
+	for k := range samples {
+		phases[k%len(ripple)] += samples[k].value
+	}
+	var wave complex128
+	for k, sum := range phases {
+		total += sum
+		wave += complex(sum, 0) * ripple[k]
+	}
+	return step * total, step * cmplx.Abs(wave)
+}
+
+// trim drops the samples at a line's ends that do not matter, but for one on each side.
+// It returns the number that it dropped from the start.
+func (in *Integrator) trim(l *line) (dropped int) {
+	const fewest = 3
+	idle := func(s sample) bool { return s.value <= in.floor(l) && s.slope > 0 }
+	for end := len(l.samples); end > fewest && idle(l.samples[end-2]) && idle(l.samples[end-1]); end-- {
+		in.weigh(l.samples[end-1], 0)
+		l.samples = l.samples[:end-1]
+	}
+	for len(l.samples)-dropped > fewest && idle(l.samples[dropped]) && idle(l.samples[dropped+1]) {
+		in.weigh(l.samples[dropped], 0)
+		dropped++
+	}
+	l.samples = slices.Delete(l.samples, 0, dropped)
+	return dropped
+}
+
+// halve puts a sample between each two of a line, which has the given start and spacing
+// in steps of the finest lattice.
+func (in *Integrator) halve(axis, lowest, spacing int) {
+	l := &in.walk.lines[axis]
+	gaps := len(l.samples) - 1
+	l.fresh = l.fresh[:0]
+	for k := range gaps {
+		l.fresh = append(l.fresh, l.place(lowest+k*spacing+spacing/2))
+	}
+	in.measure(axis, l.fresh)
+	l.samples = resize(l.samples, 2*gaps+1)
+	for k := gaps; k > 0; k-- {
+		l.samples[2*k], l.samples[2*k-1] = l.samples[k], l.fresh[k-1]
+	}
+}

@@ -1,0 +1,201 @@
+package integrator
+
+import (
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/batch"
+)
+
+const (
+	// batchRows is about the most rows that a response gets at once, to stay in the cache.
+	batchRows = 512
+	// keptRows is the most evaluated rows that are kept for [Integrator.Expect], which
+	// evaluates any others again.
+	keptRows = 1 << 16
+)
+
+// rows evaluates a group's n rows at batches of nodes, node after node.
+type rows struct {
+	n        int
+	portable bool
+	// batch is the most nodes in a batch, and kept the number whose rows are kept.
+	batch, kept int
+	// y and trials repeat the group's, once for each node of a batch.
+	y, trials []float64
+	// z and v hold the columns of Z and of ZA. centred is the linear predictor at u = 0.
+	z, v, centred []float64
+	// store holds the kept rows, and spare a batch of any others.
+	store, spare, view core.Rows
+	effect, posterior  []float64
+}
+
+// load takes a group in hand.
+func (in *Integrator) load(group Group) {
+	r, n, q := &in.rows, len(group.Y), in.q
+	in.group = group
+	r.n, r.batch, r.kept = n, max(1, batchRows/max(n, 1)), keptRows/max(n, 1)
+	r.y, r.trials = r.y[:0], r.trials[:0]
+	r.z, r.v, r.centred = resize(r.z, n*q), resize(r.v, n*q), resize(r.centred, n)
+	r.effect = resize(r.effect, q)
+	resizeRows(&r.spare, r.batch*n)
+	clear(r.v)
+	for u := range q {
+		column := r.column(r.z, u)
+		for i := range column {
+			column[i] = group.Z[i*q+u]
+		}
+		for v := range q {
+			numeric.AddScaled(r.column(r.v, v), in.latent.Factor[u*q+v], column)
+		}
+	}
+}
+
+func (r *rows) column(matrix []float64, u int) []float64 { return matrix[u*r.n:][:r.n] }
+
+func resizeRows(room *core.Rows, n int) {
+	room.Eta, room.LogDensity = resize(room.Eta, n), resize(room.LogDensity, n)
+	room.Score, room.Weight = resize(room.Score, n), resize(room.Weight, n)
+}
+
+// choose takes a component of the law in hand.
+func (in *Integrator) choose(component int) {
+	r := &in.rows
+	in.component = component
+	copy(r.centred, in.group.Fixed)
+	for u, centre := range in.latent.Centres[component*in.q:][:in.q] {
+		numeric.AddScaled(r.centred, centre, r.column(r.z, u))
+	}
+}
+
+// look returns the rows of some nodes of a room.
+func (in *Integrator) look(room *core.Rows, first, nodes int) *core.Rows {
+	r := &in.rows
+	from, size := first*r.n, nodes*r.n
+	for len(r.y) < size {
+		r.y, r.trials = append(r.y, in.group.Y...), append(r.trials, in.group.Trials...)
+	}
+	r.view = core.Rows{
+		Y: r.y[:size], Eta: room.Eta[from:][:size], LogDensity: room.LogDensity[from:][:size],
+		Score: room.Score[from:][:size], Weight: room.Weight[from:][:size],
+	}
+	if in.group.Trials != nil {
+		r.view.Trials = r.trials[:size]
+	}
+	return &r.view
+}
+
+// evaluate fills a view of rows at as many points as it has room for.
+func (in *Integrator) evaluate(view *core.Rows, points []float64) {
+	r, q := &in.rows, in.q
+	if r.n == 0 {
+		return
+	}
+	for k := range len(view.Eta) / r.n {
+		eta, base := view.Eta[k*r.n:][:r.n], r.centred[:r.n]
+		for u, coordinate := range points[k*q:][:q] {
+			for i, v := range r.column(r.v, u) {
+				eta[i] = base[i] + coordinate*v
+			}
+			base = eta
+		}
+	}
+	in.response.Evaluate(in.phi, view)
+}
+
+// nextBatch returns the number of nodes from first on, and before end, that one batch can take.
+func (r *rows) nextBatch(first, end int) int {
+	if first < r.kept {
+		end = min(end, r.kept)
+	}
+	return min(r.batch, end-first)
+}
+
+// heights writes h at the nodes from first on, and keeps their rows if there is room.
+func (in *Integrator) heights(first int, heights []float64) {
+	r, q, end := &in.rows, in.q, first+len(heights)
+	in.logPrior(in.out.Points[first*q:end*q], heights)
+	resizeRows(&r.store, min(end, r.kept)*r.n)
+	for node := first; node < end; {
+		nodes := r.nextBatch(node, end)
+		room, at := &r.spare, 0
+		if node < r.kept {
+			room, at = &r.store, node
+		}
+		view := in.look(room, at, nodes)
+		in.evaluate(view, in.out.Points[node*q:])
+		for k := range nodes {
+			heights[node-first+k] += batch.Sum(view.LogDensity[k*r.n:][:r.n])
+		}
+		node += nodes
+	}
+}
+
+// Scores holds posterior means of the derivatives of a group's log-likelihood given b.
+type Scores struct {
+	// Rows has one for each row's linear predictor.
+	Rows []float64
+	// Centres and Factor follow those of [core.Latent].
+	Centres, Factor []float64
+	// Sums gains the response's sums.
+	Sums []float64
+}
+
+// Expect writes the scores of the group that was last integrated.
+func (in *Integrator) Expect(out *Scores) {
+	r, posterior := &in.rows, &in.out
+	clear(out.Rows)
+	clear(out.Centres)
+	clear(out.Factor)
+	for node := 0; node < len(posterior.Weights); {
+		nodes, component := r.nextBatch(node, len(posterior.Weights)), posterior.Components[node]
+		for posterior.Components[node+nodes-1] != component {
+			nodes--
+		}
+		if node < r.kept {
+			in.addScores(out, in.look(&r.store, node, nodes), node)
+		} else {
+			in.choose(component)
+			view := in.look(&r.spare, 0, nodes)
+			in.evaluate(view, posterior.Points[node*in.q:])
+			in.addScores(out, view, node)
+		}
+		node += nodes
+	}
+}
+
+// addScores adds the terms of a batch of nodes of one component, from first on.
+func (in *Integrator) addScores(out *Scores, view *core.Rows, first int) {
+	r, q := &in.rows, in.q
+	centre := out.Centres[in.out.Components[first]*q:][:q]
+	r.posterior = resize(r.posterior, len(view.Y))
+	for k, weight := range in.out.Weights[first:][:len(view.Y)/r.n] {
+		scores, posterior := view.Score[k*r.n:][:r.n], r.posterior[k*r.n:][:r.n]
+		if weight == 0 {
+			// Rows of no weight may have overflowed, and zero times that is not zero.
+			clear(posterior)
+			clear(scores)
+			clear(view.Weight[k*r.n:][:r.n])
+			continue
+		}
+		means := out.Rows[:r.n]
+		for i, score := range scores {
+			means[i] += weight * score
+			posterior[i] = weight
+		}
+		for u := range q {
+			pull := weight * numeric.Dot(scores, r.column(r.z, u))
+			centre[u] += pull
+			numeric.AddScaled(out.Factor[u*q:][:q], pull, in.out.Points[(first+k)*q:])
+		}
+	}
+	if len(out.Sums) > 0 {
+		in.response.Accumulate(in.phi, view, r.posterior, out.Sums)
+	}
+}
+
+// Curvature returns the rows' weights at the chief mode of the group that was last
+// integrated, and a Cholesky factor of the precision of u there. Both are valid until the next call.
+func (in *Integrator) Curvature() (weights, root []float64) {
+	h := in.largestHill()
+	return h.weights, h.root
+}

@@ -1,0 +1,172 @@
+package integrator
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// mostNodes ends all refinement, so that no integrand can take time or memory without limit.
+const mostNodes = 1 << 21
+
+// walk is the state of the sum over one hill, in the coordinates t of u = mode + spread·t.
+// The last axis is the innermost.
+type walk struct {
+	hill *hill
+	// share is about the hill's mass, beside that of the largest.
+	share  float64
+	spread []float64
+	// origin is the t of u = 0.
+	origin []float64
+	lines  []line
+	shares shares
+
+	summit summit
+	// endless says that some line never died away.
+	endless bool
+
+	heights, vector []float64
+}
+
+func newWalk(q int) walk {
+	w := walk{spread: make([]float64, q*q), origin: make([]float64, q), vector: make([]float64, q), lines: make([]line, q)}
+	for axis := range w.lines {
+		w.lines[axis].base = make([]float64, q)
+	}
+	return w
+}
+
+// sumHill adds a hill's nodes, and returns their total weight relative to its logMass.
+func (in *Integrator) sumHill(h *hill, share float64) float64 {
+	w, q := &in.walk, in.q
+	w.hill, w.share = h, share
+	in.choose(h.component)
+	in.divide(h)
+	for u := range q {
+		row := w.spread[u*q:][:q]
+		clear(row)
+		row[u] = 1
+		numeric.SolveLower(h.root, row)
+	}
+	clear(w.origin)
+	numeric.AddMulTVec(w.origin, -1, h.root, h.mode)
+	if in.accuracy.scattered > 0 {
+		return in.scatter()
+	}
+	crowded := in.crowdedAxes()
+	for axis := range w.lines {
+		w.lines[axis].start(in.accuracy.step, axis < crowded, w.origin[axis])
+	}
+	copy(w.lines[0].base, h.mode)
+	return in.sumLine(0)
+}
+
+// crowdedAxes returns the number of axes, from the first, whose nodes must crowd at
+// u = 0 because the law is not smooth there. It turns the first axis across an edge.
+func (in *Integrator) crowdedAxes() int {
+	// An edge further than this from the mode has no weight near it.
+	const reach = 7
+	w := &in.walk
+	if len(in.latent.Edge) > 0 {
+		in.turnAcross(in.latent.Edge)
+	}
+	if in.latent.Cusp {
+		clear(w.vector)
+		if w.share*math.Exp(in.exactHeight(w.vector)-w.hill.height) > in.accuracy.cutoff {
+			return in.q
+		}
+	}
+	if len(in.latent.Edge) > 0 && math.Abs(w.origin[0]) < reach {
+		return 1
+	}
+	return 0
+}
+
+// turnAcross reflects the axes, so that edge′u changes only along the first.
+func (in *Integrator) turnAcross(edge []float64) {
+	w, q, mirror := &in.walk, in.q, in.walk.vector
+	clear(mirror)
+	numeric.AddMulTVec(mirror, 1, w.spread, edge)
+	mirror[0] += math.Copysign(numeric.Norm(mirror), mirror[0])
+	factor := -2 / numeric.Dot(mirror, mirror)
+	for u := range q {
+		row := w.spread[u*q:][:q]
+		numeric.AddScaled(row, factor*numeric.Dot(row, mirror), mirror)
+	}
+	numeric.AddScaled(w.origin, factor*numeric.Dot(w.origin, mirror), mirror)
+}
+
+// sample is a point of a line, with the nodes that it stands for: one on the innermost
+// axis, and all those of an inner line on another.
+type sample struct {
+	// x is its place before the stretch, and t after. slope is dt per unit of the rule's own variable.
+	x, t, slope float64
+	// value is slope times the integrand, or times its integral over the inner axes.
+	value      float64
+	first, end int
+}
+
+// measure fills in the values of some samples of an axis's line.
+func (in *Integrator) measure(axis int, samples []sample) {
+	w, l := &in.walk, &in.walk.lines[axis]
+	if axis == in.q-1 {
+		in.measureNodes(l, samples)
+	} else {
+		inner := &w.lines[axis+1]
+		for i := range samples {
+			s := &samples[i]
+			in.move(inner.base, l.base, axis, s.t)
+			inner.outside = l.outside + s.x*s.x
+			s.first = len(in.out.Weights)
+			s.value = s.slope * in.sumLine(axis+1)
+			s.end = len(in.out.Weights)
+		}
+	}
+	for _, s := range samples {
+		l.highest = max(l.highest, s.value)
+	}
+}
+
+// move writes the point t along an axis from base.
+func (in *Integrator) move(point, base []float64, axis int, t float64) {
+	for u := range point {
+		point[u] = base[u] + t*in.walk.spread[u*in.q+axis]
+	}
+}
+
+// measureNodes adds a node for each sample of the innermost line.
+func (in *Integrator) measureNodes(l *line, samples []sample) {
+	out, q, first := &in.out, in.q, len(in.out.Weights)
+	out.Points = resize(out.Points, (first+len(samples))*q)
+	for i, s := range samples {
+		in.move(out.Points[(first+i)*q:][:q], l.base, q-1, s.t)
+	}
+	in.weighNewPoints()
+	for i := range samples {
+		s := &samples[i]
+		s.value, s.first, s.end = s.slope*out.Weights[first+i], first+i, first+i+1
+	}
+}
+
+// weighNewPoints makes nodes of the points that have no weight yet. Each weighs the hill's
+// part of the integrand there, over its value at the mode.
+func (in *Integrator) weighNewPoints() {
+	// Capping the exponent keeps the sums finite until the walk starts again from its summit.
+	const highest = 300
+	w, out, q, first := &in.walk, &in.out, in.q, len(in.out.Weights)
+	w.heights = resize(w.heights, len(out.Points)/q-first)
+	in.heights(first, w.heights)
+	for k, height := range w.heights {
+		rise, share := height-w.hill.height, in.share(out.Points[(first+k)*q:][:q])
+		if rise > w.summit.rise && share > 0.5 {
+			w.summit = summit{rise, first + k, w.hill}
+		}
+		out.Weights = append(out.Weights, share*math.Exp(min(rise, highest)))
+		out.Components = append(out.Components, in.component)
+	}
+}
+
+// weigh gives the nodes of a sample their weight in its line's rule.
+func (in *Integrator) weigh(s sample, weight float64) {
+	scale(in.out.Weights[s.first:s.end], weight*s.slope)
+}
