@@ -10,13 +10,13 @@ type Accuracy struct {
 	step, detail float64
 	// cutoff is the value at which a walk ends, and panel the error that a panel may have.
 	cutoff, panel float64
-	// scattered is the number of points that stand in for lines, beyond mostAxes terms.
+	// scattered is the number of points that stand in for lines, beyond MostAxes terms.
 	scattered int
 }
 
-// mostAxes is the most random terms that are integrated line by line. Each multiplies
+// MostAxes is the most random terms that are integrated line by line. Each multiplies
 // the nodes by about 12.
-const mostAxes = 4
+const MostAxes = 4
 
 // levels has steps at which a standard normal just passes the test of detail. The error
 // of an analytic integrand is then about the detail to the power 2½.
@@ -41,7 +41,7 @@ func Levels(q int) int {
 // Level returns one of the levels of accuracy, from 0 for the coarsest.
 func Level(level, q int) Accuracy {
 	accuracy := levels[level]
-	if q > mostAxes {
+	if q > MostAxes {
 		accuracy.Error, accuracy.scattered = 1e-5, 4096<<(2*level)
 	}
 	return accuracy

@@ -1,5 +1,8 @@
-// Package quadrature is the E-step for normal effects with a log-concave response.
+// Package quadrature holds the E-steps that integrate a continuous law numerically. The
+// general one, in general.go, rests on the package integrator. Each has a ladder of ever
+// finer rules, by which a fit checks and refines its integrals.
 //
+// The rest is the fast path, for normal effects with a log-concave response.//
 // With b = Lz for a standard normal z, and V = ZL, a group's likelihood is the integral of
 //
 //	exp h(z) / (2π)^(q/2),   h(z) = Σ_i log f(y_i | x_i′β + v_i′z) − ½ z′z.
@@ -12,7 +15,7 @@
 // parameters do. Every search for a mode starts from zero, so that a result depends
 // on the parameters alone.
 //
-// Of ranef the package imports core and the package batch.
+// Of ranef the package imports core and the packages batch and integrator.
 package quadrature
 
 import (
@@ -44,7 +47,11 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 		return nil, core.Refuse("the E-step quadrature has no restricted likelihood: leave out reml")
 	}
 	q := len(data.Random)
-	rule, err := newRule(setup.Nodes, q)
+	rung := ladder(setup.Nodes, q)[setup.Refinement]
+	if rung.nodes == 0 {
+		return prepareGeneral(data, setup, rung.level), nil
+	}
+	rule, err := newRule(rung.nodes, q)
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +137,7 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	}
 	batch.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	copy(e.gradient, out.Score)
-	out.Approximate, out.LawScore = true, out.LawScore[:0]
+	out.Approximate, out.LawScore, out.LawCurvature = true, out.LawScore[:0], nil
 	for u := range e.q {
 		out.LawScore = append(out.LawScore, e.gradient[u*e.q:][:u+1]...)
 	}

@@ -12,14 +12,8 @@ import (
 // The most nodes for one random term, and for all together.
 const maxNodes, maxTotal = 100, 100_000
 
-// defaultNodes gives the nodes for each of q random terms. Their number grows as
-// its q-th power, so many terms get Laplace's approximation.
-func defaultNodes(q int) int {
-	if nodes := [...]int{25, 11, 7, 5, 3, 3}; q <= len(nodes) {
-		return nodes[q-1]
-	}
-	return 1
-}
+// mostNodes is the most for each of q random terms.
+func mostNodes(q int) int { return min(maxNodes, int(math.Pow(maxTotal+0.5, 1/float64(q)))) }
 
 // node is a point t of a product Gauss–Hermite rule for the standard normal law.
 type node struct {
@@ -29,12 +23,9 @@ type node struct {
 	logWeight float64
 }
 
-// newRule returns the rule with the given nodes, or the default ones for 0, in each of q dimensions.
+// newRule returns the rule with the given nodes in each of q dimensions.
 func newRule(nodes, q int) ([]node, error) {
-	if nodes == 0 {
-		nodes = defaultNodes(q)
-	}
-	most := min(maxNodes, int(math.Pow(maxTotal+0.5, 1/float64(q))))
+	most := mostNodes(q)
 	if nodes < 1 || nodes > most {
 		return nil, core.Refuse("quadrature cannot use %d nodes for each of %d random terms: set nodes between 1 and %d", nodes, q, most)
 	}
