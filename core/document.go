@@ -238,6 +238,10 @@ type GroupEffect struct {
 	// Rows counts the group's rows and Weight is E[u | y], where the law has a shared scale u.
 	Rows   int     `json:"rows,omitempty"`
 	Weight float64 `json:"weight,omitempty"`
+	// Given holds the group's rows, where its posterior has no closed form. Commas part the
+	// rows, and spaces a row's numbers: offset + x′β, y, the q random terms, and any trials.
+	// Under a location response the first is 0, and the second is y less it.
+	Given string `json:"given,omitempty"`
 }
 
 // TermEffects describes the effects of one random term, given the rows.

@@ -33,6 +33,7 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 		}
 	}
 	fit.GroupEffects = groupEffects(s, posteriors)
+	addGiven(fit.GroupEffects, s, posteriors)
 	data := s.Data()
 	for t, own := range posteriors.Further {
 		term := data.Further[t]

@@ -3,6 +3,7 @@ package inference
 import (
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/stat"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
 )
 
 // sample stands for a continuous law that is known only by its draws.
@@ -34,8 +36,9 @@ func (m *bound) drawSample() sample {
 type node struct{ eta, root, weight float64 }
 
 // outlook is the law of one row's response, given what is known of its group.
-// A continuous posterior is known by two moments, and is taken as normal, or as t
-// under a shared scale. That is exact for normal or t effects with normal errors.
+// A continuous posterior comes from the integrator where the group's rows are known.
+// Otherwise it is known by two moments, and is taken as normal, or as t under a shared
+// scale. That is exact for normal or t effects with normal errors.
 type outlook struct {
 	*predictor
 	// effect is nil for the population. eta is the row's x′β.
@@ -43,7 +46,58 @@ type outlook struct {
 	eta, trials float64
 	z           []float64
 
+	// rows are those that the group's posterior is conditional on, if they are known.
+	rows       optimizers.GroupRows
+	integrator *optimizers.Integrator
+	// posterior and prior are integrated when they are first needed. draws holds the sample.
+	posterior, prior, draws *weighted
+
 	nodes []node
+}
+
+// newOutlook returns an outlook for one goroutine.
+func (p *predictor) newOutlook() (*outlook, error) {
+	o := &outlook{predictor: p}
+	if !p.integrates {
+		return o, nil
+	}
+	law, err := p.model.Law(p.data.Random, nil)
+	if err != nil {
+		return nil, err
+	}
+	o.integrator = optimizers.NewIntegrator(law, p.theta, p.response, p.phi, p.q, p.options.Settings.Portable)
+	draws := len(p.sample.scales)
+	o.draws = &weighted{effects: p.sample.effects, probabilities: slices.Repeat([]float64{1 / float64(draws)}, draws)}
+	return o, nil
+}
+
+// takeGroup turns to group j of the data.
+func (o *outlook) takeGroup(j int) (err error) {
+	o.effect, o.rows, o.posterior = o.effects[j], o.predictor.rows[j], nil
+	if o.effect == nil || o.effect.Given == "" {
+		return nil
+	}
+	o.rows, err = o.parseGiven(o.effect.Given)
+	if err != nil {
+		return core.Refuse("the fit is damaged: the rows given for group %q do not suit the model: %w", o.effect.Group, err)
+	}
+	return nil
+}
+
+// points returns the integrator's form of the belief, or nil where that has another form.
+func (o *outlook) points() *weighted {
+	switch {
+	case !o.integrates:
+		return nil
+	case o.sampled():
+		if o.prior == nil {
+			o.prior = newWeighted(o.integrator, optimizers.GroupRows{})
+		}
+		return o.prior
+	case o.posterior == nil && len(o.rows.Y) > 0:
+		o.posterior = newWeighted(o.integrator, o.rows)
+	}
+	return o.posterior
 }
 
 // belief returns the group's posterior, or else the population's law.
@@ -93,6 +147,11 @@ func (o *outlook) spread(spacing float64) {
 				o.nodes = append(o.nodes, node{o.eta + numeric.Dot(o.z, row(o.at, k, o.q)), 1, probability})
 			}
 		}
+	case o.integrates && o.sampled():
+		// The population's law may be far wider than a row's noise, and the sample is the finer.
+		o.addBins(o.draws)
+	case o.points() != nil:
+		o.addBins(o.points())
 	case o.sampled():
 		for k, scale := range o.sample.scales {
 			o.nodes = append(o.nodes, node{o.eta + numeric.Dot(o.z, row(o.sample.effects, k, o.q)), math.Sqrt(scale), 1 / float64(len(o.sample.scales))})
@@ -108,9 +167,26 @@ func (o *outlook) spread(spacing float64) {
 	}
 }
 
+func (o *outlook) addBins(law *weighted) {
+	for _, bin := range law.along(o.z).binned() {
+		bin.eta += o.eta
+		o.nodes = append(o.nodes, bin)
+	}
+}
+
+// mean returns that of the response, which is +Inf where it does not exist.
 func (o *outlook) mean() (mean float64) {
 	if o.responseTraits.Location {
 		return o.eta + numeric.Dot(o.z, o.belief().Mean)
+	}
+	if !numeric.Finite(o.eta) || !numeric.Finite(o.z...) {
+		return math.NaN()
+	}
+	switch points := o.points(); {
+	case points != nil && o.logLink:
+		return math.Exp(o.eta) * points.along(o.z).meanExp()
+	case points != nil:
+		return points.along(o.z).average(o.response.Mean, o.eta)
 	}
 	if o.spread(0.5); len(o.nodes) == 0 {
 		return math.NaN()
@@ -121,13 +197,15 @@ func (o *outlook) mean() (mean float64) {
 	return mean
 }
 
-// limits returns the quantiles of y that leave tail on each side.
-func (o *outlook) limits(tail float64) (lower, upper float64) {
+// limits returns the quantiles of y that leave tail on each side. The search starts at centre.
+func (o *outlook) limits(tail, centre float64) (lower, upper float64) {
 	switch {
+	case math.IsNaN(centre):
+		return centre, centre
 	case o.sampled() && o.responseTraits.Location:
 		return o.sampledLimits(tail)
 	case o.at != nil || o.sampled() || !o.responseTraits.Gaussian:
-		return o.mixtureLimits(tail)
+		return o.mixtureLimits(tail, centre)
 	}
 	mean, variance := o.moments()
 	noise := o.response.Variance(o.phi, 0, 1)
@@ -146,15 +224,14 @@ func (o *outlook) sampledLimits(tail float64) (lower, upper float64) {
 	if !known {
 		centred := *o
 		centred.eta = 0
-		lower, upper = centred.mixtureLimits(tail)
+		lower, upper = centred.mixtureLimits(tail, 0)
 		o.nodes, about = centred.nodes, [2]float64{lower, upper}
 		o.sample.limits.Store(key, about)
 	}
 	return o.eta + about.([2]float64)[0], o.eta + about.([2]float64)[1]
 }
 
-func (o *outlook) mixtureLimits(tail float64) (lower, upper float64) {
-	centre := o.mean()
+func (o *outlook) mixtureLimits(tail, centre float64) (lower, upper float64) {
 	if o.spread(0.1); len(o.nodes) == 0 {
 		return math.NaN(), math.NaN()
 	}

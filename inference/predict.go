@@ -2,9 +2,12 @@ package inference
 
 import (
 	"context"
+	"fmt"
 	"math"
+	"sync/atomic"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -34,6 +37,8 @@ type Predictions struct {
 	// Unseen counts the groups that are not in the fit, and Learnt those among them
 	// whose own responses were used.
 	Unseen, Learnt int
+	// Warnings says where a prediction is not the exact mean.
+	Warnings []string
 }
 
 // Predict predicts rows from [Saved.Data]. A group of the fit has its saved posterior.
@@ -45,6 +50,10 @@ func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOpt
 	}
 	if options.Marginal {
 		return p.run(ctx)
+	}
+	if s.Document.Version == 1 && p.integrates && len(s.Fit.GroupEffects) > 0 {
+		p.out.Warnings = append(p.out.Warnings, "this fit was saved by ranef 0.1.0, which kept only two moments of each group's posterior. "+
+			"Its groups' predictions take that as normal, and can be far off for a group whose responses are all alike: fit the model again for exact ones")
 	}
 	known := make(map[string]*core.GroupEffect, len(s.Fit.GroupEffects))
 	for j, effect := range s.Fit.GroupEffects {
@@ -67,7 +76,7 @@ func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOpt
 			return nil, err
 		}
 		for i, j := range groups {
-			p.effects[j] = &effects[i]
+			p.effects[j], p.rows[j] = &effects[i], groupRows(own, p.beta, i)
 		}
 		p.out.Learnt = len(groups)
 	}
@@ -96,7 +105,7 @@ func Diagnose(s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
 		}
 		for j := range effects {
 			if !options.Marginal {
-				p.effects[j] = &effects[j]
+				p.effects[j], p.rows[j] = &effects[j], groupRows(s.Data(), p.beta, j)
 			}
 		}
 		if both[i], err = p.run(context.Background()); err != nil {
@@ -128,6 +137,14 @@ type predictor struct {
 	options PredictOptions
 	// effects holds what is known of each group, or nil for nothing.
 	effects []*core.GroupEffect
+	// rows holds those that a group's posterior is conditional on, where they are at hand.
+	rows []optimizers.GroupRows
+	// integrates says that posteriors come from the integrator, for which model is bound anew by each task.
+	integrates bool
+	model      core.Model
+	logLink    bool
+	// medians counts the rows that have no mean.
+	medians atomic.Int64
 	sample  sample
 	out     *Predictions
 }
@@ -156,6 +173,8 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 		Mean: column(true), Lower: column(options.Interval), Upper: column(options.Interval),
 		Residuals: column(options.Residuals), Quantile: column(options.Residuals),
 	}}
+	p.model, p.rows = model, make([]optimizers.GroupRows, len(data.Groups))
+	p.integrates, p.logLink = needsRows(m.traits, m.responseTraits, data), core.LinkOf(m.response) == core.LogLink
 	if m.at == nil && !m.traits.Gaussian {
 		p.sample = m.drawSample()
 	}
@@ -166,7 +185,10 @@ func (p *predictor) run(ctx context.Context) (*Predictions, error) {
 	const chunk = 256
 	groups := len(p.data.Groups)
 	err := forEach(ctx, "predicting", (groups+chunk-1)/chunk, p.options.Settings, func(ctx context.Context, task int) error {
-		o := &outlook{predictor: p}
+		o, err := p.newOutlook()
+		if err != nil {
+			return err
+		}
 		for j := task * chunk; j < min((task+1)*chunk, groups); j++ {
 			if err := p.predictGroup(ctx, o, j); err != nil {
 				return err
@@ -174,15 +196,28 @@ func (p *predictor) run(ctx context.Context) (*Predictions, error) {
 		}
 		return nil
 	})
+	if medians := p.medians.Load(); medians > 0 {
+		p.out.Warnings = append(p.out.Warnings, fmt.Sprintf("the mean does not exist for %s, since the law of the random effects has tails too heavy for a log link: "+
+			"the prediction there is the median of the groups' means", terminal.Count(int(medians), "row")))
+	}
 	return p.out, err
 }
 
 func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 	data, out := p.data, p.out
-	o.effect = p.effects[j]
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	if err := o.takeGroup(j); err != nil {
+		return err
+	}
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
 		o.eta, o.z, o.trials = data.FixedPart(i, p.beta), row(data.Z, i, p.q), data.TrialsAt(i)
 		out.Mean[i] = o.mean()
+		if math.IsInf(out.Mean[i], 1) && o.points() != nil {
+			out.Mean[i] = o.response.Mean(o.eta + o.points().along(o.z).median())
+			p.medians.Add(1)
+		}
 		if !p.options.Interval {
 			continue
 		}
@@ -190,7 +225,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 			return context.Cause(ctx)
 		}
 		if out.Lower[i], out.Upper[i] = math.NaN(), math.NaN(); o.trials > 0 {
-			lower, upper := o.limits((1 - p.options.Level) / 2)
+			lower, upper := o.limits((1-p.options.Level)/2, out.Mean[i])
 			out.Lower[i], out.Upper[i] = lower/o.trials, upper/o.trials
 		}
 	}

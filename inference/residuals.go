@@ -53,6 +53,8 @@ func (o *outlook) draw(random *rand.Rand) (effects []float64, root float64) {
 	case o.sampled():
 		k := random.IntN(len(o.sample.scales))
 		return row(o.sample.effects, k, o.q), math.Sqrt(o.sample.scales[k])
+	case o.points() != nil && o.points().effects != nil:
+		return row(o.points().effects, numeric.Pick(random, o.points().probabilities), o.q), 1
 	}
 	spread, root := 1.0, 1.0
 	if o.traits.SharedScale {

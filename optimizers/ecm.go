@@ -24,6 +24,10 @@ type ecmEngine struct {
 	working *driver.Model
 	whole   *search.DataSet
 	kernel  kernel.Kernel
+	// doubt is how far a finer rule of integration moved the log-likelihood, where that was
+	// too far. It is +Inf where there was no such rule. split is a warning, or empty.
+	doubt float64
+	split string
 }
 
 func newECMEngine(_ context.Context, b *binding) (*ecmEngine, error) {
@@ -87,7 +91,7 @@ func (e *ecmEngine) fit(ctx context.Context, earlier []*Solution) (*Solution, er
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", e.label(), err)
 	}
-	return e.conclude(result)
+	return e.conclude(ctx, result)
 }
 
 func (e *ecmEngine) newSearch() *search.Search {
@@ -105,7 +109,11 @@ func (e *ecmEngine) newSearch() *search.Search {
 }
 
 // conclude turns the end of a search into a solution, or into the reason that there is none.
-func (e *ecmEngine) conclude(result *search.Result) (*Solution, error) {
+func (e *ecmEngine) conclude(ctx context.Context, result *search.Result) (*Solution, error) {
+	e, err := e.refine(ctx, result)
+	if err != nil {
+		return nil, err
+	}
 	if result.Status == core.Unbounded {
 		way := "Use fewer masses or random terms"
 		if e.law.SharedScale {
@@ -116,6 +124,10 @@ func (e *ecmEngine) conclude(result *search.Result) (*Solution, error) {
 	if math.IsNaN(result.Point.LogLik) {
 		return nil, fmt.Errorf("%s: the likelihood is not a finite number at any start", e.label())
 	}
+	e.split, err = e.splitWarning(ctx, result)
+	if err != nil {
+		return nil, err
+	}
 	solution, err := e.solution(result)
 	if err != nil {
 		return nil, err
@@ -125,7 +137,7 @@ func (e *ecmEngine) conclude(result *search.Result) (*Solution, error) {
 	return solution, nil
 }
 
-func (e *ecmEngine) restore(_ context.Context, parameters core.Parameters) (*Solution, error) {
+func (e *ecmEngine) restore(ctx context.Context, parameters core.Parameters) (*Solution, error) {
 	d, err := e.newDriver(e.model.Masses)
 	if err != nil {
 		return nil, err
@@ -150,7 +162,19 @@ func (e *ecmEngine) restore(_ context.Context, parameters core.Parameters) (*Sol
 	if math.IsNaN(point.LogLik) {
 		return nil, fmt.Errorf("%s: the likelihood is not a finite number at these parameters", e.label())
 	}
-	return e.solution(&search.Result{Point: point, Masses: e.model.Masses})
+	result := &search.Result{Point: point, Masses: e.model.Masses}
+	finer, err := e.checked(ctx, result, e.mayRefine())
+	if err != nil {
+		return nil, err
+	}
+	if finer.working != e.working {
+		d, err = finer.newDriver(result.Masses)
+		if err != nil {
+			return nil, err
+		}
+		d.Evaluate(point)
+	}
+	return finer.solution(result)
 }
 
 // solution takes a result to the user's units.
@@ -174,7 +198,7 @@ func (e *ecmEngine) solution(r *search.Result) (*Solution, error) {
 			s.Trace = append(s.Trace, e.userLogLik(logLik))
 		}
 	}
-	s.Warnings = ecmWarnings(s, r.Point)
+	s.Warnings = found.warnings(s)
 	return s, law.Err()
 }
 

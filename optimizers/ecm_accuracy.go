@@ -51,6 +51,10 @@ func (e *ecmEngine) logLikAt(r *search.Result) (float64, error) {
 func (e *ecmEngine) checked(ctx context.Context, r *search.Result, refine bool) (*ecmEngine, error) {
 	level, levels, logLik := e.working.Setup.Refinement, e.levels(), r.Point.LogLik
 	current := *e
+	current.doubt = 0
+	if math.IsNaN(logLik) || r.Status == core.Unbounded {
+		return &current, nil
+	}
 	if level+1 == levels {
 		current.doubt = math.Inf(1)
 	}

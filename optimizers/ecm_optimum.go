@@ -4,14 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
-	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
 // ecmOptimum is the [optimum] of an [ecmEngine]: an evaluated point in working
@@ -30,6 +28,12 @@ func (o *ecmOptimum) climb(ctx context.Context, settings Settings) (*Solution, e
 	e, err := newECMEngine(ctx, b)
 	if err != nil {
 		return nil, err
+	}
+	if e.settings.EStep.Info().Name == o.settings.EStep.Info().Name && e.settings.Nodes == o.settings.Nodes {
+		e, err = e.atLevel(o.working.Setup.Refinement)
+		if err != nil {
+			return nil, err
+		}
 	}
 	d, err := e.newDriver(o.masses)
 	if err != nil {
@@ -59,7 +63,7 @@ func (o *ecmOptimum) improve(ctx context.Context, own *Solution, from []*Solutio
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", o.label(), err)
 	}
-	found, err := o.conclude(result)
+	found, err := o.conclude(ctx, result)
 	if errors.Is(err, ErrUnbounded) {
 		return nil, nil
 	}
@@ -71,12 +75,12 @@ func (o *ecmOptimum) improve(ctx context.Context, own *Solution, from []*Solutio
 	if found.LogLik-own.LogLik < search.Agree {
 		found.Search.Reached += own.Search.Reached
 	}
-	found.Warnings = ecmWarnings(found, result.Point)
+	found.Warnings = found.optimum.(*ecmOptimum).warnings(found)
 	return found, nil
 }
 
-// ecmWarnings words what a user should know of a solution, which is at that point.
-func ecmWarnings(s *Solution, point *driver.Point) (warnings []string) {
+// warnings words what a user should know of the solution at this optimum.
+func (o *ecmOptimum) warnings(s *Solution) (warnings []string) {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	switch s.Status {
 	case core.IterationLimit:
@@ -91,9 +95,12 @@ func ecmWarnings(s *Solution, point *driver.Point) (warnings []string) {
 	if s.Masses < s.Model.Masses {
 		warn("Only %d of the %d masses are in effect: the others emptied or met another. Parameters are counted for %d.", s.Masses, s.Model.Masses, s.Masses)
 	}
-	if groups := separation.Runaway(s.ResponseTraits(), &point.Expected, len(s.Data().Random)); groups > 0.1 {
-		warn("Separation within groups: a mass has run off without limit to predict about %.0f of the groups perfectly. The log-likelihood holds, but that mass, the covariance and the mean of the random terms are not finite estimates. Use fewer masses, or normal effects.", math.Ceil(groups-0.1))
+	for _, warning := range []string{runawayWarning(s, o.point), o.split} {
+		if warning != "" {
+			warnings = append(warnings, warning)
+		}
 	}
+	warnings = append(warnings, o.accuracyWarnings()...)
 	// In working coordinates, a map that keeps the effects to the data's scale has entries near one.
 	if slices.ContainsFunc(s.traits.Links, func(link core.Link) bool { return numeric.Norm(link.Map) > 100 }) {
 		warn("The symmetry refers to random terms that are far from centred or differ greatly in scale, so it sends masses far from the data " +

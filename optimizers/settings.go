@@ -36,7 +36,7 @@ type Settings struct {
 	Seed uint64
 	// Threads is the most goroutines to use (all cores).
 	Threads int
-	// Nodes is the number of quadrature nodes for each random term (chosen by their number).
+	// Nodes is the number of quadrature nodes for each random term (refined until accurate).
 	Nodes int
 	// Portable forbids the vector kernel.
 	Portable bool

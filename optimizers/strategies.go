@@ -9,7 +9,7 @@ import (
 
 // ESteps returns the built-in E-steps, the fastest first.
 func ESteps() []core.EStep {
-	return []core.EStep{summary.New(), rows.New(), quadrature.New()}
+	return []core.EStep{summary.New(), rows.New(), quadrature.New(), quadrature.NewGeneral()}
 }
 
 // CMSteps returns the built-in CM-steps, the fastest first.

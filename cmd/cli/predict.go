@@ -57,6 +57,9 @@ func (a *app) predict(ctx context.Context, call savedCall, options inference.Pre
 	}
 	a.warnOfGaps(call, "prediction")
 	a.warnOfUnseen(call, predictions)
+	for _, warning := range predictions.Warnings {
+		a.warn(warning)
+	}
 	if options.Interval && slices.ContainsFunc(call.data.Trials, math.IsNaN) {
 		a.warn("there is no interval for rows whose number of trials is not known")
 	}
