@@ -1,6 +1,7 @@
 package optimizers
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -95,10 +96,8 @@ func (o *ecmOptimum) warnings(s *Solution) (warnings []string) {
 	if s.Masses < s.Model.Masses {
 		warn("Only %d of the %d masses are in effect: the others emptied or met another. Parameters are counted for %d.", s.Masses, s.Model.Masses, s.Masses)
 	}
-	for _, warning := range []string{runawayWarning(s, o.point), o.split} {
-		if warning != "" {
-			warnings = append(warnings, warning)
-		}
+	if separated := cmp.Or(o.split, runawayWarning(s, o.point)); separated != "" {
+		warnings = append(warnings, separated)
 	}
 	warnings = append(warnings, o.accuracyWarnings()...)
 	// In working coordinates, a map that keeps the effects to the data's scale has entries near one.

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
 	"github.com/ranef-project/ranef/optimizers/internal/separation"
@@ -32,63 +33,52 @@ func runawayWarning(s *Solution, point *driver.Point) string {
 }
 
 // splitWarning words a binary response that a threshold for each group predicts perfectly,
-// if the likelihood then sets the size of the estimates no limit. Otherwise it is empty.
+// and is empty for any other.
 func (e *ecmEngine) splitWarning(ctx context.Context, r *search.Result) (string, error) {
-	// The estimates have no upper limit if this many times them is in the 95% likelihood region.
-	const growth, region = 4, 1.92
-	if !e.response.Traits().Binomial || math.IsNaN(r.Point.LogLik) {
+	// A few groups can be split by luck. This chance is too small for that.
+	const unlikely = 1e-3
+	if !e.response.Traits().Binomial {
 		return "", nil
 	}
-	d, err := e.newDriver(r.Masses)
-	if err != nil || !e.splits(d, r.Point) {
-		return "", err
-	}
-	larger := &search.Result{Point: enlarged(d, r.Point, growth), Masses: r.Masses}
-	here, err := e.accurateLogLik(ctx, r)
-	if err != nil {
-		return "", err
-	}
-	there, err := e.accurateLogLik(ctx, larger)
-	if err != nil || there < here-region {
-		return "", err
+	data := e.frame.Data
+	splits := separation.Splits(data, func(_, row int) float64 { return data.FixedPart(row, r.Point.Beta) })
+	if !splits || separation.ChanceOfSplit(data) > unlikely {
+		// A random intercept changes no order within a group.
+		slopes := slices.Min(data.Z) != slices.Max(data.Z)
+		if !e.law.Transforms || !splits && !slopes {
+			return "", nil
+		}
+		flat, err := e.splitsWithoutLimit(ctx, r)
+		if !flat {
+			return "", err
+		}
 	}
 	return fmt.Sprintf("Separation within groups: %s the successes from the failures in every group, so the likelihood is flat as all estimates grow together. "+
 		"Their signs and ratios may be read, but not their sizes, errors or tests. Model the point at which each group switches instead, or drop the term.", splitter(e.problem.data)), nil
 }
 
-// splits says whether the fitted linear predictors order the rows of every group perfectly.
-func (e *ecmEngine) splits(d *driver.Driver, p *driver.Point) bool {
-	data := d.Data
-	if d.Q == 1 && slices.Min(data.Z) == slices.Max(data.Z) {
-		// A random intercept changes no order within a group.
-		return separation.Splits(data, func(_, row int) float64 { return data.FixedPart(row, p.Beta) })
+// splitsWithoutLimit says whether the fitted values split every group, and the likelihood
+// moreover sets the size of the effects no limit. The law must have Transform.
+func (e *ecmEngine) splitsWithoutLimit(ctx context.Context, r *search.Result) (bool, error) {
+	// There is no limit if this many times the effects is in the 95% likelihood region.
+	const growth, region = 4, 1.92
+	d, err := e.newDriver(r.Masses)
+	if err != nil {
+		return false, err
 	}
-	means := e.workingPosteriors(d, p).Mean
-	return separation.Splits(data, func(group, row int) float64 { return data.LinearPredictor(row, p.Beta, means[group*d.Q:][:d.Q]) })
-}
-
-// enlarged returns an evaluated point with the fixed and random effects multiplied by a
-// factor. A law that cannot be scaled leaves the point as it is.
-func enlarged(d *driver.Driver, from *driver.Point, factor float64) *driver.Point {
-	p := d.NewPoint()
-	p.Set(from)
-	switch {
-	case d.Traits.Transforms:
-		a := make([]float64, d.Q*d.Q)
-		for u := range d.Q {
-			a[u*d.Q+u] = factor
-		}
-		d.Law.Transform(p.Theta, a)
-		floats.Scale(factor, p.Beta)
-	case d.Traits.Movable:
-		at, weights := make([]float64, d.Masses*d.Q), make([]float64, d.Masses)
-		d.Law.Masses(from.Theta, at, weights)
-		floats.Scale(factor, at)
-		d.Law.Place(from.Theta, at, weights, p.Theta)
-		floats.Scale(factor, p.Beta)
+	means, q := e.workingPosteriors(d, r.Point).Mean, d.Q
+	fitted := func(group, row int) float64 { return d.Data.LinearPredictor(row, r.Point.Beta, means[group*q:][:q]) }
+	if !separation.Splits(d.Data, fitted) {
+		return false, nil
 	}
-	d.Evaluate(p)
-	return p
+	larger, expansion := d.NewPoint(), numeric.Identity(q)
+	larger.Set(r.Point)
+	floats.Scale(growth, larger.Beta)
+	floats.Scale(growth, expansion)
+	d.Law.Transform(larger.Theta, expansion)
+	d.Evaluate(larger)
+	logLik, err := e.accurateLogLik(ctx, &search.Result{Point: larger, Masses: r.Masses})
+	return logLik > r.Point.LogLik+e.doubt-region, err
 }
 
 // accurateLogLik returns the working log-likelihood of a result, by as fine a rule as it takes.

@@ -97,6 +97,16 @@ func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Int
 	l.inner.Integrate(theta, groups, out)
 }
 
+func (l *law) Latent(theta []float64, out *core.Latent) {
+	defer l.catch("Latent")
+	l.inner.Latent(theta, out)
+}
+
+func (l *law) LogDensity(shape, points, logs []float64) {
+	defer l.catch("LogDensity")
+	l.inner.LogDensity(shape, points, logs)
+}
+
 func (l *law) Moments(theta, mean, covariance []float64) {
 	defer l.catch("Moments")
 	l.inner.Moments(theta, mean, covariance)

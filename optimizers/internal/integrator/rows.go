@@ -76,7 +76,7 @@ func (in *Integrator) look(room *core.Rows, first, nodes int) *core.Rows {
 	}
 	r.view = core.Rows{
 		Y: r.y[:size], Eta: room.Eta[from:][:size], LogDensity: room.LogDensity[from:][:size],
-		Score: room.Score[from:][:size], Weight: room.Weight[from:][:size],
+		Score: room.Score[from:][:size], Weight: room.Weight[from:][:size], Portable: r.portable,
 	}
 	if in.group.Trials != nil {
 		r.view.Trials = r.trials[:size]

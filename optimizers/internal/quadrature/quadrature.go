@@ -55,14 +55,15 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &prepared{data: data, plan: batch.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q}, nil
+	return &prepared{data: data, plan: batch.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q, portable: setup.Portable}, nil
 }
 
 type prepared struct {
-	data *core.Data
-	plan batch.Plan
-	rule []node
-	p, q int
+	data     *core.Data
+	plan     batch.Plan
+	rule     []node
+	p, q     int
+	portable bool
 }
 
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {

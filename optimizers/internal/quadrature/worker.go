@@ -51,6 +51,7 @@ func newWorker(e *evaluator) *worker {
 		z: newColumns(q, rows), v: newColumns(q, rows), direction: newColumns(q, rows), moments: newColumns(1+q, rows),
 		differences: newDifferences(rows, q), small: newSmall(e.p, q),
 	}
+	w.view.Portable = e.portable
 	for j := range w.groups {
 		g := &w.groups[j]
 		g.mode, g.step, g.root, g.spread = make([]float64, q), make([]float64, q), make([]float64, q*q), make([]float64, q*q)

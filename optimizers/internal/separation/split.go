@@ -31,3 +31,19 @@ func Splits(data *core.Data, eta func(group, row int) float64) bool {
 	}
 	return mixed
 }
+
+// ChanceOfSplit returns the chance that rows in a random order would have all of each
+// group's successes first.
+func ChanceOfSplit(data *core.Data) float64 {
+	logChance := 0.0
+	for j := range data.Groups {
+		rows, successes := data.Start[j+1]-data.Start[j], 0
+		for _, y := range data.Y[data.Start[j]:data.Start[j+1]] {
+			if y > 0 {
+				logChance += math.Log(float64(successes+1) / float64(rows-successes))
+				successes++
+			}
+		}
+	}
+	return math.Exp(logChance)
+}

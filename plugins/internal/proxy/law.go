@@ -8,6 +8,8 @@ import (
 // law forwards each method to the plugin. After a failure it writes NaN, and Err says why.
 // It holds nothing on the plugin's side, so it needs no closing.
 type law struct {
+	// BaseLaw stands for the methods that the protocol does not carry.
+	core.BaseLaw
 	*family
 	shape  []byte
 	traits core.Traits
