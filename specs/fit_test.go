@@ -116,12 +116,12 @@ func TestAutoMassesLooksPastAWorseCriterion(t *testing.T) {
 }
 
 func TestModelsThatCannotBeFittedAreSkipped(t *testing.T) {
-	result := girls(t, specs.Env{}, "family", "msnpml,skewt", "response", "normal,laplace", "masses", "2,12")
+	result := girls(t, specs.Env{}, "family", "msnpml,normal", "response", "normal,laplace", "masses", "2,12")
 	var skipped []string
 	for _, model := range result.Skipped {
 		skipped = append(skipped, model.Family+" "+model.Response)
 	}
-	if len(result.Fits) != 3 || !slices.Equal(skipped, []string{"msnpml normal", "msnpml laplace", "skewt laplace"}) || len(result.Warnings) == 0 {
+	if len(result.Fits) != 4 || !slices.Equal(skipped, []string{"msnpml normal", "msnpml laplace"}) || len(result.Warnings) == 0 {
 		t.Errorf("%d fits, skipped %v, warnings %v", len(result.Fits), result.Skipped, result.Warnings)
 	}
 }

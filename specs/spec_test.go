@@ -91,7 +91,7 @@ func TestBadSpecsAreRefusedWithTheirLine(t *testing.T) {
 		{"bootstrap: {replicates: 5, kind: group}", `did you mean "groups"`},
 		{"reml: maybe", "true or false"},
 		{"reml: true\nfamily: [normal, npml]", "reml", "npml"},
-		{"family: skewt\nresponse: poisson", "not supported", "responses normal"},
+		{"family: skewt\nresponse: poisson\nestep: quadrature", "use auto, integrator"},
 		{"estep: summary\nresponse: poisson", "use auto, rows"},
 		{"formula: y ~ (1 | a + b)", "grouping factor"},
 		{"seed: 1\nseed: 2", "line 2", "twice", "line 1"},

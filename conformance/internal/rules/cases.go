@@ -42,6 +42,10 @@ func Cases(family core.Family, options core.Options, registry *core.Registry) ([
 		}
 		design.Centre = centre(traits, design.Terms)
 		for m, c := range methods(model, traits, registry) {
+			// The integrator is slow beside a closed form, so one design tries its pairings.
+			if m > 0 && c.EStep.Info().Name == "integrator" && (d > 0 || !c.FirstCMStep) {
+				continue
+			}
 			c.Design, c.Default, c.Paired = design, m == 0, m%(len(designs)-1) == d
 			cases = append(cases, c)
 		}
@@ -104,6 +108,10 @@ func methods(model core.Model, traits core.Traits, registry *core.Registry) (cas
 	for _, response := range registry.Responses.All() {
 		model.Response, model.ResponseOptions = response, Required(response.Info())
 		distribution, err := model.Distribution()
+		traits := traits
+		if err == nil && traits.SharedScale && traits.Density && !distribution.Traits().Gaussian {
+			traits.SharedScale, traits.DensityOnly = false, true
+		}
 		for _, estep := range union(optimizers.ESteps(), registry.ESteps.All()) {
 			if err != nil || !estep.Supports(traits, distribution.Traits()) {
 				continue

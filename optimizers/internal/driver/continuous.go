@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"slices"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -37,10 +39,26 @@ func (c *continuous) statistics(b *blocks) *core.Statistics {
 // updateLaw ends, where it can, with a step in A: without one, a variance on its way to
 // zero falls only as 1/t.
 func (c *continuous) updateLaw(b *blocks) {
+	if len(b.from.LawCurvature) > 0 {
+		c.scoreLaw(b)
+		return
+	}
 	c.Law.Update(b.to.Theta, c.statistics(b))
 	if c.Traits.Transforms && !b.moved {
 		c.expand(b)
 	}
+}
+
+// scoreLaw takes a step of scoring in the law's free coordinates, by the gradient and the
+// curvature that the E-step gave. Such an E-step is approximate, so the step is checked.
+func (c *continuous) scoreLaw(b *blocks) {
+	free := vector(c.Traits.Parameters)
+	root, step := slices.Clone(b.from.LawCurvature), slices.Clone(b.from.LawScore)
+	numeric.Cholesky(root, len(free))
+	numeric.Solve(root, step)
+	c.Law.Free(b.to.Theta, free)
+	numeric.AddScaled(free, b.length, step)
+	c.Law.Unfree(free, b.to.Theta)
 }
 
 // expand solves for A at the present β, and moves the law to that of Ab.

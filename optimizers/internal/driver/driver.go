@@ -82,6 +82,8 @@ func newDriver(model *Model, data *core.Data, masses int, law core.Law, evaluato
 		d.kind = newPointMasses(d)
 	} else {
 		d.kind = newContinuous(d)
+		// A continuous law integrates the response's corners away.
+		d.ResponseTraits.Kinked = false
 	}
 	d.blocks = newBlocks(d)
 	d.next, d.trial = d.NewPoint(), d.NewPoint()

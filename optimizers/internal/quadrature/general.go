@@ -19,11 +19,13 @@ func (general) Info() core.Info {
 	return core.Info{Name: "integrator", Summary: "any continuous family with any response, from their two densities"}
 }
 
-func (general) Supports(law core.Traits, _ core.ResponseTraits) bool { return law.Density }
+func (general) Supports(law core.Traits, _ core.ResponseTraits) bool {
+	return law.Density && !law.SharedScale
+}
 
 func (general) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
-	if setup.REML || setup.SharedScale {
-		return nil, core.Refuse("the E-step integrator has no restricted likelihood, and no scale that errors share: use the E-step auto")
+	if setup.REML {
+		return nil, core.Refuse("the E-step integrator has no restricted likelihood: leave out reml")
 	}
 	return prepareGeneral(data, setup, setup.Refinement), nil
 }
