@@ -29,7 +29,7 @@ func (e *ecmEngine) atLevel(level int) (*ecmEngine, error) {
 	if err != nil {
 		return nil, err
 	}
-	other.working, other.whole = &working, search.NewDataSet(e.frame.Data, prepared, e.response)
+	other.working, other.whole = &working, search.NewDataSet(e.frame.Data, prepared, e.response, working.Setup)
 	return &other, nil
 }
 
