@@ -16,14 +16,17 @@ import (
 
 // echo is a family that declares everything. Each output is a hash of the method, the
 // shape and all the arguments, so whatever the protocol lost or changed would show.
-type echo struct{ shape core.Shape }
+type echo struct {
+	core.BaseLaw
+	shape core.Shape
+}
 
 func (echo) Info() core.Info {
 	option := core.Option{Name: "maps", Type: "array", Summary: "some maps", Example: []any{1.5, "a"}, Required: true}
 	return core.Info{Name: "echo", Summary: "hashes", Options: []core.Option{option}, Masses: true}
 }
 
-func (echo) Bind(shape core.Shape) (core.Law, error) { return echo{shape}, nil }
+func (echo) Bind(shape core.Shape) (core.Law, error) { return echo{shape: shape}, nil }
 
 func (echo) Traits() core.Traits {
 	return core.Traits{
