@@ -57,6 +57,18 @@ func Open(ctx context.Context, saved *inference.Saved, t *table.Table, settings 
 	if err != nil {
 		return nil, err
 	}
+	a, err := OfSolution(ctx, saved, t, solution)
+	if err != nil {
+		return nil, err
+	}
+	a.settings = settings
+	a.warnings = append(warnings, a.warnings...)
+	return a, nil
+}
+
+// OfSolution is [Open] for a caller that has the fit's solution on the table.
+func OfSolution(ctx context.Context, saved *inference.Saved, t *table.Table, solution *optimizers.Solution) (*Analysis, error) {
+	var warnings []string
 	kind := inference.Errors(saved.Fit.Errors)
 	switch {
 	case saved.Document.Version == 1:
@@ -74,12 +86,11 @@ func Open(ctx context.Context, saved *inference.Saved, t *table.Table, settings 
 	if err != nil {
 		return nil, err
 	}
-	a.settings = settings
 	a.warnings = append(warnings, a.warnings...)
 	return a, nil
 }
 
-// New is [Open] for a caller that has the fit's solution on the table, and its fixed effects.
+// New is [OfSolution] for a caller that has the fixed effects too.
 func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, fixed *inference.FixedEffects) (*Analysis, error) {
 	a := &Analysis{saved: saved, fixed: fixed, level: cmp.Or(saved.Fit.Level, 0.95)}
 	t, err := saved.Subgroup(t)

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 
@@ -20,8 +19,7 @@ const (
 
 // caterpillar shows each group's posterior mean with its interval, in rank order, for each of a factor's terms.
 func (r *report) caterpillar(terms, groups []string, posteriors *core.Posteriors) page.Figure {
-	level := cmp.Or(r.fit.Level, 0.95)
-	reach := distuv.UnitNormal.Quantile((1 + level) / 2)
+	reach := distuv.UnitNormal.Quantile((1 + r.level()) / 2)
 	figure := page.Figure{
 		Name: "caterpillar", Title: "The groups' effects",
 		Caption: fmt.Sprintf("Each group's posterior mean, in rank order, with a bar of %.2f posterior standard deviations on each side. "+

@@ -5,6 +5,7 @@
 package report
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -20,16 +21,24 @@ import (
 
 // New returns the report of the fit at an index of a document, given that fit's solution.
 // Write it with [page.Page.WriteHTML]. The same fit always gives the same page.
+// It lacks the tests and plots of the fixed terms, which need a table: see [FromTable].
 func New(ctx context.Context, document *core.Document, index int, solution *optimizers.Solution) (*page.Page, error) {
+	return FromTable(ctx, document, index, solution, nil)
+}
+
+// FromTable is [New] with the table that the solution's data were built from. It adds the
+// tests and plots of the fixed terms.
+func FromTable(ctx context.Context, document *core.Document, index int, solution *optimizers.Solution, rows *table.Table) (*page.Page, error) {
 	if index < 0 || index >= len(document.Fits) {
 		return nil, core.Refuse("there is no fit %d: the fits are numbered from 0 to %d", index, len(document.Fits)-1)
 	}
-	r := &report{document: document, index: index, fit: reading.New(document, index, solution), solution: solution, data: solution.Data()}
+	r := &report{document: document, index: index, fit: reading.New(document, index, solution), solution: solution, data: solution.Data(), rows: rows}
 	if err := r.compute(); err != nil {
 		return nil, err
 	}
 	out := r.opening()
-	for _, section := range []func() (page.Section, error){r.fixed, r.variances, r.effects, r.agreement, r.search} {
+	terms := func() (page.Section, error) { return r.terms(ctx) }
+	for _, section := range []func() (page.Section, error){r.fixed, terms, r.variances, r.effects, r.agreement, r.search} {
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
@@ -58,7 +67,7 @@ func FromSaved(ctx context.Context, saved *inference.Saved, rows *table.Table, s
 	}
 	for index := range saved.Document.Fits {
 		if &saved.Document.Fits[index] == saved.Fit {
-			return New(ctx, saved.Document, index, solution)
+			return FromTable(ctx, saved.Document, index, solution, rows)
 		}
 	}
 	return nil, core.Refuse("the saved fit is not one of its document's: use inference.Open")
@@ -90,6 +99,8 @@ type report struct {
 	fit      reading.Fit
 	solution *optimizers.Solution
 	data     *core.Data
+	// rows is nil if the table is not at hand.
+	rows *table.Table
 
 	response   core.Distribution
 	posteriors *core.Posteriors
@@ -112,9 +123,7 @@ func (r *report) compute() (err error) {
 	if r.diagnostics, err = inference.Diagnose(r.solution, 0); err != nil || r.solution.At != nil {
 		return err
 	}
-	model := r.solution.Model
-	model.Masses = r.solution.Masses
-	law, err := model.Law(r.data.Random, nil)
+	law, err := r.model().Law(r.data.Random, nil)
 	if err != nil {
 		return err
 	}
@@ -125,6 +134,16 @@ func (r *report) compute() (err error) {
 	r.draws, _ = core.Draw(law, theta, len(r.data.Random), lawDraws, 0)
 	return law.Err()
 }
+
+// model returns the fit's model with the masses in effect, to which its parameters belong.
+func (r *report) model() core.Model {
+	model := r.solution.Model
+	model.Masses = r.solution.Masses
+	return model
+}
+
+// level is the coverage of the figures' intervals, also for a fit that has none of its own.
+func (r *report) level() float64 { return cmp.Or(r.fit.Level, 0.95) }
 
 // term returns one random term's values from a matrix with a column for each.
 func (r *report) term(matrix []float64, term int) []float64 {
