@@ -151,6 +151,15 @@ type Explained struct {
 	Residual *float64 `json:"residual_variance,omitempty"`
 	Method   string   `json:"method,omitempty"`
 	Reason   string   `json:"reason,omitempty"`
+	// Factors splits Random and ICC among the grouping factors, where there are several.
+	Factors []FactorShare `json:"factors,omitempty"`
+}
+
+// FactorShare is the part of the variance that one grouping factor's terms make.
+type FactorShare struct {
+	Group    string  `json:"group"`
+	Variance float64 `json:"variance"`
+	ICC      float64 `json:"icc"`
 }
 
 // The values of [Explained.Method].

@@ -2,6 +2,7 @@ package inference
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -27,9 +28,10 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 	if err != nil {
 		return nil, err
 	}
-	random := meanQuadraticForm(data.Z, s.Parameters.Covariance, m.q)
-	for t, term := range data.Further {
-		random += meanQuadraticForm(term.Z, s.Parameters.Further[t], len(term.Random))
+	factors := factorVariances(data, s.Parameters)
+	random := 0.0
+	for _, factor := range factors {
+		random += factor.Variance
 	}
 	fixed := fixedVariance(data, s.Parameters.Fixed)
 	residual, method := m.residualVariance(data)
@@ -43,7 +45,28 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 	case !numeric.Finite(total) || residual <= 0:
 		return &core.Explained{Reason: "the fit's variances are not finite and positive"}, nil
 	}
-	return shares(fixed, random, residual, method), m.law.Err()
+	explained := shares(fixed, random, residual, method)
+	if len(factors) > 1 {
+		for i, factor := range factors {
+			factors[i].ICC = factor.Variance / (random + residual)
+		}
+		explained.Factors = factors
+	}
+	return explained, m.law.Err()
+}
+
+// factorVariances gives each grouping factor the variance of all its terms.
+func factorVariances(data *core.Data, parameters core.Parameters) []core.FactorShare {
+	factors := []core.FactorShare{{Group: data.Factor, Variance: meanQuadraticForm(data.Z, parameters.Covariance, len(data.Random))}}
+	for t, term := range data.Further {
+		i := slices.IndexFunc(factors, func(factor core.FactorShare) bool { return factor.Group == term.Factor })
+		if i < 0 {
+			i = len(factors)
+			factors = append(factors, core.FactorShare{Group: term.Factor})
+		}
+		factors[i].Variance += meanQuadraticForm(term.Z, parameters.Further[t], len(term.Random))
+	}
+	return factors
 }
 
 // addExplained gives a fit its link, and the shares of variance on that scale.

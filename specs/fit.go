@@ -10,6 +10,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/compare"
 	"github.com/ranef-project/ranef/inference/summary"
@@ -21,11 +22,8 @@ type Result struct {
 	core.Document
 	// Solutions follows Fits, and serves further inference.
 	Solutions []*optimizers.Solution `json:"-"`
-
-	// registry holds the components that were fitted. It may be nil.
-	registry *core.Registry
-	// level is the coverage of the intervals that the spec asked for.
-	level float64
+	// Table is the one that was fitted, under [Plan.KeepTable].
+	Table *table.Table `json:"-"`
 }
 
 // Best returns the fit that the criterion chose.
@@ -50,11 +48,20 @@ func (s Spec) Fit(ctx context.Context, env Env) (*Result, error) {
 
 // Fit is [Spec.Fit] for a spec that has been checked.
 func (p *Plan) Fit(ctx context.Context) (*Result, error) {
-	built, err := p.Read(ctx)
+	source := p.Spec.Data
+	built, err := p.read(ctx, &source)
 	if err != nil {
 		return nil, err
 	}
-	return p.fit(ctx, built)
+	if !p.KeepTable {
+		source.Table = nil
+	}
+	result, err := p.fit(ctx, built)
+	if err != nil {
+		return nil, err
+	}
+	result.Table = source.Table
+	return result, nil
 }
 
 // FitData fits the models to data that are already numbers. The result has no
@@ -68,7 +75,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{Solutions: c.solutions, registry: p.Settings.Registry, level: p.Spec.Level, Document: core.Document{
+	result := &Result{Solutions: c.solutions, Document: core.Document{
 		Version: core.DocumentVersion, Ranef: Release(), Formula: p.Spec.Formula, Design: built.Design,
 		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
 		RandomTerms: built.Data.Random, Terms: built.Data.RandomTerms(), Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,

@@ -37,6 +37,11 @@ func (s *Source) UnmarshalYAML(node *yaml.Node) error {
 // Read reads the spec's data, and builds the response and the designs of its formula.
 func (p *Plan) Read(ctx context.Context) (*formula.Built, error) {
 	source := p.Spec.Data
+	return p.read(ctx, &source)
+}
+
+// read is [Plan.Read] from a source, in which it leaves the table.
+func (p *Plan) read(ctx context.Context, source *Source) (*formula.Built, error) {
 	switch {
 	case source.Path == "" && source.Table == nil:
 		return nil, strict.InFile(p.Spec.file, core.Refuse(`there are no data: name a file with the key "data"`))
@@ -86,7 +91,7 @@ func (p *Plan) codingWarnings(design core.Design) []string {
 	return nil
 }
 
-func (s Source) build(f *formula.Formula) (built *formula.Built, err error) {
+func (s *Source) build(f *formula.Formula) (built *formula.Built, err error) {
 	if s.Table == nil {
 		s.Columns = f.Columns()
 		if s.Table, err = table.Read(s.Path, s.Options); err != nil {

@@ -74,6 +74,7 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	whole := outputs.json || outputs.document != ""
 	plan.SkipRivals, plan.SkipGroupEffects = !whole, !whole && outputs.groupEffects == ""
 	plan.Settings.Trace = plan.Spec.Trace || outputs.report != ""
+	plan.KeepTable = outputs.report != ""
 	result, err := plan.Fit(ctx)
 	if err != nil {
 		return err

@@ -85,7 +85,7 @@ func (a *app) saveReport(made *page.Page, outputs reportOutputs) (err error) {
 // reportWriter returns the function that writes the report of a result's chosen fit.
 func reportWriter(ctx context.Context, result *specs.Result) func(io.Writer) error {
 	return func(w io.Writer) error {
-		made, err := report.New(ctx, &result.Document, result.Selected, result.Solutions[result.Selected])
+		made, err := report.FromTable(ctx, &result.Document, result.Selected, result.Solutions[result.Selected], result.Table)
 		if err != nil {
 			return err
 		}

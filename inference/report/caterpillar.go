@@ -17,6 +17,25 @@ const (
 	mostBars = 150
 )
 
+// caterpillars returns a figure for each bracket of the formula.
+func (r *report) caterpillars() []page.Block {
+	first := r.caterpillar(r.data.Random, r.data.Groups, r.posteriors)
+	if r.solution.At != nil {
+		first.Caption += " Under point masses, a group that is sure of its mass has no bar."
+	}
+	if len(r.data.Further) > 0 {
+		first.Title = "The effects of " + r.data.Factor
+	}
+	figures := []page.Block{first}
+	for t, term := range r.data.Further {
+		figure := r.caterpillar(term.Random, term.Levels, &r.posteriors.Further[t])
+		figure.Name = fmt.Sprintf("caterpillar-%d", t+2)
+		figure.Title = "The effects of " + term.Factor
+		figures = append(figures, figure)
+	}
+	return figures
+}
+
 // caterpillar shows each group's posterior mean with its interval, in rank order, for each of a factor's terms.
 func (r *report) caterpillar(terms, groups []string, posteriors *core.Posteriors) page.Figure {
 	reach := distuv.UnitNormal.Quantile((1 + r.level()) / 2)
@@ -24,9 +43,6 @@ func (r *report) caterpillar(terms, groups []string, posteriors *core.Posteriors
 		Name: "caterpillar", Title: "The groups' effects",
 		Caption: fmt.Sprintf("Each group's posterior mean, in rank order, with a bar of %.2f posterior standard deviations on each side. "+
 			"A bar that misses the dashed line marks a group that differs from the average. The bars take the fitted law as known.", reach),
-	}
-	if r.solution.At != nil {
-		figure.Caption += " Under point masses, a group that is sure of its mass has no bar."
 	}
 	figure.Caption += thinnedNote(mostBars, len(groups), "group", "evenly spaced by rank")
 

@@ -17,6 +17,10 @@ func (r *report) effects() (page.Section, error) {
 	about := r.solution.Model.Family.Info()
 	section.Add(page.Text("The family is " + about.Name + ": " + sentence(about.Summary) +
 		" A group's posterior mean is the best estimate of its own effects, given its rows."))
+	if len(r.data.Further) > 0 {
+		section.Add(page.Text("The family, and the figures of its law, are those of the first term, on " + r.data.Factor +
+			". Every other term is normal. The last figures show the effects of each term."))
+	}
 	if !r.solution.Traits().Gaussian {
 		family := r.estimateTable("Parameters of the family", r.fit.Part(core.FamilyEffect))
 		family.Caption, family.Folded = r.fit.MassesNote(), len(family.Rows) > mostRows
@@ -50,7 +54,8 @@ func (r *report) effects() (page.Section, error) {
 		a, b := r.distributionCharts(term)
 		fitted.Charts, posterior.Charts = append(fitted.Charts, a), append(posterior.Charts, b)
 	}
-	section.Add(r.massesFigure(), r.caterpillar(r.data.Random, r.data.Groups, r.posteriors), fitted, posterior)
+	section.Add(r.massesFigure(), fitted, posterior)
+	section.Add(r.caterpillars()...)
 	return section, nil
 }
 

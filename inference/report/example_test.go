@@ -32,9 +32,9 @@ func ExampleNew() {
 	}
 	// Output:
 	// masses
-	// caterpillar
 	// distribution
 	// posterior-distribution
+	// caterpillar
 	// groups
 	// residuals
 	// comparison

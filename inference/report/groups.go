@@ -39,6 +39,9 @@ func (r *report) groupsFigure() page.Figure {
 		figure.Caption = "First, each group's line at its posterior mean, over its rows in the same colour; other covariates are held at the group's average. " +
 			"Second, the groups in the order of their mean fitted value, which a bar marks among their rows."
 	}
+	if len(r.data.Further) > 0 {
+		figure.Caption += " The groups are the levels of " + r.data.Factor + "."
+	}
 	figure.Caption += thinnedNote(len(shown), len(levels), "group", "evenly spaced in that order") +
 		thinnedNote(drawn, held, "row", "taken at random from those groups but for the extremes")
 	return figure
@@ -93,6 +96,9 @@ func (r *report) line(along *covariate, j int, rows []int) []float64 {
 	}
 	add(data.Fixed, data.X, r.solution.Parameters.Fixed)
 	add(data.Random, data.Z, r.posteriors.Mean[j*q:])
+	for t := range data.Further {
+		r.addFurther(eta, t, along, j, rows)
+	}
 	if data.Offset != nil {
 		add([]string{""}, data.Offset, []float64{1})
 	}
@@ -100,4 +106,27 @@ func (r *report) line(along *covariate, j int, rows []int) []float64 {
 		eta[k] = r.response.Mean(eta[k])
 	}
 	return eta
+}
+
+// addFurther adds a further term's effects to the linear predictors of some of group j's rows.
+// Only a slope on the covariate that the whole group shares is followed; the rest is averaged.
+func (r *report) addFurther(eta []float64, t int, along *covariate, j int, rows []int) {
+	term, means := r.data.Further[t], r.posteriors.Further[t].Mean
+	first, end := r.data.Start[j], r.data.Start[j+1]
+	shared := slices.Min(term.Level[first:end]) == slices.Max(term.Level[first:end])
+	q := len(term.Random)
+	for c, name := range term.Random {
+		parts := make([]float64, end-first)
+		for i := first; i < end; i++ {
+			parts[i-first] = term.Z[i*q+c] * means[int(term.Level[i])*q+c]
+		}
+		average := stat.Mean(parts, nil)
+		for k, i := range rows {
+			if shared && strings.Contains(name, along.source) {
+				eta[k] += parts[i-first]
+			} else {
+				eta[k] += average
+			}
+		}
+	}
 }

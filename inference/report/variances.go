@@ -2,8 +2,10 @@ package report
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
@@ -12,9 +14,16 @@ import (
 // variances is the section on the spread of the groups and of the rows.
 func (r *report) variances() (page.Section, error) {
 	section := page.Section{Title: "Variances"}
+	if !numeric.Finite(r.solution.Parameters.Covariance...) {
+		section.Add(page.Text("The fitted law has tails so heavy that its variance is infinite."))
+	}
+	covariances := r.fit.Part(core.CovarianceEffect)
+	for i, estimate := range covariances {
+		covariances[i] = reading.WithGroup(estimate)
+	}
 	section.Add(
 		r.spreadTable(),
-		r.estimateTable("Covariance of the random effects", r.fit.Part(core.CovarianceEffect)),
+		r.estimateTable("Covariance of the random effects", covariances),
 		r.estimateTable("Parameters of the response", r.fit.Part(core.ResponseEffect)),
 	)
 	// A fit saved by 0.1.0 lacks these, so they are worked out for all.
@@ -35,28 +44,32 @@ func (r *report) variances() (page.Section, error) {
 	return section, nil
 }
 
-// spreadTable gives the covariance as standard deviations and correlations.
+// spreadTable gives the covariances as standard deviations and correlations.
 func (r *report) spreadTable() page.Table {
-	terms, covariance := r.data.Random, r.solution.Parameters.Covariance
-	q := len(terms)
-	table := page.Table{Title: "Spread of the random effects", Header: []string{"Term", "Standard deviation"}, Labels: 1}
-	for _, term := range terms[:q-1] {
-		table.Header = append(table.Header, "Correlation with "+term)
-	}
-	for a, term := range terms {
-		row := make([]string, q+1)
-		row[0], row[1] = term, page.Number(r.deviation(a))
-		for b := range a {
-			if !r.vanishes(a) && !r.vanishes(b) {
-				row[2+b] = page.Decimals(covariance[a*q+b]/(r.deviation(a)*r.deviation(b)), 2)
+	table := page.Table{Title: "Spread of the random effects", Header: []string{"Term", "Standard deviation"}, Labels: 1, Caption: r.fit.SingularNote()}
+	variances := r.fit.Variances()
+	for i, variance := range variances {
+		row := []string{reading.WithGroup(variance.Estimate).Term, page.Number(math.Sqrt(variance.Estimate.Estimate))}
+		earlier := variances[i-len(variance.Correlations) : i]
+		for k, correlation := range variance.Correlations {
+			heading := "Correlation with " + earlier[k].Term
+			if !slices.Contains(table.Header, heading) {
+				table.Header = append(table.Header, heading)
 			}
+			row = padded(row, len(table.Header))
+			row[slices.Index(table.Header, heading)] = page.Decimals(correlation, 2)
 		}
 		table.Rows = append(table.Rows, row)
-		if math.IsInf(r.deviation(a), 1) {
-			table.Caption = "The fitted law has tails so heavy that its variance is infinite."
-		}
+	}
+	for i, row := range table.Rows {
+		table.Rows[i] = padded(row, len(table.Header))
 	}
 	return table
+}
+
+// padded adds empty cells to a row, up to a width.
+func padded(row []string, width int) []string {
+	return append(row, make([]string, width-len(row))...)
 }
 
 // deviation is the standard deviation of a random term, which may be zero or infinite.

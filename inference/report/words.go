@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
@@ -42,11 +43,11 @@ func (r *report) opening() *page.Page {
 }
 
 func (r *report) lead() string {
-	method := "maximum likelihood"
-	if r.fit.REML {
-		method = "restricted maximum likelihood"
+	groups := count(len(r.data.Groups), "group")
+	if len(r.data.Further) > 0 {
+		groups = reading.Groups(r.document)
 	}
-	lead := fmt.Sprintf("Fitted by %s to %s in %s.", method, count(len(r.data.Y), "row"), count(len(r.data.Groups), "group"))
+	lead := fmt.Sprintf("%s in %s, fitted by %s.", count(len(r.data.Y), "row"), groups, r.fit.Criterion())
 	if subset := r.document.Design.Subset; subset != "" {
 		lead += fmt.Sprintf(" These are the rows where %s.", subset)
 	}

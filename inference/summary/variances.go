@@ -32,11 +32,7 @@ func formatVariances(fit reading.Fit) string {
 				cells = append(cells, "    .")
 			}
 		}
-		label := variance.Term
-		if variance.Group != "" {
-			label += " | " + variance.Group
-		}
-		add(label, variance.Estimate, new(math.Sqrt(variance.Estimate.Estimate)), strings.Join(cells, " "))
+		add(reading.WithGroup(variance.Estimate).Term, variance.Estimate, new(math.Sqrt(variance.Estimate.Estimate)), strings.Join(cells, " "))
 	}
 	for _, estimate := range fit.Part(core.ResponseEffect) {
 		if estimate.Term == "sigma2" {
@@ -51,7 +47,7 @@ func formatVariances(fit reading.Fit) string {
 	rows := estimateColumns(components, "estimate", fit.Level)
 	rows.AddColumn("sqrt", terminal.Aligned(deviations))
 	rows.AddColumn("correlation", correlations)
-	return "Variance components\n" + rows.Format("l")
+	return "Variance components\n" + rows.Format("l") + terminal.Notes(fit.SingularNote())
 }
 
 // formatExplained shows the intraclass correlation and R².

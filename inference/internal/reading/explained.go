@@ -15,11 +15,14 @@ type Share struct {
 
 // Shares lists the shares of variance, which must exist.
 func Shares(explained *core.Explained) []Share {
-	return []Share{
-		{"Intraclass correlation", "the groups' share of what the fixed effects leave", *explained.ICC},
-		{"Marginal R²", "the fixed effects' share of the variance", *explained.MarginalR2},
-		{"Conditional R²", "that of the fixed and random effects together", *explained.ConditionalR2},
+	shares := []Share{{"Intraclass correlation", "the groups' share of what the fixed effects leave", *explained.ICC}}
+	for _, factor := range explained.Factors {
+		shares = append(shares, Share{"ICC of " + factor.Group, "this factor's part of that", factor.ICC})
 	}
+	return append(shares,
+		Share{"Marginal R²", "the fixed effects' share of the variance", *explained.MarginalR2},
+		Share{"Conditional R²", "that of the fixed and random effects together", *explained.ConditionalR2},
+	)
 }
 
 // HasSlopes says whether any random term is more than an intercept.

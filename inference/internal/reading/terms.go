@@ -85,3 +85,19 @@ func (f Fit) Criterion() string {
 	}
 	return "maximum likelihood"
 }
+
+// SingularNote names a singular fit.
+func (f Fit) SingularNote() string {
+	if !f.Singular {
+		return ""
+	}
+	return "The fit is singular: a variance is zero, or a correlation is ±1. It is still a valid optimum."
+}
+
+// WithGroup returns an estimate whose Term names its grouping factor too, if it has one.
+func WithGroup(estimate core.Estimate) core.Estimate {
+	if estimate.Group != "" {
+		estimate.Term += " | " + estimate.Group
+	}
+	return estimate
+}
