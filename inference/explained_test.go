@@ -86,3 +86,16 @@ func TestClassProbabilitiesFollowBayesRule(t *testing.T) {
 		}
 	}
 }
+
+func TestEachFactorHasItsShare(t *testing.T) {
+	data := example("oats.csv", "yield ~ nitro + (1 | Block/Variety) + (0 + nitro | Block)").Data
+	s := solve(t, data, model("normal", 0, "normal"))
+	explained, p := must(Explain(s)), s.Parameters
+	// Nitrogen takes the values 0, 0.2, 0.4 and 0.6 equally often, so its mean square is 0.14.
+	block, plot := p.Covariance[0]+0.14*p.Further[1][0], p.Further[0][0]
+	if len(explained.Factors) != 2 || explained.Factors[1].Group != "Block:Variety" {
+		t.Fatalf("the factors are %+v", explained.Factors)
+	}
+	near(t, "the blocks' ICC", explained.Factors[0].ICC, block/(block+plot+p.Response[0]), 1e-9)
+	near(t, "the whole ICC", *explained.ICC, (block+plot)/(block+plot+p.Response[0]), 1e-9)
+}
