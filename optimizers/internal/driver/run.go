@@ -69,11 +69,29 @@ func (r *run) climbPlainly() {
 	for r.status == running {
 		gain := r.iterate()
 		if r.settled(previous, gain) {
-			r.stop(core.Converged)
+			r.confirmOptimum()
 		}
 		r.abandonIfBehind(gain)
 		previous = gain
 	}
+}
+
+// confirmOptimum ends a run in which ECM has stopped gaining, unless Newton's method shows
+// that it had only stuck. Then the run goes on from where that led.
+func (r *run) confirmOptimum() {
+	before := r.best.LogLik
+	if r.status == running && r.mustCheckGradient() {
+		r.finishByNewton()
+	}
+	if r.best.LogLik-before <= r.negligible() {
+		r.stop(core.Converged)
+	}
+}
+
+// mustCheckGradient says whether ECM's standing still is too little to show convergence.
+// A rough run is not held to that: it only ranks an optimum.
+func (r *run) mustCheckGradient() bool {
+	return r.kind.canStickOffOptimum() && r.Traits.Free && r.Rough == 0
 }
 
 // iterate takes the cycles that update every parameter once, and returns their gain.

@@ -25,7 +25,7 @@ const (
 // at a point that may not be an optimum, the run turns to Newton's method.
 func (r *run) climbAccelerated() {
 	stepCap, quietRounds := float64(stepGrowth), 0
-	mustCheckGradient := r.kind.canStickOffOptimum() && r.Rough == 0
+	unconfirmed := r.mustCheckGradient()
 	newtonDue := len(r.trace) + r.newtonDelay()
 
 	r.abandonIfBehind(r.iterate())
@@ -51,12 +51,15 @@ func (r *run) climbAccelerated() {
 		stopped := standing || quietRounds >= quietRoundsNeeded
 		slow := gained && len(r.trace) >= newtonDue
 
-		if stopped && !mustCheckGradient {
+		if stopped && !unconfirmed {
 			r.stop(core.Converged)
 		}
 		if r.status == running && (stopped || slow) {
+			before := r.best.LogLik
 			r.finishByNewton()
-			mustCheckGradient = mustCheckGradient && !stopped
+			if stopped && r.best.LogLik-before <= r.negligible() {
+				unconfirmed = false
+			}
 			newtonDue = len(r.trace) + r.newtonDelay()
 		}
 	}
