@@ -21,6 +21,11 @@ var errExactFit = fmt.Errorf("%w: the fixed effects fit the response exactly, so
 // result is never below one whose model this one contains. A run that stops short is
 // no error: see [Solution.Status]. Cancelling ctx ends the fit with its cause.
 func (p *Problem) Fit(ctx context.Context, model core.Model, settings Settings, earlier ...*Solution) (*Solution, error) {
+	return p.fit(ctx, model, settings, earlier, nil)
+}
+
+// fit is [Problem.Fit]. waiting lists the models that contain this one, and wait for its fit.
+func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, earlier []*Solution, waiting []core.Model) (*Solution, error) {
 	b, err := p.bind(model, settings)
 	if err != nil {
 		return nil, err
@@ -32,7 +37,7 @@ func (p *Problem) Fit(ctx context.Context, model core.Model, settings Settings, 
 	if err := e.checkIdentified(ctx); err != nil {
 		return nil, err
 	}
-	contained, err := b.fitContained(ctx, earlier)
+	contained, err := b.fitContained(ctx, earlier, append(slices.Clip(waiting), b.model))
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +45,7 @@ func (p *Problem) Fit(ctx context.Context, model core.Model, settings Settings, 
 }
 
 // fitContained fits the smaller models that the law names, unless they are among the earlier fits.
-func (b *binding) fitContained(ctx context.Context, earlier []*Solution) ([]*Solution, error) {
+func (b *binding) fitContained(ctx context.Context, earlier []*Solution, waiting []core.Model) ([]*Solution, error) {
 	settings := b.settings
 	settings.EStep, settings.CMStep = nil, nil
 	var contained []*Solution
@@ -53,10 +58,14 @@ func (b *binding) fitContained(ctx context.Context, earlier []*Solution) ([]*Sol
 		model.Family, model.FamilyOptions, model.Masses = family, nested.Options, nested.Masses
 		known := slices.Concat(earlier, contained)
 		fitted := slices.ContainsFunc(known, func(s *Solution) bool { return s.binding.problem == b.problem && sameModel(s.Model, model) })
-		if fitted || sameModel(model, b.model) {
+		// Families may name each other. One that is waiting is fitted again only with fewer masses.
+		circular := slices.ContainsFunc(waiting, func(outer core.Model) bool {
+			return sameFamily(outer, model) && (model.Masses >= outer.Masses || !family.Info().Masses)
+		})
+		if fitted || circular {
 			continue
 		}
-		solution, err := b.problem.Fit(ctx, model, settings, known...)
+		solution, err := b.problem.fit(ctx, model, settings, known, waiting)
 		if errors.Is(err, core.ErrRefused) {
 			continue
 		}
