@@ -6,9 +6,8 @@ import (
 	"errors"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -125,7 +124,7 @@ func (b Bootstrap) replicate(ctx context.Context, s *optimizers.Solution, matche
 	effort := parametricEffort
 	if b.Kind == Groups {
 		effort = groupsEffort
-		if term := cmp.Or(dependent(data.X, data.Fixed), dependent(data.Z, data.Random)); term != "" {
+		if term := inestimable(data); term != "" {
 			return Replicate{Number: number, Status: Failed, Reason: "the groups drawn do not determine " + term}, nil
 		}
 	}
@@ -154,27 +153,10 @@ func (b Bootstrap) draw(s *optimizers.Solution, seed uint64) (*core.Data, error)
 	return s.Data().Select(groupsOf(clusters, drawn)), nil
 }
 
-// dependent names the first column of a design that those before it span, as when no
-// group with some level of a factor was drawn. It is empty if there is none.
-func dependent(design []float64, names []string) string {
-	if len(names) == 0 {
-		return ""
-	}
-	rows := len(design) / len(names)
-	columns := numeric.Transpose(design, rows, len(names))
-	for c, name := range names {
-		column := row(columns, c, rows)
-		length := floats.Norm(column, 2)
-		for earlier := range slices.Chunk(columns[:c*rows], rows) {
-			floats.AddScaled(column, -floats.Dot(column, earlier), earlier)
-		}
-		left := floats.Norm(column, 2)
-		if left <= 1e-12*length {
-			return name
-		}
-		floats.Scale(1/left, column)
-	}
-	return ""
+// inestimable names the first term that data cannot determine, as when they have no group
+// with some level of a factor. It is empty if there is none.
+func inestimable(data *core.Data) string {
+	return cmp.Or(formula.FirstRedundant(data.X, data.Fixed), formula.FirstRedundant(data.Z, data.Random))
 }
 
 // blame gives the status of a replicate whose fit failed. It returns the error

@@ -5,7 +5,28 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core/numeric"
 )
+
+// FirstRedundant names the first column of a design that those before it span, as when a
+// subset of the rows lacks a level of a factor. It is empty if there is none. The design is
+// given row by row, as in [core.Data], and is judged as [Formula.Build] judges its own.
+func FirstRedundant(design []float64, names []string) string {
+	if len(names) == 0 {
+		return ""
+	}
+	rows := len(design) / len(names)
+	values := numeric.Transpose(design, rows, len(names))
+	columns := make([]column, len(names))
+	for j := range columns {
+		columns[j].values = values[j*rows : (j+1)*rows]
+	}
+	if j := slices.Index(redundant(columns), true); j >= 0 {
+		return names[j]
+	}
+	return ""
+}
 
 // redundant reports which columns are combinations of the ones before them.
 //
