@@ -111,12 +111,27 @@ func heldOut(ctx context.Context, s *optimizers.Solution, folds int, settings op
 	clusters := data.Clusters()
 	order := numeric.NewRand(settings.Seed, foldStream).Perm(len(clusters))
 	folds = min(folds, len(order))
+	split := func(fold int) (kept, left *core.Data) {
+		first, end := fold*len(order)/folds, (fold+1)*len(order)/folds
+		kept = data.Select(groupsOf(clusters, slices.Concat(order[:first], order[end:])))
+		return kept, data.Select(groupsOf(clusters, order[first:end]))
+	}
+	// The folds are checked in order and before any fit, so that a refusal is quick and always the same.
+	for fold := range folds {
+		if ctx.Err() != nil {
+			return 0, context.Cause(ctx)
+		}
+		kept, left := split(fold)
+		if term := inestimable(kept); term != "" && term != inestimable(data) {
+			return 0, core.Refuse("cv cannot predict the fold that holds group %q: the other groups say nothing of the term %q, as when a level of a factor occurs in that fold alone. "+
+				"Merge rare levels, try more folds, or choose another criterion", left.Groups[0], term)
+		}
+	}
 	logLiks, inner := make([]float64, folds), quiet(settings)
 	err := forEach(ctx, "cross-validation", folds, settings, func(ctx context.Context, fold int) (err error) {
-		first, end := fold*len(order)/folds, (fold+1)*len(order)/folds
-		kept := data.Select(groupsOf(clusters, slices.Concat(order[:first], order[end:])))
-		left := data.Select(groupsOf(clusters, order[first:end]))
-		if logLiks[fold], err = predictive(ctx, s.Model, kept, left, inner); unfittable(err) {
+		kept, left := split(fold)
+		logLiks[fold], err = predictive(ctx, s.Model, kept, left, inner)
+		if unfittable(err) {
 			logLiks[fold], err = math.NaN(), nil
 		}
 		return err
@@ -135,7 +150,7 @@ func predictive(ctx context.Context, model core.Model, kept, left *core.Data, se
 		return 0, err
 	}
 	model.Masses, model.REML = fitted.Masses, false
-	restored, err := optimizers.Restore(left, model, fitted.Parameters, settings)
+	restored, err := optimizers.RestoreContext(ctx, left, model, fitted.Parameters, settings)
 	if err != nil {
 		return 0, err
 	}
