@@ -36,6 +36,12 @@ type ResponseTraits struct {
 	Binomial bool
 	// Discrete says that y is a whole number.
 	Discrete bool
+	// NoDispersion says that phi[0] is not the log of a dispersion, so that a very low value is
+	// no sign of an exact fit. It may be a threshold, or fall without end towards a simpler
+	// response, as a negative binomial's does towards the Poisson. It cannot go with Location.
+	NoDispersion bool
+	// Extremes says which values of y an infinite η would predict perfectly.
+	Extremes Extremes
 	// Poolable says that there are no parameters, and that what Evaluate writes is linear
 	// in y and the trials, whole numbers or not. Rows with equal covariates are then
 	// evaluated once, at their mean. This and LogLinear are checked on the data's
@@ -45,6 +51,21 @@ type ResponseTraits struct {
 	// intercept, a group then needs only Σ y and Σ exp(x′β).
 	LogLinear bool
 }
+
+// Extremes names the values of a response that become certain as η goes to −∞ or +∞.
+// Fixed effects that can take rows there, and harm no others, have no finite estimate, and
+// such data are refused as separated.
+type Extremes int
+
+const (
+	// CountExtremes are those of a count: 0, and under Binomial the number of trials too.
+	// A response that is not Discrete has none.
+	CountExtremes Extremes = iota
+	// CategoryExtremes are the least and the greatest y in the data, as for ordered categories.
+	CategoryExtremes
+	// NoExtremes says that no value becomes certain, even if the response is Discrete.
+	NoExtremes
+)
 
 // Rows carries a batch of rows to a [Distribution] and back.
 type Rows struct {
@@ -65,7 +86,8 @@ type Rows struct {
 
 // Distribution is the mathematics of a response. Its estimated parameters travel
 // in phi, as unconstrained coordinates: any finite phi is valid. The first, if there
-// is one, is the log of a dispersion, which falls without end when the fit is exact.
+// is one, is the log of a dispersion, which falls without end when the fit is exact; unless
+// the response declares [ResponseTraits.NoDispersion].
 // It must be safe for concurrent use.
 //
 // Embed [BaseDistribution], which supplies the methods that a response without

@@ -175,7 +175,7 @@ const (
 // collapsed says whether the response's dispersion is so small that the fit is exact, and
 // the likelihood has no bound.
 func (d *Driver) collapsed(p *Point) bool {
-	if len(p.Phi) == 0 {
+	if len(p.Phi) == 0 || d.ResponseTraits.NoDispersion {
 		return false
 	}
 	if d.ResponseTraits.Gaussian {

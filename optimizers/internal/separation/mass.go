@@ -13,7 +13,7 @@ import (
 // is zero; or singular, where the point itself lies far out.
 func Runaway(response core.ResponseTraits, expected *core.Expected, q int) (groups float64) {
 	const flat, far = 1e-4, 10
-	if !response.Discrete {
+	if !HasExtremes(response) {
 		return 0
 	}
 	for k, count := range expected.Counts {

@@ -1,4 +1,4 @@
-// Package separation finds counts whose likelihood has no maximum, because some
+// Package separation finds data whose likelihood has no maximum, because some
 // effects can grow without limit and fit rows ever better while they harm none
 // (Albert and Anderson, 1984). Of ranef it imports core and core/numeric.
 package separation
@@ -17,19 +17,19 @@ import (
 type side int8
 
 const (
-	neither side = 0  // the count lies inside its range
-	down    side = -1 // it is zero
-	up      side = 1  // every trial is a success
+	neither side = 0  // the response lies inside its range
+	down    side = -1 // it is at its lower extreme, such as a count of zero
+	up      side = 1  // it is at its upper one, such as a success in every trial
 	either  side = 2  // there are no trials
 )
 
 // Check refuses data that show complete or quasi-complete separation under the
 // response, and names the terms and a row. The data are in the user's units.
 func Check(data *core.Data, response core.ResponseTraits) error {
-	if !response.Discrete {
+	if !HasExtremes(response) {
 		return nil
 	}
-	sides := findSides(data, response.Binomial)
+	sides := findSides(data, response)
 	if !slices.Contains(sides, down) && !slices.Contains(sides, up) {
 		return nil
 	}
@@ -45,15 +45,24 @@ func Check(data *core.Data, response core.ResponseTraits) error {
 	return nil
 }
 
-func findSides(data *core.Data, binomial bool) []side {
+// HasExtremes says whether an infinite linear predictor can make some value of a response certain.
+func HasExtremes(response core.ResponseTraits) bool {
+	return response.Extremes == core.CategoryExtremes || response.Extremes == core.CountExtremes && response.Discrete
+}
+
+func findSides(data *core.Data, response core.ResponseTraits) []side {
+	lowest, highest := 0.0, math.Inf(1)
+	if response.Extremes == core.CategoryExtremes {
+		lowest, highest = slices.Min(data.Y), slices.Max(data.Y)
+	}
 	sides := make([]side, len(data.Y))
 	for i, y := range data.Y {
 		switch trials := data.TrialsAt(i); {
 		case trials == 0:
 			sides[i] = either
-		case y == 0:
+		case y == lowest:
 			sides[i] = down
-		case binomial && y == trials:
+		case y == highest, response.Binomial && y == trials:
 			sides[i] = up
 		}
 	}

@@ -116,7 +116,7 @@ func TestSmallDesignsAgreeWithEnumeration(t *testing.T) {
 			return float64(source.IntN(int(trials[i]) + 1)), []float64{float64(source.IntN(4)), float64(source.IntN(3))}
 		})
 		data.Trials = trials
-		got, want := newDesign(data, findSides(data, true)).sparseDirection() != nil, separatedByAnEdge(data)
+		got, want := newDesign(data, findSides(data, core.ResponseTraits{Binomial: true})).sparseDirection() != nil, separatedByAnEdge(data)
 		if got != want {
 			t.Fatalf("separation is %t, want %t, for X=%v y=%v trials=%v", got, want, data.X, data.Y, trials)
 		}

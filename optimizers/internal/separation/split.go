@@ -11,7 +11,7 @@ import (
 // rows, so the likelihood levels off as the effects and their spread grow together.
 func Splits(data *core.Data, eta func(group, row int) float64) bool {
 	mixed := false
-	sides := findSides(data, true)
+	sides := findSides(data, core.ResponseTraits{Binomial: true})
 	for j := range data.Groups {
 		lowestSuccess, highestFailure := math.Inf(1), math.Inf(-1)
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
