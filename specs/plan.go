@@ -74,6 +74,9 @@ func (s Spec) withDefaults() Spec {
 	if len(s.Response) == 0 {
 		s.Response = Named("normal")
 	}
+	if s.Data.Missing != nil && len(s.Data.Missing) == 0 {
+		s.Data.Missing = []string{""} // which means the same, and is not left out of a saved fit
+	}
 	s.Masses = s.Masses.ascending()
 	s.Criterion.Name = cmp.Or(s.Criterion.Name, "aic")
 	s.EStep.Name, s.CMStep.Name = cmp.Or(s.EStep.Name, auto), cmp.Or(s.CMStep.Name, auto)
