@@ -44,8 +44,11 @@ func (v *variable) coding(firstLevel int) []column {
 		return columns
 	}
 	columns := make([]column, len(v.levels))
+	rows := len(v.codes)
+	room := bulk.Make[float64](max(len(columns)-firstLevel, 0) * rows)
 	for level := firstLevel; level < len(columns); level++ {
-		columns[level] = column{v.label + v.levels[level], bulk.Make[float64](len(v.codes))}
+		columns[level] = column{v.label + v.levels[level], room[:rows:rows]}
+		room = room[rows:]
 	}
 	for row, code := range v.codes {
 		if int(code) >= firstLevel {

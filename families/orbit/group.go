@@ -90,14 +90,18 @@ func newLinearMap(a, basis, inverse []float64, q int) linearMap {
 	return linearMap{matrix: product(inverse, product(a, basis, q), q)}
 }
 
-// apply writes Ax.
-func (a *linearMap) apply(dst, x []float64) {
+// applyToEach writes Ax for each x of length q in xs. The results lie stride apart.
+func (a *linearMap) applyToEach(dst []float64, stride int, xs []float64, q int) {
 	if a.sign == 0 {
-		numeric.MulVec(dst, a.matrix, x)
+		for i := range len(xs) / q {
+			numeric.MulVec(dst[i*stride:][:q], a.matrix, xs[i*q:][:q])
+		}
 		return
 	}
-	for i, v := range x {
-		dst[i] = a.sign * v
+	for r := range q {
+		for from, to := r, r; from < len(xs); from, to = from+q, to+stride {
+			dst[to] = a.sign * xs[from]
+		}
 	}
 }
 

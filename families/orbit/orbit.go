@@ -106,15 +106,16 @@ func (l *law) mass(theta []float64, i int) []float64 {
 }
 
 func (l *law) Points(theta, at, weights []float64) {
-	k, share := 0, 1/float64(len(l.maps))
-	for i := range l.g {
-		for s := range l.maps {
-			l.maps[s].apply(at[k*l.q:(k+1)*l.q], l.mass(theta, i))
-			weights[k] = theta[l.origins+i] * share
-			k++
+	q, order := l.q, len(l.maps)
+	masses, share := theta[l.origins+l.g:], 1/float64(order)
+	for s := range l.maps {
+		l.maps[s].applyToEach(at[s*q:], order*q, masses[:l.g*q], q)
+		for i, weight := range l.weights(theta)[l.origins:] {
+			weights[i*order+s] = weight * share
 		}
 	}
 	if l.origins > 0 {
+		k := l.g * order
 		clear(at[k*l.q:])
 		weights[k] = theta[0]
 	}
@@ -135,10 +136,27 @@ func (l *law) Update(theta []float64, stats *core.Statistics) {
 	}
 	for i := range l.g {
 		mass := l.mass(theta, i)
+		if l.q == 1 {
+			l.updateScalar(i, mass, stats)
+			continue
+		}
 		l.pool(i, mass, stats)
 		numeric.Cholesky(l.matrix, l.q)
 		numeric.Solve(l.matrix, l.vector)
 		numeric.AddScaled(mass, 1, l.vector)
+	}
+}
+
+// updateScalar is the step of mass i for one random term, where every map is ±1. On a few
+// groups, the loops of the general step would cost as much as the E-step.
+func (l *law) updateScalar(i int, mass []float64, stats *core.Statistics) {
+	linear, quadratic, first := 0.0, 0.0, i*len(l.maps)
+	for s := range l.maps {
+		linear += l.maps[s].matrix[0] * stats.Linear[first+s]
+		quadratic += stats.Quadratic[first+s]
+	}
+	if quadratic > 0 {
+		mass[0] = linear / quadratic
 	}
 }
 

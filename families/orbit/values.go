@@ -62,7 +62,7 @@ func (l *law) orbit(at []float64) [][]float64 {
 	images := make([][]float64, len(l.maps))
 	for s := range images {
 		images[s] = make([]float64, l.q)
-		l.maps[s].apply(images[s], at)
+		l.maps[s].applyToEach(images[s], l.q, at, l.q)
 	}
 	return images
 }

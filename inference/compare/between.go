@@ -43,6 +43,9 @@ func BetweenGroups(data *core.Data) int {
 			numeric.SolveLower(zz, xz[k*q:(k+1)*q])
 		}
 		for k := range p {
+			if numeric.Norm(xz[k*q:(k+1)*q]) == 0 {
+				continue // Most levels of a wide factor are not in this group.
+			}
 			for l := range p {
 				between[k*p+l] += numeric.Dot(xz[k*q:(k+1)*q], xz[l*q:])
 			}

@@ -21,7 +21,7 @@ type orthogonal struct {
 // reorder copies the columns of a design in the given order. They are not yet orthogonal.
 func reorder(design []float64, rows int, order []int) *orthogonal {
 	n := len(order)
-	o := &orthogonal{rows: rows, columns: n, values: make([]float64, rows*n), basis: numeric.Identity(n)}
+	o := &orthogonal{rows: rows, columns: n, values: numeric.Large(rows * n), basis: numeric.Identity(n)}
 	for i := range rows {
 		for c, from := range order {
 			o.values[i*n+c] = design[i*n+from]

@@ -35,10 +35,21 @@ func (d *design) fixedColumn(c int) int {
 	return c + d.q - d.shared
 }
 
-// pickFixed copies the entries for X from values for all the columns.
+// pickFixed copies the entries for X from each row of values for all the columns.
 func (d *design) pickFixed(dst, values []float64) {
-	for c := range dst {
-		dst[c] = values[d.fixedColumn(c)]
+	if d.columns == d.p {
+		copy(dst, values)
+		return
+	}
+	for c := range d.p {
+		copyColumn(dst[c:], d.p, values[d.fixedColumn(c):], d.columns)
+	}
+}
+
+// copyColumn copies the first column of a matrix to that of another.
+func copyColumn(dst []float64, dstWidth int, from []float64, fromWidth int) {
+	for to, at := 0, 0; at < len(from); to, at = to+dstWidth, at+fromWidth {
+		dst[to] = from[at]
 	}
 }
 

@@ -4,11 +4,12 @@
 package rows
 
 import (
-	"math"
+	"slices"
 	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/batch"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 )
@@ -49,7 +50,8 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 	points, traits := laws[0].Traits().Points, response.Traits()
 	e := &evaluator{
 		prepared: d, law: laws[0], response: response, traits: traits,
-		weights: make([]float64, points), logWeights: make([]float64, points),
+		// The padding lets the logs be taken by whole vectors.
+		weights: slices.Repeat([]float64{1}, kernel.Pad(points))[:points], logWeights: make([]float64, kernel.Pad(points)),
 		coefficients: make([]float64, d.columns+1),
 	}
 	if traits.Discrete {
@@ -105,13 +107,7 @@ func (e *evaluator) begin(state *core.State, points, logs []float64) {
 
 func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	e.law.Points(state.Theta, out.At, e.weights)
-	for k, weight := range e.weights {
-		if k > 0 && weight == e.weights[k-1] {
-			e.logWeights[k] = e.logWeights[k-1]
-		} else {
-			e.logWeights[k] = math.Log(weight)
-		}
-	}
+	vector.Log(e.logWeights, e.weights[:len(e.logWeights)], e.portable)
 	e.begin(state, out.At, nil)
 	e.team.Run(len(e.parts))
 	total := &e.parts[0]
@@ -178,19 +174,16 @@ func (s *sums) write(out *core.Expected, design *design) {
 	copy(out.Counts, s.counts)
 	copy(out.ResponseSums, s.response)
 	copy(out.Score, s.score)
-	for r := range s.score {
-		row := s.cross[r*d:][:d]
-		for u := range q {
-			out.Curvature[r*q+u] = row[u]
-		}
-		design.pickFixed(out.Cross[r*p:][:p], row)
+	for u := range q {
+		copyColumn(out.Curvature[u:], q, s.cross[u:], d)
 	}
+	design.pickFixed(out.Cross, s.cross)
 	for k := 0; q > 1 && k < len(s.counts); k++ {
 		batch.Mirror(out.Curvature[k*q*q:], q)
 	}
 	design.pickFixed(out.FixedScore, s.columnScore)
 	for c := range p {
-		design.pickFixed(out.FixedCurvature[c*p:][:p], s.columnCurvature[design.fixedColumn(c)*d:])
+		design.pickFixed(out.FixedCurvature[c*p:][:p], s.columnCurvature[design.fixedColumn(c)*d:][:d])
 	}
 }
 

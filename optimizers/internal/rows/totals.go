@@ -67,13 +67,15 @@ func (e *evaluator) factorises(points []float64) bool {
 // foldTotals is foldPiece by the groups' totals.
 func (w *worker) foldTotals(part *piece, points, starts []float64) (ok bool) {
 	t, lanes := &w.totals, len(part.laneEvents)
+	z, ratios := w.data.Z[0], t.ratios[:kernel.Pad(len(points))]
+	clear(ratios)
 	for k, b := range points {
-		t.ratios[k] = b * w.data.Z[0]
+		ratios[k] = z * b
 	}
-	clear(t.ratios[len(points):])
-	vector.Exp(t.ratios, t.ratios, w.portable)
+	vector.Exp(ratios, ratios, w.portable)
 	for k, b := range points {
-		*(*[totalFeatures]float64)(t.coefficients[k*totalFeatures:]) = [...]float64{starts[k], 1, b * w.data.Z[0], -t.ratios[k]}
+		c := (*[totalFeatures]float64)(t.coefficients[k*totalFeatures:])
+		c[0], c[1], c[2], c[3] = starts[k], 1, z*b, -ratios[k]
 	}
 	for lane := range lanes {
 		t.features[lane] = 1

@@ -84,7 +84,7 @@ func (f *groupFits) sumRows(data *core.Data, response core.Distribution, setup c
 			_, weight := response.Linearise(data.Y[i], data.TrialsAt(i))
 			return weight
 		}
-		dense.New(setup.Threads, setup.Portable).AddGram(context.Background(), dense.View(pooled.gram, p, p), dense.View(data.X, len(data.Y), p), weight)
+		dense.New(setup.Threads, setup.Portable).AddDesignGram(context.Background(), dense.View(pooled.gram, p, p), dense.View(data.X, len(data.Y), p), weight)
 	}
 	return pooled
 }

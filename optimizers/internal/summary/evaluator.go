@@ -4,9 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/marginal"
 )
 
@@ -42,13 +43,17 @@ func (s *summaries) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluat
 		residual: make([]float64, s.p-s.shared+1), centre: make([]float64, s.q),
 	}
 	for range laws {
-		e.scratch = append(e.scratch, make([]float64, (points+2)*blockGroups))
+		e.scratch = append(e.scratch, make([]float64, (points+2)*blockGroups+e.wideRoom()))
 	}
 	for range s.tasks() {
 		// The spare capacity keeps two tasks' sums out of one cache line.
 		e.parts = append(e.parts, make([]float64, points*s.m+2, points*s.m+2+8))
 	}
-	e.team = numeric.NewTeam(len(laws), e.sumTask)
+	sum := e.sumTask
+	if len(e.residual) >= manyTerms {
+		sum = e.sumWide
+	}
+	e.team = numeric.NewTeam(len(laws), sum)
 	return e
 }
 
@@ -139,9 +144,7 @@ func (e *evaluator) sumTask(worker, task int) {
 		e.kernel.Scores(scores, e.coefficients, features, e.points, e.m, width)
 		e.kernel.Softmax(scores, top, total, e.points, width)
 		e.kernel.Gather(sums, scores, features, e.points, e.m, width)
-		logSum := kernel.LogSum(top[:count], total)
-		sums[len(sums)-2] += logSum
-		sums[len(sums)-1] += math.Abs(logSum)
+		addLogSum(sums, top[:count], total)
 	}
 }
 
@@ -149,10 +152,7 @@ func (e *evaluator) sumTask(worker, task int) {
 func (e *evaluator) fixedCurvature(curvature []float64, precision float64) {
 	p := e.p
 	for r := range p {
-		row := curvature[r*p:][:p]
-		for c, v := range e.pooled[r*(p+1):][:p] {
-			row[c] = precision * v
-		}
+		floats.ScaleTo(curvature[r*p:][:p], precision, e.pooled[r*(p+1):][:p])
 	}
 }
 
@@ -163,7 +163,7 @@ func (e *evaluator) expectFixed(beta []float64, precision float64, out *core.Exp
 	clear(out.FixedScore)
 	for c, weight := range e.residual {
 		r := e.shared + c
-		product := precision * numeric.Dot(e.residual, e.pooled[r*(p+1)+e.shared:])
+		product := precision * floats.Dot(e.residual, e.pooled[r*(p+1)+e.shared:][:len(e.residual)])
 		if squares += weight * product; r < p {
 			out.FixedScore[r] = product
 		}
