@@ -125,9 +125,10 @@ func splitOutsideQuotes(text, separators string) (parts []string) {
 			parts = append(parts, strings.TrimSpace(part.String()))
 			part.Reset()
 		default:
-			if r == '(' {
+			switch r {
+			case '(':
 				depth++
-			} else if r == ')' || r == ']' {
+			case ')', ']':
 				depth = max(depth-1, 0)
 			}
 			part.WriteRune(r)
