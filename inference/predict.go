@@ -29,6 +29,8 @@ type PredictOptions struct {
 type Predictions struct {
 	// Mean is the mean of the response.
 	Mean []float64
+	// IsMedian marks the rows that have no mean. Mean is then the median of the groups' means.
+	IsMedian []bool
 	// Lower and Upper bound a new response. They take the parameters as known.
 	Lower, Upper []float64
 	// Residuals is the response less Mean. Quantile holds randomised quantile
@@ -170,7 +172,7 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 		return make([]float64, len(data.Y))
 	}
 	p := &predictor{bound: m, data: data, options: options, effects: make([]*core.GroupEffect, len(data.Groups)), out: &Predictions{
-		Mean: column(true), Lower: column(options.Interval), Upper: column(options.Interval),
+		Mean: column(true), IsMedian: make([]bool, len(data.Y)), Lower: column(options.Interval), Upper: column(options.Interval),
 		Residuals: column(options.Residuals), Quantile: column(options.Residuals),
 	}}
 	p.model, p.rows = model, make([]optimizers.GroupRows, len(data.Groups))
@@ -216,6 +218,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 		out.Mean[i] = o.mean()
 		if math.IsInf(out.Mean[i], 1) && o.points() != nil {
 			out.Mean[i] = o.response.Mean(o.eta + o.points().along(o.z).median())
+			out.IsMedian[i] = true
 			p.medians.Add(1)
 		}
 		if !p.options.Interval {

@@ -249,3 +249,13 @@ func TestASubsetGivesTheGridItsRows(t *testing.T) {
 		t.Errorf("there are %d means of the two arms", len(means.Means))
 	}
 }
+
+func TestAPopulationMeanThatDoesNotExistIsLeftOut(t *testing.T) {
+	spec := normal(trial, "count ~ sex + (1 | id)", "poisson")
+	spec.Family, spec.SE = specs.Named("t"), "none"
+	means := must(analyse(t, spec).Means(t.Context(), by("sex")))
+	if mean := means.Means[0]; mean.Population != nil || mean.Typical == nil {
+		t.Errorf("E exp(b) is infinite under a t law, and there is %+v", mean)
+	}
+	wantWords(t, means.Notes, "does not exist")
+}

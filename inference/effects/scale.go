@@ -41,6 +41,9 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 		values := make([]float64, len(rows))
 		for i, mean := range predictions.Mean {
 			values[i] = a.linked(mean)
+			if predictions.IsMedian[i] {
+				values[i] = math.NaN()
+			}
 		}
 		return values, nil
 	}
@@ -59,7 +62,7 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 		lacking = lacking || mean.Population == nil
 	}
 	if lacking {
-		table.note("A population mean is left out where it is not finite under the fitted law, as with heavy tails and a log link. The typical group's mean still holds.")
+		table.note("The population's mean is left out where it does not exist under the fitted law, as with heavy tails and a log link. Report the typical group's: under a symmetric law it is the median of the groups' means.")
 	}
 	return nil
 }
