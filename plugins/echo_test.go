@@ -186,7 +186,8 @@ func TestManyLawsAtOnce(t *testing.T) {
 func TestEchoDeclaresEveryTrait(t *testing.T) {
 	for _, declared := range []any{echo{}.Traits(), echo{}.Info(), echo{}.Info().Options[0]} {
 		for field, value := range reflect.ValueOf(declared).Fields() {
-			if value.IsZero() {
+			// A plugin's law is not stated by its density, so the protocol has no such traits.
+			if value.IsZero() && field.Name != "Density" && field.Name != "DensityOnly" {
 				t.Errorf("echo leaves out %T.%s", declared, field.Name)
 			}
 		}
