@@ -9,7 +9,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -49,11 +48,7 @@ type Heading struct {
 // Open restores a saved fit on its data, and works out the covariance of its fixed effects,
 // of the kind that the fit has. It refuses a table whose rows are not the fit's.
 func Open(ctx context.Context, saved *inference.Saved, t *table.Table, settings optimizers.Settings) (*Analysis, error) {
-	solution, err := saved.Solution(t, settings)
-	if err != nil {
-		return nil, err
-	}
-	warnings, err := checkRows(saved, solution, t.Name())
+	solution, warnings, err := saved.Fitted(t, settings)
 	if err != nil {
 		return nil, err
 	}
@@ -109,38 +104,6 @@ func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, 
 		a.warnings = append(a.warnings, fmt.Sprintf("these %s errors take the family %s as true, and can be far too sure of terms between groups: fit with se: auto", fixed.Errors, saved.Fit.Family))
 	}
 	return a, nil
-}
-
-// checkRows refuses a solution whose rows are not those of the saved fit. The digest leaves
-// out factors, and a fit of 0.1.0 has none, so the likelihood must be the saved one too.
-func checkRows(saved *inference.Saved, solution *optimizers.Solution, name string) (warnings []string, err error) {
-	document, data := saved.Document, solution.Data()
-	notTheRows := func(format string, args ...any) error {
-		return core.Refuse("%s does not hold the rows that were fitted: %s. Give the fit's own data, or fit these", cmp.Or(name, "the table"), fmt.Sprintf(format, args...))
-	}
-	if len(data.Y) != document.Rows {
-		return nil, notTheRows("it has %d that are complete, and the fit has %d", len(data.Y), document.Rows)
-	}
-	f, err := formula.Parse(document.Design.Formula)
-	if err != nil {
-		return nil, err
-	}
-	if document.RowsDigest != nil && !document.RowsDigest.Matches(data.Digest(f.Group(), f.Columns())) {
-		return nil, notTheRows("its responses, covariates or groups differ")
-	}
-	// A closed form agrees but for rounding. Quadrature agrees to its own accuracy, and 0.1.0 did not check that.
-	tolerance := 1e-4 + 1e-9*math.Abs(saved.Fit.LogLik)
-	integrated := solution.At == nil && !solution.ResponseTraits().Gaussian
-	if integrated || solution.ResponseTraits().Kinked {
-		tolerance = 0.01 + 1e-5*math.Abs(saved.Fit.LogLik)
-	}
-	switch {
-	case math.Abs(solution.LogLik-saved.Fit.LogLik) <= tolerance:
-		return nil, nil
-	case integrated && (document.Version == 1 || document.Settings["nodes"] != nil):
-		return []string{fmt.Sprintf("the log-likelihood on these rows is %.3f, and the fit's %.3f: either they are not the fit's rows, or its quadrature was too coarse. Fit it again", solution.LogLik, saved.Fit.LogLik)}, nil
-	}
-	return nil, notTheRows("their log-likelihood is %.4f, and the fit's %.4f", solution.LogLik, saved.Fit.LogLik)
 }
 
 func (a *Analysis) heading() Heading {

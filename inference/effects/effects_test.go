@@ -170,9 +170,9 @@ func TestOtherRowsAreRefused(t *testing.T) {
 		t.Errorf("the same rows in another order give %v", err)
 	}
 	_, err := open(t, saved, write(lines[:100]...))
-	wantRefusal(t, err, "other.csv does not hold the rows that were fitted")
+	wantRefusal(t, err, "other.csv is not the data of this fit")
 	_, err = open(t, saved, write(strings.Replace(strings.Join(lines, ""), ",high,", ",low,", 1)))
-	wantRefusal(t, err, "does not hold the rows")
+	wantRefusal(t, err, "is not the data")
 }
 
 func TestBadOptionsAreRefused(t *testing.T) {

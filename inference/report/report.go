@@ -7,8 +7,6 @@ package report
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -54,42 +52,18 @@ func FromTable(ctx context.Context, document *core.Document, index int, solution
 // FromSaved returns the report of a saved fit. It refuses a table whose rows are not
 // those that the fit was made from, in any order.
 func FromSaved(ctx context.Context, saved *inference.Saved, rows *table.Table, settings optimizers.Settings) (*page.Page, error) {
-	// The likelihood comes out the same only under the fit's own rule of quadrature.
-	if nodes, ok := saved.Document.Settings["nodes"].(float64); ok && settings.Nodes == 0 {
-		settings.Nodes = int(nodes)
-	}
-	solution, err := saved.Solution(rows, settings)
+	solution, warnings, err := saved.Fitted(rows, settings)
 	if err != nil {
 		return nil, err
 	}
-	if difference := differenceFrom(saved, solution); difference != "" {
-		return nil, core.Refuse("%s is not the data of this fit: %s. Give the file that was fitted, or fit this one", rows.Name(), difference)
-	}
-	for index := range saved.Document.Fits {
-		if &saved.Document.Fits[index] == saved.Fit {
-			return FromTable(ctx, saved.Document, index, solution, rows)
+	document := *saved.Document
+	document.Warnings = slices.Concat(warnings, document.Warnings)
+	for index := range document.Fits {
+		if &document.Fits[index] == saved.Fit {
+			return FromTable(ctx, &document, index, solution, rows)
 		}
 	}
 	return nil, core.Refuse("the saved fit is not one of its document's: use inference.Open")
-}
-
-// differenceFrom words how a solution's data differ from those of a saved fit, if they do.
-func differenceFrom(saved *inference.Saved, solution *optimizers.Solution) string {
-	document, fit, data := saved.Document, saved.Fit, solution.Data()
-	if len(data.Y) != document.Rows || len(data.Groups) != document.Groups {
-		return fmt.Sprintf("it has %s in %s, and the fit had %s in %s", count(len(data.Y), "complete row"),
-			count(len(data.Groups), "group"), grouped(document.Rows), grouped(document.Groups))
-	}
-	labels := slices.Sorted(slices.Values(data.Groups))
-	for _, effect := range fit.GroupEffects {
-		if _, found := slices.BinarySearch(labels, effect.Group); !found {
-			return fmt.Sprintf("it lacks the group %q", effect.Group)
-		}
-	}
-	if !(math.Abs(solution.LogLik-fit.LogLik) <= 1e-4+1e-9*math.Abs(fit.LogLik)) {
-		return fmt.Sprintf("its values give a log-likelihood of %.4f, and the fit's gave %.4f", solution.LogLik, fit.LogLik)
-	}
-	return ""
 }
 
 // report holds what the sections share.

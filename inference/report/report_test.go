@@ -61,16 +61,33 @@ func TestOnlyTheFittedRowsAreAccepted(t *testing.T) {
 	for want, csv := range map[string]string{
 		"43 complete rows":      strings.Join(lines[:len(lines)-1], ""),
 		`lacks the group "F03"`: strings.ReplaceAll(text, "F03", "F99"),
-		"log-likelihood":        strings.Replace(text, "21.5", "21.6", 1),
+		"responses, covariates": strings.Replace(text, "21.5", "21.6", 1),
 	} {
 		_, err := report.FromSaved(t.Context(), saved, parse(csv), optimizers.Settings{})
 		if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), "other.csv is not the data") || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want a refusal with %q", err, want)
 		}
 	}
+	undigested := save(t, parse(text), girls, "masses: 2")
+	undigested.Document.RowsDigest = nil
+	_, err := report.FromSaved(t.Context(), undigested, parse(strings.Replace(text, "21.5", "21.6", 1)), optimizers.Settings{})
+	if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), "log-likelihood") {
+		t.Errorf("without a digest, a changed value gave %v", err)
+	}
 	slices.Reverse(lines[1:])
 	if htmlOf(t, reportOf(t, saved, parse(text))) != htmlOf(t, reportOf(t, saved, parse(strings.Join(lines, "")))) {
 		t.Error("the order of the rows changed the page")
+	}
+}
+
+// Release 0.1.0 did not check its quadrature, so the log-likelihood that it saved may be off.
+func TestOldFitWithCoarseQuadratureIsReportedWithAWarning(t *testing.T) {
+	rows := example("epil")
+	saved := save(t, rows, "y ~ 1 + (1 | subject)", "family: normal, response: poisson")
+	saved.Document.Version, saved.Document.RowsDigest = 1, nil
+	saved.Fit.LogLik += 2
+	if html := htmlOf(t, reportOf(t, saved, rows)); !strings.Contains(html, "its quadrature was too coarse") {
+		t.Error("the page has no warning")
 	}
 }
 
