@@ -139,9 +139,9 @@ func TestIntegratorMatchesAFineGridOnHardShapes(t *testing.T) {
 			if err := law.Restore(c.values, f.state.Theta); err != nil {
 				t.Fatal(err)
 			}
-			const step = 0.0025
+			const step = 0.002
 			total, mean := 0.0, 0.0
-			for k := -20_000; k <= 20_000; k++ {
+			for k := -35_000; k <= 35_000; k++ {
 				b := step * float64(k)
 				weight := step * math.Exp(c.density(b)+batchtest.LogConditional(c.data, c.response, &f.state, 0, []float64{b}))
 				total += weight
