@@ -31,6 +31,10 @@ type Data struct {
 
 	// Factor names the grouping factor of Z and Groups, such as "school". It may be empty.
 	Factor string
+	// Categories holds the labels of a [Categorical] response, whose Y counts them from 1.
+	Categories []string
+	// Nominal says that X and Z have the columns of [Data.PerCategory].
+	Nominal bool
 
 	// The fields below are nil in a plain data set. An E-step is given data that have
 	// them only if it says that it reads them: see [FeatureReader].

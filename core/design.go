@@ -30,6 +30,9 @@ type Design struct {
 	DateOrders map[string]string `json:"date_orders,omitempty"`
 	// ResponseLevels holds the labels coded 0 and 1 when the response is text.
 	ResponseLevels []string `json:"response_levels,omitempty"`
+	// Categories and Nominal are those of the [Data], for a categorical response.
+	Categories []string `json:"categories,omitempty"`
+	Nominal    bool     `json:"nominal,omitempty"`
 	// Reading is the version of the rules by which cells were read. It is 0 for those
 	// of release 0.1.0, by which new rows are then read too.
 	Reading int `json:"reading,omitempty"`

@@ -18,10 +18,12 @@ const (
 	RowWeights
 	// RowTimes are [Data.Times].
 	RowTimes
+	// PairedRows are those of [Data.Pairs], which must be evaluated together and in order.
+	PairedRows
 )
 
 // featureNames follows the order of the features.
-var featureNames = [...]string{"nested random terms", "crossed random terms", "weights", "serial correlation"}
+var featureNames = [...]string{"nested random terms", "crossed random terms", "weights", "serial correlation", "a linear predictor for each category"}
 
 // Has says whether the set holds every one of others.
 func (f Features) Has(others Features) bool { return f&others == others }
@@ -59,6 +61,9 @@ func (d *Data) Features() Features {
 	}
 	if d.Times != nil {
 		features |= RowTimes
+	}
+	if d.Nominal {
+		features |= PairedRows
 	}
 	return features
 }

@@ -20,6 +20,8 @@ type Model struct {
 	// Unshared makes a law with [Traits.SharedScale] that of the effects alone, as it
 	// always is under a response other than the normal. It needs [Traits.Density].
 	Unshared bool
+	// Categories is the number that a [Categorical] response has. A fit takes it from the data.
+	Categories int
 }
 
 // MaxMasses is the most masses that a model may have.
@@ -64,11 +66,22 @@ func (m Model) Distribution() (Distribution, error) {
 	if err := info.Check(m.ResponseOptions); err != nil {
 		return nil, err
 	}
-	distribution, err := m.Response.Bind(m.ResponseOptions)
+	distribution, err := m.bindResponse()
 	if err != nil {
 		return nil, fmt.Errorf("response %s: %w", info.Name, err)
 	}
 	return distribution, nil
+}
+
+func (m Model) bindResponse() (Distribution, error) {
+	categorical, ok := m.Response.(Categorical)
+	if !ok || m.Categories == 0 {
+		return m.Response.Bind(m.ResponseOptions)
+	}
+	if m.Categories < 2 || m.Categories > MaxCategories {
+		return nil, Refuse("it takes 2 to %d categories, not %d", MaxCategories, m.Categories)
+	}
+	return categorical.BindCategories(m.ResponseOptions, m.Categories)
 }
 
 // NewTheta returns a zero theta of the right length.

@@ -18,9 +18,11 @@ type ResponseTraits struct {
 	Parameters int
 	// Sums is the number of totals that Accumulate keeps.
 	Sums int
-	// Location says that y = η + σe for an error e that is symmetric about zero, that
+	// Location says that y = η + σe for an error e that is centred at zero, that
 	// the first name is "sigma2", and that phi[0] is log σ².
 	Location bool
+	// Skewed says that e has mean zero. Without it, e is symmetric.
+	Skewed bool
 	// Gaussian says that moreover e is standard normal, and that the two sums are
 	// the number of rows and Σ (y − η)²/σ².
 	Gaussian bool
@@ -50,6 +52,25 @@ type ResponseTraits struct {
 	// LogLinear says that moreover [Rows.LogDensity] is yη − exp(η). With a random
 	// intercept, a group then needs only Σ y and Σ exp(x′β).
 	LogLinear bool
+	// Contains lists simpler responses that Embed accepts. They are fitted first, and the
+	// fit never ends below them.
+	Contains []NestedResponse
+
+	// Categories is the number K of categories of a [Categorical] response: y is 1 to K.
+	Categories int
+	// Ordered says that P(y ≤ k) = F(threshold_k − η), that Mean is F, and that Names are
+	// the K−1 thresholds. Their mean is zero, since the first fixed effect must be an
+	// intercept. Results show them as [Parameters.FoldIntercept] does.
+	Ordered bool
+	// Nominal says that each category past the first has a linear predictor of its own.
+	// Evaluate and Linearise then get the rows of [Data.Pairs], in their order.
+	Nominal bool
+}
+
+// NestedResponse names a response that another contains.
+type NestedResponse struct {
+	Response string
+	Options  Options
 }
 
 // Extremes names the values of a response that become certain as η goes to −∞ or +∞.
@@ -130,6 +151,11 @@ type Distribution interface {
 	// Embed is offered the parameters of another response. If this one can equal it,
 	// or come as close as its bounds allow, it writes such a phi and returns true.
 	Embed(response string, names []string, values, phi []float64) bool
+	// Restarts returns other values to climb from, given those of an optimum that may
+	// have a rival, as a skew has one of the other sign.
+	Restarts(values []float64) [][]float64
+	// Limits words, in a sentence each, the fitted values that are at the end of their range.
+	Limits(values []float64) []string
 }
 
 // BaseDistribution gives a [Distribution] the defaults of a response on the whole
@@ -166,3 +192,9 @@ func (BaseDistribution) Restore(values, phi []float64) error { copy(phi, values)
 
 // Embed returns false.
 func (BaseDistribution) Embed(_ string, _ []string, _, _ []float64) bool { return false }
+
+// Restarts returns none.
+func (BaseDistribution) Restarts([]float64) [][]float64 { return nil }
+
+// Limits returns none.
+func (BaseDistribution) Limits([]float64) []string { return nil }

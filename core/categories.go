@@ -1,0 +1,181 @@
+package core
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// Categorical is a [Response] whose values are categories, numbered from 1. Its Bind
+// gives a law for a default number of them.
+type Categorical interface {
+	Response
+	// BindCategories is Bind for a given number of categories, which is at least 2.
+	BindCategories(options Options, categories int) (Distribution, error)
+}
+
+// MaxCategories is the most categories that a response may have.
+const MaxCategories = 100
+
+// FoldIntercept returns parameters as users see those of an Ordered response: the
+// intercept, which is the first fixed effect, has been taken from the thresholds. It
+// stays among the fixed effects, where it is minus their mean.
+func (p Parameters) FoldIntercept() Parameters {
+	p.Response = slices.Clone(p.Response)
+	for k := range p.Response {
+		p.Response[k] -= p.Fixed[0]
+	}
+	return p
+}
+
+// CentreThresholds is the inverse of [Parameters.FoldIntercept]. It returns the
+// intercept, and thresholds whose mean is zero.
+func CentreThresholds(thresholds []float64) (intercept float64, centred []float64) {
+	for _, threshold := range thresholds {
+		intercept -= threshold / float64(len(thresholds))
+	}
+	for _, threshold := range thresholds {
+		centred = append(centred, threshold+intercept)
+	}
+	return intercept, centred
+}
+
+// PerCategory returns a copy in which each category past the first has its own copy of
+// the fixed and the random columns, named "category:term", as a Nominal response needs.
+func (d *Data) PerCategory() *Data {
+	out, copies := *d, len(d.Categories)-1
+	out.Nominal = true
+	out.X, out.Fixed = repeatRows(d.X, len(d.Y), copies), prefixed(d.Categories[1:], d.Fixed)
+	out.Z, out.Random = repeatRows(d.Z, len(d.Y), copies), prefixed(d.Categories[1:], d.Random)
+	return &out
+}
+
+func repeatRows(matrix []float64, rows, copies int) []float64 {
+	out := make([]float64, 0, len(matrix)*copies)
+	for i := range rows {
+		width := len(matrix) / rows
+		for range copies {
+			out = append(out, matrix[i*width:(i+1)*width]...)
+		}
+	}
+	return out
+}
+
+func prefixed(categories, terms []string) []string {
+	names := make([]string, 0, len(categories)*len(terms))
+	for _, category := range categories {
+		for _, term := range terms {
+			names = append(names, category+":"+term)
+		}
+	}
+	return names
+}
+
+// OneCategory returns the design as it was before [Data.PerCategory]. It returns any
+// other design as it is.
+func (d Design) OneCategory() Design {
+	if !d.Nominal || len(d.Categories) < 2 {
+		return d
+	}
+	first := func(names []string) []string {
+		terms := make([]string, len(names)/(len(d.Categories)-1))
+		for i := range terms {
+			terms[i] = strings.TrimPrefix(names[i], d.Categories[1]+":")
+		}
+		return terms
+	}
+	d.Fixed, d.Random, d.Nominal = first(d.Fixed), first(d.Random), false
+	return d
+}
+
+// CategoryProbabilities writes those of a row of Nominal data, given its group's effects.
+// They are in proportion to exp(η), where the first category has η = 0, and every other
+// has the offset and its own columns.
+func (d *Data) CategoryProbabilities(probabilities []float64, row int, beta, effects []float64) {
+	copies := len(d.Categories) - 1
+	p, q := len(d.Fixed)/copies, len(d.Random)/copies
+	x, z := d.X[row*len(d.Fixed):], d.Z[row*len(d.Random):]
+	probabilities[0] = 0
+	for k := range copies {
+		eta := numeric.Dot(beta[k*p:(k+1)*p], x[k*p:]) + numeric.Dot(effects[k*q:(k+1)*q], z[k*q:])
+		if d.Offset != nil {
+			eta += d.Offset[row]
+		}
+		probabilities[k+1] = eta
+	}
+	numeric.Softmax(probabilities)
+}
+
+// DrawCategory returns a random response for a row of Nominal data, given its group's effects.
+func (d *Data) DrawCategory(row int, beta, effects []float64, source *rand.Rand) float64 {
+	probabilities := make([]float64, len(d.Categories))
+	d.CategoryProbabilities(probabilities, row, beta, effects)
+	if !numeric.Finite(probabilities...) {
+		return math.NaN()
+	}
+	return float64(1 + numeric.Pick(source, probabilities))
+}
+
+// Pairs returns Nominal data as a [Distribution] evaluates them, and any other as they are.
+//
+// A row of K categories becomes K(K−1)/2 adjacent rows, one for each pair, whose linear
+// predictor is the difference η_k − η_l. The first K−1 set the row's own category against
+// each other one, and have Y = 1. The pairs of those others follow, with Y = 0. The
+// multinomial information is Σ p_k p_l (e_k − e_l)(e_k − e_l)′ over all the pairs, so these
+// rows have one weight each, and whatever sums the rows' quadratics serves them as it is.
+func (d *Data) Pairs() *Data {
+	if !d.Nominal {
+		return d
+	}
+	categories := len(d.Categories)
+	pairs := categories * (categories - 1) / 2
+	out := &Data{Fixed: d.Fixed, Random: d.Random, Groups: d.Groups, Locate: d.Locate, Factor: d.Factor}
+	for _, start := range d.Start {
+		out.Start = append(out.Start, start*pairs)
+	}
+	rivals := make([]int, 0, categories)
+	for i, y := range d.Y {
+		own := int(y) - 1
+		rivals = rivals[:0]
+		for k := range categories {
+			if k != own {
+				rivals = append(rivals, k)
+				out.addPair(d, i, own, k, 1)
+			}
+		}
+		for a, k := range rivals {
+			for _, l := range rivals[:a] {
+				out.addPair(d, i, k, l, 0)
+			}
+		}
+	}
+	return out
+}
+
+// addPair appends a row whose linear predictor is η_k − η_l of another data set's row.
+// Categories count from 0 here.
+func (d *Data) addPair(from *Data, row, k, l int, y float64) {
+	copies := len(from.Categories) - 1
+	difference := func(to, matrix []float64, width int) []float64 {
+		own := width / copies
+		for c, value := range matrix[row*width : (row+1)*width] {
+			switch 1 + c/own {
+			case k:
+				to = append(to, value)
+			case l:
+				to = append(to, -value)
+			default:
+				to = append(to, 0)
+			}
+		}
+		return to
+	}
+	d.X, d.Z = difference(d.X, from.X, len(from.Fixed)), difference(d.Z, from.Z, len(from.Random))
+	d.Y, d.Source = append(d.Y, y), append(d.Source, int32(from.SourceRow(row)))
+	if from.Offset != nil {
+		d.Offset = append(d.Offset, from.Offset[row]*float64(min(k, 1)-min(l, 1)))
+	}
+}
