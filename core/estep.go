@@ -1,5 +1,7 @@
 package core
 
+import "context"
+
 // EStep is a way to compute the log-likelihood, and the posterior expectations
 // that a CM-step needs.
 //
@@ -28,6 +30,23 @@ type Setup struct {
 	Portable bool
 	// Threads is the number of goroutines that Prepare may use.
 	Threads int
+
+	ctx context.Context
+}
+
+// Context returns the context of the call to Prepare, which is never nil. Long work should
+// stop within a second of its end; whatever Prepare then returns is thrown away.
+func (s Setup) Context() context.Context {
+	if s.ctx == nil {
+		return context.Background()
+	}
+	return s.ctx
+}
+
+// WithContext returns a copy of the setup that has that context.
+func (s Setup) WithContext(ctx context.Context) Setup {
+	s.ctx = ctx
+	return s
 }
 
 // Prepared is a data set made ready for an E-step. It must be safe for concurrent use.

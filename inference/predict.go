@@ -69,7 +69,7 @@ func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOpt
 	if own, groups := observed(data, func(j int) bool { return p.effects[j] == nil }); groups != nil {
 		model := s.Model
 		model.REML = false
-		solution, err := optimizers.Restore(own, model, s.Parameters, options.Settings)
+		solution, err := optimizers.RestoreContext(ctx, own, model, s.Parameters, options.Settings)
 		if err != nil {
 			return nil, err
 		}
@@ -95,6 +95,11 @@ type Diagnostics struct {
 
 // Diagnose returns a solution's fitted values and residuals.
 func Diagnose(s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
+	return DiagnoseContext(context.Background(), s, seed)
+}
+
+// DiagnoseContext is [Diagnose], which stops when ctx ends.
+func DiagnoseContext(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
 	effects, err := effectsOf(s)
 	if err != nil {
 		return nil, err
@@ -110,7 +115,7 @@ func Diagnose(s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
 				p.effects[j], p.rows[j] = &effects[j], groupRows(s.Data(), p.beta, j)
 			}
 		}
-		if both[i], err = p.run(context.Background()); err != nil {
+		if both[i], err = p.run(ctx); err != nil {
 			return nil, err
 		}
 	}

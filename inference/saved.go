@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -197,6 +198,11 @@ func (s *Saved) Data(t *table.Table) (*core.Data, error) {
 // Solution returns the fit on those rows of a table that are of its [Saved.Subgroup],
 // pass its subset and lack no value.
 func (s *Saved) Solution(t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
+	return s.SolutionContext(context.Background(), t, settings)
+}
+
+// SolutionContext is [Saved.Solution], which stops when ctx ends.
+func (s *Saved) SolutionContext(ctx context.Context, t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
 	t, err := s.Subgroup(t)
 	if err != nil {
 		return nil, err
@@ -209,12 +215,16 @@ func (s *Saved) Solution(t *table.Table, settings optimizers.Settings) (*optimiz
 	if len(data.Y) == 0 {
 		return nil, core.Refuse("%s has no row with a response, a group and every covariate of %s", t.Name(), s.Document.Formula)
 	}
-	return s.Restore(data, settings)
+	return s.restore(ctx, data, settings)
 }
 
 // Restore returns the fit on data that have its columns.
 func (s *Saved) Restore(data *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
-	solution, err := optimizers.Restore(data, s.Model, s.Parameters, settings)
+	return s.restore(context.Background(), data, settings)
+}
+
+func (s *Saved) restore(ctx context.Context, data *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
+	solution, err := optimizers.RestoreContext(ctx, data, s.Model, s.Parameters, settings)
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/frame"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
+	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
 // ecmEngine is the [engine] for independent groups. It takes the problem to working
@@ -30,9 +31,12 @@ type ecmEngine struct {
 	split string
 }
 
-func newECMEngine(_ context.Context, b *binding) (*ecmEngine, error) {
-	location := b.response.Traits().Location
-	e := &ecmEngine{binding: b, frame: b.problem.frame(location), kernel: kernel.Choose(b.settings.Portable)}
+func newECMEngine(ctx context.Context, b *binding) (*ecmEngine, error) {
+	coordinates, err := b.problem.frame(ctx, b.response.Traits().Location)
+	if err != nil {
+		return nil, err
+	}
+	e := &ecmEngine{binding: b, frame: coordinates, kernel: kernel.Choose(b.settings.Portable)}
 	e.working = &driver.Model{
 		Model: b.model, Frame: e.frame, Distribution: b.response,
 		EStep: b.settings.EStep, CMStep: b.settings.CMStep, Accelerate: !b.settings.Plain,
@@ -46,7 +50,7 @@ func newECMEngine(_ context.Context, b *binding) (*ecmEngine, error) {
 		return nil, err
 	}
 	e.working.Traits = law.Traits()
-	prepared, err := b.problem.prepare(b.settings.EStep, location, e.working.Setup)
+	prepared, err := b.problem.prepare(ctx, b.settings.EStep, e.frame, e.working.Setup)
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +73,7 @@ func (e *ecmEngine) limits() driver.Limits {
 	return driver.Limits{Tolerance: e.settings.Tolerance, Cycles: e.settings.MaxIterations}
 }
 
-func (e *ecmEngine) checkIdentified(_ context.Context) error {
+func (e *ecmEngine) checkIdentified(ctx context.Context) error {
 	data, response := e.problem.data, e.response.Traits()
 	groups, q := len(data.Groups), len(data.Random)
 	binary := response.Binomial && (data.Trials == nil || slices.Max(data.Trials) <= 1)
@@ -83,7 +87,7 @@ func (e *ecmEngine) checkIdentified(_ context.Context) error {
 	case e.frame.Exact:
 		return errExactFit
 	}
-	return e.shared().separation()
+	return e.shared().separation.Get(ctx, func() error { return separation.Check(ctx, data, response) })
 }
 
 func (e *ecmEngine) fit(ctx context.Context, earlier []*Solution) (*Solution, error) {

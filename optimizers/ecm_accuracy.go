@@ -22,10 +22,10 @@ func (e *ecmEngine) levels() int {
 }
 
 // atLevel returns a copy of the engine that integrates by another of those rules.
-func (e *ecmEngine) atLevel(level int) (*ecmEngine, error) {
+func (e *ecmEngine) atLevel(ctx context.Context, level int) (*ecmEngine, error) {
 	other, working := *e, *e.working
 	working.Setup.Refinement = level
-	prepared, err := e.problem.prepare(e.settings.EStep, e.response.Traits().Location, working.Setup)
+	prepared, err := e.problem.prepare(ctx, e.settings.EStep, e.frame, working.Setup)
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +59,7 @@ func (e *ecmEngine) checked(ctx context.Context, r *search.Result, refine bool) 
 		current.doubt = math.Inf(1)
 	}
 	for level+1 < levels && ctx.Err() == nil {
-		finer, err := current.atLevel(level + 1)
+		finer, err := current.atLevel(ctx, level+1)
 		if err != nil {
 			return nil, err
 		}

@@ -31,7 +31,7 @@ func (o *ecmOptimum) climb(ctx context.Context, settings Settings) (*Solution, e
 		return nil, err
 	}
 	if e.settings.EStep.Info().Name == o.settings.EStep.Info().Name && e.settings.Nodes == o.settings.Nodes {
-		e, err = e.atLevel(o.working.Setup.Refinement)
+		e, err = e.atLevel(ctx, o.working.Setup.Refinement)
 		if err != nil {
 			return nil, err
 		}

@@ -2,11 +2,10 @@ package optimizers
 
 import (
 	"fmt"
-	"sync"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/once"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
-	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
 // sharedWork is what depends on the data and the response alone, so that it serves every
@@ -14,8 +13,8 @@ import (
 type sharedWork struct {
 	// groups is not ready for any E-step, but has the least-squares fits.
 	groups *search.DataSet
-	// separation refuses fixed effects that have no finite estimate.
-	separation func() error
+	// separation holds the refusal of fixed effects that have no finite estimate.
+	separation once.Value[error]
 }
 
 // sharing identifies the fits that can share their work.
@@ -32,8 +31,7 @@ func (e *ecmEngine) shared() *sharedWork {
 	defer problem.lock.Unlock()
 	if problem.shared[key] == nil {
 		problem.shared[key] = &sharedWork{
-			groups:     search.NewDataSet(e.frame.Data, nil, e.response, e.working.Setup),
-			separation: sync.OnceValue(func() error { return separation.Check(problem.data, traits) }),
+			groups: search.NewDataSet(e.frame.Data, nil, e.response, e.working.Setup),
 		}
 	}
 	return problem.shared[key]

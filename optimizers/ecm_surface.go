@@ -24,6 +24,7 @@ func (o *ecmOptimum) surface(ctx context.Context) (surface, []float64, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	d.Heed(ctx)
 	at := make([]float64, d.Dimension())
 	d.Free(o.point, at)
 	return &ecmSurface{ctx: ctx, engine: o.ecmEngine, driver: d, point: d.NewPoint()}, at, d.Law.Err()
@@ -55,6 +56,9 @@ func (s *ecmSurface) information(x []float64) []float64 {
 func (s *ecmSurface) fixedInformation(x []float64) []float64 {
 	p := s.driver.P
 	information := make([]float64, p*p)
+	if s.ctx.Err() != nil {
+		return information
+	}
 	if informer, ok := s.driver.Evaluator.(driver.FixedInformer); ok {
 		s.driver.Unfree(x, s.point)
 		informer.FixedInformation(&s.point.State, information)
@@ -71,6 +75,9 @@ func (s *ecmSurface) fixedInformation(x []float64) []float64 {
 }
 
 func (s *ecmSurface) groupLogLiks(x []float64) []float64 {
+	if s.ctx.Err() != nil {
+		return make([]float64, len(s.driver.Data.Groups))
+	}
 	s.driver.Unfree(x, s.point)
 	return s.engine.workingPosteriors(s.driver, s.point).LogLik
 }

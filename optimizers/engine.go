@@ -106,7 +106,7 @@ func checkResponse(data *core.Data, name string, response core.Distribution) err
 // newEngine returns the engine that serves the model.
 func (b *binding) newEngine(ctx context.Context) (engine, error) {
 	if b.settings.EStep == nil {
-		return newFactorsEngine(b)
+		return newFactorsEngine(ctx, b)
 	}
 	return newECMEngine(ctx, b)
 }

@@ -32,12 +32,18 @@ type factorsEngine struct {
 	meanWeight float64
 }
 
-func newFactorsEngine(b *binding) (*factorsEngine, error) {
+func newFactorsEngine(ctx context.Context, b *binding) (*factorsEngine, error) {
 	data := b.problem.data
-	first := b.problem.frame(b.response.Traits().Location)
+	first, err := b.problem.frame(ctx, b.response.Traits().Location)
+	if err != nil {
+		return nil, err
+	}
 	e := &factorsEngine{binding: b, terms: data.Terms(), frames: []*frame.Frame{first}, meanWeight: 1}
 	for _, term := range data.Further {
-		own := frame.New(&core.Data{Y: data.Y, Z: term.Z, Random: term.Random}, false)
+		own, err := frame.New(ctx, &core.Data{Y: data.Y, Z: term.Z, Random: term.Random}, false)
+		if err != nil {
+			return nil, err
+		}
 		floats.Scale(first.Scale, own.Basis)
 		e.frames = append(e.frames, own)
 	}
@@ -79,7 +85,7 @@ func (e *factorsEngine) checkMemory() error {
 		strings.Join(names, " and "), columns, crossed.Bytes(bytes), crossed.Bytes(limit))
 }
 
-func (e *factorsEngine) checkIdentified(_ context.Context) error {
+func (e *factorsEngine) checkIdentified(ctx context.Context) error {
 	data, response := e.problem.data, e.response.Traits()
 	binary := response.Binomial && (data.Trials == nil || slices.Max(data.Trials) <= 1)
 	for _, term := range e.terms {
@@ -97,7 +103,7 @@ func (e *factorsEngine) checkIdentified(_ context.Context) error {
 	if e.frames[0].Exact {
 		return errExactFit
 	}
-	return separation.Check(data, response)
+	return separation.Check(ctx, data, response)
 }
 
 // fit needs no earlier fit: the likelihood seldom has more than one maximum.

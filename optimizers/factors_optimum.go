@@ -54,7 +54,7 @@ func (o *factorsOptimum) climb(ctx context.Context, settings Settings) (*Solutio
 	if err != nil {
 		return nil, err
 	}
-	e, err := newFactorsEngine(b)
+	e, err := newFactorsEngine(ctx, b)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package optimizers
 
 import (
+	"context"
 	"slices"
 	"sync"
 
@@ -25,9 +26,9 @@ type Problem struct {
 
 // preparation identifies what an E-step made of the data.
 type preparation struct {
-	estep    string
-	location bool
-	setup    core.Setup
+	estep string
+	frame *frame.Frame
+	setup core.Setup
 }
 
 // NewProblem returns the problem of a data set, or refuses data that no model can be fitted to.
@@ -109,22 +110,31 @@ func checkFinite(data *core.Data) error {
 	return nil
 }
 
-func (p *Problem) frame(location bool) *frame.Frame {
+// frame returns the data in the working coordinates of a location response, or of any other.
+func (p *Problem) frame(ctx context.Context, location bool) (*frame.Frame, error) {
 	p.lock.Lock()
 	defer p.lock.Unlock()
 	if p.frames[location] == nil {
-		p.frames[location] = frame.New(p.data, location)
+		made, err := frame.New(ctx, p.data, location)
+		if err != nil {
+			return nil, err
+		}
+		p.frames[location] = made
 	}
-	return p.frames[location]
+	return p.frames[location], nil
 }
 
-func (p *Problem) prepare(estep core.EStep, location bool, setup core.Setup) (core.Prepared, error) {
-	data, key := p.frame(location).Data, preparation{estep.Info().Name, location, setup}
+// prepare returns what an E-step makes of a frame's data.
+func (p *Problem) prepare(ctx context.Context, estep core.EStep, in *frame.Frame, setup core.Setup) (core.Prepared, error) {
+	key := preparation{estep.Info().Name, in, setup}
 	key.setup.Threads = 0
 	p.lock.Lock()
 	defer p.lock.Unlock()
 	if p.prepared[key] == nil {
-		prepared, err := estep.Prepare(data, setup)
+		prepared, err := estep.Prepare(in.Data, setup.WithContext(ctx))
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
 		if err != nil {
 			return nil, err
 		}

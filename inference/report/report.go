@@ -31,7 +31,7 @@ func FromTable(ctx context.Context, document *core.Document, index int, solution
 		return nil, core.Refuse("there is no fit %d: the fits are numbered from 0 to %d", index, len(document.Fits)-1)
 	}
 	r := &report{document: document, index: index, fit: reading.New(document, index, solution), solution: solution, data: solution.Data(), rows: rows}
-	if err := r.compute(); err != nil {
+	if err := r.compute(ctx); err != nil {
 		return nil, err
 	}
 	out := r.opening()
@@ -86,7 +86,7 @@ type report struct {
 // lawDraws is the number of draws that stand for a continuous law.
 const lawDraws = 40_000
 
-func (r *report) compute() (err error) {
+func (r *report) compute(ctx context.Context) (err error) {
 	r.posteriors, err = r.solution.Posteriors()
 	if err != nil {
 		return err
@@ -94,7 +94,7 @@ func (r *report) compute() (err error) {
 	if r.response, err = r.solution.Model.Distribution(); err != nil {
 		return err
 	}
-	if r.diagnostics, err = inference.Diagnose(r.solution, 0); err != nil || r.solution.At != nil {
+	if r.diagnostics, err = inference.DiagnoseContext(ctx, r.solution, 0); err != nil || r.solution.At != nil {
 		return err
 	}
 	law, err := r.model().Law(r.data.Random, nil)

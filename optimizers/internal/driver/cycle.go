@@ -45,6 +45,10 @@ func (r *run) takeCycle(cycle int) {
 			return
 		}
 		r.Evaluate(r.next)
+		if r.ctx.Err() != nil {
+			r.stop(core.Cancelled)
+			return
+		}
 		outcome := judge(r.best, r.next)
 		if outcome != overshot || shortenings == mostShortenings {
 			r.endCycle(outcome, promised)

@@ -18,6 +18,7 @@
 package driver
 
 import (
+	"context"
 	"math"
 
 	"github.com/ranef-project/ranef/core"
@@ -39,6 +40,8 @@ type Driver struct {
 	// Steps counts the E-steps taken so far.
 	Steps int
 
+	// ctx is that of the work in hand.
+	ctx    context.Context
 	model  *Model
 	kind   lawKind
 	blocks *blocks
@@ -76,7 +79,7 @@ type lawKind interface {
 func newDriver(model *Model, data *core.Data, masses int, law core.Law, evaluator core.Evaluator) *Driver {
 	d := &Driver{
 		Law: law, Traits: law.Traits(), Response: model.Distribution, ResponseTraits: model.Distribution.Traits(),
-		Evaluator: evaluator, Data: data, P: len(data.Fixed), Q: len(data.Random), Masses: masses, model: model,
+		Evaluator: evaluator, Data: data, P: len(data.Fixed), Q: len(data.Random), Masses: masses, model: model, ctx: context.Background(),
 	}
 	if d.Traits.Points > 0 {
 		d.kind = newPointMasses(d)
@@ -130,10 +133,18 @@ func (p *Point) Set(from *Point) {
 // Swap exchanges the contents of two points.
 func (p *Point) Swap(other *Point) { *p, *other = *other, *p }
 
-// Evaluate takes an E-step. It leaves LogLik NaN where the likelihood is not finite.
+// Heed makes every later E-step return at once if ctx has ended, so that any loop over
+// E-steps soon ends too. [Driver.Run] does so with its own context.
+func (d *Driver) Heed(ctx context.Context) { d.ctx = ctx }
+
+// Evaluate takes an E-step. It leaves LogLik NaN where the likelihood is not finite, and
+// once the driver's context has ended.
 func (d *Driver) Evaluate(p *Point) {
 	d.Steps++
 	p.LogLik = math.NaN()
+	if d.ctx.Err() != nil {
+		return
+	}
 	if numeric.Finite(p.Beta...) && numeric.Finite(p.Phi...) && numeric.Finite(p.Theta...) {
 		d.Evaluator.Expect(&p.State, &p.Expected)
 	}

@@ -139,7 +139,7 @@ func (d *Driver) informationByRows(p *Point, difference func(i int, step float64
 			step *= safe * usual / standardised
 		}
 	}
-	if known > 0 {
+	if known > 0 && d.ctx.Err() == nil {
 		block := vector(known * known)
 		d.Evaluator.(FixedInformer).FixedInformation(&p.State, block)
 		for i := range known {

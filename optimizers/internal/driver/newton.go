@@ -53,7 +53,12 @@ func (r *run) climbByNewton() (exhausted bool) {
 	if !numeric.Finite(x...) || !numeric.Finite(gradient...) {
 		return false
 	}
-	inverse := positiveInverse(r.forwardInformation(r.best, x, gradient), n)
+	information := r.forwardInformation(r.best, x, gradient)
+	if r.ctx.Err() != nil {
+		r.stop(core.Cancelled)
+		return false
+	}
+	inverse := positiveInverse(information, n)
 	for range r.hessianSteps() {
 		r.record()
 	}

@@ -32,7 +32,6 @@ type Limits struct {
 type run struct {
 	*Driver
 	Limits
-	ctx context.Context
 	// best is the point reached. It only ever rises.
 	best *Point
 	// trace has the log-likelihood of best after each E-step.
@@ -43,7 +42,11 @@ type run struct {
 // Run evaluates p and climbs from it, in place. For each E-step, it appends to trace
 // the log-likelihood then reached. A trace that is not empty ends at p already.
 func (d *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
+	d.Heed(ctx)
 	d.Evaluate(p)
+	if ctx.Err() != nil {
+		return core.Cancelled, trace
+	}
 	if math.IsNaN(p.LogLik) {
 		return core.NotFinite, trace
 	}
@@ -52,7 +55,7 @@ func (d *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float
 	}
 	d.next.Smoothing, d.trial.Smoothing = p.Smoothing, p.Smoothing
 
-	r := run{Driver: d, Limits: limits, ctx: ctx, best: p, trace: trace}
+	r := run{Driver: d, Limits: limits, best: p, trace: trace}
 	r.stopAtLimits()
 	if d.model.Accelerate && d.Traits.Free {
 		r.climbAccelerated()

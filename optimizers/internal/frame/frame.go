@@ -4,6 +4,7 @@
 package frame
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -32,13 +33,16 @@ type Frame struct {
 }
 
 // New puts data into working coordinates. It takes designs of any rank.
-func New(data *core.Data, location bool) *Frame {
+func New(ctx context.Context, data *core.Data, location bool) (*Frame, error) {
 	rows, p, q := len(data.Y), len(data.Fixed), len(data.Random)
 	fixedOrder, randomOrder, shared := sharedFirst(data)
-	x := orthogonalise(data.X, rows, fixedOrder)
+	x := orthogonalise(ctx, data.X, rows, fixedOrder)
 	z := x.leading(shared)
 	if shared < q {
-		z = orthogonalise(data.Z, rows, randomOrder)
+		z = orthogonalise(ctx, data.Z, rows, randomOrder)
+	}
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
 	}
 	working := *data
 	working.X, working.Z = x.values, z.values
@@ -59,7 +63,7 @@ func New(data *core.Data, location bool) *Frame {
 	for i := range p {
 		f.logJacobian += math.Log(x.basis[i*p+i] * f.Scale)
 	}
-	return f
+	return f, nil
 }
 
 // sharedFirst orders the columns of X and of Z so that those with equal values lead.

@@ -1,6 +1,7 @@
 package frame
 
 import (
+	"context"
 	"math"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -30,13 +31,14 @@ func reorder(design []float64, rows int, order []int) *orthogonal {
 	return o
 }
 
-// orthogonalise runs Gram–Schmidt on the columns of a design, in the given order.
-func orthogonalise(design []float64, rows int, order []int) *orthogonal {
-	if wide := orthogonaliseWide(design, rows, order); wide != nil {
+// orthogonalise runs Gram–Schmidt on the columns of a design, in the given order. It leaves
+// them unfinished if ctx ends.
+func orthogonalise(ctx context.Context, design []float64, rows int, order []int) *orthogonal {
+	if wide := orthogonaliseWide(ctx, design, rows, order); wide != nil {
 		return wide
 	}
 	o, n := reorder(design, rows, order), len(order)
-	for c := range n {
+	for c := 0; c < n && ctx.Err() == nil; c++ {
 		coefficients, size := o.project(o.values[c:], n, c)
 		if size == 0 {
 			size = max(1, numeric.Norm(coefficients))

@@ -1,6 +1,7 @@
 package frame
 
 import (
+	"context"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -22,18 +23,21 @@ const (
 
 // orthogonaliseWide is [orthogonalise] for a design that is wide and clearly of full
 // rank. It returns nil for any other.
-func orthogonaliseWide(design []float64, rows int, order []int) *orthogonal {
+func orthogonaliseWide(ctx context.Context, design []float64, rows int, order []int) *orthogonal {
 	if len(order) < dense.Wide {
 		return nil
 	}
 	o := reorder(design, rows, order)
 	o.centreCovariates()
 	for range 2 {
-		change, condition := o.whitener()
+		change, condition := o.whitener(ctx)
+		if ctx.Err() != nil {
+			return o
+		}
 		if !(condition < twoPasses) {
 			return nil
 		}
-		o.transform(change)
+		o.transform(ctx, change)
 		if condition < onePass {
 			return o
 		}
@@ -87,11 +91,11 @@ func (o *orthogonal) entries(dst []entry, i int) []entry {
 
 // whitener returns the upper triangular matrix that makes the columns orthogonal with mean
 // square one, and about the squared condition number of the columns at equal lengths.
-func (o *orthogonal) whitener() (change []float64, condition float64) {
+func (o *orthogonal) whitener(ctx context.Context) (change []float64, condition float64) {
 	n := o.columns
 	gram := make([]float64, n*n)
 	var row []entry
-	for i := range o.rows {
+	for i := 0; i < o.rows && ctx.Err() == nil; i++ {
 		row = o.entries(row[:0], i)
 		for e, a := range row {
 			products := gram[a.column*n:][:n]
@@ -119,11 +123,11 @@ func (o *orthogonal) whitener() (change []float64, condition float64) {
 }
 
 // transform multiplies the values and the basis by an upper triangular matrix.
-func (o *orthogonal) transform(change []float64) {
+func (o *orthogonal) transform(ctx context.Context, change []float64) {
 	n := o.columns
 	var row []entry
 	for _, matrix := range []*orthogonal{o, {rows: n, columns: n, values: o.basis}} {
-		for i := range matrix.rows {
+		for i := 0; i < matrix.rows && ctx.Err() == nil; i++ {
 			row = matrix.entries(row[:0], i)
 			values := matrix.values[i*n:][:n]
 			clear(values)

@@ -8,6 +8,8 @@
 package marginal
 
 import (
+	"context"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -60,7 +62,7 @@ func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	}
 	partial := make([]float64, s.blocks()*size)
 	numeric.NewTeam(numeric.Threads(setup.Threads), func(_, block int) {
-		s.summariseBlock(block, row(partial, block, size))
+		s.summariseBlock(setup.Context(), block, row(partial, block, size))
 	}).Run(s.blocks())
 	for block := range s.blocks() {
 		numeric.AddScaled(s.pooled[:size], 1, row(partial, block, size))
@@ -91,12 +93,12 @@ func (s *summaries) span(block int) (from, to int) {
 }
 
 // summariseBlock leaves out the block's part of pooled if it is given no room for it.
-func (s *summaries) summariseBlock(block int, pooled []float64) {
+func (s *summaries) summariseBlock(ctx context.Context, block int, pooled []float64) {
 	from, to := s.span(block)
 	start := s.data.Start
 	for j := from; j < to; j++ {
 		s.rows[j] = float64(start[j+1] - start[j])
-		for first := start[j]; first < start[j+1]; first += chunkSize {
+		for first := start[j]; first < start[j+1] && ctx.Err() == nil; first += chunkSize {
 			last := min(first+chunkSize, start[j+1])
 			s.addRandomProducts(j, first, last)
 			if s.shared && s.own[j] != nil {
@@ -104,7 +106,7 @@ func (s *summaries) summariseBlock(block int, pooled []float64) {
 			}
 		}
 	}
-	for first := start[from]; len(pooled) > 0 && first < start[to]; first += chunkSize {
+	for first := start[from]; len(pooled) > 0 && first < start[to] && ctx.Err() == nil; first += chunkSize {
 		s.addTriangle(pooled, first, min(first+chunkSize, start[to]))
 	}
 }

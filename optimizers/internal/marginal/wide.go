@@ -20,7 +20,7 @@ func WideTriangle(data *core.Data, setup core.Setup) []float64 {
 	}
 	gram := make([]float64, p*p)
 	algebra := dense.New(numeric.Threads(setup.Threads), setup.Portable)
-	algebra.AddDesignGram(context.Background(), dense.View(gram, p, p), dense.View(data.X, len(data.Y), p), func(int) float64 { return 1 })
+	algebra.AddDesignGram(setup.Context(), dense.View(gram, p, p), dense.View(data.X, len(data.Y), p), func(int) float64 { return 1 })
 	triangle := make([]float64, 0, (p+1)*(p+2)/2)
 	for k := range p {
 		triangle = append(triangle, gram[k*p:][:k+1]...)

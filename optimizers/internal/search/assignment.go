@@ -26,7 +26,7 @@ func (c *chain) assignGroups() {
 	if a.current {
 		return
 	}
-	fits, q, owners := c.set.fits(), c.driver.Q, c.tactics.owners
+	fits, q, owners := c.set.fits(c.ctx), c.driver.Q, c.tactics.owners
 	if a.effects == nil {
 		a.effects = make([]float64, fits.n*q)
 		a.nearest = make([]int, fits.n)

@@ -107,9 +107,12 @@ func (c *chain) chooseDataSet() (*DataSet, error) {
 	sample := c.Whole.Data.Select(groups)
 	setup := c.Setup
 	setup.Threads = 1
-	prepared, err := c.EStep.Prepare(sample, setup)
+	prepared, err := c.EStep.Prepare(sample, setup.WithContext(c.ctx))
 	if err != nil {
 		return nil, err
+	}
+	if c.ctx.Err() != nil {
+		return nil, context.Cause(c.ctx)
 	}
 	return NewDataSet(sample, prepared, c.Distribution, setup), nil
 }
@@ -126,6 +129,7 @@ func (c *chain) moveTo(set *DataSet) error {
 		c.otherSteps = c.steps()
 		c.trial.Set(c.best)
 	}
+	d.Heed(c.ctx)
 	c.set, c.driver = set, d
 	c.best, c.status, c.assignment = d.NewPoint(), core.NotFinite, assignment{}
 	return nil
@@ -134,7 +138,10 @@ func (c *chain) moveTo(set *DataSet) error {
 // proposeStart fills the trial with starting values. β is the pooled least-squares fit, and the
 // law chooses its own start from the least-squares effects of some groups.
 func (c *chain) proposeStart(attempt int) {
-	fits, q := c.set.fits(), c.driver.Q
+	fits, q := c.set.fits(c.ctx), c.driver.Q
+	if c.ctx.Err() != nil {
+		return // The fits are unfinished, and no law should be shown them.
+	}
 	guess := core.Guess{Attempt: attempt, Seed: c.random.Uint64(), Covariance: make([]float64, q*q)}
 	copy(c.trial.Beta, fits.beta)
 	if attempt > 0 && c.tactics.shakesFixed {

@@ -33,8 +33,8 @@ func (s *Search) finish(ctx context.Context, r *Result) error {
 		}
 		*r, d = *merged, smaller
 	}
-	if HasGradientFunction(d.Traits) && r.Status != core.Unbounded {
-		r.Report.Gap = s.gap(d, r.Point)
+	if HasGradientFunction(d.Traits) && r.Status != core.Unbounded && ctx.Err() == nil {
+		r.Report.Gap = s.gap(ctx, d, r.Point)
 	}
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
@@ -87,12 +87,12 @@ func (s *Search) withoutRedundantMass(ctx context.Context, d, smaller *driver.Dr
 
 // gap returns n·log(1 + max D/n), for the gradient function D. By Jensen's inequality, no law
 // can add more log-likelihood than that at the same β (Lindsay, 1983). It is nil if D is not a number.
-func (s *Search) gap(d *driver.Driver, p *driver.Point) *float64 {
+func (s *Search) gap(ctx context.Context, d *driver.Driver, p *driver.Point) *float64 {
 	// Each value of D is a pass over the groups. So there is one climb, and a further one
 	// for each time that the groups go into the budget.
 	const mostClimbs, groupBudget = 4, 400_000
 	groups := len(d.Data.Groups)
-	_, height := newGradientFunction(d, s.Kernel, p).peak(s.Whole.fits(), min(mostClimbs, 1+groupBudget/groups))
+	_, height := newGradientFunction(ctx, d, s.Kernel, p).peak(s.Whole.fits(ctx), min(mostClimbs, 1+groupBudget/groups))
 	if math.IsNaN(height) {
 		return nil
 	}

@@ -2,6 +2,7 @@ package search
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
@@ -18,6 +19,7 @@ import (
 //
 // Its height is held as log(1 + D/n), since D overflows on long groups.
 type gradientFunction struct {
+	ctx       context.Context
 	evaluator core.PointEvaluator
 	kernel    kernel.Kernel
 	state     *core.State
@@ -33,9 +35,9 @@ type gradientFunction struct {
 	top, total  [kernel.Lanes]float64
 }
 
-func newGradientFunction(d *driver.Driver, k kernel.Kernel, p *driver.Point) *gradientFunction {
+func newGradientFunction(ctx context.Context, d *driver.Driver, k kernel.Kernel, p *driver.Point) *gradientFunction {
 	g := &gradientFunction{
-		evaluator: d.Evaluator.(core.PointEvaluator), kernel: k, state: &p.State, support: p.At,
+		ctx: ctx, evaluator: d.Evaluator.(core.PointEvaluator), kernel: k, state: &p.State, support: p.At,
 		maps: orbitMaps(d.Traits, d.Q), n: len(d.Data.Groups), q: d.Q,
 		marginal: Marginals(d, k, p, nil),
 	}
@@ -78,10 +80,13 @@ func Marginals(d *driver.Driver, k kernel.Kernel, p *driver.Point, probabilities
 }
 
 // height returns log(1 + D(b)/n): the log of the mean of f(y_j | b)/f(y_j), over the groups
-// and the orbit.
+// and the orbit. It is NaN once the context has ended.
 func (g *gradientFunction) height(b []float64) float64 {
 	// A term that is e⁻⁴⁰ of the largest is lost in rounding.
 	const vanishing = 40
+	if g.ctx.Err() != nil {
+		return math.NaN()
+	}
 	for s, a := range g.maps {
 		numeric.MulVec(g.orbit[s*g.q:(s+1)*g.q], a, b)
 	}
@@ -107,7 +112,7 @@ func (g *gradientFunction) height(b []float64) float64 {
 
 // LogGradient returns log(1 + D(b)/n) at each of m×q points.
 func LogGradient(d *driver.Driver, k kernel.Kernel, p *driver.Point, points []float64) (heights []float64) {
-	g := newGradientFunction(d, k, p)
+	g := newGradientFunction(context.Background(), d, k, p)
 	for b := range slices.Chunk(points, d.Q) {
 		heights = append(heights, g.height(b))
 	}

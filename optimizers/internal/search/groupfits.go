@@ -1,7 +1,6 @@
 package search
 
 import (
-	"context"
 	"math"
 	"slices"
 
@@ -62,7 +61,7 @@ func (f *groupFits) sumRows(data *core.Data, response core.Distribution, setup c
 	n, p, q := f.n, f.p, f.q
 	f.effects, f.slopes, f.precision = make([]float64, n*q), make([]float64, n*q*p), make([]float64, n*q*q)
 	pooled := pooledSums{gram: make([]float64, p*p), cross: make([]float64, p)}
-	for j := range n {
+	for j := 0; j < n && setup.Context().Err() == nil; j++ {
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
 			y, weight := response.Linearise(data.Y[i], data.TrialsAt(i))
 			if data.Offset != nil {
@@ -84,7 +83,7 @@ func (f *groupFits) sumRows(data *core.Data, response core.Distribution, setup c
 			_, weight := response.Linearise(data.Y[i], data.TrialsAt(i))
 			return weight
 		}
-		dense.New(setup.Threads, setup.Portable).AddDesignGram(context.Background(), dense.View(pooled.gram, p, p), dense.View(data.X, len(data.Y), p), weight)
+		dense.New(setup.Threads, setup.Portable).AddDesignGram(setup.Context(), dense.View(pooled.gram, p, p), dense.View(data.X, len(data.Y), p), weight)
 	}
 	return pooled
 }

@@ -78,7 +78,7 @@ func (c *chain) exchangeMass() (gained bool) {
 // addMassAtPeak returns a rough fit with one more mass, the last, and the driver that it
 // belongs to. It returns nil if such a mass gains nothing.
 func (c *chain) addMassAtPeak() (larger *driver.Driver, grown *driver.Point) {
-	peak, height := newGradientFunction(c.driver, c.Kernel, c.best).peak(c.set.fits(), 1)
+	peak, height := newGradientFunction(c.ctx, c.driver, c.Kernel, c.best).peak(c.set.fits(c.ctx), 1)
 	if math.IsNaN(height) || height <= 0 {
 		return nil, nil
 	}

@@ -98,7 +98,7 @@ func (c *chain) pickGroup() int {
 
 // moveFixed changes the trial's β so that a group lands on, or halfway to, a point near it.
 func (c *chain) moveFixed() {
-	a, q, fits := &c.assignment, c.driver.Q, c.set.fits()
+	a, q, fits := &c.assignment, c.driver.Q, c.set.fits(c.ctx)
 	j := c.pickGroup()
 	target := a.nearest[j]
 	if c.happens(chanceOfOtherPoint) {
@@ -120,7 +120,7 @@ func (c *chain) moveFixed() {
 // pickOtherPoint draws about half of the points, and returns the nearest of them to group j
 // other than its own. If it draws no other, it returns the group's own.
 func (c *chain) pickOtherPoint(j int) int {
-	a, q, fits := &c.assignment, c.driver.Q, c.set.fits()
+	a, q, fits := &c.assignment, c.driver.Q, c.set.fits(c.ctx)
 	points := len(a.points) / q
 	picked, least := a.nearest[j], math.Inf(1)
 	for range 1 + points/2 {
@@ -136,7 +136,7 @@ func (c *chain) pickOtherPoint(j int) int {
 // followGroups moves each mass as the trial's β has moved the effects of one of its groups,
 // drawn at random. So the mass keeps its fit to that group and those like it.
 func (c *chain) followGroups(masses *masses) {
-	a, q, fits := &c.assignment, c.driver.Q, c.set.fits()
+	a, q, fits := &c.assignment, c.driver.Q, c.set.fits(c.ctx)
 	shift := make([]float64, q)
 	followed := make([]bool, c.Masses)
 	for _, j := range c.random.Perm(fits.n) {
@@ -156,7 +156,7 @@ func (c *chain) followGroups(masses *masses) {
 // shakeFixed moves β by up to a few of its standard errors under normal effects. The move is
 // a sum of groups' influences on β with normal multipliers, as in a wild bootstrap (Wu, 1986).
 func (c *chain) shakeFixed(beta []float64) {
-	fits := c.set.fits()
+	fits := c.set.fits(c.ctx)
 	effect, from := make([]float64, fits.q), slices.Clone(beta)
 	groups := min(fits.n, shakeGroups)
 	scale := shakeErrors * c.random.Float64() / math.Sqrt(float64(fits.n*groups))

@@ -30,6 +30,7 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/once"
 )
 
 // Search is the search for one model's optimum. It can be run once.
@@ -55,19 +56,28 @@ type Search struct {
 type DataSet struct {
 	Data     *core.Data
 	Prepared core.Prepared
-	// fits is computed when it is first needed, which for a restored fit is never.
-	fits func() *groupFits
+
+	response core.Distribution
+	setup    core.Setup
+	// cache holds the groups' fits from when they are first needed, which for a restored fit is never.
+	cache *once.Value[*groupFits]
 }
 
 // NewDataSet returns a data set.
 func NewDataSet(data *core.Data, prepared core.Prepared, response core.Distribution, setup core.Setup) *DataSet {
-	fits := sync.OnceValue(func() *groupFits { return newGroupFits(data, response, setup) })
-	return &DataSet{Data: data, Prepared: prepared, fits: fits}
+	return &DataSet{Data: data, Prepared: prepared, response: response, setup: setup, cache: new(once.Value[*groupFits])}
 }
 
-// For returns the same groups, made ready for another E-step. The two share their least-squares fits.
-func (d *DataSet) For(prepared core.Prepared) *DataSet {
-	return &DataSet{Data: d.Data, Prepared: prepared, fits: d.fits}
+// For returns the same groups as another E-step has prepared them. The two share their fits.
+func (s *DataSet) For(prepared core.Prepared) *DataSet {
+	other := *s
+	other.Prepared = prepared
+	return &other
+}
+
+// fits returns the groups' least-squares fits. If ctx has ended, only their sizes are right.
+func (s *DataSet) fits(ctx context.Context) *groupFits {
+	return s.cache.Get(ctx, func() *groupFits { return newGroupFits(s.Data, s.response, s.setup.WithContext(ctx)) })
 }
 
 // Start is a known fit to start a chain from. It may have another number of masses.
@@ -97,7 +107,7 @@ func (s *Search) RunFrom(ctx context.Context, known []Start) (*Result, error) {
 }
 
 func (s *Search) run(ctx context.Context, known []Start, mostFresh int) (*Result, error) {
-	s.tactics = s.chooseTactics()
+	s.tactics = s.chooseTactics(ctx)
 	ends, err := s.runChains(ctx, known, mostFresh)
 	if err != nil {
 		return nil, err

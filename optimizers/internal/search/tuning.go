@@ -1,6 +1,7 @@
 package search
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -146,11 +147,11 @@ type tactics struct {
 // HasGradientFunction says whether a law can take a further point mass.
 func HasGradientFunction(law core.Traits) bool { return law.Points > 0 && law.Movable }
 
-func (s *Search) chooseTactics() tactics {
+func (s *Search) chooseTactics(ctx context.Context) tactics {
 	q := len(s.Whole.Data.Random)
 	switch {
 	case s.Traits.Points > 0:
-		return s.pointMassTactics()
+		return s.pointMassTactics(ctx)
 	case s.Traits.Movable:
 		return s.mixtureTactics(q)
 	}
@@ -173,7 +174,7 @@ func (s *Search) mixtureTactics(q int) tactics {
 	return t
 }
 
-func (s *Search) pointMassTactics() tactics {
+func (s *Search) pointMassTactics(ctx context.Context) tactics {
 	const (
 		// patiencePerMass gives each mass several tries at being the one that moves.
 		patiencePerMass = 10
@@ -185,7 +186,7 @@ func (s *Search) pointMassTactics() tactics {
 		// unexplainedPerPoint starts the error variance nearer to that within groups, the more points there are.
 		unexplainedPerPoint = 4
 	)
-	directions := min(mostDirections, s.directionsBetweenGroups())
+	directions := min(mostDirections, s.directionsBetweenGroups(ctx))
 	t := tactics{
 		fewestChains:     fewestChains + directions/directionsPerChain,
 		chainsPerOptimum: directions,
@@ -215,8 +216,8 @@ func (s *Search) movesFixed() bool { return len(s.Whole.Data.Fixed) > len(s.Trai
 
 // directionsBetweenGroups counts the directions of β that have optima of their own: those
 // that are constant within groups, and that the masses cannot stand in for.
-func (s *Search) directionsBetweenGroups() int {
+func (s *Search) directionsBetweenGroups(ctx context.Context) int {
 	// A covariate that varies within groups also varies a little between them, by chance.
 	const byChance = 0.3
-	return max(0, int(math.Ceil(s.Whole.fits().between-byChance))-len(s.Traits.Shifts))
+	return max(0, int(math.Ceil(s.Whole.fits(ctx).between-byChance))-len(s.Traits.Shifts))
 }

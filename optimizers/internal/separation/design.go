@@ -1,6 +1,7 @@
 package separation
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -16,6 +17,8 @@ import (
 // ‖d‖² = c′d = Σ |x_i′d| ≥ ‖d‖. So its length is 0, or at least 1, and no fine
 // tolerance is needed to tell which.
 type design struct {
+	// ctx ends the search early, with no direction.
+	ctx   context.Context
 	data  *core.Data
 	sides []side
 	p     int
@@ -25,10 +28,13 @@ type design struct {
 	next int
 }
 
-func newDesign(data *core.Data, sides []side) *design {
+func newDesign(ctx context.Context, data *core.Data, sides []side) *design {
 	p := len(data.Fixed)
-	d := &design{data: data, sides: sides, p: p, gram: make([]float64, p*p), total: make([]float64, p)}
+	d := &design{ctx: ctx, data: data, sides: sides, p: p, gram: make([]float64, p*p), total: make([]float64, p)}
 	for i, side := range sides {
+		if ctx.Err() != nil {
+			break
+		}
 		if side == either {
 			continue
 		}
@@ -64,7 +70,7 @@ func (d *design) direction(used []bool) []float64 {
 	cone := newProjection(whiten(d.total, 1))
 	for range 100 + 50*d.p {
 		length := numeric.Norm(cone.point)
-		if !(length > 0.5) {
+		if !(length > 0.5) || d.ctx.Err() != nil {
 			break
 		}
 		direction := slices.Clone(cone.point)

@@ -4,6 +4,7 @@
 package separation
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -25,7 +26,7 @@ const (
 
 // Check refuses data that show complete or quasi-complete separation under the
 // response, and names the terms and a row. The data are in the user's units.
-func Check(data *core.Data, response core.ResponseTraits) error {
+func Check(ctx context.Context, data *core.Data, response core.ResponseTraits) error {
 	if !HasExtremes(response) {
 		return nil
 	}
@@ -33,8 +34,12 @@ func Check(data *core.Data, response core.ResponseTraits) error {
 	if !slices.Contains(sides, down) && !slices.Contains(sides, up) {
 		return nil
 	}
-	design := newDesign(data, sides)
-	if direction := design.sparseDirection(); direction != nil {
+	design := newDesign(ctx, data, sides)
+	direction := design.sparseDirection()
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	if direction != nil {
 		return design.refusal(direction)
 	}
 	for _, term := range data.Terms() {
@@ -73,7 +78,7 @@ func findSides(data *core.Data, response core.ResponseTraits) []side {
 func (d *design) sparseDirection() []float64 {
 	used := slices.Repeat([]bool{true}, d.p)
 	best := d.direction(used)
-	for u := d.p - 1; u >= 0 && best != nil; u-- {
+	for u := d.p - 1; u >= 0 && best != nil && d.ctx.Err() == nil; u-- {
 		used[u] = false
 		if best[u] == 0 {
 			continue

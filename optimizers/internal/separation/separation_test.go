@@ -76,7 +76,7 @@ func TestSeparationIsNamed(t *testing.T) {
 			return float64(i % 2), []float64{float64(i % 2)}
 		}},
 	} {
-		err := Check(build(20_000, c.row), c.response)
+		err := Check(t.Context(), build(20_000, c.row), c.response)
 		if errors.Is(err, core.ErrRefused) != (c.want != "") || err != nil && !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: got %v, want %q", c.name, err, c.want)
 		}
@@ -116,7 +116,7 @@ func TestSmallDesignsAgreeWithEnumeration(t *testing.T) {
 			return float64(source.IntN(int(trials[i]) + 1)), []float64{float64(source.IntN(4)), float64(source.IntN(3))}
 		})
 		data.Trials = trials
-		got, want := newDesign(data, findSides(data, core.ResponseTraits{Binomial: true})).sparseDirection() != nil, separatedByAnEdge(data)
+		got, want := newDesign(t.Context(), data, findSides(data, core.ResponseTraits{Binomial: true})).sparseDirection() != nil, separatedByAnEdge(data)
 		if got != want {
 			t.Fatalf("separation is %t, want %t, for X=%v y=%v trials=%v", got, want, data.X, data.Y, trials)
 		}
@@ -138,7 +138,7 @@ func BenchmarkCheck(b *testing.B) {
 		})
 		b.Run("noise="+strconv.Itoa(int(noise)), func(b *testing.B) {
 			for b.Loop() {
-				if err := Check(data, binomial); (err == nil) != (noise > 0) {
+				if err := Check(b.Context(), data, binomial); (err == nil) != (noise > 0) {
 					b.Fatal(err)
 				}
 			}

@@ -4,6 +4,8 @@
 package summary
 
 import (
+	"context"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/batch"
@@ -40,7 +42,7 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	s.kernel, s.portable = kernel.Choose(setup.Portable), setup.Portable
 	wide := marginal.WideTriangle(data, setup)
 	pooled := make([][]float64, s.tasks())
-	numeric.NewTeam(setup.Threads, func(_, task int) { pooled[task] = s.summarise(data, task, wide == nil) }).Run(len(pooled))
+	numeric.NewTeam(setup.Threads, func(_, task int) { pooled[task] = s.summarise(setup.Context(), data, task, wide == nil) }).Run(len(pooled))
 	if wide != nil {
 		marginal.Unpack(s.pooled, 1, wide, s.p+1)
 		return s, nil
@@ -91,11 +93,11 @@ func (s *summaries) block(first int) (features []float64, count, width int) {
 }
 
 // summarise fills the features of a task's groups, and returns their part of pooled if asked.
-func (s *summaries) summarise(data *core.Data, task int, pool bool) []float64 {
+func (s *summaries) summarise(ctx context.Context, data *core.Data, task int, pool bool) []float64 {
 	p, q := s.p, s.q
 	pooled, row, sums := make([]float64, len(s.pooled)), make([]float64, p+1), make([]float64, s.m)
 	first, end := s.span(task)
-	for j := first; j < end; j++ {
+	for j := first; j < end && ctx.Err() == nil; j++ {
 		clear(sums)
 		sums[0] = 1
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
