@@ -218,13 +218,14 @@ func (s *Saved) SolutionContext(ctx context.Context, t *table.Table, settings op
 	return s.restore(ctx, data, settings)
 }
 
-// Restore returns the fit on data that have its columns.
+// Restore returns the fit on data that have its columns. Unless the settings give a number
+// of nodes, it integrates with the number that the fit was made with.
 func (s *Saved) Restore(data *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
 	return s.restore(context.Background(), data, settings)
 }
 
 func (s *Saved) restore(ctx context.Context, data *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
-	solution, err := optimizers.RestoreContext(ctx, data, s.Model, s.Parameters, settings)
+	solution, err := optimizers.RestoreContext(ctx, data, s.Model, s.Parameters, s.withOwnNodes(settings))
 	if err != nil {
 		return nil, err
 	}

@@ -1,9 +1,7 @@
 package cli
 
 import (
-	"encoding/json"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -59,7 +57,7 @@ func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall
 	if command.Flags().Changed("fit") {
 		index, _ = command.Flags().GetInt("fit")
 	}
-	spec := specs.Spec{Data: specs.Source{Options: tableOptions(document, args[1])}}
+	spec := specs.Spec{Data: specs.Source{Options: inference.TableOptions(document, args[1])}}
 	if err := applyFlags(command, &spec); err != nil {
 		return err
 	}
@@ -96,23 +94,6 @@ func (a *app) withSaved(command *cobra.Command, args []string, work func(savedCa
 		call.data = data
 		return work(call)
 	})
-}
-
-// tableOptions gives the options to read a file with, for a saved fit. A file with
-// the name of the fit's own is read as that was. Another may be laid out otherwise,
-// and keeps only the options that say what cells mean.
-func tableOptions(document *core.Document, path string) table.Options {
-	var source struct {
-		Path string
-		table.Options
-	}
-	// Settings that cannot be read leave all to be detected.
-	text, _ := json.Marshal(document.Settings["data"])
-	_ = json.Unmarshal(text, &source)
-	if filepath.Base(source.Path) == filepath.Base(path) {
-		return source.Options
-	}
-	return table.Options{Missing: source.Missing, DateOrder: source.DateOrder}
 }
 
 // warnOfGaps tells of the rows whose result is an empty cell for want of a covariate.

@@ -1,0 +1,42 @@
+package inference
+
+import (
+	"encoding/json"
+	"path/filepath"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// TableOptions gives the options to read a file with, for a saved fit. A file with
+// the name of the fit's own is read as that was. Another may be laid out otherwise,
+// and keeps only the options that say what cells mean.
+func TableOptions(document *core.Document, path string) table.Options {
+	var source struct {
+		Path string
+		table.Options
+	}
+	// Settings that cannot be read leave all to be detected.
+	text, _ := json.Marshal(document.Settings["data"])
+	_ = json.Unmarshal(text, &source)
+	if filepath.Base(source.Path) == filepath.Base(path) {
+		return source.Options
+	}
+	return table.Options{Missing: source.Missing, DateOrder: source.DateOrder}
+}
+
+// withOwnNodes gives the settings the fit's number of nodes, unless they have one. The
+// estimates are an optimum only of the likelihood that they were found with.
+func (s *Saved) withOwnNodes(settings optimizers.Settings) optimizers.Settings {
+	if settings.Nodes != 0 {
+		return settings
+	}
+	switch nodes := s.Document.Settings["nodes"].(type) {
+	case float64: // The document was read from JSON.
+		settings.Nodes = int(nodes)
+	case int:
+		settings.Nodes = nodes
+	}
+	return settings
+}
