@@ -11,7 +11,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"sync/atomic"
 
 	"github.com/ranef-project/ranef/conformance/internal/problem"
 	"github.com/ranef-project/ranef/conformance/internal/rules"
@@ -95,9 +94,8 @@ func Run(ctx context.Context, settings Settings, subjects ...Subject) (*Report, 
 		}
 		tallies = append(tallies, settings.plan(subject)...)
 	}
-	settings.try(ctx, tallies)
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
+	if err := settings.try(ctx, tallies); err != nil {
+		return nil, err
 	}
 	report := &Report{Version: reportVersion, Seed: settings.Seed, Checks: []Check{}}
 	for _, tally := range tallies {
@@ -173,8 +171,8 @@ func (s Subject) cases(registry *core.Registry) (all []rules.Case, err error) {
 	return all, nil
 }
 
-// try fills in every outcome.
-func (s Settings) try(ctx context.Context, tallies []*tally) {
+// try fills in every outcome, unless ctx ends first.
+func (s Settings) try(ctx context.Context, tallies []*tally) error {
 	var jobs []func()
 	for _, t := range tallies {
 		for i := range t.outcomes {
@@ -182,13 +180,13 @@ func (s Settings) try(ctx context.Context, tallies []*tally) {
 			jobs = append(jobs, func() { o.err = t.rule.Check(ctx, o.Case, s.Seed) })
 		}
 	}
-	var done atomic.Int64
-	numeric.NewTeam(numeric.Threads(s.Threads), func(_, job int) {
-		if ctx.Err() != nil {
-			return
+	progress := func(done int) {
+		if s.Progress != nil {
+			s.Progress("conformance", done, len(jobs))
 		}
-		if jobs[job](); s.Progress != nil {
-			s.Progress("conformance", int(done.Add(1)), len(jobs))
-		}
-	}).Run(len(jobs))
+	}
+	return numeric.ForEach(ctx, s.Threads, len(jobs), progress, func(_ context.Context, job int) error {
+		jobs[job]()
+		return nil
+	})
 }

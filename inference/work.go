@@ -3,11 +3,9 @@ package inference
 import (
 	"context"
 	"errors"
-	"sync"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -35,28 +33,5 @@ func unfittable(err error) bool {
 // The first error ends them all.
 func forEach(ctx context.Context, stage string, tasks int, settings optimizers.Settings, do func(ctx context.Context, task int) error) error {
 	settings = settings.WithDefaults()
-	var lock sync.Mutex
-	taken, done := 0, 0
-	next := func(finished int) int {
-		lock.Lock()
-		defer lock.Unlock()
-		done, taken = done+finished, taken+1
-		settings.Progress(stage, done, tasks)
-		return taken - 1
-	}
-	group, ctx := errgroup.WithContext(ctx)
-	for range min(settings.Threads, tasks) {
-		group.Go(func() error {
-			for task := next(0); task < tasks; task = next(1) {
-				if ctx.Err() != nil {
-					return context.Cause(ctx)
-				}
-				if err := do(ctx, task); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-	}
-	return group.Wait()
+	return numeric.ForEach(ctx, settings.Threads, tasks, func(done int) { settings.Progress(stage, done, tasks) }, do)
 }

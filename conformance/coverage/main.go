@@ -16,8 +16,6 @@ import (
 	"os"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
@@ -86,15 +84,11 @@ func (c config) run(ctx context.Context, out io.Writer) error {
 // repeat makes a trial on each of some data sets, whose number the scale multiplies.
 func repeat[T any](ctx context.Context, c config, samples int, seed uint64, trial func(context.Context, uint64) (T, error)) ([]T, error) {
 	outcomes := make([]T, int(math.Ceil(float64(samples)*c.scale)))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(numeric.Threads(c.threads))
-	for i := range outcomes {
-		group.Go(func() (err error) {
-			outcomes[i], err = trial(ctx, numeric.Seed(seed, i))
-			return err
-		})
-	}
-	return outcomes, group.Wait()
+	err := numeric.ForEach(ctx, c.threads, len(outcomes), nil, func(ctx context.Context, i int) (err error) {
+		outcomes[i], err = trial(ctx, numeric.Seed(seed, i))
+		return err
+	})
+	return outcomes, err
 }
 
 // table gives how often each event happened, in Markdown, as percentages with their Monte Carlo errors.

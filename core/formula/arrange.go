@@ -5,10 +5,10 @@ import (
 	"math"
 	"runtime"
 	"slices"
-	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/bulk"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
 )
 
@@ -176,10 +176,5 @@ func gather[T float64 | int32](values []T, rows []int32) []T {
 func inParallel(n int, work func(from, to int)) {
 	const leastShare = 256
 	shares := min(runtime.GOMAXPROCS(0), n/leastShare+1)
-	var workers sync.WaitGroup
-	for i := 1; i < shares; i++ {
-		workers.Go(func() { work(i*n/shares, (i+1)*n/shares) })
-	}
-	work(0, n/shares)
-	workers.Wait()
+	numeric.NewTeam(shares, func(_, i int) { work(i*n/shares, (i+1)*n/shares) }).Run(shares)
 }

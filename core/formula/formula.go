@@ -1,7 +1,7 @@
 // Package formula reads model formulas in lme4's notation, and turns a table
 // into the response and design matrices that a formula describes. Terms are
 // named, ordered and coded as by R's model.matrix. Of this module it imports
-// only core and core/table.
+// only core, core/numeric and core/table.
 package formula
 
 import (

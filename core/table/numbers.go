@@ -1,19 +1,17 @@
 package table
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
-	"runtime"
 	"slices"
 	"strings"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // marks is what a file shows of how it writes numbers. It settles a column in
@@ -62,19 +60,15 @@ func (t *Table) plainNumbers(c *Column) ([]float64, bool) {
 		decimal = '.'
 	}
 	numbers := bulk.Make[float64](t.rows)
-	var workers errgroup.Group
-	var next atomic.Int64
-	for range min(runtime.GOMAXPROCS(0), len(c.blocks)) {
-		workers.Go(func() error {
-			for i := int(next.Add(1)) - 1; i < len(c.blocks); i = int(next.Add(1)) - 1 {
-				if b := &c.blocks[i]; !t.plainBlock(numbers[b.first:b.first+b.len()], b, decimal) {
-					return errNotPlain
-				}
-			}
-			return nil
-		})
-	}
-	return numbers, workers.Wait() == nil
+	err := numeric.ForEach(context.Background(), 0, len(c.blocks), nil, func(_ context.Context, i int) error {
+		b := &c.blocks[i]
+		plain := t.plainBlock(numbers[b.first:b.first+b.len()], b, decimal)
+		if !plain {
+			return errNotPlain
+		}
+		return nil
+	})
+	return numbers, err == nil
 }
 
 var errNotPlain = errors.New("not a plain number")

@@ -1,6 +1,6 @@
 // Package table reads data files as people save them (delimited text, gzip and
 // xlsx), gives their columns as numbers or labels, and writes CSV that is safe
-// to open in a spreadsheet. Of this module it imports only core.
+// to open in a spreadsheet. Of this module it imports only core and core/numeric.
 //
 // A table keeps its cells as typed. Whether 007 is a number or a label is
 // decided by the use that is made of its column.

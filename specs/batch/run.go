@@ -5,10 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 
 	"go.uber.org/zap"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -129,30 +127,10 @@ func (p *Plan) do(ctx context.Context, f *folder.Folder, jobs []folder.Job) erro
 		return err
 	}
 	cores := numeric.Threads(p.spec.Threads)
-	group, running := errgroup.WithContext(ctx)
-	group.SetLimit(cores)
-	var mutex sync.Mutex
-	done := 0
-	p.progress("jobs", done, len(jobs))
-	for _, job := range jobs {
-		if running.Err() != nil {
-			break
-		}
-		group.Go(func() error {
-			if err := p.doOne(running, f, job, max(1, cores/len(jobs))); err != nil {
-				return err
-			}
-			mutex.Lock()
-			defer mutex.Unlock()
-			done++
-			p.progress("jobs", done, len(jobs))
-			return nil
-		})
-	}
-	if err := group.Wait(); ctx.Err() == nil {
-		return err
-	}
-	return ctx.Err()
+	progress := func(done int) { p.progress("jobs", done, len(jobs)) }
+	return numeric.ForEach(ctx, cores, len(jobs), progress, func(ctx context.Context, job int) error {
+		return p.doOne(ctx, f, jobs[job], max(1, cores/len(jobs)))
+	})
 }
 
 func (p *Plan) doOne(ctx context.Context, f *folder.Folder, job folder.Job, threads int) error {
