@@ -158,7 +158,9 @@ func (e *ecmEngine) restore(ctx context.Context, parameters core.Parameters) (*S
 		return nil, fmt.Errorf("response %s: %w", e.model.Response.Info().Name, err)
 	}
 	e.frame.Rescale(point.Phi, -1)
-	e.frame.WorkingFixed(point.Beta, parameters.Fixed)
+	if err := e.frame.WorkingFixed(point.Beta, parameters.Fixed); err != nil {
+		return nil, err
+	}
 	d.Evaluate(point)
 	if err := d.Law.Err(); err != nil {
 		return nil, err

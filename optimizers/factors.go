@@ -44,7 +44,9 @@ func newFactorsEngine(ctx context.Context, b *binding) (*factorsEngine, error) {
 		if err != nil {
 			return nil, err
 		}
-		floats.Scale(first.Scale, own.Basis)
+		if err := own.ScaleEffects(first.Scale); err != nil {
+			return nil, err
+		}
 		e.frames = append(e.frames, own)
 	}
 	var terms []blocked.Term

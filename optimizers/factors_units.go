@@ -77,7 +77,9 @@ func (u *factorsUnits) point(p core.Parameters) ([]float64, error) {
 		return nil, err
 	}
 	x := make([]float64, fixed+response.Parameters)
-	u.frames[0].WorkingFixed(x[:fixed], p.Fixed)
+	if err := u.frames[0].WorkingFixed(x[:fixed], p.Fixed); err != nil {
+		return nil, err
+	}
 	phi := x[fixed:]
 	if err := u.response.Restore(p.Response, phi); err != nil {
 		return nil, fmt.Errorf("response %s: %w", u.model.Response.Info().Name, err)

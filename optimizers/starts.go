@@ -101,8 +101,8 @@ func (e *ecmEngine) start(other *Solution) (start search.Start, ok bool) {
 		ok = ok && e.response.Embed(other.Model.Response.Info().Name, other.ResponseTraits().Names, other.Parameters.Response, start.Phi)
 	}
 	e.frame.Rescale(start.Phi, -1)
-	e.frame.WorkingFixed(start.Beta, other.Parameters.Fixed)
-	return start, ok
+	err = e.frame.WorkingFixed(start.Beta, other.Parameters.Fixed)
+	return start, ok && err == nil
 }
 
 func (e *ecmEngine) newState(law core.Law) core.State {

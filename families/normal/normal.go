@@ -25,7 +25,11 @@ func (family) Info() core.Info {
 
 func (family) Bind(shape core.Shape) (core.Law, error) {
 	q := len(shape.Terms)
-	return &law{factor: gauss.NewFactor(shape), posterior: gauss.NewPosterior(q), pull: gauss.NewPull(q)}, nil
+	factor, err := gauss.NewFactor(shape)
+	if err != nil {
+		return nil, err
+	}
+	return &law{factor: factor, posterior: gauss.NewPosterior(q), pull: gauss.NewPull(q)}, nil
 }
 
 // law keeps theta = the lower triangle of L, and sums = the gradient in it.

@@ -47,8 +47,12 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 		return nil, err
 	}
 	g, q := shape.Masses, len(shape.Terms)
+	factor, err := gauss.NewFactor(shape)
+	if err != nil {
+		return nil, err
+	}
 	l := &law{
-		g: g, q: q, symmetric: given.Symmetric, signs: []float64{1}, factor: gauss.NewFactor(shape),
+		g: g, q: q, symmetric: given.Symmetric, signs: []float64{1}, factor: factor,
 		posterior: gauss.NewPosterior(q), own: gauss.NewPull(q), centred: gauss.NewPull(q),
 		vector: make([]float64, q), matrix: make([]float64, q*q), logWeights: make([]float64, g),
 	}

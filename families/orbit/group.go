@@ -126,7 +126,7 @@ type fixedSpace struct {
 	axes, coordinates []float64
 }
 
-func newFixedSpace(maps []linearMap, q int) fixedSpace {
+func newFixedSpace(maps []linearMap, q int) (fixedSpace, error) {
 	space := fixedSpace{projector: make([]float64, q*q)}
 	for _, a := range maps {
 		numeric.AddScaled(space.projector, 1/float64(len(maps)), a.matrix)
@@ -139,8 +139,12 @@ func newFixedSpace(maps []linearMap, q int) fixedSpace {
 	numeric.AddScaled(rest, -1, space.projector)
 	space.directions = columnSpace(space.projector, q, d)
 	space.axes = numeric.Transpose(slices.Concat(append(columnSpace(rest, q, q-d), space.directions...)...), q, q)
-	space.coordinates, _ = numeric.Inverse(space.axes, q)
-	return space
+	coordinates, ok := numeric.Inverse(space.axes, q)
+	if !ok {
+		return space, core.Refuse("rounding hides which directions the maps leave fixed: centre and scale the covariates")
+	}
+	space.coordinates = coordinates
+	return space, nil
 }
 
 // columnSpace returns an orthonormal basis for the columns of a matrix of known rank.

@@ -56,11 +56,18 @@ func New(shape core.Shape, generators ...[]float64) (core.Law, error) {
 	if l.basis == nil {
 		l.basis = numeric.Identity(q)
 	}
-	l.inverse, _ = numeric.Inverse(l.basis, q)
+	inverse, ok := numeric.Inverse(l.basis, q)
+	if !ok {
+		return nil, core.Refuse("the basis of the random terms is singular")
+	}
+	l.inverse = inverse
 	for _, a := range group {
 		l.maps = append(l.maps, newLinearMap(a, l.basis, l.inverse, q))
 	}
-	l.fixed = newFixedSpace(l.maps, q)
+	l.fixed, err = newFixedSpace(l.maps, q)
+	if err != nil {
+		return nil, err
+	}
 	if options.Zero {
 		if len(l.fixed.directions) > 0 {
 			return nil, core.Refuse("zero needs maps that leave no direction fixed, since the origin moves with the fixed effects in such a direction: remove zero, or add a map")

@@ -22,5 +22,5 @@ func (family) Info() core.Info {
 }
 
 func (family) Bind(shape core.Shape) (core.Law, error) {
-	return skew.New(shape, nil, core.Nested{Family: "normal"}), nil
+	return skew.New(shape, nil, core.Nested{Family: "normal"})
 }

@@ -42,5 +42,5 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 	if df.Fixed == 0 {
 		contains = append(contains, core.Nested{Family: "skewnormal"})
 	}
-	return skew.New(shape, &df, contains...), nil
+	return skew.New(shape, &df, contains...)
 }

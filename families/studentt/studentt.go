@@ -39,7 +39,11 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 		return nil, err
 	}
 	q := len(shape.Terms)
-	return &law{df: df, factor: gauss.NewFactor(shape), posterior: gauss.NewPosterior(q), pull: gauss.NewPull(q)}, nil
+	factor, err := gauss.NewFactor(shape)
+	if err != nil {
+		return nil, err
+	}
+	return &law{df: df, factor: factor, posterior: gauss.NewPosterior(q), pull: gauss.NewPull(q)}, nil
 }
 
 // law keeps theta = (L, ν if estimated), and sums = the gradient in L and ν.

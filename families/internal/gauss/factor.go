@@ -27,7 +27,7 @@ type Factor struct {
 }
 
 // NewFactor returns the factor for a shape.
-func NewFactor(shape core.Shape) *Factor {
+func NewFactor(shape core.Shape) (*Factor, error) {
 	q := len(shape.Terms)
 	f := &Factor{
 		Q: q, Size: q * (q + 1) / 2, terms: shape.Terms, basis: shape.Basis,
@@ -36,8 +36,12 @@ func NewFactor(shape core.Shape) *Factor {
 	if f.basis == nil {
 		f.basis = numeric.Identity(q)
 	}
-	f.inverse, _ = numeric.Inverse(f.basis, q) // A basis is invertible.
-	return f
+	inverse, ok := numeric.Inverse(f.basis, q)
+	if !ok {
+		return nil, core.Refuse("the basis of the random terms is singular")
+	}
+	f.inverse = inverse
+	return f, nil
 }
 
 // Names names the entries of L by row and column, such as "chol.age,(Intercept)".

@@ -30,7 +30,11 @@ func TestUnrolledPosteriorsAgreeWithTheGeneralOne(t *testing.T) {
 }
 
 func TestDistanceUnderASingularFactor(t *testing.T) {
-	factor, theta := NewFactor(core.Shape{Terms: []string{"a", "b"}}), []float64{2, 1, 0}
+	factor, err := NewFactor(core.Shape{Terms: []string{"a", "b"}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	theta := []float64{2, 1, 0}
 	if inside, outside := factor.Distance(theta, []float64{6, 3}), factor.Distance(theta, []float64{6, 4}); inside != 9 || !math.IsInf(outside, 1) {
 		t.Errorf("the distances are %g and %g, want 9 and +Inf", inside, outside)
 	}

@@ -35,13 +35,17 @@ type law struct {
 }
 
 // New returns the law that contains the given models. With a nil df it is skew-normal.
-func New(shape core.Shape, df *tails.DF, contains ...core.Nested) core.Law {
+func New(shape core.Shape, df *tails.DF, contains ...core.Nested) (core.Law, error) {
 	q := len(shape.Terms)
+	factor, err := gauss.NewFactor(shape)
+	if err != nil {
+		return nil, err
+	}
 	return &law{
-		df: df, contains: contains, factor: gauss.NewFactor(shape), posterior: gauss.NewPosterior(q),
+		df: df, contains: contains, factor: factor, posterior: gauss.NewPosterior(q),
 		own: gauss.NewPull(q), along: gauss.NewPull(q), centred: gauss.NewPull(q),
 		vector: make([]float64, q), direction: make([]float64, q), matrix: make([]float64, q*q),
-	}
+	}, nil
 }
 
 // delta returns the part of theta, or of the values, that is Δ.

@@ -32,8 +32,7 @@ func (f *Frame) Absorber(shifts [][]float64) ([]float64, error) {
 		if !missing(shift) {
 			continue
 		}
-		inverse, _ := numeric.Inverse(f.Basis, q)
-		columns := numeric.Transpose(inverse, q, q)
+		columns := numeric.Transpose(f.inverseBasis, q, q)
 		var terms []string
 		for c, term := range data.Random {
 			moved := func(m []float64) bool {

@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -26,6 +28,8 @@ type Frame struct {
 	Exact bool
 
 	location bool
+	// inverseBasis takes the user's effects to working ones.
+	inverseBasis []float64
 	// The user's β is origin + fixedBasis·β.
 	origin, fixedBasis []float64
 	// logJacobian is the log determinant of fixedBasis.
@@ -63,8 +67,27 @@ func New(ctx context.Context, data *core.Data, location bool) (*Frame, error) {
 	for i := range p {
 		f.logJacobian += math.Log(x.basis[i*p+i] * f.Scale)
 	}
-	return f, nil
+	return f, f.invertBasis()
 }
+
+// ScaleEffects multiplies the unit of the working effects.
+func (f *Frame) ScaleEffects(unit float64) error {
+	floats.Scale(unit, f.Basis)
+	return f.invertBasis()
+}
+
+func (f *Frame) invertBasis() error {
+	inverse, ok := numeric.Inverse(f.Basis, len(f.Data.Random))
+	if !ok {
+		return errScales
+	}
+	f.inverseBasis = inverse
+	return nil
+}
+
+// errScales is the refusal of a basis without an inverse. A basis is triangular with no zero
+// on its diagonal, so only overflow or underflow can cause that.
+var errScales = core.Refuse("the sizes of the response and the terms are too extreme to compute with: rescale them")
 
 // sharedFirst orders the columns of X and of Z so that those with equal values lead.
 func sharedFirst(data *core.Data) (fixed, random []int, shared int) {
@@ -115,11 +138,15 @@ func (f *Frame) UserFixed(beta []float64) []float64 {
 }
 
 // WorkingFixed is the inverse of UserFixed.
-func (f *Frame) WorkingFixed(beta, fixed []float64) {
-	inverse, _ := numeric.Inverse(f.fixedBasis, len(beta))
+func (f *Frame) WorkingFixed(beta, fixed []float64) error {
+	inverse, ok := numeric.Inverse(f.fixedBasis, len(beta))
+	if !ok {
+		return errScales
+	}
 	change := slices.Clone(fixed)
 	numeric.AddScaled(change, -1, f.origin)
 	numeric.MulVec(beta, inverse, change)
+	return nil
 }
 
 // Rescale takes a response's parameters to the user's units for a direction of 1,

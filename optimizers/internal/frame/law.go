@@ -17,8 +17,7 @@ func (f *Frame) Law(model core.Model) (core.Law, error) {
 	if traits.UsesBasis {
 		return law, nil
 	}
-	inverse, _ := numeric.Inverse(f.Basis, q)
-	w := &converted{Law: law, q: q, out: newChange(f.Basis, q), in: newChange(inverse, q)}
+	w := &converted{Law: law, q: q, out: newChange(f.Basis, q), in: newChange(f.inverseBasis, q)}
 	// The Cholesky factor of a law in the user's units is not that of the working effects.
 	traits.UsesBasis, traits.Gaussian = true, false
 	traits.Shifts, traits.Links = slices.Clone(traits.Shifts), slices.Clone(traits.Links)
@@ -28,7 +27,7 @@ func (f *Frame) Law(model core.Model) (core.Law, error) {
 	}
 	for k, link := range traits.Links {
 		if link.Map != nil {
-			traits.Links[k].Map = similar(link.Map, inverse, f.Basis, q)
+			traits.Links[k].Map = similar(link.Map, f.inverseBasis, f.Basis, q)
 		}
 	}
 	w.traits = traits
@@ -91,8 +90,7 @@ func (f *Frame) UserEffects(effects, covariances []float64) {
 
 // WorkingEffects converts a list of the user's effects, in place.
 func (f *Frame) WorkingEffects(effects []float64) {
-	inverse, _ := numeric.Inverse(f.Basis, len(f.Data.Random))
-	in := newChange(inverse, len(f.Data.Random))
+	in := newChange(f.inverseBasis, len(f.Data.Random))
 	in.vectors(effects)
 }
 
