@@ -2,6 +2,7 @@ package inference
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -14,12 +15,8 @@ import (
 
 // Fitted is [Saved.Solution] for a table that must hold the rows that were fitted, in any
 // order. It refuses any other, and warns where it cannot tell.
-func (s *Saved) Fitted(t *table.Table, settings optimizers.Settings) (solution *optimizers.Solution, warnings []string, err error) {
-	// The likelihood comes out the same only under the fit's own rule of quadrature.
-	if nodes, ok := s.Document.Settings["nodes"].(float64); ok && settings.Nodes == 0 {
-		settings.Nodes = int(nodes)
-	}
-	solution, err = s.Solution(t, settings)
+func (s *Saved) Fitted(ctx context.Context, t *table.Table, settings optimizers.Settings) (solution *optimizers.Solution, warnings []string, err error) {
+	solution, err = s.SolutionContext(ctx, t, settings)
 	if err != nil {
 		return nil, nil, err
 	}

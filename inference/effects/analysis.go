@@ -48,7 +48,7 @@ type Heading struct {
 // Open restores a saved fit on its data, and works out the covariance of its fixed effects,
 // of the kind that the fit has. It refuses a table whose rows are not the fit's.
 func Open(ctx context.Context, saved *inference.Saved, t *table.Table, settings optimizers.Settings) (*Analysis, error) {
-	solution, warnings, err := saved.Fitted(t, settings)
+	solution, warnings, err := saved.Fitted(ctx, t, settings)
 	if err != nil {
 		return nil, err
 	}

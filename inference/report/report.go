@@ -52,7 +52,7 @@ func FromTable(ctx context.Context, document *core.Document, index int, solution
 // FromSaved returns the report of a saved fit. It refuses a table whose rows are not
 // those that the fit was made from, in any order.
 func FromSaved(ctx context.Context, saved *inference.Saved, rows *table.Table, settings optimizers.Settings) (*page.Page, error) {
-	solution, warnings, err := saved.Fitted(rows, settings)
+	solution, warnings, err := saved.Fitted(ctx, rows, settings)
 	if err != nil {
 		return nil, err
 	}
