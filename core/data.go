@@ -43,8 +43,8 @@ type Data struct {
 	Further []Term
 	// Weights holds each row's precision: its error variance is σ² over its weight.
 	Weights []float64
-	// Times holds each row's time, on which the correlation of errors depends.
-	Times []float64
+	// Columns holds what a [Structure] of the errors may refer to. Alone, they are no feature.
+	Columns []Column
 }
 
 // Term is a random term beyond the first: one bracket of a formula. Its rows are those

@@ -14,7 +14,7 @@ func schools() *core.Data {
 	column := func(from float64) []float64 { return []float64{from, from + 1, from + 2, from + 3, from + 4} }
 	intercept := []string{"(Intercept)"}
 	return &core.Data{
-		Y: column(0), Trials: column(10), Offset: column(20), X: column(30), Z: column(40), Weights: column(50), Times: column(60),
+		Y: column(0), Trials: column(10), Offset: column(20), X: column(30), Z: column(40), Weights: column(50), Columns: []core.Column{{Name: "t", Values: column(60)}},
 		Fixed: intercept, Random: intercept, Factor: "school", Groups: []string{"a", "b"}, Start: []int{0, 3, 5},
 		Further: []core.Term{
 			{Factor: "pupil", Levels: []string{"p", "q", "r"}, Level: []int32{1, 0, 1, 2, 2}, Z: column(70), Random: intercept},
@@ -70,10 +70,10 @@ func TestAGroupDrawnTwiceGetsNestedLevelsOfItsOwn(t *testing.T) {
 
 func TestFeatures(t *testing.T) {
 	data := schools()
-	if got := data.Features(); got != core.NestedTerms|core.CrossedTerms|core.RowWeights|core.RowTimes {
+	if got := data.Features(); got != core.NestedTerms|core.CrossedTerms|core.RowWeights {
 		t.Errorf("got %v", got)
 	}
-	data.Further, data.Times = data.Further[:1], nil
+	data.Further = data.Further[:1]
 	if got := data.Features().String(); got != "nested random terms and weights" {
 		t.Errorf("got %v", got)
 	}

@@ -25,6 +25,12 @@ type Design struct {
 	Contrasts map[string]string `json:"contrasts,omitempty"`
 	// Subset is the test that the rows of the fit passed. It is empty if all were used.
 	Subset string `json:"subset,omitempty"`
+	// Weights names the column of [Data.Weights], or with WeightsAreTrials that of
+	// [Data.Trials]. The table then has the response as a proportion.
+	Weights          string `json:"weights,omitempty"`
+	WeightsAreTrials bool   `json:"weights_are_trials,omitempty"`
+	// Columns describes [Data.Columns].
+	Columns []Column `json:"columns,omitempty"`
 	// DateOrders holds "dmy" or "mdy" for each column of dates such as 31/01/2024.
 	// It settles new dates that could be read both ways.
 	DateOrders map[string]string `json:"date_orders,omitempty"`

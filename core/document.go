@@ -62,7 +62,9 @@ type Skipped struct {
 	Family   string `json:"family"`
 	Response string `json:"response"`
 	Masses   int    `json:"masses,omitempty"`
-	Reason   string `json:"reason"`
+	// Structure is that of the errors.
+	Structure Structure `json:"structure,omitzero"`
+	Reason    string    `json:"reason"`
 }
 
 // Fit is one fitted model.
@@ -72,6 +74,8 @@ type Fit struct {
 	Response        string  `json:"response"`
 	ResponseOptions Options `json:"response_options,omitempty"`
 	REML            bool    `json:"reml,omitempty"`
+	// Structure is that of the errors. Its parameters are among the response's estimates.
+	Structure Structure `json:"structure,omitzero"`
 	// Link is empty in a fit saved by 0.1.0, and for a link that [LinkOf] does not know.
 	Link LinkFunction `json:"link,omitempty"`
 	// Masses is the number asked for. EffectiveMasses leaves out those that emptied
@@ -109,6 +113,8 @@ type Fit struct {
 	Normal *NormalFit `json:"normal,omitempty"`
 	// Explained holds the intraclass correlation and R². It is nil in a fit saved by 0.1.0.
 	Explained *Explained `json:"explained,omitempty"`
+	// NewStudy is set where each group is one row of known variance, as in a meta-analysis.
+	NewStudy *NewStudy `json:"new_study,omitempty"`
 	// Bootstrap accounts for the replicates behind the estimates' bootstrap figures.
 	Bootstrap *Bootstrap `json:"bootstrap,omitempty"`
 	// Support lists every point of a point-mass family, mirror images too.
@@ -134,6 +140,15 @@ type NormalFit struct {
 	// Estimates holds the fixed effects with their errors and intervals, which are by
 	// REML under a normal response.
 	Estimates []Estimate `json:"estimates"`
+}
+
+// NewStudy is the prediction interval of a new study's true effect, without its sampling error.
+type NewStudy struct {
+	// Estimate is the mean effect, at the studies' mean covariates. Lower and Upper cover Level.
+	Estimate float64 `json:"estimate"`
+	Lower    float64 `json:"lower"`
+	Upper    float64 `json:"upper"`
+	Level    float64 `json:"level"`
 }
 
 // Explained splits the variance of a row, on the scale of the link. Where one of the
@@ -251,6 +266,10 @@ type GroupEffect struct {
 	// rows, and spaces a row's numbers: offset + x′β, y, the q random terms, and any trials.
 	// Under a location response the first is 0, and the second is y less it.
 	Given string `json:"given,omitempty"`
+	// Series holds the group's rows under serial correlation, in the form of Given. A row's
+	// numbers are its time, its standard deviation over σ, y less offset + x′β, its q random
+	// terms, and for each further term the index of its level and its random terms.
+	Series string `json:"series,omitempty"`
 }
 
 // TermEffects describes the effects of one random term, given the rows.

@@ -63,6 +63,9 @@ type State struct {
 	Beta, Phi, Theta []float64
 	// Smoothing is passed on as [Rows.Smoothing].
 	Smoothing float64
+	// Psi holds the parameters of the errors within a group. An E-step can ignore them: it
+	// is given rows whose errors they have made independent.
+	Psi []float64
 }
 
 // Evaluator takes E-steps, for one goroutine at a time.

@@ -16,14 +16,15 @@ const (
 	CrossedTerms
 	// RowWeights are [Data.Weights].
 	RowWeights
-	// RowTimes are [Data.Times].
-	RowTimes
+	// UnequalVariances and SerialCorrelation are those of a [Structure].
+	UnequalVariances
+	SerialCorrelation
 	// PairedRows are those of [Data.Pairs], which must be evaluated together and in order.
 	PairedRows
 )
 
 // featureNames follows the order of the features.
-var featureNames = [...]string{"nested random terms", "crossed random terms", "weights", "serial correlation", "a linear predictor for each category"}
+var featureNames = [...]string{"nested random terms", "crossed random terms", "weights", "a variance function", "serial correlation", "a linear predictor for each category"}
 
 // Has says whether the set holds every one of others.
 func (f Features) Has(others Features) bool { return f&others == others }
@@ -58,9 +59,6 @@ func (d *Data) Features() Features {
 	}
 	if d.Weights != nil {
 		features |= RowWeights
-	}
-	if d.Times != nil {
-		features |= RowTimes
 	}
 	if d.Nominal {
 		features |= PairedRows

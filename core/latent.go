@@ -38,7 +38,7 @@ func (l *Latent) Reset(q int) {
 
 // sharesScale says whether a law's latent scale may divide the variance of the errors too.
 func (m Model) sharesScale() bool {
-	if m.Unshared {
+	if m.Unshared || m.Structure.Known() {
 		return false
 	}
 	if m.Response == nil {

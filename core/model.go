@@ -20,6 +20,8 @@ type Model struct {
 	// Unshared makes a law with [Traits.SharedScale] that of the effects alone, as it
 	// always is under a response other than the normal. It needs [Traits.Density].
 	Unshared bool
+	// Structure is that of a normal response's errors.
+	Structure Structure
 	// Categories is the number that a [Categorical] response has. A fit takes it from the data.
 	Categories int
 }
@@ -127,6 +129,8 @@ type Parameters struct {
 	Covariance []float64
 	// Further follows [Data.Further], and holds the covariance of each term's effects.
 	Further [][]float64
+	// Structure follows [Structure.Names].
+	Structure []float64
 }
 
 // Progress is told how a stage of long work stands. Total is 0 while it is not known.

@@ -47,7 +47,10 @@ func (d *Data) subset(rows, groups, start []int) *Data {
 	out.Trials = gather(d.Trials, 1, rows)
 	out.Offset = gather(d.Offset, 1, rows)
 	out.Weights = gather(d.Weights, 1, rows)
-	out.Times = gather(d.Times, 1, rows)
+	out.Columns = slices.Clone(d.Columns)
+	for c := range out.Columns {
+		out.Columns[c].Values = gather(d.Columns[c].Values, 1, rows)
+	}
 	out.X = gather(d.X, len(d.Fixed), rows)
 	out.Z = gather(d.Z, len(d.Random), rows)
 	out.Source = make([]int32, len(rows))

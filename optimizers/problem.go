@@ -53,8 +53,8 @@ func newProblem(data *core.Data) (*Problem, error) {
 	case rows == 0 || groups == 0 || len(data.Random) == 0:
 		return nil, core.Refuse("the data need at least one row, one group and one random term")
 	case len(data.X) != rows*len(data.Fixed) || len(data.Z) != rows*len(data.Random) || !optional(data.Trials) || !optional(data.Offset) ||
-		!optional(data.Weights) || !optional(data.Times):
-		return nil, core.Refuse("X, Z, Trials, Offset, Weights and Times must have a row for each of the %d responses", rows)
+		!optional(data.Weights) || slices.ContainsFunc(data.Columns, func(c core.Column) bool { return len(c.Values) != rows }):
+		return nil, core.Refuse("X, Z, Trials, Offset, Weights and Columns must have a row for each of the %d responses", rows)
 	case len(data.Start) != groups+1 || data.Start[0] != 0 || data.Start[groups] != rows:
 		return nil, core.Refuse("Start must run from 0 to %d, with one entry more than there are groups", rows)
 	}
@@ -92,7 +92,10 @@ func checkFurther(data *core.Data) error {
 // checkFinite refuses values that are not numbers, or whose squares would not be.
 func checkFinite(data *core.Data) error {
 	const largest = 1e140
-	columns := [][]float64{data.Y, data.Trials, data.Offset, data.X, data.Z, data.Weights, data.Times}
+	columns := [][]float64{data.Y, data.Trials, data.Offset, data.X, data.Z, data.Weights}
+	for _, column := range data.Columns {
+		columns = append(columns, column.Values)
+	}
 	for _, term := range data.Further {
 		columns = append(columns, term.Z)
 	}

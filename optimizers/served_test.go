@@ -44,7 +44,7 @@ func TestAnEStepMustOptIntoEachFeature(t *testing.T) {
 	if _, err := optimizers.Serve(model, law.Traits(), core.RowWeights, settings); err != nil {
 		t.Errorf("an E-step that reads weights: %v", err)
 	}
-	if _, err := optimizers.Serve(model, law.Traits(), core.RowWeights|core.RowTimes, settings); !errors.Is(err, core.ErrRefused) {
+	if _, err := optimizers.Serve(model, law.Traits(), core.RowWeights|core.SerialCorrelation, settings); !errors.Is(err, core.ErrRefused) {
 		t.Errorf("an E-step that reads weights, given times too: got %v", err)
 	}
 }

@@ -18,7 +18,7 @@ import (
 // was sorted.
 func (f *frame) arrange() {
 	needed := f.formula.covariates
-	all := slices.Concat(needed, f.formula.outcomes)
+	all := slices.Concat(needed, f.formula.outcomes, f.formula.errorColumns.uses())
 	if f.complete {
 		needed = all
 	}

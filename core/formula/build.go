@@ -134,6 +134,10 @@ func savedFrame(d core.Design, t *table.Table) (*frame, error) {
 	if err != nil {
 		return nil, damaged("%w", err)
 	}
+	f, err = f.With(savedColumns(d))
+	if err != nil {
+		return nil, damaged("%w", err)
+	}
 	switch d.Reading {
 	case 0:
 		t = t.Legacy()
@@ -168,12 +172,18 @@ func (f *frame) evaluate() (fixed []column, random [][]column, err error) {
 	if err := f.exclude(); err != nil {
 		return nil, nil, err
 	}
+	if err := f.excludeWeightless(); err != nil {
+		return nil, nil, err
+	}
 	f.unarranged = maps.Clone(f.inputs)
 	f.arrange()
 	if f.learning && f.rows() == 0 {
 		return nil, nil, f.noRows()
 	}
 	if err := f.fillResponse(); err != nil {
+		return nil, nil, err
+	}
+	if err := f.fillErrorColumns(); err != nil {
 		return nil, nil, err
 	}
 	if err := f.fillOffset(); err != nil {
@@ -196,7 +206,7 @@ func (f *frame) noRows() error {
 	if i := slices.IndexFunc(f.groups, isEmpty); i >= 0 {
 		cause = fmt.Sprintf("column %q has no values", f.formula.Groups()[i])
 	}
-	for _, u := range slices.Concat(f.formula.covariates, f.formula.outcomes) {
+	for _, u := range slices.Concat(f.formula.covariates, f.formula.outcomes, f.formula.errorColumns.uses()) {
 		if isEmpty(f.unarranged[u]) {
 			cause = fmt.Sprintf("column %q has no values", u.column)
 		}

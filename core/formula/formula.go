@@ -36,6 +36,7 @@ type Formula struct {
 	random      *model // the effects of the first random term, whose law is the family
 	// covariates and outcomes are the columns that the two sides read.
 	covariates, outcomes []use
+	errorColumns         ErrorColumns
 	subset               *subset  // nil for all rows
 	warnings             []string // of what may not be meant as it is written
 }
@@ -170,7 +171,7 @@ func (f *Formula) Response() []string {
 // Columns returns the names of the columns that the formula and its subset read, each once.
 func (f *Formula) Columns() []string {
 	var names []string
-	for _, u := range slices.Concat(f.outcomes, f.covariates) {
+	for _, u := range slices.Concat(f.outcomes, f.covariates, f.errorColumns.uses()) {
 		names = appendNew(names, u.column)
 	}
 	for _, r := range f.randomTerms {

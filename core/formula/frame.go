@@ -57,7 +57,7 @@ func (f *frame) load() error {
 
 func (f *frame) readInputs() error {
 	f.inputs = map[use]table.Values{}
-	for _, u := range slices.Concat(f.formula.outcomes, f.formula.covariates) {
+	for _, u := range slices.Concat(f.formula.outcomes, f.formula.covariates, f.formula.errorColumns.uses()) {
 		if _, done := f.inputs[u]; done {
 			continue
 		}

@@ -156,6 +156,9 @@ func (f *frame) checkOptions() error {
 			return err
 		}
 	}
+	for _, column := range f.formula.errorColumns.Factors {
+		factors = append(factors, &node{kind: name, text: column})
+	}
 	if f.design.ResponseLevels != nil {
 		factors = append(factors, f.formula.response[0])
 	}
