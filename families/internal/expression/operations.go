@@ -1,0 +1,260 @@
+package expression
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mathext"
+
+	"github.com/ranef-project/ranef/core/vector"
+)
+
+type operation uint8
+
+// The operations are in order of their number of arguments.
+const (
+	opNumber operation = iota
+	opName
+
+	opNegate
+	opAbs
+	opSign
+	opSqrt
+	opExp
+	opExpm1
+	opLog
+	opLog1p
+	opSoftplus // log(1 + exp x)
+	opSin
+	opCos
+	opAtan
+	opSinh
+	opCosh
+	opTanh
+	opAsinh
+	opLgamma
+	opGamma
+	opDigamma
+	opDnorm
+	opPnorm
+	opLogPnorm
+	opPlogis
+
+	opAdd
+	opSubtract
+	opMultiply
+	opChain // a product in which zero beats Inf and NaN, as the branch not taken needs
+	opDivide
+	opPower
+	opMin
+	opMax
+	opLess
+	opAtMost
+	opEqual
+	opUnequal
+	opAnd
+	opOr
+
+	opIfElse
+)
+
+func (op operation) arity() int {
+	switch {
+	case op < opNegate:
+		return 0
+	case op < opAdd:
+		return 1
+	case op < opIfElse:
+		return 2
+	}
+	return 3
+}
+
+// compute fills the first n values of the step's column.
+func (s *step) compute(table []float64, n int, portable bool) {
+	y := table[s.column*block:][:n]
+	a, b := table[s.columns[0]*block:][:n], table[s.columns[1]*block:][:n]
+	switch s.op {
+	case opNegate:
+		for i := range y {
+			y[i] = -a[i]
+		}
+	case opAbs:
+		for i := range y {
+			y[i] = math.Abs(a[i])
+		}
+	case opAdd:
+		for i := range y {
+			y[i] = a[i] + b[i]
+		}
+	case opSubtract:
+		for i := range y {
+			y[i] = a[i] - b[i]
+		}
+	case opMultiply:
+		for i := range y {
+			y[i] = a[i] * b[i]
+		}
+	case opChain:
+		chain(y, a, b)
+	case opDivide:
+		for i := range y {
+			y[i] = a[i] / b[i]
+		}
+	case opPower:
+		power(y, a, b, s.fixedSecond, portable)
+	case opExp:
+		vector.Exp(y, a, portable)
+	case opLog:
+		vector.Log(y, a, portable)
+	case opLog1p:
+		vector.Log1p(y, a, portable)
+	case opSoftplus:
+		softplus(y, a, portable)
+	case opIfElse:
+		choose(y, a, b, table[s.columns[2]*block:][:n])
+	default:
+		for i := range y {
+			y[i] = s.op.scalar(a[i], b[i])
+		}
+	}
+}
+
+func chain(y, a, b []float64) {
+	for i := range y {
+		y[i] = a[i] * b[i]
+		if math.IsNaN(y[i]) && (a[i] == 0 || b[i] == 0) {
+			y[i] = 0
+		}
+	}
+}
+
+func choose(y, test, yes, no []float64) {
+	for i := range y {
+		switch {
+		case math.IsNaN(test[i]):
+			y[i] = test[i]
+		case test[i] != 0:
+			y[i] = yes[i]
+		default:
+			y[i] = no[i]
+		}
+	}
+}
+
+func power(y, base, exponent []float64, fixed, portable bool) {
+	switch {
+	case fixed && exponent[0] == 1:
+		copy(y, base)
+	case fixed && exponent[0] == 2:
+		for i, x := range base {
+			y[i] = x * x
+		}
+	case len(y) == 1:
+		y[0] = math.Pow(base[0], exponent[0])
+	default:
+		for i, x := range base {
+			y[i] = math.Abs(x)
+		}
+		vector.Log(y, y, portable)
+		for i := range y {
+			y[i] *= exponent[i]
+		}
+		vector.Exp(y, y, portable)
+		for i, x := range base {
+			if !(x > 0) || math.IsNaN(y[i]) {
+				y[i] = math.Pow(x, exponent[i])
+			}
+		}
+	}
+}
+
+func softplus(y, x []float64, portable bool) {
+	for i := range y {
+		y[i] = -math.Abs(x[i])
+	}
+	vector.Exp(y, y, portable)
+	vector.Log1p(y, y, portable)
+	for i := range y {
+		y[i] += max(x[i], 0)
+	}
+}
+
+const logRootTwoPi = 0.918938533204672741780329736406
+
+// scalar computes the operations that have no loop of their own.
+func (op operation) scalar(a, b float64) float64 {
+	if math.IsNaN(a) || op.arity() == 2 && math.IsNaN(b) {
+		return math.NaN()
+	}
+	switch op {
+	case opSign:
+		return indicator(a > 0) - indicator(a < 0)
+	case opSqrt:
+		return math.Sqrt(a)
+	case opExpm1:
+		return math.Expm1(a)
+	case opSin:
+		return math.Sin(a)
+	case opCos:
+		return math.Cos(a)
+	case opAtan:
+		return math.Atan(a)
+	case opSinh:
+		return math.Sinh(a)
+	case opCosh:
+		return math.Cosh(a)
+	case opTanh:
+		return math.Tanh(a)
+	case opAsinh:
+		return math.Asinh(a)
+	case opLgamma:
+		value, _ := math.Lgamma(a)
+		return value
+	case opGamma:
+		return math.Gamma(a)
+	case opDigamma:
+		return mathext.Digamma(a)
+	case opDnorm:
+		return math.Exp(-a*a/2 - logRootTwoPi)
+	case opPnorm:
+		return math.Erfc(-a/math.Sqrt2) / 2
+	case opLogPnorm:
+		return logPnorm(a)
+	case opPlogis:
+		return 1 / (1 + math.Exp(-a))
+	case opMin:
+		return min(a, b)
+	case opMax:
+		return max(a, b)
+	case opLess:
+		return indicator(a < b)
+	case opAtMost:
+		return indicator(a <= b)
+	case opEqual:
+		return indicator(a == b)
+	case opUnequal:
+		return indicator(a != b)
+	case opAnd:
+		return indicator(a != 0 && b != 0)
+	case opOr:
+		return indicator(a != 0 || b != 0)
+	}
+	return math.NaN()
+}
+
+func indicator(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
+}
+
+// logPnorm is log Φ(x). Where Φ is about to underflow, the series of Mills' ratio is good to 1e-12.
+func logPnorm(x float64) float64 {
+	const farTail = -35
+	if x > farTail {
+		return math.Log(math.Erfc(-x/math.Sqrt2) / 2)
+	}
+	s := 1 / (x * x)
+	return -x*x/2 - logRootTwoPi - math.Log(-x) + math.Log1p(s*(-1+s*(3+s*(-15+s*105))))
+}
