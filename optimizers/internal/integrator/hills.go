@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 const (
@@ -235,14 +235,14 @@ func (in *Integrator) probe(point []float64) float64 {
 		view.Smoothing = rounding
 	}
 	in.evaluate(view, point)
-	return s.logs[0] + batch.Sum(view.LogDensity)
+	return s.logs[0] + rowblock.Sum(view.LogDensity)
 }
 
 func (in *Integrator) exactHeight(point []float64) float64 {
 	logs, view := in.search.logs[:1], in.look(&in.rows.spare, 0, 1)
 	in.logPrior(point, logs)
 	in.evaluate(view, point)
-	return logs[0] + batch.Sum(view.LogDensity)
+	return logs[0] + rowblock.Sum(view.LogDensity)
 }
 
 // settle moves a hill's mode to the seed, which has just been probed. It leaves the next

@@ -5,8 +5,8 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
 	"github.com/ranef-project/ranef/optimizers/internal/integrator"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // NewGeneral returns the E-step "integrator", which pairs any law that states its density
@@ -44,13 +44,13 @@ func prepareGeneral(data *core.Data, setup core.Setup, level int) core.Prepared 
 }
 
 // splitGroups cuts the groups into tasks of at least some rows, whatever the number of threads.
-func splitGroups(data *core.Data, rows int) (tasks []batch.Block) {
+func splitGroups(data *core.Data, rows int) (tasks []rowblock.Block) {
 	const mostTasks = 64
 	rows = max(rows, len(data.Y)/mostTasks)
 	first, groups := 0, len(data.Start)-1
 	for end := 1; end <= groups; end++ {
 		if end == groups || data.Start[end]-data.Start[first] >= rows {
-			tasks = append(tasks, batch.Block{First: first, End: end})
+			tasks = append(tasks, rowblock.Block{First: first, End: end})
 			first = end
 		}
 	}
@@ -60,7 +60,7 @@ func splitGroups(data *core.Data, rows int) (tasks []batch.Block) {
 type generalData struct {
 	data     *core.Data
 	p, q     int
-	tasks    []batch.Block
+	tasks    []rowblock.Block
 	accuracy integrator.Accuracy
 	portable bool
 }
@@ -68,11 +68,11 @@ type generalData struct {
 func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	e := &generalEvaluator{
 		generalData: d, response: response, chain: newChain(laws[0], d.q),
-		constant: batch.Constant(d.data, response, 0, len(d.data.Y)),
+		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
 	}
 	free := e.chain.traits.Parameters
 	for range d.tasks {
-		part := batch.NewPart(d.p, 0, 0, 0, response.Traits().Sums)
+		part := rowblock.NewPart(d.p, 0, 0, 0, response.Traits().Sums)
 		part.LawScore, part.LawCurvature = make([]float64, free), make([]float64, free*free)
 		e.parts = append(e.parts, part)
 	}
@@ -113,19 +113,19 @@ func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
 	e.team.Run(len(e.tasks))
 
 	free, groups := e.chain.traits.Parameters, float64(len(e.data.Start)-1)
-	batch.Clear(out)
+	rowblock.Clear(out)
 	out.LawScore = append(out.LawScore[:0], make([]float64, free)...)
 	out.LawCurvature = append(out.LawCurvature[:0], make([]float64, free*free)...)
 	for task := range e.parts {
 		part := &e.parts[task]
-		batch.Add(out, part)
+		rowblock.Add(out, part)
 		numeric.AddScaled(out.LawScore, 1, part.LawScore)
 		numeric.AddScaled(out.LawCurvature, 1, part.LawCurvature)
 	}
 	for i := range free {
 		out.LawCurvature[i*free+i] += ridge * groups
 	}
-	batch.Finish(out, state.Beta, e.constant, len(e.data.Y))
+	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	// The nodes change by jumps, of up to a group's error, as the parameters move.
 	out.Noise += e.accuracy.Error / 10 * math.Sqrt(groups)
 	out.Approximate = true
@@ -133,7 +133,7 @@ func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
 
 func (e *generalEvaluator) run(worker, task int) {
 	w, part := e.workers[worker], &e.parts[task]
-	batch.Clear(part)
+	rowblock.Clear(part)
 	clear(part.LawScore)
 	clear(part.LawCurvature)
 	w.integrator.Set(&e.chain.latent, e.state.Phi)
@@ -180,7 +180,7 @@ func (w *generalWorker) integrate(j int) *integrator.Posterior {
 	data := w.data
 	first, end := data.Start[j], data.Start[j+1]
 	w.fixed = zeros(w.fixed, end-first)
-	batch.Fixed(w.fixed, data, first, w.state.Beta)
+	rowblock.Fixed(w.fixed, data, first, w.state.Beta)
 	group := integrator.Group{Y: data.Y[first:end], Fixed: w.fixed, Z: data.Z[first*w.q : end*w.q]}
 	if data.Trials != nil {
 		group.Trials = data.Trials[first:end]
@@ -191,7 +191,7 @@ func (w *generalWorker) integrate(j int) *integrator.Posterior {
 // describe writes a group's log-likelihood and posterior moments.
 func (w *generalWorker) describe(j int, posterior *integrator.Posterior, out *core.Posteriors) {
 	q := w.q
-	out.LogLik[j] = posterior.LogLik + batch.Constant(w.data, w.response, w.data.Start[j], w.data.Start[j+1])
+	out.LogLik[j] = posterior.LogLik + rowblock.Constant(w.data, w.response, w.data.Start[j], w.data.Start[j+1])
 	out.Scale[j] = 1
 	mean, covariance := out.Mean[j*q:][:q], out.Covariance[j*q*q:][:q*q]
 	clear(mean)
@@ -251,7 +251,7 @@ func (w *generalWorker) addFixed(first int, out *core.Expected) {
 	clear(w.explained)
 	for i, score := range w.rowScores {
 		x := w.data.X[(first+i)*p:][:p]
-		batch.AddFixed(out, x, score, weights[i])
+		rowblock.AddFixed(out, x, score, weights[i])
 		clear(w.effect)
 		numeric.AddMulTVec(w.effect, weights[i], w.chain.latent.Factor, w.data.Z[(first+i)*q:][:q])
 		numeric.SolveLower(root, w.effect)

@@ -18,9 +18,9 @@ import (
 	"github.com/ranef-project/ranef/families/skewnormal"
 	"github.com/ranef-project/ranef/families/skewt"
 	"github.com/ranef-project/ranef/families/studentt"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
-	"github.com/ranef-project/ranef/optimizers/internal/batch/batchtest"
 	"github.com/ranef-project/ranef/optimizers/internal/marginal"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock/rowblocktest"
 )
 
 func bindLaw(t testing.TB, family core.Family, options core.Options, terms []string) core.Law {
@@ -39,9 +39,9 @@ func generalFixture(t testing.TB, family core.Family, response core.Distribution
 	for i := range laws {
 		laws[i] = bindLaw(t, family, nil, data.Random)
 	}
-	f := &fixture{data: data, response: response, out: batch.NewPart(len(data.Fixed), 1, q*q, 0, response.Traits().Sums)}
+	f := &fixture{data: data, response: response, out: rowblock.NewPart(len(data.Fixed), 1, q*q, 0, response.Traits().Sums)}
 	f.ContinuousEvaluator = prepareGeneral(data, core.Setup{}, level).Evaluator(laws, response).(core.ContinuousEvaluator)
-	f.state = core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: batchtest.Phi(response), Theta: laws[0].Traits().NewTheta()}
+	f.state = core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: rowblocktest.Phi(response), Theta: laws[0].Traits().NewTheta()}
 	guess := core.Guess{Covariance: numeric.Identity(q)}
 	source := numeric.NewRand(2)
 	for range 8 * q {
@@ -67,13 +67,13 @@ func checkWithin(t *testing.T, name string, got, want []float64, tolerance float
 }
 
 func TestIntegratorMatchesTheClosedForms(t *testing.T) {
-	response := batchtest.Bind(t, responses.Normal(), nil)
+	response := rowblocktest.Bind(t, responses.Normal(), nil)
 	for _, family := range []core.Family{normal.New(), normalmix.New(), skewnormal.New()} {
 		for q := 1; q <= 3; q++ {
 			// A singular factor makes a skew-normal law half-normal, and a mixture's components flat.
 			for _, singular := range []bool{false, true} {
 				t.Run(fmt.Sprintf("%s,q=%d,singular=%v", family.Info().Name, q, singular), func(t *testing.T) {
-					data := batchtest.Simulate(response, []int{1, 4, 30}, q)
+					data := rowblocktest.Simulate(response, []int{1, 4, 30}, q)
 					data.Trials = nil
 					f, law := generalFixture(t, family, response, data, 1, 1)
 					if singular {
@@ -107,7 +107,7 @@ func oneGroup(y ...float64) *core.Data {
 
 func TestIntegratorMatchesAFineGridOnHardShapes(t *testing.T) {
 	bind := func(response core.Response, options core.Options) core.Distribution {
-		return batchtest.Bind(t, response, options)
+		return rowblocktest.Bind(t, response, options)
 	}
 	heavy := bind(responses.T(), core.Options{"df": 4})
 	// The skew-t law, before it is centred, from its definition.
@@ -143,7 +143,7 @@ func TestIntegratorMatchesAFineGridOnHardShapes(t *testing.T) {
 			total, mean := 0.0, 0.0
 			for k := -35_000; k <= 35_000; k++ {
 				b := step * float64(k)
-				weight := step * math.Exp(c.density(b)+batchtest.LogConditional(c.data, c.response, &f.state, 0, []float64{b}))
+				weight := step * math.Exp(c.density(b)+rowblocktest.LogConditional(c.data, c.response, &f.state, 0, []float64{b}))
 				total += weight
 				mean += weight * b
 			}
@@ -170,8 +170,8 @@ func TestIntegratorsGradientIsThatOfTheLikelihood(t *testing.T) {
 		{skewt.New(), responses.Contaminated(), 1},
 	} {
 		t.Run(c.family.Info().Name+","+c.response.Info().Name, func(t *testing.T) {
-			response := batchtest.Bind(t, c.response, nil)
-			f, law := generalFixture(t, c.family, response, batchtest.Simulate(response, []int{1, 5, 12}, c.q), 2, 1)
+			response := rowblocktest.Bind(t, c.response, nil)
+			f, law := generalFixture(t, c.family, response, rowblocktest.Simulate(response, []int{1, 5, 12}, c.q), 2, 1)
 			free := make([]float64, law.Traits().Parameters)
 			law.Free(f.state.Theta, free)
 			logLik := func() float64 {
@@ -181,16 +181,16 @@ func TestIntegratorsGradientIsThatOfTheLikelihood(t *testing.T) {
 			logLik()
 			fixed, own, phi := slices.Clone(f.out.FixedScore), slices.Clone(f.out.LawScore), make([]float64, len(f.state.Phi))
 			response.Score(f.state.Phi, f.out.ResponseSums, phi)
-			batchtest.CheckGradient(t, "beta", fixed, f.state.Beta, logLik)
-			batchtest.CheckGradient(t, "phi", phi, f.state.Phi, logLik)
-			batchtest.CheckGradient(t, "the law", own, free, logLik)
+			rowblocktest.CheckGradient(t, "beta", fixed, f.state.Beta, logLik)
+			rowblocktest.CheckGradient(t, "phi", phi, f.state.Phi, logLik)
+			rowblocktest.CheckGradient(t, "the law", own, free, logLik)
 		})
 	}
 }
 
 // A group this long is evaluated twice, since its rows at all nodes are too many to keep.
 func TestIntegratorServesLongGroups(t *testing.T) {
-	response := batchtest.Bind(t, responses.Gamma(), nil)
+	response := rowblocktest.Bind(t, responses.Gamma(), nil)
 	want := newFixture(t, response, []int{9000}, 1, 25, 1)
 	got, _ := generalFixture(t, normal.New(), response, want.data, 1, 1)
 	got.state = want.state
@@ -199,8 +199,8 @@ func TestIntegratorServesLongGroups(t *testing.T) {
 }
 
 func TestIntegratorDependsOnTheStateAlone(t *testing.T) {
-	response := batchtest.Bind(t, responses.T(), nil)
-	data := batchtest.Simulate(response, slices.Repeat([]int{3, 9, 1}, 60), 1)
+	response := rowblocktest.Bind(t, responses.T(), nil)
+	data := rowblocktest.Simulate(response, slices.Repeat([]int{3, 9, 1}, 60), 1)
 	fresh, _ := generalFixture(t, skewnormal.New(), response, data, 0, 1)
 	used, _ := generalFixture(t, skewnormal.New(), response, data, 0, 3)
 	used.Expect(&core.State{Beta: []float64{math.NaN(), 0, 0}, Phi: used.state.Phi, Theta: used.state.Theta}, &used.out)
@@ -217,7 +217,7 @@ func TestIntegratorDependsOnTheStateAlone(t *testing.T) {
 
 func TestIntegratorServesManyTerms(t *testing.T) {
 	const q, rows = 6, 12
-	response, source := batchtest.Bind(t, responses.Normal(), nil), numeric.NewRand(3)
+	response, source := rowblocktest.Bind(t, responses.Normal(), nil), numeric.NewRand(3)
 	data := oneGroup(make([]float64, rows)...)
 	data.Trials, data.Offset, data.Z, data.Random = nil, nil, nil, []string{"a", "b", "c", "d", "e", "f"}
 	for range rows * q {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // nudge is the change in η for the central differences that stand in for a response's
@@ -23,7 +23,7 @@ type differences struct {
 
 func newDifferences(rows, q int) differences {
 	c := newColumns(4, rows)
-	return differences{below: batch.NewRows(rows), bend: c[0], shift: c[1], score: c[2], zero: c[3], bent: newColumns(q, rows)}
+	return differences{below: rowblock.NewRows(rows), bend: c[0], shift: c[1], score: c[2], zero: c[3], bent: newColumns(q, rows)}
 }
 
 // small is scratch space for one group.
@@ -58,7 +58,7 @@ func (w *worker) differentiate(out *core.Expected) {
 		w.addCurvature(g, out)
 	}
 	for i, score := range w.all.of(w.score) {
-		batch.AddFixed(out, w.data.X[(w.first+i)*w.p:][:w.p], score, w.atMode.Weight[i])
+		rowblock.AddFixed(out, w.data.X[(w.first+i)*w.p:][:w.p], score, w.atMode.Weight[i])
 	}
 	if w.sums > 0 {
 		w.addResponseMovement(out.ResponseSums)
@@ -89,7 +89,7 @@ func (w *worker) movement(g *group) {
 	for u := range q {
 		w.stein[u*q+u]++
 	}
-	batch.Mirror(w.stein, q)
+	rowblock.Mirror(w.stein, q)
 	clear(w.square)
 	addSandwich(w.square, g.spread, w.stein, w.scratch, q)
 	g.transform(w.bent, w.v, w.square)

@@ -15,7 +15,7 @@
 // parameters do. Every search for a mode starts from zero, so that a result depends
 // on the parameters alone.
 //
-// Of ranef the package imports core and the packages batch and integrator.
+// Of ranef the package imports core and the packages rowblock and integrator.
 package quadrature
 
 import (
@@ -23,7 +23,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // blockRows is the most rows that are evaluated at once, unless one group has more.
@@ -55,12 +55,12 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &prepared{data: data, plan: batch.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q, portable: setup.Portable}, nil
+	return &prepared{data: data, plan: rowblock.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q, portable: setup.Portable}, nil
 }
 
 type prepared struct {
 	data     *core.Data
-	plan     batch.Plan
+	plan     rowblock.Plan
 	rule     []node
 	p, q     int
 	portable bool
@@ -70,12 +70,12 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 	q := d.q
 	e := &evaluator{
 		prepared: d, law: laws[0], response: response, sums: response.Traits().Sums,
-		constant: batch.Constant(d.data, response, 0, len(d.data.Y)),
+		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
 		free:     make([]float64, q*(q+1)/2), factor: make([]float64, q*q),
 		gradient: make([]float64, q*q), relative: make([]float64, q*q), product: make([]float64, q*q),
 	}
 	for range d.plan.Tasks {
-		e.parts = append(e.parts, batch.NewPart(d.p, 1, q*q, 0, e.sums))
+		e.parts = append(e.parts, rowblock.NewPart(d.p, 1, q*q, 0, e.sums))
 	}
 	for range min(len(laws), len(d.plan.Tasks)) {
 		e.workers = append(e.workers, newWorker(e))
@@ -115,7 +115,7 @@ func (e *evaluator) pass(state *core.State, posteriors *core.Posteriors) {
 
 func (e *evaluator) run(worker, task int) {
 	w, part := e.workers[worker], &e.parts[task]
-	batch.Clear(part)
+	rowblock.Clear(part)
 	for _, block := range e.plan.Tasks[task] {
 		w.load(block)
 		w.findModes()
@@ -132,11 +132,11 @@ func (e *evaluator) Posteriors(state *core.State, out *core.Posteriors) { e.pass
 
 func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	e.pass(state, nil)
-	batch.Clear(out)
+	rowblock.Clear(out)
 	for task := range e.parts {
-		batch.Add(out, &e.parts[task])
+		rowblock.Add(out, &e.parts[task])
 	}
-	batch.Finish(out, state.Beta, e.constant, len(e.data.Y))
+	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	copy(e.gradient, out.Score)
 	out.Approximate, out.LawScore, out.LawCurvature = true, out.LawScore[:0], nil
 	for u := range e.q {
@@ -152,7 +152,7 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 func (e *evaluator) informLaw(out *core.Expected) {
 	q, l, gradient, relative := e.q, e.factor, e.gradient, e.relative
 	mulTransposed(relative, l, gradient, q)
-	batch.Mirror(relative, q)
+	rowblock.Mirror(relative, q)
 	// The upper triangle of Γ only turns the nodes. Choose it so that L′Γ is symmetric,
 	// wherever L is far enough from singular.
 	least := 1e-6 * numeric.Norm(l)

@@ -12,8 +12,8 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/responses"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
-	"github.com/ranef-project/ranef/optimizers/internal/batch/batchtest"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock/rowblocktest"
 )
 
 type fixture struct {
@@ -25,7 +25,7 @@ type fixture struct {
 }
 
 func newFixture(t testing.TB, response core.Distribution, sizes []int, q, nodes, threads int) *fixture {
-	data := batchtest.Simulate(response, sizes, q)
+	data := rowblocktest.Simulate(response, sizes, q)
 	law, err := core.Model{Family: normal.New()}.Law(data.Random, nil)
 	if err != nil {
 		t.Fatal(err)
@@ -34,9 +34,9 @@ func newFixture(t testing.TB, response core.Distribution, sizes []int, q, nodes,
 	if err != nil {
 		t.Fatal(err)
 	}
-	f := &fixture{data: data, response: response, out: batch.NewPart(3, 1, q*q, 0, response.Traits().Sums)}
+	f := &fixture{data: data, response: response, out: rowblock.NewPart(3, 1, q*q, 0, response.Traits().Sums)}
 	f.ContinuousEvaluator = prepared.Evaluator(slices.Repeat([]core.Law{law}, threads), response).(core.ContinuousEvaluator)
-	f.state = core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: batchtest.Phi(response), Theta: []float64{1.1, 0.2, 0.5, -0.1, 0.2, 0.3}[:q*(q+1)/2]}
+	f.state = core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: rowblocktest.Phi(response), Theta: []float64{1.1, 0.2, 0.5, -0.1, 0.2, 0.3}[:q*(q+1)/2]}
 	f.out.Second = make([]float64, q*q)
 	return f
 }
@@ -48,11 +48,11 @@ func (f *fixture) logLik() float64 {
 
 func eachResponse(t *testing.T, test func(*testing.T, core.Distribution)) {
 	for name, response := range map[string]core.Distribution{
-		"logit":   batchtest.Bind(t, responses.Binomial(), nil),
-		"probit":  batchtest.Bind(t, responses.Binomial(), core.Options{"link": "probit"}),
-		"poisson": batchtest.Bind(t, responses.Poisson(), nil),
-		"gamma":   batchtest.Bind(t, responses.Gamma(), nil),
-		"normal":  batchtest.Bind(t, responses.Normal(), nil),
+		"logit":   rowblocktest.Bind(t, responses.Binomial(), nil),
+		"probit":  rowblocktest.Bind(t, responses.Binomial(), core.Options{"link": "probit"}),
+		"poisson": rowblocktest.Bind(t, responses.Poisson(), nil),
+		"gamma":   rowblocktest.Bind(t, responses.Gamma(), nil),
+		"normal":  rowblocktest.Bind(t, responses.Normal(), nil),
 	} {
 		t.Run(name, func(t *testing.T) { test(t, response) })
 	}
@@ -67,7 +67,7 @@ func (f *fixture) trapezoid(j int) (logLik float64, mean, second []float64) {
 		for v := -reach; v <= reach; v++ {
 			z := []float64{step * float64(u), step * float64(v)}
 			b := []float64{l[0] * z[0], l[1]*z[0] + l[2]*z[1]}
-			weight := math.Exp(batchtest.LogConditional(f.data, f.response, &f.state, j, b) - numeric.Dot(z, z)/2)
+			weight := math.Exp(rowblocktest.LogConditional(f.data, f.response, &f.state, j, b) - numeric.Dot(z, z)/2)
 			total += weight
 			numeric.AddScaled(mean, weight, b)
 			numeric.AddOuter(second, weight, b, b)
@@ -117,9 +117,9 @@ func TestGradientIsThatOfTheQuadratureSum(t *testing.T) {
 					f.logLik()
 					fixed, law, phi := slices.Clone(f.out.FixedScore), slices.Clone(f.out.LawScore), make([]float64, len(f.state.Phi))
 					response.Score(f.state.Phi, f.out.ResponseSums, phi)
-					batchtest.CheckGradient(t, "beta", fixed, f.state.Beta, f.logLik)
-					batchtest.CheckGradient(t, "L", law, f.state.Theta, f.logLik)
-					batchtest.CheckGradient(t, "phi", phi, f.state.Phi, f.logLik)
+					rowblocktest.CheckGradient(t, "beta", fixed, f.state.Beta, f.logLik)
+					rowblocktest.CheckGradient(t, "L", law, f.state.Theta, f.logLik)
+					rowblocktest.CheckGradient(t, "phi", phi, f.state.Phi, f.logLik)
 				})
 			}
 		}
@@ -127,7 +127,7 @@ func TestGradientIsThatOfTheQuadratureSum(t *testing.T) {
 }
 
 func TestResultsDependOnTheStateAlone(t *testing.T) {
-	response, sizes := batchtest.Bind(t, responses.Gamma(), nil), slices.Repeat([]int{3, 9, 1}, 300)
+	response, sizes := rowblocktest.Bind(t, responses.Gamma(), nil), slices.Repeat([]int{3, 9, 1}, 300)
 	fresh, used := newFixture(t, response, sizes, 2, 3, 1), newFixture(t, response, sizes, 2, 3, 3)
 	used.Expect(&core.State{Beta: []float64{math.NaN(), 0, 0}, Phi: used.state.Phi, Theta: used.state.Theta}, &used.out)
 	if !math.IsNaN(used.out.LogLik) {
@@ -165,7 +165,7 @@ func TestAbsurdNodesAreRefused(t *testing.T) {
 }
 
 func BenchmarkBinomialPass(b *testing.B) {
-	f := newFixture(b, batchtest.Bind(b, responses.Binomial(), nil), slices.Repeat([]int{10}, 10_000), 1, 9, 1)
+	f := newFixture(b, rowblocktest.Bind(b, responses.Binomial(), nil), slices.Repeat([]int{10}, 10_000), 1, 9, 1)
 	for b.Loop() {
 		f.logLik()
 	}

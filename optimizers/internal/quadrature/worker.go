@@ -5,14 +5,14 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // worker integrates one block at a time. It visits the nodes one after another, and
 // keeps running sums, so its memory does not grow with their number.
 type worker struct {
 	*evaluator
-	block  batch.Block
+	block  rowblock.Block
 	first  int // the block's first row
 	all    span
 	groups []group
@@ -46,7 +46,7 @@ func newWorker(e *evaluator) *worker {
 	q, rows := e.q, e.plan.Rows
 	w := &worker{
 		evaluator: e, groups: make([]group, e.plan.Groups),
-		atMode: batch.NewRows(rows), atNode: batch.NewRows(rows),
+		atMode: rowblock.NewRows(rows), atNode: rowblock.NewRows(rows),
 		fixed: make([]float64, rows), nodeWeight: make([]float64, rows),
 		z: newColumns(q, rows), v: newColumns(q, rows), direction: newColumns(q, rows), moments: newColumns(1+q, rows),
 		differences: newDifferences(rows, q), small: newSmall(e.p, q),
@@ -61,14 +61,14 @@ func newWorker(e *evaluator) *worker {
 }
 
 // load takes a block in hand.
-func (w *worker) load(block batch.Block) {
+func (w *worker) load(block rowblock.Block) {
 	start := w.data.Start[block.First : block.End+1]
 	w.block, w.first, w.groups = block, start[0], w.groups[:len(start)-1]
 	w.all = span{0, start[len(w.groups)] - w.first}
 	for j := range w.groups {
 		w.groups[j].span = span{start[j] - w.first, start[j+1] - w.first}
 	}
-	batch.Fixed(w.all.of(w.fixed), w.data, w.first, w.state.Beta)
+	rowblock.Fixed(w.all.of(w.fixed), w.data, w.first, w.state.Beta)
 	z := w.data.Z[w.first*w.q:]
 	for u, column := range w.z {
 		for i := range w.all.to {
@@ -80,7 +80,7 @@ func (w *worker) load(block batch.Block) {
 
 // look returns some rows of a room.
 func (w *worker) look(room *core.Rows, rows span) *core.Rows {
-	batch.View(&w.view, w.data, w.first+rows.from, rows.to-rows.from, room, rows.from)
+	rowblock.View(&w.view, w.data, w.first+rows.from, rows.to-rows.from, room, rows.from)
 	return &w.view
 }
 
@@ -142,7 +142,7 @@ func (w *worker) addNode(node node) {
 	w.response.Evaluate(w.state.Phi, w.look(room, w.all))
 	for j := range w.groups {
 		g := &w.groups[j]
-		weight := math.Exp(batch.Sum(g.of(room.LogDensity)) + numeric.Dot(g.exponent, node.powers) + node.logWeight)
+		weight := math.Exp(rowblock.Sum(g.of(room.LogDensity)) + numeric.Dot(g.exponent, node.powers) + node.logWeight)
 		numeric.AddScaled(g.powers, weight, node.powers)
 		weights := g.of(w.nodeWeight)
 		for i := range weights {
@@ -186,7 +186,7 @@ func (w *worker) describe(out *core.Posteriors) {
 	q := w.q
 	for i := range w.groups {
 		g, j := &w.groups[i], w.block.First+i
-		out.LogLik[j] = g.logLik + batch.Constant(w.data, w.response, w.first+g.from, w.first+g.to)
+		out.LogLik[j] = g.logLik + rowblock.Constant(w.data, w.response, w.first+g.from, w.first+g.to)
 		out.Scale[j] = 1
 		w.posterior(g, out.Mean[j*q:][:q], out.Covariance[j*q*q:][:q*q])
 	}

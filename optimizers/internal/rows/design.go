@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // design is the columns of Z, followed by those of X that Z does not begin with.
@@ -21,7 +21,7 @@ type design struct {
 }
 
 func newDesign(data *core.Data) *design {
-	d := &design{data: data, p: len(data.Fixed), q: len(data.Random), shared: batch.SharedColumns(data)}
+	d := &design{data: data, p: len(data.Fixed), q: len(data.Random), shared: rowblock.SharedColumns(data)}
 	d.columns = d.q + d.p - d.shared
 	d.interceptOnly = d.q == 1 && slices.Min(data.Z) == slices.Max(data.Z)
 	return d

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // responseForm says which shortcuts a response allows. Each form has those of the one before.
@@ -56,14 +56,14 @@ func (o *outcomes) form(response core.Distribution) responseForm {
 		return general
 	}
 	// After the outcomes comes their mean.
-	rows := batch.NewRows(n + 1)
-	rows.Y = append(slices.Clip(o.y), batch.Sum(o.y)/float64(n))
-	rows.Trials = append(slices.Clip(o.trials), batch.Sum(o.trials)/float64(n))
+	rows := rowblock.NewRows(n + 1)
+	rows.Y = append(slices.Clip(o.y), rowblock.Sum(o.y)/float64(n))
+	rows.Trials = append(slices.Clip(o.trials), rowblock.Sum(o.trials)/float64(n))
 	rows.Eta, rows.Portable = slices.Repeat([]float64{eta}, n+1), true
 	response.Evaluate(nil, &rows)
 	near := func(a, b float64) bool { return math.Abs(a-b) <= tolerance*(1+math.Abs(b)) }
 	switch {
-	case !near(batch.Sum(rows.LogDensity[:n])/float64(n), rows.LogDensity[n]):
+	case !near(rowblock.Sum(rows.LogDensity[:n])/float64(n), rows.LogDensity[n]):
 		return general
 	case traits.LogLinear && near(rows.LogDensity[n], rows.Y[n]*eta-math.Exp(eta)):
 		return logLinear

@@ -1,6 +1,6 @@
 // Package rows is the E-step for point masses with any response. It evaluates every
 // distinct row at every support point, vectorised across groups. Of ranef it imports
-// core, core/numeric, core/vector and the packages batch and kernel.
+// core, core/numeric, core/vector and the packages rowblock and kernel.
 package rows
 
 import (
@@ -10,8 +10,8 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // New returns the E-step "rows".
@@ -57,7 +57,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 	if traits.Discrete {
 		e.constant, e.form = d.outcomes().constant(response), d.outcomes().form(response)
 	} else {
-		e.constant = batch.Constant(d.data, response, 0, len(d.data.Y))
+		e.constant = rowblock.Constant(d.data, response, 0, len(d.data.Y))
 	}
 	if e.form == logLinear && !d.interceptOnly {
 		e.form = poolable
@@ -115,7 +115,7 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 		numeric.AddScaled(total.all, 1, e.parts[task].all)
 	}
 	total.write(out, e.design)
-	batch.Finish(out, state.Beta, e.constant, len(e.data.Y))
+	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	out.Approximate, out.LawScore = !e.traits.Minorises, out.LawScore[:0]
 }
 
@@ -179,7 +179,7 @@ func (s *sums) write(out *core.Expected, design *design) {
 	}
 	design.pickFixed(out.Cross, s.cross)
 	for k := 0; q > 1 && k < len(s.counts); k++ {
-		batch.Mirror(out.Curvature[k*q*q:], q)
+		rowblock.Mirror(out.Curvature[k*q*q:], q)
 	}
 	design.pickFixed(out.FixedScore, s.columnScore)
 	for c := range p {

@@ -9,18 +9,18 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/responses"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
-	"github.com/ranef-project/ranef/optimizers/internal/batch/batchtest"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock/rowblocktest"
 )
 
 // naiveExpect takes the E-step by its definition, one row and one point at a time.
 func naiveExpect(data *core.Data, response core.Distribution, state *core.State) core.Expected {
 	p, q := len(data.Fixed), len(data.Random)
-	out, row := batch.NewPart(p, len(weights), q, len(weights), response.Traits().Sums), batch.NewRows(1)
+	out, row := rowblock.NewPart(p, len(weights), q, len(weights), response.Traits().Sums), rowblock.NewRows(1)
 	for j := range data.Groups {
 		posterior := make([]float64, len(weights))
 		for k, weight := range weights {
-			posterior[k] = math.Log(weight) + batchtest.LogConditional(data, response, state, j, state.Theta[k*q:(k+1)*q])
+			posterior[k] = math.Log(weight) + rowblocktest.LogConditional(data, response, state, j, state.Theta[k*q:(k+1)*q])
 		}
 		out.LogLik += numeric.Softmax(posterior)
 		numeric.AddScaled(out.Counts, 1, posterior)
@@ -47,7 +47,7 @@ func naiveExpect(data *core.Data, response core.Distribution, state *core.State)
 // are repeated whole. With slopeOnly, Z is a column that X does not begin with.
 func repetitive(response core.Distribution, q int, slopeOnly bool) *core.Data {
 	sizes := append(slices.Repeat([]int{1, 9, 4, 30, 2}, 8), longRows, longRows+1, 300, totalsRows+70)
-	data := batchtest.Simulate(response, sizes, q)
+	data := rowblocktest.Simulate(response, sizes, q)
 	for j := 0; j < len(sizes); j += 3 {
 		for i := data.Start[j] + 2; i < data.Start[j+1]; i++ {
 			copy(data.X[3*i:][:3], data.X[3*(i-2):])
@@ -78,7 +78,7 @@ func (c censored) Evaluate(phi []float64, rows *core.Rows) {
 }
 
 func TestShortcutsChangeNoSum(t *testing.T) {
-	poisson := batchtest.Bind(t, responses.Poisson(), nil)
+	poisson := rowblocktest.Bind(t, responses.Poisson(), nil)
 	cases := []struct {
 		name      string
 		response  core.Distribution
@@ -90,14 +90,14 @@ func TestShortcutsChangeNoSum(t *testing.T) {
 		{"a mass far out", poisson, []float64{-900, 0.2, 900, 2}, false, logLinear},
 		{"a slope alone", poisson, []float64{-1, 0.2, 0.25, 2}, true, poolable},
 		{"censored", censored{poisson}, []float64{-1, 0.2, 0.25, 2}, false, general},
-		{"logit", batchtest.Bind(t, responses.Binomial(), nil), []float64{-1, 0.2, 0.5, -0.1, 0.52, -0.11, 2, 1}, false, poolable},
-		{"probit", batchtest.Bind(t, responses.Binomial(), core.Options{"link": "probit"}), []float64{-1, 0.2, 0.25, 2}, false, poolable},
-		{"t", batchtest.Bind(t, responses.T(), nil), []float64{-1, 0.2, 0.5, -0.1, 0.52, -0.11, 2, 1}, true, general},
+		{"logit", rowblocktest.Bind(t, responses.Binomial(), nil), []float64{-1, 0.2, 0.5, -0.1, 0.52, -0.11, 2, 1}, false, poolable},
+		{"probit", rowblocktest.Bind(t, responses.Binomial(), core.Options{"link": "probit"}), []float64{-1, 0.2, 0.25, 2}, false, poolable},
+		{"t", rowblocktest.Bind(t, responses.T(), nil), []float64{-1, 0.2, 0.5, -0.1, 0.52, -0.11, 2, 1}, true, general},
 	}
 	for _, c := range cases {
 		q := len(c.points) / len(weights)
 		data := repetitive(c.response, q, c.slopeOnly)
-		state := &core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: batchtest.Phi(c.response), Theta: c.points}
+		state := &core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: rowblocktest.Phi(c.response), Theta: c.points}
 		want := naiveExpect(data, c.response, state)
 		for _, portable := range []bool{false, true} {
 			t.Run(fmt.Sprint(c.name, "/portable=", portable), func(t *testing.T) {
@@ -109,7 +109,7 @@ func TestShortcutsChangeNoSum(t *testing.T) {
 				if e.form != c.form {
 					t.Errorf("the form is %d, want %d", e.form, c.form)
 				}
-				got := batch.NewPart(3, len(weights), q, len(weights), c.response.Traits().Sums)
+				got := rowblock.NewPart(3, len(weights), q, len(weights), c.response.Traits().Sums)
 				got.At = make([]float64, len(c.points))
 				e.Expect(state, &got)
 				checkSums(t, &got, &want)
@@ -117,8 +117,8 @@ func TestShortcutsChangeNoSum(t *testing.T) {
 				logs := make([]float64, len(data.Groups))
 				e.Conditionals(state, c.points[q:2*q], logs)
 				for j, log := range logs {
-					log += batch.Constant(data, c.response, data.Start[j], data.Start[j+1])
-					if want := batchtest.LogConditional(data, c.response, state, j, c.points[q:2*q]); !(math.Abs(log-want) < 1e-9) {
+					log += rowblock.Constant(data, c.response, data.Start[j], data.Start[j+1])
+					if want := rowblocktest.LogConditional(data, c.response, state, j, c.points[q:2*q]); !(math.Abs(log-want) < 1e-9) {
 						t.Errorf("group %d has the conditional %g, want %g", j, log, want)
 					}
 				}
@@ -155,7 +155,7 @@ func (b broken) Evaluate(phi []float64, rows *core.Rows) {
 }
 
 func TestADensityThatIsNoNumberIsNotLost(t *testing.T) {
-	f := newFixture(t, broken{batchtest.Bind(t, responses.T(), nil)}, []int{3, 4}, 1)
+	f := newFixture(t, broken{rowblocktest.Bind(t, responses.T(), nil)}, []int{3, 4}, 1)
 	f.state.Theta[2] = 200
 	if got := f.logLik(); !math.IsNaN(got) {
 		t.Errorf("the log-likelihood is %g, want NaN", got)

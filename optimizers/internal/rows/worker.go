@@ -5,8 +5,8 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/vector"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // negligible is the posterior probability below which a group adds nothing to a
@@ -114,7 +114,7 @@ func (w *worker) logConditionals(b *block, points, starts []float64) (ok bool) {
 	for i := range b.pieces {
 		ok = w.foldPiece(&b.pieces[i], points, w.zeros) && ok
 		for k := range running {
-			running[k] += batch.Sum(w.posterior[k*kernel.Lanes:][:kernel.Bundle]) / kernel.Bundle
+			running[k] += rowblock.Sum(w.posterior[k*kernel.Lanes:][:kernel.Bundle]) / kernel.Bundle
 		}
 	}
 	for k, log := range running {
@@ -161,7 +161,7 @@ func (w *worker) look(part *piece, count int) *core.Rows {
 	c, n := &w.cells, count*part.width
 	if c.posterior == nil {
 		size := len(w.weights) * w.layout.width
-		c.room, c.posterior = batch.NewRows(size), make([]float64, size)
+		c.room, c.posterior = rowblock.NewRows(size), make([]float64, size)
 		c.room.Y = make([]float64, 0, size)
 	}
 	if c.repeated != part {

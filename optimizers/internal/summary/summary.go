@@ -8,9 +8,9 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/batch"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/marginal"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 const (
@@ -70,7 +70,7 @@ type summaries struct {
 
 func newSummaries(data *core.Data) *summaries {
 	s := &summaries{rows: len(data.Y), groups: len(data.Groups), p: len(data.Fixed), q: len(data.Random)}
-	s.shared = batch.SharedColumns(data)
+	s.shared = rowblock.SharedColumns(data)
 	s.m = 1 + s.q*(s.q+1)/2 + s.q*(s.p-s.shared+1)
 	s.features, s.pooled = make([]float64, s.m*kernel.Pad(s.groups)), make([]float64, (s.p+1)*(s.p+1))
 	return s

@@ -1,4 +1,4 @@
-package batch
+package rowblock
 
 import "github.com/ranef-project/ranef/core"
 

@@ -1,7 +1,7 @@
-// Package batch serves the E-steps that visit every row: it cuts the groups into
+// Package rowblock serves the E-steps that visit every row: it cuts the groups into
 // blocks and tasks, and carries rows to a response. Of ranef it imports only core
 // and core/numeric.
-package batch
+package rowblock
 
 import (
 	"math"

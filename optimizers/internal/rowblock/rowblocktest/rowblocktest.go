@@ -1,5 +1,5 @@
-// Package batchtest holds what the tests of the row-wise E-steps share.
-package batchtest
+// Package rowblocktest holds what the tests of the row-wise E-steps share.
+package rowblocktest
 
 import (
 	"math"
