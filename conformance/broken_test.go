@@ -244,7 +244,8 @@ func (l unseededStart) Start(guess *core.Guess, theta []float64) {
 type saddleStart struct{ core.Law }
 
 func (l saddleStart) Start(guess *core.Guess, theta []float64) {
-	if l.Law.Start(guess, theta); len(guess.Effects) != 80 {
+	l.Law.Start(guess, theta)
+	if len(guess.Effects) != 80 {
 		clear(theta)
 	}
 }

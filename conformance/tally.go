@@ -32,7 +32,8 @@ func (t *tally) check(seed uint64) Check {
 	check := Check{Family: t.subject.Family.Info().Name, Options: t.subject.Options, Rule: t.rule.Name}
 	if len(t.outcomes) == 0 {
 		err := cmp.Or[error](t.instead, rules.Skip("the rule uses none of the chosen problems"))
-		if check.Status, check.Detail = Skip, err.Error(); !isSkip(err) {
+		check.Status, check.Detail = Skip, err.Error()
+		if !isSkip(err) {
 			check.Status, check.Repeat = Fail, t.repeat("", seed)
 		}
 		return check
@@ -52,7 +53,8 @@ func (t *tally) check(seed uint64) Check {
 		check.Status, check.Problem, check.Repeat = Fail, first.Design.Name, t.repeat(first.Design.Name, seed)
 		check.Detail = fmt.Sprintf("%v; in %s; %d of %s failed", first.err, first.describe(), len(failed), countCases(check.Cases))
 		if miss, ok := errors.AsType[*rules.Miss](first.err); ok {
-			if check.Cycle = miss.Cycle; numeric.Finite(miss.Size) {
+			check.Cycle = miss.Cycle
+			if numeric.Finite(miss.Size) {
 				check.Miss = miss.Size
 			}
 		}

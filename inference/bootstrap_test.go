@@ -71,7 +71,8 @@ func TestShardsOfASavedFitGiveTheSameBootstrap(t *testing.T) {
 	if !reflect.DeepEqual(saved.Fit.Estimates, want.Estimates) {
 		t.Error("the shards differ from the whole")
 	}
-	if shards[0] = shards[1]; b.Summarise(saved.Fit, shards) == nil || b.Summarise(saved.Fit, shards[1:]) == nil {
+	shards[0] = shards[1]
+	if b.Summarise(saved.Fit, shards) == nil || b.Summarise(saved.Fit, shards[1:]) == nil {
 		t.Error("a lost replicate passed")
 	}
 }

@@ -87,7 +87,8 @@ func writeRows(w io.Writer, t *table.Table, data *core.Data, columns []column) e
 	cells, own := slices.Clone(t.Names()), len(t.Names())
 	places := make([]int, len(columns))
 	for k, c := range columns {
-		if places[k] = slices.Index(cells, c.name); places[k] < 0 {
+		places[k] = slices.Index(cells, c.name)
+		if places[k] < 0 {
 			places[k], cells = len(cells), append(cells, c.name)
 		}
 	}
@@ -104,7 +105,8 @@ func writeRows(w io.Writer, t *table.Table, data *core.Data, columns []column) e
 			cells[c] = t.Cell(r, c)
 		}
 		for k, c := range columns {
-			if cells[places[k]] = ""; i >= 0 {
+			cells[places[k]] = ""
+			if i >= 0 {
 				cells[places[k]] = c.cell(i)
 			}
 		}

@@ -32,7 +32,8 @@ func use(t testing.TB, text []byte, rows *table.Table) error {
 	if _, err := saved.Predict(t.Context(), data, PredictOptions{Interval: true, Residuals: true}); err != nil {
 		return err
 	}
-	if data, err = Simulate(saved.Model, saved.Parameters, data, 1); err != nil {
+	data, err = Simulate(saved.Model, saved.Parameters, data, 1)
+	if err != nil {
 		return err
 	}
 	return saved.WriteResponses(io.Discard, rows, data)

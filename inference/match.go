@@ -50,7 +50,8 @@ func (m *matcher) values(refit *optimizers.Solution) (values []*float64, err err
 	case refit.Masses != m.masses:
 		p.Family = slices.Repeat([]float64{math.NaN()}, len(m.terms.family))
 	case m.at != nil:
-		if p.Family, err = m.match(p.Family); err != nil {
+		p.Family, err = m.match(p.Family)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -116,7 +117,8 @@ func assign(costs []float64, n int) []int {
 	for r := range n {
 		distance, visited := slices.Repeat([]float64{math.Inf(1)}, n+1), make([]bool, n+1)
 		column := n
-		for owner[n] = r; owner[column] >= 0; {
+		owner[column] = r
+		for owner[column] >= 0 {
 			visited[column] = true
 			from, next := owner[column], -1
 			for c := range n {

@@ -188,7 +188,8 @@ func (o *outlook) mean() (mean float64) {
 	case points != nil:
 		return points.along(o.z).average(o.response.Mean, o.eta)
 	}
-	if o.spread(0.5); len(o.nodes) == 0 {
+	o.spread(0.5)
+	if len(o.nodes) == 0 {
 		return math.NaN()
 	}
 	for _, n := range o.nodes {
@@ -232,7 +233,8 @@ func (o *outlook) sampledLimits(tail float64) (lower, upper float64) {
 }
 
 func (o *outlook) mixtureLimits(tail, centre float64) (lower, upper float64) {
-	if o.spread(0.1); len(o.nodes) == 0 {
+	o.spread(0.1)
+	if len(o.nodes) == 0 {
 		return math.NaN(), math.NaN()
 	}
 	cdf := func(y float64) (probability float64) {

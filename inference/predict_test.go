@@ -37,7 +37,8 @@ func many(data *core.Data, groups int) *core.Data {
 func coverage(data *core.Data, p *Predictions, counts func(i int) bool) float64 {
 	var inside []float64
 	for i, y := range data.Y {
-		if y /= data.TrialsAt(i); counts(i) {
+		y /= data.TrialsAt(i)
+		if counts(i) {
 			inside = append(inside, map[bool]float64{true: 1}[p.Lower[i] <= y && y <= p.Upper[i]])
 		}
 	}

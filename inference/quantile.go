@@ -9,7 +9,8 @@ import (
 // bracket returns two values with cdf(below) < p ≤ cdf(above), found by steps that
 // double from a start. They are NaN if there are none.
 func bracket(cdf func(float64) float64, p, start, width float64) (below, above float64) {
-	if width = math.Abs(width); !(width > 0) || !numeric.Finite(start, width) {
+	width = math.Abs(width)
+	if !(width > 0) || !numeric.Finite(start, width) {
 		return math.NaN(), math.NaN()
 	}
 	reached := cdf(start) >= p

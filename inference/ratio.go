@@ -79,7 +79,8 @@ func (t RatioTest) Symmetry(ctx context.Context, null *optimizers.Solution, free
 	}
 	wider := null.Model
 	wider.Family, wider.FamilyOptions, wider.Masses = free, nil, law.Traits().Points
-	if law, err = wider.Law(terms, nil); err != nil {
+	law, err = wider.Law(terms, nil)
+	if err != nil {
 		return nil, err
 	}
 	if traits := law.Traits(); traits.Points != wider.Masses || len(traits.Symmetries) > 0 {
@@ -150,7 +151,8 @@ func fitPair(ctx context.Context, data *core.Data, narrow, wide core.Model, sett
 	if err != nil {
 		return nil, nil, err
 	}
-	if small, err = problem.Fit(ctx, narrow, settings, earlier...); err != nil {
+	small, err = problem.Fit(ctx, narrow, settings, earlier...)
+	if err != nil {
 		return nil, nil, err
 	}
 	large, err = problem.Fit(ctx, wide, settings, small)

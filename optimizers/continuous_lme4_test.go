@@ -33,7 +33,8 @@ func TestNormalAgreesWithLme4(t *testing.T) {
 		for _, cmstep := range optimizers.CMSteps() {
 			for variant := range 4 {
 				model, want := gaussian(normal.New(), 0), c.ML
-				if model.REML = variant&1 > 0; model.REML {
+				model.REML = variant&1 > 0
+				if model.REML {
 					want = c.REML
 				}
 				settings := optimizers.Settings{CMStep: cmstep, Plain: variant&2 > 0, Trace: true}
@@ -46,7 +47,8 @@ func TestNormalAgreesWithLme4(t *testing.T) {
 }
 
 func checkAgainstLme4(t *testing.T, data *core.Data, s *optimizers.Solution, want lme4Fit) {
-	if rises(t, s.Trace); s.Status != core.Converged {
+	rises(t, s.Trace)
+	if s.Status != core.Converged {
 		t.Errorf("status %s after %d cycles", s.Status, s.Iterations)
 	}
 	near(t, "the log-likelihood", s.LogLik, want.LogLik, 1e-4)

@@ -56,7 +56,8 @@ func TestContinuousFamiliesReachTheBestKnownFits(t *testing.T) {
 		for seed := range uint64(4) {
 			s := fit(t, classic(c.data), continuousModels()[c.model], continuousSettings(t, seed))
 			near(t, fmt.Sprintf("%s with seed %d", c.model, seed), s.LogLik, c.want, 1e-4)
-			if rises(t, s.Trace); s.Status != core.Converged {
+			rises(t, s.Trace)
+			if s.Status != core.Converged {
 				t.Errorf("%s with seed %d: status %s", c.model, seed, s.Status)
 			}
 		}
@@ -69,7 +70,8 @@ func TestContinuousCyclesAreMonotone(t *testing.T) {
 	for name, model := range continuousModels() {
 		for _, cmstep := range optimizers.CMSteps() {
 			s := fit(t, data, model, optimizers.Settings{CMStep: cmstep, Plain: true, Random: true, Starts: 1, MaxIterations: 200, Trace: true})
-			if rises(t, s.Trace); s.Status != core.Converged && s.Status != core.IterationLimit {
+			rises(t, s.Trace)
+			if s.Status != core.Converged && s.Status != core.IterationLimit {
 				t.Errorf("%s under %s: status %s", name, cmstep.Info().Name, s.Status)
 			}
 		}

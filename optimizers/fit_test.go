@@ -32,7 +32,8 @@ func TestGirlsUnderEveryStrategy(t *testing.T) {
 					for i, want := range []float64{-65.893461, 16.874292, 0.479545, 0.727375, 0.272625, 0.978240, 3.533869, 0.618171, 4.10067} {
 						near(t, fmt.Sprint("value ", i), got[i], want, 1e-5)
 					}
-					if rises(t, s.Trace); s.Status != core.Converged || s.Free != 6 || s.Trace[len(s.Trace)-1] != s.LogLik {
+					rises(t, s.Trace)
+					if s.Status != core.Converged || s.Free != 6 || s.Trace[len(s.Trace)-1] != s.LogLik {
 						t.Errorf("status %s, %d parameters, trace %v", s.Status, s.Free, s.Trace)
 					}
 				})
@@ -118,7 +119,8 @@ func TestKernelsGiveTheSameFit(t *testing.T) {
 		data, model := simulate(2, 70, 8, q, nil), gaussian(msnpml.New(), 2)
 		vector := fit(t, data, model, optimizers.Settings{Effort: 0.2})
 		portable := must(vector.Climb(t.Context(), optimizers.Settings{Portable: true, Trace: true}))
-		if near(t, "the portable log-likelihood", portable.Trace[0], vector.LogLik, 1e-10); portable.Method.Kernel != "portable" {
+		near(t, "the portable log-likelihood", portable.Trace[0], vector.LogLik, 1e-10)
+		if portable.Method.Kernel != "portable" {
 			t.Errorf("the kernel is %q", portable.Method.Kernel)
 		}
 	}
@@ -168,7 +170,8 @@ func TestPointMassesAreRecovered(t *testing.T) {
 
 func TestSurplusMassesAreNotCounted(t *testing.T) {
 	s := fit(t, classic("orthodont_girls"), gaussian(msnpml.New(), 5), optimizers.Settings{Trace: true})
-	if rises(t, s.Trace); s.Masses != 3 || s.Free != 8 || len(s.Weights) != 6 || !strings.Contains(fmt.Sprint(s.Warnings), "3 of the 5") {
+	rises(t, s.Trace)
+	if s.Masses != 3 || s.Free != 8 || len(s.Weights) != 6 || !strings.Contains(fmt.Sprint(s.Warnings), "3 of the 5") {
 		t.Errorf("%d masses, %d parameters, warnings %q", s.Masses, s.Free, s.Warnings)
 	}
 	near(t, "the gap", *s.Search.Gap, 0, 1e-4)

@@ -28,7 +28,8 @@ func TestResponsesReachTheNormalLimit(t *testing.T) {
 	want = fit(t, light, gaussian(msnpml.New(), 1), settings).LogLik
 	for _, response := range []core.Response{responses.T(), responses.Contaminated()} {
 		s := fit(t, light, paired(msnpml.New(), 1, response, nil), settings)
-		if near(t, response.Info().Name+" on light tails", s.LogLik, want, 1e-5); s.Status != core.Converged {
+		near(t, response.Info().Name+" on light tails", s.LogLik, want, 1e-5)
+		if s.Status != core.Converged {
 			t.Errorf("%s has the status %s", response.Info().Name, s.Status)
 		}
 	}

@@ -88,7 +88,8 @@ func checkedFit(t *testing.T, data *core.Data, model core.Model, settings optimi
 	t.Helper()
 	settings.Trace = true
 	s := fit(t, data, model, settings)
-	if rises(t, s.Trace); s.Status != core.Converged {
+	rises(t, s.Trace)
+	if s.Status != core.Converged {
 		t.Errorf("status %s after %d cycles", s.Status, s.Iterations)
 	}
 	near(t, "the log-likelihood", s.LogLik, textbookLogLik(data, s), 1e-6)

@@ -41,7 +41,8 @@ func checkReaches(t *testing.T, problem *optimizers.Problem, model core.Model, b
 	var misses []float64
 	for seed := range *seeds {
 		s := must(problem.Fit(t.Context(), model, optimizers.Settings{Seed: uint64(seed + 1), Trace: true}))
-		if rises(t, s.Trace); s.Status != core.Converged {
+		rises(t, s.Trace)
+		if s.Status != core.Converged {
 			t.Errorf("seed %d stops with %s", seed+1, s.Status)
 		}
 		independent := textbookLogLik

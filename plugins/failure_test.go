@@ -61,7 +61,8 @@ func TestOpenGivesUp(t *testing.T) {
 
 	ctx, cancel := context.WithCancel(t.Context())
 	time.AfterFunc(50*time.Millisecond, cancel)
-	if _, err = plugins.Open(ctx, self(t), plugins.Options{StartTimeout: time.Minute}); !errors.Is(err, context.Canceled) {
+	_, err = plugins.Open(ctx, self(t), plugins.Options{StartTimeout: time.Minute})
+	if !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want the context's error", err)
 	}
 }
@@ -89,7 +90,8 @@ func TestFaultsInACall(t *testing.T) {
 			if errors.Is(law.Err(), core.ErrRefused) {
 				t.Errorf("%v blames the user", law.Err())
 			}
-			if law.Start(new(core.Guess), theta); !math.IsNaN(theta[0]) {
+			law.Start(new(core.Guess), theta)
+			if !math.IsNaN(theta[0]) {
 				t.Errorf("a failed law wrote %v, want NaN", theta)
 			}
 			if _, err := family.Bind(core.Shape{Terms: []string{"x"}}); (err == nil) != test.survives {
@@ -103,7 +105,8 @@ func TestCancellingEndsACall(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	law := bind(t, find(t, open(ctx, t, plugins.Options{}), "faulty"), core.Options{"fault": "hang"}, "x")
 	time.AfterFunc(20*time.Millisecond, cancel)
-	if law.Update([]float64{1}, new(core.Statistics)); !errors.Is(law.Err(), context.Canceled) {
+	law.Update([]float64{1}, new(core.Statistics))
+	if !errors.Is(law.Err(), context.Canceled) {
 		t.Errorf("got %v, want the context's error", law.Err())
 	}
 }
@@ -116,7 +119,8 @@ func TestRefusalsCross(t *testing.T) {
 		"must be finite":            {Terms: []string{"x"}, Options: core.Options{"fault": math.Inf(1)}},
 	} {
 		_, err := family.Bind(shape)
-		if wantError(t, err, want); !errors.Is(err, core.ErrRefused) {
+		wantError(t, err, want)
+		if !errors.Is(err, core.ErrRefused) {
 			t.Errorf("%v is not a refusal", err)
 		}
 	}

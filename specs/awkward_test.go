@@ -58,7 +58,8 @@ type fitter struct {
 
 func (f fitter) try(text, formula string) (*specs.Result, error) {
 	var err error
-	if f.spec.Data.Table, err = table.Parse(strings.NewReader(text), "study.csv", table.Options{}); err != nil {
+	f.spec.Data.Table, err = table.Parse(strings.NewReader(text), "study.csv", table.Options{})
+	if err != nil {
 		return nil, err
 	}
 	f.spec.Formula = formula
@@ -260,7 +261,8 @@ func TestNoFixedEffects(t *testing.T) {
 		f = f.oneTerm()
 		model := must(f.spec.Plan(specs.Env{})).Models[0]
 		// A law whose mean can move needs a fixed effect to take that mean.
-		if model.Masses = 2; len(must(model.Law([]string{"(Intercept)"}, nil)).Traits().Shifts) > 0 {
+		model.Masses = 2
+		if len(must(model.Law([]string{"(Intercept)"}, nil)).Traits().Shifts) > 0 {
 			_, err := f.try(plainCSV(ordinary()), "y ~ 0 + (1 | g)")
 			wantRefusal(f.T, err, "add the intercept")
 			return

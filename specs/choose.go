@@ -32,7 +32,8 @@ func (c *comparison) choose(ctx context.Context) (int, error) {
 	scores := make([]float64, len(c.solutions))
 	for i, solution := range c.solutions {
 		var err error
-		if scores[i], err = c.score(ctx, solution); err != nil {
+		scores[i], err = c.score(ctx, solution)
+		if err != nil {
 			return 0, err
 		}
 	}

@@ -36,7 +36,8 @@ func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error
 		return nil, err
 	}
 	c := &comparison{plan: p, data: data, scores: map[*optimizers.Solution]float64{}, planned: p.countFits()}
-	if c.problem, err = optimizers.NewProblem(data); err != nil {
+	c.problem, err = optimizers.NewProblem(data)
+	if err != nil {
 		return nil, err
 	}
 	for i, model := range p.Models {
@@ -62,10 +63,13 @@ func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error
 
 func (p *Plan) countFits() (fits int) {
 	for _, model := range p.Models {
-		if !model.Family.Info().Masses {
+		switch {
+		case !model.Family.Info().Masses:
 			fits++
-		} else if fits += len(p.Spec.Masses); len(p.Spec.Masses) == 0 {
+		case len(p.Spec.Masses) == 0:
 			return 0
+		default:
+			fits += len(p.Spec.Masses)
 		}
 	}
 	return fits
@@ -112,7 +116,8 @@ func (c *comparison) skip(model core.Model, reason error) {
 	c.skipped = append(c.skipped, core.Skipped{
 		Family: model.Family.Info().Name, Response: model.Response.Info().Name, Masses: model.Masses, Reason: reason.Error(),
 	})
-	if model.Masses = 0; c.lastSkipped != label(model) {
+	model.Masses = 0
+	if c.lastSkipped != label(model) {
 		c.lastSkipped = label(model)
 		c.warnings = append(c.warnings, fmt.Sprintf("the comparison lacks a fit of %s: %v", c.lastSkipped, reason))
 	}

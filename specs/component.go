@@ -39,7 +39,8 @@ func (c *Component) UnmarshalYAML(node *yaml.Node) error {
 		if err := strict.DecodeKey("a component's name", node, &c.Name); err != nil {
 			return err
 		}
-		switch c.Name = strings.TrimSpace(c.Name); {
+		c.Name = strings.TrimSpace(c.Name)
+		switch {
 		case c.Name == "":
 			return strict.Refuse(node, "a component's name is empty")
 		case strings.ContainsAny(c.Name, "(:="):
@@ -52,7 +53,8 @@ func (c *Component) UnmarshalYAML(node *yaml.Node) error {
 	if err := strict.Decode(node, &c.Options); err != nil {
 		return err
 	}
-	if c.Name, _ = c.Options["name"].(string); c.Name == "" {
+	c.Name, _ = c.Options["name"].(string)
+	if c.Name == "" {
 		return strict.Refuse(node, `a component with options needs the key "name", as in {name: t, df: 4}`)
 	}
 	delete(c.Options, "name")

@@ -84,10 +84,12 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	if built.Design.Formula != "" && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.At != nil }) {
 		result.BetweenGroups = new(compare.BetweenGroups(built.Data))
 	}
-	if result.Selected, err = c.choose(ctx); err != nil {
+	result.Selected, err = c.choose(ctx)
+	if err != nil {
 		return nil, err
 	}
-	if result.Fits, err = c.describe(ctx, result.Selected); err != nil {
+	result.Fits, err = c.describe(ctx, result.Selected)
+	if err != nil {
 		return nil, err
 	}
 	if err := p.bootstrap(ctx, result); err != nil {
@@ -146,7 +148,8 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 		options := c.detail(solution, i == selected)
 		options.Yardstick = yardstick
 		var err error
-		if fits[i], err = inference.Describe(ctx, solution, options); err != nil {
+		fits[i], err = inference.Describe(ctx, solution, options)
+		if err != nil {
 			return nil, err
 		}
 		if plan.legacy {

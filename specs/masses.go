@@ -29,7 +29,8 @@ func (m *Masses) UnmarshalYAML(node *yaml.Node) error {
 	if err := strict.DecodeKey("masses", node, &items); err != nil {
 		return err
 	}
-	if *m = nil; slices.Equal(items, []string{"auto"}) {
+	*m = nil
+	if slices.Equal(items, []string{"auto"}) {
 		return nil
 	}
 	var wanted [core.MaxMasses + 1]bool

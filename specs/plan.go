@@ -106,7 +106,8 @@ func (p *Plan) checkValues() (err error) {
 	if err := cmp.Or(strict.Check(p.Spec), p.Spec.Masses.check()); err != nil || p.Spec.Formula == "" {
 		return err
 	}
-	if p.formula, err = formula.Parse(p.Spec.Formula); err != nil {
+	p.formula, err = formula.Parse(p.Spec.Formula)
+	if err != nil {
 		return err
 	}
 	p.formula, err = p.formula.Where(p.Spec.Subset)
@@ -135,10 +136,12 @@ func (p *Plan) findSearch() error {
 
 func (p *Plan) findStrategies() (err error) {
 	spec, registry := &p.Spec, p.Settings.Registry
-	if p.Settings.EStep, err = findOrAuto(spec, "estep", &registry.ESteps, spec.EStep); err != nil {
+	p.Settings.EStep, err = findOrAuto(spec, "estep", &registry.ESteps, spec.EStep)
+	if err != nil {
 		return err
 	}
-	if p.Settings.CMStep, err = findOrAuto(spec, "cmstep", &registry.CMSteps, spec.CMStep); err != nil {
+	p.Settings.CMStep, err = findOrAuto(spec, "cmstep", &registry.CMSteps, spec.CMStep)
+	if err != nil {
 		return err
 	}
 	p.criterion, err = find(spec, &registry.Criteria, spec.Criterion)
@@ -161,7 +164,8 @@ func (p *Plan) findModels() error {
 			return spec.blame(r, err)
 		}
 		for _, f := range spec.Family {
-			if model.Family, err = find(spec, &registry.Families, f); err != nil {
+			model.Family, err = find(spec, &registry.Families, f)
+			if err != nil {
 				return err
 			}
 			model.FamilyOptions = f.Options

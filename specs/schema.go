@@ -50,7 +50,8 @@ func componentSchema(components ...core.Info) strict.Schema {
 		}
 		mapping := strict.Object(properties)
 		mapping["required"] = required
-		if forms = append(forms, mapping); len(required) == 1 {
+		forms = append(forms, mapping)
+		if len(required) == 1 {
 			forms = append(forms, name)
 		}
 	}

@@ -94,7 +94,8 @@ func (p *Plan) codingWarnings(design core.Design) []string {
 func (s *Source) build(f *formula.Formula) (built *formula.Built, err error) {
 	if s.Table == nil {
 		s.Columns = f.Columns()
-		if s.Table, err = table.Read(s.Path, s.Options); err != nil {
+		s.Table, err = table.Read(s.Path, s.Options)
+		if err != nil {
 			return nil, err
 		}
 	}

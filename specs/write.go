@@ -38,10 +38,12 @@ func indent(out *bufio.Writer, text []byte, levels int) {
 	for i := 0; i < len(text); i++ {
 		switch text[i] {
 		case '"':
-			for i++; text[i] != '"'; i++ {
+			i++
+			for text[i] != '"' {
 				if text[i] == '\\' {
 					i++
 				}
+				i++
 			}
 		case ':':
 			insert(i+1, " ")
@@ -54,11 +56,15 @@ func indent(out *bufio.Writer, text []byte, levels int) {
 		case '{', '[':
 			if next := text[i+1]; next == '}' || next == ']' {
 				i++
-			} else if depth++; depth <= levels {
+				continue
+			}
+			depth++
+			if depth <= levels {
 				insert(i+1, margin[:1+2*depth])
 			}
 		case '}', ']':
-			if depth--; depth < levels {
+			depth--
+			if depth < levels {
 				insert(i, margin[:1+2*depth])
 			}
 		}
@@ -78,7 +84,8 @@ func (r *Result) WriteEstimates(w io.Writer) error {
 	for _, e := range r.Best().Estimates {
 		row := []string{string(e.Effect), e.Term}
 		for _, value := range []*float64{&e.Estimate, e.SE, e.Lower, e.Upper, e.BootSE, e.BootLower, e.BootUpper, e.Statistic, e.DF, e.PValue} {
-			if row = append(row, ""); value != nil {
+			row = append(row, "")
+			if value != nil {
 				row[len(row)-1] = exact(*value)
 			}
 		}

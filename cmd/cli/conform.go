@@ -107,7 +107,8 @@ func (a *app) subjects(args []string, loaded map[string]specs.Spec, registry *co
 	for _, arg := range args {
 		components, command := specs.Named(arg), "ranef conform "+shellWord(arg)
 		if spec, ok := loaded[arg]; ok {
-			if components = spec.Family; len(components) == 0 {
+			components = spec.Family
+			if len(components) == 0 {
 				return nil, core.Refuse("%s names no family to check: give it the key family", arg)
 			}
 		}

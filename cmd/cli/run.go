@@ -83,7 +83,8 @@ func (r *runFlags) load(command *cobra.Command, path string) (*batch.Spec, error
 	if command.Flags().Changed("shard") {
 		shard, shards, _ := strings.Cut(r.shard, "/")
 		r.options.Shard, _ = strconv.Atoi(shard)
-		if r.options.Shards, _ = strconv.Atoi(shards); r.options.Shard < 1 || r.options.Shard > r.options.Shards {
+		r.options.Shards, _ = strconv.Atoi(shards)
+		if r.options.Shard < 1 || r.options.Shard > r.options.Shards {
 			return nil, core.Refuse("--shard cannot be %q: write I/N with I from 1 to N, such as 3/8", r.shard)
 		}
 	}
@@ -94,7 +95,8 @@ func (r *runFlags) load(command *cobra.Command, path string) (*batch.Spec, error
 	if err != nil {
 		return nil, err
 	}
-	if spec.Replicates = r.replicates; command.Flags().Changed("threads") {
+	spec.Replicates = r.replicates
+	if command.Flags().Changed("threads") {
 		spec.Threads = r.threads
 	}
 	return spec, nil
@@ -107,7 +109,8 @@ func (a *app) runPlan(ctx context.Context, plan *batch.Plan, given runFlags) (er
 		return a.listJobs(plan, given)
 	case given.slurm:
 		var executable string
-		if executable, err = os.Executable(); err == nil {
+		executable, err = os.Executable()
+		if err == nil {
 			status, err = plan.Submit(ctx, given.out, executable, given.options)
 		}
 	default:

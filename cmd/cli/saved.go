@@ -63,13 +63,16 @@ func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall
 	}
 	return a.withEnv(command.Context(), nil, func(env specs.Env) (err error) {
 		call := savedCall{env: env}
-		if call.Saved, err = inference.Open(document, index, env.Registry); err != nil {
+		call.Saved, err = inference.Open(document, index, env.Registry)
+		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
-		if call.table, err = table.Read(args[1], spec.Data.Options); err != nil {
+		call.table, err = table.Read(args[1], spec.Data.Options)
+		if err != nil {
 			return err
 		}
-		if a.warn(call.table.Warnings()...); call.Fit.Status != core.Converged {
+		a.warn(call.table.Warnings()...)
+		if call.Fit.Status != core.Converged {
 			a.warn(fmt.Sprintf("the fit did not converge (%s)", call.Fit.Status))
 		}
 		return work(call)

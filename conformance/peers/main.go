@@ -66,12 +66,14 @@ func run(ctx context.Context, args []string) error {
 	}
 	versions := ""
 	if slices.ContainsFunc(rows, func(r row) bool { return r.other.needsR }) {
-		if versions, err = peerVersions(ctx); err != nil {
+		versions, err = peerVersions(ctx)
+		if err != nil {
 			return err
 		}
 	}
 	if *folder == "" {
-		if *folder, err = os.MkdirTemp("", "ranef-peers-"); err != nil {
+		*folder, err = os.MkdirTemp("", "ranef-peers-")
+		if err != nil {
 			return err
 		}
 		defer func() { _ = os.RemoveAll(*folder) }()

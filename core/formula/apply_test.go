@@ -71,7 +71,8 @@ func TestApplyToIncompleteRows(t *testing.T) {
 	d = apply(t, built, "f,total\nv,7\nv,8\n")
 	wantEqual(t, "no group column", d.Start, 0, 1, 2)
 	wantEqual(t, "trials alone", d.Trials, 7, 8)
-	if d = apply(t, build(t, "cbind(dead, alive) ~ (1 | id)", train), "id,alive\n1,3\n"); !math.IsNaN(d.Trials[0]) {
+	d = apply(t, build(t, "cbind(dead, alive) ~ (1 | id)", train), "id,alive\n1,3\n")
+	if !math.IsNaN(d.Trials[0]) {
 		t.Errorf("trials are %v without the successes", d.Trials)
 	}
 	wantEqual(t, "no rows", apply(t, built, "f,total\nNA,7\n").Start, 0)

@@ -79,7 +79,8 @@ func groupRows(groups table.Values, skip []bool) *core.Data {
 	d := &core.Data{Groups: make([]string, 0, len(next)), Start: make([]int, 1, len(next)+1)}
 	rows := 0
 	for code, size := range next {
-		if next[code] = rows; size > 0 {
+		next[code] = rows
+		if size > 0 {
 			rows += size
 			d.Groups, d.Start = append(d.Groups, groups.Levels[code]), append(d.Start, rows)
 		}
@@ -123,7 +124,8 @@ func (s *rowSorter) sort(rows []int32) {
 	for _, row := range rows {
 		entries = append(entries, entry{keyAt(&s.keys[0], row), row})
 	}
-	if s.entries = entries; len(entries) > short {
+	s.entries = entries
+	if len(entries) > short {
 		slices.SortFunc(entries, s.compare)
 	} else {
 		s.insertionSort(entries)

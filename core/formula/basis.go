@@ -78,7 +78,8 @@ func (f *frame) scale(n *node, x []float64, given settings) ([]float64, error) {
 func (f *frame) polynomials(n *node, x []float64, degree int, learn func() (core.Basis, error)) (_ [][]float64, err error) {
 	basis, known := f.design.Bases[n.String()]
 	if f.learning && !known {
-		if basis, err = learn(); err != nil {
+		basis, err = learn()
+		if err != nil {
 			return nil, err
 		}
 		put(&f.design.Bases, n.String(), basis)
@@ -152,7 +153,8 @@ func polyBasis(n *node, x []float64, degree int) (core.Basis, error) {
 			shift += (x[i] - middle) * p * p
 		}
 		next := recur(x, current, previous, middle+shift, coupling)
-		if coupling = math.Sqrt(dot(next, next)); coupling == 0 {
+		coupling = math.Sqrt(dot(next, next))
+		if coupling == 0 {
 			return core.Basis{}, core.Refuse("the values in %s are too close together; change their units", n)
 		}
 		floats.Scale(1/coupling, next)

@@ -108,7 +108,8 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	}
 	fr.knownGroups, fr.complete = o.Groups, o.Complete
 	if o.Subset {
-		if fr.formula, err = fr.formula.Where(d.Subset); err != nil {
+		fr.formula, err = fr.formula.Where(d.Subset)
+		if err != nil {
 			return nil, damaged("%w", err)
 		}
 	}
@@ -116,7 +117,8 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	if err != nil {
 		return nil, err
 	}
-	if fixed, err = named(fixed, d.Fixed); err != nil {
+	fixed, err = named(fixed, d.Fixed)
+	if err != nil {
 		return nil, err
 	}
 	fr.fillMatrices(fixed, random[0])
@@ -189,7 +191,8 @@ func (f *frame) evaluate() (fixed []column, random [][]column, err error) {
 	if err := f.fillOffset(); err != nil {
 		return nil, nil, err
 	}
-	if fixed, err = f.columns(f.formula.fixed, "fixed", maxFixedColumns); err != nil {
+	fixed, err = f.columns(f.formula.fixed, "fixed", maxFixedColumns)
+	if err != nil {
 		return nil, nil, err
 	}
 	random, err = f.randomColumns()
@@ -231,7 +234,8 @@ func (f *frame) fillOffset() error {
 func (f *frame) fillMatrices(fixed, random []column) {
 	d := f.data
 	d.X, d.Fixed = byRows(fixed, f.rows())
-	if d.Z, d.Random = d.X, d.Fixed; !sameColumns(fixed, random) {
+	d.Z, d.Random = d.X, d.Fixed
+	if !sameColumns(fixed, random) {
 		d.Z, d.Random = byRows(random, f.rows())
 	}
 }

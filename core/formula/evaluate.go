@@ -37,7 +37,8 @@ func (f *frame) numbers(n *node, r reading) ([]float64, error) {
 	values := make([][]float64, len(operands))
 	for i, operand := range operands {
 		var err error
-		if values[i], err = f.numbers(operand, operandReading(n, r)); err != nil {
+		values[i], err = f.numbers(operand, operandReading(n, r))
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -193,7 +193,8 @@ func (f *frame) recode(n *node, values table.Values, levels []string) ([]int32, 
 		if places[code] == unseen {
 			places[code] = int32(findLevel(levels, values.Levels[code]))
 		}
-		if codes[row] = places[code]; codes[row] < 0 {
+		codes[row] = places[code]
+		if codes[row] < 0 {
 			label, first := values.Levels[code], f.earliest(func(row int) bool { return values.Codes[row] == code })
 			return nil, core.Refuse("%s: %s has the level %q, which the fit has not seen; %s", f.data.Where(first), n, cell.Clip(label), suggestLevel(label, levels))
 		}

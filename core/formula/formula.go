@@ -74,7 +74,8 @@ func (f *Formula) analyse(tree *node) (err error) {
 	if tree.calls("is.na") {
 		return core.Refuse("is.na() serves only in a subset, since rows with a missing value are dropped before the terms are computed")
 	}
-	if f.fixed, err = newModel(f.withBrackets(tree.operands[1])); err != nil {
+	f.fixed, err = newModel(f.withBrackets(tree.operands[1]))
+	if err != nil {
 		return err
 	}
 	if err := f.takeRandom(f.fixed.bars); err != nil {
@@ -84,7 +85,8 @@ func (f *Formula) analyse(tree *node) (err error) {
 		if len(f.response) == 1 && variable.String() == f.response[0].String() {
 			return core.Refuse("the response %s is also among the terms; remove it from the right of ~", variable)
 		}
-		if f.covariates, err = appendUses(f.covariates, variable, asEither); err != nil {
+		f.covariates, err = appendUses(f.covariates, variable, asEither)
+		if err != nil {
 			return err
 		}
 	}
@@ -130,7 +132,8 @@ func (f *Formula) takeResponse(response *node) (err error) {
 		if isBasis(part) {
 			return core.Refuse("%s() cannot be the response", part.text)
 		}
-		if f.outcomes, err = appendUses(f.outcomes, part, reading); err != nil {
+		f.outcomes, err = appendUses(f.outcomes, part, reading)
+		if err != nil {
 			return err
 		}
 	}
@@ -161,7 +164,8 @@ func (f *Formula) Groups() []string {
 func (f *Formula) Response() []string {
 	parts := make([]string, len(f.response))
 	for i, part := range f.response {
-		if parts[i] = part.String(); part.kind == name {
+		parts[i] = part.String()
+		if part.kind == name {
 			parts[i] = part.text
 		}
 	}

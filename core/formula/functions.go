@@ -113,7 +113,8 @@ func appendUses(uses []use, n *node, r reading) (_ []use, err error) {
 		return nil, err
 	}
 	for _, operand := range operands {
-		if uses, err = appendUses(uses, operand, operandReading(n, r)); err != nil {
+		uses, err = appendUses(uses, operand, operandReading(n, r))
+		if err != nil {
 			return nil, err
 		}
 	}

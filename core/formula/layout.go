@@ -79,11 +79,13 @@ func NewLayout(d core.Design, t *table.Table, rows []int32) (*Layout, error) {
 	fr.data.Locate = t.Locator()
 	l := &Layout{Intercept: f.fixed.intercept, frame: fr, variables: make([]*variable, len(f.fixed.variables))}
 	for _, v := range product(f.fixed.terms).variables() {
-		if l.variables[v], err = fr.variable(f.fixed.variables[v]); err != nil {
+		l.variables[v], err = fr.variable(f.fixed.variables[v])
+		if err != nil {
 			return nil, err
 		}
 	}
-	if l.kept, l.dropped, err = fr.fixedColumns(); err != nil {
+	l.kept, l.dropped, err = fr.fixedColumns()
+	if err != nil {
 		return nil, err
 	}
 	l.findPredictors()
@@ -107,7 +109,8 @@ func (f *frame) fixedColumns() (kept, dropped []column, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if kept, err = named(all, f.design.Fixed); err != nil {
+	kept, err = named(all, f.design.Fixed)
+	if err != nil {
 		return nil, nil, err
 	}
 	for _, c := range all {

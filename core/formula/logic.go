@@ -61,7 +61,8 @@ func indicator(truth bool) float64 {
 
 // isTest reports whether n is true or false in each row.
 func isTest(n *node) bool {
-	switch n = n.bare(); {
+	n = n.bare()
+	switch {
 	case n.is(call, "ifelse") && len(n.operands) == 3:
 		return isTest(n.operands[1]) && isTest(n.operands[2])
 	case n.kind == operator:

@@ -80,10 +80,12 @@ func (f *frame) variable(n *node) (*variable, error) {
 			return nil, err
 		}
 	}
-	if v.levels = f.design.Levels[v.label]; len(v.levels) == 0 || len(v.levels) > maxLevels {
+	v.levels = f.design.Levels[v.label]
+	if len(v.levels) == 0 || len(v.levels) > maxLevels {
 		return nil, damaged("the levels of %s are missing or wrong", n)
 	}
-	if v.contrasts, err = f.contrastsOf(n, len(v.levels)); err != nil {
+	v.contrasts, err = f.contrastsOf(n, len(v.levels))
+	if err != nil {
 		return nil, err
 	}
 	v.codes, err = f.recode(n, values, v.levels)
@@ -107,7 +109,8 @@ func (f *frame) plan(m *model, limit int) (terms [][]part, width float64, err er
 		termWidth := 1.0
 		for _, v := range t.variables() {
 			if variables[v] == nil {
-				if variables[v], err = f.variable(m.variables[v]); err != nil {
+				variables[v], err = f.variable(m.variables[v])
+				if err != nil {
 					return nil, 0, err
 				}
 			}
@@ -117,7 +120,8 @@ func (f *frame) plan(m *model, limit int) (terms [][]part, width float64, err er
 			}
 			hasConstant = hasConstant || p.isFactor() // the first factor stands in for a missing intercept
 			termWidth *= float64(len(p.columns) + len(p.levels) - p.firstLevel)
-			if parts = append(parts, p); width+termWidth > float64(limit) {
+			parts = append(parts, p)
+			if width+termWidth > float64(limit) {
 				return nil, width + termWidth, nil
 			}
 		}
@@ -146,7 +150,8 @@ func (f *frame) columns(m *model, side string, limit int) ([]column, error) {
 	for _, parts := range terms {
 		products := parts[0].coding(parts[0].firstLevel)
 		for _, p := range parts[1:] {
-			if products, err = f.interact(products, p.coding(p.firstLevel)); err != nil {
+			products, err = f.interact(products, p.coding(p.firstLevel))
+			if err != nil {
 				return nil, err
 			}
 		}

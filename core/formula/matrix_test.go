@@ -47,7 +47,8 @@ func TestColumnsAreThoseOfR(t *testing.T) {
 				return built
 			}
 			check := func(matrix []float64, got []string, source []int32) {
-				if wantEqual(t, "names", got, names[m]...); t.Failed() {
+				wantEqual(t, "names", got, names[m]...)
+				if t.Failed() {
 					return
 				}
 				for j, want := range sums[m] {

@@ -25,7 +25,8 @@ func namesFactor(key string, n *node) bool {
 // optionFor returns the entry of an option that names a factor. A key in the factor's
 // own spelling comes before one that differs in case.
 func optionFor[T any](option map[string]T, n *node) (value T, found bool) {
-	if value, found = option[n.String()]; found {
+	value, found = option[n.String()]
+	if found {
 		return value, true
 	}
 	for _, key := range slices.Sorted(maps.Keys(option)) {
@@ -44,17 +45,20 @@ func (f *frame) hasListedLevels(column string) bool {
 // orderLevels puts the levels that occur in the order that the options and the formula ask for.
 func (f *frame) orderLevels(n *node, values table.Values, levels []string) (_ []string, err error) {
 	if listed, found := optionFor(f.options.Levels, n); found {
-		if levels, err = f.inListedOrder(n, values, levels, listed); err != nil {
+		levels, err = f.inListedOrder(n, values, levels, listed)
+		if err != nil {
 			return nil, err
 		}
 	}
 	baseline, hasBaseline := optionFor(f.options.Baselines, n)
 	if hasBaseline {
-		if levels, err = withBaseline(n, levels, baseline); err != nil {
+		levels, err = withBaseline(n, levels, baseline)
+		if err != nil {
 			return nil, fmt.Errorf("`baselines`: %w", err)
 		}
 	}
-	if levels, err = f.inCalledOrder(n, values, levels); err != nil {
+	levels, err = f.inCalledOrder(n, values, levels)
+	if err != nil {
 		return nil, err
 	}
 	if hasBaseline && findLevel(levels, baseline) != 0 {

@@ -109,7 +109,8 @@ func groupingFactors(n *node) (factors [][]string, err error) {
 		columns, err := groupColumns(n)
 		return [][]string{columns}, err
 	}
-	if factors, err = groupingFactors(n.operands[0]); err != nil {
+	factors, err = groupingFactors(n.operands[0])
+	if err != nil {
 		return nil, err
 	}
 	inner, err := groupingFactors(n.operands[1])
@@ -127,7 +128,8 @@ func groupingFactors(n *node) (factors [][]string, err error) {
 }
 
 func groupColumns(n *node) (columns []string, err error) {
-	switch n = n.bare(); {
+	n = n.bare()
+	switch {
 	case n.kind == name:
 		return []string{n.text}, nil
 	case isFactorCall(n) && len(n.operands) == 1, n.is(operator, ":"), n.is(call, "interaction"):

@@ -49,7 +49,8 @@ func (f *frame) binary(n *node, values table.Values) (y []float64, err error) {
 		if err := f.checkTwoLabels(n, values); err != nil {
 			return nil, err
 		}
-		if f.design.ResponseLevels, err = f.learnLevels(n, values); err != nil {
+		f.design.ResponseLevels, err = f.learnLevels(n, values)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -93,7 +94,8 @@ func (f *frame) checkTwoLabels(n *node, values table.Values) error {
 }
 
 func (f *frame) fillCounts() (err error) {
-	if f.data.Y, f.data.Trials, err = f.counts(); err != nil || !slices.ContainsFunc(f.data.Trials, math.IsNaN) {
+	f.data.Y, f.data.Trials, err = f.counts()
+	if err != nil || !slices.ContainsFunc(f.data.Trials, math.IsNaN) {
 		return err
 	}
 	// In cbind(dead, total - dead) the trials are known without the deaths. Such
@@ -115,7 +117,8 @@ func (f *frame) fillCounts() (err error) {
 }
 
 func (f *frame) counts() (successes, trials []float64, err error) {
-	if successes, err = f.outcome(f.formula.response[0], asNumber); err != nil {
+	successes, err = f.outcome(f.formula.response[0], asNumber)
+	if err != nil {
 		return nil, nil, err
 	}
 	failures, err := f.outcome(f.formula.response[1], asNumber)

@@ -62,7 +62,8 @@ func (f *frame) spline(n *node, given settings, x []float64) ([][]float64, error
 		if err != nil {
 			return nil, err
 		}
-		if knots, err = s.placeKnots(sample); err != nil {
+		knots, err = s.placeKnots(sample)
+		if err != nil {
 			return nil, err
 		}
 		put(&f.design.Knots, n.String(), knots)

@@ -44,7 +44,8 @@ func (f *frame) sample(n *node, x []float64) (sorted []float64, err error) {
 	restored := f.unarranged != nil && f.offered() > f.rows()
 	if restored {
 		whole := &frame{formula: f.formula, table: f.table, design: f.design, inputs: f.unarranged, data: allRows(f.table)}
-		if x, err = whole.numbers(n, asNumber); err != nil {
+		x, err = whole.numbers(n, asNumber)
+		if err != nil {
 			return nil, err
 		}
 	}

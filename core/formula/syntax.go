@@ -149,7 +149,8 @@ func (p *parser) expect(sign string) error {
 
 func (p *parser) expression(loosest int) (*node, error) {
 	defer func() { p.depth-- }()
-	if p.depth++; p.depth > maxDepth {
+	p.depth++
+	if p.depth > maxDepth {
 		return nil, p.fail(fmt.Sprintf("it is nested more deeply than the limit of %d", maxDepth))
 	}
 	left, err := p.operand()

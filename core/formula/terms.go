@@ -47,7 +47,8 @@ func (t term) variables() (indices []int) {
 
 func newModel(n *node) (m *model, err error) {
 	m = &model{intercept: true, index: map[string]int{}}
-	if m.terms, err = m.expand(n, true, true); err != nil {
+	m.terms, err = m.expand(n, true, true)
+	if err != nil {
 		return nil, err
 	}
 	slices.SortStableFunc(m.terms, func(a, b term) int { return a.degree() - b.degree() })
@@ -105,7 +106,8 @@ func (m *model) expand(n *node, added, alone bool) ([]term, error) {
 func (m *model) expandOperator(n *node, added, alone bool) (left []term, err error) {
 	alone = alone && (n.text == "+" || n.text == "-")
 	if len(n.operands) == 2 {
-		if left, err = m.expand(n.operands[0], added, alone); err != nil {
+		left, err = m.expand(n.operands[0], added, alone)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -161,7 +163,8 @@ func (m *model) cross(terms, left, right []term) ([]term, error) {
 			products[i] = a.times(b)
 		}
 		var err error
-		if terms, err = m.union(terms, products); err != nil {
+		terms, err = m.union(terms, products)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -175,7 +178,8 @@ func (m *model) union(terms, more []term) ([]term, error) {
 		if !slices.ContainsFunc(terms, t.equal) {
 			terms = append(terms, t)
 		}
-		if m.work++; len(terms) > maxTerms || m.work > mostWork {
+		m.work++
+		if len(terms) > maxTerms || m.work > mostWork {
 			return nil, core.Refuse("it expands to more terms than the limit of %d; use fewer interactions", maxTerms)
 		}
 	}

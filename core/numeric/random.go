@@ -33,7 +33,8 @@ func Pick(source *rand.Rand, weights []float64) int {
 	}
 	left := source.Float64() * total
 	for i, weight := range weights {
-		if left -= weight; left < 0 {
+		left -= weight
+		if left < 0 {
 			return i
 		}
 	}

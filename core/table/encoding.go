@@ -106,7 +106,8 @@ func looksMisread(s string) bool {
 			continue
 		}
 		wide++
-		if run++; run == 4 || r == 'ƒ' || r == utf8.RuneError {
+		run++
+		if run == 4 || r == 'ƒ' || r == utf8.RuneError {
 			return true
 		}
 	}

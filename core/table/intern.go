@@ -45,7 +45,8 @@ func (d *dictionary) code(label string) int32 {
 	const plainBelow = 1 << 21
 	value := 0
 	for i := 0; i < len(label) && value < plainBelow; i++ {
-		if value = 10*value + int(label[i]-'0'); label[i]-'0' > 9 || value == 0 {
+		value = 10*value + int(label[i]-'0')
+		if label[i]-'0' > 9 || value == 0 {
 			value = plainBelow
 		}
 	}

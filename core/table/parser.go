@@ -77,7 +77,8 @@ func (p *parser) parse(line int) piece {
 	result := piece{rows: p.rows, blocks: make([]block, len(p.kept))}
 	result.endsInTotals = isTotal(last) && bytes.Count(p.text, last) == 1
 	for i := range p.kept {
-		if result.blocks[i], result.err = p.block(i); result.err != nil {
+		result.blocks[i], result.err = p.block(i)
+		if result.err != nil {
 			break
 		}
 	}

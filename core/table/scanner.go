@@ -146,11 +146,13 @@ func wholeRecords(text []byte, separator byte) int {
 		if newline := bytes.LastIndexByte(text[at:at+quote], '\n'); newline >= 0 {
 			whole = at + newline + 1
 		}
-		if at += quote; at == len(text) {
+		at += quote
+		if at == len(text) {
 			return whole
 		}
 		if startsField(text, at, separator) {
-			if at, _ = closingQuote(text, at); at < 0 {
+			at, _ = closingQuote(text, at)
+			if at < 0 {
 				return whole
 			}
 		}

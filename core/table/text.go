@@ -47,7 +47,8 @@ func parseText(r io.Reader, from origin, o Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.join(pieces); t.rows == 0 {
+	t.join(pieces)
+	if t.rows == 0 {
 		return nil, core.Refuse("%s has a header on %s %d, but no rows of data", from.name, from.unit, t.origin.headerLine)
 	}
 	return t, nil
@@ -81,7 +82,8 @@ func (in *input) extend(text []byte, n int) ([]byte, error) {
 	for len(text) < old+n && !in.ended {
 		count, err := in.Read(text[len(text) : old+n])
 		text = text[:len(text)+count]
-		if in.ended = err != nil; in.ended && err != io.EOF {
+		in.ended = err != nil
+		if in.ended && err != io.EOF {
 			return nil, err
 		}
 	}
@@ -114,13 +116,15 @@ func (in *input) parseAll(pending []byte, line int, s *shape) ([]*piece, error) 
 	for more := true; more && !failed.Load(); more = !in.ended {
 		p, result := <-idle, &piece{}
 		pieces = append(pieces, result)
-		if pending, result.err = in.nextChunk(p, pending, line); result.err != nil {
+		pending, result.err = in.nextChunk(p, pending, line)
+		if result.err != nil {
 			break
 		}
 		first := line
 		line += bytes.Count(p.text, []byte{'\n'})
 		running.Go(func() {
-			if *result = p.parse(first); result.err != nil {
+			*result = p.parse(first)
+			if result.err != nil {
 				failed.Store(true)
 			}
 			idle <- p
@@ -142,7 +146,8 @@ func (in *input) nextChunk(p *parser, pending []byte, line int) (rest []byte, er
 	}
 	p.text = append(p.text[:0], pending...)
 	for size := chunkBytes; !in.ended; size = len(p.text) {
-		if p.text, err = in.extend(p.text, size); err != nil {
+		p.text, err = in.extend(p.text, size)
+		if err != nil {
 			return nil, err
 		}
 		if in.ended {

@@ -38,7 +38,8 @@ func parseWorkbook(r io.Reader, name string, o Options) (*Table, error) {
 		return nil, err
 	}
 	book := &workbook{name: name}
-	if book.archive, err = openArchive(packed); err != nil {
+	book.archive, err = openArchive(packed)
+	if err != nil {
 		return nil, err
 	}
 	if err := book.readParts(); err != nil {

@@ -153,7 +153,8 @@ func TestUpdatesClimb(t *testing.T) {
 		for cycle := range 100 {
 			law.Update(theta, stats)
 			var next float64
-			if next, stats = expect(law, theta, groups); !(next >= last-1e-10) {
+			next, stats = expect(law, theta, groups)
+			if !(next >= last-1e-10) {
 				t.Fatalf("cycle %d fell from %.12f to %.12f", cycle, last, next)
 			}
 			last = next

@@ -24,7 +24,8 @@ func generate(generators [][]float64, q int) ([][]float64, error) {
 		if _, ok := numeric.Inverse(a, q); !ok {
 			return nil, core.Refuse("map %d is singular: a symmetry must be invertible", i+1)
 		}
-		if generators[i] = periodic(a, q); generators[i] == nil {
+		generators[i] = periodic(a, q)
+		if generators[i] == nil {
 			return nil, core.Refuse("map %d does not come back to the identity in %d turns or fewer, so it makes no finite group of that order: "+
 				"use a rotation or reflection of small order, with entries to six digits or more", i+1, maxOrder)
 		}
@@ -36,7 +37,8 @@ func generate(generators [][]float64, q int) ([][]float64, error) {
 			if slices.ContainsFunc(group, func(c []float64) bool { return floats.EqualApprox(b, c, same) }) {
 				continue
 			}
-			if group = append(group, b); len(group) > maxOrder {
+			group = append(group, b)
+			if len(group) > maxOrder {
 				return nil, core.Refuse("the maps make a group of more than %d elements: use fewer maps or fewer random terms, or give the entries to more digits", maxOrder)
 			}
 		}

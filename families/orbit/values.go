@@ -109,7 +109,8 @@ func (l *law) orbitsOf(other *core.Fitted) (at, weights []float64, origin float6
 		total, first := take(point)
 		for _, image := range l.orbit(point)[1:] {
 			taken, whole := take(image)
-			if total += taken; math.Abs(whole-first) > coincide {
+			total += taken
+			if math.Abs(whole-first) > coincide {
 				return nil, nil, 0, false
 			}
 		}

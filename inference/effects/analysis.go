@@ -92,10 +92,12 @@ func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, 
 	if err != nil {
 		return nil, err
 	}
-	if a.layout, err = formula.NewLayout(saved.Document.Design, t, solution.Data().Source); err != nil {
+	a.layout, err = formula.NewLayout(saved.Document.Design, t, solution.Data().Source)
+	if err != nil {
 		return nil, err
 	}
-	if a.response, err = saved.Model.Distribution(); err != nil {
+	a.response, err = saved.Model.Distribution()
+	if err != nil {
 		return nil, err
 	}
 	a.link = core.LinkOf(a.response)

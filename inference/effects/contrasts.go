@@ -46,7 +46,8 @@ type combination struct {
 }
 
 func (a *Analysis) addContrasts(ctx context.Context, table *Means, cells []cell, options MeansOptions) (err error) {
-	if table.Adjust, err = options.adjustment(); err != nil || table.Adjust == "" {
+	table.Adjust, err = options.adjustment()
+	if err != nil || table.Adjust == "" {
 		return err
 	}
 	adjuster := newAdjuster(table.Adjust, table.Level)

@@ -163,7 +163,8 @@ func (r *reference) differentiate(covariate string, table *Means) (err error) {
 	if covariate == "" {
 		return nil
 	}
-	if r.slope, err = r.layout.Find(covariate); err != nil {
+	r.slope, err = r.layout.Find(covariate)
+	if err != nil {
 		return err
 	}
 	predictor := r.layout.Predictors[r.slope]

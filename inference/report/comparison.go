@@ -40,7 +40,8 @@ func (r *report) comparisonTables() []page.Block {
 	fits, by := r.document.Fits, r.document.Criterion
 	scores := make([]float64, len(fits))
 	for i := range fits {
-		if scores[i] = criterionOf(&fits[i], by); math.IsNaN(scores[i]) {
+		scores[i] = criterionOf(&fits[i], by)
+		if math.IsNaN(scores[i]) {
 			scores[i] = math.Inf(1)
 		}
 	}
@@ -133,7 +134,8 @@ func (r *report) againstMasses(label string, value func(*core.Fit) float64) page
 			chart.Series = append(chart.Series, page.Series{Name: name(fit), Style: page.Level, Colour: page.Colour(len(chart.Series))})
 		}
 		series := &chart.Series[lines[name(fit)]]
-		if series.Y = append(series.Y, value(fit)); fit.Masses > 0 {
+		series.Y = append(series.Y, value(fit))
+		if fit.Masses > 0 {
 			series.X, series.Style = append(series.X, float64(fit.Masses)), page.MarkedLine
 		}
 	}

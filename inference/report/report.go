@@ -91,10 +91,12 @@ func (r *report) compute(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if r.response, err = r.solution.Model.Distribution(); err != nil {
+	r.response, err = r.solution.Model.Distribution()
+	if err != nil {
 		return err
 	}
-	if r.diagnostics, err = inference.DiagnoseContext(ctx, r.solution, 0); err != nil || r.solution.At != nil {
+	r.diagnostics, err = inference.DiagnoseContext(ctx, r.solution, 0)
+	if err != nil || r.solution.At != nil {
 		return err
 	}
 	law, err := r.model().Law(r.data.Random, nil)

@@ -17,7 +17,8 @@ func (r *report) ridge(term int, grid []float64, rounds int) ([]float64, error) 
 	for i, value := range grid {
 		c.at[i*q+term] = value
 	}
-	if c.heights, c.err = r.solution.LogGradient(c.at); c.heights == nil || q == 1 {
+	c.heights, c.err = r.solution.LogGradient(c.at)
+	if c.heights == nil || q == 1 {
 		return c.heights, c.err
 	}
 	for other := range q {

@@ -112,7 +112,8 @@ func TestDamagedResultsAreDoneAgain(t *testing.T) {
 			content := p.read("out/" + job.File)
 			p.write("out/"+job.File, content[:len(content)-3])
 		}
-		if must(p.run(spec, "out", batch.Options{})); p.read("out/summary.csv") != want {
+		must(p.run(spec, "out", batch.Options{}))
+		if p.read("out/summary.csv") != want {
 			t.Error("the summary changed")
 		}
 	}

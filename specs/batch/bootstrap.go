@@ -105,7 +105,8 @@ func (j *fitJob) finishBootstrap(f *folder.Folder, saved *core.Document) error {
 			if err := json.Unmarshal(content, &replicates); err != nil {
 				return err
 			}
-			if all = append(all, replicates...); len(replicates) != part.end-part.first {
+			all = append(all, replicates...)
+			if len(replicates) != part.end-part.first {
 				return errors.New("replicates are missing")
 			}
 			return nil

@@ -102,9 +102,11 @@ func (p *Plan) addFit(b *fitBatch, fit study.Fit, by string) error {
 
 // survey takes a source's digest, and lists its levels. Without "by", or with an error, there is one, which is empty.
 func (p *Plan) survey(from *source) (levels []string, err error) {
-	if from.digest = p.manifest.Inputs[from.name]; from.digest == "" {
+	from.digest = p.manifest.Inputs[from.name]
+	if from.digest == "" {
 		from.digest, err = readDigested(from.path, nil)
-		if p.manifest.Inputs[from.name] = from.digest; err != nil {
+		p.manifest.Inputs[from.name] = from.digest
+		if err != nil {
 			return []string{""}, unreadable(from.name, err)
 		}
 	}

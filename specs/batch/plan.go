@@ -100,7 +100,8 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 	for _, given := range p.spec.fits {
 		fit := study.Fit{Name: given.Name}
 		given.Threads, given.Plugins, given.Version = 0, nil, 0
-		if err = given.check(p.spec.top.Study != nil); err == nil {
+		err = given.check(p.spec.top.Study != nil)
+		if err == nil {
 			fit.Plan, err = p.planFit(given.Spec)
 		}
 		if err != nil && fit.Name != "" {

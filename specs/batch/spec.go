@@ -61,7 +61,8 @@ func Load(path string) (*Spec, error) {
 	s.Threads = s.top.Threads
 	for _, fit := range s.fits {
 		for _, plugin := range slices.Concat(s.top.Plugins, fit.Plugins) {
-			if plugin = s.beside(plugin); !slices.Contains(s.Plugins, plugin) {
+			plugin = s.beside(plugin)
+			if !slices.Contains(s.Plugins, plugin) {
 				s.Plugins = append(s.Plugins, plugin)
 			}
 		}

@@ -91,7 +91,8 @@ func (p *Plan) command(dir, executable string) ([]string, error) {
 	paths := append([]string{executable, p.spec.file, dir}, p.spec.Plugins...)
 	for i := range paths {
 		var err error
-		if paths[i], err = filepath.Abs(paths[i]); err != nil {
+		paths[i], err = filepath.Abs(paths[i])
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -35,7 +35,8 @@ func checkMonotone(t *trial) error {
 	if err != nil || !spread(t.Case) {
 		return err
 	}
-	if end, err = t.climb(end, t.accelerated(t.cycles(30, 200))); err != nil {
+	end, err = t.climb(end, t.accelerated(t.cycles(30, 200)))
+	if err != nil {
 		return err
 	}
 	_, err = t.rises(end, 4, "near an optimum")
@@ -127,7 +128,8 @@ func (t *trial) stepInValues(end *optimizers.Solution) error {
 		along := func(size float64) float64 {
 			moved := end.Parameters
 			moved.Family = slices.Clone(moved.Family)
-			if moved.Family[i/2] += size; i%2 == 1 {
+			moved.Family[i/2] += size
+			if i%2 == 1 {
 				moved.Family[i/2+1] -= size
 			}
 			return t.feasibleLogLik(end.Data(), moved)

@@ -17,11 +17,13 @@ func checkNesting(t *trial) error {
 		smaller.FamilyOptions, smaller.Masses = nested.Options, nested.Masses
 		if nested.Family != t.Model.Family.Info().Name {
 			var err error
-			if smaller.Family, err = t.Registry.Families.Find(nested.Family); err != nil {
+			smaller.Family, err = t.Registry.Families.Find(nested.Family)
+			if err != nil {
 				continue
 			}
 		}
-		if verdict = t.embed(smaller); verdict != nil {
+		verdict = t.embed(smaller)
+		if verdict != nil {
 			return fmt.Errorf("offered %s, %w", nested.Family, verdict)
 		}
 	}
@@ -44,7 +46,8 @@ func (t *trial) embed(smaller core.Model) error {
 		Family: smaller.Family.Info().Name, Options: smaller.FamilyOptions, Names: law.Traits.Names, Values: parameters.Family,
 		Covariance: theirs.Parameters.Covariance, At: theirs.At, Weights: theirs.Weights,
 	}
-	if law, err = specimen.New(t.Model, sample.Data.Random, sample.Basis); err != nil {
+	law, err = specimen.New(t.Model, sample.Data.Random, sample.Basis)
+	if err != nil {
 		return err
 	}
 	theta := law.Traits.NewTheta()

@@ -29,7 +29,8 @@ type trial struct {
 func newTrial(ctx context.Context, c Case, seed uint64) (t *trial, err error) {
 	name := fmt.Sprint(c.Design.Name, c.Model.Response.Info().Name, c.EStep.Info().Name, c.CMStep.Info().Name)
 	t = &trial{Case: c, ctx: ctx, source: numeric.NewRand(seed, int(crc32.ChecksumIEEE([]byte(name))>>1))}
-	if t.response, err = c.Model.Distribution(); err != nil {
+	t.response, err = c.Model.Distribution()
+	if err != nil {
 		return nil, err
 	}
 	t.law, err = specimen.New(c.Model, problem.TermNames(c.Design.Terms), nil)

@@ -132,7 +132,8 @@ func (s *Specimen) Groups(theta []float64, m int, source *rand.Rand) *core.Likel
 			y := numeric.Dot(z, effects[j*q:]) + source.NormFloat64()/math.Sqrt(scales[j])
 			numeric.AddScaled(groups.Linear[j*q:(j+1)*q], y, z)
 			numeric.AddOuter(groups.Quadratic[j*q*q:(j+1)*q*q], 1, z, z)
-			if groups.Rows[j]++; s.Traits.SharedScale {
+			groups.Rows[j]++
+			if s.Traits.SharedScale {
 				groups.Squares[j] += y * y
 			}
 		}

@@ -128,7 +128,8 @@ func cutMinus(s string) (rest string, found bool) {
 	if len(s) > 2 && s[0] == '(' && s[len(s)-1] == ')' {
 		return s[1 : len(s)-1], true
 	}
-	if rest, found = strings.CutPrefix(s, "-"); found {
+	rest, found = strings.CutPrefix(s, "-")
+	if found {
 		return rest, true
 	}
 	return strings.CutSuffix(s, "-")

@@ -100,7 +100,8 @@ func orderBy[K cmp.Ordered](labels []string, keys []K, breakTie func(a, b string
 func Numbers(labels []string, decimal byte) (values []float64, ok bool) {
 	values = make([]float64, len(labels))
 	for i, label := range labels {
-		if values[i], ok = Number(label, decimal); !ok {
+		values[i], ok = Number(label, decimal)
+		if !ok {
 			return nil, false
 		}
 	}

@@ -102,7 +102,8 @@ func (f *Factor) Covariance(theta []float64, scale float64, covariance []float64
 func (f *Factor) Distance(theta, x []float64) float64 {
 	l := f.unpack(theta)
 	for a := range f.Q {
-		if f.vector[a] = x[a] - numeric.Dot(f.vector[:a], l[a*f.Q:]); f.vector[a] != 0 {
+		f.vector[a] = x[a] - numeric.Dot(f.vector[:a], l[a*f.Q:])
+		if f.vector[a] != 0 {
 			if l[a*f.Q+a] == 0 {
 				return math.Inf(1)
 			}

@@ -85,7 +85,8 @@ func (l *law) updateDF(theta []float64, s *sums, groups float64) (shift float64)
 	for range 8 {
 		next := l.df.Clamp(1 / (1/nu + step))
 		moved, _ := offset(next)
-		if shift = moved - c; tails.Gain(nu, next, own)+shift*(linear-quadratic*shift/2) > 0 {
+		shift = moved - c
+		if tails.Gain(nu, next, own)+shift*(linear-quadratic*shift/2) > 0 {
 			l.df.Set(theta, next)
 			return shift
 		}

@@ -150,7 +150,8 @@ func Draw(nu float64, source *rand.Rand) float64 {
 // Inflate multiplies a scale matrix by E[1/u] = ν/(ν − 2). For ν ≤ 2 every entry becomes +Inf.
 func Inflate(matrix []float64, nu float64) {
 	for i := range matrix {
-		if matrix[i] *= nu / (nu - 2); nu <= 2 {
+		matrix[i] *= nu / (nu - 2)
+		if nu <= 2 {
 			matrix[i] = math.Inf(1)
 		}
 	}

@@ -26,7 +26,8 @@ func (a Axis) place(value float64) float64 {
 // ends returns the places of the axis's ends. They leave a margin about the data, as
 // a share of its range, and differ by more than rounding.
 func (a Axis) ends(data [][]float64, margin float64) (low, high float64) {
-	if low, high = a.place(a.Min), a.place(a.Max); !(low < high) {
+	low, high = a.place(a.Min), a.place(a.Max)
+	if !(low < high) {
 		low, high = math.Inf(1), math.Inf(-1)
 		for _, values := range data {
 			for _, value := range values {

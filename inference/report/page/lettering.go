@@ -55,7 +55,8 @@ func (l lettering) small() lettering {
 // fit returns a label as it can be drawn, cut short if it is wider than width.
 func (l lettering) fit(label string, width vg.Length) string {
 	const longest = 120
-	if label = visible(label); !l.ownFonts {
+	label = visible(label)
+	if !l.ownFonts {
 		face := l.Handler.Cache().Lookup(l.Font, l.Font.Size).Face
 		label = spellOut(label, func(r rune) bool {
 			glyph, err := face.GlyphIndex(nil, r)

@@ -58,7 +58,8 @@ func New(ctx context.Context, data *core.Data, location bool) (*Frame, error) {
 		}
 		coefficients, size := x.project(residuals, 1, p)
 		numeric.MulVec(f.origin, x.inUserOrder(fixedOrder, 1), coefficients)
-		if f.Exact = size == 0; !f.Exact {
+		f.Exact = size == 0
+		if !f.Exact {
 			f.Scale = size
 		}
 		working.Y, working.Offset = residuals, nil

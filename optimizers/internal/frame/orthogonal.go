@@ -70,7 +70,8 @@ func (o *orthogonal) project(column []float64, stride, count int) (coefficients 
 			numeric.AddScaled(next, v, row)
 		}
 		numeric.AddScaled(coefficients, 1, step)
-		if size = math.Sqrt(squares / float64(o.rows)); pass == 0 {
+		size = math.Sqrt(squares / float64(o.rows))
+		if pass == 0 {
 			first = size
 		}
 		if count == 0 || pass > 0 && size > first/10 {

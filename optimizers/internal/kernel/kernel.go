@@ -72,7 +72,8 @@ func LogSum(top, total []float64) float64 {
 	sum, product := 0.0, 1.0
 	for j, v := range top {
 		sum += v
-		if product *= total[j]; product > 1e250 {
+		product *= total[j]
+		if product > 1e250 {
 			sum, product = sum+math.Log(product), 1
 		}
 	}

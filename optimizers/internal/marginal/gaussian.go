@@ -174,7 +174,8 @@ func (e *gaussian) Posteriors(state *core.State, out *core.Posteriors) {
 type logProduct struct{ product, logs float64 }
 
 func (l *logProduct) times(x float64) {
-	if l.product *= x; l.product > 1e150 {
+	l.product *= x
+	if l.product > 1e150 {
 		l.product, l.logs = 1, l.log()
 	}
 }

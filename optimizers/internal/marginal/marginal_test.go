@@ -50,7 +50,8 @@ func newRig(t testing.TB, data *core.Data, family core.Family, reml bool, thread
 	laws := make([]core.Law, threads)
 	for i := range laws {
 		var err error
-		if laws[i], err = (core.Model{Family: family}).Law(data.Random, nil); err != nil {
+		laws[i], err = (core.Model{Family: family}).Law(data.Random, nil)
+		if err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -118,7 +119,8 @@ func dense(data *core.Data, r rig) (logs []float64, information *mat.Dense) {
 		mean := make([]float64, n)
 		numeric.MulVec(mean, x.RawMatrix().Data, r.state.Beta)
 		var density distmv.LogProber
-		if density, _ = distmv.NewNormal(mean, &v, nil); r.law.Traits().SharedScale {
+		density, _ = distmv.NewNormal(mean, &v, nil)
+		if r.law.Traits().SharedScale {
 			density, _ = distmv.NewStudentsT(mean, &v, values[len(values)-1], nil)
 		}
 		logs = append(logs, density.LogProb(y))

@@ -73,7 +73,8 @@ func (w *worker) advance(g *group) {
 		g.height, g.found = math.NaN(), true
 		return
 	}
-	if g.found = g.last; g.found {
+	g.found = g.last
+	if g.found {
 		return
 	}
 	g.times(g.step, w.v, w.atMode.Score)
@@ -81,7 +82,8 @@ func (w *worker) advance(g *group) {
 	numeric.SolveLower(g.root, g.step)
 	length := numeric.Dot(g.step, g.step)
 	g.last = length < short || length < safe && length >= g.length
-	if g.length, g.found = length, length < nothing; !g.found {
+	g.length, g.found = length, length < nothing
+	if !g.found {
 		numeric.SolveUpper(g.root, g.step)
 		numeric.AddScaled(g.mode, 1, g.step)
 	}

@@ -30,7 +30,8 @@ func NewPlan(data *core.Data, size int) Plan {
 	start, groups := data.Start, len(data.Start)-1
 	taskRows := max(leastRows, len(data.Y)/mostTasks)
 	for first, end := 0, 0; first < groups; first = end {
-		for end = first + 1; end < groups && start[end+1]-start[first] <= size; {
+		end = first + 1
+		for end < groups && start[end+1]-start[first] <= size {
 			end++
 		}
 		plan.Rows, plan.Groups = max(plan.Rows, start[end]-start[first]), max(plan.Groups, end-first)

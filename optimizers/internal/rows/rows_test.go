@@ -67,7 +67,8 @@ func TestEveryResponseMatchesTheNaiveSum(t *testing.T) {
 				numeric.AddScaled(counts, 1, logs)
 			}
 			got := f.logLik()
-			if numeric.AddScaled(counts, -1, f.out.Counts); !(math.Abs(got-want) < 1e-9 && numeric.Norm(counts) < 1e-9) {
+			numeric.AddScaled(counts, -1, f.out.Counts)
+			if !(math.Abs(got-want) < 1e-9 && numeric.Norm(counts) < 1e-9) {
 				t.Errorf("the log-likelihood is %.12g, want %.12g; the counts are off by %v", got, want, counts)
 			}
 			fixed, points, phi := slices.Clone(f.out.FixedScore), slices.Clone(f.out.Score), make([]float64, len(f.state.Phi))

@@ -94,7 +94,8 @@ func (d *design) broken(direction []float64, tolerance float64) (row int, sign f
 	row, worst := -1, tolerance
 	for seen := 0; seen < len(d.sides) && (row < 0 || seen < stretch); seen++ {
 		i := d.next
-		if d.next++; d.next == len(d.sides) {
+		d.next++
+		if d.next == len(d.sides) {
 			d.next = 0
 		}
 		margin, side := numeric.Dot(direction, d.row(i)), d.sides[i]

@@ -164,7 +164,8 @@ func (e *evaluator) expectFixed(beta []float64, precision float64, out *core.Exp
 	for c, weight := range e.residual {
 		r := e.shared + c
 		product := precision * floats.Dot(e.residual, e.pooled[r*(p+1)+e.shared:][:len(e.residual)])
-		if squares += weight * product; r < p {
+		squares += weight * product
+		if r < p {
 			out.FixedScore[r] = product
 		}
 	}

@@ -95,7 +95,8 @@ func (l *Link) watch(limit time.Duration) {
 		}
 		l.mutex.Lock()
 		for _, s := range l.streams {
-			if s.ticks++; s.busy && s.ticks >= ticks {
+			s.ticks++
+			if s.busy && s.ticks >= ticks {
 				l.fail(fmt.Errorf("hangs: it gave no answer within %v, and was stopped; %s", limit, ifSlow))
 			}
 		}

@@ -43,7 +43,8 @@ func (l *law) outputs(call *protocol.Call) ([]*protocol.Vector, error) {
 	if err == nil {
 		err = l.checkNumbers(call, result.Outputs)
 	}
-	if l.err = err; err != nil {
+	l.err = err
+	if err != nil {
 		return nil, err
 	}
 	l.follow(call, result.Outputs)

@@ -62,14 +62,16 @@ func (f *family) Bind(shape core.Shape) (core.Law, error) {
 		return nil, err
 	}
 	l := &law{family: f}
-	if l.shape, err = proto.Marshal(message); err != nil {
+	l.shape, err = proto.Marshal(message)
+	if err != nil {
 		return nil, core.Refuse("the names of the random terms cannot be sent to a plugin: %w", err)
 	}
 	result, err := l.exchange(&protocol.Call{Method: protocol.Method_TRAITS})
 	if err != nil {
 		return nil, err
 	}
-	if l.traits, err = result.Traits.Core(); err != nil {
+	l.traits, err = result.Traits.Core()
+	if err != nil {
 		return nil, f.errorf("returned wrong traits: %w", err)
 	}
 	if i := slices.IndexFunc(l.traits.Names, unprintable); i >= 0 {

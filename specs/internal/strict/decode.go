@@ -70,7 +70,8 @@ func decodeStruct(key string, node *yaml.Node, v reflect.Value) error {
 		}
 		field, value := fields[i], v.FieldByIndex(fields[i].index)
 		if field.marks {
-			if entry.Value, err = asMarks(entry); err != nil {
+			entry.Value, err = asMarks(entry)
+			if err != nil {
 				return err
 			}
 		}

@@ -169,7 +169,8 @@ func refuseTags(root *yaml.Node, text []byte) error {
 
 // expand resolves the aliases under node, and takes its values from budget.
 func expand(node *yaml.Node, depth int, budget *int) error {
-	if *budget -= 1 + len(node.Value)/16; *budget < 0 {
+	*budget -= 1 + len(node.Value)/16
+	if *budget < 0 {
 		return Refuse(node, "with its aliases written out, the spec has more than %d values", MaxValues)
 	}
 	if depth > MaxDepth {

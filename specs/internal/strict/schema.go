@@ -48,7 +48,8 @@ func (f Forms) Properties(t reflect.Type) Schema {
 	for _, field := range Fields(t) {
 		schema := f.Of(field.Type)
 		if len(field.Enum) > 0 {
-			if schema = (Schema{"enum": field.Enum}); field.Type.Kind() == reflect.Slice {
+			schema = (Schema{"enum": field.Enum})
+			if field.Type.Kind() == reflect.Slice {
 				schema = OneOrMany(schema)
 			}
 		}

@@ -93,7 +93,8 @@ func (f *Folder) removeDrafts() {
 // Inspect opens a folder only to look at it, and says whether a process is working in it.
 func Inspect(ctx context.Context, dir string, warn func(string)) (f *Folder, busy bool, err error) {
 	f = &Folder{Dir: dir, warn: warn}
-	if f.Manifest, err = readManifest(dir); errors.Is(err, fs.ErrNotExist) {
+	f.Manifest, err = readManifest(dir)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil, false, core.Refuse(`%s holds no run: name the folder that "ranef run --out" made`, dir)
 	} else if err != nil || !f.Has(private+"/"+useLock) {
 		return f, false, err

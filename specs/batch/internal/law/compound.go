@@ -34,7 +34,8 @@ func (l Law) mixture(terms []string, registry *core.Registry) (*Sampler, error) 
 	parts := make([]*Sampler, len(l.Of))
 	for i, part := range l.Of {
 		var err error
-		if parts[i], err = part.Bind(terms, registry); err != nil {
+		parts[i], err = part.Bind(terms, registry)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -43,7 +44,8 @@ func (l Law) mixture(terms []string, registry *core.Registry) (*Sampler, error) 
 
 // mix has the mean μ = Σ w μ_k, and the covariance Σ w (V_k + (μ_k − μ)(μ_k − μ)′).
 func mix(parts []*Sampler, weights []float64) (*Sampler, error) {
-	if weights = slices.Clone(weights); weights == nil {
+	weights = slices.Clone(weights)
+	if weights == nil {
 		weights = slices.Repeat([]float64{1}, len(parts))
 	}
 	if len(weights) != len(parts) || slices.Min(weights) <= 0 {
@@ -73,7 +75,8 @@ func mix(parts []*Sampler, weights []float64) (*Sampler, error) {
 				return nil, nil, err
 			}
 			for i, j := range members[k] {
-				if copy(values[j*d:(j+1)*d], drawn[i*d:]); drawnScales != nil {
+				copy(values[j*d:(j+1)*d], drawn[i*d:])
+				if drawnScales != nil {
 					scales[j] = drawnScales[i]
 				}
 			}
@@ -92,7 +95,8 @@ func (l Law) independent(terms []string, registry *core.Registry) (*Sampler, err
 	s, parts := &Sampler{Mean: make([]float64, d), Covariance: make([]float64, d*d)}, make([]*Sampler, d)
 	for i := range parts {
 		var err error
-		if parts[i], err = l.Of[i%len(l.Of)].Bind(terms[i:i+1], registry); err != nil {
+		parts[i], err = l.Of[i%len(l.Of)].Bind(terms[i:i+1], registry)
+		if err != nil {
 			return nil, err
 		}
 		s.Mean[i], s.Covariance[i*d+i] = parts[i].Mean[0], parts[i].Covariance[0]
@@ -155,7 +159,8 @@ func Arrange(owner string, names []string, given map[string]float64) ([]float64,
 	values := make([]float64, len(names))
 	for i, name := range names {
 		var found bool
-		if values[i], found = given[name]; !found {
+		values[i], found = given[name]
+		if !found {
 			return nil, core.Refuse("%s needs a value for %q: its parameters are %s", owner, name, strings.Join(names, ", "))
 		}
 	}

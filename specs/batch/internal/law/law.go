@@ -59,7 +59,8 @@ var keys = map[string][]string{
 // UnmarshalYAML reads a name, or a mapping of "name" and that law's keys.
 func (l *Law) UnmarshalYAML(node *yaml.Node) error {
 	type fields Law
-	if *l = (Law{line: node.Line}); node.Kind != yaml.MappingNode {
+	*l = (Law{line: node.Line})
+	if node.Kind != yaml.MappingNode {
 		if err := strict.DecodeKey("a law", node, &l.Name); err != nil {
 			return err
 		}

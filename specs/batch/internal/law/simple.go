@@ -144,7 +144,8 @@ func (l Law) elliptical(terms []string) (*Sampler, error) {
 func (l Law) scale(terms []string) (matrix, root []float64, err error) {
 	d := len(terms)
 	sd, err := spread("sd", l.SD, 1, terms)
-	switch matrix = slices.Concat(l.Covariance...); {
+	matrix = slices.Concat(l.Covariance...)
+	switch {
 	case err != nil:
 		return nil, nil, err
 	case slices.Min(sd) < 0:

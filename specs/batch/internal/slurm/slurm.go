@@ -62,7 +62,8 @@ func Submit(ctx context.Context, f *folder.Folder, options Options, command []st
 			array += "%" + strconv.Itoa(options.MaxRunning)
 		}
 		call := fmt.Sprintf(`%s --shard "$SLURM_ARRAY_TASK_ID/%d"`, quoted(command), of)
-		if s.Array, s.Cluster, err = sbatch(ctx, f, options, "shard", "%A_%a", call, array); err != nil {
+		s.Array, s.Cluster, err = sbatch(ctx, f, options, "shard", "%A_%a", call, array)
+		if err != nil {
 			return nil, explainArray(ctx, err, of)
 		}
 		if err := f.WriteJSON(recordFile, s); err != nil {
@@ -195,7 +196,8 @@ func ranges(numbers []int) string {
 		for last+1 < len(numbers) && numbers[last+1] == numbers[last]+1 {
 			last++
 		}
-		if parts = append(parts, strconv.Itoa(numbers[first])); last > first {
+		parts = append(parts, strconv.Itoa(numbers[first]))
+		if last > first {
 			parts[len(parts)-1] += "-" + strconv.Itoa(numbers[last])
 		}
 		first = last + 1

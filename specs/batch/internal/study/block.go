@@ -141,7 +141,8 @@ func (s *setting) judge(m model, result *specs.Result, factor string) outcome {
 		if e.Effect == core.CovarianceEffect {
 			q = s.layout.covariance(e.Term, cmp.Or(e.Group, factor))
 		}
-		if o.set(q.column(), e.Estimate); e.SE != nil {
+		o.set(q.column(), e.Estimate)
+		if e.SE != nil {
 			o.set(errorPrefix+q.column(), *e.SE)
 		}
 		if truth, known := s.truth.value(q, m); known && e.Lower != nil && e.Upper != nil {

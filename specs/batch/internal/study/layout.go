@@ -210,7 +210,8 @@ func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	if drawn.Y, err = s.truth.respond(drawn, seed); err != nil {
+	drawn.Y, err = s.truth.respond(drawn, seed)
+	if err != nil {
 		return nil, err
 	}
 	for row, source := range drawn.Source {
@@ -219,7 +220,8 @@ func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
 	all := slices.Repeat([]*core.Data{drawn}, len(l.fitted))
 	for i, design := range l.fitted {
 		if design.Formula != l.truth.Formula {
-			if all[i], err = l.apply(design, columns, y); err != nil {
+			all[i], err = l.apply(design, columns, y)
+			if err != nil {
 				return nil, err
 			}
 		}

@@ -36,7 +36,8 @@ func listModels(fits []Fit) (models []model) {
 				family:   specs.Component{Name: planned.Family.Info().Name, Options: planned.FamilyOptions},
 				response: specs.Component{Name: planned.Response.Info().Name, Options: planned.ResponseOptions},
 			}
-			if m.label = m.family.String(); len(spec.Response) > 1 {
+			m.label = m.family.String()
+			if len(spec.Response) > 1 {
 				m.label += " + " + m.response.String()
 			}
 			if len(fits) > 1 {

@@ -106,7 +106,8 @@ func (s *Study) truthSection(scenarios [][]cell) (page.Section, error) {
 				row = append(row, "")
 			}
 		}
-		if values.Rows = append(values.Rows, row); i < mostPlotted {
+		values.Rows = append(values.Rows, row)
+		if i < mostPlotted {
 			chart, err := t.scatter(s.seed)
 			if err != nil {
 				return page.Section{}, err

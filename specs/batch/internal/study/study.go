@@ -100,7 +100,8 @@ func New(spec Spec, fits []Fit, seed uint64, registry *core.Registry, plugins st
 	layouts := make([]*layout, len(spec.RowsPerGroup))
 	for i, rows := range spec.RowsPerGroup {
 		var err error
-		if layouts[i], err = newLayout(spec, fits, rows, registry); err != nil {
+		layouts[i], err = newLayout(spec, fits, rows, registry)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -90,7 +90,8 @@ func (s *Study) Merge(ctx context.Context, f *folder.Folder) (warnings []string,
 func (s *Study) failures(cells []cell) (warnings []string, err error) {
 	failed, first := 0, ""
 	for _, c := range cells {
-		if failed += c.failed; c.failed > 0 && first == "" {
+		failed += c.failed
+		if c.failed > 0 && first == "" {
 			first = fmt.Sprintf("the first was %s in %v: %s", c.model.label, c.at, c.reason)
 		}
 	}
@@ -194,7 +195,8 @@ func (c *cell) measure(q quantity, estimates, covered []float64) {
 		return
 	}
 	rmse := average("rmse", estimates, func(value float64) float64 { return (value - truth) * (value - truth) })
-	if rmse.value = math.Sqrt(rmse.value); rmse.value > 0 {
+	rmse.value = math.Sqrt(rmse.value)
+	if rmse.value > 0 {
 		rmse.error /= 2 * rmse.value
 	}
 	c.measures = append(c.measures,

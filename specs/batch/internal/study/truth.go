@@ -34,7 +34,8 @@ type truth struct {
 
 func newTruth(spec Spec, scenario Scenario, layouts []*layout, registry *core.Registry) (t *truth, err error) {
 	t = &truth{name: scenario.Name, terms: layouts[0].truth.Random, values: map[quantity]float64{}}
-	if t.effects, err = scenario.Effects.Bind(t.terms, registry); err != nil {
+	t.effects, err = scenario.Effects.Bind(t.terms, registry)
+	if err != nil {
 		return nil, err
 	}
 	t.setCovariance(layouts[0], core.DesignTerm{Factor: layouts[0].group, Random: t.terms}, t.effects)
@@ -133,7 +134,8 @@ func (t *truth) setResponse(given specs.Component, registry *core.Registry) erro
 			model.ResponseOptions[option.Name] = value
 		}
 	}
-	if t.distribution, err = model.Distribution(); err != nil {
+	t.distribution, err = model.Distribution()
+	if err != nil {
 		return err
 	}
 	traits := t.distribution.Traits()
@@ -193,7 +195,8 @@ func (t *truth) respond(data *core.Data, seed uint64) ([]float64, error) {
 	for j := range data.Groups {
 		for row := data.Start[j]; row < data.Start[j+1]; row++ {
 			eta, trials := data.LinearPredictor(row, beta, effects[j*q:(j+1)*q], further...), data.TrialsAt(row)
-			if y[row] = t.distribution.Draw(t.phi, eta, trials, source); scaled && scales[j] != 1 {
+			y[row] = t.distribution.Draw(t.phi, eta, trials, source)
+			if scaled && scales[j] != 1 {
 				y[row] = eta + (y[row]-eta)/math.Sqrt(scales[j])
 			}
 		}
