@@ -32,7 +32,7 @@ type gaussian struct {
 	expectTeam, informTeam *numeric.Team
 }
 
-func newGaussian(s *summaries, laws []core.Law) *gaussian {
+func newGaussian(s *Summaries, laws []core.Law) *gaussian {
 	e := &gaussian{
 		pass: newPass(s, 0), laws: laws, workers: make([]workspace, min(len(laws), s.blocks())),
 		free: make([]float64, s.q*(s.q+1)/2), factor: make([]float64, s.q*s.q),
@@ -167,7 +167,7 @@ func addSquare(triangle []float64, s float64, x []float64) {
 
 // Posteriors implements [core.ContinuousEvaluator]. It takes β as known.
 func (e *gaussian) Posteriors(state *core.State, out *core.Posteriors) {
-	newGeneral(e.summaries, e.laws).Posteriors(state, out)
+	newGeneral(e.Summaries, e.laws).Posteriors(state, out)
 }
 
 // logProduct sums the logs of numbers that are at least 1, with few calls to math.Log.

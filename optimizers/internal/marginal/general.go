@@ -22,7 +22,7 @@ type integrator struct {
 	integrals core.Integrals
 }
 
-func newGeneral(s *summaries, laws []core.Law) *general {
+func newGeneral(s *Summaries, laws []core.Law) *general {
 	e := &general{pass: newPass(s, laws[0].Traits().Sums), workers: make([]integrator, min(len(laws), s.blocks()))}
 	for i := range e.workers {
 		e.workers[i] = integrator{law: laws[i], space: make([]float64, min(s.n, blockSize)*(3+2*s.q*(1+s.q)))}

@@ -22,9 +22,9 @@ const (
 	chunkSize = 128
 )
 
-// summaries holds the cross-products of a data set. A "triangle" is the lower
+// Summaries holds the cross-products of a data set. A "triangle" is the lower
 // triangle of [X y]′[X y], row by row.
-type summaries struct {
+type Summaries struct {
 	data    *core.Data
 	n, p, q int
 	// restricted and shared repeat the setup's REML and SharedScale.
@@ -42,15 +42,11 @@ type summaries struct {
 // Prepare summarises data that have a normal response and no offset. The restricted
 // likelihood needs a Gaussian law: with any other the log-likelihood is NaN.
 func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
-	n, p, q := len(data.Start)-1, len(data.Fixed), len(data.Random)
 	if setup.REML && setup.SharedScale {
 		return nil, core.Refuse("REML needs normal random effects: set reml to false, or use the family normal")
 	}
-	s := &summaries{
-		data: data, n: n, p: p, q: q, restricted: setup.REML, shared: setup.SharedScale, portable: setup.Portable,
-		rows: make([]float64, n), zz: make([]float64, n*q*q), zx: make([]float64, n*q*p), zy: make([]float64, n*q),
-		pooled: make([]float64, (p+1)*(p+2)/2),
-	}
+	s := newSummaries(data)
+	s.restricted, s.shared, s.portable = setup.REML, setup.SharedScale, setup.Portable
 	size := len(s.pooled)
 	if setup.SharedScale {
 		s.allocateOwn()
@@ -70,7 +66,40 @@ func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	return s, nil
 }
 
-func (s *summaries) allocateOwn() {
+func newSummaries(data *core.Data) *Summaries {
+	n, p, q := len(data.Start)-1, len(data.Fixed), len(data.Random)
+	return &Summaries{
+		data: data, n: n, p: p, q: q,
+		rows: make([]float64, n), zz: make([]float64, n*q*q), zx: make([]float64, n*q*p), zy: make([]float64, n*q),
+		pooled: make([]float64, (p+1)*(p+2)/2),
+	}
+}
+
+// Summarise returns the cross-products of the groups from first up to end, for an E-step that
+// lays them out in its own way. It leaves their pooled triangle zero unless that is wanted.
+func Summarise(ctx context.Context, data *core.Data, first, end int, wantPooled bool) *Summaries {
+	part := *data
+	part.Start = data.Start[first : end+1]
+	s := newSummaries(&part)
+	var pooled []float64
+	if wantPooled {
+		pooled = s.pooled
+	}
+	for block := range s.blocks() {
+		s.summariseBlock(ctx, block, pooled)
+	}
+	return s
+}
+
+// Group returns the q×q Z′Z, the q×p Z′X and the Z′y of the jth group that was summarised.
+func (s *Summaries) Group(j int) (zz, zx, zy []float64) {
+	return row(s.zz, j, s.q*s.q), row(s.zx, j, s.q*s.p), row(s.zy, j, s.q)
+}
+
+// Pooled returns the triangle of all the rows that were summarised.
+func (s *Summaries) Pooled() []float64 { return s.pooled }
+
+func (s *Summaries) allocateOwn() {
 	size, start := len(s.pooled), s.data.Start
 	var long []int
 	for j := range s.n {
@@ -85,15 +114,15 @@ func (s *summaries) allocateOwn() {
 	}
 }
 
-func (s *summaries) blocks() int { return (s.n + blockSize - 1) / blockSize }
+func (s *Summaries) blocks() int { return (s.n + blockSize - 1) / blockSize }
 
 // span returns the first group of a block, and the first one after it.
-func (s *summaries) span(block int) (from, to int) {
+func (s *Summaries) span(block int) (from, to int) {
 	return block * blockSize, min((block+1)*blockSize, s.n)
 }
 
 // summariseBlock leaves out the block's part of pooled if it is given no room for it.
-func (s *summaries) summariseBlock(ctx context.Context, block int, pooled []float64) {
+func (s *Summaries) summariseBlock(ctx context.Context, block int, pooled []float64) {
 	from, to := s.span(block)
 	start := s.data.Start
 	for j := from; j < to; j++ {
@@ -112,39 +141,38 @@ func (s *summaries) summariseBlock(ctx context.Context, block int, pooled []floa
 }
 
 // addRandomProducts adds the rows from first up to last to group j's Z′Z, Z′X and Z′y.
-func (s *summaries) addRandomProducts(j, first, last int) {
+func (s *Summaries) addRandomProducts(j, first, last int) {
 	p, q := s.p, s.q
 	x, y, z := s.data.X[first*p:last*p], s.data.Y[first:last], s.data.Z[first*q:last*q]
-	zz, zx, zy := row(s.zz, j, q*q), row(s.zx, j, q*p), row(s.zy, j, q)
+	zz, zx, zy := s.Group(j)
 	for a := range q {
 		for c := range a + 1 {
-			zz[a*q+c] += columnDot(z[a:], q, z[c:], q)
+			zz[a*q+c] = addColumnDot(zz[a*q+c], z[a:], q, z[c:], q)
 			zz[c*q+a] = zz[a*q+c]
 		}
 		for k := range p {
-			zx[a*p+k] += columnDot(z[a:], q, x[k:], p)
+			zx[a*p+k] = addColumnDot(zx[a*p+k], z[a:], q, x[k:], p)
 		}
-		zy[a] += columnDot(z[a:], q, y, 1)
+		zy[a] = addColumnDot(zy[a], z[a:], q, y, 1)
 	}
 }
 
 // addTriangle adds the triangle of the rows from first up to last.
-func (s *summaries) addTriangle(triangle []float64, first, last int) {
+func (s *Summaries) addTriangle(triangle []float64, first, last int) {
 	p := s.p
 	x, y := s.data.X[first*p:last*p], s.data.Y[first:last]
 	xy := triangle[p*(p+1)/2:]
 	for k := range p {
 		for l := range k + 1 {
-			triangle[k*(k+1)/2+l] += columnDot(x[k:], p, x[l:], p)
+			triangle[k*(k+1)/2+l] = addColumnDot(triangle[k*(k+1)/2+l], x[k:], p, x[l:], p)
 		}
-		xy[k] += columnDot(x[k:], p, y, 1)
+		xy[k] = addColumnDot(xy[k], x[k:], p, y, 1)
 	}
-	xy[p] += numeric.Dot(y, y)
+	xy[p] = addColumnDot(xy[p], y, 1, y, 1)
 }
 
-// columnDot returns the product of the first columns of two matrices of the given widths.
-func columnDot(a []float64, widthA int, b []float64, widthB int) float64 {
-	sum := 0.0
+// addColumnDot returns sum plus the product of the first columns of two matrices of the given widths.
+func addColumnDot(sum float64, a []float64, widthA int, b []float64, widthB int) float64 {
 	for i, k := 0, 0; i < len(a); i, k = i+widthA, k+widthB {
 		sum += a[i] * b[k]
 	}
@@ -155,7 +183,7 @@ func columnDot(a []float64, widthA int, b []float64, widthB int) float64 {
 func row(matrix []float64, i, width int) []float64 { return matrix[i*width : (i+1)*width] }
 
 // Evaluator returns a [core.ContinuousEvaluator].
-func (s *summaries) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluator {
+func (s *Summaries) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluator {
 	if laws[0].Traits().Gaussian {
 		return newGaussian(s, laws)
 	}

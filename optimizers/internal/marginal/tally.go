@@ -35,7 +35,7 @@ const (
 	scalarCount
 )
 
-func newTally(s *summaries, sums int) tally {
+func newTally(s *Summaries, sums int) tally {
 	d := s.q * s.q
 	t := tally{all: make([]float64, scalarCount+d*(2+d+s.p)+len(s.pooled)+sums)}
 	rest := carver(t.all)
@@ -62,7 +62,7 @@ func (t *tally) addMoments(quadratic, zx, first, second []float64) {
 
 // pass is what the evaluators share: the state in hand, and a tally for each block.
 type pass struct {
-	*summaries
+	*Summaries
 	state *core.State
 	// precision is 1/σ².
 	precision float64
@@ -72,8 +72,8 @@ type pass struct {
 	total   tally
 }
 
-func newPass(s *summaries, sums int) pass {
-	e := pass{summaries: s, form: make([]float64, len(s.pooled)), total: newTally(s, sums), tallies: make([]tally, s.blocks())}
+func newPass(s *Summaries, sums int) pass {
+	e := pass{Summaries: s, form: make([]float64, len(s.pooled)), total: newTally(s, sums), tallies: make([]tally, s.blocks())}
 	for block := range e.tallies {
 		e.tallies[block] = newTally(s, sums)
 	}

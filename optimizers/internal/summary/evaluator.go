@@ -19,7 +19,7 @@ import (
 // The first two terms are linear in the group's features; the rest is the same at
 // every point, and is only needed in total.
 type evaluator struct {
-	*summaries
+	*featureBlocks
 	law    core.Law
 	points int
 	team   *numeric.Team
@@ -35,10 +35,10 @@ type evaluator struct {
 	informer *marginal.Informer
 }
 
-func (s *summaries) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluator {
+func (s *featureBlocks) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluator {
 	points := laws[0].Traits().Points
 	e := &evaluator{
-		summaries: s, law: laws[0], points: points,
+		featureBlocks: s, law: laws[0], points: points,
 		weights: make([]float64, points), coefficients: make([]float64, points*s.m),
 		residual: make([]float64, s.p-s.shared+1), centre: make([]float64, s.q),
 	}

@@ -4,8 +4,6 @@
 package summary
 
 import (
-	"context"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
@@ -38,27 +36,36 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.Continuous {
 		return marginal.Prepare(data, setup)
 	}
-	s := newSummaries(data)
+	s := newFeatureBlocks(data)
 	s.kernel, s.portable = kernel.Choose(setup.Portable), setup.Portable
-	wide := marginal.WideTriangle(data, setup)
-	pooled := make([][]float64, s.tasks())
-	numeric.NewTeam(setup.Threads, func(_, task int) { pooled[task] = s.summarise(setup.Context(), data, task, wide == nil) }).Run(len(pooled))
-	if wide != nil {
-		marginal.Unpack(s.pooled, 1, wide, s.p+1)
-		return s, nil
+	triangle := marginal.WideTriangle(data, setup)
+	narrow := triangle == nil
+	parts := make([][]float64, s.tasks())
+	team := numeric.NewTeam(setup.Threads, func(_, task int) {
+		first, end := s.span(task)
+		summaries := marginal.Summarise(setup.Context(), data, first, end, narrow)
+		s.layOut(summaries, first, end)
+		if narrow {
+			parts[task] = summaries.Pooled()
+		}
+	})
+	team.Run(len(parts))
+	if narrow {
+		triangle = parts[0]
+		for _, part := range parts[1:] {
+			numeric.AddScaled(triangle, 1, part)
+		}
 	}
-	for _, part := range pooled {
-		numeric.AddScaled(s.pooled, 1, part)
-	}
+	marginal.Unpack(s.pooled, 1, triangle, s.p+1)
 	return s, nil
 }
 
-// summaries holds the cross-products. X is [Z_s E]: its first s columns are those
-// of Z, and need no products of their own.
+// featureBlocks holds the cross-products of [marginal.Summaries], laid out for the vector kernel.
+// X is [Z_s E]: its first s columns are those of Z, and need no products of their own.
 //
 // A group's m features are 1, the lower triangle of Z′Z, and Z′[E y] row by row.
 // Groups are the columns of blocks, which are padded with zero columns.
-type summaries struct {
+type featureBlocks struct {
 	kernel          kernel.Kernel
 	portable        bool
 	rows, groups    int
@@ -68,65 +75,47 @@ type summaries struct {
 	pooled []float64
 }
 
-func newSummaries(data *core.Data) *summaries {
-	s := &summaries{rows: len(data.Y), groups: len(data.Groups), p: len(data.Fixed), q: len(data.Random)}
+func newFeatureBlocks(data *core.Data) *featureBlocks {
+	s := &featureBlocks{rows: len(data.Y), groups: len(data.Groups), p: len(data.Fixed), q: len(data.Random)}
 	s.shared = rowblock.SharedColumns(data)
 	s.m = 1 + s.q*(s.q+1)/2 + s.q*(s.p-s.shared+1)
 	s.features, s.pooled = make([]float64, s.m*kernel.Pad(s.groups)), make([]float64, (s.p+1)*(s.p+1))
 	return s
 }
 
-func (s *summaries) tasks() int { return (s.groups-1)/(blockGroups*taskBlocks) + 1 }
+func (s *featureBlocks) tasks() int { return (s.groups-1)/(blockGroups*taskBlocks) + 1 }
 
 // span returns the groups of a task.
-func (s *summaries) span(task int) (first, end int) {
+func (s *featureBlocks) span(task int) (first, end int) {
 	first = task * blockGroups * taskBlocks
 	return first, min(first+blockGroups*taskBlocks, s.groups)
 }
 
 // block returns the features of the block that starts at a group, its number of
 // groups, and its padded width.
-func (s *summaries) block(first int) (features []float64, count, width int) {
+func (s *featureBlocks) block(first int) (features []float64, count, width int) {
 	count = min(blockGroups, s.groups-first)
 	width = kernel.Pad(count)
 	return s.features[first*s.m:][:width*s.m], count, width
 }
 
-// summarise fills the features of a task's groups, and returns their part of pooled if asked.
-func (s *summaries) summarise(ctx context.Context, data *core.Data, task int, pool bool) []float64 {
+// layOut fills the features of the groups from first up to end, from their summaries.
+func (s *featureBlocks) layOut(summaries *marginal.Summaries, first, end int) {
 	p, q := s.p, s.q
-	pooled, row, sums := make([]float64, len(s.pooled)), make([]float64, p+1), make([]float64, s.m)
-	first, end := s.span(task)
-	for j := first; j < end && ctx.Err() == nil; j++ {
-		clear(sums)
-		sums[0] = 1
-		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			copy(row, data.X[i*p:(i+1)*p])
-			row[p] = data.Y[i]
-			z := data.Z[i*q : (i+1)*q]
-			if pool {
-				addLower(pooled, row)
-			}
-			numeric.AddOuter(sums[1+addLower(sums[1:], z):], 1, z, row[s.shared:])
+	own := make([]float64, 0, s.m)
+	for j := first; j < end; j++ {
+		zz, zx, zy := summaries.Group(j - first)
+		own = append(own[:0], 1)
+		for r := range q {
+			own = append(own, zz[r*q:][:r+1]...)
+		}
+		for r := range q {
+			own = append(own, zx[r*p+s.shared:(r+1)*p]...)
+			own = append(own, zy[r])
 		}
 		features, _, width := s.block(j - j%blockGroups)
-		for f, sum := range sums {
-			features[f*width+j%blockGroups] = sum
+		for f, value := range own {
+			features[f*width+j%blockGroups] = value
 		}
 	}
-	if !pool {
-		return nil
-	}
-	full := make([]float64, len(pooled))
-	marginal.Unpack(full, 1, pooled, p+1)
-	return full
-}
-
-// addLower adds the lower triangle of xx′ to packed, and returns its length.
-func addLower(packed, x []float64) (length int) {
-	for r, v := range x {
-		numeric.AddScaled(packed[length:length+r+1], v, x)
-		length += r + 1
-	}
-	return length
 }
