@@ -21,7 +21,7 @@ const (
 func (r *report) caterpillars() []page.Block {
 	first := r.caterpillar(r.data.Random, r.data.Groups, r.posteriors)
 	if r.solution.At != nil {
-		first.Caption += " Under point masses, a group that is sure of its mass has no bar."
+		first.Caption += " Under point masses they are too short: a group that is sure of its mass has none."
 	}
 	if len(r.data.Further) > 0 {
 		first.Title = "The effects of " + r.data.Factor
@@ -42,7 +42,7 @@ func (r *report) caterpillar(terms, groups []string, posteriors *core.Posteriors
 	figure := page.Figure{
 		Name: "caterpillar", Title: "The groups' effects",
 		Caption: fmt.Sprintf("Each group's posterior mean, in rank order, with a bar of %.2f posterior standard deviations on each side. "+
-			"A bar that misses the dashed line marks a group that differs from the average. The bars take the fitted law as known.", reach),
+			"The dashed line is the average group. The bars take the fitted law as known.", reach),
 	}
 	figure.Caption += thinnedNote(mostBars, len(groups), "group", "evenly spaced by rank")
 

@@ -61,10 +61,10 @@ func (r *report) estimateTable(title string, estimates []core.Estimate) page.Tab
 	level := fmt.Sprintf("%.4g%% interval", 100*r.fit.Level)
 	addColumn("Estimate", func(e core.Estimate) string { return page.Number(e.Estimate) })
 	addColumn("Standard error", func(e core.Estimate) string { return optional(e.SE) })
-	addColumn(level, func(e core.Estimate) string { return interval(e.Lower, e.Upper) })
 	addColumn(reading.StatisticName(estimates), func(e core.Estimate) string { return optionalDecimals(e.Statistic, 2) })
 	addColumn("df", func(e core.Estimate) string { return optionalDecimals(e.DF, 1) })
 	addColumn("p", func(e core.Estimate) string { return reading.PValue(e.PValue) })
+	addColumn(level, func(e core.Estimate) string { return interval(e.Lower, e.Upper) })
 	addColumn("Bootstrap error", func(e core.Estimate) string { return optional(e.BootSE) })
 	addColumn("Bootstrap "+level, func(e core.Estimate) string { return interval(e.BootLower, e.BootUpper) })
 	return table
