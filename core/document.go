@@ -122,6 +122,8 @@ type Fit struct {
 	GroupEffects []GroupEffect `json:"group_effects"`
 	// FurtherEffects describes the effects of each random term after the first.
 	FurtherEffects []TermEffects `json:"further_effects,omitempty"`
+	// Joint ties the effects of several normal terms together, for prediction.
+	Joint *Joint `json:"joint,omitempty"`
 	// Outliers tells what a heavy-tailed model gave little weight.
 	Outliers *Outliers `json:"outliers,omitempty"`
 	Search   *Search   `json:"search,omitempty"`

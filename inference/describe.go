@@ -45,7 +45,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		return core.Fit{}, err
 	}
 	if !options.NoGroupEffects {
-		err = addGroups(&fit, s)
+		err = addGroups(ctx, &fit, s)
 	}
 	return fit, err
 }

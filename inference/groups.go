@@ -2,6 +2,7 @@ package inference
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
@@ -17,7 +18,7 @@ const (
 	mostOutliers = 100
 )
 
-func addGroups(fit *core.Fit, s *optimizers.Solution) error {
+func addGroups(ctx context.Context, fit *core.Fit, s *optimizers.Solution) error {
 	posteriors, err := s.Posteriors()
 	if err != nil {
 		return err
@@ -39,6 +40,10 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 		term := data.Further[t]
 		levels := levelEffects(term.Levels, len(term.Random), &own, true)
 		fit.FurtherEffects = append(fit.FurtherEffects, core.TermEffects{Group: term.Factor, Random: term.Random, Levels: levels})
+	}
+	fit.Joint, err = s.Joint(ctx)
+	if err != nil {
+		return err
 	}
 	if s.Traits().SharedScale {
 		fit.Outliers = &core.Outliers{Threshold: lightWeight}

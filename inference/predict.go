@@ -37,7 +37,7 @@ type Predictions struct {
 	// residuals, which are standard normal if the model is right.
 	Residuals, Quantile []float64
 	// Unseen counts the groups that are not in the fit, and Learnt those among them
-	// whose own responses were used.
+	// whose own responses were used. With several factors they count the levels of all.
 	Unseen, Learnt int
 	// Warnings says where a prediction is not the exact mean.
 	Warnings []string
@@ -46,6 +46,9 @@ type Predictions struct {
 // Predict predicts rows from [Saved.Data]. A group of the fit has its saved posterior.
 // Any other has the posterior that its own responses give, or the population's law.
 func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOptions) (*Predictions, error) {
+	if len(data.Further) > 0 {
+		return predictJointly(ctx, s.Model, s.Parameters, s.Fit, data, options)
+	}
 	p, err := newPredictor(s.Model, s.Parameters, data, options)
 	if err != nil {
 		return nil, err
@@ -100,6 +103,9 @@ func Diagnose(s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
 
 // DiagnoseContext is [Diagnose], which stops when ctx ends.
 func DiagnoseContext(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
+	if len(s.Data().Further) > 0 {
+		return diagnoseJointly(ctx, s, seed)
+	}
 	effects, err := effectsOf(s)
 	if err != nil {
 		return nil, err
@@ -150,6 +156,8 @@ type predictor struct {
 	integrates bool
 	model      core.Model
 	logLink    bool
+	// drawn, if not nil, holds the draw of each row's linear predictor for its quantile residual.
+	drawn []float64
 	// medians counts the rows that have no mean.
 	medians atomic.Int64
 	sample  sample
@@ -157,9 +165,6 @@ type predictor struct {
 }
 
 func newPredictor(model core.Model, parameters core.Parameters, data *core.Data, options PredictOptions) (*predictor, error) {
-	if len(data.Further) > 0 {
-		return nil, core.Refuse("a model with several random terms cannot predict")
-	}
 	m, err := bind(model, parameters, data.Random)
 	if err != nil {
 		return nil, err

@@ -31,6 +31,9 @@ func (p *predictor) addResiduals(o *outlook, j int) error {
 			return core.Refuse("%s: %w", data.Where(i), err)
 		}
 		at := node{eta: data.LinearPredictor(i, p.beta, effects), root: root}
+		if p.drawn != nil {
+			at.eta = p.drawn[i]
+		}
 		if !numeric.Finite(at.eta) {
 			continue
 		}

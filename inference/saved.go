@@ -130,13 +130,16 @@ func (s *Saved) readFurther() error {
 	if s.Fit.FurtherEffects != nil && !slices.EqualFunc(s.Fit.FurtherEffects, terms, effectsSuit) {
 		return core.Refuse("its further_effects do not suit the model")
 	}
+	if joint := s.Fit.Joint; joint != nil && (len(joint.Terms) != 1+len(terms) || !joint.Suits(termEffects(s.Fit, s.Document.Design.Random))) {
+		return core.Refuse("its joint does not suit its effects")
+	}
 	return nil
 }
 
 // effectsSuit says whether saved effects have the shape of a term's.
 func effectsSuit(effects core.TermEffects, term core.Term) bool {
 	q := len(term.Random)
-	return !slices.ContainsFunc(effects.Levels, func(e core.GroupEffect) bool {
+	return len(effects.Random) == q && !slices.ContainsFunc(effects.Levels, func(e core.GroupEffect) bool {
 		return len(e.Mean) != q || len(e.SD) != q || q > 1 && len(e.Covariance) != q*q
 	})
 }

@@ -67,7 +67,9 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 	if err := parameters.CheckFurther(data.Further); err != nil {
 		return nil, err
 	}
-	further := drawFurther(data.Further, parameters.Further, numeric.NewRand(seed, 2))
+	separated := *data
+	separated.Further = separateMissing(data.Further)
+	further := drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2))
 	random, out := numeric.NewRand(seed, 1), *data
 	out.Y = make([]float64, len(data.Y))
 	for j := range data.Groups {
@@ -75,7 +77,7 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 			if out.Y[i] = math.NaN(); math.IsNaN(data.TrialsAt(i)) {
 				continue
 			}
-			eta := data.LinearPredictor(i, m.beta, row(effects, j, m.q), further...)
+			eta := separated.LinearPredictor(i, m.beta, row(effects, j, m.q), further...)
 			if out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random); m.traits.SharedScale {
 				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
 			}

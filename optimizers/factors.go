@@ -62,14 +62,17 @@ func newFactorsEngine(ctx context.Context, b *binding) (*factorsEngine, error) {
 		e.meanWeight = floats.Sum(data.Weights) / float64(len(data.Weights))
 		e.working.Weights = floats.ScaleTo(make([]float64, len(data.Weights)), 1/e.meanWeight, data.Weights)
 	}
-	return e, e.checkMemory()
+	var names []string
+	for _, t := range e.working.Layout.Crossed {
+		names = append(names, fmt.Sprintf("%s (%d levels)", e.terms[t].Factor, len(e.terms[t].Levels)))
+	}
+	return e, checkMemory(e.working.Layout, strings.Join(names, " and "))
 }
 
-// checkMemory refuses a design whose dense blocks cannot be held.
-func (e *factorsEngine) checkMemory() error {
+// checkMemory refuses a design whose dense blocks, of the named levels, cannot be held.
+func checkMemory(layout *blocked.Layout, levels string) error {
 	// Any machine has this much, and the limits take some system calls to find.
 	const modest = 32 << 20
-	layout := e.working.Layout
 	columns, bytes := layout.DenseSize()
 	if bytes < modest {
 		return nil
@@ -78,13 +81,9 @@ func (e *factorsEngine) checkMemory() error {
 	if bytes <= limit {
 		return nil
 	}
-	var names []string
-	for _, t := range layout.Crossed {
-		names = append(names, fmt.Sprintf("%s (%d levels)", e.terms[t].Factor, len(e.terms[t].Levels)))
-	}
-	return core.Refuse("the crossed effects of %s form a dense block of %d × %[2]d numbers. The fit needs %s, and can have %s: "+
-		"use fewer levels or slopes there, fit a subset of the rows, or use a machine with more memory",
-		strings.Join(names, " and "), columns, crossed.Bytes(bytes), crossed.Bytes(limit))
+	return core.Refuse("the crossed effects of %s form a dense block of %d × %[2]d numbers. That needs %s, and there is room for %s: "+
+		"use fewer levels or slopes there, a subset of the rows, or a machine with more memory",
+		levels, columns, crossed.Bytes(bytes), crossed.Bytes(limit))
 }
 
 func (e *factorsEngine) checkIdentified(ctx context.Context) error {

@@ -259,3 +259,12 @@ func TestAPopulationMeanThatDoesNotExistIsLeftOut(t *testing.T) {
 	}
 	wantWords(t, means.Notes, "does not exist")
 }
+func TestPopulationMeanTakesInEveryRandomTerm(t *testing.T) {
+	saved := save(t, normal(trial, "count ~ sex + (1 | id) + (0 + visit | town) + (1 | arm)", "poisson"))
+	p := saved.Parameters
+	options := effects.MeansOptions{Factors: []string{"sex"}, At: map[string][]string{"visit": {"3"}}}
+	for _, mean := range must(must(open(t, saved, trial)).Means(t.Context(), options)).Means {
+		want := math.Exp(*mean.Estimate + (p.Covariance[0]+9*p.Further[0][0]+p.Further[1][0])/2)
+		near(t, "the population's mean", mean.Population.Estimate, &want, 1e-6, 0)
+	}
+}

@@ -21,9 +21,10 @@ type System struct {
 	roots [][]float64
 	// factor holds the U of A = U′U, and inverse the entries of A⁻¹ in the same places.
 	factor, inverse []float64
-	// Scratch: three blocks, two sparse rows and a vector of effects.
+	// Scratch: three blocks, two sparse rows and two vectors of effects.
 	block, product, sandwich []float64
 	ratios, sums, vector     []float64
+	query                    sparseVector
 }
 
 // checkEvery is the number of sparse rows between two looks at the context.
@@ -200,7 +201,15 @@ func (s *System) Solve(x []float64) {
 		}
 	}
 	for _, block := range s.blocks {
-		dense.SolveVector(block.view(s.factor), x[block.first:])
+		dense.SolveLower(block.view(s.factor), x[block.first:])
+	}
+	s.SolveUpper(x)
+}
+
+// SolveUpper overwrites x with U⁻¹x. That takes standard normal draws to ones with the covariance A⁻¹.
+func (s *System) SolveUpper(x []float64) {
+	for _, block := range s.blocks {
+		dense.SolveUpper(block.view(s.factor), x[block.first:])
 	}
 	for j := s.sparseRows - 1; j >= 0; j-- {
 		row := s.factor[s.start[j]:s.start[j+1]]

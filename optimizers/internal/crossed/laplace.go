@@ -206,6 +206,22 @@ func (l *laplace) nudged(by float64, entries ...int) []float64 {
 	return phi
 }
 
+// findSkew returns, in scratch space, the h and c of [laplace.slope]. It leaves ΛA⁻¹Λ′Z′c in step.
+func (l *laplace) findSkew(ctx context.Context) (variances, slopes []float64) {
+	l.invert(ctx)
+	variances, slopes = l.trial.Score, l.trial.Weight
+	l.system.RowVariances(variances)
+	step := nudge * l.unit()
+	l.evaluateNear(l.above, l.phi, step)
+	l.evaluateNear(l.below, l.phi, -step)
+	for i, variance := range variances {
+		slopes[i] = -variance * (l.above.Weight[i] - l.below.Weight[i]) / (4 * step)
+	}
+	l.Layout.MulZT(l.step, slopes)
+	l.system.Effects(l.step, l.step)
+	return variances, slopes
+}
+
 // slope follows the modes as the parameters move. With s the rows' scores, h the variances
 // of their linear predictors and w′ the slopes of their weights, −½ log|A| has the slope
 // c = −½hw′ in η. The modes answer a push on the scores by the shift ZΛA⁻¹Λ′Z′·push, so
@@ -215,18 +231,8 @@ func (l *laplace) nudged(by float64, entries ...int) []float64 {
 //
 // A parameter of the response adds Σ ∂log f + δ·∂s − ½h·∂w.
 func (l *laplace) slope(ctx context.Context) *slope {
-	count := len(l.Y)
-	l.invert(ctx)
-	variances, extra, shift := l.trial.Score, l.trial.Weight, l.change
-	l.system.RowVariances(variances)
-	step := nudge * l.unit()
-	l.evaluateNear(l.above, l.phi, step)
-	l.evaluateNear(l.below, l.phi, -step)
-	for i := range count {
-		extra[i] = -variances[i] * (l.above.Weight[i] - l.below.Weight[i]) / (4 * step)
-	}
-	l.Layout.MulZT(l.step, extra)
-	l.system.Effects(l.step, l.step)
+	count, shift := len(l.Y), l.change
+	variances, extra := l.findSkew(ctx)
 	clear(shift)
 	l.Layout.AddZ(shift, l.step)
 	for i := range count {

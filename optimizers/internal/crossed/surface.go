@@ -101,15 +101,10 @@ func (e *Evaluator) Effects(ctx context.Context, x []float64) (modes, covariance
 		return nil, nil
 	}
 	e.invert(ctx)
-	for t, term := range e.Layout.Terms {
-		own := make([]float64, 0, term.Levels*term.Width)
-		for _, column := range e.Layout.Column[t] {
-			own = append(own, e.effects[column:][:term.Width]...)
-		}
-		modes = append(modes, own)
+	for t := range e.Layout.Terms {
 		covariances = append(covariances, scaled(e.system.Covariances(t), e.likelihood.variance()))
 	}
-	return modes, covariances
+	return e.byTerm(e.effects), covariances
 }
 
 // ClusterLogLiks returns the log-likelihood of each level of a term in which all the

@@ -91,11 +91,21 @@ func (g *Algebra) solve(ctx context.Context, u, b Matrix) {
 
 // SolveVector overwrites x with (U′U)⁻¹x.
 func SolveVector(u Matrix, x []float64) {
+	SolveLower(u, x)
+	SolveUpper(u, x)
+}
+
+// SolveLower overwrites x with U′⁻¹x.
+func SolveLower(u Matrix, x []float64) {
 	for i := range u.rows {
 		row := u.row(i)
 		x[i] /= row[i]
 		numeric.AddScaled(x[i+1:u.rows], -x[i], row[i+1:])
 	}
+}
+
+// SolveUpper overwrites x with U⁻¹x.
+func SolveUpper(u Matrix, x []float64) {
 	for i := u.rows - 1; i >= 0; i-- {
 		row := u.row(i)
 		x[i] = (x[i] - numeric.Dot(row[i+1:], x[i+1:])) / row[i]

@@ -1,0 +1,296 @@
+package inference
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// jointPredictor predicts from several normal terms. The random part of a row, Σ z′b over
+// the terms, is normal: its known levels follow their joint posterior, and each other
+// level its term's law. With that mean as an offset and that SD as its covariate, the row
+// is one of a model with a single standard normal effect, which [predictor] serves.
+type jointPredictor struct {
+	*bound
+	data    *core.Data
+	options PredictOptions
+	// terms is the data's, in which a row whose level is missing has a level of its own.
+	terms []core.Term
+	// evidence is what the fit knows. known is terms with each level's index there, or NoLevel.
+	evidence optimizers.Evidence
+	known    []core.Term
+
+	// mean, variance and draw describe each row's random part.
+	mean, variance, draw []float64
+	// unseen and learnt count the levels of all factors, as in [Predictions].
+	unseen, learnt int
+}
+
+// predictJointly predicts rows from a fit's effects of all its terms, and their joint.
+func predictJointly(ctx context.Context, model core.Model, parameters core.Parameters, fit *core.Fit, data *core.Data, options PredictOptions) (*Predictions, error) {
+	m, err := bind(model, parameters, data.Random)
+	if err != nil {
+		return nil, err
+	}
+	if !m.traits.Gaussian {
+		return nil, core.Refuse("the family %s cannot predict with several random terms", model.Family.Info().Name)
+	}
+	if err := parameters.CheckFurther(data.Further); err != nil {
+		return nil, err
+	}
+	if err := m.checkRows(data); err != nil {
+		return nil, err
+	}
+	rows := len(data.Y)
+	j := &jointPredictor{
+		bound: m, data: data, options: options, terms: separateMissing(data.Terms()),
+		evidence: optimizers.Evidence{Response: m.response, Phi: m.phi, Covariances: parameters.Covariances()},
+		mean:     make([]float64, rows), variance: make([]float64, rows), draw: make([]float64, rows),
+	}
+	j.matchLevels(fit)
+	if err := j.findRandomParts(ctx); err != nil {
+		return nil, err
+	}
+
+	single := *data
+	single.Further, single.Random, single.Z, single.Offset = nil, []string{"sd"}, j.variance, j.mean
+	for i := range rows {
+		j.draw[i] += data.FixedPart(i, m.beta)
+		single.Z[i] = math.Sqrt(max(j.variance[i], 0))
+		if data.Offset != nil {
+			single.Offset[i] += data.Offset[i]
+		}
+	}
+	model.Family, model.FamilyOptions = normal.New(), nil
+	parameters.Family, parameters.Further = []float64{1}, nil
+	p, err := newPredictor(model, parameters, &single, options)
+	if err != nil {
+		return nil, err
+	}
+	p.drawn, p.out.Unseen, p.out.Learnt = j.draw, j.unseen, j.learnt
+	return p.run(ctx)
+}
+
+// separateMissing gives each row whose level is missing a new one, with an empty label.
+func separateMissing(terms []core.Term) []core.Term {
+	terms = slices.Clone(terms)
+	for t := range terms {
+		term := &terms[t]
+		if !slices.Contains(term.Level, core.NoLevel) {
+			continue
+		}
+		term.Level, term.Levels = slices.Clone(term.Level), slices.Clone(term.Levels)
+		for i, level := range term.Level {
+			if level == core.NoLevel {
+				term.Level[i] = int32(len(term.Levels))
+				term.Levels = append(term.Levels, "")
+			}
+		}
+	}
+	return terms
+}
+
+// matchLevels finds the data's levels among the fit's, by their labels.
+func (j *jointPredictor) matchLevels(fit *core.Fit) {
+	saved := make([]core.TermEffects, len(j.terms))
+	if fit.Joint != nil && !j.options.Marginal {
+		j.evidence.Fit, saved = fit.Joint, termEffects(fit, j.data.Random)
+	}
+	for t, term := range j.terms {
+		var means []float64
+		index := make(map[string]int32, len(saved[t].Levels))
+		for level, effect := range saved[t].Levels {
+			index[effect.Group] = int32(level)
+			means = append(means, effect.Mean...)
+		}
+		if j.evidence.Fit != nil && fit.Joint.Terms[t].Shift != nil {
+			numeric.AddScaled(means, 1, fit.Joint.Terms[t].Shift)
+		}
+		places := make([]int32, len(term.Levels))
+		for level, label := range term.Levels {
+			place, found := index[label]
+			if !found {
+				place = core.NoLevel
+			}
+			if !found && !j.options.Marginal && j.opensFactor(t) {
+				j.unseen++
+			}
+			places[level] = place
+		}
+		term.Level = slices.Clone(term.Level)
+		for i, level := range term.Level {
+			term.Level[i] = places[level]
+		}
+		j.evidence.Means, j.known = append(j.evidence.Means, means), append(j.known, term)
+	}
+}
+
+// termEffects lists a fit's effects of each term. The first has the given names.
+func termEffects(fit *core.Fit, first []string) []core.TermEffects {
+	return append([]core.TermEffects{{Random: first, Levels: fit.GroupEffects}}, fit.FurtherEffects...)
+}
+
+// opensFactor says whether a term is the first on its factor.
+func (j *jointPredictor) opensFactor(t int) bool {
+	return !slices.ContainsFunc(j.terms[:t], func(term core.Term) bool { return term.Factor == j.terms[t].Factor })
+}
+
+// findRandomParts describes every row. One with a new level that has responses is given
+// those too. Any other row is given the fit alone, so that no other row changes it.
+func (j *jointPredictor) findRandomParts(ctx context.Context) error {
+	wider, learnt, err := j.learn()
+	if err != nil {
+		return err
+	}
+	var plain, taught []int
+	for i := range j.data.Y {
+		isTaught := false
+		for t := range learnt {
+			isTaught = isTaught || learnt[t].Level[i] != j.known[t].Level[i]
+		}
+		if isTaught {
+			taught = append(taught, i)
+		} else {
+			plain = append(plain, i)
+		}
+	}
+	if err := j.describeRows(ctx, plain, j.evidence, j.known); err != nil {
+		return err
+	}
+	return j.describeRows(ctx, taught, wider, learnt)
+}
+
+// learn adds to the evidence the rows that have a response and a new level. It returns the
+// terms with each level's index there, or nothing if there is no such row.
+func (j *jointPredictor) learn() (wider optimizers.Evidence, terms []core.Term, err error) {
+	var rows []int
+	for i, y := range j.data.Y {
+		if !j.teaches(i) {
+			continue
+		}
+		if err := j.response.Check(y, j.data.TrialsAt(i)); err != nil {
+			return wider, nil, core.Refuse("%s: %w", j.data.Where(i), err)
+		}
+		rows = append(rows, i)
+	}
+	if rows == nil {
+		return wider, nil, nil
+	}
+	wider, terms = j.evidence, slices.Clone(j.known)
+	wider.Means = slices.Clone(wider.Means)
+	wider.Rows, _ = j.data.SelectRows(rows)
+	wider.Rows.Offset, wider.Rows.Further = make([]float64, len(rows)), make([]core.Term, len(terms))
+	for k, i := range rows {
+		wider.Rows.Offset[k] = j.data.FixedPart(i, j.beta) + randomPart(j.known, j.evidence.Means, i)
+	}
+	for t := range terms {
+		q, own := len(terms[t].Random), j.terms[t].Level
+		added, count := map[int32]int32{}, len(wider.Means[t])/q
+		for _, i := range rows {
+			if _, found := added[own[i]]; !found && terms[t].Level[i] == core.NoLevel {
+				added[own[i]] = int32(count + len(added))
+			}
+		}
+		wider.Means[t] = slices.Concat(wider.Means[t], make([]float64, len(added)*q))
+		terms[t].Level = slices.Clone(terms[t].Level)
+		for i, level := range own {
+			if place, found := added[level]; found {
+				terms[t].Level[i] = place
+			}
+		}
+		selected := &wider.Rows.Further[t]
+		for _, i := range rows {
+			selected.Level, selected.Z = append(selected.Level, terms[t].Level[i]), append(selected.Z, row(terms[t].Z, i, q)...)
+		}
+		if j.opensFactor(t) {
+			j.learnt += len(added)
+		}
+	}
+	return wider, terms, nil
+}
+
+// teaches says whether a row is complete, and has a level that the fit does not.
+func (j *jointPredictor) teaches(i int) bool {
+	if j.options.Marginal || !numeric.Finite(j.data.Y[i], j.data.TrialsAt(i), j.data.FixedPart(i, j.beta)) {
+		return false
+	}
+	hasNewLevel := false
+	for t, term := range j.terms {
+		if term.Levels[term.Level[i]] == "" || !numeric.Finite(row(term.Z, i, len(term.Random))...) {
+			return false
+		}
+		hasNewLevel = hasNewLevel || j.known[t].Level[i] == core.NoLevel
+	}
+	return hasNewLevel
+}
+
+// randomPart returns a row's Σ z′b over the terms in which it has a level.
+func randomPart(terms []core.Term, effects [][]float64, i int) (sum float64) {
+	for t := range terms {
+		if level, q := int(terms[t].Level[i]), len(terms[t].Random); level != core.NoLevel {
+			sum += numeric.Dot(row(effects[t], level, q), row(terms[t].Z, i, q))
+		}
+	}
+	return sum
+}
+
+// describeRows finds the random parts of some rows, given terms whose levels index the evidence.
+func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence optimizers.Evidence, terms []core.Term) (err error) {
+	if len(rows) == 0 {
+		return nil
+	}
+	// With errors that add to the effects, a mean needs no more of them than their means.
+	needsSpread := !j.responseTraits.Location || j.options.Interval || j.options.Residuals
+	source := numeric.NewRand(j.options.Settings.Seed, residualStream, -1)
+	unknown := drawFurther(j.terms, evidence.Covariances, source)
+	means, draws := evidence.Means, evidence.Means
+	var posterior *optimizers.JointPosterior
+	if evidence.Rows != nil || evidence.Fit != nil && needsSpread {
+		posterior, err = evidence.Posterior(ctx, j.options.Settings)
+		if err != nil {
+			return err
+		}
+		means, draws = posterior.Means, posterior.Draw(source)
+	}
+	levels, z := make([]int32, len(terms)), make([][]float64, len(terms))
+	for _, i := range rows {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		j.mean[i], j.draw[i] = randomPart(terms, means, i), randomPart(terms, draws, i)
+		for t, term := range terms {
+			q := len(term.Random)
+			levels[t], z[t] = term.Level[i], row(term.Z, i, q)
+			if levels[t] == core.NoLevel {
+				j.variance[i] += meanQuadraticForm(z[t], evidence.Covariances[t], q)
+				j.draw[i] += numeric.Dot(z[t], row(unknown[t], int(j.terms[t].Level[i]), q))
+			}
+		}
+		if posterior != nil && needsSpread {
+			j.variance[i] += posterior.Variance(levels, z)
+		}
+	}
+	return nil
+}
+
+// diagnoseJointly is [Diagnose] for several normal terms.
+func diagnoseJointly(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
+	fit := &core.Fit{}
+	if err := addGroups(ctx, fit, s); err != nil {
+		return nil, err
+	}
+	given, err := predictJointly(ctx, s.Model, s.Parameters, fit, s.Data(), PredictOptions{Residuals: true, Settings: optimizers.Settings{Seed: seed}})
+	if err != nil {
+		return nil, err
+	}
+	marginal, err := predictJointly(ctx, s.Model, s.Parameters, fit, s.Data(), PredictOptions{Marginal: true})
+	if err != nil {
+		return nil, err
+	}
+	return &Diagnostics{Fitted: given.Mean, Marginal: marginal.Mean, Residuals: given.Residuals, Quantile: given.Quantile}, nil
+}
