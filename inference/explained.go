@@ -124,7 +124,7 @@ func (m *bound) residualVariance(data *core.Data) (variance float64, method stri
 	mean := floats.Sum(data.Y) / float64(len(data.Y))
 	switch {
 	case link == core.IdentityLink:
-		return m.response.Variance(m.phi, mean, 1) * m.meanInverseScale(), core.ExactResidual
+		return m.response.Variance(m.phi, mean, 1) * m.meanInverseScale() * meanInverseWeight(data), core.ExactResidual
 	case link == core.LogLink:
 		relative := m.response.Variance(m.phi, math.Log(mean), 1) / (mean * mean)
 		return math.Log1p(relative), core.LognormalResidual
@@ -135,6 +135,14 @@ func (m *bound) residualVariance(data *core.Data) (variance float64, method stri
 		return m.response.Variance(m.phi, math.Log(mean/(1-mean)), 1) / (slope * slope), core.DeltaResidual
 	}
 	return 0, ""
+}
+
+// meanInverseWeight returns the mean of the factors by which the rows' weights multiply σ².
+func meanInverseWeight(data *core.Data) float64 {
+	if data.Weights == nil {
+		return 1
+	}
+	return 1 / stat.HarmonicMean(data.Weights, nil)
 }
 
 // latentVariance is that of the error whose distribution function is the inverse link:

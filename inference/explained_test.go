@@ -3,6 +3,7 @@ package inference
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -98,4 +99,12 @@ func TestEachFactorHasItsShare(t *testing.T) {
 	}
 	near(t, "the blocks' ICC", explained.Factors[0].ICC, block/(block+plot+p.Response[0]), 1e-9)
 	near(t, "the whole ICC", *explained.ICC, (block+plot)/(block+plot+p.Response[0]), 1e-9)
+}
+
+func TestTheScaleOfTheWeightsChangesNoShare(t *testing.T) {
+	data := example("oats.csv", "yield ~ nitro + (1 | Block/Variety)").Data
+	weighted := *data
+	weighted.Weights = slices.Repeat([]float64{4}, len(data.Y))
+	icc := func(d *core.Data) float64 { return *must(Explain(solve(t, d, model("normal", 0, "normal")))).ICC }
+	near(t, "the ICC under weights of 4", icc(&weighted), icc(data), 1e-5)
 }

@@ -115,3 +115,41 @@ func TestCaterpillarShowsEachGroupInRankOrder(t *testing.T) {
 		}
 	}
 }
+
+func TestEachGroupingFactorIsReported(t *testing.T) {
+	rows := example("oats")
+	saved := save(t, rows, "yield ~ nitro + (1 | Block/Variety)", "reml: true")
+	made := reportOf(t, saved, rows)
+	plots := saved.Fit.FurtherEffects[0].Levels
+	chart := chartsOf(made, "caterpillar-2")[0]
+	if len(chartsOf(made, "caterpillar")[0].YNames) != 6 || len(chart.YNames) != 18 {
+		t.Fatalf("the figures do not name 6 blocks and 18 plots")
+	}
+	for _, plot := range plots {
+		if drawn := chart.Series[1].X[slices.Index(chart.YNames, plot.Group)]; math.Abs(drawn-plot.Mean[0]) > 1e-6 {
+			t.Errorf("plot %s is drawn at %g, want %g", plot.Group, drawn, plot.Mean[0])
+		}
+	}
+	// The standard deviations are lme4's, by REML.
+	spread := tableOf(t, made, "Spread of the random effects").Rows
+	for i, want := range [][]string{{"(Intercept) | Block", "14.506"}, {"(Intercept) | Block:Variety", "11.005"}} {
+		if !slices.Equal(spread[i], want) {
+			t.Errorf("got the spread %q, want %q", spread[i], want)
+		}
+	}
+}
+
+func TestLinesFollowASlopeInABracketOfItsOwn(t *testing.T) {
+	rows := example("sleepstudy")
+	saved := save(t, rows, "Reaction ~ Days + (Days || Subject)", "family: normal")
+	var drawn []float64
+	for _, series := range chartsOf(reportOf(t, saved, rows), "groups")[0].Series {
+		if series.Style == page.ThinLine {
+			drawn = append(drawn, series.Y...)
+		}
+	}
+	fitted := must(inference.Diagnose(must(saved.Solution(rows, optimizers.Settings{})), 0)).Fitted
+	if !floats.EqualApprox(slices.Sorted(slices.Values(drawn)), slices.Sorted(slices.Values(fitted)), 1e-9) {
+		t.Errorf("the lines pass through %v, want %v", drawn, fitted)
+	}
+}
