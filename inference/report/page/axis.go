@@ -87,7 +87,12 @@ type tick struct {
 func (a Axis) ruler(data [][]float64, margin float64, from, to vg.Length) ruler {
 	r := ruler{Axis: a, from: from, to: to}
 	r.low, r.high = a.ends(data, margin)
-	r.mark(min(max(int((to-from)/24), 3), 9))
+	most := min(max(int((to-from)/24), 3), 9)
+	r.mark(most)
+	// A round step may be so long that one tick is left, which gives no scale.
+	if len(r.ticks) < 2 {
+		r.mark(2 * most)
+	}
 	return r
 }
 

@@ -86,6 +86,12 @@ func TestTicksLieAtTheirValues(t *testing.T) {
 	}
 }
 
+func TestShortAxisHasAScale(t *testing.T) {
+	if ticks := (Axis{Min: 52, Max: 149}).ruler(nil, 0, 0, 100).ticks; len(ticks) < 2 {
+		t.Errorf("the ticks are %v", ticks)
+	}
+}
+
 func TestAxisStaysInsideItsMeasure(t *testing.T) {
 	share, spread := Axis{Ceiling: 1}, Axis{Ceiling: math.Inf(1)}
 	for _, c := range []struct {
