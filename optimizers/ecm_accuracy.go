@@ -29,7 +29,7 @@ func (e *ecmEngine) atLevel(ctx context.Context, level int) (*ecmEngine, error) 
 	if err != nil {
 		return nil, err
 	}
-	other.working, other.whole = &working, search.NewDataSet(e.frame.Data, prepared, e.response, working.Setup)
+	other.working, other.whole = &working, e.whole.For(prepared)
 	return &other, nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -16,6 +17,16 @@ func (r *run) newtonDelay() int {
 		return r.Cycles // A likelihood with corners has no Hessian, so never.
 	}
 	return r.kind.newtonDelay()
+}
+
+// firstNewtonDelay is that before the first try. After a sample, one round of SQUAREM
+// settles the directions in which EM is quick, and more rounds mostly crawl.
+func (r *run) firstNewtonDelay() int {
+	const oneRound = 6
+	if r.FromSample && !r.ResponseTraits.Kinked && r.Dimension() <= mostEigen {
+		return min(oneRound, r.newtonDelay())
+	}
+	return r.newtonDelay()
 }
 
 // finishByNewton climbs by Newton's method, and ends the run if neither that nor a plain
@@ -58,7 +69,11 @@ func (r *run) climbByNewton() (exhausted bool) {
 		r.stop(core.Cancelled)
 		return false
 	}
-	inverse := positiveInverse(information, n)
+	invert := positiveInverse
+	if r.FromSample && n <= mostEigen {
+		invert = saddleFreeInverse
+	}
+	inverse := invert(information, n)
 	for range r.hessianSteps() {
 		r.record()
 	}
@@ -159,6 +174,31 @@ func positiveInverse(a []float64, n int) []float64 {
 		return inverse
 	}
 	return nil
+}
+
+// mostEigen is the most parameters for which an eigendecomposition costs less than an
+// E-step on very many groups.
+const mostEigen = 64
+
+// saddleFreeInverse returns the inverse of a symmetric matrix with each eigenvalue taken by
+// its size (Dauphin and others, 2014), or nil if there is none. Masses that a sample could
+// not tell apart start near a saddle of the whole likelihood. This steps away from it, where
+// a raised diagonal would creep.
+func saddleFreeInverse(a []float64, n int) []float64 {
+	// Along an axis with less curvature than this, a move of unit size hardly changes the likelihood.
+	const leastCurvature = 0.05
+	var eigen mat.EigenSym
+	if !numeric.Finite(a...) || !eigen.Factorize(mat.NewSymDense(n, a), true) {
+		return nil
+	}
+	var axes mat.Dense
+	eigen.VectorsTo(&axes)
+	inverse := vector(n * n)
+	for i, curvature := range eigen.Values(nil) {
+		axis := mat.Col(nil, i, &axes)
+		numeric.AddOuter(inverse, 1/max(math.Abs(curvature), leastCurvature), axis, axis)
+	}
+	return inverse
 }
 
 // updateInverse makes the BFGS update of the inverse H, for a move s over which the gradient

@@ -26,6 +26,9 @@ type Limits struct {
 	// CatchUp, when positive, abandons a run that would need more than that many
 	// iterations, at its present gain, to reach the log-likelihood Target.
 	CatchUp, Target float64
+	// FromSample says that the groups are very many, and the start comes of exploring a
+	// sample of them. It is near enough for Newton's method, and each E-step is dear.
+	FromSample bool
 }
 
 // run is the state of one climb.

@@ -26,7 +26,7 @@ const (
 func (r *run) climbAccelerated() {
 	stepCap, quietRounds := float64(stepGrowth), 0
 	unconfirmed := r.mustCheckGradient()
-	newtonDue := len(r.trace) + r.newtonDelay()
+	newtonDue := len(r.trace) + r.firstNewtonDelay()
 
 	r.abandonIfBehind(r.iterate())
 	for r.status == running {

@@ -2,7 +2,8 @@
 // general one, in general.go, rests on the package integrator. Each has a ladder of ever
 // finer rules, by which a fit checks and refines its integrals.
 //
-// The rest is the fast path, for normal effects with a log-concave response.//
+// The rest is the fast path, for normal effects with a log-concave response.
+//
 // With b = Lz for a standard normal z, and V = ZL, a group's likelihood is the integral of
 //
 //	exp h(z) / (2π)^(q/2),   h(z) = Σ_i log f(y_i | x_i′β + v_i′z) − ½ z′z.
@@ -15,7 +16,7 @@
 // parameters do. Every search for a mode starts from zero, so that a result depends
 // on the parameters alone.
 //
-// Of ranef the package imports core and the packages rowblock and integrator.
+// Of ranef the package imports core and the packages rowblock, rows and integrator.
 package quadrature
 
 import (
@@ -24,6 +25,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
+	"github.com/ranef-project/ranef/optimizers/internal/rows"
 )
 
 // blockRows is the most rows that are evaluated at once, unless one group has more.
@@ -55,7 +57,15 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &prepared{data: data, plan: rowblock.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q, portable: setup.Portable}, nil
+	d := &prepared{data: data, plan: rowblock.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q, portable: setup.Portable}
+	if q == 1 {
+		var at, logWeights []float64
+		for _, node := range rule {
+			at, logWeights = append(at, node.powers[1]), append(logWeights, node.logWeight)
+		}
+		d.oneTerm = rows.NewQuadrature(data, setup, at, logWeights)
+	}
+	return d, nil
 }
 
 type prepared struct {
@@ -64,16 +74,25 @@ type prepared struct {
 	rule     []node
 	p, q     int
 	portable bool
+	// oneTerm is the same rule, vectorised across groups. It is nil for several terms.
+	oneTerm *rows.Quadrature
 }
 
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	q := d.q
 	e := &evaluator{
 		prepared: d, law: laws[0], response: response, sums: response.Traits().Sums,
-		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
-		free:     make([]float64, q*(q+1)/2), factor: make([]float64, q*q),
+		free: make([]float64, q*(q+1)/2), factor: make([]float64, q*q),
 		gradient: make([]float64, q*q), relative: make([]float64, q*q), product: make([]float64, q*q),
 	}
+	if d.oneTerm != nil {
+		e.vectorised = d.oneTerm.Integrals(response, len(laws))
+	}
+	if e.vectorised != nil {
+		e.constant = e.vectorised.Constant()
+		return e
+	}
+	e.constant = rowblock.Constant(d.data, response, 0, len(d.data.Y))
 	for range d.plan.Tasks {
 		e.parts = append(e.parts, rowblock.NewPart(d.p, 1, q*q, 0, e.sums))
 	}
@@ -90,8 +109,10 @@ type evaluator struct {
 	response core.Distribution
 	sums     int
 	constant float64
-	team     *numeric.Team
-	workers  []*worker
+	// vectorised, where it serves the response, takes the place of the team.
+	vectorised *rows.Integrals
+	team       *numeric.Team
+	workers    []*worker
 	// parts has one entry a task. Its Score is the gradient in L.
 	parts []core.Expected
 
@@ -103,14 +124,13 @@ type evaluator struct {
 	gradient, relative, product []float64 // q×q scratch
 }
 
-// pass visits every group.
-func (e *evaluator) pass(state *core.State, posteriors *core.Posteriors) {
+// begin takes a call in hand.
+func (e *evaluator) begin(state *core.State, posteriors *core.Posteriors) {
 	e.state, e.posteriors = state, posteriors
 	e.law.Free(state.Theta, e.free)
 	for u := range e.q {
 		copy(e.factor[u*e.q:], e.free[u*(u+1)/2:][:u+1])
 	}
-	e.team.Run(len(e.parts))
 }
 
 func (e *evaluator) run(worker, task int) {
@@ -128,14 +148,31 @@ func (e *evaluator) run(worker, task int) {
 	}
 }
 
-func (e *evaluator) Posteriors(state *core.State, out *core.Posteriors) { e.pass(state, out) }
+func (e *evaluator) Posteriors(state *core.State, out *core.Posteriors) {
+	e.begin(state, out)
+	if e.vectorised != nil {
+		e.vectorised.Posteriors(state, e.factor[0], out)
+		return
+	}
+	e.team.Run(len(e.parts))
+}
 
-func (e *evaluator) Expect(state *core.State, out *core.Expected) {
-	e.pass(state, nil)
+// sum writes the sums over all the groups.
+func (e *evaluator) sum(state *core.State, out *core.Expected) {
+	e.begin(state, nil)
+	if e.vectorised != nil {
+		e.vectorised.Sum(state, e.factor[0], out)
+		return
+	}
+	e.team.Run(len(e.parts))
 	rowblock.Clear(out)
 	for task := range e.parts {
 		rowblock.Add(out, &e.parts[task])
 	}
+}
+
+func (e *evaluator) Expect(state *core.State, out *core.Expected) {
+	e.sum(state, out)
 	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	copy(e.gradient, out.Score)
 	out.Approximate, out.LawScore, out.LawCurvature = true, out.LawScore[:0], nil

@@ -32,6 +32,8 @@ type layout struct {
 	tasks [][]*block
 	// width and lanes are the most that any piece and any block has.
 	width, lanes int
+	// split says that some group has several pieces.
+	split bool
 	// reach is the largest size of a value in each of a piece's columns. It serves the form logLinear.
 	reach []float64
 }
@@ -88,6 +90,7 @@ func newLayout(d *design, form responseForm) *layout {
 		}
 		last := len(l.tasks) - 1
 		l.tasks[last] = append(l.tasks[last], b)
+		l.split = l.split || len(b.pieces) > 1
 		l.lanes = max(l.lanes, len(b.shares))
 		for i := range b.pieces {
 			filled += b.pieces[i].width

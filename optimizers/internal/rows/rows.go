@@ -1,6 +1,8 @@
 // Package rows is the E-step for point masses with any response. It evaluates every
-// distinct row at every support point, vectorised across groups. Of ranef it imports
-// core, core/numeric, core/vector and the packages rowblock and kernel.
+// distinct row at every support point, vectorised across groups. The same layout serves
+// the quadrature of one normal term, in quadrature.go.
+//
+// Of ranef it imports core, core/numeric, core/vector and the packages rowblock and kernel.
 package rows
 
 import (
@@ -29,12 +31,16 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.REML {
 		return nil, core.Refuse("the E-step rows has no restricted likelihood: leave out reml")
 	}
+	return prepare(data, setup), nil
+}
+
+func prepare(data *core.Data, setup core.Setup) *prepared {
 	d := &prepared{design: newDesign(data), kernel: kernel.Choose(setup.Portable), portable: setup.Portable}
 	d.outcomes = sync.OnceValue(func() *outcomes { return tabulate(data) })
 	for form := range d.layouts {
 		d.layouts[form] = sync.OnceValue(func() *layout { return newLayout(d.design, responseForm(form)) })
 	}
-	return d, nil
+	return d
 }
 
 // prepared makes its parts when they are first needed, since they depend on the response.
@@ -47,9 +53,16 @@ type prepared struct {
 }
 
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
-	points, traits := laws[0].Traits().Points, response.Traits()
+	e := d.newEvaluator(response, laws[0].Traits().Points, len(laws))
+	e.law, e.team = laws[0], numeric.NewTeam(len(e.workers), e.run)
+	return e
+}
+
+// newEvaluator returns an evaluator with room for some points. It has no law and no team yet.
+func (d *prepared) newEvaluator(response core.Distribution, points, threads int) *evaluator {
+	traits := response.Traits()
 	e := &evaluator{
-		prepared: d, law: laws[0], response: response, traits: traits,
+		prepared: d, response: response, traits: traits,
 		// The padding lets the logs be taken by whole vectors.
 		weights: slices.Repeat([]float64{1}, kernel.Pad(points))[:points], logWeights: make([]float64, kernel.Pad(points)),
 		coefficients: make([]float64, d.columns+1),
@@ -66,11 +79,10 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 	for range e.layout.tasks {
 		e.parts = append(e.parts, newSums(points, d.q, d.columns, traits.Sums))
 	}
-	e.workers = make([]worker, min(len(laws), len(e.parts)))
+	e.workers = make([]worker, min(threads, len(e.parts)))
 	for i := range e.workers {
 		e.workers[i].init(e)
 	}
-	e.team = numeric.NewTeam(len(e.workers), e.run)
 	return e
 }
 
@@ -110,13 +122,18 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	vector.Log(e.logWeights, e.weights[:len(e.logWeights)], e.portable)
 	e.begin(state, out.At, nil)
 	e.team.Run(len(e.parts))
+	e.total().write(out, e.design)
+	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
+	out.Approximate, out.LawScore = !e.traits.Minorises, out.LawScore[:0]
+}
+
+// total adds the tasks' sums in order, onto those of the first.
+func (e *evaluator) total() *sums {
 	total := &e.parts[0]
 	for task := 1; task < len(e.parts); task++ {
 		numeric.AddScaled(total.all, 1, e.parts[task].all)
 	}
-	total.write(out, e.design)
-	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
-	out.Approximate, out.LawScore = !e.traits.Minorises, out.LawScore[:0]
+	return total
 }
 
 // Conditionals leaves out the response's constants.

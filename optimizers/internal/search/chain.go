@@ -179,6 +179,7 @@ func (c *chain) climbTrial(wanted precision) (kept bool) {
 		limits.Rough = wanted.rough
 	}
 	first := math.IsNaN(c.best.LogLik)
+	limits.FromSample = c.exploresSamples() && c.set == c.Whole && HasGradientFunction(c.Traits)
 	if !first {
 		limits.CatchUp, limits.Target = catchUp, c.best.LogLik+wanted.worthwhile
 	}
