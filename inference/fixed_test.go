@@ -30,7 +30,7 @@ func TestDegreesOfFreedomAreThoseOfLmerTest(t *testing.T) {
 			"SexMale":     {25, 0.523663},
 			"age:SexMale": {25, 0.0326139},
 		},
-		build("testdata/ratpup.csv", "weight ~ Treatment * sex + Lsize + (1 | Litter)"): {
+		build("../specs/examples/ratpup.csv", "weight ~ Treatment * sex + Lsize + (1 | Litter)"): {
 			"(Intercept)":           {33.7099, 2.62227e-25},
 			"TreatmentHigh":         {32.8847, 0.000245411},
 			"TreatmentLow":          {29.5684, 0.0229189},

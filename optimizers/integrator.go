@@ -16,6 +16,8 @@ type GroupRows struct {
 
 // Integrator gives the posterior of a group's effects under a continuous law, and with no
 // rows the law itself. It serves one goroutine, which the law must be left to.
+//
+// Users should not need it, nor [GroupRows]: it serves the predictions of package inference.
 type Integrator struct {
 	q      int
 	law    core.Law

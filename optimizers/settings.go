@@ -19,7 +19,8 @@ type Settings struct {
 	CMStep core.CMStep
 	// Allows, if given, narrows the laws and responses that each E-step may serve.
 	Allows func(core.EStep, core.Traits, core.ResponseTraits) bool
-	// Plain turns off SQUAREM and the Newton finish.
+	// Plain turns off SQUAREM and the Newton finish. Newton's method still confirms the place
+	// where a continuous law stops.
 	Plain bool
 	// Random replaces the global search by plain runs from Starts random starts (20).
 	Random bool

@@ -12,6 +12,8 @@ import (
 // FirstRedundant names the first column of a design that those before it span, as when a
 // subset of the rows lacks a level of a factor. It is empty if there is none. The design is
 // given row by row, as in [core.Data], and is judged as [Formula.Build] judges its own.
+//
+// Users should not need it: it serves the bootstrap and cross-validation.
 func FirstRedundant(design []float64, names []string) string {
 	if len(names) == 0 {
 		return ""

@@ -7,7 +7,7 @@ import (
 )
 
 // Threads returns the number of goroutines to use for a setting: all the cores for
-// zero or less, and never more than there are.
+// zero or less, and never more than there are. Users should not need it.
 func Threads(setting int) int {
 	if cores := runtime.GOMAXPROCS(0); setting <= 0 || setting > cores {
 		return cores
@@ -18,6 +18,8 @@ func Threads(setting int) int {
 // Team runs numbered tasks on a few goroutines, again and again, without allocating.
 // For results that do not depend on the number of workers, give each task its own
 // output, and combine the outputs in order.
+//
+// Users should not need it: it serves ranef's own E-steps.
 type Team struct {
 	job     func(worker, task int)
 	helpers []func()

@@ -1,6 +1,8 @@
 // Package within describes the normal errors within a group, in the user's units: each row's
 // standard deviation, and the series along which errors are correlated. Fitting, simulation
 // and prediction all read a [core.Structure] through it. It imports only core.
+//
+// Users should not need it.
 package within
 
 import (

@@ -1,6 +1,6 @@
 // Package summary words a result for a terminal, in the order in which it is read: the
 // model, the fixed effects, the variances, the masses and the search.
-// specs.Result.Summary is the short way to it.
+// Users should not need it: specs.Result.Summary is the short way to it.
 //
 // Of ranef it imports only core, optimizers, inference and the packages below those.
 package summary

@@ -3,6 +3,8 @@
 //
 // Every string is plain text, never markup. The same page always gives the same HTML.
 //
+// Users should not need it, except to write or save a [Page] that a report returns.
+//
 // Of ranef it imports only core and the packages below that.
 package page
 
