@@ -80,6 +80,7 @@ func (b Bootstrap) Compute(ctx context.Context, s *optimizers.Solution, first, e
 	if err != nil {
 		return nil, err
 	}
+	b.Settings.Threads = s.SideBySide(b.Settings.Threads)
 	replicates := make([]Replicate, end-first)
 	err = forEach(ctx, "bootstrap", len(replicates), b.Settings, func(ctx context.Context, i int) (err error) {
 		replicates[i], err = b.replicate(ctx, s, matcher, first+i)

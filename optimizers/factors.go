@@ -125,6 +125,10 @@ func (e *factorsEngine) climbFrom(ctx context.Context, x []float64) (*Solution, 
 		return nil, context.Cause(ctx)
 	case result.Status == core.Unbounded:
 		return nil, fmt.Errorf("%s: %w: the model can fit rows exactly, so the error variance falls to zero. Use fewer random terms", label, ErrUnbounded)
+	case e.hasHeavyTails() && (result.Status == core.Stalled || result.Status == core.NotFinite):
+		// Where a mode splits in two, its curvature vanishes and the approximation grows without limit.
+		return nil, core.Refuse("Laplace's approximation, which several random terms need, breaks down for the response %s on these data: "+
+			"outlying rows give the effects more than one mode. Use fewer random slopes, one random term, or the response normal", e.model.Response.Info().Name)
 	case math.IsNaN(result.LogLik):
 		return nil, fmt.Errorf("%s: the likelihood is not a finite number at the start", label)
 	}
@@ -213,6 +217,10 @@ func (e *factorsEngine) warnings(s *Solution) (warnings []string) {
 			}
 		}
 	}
+	if e.hasHeavyTails() {
+		warn("Laplace's approximation sees one mode of the effects, and under heavy-tailed errors a level with few rows can have several. " +
+			"Do not rest a choice between models on a small difference in this log-likelihood.")
+	}
 	if factor := e.thinBinaryFactor(); factor != "" {
 		warn("Laplace's approximation is poor for binary rows in small groups, as those of %s are: it tends to understate the variances and the size of the fixed effects. "+
 			"A parametric bootstrap shows by how much.", factor)
@@ -220,10 +228,18 @@ func (e *factorsEngine) warnings(s *Solution) (warnings []string) {
 	return warnings
 }
 
-// repeatedEffect names a column that two terms share while they group the rows alike.
+// hasHeavyTails says that the errors' log density is not concave, so that a row far out
+// pulls less than one nearby.
+func (e *factorsEngine) hasHeavyTails() bool {
+	traits := e.response.Traits()
+	return traits.Location && !traits.LogConcave
+}
+
+// repeatedEffect names a column that terms on two factors share while those group the rows
+// alike. The formula has warned of terms on one factor.
 func repeatedEffect(a, b core.Term) string {
 	shared := slices.IndexFunc(a.Random, func(name string) bool { return slices.Contains(b.Random, name) })
-	if shared < 0 || len(a.Levels) != len(b.Levels) || !a.NestedIn(b) {
+	if shared < 0 || a.Factor == b.Factor || len(a.Levels) != len(b.Levels) || !a.NestedIn(b) {
 		return ""
 	}
 	return a.Random[shared]

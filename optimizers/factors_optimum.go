@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/crossed"
 )
 
@@ -117,4 +118,18 @@ func (s *factorsSurface) err() error {
 		return context.Cause(s.ctx)
 	}
 	return s.units.law.Err()
+}
+
+// SideBySide returns how many refits of the solution may run at once on that many threads.
+// It is fewer than the threads only where the dense blocks of crossed terms would fill the memory.
+func (s *Solution) SideBySide(threads int) int {
+	threads = numeric.Threads(threads)
+	o, several := s.optimum.(*factorsOptimum)
+	if !several {
+		return threads
+	}
+	_, bytes := o.working.Layout.DenseSize()
+	// The solution keeps blocks of its own.
+	room := math.Floor(crossed.MemoryLimit()/bytes) - 1
+	return int(max(1, min(float64(threads), room)))
 }

@@ -278,3 +278,50 @@ func TestHugeDenseBlockIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// glmmTMB with its t_family gives −854.7187 for the first model, and fails on the second too.
+func TestHeavyTailsWithSeveralTerms(t *testing.T) {
+	fit := fitFactors(t, "examples/sleepstudy.csv", "Reaction ~ Days + (Days || Subject)", "response", "t").Best()
+	if math.Abs(fit.LogLik+854.7187) > 1e-4 || len(fit.Warnings) != 1 || !strings.Contains(fit.Warnings[0], "one mode") {
+		t.Errorf("the log-likelihood is %.5f, and the warnings %q", fit.LogLik, fit.Warnings)
+	}
+	_, err := tryFactors(t, "examples/sleepstudy.csv", "Reaction ~ factor(Days) + (Days | Subject) + (1 | Days)", "response", "t")
+	if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), "breaks down") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestWarningsOfSeveralFactors(t *testing.T) {
+	lines := []string{"a,b,same,y,z"}
+	source := numeric.NewRand(2)
+	for i := range 120 {
+		lines = append(lines, fmt.Sprintf("%d,%d,s%d,%g,%d", i/4, i%5, i/4, math.Sin(float64(i/4))+source.Float64(), source.IntN(2)))
+	}
+	path := writeLines(t, lines)
+	for want, result := range map[string]*specs.Result{
+		"only the sum of those two variances": fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | same)"),
+		"poor for binary rows":                fitFactors(t, path, "z ~ 1 + (1 | a) + (1 | b)", "response", "binomial"),
+		"have no effect":                      fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "search", "random"),
+		"masses has no effect":                fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "masses", "3"),
+	} {
+		warnings := slices.Concat(result.Warnings, result.Best().Warnings)
+		if result.Best().Status != core.Converged || !strings.Contains(strings.Join(warnings, " "), want) {
+			t.Errorf("%s, with no warning of %q among %q", result.Best().Status, want, warnings)
+		}
+	}
+}
+
+// 450 crossed levels make the dense products large enough to be shared.
+func TestThreadsChangeNoBitOfACrossedFit(t *testing.T) {
+	lines, source := []string{"a,b,y"}, numeric.NewRand(4)
+	for i := range 5000 {
+		a, b := i/10, source.IntN(450)
+		lines = append(lines, fmt.Sprintf("%d,%d,%g", a, b, math.Sin(float64(a))+math.Sin(float64(b))+source.NormFloat64()))
+	}
+	path := writeLines(t, lines)
+	one := fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "threads", "1").Best()
+	two := fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "threads", "2").Best()
+	if !bytes.Equal(must(json.Marshal(one)), must(json.Marshal(two))) {
+		t.Error("the fit depends on the number of threads")
+	}
+}

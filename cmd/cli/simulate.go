@@ -19,7 +19,7 @@ func (a *app) simulateCommand() *cobra.Command {
 		Short: "Print rows with responses drawn from a saved fit",
 		Long: `Print DATA's rows as CSV, with a response drawn from the fit in place of their own.
 
-Every group gets new random effects. The same seed gives the same draws.`,
+Every level of every factor gets new random effects. The same seed gives the same draws.`,
 		Example: `  ranef fit oxboys.yaml --out fit.json
   ranef simulate fit.json oxboys.csv --seed 7 > simulated.csv`,
 		RunE: func(command *cobra.Command, args []string) error {
