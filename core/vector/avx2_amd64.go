@@ -10,3 +10,9 @@ func logAVX2(dst []float64, x []float64) (done int)
 
 //go:noescape
 func log1pAVX2(dst []float64, x []float64) (done int)
+
+//go:noescape
+func expAVX512(dst []float64, x []float64)
+
+//go:noescape
+func log1pAVX512(dst []float64, x []float64) (done int)

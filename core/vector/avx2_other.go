@@ -2,14 +2,10 @@
 
 package vector
 
-func expAVX2(dst, x []float64) { exp(dst, x) }
+// Without AVX2, nothing calls these routines.
 
-func logAVX2(dst, x []float64) int {
-	log(dst, x, 0)
-	return len(dst)
-}
-
-func log1pAVX2(dst, x []float64) int {
-	log(dst, x, 1)
-	return len(dst)
-}
+func expAVX2(_, _ []float64)         {}
+func expAVX512(_, _ []float64)       {}
+func logAVX2(_, _ []float64) int     { return 0 }
+func log1pAVX2(_, _ []float64) int   { return 0 }
+func log1pAVX512(_, _ []float64) int { return 0 }

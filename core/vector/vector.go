@@ -2,7 +2,7 @@
 // faster than a loop over package math. They are most of the time of a response's
 // Evaluate.
 //
-// Each function uses AVX2 where the processor has it, unless portable is set, and plain
+// Each function uses AVX2 or AVX-512 where the processor has it, unless portable is set, and plain
 // Go otherwise. Both are within three units in the last place, and treat infinities and
 // NaN as package math does. x may be longer than dst, and may be dst itself. Lengths
 // that are multiples of 16 are the fastest.
@@ -21,6 +21,10 @@ import (
 // step is the number of values that the AVX2 routines take at a time.
 const step = 16
 
+// hasAVX512 says that the first values of a slice may go to routines that take twice as many
+// at a time. They give the same bits as those for AVX2.
+func hasAVX512() bool { return cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ }
+
 // Available says whether this processor runs the vector instructions.
 func Available() bool { return runtime.GOARCH == "amd64" && cpu.X86.HasAVX2 && cpu.X86.HasFMA }
 
@@ -29,8 +33,15 @@ func Exp(dst, x []float64, portable bool) {
 	x = x[:len(dst)]
 	done := 0
 	if len(dst) >= step && !portable && Available() {
+		wide := 0
 		done = len(dst) / step * step
-		expAVX2(dst[:done], x)
+		if done > step && hasAVX512() {
+			wide = done / (2 * step) * (2 * step)
+			expAVX512(dst[:wide], x)
+		}
+		if wide < done {
+			expAVX2(dst[wide:done], x[wide:])
+		}
 	}
 	if done < len(dst) {
 		exp(dst[done:], x[done:])
@@ -41,7 +52,16 @@ func Exp(dst, x []float64, portable bool) {
 func Log(dst, x []float64, portable bool) { logarithms(dst, x, 0, portable) }
 
 // Log1p writes log(1 + x), and keeps the digits of a small x.
-func Log1p(dst, x []float64, portable bool) { logarithms(dst, x, 1, portable) }
+func Log1p(dst, x []float64, portable bool) {
+	x = x[:len(dst)]
+	done := 0
+	if len(dst) >= 2*step && !portable && Available() && hasAVX512() {
+		done = log1pAVX512(dst[:len(dst)/(2*step)*(2*step)], x)
+	}
+	if done < len(dst) {
+		logarithms(dst[done:], x[done:], 1, portable)
+	}
+}
 
 // logarithms writes log(shift + x), for a shift of 0 or 1.
 func logarithms(dst, x []float64, shift float64, portable bool) {

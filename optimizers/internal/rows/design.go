@@ -2,8 +2,6 @@ package rows
 
 import (
 	"cmp"
-	"encoding/binary"
-	"hash/maphash"
 	"math"
 	"slices"
 
@@ -71,10 +69,28 @@ func (d *design) compareCovariates(a, b int) int {
 	return cmp.Or(slices.Compare(xa, xb), slices.Compare(offsetA, offsetB))
 }
 
+// mix stirs a value into a hash. The multiplier is 2⁶⁴ over the golden ratio.
+func mix(hash, value uint64) uint64 {
+	hash = (hash ^ value) * 0x9e3779b97f4a7c15
+	return hash ^ hash>>32
+}
+
+// hashCovariates returns a number that is equal for rows with equal covariates.
+func (d *design) hashCovariates(row int) (hash uint64) {
+	z, x, offset := d.covariates(row)
+	for _, values := range [...][]float64{z, x, offset} {
+		for _, value := range values {
+			hash = mix(hash, math.Float64bits(value))
+		}
+	}
+	return hash
+}
+
 // mergedRow stands for count rows of a group, which have the covariates of the row
-// source, and the mean outcome y in trials.
+// source, and the mean outcome y in trials. hash is that of the covariates.
 type mergedRow struct {
 	source           int
+	hash             uint64
 	y, trials, count float64
 }
 
@@ -91,18 +107,15 @@ func (d *design) merge(pool bool) []mergedGroup {
 	data := d.data
 	groups := make([]mergedGroup, 0, len(data.Start)-1)
 	room, members := make([]mergedRow, len(data.Y)), make([]int, len(data.Start)-1)
-	// A hash only finds a candidate, so that its seed changes no result.
-	seed, seen := maphash.MakeSeed(), make(map[uint64]int, len(members))
-	var key []byte
+	seen := make(map[uint64]int, len(members))
 	for j := range members {
 		rows := room[data.Start[j]:data.Start[j+1]]
 		for i := range rows {
 			source := data.Start[j] + i
-			rows[i] = mergedRow{source: source, y: data.Y[source], trials: data.TrialsAt(source), count: 1}
+			rows[i] = mergedRow{source: source, hash: d.hashCovariates(source), y: data.Y[source], trials: data.TrialsAt(source), count: 1}
 		}
 		rows = d.mergeRows(rows, pool)
-		key = d.appendKey(key[:0], rows)
-		hash := maphash.Bytes(seed, key)
+		hash := hashRows(rows)
 		if twin, ok := seen[hash]; ok && slices.EqualFunc(rows, groups[twin].rows, d.sameRow) {
 			groups[twin].members = append(groups[twin].members, j)
 			continue
@@ -116,6 +129,9 @@ func (d *design) merge(pool bool) []mergedGroup {
 // mergeRows sorts and merges one group's rows, in place.
 func (d *design) mergeRows(rows []mergedRow, pool bool) []mergedRow {
 	compare := func(a, b mergedRow) int {
+		if a.hash != b.hash {
+			return cmp.Compare(a.hash, b.hash)
+		}
 		order := d.compareCovariates(a.source, b.source)
 		if order != 0 || pool {
 			return order
@@ -142,15 +158,13 @@ func (d *design) sameRow(a, b mergedRow) bool {
 	return a.y == b.y && a.trials == b.trials && a.count == b.count && d.compareCovariates(a.source, b.source) == 0
 }
 
-// appendKey appends bytes that are equal for groups with the same rows.
-func (d *design) appendKey(key []byte, rows []mergedRow) []byte {
+// hashRows returns a number that is equal for groups with the same rows.
+func hashRows(rows []mergedRow) (hash uint64) {
 	for _, row := range rows {
-		z, x, offset := d.covariates(row.source)
-		for _, values := range [...][]float64{z, x, offset, {row.y, row.trials, row.count}} {
-			for _, value := range values {
-				key = binary.LittleEndian.AppendUint64(key, math.Float64bits(value))
-			}
+		hash = mix(hash, row.hash)
+		for _, value := range [...]float64{row.y, row.trials, row.count} {
+			hash = mix(hash, math.Float64bits(value))
 		}
 	}
-	return key
+	return hash
 }

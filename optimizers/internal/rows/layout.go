@@ -30,8 +30,8 @@ const (
 // a sum of vectors, and its posterior probabilities apply to whole vectors.
 type layout struct {
 	tasks [][]*block
-	// width and lanes are the most that any piece and any block has.
-	width, lanes int
+	// width and lanes are the most that any piece and any block has, and pieces counts them all.
+	width, lanes, pieces int
 	// split says that some group has several pieces.
 	split bool
 	// reach is the largest size of a value in each of a piece's columns. It serves the form logLinear.
@@ -55,7 +55,8 @@ type block struct {
 
 // piece is rows that are evaluated at once, padded with rows whose count is zero.
 type piece struct {
-	width int
+	// number counts the layout's pieces from 0.
+	number, width int
 	// lengths is the number of rows in a lane of each bundle.
 	lengths []int
 	// y, trials and counts are those of the merged rows. trials is nil if the data's are.
@@ -93,6 +94,8 @@ func newLayout(d *design, form responseForm) *layout {
 		l.split = l.split || len(b.pieces) > 1
 		l.lanes = max(l.lanes, len(b.shares))
 		for i := range b.pieces {
+			b.pieces[i].number = l.pieces
+			l.pieces++
 			filled += b.pieces[i].width
 			l.width = max(l.width, b.pieces[i].width)
 			if form == logLinear {
@@ -118,7 +121,7 @@ func (l *layout) extendReach(part *piece) {
 func (d *design) shortBlock(groups []mergedGroup, size int) *block {
 	b := &block{}
 	var lengths []int
-	var rows []mergedRow
+	rows := make([]mergedRow, 0, min(size, len(groups)*len(groups[0].rows))+kernel.Bundle*len(groups[0].rows))
 	for bundle := range slices.Chunk(groups, kernel.Bundle) {
 		length := len(bundle[0].rows)
 		lengths = append(lengths, length)

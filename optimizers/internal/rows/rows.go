@@ -76,6 +76,9 @@ func (d *prepared) newEvaluator(response core.Distribution, points, threads int)
 		e.form = poolable
 	}
 	e.layout = d.layouts[e.form]()
+	if e.form == logLinear {
+		e.remembered = make([]remembered, e.layout.pieces)
+	}
 	for range e.layout.tasks {
 		e.parts = append(e.parts, newSums(points, d.q, d.columns, traits.Sums))
 	}
@@ -105,6 +108,8 @@ type evaluator struct {
 	coefficients []float64
 	// byTotals says that the groups' totals serve this call, in place of their rows.
 	byTotals bool
+	// remembered has an entry for each piece, where totals can serve.
+	remembered []remembered
 }
 
 // begin takes a call in hand.

@@ -114,7 +114,9 @@ func TestShortcutsChangeNoSum(t *testing.T) {
 				e.Expect(state, &got)
 				checkSums(t, &got, &want)
 
+				// A call at another β must leave nothing behind.
 				logs := make([]float64, len(data.Groups))
+				e.Conditionals(&core.State{Beta: make([]float64, 3), Phi: state.Phi}, c.points[:q], logs)
 				e.Conditionals(state, c.points[q:2*q], logs)
 				for j, log := range logs {
 					log += rowblock.Constant(data, c.response, data.Start[j], data.Start[j+1])

@@ -2,6 +2,7 @@ package rows
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
@@ -64,8 +65,8 @@ func (e *evaluator) factorises(points []float64) bool {
 	return true
 }
 
-// foldTotals is foldPiece by the groups' totals.
-func (w *worker) foldTotals(part *piece, points, starts []float64) (ok bool) {
+// foldTotals is foldPiece by the groups' totals, which are finite wherever they serve.
+func (w *worker) foldTotals(part *piece, points, starts []float64) {
 	t, lanes := &w.totals, len(part.laneEvents)
 	z, ratios := w.data.Z[0], t.ratios[:kernel.Pad(len(points))]
 	clear(ratios)
@@ -77,15 +78,45 @@ func (w *worker) foldTotals(part *piece, points, starts []float64) (ok bool) {
 		c := (*[totalFeatures]float64)(t.coefficients[k*totalFeatures:])
 		c[0], c[1], c[2], c[3] = starts[k], 1, z*b, -ratios[k]
 	}
-	for lane := range lanes {
-		t.features[lane] = 1
+	features := w.keptTotals(part)
+	if features == nil {
+		features = t.features[:totalFeatures*lanes]
+		w.findTotals(part, features)
 	}
-	w.kernel.Fold(t.features[lanes:], w.predictors, part.events, w.zeros, part.lengths, 1)
-	copy(t.features[2*lanes:], part.laneEvents)
-	vector.Exp(t.means[:part.width], w.predictors, w.portable)
-	total := w.kernel.Fold(t.features[3*lanes:], t.means, part.counts, w.zeros, part.lengths, 1)
-	w.kernel.Scores(w.posterior, t.coefficients, t.features, len(points), totalFeatures, lanes)
-	return !math.IsNaN(total)
+	w.kernel.Scores(w.posterior, t.coefficients, features, len(points), totalFeatures, lanes)
+}
+
+// findTotals writes the features of a piece's lanes, and leaves its rows' exp(η) in means.
+func (w *worker) findTotals(part *piece, features []float64) {
+	means, lanes := w.totals.means[:part.width], len(part.laneEvents)
+	w.predict(part)
+	for lane := range lanes {
+		features[lane] = 1
+	}
+	w.kernel.Fold(features[lanes:], w.predictors, part.events, w.zeros, part.lengths, 1)
+	copy(features[2*lanes:], part.laneEvents)
+	vector.Exp(means, w.predictors, w.portable)
+	w.kernel.Fold(features[3*lanes:], means, part.counts, w.zeros, part.lengths, 1)
+}
+
+// remembered holds the features of a piece's lanes at some β.
+type remembered struct{ beta, features []float64 }
+
+// keptTotals returns a piece's features for Conditionals, and nil for an E-step. The search
+// asks for hundreds of points at one β, and then no row need be read again.
+func (w *worker) keptTotals(part *piece) []float64 {
+	if w.logs == nil {
+		return nil
+	}
+	kept := &w.remembered[part.number]
+	if kept.features == nil || !slices.Equal(kept.beta, w.state.Beta) {
+		kept.beta = append(kept.beta[:0], w.state.Beta...)
+		if kept.features == nil {
+			kept.features = make([]float64, totalFeatures*len(part.laneEvents))
+		}
+		w.findTotals(part, kept.features)
+	}
+	return kept.features
 }
 
 // addTotals is addCells by the groups' totals.

@@ -127,10 +127,11 @@ func (w *worker) logConditionals(b *block, points, starts []float64) (ok bool) {
 
 // foldPiece is logConditionals for the rows of one piece.
 func (w *worker) foldPiece(part *piece, points, starts []float64) (ok bool) {
-	w.predict(part)
 	if w.byTotals {
-		return w.foldTotals(part, points, starts)
+		w.foldTotals(part, points, starts)
+		return true
 	}
+	w.predict(part)
 	w.evaluate(part, points)
 	return !math.IsNaN(w.kernel.Fold(w.posterior, w.cells.view.LogDensity, part.counts, starts, part.lengths, len(points)/w.q))
 }

@@ -12,19 +12,23 @@ const (
 	mantissaBits, bias = 52, 1023
 	// ln2Rest is what the float64 nearest to log 2 leaves of it.
 	ln2Rest = math.Ln2 - 0x1.62e42fefa39efp-1
+	// At the lowest exponent the power's bits are those of zero, and at the highest the product overflows.
+	lowestExponent, highestExponent = -708.5, 710
+	// Between these, a number and the inverse of its power of two are both normal.
+	lowestOrdinary, highestOrdinary = 1e-300, 1e300
+	// rootOffset is the bits of 1 less those of √½.
+	rootOffset = 0x3ff0000000000000 - 0x3fe6a09e667f3bcd
 )
 
 // exp emits exp(x) = 2ⁿ⁻¹·2exp(r), with r = x − n log 2. Taking n − 1 keeps the power
 // finite wherever the result is.
 func exp() {
-	// At the lower bound the power's bits are those of zero, and at the upper the product overflows.
-	const lowest, highest = -708.5, 710
 	begin("exp", "func(dst, x []float64)")
 	dst, x := pointer("dst"), pointer("x")
 	repeat("strip", length("dst"), 4*vectors, func() {
 		var r, power strip
 		for v := range r {
-			r[v] = lesser(read(constant(highest)), larger(read(constant(lowest)), at(x, v)))
+			r[v] = lesser(read(constant(highestExponent)), larger(read(constant(lowestExponent)), at(x, v)))
 			power[v] = read(constant(rounder + bias - 1))
 			build.VFMADD231PD(constant(math.Log2E), r[v], power[v])
 			n := sub(power[v], constant(rounder+bias-1))
@@ -40,6 +44,15 @@ func exp() {
 	finish()
 }
 
+// artanh returns the coefficients of 2 artanh(s)/s in s². Ten leave an error of 2e-17.
+func artanh() (coefficients []float64) {
+	const terms = 10
+	for i := range terms {
+		coefficients = append(coefficients, 2/float64(2*i+1))
+	}
+	return coefficients
+}
+
 func logarithms() {
 	logarithm("log", false)
 	logarithm("log1p", true)
@@ -49,12 +62,6 @@ func logarithms() {
 // lies between √½ and √2. u is x, or 1 + x. The routine stops before the first strip
 // with a u that is not an ordinary positive number, and returns how many it has done.
 func logarithm(name string, onePlus bool) {
-	// The bounds must equal those of package vector. Ten terms of artanh leave an error of 2e-17.
-	const lowest, highest, terms = 1e-300, 1e300, 10
-	var artanh []float64
-	for i := range terms {
-		artanh = append(artanh, 2/float64(2*i+1))
-	}
 	begin(name, "func(dst, x []float64) (done int)")
 	dst, x, done := pointer("dst"), pointer("x"), build.GP64()
 	build.XORQ(done, done)
@@ -65,7 +72,7 @@ func logarithm(name string, onePlus bool) {
 			if onePlus {
 				u[v] = add(u[v], constant(1))
 			}
-			ordinary = and(ordinary, and(compare(u[v], atLeast, constant(lowest)), compare(u[v], less, constant(highest))))
+			ordinary = and(ordinary, and(compare(u[v], atLeast, constant(lowestOrdinary)), compare(u[v], less, constant(highestOrdinary))))
 		}
 		lanes := build.GP32()
 		build.VMOVMSKPD(ordinary, lanes)
@@ -85,7 +92,7 @@ func logarithm(name string, onePlus bool) {
 			ratio[v] = div(f, add(f, constant(2)))
 			square[v] = mul(ratio[v], ratio[v])
 		}
-		for v, series := range polynomial(square, artanh) {
+		for v, series := range polynomial(square, artanh()) {
 			build.VFMADD213PD(at(dst, v), ratio[v], series)
 			build.VMOVUPD(series, at(dst, v))
 		}
@@ -99,7 +106,7 @@ func logarithm(name string, onePlus bool) {
 
 // splitPower returns e and 2⁻ᵉ, for the e that brings u between √½ and √2.
 func splitPower(u reg.VecVirtual) (exponent, inversePower reg.VecVirtual) {
-	biased := apply(build.VPADDQ, u, pattern(math.Float64bits(1)-math.Float64bits(1/math.Sqrt2)))
+	biased := apply(build.VPADDQ, u, pattern(rootOffset))
 	build.VPSRLQ(operand.Imm(mantissaBits), biased, biased)
 	// A small integer in the low bits of 2⁵² reads as 2⁵² plus that integer.
 	exponent = sub(or(biased, constant(1<<mantissaBits)), constant(1<<mantissaBits+bias))

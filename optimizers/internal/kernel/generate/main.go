@@ -23,7 +23,7 @@ const (
 func main() {
 	routines := map[string][]func(){
 		"kernel":    {scores, softmax, gather, multiply, trim, weigh, fold, spread},
-		"vector":    {exp, logarithms},
+		"vector":    {exp, logarithms, wideExp, wideLog1p},
 		"responses": {poisson, logit, student},
 	}
 	flag.Parse()
