@@ -29,7 +29,7 @@ import (
 )
 
 // blockRows is the most rows that are evaluated at once, unless one group has more.
-const blockRows = 128
+const blockRows = 160
 
 // New returns the E-step "quadrature".
 func New() core.EStep { return estep{} }

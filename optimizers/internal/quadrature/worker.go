@@ -3,8 +3,12 @@ package quadrature
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
@@ -22,8 +26,9 @@ type worker struct {
 	fixed           []float64 // offset + x′β
 	z, v, direction columns   // Z, V = ZL and VS
 	// moments holds, for each row, the sums over nodes of its score times 1 and t.
-	moments    columns
-	nodeWeight []float64 // the weight of each row's group at one node
+	moments     columns
+	nodeWeight  []float64 // the weight of each row's group at one node
+	groupWeight []float64 // that of each group
 
 	differences
 	small
@@ -47,7 +52,7 @@ func newWorker(e *evaluator) *worker {
 	w := &worker{
 		evaluator: e, groups: make([]group, e.plan.Groups),
 		atMode: rowblock.NewRows(rows), atNode: rowblock.NewRows(rows),
-		fixed: make([]float64, rows), nodeWeight: make([]float64, rows),
+		fixed: make([]float64, rows), nodeWeight: make([]float64, rows), groupWeight: make([]float64, kernel.Pad(e.plan.Groups)),
 		z: newColumns(q, rows), v: newColumns(q, rows), direction: newColumns(q, rows), moments: newColumns(1+q, rows),
 		differences: newDifferences(rows, q), small: newSmall(e.p, q),
 	}
@@ -138,11 +143,19 @@ func (w *worker) placeNodes(g *group) {
 
 func (w *worker) addNode(node node) {
 	room := &w.atNode
-	w.all.combine(room.Eta, w.atMode.Eta, w.direction, node.powers[1:1+w.q])
+	eta, base := w.all.of(room.Eta), w.all.of(w.atMode.Eta)
+	for u, t := range node.powers[1 : 1+w.q] {
+		base = floats.AddScaledTo(eta, base, t, w.all.of(w.direction[u]))
+	}
 	w.response.Evaluate(w.state.Phi, w.look(room, w.all))
 	for j := range w.groups {
 		g := &w.groups[j]
-		weight := math.Exp(rowblock.Sum(g.of(room.LogDensity)) + numeric.Dot(g.exponent, node.powers) + node.logWeight)
+		w.groupWeight[j] = rowblock.Sum(g.of(room.LogDensity)) + numeric.Dot(g.exponent, node.powers) + node.logWeight
+	}
+	// The padding is stale, and only lets whole vectors be taken.
+	vector.Exp(w.groupWeight[:kernel.Pad(len(w.groups))], w.groupWeight, w.portable)
+	for j := range w.groups {
+		g, weight := &w.groups[j], w.groupWeight[j]
 		numeric.AddScaled(g.powers, weight, node.powers)
 		weights := g.of(w.nodeWeight)
 		for i := range weights {
@@ -152,12 +165,10 @@ func (w *worker) addNode(node node) {
 			w.response.Accumulate(w.state.Phi, w.look(room, g.span), weights, g.responseSums)
 		}
 	}
-	weights, scores := w.all.of(w.nodeWeight), w.all.of(room.Score)
+	weighted := w.all.of(room.Score)
+	floats.Mul(weighted, w.all.of(w.nodeWeight))
 	for u, column := range w.moments {
-		column, power := w.all.of(column), node.powers[u]
-		for i, weight := range weights {
-			column[i] += power * weight * scores[i]
-		}
+		floats.AddScaled(w.all.of(column), node.powers[u], weighted)
 	}
 }
 
