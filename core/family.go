@@ -87,6 +87,10 @@ type Law interface {
 	// Transform changes theta to the law of Ab, for a q×q matrix A that may be singular.
 	Transform(theta, a []float64)
 
+	// Limits words, in a sentence each, what a user must know of some fitted values: that one
+	// is at the end of its range or is not identified, or that the law has no mean.
+	Limits(values []float64) []string
+
 	// Err returns the failure, if any, that has made the law's results worthless.
 	// Only a law that depends on something outside the process has one.
 	Err() error
@@ -155,6 +159,9 @@ func (BaseLaw) Place(_, _, _, theta []float64) { undefined(theta) }
 
 // Transform writes NaN.
 func (BaseLaw) Transform(theta, _ []float64) { undefined(theta) }
+
+// Limits returns none.
+func (BaseLaw) Limits([]float64) []string { return nil }
 
 // Err returns nil.
 func (BaseLaw) Err() error { return nil }

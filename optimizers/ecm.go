@@ -204,7 +204,7 @@ func (e *ecmEngine) solution(r *search.Result) (*Solution, error) {
 			s.Trace = append(s.Trace, e.userLogLik(logLik))
 		}
 	}
-	s.Warnings = found.warnings(s)
+	s.Warnings = found.warnings(s, law)
 	return s, law.Err()
 }
 

@@ -76,12 +76,16 @@ func (o *ecmOptimum) improve(ctx context.Context, own *Solution, from []*Solutio
 	if found.LogLik-own.LogLik < search.Agree {
 		found.Search.Reached += own.Search.Reached
 	}
-	found.Warnings = found.optimum.(*ecmOptimum).warnings(found)
+	law, err := o.working.NewLaw(found.Masses)
+	if err != nil {
+		return nil, err
+	}
+	found.Warnings = found.optimum.(*ecmOptimum).warnings(found, law)
 	return found, nil
 }
 
 // warnings words what a user should know of the solution at this optimum.
-func (o *ecmOptimum) warnings(s *Solution) (warnings []string) {
+func (o *ecmOptimum) warnings(s *Solution, law core.Law) (warnings []string) {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	switch s.Status {
 	case core.IterationLimit:
@@ -100,6 +104,7 @@ func (o *ecmOptimum) warnings(s *Solution) (warnings []string) {
 		warnings = append(warnings, separated)
 	}
 	warnings = append(warnings, o.accuracyWarnings()...)
+	warnings = append(warnings, law.Limits(s.Parameters.Family)...)
 	// In working coordinates, a map that keeps the effects to the data's scale has entries near one.
 	if slices.ContainsFunc(s.traits.Links, func(link core.Link) bool { return numeric.Norm(link.Map) > 100 }) {
 		warn("The symmetry refers to random terms that are far from centred or differ greatly in scale, so it sends masses far from the data " +

@@ -6,6 +6,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/elliptical"
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/normalmix"
@@ -41,7 +42,7 @@ func Builtin() *core.Registry {
 	registry := new(core.Registry)
 	err := errors.Join(
 		registry.Families.Add(msnpml.New(), npml.New(), normal.New(), signflip.New(), symmetric.New(),
-			normalmix.New(), studentt.New(), skewnormal.New(), skewt.New()),
+			normalmix.New(), studentt.New(), skewnormal.New(), skewt.New(), elliptical.New()),
 		registry.Responses.Add(responses.All()...),
 		registry.ESteps.Add(optimizers.ESteps()...),
 		registry.CMSteps.Add(optimizers.CMSteps()...),

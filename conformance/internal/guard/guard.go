@@ -107,6 +107,11 @@ func (l *law) LogDensity(shape, points, logs []float64) {
 	l.inner.LogDensity(shape, points, logs)
 }
 
+func (l *law) Limits(values []float64) []string {
+	defer l.catch("Limits")
+	return l.inner.Limits(values)
+}
+
 func (l *law) Moments(theta, mean, covariance []float64) {
 	defer l.catch("Moments")
 	l.inner.Moments(theta, mean, covariance)

@@ -27,6 +27,7 @@ type rows struct {
 	// store holds the kept rows, and spare a batch of any others.
 	store, spare, view core.Rows
 	effect, posterior  []float64
+	quadratic          quadratic
 }
 
 // load takes a group in hand.
@@ -65,6 +66,7 @@ func (in *Integrator) choose(component int) {
 	for u, centre := range in.latent.Centres[component*in.q:][:in.q] {
 		numeric.AddScaled(r.centred, centre, r.column(r.z, u))
 	}
+	r.quadratic.known = false
 }
 
 // look returns the rows of some nodes of a room.
@@ -114,6 +116,10 @@ func (r *rows) nextBatch(first, end int) int {
 func (in *Integrator) heights(first int, heights []float64) {
 	r, q, end := &in.rows, in.q, first+len(heights)
 	in.logPrior(in.out.Points[first*q:end*q], heights)
+	if in.traits.Gaussian {
+		in.addQuadratic(in.out.Points[first*q:], heights)
+		return
+	}
 	resizeRows(&r.store, min(end, r.kept)*r.n)
 	for node := first; node < end; {
 		nodes := r.nextBatch(node, end)
@@ -146,29 +152,33 @@ func (in *Integrator) Expect(out *Scores) {
 	clear(out.Rows)
 	clear(out.Centres)
 	clear(out.Factor)
+	if in.traits.Gaussian {
+		in.expectQuadratic(out)
+		return
+	}
 	for node := 0; node < len(posterior.Weights); {
 		nodes, component := r.nextBatch(node, len(posterior.Weights)), posterior.Components[node]
 		for posterior.Components[node+nodes-1] != component {
 			nodes--
 		}
 		if node < r.kept {
-			in.addScores(out, in.look(&r.store, node, nodes), node)
+			in.addScores(out, in.look(&r.store, node, nodes), posterior, node)
 		} else {
 			in.choose(component)
 			view := in.look(&r.spare, 0, nodes)
 			in.evaluate(view, posterior.Points[node*in.q:])
-			in.addScores(out, view, node)
+			in.addScores(out, view, posterior, node)
 		}
 		node += nodes
 	}
 }
 
 // addScores adds the terms of a batch of nodes of one component, from first on.
-func (in *Integrator) addScores(out *Scores, view *core.Rows, first int) {
+func (in *Integrator) addScores(out *Scores, view *core.Rows, nodes *Posterior, first int) {
 	r, q := &in.rows, in.q
-	centre := out.Centres[in.out.Components[first]*q:][:q]
+	centre := out.Centres[nodes.Components[first]*q:][:q]
 	r.posterior = resize(r.posterior, len(view.Y))
-	for k, weight := range in.out.Weights[first:][:len(view.Y)/r.n] {
+	for k, weight := range nodes.Weights[first:][:len(view.Y)/r.n] {
 		scores, posterior := view.Score[k*r.n:][:r.n], r.posterior[k*r.n:][:r.n]
 		if weight == 0 {
 			// Rows of no weight may have overflowed, and zero times that is not zero.
@@ -185,7 +195,7 @@ func (in *Integrator) addScores(out *Scores, view *core.Rows, first int) {
 		for u := range q {
 			pull := weight * numeric.Dot(scores, r.column(r.z, u))
 			centre[u] += pull
-			numeric.AddScaled(out.Factor[u*q:][:q], pull, in.out.Points[(first+k)*q:])
+			numeric.AddScaled(out.Factor[u*q:][:q], pull, nodes.Points[(first+k)*q:])
 		}
 	}
 	if len(out.Sums) > 0 {

@@ -154,6 +154,9 @@ func (s *Search) chooseTactics(ctx context.Context) tactics {
 		return s.pointMassTactics(ctx)
 	case s.Traits.Movable:
 		return s.mixtureTactics(q)
+	case s.Traits.DensityOnly && len(s.Traits.Symmetries) > 0:
+		// It has no direction of skew to cover, and its cycles are dear.
+		return tactics{}
 	}
 	// With no moves to make, only the starts cover the directions of skew.
 	const chainsPerTerm = 4
