@@ -40,6 +40,9 @@ func (in *Integrator) integrate(rows GroupRows, tilt []float64) *integrator.Post
 	return in.inner.Integrate(integrator.Group{Y: rows.Y, Trials: rows.Trials, Fixed: rows.Fixed, Z: rows.Z, Tilt: tilt})
 }
 
+// LogLik returns the rows' log marginal likelihood, less the response's constants.
+func (in *Integrator) LogLik(rows GroupRows) float64 { return in.integrate(rows, nil).LogLik }
+
 // Posterior returns m×q effects, and their m probabilities. Both are nil where the rows
 // have no likelihood.
 func (in *Integrator) Posterior(rows GroupRows) (effects, probabilities []float64) {
@@ -64,7 +67,7 @@ func (in *Integrator) MeanExp(rows GroupRows, z []float64) float64 {
 	if len(rows.Y) == 0 && in.outgrows(z) {
 		return math.Inf(1)
 	}
-	plain := in.integrate(rows, nil).LogLik
+	plain := in.LogLik(rows)
 	return math.Exp(in.integrate(rows, z).LogLik - plain)
 }
 

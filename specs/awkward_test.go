@@ -101,6 +101,9 @@ func everyFamily(t *testing.T, test func(f fitter)) {
 		if component.Name == "symmetric" {
 			component.Options = core.Options{"maps": [][][]float64{{{-1, 0}, {0, -1}}}}
 		}
+		if component.Name == "elliptical" {
+			component.Options = core.Options{"log_density": "-3 * log1p(r^2 / 4)"}
+		}
 		t.Run(component.Name, func(t *testing.T) {
 			test(fitter{t, specs.Spec{Family: []specs.Component{component}, Masses: specs.Masses{2}, SE: "none"}})
 		})
@@ -109,7 +112,7 @@ func everyFamily(t *testing.T, test func(f fitter)) {
 
 // oneTerm suits the family's options to a single random term.
 func (f fitter) oneTerm() fitter {
-	if f.spec.Family[0].Options != nil {
+	if f.spec.Family[0].Name == "symmetric" {
 		f.spec.Family = []specs.Component{{Name: f.spec.Family[0].Name, Options: core.Options{"maps": [][][]float64{{{-1}}}}}}
 	}
 	return f

@@ -29,6 +29,7 @@ func allRows(scale float64) []row {
 
 		small, medium = scenario(100, 100), scenario(scaled(10_000), 10)
 		large, binary = scenario(scaled(100_000), 10), simulated(binary, scaled(10_000), 10)
+		tenth         = scenario(max(medium.groups/10, 10), 10)
 		long, wide    = scenario(large.groups, 100), scenario(10*large.groups, 10)
 
 		replicates = strconv.Itoa(scaled(1000))
@@ -37,6 +38,9 @@ func allRows(scale float64) []row {
 	)
 	normal := func(d dataset) side { return command(d, scenarioFormula, "--family=normal") }
 	msnpml := func(d dataset) side { return command(d, scenarioFormula, "--family=msnpml", "--masses=5") }
+	laplace := func(d dataset, formula string) side {
+		return command(d, formula, "--family={name: elliptical, log_density: -r}")
+	}
 	cycle := func(d dataset) side { return inside(d, job{Family: "npml", Masses: 5}) }
 	kernel := func(threads int, portable bool) side {
 		return inside(large, job{Family: "msnpml", Masses: 8, Threads: threads, Portable: portable})
@@ -70,6 +74,8 @@ func allRows(scale float64) []row {
 			command(binary, "z ~ x + (1 | id)", "--response=binomial", "--family=normal", "--nodes=9"), peer("glmer", binary), faster(20)},
 		{"bootstrap-normal", "sleepstudy, `normal`, " + thousands(scaled(1000)) + " replicates", "bootMer",
 			command(sleepstudy, "Reaction ~ Days + (Days | Subject)", "--family=normal", "--bootstrap="+replicates), bootMer, faster(50)},
+		{"one-line", "sleepstudy, `elliptical` with `-r`", "that bootMer run", laplace(sleepstudy, "Reaction ~ Days + (Days | Subject)"), bootMer, faster(10)},
+		{"groups-one-line", "`elliptical` with `-r`, " + medium.size(), tenth.size(), laplace(medium, scenarioFormula), laplace(tenth, scenarioFormula), grows(12)},
 		{"bootstrap-msnpml", "Oxboys, MSNPML g=8, " + thousands(scaled(1000)) + " replicates", "that bootMer run",
 			command(oxboys, growth, "--family=msnpml", "--masses=8", "--bootstrap="+replicates), bootMer, faster(1)},
 		{"portable", "One cycle of the portable kernel, 16 points, one core, " + large.size(), "the AVX2 kernel", kernel(1, true), kernel(1, false), slower(6)},

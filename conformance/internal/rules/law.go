@@ -73,7 +73,12 @@ func (t *trial) properWeights(theta []float64) error {
 	_, weights := core.Support(t.law.Law, theta, q)
 	if weights == nil {
 		empty := &core.Likelihoods{Rows: []float64{0}, Squares: []float64{0}, Linear: make([]float64, q), Quadratic: make([]float64, q*q)}
-		return within(math.Abs(math.Expm1(t.law.Fingerprint(theta, empty)[0])), rounding, "the law's integral misses one")
+		limit := rounding
+		if t.law.Traits.DensityOnly {
+			// Its integral is ranef's own quadrature.
+			limit = 1e-5
+		}
+		return within(math.Abs(math.Expm1(t.law.Fingerprint(theta, empty)[0])), limit, "the law's integral misses one")
 	}
 	return cmp.Or(
 		within(-floats.Min(weights), 0, "a weight is below zero"),

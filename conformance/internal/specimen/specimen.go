@@ -152,6 +152,9 @@ func (s *Specimen) Expect(theta []float64, groups *core.Likelihoods) (logLiks []
 	if s.Traits.Points > 0 {
 		return s.sum(theta, groups)
 	}
+	if s.Traits.DensityOnly {
+		return s.integrateDensity(theta, groups), &core.Statistics{Groups: float64(len(groups.Rows))}
+	}
 	m, q := len(groups.Rows), s.Q
 	out := &core.Integrals{
 		LogLik: make([]float64, m), Weight: slices.Repeat([]float64{1}, m),
