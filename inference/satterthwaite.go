@@ -2,7 +2,6 @@ package inference
 
 import (
 	"context"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -27,23 +26,12 @@ type satterthwaite struct {
 }
 
 func newSatterthwaite(ctx context.Context, e *expansion) (*satterthwaite, error) {
-	// F is a difference of large sums, so it takes a longer step than the likelihood does.
-	const length = 10 * step
 	p := len(e.terms.fixed)
 	s := &satterthwaite{gradients: e.fixedGradients(), all: e.all, fixed: e.fixed}
 	s.residual = float64(max(len(e.solution.Data().Y)-p, 1))
-	x := slices.Clone(e.surface.At)
-	for k := p; k < len(x); k++ {
-		if ctx.Err() != nil {
-			return nil, context.Cause(ctx)
-		}
-		x[k] = e.surface.At[k] + length
-		derivative := e.surface.FixedInformation(x)
-		x[k] = e.surface.At[k] - length
-		floats.Sub(derivative, e.surface.FixedInformation(x))
-		x[k] = e.surface.At[k]
-		floats.Scale(1/(2*length), derivative)
-		s.derivatives = append(s.derivatives, derivative)
+	s.derivatives = e.surface.FixedInformationSlopes(p)
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
 	}
 	return s, e.surface.Err()
 }

@@ -104,6 +104,10 @@ func (s *factorsSurface) fixedInformation(x []float64) []float64 {
 	return evaluate(s, (*crossed.Evaluator).FixedInformation, x)
 }
 
+func (s *factorsSurface) fixedInformationSlopes(x []float64) [][]float64 {
+	return evaluate(s, (*crossed.Evaluator).FixedInformationSlopes, x)
+}
+
 func (s *factorsSurface) groupLogLiks(x []float64) []float64 {
 	if s.outermost < 0 {
 		return nil

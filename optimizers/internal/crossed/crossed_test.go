@@ -63,6 +63,20 @@ func TestInformationAgainstSecondDifferences(t *testing.T) {
 	})
 }
 
+func TestSlopesOfTheFixedInformation(t *testing.T) {
+	forRandomModels(t, 3, func(t *testing.T, e *Evaluator, x []float64) {
+		const h = 1e-5
+		for k, slope := range e.FixedInformationSlopes(t.Context(), x) {
+			direction := make([]float64, len(x))
+			direction[e.Fixed+k] = 1
+			above, below := e.FixedInformation(t.Context(), along(x, h, direction)), e.FixedInformation(t.Context(), along(x, -h, direction))
+			for at, got := range slope {
+				near(t, "a slope", got, (above[at]-below[at])/(2*h), 1e-6)
+			}
+		}
+	})
+}
+
 func TestEffectsAgainstDenseMatrices(t *testing.T) {
 	forRandomModels(t, 2, func(t *testing.T, e *Evaluator, x []float64) {
 		if e.Weights != nil {

@@ -162,14 +162,20 @@ func (g *gaussian) slope(ctx context.Context) *slope {
 	return s
 }
 
+// marginalCross returns X′V⁻¹Z.
+func (g *gaussian) marginalCross() []float64 {
+	cross, effects := slices.Clone(g.equations.cross), g.Layout.Size
+	for c := range g.Fixed {
+		g.system.AddCross(cross[c*effects:][:effects], -1, g.equations.explained[c*effects:][:effects])
+	}
+	return cross
+}
+
 // restrict takes from each TΛ what the fixed effects account for: T loses the diagonal
 // blocks of F(X′V⁻¹X)⁻¹F′, where F = Z′V⁻¹X.
 func (g *gaussian) restrict(ctx context.Context, volume [][]float64) [][]float64 {
 	p, effects := g.Fixed, g.Layout.Size
-	whitened := slices.Clone(g.equations.cross)
-	for c := range p {
-		g.system.AddCross(whitened[c*effects:][:effects], -1, g.equations.explained[c*effects:][:effects])
-	}
+	whitened := g.marginalCross()
 	g.system.Algebra.SolveTransposed(ctx, dense.View(g.fixedFactor, p, p), dense.View(whitened, p, effects))
 	roots := g.Roots(append(make([]float64, p+1), g.factorised...))
 	charge := make([][]float64, len(volume))
@@ -214,6 +220,43 @@ func (g *gaussian) fixedInformation(ctx context.Context, x []float64) []float64 
 		return notNumbers(g.Fixed * g.Fixed)
 	}
 	return scaled(slices.Clone(g.equations.information), math.Exp(-x[g.Fixed]))
+}
+
+// informationSlopes returns the derivatives of X′V⁻¹X/σ² in log σ² and in each entry of the
+// roots. With F = Z′V⁻¹X, that in the entry (r, c) of a term's Λ is −(G + G′)/σ², where G
+// sums, over the term's levels, row r of F times row c of Λ′F.
+func (g *gaussian) informationSlopes(ctx context.Context, x []float64) [][]float64 {
+	p, precision := g.Fixed, math.Exp(-x[g.Fixed])
+	slopes := [][]float64{scaled(g.fixedInformation(ctx, x), -1)}
+	if g.factorised == nil {
+		return slices.Repeat(slopes, len(x)-p)
+	}
+	cross := g.marginalCross()
+	rooted := make([]float64, len(cross))
+	for c := range p {
+		g.system.MulRootT(rooted[c*g.Layout.Size:], cross[c*g.Layout.Size:])
+	}
+	for t, term := range g.Layout.Terms {
+		// pick returns the p×levels part of a matrix that concerns one of the term's effects.
+		pick := func(matrix []float64, effect int) dense.Matrix {
+			part := make([]float64, 0, p*term.Levels)
+			for row := range slices.Chunk(matrix, g.Layout.Size) {
+				for _, column := range g.Layout.Column[t] {
+					part = append(part, row[int(column)+effect])
+				}
+			}
+			return dense.View(part, p, term.Levels)
+		}
+		for r := range term.Width {
+			for c := range r + 1 {
+				slope := make([]float64, p*p)
+				g.system.Algebra.SubtractProduct(ctx, dense.View(slope, p, p), pick(cross, r), pick(rooted, c).T())
+				numeric.AddScaled(slope, 1, transposed(slope))
+				slopes = append(slopes, scaled(slope, precision))
+			}
+		}
+	}
+	return slopes
 }
 
 func (g *gaussian) rowLogDensities() []float64 {

@@ -44,6 +44,15 @@ func (e *Evaluator) FixedInformation(ctx context.Context, x []float64) []float64
 	return e.likelihood.fixedInformation(ctx, x)
 }
 
+// FixedInformationSlopes returns the derivatives of FixedInformation in the coordinates
+// after β. It serves a normal response, and returns nothing for any other.
+func (e *Evaluator) FixedInformationSlopes(ctx context.Context, x []float64) [][]float64 {
+	if exact, ok := e.likelihood.(*gaussian); ok {
+		return exact.informationSlopes(ctx, x)
+	}
+	return nil
+}
+
 // Information returns minus the Hessian at x, by central differences of the gradient.
 // Under a normal response the block of β is known, and needs none.
 func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
