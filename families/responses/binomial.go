@@ -16,32 +16,26 @@ import (
 //
 //	f(y | η) = C(m, y) · μʸ (1 − μ)ᵐ⁻ʸ.
 //
-// The option link is "logit", for μ = 1/(1 + exp(−η)), or "probit", for μ = Φ(η).
+// The option link is "logit", for μ = 1/(1 + exp(−η)); "probit", for μ = Φ(η); or "cloglog",
+// for μ = 1 − exp(−exp(η)).
 func Binomial() core.Response { return binomial{} }
 
 type binomial struct {
 	core.BaseDistribution
-	probit bool
+	// link is the logit where it is empty.
+	link core.LinkFunction
 }
 
 func (binomial) Info() core.Info {
 	return core.Info{
 		Name: "binomial", Summary: "a 0/1 or two-level response, or cbind(successes, failures)",
-		Options: []core.Option{{Name: "link", Type: "string", Example: "probit", Summary: "logit or probit; logit if left out"}},
+		Options: []core.Option{{Name: "link", Type: "string", Example: "probit", Summary: "logit, probit or cloglog; logit if left out"}},
 	}
 }
 
 func (binomial) Bind(options core.Options) (core.Distribution, error) {
-	given := struct {
-		Link string `json:"link"`
-	}{"logit"}
-	if err := options.Decode(&given); err != nil {
-		return nil, err
-	}
-	if given.Link != "logit" && given.Link != "probit" {
-		return nil, core.Refuse("unknown link %q: %s", given.Link, core.Suggest(given.Link, []string{"logit", "probit"}))
-	}
-	return binomial{probit: given.Link == "probit"}, nil
+	link, err := chooseLink(options, core.LogitLink, core.ProbitLink, core.CloglogLink)
+	return binomial{link: link}, err
 }
 
 func (binomial) Traits() core.ResponseTraits {
@@ -49,9 +43,12 @@ func (binomial) Traits() core.ResponseTraits {
 }
 
 func (b binomial) Evaluate(_ []float64, rows *core.Rows) {
-	if b.probit {
+	switch b.link {
+	case core.ProbitLink:
 		evaluateProbit(rows)
-	} else {
+	case core.CloglogLink:
+		evaluateCloglog(rows)
+	default:
 		evaluateLogit(rows)
 	}
 }
@@ -105,6 +102,27 @@ func evaluateProbit(rows *core.Rows) {
 	}
 }
 
+// evaluateCloglog works in the hazard h = exp(η). A failure has the log probability −h, and
+// a success log(1 − exp(−h)), whose slope is r = h/(exp(h) − 1) and whose bend is r(h + r − 1).
+func evaluateCloglog(rows *core.Rows) {
+	// Below this hazard, series keep the digits that differences would lose.
+	const small = 1e-4
+	for i, y := range rows.Y {
+		eta := capped(rows.Eta[i])
+		hazard := math.Exp(eta)
+		failures := (trialsAt(rows.Trials, i) - y) * hazard
+		var log, slope, excess float64
+		if hazard < small {
+			log, slope, excess = eta-hazard*(0.5-hazard/24), 1-hazard*(0.5-hazard/12), hazard*(0.5+hazard/12)
+		} else if y > 0 {
+			odds := math.Expm1(hazard)
+			log, slope = -math.Log1p(1/odds), hazard/odds
+			excess = hazard + slope - 1
+		}
+		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = y*log-failures, y*slope-failures, y*slope*excess+failures
+	}
+}
+
 // logNormalCDF returns log Φ(x), its derivative, and minus its second derivative.
 func logNormalCDF(x float64) (value, slope, bend float64) {
 	logDensity := -x*x/2 - logRootTwoPi
@@ -123,14 +141,25 @@ func logNormalCDF(x float64) (value, slope, bend float64) {
 }
 
 func (b binomial) Mean(eta float64) float64 {
-	if b.probit {
+	switch b.link {
+	case core.ProbitLink:
 		return normalCDF(eta)
+	case core.CloglogLink:
+		return -math.Expm1(-math.Exp(eta))
 	}
 	return logistic().cdf(eta)
 }
 
+// failure is 1 − Mean, with all its digits.
+func (b binomial) failure(eta float64) float64 {
+	if b.link == core.CloglogLink {
+		return math.Exp(-math.Exp(eta))
+	}
+	return b.Mean(-eta)
+}
+
 func (b binomial) Variance(_ []float64, eta, trials float64) float64 {
-	return trials * b.Mean(eta) * b.Mean(-eta)
+	return trials * b.Mean(eta) * b.failure(eta)
 }
 
 func (b binomial) CDF(_ []float64, y, eta, trials float64) float64 {
@@ -140,7 +169,7 @@ func (b binomial) CDF(_ []float64, y, eta, trials float64) float64 {
 	case y >= trials:
 		return 1
 	}
-	return mathext.RegIncBeta(trials-y, y+1, b.Mean(-eta))
+	return mathext.RegIncBeta(trials-y, y+1, b.failure(eta))
 }
 
 func (b binomial) Draw(_ []float64, eta, trials float64, source *rand.Rand) float64 {
@@ -174,7 +203,11 @@ func (binomial) Constant(y, trials float64) float64 {
 func (b binomial) Linearise(y, trials float64) (eta, weight float64) {
 	mean := (y + 0.5) / (trials + 1)
 	variance := mean * (1 - mean)
-	if b.probit {
+	switch b.link {
+	case core.CloglogLink:
+		hazard := -math.Log1p(-mean)
+		return math.Log(hazard), (trials + 1) * hazard * hazard * (1 - mean) / mean
+	case core.ProbitLink:
 		eta = mathext.NormalQuantile(mean)
 		return eta, (trials + 1) * math.Exp(-eta*eta-2*logRootTwoPi) / variance
 	}

@@ -97,12 +97,14 @@ func (poisson) Draw(_ []float64, eta, _ float64, source *rand.Rand) float64 {
 	return distuv.Poisson{Lambda: mean, Src: source}.Rand()
 }
 
-func (poisson) Check(y, _ float64) error {
+func (poisson) Check(y, _ float64) error { return checkCount("poisson", y) }
+
+func checkCount(response string, y float64) error {
 	switch {
 	case y < 0:
-		return fmt.Errorf("the count %v is negative: poisson needs counts of 0 or more", y)
+		return fmt.Errorf("the count %v is negative: %s needs counts of 0 or more", y, response)
 	case y != math.Floor(y):
-		return fmt.Errorf("the count %v is fractional: poisson needs whole numbers, so model a rate as a count with offset(log(exposure))", y)
+		return fmt.Errorf("the count %v is fractional: %s needs whole numbers, so model a rate as a count with offset(log(exposure))", y, response)
 	}
 	return nil
 }

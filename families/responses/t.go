@@ -107,7 +107,11 @@ func (s student) Variance(phi []float64, _, _ float64) float64 {
 }
 
 func (s student) CDF(phi []float64, y, eta, _ float64) float64 {
-	e, tau := standardised(phi, y, eta), s.tau(phi)
+	return studentCDF(standardised(phi, y, eta), s.tau(phi))
+}
+
+// studentCDF is the distribution function with 1/τ degrees of freedom.
+func studentCDF(e, tau float64) float64 {
 	if tau < 1e-6 {
 		// Here the incomplete beta function loses digits, and Fisher's expansion does not.
 		return normalCDF(e * (1 - tau/4) / math.Sqrt(1+e*e*tau/2))

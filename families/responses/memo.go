@@ -1,0 +1,38 @@
+package responses
+
+import (
+	"math"
+	"slices"
+	"sync/atomic"
+)
+
+// memo keeps what a response has worked out from phi, since one E-step calls it thousands
+// of times at the same phi. It has several slots, for runs that go side by side. It is
+// safe for concurrent use, and changes no result.
+type memo[T any] struct {
+	slots [1 << memoBits]atomic.Pointer[remembered[T]]
+}
+
+const memoBits = 6
+
+type remembered[T any] struct {
+	phi   []float64
+	value T
+}
+
+// at returns what compute gives at phi. The caller must not change it.
+func (m *memo[T]) at(phi []float64, compute func(phi []float64) T) *T {
+	// Knuth's multiplicative hash, by 2⁶⁴ over the golden ratio.
+	const multiplier = 0x9e3779b97f4a7c15
+	var hash uint64
+	for _, coordinate := range phi {
+		hash = (hash + math.Float64bits(coordinate)) * multiplier
+	}
+	slot := &m.slots[hash>>(64-memoBits)]
+	known := slot.Load()
+	if known == nil || !slices.Equal(known.phi, phi) {
+		known = &remembered[T]{slices.Clone(phi), compute(phi)}
+		slot.Store(known)
+	}
+	return &known.value
+}

@@ -1,0 +1,372 @@
+package responses
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/integrate/quad"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/core"
+	tail "github.com/ranef-project/ranef/families/internal/tails"
+)
+
+// SkewNormal returns the response "skewnormal", whose errors have Azzalini's (1985) law,
+// with mean zero, variance σ² and a skew α between −30 and 30:
+//
+//	f(y | η) = 2/ω · φ(z) Φ(αz),   z = (y − η)/ω + δ√(2/π),
+//	δ = α/√(1 + α²),   ω² = σ²/(1 − 2δ²/π).
+func SkewNormal() core.Response { return skewed{} }
+
+// SkewT returns the response "skewt", whose errors are skew-normal ones divided by the root
+// of a χ²_ν/ν, and moved to a mean of zero (Azzalini and Capitanio, 2003). With δ and ω as
+// for [SkewNormal], and t and T for Student's density and distribution function,
+//
+//	f(y | η) = 2/ω · t_ν(z) T_ν₊₁(αz √((ν+1)/(ν+z²))),
+//	z = (y − η)/ω + δ √(ν/π) Γ((ν−1)/2) / Γ(ν/2).
+//
+// The option df fixes ν. Otherwise it is estimated between 1.05 and 1e10.
+func SkewT() core.Response { return skewed{heavy: true} }
+
+const (
+	// maxSkew bounds α. With more, the law is all but half of a symmetric one, and its
+	// likelihood has a cliff that no integral can follow.
+	maxSkew = 30
+	// leastSkewedDF keeps clear of ν = 1, where the errors have no mean.
+	leastSkewedDF = 1.05
+)
+
+var (
+	// slants holds asinh α, on which the information changes far less than on α.
+	slants = interval{-math.Asinh(maxSkew), math.Asinh(maxSkew)}
+	// skewedTails holds τ = 1/ν.
+	skewedTails = interval{1 / maxDF, 1 / leastSkewedDF}
+)
+
+// skewed keeps phi = (log σ², the coordinate of asinh α, that of τ if it is estimated). Its
+// sums are the number of rows, the gradient in log σ², asinh α and τ, and the outer product
+// of the rows' gradients.
+type skewed struct {
+	location
+	heavy bool
+	df    float64 // 0 when it is estimated, or the law is the skew-normal
+}
+
+// skewedSums is the length of the sums.
+const skewedSums = 1 + 3 + 3*3
+
+func (s skewed) Info() core.Info {
+	if !s.heavy {
+		return core.Info{Name: "skewnormal", Summary: "skew-normal errors with mean zero"}
+	}
+	return core.Info{
+		Name: "skewt", Summary: "skewed errors with heavy tails and mean zero",
+		Options: []core.Option{{Name: "df", Type: "number", Example: 4, Summary: "degrees of freedom, above 1; estimated if left out"}},
+	}
+}
+
+func (s skewed) Bind(options core.Options) (core.Distribution, error) {
+	var given struct {
+		DF *float64 `json:"df"`
+	}
+	if err := options.Decode(&given); err != nil {
+		return nil, err
+	}
+	df, err := fixedShape("df", given.DF, 1, math.Inf(1))
+	return skewed{heavy: s.heavy, df: df}, err
+}
+
+func (s skewed) estimatesDF() bool { return s.heavy && s.df == 0 }
+
+func (s skewed) Traits() core.ResponseTraits {
+	traits := core.ResponseTraits{Names: []string{"sigma2", "skew", "df"}, Parameters: 2, Sums: skewedSums, Location: true, Skewed: true}
+	switch {
+	case !s.heavy:
+		traits.Names, traits.LogConcave = traits.Names[:2], true
+		traits.Contains = []core.NestedResponse{{Response: "normal"}}
+	case s.df != 0:
+		traits.Contains = []core.NestedResponse{{Response: "t", Options: core.Options{"df": s.df}}}
+	default:
+		traits.Parameters = 3
+		traits.Contains = []core.NestedResponse{{Response: "t"}, {Response: "skewnormal"}}
+	}
+	return traits
+}
+
+// skewedLaw is the law at one phi. It serves one goroutine.
+type skewedLaw struct {
+	// tau is 0 for the skew-normal.
+	alpha, delta, omega, tau float64
+	// reach is the mean of z over δ, and reachSlope its derivative in τ.
+	reach, reachSlope float64
+	// constant is log 2/ω.
+	constant float64
+
+	density tail.Integral
+	student tail.Student
+}
+
+func (s skewed) law(phi []float64) skewedLaw {
+	slant := slants.value(phi[1])
+	l := skewedLaw{alpha: math.Sinh(slant), delta: math.Tanh(slant), reach: math.Sqrt(2 / math.Pi)}
+	l.omega = math.Exp(phi[0]/2) / math.Sqrt(1-2*l.delta*l.delta/math.Pi)
+	l.constant = math.Log(2 / l.omega)
+	if !s.heavy {
+		return l
+	}
+	l.tau = 1 / s.df
+	if s.df == 0 {
+		l.tau = skewedTails.value(phi[2])
+	}
+	rest := 1 - l.tau
+	l.reach *= math.Exp(-studentConstant(l.tau/rest)) / math.Sqrt(rest)
+	l.reachSlope = l.reach * (0.5 - studentConstantSlope(l.tau/rest)/rest) / rest
+	l.density.Reset(1/l.tau, 1)
+	return l
+}
+
+func (l *skewedLaw) standardised(y, eta float64) float64 { return (y-eta)/l.omega + l.delta*l.reach }
+
+// skewedRow describes log t(z) + log T(w) at one z.
+type skewedRow struct {
+	// slope is its derivative in z, and bend stands for minus the second.
+	log, slope, bend float64
+	// byAlpha and byTau are its derivatives at a fixed z.
+	byAlpha, byTau float64
+}
+
+func (l *skewedLaw) at(z float64) skewedRow {
+	if l.tau == 0 {
+		log, ratio, bend := logNormalCDF(l.alpha * z)
+		return skewedRow{log: log - z*z/2, slope: l.alpha*ratio - z, bend: 1 + l.alpha*l.alpha*bend, byAlpha: z * ratio}
+	}
+	nu, square := 1/l.tau, z*z
+	weight := l.density.Weight(square)
+	root := math.Sqrt(weight)
+	w, stretch := l.alpha*z*root, l.alpha*root*nu/(nu+square)
+	below := l.student.At(w, nu+1)
+	// Like the weight of a t, this leaves out the terms that could make it negative.
+	bend := max(below.Ratio*(below.Ratio+w*(nu+2)/(nu+1+w*w)), 0)
+	byNu := l.density.Slope(square) + below.Slope + below.Ratio*w*(square-1)/(2*(nu+1)*(nu+square))
+	return skewedRow{
+		log: l.density.Log(square) + below.Log, slope: stretch*below.Ratio - z*weight, bend: weight + stretch*stretch*bend,
+		byAlpha: z * root * below.Ratio, byTau: -nu * nu * byNu,
+	}
+}
+
+func (s skewed) Evaluate(phi []float64, rows *core.Rows) {
+	l := s.law(phi)
+	for i, y := range rows.Y {
+		row := l.at(l.standardised(y, rows.Eta[i]))
+		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = l.constant+row.log, -row.slope/l.omega, row.bend/(l.omega*l.omega)
+	}
+}
+
+func (skewed) Constant(_, _ float64) float64 { return -logRootTwoPi }
+
+func (s skewed) Variance(phi []float64, _, _ float64) float64 {
+	l := s.law(phi)
+	if l.tau >= 0.5 {
+		return math.Inf(1)
+	}
+	mean := l.delta * l.reach
+	return l.omega * l.omega * (1/(1-2*l.tau) - mean*mean)
+}
+
+// legendre holds the nodes and the weights of a rule on (0, 1), which takes Owen's integral to about 1e-10.
+var legendre = sync.OnceValues(func() (nodes, weights []float64) {
+	nodes, weights = make([]float64, 32), make([]float64, 32)
+	quad.Legendre{}.FixedLocations(nodes, weights, 0, 1)
+	return nodes, weights
+})
+
+// CDF takes twice Owen's (1956) integral, or its mean over the t's scale, from the symmetric law's:
+//
+//	F(z) = T(z) − 1/π ∫ (1 + τz² cosh²s)^(−1/2τ) / cosh s  ds,   s from 0 to asinh α.
+func (s skewed) CDF(phi []float64, y, eta, _ float64) float64 {
+	l, slant := s.law(phi), slants.value(phi[1])
+	z := l.standardised(y, eta)
+	nodes, weights := legendre()
+	integral := 0.0
+	for k, node := range nodes {
+		cosh := math.Cosh(slant * node)
+		fall := z * z * cosh * cosh
+		if l.tau > 0 {
+			fall = math.Log1p(l.tau*fall) / l.tau
+		}
+		integral += weights[k] * math.Exp(-fall/2) / cosh
+	}
+	return min(max(studentCDF(z, l.tau)-slant*integral/math.Pi, 0), 1)
+}
+
+func (s skewed) Draw(phi []float64, eta, _ float64, source *rand.Rand) float64 {
+	l := s.law(phi)
+	z := l.delta*math.Abs(source.NormFloat64()) + math.Sqrt(1-l.delta*l.delta)*source.NormFloat64()
+	if l.tau > 0 {
+		half := 1 / (2 * l.tau)
+		z /= math.Sqrt(distuv.Gamma{Alpha: half, Beta: half, Src: source}.Rand())
+	}
+	return eta + l.omega*(z-l.delta*l.reach)
+}
+
+// startingSkew is well away from zero, where a skew-normal likelihood is always level.
+const startingSkew = 1.5
+
+func (s skewed) Start(variance float64, phi []float64) {
+	phi[1] = slants.coordinate(math.Asinh(startingSkew), 0)
+	if s.estimatesDF() {
+		phi[2] = skewedTails.coordinate(1.0/6, 0)
+	}
+	phi[0] = math.Log(variance / (1 + 2*s.law(phi).tau))
+}
+
+func (s skewed) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
+	// A row of less weight than this is lost in the rounding of the others.
+	const negligible = 1e-18
+	l := s.law(phi)
+	squeeze := 1 - l.delta*l.delta
+	omegaByDelta := 2 * l.delta / (math.Pi - 2*l.delta*l.delta)
+	for i, y := range rows.Y {
+		share := posterior[i]
+		if math.Abs(share) < negligible {
+			continue
+		}
+		row := l.at(l.standardised(y, rows.Eta[i]))
+		byLogOmega := -1 - row.slope*(y-rows.Eta[i])/l.omega
+		gradient := [3]float64{
+			byLogOmega / 2,
+			row.byAlpha/math.Sqrt(squeeze) + squeeze*(row.slope*l.reach+byLogOmega*omegaByDelta),
+			row.byTau + row.slope*l.delta*l.reachSlope,
+		}
+		sums[0] += share
+		for u, slope := range gradient {
+			sums[1+u] += share * slope
+			for v, other := range gradient {
+				sums[4+3*u+v] += share * slope * other
+			}
+		}
+	}
+}
+
+// Update takes a step of scoring, with the outer product of the rows' gradients for the
+// information (Berndt, Hall, Hall and Hausman, 1974). Near a skew of zero that is small, so
+// the step carries on through the level point. While σ² is far out, it alone moves.
+func (s skewed) Update(phi, sums []float64, _ float64) {
+	const (
+		farOut = 0.25
+		// The longest steps, in log σ² and asinh α, and in τ.
+		longest, longestInTau = 0.5, 0.15
+	)
+	rows, gradient, information := sums[0], sums[1:4], sums[4:]
+	if math.Abs(gradient[0]) > farOut*rows {
+		phi[0] += logRatio(rows+2*gradient[0], rows)
+		return
+	}
+	slant, tau := slants.value(phi[1]), s.law(phi).tau
+	low := [3]float64{-longest, max(-longest, slants.low-slant)}
+	high := [3]float64{longest, min(longest, slants.high-slant)}
+	if s.estimatesDF() {
+		low[2], high[2] = max(-longestInTau, skewedTails.low-tau), min(longestInTau, skewedTails.high-tau)
+	}
+	step := stepInBox(gradient, information, low, high)
+	phi[0] += step[0]
+	phi[1] = slants.coordinate(slant+step[1], phi[1])
+	if s.estimatesDF() {
+		phi[2] = skewedTails.coordinate(tau+step[2], phi[2])
+	}
+}
+
+// stepInBox raises g′x − ½ x′Hx between bounds, one coordinate at a time.
+func stepInBox(gradient, information []float64, low, high [3]float64) (step [3]float64) {
+	const sweeps = 30
+	for range sweeps {
+		for u := range step {
+			row := information[3*u:]
+			if row[u] > 0 {
+				slope := gradient[u] - row[0]*step[0] - row[1]*step[1] - row[2]*step[2]
+				step[u] = min(max(step[u]+slope/row[u], low[u]), high[u])
+			}
+		}
+	}
+	return step
+}
+
+func (s skewed) Score(phi, sums, gradient []float64) {
+	gradient[0], gradient[1] = sums[1], sums[2]*slants.slope(phi[1])
+	if s.estimatesDF() {
+		gradient[2] = sums[3] * skewedTails.slope(phi[2])
+	}
+}
+
+func (s skewed) Values(phi, values []float64) {
+	l := s.law(phi)
+	values[0], values[1] = math.Exp(phi[0]), l.alpha
+	if s.estimatesDF() {
+		values[2] = 1 / l.tau
+	} else if s.heavy {
+		values[2] = s.df
+	}
+}
+
+func (s skewed) Restore(values, phi []float64) error {
+	if !(math.Abs(values[1]) <= maxSkew*(1+rounding)) {
+		return core.Refuse("skew must lie between %d and %d, not %g", -maxSkew, maxSkew, values[1])
+	}
+	phi[1] = slants.coordinate(math.Asinh(values[1]), 0)
+	if s.heavy {
+		if err := checkShape("df", values[2], s.df, leastSkewedDF, maxDF); err != nil {
+			return err
+		}
+	}
+	if s.estimatesDF() {
+		phi[2] = skewedTails.coordinate(1/values[2], 0)
+	}
+	return s.location.Restore(values, phi)
+}
+
+func (s skewed) Embed(response string, names []string, values, phi []float64) bool {
+	if !slices.Contains([]string{"normal", "t", "skewnormal", "skewt"}, response) || !slices.Contains(names, "sigma2") {
+		return false
+	}
+	own := []float64{values[0], 0, maxDF}
+	if i := slices.Index(names, "skew"); i >= 0 {
+		own[1] = values[i]
+	}
+	if i := slices.Index(names, "df"); i >= 0 {
+		own[2] = values[i]
+	}
+	if s.estimatesDF() {
+		own[2] = min(max(own[2], leastSkewedDF), maxDF)
+	}
+	return (s.heavy || own[2] >= maxDF) && s.Restore(own, phi) == nil
+}
+
+// Restarts gives a skew of the other sign, and both signs for one that has stayed near zero.
+func (skewed) Restarts(values []float64) (restarts [][]float64) {
+	const nearZero = 0.3
+	for _, sign := range []float64{1, -1} {
+		if sign*values[1] < nearZero {
+			restart := slices.Clone(values)
+			restart[1] = sign * startingSkew
+			restarts = append(restarts, restart)
+		}
+	}
+	return restarts
+}
+
+func (s skewed) Limits(values []float64) (sentences []string) {
+	// A climb ends this near to a bound.
+	const near = 1e-3
+	if math.Abs(values[1]) > maxSkew*(1-near) {
+		sentences = append(sentences, fmt.Sprintf("The skew of the errors is at its bound of %.0f, which is a valid optimum: "+
+			"they are as skewed as this law can be, with one side cut off. A transformed response, or the response gamma, may fit better.", values[1]))
+	}
+	if s.estimatesDF() && values[2] < leastSkewedDF*(1+near) {
+		sentences = append(sentences, fmt.Sprintf("The df of the errors are at their bound of %g, below which skewed errors soon have no mean. "+
+			"The response t allows heavier tails.", leastSkewedDF))
+	}
+	return sentences
+}

@@ -1,0 +1,42 @@
+package responses
+
+import "math"
+
+// stirling describes what Stirling's formula leaves of log Γ(k):
+//
+//	r(k) = log Γ(k) − (k − ½) log k + k − log √2π.
+//
+// Densities that are written in r keep their digits however large k is.
+type stirling struct {
+	// value is r, slope is k·r′, and bend is k²·r″. All stay finite as k falls to zero.
+	value, slope, bend float64
+}
+
+// stirlingAt takes a small k up by Γ(k+1) = kΓ(k), to where the series has full precision.
+func stirlingAt(k float64) stirling {
+	const asymptotic = 12
+	x, product, inverses, squares := k, 1.0, 0.0, 0.0
+	for x < asymptotic {
+		ratio := k / x
+		product *= x
+		inverses += ratio
+		squares += ratio * ratio
+		x++
+	}
+	u := 1 / x
+	v := u * u
+	r := stirling{
+		value: u * (1.0/12 - v*(1.0/360-v*(1.0/1260-v*(1.0/1680-v*(1.0/1188-v*691/360360))))),
+		slope: -u * (1.0/12 - v*(1.0/120-v*(1.0/252-v*(1.0/240-v*(1.0/132-v*691/32760))))),
+		bend:  u * (1.0/6 - v*(1.0/30-v*(1.0/42-v*(1.0/30-v*(5.0/66-v*691/2730))))),
+	}
+	if x == k {
+		return r
+	}
+	logX, logK, share := math.Log(x), math.Log(k), k*u
+	return stirling{
+		value: r.value + (x-0.5)*logX - (k-0.5)*logK - (x - k) - math.Log(product),
+		slope: share*(r.slope-0.5) + k*(logX-logK) + 0.5 - inverses,
+		bend:  share*share*(r.bend+0.5) + k*(share-1) - 0.5 + squares,
+	}
+}
