@@ -76,7 +76,7 @@ func (e *ecmEngine) limits() driver.Limits {
 func (e *ecmEngine) checkIdentified(ctx context.Context) error {
 	data, response := e.problem.data, e.response.Traits()
 	groups, q := len(data.Groups), len(data.Random)
-	binary := response.Binomial && (data.Trials == nil || slices.Max(data.Trials) <= 1)
+	binary := isSingleChoice(data, response)
 	switch {
 	case e.model.Masses > groups:
 		return core.Refuse("%s: %d groups cannot identify more than %d masses: ask for fewer", e.label(), groups, groups)
@@ -91,6 +91,10 @@ func (e *ecmEngine) checkIdentified(ctx context.Context) error {
 }
 
 func (e *ecmEngine) fit(ctx context.Context, earlier []*Solution) (*Solution, error) {
+	if e.working.Traits.Gaussian {
+		// Its one run from a fresh start is the cheaper, and cannot be stuck at a zero variance.
+		earlier = nil
+	}
 	result, err := e.newSearch().Run(ctx, e.starts(earlier))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", e.label(), err)

@@ -18,7 +18,7 @@ const accurate = 2e-4
 // levels counts the rules of integration that the model has, from coarse to fine. It is 0
 // for a likelihood in closed form.
 func (e *ecmEngine) levels() int {
-	return quadrature.Levels(e.settings.EStep, e.problem.data, e.settings.Nodes)
+	return quadrature.Levels(e.settings.EStep, e.frame.Data, e.settings.Nodes)
 }
 
 // atLevel returns a copy of the engine that integrates by another of those rules.

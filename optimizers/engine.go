@@ -72,6 +72,9 @@ func (p *Problem) bind(model core.Model, settings Settings) (*binding, error) {
 	if !model.Family.Info().Masses {
 		model.Masses = 0
 	}
+	if p.data.Categories != nil {
+		model.Categories = len(p.data.Categories)
+	}
 	response, err := model.Distribution()
 	if err != nil {
 		return nil, err
@@ -94,6 +97,9 @@ func (p *Problem) bind(model core.Model, settings Settings) (*binding, error) {
 func checkResponse(data *core.Data, name string, response core.Distribution) error {
 	if data.Trials != nil && !response.Traits().Binomial {
 		return core.Refuse("cbind(successes, failures) is a binomial response, not a %s one: set response to binomial", name)
+	}
+	if err := checkCategories(data, name, response.Traits()); err != nil {
+		return err
 	}
 	for i, y := range data.Y {
 		if err := response.Check(y, data.TrialsAt(i)); err != nil {

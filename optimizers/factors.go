@@ -88,7 +88,7 @@ func checkMemory(layout *blocked.Layout, levels string) error {
 
 func (e *factorsEngine) checkIdentified(ctx context.Context) error {
 	data, response := e.problem.data, e.response.Traits()
-	binary := response.Binomial && (data.Trials == nil || slices.Max(data.Trials) <= 1)
+	binary := isSingleChoice(data, response)
 	for _, term := range e.terms {
 		longest, q := slices.Max(term.Sizes()), len(term.Random)
 		switch {

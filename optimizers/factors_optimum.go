@@ -1,6 +1,7 @@
 package optimizers
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -62,9 +63,33 @@ func (o *factorsOptimum) climb(ctx context.Context, settings Settings) (*Solutio
 	return e.climbFrom(ctx, o.at)
 }
 
-// improve finds nothing, since the engine does not search.
-func (o *factorsOptimum) improve(context.Context, *Solution, []*Solution) (*Solution, error) {
-	return nil, nil
+// improve climbs from each fit of the same terms whose response this one can equal.
+func (o *factorsOptimum) improve(ctx context.Context, own *Solution, from []*Solution) (best *Solution, err error) {
+	units, err := o.newUnits()
+	if err != nil {
+		return nil, err
+	}
+	for _, other := range from {
+		phi := make([]float64, o.response.Traits().Parameters)
+		if other.binding.problem != o.problem || !sameFamily(o.model, other.Model) || !o.embedResponse(other, phi) {
+			continue
+		}
+		start := other.Parameters
+		start.Response = make([]float64, len(o.response.Traits().Names))
+		o.response.Values(phi, start.Response)
+		x, err := units.point(start)
+		if err != nil {
+			return nil, err
+		}
+		found, err := o.climbFrom(ctx, x)
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
+		if err == nil && cmp.Or(best, own).below(found) {
+			best = found
+		}
+	}
+	return best, nil
 }
 
 func (o *factorsOptimum) surface(ctx context.Context) (surface, []float64, error) {

@@ -41,26 +41,91 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 	if err != nil {
 		return nil, err
 	}
-	return e.fit(ctx, append(contained, earlier...))
+	known := append(contained, earlier...)
+	solution, err := e.fit(ctx, known)
+	if err != nil {
+		return nil, err
+	}
+	return solution.settleResponse(ctx, known)
 }
 
-// fitContained fits the smaller models that the law names, unless they are among the earlier fits.
+// settleResponse climbs from where the search would not start by itself: the response's own
+// restarts, and then any fit of a simpler response that is still higher.
+func (s *Solution) settleResponse(ctx context.Context, known []*Solution) (best *Solution, err error) {
+	best = s
+	for _, values := range s.binding.response.Restarts(s.Parameters.Response) {
+		restart := *s
+		restart.Parameters.Response = values
+		best, err = best.improvedFrom(ctx, &restart)
+		if err != nil {
+			return nil, err
+		}
+	}
+	for _, model := range s.binding.containedResponses() {
+		simpler := s.binding.find(model, known)
+		if simpler == nil || !best.below(simpler) {
+			continue
+		}
+		best, err = best.improvedFrom(ctx, simpler)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return best, nil
+}
+
+// containedFamilies returns the smaller models that the law names. Each is only a start,
+// so a registry may do without it.
+func (b *binding) containedFamilies() (models []core.Model) {
+	for _, nested := range b.law.Contains {
+		family, err := b.settings.Registry.Families.Find(nested.Family)
+		if err == nil {
+			model := b.model
+			model.Family, model.FamilyOptions, model.Masses = family, nested.Options, nested.Masses
+			models = append(models, model)
+		}
+	}
+	return models
+}
+
+// containedResponses returns the smaller models that the response names.
+func (b *binding) containedResponses() (models []core.Model) {
+	for _, nested := range b.response.Traits().Contains {
+		response, err := b.settings.Registry.Responses.Find(nested.Response)
+		if err != nil {
+			continue
+		}
+		model := b.model
+		model.Response, model.ResponseOptions = response, nested.Options
+		// Normal errors that shared the law's scale would be another model.
+		law, err := model.Law(b.problem.data.Random, nil)
+		model.Unshared = model.Unshared || err == nil && law.Traits().SharedScale
+		models = append(models, model)
+	}
+	return models
+}
+
+// find returns a model's fit to the binding's data among some solutions, or nil.
+func (b *binding) find(model core.Model, solutions []*Solution) *Solution {
+	for _, s := range solutions {
+		if s.binding.problem == b.problem && sameModel(s.Model, model) && s.Model.Unshared == model.Unshared {
+			return s
+		}
+	}
+	return nil
+}
+
+// fitContained fits the smaller models that the law and the response name, unless they are among the earlier fits.
 func (b *binding) fitContained(ctx context.Context, earlier []*Solution, waiting []core.Model) ([]*Solution, error) {
 	settings := b.settings
 	settings.EStep, settings.CMStep = nil, nil
 	var contained []*Solution
-	for _, nested := range b.law.Contains {
-		family, err := settings.Registry.Families.Find(nested.Family)
-		if err != nil {
-			continue // The smaller model is only a start, and this registry does without it.
-		}
-		model := b.model
-		model.Family, model.FamilyOptions, model.Masses = family, nested.Options, nested.Masses
+	for _, model := range slices.Concat(b.containedFamilies(), b.containedResponses()) {
 		known := slices.Concat(earlier, contained)
-		fitted := slices.ContainsFunc(known, func(s *Solution) bool { return s.binding.problem == b.problem && sameModel(s.Model, model) })
-		// Families may name each other. One that is waiting is fitted again only with fewer masses.
+		fitted := b.find(model, known) != nil
+		// Models may name each other. One that is waiting is fitted again only with fewer masses.
 		circular := slices.ContainsFunc(waiting, func(outer core.Model) bool {
-			return sameFamily(outer, model) && (model.Masses >= outer.Masses || !family.Info().Masses)
+			return sameFamily(outer, model) && sameResponse(outer, model) && (model.Masses >= outer.Masses || !model.Family.Info().Masses)
 		})
 		if fitted || circular {
 			continue

@@ -118,7 +118,7 @@ func (p *Problem) frame(ctx context.Context, location bool) (*frame.Frame, error
 	p.lock.Lock()
 	defer p.lock.Unlock()
 	if p.frames[location] == nil {
-		made, err := frame.New(ctx, p.data, location)
+		made, err := frame.New(ctx, p.data.Pairs(), location)
 		if err != nil {
 			return nil, err
 		}

@@ -20,6 +20,9 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 	// The Cholesky factor of a law in the user's units is not the one that an E-step needs.
 	law.Gaussian = law.Gaussian && law.UsesBasis
 	c := combination{model: model, law: law, response: response.Traits(), features: features, settings: settings.WithDefaults()}
+	if c.response.Nominal {
+		c.features |= core.PairedRows
+	}
 	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
 		return settings, core.Refuse("%s has no restricted likelihood, and a full one cannot be compared with that: "+
 			"remove reml, or fit only the family normal with the response normal", c)
@@ -47,23 +50,26 @@ type combination struct {
 // String names the combination for a message.
 func (c combination) String() string {
 	text := "the family " + c.model.Family.Info().Name + " with the response " + c.model.Response.Info().Name
-	if c.features != 0 {
-		text += " and " + c.features.String()
+	if features := c.optionalFeatures(); features != 0 {
+		text += " and " + features.String()
 	}
 	return text
 }
+
+// optionalFeatures leaves out those that come with the response.
+func (c combination) optionalFeatures() core.Features { return c.features &^ core.PairedRows }
 
 // severalTerms are the features of a model with more than one random term.
 const severalTerms = core.NestedTerms | core.CrossedTerms
 
 // servedByFactors says whether the engine for several normal terms can fit the combination.
-// Laplace's approximation needs a log density without a corner.
+// Laplace's approximation needs a log density without a corner, or the cliff that a large skew gives it.
 func (c combination) servedByFactors() bool {
 	reads := severalTerms
 	if c.response.Gaussian {
 		reads |= core.RowWeights
 	}
-	return c.features&severalTerms != 0 && reads.Has(c.features) && c.law.Gaussian && !c.response.Kinked
+	return c.features&severalTerms != 0 && reads.Has(c.features) && c.law.Gaussian && !c.response.Kinked && !c.response.Skewed
 }
 
 // checkFactorsSettings refuses the settings that the engine for several terms cannot follow.
@@ -127,10 +133,13 @@ func (c combination) wayOut() string {
 	if c.law.Gaussian && smooth.servedByFactors() {
 		return "several terms need Laplace's approximation, which fails for a density with a corner. Use the response t, or keep one random term"
 	}
+	if c.features&severalTerms != 0 && (c.response.Skewed || c.response.Nominal) {
+		return "this response takes one random term: keep one, and put any other factor among the fixed terms"
+	}
 	plain := c
-	plain.features = 0
+	plain.features &= core.PairedRows
 	if len(plain.esteps()) > 0 {
-		return "fit it without " + c.features.String()
+		return "fit it without " + c.optionalFeatures().String()
 	}
 	responses := where(c.settings.Registry.Responses.All(), func(response core.Response) bool {
 		distribution, err := response.Bind(nil)

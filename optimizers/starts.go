@@ -52,8 +52,7 @@ func (e *ecmEngine) starts(others []*Solution) (starts []search.Start) {
 	most := 1
 	switch {
 	case e.working.Traits.Gaussian:
-		// Its one run from a fresh start is the cheaper, and cannot be stuck at a zero variance.
-		return nil
+		others = where(others, func(other *Solution) bool { return sameFamily(e.model, other.Model) })
 	case e.working.Traits.Points == 0:
 		most = 3
 	}
@@ -95,14 +94,18 @@ func (e *ecmEngine) start(other *Solution) (start search.Start, ok bool) {
 	} else {
 		ok = law.Embed(other.fitted(), start.Theta)
 	}
-	if sameResponse(e.model, other.Model) {
-		ok = ok && e.response.Restore(other.Parameters.Response, start.Phi) == nil
-	} else {
-		ok = ok && e.response.Embed(other.Model.Response.Info().Name, other.ResponseTraits().Names, other.Parameters.Response, start.Phi)
-	}
+	ok = ok && e.embedResponse(other, start.Phi)
 	e.frame.Rescale(start.Phi, -1)
 	err = e.frame.WorkingFixed(start.Beta, other.Parameters.Fixed)
 	return start, ok && err == nil
+}
+
+// embedResponse writes the phi that equals another fit's response, if there is one.
+func (b *binding) embedResponse(other *Solution, phi []float64) bool {
+	if sameResponse(b.model, other.Model) {
+		return b.model.Categories == other.Model.Categories && b.response.Restore(other.Parameters.Response, phi) == nil
+	}
+	return b.response.Embed(other.Model.Response.Info().Name, other.ResponseTraits().Names, other.Parameters.Response, phi)
 }
 
 func (e *ecmEngine) newState(law core.Law) core.State {

@@ -2,6 +2,7 @@ package optimizers
 
 import (
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/paired"
 	"github.com/ranef-project/ranef/optimizers/internal/quadrature"
 	"github.com/ranef-project/ranef/optimizers/internal/rows"
 	"github.com/ranef-project/ranef/optimizers/internal/summary"
@@ -9,7 +10,7 @@ import (
 
 // ESteps returns the built-in E-steps, the fastest first.
 func ESteps() []core.EStep {
-	return []core.EStep{summary.New(), rows.New(), quadrature.New(), quadrature.NewGeneral()}
+	return []core.EStep{summary.New(), rows.New(), paired.New(), quadrature.New(), quadrature.NewGeneral()}
 }
 
 // CMSteps returns the built-in CM-steps, the fastest first.

@@ -54,7 +54,7 @@ func (p *Plan) read(ctx context.Context, source *Source) (*formula.Built, error)
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		built, err = source.build(p.formula)
+		built, err = source.build(p.formula, p.Categories())
 		done <- err
 	}()
 	select {
@@ -91,7 +91,7 @@ func (p *Plan) codingWarnings(design core.Design) []string {
 	return nil
 }
 
-func (s *Source) build(f *formula.Formula) (built *formula.Built, err error) {
+func (s *Source) build(f *formula.Formula, categories formula.Categories) (built *formula.Built, err error) {
 	if s.Table == nil {
 		s.Columns = f.Columns()
 		s.Table, err = table.Read(s.Path, s.Options)
@@ -99,5 +99,5 @@ func (s *Source) build(f *formula.Formula) (built *formula.Built, err error) {
 			return nil, err
 		}
 	}
-	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Legacy: s.Legacy})
+	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Categories: categories, Legacy: s.Legacy})
 }

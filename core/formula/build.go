@@ -22,6 +22,8 @@ type Options struct {
 	// Contrasts gives, by the name of its column, the coding of a factor: "treatment",
 	// "sum", "helmert" or "poly", as in R.
 	Contrasts map[string]string
+	// Categories says whether the response is read as categories.
+	Categories Categories
 	// Legacy reads the table as [table.Options.Legacy] does.
 	Legacy bool
 }
@@ -73,6 +75,13 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	for _, further := range fr.data.Further {
 		fr.warnOfTwins(further.Factor, further.Levels)
 	}
+	if o.Categories == NominalCategories {
+		design.Nominal = true
+		fr.data, err = perCategory(fr.data)
+		if err != nil {
+			return nil, err
+		}
+	}
 	design.Fixed, design.Random, design.Further = fr.data.Fixed, fr.data.Random, describeFurther(fr.data)
 	return &Built{Data: fr.data, Design: design, DroppedRows: fr.offered() - fr.rows(), Warnings: fr.warnings}, nil
 }
@@ -117,12 +126,18 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	if err != nil {
 		return nil, err
 	}
-	fixed, err = named(fixed, d.Fixed)
+	fixed, err = named(fixed, fr.design.Fixed)
 	if err != nil {
 		return nil, err
 	}
 	fr.fillMatrices(fixed, random[0])
 	fr.fillFurther(random)
+	if d.Nominal && fr.data.Categories != nil {
+		fr.data, err = perCategory(fr.data)
+		if err != nil {
+			return nil, err
+		}
+	}
 	sameTerm := func(a, b core.DesignTerm) bool { return a.Factor == b.Factor && slices.Equal(a.Random, b.Random) }
 	if !slices.Equal(fr.data.Random, d.Random) || !slices.EqualFunc(describeFurther(fr.data), d.Further, sameTerm) {
 		return nil, damaged("its random terms are not those of its formula")
@@ -147,6 +162,7 @@ func savedFrame(d core.Design, t *table.Table) (*frame, error) {
 	default:
 		return nil, core.Refuse("the fit read its data by rules of version %d, which this ranef does not have; upgrade ranef", d.Reading)
 	}
+	d = d.OneCategory()
 	return &frame{formula: f, table: t, design: &d}, nil
 }
 

@@ -42,12 +42,17 @@ func (f *frame) labels(n *node, r reading) (_ table.Values, isFactor bool, err e
 	if isTest(n) {
 		return code(x, []float64{0, 1}, []string{"FALSE", "TRUE"}), true, nil
 	}
+	return numberLabels(x), true, nil
+}
+
+// numberLabels makes a factor of numbers.
+func numberLabels(x []float64) table.Values {
 	distinct := slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(x))), math.IsNaN)
 	levels := make([]string, len(distinct))
 	for i, v := range distinct {
 		levels[i] = formatNumber(v + 0) // −0 + 0 is 0
 	}
-	return code(x, distinct, levels), true, nil
+	return code(x, distinct, levels)
 }
 
 // code gives each number its place among the sorted distinct ones.

@@ -84,7 +84,7 @@ func (f *frame) readInput(u use) (table.Values, error) {
 			return table.Values{Numbers: bulk.Fill(f.table.Len(), math.Pi)}, nil
 		case f.learning || isCovariate:
 			return table.Values{}, err
-		case u.reading == asLabel || u.reading == asEither && f.design.ResponseLevels != nil:
+		case u.reading == asLabel || u.reading == asEither && f.responseWasLabels():
 			return table.Values{Codes: bulk.Fill(f.table.Len(), int32(-1))}, nil
 		}
 		return table.Values{Numbers: bulk.Fill(f.table.Len(), math.NaN())}, nil
@@ -95,7 +95,7 @@ func (f *frame) readInput(u use) (table.Values, error) {
 		}
 		return f.table.Values(u.column)
 	}
-	wasLabels := f.design.ResponseLevels != nil
+	wasLabels := f.responseWasLabels()
 	if isCovariate {
 		_, wasLabels = f.design.Levels[quoteName(u.column)]
 	}

@@ -163,7 +163,7 @@ func (f *frame) checkOptions() error {
 	for _, column := range f.formula.errorColumns.Factors {
 		factors = append(factors, &node{kind: name, text: column})
 	}
-	if f.design.ResponseLevels != nil {
+	if f.responseWasLabels() {
 		factors = append(factors, f.formula.response[0])
 	}
 	if unused := unusedKeys(f.options.Baselines, factors); len(unused) > 0 {

@@ -12,6 +12,9 @@ import (
 
 // fillResponse sets Y and Trials. Among new rows they may be missing.
 func (f *frame) fillResponse() (err error) {
+	if f.readsCategories() {
+		return f.fillCategories()
+	}
 	response := f.formula.response[0]
 	if len(f.formula.response) == 2 {
 		return f.fillCounts()
@@ -89,7 +92,7 @@ func (f *frame) checkTwoLabels(n *node, values table.Values) error {
 	if distinct == 1 {
 		return core.Refuse("%s: the response %s is the constant text %q; it must be numbers, or two labels for a binomial response", place, n, cell.Clip(values.Levels[rarest]))
 	}
-	return core.Refuse("%s: the response %s holds the text %q, one of %d labels; it must be numbers, or two labels for a binomial response",
+	return core.Refuse("%s: the response %s holds the text %q, one of %d labels; it must be numbers, or two labels for a binomial response. For categories, use the response ordinal or multinomial",
 		place, n, cell.Clip(values.Levels[rarest]), distinct)
 }
 

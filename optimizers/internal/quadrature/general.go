@@ -23,6 +23,8 @@ func (general) Supports(law core.Traits, _ core.ResponseTraits) bool {
 	return law.Density && !law.SharedScale
 }
 
+func (general) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
+
 func (general) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.REML {
 		return nil, core.Refuse("the E-step integrator has no restricted likelihood: leave out reml")

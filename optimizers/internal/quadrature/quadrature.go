@@ -37,12 +37,15 @@ func New() core.EStep { return estep{} }
 type estep struct{}
 
 func (estep) Info() core.Info {
-	return core.Info{Name: "quadrature", Summary: "normal effects with a binomial, Poisson or gamma response, by adaptive Gauss-Hermite quadrature"}
+	return core.Info{Name: "quadrature", Summary: "normal effects with a log-concave response such as the binomial or Poisson, by adaptive Gauss-Hermite quadrature"}
 }
 
 func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
 	return law.Gaussian && response.LogConcave
 }
+
+// Reads has the pairs of a nominal response, since a group's rows are evaluated together and in order.
+func (estep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.REML {

@@ -25,7 +25,9 @@ func (estep) Info() core.Info {
 	return core.Info{Name: "rows", Summary: "point masses with any response, by reweighted least squares on the rows"}
 }
 
-func (estep) Supports(law core.Traits, _ core.ResponseTraits) bool { return law.Points > 0 }
+func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
+	return law.Points > 0 && !response.Nominal
+}
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.REML {

@@ -27,6 +27,9 @@ const (
 // Check refuses data that show complete or quasi-complete separation under the
 // response, and names the terms and a row. The data are in the user's units.
 func Check(ctx context.Context, data *core.Data, response core.ResponseTraits) error {
+	if response.Categories > 0 {
+		return checkCategories(ctx, data, response)
+	}
 	if !HasExtremes(response) {
 		return nil
 	}
@@ -93,35 +96,52 @@ func (d *design) sparseDirection() []float64 {
 }
 
 func (d *design) refusal(direction []float64) error {
+	separated := d.separated(direction)
+	return core.Refuse("separation: %s the response perfectly in %d of %d rows (such as %s), so the estimates would be infinite: drop the term, merge levels, or leave those rows out",
+		d.subject(direction), len(separated), len(d.sides), d.data.Where(separated[0]))
+}
+
+// subject names the terms of a direction, with their verb.
+func (d *design) subject(direction []float64) string {
 	const mostTerms = 6
 	var terms []string
 	for u, name := range d.data.Fixed {
-		if direction[u] != 0 {
+		if direction[u] != 0 && name != "" {
 			terms = append(terms, fmt.Sprintf("%q", name))
 		}
 	}
 	if len(terms) > mostTerms {
 		terms = append(terms[:mostTerms], fmt.Sprintf("%d more", len(terms)-mostTerms))
 	}
-	subject := "the term " + terms[0] + " predicts"
 	if last := len(terms) - 1; last > 0 {
-		subject = "the terms " + strings.Join(terms[:last], ", ") + " and " + terms[last] + " together predict"
+		return "the terms " + strings.Join(terms[:last], ", ") + " and " + terms[last] + " together predict"
 	}
-	margins, largest := make([]float64, len(d.sides)), 0.0
+	return "the term " + strings.Join(terms, "") + " predicts"
+}
+
+// separated lists the rows whose linear predictors a direction moves.
+func (d *design) separated(direction []float64) (rows []int) {
+	margins := make([]float64, len(d.sides))
 	for i, side := range d.sides {
 		if side != either {
 			margins[i] = math.Abs(numeric.Dot(direction, d.row(i)))
-			largest = max(largest, margins[i])
 		}
 	}
-	count, first := 0, 0
-	for i, margin := range slices.Backward(margins) {
-		if margin > 1e-7*largest {
-			count, first = count+1, i
+	least := 1e-7 * slices.Max(margins)
+	for i, margin := range margins {
+		if margin >= least {
+			rows = append(rows, i)
 		}
 	}
-	return core.Refuse("separation: %s the response perfectly in %d of %d rows (such as %s), so the estimates would be infinite: drop the term, merge levels, or leave those rows out",
-		subject, count, len(margins), d.data.Where(first))
+	return rows
+}
+
+// groupWord names a level of a term for a message.
+func groupWord(data *core.Data, term core.Term) string {
+	if data.Further != nil {
+		return "level of " + term.Factor
+	}
+	return "group"
 }
 
 // checkGroups refuses a response that never varies within a group, where a random term
@@ -143,10 +163,6 @@ func checkGroups(data *core.Data, term core.Term, sides []side) error {
 			repeated = i
 		}
 	}
-	group := "group"
-	if data.Further != nil {
-		group = "level of " + term.Factor
-	}
 	q := len(term.Random)
 	for u, name := range term.Random {
 		oneSign := repeated >= 0
@@ -155,7 +171,7 @@ func checkGroups(data *core.Data, term core.Term, sides []side) error {
 		}
 		if oneSign {
 			return core.Refuse("separation: every %s has only successes or only failures (such as that of %s), so the variance of the random term %q would be infinite: model one row a group, without random effects",
-				group, data.Where(repeated), name)
+				groupWord(data, term), data.Where(repeated), name)
 		}
 	}
 	return nil
