@@ -125,7 +125,7 @@ func (b Bootstrap) replicate(ctx context.Context, s *optimizers.Solution, matche
 	effort := parametricEffort
 	if b.Kind == Groups {
 		effort = groupsEffort
-		if term := inestimable(data); term != "" {
+		if term := inestimable(data.Pairs()); term != "" {
 			return Replicate{Number: number, Status: Failed, Reason: "the groups drawn do not determine " + term}, nil
 		}
 	}

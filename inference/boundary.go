@@ -28,7 +28,7 @@ type termBoundary struct {
 }
 
 func findBoundary(s *optimizers.Solution) boundary {
-	terms, covariances := s.Data().Terms(), s.Parameters.Covariances()
+	terms, covariances := s.Data().Pairs().Terms(), s.Parameters.Covariances()
 	b := boundary{terms: make([]termBoundary, len(terms))}
 	for t, term := range terms {
 		if t == 0 && s.Traits().Parameters == 0 || !numeric.Finite(covariances[t]...) {

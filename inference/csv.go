@@ -35,7 +35,10 @@ func formatNumber(value float64) string {
 	return strconv.FormatFloat(value, 'g', -1, 64)
 }
 
-func (p *Predictions) columns() (columns []column) {
+func (p *Predictions) columns(data *core.Data) (columns []column) {
+	if p.Probabilities != nil && data.Categories != nil {
+		return p.categoryColumns(data.Categories)
+	}
 	names := []string{"prediction", "lower", "upper", "residual", "quantile_residual"}
 	for i, values := range [][]float64{p.Mean, p.Lower, p.Upper, p.Residuals, p.Quantile} {
 		if values != nil {
@@ -49,12 +52,12 @@ func (p *Predictions) columns() (columns []column) {
 // that were made from it. A row that the data lack has empty cells. It returns the
 // names of the table's own columns that were replaced.
 func (p *Predictions) WriteCSV(w io.Writer, t *table.Table, data *core.Data) (replaced []string, err error) {
-	for _, c := range p.columns() {
+	for _, c := range p.columns(data) {
 		if slices.Contains(t.Names(), c.name) {
 			replaced = append(replaced, c.name)
 		}
 	}
-	return replaced, writeRows(w, t, data, p.columns())
+	return replaced, writeRows(w, t, data, p.columns(data))
 }
 
 // WriteResponses writes a table's rows in their order, with the responses of data that
@@ -69,6 +72,9 @@ func (s *Saved) WriteResponses(w io.Writer, t *table.Table, data *core.Data) err
 	columns := []column{numberColumn(names[0], data.Y)}
 	if levels := s.Document.Design.ResponseLevels; len(levels) == 2 {
 		columns[0].cell = func(i int) string { return levels[min(max(int(data.Y[i]), 0), 1)] }
+	}
+	if data.Categories != nil {
+		columns[0] = labelColumn(names[0], data.Y, data.Categories)
 	}
 	// Failures that are an expression, such as total − dead, follow from the successes.
 	if len(names) == 2 && slices.Contains(f.Columns(), names[1]) {

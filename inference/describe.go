@@ -40,7 +40,13 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 			return core.Fit{}, err
 		}
 	}
+	if s.ResponseTraits().Ordered {
+		dropIntercept(&fit, len(terms.fixed))
+	}
 	dropInfinite(&fit)
+	if err := cmp.Or(warnOfLimits(&fit, s), warnOfDispersion(&fit, s)); err != nil {
+		return core.Fit{}, err
+	}
 	if err := addExplained(&fit, s); err != nil {
 		return core.Fit{}, err
 	}

@@ -29,7 +29,14 @@ func hasFixedDispersion(s *optimizers.Solution) bool {
 // warnOfDispersion warns of counts that vary clearly more than the response allows, given
 // the effects. It takes Pearson's statistic at the effects' posterior means. Each row gives
 // one degree of freedom, less its leverage: its weight times the posterior variance of z′b.
-func warnOfDispersion(fit *core.Fit, s *optimizers.Solution, posteriors *core.Posteriors) error {
+func warnOfDispersion(fit *core.Fit, s *optimizers.Solution) error {
+	if !hasFixedDispersion(s) {
+		return nil
+	}
+	posteriors, err := s.Posteriors()
+	if err != nil {
+		return err
+	}
 	response, err := s.Model.Distribution()
 	if err != nil {
 		return err

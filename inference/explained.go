@@ -24,6 +24,9 @@ import (
 // the result holds only the reason.
 func Explain(s *optimizers.Solution) (*core.Explained, error) {
 	data := s.Data()
+	if data.Nominal {
+		return &core.Explained{Reason: "each category has a linear predictor of its own, so there is no one scale to split"}, nil
+	}
 	m, err := bind(inEffect(s), s.Parameters, data.Random)
 	if err != nil {
 		return nil, err

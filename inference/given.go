@@ -14,11 +14,14 @@ import (
 // needsRows says whether a group's posterior has no closed form, so that it must be
 // worked out from the group's rows.
 func needsRows(law core.Traits, response core.ResponseTraits, data *core.Data) bool {
-	return (law.Density || law.Gaussian) && !response.Gaussian && data.Features() == 0
+	return (law.Density || law.Gaussian) && !response.Gaussian && data.Features()&^core.PairedRows == 0
 }
 
 // groupRows returns what the posterior of group j depends on.
 func groupRows(data *core.Data, beta []float64, j int) optimizers.GroupRows {
+	if data.Nominal {
+		data, j = data.Select([]int{j}).Pairs(), 0
+	}
 	first, end, q := data.Start[j], data.Start[j+1], len(data.Random)
 	rows := optimizers.GroupRows{Y: data.Y[first:end], Z: data.Z[first*q : end*q], Fixed: make([]float64, end-first)}
 	for i := range rows.Fixed {
@@ -52,6 +55,9 @@ func addGiven(effects []core.GroupEffect, s *optimizers.Solution, posteriors *co
 // which moves a mean by a sixth of that. Without a link the mean is exact in any case.
 func asGoodAsNormal(rows optimizers.GroupRows, covariance []float64, response core.ResponseTraits) bool {
 	const long, narrow = 100, 0.1
+	if response.Nominal {
+		return false
+	}
 	if len(rows.Y) <= long || response.Location {
 		return len(rows.Y) > long
 	}
@@ -125,11 +131,14 @@ func (m *bound) parseGiven(text string) (rows optimizers.GroupRows, err error) {
 		if len(values) == 3+m.q {
 			trials = values[2+m.q]
 		}
-		if err := m.response.Check(values[1], trials); err != nil {
+		if err := m.response.Check(values[1], trials); err != nil && !m.responseTraits.Nominal {
 			return rows, err
 		}
 		rows.Fixed, rows.Y = append(rows.Fixed, values[0]), append(rows.Y, values[1])
 		rows.Z, rows.Trials = append(rows.Z, values[2:2+m.q]...), append(rows.Trials, trials)
+	}
+	if k := m.responseTraits.Categories; m.responseTraits.Nominal && len(rows.Y)%(k*(k-1)/2) != 0 {
+		return rows, errGiven
 	}
 	return rows, nil
 }

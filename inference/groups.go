@@ -100,9 +100,9 @@ func row(matrix []float64, i, width int) []float64 {
 }
 
 // rowWeights returns each row's posterior mean of σ² times its weight in the fit,
-// or nil unless the errors are of a location law other than the normal.
+// or nil unless the errors are of a location law other than the normal and the skew-normal.
 func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64, error) {
-	if traits := s.ResponseTraits(); !traits.Location || traits.Gaussian {
+	if traits := s.ResponseTraits(); !traits.Location || traits.Gaussian || traits.Skewed && traits.LogConcave {
 		return nil, nil
 	}
 	m, err := bind(inEffect(s), s.Parameters, s.Data().Random)

@@ -292,5 +292,5 @@ func diagnoseJointly(ctx context.Context, s *optimizers.Solution, seed uint64) (
 	if err != nil {
 		return nil, err
 	}
-	return &Diagnostics{Fitted: given.Mean, Marginal: marginal.Mean, Residuals: given.Residuals, Quantile: given.Quantile}, nil
+	return &Diagnostics{Fitted: given.Mean, Marginal: marginal.Mean, Residuals: given.Residuals, Quantile: given.Quantile, Probabilities: given.Probabilities}, nil
 }

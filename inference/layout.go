@@ -15,11 +15,14 @@ type layout struct {
 	fixed, response, family []string
 	// random has one entry a term. A model's only term has no Group.
 	random []core.RandomTerm
+	// ordered says that the response's parameters are thresholds, which take in the intercept.
+	ordered bool
 }
 
 func layoutOf(s *optimizers.Solution) layout {
 	data := s.Data()
 	l := layout{fixed: data.Fixed, response: s.ResponseTraits().Names, family: s.Traits().Names, random: data.RandomTerms()}
+	l.ordered = s.ResponseTraits().Ordered
 	if l.random == nil {
 		l.random = []core.RandomTerm{{Random: data.Random}}
 	}
@@ -55,6 +58,9 @@ func (l layout) variances(response core.ResponseTraits) []bool {
 
 // values lays out parameters. A covariance that a symmetry makes zero loses its rounding error.
 func (l layout) values(p core.Parameters) []float64 {
+	if l.ordered {
+		p = p.FoldIntercept()
+	}
 	values, covariances := slices.Concat(p.Fixed, p.Response), p.Covariances()
 	for _, cell := range l.cells() {
 		covariance, q := covariances[cell.term], len(l.random[cell.term].Random)

@@ -33,7 +33,7 @@ func newMatcher(s *optimizers.Solution) (*matcher, error) {
 	if !model.traits.Movable {
 		return m, nil
 	}
-	m.at, m.squares = make([]float64, s.Masses*model.q), meanSquares(s.Data().Z, model.q)
+	m.at, m.squares = make([]float64, s.Masses*model.q), meanSquares(s.Data().Pairs().Z, model.q)
 	model.law.Masses(model.theta, m.at, make([]float64, s.Masses))
 	m.maps = append([][]float64{numeric.Identity(model.q)}, model.traits.Symmetries...)
 	for _, link := range model.traits.Links {
@@ -59,6 +59,10 @@ func (m *matcher) values(refit *optimizers.Solution) (values []*float64, err err
 		if numeric.Finite(m.own[i]) {
 			values = append(values, finite(value))
 		}
+	}
+	if m.terms.ordered {
+		// The fit's estimates have no intercept.
+		values = values[1:]
 	}
 	return values, nil
 }

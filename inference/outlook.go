@@ -175,25 +175,32 @@ func (o *outlook) addBins(law *weighted) {
 }
 
 // mean returns that of the response, which is +Inf where it does not exist.
-func (o *outlook) mean() (mean float64) {
+func (o *outlook) mean() float64 {
 	if o.responseTraits.Location {
 		return o.eta + numeric.Dot(o.z, o.belief().Mean)
 	}
-	if !numeric.Finite(o.eta) || !numeric.Finite(o.z...) {
+	if o.logLink && o.hasPredictor() && o.points() != nil {
+		return math.Exp(o.eta) * o.points().along(o.z).meanExp()
+	}
+	return o.average(o.response.Mean)
+}
+
+func (o *outlook) hasPredictor() bool { return numeric.Finite(o.eta) && numeric.Finite(o.z...) }
+
+// average returns the mean of a function of the linear predictor.
+func (o *outlook) average(function func(eta float64) float64) (mean float64) {
+	if !o.hasPredictor() {
 		return math.NaN()
 	}
-	switch points := o.points(); {
-	case points != nil && o.logLink:
-		return math.Exp(o.eta) * points.along(o.z).meanExp()
-	case points != nil:
-		return points.along(o.z).average(o.response.Mean, o.eta)
+	if points := o.points(); points != nil {
+		return points.along(o.z).average(function, o.eta)
 	}
 	o.spread(0.5)
 	if len(o.nodes) == 0 {
 		return math.NaN()
 	}
 	for _, n := range o.nodes {
-		mean += n.weight * o.response.Mean(n.eta)
+		mean += n.weight * function(n.eta)
 	}
 	return mean
 }

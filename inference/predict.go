@@ -29,6 +29,10 @@ type PredictOptions struct {
 type Predictions struct {
 	// Mean is the mean of the response.
 	Mean []float64
+	// Probabilities is N×K, for a response of K categories. Mean, Lower and Upper then count
+	// the categories from 1. A multinomial response has none of those three, and its residual
+	// is one less the probability of the row's own category.
+	Probabilities []float64
 	// IsMedian marks the rows that have no mean. Mean is then the median of the groups' means.
 	IsMedian []bool
 	// Lower and Upper bound a new response. They take the parameters as known.
@@ -94,6 +98,8 @@ type Diagnostics struct {
 	Fitted, Marginal []float64
 	// Residuals and Quantile are as in [Predictions].
 	Residuals, Quantile []float64
+	// Probabilities is as in [Predictions], given the row's group.
+	Probabilities []float64
 }
 
 // Diagnose returns a solution's fitted values and residuals.
@@ -125,7 +131,7 @@ func DiagnoseContext(ctx context.Context, s *optimizers.Solution, seed uint64) (
 			return nil, err
 		}
 	}
-	return &Diagnostics{Fitted: both[0].Mean, Marginal: both[1].Mean, Residuals: both[0].Residuals, Quantile: both[0].Quantile}, nil
+	return &Diagnostics{Fitted: both[0].Mean, Marginal: both[1].Mean, Residuals: both[0].Residuals, Quantile: both[0].Quantile, Probabilities: both[0].Probabilities}, nil
 }
 
 // inEffect returns the model that a solution's parameters belong to.
@@ -175,6 +181,9 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 	if options.Level, err = checkLevel(options.Level); err != nil {
 		return nil, err
 	}
+	if options.Interval && m.responseTraits.Nominal {
+		return nil, core.Refuse("categories with no order have no interval: leave it out, and read their probabilities")
+	}
 	column := func(wanted bool) []float64 {
 		if !wanted {
 			return nil
@@ -185,6 +194,9 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 		Mean: column(true), IsMedian: make([]bool, len(data.Y)), Lower: column(options.Interval), Upper: column(options.Interval),
 		Residuals: column(options.Residuals), Quantile: column(options.Residuals),
 	}}
+	if categories := m.responseTraits.Categories; categories > 0 {
+		p.out.Probabilities = make([]float64, len(data.Y)*categories)
+	}
 	p.model, p.rows = model, make([]optimizers.GroupRows, len(data.Groups))
 	p.integrates, p.logLink = needsRows(m.traits, m.responseTraits, data), core.LinkOf(m.response) == core.LogLink
 	if m.at == nil && !m.traits.Gaussian {
@@ -225,6 +237,10 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 	}
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
 		o.eta, o.z, o.trials = data.FixedPart(i, p.beta), row(data.Z, i, p.q), data.TrialsAt(i)
+		if out.Probabilities != nil {
+			o.predictCategories(i)
+			continue
+		}
 		out.Mean[i] = o.mean()
 		if math.IsInf(out.Mean[i], 1) && o.points() != nil {
 			out.Mean[i] = o.response.Mean(o.eta + o.points().along(o.z).median())

@@ -41,6 +41,9 @@ func (p *predictor) addResiduals(o *outlook, j int) error {
 		if p.responseTraits.Discrete {
 			probability -= random.Float64() * (probability - o.cdf(y-1, at))
 		}
+		if data.Nominal {
+			p.out.Residuals[i], probability = o.nominalResiduals(i, effects, random)
+		}
 		if !math.IsNaN(probability) {
 			p.out.Quantile[i] = distuv.UnitNormal.Quantile(min(max(probability, least), 1-least))
 		}

@@ -35,6 +35,7 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 	fit := &document.Fits[index]
 	s := &Saved{Document: document, Fit: fit, Model: core.Model{
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
+		Categories: len(document.Design.Categories),
 	}}
 	// A built-in component that yields is newer than version 1, so such a fit means its user's own.
 	if document.Version == 1 && registry.Responses.Yields(fit.Response) {
@@ -72,10 +73,7 @@ func (s *Saved) readParameters() error {
 		return err
 	}
 	p := &s.Parameters
-	if p.Fixed, err = s.estimates(core.FixedEffect, s.Document.Design.Fixed); err != nil {
-		return err
-	}
-	if p.Response, err = s.estimates(core.ResponseEffect, response.Traits().Names); err != nil {
+	if err := s.readResponse(response.Traits()); err != nil {
 		return err
 	}
 	if p.Family, err = s.estimates(core.FamilyEffect, law.Traits().Names); err != nil {

@@ -77,6 +77,10 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 			if out.Y[i] = math.NaN(); math.IsNaN(data.TrialsAt(i)) {
 				continue
 			}
+			if data.Nominal {
+				out.Y[i] = data.DrawCategory(i, m.beta, row(effects, j, m.q), random)
+				continue
+			}
 			eta := separated.LinearPredictor(i, m.beta, row(effects, j, m.q), further...)
 			if out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random); m.traits.SharedScale {
 				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
@@ -108,6 +112,9 @@ func drawFurther(terms []core.Term, covariances [][]float64, random *rand.Rand) 
 func (m *bound) checkRows(data *core.Data) error {
 	if len(data.Fixed) != len(m.beta) || len(data.Random) != m.q {
 		return core.Refuse("the data have %d fixed and %d random terms, and the model %d and %d", len(data.Fixed), len(data.Random), len(m.beta), m.q)
+	}
+	if data.Nominal != m.responseTraits.Nominal || data.Categories != nil && len(data.Categories) != m.responseTraits.Categories {
+		return core.Refuse("the data have %d categories and the model %d, or only one of them is multinomial", len(data.Categories), m.responseTraits.Categories)
 	}
 	for i, total := range data.Trials {
 		if math.IsNaN(total) {

@@ -82,7 +82,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	}}
 	result.RowsDigest = p.digest(built.Data)
 	if built.Design.Formula != "" && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.At != nil }) {
-		result.BetweenGroups = new(compare.BetweenGroups(built.Data))
+		result.BetweenGroups = new(compare.BetweenGroups(built.Data.Pairs()))
 	}
 	result.Selected, err = c.choose(ctx)
 	if err != nil {

@@ -21,7 +21,10 @@ func (a *app) predictCommand() *cobra.Command {
 		Long: `Print DATA's rows as CSV, with a column "prediction": the mean on the response's scale.
 
 A group of the fit gets its own effects. A new group gets the population's prediction,
-or its own posterior if some of its rows have responses.`,
+or its own posterior if some of its rows have responses.
+
+For an ordinal or multinomial response, the prediction is the likeliest category, and
+each category has a column "probability_LABEL".`,
 		Example: `  ranef fit oxboys.yaml --out fit.json
   ranef predict fit.json new.csv
   ranef predict fit.json new.csv --marginal --interval --level 0.9

@@ -42,7 +42,69 @@ func gamma(shape float64) func(y, eta float64) float64 {
 	}
 }
 
+func negBinomial(size float64) func(y, eta float64) float64 {
+	return func(y, eta float64) float64 {
+		mean := math.Exp(eta)
+		log := y*eta - (y+size)*math.Log1p(mean/size)
+		for j := range int(y) {
+			log += math.Log((1 + float64(j)/size) / float64(j+1))
+		}
+		return log
+	}
+}
+
+func beta(precision float64) func(y, eta float64) float64 {
+	return func(y, eta float64) float64 {
+		return distuv.Beta{Alpha: precision / (1 + math.Exp(-eta)), Beta: precision / (1 + math.Exp(eta))}.LogProb(y)
+	}
+}
+
+// skewNormal and skewT have σ² = 4.
+func skewNormal(alpha float64) func(y, eta float64) float64 {
+	delta := alpha / math.Sqrt(1+alpha*alpha)
+	omega := 2 / math.Sqrt(1-2*delta*delta/math.Pi)
+	return func(y, eta float64) float64 {
+		z := (y-eta)/omega + delta*math.Sqrt(2/math.Pi)
+		return math.Log(2/omega) + distuv.UnitNormal.LogProb(z) + math.Log(math.Erfc(-alpha*z/math.Sqrt2)/2)
+	}
+}
+
+func skewT(alpha, df float64) func(y, eta float64) float64 {
+	delta := alpha / math.Sqrt(1+alpha*alpha)
+	omega := 2 / math.Sqrt(1-2*delta*delta/math.Pi)
+	return func(y, eta float64) float64 {
+		z := (y-eta)/omega + delta*math.Sqrt(df/math.Pi)*math.Gamma((df-1)/2)/math.Gamma(df/2)
+		below := distuv.StudentsT{Sigma: 1, Nu: df + 1}.CDF(alpha * z * math.Sqrt((df+1)/(df+z*z)))
+		return math.Log(2/omega) + distuv.StudentsT{Sigma: 1, Nu: df}.LogProb(z) + math.Log(below)
+	}
+}
+
+var thresholds = []float64{-1.5, 0.2, 1.3}
+
+func ordinal(cdf func(float64) float64) func(y, eta float64) float64 {
+	edges := slices.Concat([]float64{math.Inf(-1)}, thresholds, []float64{math.Inf(1)})
+	return func(y, eta float64) float64 {
+		lower, upper := edges[int(y)-1]-eta, edges[int(y)]-eta
+		if lower > 0 {
+			lower, upper = -upper, -lower
+		}
+		return math.Log(cdf(upper) - cdf(lower))
+	}
+}
+
 var examples = []example{
+	{responses.NegBinomial(), nil, []float64{0.8}, negBinomial(0.8)},
+	{responses.NegBinomial(), core.Options{"size": 3}, []float64{3}, negBinomial(3)},
+	{responses.Beta(), nil, []float64{6}, beta(6)},
+	{responses.Beta(), nil, []float64{90}, beta(90)},
+	{responses.SkewNormal(), nil, []float64{4, -3}, skewNormal(-3)},
+	{responses.SkewT(), nil, []float64{4, 2, 7}, skewT(2, 7)},
+	{responses.SkewT(), core.Options{"df": 1.5}, []float64{4, -1, 1.5}, skewT(-1, 1.5)},
+	{responses.Ordinal(), nil, thresholds, ordinal(func(x float64) float64 { return 1 / (1 + math.Exp(-x)) })},
+	{responses.Ordinal(), core.Options{"link": "probit"}, thresholds, ordinal(distuv.UnitNormal.CDF)},
+	{responses.Binomial(), core.Options{"link": "cloglog"}, nil, func(y, eta float64) float64 {
+		return distuv.Binomial{N: trials, P: 0.5}.LogProb(y) + trials*math.Ln2 + y*math.Log(-math.Expm1(-math.Exp(eta))) - (trials-y)*math.Exp(eta)
+	}},
 	{responses.Normal(), nil, []float64{4}, func(y, eta float64) float64 { return distuv.Normal{Mu: eta, Sigma: 2}.LogProb(y) }},
 	{responses.Laplace(), nil, []float64{4}, func(y, eta float64) float64 { return distuv.Laplace{Mu: eta, Scale: 2}.LogProb(y) }},
 	{responses.T(), nil, []float64{4, 6}, student(6)},
@@ -132,7 +194,7 @@ func TestDensityAndItsQuadratic(t *testing.T) {
 					near(t, "the weight", at.Weight[0], (below.Score[0]-above.Score[0])/(2*step), 1e-7)
 				}
 				for _, d := range []float64{-9, -1, 0.1, 3} {
-					if b.Traits().Location && at.LogDensity[0]+at.Score[0]*d-at.Weight[0]*d*d/2 > b.evaluate(eta+d, y).LogDensity[0]+1e-12 {
+					if b.Traits().Location && !b.Traits().Skewed && at.LogDensity[0]+at.Score[0]*d-at.Weight[0]*d*d/2 > b.evaluate(eta+d, y).LogDensity[0]+1e-12 {
 						t.Errorf("the quadratic at y=%g, η=%g lies above the log density", y, eta)
 					}
 				}
@@ -144,10 +206,13 @@ func TestDensityAndItsQuadratic(t *testing.T) {
 func TestAnyPredictorGivesNumbers(t *testing.T) {
 	each(t, func(t *testing.T, b bound) {
 		for _, eta := range []float64{-1e140, -1e4, -710, -38, 38, 710, 1e4, 1e140} {
-			for _, y := range []float64{0, 1, trials} {
+			for _, y := range []float64{0, 0.3, 1, 2, 4, trials} {
+				if b.Check(y, trials) != nil {
+					continue
+				}
 				rows := b.evaluate(eta, y)
 				cdf := b.CDF(b.phi, y, eta, trials)
-				if b.Check(y, trials) == nil && !(numeric.Finite(rows.LogDensity[0], rows.Score[0], rows.Weight[0], cdf) && rows.Weight[0] >= 0 && rows.LogDensity[0] <= 0) {
+				if !(numeric.Finite(rows.LogDensity[0], rows.Score[0], rows.Weight[0], cdf) && rows.Weight[0] >= 0 && rows.LogDensity[0] <= 0) {
 					t.Errorf("y=%g, η=%g gives %+v and the CDF %g", y, eta, rows, cdf)
 				}
 			}
@@ -182,7 +247,9 @@ func TestDrawsFollowTheCDFAndMoments(t *testing.T) {
 				mean /= trials
 			}
 			if want := b.Variance(b.phi, eta, trials); !math.IsInf(want, 1) {
-				near(t, "the standardised mean", (mean-b.Mean(eta))/math.Sqrt(want), 0, 0.03)
+				if !b.Traits().Ordered {
+					near(t, "the standardised mean", (mean-b.Mean(eta))/math.Sqrt(want), 0, 0.03)
+				}
 				near(t, "the ratio of variances", variance/want, 1, 0.06)
 			}
 		}
@@ -215,7 +282,7 @@ func TestEmbeddingKeepsTheDensity(t *testing.T) {
 		name, embedded := small.response.Info().Name, 0
 		for _, e := range examples {
 			large := bind(t, e.response, e.options)
-			if name == "binomial" && e.options["link"] != small.options["link"] || !large.Embed(name, small.Traits().Names, small.values, large.phi) {
+			if (name == "binomial" || name == "ordinal") && e.options["link"] != small.options["link"] || !large.Embed(name, small.Traits().Names, small.values, large.phi) {
 				continue
 			}
 			embedded++
@@ -223,7 +290,7 @@ func TestEmbeddingKeepsTheDensity(t *testing.T) {
 				near(t, fmt.Sprint(e.response.Info().Name, e.options), large.evaluate(1, y).LogDensity[0]+large.Constant(y, trials), small.logProb(y, 1), 1e-9)
 			}
 		}
-		if embedded == 0 || name == "normal" && embedded != 6 {
+		if embedded == 0 || name == "normal" && embedded != 8 {
 			t.Errorf("%d responses contain it", embedded)
 		}
 	})
@@ -243,6 +310,74 @@ func TestScoreInTheShapeOfANearlyNormalT(t *testing.T) {
 			return floats.Sum(b.evaluate(0, ys...).LogDensity)
 		}, b.phi[1], &fd.Settings{Formula: fd.Central, Step: 1e-6})
 		near(t, fmt.Sprint("the score at df ", df), gradient[1], want, 1e-7)
+	}
+}
+
+func TestScoresAreGradients(t *testing.T) {
+	each(t, func(t *testing.T, b bound) {
+		ys := append(b.draws(20, 0.8), b.draws(5, 7)...)
+		gradient := make([]float64, len(b.phi))
+		b.Score(b.phi, b.sums(b.evaluate(1.1, ys...)), gradient)
+		for i, centre := range slices.Clone(b.phi) {
+			want := fd.Derivative(func(phi float64) float64 {
+				b.phi[i] = phi
+				return floats.Sum(b.evaluate(1.1, ys...).LogDensity)
+			}, centre, &fd.Settings{Formula: fd.Central, Step: 1e-5})
+			b.phi[i] = centre
+			near(t, fmt.Sprint("the score in coordinate ", i), gradient[i], want, 1e-6)
+		}
+	})
+}
+
+func TestLargeCountsNearThePoissonLimit(t *testing.T) {
+	b := bind(t, responses.NegBinomial(), nil)
+	for _, size := range []float64{0.1, 11, 13, 400, 1e5, 1e9} {
+		if err := b.Restore([]float64{size}, b.phi); err != nil {
+			t.Fatal(err)
+		}
+		for _, y := range []float64{255, 256, 3000} {
+			eta, gradient := math.Log(y*1.1), []float64{0}
+			rows := b.evaluate(eta, y)
+			near(t, "the log density", rows.LogDensity[0]+b.Constant(y, 1), negBinomial(size)(y, eta), 1e-10)
+			b.Score(b.phi, b.sums(rows), gradient)
+			want := fd.Derivative(func(phi float64) float64 {
+				return negBinomial(1/(1e-10+math.Sinh(phi)*math.Sinh(phi)))(y, eta)
+			}, b.phi[0], &fd.Settings{Formula: fd.Central, Step: 1e-5})
+			near(t, fmt.Sprint("the score at size ", size), gradient[0], want, 1e-5)
+		}
+	}
+}
+
+func TestPairsHoldTheMultinomialQuadratic(t *testing.T) {
+	distribution, err := core.Model{Response: responses.Multinomial(), Categories: 4}.Distribution()
+	if err != nil {
+		t.Fatal(err)
+	}
+	beta := []float64{0.3, -1, 2}
+	for y := 1.0; y <= 4; y++ {
+		one := core.Data{Y: []float64{y}, X: []float64{1}, Offset: []float64{0.2}, Fixed: []string{"x"}, Start: []int{0, 1}, Categories: []string{"a", "b", "c", "d"}}
+		pairs := one.PerCategory().Pairs()
+		rows := &core.Rows{Y: pairs.Y, LogDensity: make([]float64, 6), Score: make([]float64, 6), Weight: make([]float64, 6)}
+		for i := range pairs.Y {
+			rows.Eta = append(rows.Eta, pairs.FixedPart(i, beta))
+		}
+		distribution.Evaluate(nil, rows)
+		score, information := make([]float64, 3), make([]float64, 9)
+		for i, weight := range rows.Weight {
+			numeric.AddScaled(score, rows.Score[i], pairs.X[3*i:])
+			numeric.AddOuter(information, weight, pairs.X[3*i:][:3], pairs.X[3*i:][:3])
+		}
+		p := []float64{1, math.Exp(0.5), math.Exp(-0.8), math.Exp(2.2)}
+		floats.Scale(1/floats.Sum(p), p)
+		near(t, "the log density", floats.Sum(rows.LogDensity), math.Log(p[int(y)-1]), 1e-14)
+		seen := make([]float64, 4)
+		seen[int(y)-1] = 1
+		for k := range 3 {
+			near(t, "the score", score[k], seen[k+1]-p[k+1], 1e-14)
+			for l := range 3 {
+				near(t, "the information", information[3*k+l], p[k+1]*(numeric.Identity(3)[3*k+l]-p[l+1]), 1e-14)
+			}
+		}
 	}
 }
 
@@ -267,6 +402,8 @@ func TestBadValuesAreNamed(t *testing.T) {
 		{responses.Poisson(), -1, 1, "negative"}, {responses.Poisson(), 2.5, 1, "fractional"},
 		{responses.Gamma(), 0, 1, "not positive"}, {responses.Binomial(), 2, 1, "cbind"},
 		{responses.Binomial(), 0.5, 1, "fractional"}, {responses.Binomial(), -1, 4, "negative"},
+		{responses.Beta(), 1, 1, "exactly 1"}, {responses.Beta(), 40, 1, "percentage"},
+		{responses.NegBinomial(), 0.5, 1, "negbinomial needs whole"}, {responses.Ordinal(), 0, 1, "count from 1"},
 		{responses.Binomial(), 5, 4, "5 successes in 4 trials"}, {responses.Binomial(), 1, 4.5, "fractional"},
 	} {
 		if err := bind(t, c.response, nil).Check(c.y, c.trials); err == nil || !strings.Contains(err.Error(), c.want) {
@@ -281,6 +418,8 @@ func TestBadOptionsAreRefused(t *testing.T) {
 		{response: responses.T(), options: core.Options{"df": "four"}},
 		{response: responses.Contaminated(), options: core.Options{"share": 1}},
 		{response: responses.Contaminated(), options: core.Options{"ratio": 0.5}},
+		{response: responses.SkewT(), options: core.Options{"df": 1}},
+		{response: responses.Ordinal(), options: core.Options{"link": "cloglog"}},
 		{response: responses.Gamma(), options: core.Options{"shape": -1}},
 		{response: responses.Binomial(), options: core.Options{"link": "logti"}},
 	} {

@@ -57,11 +57,15 @@ func (a *Analysis) Anova(ctx context.Context, kind int) (*Anova, error) {
 		if test.DF == 0 {
 			test.Notes = []string{term.Name + " cannot be tested: it adds nothing to the terms before it."}
 		} else {
-			a.wald(&test, h.contrasts(t, kind))
+			test.DF *= a.predictors()
+			a.wald(&test, a.forEveryCategory(h.contrasts(t, kind)))
 			test.Notes = append(test.Notes, h.notes(t, kind)...)
 		}
 		table.Terms = append(table.Terms, test)
 		table.Notes = append(table.Notes, test.Notes...)
+	}
+	if a.predictors() > 1 {
+		table.note("Each term is tested in all the categories at once, so no test depends on which is first.")
 	}
 	return table, nil
 }

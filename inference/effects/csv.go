@@ -18,7 +18,8 @@ func (t *Anova) WriteCSV(w io.Writer) error {
 }
 
 // WriteCSV writes all the figures as one table. Its column "kind" holds mean or slope,
-// typical, population, contrast or ratio. A factor that has the name of one of the table's
+// typical, population, probability, contrast or ratio. A probability has its category under
+// "contrast". A factor that has the name of one of the table's
 // own columns gets "at." before it.
 func (t *Means) WriteCSV(w io.Writer) error {
 	columns := slices.Concat(t.Factors, t.By)
@@ -48,6 +49,9 @@ func (t *Means) WriteCSV(w io.Writer) error {
 		add(kind, m.At, "", m.Estimable, &m.Figures)
 		add("typical", m.At, "", m.Estimable, m.Typical)
 		add("population", m.At, "", m.Estimable, m.Population)
+	}
+	for _, p := range t.Probabilities {
+		add("probability", p.At, p.Category, true, &p.Figures)
 	}
 	for _, c := range t.Contrasts {
 		add("contrast", c.At, c.Contrast, c.Estimable, &c.Figures)

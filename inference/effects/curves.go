@@ -33,7 +33,7 @@ type Line struct {
 }
 
 // Point is a mean on the response's scale, in a typical group, with its interval. A figure
-// that does not exist is NaN.
+// that does not exist is NaN. For a response of categories it is on the scale of the link.
 type Point struct {
 	// X is a covariate's value, or else the index of the level that Label names.
 	Label                     string
@@ -85,8 +85,15 @@ func (a *Analysis) curve(ctx context.Context, term formula.Term) (Curve, error) 
 		return Curve{}, err
 	}
 	curve := Curve{Term: term.Name, Column: predictors[axis].Column, Numeric: isContinuous(axis)}
-	for _, family := range families(cells, 1) {
+	var runs [][]cell
+	for k := range a.predictors() {
+		runs = append(runs, families(a.ofPredictor(cells, k), 1)...)
+	}
+	for run, family := range runs {
 		var words []string
+		if a.saved.Document.Design.Nominal {
+			words = append(words, a.categories()[1+run*a.predictors()/len(runs)])
+		}
 		for i, p := range others {
 			words = append(words, predictors[p].Column+" = "+shortLabel(family[0].at[1+i]))
 		}
@@ -113,9 +120,13 @@ func (a *Analysis) point(c cell) Point {
 	}
 	e := a.estimate(c.row)
 	reach := critical(a.level, e.df) * e.se
-	point.Estimate = a.response.Mean(e.value)
+	scale := a.response.Mean
+	if a.categories() != nil {
+		scale = func(eta float64) float64 { return eta }
+	}
+	point.Estimate = scale(e.value)
 	if !math.IsNaN(reach) {
-		lower, upper := a.response.Mean(e.value-reach), a.response.Mean(e.value+reach)
+		lower, upper := scale(e.value-reach), scale(e.value+reach)
 		point.Lower, point.Upper = min(lower, upper), max(lower, upper)
 	}
 	return point

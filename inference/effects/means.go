@@ -53,6 +53,8 @@ type Means struct {
 	Link     core.LinkFunction   `json:"link,omitempty"`
 	Level    float64             `json:"level"`
 	Means    []Mean              `json:"means"`
+	// Probabilities is given for a response of categories, in place of the means' Typical and Population.
+	Probabilities []Probability `json:"probabilities,omitempty"`
 
 	Adjust Adjustment `json:"adjust,omitempty"`
 	// Ratio says what the contrasts' ratios are, such as "odds ratio".
@@ -110,10 +112,19 @@ func (a *Analysis) Means(ctx context.Context, options MeansOptions) (*Means, err
 		return nil, err
 	}
 	r.describe(shown, table)
+	if table.Slope == "" && a.categories() != nil {
+		if err := a.addProbabilities(ctx, table, cells); err != nil {
+			return nil, err
+		}
+	}
+	cells, err = a.byCategory(table, cells)
+	if err != nil {
+		return nil, err
+	}
 	if err := a.addMeans(ctx, table, cells); err != nil {
 		return nil, err
 	}
-	if table.Slope == "" && a.link != core.IdentityLink {
+	if table.Slope == "" && a.link != core.IdentityLink && a.categories() == nil {
 		if err := a.addResponseScale(ctx, table, cells); err != nil {
 			return nil, err
 		}

@@ -8,7 +8,6 @@ import (
 	"strconv"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/inference"
 )
 
 // addResponseScale takes the means through the inverse link h. A typical group has h(η),
@@ -30,11 +29,7 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 	}
 	data := a.asData(rows)
 	linked := func(model core.Model, parameters core.Parameters) ([]float64, error) {
-		fit := *a.saved
-		fit.Model, fit.Parameters = model, parameters
-		settings := a.settings
-		settings.Progress = nil
-		predictions, err := fit.Predict(ctx, data, inference.PredictOptions{Marginal: true, Settings: settings})
+		predictions, err := a.predictPopulation(ctx, data, model, parameters)
 		if err != nil {
 			return nil, err
 		}
@@ -69,8 +64,8 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 
 // asData makes each row a new group of its own, with no known level of any further factor.
 func (a *Analysis) asData(rows []row) *core.Data {
-	design := a.saved.Document.Design
-	data := &core.Data{Fixed: design.Fixed, Random: design.Random, Start: []int{0}}
+	design := a.saved.Document.Design.OneCategory()
+	data := &core.Data{Fixed: design.Fixed, Random: design.Random, Categories: design.Categories, Start: []int{0}}
 	for _, term := range design.Further {
 		data.Further = append(data.Further, core.Term{Factor: term.Factor, Random: term.Random, Level: slices.Repeat([]int32{core.NoLevel}, len(rows))})
 	}
@@ -86,6 +81,9 @@ func (a *Analysis) asData(rows []row) *core.Data {
 		data.Offset = append(data.Offset, r.offset...)
 		data.Groups = append(data.Groups, strconv.Itoa(i))
 		data.Start = append(data.Start, i+1)
+	}
+	if a.saved.Document.Design.Nominal {
+		return data.PerCategory()
 	}
 	return data
 }

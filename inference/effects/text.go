@@ -57,6 +57,9 @@ func (t *Means) Text() string {
 		sections = append(sections, "Means of the response in the population, over the fitted law of the effects\n"+
 			t.meansTable("mean", func(m *Mean) *Figures { return m.Population }))
 	}
+	if t.Probabilities != nil {
+		sections = append(sections, "Probabilities of the categories in the population, over the fitted law of the effects\n"+t.probabilitiesTable())
+	}
 	if len(t.Contrasts) > 0 {
 		sections = append(sections, "Contrasts"+t.scale()+"\n"+t.contrastsTable("estimate", func(c *Contrast) *Figures { return &c.Figures })+terminal.Notes(t.adjustmentNote()))
 	}

@@ -104,5 +104,8 @@ func (r *report) responseLabel() string {
 	if r.solution.ResponseTraits().Binomial {
 		return parsed.Response()[0] + " (proportion)"
 	}
+	if r.solution.ResponseTraits().Ordered {
+		return parsed.Response()[0] + " (category, from 1)"
+	}
 	return parsed.Response()[0]
 }

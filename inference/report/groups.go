@@ -103,7 +103,7 @@ func (r *report) line(along *covariate, j int, rows []int) []float64 {
 		add([]string{""}, data.Offset, []float64{1})
 	}
 	for k := range eta {
-		eta[k] = r.response.Mean(eta[k])
+		eta[k] = r.meanResponse(eta[k])
 	}
 	return eta
 }

@@ -14,6 +14,9 @@ import (
 
 // agreement is the section on how the fit agrees with the rows.
 func (r *report) agreement() (page.Section, error) {
+	if r.data.Nominal {
+		return r.nominalAgreement(), nil
+	}
 	fitted, residuals := r.diagnostics.Fitted, r.diagnostics.Residuals
 	shown := sampled(mostDots, fitted, residuals)
 	scatter := page.Chart{X: page.Axis{Label: "Fitted value"}, Y: page.Axis{Label: "Residual"}, Series: []page.Series{
@@ -22,7 +25,7 @@ func (r *report) agreement() (page.Section, error) {
 		trend(fitted, residuals),
 	}}
 	section := page.Section{Title: "Fit to the data"}
-	section.Add(r.groupsFigure(), page.Figure{
+	section.Add(r.groupsFigure(), r.calibration(), page.Figure{
 		Name: "residuals", Title: "Residuals", Charts: []page.Chart{scatter, quantileChart(r.diagnostics.Quantile)},
 		Caption: "First, the response less its fitted value: a local mean that bends away from zero points to a missing term. " +
 			"Second, randomised quantile residuals, which are standard normal for any response if the model is right: " +

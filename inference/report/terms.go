@@ -81,10 +81,14 @@ func termsTable(anova *effects.Anova) page.Table {
 
 // termsFigure shows the effect of each fixed term.
 func (r *report) termsFigure(curves []effects.Curve) page.Figure {
+	shown := "mean response"
+	if r.data.Categories != nil {
+		shown = "linear predictor"
+	}
 	figure := page.Figure{
 		Name: "effects", Title: "The effect of each fixed term",
-		Caption: fmt.Sprintf("The mean response in a typical group, whose random effects are zero, with its %.4g%% interval. "+
-			"Other covariates are at their means, and other factors are averaged with equal weights.", 100*r.level()) +
+		Caption: fmt.Sprintf("The %s in a typical group, whose random effects are zero, with its %.4g%% interval. "+
+			"Other covariates are at their means, and other factors are averaged with equal weights.", shown, 100*r.level()) +
 			thinnedNote(mostCurves, len(curves), "term", "the first in the formula"),
 	}
 	for _, curve := range curves[:min(len(curves), mostCurves)] {
@@ -144,6 +148,12 @@ func sideways(chart page.Chart) page.Chart {
 
 // responseAxis stays inside what the mean response can be.
 func (r *report) responseAxis() page.Axis {
+	switch {
+	case r.data.Nominal:
+		return page.Axis{Label: "Log odds against " + r.data.Categories[0]}
+	case r.data.Categories != nil:
+		return page.Axis{Label: "Latent response"}
+	}
 	axis := page.Axis{Label: r.responseLabel()}
 	switch r.fit.LinkFunction() {
 	case core.LogLink:

@@ -20,9 +20,12 @@ func Narrowed(phi []float64, u float64) []float64 {
 	return phi
 }
 
+// tiny is the unit of w in the design that is badly scaled.
+const tiny = 1e-6
+
 // spoilCovariates makes w tiny, and moves x1 to a centre, such as a calendar year.
 func (s *Sample) spoilCovariates(centre float64) {
-	const tiny, span = 1e-6, 3.0
+	const span = 3.0
 	q := len(s.Data.Random)
 	for x := range slices.Chunk(s.Data.X, q+1) {
 		x[q] *= tiny

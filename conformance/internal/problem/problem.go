@@ -88,6 +88,9 @@ const (
 // it divides each group's error variance. The fixed terms are the random ones and w.
 func (d Design) Simulate(q int, effects, scales []float64, response core.Distribution, source *rand.Rand) *Sample {
 	traits := response.Traits()
+	if traits.Nominal {
+		return d.simulateNominal(q, effects, source)
+	}
 	s := &Sample{
 		Data:  &core.Data{Fixed: append(TermNames(q), "w"), Random: TermNames(q), Start: []int{0}},
 		Basis: numeric.Identity(q), Fixed: slices.Repeat([]float64{0.4}, q+1), Phi: make([]float64, traits.Parameters),

@@ -46,6 +46,10 @@ func Cases(family core.Family, options core.Options, registry *core.Registry) ([
 			if m > 0 && c.EStep.Info().Name == "integrator" && (d > 0 || !c.FirstCMStep) {
 				continue
 			}
+			if isNominal(c.Model) {
+				// Each category past the first gets one of the random terms.
+				c.Model.Categories = design.Terms + 1
+			}
 			c.Design, c.Default, c.Paired = design, m == 0, m%(len(designs)-1) == d
 			cases = append(cases, c)
 		}
@@ -54,6 +58,11 @@ func Cases(family core.Family, options core.Options, registry *core.Registry) ([
 		return nil, errors.New("no response, E-step and CM-step of the registry can serve the family")
 	}
 	return cases, nil
+}
+
+func isNominal(model core.Model) bool {
+	distribution, err := model.Distribution()
+	return err == nil && distribution.Traits().Nominal
 }
 
 // centre returns how far from zero a badly scaled covariate may lie for a law.

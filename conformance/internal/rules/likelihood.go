@@ -124,6 +124,7 @@ func (t *trial) unpack(parameters core.Parameters) (theta, phi []float64, err er
 
 // conditionals returns the log density of one group's rows at each effect and scale.
 func (t *trial) conditionals(group *core.Data, fixed, phi, effects, scales []float64) []float64 {
+	group = group.Pairs()
 	n, q := len(group.Y), t.law.Q
 	vector := func() []float64 { return make([]float64, n) }
 	rows := &core.Rows{Y: group.Y, Trials: group.Trials, Eta: vector(), LogDensity: vector(), Score: vector(), Weight: vector()}

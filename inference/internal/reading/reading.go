@@ -52,7 +52,11 @@ func (f Fit) Coding() (name, value string) {
 	}
 	columns, labels := parsed.Response(), f.Document.Design.ResponseLevels
 	binomial := f.Solution.ResponseTraits().Binomial
-	switch {
+	switch categories := f.Document.Design.Categories; {
+	case f.Document.Design.Nominal:
+		return "Categories", fmt.Sprintf(`"%s", each against "%s"`, strings.Join(categories[1:], `", "`), categories[0])
+	case categories != nil:
+		return "Categories", fmt.Sprintf(`"%s"; a positive effect favours the higher ones`, strings.Join(categories, `" < "`))
 	case binomial && len(labels) == 2:
 		return "Success", fmt.Sprintf(`%s is "%s", against "%s"`, columns[0], labels[1], labels[0])
 	case binomial && len(columns) == 2:

@@ -106,6 +106,9 @@ func (w *worker) movement(g *group) {
 	for i := range score {
 		score[i] = mean[i] - bend[i]*(above[i]-below[i])/(4*nudge)
 	}
+	if w.unordered > 0 {
+		w.subtractPairedBends(g, w.unordered)
+	}
 	g.times(w.pull, w.v, w.score)
 	for u := range q {
 		w.pull[u] -= g.mode[u] + numeric.Dot(g.spread[u*q:][:q], g.powers[1:])

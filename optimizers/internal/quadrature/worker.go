@@ -32,6 +32,8 @@ type worker struct {
 
 	differences
 	small
+	// unordered counts the categories of a nominal response, and is 0 for any other.
+	unordered int
 }
 
 // group is the state of one of the block's groups.
@@ -57,6 +59,9 @@ func newWorker(e *evaluator) *worker {
 		differences: newDifferences(rows, q), small: newSmall(e.p, q),
 	}
 	w.view.Portable = e.portable
+	if traits := e.response.Traits(); traits.Nominal {
+		w.unordered = traits.Categories
+	}
 	for j := range w.groups {
 		g := &w.groups[j]
 		g.mode, g.step, g.root, g.spread = make([]float64, q), make([]float64, q), make([]float64, q*q), make([]float64, q*q)

@@ -22,6 +22,7 @@ type layout struct {
 	legacy bool
 	// response names one column, or the successes and the failures.
 	response   []string
+	outcomes   outcomes
 	names      []string
 	covariates []law.Covariate
 	// units names the factor for whose levels each covariate is drawn, or is empty for rows.
@@ -38,12 +39,12 @@ type layout struct {
 	fitted []core.Design
 }
 
-func newLayout(spec Spec, fits []Fit, rows int, registry *core.Registry) (*layout, error) {
+func newLayout(spec Spec, fits []Fit, rows int, made outcomes, registry *core.Registry) (*layout, error) {
 	truth, err := formula.Parse(spec.Formula)
 	if err != nil {
 		return nil, err
 	}
-	l := &layout{rows: rows, trials: spec.Trials, group: truth.Group(), response: truth.Response(), names: slices.Sorted(maps.Keys(spec.Covariates))}
+	l := &layout{rows: rows, outcomes: made, trials: spec.Trials, group: truth.Group(), response: truth.Response(), names: slices.Sorted(maps.Keys(spec.Covariates))}
 	l.legacy = slices.ContainsFunc(fits, func(fit Fit) bool { return fit.Plan.Spec.Data.Legacy })
 	if err := l.check(truth); err != nil {
 		return nil, err
@@ -67,13 +68,16 @@ func newLayout(spec Spec, fits []Fit, rows int, registry *core.Registry) (*layou
 	if err != nil {
 		return nil, err
 	}
-	built, err := l.build(spec.Formula, pilot)
+	built, err := l.build(spec.Formula, made.reading, pilot)
 	if err != nil {
 		return nil, err
 	}
 	l.truth = built.Design
 	for _, fit := range fits {
-		built, err := l.build(fit.Plan.Spec.Formula, pilot)
+		if fit.Plan.Categories() != formula.NoCategories && made.count == 0 {
+			return nil, core.Refuse(`the response %s needs categories: give the study a true one such as "response: {name: ordinal, thresholds: [-1, 0, 1.5]}"`, fit.Plan.Spec.Response[0].Name)
+		}
+		built, err := l.build(fit.Plan.Spec.Formula, fit.Plan.Categories(), pilot)
 		if err != nil {
 			return nil, err
 		}
@@ -110,11 +114,11 @@ func (l *layout) pilot() (*table.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.table(columns, slices.Repeat([]float64{1}, groups*l.rows))
+	return l.table(columns, l.outcomes.filler(groups*l.rows))
 }
 
 // build applies a formula to the pilot sample.
-func (l *layout) build(text string, pilot *table.Table) (*formula.Built, error) {
+func (l *layout) build(text string, categories formula.Categories, pilot *table.Table) (*formula.Built, error) {
 	parsed, err := formula.Parse(text)
 	if err != nil {
 		return nil, err
@@ -124,7 +128,7 @@ func (l *layout) build(text string, pilot *table.Table) (*formula.Built, error) 
 			return nil, core.Refuse(`the formula %s uses %s, which has no law under the study's key "covariates", and is not among its "factors"`, text, strict.Quote(column))
 		}
 	}
-	built, err := parsed.Build(pilot, formula.Options{Legacy: l.legacy})
+	built, err := parsed.Build(pilot, formula.Options{Categories: categories, Legacy: l.legacy})
 	if err != nil {
 		return nil, fmt.Errorf("the formula %s, on simulated rows: %w", text, err)
 	}
@@ -205,7 +209,7 @@ func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	y := make([]float64, s.groups*s.rows)
+	y := l.outcomes.filler(s.groups * s.rows)
 	drawn, err := l.apply(l.truth, columns, y)
 	if err != nil {
 		return nil, err
@@ -219,7 +223,7 @@ func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
 	}
 	all := slices.Repeat([]*core.Data{drawn}, len(l.fitted))
 	for i, design := range l.fitted {
-		if design.Formula != l.truth.Formula {
+		if design.Formula != l.truth.Formula || design.Nominal != l.truth.Nominal || len(design.Categories) != len(l.truth.Categories) {
 			all[i], err = l.apply(design, columns, y)
 			if err != nil {
 				return nil, err

@@ -97,16 +97,19 @@ func New(spec Spec, fits []Fit, seed uint64, registry *core.Registry, plugins st
 		return nil, err
 	}
 	s := &Study{spec: spec, seed: seed, fits: fits, models: listModels(fits)}
+	responses, err := trueResponses(spec, registry)
+	if err != nil {
+		return nil, err
+	}
 	layouts := make([]*layout, len(spec.RowsPerGroup))
 	for i, rows := range spec.RowsPerGroup {
-		var err error
-		layouts[i], err = newLayout(spec, fits, rows, registry)
+		layouts[i], err = newLayout(spec, fits, rows, responses[0].outcomes(), registry)
 		if err != nil {
 			return nil, err
 		}
 	}
-	for _, scenario := range spec.Scenarios {
-		truth, err := newTruth(spec, scenario, layouts, registry)
+	for k, scenario := range spec.Scenarios {
+		truth, err := newTruth(spec, scenario, responses[k], layouts, registry)
 		if err != nil {
 			return nil, fmt.Errorf("scenario %s: %w", strict.Quote(scenario.Name), err)
 		}

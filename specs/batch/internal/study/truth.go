@@ -1,7 +1,6 @@
 package study
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/law"
 	"github.com/ranef-project/ranef/specs/internal/strict"
 )
@@ -25,15 +23,15 @@ type truth struct {
 	// further holds the laws of the terms after the first.
 	further []*law.Sampler
 
-	response     string
-	distribution core.Distribution
-	phi          []float64
+	trueResponse
 	// values holds the true value of each quantity that has one.
 	values map[quantity]float64
 }
 
-func newTruth(spec Spec, scenario Scenario, layouts []*layout, registry *core.Registry) (t *truth, err error) {
-	t = &truth{name: scenario.Name, terms: layouts[0].truth.Random, values: map[quantity]float64{}}
+const intercept = "(Intercept)"
+
+func newTruth(spec Spec, scenario Scenario, response trueResponse, layouts []*layout, registry *core.Registry) (t *truth, err error) {
+	t = &truth{name: scenario.Name, trueResponse: response, terms: layouts[0].truth.Random, values: map[quantity]float64{}}
 	t.effects, err = scenario.Effects.Bind(t.terms, registry)
 	if err != nil {
 		return nil, err
@@ -53,11 +51,11 @@ func newTruth(spec Spec, scenario Scenario, layouts []*layout, registry *core.Re
 			return nil, err
 		}
 	}
-	if scenario.Response.Name == "" {
-		scenario.Response = spec.Response
+	for name, value := range response.parameters {
+		t.values[quantity{core.ResponseEffect, name}] = value
 	}
-	if err := t.setResponse(scenario.Response, registry); err != nil {
-		return nil, err
+	if t.distribution.Traits().Ordered && (fixed[intercept] != 0 || slices.Index(layouts[0].truth.Fixed, intercept) != 0) {
+		return nil, core.Refuse(`the thresholds of the true response %s stand for the intercept: give that no value under "fixed", and do not take it out of the formula`, t.response)
 	}
 	if spec.Trials > 0 && !t.distribution.Traits().Binomial {
 		return nil, core.Refuse(`the true response %s takes no trials: give the study "response: binomial"`, t.response)
@@ -118,44 +116,6 @@ func (t *truth) setFixed(fixed map[string]float64, design core.Design) error {
 	return nil
 }
 
-// setResponse reads a response whose options are the values of its parameters.
-func (t *truth) setResponse(given specs.Component, registry *core.Registry) error {
-	t.response = cmp.Or(given.Name, "normal")
-	response, err := registry.Responses.Find(t.response)
-	if err != nil {
-		return err
-	}
-	model, parameters := core.Model{Response: response, ResponseOptions: core.Options{}}, map[string]float64{}
-	if err := given.Options.Decode(&parameters); err != nil {
-		return err
-	}
-	for _, option := range response.Info().Options {
-		if value, ok := given.Options[option.Name]; ok {
-			model.ResponseOptions[option.Name] = value
-		}
-	}
-	t.distribution, err = model.Distribution()
-	if err != nil {
-		return err
-	}
-	traits := t.distribution.Traits()
-	if _, ok := parameters["sigma2"]; !ok && traits.Location {
-		parameters["sigma2"] = 1
-	}
-	values, err := law.Arrange("the true response "+t.response, traits.Names, parameters)
-	if err != nil {
-		return err
-	}
-	t.phi = make([]float64, traits.Parameters)
-	if err := t.distribution.Restore(values, t.phi); err != nil {
-		return core.Refuse("the true response %s: %w", t.response, err)
-	}
-	for name, value := range parameters {
-		t.values[quantity{core.ResponseEffect, name}] = value
-	}
-	return nil
-}
-
 // value returns the true value of what a model estimates. The parameters of one
 // response mean nothing for another.
 func (t *truth) value(q quantity, m model) (value float64, known bool) {
@@ -191,9 +151,16 @@ func (t *truth) respond(data *core.Data, seed uint64) ([]float64, error) {
 	for i, term := range data.Fixed {
 		beta[i] = t.values[quantity{core.FixedEffect, term}]
 	}
+	if t.distribution.Traits().Ordered {
+		beta[0] = t.intercept
+	}
 	source, scaled := numeric.NewRand(seed, responseStream), scales != nil && t.distribution.Traits().Location
 	for j := range data.Groups {
 		for row := data.Start[j]; row < data.Start[j+1]; row++ {
+			if data.Nominal {
+				y[row] = data.DrawCategory(row, beta, effects[j*q:(j+1)*q], source)
+				continue
+			}
 			eta, trials := data.LinearPredictor(row, beta, effects[j*q:(j+1)*q], further...), data.TrialsAt(row)
 			y[row] = t.distribution.Draw(t.phi, eta, trials, source)
 			if scaled && scales[j] != 1 {
