@@ -17,7 +17,8 @@ func evaluateRows(d core.Distribution, phi, y, trials, eta []float64, portable b
 }
 
 func TestVectorAndPortableRowsAgree(t *testing.T) {
-	const n = 203
+	// The pairs of a nominal response come in threes.
+	const n = 201
 	source := numeric.NewRand(1)
 	for _, response := range All() {
 		d, err := response.Bind(nil)

@@ -6,12 +6,12 @@ import (
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
-// calibration sets each category's fitted probability against how often it occurs. It is
-// empty for a response without categories.
-func (r *report) calibration() page.Figure {
+// calibration sets each category's fitted probability against how often it occurs. There is no
+// figure for a response without categories, or for too few rows.
+func (r *report) calibration() []page.Block {
 	labels := r.data.Categories
 	if labels == nil {
-		return page.Figure{}
+		return nil
 	}
 	chart := page.Chart{
 		X: page.Axis{Label: "Fitted probability", Ceiling: 1}, Y: page.Axis{Label: "Share of rows", Ceiling: 1},
@@ -31,7 +31,7 @@ func (r *report) calibration() page.Figure {
 		}
 	}
 	if len(chart.Series) == 1 {
-		return page.Figure{}
+		return nil
 	}
 	figure := page.Figure{
 		Name: "calibration", Title: "Fitted and observed categories", Charts: []page.Chart{chart},
@@ -41,13 +41,14 @@ func (r *report) calibration() page.Figure {
 	if len(labels) > mostLines {
 		figure.Caption += fmt.Sprintf(" It shows the first %d of %d categories.", mostLines, len(labels))
 	}
-	return figure
+	return []page.Block{figure}
 }
 
 // nominalAgreement is the section on how a nominal fit, which has no mean, agrees with the rows.
 func (r *report) nominalAgreement() page.Section {
 	section := page.Section{Title: "Fit to the data"}
-	section.Add(r.calibration(), page.Figure{
+	section.Add(r.calibration()...)
+	section.Add(page.Figure{
 		Name: "residuals", Title: "Residuals", Charts: []page.Chart{quantileChart(r.diagnostics.Quantile)},
 		Caption: "Randomised quantile residuals, with the categories in their listed order. They are standard normal if the model is right.",
 	})

@@ -25,7 +25,9 @@ func (r *report) agreement() (page.Section, error) {
 		trend(fitted, residuals),
 	}}
 	section := page.Section{Title: "Fit to the data"}
-	section.Add(r.groupsFigure(), r.calibration(), page.Figure{
+	section.Add(r.groupsFigure())
+	section.Add(r.calibration()...)
+	section.Add(page.Figure{
 		Name: "residuals", Title: "Residuals", Charts: []page.Chart{scatter, quantileChart(r.diagnostics.Quantile)},
 		Caption: "First, the response less its fitted value: a local mean that bends away from zero points to a missing term. " +
 			"Second, randomised quantile residuals, which are standard normal for any response if the model is right: " +

@@ -56,6 +56,9 @@ func TestEveryResponseMatchesTheNaiveSum(t *testing.T) {
 	for _, kind := range responses.All() {
 		t.Run(kind.Info().Name, func(t *testing.T) {
 			response := rowblocktest.Bind(t, kind, nil)
+			if !New().Supports(core.Traits{Points: 4}, response.Traits()) {
+				t.Skip("another E-step serves it")
+			}
 			f := newFixture(t, response, sizes, 1)
 			want, counts := 0.0, make([]float64, 4)
 			for j := range sizes {
