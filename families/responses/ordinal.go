@@ -115,6 +115,9 @@ func (b *band) logistic(table *logisticTable, eta float64) ordinalRow {
 
 // normal works in the lower tail, where probabilities keep their digits.
 func (b *band) normal(eta float64) ordinalRow {
+	// Beyond this, η would round the two ends to one number. The probability is 0 or 1 in any case.
+	const far = 1e5
+	eta = min(max(eta, -far), far)
 	u, l := b.upper-eta, b.lower-eta
 	mirrored := u+l > 0
 	if mirrored {

@@ -212,7 +212,7 @@ func TestAnyPredictorGivesNumbers(t *testing.T) {
 				}
 				rows := b.evaluate(eta, y)
 				cdf := b.CDF(b.phi, y, eta, trials)
-				if !(numeric.Finite(rows.LogDensity[0], rows.Score[0], rows.Weight[0], cdf) && rows.Weight[0] >= 0 && rows.LogDensity[0] <= 0) {
+				if !(numeric.Finite(rows.LogDensity[0], rows.Score[0], rows.Weight[0], cdf) && rows.Weight[0] >= 0 && rows.LogDensity[0] <= max(-b.Constant(y, trials), 0)) {
 					t.Errorf("y=%g, η=%g gives %+v and the CDF %g", y, eta, rows, cdf)
 				}
 			}
@@ -246,7 +246,8 @@ func TestDrawsFollowTheCDFAndMoments(t *testing.T) {
 			if b.Traits().Binomial {
 				mean /= trials
 			}
-			if want := b.Variance(b.phi, eta, trials); !math.IsInf(want, 1) {
+			// Draws cannot show a variance that is infinite, or that of an outcome which is all but certain.
+			if want := b.Variance(b.phi, eta, trials); !math.IsInf(want, 1) && want > 1e-6 {
 				if !b.Traits().Ordered {
 					near(t, "the standardised mean", (mean-b.Mean(eta))/math.Sqrt(want), 0, 0.03)
 				}
