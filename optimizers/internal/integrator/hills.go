@@ -2,7 +2,8 @@ package integrator
 
 import (
 	"math"
-	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
@@ -337,18 +338,11 @@ func (in *Integrator) divide(own *hill) {
 	}
 }
 
-// share returns the part of the integrand at a point that belongs to the hill in hand.
-func (in *Integrator) share(point []float64) float64 {
+// logShare returns the log of the part of the integrand at a point that belongs to the hill in hand.
+func (in *Integrator) logShare(point []float64) float64 {
 	d := &in.walk.shares
-	if len(d.modes) == 1 {
-		return 1
-	}
 	for i, mode := range d.modes {
 		d.logs[i] = -d.sharpness * in.search.distance(d.root, mode, point)
 	}
-	highest, total := slices.Max(d.logs), 0.0
-	for _, log := range d.logs {
-		total += math.Exp(log - highest)
-	}
-	return math.Exp(d.logs[d.own]-highest) / total
+	return d.logs[d.own] - floats.LogSumExp(d.logs)
 }

@@ -6,95 +6,48 @@ import (
 	"slices"
 )
 
-const (
-	// stretch is the c of t = c·sinh(x/c). It leaves a normal hill almost as it is, and
-	// makes a tail that falls as a power of t fall exponentially in x.
-	stretch = 4
-	// furthest is the x at which a walk gives up. There t is about 1e20.
-	furthest = 45 * stretch
-	// crowding is the a of x = x₀ + τ − a·tanh(τ/a), which is cubic in τ at x₀. That turns
-	// the error of order h² at a corner into one of order h⁶ (Sidi, 1993).
-	crowding = 1.5
-	// crowdedStep shortens the first step of a crowded line, to resolve that map itself.
-	crowdedStep = 0.7
-	// halvings is how often the step is halved before a line is cut into panels.
-	halvings = 2
-)
-
 // line is the state of the integral along one axis.
 type line struct {
-	// base is u at t = 0, and outside the squared length of x on the outer axes.
-	base    []float64
-	outside float64
+	// base is u at t = 0. On the outer axes, outside is the squared length of x, and aside the
+	// squared distance of t from the origin.
+	base           []float64
+	outside, aside float64
 	// highest and largest are the greatest value and integral of this axis's lines so far.
 	highest, largest float64
 
-	// The first lattice has τ = k·step, with k = centre nearest the mode. Unless the line
-	// is crowded at x = corner, x is τ.
-	step, corner float64
-	crowded      bool
-	centre       int
-	// places remembers the samples of the finest lattice near the mode, since every line
-	// of an axis has the same.
-	places []sample
+	// lattice is even or crowded. mayCrowd says that the law is not smooth on this axis.
+	*lattice
+	even, atOrigin lattice
+	mayCrowd       bool
 
-	// samples is a run of a lattice, in order.
+	// samples is a run of the lattice, in order.
 	samples, fresh []sample
 	panels         []panel
 	cuts           []float64
 }
 
-// finest is the number of the finest lattice's steps in one of the first.
-const finest = 1 << halvings
-
 // start prepares for the lines of a hill. origin is the t at which they may crowd.
-func (l *line) start(step float64, crowded bool, origin float64) {
-	const remembered = 64 * finest
-	if crowded || l.crowded || l.places == nil {
-		l.places = resize(l.places, remembered)
-		clear(l.places)
-	}
-	l.outside, l.highest, l.largest = 0, 0, 0
-	l.step, l.crowded, l.centre = step, crowded, 0
-	if crowded {
-		l.step, l.corner = crowdedStep*step, unstretch(origin)
-		// This inverts the crowding to within a step.
-		tau := math.Abs(l.corner) + crowding*math.Tanh(math.Cbrt(3*math.Abs(l.corner)/crowding))
-		l.centre = int(math.Round(math.Copysign(tau, -l.corner) / l.step))
+func (l *line) start(step float64, mayCrowd bool, origin float64) {
+	l.outside, l.aside, l.highest, l.largest = 0, 0, 0, 0
+	l.even.step, l.mayCrowd = step, mayCrowd
+	if mayCrowd {
+		l.atOrigin.crowdAt(origin, step)
 	}
 }
 
-func unstretch(t float64) float64 { return stretch * math.Asinh(t/stretch) }
-
-// stretched returns the sample at x, with the slope dt/dx.
-func stretched(x float64) sample {
-	growth := math.Exp(x / stretch)
-	return sample{x: x, t: stretch * (growth - 1/growth) / 2, slope: (growth + 1/growth) / 2}
-}
-
-// place returns the sample that lies some steps of the finest lattice from the centre.
-func (l *line) place(steps int) sample {
-	index := steps + len(l.places)/2
-	remembered := index >= 0 && index < len(l.places)
-	if remembered && l.places[index].slope != 0 {
-		return l.places[index]
+// chooseLattice crowds a line that passes near a cusp. One that passes further off is smooth.
+func (l *line) chooseLattice() {
+	const near = 1.2
+	l.lattice = &l.even
+	if l.mayCrowd && l.aside < near*near {
+		l.lattice = &l.atOrigin
 	}
-	x, slope := l.step*(float64(l.centre)+float64(steps)/finest), 1.0
-	if l.crowded {
-		bend := math.Tanh(x / crowding)
-		x, slope = l.corner+x-crowding*bend, bend*bend
-	}
-	s := stretched(x)
-	s.slope *= slope
-	if remembered {
-		l.places[index] = s
-	}
-	return s
 }
 
 // sumLine adds the nodes of the line along an axis from its base, and returns their total weight.
 func (in *Integrator) sumLine(axis int) float64 {
 	l, first := &in.walk.lines[axis], len(in.out.Weights)
+	l.chooseLattice()
 	lowest := in.walkOut(axis) * finest
 	cornered := in.traits.Kinked && axis == in.q-1 && in.rows.n > 0
 	for spacing := finest; ; spacing /= 2 {

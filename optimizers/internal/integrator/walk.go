@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // mostNodes ends all refinement, so that no integrand can take time or memory without limit.
@@ -25,11 +26,11 @@ type walk struct {
 	// endless says that some line never died away.
 	endless bool
 
-	heights, vector []float64
+	scratch []float64
 }
 
 func newWalk(q int) walk {
-	w := walk{spread: make([]float64, q*q), origin: make([]float64, q), vector: make([]float64, q), lines: make([]line, q)}
+	w := walk{spread: make([]float64, q*q), origin: make([]float64, q), scratch: make([]float64, q), lines: make([]line, q)}
 	for axis := range w.lines {
 		w.lines[axis].base = make([]float64, q)
 	}
@@ -71,8 +72,8 @@ func (in *Integrator) crowdedAxes() int {
 		in.turnAcross(in.latent.Edge)
 	}
 	if in.latent.Cusp {
-		clear(w.vector)
-		if w.share*math.Exp(in.exactHeight(w.vector)-w.hill.height) > in.accuracy.cutoff {
+		clear(w.scratch)
+		if w.share*math.Exp(in.exactHeight(w.scratch)-w.hill.height) > in.accuracy.cutoff {
 			return in.q
 		}
 	}
@@ -84,7 +85,7 @@ func (in *Integrator) crowdedAxes() int {
 
 // turnAcross reflects the axes, so that edge′u changes only along the first.
 func (in *Integrator) turnAcross(edge []float64) {
-	w, q, mirror := &in.walk, in.q, in.walk.vector
+	w, q, mirror := &in.walk, in.q, in.walk.scratch
 	clear(mirror)
 	numeric.AddMulTVec(mirror, 1, w.spread, edge)
 	mirror[0] += math.Copysign(numeric.Norm(mirror), mirror[0])
@@ -117,6 +118,7 @@ func (in *Integrator) measure(axis int, samples []sample) {
 			s := &samples[i]
 			in.move(inner.base, l.base, axis, s.t)
 			inner.outside = l.outside + s.x*s.x
+			inner.aside = l.aside + (s.t-w.origin[axis])*(s.t-w.origin[axis])
 			s.first = len(in.out.Weights)
 			s.value = s.slope * in.sumLine(axis+1)
 			s.end = len(in.out.Weights)
@@ -154,16 +156,20 @@ func (in *Integrator) weighNewPoints() {
 	// Capping the exponent keeps the sums finite until the walk starts again from its summit.
 	const highest = 300
 	w, out, q, first := &in.walk, &in.out, in.q, len(in.out.Weights)
-	w.heights = resize(w.heights, len(out.Points)/q-first)
-	in.heights(first, w.heights)
-	for k, height := range w.heights {
-		rise, share := height-w.hill.height, in.share(out.Points[(first+k)*q:][:q])
-		if rise > w.summit.rise && share > 0.5 {
+	out.Weights, out.Components = resize(out.Weights, len(out.Points)/q), resize(out.Components, len(out.Points)/q)
+	weights, shared := out.Weights[first:], len(w.shares.modes) > 1
+	in.heights(first, weights)
+	for k, height := range weights {
+		rise := height - w.hill.height
+		if shared {
+			rise += in.logShare(out.Points[(first+k)*q:][:q])
+		}
+		if rise > w.summit.rise {
 			w.summit = summit{rise, first + k, w.hill}
 		}
-		out.Weights = append(out.Weights, share*math.Exp(min(rise, highest)))
-		out.Components = append(out.Components, in.component)
+		weights[k], out.Components[first+k] = min(rise, highest), in.component
 	}
+	vector.Exp(weights, weights, in.rows.portable)
 }
 
 // weigh gives the nodes of a sample their weight in its line's rule.
