@@ -53,7 +53,7 @@ func textbookDensity(model core.Model, values []float64, y, eta, trials float64)
 	if model.ResponseOptions["link"] == "probit" {
 		return distuv.Binomial{N: trials, P: min(distuv.UnitNormal.CDF(eta), 1-1e-16)}.LogProb(y)
 	}
-	return distuv.Binomial{N: trials, P: 1 / (1 + math.Exp(-eta))}.LogProb(y)
+	return distuv.Binomial{N: trials, P: min(max(1/(1+math.Exp(-eta)), 1e-300), 1-1e-16)}.LogProb(y)
 }
 
 // textbookLogLik sums a fit's likelihood from the raw rows. It takes a normal law of

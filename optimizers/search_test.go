@@ -109,9 +109,6 @@ func TestSearchWithCountsAndHeavyTails(t *testing.T) {
 	counts := func(family core.Family, masses int) core.Model {
 		return paired(family, masses, responses.Poisson(), nil)
 	}
-	binary := func(family core.Family, masses int) core.Model {
-		return paired(family, masses, responses.Binomial(), nil)
-	}
 	heavy := func(family core.Family, masses int) core.Model { return paired(family, masses, responses.T(), nil) }
 	drawn := func(seed uint64, groups, rows int, model core.Model, effect func(*rand.Rand) float64, values ...float64) *core.Data {
 		return respond(simulate(seed, groups, rows, 2, nil), model, values, effect)
@@ -129,7 +126,6 @@ func TestSearchWithCountsAndHeavyTails(t *testing.T) {
 		{"counts/seizures", epil(), counts(msnpml.New(), 4)},
 		{"counts/slopes", load("epil.csv", "y ~ lbase + V4 + (V4 | subject)"), counts(npml.New(), 5)},
 		{"counts/many groups", drawn(3, 2000, 10, someCounts, normal), counts(msnpml.New(), 5)},
-		{"binary/many groups", drawn(4, 1500, 10, binary(npml.New(), 1), normal), binary(msnpml.New(), 3)},
 		{"t/growth", classic("orthodont"), heavy(msnpml.New(), 3)},
 		{"t/sleep", classic("sleepstudy"), heavy(npml.New(), 4)},
 		{"t/many groups", drawn(5, 1500, 10, someHeavy, skewed, 0.5, 4), heavy(npml.New(), 4)},

@@ -5,7 +5,6 @@ package orbit
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -226,10 +225,18 @@ func (l *law) Place(from, at, weights, theta []float64) {
 // Centre takes from every mass the part of Σ π_i λ_i that the maps leave fixed,
 // which is the law's mean.
 func (l *law) Centre(theta, mean []float64) {
-	clear(l.vector)
-	numeric.AddMulTVec(l.vector, 1, theta[l.origins+l.g:], l.weights(theta)[l.origins:])
+	q, masses := l.q, theta[l.origins+l.g:]
+	for r := range q {
+		total := 0.0
+		for i, weight := range l.weights(theta)[l.origins:] {
+			total += weight * masses[i*q+r]
+		}
+		l.vector[r] = total
+	}
 	numeric.MulVec(mean, l.fixed.projector, l.vector)
-	for mass := range slices.Chunk(theta[l.origins+l.g:], l.q) {
-		numeric.AddScaled(mass, -1, mean)
+	for r, shift := range mean[:q] {
+		for i := range l.g {
+			masses[i*q+r] -= shift
+		}
 	}
 }

@@ -193,21 +193,27 @@ func (b *blocks) eliminateMasses(gradient []float64, take func(row []float64)) {
 func (b *blocks) eliminateScalar(members []member, gradient []float64, take func(row []float64)) {
 	from, row := b.from, b.pooled.cross
 	slope, curvature := 0.0, 0.0
-	for _, m := range members {
-		slope += m.factor() * from.Score[m.unit]
-		curvature += m.factor() * m.factor() * from.Curvature[m.unit]
+	for i := range members {
+		factor, unit := members[i].factor(), members[i].unit
+		slope += factor * from.Score[unit]
+		curvature += factor * factor * from.Curvature[unit]
+		cross := from.Cross[unit*len(row):][:len(row)]
+		for c, v := range cross {
+			if i == 0 {
+				row[c] = factor * v
+			} else {
+				row[c] += factor * v
+			}
+		}
 	}
 	if !(curvature > 0) {
 		return
 	}
-	scale := 1 / math.Sqrt(curvature)
-	for c := range row {
-		cross := 0.0
-		for _, m := range members {
-			cross += m.factor() * from.Cross[m.unit*len(row)+c]
-		}
+	scale, step := 1/math.Sqrt(curvature), b.length*slope/curvature
+	gradient = gradient[:len(row)]
+	for c, cross := range row {
 		row[c] = scale * cross
-		gradient[c] -= row[c] * (scale * b.length * slope)
+		gradient[c] -= step * cross
 	}
 	take(row)
 }

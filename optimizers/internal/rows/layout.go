@@ -59,6 +59,8 @@ type piece struct {
 	number, width int
 	// lengths is the number of rows in a lane of each bundle.
 	lengths []int
+	// single says that each group has one row, whose place is then its lane.
+	single bool
 	// y, trials and counts are those of the merged rows. trials is nil if the data's are.
 	y, trials, counts []float64
 	// columns holds the design's columns, then the offset if there is one.
@@ -142,6 +144,7 @@ func (d *design) shortBlock(groups []mergedGroup, size int) *block {
 	}
 	b.shares = append(b.shares, make([]float64, kernel.Pad(len(b.shares))-len(b.shares))...)
 	b.pieces = []piece{d.newPiece(rows, lengths, len(b.shares))}
+	b.pieces[0].single = lengths[0] == 1
 	return b
 }
 

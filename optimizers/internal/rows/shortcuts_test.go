@@ -129,6 +129,20 @@ func TestShortcutsChangeNoSum(t *testing.T) {
 	}
 }
 
+func TestGroupsOfOneRowNeedNoFolding(t *testing.T) {
+	poisson := rowblocktest.Bind(t, responses.Poisson(), nil)
+	data := rowblocktest.Simulate(poisson, slices.Repeat([]int{1}, 37), 1)
+	state := &core.State{Beta: []float64{0.2, 0.6, -0.3}, Theta: []float64{-1, 0.2, 0.25, 2}}
+	e := prepare(data, core.Setup{}).Evaluator([]core.Law{fourPoints{}}, poisson).(*evaluator)
+	if !e.layout.tasks[0][0].pieces[0].single {
+		t.Error("the groups were not seen to have one row each")
+	}
+	got, want := rowblock.NewPart(3, len(weights), 1, len(weights), 0), naiveExpect(data, poisson, state)
+	got.At = make([]float64, len(weights))
+	e.Expect(state, &got)
+	checkSums(t, &got, &want)
+}
+
 func checkSums(t *testing.T, got, want *core.Expected) {
 	t.Helper()
 	for name, pair := range map[string][2][]float64{

@@ -26,6 +26,8 @@ type totals struct {
 	moments, expected []float64
 	// meanRatios is each lane's posterior mean of exp(c).
 	meanRatios []float64
+	// ones has one for each lane.
+	ones []float64
 	// residual has the rows count·y and its fitted value.
 	residual []float64
 }
@@ -42,7 +44,7 @@ const (
 func (t *totals) init(points, d, width, lanes int) {
 	free := make(arena, 3*width+(totalFeatures+2+d)*lanes+(totalFeatures+1+d)*points+kernel.Pad(points))
 	*t = totals{
-		means: free.take(width), residual: free.take(2 * width),
+		ones: slices.Repeat([]float64{1}, lanes), means: free.take(width), residual: free.take(2 * width),
 		features: free.take(totalFeatures * lanes), moments: free.take((1 + d) * lanes), meanRatios: free.take(lanes),
 		ratios: free.take(kernel.Pad(points)), coefficients: free.take(totalFeatures * points), expected: free.take((1 + d) * points),
 	}
@@ -90,13 +92,20 @@ func (w *worker) foldTotals(part *piece, points, starts []float64) {
 func (w *worker) findTotals(part *piece, features []float64) {
 	means, lanes := w.totals.means[:part.width], len(part.laneEvents)
 	w.predict(part)
-	for lane := range lanes {
-		features[lane] = 1
-	}
-	w.kernel.Fold(features[lanes:], w.predictors, part.events, w.zeros, part.lengths, 1)
+	copy(features, w.totals.ones[:lanes])
+	w.foldFinite(part, features[lanes:], w.predictors, part.events, 1)
 	copy(features[2*lanes:], part.laneEvents)
 	vector.Exp(means, w.predictors, w.portable)
-	w.kernel.Fold(features[3*lanes:], means, part.counts, w.zeros, part.lengths, 1)
+	w.foldFinite(part, features[3*lanes:], means, part.counts, 1)
+}
+
+// foldFinite totals some rows of finite values for each lane.
+func (w *worker) foldFinite(part *piece, dst, values, counts []float64, rows int) {
+	if part.single {
+		w.kernel.Multiply(dst, values, counts, rows, part.width)
+		return
+	}
+	w.kernel.Fold(dst, values, counts, w.zeros, part.lengths, rows)
 }
 
 // remembered holds the features of a piece's lanes at some β.
@@ -128,7 +137,7 @@ func (w *worker) addTotals(part *piece, shares []float64, kept bool, out *sums) 
 	}
 	copy(t.moments, part.laneEvents)
 	w.kernel.Multiply(t.means, t.means, part.counts, 1, width)
-	w.kernel.Fold(t.moments[lanes:], part.columns, t.means, w.zeros, part.lengths, d)
+	w.foldFinite(part, t.moments[lanes:], part.columns, t.means, d)
 	clear(t.expected)
 	w.kernel.Gather(t.expected, w.posterior, t.moments, points, 1+d, lanes)
 	z := w.data.Z[0]
