@@ -113,7 +113,7 @@ type Fit struct {
 	Normal *NormalFit `json:"normal,omitempty"`
 	// Explained holds the intraclass correlation and R². It is nil in a fit saved by 0.1.0.
 	Explained *Explained `json:"explained,omitempty"`
-	// NewStudy is set where each group is one row of known variance, as in a meta-analysis.
+	// NewStudy is set under known variances, as in a meta-analysis, if there are standard errors.
 	NewStudy *NewStudy `json:"new_study,omitempty"`
 	// Bootstrap accounts for the replicates behind the estimates' bootstrap figures.
 	Bootstrap *Bootstrap `json:"bootstrap,omitempty"`
@@ -268,9 +268,9 @@ type GroupEffect struct {
 	// rows, and spaces a row's numbers: offset + x′β, y, the q random terms, and any trials.
 	// Under a location response the first is 0, and the second is y less it.
 	Given string `json:"given,omitempty"`
-	// Series holds the group's rows under serial correlation, in the form of Given. A row's
-	// numbers are its time, its standard deviation over σ, y less offset + x′β, its q random
-	// terms, and for each further term the index of its level and its random terms.
+	// Series holds the group's rows under serial correlation, or nested terms with no Joint,
+	// in the form of Given. A row's numbers are y less offset + x′β, the covariates of each
+	// random term, its time, its standard deviation over σ, and the index of each further level.
 	Series string `json:"series,omitempty"`
 }
 

@@ -44,6 +44,12 @@ type Structure struct {
 // Known says that the variances of the errors are given.
 func (s Structure) Known() bool { return s.Variance.Name == KnownVariance }
 
+// Contains says whether the structure can equal another.
+func (s Structure) Contains(other Structure) bool {
+	variance := s.Variance == other.Variance || other.Variance.Name == "" && !s.Known()
+	return variance && (s.Correlation == other.Correlation || other.Correlation.Name == "")
+}
+
 // Features returns those that the structure adds to the data's.
 func (s Structure) Features() (features Features) {
 	if s.Variance.Name != "" {
@@ -68,6 +74,14 @@ func (s Structure) String() string {
 		label += " + "
 	}
 	return label + s.Correlation.Name + "(" + s.Correlation.Time + ")"
+}
+
+// After returns the label of a response, followed by the structure's if there is one.
+func (s Structure) After(response string) string {
+	if s == (Structure{}) {
+		return response
+	}
+	return response + ", " + s.String()
 }
 
 // Names names the entries of [Parameters.Structure], for data with these columns: the

@@ -107,7 +107,8 @@ func (a *anchor) counterpart(s *optimizers.Solution, estimates []core.Estimate, 
 	effect := estimates[i].Effect
 	sameResponse := s.Model.Response.Info().Name == a.normal.solution.Model.Response.Info().Name
 	// Under a shared scale, σ² is a scale and not the errors' variance.
-	if effect == core.FamilyEffect || effect == core.ResponseEffect && (!sameResponse || s.Traits().SharedScale) {
+	isScale := s.Traits().SharedScale && estimates[i].Term == "sigma2"
+	if effect == core.FamilyEffect || effect == core.ResponseEffect && (!sameResponse || isScale) {
 		return -1
 	}
 	ofEffect := func(e core.Estimate) bool { return e.Effect == effect }

@@ -37,7 +37,7 @@ func findBoundary(s *optimizers.Solution) boundary {
 		// negligible is a variance of z′b that no level's rows could show.
 		negligible := 1e-7 * float64(len(term.Levels)) / float64(len(term.Level))
 		if s.ResponseTraits().Location {
-			negligible *= s.Parameters.Response[0] / meanWeight(s.Data())
+			negligible *= s.Parameters.Response[0] / meanPrecision(s)
 		}
 		q, edge := len(term.Random), &b.terms[t]
 		squares := meanSquares(term.Z, q)
@@ -54,12 +54,26 @@ func findBoundary(s *optimizers.Solution) boundary {
 	return b
 }
 
-// meanWeight returns the mean of the rows' weights, by which σ² exceeds a usual row's variance.
-func meanWeight(data *core.Data) float64 {
-	if data.Weights == nil {
+// meanPrecision returns the factor by which σ² exceeds a usual row's variance.
+func meanPrecision(s *optimizers.Solution) float64 {
+	precisions := rowPrecisions(s)
+	if precisions == nil {
 		return 1
 	}
-	return stat.Mean(data.Weights, nil)
+	return stat.Mean(precisions, nil)
+}
+
+// rowPrecisions returns σ² over each row's variance, or nil where that is 1 for all.
+func rowPrecisions(s *optimizers.Solution) []float64 {
+	if s.Model.Structure.Variance.Name == "" {
+		return s.Data().Weights
+	}
+	// A solution's own rows and parameters have been checked.
+	precisions, _ := rowScales(s.Data(), s.Model.Structure, s.Parameters)
+	for i, scale := range precisions {
+		precisions[i] = 1 / (scale * scale)
+	}
+	return precisions
 }
 
 func (b termBoundary) reached() bool { return b.singular || b.zero != nil }

@@ -43,7 +43,7 @@ func (s *Saved) readResponse(traits core.ResponseTraits) (err error) {
 	if err != nil {
 		return err
 	}
-	p.Response, err = s.estimates(core.ResponseEffect, traits.Names)
+	p.Response, err = s.estimates(core.ResponseEffect, responseNames(traits.Names, s.Model.Structure, s.Document.Design.Columns))
 	if err != nil || !traits.Ordered {
 		return err
 	}

@@ -70,7 +70,9 @@ func (s *Saved) WriteResponses(w io.Writer, t *table.Table, data *core.Data) err
 	}
 	names := f.Response()
 	columns := []column{numberColumn(names[0], data.Y)}
-	if levels := s.Document.Design.ResponseLevels; len(levels) == 2 {
+	if s.Document.Design.WeightsAreTrials {
+		columns[0].cell = func(i int) string { return formatNumber(data.Y[i] / data.Trials[i]) }
+	} else if levels := s.Document.Design.ResponseLevels; len(levels) == 2 {
 		columns[0].cell = func(i int) string { return levels[min(max(int(data.Y[i]), 0), 1)] }
 	}
 	if data.Categories != nil {

@@ -67,7 +67,7 @@ func checkLevel(level float64) (float64, error) {
 func outline(s *optimizers.Solution) core.Fit {
 	fit := core.Fit{
 		Family: s.Model.Family.Info().Name, FamilyOptions: s.Model.FamilyOptions,
-		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML,
+		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML, Structure: s.Model.Structure,
 		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Laplace: s.Laplace, Parameters: s.Free,
 		Criteria: map[string]float64{}, Status: s.Status, Iterations: s.Iterations, Method: s.Method,
 		Warnings: append([]string{}, s.Warnings...), GroupEffects: []core.GroupEffect{},

@@ -119,6 +119,10 @@ func addErrors(ctx context.Context, fit *core.Fit, s *optimizers.Solution, optio
 	}
 	fit.Errors, fit.Level = string(u.kind), options.Level
 	fit.FixedCovariance = u.fixed.savedCovariance()
+	fit.NewStudy, err = newStudy(s, u.fixed, options.Level)
+	if err != nil {
+		return err
+	}
 	if !s.Traits().Gaussian {
 		fit.Normal = u.anchor.beside(options.Level)
 	}

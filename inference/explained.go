@@ -38,6 +38,7 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 	}
 	fixed := fixedVariance(data, s.Parameters.Fixed)
 	residual, method := m.residualVariance(data)
+	residual *= typicalVariance(rowPrecisions(s), s.Model.Structure.Known())
 	switch total := fixed + random + residual; {
 	case method == "":
 		return &core.Explained{Reason: "the response has no known variance on the scale of its link"}, nil
@@ -56,6 +57,20 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 		explained.Factors = factors
 	}
 	return explained, m.law.Err()
+}
+
+// typicalVariance returns the mean variance of rows with those precisions w. For known
+// variances it is that of Higgins and Thompson (2002), (k − 1)Σw / ((Σw)² − Σw²), with which
+// the ICC of a plain meta-analysis is its I².
+func typicalVariance(precisions []float64, known bool) float64 {
+	rows, total := float64(len(precisions)), floats.Sum(precisions)
+	switch {
+	case precisions == nil:
+		return 1
+	case known && rows > 1:
+		return (rows - 1) * total / (total*total - floats.Dot(precisions, precisions))
+	}
+	return 1 / stat.HarmonicMean(precisions, nil)
 }
 
 // factorVariances gives each grouping factor the variance of all its terms.
@@ -127,7 +142,7 @@ func (m *bound) residualVariance(data *core.Data) (variance float64, method stri
 	mean := floats.Sum(data.Y) / float64(len(data.Y))
 	switch {
 	case link == core.IdentityLink:
-		return m.response.Variance(m.phi, mean, 1) * m.meanInverseScale() * meanInverseWeight(data), core.ExactResidual
+		return m.response.Variance(m.phi, mean, 1) * m.meanInverseScale(), core.ExactResidual
 	case link == core.LogLink:
 		relative := m.response.Variance(m.phi, math.Log(mean), 1) / (mean * mean)
 		return math.Log1p(relative), core.LognormalResidual
@@ -138,14 +153,6 @@ func (m *bound) residualVariance(data *core.Data) (variance float64, method stri
 		return m.response.Variance(m.phi, math.Log(mean/(1-mean)), 1) / (slope * slope), core.DeltaResidual
 	}
 	return 0, ""
-}
-
-// meanInverseWeight returns the mean of the factors by which the rows' weights multiply σ².
-func meanInverseWeight(data *core.Data) float64 {
-	if data.Weights == nil {
-		return 1
-	}
-	return 1 / stat.HarmonicMean(data.Weights, nil)
 }
 
 // latentVariance is that of the error whose distribution function is the inverse link:

@@ -45,6 +45,9 @@ func addGroups(ctx context.Context, fit *core.Fit, s *optimizers.Solution) error
 	if err != nil {
 		return err
 	}
+	if err := addSeries(fit, s); err != nil {
+		return err
+	}
 	if s.Traits().SharedScale {
 		fit.Outliers = &core.Outliers{Threshold: lightWeight}
 		fit.Outliers.Groups, fit.Outliers.Count = lightest(data, posteriors.Scale, func(j int) int { return firstRow(data, j) })

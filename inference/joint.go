@@ -37,9 +37,6 @@ func predictJointly(ctx context.Context, model core.Model, parameters core.Param
 	if err != nil {
 		return nil, err
 	}
-	if !m.traits.Gaussian {
-		return nil, core.Refuse("the family %s cannot predict with several random terms", model.Family.Info().Name)
-	}
 	if err := parameters.CheckFurther(data.Further); err != nil {
 		return nil, err
 	}
@@ -219,6 +216,9 @@ func (j *jointPredictor) teaches(i int) bool {
 	if j.options.Marginal || !numeric.Finite(j.data.Y[i], j.data.TrialsAt(i), j.data.FixedPart(i, j.beta)) {
 		return false
 	}
+	if j.data.Weights != nil && math.IsNaN(j.data.Weights[i]) {
+		return false
+	}
 	hasNewLevel := false
 	for t, term := range j.terms {
 		if term.Levels[term.Level[i]] == "" || !numeric.Finite(row(term.Z, i, len(term.Random))...) {
@@ -276,21 +276,4 @@ func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence 
 		}
 	}
 	return nil
-}
-
-// diagnoseJointly is [Diagnose] for several normal terms.
-func diagnoseJointly(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
-	fit := &core.Fit{}
-	if err := addGroups(ctx, fit, s); err != nil {
-		return nil, err
-	}
-	given, err := predictJointly(ctx, s.Model, s.Parameters, fit, s.Data(), PredictOptions{Residuals: true, Settings: optimizers.Settings{Seed: seed}})
-	if err != nil {
-		return nil, err
-	}
-	marginal, err := predictJointly(ctx, s.Model, s.Parameters, fit, s.Data(), PredictOptions{Marginal: true})
-	if err != nil {
-		return nil, err
-	}
-	return &Diagnostics{Fitted: given.Mean, Marginal: marginal.Mean, Residuals: given.Residuals, Quantile: given.Quantile, Probabilities: given.Probabilities}, nil
 }

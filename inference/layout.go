@@ -17,16 +17,28 @@ type layout struct {
 	random []core.RandomTerm
 	// ordered says that the response's parameters are thresholds, which take in the intercept.
 	ordered bool
+	// known says that σ² is no estimate. response ends with the parameters of the errors' structure.
+	known bool
 }
 
 func layoutOf(s *optimizers.Solution) layout {
 	data := s.Data()
 	l := layout{fixed: data.Fixed, response: s.ResponseTraits().Names, family: s.Traits().Names, random: data.RandomTerms()}
 	l.ordered = s.ResponseTraits().Ordered
+	l.known = s.Model.Structure.Known()
+	l.response = responseNames(l.response, s.Model.Structure, data.Columns)
 	if l.random == nil {
 		l.random = []core.RandomTerm{{Random: data.Random}}
 	}
 	return l
+}
+
+// responseNames names the estimates of a response whose errors have a structure.
+func responseNames(own []string, structure core.Structure, columns []core.Column) []string {
+	if structure.Known() {
+		own = nil
+	}
+	return slices.Concat(own, structure.Names(columns))
 }
 
 // cell is an entry of a random term's covariance.
@@ -61,7 +73,10 @@ func (l layout) values(p core.Parameters) []float64 {
 	if l.ordered {
 		p = p.FoldIntercept()
 	}
-	values, covariances := slices.Concat(p.Fixed, p.Response), p.Covariances()
+	if l.known {
+		p.Response = nil
+	}
+	values, covariances := slices.Concat(p.Fixed, p.Response, p.Structure), p.Covariances()
 	for _, cell := range l.cells() {
 		covariance, q := covariances[cell.term], len(l.random[cell.term].Random)
 		r, c := cell.row, cell.column

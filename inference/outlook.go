@@ -44,7 +44,9 @@ type outlook struct {
 	// effect is nil for the population. eta is the row's x′β.
 	effect      *core.GroupEffect
 	eta, trials float64
-	z           []float64
+	// scale is the row's standard deviation over σ.
+	scale float64
+	z     []float64
 
 	// rows are those that the group's posterior is conditional on, if they are known.
 	rows       optimizers.GroupRows
@@ -57,7 +59,7 @@ type outlook struct {
 
 // newOutlook returns an outlook for one goroutine.
 func (p *predictor) newOutlook() (*outlook, error) {
-	o := &outlook{predictor: p}
+	o := &outlook{predictor: p, scale: 1}
 	if !p.integrates {
 		return o, nil
 	}
@@ -216,7 +218,7 @@ func (o *outlook) limits(tail, centre float64) (lower, upper float64) {
 		return o.mixtureLimits(tail, centre)
 	}
 	mean, variance := o.moments()
-	noise := o.response.Variance(o.phi, 0, 1)
+	noise := o.response.Variance(o.phi, 0, 1) * o.scale * o.scale
 	reach := -distuv.UnitNormal.Quantile(tail) * math.Sqrt(variance+noise)
 	if o.traits.SharedScale {
 		shape := o.posteriorShape()
@@ -227,7 +229,7 @@ func (o *outlook) limits(tail, centre float64) (lower, upper float64) {
 }
 
 func (o *outlook) sampledLimits(tail float64) (lower, upper float64) {
-	key := fmt.Sprint(o.z)
+	key := fmt.Sprint(o.z, o.scale)
 	about, known := o.sample.limits.Load(key)
 	if !known {
 		centred := *o
@@ -255,7 +257,7 @@ func (o *outlook) mixtureLimits(tail, centre float64) (lower, upper float64) {
 	case o.responseTraits.Discrete:
 		return wholeQuantile(cdf, tail, centre*o.trials), wholeQuantile(cdf, 1-tail, centre*o.trials)
 	case o.responseTraits.Location:
-		width = 2 * math.Exp(o.phi[0]/2)
+		width = 2 * math.Exp(o.phi[0]/2) * o.scale
 	}
 	return quantile(cdf, tail, centre, width), quantile(cdf, 1-tail, centre, width)
 }
@@ -264,6 +266,9 @@ func (o *outlook) mixtureLimits(tail, centre float64) (lower, upper float64) {
 func (o *outlook) cdf(y float64, n node) float64 {
 	if o.traits.SharedScale {
 		y = n.eta + (y-n.eta)*n.root
+	}
+	if o.scale != 1 {
+		y = n.eta + (y-n.eta)/o.scale
 	}
 	return o.response.CDF(o.phi, y, n.eta, o.trials)
 }

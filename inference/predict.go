@@ -50,6 +50,9 @@ type Predictions struct {
 // Predict predicts rows from [Saved.Data]. A group of the fit has its saved posterior.
 // Any other has the posterior that its own responses give, or the population's law.
 func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOptions) (*Predictions, error) {
+	if isStructured(s.Model, s.Fit, data) {
+		return predictStructured(ctx, s.Model, s.Parameters, s.Fit, data, options)
+	}
 	if len(data.Further) > 0 {
 		return predictJointly(ctx, s.Model, s.Parameters, s.Fit, data, options)
 	}
@@ -109,8 +112,8 @@ func Diagnose(s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
 
 // DiagnoseContext is [Diagnose], which stops when ctx ends.
 func DiagnoseContext(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
-	if len(s.Data().Further) > 0 {
-		return diagnoseJointly(ctx, s, seed)
+	if s.Data().Features()|s.Model.Structure.Features() != 0 {
+		return diagnoseAsSaved(ctx, s, seed)
 	}
 	effects, err := effectsOf(s)
 	if err != nil {
@@ -132,6 +135,23 @@ func DiagnoseContext(ctx context.Context, s *optimizers.Solution, seed uint64) (
 		}
 	}
 	return &Diagnostics{Fitted: both[0].Mean, Marginal: both[1].Mean, Residuals: both[0].Residuals, Quantile: both[0].Quantile, Probabilities: both[0].Probabilities}, nil
+}
+
+// diagnoseAsSaved is [Diagnose] by way of a saved fit, for several terms or structured errors.
+func diagnoseAsSaved(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
+	saved := &Saved{Document: &core.Document{Version: core.DocumentVersion}, Fit: &core.Fit{}, Model: inEffect(s), Parameters: s.Parameters}
+	if err := addGroups(ctx, saved.Fit, s); err != nil {
+		return nil, err
+	}
+	given, err := saved.Predict(ctx, s.Data(), PredictOptions{Residuals: true, Settings: optimizers.Settings{Seed: seed}})
+	if err != nil {
+		return nil, err
+	}
+	marginal, err := saved.Predict(ctx, s.Data(), PredictOptions{Marginal: true})
+	if err != nil {
+		return nil, err
+	}
+	return &Diagnostics{Fitted: given.Mean, Marginal: marginal.Mean, Residuals: given.Residuals, Quantile: given.Quantile, Probabilities: given.Probabilities}, nil
 }
 
 // inEffect returns the model that a solution's parameters belong to.
@@ -164,6 +184,9 @@ type predictor struct {
 	logLink    bool
 	// drawn, if not nil, holds the draw of each row's linear predictor for its quantile residual.
 	drawn []float64
+	// scales, if not nil, holds each row's standard deviation over σ. white, if not nil, holds
+	// each row's whitened [z y], whose y − z′b is its quantile residual in units of σ.
+	scales, white []float64
 	// medians counts the rows that have no mean.
 	medians atomic.Int64
 	sample  sample
@@ -227,6 +250,17 @@ func (p *predictor) run(ctx context.Context) (*Predictions, error) {
 	return p.out, err
 }
 
+// scaleAt returns a row's standard deviation over σ.
+func (p *predictor) scaleAt(i int) float64 {
+	switch {
+	case p.scales != nil:
+		return p.scales[i]
+	case p.data.Weights != nil:
+		return 1 / math.Sqrt(p.data.Weights[i])
+	}
+	return 1
+}
+
 func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 	data, out := p.data, p.out
 	if ctx.Err() != nil {
@@ -241,6 +275,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 			o.predictCategories(i)
 			continue
 		}
+		o.scale = p.scaleAt(i)
 		out.Mean[i] = o.mean()
 		if math.IsInf(out.Mean[i], 1) && o.points() != nil {
 			out.Mean[i] = o.response.Mean(o.eta + o.points().along(o.z).median())
@@ -253,7 +288,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		if out.Lower[i], out.Upper[i] = math.NaN(), math.NaN(); o.trials > 0 {
+		if out.Lower[i], out.Upper[i] = math.NaN(), math.NaN(); o.trials > 0 && !math.IsNaN(o.scale) {
 			lower, upper := o.limits((1-p.options.Level)/2, out.Mean[i])
 			out.Lower[i], out.Upper[i] = lower/o.trials, upper/o.trials
 		}

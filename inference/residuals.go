@@ -22,7 +22,7 @@ func (p *predictor) addResiduals(o *outlook, j int) error {
 	effects, root := o.draw(random)
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
 		y := data.Y[i]
-		o.trials = data.TrialsAt(i)
+		o.trials, o.scale = data.TrialsAt(i), p.scaleAt(i)
 		p.out.Residuals[i], p.out.Quantile[i] = y/o.trials-p.out.Mean[i], math.NaN()
 		if !numeric.Finite(y, o.trials) {
 			continue
@@ -33,6 +33,10 @@ func (p *predictor) addResiduals(o *outlook, j int) error {
 		at := node{eta: data.LinearPredictor(i, p.beta, effects), root: root}
 		if p.drawn != nil {
 			at.eta = p.drawn[i]
+		}
+		if p.white != nil {
+			white := row(p.white, i, p.q+1)
+			y, at.eta, o.scale = white[p.q], numeric.Dot(effects, white), 1
 		}
 		if !numeric.Finite(at.eta) {
 			continue

@@ -11,6 +11,7 @@ import (
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -35,8 +36,9 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 	fit := &document.Fits[index]
 	s := &Saved{Document: document, Fit: fit, Model: core.Model{
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
-		Categories: len(document.Design.Categories),
+		Categories: len(document.Design.Categories), Structure: fit.Structure,
 	}}
+	s.Model.Unshared = len(document.Design.Further) > 0
 	// A built-in component that yields is newer than version 1, so such a fit means its user's own.
 	if document.Version == 1 && registry.Responses.Yields(fit.Response) {
 		return nil, core.Refuse("the fit's response %q is not the built-in one of that name: open it with the program that made it", fit.Response)
@@ -76,6 +78,9 @@ func (s *Saved) readParameters() error {
 	if err := s.readResponse(response.Traits()); err != nil {
 		return err
 	}
+	if err := s.readStructure(response.Traits()); err != nil {
+		return err
+	}
 	if p.Family, err = s.estimates(core.FamilyEffect, law.Traits().Names); err != nil {
 		return err
 	}
@@ -88,6 +93,25 @@ func (s *Saved) readParameters() error {
 		return err
 	}
 	return s.checkGroups(m)
+}
+
+// readStructure takes the parameters of the errors' structure from among the response's.
+func (s *Saved) readStructure(response core.ResponseTraits) error {
+	structure, values := s.Model.Structure, s.Parameters.Response
+	if structure == (core.Structure{}) {
+		return nil
+	}
+	if !response.Gaussian {
+		return core.Refuse("its errors have a structure, and its response is not normal")
+	}
+	if structure.Known() {
+		values = slices.Insert(values, 0, 1)
+	}
+	s.Parameters.Response = values[:1]
+	if len(values) > 1 {
+		s.Parameters.Structure = values[1:]
+	}
+	return within.CheckValues(structure, s.Parameters.Structure, s.Document.Design.Columns)
 }
 
 // readFurther reads the covariances of the terms after the first, and checks their effects.

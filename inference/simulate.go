@@ -1,12 +1,16 @@
 package inference
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
 )
 
 // bound is a model with its parameters, in the user's units. One goroutine may use
@@ -56,7 +60,7 @@ func bind(model core.Model, p core.Parameters, terms []string) (*bound, error) {
 // masses in effect. Every level of every term gets new random effects. A row whose number of
 // trials is not known gets NaN.
 func Simulate(model core.Model, parameters core.Parameters, data *core.Data, seed uint64) (*core.Data, error) {
-	m, err := bind(model, parameters, data.Random)
+	m, err := bind(model.With(data.Features()), parameters, data.Random)
 	if err != nil {
 		return nil, err
 	}
@@ -72,6 +76,7 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 	further := drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2))
 	random, out := numeric.NewRand(seed, 1), *data
 	out.Y = make([]float64, len(data.Y))
+	means := make([]float64, len(data.Y))
 	for j := range data.Groups {
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
 			if out.Y[i] = math.NaN(); math.IsNaN(data.TrialsAt(i)) {
@@ -82,12 +87,33 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 				continue
 			}
 			eta := separated.LinearPredictor(i, m.beta, row(effects, j, m.q), further...)
+			means[i] = eta
 			if out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random); m.traits.SharedScale {
 				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
 			}
 		}
 	}
-	return &out, m.law.Err()
+	if data.Weights != nil || model.Structure != (core.Structure{}) {
+		err = colour(&out, means, model.Structure, parameters.Structure)
+	}
+	return &out, cmp.Or(err, m.law.Err())
+}
+
+// colour gives the errors about the means their weights and structure.
+func colour(data *core.Data, means []float64, structure core.Structure, values []float64) error {
+	errors, err := within.New(structure, values, data)
+	if err != nil {
+		return err
+	}
+	for i, scale := range errors.Scales {
+		if math.IsNaN(scale) || errors.Times != nil && math.IsNaN(errors.Times[i]) {
+			return core.Refuse("%s: the row's error cannot be drawn, for want of its weight, its time or the variance's column: give the columns that the fit had", data.Where(i))
+		}
+	}
+	floats.Sub(data.Y, means)
+	errors.Colour(data.Y)
+	floats.Add(data.Y, means)
+	return nil
 }
 
 // drawFurther returns normal effects for each level of each term.

@@ -37,7 +37,7 @@ func (o *ecmOptimum) classes() ([]float64, error) {
 
 	probabilities := make([]float64, len(single.Data.Groups)*g)
 	class := single.NewPoint()
-	class.State = core.State{Beta: o.point.Beta, Phi: o.point.Phi, Theta: class.Theta}
+	class.State = core.State{Beta: o.point.Beta, Phi: o.point.Phi, Theta: class.Theta, Psi: o.point.Psi}
 	for k, weight := range weights {
 		single.Law.Place(o.point.Theta, at[k*q:(k+1)*q], []float64{1}, class.Theta)
 		for j, logLik := range o.workingPosteriors(single, class).LogLik {

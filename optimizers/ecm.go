@@ -13,7 +13,6 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/frame"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
-	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
 // ecmEngine is the [engine] for independent groups. It takes the problem to working
@@ -21,6 +20,9 @@ import (
 type ecmEngine struct {
 	*binding
 	frame *frame.Frame
+	// errors is nil unless the rows are whitened. data is in working coordinates, before that.
+	errors *errorFrame
+	data   *core.Data
 	// working is the model in the frame's coordinates, and whole is the frame's data.
 	working *driver.Model
 	whole   *search.DataSet
@@ -50,7 +52,10 @@ func newECMEngine(ctx context.Context, b *binding) (*ecmEngine, error) {
 		return nil, err
 	}
 	e.working.Traits = law.Traits()
-	prepared, err := b.problem.prepare(ctx, b.settings.EStep, e.frame, e.working.Setup)
+	if err := e.whitenIfNeeded(ctx); err != nil {
+		return nil, err
+	}
+	prepared, err := b.problem.prepare(ctx, e.working.EStep, e.data, e.working.Setup)
 	if err != nil {
 		return nil, err
 	}
@@ -71,23 +76,6 @@ func (e *ecmEngine) newDriver(masses int) (*driver.Driver, error) {
 
 func (e *ecmEngine) limits() driver.Limits {
 	return driver.Limits{Tolerance: e.settings.Tolerance, Cycles: e.settings.MaxIterations}
-}
-
-func (e *ecmEngine) checkIdentified(ctx context.Context) error {
-	data, response := e.problem.data, e.response.Traits()
-	groups, q := len(data.Groups), len(data.Random)
-	binary := isSingleChoice(data, response)
-	switch {
-	case e.model.Masses > groups:
-		return core.Refuse("%s: %d groups cannot identify more than %d masses: ask for fewer", e.label(), groups, groups)
-	case e.problem.longest == 1 && (binary || !response.Discrete):
-		return core.Refuse("every group has only one row, so the random effects cannot be identified apart from the rows' own variation: check the grouping column")
-	case e.problem.longest <= q && response.Location && e.law.Points == 0:
-		return core.Refuse("%s: no group has more rows than the %d random terms, so their covariance cannot be identified apart from the error variance: use fewer random terms", e.label(), q)
-	case e.frame.Exact:
-		return errExactFit
-	}
-	return e.shared().separation.Get(ctx, func() error { return separation.Check(ctx, data, response) })
 }
 
 func (e *ecmEngine) fit(ctx context.Context, earlier []*Solution) (*Solution, error) {
@@ -127,10 +115,18 @@ func (e *ecmEngine) conclude(ctx context.Context, result *search.Result) (*Solut
 		if e.law.SharedScale {
 			way = "Fix df at a larger value, or use fewer random terms"
 		}
+		if len(e.model.Structure.Names(e.data.Columns)) > 0 {
+			way += ", or a simpler variance or correlation"
+		}
 		return nil, fmt.Errorf("%s: %w: the model can fit rows exactly, so the error variance falls to zero. %s", e.label(), ErrUnbounded, way)
 	}
 	if math.IsNaN(result.Point.LogLik) {
 		return nil, fmt.Errorf("%s: the likelihood is not a finite number at any start", e.label())
+	}
+	if e.errors != nil {
+		if err := e.errors.Check(result.Point.Psi); err != nil {
+			return nil, err
+		}
 	}
 	e.split, err = e.splitWarning(ctx, result)
 	if err != nil {
@@ -162,6 +158,9 @@ func (e *ecmEngine) restore(ctx context.Context, parameters core.Parameters) (*S
 		return nil, fmt.Errorf("response %s: %w", e.model.Response.Info().Name, err)
 	}
 	e.frame.Rescale(point.Phi, -1)
+	if err := e.workingErrors(parameters, &point.State); err != nil {
+		return nil, err
+	}
 	if err := e.frame.WorkingFixed(point.Beta, parameters.Fixed); err != nil {
 		return nil, err
 	}
@@ -200,7 +199,10 @@ func (e *ecmEngine) solution(r *search.Result) (*Solution, error) {
 		Method:  core.Method{EStep: e.settings.EStep.Info().Name, CMStep: e.settings.CMStep.Info().Name, Kernel: e.kernel.Name},
 		binding: e.binding, traits: law.Traits(), optimum: found, noise: r.Point.Noise,
 	}
-	s.Free = len(r.Point.Beta) + len(r.Point.Phi) + s.traits.Parameters
+	s.Free = len(r.Point.Beta) + len(r.Point.Phi) + len(r.Point.Psi) + s.traits.Parameters
+	if e.model.Structure.Known() {
+		s.Free--
+	}
 	s.At, s.Weights = core.Support(law, r.Point.Theta, len(e.problem.data.Random))
 	e.frame.UserEffects(s.At, nil)
 	if e.settings.Trace {
@@ -226,6 +228,7 @@ func (e *ecmEngine) userParameters(law core.Law, state *core.State) core.Paramet
 	}
 	phi := slices.Clone(state.Phi)
 	e.frame.Rescale(phi, 1)
+	e.userErrors(state, phi, &p)
 	e.response.Values(phi, p.Response)
 	law.Values(state.Theta, p.Family)
 	_, p.Covariance = core.Moments(law, state.Theta, len(e.problem.data.Random))

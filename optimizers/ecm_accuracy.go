@@ -25,7 +25,7 @@ func (e *ecmEngine) levels() int {
 func (e *ecmEngine) atLevel(ctx context.Context, level int) (*ecmEngine, error) {
 	other, working := *e, *e.working
 	working.Setup.Refinement = level
-	prepared, err := e.problem.prepare(ctx, e.settings.EStep, e.frame, working.Setup)
+	prepared, err := e.problem.prepare(ctx, working.EStep, e.data, working.Setup)
 	if err != nil {
 		return nil, err
 	}

@@ -16,6 +16,7 @@ func (o *ecmOptimum) posteriors() (*core.Posteriors, error) {
 		return nil, err
 	}
 	out := o.workingPosteriors(d, o.point)
+	out.Further = o.furtherPosteriors(&o.point.State, out)
 	o.frame.UserEffects(out.Mean, out.Covariance)
 	return out, d.Law.Err()
 }
@@ -63,6 +64,11 @@ func (e *ecmEngine) pointPosteriors(d *driver.Driver, p *driver.Point, out *core
 // addDensityAtOrigin adds log f(y_j | b = 0) to each group's entry.
 func addDensityAtOrigin(logs []float64, d *driver.Driver, state *core.State) {
 	data, longest := d.Data, 0
+	if rows, ok := d.Evaluator.(whiteRows); ok {
+		white := rows.White(state.Psi)
+		data = white.Data
+		numeric.AddScaled(logs, -1, white.HalfLogDets)
+	}
 	for j := range logs {
 		longest = max(longest, data.Start[j+1]-data.Start[j])
 	}

@@ -26,12 +26,12 @@ type sharing struct {
 
 func (e *ecmEngine) shared() *sharedWork {
 	problem, traits := e.problem, e.response.Traits()
-	key := sharing{fmt.Sprint(e.model.Response.Info().Name, e.model.ResponseOptions, traits), e.frame.Data, e.settings.Portable}
+	key := sharing{fmt.Sprint(e.model.Response.Info().Name, e.model.ResponseOptions, traits), e.data, e.settings.Portable}
 	problem.lock.Lock()
 	defer problem.lock.Unlock()
 	if problem.shared[key] == nil {
 		problem.shared[key] = &sharedWork{
-			groups: search.NewDataSet(e.frame.Data, nil, e.response, e.working.Setup),
+			groups: search.NewDataSet(e.data, nil, e.response, e.working.Setup),
 		}
 	}
 	return problem.shared[key]

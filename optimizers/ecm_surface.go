@@ -10,7 +10,7 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 )
 
-// ecmSurface is the [surface] of an [ecmEngine], in the driver's free coordinates.
+// ecmSurface is the [surface] of an [ecmEngine], in the driver's free coordinates and then ψ.
 type ecmSurface struct {
 	ctx    context.Context
 	engine *ecmEngine
@@ -27,13 +27,23 @@ func (o *ecmOptimum) surface(ctx context.Context) (surface, []float64, error) {
 	d.Heed(ctx)
 	at := make([]float64, d.Dimension())
 	d.Free(o.point, at)
+	at = append(at, o.point.Psi...)
 	return &ecmSurface{ctx: ctx, engine: o.ecmEngine, driver: d, point: d.NewPoint()}, at, d.Law.Err()
 }
 
+// moveTo puts the scratch point at x, and returns the driver's part of x.
+func (s *ecmSurface) moveTo(x []float64) (free []float64) {
+	free = x[:s.driver.Dimension()]
+	s.driver.Unfree(free, s.point)
+	copy(s.point.Psi, x[len(free):])
+	return free
+}
+
 // evaluate takes an E-step at x, into the scratch point.
-func (s *ecmSurface) evaluate(x []float64) {
-	s.driver.Unfree(x, s.point)
+func (s *ecmSurface) evaluate(x []float64) (free []float64) {
+	free = s.moveTo(x)
 	s.driver.Evaluate(s.point)
+	return free
 }
 
 func (s *ecmSurface) logLik(x []float64) float64 {
@@ -42,15 +52,15 @@ func (s *ecmSurface) logLik(x []float64) float64 {
 }
 
 func (s *ecmSurface) gradient(x []float64) []float64 {
-	gradient := make([]float64, len(x))
-	s.evaluate(x)
-	s.driver.Gradient(s.point, x, gradient)
-	return gradient
+	free := s.evaluate(x)
+	gradient := make([]float64, len(free))
+	s.driver.Gradient(s.point, free, gradient)
+	return append(gradient, s.driver.PsiGradient(s.point)...)
 }
 
 func (s *ecmSurface) information(x []float64) []float64 {
-	s.evaluate(x)
-	return s.driver.Information(s.point, x)
+	free := s.evaluate(x)
+	return s.driver.WholeInformation(s.point, free)
 }
 
 func (s *ecmSurface) fixedInformation(x []float64) []float64 {
@@ -60,7 +70,7 @@ func (s *ecmSurface) fixedInformation(x []float64) []float64 {
 		return information
 	}
 	if informer, ok := s.driver.Evaluator.(driver.FixedInformer); ok {
-		s.driver.Unfree(x, s.point)
+		s.moveTo(x)
 		informer.FixedInformation(&s.point.State, information)
 		return information
 	}
@@ -78,12 +88,12 @@ func (s *ecmSurface) groupLogLiks(x []float64) []float64 {
 	if s.ctx.Err() != nil {
 		return make([]float64, len(s.driver.Data.Groups))
 	}
-	s.driver.Unfree(x, s.point)
+	s.moveTo(x)
 	return s.engine.workingPosteriors(s.driver, s.point).LogLik
 }
 
 func (s *ecmSurface) parameters(x []float64) core.Parameters {
-	s.driver.Unfree(x, s.point)
+	s.moveTo(x)
 	return s.engine.userParameters(s.driver.Law, &s.point.State)
 }
 

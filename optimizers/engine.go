@@ -75,6 +75,7 @@ func (p *Problem) bind(model core.Model, settings Settings) (*binding, error) {
 	if p.data.Categories != nil {
 		model.Categories = len(p.data.Categories)
 	}
+	model = model.With(p.features)
 	response, err := model.Distribution()
 	if err != nil {
 		return nil, err
@@ -122,6 +123,9 @@ func (b *binding) label() string {
 	label := b.model.Family.Info().Name
 	if b.model.Masses > 0 {
 		label += fmt.Sprintf(" with masses %d", b.model.Masses)
+	}
+	if structure := b.model.Structure.String(); structure != "" {
+		label += ", errors " + structure
 	}
 	return label
 }

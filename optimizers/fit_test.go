@@ -13,6 +13,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/families/msnpml"
+	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/families/signflip"
 	"github.com/ranef-project/ranef/families/symmetric"
@@ -201,7 +202,7 @@ func TestWhatCannotBeFittedIsNamed(t *testing.T) {
 		want  string
 	}{
 		{simulate(1, 5, 2, 2, nil), gaussian(npml.New(), 5), "unbounded"},
-		{simulate(1, 50, 1, 1, nil), gaussian(npml.New(), 2), "only one row"},
+		{simulate(1, 50, 1, 1, nil), gaussian(normal.New(), 0), "only one row"},
 		{oxboys, gaussian(npml.New(), 27), "26 groups"},
 		{load("oxboys.csv", "height ~ 1 + (age | Subject)"), gaussian(npml.New(), 2), "add age to the fixed"},
 		{load("oxboys.csv", "height ~ 0 + (1 | Subject)"), gaussian(npml.New(), 2), "add the intercept"},

@@ -1,12 +1,14 @@
 package optimizers
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers/internal/frame"
 )
 
@@ -18,16 +20,17 @@ type Problem struct {
 	longest  int
 	features core.Features
 
-	lock     sync.Mutex
-	frames   map[bool]*frame.Frame
-	prepared map[preparation]core.Prepared
-	shared   map[sharing]*sharedWork
+	lock        sync.Mutex
+	frames      map[bool]*frame.Frame
+	errorFrames map[core.Structure]*errorFrame
+	prepared    map[preparation]core.Prepared
+	shared      map[sharing]*sharedWork
 }
 
 // preparation identifies what an E-step made of the data.
 type preparation struct {
 	estep string
-	frame *frame.Frame
+	data  *core.Data
 	setup core.Setup
 }
 
@@ -59,6 +62,7 @@ func newProblem(data *core.Data) (*Problem, error) {
 		return nil, core.Refuse("Start must run from 0 to %d, with one entry more than there are groups", rows)
 	}
 	p := &Problem{data: data, frames: map[bool]*frame.Frame{}, prepared: map[preparation]core.Prepared{}, shared: map[sharing]*sharedWork{}}
+	p.errorFrames = map[core.Structure]*errorFrame{}
 	for j, group := range data.Groups {
 		size := data.Start[j+1] - data.Start[j]
 		if size < 1 {
@@ -70,7 +74,7 @@ func newProblem(data *core.Data) (*Problem, error) {
 		return nil, err
 	}
 	p.features = data.Features()
-	return p, checkFinite(data)
+	return p, cmp.Or(checkFinite(data), within.Check(core.Variance{}, data))
 }
 
 // checkFurther refuses further terms that do not match the rows.
@@ -127,14 +131,14 @@ func (p *Problem) frame(ctx context.Context, location bool) (*frame.Frame, error
 	return p.frames[location], nil
 }
 
-// prepare returns what an E-step makes of a frame's data.
-func (p *Problem) prepare(ctx context.Context, estep core.EStep, in *frame.Frame, setup core.Setup) (core.Prepared, error) {
-	key := preparation{estep.Info().Name, in, setup}
+// prepare returns what an E-step makes of working data.
+func (p *Problem) prepare(ctx context.Context, estep core.EStep, data *core.Data, setup core.Setup) (core.Prepared, error) {
+	key := preparation{estep.Info().Name, data, setup}
 	key.setup.Threads = 0
 	p.lock.Lock()
 	defer p.lock.Unlock()
 	if p.prepared[key] == nil {
-		prepared, err := estep.Prepare(in.Data, setup.WithContext(ctx))
+		prepared, err := estep.Prepare(data, setup.WithContext(ctx))
 		if ctx.Err() != nil {
 			return nil, context.Cause(ctx)
 		}

@@ -19,6 +19,7 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 	}
 	// The Cholesky factor of a law in the user's units is not the one that an E-step needs.
 	law.Gaussian = law.Gaussian && law.UsesBasis
+	features |= model.Structure.Features()
 	c := combination{model: model, law: law, response: response.Traits(), features: features, settings: settings.WithDefaults()}
 	if c.response.Nominal {
 		c.features |= core.PairedRows
@@ -26,6 +27,9 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
 		return settings, core.Refuse("%s has no restricted likelihood, and a full one cannot be compared with that: "+
 			"remove reml, or fit only the family normal with the response normal", c)
+	}
+	if law.SharedScale && (model.Structure.Known() || features&severalTerms != 0) {
+		return settings, core.Refuse("%s is not supported: the family scales the errors with its effects, and states no density of the effects alone. Use another family", c)
 	}
 	if settings.EStep == nil && c.servedByFactors() {
 		return settings, c.checkFactorsSettings()
@@ -62,6 +66,15 @@ func (c combination) optionalFeatures() core.Features { return c.features &^ cor
 // severalTerms are the features of a model with more than one random term.
 const severalTerms = core.NestedTerms | core.CrossedTerms
 
+// whitened are the features that only say what covariance a group's normal errors have.
+const whitened = core.NestedTerms | core.RowWeights | core.UnequalVariances | core.SerialCorrelation
+
+// whitens says whether the features are served by whitening the rows, after which any E-step
+// sees plain data.
+func whitens(response core.ResponseTraits, features core.Features) bool {
+	return response.Gaussian && features != 0 && whitened.Has(features)
+}
+
 // servedByFactors says whether the engine for several normal terms can fit the combination.
 // Laplace's approximation needs a log density without a corner, or the cliff that a large skew gives it.
 func (c combination) servedByFactors() bool {
@@ -92,7 +105,9 @@ func (c combination) servedBy(estep core.EStep) bool {
 	if reader, ok := estep.(core.FeatureReader); ok {
 		reads = reader.Reads(c.law, c.response)
 	}
-	return estep.Supports(c.law, c.response) && reads.Has(c.features)
+	// A structure is the model's, so no E-step can read it from the data.
+	reads &^= c.model.Structure.Features()
+	return estep.Supports(c.law, c.response) && (reads.Has(c.features) || whitens(c.response, c.features))
 }
 
 // esteps returns the E-steps that can fit the combination, the built-in ones first.
@@ -120,10 +135,17 @@ func (c combination) chooseEStep(asked core.EStep) (core.EStep, error) {
 
 // wayOut words the nearest combination that some E-step can fit.
 func (c combination) wayOut() string {
+	structure := c.model.Structure.Features()
+	if !c.response.Gaussian && (structure != 0 || c.features.Has(core.RowWeights)) {
+		return "weights, variance and correlation describe normal errors. Use the response normal, or leave them out"
+	}
+	if structure != 0 && c.features.Has(core.CrossedTerms) {
+		return "every further factor must lie within the first. Write the outermost factor first; with crossed factors, only weights can be given"
+	}
 	withNormal := c
 	withNormal.law.Gaussian = true
 	if withNormal.servedByFactors() && c.features.Has(core.CrossedTerms) {
-		return "use the family normal, or put each factor that is crossed with the first among the fixed terms"
+		return "use the family normal, or write the outermost factor first, or put each factor that is crossed with the first among the fixed terms"
 	}
 	if withNormal.servedByFactors() {
 		return "use the family normal, or keep one random term"

@@ -23,8 +23,8 @@ type weighingEStep struct{ usersEStep }
 func (weighingEStep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.RowWeights }
 
 func TestAnEStepMustOptIntoEachFeature(t *testing.T) {
-	plain := usersEStep{optimizers.ESteps()[0]}
-	model := core.Model{Family: npml.New(), Masses: 2, Response: responses.Normal()}
+	plain := usersEStep{optimizers.ESteps()[1]}
+	model := core.Model{Family: npml.New(), Masses: 2, Response: responses.Poisson()}
 	ones := slices.Repeat([]float64{1}, 4)
 	data := &core.Data{Y: []float64{1, 2, 4, 8}, X: ones, Z: ones, Fixed: []string{"1"}, Random: []string{"1"}, Groups: []string{"a", "b"}, Start: []int{0, 2, 4}, Weights: ones}
 	problem, err := optimizers.NewProblem(data)
@@ -46,5 +46,18 @@ func TestAnEStepMustOptIntoEachFeature(t *testing.T) {
 	}
 	if _, err := optimizers.Serve(model, law.Traits(), core.RowWeights|core.SerialCorrelation, settings); !errors.Is(err, core.ErrRefused) {
 		t.Errorf("an E-step that reads weights, given times too: got %v", err)
+	}
+}
+
+func TestAnyEStepServesWeightsOfNormalErrors(t *testing.T) {
+	data := simulate(1, 20, 4, 1, nil)
+	data.Weights = slices.Repeat([]float64{1, 2, 5, 0.5}, 20)
+	var logLiks []float64
+	for _, estep := range []core.EStep{nil, usersEStep{optimizers.ESteps()[1]}} {
+		fit := must(must(optimizers.NewProblem(data)).Fit(t.Context(), gaussian(npml.New(), 2), optimizers.Settings{EStep: estep}))
+		logLiks = append(logLiks, fit.LogLik)
+	}
+	if slices.Max(logLiks)-slices.Min(logLiks) > 1e-7 {
+		t.Errorf("the two E-steps end at %g", logLiks)
 	}
 }

@@ -21,7 +21,7 @@ func sameResponse(a, b core.Model) bool {
 }
 
 func sameModel(a, b core.Model) bool {
-	return sameFamily(a, b) && sameResponse(a, b) && a.REML == b.REML && (a.Masses == b.Masses || !a.Family.Info().Masses)
+	return sameFamily(a, b) && sameResponse(a, b) && a.REML == b.REML && a.Structure == b.Structure && (a.Masses == b.Masses || !a.Family.Info().Masses)
 }
 
 // below says whether another fit is higher by more than rounding.
@@ -39,7 +39,7 @@ func (s *Solution) above(others []*Solution) []*Solution {
 // nextLarger returns the fit of a model's family and response with the fewest masses beyond its own.
 func nextLarger(model core.Model, others []*Solution) (next *Solution) {
 	for _, other := range others {
-		if sameFamily(model, other.Model) && sameResponse(model, other.Model) && other.Masses > model.Masses &&
+		if sameFamily(model, other.Model) && sameResponse(model, other.Model) && model.Structure == other.Model.Structure && other.Masses > model.Masses &&
 			(next == nil || other.Masses < next.Masses) {
 			next = other
 		}
@@ -96,6 +96,8 @@ func (e *ecmEngine) start(other *Solution) (start search.Start, ok bool) {
 	}
 	ok = ok && e.embedResponse(other, start.Phi)
 	e.frame.Rescale(start.Phi, -1)
+	embedded, contained := e.embedErrors(other)
+	ok = ok && contained && e.workingErrors(embedded, &start.State) == nil
 	err = e.frame.WorkingFixed(start.Beta, other.Parameters.Fixed)
 	return start, ok && err == nil
 }

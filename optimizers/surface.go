@@ -8,7 +8,8 @@ import (
 
 // Surface is the log-likelihood around a solution, as a function of unconstrained
 // coordinates of about unit size. The first p are linear in the fixed effects; then come
-// the response's, then the law's. One goroutine may use a surface at a time.
+// the response's, then the law's, then those of further terms and of the errors' structure.
+// One goroutine may use a surface at a time.
 type Surface struct {
 	// At is the solution's coordinates.
 	At []float64

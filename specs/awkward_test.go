@@ -235,8 +235,13 @@ func naiveLogLik(rows []row, result *specs.Result) (total float64) {
 func TestWhatCannotBeIdentifiedIsNamed(t *testing.T) {
 	everyFamily(t, func(f fitter) {
 		f = f.oneTerm()
-		_, err := f.try(plainCSV(study(slices.Repeat([]int{1}, 30)...)), "y ~ 1 + (1 | g)")
-		wantRefusal(f.T, err, "one row")
+		result, err := f.try(plainCSV(study(slices.Repeat([]int{1}, 30)...)), "y ~ 1 + (1 | g)")
+		// Only a law that can take in a normal error is confounded with it.
+		if slices.Contains([]string{"normal", "normalmix", "t", "skewnormal", "skewt"}, f.spec.Family[0].Name) {
+			wantRefusal(f.T, err, "one row")
+		} else if err != nil || !strings.Contains(strings.Join(result.Best().Warnings, " "), "Every group has one row") {
+			f.Errorf("got %v, want a fit with a warning", err)
+		}
 		_, err = f.try(plainCSV(study(9)), "y ~ x + (1 | g)")
 		wantRefusal(f.T, err, "group")
 		_, err = f.try("g,y\na,2\na,2\nb,2\nb,2\n", "y ~ 1 + (1 | g)")

@@ -114,7 +114,7 @@ func (c *comparison) fit(ctx context.Context, model core.Model) (*optimizers.Sol
 func (c *comparison) skip(model core.Model, reason error) {
 	c.reasons = append(c.reasons, reason)
 	c.skipped = append(c.skipped, core.Skipped{
-		Family: model.Family.Info().Name, Response: model.Response.Info().Name, Masses: model.Masses, Reason: reason.Error(),
+		Family: model.Family.Info().Name, Response: model.Response.Info().Name, Masses: model.Masses, Structure: model.Structure, Reason: reason.Error(),
 	})
 	model.Masses = 0
 	if c.lastSkipped != label(model) {
@@ -136,5 +136,5 @@ func label(model core.Model) string {
 	if model.Masses > 0 {
 		text += fmt.Sprintf(" (g=%d)", model.Masses)
 	}
-	return text + " with " + Component{Name: model.Response.Info().Name, Options: model.ResponseOptions}.String() + " response"
+	return text + " with " + Component{Name: model.Response.Info().Name, Options: model.ResponseOptions}.String() + model.Structure.After(" response")
 }

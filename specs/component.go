@@ -46,7 +46,7 @@ func (c *Component) UnmarshalYAML(node *yaml.Node) error {
 		case strings.ContainsAny(c.Name, "(:="):
 			return strict.Refuse(node, "%s is not a name: options are written as in {name: t, df: 4}", strict.Quote(c.Name))
 		case strings.Contains(c.Name, ","):
-			return strict.Refuse(node, "%s is not one name: only family and response take several, in brackets such as [msnpml, npml]", strict.Quote(c.Name))
+			return strict.Refuse(node, "%s is not one name: only family, response, variance and correlation take several, in brackets such as [msnpml, npml]", strict.Quote(c.Name))
 		}
 		return nil
 	}

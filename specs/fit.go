@@ -183,6 +183,11 @@ func (c *comparison) detail(solution *optimizers.Solution, chosen bool) inferenc
 	case !chosen && len(c.solutions)*len(c.data.Groups) > mostGroupEffects:
 		options.NoGroupEffects = true
 	}
+	// Such group effects hold their rows.
+	holdRows := solution.Model.Structure.Correlation.Name != "" || len(c.data.Further) > 0 && !solution.Traits().Gaussian
+	if !chosen && holdRows && len(c.solutions)*len(c.data.Y) > mostGroupEffects {
+		options.NoGroupEffects = true
+	}
 	return options
 }
 

@@ -21,20 +21,21 @@ func (p *Plan) probeModels() error {
 			return nil
 		}
 	}
-	_, err := p.checkModels(terms, 0)
+	_, err := p.checkModels(terms, p.weightFeatures())
 	return err
 }
 
 // checkModels binds each model to the random terms, and gives for each the reason, or
 // nil, that no strategy can fit it. Lists of families and responses may cross in such
-// pairings, but a family or a response that has no other pairing is refused.
+// pairings, but a family, response or structure that has no other pairing is refused.
 func (p *Plan) checkModels(terms []string, features core.Features) (unsupported []error, err error) {
 	settings := p.Settings
 	settings.Allows = p.serves
 	families := len(p.Spec.Family)
 	familyServed, responseServed := make([]bool, families), make([]bool, len(p.Spec.Response))
+	structureServed := map[core.Structure]bool{}
 	for i, model := range p.Models {
-		law, err := traitsOf(model, terms)
+		law, err := traitsOf(model.With(features), terms)
 		if err != nil {
 			return nil, p.Spec.blame(p.Spec.Family[i%families], err)
 		}
@@ -45,11 +46,12 @@ func (p *Plan) checkModels(terms []string, features core.Features) (unsupported 
 		}
 		unsupported = append(unsupported, reason)
 		if unsupported[i] == nil {
-			familyServed[i%families], responseServed[i/families] = true, true
+			familyServed[i%families], responseServed[i/families%len(responseServed)] = true, true
+			structureServed[model.Structure] = true
 		}
 	}
 	for i, reason := range unsupported {
-		if !familyServed[i%families] || !responseServed[i/families] {
+		if !familyServed[i%families] || !responseServed[i/families%len(responseServed)] || !structureServed[p.Models[i].Structure] {
 			return nil, reason
 		}
 	}

@@ -20,7 +20,7 @@ const maxModels = 200
 type Plan struct {
 	// Spec has its defaults filled in.
 	Spec Spec
-	// Models holds one model for each family and response, with Masses left at 0.
+	// Models holds one model for each structure, response and family, with Masses left at 0.
 	Models []core.Model
 	// Settings is what the driver is given.
 	Settings optimizers.Settings
@@ -34,9 +34,10 @@ type Plan struct {
 	// KeepTable spends memory on leaving the data's table in the result, for a report of its fixed terms.
 	KeepTable bool
 
-	criterion core.Criterion
-	formula   *formula.Formula
-	legacy    bool
+	criterion    core.Criterion
+	formula      *formula.Formula
+	errorColumns formula.ErrorColumns
+	legacy       bool
 }
 
 // Plan checks all of a spec that can be checked without its data, and finds its components.
@@ -53,7 +54,7 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,
 		Seed: s.Seed, Threads: s.Threads, Nodes: s.Nodes, Portable: s.Kernel == "portable", Trace: s.Trace,
 	}
-	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.findModels, plan.checkCategories, plan.probeModels} {
+	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.findModels, plan.checkCategories, plan.findStructures, plan.probeModels} {
 		if err := step(); err != nil {
 			return nil, err
 		}

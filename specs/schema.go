@@ -21,12 +21,14 @@ func Schema(registry *core.Registry) map[string]any {
 	properties := forms.Properties(reflect.TypeFor[Spec]())
 	auto := core.Info{Name: "auto", Summary: "the fastest that suits the model"}
 	for key, schema := range map[string]strict.Schema{
-		"family":    strict.OneOrMany(componentSchema(infos(&registry.Families)...)),
-		"response":  strict.OneOrMany(componentSchema(infos(&registry.Responses)...)),
-		"criterion": componentSchema(infos(&registry.Criteria)...),
-		"estep":     componentSchema(append(infos(&registry.ESteps), auto)...),
-		"cmstep":    componentSchema(append(infos(&registry.CMSteps), auto)...),
-		"search":    componentSchema(infos(searches())...),
+		"family":      strict.OneOrMany(componentSchema(infos(&registry.Families)...)),
+		"response":    strict.OneOrMany(componentSchema(infos(&registry.Responses)...)),
+		"variance":    strict.OneOrMany(componentSchema(Variances()...)),
+		"correlation": strict.OneOrMany(componentSchema(Correlations()...)),
+		"criterion":   componentSchema(infos(&registry.Criteria)...),
+		"estep":       componentSchema(append(infos(&registry.ESteps), auto)...),
+		"cmstep":      componentSchema(append(infos(&registry.CMSteps), auto)...),
+		"search":      componentSchema(infos(searches())...),
 	} {
 		schema["description"] = properties[key].(strict.Schema)["description"]
 		properties[key] = schema

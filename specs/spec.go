@@ -28,6 +28,10 @@ type Spec struct {
 	REML      bool        `yaml:"reml,omitempty" help:"maximise the restricted likelihood; for normal effects and errors only"`
 	Criterion Component   `yaml:"criterion,omitempty" help:"what chooses among the fits (default aic)"`
 
+	Weights     string      `yaml:"weights,omitempty" help:"column of weights: the precision of a normal row, or the trials of a binomial proportion"`
+	Variance    []Component `yaml:"variance,omitempty" help:"variances of normal errors to compare: none, or levels, power, exp or known, as in {name: levels, of: Sex}"`
+	Correlation []Component `yaml:"correlation,omitempty" help:"serial correlations of normal errors to compare: none, or {name: ar1, time: visit}"`
+
 	EStep         Component `yaml:"estep,omitempty" help:"how the E-step is computed (default auto)"`
 	CMStep        Component `yaml:"cmstep,omitempty" help:"which parameters each cycle updates (default auto)"`
 	Accelerate    string    `yaml:"accelerate,omitempty" enum:"squarem,none" help:"how cycles are sped up (default squarem)"`

@@ -90,9 +90,6 @@ func sameTime(data *core.Data, times *core.Column, j, first, second int) error {
 
 // CheckRho refuses a correlation that these times cannot have.
 func (s *Series) CheckRho(rho float64) error {
-	if math.IsNaN(rho) || math.Abs(rho) >= 1 {
-		return core.Refuse("rho must lie between -1 and 1, not at %g", rho)
-	}
 	if rho < 0 && !s.Whole {
 		return core.Refuse("rho is negative (%g), which has a meaning only if the times are whole numbers: round them", rho)
 	}

@@ -26,15 +26,17 @@ type Errors struct {
 	Rho float64
 }
 
-// New returns the errors of a data set. values is [core.Parameters.Structure]. A column
-// that the data lack counts as missing in every row.
+// New returns the errors of a data set. values is [core.Parameters.Structure].
 func New(structure core.Structure, values []float64, data *core.Data) (*Errors, error) {
+	if err := CheckValues(structure, values, data.Columns); err != nil {
+		return nil, err
+	}
 	series, err := NewSeries(data, structure.Correlation)
 	if err != nil {
 		return nil, err
 	}
 	e := &Errors{Series: series}
-	if structure.Correlation.Name != "" && len(values) > 0 {
+	if structure.Correlation.Name != "" {
 		e.Rho = values[len(values)-1]
 		values = values[:len(values)-1]
 	}
@@ -45,8 +47,46 @@ func New(structure core.Structure, values []float64, data *core.Data) (*Errors, 
 	return e, err
 }
 
+// CheckColumns refuses a structure that is unknown, or whose columns are not among these.
+func CheckColumns(structure core.Structure, columns []core.Column) error {
+	variance, correlation := structure.Variance, structure.Correlation
+	switch {
+	case !slices.Contains([]string{"", core.LevelsVariance, core.PowerVariance, core.ExpVariance, core.KnownVariance}, variance.Name):
+		return core.Refuse("unknown variance %q: use levels, power, exp or known", variance.Name)
+	case correlation.Name != "" && correlation.Name != core.AR1:
+		return core.Refuse("unknown correlation %q: use ar1", correlation.Name)
+	case variance.Name != "" && core.FindColumn(columns, variance.Of, variance.Name == core.LevelsVariance) == nil:
+		return core.Refuse("the variance %s needs %q among the data's Columns", variance.Name, variance.Of)
+	case correlation.Name != "" && core.FindColumn(columns, correlation.Time, false) == nil:
+		return core.Refuse("the correlation needs the times %q among the data's Columns", correlation.Time)
+	}
+	return nil
+}
+
+// CheckValues is [CheckColumns], and also refuses parameters that the structure cannot take.
+func CheckValues(structure core.Structure, values []float64, columns []core.Column) error {
+	if err := CheckColumns(structure, columns); err != nil {
+		return err
+	}
+	names := structure.Names(columns)
+	if len(values) != len(names) {
+		return core.Refuse("the errors %s take the parameters %q, not %v", structure, names, values)
+	}
+	for i, value := range values {
+		switch {
+		case math.IsNaN(value) || math.IsInf(value, 0):
+			return core.Refuse("%s must be a finite number, not %g", names[i], value)
+		case names[i] == "rho" && math.Abs(value) >= 1:
+			return core.Refuse("rho must lie between -1 and 1, not at %g", value)
+		case names[i] != "rho" && structure.Variance.Name == core.LevelsVariance && value <= 0:
+			return core.Refuse("%s must be positive, not %g", names[i], value)
+		}
+	}
+	return nil
+}
+
 // Scales returns each row's standard deviation over σ, from its weight and from a variance
-// function with the given parameters.
+// function with the given parameters. A column that the data lack counts as missing in every row.
 func Scales(variance core.Variance, values []float64, data *core.Data) ([]float64, error) {
 	if err := Check(variance, data); err != nil {
 		return nil, err
@@ -151,26 +191,5 @@ func (e *Errors) Colour(errors []float64) {
 		}
 		errors[row] = value * e.Scales[row]
 		previous = value
-	}
-}
-
-// Whiten is the inverse of [Errors.Colour]. It steps over missing errors, as over missed visits.
-func (e *Errors) Whiten(errors []float64) {
-	previous, gap := math.NaN(), 0.0
-	for k, row := range e.Order {
-		if e.Gaps[k] == 0 {
-			previous = math.NaN()
-		}
-		gap += e.Gaps[k]
-		value := errors[row] / e.Scales[row]
-		errors[row] = value
-		if math.IsNaN(value) {
-			continue
-		}
-		if !math.IsNaN(previous) {
-			carried, fresh := Carry(e.Rho, gap)
-			errors[row] = (value - carried*previous) / fresh
-		}
-		previous, gap = value, 0
 	}
 }

@@ -40,6 +40,8 @@ type Model struct {
 	Formula  string `json:"formula"`
 	Family   string `json:"family"`
 	Response string `json:"response"`
+	// Structure is that of the errors.
+	Structure core.Structure `json:"structure,omitzero"`
 	// Masses is the number in effect.
 	Masses     int     `json:"masses,omitempty"`
 	LogLik     float64 `json:"loglik"`
@@ -92,7 +94,7 @@ func describe(named Named) Model {
 	return Model{
 		Name: named.Name, Formula: named.Document.Formula,
 		Family: terminal.Label(fit.Family, fit.FamilyOptions), Response: terminal.Label(fit.Response, fit.ResponseOptions),
-		Masses: fit.EffectiveMasses, LogLik: fit.LogLik, Parameters: fit.Parameters,
+		Structure: fit.Structure, Masses: fit.EffectiveMasses, LogLik: fit.LogLik, Parameters: fit.Parameters,
 		AIC: -2*fit.LogLik + 2*parameters, BIC: -2*fit.LogLik + math.Log(float64(named.Document.Rows))*parameters,
 	}
 }

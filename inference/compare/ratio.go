@@ -32,6 +32,8 @@ func (m *Model) test(narrow, wide Named) error {
 		m.Note = "The test may be conservative, since it tests a variance at zero. With point masses, though, χ² is usually close."
 	case m.Conservative:
 		m.Note = "The test is conservative: it tests a variance at zero, the edge of its range, so the true p-value is smaller."
+	case wide.Fit.Structure.Correlation != narrow.Fit.Structure.Correlation:
+		m.Note = "If the times are not whole numbers, rho cannot be negative, and the test is conservative."
 	}
 	return nil
 }
@@ -49,8 +51,8 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 		return "the laws of their responses differ, and are not nested in a way that χ² serves" + useCriteria
 	case byLaplace(narrow) != byLaplace(wide):
 		return "one likelihood is Laplace's approximation and the other is not. Fit the model with a single random term again, with --nodes 1"
-	case !sameSetting(narrow, wide, "weights") || !sameSetting(narrow, wide, "variance") || !sameSetting(narrow, wide, "correlation"):
-		return "the weights or the structures of their errors differ" + useCriteria
+	case !sameSetting(narrow, wide, "weights") || !b.Structure.Contains(a.Structure):
+		return "their weights differ, or the structures of their errors are not nested" + useCriteria
 	}
 	if reason := obstacleOfMasses(narrow, wide, nesting); reason != "" {
 		return reason

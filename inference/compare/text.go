@@ -19,7 +19,7 @@ func (t *Table) Text() string {
 		if m.Masses > 0 {
 			law = fmt.Sprintf("%s, masses %d", m.Family, m.Masses)
 		}
-		formulas.Add(m.Name, m.Formula, law, m.Response+" response")
+		formulas.Add(m.Name, m.Formula, law, m.Structure.After(m.Response+" response"))
 		figures.Add(m.Name)
 		if m.Note != "" {
 			notes = append(notes, m.Name+": "+m.Note)

@@ -37,6 +37,7 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 		formatNormal(fit),
 		formatVariances(fit),
 		formatExplained(fit),
+		formatNewStudy(fit),
 		formatFamily(fit),
 		formatOutliers(fit.Outliers),
 		formatComparison(document),
@@ -57,13 +58,16 @@ func formatModel(fit reading.Fit) string {
 		}
 		rows.Add("Masses", masses)
 	}
-	response := responseOf(fit.Fit)
+	response := terminal.Label(fit.Response, fit.ResponseOptions)
 	if link := fit.LinkFunction(); link != "" {
 		response += ", with the " + string(link) + " link"
 	}
 	rows.Add("Response", response)
 	if name, coding := fit.Coding(); name != "" {
 		rows.Add(name, coding)
+	}
+	for _, fact := range fit.ErrorFacts() {
+		rows.Add(fact[0], fact[1])
 	}
 	rows.Add("Data", countsOf(fit.Document))
 	title := "Mixed model fitted by " + fit.Criterion()
@@ -78,7 +82,7 @@ func familyOf(fit *core.Fit) string {
 }
 
 func responseOf(fit *core.Fit) string {
-	return terminal.Label(fit.Response, fit.ResponseOptions)
+	return fit.Structure.After(terminal.Label(fit.Response, fit.ResponseOptions))
 }
 
 func massesOf(fit *core.Fit) string {

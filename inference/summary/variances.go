@@ -47,7 +47,15 @@ func formatVariances(fit reading.Fit) string {
 	rows := estimateColumns(components, "estimate", fit.Level)
 	rows.AddColumn("sqrt", terminal.Aligned(deviations))
 	rows.AddColumn("correlation", correlations)
-	return "Variance components\n" + rows.Format("l") + terminal.Notes(fit.SingularNote())
+	return "Variance components\n" + rows.Format("l") + terminal.Notes(fit.SingularNote(), fit.StructureNote())
+}
+
+// formatNewStudy shows the prediction interval of a meta-analysis.
+func formatNewStudy(fit reading.Fit) string {
+	if fit.NewStudy == nil {
+		return ""
+	}
+	return "Prediction interval for a new study\n" + terminal.Notes(fit.NewStudyNote())
 }
 
 // formatExplained shows the intraclass correlation and R².

@@ -87,7 +87,7 @@ func readFit(f *folder.Folder, file string) (saved *core.Document, err error) {
 func labelsOf(name string, fit *core.Fit) []string {
 	family := specs.Component{Name: fit.Family, Options: fit.FamilyOptions}
 	response := specs.Component{Name: fit.Response, Options: fit.ResponseOptions}
-	return []string{name, family.String(), response.String(), massesCell(fit.Masses)}
+	return []string{name, family.String(), fit.Structure.After(response.String()), massesCell(fit.Masses)}
 }
 
 func massesCell(masses int) string {
@@ -107,7 +107,7 @@ func summaryRows(name string, document *core.Document) (rows [][]string) {
 		))
 	}
 	for _, skipped := range document.Skipped {
-		rows = append(rows, []string{name, skipped.Family, skipped.Response, massesCell(skipped.Masses), "", "", "", "", "skipped", "false", skipped.Reason})
+		rows = append(rows, []string{name, skipped.Family, skipped.Structure.After(skipped.Response), massesCell(skipped.Masses), "", "", "", "", "skipped", "false", skipped.Reason})
 	}
 	return rows
 }

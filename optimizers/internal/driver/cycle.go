@@ -111,7 +111,7 @@ func (d *Driver) maximise(cycle int, length float64, from, to *Point) {
 	to.Set(from)
 	d.blocks.begin(&from.Expected, &to.State, length)
 	d.model.CMStep.Step(cycle, d.blocks)
-	if len(to.Phi) > 0 {
+	if d.freePhi > 0 {
 		d.Response.Update(to.Phi, from.ResponseSums, d.blocks.gain())
 		for i, old := range from.Phi {
 			to.Phi[i] = old + length*(to.Phi[i]-old)

@@ -10,11 +10,12 @@
 //	wide.go         the joint one, where there are many fixed effects
 //	squarem.go      the accelerated loop
 //	newton.go       the finish, where ECM is slow
+//	profile.go      the climb in ψ, where the errors have a structure
 //	gradient.go     the gradient and the information in the free coordinates
 //
 // All that differs between point masses and a continuous law is in points.go and continuous.go.
 //
-// It imports only core, core/numeric, frame and dense.
+// It imports only core, core/numeric, frame, whiten and dense.
 package driver
 
 import (
@@ -41,8 +42,11 @@ type Driver struct {
 	Steps int
 
 	// ctx is that of the work in hand.
-	ctx    context.Context
-	model  *Model
+	ctx   context.Context
+	model *Model
+	// freePhi counts the response's parameters that are estimated, and psi is the length of ψ.
+	freePhi, psi int
+
 	kind   lawKind
 	blocks *blocks
 
@@ -81,6 +85,13 @@ func newDriver(model *Model, data *core.Data, masses int, law core.Law, evaluato
 		Law: law, Traits: law.Traits(), Response: model.Distribution, ResponseTraits: model.Distribution.Traits(),
 		Evaluator: evaluator, Data: data, P: len(data.Fixed), Q: len(data.Random), Masses: masses, model: model, ctx: context.Background(),
 	}
+	d.freePhi = d.ResponseTraits.Parameters
+	if model.Errors != nil {
+		d.psi = model.Errors.Size()
+	}
+	if model.Structure.Known() {
+		d.freePhi = 0
+	}
 	if d.Traits.Points > 0 {
 		d.kind = newPointMasses(d)
 	} else {
@@ -110,7 +121,7 @@ func (d *Driver) NewPoint() *Point {
 	p, q, points := d.P, d.Q, d.Traits.Points
 	units, size := d.kind.units()
 	return &Point{
-		State: core.State{Beta: vector(p), Phi: vector(d.ResponseTraits.Parameters), Theta: d.Traits.NewTheta()},
+		State: core.State{Beta: vector(p), Phi: vector(d.ResponseTraits.Parameters), Theta: d.Traits.NewTheta(), Psi: vector(d.psi)},
 		Expected: core.Expected{
 			LogLik: math.NaN(), FixedScore: vector(p), FixedCurvature: vector(p * p),
 			Score: vector(units * size), Curvature: vector(units * size * size), Cross: vector(units * size * p),
@@ -124,6 +135,7 @@ func (d *Driver) NewPoint() *Point {
 func (p *Point) Set(from *Point) {
 	copy(p.Beta, from.Beta)
 	copy(p.Phi, from.Phi)
+	copy(p.Psi, from.Psi)
 	if len(p.Theta) == len(from.Theta) {
 		copy(p.Theta, from.Theta)
 	}
@@ -164,12 +176,12 @@ func (d *Driver) Centre(p *Point) {
 	}
 }
 
-// Dimension counts the free parameters.
-func (d *Driver) Dimension() int { return d.P + d.ResponseTraits.Parameters + d.Traits.Parameters }
+// Dimension counts the free parameters but ψ.
+func (d *Driver) Dimension() int { return d.P + d.freePhi + d.Traits.Parameters }
 
 // split divides free coordinates into those of β, the response and the law.
 func (d *Driver) split(free []float64) (beta, phi, law []float64) {
-	end := d.P + d.ResponseTraits.Parameters
+	end := d.P + d.freePhi
 	return free[:d.P], free[d.P:end], free[end:]
 }
 

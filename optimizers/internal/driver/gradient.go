@@ -23,7 +23,9 @@ func (d *Driver) Gradient(p *Point, free, gradient []float64) {
 	}
 	beta, phi, law := d.split(gradient)
 	copy(beta, p.FixedScore)
-	d.Response.Score(p.Phi, p.ResponseSums, phi)
+	if len(phi) > 0 {
+		d.Response.Score(p.Phi, p.ResponseSums, phi)
+	}
 	switch {
 	case len(p.LawScore) > 0:
 		copy(law, p.LawScore)

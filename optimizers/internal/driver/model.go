@@ -3,6 +3,7 @@ package driver
 import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/frame"
+	"github.com/ranef-project/ranef/optimizers/internal/whiten"
 )
 
 // Model is a model in a frame's working coordinates, with its strategies chosen. It makes
@@ -20,6 +21,8 @@ type Model struct {
 	Absorber []float64
 	// Accelerate allows SQUAREM and Newton steps, where the law has free coordinates.
 	Accelerate bool
+	// Errors gives ψ its meaning. It is nil unless EStep whitens the rows.
+	Errors *whiten.Model
 }
 
 // NewLaw returns the model's law with a given number of masses.

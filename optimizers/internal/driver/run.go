@@ -46,8 +46,16 @@ type run struct {
 // the log-likelihood then reached. A trace that is not empty ends at p already.
 func (d *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float64) (core.Status, []float64) {
 	d.Heed(ctx)
+	if d.psi > 0 {
+		return d.climbProfile(p, limits, trace)
+	}
+	return d.runHeld(p, limits, trace)
+}
+
+// runHeld is [Driver.Run] with ψ held.
+func (d *Driver) runHeld(p *Point, limits Limits, trace []float64) (core.Status, []float64) {
 	d.Evaluate(p)
-	if ctx.Err() != nil {
+	if d.ctx.Err() != nil {
 		return core.Cancelled, trace
 	}
 	if math.IsNaN(p.LogLik) {
@@ -56,7 +64,8 @@ func (d *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float
 	if len(trace) == 0 {
 		trace = append(trace, p.LogLik)
 	}
-	d.next.Smoothing, d.trial.Smoothing = p.Smoothing, p.Smoothing
+	d.next.Set(p)
+	d.trial.Set(p)
 
 	r := run{Driver: d, Limits: limits, best: p, trace: trace}
 	r.stopAtLimits()

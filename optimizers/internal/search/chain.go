@@ -164,6 +164,12 @@ func (c *chain) proposeStart(attempt int) {
 		variance += (fits.total - fits.within) / c.tactics.unexplained
 	}
 	c.driver.Response.Start(variance, c.trial.Phi)
+	// The masses and ψ can stand in for each other, so every other start varies ψ.
+	if attempt%2 == 1 {
+		c.driver.StartErrors(c.trial, c.random)
+	} else {
+		c.driver.StartErrors(c.trial, nil)
+	}
 	c.driver.Law.Start(&guess, c.trial.Theta)
 	c.driver.Centre(c.trial)
 	c.startTheta = slices.Clone(c.trial.Theta)

@@ -164,7 +164,7 @@ type savedOptimum struct {
 }
 
 func (c *chain) save() savedOptimum {
-	state := core.State{Beta: slices.Clone(c.best.Beta), Phi: slices.Clone(c.best.Phi), Theta: slices.Clone(c.best.Theta)}
+	state := core.State{Beta: slices.Clone(c.best.Beta), Phi: slices.Clone(c.best.Phi), Theta: slices.Clone(c.best.Theta), Psi: slices.Clone(c.best.Psi)}
 	return savedOptimum{state: state, logLik: c.best.LogLik, trace: slices.Clone(c.trace)}
 }
 

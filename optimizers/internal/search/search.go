@@ -16,7 +16,7 @@
 //
 // tuning.go has the numbers that decide how hard the search works.
 //
-// It imports only core, core/numeric, driver, kernel and dense.
+// It imports only core, core/numeric, driver, whiten, kernel and dense.
 package search
 
 import (
@@ -31,6 +31,7 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/once"
+	"github.com/ranef-project/ranef/optimizers/internal/whiten"
 )
 
 // Search is the search for one model's optimum. It can be run once.
@@ -77,7 +78,11 @@ func (s *DataSet) For(prepared core.Prepared) *DataSet {
 
 // fits returns the groups' least-squares fits. If ctx has ended, only their sizes are right.
 func (s *DataSet) fits(ctx context.Context) *groupFits {
-	return s.cache.Get(ctx, func() *groupFits { return newGroupFits(s.Data, s.response, s.setup.WithContext(ctx)) })
+	data := s.Data
+	if whitened, ok := s.Prepared.(*whiten.Prepared); ok {
+		data = whitened.AtStart()
+	}
+	return s.cache.Get(ctx, func() *groupFits { return newGroupFits(data, s.response, s.setup.WithContext(ctx)) })
 }
 
 // Start is a known fit to start a chain from. It may have another number of masses.

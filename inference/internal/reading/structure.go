@@ -1,0 +1,67 @@
+package reading
+
+import (
+	"fmt"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+// ErrorFacts names and words the weights, the variance and the correlation of the errors.
+func (f Fit) ErrorFacts() (facts [][2]string) {
+	if design := f.Document.Design; design.WeightsAreTrials {
+		facts = append(facts, [2]string{"Trials", design.Weights})
+	} else if design.Weights != "" {
+		facts = append(facts, [2]string{"Weights", design.Weights})
+	}
+	phrases := map[string]string{
+		core.LevelsVariance: "one for each level of ", core.PowerVariance: "a power of ",
+		core.ExpVariance: "exponential in ", core.KnownVariance: "known, from the column ",
+	}
+	if variance := f.Structure.Variance; variance.Name != "" {
+		facts = append(facts, [2]string{"Variance", phrases[variance.Name] + variance.Of})
+	}
+	if correlation := f.Structure.Correlation; correlation.Name != "" {
+		facts = append(facts, [2]string{"Correlation", "AR(1) in " + correlation.Time})
+	}
+	return facts
+}
+
+// StructureNote says how to read the parameters of the errors.
+func (f Fit) StructureNote() string {
+	var sentences []string
+	switch variance := f.Structure.Variance; variance.Name {
+	case core.LevelsVariance:
+		if column := core.FindColumn(f.Solution.Data().Columns, variance.Of, true); column != nil {
+			sentences = append(sentences, fmt.Sprintf(`sigma2 is the error variance where %s is "%s". A ratio is of standard deviations, against that level.`, variance.Of, column.Levels[0]))
+		}
+	case core.PowerVariance:
+		sentences = append(sentences, fmt.Sprintf("An error's standard deviation is sigma × |%s|^delta.", variance.Of))
+	case core.ExpVariance:
+		sentences = append(sentences, fmt.Sprintf("An error's standard deviation is sigma × exp(delta × %s).", variance.Of))
+	}
+	if f.Solution.Data().Weights != nil {
+		sentences = append(sentences, "A row's error variance is divided by its weight.")
+	}
+	if time := f.Structure.Correlation.Time; time != "" {
+		sentences = append(sentences, fmt.Sprintf("rho is the correlation of two errors that are one unit of %s apart.", time))
+	}
+	return Join(sentences...)
+}
+
+// NewStudyNote words the prediction interval of a meta-analysis.
+func (f Fit) NewStudyNote() string {
+	study := f.NewStudy
+	if study == nil {
+		return ""
+	}
+	where := ""
+	if len(f.Solution.Data().Fixed) > 1 {
+		where = " at the studies' mean covariates"
+	}
+	note := fmt.Sprintf("The true effect of a new study%s is about %.4g, with the %.4g%% prediction interval %.4g to %.4g. That leaves out its own sampling error.",
+		where, study.Estimate, 100*study.Level, study.Lower, study.Upper)
+	if f.Solution.At != nil {
+		note += " It takes the masses as the whole law, so it may be too short: compare the family normal."
+	}
+	return note
+}

@@ -1,0 +1,297 @@
+package inference
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/terminal"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// structuredPredictor predicts under normal errors that have weights, a structure or nested
+// terms. Given its group's effects b and known rows, a new row is normal, with a mean that is
+// linear in b. So with another offset, z and standard deviation it is a row of a plain model,
+// which [predictor] serves under every family.
+type structuredPredictor struct {
+	model      core.Model
+	parameters core.Parameters
+	data       *core.Data
+	options    PredictOptions
+	rho        float64
+
+	// visits follows the rows. known holds each group's visits that predictions are conditional on.
+	visits []visit
+	known  [][]visit
+	// effects holds each group's posterior, or nil for the population's law.
+	effects        []*core.GroupEffect
+	unseen, learnt int
+}
+
+// isStructured says whether a fit's rows are predicted by a [structuredPredictor].
+func isStructured(model core.Model, fit *core.Fit, data *core.Data) bool {
+	if len(data.Further) == 0 || model.Structure != (core.Structure{}) {
+		return data.Weights != nil || model.Structure != core.Structure{}
+	}
+	law, err := model.Law(data.Random, nil)
+	return err == nil && !law.Traits().Gaussian || len(fit.GroupEffects) > 0 && fit.GroupEffects[0].Series != ""
+}
+
+// addSeries gives each group effect its rows, if a prediction needs more of them than the posterior.
+func addSeries(fit *core.Fit, s *optimizers.Solution) error {
+	data := s.Data()
+	nested := len(data.Further) > 0 && fit.Joint == nil && s.ResponseTraits().Gaussian
+	if s.Model.Structure.Correlation.Name == "" && !nested {
+		return nil
+	}
+	visits, err := visitsOf(data, s.Model.Structure, s.Parameters, nil)
+	if err != nil {
+		return err
+	}
+	var text []byte
+	for j := range fit.GroupEffects {
+		text = formatSeries(text[:0], visits[data.Start[j]:data.Start[j+1]])
+		fit.GroupEffects[j].Series = string(text)
+	}
+	return nil
+}
+
+func predictStructured(ctx context.Context, model core.Model, parameters core.Parameters, fit *core.Fit, data *core.Data, options PredictOptions) (*Predictions, error) {
+	s := &structuredPredictor{
+		model: model, parameters: parameters, data: data, options: options,
+		known: make([][]visit, len(data.Groups)), effects: make([]*core.GroupEffect, len(data.Groups)),
+	}
+	if err := parameters.CheckFurther(data.Further); err != nil {
+		return nil, err
+	}
+	single := *data
+	single.Further, single.Weights = nil, nil
+	p, err := newPredictor(model, parameters, &single, options)
+	if err != nil {
+		return nil, err
+	}
+	p.integrates = false
+	if model.Structure.Correlation.Name != "" {
+		s.rho = parameters.Structure[len(parameters.Structure)-1]
+	}
+	s.visits, err = visitsOf(data, model.Structure, parameters, numberLevels(fit, data))
+	if err != nil {
+		return nil, err
+	}
+	if !options.Marginal {
+		if err := s.gather(ctx, fit); err != nil {
+			return nil, err
+		}
+	}
+	p.scales, err = s.condition(&single)
+	if err != nil {
+		return nil, err
+	}
+	if options.Residuals {
+		p.white, err = s.whiten()
+		if err != nil {
+			return nil, err
+		}
+	}
+	p.effects, p.out.Unseen, p.out.Learnt, p.out.Warnings = s.effects, s.unseen, s.learnt, s.warnings()
+	return p.run(ctx)
+}
+
+// numberLevels gives each level of the data's further terms its index in the fit, or one beyond those.
+func numberLevels(fit *core.Fit, data *core.Data) [][]int {
+	numbers := make([][]int, len(data.Further))
+	for t, term := range data.Further {
+		index := map[string]int{}
+		for level := range savedLevels(fit, t) {
+			index[fit.FurtherEffects[t].Levels[level].Group] = level
+		}
+		for level, label := range term.Levels {
+			number, found := index[label]
+			if !found {
+				number = savedLevels(fit, t) + level
+			}
+			numbers[t] = append(numbers[t], number)
+		}
+	}
+	return numbers
+}
+
+func savedLevels(fit *core.Fit, term int) int {
+	if term >= len(fit.FurtherEffects) {
+		return 0
+	}
+	return len(fit.FurtherEffects[term].Levels)
+}
+
+// gather finds what is known of each group: its rows in the fit, and those of the data's rows
+// that have a response and a level that the fit has not.
+func (s *structuredPredictor) gather(ctx context.Context, fit *core.Fit) (err error) {
+	saved := make(map[string]*core.GroupEffect, len(fit.GroupEffects))
+	for j, effect := range fit.GroupEffects {
+		saved[effect.Group] = &fit.GroupEffects[j]
+	}
+	var taught []int
+	for j, group := range s.data.Groups {
+		own, effect := s.visits[s.data.Start[j]:s.data.Start[j+1]], saved[group]
+		s.effects[j] = effect
+		if effect == nil {
+			s.unseen++
+		} else if effect.Series != "" {
+			s.known[j], err = parseSeries(effect.Series, own[0])
+			if err != nil {
+				return core.Refuse("the fit is damaged: the series of group %q does not suit the model: %w", group, err)
+			}
+		}
+		before := len(s.known[j])
+		for _, v := range own {
+			if v.complete() && (effect == nil || hasNewLevel(fit, v)) {
+				s.known[j] = append(s.known[j], v)
+			}
+		}
+		slices.SortStableFunc(s.known[j], compareVisits)
+		if len(s.known[j]) > before {
+			taught = append(taught, j)
+		}
+	}
+	return s.learn(ctx, taught)
+}
+
+func hasNewLevel(fit *core.Fit, v visit) bool {
+	for t, level := range v.levels {
+		if level >= savedLevels(fit, t) {
+			return true
+		}
+	}
+	return false
+}
+
+// learn gives some groups the posterior of their known visits.
+func (s *structuredPredictor) learn(ctx context.Context, groups []int) error {
+	if groups == nil {
+		return nil
+	}
+	// The visits are residuals with their own scales, so β is zero and the variance is in the weights.
+	model, parameters := s.model, s.parameters
+	model.REML, model.Unshared = false, model.Unshared || model.Structure.Known()
+	model.Structure.Variance, parameters.Structure = core.Variance{}, nil
+	if model.Structure.Correlation.Name != "" {
+		parameters.Structure = []float64{s.rho}
+	}
+	rows := assemble(s.data, groups, s.known, model.Structure.Correlation.Time)
+	rows.X, rows.Fixed, parameters.Fixed = rows.Z, rows.Random, make([]float64, len(rows.Random))
+	solution, err := optimizers.RestoreContext(ctx, rows, model, parameters, s.options.Settings)
+	if err != nil {
+		return err
+	}
+	effects, err := effectsOf(solution)
+	if err != nil {
+		return err
+	}
+	for i, j := range groups {
+		if s.effects[j] == nil {
+			s.learnt++
+		}
+		s.effects[j] = &effects[i]
+	}
+	return nil
+}
+
+// condition gives single the offset and Z of each row's mean given b, and returns its standard
+// deviation over σ.
+func (s *structuredPredictor) condition(single *core.Data) (scales []float64, err error) {
+	data, q := s.data, len(s.data.Random)
+	single.Offset, single.Z, scales = make([]float64, len(data.Y)), make([]float64, len(data.Z)), make([]float64, len(data.Y))
+	copy(single.Offset, data.Offset)
+	groups := make([][]visit, len(data.Groups))
+	for j, known := range s.known {
+		for _, v := range s.visits[data.Start[j]:data.Start[j+1]] {
+			if s.rho < 0 && known != nil && math.Abs(v.time-math.Round(v.time)) > 0 {
+				return nil, core.Refuse("%s: the time %g is not a whole number, and the fit's rho is negative: round it", data.Where(v.row), v.time)
+			}
+			v = v.given(known, s.rho)
+			single.Offset[v.row] -= v.values[0]
+			copy(row(single.Z, v.row, q), v.values[1:])
+			scales[v.row], v.values[0] = v.scale, math.NaN()
+			groups[j] = append(groups[j], v)
+		}
+		if len(data.Further) > 0 {
+			groups[j] = append(groups[j], decorrelated(known, s.rho)...)
+		}
+	}
+	if len(data.Further) == 0 {
+		return scales, nil
+	}
+	return scales, s.unnest(groups, func(v visit, columns []float64, variance float64) {
+		if math.IsNaN(v.values[0]) {
+			single.Offset[v.row] += columns[q]
+			numeric.AddScaled(row(single.Z, v.row, q), -1, columns[:q])
+			scales[v.row] = math.Sqrt(v.scale*v.scale + variance)
+		}
+	})
+}
+
+// whiten returns each row's [z y], whitened by the data's own rows before it. It is NaN for a
+// row that is not complete.
+func (s *structuredPredictor) whiten() ([]float64, error) {
+	data, width := s.data, len(s.data.Random)+1
+	groups := make([][]visit, len(data.Groups))
+	for j := range groups {
+		own := slices.Clone(s.visits[data.Start[j]:data.Start[j+1]])
+		own = slices.DeleteFunc(own, func(v visit) bool { return !v.complete() })
+		slices.SortStableFunc(own, compareVisits)
+		groups[j] = decorrelated(own, s.rho)
+	}
+	white := slices.Repeat([]float64{math.NaN()}, len(data.Y)*width)
+	return white, s.unnest(groups, func(v visit, columns []float64, _ float64) { copy(row(white, v.row, width), columns) })
+}
+
+// unnest passes on what [optimizers.Unnest] makes of each visit.
+func (s *structuredPredictor) unnest(groups [][]visit, take func(v visit, columns []float64, variance float64)) error {
+	all := make([]int, len(groups))
+	for j := range all {
+		all[j] = j
+	}
+	rows := assemble(s.data, all, groups, "")
+	rows.Weights = nil
+	var relative [][]float64
+	for _, covariance := range s.parameters.Further {
+		relative = append(relative, floats.ScaleTo(make([]float64, len(covariance)), 1/s.parameters.Response[0], covariance))
+	}
+	columns, variances, err := optimizers.Unnest(rows, relative)
+	if err != nil {
+		return err
+	}
+	for i, v := range slices.Concat(groups...) {
+		take(v, row(columns, i, len(rows.Random)+1), variances[i])
+	}
+	return nil
+}
+
+// warnings tells of the rows that lack a column of the errors, where that matters.
+func (s *structuredPredictor) warnings() (warnings []string) {
+	unscaled, uncorrelated := 0, 0
+	for j, known := range s.known {
+		for _, v := range s.visits[s.data.Start[j]:s.data.Start[j+1]] {
+			if math.IsNaN(v.scale) && (s.options.Interval || s.options.Residuals) {
+				unscaled++
+			}
+			if s.rho != 0 && known != nil && !numeric.Finite(v.time, v.scale) {
+				uncorrelated++
+			}
+		}
+	}
+	if unscaled > 0 {
+		warnings = append(warnings, fmt.Sprintf("the error variance is not known for %s, for want of a weight or of the variance's column: "+
+			"limits and quantile residuals are left out there", terminal.Count(unscaled, "row")))
+	}
+	if uncorrelated > 0 {
+		warnings = append(warnings, fmt.Sprintf("the serial correlation is not used for %s, for want of %s, a weight or the variance's column",
+			terminal.Count(uncorrelated, "row"), s.model.Structure.Correlation.Time))
+	}
+	return warnings
+}

@@ -1,0 +1,194 @@
+package whiten
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+)
+
+// EStep is another E-step, taken on rows that are whitened at each state's Psi.
+type EStep struct {
+	core.EStep
+	Model *Model
+	// Summarises says that the inner E-step reads no row after Prepare, except for Posteriors.
+	// Then its preparations at many ψ can share one copy of the rows.
+	Summarises bool
+}
+
+// Prepare returns a [*Prepared].
+func (e EStep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
+	rows, err := e.Model.Rows(data)
+	if err != nil {
+		return nil, err
+	}
+	p := &Prepared{estep: e, rows: rows, setup: setup.WithContext(context.Background()), psi: make([]float64, rows.Size()), white: rows.NewWhite()}
+	rows.Start(p.psi, nil)
+	rows.Whiten(p.psi, p.white)
+	p.inner, err = e.EStep.Prepare(p.white.Data, setup)
+	return p, err
+}
+
+// Prepared is a data set that has been whitened and prepared at the starting ψ.
+type Prepared struct {
+	estep EStep
+	rows  *Rows
+	setup core.Setup
+
+	psi   []float64
+	white *White
+	inner core.Prepared
+}
+
+// Rows returns the rows before whitening.
+func (p *Prepared) Rows() *Rows { return p.rows }
+
+// AtStart returns the rows as the starting ψ whitens them. They serve starting values.
+func (p *Prepared) AtStart() *core.Data { return p.white.Data }
+
+// Evaluator returns an [*Evaluator], which has FixedInformation if the inner one has.
+func (p *Prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
+	e := &Evaluator{prepared: p, laws: laws, response: response}
+	e.start = &view{psi: p.psi, halfLogDet: p.white.HalfLogDet, inner: p.inner.Evaluator(laws, response)}
+	e.start.rows = &heldRows{White: p.white, psi: p.psi}
+	if _, ok := e.start.inner.(fixedInformer); ok {
+		return informedEvaluator{e}
+	}
+	return e
+}
+
+// capacity is the number of views that an evaluator keeps. A gradient needs two for each
+// entry of ψ, and a search comes back to its best ψ after trying a few others.
+func (p *Prepared) capacity() int {
+	const gradients, budget = 4, 4 << 20 // The budget counts float64s.
+	data := p.white.Data
+	width := len(data.Fixed) + len(data.Random) + 1
+	size := len(data.Y) * width
+	if p.estep.Summarises {
+		size = (len(data.Groups)*len(data.Random) + width) * width
+	}
+	return max(1, min(gradients*(2*len(p.psi)+1), budget/size))
+}
+
+// Evaluator is a [core.PointEvaluator] or a [core.ContinuousEvaluator], as the inner one is.
+// While ψ stays as it is, an E-step costs no more than one without a structure.
+type Evaluator struct {
+	prepared *Prepared
+	laws     []core.Law
+	response core.Distribution
+	// start is the view at the starting ψ. recent holds others, the last used first.
+	start  *view
+	recent []*view
+}
+
+// view is the inner E-step at one ψ. inner is nil if that could not be prepared.
+type view struct {
+	psi        []float64
+	halfLogDet float64
+	inner      core.Evaluator
+	rows       *heldRows
+}
+
+// heldRows are whitened rows, with the ψ that they are at.
+type heldRows struct {
+	*White
+	psi []float64
+}
+
+func (e *Evaluator) whiten(rows *heldRows, psi []float64) {
+	if !slices.Equal(rows.psi, psi) {
+		e.prepared.rows.Whiten(psi, rows.White)
+		rows.psi = psi
+	}
+}
+
+// at returns the view at ψ.
+func (e *Evaluator) at(psi []float64) *view {
+	if slices.Equal(psi, e.start.psi) {
+		return e.start
+	}
+	i := slices.IndexFunc(e.recent, func(v *view) bool { return slices.Equal(psi, v.psi) })
+	if i < 0 {
+		i = e.makeRoom()
+		e.fill(e.recent[i], psi)
+	}
+	found := e.recent[i]
+	copy(e.recent[1:], e.recent[:i])
+	e.recent[0] = found
+	return found
+}
+
+// makeRoom returns the index of a view that may be overwritten.
+func (e *Evaluator) makeRoom() int {
+	switch {
+	case len(e.recent) >= e.prepared.capacity():
+	case len(e.recent) > 0 && e.prepared.estep.Summarises:
+		e.recent = append(e.recent, &view{rows: e.recent[0].rows})
+	default:
+		e.recent = append(e.recent, &view{rows: &heldRows{White: e.prepared.rows.NewWhite()}})
+	}
+	return len(e.recent) - 1
+}
+
+func (e *Evaluator) fill(v *view, psi []float64) {
+	v.psi, v.inner = slices.Clone(psi), nil
+	e.whiten(v.rows, v.psi)
+	v.halfLogDet = v.rows.HalfLogDet
+	setup := e.prepared.setup
+	setup.Threads = len(e.laws)
+	// The rows were prepared at the start, so a refusal now can only be of their values.
+	prepared, err := e.prepared.estep.EStep.Prepare(v.rows.Data, setup)
+	if err == nil {
+		v.inner = prepared.Evaluator(e.laws, e.response)
+	}
+}
+
+// White returns the rows at ψ. They are valid until the next call of any method.
+func (e *Evaluator) White(psi []float64) *White {
+	v := e.at(psi)
+	e.whiten(v.rows, v.psi)
+	return v.rows.White
+}
+
+// Expect implements [core.Evaluator].
+func (e *Evaluator) Expect(state *core.State, out *core.Expected) {
+	v := e.at(state.Psi)
+	if v.inner == nil || math.IsNaN(v.halfLogDet) || math.IsInf(v.halfLogDet, 0) {
+		out.LogLik = math.NaN()
+		return
+	}
+	v.inner.Expect(state, out)
+	out.LogLik -= v.halfLogDet
+	out.Noise += 0x1p-50 * math.Abs(v.halfLogDet)
+}
+
+// Conditionals implements [core.PointEvaluator].
+func (e *Evaluator) Conditionals(state *core.State, points, logs []float64) {
+	if inner, ok := e.at(state.Psi).inner.(core.PointEvaluator); ok {
+		inner.Conditionals(state, points, logs)
+	}
+}
+
+// Posteriors implements [core.ContinuousEvaluator].
+func (e *Evaluator) Posteriors(state *core.State, out *core.Posteriors) {
+	white := e.White(state.Psi)
+	if inner, ok := e.at(state.Psi).inner.(core.ContinuousEvaluator); ok {
+		inner.Posteriors(state, out)
+	}
+	for j, halfLogDet := range white.HalfLogDets {
+		out.LogLik[j] -= halfLogDet
+	}
+}
+
+type fixedInformer interface {
+	FixedInformation(state *core.State, information []float64)
+}
+
+type informedEvaluator struct{ *Evaluator }
+
+func (e informedEvaluator) FixedInformation(state *core.State, information []float64) {
+	if inner, ok := e.at(state.Psi).inner.(fixedInformer); ok {
+		inner.FixedInformation(state, information)
+	}
+}

@@ -1,0 +1,134 @@
+package whiten
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/within"
+)
+
+// Rows is a data set that is ready to be whitened at any ψ. It is safe for concurrent use.
+type Rows struct {
+	*Model
+	data   *core.Data
+	series *within.Series
+	// logScales holds the part of each row's log standard deviation that ψ has no part in.
+	logScales []float64
+	// variable holds each row's level or standardised covariate. It is nil where variances is 0.
+	variable []float64
+	slots    slots
+}
+
+// Rows readies some groups of the model's data.
+func (m *Model) Rows(data *core.Data) (*Rows, error) {
+	series, err := within.NewSeries(data, m.structure.Correlation)
+	if err != nil {
+		return nil, err
+	}
+	r := &Rows{Model: m, data: data, series: series, slots: newSlots(data, series.Order)}
+	r.logScales = slices.Repeat([]float64{-m.logUnit}, len(data.Y))
+	for i, weight := range data.Weights {
+		r.logScales[i] -= math.Log(weight) / 2
+	}
+	column := within.VarianceColumn(m.structure.Variance, data)
+	switch {
+	case m.Known():
+		for i, variance := range column.Values {
+			r.logScales[i] += math.Log(variance) / 2
+		}
+	case m.variances == 0:
+	case m.byLevels():
+		r.variable = column.Values
+	default:
+		for _, v := range m.covariate(data) {
+			r.variable = append(r.variable, (v-m.centre)/m.spread)
+		}
+	}
+	return r, nil
+}
+
+// White is a data set whose errors are independent. Its groups have the rows of the original
+// in another order, and mixed.
+type White struct {
+	Data *core.Data
+	// HalfLogDets holds each group's ½ log|R_j|, and HalfLogDet their sum.
+	HalfLogDets []float64
+	HalfLogDet  float64
+
+	filter filter
+}
+
+// NewWhite returns room for [Rows.Whiten].
+func (r *Rows) NewWhite() *White {
+	d := r.data
+	return &White{
+		Data: &core.Data{
+			Y: make([]float64, len(d.Y)), X: make([]float64, len(d.X)), Z: make([]float64, len(d.Z)),
+			Fixed: d.Fixed, Random: d.Random, Groups: d.Groups, Start: d.Start, Factor: d.Factor,
+		},
+		HalfLogDets: make([]float64, len(d.Groups)),
+		filter:      newFilter(r),
+	}
+}
+
+// Whiten overwrites out with the rows at ψ.
+func (r *Rows) Whiten(psi []float64, out *White) {
+	f, white := &out.filter, out.Data
+	p, q := len(white.Fixed), len(white.Random)
+	f.begin(psi)
+	out.HalfLogDet = 0
+	for j := range white.Groups {
+		halfLogDet := 0.0
+		for k := white.Start[j]; k < white.Start[j+1]; k++ {
+			halfLogDet += f.take(k)
+			for c := range p {
+				white.X[k*p+c] = f.white[c]
+			}
+			for c := range q {
+				white.Z[k*q+c] = f.white[p+c]
+			}
+			white.Y[k] = f.white[p+q]
+		}
+		out.HalfLogDets[j] = halfLogDet
+		out.HalfLogDet += halfLogDet
+	}
+}
+
+// slots gives each level of a further term a place in the filter's state, from its first row
+// to its last. In a hierarchy, one level of each term is open at a time.
+type slots struct {
+	// size is the length of the state.
+	size int
+	// places holds, for each row in order and each term, where its level's effects start.
+	// opens says that the row is the level's first.
+	places []int32
+	opens  []bool
+}
+
+func newSlots(data *core.Data, order []int32) slots {
+	terms := len(data.Further)
+	s := slots{places: make([]int32, len(order)*terms), opens: make([]bool, len(order)*terms)}
+	for t, term := range data.Further {
+		sizes := term.Sizes()
+		seen, place := make([]int, len(sizes)), make([]int32, len(sizes))
+		var vacant []int32
+		for k, row := range order {
+			level := term.Level[row]
+			if seen[level] == 0 {
+				if len(vacant) == 0 {
+					vacant = append(vacant, int32(s.size))
+					s.size += len(term.Random)
+				}
+				place[level], vacant = vacant[len(vacant)-1], vacant[:len(vacant)-1]
+				s.opens[k*terms+t] = true
+			}
+			s.places[k*terms+t] = place[level]
+			seen[level]++
+			if seen[level] == sizes[level] {
+				vacant = append(vacant, place[level])
+			}
+		}
+	}
+	return s
+}

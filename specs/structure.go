@@ -1,0 +1,144 @@
+package specs
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+)
+
+// none names the structure of errors that are independent, or of one variance.
+const none = "none"
+
+func withColumn(name, summary, option, meaning, example string) core.Info {
+	return core.Info{Name: name, Summary: summary, Options: []core.Option{{Name: option, Type: "string", Summary: meaning, Example: example, Required: true}}}
+}
+
+// Variances describes the values of the key variance.
+func Variances() []core.Info {
+	return []core.Info{
+		{Name: none, Summary: "one variance for all rows"},
+		withColumn(core.LevelsVariance, "a standard deviation for each level of a factor", "of", "the factor's column", "Sex"),
+		withColumn(core.PowerVariance, "a standard deviation in proportion to a power of a column", "of", "the column", "age"),
+		withColumn(core.ExpVariance, "a standard deviation that is exponential in a column", "of", "the column", "age"),
+		withColumn(core.KnownVariance, "each row's variance is given, as in a meta-analysis", "of", "the column of variances", "vi"),
+	}
+}
+
+// Correlations describes the values of the key correlation.
+func Correlations() []core.Info {
+	return []core.Info{
+		{Name: none, Summary: "independent errors"},
+		withColumn(core.AR1, "a correlation that falls by the factor rho with each unit of time", "time", "the column of times", "visit"),
+	}
+}
+
+// findColumns checks the components of the key variance or correlation. It returns the name
+// and the column of each, which are empty for none.
+func (p *Plan) findColumns(key string, known []core.Info, components []Component) (found [][2]string, err error) {
+	if len(components) == 0 {
+		return [][2]string{{}}, nil
+	}
+	var names []string
+	for _, info := range known {
+		names = append(names, info.Name)
+	}
+	for _, c := range components {
+		i := slices.Index(names, c.Name)
+		if i < 0 {
+			return nil, p.Spec.blame(c, core.Refuse("unknown %s %q: %s", key, c.Name, core.Suggest(c.Name, names)))
+		}
+		if err := known[i].Check(c.Options); err != nil {
+			return nil, p.Spec.blame(c, err)
+		}
+		if c.Name == none {
+			found = append(found, [2]string{})
+			continue
+		}
+		option := known[i].Options[0]
+		column, _ := c.Options[option.Name].(string)
+		if strings.TrimSpace(column) == "" {
+			return nil, p.Spec.blame(c, core.Refuse("the %s %s needs the name of a column, as in {name: %[2]s, %s: %s}", key, c.Name, option.Name, option.Example))
+		}
+		found = append(found, [2]string{c.Name, column})
+	}
+	return found, nil
+}
+
+// findStructures gives each model every structure of the errors, and has the formula read their columns.
+func (p *Plan) findStructures() error {
+	spec := &p.Spec
+	spec.Variance, spec.Correlation = distinct(spec.Variance), distinct(spec.Correlation)
+	variances, err := p.findColumns("variance", Variances(), spec.Variance)
+	if err != nil {
+		return err
+	}
+	correlations, err := p.findColumns("correlation", Correlations(), spec.Correlation)
+	if err != nil {
+		return err
+	}
+	if count := len(p.Models) * len(variances) * len(correlations); count > maxModels {
+		return core.Refuse("the spec pairs families, responses and structures in %d ways, and the limit is %d: split it into a batch", count, maxModels)
+	}
+	plain := p.Models
+	p.Models = nil
+	for _, correlation := range correlations {
+		for _, variance := range variances {
+			for _, model := range plain {
+				model.Structure.Variance = core.Variance{Name: variance[0], Of: variance[1]}
+				model.Structure.Correlation = core.Correlation{Name: correlation[0], Time: correlation[1]}
+				p.Models = append(p.Models, model)
+			}
+		}
+	}
+	p.errorColumns, err = p.findErrorColumns()
+	if err != nil || p.formula == nil {
+		return err
+	}
+	p.formula, err = p.formula.With(p.errorColumns)
+	return err
+}
+
+// findErrorColumns lists the columns that any of the models' errors refer to, so that all are
+// fitted to the same rows.
+func (p *Plan) findErrorColumns() (formula.ErrorColumns, error) {
+	columns := formula.ErrorColumns{Weights: p.Spec.Weights}
+	add := func(list *[]string, column string) {
+		if column != "" && !slices.Contains(*list, column) {
+			*list = append(*list, column)
+		}
+	}
+	binomials := 0
+	for _, model := range p.Models {
+		add(&columns.Numbers, model.Structure.Correlation.Time)
+		if variance := model.Structure.Variance; variance.Name == core.LevelsVariance {
+			add(&columns.Factors, variance.Of)
+		} else {
+			add(&columns.Numbers, variance.Of)
+		}
+		response, err := model.Distribution()
+		if err != nil {
+			return columns, err
+		}
+		if response.Traits().Binomial {
+			binomials++
+		}
+	}
+	columns.Trials = columns.Weights != "" && binomials > 0
+	if columns.Trials && binomials < len(p.Models) {
+		return columns, core.Refuse("weights are the trials of a binomial response and the precisions of a normal one, so the two cannot be compared: list only one kind")
+	}
+	return columns, nil
+}
+
+// ErrorColumns names the columns that the keys weights, variance and correlation read.
+func (p *Plan) ErrorColumns() formula.ErrorColumns { return p.errorColumns }
+
+// weightFeatures returns the features that the data will have by the key weights.
+func (p *Plan) weightFeatures() core.Features {
+	if p.errorColumns.Weights == "" || p.errorColumns.Trials {
+		return 0
+	}
+	return core.RowWeights
+}
