@@ -63,3 +63,44 @@ func TestAKnownGroupsIntervalUnderTEffects(t *testing.T) {
 		near(t, "the half width", (got.Upper[first]-got.Lower[first])/2, want, 5e-3)
 	}
 }
+
+// A REML fit with normal effects is its own anchor, so its error is the one that others widen.
+func TestACovarianceIsAnchoredByItsDistance(t *testing.T) {
+	const term = "(Intercept),age"
+	data, reml := boys().Data, model("normal", 0, "normal")
+	reml.REML = true
+	anchor := estimate(t, describe(t, solve(t, data, reml), Options{Errors: Anchored}), term)
+	got := estimate(t, describe(t, solve(t, data, model("npml", 2, "normal")), Options{}), term)
+	near(t, "the error", *got.SE, math.Hypot(*anchor.SE, got.Estimate-anchor.Estimate), 1e-4)
+}
+
+// A gamma response's free coordinate is a log, so the rule holds for the log of its parameter.
+func TestAResponsesShapeIsAnchoredOnItsOwnScale(t *testing.T) {
+	data := girls().Data
+	normal := solve(t, data, model("normal", 0, "gamma"))
+	term := normal.ResponseTraits().Names[0]
+	anchor := estimate(t, describe(t, normal, Options{}), term)
+	got := estimate(t, describe(t, solve(t, data, model("npml", 2, "gamma")), Options{}), term)
+	logError := math.Hypot(*anchor.SE/anchor.Estimate, math.Log(got.Estimate/anchor.Estimate))
+	near(t, "the upper limit", *got.Upper, got.Estimate*math.Exp(1.959964*logError), 1e-3)
+}
+
+func TestSignFlipsMirrorWholeGroupsAboutTheFixedPart(t *testing.T) {
+	free := solve(t, girls().Data, model("npml", 2, "normal"))
+	data, flipped := free.Data(), must(flipSigns(free, 1))
+	signs := map[float64]bool{}
+	for j := range data.Groups {
+		ratio := func(i int) float64 {
+			centre := data.FixedPart(i, free.Parameters.Fixed)
+			return (flipped.Y[i] - centre) / (data.Y[i] - centre)
+		}
+		sign := math.Copysign(1, ratio(data.Start[j]))
+		signs[sign] = true
+		for i := data.Start[j]; i < data.Start[j+1]; i++ {
+			near(t, "the ratio of the residuals", ratio(i), sign, 1e-9)
+		}
+	}
+	if len(signs) != 2 {
+		t.Errorf("all the groups have the sign %v", signs)
+	}
+}
