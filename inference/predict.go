@@ -72,7 +72,8 @@ func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOpt
 		known[effect.Group] = &s.Fit.GroupEffects[j]
 	}
 	for j, group := range data.Groups {
-		if p.effects[j] = known[group]; p.effects[j] == nil {
+		p.effects[j] = known[group]
+		if p.effects[j] == nil {
 			p.out.Unseen++
 		}
 	}
@@ -130,7 +131,8 @@ func DiagnoseContext(ctx context.Context, s *optimizers.Solution, seed uint64) (
 				p.effects[j], p.rows[j] = &effects[j], groupRows(s.Data(), p.beta, j)
 			}
 		}
-		if both[i], err = p.run(ctx); err != nil {
+		both[i], err = p.run(ctx)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -201,7 +203,8 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 	if err := m.checkRows(data); err != nil {
 		return nil, err
 	}
-	if options.Level, err = checkLevel(options.Level); err != nil {
+	options.Level, err = checkLevel(options.Level)
+	if err != nil {
 		return nil, err
 	}
 	if options.Interval && m.responseTraits.Nominal {
@@ -288,7 +291,8 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		if out.Lower[i], out.Upper[i] = math.NaN(), math.NaN(); o.trials > 0 && !math.IsNaN(o.scale) {
+		out.Lower[i], out.Upper[i] = math.NaN(), math.NaN()
+		if o.trials > 0 && !math.IsNaN(o.scale) {
 			lower, upper := o.limits((1-p.options.Level)/2, out.Mean[i])
 			out.Lower[i], out.Upper[i] = lower/o.trials, upper/o.trials
 		}

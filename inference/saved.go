@@ -48,7 +48,8 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 	if err != nil || document.Version == 1 && registry.Families.Yields(fit.Family) {
 		return nil, core.Refuse("the fit's family %q is not built in: name its plugin with --plugin. A saved fit never starts one", fit.Family)
 	}
-	if s.Model.Response, err = registry.Responses.Find(fit.Response); err == nil {
+	s.Model.Response, err = registry.Responses.Find(fit.Response)
+	if err == nil {
 		err = s.readParameters()
 	}
 	if errors.Is(err, core.ErrRefused) {
@@ -81,7 +82,8 @@ func (s *Saved) readParameters() error {
 	if err := s.readStructure(response.Traits()); err != nil {
 		return err
 	}
-	if p.Family, err = s.estimates(core.FamilyEffect, law.Traits().Names); err != nil {
+	p.Family, err = s.estimates(core.FamilyEffect, law.Traits().Names)
+	if err != nil {
 		return err
 	}
 	m, err := bind(s.Model, s.Parameters, terms)
@@ -203,7 +205,8 @@ func (s *Saved) checkGroups(m *bound) error {
 func isDistribution(probabilities []float64) bool {
 	total := 0.0
 	for _, probability := range probabilities {
-		if total += probability; probability < 0 {
+		total += probability
+		if probability < 0 {
 			return false
 		}
 	}

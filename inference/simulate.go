@@ -33,10 +33,12 @@ type bound struct {
 func bind(model core.Model, p core.Parameters, terms []string) (*bound, error) {
 	m := &bound{q: len(terms), beta: p.Fixed}
 	var err error
-	if m.law, err = model.Law(terms, nil); err != nil {
+	m.law, err = model.Law(terms, nil)
+	if err != nil {
 		return nil, err
 	}
-	if m.response, err = model.Distribution(); err != nil {
+	m.response, err = model.Distribution()
+	if err != nil {
 		return nil, err
 	}
 	m.traits, m.responseTraits = m.law.Traits(), m.response.Traits()
@@ -79,7 +81,8 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 	means := make([]float64, len(data.Y))
 	for j := range data.Groups {
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			if out.Y[i] = math.NaN(); math.IsNaN(data.TrialsAt(i)) {
+			out.Y[i] = math.NaN()
+			if math.IsNaN(data.TrialsAt(i)) {
 				continue
 			}
 			if data.Nominal {
@@ -88,7 +91,8 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 			}
 			eta := separated.LinearPredictor(i, m.beta, row(effects, j, m.q), further...)
 			means[i] = eta
-			if out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random); m.traits.SharedScale {
+			out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random)
+			if m.traits.SharedScale {
 				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
 			}
 		}

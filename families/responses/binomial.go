@@ -163,7 +163,8 @@ func (b binomial) Variance(_ []float64, eta, trials float64) float64 {
 }
 
 func (b binomial) CDF(_ []float64, y, eta, trials float64) float64 {
-	switch y = math.Floor(y); {
+	y = math.Floor(y)
+	switch {
 	case y < 0:
 		return 0
 	case y >= trials:
