@@ -9,17 +9,18 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// These tests hold a fit of mirrored intercepts against sums over its raw rows.
+// These tests hold fits of mirrored masses against sums over its raw rows.
 
 // conditional returns f(y_j | b).
-func conditional(s *optimizers.Solution, j int, b float64) float64 {
+func conditional(s *optimizers.Solution, j int, b ...float64) float64 {
 	data, variance, density := s.Data(), s.Parameters.Response[0], 1.0
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
-		r := data.Y[i] - data.FixedPart(i, s.Parameters.Fixed) - b
+		r := data.Y[i] - data.LinearPredictor(i, s.Parameters.Fixed, b)
 		density *= math.Exp(-r*r/variance/2) / math.Sqrt(2*math.Pi*variance)
 	}
 	return density
@@ -27,8 +28,9 @@ func conditional(s *optimizers.Solution, j int, b float64) float64 {
 
 // posterior returns group j's probabilities of the support points, and f(y_j).
 func posterior(s *optimizers.Solution, j int) (probabilities []float64, marginal float64) {
+	q := len(s.Data().Random)
 	for k, weight := range s.Weights {
-		probabilities = append(probabilities, weight*conditional(s, j, s.At[k]))
+		probabilities = append(probabilities, weight*conditional(s, j, s.At[k*q:(k+1)*q]...))
 	}
 	marginal = floats.Sum(probabilities)
 	floats.Scale(1/marginal, probabilities)
@@ -72,13 +74,19 @@ func away(t *testing.T, data *core.Data, model core.Model) *optimizers.Solution 
 
 // After one joint step, β solves the normal equations at the new masses, under the old posterior.
 func TestTheJointStepMaximisesOverFixedEffectsAndMassesAtOnce(t *testing.T) {
-	data := classic("orthodont_girls")
+	// One random term has a path of its own.
+	checkJointStep(t, classic("orthodont_girls"))
+	checkJointStep(t, classic("oxboys"))
+}
+
+func checkJointStep(t *testing.T, data *core.Data) {
 	before := away(t, data, gaussian(msnpml.New(), 2))
 	after := must(before.Climb(t.Context(), optimizers.Settings{Plain: true, MaxIterations: 2}))
 	score := make([]float64, len(data.Fixed))
 	for j := range data.Groups {
 		probabilities, _ := posterior(before, j)
-		effect := []float64{floats.Dot(probabilities, after.At)}
+		effect := make([]float64, len(data.Random))
+		numeric.AddMulTVec(effect, 1, after.At, probabilities)
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
 			floats.AddScaled(score, data.Y[i]-data.LinearPredictor(i, after.Parameters.Fixed, effect), data.X[i*len(score):][:len(score)])
 		}

@@ -142,8 +142,10 @@ func (d *design) mergeRows(rows []mergedRow, pool bool) []mergedRow {
 	merged := rows[:0]
 	for first, end := 0, 0; first < len(rows); first = end {
 		row, y, trials := rows[first], rows[first].y, rows[first].trials
-		for end = first + 1; end < len(rows) && compare(row, rows[end]) == 0; end++ {
+		end = first + 1
+		for end < len(rows) && compare(row, rows[end]) == 0 {
 			y, trials = y+rows[end].y, trials+rows[end].trials
+			end++
 		}
 		row.count = float64(end - first)
 		if pool {
