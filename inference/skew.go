@@ -154,9 +154,13 @@ func warnOfSkew(fit *core.Fit, s *optimizers.Solution, skewed []skewedTerm) erro
 		if err != nil {
 			return err
 		}
+		biased := "the fixed effect " + found.term
+		if s.ResponseTraits().Ordered && found.term == s.Data().Fixed[0] {
+			biased = "the thresholds"
+		}
 		if !follows {
-			warn(fit, "The random effects of %[1]s look skewed. Through a link, that biases the fixed effect %[1]s and the predicted means "+
-				"under every symmetric family, and their intervals do not allow for it. Fit family npml, which follows skew.", found.term)
+			warn(fit, "The random effects of %s look skewed. Through a link, that biases %s and the predicted means "+
+				"under every symmetric family, and their intervals do not allow for it. Fit family npml, which follows skew.", found.term, biased)
 		}
 	}
 	return nil

@@ -44,6 +44,8 @@ type treatmentDesign struct {
 	// response is that of the data and of the fits. sigma scales its errors, if it has them.
 	response string
 	sigma    float64
+	// link is empty for the response's default.
+	link core.LinkFunction
 	// deviation is that of each random effect.
 	deviation float64
 	// slope adds a random slope in x, and interaction the fixed term x:t.
@@ -55,12 +57,14 @@ type treatmentDesign struct {
 	everyFamily bool
 	// ungated designs are reported and held to no target. They are costly, and get fewer data sets.
 	ungated bool
+	// samples, unless it is 0, replaces the usual number of data sets.
+	samples int
 }
 
 func treatmentDesigns() []treatmentDesign {
 	all := []law{normalLaw, heavyLaw, skewLaw, bimodalLaw, twoLaw}
 	some := []law{normalLaw, skewLaw, bimodalLaw}
-	return []treatmentDesign{
+	return append([]treatmentDesign{
 		{name: "24x6", groups: 24, rows: 6, response: "normal", sigma: 0.3, deviation: 1, laws: all, everyFamily: true},
 		{name: "50x10", groups: 50, rows: 10, response: "normal", sigma: 1, deviation: 1, laws: all},
 		{name: "200x5", groups: 200, rows: 5, response: "normal", sigma: 1, deviation: 1, laws: all},
@@ -71,11 +75,8 @@ func treatmentDesigns() []treatmentDesign {
 		{name: "poisson", groups: 30, rows: 5, response: "poisson", deviation: 0.7, laws: some},
 		{name: "binary", groups: 60, rows: 8, response: "binomial", deviation: 1, laws: some},
 		{name: "skewed-binary", groups: 500, rows: 8, response: "binomial", deviation: 2, laws: []law{skewLaw}, ungated: true},
-	}
+	}, responseDesigns()...)
 }
-
-// treatmentColumn is the index of t among the fixed terms.
-const treatmentColumn = 2
 
 func (d treatmentDesign) draw(effects law, seed uint64) *core.Data {
 	random := numeric.NewRand(seed)
@@ -106,14 +107,29 @@ func (d treatmentDesign) draw(effects law, seed uint64) *core.Data {
 		data.Groups = append(data.Groups, fmt.Sprint(j))
 		data.Start = append(data.Start, len(data.Y))
 	}
-	return data
+	return d.asCategories(data, effects, random)
 }
 
 func (d treatmentDesign) drawResponse(eta float64, random *rand.Rand) float64 {
 	switch d.response {
 	case "poisson":
 		return distuv.Poisson{Lambda: math.Exp(eta), Src: random}.Rand()
+	case "negbinomial":
+		return distuv.Poisson{Lambda: math.Exp(eta) * drawGamma(trueSize, random) / trueSize, Src: random}.Rand()
+	case "beta":
+		mean := 1 / (1 + math.Exp(-eta))
+		// A very large effect could round a share to 1.
+		return min(distuv.Beta{Alpha: mean * truePrecision, Beta: (1 - mean) * truePrecision, Src: random}.Rand(), 1-1e-15)
+	case "skewnormal":
+		return eta + d.sigma*skewedError(math.Inf(1), random)
+	case "skewt":
+		return eta + d.sigma*skewedError(trueDF, random)
+	case "ordinal":
+		return drawOrdinal(eta, random)
 	case "binomial":
+		if d.link == core.CloglogLink {
+			return distuv.Bernoulli{P: -math.Expm1(-math.Exp(eta)), Src: random}.Rand()
+		}
 		return distuv.Bernoulli{P: 1 / (1 + math.Exp(-eta)), Src: random}.Rand()
 	case "t":
 		return eta + d.sigma*studentT4(random)

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -34,11 +35,13 @@ func everyFamily(d treatmentDesign) []specs.Component {
 type outcome struct {
 	// fitted is false where the model was refused.
 	fitted bool
-	// estimates, widths and covered follow the fixed effects, as does observed, which is
-	// covered under se: observed.
-	estimates, widths []float64
+	// treatment is the estimate of the effect of t: under a multinomial response, the last.
+	treatment float64
+	// widths and covered follow the fixed effects and then any thresholds. observed is the
+	// fixed effects' coverage under se: observed.
+	widths            []float64
 	covered, observed []bool
-	// variances follows σ², if the model has it, and then the variance of each random term.
+	// variances follows σ², the size or the precision, if the model has one, and then the variance of each random term.
 	variances []bool
 	// skewWarned says that the fit advised npml for skewed effects.
 	skewWarned bool
@@ -49,7 +52,7 @@ func fitEach(ctx context.Context, d treatmentDesign, effects law, families []spe
 	data := d.draw(effects, seed)
 	outcomes := make([]outcome, len(families))
 	for k, family := range families {
-		spec := specs.Spec{Family: []specs.Component{family}, Response: specs.Named(d.response), Effort: effort, Seed: seed, Threads: 1}
+		spec := specs.Spec{Family: []specs.Component{family}, Response: []specs.Component{d.component()}, Effort: effort, Seed: seed, Threads: 1}
 		plan, err := spec.Plan(specs.Env{})
 		if err != nil {
 			return nil, err
@@ -77,18 +80,30 @@ func holds(e core.Estimate, truth float64) bool {
 
 func (d treatmentDesign) judge(fit *core.Fit, observed *inference.FixedEffects) outcome {
 	o := outcome{fitted: true, skewWarned: strings.Contains(strings.Join(fit.Warnings, " "), "look skewed")}
-	for i, e := range fit.Estimates {
+	for i := range observed.Estimates {
+		// An ordinal fit's own intercept is part of its thresholds.
+		if i > 0 || d.response != "ordinal" {
+			o.observed = append(o.observed, coversZero(observed, i))
+		}
+	}
+	for _, e := range fit.Estimates {
 		first, second, _ := strings.Cut(e.Term, ",")
+		truth, isThreshold := trueThreshold(e.Term)
 		switch {
-		case e.Effect == core.FixedEffect:
+		case e.Effect == core.FixedEffect || isThreshold:
 			width := math.Inf(1)
 			if e.Lower != nil {
 				width = *e.Upper - *e.Lower
 			}
-			o.estimates = append(o.estimates, e.Estimate)
+			if e.Term == "t" || e.Term == fmt.Sprint(unordered, ":t") {
+				o.treatment = e.Estimate
+			}
 			o.widths = append(o.widths, width)
-			o.covered = append(o.covered, holds(e, 0))
-			o.observed = append(o.observed, coversZero(observed, i))
+			o.covered = append(o.covered, holds(e, truth))
+		case e.Term == "size":
+			o.variances = append(o.variances, holds(e, trueSize))
+		case e.Term == "precision":
+			o.variances = append(o.variances, holds(e, truePrecision))
 		case e.Term == "sigma2":
 			o.variances = append(o.variances, holds(e, d.sigma*d.sigma))
 		case e.Effect == core.CovarianceEffect && first == second:
@@ -137,8 +152,8 @@ func newTally(family string, k int, outcomes [][]outcome) tally {
 		for i, width := range o.widths {
 			ratios[i] = append(ratios[i], width/each[0].widths[i])
 		}
-		own = append(own, o.estimates[treatmentColumn])
-		normal = append(normal, each[0].estimates[treatmentColumn])
+		own = append(own, o.treatment)
+		normal = append(normal, each[0].treatment)
 	}
 	for _, ratio := range ratios {
 		slices.Sort(ratio)

@@ -54,6 +54,7 @@ func TestEachLawHasMeanZeroAndVarianceOne(t *testing.T) {
 
 // With 60 data sets, 85% is three Monte Carlo errors below 95%.
 func TestTheDefaultCoversWhereObservedErrorsDoNot(t *testing.T) {
+	const treatmentColumn = 2
 	c := config{scale: 60.0 / gatedSamples, families: "msnpml"}
 	tallies, err := c.runCell(t.Context(), treatmentDesigns()[0], normalLaw, 1)
 	if err != nil {

@@ -88,7 +88,7 @@ func (c config) familiesOf(d treatmentDesign) []specs.Component {
 }
 
 func (c config) runCell(ctx context.Context, d treatmentDesign, effects law, seed uint64) (tallies []tally, err error) {
-	samples := gatedSamples
+	samples := cmp.Or(d.samples, gatedSamples)
 	if d.ungated {
 		samples = ungatedSamples
 	}

@@ -36,6 +36,8 @@ const (
 	// counts has the log mean x + b₁, and countSlopes adds b₂·x/2 to it.
 	counts      kind = "counts"
 	countSlopes kind = "count-slopes"
+	// overdispersed has negative binomial counts of size 2, with the log mean x + b₁.
+	overdispersed kind = "overdispersed"
 	// heavyTails has y = x + b₁ plus a t error with 4 degrees of freedom.
 	heavyTails kind = "heavy-tails"
 	// wideFactor has y = x + b₁ + e plus the standard normal effect of a level f, drawn for each row.
@@ -109,6 +111,9 @@ func (k kind) draw(source *rand.Rand, id int, x, intercept, slope float64, level
 		return "0"
 	case counts:
 		return fmt.Sprint(distuv.Poisson{Lambda: math.Exp(x + intercept), Src: source}.Rand())
+	case overdispersed:
+		factor := distuv.Gamma{Alpha: 2, Beta: 2, Src: source}.Rand()
+		return fmt.Sprint(distuv.Poisson{Lambda: factor * math.Exp(x+intercept), Src: source}.Rand())
 	case countSlopes:
 		return fmt.Sprint(distuv.Poisson{Lambda: math.Exp(x + intercept + slope*x/2), Src: source}.Rand())
 	case heavyTails:

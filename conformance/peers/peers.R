@@ -4,7 +4,7 @@
 
 arguments <- commandArgs(trailingOnly = TRUE)
 d <- read.csv(arguments[2])
-factors <- c("id", "Subject", "Center", "BROOD", "YEAR", "f", "s", "d", "dept", "school", "item", "r2")
+factors <- c("id", "Subject", "Center", "BROOD", "YEAR", "f", "s", "d", "dept", "school", "item", "r2", "RESP", "SURENESS")
 for (group in intersect(names(d), factors)) d[[group]] <- factor(d[[group]])
 
 # timed returns the wall-clock seconds of a call from a fixed seed, and its value.
@@ -46,6 +46,8 @@ calls <- list(
   "nested-lmer" = function() whole(function() lmer(y ~ x + (1 | school / id), d, REML = FALSE)),
   "verbagg-glmmTMB" = function() whole(function() glmmTMB(
     r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item), d, binomial)),
+  "negbinomial-glmmTMB" = function() whole(function() glmmTMB(y ~ x + (1 | id), d, nbinom2)),
+  "soup-clmm" = function() whole(function() clmm(SURENESS ~ PROD + DAY + (1 | RESP), data = d, nAGQ = 9)),
   lmer = function() whole(function() lmer(y ~ x + (x | id), d, REML = FALSE)),
   glmer = function() whole(function() glmer(z ~ x + (1 | id), d, binomial, nAGQ = 9)),
   bootMer = function() {
@@ -56,6 +58,7 @@ calls <- list(
 
 package <- if (grepl("mer$", arguments[1], ignore.case = TRUE)) "lme4" else "flexmix"
 if (endsWith(arguments[1], "-glmmTMB")) package <- "glmmTMB"
+if (endsWith(arguments[1], "-clmm")) package <- "ordinal"
 suppressPackageStartupMessages(library(package, character.only = TRUE))
 
 # A short call is repeated, so that the median leaves out the first run's compiling.

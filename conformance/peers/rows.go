@@ -91,7 +91,7 @@ func beats(name, work string, times float64, f fit) row {
 	return row{name, work, releaseName, f.current(), f.released(), faster(times).noLower(agree)}
 }
 
-// responseRows returns the rows for counts, binary rows and t errors.
+// responseRows returns the rows for counts, binary rows, categories and t errors.
 func responseRows(scaled func(int) int) []row {
 	msnpml := func(name, what string, times float64, k kind, formula, response string) row {
 		data := simulated(k, scaled(10_000), 10)
@@ -99,7 +99,13 @@ func responseRows(scaled func(int) int) []row {
 	}
 	replicates := scaled(1000)
 	ticks := fit{file("grouseticks.csv"), "TICKS ~ YEAR + cHEIGHT + (1 | BROOD)", []string{"--response=poisson", "--family=npml", "--masses=2..6"}}
+	spread, soup := simulated(overdispersed, scaled(10_000), 10), file("soup.csv")
 	return []row{
+		// glmmTMB's likelihood is Laplace's approximation, so it is not compared.
+		{"negbinomial", "`normal` with `negbinomial`, " + spread.size(), "glmmTMB",
+			command(spread, "y ~ x + (1 | id)", "--response=negbinomial", "--family=normal"), peer("negbinomial-glmmTMB", spread), faster(30)},
+		{"soup", "soup, `normal` with `ordinal`", "clmm, 9 nodes",
+			command(soup, "SURENESS ~ PROD + DAY + (1 | RESP)", "--response=ordinal", "--family=normal"), peer("soup-clmm", soup), faster(30).noLower(1e-3)},
 		msnpml("poisson", "`poisson`", 10, counts, "y ~ x + (1 | id)", "poisson"),
 		msnpml("poisson-slope", "`poisson` with a random slope", 10, countSlopes, scenarioFormula, "poisson"),
 		msnpml("binary", "binary rows", 5, binary, "z ~ x + (1 | id)", "binomial"),

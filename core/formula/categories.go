@@ -109,7 +109,7 @@ func (f *frame) checkOrder(n *node, values table.Values) error {
 	if _, found := optionFor(f.options.Baselines, n); found {
 		return core.Refuse("`baselines` names the ordinal response %s, whose categories have an order and no baseline; list them under `levels` instead", n)
 	}
-	if _, listed := optionFor(f.options.Levels, n); listed || listsLevels(n) || isTest(n) {
+	if _, listed := optionFor(f.options.Levels, n); listed || ordersLevels(n) {
 		return nil
 	}
 	row := f.earliest(func(row int) bool {
@@ -125,13 +125,16 @@ func (f *frame) checkOrder(n *node, values table.Values) error {
 		f.data.Where(row), n, cell.Clip(values.Levels[values.Codes[row]]), len(f.design.Categories), column)
 }
 
-// listsLevels says that an expression is a call such as factor(y, levels = c("low", "high")).
-func listsLevels(n *node) bool {
+// ordersLevels says that an expression is a test, or a call such as factor(y, levels = c("low", "high")).
+func ordersLevels(n *node) bool {
+	if n.kind == brackets || n.is(call, "I") {
+		return ordersLevels(n.operands[0])
+	}
 	if !isFactorCall(n) {
-		return false
+		return isTest(n)
 	}
 	given, _ := settingsOf(n)
-	return given["levels"].list != nil || listsLevels(n.operands[0])
+	return given["levels"].list != nil || ordersLevels(n.operands[0])
 }
 
 // perCategory gives built data the columns of a nominal response.

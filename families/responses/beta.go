@@ -56,14 +56,15 @@ func newBetaRow(y, eta, precision float64) betaRow {
 	if eta > 0 {
 		row.mean, row.rest = row.rest, row.mean
 	}
-	up := math.Log(y) + excess - min(eta, 0)
-	down := math.Log1p(-y) + excess + max(eta, 0)
 	row.a, row.b = stirlingAt(row.mean*precision), stirlingAt(row.rest*precision)
-	row.deviance, row.residual = -precision*(row.mean*up+row.rest*down), up-down
-	// A large precision would magnify the rounding of that sum, whose terms nearly cancel.
-	if d := row.residual; math.Abs(d) < 1 {
-		row.deviance = precision * (math.Log1p(lesser*math.Expm1(d*math.Copysign(1, -eta))) - lesser*d*math.Copysign(1, -eta))
+	row.residual = math.Log(y/(1-y)) - eta
+	// A large precision would magnify the rounding of D's two terms where they nearly cancel.
+	if towardsLesser := row.residual * math.Copysign(1, -eta); math.Abs(towardsLesser) < 1 {
+		row.deviance = precision * (math.Log1p(lesser*math.Expm1(towardsLesser)) - lesser*towardsLesser)
+		return row
 	}
+	down := math.Log1p(-y) + excess + max(eta, 0)
+	row.deviance = -precision * (down + row.mean*row.residual)
 	return row
 }
 

@@ -1,11 +1,12 @@
 package responses
 
 import (
-	"math"
 	"math/rand/v2"
-	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // Multinomial returns the response "multinomial", for categories 1 to K with no order:
@@ -49,31 +50,31 @@ func (m multinomial) Traits() core.ResponseTraits {
 func (m multinomial) Evaluate(_ []float64, rows *core.Rows) {
 	rivals := m.categories - 1
 	pairs := m.categories * rivals / 2
-	clear(rows.LogDensity[:len(rows.Y)])
-	clear(rows.Score[:len(rows.Y)])
-	for first := 0; first < len(rows.Y); first += pairs {
-		leads, probabilities := rows.Eta[first:first+rivals], rows.Score[first:first+rivals]
-		// Odds are taken against the likeliest category, so that none overflows.
-		least, own := min(slices.Min(leads), 0), 1.0
-		if least < 0 {
-			own = math.Exp(least)
+	n := len(rows.Y)
+	etas, logs, scores, weights := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
+	// First scores holds each rival's odds against the row's own category, and logs their total.
+	for i, eta := range etas {
+		scores[i] = capped(-eta)
+	}
+	vector.Exp(scores, scores, rows.Portable)
+	clear(logs)
+	for first := 0; first < n; first += pairs {
+		odds := scores[first : first+rivals]
+		for _, rival := range odds {
+			logs[first] += rival
 		}
-		total := own
-		for l, lead := range leads {
-			probabilities[l] = math.Exp(least - lead)
-			total += probabilities[l]
-		}
-		rows.LogDensity[first] = least - math.Log(total)
-		next := first + rivals
-		for k := range probabilities {
-			probabilities[k] /= total
-			rows.Weight[first+k] = probabilities[k] * own / total
-			for _, other := range probabilities[:k] {
-				rows.Weight[next] = probabilities[k] * other
+		own, next := 1/(1+logs[first]), first+rivals
+		for k := range odds {
+			odds[k] *= own
+			weights[first+k] = odds[k] * own
+			for _, other := range odds[:k] {
+				scores[next], weights[next] = 0, odds[k]*other
 				next++
 			}
 		}
 	}
+	vector.Log1p(logs, logs, rows.Portable)
+	floats.Scale(-1, logs)
 }
 
 func (multinomial) Mean(eta float64) float64 { return logistic().cdf(eta) }

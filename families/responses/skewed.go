@@ -53,6 +53,9 @@ type skewed struct {
 	location
 	heavy bool
 	df    float64 // 0 when it is estimated, or the law is the skew-normal
+	// laws keeps the law by phi, and panels those of T by τ.
+	laws   *memo[skewedLaw]
+	panels *memo[*panels]
 }
 
 // skewedSums is the length of the sums.
@@ -76,7 +79,7 @@ func (s skewed) Bind(options core.Options) (core.Distribution, error) {
 		return nil, err
 	}
 	df, err := fixedShape("df", given.DF, 1, math.Inf(1))
-	return skewed{heavy: s.heavy, df: df}, err
+	return skewed{heavy: s.heavy, df: df, laws: new(memo[skewedLaw]), panels: new(memo[*panels])}, err
 }
 
 func (s skewed) estimatesDF() bool { return s.heavy && s.df == 0 }
@@ -107,6 +110,41 @@ type skewedLaw struct {
 
 	density tail.Integral
 	student tail.Student
+	// below is set by [skewed.rowLaw]. It holds the figures of a [tail.Probability], with
+	// the last times ν². For the skew-normal, the last is the bend of log Φ.
+	below *panels
+}
+
+// The panels of a distribution function reach this far each way. Beyond, its series are short.
+const panelReach, panelWidth = 8, 0.5
+
+var normalPanels = sync.OnceValue(func() *panels {
+	return newPanels(-panelReach, panelWidth, 2*panelReach/panelWidth, func(x float64) [3]float64 {
+		log, ratio, bend := logNormalCDF(x)
+		return [3]float64{log, ratio, bend}
+	})
+})
+
+func studentPanels(tau []float64) *panels {
+	var student tail.Student
+	nu := 1 / tau[0]
+	return newPanels(-panelReach, panelWidth, 2*panelReach/panelWidth, func(x float64) [3]float64 {
+		below := student.At(x, nu+1)
+		return [3]float64{below.Log, below.Ratio, below.Slope * nu * nu}
+	})
+}
+
+// rowLaw is law, made ready to evaluate rows.
+func (s skewed) rowLaw(phi []float64) skewedLaw { return *s.laws.at(phi, s.newRowLaw) }
+
+func (s skewed) newRowLaw(phi []float64) skewedLaw {
+	l := s.law(phi)
+	if s.heavy {
+		l.below = *s.panels.at([]float64{l.tau}, studentPanels)
+	} else {
+		l.below = normalPanels()
+	}
+	return l
 }
 
 func (s skewed) law(phi []float64) skewedLaw {
@@ -132,36 +170,55 @@ func (l *skewedLaw) standardised(y, eta float64) float64 { return (y-eta)/l.omeg
 
 // skewedRow describes log t(z) + log T(w) at one z.
 type skewedRow struct {
-	// slope is its derivative in z, and bend stands for minus the second.
+	// log is that of T alone. slope is the whole derivative in z, and bend stands for minus the second.
 	log, slope, bend float64
-	// byAlpha and byTau are its derivatives at a fixed z.
+	// byAlpha and byTau are the derivatives of log T at a fixed z.
 	byAlpha, byTau float64
 }
 
 func (l *skewedLaw) at(z float64) skewedRow {
 	if l.tau == 0 {
-		log, ratio, bend := logNormalCDF(l.alpha * z)
-		return skewedRow{log: log - z*z/2, slope: l.alpha*ratio - z, bend: 1 + l.alpha*l.alpha*bend, byAlpha: z * ratio}
+		log, ratio, bend, inside := l.below.at(l.alpha * z)
+		switch {
+		case l.alpha*z >= panelReach:
+			// Φ is 1 to within rounding.
+		case !inside:
+			log, ratio, bend = logNormalCDF(l.alpha * z)
+		}
+		return skewedRow{log: log, slope: l.alpha*ratio - z, bend: 1 + l.alpha*l.alpha*bend, byAlpha: z * ratio}
 	}
 	nu, square := 1/l.tau, z*z
 	weight := l.density.Weight(square)
 	root := math.Sqrt(weight)
 	w, stretch := l.alpha*z*root, l.alpha*root*nu/(nu+square)
-	below := l.student.At(w, nu+1)
+	log, ratio, byNu, inside := l.below.at(w)
+	if !inside {
+		below := l.student.At(w, nu+1)
+		log, ratio, byNu = below.Log, below.Ratio, below.Slope*nu*nu
+	}
 	// Like the weight of a t, this leaves out the terms that could make it negative.
-	bend := max(below.Ratio*(below.Ratio+w*(nu+2)/(nu+1+w*w)), 0)
-	byNu := l.density.Slope(square) + below.Slope + below.Ratio*w*(square-1)/(2*(nu+1)*(nu+square))
+	bend := max(ratio*(ratio+w*(nu+2)/(nu+1+w*w)), 0)
 	return skewedRow{
-		log: l.density.Log(square) + below.Log, slope: stretch*below.Ratio - z*weight, bend: weight + stretch*stretch*bend,
-		byAlpha: z * root * below.Ratio, byTau: -nu * nu * byNu,
+		log: log, slope: stretch*ratio - z*weight, bend: weight + stretch*stretch*bend,
+		byAlpha: z * root * ratio, byTau: -byNu - nu*nu*ratio*w*(square-1)/(2*(nu+1)*(nu+square)),
 	}
 }
 
+// logSymmetric returns the log of the t or the normal density, less its constant √2π.
+func (l *skewedLaw) logSymmetric(z float64) float64 {
+	if l.tau == 0 {
+		return -z * z / 2
+	}
+	return l.density.Log(z * z)
+}
+
 func (s skewed) Evaluate(phi []float64, rows *core.Rows) {
-	l := s.law(phi)
+	l := s.rowLaw(phi)
+	inverse := 1 / l.omega
 	for i, y := range rows.Y {
-		row := l.at(l.standardised(y, rows.Eta[i]))
-		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = l.constant+row.log, -row.slope/l.omega, row.bend/(l.omega*l.omega)
+		z := l.standardised(y, rows.Eta[i])
+		row := l.at(z)
+		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = l.constant+l.logSymmetric(z)+row.log, -row.slope*inverse, row.bend*inverse*inverse
 	}
 }
 
@@ -226,19 +283,23 @@ func (s skewed) Start(variance float64, phi []float64) {
 func (s skewed) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
 	// A row of less weight than this is lost in the rounding of the others.
 	const negligible = 1e-18
-	l := s.law(phi)
-	squeeze := 1 - l.delta*l.delta
+	l := s.rowLaw(phi)
+	squeeze, alphaBySlant := 1-l.delta*l.delta, math.Hypot(1, l.alpha)
 	omegaByDelta := 2 * l.delta / (math.Pi - 2*l.delta*l.delta)
 	for i, y := range rows.Y {
 		share := posterior[i]
 		if math.Abs(share) < negligible {
 			continue
 		}
-		row := l.at(l.standardised(y, rows.Eta[i]))
+		z := l.standardised(y, rows.Eta[i])
+		row := l.at(z)
+		if s.estimatesDF() {
+			row.byTau -= l.density.Slope(z*z) / (l.tau * l.tau)
+		}
 		byLogOmega := -1 - row.slope*(y-rows.Eta[i])/l.omega
 		gradient := [3]float64{
 			byLogOmega / 2,
-			row.byAlpha/math.Sqrt(squeeze) + squeeze*(row.slope*l.reach+byLogOmega*omegaByDelta),
+			row.byAlpha*alphaBySlant + squeeze*(row.slope*l.reach+byLogOmega*omegaByDelta),
 			row.byTau + row.slope*l.delta*l.reachSlope,
 		}
 		sums[0] += share

@@ -1,6 +1,9 @@
 package responses
 
-import "math"
+import (
+	"math"
+	"sync"
+)
 
 // stirling describes what Stirling's formula leaves of log Γ(k):
 //
@@ -12,9 +15,28 @@ type stirling struct {
 	value, slope, bend float64
 }
 
-// stirlingAt takes a small k up by Γ(k+1) = kΓ(k), to where the series has full precision.
+// asymptotic is the k from which Stirling's series has full precision.
+const asymptotic = 12
+
+// stirlingPanels runs from ½ up to there.
+var stirlingPanels = sync.OnceValue(func() *panels {
+	const low, width = 0.5, 0.125
+	return newPanels(low, width, (asymptotic-low)/width, func(k float64) [3]float64 {
+		r := stirlingSeries(k)
+		return [3]float64{r.value, r.slope, r.bend}
+	})
+})
+
 func stirlingAt(k float64) stirling {
-	const asymptotic = 12
+	value, slope, bend, inside := stirlingPanels().at(k)
+	if inside {
+		return stirling{value, slope, bend}
+	}
+	return stirlingSeries(k)
+}
+
+// stirlingSeries takes a small k up to the series, by Γ(k+1) = kΓ(k).
+func stirlingSeries(k float64) stirling {
 	x, product, inverses, squares := k, 1.0, 0.0, 0.0
 	for x < asymptotic {
 		ratio := k / x

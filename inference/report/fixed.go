@@ -18,7 +18,7 @@ func (r *report) fixed() (page.Section, error) {
 		section.Add(page.Text("The model has no fixed effects."))
 	}
 	estimates.Caption = r.fit.IntervalsNote()
-	section.Add(estimates)
+	section.Add(estimates, r.estimateTable(reading.ThresholdsTitle, r.fit.Thresholds()))
 	section.Add(paragraphs(r.fit.REMLNote(), r.fit.ClumpsNote())...)
 	if name, err := r.fit.RatioName(); err == nil {
 		ratios := r.estimateTable("As "+name+"s", inference.Ratios(r.fit.Fit))

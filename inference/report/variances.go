@@ -24,8 +24,10 @@ func (r *report) variances() (page.Section, error) {
 	section.Add(
 		r.spreadTable(),
 		r.estimateTable("Covariance of the random effects", covariances),
-		r.estimateTable("Parameters of the response", r.fit.Part(core.ResponseEffect)),
 	)
+	if !r.solution.ResponseTraits().Ordered {
+		section.Add(r.estimateTable("Parameters of the response", r.fit.Part(core.ResponseEffect)))
+	}
 	// A fit saved by 0.1.0 lacks these, so they are worked out for all.
 	explained, err := inference.Explain(r.solution)
 	if err != nil {

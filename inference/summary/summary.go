@@ -35,6 +35,7 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 		formatFixed(fit),
 		ratios,
 		formatNormal(fit),
+		formatEstimates(reading.ThresholdsTitle, fit.Thresholds(), fit.Level),
 		formatVariances(fit),
 		formatExplained(fit),
 		formatNewStudy(fit),

@@ -35,9 +35,12 @@ func formatVariances(fit reading.Fit) string {
 		add(reading.WithGroup(variance.Estimate).Term, variance.Estimate, new(math.Sqrt(variance.Estimate.Estimate)), strings.Join(cells, " "))
 	}
 	for _, estimate := range fit.Part(core.ResponseEffect) {
-		if estimate.Term == "sigma2" {
+		switch {
+		case fit.Solution.ResponseTraits().Ordered:
+			// Thresholds have a table of their own.
+		case estimate.Term == "sigma2":
 			add("Residual (sigma2)", estimate, new(math.Sqrt(estimate.Estimate)), "")
-		} else {
+		default:
 			add("Response "+estimate.Term, estimate, nil, "")
 		}
 	}

@@ -1,0 +1,85 @@
+package responses
+
+import (
+	"math"
+	"sync"
+)
+
+// panelNodes is the number of Chebyshev nodes in a panel. Where a function's nearest
+// singularity is three widths away, they give it to about 1e-13.
+const panelNodes = 12
+
+// panels holds three smooth functions of one variable as a polynomial on each of some
+// equal panels. Reading them is several times faster than their series and logarithms.
+type panels struct {
+	low, perUnit float64
+	// powers holds each panel's coefficients, in a variable that runs from −1 to 1 there.
+	powers [][panelNodes][3]float64
+}
+
+// chebyshevRule holds the nodes, the cosines that take values there to Chebyshev
+// coefficients, and the Chebyshev polynomials in powers.
+type chebyshevRule struct {
+	nodes           [panelNodes]float64
+	cosines, powers [panelNodes][panelNodes]float64
+}
+
+var chebyshev = sync.OnceValue(func() *chebyshevRule {
+	rule := new(chebyshevRule)
+	for k := range panelNodes {
+		angle := math.Pi * (float64(k) + 0.5) / panelNodes
+		rule.nodes[k] = math.Cos(angle)
+		for n := range panelNodes {
+			rule.cosines[n][k] = math.Cos(float64(n)*angle) * float64(min(n+1, 2)) / panelNodes
+		}
+	}
+	rule.powers[0][0], rule.powers[1][1] = 1, 1
+	for n := 2; n < panelNodes; n++ {
+		for power := range panelNodes {
+			rule.powers[n][power] = -rule.powers[n-2][power]
+			if power > 0 {
+				rule.powers[n][power] += 2 * rule.powers[n-1][power-1]
+			}
+		}
+	}
+	return rule
+})
+
+// newPanels interpolates functions on so many panels of one width, from low upwards.
+func newPanels(low, width float64, count int, functions func(x float64) [3]float64) *panels {
+	rule := chebyshev()
+	p := &panels{low: low, perUnit: 1 / width, powers: make([][panelNodes][3]float64, count)}
+	for i := range p.powers {
+		var values [panelNodes][3]float64
+		for k, node := range rule.nodes {
+			values[k] = functions(low + width*(float64(i)+(1+node)/2))
+		}
+		for f := range 3 {
+			for n := range panelNodes {
+				coefficient := 0.0
+				for k := range panelNodes {
+					coefficient += rule.cosines[n][k] * values[k][f]
+				}
+				for power := n % 2; power <= n; power += 2 {
+					p.powers[i][power][f] += coefficient * rule.powers[n][power]
+				}
+			}
+		}
+	}
+	return p
+}
+
+// at returns the three functions, unless x lies outside the panels.
+func (p *panels) at(x float64) (first, second, third float64, inside bool) {
+	place := (x - p.low) * p.perUnit
+	if !(place >= 0 && place < float64(len(p.powers))) {
+		return 0, 0, 0, false
+	}
+	index := int(place)
+	t, powers := 2*(place-float64(index))-1, &p.powers[index]
+	for power := panelNodes - 1; power >= 0; power-- {
+		c := &powers[power]
+		first, second, third = first*t+c[0], second*t+c[1], third*t+c[2]
+	}
+	return first, second, third, true
+}
