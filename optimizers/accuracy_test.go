@@ -58,6 +58,15 @@ func TestHugeCountsKeepTheirDigits(t *testing.T) {
 	near(t, "the log-likelihood", s.LogLik, -1378.16, 0.005)
 	near(t, "the intercept", s.Parameters.Fixed[0], 27.97, 0.005)
 	near(t, "the variance", s.Parameters.Covariance[0], 0.730, 0.0005)
+
+	integrated := fit(t, s.Data(), inALine("-r^2/2", responses.Poisson()), optimizers.Settings{MaxIterations: 300})
+	near(t, "the integrator's log-likelihood", integrated.LogLik, s.LogLik, 1e-4)
+
+	s.Data().Y[0] = 2e15
+	_, err := must(optimizers.NewProblem(s.Data())).Fit(t.Context(), s.Model, optimizers.Settings{})
+	if err == nil || !strings.Contains(err.Error(), "2e+15 is too large") {
+		t.Errorf("a count beyond the limit gave the error %v", err)
+	}
 }
 
 func TestSplitWithinGroupsIsWarnedOf(t *testing.T) {

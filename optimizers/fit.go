@@ -34,6 +34,9 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 	if err != nil {
 		return nil, err
 	}
+	if err := checkCounts(p.data, b.response.Traits()); err != nil {
+		return nil, err
+	}
 	if err := e.checkIdentified(ctx); err != nil {
 		return nil, err
 	}

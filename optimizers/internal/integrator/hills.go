@@ -116,6 +116,8 @@ func (in *Integrator) climbFromRows() {
 		mostRows = 12
 		// A seed this far below the mode is not on a hill that matters.
 		hopeless = 20
+		// Within this many standard deviations no valley is deep enough to end a walk.
+		covered = 8
 	)
 	s, r, last := &in.search, &in.rows, len(in.hills)-1
 	for i := 0; i < r.n; i += 1 + (r.n-1)/mostRows {
@@ -126,7 +128,7 @@ func (in *Integrator) climbFromRows() {
 		copy(s.step, s.slope)
 		numeric.Solve(h.root, s.step)
 		residual, variance := in.group.Y[i]-r.centred[i]-numeric.Dot(s.slope, h.mode), numeric.Dot(s.slope, s.step)
-		if variance > 0 {
+		if variance > 0 && residual*residual > covered*covered*variance {
 			copy(s.seed, h.mode)
 			numeric.AddScaled(s.seed, residual/variance, s.step)
 			in.climb(h.height - hopeless)
@@ -164,7 +166,7 @@ func (in *Integrator) climb(floor float64) {
 	const (
 		mostSteps = 300
 		// short is a squared length, in standard deviations, that no rule would notice.
-		short = 0.01
+		short = 0.04
 	)
 	s := &in.search
 	if in.known(s.seed) {

@@ -124,8 +124,9 @@ func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
 		numeric.AddScaled(out.LawScore, 1, part.LawScore)
 		numeric.AddScaled(out.LawCurvature, 1, part.LawCurvature)
 	}
-	for i := range free {
-		out.LawCurvature[i*free+i] += ridge * groups
+	for i, coordinate := range e.chain.free {
+		// A coordinate that has started far out may come back in steps of its own size.
+		out.LawCurvature[i*free+i] += ridge * groups / max(1, coordinate*coordinate)
 	}
 	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	// The nodes change by jumps, of up to a group's error, as the parameters move.
