@@ -85,6 +85,10 @@ type Fit struct {
 
 	// LogLik has every constant. Under REML it is the restricted log-likelihood.
 	LogLik float64 `json:"loglik"`
+	// Penalty is set where the family declares one. The estimates then maximise
+	// PenalisedLogLik, which is LogLik less Penalty, and which Trace follows.
+	Penalty         *float64 `json:"penalty,omitempty"`
+	PenalisedLogLik *float64 `json:"penalised_loglik,omitempty"`
 	// Laplace says that LogLik is Laplace's approximation, which cannot be compared with
 	// a likelihood by quadrature.
 	Laplace bool `json:"laplace,omitempty"`

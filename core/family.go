@@ -91,6 +91,10 @@ type Law interface {
 	// is at the end of its range or is not identified, or that the law has no mean.
 	Limits(values []float64) []string
 
+	// Penalty is what a law with [Traits.Penalised] takes from the log-likelihood. It must be
+	// smooth in the free coordinates, and Centre and Tidy must not change it.
+	Penalty(theta []float64) float64
+
 	// Err returns the failure, if any, that has made the law's results worthless.
 	// Only a law that depends on something outside the process has one.
 	Err() error
@@ -162,6 +166,9 @@ func (BaseLaw) Transform(theta, _ []float64) { undefined(theta) }
 
 // Limits returns none.
 func (BaseLaw) Limits([]float64) []string { return nil }
+
+// Penalty returns NaN.
+func (BaseLaw) Penalty([]float64) float64 { return math.NaN() }
 
 // Err returns nil.
 func (BaseLaw) Err() error { return nil }

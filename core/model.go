@@ -114,6 +114,8 @@ func (t Traits) check(q, masses int) error {
 		return fmt.Errorf("its Links name a mass beyond its %d", masses)
 	case t.Density && (t.Points > 0 || !t.Free) || t.DensityOnly && !t.Density:
 		return fmt.Errorf("a law that is stated by its density must declare Density and Free, and have no Points")
+	case t.Gaussian && t.Penalised:
+		return fmt.Errorf("it is Penalised, so it cannot be Gaussian, whose updates are ranef's own: declare Density to keep its pairings")
 	case t.Gaussian && (t.Points > 0 || !t.Free || t.Parameters != q*(q+1)/2):
 		return fmt.Errorf("it is Gaussian, so it must be continuous with %d free coordinates", q*(q+1)/2)
 	}

@@ -23,6 +23,8 @@ type ResponseTraits struct {
 	Location bool
 	// Skewed says that e has mean zero. Without it, e is symmetric.
 	Skewed bool
+	// OffCentre says that e may be neither symmetric nor of mean zero, and declares MeanError.
+	OffCentre bool
 	// Gaussian says that moreover e is standard normal, and that the two sums are
 	// the number of rows and Σ (y − η)²/σ².
 	Gaussian bool
@@ -156,6 +158,8 @@ type Distribution interface {
 	Restarts(values []float64) [][]float64
 	// Limits words, in a sentence each, the fitted values that are at the end of their range.
 	Limits(values []float64) []string
+	// MeanError is E(y − η) under a Location response that is OffCentre, and 0 under any other.
+	MeanError(phi []float64) float64
 }
 
 // BaseDistribution gives a [Distribution] the defaults of a response on the whole
@@ -198,3 +202,6 @@ func (BaseDistribution) Restarts([]float64) [][]float64 { return nil }
 
 // Limits returns none.
 func (BaseDistribution) Limits([]float64) []string { return nil }
+
+// MeanError returns 0.
+func (BaseDistribution) MeanError([]float64) float64 { return 0 }

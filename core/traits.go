@@ -54,6 +54,10 @@ type Traits struct {
 	// DensityOnly says that moreover the law has no Integrate, Update or Score, so that
 	// quadrature serves a normal response too.
 	DensityOnly bool
+
+	// Penalised declares Penalty. The fit then maximises the log-likelihood less the penalty,
+	// so Update must raise the objective of [Statistics] less the penalty. Score leaves it out.
+	Penalised bool
 }
 
 // Mixture says that the law is a mixture of continuous classes, one about each mass.

@@ -12,6 +12,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
+	"github.com/ranef-project/ranef/inference/terminal"
 )
 
 // opening returns the page with its head and foot: the model, its main figures and the warnings.
@@ -100,6 +101,9 @@ func capitalised(message string) string {
 
 // withOptions gives a label such as "t (df 4)".
 func withOptions(name string, options core.Options) string {
+	if options["label"] != nil || options["log_density"] != nil {
+		return terminal.Label(name, options)
+	}
 	var given []string
 	for _, key := range slices.Sorted(maps.Keys(options)) {
 		given = append(given, fmt.Sprint(key, " ", options[key]))

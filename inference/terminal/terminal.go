@@ -139,15 +139,21 @@ func Count(n int, noun string) string {
 	return strconv.Itoa(n) + " " + noun
 }
 
-// Label words a component with its options, such as "t(df=4)".
+// Label words a component with its options, such as "t(df=4)", unless the option
+// "label" names it.
 func Label(name string, options map[string]any) string {
+	if label, _ := options["label"].(string); label != "" {
+		return label
+	}
 	if len(options) == 0 {
 		return name
 	}
 	var given []string
 	for _, key := range slices.Sorted(maps.Keys(options)) {
 		value := fmt.Sprint(options[key])
-		if text, err := json.Marshal(options[key]); err == nil {
+		_, isExpression := options[key].(string)
+		isExpression = isExpression && key == "log_density" // JSON would escape its < and &.
+		if text, err := json.Marshal(options[key]); err == nil && !isExpression {
 			value = strings.Trim(string(text), `"`)
 		}
 		given = append(given, key+"="+value)

@@ -172,6 +172,11 @@ func (l *law) Place(from, at, weights, theta []float64) {
 	l.inner.Place(from, at, weights, theta)
 }
 
+func (l *law) Penalty(theta []float64) float64 {
+	defer l.catch("Penalty")
+	return l.inner.Penalty(theta)
+}
+
 func (l *law) Transform(theta, a []float64) {
 	defer l.catch("Transform")
 	l.inner.Transform(theta, a)
