@@ -127,6 +127,9 @@ func (t *Table) LogDensity(r, logs []float64) {
 	}
 }
 
+// Reach returns the r beyond which LogDensity is that straight line, or +Inf.
+func (t *Table) Reach() float64 { return t.last }
+
 // tailSlope is that of the log density of x at the end of the scan.
 func (t *Table) tailSlope() float64 {
 	if !math.IsInf(t.last, 1) {

@@ -1,7 +1,8 @@
 """Serves families written in Python to ranef. It needs only grpcio and protobuf.
 
-Subclass Law, and pass a Family for it to serve(). Names and meanings are those of
-ranef's package core, but methods return their results. Matrices are flat, row by row.
+Pass serve() a family from density() or points(), which need only that function. For
+speed, subclass Law and pass a Family for it. Names and meanings are those of ranef's
+packages simple and core, but methods return their results. Matrices are flat, row by row.
 The messages of family.proto arrive as they are; the classes marked Protocol give
 their fields.
 """
@@ -10,6 +11,7 @@ import base64
 import functools
 import hmac
 import json
+import math
 import os
 import sys
 import threading
@@ -23,16 +25,19 @@ import grpc  # type: ignore
 from google.protobuf import descriptor_pb2, message_factory  # type: ignore
 
 Vector = Sequence[float]
+# A parameter's name gives a number, or a list of them if it is per_term or per_mass.
+Values = dict[str, Any]
 
 _VERSION = 1
 _STREAMS = 64
 _LAWS_KEPT = 64
 _WRITE_THETA = {"start", "update", "restore", "tidy", "embed", "unfree", "centre", "place", "transform"}
-_ONE_OUTPUT = _WRITE_THETA - {"centre"} | {"values", "free", "score"}
+_ONE_OUTPUT = _WRITE_THETA - {"centre"} | {"values", "free", "score", "log_density"}
 _ARGUMENTS = {
     "start": ["guess"], "update": ["theta", "statistics"], "integrate": ["theta", "likelihoods"],
     "draw": ["theta", "seed", "draws"], "restore": ["values"], "embed": ["other"], "unfree": ["free"],
     "score": ["theta", "statistics"], "place": ["theta", "at", "weights"], "transform": ["theta", "matrix"],
+    "log_density": ["theta", "at"],
 }
 
 
@@ -98,6 +103,10 @@ class Traits:
     shared_scale: bool = False
     gaussian: bool = False
     sums: int = 0
+    density: bool = False
+    density_only: bool = False
+    penalised: bool = False
+    statement: Optional[dict[str, Any]] = None  # density() and points() set it
 
 
 class Law:
@@ -122,6 +131,9 @@ class Law:
     def embed(self, other: Fitted) -> Optional[Vector]:
         return None
 
+    def limits(self, theta: Vector) -> Sequence[str]:
+        return []
+
 
 @dataclass
 class Option:
@@ -143,6 +155,67 @@ class Family:
     bind: Callable[[Shape], Law]
     masses: bool = False
     options: list[Option] = field(default_factory=list)
+
+
+@dataclass
+class Parameter:
+    """A number to estimate. per_term gives one for each random term, in its units, and per_mass one for each mass."""
+
+    name: str
+    min: float = -math.inf
+    max: float = math.inf
+    start: float = math.nan
+    per_term: bool = False
+    per_mass: bool = False
+
+
+def density(name: str, summary: str, log_density: Callable[[Vector, Values], float],
+            parameters: Sequence[Parameter], penalty: Optional[Callable[[Values], float]] = None) -> Family:
+    """A family that is just log_density(b, p) for one group's effects b, up to a constant."""
+    bind = functools.partial(_Stated, log_density, False, parameters, penalty)
+    return Family(name, summary, bind, any(p.per_mass for p in parameters))
+
+
+def points(name: str, summary: str, support: Callable[[Values, int], tuple[Vector, Vector]],
+           parameters: Sequence[Parameter], penalty: Optional[Callable[[Values], float]] = None,
+           masses: bool = False) -> Family:
+    """A family that is just support(p, masses): K×q points, and K weights with any sum."""
+    bind = functools.partial(_Stated, support, True, parameters, penalty)
+    return Family(name, summary, bind, masses or any(p.per_mass for p in parameters))
+
+
+class _Stated(Law):
+    """theta holds the parameters' values. ranef supplies all the other methods."""
+
+    def __init__(self, function: Callable[..., Any], has_points: bool, parameters: Sequence[Parameter],
+                 penalty: Optional[Callable[[Values], float]], shape: Shape) -> None:
+        self.function, self.parameters, self.penalise, self.shape = function, parameters, penalty, shape
+        statement = {"parameters": [asdict(p) for p in parameters], "points": has_points}
+        self.traits = Traits([], 0, penalised=penalty is not None, statement=statement)
+
+    def named(self, theta: Vector) -> Values:
+        values: Values = {}
+        for p in self.parameters:
+            size = (len(self.shape.terms) if p.per_term else 1) * (self.shape.masses if p.per_mass else 1)
+            values[p.name] = theta[:size] if p.per_term or p.per_mass else theta[0]
+            theta = theta[size:]
+        return values
+
+    def points(self, theta: Vector) -> Any:
+        return self.function(self.named(theta), self.shape.masses)
+
+    def penalty(self, theta: Vector) -> float:
+        return self.penalise(self.named(theta)) if self.penalise else 0.0
+
+    def log_density(self, theta: Vector, at: Vector) -> Vector:
+        values, q, logs = self.named(theta), len(self.shape.terms), []
+        for first in range(0, len(at), q):
+            try:
+                logs.append(self.function(at[first:first + q], values))
+            except (OverflowError, ValueError, ZeroDivisionError):
+                # Where Go gives Inf or NaN, math raises. ranef refuses such a point only where the law has mass.
+                logs.append(math.nan)
+        return logs
 
 
 class _Service:
@@ -202,6 +275,11 @@ class _Service:
         outputs = getattr(law, name)(*(list(a) if hasattr(a, "__len__") else a for a in arguments))
         if outputs is None and name == "embed":
             return latest
+        if name == "limits":
+            result.sentences.extend(outputs)
+            return latest
+        if name == "penalty":
+            outputs = [[outputs]]
         for output in [outputs] if name in _ONE_OUTPUT else outputs:
             result.outputs.add(values=output)
         return list(result.outputs[0].values) if name in _WRITE_THETA else latest

@@ -59,6 +59,7 @@ func FromTraits(t core.Traits) (*Traits, error) {
 		UsesBasis: t.UsesBasis, Symmetries: Vectors(t.Symmetries),
 		Free: t.Free, Score: t.Score, Shifts: Vectors(t.Shifts), Movable: t.Movable,
 		Transforms: t.Transforms, SharedScale: t.SharedScale, Gaussian: t.Gaussian, Sums: narrow(t.Sums),
+		Density: t.Density, DensityOnly: t.DensityOnly, Penalised: t.Penalised,
 	}
 	for _, link := range t.Links {
 		message.Links = append(message.Links, &Link{Mass: narrow(link.Mass), Map: link.Map})
@@ -83,6 +84,7 @@ func (m *Traits) Core() (core.Traits, error) {
 		UsesBasis: m.UsesBasis, Symmetries: rows(m.Symmetries),
 		Free: m.Free, Score: m.Score, Shifts: rows(m.Shifts), Movable: m.Movable,
 		Transforms: m.Transforms, SharedScale: m.SharedScale, Gaussian: m.Gaussian, Sums: int(m.Sums),
+		Density: m.Density, DensityOnly: m.DensityOnly, Penalised: m.Penalised,
 	}
 	for _, link := range m.Links {
 		traits.Links = append(traits.Links, core.Link{Mass: int(link.Mass), Map: link.Map})
@@ -149,6 +151,27 @@ func FromLikelihoods(l *core.Likelihoods) *Likelihoods {
 // Core returns the likelihoods that the message holds.
 func (m *Likelihoods) Core() *core.Likelihoods {
 	return &core.Likelihoods{Rows: m.Rows, Squares: m.Squares, Linear: m.Linear, Quadratic: m.Quadratic}
+}
+
+// FromLatent returns the outputs of LATENT.
+func FromLatent(l *core.Latent) [][]float64 {
+	cusp := []float64{0}
+	if l.Cusp {
+		cusp[0] = 1
+	}
+	return [][]float64{l.LogWeights, l.Centres, l.Factor, l.Shape, cusp, l.Edge}
+}
+
+// ReadLatent is the inverse of [FromLatent], for q random terms. It copies the numbers.
+func ReadLatent(outputs []*Vector, q int, out *core.Latent) error {
+	v := rows(outputs)
+	if len(v) != 6 || len(v[0]) == 0 || len(v[1]) != len(v[0])*q || len(v[2]) != q*q || len(v[4]) != 1 || len(v[5]) != 0 && len(v[5]) != q {
+		return errors.New("its six outputs must hold K, K×q, q×q, any, 1, and 0 or q numbers")
+	}
+	out.LogWeights, out.Centres = append(out.LogWeights[:0], v[0]...), append(out.Centres[:0], v[1]...)
+	out.Factor, out.Shape = append(out.Factor[:0], v[2]...), append(out.Shape[:0], v[3]...)
+	out.Cusp, out.Edge = v[4][0] != 0, append(out.Edge[:0], v[5]...)
+	return nil
 }
 
 // Vectors wraps each slice in a message.

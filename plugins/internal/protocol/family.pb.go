@@ -73,6 +73,14 @@ const (
 	Method_PLACE Method = 17
 	// theta, matrix → theta
 	Method_TRANSFORM Method = 18
+	// theta → log weights (K), centres (K×q), factor (q×q), shape, cusp (0 or 1), edge (q, or empty)
+	Method_LATENT Method = 19
+	// theta (the shape that LATENT gave), at (m×q) → logs (m)
+	Method_LOG_DENSITY Method = 20
+	// theta → penalty (1)
+	Method_PENALTY Method = 21
+	// theta → Result.sentences
+	Method_LIMITS Method = 22
 )
 
 // Enum value maps for Method.
@@ -97,6 +105,10 @@ var (
 		16: "MASSES",
 		17: "PLACE",
 		18: "TRANSFORM",
+		19: "LATENT",
+		20: "LOG_DENSITY",
+		21: "PENALTY",
+		22: "LIMITS",
 	}
 	Method_value = map[string]int32{
 		"METHOD_UNSPECIFIED": 0,
@@ -118,6 +130,10 @@ var (
 		"MASSES":             16,
 		"PLACE":              17,
 		"TRANSFORM":          18,
+		"LATENT":             19,
+		"LOG_DENSITY":        20,
+		"PENALTY":            21,
+		"LIMITS":             22,
 	}
 )
 
@@ -719,6 +735,7 @@ type Result struct {
 	Outputs       []*Vector              `protobuf:"bytes,1,rep,name=outputs,proto3" json:"outputs,omitempty"`
 	Traits        *Traits                `protobuf:"bytes,2,opt,name=traits,proto3" json:"traits,omitempty"`
 	Failure       *Failure               `protobuf:"bytes,3,opt,name=failure,proto3" json:"failure,omitempty"`
+	Sentences     []string               `protobuf:"bytes,4,rep,name=sentences,proto3" json:"sentences,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -770,6 +787,13 @@ func (x *Result) GetTraits() *Traits {
 func (x *Result) GetFailure() *Failure {
 	if x != nil {
 		return x.Failure
+	}
+	return nil
+}
+
+func (x *Result) GetSentences() []string {
+	if x != nil {
+		return x.Sentences
 	}
 	return nil
 }
@@ -906,7 +930,15 @@ type Traits struct {
 	// Whether the law is N(0, LL′), with the lower triangle of L as free coordinates.
 	Gaussian bool `protobuf:"varint,15,opt,name=gaussian,proto3" json:"gaussian,omitempty"`
 	// The length of INTEGRATE's sums.
-	Sums          int32 `protobuf:"varint,16,opt,name=sums,proto3" json:"sums,omitempty"`
+	Sums int32 `protobuf:"varint,16,opt,name=sums,proto3" json:"sums,omitempty"`
+	// Declares LATENT, LOG_DENSITY and LIMITS.
+	Density bool `protobuf:"varint,17,opt,name=density,proto3" json:"density,omitempty"`
+	// Whether moreover the law has no INTEGRATE, UPDATE or SCORE.
+	DensityOnly bool `protobuf:"varint,18,opt,name=density_only,json=densityOnly,proto3" json:"density_only,omitempty"`
+	// Declares PENALTY.
+	Penalised bool `protobuf:"varint,19,opt,name=penalised,proto3" json:"penalised,omitempty"`
+	// Set by a family that is only stated. Then no other trait is read but penalised.
+	Statement     *Statement `protobuf:"bytes,20,opt,name=statement,proto3" json:"statement,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1053,6 +1085,179 @@ func (x *Traits) GetSums() int32 {
 	return 0
 }
 
+func (x *Traits) GetDensity() bool {
+	if x != nil {
+		return x.Density
+	}
+	return false
+}
+
+func (x *Traits) GetDensityOnly() bool {
+	if x != nil {
+		return x.DensityOnly
+	}
+	return false
+}
+
+func (x *Traits) GetPenalised() bool {
+	if x != nil {
+		return x.Penalised
+	}
+	return false
+}
+
+func (x *Traits) GetStatement() *Statement {
+	if x != nil {
+		return x.Statement
+	}
+	return nil
+}
+
+// Statement says that a family is just a log density of b, or just its points and weights.
+// The host supplies the rest, and calls only LOG_DENSITY or POINTS, and PENALTY. Their theta
+// holds the parameters' values in order, in the user's units. A density needs no constant,
+// and weights need not add up to one.
+type Statement struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Parameters []*Parameter           `protobuf:"bytes,1,rep,name=parameters,proto3" json:"parameters,omitempty"`
+	// Whether the family has POINTS, and not LOG_DENSITY.
+	Points        bool `protobuf:"varint,2,opt,name=points,proto3" json:"points,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Statement) Reset() {
+	*x = Statement{}
+	mi := &file_family_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Statement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Statement) ProtoMessage() {}
+
+func (x *Statement) ProtoReflect() protoreflect.Message {
+	mi := &file_family_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Statement.ProtoReflect.Descriptor instead.
+func (*Statement) Descriptor() ([]byte, []int) {
+	return file_family_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Statement) GetParameters() []*Parameter {
+	if x != nil {
+		return x.Parameters
+	}
+	return nil
+}
+
+func (x *Statement) GetPoints() bool {
+	if x != nil {
+		return x.Points
+	}
+	return false
+}
+
+// Parameter is a named number, or one for each random term, each mass, or both. With both,
+// the terms of the first mass come first.
+type Parameter struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Infinite where there is no bound.
+	Min float64 `protobuf:"fixed64,2,opt,name=min,proto3" json:"min,omitempty"`
+	Max float64 `protobuf:"fixed64,3,opt,name=max,proto3" json:"max,omitempty"`
+	// NaN leaves the start to the host.
+	Start         float64 `protobuf:"fixed64,4,opt,name=start,proto3" json:"start,omitempty"`
+	PerTerm       bool    `protobuf:"varint,5,opt,name=per_term,json=perTerm,proto3" json:"per_term,omitempty"`
+	PerMass       bool    `protobuf:"varint,6,opt,name=per_mass,json=perMass,proto3" json:"per_mass,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Parameter) Reset() {
+	*x = Parameter{}
+	mi := &file_family_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Parameter) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Parameter) ProtoMessage() {}
+
+func (x *Parameter) ProtoReflect() protoreflect.Message {
+	mi := &file_family_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Parameter.ProtoReflect.Descriptor instead.
+func (*Parameter) Descriptor() ([]byte, []int) {
+	return file_family_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Parameter) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Parameter) GetMin() float64 {
+	if x != nil {
+		return x.Min
+	}
+	return 0
+}
+
+func (x *Parameter) GetMax() float64 {
+	if x != nil {
+		return x.Max
+	}
+	return 0
+}
+
+func (x *Parameter) GetStart() float64 {
+	if x != nil {
+		return x.Start
+	}
+	return 0
+}
+
+func (x *Parameter) GetPerTerm() bool {
+	if x != nil {
+		return x.PerTerm
+	}
+	return false
+}
+
+func (x *Parameter) GetPerMass() bool {
+	if x != nil {
+		return x.PerMass
+	}
+	return false
+}
+
 // Link says that a point is map·λ for the location λ of a mass.
 type Link struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1065,7 +1270,7 @@ type Link struct {
 
 func (x *Link) Reset() {
 	*x = Link{}
-	mi := &file_family_proto_msgTypes[12]
+	mi := &file_family_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1077,7 +1282,7 @@ func (x *Link) String() string {
 func (*Link) ProtoMessage() {}
 
 func (x *Link) ProtoReflect() protoreflect.Message {
-	mi := &file_family_proto_msgTypes[12]
+	mi := &file_family_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1090,7 +1295,7 @@ func (x *Link) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Link.ProtoReflect.Descriptor instead.
 func (*Link) Descriptor() ([]byte, []int) {
-	return file_family_proto_rawDescGZIP(), []int{12}
+	return file_family_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Link) GetMass() int32 {
@@ -1120,7 +1325,7 @@ type Nested struct {
 
 func (x *Nested) Reset() {
 	*x = Nested{}
-	mi := &file_family_proto_msgTypes[13]
+	mi := &file_family_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1132,7 +1337,7 @@ func (x *Nested) String() string {
 func (*Nested) ProtoMessage() {}
 
 func (x *Nested) ProtoReflect() protoreflect.Message {
-	mi := &file_family_proto_msgTypes[13]
+	mi := &file_family_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1145,7 +1350,7 @@ func (x *Nested) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Nested.ProtoReflect.Descriptor instead.
 func (*Nested) Descriptor() ([]byte, []int) {
-	return file_family_proto_rawDescGZIP(), []int{13}
+	return file_family_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Nested) GetFamily() string {
@@ -1184,7 +1389,7 @@ type Guess struct {
 
 func (x *Guess) Reset() {
 	*x = Guess{}
-	mi := &file_family_proto_msgTypes[14]
+	mi := &file_family_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1196,7 +1401,7 @@ func (x *Guess) String() string {
 func (*Guess) ProtoMessage() {}
 
 func (x *Guess) ProtoReflect() protoreflect.Message {
-	mi := &file_family_proto_msgTypes[14]
+	mi := &file_family_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1209,7 +1414,7 @@ func (x *Guess) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Guess.ProtoReflect.Descriptor instead.
 func (*Guess) Descriptor() ([]byte, []int) {
-	return file_family_proto_rawDescGZIP(), []int{14}
+	return file_family_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Guess) GetEffects() []float64 {
@@ -1257,7 +1462,7 @@ type Fitted struct {
 
 func (x *Fitted) Reset() {
 	*x = Fitted{}
-	mi := &file_family_proto_msgTypes[15]
+	mi := &file_family_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1269,7 +1474,7 @@ func (x *Fitted) String() string {
 func (*Fitted) ProtoMessage() {}
 
 func (x *Fitted) ProtoReflect() protoreflect.Message {
-	mi := &file_family_proto_msgTypes[15]
+	mi := &file_family_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1282,7 +1487,7 @@ func (x *Fitted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fitted.ProtoReflect.Descriptor instead.
 func (*Fitted) Descriptor() ([]byte, []int) {
-	return file_family_proto_rawDescGZIP(), []int{15}
+	return file_family_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Fitted) GetFamily() string {
@@ -1353,7 +1558,7 @@ type Statistics struct {
 
 func (x *Statistics) Reset() {
 	*x = Statistics{}
-	mi := &file_family_proto_msgTypes[16]
+	mi := &file_family_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1365,7 +1570,7 @@ func (x *Statistics) String() string {
 func (*Statistics) ProtoMessage() {}
 
 func (x *Statistics) ProtoReflect() protoreflect.Message {
-	mi := &file_family_proto_msgTypes[16]
+	mi := &file_family_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1378,7 +1583,7 @@ func (x *Statistics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Statistics.ProtoReflect.Descriptor instead.
 func (*Statistics) Descriptor() ([]byte, []int) {
-	return file_family_proto_rawDescGZIP(), []int{16}
+	return file_family_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Statistics) GetGroups() float64 {
@@ -1446,7 +1651,7 @@ type Likelihoods struct {
 
 func (x *Likelihoods) Reset() {
 	*x = Likelihoods{}
-	mi := &file_family_proto_msgTypes[17]
+	mi := &file_family_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1458,7 +1663,7 @@ func (x *Likelihoods) String() string {
 func (*Likelihoods) ProtoMessage() {}
 
 func (x *Likelihoods) ProtoReflect() protoreflect.Message {
-	mi := &file_family_proto_msgTypes[17]
+	mi := &file_family_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1471,7 +1676,7 @@ func (x *Likelihoods) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Likelihoods.ProtoReflect.Descriptor instead.
 func (*Likelihoods) Descriptor() ([]byte, []int) {
-	return file_family_proto_rawDescGZIP(), []int{17}
+	return file_family_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Likelihoods) GetRows() []float64 {
@@ -1557,16 +1762,17 @@ const file_family_proto_rawDesc = "" +
 	"\aweights\x18\v \x03(\x01R\aweights\x12\x16\n" +
 	"\x06matrix\x18\f \x03(\x01R\x06matrix\x12\x12\n" +
 	"\x04seed\x18\r \x01(\x04R\x04seed\x12\x14\n" +
-	"\x05draws\x18\x0e \x01(\x03R\x05draws\"\xa0\x01\n" +
+	"\x05draws\x18\x0e \x01(\x03R\x05draws\"\xbe\x01\n" +
 	"\x06Result\x121\n" +
 	"\aoutputs\x18\x01 \x03(\v2\x17.ranef.plugin.v1.VectorR\aoutputs\x12/\n" +
 	"\x06traits\x18\x02 \x01(\v2\x17.ranef.plugin.v1.TraitsR\x06traits\x122\n" +
-	"\afailure\x18\x03 \x01(\v2\x18.ranef.plugin.v1.FailureR\afailure\" \n" +
+	"\afailure\x18\x03 \x01(\v2\x18.ranef.plugin.v1.FailureR\afailure\x12\x1c\n" +
+	"\tsentences\x18\x04 \x03(\tR\tsentences\" \n" +
 	"\x06Vector\x12\x16\n" +
 	"\x06values\x18\x01 \x03(\x01R\x06values\"=\n" +
 	"\aFailure\x12\x18\n" +
 	"\amessage\x18\x01 \x01(\tR\amessage\x12\x18\n" +
-	"\arefused\x18\x02 \x01(\bR\arefused\"\x8c\x04\n" +
+	"\arefused\x18\x02 \x01(\bR\arefused\"\xa1\x05\n" +
 	"\x06Traits\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\x05R\x04size\x12\x1e\n" +
@@ -1591,7 +1797,23 @@ const file_family_proto_rawDesc = "" +
 	"transforms\x12!\n" +
 	"\fshared_scale\x18\x0e \x01(\bR\vsharedScale\x12\x1a\n" +
 	"\bgaussian\x18\x0f \x01(\bR\bgaussian\x12\x12\n" +
-	"\x04sums\x18\x10 \x01(\x05R\x04sums\",\n" +
+	"\x04sums\x18\x10 \x01(\x05R\x04sums\x12\x18\n" +
+	"\adensity\x18\x11 \x01(\bR\adensity\x12!\n" +
+	"\fdensity_only\x18\x12 \x01(\bR\vdensityOnly\x12\x1c\n" +
+	"\tpenalised\x18\x13 \x01(\bR\tpenalised\x128\n" +
+	"\tstatement\x18\x14 \x01(\v2\x1a.ranef.plugin.v1.StatementR\tstatement\"_\n" +
+	"\tStatement\x12:\n" +
+	"\n" +
+	"parameters\x18\x01 \x03(\v2\x1a.ranef.plugin.v1.ParameterR\n" +
+	"parameters\x12\x16\n" +
+	"\x06points\x18\x02 \x01(\bR\x06points\"\x8f\x01\n" +
+	"\tParameter\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
+	"\x03min\x18\x02 \x01(\x01R\x03min\x12\x10\n" +
+	"\x03max\x18\x03 \x01(\x01R\x03max\x12\x14\n" +
+	"\x05start\x18\x04 \x01(\x01R\x05start\x12\x19\n" +
+	"\bper_term\x18\x05 \x01(\bR\aperTerm\x12\x19\n" +
+	"\bper_mass\x18\x06 \x01(\bR\aperMass\",\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04mass\x18\x01 \x01(\x11R\x04mass\x12\x10\n" +
 	"\x03map\x18\x02 \x03(\x01R\x03map\"R\n" +
@@ -1633,7 +1855,7 @@ const file_family_proto_rawDesc = "" +
 	"\tquadratic\x18\x04 \x03(\x01R\tquadratic\x12\x1e\n" +
 	"\n" +
 	"unweighted\x18\x05 \x01(\bR\n" +
-	"unweighted*\xf6\x01\n" +
+	"unweighted*\xac\x02\n" +
 	"\x06Method\x12\x16\n" +
 	"\x12METHOD_UNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
@@ -1661,7 +1883,13 @@ const file_family_proto_rawDesc = "" +
 	"\n" +
 	"\x06MASSES\x10\x10\x12\t\n" +
 	"\x05PLACE\x10\x11\x12\r\n" +
-	"\tTRANSFORM\x10\x122\x98\x01\n" +
+	"\tTRANSFORM\x10\x12\x12\n" +
+	"\n" +
+	"\x06LATENT\x10\x13\x12\x0f\n" +
+	"\vLOG_DENSITY\x10\x14\x12\v\n" +
+	"\aPENALTY\x10\x15\x12\n" +
+	"\n" +
+	"\x06LIMITS\x10\x162\x98\x01\n" +
 	"\bFamilies\x12J\n" +
 	"\bDescribe\x12 .ranef.plugin.v1.DescribeRequest\x1a\x1c.ranef.plugin.v1.Description\x12@\n" +
 	"\bEvaluate\x12\x18.ranef.plugin.v1.Request\x1a\x16.ranef.plugin.v1.Reply(\x010\x01B:Z8github.com/ranef-project/ranef/plugins/internal/protocolb\x06proto3"
@@ -1679,7 +1907,7 @@ func file_family_proto_rawDescGZIP() []byte {
 }
 
 var file_family_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_family_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_family_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_family_proto_goTypes = []any{
 	(Method)(0),             // 0: ranef.plugin.v1.Method
 	(*DescribeRequest)(nil), // 1: ranef.plugin.v1.DescribeRequest
@@ -1694,12 +1922,14 @@ var file_family_proto_goTypes = []any{
 	(*Vector)(nil),          // 10: ranef.plugin.v1.Vector
 	(*Failure)(nil),         // 11: ranef.plugin.v1.Failure
 	(*Traits)(nil),          // 12: ranef.plugin.v1.Traits
-	(*Link)(nil),            // 13: ranef.plugin.v1.Link
-	(*Nested)(nil),          // 14: ranef.plugin.v1.Nested
-	(*Guess)(nil),           // 15: ranef.plugin.v1.Guess
-	(*Fitted)(nil),          // 16: ranef.plugin.v1.Fitted
-	(*Statistics)(nil),      // 17: ranef.plugin.v1.Statistics
-	(*Likelihoods)(nil),     // 18: ranef.plugin.v1.Likelihoods
+	(*Statement)(nil),       // 13: ranef.plugin.v1.Statement
+	(*Parameter)(nil),       // 14: ranef.plugin.v1.Parameter
+	(*Link)(nil),            // 15: ranef.plugin.v1.Link
+	(*Nested)(nil),          // 16: ranef.plugin.v1.Nested
+	(*Guess)(nil),           // 17: ranef.plugin.v1.Guess
+	(*Fitted)(nil),          // 18: ranef.plugin.v1.Fitted
+	(*Statistics)(nil),      // 19: ranef.plugin.v1.Statistics
+	(*Likelihoods)(nil),     // 20: ranef.plugin.v1.Likelihoods
 }
 var file_family_proto_depIdxs = []int32{
 	3,  // 0: ranef.plugin.v1.Description.families:type_name -> ranef.plugin.v1.Info
@@ -1707,26 +1937,28 @@ var file_family_proto_depIdxs = []int32{
 	8,  // 2: ranef.plugin.v1.Request.calls:type_name -> ranef.plugin.v1.Call
 	9,  // 3: ranef.plugin.v1.Reply.results:type_name -> ranef.plugin.v1.Result
 	0,  // 4: ranef.plugin.v1.Call.method:type_name -> ranef.plugin.v1.Method
-	15, // 5: ranef.plugin.v1.Call.guess:type_name -> ranef.plugin.v1.Guess
-	17, // 6: ranef.plugin.v1.Call.statistics:type_name -> ranef.plugin.v1.Statistics
-	18, // 7: ranef.plugin.v1.Call.likelihoods:type_name -> ranef.plugin.v1.Likelihoods
-	16, // 8: ranef.plugin.v1.Call.other:type_name -> ranef.plugin.v1.Fitted
+	17, // 5: ranef.plugin.v1.Call.guess:type_name -> ranef.plugin.v1.Guess
+	19, // 6: ranef.plugin.v1.Call.statistics:type_name -> ranef.plugin.v1.Statistics
+	20, // 7: ranef.plugin.v1.Call.likelihoods:type_name -> ranef.plugin.v1.Likelihoods
+	18, // 8: ranef.plugin.v1.Call.other:type_name -> ranef.plugin.v1.Fitted
 	10, // 9: ranef.plugin.v1.Result.outputs:type_name -> ranef.plugin.v1.Vector
 	12, // 10: ranef.plugin.v1.Result.traits:type_name -> ranef.plugin.v1.Traits
 	11, // 11: ranef.plugin.v1.Result.failure:type_name -> ranef.plugin.v1.Failure
 	10, // 12: ranef.plugin.v1.Traits.symmetries:type_name -> ranef.plugin.v1.Vector
-	14, // 13: ranef.plugin.v1.Traits.contains:type_name -> ranef.plugin.v1.Nested
+	16, // 13: ranef.plugin.v1.Traits.contains:type_name -> ranef.plugin.v1.Nested
 	10, // 14: ranef.plugin.v1.Traits.shifts:type_name -> ranef.plugin.v1.Vector
-	13, // 15: ranef.plugin.v1.Traits.links:type_name -> ranef.plugin.v1.Link
-	1,  // 16: ranef.plugin.v1.Families.Describe:input_type -> ranef.plugin.v1.DescribeRequest
-	5,  // 17: ranef.plugin.v1.Families.Evaluate:input_type -> ranef.plugin.v1.Request
-	2,  // 18: ranef.plugin.v1.Families.Describe:output_type -> ranef.plugin.v1.Description
-	6,  // 19: ranef.plugin.v1.Families.Evaluate:output_type -> ranef.plugin.v1.Reply
-	18, // [18:20] is the sub-list for method output_type
-	16, // [16:18] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	15, // 15: ranef.plugin.v1.Traits.links:type_name -> ranef.plugin.v1.Link
+	13, // 16: ranef.plugin.v1.Traits.statement:type_name -> ranef.plugin.v1.Statement
+	14, // 17: ranef.plugin.v1.Statement.parameters:type_name -> ranef.plugin.v1.Parameter
+	1,  // 18: ranef.plugin.v1.Families.Describe:input_type -> ranef.plugin.v1.DescribeRequest
+	5,  // 19: ranef.plugin.v1.Families.Evaluate:input_type -> ranef.plugin.v1.Request
+	2,  // 20: ranef.plugin.v1.Families.Describe:output_type -> ranef.plugin.v1.Description
+	6,  // 21: ranef.plugin.v1.Families.Evaluate:output_type -> ranef.plugin.v1.Reply
+	20, // [20:22] is the sub-list for method output_type
+	18, // [18:20] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_family_proto_init() }
@@ -1740,7 +1972,7 @@ func file_family_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_family_proto_rawDesc), len(file_family_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   18,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -72,7 +72,10 @@ func NewLayout(shape core.Shape, traits core.Traits) Layout {
 	return Layout{len(shape.Terms), shape.Masses, theta, len(traits.Names), traits.Parameters, traits.Points, traits.Sums}
 }
 
-// Lengths appends the length of each output of a call.
+// Terms returns q.
+func (l Layout) Terms() int { return l.q }
+
+// Lengths appends the length of each output of a call. Those of LATENT are the law's to choose.
 func (l Layout) Lengths(lengths []int, call *Call) []int {
 	q := l.q
 	if call.Method.WritesTheta() {
@@ -99,6 +102,10 @@ func (l Layout) Lengths(lengths []int, call *Call) []int {
 		return append(lengths, q)
 	case Method_MASSES:
 		return append(lengths, l.masses*q, l.masses)
+	case Method_LOG_DENSITY:
+		return append(lengths, len(call.At)/q)
+	case Method_PENALTY:
+		return append(lengths, 1)
 	}
 	return lengths
 }

@@ -87,7 +87,10 @@ func (l *law) checkShape(call *protocol.Call, result *protocol.Result) error {
 		}
 		return l.errorf("failed in %s: %s", l.name(call.Method), link.Printable(failure.Message))
 	}
-	if call.Method == protocol.Method_EMBED && len(result.Outputs) == 0 {
+	if call.Method == protocol.Method_EMBED && len(result.Outputs) == 0 || call.Method == protocol.Method_LATENT {
+		return nil
+	}
+	if call.Method == protocol.Method_POINTS && l.sizesPoints && len(result.Outputs) == 2 {
 		return nil
 	}
 	var room [8]int
@@ -110,5 +113,9 @@ func (l *law) name(method protocol.Method) string {
 	if method == protocol.Method_TRAITS {
 		name = "Bind"
 	}
-	return fmt.Sprintf("%s%s of family %s", name[:1], strings.ToLower(name[1:]), l.info.Name)
+	var words strings.Builder
+	for word := range strings.SplitSeq(name, "_") {
+		words.WriteString(word[:1] + strings.ToLower(word[1:]))
+	}
+	return fmt.Sprintf("%s of family %s", &words, l.info.Name)
 }

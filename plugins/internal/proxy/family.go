@@ -1,5 +1,5 @@
 // Package proxy presents a plugin's families as core.Family values, and checks all that
-// they return. Of ranef it imports core, link and protocol.
+// they return. Of ranef it imports core, families/simple, link and protocol.
 package proxy
 
 import (
@@ -69,6 +69,9 @@ func (f *family) Bind(shape core.Shape) (core.Law, error) {
 	result, err := l.exchange(&protocol.Call{Method: protocol.Method_TRAITS})
 	if err != nil {
 		return nil, err
+	}
+	if result.Traits.GetStatement() != nil {
+		return l.bindStated(shape, result.Traits)
 	}
 	l.traits, err = result.Traits.Core()
 	if err != nil {

@@ -31,6 +31,7 @@ func (l *law) foresee(call *protocol.Call) []*protocol.Call {
 		add(shifts, protocol.Method_CENTRE)
 		add(discrete, protocol.Method_POINTS)
 		add(l.traits.Free, protocol.Method_FREE)
+		add(l.traits.Penalised, protocol.Method_PENALTY)
 	}
 	return calls
 }

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/plugins/internal/link"
 	"github.com/ranef-project/ranef/plugins/internal/protocol"
 )
 
@@ -19,7 +20,9 @@ type law struct {
 	coordinates []float64
 	// firm is the latest theta that Start or Update led to, as opposed to a trial step.
 	firm []float64
-	err  error
+	// sizesPoints says that the law is only stated, so that its own POINTS tell their number.
+	sizesPoints bool
+	err         error
 }
 
 func (l *law) Traits() core.Traits { return l.traits }
@@ -108,4 +111,41 @@ func (l *law) Place(from, at, weights, theta []float64) {
 
 func (l *law) Transform(theta, a []float64) {
 	l.call(&protocol.Call{Method: protocol.Method_TRANSFORM, Theta: theta, Matrix: a}, theta)
+}
+
+func (l *law) Latent(theta []float64, out *core.Latent) {
+	outputs, err := l.outputs(&protocol.Call{Method: protocol.Method_LATENT, Theta: theta})
+	if err == nil {
+		err = protocol.ReadLatent(outputs, l.layout.Terms(), out)
+	}
+	if err == nil {
+		return
+	}
+	if l.err == nil {
+		l.err = l.errorf("returned the wrong shape from %s: %w", l.name(protocol.Method_LATENT), err)
+	}
+	l.BaseLaw.Latent(theta, out)
+}
+
+func (l *law) LogDensity(shape, points, logs []float64) {
+	l.call(&protocol.Call{Method: protocol.Method_LOG_DENSITY, Theta: shape, At: points[:len(logs)*l.layout.Terms()]}, logs)
+}
+
+func (l *law) Penalty(theta []float64) float64 {
+	penalty := []float64{0}
+	l.call(&protocol.Call{Method: protocol.Method_PENALTY, Theta: theta}, penalty)
+	return penalty[0]
+}
+
+// Limits asks only a law with a density, since a plugin of 0.1.0 has no such method.
+func (l *law) Limits(theta []float64) (sentences []string) {
+	if !l.traits.Density || l.err != nil {
+		return nil
+	}
+	result, err := l.exchange(&protocol.Call{Method: protocol.Method_LIMITS, Theta: theta})
+	l.err = err
+	for _, sentence := range result.GetSentences() {
+		sentences = append(sentences, link.Printable(sentence))
+	}
+	return sentences
 }

@@ -17,7 +17,8 @@ type memory struct {
 func (m *memory) locate(call *protocol.Call, theta []float64) bool {
 	argument := theta
 	switch call.Method {
-	case protocol.Method_POINTS, protocol.Method_MASSES, protocol.Method_FREE, protocol.Method_CENTRE, protocol.Method_MOMENTS:
+	case protocol.Method_POINTS, protocol.Method_MASSES, protocol.Method_FREE, protocol.Method_CENTRE, protocol.Method_MOMENTS,
+		protocol.Method_PENALTY:
 	case protocol.Method_UNFREE:
 		argument = call.Free
 	default:

@@ -18,6 +18,8 @@ func (l *law) checkNumbers(call *protocol.Call, outputs []*protocol.Vector) erro
 	case protocol.Method_START, protocol.Method_UPDATE:
 	case protocol.Method_FREE, protocol.Method_SCORE, protocol.Method_UNFREE, protocol.Method_RESTORE, protocol.Method_EMBED:
 		return nil // The first two need not exist on a boundary, and the rest make trial values.
+	case protocol.Method_LOG_DENSITY:
+		return nil // It is tried far out, where it may overflow.
 	default:
 		if !identical(call.Theta, l.firm) {
 			return nil

@@ -66,6 +66,9 @@ func (s *shelf) call(shape []byte, call *protocol.Call) (_ *protocol.Result, err
 		traits, err := protocol.FromTraits(law.Traits())
 		return &protocol.Result{Traits: traits}, err
 	}
+	if call.Method == protocol.Method_LIMITS {
+		return &protocol.Result{Sentences: law.Limits(call.Theta)}, nil
+	}
 	outputs, err := law.call(call)
 	if failure := law.Err(); failure != nil {
 		delete(s.laws, string(shape))
@@ -156,6 +159,15 @@ func (l *boundLaw) call(c *protocol.Call) (out [][]float64, err error) {
 	case protocol.Method_TRANSFORM:
 		copy(out[0], c.Theta)
 		l.Transform(out[0], c.Matrix)
+	case protocol.Method_LATENT:
+		var latent core.Latent
+		latent.Reset(l.layout.Terms())
+		l.Latent(c.Theta, &latent)
+		out = protocol.FromLatent(&latent)
+	case protocol.Method_LOG_DENSITY:
+		l.LogDensity(c.Theta, c.At, out[0])
+	case protocol.Method_PENALTY:
+		out[0][0] = l.Penalty(c.Theta)
 	default:
 		err = fmt.Errorf("method %v is unknown: rebuild the plugin", c.Method)
 	}

@@ -1,0 +1,75 @@
+package proxy
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/simple"
+	"github.com/ranef-project/ranef/plugins/internal/protocol"
+)
+
+// statedLaw is a law of package simple whose functions are a plugin's.
+type statedLaw struct {
+	core.Law
+	plugin *law
+}
+
+func (s statedLaw) Err() error { return cmp.Or(s.plugin.err, s.Law.Err()) }
+
+// bindStated completes a family that is only stated.
+func (l *law) bindStated(shape core.Shape, traits *protocol.Traits) (core.Law, error) {
+	declared := traits.Statement.Parameters
+	if i := slices.IndexFunc(declared, func(p *protocol.Parameter) bool { return unprintable(p.Name) }); i >= 0 {
+		return nil, l.errorf("has a parameter named %q: remove the control characters", declared[i].Name)
+	}
+	l.layout, l.sizesPoints = protocol.NewLayout(shape, core.Traits{}), true
+	flatten := func(values simple.Values) (theta []float64) {
+		for _, p := range declared {
+			theta = append(theta, values[p.Name]...)
+		}
+		return theta
+	}
+	var penalty func(simple.Values) float64
+	if traits.Penalised {
+		penalty = func(p simple.Values) float64 { return l.Penalty(flatten(p)) }
+	}
+
+	var family core.Family = simple.Density{
+		Name: l.info.Name, Parameters: parameters(declared), Penalty: penalty,
+		LogDensities: func(points []float64, p simple.Values, logs []float64) { l.LogDensity(flatten(p), points, logs) },
+	}
+	if traits.Statement.Points {
+		family = simple.Points{
+			Name: l.info.Name, Parameters: parameters(declared), Penalty: penalty,
+			Points: func(p simple.Values, _ int) (at, weights []float64) { return l.statedPoints(flatten(p)) },
+		}
+	}
+	bound, err := family.Bind(shape)
+	if l.err != nil || err != nil {
+		return nil, cmp.Or(l.err, err)
+	}
+	return statedLaw{bound, l}, nil
+}
+
+func (l *law) statedPoints(values []float64) (at, weights []float64) {
+	outputs, err := l.outputs(&protocol.Call{Method: protocol.Method_POINTS, Theta: values})
+	if err != nil {
+		return nil, nil
+	}
+	return outputs[0].Values, outputs[1].Values
+}
+
+func parameters(declared []*protocol.Parameter) (all []simple.Parameter) {
+	for _, message := range declared {
+		p := simple.Between(message.Name, message.Min, message.Max).StartAt(message.Start)
+		if message.PerTerm {
+			p = p.PerTerm()
+		}
+		if message.PerMass {
+			p = p.PerMass()
+		}
+		all = append(all, p)
+	}
+	return all
+}
