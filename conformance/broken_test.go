@@ -87,12 +87,20 @@ func faults() []fault {
 		{"a tidy that drops signs", "roundtrip", broken[signlessTidy](mirrored), "unbalanced", "Tidy"},
 		{"half the score", "score", broken[halfScore](mirrored), "balanced", "finite differences"},
 		{"wide draws", "draws", broken[wideDraws](gaussian), "balanced", "covariance"},
-		{"an integral that is 5% off", "likelihood", broken[tiltedIntegral](gaussian), "balanced", "draws"},
+		{"moments that are 5% off", "moments", broken[wideMoments](gaussian), "unbalanced", "of Integrate"},
+		{"the same with a shared scale", "moments", broken[wideMoments](studentt.New()), "balanced", "of Integrate"},
+		{"the same with only a density", "moments", broken[wideMoments](laplaceEffects), "balanced", "of LogDensity"},
+		{"a density 1.5 times too large", "moments", broken[largeDensity](studentt.New()), "balanced", "integral of LogDensity is 1.5"},
+		{"the same with only a density", "weights", broken[largeDensity](laplaceEffects), "balanced", "integral"},
+		{"an integral that is 0.01% off", "likelihood", broken[tiltedIntegral](gaussian), "balanced", "quadrature"},
+		{"an error that grows with the rows", "likelihood", broken[driftingIntegral](studentt.New()), "balanced", "one more row"},
 		{"points that ignore the basis", "likelihood", broken[rawValues](mirrored), "bad-scaling", "the rows'"},
-		{"posterior means that are shrunk", "likelihood", broken[shrunkMeans](gaussian), "balanced", "posterior mean"},
+		{"posterior means that are shrunk", "draws", broken[shrunkMeans](gaussian), "balanced", "posterior mean"},
 		{"a model that it cannot equal", "nesting", declaring(mirrored, func(t *core.Traits, _ int) { t.Contains = []core.Nested{{Family: "normal"}} }), "balanced", "Embed refuses"},
 		{"a careless Embed", "nesting", broken[carelessEmbed](studentt.New()), "balanced", "log-likelihood"},
 		{"equation (11) as printed", "monotone", broken[asPrinted](mirrored), "balanced", "lowers the log-likelihood"},
+		{"a penalty that is not declared", "monotone", declaring(penalisedMSNPML, func(t *core.Traits, _ int) { t.Penalised = false }), "balanced", "lowers"},
+		{"a penalty that Update ignores", "monotone", broken[idlePenalty](mirrored), "balanced", "lowers"},
 		{"an update to NaN", "monotone", broken[notANumber](mirrored), "balanced", "cycle 1"},
 		{"weights never updated", "stationary", broken[fixedWeights](mirrored), "balanced", "free coordinate 0"},
 		{"the same without free coordinates", "stationary", withoutFree(broken[fixedWeights](mirrored)), "balanced", "weight[1] against weight[2]"},
@@ -140,9 +148,35 @@ type tiltedIntegral struct{ core.Law }
 func (l tiltedIntegral) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
 	for j := range groups.Rows {
-		out.LogLik[j] += 0.05
+		out.LogLik[j] += 1e-4
 	}
 }
+
+type driftingIntegral struct{ core.Law }
+
+func (l driftingIntegral) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
+	l.Law.Integrate(theta, groups, out)
+	numeric.AddScaled(out.LogLik, 1e-4, groups.Rows)
+}
+
+type wideMoments struct{ core.Law }
+
+func (l wideMoments) Moments(theta, mean, covariance []float64) {
+	l.Law.Moments(theta, mean, covariance)
+	numeric.AddScaled(covariance, 0.05, covariance)
+}
+
+type largeDensity struct{ core.Law }
+
+func (l largeDensity) Latent(theta []float64, out *core.Latent) {
+	l.Law.Latent(theta, out)
+	out.LogWeights[0] += math.Log(1.5)
+}
+
+type idlePenalty struct{ core.Law }
+
+func (l idlePenalty) Traits() core.Traits             { return evenWeights(l).Traits() }
+func (l idlePenalty) Penalty(theta []float64) float64 { return evenWeights(l).Penalty(theta) }
 
 type shrunkMeans struct{ core.Law }
 

@@ -1,7 +1,7 @@
-// Package conformance is the suite that any family must pass. It tries a family on
+// Package conformance is the suite that any family or response must pass. It tries a family on
 // seeded problems, under every response, E-step and CM-step that its traits allow.
 //
-// [TestFamily] is the one call for a Go test. [Run] is what "ranef conform" calls, and
+// [TestFamily] or [TestResponse] is the one call for a Go test. [Run] is what "ranef conform" calls, and
 // can choose rules, problems and the seed.
 //
 // The package may import every folder of ranef but cmd.
@@ -24,23 +24,45 @@ import (
 //	if err := conformance.TestFamily(family{}); err != nil {
 //		t.Fatal(err)
 //	}
-func TestFamily(family core.Family) error {
-	report, err := Run(context.Background(), Settings{}, Subject{Family: family})
+func TestFamily(family core.Family) error { return test(Subject{Family: family}) }
+
+// TestResponse is [TestFamily] for a response.
+func TestResponse(response core.Response) error { return test(Subject{Response: response}) }
+
+func test(subject Subject) error {
+	report, err := Run(context.Background(), Settings{}, subject)
 	if err != nil {
 		return err
 	}
 	return report.Err()
 }
 
-// Subject is a family to check.
+// Subject is a family or a response to check.
 type Subject struct {
 	Family core.Family
-	// Options are the family's options. If there are none, the family is checked with
+	// Options are its options. If there are none, it is checked with
 	// the examples of its required options, and again with the example of each other one.
 	Options core.Options
 	// Command, such as "ranef conform msnpml", begins the command that repeats a failure.
 	// Without it a failure gives the [Settings] that repeat it.
 	Command string
+	// Response is checked in place of Family, which must then be nil.
+	Response core.Response
+}
+
+func (s Subject) info() core.Info {
+	if s.Response != nil {
+		return s.Response.Info()
+	}
+	return s.Family.Info()
+}
+
+// rules returns the subject's rules. It breaks the first if it cannot be bound.
+func (s Subject) rules() []rules.Rule {
+	if s.Response != nil {
+		return rules.ForResponses()
+	}
+	return rules.All()
 }
 
 // Settings narrows or varies a run. The zero value is the whole suite.
@@ -57,15 +79,17 @@ type Settings struct {
 	Progress core.Progress
 }
 
-// Rule is something that every family must do.
+// Rule is something that every family, or every response, must do.
 type Rule struct {
 	Name, Sentence string
 }
 
-// Rules returns the rules, in the order of a report.
+// Rules returns the rules, in the order of a report: those of a family, and then those that only a response has.
 func Rules() (all []Rule) {
-	for _, rule := range rules.All() {
-		all = append(all, Rule{rule.Name, rule.Sentence})
+	for _, rule := range slices.Concat(rules.All(), rules.ForResponses()) {
+		if named := (Rule{rule.Name, rule.Sentence}); !slices.Contains(all, named) {
+			all = append(all, named)
+		}
 	}
 	return all
 }
@@ -89,8 +113,8 @@ func Run(ctx context.Context, settings Settings, subjects ...Subject) (*Report, 
 	}
 	var tallies []*tally
 	for _, subject := range subjects {
-		if subject.Family == nil {
-			return nil, core.Refuse("a subject needs a Family")
+		if (subject.Family == nil) == (subject.Response == nil) {
+			return nil, core.Refuse("a subject needs a Family or a Response, and not both")
 		}
 		tallies = append(tallies, settings.plan(subject)...)
 	}
@@ -106,7 +130,7 @@ func Run(ctx context.Context, settings Settings, subjects ...Subject) (*Report, 
 
 func (s Settings) check() error {
 	var names []string
-	for _, rule := range rules.All() {
+	for _, rule := range Rules() {
 		names = append(names, rule.Name)
 	}
 	for _, name := range s.Rules {
@@ -124,22 +148,22 @@ func (s Settings) check() error {
 
 func chosen(names []string, name string) bool { return len(names) == 0 || slices.Contains(names, name) }
 
-// plan returns a tally for each chosen rule, with its cases still to be tried. A family
-// that has no cases breaks the rule on traits, chosen or not.
+// plan returns a tally for each chosen rule, with its cases still to be tried. A subject
+// that has no cases breaks its first rule, chosen or not.
 func (s Settings) plan(subject Subject) (tallies []*tally) {
 	cases, err := subject.cases(s.Registry)
-	for _, rule := range rules.All() {
+	for i, rule := range subject.rules() {
 		t := &tally{subject: subject, rule: rule}
 		switch {
-		case err != nil && rule.Name == rules.Traits:
+		case err != nil && i == 0:
 			t.instead = err
 		case !chosen(s.Rules, rule.Name):
 			continue
 		case err != nil:
-			t.instead = rules.Skip("the family cannot be bound to a problem")
+			t.instead = rules.Skip("it cannot be bound to a problem")
 		}
 		for _, c := range cases {
-			if rule.Covers(c) && chosen(s.Problems, c.Design.Name) {
+			if rule.Covers(c) && (chosen(s.Problems, c.Design.Name) || rule.NeedsNoData()) {
 				t.outcomes = append(t.outcomes, outcome{Case: c})
 			}
 		}
@@ -151,7 +175,7 @@ func (s Settings) plan(subject Subject) (tallies []*tally) {
 // cases returns those of each set of options that the subject stands for.
 func (s Subject) cases(registry *core.Registry) (all []rules.Case, err error) {
 	variants := []core.Options{s.Options}
-	if info := s.Family.Info(); len(s.Options) == 0 {
+	if info := s.info(); len(s.Options) == 0 {
 		variants[0] = rules.Required(info)
 		for _, option := range info.Options {
 			if !option.Required && option.Example != nil {
@@ -162,13 +186,20 @@ func (s Subject) cases(registry *core.Registry) (all []rules.Case, err error) {
 		}
 	}
 	for _, options := range variants {
-		cases, err := rules.Cases(s.Family, options, registry)
+		cases, err := s.casesUnder(options, registry)
 		if err != nil {
 			return nil, err
 		}
 		all = append(all, cases...)
 	}
 	return all, nil
+}
+
+func (s Subject) casesUnder(options core.Options, registry *core.Registry) ([]rules.Case, error) {
+	if s.Response != nil {
+		return rules.ResponseCases(s.Response, options, registry)
+	}
+	return rules.Cases(s.Family, options, registry)
 }
 
 // try fills in every outcome, unless ctx ends first.

@@ -73,8 +73,9 @@ func TestBuiltInFamiliesPass(t *testing.T) {
 
 func TestEachRuleCatchesItsFault(t *testing.T) {
 	for _, rule := range conformance.Rules() {
-		if !slices.ContainsFunc(faults(), func(f fault) bool { return f.rule == rule.Name }) {
-			t.Errorf("no broken family tries the rule %s", rule.Name)
+		ofResponse := slices.ContainsFunc(responseFaults(), func(f responseFault) bool { return f.rule == rule.Name })
+		if !ofResponse && !slices.ContainsFunc(faults(), func(f fault) bool { return f.rule == rule.Name }) {
+			t.Errorf("no broken family or response tries the rule %s", rule.Name)
 		}
 	}
 	for _, f := range faults() {

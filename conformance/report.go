@@ -32,7 +32,9 @@ const (
 
 // Check is the verdict of one rule on one subject.
 type Check struct {
-	Family string `json:"family"`
+	// Family names the subject, unless that is a Response.
+	Family   string `json:"family"`
+	Response string `json:"response,omitempty"`
 	// Options are those of the [Subject].
 	Options core.Options `json:"options,omitempty"`
 	Rule    string       `json:"rule"`
@@ -50,8 +52,13 @@ type Check struct {
 	Repeat  string  `json:"repeat,omitempty"`
 }
 
-// Label names the subject with its options, such as "t(df=4)".
-func (c Check) Label() string { return specs.Component{Name: c.Family, Options: c.Options}.String() }
+// Label names the subject with its options, such as "t(df=4)" or "response t(df=4)".
+func (c Check) Label() string {
+	if c.Response != "" {
+		return "response " + specs.Component{Name: c.Response, Options: c.Options}.String()
+	}
+	return specs.Component{Name: c.Family, Options: c.Options}.String()
+}
 
 // Count returns the number of checks with a status.
 func (r *Report) Count(status Status) (count int) {

@@ -29,7 +29,10 @@ func isSkip(err error) bool { return errors.As(err, new(rules.Skip)) }
 
 // check sums up. One failed case fails the rule, and the first is the one described.
 func (t *tally) check(seed uint64) Check {
-	check := Check{Family: t.subject.Family.Info().Name, Options: t.subject.Options, Rule: t.rule.Name}
+	check := Check{Family: t.subject.info().Name, Options: t.subject.Options, Rule: t.rule.Name}
+	if t.subject.Response != nil {
+		check.Family, check.Response = "", check.Family
+	}
 	if len(t.outcomes) == 0 {
 		err := cmp.Or[error](t.instead, rules.Skip("the rule uses none of the chosen problems"))
 		check.Status, check.Detail = Skip, err.Error()
@@ -51,7 +54,7 @@ func (t *tally) check(seed uint64) Check {
 	case len(failed) > 0:
 		first := failed[0]
 		check.Status, check.Problem, check.Repeat = Fail, first.Design.Name, t.repeat(first.Design.Name, seed)
-		check.Detail = fmt.Sprintf("%v; in %s; %d of %s failed", first.err, first.describe(), len(failed), countCases(check.Cases))
+		check.Detail = fmt.Sprintf("%v; in %s; %d of %s failed", first.err, first.describe(t.rule), len(failed), countCases(check.Cases))
 		if miss, ok := errors.AsType[*rules.Miss](first.err); ok {
 			check.Cycle = miss.Cycle
 			if numeric.Finite(miss.Size) {
@@ -76,14 +79,18 @@ func countCases(n int) string {
 }
 
 // describe words a case in the keys of a spec.
-func (o outcome) describe() string {
+func (o outcome) describe(rule rules.Rule) string {
+	response := specs.Component{Name: o.Model.Response.Info().Name, Options: o.Model.ResponseOptions}.String()
+	if rule.NeedsNoData() {
+		return "response " + response
+	}
 	info := o.Model.Family.Info()
 	family := specs.Component{Name: info.Name, Options: o.Model.FamilyOptions}.String()
 	if info.Masses {
 		family += fmt.Sprintf(", masses %d", o.Model.Masses)
 	}
 	return fmt.Sprintf("problem %s (q = %d), family %s, response %s, estep %s, cmstep %s",
-		o.Design.Name, o.Design.Terms, family, o.Model.Response.Info().Name, o.EStep.Info().Name, o.CMStep.Info().Name)
+		o.Design.Name, o.Design.Terms, family, response, o.EStep.Info().Name, o.CMStep.Info().Name)
 }
 
 // repeat words how to try the rule again, on one problem if it is named.

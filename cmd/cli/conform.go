@@ -20,6 +20,8 @@ type conformCall struct {
 	settings conformance.Settings
 	asJSON   bool
 	junit    string
+	// responses names those of the flag --response.
+	responses []string
 }
 
 func (a *app) conformCommand() *cobra.Command {
@@ -33,16 +35,18 @@ func (a *app) conformCommand() *cobra.Command {
 		rules = append(rules, rule.Name)
 	}
 	command := &cobra.Command{
-		Use:   "conform [FAMILY | SPEC.yaml]...",
-		Short: "Check families against the rules that every family must keep",
+		Use:   "conform [FAMILY | RESPONSE | SPEC.yaml]...",
+		Short: "Check families and responses against the rules that they must keep",
 		Long: `Conform tries families on seeded problems, under every response, E-step and CM-step
-that they allow. A spec stands for its families, with their options and its plugins.
-With no argument it checks every known family. The exit status is 1 if a rule is broken.
+that they allow. It checks a response's density, and tries it in fits. A spec stands for
+its families and responses, with their options and its plugins. With no argument it checks
+every known family and response. The exit status is 1 if a rule is broken.
 
 Rules:
 ` + strings.TrimSuffix(sentences.Format("ll"), "\n"),
 		Example: `  ranef conform
   ranef conform quarter-turns.yaml --junit report.xml
+  ranef conform poisson --response t
   ranef conform grid --plugin ./grid
   ranef conform msnpml --rule monotone --problem outliers --seed 7`,
 		ValidArgsFunction: func(*cobra.Command, []string, string) (names []string, _ cobra.ShellCompDirective) {
@@ -56,6 +60,7 @@ Rules:
 	flags := command.Flags()
 	flags.StringSliceVar(&call.settings.Rules, "rule", nil, "check only these `rules`")
 	flags.StringSliceVar(&call.settings.Problems, "problem", nil, "use only these `problems`: "+strings.Join(conformance.Problems(), ", "))
+	flags.StringSliceVar(&call.responses, "response", nil, "check these `responses`, even where a family has the same name")
 	flags.Uint64Var(&call.settings.Seed, "seed", 0, "seed of the data and the starts (default 0)")
 	flags.IntVar(&call.settings.Threads, "threads", 0, "most cores to use (default all)")
 	flags.BoolVar(&call.asJSON, "json", false, "print one JSON document")
@@ -84,7 +89,7 @@ func (a *app) conform(command *cobra.Command, args []string, call conformCall) e
 		return err
 	}
 	return a.withEnv(command.Context(), plugins, func(env specs.Env) error {
-		subjects, err := a.subjects(args, loaded, env.Registry)
+		subjects, err := a.subjects(args, call.responses, loaded, env.Registry)
 		if err != nil {
 			return err
 		}
@@ -97,37 +102,79 @@ func (a *app) conform(command *cobra.Command, args []string, call conformCall) e
 	})
 }
 
-// subjects returns the families that the arguments name, or all of them if there are none.
-func (a *app) subjects(args []string, loaded map[string]specs.Spec, registry *core.Registry) (subjects []conformance.Subject, err error) {
-	if len(args) == 0 {
+// subjects returns the families and responses that are named, or all of them if none is.
+func (a *app) subjects(args, responses []string, loaded map[string]specs.Spec, registry *core.Registry) (subjects []conformance.Subject, err error) {
+	if len(args)+len(responses) == 0 {
 		for _, info := range infos(&registry.Families) {
 			args = append(args, info.Name)
 		}
+		for _, info := range infos(&registry.Responses) {
+			responses = append(responses, info.Name)
+		}
+	}
+	plugins := ""
+	for _, plugin := range a.plugins {
+		plugins += " --plugin " + shellWord(plugin)
 	}
 	for _, arg := range args {
-		components, command := specs.Named(arg), "ranef conform "+shellWord(arg)
-		if spec, ok := loaded[arg]; ok {
-			components = spec.Family
-			if len(components) == 0 {
-				return nil, core.Refuse("%s names no family to check: give it the key family", arg)
-			}
+		found, err := subjectsOf(arg, loaded, registry)
+		if err != nil {
+			return nil, err
 		}
-		for _, plugin := range a.plugins {
-			command += " --plugin " + shellWord(plugin)
+		for _, subject := range found {
+			subject.Command = "ranef conform " + shellWord(arg) + plugins
+			subjects = append(subjects, subject)
 		}
-		for _, component := range components {
-			family, err := registry.Families.Find(component.Name)
-			if _, fromSpec := loaded[arg]; err == nil && fromSpec {
-				err = family.Info().Check(component.Options)
-			}
-			if err != nil && component.Name != arg {
-				err = fmt.Errorf("%s: %w", arg, err)
-			}
-			if err != nil {
-				return nil, err
-			}
-			subjects = append(subjects, conformance.Subject{Family: family, Options: component.Options, Command: command})
+	}
+	for _, name := range responses {
+		response, err := registry.Responses.Find(name)
+		if err != nil {
+			return nil, err
 		}
+		subjects = append(subjects, conformance.Subject{Response: response, Command: "ranef conform --response " + shellWord(name)})
+	}
+	return subjects, nil
+}
+
+// subjectsOf returns those of a spec, or else the family of that name, or else the response.
+func subjectsOf(arg string, loaded map[string]specs.Spec, registry *core.Registry) ([]conformance.Subject, error) {
+	if spec, ok := loaded[arg]; ok {
+		subjects, err := subjectsOfSpec(spec, registry)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", arg, err)
+		}
+		if len(subjects) == 0 {
+			return nil, core.Refuse("%s names no family to check: give it the key family, or response", arg)
+		}
+		return subjects, nil
+	}
+	family, err := registry.Families.Find(arg)
+	if response, unknown := registry.Responses.Find(arg); err != nil && unknown == nil {
+		return []conformance.Subject{{Response: response}}, nil
+	}
+	return []conformance.Subject{{Family: family}}, err
+}
+
+func subjectsOfSpec(spec specs.Spec, registry *core.Registry) (subjects []conformance.Subject, err error) {
+	for _, component := range spec.Family {
+		family, err := registry.Families.Find(component.Name)
+		if err == nil {
+			err = family.Info().Check(component.Options)
+		}
+		if err != nil {
+			return nil, err
+		}
+		subjects = append(subjects, conformance.Subject{Family: family, Options: component.Options})
+	}
+	for _, component := range spec.Response {
+		response, err := registry.Responses.Find(component.Name)
+		if err == nil {
+			err = response.Info().Check(component.Options)
+		}
+		if err != nil {
+			return nil, err
+		}
+		subjects = append(subjects, conformance.Subject{Response: response, Options: component.Options})
 	}
 	return subjects, nil
 }

@@ -129,17 +129,17 @@ func (l *densityLaw) Moments(theta, mean, covariance []float64) {
 }
 
 // Limits words what a user must know of the fitted law.
-func (l *densityLaw) Limits(theta []float64) (limits []string) {
+func (l *densityLaw) Limits(values []float64) (limits []string) {
 	const (
 		finer = 0.75
 		// The log-likelihood's error is this much for each group.
 		accurate = 1e-5
 	)
-	for i, e := range l.entries {
-		if e.OnBound(e.Value(theta[i])) {
-			limits = append(limits, fmt.Sprintf("The estimate of %s is at the end of its range.", e.Name))
-		}
+	theta := make([]float64, len(values))
+	if l.Restore(values, theta) != nil {
+		return nil
 	}
+	limits = l.base.Limits(values)
 	g := l.gridAt(theta)
 	if !g.hasMoment(1) {
 		limits = append(limits, "The law of the random effects has no mean, so the fixed effects describe its centre and not an average group.")

@@ -155,6 +155,15 @@ func (b *base) Restore(values, theta []float64) error {
 	return nil
 }
 
+func (b *base) Limits(values []float64) (limits []string) {
+	for i, e := range b.entries {
+		if e.OnBound(values[i] / e.unit) {
+			limits = append(limits, fmt.Sprintf("The estimate of %s is at the end of its range.", e.Name))
+		}
+	}
+	return limits
+}
+
 func (b *base) Free(theta, free []float64)   { copy(free, theta) }
 func (b *base) Unfree(free, theta []float64) { copy(theta, free) }
 func (b *base) Err() error                   { return b.err }

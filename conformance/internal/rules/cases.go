@@ -27,6 +27,8 @@ type Case struct {
 	// Default marks the method that serves the first response unless another is asked
 	// for, FirstCMStep the default CM-step, and Paired one small problem for each method.
 	Default, FirstCMStep, Paired bool
+	// First marks one case of a response.
+	First bool
 }
 
 // Cases returns every case that a family's traits allow under some options.

@@ -15,6 +15,9 @@ import (
 // slack is the fall, relative to 1 + |log-likelihood|, that rounding may explain.
 const slack = 1e-10
 
+// climbed is what a fit maximises: the log-likelihood, less any penalty.
+func climbed(s *optimizers.Solution) float64 { return s.LogLik - s.Penalty }
+
 // cycles returns the length of a run: long under the default method, whose cycles are
 // the cheapest, and short under the others.
 func (t *trial) cycles(short, long int) int {
@@ -151,7 +154,7 @@ func (t *trial) feasibleLogLik(data *core.Data, parameters core.Parameters) floa
 	if err != nil {
 		return math.Inf(-1)
 	}
-	return near.LogLik
+	return climbed(near)
 }
 
 // step fails if a small step along a line gains. Steps, unlike a gradient, are a fair test
@@ -159,8 +162,8 @@ func (t *trial) feasibleLogLik(data *core.Data, parameters core.Parameters) floa
 func step(end *optimizers.Solution, direction string, along func(size float64) float64) error {
 	const worthless = 1e-4
 	for _, size := range []float64{1e-2, -1e-2, 1e-3, -1e-3} {
-		dips := func(share float64) bool { return along(share*size) < end.LogLik-slack*(1+math.Abs(end.LogLik)) }
-		if gain := along(size) - end.LogLik; gain > worthless && !slices.ContainsFunc([]float64{0.1, 0.01, 0.001}, dips) {
+		dips := func(share float64) bool { return along(share*size) < climbed(end)-slack*(1+math.Abs(end.LogLik)) }
+		if gain := along(size) - climbed(end); gain > worthless && !slices.ContainsFunc([]float64{0.1, 0.01, 0.001}, dips) {
 			cycle := end.Iterations - 1
 			return &Miss{gain, cycle, fmt.Sprintf("the run converged at cycle %d, yet a step of %g in %s gains %.3g (limit %g)", cycle, size, direction, gain, worthless)}
 		}

@@ -48,6 +48,16 @@ func checkDraws(t *trial) error {
 			err = cmp.Or(err, agrees(series, covariance[a*q+b], fmt.Sprintf("the covariance of %s and %s", terms[b], terms[a])))
 		}
 	}
+	if err != nil {
+		return err
+	}
+	start, err := t.begin()
+	if err == nil {
+		err = t.compareWithDraws(start)
+	}
+	if errors.As(err, new(Skip)) {
+		return nil // The moments have been judged.
+	}
 	return err
 }
 

@@ -153,7 +153,7 @@ func checkRecovery(t *trial) error {
 	}
 	depth := distuv.ChiSquared{K: float64(truth.Free)}.Quantile(1-level) / 2
 	return cmp.Or(
-		within(truth.LogLik-fit.LogLik, depth, "on %d groups the fit's log-likelihood is below the truth's", groups),
+		within(climbed(truth)-climbed(fit), depth, "on %d groups the fit's log-likelihood is below the truth's", groups),
 		within(fit.LogLik-truth.LogLik, depth, "on %d groups the fit rejects the truth: its log-likelihood is higher", groups),
 	)
 }

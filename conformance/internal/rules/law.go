@@ -118,7 +118,12 @@ func checkRoundTrip(t *trial) error {
 	return t.eachState(func(s state) error {
 		own := law.Fingerprint(s.theta, s.groups)
 		same := func(theta []float64, trip string) error {
-			return within(distance(own, law.Fingerprint(theta, s.groups)), rounding, "%s changes a log-likelihood", trip)
+			err := within(distance(own, law.Fingerprint(theta, s.groups)), rounding, "%s changes a log-likelihood", trip)
+			if err != nil || !law.Traits.Penalised {
+				return err
+			}
+			penalty := law.Law.Penalty(s.theta)
+			return within(math.Abs(law.Law.Penalty(theta)-penalty), rounding*(1+math.Abs(penalty)), "%s changes the penalty", trip)
 		}
 		values := law.Values(s.theta)
 		restored, err := law.Restore(values)

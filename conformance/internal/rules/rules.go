@@ -6,11 +6,12 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/ranef-project/ranef/conformance/internal/guard"
 )
 
-// Rule is something that every family must do.
+// Rule is something that every family, or every response, must do.
 type Rule struct {
 	Name, Sentence string
 	// Covers says whether the rule is tried on a case.
@@ -18,20 +19,18 @@ type Rule struct {
 	check  func(*trial) error
 }
 
-// Traits names the rule that a family breaks if it cannot be bound at all.
-const Traits = "traits"
-
 // All returns the rules, those on the law alone first.
 func All() []Rule {
 	return []Rule{
-		{Traits, "The family takes some shape of problem, names its parameters once each, and starts at finite values.", eachShape, checkTraits},
+		{"traits", "The family takes some shape of problem, names its parameters once each, and starts at finite values.", eachShape, checkTraits},
 		{"weights", "The weights are not negative and sum to one.", eachShape, checkWeights},
 		{"mean", "The mean of the random effects is zero.", eachShape, checkMean},
 		{"symmetry", "Each declared symmetry leaves the law unchanged.", eachShape, checkSymmetry},
 		{"parameters", "The parameter count equals the rank of the parametrisation.", eachShape, checkParameters},
 		{"roundtrip", "The law survives a round trip through each form of its parameters.", eachShape, checkRoundTrip},
 		{"score", "The declared score is the gradient of the log-likelihood.", eachShape, checkScore},
-		{"draws", "Draws match the declared moments.", eachShape, checkDraws},
+		{"draws", "Draws match the declared moments and the likelihood.", eachShape, checkDraws},
+		{"moments", "The declared moments are those of the law's own integrals.", eachShape, checkMoments},
 		{"likelihood", "The reported likelihood equals an independent one from the raw rows.", eachEStep, checkLikelihood},
 		{"nesting", "The law can equal each model that it says it contains.", eachShape, checkNesting},
 		{"monotone", "No cycle lowers the log-likelihood.", eachMethod, checkMonotone},
@@ -41,6 +40,31 @@ func All() []Rule {
 		{"recovery", "The truth is recovered from large data.", large, checkRecovery},
 	}
 }
+
+// ForResponses returns the rules of a response: those on one row, and then those of [All]
+// that try it in a fit.
+func ForResponses() []Rule {
+	ofRows := []Rule{
+		{"density", "A response's density sums or integrates to one.", firstCase, checkDensity},
+		{"cdf", "A response's CDF is the integral of its density.", firstCase, checkCDF},
+		{"variance", "A response's mean and variance are those of its density.", firstCase, checkVariance},
+		{"slopes", "A response's scores and weights are the derivatives that it declares.", firstCase, checkSlopes},
+		{"sampling", "A response's draws follow its CDF.", firstCase, checkSampling},
+		{"values", "A response survives a round trip through the values that users see.", firstCase, checkValues},
+	}
+	inFits := slices.DeleteFunc(All(), func(r Rule) bool {
+		return !slices.Contains([]string{"monotone", "stationary", "equivariance", "recovery"}, r.Name)
+	})
+	return append(ofRows, inFits...)
+}
+
+// NeedsNoData says that the rule is on one row of a response, so that no problem is its own.
+func (r Rule) NeedsNoData() bool {
+	return !r.Covers(Case{Default: true, FirstCMStep: true}) && r.Covers(Case{First: true})
+}
+
+// firstCase serves a rule that needs no data.
+func firstCase(c Case) bool { return c.First }
 
 // eachMethod covers every problem under every response, E-step and CM-step.
 func eachMethod(c Case) bool { return !c.Design.Large }

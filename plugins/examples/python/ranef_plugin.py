@@ -37,7 +37,7 @@ _ARGUMENTS = {
     "start": ["guess"], "update": ["theta", "statistics"], "integrate": ["theta", "likelihoods"],
     "draw": ["theta", "seed", "draws"], "restore": ["values"], "embed": ["other"], "unfree": ["free"],
     "score": ["theta", "statistics"], "place": ["theta", "at", "weights"], "transform": ["theta", "matrix"],
-    "log_density": ["theta", "at"],
+    "log_density": ["theta", "at"], "limits": ["values"],
 }
 
 
@@ -131,7 +131,7 @@ class Law:
     def embed(self, other: Fitted) -> Optional[Vector]:
         return None
 
-    def limits(self, theta: Vector) -> Sequence[str]:
+    def limits(self, values: Vector) -> Sequence[str]:
         return []
 
 
@@ -287,6 +287,7 @@ class _Service:
 
 def _fields(traits: Traits) -> dict[str, Any]:
     return asdict(traits) | {
+        "limits": True,
         "symmetries": [{"values": matrix} for matrix in traits.symmetries],
         "shifts": [{"values": direction} for direction in traits.shifts],
         "links": [{"mass": mass, "map": matrix} for mass, matrix in traits.links],

@@ -60,6 +60,7 @@ func FromTraits(t core.Traits) (*Traits, error) {
 		Free: t.Free, Score: t.Score, Shifts: Vectors(t.Shifts), Movable: t.Movable,
 		Transforms: t.Transforms, SharedScale: t.SharedScale, Gaussian: t.Gaussian, Sums: narrow(t.Sums),
 		Density: t.Density, DensityOnly: t.DensityOnly, Penalised: t.Penalised,
+		Limits: true, // Every Go law has the method.
 	}
 	for _, link := range t.Links {
 		message.Links = append(message.Links, &Link{Mass: narrow(link.Mass), Map: link.Map})

@@ -79,7 +79,7 @@ const (
 	Method_LOG_DENSITY Method = 20
 	// theta → penalty (1)
 	Method_PENALTY Method = 21
-	// theta → Result.sentences
+	// values → Result.sentences
 	Method_LIMITS Method = 22
 )
 
@@ -931,14 +931,16 @@ type Traits struct {
 	Gaussian bool `protobuf:"varint,15,opt,name=gaussian,proto3" json:"gaussian,omitempty"`
 	// The length of INTEGRATE's sums.
 	Sums int32 `protobuf:"varint,16,opt,name=sums,proto3" json:"sums,omitempty"`
-	// Declares LATENT, LOG_DENSITY and LIMITS.
+	// Declares LATENT and LOG_DENSITY.
 	Density bool `protobuf:"varint,17,opt,name=density,proto3" json:"density,omitempty"`
 	// Whether moreover the law has no INTEGRATE, UPDATE or SCORE.
 	DensityOnly bool `protobuf:"varint,18,opt,name=density_only,json=densityOnly,proto3" json:"density_only,omitempty"`
 	// Declares PENALTY.
 	Penalised bool `protobuf:"varint,19,opt,name=penalised,proto3" json:"penalised,omitempty"`
 	// Set by a family that is only stated. Then no other trait is read but penalised.
-	Statement     *Statement `protobuf:"bytes,20,opt,name=statement,proto3" json:"statement,omitempty"`
+	Statement *Statement `protobuf:"bytes,20,opt,name=statement,proto3" json:"statement,omitempty"`
+	// Declares LIMITS.
+	Limits        bool `protobuf:"varint,21,opt,name=limits,proto3" json:"limits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1111,6 +1113,13 @@ func (x *Traits) GetStatement() *Statement {
 		return x.Statement
 	}
 	return nil
+}
+
+func (x *Traits) GetLimits() bool {
+	if x != nil {
+		return x.Limits
+	}
+	return false
 }
 
 // Statement says that a family is just a log density of b, or just its points and weights.
@@ -1772,7 +1781,7 @@ const file_family_proto_rawDesc = "" +
 	"\x06values\x18\x01 \x03(\x01R\x06values\"=\n" +
 	"\aFailure\x12\x18\n" +
 	"\amessage\x18\x01 \x01(\tR\amessage\x12\x18\n" +
-	"\arefused\x18\x02 \x01(\bR\arefused\"\xa1\x05\n" +
+	"\arefused\x18\x02 \x01(\bR\arefused\"\xb9\x05\n" +
 	"\x06Traits\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\x05R\x04size\x12\x1e\n" +
@@ -1801,7 +1810,8 @@ const file_family_proto_rawDesc = "" +
 	"\adensity\x18\x11 \x01(\bR\adensity\x12!\n" +
 	"\fdensity_only\x18\x12 \x01(\bR\vdensityOnly\x12\x1c\n" +
 	"\tpenalised\x18\x13 \x01(\bR\tpenalised\x128\n" +
-	"\tstatement\x18\x14 \x01(\v2\x1a.ranef.plugin.v1.StatementR\tstatement\"_\n" +
+	"\tstatement\x18\x14 \x01(\v2\x1a.ranef.plugin.v1.StatementR\tstatement\x12\x16\n" +
+	"\x06limits\x18\x15 \x01(\bR\x06limits\"_\n" +
 	"\tStatement\x12:\n" +
 	"\n" +
 	"parameters\x18\x01 \x03(\v2\x1a.ranef.plugin.v1.ParameterR\n" +

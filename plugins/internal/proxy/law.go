@@ -20,6 +20,8 @@ type law struct {
 	coordinates []float64
 	// firm is the latest theta that Start or Update led to, as opposed to a trial step.
 	firm []float64
+	// hasLimits is false for a plugin of 0.1.0.
+	hasLimits bool
 	// sizesPoints says that the law is only stated, so that its own POINTS tell their number.
 	sizesPoints bool
 	err         error
@@ -137,12 +139,11 @@ func (l *law) Penalty(theta []float64) float64 {
 	return penalty[0]
 }
 
-// Limits asks only a law with a density, since a plugin of 0.1.0 has no such method.
-func (l *law) Limits(theta []float64) (sentences []string) {
-	if !l.traits.Density || l.err != nil {
+func (l *law) Limits(values []float64) (sentences []string) {
+	if !l.hasLimits || l.err != nil {
 		return nil
 	}
-	result, err := l.exchange(&protocol.Call{Method: protocol.Method_LIMITS, Theta: theta})
+	result, err := l.exchange(&protocol.Call{Method: protocol.Method_LIMITS, Values: values})
 	l.err = err
 	for _, sentence := range result.GetSentences() {
 		sentences = append(sentences, link.Printable(sentence))

@@ -67,7 +67,7 @@ func (s *shelf) call(shape []byte, call *protocol.Call) (_ *protocol.Result, err
 		return &protocol.Result{Traits: traits}, err
 	}
 	if call.Method == protocol.Method_LIMITS {
-		return &protocol.Result{Sentences: law.Limits(call.Theta)}, nil
+		return &protocol.Result{Sentences: law.Limits(call.Values)}, nil
 	}
 	outputs, err := law.call(call)
 	if failure := law.Err(); failure != nil {
