@@ -73,6 +73,9 @@ func outline(s *optimizers.Solution) core.Fit {
 		Warnings: append([]string{}, s.Warnings...), GroupEffects: []core.GroupEffect{},
 		Trace: slices.DeleteFunc(slices.Clone(s.Trace), func(logLik float64) bool { return !numeric.Finite(logLik) }),
 	}
+	if s.Traits().Penalised {
+		fit.Penalty, fit.PenalisedLogLik = finite(s.Penalty), finite(s.LogLik-s.Penalty)
+	}
 	for _, criterion := range []penalised{aic, bic, bicGroups} {
 		fit.Criteria[criterion.name] = criterion.value(candidate(s))
 	}

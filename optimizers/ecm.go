@@ -192,10 +192,14 @@ func (e *ecmEngine) solution(r *search.Result) (*Solution, error) {
 	if err != nil {
 		return nil, err
 	}
+	penalty := 0.0
+	if law.Traits().Penalised {
+		penalty = law.Penalty(r.Point.Theta)
+	}
 	found := &ecmOptimum{ecmEngine: e, masses: r.Masses, point: r.Point}
 	s := &Solution{
 		Model: e.model, Masses: r.Masses, Parameters: e.userParameters(law, &r.Point.State),
-		LogLik: e.userLogLik(r.Point.LogLik), Status: r.Status, Iterations: len(r.Trace), Search: r.Report,
+		LogLik: e.userLogLik(r.Point.LogLik) + penalty, Penalty: penalty, Status: r.Status, Iterations: len(r.Trace), Search: r.Report,
 		Method:  core.Method{EStep: e.settings.EStep.Info().Name, CMStep: e.settings.CMStep.Info().Name, Kernel: e.kernel.Name},
 		binding: e.binding, traits: law.Traits(), optimum: found, noise: r.Point.Noise,
 	}

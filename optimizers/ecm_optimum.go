@@ -73,7 +73,7 @@ func (o *ecmOptimum) improve(ctx context.Context, own *Solution, from []*Solutio
 	}
 	found.Search.Runs += own.Search.Runs
 	found.Search.Cycles += own.Search.Cycles
-	if found.LogLik-own.LogLik < search.Agree {
+	if found.maximised()-own.maximised() < search.Agree {
 		found.Search.Reached += own.Search.Reached
 	}
 	law, err := o.working.NewLaw(found.Masses)

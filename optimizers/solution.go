@@ -17,6 +17,9 @@ type Solution struct {
 	// At and Weights are the K×q support points and their weights, nil for a continuous law.
 	At, Weights []float64
 	LogLik      float64
+	// Penalty is that of a law with [core.Traits.Penalised]. The fit maximises LogLik less
+	// Penalty, which is also what Trace and the [Surface] hold.
+	Penalty float64
 	// Laplace says that LogLik is Laplace's approximation.
 	Laplace bool
 	// Free counts the free parameters in effect.

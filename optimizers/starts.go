@@ -24,9 +24,12 @@ func sameModel(a, b core.Model) bool {
 	return sameFamily(a, b) && sameResponse(a, b) && a.REML == b.REML && a.Structure == b.Structure && (a.Masses == b.Masses || !a.Family.Info().Masses)
 }
 
+// maximised is the log-likelihood less any penalty.
+func (s *Solution) maximised() float64 { return s.LogLik - s.Penalty }
+
 // below says whether another fit is higher by more than rounding.
 func (s *Solution) below(other *Solution) bool {
-	return other.LogLik > s.LogLik+max(1e-11*(1+math.Abs(s.LogLik)), 32*s.noise)
+	return other.maximised() > s.maximised()+max(1e-11*(1+math.Abs(s.LogLik)), 32*s.noise)
 }
 
 // above returns the higher fits that s's model may contain.

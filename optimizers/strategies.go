@@ -25,6 +25,9 @@ func (joint) Info() core.Info {
 }
 
 func (joint) Supports(law core.Traits) bool {
+	if law.Penalised {
+		return false // The solve knows nothing of the penalty.
+	}
 	return law.Points > 0 && len(law.Links) > 0 || law.Points == 0 && law.Transforms
 }
 

@@ -1,5 +1,5 @@
 // Package responses holds the laws of a row given its linear predictor η.
-// Of ranef it imports only core, core/numeric, core/vector and the families' tails.
+// Of ranef it imports only core and the helpers that families share.
 package responses
 
 import "github.com/ranef-project/ranef/core"
@@ -8,6 +8,6 @@ import "github.com/ranef-project/ranef/core"
 func All() []core.Response {
 	return []core.Response{
 		Normal(), T(), Laplace(), Contaminated(), Binomial(), Poisson(), Gamma(),
-		NegBinomial(), Beta(), SkewNormal(), SkewT(), Ordinal(), Multinomial(),
+		NegBinomial(), Beta(), SkewNormal(), SkewT(), Ordinal(), Multinomial(), Density(),
 	}
 }

@@ -13,7 +13,7 @@ import (
 
 // gridSteps is the step of the grid's rule for one, two and three terms. The constant of a
 // normal, Laplace or t law is then good to 1e-8, 1e-8 and 1e-6.
-var gridSteps = [...]float64{1.0 / 128, 1.0 / 12, 1.0 / 5}
+var gridSteps = [...]float64{1.0 / 128, 1.0 / 12, 1.0 / 6}
 
 // grid is the law of u on a product of double-exponential rules (Takahasi and Mori, 1974),
 // one for each half of each axis:

@@ -75,7 +75,7 @@ func describeAxis(logs []float64, atZero float64, term string) (axis, error) {
 		}
 		last = max(last, logDistance(i))
 		atEnd := i%distances == distances-1
-		if height > peak-1 && (atEnd || math.IsInf(logs[i+1], 1)) {
+		if height >= peak-1 && (atEnd || math.IsInf(logs[i+1], 1)) {
 			return a, core.Refuse("the density has no integral, since it does not fall fast enough along %s", term)
 		}
 		if height > peak-gone/2 && !atEnd && !numeric.Finite(logs[i+1]) {

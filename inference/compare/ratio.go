@@ -49,6 +49,8 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 		return "their families differ, and are not nested in a way that χ² serves" + useCriteria
 	case a.Response != b.Response:
 		return "the laws of their responses differ, and are not nested in a way that χ² serves" + useCriteria
+	case narrow.Fit.Penalty != nil || wide.Fit.Penalty != nil:
+		return `a penalised fit does not maximise its likelihood. Test a fixed term with "ranef anova"`
 	case byLaplace(narrow) != byLaplace(wide):
 		return "one likelihood is Laplace's approximation and the other is not. Fit the model with a single random term again, with --nodes 1"
 	case !sameSetting(narrow, wide, "weights") || !b.Structure.Contains(a.Structure):

@@ -32,6 +32,9 @@ func (r *report) opening() *page.Page {
 	facts = append(facts,
 		page.Fact{Name: "Log-likelihood", Value: page.Decimals(fit.LogLik, 2)},
 		page.Fact{Name: "Parameters", Value: strconv.Itoa(fit.Parameters)})
+	if fit.PenalisedLogLik != nil {
+		facts = append(facts, page.Fact{Name: "Penalised log-likelihood", Value: page.Decimals(*fit.PenalisedLogLik, 2)})
+	}
 	if value, ok := fit.Criteria[document.Criterion]; ok {
 		facts = append(facts, page.Fact{Name: criterionName(document.Criterion), Value: page.Decimals(value, 2)})
 	}

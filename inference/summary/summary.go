@@ -107,6 +107,10 @@ func countsOf(document *core.Document) string {
 func formatCriteria(fit *core.Fit) string {
 	names := []string{"loglik", "parameters"}
 	values := []string{terminal.Decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
+	if fit.PenalisedLogLik != nil {
+		names = append(names, "penalised_loglik")
+		values = append(values, terminal.Decimals(*fit.PenalisedLogLik, 3))
+	}
 	for _, name := range slices.Sorted(maps.Keys(fit.Criteria)) {
 		names = append(names, name)
 		values = append(values, criterionOf(fit, name, 0))

@@ -44,7 +44,7 @@ func (c *continuous) updateLaw(b *blocks) {
 		return
 	}
 	c.Law.Update(b.to.Theta, c.statistics(b))
-	if c.Traits.Transforms && !b.moved {
+	if c.Traits.Transforms && !c.Traits.Penalised && !b.moved {
 		c.expand(b)
 	}
 }
@@ -54,9 +54,10 @@ func (c *continuous) updateLaw(b *blocks) {
 func (c *continuous) scoreLaw(b *blocks) {
 	free := vector(c.Traits.Parameters)
 	root, step := slices.Clone(b.from.LawCurvature), slices.Clone(b.from.LawScore)
+	c.Law.Free(b.to.Theta, free)
+	c.penalise(free, step, root)
 	numeric.Cholesky(root, len(free))
 	numeric.Solve(root, step)
-	c.Law.Free(b.to.Theta, free)
 	numeric.AddScaled(free, b.length, step)
 	c.Law.Unfree(free, b.to.Theta)
 }
@@ -87,7 +88,7 @@ func (c *continuous) objective(p *Point) func(theta []float64) float64 {
 	return func(theta []float64) float64 {
 		copy(near.Theta, theta)
 		c.Evaluate(near)
-		return near.LogLik
+		return near.LogLik + c.Penalty(theta)
 	}
 }
 

@@ -149,7 +149,7 @@ func (p *Point) Swap(other *Point) { *p, *other = *other, *p }
 // E-steps soon ends too. [Driver.Run] does so with its own context.
 func (d *Driver) Heed(ctx context.Context) { d.ctx = ctx }
 
-// Evaluate takes an E-step. It leaves LogLik NaN where the likelihood is not finite, and
+// Evaluate takes an E-step, less any penalty. It leaves LogLik NaN where the likelihood is not finite, and
 // once the driver's context has ended.
 func (d *Driver) Evaluate(p *Point) {
 	d.Steps++
@@ -159,6 +159,7 @@ func (d *Driver) Evaluate(p *Point) {
 	}
 	if numeric.Finite(p.Beta...) && numeric.Finite(p.Phi...) && numeric.Finite(p.Theta...) {
 		d.Evaluator.Expect(&p.State, &p.Expected)
+		p.LogLik -= d.Penalty(p.Theta)
 	}
 	if !numeric.Finite(p.LogLik) {
 		p.LogLik = math.NaN()

@@ -35,6 +35,8 @@ func (d *Driver) Gradient(p *Point, free, gradient []float64) {
 	default:
 		d.differenceLaw(p, free, law)
 	}
+	_, _, lawFree := d.split(free)
+	d.penalise(lawFree, law, nil)
 }
 
 // differenceLaw writes the law's part of the gradient, by central differences.

@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -61,6 +63,12 @@ func (m *pointMasses) statistics(b *blocks) *core.Statistics {
 		}
 	}
 	m.stats.Counts, m.stats.Quadratic, m.stats.HoldPoints = from.Counts, from.Curvature, false
+	if b.length < 1 {
+		// A shortened step keeps its slope and gains curvature. So the points' terms keep their
+		// balance with the weights' and the penalty, where one parameter moves them all.
+		floats.Scale(1/b.length, m.stats.Linear)
+		m.stats.Quadratic = floats.ScaleTo(vector(len(from.Curvature)), 1/b.length, from.Curvature)
+	}
 	return &m.stats
 }
 

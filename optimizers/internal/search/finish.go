@@ -33,7 +33,7 @@ func (s *Search) finish(ctx context.Context, r *Result) error {
 		}
 		*r, d = *merged, smaller
 	}
-	if HasGradientFunction(d.Traits) && r.Status != core.Unbounded && ctx.Err() == nil {
+	if HasGradientFunction(d.Traits) && !d.Traits.Penalised && r.Status != core.Unbounded && ctx.Err() == nil {
 		r.Report.Gap = s.gap(ctx, d, r.Point)
 	}
 	if ctx.Err() != nil {

@@ -7,7 +7,7 @@ import (
 )
 
 func TestConformance(t *testing.T) {
-	if err := conformance.TestFamily(family{}); err != nil {
+	if err := conformance.TestFamily(family); err != nil {
 		t.Fatal(err)
 	}
 }

@@ -3,4 +3,4 @@ package main
 
 import "github.com/ranef-project/ranef/plugins"
 
-func main() { plugins.Serve(family{}) }
+func main() { plugins.Serve(family) }
