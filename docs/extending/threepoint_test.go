@@ -1,20 +1,22 @@
 package extending
 
 import (
+	"fmt"
 	"math"
 
+	"github.com/ranef-project/ranef/conformance"
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// family puts a share w of the groups at ±d, half on each side, and the rest at zero.
-type family struct{}
+// threePoint puts a share w of the groups at ±d, half on each side, and the rest at zero.
+type threePoint struct{}
 
-func (family) Info() core.Info {
-	return core.Info{Name: "starter", Summary: "three points: zero and a mirrored pair"}
+func (threePoint) Info() core.Info {
+	return core.Info{Name: "threepoint", Summary: "three points: zero and a mirrored pair"}
 }
 
-func (family) Bind(shape core.Shape) (core.Law, error) {
+func (threePoint) Bind(shape core.Shape) (core.Law, error) {
 	return law{shape: shape, q: len(shape.Terms)}, nil
 }
 
@@ -103,4 +105,9 @@ func (l law) Restore(values, theta []float64) error {
 	}
 	copy(theta, values)
 	return nil
+}
+
+func Example_pointMasses() {
+	fmt.Println(conformance.TestFamily(threePoint{}))
+	// Output: <nil>
 }
