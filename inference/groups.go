@@ -103,7 +103,8 @@ func row(matrix []float64, i, width int) []float64 {
 }
 
 // rowWeights returns each row's posterior mean of σ² times its weight in the fit,
-// or nil unless the errors are of a location law other than the normal and the skew-normal.
+// or nil unless the errors are of a location law other than the normal and the skew-normal. Where
+// σ is no yardstick, the weights are relative to their median.
 func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64, error) {
 	if traits := s.ResponseTraits(); !traits.Location || traits.Gaussian || traits.Skewed && traits.LogConcave {
 		return nil, nil
@@ -133,6 +134,12 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 			numeric.MulVec(rows.Eta, at, row(data.Z, i, q))
 			m.response.Evaluate(m.phi, &rows)
 			weights[i] = numeric.Dot(probabilities, rows.Weight) * s.Parameters.Response[0]
+		}
+	}
+	if s.ResponseTraits().AnyScale {
+		median := slices.Sorted(slices.Values(weights))[len(weights)/2]
+		for i := range weights {
+			weights[i] /= median
 		}
 	}
 	return weights, nil

@@ -68,7 +68,7 @@ func (s *stated) Traits() core.ResponseTraits {
 	n := 1 + len(s.estimated)
 	return core.ResponseTraits{
 		Names: append([]string{"sigma2"}, s.parameters.Names()...), Parameters: n, Sums: 1 + n + n*n,
-		Location: true, OffCentre: s.offCentre, Kinked: s.kinked,
+		Location: true, AnyScale: true, OffCentre: s.offCentre, Kinked: s.kinked,
 	}
 }
 
