@@ -55,14 +55,19 @@ func (in *Integrator) findHills() {
 		in.choose(component)
 		clear(in.search.seed)
 		in.climb(math.Inf(-1))
-		if in.concave || in.rows.n == 0 {
-			continue
-		}
-		in.seedOwnEffects()
-		in.climb(math.Inf(-1))
-		if in.traits.Location && !in.traits.LogConcave && len(in.hills) > 0 {
-			in.climbFromRows()
-		}
+		in.findRivals()
+	}
+}
+
+// findRivals climbs from the seeds that the rows give, where h may have several modes.
+func (in *Integrator) findRivals() {
+	if in.concave || in.rows.n == 0 {
+		return
+	}
+	in.seedOwnEffects()
+	in.climb(math.Inf(-1))
+	if in.traits.Location && !in.traits.LogConcave {
+		in.climbFromRows()
 	}
 }
 
@@ -108,7 +113,7 @@ func (in *Integrator) normalEquations(matrix, vector, weights, scores []float64)
 	}
 }
 
-// climbFromRows tries the points nearest to the last mode at which one row is fitted
+// climbFromRows tries the points nearest to the highest mode at which one row is fitted
 // exactly. Rows that a mode takes for outliers may agree among themselves. To rival that
 // mode they must be many, so a few evenly spaced rows are sure to include one.
 func (in *Integrator) climbFromRows() {
@@ -119,9 +124,12 @@ func (in *Integrator) climbFromRows() {
 		// Within this many standard deviations no valley is deep enough to end a walk.
 		covered = 8
 	)
-	s, r, last := &in.search, &in.rows, len(in.hills)-1
+	s, r := &in.search, &in.rows
 	for i := 0; i < r.n; i += 1 + (r.n-1)/mostRows {
-		h := &in.hills[last]
+		h := in.highestHill()
+		if h == nil {
+			return
+		}
 		for u := range s.slope {
 			s.slope[u] = r.v[u*r.n+i]
 		}
@@ -149,11 +157,28 @@ func (s *search) distance(root, from, to []float64) float64 {
 	return sum
 }
 
-// known says whether a point lies on a hill that has been found for the component in hand.
-func (in *Integrator) known(point []float64) bool {
+// highestHill returns that of the component in hand, or nil if it has none.
+func (in *Integrator) highestHill() (highest *hill) {
 	for i := range in.hills {
 		h := &in.hills[i]
-		if h.component == in.component && in.search.distance(h.root, h.mode, point) < apart*apart {
+		if h.component == in.component && (highest == nil || h.height > highest.height) {
+			highest = h
+		}
+	}
+	return highest
+}
+
+// covers says whether a hill's nodes serve a point as well.
+func (in *Integrator) covers(h *hill, point []float64) bool {
+	return h != nil && h.component == in.component && in.search.distance(h.root, h.mode, point) < apart*apart
+}
+
+// known says whether a point of some height lies on a hill that has been found. A climb can
+// end on the floor of a valley, whose wide "hill" must not claim the peaks beside it.
+func (in *Integrator) known(point []float64, height float64) bool {
+	const above = 2
+	for i := range in.hills {
+		if height < in.hills[i].height+above && in.covers(&in.hills[i], point) {
 			return true
 		}
 	}
@@ -169,7 +194,7 @@ func (in *Integrator) climb(floor float64) {
 		short = 0.04
 	)
 	s := &in.search
-	if in.known(s.seed) {
+	if in.covers(in.highestHill(), s.seed) {
 		return
 	}
 	found := len(in.hills)
@@ -179,7 +204,7 @@ func (in *Integrator) climb(floor float64) {
 	for steps := 0; steps < mostSteps && length > short; steps++ {
 		height := in.probe(s.seed)
 		switch {
-		case height > h.height && in.known(s.seed):
+		case height > h.height && in.known(s.seed, height):
 			return
 		case height > h.height:
 			h.height = height
@@ -285,7 +310,7 @@ type summit struct {
 }
 
 // adoptSummit moves a hill to a node that was found far above its mode, if there is one.
-// A wall in the law's density can halt a climb early.
+// A climb can halt early at a wall of the law's density, or on the floor of a valley.
 func (in *Integrator) adoptSummit() bool {
 	const far = 6
 	summit := in.walk.summit
@@ -299,6 +324,8 @@ func (in *Integrator) adoptSummit() bool {
 	*summit.hill, in.hills[last] = in.hills[last], *summit.hill
 	in.hills = in.hills[:last]
 	in.climb(math.Inf(-1))
+	// The old hill may have been a wide valley, which hid the seeds on its other side.
+	in.findRivals()
 	return true
 }
 

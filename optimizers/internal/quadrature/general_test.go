@@ -233,3 +233,33 @@ func TestIntegratorServesManyTerms(t *testing.T) {
 		t.Errorf("the log-likelihood is %g, want %g", got.LogLik[0], want.LogLik[0])
 	}
 }
+
+// Rows fall in up to three clumps at random, so that the posterior often has rival modes.
+func TestIntegratorFindsRivalModes(t *testing.T) {
+	const cases, step, reach = 1000, 0.1, 1000
+	source := numeric.NewRand(4)
+	response := rowblocktest.Bind(t, responses.T(), core.Options{"df": 3})
+	for range cases {
+		spread, sd := 30*source.Float64(), 1+12*source.Float64()
+		clumps := []float64{spread * (2*source.Float64() - 1), spread * (2*source.Float64() - 1), 2 * spread}
+		y := make([]float64, 1+source.IntN(9))
+		for i := range y {
+			y[i] = clumps[i%(2+len(y)%2)] + 0.5*source.NormFloat64()
+		}
+		f, _ := generalFixture(t, normal.New(), response, oneGroup(y...), 1, 1)
+		f.state.Theta[0], f.state.Phi[0] = sd, 0
+		total := 0.0
+		for k := -reach; k <= reach; k++ {
+			b := step * float64(k)
+			density := step * distuv.Normal{Sigma: sd}.Prob(b)
+			for _, value := range y {
+				root := 3 + (value-b)*(value-b)
+				density *= 6 * math.Sqrt(3) / math.Pi / (root * root)
+			}
+			total += density
+		}
+		if got := f.logLik(); !(math.Abs(got-math.Log(total)) < 1e-4) {
+			t.Errorf("the rows %.3f under an sd of %.3f give %.6f, want %.6f", y, sd, got, math.Log(total))
+		}
+	}
+}
