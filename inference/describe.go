@@ -57,7 +57,8 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 }
 
 func checkLevel(level float64) (float64, error) {
-	if level = cmp.Or(level, 0.95); !(level > 0 && level < 1) {
+	level = cmp.Or(level, 0.95)
+	if !(level > 0 && level < 1) {
 		return 0, core.Refuse("level must lie between 0 and 1, such as 0.95, not %g", level)
 	}
 	return level, nil
@@ -80,7 +81,8 @@ func outline(s *optimizers.Solution) core.Fit {
 		fit.Criteria[criterion.name] = criterion.value(candidate(s))
 	}
 	if search := s.Search; search.Runs > 0 {
-		if fit.Search = &search; search.Gap != nil {
+		fit.Search = &search
+		if search.Gap != nil {
 			search.Gap = finite(*search.Gap)
 		}
 	}

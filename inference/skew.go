@@ -14,8 +14,9 @@ import (
 // Through a link, skewed effects bias the fixed effect that is their mean under every
 // symmetric family alike, so anchoring cannot see it. These decide when that is warned of.
 const (
-	// clearSkew is the score statistic that normal effects pass in about 3 of 1,000 data sets.
-	clearSkew = 3.0
+	// clearSkew is for a statistic that errs on the low side. In the coverage simulation,
+	// symmetric effects pass it in about 1 of 100 data sets.
+	clearSkew = 2.0
 	// harmfulBias is the bias, in standard errors, at which a 95% interval covers only 92%.
 	harmfulBias = 0.5
 )
@@ -104,21 +105,27 @@ func (e *expansion) moveOfFixed(c int) []float64 {
 }
 
 // scoringStep returns the score statistic of a₃, and the step in a₁ that goes with freeing it.
+//
+// The groups' own scores underrate the information in a₃ when they are few, since it lies
+// in rare extreme groups. So the statistic takes at least 6nρ³, which is what n groups with
+// normal errors would carry at the same reliability ρ = E[He₁(u) | y]².
 func scoringStep(scores []float64) (statistic, shift float64) {
 	const width = 3
 	information, step := make([]float64, width*width), make([]float64, width)
+	// At the fit the other two scores sum to zero, but for the quadrature's error.
+	total := 0.0
 	for score := range slices.Chunk(scores, width) {
 		numeric.AddOuter(information, 1, score, score)
+		total += score[2]
 	}
-	// At the fit the other two sums are zero, but for the quadrature's error.
-	for score := range slices.Chunk(scores, width) {
-		step[2] += score[2]
-	}
+	groups := float64(len(scores) / width)
+	reliability := information[0] / groups
 	numeric.Cholesky(information, width)
-	numeric.SolveLower(information, step)
-	statistic = step[2]
-	numeric.SolveUpper(information, step)
-	return statistic, step[0]
+	// The factor's last entry is the root of the information that the other two leave.
+	root := max(information[width*width-1], math.Sqrt(6*groups*math.Pow(reliability, 3)))
+	step[2] = total
+	numeric.Solve(information, step)
+	return total / root, step[0]
 }
 
 // followsSkew says whether a solution's family can be skewed: its mean is free, or its
