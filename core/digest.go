@@ -5,6 +5,7 @@ import (
 	"hash/fnv"
 	"math"
 	"slices"
+	"strconv"
 )
 
 // RowsDigest stands for the rows that a fit was made from, in any order. Likelihoods
@@ -44,13 +45,34 @@ func (d *Data) Digest(factor string, columns []string) *RowsDigest {
 // sumOverRows adds a hash of each row's response and key. A sum has no order.
 func (d *Data) sumOverRows(key func(group, row int) uint64) string {
 	var sum uint64
+	labels := d.categoryBits()
 	for j := range d.Groups {
 		for i := d.Start[j]; i < d.Start[j+1]; i++ {
-			response := scramble(scramble(bitsOf(d.Y[i])) + bitsOf(d.TrialsAt(i)))
+			value := bitsOf(d.Y[i])
+			if d.Y[i] >= 1 && d.Y[i] <= float64(len(labels)) {
+				value = labels[int(d.Y[i])-1]
+			}
+			response := scramble(scramble(value) + bitsOf(d.TrialsAt(i)))
 			sum += scramble(response + key(j, i))
 		}
 	}
 	return fmt.Sprintf("%016x", sum)
+}
+
+// categoryBits stands for each category by its label, so that their order has no part in a
+// digest. A label that is a number counts as that number.
+func (d *Data) categoryBits() (bits []uint64) {
+	for _, label := range d.Categories {
+		number, err := strconv.ParseFloat(label, 64)
+		if err == nil {
+			bits = append(bits, bitsOf(number))
+			continue
+		}
+		hash := fnv.New64a()
+		_, _ = hash.Write([]byte(label)) // A hash never fails.
+		bits = append(bits, hash.Sum64())
+	}
+	return bits
 }
 
 // bitsOf drops the last 12 bits of a value, in which log(y) may differ between processors.

@@ -346,3 +346,20 @@ func TestEachFurtherResponseServesAWholeAnalysis(t *testing.T) {
 		})
 	}
 }
+
+// ownBeta is a user's response under a name that is now built in.
+type ownBeta struct{ core.Response }
+
+func (ownBeta) Info() core.Info { return core.Info{Name: "beta"} }
+
+func TestAUsersOwnBetaReplacesTheBuiltInOne(t *testing.T) {
+	registry := specs.Builtin()
+	if err := registry.Responses.Add(ownBeta{must(registry.Responses.Find("gamma"))}); err != nil {
+		t.Fatal(err)
+	}
+	// The built-in response would refuse these distances, which are not shares.
+	fit := girls(t, specs.Env{Registry: registry}, "response", "beta", "family", "npml", "masses", "2", "se", "none").Best()
+	if !slices.ContainsFunc(fit.Estimates, func(e core.Estimate) bool { return e.Term == "shape" }) {
+		t.Errorf("%+v", fit.Estimates)
+	}
+}

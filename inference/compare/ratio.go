@@ -2,6 +2,7 @@ package compare
 
 import (
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -51,6 +52,8 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 		return "the laws of their responses differ, and are not nested in a way that χ² serves" + useCriteria
 	case narrow.Fit.Penalty != nil || wide.Fit.Penalty != nil:
 		return `a penalised fit does not maximise its likelihood. Test a fixed term with "ranef anova"`
+	case !slices.Equal(narrow.Document.Design.Categories, wide.Document.Design.Categories):
+		return "their categories stand in different orders. Fit both with the same levels"
 	case byLaplace(narrow) != byLaplace(wide):
 		return "one likelihood is Laplace's approximation and the other is not. Fit the model with a single random term again, with --nodes 1"
 	case !sameSetting(narrow, wide, "weights") || !b.Structure.Contains(a.Structure):
