@@ -104,19 +104,9 @@ func (p *Plan) findStructures() error {
 // fitted to the same rows.
 func (p *Plan) findErrorColumns() (formula.ErrorColumns, error) {
 	columns := formula.ErrorColumns{Weights: p.Spec.Weights}
-	add := func(list *[]string, column string) {
-		if column != "" && !slices.Contains(*list, column) {
-			*list = append(*list, column)
-		}
-	}
 	binomials := 0
 	for _, model := range p.Models {
-		add(&columns.Numbers, model.Structure.Correlation.Time)
-		if variance := model.Structure.Variance; variance.Name == core.LevelsVariance {
-			add(&columns.Factors, variance.Of)
-		} else {
-			add(&columns.Numbers, variance.Of)
-		}
+		columns.Add(model.Structure)
 		response, err := model.Distribution()
 		if err != nil {
 			return columns, err

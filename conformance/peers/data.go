@@ -45,6 +45,8 @@ const (
 	// nested has y = x + b₁ + e plus the standard normal effect of a school, which has
 	// pupilsInSchool of the groups.
 	nested kind = "nested"
+	// serial has y = x + b₁ + e, where the errors of successive visits have the correlation 0.5.
+	serial kind = "serial"
 )
 
 const (
@@ -75,6 +77,9 @@ func (d dataset) write(out io.Writer) error {
 		return err
 	}
 	source, columns := numeric.NewRand(2016, d.groups, d.rows), "y"
+	if d.kind == serial {
+		return d.writeSerial(out, source)
+	}
 	var levels []float64
 	switch d.kind {
 	case binary:
@@ -96,6 +101,20 @@ func (d dataset) write(out io.Writer) error {
 		for row := 0; row < d.rows && err == nil; row++ {
 			x := 2*source.Float64() - 1
 			_, err = fmt.Fprintf(out, "%d,%.6f,%s\n", id, x, d.kind.draw(source, id, x, intercept, slope, levels))
+		}
+	}
+	return err
+}
+
+func (d dataset) writeSerial(out io.Writer, source *rand.Rand) error {
+	const rho = 0.5
+	_, err := fmt.Fprintln(out, "id,x,visit,y")
+	for id := 1; id <= d.groups; id++ {
+		intercept, e := source.NormFloat64(), source.NormFloat64()
+		for visit := 1; visit <= d.rows && err == nil; visit++ {
+			x := 2*source.Float64() - 1
+			e = rho*e + math.Sqrt(1-rho*rho)*source.NormFloat64()
+			_, err = fmt.Fprintf(out, "%d,%.6f,%d,%.6f\n", id, x, visit, x+intercept+e)
 		}
 	}
 	return err

@@ -1,4 +1,4 @@
-// Peers runs ranef beside R's flexmix, lme4, glmmTMB and ordinal, and beside its release 0.1.0, on the
+// Peers runs ranef beside R's flexmix, lme4, nlme, glmmTMB and ordinal, and beside its release 0.1.0, on the
 // same files. It prints the time, peak memory and log-likelihood of each side as a Markdown table:
 //
 //	go run ./conformance/peers [--only NAME,...] [--scale SHARE] [--dir FOLDER] [--release PATH] [--against-release]

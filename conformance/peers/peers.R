@@ -43,6 +43,8 @@ calls <- list(
   },
   "wide-lmer" = function() whole(function() lmer(y ~ f + x + (1 | id), d, REML = as.logical(arguments[3]))),
   "insteval-lmer" = function() whole(function() lmer(y ~ service + (1 | s) + (1 | d) + (1 | dept), d, REML = FALSE)),
+  "serial-lme" = function() whole(function() lme(
+    y ~ x, d, random = ~ 1 | id, correlation = corAR1(form = ~visit), method = "ML")),
   "nested-lmer" = function() whole(function() lmer(y ~ x + (1 | school / id), d, REML = FALSE)),
   "verbagg-glmmTMB" = function() whole(function() glmmTMB(
     r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item), d, binomial)),
@@ -59,6 +61,7 @@ calls <- list(
 package <- if (grepl("mer$", arguments[1], ignore.case = TRUE)) "lme4" else "flexmix"
 if (endsWith(arguments[1], "-glmmTMB")) package <- "glmmTMB"
 if (endsWith(arguments[1], "-clmm")) package <- "ordinal"
+if (endsWith(arguments[1], "-lme")) package <- "nlme"
 suppressPackageStartupMessages(library(package, character.only = TRUE))
 
 # A short call is repeated, so that the median leaves out the first run's compiling.

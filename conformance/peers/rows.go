@@ -81,7 +81,7 @@ func allRows(scale float64) []row {
 		{"portable", "One cycle of the portable kernel, 16 points, one core, " + large.size(), "the AVX2 kernel", kernel(1, true), kernel(1, false), slower(6)},
 		{"start-up", "`ranef --version`", releaseName, startUp(false), startUp(true), faster(sameSpeed)},
 	}
-	return slices.Concat(rows, responseRows(scaled), wideRows(scaled), factorRows(scaled))
+	return slices.Concat(rows, responseRows(scaled), wideRows(scaled), factorRows(scaled), serialRows(scaled))
 }
 
 // beats returns a row that holds a fit against the release's, at no lower an optimum.
@@ -151,6 +151,18 @@ func factorRows(scaled func(int) int) []row {
 			faster(10).noLower(agree)},
 		{"nested", "Nested, " + size(schools), "lmer", pupils(small), peer("nested-lmer", small), faster(10).noLower(agree)},
 		{"nested-large", "Nested, " + size(10*schools), size(schools), pupils(large), pupils(small), grows(12)},
+	}
+}
+
+// serialRows returns the rows for serial correlation.
+func serialRows(scaled func(int) int) []row {
+	short, long := simulated(serial, scaled(10_000), 10), simulated(serial, scaled(10_000), 100)
+	ar1 := func(d dataset) side {
+		return command(d, "y ~ x + (1 | id)", "--family=normal", "--correlation={name: ar1, time: visit}")
+	}
+	return []row{
+		{"ar1", "`normal` with `ar1`, " + short.size(), "lme", ar1(short), peer("serial-lme", short), faster(20).noLower(1e-4)},
+		{"rows-ar1", "`normal` with `ar1`, " + long.size(), short.size(), ar1(long), ar1(short), grows(12)},
 	}
 }
 

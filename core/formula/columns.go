@@ -17,6 +17,20 @@ type ErrorColumns struct {
 	Numbers, Factors []string
 }
 
+// Add adds the columns that a structure refers to, unless they are there.
+func (c *ErrorColumns) Add(structure core.Structure) {
+	if time := structure.Correlation.Time; time != "" {
+		c.Numbers = appendNew(c.Numbers, time)
+	}
+	switch variance := structure.Variance; {
+	case variance.Of == "":
+	case variance.Name == core.LevelsVariance:
+		c.Factors = appendNew(c.Factors, variance.Of)
+	default:
+		c.Numbers = appendNew(c.Numbers, variance.Of)
+	}
+}
+
 // With returns the formula that reads those columns too. A fit drops the rows that lack one of
 // them, and those of weight 0. Rows to predict need none.
 func (f *Formula) With(columns ErrorColumns) (*Formula, error) {

@@ -20,7 +20,7 @@ func (r *report) compare(section *page.Section) {
 	}
 	skipped := page.Table{Title: "Models that could not be fitted", Header: []string{"Family", "Response", "Masses", "Reason"}, Labels: 4, Folded: true}
 	for _, model := range r.document.Skipped {
-		skipped.Rows = append(skipped.Rows, []string{model.Family, model.Response, massesOf(&core.Fit{Masses: model.Masses, EffectiveMasses: model.Masses}), model.Reason})
+		skipped.Rows = append(skipped.Rows, []string{model.Family, model.Structure.After(model.Response), massesOf(&core.Fit{Masses: model.Masses, EffectiveMasses: model.Masses}), model.Reason})
 	}
 	if skipped.Rows != nil {
 		section.Add(skipped)
@@ -85,7 +85,7 @@ func (r *report) comparisonTable(title, caption string, indices []int) page.Tabl
 			table.Marked = []int{len(table.Rows)}
 		}
 		row := []string{
-			withOptions(fit.Family, fit.FamilyOptions), withOptions(fit.Response, fit.ResponseOptions),
+			withOptions(fit.Family, fit.FamilyOptions), fit.Structure.After(withOptions(fit.Response, fit.ResponseOptions)),
 			massesOf(fit), page.Decimals(fit.LogLik, 2), strconv.Itoa(fit.Parameters),
 		}
 		for _, name := range criteria {
@@ -101,7 +101,7 @@ func (r *report) comparisonTable(title, caption string, indices []int) page.Tabl
 }
 
 func modelOf(fit *core.Fit) string {
-	return withOptions(fit.Family, fit.FamilyOptions) + ", " + withOptions(fit.Response, fit.ResponseOptions) + " response"
+	return withOptions(fit.Family, fit.FamilyOptions) + ", " + withOptions(fit.Response, fit.ResponseOptions) + fit.Structure.After(" response")
 }
 
 func (r *report) criterionFigure() page.Figure {
@@ -122,7 +122,7 @@ func (r *report) againstMasses(label string, value func(*core.Fit) float64) page
 	chart := page.Chart{X: page.Axis{Label: "Masses, g", Whole: true}, Y: page.Axis{Label: label}}
 	name := modelOf
 	if !slices.ContainsFunc(r.document.Fits, func(fit core.Fit) bool {
-		return withOptions(fit.Response, fit.ResponseOptions) != withOptions(r.fit.Response, r.fit.ResponseOptions)
+		return withOptions(fit.Response, fit.ResponseOptions) != withOptions(r.fit.Response, r.fit.ResponseOptions) || fit.Structure != r.fit.Structure
 	}) {
 		name = func(fit *core.Fit) string { return withOptions(fit.Family, fit.FamilyOptions) }
 	}

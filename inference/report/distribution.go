@@ -56,7 +56,9 @@ func (r *report) effects() (page.Section, error) {
 	}
 	section.Add(r.massesFigure(), fitted, posterior)
 	section.Add(r.caterpillars()...)
-	return section, nil
+	forest, err := r.forest()
+	section.Add(forest...)
+	return section, err
 }
 
 // distributionCharts draws a term's fitted law, and its posterior means beside that law.

@@ -33,7 +33,9 @@ func (r *report) agreement() (page.Section, error) {
 			"Second, randomised quantile residuals, which are standard normal for any response if the model is right: " +
 			"ends that leave the diagonal mean tails that the model lacks." +
 			thinnedNote(len(shown), len(fitted), "row", "with the extremes among them; the local mean and the quantiles come from all"),
-	}, r.outliers())
+	})
+	section.Add(r.errorFigures()...)
+	section.Add(r.outliers())
 	return section, nil
 }
 

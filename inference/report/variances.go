@@ -21,12 +21,14 @@ func (r *report) variances() (page.Section, error) {
 	for i, estimate := range covariances {
 		covariances[i] = reading.WithGroup(estimate)
 	}
+	response := r.estimateTable("Parameters of the response", r.fit.Part(core.ResponseEffect))
+	response.Caption = reading.Join(response.Caption, r.fit.StructureNote())
 	section.Add(
 		r.spreadTable(),
 		r.estimateTable("Covariance of the random effects", covariances),
 	)
 	if !r.solution.ResponseTraits().Ordered {
-		section.Add(r.estimateTable("Parameters of the response", r.fit.Part(core.ResponseEffect)))
+		section.Add(response)
 	}
 	// A fit saved by 0.1.0 lacks these, so they are worked out for all.
 	explained, err := inference.Explain(r.solution)

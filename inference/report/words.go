@@ -29,6 +29,9 @@ func (r *report) opening() *page.Page {
 	if name, coding := r.fit.Coding(); name != "" {
 		facts = append(facts, page.Fact{Name: name, Value: coding})
 	}
+	for _, fact := range r.fit.ErrorFacts() {
+		facts = append(facts, page.Fact{Name: fact[0], Value: fact[1]})
+	}
 	facts = append(facts,
 		page.Fact{Name: "Log-likelihood", Value: page.Decimals(fit.LogLik, 2)},
 		page.Fact{Name: "Parameters", Value: strconv.Itoa(fit.Parameters)})

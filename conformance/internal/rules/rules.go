@@ -37,6 +37,7 @@ func All() []Rule {
 		{"stationary", "At convergence no small feasible step gains.", spread, checkStationary},
 		{"equivariance", "Shifting or scaling the response, or reordering rows, changes the fit only as it should.", spread, checkEquivariance},
 		{"seed", "One seed gives one result, at any number of threads.", spread, checkSeed},
+		{"errors", "Weights, unequal variances, serial correlation and nested terms change the fit only as they should.", structured, checkErrors},
 		{"recovery", "The truth is recovered from large data.", large, checkRecovery},
 	}
 }

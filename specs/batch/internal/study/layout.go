@@ -3,6 +3,7 @@ package study
 import (
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -37,6 +38,8 @@ type layout struct {
 	// that a term means the same in every replicate.
 	truth  core.Design
 	fitted []core.Design
+	// pilotData is that sample, as the true formula reads it.
+	pilotData *core.Data
 }
 
 func newLayout(spec Spec, fits []Fit, rows int, made outcomes, registry *core.Registry) (*layout, error) {
@@ -68,16 +71,16 @@ func newLayout(spec Spec, fits []Fit, rows int, made outcomes, registry *core.Re
 	if err != nil {
 		return nil, err
 	}
-	built, err := l.build(spec.Formula, made.reading, pilot)
+	built, err := l.build(spec.Formula, spec.errorColumns(), made.reading, pilot)
 	if err != nil {
 		return nil, err
 	}
-	l.truth = built.Design
+	l.truth, l.pilotData = built.Design, built.Data
 	for _, fit := range fits {
 		if fit.Plan.Categories() != formula.NoCategories && made.count == 0 {
 			return nil, core.Refuse(`the response %s needs categories: give the study a true one such as "response: {name: ordinal, thresholds: [-1, 0, 1.5]}"`, fit.Plan.Spec.Response[0].Name)
 		}
-		built, err := l.build(fit.Plan.Spec.Formula, fit.Plan.Categories(), pilot)
+		built, err := l.build(fit.Plan.Spec.Formula, fit.Plan.ErrorColumns(), fit.Plan.Categories(), pilot)
 		if err != nil {
 			return nil, err
 		}
@@ -118,14 +121,18 @@ func (l *layout) pilot() (*table.Table, error) {
 }
 
 // build applies a formula to the pilot sample.
-func (l *layout) build(text string, categories formula.Categories, pilot *table.Table) (*formula.Built, error) {
+func (l *layout) build(text string, columns formula.ErrorColumns, categories formula.Categories, pilot *table.Table) (*formula.Built, error) {
 	parsed, err := formula.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	parsed, err = parsed.With(columns)
 	if err != nil {
 		return nil, err
 	}
 	for _, column := range parsed.Columns() {
 		if !slices.Contains(pilot.Names(), column) {
-			return nil, core.Refuse(`the formula %s uses %s, which has no law under the study's key "covariates", and is not among its "factors"`, text, strict.Quote(column))
+			return nil, core.Refuse(`the formula %s, or a key of its errors, uses %s, which has no law under the study's key "covariates", and is not among its "factors"`, text, strict.Quote(column))
 		}
 	}
 	built, err := parsed.Build(pilot, formula.Options{Categories: categories, Legacy: l.legacy})
@@ -223,7 +230,7 @@ func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
 	}
 	all := slices.Repeat([]*core.Data{drawn}, len(l.fitted))
 	for i, design := range l.fitted {
-		if design.Formula != l.truth.Formula || design.Nominal != l.truth.Nominal || len(design.Categories) != len(l.truth.Categories) {
+		if design.Formula != l.truth.Formula || design.Nominal != l.truth.Nominal || len(design.Categories) != len(l.truth.Categories) || !sameErrorColumns(design, l.truth) {
 			all[i], err = l.apply(design, columns, y)
 			if err != nil {
 				return nil, err
@@ -231,4 +238,8 @@ func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
 		}
 	}
 	return all, nil
+}
+
+func sameErrorColumns(a, b core.Design) bool {
+	return a.Weights == b.Weights && a.WeightsAreTrials == b.WeightsAreTrials && reflect.DeepEqual(a.Columns, b.Columns)
 }

@@ -13,6 +13,7 @@ type model struct {
 	// fit is an index into the study's fits.
 	fit              int
 	family, response specs.Component
+	structure        core.Structure
 	// label is the column "family". Masses is a number, "auto", or empty where the family takes none.
 	label, masses string
 }
@@ -32,13 +33,17 @@ func listModels(fits []Fit) (models []model) {
 		spec := fit.Plan.Spec
 		for _, planned := range fit.Plan.Models {
 			m := model{
-				fit:      i,
-				family:   specs.Component{Name: planned.Family.Info().Name, Options: planned.FamilyOptions},
-				response: specs.Component{Name: planned.Response.Info().Name, Options: planned.ResponseOptions},
+				fit:       i,
+				structure: planned.Structure,
+				family:    specs.Component{Name: planned.Family.Info().Name, Options: planned.FamilyOptions},
+				response:  specs.Component{Name: planned.Response.Info().Name, Options: planned.ResponseOptions},
 			}
 			m.label = m.family.String()
 			if len(spec.Response) > 1 {
 				m.label += " + " + m.response.String()
+			}
+			if len(spec.Variance) > 1 || len(spec.Correlation) > 1 {
+				m.label = m.structure.After(m.label)
 			}
 			if len(fits) > 1 {
 				m.label = fit.Name + ": " + m.label
@@ -72,7 +77,7 @@ func (m model) find(result *specs.Result) int {
 		family := specs.Component{Name: fit.Family, Options: fit.FamilyOptions}
 		response := specs.Component{Name: fit.Response, Options: fit.ResponseOptions}
 		switch {
-		case family.String() != m.family.String() || response.String() != m.response.String() || !m.takes(fit.Masses):
+		case family.String() != m.family.String() || response.String() != m.response.String() || fit.Structure != m.structure || !m.takes(fit.Masses):
 		case i == result.Selected:
 			return i
 		case best < 0 || result.Fits[best].Status != core.Converged:
@@ -87,7 +92,7 @@ func (m model) find(result *specs.Result) int {
 // whySkipped gives the reason that a result has no fit of the model.
 func (m model) whySkipped(result *specs.Result) string {
 	i := slices.IndexFunc(result.Skipped, func(s core.Skipped) bool {
-		return s.Family == m.family.Name && s.Response == m.response.Name && m.takes(s.Masses)
+		return s.Family == m.family.Name && s.Response == m.response.Name && s.Structure == m.structure && m.takes(s.Masses)
 	})
 	if i < 0 {
 		return ""

@@ -32,15 +32,18 @@ type Spec struct {
 	Covariates   map[string]law.Law `yaml:"covariates,omitempty" help:"the law of each column that the formulas use"`
 	Formula      string             `yaml:"formula,omitempty" help:"the true model's formula (default the one that is fitted)"`
 	Trials       int                `yaml:"trials,omitempty" range:"[1,1000000000]" help:"trials in each row of a response cbind(successes, failures)"`
+	Weights      string             `yaml:"weights,omitempty" help:"the covariate that divides each row's true error variance"`
 	Truth        `yaml:",inline"`
 	Scenarios    []Scenario `yaml:"scenarios,omitempty" help:"the true laws of the random effects"`
 }
 
 // Truth is the part of the true model that a study gives, and a scenario may replace.
 type Truth struct {
-	Fixed    map[string]float64 `yaml:"fixed,omitempty" help:"true fixed effects by term; those left out are 0"`
-	Response specs.Component    `yaml:"response,omitempty" help:"true law of the response, with its parameters (default {name: normal, sigma2: 1})"`
-	Further  []law.Law          `yaml:"further_effects,omitempty" help:"law of the effects of each random term after the first"`
+	Fixed       map[string]float64 `yaml:"fixed,omitempty" help:"true fixed effects by term; those left out are 0"`
+	Response    specs.Component    `yaml:"response,omitempty" help:"true law of the response, with its parameters (default {name: normal, sigma2: 1})"`
+	Further     []law.Law          `yaml:"further_effects,omitempty" help:"law of the effects of each random term after the first"`
+	Variance    *Variance          `yaml:"variance,omitempty" help:"true variance function of the errors, as in {name: exp, of: time, delta: 0.2}"`
+	Correlation *Correlation       `yaml:"correlation,omitempty" help:"true serial correlation of the errors, as in {name: ar1, time: visit, rho: 0.5}"`
 }
 
 // Scenario is one true model.
@@ -171,7 +174,7 @@ const mostSpellings = 256
 // for each way to spell the fits, and the first is that of the spec as it is written.
 func (s *Study) digests(scenario Scenario, plugins string) (digests []string, err error) {
 	text, err := yaml.Marshal(Spec{
-		Factors: s.spec.Factors, Covariates: s.spec.Covariates, Formula: s.spec.Formula, Trials: s.spec.Trials, Truth: s.spec.Truth, Scenarios: []Scenario{scenario},
+		Factors: s.spec.Factors, Covariates: s.spec.Covariates, Formula: s.spec.Formula, Trials: s.spec.Trials, Weights: s.spec.Weights, Truth: s.spec.Truth, Scenarios: []Scenario{scenario},
 	})
 	spellings := [][]any{{string(text), s.seed, plugins}}
 	for _, fit := range s.fits {

@@ -24,6 +24,9 @@ type truth struct {
 	further []*law.Sampler
 
 	trueResponse
+	// structure is that of the errors, and structureValues follows its names.
+	structure       core.Structure
+	structureValues []float64
 	// values holds the true value of each quantity that has one.
 	values map[quantity]float64
 }
@@ -56,6 +59,9 @@ func newTruth(spec Spec, scenario Scenario, response trueResponse, layouts []*la
 	}
 	if t.distribution.Traits().Ordered && (fixed[intercept] != 0 || slices.Index(layouts[0].truth.Fixed, intercept) != 0) {
 		return nil, core.Refuse(`the thresholds of the true response %s stand for the intercept: give that no value under "fixed", and do not take it out of the formula`, t.response)
+	}
+	if err := t.setStructure(spec, scenario, layouts); err != nil {
+		return nil, err
 	}
 	if spec.Trials > 0 && !t.distribution.Traits().Binomial {
 		return nil, core.Refuse(`the true response %s takes no trials: give the study "response: binomial"`, t.response)
@@ -119,6 +125,9 @@ func (t *truth) setFixed(fixed map[string]float64, design core.Design) error {
 // value returns the true value of what a model estimates. The parameters of one
 // response mean nothing for another.
 func (t *truth) value(q quantity, m model) (value float64, known bool) {
+	if q.effect == core.ResponseEffect && m.response.Name == t.response && t.distribution.Traits().Gaussian {
+		return t.structureValue(q, m.structure)
+	}
 	value, known = t.values[q]
 	return value, known && (q.effect != core.ResponseEffect || m.response.Name == t.response)
 }
@@ -138,7 +147,11 @@ func (t *truth) respond(data *core.Data, seed uint64) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Only the first term's law can share its scale with the errors.
+	// As in a fit, a law shares its scale only with errors whose variance is its to scale.
+	if len(data.Further) > 0 || t.structure.Known() {
+		scales = nil
+	}
+	means := make([]float64, len(data.Y))
 	further := make([][]float64, len(t.further))
 	for k, term := range data.Further {
 		further[k], _, err = drawCentred(t.further[k], numeric.NewRand(seed, effectStream, k), len(term.Levels))
@@ -162,11 +175,15 @@ func (t *truth) respond(data *core.Data, seed uint64) ([]float64, error) {
 				continue
 			}
 			eta, trials := data.LinearPredictor(row, beta, effects[j*q:(j+1)*q], further...), data.TrialsAt(row)
+			means[row] = eta
 			y[row] = t.distribution.Draw(t.phi, eta, trials, source)
 			if scaled && scales[j] != 1 {
 				y[row] = eta + (y[row]-eta)/math.Sqrt(scales[j])
 			}
 		}
+	}
+	if err := t.colour(data, y, means); err != nil {
+		return nil, err
 	}
 	if !numeric.Finite(y...) {
 		return nil, core.Refuse("a simulated response is not a finite number: make the true effects smaller")
