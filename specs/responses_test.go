@@ -118,7 +118,9 @@ func overNormal(variance float64, function func(b float64) float64) (mean float6
 
 func TestSkewTMatchesTheRawRows(t *testing.T) {
 	source := numeric.NewRand(1)
-	rows := drawRows(15, 6, func(x, b float64, _ int) float64 { return 10 + x + b + 0.4*source.NormFloat64() - math.Exp(source.NormFloat64()) })
+	rows := drawRows(15, 6, func(x, b float64, _ int) float64 {
+		return 10 + x + b + 0.4*source.NormFloat64() - math.Exp(source.NormFloat64())
+	})
 	result := fitResponse(t, rows, "y ~ x + (1 | id)", "response", "normal,t,skewnormal,skewt", "se", "none")
 	solution := result.Solutions[3]
 	data, p := solution.Data(), solution.Parameters

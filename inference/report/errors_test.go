@@ -13,7 +13,7 @@ func TestAutocorrelationFallsOnceItIsModelled(t *testing.T) {
 	rows := example("ovary")
 	for keys, want := range map[string][2]float64{
 		"family: normal": {0.4, 0.6},
-		"{family: normal, correlation: {name: ar1, time: visit}}": {-0.2, 0.1},
+		"family: normal, correlation: {name: ar1, time: visit}": {-0.2, 0.1},
 	} {
 		chart := chartsOf(reportOf(t, save(t, rows, formula, keys), rows), "autocorrelation")[0]
 		if first := seriesOf(t, chart, "Quantile residuals").Y[0]; first < want[0] || first > want[1] {
@@ -24,7 +24,7 @@ func TestAutocorrelationFallsOnceItIsModelled(t *testing.T) {
 
 func TestSpreadAllowsForTheVarianceFunction(t *testing.T) {
 	rows := example("orthodont")
-	saved := save(t, rows, "distance ~ age * Sex + (1 | Subject)", "{family: normal, variance: {name: levels, of: Sex}}")
+	saved := save(t, rows, "distance ~ age * Sex + (1 | Subject)", "family: normal, variance: {name: levels, of: Sex}")
 	chart := chartsOf(reportOf(t, saved, rows), "spread")[1]
 	spreads := seriesOf(t, chart, "Root mean square").Y
 	if !slices.Equal(chart.XNames, []string{"Female", "Male"}) || !floats.EqualApprox(spreads, []float64{1, 1}, 0.15) {
@@ -35,7 +35,7 @@ func TestSpreadAllowsForTheVarianceFunction(t *testing.T) {
 // A normal study's effect keeps the share τ²/(τ² + v) of its distance from the mean.
 func TestForestPlotShrinksEachStudy(t *testing.T) {
 	rows := example("bcg")
-	saved := save(t, rows, "effect ~ 1 + (1 | trial)", "{family: normal, variance: {name: known, of: variance}}")
+	saved := save(t, rows, "effect ~ 1 + (1 | trial)", "family: normal, variance: {name: known, of: variance}")
 	chart := chartsOf(reportOf(t, saved, rows), "forest")[0]
 	observed, shrunken := seriesOf(t, chart, "Observed"), seriesOf(t, chart, "Shrunken")
 	mean, between := saved.Parameters.Fixed[0], saved.Parameters.Covariance[0]

@@ -36,6 +36,9 @@ func TestKindsOfFit(t *testing.T) {
 		"binomial":          {example("betablocker"), "cbind(Deaths, Total - Deaths) ~ Treatment + (1 | Center)", "response: binomial, masses: 2", "Deaths (proportion)"},
 		"quadrature":        {example("epil"), epil, "response: poisson, family: normal, nodes: 3", "Density"},
 		"bootstrap":         {example("orthodont_girls"), girls, "family: normal, bootstrap: 20", "Bootstrap 95% interval"},
+		"nested masses":     {example("pastes"), "strength ~ 1 + (1 | batch/cask)", "family: npml, masses: 2", "The effects of batch:cask"},
+		"one row a group":   {example("galaxies"), "velocity ~ 1 + (1 | galaxy)", "family: npml, masses: 3", "mixture of regressions"},
+		"meta-analysis":     {example("bcg"), "effect ~ latitude + (1 | trial)", "family: t, variance: {name: known, of: variance}", "prediction interval"},
 		"not converged":     {example("sleepstudy"), sleep, "family: normal, max_iterations: 2", "did not converge: the cycles ran out"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -33,3 +33,16 @@ func TestStudyOfStructuredErrors(t *testing.T) {
 		t.Errorf("the interval of rho covers %g", share)
 	}
 }
+
+func TestStudyRefusesErrorsThatDoNotFit(t *testing.T) {
+	for _, c := range [][3]string{
+		{", rho: 0.5}", "}", `take the parameters ["delta" "rho"]`},
+		{"rho: 0.5}", "rho: 1.5}", "between -1 and 1"},
+		{"time: visit, rho", "time: day, rho", `uses "day"`},
+		{"min: 0.5, max: 3", "min: -1, max: 3", "cannot be negative"},
+		{"  weights: w", "  response: poisson", "describe normal errors"},
+	} {
+		_, err := newProject(t).plan(strings.Replace(structuredStudy, c[0], c[1], 1))
+		wantRefusal(t, err, c[2])
+	}
+}

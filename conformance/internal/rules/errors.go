@@ -12,8 +12,11 @@ import (
 // structured covers the two plainest problems under a normal response. A family meets the
 // errors' structure only as other rows, so their shape matters little.
 func structured(c Case) bool {
+	if !eachShape(c) || !slices.Contains([]string{"balanced", "unbalanced"}, c.Design.Name) {
+		return false
+	}
 	response, err := c.Model.Distribution()
-	return err == nil && response.Traits().Gaussian && eachShape(c) && slices.Contains([]string{"balanced", "unbalanced"}, c.Design.Name)
+	return err == nil && response.Traits().Gaussian
 }
 
 // The values of the structure that checkErrors starts from.
