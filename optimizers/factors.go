@@ -40,7 +40,7 @@ func newFactorsEngine(ctx context.Context, b *binding) (*factorsEngine, error) {
 	}
 	e := &factorsEngine{binding: b, terms: data.Terms(), frames: []*frame.Frame{first}, meanWeight: 1}
 	for _, term := range data.Further {
-		own, err := frame.New(ctx, &core.Data{Y: data.Y, Z: term.Z, Random: term.Random}, false)
+		own, err := frameOfTerm(ctx, data, term)
 		if err != nil {
 			return nil, err
 		}
@@ -67,6 +67,20 @@ func newFactorsEngine(ctx context.Context, b *binding) (*factorsEngine, error) {
 		names = append(names, fmt.Sprintf("%s (%d levels)", e.terms[t].Factor, len(e.terms[t].Levels)))
 	}
 	return e, checkMemory(e.working.Layout, strings.Join(names, " and "))
+}
+
+// frameOfTerm returns the working coordinates of a further term's effects.
+func frameOfTerm(ctx context.Context, data *core.Data, term core.Term) (*frame.Frame, error) {
+	if len(term.Random) > 1 || slices.ContainsFunc(term.Z, func(z float64) bool { return z != 1 }) {
+		return frame.New(ctx, &core.Data{Y: data.Y, Z: term.Z, Random: term.Random}, false)
+	}
+	// An intercept is in working coordinates as it stands, so one row is enough to frame it.
+	own, err := frame.New(ctx, &core.Data{Y: data.Y[:1], Z: term.Z[:1], Random: term.Random}, false)
+	if err != nil {
+		return nil, err
+	}
+	own.Data.Z = term.Z
+	return own, nil
 }
 
 // checkMemory refuses a design whose dense blocks, of the named levels, cannot be held.

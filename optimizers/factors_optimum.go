@@ -104,6 +104,9 @@ type factorsSurface struct {
 	optimum   *factorsOptimum
 	units     *factorsUnits
 	outermost int
+	// slopes holds the latest derivatives of the fixed information, which were taken at slopesAt.
+	slopes   [][]float64
+	slopesAt []float64
 }
 
 // evaluate calls one of the evaluator's methods at x.
@@ -122,6 +125,8 @@ func (s *factorsSurface) gradient(x []float64) []float64 {
 }
 
 func (s *factorsSurface) information(x []float64) []float64 {
+	// The evaluator has the factor of x now, and will leave it.
+	s.fixedInformationSlopes(x)
 	return evaluate(s, (*crossed.Evaluator).Information, x)
 }
 
@@ -130,7 +135,10 @@ func (s *factorsSurface) fixedInformation(x []float64) []float64 {
 }
 
 func (s *factorsSurface) fixedInformationSlopes(x []float64) [][]float64 {
-	return evaluate(s, (*crossed.Evaluator).FixedInformationSlopes, x)
+	if !slices.Equal(x, s.slopesAt) {
+		s.slopesAt, s.slopes = slices.Clone(x), evaluate(s, (*crossed.Evaluator).FixedInformationSlopes, x)
+	}
+	return s.slopes
 }
 
 func (s *factorsSurface) groupLogLiks(x []float64) []float64 {

@@ -95,6 +95,11 @@ func (f *frame) crossLabels(a, b table.Values) table.Values {
 		if pair[0] < 0 || pair[1] < 0 {
 			continue
 		}
+		// Rows mostly come in runs, and this spares them the map.
+		if row > 0 && pair == [2]int32{a.Codes[row-1], b.Codes[row-1]} {
+			crossed.Codes[row] = crossed.Codes[row-1]
+			continue
+		}
 		if _, ok := known[pair]; !ok {
 			known[pair] = int32(len(crossed.Levels))
 			crossed.Levels = append(crossed.Levels, a.Levels[pair[0]]+":"+quote(b.Levels[pair[1]]))

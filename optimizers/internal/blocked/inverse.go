@@ -2,6 +2,7 @@ package blocked
 
 import (
 	"context"
+	"slices"
 
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -12,21 +13,30 @@ func (s *System) Invert(ctx context.Context) {
 	for _, block := range s.blocks {
 		s.Algebra.Invert(ctx, block.view(s.inverse), block.view(s.factor))
 	}
-	for j := s.sparseRows - 1; j >= 0; j-- {
-		if j%checkEvery == 0 && ctx.Err() != nil {
-			return
-		}
-		s.invertRow(j)
+	// The levels of one term need only the later terms' rows, and so are independent.
+	threads := s.threads()
+	scratch := make([]float64, 2*s.longest*threads)
+	for _, t := range slices.Backward(s.chain) {
+		term, first := s.Terms[t], int(s.Column[t][0])
+		numeric.NewTeam(threads, func(worker, task int) {
+			if ctx.Err() != nil {
+				return
+			}
+			from, end := task*checkEvery, min((task+1)*checkEvery, term.Levels)
+			for j := first + end*term.Width - 1; j >= first+from*term.Width; j-- {
+				s.invertRow(j, scratch[2*s.longest*worker:])
+			}
+		}).Run((term.Levels + checkEvery - 1) / checkEvery)
 	}
 }
 
 // invertRow finds sparse row j of S. With R its later columns and r = U_jR / U_jj,
 //
 //	S_jR = −r′S_RR,   S_jj = 1/U_jj² − S_jR·r.
-func (s *System) invertRow(j int) {
+func (s *System) invertRow(j int, scratch []float64) {
 	values, columns := s.inverse, s.later(j)
 	scale := 1 / s.factor[s.start[j]]
-	ratios, sums := s.ratios[:len(columns)], s.sums[:len(columns)]
+	ratios, sums := scratch[:len(columns)], scratch[len(columns):][:len(columns)]
 	for k := range ratios {
 		ratios[k] = scale * s.factor[s.start[j]+1+k]
 		sums[k] = 0

@@ -19,6 +19,8 @@ type pattern struct {
 	denseBase []int
 	// stored is the length of the slice, and longest that of the longest sparse row.
 	stored, longest int
+	// sparseWork counts the multiplications that eliminate the sparse rows.
+	sparseWork int
 }
 
 // denseBlock is size columns from first, stored at offset.
@@ -91,6 +93,7 @@ func (p *pattern) findTargets() {
 	for j := range p.sparseRows {
 		p.targetStart[j] = len(p.targets)
 		columns := p.later(j)
+		p.sparseWork += len(columns) * (len(columns) + 1) / 2
 		for k, a := range columns {
 			if int(a) >= p.sparseRows {
 				break

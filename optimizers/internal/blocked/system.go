@@ -21,20 +21,20 @@ type System struct {
 	roots [][]float64
 	// factor holds the U of A = U′U, and inverse the entries of A⁻¹ in the same places.
 	factor, inverse []float64
-	// Scratch: three blocks, two sparse rows and two vectors of effects.
+	// Scratch: three blocks, and two vectors of effects.
 	block, product, sandwich []float64
-	ratios, sums, vector     []float64
+	vector                   []float64
 	query                    sparseVector
 }
 
-// checkEvery is the number of sparse rows between two looks at the context.
+// checkEvery is the number of sparse rows, or of levels, between two looks at the context.
 const checkEvery = 64
 
 // NewSystem allocates a system, with its dense blocks.
 func (l *Layout) NewSystem(algebra *dense.Algebra) *System {
 	s := &System{
 		Layout: l, Algebra: algebra, factor: make([]float64, l.stored), inverse: make([]float64, l.stored),
-		ratios: make([]float64, l.longest), sums: make([]float64, l.longest), vector: make([]float64, l.Size),
+		vector: make([]float64, l.Size),
 	}
 	widest := 0
 	for _, term := range l.Terms {
@@ -95,6 +95,10 @@ func (s *System) Factorise(ctx context.Context, roots [][]float64) bool {
 			return false
 		}
 	}
+	if len(s.blocks) > 0 {
+		threads := s.threads()
+		numeric.NewTeam(threads, func(_, share int) { s.updateDense(ctx, share, threads) }).Run(threads)
+	}
 	for _, block := range s.blocks {
 		if !s.Algebra.Cholesky(ctx, block.view(s.factor)) {
 			return false
@@ -139,7 +143,7 @@ func (s *System) assemble(p *pair, cross []float64) {
 	}
 }
 
-// eliminate turns sparse row j of A into that of U, and updates the rows below.
+// eliminate turns sparse row j of A into that of U, and updates the sparse rows below.
 func (s *System) eliminate(j int) bool {
 	values := s.factor
 	pivot := values[s.start[j]]
@@ -156,20 +160,46 @@ func (s *System) eliminate(j int) bool {
 	}
 	targets := s.targets[s.targetStart[j]:]
 	for k, a := range columns {
-		entry, rest := row[k], row[k:]
-		if int(a) < s.sparseRows {
-			for m, v := range rest {
-				values[targets[m]] -= entry * v
-			}
-			targets = targets[len(rest):]
-			continue
+		if int(a) >= s.sparseRows {
+			break
 		}
-		base := s.denseBase[int(a)-s.sparseRows]
-		for m, b := range columns[k:][:len(rest)] {
-			values[base+int(b)] -= entry * rest[m]
+		for m, v := range row[k:] {
+			values[targets[m]] -= row[k] * v
 		}
+		targets = targets[len(row)-k:]
 	}
 	return true
+}
+
+// threads returns the number that share the work on the sparse rows.
+func (s *System) threads() int {
+	// Waking a thread pays from about this many multiplications.
+	const sharedWork = 1 << 19
+	if s.sparseWork < sharedWork {
+		return 1
+	}
+	return s.Algebra.Threads()
+}
+
+// updateDense takes the sparse rows of U from one share of the dense blocks' rows. Each entry
+// is updated by one thread and in one order, however many shares there are.
+func (s *System) updateDense(ctx context.Context, share, shares int) {
+	for j := range s.sparseRows {
+		if j%checkEvery == 0 && ctx.Err() != nil {
+			return
+		}
+		columns, row := s.later(j), s.factor[s.start[j]+1:s.start[j+1]]
+		for k, a := range columns {
+			if int(a) < s.sparseRows || shares > 1 && uint32(a)%uint32(shares) != uint32(share) {
+				continue
+			}
+			base, entry, rest := s.denseBase[int(a)-s.sparseRows], row[k], row[k:]
+			values := s.factor
+			for m, b := range columns[k:][:len(rest)] {
+				values[base+int(b)] -= entry * rest[m]
+			}
+		}
+	}
 }
 
 // LogPivot returns an effect's share of ½ log|A|.

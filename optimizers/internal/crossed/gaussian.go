@@ -261,8 +261,12 @@ func (g *gaussian) informationSlopes(ctx context.Context, x []float64) [][]float
 
 func (g *gaussian) rowLogDensities() []float64 {
 	logs, variance := make([]float64, len(g.Y)), g.variance()
+	constant := math.Log(2 * math.Pi * variance)
 	for i, residual := range g.residuals {
-		logs[i] = -(math.Log(2*math.Pi*variance/g.weights[i]) + residual*g.weightedErrors[i]/variance) / 2
+		logs[i] = -(constant + residual*g.weightedErrors[i]/variance) / 2
+	}
+	for i, weight := range g.Weights {
+		logs[i] += math.Log(weight) / 2
 	}
 	return logs
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
@@ -53,7 +55,7 @@ func (e *Evaluator) FixedInformationSlopes(ctx context.Context, x []float64) [][
 	return nil
 }
 
-// Information returns minus the Hessian at x, by central differences of the gradient.
+// Information returns minus the Hessian at x, by differences of the gradient.
 // Under a normal response the block of β is known, and needs none.
 func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
 	n, known := len(x), 0
@@ -65,13 +67,25 @@ func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
 			copy(information[i*n:], fixed[i*known:][:known])
 		}
 	}
+	// Where a gradient is dear, differences go one way, with steps so much shorter that
+	// they still leave about six digits.
+	const dearColumns, shorter = 500, 0.01
 	steps := e.differenceSteps(x)
+	var here []float64
+	if columns, _ := e.Layout.DenseSize(); columns >= dearColumns && e.traits.Gaussian {
+		here = e.Gradient(ctx, x)
+		scaled(steps, shorter)
+	}
 	for i := known; i < n && ctx.Err() == nil; i++ {
 		row, moved := information[i*n:][:n], slices.Clone(x)
-		for _, step := range [2]float64{steps[i], -steps[i]} {
-			moved[i] = x[i] + step
-			numeric.AddScaled(row, -1/(2*step), e.Gradient(ctx, moved))
+		behind, span := here, steps[i]
+		if here == nil {
+			moved[i] = x[i] - steps[i]
+			behind, span = e.Gradient(ctx, moved), 2*steps[i]
 		}
+		moved[i] = x[i] + steps[i]
+		floats.SubTo(row, behind, e.Gradient(ctx, moved))
+		scaled(row, 1/span)
 		for j := range i {
 			if j >= known {
 				row[j] = (row[j] + information[j*n+i]) / 2

@@ -4,11 +4,13 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // smallest is the size up to which a matrix is not split: plain loops are faster there.
-const smallest = tileColumns
+const smallest = tileColumns / 2
 
 // Cholesky overwrites the upper triangle of a with the U of a = U′U, and uses the lower
 // as scratch space. It returns false if a is not positive definite.
@@ -31,7 +33,7 @@ func choleskySmall(a Matrix) bool {
 		if !(row[i] > 0) {
 			return false
 		}
-		scale(row[i:], 1/math.Sqrt(row[i]))
+		floats.Scale(1/math.Sqrt(row[i]), row[i:])
 		for j := i + 1; j < a.rows; j++ {
 			numeric.AddScaled(a.row(j)[j:], -row[j], row[j:])
 		}
@@ -39,20 +41,14 @@ func choleskySmall(a Matrix) bool {
 	return true
 }
 
-func scale(x []float64, by float64) {
-	for i := range x {
-		x[i] *= by
-	}
-}
-
 // SolveTransposed overwrites b with U′⁻¹b.
 func (g *Algebra) SolveTransposed(ctx context.Context, u, b Matrix) {
 	if u.rows <= smallest {
 		for i := range u.rows {
 			for k := range i {
-				numeric.AddScaled(b.row(i), -u.row(k)[i], b.row(k))
+				floats.AddScaled(b.row(i), -u.row(k)[i], b.row(k))
 			}
-			scale(b.row(i), 1/u.row(i)[i])
+			floats.Scale(1/u.row(i)[i], b.row(i))
 		}
 		return
 	}
@@ -72,9 +68,9 @@ func (g *Algebra) solve(ctx context.Context, u, b Matrix) {
 	if u.rows <= smallest {
 		for i := u.rows - 1; i >= 0; i-- {
 			for k := i + 1; k < u.rows; k++ {
-				numeric.AddScaled(b.row(i), -u.row(i)[k], b.row(k))
+				floats.AddScaled(b.row(i), -u.row(i)[k], b.row(k))
 			}
-			scale(b.row(i), 1/u.row(i)[i])
+			floats.Scale(1/u.row(i)[i], b.row(i))
 		}
 		return
 	}
@@ -100,7 +96,7 @@ func SolveLower(u Matrix, x []float64) {
 	for i := range u.rows {
 		row := u.row(i)
 		x[i] /= row[i]
-		numeric.AddScaled(x[i+1:u.rows], -x[i], row[i+1:])
+		floats.AddScaled(x[i+1:u.rows], -x[i], row[i+1:])
 	}
 }
 
@@ -108,7 +104,7 @@ func SolveLower(u Matrix, x []float64) {
 func SolveUpper(u Matrix, x []float64) {
 	for i := u.rows - 1; i >= 0; i-- {
 		row := u.row(i)
-		x[i] = (x[i] - numeric.Dot(row[i+1:], x[i+1:])) / row[i]
+		x[i] = (x[i] - floats.Dot(row[i+1:], x[i+1:u.rows])) / row[i]
 	}
 }
 

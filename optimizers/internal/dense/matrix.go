@@ -1,7 +1,7 @@
 // Package dense factorises, solves and inverts large positive definite matrices.
 // Each routine splits its matrix in two, so that nearly all the work is a matrix
-// product (Gustavson, 1997), and the product runs on one small kernel, which has an
-// AVX2 form and a portable twin. No result depends on the number of threads.
+// product (Gustavson, 1997), and the product runs on one small kernel, which has
+// vector forms and a portable twin. No result depends on the number of threads.
 //
 // Of ranef the package imports only core/numeric.
 package dense
@@ -41,7 +41,12 @@ func (m Matrix) part(row, column, rows, columns int) Matrix {
 func (m Matrix) row(i int) []float64 { return m.data[i*m.stride:][:m.columns] }
 
 // half returns where to split n rows: near the middle, at the edge of a tile.
-func half(n int) int { return max(1, n/(2*tileColumns)) * tileColumns }
+func half(n int) int {
+	if n <= 2*smallest {
+		return smallest
+	}
+	return (n + tileColumns) / (2 * tileColumns) * tileColumns
+}
 
 // quarters splits a square matrix after its first h rows and columns.
 func (m Matrix) quarters(h int) (m11, m12, m21, m22 Matrix) {

@@ -6,30 +6,30 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-//go:generate go run -C ../kernel/generate ./tile -out ../../dense/avx2_amd64.s -stubs ../../dense/avx2_amd64.go -pkg dense
+//go:generate go run -C ../kernel/generate ./tile -out ../../dense/tile_amd64.s -stubs ../../dense/tile_amd64.go -pkg dense
 
 // The product is cut up as Goto and van de Geijn (2008) do.
 const (
-	// A tile of the result fills twelve of the sixteen AVX2 registers.
-	tileRows, tileColumns = 4, 12
+	// A tile of the result fills twelve AVX-512 registers, and half of it twelve of AVX2.
+	tileRows, tileColumns = 4, 24
 	// panelDepth is the length of the sums in one pass. The part of B that a tile reads
 	// then stays in the first cache.
-	panelDepth = 256
+	panelDepth = 128
 	// taskSize is the side of a task's square of the result. Its parts of A and B stay in
 	// the second cache, and copying them is a small share of the work.
 	taskSize = 192
 	// sharedWork is the number of multiplications from which waking a thread pays.
-	sharedWork = 1 << 21
+	sharedWork = 1 << 20
 )
 
-// tileKernel subtracts AB from the tile at the start of c. A is stored column by column,
-// and B row by row.
-type tileKernel func(c []float64, stride int, a, b []float64, depth int)
+// tileKernel subtracts AB from the tile at the start of c. Entry (i, k) of A is
+// a[i·down + k·along], and B is stored row by row.
+type tileKernel func(c []float64, stride int, a []float64, down, along int, b []float64, depth int)
 
 // Algebra holds the threads and the scratch space of the routines. One goroutine may
 // use it at a time. Once a routine's context ends, it returns soon, and its result is void.
 type Algebra struct {
-	// Kernel is "avx2" or "portable".
+	// Kernel is "avx2" or "portable". The first uses AVX-512 where it can, for the same bits.
 	Kernel string
 
 	tile   tileKernel
@@ -65,6 +65,9 @@ func New(threads int, portable bool) *Algebra {
 	g.team = numeric.NewTeam(threads, g.runTask)
 	return g
 }
+
+// Threads returns the number of threads that share a large product.
+func (g *Algebra) Threads() int { return len(g.panels) }
 
 // SubtractProduct takes AB from C.
 func (g *Algebra) SubtractProduct(ctx context.Context, c, a, b Matrix) {
@@ -103,31 +106,45 @@ func (g *Algebra) runTask(worker, task int) {
 	square := job.c.part(top, left, rows, columns)
 	for from := 0; from < job.a.columns && job.ctx.Err() == nil; from += panelDepth {
 		depth := min(panelDepth, job.a.columns-from)
-		own.a = pack(own.a, job.a.part(top, from, rows, depth).T(), tileRows)
+		a := job.a.part(top, from, rows, depth)
 		own.b = pack(own.b, job.b.part(from, left, depth, columns), tileColumns)
-		g.subtractPanels(square, own, depth, job.upper && top == left)
+		g.subtractPanels(square, a, own, job.upper && top == left)
 	}
 }
 
-// subtractPanels takes the product of two packed panels from c, tile by tile.
-func (g *Algebra) subtractPanels(c Matrix, from *panels, depth int, upper bool) {
+// subtractPanels takes from c the product of a and the packed panel of B, tile by tile. The
+// kernel reads whole strips of a in place, unless a is transposed and so scattered.
+func (g *Algebra) subtractPanels(c, a Matrix, own *panels, upper bool) {
+	depth, inPlace := a.columns, a.rows/tileRows*tileRows
+	if a.transposed {
+		inPlace = 0
+	}
+	if inPlace < a.rows {
+		own.a = pack(own.a, a.part(inPlace, 0, a.rows-inPlace, depth).T(), tileRows)
+	}
 	for j := 0; j < c.columns; j += tileColumns {
-		b := from.b[j*depth:]
+		b := own.b[j*depth:]
 		rows := c.rows
 		if upper {
 			rows = min(rows, j+tileColumns)
 		}
 		for i := 0; i < rows; i += tileRows {
-			a := from.a[i*depth:]
+			var strip []float64
+			down, along := 1, tileRows
+			if i < inPlace {
+				strip, down, along = a.data[i*a.stride:], a.stride, 1
+			} else {
+				strip = own.a[(i-inPlace)*depth:]
+			}
 			if i+tileRows <= c.rows && j+tileColumns <= c.columns {
-				g.tile(c.data[i*c.stride+j:], c.stride, a, b, depth)
+				g.tile(c.data[i*c.stride+j:], c.stride, strip, down, along, b, depth)
 				continue
 			}
 			edge := c.part(i, j, min(tileRows, c.rows-i), min(tileColumns, c.columns-j))
-			clear(from.edge[:])
-			g.tile(from.edge[:], tileColumns, a, b, depth)
+			clear(own.edge[:])
+			g.tile(own.edge[:], tileColumns, strip, down, along, b, depth)
 			for r := range edge.rows {
-				numeric.AddScaled(edge.row(r), 1, from.edge[r*tileColumns:])
+				numeric.AddScaled(edge.row(r), 1, own.edge[r*tileColumns:])
 			}
 		}
 	}
@@ -151,9 +168,12 @@ func pack(buffer []float64, m Matrix, width int) []float64 {
 		row := m.row(k)
 		for j := 0; j < whole; j += width {
 			strip := buffer[j*m.rows+k*width:]
-			for r := 0; r < width; r += 4 {
-				from, to := row[j+r:][:4], strip[r:][:4]
+			if width == tileRows {
+				// A call of copy would cost more than so few numbers.
+				from, to := row[j:][:tileRows], strip[:tileRows]
 				to[0], to[1], to[2], to[3] = from[0], from[1], from[2], from[3]
+			} else {
+				copy(strip, row[j:][:width])
 			}
 		}
 		if whole < m.columns {
@@ -185,12 +205,12 @@ func packColumns(buffer []float64, stored Matrix, width int) {
 }
 
 // subtractTile is the portable kernel. It keeps eight sums in registers at a time.
-func subtractTile(c []float64, stride int, a, b []float64, depth int) {
+func subtractTile(c []float64, stride int, a []float64, down, along int, b []float64, depth int) {
 	for i := 0; i < tileRows; i += 2 {
 		for j := 0; j < tileColumns; j += 4 {
 			var s0, s1, s2, s3, t0, t1, t2, t3 float64
 			for k := range depth {
-				x, y := a[k*tileRows+i:][:2], b[k*tileColumns+j:][:4]
+				x, y := [2]float64{a[i*down+k*along], a[(i+1)*down+k*along]}, b[k*tileColumns+j:][:4]
 				s0, s1, s2, s3 = s0+x[0]*y[0], s1+x[0]*y[1], s2+x[0]*y[2], s3+x[0]*y[3]
 				t0, t1, t2, t3 = t0+x[1]*y[0], t1+x[1]*y[1], t2+x[1]*y[2], t3+x[1]*y[3]
 			}
