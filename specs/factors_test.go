@@ -327,3 +327,20 @@ func TestThreadsChangeNoBitOfACrossedFit(t *testing.T) {
 		t.Error("the fit depends on the number of threads")
 	}
 }
+
+// glmmTMB's nbinom2 and beta_family, and clmm, each by Laplace's approximation.
+func TestResponsesWithParametersAndSeveralFactors(t *testing.T) {
+	for _, c := range []struct {
+		data, formula, response string
+		logLik                  float64
+	}{
+		{"examples/salamanders.csv", "count ~ mined + (1 | site) + (1 | spp)", "negbinomial", -838.89621},
+		{"examples/oats.csv", "I(yield / 200) ~ nitro + (1 | Block/Variety)", "beta", 79.27729},
+		{"examples/oats.csv", "I((yield >= 80) + (yield >= 120) + (yield >= 160)) ~ nitro + (1 | Block/Variety)", "ordinal", -51.64383},
+	} {
+		fit := fitFactors(t, c.data, c.formula, "response", c.response).Best()
+		if fit.Status != core.Converged || math.Abs(fit.LogLik-c.logLik) > 1e-3 {
+			t.Errorf("%s: %s at %.5f, want %.5f", c.response, fit.Status, fit.LogLik, c.logLik)
+		}
+	}
+}

@@ -33,7 +33,7 @@ const checkEvery = 64
 // NewSystem allocates a system, with its dense blocks.
 func (l *Layout) NewSystem(algebra *dense.Algebra) *System {
 	s := &System{
-		Layout: l, Algebra: algebra, factor: make([]float64, l.stored), inverse: make([]float64, l.stored),
+		Layout: l, Algebra: algebra, factor: numeric.Large(l.stored), inverse: numeric.Large(l.stored),
 		vector: make([]float64, l.Size),
 	}
 	widest := 0
@@ -290,15 +290,12 @@ func (s *System) AddCross(dst []float64, scale float64, x []float64) {
 	for k := range s.pairs {
 		p, cross := &s.pairs[k], s.cross[k]
 		height, width := s.widths(p)
+		if height*width == 1 {
+			addScalarCross(dst, scale, x, p, cross)
+			continue
+		}
 		for cell, left := range p.leftColumn {
 			right := p.rightColumn[cell]
-			if height*width == 1 {
-				dst[left] += scale * cross[cell] * x[right]
-				if p.left != p.right {
-					dst[right] += scale * cross[cell] * x[left]
-				}
-				continue
-			}
 			block := cross[cell*height*width:]
 			for r := range height {
 				dst[int(left)+r] += scale * numeric.Dot(block[r*width:][:width], x[right:])
@@ -307,5 +304,20 @@ func (s *System) AddCross(dst []float64, scale float64, x []float64) {
 				numeric.AddMulTVec(dst[right:][:width], scale, block, x[left:][:height])
 			}
 		}
+	}
+}
+
+// addScalarCross is [System.AddCross] for one pair whose terms have one effect a level.
+func addScalarCross(dst []float64, scale float64, x []float64, p *pair, cross []float64) {
+	if p.left == p.right {
+		for cell, column := range p.leftColumn {
+			dst[column] += scale * cross[cell] * x[column]
+		}
+		return
+	}
+	for cell, left := range p.leftColumn {
+		right, entry := p.rightColumn[cell], scale*cross[cell]
+		dst[left] += entry * x[right]
+		dst[right] += entry * x[left]
 	}
 }

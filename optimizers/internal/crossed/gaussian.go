@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
@@ -21,9 +23,10 @@ type gaussian struct {
 	weights []float64
 	// count is n, and constant the part of ℓ that depends on no parameter.
 	count, constant float64
-	// equations is nil until the first factorisation. xy and zy are X′Wy and Z′Wy.
+	// equations is nil until the first factorisation. xy, zy and yy are X′Wy, Z′Wy and y′Wy.
 	equations *normalEquations
 	xy, zy    []float64
+	yy        float64
 
 	// factorised holds the coordinates of the roots that the system belongs to, or nil.
 	factorised []float64
@@ -32,17 +35,20 @@ type gaussian struct {
 	// logRoots is half the sum of the log determinants.
 	logRoots float64
 
-	residuals      []float64
-	squares        float64 // ρ
-	logSigma2      float64
-	weightedErrors []float64
+	// The point that was last evaluated: β, log σ² and ρ, and Z′W(y − Xβ).
+	beta               []float64
+	logSigma2, squares float64
+	unexplained        []float64
 }
 
 func newGaussian(w *workspace) *gaussian {
 	rows := len(w.Y)
-	g := &gaussian{workspace: w, weights: w.Weights, count: float64(rows), residuals: make([]float64, rows), weightedErrors: make([]float64, rows)}
+	g := &gaussian{workspace: w, weights: w.Weights, count: float64(rows), unexplained: make([]float64, w.Layout.Size)}
+	weighted := w.Y
 	if w.Weights == nil {
 		g.weights = slices.Repeat([]float64{1}, rows)
+	} else {
+		weighted = floats.MulTo(make([]float64, rows), w.Weights, w.Y)
 	}
 	if w.REML {
 		g.count -= float64(w.Fixed)
@@ -51,10 +57,8 @@ func newGaussian(w *workspace) *gaussian {
 	for _, weight := range w.Weights {
 		g.constant += math.Log(weight) / 2
 	}
-	for i, y := range w.Y {
-		g.weightedErrors[i] = g.weights[i] * y
-	}
-	g.xy, g.zy = w.project(g.weightedErrors)
+	g.xy, g.zy = w.project(weighted)
+	g.yy = numeric.Dot(weighted, w.Y)
 	w.system.Weigh(g.weights)
 	return g
 }
@@ -98,20 +102,46 @@ func (g *gaussian) prepare(ctx context.Context, x []float64) bool {
 	return true
 }
 
-// findModes solves for u at a given β. It sums ρ from the rows, where nothing cancels.
+// findModes solves for u at a given β, and finds ρ = |y − Xβ|²_W − (Λu)′Z′W(y − Xβ).
+// That needs no row, unless so much of it cancels that it must be summed from them.
 func (g *gaussian) findModes(beta []float64) {
-	copy(g.effects, g.zy)
-	numeric.AddMulTVec(g.effects, -1, g.equations.cross, beta)
-	g.system.MulRootT(g.modes, g.effects)
+	// With less than this share of y′Wy left, ρ has lost three digits.
+	const leastShare = 1e-3
+	g.beta = append(g.beta[:0], beta...)
+	copy(g.unexplained, g.zy)
+	numeric.AddMulTVec(g.unexplained, -1, g.equations.cross, beta)
+	g.system.MulRootT(g.modes, g.unexplained)
 	g.system.Solve(g.modes)
 	g.system.MulRoot(g.effects, g.modes)
-	g.fixedPredictor(g.residuals, beta)
-	g.Layout.AddZ(g.residuals, g.effects)
-	for i, y := range g.Y {
-		g.residuals[i] = y - g.residuals[i]
-		g.weightedErrors[i] = g.weights[i] * g.residuals[i]
+	fitted := make([]float64, len(beta))
+	numeric.MulVec(fitted, g.equations.gram, beta)
+	g.squares = g.yy - 2*numeric.Dot(beta, g.xy) + numeric.Dot(beta, fitted) - numeric.Dot(g.effects, g.unexplained)
+	if g.squares > leastShare*g.yy {
+		return
 	}
-	g.squares = numeric.Dot(g.residuals, g.weightedErrors) + numeric.Dot(g.modes, g.modes)
+	g.squares = numeric.Dot(g.modes, g.modes)
+	for i, residual := range g.residuals() {
+		g.squares += g.weights[i] * residual * residual
+	}
+}
+
+// residuals returns y − Xβ − ZΛu.
+func (g *gaussian) residuals() []float64 {
+	fitted := make([]float64, len(g.Y))
+	g.fixedPredictor(fitted, g.beta)
+	g.Layout.AddZ(fitted, g.effects)
+	return floats.SubTo(fitted, g.Y, fitted)
+}
+
+// projectResiduals returns X′W and Z′W times the residuals.
+func (g *gaussian) projectResiduals() (fixed, random []float64) {
+	fixed, random = make([]float64, g.Fixed), slices.Clone(g.unexplained)
+	numeric.MulVec(fixed, g.equations.cross, g.effects)
+	for c := range fixed {
+		fixed[c] = g.xy[c] - fixed[c] - numeric.Dot(g.beta, g.equations.gram[c*g.Fixed:])
+	}
+	g.system.AddCross(random, -1, g.effects)
+	return fixed, random
 }
 
 func (g *gaussian) logLik() float64 {
@@ -147,7 +177,7 @@ func (g *gaussian) noise() float64 { return roundingShare * g.count * (1 + 1/g.v
 
 func (g *gaussian) slope(ctx context.Context) *slope {
 	precision := 1 / g.variance()
-	fixed, scores := g.project(g.weightedErrors)
+	fixed, scores := g.projectResiduals()
 	s := &slope{free: append(scaled(fixed, precision), (g.squares*precision-g.count)/2), scores: scores}
 	s.reward = g.levelSums(scores, scores)
 	for _, reward := range s.reward {
@@ -260,10 +290,10 @@ func (g *gaussian) informationSlopes(ctx context.Context, x []float64) [][]float
 }
 
 func (g *gaussian) rowLogDensities() []float64 {
-	logs, variance := make([]float64, len(g.Y)), g.variance()
+	logs, variance := g.residuals(), g.variance()
 	constant := math.Log(2 * math.Pi * variance)
-	for i, residual := range g.residuals {
-		logs[i] = -(constant + residual*g.weightedErrors[i]/variance) / 2
+	for i, residual := range logs {
+		logs[i] = -(constant + g.weights[i]*residual*residual/variance) / 2
 	}
 	for i, weight := range g.Weights {
 		logs[i] += math.Log(weight) / 2
