@@ -40,6 +40,9 @@ func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error
 	if err != nil {
 		return nil, err
 	}
+	if err := p.checkErrorColumns(data); err != nil {
+		return nil, err
+	}
 	for i, model := range p.Models {
 		switch {
 		case unsupported[i] != nil:

@@ -23,8 +23,8 @@ func Schema(registry *core.Registry) map[string]any {
 	for key, schema := range map[string]strict.Schema{
 		"family":      strict.OneOrMany(componentSchema(infos(&registry.Families)...)),
 		"response":    strict.OneOrMany(componentSchema(infos(&registry.Responses)...)),
-		"variance":    strict.OneOrMany(componentSchema(Variances()...)),
-		"correlation": strict.OneOrMany(componentSchema(Correlations()...)),
+		"variance":    strict.OneOrMany(componentSchema(varianceKinds()...)),
+		"correlation": strict.OneOrMany(componentSchema(correlationKinds()...)),
 		"criterion":   componentSchema(infos(&registry.Criteria)...),
 		"estep":       componentSchema(append(infos(&registry.ESteps), auto)...),
 		"cmstep":      componentSchema(append(infos(&registry.CMSteps), auto)...),

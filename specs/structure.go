@@ -1,11 +1,13 @@
 package specs
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/within"
 )
 
 // none names the structure of errors that are independent, or of one variance.
@@ -15,8 +17,8 @@ func withColumn(name, summary, option, meaning, example string) core.Info {
 	return core.Info{Name: name, Summary: summary, Options: []core.Option{{Name: option, Type: "string", Summary: meaning, Example: example, Required: true}}}
 }
 
-// Variances describes the values of the key variance.
-func Variances() []core.Info {
+// varianceKinds describes the values of the key variance.
+func varianceKinds() []core.Info {
 	return []core.Info{
 		{Name: none, Summary: "one variance for all rows"},
 		withColumn(core.LevelsVariance, "a standard deviation for each level of a factor", "of", "the factor's column", "Sex"),
@@ -26,8 +28,8 @@ func Variances() []core.Info {
 	}
 }
 
-// Correlations describes the values of the key correlation.
-func Correlations() []core.Info {
+// correlationKinds describes the values of the key correlation.
+func correlationKinds() []core.Info {
 	return []core.Info{
 		{Name: none, Summary: "independent errors"},
 		withColumn(core.AR1, "a correlation that falls by the factor rho with each unit of time", "time", "the column of times", "visit"),
@@ -70,11 +72,11 @@ func (p *Plan) findColumns(key string, known []core.Info, components []Component
 func (p *Plan) findStructures() error {
 	spec := &p.Spec
 	spec.Variance, spec.Correlation = distinct(spec.Variance), distinct(spec.Correlation)
-	variances, err := p.findColumns("variance", Variances(), spec.Variance)
+	variances, err := p.findColumns("variance", varianceKinds(), spec.Variance)
 	if err != nil {
 		return err
 	}
-	correlations, err := p.findColumns("correlation", Correlations(), spec.Correlation)
+	correlations, err := p.findColumns("correlation", correlationKinds(), spec.Correlation)
 	if err != nil {
 		return err
 	}
@@ -120,6 +122,29 @@ func (p *Plan) findErrorColumns() (formula.ErrorColumns, error) {
 		return columns, core.Refuse("weights are the trials of a binomial response and the precisions of a normal one, so the two cannot be compared: list only one kind")
 	}
 	return columns, nil
+}
+
+// checkErrorColumns refuses faulty rows before any fit. In a list of structures, they would
+// otherwise only cost the comparison some of its models.
+func (p *Plan) checkErrorColumns(data *core.Data) error {
+	if p.Spec.Weights != "" && data.Weights == nil && data.Trials == nil {
+		return core.Refuse("the spec has weights, and the data have none: set their Weights, or remove the key")
+	}
+	if len(p.Spec.Variance) < 2 && len(p.Spec.Correlation) < 2 {
+		return nil
+	}
+	checked := map[core.Structure]bool{}
+	for _, model := range p.Models {
+		if checked[model.Structure] {
+			continue
+		}
+		checked[model.Structure] = true
+		_, err := within.NewSeries(data, model.Structure.Correlation)
+		if err := cmp.Or(within.Check(model.Structure.Variance, data), err); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // ErrorColumns names the columns that the keys weights, variance and correlation read.

@@ -51,6 +51,18 @@ func TestStructuresMatchTheirReferences(t *testing.T) {
 
 const ovaryFormula = "follicles ~ sin(2 * pi * Time) + cos(2 * pi * Time) + (1 | Mare)"
 
+// The limits are those of nlme's intervals(), for lme() with corAR1 and varExp by ML. Its own
+// differences leave them about three good decimals.
+func TestIntervalsOfStructuresMatchNlme(t *testing.T) {
+	fit := fitFactors(t, "examples/ovary.csv", ovaryFormula, "family", "normal", "correlation", "{name: ar1, time: visit}", "variance", "{name: exp, of: Time}").Best()
+	want := map[string][2]float64{"sigma2": {8.6225, 16.8830}, "delta": {-0.1274, 0.2871}, "rho": {0.4799, 0.6940}}
+	for _, e := range fit.Estimates[3:6] {
+		if limits := want[e.Term]; math.Abs(*e.Lower-limits[0]) > 0.005**e.SE || math.Abs(*e.Upper-limits[1]) > 0.005**e.SE {
+			t.Errorf("%s lies from %g to %g, want %g", e.Term, *e.Lower, *e.Upper, limits)
+		}
+	}
+}
+
 func TestAListOfStructuresIsCompared(t *testing.T) {
 	result := fitFactors(t, "examples/ovary.csv", ovaryFormula, "family", "normal,msnpml", "masses", "2",
 		"correlation", "none, {name: ar1, time: visit}", "variance", "none, {name: exp, of: Time}")
@@ -83,6 +95,7 @@ func TestFaultsOfStructuresAreRefused(t *testing.T) {
 		want          string
 	}{
 		{"1,1,3,1,1,c,p", plain, ar1, `line 10: g "c" has a second row with t = 3 (the first is at`},
+		{"1,1,3,1,1,c,p", plain, []string{"correlation", "none, {name: ar1, time: t}"}, "line 10"},
 		{"1,1,9,-2,1,c,p", plain, []string{"weights", "w"}, "line 10: the weight w is -2"},
 		{"1,1,9,1,0,c,p", plain, []string{"variance", "{name: known, of: v}"}, "line 10: the known variance v is 0"},
 		{"1,1,9,1,0,c,p", plain, []string{"variance", "{name: power, of: v}"}, "line 10: v is 0"},

@@ -11,7 +11,8 @@ import (
 // of the clock apart have the correlation tanh x where ρ may be negative, and else 1/(1 + e⁻ˣ).
 type clock struct {
 	series *within.Series
-	// usual is the median gap. unit is that too, or where signed the gaps' greatest common divisor.
+	// usual is the median gap. Where signed, unit is the gaps' greatest common divisor. Otherwise
+	// it is their lowest decile, since the short gaps are those that tell of a weak correlation.
 	usual, unit float64
 	// signed says that the times are whole, and some gap is odd. Otherwise −ρ fits as well as ρ.
 	signed bool
@@ -27,7 +28,7 @@ func newClock(series *within.Series) clock {
 	}
 	slices.Sort(gaps)
 	c.usual = gaps[len(gaps)/2]
-	c.unit, c.hasPairs = c.usual, true
+	c.unit, c.hasPairs = gaps[len(gaps)/10], true
 	if !series.Whole {
 		return c
 	}

@@ -159,7 +159,7 @@ func (m *Model) Extreme(psi []float64) bool {
 // Uncorrelated says whether a correlation that cannot be negative is as good as zero.
 func (m *Model) Uncorrelated(psi []float64) bool {
 	const negligible = 1e-5
-	return m.correlated() && !m.clock.signed && m.clock.usualCorrelation(psi[m.variances]) < negligible
+	return m.correlated() && !m.clock.signed && m.clock.step(psi[m.variances]) < negligible
 }
 
 // Scale is the size of a change in ψ's entry i that matters: 1 for a log, and more for a large L.
