@@ -103,10 +103,10 @@ func row(matrix []float64, i, width int) []float64 {
 }
 
 // rowWeights returns each row's posterior mean of σ² times its weight in the fit,
-// or nil unless the errors are of a location law other than the normal and the skew-normal. Where
+// or nil unless the errors are of a symmetric location law other than the normal. Where
 // σ is no yardstick, the weights are relative to their median.
 func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64, error) {
-	if traits := s.ResponseTraits(); !traits.Location || traits.Gaussian || traits.Skewed && traits.LogConcave {
+	if traits := s.ResponseTraits(); !traits.Location || traits.Gaussian || traits.Skewed {
 		return nil, nil
 	}
 	m, err := bind(inEffect(s), s.Parameters, s.Data().Random)

@@ -17,11 +17,11 @@ import (
 //
 //	f(y | η) = Γ(y+k) / (Γ(k) y!) · (μ/(k+μ))ʸ (k/(k+μ))ᵏ.
 //
-// The option size fixes k. Otherwise it is estimated, up to 1e10.
+// The option size fixes k. Otherwise it is estimated, up to 1e14.
 func NegBinomial() core.Response { return negBinomial{} }
 
-// maxSize stands for the Poisson limit. There a row's log density is within μ/1e10 or so of the Poisson's.
-const maxSize = 1e10
+// maxSize stands for the Poisson limit. There a row's log density is within μ/1e14 or so of the Poisson's.
+const maxSize = 1e14
 
 // negBinomial works in α = 1/k, in which the likelihood is smooth all the way to the Poisson:
 //

@@ -342,7 +342,7 @@ func TestLargeCountsNearThePoissonLimit(t *testing.T) {
 			near(t, "the log density", rows.LogDensity[0]+b.Constant(y, 1), negBinomial(size)(y, eta), 1e-10)
 			b.Score(b.phi, b.sums(rows), gradient)
 			want := fd.Derivative(func(phi float64) float64 {
-				return negBinomial(1/(1e-10+math.Sinh(phi)*math.Sinh(phi)))(y, eta)
+				return negBinomial(1/(1e-14+math.Sinh(phi)*math.Sinh(phi)))(y, eta)
 			}, b.phi[0], &fd.Settings{Formula: fd.Central, Step: 1e-5})
 			near(t, fmt.Sprint("the score at size ", size), gradient[0], want, 1e-5)
 		}
