@@ -66,7 +66,7 @@ func (t RatioTest) Masses(ctx context.Context, null *optimizers.Solution) (*Verd
 // free. Each replicate flips, at random, the signs of whole groups' residuals about
 // the free fit's Xβ. So the test does not take the number of masses as true.
 func (t RatioTest) Symmetry(ctx context.Context, null *optimizers.Solution, free core.Family) (*Verdict, error) {
-	if !null.ResponseTraits().Location {
+	if traits := null.ResponseTraits(); !traits.Location || traits.Skewed {
 		return nil, core.Refuse("the test of symmetry needs symmetric errors, which response %s has not", null.Model.Response.Info().Name)
 	}
 	terms := null.Data().Random

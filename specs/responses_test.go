@@ -349,6 +349,15 @@ func TestEachFurtherResponseServesAWholeAnalysis(t *testing.T) {
 	}
 }
 
+// Flipping the signs of residuals would turn the skew of the errors round too.
+func TestSymmetryIsNotTestedUnderSkewedErrors(t *testing.T) {
+	null := girls(t, specs.Env{}, "response", "skewnormal", "family", "msnpml", "masses", "1", "se", "none", "effort", "0.1").Solutions[0]
+	_, err := inference.RatioTest{Replicates: 1}.Symmetry(t.Context(), null, must(specs.Builtin().Families.Find("npml")))
+	if !errors.Is(err, core.ErrRefused) {
+		t.Errorf("got %v", err)
+	}
+}
+
 // ownBeta is a user's response under a name that is now built in.
 type ownBeta struct{ core.Response }
 
