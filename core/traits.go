@@ -54,6 +54,9 @@ type Traits struct {
 	// DensityOnly says that moreover the law has no Integrate, Update or Score, so that
 	// quadrature serves a normal response too.
 	DensityOnly bool
+	// Remote says that a call of LogDensity costs far more than its points do, so that many
+	// groups should share one. The host of a plugin sets it.
+	Remote bool
 
 	// Penalised declares Penalty. The fit then maximises the log-likelihood less the penalty,
 	// so Update must raise the objective of [Statistics] less the penalty. Score leaves it out.

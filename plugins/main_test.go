@@ -28,7 +28,7 @@ func TestMain(m *testing.M) {
 	case "":
 		os.Exit(m.Run())
 	case "serve":
-		plugins.Serve(append(builtins(), echo{}, faulty{})...)
+		plugins.Serve(append(builtins(), echo{}, faulty{}, laplace, even, penalised{})...)
 	case "empty":
 		plugins.Serve()
 	case "print":

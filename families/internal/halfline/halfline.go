@@ -58,7 +58,7 @@ func New(g Function, q int, name string) (*Table, error) {
 		return nil, err
 	}
 	if t.tailSlope() > -level {
-		return nil, core.Refuse("the density has no integral, since it does not fall fast enough as %s grows: with q = %d it must fall faster than %s^-%d", name, q, name, q)
+		return nil, core.Refuse("the density has no integral, since it does not fall fast enough as %s grows: it must fall faster than the power -%d", name, q)
 	}
 	t.panels = t.cover(0)
 	meanLog := 0.0

@@ -34,15 +34,20 @@ func (general) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error)
 
 func prepareGeneral(data *core.Data, setup core.Setup, level int) core.Prepared {
 	q := len(data.Random)
-	// With several terms a few groups are work enough for a goroutine.
-	taskRows := 256
-	if q > 1 {
-		taskRows = 16
+	return &generalData{data: data, p: len(data.Fixed), q: q, accuracy: integrator.Level(level, q), portable: setup.Portable}
+}
+
+// taskRows returns the fewest rows that are worth a task.
+func taskRows(law core.Traits, q int) int {
+	switch {
+	case law.Remote:
+		// The more tasks there are, the more calls share a round trip.
+		return 1
+	case q > 1:
+		// With several terms a few groups are work enough for a goroutine.
+		return 16
 	}
-	return &generalData{
-		data: data, p: len(data.Fixed), q: q, tasks: splitGroups(data, taskRows),
-		accuracy: integrator.Level(level, q), portable: setup.Portable,
-	}
+	return 256
 }
 
 // splitGroups cuts the groups into tasks of at least some rows, whatever the number of threads.
@@ -62,7 +67,6 @@ func splitGroups(data *core.Data, rows int) (tasks []rowblock.Block) {
 type generalData struct {
 	data     *core.Data
 	p, q     int
-	tasks    []rowblock.Block
 	accuracy integrator.Accuracy
 	portable bool
 }
@@ -72,13 +76,21 @@ func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) cor
 		generalData: d, response: response, chain: newChain(laws[0], d.q),
 		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
 	}
+	e.tasks = splitGroups(d.data, taskRows(e.chain.traits, d.q))
 	free := e.chain.traits.Parameters
-	for range d.tasks {
+	for range e.tasks {
 		part := rowblock.NewPart(d.p, 0, 0, 0, response.Traits().Sums)
 		part.LawScore, part.LawCurvature = make([]float64, free), make([]float64, free*free)
 		e.parts = append(e.parts, part)
 	}
-	for _, law := range laws[:min(len(laws), len(d.tasks))] {
+	if e.chain.traits.Remote {
+		e.lockstep = newLockstep(laws[0], d.q, len(e.tasks))
+		for _, lane := range e.lockstep.lanes {
+			e.workers = append(e.workers, newGeneralWorker(e, lane))
+		}
+		return e
+	}
+	for _, law := range laws[:min(len(laws), len(e.tasks))] {
 		e.workers = append(e.workers, newGeneralWorker(e, law))
 	}
 	e.team = numeric.NewTeam(len(e.workers), e.run)
@@ -90,6 +102,9 @@ type generalEvaluator struct {
 	response core.Distribution
 	constant float64
 	chain    *chain
+	tasks    []rowblock.Block
+	// The tasks run in lockstep if the law is remote, and else on the team.
+	lockstep *lockstep
 	team     *numeric.Team
 	workers  []*generalWorker
 	parts    []core.Expected
@@ -102,7 +117,7 @@ type generalEvaluator struct {
 func (e *generalEvaluator) Posteriors(state *core.State, out *core.Posteriors) {
 	e.state, e.posteriors = state, out
 	e.chain.set(state.Theta)
-	e.team.Run(len(e.tasks))
+	e.runTasks()
 }
 
 func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
@@ -112,7 +127,7 @@ func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
 	e.state, e.posteriors = state, nil
 	e.chain.set(state.Theta)
 	e.chain.differentiate(state.Theta)
-	e.team.Run(len(e.tasks))
+	e.runTasks()
 
 	free, groups := e.chain.traits.Parameters, float64(len(e.data.Start)-1)
 	rowblock.Clear(out)
@@ -132,6 +147,14 @@ func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
 	// The nodes change by jumps, of up to a group's error, as the parameters move.
 	out.Noise += e.accuracy.Error / 10 * math.Sqrt(groups)
 	out.Approximate = true
+}
+
+func (e *generalEvaluator) runTasks() {
+	if e.lockstep == nil {
+		e.team.Run(len(e.tasks))
+		return
+	}
+	e.lockstep.run(e.chain.latent.Shape, func(task int) { e.run(task, task) })
 }
 
 func (e *generalEvaluator) run(worker, task int) {

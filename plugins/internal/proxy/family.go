@@ -80,6 +80,7 @@ func (f *family) Bind(shape core.Shape) (core.Law, error) {
 	if i := slices.IndexFunc(l.traits.Names, unprintable); i >= 0 {
 		return nil, f.errorf("has a parameter named %q: remove the control characters", l.traits.Names[i])
 	}
+	l.traits.Remote = l.traits.Density
 	l.layout, l.hasLimits = protocol.NewLayout(shape, l.traits), result.Traits.Limits
 	return l, nil
 }

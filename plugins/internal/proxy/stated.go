@@ -17,6 +17,12 @@ type statedLaw struct {
 
 func (s statedLaw) Err() error { return cmp.Or(s.plugin.err, s.Law.Err()) }
 
+func (s statedLaw) Traits() core.Traits {
+	traits := s.Law.Traits()
+	traits.Remote = traits.Density
+	return traits
+}
+
 // bindStated completes a family that is only stated.
 func (l *law) bindStated(shape core.Shape, traits *protocol.Traits) (core.Law, error) {
 	declared := traits.Statement.Parameters
