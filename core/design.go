@@ -23,6 +23,8 @@ type Design struct {
 	// Contrasts holds "sum", "helmert" or "poly" for each factor in Levels whose levels
 	// are not compared with the baseline.
 	Contrasts map[string]string `json:"contrasts,omitempty"`
+	// CustomContrasts holds those that a data frame brought with it. Contrasts has "custom" for them.
+	CustomContrasts map[string][]ContrastColumn `json:"custom_contrasts,omitempty"`
 	// Subset is the test that the rows of the fit passed. It is empty if all were used.
 	Subset string `json:"subset,omitempty"`
 	// Weights names the column of [Data.Weights], or with WeightsAreTrials that of
@@ -42,6 +44,13 @@ type Design struct {
 	// Reading is the version of the rules by which cells were read. It is 0 for those
 	// of release 0.1.0, by which new rows are then read too.
 	Reading int `json:"reading,omitempty"`
+}
+
+// ContrastColumn is one column of a factor's coding, with a value for each level.
+type ContrastColumn struct {
+	// Name follows the factor's own in the name of the term.
+	Name   string    `json:"name"`
+	Values []float64 `json:"values"`
 }
 
 // DesignTerm is the saved form of a [Term].

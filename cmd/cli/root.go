@@ -63,6 +63,7 @@ spec or data was refused.`,
 		a.newCommand(),
 		a.examplesCommand(),
 		a.schemaCommand(),
+		a.bridgeCommand(),
 	)
 	addCompletionCommand(root)
 	return root

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -16,6 +17,8 @@ const (
 	sumCoding       = "sum"
 	helmertCoding   = "helmert"
 	polyCoding      = "poly"
+	// customCoding is a matrix that a typed frame gives.
+	customCoding = "custom"
 )
 
 var codings = []string{treatmentCoding, sumCoding, helmertCoding, polyCoding}
@@ -26,14 +29,17 @@ const maxPolyLevels = 95
 // learnCoding saves a factor's coding, unless it is the usual one. An ordered factor
 // has polynomial contrasts where the options name no others.
 func (f *frame) learnCoding(n *node, levels int) error {
-	coding := treatmentCoding
+	coding := cmp.Or(f.declaredCoding(n), treatmentCoding)
 	if isOrdered(n) {
 		coding = polyCoding
 	}
-	if given, found := optionFor(f.options.Contrasts, n); found {
+	given, isGiven := optionFor(f.options.Contrasts, n)
+	if isGiven {
 		coding = strings.TrimPrefix(given, "contr.")
 	}
 	switch {
+	case coding == customCoding && !isGiven:
+		return f.learnCustomCoding(n)
 	case !slices.Contains(codings, coding):
 		return core.Refuse("`contrasts`: %s cannot be coded by %q; %s", n, cell.Clip(coding), core.Suggest(coding, codings))
 	case coding == polyCoding && levels > maxPolyLevels:
@@ -61,6 +67,8 @@ func (f *frame) contrastsOf(n *node, levels int) ([]column, error) {
 	switch {
 	case !saved:
 		return nil, nil
+	case coding == customCoding:
+		return f.customContrasts(n, levels)
 	case coding == sumCoding:
 		return numberedContrasts(levels, func(values []float64, k int) {
 			values[k], values[levels-1] = 1, -1

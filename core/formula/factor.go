@@ -95,6 +95,9 @@ func (f *frame) learnLevels(n *node, values table.Values) ([]string, error) {
 		return nil, core.Refuse("%s has %d levels (such as %q), which is over the limit of %d for a factor; if it should be a number, correct its cells",
 			n, len(levels), cell.Clip(levels[0]), maxLevels)
 	}
+	if f.declared(n) != nil {
+		return f.orderLevels(n, values, levels)
+	}
 	merged := respell(slices.Clone(levels))
 	if first, second, found := sameValue(merged); found {
 		f.warn("%s", apartWarning(n.String(), first, second))
@@ -170,6 +173,9 @@ func (f *frame) labelOrder(labels []string) []int32 {
 
 // findLevel finds a label as it is typed, or else the number that it stands for.
 func findLevel(levels []string, label string) int {
+	if i := slices.Index(levels, label); i >= 0 {
+		return i
+	}
 	if i := slices.Index(levels, norm.NFC.String(label)); i >= 0 {
 		return i
 	}

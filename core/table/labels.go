@@ -19,6 +19,9 @@ func (t *Table) Labels(name string) (Values, error) {
 }
 
 func (t *Table) labels(c *Column) Values {
+	if c.typed != nil {
+		return c.typed.values()
+	}
 	spell, order := t.speller(), cell.Order
 	if t.options.Legacy {
 		spell, order = norm.NFC.String, cell.LegacyOrder

@@ -77,6 +77,9 @@ func parse(in *bufio.Reader, name string, o Options) (*Table, error) {
 		}
 		in = bufio.NewReader(&unpacker{unpacked: countingReader{Reader: unpacked}, packed: packed})
 	}
+	if startsWith(in, frameSignature) {
+		return parseFrame(in, o)
+	}
 	if startsWith(in, "PK\x03\x04") {
 		return parseWorkbook(in, name, o)
 	}

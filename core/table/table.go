@@ -38,7 +38,9 @@ type Column struct {
 	name    string
 	rows    int
 	numbers []float64 // set for a column made by Numbers
-	blocks  []block   // set for any other
+	blocks  []block   // set for text
+	// typed is set for a column of a typed frame that has labels. It may have numbers too.
+	typed *typedLabels
 }
 
 // block holds the cells of adjacent rows in one string.
@@ -78,6 +80,9 @@ func (c *Column) add(b block) {
 }
 
 func (c *Column) cell(row int) string {
+	if c.typed != nil {
+		return c.typed.cell(row)
+	}
 	if c.numbers != nil {
 		return formatNumber(c.numbers[row])
 	}

@@ -56,6 +56,12 @@ func (t *Table) Numeric(name, dateOrder string) (Values, error) {
 		return values, refusal
 	}
 	c := &t.columns[i]
+	if c.typed != nil && c.numbers == nil {
+		if values, ok := c.typed.asNumeric(); ok {
+			return values, nil
+		}
+		return Values{}, refusal
+	}
 	text := t.intern(c, t.options.missingNumber, norm.NFC.String)
 	kind, found := timeKindOf(text)
 	if !found {

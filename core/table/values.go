@@ -59,6 +59,9 @@ func (t *Table) read(name, dateOrder string, labelsAllowed bool) (Values, error)
 		}
 		return Values{Numbers: c.numbers}, nil
 	}
+	if c.typed != nil {
+		return t.readTyped(c, labelsAllowed)
+	}
 	values, err := t.readText(c, dateOrder, labelsAllowed)
 	if err == nil && values.Warning == "" {
 		values.Warning = t.errorCellWarning(c)
