@@ -109,6 +109,9 @@ func (f *frame) checkOrder(n *node, values table.Values) error {
 	if _, found := optionFor(f.options.Baselines, n); found {
 		return core.Refuse("`baselines` names the ordinal response %s, whose categories have an order and no baseline; list them under `levels` instead", n)
 	}
+	if declared := f.declared(n); declared != nil && declared.Factor {
+		return nil
+	}
 	if _, listed := optionFor(f.options.Levels, n); listed || ordersLevels(n) {
 		return nil
 	}

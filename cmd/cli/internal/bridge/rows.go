@@ -60,7 +60,7 @@ func (s *Session) predict(ctx context.Context, q question) (*rows, error) {
 	s.Warn(p.Warnings...)
 	answer := &rows{
 		Source: data.Source, Y: slices.Clone(data.Y), Trials: data.Trials, Mean: p.Mean, Lower: p.Lower, Upper: p.Upper,
-		Residuals: p.Residuals, Quantile: p.Quantile, Unseen: p.Unseen, Learnt: p.Learnt,
+		Probabilities: p.Probabilities, Residuals: p.Residuals, Quantile: p.Quantile, Unseen: p.Unseen, Learnt: p.Learnt,
 	}
 	for i, trials := range data.Trials {
 		answer.Y[i] /= trials

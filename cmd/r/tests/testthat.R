@@ -1,0 +1,4 @@
+library(testthat)
+library(ranef)
+
+test_check("ranef")
