@@ -1,0 +1,14 @@
+"""Mixed models whose random effects need not be normal.
+
+    m = ranef.fit("Reaction ~ Days + (Days | Subject)", data, family="normal", reml=True)
+    print(m.summary())
+
+The ranef program does all the statistics. ranef.plugin is the kit for writing a family.
+"""
+
+from ranef._binary import RanefError, RanefWarning, binary
+from ranef._fit import Fit, compare, fit
+from ranef._tables import Means, Summary
+from ranef._version import __version__
+
+__all__ = ["Fit", "Means", "RanefError", "RanefWarning", "Summary", "__version__", "binary", "compare", "fit"]

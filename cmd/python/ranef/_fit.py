@@ -1,0 +1,381 @@
+"""A fit, and all that can be asked of it."""
+
+import html
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Optional, Union
+
+import numpy as np
+import pandas as pd  # type: ignore[import]
+
+from ranef._binary import RanefError, flags, run, scratch, warn
+from ranef._frame import Rows, label, select
+from ranef._spec import listed, spec_of, write_spec
+from ranef._tables import Means, Object, Summary, estimates_table, means_of, table
+
+Names = Union[str, Sequence[str], None]
+File = Union[str, "os.PathLike[str]"]
+
+
+def fit(formula: str, data: pd.DataFrame, **keys: Any) -> "Fit":
+    """Fits every model that the keys list, and returns the one that the criterion chooses.
+
+    The formula is in lme4's notation. The keys are those of a spec, such as family, masses, response, reml,
+    weights, variance, correlation, subset, bootstrap and seed, and the data's factors, levels, baselines
+    and contrasts. A component with options is a dict: response={"name": "t", "df": 4}.
+    """
+    spec = spec_of(formula, keys)
+    rows = select(data, spec)
+    with scratch() as folder:
+        result = folder / "fit.json"
+        text = run(["fit", write_spec(spec, rows, folder), f"--out={result}"], folder, result=result)
+        return Fit(spec, rows, result.read_bytes(), text)
+
+
+def compare(*fits: "Fit", **named: "Fit") -> pd.DataFrame:
+    """Compares fits to the same rows, fewest parameters first: compare(small=a, large=b).
+
+    Each is tested against the one before it by the likelihood ratio, or its note says why not.
+    """
+    every = {f"model{place}": one for place, one in enumerate(fits, 1)} | named
+    if len(every) < max(2, len(fits) + len(named)) or not all(isinstance(one, Fit) for one in every.values()):
+        raise RanefError("compare takes two or more fits from ranef.fit(), with different names")
+    if not all(name.isidentifier() for name in named):
+        raise RanefError("name each fit with letters, digits and _")
+    with scratch() as folder:
+        for name, one in every.items():
+            one.save(folder / name)
+        plugins = sorted({flag for one in every.values() for flag in one._plugin_flags()})
+        output = run(["compare", *(str(folder / name) for name in every), "--json", *plugins], folder)
+    figures = ["parameters", "loglik", "aic", "bic", "statistic", "df", "p_value"]
+    models = table(json.loads(output)["models"], ["name", "formula", "note"], figures)
+    models["name"] = models["name"].map(os.path.basename)
+    models["note"] = models["note"].fillna("").map(lambda note: note.replace(f"{folder}{os.sep}", ""))
+    return models.set_index("name")[["formula", *figures, "note"]]
+
+
+class Fit:
+    """The chosen fit. It holds a copy of the columns that it used, and no path or process, so it can be pickled.
+
+    result is the program's whole result, and estimates a table of all the chosen fit's estimates.
+    """
+
+    def __init__(self, spec: Mapping[str, Any], rows: Rows, document: bytes, text: str) -> None:
+        self._spec, self._rows, self._document, self._text = spec, rows, document, text
+        self.result: dict[str, Any] = json.loads(document)
+        self._chosen: Object = self.result["fits"][self.result["selected"]]
+        self.estimates: pd.DataFrame = estimates_table(self._chosen["estimates"])
+
+    def __repr__(self) -> str:
+        return f"<ranef.Fit {self.result['formula']}: family {self._chosen['family']}, loglik {self.llf:.3f}>"
+
+    def summary(self) -> Summary:
+        """What `ranef fit` prints, with its warnings."""
+        said = [*(self.result.get("warnings") or []), *(self._chosen.get("warnings") or [])]
+        return Summary("\n".join([self._text, *(f"Warning: {warning}" for warning in said)]))
+
+    # The fit as a whole.
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, which under REML is the restricted one."""
+        return float(self._chosen["loglik"])
+
+    @property
+    def aic(self) -> float:
+        return float(self._chosen["criteria"]["aic"])
+
+    @property
+    def bic(self) -> float:
+        return float(self._chosen["criteria"]["bic"])
+
+    @property
+    def nobs(self) -> int:
+        return int(self.result["rows"])
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._chosen["status"] == "converged")
+
+    @property
+    def scale(self) -> float:
+        """σ², or a gamma response's dispersion. It is 1 for a response that has no scale."""
+        response = _of_effect(self.estimates, "response")["estimate"]
+        return float(1 / response["shape"] if self._chosen["response"] == "gamma" else response.get("sigma2", 1))
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """Every model that was fitted, with its criteria."""
+        rows = [one | one["criteria"] | {"chosen": one is self._chosen} for one in self.result["fits"]]
+        words = ["family", "family_options", "response", "response_options", "structure", "status", "chosen"]
+        figures = ["masses", "parameters", "loglik", *self._chosen["criteria"]]
+        return table(rows, words, figures).dropna(axis="columns", how="all")
+
+    # The fixed effects.
+
+    @property
+    def params(self) -> pd.Series:
+        """The fixed effects. The variances are in cov_re and scale, and everything is in estimates."""
+        return self._fixed("estimate")
+
+    fe_params = params
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._fixed("se")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return self._fixed("statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._fixed("p_value")
+
+    def _fixed(self, column: str) -> pd.Series:
+        return _of_effect(self.estimates, "fixed")[column].rename(None)
+
+    def cov_params(self) -> pd.DataFrame:
+        terms = self.params.index
+        values = self._chosen.get("fixed_covariance") or [math.nan] * len(terms) ** 2
+        return pd.DataFrame(np.reshape(values, (len(terms), len(terms))), terms, terms)
+
+    def conf_int(self, alpha: Optional[float] = None) -> pd.DataFrame:
+        """The fixed effects' limits, in the columns 0 and 1. By default their coverage is the fit's level."""
+        level = self._level(alpha)
+        estimates = self.estimates
+        if not math.isclose(level, self._chosen.get("level", 0)):
+            estimates = estimates_table(self._ask({"ask": "estimates", "level": level}, self._rows))
+        return _of_effect(estimates, "fixed")[["lower", "upper"]].rename(columns={"lower": 0, "upper": 1})
+
+    def _level(self, alpha: Optional[float]) -> float:
+        if alpha is None:
+            return float(self.result["settings"]["level"])
+        if not 0 < alpha < 1:
+            raise RanefError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha}")
+        return 1 - float(alpha)
+
+    # The random effects. Terms on one factor, as those of (x || g), are taken together.
+
+    @property
+    def random_effects(self) -> dict[Any, pd.Series]:
+        """Each group's posterior means, for the first factor. group_effects() has the others."""
+        return {group: means for group, means in self.group_effects().iterrows()}
+
+    def group_effects(self, factor: Optional[str] = None, sd: bool = False) -> pd.DataFrame:
+        """The posterior means, or standard deviations, of a factor's levels. By default it is the first factor."""
+        factor, terms = self._terms_on(factor)
+        key = "sd" if sd else "mean"
+        frames = []
+        for names, levels in terms:
+            groups = pd.Index(self._rows.values_of(factor, [level["group"] for level in levels]), name=factor)
+            values = [level.get(key) or [math.nan] * len(names) for level in levels]
+            frames.append(pd.DataFrame(values, groups, names, dtype=float))
+        return pd.concat(frames, axis="columns")
+
+    @property
+    def cov_re(self) -> pd.DataFrame:
+        """The covariance of the first factor's effects. covariance() has the others."""
+        return self.covariance()
+
+    def covariance(self, factor: Optional[str] = None) -> pd.DataFrame:
+        """The covariance of a factor's effects. It is NaN where it is infinite."""
+        factor, terms = self._terms_on(factor)
+        rows = _of_effect(self.estimates, "covariance")
+        values = rows.loc[rows["group"].fillna(factor).str.replace("`", "") == factor, "estimate"]
+        names = [name for own, _ in terms for name in own]
+        matrix = pd.DataFrame(0.0, names, names)
+        for own, _ in terms:
+            for i, first in enumerate(own):
+                for second in own[i:]:
+                    matrix.loc[first, second] = values.get(f"{first},{second}", math.nan)
+                    matrix.loc[second, first] = matrix.loc[first, second]
+        return matrix
+
+    @property
+    def support(self) -> Optional[pd.DataFrame]:
+        """Where a point-mass law has its points, indexed from 0, with their weights in the last column."""
+        points = self._chosen.get("support")
+        if not points:
+            return None
+        return pd.DataFrame([[*p["at"], p["weight"]] for p in points], columns=[*self.result["random_terms"], "weight"])
+
+    def _terms_on(self, factor: Optional[str]) -> tuple[str, list[tuple[list[str], list[Object]]]]:
+        """Returns the factor's name, and for each of its terms the effects' names and the levels."""
+        # With one term, only the digest names its factor.
+        group = self.result["terms"][0]["group"] if "terms" in self.result else min(self.result["rows_digest"]["groups"])
+        first = {"group": group, "random_terms": self.result["random_terms"], "levels": self._chosen["group_effects"]}
+        terms: dict[str, list[tuple[list[str], list[Object]]]] = {}
+        for term in [first, *self._chosen.get("further_effects", [])]:
+            terms.setdefault(term["group"].replace("`", ""), []).append((term["random_terms"], term["levels"]))
+        factor = factor or next(iter(terms))
+        if factor not in terms:
+            raise RanefError(f"there is no grouping factor {factor!r}; there are {', '.join(terms)}")
+        return factor, terms[factor]
+
+    # Rows.
+
+    @property
+    def fittedvalues(self) -> Union[pd.Series, pd.DataFrame]:
+        """The predictions for the rows that were fitted."""
+        return self.predict()
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less its prediction. residuals() has the other kinds."""
+        return self.residuals()
+
+    def residuals(self, kind: str = "response", seed: int = 0) -> pd.Series:
+        """The kind is "response" or "quantile". Quantile residuals are standard normal if the model is right."""
+        keys = {"response": "residuals", "quantile": "quantile_residuals"}
+        if kind not in keys:
+            raise RanefError(f"the kind of residuals is \"response\" or \"quantile\", not {kind!r}")
+        answer = self._ask_rows({"ask": "predict", "residuals": True, "seed": int(seed)}, None)
+        if keys[kind] not in answer.values:
+            raise RanefError(f"this model has no {kind} residuals: use residuals(\"quantile\")")
+        return answer.series(answer.values[keys[kind]])
+
+    def predict(self, exog: Optional[pd.DataFrame] = None, *, marginal: bool = False,
+                learn: bool = False) -> Union[pd.Series, pd.DataFrame]:
+        """The mean response of new rows, or of those fitted. For categories, a column of probabilities for each.
+
+        A group of the fit gets its own effects, and any other the population's law. With marginal, every row
+        gets that law. With learn, a new group's responses in exog inform its prediction.
+        """
+        answer = self._predict(exog, {"marginal": marginal, "learn": learn})
+        categories = self._categories()
+        if categories:
+            return answer.frame(np.reshape(answer.values.get("probabilities", []), (-1, len(categories))), categories)
+        return answer.series(answer.values["mean"])
+
+    def predict_interval(self, exog: Optional[pd.DataFrame] = None, alpha: Optional[float] = None, *,
+                         marginal: bool = False, learn: bool = False) -> pd.DataFrame:
+        """As predict, with the limits of a new response: the columns prediction, lower and upper."""
+        if self._categories():
+            raise RanefError("categories have no prediction interval: predict() gives their probabilities")
+        question = {"marginal": marginal, "learn": learn, "interval": True, "level": self._level(alpha)}
+        answer = self._predict(exog, question)
+        columns = [answer.values.get(key, []) for key in ("mean", "lower", "upper")]
+        return answer.frame(np.transpose(columns), ["prediction", "lower", "upper"])
+
+    def _predict(self, exog: Optional[pd.DataFrame], options: Object) -> "_Answer":
+        answer = self._ask_rows({"ask": "predict", **options}, exog)
+        unseen = answer.values["unseen"] - answer.values["learnt"]
+        if unseen > 0 and not options["marginal"]:
+            warn(f"the population's prediction is used for new or missing groups ({unseen})")
+        return answer
+
+    def simulate(self, nsim: int = 1, seed: int = 0, exog: Optional[pd.DataFrame] = None) -> pd.DataFrame:
+        """Draws new effects and responses, in a column for each draw. A binomial draw counts successes."""
+        if nsim < 1 or seed < 0:
+            raise RanefError("nsim must be at least 1, and seed at least 0")
+        answer = self._ask_rows({"ask": "simulate", "draws": int(nsim), "seed": int(seed)}, exog)
+        draws = answer.frame(np.transpose(answer.values["draws"]), list(range(nsim)))
+        categories = self._categories()
+        if not categories:
+            return draws
+        kind = pd.CategoricalDtype(categories, ordered=not self.result["design"].get("nominal"))
+        return draws.apply(lambda places: pd.Categorical.from_codes(places.fillna(0).astype(int) - 1, dtype=kind))
+
+    def _categories(self) -> list[Any]:
+        response = self.result["design"]["formula"].partition("~")[0].strip(" `")
+        return self._rows.values_of(response, self.result["design"].get("categories", []))
+
+    def _ask_rows(self, question: Object, exog: Optional[pd.DataFrame]) -> "_Answer":
+        rows = self._rows if exog is None else select(exog, self._spec)
+        values = self._ask({**question, "fitted": exog is None}, rows)
+        source = values["source"] or []
+        return _Answer(values, source, sorted(source) if exog is None else range(len(rows.frame)), rows.frame.index)
+
+    # The commands that come after a fit.
+
+    def anova(self, type: int = 3) -> pd.DataFrame:
+        """Tests each fixed term: by F where there is a den_df, and otherwise by χ². attrs["notes"] qualify them."""
+        result = json.loads(self._run("anova", ["--json", f"--type={type}"], self._rows))
+        tests = table(result["terms"] or [], ["term"], ["statistic", "df", "den_df", "p_value"]).set_index("term")
+        tests.attrs["notes"] = result.get("notes") or []
+        return tests
+
+    def means(self, factors: Names = None, *, by: Names = None, at: Optional[Mapping[str, Any]] = None,
+              slope: Optional[str] = None, pairs: bool = False, control: Any = None,
+              contrasts: Optional[Mapping[str, Sequence[float]]] = None, adjust: Optional[str] = None,
+              level: Optional[float] = None) -> Means:
+        """Marginal means, or slopes, and their contrasts. The arguments are the flags of `ranef means`."""
+        held = [f"{_quoted(name)}={','.join(map(_quoted, listed(values)))}" for name, values in (at or {}).items()]
+        weights = [f"{name}={','.join(map(label, values))}" for name, values in (contrasts or {}).items()]
+        arguments = [
+            ",".join(map(_quoted, listed(factors))) or "1", "--json",
+            *flags("by", map(_quoted, listed(by))), *flags("at", held), *flags("slope", [slope]),
+            *flags("control", [",".join(map(label, listed(control))) or None]), *flags("contrast", weights),
+            *flags("adjust", [adjust]), *flags("level", [level]), *(["--pairs"] if pairs else []),
+        ]
+        return means_of(json.loads(self._run("means", arguments, self._rows)))
+
+    def test(self, test: Names = None, replicates: int = 199, against: Optional[str] = None) -> pd.DataFrame:
+        """Tests the number of "masses", or "symmetry". By default each is made where it applies."""
+        spec = {key: value for key, value in self._spec.items() if key not in ("bootstrap", "level", "se", "trace")}
+        arguments = [*flags("test", listed(test)), *flags("replicates", [replicates]), *flags("against", [against])]
+        with scratch() as folder:
+            output = run(["test", write_spec(spec, self._rows, folder), "--json", *arguments], folder)
+        figures = ["statistic", "p_value", "mc_se", "replicates", "failed"]
+        return table(json.loads(output)["tests"], ["test"], figures).set_index("test")
+
+    def report(self, path: File) -> None:
+        """Writes the tables and figures as one HTML file."""
+        Path(path).write_bytes(self._page.encode())
+
+    def save(self, path: File) -> None:
+        """Writes the result as `ranef fit --out` does."""
+        Path(path).write_bytes(self._document)
+
+    @cached_property
+    def _page(self) -> str:
+        return self._run("report", ["--out=-"], self._rows)
+
+    def _repr_html_(self) -> str:
+        try:
+            page = self._page
+        except RanefError as error:
+            return Summary(f"{self.summary()}\nThere is no report: {error}")._repr_html_()
+        # The frame keeps the page's styles and the notebook's apart.
+        return (f'<iframe title="ranef report" sandbox srcdoc="{html.escape(page)}" '
+                'style="width: 100%; height: 48em; border: 0; resize: vertical"></iframe>')
+
+    def _plugin_flags(self) -> list[str]:
+        return flags("plugin", self._spec.get("plugins", []))
+
+    def _run(self, command: str, arguments: Sequence[str], rows: Rows, question: str = "") -> str:
+        with scratch() as folder:
+            self.save(folder / "fit.json")
+            files = [str(folder / "fit.json"), rows.write(folder / "data")]
+            return run([command, *files, *arguments, *self._plugin_flags()], folder, question)
+
+    def _ask(self, question: Object, rows: Rows) -> Any:
+        return json.loads(self._run("bridge", [], rows, json.dumps(question)))
+
+
+class _Answer:
+    """What the program says of rows. Its lists follow source; kept gives the rows that the caller gets."""
+
+    def __init__(self, values: Object, source: Sequence[int], kept: Sequence[int], index: pd.Index) -> None:
+        self.values, self.source, self.kept, self.index = values, source, list(kept), index
+
+    def frame(self, values: Any, columns: Sequence[Any]) -> pd.DataFrame:
+        rows = pd.DataFrame(values, self.source, columns, dtype=float).reindex(self.kept)
+        rows.index = self.index[self.kept]
+        return rows
+
+    def series(self, values: Sequence[Optional[float]]) -> pd.Series:
+        return self.frame(values, [0])[0].rename(None)
+
+
+def _of_effect(estimates: pd.DataFrame, effect: str) -> pd.DataFrame:
+    return estimates[estimates["effect"] == effect].set_index("term").rename_axis(None)
+
+
+def _quoted(value: Any) -> str:
+    return f'"{label(value)}"'

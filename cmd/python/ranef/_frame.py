@@ -1,0 +1,137 @@
+"""Writes a data frame in the typed form that the program reads with no guessing (core/table/typed.go)."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Optional
+
+import numpy as np
+import pandas as pd  # type: ignore[import]
+
+from ranef._binary import RanefError
+
+_SIGNATURE = b"ranef frame 1\n"
+# A float holds every whole number up to this one.
+_LARGEST_EXACT = 2**53
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The columns that a model reads, and the names of the others, as hints for a misspelt name."""
+
+    frame: pd.DataFrame
+    others: list[str]
+
+    def write(self, path: Path) -> str:
+        columns = [_column(name, values) for name, values in self.frame.items()]
+        header = {"name": "data", "rows": len(self.frame), "others": self.others,
+                  "columns": [column.header() for column in columns]}
+        with path.open("wb") as file:
+            file.write(_SIGNATURE + json.dumps(header).encode() + b"\n")
+            for column in columns:
+                if column.numbers is not None:
+                    file.write(column.numbers.to_numpy("<f8", na_value=np.nan).tobytes())
+                if column.labels is not None:
+                    file.write(column.labels.codes.astype("<i4").tobytes())
+        return str(path)
+
+    def values_of(self, name: str, labels: list[str]) -> list[Any]:
+        """Takes the program's labels back to the column's own values. Any other label stays as it is."""
+        if name not in self.frame:
+            return labels
+        column = _column(name, self.frame[name])
+        if column.labels is None:
+            numbers = {float(value): value for value in self.frame[name].dropna().unique().tolist()}
+            return [numbers.get(float(label), label) for label in labels]
+        values = dict(zip(column.levels(), column.labels.categories.tolist()))
+        return [values.get(label, label) for label in labels]
+
+
+def select(data: Any, spec: Mapping[str, Any]) -> Rows:
+    """Copies the columns that a spec names, so that later changes to the data leave the fit alone."""
+    if not isinstance(data, (pd.DataFrame, Mapping)):
+        raise RanefError(f"data must be a pandas DataFrame, not {type(data).__name__}")
+    frame = pd.DataFrame(data).rename(columns=str)
+    text = "\n".join(_texts(spec))
+    used = np.array([name in text and _has_word(text, name) for name in frame.columns], dtype=bool)
+    return Rows(frame.loc[:, used].copy(), list(frame.columns[~used]))
+
+
+def _has_word(text: str, word: str) -> bool:
+    return word != "" and re.search(rf"(?<!\w){re.escape(word)}(?!\w)", text) is not None
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        yield from _texts([*value, *value.values()])
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item)
+    else:
+        yield str(value)
+
+
+def label(value: Any) -> str:
+    """Spells a level as the program does."""
+    if isinstance(value, (bool, np.bool_)):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, (float, np.floating)):
+        return str(value).removesuffix(".0")
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    return str(value)
+
+
+@dataclass
+class _Column:
+    """It has numbers, labels or both: a date is a number as a term, and a label as a group."""
+
+    name: str
+    numbers: Optional[pd.Series] = None
+    labels: Optional[pd.Categorical] = None
+    # The program orders plain text as it would in a file.
+    is_text: bool = False
+    # Only an order that somebody chose will do for an ordinal response.
+    is_chosen: bool = False
+
+    def levels(self) -> list[str]:
+        return [] if self.labels is None else [label(level) for level in self.labels.categories]
+
+    def header(self) -> dict[str, Any]:
+        labels = {"levels": self.levels(), "sort": self.is_text, "factor": self.is_chosen}
+        return {"name": self.name, "numbers": self.numbers is not None, "labels": labels if labels["levels"] else None}
+
+
+def _column(name: str, values: pd.Series) -> _Column:
+    if values.isna().all():
+        return _Column(name, numbers=pd.Series(np.nan, values.index))
+    kind = pd.api.types.infer_dtype(values.dropna())
+    if kind == "categorical":
+        labels = values.array
+        return _Column(name, labels=labels, is_chosen=labels.ordered or not _is_sorted(labels.categories))
+    if kind == "string":
+        return _Column(name, labels=pd.Categorical(values), is_text=True)
+    if kind == "boolean":
+        return _Column(name, labels=pd.Categorical(values.astype(object), [False, True]))
+    if kind in ("period", "interval", "time"):
+        return _Column(name, labels=pd.Categorical(values))
+    if kind in ("date", "datetime", "datetime64"):
+        days = (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
+        return _Column(name, days, pd.Categorical(values))
+    if kind in ("timedelta", "timedelta64"):
+        return _Column(name, pd.to_timedelta(values) / pd.Timedelta(days=1), pd.Categorical(values))
+    if kind not in _NUMBERS:
+        raise RanefError(f"column {name!r} holds {kind} values, and must hold only numbers, only text or only dates: "
+                         "convert it, as with pd.to_numeric() or astype(str)")
+    numbers = values.where(values.notna(), np.nan).astype(float) if values.dtype == object else values
+    # Long identifiers would merge as floats.
+    is_long = kind == "integer" and numbers.astype("Float64").abs().max() >= _LARGEST_EXACT
+    return _Column(name, numbers, pd.Categorical(values) if is_long else None)
+
+
+def _is_sorted(categories: Iterable[Any]) -> bool:
+    texts = [label(category) for category in categories]
+    return texts == sorted(texts)
