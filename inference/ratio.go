@@ -49,10 +49,30 @@ type Hypothesis struct {
 	Status     core.Status `json:"status"`
 }
 
+// CheckMassesTest refuses a model whose family has no masses. Users should not need it.
+func CheckMassesTest(model core.Model) error {
+	if !model.Family.Info().Masses {
+		return core.Refuse("family %s has no masses to test: use one that has, such as msnpml", model.Family.Info().Name)
+	}
+	return nil
+}
+
+// CheckSymmetryTest refuses a model whose errors are not symmetric. Users should not need it.
+func CheckSymmetryTest(model core.Model) error {
+	response, err := model.Distribution()
+	if err != nil {
+		return err
+	}
+	if traits := response.Traits(); !traits.Location || traits.Skewed {
+		return core.Refuse("the test of symmetry needs symmetric errors, which response %s has not: compare the criteria of msnpml and npml instead", model.Response.Info().Name)
+	}
+	return nil
+}
+
 // Masses tests a fit with g masses against g+1. Its replicates are drawn from the fit.
 func (t RatioTest) Masses(ctx context.Context, null *optimizers.Solution) (*Verdict, error) {
-	if !null.Model.Family.Info().Masses {
-		return nil, core.Refuse("family %s has no masses to test: choose one that has", null.Model.Family.Info().Name)
+	if err := CheckMassesTest(null.Model); err != nil {
+		return nil, err
 	}
 	wider := null.Model
 	wider.Masses++
@@ -66,8 +86,8 @@ func (t RatioTest) Masses(ctx context.Context, null *optimizers.Solution) (*Verd
 // free. Each replicate flips, at random, the signs of whole groups' residuals about
 // the free fit's Xβ. So the test does not take the number of masses as true.
 func (t RatioTest) Symmetry(ctx context.Context, null *optimizers.Solution, free core.Family) (*Verdict, error) {
-	if traits := null.ResponseTraits(); !traits.Location || traits.Skewed {
-		return nil, core.Refuse("the test of symmetry needs symmetric errors, which response %s has not", null.Model.Response.Info().Name)
+	if err := CheckSymmetryTest(null.Model); err != nil {
+		return nil, err
 	}
 	terms := null.Data().Random
 	law, err := null.Model.Law(terms, nil)

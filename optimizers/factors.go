@@ -220,8 +220,8 @@ func (e *factorsEngine) warnings(s *Solution) (warnings []string) {
 	case core.NotFinite:
 		warn("The gradient was not a finite number, so the fit stopped before it converged.")
 	}
-	if e.settings.Random || e.settings.Plain {
-		warn("The keys search and accelerate have no effect on normal effects with several random terms, which climb from one start by Newton steps.")
+	if e.settings.Random || e.settings.Plain || e.settings.Effort > 1 {
+		warn("The keys search, effort and accelerate have no effect on normal effects with several random terms, which climb from one start by Newton steps.")
 	}
 	for t, term := range e.terms {
 		for _, other := range e.terms[:t] {

@@ -98,7 +98,9 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	c.checkScales()
 	c.checkRange(c.solutions[result.Selected])
 	c.checkSize(c.solutions[result.Selected])
-	result.Warnings = append(p.warnings(built), c.warnings...)
+	result.Warnings = dataWarnings(built)
+	result.Warnings = append(result.Warnings, p.idleKeys(c.solutions)...)
+	result.Warnings = append(result.Warnings, c.warnings...)
 	result.Settings, err = p.Spec.record()
 	return result, err
 }
@@ -123,18 +125,11 @@ func (p *Plan) bootstrap(ctx context.Context, result *Result) error {
 	return p.Bootstrap().Run(ctx, result.Solutions[result.Selected], result.Best())
 }
 
-// warnings gives those about the data and the spec. It is never nil, so that JSON has a list.
-func (p *Plan) warnings(built *formula.Built) []string {
+// dataWarnings is never nil, so that JSON has a list.
+func dataWarnings(built *formula.Built) []string {
 	warnings := append([]string{}, built.Warnings...)
 	if built.DroppedRows > 0 {
 		warnings = append(warnings, fmt.Sprintf("dropped %d of %d rows, for missing values", built.DroppedRows, built.DroppedRows+len(built.Data.Y)))
-	}
-	if p.Spec.Starts > 0 && !p.Settings.Random {
-		warnings = append(warnings, "starts has no effect without search: random; use effort to make the global search work harder")
-	}
-	takesMasses := slices.ContainsFunc(p.Models, func(m core.Model) bool { return m.Family.Info().Masses })
-	if len(p.Spec.Masses) > 0 && len(built.Data.Further) > 0 && !takesMasses {
-		warnings = append(warnings, "masses has no effect: with several random terms the default family is normal, which has none")
 	}
 	return warnings
 }

@@ -54,6 +54,9 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 	if err != nil {
 		return nil, err
 	}
+	if err := plan.checkTests(tests.Names); err != nil {
+		return nil, err
+	}
 	fitted, err := plan.Fit(ctx)
 	if err != nil {
 		return nil, err
@@ -87,6 +90,20 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 		return nil, refusals[0]
 	}
 	return result, nil
+}
+
+// checkTests refuses, before any fit, the tests that would apply to none of the plan's models.
+func (p *Plan) checkTests(names []string) error {
+	checks := []func(core.Model) error{inference.CheckMassesTest}
+	if slices.Contains(names, "symmetry") {
+		checks = append(checks, inference.CheckSymmetryTest)
+	}
+	for _, check := range checks {
+		if !slices.ContainsFunc(p.Models, func(m core.Model) bool { return check(m) == nil }) {
+			return check(p.Models[0])
+		}
+	}
+	return nil
 }
 
 func (r *TestResult) add(v *inference.Verdict) {

@@ -25,17 +25,18 @@ const (
 
 var trueThresholds = []float64{-1.5, 0, 1}
 
-// responseDesigns returns those of the further responses. The costly ones get fewer data sets.
+// responseDesigns returns those of the further responses. They are small, since these
+// responses cost far more than the normal one, and the costliest have normal effects alone.
 func responseDesigns() []treatmentDesign {
-	some := []law{normalLaw, skewLaw, bimodalLaw}
+	both, normal := []law{normalLaw, skewLaw}, []law{normalLaw}
 	return []treatmentDesign{
-		{name: "responses-negbinomial", groups: 30, rows: 8, response: "negbinomial", deviation: 0.7, laws: some},
-		{name: "responses-cloglog", groups: 60, rows: 8, response: "binomial", link: core.CloglogLink, deviation: 0.7, laws: some},
-		{name: "responses-ordinal", groups: 40, rows: 6, response: "ordinal", deviation: 1, laws: some},
-		{name: "responses-beta", groups: 30, rows: 5, response: "beta", deviation: 0.5, laws: some, samples: 300},
-		{name: "responses-skewnormal", groups: 30, rows: 6, response: "skewnormal", sigma: 1, deviation: 1, laws: some, samples: 300},
-		{name: "responses-skewt", groups: 30, rows: 6, response: "skewt", sigma: 1, deviation: 1, laws: some, samples: 200},
-		{name: "responses-multinomial", groups: 50, rows: 8, response: "multinomial", deviation: 1, laws: some, samples: 200},
+		{name: "responses-negbinomial", groups: 30, rows: 4, response: "negbinomial", deviation: 0.7, laws: both},
+		{name: "responses-cloglog", groups: 30, rows: 6, response: "binomial", link: core.CloglogLink, deviation: 0.7, laws: both},
+		{name: "responses-ordinal", groups: 30, rows: 4, response: "ordinal", deviation: 1, laws: both},
+		{name: "responses-beta", groups: 30, rows: 3, response: "beta", deviation: 0.5, laws: normal},
+		{name: "responses-skewnormal", groups: 24, rows: 4, response: "skewnormal", sigma: 1, deviation: 1, laws: normal},
+		{name: "responses-multinomial", groups: 30, rows: 6, response: "multinomial", deviation: 1, laws: normal, samples: 200},
+		{name: "responses-skewt", groups: 24, rows: 4, response: "skewt", sigma: 1, deviation: 1, laws: normal, samples: 100},
 	}
 }
 

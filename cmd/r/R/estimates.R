@@ -83,7 +83,12 @@ formula.ranef_fit <- function(x, fixed.only = FALSE, ...) {
   if (fixed.only) fixed_formula(x$formula) else x$formula
 }
 
-terms.ranef_fit <- function(x, ...) terms(fixed_formula(x$formula))
+# Those of a model frame, which remember the bases of poly() and ns().
+terms.ranef_fit <- function(x, ...) {
+  fixed <- fixed_formula(x$formula)
+  environment(fixed) <- list2env(list(ns = splines::ns, bs = splines::bs), parent = environment(fixed))
+  terms(model.frame(fixed, model.frame(x), na.action = stats::na.pass))
+}
 
 confint.ranef_fit <- function(object, parm, level = NULL, method = c("ranef", "Wald", "boot"), nsim = 500,
                               oldNames = TRUE, quiet = TRUE, ...) { # nolint: object_name_linter.

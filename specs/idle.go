@@ -1,0 +1,32 @@
+package specs
+
+import (
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// idleKeys words each key that the spec sets and that none of its models reads. They are not
+// refused, since one spec's keys may serve the several jobs of a batch.
+func (p *Plan) idleKeys(solutions []*optimizers.Solution) (warnings []string) {
+	if p.Spec.Starts > 0 && !p.Settings.Random {
+		warnings = append(warnings, "starts has no effect without search: random; use effort to make the global search work harder")
+	}
+	if p.Settings.Effort > 0 && p.Settings.Effort != 1 && p.Settings.Random {
+		warnings = append(warnings, "effort has no effect with search: random; use starts to make that search work harder")
+	}
+	takesMasses := slices.ContainsFunc(p.Models, func(m core.Model) bool { return m.Family.Info().Masses })
+	if len(p.Spec.Masses) > 0 && !takesMasses {
+		warnings = append(warnings, "masses has no effect: family "+p.Spec.Family[0].Name+" has none; leave it out, or use a family such as msnpml")
+	}
+	if p.Spec.Nodes > 0 && !slices.ContainsFunc(solutions, integrates) {
+		warnings = append(warnings, "nodes has no effect: the likelihood of these models is exact, and needs no quadrature")
+	}
+	return warnings
+}
+
+// integrates says whether a solution's likelihood was integrated numerically.
+func integrates(s *optimizers.Solution) bool {
+	return s.Laplace || s.Method.EStep == "quadrature" || s.Method.EStep == "integrator"
+}
