@@ -10,56 +10,92 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// profile is the highest log-likelihood as a function of the square root of one variance.
-// It gives the upper limit of a variance at or near zero, where the log scale fails.
+// quantity is a function of the estimates that can be profiled.
+type quantity struct {
+	of func(values []float64) float64
+	// least and most bound it.
+	least, most float64
+	// gradient is given where it is constant, as a fixed effect's is.
+	gradient []float64
+}
+
+// deviationOf is the root of a variance. Near zero its profile is closer to a parabola.
+func deviationOf(variance int) quantity {
+	return quantity{of: func(values []float64) float64 { return math.Sqrt(values[variance]) }, least: 0, most: math.Inf(1)}
+}
+
+// profile is the highest log-likelihood as a function of one quantity. It gives the upper
+// limit of a variance at or near zero, where the log scale fails, and [ProfileIntervals].
 type profile struct {
 	*expansion
-	index int
+	quantity
 	// x is the point in hand.
 	x []float64
 	// metric approximates the inverse of the information there.
 	metric []float64
+	// unit is about one standard error of the quantity.
+	unit float64
 }
 
-// profileLimit returns the value of a variance at which the profile log-likelihood has fallen
-// by z²/2, or NaN if it finds none.
+// profileLimit returns the upper limit of a variance, or NaN if it finds none.
 func (e *expansion) profileLimit(ctx context.Context, index int, z float64) float64 {
+	deviation := e.newProfile(deviationOf(index)).limit(ctx, z)
+	return deviation * deviation
+}
+
+// limit returns the value at which the profile has fallen by z²/2, on the side of the estimate
+// that has z's sign. That is the end of the range if it falls less, and NaN if none is found.
+func (p *profile) limit(ctx context.Context, z float64) float64 {
 	const (
 		tries = 25
-		// closeEnough is in units of z, and leaves the limit about three digits.
+		// closeEnough is in units of z. The last secant then leaves about five digits.
 		closeEnough = 1e-3
 		// mostChange is the factor by which one try may change the distance from the estimate.
 		mostChange = 4
+		// reach is the share of the way to the end of the range that is tried. The quantity
+		// has no gradient at the end itself.
+		reach = 0.9999
 	)
-	p := e.newProfile(index)
-	top := e.surface.LogLik(e.surface.At)
-	estimate := p.deviation(e.surface.At)
-	normal := p.normal()
-	distance := z * math.Sqrt(numeric.Dot(normal, p.times(normal)))
+	side, end := 1.0, p.most
+	if z < 0 {
+		side, end = -1, p.least
+	}
+	z = math.Abs(z)
+	top, estimate := p.surface.LogLik(p.surface.At), p.valueAt(p.surface.At)
+	farthest := reach * math.Abs(end-estimate)
+	if farthest < closeEnough*p.unit {
+		return end
+	}
+	// Half the way comes first, so that the climbs follow the ridge.
+	distance := min(z*p.unit, farthest/2)
 	// The root of twice the fall is close to linear in the distance, so secants find it quickly.
 	var lastDistance, lastRoot float64
 	for range tries {
-		root := math.Sqrt(2 * max(top-p.maximise(ctx, estimate+distance), 0))
+		root := math.Sqrt(2 * max(top-p.maximise(ctx, estimate+side*distance), 0))
 		if math.IsNaN(root) || ctx.Err() != nil {
 			break
 		}
-		if math.Abs(root-z) < closeEnough {
-			return (estimate + distance) * (estimate + distance)
+		if distance == farthest && root < z {
+			return end
 		}
 		slope := (root - lastRoot) / (distance - lastDistance)
 		if !(slope > 0) {
 			slope = root / distance
 		}
 		lastDistance, lastRoot = distance, root
-		distance = min(max(distance+(z-root)/slope, distance/mostChange), distance*mostChange)
+		distance = min(max(distance+(z-root)/slope, distance/mostChange), distance*mostChange, farthest)
+		if math.Abs(root-z) < closeEnough {
+			return estimate + side*distance
+		}
 	}
 	return math.NaN()
 }
 
-func (e *expansion) newProfile(index int) *profile {
-	// nudge, in standard errors, takes the start off a variance of zero, where its root has no gradient.
-	const nudge = 0.01
-	p := &profile{expansion: e, index: index, x: slices.Clone(e.surface.At), metric: slices.Clone(e.all.inverse)}
+func (e *expansion) newProfile(q quantity) *profile {
+	// nudge, in standard errors, takes the start off a variance of zero. There neither its root
+	// nor the likelihood has a gradient, and from a start close by the climb would stop at once.
+	const nudge = 0.3
+	p := &profile{expansion: e, quantity: q, x: slices.Clone(e.surface.At), metric: slices.Clone(e.all.inverse)}
 	for _, a := range e.all.flat {
 		// The coordinates are of about unit size.
 		numeric.AddOuter(p.metric, 1, a.direction, a.direction)
@@ -67,22 +103,24 @@ func (e *expansion) newProfile(index int) *profile {
 	for c := len(e.terms.fixed); c < len(p.x); c++ {
 		p.x[c] += math.Copysign(nudge*math.Sqrt(p.metric[c*len(p.x)+c]), p.x[c])
 	}
+	normal := p.normalAt(p.x)
+	p.unit = math.Sqrt(numeric.Dot(normal, p.times(normal)))
 	return p
 }
 
-// deviation returns the root of the variance at x.
-func (p *profile) deviation(x []float64) float64 { return math.Sqrt(p.valuesAt(x)[p.index]) }
+func (p *profile) valueAt(x []float64) float64 { return p.of(p.valuesAt(x)) }
 
-// normal returns the gradient of the deviation at the point in hand.
-func (p *profile) normal() []float64 { return p.normalAt(p.x) }
-
+// normalAt returns the quantity's gradient at x.
 func (p *profile) normalAt(x []float64) []float64 {
+	if p.gradient != nil {
+		return p.gradient
+	}
 	normal, moved := make([]float64, len(x)), slices.Clone(x)
 	for c := len(p.terms.fixed); c < len(x); c++ {
 		moved[c] = x[c] + step
-		ahead := p.deviation(moved)
+		ahead := p.valueAt(moved)
 		moved[c] = x[c] - step
-		normal[c] = (ahead - p.deviation(moved)) / (2 * step)
+		normal[c] = (ahead - p.valueAt(moved)) / (2 * step)
 		moved[c] = x[c]
 	}
 	return normal
@@ -95,12 +133,12 @@ func (p *profile) times(gradient []float64) []float64 {
 	return product
 }
 
-// project moves x to a point with the given deviation, by Newton's method, and reports success.
-func (p *profile) project(x []float64, deviation float64) bool {
-	const tries, closeEnough = 30, 1e-8
+// project moves x to a point where the quantity has a value, by Newton's method, and reports success.
+func (p *profile) project(x []float64, value float64) bool {
+	const tries, closeEnough, rounding = 30, 1e-8, 1e-13
 	for range tries {
-		missed := p.deviation(x) - deviation
-		if math.Abs(missed) < closeEnough*deviation {
+		missed := p.valueAt(x) - value
+		if math.Abs(missed) < closeEnough*p.unit+rounding*math.Abs(value) {
 			return true
 		}
 		normal := p.normalAt(x)
@@ -110,19 +148,19 @@ func (p *profile) project(x []float64, deviation float64) bool {
 	return false
 }
 
-// tangent returns the gradient at the point in hand, less the part that would change the deviation.
+// tangent returns the gradient at the point in hand, less the part that would change the quantity.
 func (p *profile) tangent() []float64 {
-	gradient, normal := p.surface.Gradient(p.x), p.normal()
+	gradient, normal := p.surface.Gradient(p.x), p.normalAt(p.x)
 	direction := p.times(normal)
 	numeric.AddScaled(gradient, -numeric.Dot(direction, gradient)/numeric.Dot(direction, normal), normal)
 	return gradient
 }
 
-// maximise returns the highest log-likelihood with the given deviation, or NaN. It climbs
-// by BFGS, and projects each step back to that deviation.
-func (p *profile) maximise(ctx context.Context, deviation float64) float64 {
+// maximise returns the highest log-likelihood at which the quantity has a value, or NaN. It
+// climbs by BFGS, and projects each step back to that value.
+func (p *profile) maximise(ctx context.Context, value float64) float64 {
 	const mostSteps, negligible = 100, 1e-5
-	if !p.project(p.x, deviation) {
+	if !p.project(p.x, value) {
 		return math.NaN()
 	}
 	logLik, gradient := p.surface.LogLik(p.x), p.tangent()
@@ -131,7 +169,7 @@ func (p *profile) maximise(ctx context.Context, deviation float64) float64 {
 		if !(numeric.Dot(move, gradient) > negligible) || ctx.Err() != nil {
 			break
 		}
-		next, higher := p.searchLine(move, deviation, logLik)
+		next, higher := p.searchLine(move, value, logLik)
 		if next == nil {
 			break
 		}
@@ -146,18 +184,18 @@ func (p *profile) maximise(ctx context.Context, deviation float64) float64 {
 }
 
 // searchLine halves a move until it gains. It returns the point and its log-likelihood, or nil.
-func (p *profile) searchLine(move []float64, deviation, logLik float64) ([]float64, float64) {
+func (p *profile) searchLine(move []float64, value, logLik float64) ([]float64, float64) {
 	const halvings = 20
 	length := 1.0
 	for range halvings {
 		x := slices.Clone(p.x)
 		numeric.AddScaled(x, length, move)
 		length /= 2
-		if !p.project(x, deviation) {
+		if !p.project(x, value) {
 			continue
 		}
-		if value := p.surface.LogLik(x); value > logLik {
-			return x, value
+		if higher := p.surface.LogLik(x); higher > logLik {
+			return x, higher
 		}
 	}
 	return nil, logLik

@@ -7,7 +7,7 @@ as_tidy <- function(frame) {
 tidy_fit <- function(x, effects = c("ran_pars", "fixed"), conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
                      ...) {
   chkDots(...)
-  known <- c("fixed", "ran_pars", "ran_vals", "family")
+  known <- c("fixed", "ran_pars", "ran_vals", "ran_coefs", "family")
   if (length(effects) == 0 || !all(effects %in% known)) {
     refuse("effects must be among ", toString(known))
   }
@@ -17,7 +17,8 @@ tidy_fit <- function(x, effects = c("ran_pars", "fixed"), conf.int = FALSE, conf
       fixed = tidy_estimates(estimates_of(x, "fixed", estimates), exponentiate),
       family = tidy_estimates(estimates_of(x, "family", estimates)),
       ran_pars = tidy_spread(x, estimates),
-      ran_vals = tidy_values(x, conf.level)
+      ran_vals = tidy_values(x, conf.level),
+      ran_coefs = tidy_coefficients(x)
     )
     part$effect <- rep(effect, nrow(part))
     part
@@ -64,6 +65,12 @@ tidy_values <- function(object, level) {
     estimate = values$condval, std.error = values$condsd,
     conf.low = values$condval - reach, conf.high = values$condval + reach
   )
+}
+
+tidy_coefficients <- function(object) {
+  values <- as.data.frame.ranef_effects(coef(object))
+  data.frame(group = values$grpvar, level = as.character(values$grp), term = as.character(values$term),
+             estimate = values$condval)
 }
 
 glance_fit <- function(x, ...) {

@@ -11,10 +11,9 @@ anova.ranef_fit <- function(object, ..., type = 3, refit = TRUE, ddf = "Satterth
   if (length(fits) == 1) {
     return(test_terms(object, type))
   }
-  written <- as.list(substitute(list(object, ...)))[-1]
-  names(fits) <- make.unique(vapply(seq_along(fits), function(i) {
-    if (is.name(written[[i]])) as.character(written[[i]]) else paste0("MODEL", i)
-  }, ""))
+  longest_name <- 50 # As in lme4.
+  written <- vapply(as.list(substitute(list(object, ...)))[-1], deparse1, "")
+  names(fits) <- if (any(nchar(written) > longest_name)) paste0("MODEL", seq_along(fits)) else make.unique(written)
   if (refit && any(vapply(fits, is_reml, TRUE))) {
     message("refitting model(s) with ML (instead of REML)")
     fits <- lapply(fits, without_reml)

@@ -18,7 +18,7 @@
 }
 \usage{
 \method{anova}{ranef_fit}(object, ..., type = 3, refit = TRUE, ddf = "Satterthwaite", test = "Chisq")
-\method{confint}{ranef_fit}(object, parm, level = NULL, method = c("ranef", "Wald", "boot"),
+\method{confint}{ranef_fit}(object, parm, level = NULL, method = NULL,
         nsim = 500, oldNames = TRUE, quiet = TRUE, ...)
 \method{plot}{ranef_fit}(x, form = NULL, abline = if (is.null(form)) 0, ...)
 \method{predict}{ranef_fit}(object, newdata = NULL, re.form = NULL, type = NULL,
@@ -39,7 +39,8 @@
   \item{ddf, test, quiet, use.u}{Taken so that a script for lme4 runs. Only the defaults are offered.}
   \item{parm}{Names or places of parameters, or \code{"beta_"} or \code{"theta_"}.}
   \item{level}{The coverage of the intervals.}
-  \item{method}{\code{"ranef"} gives the intervals of the summary. The others are as in lme4.}
+  \item{method}{\code{"ranef"} gives the intervals of the summary. \code{"profile"}, \code{"Wald"} and \code{"boot"}
+    are as in lme4. The default is \code{"profile"} for the normal family, as there, and otherwise \code{"ranef"}.}
   \item{nsim}{The number of bootstrap replicates, or of draws.}
   \item{oldNames}{Whether standard deviations and correlations are named \code{.sig01} and so on.}
   \item{form, abline}{A formula in which \code{.} is the fit, as in \code{resid(.) ~ age}, and a line to add.}

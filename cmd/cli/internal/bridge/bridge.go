@@ -46,6 +46,8 @@ type question struct {
 	// Grid is the path of a table of points.
 	Grid     string    `json:"grid"`
 	Contrast []float64 `json:"contrast"`
+	// Estimates says which to profile. Only their effects, terms and groups are read.
+	Estimates []core.Estimate `json:"estimates"`
 }
 
 // Serve answers questions until they end.
@@ -79,6 +81,8 @@ func (s *Session) answer(ctx context.Context, q question) (any, error) {
 		return s.simulate(ctx, q)
 	case "estimates":
 		return s.estimates(ctx, q.Level)
+	case "profile":
+		return s.profile(ctx, q)
 	case "grid":
 		return s.grid(ctx, q.Grid)
 	case "df":

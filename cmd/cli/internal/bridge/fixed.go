@@ -43,6 +43,18 @@ func (s *Session) estimates(ctx context.Context, level float64) ([]core.Estimate
 	return fit.Estimates, err
 }
 
+// profile answers "profile" with a lower and an upper limit for each estimate that is named.
+func (s *Session) profile(ctx context.Context, q question) (limits []numbers, err error) {
+	if err := s.restore(ctx); err != nil {
+		return nil, err
+	}
+	intervals, err := inference.ProfileIntervals(ctx, s.solution, q.Estimates, q.Level)
+	for _, interval := range intervals {
+		limits = append(limits, interval[:])
+	}
+	return limits, err
+}
+
 // degreesOfFreedom answers "df" with a list of one, which is null where the test is by the normal law.
 func (s *Session) degreesOfFreedom(ctx context.Context, contrast []float64) (numbers, error) {
 	if err := s.findFixed(ctx); err != nil {

@@ -80,7 +80,10 @@ test_that("another version of the program is named", {
 
 test_that("intervals, draws and plots are made", {
   fixed <- coef(summary(final))
-  expect_equal(confint(final, "beta_", 0.8)[, 2], fixed[, 1] + qt(0.9, fixed[, "df"]) * fixed[, 2])
+  expect_equal(confint(final, "beta_", 0.8, "ranef")[, 2], fixed[, 1] + qt(0.9, fixed[, "df"]) * fixed[, 2])
+  masses <- ranef_fit(model, pups, masses = 2)
+  expect_equal(unname(confint(masses, "beta_")[, 1]), masses$estimates$lower[1:5])
+  expect_error(confint(masses, method = "profile"), "normal family")
   expect_identical(simulate(final, 2, seed = 3), simulate(final, 2, seed = 3))
   expect_equal(rowMeans(simulate(final, 200, seed = 1)), predict(final, re.form = NA), tolerance = 0.02)
   grDevices::pdf(NULL)
@@ -94,7 +97,7 @@ test_that("broom's tables hold the fit's figures", {
   skip_if_not_installed("broom")
   tidied <- broom::tidy(final, conf.int = TRUE)
   expect_identical(tidied$term, c(names(fixef(final)), "sd__(Intercept)", "sd__Observation"))
-  expect_equal(tidied$conf.low, unname(confint(final)[c(3:7, 1:2), 1]))
+  expect_equal(tidied$conf.low, unname(confint(final, method = "ranef")[c(3:7, 1:2), 1]))
   expect_equal(broom::tidy(final, effects = "ran_vals")$estimate, ranef(final)$Litter[[1]])
   expect_equal(broom::glance(final)$AIC, AIC(final))
   augmented <- broom::augment(final)

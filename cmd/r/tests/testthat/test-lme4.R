@@ -28,6 +28,17 @@ test_that("correlated, uncorrelated, nested and crossed terms answer as lmer's d
   }
 })
 
+test_that("confint profiles the likelihood, as lmer's does", {
+  cases <- list(
+    list(Reaction ~ Days + (Days | Subject), sleep), list(strength ~ (1 | batch / cask), lme4::Pastes),
+    list(diameter ~ (1 | sample) + (1 | plate), lme4::Penicillin), list(Yield ~ (1 | Batch), lme4::Dyestuff2)
+  )
+  for (case in cases) {
+    theirs <- suppressMessages(confint(lme4::lmer(case[[1]], case[[2]]), oldNames = FALSE))
+    expect_close(confint(reml_fit(case[[1]], case[[2]]), oldNames = FALSE), theirs)
+  }
+})
+
 test_that("weights, a subset, missing values and outer variables are lmer's", {
   sleep$Reaction[c(3, 50)] <- NA
   precision <- 1 + seq_len(nrow(sleep)) %% 3
