@@ -92,9 +92,13 @@ func (p *profile) limit(ctx context.Context, z float64) float64 {
 }
 
 func (e *expansion) newProfile(q quantity) *profile {
-	// nudge, in standard errors, takes the start off a variance of zero. There neither its root
-	// nor the likelihood has a gradient, and from a start close by the climb would stop at once.
-	const nudge = 0.3
+	// The nudge, in standard errors, takes the start off a variance of zero, where neither its root
+	// nor the likelihood has a gradient. It is small, so that a correlation stays on its ridge.
+	nudge := 0.01
+	if q.gradient != nil {
+		// Moving a fixed effect makes a variance of zero a saddle, which a start close by would not leave.
+		nudge = 0.3
+	}
 	p := &profile{expansion: e, quantity: q, x: slices.Clone(e.surface.At), metric: slices.Clone(e.all.inverse)}
 	for _, a := range e.all.flat {
 		// The coordinates are of about unit size.

@@ -26,7 +26,7 @@ PLATFORMS = {
 }
 # What the program is built from.
 MODULE = ["go.mod", "go.sum", "core", "families", "optimizers", "inference", "plugins", "specs", "conformance",
-          "cmd/cli", "cmd/ranef", "cmd/python/kit.go", "cmd/python/ranef/plugin.py"]
+          "cmd/cli", "cmd/ranef"]
 
 
 def find_module() -> Path:
