@@ -110,7 +110,7 @@ func TestClusterRobustErrorsOfUnequalArms(t *testing.T) {
 	f := must(clusterRobust(t.Context(), data))
 	m, n := float64(treated), float64(all-treated)
 	near(t, "the variance", f.Covariance[3], stat.Variance(data.Y[:treated], nil)/m+stat.Variance(data.Y[treated:], nil)/n, 1e-10)
-	near(t, "the df", f.DF([]float64{0, 1}), math.Pow(1/m+1/n, 2)/(1/(m*m*(m-1))+1/(n*n*(n-1))), 1e-10)
+	near(t, "the df", f.DF([]float64{0, 1}), (1/m+1/n)*(1/m+1/n)/(1/(m*m*(m-1))+1/(n*n*(n-1))), 1e-10)
 }
 
 func TestSkewThroughALinkIsWarnedOf(t *testing.T) {

@@ -122,7 +122,7 @@ func scoringStep(scores []float64) (statistic, shift float64) {
 	reliability := information[0] / groups
 	numeric.Cholesky(information, width)
 	// The factor's last entry is the root of the information that the other two leave.
-	root := max(information[width*width-1], math.Sqrt(6*groups*math.Pow(reliability, 3)))
+	root := max(information[width*width-1], math.Sqrt(6*groups*reliability*reliability*reliability))
 	step[2] = total
 	numeric.Solve(information, step)
 	return total / root, step[0]

@@ -35,6 +35,7 @@ func (echo) Traits() core.Traits {
 		Contains:  []core.Nested{{Family: "npml", Options: core.Options{"zero": true}, Masses: 7}},
 		Links:     []core.Link{{Mass: -1}, {Mass: 1, Map: []float64{7, 8, 9, 10}}},
 		UsesBasis: true, Free: true, Score: true, Movable: true, Transforms: true, SharedScale: true, Gaussian: true,
+		Penalised: true,
 	}
 }
 
@@ -67,6 +68,12 @@ func (echo) Err() error                                           { return nil }
 
 func (e echo) Integrate(t []float64, groups *core.Likelihoods, out *core.Integrals) {
 	e.hash([]any{"Integrate", t, *groups, out.Weight, out.Sums}, out.LogLik, out.Weight, out.First, out.Second, out.Sums, out.Mean, out.Square)
+}
+
+func (e echo) Penalty(t []float64) float64 {
+	penalty := []float64{0}
+	e.hash([]any{"Penalty", t}, penalty)
+	return penalty[0]
 }
 
 func (e echo) Restore(values, t []float64) error {
@@ -139,6 +146,7 @@ func walk(family core.Family, seed uint64, steps int) (record []any, err error) 
 		func() { law.Masses(theta, output(6), output(3)) },
 		func() { law.Place(theta, random(6), random(3), theta) },
 		func() { law.Transform(theta, random(4)) },
+		func() { record = append(record, law.Penalty(theta)) },
 		func() { theta[0]++ },
 	}
 	record = append(record, family.Info(), law.Traits())
@@ -186,8 +194,8 @@ func TestManyLawsAtOnce(t *testing.T) {
 func TestEchoDeclaresEveryTrait(t *testing.T) {
 	for _, declared := range []any{echo{}.Traits(), echo{}.Info(), echo{}.Info().Options[0]} {
 		for field, value := range reflect.ValueOf(declared).Fields() {
-			// A plugin's law is not stated by its density, so the protocol has no such traits.
-			if value.IsZero() && field.Name != "Density" && field.Name != "DensityOnly" {
+			// A law with points has no density: stated_test.go sends those traits. Remote is the host's own.
+			if value.IsZero() && !slices.Contains([]string{"Density", "DensityOnly", "Remote"}, field.Name) {
 				t.Errorf("echo leaves out %T.%s", declared, field.Name)
 			}
 		}

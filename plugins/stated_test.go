@@ -72,9 +72,12 @@ func TestAPenaltyCrossesToAPlugin(t *testing.T) {
 	if err != nil || fit.Status != core.Converged {
 		t.Fatalf("got %+v and %v, want a converged fit", fit, err)
 	}
-	// Equal weights on six points have the least penalty.
-	if least := 6 * math.Log(6); !(fit.Penalty > least) {
-		t.Errorf("the penalty is %g, want more than %g", fit.Penalty, least)
+	want := 0.0
+	for _, weight := range fit.Weights {
+		want -= math.Log(weight)
+	}
+	if !(want > 0 && math.Abs(fit.Penalty-want) < 1e-9) {
+		t.Errorf("the penalty is %g, want %g", fit.Penalty, want)
 	}
 }
 

@@ -20,7 +20,7 @@ func codeBlocks(t *testing.T, page, language string) (blocks []string) {
 
 func TestTheLibraryPageShowsExamplesThatRun(t *testing.T) {
 	words := func(code string) string { return strings.Join(strings.Fields(code), " ") }
-	examples := words(string(must(os.ReadFile("example_test.go"))))
+	examples := words(string(must(os.ReadFile("example_test.go"))) + string(must(os.ReadFile("../docs/extending/response_test.go"))))
 	for _, block := range codeBlocks(t, "library.md", "go") {
 		if !strings.Contains(examples, words(block)) {
 			t.Errorf("no example has this code:\n%s", block)

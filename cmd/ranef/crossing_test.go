@@ -143,8 +143,12 @@ var commands = []func(c crossing, m model){
 	func(c crossing, _ model) { c.must("simulate", "fit.json", "rows.csv") },
 	func(c crossing, _ model) { c.must("report", "fit.json", "rows.csv", "--out", "report.html") },
 	func(c crossing, _ model) { c.must("fit", "fit.yaml", "--bootstrap", "2", "--se", "none") },
-	func(c crossing, _ model) { c.run("fit", "fit.yaml", "--bootstrap", "{replicates: 2, kind: groups}", "--se", "sandwich") },
-	func(c crossing, _ model) { c.run("fit", "fit.yaml", "--criterion", "{name: cv, folds: 2}", "--se", "none") },
+	func(c crossing, _ model) {
+		c.run("fit", "fit.yaml", "--bootstrap", "{replicates: 2, kind: groups}", "--se", "sandwich")
+	},
+	func(c crossing, _ model) {
+		c.run("fit", "fit.yaml", "--criterion", "{name: cv, folds: 2}", "--se", "none")
+	},
 	func(c crossing, _ model) { c.run("test", "fit.yaml", "--replicates", "2") },
 	func(c crossing, m model) {
 		c.fit("smaller", m, "arm", "--se", "none")

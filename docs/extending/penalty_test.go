@@ -78,4 +78,5 @@ func Example_penalty() {
 	fmt.Printf("%.3f less %.3f is %.3f\n", fit.LogLik, *fit.Penalty, *fit.PenalisedLogLik)
 	// Output:
 	// converged true true
+	// -895.848 less 0.462 is -896.311
 }

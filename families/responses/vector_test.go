@@ -21,7 +21,8 @@ func TestVectorAndPortableRowsAgree(t *testing.T) {
 	const n = 201
 	source := numeric.NewRand(1)
 	for _, response := range All() {
-		d, err := response.Bind(nil)
+		options := map[string]core.Options{"density": {"log_density": "-e - 2 * log1p(exp(-e))"}}
+		d, err := response.Bind(options[response.Info().Name])
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -43,7 +43,8 @@ func TestForestPlotShrinksEachStudy(t *testing.T) {
 		t.Fatalf("%d studies are shown", len(observed.X))
 	}
 	for i, y := range observed.X {
-		variance := math.Pow((observed.Upper[i]-y)/1.959964, 2)
+		deviation := (observed.Upper[i] - y) / 1.959964
+		variance := deviation * deviation
 		if want := mean + (y-mean)*between/(between+variance); math.Abs(shrunken.X[i]-want) > 1e-6 {
 			t.Errorf("%g is shrunk to %g, want %g", y, shrunken.X[i], want)
 		}

@@ -37,6 +37,8 @@ func ExampleNew() {
 	// caterpillar
 	// groups
 	// residuals
+	// spread
+	// autocorrelation
 	// comparison
 	// gradient
 	// trace

@@ -37,23 +37,22 @@ func prepareGeneral(data *core.Data, setup core.Setup, level int) core.Prepared 
 	return &generalData{data: data, p: len(data.Fixed), q: q, accuracy: integrator.Level(level, q), portable: setup.Portable}
 }
 
-// taskRows returns the fewest rows that are worth a task.
-func taskRows(law core.Traits, q int) int {
+// taskRows returns the fewest rows that are worth a task, out of all of them.
+func taskRows(law core.Traits, q, all int) int {
+	const mostTasks, mostLanes = 64, 256
 	switch {
 	case law.Remote:
 		// The more tasks there are, the more calls share a round trip.
-		return 1
+		return max(1, all/mostLanes)
 	case q > 1:
 		// With several terms a few groups are work enough for a goroutine.
-		return 16
+		return max(16, all/mostTasks)
 	}
-	return 256
+	return max(256, all/mostTasks)
 }
 
 // splitGroups cuts the groups into tasks of at least some rows, whatever the number of threads.
 func splitGroups(data *core.Data, rows int) (tasks []rowblock.Block) {
-	const mostTasks = 64
-	rows = max(rows, len(data.Y)/mostTasks)
 	first, groups := 0, len(data.Start)-1
 	for end := 1; end <= groups; end++ {
 		if end == groups || data.Start[end]-data.Start[first] >= rows {
@@ -76,7 +75,7 @@ func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) cor
 		generalData: d, response: response, chain: newChain(laws[0], d.q),
 		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
 	}
-	e.tasks = splitGroups(d.data, taskRows(e.chain.traits, d.q))
+	e.tasks = splitGroups(d.data, taskRows(e.chain.traits, d.q, len(d.data.Y)))
 	free := e.chain.traits.Parameters
 	for range e.tasks {
 		part := rowblock.NewPart(d.p, 0, 0, 0, response.Traits().Sums)

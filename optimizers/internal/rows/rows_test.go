@@ -55,7 +55,8 @@ var sizes = []int{1, 2, 7, blockRows, 3, 2*blockRows + 5, 4, blockRows + 1}
 func TestEveryResponseMatchesTheNaiveSum(t *testing.T) {
 	for _, kind := range responses.All() {
 		t.Run(kind.Info().Name, func(t *testing.T) {
-			response := rowblocktest.Bind(t, kind, nil)
+			options := map[string]core.Options{"density": {"log_density": "-e - 2 * log1p(exp(-e))"}}
+			response := rowblocktest.Bind(t, kind, options[kind.Info().Name])
 			if !New().Supports(core.Traits{Points: 4}, response.Traits()) {
 				t.Skip("another E-step serves it")
 			}
