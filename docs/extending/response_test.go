@@ -7,6 +7,8 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/ranef-project/ranef/cmd/cli"
+	"github.com/ranef-project/ranef/conformance"
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/specs"
 )
@@ -76,4 +78,18 @@ func Example_response() {
 	}
 	fmt.Printf("%.3f\n", result.Fits[0].LogLik)
 	// Output: -676.848
+}
+
+func Example_responseConformance() {
+	fmt.Println(conformance.TestResponse(geometric{}))
+	// Output: <nil>
+}
+
+// This is the main function of a command that is ranef with one more response.
+func Example_command() {
+	registry := specs.Builtin()
+	if err := registry.Responses.Add(geometric{}); err != nil {
+		log.Fatal(err)
+	}
+	cli.Main(registry)
 }
