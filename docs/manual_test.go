@@ -1,6 +1,7 @@
 package docs_test
 
 import (
+	"fmt"
 	"go/parser"
 	"go/token"
 	"io/fs"
@@ -10,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/ranef-project/ranef/specs"
 )
 
 var tree = os.DirFS("..")
@@ -49,6 +52,19 @@ func TestLinksLeadSomewhere(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestThePackagesAndTheirPageHaveTheProgramsVersion(t *testing.T) {
+	for name, format := range map[string]string{
+		"cmd/r/DESCRIPTION":            "Version: %s",
+		"cmd/python/ranef/_version.py": `__version__ = "%s"`,
+		"docs/r-and-python.md":         "ranef_%s.tar.gz",
+	} {
+		text, err := fs.ReadFile(tree, name)
+		if want := fmt.Sprintf(format, specs.Release()); !strings.Contains(string(text), want) {
+			t.Errorf("%s does not hold %s: %v", name, want, err)
+		}
+	}
 }
 
 // The order is that of architecture.md.
