@@ -207,7 +207,10 @@ class Fit:
     def _terms_on(self, factor: Optional[str]) -> tuple[str, list[tuple[list[str], list[Object]]]]:
         """Returns the factor's name, and for each of its terms the effects' names and the levels."""
         # With one term, only the digest names its factor.
-        group = self.result["terms"][0]["group"] if "terms" in self.result else min(self.result["rows_digest"]["groups"])
+        if "terms" in self.result:
+            group = self.result["terms"][0]["group"]
+        else:
+            group = min(self.result["rows_digest"]["groups"])
         first = {"group": group, "random_terms": self.result["random_terms"], "levels": self._chosen["group_effects"]}
         terms: dict[str, list[tuple[list[str], list[Object]]]] = {}
         for term in [first, *self._chosen.get("further_effects", [])]:

@@ -50,7 +50,8 @@ class Means:
     notes: list[str]
 
     def __repr__(self) -> str:
-        tables = [f"{name}\n{rows.to_string()}\n" for name, rows in vars(self).items() if isinstance(rows, pd.DataFrame)]
+        tables = [f"{name}\n{rows.to_string()}\n"
+                  for name, rows in vars(self).items() if isinstance(rows, pd.DataFrame)]
         return "\n".join([*tables, *self.notes])
 
 
@@ -69,7 +70,8 @@ def _means_table(rows: Sequence[Object], key: Optional[str] = None) -> Optional[
     if not any(figures):
         return None
     frame = table(figures, [], [name for name in _FIGURES if name == "estimate" or any(name in f for f in figures)])
-    names = [(row.get("at") or {}) | {word: row[word] for word in ("contrast", "category") if word in row} for row in rows]
+    names = [(row.get("at") or {}) | {word: row[word] for word in ("contrast", "category") if word in row}
+             for row in rows]
     labels = pd.DataFrame(names)
     if labels.columns.size > 0:
         frame.index = labels.set_index(list(labels.columns)).index

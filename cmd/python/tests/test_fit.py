@@ -76,7 +76,8 @@ def test_columns_arrive_whole():
     rows = pd.concat([block.assign(g=g, y=random.normal(size=28) + 3 * k) for k, g in enumerate(groups)])
     fit = reml("y ~ odd + 文字 + `wet day` + k + day + (1 | g)", rows)
     days = (rows.day - pd.Timestamp("1970-01-01")).dt.total_seconds() / 86400
-    columns = [np.ones(168), *(rows.odd == level for level in levels[1:]), rows["文字"] == "b", rows["wet day"], rows.k, days]
+    columns = [np.ones(168), *(rows.odd == level for level in levels[1:]), rows["文字"] == "b",
+               rows["wet day"], rows.k, days]
     design = np.transpose([np.asarray(column, float) for column in columns])
     np.testing.assert_allclose(fit.params, np.linalg.lstsq(design, rows.y, rcond=None)[0], atol=1e-9)
     assert list(fit.params.index[1:7]) == [f"odd{level}" for level in levels[1:]]
@@ -120,7 +121,8 @@ def test_an_unconverged_fit_is_returned_with_a_warning(sleep):
 
 
 def test_a_pickled_fit_outlives_its_data(sleep):
-    fit = ranef.fit(SLEEP, sleep, masses=range(1, 3))
+    with pytest.warns(ranef.RanefWarning, match="most masses"):
+        fit = ranef.fit(SLEEP, sleep, masses=range(1, 3))
     expected = fit.resid.iloc[0]
     sleep.loc[0, "Reaction"] = 0
     script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).resid.iloc[0])"

@@ -43,7 +43,8 @@ def test_tutorial(both, shell, examples):
     final = both("final.json", "ratpup", model, family="normal", reml=True)
     robust = both("robust.json", "ratpup", model, response={"name": "t", "df": 4})
     for saved, fit in {"masses.json": masses, "final.json": final, "robust.json": robust}.items():
-        assert_same(fit.anova(), shell("anova", saved, "ratpup.csv", "--json")["terms"], "statistic", "den_df", "p_value")
+        terms = shell("anova", saved, "ratpup.csv", "--json")["terms"]
+        assert_same(fit.anova(), terms, "statistic", "den_df", "p_value")
 
     means = final.means("Treatment", control="Control")
     theirs = shell("means", "final.json", "ratpup.csv", "Treatment", "--control", "Control", "--json")

@@ -4,8 +4,9 @@ as_tidy <- function(frame) {
   if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(frame) else frame
 }
 
-tidy_fit <- function(x, effects = c("ran_pars", "fixed"), conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
-                     ...) {
+tidy_fit <- function(x, effects = c("ran_pars", "fixed"),
+                     conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter.
+                     exponentiate = FALSE, ...) {
   chkDots(...)
   known <- c("fixed", "ran_pars", "ran_vals", "ran_coefs", "family")
   if (length(effects) == 0 || !all(effects %in% known)) {

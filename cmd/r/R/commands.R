@@ -109,7 +109,8 @@ means_table <- function(rows, key = NULL) {
   at <- lapply(rows, `[[`, "at")
   optional <- cbind(frame_of(rows, "contrast", NULL),
                     frame_of(figures, NULL, c("estimate", "se", "df", "lower", "upper", "statistic", "p_value")))
-  list2DF(c(frame_of(at, names(at[[1]]), NULL), optional[colSums(!is.na(optional)) > 0 | names(optional) == "estimate"]))
+  is_shown <- colSums(!is.na(optional)) > 0 | names(optional) == "estimate"
+  list2DF(c(frame_of(at, names(at[[1]]), NULL), optional[is_shown]))
 }
 
 print.ranef_means <- function(x, ...) {

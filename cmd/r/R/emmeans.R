@@ -9,7 +9,8 @@ emmeans_data <- function(object, data = NULL, ...) {
   emmeans::recover_data(call, stats::delete.response(terms(object)), NULL, data = data %||% model.frame(object), ...)
 }
 
-emmeans_basis <- function(object, trms, xlev, grid, mode = "satterthwaite", lmer.df = mode, ...) {
+emmeans_basis <- function(object, trms, xlev, grid, mode = "satterthwaite",
+                          lmer.df = mode, ...) { # nolint: object_name_linter.
   method <- pmatch(tolower(lmer.df), c("satterthwaite", "asymptotic"))
   if (is.na(method)) {
     refuse("the degrees of freedom are \"satterthwaite\" or \"asymptotic\", not \"", lmer.df, "\"")

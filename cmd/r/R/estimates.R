@@ -79,7 +79,7 @@ deviance.ranef_fit <- function(object, ...) -2 * chosen(object)$loglik
 
 df.residual.ranef_fit <- function(object, ...) nobs(object) - chosen(object)$parameters
 
-formula.ranef_fit <- function(x, fixed.only = FALSE, ...) {
+formula.ranef_fit <- function(x, fixed.only = FALSE, ...) { # nolint: object_name_linter.
   if (fixed.only) fixed_formula(x$formula) else x$formula
 }
 

@@ -1,7 +1,7 @@
 # From a call to a spec and its data, and from the program's result to a fit.
 
 ranef_fit <- function(formula, data = NULL, ..., subset = NULL, weights = NULL, offset = NULL, contrasts = NULL,
-                      na.action = getOption("na.action", "na.omit")) {
+                      na.action = getOption("na.action", "na.omit")) { # nolint: object_name_linter.
   formula <- stats::as.formula(formula, env = parent.frame())
   if (length(formula) != 3) {
     refuse("the formula needs a response, as in y ~ x + (1 | group)")

@@ -134,8 +134,8 @@ VarCorr.ranef_fit <- function(x, sigma = 1, ...) {
             class = c("ranef_varcorr", "VarCorr.merMod"))
 }
 
-as.data.frame.ranef_varcorr <- function(x, row.names = NULL, optional = FALSE, order = c("cov.last", "lower.tri"),
-                                        ...) {
+as.data.frame.ranef_varcorr <- function(x, row.names = NULL, # nolint: object_name_linter.
+                                        optional = FALSE, order = c("cov.last", "lower.tri"), ...) {
   variances_first <- match.arg(order) == "cov.last"
   rows <- Map(function(covariance, group) {
     at <- which(lower.tri(covariance, diag = TRUE), arr.ind = TRUE)

@@ -52,11 +52,12 @@ new_rows <- function(object, newdata, with_response, fixed_only = FALSE) {
   structure(rows, others = setdiff(names(newdata), names(object$data)))
 }
 
-is_none <- function(re.form) {
-  identical(re.form, NA) || inherits(re.form, "formula") && length(all.vars(re.form)) == 0
+is_none <- function(random_part) {
+  identical(random_part, NA) || inherits(random_part, "formula") && length(all.vars(random_part)) == 0
 }
 
-predict.ranef_fit <- function(object, newdata = NULL, re.form = NULL, type = NULL, allow.new.levels = NULL,
+predict.ranef_fit <- function(object, newdata = NULL,
+                              re.form = NULL, type = NULL, allow.new.levels = NULL, # nolint: object_name_linter.
                               marginal = FALSE, interval = FALSE, level = 0.95, learn = FALSE, ...) {
   chkDots(...)
   type <- prediction_type(object, type, on_response = marginal || interval || learn)
@@ -93,15 +94,15 @@ check_new_levels <- function(count, allowed) {
   }
 }
 
-predicted_values <- function(object, answer, re.form, type) {
+predicted_values <- function(object, answer, random_part, type) {
   if (!is.null(categories_of(object))) {
     return(predicted_categories(answer, categories_of(object), type))
   }
   link <- chosen(object)$link
-  if (is.null(re.form) && (type == "response" || identical(link, "identity"))) {
+  if (is.null(random_part) && (type == "response" || identical(link, "identity"))) {
     return(by_row(answer, answer$mean))
   }
-  eta <- Reduce(`+`, answer$random[kept_terms(object, re.form)], answer$fixed)
+  eta <- Reduce(`+`, answer$random[kept_terms(object, random_part)], answer$fixed)
   by_row(answer, if (type == "response") stats::make.link(link)$linkinv(eta) else eta)
 }
 
@@ -116,17 +117,17 @@ predicted_categories <- function(answer, categories, type) {
 }
 
 # The places of the random terms that re.form keeps. It must name each of its factors' terms in full.
-kept_terms <- function(object, re.form) {
+kept_terms <- function(object, random_part) {
   terms <- random_terms(object)
   places <- pluck(terms, "place")
-  if (is.null(re.form) || is_none(re.form)) {
-    return(if (is.null(re.form)) places else integer())
+  if (is.null(random_part) || is_none(random_part)) {
+    return(if (is.null(random_part)) places else integer())
   }
-  if (!inherits(re.form, "formula")) {
+  if (!inherits(random_part, "formula")) {
     refuse("re.form must be NULL, NA or a formula such as ~ (1 | group)")
   }
   columns <- lapply(terms, function(term) strsplit(term$group, ":", fixed = TRUE)[[1]])
-  unique(unlist(lapply(find_calls(re.form[[length(re.form)]], is_bar), function(bar) {
+  unique(unlist(lapply(find_calls(random_part[[length(random_part)]], is_bar), function(bar) {
     groups <- all.vars(bar[[3]])
     wanted <- if (is_call_to(bar[[3]], "/")) Reduce(c, groups, accumulate = TRUE) else list(groups)
     on_group <- vapply(columns, function(own) any(vapply(wanted, setequal, TRUE, own)), TRUE)
@@ -179,8 +180,9 @@ deviance_residuals <- function(object, answer) {
   }
 }
 
-simulate.ranef_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, re.form = NA, use.u = FALSE,
-                               allow.new.levels = TRUE, ...) {
+simulate.ranef_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL,
+                               re.form = NA, use.u = FALSE, # nolint: object_name_linter.
+                               allow.new.levels = TRUE, ...) { # nolint: object_name_linter.
   chkDots(...)
   if (use.u || !is_none(re.form)) {
     refuse("simulate draws new random effects for every group: leave out re.form and use.u")

@@ -17,22 +17,28 @@ sides <- c(
   "x:a", "0 + x:a", "0 + x:a + b", "x * a", "a:x + x", "a * b * c", "a * b * c - a:b:c", "a * b * x - a:b",
   "a + a:b", "a/b", "a/x", "(a + b)/c", "a/b/c", "b %in% a + a", "(a + b + x)^2", "(a + b + c + x)^3",
   "(x + z) * (a + b)", "(x + z):(a + b)", "a:b + b:c", "x:z + a:x:z", "x + z - z", "0 + x + 1", "x - 0",
-  "a + x + a + x:a + a:x", "factor(dose)", "as.factor(dose) * x", "factor(dose > 1)", "factor(2 * dose)", "wet", "0 + wet", "wet:x",
+  "a + x + a + x:a + a:x", "factor(dose)", "as.factor(dose) * x", "factor(dose > 1)", "factor(2 * dose)", "wet",
+  "0 + wet", "wet:x",
   "log(x) + sqrt(x) + exp(z)", "log(x+1) + log(x, 2) + log10(x^2+z^2)", "x + I(x^2) + I(x**3)",
   "I(x*z) + I(x/2) + I(-z^2) + I((x-1.50)^2/1000)", "I(x/100000) + I(z*1e-4) + I(x^-1)", "I(x > 5) + I(a == \"up\")",
   "I((x > 5) * (x - 5))", "I(x > 3 & z < 0)", "sin(2*pi*x) + cos(2*pi*x) + abs(z)", "as.numeric(wet)",
   "scale(x)", "scale(x, scale=FALSE) * b", "scale(x, center=FALSE)", "scale(x, 5, 2)", "I(scale(log(x))^2)",
   "poly(x, 1)", "poly(x, 2)", "poly(x, degree=5)", "poly(x, 2, raw=TRUE)", "poly(x, 2) * a", "poly(x, 2):poly(z, 2)",
   "`leaf area` * b", "log(`leaf area` + 1) + `x`", "x + offset(log(x))",
-  "ns(x)", "ns(x, 2)", "ns(x, df=4) * b", "splines::ns(log(x), 3)", "0 + ns(x, 5, intercept=TRUE)", "ns(x, knots=c(6, 3))",
+  "ns(x)", "ns(x, 2)", "ns(x, df=4) * b", "splines::ns(log(x), 3)", "0 + ns(x, 5, intercept=TRUE)",
+  "ns(x, knots=c(6, 3))",
   "ns(x, 3, Boundary.knots=c(3, 7))", "ns(z, knots=-0.5)", "bs(x)", "bs(x, 6)", "bs(x, degree=1, 3)",
   "0 + bs(z, df=5, degree=2, intercept=T)", "bs(x, knots=4:5, Boundary.knots=c(2, 8))",
-  "ordered(a)", "ordered(dose) * b", "0 + ordered(a) + ordered(dose)", "x:as.ordered(dose)", "ordered(id * 2 + (c == \"p\"))",
+  "ordered(a)", "ordered(dose) * b", "0 + ordered(a) + ordered(dose)", "x:as.ordered(dose)",
+  "ordered(id * 2 + (c == \"p\"))",
   "factor(dose, levels=c(10, 0.5, 2))", "ordered(a, c(\"up\", \"lo\", \"Mid\"))", "factor(dose, ordered=TRUE)",
   "relevel(a, ref=\"up\") * x", "relevel(factor(dose), \"10\")", "relevel(a, 2)",
-  "ifelse(x > 5, z, 0)", "ifelse(wet, 1, -1)", "ifelse(x > 6, \"hi\", ifelse(x < 3, \"Lo\", \"en\"))", "ifelse(z > 0, TRUE, wet == TRUE)",
-  "I(x - mean(x)) + I((z - median(z))/sd(z, na.rm=TRUE))", "I(x > mean(x)) + I((z - min(z))/max(x))", "pmax(x - 5, 0) + pmin(x, z)",
-  "I(!wet)", "x + !wet", "I(!x > 5 & z < 0 | wet == FALSE)", "I(a %in% c(\"lo\", \"up\")) + I(!dose %in% 1:2) + I(\"p\" != c)"
+  "ifelse(x > 5, z, 0)", "ifelse(wet, 1, -1)", "ifelse(x > 6, \"hi\", ifelse(x < 3, \"Lo\", \"en\"))",
+  "ifelse(z > 0, TRUE, wet == TRUE)",
+  "I(x - mean(x)) + I((z - median(z))/sd(z, na.rm=TRUE))", "I(x > mean(x)) + I((z - min(z))/max(x))",
+  "pmax(x - 5, 0) + pmin(x, z)",
+  "I(!wet)", "x + !wet", "I(!x > 5 & z < 0 | wet == FALSE)",
+  "I(a %in% c(\"lo\", \"up\")) + I(!dose %in% 1:2) + I(\"p\" != c)"
 )
 
 # Each column is summed against fixed weights. Aliased columns are left out, as lme4 leaves them.
@@ -44,6 +50,7 @@ summed <- function(side, coding = "") {
   design <- design[, sort(pivoted$pivot[seq_len(pivoted$rank)]), drop = FALSE]
   data.frame(side = side, term = colnames(design), sum = signif(drop(weights %*% design), 12), coding = coding)
 }
-coded <- expand.grid(side = c("a * b", "0 + a * x", "0 + b + a", "b/a"), coding = c("sum", "helmert", "poly", "treatment"))
+coded <- expand.grid(side = c("a * b", "0 + a * x", "0 + b + a", "b/a"),
+                     coding = c("sum", "helmert", "poly", "treatment"))
 rows <- c(lapply(sides, summed), Map(summed, as.character(coded$side), as.character(coded$coding)))
 write.csv(do.call(rbind, rows), "model_matrix.csv", row.names = FALSE)

@@ -84,7 +84,7 @@ means <- function(fit, ...) {
   out <- list(
     options = options, means = figures(grid), contrasts = figures(contrasts)
   )
-  if (isGLMM(fit) && is.null(options$slope)) {
+  if (lme4::isGLMM(fit) && is.null(options$slope)) {
     out$typical <- figures(grid, type = "response")
     out$ratios <- figures(contrasts, type = "response")
   }
@@ -94,9 +94,9 @@ means <- function(fit, ...) {
 # types lists the types of tests to keep. The other arguments are for means.
 case <- function(formula, ..., types = 2:3, response = "normal") {
   fit <- suppressMessages(if (response == "normal") {
-    lmer(formula, d, control = lmerControl(optimizer = "bobyqa"))
+    lmer(formula, d, control = lme4::lmerControl(optimizer = "bobyqa"))
   } else {
-    glmer(formula, d, response, nAGQ = 25)
+    lme4::glmer(formula, d, response, nAGQ = 25)
   })
   out <- list(formula = deparse1(formula), response = response)
   for (type in types) out[[paste0("type", type)]] <- tests(fit, type)

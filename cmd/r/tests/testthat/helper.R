@@ -30,3 +30,19 @@ expect_close <- function(ours, theirs, ...) {
 expect_same_table <- function(ours, theirs) {
   expect_close(as.matrix(as.data.frame(ours)), as.matrix(as.data.frame(theirs)))
 }
+
+expect_as_lmer <- function(ours, theirs) {
+  for (method in list(fixef, sigma, logLik, nobs, AIC, BIC, fitted, residuals, predict, df.residual, lme4::ngrps)) {
+    expect_close(method(ours), method(theirs))
+  }
+  expect_close(vcov(ours), as.matrix(vcov(theirs)))
+  expect_close(coef(summary(ours)), coef(summary(theirs)))
+  expect_close(as.data.frame(VarCorr(ours)), as.data.frame(VarCorr(theirs)))
+  expect_close(lapply(ranef(ours), as.matrix), lapply(ranef(theirs), as.matrix))
+  expect_close(as.data.frame(ranef(ours))$condsd, as.data.frame(ranef(theirs))$condsd)
+  expect_close(coef(ours), coef(theirs))
+  expect_close(confint(ours, method = "Wald", level = 0.9), confint(theirs, method = "Wald", level = 0.9))
+  expect_close(predict(ours, re.form = NA), predict(theirs, re.form = NA))
+  expect_close(residuals(ours, "pearson", scaled = TRUE), residuals(theirs, "pearson", scaled = TRUE))
+  expect_close(model.matrix(ours), model.matrix(theirs), ignore_attr = c("assign", "contrasts", "msgScaleX"))
+}

@@ -1,21 +1,5 @@
 skip_if_not_installed("lmerTest")
 
-expect_as_lmer <- function(ours, theirs) {
-  for (method in list(fixef, sigma, logLik, nobs, AIC, BIC, fitted, residuals, predict, df.residual, lme4::ngrps)) {
-    expect_close(method(ours), method(theirs))
-  }
-  expect_close(vcov(ours), as.matrix(vcov(theirs)))
-  expect_close(coef(summary(ours)), coef(summary(theirs)))
-  expect_close(as.data.frame(VarCorr(ours)), as.data.frame(VarCorr(theirs)))
-  expect_close(lapply(ranef(ours), as.matrix), lapply(ranef(theirs), as.matrix))
-  expect_close(as.data.frame(ranef(ours))$condsd, as.data.frame(ranef(theirs))$condsd)
-  expect_close(coef(ours), coef(theirs))
-  expect_close(confint(ours, method = "Wald", level = 0.9), confint(theirs, method = "Wald", level = 0.9))
-  expect_close(predict(ours, re.form = NA), predict(theirs, re.form = NA))
-  expect_close(residuals(ours, "pearson", scaled = TRUE), residuals(theirs, "pearson", scaled = TRUE))
-  expect_close(model.matrix(ours), model.matrix(theirs), ignore_attr = c("assign", "contrasts", "msgScaleX"))
-}
-
 sleep <- lme4::sleepstudy
 
 test_that("correlated, uncorrelated, nested and crossed terms answer as lmer's do", {
@@ -80,7 +64,8 @@ test_that("emmeans gives lmerTest's tables, with an empty cell and a transformed
   skip_if_not_installed("emmeans")
   pups <- subset(example("ratpup"), !(Treatment == "High" & sex == "Male"))
   model <- log(weight) ~ Treatment * sex + poly(Lsize, 2) + (1 | Litter)
-  fits <- suppressMessages(suppressWarnings(list(reml_fit(model, pups), lmer_fit(model, pups))))
+  # emmeans finds the logarithm in lmer's call, so that must hold the formula itself.
+  fits <- suppressMessages(suppressWarnings(list(reml_fit(model, pups), eval(bquote(lmer_fit(.(model), pups))))))
   tables <- lapply(fits, function(fit) {
     means <- emmeans::emmeans(fit, ~ Treatment | sex, lmer.df = "satterthwaite", type = "response")
     list(as.list(summary(means))[1:7], as.list(summary(pairs(means)))[1:8])
