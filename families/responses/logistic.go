@@ -38,15 +38,6 @@ func (t *logisticTable) tail(x float64) (probability, log float64) {
 	return c[1] + 2*c[2]*d + dd*(3*c[3]+4*c[4]*d+5*c[5]*dd), c[0] + c[1]*d + dd*(c[2]+c[3]*d+dd*(c[4]+c[5]*d))
 }
 
-// logCDF returns log F(x) and 1 − F(x), for the logistic F.
-func (t *logisticTable) logCDF(x float64) (log, above float64) {
-	lesser, excess := t.tail(math.Abs(x))
-	if x > 0 {
-		return -excess, lesser
-	}
-	return x - excess, 1 - lesser
-}
-
 // cdf returns 1/(1 + e⁻ˣ).
 func (t *logisticTable) cdf(x float64) float64 {
 	lesser, _ := t.tail(math.Abs(x))

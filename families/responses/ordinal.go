@@ -11,6 +11,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // Ordinal returns the response "ordinal", for ordered categories 1 to K (McCullagh, 1980):
@@ -36,8 +37,10 @@ type ordinal struct {
 type band struct {
 	lower, upper float64
 	// For a logistic F, the probability is F(upper − η)·F(η − lower)·(1 − exp(lower − upper)).
-	// logWidth is the log of the last factor, and push the derivative of that in upper.
+	// logWidth is the log of the last factor w, and push the derivative of that in upper.
 	logWidth, push float64
+	// narrowing is w/(2 − w).
+	narrowing float64
 }
 
 func (ordinal) Info() core.Info {
@@ -90,7 +93,7 @@ func (o ordinal) newBands(phi []float64) []band {
 	bands := make([]band, o.categories)
 	for k := range bands {
 		width := edges[k+1] - edges[k]
-		bands[k] = band{edges[k], edges[k+1], math.Log(-math.Expm1(-width)), 1 / math.Expm1(width)}
+		bands[k] = band{edges[k], edges[k+1], math.Log(-math.Expm1(-width)), 1 / math.Expm1(width), math.Tanh(width / 2)}
 	}
 	return bands
 }
@@ -104,11 +107,14 @@ type ordinalRow struct {
 	upperBend, lowerBend, shared float64
 }
 
-func (b *band) logistic(table *logisticTable, eta float64) ordinalRow {
-	logBelow, above := table.logCDF(b.upper - eta)
-	logAbove, below := table.logCDF(eta - b.lower)
+// logistic recovers a row's derivatives, without an exponential, from what Evaluate wrote.
+// With a = 1 − F(u) and b = F(l), the score is b − a, the weight is a(1 − a) + b(1 − b), and
+// P is both 1 − a − b and (1 − a)(1 − b)w. So P = (1 − score² − weight)·w/(2 − w).
+func (b *band) logistic(score, weight float64) ordinalRow {
+	outside := 1 - (1-score*score-weight)*b.narrowing
+	above, below := (outside-score)/2, (outside+score)/2
 	return ordinalRow{
-		log: logBelow + logAbove + b.logWidth, upper: above + b.push, lower: below + b.push,
+		upper: above + b.push, lower: below + b.push,
 		upperBend: above * (1 - above), lowerBend: below * (1 - below), shared: b.push * (1 + b.push),
 	}
 }
@@ -139,18 +145,48 @@ func (b *band) normal(eta float64) ordinalRow {
 	return row
 }
 
-func (o ordinal) row(b *band, table *logisticTable, eta float64) ordinalRow {
-	if o.link.link == core.ProbitLink {
-		return b.normal(eta)
+func (o ordinal) Evaluate(phi []float64, rows *core.Rows) {
+	bands := o.bands(phi)
+	if o.link.link == core.LogitLink {
+		evaluateLogisticBands(bands, rows)
+		return
 	}
-	return b.logistic(table, eta)
+	for i, y := range rows.Y {
+		row := bands[int(y)-1].normal(rows.Eta[i])
+		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = row.log, row.lower-row.upper, max(row.upperBend+row.lowerBend, 0)
+	}
 }
 
-func (o ordinal) Evaluate(phi []float64, rows *core.Rows) {
-	bands, table := o.bands(phi), logistic()
+// evaluateLogisticBands takes the exponentials and logarithms of all the rows at once. At each
+// end of a band it works with the odds of the less likely side, which cannot overflow.
+func evaluateLogisticBands(bands []band, rows *core.Rows) {
+	// An end that is further off than this has odds of nothing, and they are not subnormal.
+	const far = 300
+	n := len(rows.Y)
+	etas, logs, upperOdds, lowerOdds := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
 	for i, y := range rows.Y {
-		row := o.row(&bands[int(y)-1], table, rows.Eta[i])
-		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = row.log, row.lower-row.upper, max(row.upperBend+row.lowerBend, 0)
+		b := &bands[int(y)-1]
+		upperOdds[i] = -min(math.Abs(b.upper-etas[i]), far)
+		lowerOdds[i] = -min(math.Abs(etas[i]-b.lower), far)
+	}
+	vector.Exp(upperOdds, upperOdds, rows.Portable)
+	vector.Exp(lowerOdds, lowerOdds, rows.Portable)
+	for i, upper := range upperOdds {
+		logs[i] = upper + lowerOdds[i] + upper*lowerOdds[i]
+	}
+	vector.Log1p(logs, logs, rows.Portable)
+	for i, y := range rows.Y {
+		b, eta := &bands[int(y)-1], etas[i]
+		above, below := upperOdds[i]/(1+upperOdds[i]), lowerOdds[i]/(1+lowerOdds[i])
+		log, weight := b.logWidth-logs[i], above*(1-above)+below*(1-below)
+		if eta > b.upper {
+			log += b.upper - eta
+			above = 1 - above
+		} else if eta < b.lower {
+			log += eta - b.lower
+			below = 1 - below
+		}
+		logs[i], rows.Score[i], rows.Weight[i] = log, below-above, weight
 	}
 }
 
@@ -225,14 +261,19 @@ func (o ordinal) split(sums []float64) (gradient, diagonal, beside []float64) {
 }
 
 func (o ordinal) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
-	bands, table := o.bands(phi), logistic()
+	bands, isLogistic := o.bands(phi), o.link.link == core.LogitLink
 	gradient, diagonal, beside := o.split(sums)
 	for i, y := range rows.Y {
 		share, k := posterior[i], int(y)-1
 		if share == 0 {
 			continue
 		}
-		row := o.row(&bands[k], table, rows.Eta[i])
+		var row ordinalRow
+		if isLogistic {
+			row = bands[k].logistic(rows.Score[i], rows.Weight[i])
+		} else {
+			row = bands[k].normal(rows.Eta[i])
+		}
 		if k < len(gradient) {
 			gradient[k] += share * row.upper
 			diagonal[k] += share * (row.upperBend + row.shared)
