@@ -78,6 +78,15 @@ func TestEllipticalWithASquareIsNormal(t *testing.T) {
 	}
 }
 
+func TestEllipticalChainsThatShareASampleEndOnAllTheGroups(t *testing.T) {
+	data := simulate(1, 1100, 10, 1, nil)
+	want := fit(t, data, paired(normal.New(), 0, responses.Normal(), nil), optimizers.Settings{})
+	one := fit(t, data, inALine("-r^2/2", responses.Normal()), optimizers.Settings{Threads: 1})
+	several := fit(t, data, inALine("-r^2/2", responses.Normal()), optimizers.Settings{Threads: 3})
+	near(t, "the log-likelihood", one.LogLik, want.LogLik, 2e-4)
+	near(t, "the log-likelihood on three threads", several.LogLik, one.LogLik, 0)
+}
+
 func TestEllipticalIsTheSameAtAnyScale(t *testing.T) {
 	data := classic("sleepstudy")
 	plain := fit(t, data, inALine("-r", responses.Normal()), optimizers.Settings{})

@@ -57,17 +57,23 @@ func (c *chain) runFresh(index int) error {
 		c.hopBasins(c.hops(index))
 	}
 
-	if set != c.Whole {
-		// A sample that can be fitted exactly says nothing of the whole.
-		startAgain := c.failed()
-		if err := c.moveTo(c.Whole); err != nil {
-			return err
-		}
-		if startAgain {
-			c.proposeStart(index)
-		}
-		c.climbTrial(fine)
+	if set != c.Whole && !c.tactics.sharesSample {
+		return c.climbOnWhole(index)
 	}
+	return c.driver.Law.Err()
+}
+
+// climbOnWhole takes the chain with that number from its sample to all the groups.
+func (c *chain) climbOnWhole(index int) error {
+	// A sample that can be fitted exactly says nothing of the whole.
+	startAgain := c.failed()
+	if err := c.moveTo(c.Whole); err != nil {
+		return err
+	}
+	if startAgain {
+		c.proposeStart(index)
+	}
+	c.climbTrial(fine)
 	return c.driver.Law.Err()
 }
 
@@ -97,12 +103,16 @@ func (c *chain) runFromKnown(index int, known Start) error {
 	return c.driver.Law.Err()
 }
 
-// chooseDataSet returns the data that a fresh chain explores: the whole, or its own sample.
+// chooseDataSet returns the data that a fresh chain explores: the whole, or a sample.
 func (c *chain) chooseDataSet() (*DataSet, error) {
 	if !c.exploresSamples() {
 		return c.Whole, nil
 	}
-	groups := c.random.Perm(len(c.Whole.Data.Groups))[:c.sampleSize()]
+	random := c.random
+	if c.tactics.sharesSample {
+		random = numeric.NewRand(c.Seed)
+	}
+	groups := random.Perm(len(c.Whole.Data.Groups))[:c.sampleSize()]
 	slices.Sort(groups)
 	sample := c.Whole.Data.Select(groups)
 	setup := c.Setup

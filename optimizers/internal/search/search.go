@@ -113,15 +113,25 @@ func (s *Search) RunFrom(ctx context.Context, known []Start) (*Result, error) {
 
 func (s *Search) run(ctx context.Context, known []Start, mostFresh int) (*Result, error) {
 	s.tactics = s.chooseTactics(ctx)
+	if len(known) > 0 {
+		// Their chains end on all the groups, so the others must too.
+		s.tactics.sharesSample = false
+	}
 	ends, err := s.runChains(ctx, known, mostFresh)
 	if err != nil {
 		return nil, err
 	}
 	winner, steps := ends.winner, ends.steps
 	if s.exploresSamples() {
-		// The samples may all have missed a few groups that need a mass of their own.
 		before := winner.steps()
 		winner.ctx = ctx
+		if s.tactics.sharesSample {
+			winner.threads = s.Threads
+			if err := winner.climbOnWhole(0); err != nil {
+				return nil, err
+			}
+		}
+		// The samples may all have missed a few groups that need a mass of their own.
 		winner.searchLocally(0)
 		steps += winner.steps() - before
 	}
@@ -183,7 +193,7 @@ func (s *Search) exploresSamples() bool {
 // sampleSize is the number of groups that is enough to find the shape of an optimum.
 func (s *Search) sampleSize() int {
 	forMasses := sampleGroupsPerMass * s.Masses
-	if s.Distribution.Traits().Gaussian {
+	if s.Distribution.Traits().Gaussian && !s.Traits.DensityOnly {
 		return max(sampleGroups, forMasses)
 	}
 	data := s.Whole.Data

@@ -44,7 +44,7 @@ const (
 const (
 	// sampleGroups serves a normal response, whose E-step costs the same for any length of group.
 	sampleGroups = 2000
-	// sampleRows serves an E-step that pays for each row, as long as it leaves fewestSampleGroups.
+	// sampleRows serves an E-step that pays for each row or node, as long as it leaves fewestSampleGroups.
 	sampleRows, fewestSampleGroups = 5000, 200
 	// sampleGroupsPerMass gives each mass enough groups to be placed by.
 	sampleGroupsPerMass = 20
@@ -140,6 +140,9 @@ type tactics struct {
 	unexplained float64
 	// restartsCovariance turns on oneInCovarianceRestart.
 	restartsCovariance bool
+	// sharesSample says that where chains explore a sample, it is the same one, and only the
+	// winner goes on to all the groups.
+	sharesSample bool
 	// owners gives the mass of each support point or component, or −1 for one that cannot be moved.
 	owners []int
 }
@@ -156,7 +159,7 @@ func (s *Search) chooseTactics(ctx context.Context) tactics {
 		return s.mixtureTactics(q)
 	case s.Traits.DensityOnly && len(s.Traits.Symmetries) > 0:
 		// It has no direction of skew to cover, and its cycles are dear.
-		return tactics{}
+		return tactics{sharesSample: true}
 	}
 	// With no moves to make, only the starts cover the directions of skew.
 	const chainsPerTerm = 4
