@@ -25,7 +25,7 @@ type family struct{}
 func (family) Info() core.Info {
 	return core.Info{
 		Name:    "skewt",
-		Summary: "skew-t effects with mean zero and t errors, with one latent scale a group",
+		Summary: "skew-t effects with mean zero; normal errors share their scale, and so are t",
 		Options: []core.Option{{
 			Name: "df", Type: "number", Example: 4,
 			Summary: "degrees of freedom, at least 1.001; estimated if left out",

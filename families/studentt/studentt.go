@@ -25,7 +25,7 @@ type family struct{}
 func (family) Info() core.Info {
 	return core.Info{
 		Name:    "t",
-		Summary: "multivariate t effects and errors, with one latent scale a group",
+		Summary: "multivariate t effects; normal errors share their scale, and so are t too",
 		Options: []core.Option{{
 			Name: "df", Type: "number", Example: 4,
 			Summary: "degrees of freedom, at least 1; estimated if left out",
