@@ -10,6 +10,7 @@ import (
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/npml"
+	"github.com/ranef-project/ranef/families/simple"
 	"github.com/ranef-project/ranef/families/studentt"
 )
 
@@ -29,10 +30,10 @@ func (a altered) Bind(shape core.Shape) (core.Law, error) {
 
 // broken puts a law of type T, which overrides some methods, in place of a family's own.
 func broken[T interface {
-	~struct{ core.Law }
+	~struct{ core.FullLaw }
 	core.Law
 }](family core.Family) core.Family {
-	return altered{family, func(law core.Law, _ core.Shape) core.Law { return T{law} }}
+	return altered{family, func(law core.Law, _ core.Shape) core.Law { return T{core.FullLaw{Law: law}} }}
 }
 
 // declaring changes what a family's laws declare.
@@ -40,12 +41,12 @@ func declaring(family core.Family, change func(traits *core.Traits, q int)) core
 	return altered{family, func(law core.Law, shape core.Shape) core.Law {
 		traits := law.Traits()
 		change(&traits, len(shape.Terms))
-		return declared{law, traits}
+		return declared{core.FullLaw{Law: law}, traits}
 	}}
 }
 
 type declared struct {
-	core.Law
+	core.FullLaw
 	traits core.Traits
 }
 
@@ -59,6 +60,17 @@ func claimMirror(traits *core.Traits, q int) {
 	mirror := make([]float64, q*q)
 	numeric.AddScaled(mirror, -1, numeric.Identity(q))
 	traits.Symmetries = [][]float64{mirror}
+}
+
+// lopsidedEffects have a Gumbel law.
+var lopsidedEffects = simple.Density{
+	Name: "lopsided",
+	LogDensity: func(b []float64, _ simple.Values) (sum float64) {
+		for _, x := range b {
+			sum += x - math.Exp(x)
+		}
+		return sum
+	},
 }
 
 // fault is a family that breaks a rule.
@@ -80,6 +92,7 @@ func faults() []fault {
 		{"a lost constant", "weights", broken[lostConstant](gaussian), "balanced", "integral"},
 		{"undeclared shifts", "mean", declaring(free, func(t *core.Traits, _ int) { t.Shifts = nil }), "balanced", "misses zero"},
 		{"a false symmetry", "symmetry", declaring(free, claimMirror), "balanced", "[-1]"},
+		{"the same with only a density", "symmetry", declaring(lopsidedEffects, claimMirror), "balanced", "changes a log density"},
 		{"the paper's count for NPML", "parameters", declaring(withoutFree(free), func(t *core.Traits, q int) { t.Parameters += q }), "unbalanced", "8 parameters, but the rank is 6"},
 		{"a count too low", "parameters", declaring(withoutFree(mirrored), func(t *core.Traits, _ int) { t.Parameters-- }), "balanced", "2 parameters, but the rank is 3"},
 		{"an idle coordinate", "parameters", declaring(gaussian, func(t *core.Traits, _ int) { t.Parameters++ }), "balanced", "2 parameters, but the rank is 1"},
@@ -116,7 +129,7 @@ func faults() []fault {
 
 // asPrinted takes equation (11) of Nguyen and McLachlan (2016) at its word: the matrix
 // to invert is Σ_j Z_j′Z_j, which is the sum of all the points' P_k.
-type asPrinted struct{ core.Law }
+type asPrinted struct{ core.FullLaw }
 
 func (l asPrinted) Update(theta []float64, stats *core.Statistics) {
 	points := len(stats.Counts)
@@ -130,21 +143,21 @@ func (l asPrinted) Update(theta []float64, stats *core.Statistics) {
 	l.Law.Update(theta, &printed)
 }
 
-type leakyWeights struct{ core.Law }
+type leakyWeights struct{ core.FullLaw }
 
 func (l leakyWeights) Points(theta, at, weights []float64) {
 	l.Law.Points(theta, at, weights)
 	weights[0] *= 0.999
 }
 
-type lostConstant struct{ core.Law }
+type lostConstant struct{ core.FullLaw }
 
 func (l lostConstant) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
 	out.LogLik[0] += 0.001
 }
 
-type tiltedIntegral struct{ core.Law }
+type tiltedIntegral struct{ core.FullLaw }
 
 func (l tiltedIntegral) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
@@ -153,40 +166,40 @@ func (l tiltedIntegral) Integrate(theta []float64, groups *core.Likelihoods, out
 	}
 }
 
-type driftingIntegral struct{ core.Law }
+type driftingIntegral struct{ core.FullLaw }
 
 func (l driftingIntegral) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
 	numeric.AddScaled(out.LogLik, 1e-4, groups.Rows)
 }
 
-type wideMoments struct{ core.Law }
+type wideMoments struct{ core.FullLaw }
 
 func (l wideMoments) Moments(theta, mean, covariance []float64) {
 	l.Law.Moments(theta, mean, covariance)
 	numeric.AddScaled(covariance, 0.05, covariance)
 }
 
-type largeDensity struct{ core.Law }
+type largeDensity struct{ core.FullLaw }
 
 func (l largeDensity) Latent(theta []float64, out *core.Latent) {
-	l.Law.Latent(theta, out)
+	l.FullLaw.Latent(theta, out)
 	out.LogWeights[0] += math.Log(1.5)
 }
 
-type idlePenalty struct{ core.Law }
+type idlePenalty struct{ core.FullLaw }
 
 func (l idlePenalty) Traits() core.Traits             { return evenWeights(l).Traits() }
 func (l idlePenalty) Penalty(theta []float64) float64 { return evenWeights(l).Penalty(theta) }
 
-type shrunkMeans struct{ core.Law }
+type shrunkMeans struct{ core.FullLaw }
 
 func (l shrunkMeans) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
 	numeric.AddScaled(out.First, -0.1, out.First)
 }
 
-type carelessEmbed struct{ core.Law }
+type carelessEmbed struct{ core.FullLaw }
 
 func (l carelessEmbed) Embed(other *core.Fitted, theta []float64) bool {
 	embedded := l.Law.Embed(other, theta)
@@ -195,7 +208,7 @@ func (l carelessEmbed) Embed(other *core.Fitted, theta []float64) bool {
 }
 
 // carriedOver forgets to clear its scratch space between groups.
-type carriedOver struct{ core.Law }
+type carriedOver struct{ core.FullLaw }
 
 func (l carriedOver) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
@@ -204,7 +217,7 @@ func (l carriedOver) Integrate(theta []float64, groups *core.Likelihoods, out *c
 	}
 }
 
-type roundedValues struct{ core.Law }
+type roundedValues struct{ core.FullLaw }
 
 func (l roundedValues) Values(theta, values []float64) {
 	l.Law.Values(theta, values)
@@ -213,7 +226,7 @@ func (l roundedValues) Values(theta, values []float64) {
 	}
 }
 
-type signlessTidy struct{ core.Law }
+type signlessTidy struct{ core.FullLaw }
 
 func (signlessTidy) Tidy(theta []float64) {
 	for i, v := range theta {
@@ -221,14 +234,14 @@ func (signlessTidy) Tidy(theta []float64) {
 	}
 }
 
-type halfScore struct{ core.Law }
+type halfScore struct{ core.FullLaw }
 
 func (l halfScore) Score(theta []float64, stats *core.Statistics, gradient []float64) {
 	l.Law.Score(theta, stats, gradient)
 	gradient[0] /= 2
 }
 
-type wideDraws struct{ core.Law }
+type wideDraws struct{ core.FullLaw }
 
 func (l wideDraws) Draw(theta []float64, seed uint64, effects, scales []float64) {
 	l.Law.Draw(theta, seed, effects, scales)
@@ -236,17 +249,17 @@ func (l wideDraws) Draw(theta []float64, seed uint64, effects, scales []float64)
 }
 
 // rawValues works in the basis, but reports its values as they stand.
-type rawValues struct{ core.Law }
+type rawValues struct{ core.FullLaw }
 
 func (rawValues) Values(theta, values []float64)        { copy(values, theta) }
 func (rawValues) Restore(values, theta []float64) error { copy(theta, values); return nil }
 
-type notANumber struct{ core.Law }
+type notANumber struct{ core.FullLaw }
 
 func (notANumber) Update(theta []float64, _ *core.Statistics) { theta[0] = math.NaN() }
 
 // fixedWeights updates only the locations of two masses.
-type fixedWeights struct{ core.Law }
+type fixedWeights struct{ core.FullLaw }
 
 func (l fixedWeights) Update(theta []float64, stats *core.Statistics) {
 	first, second := theta[0], theta[1]
@@ -255,7 +268,7 @@ func (l fixedWeights) Update(theta []float64, stats *core.Statistics) {
 }
 
 // flooredMass keeps the last mass 0.01 from zero, whatever its units.
-type flooredMass struct{ core.Law }
+type flooredMass struct{ core.FullLaw }
 
 func (l flooredMass) Update(theta []float64, stats *core.Statistics) {
 	l.Law.Update(theta, stats)
@@ -267,7 +280,7 @@ func (l flooredMass) Update(theta []float64, stats *core.Statistics) {
 
 var starts atomic.Int64
 
-type unseededStart struct{ core.Law }
+type unseededStart struct{ core.FullLaw }
 
 func (l unseededStart) Start(guess *core.Guess, theta []float64) {
 	l.Law.Start(guess, theta)
@@ -276,7 +289,7 @@ func (l unseededStart) Start(guess *core.Guess, theta []float64) {
 
 // saddleStart starts from a variance of zero, which no cycle leaves, unless its guess is
 // from few groups, as that for the truth is.
-type saddleStart struct{ core.Law }
+type saddleStart struct{ core.FullLaw }
 
 func (l saddleStart) Start(guess *core.Guess, theta []float64) {
 	l.Law.Start(guess, theta)
@@ -285,7 +298,7 @@ func (l saddleStart) Start(guess *core.Guess, theta []float64) {
 	}
 }
 
-type panicking struct{ core.Law }
+type panicking struct{ core.FullLaw }
 
 func (panicking) Integrate(theta []float64, groups *core.Likelihoods, _ *core.Integrals) {
 	theta[len(groups.Rows)] = 0

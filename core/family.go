@@ -34,6 +34,7 @@ type Shape struct {
 // Embed [BaseLaw], which supplies every method but the first three. Then add
 // Points for a law of point masses, or Integrate, Moments and Draw for a
 // continuous one. The other methods are called only where [Traits] declares them.
+// [FullLaw] lists the optional ones.
 type Law interface {
 	// Traits declares what the law is and can do.
 	Traits() Traits
@@ -52,12 +53,6 @@ type Law interface {
 	// Draw writes m×q independent effects that depend on seed alone. The m scales
 	// arrive as ones; a law with [Traits.SharedScale] replaces them by the draws of u.
 	Draw(theta []float64, seed uint64, effects, scales []float64)
-
-	// Latent states a continuous law as that of a standard u, moved and scaled. out
-	// arrives as [Latent.Reset] leaves it.
-	Latent(theta []float64, out *Latent)
-	// LogDensity writes the log density of u at m×q points, given a [Latent.Shape].
-	LogDensity(shape, points, logs []float64)
 
 	// Values writes the parameters as users see them, one for each of [Traits.Names].
 	// By default they are theta itself.
@@ -87,21 +82,12 @@ type Law interface {
 	// Transform changes theta to the law of Ab, for a q×q matrix A that may be singular.
 	Transform(theta, a []float64)
 
-	// Limits words, in a sentence each, what a user must know of some fitted values: that one
-	// is at the end of its range or is not identified, or that the law has no mean.
-	Limits(values []float64) []string
-
-	// Penalty is what a law with [Traits.Penalised] takes from the log-likelihood. It must be
-	// smooth in the free coordinates, and Centre and Tidy must not change it.
-	Penalty(theta []float64) float64
-
 	// Err returns the failure, if any, that has made the law's results worthless.
 	// Only a law that depends on something outside the process has one.
 	Err() error
 }
 
-// BaseLaw gives a [Law] its defaults. Later versions may add methods to Law, and
-// will add them here too. A method that a law declares but leaves to BaseLaw
+// BaseLaw gives a [Law] its defaults. A method that a law declares but leaves to BaseLaw
 // writes NaN, so the mistake cannot pass for a result.
 type BaseLaw struct{}
 
@@ -163,12 +149,6 @@ func (BaseLaw) Place(_, _, _, theta []float64) { undefined(theta) }
 
 // Transform writes NaN.
 func (BaseLaw) Transform(theta, _ []float64) { undefined(theta) }
-
-// Limits returns none.
-func (BaseLaw) Limits([]float64) []string { return nil }
-
-// Penalty returns NaN.
-func (BaseLaw) Penalty([]float64) float64 { return math.NaN() }
 
 // Err returns nil.
 func (BaseLaw) Err() error { return nil }

@@ -116,7 +116,7 @@ type Rows struct {
 // It must be safe for concurrent use.
 //
 // Embed [BaseDistribution], which supplies the methods that a response without
-// parameters can leave out.
+// parameters can leave out. [FullDistribution] lists the optional ones.
 type Distribution interface {
 	// Traits declares what the distribution is.
 	Traits() ResponseTraits
@@ -155,18 +155,10 @@ type Distribution interface {
 	// Embed is offered the parameters of another response. If this one can equal it,
 	// or come as close as its bounds allow, it writes such a phi and returns true.
 	Embed(response string, names []string, values, phi []float64) bool
-	// Restarts returns other values to climb from, given those of an optimum that may
-	// have a rival, as a skew has one of the other sign.
-	Restarts(values []float64) [][]float64
-	// Limits words, in a sentence each, the fitted values that are at the end of their range.
-	Limits(values []float64) []string
-	// MeanError is E(y − η) under a Location response that is OffCentre, and 0 under any other.
-	MeanError(phi []float64) float64
 }
 
 // BaseDistribution gives a [Distribution] the defaults of a response on the whole
-// line with nothing to estimate. Later versions may add methods to Distribution,
-// and will add them here too.
+// line with nothing to estimate.
 type BaseDistribution struct{}
 
 // Check accepts every value.
@@ -198,12 +190,3 @@ func (BaseDistribution) Restore(values, phi []float64) error { copy(phi, values)
 
 // Embed returns false.
 func (BaseDistribution) Embed(_ string, _ []string, _, _ []float64) bool { return false }
-
-// Restarts returns none.
-func (BaseDistribution) Restarts([]float64) [][]float64 { return nil }
-
-// Limits returns none.
-func (BaseDistribution) Limits([]float64) []string { return nil }
-
-// MeanError returns 0.
-func (BaseDistribution) MeanError([]float64) float64 { return 0 }

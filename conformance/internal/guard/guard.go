@@ -46,7 +46,8 @@ func (f *Family) Bind(shape core.Shape) (_ core.Law, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return &law{inner, f, inner.Traits()}, nil
+	full := core.FullLaw{Law: inner}
+	return &law{full, f, full.Traits()}, nil
 }
 
 // Panic words a recovered value, with the line that raised it. Call it from the deferred function.
@@ -61,7 +62,7 @@ func Panic(where string, value any) error {
 }
 
 type law struct {
-	inner  core.Law
+	inner  core.FullLaw
 	family *Family
 	traits core.Traits
 }

@@ -98,21 +98,6 @@ func (t *trial) zeroMean(theta []float64) error {
 	return within(floats.Norm(mean, 2), rounding, "the mean misses zero")
 }
 
-func checkSymmetry(t *trial) error {
-	law := t.law
-	if len(law.Traits.Symmetries) == 0 {
-		return Skip("the law declares no symmetry")
-	}
-	return t.eachState(func(s state) (err error) {
-		own := law.Fingerprint(s.theta, s.groups)
-		for _, a := range law.Traits.Symmetries {
-			mapped := law.Fingerprint(s.theta, specimen.Mapped(s.groups, a, law.Q))
-			err = cmp.Or(err, within(distance(own, mapped), rounding, "the map %.3g changes a log-likelihood", a))
-		}
-		return err
-	})
-}
-
 func checkRoundTrip(t *trial) error {
 	law := t.law
 	return t.eachState(func(s state) error {
@@ -122,8 +107,9 @@ func checkRoundTrip(t *trial) error {
 			if err != nil || !law.Traits.Penalised {
 				return err
 			}
-			penalty := law.Law.Penalty(s.theta)
-			return within(math.Abs(law.Law.Penalty(theta)-penalty), rounding*(1+math.Abs(penalty)), "%s changes the penalty", trip)
+			full := core.FullLaw{Law: law.Law}
+			penalty := full.Penalty(s.theta)
+			return within(math.Abs(full.Penalty(theta)-penalty), rounding*(1+math.Abs(penalty)), "%s changes the penalty", trip)
 		}
 		values := law.Values(s.theta)
 		restored, err := law.Restore(values)

@@ -78,8 +78,9 @@ func (t *trial) latent(theta []float64) (latent core.Latent, logDensity func(poi
 	q := t.law.Q
 	latent.Reset(q)
 	if t.law.Traits.Density {
-		t.law.Law.Latent(theta, &latent)
-		return latent, func(points, logs []float64) { t.law.Law.LogDensity(latent.Shape, points, logs) }
+		law := core.FullLaw{Law: t.law.Law}
+		law.Latent(theta, &latent)
+		return latent, func(points, logs []float64) { law.LogDensity(latent.Shape, points, logs) }
 	}
 	packed := t.law.Free(theta)
 	for u := range q {

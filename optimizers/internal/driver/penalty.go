@@ -1,6 +1,10 @@
 package driver
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+)
 
 // Penalty is what the law takes from the log-likelihood at theta. A point's LogLik has lost it
 // already, so that all climbing, and all comparing of runs, is of the penalised likelihood.
@@ -8,7 +12,7 @@ func (d *Driver) Penalty(theta []float64) float64 {
 	if !d.Traits.Penalised {
 		return 0
 	}
-	return d.Law.Penalty(theta)
+	return core.FullLaw{Law: d.Law}.Penalty(theta)
 }
 
 // penalise takes the penalty's slopes from a gradient in the law's free coordinates. Unless
@@ -22,7 +26,7 @@ func (d *Driver) penalise(free, gradient, curvature []float64) {
 		x[i] += change
 		d.Law.Unfree(x, theta)
 		x[i] = free[i]
-		return d.Law.Penalty(theta)
+		return core.FullLaw{Law: d.Law}.Penalty(theta)
 	}
 	for i := range gradient {
 		ahead, behind := penaltyAt(i, differenceStep), penaltyAt(i, -differenceStep)

@@ -257,9 +257,9 @@ func (w *generalWorker) shapeSlope(entry int, posterior *integrator.Posterior) (
 	centre := w.shape[entry]
 	step := difference * max(1, math.Abs(centre))
 	w.shape[entry] = centre + step
-	w.law.LogDensity(w.shape, posterior.Points, w.above)
+	core.FullLaw{Law: w.law}.LogDensity(w.shape, posterior.Points, w.above)
 	w.shape[entry] = centre - step
-	w.law.LogDensity(w.shape, posterior.Points, w.below)
+	core.FullLaw{Law: w.law}.LogDensity(w.shape, posterior.Points, w.below)
 	for k, weight := range posterior.Weights {
 		if weight > 0 {
 			slope += weight * (w.above[k] - w.below[k])

@@ -25,7 +25,7 @@ type shelf struct {
 }
 
 type boundLaw struct {
-	core.Law
+	core.FullLaw
 	layout protocol.Layout
 }
 
@@ -100,7 +100,8 @@ func (s *shelf) bind(encoded []byte) (*boundLaw, error) {
 	if len(s.laws) == shelfSize {
 		clear(s.laws)
 	}
-	bound := &boundLaw{law, protocol.NewLayout(shape, law.Traits())}
+	full := core.FullLaw{Law: law}
+	bound := &boundLaw{full, protocol.NewLayout(shape, full.Traits())}
 	s.laws[string(encoded)] = bound
 	return bound, nil
 }
