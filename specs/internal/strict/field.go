@@ -19,7 +19,9 @@ type Field struct {
 
 	index    []int
 	interval string
-	marks    bool
+	// usual lists values for an editor to offer, where others are allowed too.
+	usual []string
+	marks bool
 }
 
 // Fields lists the keys of a struct type, in the order of its fields.
@@ -36,12 +38,16 @@ func Fields(t reflect.Type) []Field {
 		} else if name != "" && name != "-" {
 			fields = append(fields, Field{
 				Name: name, Help: field.Tag.Get("help"), Type: field.Type,
-				Enum:  strings.FieldsFunc(field.Tag.Get("enum"), func(r rune) bool { return r == ',' }),
+				Enum: listed(field.Tag.Get("enum")), usual: listed(field.Tag.Get("usual")),
 				index: []int{i}, interval: field.Tag.Get("range"), marks: field.Tag.Get("marks") == "true",
 			})
 		}
 	}
 	return fields
+}
+
+func listed(tag string) []string {
+	return strings.FieldsFunc(tag, func(r rune) bool { return r == ',' })
 }
 
 // Check holds a struct that was filled in Go, and the structs in its fields, to

@@ -53,6 +53,9 @@ func (f Forms) Properties(t reflect.Type) Schema {
 				schema = OneOrMany(schema)
 			}
 		}
+		if len(field.usual) > 0 {
+			schema = Schema{"anyOf": []Schema{{"enum": field.usual}, schema}}
+		}
 		if field.interval != "" {
 			low, high := field.bounds()
 			schema[map[bool]string{false: "minimum", true: "exclusiveMinimum"}[low.open]] = low.value

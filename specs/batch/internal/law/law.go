@@ -37,7 +37,7 @@ type Law struct {
 	Masses     int                `yaml:"masses,omitempty" range:"[1,500]" help:"the family's number of masses"`
 	Parameters map[string]float64 `yaml:"parameters,omitempty" help:"the family's parameters, named as in a fit"`
 
-	Per string `yaml:"per,omitempty" help:"a covariate has a value for each row, each group, or each level of the factor named (default row)"`
+	Per string `yaml:"per,omitempty" usual:"row,group" help:"a covariate has a value for each row, each group, or each level of the factor named (default row)"`
 
 	line int
 }
