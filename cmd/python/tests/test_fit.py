@@ -139,7 +139,10 @@ def test_labels_stay_text_in_a_notebook(sleep):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it sends a signal")
-def test_an_interrupt_stops_the_program(sleep):
+def test_an_interrupt_stops_the_program(sleep, request):
+    # A shell starts a background job with SIGINT ignored, and Python would leave it so.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         ranef.fit(SLEEP, sleep, masses=3, bootstrap=10**6)
