@@ -24,7 +24,10 @@ const (
 
 // Main runs the command with the process's arguments, and exits. The registry holds the
 // components that flags and specs may name; nil stands for [specs.Builtin].
-func Main(registry *core.Registry) { os.Exit(run(os.Args[1:], registry)) }
+func Main(registry *core.Registry) {
+	raiseHeapFloor()
+	os.Exit(run(os.Args[1:], registry))
+}
 
 func run(args []string, registry *core.Registry) int {
 	if registry == nil {
