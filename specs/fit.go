@@ -80,7 +80,9 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
 		RandomTerms: built.Data.Random, Terms: built.Data.RandomTerms(), Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
 	}}
-	result.RowsDigest = p.digest(built.Data)
+	if !p.SkipDigest {
+		result.RowsDigest = p.digest(built.Data)
+	}
 	if built.Design.Formula != "" && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.At != nil }) {
 		result.BetweenGroups = new(compare.BetweenGroups(built.Data.Pairs()))
 	}

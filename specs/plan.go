@@ -31,6 +31,8 @@ type Plan struct {
 	// SkipRivals saves time by leaving the standard errors and group effects out of
 	// every fit but the chosen one.
 	SkipRivals bool
+	// SkipDigest saves a pass over the rows, for a result that will not be saved or compared.
+	SkipDigest bool
 	// KeepTable spends memory on leaving the data's table in the result, for a report of its fixed terms.
 	KeepTable bool
 

@@ -73,6 +73,7 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	}
 	whole := outputs.json || outputs.document != ""
 	plan.SkipRivals, plan.SkipGroupEffects = !whole, !whole && outputs.groupEffects == ""
+	plan.SkipDigest = !whole && outputs.report == ""
 	plan.Settings.Trace = plan.Spec.Trace || outputs.report != ""
 	plan.KeepTable = outputs.report != ""
 	result, err := plan.Fit(ctx)
