@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
@@ -58,8 +60,26 @@ func newAnchor(ctx context.Context, s, likeliest, restricted *optimizers.Solutio
 		return nil, err
 	}
 	a.fixed, err = a.normal.normalFixedEffects(ctx)
-	return a, err
+	if err != nil {
+		return nil, err
+	}
+	if traits := likeliest.ResponseTraits(); traits.Location && !traits.Gaussian {
+		floats.Scale(restrictionFactor(s.Data()), a.fixed.Covariance)
+	}
+	return a, nil
 }
+
+// restrictionFactor stands in for REML where the errors are not normal. With m groups, and k
+// fixed effects between them for each random term, maximum likelihood underrates the variance
+// of a group's own regression by (m − k)/m in a balanced design. The factor undoes that.
+func restrictionFactor(data *core.Data) float64 {
+	groups := float64(len(data.Groups))
+	between := float64(BetweenGroups(data)) / float64(len(data.Random))
+	return groups / max(groups-between, 1)
+}
+
+// isComplete says whether the normal model has a fit that gives every fixed effect an error.
+func (a *anchor) isComplete() bool { return a.normal != nil && numeric.Finite(a.fixed.Covariance...) }
 
 // normalFixedEffects is fixedEffects for normal effects, which have degrees of freedom of their own.
 func (e *expansion) normalFixedEffects(ctx context.Context) (*FixedEffects, error) {

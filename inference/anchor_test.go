@@ -33,6 +33,18 @@ func TestAnchoredErrorsAreTheNormalModelsWidenedByTheDistance(t *testing.T) {
 	}
 }
 
+// t errors with a vast df are normal, and the design is balanced, so the factor must give REML's variance.
+func TestAnAnchorWithoutREMLIsWidenedAsIfByIt(t *testing.T) {
+	data := example("orthodont.csv", "distance ~ Sex + (1 | Subject)").Data
+	nearlyNormal := model("npml", 2, "t")
+	nearlyNormal.ResponseOptions = core.Options{"df": 1e6}
+	got := describe(t, solve(t, data, nearlyNormal), Options{}).Normal
+	want := describe(t, solve(t, data, model("npml", 2, "normal")), Options{}).Normal
+	for i, e := range want.Estimates {
+		near(t, "the error of "+e.Term, *got.Estimates[i].SE, *e.SE, 1e-3)
+	}
+}
+
 // In a balanced one-way design REML's σ² is the mean square within groups. Under normal
 // errors its log has the variance 2/df, and the sandwich takes the spread of the groups' own.
 func TestVariancesAreAnchoredOnTheLogScale(t *testing.T) {

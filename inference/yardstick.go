@@ -49,11 +49,21 @@ func (y *Yardstick) anchorOf(ctx context.Context, s *optimizers.Solution) (*anch
 	if y.anchors[key] != nil {
 		return y.anchors[key], nil
 	}
-	likeliest := y.fit(ctx, s, model)
-	if traits := s.ResponseTraits(); likeliest == nil && traits.Location && !traits.Gaussian {
+	a, err := y.anchorBy(ctx, s, model)
+	if traits := s.ResponseTraits(); err == nil && !a.isComplete() && traits.Location && !traits.Gaussian {
 		model.Response, model.ResponseOptions = responses.Normal(), nil
-		likeliest = y.fit(ctx, s, model)
+		a, err = y.anchorBy(ctx, s, model)
 	}
+	if err != nil {
+		return nil, err
+	}
+	y.anchors[key] = a
+	return a, nil
+}
+
+// anchorBy returns the anchor that a model with normal effects gives.
+func (y *Yardstick) anchorBy(ctx context.Context, s *optimizers.Solution, model core.Model) (*anchor, error) {
+	likeliest := y.fit(ctx, s, model)
 	var restricted *optimizers.Solution
 	if likeliest != nil && likeliest.ResponseTraits().Gaussian {
 		model.REML = true
@@ -62,12 +72,7 @@ func (y *Yardstick) anchorOf(ctx context.Context, s *optimizers.Solution) (*anch
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
-	a, err := newAnchor(ctx, s, likeliest, restricted)
-	if err != nil {
-		return nil, err
-	}
-	y.anchors[key] = a
-	return a, nil
+	return newAnchor(ctx, s, likeliest, restricted)
 }
 
 // keyOf words all of a model but its family.

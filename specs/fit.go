@@ -12,7 +12,6 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
-	"github.com/ranef-project/ranef/inference/compare"
 	"github.com/ranef-project/ranef/inference/summary"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -84,7 +83,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 		result.RowsDigest = p.digest(built.Data)
 	}
 	if built.Design.Formula != "" && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.At != nil }) {
-		result.BetweenGroups = new(compare.BetweenGroups(built.Data.Pairs()))
+		result.BetweenGroups = new(inference.BetweenGroups(built.Data.Pairs()))
 	}
 	result.Selected, err = c.choose(ctx)
 	if err != nil {

@@ -143,7 +143,7 @@ func newTally(family string, k int, outcomes [][]outcome) tally {
 		if o.skewWarned {
 			t.skewWarned += percent
 		}
-		if !each[0].fitted {
+		if !each[0].fitted || !numeric.Finite(each[0].widths...) {
 			continue
 		}
 		if ratios == nil {

@@ -36,7 +36,7 @@ func responseDesigns() []treatmentDesign {
 		{name: "responses-beta", groups: 30, rows: 3, response: "beta", deviation: 0.5, laws: normal},
 		{name: "responses-skewnormal", groups: 24, rows: 4, response: "skewnormal", sigma: 1, deviation: 1, laws: normal},
 		{name: "responses-multinomial", groups: 30, rows: 6, response: "multinomial", deviation: 1, laws: normal, samples: 200},
-		{name: "responses-skewt", groups: 24, rows: 4, response: "skewt", sigma: 1, deviation: 1, laws: normal, samples: 100},
+		{name: "responses-skewt", groups: 24, rows: 4, response: "skewt", sigma: 1, deviation: 1, laws: normal, samples: 300},
 	}
 }
 
