@@ -5,7 +5,7 @@ import "time"
 // heapFloor keeps the garbage collector from running hundreds of times a second in a bootstrap of
 // small data, where it would take a sixth of the time. The collector waits until the heap has
 // doubled, and counts this block in. Nothing writes to it, so it takes no memory itself.
-var heapFloor []byte
+var heapFloor []byte //nolint:unused // Only the collector looks at it.
 
 const (
 	// heapFloorBytes is where a higher floor stops gaining.
