@@ -37,6 +37,29 @@ func TestBootstrapOfTheOrthodontGirls(t *testing.T) {
 	}
 }
 
+// The boys' mean height has an error of 1.6, where data drawn from a few masses put it near 0.1.
+func TestAParametricBootstrapWarnsWhereItIsTooSure(t *testing.T) {
+	const named, unchecked = "parametric bootstrap standard errors are far below the anchored ones, and may be too sure: (Intercept) (", "no anchored errors to check"
+	data := example("oxboys.csv", "height ~ age + (1 | Subject)").Data
+	masses, normal := solve(t, data, model("msnpml", 3, "normal")), solve(t, data, model("normal", 0, "normal"))
+	for _, c := range []struct {
+		solution   *optimizers.Solution
+		errors     Errors
+		kind, want string
+	}{
+		{masses, Anchored, "", named}, {masses, Observed, Parametric, named}, {masses, NoErrors, Parametric, unchecked},
+		{masses, Anchored, Groups, ""}, {masses, NoErrors, Groups, ""}, {normal, Observed, Parametric, ""}, {normal, NoErrors, Parametric, ""},
+	} {
+		fit := describe(t, c.solution, Options{Errors: c.errors})
+		if err := (Bootstrap{Replicates: 39, Kind: c.kind}).Run(t.Context(), c.solution, fit); err != nil {
+			t.Fatal(err)
+		}
+		if warned(fit, named) != (c.want == named) || warned(fit, unchecked) != (c.want == unchecked) || warned(fit, "age (") {
+			t.Errorf("%s with se %s and kind %q warns %q", fit.Family, c.errors, c.kind, fit.Warnings)
+		}
+	}
+}
+
 // The pair at ±(0, 3) has its sign settled by noise, and the pairs' order is too.
 func TestBootstrapAgreesWithWaldWhereBothHold(t *testing.T) {
 	data := synthetic(200, 8, 2, func(_ int, random *rand.Rand) func(float64) float64 {

@@ -3,10 +3,8 @@ package inference
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -239,28 +237,6 @@ func (u *uncertainty) warnOfKind(fit *core.Fit) {
 	}
 	if u.own == nil && u.solution.Traits().Parameters > 0 {
 		warn(fit, "Family %s gives no unconstrained coordinates, so its own parameters have no standard errors. Set bootstrap to get them.", fit.Family)
-	}
-}
-
-// tooSure is the share of the anchored error below which another is warned of. A 95% interval
-// of that share of its proper width covers only 80% of the time.
-const tooSure = 0.65
-
-// warnOfSuspects warns of every fixed effect whose error is far below its anchored one.
-func (u *uncertainty) warnOfSuspects(fit *core.Fit) {
-	if u.kind == Anchored || u.anchor == nil || u.anchor.fixed == nil {
-		return
-	}
-	anchored := u.anchor.anchorFixed(u.solution)
-	var suspects []string
-	for i, term := range u.solution.Data().Fixed {
-		if se := u.fixed.standardError(i); se < tooSure*anchored.standardError(i) {
-			suspects = append(suspects, fmt.Sprintf("%s (%.3g against %.3g)", term, se, anchored.standardError(i)))
-		}
-	}
-	if suspects != nil {
-		warn(fit, "These %s standard errors are far below the anchored ones, and may be too sure: %s. They take the family as true and ignore rival optima. "+
-			"Use se: auto, or a bootstrap of groups: bootstrap: {replicates: 1000, kind: groups}.", u.kind, strings.Join(suspects, ", "))
 	}
 }
 

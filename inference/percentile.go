@@ -43,6 +43,9 @@ func (b Bootstrap) Summarise(fit *core.Fit, replicates []Replicate) error {
 	fit.Level, _ = checkLevel(b.Level)
 	warnOfLosses(fit, replicates)
 	addPercentiles(fit, converged)
+	if account.Kind == Parametric {
+		warnOfParametricSuspects(fit)
+	}
 	return nil
 }
 

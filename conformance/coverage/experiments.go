@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -28,7 +29,7 @@ func experiments() []experiment {
 	}, {
 		name: "bootstrap", samples: 300,
 		title: fmt.Sprintf("Coverage of 95%% intervals by %d bootstrap replicates: normal effects, g by AIC, 50 groups of 10 rows", bootstrapReplicates),
-		rows:  []string{"`msnpml`, parametric", "`msnpml`, groups"}, columns: terms, trial: normalBootstrap,
+		rows:  []string{"`msnpml`, parametric", "`msnpml`, groups", "`msnpml`, parametric, or a warning names the term"}, columns: terms, trial: normalBootstrap,
 	},
 		symmetry("S2", 300, design{50, 10, 2, (*rand.Rand).NormFloat64}),
 		symmetry("S6", 200, design{50, 10, 2, unevenLaplace}),
@@ -118,14 +119,22 @@ func normalBootstrap(ctx context.Context, seed uint64) (covered []bool, err erro
 	if err != nil {
 		return nil, err
 	}
+	solution := result.Solutions[result.Selected]
+	described, err := inference.Describe(ctx, solution, inference.Options{Errors: inference.Anchored, NoGroupEffects: true})
+	if err != nil {
+		return nil, err
+	}
 	for _, kind := range []string{inference.Parametric, inference.Groups} {
 		bootstrap := inference.Bootstrap{Replicates: bootstrapReplicates, Kind: kind, Settings: plan.Settings}
-		if err := bootstrap.Run(ctx, result.Solutions[result.Selected], result.Best()); err != nil {
+		if err := bootstrap.Run(ctx, solution, &described); err != nil {
 			return nil, err
 		}
-		covered = append(covered, covers(result.Best(), 1, func(e core.Estimate) (_, _ *float64) { return e.BootLower, e.BootUpper })...)
+		covered = append(covered, covers(&described, 1, func(e core.Estimate) (_, _ *float64) { return e.BootLower, e.BootUpper })...)
 	}
-	return covered, nil
+	_, suspects, _ := strings.Cut(strings.Join(described.Warnings, " "), "may be too sure:")
+	interceptSafe := covered[0] || strings.Contains(suspects, " (Intercept) (")
+	slopeSafe := covered[1] || strings.Contains(suspects, " x (")
+	return append(covered, interceptSafe, slopeSafe, covered[2]), nil
 }
 
 func symmetry(scenario string, samples int, d design) experiment {
