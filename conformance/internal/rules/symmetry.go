@@ -46,10 +46,7 @@ func (t *trial) densityChange(theta, a []float64) (change float64, ok bool) {
 	}
 	// A false symmetry shows at almost any point, so a few are enough.
 	const probes = 20
-	random, points := numeric.NewRand(1), make([]float64, probes*q)
-	for i := range points {
-		points[i] = random.NormFloat64()
-	}
+	points := specimen.Normals(probes*q, 1, numeric.NewRand(1))
 	var own, mapped []float64
 	image := make([]float64, q)
 	for component := range latent.LogWeights {

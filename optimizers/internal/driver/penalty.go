@@ -26,7 +26,7 @@ func (d *Driver) penalise(free, gradient, curvature []float64) {
 		x[i] += change
 		d.Law.Unfree(x, theta)
 		x[i] = free[i]
-		return core.FullLaw{Law: d.Law}.Penalty(theta)
+		return d.Penalty(theta)
 	}
 	for i := range gradient {
 		ahead, behind := penaltyAt(i, differenceStep), penaltyAt(i, -differenceStep)

@@ -180,7 +180,7 @@ func (e *generalEvaluator) run(worker, task int) {
 // generalWorker integrates one group at a time.
 type generalWorker struct {
 	*generalEvaluator
-	law        core.Law
+	law        core.FullLaw
 	integrator *integrator.Integrator
 
 	fixed, rowScores []float64
@@ -193,7 +193,7 @@ type generalWorker struct {
 
 func newGeneralWorker(e *generalEvaluator, law core.Law) *generalWorker {
 	return &generalWorker{
-		generalEvaluator: e, law: law, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
+		generalEvaluator: e, law: core.FullLaw{Law: law}, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
 		score: make([]float64, e.chain.traits.Parameters), effect: make([]float64, e.q), explained: make([]float64, e.q*e.p),
 	}
 }
@@ -257,9 +257,9 @@ func (w *generalWorker) shapeSlope(entry int, posterior *integrator.Posterior) (
 	centre := w.shape[entry]
 	step := difference * max(1, math.Abs(centre))
 	w.shape[entry] = centre + step
-	core.FullLaw{Law: w.law}.LogDensity(w.shape, posterior.Points, w.above)
+	w.law.LogDensity(w.shape, posterior.Points, w.above)
 	w.shape[entry] = centre - step
-	core.FullLaw{Law: w.law}.LogDensity(w.shape, posterior.Points, w.below)
+	w.law.LogDensity(w.shape, posterior.Points, w.below)
 	for k, weight := range posterior.Weights {
 		if weight > 0 {
 			slope += weight * (w.above[k] - w.below[k])
