@@ -54,11 +54,12 @@ func TestLinksLeadSomewhere(t *testing.T) {
 	})
 }
 
-func TestThePackagesAndTheirPageHaveTheProgramsVersion(t *testing.T) {
+func TestThePackagesAndTheirPagesHaveTheProgramsVersion(t *testing.T) {
 	for name, format := range map[string]string{
 		"cmd/r/DESCRIPTION":            "Version: %s",
 		"cmd/python/ranef/_version.py": `__version__ = "%s"`,
-		"docs/r-and-python.md":         "ranef_%s.tar.gz",
+		"docs/r.md":                    "ranef_%s.tar.gz",
+		"docs/python.md":               "ranef-%s.tar.gz",
 	} {
 		text, err := fs.ReadFile(tree, name)
 		if want := fmt.Sprintf(format, specs.Release()); !strings.Contains(string(text), want) {
