@@ -98,9 +98,6 @@ func (c combination) checkFactorsSettings() error {
 
 // servedBy says whether an E-step can fit the combination. It must opt into each feature.
 func (c combination) servedBy(estep core.EStep) bool {
-	if allows := c.settings.Allows; allows != nil && !allows(estep, c.law, c.response) {
-		return false
-	}
 	var reads core.Features
 	if reader, ok := estep.(core.FeatureReader); ok {
 		reads = reader.Reads(c.law, c.response)

@@ -17,8 +17,6 @@ type Settings struct {
 	// EStep and CMStep are the strategies. Nil picks the fastest that serves the model.
 	EStep  core.EStep
 	CMStep core.CMStep
-	// Allows, if given, narrows the laws and responses that each E-step may serve.
-	Allows func(core.EStep, core.Traits, core.ResponseTraits) bool
 	// Plain turns off SQUAREM and the Newton finish. Newton's method still confirms the place
 	// where a continuous law stops.
 	Plain bool

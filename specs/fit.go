@@ -148,9 +148,6 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 		if err != nil {
 			return nil, err
 		}
-		if plan.legacy {
-			useLegacyIntervals(&fits[i])
-		}
 		score, err := c.score(ctx, solution)
 		if err != nil {
 			return nil, err

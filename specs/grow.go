@@ -41,7 +41,7 @@ func (c *comparison) grow(ctx context.Context, model core.Model) error {
 		if gap := solution.Search.Gap; gap != nil && *gap < closedGap && solution.Status == core.Converged {
 			return nil
 		}
-		if !c.plan.legacy && !c.hasRoomToGrow(solution) {
+		if !c.hasRoomToGrow(solution) {
 			if bestMasses == masses {
 				c.warnings = append(c.warnings, fmt.Sprintf("masses: auto stops at %s: %d rows are too few to judge more masses by", label(model), len(c.data.Y)))
 			}

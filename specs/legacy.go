@@ -3,8 +3,6 @@ package specs
 import (
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/ranef-project/ranef/core"
 )
 
@@ -30,49 +28,4 @@ func yieldNewerNames(registry *core.Registry) {
 
 func yieldAllBut[T described](components *core.Components[T], kept []string) {
 	components.Yield(namesWhere(components, func(c T) bool { return !slices.Contains(kept, c.Info().Name) })...)
-}
-
-// withLegacyDefaults fills in the defaults of 0.1.0 that have changed since.
-func (s Spec) withLegacyDefaults() Spec {
-	if s.SE == "" {
-		s.SE = "observed"
-	}
-	s.Data.Legacy = true
-	return s
-}
-
-// serves says whether an E-step may fit a law with a response under this plan.
-func (p *Plan) serves(step core.EStep, law core.Traits, response core.ResponseTraits) bool {
-	if !step.Supports(law, response) {
-		return false
-	}
-	if !p.legacy {
-		return true
-	}
-	switch name := step.Info().Name; name {
-	case "summary":
-		return response.Gaussian
-	case "rows":
-		return law.Points > 0
-	case "quadrature":
-		return law.Gaussian && response.LogConcave
-	default:
-		isUsersOwn := !p.Settings.Registry.ESteps.Yields(name)
-		return isUsersOwn
-	}
-}
-
-// useLegacyIntervals makes every interval the estimate ± z standard errors. It drops the
-// tests, which would disagree with such intervals.
-func useLegacyIntervals(fit *core.Fit) {
-	for i := range fit.Estimates {
-		e := &fit.Estimates[i]
-		e.Lower, e.Upper = nil, nil
-		e.Statistic, e.DF, e.PValue = nil, nil, nil
-		if e.SE == nil {
-			continue
-		}
-		margin := distuv.UnitNormal.Quantile((1+fit.Level)/2) * *e.SE
-		e.Lower, e.Upper = new(e.Estimate-margin), new(e.Estimate+margin)
-	}
 }

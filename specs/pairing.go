@@ -29,8 +29,6 @@ func (p *Plan) probeModels() error {
 // nil, that no strategy can fit it. Lists of families and responses may cross in such
 // pairings, but a family, response or structure that has no other pairing is refused.
 func (p *Plan) checkModels(terms []string, features core.Features) (unsupported []error, err error) {
-	settings := p.Settings
-	settings.Allows = p.serves
 	families := len(p.Spec.Family)
 	familyServed, responseServed := make([]bool, families), make([]bool, len(p.Spec.Response))
 	structureServed := map[core.Structure]bool{}
@@ -39,7 +37,7 @@ func (p *Plan) checkModels(terms []string, features core.Features) (unsupported 
 		if err != nil {
 			return nil, p.Spec.blame(p.Spec.Family[i%families], err)
 		}
-		_, reason := optimizers.Serve(model, law, features, settings)
+		_, reason := optimizers.Serve(model, law, features, p.Settings)
 		if reason != nil && model.REML {
 			// Leaving the model out would hide that the others' likelihoods are restricted.
 			return nil, reason

@@ -39,7 +39,6 @@ type Plan struct {
 	criterion    core.Criterion
 	formula      *formula.Formula
 	errorColumns formula.ErrorColumns
-	legacy       bool
 }
 
 // Plan checks all of a spec that can be checked without its data, and finds its components.
@@ -47,10 +46,7 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 	if env.Registry == nil {
 		env.Registry = Builtin()
 	}
-	if env.Legacy {
-		s = s.withLegacyDefaults()
-	}
-	plan := &Plan{Spec: s.withDefaults(), legacy: env.Legacy}
+	plan := &Plan{Spec: s.withDefaults()}
 	plan.Settings = optimizers.Settings{
 		Registry: env.Registry, Log: cmp.Or(env.Log, zap.NewNop()), Progress: env.Progress,
 		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,

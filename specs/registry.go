@@ -30,10 +30,6 @@ type Env struct {
 	Log *zap.Logger
 	// Progress is told how the work stands. It may be nil.
 	Progress core.Progress
-	// Legacy keeps to the default se, the intervals, the order of labels and the pairings
-	// of ranef 0.1.0. It serves to finish work that was begun with that release. Package
-	// batch does not read it, since there each folder decides.
-	Legacy bool
 }
 
 // Builtin returns a new registry of the components that come with ranef. A program
@@ -56,7 +52,7 @@ func Builtin() *core.Registry {
 }
 
 // release is the version of this source tree.
-const release = "0.2.0"
+const release = "0.3.0"
 
 // Release returns the version of ranef, which saved fits record.
 func Release() string { return release }

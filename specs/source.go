@@ -99,5 +99,5 @@ func (s *Source) build(f *formula.Formula, categories formula.Categories) (built
 			return nil, err
 		}
 	}
-	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Categories: categories, Legacy: s.Legacy})
+	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Categories: categories})
 }

@@ -85,12 +85,7 @@ func (p *Plan) addFit(b *fitBatch, fit study.Fit, by string) error {
 				job.by = &core.Subgroup{Column: by, Level: level}
 			}
 			job.name = jobName(fit.Name, name, isGlob, level)
-			for _, spelling := range fit.Digests {
-				digest := folder.Digest(spelling, name, from.digest, by, level)
-				if job.digest == "" || p.begun[digest] && !p.begun[job.digest] {
-					job.digest = digest
-				}
-			}
+			job.digest = folder.Digest(fit.Digests[0], name, from.digest, by, level)
 			b.fits, b.jobs = append(b.fits, job), b.jobs+1+len(job.blocks())
 			if err := folder.CheckCount(b.jobs, "split it into several"); err != nil {
 				return err

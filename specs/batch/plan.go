@@ -29,8 +29,6 @@ type Plan struct {
 	env      specs.Env
 	work     work
 	manifest folder.Manifest
-	// begun holds the jobs of the run that ranef 0.1.0 began, if the plan is to finish one.
-	begun folder.Digests
 	// warnings tells of the jobs that are known to fail.
 	warnings []string
 }
@@ -42,18 +40,7 @@ func (s *Spec) Plan(env specs.Env) (*Plan, error) {
 		env.Registry = specs.Builtin()
 	}
 	env.Log = cmp.Or(env.Log, zap.NewNop())
-	p, err := s.plan(env, nil)
-	if err != nil {
-		return nil, err
-	}
-	for _, warning := range p.warnings {
-		env.Log.Warn(warning)
-	}
-	return p, nil
-}
-
-func (s *Spec) plan(env specs.Env, begun folder.Digests) (*Plan, error) {
-	p := &Plan{spec: *s, env: env, begun: begun, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
+	p := &Plan{spec: *s, env: env, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
 	if s.Threads < 0 || s.Replicates < 0 {
 		return nil, core.Refuse("the numbers of threads and replicates cannot be negative")
 	}
@@ -73,6 +60,9 @@ func (s *Spec) plan(env specs.Env, begun folder.Digests) (*Plan, error) {
 		return nil, strict.InFile(s.file, err)
 	}
 	p.manifest.Jobs = p.work.Jobs()
+	for _, warning := range p.warnings {
+		env.Log.Warn(warning)
+	}
 	return p, nil
 }
 
@@ -102,7 +92,8 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 		given.Threads, given.Plugins, given.Version = 0, nil, 0
 		err = given.check(p.spec.top.Study != nil)
 		if err == nil {
-			fit.Plan, err = p.planFit(given.Spec)
+			// Many fits run at once, so their own progress would only confuse.
+			fit.Plan, err = given.Plan(specs.Env{Registry: p.env.Registry, Log: p.env.Log})
 		}
 		if err != nil && fit.Name != "" {
 			return nil, fmt.Errorf("fit %s: %w", strict.Quote(fit.Name), err)
@@ -110,18 +101,16 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 			return nil, err
 		}
 		given.Data.Path = ""
-		for _, spelling := range p.spellings(given.Spec) {
-			// A key that is unset must be absent from this text, or no older folder would resume.
-			text, err := yaml.Marshal(spelling)
-			if err != nil {
-				return nil, err
-			}
-			digest := folder.Digest(string(text))
-			if slices.ContainsFunc(given.Family, isForeign) {
-				digest = folder.Digest(digest, plugins)
-			}
-			fit.Digests = append(fit.Digests, digest)
+		// A key that is unset must be absent from this text, or no older folder would resume.
+		text, err := yaml.Marshal(given.Spec)
+		if err != nil {
+			return nil, err
 		}
+		digest := folder.Digest(string(text))
+		if slices.ContainsFunc(given.Family, isForeign) {
+			digest = folder.Digest(digest, plugins)
+		}
+		fit.Digests = append(fit.Digests, digest)
 		fits = append(fits, fit)
 	}
 	return fits, nil
@@ -130,7 +119,7 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 func (p *Plan) planStudy(fits []study.Fit, plugins string) (work, error) {
 	spec := *p.spec.top.Study
 	spec.Replicates = cmp.Or(p.spec.Replicates, spec.Replicates)
-	return study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins, p.begun)
+	return study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins, nil)
 }
 
 // Job is a piece of work whose result is saved as one file.

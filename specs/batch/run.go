@@ -45,10 +45,6 @@ func (o Options) share(jobs []folder.Job) (own []folder.Job) {
 // no job is pending. A job that fails does not stop the others: Run then returns both
 // the status and an error. If it ends early, what was finished is kept.
 func (p *Plan) Run(ctx context.Context, dir string, options Options) (*Status, error) {
-	p, err := p.forFolder(dir)
-	if err != nil {
-		return nil, err
-	}
 	f, err := p.open(ctx, dir, options, options.Shards > 0 || options.MergeOnly)
 	if err != nil {
 		return nil, err
@@ -85,11 +81,7 @@ func (p *Plan) open(ctx context.Context, dir string, options Options, shared boo
 		return nil, core.Refuse("the results need a folder: name one")
 	}
 	access := folder.Access{Shared: shared, Update: options.Update, Warn: func(warning string) { p.env.Log.Warn(warning) }}
-	f, err := folder.Open(ctx, dir, p.manifest, access)
-	if err == nil {
-		p.warnOfRelease(f)
-	}
-	return f, err
+	return folder.Open(ctx, dir, p.manifest, access)
 }
 
 // pass does those of some jobs that are wanted, and then merges if it can.

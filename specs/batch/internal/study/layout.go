@@ -19,8 +19,6 @@ import (
 type layout struct {
 	rows, trials int
 	group        string
-	// legacy orders labels as ranef 0.1.0 did.
-	legacy bool
 	// response names one column, or the successes and the failures.
 	response   []string
 	outcomes   outcomes
@@ -48,7 +46,6 @@ func newLayout(spec Spec, fits []Fit, rows int, made outcomes, registry *core.Re
 		return nil, err
 	}
 	l := &layout{rows: rows, outcomes: made, trials: spec.Trials, group: truth.Group(), response: truth.Response(), names: slices.Sorted(maps.Keys(spec.Covariates))}
-	l.legacy = slices.ContainsFunc(fits, func(fit Fit) bool { return fit.Plan.Spec.Data.Legacy })
 	if err := l.check(truth); err != nil {
 		return nil, err
 	}
@@ -135,7 +132,7 @@ func (l *layout) build(text string, columns formula.ErrorColumns, categories for
 			return nil, core.Refuse(`the formula %s, or a key of its errors, uses %s, which has no law under the study's key "covariates", and is not among its "factors"`, text, strict.Quote(column))
 		}
 	}
-	built, err := parsed.Build(pilot, formula.Options{Categories: categories, Legacy: l.legacy})
+	built, err := parsed.Build(pilot, formula.Options{Categories: categories})
 	if err != nil {
 		return nil, fmt.Errorf("the formula %s, on simulated rows: %w", text, err)
 	}

@@ -39,9 +39,6 @@ func (s *Study) writeReport(f *folder.Folder, cells []cell, warnings []string) e
 		Sections: []page.Section{truths},
 		Footer:   fmt.Sprintf("Made by ranef %s with the seed %d. %s has every figure, with its Monte Carlo error.", specs.Release(), s.seed, folder.Summary),
 	}
-	if s.fits[0].Plan.Spec.Data.Legacy {
-		report.Footer += " ranef " + folder.LegacyRelease + " began the study, and all its intervals are of that release's kind."
-	}
 	for i, own := range scenarios {
 		report.Sections = append(report.Sections, s.scenarioSection(own, onlyShort(coverages), i < mostPlotted))
 	}
