@@ -6,6 +6,8 @@ package core
 type Design struct {
 	// Formula is the model in lme4's notation.
 	Formula string `json:"formula"`
+	// Written is the formula as an R user wrote it. Formula then names the columns that R computed.
+	Written string `json:"written,omitempty"`
 	// Fixed and Random name the columns of X and Z that were kept.
 	Fixed  []string `json:"fixed"`
 	Random []string `json:"random"`

@@ -1,6 +1,7 @@
 package specs
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -75,7 +76,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 		return nil, err
 	}
 	result := &Result{Solutions: c.solutions, Document: core.Document{
-		Version: core.DocumentVersion, Ranef: Release(), Formula: p.Spec.Formula, Design: built.Design,
+		Version: core.DocumentVersion, Ranef: Release(), Formula: cmp.Or(built.Design.Written, p.Spec.Formula), Design: built.Design,
 		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
 		RandomTerms: built.Data.Random, Terms: built.Data.RandomTerms(), Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
 	}}

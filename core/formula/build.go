@@ -48,7 +48,11 @@ type Built struct {
 // Build turns a table into the data of a fit. It drops the rows with missing
 // values, and the fixed columns that add nothing to those before them.
 func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
-	design := core.Design{Formula: f.text, Reading: currentReading}
+	f, err := f.computedIn(t)
+	if err != nil {
+		return nil, err
+	}
+	design := core.Design{Formula: f.text, Written: t.Written(), Reading: currentReading}
 	if f.subset != nil {
 		design.Subset = f.subset.text
 	}
@@ -152,6 +156,10 @@ func savedFrame(d core.Design, t *table.Table) (*frame, error) {
 		return nil, damaged("%w", err)
 	}
 	f, err = f.With(savedColumns(d))
+	if err != nil {
+		return nil, damaged("%w", err)
+	}
+	f, err = f.computedIn(t)
 	if err != nil {
 		return nil, damaged("%w", err)
 	}

@@ -37,8 +37,8 @@ func (f *frame) learnCustomCoding(n *node) error {
 		f.warn("the contrasts of %s were dropped, since some of its levels are in no row of the fit", n)
 		return nil
 	}
-	if len(declared.Custom) != len(levels)-1 {
-		return core.Refuse("%s has %d levels, so it needs %d contrasts and not %d", n, len(levels), len(levels)-1, len(declared.Custom))
+	if len(declared.Custom) >= len(levels) {
+		return core.Refuse("%s has %d levels, so it takes at most %d contrasts and not %d", n, len(levels), len(levels)-1, len(declared.Custom))
 	}
 	var contrasts []core.ContrastColumn
 	for _, given := range declared.Custom {
@@ -60,7 +60,7 @@ func (f *frame) customContrasts(n *node, levels int) (contrasts []column, err er
 			contrasts = append(contrasts, column{saved.Name, saved.Values})
 		}
 	}
-	if len(contrasts) != levels-1 {
+	if len(contrasts) == 0 || len(contrasts) != len(f.design.CustomContrasts[n.String()]) {
 		return nil, damaged("the contrasts of %s are wrong", n)
 	}
 	return contrasts, nil

@@ -97,7 +97,7 @@ func (f *frame) readInput(u use) (table.Values, error) {
 	}
 	wasLabels := f.responseWasLabels()
 	if isCovariate {
-		_, wasLabels = f.design.Levels[quoteName(u.column)]
+		_, wasLabels = f.design.Levels[f.labelOf(u.column)]
 	}
 	if u.reading == asLabel || u.reading == asEither && wasLabels {
 		return f.table.Labels(u.column)

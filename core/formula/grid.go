@@ -18,8 +18,8 @@ import (
 func (l *Layout) Find(text string) (int, error) {
 	column := text
 	for _, n := range l.frame.formula.fixed.used() {
-		if n.String() == text && wrapsColumn(n) {
-			column = columnsOf(n)[0]
+		if sources := l.frame.sourcesOf(columnsOf(n)); n.String() == text && l.isWhole(n) && len(sources) == 1 {
+			column = sources[0]
 		}
 	}
 	if i := l.predictor(column); i >= 0 {
@@ -76,7 +76,10 @@ type Grid struct {
 
 // Grid evaluates the design at points, each of which has a value for every predictor.
 func (l *Layout) Grid(ctx context.Context, points [][]Value) (*Grid, error) {
-	f := l.frameAt(points)
+	f, err := l.frameAt(points)
+	if err != nil {
+		return nil, err
+	}
 	kept, dropped, err := f.fixedColumns()
 	if err != nil {
 		return nil, err
@@ -107,7 +110,30 @@ func (l *Layout) Grid(ctx context.Context, points [][]Value) (*Grid, error) {
 }
 
 // frameAt returns a frame whose rows are the points.
-func (l *Layout) frameAt(points [][]Value) *frame {
+func (l *Layout) frameAt(points [][]Value) (f *frame, err error) {
+	if l.needsComputing() {
+		f, err = l.computedAt(points)
+	} else {
+		f = l.readAt(points)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for i := range points {
+		f.data.Source[i] = int32(i)
+	}
+	f.data.Locate = func(i int) string {
+		settings := make([]string, len(l.Predictors))
+		for p, predictor := range l.Predictors {
+			settings[p] = predictor.Column + " = " + cell.Clip(points[i][p].Label)
+		}
+		return "at " + strings.Join(settings, ", ")
+	}
+	return f, nil
+}
+
+// readAt returns a frame whose inputs are the predictors' values at the points.
+func (l *Layout) readAt(points [][]Value) *frame {
 	f := l.frame.on(make([]int32, len(points)))
 	for u, values := range f.inputs {
 		p := l.predictor(u.column)
@@ -121,16 +147,6 @@ func (l *Layout) frameAt(points [][]Value) *frame {
 				values.Codes[i] = l.frame.inputs[u].Codes[point[p].row]
 			}
 		}
-	}
-	for i := range points {
-		f.data.Source[i] = int32(i)
-	}
-	f.data.Locate = func(i int) string {
-		settings := make([]string, len(l.Predictors))
-		for p, predictor := range l.Predictors {
-			settings[p] = predictor.Column + " = " + cell.Clip(points[i][p].Label)
-		}
-		return "at " + strings.Join(settings, ", ")
 	}
 	return f
 }

@@ -71,10 +71,13 @@ func NewLayout(d core.Design, t *table.Table, rows []int32) (*Layout, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := fr.formula
 	if err := fr.load(); err != nil {
 		return nil, err
 	}
+	if err := fr.loadSources(); err != nil {
+		return nil, err
+	}
+	f := fr.formula
 	fr = fr.on(rows)
 	fr.data.Locate = t.Locator()
 	l := &Layout{Intercept: f.fixed.intercept, frame: fr, variables: make([]*variable, len(f.fixed.variables))}
@@ -122,11 +125,11 @@ func (f *frame) fixedColumns() (kept, dropped []column, err error) {
 }
 
 func (l *Layout) findPredictors() {
-	for _, u := range l.frame.formula.covariates {
-		_, err := l.frame.table.Index(u.column)
+	for _, column := range l.frame.sourcesOf(l.frame.covariateColumns()) {
+		_, err := l.frame.table.Index(column)
 		isConstant := err != nil // such as pi
-		if !isConstant && l.predictor(u.column) < 0 {
-			l.Predictors = append(l.Predictors, l.newPredictor(u.column))
+		if !isConstant {
+			l.Predictors = append(l.Predictors, l.newPredictor(column))
 		}
 	}
 }
@@ -151,11 +154,11 @@ func (l *Layout) newPredictor(column string) Predictor {
 	mostLevels, stepped := 2, false
 	for v, evaluated := range l.variables {
 		n := l.frame.formula.fixed.variables[v]
-		if evaluated == nil || !evaluated.isFactor() || !slices.Equal(columnsOf(n), []string{column}) {
+		if evaluated == nil || !evaluated.isFactor() || !slices.Equal(l.frame.sourcesOf(columnsOf(n)), []string{column}) {
 			continue
 		}
 		mostLevels, stepped = max(mostLevels, len(evaluated.levels)), true
-		if labels.Codes != nil && wrapsColumn(n) {
+		if l.isWhole(n) && (labels.Codes != nil || l.frame.computed(n) != nil) {
 			labels = table.Values{Levels: evaluated.levels, Codes: evaluated.codes}
 		}
 	}
@@ -165,6 +168,14 @@ func (l *Layout) newPredictor(column string) Predictor {
 		return covariate
 	}
 	return newFactor(column, labels, numbers.Numbers)
+}
+
+// isWhole says that a variable takes one value for each of its column's.
+func (l *Layout) isWhole(n *node) bool {
+	if computed := l.frame.computed(n); computed != nil && len(computed.Sources) > 0 {
+		return computed.Whole
+	}
+	return wrapsColumn(n)
 }
 
 // wrapsColumn says that n is a column, or a factor made of one, as in factor(dose).
@@ -260,7 +271,7 @@ func (l *Layout) findTerms() {
 }
 
 func (l *Layout) predictorsOf(nodes ...*node) (indices []int) {
-	for _, column := range columnsOf(nodes...) {
+	for _, column := range l.frame.sourcesOf(columnsOf(nodes...)) {
 		if i := l.predictor(column); i >= 0 {
 			indices = append(indices, i)
 		}

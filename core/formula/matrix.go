@@ -67,6 +67,9 @@ func (f *frame) variable(n *node) (*variable, error) {
 	case isBasis(n):
 		v.columns, err = f.basis(n)
 		return v, err
+	case f.isMatrix(n):
+		v.columns, err = f.matrixColumns(n)
+		return v, err
 	case !isFactor:
 		x, err := f.finite(n, asEither)
 		v.columns = []column{{v.label, x}}

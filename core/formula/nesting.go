@@ -24,11 +24,11 @@ type Nesting struct {
 // of its column, that an interaction of factors spans its margins, and which powers a
 // polynomial or a spline spans. A relation that only the data show escapes it.
 func Nest(narrow, wide core.Design) (Nesting, error) {
-	n, err := Parse(narrow.Formula)
+	n, err := asWritten(narrow)
 	if err != nil {
 		return Nesting{}, damaged("%w", err)
 	}
-	w, err := Parse(wide.Formula)
+	w, err := asWritten(wide)
 	if err != nil {
 		return Nesting{}, damaged("%w", err)
 	}

@@ -131,8 +131,12 @@ type choice struct {
 }
 
 func choicesOf(v *variable, contrasted bool) (choices []choice) {
-	for _, c := range v.columns {
-		choices = append(choices, choice{numbers: c.values})
+	// With too few contrasts to tell all its levels apart, a factor spans only those.
+	if !v.isFactor() || contrasted && v.contrasts != nil && len(v.contrasts) < len(v.levels)-1 {
+		for _, c := range v.coding(1) {
+			choices = append(choices, choice{numbers: c.values})
+		}
+		return choices
 	}
 	for i, label := range cell.Arrange(slices.Clone(v.levels), nil, cell.Order(v.levels)) {
 		level := int32(slices.Index(v.levels, label))

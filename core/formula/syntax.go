@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -24,6 +25,7 @@ type node struct {
 	text     string // the name, constant, sign or function
 	operands []*node
 	keyword  string // set on an argument such as raw = TRUE
+	label    string // set on the name of a computed variable, to its text as it was written
 }
 
 func (n *node) is(k kind, text string) bool { return n.kind == k && n.text == text }
@@ -51,7 +53,7 @@ func (n *node) String() string {
 func (n *node) write(out *strings.Builder) {
 	switch n.kind {
 	case name:
-		out.WriteString(quoteName(n.text))
+		out.WriteString(cmp.Or(n.label, quoteName(n.text)))
 	case number:
 		out.WriteString(n.text)
 	case quoted:

@@ -28,6 +28,7 @@ type Table struct {
 	origin   origin
 	options  Options
 	marks    marks
+	host     host
 	warnings []string
 	// asLegacy reads a workbook again. It is set if 0.1.0 gave some cell another value.
 	asLegacy func() (*Table, error)

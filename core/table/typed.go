@@ -27,6 +27,9 @@ type frameHeader struct {
 	Columns []frameColumn `json:"columns"`
 	// Others names the columns that were not sent, as hints for a misspelt name.
 	Others []string `json:"others"`
+	// Written and Computed are set by a maker that has evaluated the formula's variables itself.
+	Written  string     `json:"written"`
+	Computed []Computed `json:"computed"`
 }
 
 // frameColumn has numbers, labels or both. A date has both: it is a number as a term, and a
@@ -77,6 +80,7 @@ func parseFrame(in *bufio.Reader, o Options) (*Table, error) {
 	}
 	t := &Table{rows: header.Rows, options: o, origin: origin{name: header.Name, unit: inGrid}}
 	t.origin.rows.add(1, t.rows)
+	t.host = host{written: header.Written, computed: header.Computed}
 	for _, described := range header.Columns {
 		if slices.Contains(t.header, described.Name) {
 			return nil, core.Refuse("two columns of %s are named %q; rename one", header.Name, cell.Clip(described.Name))
@@ -105,6 +109,11 @@ func readFrameHeader(in *bufio.Reader) (header frameHeader, err error) {
 	}
 	if header.Rows < 0 || header.Rows > maxLines || len(header.Columns) > maxColumns {
 		return header, fmt.Errorf("it claims %d rows and %d columns", header.Rows, len(header.Columns))
+	}
+	for _, computed := range header.Computed {
+		if err := computed.check(); err != nil {
+			return header, err
+		}
 	}
 	return header, nil
 }

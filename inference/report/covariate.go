@@ -18,7 +18,7 @@ type covariate struct {
 // findCovariate returns the first column of Z, or else of X, that varies within a group and
 // is a number: a column of the data, or a function of one. It returns nil if there is none.
 func (r *report) findCovariate() *covariate {
-	parsed, err := formula.Parse(r.document.Formula)
+	parsed, err := formula.Parse(r.document.Design.Formula)
 	if err != nil {
 		return nil
 	}
@@ -97,7 +97,7 @@ func (r *report) inOwnUnits(c covariate) *covariate {
 
 // responseLabel names the response as it is plotted: a binomial one as a proportion.
 func (r *report) responseLabel() string {
-	parsed, err := formula.Parse(r.document.Formula)
+	parsed, err := formula.Parse(r.document.Design.Formula)
 	if err != nil {
 		return "Response"
 	}

@@ -46,7 +46,7 @@ func (f Fit) LinkFunction() core.LinkFunction {
 
 // Coding names the outcome whose probability is modelled, or the labels that became 0 and 1.
 func (f Fit) Coding() (name, value string) {
-	parsed, err := formula.Parse(f.Document.Formula)
+	parsed, err := formula.Parse(f.Document.Design.Formula)
 	if err != nil {
 		return "", ""
 	}
