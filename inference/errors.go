@@ -8,6 +8,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -125,7 +126,7 @@ func addErrors(ctx context.Context, fit *core.Fit, s *optimizers.Solution, optio
 		fit.Normal = u.anchor.beside(options.Level)
 	}
 	missing := u.fixed.describe(fit.Estimates, options.Level)
-	missing = append(missing, u.describeOthers(ctx, fit.Estimates, criticalValue(options.Level, math.Inf(1)), onBoundary)...)
+	missing = append(missing, u.describeOthers(ctx, fit.Estimates, significance.Critical(options.Level, math.Inf(1)), onBoundary)...)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}

@@ -5,10 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -73,12 +72,10 @@ func (f *FixedEffects) describe(estimates []core.Estimate, level float64) (missi
 		contrast := make([]float64, len(f.Estimates))
 		contrast[i] = 1
 		df := f.DF(contrast)
-		reach := criticalValue(level, df) * se
-		e.SE = &se
-		e.Lower, e.Upper = finite(e.Estimate-reach), finite(e.Estimate+reach)
-		e.Statistic = finite(e.Estimate / se)
-		e.DF = finite(df)
-		e.PValue = finite(twoSidedP(e.Estimate/se, df))
+		test := significance.Wald(e.Estimate, se, df, level)
+		e.SE, e.DF = &se, finite(df)
+		e.Lower, e.Upper = finite(test.Lower), finite(test.Upper)
+		e.Statistic, e.PValue = finite(test.Statistic), finite(test.P)
 	}
 	return missing
 }
@@ -89,21 +86,4 @@ func (f *FixedEffects) savedCovariance() []float64 {
 		return nil
 	}
 	return slices.Clone(f.Covariance)
-}
-
-// criticalValue returns the half-width, in standard errors, of an interval by the t law.
-// With df = +Inf that is the normal law.
-func criticalValue(level, df float64) float64 {
-	if math.IsInf(df, 1) {
-		return distuv.UnitNormal.Quantile((1 + level) / 2)
-	}
-	return distuv.StudentsT{Sigma: 1, Nu: df}.Quantile((1 + level) / 2)
-}
-
-// twoSidedP returns the p-value of a t statistic. With df = +Inf it is by the normal law.
-func twoSidedP(statistic, df float64) float64 {
-	if math.IsInf(df, 1) {
-		return math.Erfc(math.Abs(statistic) / math.Sqrt2)
-	}
-	return 2 * distuv.StudentsT{Sigma: 1, Nu: df}.Survival(math.Abs(statistic))
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -87,7 +88,7 @@ func TestPredictionWithAnyMixOfNewLevels(t *testing.T) {
 	got := must(saved.Predict(t.Context(), data, PredictOptions{Interval: true}))
 	plain := must(saved.Predict(t.Context(), data, PredictOptions{}))
 	marginal := must(saved.Predict(t.Context(), data, PredictOptions{Interval: true, Marginal: true}))
-	z, p := criticalValue(0.95, math.Inf(1)), saved.Parameters
+	z, p := significance.Critical(0.95, math.Inf(1)), saved.Parameters
 	for i, source := range data.Source {
 		row, given := rows[source], fitted
 		if int(source) >= len(untaught) {

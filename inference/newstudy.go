@@ -8,6 +8,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -55,7 +56,7 @@ func newStudy(s *optimizers.Solution, fixed *FixedEffects, level float64) (*core
 		}
 		return probability
 	}
-	reach := criticalValue(level, float64(df))
+	reach := significance.Critical(level, float64(df))
 	lower, upper := -reach*sd, reach*sd
 	if !m.traits.Gaussian {
 		// Beyond this the tail is lost in rounding, and the rest of the reach is added as it stands.

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -30,7 +31,7 @@ func ProfileIntervals(ctx context.Context, s *optimizers.Solution, wanted []core
 	if err != nil {
 		return nil, err
 	}
-	z := criticalValue(level, math.Inf(1))
+	z := significance.Critical(level, math.Inf(1))
 	intervals := make([][2]float64, len(wanted))
 	for i, estimate := range wanted {
 		q, err := e.quantityOf(estimate)

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/specs"
 )
@@ -163,9 +163,5 @@ func percentages(values []float64) string {
 func coversZero(f *inference.FixedEffects, i int) bool {
 	contrast := make([]float64, len(f.Estimates))
 	contrast[i] = 1
-	critical := distuv.UnitNormal.Quantile(0.975)
-	if df := f.DF(contrast); !math.IsInf(df, 1) {
-		critical = distuv.StudentsT{Sigma: 1, Nu: df}.Quantile(0.975)
-	}
-	return math.Abs(f.Estimates[i]) <= critical*math.Sqrt(f.Covariance[i*len(contrast)+i])
+	return significance.TwoSided(f.Estimates[i]/math.Sqrt(f.Covariance[i*len(contrast)+i]), f.DF(contrast)) >= 0.05
 }

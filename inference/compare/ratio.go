@@ -4,10 +4,9 @@ import (
 	"fmt"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/significance"
 )
 
 // tie is the most that convergence alone leaves a wider model's log-likelihood below a narrower one's.
@@ -25,7 +24,7 @@ func (m *Model) test(narrow, wide Named) error {
 	}
 	statistic := max(2*(wide.Fit.LogLik-narrow.Fit.LogLik), 0)
 	m.DF = wide.Fit.Parameters - narrow.Fit.Parameters
-	m.Statistic, m.P = &statistic, new(distuv.ChiSquared{K: float64(m.DF)}.Survival(statistic))
+	m.Statistic, m.P = &statistic, new(significance.ChiSquaredTail(statistic, float64(m.DF)))
 	m.Conservative = nesting.AddsEffects
 	switch {
 	case m.Conservative && len(wide.Fit.Support) > 0 && len(wide.Document.RandomTerms) > len(narrow.Document.RandomTerms):

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ranef-project/ranef/inference/internal/studentized"
+	"github.com/ranef-project/ranef/core/significance"
 )
 
 // Adjustment is a way to allow for testing several contrasts at once.
@@ -27,11 +27,11 @@ type adjuster struct {
 	method Adjustment
 	level  float64
 	// ranges keeps the law of the range by its number of means, since that takes a while to make.
-	ranges map[int]*studentized.Range
+	ranges map[int]*significance.Range
 }
 
 func newAdjuster(method Adjustment, level float64) *adjuster {
-	return &adjuster{method: method, level: level, ranges: map[int]*studentized.Range{}}
+	return &adjuster{method: method, level: level, ranges: map[int]*significance.Range{}}
 }
 
 // adjust returns the figures of one family of contrasts, which compare so many means.
@@ -39,7 +39,7 @@ func (a *adjuster) adjust(ctx context.Context, estimates []estimate, means int) 
 	// The range of two means is √2 times their t statistic, so they need no adjustment.
 	byRange := a.method == Tukey && means > 2
 	if byRange && a.ranges[means] == nil {
-		a.ranges[means] = studentized.New(means)
+		a.ranges[means] = significance.NewRange(means)
 	}
 	level := a.level
 	if a.method == Holm {
@@ -54,8 +54,8 @@ func (a *adjuster) adjust(ctx context.Context, estimates []estimate, means int) 
 			figures[i] = e.figures(a.ranges[means].Critical(1-level, e.df) / math.Sqrt2)
 			ps[i] = a.ranges[means].Tail(math.Sqrt2*math.Abs(e.statistic()), e.df)
 		} else {
-			figures[i] = e.figures(critical(level, e.df))
-			ps[i] = twoSided(e.statistic(), e.df)
+			figures[i] = e.figures(significance.Critical(level, e.df))
+			ps[i] = significance.TwoSided(e.statistic(), e.df)
 		}
 	}
 	if a.method == Holm {

@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 )
 
 // Anova is a table of Wald tests, one for each fixed term. Its JSON form is what
@@ -108,11 +108,11 @@ func (a *Analysis) wald(test *Test, l *mat.Dense) {
 	}
 	q, denominator := float64(test.DF), pooledDF(dfs)
 	if math.IsInf(denominator, 1) {
-		test.Statistic, test.P = finite(chiSquared), finite(distuv.ChiSquared{K: q}.Survival(chiSquared))
+		test.Statistic, test.P = finite(chiSquared), finite(significance.ChiSquaredTail(chiSquared, q))
 		return
 	}
 	test.Statistic, test.DenDF = finite(chiSquared/q), finite(denominator)
-	test.P = finite(fTail(chiSquared/q, q, denominator))
+	test.P = finite(significance.FTail(chiSquared/q, q, denominator))
 }
 
 // pooledDF returns the denominator's degrees of freedom that give F the mean of the

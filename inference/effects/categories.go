@@ -10,6 +10,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/inference"
 )
 
@@ -112,7 +113,7 @@ func (a *Analysis) addProbabilities(ctx context.Context, table *Means, cells []c
 	for i, value := range values {
 		e := estimate{value: value, se: ses[i], df: math.Inf(1)}
 		probability := Probability{At: labelled(columns, cells[i/len(labels)].at), Category: labels[i%len(labels)]}
-		if figures := e.figures(critical(table.Level, e.df)).through(logistic); figures != nil {
+		if figures := e.figures(significance.Critical(table.Level, e.df)).through(logistic); figures != nil {
 			probability.Figures = *figures
 		}
 		table.Probabilities = append(table.Probabilities, probability)

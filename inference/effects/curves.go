@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/significance"
 )
 
 // pointsOnALine is enough for a spline to look smooth.
@@ -119,7 +120,7 @@ func (a *Analysis) point(c cell) Point {
 		return point
 	}
 	e := a.estimate(c.row)
-	reach := critical(a.level, e.df) * e.se
+	reach := significance.Critical(a.level, e.df) * e.se
 	scale := a.response.Mean
 	if a.categories() != nil {
 		scale = func(eta float64) float64 { return eta }

@@ -3,9 +3,6 @@ package effects
 import (
 	"math"
 
-	"gonum.org/v1/gonum/mathext"
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
@@ -79,33 +76,6 @@ func (f Figures) through(function func(float64) float64) *Figures {
 	lower, upper := function(*f.Lower), function(*f.Upper)
 	out.Lower, out.Upper = finite(min(lower, upper)), finite(max(lower, upper))
 	return out
-}
-
-// critical returns the reach of an interval by the t law, in standard errors.
-func critical(level, df float64) float64 {
-	switch {
-	case math.IsInf(df, 1):
-		return -distuv.UnitNormal.Quantile((1 - level) / 2)
-	case df > 0:
-		return -distuv.StudentsT{Sigma: 1, Nu: df}.Quantile((1 - level) / 2)
-	}
-	return math.NaN()
-}
-
-// twoSided returns the p-value of a t statistic.
-func twoSided(statistic, df float64) float64 {
-	if math.IsInf(df, 1) {
-		return math.Erfc(math.Abs(statistic) / math.Sqrt2)
-	}
-	return fTail(statistic*statistic, 1, df)
-}
-
-// fTail returns the F law's upper tail directly, so that a small one keeps its digits.
-func fTail(f, numerator, denominator float64) float64 {
-	if math.IsNaN(f) || !(denominator > 0) {
-		return math.NaN()
-	}
-	return mathext.RegIncBeta(denominator/2, numerator/2, denominator/(denominator+numerator*f))
 }
 
 // finite returns nil for a value that JSON cannot hold.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/significance"
 )
 
 // MeansOptions says what [Analysis.Means] computes. Factors and covariates are named by their columns.
@@ -302,9 +303,9 @@ func (a *Analysis) addMeans(ctx context.Context, table *Means, cells []cell) err
 		mean := Mean{At: labelled(columns, c.at), Estimable: c.row.estimable(1)}
 		if mean.Estimable {
 			e := a.estimate(c.row)
-			mean.Figures = e.figures(critical(table.Level, e.df))
+			mean.Figures = e.figures(significance.Critical(table.Level, e.df))
 			if table.Slope != "" {
-				mean.Statistic, mean.P = finite(e.statistic()), finite(twoSided(e.statistic(), e.df))
+				mean.Statistic, mean.P = finite(e.statistic()), finite(significance.TwoSided(e.statistic(), e.df))
 			}
 		}
 		table.Means = append(table.Means, mean)

@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/significance"
 )
 
 // addResponseScale takes the means through the inverse link h. A typical group has h(η),
@@ -53,7 +54,7 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 	lacking := false
 	for i, mean := range means {
 		e := estimate{value: values[i], se: ses[i], df: math.Inf(1)}
-		mean.Population = e.figures(critical(table.Level, e.df)).through(a.response.Mean)
+		mean.Population = e.figures(significance.Critical(table.Level, e.df)).through(a.response.Mean)
 		lacking = lacking || mean.Population == nil
 	}
 	if lacking {

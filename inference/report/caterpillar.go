@@ -4,9 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
@@ -38,7 +37,7 @@ func (r *report) caterpillars() []page.Block {
 
 // caterpillar shows each group's posterior mean with its interval, in rank order, for each of a factor's terms.
 func (r *report) caterpillar(terms, groups []string, posteriors *core.Posteriors) page.Figure {
-	reach := distuv.UnitNormal.Quantile((1 + r.level()) / 2)
+	reach := significance.Critical(r.level(), math.Inf(1))
 	figure := page.Figure{
 		Name: "caterpillar", Title: "The groups' effects",
 		Caption: fmt.Sprintf("Each group's posterior mean, in rank order, with a bar of %.2f posterior standard deviations on each side. "+

@@ -5,10 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
@@ -158,7 +157,7 @@ func (r *report) autocorrelationFigure() (figure page.Figure, ok bool) {
 	if white == nil {
 		return figure, false
 	}
-	reach := distuv.UnitNormal.Quantile((1 + r.level()) / 2)
+	reach := significance.Critical(r.level(), math.Inf(1))
 	var lags, lower, upper []float64
 	for lag, count := range pairs {
 		lags = append(lags, float64(lag+1))

@@ -5,9 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
@@ -22,7 +21,7 @@ func (r *report) forest() ([]page.Block, error) {
 	if err != nil {
 		return nil, err
 	}
-	reach, rows := distuv.UnitNormal.Quantile((1+r.level())/2), len(r.data.Y)
+	reach, rows := significance.Critical(r.level(), math.Inf(1)), len(r.data.Y)
 	order, ranks := ranked(r.data.Y), evenly(rows, mostBars)
 	given := page.Series{Name: "Observed", Sideways: true, Colour: page.Grey, Style: page.Marks}
 	shrunken := page.Series{Name: "Shrunken", Sideways: true, Style: page.Marks}

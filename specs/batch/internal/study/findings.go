@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
@@ -47,7 +48,7 @@ func wordBias(cells []cell) string {
 		for _, m := range cells[i].measures {
 			if m.name == "bias" && m.quantity.effect == core.FixedEffect && m.error > 0 {
 				biases = append(biases, bias{&cells[i], m})
-				pValues = append(pValues, 2*m.law().Survival(math.Abs(m.value)/m.error))
+				pValues = append(pValues, significance.TwoSided(m.value/m.error, m.df()))
 			}
 		}
 	}

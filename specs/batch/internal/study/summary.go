@@ -10,9 +10,9 @@ import (
 	"strconv"
 
 	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
 
@@ -45,15 +45,15 @@ func meanOf(q quantity, name string, values []float64) measure {
 	return measure{q, name, mean, stat.StdErr(deviation, float64(len(values))), len(values)}
 }
 
-// law is that of the measure's error, in units of its Monte Carlo error.
-func (m measure) law() distuv.StudentsT { return distuv.StudentsT{Sigma: 1, Nu: float64(m.count - 1)} }
+// df is the degrees of freedom of the measure's Monte Carlo error.
+func (m measure) df() float64 { return float64(m.count - 1) }
 
 // interval gives a 95% Monte Carlo interval. That of a coverage is Wilson's, which stays
 // between 0 and 1 and has a width even where every replicate covered.
 func (m measure) interval() (lower, upper float64) {
-	const quantile = 0.975
+	const level = 0.95
 	if m.name == "coverage" {
-		z, n := distuv.UnitNormal.Quantile(quantile), float64(m.count)
+		z, n := significance.Critical(level, math.Inf(1)), float64(m.count)
 		centre := (n*m.value + z*z/2) / (n + z*z)
 		margin := z * math.Sqrt(n*m.value*(1-m.value)+z*z/4) / (n + z*z)
 		return max(centre-margin, 0), min(centre+margin, 1)
@@ -61,7 +61,7 @@ func (m measure) interval() (lower, upper float64) {
 	if m.count < 2 {
 		return math.NaN(), math.NaN()
 	}
-	margin := m.law().Quantile(quantile) * m.error
+	margin := significance.Critical(level, m.df()) * m.error
 	return m.value - margin, m.value + margin
 }
 

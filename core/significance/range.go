@@ -1,6 +1,4 @@
-// Package studentized gives the law of the studentized range, on which Tukey's
-// adjustment rests. It imports nothing of ranef.
-package studentized
+package significance
 
 import (
 	"math"
@@ -14,15 +12,16 @@ const (
 	tableStep = 0.025
 )
 
-// Range is the law of R/s, where R is the range of k standard normal values, and νs² is
-// an independent χ² with ν degrees of freedom. It is safe for concurrent use.
+// Range is the law of the studentized range, on which Tukey's adjustment rests. That is R/s,
+// where R is the range of k standard normal values, and νs² is an independent χ² with ν
+// degrees of freedom. It is safe for concurrent use.
 type Range struct {
 	// logTail interpolates log P(R > w).
 	logTail interp.AkimaSpline
 }
 
-// New returns the law for k ≥ 2 values.
-func New(k int) *Range {
+// NewRange returns the law for k ≥ 2 values.
+func NewRange(k int) *Range {
 	var widths, logs []float64
 	for i := 0; i <= widest/tableStep; i++ {
 		w := float64(i) * tableStep
@@ -64,8 +63,9 @@ func (r *Range) knownScaleTail(w float64) float64 {
 // That has a peak of width 1/√(2ν), and a left tail like exp(νu). A large q moves the
 // integrand's peak left, to about e²ᵘ = ν/(ν + q²/2).
 func (r *Range) Tail(q, df float64) float64 {
-	// Beyond this, s is 1 to within the table's own error.
-	const nearlyKnown = 1e8
+	if math.IsNaN(q) || !(df > 0) {
+		return math.NaN()
+	}
 	if df > nearlyKnown {
 		return r.knownScaleTail(q)
 	}
@@ -84,23 +84,15 @@ func (r *Range) Tail(q, df float64) float64 {
 		sum += density * r.knownScaleTail(q*math.Exp(u))
 		total += density
 	}
-	return sum / total
+	return probability(sum / total)
 }
 
-// Critical returns the q whose [Range.Tail] is tail, by bisection.
+// Critical returns the q whose [Range.Tail] is tail.
 func (r *Range) Critical(tail, df float64) float64 {
-	const precision, largest = 1e-9, 1e100
-	low, high := 0.0, 4.0
-	for high < largest && r.Tail(high, df) > tail {
-		low, high = high, 2*high
+	// The range of k values is at least that of two, which is √2 times a t statistic.
+	least := math.Sqrt2 * Critical(1-tail, df)
+	if math.IsNaN(least) || math.IsInf(least, 1) {
+		return least
 	}
-	for high-low > precision*high {
-		middle := (low + high) / 2
-		if r.Tail(middle, df) > tail {
-			low = middle
-		} else {
-			high = middle
-		}
-	}
-	return (low + high) / 2
+	return invert(func(q float64) float64 { return r.Tail(q, df) }, tail, least/2)
 }
