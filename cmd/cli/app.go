@@ -20,6 +20,7 @@ import (
 
 // app is what the subcommands share.
 type app struct {
+	stdin io.Reader
 	// stdout takes results, and nothing else.
 	stdout io.Writer
 	stderr *console
@@ -31,13 +32,18 @@ type app struct {
 	logLevel, logFormat string
 	// plugins holds the values of --plugin.
 	plugins []string
+	// attachFlags holds the values of --attach, and attached the files that they name.
+	attachFlags []string
+	attached    map[string][]byte
+	// cancel stops the work.
+	cancel context.CancelFunc
 	// started is set once the call has been understood. An error before that is one of usage.
 	started bool
 }
 
 func newApp(stdout io.Writer, stderr *os.File, registry *core.Registry) *app {
 	console := newConsole(stderr)
-	return &app{stdout: console.before(stdout), stderr: console, log: zap.NewNop(), registry: registry}
+	return &app{stdin: os.Stdin, stdout: console.before(stdout), stderr: console, log: zap.NewNop(), registry: registry}
 }
 
 // start runs after the flags are parsed, and before any subcommand.
@@ -53,6 +59,9 @@ func (a *app) start(command *cobra.Command) error {
 		return err
 	}
 	a.log, a.started = log, true
+	if a.attachFlags != nil {
+		return a.attach(os.Stdin)
+	}
 	return nil
 }
 

@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"os"
-
 	"github.com/spf13/cobra"
 
 	"github.com/ranef-project/ranef/cmd/cli/internal/bridge"
@@ -19,9 +17,9 @@ Python packages of the same release, and may change with any other.`,
 		Example: `  echo '{"ask": "df", "contrast": [0, 1]}' | ranef bridge fit.json sleepstudy.csv`,
 		RunE: func(command *cobra.Command, args []string) error {
 			return a.withFit(command, args, func(call savedCall) error {
-				settings := optimizers.Settings{Registry: call.env.Registry, Log: call.env.Log}
-				session := bridge.Session{Saved: call.Saved, Table: call.table, Settings: settings, Warn: a.warn}
-				return session.Serve(command.Context(), os.Stdin, a.stdout)
+				settings := optimizers.Settings{Registry: call.env.Registry, Log: call.env.Log, Progress: call.env.Progress}
+				session := bridge.Session{Saved: call.Saved, Table: call.table, Settings: settings, Warn: a.warn, Read: a.readTable}
+				return session.Serve(command.Context(), a.stdin, a.stdout)
 			})
 		},
 	}

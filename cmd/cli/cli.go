@@ -39,6 +39,7 @@ func run(args []string, registry *core.Registry) int {
 	context.AfterFunc(ctx, stop)
 
 	a := newApp(os.Stdout, os.Stderr, registry)
+	ctx, a.cancel = context.WithCancel(ctx)
 	root := a.rootCommand()
 	root.SetArgs(args)
 	command, err := root.ExecuteContextC(ctx)

@@ -42,7 +42,7 @@ before it. Where the likelihood ratio is not χ², there is a reason in place of
 func (a *app) compare(paths []string, registry *core.Registry, asJSON bool) error {
 	var fits []compare.Named
 	for _, path := range paths {
-		document, err := inference.ReadDocument(path)
+		document, err := a.readDocument(path)
 		if err != nil {
 			return err
 		}

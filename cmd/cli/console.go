@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"sync"
@@ -15,13 +16,17 @@ import (
 const (
 	progressDelay  = time.Second
 	progressPeriod = 100 * time.Millisecond
+	// A notebook keeps every line that it is sent, so messages come less often.
+	messagePeriod = 500 * time.Millisecond
 )
 
 // console is standard error. On a terminal it shows a progress bar once work has
-// lasted a second, and clears it before anything else is written.
+// lasted a second, and clears it before anything else is written. For the R and Python
+// packages it writes the progress as messages instead.
 type console struct {
 	file     *os.File
 	terminal bool
+	messages bool
 	opened   time.Time
 
 	mutex       sync.Mutex
@@ -43,9 +48,12 @@ func (c *console) Write(text []byte) (int, error) {
 	return c.file.Write(text)
 }
 
+// sendProgress must be called before the work starts.
+func (c *console) sendProgress() { c.messages = true }
+
 // progress is a [core.Progress]. It only takes note: a timer does the drawing.
 func (c *console) progress(stage string, done, total int) {
-	if !c.terminal {
+	if !c.terminal && !c.messages {
 		return
 	}
 	c.mutex.Lock()
@@ -62,6 +70,11 @@ func (c *console) draw() {
 	if c.timer == nil {
 		return
 	}
+	if c.messages {
+		c.timer.Reset(messagePeriod)
+		_ = writeMessage(c.file, "progress", c.line())
+		return
+	}
 	c.timer.Reset(progressPeriod)
 	// The bar would close itself when full, and spins when its total is −1.
 	total, done := c.total, min(c.done, c.total-1)
@@ -74,6 +87,17 @@ func (c *console) draw() {
 	}
 	c.bar.Describe(c.caption())
 	_ = c.bar.Set(done)
+}
+
+// line words the progress, as in "bootstrap: 40/999 (12s)".
+func (c *console) line() string {
+	text := terminal.Harmless(c.stage)
+	if c.total > 0 {
+		text += fmt.Sprintf(": %d/%d", c.done, c.total)
+	} else if c.done > 0 {
+		text += fmt.Sprintf(": %d", c.done)
+	}
+	return fmt.Sprintf("%s (%s)", text, time.Since(c.opened).Round(time.Second))
 }
 
 func newBar(out io.Writer, total int) *progressbar.ProgressBar {

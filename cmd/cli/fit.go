@@ -37,7 +37,7 @@ between its items, and a component with options is written '{name: t, df: 4}'.
   ranef fit oxboys.yaml --family msnpml,normal --masses 2..8 --criterion bic
   ranef fit oxboys.yaml --family msnpml --response '{name: t, df: 4}' --out fit.json`,
 		RunE: func(command *cobra.Command, args []string) error {
-			spec, err := readSpec(command, args)
+			spec, err := a.readSpec(command, args)
 			if err != nil {
 				return err
 			}
@@ -136,6 +136,9 @@ func (a *app) emit(ctx context.Context, result *specs.Result, outputs fitOutputs
 		show = result.WriteJSON
 	}
 	var failures []error
+	if a.attached != nil {
+		failures = append(failures, writeMessage(a.stderr, "summary", text))
+	}
 	for i, write := range []func(io.Writer) error{result.WriteJSON, result.WriteEstimates, result.WriteGroupEffects, reportWriter(ctx, result)} {
 		if path := outputs.paths()[i]; path == "-" {
 			show = write

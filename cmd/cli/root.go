@@ -44,6 +44,8 @@ spec or data was refused.`,
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.logLevel, "log-level", "warn", "least `level` to log: debug, info, warn or error")
 	flags.StringVar(&a.logFormat, "log-format", "text", "`format` of logs, warnings and errors: text or json")
+	flags.StringArrayVar(&a.attachFlags, "attach", nil, "take the file `NAME=BYTES` from standard input, as the R and Python packages do")
+	flags.Lookup("attach").Hidden = true
 	completeWith(root, "log-level", logLevels...)
 	completeWith(root, "log-format", logFormats...)
 

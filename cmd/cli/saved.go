@@ -49,7 +49,7 @@ func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall
 	if args[0] == "-" && args[1] == "-" {
 		return core.Refuse("only one of the fit and the data can come from standard input")
 	}
-	document, err := inference.ReadDocument(args[0])
+	document, err := a.readDocument(args[0])
 	if err != nil {
 		return err
 	}
@@ -67,7 +67,7 @@ func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
-		call.table, err = table.Read(args[1], spec.Data.Options)
+		call.table, err = a.readTable(args[1], spec.Data.Options)
 		if err != nil {
 			return err
 		}

@@ -27,7 +27,7 @@ func flagName(key specs.Key) string {
 }
 
 // addSpecFlags gives a subcommand a flag for each key of a spec but those left out,
-// and the arguments that [readSpec] reads.
+// and the arguments that [app.readSpec] reads.
 func (a *app) addSpecFlags(command *cobra.Command, leftOut ...string) {
 	// These keys have no meaning as a flag, or have one under another name.
 	leftOut = append(leftOut, "version", "plugins", "data.path")
@@ -70,7 +70,10 @@ func (a *app) completeKey(key specs.Key) cobra.CompletionFunc {
 }
 
 // readSpec makes a spec of the arguments, DATA FORMULA or SPEC.yaml, and applies the flags.
-func readSpec(command *cobra.Command, args []string) (specs.Spec, error) {
+func (a *app) readSpec(command *cobra.Command, args []string) (specs.Spec, error) {
+	if a.attached != nil {
+		return a.attachedSpec(command, args)
+	}
 	spec, err := specOf(command, args)
 	if err != nil {
 		return spec, err

@@ -34,7 +34,7 @@ Without --test, each is made where it applies. A small p-value speaks against th
 		Example: `  ranef test orthodont_girls.csv 'distance ~ age + (1 | Subject)' --masses 2
   ranef test oxboys.yaml --family msnpml --masses 4 --test symmetry --replicates 999 --json`,
 		RunE: func(command *cobra.Command, args []string) error {
-			spec, err := readSpec(command, args)
+			spec, err := a.readSpec(command, args)
 			if err != nil {
 				return err
 			}

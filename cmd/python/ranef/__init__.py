@@ -6,7 +6,8 @@
 The ranef program does all the statistics. ranef.plugin is the kit for writing a family.
 """
 
-from ranef._binary import RanefError, RanefWarning, binary
+from ranef._binary import binary
+from ranef._errors import RanefError, RanefWarning
 from ranef._fit import Fit, compare, fit
 from ranef._tables import Means, Summary
 from ranef._version import __version__

@@ -1,35 +1,15 @@
-"""Finds and runs the ranef program, and makes its warnings and errors Python's."""
+"""Finds the ranef program."""
 
 import functools
-import inspect
-import json
 import os
-import re
 import shutil
-import signal
 import subprocess
-import tempfile
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Optional
 
+from ranef._errors import RanefError
 from ranef._version import __version__
 
 _PACKAGE = Path(__file__).parent
-# The program's exit status when it ran and fell short.
-_FELL_SHORT = 1
-# Long enough for the program to close its plugins.
-_SECONDS_TO_STOP = 2
-
-
-class RanefError(Exception):
-    """The call, the model or the data was refused, or the program failed."""
-
-
-class RanefWarning(UserWarning):
-    """Something about the data or the fit that may change how a result is read."""
 
 
 def binary() -> str:
@@ -61,73 +41,3 @@ def _check_version(path: str, modified: int) -> None:
     if said != f"ranef {__version__}":
         raise RanefError(f"the versions do not match: the Python package is {__version__}, but {path} is {said}. "
                          "Install the same version of both, or set RANEF_BINARY to the right program")
-
-
-@contextmanager
-def scratch() -> Iterator[Path]:
-    """A folder for the files of one run."""
-    with tempfile.TemporaryDirectory(prefix="ranef") as folder:
-        yield Path(folder)
-
-
-def flags(name: str, values: Iterable[object]) -> list[str]:
-    """Writes --name=value for each value that is not None."""
-    return [f"--{name}={value}" for value in values if value is not None]
-
-
-def run(arguments: Sequence[str], folder: Path, question: str = "", result: Optional[Path] = None) -> str:
-    """Returns what the program printed.
-
-    If it fell short but left the file result, as an unconverged fit does, its error is only a warning.
-    """
-    command = [binary(), *arguments, "--log-format=json"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        try:
-            output, log = process.communicate(question.encode())
-        except BaseException:
-            _stop(process)
-            raise
-    errors = []
-    for level, message in _entries(log.decode(errors="replace"), folder):
-        if level == "warn":
-            warn(message)
-        else:
-            errors.append(message)
-    error = "\n".join(errors) or f"the ranef program ended with status {process.returncode}"
-    if process.returncode == _FELL_SHORT and result is not None and result.exists():
-        warn(error)
-    elif process.returncode != 0:
-        raise RanefError(error)
-    return output.decode()
-
-
-def _stop(process: "subprocess.Popen[bytes]") -> None:
-    try:
-        process.send_signal(signal.SIGTERM if os.name == "nt" else signal.SIGINT)
-        process.wait(_SECONDS_TO_STOP)
-    except subprocess.TimeoutExpired:
-        pass
-    finally:
-        process.kill()
-        process.wait()
-
-
-def _entries(log: str, folder: Path) -> Iterator[tuple[str, str]]:
-    """Yields each line's level and message, without the temporary files, which mean nothing to the user."""
-    spec = re.compile(re.escape(str(folder / "spec.json")) + r"(, line \d+)?: ")
-    for line in filter(None, log.split("\n")):
-        try:
-            entry = json.loads(line)
-            level, message = entry["level"], entry["msg"]
-        except (ValueError, KeyError, TypeError):
-            level, message = "error", line
-        yield level, spec.sub("", message).replace(f"{folder}{os.sep}", "")
-
-
-def warn(message: str) -> None:
-    """Warns from the line that called the package."""
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(("ranef.", "functools")):
-        level += 1
-        frame = frame.f_back
-    warnings.warn(message, RanefWarning, stacklevel=level)

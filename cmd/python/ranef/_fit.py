@@ -3,22 +3,21 @@
 import html
 import json
 import math
-import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Optional, Union
 
 import numpy as np
 import pandas as pd  # type: ignore[import]
 
-from ranef._binary import RanefError, flags, run, scratch, warn
+from ranef._errors import RanefError, warn
+from ranef._files import File, write_whole
 from ranef._frame import Rows, label, select
-from ranef._spec import listed, spec_of, write_spec
+from ranef._process import flags, run
+from ranef._spec import listed, spec_files, spec_of
 from ranef._tables import Means, Object, Summary, estimates_table, means_of, table
 
 Names = Union[str, Sequence[str], None]
-File = Union[str, "os.PathLike[str]"]
 
 
 def fit(formula: str, data: pd.DataFrame, **keys: Any) -> "Fit":
@@ -30,10 +29,8 @@ def fit(formula: str, data: pd.DataFrame, **keys: Any) -> "Fit":
     """
     spec = spec_of(formula, keys)
     rows = select(data, spec)
-    with scratch() as folder:
-        result = folder / "fit.json"
-        text = run(["fit", write_spec(spec, rows, folder), f"--out={result}"], folder, result=result)
-        return Fit(spec, rows, result.read_bytes(), text)
+    output = run(["fit", "spec.json", "--json"], spec_files(spec, rows))
+    return Fit(spec, rows, output.text.encode(), output.summary or "")
 
 
 def compare(*fits: "Fit", **named: "Fit") -> pd.DataFrame:
@@ -46,15 +43,11 @@ def compare(*fits: "Fit", **named: "Fit") -> pd.DataFrame:
         raise RanefError("compare takes two or more fits from ranef.fit(), with different names")
     if not all(name.isidentifier() for name in named):
         raise RanefError("name each fit with letters, digits and _")
-    with scratch() as folder:
-        for name, one in every.items():
-            one.save(folder / name)
-        plugins = sorted({flag for one in every.values() for flag in one._plugin_flags()})
-        output = run(["compare", *(str(folder / name) for name in every), "--json", *plugins], folder)
+    plugins = sorted({flag for one in every.values() for flag in one._plugin_flags()})
+    output = run(["compare", *every, "--json", *plugins], {name: one._document for name, one in every.items()}).text
     figures = ["parameters", "loglik", "aic", "bic", "statistic", "df", "p_value"]
     models = table(json.loads(output)["models"], ["name", "formula", "note"], figures)
-    models["name"] = models["name"].map(os.path.basename)
-    models["note"] = models["note"].fillna("").map(lambda note: note.replace(f"{folder}{os.sep}", ""))
+    models["note"] = models["note"].fillna("")
     return models.set_index("name")[["formula", *figures, "note"]]
 
 
@@ -322,18 +315,17 @@ class Fit:
         """Tests the number of "masses", or "symmetry". By default each is made where it applies."""
         spec = {key: value for key, value in self._spec.items() if key not in ("bootstrap", "level", "se", "trace")}
         arguments = [*flags("test", listed(test)), *flags("replicates", [replicates]), *flags("against", [against])]
-        with scratch() as folder:
-            output = run(["test", write_spec(spec, self._rows, folder), "--json", *arguments], folder)
+        output = run(["test", "spec.json", "--json", *arguments], spec_files(spec, self._rows)).text
         figures = ["statistic", "p_value", "mc_se", "replicates", "failed"]
         return table(json.loads(output)["tests"], ["test"], figures).set_index("test")
 
     def report(self, path: File) -> None:
         """Writes the tables and figures as one HTML file."""
-        Path(path).write_bytes(self._page.encode())
+        write_whole(path, self._page.encode())
 
     def save(self, path: File) -> None:
         """Writes the result as `ranef fit --out` does."""
-        Path(path).write_bytes(self._document)
+        write_whole(path, self._document)
 
     @cached_property
     def _page(self) -> str:
@@ -352,10 +344,8 @@ class Fit:
         return flags("plugin", self._spec.get("plugins", []))
 
     def _run(self, command: str, arguments: Sequence[str], rows: Rows, question: str = "") -> str:
-        with scratch() as folder:
-            self.save(folder / "fit.json")
-            files = [str(folder / "fit.json"), rows.write(folder / "data")]
-            return run([command, *files, *arguments, *self._plugin_flags()], folder, question)
+        files = {"fit.json": self._document, "data": rows.encode(), "-": question.encode()}
+        return run([command, "fit.json", "data", *arguments, *self._plugin_flags()], files).text
 
     def _ask(self, question: Object, rows: Rows) -> Any:
         return json.loads(self._run("bridge", [], rows, json.dumps(question)))

@@ -4,13 +4,12 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Optional
 
 import numpy as np
 import pandas as pd  # type: ignore[import]
 
-from ranef._binary import RanefError
+from ranef._errors import RanefError
 
 _SIGNATURE = b"ranef frame 1\n"
 # A float holds every whole number up to this one.
@@ -25,18 +24,17 @@ class Rows:
     frame: pd.DataFrame
     others: list[str]
 
-    def write(self, path: Path) -> str:
+    def encode(self) -> bytes:
         columns = [_column(name, values) for name, values in self.frame.items()]
         header = {"name": "data", "rows": len(self.frame), "others": self.others,
                   "columns": [column.header() for column in columns]}
-        with path.open("wb") as file:
-            file.write(_SIGNATURE + json.dumps(header).encode() + b"\n")
-            for column in columns:
-                if column.numbers is not None:
-                    file.write(column.numbers.to_numpy("<f8", na_value=np.nan).tobytes())
-                if column.labels is not None:
-                    file.write(column.labels.codes.astype("<i4").tobytes())
-        return str(path)
+        parts = [_SIGNATURE, json.dumps(header).encode(), b"\n"]
+        for column in columns:
+            if column.numbers is not None:
+                parts.append(column.numbers.to_numpy("<f8", na_value=np.nan).tobytes())
+            if column.labels is not None:
+                parts.append(column.labels.codes.astype("<i4").tobytes())
+        return b"".join(parts)
 
     def values_of(self, name: str, labels: list[str]) -> list[Any]:
         """Takes the program's labels back to the column's own values. Any other label stays as it is."""

@@ -3,12 +3,11 @@
 import json
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ranef._binary import RanefError
+from ranef._errors import RanefError
 from ranef._frame import Rows, label
 
 _UNDER_DATA = ("factors", "levels", "baselines", "contrasts")
@@ -27,11 +26,8 @@ def spec_of(formula: str, keys: Mapping[str, Any]) -> dict[str, Any]:
     return given | {"formula": formula, "data": data | {"path": "data"}}
 
 
-def write_spec(spec: Mapping[str, Any], rows: Rows, folder: Path) -> str:
-    rows.write(folder / "data")
-    path = folder / "spec.json"
-    path.write_bytes(json.dumps(spec, ensure_ascii=False).encode())
-    return str(path)
+def spec_files(spec: Mapping[str, Any], rows: Rows) -> dict[str, bytes]:
+    return {"spec.json": json.dumps(spec, ensure_ascii=False).encode(), "data": rows.encode()}
 
 
 def listed(value: Any) -> list[Any]:

@@ -27,3 +27,8 @@ def shell(examples):
         text = subprocess.run([ranef.binary(), *arguments], cwd=examples, check=True, capture_output=True).stdout
         return json.loads(text) if "--json" in arguments else text.decode()
     return run
+
+
+@pytest.fixture
+def sleep(example):
+    return example("sleepstudy")

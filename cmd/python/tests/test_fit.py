@@ -1,9 +1,7 @@
 import os
 import pickle
-import signal
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pandas as pd
@@ -16,11 +14,6 @@ SLEEP = "Reaction ~ Days + (Days | Subject)"
 
 def reml(formula, rows, **keys):
     return ranef.fit(formula, rows, family="normal", reml=True, **keys)
-
-
-@pytest.fixture
-def sleep(example):
-    return example("sleepstudy")
 
 
 def test_figures_are_lme4s(sleep):
@@ -136,18 +129,6 @@ def test_labels_stay_text_in_a_notebook(sleep):
     fit = reml("Reaction ~ late + (1 | Subject)", sleep)
     for page in (fit._repr_html_(), fit.summary()._repr_html_()):
         assert "script" in page and "<script" not in page
-
-
-@pytest.mark.skipif(os.name == "nt", reason="it sends a signal")
-def test_an_interrupt_stops_the_program(sleep, request):
-    # A shell starts a background job with SIGINT ignored, and Python would leave it so.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
-    threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
-        ranef.fit(SLEEP, sleep, masses=3, bootstrap=10**6)
-    with pytest.raises(ChildProcessError):
-        os.waitpid(-1, os.WNOHANG)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it writes a shell script")

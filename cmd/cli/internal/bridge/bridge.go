@@ -24,6 +24,8 @@ type Session struct {
 	Table    *table.Table
 	Settings optimizers.Settings
 	Warn     func(...string)
+	// Read reads a further table that a question names.
+	Read func(path string, options table.Options) (*table.Table, error)
 
 	// solution and fixed are worked out when they are first needed.
 	solution *optimizers.Solution

@@ -83,7 +83,7 @@ func (s *Session) grid(ctx context.Context, path string) (*basis, error) {
 	if err != nil {
 		return nil, err
 	}
-	t, err := table.Read(path, table.Options{})
+	t, err := s.Read(path, table.Options{})
 	if err != nil {
 		return nil, err
 	}
