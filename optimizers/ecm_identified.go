@@ -1,6 +1,7 @@
 package optimizers
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -30,7 +31,7 @@ func (e *ecmEngine) checkIdentified(ctx context.Context) error {
 	case e.frame.Exact && !known:
 		return errExactFit
 	}
-	if err := e.checkErrorsIdentified(); err != nil {
+	if err := cmp.Or(checkAbsorbed(data, e.frame), e.checkErrorsIdentified()); err != nil {
 		return err
 	}
 	return e.shared().separation.Get(ctx, func() error { return separation.Check(ctx, data, response) })

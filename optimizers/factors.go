@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers/internal/blocked"
 	"github.com/ranef-project/ranef/optimizers/internal/crossed"
 	"github.com/ranef-project/ranef/optimizers/internal/frame"
@@ -28,7 +29,9 @@ type factorsEngine struct {
 	frames []*frame.Frame
 	// working is the model in those coordinates.
 	working crossed.Model
-	// meanWeight has been divided out of the rows' weights, so that σ² is of unit size.
+	// precisions holds σ² over each row's variance, or is nil where that is 1 for all.
+	// meanWeight has been divided out of them, so that the working σ² is of unit size.
+	precisions []float64
 	meanWeight float64
 }
 
@@ -58,15 +61,33 @@ func newFactorsEngine(ctx context.Context, b *binding) (*factorsEngine, error) {
 		X: first.Data.X, Fixed: len(data.Fixed), Response: b.response, REML: b.model.REML,
 		Threads: b.settings.Threads, Portable: b.settings.Portable,
 	}
-	if data.Weights != nil {
-		e.meanWeight = floats.Sum(data.Weights) / float64(len(data.Weights))
-		e.working.Weights = floats.ScaleTo(make([]float64, len(data.Weights)), 1/e.meanWeight, data.Weights)
+	if err := e.weigh(); err != nil {
+		return nil, err
 	}
 	var names []string
 	for _, t := range e.working.Layout.Crossed {
 		names = append(names, fmt.Sprintf("%s (%d levels)", e.terms[t].Factor, len(e.terms[t].Levels)))
 	}
 	return e, checkMemory(e.working.Layout, strings.Join(names, " and "))
+}
+
+// weigh gives the working model the rows' weights and known variances.
+func (e *factorsEngine) weigh() (err error) {
+	data, structure := e.problem.data, e.model.Structure
+	if err := within.CheckColumns(structure, data.Columns); err != nil {
+		return err
+	}
+	e.precisions, err = within.Precisions(structure, nil, data)
+	if err != nil || e.precisions == nil {
+		return err
+	}
+	e.meanWeight = floats.Sum(e.precisions) / float64(len(e.precisions))
+	e.working.Weights = floats.ScaleTo(make([]float64, len(e.precisions)), 1/e.meanWeight, e.precisions)
+	if structure.Known() {
+		scale := e.frames[0].Scale
+		e.working.KnownVariance = 1 / (e.meanWeight * scale * scale)
+	}
+	return nil
 }
 
 // frameOfTerm returns the working coordinates of a further term's effects.
@@ -102,12 +123,14 @@ func checkMemory(layout *blocked.Layout, levels string) error {
 
 func (e *factorsEngine) checkIdentified(ctx context.Context) error {
 	data, response := e.problem.data, e.response.Traits()
-	binary := isSingleChoice(data, response)
+	binary, known := isSingleChoice(data, response), e.model.Structure.Known()
 	for _, term := range e.terms {
 		longest, q := slices.Max(term.Sizes()), len(term.Random)
 		switch {
 		case len(term.Levels) < 2:
 			return core.Refuse("%s has only one level (%q), so its random effects cannot be told from fixed ones: leave its term out", term.Factor, term.Levels[0])
+		case known:
+			// Given variances need no telling apart from the effects.
 		case longest == 1 && (binary || !response.Discrete):
 			return core.Refuse("every level of %s has only one row, so its effects cannot be told from the rows' own variation. "+
 				"That is possible only for counts: leave its term out", term.Factor)
@@ -115,8 +138,11 @@ func (e *factorsEngine) checkIdentified(ctx context.Context) error {
 			return core.Refuse("no level of %s has more rows than its %d random terms, so their covariance cannot be identified apart from the error variance: use fewer random terms", term.Factor, q)
 		}
 	}
-	if e.frames[0].Exact {
+	if e.frames[0].Exact && !known {
 		return errExactFit
+	}
+	if err := checkAbsorbed(data, e.frames[0]); err != nil {
+		return err
 	}
 	return separation.Check(ctx, data, response)
 }
@@ -139,10 +165,8 @@ func (e *factorsEngine) climbFrom(ctx context.Context, x []float64) (*Solution, 
 		return nil, context.Cause(ctx)
 	case result.Status == core.Unbounded:
 		return nil, fmt.Errorf("%s: %w: the model can fit rows exactly, so the error variance falls to zero. Use fewer random terms", label, ErrUnbounded)
-	case e.hasHeavyTails() && (result.Status == core.Stalled || result.Status == core.NotFinite):
-		// Where a mode splits in two, its curvature vanishes and the approximation grows without limit.
-		return nil, core.Refuse("Laplace's approximation, which several random terms need, breaks down for the response %s on these data: "+
-			"outlying rows give the effects more than one mode. Use fewer random slopes, one random term, or the response normal", e.model.Response.Info().Name)
+	case e.mayBreakLaplace() && (result.Status == core.Stalled || result.Status == core.NotFinite):
+		return nil, e.laplaceBreakdown(result.X)
 	case math.IsNaN(result.LogLik):
 		return nil, fmt.Errorf("%s: the likelihood is not a finite number at the start", label)
 	}
@@ -156,7 +180,7 @@ func (e *factorsEngine) climbFrom(ctx context.Context, x []float64) (*Solution, 
 			s.Trace = append(s.Trace, e.userLogLik(logLik))
 		}
 	}
-	s.Warnings = e.warnings(s)
+	s.Warnings = e.warnings(s, result.X)
 	e.settings.Log.Info("fitted", zap.String("model", label), zap.Float64("loglik", s.LogLik), zap.String("status", string(s.Status)), zap.Int("steps", s.Iterations))
 	return s, nil
 }
@@ -198,7 +222,7 @@ func (e *factorsEngine) solution(ctx context.Context, evaluator *crossed.Evaluat
 		method.EStep = "laplace"
 	}
 	return &Solution{
-		Model: e.model, Parameters: units.parameters(x), LogLik: e.userLogLik(logLik), Free: len(x), Method: method,
+		Model: e.model, Parameters: units.parameters(x), LogLik: e.userLogLik(logLik), Free: len(e.withoutKnown(x, 1)), Method: method,
 		Laplace: !e.response.Traits().Gaussian,
 		binding: e.binding, traits: units.law.Traits(), optimum: found,
 	}, units.law.Err()
@@ -209,8 +233,8 @@ func (e *factorsEngine) userLogLik(working float64) float64 {
 	return working + e.frames[0].Shift(len(e.problem.data.Y), e.model.REML)
 }
 
-// warnings words what a user should know of a fitted solution.
-func (e *factorsEngine) warnings(s *Solution) (warnings []string) {
+// warnings words what a user should know of a solution that was fitted to a point.
+func (e *factorsEngine) warnings(s *Solution, x []float64) (warnings []string) {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	switch s.Status {
 	case core.IterationLimit:
@@ -221,7 +245,7 @@ func (e *factorsEngine) warnings(s *Solution) (warnings []string) {
 		warn("The gradient was not a finite number, so the fit stopped before it converged.")
 	}
 	if e.settings.Random || e.settings.Plain || e.settings.Effort > 1 {
-		warn("The keys search, effort and accelerate have no effect on normal effects with several random terms, which climb from one start by Newton steps.")
+		warn("The keys search, effort and accelerate have no effect on normal effects with several random terms, which climb by Newton steps from starts of their own.")
 	}
 	for t, term := range e.terms {
 		for _, other := range e.terms[:t] {
@@ -231,7 +255,7 @@ func (e *factorsEngine) warnings(s *Solution) (warnings []string) {
 			}
 		}
 	}
-	if e.hasHeavyTails() {
+	if e.mayBreakLaplace() && !e.isLogConcave(x) {
 		warn("Laplace's approximation sees one mode of the effects, and under heavy-tailed errors a level with few rows can have several. " +
 			"Do not rest a choice between models on a small difference in this log-likelihood.")
 	}
@@ -240,13 +264,6 @@ func (e *factorsEngine) warnings(s *Solution) (warnings []string) {
 			"A parametric bootstrap shows by how much.", factor)
 	}
 	return warnings
-}
-
-// hasHeavyTails says that the errors' log density is not concave, so that a row far out
-// pulls less than one nearby.
-func (e *factorsEngine) hasHeavyTails() bool {
-	traits := e.response.Traits()
-	return traits.Location && !traits.LogConcave
 }
 
 // repeatedEffect names a column that terms on two factors share while those group the rows

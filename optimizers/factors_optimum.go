@@ -71,7 +71,7 @@ func (o *factorsOptimum) improve(ctx context.Context, own *Solution, from []*Sol
 	}
 	for _, other := range from {
 		phi := make([]float64, o.response.Traits().Parameters)
-		if other.binding.problem != o.problem || !sameFamily(o.model, other.Model) || !o.embedResponse(other, phi) {
+		if other.binding.problem != o.problem || !sameFamily(o.model, other.Model) || other.Model.Structure != o.model.Structure || !o.embedResponse(other, phi) {
 			continue
 		}
 		start := other.Parameters
@@ -94,11 +94,11 @@ func (o *factorsOptimum) improve(ctx context.Context, own *Solution, from []*Sol
 
 func (o *factorsOptimum) surface(ctx context.Context) (surface, []float64, error) {
 	units, err := o.newUnits()
-	return &factorsSurface{ctx: ctx, optimum: o, units: units, outermost: core.Outermost(o.terms)}, slices.Clone(o.at), err
+	return &factorsSurface{ctx: ctx, optimum: o, units: units, outermost: core.Outermost(o.terms)}, slices.Clone(o.withoutKnown(o.at, 1)), err
 }
 
 // factorsSurface is the [surface] of a [factorsEngine]. After the response's coordinates
-// come those of each term's covariance.
+// come those of each term's covariance. A σ² that is given is no coordinate.
 type factorsSurface struct {
 	ctx       context.Context
 	optimum   *factorsOptimum
@@ -113,7 +113,7 @@ type factorsSurface struct {
 func evaluate[T any](s *factorsSurface, method func(*crossed.Evaluator, context.Context, []float64) T, x []float64) T {
 	s.optimum.lock.Lock()
 	defer s.optimum.lock.Unlock()
-	return method(s.optimum.evaluator, s.ctx, x)
+	return method(s.optimum.evaluator, s.ctx, s.optimum.withKnown(x))
 }
 
 func (s *factorsSurface) logLik(x []float64) float64 {
@@ -121,13 +121,15 @@ func (s *factorsSurface) logLik(x []float64) float64 {
 }
 
 func (s *factorsSurface) gradient(x []float64) []float64 {
-	return evaluate(s, (*crossed.Evaluator).Gradient, x)
+	return s.optimum.withoutKnown(evaluate(s, (*crossed.Evaluator).Gradient, x), 1)
 }
 
 func (s *factorsSurface) information(x []float64) []float64 {
 	// The evaluator has the factor of x now, and will leave it.
 	s.fixedInformationSlopes(x)
-	return evaluate(s, (*crossed.Evaluator).Information, x)
+	size := len(s.optimum.at)
+	rows := s.optimum.withoutKnown(evaluate(s, (*crossed.Evaluator).Information, x), size)
+	return s.optimum.withoutKnown(numeric.Transpose(rows, len(x), size), len(x))
 }
 
 func (s *factorsSurface) fixedInformation(x []float64) []float64 {
@@ -138,6 +140,9 @@ func (s *factorsSurface) fixedInformationSlopes(x []float64) [][]float64 {
 	if !slices.Equal(x, s.slopesAt) {
 		s.slopesAt, s.slopes = slices.Clone(x), evaluate(s, (*crossed.Evaluator).FixedInformationSlopes, x)
 	}
+	if s.optimum.model.Structure.Known() {
+		return s.slopes[1:]
+	}
 	return s.slopes
 }
 
@@ -145,10 +150,12 @@ func (s *factorsSurface) groupLogLiks(x []float64) []float64 {
 	if s.outermost < 0 {
 		return nil
 	}
-	return s.optimum.clusterLogLiks(s.ctx, x, s.outermost)
+	return s.optimum.clusterLogLiks(s.ctx, s.optimum.withKnown(x), s.outermost)
 }
 
-func (s *factorsSurface) parameters(x []float64) core.Parameters { return s.units.parameters(x) }
+func (s *factorsSurface) parameters(x []float64) core.Parameters {
+	return s.units.parameters(s.optimum.withKnown(x))
+}
 
 func (s *factorsSurface) err() error {
 	if s.ctx.Err() != nil {

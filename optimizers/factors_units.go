@@ -47,6 +47,9 @@ func (u *factorsUnits) parameters(x []float64) core.Parameters {
 		phi[0] += math.Log(u.meanWeight)
 	}
 	u.frames[0].Rescale(phi, 1)
+	if u.model.Structure.Known() {
+		phi[0] = 0
+	}
 	u.response.Values(phi, p.Response)
 
 	roots := u.working.Roots(x)
@@ -112,4 +115,22 @@ func (u *factorsUnits) workingRoot(term int, covariance []float64) []float64 {
 	u.frames[term].WorkingEffects(root)
 	numeric.Cholesky(root, q)
 	return root
+}
+
+// withoutKnown returns a point, or anything else with a row of that width for each of its
+// coordinates, without the row of a σ² that is given.
+func (e *factorsEngine) withoutKnown(rows []float64, width int) []float64 {
+	if !e.model.Structure.Known() {
+		return rows
+	}
+	first := e.working.Fixed * width
+	return slices.Concat(rows[:first], rows[first+width:])
+}
+
+// withKnown is the inverse of withoutKnown, for a point.
+func (e *factorsEngine) withKnown(x []float64) []float64 {
+	if !e.model.Structure.Known() {
+		return x
+	}
+	return slices.Insert(slices.Clone(x), e.working.Fixed, math.Log(e.working.KnownVariance))
 }

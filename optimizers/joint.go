@@ -21,7 +21,7 @@ func (s *Solution) Joint(ctx context.Context) (*core.Joint, error) {
 		return nil, nil
 	}
 	if !s.Laplace {
-		return core.NewJoint(o.terms, o.problem.data.Weights), nil
+		return core.NewJoint(o.terms, o.precisions), nil
 	}
 	o.lock.Lock()
 	weights, shifts := o.evaluator.Curvature(ctx, o.at)

@@ -82,6 +82,9 @@ func (c combination) servedByFactors() bool {
 	if c.response.Gaussian {
 		reads |= core.RowWeights
 	}
+	if c.response.Gaussian && c.model.Structure.Known() && c.features.Has(core.CrossedTerms) {
+		reads |= core.UnequalVariances
+	}
 	return c.features&severalTerms != 0 && reads.Has(c.features) && c.law.Gaussian && !c.response.Kinked && !c.response.Skewed
 }
 
@@ -136,11 +139,11 @@ func (c combination) wayOut() string {
 	if !c.response.Gaussian && (structure != 0 || c.features.Has(core.RowWeights)) {
 		return "weights, variance and correlation describe normal errors. Use the response normal, or leave them out"
 	}
-	if structure != 0 && c.features.Has(core.CrossedTerms) {
-		return "every further factor must lie within the first. Write the outermost factor first; with crossed factors, only weights can be given"
-	}
 	withNormal := c
 	withNormal.law.Gaussian = true
+	if structure != 0 && c.features.Has(core.CrossedTerms) && !withNormal.servedByFactors() {
+		return "every further factor must lie within the first, whose law is the family. With crossed factors, only weights and known variances can be given"
+	}
 	if withNormal.servedByFactors() && c.features.Has(core.CrossedTerms) {
 		return "use the family normal, or write the outermost factor first, or put each factor that is crossed with the first among the fixed terms"
 	}

@@ -111,6 +111,22 @@ func Scales(variance core.Variance, values []float64, data *core.Data) ([]float6
 	return scales, nil
 }
 
+// Precisions returns σ² over each row's variance, or nil where that is 1 for all.
+// values is [core.Parameters.Structure].
+func Precisions(structure core.Structure, values []float64, data *core.Data) ([]float64, error) {
+	if structure.Variance.Name == "" {
+		return data.Weights, nil
+	}
+	if structure.Correlation.Name != "" && len(values) > 0 {
+		values = values[:len(values)-1]
+	}
+	precisions, err := Scales(structure.Variance, values, data)
+	for i, scale := range precisions {
+		precisions[i] = 1 / (scale * scale)
+	}
+	return precisions, err
+}
+
 func scaleAt(kind string, values []float64, v float64) float64 {
 	switch kind {
 	case core.PowerVariance:

@@ -88,7 +88,7 @@ func (e *Evaluator) Fit(ctx context.Context, from []float64, limits Limits) *Res
 
 // fitsRows says whether the error variance is below a limit.
 func (c *climb) fitsRows(logVariance float64) bool {
-	return c.traits.Location && c.X[c.Fixed] < logVariance
+	return c.traits.Location && c.KnownVariance == 0 && c.X[c.Fixed] < logVariance
 }
 
 // iterate takes one step. It returns the reason to stop, or nothing.

@@ -1,6 +1,7 @@
 package crossed
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -163,7 +164,7 @@ func (g *gaussian) profile(ctx context.Context, x []float64) float64 {
 	}
 	copy(x, g.equations.leastSquares(g.fixedFactor, g.xy, g.zy))
 	g.findModes(x[:g.Fixed])
-	g.logSigma2 = math.Log(g.squares / g.count)
+	g.logSigma2 = math.Log(cmp.Or(g.KnownVariance, g.squares/g.count))
 	x[g.Fixed] = g.logSigma2
 	return g.logLik()
 }
@@ -241,7 +242,9 @@ func (g *gaussian) curvature(ctx context.Context, at *slope) (free, covariances 
 	for row := range slices.Chunk(alongFixed, k) {
 		numeric.AddOuter(covariances, -1, row, row)
 	}
-	numeric.AddOuter(covariances, -1/g.squares, alongResiduals, alongResiduals)
+	if g.KnownVariance == 0 {
+		numeric.AddOuter(covariances, -1/g.squares, alongResiduals, alongResiduals)
+	}
 	return nil, scaled(covariances, 1/(2*g.variance()))
 }
 

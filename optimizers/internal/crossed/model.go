@@ -31,6 +31,8 @@ type Model struct {
 	Y, Trials, Offset []float64
 	// Weights holds the rows' relative precisions under a normal response. It may be nil.
 	Weights []float64
+	// KnownVariance is σ² where that is given, and 0 where it is estimated.
+	KnownVariance float64
 	// X has Fixed columns, row by row.
 	X     []float64
 	Fixed int

@@ -251,7 +251,7 @@ func (m *Model) Check(psi []float64) error {
 		return core.Refuse("σ is the standard deviation far outside the range of %s, and is too large or small to write: centre that column", m.structure.Variance.Of)
 	}
 	if m.correlated() && !m.clock.holds(psi[m.variances]) {
-		return core.Refuse("rho is the correlation of rows one unit of %s apart, and these are about %g apart, so it is too near 0 or 1 to write: change that column's unit",
+		return core.Refuse("rho is the correlation of rows one unit of %s apart, and these are about %.3g apart, so it is too near 0 or 1 to write: change that column's unit",
 			m.structure.Correlation.Time, m.clock.usual)
 	}
 	return nil
