@@ -110,6 +110,17 @@ type Column struct {
 	// Values holds each row's number, or its index in Levels. In rows to predict it may be
 	// NaN. A [Design] has none.
 	Values []float64 `json:"-"`
+	// Step is set where the times of a correlation were dates or times of day. Values counts steps.
+	Step *Step `json:"step,omitempty"`
+}
+
+// Step is the unit in which dates and times of day are counted.
+type Step struct {
+	// Name words its length, as in "1 day" or "10 minutes".
+	Name    string  `json:"name"`
+	Seconds float64 `json:"seconds"`
+	// Origin is the time that counts as 0, in seconds since 1970.
+	Origin float64 `json:"origin,omitempty"`
 }
 
 // FindColumn returns the factor, or the column of numbers, of that name. It is nil if there is none.

@@ -109,6 +109,7 @@ func (p *Plan) findErrorColumns() (formula.ErrorColumns, error) {
 	binomials := 0
 	for _, model := range p.Models {
 		columns.Add(model.Structure)
+		columns.OutermostFirst = columns.OutermostFirst || model.Structure != (core.Structure{}) && !p.namesAnotherLaw()
 		response, err := model.Distribution()
 		if err != nil {
 			return columns, err
@@ -122,6 +123,12 @@ func (p *Plan) findErrorColumns() (formula.ErrorColumns, error) {
 		return columns, core.Refuse("weights are the trials of a binomial response and the precisions of a normal one, so the two cannot be compared: list only one kind")
 	}
 	return columns, nil
+}
+
+// namesAnotherLaw says whether the spec gives the first random term a law that the others do
+// not have. Otherwise the order of the terms is no part of the model.
+func (p *Plan) namesAnotherLaw() bool {
+	return slices.ContainsFunc(p.Spec.Family, func(family Component) bool { return family.Name != "normal" && family.Name != auto })
 }
 
 // checkErrorColumns refuses faulty rows before any fit. In a list of structures, they would

@@ -31,6 +31,9 @@ func (f *frame) arrange() {
 			markMissing(incomplete, groups)
 		}
 	}
+	if f.learning && f.formula.errorColumns.OutermostFirst {
+		f.putOutermostFirst(incomplete)
+	}
 	f.data = groupRows(f.groups[0], incomplete)
 	f.data.Locate, f.data.Factor = f.table.Locator(), f.formula.Group()
 
@@ -47,6 +50,35 @@ func (f *frame) arrange() {
 	for u, values := range f.inputs {
 		f.inputs[u] = table.Values{Levels: values.Levels, Numbers: gather(values.Numbers, f.data.Source), Codes: gather(values.Codes, f.data.Source)}
 	}
+}
+
+// putOutermostFirst moves to the front the first random term in which all are nested, if any.
+func (f *frame) putOutermostFirst(skip []bool) {
+	if len(f.groups) == 1 {
+		return
+	}
+	terms := make([]core.Term, len(f.groups))
+	for t, groups := range f.groups {
+		terms[t].Levels = groups.Levels
+		for row, code := range groups.Codes {
+			if !skip[row] {
+				terms[t].Level = append(terms[t].Level, code)
+			}
+		}
+	}
+	first := max(core.Outermost(terms), 0)
+	f.design.FirstTerm, f.formula, f.groups = first, f.formula.withFirst(first), movedToFront(f.groups, first)
+}
+
+// withFirst returns the formula with one of its random terms before the others.
+func (f *Formula) withFirst(term int) *Formula {
+	moved := *f
+	moved.randomTerms = movedToFront(f.randomTerms, term)
+	return &moved
+}
+
+func movedToFront[T any](items []T, i int) []T {
+	return slices.Concat(items[i:i+1], items[:i], items[i+1:])
 }
 
 func markMissing(missing []bool, values table.Values) {

@@ -75,7 +75,7 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	}
 	fr.fillMatrices(fixed, random[0])
 	fr.fillFurther(random)
-	fr.warnOfTwins(f.Group(), fr.data.Groups)
+	fr.warnOfTwins(fr.data.Factor, fr.data.Groups)
 	for _, further := range fr.data.Further {
 		fr.warnOfTwins(further.Factor, further.Levels)
 	}
@@ -163,6 +163,10 @@ func savedFrame(d core.Design, t *table.Table) (*frame, error) {
 	if err != nil {
 		return nil, damaged("%w", err)
 	}
+	if d.FirstTerm < 0 || d.FirstTerm >= len(f.randomTerms) {
+		return nil, damaged("its formula has no random term %d", d.FirstTerm+1)
+	}
+	f = f.withFirst(d.FirstTerm)
 	switch d.Reading {
 	case 0:
 		t = t.Legacy()

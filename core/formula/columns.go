@@ -15,12 +15,17 @@ type ErrorColumns struct {
 	Trials  bool
 	// Numbers and Factors become [core.Data.Columns].
 	Numbers, Factors []string
+	// OutermostFirst makes the first random term one in which all the others are nested, if
+	// the data have such a term. Errors with a structure need that.
+	OutermostFirst bool
+	// times lists the Numbers that serve only as the times of a correlation.
+	times []string
 }
 
 // Add adds the columns that a structure refers to, unless they are there.
 func (c *ErrorColumns) Add(structure core.Structure) {
-	if time := structure.Correlation.Time; time != "" {
-		c.Numbers = appendNew(c.Numbers, time)
+	if time := structure.Correlation.Time; time != "" && !slices.Contains(c.Numbers, time) {
+		c.Numbers, c.times = append(c.Numbers, time), append(c.times, time)
 	}
 	switch variance := structure.Variance; {
 	case variance.Of == "":
@@ -28,6 +33,7 @@ func (c *ErrorColumns) Add(structure core.Structure) {
 		c.Factors = appendNew(c.Factors, variance.Of)
 	default:
 		c.Numbers = appendNew(c.Numbers, variance.Of)
+		c.times = slices.DeleteFunc(c.times, func(time string) bool { return time == variance.Of })
 	}
 }
 
@@ -48,7 +54,7 @@ func (c ErrorColumns) uses() (uses []use) {
 		uses = append(uses, use{c.Weights, asNumber})
 	}
 	for _, column := range c.Numbers {
-		uses = append(uses, use{column, asNumber})
+		uses = append(uses, use{column, c.readingOf(column)})
 	}
 	for _, column := range c.Factors {
 		uses = append(uses, use{column, asLabel})
@@ -56,10 +62,21 @@ func (c ErrorColumns) uses() (uses []use) {
 	return uses
 }
 
+// readingOf returns how one of the Numbers is read. A time may be one of day, or a month.
+func (c ErrorColumns) readingOf(column string) reading {
+	if slices.Contains(c.times, column) {
+		return asNumeric
+	}
+	return asNumber
+}
+
 // savedColumns returns those that a design was built with.
 func savedColumns(d core.Design) ErrorColumns {
 	columns := ErrorColumns{Weights: d.Weights, Trials: d.WeightsAreTrials}
 	for _, column := range d.Columns {
+		if column.Step != nil {
+			columns.times = append(columns.times, column.Name)
+		}
 		if column.Levels == nil {
 			columns.Numbers = append(columns.Numbers, column.Name)
 		} else {
@@ -104,11 +121,11 @@ func (f *frame) excludeWeightless() error {
 func (f *frame) fillErrorColumns() error {
 	columns := f.formula.errorColumns
 	for _, column := range columns.Numbers {
-		values, err := f.outcome(&node{kind: name, text: column}, asNumber)
+		values, err := f.outcome(&node{kind: name, text: column}, columns.readingOf(column))
 		if err != nil {
 			return err
 		}
-		f.data.Columns = append(f.data.Columns, core.Column{Name: column, Values: values})
+		f.data.Columns = append(f.data.Columns, f.inSteps(core.Column{Name: column, Values: values}))
 	}
 	for _, column := range columns.Factors {
 		factor, err := f.errorFactor(column)
@@ -120,7 +137,7 @@ func (f *frame) fillErrorColumns() error {
 	if f.learning {
 		f.design.Weights, f.design.WeightsAreTrials = columns.Weights, columns.Trials
 		for _, column := range f.data.Columns {
-			f.design.Columns = append(f.design.Columns, core.Column{Name: column.Name, Levels: column.Levels})
+			f.design.Columns = append(f.design.Columns, core.Column{Name: column.Name, Levels: column.Levels, Step: column.Step})
 		}
 	}
 	if columns.Weights == "" {

@@ -43,7 +43,11 @@ func (f Fit) StructureNote() string {
 		sentences = append(sentences, "A row's error variance is divided by its weight.")
 	}
 	if time := f.Structure.Correlation.Time; time != "" {
-		sentences = append(sentences, fmt.Sprintf("rho is the correlation of two errors that are one unit of %s apart.", time))
+		distance := "one unit of " + time
+		if column := core.FindColumn(f.Solution.Data().Columns, time, false); column != nil && column.Step != nil {
+			distance = column.Step.Name
+		}
+		sentences = append(sentences, fmt.Sprintf("rho is the correlation of two errors that are %s apart.", distance))
 	}
 	return Join(sentences...)
 }
