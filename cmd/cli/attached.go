@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ranef-project/ranef/cmd/cli/internal/bridge"
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
@@ -75,7 +76,12 @@ func (a *app) readTable(path string, options table.Options) (*table.Table, error
 	if err != nil {
 		return nil, err
 	}
-	return table.Parse(bytes.NewReader(content), path, options)
+	t, err := table.Parse(bytes.NewReader(content), path, options)
+	if err != nil {
+		return nil, err
+	}
+	t.ComputeWith(bridge.Computer(a.stdin, a.stdout))
+	return t, nil
 }
 
 // readDocument is [inference.ReadDocument], or reads the attached file of that name.

@@ -27,6 +27,9 @@ type frameHeader struct {
 	Columns []frameColumn `json:"columns"`
 	// Others names the columns that were not sent, as hints for a misspelt name.
 	Others []string `json:"others"`
+	// Runs tells where the rows stand in the user's data, if some were left out: each has the
+	// number of a row, from 1, and how many follow on from it.
+	Runs [][2]int `json:"runs"`
 	// Written and Computed are set by a maker that has evaluated the formula's variables itself.
 	Written  string     `json:"written"`
 	Computed []Computed `json:"computed"`
@@ -79,7 +82,10 @@ func parseFrame(in *bufio.Reader, o Options) (*Table, error) {
 		return nil, core.Refuse("%s has no rows", header.Name)
 	}
 	t := &Table{rows: header.Rows, options: o, origin: origin{name: header.Name, unit: inGrid}}
-	t.origin.rows.add(1, t.rows)
+	for _, run := range header.Runs {
+		t.origin.rows.add(run[0], run[1])
+	}
+	t.origin.rows.add(t.origin.rows.len+1, t.rows-t.origin.rows.len)
 	t.host = host{written: header.Written, computed: header.Computed}
 	for _, described := range header.Columns {
 		if slices.Contains(t.header, described.Name) {
