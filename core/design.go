@@ -46,8 +46,8 @@ type Design struct {
 	// Categories and Nominal are those of the [Data], for a categorical response.
 	Categories []string `json:"categories,omitempty"`
 	Nominal    bool     `json:"nominal,omitempty"`
-	// Reading is the version of the rules by which cells were read. It is 0 for those
-	// of release 0.1.0, by which new rows are then read too.
+	// Reading is the version of the rules by which cells were read. New rows are
+	// read by the same.
 	Reading int `json:"reading,omitempty"`
 }
 

@@ -36,10 +36,19 @@ type Document struct {
 	// Skipped lists the models of the comparison that have no fit.
 	Skipped []Skipped `json:"skipped,omitempty"`
 
+	// Own names the fits' components that are not built in.
+	Own OwnComponents `json:"own,omitzero"`
+
 	// Design rebuilds the fit's columns from new rows.
 	Design Design `json:"design"`
 	// Settings is the spec that made the document, with its defaults filled in.
 	Settings map[string]any `json:"settings"`
+}
+
+// OwnComponents names the families and responses that a user's program or plugin supplied.
+type OwnComponents struct {
+	Families  []string `json:"families,omitempty"`
+	Responses []string `json:"responses,omitempty"`
 }
 
 // Subgroup is the rows of a table that have one level of a column.

@@ -19,44 +19,62 @@ type Registry struct {
 type Components[T interface{ Info() Info }] struct {
 	names []string
 	items []T
-	// yielding names the components that [Components.Add] replaces.
-	yielding []string
+	// builtIn holds the components that come with ranef, even those that have been replaced.
+	builtIn []T
+	// replaced names those.
+	replaced []string
 }
 
-// Add adds components. It refuses a name that is empty, or taken by one that does not yield.
+// Add adds components. One with the name of a built-in component takes its place. Add refuses
+// a name that is empty, or that was added before.
 func (c *Components[T]) Add(items ...T) error {
+	// Each slice is clipped or cloned, to keep a copy of the registry from writing into the original's arrays.
 	for _, item := range items {
 		name := item.Info().Name
-		if name == "" || name == "auto" {
+		_, isBuiltIn := c.BuiltIn(name)
+		switch i := slices.Index(c.names, name); {
+		case name == "" || name == "auto":
 			return Refuse("a %s cannot have the name %q: give it another", c.kind(), name)
-		}
-		if c.Yields(name) {
-			c.replace(name, item)
-			continue
-		}
-		if slices.Contains(c.names, name) {
+		case i < 0:
+			c.names, c.items = append(slices.Clip(c.names), name), append(slices.Clip(c.items), item)
+		case isBuiltIn && !c.Replaced(name):
+			c.items, c.replaced = slices.Clone(c.items), append(slices.Clip(c.replaced), name)
+			c.items[i] = item
+		default:
 			return Refuse("there is already a %s named %q: give the new one another name", c.kind(), name)
 		}
-		// Clipping keeps a copy of the registry from writing into the original's arrays.
-		c.names, c.items = append(slices.Clip(c.names), name), append(slices.Clip(c.items), item)
 	}
 	return nil
 }
 
-// Yield lets each named component be replaced, once, by one that is added under its name.
-// A new built-in component yields, so that it breaks no program that has its own of that name.
-func (c *Components[T]) Yield(names ...string) { c.yielding = slices.Concat(c.yielding, names) }
-
-// Yields says whether there is a component of that name which [Components.Add] would replace.
-func (c *Components[T]) Yields(name string) bool {
-	return slices.Contains(c.yielding, name) && slices.Contains(c.names, name)
+// AddBuiltIn is [Components.Add] for the components that come with ranef. Users should not need it.
+func (c *Components[T]) AddBuiltIn(items ...T) error {
+	if err := c.Add(items...); err != nil {
+		return err
+	}
+	c.builtIn = slices.Concat(c.builtIn, items)
+	return nil
 }
 
-// replace leaves alone the arrays that a copy of the registry may share.
-func (c *Components[T]) replace(name string, item T) {
-	c.items = slices.Clone(c.items)
-	c.items[slices.Index(c.names, name)] = item
-	c.yielding = slices.DeleteFunc(slices.Clone(c.yielding), func(other string) bool { return other == name })
+// BuiltIn returns the built-in component of a name, even if another has taken its place.
+func (c *Components[T]) BuiltIn(name string) (component T, found bool) {
+	i := slices.IndexFunc(c.builtIn, func(item T) bool { return item.Info().Name == name })
+	if i < 0 {
+		return component, false
+	}
+	return c.builtIn[i], true
+}
+
+// Replaced says whether another component has taken the place of the built-in one of a name.
+func (c *Components[T]) Replaced(name string) bool { return slices.Contains(c.replaced, name) }
+
+// Original is [Components.Find] that prefers a built-in component to one that took its place.
+// It serves where ranef, and not the user, gives the name.
+func (c *Components[T]) Original(name string) (T, error) {
+	if component, found := c.BuiltIn(name); found {
+		return component, nil
+	}
+	return c.Find(name)
 }
 
 // Find returns the named component, or refuses the name and gives the nearest.

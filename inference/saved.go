@@ -39,19 +39,11 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 		Categories: len(document.Design.Categories), Structure: fit.Structure,
 	}}
 	s.Model.Unshared = len(document.Design.Further) > 0
-	// A built-in component that yields is newer than version 1, so such a fit means its user's own.
-	if document.Version == 1 && registry.Responses.Yields(fit.Response) {
-		return nil, core.Refuse("the fit's response %q is not the built-in one of that name: open it with the program that made it", fit.Response)
+	err := s.findComponents(registry)
+	if err != nil {
+		return nil, err
 	}
-	var err error
-	s.Model.Family, err = registry.Families.Find(fit.Family)
-	if err != nil || document.Version == 1 && registry.Families.Yields(fit.Family) {
-		return nil, core.Refuse("the fit's family %q is not built in: name its plugin with --plugin. A saved fit never starts one", fit.Family)
-	}
-	s.Model.Response, err = registry.Responses.Find(fit.Response)
-	if err == nil {
-		err = s.readParameters()
-	}
+	err = s.readParameters()
 	if errors.Is(err, core.ErrRefused) {
 		err = fmt.Errorf("fit %d is damaged: %w", index, err)
 	}

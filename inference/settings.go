@@ -20,10 +20,13 @@ func TableOptions(document *core.Document, path string) table.Options {
 	// Settings that cannot be read leave all to be detected.
 	text, _ := json.Marshal(document.Settings["data"])
 	_ = json.Unmarshal(text, &source)
+	source.Rules, _ = table.RulesOf(document.Design.Reading) // Unknown rules are refused when the rows are read.
 	if filepath.Base(source.Path) == filepath.Base(path) {
 		return source.Options
 	}
-	return table.Options{Missing: source.Missing, DateOrder: source.DateOrder}
+	return table.Options{
+		Missing: source.Missing, DateOrder: source.DateOrder, FirstYear: source.FirstYear, Percent: source.Percent, Currency: source.Currency, Rules: source.Rules,
+	}
 }
 
 // withOwnNodes gives the settings the fit's number of nodes, unless they have one. The

@@ -14,8 +14,10 @@ func (s *Saved) Subgroup(t *table.Table) (*table.Table, error) {
 	if by == nil || !slices.Contains(t.Names(), by.Column) {
 		return t, nil
 	}
-	if s.Document.Design.Reading == 0 {
-		t = t.Legacy()
+	rules, _ := table.RulesOf(s.Document.Design.Reading) // Unknown rules are refused when the rows are read.
+	t, err := t.Under(rules)
+	if err != nil {
+		return nil, err
 	}
 	parts, err := t.Split(by.Column)
 	if err != nil {

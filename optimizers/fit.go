@@ -82,7 +82,7 @@ func (s *Solution) settleResponse(ctx context.Context, known []*Solution) (best 
 // so a registry may do without it.
 func (b *binding) containedFamilies() (models []core.Model) {
 	for _, nested := range b.law.Contains {
-		family, err := b.settings.Registry.Families.Find(nested.Family)
+		family, err := b.settings.Registry.Families.Original(nested.Family)
 		if err == nil {
 			model := b.model
 			model.Family, model.FamilyOptions, model.Masses = family, nested.Options, nested.Masses
@@ -95,7 +95,7 @@ func (b *binding) containedFamilies() (models []core.Model) {
 // containedResponses returns the smaller models that the response names.
 func (b *binding) containedResponses() (models []core.Model) {
 	for _, nested := range b.response.Traits().Contains {
-		response, err := b.settings.Registry.Responses.Find(nested.Response)
+		response, err := b.settings.Registry.Responses.Original(nested.Response)
 		if err != nil {
 			continue
 		}

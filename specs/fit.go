@@ -80,6 +80,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
 		RandomTerms: built.Data.Random, Terms: built.Data.RandomTerms(), Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
 	}}
+	result.Own = ownComponents(result.Solutions)
 	if !p.SkipDigest {
 		result.RowsDigest = p.digest(built.Data)
 	}

@@ -2,6 +2,8 @@ package specs
 
 import (
 	"errors"
+	"reflect"
+	"slices"
 
 	"go.uber.org/zap"
 
@@ -33,22 +35,43 @@ type Env struct {
 }
 
 // Builtin returns a new registry of the components that come with ranef. A program
-// may add its own to it, which replace any of the same name that are newer than 0.1.0.
+// may add its own to it, which replace any of the same name.
 func Builtin() *core.Registry {
 	registry := new(core.Registry)
 	err := errors.Join(
-		registry.Families.Add(msnpml.New(), npml.New(), normal.New(), signflip.New(), symmetric.New(),
+		registry.Families.AddBuiltIn(msnpml.New(), npml.New(), normal.New(), signflip.New(), symmetric.New(),
 			normalmix.New(), studentt.New(), skewnormal.New(), skewt.New(), elliptical.New()),
-		registry.Responses.Add(responses.All()...),
-		registry.ESteps.Add(optimizers.ESteps()...),
-		registry.CMSteps.Add(optimizers.CMSteps()...),
-		registry.Criteria.Add(inference.Criteria()...),
+		registry.Responses.AddBuiltIn(responses.All()...),
+		registry.ESteps.AddBuiltIn(optimizers.ESteps()...),
+		registry.CMSteps.AddBuiltIn(optimizers.CMSteps()...),
+		registry.Criteria.AddBuiltIn(inference.Criteria()...),
 	)
 	if err != nil {
 		panic(err) // Two built-in components share a name.
 	}
-	yieldNewerNames(registry)
 	return registry
+}
+
+// ownComponents lists the families and responses of some solutions that are a user's own, so
+// that their saved fit is never opened with a built-in one of the same name.
+func ownComponents(solutions []*optimizers.Solution) (own core.OwnComponents) {
+	builtin := Builtin()
+	for _, s := range solutions {
+		own.Families = appendIfOwn(own.Families, s.Model.Family, &builtin.Families)
+		own.Responses = appendIfOwn(own.Responses, s.Model.Response, &builtin.Responses)
+	}
+	return own
+}
+
+// appendIfOwn asks the component, and not its registry, which a program may have filled by hand.
+func appendIfOwn[T described](names []string, component T, builtin *core.Components[T]) []string {
+	info := component.Info()
+	namesake, found := builtin.BuiltIn(info.Name)
+	isBuiltIn := found && reflect.TypeOf(component) == reflect.TypeOf(namesake) && info.Summary == namesake.Info().Summary
+	if isBuiltIn || slices.Contains(names, info.Name) {
+		return names
+	}
+	return append(names, info.Name)
 }
 
 // release is the version of this source tree.

@@ -24,12 +24,7 @@ type Options struct {
 	Contrasts map[string]string
 	// Categories says whether the response is read as categories.
 	Categories Categories
-	// Legacy reads the table as [table.Options.Legacy] does.
-	Legacy bool
 }
-
-// currentReading is the [core.Design.Reading] of the rules that this release follows.
-const currentReading = 2
 
 // Built is a table as a formula reads it.
 type Built struct {
@@ -52,12 +47,9 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	if err != nil {
 		return nil, err
 	}
-	design := core.Design{Formula: f.text, Written: t.Written(), Reading: currentReading}
+	design := core.Design{Formula: f.text, Written: t.Written(), Reading: t.Rules().Reading()}
 	if f.subset != nil {
 		design.Subset = f.subset.text
-	}
-	if o.Legacy || t.IsLegacy() {
-		t, design.Reading = t.Legacy(), 0
 	}
 	fr := &frame{formula: f, table: t, design: &design, learning: true, complete: true, options: o, warnings: slices.Concat(t.Warnings(), f.warnings)}
 	fixed, random, err := fr.evaluate()
@@ -108,8 +100,8 @@ type ApplyOptions struct {
 	Subset bool
 	// Complete leaves out the rows that lack the response or a group, as the fit did.
 	Complete bool
-	// Groups lists the groups of the fit. Release 0.1.0 kept 308 and 308.0 apart, so
-	// under a design of its own a label takes the other spelling if only that is listed.
+	// Groups lists the groups of the fit. [table.FirstRules] keep 308 and 308.0 apart, so
+	// under them a label takes the other spelling if only that is listed.
 	Groups []string
 }
 
@@ -167,12 +159,17 @@ func savedFrame(d core.Design, t *table.Table) (*frame, error) {
 		return nil, damaged("its formula has no random term %d", d.FirstTerm+1)
 	}
 	f = f.withFirst(d.FirstTerm)
-	switch d.Reading {
-	case 0:
-		t = t.Legacy()
-	case currentReading:
-	default:
+	rules, known := table.RulesOf(d.Reading)
+	if !known {
 		return nil, core.Refuse("the fit read its data by rules of version %d, which this ranef does not have; upgrade ranef", d.Reading)
+	}
+	t, err = t.Under(rules)
+	if err != nil {
+		return nil, err
+	}
+	// New rows may lack a response or a group, which must not hide that two columns have its name.
+	if err := t.CheckNames(f.Columns()...); err != nil {
+		return nil, err
 	}
 	d = d.OneCategory()
 	return &frame{formula: f, table: t, design: &d}, nil
@@ -209,6 +206,9 @@ func (f *frame) evaluate() (fixed []column, random [][]column, err error) {
 	f.arrange()
 	if f.learning && f.rows() == 0 {
 		return nil, nil, f.noRows()
+	}
+	if err := f.checkCodes(f.formula.text, f.inputs, f.data.Source); err != nil {
+		return nil, nil, err
 	}
 	if err := f.fillResponse(); err != nil {
 		return nil, nil, err

@@ -98,11 +98,9 @@ func (f *frame) learnLevels(n *node, values table.Values) ([]string, error) {
 	if f.declared(n) != nil {
 		return f.orderLevels(n, values, levels)
 	}
-	merged := respell(slices.Clone(levels))
-	if first, second, found := sameValue(merged); found {
-		f.warn("%s", apartWarning(n.String(), first, second))
-	} else if first, second, found := sameValue(levels); found {
-		f.warn("%s has both %q and %q, which are one number and so one level; rename one if they are different codes", n, cell.Clip(first), cell.Clip(second))
+	merged, err := f.mergeSpellings(n, levels)
+	if err != nil {
+		return nil, err
 	}
 	return f.orderLevels(n, values, f.sortLevels(merged))
 }
@@ -156,8 +154,8 @@ func levelNumber(level string) (float64, bool) {
 
 func (f *frame) sortLevels(levels []string) []string {
 	order := f.labelOrder(levels)
-	if f.table.IsLegacy() && !slices.ContainsFunc(levels, cell.IsRareDate) {
-		if byDate, ok := cell.DateOrder(levels); ok { // which 0.1.0 gave to factors, but not to groups
+	if f.table.Rules() == table.FirstRules && !slices.ContainsFunc(levels, cell.IsRareDate) {
+		if byDate, ok := cell.DateOrder(levels); ok { // which those rules give to factors, but not to groups
 			order = byDate
 		}
 	}
@@ -165,8 +163,8 @@ func (f *frame) sortLevels(levels []string) []string {
 }
 
 func (f *frame) labelOrder(labels []string) []int32 {
-	if f.table.IsLegacy() {
-		return cell.LegacyOrder(labels)
+	if f.table.Rules() == table.FirstRules {
+		return cell.ByteOrder(labels)
 	}
 	return cell.Order(labels)
 }

@@ -23,7 +23,7 @@ func (f *frame) readGroups() (groups []table.Values, warnings []string, err erro
 		}
 		groups = append(groups, factor)
 	}
-	if f.table.IsLegacy() && f.knownGroups != nil {
+	if f.table.Rules() == table.FirstRules && f.knownGroups != nil {
 		groups[0] = spellAsKnown(groups[0], f.knownGroups)
 	}
 	return groups, reader.doubts, nil

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/table"
 )
 
 func wantWarning(t *testing.T, built *formula.Built, parts ...string) {
@@ -43,8 +44,12 @@ func TestSpellingsOfAWholeNumberAreOneGroup(t *testing.T) {
 	wantEqual(t, "warnings of long IDs", long.Warnings)
 }
 
-func TestALegacyDesignKeepsItsOrderAndGroups(t *testing.T) {
-	built := buildWith(t, "y ~ f + (1 | id)", spellings, formula.Options{Legacy: true})
+func TestADesignOfTheFirstRulesKeepsItsOrderAndGroups(t *testing.T) {
+	old, err := parseCSV(t, spellings).Under(table.FirstRules)
+	if err != nil {
+		t.Fatal(err)
+	}
+	built := build(t, "y ~ f + (1 | id)", old)
 	wantEqual(t, "groups", built.Data.Groups, "9.0", "308", "308.0", "100000", "1e+05")
 	wantEqual(t, "response", built.Design.ResponseLevels, "+", "-")
 	wantEqual(t, "levels", built.Design.Levels["f"], ".a", "succès", "échec")

@@ -110,7 +110,7 @@ func (f *frame) compareLabels(n *node) ([]float64, error) {
 	listed := make([]bool, len(values.Levels))
 	for _, label := range labels {
 		level := slices.Index(values.Levels, norm.NFC.String(label))
-		if level < 0 && !f.table.IsLegacy() {
+		if level < 0 && f.table.Rules() != table.FirstRules {
 			level = slices.Index(values.Levels, cell.WholeNumber(label, '.'))
 		}
 		if level >= 0 {

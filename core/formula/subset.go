@@ -65,7 +65,7 @@ func (f *frame) exclude() error {
 	if !slices.Contains(f.excluded, false) {
 		return core.Refuse("no row of %s passes the subset %q", f.table.Name(), cell.Clip(s.text))
 	}
-	return nil
+	return f.checkSubsetCodes(tester)
 }
 
 func (f *frame) evaluateTest(test *node) ([]float64, error) {

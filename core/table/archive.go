@@ -12,8 +12,7 @@ import (
 	"path"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/ranef-project/ranef/core/charset"
 )
 
 // archive is the zip file of a workbook: parts of XML that name each other through
@@ -63,7 +62,10 @@ func (a *archive) open(part string, read func(io.Reader) error) error {
 		return damagedWorkbook(err)
 	}
 	defer func() { _ = content.Close() }()
-	err = read(transform.NewReader(content, unicode.BOMOverride(transform.Nop)))
+	text, err := charset.NewReader(content, "")
+	if err == nil {
+		err = read(text)
+	}
 	if err == nil || errors.Is(err, errSheetTooLarge) {
 		return err
 	}
@@ -103,11 +105,11 @@ func charsetReader(name string, in io.Reader) (io.Reader, error) {
 	if strings.HasPrefix(strings.ToLower(name), "utf") { // its byte-order mark has been heeded
 		return in, nil
 	}
-	named, err := encodingNamed(name)
+	text, err := charset.NewReader(in, name)
 	if err != nil {
 		return nil, fmt.Errorf("it has the unknown encoding %q", name)
 	}
-	return named.NewDecoder().Reader(in), nil
+	return text, nil
 }
 
 func (a *archive) unmarshal(part string, target any) error {

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
 // findHeader picks the header among the records above the data. It is the first
@@ -148,12 +147,8 @@ func (t *Table) checkHeader(header record) error {
 	if header.words == 0 && t.options.Header == 0 {
 		return core.Refuse("%s holds numbers where the names of the columns should be; add a line of names, or set `header` under `data`", place)
 	}
-	seen := make(map[string]int, len(t.header))
-	for i, name := range t.header {
-		if first, ok := seen[name]; ok && name != "" {
-			return core.Refuse("%s: duplicate name %q in columns %d and %d; rename one", place, cell.Clip(name), first+1, i+1)
-		}
-		seen[name] = i
+	if err := t.CheckNames(t.options.Columns...); err != nil {
+		return err
 	}
 	for _, name := range t.options.Factors {
 		if len(matches(t.header, name)) == 0 {

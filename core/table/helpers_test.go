@@ -69,3 +69,10 @@ func wantRefusal(t testing.TB, text string, o table.Options, parts ...string) {
 		}
 	}
 }
+
+func under(t testing.TB, rows *table.Table, rules table.Rules) *table.Table {
+	t.Helper()
+	other, err := rows.Under(rules)
+	check(t, err)
+	return other
+}

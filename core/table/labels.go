@@ -23,8 +23,8 @@ func (t *Table) labels(c *Column) Values {
 		return c.typed.values()
 	}
 	spell, order := t.speller(), cell.Order
-	if t.options.Legacy {
-		spell, order = norm.NFC.String, cell.LegacyOrder
+	if t.options.Rules == FirstRules {
+		spell, order = norm.NFC.String, cell.ByteOrder
 	}
 	v := t.intern(c, t.options.missingLabel, spell)
 	v.Levels = cell.Arrange(v.Levels, v.Codes, order(v.Levels))

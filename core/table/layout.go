@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"strings"
 
+	"github.com/ranef-project/ranef/core/charset"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
@@ -88,7 +89,7 @@ func newRecord(s *scanner, o *Options) record {
 	r := record{line: s.line, nextLine: s.nextLine, rest: len(s.text)}
 	words := map[string]bool{}
 	for _, field := range s.fields {
-		text := toUTF8(string(field))
+		text := charset.Western(string(field))
 		r.cells = append(r.cells, text)
 		if text != "" {
 			r.filled++

@@ -11,15 +11,15 @@ import (
 // missingLabel reports whether a cell marks a missing label.
 func (o *Options) missingLabel(s string) bool {
 	if o.Missing != nil {
-		return s == "" || slices.Contains(o.Missing, s) || !o.Legacy && slices.Contains(o.Missing, cell.WholeNumber(s, '.'))
+		return s == "" || slices.Contains(o.Missing, s) || o.Rules != FirstRules && slices.Contains(o.Missing, cell.WholeNumber(s, '.'))
 	}
 	switch s {
 	case "", "NA", "NaN", ".", "#N/A":
 		return true
 	case "<NA>", "NaT", `\N`: // from R, pandas and databases
-		return !o.Legacy
+		return o.Rules != FirstRules
 	}
-	return !o.Legacy && (isMissingCode(s) || isErrorCell(s))
+	return o.Rules != FirstRules && (isMissingCode(s) || isErrorCell(s))
 }
 
 // missingNumber reports whether a cell marks a missing number. It takes a few
@@ -66,7 +66,7 @@ func isErrorCell(s string) bool {
 // errorCellWarning points at the first cell that is missing because a spreadsheet's
 // formula failed, which the user may not know. #N/A is put there on purpose.
 func (t *Table) errorCellWarning(c *Column) string {
-	if t.options.Missing != nil || t.options.Legacy {
+	if t.options.Missing != nil || t.options.Rules == FirstRules {
 		return ""
 	}
 	for _, b := range c.blocks {

@@ -117,9 +117,15 @@ func (t *Table) writtenNumbers(c *Column, text Values, advice string) (Values, e
 	}
 	var readings [][]float64
 	for _, decimal := range candidates {
-		if numbers, ok := cell.Numbers(text.Levels, decimal); ok {
-			readings = append(readings, numbers)
+		numbers, ok := cell.Numbers(text.Levels, decimal)
+		if !ok {
+			continue
 		}
+		numbers, err := t.inOneUnit(c, text, numbers)
+		if err != nil {
+			return Values{}, err
+		}
+		readings = append(readings, numbers)
 	}
 	switch {
 	case len(readings) == 0:

@@ -24,6 +24,14 @@ type Options struct {
 	Header int `yaml:"header,omitempty" json:"header,omitempty" range:"[1,1000000]" help:"line that holds the column names"`
 	// DateOrder is "dmy", "mdy" or "ymd", for dates such as 01/02/03.
 	DateOrder string `yaml:"date_order,omitempty" json:"date_order,omitempty" enum:"dmy,mdy,ymd" help:"order of dates such as 01/02/03"`
+	// FirstYear begins the hundred years in which those of two digits lie.
+	FirstYear int `yaml:"first_year,omitempty" json:"first_year,omitempty" range:"[1000,9900]" help:"earliest year that one of two digits may be, such as 1930"`
+	// Percent is "all" or "marked": which numbers are percentages, in a column where only some have the sign.
+	Percent string `yaml:"percent,omitempty" json:"percent,omitempty" enum:"all,marked" help:"which numbers are percentages, where only some of a column have the sign"`
+	// Currency is "same" if the different signs in a column stand for one currency.
+	Currency string `yaml:"currency,omitempty" json:"currency,omitempty" enum:"same" help:"same, if a column's different signs stand for one currency"`
+	// LastRow is "data" or "totals", which are left out.
+	LastRow string `yaml:"last_row,omitempty" json:"last_row,omitempty" enum:"data,totals" help:"what the last row holds; totals are left out"`
 	// Missing replaces the usual marks of a missing value. An empty cell is always missing.
 	Missing []string `yaml:"missing,omitempty" json:"missing,omitempty" marks:"true" help:"marks of a missing value, in place of the usual ones"`
 	// Factors names the columns that hold labels, though they look like numbers or dates.
@@ -31,10 +39,8 @@ type Options struct {
 	// Columns names the columns to keep, and nil keeps all. One that the file
 	// lacks is no error until it is asked for.
 	Columns []string `yaml:"-" json:"-"`
-	// Legacy reads cells as release 0.1.0 did, so that work which it began can be
-	// finished: with its order of labels, its marks of a missing value and its dates,
-	// and with 308 and 308.0 apart.
-	Legacy bool `yaml:"-" json:"-"`
+	// Rules are those of a saved fit, whose rows are to be read.
+	Rules Rules `yaml:"-" json:"-"`
 }
 
 // Limits on what is read. Each is far above real use.
@@ -60,6 +66,12 @@ func (o Options) check() error {
 		return core.Refuse("`decimal` is %q; give \".\" or \",\"", cell.Clip(o.Decimal))
 	case !slices.Contains([]string{"", cell.DayFirst, cell.MonthFirst, cell.YearFirst}, o.DateOrder):
 		return core.Refuse("`date_order` is %q; give dmy, mdy or ymd", cell.Clip(o.DateOrder))
+	case !slices.Contains([]string{"", percentAll, percentMarked}, o.Percent):
+		return core.Refuse("`percent` is %q; give all or marked", cell.Clip(o.Percent))
+	case o.Currency != "" && o.Currency != currencySame:
+		return core.Refuse("`currency` is %q; give same, or leave it out", cell.Clip(o.Currency))
+	case !slices.Contains([]string{"", lastRowData, lastRowTotals}, o.LastRow):
+		return core.Refuse("`last_row` is %q; give data or totals", cell.Clip(o.LastRow))
 	case o.Header < 0:
 		return core.Refuse("`header` is %d; give the line that holds the names, counted from 1", o.Header)
 	}

@@ -2,10 +2,12 @@ package table
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/charset"
 	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
@@ -34,26 +36,16 @@ type parser struct {
 
 // piece is the rows of one chunk.
 type piece struct {
-	blocks       []block // for each kept column
-	rows         lineIndex
-	endsInTotals bool
-	err          error
-}
-
-// dropLast removes the last row, and returns its line.
-func (p *piece) dropLast() (line int) {
-	last := p.rows.len - 1
-	for i := range p.blocks {
-		p.blocks[i].ends = p.blocks[i].ends[:last+1]
-	}
-	p.rows.len--
-	return p.rows.line(last)
+	blocks []block // for each kept column
+	rows   lineIndex
+	footer footer
+	err    error
 }
 
 // parse reads p.text, which starts on the given line.
 func (p *parser) parse(line int) piece {
 	p.reset()
-	var last []byte // the first filled cell of the last row
+	var firsts [mostFooterRows][]byte // the first filled cell of each of the last rows, in a ring
 	s := scanner{text: p.text, separator: p.separator, nextLine: line}
 	for s.scan() {
 		if len(s.fields) != len(p.header) {
@@ -68,14 +60,15 @@ func (p *parser) parse(line int) piece {
 			p.cells[i] = append(p.cells[i], s.fields[column]...)
 			p.ends[i] = append(p.ends[i], uint32(len(p.cells[i])))
 		}
+		firsts[p.rows.len%mostFooterRows] = firstFilled(s.fields)
 		p.rows.add(s.line, 1)
-		last = firstFilled(s.fields)
 	}
 	if s.err != nil {
 		return piece{err: core.Refuse("%s: %w", p.origin.at(s.line), s.err)}
 	}
 	result := piece{rows: p.rows, blocks: make([]block, len(p.kept))}
-	result.endsInTotals = isTotal(last) && bytes.Count(p.text, last) == 1
+	oldest := p.rows.len % mostFooterRows
+	result.footer = findFooter(p.text, slices.Concat(firsts[oldest:], firsts[:oldest]))
 	for i := range p.kept {
 		result.blocks[i], result.err = p.block(i)
 		if result.err != nil {
@@ -129,7 +122,7 @@ func (p *parser) block(i int) (block, error) {
 	raw := block{text: b.text, ends: p.ends[i]}
 	var text strings.Builder
 	for row := range raw.len() {
-		mended := toUTF8(raw.cell(row))
+		mended := charset.Western(raw.cell(row))
 		if mended != raw.cell(row) && looksMisread(mended) {
 			return b, core.Refuse("%s: the text in column %q is neither UTF-8 nor Western European (it would read %q); save the file as UTF-8, or set `encoding` under `data`, such as windows-1251, gbk, shift_jis or euc-kr",
 				p.origin.at(p.rows.line(row)), cell.Clip(p.header[p.kept[i]]), cell.Clip(mended))
@@ -154,12 +147,4 @@ func firstFilled(fields [][]byte) []byte {
 func isAside(fields [][]byte) bool {
 	first := string(fields[0])
 	return first == "#" || strings.HasPrefix(first, "# ") || first == "```"
-}
-
-func isTotal(label []byte) bool {
-	switch strings.ToLower(strings.TrimSuffix(string(label), ":")) {
-	case "total", "totals", "grand total", "sum", "mean", "average":
-		return true
-	}
-	return false
 }

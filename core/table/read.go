@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/charset"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
@@ -91,7 +92,7 @@ func parse(in *bufio.Reader, name string, o Options) (*Table, error) {
 	if o.Sheet != "" {
 		return nil, core.Refuse("`sheet` is set, but %s is not a workbook; remove the key", name)
 	}
-	text, err := decode(in, o.Encoding)
+	text, err := charset.NewReader(in, o.Encoding)
 	if err != nil {
 		return nil, err
 	}

@@ -135,7 +135,7 @@ func TestBadFilesAreRefused(t *testing.T) {
 		"is empty":                 " \n,,\n",
 		"no rows":                  "id,y\n",
 		"numbers where the names":  "1,2\n3,4\n",
-		`"x" in columns 2 and 4`:   "id,x,y,x\n1,2,3,4\n",
+		`"y" in columns 2 and 4`:   "id,y,x,y\n1,2,3,4\n",
 		"line 3 has a different":   "id,x,y\n1,2,3\n1,2\n1,2,3\n",
 		"line 2 has a different":   "id,y\n1,2,5\n1,3,5\n",
 		"line 4 has a different":   "id;x;y\n\n1;2,5;3\n1;2;3;4\n",

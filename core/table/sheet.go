@@ -78,20 +78,42 @@ type converter struct {
 	options Options
 	merged  map[int][]int // for each row, the columns that carry on from the row above
 	digits  map[int]int   // for each column, the width to which zeros last filled a number
+	units   columnUnits
+	// withUnits marks the columns whose numbers are written with the signs of their formats.
+	withUnits map[int]bool
 
-	text              bytes.Buffer
-	rows              int
-	above             []string
-	widest, area      int
-	differsFromLegacy bool
+	text         bytes.Buffer
+	rows         int
+	above        []string
+	widest, area int
+	// dependsOnRules says that other rules may give some cell another value.
+	dependsOnRules bool
 }
 
+// convert goes over a sheet again if a column may mix units. It then writes their signs,
+// so that the column is judged as it would be in CSV.
 func (w *workbook) convert(s sheet, o Options) (*converter, error) {
+	c, err := w.convertWith(s, o, nil)
+	if err != nil {
+		return nil, err
+	}
+	if mixed := c.units.mixed(); len(mixed) > 0 {
+		if o.Rules == CurrentRules {
+			c, err = w.convertWith(s, o, mixed)
+		}
+		if err == nil {
+			c.dependsOnRules = true
+		}
+	}
+	return c, err
+}
+
+func (w *workbook) convertWith(s sheet, o Options, withUnits map[int]bool) (*converter, error) {
 	merged, err := w.mergedDown(s)
 	if err != nil {
 		return nil, err
 	}
-	c := &converter{book: w, options: o, merged: merged, digits: map[int]int{}}
+	c := &converter{book: w, options: o, merged: merged, digits: map[int]int{}, units: columnUnits{}, withUnits: withUnits}
 	return c, w.eachElement(s.part, func(decoder *xml.Decoder, start xml.StartElement) error {
 		if start.Name.Local != "row" {
 			return nil
@@ -170,7 +192,7 @@ func (c *converter) writeLine(cells []string) error {
 }
 
 func (c *converter) cellText(stored storedCell, column int) (string, error) {
-	text := strings.TrimSpace(stored.Value)
+	text, unit := strings.TrimSpace(stored.Value), ""
 	switch {
 	case stored.Type == "inlineStr":
 		text = stored.Inline.String() + text
@@ -182,37 +204,45 @@ func (c *converter) cellText(stored storedCell, column int) (string, error) {
 			return "", fmt.Errorf("the text of cell %q is missing", cell.Clip(stored.Place))
 		}
 		text = c.book.texts[index]
-	case stored.Type == "b" && !c.options.Legacy:
-		c.differsFromLegacy = true
-		text = strings.ToUpper(strconv.FormatBool(isTrue(text)))
+	case stored.Type == "b":
+		c.dependsOnRules = true
+		if c.options.Rules != FirstRules {
+			text = strings.ToUpper(strconv.FormatBool(isTrue(text)))
+		}
 	case stored.Type == "" || stored.Type == "n":
-		text = c.numberText(text, stored.Style, column)
+		text, unit = c.numberText(text, stored.Style, column)
 	default: // a formula's text, an error or an ISO date
 		text = unescape(text)
 	}
-	if _, isPlain := cell.Plain(text, '.'); isPlain && c.options.Decimal == "," {
+	x, isPlain := cell.Plain(text, '.')
+	c.units.add(column, text, x, unit)
+	if !c.withUnits[column] || !isPlain {
+		unit = ""
+	}
+	if unit == "%" {
+		text = strconv.FormatFloat(100*x, 'f', -1, 64)
+	}
+	if isPlain && c.options.Decimal == "," {
 		text = strings.Replace(text, ".", ",", 1) // to match the numbers that are stored as text
 	}
-	return text, nil
+	return text + unit, nil
 }
 
-func (c *converter) numberText(stored string, style, column int) string {
+// numberText also returns the unit that the number's format shows.
+func (c *converter) numberText(stored string, style, column int) (text, unit string) {
 	const digitsShown = 15 // a spreadsheet stores 17, so that 0.1 is 0.10000000000000001
 	x, ok := cell.Plain(stored, '.')
 	if !ok {
-		return stored
+		return stored, ""
 	}
 	var f format
 	if style >= 0 && style < len(c.book.formats) {
 		f = c.book.formats[style]
 	}
-	c.differsFromLegacy = c.differsFromLegacy || f.date != f.legacyDate
-	if c.options.Legacy {
-		f.date = f.legacyDate
-	}
-	if f.date {
-		if date, ok := dateText(x, c.book.from1904); ok {
-			return date
+	c.dependsOnRules = c.dependsOnRules || f.date || f.shownAsDate
+	if f.isDate(x, c.options.Rules) {
+		if moment, ok := momentOf(x, c.book.from1904); ok {
+			return f.dateText(moment, c.options.Rules), ""
 		}
 	}
 	// Rows that were added later often lack the format, and 7 is still the 007 above it.
@@ -220,12 +250,12 @@ func (c *converter) numberText(stored string, style, column int) string {
 		c.digits[column] = f.digits
 	}
 	if zeros := c.digits[column] - len(stored); zeros > 0 && strings.Trim(stored, "0123456789") == "" {
-		return strings.Repeat("0", zeros) + stored
+		return strings.Repeat("0", zeros) + stored, f.unit
 	}
 	if len(stored) > digitsShown+1 && strings.Contains(stored, ".") {
-		return strconv.FormatFloat(x, 'g', -1, 64)
+		return strconv.FormatFloat(x, 'g', -1, 64), f.unit
 	}
-	return stored
+	return stored, f.unit
 }
 
 // coordinates reads a place such as B3 as a column and a row from 0. Each is −1 if it is not valid.

@@ -46,7 +46,7 @@ func (t *Table) Split(column string) ([]Part, error) {
 func (t *Table) subset(rows []int) *Table {
 	sub := *t
 	sub.rows, sub.columns = len(rows), make([]Column, len(t.columns))
-	sub.origin.rows, sub.asLegacy = lineIndex{}, nil
+	sub.origin.rows, sub.reread = lineIndex{}, nil
 	for _, row := range rows {
 		sub.origin.rows.add(t.origin.rows.line(row), 1)
 	}

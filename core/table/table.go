@@ -1,6 +1,6 @@
 // Package table reads data files as people save them (delimited text, gzip and
 // xlsx), gives their columns as numbers or labels, and writes CSV that is safe
-// to open in a spreadsheet. Of this module it imports only core and core/numeric.
+// to open in a spreadsheet. Of this module it imports only core, core/charset and core/numeric.
 //
 // A table keeps its cells as typed. Whether 007 is a number or a label is
 // decided by the use that is made of its column.
@@ -30,8 +30,8 @@ type Table struct {
 	marks    marks
 	host     host
 	warnings []string
-	// asLegacy reads a workbook again. It is set if 0.1.0 gave some cell another value.
-	asLegacy func() (*Table, error)
+	// reread is set if other rules may give other cells or rows.
+	reread func(Rules) (*Table, error)
 }
 
 // Column is a named column for [New].
@@ -126,21 +126,6 @@ func New(columns ...Column) (*Table, error) {
 	return t, nil
 }
 
-// IsLegacy reports whether the table is read under [Options.Legacy].
-func (t *Table) IsLegacy() bool { return t.options.Legacy }
-
-// Legacy returns the same rows as they are read under [Options.Legacy].
-func (t *Table) Legacy() *Table {
-	if t.asLegacy != nil {
-		if old, err := t.asLegacy(); err == nil && old.rows == t.rows {
-			return old
-		}
-	}
-	old := *t
-	old.options.Legacy = true
-	return &old
-}
-
 // Len returns the number of rows.
 func (t *Table) Len() int { return t.rows }
 
@@ -171,9 +156,8 @@ func (t *Table) Warnings() []string { return slices.Clone(t.warnings) }
 // found if only one column matches it.
 func (t *Table) Index(name string) (int, error) {
 	found := matches(t.header, name)
-	if len(found) > 1 {
-		return 0, core.Refuse("%q could be column %q or %q of %s; type it in the same letter case",
-			name, t.header[found[0]], t.header[found[1]], t.Name())
+	if err := t.CheckNames(name); err != nil {
+		return 0, err
 	}
 	if len(found) == 0 {
 		return 0, t.noColumn(name)
@@ -183,6 +167,20 @@ func (t *Table) Index(name string) (int, error) {
 		return 0, fmt.Errorf("column %q of %s was not among those read", name, t.Name())
 	}
 	return i, nil
+}
+
+// CheckNames refuses a name that could be either of two columns. One that no column has passes.
+func (t *Table) CheckNames(names ...string) error {
+	for _, name := range names {
+		switch found := matches(t.header, name); {
+		case len(found) < 2:
+		case t.header[found[0]] == t.header[found[1]]:
+			return core.Refuse("%s: duplicate name %q in columns %d and %d; rename one", t.origin.at(t.origin.headerLine), cell.Clip(name), found[0]+1, found[1]+1)
+		default:
+			return core.Refuse("%q could be column %q or %q of %s; type it in the same letter case", name, t.header[found[0]], t.header[found[1]], t.Name())
+		}
+	}
+	return nil
 }
 
 func (t *Table) noColumn(name string) error {
@@ -205,11 +203,16 @@ func (t *Table) noColumn(name string) error {
 	return core.Refuse("no column %q in %s%s; %s", cell.Clip(name), t.Name(), hint, core.Suggest(name, names))
 }
 
-// matches returns the place of name in the header, or else those of all the
+// matches returns the places of name in the header, or else those of all the
 // names that differ from it only in case or in how accents are stored.
 func matches(header []string, name string) (found []int) {
-	if i := slices.Index(header, name); i >= 0 {
-		return []int{i}
+	for i, candidate := range header {
+		if candidate == name {
+			found = append(found, i)
+		}
+	}
+	if found != nil {
+		return found
 	}
 	name = norm.NFC.String(name)
 	for i, candidate := range header {

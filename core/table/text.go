@@ -47,26 +47,27 @@ func parseText(r io.Reader, from origin, o Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.join(pieces)
+	end := t.join(pieces)
 	if t.rows == 0 {
 		return nil, core.Refuse("%s has a header on %s %d, but no rows of data", from.name, from.unit, t.origin.headerLine)
 	}
-	return t, nil
+	return t.withoutTotals(end)
 }
 
-// join puts the pieces together, less a last row of totals.
-func (t *Table) join(pieces []*piece) {
-	pieces = slices.DeleteFunc(pieces, func(p *piece) bool { return p.rows.len == 0 })
-	for i, p := range pieces {
-		if i == len(pieces)-1 && p.endsInTotals && t.origin.rows.len+p.rows.len > 1 {
-			t.warnings = append(t.warnings, t.origin.at(p.dropLast())+" was taken for totals, and left out")
+// join puts the pieces together, and returns the footer of the last.
+func (t *Table) join(pieces []*piece) (end footer) {
+	for _, p := range pieces {
+		if p.rows.len == 0 {
+			continue
 		}
+		end = p.footer
 		t.origin.rows.extend(p.rows)
 		for j := range t.columns {
 			t.columns[j].add(p.blocks[j])
 		}
 	}
 	t.rows = t.origin.rows.len
+	return end
 }
 
 // input is text that is read in chunks.

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -13,12 +14,13 @@ import (
 // for a factor as for a number, so it is a number only when asked.
 type timeKind struct {
 	name, unit string
+	hasYear    bool
 	read       func(string) (days float64, ok bool)
 }
 
 var timeKinds = []timeKind{
-	{"times", "days (multiply by 24 for hours)", cell.Clock},
-	{"months, quarters or weeks", "the day on which each starts, as for a date", cell.Period},
+	{"times", "days (multiply by 24 for hours)", false, cell.Clock},
+	{"months, quarters or weeks", "the day on which each starts, as for a date", true, cell.Period},
 }
 
 // timeKindOf returns the kind of most of a column's cells.
@@ -75,5 +77,12 @@ func (t *Table) Numeric(name, dateOrder string) (Values, error) {
 		}
 		days[level] = day
 	}
-	return Values{Numbers: expand(days, text.Codes), Warning: t.errorCellWarning(c)}, nil
+	warning := ""
+	if kind.hasYear {
+		warning, err = t.inTheirCenturies(c, text, days)
+		if err != nil {
+			return Values{}, err
+		}
+	}
+	return Values{Numbers: expand(days, text.Codes), Warning: cmp.Or(warning, t.errorCellWarning(c))}, nil
 }

@@ -71,7 +71,7 @@ func (t *Table) Declared(name string) *Declaration {
 }
 
 func parseFrame(in *bufio.Reader, o Options) (*Table, error) {
-	if o.Sheet+o.Separator+o.Decimal+o.Encoding+o.DateOrder != "" || o.Header != 0 || o.Missing != nil {
+	if o.Sheet+o.Separator+o.Decimal+o.Encoding+o.DateOrder+o.Percent+o.Currency+o.LastRow != "" || o.Header != 0 || o.FirstYear != 0 || o.Missing != nil {
 		return nil, core.Refuse("a data frame is read as it is: remove the keys under `data` that say how to read a file")
 	}
 	header, err := readFrameHeader(in)

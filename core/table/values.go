@@ -63,6 +63,7 @@ func (t *Table) read(name, dateOrder string, labelsAllowed bool) (Values, error)
 		return t.readTyped(c, labelsAllowed)
 	}
 	values, err := t.readText(c, dateOrder, labelsAllowed)
+	t.withoutCodes(values.Numbers)
 	if err == nil && values.Warning == "" {
 		values.Warning = t.errorCellWarning(c)
 	}
@@ -145,7 +146,7 @@ func truthValues(levels []string) ([]float64, bool) {
 }
 
 func (o *Options) isDate(s string) bool {
-	return cell.IsDate(s) && (!o.Legacy || !cell.IsRareDate(s))
+	return cell.IsDate(s) && (o.Rules != FirstRules || !cell.IsRareDate(s))
 }
 
 // days reads dates in the one order that suits them all.
@@ -168,7 +169,11 @@ func (t *Table) days(c *Column, text Values, fallback, advice string) (Values, e
 	if bad >= 0 {
 		return Values{}, t.stray(c, text.firstRow(bad), "a date like the others", advice)
 	}
-	return Values{Numbers: expand(days, text.Codes), DateOrder: order}, nil
+	warning, err := t.inTheirCenturies(c, text, days)
+	if err != nil {
+		return Values{}, err
+	}
+	return Values{Numbers: expand(days, text.Codes), DateOrder: order, Warning: warning}, nil
 }
 
 func firstDifference(a, b []float64) int {

@@ -106,7 +106,7 @@ func TestMarksOfOtherProgramsAreMissing(t *testing.T) {
 	}
 	wantColumns(t, parse(t, column(",", "#1", ".ab", "#A"), table.Options{}), `["#1" ".ab" "#A"]`, "y")
 	wantColumns(t, parse(t, column(",", "b", ".a"), table.Options{Missing: []string{"NA"}}), `["b" ".a"]`, "y")
-	wantColumns(t, parse(t, column(",", "b", ".a"), table.Options{Legacy: true}), `["b" ".a"]`, "y")
+	wantColumns(t, parse(t, column(",", "b", ".a"), table.Options{Rules: table.FirstRules}), `["b" ".a"]`, "y")
 	wantColumns(t, parse(t, column(",", "1.5", "-999.0"), table.Options{Missing: []string{"-999"}}), "[1.5 NaN]", "y")
 	if values, _ := parse(t, column(",", "b", "N/A"), table.Options{}).Values("y"); !strings.Contains(values.Warning, "`missing`") {
 		t.Errorf("N/A among labels gives the warning %q", values.Warning)

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/cell"
@@ -179,9 +178,12 @@ func (w *workbook) table(s sheet, o Options) (*Table, error) {
 	}
 	o.Separator = ","
 	t, err := parseText(&converted.text, origin{name: fmt.Sprintf("%s, sheet %q", w.name, s.name), unit: inGrid}, o)
-	if err == nil && converted.differsFromLegacy && !o.Legacy {
-		o.Legacy = true
-		t.asLegacy = sync.OnceValues(func() (*Table, error) { return w.table(s, o) })
+	if err == nil && converted.dependsOnRules {
+		t.reread = func(rules Rules) (*Table, error) {
+			other := o
+			other.Rules = rules
+			return w.table(s, other)
+		}
 	}
 	return t, err
 }

@@ -108,7 +108,7 @@ func FuzzSheet(f *testing.F) {
 
 func TestTheCodesOfAFormatDecide(t *testing.T) {
 	const serial, date = 25600.0, 31.0 // 1 February 1970
-	// Each has the number that is read, and that which 0.1.0 read.
+	// Each has the number that is read, and that which the first rules read.
 	for code, want := range map[string][2]float64{
 		`0.0 "marks"`: {serial, date}, `0\ \d\a\y\s`: {serial, serial}, `000-00`: {serial, date}, `[Red]0.00E+00`: {serial, serial},
 		`General "dec"`: {serial, date}, `h:mm`: {serial, serial}, `[mm]:ss.0`: {serial, serial}, `# ?/?`: {serial, serial}, `0.0_m`: {serial, serial},
@@ -122,7 +122,7 @@ func TestTheCodesOfAFormatDecide(t *testing.T) {
 		t.Run(code, func(t *testing.T) {
 			rows := parse(t, saved(t, book), table.Options{})
 			wantColumns(t, rows, fmt.Sprintf(`[%v] ["TRUE"]`, want[0]), "y", "male")
-			wantColumns(t, rows.Legacy(), fmt.Sprintf("[%v] [1]", want[1]), "y", "male")
+			wantColumns(t, under(t, rows, table.FirstRules), fmt.Sprintf("[%v] [1]", want[1]), "y", "male")
 		})
 	}
 }

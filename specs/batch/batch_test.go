@@ -153,7 +153,9 @@ func TestFoldersOfVersion1AreResumed(t *testing.T) {
 		// A study's sums may round differently on another kind of processor.
 		got, want := readRows(p.path(kind+"/summary.csv")), readRows("testdata/version1/"+kind+"/summary.csv")
 		for i := range min(len(got), len(want)) {
-			if kind == "study" {
+			if kind == "batch" {
+				want[i]["ranef"] = "0.1.0"
+			} else {
 				near(t, "a value", got[i].number("value"), want[i].number("value"), 1e-6)
 				got[i]["value"], got[i]["mc_se"] = want[i]["value"], want[i]["mc_se"]
 			}

@@ -5,9 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
 
@@ -44,12 +48,12 @@ func (b *fitBatch) bootstrapJobs(job *fitJob) []folder.Job {
 	first.Do = func(ctx context.Context, f *folder.Folder, _ int) error {
 		job.drafting.Lock()
 		defer job.drafting.Unlock()
-		if done, failure := f.State(first); done {
-			return nil
-		} else if failure != nil && failure.Lasting {
+		if _, failure := f.State(first); f.Wanted(first) {
+			return b.fit(ctx, f, job, first.File, b.threads)
+		} else if failure != nil {
 			return failure
 		}
-		return b.fit(ctx, f, job, first.File, b.threads)
+		return nil
 	}
 	jobs := []folder.Job{first}
 	for _, part := range job.blocks() {
@@ -74,6 +78,34 @@ func (b *fitBatch) bootstrapJobs(job *fitJob) []folder.Job {
 	return jobs
 }
 
+// discardOrphans removes the blocks of each bootstrap whose fit was lost. If another release
+// made that, they are not replicates of the fit that today's will make.
+func (b *fitBatch) discardOrphans(f *folder.Folder) error {
+	for _, job := range b.fits {
+		// The blocks are listed first, since another shard may be making the fit and then some.
+		done := slices.DeleteFunc(job.blocks(), func(part block) bool { return !f.Has(job.blockFile(part)) })
+		if len(done) == 0 || f.Has(job.draft()) {
+			continue
+		}
+		for _, part := range done {
+			if err := os.Remove(f.Path(job.blockFile(part))); err != nil && !errors.Is(err, fs.ErrNotExist) {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// bootstrap returns a plan's bootstrap of a draft. Its replicates are all of the kind
+// that the draft's release began with.
+func (j *fitJob) bootstrap(plan *specs.Plan, draft *core.Document) inference.Bootstrap {
+	bootstrap := plan.Bootstrap()
+	if j.kind == "" && wasAlwaysParametric(draft.Ranef) {
+		bootstrap.Kind = inference.Parametric
+	}
+	return bootstrap
+}
+
 // resample computes a block of replicates of the chosen fit.
 func (b *fitBatch) resample(ctx context.Context, job *fitJob, saved *core.Document, part block, threads int) ([]inference.Replicate, error) {
 	plan, err := b.planOf(job, threads)
@@ -92,7 +124,7 @@ func (b *fitBatch) resample(ctx context.Context, job *fitJob, saved *core.Docume
 	if err != nil {
 		return nil, err
 	}
-	return plan.Bootstrap().Compute(ctx, solution, part.first, part.end)
+	return job.bootstrap(plan, saved).Compute(ctx, solution, part.first, part.end)
 }
 
 // finishBootstrap adds the replicates of all blocks to the draft, and saves it as the job's document.
@@ -115,7 +147,7 @@ func (j *fitJob) finishBootstrap(f *folder.Folder, saved *core.Document) error {
 	if err := errors.Join(faults...); err != nil {
 		return err
 	}
-	bootstrap := j.plan.Bootstrap()
+	bootstrap := j.bootstrap(j.plan, saved)
 	if err := bootstrap.Summarise(&saved.Fits[saved.Selected], all); err != nil {
 		return err
 	}

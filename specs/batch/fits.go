@@ -33,6 +33,8 @@ type fitJob struct {
 	number int
 	digest string
 	plan   *specs.Plan
+	// kind is that of the bootstrap, if the spec names it.
+	kind   string
 	source *source
 	// part is an index into the parts of the source.
 	part int
@@ -77,15 +79,15 @@ func (p *Plan) addFit(b *fitBatch, fit study.Fit, by string) error {
 		data.Columns = append(slices.Clip(data.Columns), by)
 	}
 	for _, name := range names {
-		from := &source{name: name, path: p.spec.beside(name), options: data.Options, by: by}
+		from := &source{name: name, path: p.spec.beside(name), options: data.Options, by: by, labels: p.labels}
 		levels, doomed := p.survey(from)
 		for part, level := range levels {
-			job := &fitJob{number: len(b.fits) + 1, plan: fit.Plan, source: from, part: part, doomed: doomed}
+			job := &fitJob{number: len(b.fits) + 1, plan: fit.Plan, kind: fit.Given.Bootstrap.Kind, source: from, part: part, doomed: doomed}
 			if by != "" {
 				job.by = &core.Subgroup{Column: by, Level: level}
 			}
 			job.name = jobName(fit.Name, name, isGlob, level)
-			job.digest = folder.Digest(fit.Digests[0], name, from.digest, by, level)
+			job.digest = folder.Digest(fit.Digest, name, from.digest, by, level)
 			b.fits, b.jobs = append(b.fits, job), b.jobs+1+len(job.blocks())
 			if err := folder.CheckCount(b.jobs, "split it into several"); err != nil {
 				return err

@@ -10,6 +10,7 @@ import (
 	"gopkg.in/yaml.v3"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 	"github.com/ranef-project/ranef/specs/batch/internal/study"
@@ -27,8 +28,11 @@ type work interface {
 type Plan struct {
 	spec     Spec
 	env      specs.Env
+	fits     []study.Fit
 	work     work
 	manifest folder.Manifest
+	// labels are the rules by which the levels of "by" are read.
+	labels table.Rules
 	// warnings tells of the jobs that are known to fail.
 	warnings []string
 }
@@ -40,7 +44,18 @@ func (s *Spec) Plan(env specs.Env) (*Plan, error) {
 		env.Registry = specs.Builtin()
 	}
 	env.Log = cmp.Or(env.Log, zap.NewNop())
-	p := &Plan{spec: *s, env: env, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
+	p, err := s.plan(env, table.CurrentRules)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range p.warnings {
+		env.Log.Warn(warning)
+	}
+	return p, nil
+}
+
+func (s *Spec) plan(env specs.Env, labels table.Rules) (*Plan, error) {
+	p := &Plan{spec: *s, env: env, labels: labels, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
 	if s.Threads < 0 || s.Replicates < 0 {
 		return nil, core.Refuse("the numbers of threads and replicates cannot be negative")
 	}
@@ -48,21 +63,18 @@ func (s *Spec) Plan(env specs.Env) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	fits, err := p.planFits(plugins)
+	p.fits, err = p.planFits(plugins)
 	if err == nil && s.top.Study != nil {
 		p.manifest.Kind = "study"
-		p.work, err = p.planStudy(fits, plugins)
+		p.work, err = p.planStudy(p.fits, plugins)
 	} else if err == nil {
 		p.manifest.Kind = "batch"
-		p.work, err = p.planBatch(fits)
+		p.work, err = p.planBatch(p.fits)
 	}
 	if err != nil {
 		return nil, strict.InFile(s.file, err)
 	}
 	p.manifest.Jobs = p.work.Jobs()
-	for _, warning := range p.warnings {
-		env.Log.Warn(warning)
-	}
 	return p, nil
 }
 
@@ -83,12 +95,11 @@ func (p *Plan) digestPlugins() (string, error) {
 func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 	builtin := specs.Builtin()
 	isForeign := func(family specs.Component) bool {
-		_, err := builtin.Families.Find(family.Name)
-		replaced := builtin.Families.Yields(family.Name) && !p.env.Registry.Families.Yields(family.Name)
-		return err != nil || replaced
+		_, isBuiltIn := builtin.Families.BuiltIn(family.Name)
+		return !isBuiltIn || p.env.Registry.Families.Replaced(family.Name)
 	}
 	for _, given := range p.spec.fits {
-		fit := study.Fit{Name: given.Name}
+		fit := study.Fit{Name: given.Name, Given: given.Spec}
 		given.Threads, given.Plugins, given.Version = 0, nil, 0
 		err = given.check(p.spec.top.Study != nil)
 		if err == nil {
@@ -106,11 +117,10 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 		if err != nil {
 			return nil, err
 		}
-		digest := folder.Digest(string(text))
+		fit.Digest = folder.Digest(string(text))
 		if slices.ContainsFunc(given.Family, isForeign) {
-			digest = folder.Digest(digest, plugins)
+			fit.Digest = folder.Digest(fit.Digest, plugins)
 		}
-		fit.Digests = append(fit.Digests, digest)
 		fits = append(fits, fit)
 	}
 	return fits, nil
@@ -119,7 +129,7 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 func (p *Plan) planStudy(fits []study.Fit, plugins string) (work, error) {
 	spec := *p.spec.top.Study
 	spec.Replicates = cmp.Or(p.spec.Replicates, spec.Replicates)
-	return study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins, nil)
+	return study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins)
 }
 
 // Job is a piece of work whose result is saved as one file.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
 
@@ -45,6 +46,10 @@ func (o Options) share(jobs []folder.Job) (own []folder.Job) {
 // no job is pending. A job that fails does not stop the others: Run then returns both
 // the status and an error. If it ends early, what was finished is kept.
 func (p *Plan) Run(ctx context.Context, dir string, options Options) (*Status, error) {
+	p, err := p.forFolder(dir)
+	if err != nil {
+		return nil, err
+	}
 	f, err := p.open(ctx, dir, options, options.Shards > 0 || options.MergeOnly)
 	if err != nil {
 		return nil, err
@@ -80,12 +85,24 @@ func (p *Plan) open(ctx context.Context, dir string, options Options, shared boo
 	if dir == "" {
 		return nil, core.Refuse("the results need a folder: name one")
 	}
-	access := folder.Access{Shared: shared, Update: options.Update, Warn: func(warning string) { p.env.Log.Warn(warning) }}
-	return folder.Open(ctx, dir, p.manifest, access)
+	f, err := folder.Open(ctx, dir, p.manifest, folder.Access{
+		Shared: shared, Update: options.Update,
+		MayAdd: func(release string) error { return p.mayAdd(dir, release) },
+		Warn:   func(warning string) { p.env.Log.Warn(warning) },
+	})
+	if err == nil {
+		p.warnOfRelease(f)
+	}
+	return f, err
 }
 
 // pass does those of some jobs that are wanted, and then merges if it can.
 func (p *Plan) pass(ctx context.Context, f *folder.Folder, own []folder.Job) (*Status, error) {
+	if fits, isBatch := p.work.(*fitBatch); isBatch && len(own) > 0 && f.Manifest.Ranef != specs.Release() {
+		if err := fits.discardOrphans(f); err != nil {
+			return statusOf(f, p.manifest.Jobs), err
+		}
+	}
 	err := p.do(ctx, f, slices.DeleteFunc(slices.Clone(own), func(job folder.Job) bool { return !f.Wanted(job) }))
 	// A study's summary has no place for a block that failed.
 	if status := statusOf(f, p.manifest.Jobs); err != nil || status.Pending > 0 || len(status.Failed) > 0 && p.spec.top.Study != nil {
@@ -114,6 +131,10 @@ func (p *Plan) merge(ctx context.Context, f *folder.Folder) error {
 func (p *Plan) do(ctx context.Context, f *folder.Folder, jobs []folder.Job) error {
 	if len(jobs) == 0 {
 		return nil
+	}
+	// A result that proved to be damaged is missing only now.
+	if err := p.mayAdd(f.Dir, f.Manifest.Ranef); err != nil {
+		return err
 	}
 	if err := f.Unmerge(); err != nil {
 		return err

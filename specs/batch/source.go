@@ -24,6 +24,8 @@ type source struct {
 	name, path string
 	options    table.Options
 	by         string
+	// labels are the rules by which the levels of by are read.
+	labels table.Rules
 	// digest is that of the file when the run was planned, and empty if it could not be read.
 	digest string
 }
@@ -46,11 +48,26 @@ func (s *source) read() ([]table.Part, error) {
 	case s.by == "":
 		return []table.Part{{Table: whole}}, nil
 	}
-	parts, err := whole.Split(s.by)
-	if err == nil && len(parts) == 0 {
-		err = core.Refuse("the column %s of %s has no values to split by", strict.Quote(s.by), s.name)
+	return s.split(whole)
+}
+
+// split reads the levels by the source's rules, and leaves the parts to be read by today's.
+func (s *source) split(whole *table.Table) ([]table.Part, error) {
+	whole, err := whole.Under(s.labels)
+	if err != nil {
+		return nil, err
 	}
-	return parts, err
+	parts, err := whole.Split(s.by)
+	if err != nil {
+		return nil, err
+	}
+	for i := range parts {
+		parts[i].Table, err = parts[i].Table.Under(table.CurrentRules)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return parts, nil
 }
 
 func unreadable(name string, err error) error {

@@ -23,6 +23,10 @@ func (p *Plan) Submit(ctx context.Context, dir, executable string, options Optio
 	if err := slurm.Available(); err != nil {
 		return nil, err
 	}
+	p, err := p.forFolder(dir)
+	if err != nil {
+		return nil, err
+	}
 	f, err := p.open(ctx, dir, options, true)
 	if err != nil {
 		return nil, err

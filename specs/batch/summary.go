@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,7 +15,7 @@ import (
 
 // Merge writes the summary, the estimates, the warnings, and the index that leads from a job's name to its document.
 func (b *fitBatch) Merge(ctx context.Context, f *folder.Folder) (warnings []string, err error) {
-	summary := [][]string{{"name", "family", "response", "masses", "loglik", "parameters", "aic", "bic", "status", "selected", "reason"}}
+	summary := [][]string{{"name", "family", "response", "masses", "loglik", "parameters", "aic", "bic", "status", "selected", "reason", "ranef"}}
 	index := [][]string{{"name", "file"}}
 	estimates := newEstimateTable()
 	var warned []Warning
@@ -26,7 +27,7 @@ func (b *fitBatch) Merge(ctx context.Context, f *folder.Folder) (warnings []stri
 		}
 		saved, err := b.collect(f, job)
 		if failure, failed := errors.AsType[*folder.Failure](err); failed {
-			summary = append(summary, []string{job.name, "", "", "", "", "", "", "", "failed", "false", failure.Reason})
+			summary = append(summary, []string{job.name, "", "", "", "", "", "", "", "failed", "false", failure.Reason, cmp.Or(failure.Ranef, f.Manifest.Ranef)})
 			index = append(index, []string{job.name, ""})
 			continue
 		} else if err != nil {
@@ -64,10 +65,13 @@ func (b *fitBatch) collect(f *folder.Folder, job *fitJob) (*core.Document, error
 		}
 	}
 	saved, err := readFit(f, jobs[0].File)
-	if err == nil && len(jobs) > 1 {
-		err = job.finishBootstrap(f, saved)
+	switch {
+	case err != nil || len(jobs) == 1:
+		return saved, err
+	case saved.Ranef != specs.Release() && f.Has(job.document()):
+		return readFit(f, job.document()) // Another release's result is never rewritten.
 	}
-	return saved, err
+	return saved, job.finishBootstrap(f, saved)
 }
 
 func readFit(f *folder.Folder, file string) (saved *core.Document, err error) {
@@ -103,11 +107,11 @@ func summaryRows(name string, document *core.Document) (rows [][]string) {
 	for i, fit := range document.Fits {
 		rows = append(rows, append(labelsOf(name, &fit),
 			exact(fit.LogLik), strconv.Itoa(fit.Parameters),
-			exact(fit.Criteria["aic"]), exact(fit.Criteria["bic"]), string(fit.Status), strconv.FormatBool(i == document.Selected), "",
+			exact(fit.Criteria["aic"]), exact(fit.Criteria["bic"]), string(fit.Status), strconv.FormatBool(i == document.Selected), "", document.Ranef,
 		))
 	}
 	for _, skipped := range document.Skipped {
-		rows = append(rows, []string{name, skipped.Family, skipped.Structure.After(skipped.Response), massesCell(skipped.Masses), "", "", "", "", "skipped", "false", skipped.Reason})
+		rows = append(rows, []string{name, skipped.Family, skipped.Structure.After(skipped.Response), massesCell(skipped.Masses), "", "", "", "", "skipped", "false", skipped.Reason, document.Ranef})
 	}
 	return rows
 }

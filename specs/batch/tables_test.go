@@ -40,7 +40,8 @@ func TestEstimatesAreThoseOfEachChosenFit(t *testing.T) {
 }
 
 func TestAUsersOwnTablesAreLeftAlone(t *testing.T) {
-	p := halfDone(t, "crossed")
+	p := stored(t, "version1")
+	p.keepFirst("crossed")
 	p.write("crossed/estimates.csv", "name,term\nmine,x\n")
 	status := must(p.run(p.read("crossed.yaml"), "crossed", batch.Options{}))
 	if p.read("crossed/estimates.csv") != "name,term\nmine,x\n" || status.Estimates != "" || !p.warned("estimates.csv is not ranef's") {

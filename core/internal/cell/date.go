@@ -83,7 +83,7 @@ func inCommonForm(s string) string {
 	return s
 }
 
-// IsRareDate reports whether s is a date in a form that release 0.1.0 took for a label.
+// IsRareDate reports whether s is a date in a form that the oldest saved fits take for a label.
 func IsRareDate(s string) bool { return splitDate(s) == nil && IsDate(s) }
 
 // splitDate matches datePattern. ISO timestamps, which come by the million, go without it.

@@ -113,6 +113,19 @@ func IsNumber(s string) bool {
 	return ok
 }
 
+// IsPercent reports whether a number has a per cent sign, of any width.
+func IsPercent(s string) bool { return strings.ContainsAny(s, "%％﹪") }
+
+// Currency returns the currency sign of a number, in its usual width, or 0.
+func Currency(s string) rune {
+	for _, r := range s {
+		if unicode.Is(unicode.Sc, r) {
+			return []rune(norm.NFKC.String(string(r)))[0]
+		}
+	}
+	return 0
+}
+
 // inNoNumber knows the characters of words and times, and raised digits: 10² is not 102.
 func inNoNumber(r rune) bool {
 	return r == ':' || r == '/' || unicode.IsLetter(r) && r != 'e' && r != 'E' || r > unicode.MaxASCII && unicode.Is(unicode.No, r)

@@ -33,9 +33,9 @@ func Order(labels []string) []int32 {
 	return orderBy(labels, keys, strings.Compare)
 }
 
-// LegacyOrder is the order of release 0.1.0: numeric if all labels are numbers,
+// ByteOrder is the order that the oldest saved fits have: numeric if all labels are numbers,
 // and else by their bytes with case ignored.
-func LegacyOrder(labels []string) []int32 {
+func ByteOrder(labels []string) []int32 {
 	if order, ok := numericOrder(labels); ok {
 		return order
 	}

@@ -11,14 +11,11 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 	"gopkg.in/yaml.v3"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/charset"
 )
 
 // Version is the newest version of the spec format that this release reads.
@@ -76,7 +73,11 @@ func ParseValue(text []byte) (*yaml.Node, error) {
 	if len(text) > MaxBytes {
 		return nil, core.Refuse("the spec is larger than the limit of %d MB", MaxBytes>>20)
 	}
-	text = asVersion11(plainSpaces(asUnicode(text)))
+	text, err := asText(text)
+	if err != nil {
+		return nil, err
+	}
+	text = asVersion11(plainSpaces(text))
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	var root *yaml.Node
 	for {
@@ -100,26 +101,21 @@ func ParseValue(text []byte) (*yaml.Node, error) {
 	}
 }
 
-// asUnicode gives UTF-8 with no byte-order mark. Text that is neither UTF-8 nor marked
-// as UTF-16 is read as Windows-1252.
-func asUnicode(text []byte) []byte {
-	if decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), text); err == nil {
-		text = decoded
+// asText decodes a spec as a data file is decoded.
+func asText(content []byte) ([]byte, error) {
+	decoded, err := charset.NewReader(bytes.NewReader(content), "")
+	if err != nil {
+		return nil, err
 	}
-	if utf8.Valid(text) {
-		return text
-	}
-	if decoded, err := charmap.Windows1252.NewDecoder().Bytes(text); err == nil {
-		return decoded
-	}
-	return text
+	text, err := io.ReadAll(decoded)
+	return []byte(charset.Western(string(text))), err
 }
 
 // plainSpaces mends the no-break spaces of a spec that was copied from a web page: those
 // of indentation, and those after a colon, a comma or a dash.
 func plainSpaces(text []byte) []byte {
 	const noBreak = "\u00a0"
-	if !utf8.Valid(text) || !bytes.Contains(text, []byte(noBreak)) {
+	if !bytes.Contains(text, []byte(noBreak)) {
 		return text
 	}
 	return regexp.MustCompile(`(?m)(^|[:,-])[ `+noBreak+`]+`).ReplaceAllFunc(text, func(spaces []byte) []byte {

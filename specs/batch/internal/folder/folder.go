@@ -45,6 +45,8 @@ var resultFolders = []string{Fits, Blocks, failed}
 type Folder struct {
 	Dir      string
 	Manifest Manifest
+	// release is the one that works in the folder now.
+	release string
 	// held is the lock that shows the folder to be in use, if this process has it.
 	held *flock.Flock
 

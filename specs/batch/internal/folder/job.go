@@ -58,6 +58,8 @@ type Failure struct {
 	Reason string `json:"reason"`
 	// Lasting is set when the cause is the spec or the data, so that another try is of no use.
 	Lasting bool `json:"lasting"`
+	// Ranef is the release that tried the job. It is empty if that did not record itself.
+	Ranef string `json:"ranef,omitempty"`
 }
 
 func (f *Failure) Error() string { return f.Reason }
@@ -70,7 +72,7 @@ func failureFile(job Job) string {
 // Record keeps how a job ended: its failure, or nil.
 func (f *Folder) Record(job Job, failure *Failure) error {
 	if failure != nil {
-		return f.WriteJSON(failureFile(job), failure)
+		return f.WriteJSON(failureFile(job), Failure{Reason: failure.Reason, Lasting: failure.Lasting, Ranef: f.release})
 	}
 	_ = os.Remove(f.Path(failureFile(job))) // A result overrules it in any case.
 	return nil
@@ -81,14 +83,14 @@ func (f *Folder) State(job Job) (done bool, failure *Failure) {
 	if f.Has(job.File) {
 		return true, nil
 	}
-	if f.ReadJSON(failureFile(job), &failure) != nil {
+	if f.ReadJSON(failureFile(job), &failure) != nil || failure == nil {
 		return false, nil
 	}
 	return false, failure
 }
 
-// Wanted says whether a run should do a job.
+// Wanted says whether a run should do a job. What another release refused, this one may serve.
 func (f *Folder) Wanted(job Job) bool {
 	done, failure := f.State(job)
-	return !done && (failure == nil || !failure.Lasting)
+	return !done && (failure == nil || !failure.Lasting || failure.Ranef != f.release)
 }

@@ -57,19 +57,15 @@ func (m Manifest) sameJobs(other Manifest) bool {
 // checkNothingIsLost refuses a change of the manifest that would delete a result. Mending
 // a job that failed, or adding one, deletes none.
 func (f *Folder) checkNothingIsLost(wanted Manifest) error {
-	// A fit and the draft for its bootstrap share a digest, and are one result.
-	numbers, done, void := numbersOf(wanted), Digests{}, Digests{}
-	err := f.eachResult(func(file string, parts []string) error {
-		if filepath.Base(filepath.Dir(file)) == failed {
-			return nil
+	numbers := numbersOf(wanted)
+	done, err := f.doneDigests()
+	void := 0
+	for digest := range done {
+		if numbers[digest] == "" {
+			void++
 		}
-		done[parts[2]] = true
-		if numbers[parts[2]] == "" {
-			void[parts[2]] = true
-		}
-		return nil
-	})
-	if err != nil || len(void) == 0 {
+	}
+	if err != nil || void == 0 {
 		return err
 	}
 	changed := "the spec has"
@@ -80,7 +76,19 @@ func (f *Folder) checkNothingIsLost(wanted Manifest) error {
 		}
 	}
 	return core.Refuse("%s changed since the run in %s began, and %d of its %d results no longer apply: "+
-		"use another folder, or add --update to delete those and keep the rest", changed, f.Dir, len(void), len(done))
+		"use another folder, or add --update to delete those and keep the rest", changed, f.Dir, void, len(done))
+}
+
+// doneDigests returns the set of the digests of the folder's results. A fit and the draft for
+// its bootstrap share a digest, and are one result.
+func (f *Folder) doneDigests() (map[string]bool, error) {
+	done := map[string]bool{}
+	return done, f.eachResult(func(file string, parts []string) error {
+		if filepath.Base(filepath.Dir(file)) != failed {
+			done[parts[2]] = true
+		}
+		return nil
+	})
 }
 
 // numbersOf gives the number that stands before each digest in the names of a run's files.

@@ -18,6 +18,8 @@ type Access struct {
 	Shared bool
 	// Update allows the deletion of results that no longer apply.
 	Update bool
+	// MayAdd is asked before results are added to those of a run that another release began.
+	MayAdd func(release string) error
 	// Warn is told of what goes wrong without ending the run.
 	Warn func(string)
 }
@@ -25,7 +27,7 @@ type Access struct {
 // Open makes or resumes the folder of a run. It refuses one that another run is using,
 // or that holds the results of other jobs. Call [Folder.Close] after.
 func Open(ctx context.Context, dir string, wanted Manifest, access Access) (*Folder, error) {
-	f := &Folder{Dir: dir, warn: access.Warn}
+	f := &Folder{Dir: dir, release: wanted.Ranef, warn: access.Warn}
 	if err := os.MkdirAll(f.Path(private), 0o777); err != nil {
 		return nil, core.Refuse("cannot make the folder %s: %w", dir, Cause(err))
 	}
@@ -52,6 +54,11 @@ func (f *Folder) enter(wanted Manifest, access Access) (err error) {
 	if err != nil {
 		return err
 	}
+	wanted.Ranef, err = f.releaseFor(wanted, access)
+	if err != nil {
+		return err
+	}
+	same = same && f.Manifest.Ranef == wanted.Ranef
 	if !same || !access.Shared {
 		if err := f.hold((*flock.Flock).TryLock); err != nil {
 			return err

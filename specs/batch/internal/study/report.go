@@ -39,6 +39,9 @@ func (s *Study) writeReport(f *folder.Folder, cells []cell, warnings []string) e
 		Sections: []page.Section{truths},
 		Footer:   fmt.Sprintf("Made by ranef %s with the seed %d. %s has every figure, with its Monte Carlo error.", specs.Release(), s.seed, folder.Summary),
 	}
+	if f.Manifest.Ranef != specs.Release() {
+		report.Footer += " ranef " + f.Manifest.Ranef + " began the study."
+	}
 	for i, own := range scenarios {
 		report.Sections = append(report.Sections, s.scenarioSection(own, onlyShort(coverages), i < mostPlotted))
 	}

@@ -57,10 +57,11 @@ type Scenario struct {
 type Fit struct {
 	// Name may be empty if there is no other.
 	Name string
-	Plan *specs.Plan
-	// Digests stand for all of the fit's spec that can change a result: first as it is
-	// written, and then in any other spelling that means the same.
-	Digests []string
+	// Given is the spec as it was written, and Plan has its defaults.
+	Given specs.Spec
+	Plan  *specs.Plan
+	// Digest stands for all of the fit's spec that can change a result.
+	Digest string
 }
 
 // Study is a study that has been checked.
@@ -91,8 +92,7 @@ const (
 )
 
 // New checks a study, and lays out its jobs. Plugins stands for the code of the families that are not built in.
-// Begun holds the jobs that ranef 0.1.0 began, if the study is to finish them.
-func New(spec Spec, fits []Fit, seed uint64, registry *core.Registry, plugins string, begun folder.Digests) (*Study, error) {
+func New(spec Spec, fits []Fit, seed uint64, registry *core.Registry, plugins string) (*Study, error) {
 	spec.Replicates, spec.Block = cmp.Or(spec.Replicates, 100), cmp.Or(spec.Block, 10)
 	spec.Formula = cmp.Or(spec.Formula, fits[0].Plan.Spec.Formula)
 	spec.Groups, spec.RowsPerGroup = ascending(spec.Groups), ascending(spec.RowsPerGroup)
@@ -116,13 +116,13 @@ func New(spec Spec, fits []Fit, seed uint64, registry *core.Registry, plugins st
 		if err != nil {
 			return nil, fmt.Errorf("scenario %s: %w", strict.Quote(scenario.Name), err)
 		}
-		digests, err := s.digests(scenario, plugins)
+		digest, err := s.digest(scenario, plugins)
 		if err != nil {
 			return nil, err
 		}
 		for _, groups := range spec.Groups {
 			for i, rows := range spec.RowsPerGroup {
-				s.add(&setting{truth: truth, layout: layouts[i], groups: groups, rows: rows}, digests, begun)
+				s.add(&setting{truth: truth, layout: layouts[i], groups: groups, rows: rows}, digest)
 			}
 		}
 	}
@@ -167,50 +167,24 @@ func (s *Study) checkModels() error {
 	return nil
 }
 
-// mostSpellings bounds the digests that are tried for a scenario, whose number doubles with each fit.
-const mostSpellings = 256
-
-// digests stands for all that decides a scenario's results, but for the sizes. There is one
-// for each way to spell the fits, and the first is that of the spec as it is written.
-func (s *Study) digests(scenario Scenario, plugins string) (digests []string, err error) {
+// digest stands for all that decides a scenario's results, but for the sizes.
+func (s *Study) digest(scenario Scenario, plugins string) (string, error) {
 	text, err := yaml.Marshal(Spec{
 		Factors: s.spec.Factors, Covariates: s.spec.Covariates, Formula: s.spec.Formula, Trials: s.spec.Trials, Weights: s.spec.Weights, Truth: s.spec.Truth, Scenarios: []Scenario{scenario},
 	})
-	spellings := [][]any{{string(text), s.seed, plugins}}
+	parts := []any{string(text), s.seed, plugins}
 	for _, fit := range s.fits {
-		var longer [][]any
-		for _, parts := range spellings {
-			for _, digest := range fit.Digests {
-				longer = append(longer, append(slices.Clip(parts), fit.Name, digest))
-			}
-		}
-		if len(longer) > mostSpellings {
-			// The last respells every fit, as a key at the top of the spec does.
-			longer = slices.Delete(longer, mostSpellings/2, len(longer)-mostSpellings/2)
-		}
-		spellings = longer
+		parts = append(parts, fit.Name, fit.Digest)
 	}
-	for _, parts := range spellings {
-		digests = append(digests, folder.Digest(parts...))
-	}
-	return digests, err
+	return folder.Digest(parts...), err
 }
 
-// add cuts a setting's replicates into blocks. It names them by the one of the scenario's
-// digests under which they were begun, or else by the first.
-func (s *Study) add(at *setting, digests []string, begun folder.Digests) {
+// add cuts a setting's replicates into blocks, which are named after the scenario's digest.
+func (s *Study) add(at *setting, scenario string) {
 	for first := 0; first < s.spec.Replicates; first += s.spec.Block {
-		at.blocks = append(at.blocks, block{first: first, end: min(first+s.spec.Block, s.spec.Replicates)})
-	}
-	digestOf := func(scenario string, b block) string {
-		return folder.Digest(scenario, at.groups, at.rows, b.first, b.end)
-	}
-	wasBegun := func(scenario string) bool {
-		return slices.ContainsFunc(at.blocks, func(b block) bool { return begun[digestOf(scenario, b)] })
-	}
-	scenario := digests[max(0, slices.IndexFunc(digests, wasBegun))]
-	for i, b := range at.blocks {
-		at.blocks[i].file = folder.FileName(folder.Blocks, len(s.settings)+1, digestOf(scenario, b), "csv")
+		end := min(first+s.spec.Block, s.spec.Replicates)
+		file := folder.FileName(folder.Blocks, len(s.settings)+1, folder.Digest(scenario, at.groups, at.rows, first, end), "csv")
+		at.blocks = append(at.blocks, block{first: first, end: end, file: file})
 	}
 	s.settings = append(s.settings, at)
 }
