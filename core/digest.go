@@ -17,6 +17,8 @@ type RowsDigest struct {
 	// its group. They tell apart rows whose responses agree by chance, as binary ones often do.
 	Columns map[string]string `json:"columns,omitempty"`
 	Groups  map[string]string `json:"groups,omitempty"`
+	// Whole is [Data.WholeDigest], where a prediction may read the rows again. Only fits of one formula share it.
+	Whole string `json:"whole,omitempty"`
 }
 
 // Digest returns the digest of the rows. It takes in those of the named columns that are
@@ -30,16 +32,46 @@ func (d *Data) Digest(factor string, columns []string) *RowsDigest {
 		}
 	}
 	if factor != "" {
-		labels := make([]uint64, len(d.Groups))
-		hash := fnv.New64a()
-		for j, label := range d.Groups {
-			hash.Reset()
-			_, _ = hash.Write([]byte(label)) // A hash never fails.
-			labels[j] = hash.Sum64()
-		}
+		labels := hashLabels(d.Groups)
 		digest.Groups[factor] = d.sumOverRows(func(group, _ int) uint64 { return labels[group] })
 	}
 	return digest
+}
+
+// WholeDigest stands for every number and level of the rows, in any order.
+func (d *Data) WholeDigest() string {
+	matrices := [][]float64{d.X, d.Z, d.Offset, d.Weights}
+	for _, column := range d.Columns {
+		matrices = append(matrices, column.Values)
+	}
+	groups, levels := hashLabels(d.Groups), make([][]uint64, len(d.Further))
+	for t, term := range d.Further {
+		matrices, levels[t] = append(matrices, term.Z), hashLabels(term.Levels)
+	}
+	return d.sumOverRows(func(group, row int) uint64 {
+		key := groups[group]
+		for t, term := range d.Further {
+			key = scramble(key) + levels[t][term.Level[row]]
+		}
+		for _, matrix := range matrices {
+			width := len(matrix) / len(d.Y)
+			for _, value := range matrix[row*width:][:width] {
+				// Seven digits are far from the last, in which a computed column may differ between processors.
+				key = scramble(key) + bitsOf(float64(float32(value)))
+			}
+		}
+		return scramble(key)
+	})
+}
+
+func hashLabels(labels []string) []uint64 {
+	hashes, hash := make([]uint64, len(labels)), fnv.New64a()
+	for j, label := range labels {
+		hash.Reset()
+		_, _ = hash.Write([]byte(label)) // A hash never fails.
+		hashes[j] = hash.Sum64()
+	}
+	return hashes
 }
 
 // sumOverRows adds a hash of each row's response and key. A sum has no order.

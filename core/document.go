@@ -1,10 +1,10 @@
 package core
 
 // DocumentVersion is the version of the saved form that this release writes.
-const DocumentVersion = 2
+const DocumentVersion = 3
 
 // Document is the result of fitting one or more models to one data set. Its JSON
-// form is what "ranef fit" prints and saves, and holds all that prediction needs.
+// form is what "ranef fit" prints and saves. It holds no row's values, unless KeptRows is set.
 type Document struct {
 	// Version is the version of the format, and Ranef the release that wrote it.
 	Version int    `json:"version"`
@@ -22,6 +22,10 @@ type Document struct {
 	Terms []RandomTerm `json:"terms,omitempty"`
 	// RowsDigest is nil in a document of version 1.
 	RowsDigest *RowsDigest `json:"rows_digest,omitempty"`
+	// DataFile is the full path of the fitted file, where a prediction may need its rows again.
+	DataFile string `json:"data_file,omitempty"`
+	// Data stands in for that file until the document is saved.
+	Data *Data `json:"-"`
 	// BetweenGroups counts the combinations of fixed terms that are known mostly from
 	// differences between groups. It is saved with point-mass fits, whose likelihood ratio
 	// for such a term is not χ².
@@ -43,6 +47,8 @@ type Document struct {
 	Design Design `json:"design"`
 	// Settings is the spec that made the document, with its defaults filled in.
 	Settings map[string]any `json:"settings"`
+	// KeptRows holds the fitted rows, if the spec asked for that.
+	KeptRows *KeptRows `json:"kept_rows,omitempty"`
 }
 
 // OwnComponents names the families and responses that a user's program or plugin supplied.
@@ -135,7 +141,9 @@ type Fit struct {
 	GroupEffects []GroupEffect `json:"group_effects"`
 	// FurtherEffects describes the effects of each random term after the first.
 	FurtherEffects []TermEffects `json:"further_effects,omitempty"`
-	// Joint ties the effects of several normal terms together, for prediction.
+	// Adjusted is set where the group effects take in the uncertainty of the parameters.
+	Adjusted *AdjustedFit `json:"adjusted,omitempty"`
+	// Joint ties the effects of several normal terms together. Only version 2 saved it.
 	Joint *Joint `json:"joint,omitempty"`
 	// Outliers tells what a heavy-tailed model gave little weight.
 	Outliers *Outliers `json:"outliers,omitempty"`
@@ -268,15 +276,24 @@ type Point struct {
 type GroupEffect struct {
 	Group string    `json:"group"`
 	Mean  []float64 `json:"mean"`
-	SD    []float64 `json:"sd,omitempty"`
+	// SD and Covariance take in the uncertainty of the fixed effects and of the law, under the
+	// default errors. The conditional ones are then set too, and take the parameters as known.
+	SD            []float64 `json:"sd,omitempty"`
+	ConditionalSD []float64 `json:"conditional_sd,omitempty"`
 	// Probabilities follows [Fit.Support]. A mixture has no support: there it follows
 	// the classes, and is nil in a fit saved by 0.1.0.
 	Probabilities []float64 `json:"probabilities,omitempty"`
 	// Covariance is q×q. It is given for a continuous law with more than one term.
-	Covariance []float64 `json:"covariance,omitempty"`
+	Covariance            []float64 `json:"covariance,omitempty"`
+	ConditionalCovariance []float64 `json:"conditional_covariance,omitempty"`
 	// Rows counts the group's rows and Weight is E[u | y], where the law has a shared scale u.
 	Rows   int     `json:"rows,omitempty"`
 	Weight float64 `json:"weight,omitempty"`
+	// Totals stands for the rows of Poisson counts with a random intercept.
+	Totals *Totals `json:"totals,omitempty"`
+
+	// Only version 2 saved the rest.
+
 	// Given holds the group's rows, where its posterior has no closed form. Commas part the
 	// rows, and spaces a row's numbers: offset + x′β, y, the q random terms, and any trials.
 	// Under a location response the first is 0, and the second is y less it.
@@ -287,13 +304,18 @@ type GroupEffect struct {
 	Series string `json:"series,omitempty"`
 }
 
+// Totals holds a group's Σy, and the log of its Σ exp(offset + x′β).
+type Totals struct {
+	Count       float64 `json:"count"`
+	LogExpected float64 `json:"log_expected"`
+}
+
 // TermEffects describes the effects of one random term, given the rows.
 type TermEffects struct {
 	// Group names the grouping factor, and Random the effects that each level has.
 	Group  string   `json:"group"`
 	Random []string `json:"random_terms"`
-	// Levels holds each level's conditional modes, and their standard deviations with the
-	// parameters taken as known.
+	// Levels holds each level's conditional modes, and their standard deviations.
 	Levels []GroupEffect `json:"levels"`
 }
 

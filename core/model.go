@@ -129,14 +129,16 @@ func (t Traits) check(q, masses int) error {
 // Parameters is a value of a model's parameters, in the user's units.
 type Parameters struct {
 	// Fixed follows [Data.Fixed], Response [ResponseTraits.Names] and Family [Traits.Names].
-	Fixed, Response, Family []float64
+	Fixed    []float64 `json:"fixed"`
+	Response []float64 `json:"response"`
+	Family   []float64 `json:"family"`
 	// Covariance is the q×q covariance of the random effects. It follows from Family,
 	// and is ignored where parameters are read.
-	Covariance []float64
+	Covariance []float64 `json:"covariance"`
 	// Further follows [Data.Further], and holds the covariance of each term's effects.
-	Further [][]float64
+	Further [][]float64 `json:"further,omitempty"`
 	// Structure follows [Structure.Names].
-	Structure []float64
+	Structure []float64 `json:"structure,omitempty"`
 }
 
 // Progress is told how a stage of long work stands. Total is 0 while it is not known.

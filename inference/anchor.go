@@ -35,6 +35,8 @@ type anchor struct {
 	normal *expansion
 	// robust is the sandwich of normal, once it has been needed.
 	robust *precision
+	// adjusted is the adjusted form of normal, once it has been needed.
+	adjusted *adjusted
 	// profiles holds the profile limits that have been found.
 	profiles map[profileKey]float64
 	// skewed lists the terms that [findSkew] names, once it has been asked.

@@ -78,7 +78,7 @@ func TestBootstrapAgreesWithWaldWhereBothHold(t *testing.T) {
 }
 
 func TestShardsOfASavedFitGiveTheSameBootstrap(t *testing.T) {
-	s, saved := save(t, sleep(), model("npml", 3, "normal"))
+	s, saved := saveWith(t, sleep(), model("npml", 3, "normal"), Auto)
 	b := Bootstrap{Replicates: 12, Settings: optimizers.Settings{Seed: 5, Threads: 2}}
 	want := describe(t, s, Options{})
 	if err := b.Run(t.Context(), s, want); err != nil {

@@ -37,7 +37,7 @@ func formatNumber(value float64) string {
 
 func (p *Predictions) columns(data *core.Data) (columns []column) {
 	if p.Probabilities != nil && data.Categories != nil {
-		return p.categoryColumns(data.Categories)
+		return append(p.categoryColumns(data.Categories), p.linearColumns()...)
 	}
 	names := []string{"prediction", "lower", "upper", "residual", "quantile_residual"}
 	for i, values := range [][]float64{p.Mean, p.Lower, p.Upper, p.Residuals, p.Quantile} {
@@ -45,7 +45,14 @@ func (p *Predictions) columns(data *core.Data) (columns []column) {
 			columns = append(columns, numberColumn(names[i], values))
 		}
 	}
-	return columns
+	return append(columns, p.linearColumns()...)
+}
+
+func (p *Predictions) linearColumns() []column {
+	if p.Linear == nil {
+		return nil
+	}
+	return []column{numberColumn("linear", p.Linear), numberColumn("linear_sd", p.LinearSD)}
 }
 
 // WriteCSV writes a table's rows in their order, with the predictions of the data

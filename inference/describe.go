@@ -35,8 +35,13 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	fit, terms, edge := outline(s), layoutOf(s), findBoundary(s)
 	fit.Estimates = terms.estimates(edge.exact(s.Parameters))
 	onBoundary := edge.mark(&fit, terms)
+	var u *uncertainty
 	if options.Errors != NoErrors {
-		if err := addErrors(ctx, &fit, s, options, onBoundary); err != nil {
+		u, err = newUncertainty(ctx, s, options)
+		if err != nil {
+			return core.Fit{}, err
+		}
+		if err := u.addErrors(ctx, &fit, options, onBoundary); err != nil {
 			return core.Fit{}, err
 		}
 	}
@@ -51,7 +56,10 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		return core.Fit{}, err
 	}
 	if !options.NoGroupEffects {
-		err = addGroups(ctx, &fit, s)
+		err = addGroups(&fit, s)
+	}
+	if err == nil && u != nil {
+		err = u.widenGroups(ctx, &fit, options.Errors)
 	}
 	return fit, err
 }

@@ -42,7 +42,7 @@ func use(t testing.TB, text []byte, rows *table.Table) error {
 const fewGirls = "Subject,age,distance\nF01,8,21\nnew,9,22\nother,9,\n"
 
 func TestDamageIsRefusedInPlainWords(t *testing.T) {
-	text, rows := documentText(t, girls(), solve(t, girls().Data, model("msnpml", 2, "normal"))), textTable(fewGirls)
+	text, rows := documentText(t, girls(), solve(t, girls().Data, model("msnpml", 2, "normal")), Auto), textTable(fewGirls)
 	for _, saved := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)} {
 		marked, err := saved.NewEncoder().Bytes(text)
 		if err := errors.Join(err, use(t, marked, rows)); err != nil {
@@ -55,7 +55,7 @@ func TestDamageIsRefusedInPlainWords(t *testing.T) {
 		{`^.*`, `{}`, "no version"},
 		{`"design".*`, ``, "cut short"},
 		{`$`, `{}`, "more text"},
-		{`"version":2`, `"version":3,"novelty":1`, "upgrade ranef"},
+		{`"version":3`, `"version":4,"novelty":1`, "upgrade ranef"},
 		{`"rows":0`, `"rws":0`, `"rws"`},
 		{`"rows":0`, `"rows":"many"`, `"rows" cannot hold this string`},
 		{`"selected":0`, `"selected":1`, "selects fit 1"},
@@ -65,6 +65,7 @@ func TestDamageIsRefusedInPlainWords(t *testing.T) {
 		{`"estimate":0.727\d*`, `"estimate":0.5`, "sum to one"},
 		{`"effective_masses":2`, `"effective_masses":99999999`, "cannot have"},
 		{`"probabilities":\[`, `"probabilities":[0,`, `group "F01"`},
+		{`"means":\[`, `"means":[0,`, "adjusted model"},
 		{`"family":"msnpml"`, `"family":"./mine"`, "--plugin"},
 	} {
 		damaged := regexp.MustCompile(c[0]).ReplaceAll(text, []byte(c[1]))
@@ -79,7 +80,7 @@ func FuzzDocument(f *testing.F) {
 	few := girls()
 	few.Data = few.Data.Select([]int{0, 1, 9, 10})
 	for _, m := range []core.Model{model("msnpml", 1, "t"), model("normal", 0, "gamma"), model("t", 0, "normal")} {
-		f.Add(documentText(f, few, solve(f, few.Data, m)))
+		f.Add(documentText(f, few, solve(f, few.Data, m), Auto))
 	}
 	rows := textTable(fewGirls)
 	f.Fuzz(func(t *testing.T, text []byte) { _ = use(t, text, rows) })
@@ -90,8 +91,8 @@ func TestExtremeNumbersNeverPanic(t *testing.T) {
 	for _, c := range []struct{ family, response string }{{"msnpml", "poisson"}, {"normal", "gamma"}, {"normal", "normal"}} {
 		built := example("epil.csv", "I(y + 1) ~ lbase + (1 | subject)")
 		built.Data = built.Data.Select([]int{0, 4, 7})
-		text, rows := documentText(t, built, solve(t, built.Data, model(c.family, 1, c.response))), textTable("subject,lbase,y\n1,0,3\nnew,1,2\nother,1,\n")
-		for _, at := range regexp.MustCompile(`(?:"(?:estimate|effective_masses)":|"(?:mean|sd)":\[)([-\d.e]+)`).FindAllSubmatchIndex(text, -1) {
+		text, rows := documentText(t, built, solve(t, built.Data, model(c.family, 1, c.response)), Auto), textTable("subject,lbase,y\n1,0,3\nnew,1,2\nother,1,\n")
+		for _, at := range regexp.MustCompile(`(?:"(?:estimate|effective_masses)":|"(?:mean|sd|conditional_sd|means|covariances|fixed_covariance)":\[)([-\d.e]+)`).FindAllSubmatchIndex(text, -1) {
 			for _, extreme := range []string{"0", "-1e308", "1e308", "1e-308", "700"} {
 				err := use(t, bytes.Join([][]byte{text[:at[2]], []byte(extreme), text[at[3]:]}, nil), rows)
 				if err != nil && !errors.Is(err, core.ErrRefused) && !strings.Contains(err.Error(), "not a finite number") {

@@ -101,11 +101,8 @@ func (u *uncertainty) findOwnFixed(ctx context.Context) (err error) {
 
 // addErrors gives standard errors, intervals and tests to the estimates that have them.
 // onBoundary marks those on a boundary, of which the fit has been warned.
-func addErrors(ctx context.Context, fit *core.Fit, s *optimizers.Solution, options Options, onBoundary []bool) error {
-	u, err := newUncertainty(ctx, s, options)
-	if err != nil {
-		return err
-	}
+func (u *uncertainty) addErrors(ctx context.Context, fit *core.Fit, options Options, onBoundary []bool) (err error) {
+	s := u.solution
 	if u.fixed == nil {
 		warn(fit, "Family %s gives no unconstrained coordinates, so there are no %s errors. Use se: auto, or set bootstrap.", fit.Family, u.kind)
 		return nil

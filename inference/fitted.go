@@ -46,6 +46,9 @@ func (s *Saved) differenceInRows(data *core.Data) string {
 	if err == nil && document.RowsDigest != nil && !document.RowsDigest.Matches(data.Digest(f.Group(), f.Columns())) {
 		return "its responses, covariates or groups differ"
 	}
+	if digest := document.RowsDigest; digest != nil && digest.Whole != "" && digest.Whole != data.WholeDigest() {
+		return "its responses, covariates or groups differ"
+	}
 	return ""
 }
 

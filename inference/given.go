@@ -2,9 +2,12 @@ package inference
 
 import (
 	"errors"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -33,40 +36,50 @@ func groupRows(data *core.Data, beta []float64, j int) optimizers.GroupRows {
 	return rows
 }
 
-// addGiven gives each group effect the rows that its posterior is conditional on, if it needs them.
-func addGiven(effects []core.GroupEffect, s *optimizers.Solution, posteriors *core.Posteriors) {
-	data, response := s.Data(), s.ResponseTraits()
-	if !needsRows(s.Traits(), response, data) {
-		return
+// addTotals gives each group the totals that stand for its rows, where its posterior needs the
+// rows and two totals say all that they do: for Poisson counts with a random intercept. Those of
+// one or two rows would give the rows away.
+func addTotals(effects []core.GroupEffect, s *optimizers.Solution) error {
+	const fewestRows = 3
+	data, traits := s.Data(), s.ResponseTraits()
+	isIntercept := len(data.Random) == 1 && !slices.ContainsFunc(data.Z, func(z float64) bool { return z != 1 })
+	if !traits.LogLinear || !isIntercept || !needsRows(s.Traits(), traits, data) {
+		return nil
 	}
-	var text []byte
+	response, err := s.Model.Distribution()
+	if err != nil {
+		return err
+	}
 	for j := range effects {
 		rows := groupRows(data, s.Parameters.Fixed, j)
-		if !asGoodAsNormal(rows, row(posteriors.Covariance, j, len(data.Random)*len(data.Random)), response) {
-			text = appendGiven(text[:0], rows, response.Location)
-			effects[j].Given = string(text)
+		if len(rows.Y) >= fewestRows && isLogLinear(response, rows) {
+			effects[j].Totals = &core.Totals{Count: floats.Sum(rows.Y), LogExpected: floats.LogSumExp(rows.Fixed)}
 		}
 	}
+	return nil
 }
 
-// asGoodAsNormal says whether a group is so long, and its posterior so narrow, that two
-// moments serve. That keeps a saved fit from growing with the length of its groups. A
-// linear predictor with a posterior sd of s has a third cumulant of at most about s⁴,
-// which moves a mean by a sixth of that. Without a link the mean is exact in any case.
-func asGoodAsNormal(rows optimizers.GroupRows, covariance []float64, response core.ResponseTraits) bool {
-	const long, narrow = 100, 0.1
-	if response.Nominal {
+// isLogLinear checks that the rows' scores are y − exp(η). A response that wraps another may
+// have taken over the trait without them.
+func isLogLinear(response core.Distribution, group optimizers.GroupRows) bool {
+	const rounding = 1e-9
+	n := len(group.Y)
+	rows := core.Rows{Y: group.Y, Eta: group.Fixed, LogDensity: make([]float64, n), Score: make([]float64, n), Weight: make([]float64, n)}
+	if response.Traits().Parameters > 0 {
 		return false
 	}
-	if len(rows.Y) <= long || response.Location {
-		return len(rows.Y) > long
-	}
-	for z := range slices.Chunk(rows.Z, len(rows.Z)/len(rows.Y)) {
-		if !(quadraticForm(z, covariance) <= narrow*narrow) {
+	response.Evaluate(nil, &rows)
+	for i, y := range rows.Y {
+		if mean := math.Exp(rows.Eta[i]); !(math.Abs(rows.Score[i]-(y-mean)) <= rounding*(y+mean)) {
 			return false
 		}
 	}
 	return true
+}
+
+// pooledRow returns the one row that has the likelihood of a group with these totals.
+func pooledRow(totals *core.Totals) optimizers.GroupRows {
+	return optimizers.GroupRows{Y: []float64{totals.Count}, Fixed: []float64{totals.LogExpected}, Z: []float64{1}}
 }
 
 // quadraticForm returns z′Az.
@@ -77,42 +90,9 @@ func quadraticForm(z, a []float64) (sum float64) {
 	return sum
 }
 
-// appendGiven writes rows in the form of [core.GroupEffect.Given]. Under a location
-// response only the residual matters, which keeps its digits however large y is.
-func appendGiven(text []byte, rows optimizers.GroupRows, location bool) []byte {
-	const digits = 9
-	q := len(rows.Z) / len(rows.Y)
-	for i, y := range rows.Y {
-		if location {
-			text = append(text, "0 "...)
-			text = strconv.AppendFloat(text, y-rows.Fixed[i], 'g', digits, 64)
-		} else {
-			text = strconv.AppendFloat(text, rows.Fixed[i], 'g', digits, 64)
-			text = appendExact(text, y)
-		}
-		for _, z := range row(rows.Z, i, q) {
-			text = appendExact(text, z)
-		}
-		if rows.Trials != nil {
-			text = appendExact(text, rows.Trials[i])
-		}
-		text = append(text, ',')
-	}
-	return text[:len(text)-1]
-}
-
-// appendExact writes a space and a number. Most are small and whole, and those are quick.
-func appendExact(text []byte, value float64) []byte {
-	text = append(text, ' ')
-	if whole := int64(value); float64(whole) == value {
-		return strconv.AppendInt(text, whole, 10)
-	}
-	return strconv.AppendFloat(text, value, 'g', -1, 64)
-}
-
 var errGiven = errors.New("each row must have a fixed part, a response, the random terms and any trials, as finite numbers")
 
-// parseGiven is the inverse of appendGiven.
+// parseGiven reads a [core.GroupEffect.Given].
 func (m *bound) parseGiven(text string) (rows optimizers.GroupRows, err error) {
 	var values []float64
 	for line := range strings.SplitSeq(text, ",") {

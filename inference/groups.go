@@ -2,7 +2,6 @@ package inference
 
 import (
 	"cmp"
-	"context"
 	"math"
 	"slices"
 
@@ -18,7 +17,7 @@ const (
 	mostOutliers = 100
 )
 
-func addGroups(ctx context.Context, fit *core.Fit, s *optimizers.Solution) error {
+func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 	posteriors, err := s.Posteriors()
 	if err != nil {
 		return err
@@ -34,18 +33,9 @@ func addGroups(ctx context.Context, fit *core.Fit, s *optimizers.Solution) error
 		}
 	}
 	fit.GroupEffects = groupEffects(s, posteriors)
-	addGiven(fit.GroupEffects, s, posteriors)
 	data := s.Data()
-	for t, own := range posteriors.Further {
-		term := data.Further[t]
-		levels := levelEffects(term.Levels, len(term.Random), &own, true)
-		fit.FurtherEffects = append(fit.FurtherEffects, core.TermEffects{Group: term.Factor, Random: term.Random, Levels: levels})
-	}
-	fit.Joint, err = s.Joint(ctx)
-	if err != nil {
-		return err
-	}
-	if err := addSeries(fit, s); err != nil {
+	fit.FurtherEffects = furtherEffects(data, posteriors)
+	if err := addTotals(fit.GroupEffects, s); err != nil {
 		return err
 	}
 	if s.Traits().SharedScale {
@@ -74,6 +64,15 @@ func groupEffects(s *optimizers.Solution, posteriors *core.Posteriors) []core.Gr
 		if s.Traits().SharedScale {
 			effects[j].Rows, effects[j].Weight = data.Start[j+1]-data.Start[j], posteriors.Scale[j]
 		}
+	}
+	return effects
+}
+
+func furtherEffects(data *core.Data, posteriors *core.Posteriors) (effects []core.TermEffects) {
+	for t, own := range posteriors.Further {
+		term := data.Further[t]
+		levels := levelEffects(term.Levels, len(term.Random), &own, true)
+		effects = append(effects, core.TermEffects{Group: term.Factor, Random: term.Random, Levels: levels})
 	}
 	return effects
 }

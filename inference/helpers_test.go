@@ -98,16 +98,22 @@ func describe(t testing.TB, s *optimizers.Solution, options Options) *core.Fit {
 	return &fit
 }
 
-func documentText(t testing.TB, built *formula.Built, s *optimizers.Solution) []byte {
+func documentText(t testing.TB, built *formula.Built, s *optimizers.Solution, errors Errors) []byte {
 	return must(json.Marshal(core.Document{
-		Version: core.DocumentVersion, RandomTerms: built.Data.Random, Design: built.Design, Fits: []core.Fit{*describe(t, s, Options{})},
+		Version: core.DocumentVersion, RandomTerms: built.Data.Random, Design: built.Design, Fits: []core.Fit{*describe(t, s, Options{Errors: errors})},
+		KeptRows: built.Data.Keep(),
 	}))
 }
 
-// save fits a model, and returns it also as it is after a trip through JSON.
+// save fits a model, and returns it also as it is after a trip through JSON, with its rows.
+// Its intervals take the parameters as known.
 func save(t testing.TB, built *formula.Built, m core.Model) (*optimizers.Solution, *Saved) {
+	return saveWith(t, built, m, Observed)
+}
+
+func saveWith(t testing.TB, built *formula.Built, m core.Model, errors Errors) (*optimizers.Solution, *Saved) {
 	s := solve(t, built.Data, m)
-	return s, must(Open(must(ParseDocument(bytes.NewReader(documentText(t, built, s)), "fit.json")), 0, registry()))
+	return s, must(Open(must(ParseDocument(bytes.NewReader(documentText(t, built, s, errors)), "fit.json")), 0, registry()))
 }
 
 func estimate(t testing.TB, fit *core.Fit, term string) core.Estimate {

@@ -7,13 +7,11 @@ import (
 	"strings"
 	"testing"
 
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
+	"gonum.org/v1/gonum/stat"
 )
 
 func zeroGroups(text string) *formula.Built {
@@ -66,9 +64,6 @@ func TestOldFitsPredictWithAWarning(t *testing.T) {
 	_, saved := save(t, built, model("normal", 0, "binomial"))
 	exact := must(saved.Predict(t.Context(), built.Data, PredictOptions{}))
 	saved.Document.Version = 1
-	for j := range saved.Fit.GroupEffects {
-		saved.Fit.GroupEffects[j].Given = ""
-	}
 	old := must(saved.Predict(t.Context(), built.Data, PredictOptions{}))
 	near(t, "the approximate mean", old.Mean[0], exact.Mean[0], 0.01)
 	if len(exact.Warnings) != 0 || len(old.Warnings) != 1 || !strings.Contains(old.Warnings[0], "0.1.0") {
@@ -83,17 +78,6 @@ func TestDamagedRowsAreRefused(t *testing.T) {
 		saved.Fit.GroupEffects[0].Given = given
 		if _, err := saved.Predict(t.Context(), built.Data, PredictOptions{}); !errors.Is(err, core.ErrRefused) {
 			t.Errorf("the rows %q gave the error %v", given, err)
-		}
-	}
-}
-
-func TestLongNarrowGroupsSaveNoRows(t *testing.T) {
-	data := synthetic(4, 200, 1, func(j int, random *rand.Rand) func(float64) float64 {
-		return func(float64) float64 { return distuv.Poisson{Lambda: 1e-9 + float64(j), Src: random}.Rand() }
-	})
-	for j, effect := range describe(t, solve(t, data, model("normal", 0, "poisson")), Options{}).GroupEffects {
-		if zeros := j == 0; (effect.Given != "") != zeros {
-			t.Errorf("group %d saves %d bytes of rows", j, len(effect.Given))
 		}
 	}
 }

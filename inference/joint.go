@@ -7,14 +7,13 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
 // jointPredictor predicts from several normal terms. The random part of a row, Σ z′b over
 // the terms, is normal: its known levels follow their joint posterior, and each other
-// level its term's law. With that mean as an offset and that SD as its covariate, the row
-// is one of a model with a single standard normal effect, which [predictor] serves.
+// level its term's law. Without the fit's joint only the means are known, and those hold
+// under any law of the first term.
 type jointPredictor struct {
 	*bound
 	data    *core.Data
@@ -54,18 +53,13 @@ func predictJointly(ctx context.Context, model core.Model, parameters core.Param
 		return nil, err
 	}
 
-	single := *data
-	single.Further, single.Random, single.Z, single.Offset = nil, []string{"sd"}, j.variance, j.mean
+	means, deviations := make([]float64, rows), make([]float64, rows)
 	for i := range rows {
-		j.draw[i] += data.FixedPart(i, m.beta)
-		single.Z[i] = math.Sqrt(max(j.variance[i], 0))
-		if data.Offset != nil {
-			single.Offset[i] += data.Offset[i]
-		}
+		fixed := data.FixedPart(i, m.beta)
+		j.draw[i] += fixed
+		means[i], deviations[i] = fixed+j.mean[i], math.Sqrt(max(j.variance[i], 0))
 	}
-	model.Family, model.FamilyOptions = normal.New(), nil
-	parameters.Family, parameters.Further = []float64{1}, nil
-	p, err := newPredictor(model, parameters, &single, options)
+	p, err := newNormalPredictor(model, parameters.Response, data, means, deviations, options)
 	if err != nil {
 		return nil, err
 	}
@@ -95,8 +89,9 @@ func separateMissing(terms []core.Term) []core.Term {
 // matchLevels finds the data's levels among the fit's, by their labels.
 func (j *jointPredictor) matchLevels(fit *core.Fit) {
 	saved := make([]core.TermEffects, len(j.terms))
-	if fit.Joint != nil && !j.options.Marginal {
-		j.evidence.Fit, saved = fit.Joint, termEffects(fit, j.data.Random)
+	if !j.options.Marginal {
+		j.evidence.Fit = fit.Joint
+		copy(saved, termEffects(fit, j.data.Random))
 	}
 	for t, term := range j.terms {
 		var means []float64
@@ -245,7 +240,7 @@ func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence 
 		return nil
 	}
 	// With errors that add to the effects, a mean needs no more of them than their means.
-	needsSpread := !j.responseTraits.Location || j.options.Interval || j.options.Residuals
+	needsSpread := !j.responseTraits.Location || j.options.needsSpread()
 	source := numeric.NewRand(j.options.Settings.Seed, residualStream, -1)
 	unknown := drawFurther(j.terms, evidence.Covariances, source)
 	means, draws := evidence.Means, evidence.Means
@@ -266,7 +261,7 @@ func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence 
 		for t, term := range terms {
 			q := len(term.Random)
 			levels[t], z[t] = term.Level[i], row(term.Z, i, q)
-			if levels[t] == core.NoLevel {
+			if levels[t] == core.NoLevel && needsSpread {
 				j.variance[i] += meanQuadraticForm(z[t], evidence.Covariances[t], q)
 				j.draw[i] += numeric.Dot(z[t], row(unknown[t], int(j.terms[t].Level[i]), q))
 			}

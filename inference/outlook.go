@@ -76,7 +76,13 @@ func (p *predictor) newOutlook() (*outlook, error) {
 // takeGroup turns to group j of the data.
 func (o *outlook) takeGroup(j int) (err error) {
 	o.effect, o.rows, o.posterior = o.effects[j], o.predictor.rows[j], nil
-	if o.effect == nil || o.effect.Given == "" {
+	if o.effect == nil || !o.integrates {
+		return nil
+	}
+	if o.effect.Totals != nil {
+		o.rows = pooledRow(o.effect.Totals)
+	}
+	if o.effect.Given == "" {
 		return nil
 	}
 	o.rows, err = o.parseGiven(o.effect.Given)
@@ -114,16 +120,42 @@ func (o *outlook) belief() *core.GroupEffect {
 func (o *outlook) sampled() bool { return o.effect == nil && o.sample.scales != nil }
 
 // covariance returns that of a continuous belief, with NaN where it does not exist.
-func (o *outlook) covariance() []float64 {
-	switch b := o.belief(); {
-	case b.Covariance != nil:
-		return b.Covariance
-	case o.q == 1 && b.SD != nil:
-		return []float64{b.SD[0] * b.SD[0]}
+func (o *outlook) covariance() []float64 { return conditionalCovariance(o.belief(), o.q) }
+
+func conditionalCovariance(effect *core.GroupEffect, q int) []float64 {
+	switch given := effect.Conditional(); {
+	case given.Covariance != nil:
+		return given.Covariance
+	case q == 1 && given.SD != nil:
+		return []float64{given.SD[0] * given.SD[0]}
 	}
-	covariance := make([]float64, o.q*o.q)
+	covariance := make([]float64, q*q)
 	covariance[0] = math.NaN()
 	return covariance
+}
+
+// describeLinear fills in the mean of row i's linear predictor, and its spread if that is asked for.
+func (o *outlook) describeLinear(i int) {
+	shift := numeric.Dot(o.z, o.belief().Mean)
+	o.out.Linear[i] = o.eta + shift
+	if o.out.LinearSD == nil {
+		return
+	}
+	variance := 0.0
+	if o.at == nil {
+		variance = quadraticForm(o.z, o.covariance())
+	} else {
+		for k, probability := range o.belief().Probabilities {
+			distance := numeric.Dot(o.z, row(o.at, k, o.q)) - shift
+			variance += probability * distance * distance
+		}
+	}
+	o.out.scales[i] = o.scale
+	if o.nested != nil {
+		variance += o.nested[i] * math.Exp(o.phi[0])
+		o.out.scales[i] = math.Sqrt(o.scale*o.scale - o.nested[i])
+	}
+	o.out.LinearSD[i] = math.Sqrt(max(variance, 0))
 }
 
 // moments returns the mean and variance of the linear predictor under a continuous belief.

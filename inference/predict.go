@@ -1,10 +1,13 @@
 package inference
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
 	"sync/atomic"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference/terminal"
@@ -20,9 +23,17 @@ type PredictOptions struct {
 	Level    float64
 	// Residuals asks for both kinds of residuals.
 	Residuals bool
+	// Linear asks for the linear predictor, with its standard deviation.
+	Linear bool
 	// Settings gives the threads, and the seed of the quantile residuals.
 	Settings optimizers.Settings
+
+	// linearOnly leaves out the response's mean.
+	linearOnly bool
 }
+
+// needsSpread says that more is asked of a posterior than its mean.
+func (o PredictOptions) needsSpread() bool { return o.Interval || o.Residuals || o.Linear }
 
 // Predictions follows the rows of the data. A slice that was not asked for is nil,
 // and a value that does not exist is NaN. A binomial response is a proportion here.
@@ -35,8 +46,12 @@ type Predictions struct {
 	Probabilities []float64
 	// IsMedian marks the rows that have no mean. Mean is then the median of the groups' means.
 	IsMedian []bool
-	// Lower and Upper bound a new response. They take the parameters as known.
+	// Lower and Upper bound a new response. Under the default errors they take in the uncertainty
+	// of the fixed effects and of the law. Under any other kind they take the parameters as known.
 	Lower, Upper []float64
+	// Linear is the mean of the linear predictor: the fixed part with the group's effects.
+	// LinearSD is its standard deviation, with the same uncertainty as the limits.
+	Linear, LinearSD []float64
 	// Residuals is the response less Mean. Quantile holds randomised quantile
 	// residuals, which are standard normal if the model is right.
 	Residuals, Quantile []float64
@@ -45,42 +60,109 @@ type Predictions struct {
 	Unseen, Learnt int
 	// Warnings says where a prediction is not the exact mean.
 	Warnings []string
+
+	// effects holds what was known of each group. scales goes with LinearSD, and holds the
+	// standard deviation over σ of each row's error about its linear predictor.
+	effects []*core.GroupEffect
+	scales  []float64
 }
 
 // Predict predicts rows from [Saved.Data]. A group of the fit has its saved posterior.
 // Any other has the posterior that its own responses give, or the population's law.
+// Where a posterior has no exact summary, it reads the fit's own data again: see [Saved.Own].
 func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOptions) (*Predictions, error) {
-	if isStructured(s.Model, s.Fit, data) {
-		return predictStructured(ctx, s.Model, s.Parameters, s.Fit, data, options)
+	m, err := bind(s.Model, s.Parameters, data.Random)
+	if err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(m.checkRows(data), s.Parameters.CheckFurther(data.Further)); err != nil {
+		return nil, err
+	}
+	e := &evidence{model: s.Model, parameters: s.Parameters, fit: s.Fit, momentsOnly: s.Document.Version == 1}
+	if s.needsOwnRows(m, data, options) {
+		solution, err := s.ownSolution(ctx, options.Settings)
+		if err != nil {
+			return nil, err
+		}
+		e, err = evidenceOf(ctx, solution)
+		if err != nil {
+			return nil, err
+		}
+	}
+	out, err := e.predict(ctx, data, options)
+	if err == nil && (options.Interval || options.Linear) {
+		err = s.widen(ctx, m, out, data, e.rows, options)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if !options.Linear {
+		out.Linear, out.LinearSD = nil, nil
+	}
+	if m.responseTraits.Ordered {
+		// Users see the intercept in the thresholds.
+		floats.AddConst(-s.Parameters.Fixed[0], out.Linear)
+	}
+	return out, nil
+}
+
+// evidence is what is known of a model's effects, with its parameters taken as known.
+type evidence struct {
+	model      core.Model
+	parameters core.Parameters
+	// fit gives the effects of each term, and their joint.
+	fit *core.Fit
+	// rows is the data that those are conditional on, or nil if they are not at hand.
+	rows *core.Data
+	// momentsOnly says that the fit kept two moments where its posteriors needed more.
+	momentsOnly bool
+}
+
+// evidenceOf returns all that a solution knows.
+func evidenceOf(ctx context.Context, s *optimizers.Solution) (*evidence, error) {
+	posteriors, err := s.Posteriors()
+	if err != nil {
+		return nil, err
+	}
+	fit := &core.Fit{GroupEffects: groupEffects(s, posteriors), FurtherEffects: furtherEffects(s.Data(), posteriors)}
+	fit.Joint, err = s.Joint(ctx)
+	return &evidence{model: inEffect(s), parameters: s.Parameters, fit: fit, rows: s.Data()}, err
+}
+
+func (e *evidence) predict(ctx context.Context, data *core.Data, options PredictOptions) (*Predictions, error) {
+	if e.isStructured(data, options) {
+		return e.predictStructured(ctx, data, options)
 	}
 	if len(data.Further) > 0 {
-		return predictJointly(ctx, s.Model, s.Parameters, s.Fit, data, options)
+		return predictJointly(ctx, e.model, e.parameters, e.fit, data, options)
 	}
-	p, err := newPredictor(s.Model, s.Parameters, data, options)
+	p, err := newPredictor(e.model, e.parameters, data, options)
 	if err != nil {
 		return nil, err
 	}
 	if options.Marginal {
 		return p.run(ctx)
 	}
-	if s.Document.Version == 1 && p.integrates && len(s.Fit.GroupEffects) > 0 {
+	if e.momentsOnly && p.integrates && len(e.fit.GroupEffects) > 0 {
 		p.out.Warnings = append(p.out.Warnings, "this fit was saved by ranef 0.1.0, which kept only two moments of each group's posterior. "+
 			"Its groups' predictions take that as normal, and can be far off for a group whose responses are all alike: fit the model again for exact ones")
 	}
-	known := make(map[string]*core.GroupEffect, len(s.Fit.GroupEffects))
-	for j, effect := range s.Fit.GroupEffects {
-		known[effect.Group] = &s.Fit.GroupEffects[j]
-	}
+	places := e.places()
 	for j, group := range data.Groups {
-		p.effects[j] = known[group]
-		if p.effects[j] == nil {
+		place, known := places[group]
+		if !known {
 			p.out.Unseen++
+			continue
+		}
+		p.effects[j] = &e.fit.GroupEffects[place]
+		if e.rows != nil && p.integrates {
+			p.rows[j] = groupRows(e.rows, p.beta, place)
 		}
 	}
 	if own, groups := observed(data, func(j int) bool { return p.effects[j] == nil }); groups != nil {
-		model := s.Model
+		model := e.model
 		model.REML = false
-		solution, err := optimizers.RestoreContext(ctx, own, model, s.Parameters, options.Settings)
+		solution, err := optimizers.RestoreContext(ctx, own, model, e.parameters, options.Settings)
 		if err != nil {
 			return nil, err
 		}
@@ -94,6 +176,15 @@ func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOpt
 		p.out.Learnt = len(groups)
 	}
 	return p.run(ctx)
+}
+
+// places gives each group's index among the fit's effects, which is also that among its rows.
+func (e *evidence) places() map[string]int {
+	places := make(map[string]int, len(e.fit.GroupEffects))
+	for j, effect := range e.fit.GroupEffects {
+		places[effect.Group] = j
+	}
+	return places
 }
 
 // Diagnostics follows the rows of a solution's data. A binomial response is a proportion here.
@@ -114,7 +205,7 @@ func Diagnose(s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
 // DiagnoseContext is [Diagnose], which stops when ctx ends.
 func DiagnoseContext(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
 	if s.Data().Features()|s.Model.Structure.Features() != 0 {
-		return diagnoseAsSaved(ctx, s, seed)
+		return diagnoseByLabels(ctx, s, seed)
 	}
 	effects, err := effectsOf(s)
 	if err != nil {
@@ -139,17 +230,17 @@ func DiagnoseContext(ctx context.Context, s *optimizers.Solution, seed uint64) (
 	return &Diagnostics{Fitted: both[0].Mean, Marginal: both[1].Mean, Residuals: both[0].Residuals, Quantile: both[0].Quantile, Probabilities: both[0].Probabilities}, nil
 }
 
-// diagnoseAsSaved is [Diagnose] by way of a saved fit, for several terms or structured errors.
-func diagnoseAsSaved(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
-	saved := &Saved{Document: &core.Document{Version: core.DocumentVersion}, Fit: &core.Fit{}, Model: inEffect(s), Parameters: s.Parameters}
-	if err := addGroups(ctx, saved.Fit, s); err != nil {
-		return nil, err
-	}
-	given, err := saved.Predict(ctx, s.Data(), PredictOptions{Residuals: true, Settings: optimizers.Settings{Seed: seed}})
+// diagnoseByLabels is [Diagnose] for several terms or structured errors.
+func diagnoseByLabels(ctx context.Context, s *optimizers.Solution, seed uint64) (*Diagnostics, error) {
+	e, err := evidenceOf(ctx, s)
 	if err != nil {
 		return nil, err
 	}
-	marginal, err := saved.Predict(ctx, s.Data(), PredictOptions{Marginal: true})
+	given, err := e.predict(ctx, s.Data(), PredictOptions{Residuals: true, Settings: optimizers.Settings{Seed: seed}})
+	if err != nil {
+		return nil, err
+	}
+	marginal, err := e.predict(ctx, s.Data(), PredictOptions{Marginal: true})
 	if err != nil {
 		return nil, err
 	}
@@ -189,6 +280,8 @@ type predictor struct {
 	// scales, if not nil, holds each row's standard deviation over σ. white, if not nil, holds
 	// each row's whitened [z y], whose y − z′b is its quantile residual in units of σ.
 	scales, white []float64
+	// nested, if not nil, holds the part of each squared scale that is owed to nested effects.
+	nested []float64
 	// medians counts the rows that have no mean.
 	medians atomic.Int64
 	sample  sample
@@ -210,6 +303,10 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 	if options.Interval && m.responseTraits.Nominal {
 		return nil, core.Refuse("categories with no order have no interval: leave it out, and read their probabilities")
 	}
+	if options.Linear && m.responseTraits.Nominal {
+		return nil, core.Refuse("categories with no order have no single linear predictor: leave it out, and read their probabilities")
+	}
+	spread := options.Interval || options.Linear
 	column := func(wanted bool) []float64 {
 		if !wanted {
 			return nil
@@ -219,6 +316,7 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 	p := &predictor{bound: m, data: data, options: options, effects: make([]*core.GroupEffect, len(data.Groups)), out: &Predictions{
 		Mean: column(true), IsMedian: make([]bool, len(data.Y)), Lower: column(options.Interval), Upper: column(options.Interval),
 		Residuals: column(options.Residuals), Quantile: column(options.Residuals),
+		Linear: column(spread || options.linearOnly), LinearSD: column(spread), scales: column(spread),
 	}}
 	if categories := m.responseTraits.Categories; categories > 0 {
 		p.out.Probabilities = make([]float64, len(data.Y)*categories)
@@ -250,6 +348,7 @@ func (p *predictor) run(ctx context.Context) (*Predictions, error) {
 		p.out.Warnings = append(p.out.Warnings, fmt.Sprintf("the mean does not exist for %s, since the law of the random effects has tails too heavy for a log link: "+
 			"the prediction there is the median of the groups' means", terminal.Count(int(medians), "row")))
 	}
+	p.out.effects = p.effects
 	return p.out, err
 }
 
@@ -274,11 +373,17 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 	}
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
 		o.eta, o.z, o.trials = data.FixedPart(i, p.beta), row(data.Z, i, p.q), data.TrialsAt(i)
+		o.scale = p.scaleAt(i)
+		if out.Linear != nil {
+			o.describeLinear(i)
+		}
+		if p.options.linearOnly {
+			continue
+		}
 		if out.Probabilities != nil {
 			o.predictCategories(i)
 			continue
 		}
-		o.scale = p.scaleAt(i)
 		out.Mean[i] = o.mean()
 		if math.IsInf(out.Mean[i], 1) && o.points() != nil {
 			out.Mean[i] = o.response.Mean(o.eta + o.points().along(o.z).median())

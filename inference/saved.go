@@ -25,6 +25,8 @@ type Saved struct {
 	// Model has the masses in effect, to which Parameters belong.
 	Model      core.Model
 	Parameters core.Parameters
+	// Own says where else to look for the fit's own data than where they were fitted.
+	Own OwnData
 }
 
 // Open finds the components of a document's fit in a registry, and checks the fit
@@ -44,6 +46,9 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 		return nil, err
 	}
 	err = s.readParameters()
+	if err == nil {
+		err = s.checkAdjusted()
+	}
 	if errors.Is(err, core.ErrRefused) {
 		err = fmt.Errorf("fit %d is damaged: %w", index, err)
 	}
@@ -185,13 +190,17 @@ func (s *Saved) checkGroups(m *bound) error {
 		if m.traits.Mixture() && e.Probabilities != nil {
 			classes = s.Model.Masses
 		}
-		sized := len(e.Mean) == q && len(e.Probabilities) == classes && (e.SD == nil || len(e.SD) == q) && (e.Covariance == nil || len(e.Covariance) == q*q)
+		sized := hasShape(e, q) && hasShape(e.Conditional(), q) && len(e.Probabilities) == classes && (e.Totals == nil || q == 1 && e.Totals.Count >= 0)
 		scaled := !m.traits.SharedScale || e.Weight > 0 && e.Rows > 0
 		if !sized || !scaled || classes > 0 && !isDistribution(e.Probabilities) {
 			return core.Refuse("the effects of group %q do not suit the model", e.Group)
 		}
 	}
 	return nil
+}
+
+func hasShape(e core.GroupEffect, q int) bool {
+	return len(e.Mean) == q && (e.SD == nil || len(e.SD) == q) && (e.Covariance == nil || len(e.Covariance) == q*q)
 }
 
 func isDistribution(probabilities []float64) bool {
@@ -223,17 +232,9 @@ func (s *Saved) Solution(t *table.Table, settings optimizers.Settings) (*optimiz
 
 // SolutionContext is [Saved.Solution], which stops when ctx ends.
 func (s *Saved) SolutionContext(ctx context.Context, t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
-	t, err := s.Subgroup(t)
+	data, err := s.completeRows(t)
 	if err != nil {
 		return nil, err
-	}
-	data, err := formula.ApplyWith(s.Document.Design, t, formula.ApplyOptions{Subset: true, Complete: true})
-	if err != nil {
-		return nil, err
-	}
-	data, _ = observed(data, func(int) bool { return true })
-	if len(data.Y) == 0 {
-		return nil, core.Refuse("%s has no row with a response, a group and every covariate of %s", t.Name(), s.Document.Formula)
 	}
 	return s.restore(ctx, data, settings)
 }

@@ -13,20 +13,27 @@ import (
 // the name of the fit's own is read as that was. Another may be laid out otherwise,
 // and keeps only the options that say what cells mean.
 func TableOptions(document *core.Document, path string) table.Options {
-	var source struct {
-		Path string
-		table.Options
-	}
-	// Settings that cannot be read leave all to be detected.
-	text, _ := json.Marshal(document.Settings["data"])
-	_ = json.Unmarshal(text, &source)
-	source.Rules, _ = table.RulesOf(document.Design.Reading) // Unknown rules are refused when the rows are read.
+	source := dataSource(document)
 	if filepath.Base(source.Path) == filepath.Base(path) {
 		return source.Options
 	}
 	return table.Options{
 		Missing: source.Missing, DateOrder: source.DateOrder, FirstYear: source.FirstYear, Percent: source.Percent, Currency: source.Currency, Rules: source.Rules,
 	}
+}
+
+// savedSource is the key "data" of the spec that made a document.
+type savedSource struct {
+	Path string
+	table.Options
+}
+
+func dataSource(document *core.Document) (source savedSource) {
+	// Settings that cannot be read leave all to be detected.
+	text, _ := json.Marshal(document.Settings["data"])
+	_ = json.Unmarshal(text, &source)
+	source.Rules, _ = table.RulesOf(document.Design.Reading) // Unknown rules are refused when the rows are read.
+	return source
 }
 
 // withOwnNodes gives the settings the fit's number of nodes, unless they have one. The

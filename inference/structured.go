@@ -19,11 +19,10 @@ import (
 // linear in b. So with another offset, z and standard deviation it is a row of a plain model,
 // which [predictor] serves under every family.
 type structuredPredictor struct {
-	model      core.Model
-	parameters core.Parameters
-	data       *core.Data
-	options    PredictOptions
-	rho        float64
+	*evidence
+	data    *core.Data
+	options PredictOptions
+	rho     float64
 
 	// visits follows the rows. known holds each group's visits that predictions are conditional on.
 	visits []visit
@@ -33,37 +32,41 @@ type structuredPredictor struct {
 	unseen, learnt int
 }
 
-// isStructured says whether a fit's rows are predicted by a [structuredPredictor].
-func isStructured(model core.Model, fit *core.Fit, data *core.Data) bool {
-	if len(data.Further) == 0 || model.Structure != (core.Structure{}) {
-		return data.Weights != nil || model.Structure != core.Structure{}
+// isStructured says whether some rows are predicted by a [structuredPredictor].
+func (e *evidence) isStructured(data *core.Data, options PredictOptions) bool {
+	if len(data.Further) == 0 {
+		return data.Weights != nil || e.model.Structure != core.Structure{}
 	}
-	law, err := model.Law(data.Random, nil)
-	return err == nil && !law.Traits().Gaussian || len(fit.GroupEffects) > 0 && fit.GroupEffects[0].Series != ""
+	if e.fit.Joint != nil {
+		return false
+	}
+	hasRows := e.rows != nil || len(e.fit.GroupEffects) > 0 && e.fit.GroupEffects[0].Series != ""
+	if !hasRows && !options.Marginal && e.knowsAny(data) {
+		// Only means can have been asked for, and those are sums of the saved effects.
+		return false
+	}
+	law, err := e.model.Law(data.Random, nil)
+	return hasRows || e.model.Structure != core.Structure{} || err == nil && !law.Traits().Gaussian
 }
 
-// addSeries gives each group effect its rows, if a prediction needs more of them than the posterior.
-func addSeries(fit *core.Fit, s *optimizers.Solution) error {
-	data := s.Data()
-	nested := len(data.Further) > 0 && fit.Joint == nil && s.ResponseTraits().Gaussian
-	if s.Model.Structure.Correlation.Name == "" && !nested {
-		return nil
+// knowsAny says whether the fit has effects for any level of some data.
+func (e *evidence) knowsAny(data *core.Data) bool {
+	for t, saved := range termEffects(e.fit, data.Random) {
+		labels, known := data.Groups, byLabel(saved.Levels)
+		if t > 0 {
+			labels = data.Further[t-1].Levels
+		}
+		if slices.ContainsFunc(labels, func(label string) bool { return known[label] != nil }) {
+			return true
+		}
 	}
-	visits, err := visitsOf(data, s.Model.Structure, s.Parameters, nil)
-	if err != nil {
-		return err
-	}
-	var text []byte
-	for j := range fit.GroupEffects {
-		text = formatSeries(text[:0], visits[data.Start[j]:data.Start[j+1]])
-		fit.GroupEffects[j].Series = string(text)
-	}
-	return nil
+	return false
 }
 
-func predictStructured(ctx context.Context, model core.Model, parameters core.Parameters, fit *core.Fit, data *core.Data, options PredictOptions) (*Predictions, error) {
+func (e *evidence) predictStructured(ctx context.Context, data *core.Data, options PredictOptions) (*Predictions, error) {
+	model, parameters := e.model, e.parameters
 	s := &structuredPredictor{
-		model: model, parameters: parameters, data: data, options: options,
+		evidence: e, data: data, options: options,
 		known: make([][]visit, len(data.Groups)), effects: make([]*core.GroupEffect, len(data.Groups)),
 	}
 	if err := parameters.CheckFurther(data.Further); err != nil {
@@ -79,16 +82,16 @@ func predictStructured(ctx context.Context, model core.Model, parameters core.Pa
 	if model.Structure.Correlation.Name != "" {
 		s.rho = parameters.Structure[len(parameters.Structure)-1]
 	}
-	s.visits, err = visitsOf(data, model.Structure, parameters, numberLevels(fit, data))
+	s.visits, err = visitsOf(data, model.Structure, parameters, numberLevels(e.fit, data))
 	if err != nil {
 		return nil, err
 	}
 	if !options.Marginal {
-		if err := s.gather(ctx, fit); err != nil {
+		if err := s.gather(ctx); err != nil {
 			return nil, err
 		}
 	}
-	p.scales, err = s.condition(&single)
+	p.scales, p.nested, err = s.condition(&single)
 	if err != nil {
 		return nil, err
 	}
@@ -130,26 +133,39 @@ func savedLevels(fit *core.Fit, term int) int {
 
 // gather finds what is known of each group: its rows in the fit, and those of the data's rows
 // that have a response and a level that the fit has not.
-func (s *structuredPredictor) gather(ctx context.Context, fit *core.Fit) (err error) {
-	saved := make(map[string]*core.GroupEffect, len(fit.GroupEffects))
-	for j, effect := range fit.GroupEffects {
-		saved[effect.Group] = &fit.GroupEffects[j]
+func (s *structuredPredictor) gather(ctx context.Context) (err error) {
+	var fitted []visit
+	if s.rows != nil {
+		fitted, err = visitsOf(s.rows, s.model.Structure, s.parameters, nil)
+		if err != nil {
+			return err
+		}
+		for i := range fitted {
+			fitted[i].row = -1
+		}
 	}
+	places := s.places()
 	var taught []int
 	for j, group := range s.data.Groups {
-		own, effect := s.visits[s.data.Start[j]:s.data.Start[j+1]], saved[group]
-		s.effects[j] = effect
-		if effect == nil {
+		own := s.visits[s.data.Start[j]:s.data.Start[j+1]]
+		place, isKnown := places[group]
+		if isKnown {
+			s.effects[j] = &s.fit.GroupEffects[place]
+		}
+		switch {
+		case !isKnown:
 			s.unseen++
-		} else if effect.Series != "" {
-			s.known[j], err = parseSeries(effect.Series, own[0])
+		case s.rows != nil:
+			s.known[j] = slices.Clone(fitted[s.rows.Start[place]:s.rows.Start[place+1]])
+		case s.effects[j].Series != "":
+			s.known[j], err = parseSeries(s.effects[j].Series, own[0])
 			if err != nil {
 				return core.Refuse("the fit is damaged: the series of group %q does not suit the model: %w", group, err)
 			}
 		}
 		before := len(s.known[j])
 		for _, v := range own {
-			if v.complete() && (effect == nil || hasNewLevel(fit, v)) {
+			if v.complete() && (!isKnown || hasNewLevel(s.fit, v)) {
 				s.known[j] = append(s.known[j], v)
 			}
 		}
@@ -202,8 +218,8 @@ func (s *structuredPredictor) learn(ctx context.Context, groups []int) error {
 }
 
 // condition gives single the offset and Z of each row's mean given b, and returns its standard
-// deviation over σ.
-func (s *structuredPredictor) condition(single *core.Data) (scales []float64, err error) {
+// deviation over σ, with the part of its square that nested effects make.
+func (s *structuredPredictor) condition(single *core.Data) (scales, nested []float64, err error) {
 	data, q := s.data, len(s.data.Random)
 	single.Offset, single.Z, scales = make([]float64, len(data.Y)), make([]float64, len(data.Z)), make([]float64, len(data.Y))
 	copy(single.Offset, data.Offset)
@@ -211,7 +227,7 @@ func (s *structuredPredictor) condition(single *core.Data) (scales []float64, er
 	for j, known := range s.known {
 		for _, v := range s.visits[data.Start[j]:data.Start[j+1]] {
 			if s.rho < 0 && known != nil && math.Abs(v.time-math.Round(v.time)) > 0 {
-				return nil, core.Refuse("%s: the time %g is not a whole number, and the fit's rho is negative: round it", data.Where(v.row), v.time)
+				return nil, nil, core.Refuse("%s: the time %g is not a whole number, and the fit's rho is negative: round it", data.Where(v.row), v.time)
 			}
 			v = v.given(known, s.rho)
 			single.Offset[v.row] -= v.values[0]
@@ -224,13 +240,15 @@ func (s *structuredPredictor) condition(single *core.Data) (scales []float64, er
 		}
 	}
 	if len(data.Further) == 0 {
-		return scales, nil
+		return scales, nil, nil
 	}
-	return scales, s.unnest(groups, func(v visit, columns []float64, variance float64) {
+	nested = make([]float64, len(data.Y))
+	return scales, nested, s.unnest(groups, func(v visit, columns []float64, variance float64) {
 		if math.IsNaN(v.values[0]) {
 			single.Offset[v.row] += columns[q]
 			numeric.AddScaled(row(single.Z, v.row, q), -1, columns[:q])
 			scales[v.row] = math.Sqrt(v.scale*v.scale + variance)
+			nested[v.row] = variance
 		}
 	})
 }

@@ -169,29 +169,9 @@ func labelOf(term core.Term, row int) string {
 	return term.Levels[term.Level[row]]
 }
 
-// formatSeries writes visits in the form of [core.GroupEffect.Series].
-func formatSeries(text []byte, visits []visit) []byte {
-	const digits = 10
-	for k, v := range visits {
-		if k > 0 {
-			text = append(text, ',')
-		}
-		text = strconv.AppendFloat(text, v.values[0], 'g', digits, 64)
-		for _, value := range v.values[1:] {
-			text = appendExact(text, value)
-		}
-		text = appendExact(text, v.time)
-		text = appendExact(text, v.scale)
-		for _, level := range v.levels {
-			text = appendExact(text, float64(level))
-		}
-	}
-	return text
-}
-
 var errSeries = errors.New("each row must have a residual, the random terms, a time, a positive scale and its levels, as finite numbers")
 
-// parseSeries is the inverse of formatSeries, for visits of the shape of like.
+// parseSeries reads a [core.GroupEffect.Series], as visits of the shape of like.
 func parseSeries(text string, like visit) (visits []visit, err error) {
 	width := len(like.values)
 	for line := range strings.SplitSeq(text, ",") {

@@ -44,6 +44,7 @@ type surface interface {
 	information(x []float64) []float64
 	fixedInformation(x []float64) []float64
 	groupLogLiks(x []float64) []float64
+	posteriors(x []float64) []core.Posteriors
 	parameters(x []float64) core.Parameters
 	err() error
 }

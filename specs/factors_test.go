@@ -146,7 +146,7 @@ func TestSingularFitIsNamed(t *testing.T) {
 		t.Errorf("the warnings are %q", both.Warnings)
 	}
 	for j, effect := range both.FurtherEffects[0].Levels {
-		if want := one.GroupEffects[j]; effect.Group != want.Group || math.Abs(effect.Mean[0]-want.Mean[0]) > 1e-4 || math.Abs(effect.SD[0]-want.SD[0]) > 1e-4 {
+		if want := one.GroupEffects[j]; effect.Group != want.Group || math.Abs(effect.Mean[0]-want.Mean[0]) > 1e-4 || math.Abs(effect.Conditional().SD[0]-want.Conditional().SD[0]) > 1e-4 {
 			t.Errorf("the block's effect is %+v, want %+v", effect, want)
 		}
 	}

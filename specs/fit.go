@@ -98,6 +98,7 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	if err := p.bootstrap(ctx, result); err != nil {
 		return nil, err
 	}
+	inference.RecordRows(&result.Document, result.Solutions, p.Spec.Data.Path, p.Spec.KeepRows)
 	c.checkScales()
 	c.checkRange(c.solutions[result.Selected])
 	c.checkSize(c.solutions[result.Selected])
@@ -176,11 +177,6 @@ func (c *comparison) detail(solution *optimizers.Solution, chosen bool) inferenc
 	case !chosen && plan.SkipRivals:
 		options.Errors, options.NoGroupEffects = inference.NoErrors, true
 	case !chosen && len(c.solutions)*len(c.data.Groups) > mostGroupEffects:
-		options.NoGroupEffects = true
-	}
-	// Such group effects hold their rows.
-	holdRows := solution.Model.Structure.Correlation.Name != "" || len(c.data.Further) > 0 && !solution.Traits().Gaussian
-	if !chosen && holdRows && len(c.solutions)*len(c.data.Y) > mostGroupEffects {
 		options.NoGroupEffects = true
 	}
 	return options

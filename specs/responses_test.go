@@ -68,6 +68,7 @@ func reopen(result *specs.Result) *inference.Saved {
 	if err := json.Unmarshal(must(json.Marshal(result)), document); err != nil {
 		panic(err)
 	}
+	document.Data = result.Data
 	return must(inference.Open(document, document.Selected, specs.Builtin()))
 }
 

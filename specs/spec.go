@@ -45,6 +45,7 @@ type Spec struct {
 	Seed          uint64    `yaml:"seed" help:"seed of all random choices (default 0)"`
 	Threads       int       `yaml:"threads,omitempty" range:"[0,4096]" help:"most cores to use; the result does not depend on it (default all)"`
 	Trace         bool      `yaml:"trace,omitempty" help:"keep the winning run's log-likelihood after each cycle"`
+	KeepRows      bool      `yaml:"keep_rows,omitempty" help:"save the fitted rows in the result, so that it predicts without its data file"`
 
 	Level     float64   `yaml:"level,omitempty" range:"(0,1)" help:"coverage of the intervals (default 0.95)"`
 	SE        string    `yaml:"se,omitempty" enum:"auto,anchored,observed,sandwich,none" help:"kind of standard errors (default auto)"`

@@ -217,7 +217,7 @@ func (m *denseModel) checkOptimum(t *testing.T, rows []pupilRow, fit *core.Fit) 
 
 func (m *denseModel) checkFurtherEffects(t *testing.T, rows []pupilRow, fit *core.Fit) {
 	// The engine for several normal terms gives another SD: that with the other terms known.
-	if m.further != "pupil" || fit.Joint != nil {
+	if m.further != "pupil" || fit.Method.EStep == "blocked" {
 		return
 	}
 	g, effect := m.Further[0], fit.FurtherEffects[0].Levels[1]

@@ -23,6 +23,7 @@ Python packages of the same release, and may change with any other.`,
 			})
 		},
 	}
+	addFitDataFlag(command)
 	a.addSavedFlags(command)
 	return command
 }

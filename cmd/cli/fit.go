@@ -18,7 +18,7 @@ import (
 
 // fitOutputs holds the flags that say what "ranef fit" prints and saves.
 type fitOutputs struct {
-	json, ratios                              bool
+	json, ratios, anonymous                   bool
 	document, estimates, groupEffects, report string
 }
 
@@ -57,6 +57,7 @@ between its items, and a component with options is written '{name: t, df: 4}'.
 	flags.StringVar(&outputs.estimates, "estimates", "", "save the chosen fit's estimates as CSV in `file`; - prints them")
 	flags.StringVar(&outputs.groupEffects, "group-effects", "", "save its group effects as CSV in `file`; - prints them")
 	flags.StringVar(&outputs.report, "report", "", "save its report as one HTML `file`")
+	flags.BoolVar(&outputs.anonymous, "anonymous", false, "leave the rows and the groups' names out of that report")
 	a.addSpecFlags(command)
 	return command
 }
@@ -72,7 +73,7 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 		}
 	}
 	whole := outputs.json || outputs.document != ""
-	plan.SkipRivals, plan.SkipGroupEffects = !whole, !whole && outputs.groupEffects == ""
+	plan.SkipRivals, plan.SkipGroupEffects = !whole, !whole && outputs.groupEffects == "" && outputs.report == ""
 	plan.SkipDigest = !whole && outputs.report == ""
 	plan.Settings.Trace = plan.Spec.Trace || outputs.report != ""
 	plan.KeepTable = outputs.report != ""
@@ -126,6 +127,9 @@ func (o fitOutputs) check(inputs []string) error {
 	if o.ratios && (o.json || len(printed) > 0) {
 		return core.Refuse("--ratios adds to the summary, which another result replaces on standard output: name a file for that one")
 	}
+	if o.anonymous && o.report == "" {
+		return core.Refuse("--anonymous changes only the report: add --report FILE.html")
+	}
 	return checkOutputs(o.paths(), inputs...)
 }
 
@@ -139,7 +143,7 @@ func (a *app) emit(ctx context.Context, result *specs.Result, outputs fitOutputs
 	if a.attached != nil {
 		failures = append(failures, writeMessage(a.stderr, "summary", text))
 	}
-	for i, write := range []func(io.Writer) error{result.WriteJSON, result.WriteEstimates, result.WriteGroupEffects, reportWriter(ctx, result)} {
+	for i, write := range []func(io.Writer) error{result.WriteJSON, result.WriteEstimates, result.WriteGroupEffects, reportWriter(ctx, result, outputs.anonymous)} {
 		if path := outputs.paths()[i]; path == "-" {
 			show = write
 		} else if path != "" {

@@ -24,7 +24,10 @@ A group of the fit gets its own effects. A new group gets the population's predi
 or its own posterior if some of its rows have responses.
 
 For an ordinal or multinomial response, the prediction is the likeliest category, and
-each category has a column "probability_LABEL".`,
+each category has a column "probability_LABEL".
+
+A saved fit holds no rows, unless it was made with --keep-rows. Predictions that need them
+read the fitted file again: from where it was, or from --fit-data.`,
 		Example: `  ranef fit oxboys.yaml --out fit.json
   ranef predict fit.json new.csv
   ranef predict fit.json new.csv --marginal --interval --level 0.9
@@ -47,7 +50,9 @@ each category has a column "probability_LABEL".`,
 	flags.BoolVar(&options.Interval, "interval", false, `add the columns "lower" and "upper", which bound a new response`)
 	flags.Float64Var(&options.Level, "level", 0.95, "`coverage` of the interval, if not the fit's")
 	flags.BoolVar(&options.Residuals, "residuals", false, `add the columns "residual" and "quantile_residual"`)
+	flags.BoolVar(&options.Linear, "linear", false, `add the columns "linear" and "linear_sd": the fixed part with the group's effects`)
 	flags.Uint64Var(&options.Settings.Seed, "seed", 0, "`seed` of the quantile residuals")
+	addFitDataFlag(command)
 	a.addSavedFlags(command)
 	return command
 }

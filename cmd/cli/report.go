@@ -17,7 +17,10 @@ import (
 )
 
 // reportOutputs holds the flags that say what "ranef report" saves.
-type reportOutputs struct{ html, plots, format string }
+type reportOutputs struct {
+	html, plots, format string
+	anonymous           bool
+}
 
 func (a *app) reportCommand() *cobra.Command {
 	var outputs reportOutputs
@@ -27,7 +30,9 @@ func (a *app) reportCommand() *cobra.Command {
 		Long: `Write a saved fit's tables and figures as one HTML file, which needs no network.
 
 DATA must be the rows that were fitted. The page shows the convergence trace if the fit
-was made with --trace. "ranef fit --report FILE.html" fits and reports in one step.`,
+was made with --trace. "ranef fit --report FILE.html" fits and reports in one step.
+
+The page shows rows of the data and the groups' names, unless --anonymous is given.`,
 		Example: `  ranef fit oxboys.yaml --trace --out fit.json
   ranef report fit.json oxboys.csv --out oxboys.html
   ranef report fit.json oxboys.csv --plots figures --plot-format pdf`,
@@ -36,7 +41,7 @@ was made with --trace. "ranef fit --report FILE.html" fits and reports in one st
 				return err
 			}
 			return a.withFit(command, args, func(call savedCall) error {
-				made, err := report.FromSaved(command.Context(), call.Saved, call.table, optimizers.Settings{Registry: call.env.Registry})
+				made, err := report.FromSaved(command.Context(), call.Saved, call.table, optimizers.Settings{Registry: call.env.Registry}, reportOptions(outputs.anonymous)...)
 				if err != nil {
 					return err
 				}
@@ -48,6 +53,7 @@ was made with --trace. "ranef fit --report FILE.html" fits and reports in one st
 	flags.StringVarP(&outputs.html, "out", "o", "", "save the page in `file`; - prints it")
 	flags.StringVar(&outputs.plots, "plots", "", "save each figure as a file in `folder`")
 	flags.StringVar(&outputs.format, "plot-format", string(page.SVG), "`format` of those files: svg, png or pdf")
+	flags.BoolVar(&outputs.anonymous, "anonymous", false, "leave out the rows and the groups' names")
 	completeWith(command, "plot-format", string(page.SVG), string(page.PNG), string(page.PDF))
 	a.addSavedFlags(command)
 	return command
@@ -83,12 +89,19 @@ func (a *app) saveReport(made *page.Page, outputs reportOutputs) (err error) {
 }
 
 // reportWriter returns the function that writes the report of a result's chosen fit.
-func reportWriter(ctx context.Context, result *specs.Result) func(io.Writer) error {
+func reportWriter(ctx context.Context, result *specs.Result, anonymous bool) func(io.Writer) error {
 	return func(w io.Writer) error {
-		made, err := report.FromTable(ctx, &result.Document, result.Selected, result.Solutions[result.Selected], result.Table)
+		made, err := report.FromTable(ctx, &result.Document, result.Selected, result.Solutions[result.Selected], result.Table, reportOptions(anonymous)...)
 		if err != nil {
 			return err
 		}
 		return made.WriteHTML(w)
 	}
+}
+
+func reportOptions(anonymous bool) []report.Option {
+	if anonymous {
+		return []report.Option{report.Anonymous}
+	}
+	return nil
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -44,6 +45,11 @@ func (a *app) addSavedFlags(command *cobra.Command) {
 	a.addSpecFlags(command, leftOut...)
 }
 
+// addFitDataFlag serves a subcommand that predicts.
+func addFitDataFlag(command *cobra.Command) {
+	command.Flags().String("fit-data", "", "the `file` that was fitted, if it has moved and the predictions need its rows")
+}
+
 // withFit opens FIT.json and DATA, and calls work with them.
 func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall) error) error {
 	if args[0] == "-" && args[1] == "-" {
@@ -71,6 +77,8 @@ func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall
 		if err != nil {
 			return err
 		}
+		call.Own = inference.OwnData{Table: call.table, Folder: filepath.Dir(args[0]), Read: a.readTable}
+		call.Own.File, _ = command.Flags().GetString("fit-data") // Not every subcommand has it.
 		a.warn(call.table.Warnings()...)
 		if call.Fit.Status != core.Converged {
 			a.warn(fmt.Sprintf("the fit did not converge (%s)", call.Fit.Status))

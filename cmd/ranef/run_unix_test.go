@@ -90,7 +90,7 @@ func TestRunStoppedAtAJob(t *testing.T) {
 func TestRunSurvivesAFailedWrite(t *testing.T) {
 	// Under this limit on a file's size, the manifest and the first documents fit, and the last does not.
 	b := newBench(t, "data: jaws.csv\nformula: distance ~ age + (1 | Subject)\nfits: [{name: small, family: normal}, {name: large, masses: 1..6, effort: 0.1}]")
-	b.want(b.command("sh", "-c", "ulimit -f 24; exec ranef run spec.yaml --out out --threads 1"), 1, "cannot write out/fits/00002")
+	b.want(b.command("sh", "-c", "ulimit -f 48; exec ranef run spec.yaml --out out --threads 1"), 1, "cannot write out/fits/00002")
 	if status := b.status("out"); status.Done != 1 || status.Pending != 1 || matches(b.dir, "out/fits/*") != 1 || matches(b.dir, "out/.ranef/*.tmp") != 0 {
 		t.Errorf("got %+v", status)
 	}

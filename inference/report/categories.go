@@ -49,7 +49,7 @@ func (r *report) nominalAgreement() page.Section {
 	section := page.Section{Title: "Fit to the data"}
 	section.Add(r.calibration()...)
 	section.Add(page.Figure{
-		Name: "residuals", Title: "Residuals", Charts: []page.Chart{quantileChart(r.diagnostics.Quantile)},
+		Name: "residuals", Title: "Residuals", Charts: []page.Chart{r.quantileChart(r.diagnostics.Quantile)},
 		Caption: "Randomised quantile residuals, with the categories in their listed order. They are standard normal if the model is right.",
 	})
 	return section

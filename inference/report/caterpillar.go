@@ -18,42 +18,45 @@ const (
 
 // caterpillars returns a figure for each bracket of the formula.
 func (r *report) caterpillars() []page.Block {
-	first := r.caterpillar(r.data.Random, r.data.Groups, r.posteriors)
-	if r.solution.At != nil {
-		first.Caption += " Under point masses they are too short: a group that is sure of its mass has none."
+	if len(r.described.GroupEffects) == 0 {
+		return nil
 	}
+	first := r.caterpillar(r.data.Random, r.described.GroupEffects)
 	if len(r.data.Further) > 0 {
 		first.Title = "The effects of " + r.data.Factor
 	}
 	figures := []page.Block{first}
-	for t, term := range r.data.Further {
-		figure := r.caterpillar(term.Random, term.Levels, &r.posteriors.Further[t])
+	for t, term := range r.described.FurtherEffects {
+		figure := r.caterpillar(term.Random, term.Levels)
 		figure.Name = fmt.Sprintf("caterpillar-%d", t+2)
-		figure.Title = "The effects of " + term.Factor
+		figure.Title = "The effects of " + term.Group
 		figures = append(figures, figure)
 	}
 	return figures
 }
 
 // caterpillar shows each group's posterior mean with its interval, in rank order, for each of a factor's terms.
-func (r *report) caterpillar(terms, groups []string, posteriors *core.Posteriors) page.Figure {
+func (r *report) caterpillar(terms []string, groups []core.GroupEffect) page.Figure {
 	reach := significance.Critical(r.level(), math.Inf(1))
 	figure := page.Figure{
 		Name: "caterpillar", Title: "The groups' effects",
-		Caption: fmt.Sprintf("Each group's posterior mean, in rank order, with a bar of %.2f posterior standard deviations on each side. "+
-			"The dashed line is the average group. The bars take the fitted law as known.", reach),
+		Caption: fmt.Sprintf("Each group's posterior mean, in rank order, with its %.4g%% interval. The dashed line is the average group. %s", 100*r.level(), r.barsNote()),
 	}
 	figure.Caption += thinnedNote(mostBars, len(groups), "group", "evenly spaced by rank")
 
-	q := len(terms)
-	for term, name := range terms[:min(q, mostTerms)] {
-		means := column(posteriors.Mean, q, term)
-		variances := column(posteriors.Covariance, q*q, term*q+term)
+	for term, name := range terms[:min(len(terms), mostTerms)] {
+		labels, means, deviations := make([]string, len(groups)), make([]float64, len(groups)), make([]float64, len(groups))
+		for j, effect := range groups {
+			labels[j], means[j], deviations[j] = effect.Group, effect.Mean[term], math.NaN()
+			if effect.SD != nil {
+				deviations[j] = effect.SD[term]
+			}
+		}
 		order, ranks := ranked(means), evenly(len(groups), mostBars)
 		bars := page.Series{Sideways: true}
 		for _, rank := range ranks {
 			j := order[rank]
-			half := reach * math.Sqrt(max(variances[j], 0))
+			half := reach * deviations[j]
 			bars.X = append(bars.X, means[j])
 			bars.Y = append(bars.Y, float64(rank+1))
 			bars.Lower = append(bars.Lower, means[j]-half)
@@ -61,10 +64,18 @@ func (r *report) caterpillar(terms, groups []string, posteriors *core.Posteriors
 		}
 		average := page.Series{Style: page.DashedLine, Colour: page.Grey, X: []float64{0, 0}, Y: []float64{0.5, float64(len(groups)) + 0.5}}
 		chart := page.Chart{X: page.Axis{Label: "Effect on " + name}, Y: page.Axis{Label: "Rank", Whole: true}, Series: []page.Series{average, bars}}
-		if len(groups) <= mostNamed {
-			chart.Y.Label, chart.YNames = "Group", pick(groups, order)
+		if len(groups) <= mostNamed && !r.anonymous {
+			chart.Y.Label, chart.YNames = "Group", pick(labels, order)
 		}
 		figure.Charts = append(figure.Charts, chart)
 	}
 	return figure
+}
+
+// barsNote says which uncertainty the groups' intervals have.
+func (r *report) barsNote() string {
+	if groups := r.described.GroupEffects; len(groups) > 0 && groups[0].ConditionalSD != nil {
+		return "The bars take in the uncertainty of the fixed effects and of the law."
+	}
+	return "The bars take the fitted law and the fixed effects as known; se: auto does not."
 }

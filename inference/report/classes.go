@@ -49,5 +49,8 @@ func (r *report) classTables() ([]page.Block, error) {
 	for k, n := range members {
 		totals.Rows = append(totals.Rows, []string{strconv.Itoa(k + 1), grouped(n), page.Decimals(certainty[k]/float64(n), 3)})
 	}
+	if r.anonymous {
+		return []page.Block{totals}, nil
+	}
 	return []page.Block{totals, listed}, nil
 }

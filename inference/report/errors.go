@@ -45,7 +45,7 @@ func (r *report) spreadFigure() page.Figure {
 	if column := r.varianceColumn(); column != nil {
 		figure.Charts = append(figure.Charts, r.spreadChart(column.Name, column.Values, column.Levels))
 	}
-	figure.Caption += thinnedNote(mostDots, len(r.data.Y), "row", "with the extremes among them; the line comes from all")
+	figure.Caption += r.dotsNote(mostDots, "with the extremes among them; the line comes from all")
 	return figure
 }
 
@@ -66,7 +66,7 @@ func (r *report) spreadChart(label string, x []float64, levels []string) page.Ch
 		line.Name = "Root mean square"
 	}
 	shown := sampled(mostDots, x, sizes)
-	chart.Series = []page.Series{{Style: page.Level, Y: []float64{1}, Colour: page.Grey}, {Name: "Rows", X: pick(x, shown), Y: pick(sizes, shown)}, line}
+	chart.Series = []page.Series{{Style: page.Level, Y: []float64{1}, Colour: page.Grey}, r.rowDots(x, sizes, shown), line}
 	return chart
 }
 

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/inference/report/page"
@@ -16,6 +15,14 @@ func (r *report) forest() ([]page.Block, error) {
 	structure := r.fit.Structure
 	if !structure.Known() {
 		return nil, nil
+	}
+	var blocks []page.Block
+	if r.fit.NewStudy != nil {
+		blocks = append(blocks, page.Text(r.fit.NewStudyNote()))
+	}
+	if r.anonymous {
+		// The plot is of the rows themselves.
+		return blocks, nil
 	}
 	scales, err := within.Scales(structure.Variance, nil, r.data)
 	if err != nil {
@@ -41,33 +48,16 @@ func (r *report) forest() ([]page.Block, error) {
 		chart.YNames = append(chart.YNames, r.data.Groups[next-1])
 		place := float64(len(chart.YNames))
 		addBar(&given, r.data.Y[i], place+apart, reach*scales[i])
-		addBar(&shrunken, r.diagnostics.Fitted[i], place-apart, reach*r.posteriorSD(next-1, i))
+		addBar(&shrunken, r.studies.Linear[i], place-apart, reach*r.studies.LinearSD[i])
 	}
 	chart.Series = append(chart.Series, given, shrunken)
-	caption := fmt.Sprintf("Each study's own estimate with its %.4g%% interval, in rank order, and its shrunken effect: the posterior mean of its true effect.", 100*r.level())
-	if len(r.data.Further) == 0 {
-		caption += fmt.Sprintf(" That has a bar of %.2f posterior standard deviations on each side, which takes the fit as known.", reach)
-	}
+	caption := fmt.Sprintf("Each study's own estimate, in rank order, and its shrunken effect: the posterior mean of its true effect. Both have their %.4g%% intervals. %s",
+		100*r.level(), r.barsNote())
 	figure := page.Figure{Name: "forest", Title: "Forest plot", Charts: []page.Chart{chart}, Caption: caption + thinnedNote(len(ranks), rows, "row", "evenly spaced by rank")}
-	if r.fit.NewStudy == nil {
-		return []page.Block{figure}, nil
-	}
-	return []page.Block{figure, page.Text(r.fit.NewStudyNote())}, nil
+	return append([]page.Block{figure}, blocks...), nil
 }
 
 func addBar(series *page.Series, x, y, half float64) {
 	series.X, series.Y = append(series.X, x), append(series.Y, y)
 	series.Lower, series.Upper = append(series.Lower, x-half), append(series.Upper, x+half)
-}
-
-// posteriorSD is that of z′b for row i of group j. With further terms it is NaN, since their
-// effects are tied to b.
-func (r *report) posteriorSD(j, i int) float64 {
-	if len(r.data.Further) > 0 {
-		return math.NaN()
-	}
-	q := len(r.data.Random)
-	z, product := r.data.Z[i*q:][:q], make([]float64, q)
-	numeric.MulVec(product, r.posteriors.Covariance[j*q*q:], z)
-	return math.Sqrt(max(numeric.Dot(z, product), 0))
 }

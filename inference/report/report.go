@@ -20,17 +20,21 @@ import (
 // New returns the report of the fit at an index of a document, given that fit's solution.
 // Write it with [page.Page.WriteHTML]. The same fit always gives the same page.
 // It lacks the tests and plots of the fixed terms, which need a table: see [FromTable].
-func New(ctx context.Context, document *core.Document, index int, solution *optimizers.Solution) (*page.Page, error) {
-	return FromTable(ctx, document, index, solution, nil)
+func New(ctx context.Context, document *core.Document, index int, solution *optimizers.Solution, options ...Option) (*page.Page, error) {
+	return FromTable(ctx, document, index, solution, nil, options...)
 }
 
 // FromTable is [New] with the table that the solution's data were built from. It adds the
 // tests and plots of the fixed terms.
-func FromTable(ctx context.Context, document *core.Document, index int, solution *optimizers.Solution, rows *table.Table) (*page.Page, error) {
+func FromTable(ctx context.Context, document *core.Document, index int, solution *optimizers.Solution, rows *table.Table, options ...Option) (*page.Page, error) {
 	if index < 0 || index >= len(document.Fits) {
 		return nil, core.Refuse("there is no fit %d: the fits are numbered from 0 to %d", index, len(document.Fits)-1)
 	}
 	r := &report{document: document, index: index, fit: reading.New(document, index, solution), solution: solution, data: solution.Data(), rows: rows}
+	r.anonymous = slices.Contains(options, Anonymous)
+	if err := r.checkAnonymous(); err != nil {
+		return nil, err
+	}
 	if err := r.compute(ctx); err != nil {
 		return nil, err
 	}
@@ -51,7 +55,7 @@ func FromTable(ctx context.Context, document *core.Document, index int, solution
 
 // FromSaved returns the report of a saved fit. It refuses a table whose rows are not
 // those that the fit was made from, in any order.
-func FromSaved(ctx context.Context, saved *inference.Saved, rows *table.Table, settings optimizers.Settings) (*page.Page, error) {
+func FromSaved(ctx context.Context, saved *inference.Saved, rows *table.Table, settings optimizers.Settings, options ...Option) (*page.Page, error) {
 	solution, warnings, err := saved.Fitted(ctx, rows, settings)
 	if err != nil {
 		return nil, err
@@ -60,7 +64,7 @@ func FromSaved(ctx context.Context, saved *inference.Saved, rows *table.Table, s
 	document.Warnings = slices.Concat(warnings, document.Warnings)
 	for index := range document.Fits {
 		if &document.Fits[index] == saved.Fit {
-			return FromTable(ctx, &document, index, solution, rows)
+			return FromTable(ctx, &document, index, solution, rows, options...)
 		}
 	}
 	return nil, core.Refuse("the saved fit is not one of its document's: use inference.Open")
@@ -74,8 +78,12 @@ type report struct {
 	solution *optimizers.Solution
 	data     *core.Data
 	// rows is nil if the table is not at hand.
-	rows *table.Table
+	rows      *table.Table
+	anonymous bool
 
+	// described is the fit with its group effects, and studies its rows' linear predictors under known variances.
+	described  *core.Fit
+	studies    *inference.Predictions
 	response   core.Distribution
 	posteriors *core.Posteriors
 	// draws holds effects drawn from a continuous law, and is nil for point masses.
@@ -95,6 +103,9 @@ func (r *report) compute(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := r.describeGroups(ctx); err != nil {
+		return err
+	}
 	r.diagnostics, err = inference.DiagnoseContext(ctx, r.solution, 0)
 	if err != nil || r.solution.At != nil {
 		return err
@@ -109,6 +120,26 @@ func (r *report) compute(ctx context.Context) (err error) {
 	}
 	r.draws, _ = core.Draw(law, theta, len(r.data.Random), lawDraws, 0)
 	return law.Err()
+}
+
+// describeGroups finds the intervals of the groups. A fit that was saved without them gets them afresh.
+func (r *report) describeGroups(ctx context.Context) (err error) {
+	r.described = r.fit.Fit
+	if len(r.described.GroupEffects) == 0 || r.document.Version < core.DocumentVersion {
+		asked, _ := r.document.Settings["se"].(string)
+		described, err := inference.Describe(ctx, r.solution, inference.Options{Errors: inference.Errors(asked)})
+		if err != nil {
+			return err
+		}
+		r.described = &described
+	}
+	if !r.fit.Structure.Known() || r.anonymous {
+		return nil
+	}
+	document := &core.Document{Version: core.DocumentVersion, Data: r.data}
+	saved := &inference.Saved{Document: document, Fit: r.described, Model: r.model(), Parameters: r.solution.Parameters}
+	r.studies, err = saved.Predict(ctx, r.data, inference.PredictOptions{Linear: true})
+	return err
 }
 
 // model returns the fit's model with the masses in effect, to which its parameters belong.

@@ -21,18 +21,20 @@ func (r *report) agreement() (page.Section, error) {
 	shown := sampled(mostDots, fitted, residuals)
 	scatter := page.Chart{X: page.Axis{Label: "Fitted value"}, Y: page.Axis{Label: "Residual"}, Series: []page.Series{
 		{Style: page.Level, Y: []float64{0}, Colour: page.Grey},
-		{Name: "Rows", X: pick(fitted, shown), Y: pick(residuals, shown)},
+		r.rowDots(fitted, residuals, shown),
 		trend(fitted, residuals),
 	}}
 	section := page.Section{Title: "Fit to the data"}
-	section.Add(r.groupsFigure())
+	if !r.anonymous {
+		section.Add(r.groupsFigure())
+	}
 	section.Add(r.calibration()...)
 	section.Add(page.Figure{
-		Name: "residuals", Title: "Residuals", Charts: []page.Chart{scatter, quantileChart(r.diagnostics.Quantile)},
+		Name: "residuals", Title: "Residuals", Charts: []page.Chart{scatter, r.quantileChart(r.diagnostics.Quantile)},
 		Caption: "First, the response less its fitted value: a local mean that bends away from zero points to a missing term. " +
 			"Second, randomised quantile residuals, which are standard normal for any response if the model is right: " +
 			"ends that leave the diagonal mean tails that the model lacks." +
-			thinnedNote(len(shown), len(fitted), "row", "with the extremes among them; the local mean and the quantiles come from all"),
+			r.dotsNote(len(shown), "with the extremes among them; the local mean and the quantiles come from all"),
 	})
 	section.Add(r.errorFigures()...)
 	section.Add(r.outliers())
@@ -60,13 +62,17 @@ func trend(x, y []float64) page.Series {
 
 // quantileChart sets residuals against the quantiles of the standard normal law.
 // Where they crowd, it leaves out those that would lie on their neighbour.
-func quantileChart(residuals []float64) page.Chart {
+func (r *report) quantileChart(residuals []float64) page.Chart {
 	residuals = sortedFinite(residuals)
 	n, gap := len(residuals), 0.0
 	if n > mostDots {
 		gap = 0.03
 	}
 	dots := page.Series{Name: "Rows"}
+	if r.anonymous {
+		dots = binnedQuantiles(residuals)
+		residuals = nil
+	}
 	for i, residual := range residuals {
 		expected := distuv.UnitNormal.Quantile((float64(i) + 0.5) / float64(n))
 		if last := len(dots.X) - 1; i == 0 || i == n-1 || math.Hypot(expected-dots.X[last], residual-dots.Y[last]) >= gap {
@@ -78,8 +84,24 @@ func quantileChart(residuals []float64) page.Chart {
 	return page.Chart{X: page.Axis{Label: "Normal quantile"}, Y: page.Axis{Label: "Quantile residual"}, Series: []page.Series{dots, diagonal}}
 }
 
+// binnedQuantiles joins the means of sorted residuals, and of their normal quantiles, in bins of at least five rows.
+func binnedQuantiles(residuals []float64) page.Series {
+	const fewestRows, mostBins = 5, 100
+	n, line := len(residuals), page.Series{Name: "Means of neighbouring rows", Style: page.Line}
+	bins := min(n/fewestRows, mostBins)
+	for bin := range bins {
+		first, end := bin*n/bins, (bin+1)*n/bins
+		expected := 0.0
+		for i := first; i < end; i++ {
+			expected += distuv.UnitNormal.Quantile((float64(i)+0.5)/float64(n)) / float64(end-first)
+		}
+		line.X, line.Y = append(line.X, expected), append(line.Y, stat.Mean(residuals[first:end], nil))
+	}
+	return line
+}
+
 // outliers lists the rows or groups that a heavy-tailed model gave little weight.
-func (r *report) outliers() page.Table {
+func (r *report) outliers() page.Block {
 	outliers := r.fit.Outliers
 	if outliers == nil {
 		return page.Table{}
@@ -88,14 +110,17 @@ func (r *report) outliers() page.Table {
 	if len(lightest) == 0 {
 		noun, lightest, place = "group", outliers.Groups, "First row"
 	}
+	told := fmt.Sprintf("The fit gave %s a weight below %s, where a normal model gives each a weight of 1. They are worth checking.",
+		count(outliers.Count, noun), strconv.FormatFloat(outliers.Threshold, 'g', -1, 64))
+	if r.anonymous && len(lightest) > 0 {
+		return page.Text(told)
+	}
 	table := page.Table{
 		Title: "Down-weighted " + noun + "s", Header: []string{"Group", place, "Weight"}, Labels: 2, Folded: len(lightest) > mostRows,
-		Caption: fmt.Sprintf("The fit gave %s a weight below %s, where a normal model gives each a weight of 1. They are worth checking.",
-			count(outliers.Count, noun), strconv.FormatFloat(outliers.Threshold, 'g', -1, 64)) +
-			thinnedNote(len(lightest), outliers.Count, noun, "the lightest first"),
+		Caption: told + thinnedNote(len(lightest), outliers.Count, noun, "the lightest first"),
 	}
 	for _, outlier := range lightest {
-		table.Rows = append(table.Rows, []string{outlier.Group, outlier.Where, page.Decimals(outlier.Weight, 3)})
+		table.Rows = append(table.Rows, []string{outlier.Group, outlier.Where, strconv.FormatFloat(outlier.Weight, 'g', 2, 64)})
 	}
 	return table
 }

@@ -43,7 +43,7 @@ func (r *report) opening() *page.Page {
 	}
 	return &page.Page{
 		Kind: "Mixed model", Title: cmp.Or(document.Formula, "A fit without a formula"), Lead: r.lead(),
-		Opening: []page.Block{facts, r.warnings()},
+		Opening: []page.Block{r.disclosure(), facts, r.warnings()},
 		Footer: fmt.Sprintf("Fitted by ranef %s, with the E-step %s, the CM-step %s and the %s kernel.",
 			document.Ranef, fit.Method.EStep, fit.Method.CMStep, fit.Method.Kernel),
 	}
@@ -55,7 +55,9 @@ func (r *report) lead() string {
 		groups = reading.Groups(r.document)
 	}
 	lead := fmt.Sprintf("%s in %s, fitted by %s.", count(len(r.data.Y), "row"), groups, r.fit.Criterion())
-	if subset := r.document.Design.Subset; subset != "" {
+	if subset := r.document.Design.Subset; subset != "" && r.anonymous {
+		lead += " These are a subset of the data's rows."
+	} else if subset != "" {
 		lead += fmt.Sprintf(" These are the rows where %s.", subset)
 	}
 	switch fits, by := len(r.document.Fits), criterionName(r.document.Criterion); {
@@ -71,7 +73,7 @@ func (r *report) warnings() (warnings page.Warnings) {
 	if r.fit.Status != core.Converged {
 		warnings = append(warnings, "The fit did not converge: "+reasonOf(r.fit.Status)+". All that follows describes the point where it stopped.")
 	}
-	for _, warning := range slices.Concat(r.document.Warnings, r.fit.Warnings) {
+	for _, warning := range r.messages() {
 		warnings = append(warnings, sentence(capitalised(warning)))
 	}
 	return warnings

@@ -178,6 +178,10 @@ func (b *fitBatch) fit(ctx context.Context, f *folder.Folder, job *fitJob, file 
 		return asFailure(ctx, err)
 	}
 	result.By = job.by
+	if result.DataFile != "" {
+		// The plan has the file's name in the spec, which is no path from here.
+		result.DataFile, _ = filepath.Abs(job.source.path)
+	}
 	return f.WriteJSON(file, result.Document)
 }
 

@@ -345,6 +345,10 @@ class Fit:
 
     def _run(self, command: str, arguments: Sequence[str], rows: Rows, question: str = "") -> str:
         files = {"fit.json": self._document, "data": rows.encode(), "-": question.encode()}
+        if command == "bridge" and rows is not self._rows:
+            # A saved fit holds no rows, and some predictions need them.
+            files["fitted"] = self._rows.encode()
+            arguments = [*arguments, "--fit-data=fitted"]
         return run([command, "fit.json", "data", *arguments, *self._plugin_flags()], files).text
 
     def _ask(self, question: Object, rows: Rows) -> Any:

@@ -1,0 +1,226 @@
+package inference
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// rowlessVersion is the first version of a document whose group effects hold no rows.
+const rowlessVersion = 3
+
+// RecordRows tells a document how prediction can find the data that its solutions were fitted to,
+// which were read from path. It saves their values only if keep is set.
+//
+// Users should not need it: a spec's fit calls it.
+func RecordRows(document *core.Document, solutions []*optimizers.Solution, path string, keep bool) {
+	data := solutions[0].Data()
+	if keep {
+		document.KeptRows = data.Keep()
+		return
+	}
+	for _, fit := range document.Fits {
+		blurOutliers(fit.Outliers)
+	}
+	if !slices.ContainsFunc(solutions, mayNeedRows) {
+		return
+	}
+	document.Data = data
+	if document.RowsDigest != nil {
+		document.RowsDigest.Whole = data.WholeDigest()
+	}
+	if absolute, err := filepath.Abs(path); err == nil && path != "" && path != "-" {
+		document.DataFile = absolute
+	}
+}
+
+func mayNeedRows(s *optimizers.Solution) bool {
+	return !hasSummaries(s.Model.Structure, s.Data()) || needsRows(s.Traits(), s.ResponseTraits(), s.Data())
+}
+
+// blurOutliers cuts each row's weight to its first digit, since all its digits give the row's residual.
+func blurOutliers(outliers *core.Outliers) {
+	if outliers == nil {
+		return
+	}
+	for i, outlier := range outliers.Rows {
+		if scale := math.Pow(10, -math.Floor(math.Log10(outlier.Weight))); !math.IsInf(scale, 0) {
+			outliers.Rows[i].Weight = math.Floor(outlier.Weight*scale) / scale
+		}
+	}
+}
+
+// needsOwnRows says whether predicting some rows takes more of the fit's data than it has saved.
+func (s *Saved) needsOwnRows(m *bound, data *core.Data, options PredictOptions) bool {
+	if s.Document.Version < rowlessVersion || options.Marginal {
+		return false
+	}
+	if len(data.Further) == 0 {
+		return s.groupsNeedRows(m, data, options)
+	}
+	anyKnown, anyTaught := false, false
+	saved := termEffects(s.Fit, data.Random)
+	for t, term := range data.Terms()[:min(len(saved), 1+len(data.Further))] {
+		known := byLabel(saved[t].Levels)
+		for i, level := range term.Level {
+			isKnown := level != core.NoLevel && known[term.Levels[level]] != nil
+			anyKnown = anyKnown || isKnown
+			anyTaught = anyTaught || !isKnown && !math.IsNaN(data.Y[i])
+		}
+	}
+	// Under independent normal errors, a mean is the sum of its levels' saved effects.
+	isSum := m.responseTraits.Gaussian && s.Model.Structure.Correlation.Name == "" && !options.needsSpread() && !anyTaught
+	return anyKnown && !isSum
+}
+
+// groupsNeedRows is [Saved.needsOwnRows] for one random term.
+func (s *Saved) groupsNeedRows(m *bound, data *core.Data, options PredictOptions) bool {
+	integrates := needsRows(m.traits, m.responseTraits, data) && (!m.responseTraits.Location || options.Interval || options.Residuals)
+	if !integrates && s.Model.Structure.Correlation.Name == "" {
+		return false
+	}
+	known := byLabel(s.Fit.GroupEffects)
+	return slices.ContainsFunc(data.Groups, func(group string) bool { return known[group] != nil && known[group].Totals == nil })
+}
+
+func byLabel(effects []core.GroupEffect) map[string]*core.GroupEffect {
+	labelled := make(map[string]*core.GroupEffect, len(effects))
+	for j, effect := range effects {
+		labelled[effect.Group] = &effects[j]
+	}
+	return labelled
+}
+
+// OwnData says where a saved fit's own data may be, for the predictions that need them again.
+type OwnData struct {
+	// File names them. If it is set, no other place is tried.
+	File string
+	// Table may be them, as the table to be predicted often is.
+	Table *table.Table
+	// Folder is that of the saved fit, which they may have moved with.
+	Folder string
+	// Read, if it is set, stands in for [table.Read].
+	Read func(path string, options table.Options) (*table.Table, error)
+}
+
+// ownSolution returns the fit on its own data, from the first place that has them.
+func (s *Saved) ownSolution(ctx context.Context, settings optimizers.Settings) (*optimizers.Solution, error) {
+	switch document := s.Document; {
+	case document.Data != nil:
+		return s.restore(ctx, document.Data, settings)
+	case document.KeptRows != nil:
+		data, err := document.KeptRows.Data(document.Design)
+		if err != nil {
+			return nil, core.Refuse("the fit's kept_rows are damaged: %w", err)
+		}
+		return s.restore(ctx, data, settings)
+	}
+	data, err := s.findOwnData()
+	if err != nil {
+		return nil, err
+	}
+	return s.restore(ctx, data, settings)
+}
+
+func (s *Saved) findOwnData() (*core.Data, error) {
+	if s.Own.File != "" {
+		data, err := s.readOwnData(s.Own.File)
+		if err != nil {
+			return nil, core.Refuse("%s is not the data of this fit: %w. Give the file that was fitted, or fit this one", s.Own.File, err)
+		}
+		return data, nil
+	}
+	if t := s.Own.Table; t != nil && t.Len() >= s.Document.Rows {
+		if data, err := s.checkOwnData(t); err == nil {
+			return data, nil
+		}
+	}
+	cause := "they were not read from a file"
+	if s.Document.DataFile != "" {
+		cause = s.Document.DataFile + " is gone"
+	}
+	for _, path := range slices.Backward(s.ownPaths()) {
+		// The path is the saved fit's word, and reading a pipe or a device might never end.
+		if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+			continue
+		}
+		data, err := s.readOwnData(path)
+		if err == nil {
+			return data, nil
+		}
+		cause = fmt.Sprintf("%s has changed since (%v)", path, err)
+	}
+	return nil, core.Refuse("these predictions need the rows that were fitted, which a saved fit does not hold, and %s. "+
+		"Name the fitted file with --fit-data FILE, or fit again with --keep-rows", cause)
+}
+
+// ownPaths lists where the fit's data were, and where they would be had they moved with the fit
+// or with the working folder.
+func (s *Saved) ownPaths() []string {
+	file, typed := s.Document.DataFile, dataSource(s.Document).Path
+	if file == "" {
+		return nil
+	}
+	// The fit may have been saved on a system with the other separator.
+	name := file[strings.LastIndexAny(file, `/\`)+1:]
+	return []string{file, typed, filepath.Join(s.Own.Folder, typed), filepath.Join(s.Own.Folder, name)}
+}
+
+// readOwnData reads a file as the fit's own was read, unless it is of another kind.
+func (s *Saved) readOwnData(path string) (*core.Data, error) {
+	source := dataSource(s.Document)
+	options := TableOptions(s.Document, path)
+	if source.Path == "-" || strings.EqualFold(filepath.Ext(path), filepath.Ext(source.Path)) {
+		options = source.Options
+	}
+	read := table.Read
+	if s.Own.Read != nil {
+		read = s.Own.Read
+	}
+	t, err := read(path, options)
+	if err != nil {
+		return nil, err
+	}
+	return s.checkOwnData(t)
+}
+
+// checkOwnData returns a table's complete rows, if they are those that were fitted.
+func (s *Saved) checkOwnData(t *table.Table) (*core.Data, error) {
+	data, err := s.completeRows(t)
+	if err != nil {
+		return nil, err
+	}
+	if digest := s.Document.RowsDigest; digest == nil || digest.Whole == "" {
+		return nil, core.Refuse("the fit has no digest to check it by")
+	}
+	if difference := s.differenceInRows(data); difference != "" {
+		return nil, core.Refuse("%s", difference)
+	}
+	return data, nil
+}
+
+// completeRows returns the rows of a table that are of the fit's [Saved.Subgroup], pass its subset and lack no value.
+func (s *Saved) completeRows(t *table.Table) (*core.Data, error) {
+	t, err := s.Subgroup(t)
+	if err != nil {
+		return nil, err
+	}
+	data, err := formula.ApplyWith(s.Document.Design, t, formula.ApplyOptions{Subset: true, Complete: true})
+	if err != nil {
+		return nil, err
+	}
+	data, _ = observed(data, func(int) bool { return true })
+	if len(data.Y) == 0 {
+		return nil, core.Refuse("%s has no row with a response, a group and every covariate of %s", t.Name(), s.Document.Formula)
+	}
+	return data, nil
+}
