@@ -33,10 +33,12 @@ type Document struct {
 	// Warnings concern the data or the comparison; each fit has its own too.
 	Warnings []string `json:"warnings"`
 
-	// Criterion names the criterion that chose Fits[Selected].
+	// Criterion names the criterion that chose Fits[Selected], or that Laws compares by.
 	Criterion string `json:"criterion"`
 	Selected  int    `json:"selected"`
 	Fits      []Fit  `json:"fits"`
+	// Laws is set under the family auto. Fits[Selected] is then the fit that leads.
+	Laws *Laws `json:"laws,omitempty"`
 	// Skipped lists the models of the comparison that have no fit.
 	Skipped []Skipped `json:"skipped,omitempty"`
 
@@ -97,6 +99,8 @@ type Fit struct {
 	// or met another, and is the number that the estimates describe.
 	Masses          int `json:"masses,omitempty"`
 	EffectiveMasses int `json:"effective_masses,omitempty"`
+	// Sample is set where the fit was made from a part of the data, only to compare laws.
+	Sample *Sample `json:"sample,omitempty"`
 
 	// LogLik has every constant. Under REML it is the restricted log-likelihood.
 	LogLik float64 `json:"loglik"`
@@ -110,6 +114,8 @@ type Fit struct {
 	// Singular says that the covariance of one of several random terms is singular, as with
 	// a variance of zero or a correlation of ±1. That is an optimum like any other.
 	Singular bool `json:"singular,omitempty"`
+	// Runaway says that a mass lies at infinity, so that the law has no mean or covariance.
+	Runaway bool `json:"runaway,omitempty"`
 	// Parameters counts the free parameters in effect.
 	Parameters int                `json:"parameters"`
 	Criteria   map[string]float64 `json:"criteria"`
@@ -130,6 +136,8 @@ type Fit struct {
 	// Normal is the same model with normal effects, beside a fit of another family. It
 	// is nil where that model has no fit, or no standard errors were asked for.
 	Normal *NormalFit `json:"normal,omitempty"`
+	// Overdispersion is Pearson's ratio, for counts that vary clearly more than the response allows.
+	Overdispersion float64 `json:"overdispersion,omitempty"`
 	// Explained holds the intraclass correlation and R². It is nil in a fit saved by 0.1.0.
 	Explained *Explained `json:"explained,omitempty"`
 	// NewStudy is set under known variances, as in a meta-analysis, if there are standard errors.
@@ -250,6 +258,9 @@ type Estimate struct {
 	// Group is the grouping factor of a covariance, where there are several random terms.
 	Group    string  `json:"group,omitempty"`
 	Estimate float64 `json:"estimate"`
+	// Undetermined marks the mean of a law with a mass at infinity. Its value serves prediction,
+	// and is no estimate.
+	Undetermined bool `json:"undetermined,omitempty"`
 	// SE is the standard error; Lower and Upper bound the interval. A variance of zero
 	// may have an interval and no standard error.
 	SE    *float64 `json:"se,omitempty"`
@@ -264,6 +275,14 @@ type Estimate struct {
 	BootSE    *float64 `json:"boot_se,omitempty"`
 	BootLower *float64 `json:"boot_lower,omitempty"`
 	BootUpper *float64 `json:"boot_upper,omitempty"`
+}
+
+// Value returns the estimate, or nil if it is undetermined.
+func (e *Estimate) Value() *float64 {
+	if e.Undetermined {
+		return nil
+	}
+	return &e.Estimate
 }
 
 // Point is a support point and its weight.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -22,11 +23,16 @@ import (
 //
 // A contrast's error is the anchor's, t₀√v₀, plus its d. By the Cauchy–Schwarz inequality that
 // is at most √(1 + t₀²)·√(v₀ + d²). So however the other fit goes astray, its 95% interval
-// covers whenever |t₀| < 1.69, which is 90.8% of the time. It is safe for concurrent use.
+// covers whenever |t₀| < 1.69, which is 90.8% of the time. A fit with normal effects is its own
+// anchor, or has that by REML. An anchor is safe for concurrent use.
 type anchor struct {
 	// fixed is nil if neither estimator has a fit.
 	fixed *FixedEffects
-	// likeliest is the normal model by maximum likelihood, and nil where that has no fit.
+	// excess is what the fixed effects' covariance has gained over the normal model's own. It is
+	// nil under a normal response.
+	excess []float64
+	// likeliest is the normal model by maximum likelihood. It is nil where that has no fit, and
+	// in the anchor of a fit by REML.
 	likeliest *optimizers.Solution
 
 	// lock guards the rest.
@@ -37,6 +43,8 @@ type anchor struct {
 	robust *precision
 	// adjusted is the adjusted form of normal, once it has been needed.
 	adjusted *adjusted
+	// tails holds those behind normal's variances, once they have been needed.
+	tails map[int]tails
 	// profiles holds the profile limits that have been found.
 	profiles map[profileKey]float64
 	// skewed lists the terms that [findSkew] names, once it has been asked.
@@ -51,7 +59,7 @@ type profileKey struct {
 // newAnchor makes a solution's anchor from the normal model's two fits, either of which may be nil.
 func newAnchor(ctx context.Context, s, likeliest, restricted *optimizers.Solution) (a *anchor, err error) {
 	a = &anchor{likeliest: likeliest, profiles: map[profileKey]float64{}}
-	if likeliest == nil {
+	if likeliest == nil && restricted == nil {
 		if s.ResponseTraits().Location {
 			a.fixed, err = clusterRobust(ctx, s.Data())
 		}
@@ -62,22 +70,36 @@ func newAnchor(ctx context.Context, s, likeliest, restricted *optimizers.Solutio
 		return nil, err
 	}
 	a.fixed, err = a.normal.normalFixedEffects(ctx)
-	if err != nil {
-		return nil, err
+	if err != nil || isLinearNormal(a.normal.solution) {
+		return a, err
 	}
-	if traits := likeliest.ResponseTraits(); traits.Location && !traits.Gaussian {
-		floats.Scale(restrictionFactor(s.Data()), a.fixed.Covariance)
-	}
-	return a, nil
+	return a, a.widenFixed()
 }
 
-// restrictionFactor stands in for REML where the errors are not normal. With m groups, and k
-// fixed effects between them for each random term, maximum likelihood underrates the variance
-// of a group's own regression by (m − k)/m in a balanced design. The factor undoes that.
-func restrictionFactor(data *core.Data) float64 {
-	groups := float64(len(data.Groups))
-	between := float64(BetweenGroups(data)) / float64(len(data.Random))
-	return groups / max(groups-between, 1)
+// widenFixed makes the errors hold in few groups and under overdispersion, where there is no REML.
+func (a *anchor) widenFixed() error {
+	s, p := a.normal.solution, len(a.fixed.Estimates)
+	d, err := dispersionOf(s)
+	if err != nil || p == 0 {
+		return err
+	}
+	split := stratify(s.Data().Pairs(), a.fixed.Covariance)
+	if d.suspected() {
+		// Between groups, their variance has taken in the excess already.
+		floats.Scale(max(d.ratio(), d.weighted), split.rows().covariance)
+		split.rows().df = max(min(d.df, d.weightedDF), 1)
+	}
+	widened := split.total()
+	if d.suspected() {
+		if robust, clusters := a.normal.robustCovariance(); robust != nil {
+			raiseTo(widened, robust, p)
+			split.rows().df = min(split.rows().df, float64(clusters-1))
+		}
+	}
+	a.excess = floats.SubTo(widened, widened, withoutNaN(a.fixed.Covariance))
+	floats.Add(a.fixed.Covariance, a.excess)
+	a.fixed.df = split.df
+	return a.normal.surface.Err()
 }
 
 // isComplete says whether the normal model has a fit that gives every fixed effect an error.
@@ -112,14 +134,10 @@ func (a *anchor) beside(level float64) *core.NormalFit {
 
 // anchorFixed returns a solution's fixed effects with their anchored covariance.
 func (a *anchor) anchorFixed(s *optimizers.Solution) *FixedEffects {
-	f := &FixedEffects{Estimates: s.Parameters.Fixed, Covariance: slices.Clone(a.fixed.Covariance), Errors: Anchored}
+	f := &FixedEffects{Estimates: s.Parameters.Fixed, Covariance: slices.Clone(a.fixed.Covariance), Errors: Anchored, df: a.fixed.df}
 	d := slices.Clone(f.Estimates)
 	numeric.AddScaled(d, -1, a.fixed.Estimates)
 	numeric.AddOuter(f.Covariance, 1, d, d)
-	// Least squares needs its degrees of freedom whatever the law of the errors.
-	if s.ResponseTraits().Gaussian || a.normal == nil {
-		f.df = a.fixed.df
-	}
 	return f
 }
 
@@ -135,75 +153,6 @@ func (a *anchor) counterpart(s *optimizers.Solution, estimates []core.Estimate, 
 	}
 	ofEffect := func(e core.Estimate) bool { return e.Effect == effect }
 	return slices.IndexFunc(a.normal.estimates, ofEffect) + i - slices.IndexFunc(estimates, ofEffect)
-}
-
-// secondMomentError returns the standard error of the normal model's estimate of a variance
-// or a covariance. That rests on fourth moments, which normal effects may have wrong, so
-// it is the larger of the model's own and the sandwich's. It is 0 for a variance of zero.
-func (a *anchor) secondMomentError(index int) float64 {
-	if a.robust == nil {
-		// Under a normal response the fixed effects' scores hardly move a variance, and are many.
-		first := 0
-		if isLinearNormal(a.normal.solution) {
-			first = len(a.fixed.Estimates)
-		}
-		robust := *a.normal.all
-		robust.scores = groupScores(a.normal.surface, first)
-		a.robust = &robust
-	}
-	se := max(a.normal.standardError(index), a.normal.standardErrorBy(a.robust, index))
-	if math.IsNaN(se) {
-		return 0
-	}
-	return se
-}
-
-// anchorVariance applies the rule to a variance on the log scale. That scale fails near
-// zero: there the interval starts at zero, and reaches at least the normal model's limit.
-func (a *anchor) anchorVariance(ctx context.Context, value float64, index int, z float64) margin {
-	a.lock.Lock()
-	defer a.lock.Unlock()
-	theirs, se := a.normal.estimates[index].Estimate, a.secondMomentError(index)
-	determined := se > 0 && se < theirs
-	if determined && value > 0 {
-		logError := math.Hypot(se/theirs, math.Log(value/theirs))
-		lower, upper := logLimits(value, z*logError)
-		return margin{se: value * logError, lower: lower, upper: upper}
-	}
-	var limit float64
-	if determined {
-		_, limit = logLimits(theirs, z*se/theirs)
-	} else {
-		limit = a.profileLimit(ctx, index, z)
-	}
-	if value == 0 {
-		return margin{se: math.NaN(), lower: 0, upper: limit}
-	}
-	se = math.Hypot(se, value-theirs)
-	return margin{se: se, lower: 0, upper: max(limit, value+z*se)}
-}
-
-func (a *anchor) profileLimit(ctx context.Context, index int, z float64) float64 {
-	key := profileKey{index, z}
-	limit, found := a.profiles[key]
-	if !found {
-		limit = a.normal.profileLimit(ctx, index, z)
-	}
-	if ctx.Err() == nil {
-		a.profiles[key] = limit
-	}
-	return limit
-}
-
-// anchorCovariance applies the rule to the covariance of two random terms.
-func (a *anchor) anchorCovariance(value float64, index int, z float64) margin {
-	a.lock.Lock()
-	defer a.lock.Unlock()
-	se := a.secondMomentError(index)
-	if se == 0 {
-		return noMargin
-	}
-	return symmetricMargin(value, math.Hypot(se, value-a.normal.estimates[index].Estimate), z)
 }
 
 // anchorShape applies the rule to any other parameter of the response, on the scale of the
@@ -223,6 +172,18 @@ func (a *anchor) anchorShape(value float64, index int, z float64) margin {
 	reach := z * math.Hypot(1, place)
 	lower, upper := path.limits(place-reach, place+reach)
 	return margin{se: math.Hypot(se, value-a.normal.estimates[index].Estimate), lower: lower, upper: upper}
+}
+
+// thresholdReach returns the half-width, in the normal model's own errors, of the interval of a
+// threshold. That holds the intercept, and so rests on as few groups.
+func (a *anchor) thresholdReach(level float64) float64 {
+	intercept := make([]float64, len(a.fixed.Estimates))
+	intercept[0] = 1
+	widening := a.fixed.standardError(0) / a.normal.standardError(0)
+	if math.IsNaN(widening) {
+		widening = 1
+	}
+	return widening * significance.Critical(level, a.fixed.DF(intercept))
 }
 
 // skewedTerms returns what [findSkew] finds in the normal model.

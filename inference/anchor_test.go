@@ -67,20 +67,22 @@ func TestVariancesAreAnchoredOnTheLogScale(t *testing.T) {
 		e := estimate(t, describe(t, solve(t, data, model("npml", 3, "normal")), Options{}), "sigma2")
 		logError = math.Hypot(logError, math.Log(e.Estimate/pooled))
 		near(t, name+": the error", *e.SE, e.Estimate*logError, 1e-3)
-		near(t, name+": the lower limit", *e.Lower, e.Estimate*math.Exp(-1.959964*logError), 1e-3)
+		// Bonett's factor and the t quantile are those of 200 rows.
+		factor := 200 / (200 - 1.959964)
+		near(t, name+": the lower limit", *e.Lower, factor*e.Estimate*math.Exp(-1.971957*factor*logError), 1e-3)
 	}
 }
 
 // The limits are the squares of those of confint(lme4::lmer(…, REML = FALSE)).
 func TestAVarianceNearZeroGetsTheProfilesLimit(t *testing.T) {
 	dyestuff := example("dyestuff2.csv", "Yield ~ 1 + (1 | Batch)").Data
-	zero := estimate(t, describe(t, solve(t, dyestuff, model("normal", 0, "normal")), Options{}), variance)
+	zero := estimate(t, describe(t, solve(t, dyestuff, model("normal", 0, "normal")), Options{Errors: Observed}), variance)
 	if zero.SE != nil || *zero.Lower != 0 {
 		t.Errorf("%+v", zero)
 	}
 	near(t, "the limit of zero", *zero.Upper, 2.084041*2.084041, 2e-3)
 	slopes := example("orthodont.csv", "distance ~ age * Sex + (age | Subject)").Data
-	small := estimate(t, describe(t, solve(t, slopes, model("normal", 0, "normal")), Options{}), "age,age")
+	small := estimate(t, describe(t, solve(t, slopes, model("normal", 0, "normal")), Options{Errors: Observed}), "age,age")
 	near(t, "the limit of a small variance", *small.Upper, 0.3385631*0.3385631, 2e-3)
 	// A single free mass has no variance, which does not show that the effects have none.
 	single := estimate(t, describe(t, solve(t, dyestuff, model("npml", 1, "normal")), Options{}), variance)

@@ -12,65 +12,102 @@ import (
 // BetweenGroups counts the independent combinations of the fixed columns that are known
 // mostly from differences between groups: the intercept, a group's treatment, a covariate
 // with a random slope. A saved fit keeps it as [core.Document.BetweenGroups].
+func BetweenGroups(data *core.Data) int { return len(betweenLevels(data, data.Terms()[0])) }
+
+// betweenLevels returns a basis of the changes in β that a random term's effects can mimic.
 //
-// Let W be X′X after each group's own regression on Z. A covariate drawn afresh for each row
+// Let W be X′X after each level's own regression on Z. A covariate drawn afresh for each row
 // keeps a share of its sum of squares there, that of the rows' degrees of freedom which are
-// left. A combination counts if it keeps less than half as much: the count is that of the
+// left. A combination counts if it keeps less than half as much: the basis is that of the
 // small eigenvalues of W against X′X, and so depends on no coding.
-func BetweenGroups(data *core.Data) int {
-	p, q := len(data.Fixed), len(data.Random)
-	if p == 0 || slices.Equal(data.Fixed, data.Random) {
-		return p
+func betweenLevels(data *core.Data, term core.Term) (basis [][]float64) {
+	p := len(data.Fixed)
+	if p == 0 {
+		return nil
 	}
-	total, between := make([]float64, p*p), make([]float64, p*p)
+	every := slices.Collect(slices.Chunk(numeric.Identity(p), p))
+	if slices.Equal(data.Fixed, term.Random) {
+		return every
+	}
+	total, between, free := splitSquares(data, term)
+	if free == 0 {
+		return every
+	}
+	// With X′X = LL′, the shares between levels are the eigenvalues of L⁻¹BL′⁻¹.
+	numeric.Cholesky(total, p)
+	between = whitenBy(total, between, p)
+	var shares mat.EigenSym
+	if !numeric.Finite(between...) || !shares.Factorize(mat.NewSymDense(p, between), true) {
+		return every
+	}
+	var vectors mat.Dense
+	shares.VectorsTo(&vectors)
+	for k, share := range shares.Values(nil) {
+		if 1-share < float64(free)/float64(len(data.Y))/2 {
+			direction := mat.Col(nil, k, &vectors)
+			numeric.SolveUpper(total, direction)
+			basis = append(basis, direction)
+		}
+	}
+	return basis
+}
+
+// splitSquares returns X′X, the part of it that each level's own regression on Z explains, and
+// the degrees of freedom that those regressions leave.
+func splitSquares(data *core.Data, term core.Term) (total, between []float64, free int) {
+	p, q := len(data.Fixed), len(term.Random)
+	total, between = make([]float64, p*p), make([]float64, p*p)
 	zz, xz := make([]float64, q*q), make([]float64, p*q)
-	free := len(data.Y)
-	for j := range data.Groups {
+	free = len(data.Y)
+	for _, rows := range rowsOfLevels(term) {
 		clear(zz)
 		clear(xz)
-		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			x, z := data.X[i*p:(i+1)*p], data.Z[i*q:(i+1)*q]
+		for _, i := range rows {
+			x, z := row(data.X, int(i), p), row(term.Z, int(i), q)
 			numeric.AddOuter(zz, 1, z, z)
 			numeric.AddOuter(xz, 1, x, z)
 			for k, value := range x {
 				if value != 0 {
-					numeric.AddScaled(total[k*p:(k+1)*p], value, x)
+					numeric.AddScaled(row(total, k, p), value, x)
 				}
 			}
 		}
 		free -= numeric.Cholesky(zz, q)
 		for k := range p {
-			numeric.SolveLower(zz, xz[k*q:(k+1)*q])
+			numeric.SolveLower(zz, row(xz, k, q))
 		}
 		for k := range p {
-			if numeric.Norm(xz[k*q:(k+1)*q]) == 0 {
+			if numeric.Norm(row(xz, k, q)) == 0 {
 				continue // Most levels of a wide factor are not in this group.
 			}
 			for l := range p {
-				between[k*p+l] += numeric.Dot(xz[k*q:(k+1)*q], xz[l*q:])
+				between[k*p+l] += numeric.Dot(row(xz, k, q), xz[l*q:])
 			}
 		}
 	}
-	if free == 0 {
-		return p
+	return total, between, free
+}
+
+// rowsOfLevels lists the rows of each level.
+func rowsOfLevels(term core.Term) [][]int32 {
+	rows, room := make([][]int32, len(term.Levels)), make([]int32, len(term.Level))
+	for level, size := range term.Sizes() {
+		rows[level], room = room[:0:size], room[size:]
 	}
-	// With X′X = LL′, the shares between groups are the eigenvalues of L⁻¹BL′⁻¹.
-	numeric.Cholesky(total, p)
+	for i, level := range term.Level {
+		rows[level] = append(rows[level], int32(i))
+	}
+	return rows
+}
+
+// whitenBy returns L⁻¹AL′⁻¹, for a symmetric p×p matrix A and a factor from [numeric.Cholesky].
+func whitenBy(factor, a []float64, p int) []float64 {
+	a = slices.Clone(a)
 	for range 2 {
 		for k := range p {
-			numeric.SolveLower(total, between[k*p:(k+1)*p])
+			numeric.SolveLower(factor, row(a, k, p))
 		}
-		between = numeric.Transpose(between, p, p)
+		a = numeric.Transpose(a, p, p)
 	}
-	var shares mat.EigenSym
-	if !numeric.Finite(between...) || !shares.Factorize(mat.NewSymDense(p, between), false) {
-		return p
-	}
-	count := 0
-	for _, share := range shares.Values(nil) {
-		if 1-share < float64(free)/float64(len(data.Y))/2 {
-			count++
-		}
-	}
-	return count
+	return a
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -14,6 +15,8 @@ import (
 
 // The kinds of bootstrap.
 const (
+	// AutoBootstrap is the default. It stands for [Groups] wherever [Parametric] would be too narrow.
+	AutoBootstrap = "auto"
 	// Parametric draws new effects and responses from the fit.
 	Parametric = "parametric"
 	// Groups draws whole groups from the data, with replacement: with several terms, those
@@ -30,7 +33,7 @@ const maxReplicates = 1_000_000
 // Bootstrap gives percentile intervals, by refitting a model to new data sets.
 type Bootstrap struct {
 	Replicates int
-	// Kind is [Parametric], the default, or [Groups].
+	// Kind is [AutoBootstrap], the default, [Parametric] or [Groups].
 	Kind string
 	// Level is the coverage of the intervals (0.95).
 	Level float64
@@ -43,6 +46,8 @@ type Replicate struct {
 	// Number counts from 0. With the seed, it decides all else.
 	Number int         `json:"number"`
 	Status core.Status `json:"status"`
+	// Kind is [Groups], or empty for [Parametric].
+	Kind string `json:"kind,omitempty"`
 	// Reason says why there is no fit.
 	Reason string `json:"reason,omitempty"`
 	// Masses is the number in effect.
@@ -71,6 +76,11 @@ func (b Bootstrap) Compute(ctx context.Context, s *optimizers.Solution, first, e
 	if first < 0 || first > end || end > b.Replicates {
 		return nil, core.Refuse("replicates %d up to %d are not among the %d of the bootstrap", first, end, b.Replicates)
 	}
+	var err error
+	b.Kind, err = b.kindFor(s)
+	if err != nil {
+		return nil, err
+	}
 	if b.Kind == Groups {
 		if err := GroupsBootstrapMethod.Check(s.Data()); err != nil {
 			return nil, err
@@ -84,6 +94,9 @@ func (b Bootstrap) Compute(ctx context.Context, s *optimizers.Solution, first, e
 	replicates := make([]Replicate, end-first)
 	err = forEach(ctx, "bootstrap", len(replicates), b.Settings, func(ctx context.Context, i int) (err error) {
 		replicates[i], err = b.replicate(ctx, s, matcher, first+i)
+		if b.Kind == Groups {
+			replicates[i].Kind = Groups
+		}
 		return err
 	})
 	if err != nil {
@@ -92,9 +105,32 @@ func (b Bootstrap) Compute(ctx context.Context, s *optimizers.Solution, first, e
 	return replicates, nil
 }
 
+// kindFor settles the kind for a solution. Data that are drawn from a fit take its law and its
+// response as true. That is too sure for any law that was itself chosen by the data, and for
+// the normal one where the effects have heavy tails or the rows are overdispersed.
+func (b Bootstrap) kindFor(s *optimizers.Solution) (string, error) {
+	switch {
+	case b.Kind == Parametric || b.Kind == Groups:
+		return b.Kind, nil
+	case GroupsBootstrapMethod.Check(s.Data()) != nil:
+		return Parametric, nil
+	case !s.Traits().Gaussian:
+		return Groups, nil
+	}
+	d, err := dispersionOf(s)
+	if err != nil || d.evident() {
+		return Groups, err
+	}
+	behind, err := tailsOf(s)
+	if slices.ContainsFunc(slices.Collect(maps.Values(behind)), tails.areHeavy) {
+		return Groups, err
+	}
+	return Parametric, err
+}
+
 func (b Bootstrap) check() error {
-	if b.Kind != "" && b.Kind != Parametric && b.Kind != Groups {
-		return core.Refuse("unknown kind of bootstrap %q: %s", b.Kind, core.Suggest(b.Kind, []string{Parametric, Groups}))
+	if kinds := []string{AutoBootstrap, Parametric, Groups}; b.Kind != "" && !slices.Contains(kinds, b.Kind) {
+		return core.Refuse("unknown kind of bootstrap %q: %s", b.Kind, core.Suggest(b.Kind, kinds))
 	}
 	_, err := checkLevel(b.Level)
 	return cmp.Or(err, checkReplicates(b.Replicates))

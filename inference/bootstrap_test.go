@@ -47,7 +47,7 @@ func TestAParametricBootstrapWarnsWhereItIsTooSure(t *testing.T) {
 		errors     Errors
 		kind, want string
 	}{
-		{masses, Anchored, "", named}, {masses, Observed, Parametric, named}, {masses, NoErrors, Parametric, unchecked},
+		{masses, Anchored, "", ""}, {masses, Anchored, Parametric, named}, {masses, Observed, Parametric, named}, {masses, NoErrors, Parametric, unchecked},
 		{masses, Anchored, Groups, ""}, {masses, NoErrors, Groups, ""}, {normal, Observed, Parametric, ""}, {normal, NoErrors, Parametric, ""},
 	} {
 		fit := describe(t, c.solution, Options{Errors: c.errors})

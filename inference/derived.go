@@ -40,10 +40,44 @@ func (f *FixedEffects) Derive(ctx context.Context, function Function) (values, e
 	u.anchor.lock.Lock()
 	defer u.anchor.lock.Unlock()
 	errors, err = normal.errorsOf(ctx, function, len(values))
+	if err != nil {
+		return nil, nil, err
+	}
+	excess, err := u.anchor.excessOf(function, theirs)
 	for i := range errors {
-		errors[i] = math.Hypot(errors[i], values[i]-theirs[i])
+		errors[i] = math.Hypot(math.Hypot(errors[i], excess[i]), values[i]-theirs[i])
 	}
 	return values, errors, err
+}
+
+// excessOf returns the errors that the excess in the fixed effects' covariance gives some
+// functions, whose values at the normal model are given.
+func (a *anchor) excessOf(function Function, values []float64) ([]float64, error) {
+	// This step, in standard errors, is short enough for a forward difference.
+	const length = 1e-2
+	s, p := a.normal.solution, len(a.fixed.Estimates)
+	errors := make([]float64, len(values))
+	if a.excess == nil {
+		return errors, nil
+	}
+	// The excess is positive semidefinite but for rounding, which is small beside the whole.
+	const rounding = 1e-9
+	root := slices.Clone(a.excess)
+	numeric.AddScaled(root, rounding, withoutNaN(a.fixed.Covariance))
+	numeric.Cholesky(root, p)
+	for axis := range slices.Chunk(numeric.Transpose(root, p, p), p) {
+		moved := s.Parameters
+		moved.Fixed = slices.Clone(moved.Fixed)
+		numeric.AddScaled(moved.Fixed, length, axis)
+		ahead, err := function(inEffect(s), moved)
+		if err != nil {
+			return errors, err
+		}
+		for i, value := range values {
+			errors[i] = math.Hypot(errors[i], (ahead[i]-value)/length)
+		}
+	}
+	return errors, nil
 }
 
 // errorsOf returns the standard errors of so many functions, from central differences.

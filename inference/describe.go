@@ -33,7 +33,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		return core.Fit{}, err
 	}
 	fit, terms, edge := outline(s), layoutOf(s), findBoundary(s)
-	fit.Estimates = terms.estimates(edge.exact(s.Parameters))
+	fit.Estimates = terms.estimates(reported(s, edge))
 	onBoundary := edge.mark(&fit, terms)
 	var u *uncertainty
 	if options.Errors != NoErrors {
@@ -45,6 +45,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 			return core.Fit{}, err
 		}
 	}
+	markUndetermined(fit.Estimates, s)
 	if s.ResponseTraits().Ordered {
 		dropIntercept(&fit, len(terms.fixed))
 	}
@@ -77,7 +78,7 @@ func outline(s *optimizers.Solution) core.Fit {
 	fit := core.Fit{
 		Family: s.Model.Family.Info().Name, FamilyOptions: s.Model.FamilyOptions,
 		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML, Structure: s.Model.Structure,
-		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Laplace: s.Laplace, Parameters: s.Free,
+		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Laplace: s.Laplace, Runaway: s.Runaway, Parameters: s.Free,
 		Criteria: map[string]float64{}, Status: s.Status, Iterations: s.Iterations, Method: s.Method,
 		Warnings: append([]string{}, s.Warnings...), GroupEffects: []core.GroupEffect{},
 		Trace: slices.DeleteFunc(slices.Clone(s.Trace), func(logLik float64) bool { return !numeric.Finite(logLik) }),

@@ -4,19 +4,39 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// These decide when rows are clearly overdispersed.
-const (
-	// harmfulDispersion makes errors 12% too small, so that a 95% interval covers only 92%.
-	harmfulDispersion = 1.3
-	// clearDispersion is in standard deviations of Pearson's statistic. That is skewed, so
-	// this leaves a chance of a few in 1,000 where the rows are few.
-	clearDispersion = 3.5
-)
+// dispersion says how much counts vary, given the effects, against what their response allows.
+// The zero value is that of any other response.
+type dispersion struct {
+	// pearson is Pearson's statistic, on df degrees of freedom, and sd its standard deviation
+	// if the response is right.
+	pearson, df, sd float64
+	// weighted is the ratio with each row weighted by its variance, which is how rows count
+	// in an estimate. Those weights leave it weightedDF degrees of freedom.
+	weighted, weightedDF float64
+}
+
+func (d dispersion) ratio() float64 { return d.pearson / d.df }
+
+func (d dispersion) exceeds(ratio, deviations float64) bool {
+	return d.df >= 1 && d.ratio() > ratio && d.pearson-d.df > deviations*d.sd
+}
+
+// suspected says that errors should allow for overdispersion. A false alarm, in one data set
+// of 40, only widens them a little. Below this ratio a 95% interval still covers 94%.
+func (d dispersion) suspected() bool { return d.exceeds(1.1, 2) }
+
+// evident says that the response is wrong. At this ratio the likelihood ratio's 5% test rejects
+// 9% of the time. Pearson's statistic is skewed, so these deviations leave a false alarm a
+// chance of a few in 1,000 where the rows are few.
+func (d dispersion) evident() bool { return d.exceeds(1.3, 3.5) }
 
 // hasFixedDispersion says that the response counts, and that its mean fixes its variance.
 // Single trials cannot vary by more than that.
@@ -26,24 +46,24 @@ func hasFixedDispersion(s *optimizers.Solution) bool {
 	return traits.Discrete && len(traits.Names) == 0 && traits.Categories == 0 && !binary
 }
 
-// warnOfDispersion warns of counts that vary clearly more than the response allows, given
-// the effects. It takes Pearson's statistic at the effects' posterior means. Each row gives
-// one degree of freedom, less its leverage: its weight times the posterior variance of z′b.
-func warnOfDispersion(fit *core.Fit, s *optimizers.Solution) error {
+// dispersionOf takes Pearson's statistic at the effects' posterior means. Each row gives one
+// degree of freedom, less its leverage: its weight times the posterior variance of z′b.
+func dispersionOf(s *optimizers.Solution) (d dispersion, err error) {
 	if !hasFixedDispersion(s) {
-		return nil
+		return d, nil
 	}
 	posteriors, err := s.Posteriors()
 	if err != nil {
-		return err
+		return d, err
 	}
 	response, err := s.Model.Distribution()
 	if err != nil {
-		return err
+		return d, err
 	}
 	data, further := s.Data(), posteriors.FurtherMeans()
 	q, binomial := len(data.Random), s.ResponseTraits().Binomial
-	pearson, spread, freedom := 0.0, 0.0, -float64(len(data.Fixed))
+	var spread, squares, weights, squaredWeights float64
+	d.df = -float64(len(data.Fixed))
 	for j := range data.Groups {
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
 			eta, trials := data.LinearPredictor(i, s.Parameters.Fixed, row(posteriors.Mean, j, q), further...), data.TrialsAt(i)
@@ -53,24 +73,78 @@ func warnOfDispersion(fit *core.Fit, s *optimizers.Solution) error {
 			if !(variance > certain) || binomial && trials <= 1 {
 				continue
 			}
-			pearson += (data.Y[i] - mean) * (data.Y[i] - mean) / variance
+			square := (data.Y[i] - mean) * (data.Y[i] - mean)
+			// Under a canonical link the weight is the variance. Under the others it is more, which errs towards silence.
+			freedom := max(1-variance*effectsVariance(data, posteriors, j, i), 0)
+			d.pearson += square / variance
+			d.df += freedom
 			// This is the variance of a Poisson row's term, which a binomial row's never exceeds.
 			spread += 2 + 1/variance
-			// Under a canonical link the weight is the variance. Under the others it is more, which errs towards silence.
-			freedom += max(1-variance*effectsVariance(data, posteriors, j, i), 0)
+			squares += square
+			weights += variance * freedom
+			squaredWeights += variance * variance * freedom
 		}
 	}
-	ratio := pearson / freedom
-	if !(freedom >= 1 && ratio > harmfulDispersion && pearson-freedom > clearDispersion*math.Sqrt(spread)) {
-		return nil
+	d.sd = math.Sqrt(spread)
+	d.weighted = squares / weights
+	d.weightedDF = weights * weights / squaredWeights
+	return d, nil
+}
+
+// warnOfDispersion records and warns of counts that vary clearly more than the response allows.
+func warnOfDispersion(fit *core.Fit, s *optimizers.Solution) error {
+	d, err := dispersionOf(s)
+	if !d.evident() {
+		return err
+	}
+	fit.Overdispersion = d.ratio()
+	harm := "So the standard errors may be too small, and the criteria may favour too many terms or masses."
+	if fit.Errors == string(Anchored) {
+		harm = "The errors and tests of the fixed effects allow for that, but a response that fits would use the data better."
 	}
 	remedy := "Use the response negbinomial."
-	if binomial {
-		remedy = "Give each row an effect of its own: add a column that numbers the rows, and a term such as (1 | row), with the family normal."
+	if s.ResponseTraits().Binomial {
+		remedy = "Give each row an effect of its own: add a column that numbers the rows, and a term such as (1 | row)."
 	}
-	warn(fit, "The rows are overdispersed: given the random effects, they vary %.1f times as much as the response %s allows (Pearson's χ² %.0f on %.0f df). "+
-		"So the standard errors may be too small, and the criteria may favour too many terms or masses. %s", ratio, fit.Response, pearson, freedom, remedy)
+	warn(fit, "The rows are overdispersed: given the random effects, they vary %.1f times as much as the response %s allows (Pearson's χ² %.0f on %.0f df). %s %s",
+		d.ratio(), fit.Response, d.pearson, d.df, harm, remedy)
 	return nil
+}
+
+// robustCovariance returns the fixed effects' cluster-robust covariance, times m/(m − p) for
+// m clusters. It is nil where there are no independent clusters, or too few.
+func (e *expansion) robustCovariance() (covariance []float64, clusters int) {
+	robust := *e.all
+	robust.scores = groupScores(e.surface, 0)
+	if robust.scores == nil {
+		return nil, 0
+	}
+	clusters, p := len(robust.scores[0]), len(e.terms.fixed)
+	if clusters <= 2*p {
+		return nil, 0
+	}
+	covariance = robust.covariance(e.fixedGradients())
+	floats.Scale(float64(clusters)/float64(clusters-p), covariance)
+	return covariance, clusters
+}
+
+// raiseTo adds to a p×p covariance until no contrast has more variance under another. It adds
+// only along the principal axes of the other against it on which the other is the larger.
+func raiseTo(covariance, other []float64, p int) {
+	factor := slices.Clone(covariance)
+	numeric.Cholesky(factor, p)
+	whitened := whitenBy(factor, other, p)
+	var ratios mat.EigenSym
+	if !numeric.Finite(whitened...) || !ratios.Factorize(mat.NewSymDense(p, whitened), true) {
+		return
+	}
+	var vectors mat.Dense
+	ratios.VectorsTo(&vectors)
+	axis := make([]float64, p)
+	for k, ratio := range ratios.Values(nil) {
+		numeric.MulVec(axis, factor, mat.Col(nil, k, &vectors))
+		numeric.AddOuter(covariance, max(ratio-1, 0), axis, axis)
+	}
 }
 
 // effectsVariance returns about the posterior variance of the random part of row i of group j.

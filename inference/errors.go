@@ -17,10 +17,11 @@ type Errors string
 
 // The kinds of standard errors.
 const (
-	// Auto stands for [Observed] under normal effects, and for [Anchored] under any other family.
+	// Auto is the default, and stands for [Anchored].
 	Auto Errors = "auto"
-	// Anchored errors are those of the model with normal effects, widened by the distance
-	// between the two fits. They hold whether or not the family is the true one.
+	// Anchored errors are those of the model with normal effects, made to hold in few groups and
+	// under overdispersion, and widened by the distance between the two fits. They hold whether
+	// or not the family is the true one.
 	Anchored Errors = "anchored"
 	// Observed errors come from the observed information, and take the family as true.
 	Observed Errors = "observed"
@@ -38,8 +39,8 @@ type uncertainty struct {
 	solution *optimizers.Solution
 	// asked is the kind that the caller named, with [Auto] settled, and kind the one in use.
 	asked, kind Errors
-	// anchor is nil where the solution is the normal model, and own where it has no free
-	// coordinates or has not yet been needed.
+	// anchor is nil where the normal model has errors of its own, and own where the solution has
+	// no free coordinates or it has not yet been needed.
 	anchor *anchor
 	own    *expansion
 	// fixed is nil if the fixed effects have no errors of this kind.
@@ -49,8 +50,6 @@ type uncertainty struct {
 func newUncertainty(ctx context.Context, s *optimizers.Solution, options Options) (u *uncertainty, err error) {
 	u = &uncertainty{solution: s, asked: cmp.Or(options.Errors, Auto)}
 	switch {
-	case u.asked == Auto && s.Traits().Gaussian:
-		u.asked = Observed
 	case u.asked == Auto:
 		u.asked = Anchored
 	case !slices.Contains([]Errors{Anchored, Observed, Sandwich, Scores}, u.asked):
@@ -71,6 +70,11 @@ func newUncertainty(ctx context.Context, s *optimizers.Solution, options Options
 		u.kind = Observed
 	}
 	return u, u.findOwnFixed(ctx)
+}
+
+// isOwnAnchor says that the solution is the very fit that its errors are anchored to.
+func (u *uncertainty) isOwnAnchor() bool {
+	return u.kind == Anchored && u.anchor.normal != nil && u.anchor.normal.solution == u.solution
 }
 
 // findOwnFixed gives the fixed effects errors from the solution's own likelihood.
@@ -107,7 +111,9 @@ func (u *uncertainty) addErrors(ctx context.Context, fit *core.Fit, options Opti
 		warn(fit, "Family %s gives no unconstrained coordinates, so there are no %s errors. Use se: auto, or set bootstrap.", fit.Family, u.kind)
 		return nil
 	}
-	if u.kind == Anchored {
+	if u.isOwnAnchor() {
+		u.own = u.anchor.normal
+	} else if u.kind == Anchored {
 		u.own, err = expand(ctx, s, Observed)
 		if err != nil {
 			return err
@@ -123,11 +129,12 @@ func (u *uncertainty) addErrors(ctx context.Context, fit *core.Fit, options Opti
 		fit.Normal = u.anchor.beside(options.Level)
 	}
 	missing := u.fixed.describe(fit.Estimates, options.Level)
-	missing = append(missing, u.describeOthers(ctx, fit.Estimates, significance.Critical(options.Level, math.Inf(1)), onBoundary)...)
+	missing = append(missing, u.describeOthers(ctx, fit.Estimates, options.Level, onBoundary)...)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	if missing != nil {
+	// The masses of a fit that has run off have been warned of.
+	if missing != nil && !s.Runaway {
 		warn(fit, "There is no standard error for %s: the fit is on a boundary there, or the information is singular. The other errors take these as known.", list(missing))
 	}
 	u.warnOfKind(fit)
@@ -147,7 +154,8 @@ func symmetricMargin(value, se, z float64) margin { return margin{se, value - z*
 
 // describeOthers gives margins to all but the fixed effects. It returns the names of
 // those that lack an error for no reason that the fit has been warned of.
-func (u *uncertainty) describeOthers(ctx context.Context, estimates []core.Estimate, z float64, onBoundary []bool) (missing []string) {
+func (u *uncertainty) describeOthers(ctx context.Context, estimates []core.Estimate, level float64, onBoundary []bool) (missing []string) {
+	z := significance.Critical(level, math.Inf(1))
 	variances := layoutOf(u.solution).variances(u.solution.ResponseTraits())
 	for i := len(u.fixed.Estimates); i < len(estimates); i++ {
 		e := &estimates[i]
@@ -157,7 +165,7 @@ func (u *uncertainty) describeOthers(ctx context.Context, estimates []core.Estim
 		}
 		m := noMargin
 		if u.kind == Anchored && u.anchor.normal != nil {
-			m = u.anchoredMargin(ctx, estimates, i, z, variances[i])
+			m = u.anchoredMargin(ctx, estimates, i, level, variances[i])
 		}
 		if math.IsNaN(m.upper) && u.own != nil && !fixedByModel {
 			m = u.ownMargin(ctx, e.Estimate, i, z, variances[i], onBoundary[i])
@@ -179,18 +187,21 @@ func (u *uncertainty) isConfounded(e core.Estimate, variance bool) bool {
 	return u.kind == Anchored && u.anchor.normal == nil && (variance || e.Effect == core.CovarianceEffect)
 }
 
-func (u *uncertainty) anchoredMargin(ctx context.Context, estimates []core.Estimate, i int, z float64, variance bool) margin {
+func (u *uncertainty) anchoredMargin(ctx context.Context, estimates []core.Estimate, i int, level float64, variance bool) margin {
+	z := significance.Critical(level, math.Inf(1))
 	e, theirs := estimates[i], u.anchor.counterpart(u.solution, estimates, i)
 	switch {
 	case theirs < 0:
 		return noMargin
 	case variance:
-		return u.anchor.anchorVariance(ctx, e.Estimate, theirs, z)
+		return u.anchor.anchorVariance(ctx, e.Estimate, theirs, level)
 	case e.Effect == core.CovarianceEffect && e.Estimate == 0:
 		// One of the two terms does not vary.
 		return noMargin
 	case e.Effect == core.CovarianceEffect:
 		return u.anchor.anchorCovariance(e.Estimate, theirs, z)
+	case u.solution.ResponseTraits().Ordered:
+		z = u.anchor.thresholdReach(level)
 	}
 	return u.anchor.anchorShape(e.Estimate, theirs, z)
 }
@@ -230,7 +241,7 @@ func (u *uncertainty) warnOfKind(fit *core.Fit) {
 	case u.kind == Anchored && u.anchor.normal == nil:
 		warn(fit, "These groups are too short to tell the variance of the random effects from that of the errors, unless the family is taken as true. "+
 			"So the variances have no intervals, and those of the fixed effects are anchored to least squares with cluster-robust errors.")
-	case u.kind == Anchored && u.anchor.normal.solution.Status != core.Converged:
+	case u.kind == Anchored && !u.isOwnAnchor() && u.anchor.normal.solution.Status != core.Converged:
 		warn(fit, "The errors are anchored to a fit with normal effects that did not converge (%s). Check them by a bootstrap of groups.", u.anchor.normal.solution.Status)
 	}
 	if u.own == nil && u.solution.Traits().Parameters > 0 {

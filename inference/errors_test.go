@@ -46,8 +46,10 @@ func TestNormalErrorsAreThoseOfLme4(t *testing.T) {
 		data, m := example(r.Data, r.Formula).Data, model("normal", 0, "normal")
 		for i, errors := range []map[string]float64{r.ML, r.REML} {
 			m.REML = i == 1
-			fit := describe(t, solve(t, data, m), Options{NoGroupEffects: true})
+			s := solve(t, data, m)
+			fit, auto := describe(t, s, Options{Errors: Observed, NoGroupEffects: true}), describe(t, s, Options{NoGroupEffects: true})
 			for term, want := range errors {
+				near(t, r.Formula+", by default: "+term, *estimate(t, auto, term).SE, r.REML[term], 1e-3)
 				near(t, r.Formula+": "+term, *estimate(t, fit, term).SE, want, 1e-3)
 			}
 		}
@@ -69,7 +71,7 @@ func TestSandwichIsTheSpreadOfBalancedGroups(t *testing.T) {
 	// A random intercept alone is the wrong model, so only the sandwich is right.
 	s := solve(t, example("sleepstudy.csv", "Reaction ~ Days + (1 | Subject)").Data, model("normal", 0, "normal"))
 	near(t, "the sandwich", *estimate(t, describe(t, s, Options{Errors: Sandwich}), "Days").SE, stat.PopStdDev(slopes, nil)/math.Sqrt(18), 1e-5)
-	near(t, "lme4's error", *estimate(t, describe(t, s, Options{}), "Days").SE, 0.8017, 1e-3)
+	near(t, "lme4's error", *estimate(t, describe(t, s, Options{Errors: Observed}), "Days").SE, 0.8017, 1e-3)
 }
 
 // A Laplace law of variance 2s² has the information 1/s² about its centre.
@@ -132,7 +134,7 @@ func TestOnlyTheAffectedErrorsAreLeftOut(t *testing.T) {
 		"correlation one":  {collinear, model("normal", 0, "normal"), []string{variance, "x,x"}, []string{"x", "sigma2"}, "singular"},
 		"df without end":   {girls().Data, model("msnpml", 2, "t"), []string{"df"}, []string{"age", "sigma2", variance}, "for df"},
 		"df at one":        {wild, model("msnpml", 1, "t"), []string{"df"}, []string{"x", "sigma2"}, "for df"},
-		"mass at infinity": {separated, model("npml", 2, "binomial"), []string{"(Intercept)", variance}, []string{"x", "weight[1]"}, "no standard error"},
+		"mass at infinity": {separated, model("npml", 2, "binomial"), []string{"(Intercept)"}, []string{"x", "weight[1]"}, "run off"},
 		"fixed option":     {girls().Data, fixedShape, []string{"df"}, []string{"age", "sigma2"}, ""},
 		"zero by symmetry": {sleep().Data, model("signflip", 1, "normal"), []string{"(Intercept),Days", "weight[1]"}, []string{variance}, ""},
 	} {
@@ -204,7 +206,7 @@ func TestWithoutFreeCoordinatesTheBootstrapGivesErrors(t *testing.T) {
 	if estimate(t, fit, "age").SE != nil || !warned(fit, "bootstrap") {
 		t.Errorf("warnings %q", fit.Warnings)
 	}
-	if err := (Bootstrap{Replicates: 100}).Run(t.Context(), s, fit); err != nil {
+	if err := (Bootstrap{Replicates: 100, Kind: Parametric}).Run(t.Context(), s, fit); err != nil {
 		t.Fatal(err)
 	}
 	near(t, "the bootstrap error", *estimate(t, fit, "age").BootSE, 0.053, 0.25)

@@ -27,6 +27,9 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 	if data.Nominal {
 		return &core.Explained{Reason: "each category has a linear predictor of its own, so there is no one scale to split"}, nil
 	}
+	if s.Runaway {
+		return &core.Explained{Reason: "a mass lies at infinity, so the random effects have no variance"}, nil
+	}
 	m, err := bind(inEffect(s), s.Parameters, data.Random)
 	if err != nil {
 		return nil, err

@@ -44,9 +44,15 @@ func FixedEffectsOf(ctx context.Context, s *optimizers.Solution, options Options
 	return u.fixed, nil
 }
 
-// DF returns the degrees of freedom of a contrast's t statistic. Under a normal response
-// they are Satterthwaite's, from the model with normal effects. Otherwise they are +Inf,
-// and the test is by the normal law.
+// Determines says whether the fit determines a linear function of the fixed effects. It does
+// not where that involves the mean of a law with a mass at infinity.
+func (f *FixedEffects) Determines(contrast []float64) bool {
+	return f.source == nil || !slices.ContainsFunc(undetermined(f.source.solution), func(i int) bool { return contrast[i] != 0 })
+}
+
+// DF returns the degrees of freedom of a contrast's t statistic. Under a normal response they
+// are Satterthwaite's, from the model with normal effects. Under another, anchored errors have
+// those of the groups that the contrast compares. +Inf stands for the normal law.
 func (f *FixedEffects) DF(contrast []float64) float64 {
 	if f.df == nil {
 		return math.Inf(1)

@@ -47,7 +47,7 @@ func TestDegreesOfFreedomAreThoseOfLmerTest(t *testing.T) {
 			near(t, term+"'s p-value", *e.PValue, figures[1], 1e-3)
 			near(t, term+"'s statistic", *e.Statistic, e.Estimate / *e.SE, 1e-12)
 		}
-		if fit.Errors != "observed" || fit.Normal != nil {
+		if fit.Errors != "anchored" || fit.Normal != nil {
 			t.Errorf("the normal family has %s errors, beside %+v", fit.Errors, fit.Normal)
 		}
 	}
@@ -63,9 +63,9 @@ func TestTheFixedCovarianceIsSavedAndGivesTheIntervals(t *testing.T) {
 	near(t, "the upper limit", *days.Upper, days.Estimate+2.109816**days.SE, 1e-6)
 }
 
-func TestThroughALinkTestsAreByTheNormalLaw(t *testing.T) {
+func TestThroughALinkTextbookTestsAreByTheNormalLaw(t *testing.T) {
 	for _, m := range []core.Model{model("normal", 0, "binomial"), model("npml", 2, "binomial")} {
-		e := estimate(t, describe(t, solve(t, herds().Data, m), Options{}), "(Intercept)")
+		e := estimate(t, describe(t, solve(t, herds().Data, m), Options{Errors: Observed}), "(Intercept)")
 		if e.DF != nil {
 			t.Errorf("df %g", *e.DF)
 		}

@@ -29,7 +29,7 @@ func newMatcher(s *optimizers.Solution) (*matcher, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &matcher{terms: layoutOf(s), own: layoutOf(s).values(s.Parameters), masses: s.Masses, model: model}
+	m := &matcher{terms: layoutOf(s), own: layoutOf(s).values(reported(s, findBoundary(s))), masses: s.Masses, model: model}
 	if !model.traits.Movable {
 		return m, nil
 	}
@@ -45,7 +45,7 @@ func newMatcher(s *optimizers.Solution) (*matcher, error) {
 }
 
 func (m *matcher) values(refit *optimizers.Solution) (values []*float64, err error) {
-	p := findBoundary(refit).exact(refit.Parameters)
+	p := reported(refit, findBoundary(refit))
 	switch {
 	case refit.Masses != m.masses:
 		p.Family = slices.Repeat([]float64{math.NaN()}, len(m.terms.family))

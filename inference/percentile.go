@@ -19,9 +19,13 @@ func (b Bootstrap) Summarise(fit *core.Fit, replicates []Replicate) error {
 		return err
 	}
 	replicates = slices.SortedFunc(slices.Values(replicates), func(x, y Replicate) int { return x.Number - y.Number })
-	account := &core.Bootstrap{Kind: cmp.Or(b.Kind, Parametric), Replicates: b.Replicates, Statuses: map[core.Status]int{}}
 	if len(replicates) != b.Replicates {
 		return core.Refuse("the bootstrap has %d of its %d replicates", len(replicates), b.Replicates)
+	}
+	account := &core.Bootstrap{Kind: cmp.Or(replicates[0].Kind, Parametric), Replicates: b.Replicates, Statuses: map[core.Status]int{}}
+	isNamed := b.Kind == Parametric || b.Kind == Groups
+	if isNamed {
+		account.Kind = b.Kind
 	}
 	var converged []Replicate
 	for i, r := range replicates {
@@ -29,6 +33,8 @@ func (b Bootstrap) Summarise(fit *core.Fit, replicates []Replicate) error {
 		switch {
 		case r.Number != i:
 			return core.Refuse("replicate %d of the bootstrap is missing, or is given twice", min(i, r.Number))
+		case !isNamed && r.Kind != replicates[0].Kind:
+			return core.Refuse("some replicates of the bootstrap are parametric, and others of groups: name its kind, and make them again")
 		case r.Status != core.Converged:
 			account.Failed++
 			continue
@@ -79,6 +85,9 @@ func addPercentiles(fit *core.Fit, converged []Replicate) {
 	for i := range fit.Estimates {
 		e := &fit.Estimates[i]
 		e.BootSE, e.BootLower, e.BootUpper = nil, nil, nil
+		if e.Undetermined {
+			continue
+		}
 		var values []float64
 		for _, r := range converged {
 			if r.Values[i] != nil {

@@ -36,6 +36,9 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 		return nil, core.Refuse("there is no fit %d: the fits are numbered from 0 to %d", index, len(document.Fits)-1)
 	}
 	fit := &document.Fits[index]
+	if fit.Sample != nil {
+		return nil, core.Refuse("fit %d was made from a sample of the groups, only to compare laws: fit the family %s to use it", index, fit.Family)
+	}
 	s := &Saved{Document: document, Fit: fit, Model: core.Model{
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
 		Categories: len(document.Design.Categories), Structure: fit.Structure,

@@ -40,11 +40,12 @@ func findSkew(e *expansion) (skewed []skewedTerm) {
 		// The test takes the first term's groups as independent.
 		return nil
 	}
-	q := len(data.Random)
+	q, constant := len(data.Random), findBoundary(e.solution).terms[0].zero
 	for r, term := range data.Random {
 		c := slices.Index(data.Fixed, term)
 		deviation := math.Sqrt(e.solution.Parameters.Covariance[r*q+r])
-		if c < 0 || !(deviation > 0) {
+		// Effects that do not vary have no skew, whatever rounding makes of their scores.
+		if c < 0 || !(deviation > 0) || slices.Contains(constant, r) {
 			continue
 		}
 		scores := e.hermiteScores(c, deviation)

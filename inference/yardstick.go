@@ -45,12 +45,13 @@ func (y *Yardstick) anchorOf(ctx context.Context, s *optimizers.Solution) (*anch
 	defer y.lock.Unlock()
 	model := s.Model
 	model.Family, model.FamilyOptions, model.Masses, model.REML = normal.New(), nil, 0, false
-	key := keyOf(model)
+	// A fit with normal effects anchors itself, at whatever accuracy its user asked for.
+	key := fmt.Sprint(s.Traits().Gaussian, keyOf(model))
 	if y.anchors[key] != nil {
 		return y.anchors[key], nil
 	}
 	a, err := y.anchorBy(ctx, s, model)
-	if traits := s.ResponseTraits(); err == nil && !a.isComplete() && traits.Location && !traits.Gaussian {
+	if traits := s.ResponseTraits(); err == nil && !a.isComplete() && !s.Traits().Gaussian && traits.Location && !traits.Gaussian {
 		model.Response, model.ResponseOptions = responses.Normal(), nil
 		a, err = y.anchorBy(ctx, s, model)
 	}
@@ -63,9 +64,17 @@ func (y *Yardstick) anchorOf(ctx context.Context, s *optimizers.Solution) (*anch
 
 // anchorBy returns the anchor that a model with normal effects gives.
 func (y *Yardstick) anchorBy(ctx context.Context, s *optimizers.Solution, model core.Model) (*anchor, error) {
-	likeliest := y.fit(ctx, s, model)
-	var restricted *optimizers.Solution
-	if likeliest != nil && likeliest.ResponseTraits().Gaussian {
+	var likeliest, restricted *optimizers.Solution
+	isOwn := s.Traits().Gaussian && model.Response.Info().Name == s.Model.Response.Info().Name
+	switch {
+	case isOwn && s.Model.REML:
+		restricted = s
+	case isOwn:
+		likeliest = s
+	default:
+		likeliest = y.fit(ctx, s, model)
+	}
+	if likeliest != nil && likeliest.ResponseTraits().Gaussian && restrictionMatters(s.Data()) {
 		model.REML = true
 		restricted = y.fit(ctx, s, model)
 	}
@@ -73,6 +82,18 @@ func (y *Yardstick) anchorBy(ctx context.Context, s *optimizers.Solution, model 
 		return nil, context.Cause(ctx)
 	}
 	return newAnchor(ctx, s, likeliest, restricted)
+}
+
+// restrictionMatters says whether REML could differ from maximum likelihood. With p fixed effects
+// and m levels, a variance differs by at most about p/m.
+func restrictionMatters(data *core.Data) bool {
+	// This leaves a standard error the same to its fourth digit.
+	const negligible = 1e-4
+	fewest := len(data.Groups)
+	for _, term := range data.Further {
+		fewest = min(fewest, len(term.Levels))
+	}
+	return float64(len(data.Fixed)) > negligible*float64(fewest)
 }
 
 // keyOf words all of a model but its family.

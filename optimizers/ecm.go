@@ -214,6 +214,7 @@ func (e *ecmEngine) solution(r *search.Result) (*Solution, error) {
 			s.Trace = append(s.Trace, e.userLogLik(logLik))
 		}
 	}
+	s.Runaway = runawayGroups(s, r.Point) > 0
 	s.Warnings = found.warnings(s, law)
 	return s, law.Err()
 }

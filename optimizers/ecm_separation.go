@@ -15,16 +15,20 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
-// runawayWarning words masses that have run off without limit, and is empty if none has.
-func runawayWarning(s *Solution, point *driver.Point) string {
+// runawayGroups returns about how many groups belong to masses that have run off without limit.
+func runawayGroups(s *Solution, point *driver.Point) float64 {
 	// A mass with less than this many groups is empty, wherever it lies.
 	const empty = 0.1
-	q := len(s.Data().Random)
-	groups := separation.Runaway(s.ResponseTraits(), &point.Expected, q)
-	if groups <= empty {
+	groups := separation.Runaway(s.ResponseTraits(), &point.Expected, len(s.Data().Random))
+	return math.Ceil(groups - empty)
+}
+
+// runawayWarning words masses that have run off without limit, and is empty if none has.
+func runawayWarning(s *Solution, point *driver.Point) string {
+	if !s.Runaway {
 		return ""
 	}
-	start := fmt.Sprintf("Separation within groups: a mass has run off without limit to predict about %.0f of the groups perfectly. ", math.Ceil(groups-empty))
+	start := fmt.Sprintf("Separation within groups: a mass has run off without limit to predict about %.0f of the groups perfectly. ", runawayGroups(s, point))
 	if len(s.traits.Symmetries) > 0 {
 		return start + "The symmetry gives its mirror image the same weight, whatever the data say, so the population mean can be far off. " +
 			"Use the family npml, which gives those groups a weight of their own."

@@ -22,6 +22,9 @@ type Solution struct {
 	Penalty float64
 	// Laplace says that LogLik is Laplace's approximation.
 	Laplace bool
+	// Runaway says that a mass has run off without limit. The likelihood and the groups'
+	// predictions hold, but the law has no moments.
+	Runaway bool
 	// Free counts the free parameters in effect.
 	Free int
 	// Status is empty for a solution that was restored and not fitted.

@@ -46,8 +46,16 @@ func (c *comparison) choose(ctx context.Context) (int, error) {
 		}
 		return index
 	}
-	overall := bestOf(func(*optimizers.Solution) bool { return true })
-	converged := bestOf(func(s *optimizers.Solution) bool { return s.Status == core.Converged })
+	// Masses that ranef chooses must give a law with moments, if any fit does.
+	mayRunOff := len(c.plan.Spec.Masses) > 0 || bestOf(func(s *optimizers.Solution) bool { return !s.Runaway }) < 0
+	isEligible := func(s *optimizers.Solution) bool { return mayRunOff || !s.Runaway }
+	overall := bestOf(isEligible)
+	converged := bestOf(func(s *optimizers.Solution) bool { return isEligible(s) && s.Status == core.Converged })
+	if unbounded := bestOf(func(*optimizers.Solution) bool { return true }); unbounded != overall {
+		rival := c.solutions[unbounded].Model
+		c.warnings = append(c.warnings, fmt.Sprintf("%s has a better %s than the chosen fit, but a mass at infinity, and so no mean or variance: "+
+			"masses: %d gives that fit", label(rival), c.plan.Spec.Criterion.Name, rival.Masses))
+	}
 	switch criterion := c.plan.Spec.Criterion.Name; {
 	case overall < 0 && len(scores) > 1:
 		return 0, core.Refuse("the criterion %s has no value for any of these fits: choose another", criterion)

@@ -44,19 +44,17 @@ func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error
 		return nil, err
 	}
 	for i, model := range p.Models {
-		switch {
-		case unsupported[i] != nil:
+		if unsupported[i] != nil {
 			c.skip(model, unsupported[i])
-		case !model.Family.Info().Masses:
-			_, err = c.fit(ctx, model)
-		case len(p.Spec.Masses) == 0:
-			err = c.grow(ctx, model)
-		default:
-			err = c.fitEach(ctx, model)
+		} else {
+			err = c.fitFamily(ctx, model)
 		}
 		if err != nil {
 			return nil, err
 		}
+	}
+	if len(c.solutions) == 0 && p.IsAuto() {
+		return p.withoutNormal(ctx, data, c.nothingFitted())
 	}
 	if len(c.solutions) == 0 {
 		return nil, c.nothingFitted()
@@ -78,7 +76,15 @@ func (p *Plan) countFits() (fits int) {
 	return fits
 }
 
-func (c *comparison) fitEach(ctx context.Context, model core.Model) error {
+// fitFamily fits a model with each number of masses that the spec gives it.
+func (c *comparison) fitFamily(ctx context.Context, model core.Model) error {
+	switch {
+	case !model.Family.Info().Masses:
+		_, err := c.fit(ctx, model)
+		return err
+	case len(c.plan.Spec.Masses) == 0:
+		return c.grow(ctx, model)
+	}
 	for _, model.Masses = range c.plan.Spec.Masses {
 		if _, err := c.fit(ctx, model); err != nil {
 			return err
@@ -89,7 +95,7 @@ func (c *comparison) fitEach(ctx context.Context, model core.Model) error {
 
 // fit fits one model. One that these data cannot support is skipped, and gives neither a solution nor an error.
 func (c *comparison) fit(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
-	settings, name := c.plan.Settings, model.Family.Info().Name
+	settings, name := c.plan.settingsFor(model, c.data.Random, c.data.Features()), model.Family.Info().Name
 	if model.Masses > 0 {
 		name += fmt.Sprintf(", g=%d", model.Masses)
 	}

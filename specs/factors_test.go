@@ -64,7 +64,7 @@ func TestSeveralFactorsMatchR(t *testing.T) {
 	}
 	for _, c := range cases {
 		t.Run(fmt.Sprint(filepath.Base(c.Data), " ", c.REML), func(t *testing.T) {
-			fit := fitFactors(t, c.Data, c.Formula, "response", c.Response, "reml", fmt.Sprint(c.REML)).Best()
+			fit := fitFactors(t, c.Data, c.Formula, "response", c.Response, "reml", fmt.Sprint(c.REML), "family", "normal", "se", "observed").Best()
 			if fit.Family != "normal" || fit.Status != core.Converged || fit.Parameters != c.Parameters || math.Abs(fit.LogLik-c.LogLik) > 1e-4 {
 				t.Errorf("%s ended as %s at %.6f with %d parameters, want %.6f with %d", fit.Family, fit.Status, fit.LogLik, fit.Parameters, c.LogLik, c.Parameters)
 			}
@@ -246,8 +246,8 @@ func TestRefusalsWithSeveralFactors(t *testing.T) {
 	}{
 		{crossed, "among the fixed terms", []string{"family", "npml"}},
 		{crossed, "leave out nodes", []string{"response", "poisson", "nodes", "9"}},
-		{crossed, "use auto", []string{"estep", "summary"}},
-		{crossed, "use auto", []string{"cmstep", "ecm"}},
+		{crossed, "use auto", []string{"family", "normal", "estep", "summary"}},
+		{crossed, "use auto", []string{"family", "normal", "cmstep", "ecm"}},
 		{crossed, "corner", []string{"response", "laplace"}},
 		{crossed, "use se: auto", []string{"se", "sandwich"}},
 		{crossed, "use aic or bic", []string{"criterion", "cv"}},
@@ -304,7 +304,7 @@ func TestWarningsOfSeveralFactors(t *testing.T) {
 		"only the sum of those two variances": fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | same)"),
 		"poor for binary rows":                fitFactors(t, path, "z ~ 1 + (1 | a) + (1 | b)", "response", "binomial"),
 		"have no effect":                      fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "search", "random"),
-		"masses has no effect":                fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "masses", "3"),
+		"masses has no effect":                fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "family", "auto", "masses", "3"),
 	} {
 		warnings := slices.Concat(result.Warnings, result.Best().Warnings)
 		if result.Best().Status != core.Converged || !strings.Contains(strings.Join(warnings, " "), want) {

@@ -75,21 +75,30 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	selected, err := c.choose(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var laws *core.Laws
+	if c.plan.IsAuto() {
+		laws, err = c.accountForLaws(ctx, c.solutions[selected])
+		if err != nil {
+			return nil, err
+		}
+		selected = 0
+	}
 	result := &Result{Solutions: c.solutions, Document: core.Document{
 		Version: core.DocumentVersion, Ranef: Release(), Formula: cmp.Or(built.Design.Written, p.Spec.Formula), Design: built.Design,
 		Rows: len(built.Data.Y), Groups: len(built.Data.Groups), DroppedRows: built.DroppedRows,
 		RandomTerms: built.Data.Random, Terms: built.Data.RandomTerms(), Criterion: p.Spec.Criterion.Name, Skipped: c.skipped,
+		Selected: selected, Laws: laws,
 	}}
 	result.Own = ownComponents(result.Solutions)
 	if !p.SkipDigest {
 		result.RowsDigest = p.digest(built.Data)
 	}
-	if built.Design.Formula != "" && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.At != nil }) {
+	if built.Design.Formula != "" && laws == nil && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.Masses > 0 }) {
 		result.BetweenGroups = new(inference.BetweenGroups(built.Data.Pairs()))
-	}
-	result.Selected, err = c.choose(ctx)
-	if err != nil {
-		return nil, err
 	}
 	result.Fits, err = c.describe(ctx, result.Selected)
 	if err != nil {
@@ -151,6 +160,9 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 		if err != nil {
 			return nil, err
 		}
+		if data := solution.Data(); data != c.data {
+			fits[i].Sample = &core.Sample{Groups: len(data.Groups), Rows: len(data.Y)}
+		}
 		score, err := c.score(ctx, solution)
 		if err != nil {
 			return nil, err
@@ -174,7 +186,7 @@ func (c *comparison) detail(solution *optimizers.Solution, chosen bool) inferenc
 	switch downWeights := solution.Traits().SharedScale || response.Location && !response.Gaussian; {
 	case chosen && downWeights:
 		options.NoGroupEffects = false // The outliers come with the group effects.
-	case !chosen && plan.SkipRivals:
+	case !chosen && (plan.SkipRivals || plan.IsAuto()):
 		options.Errors, options.NoGroupEffects = inference.NoErrors, true
 	case !chosen && len(c.solutions)*len(c.data.Groups) > mostGroupEffects:
 		options.NoGroupEffects = true
@@ -191,6 +203,9 @@ func (s Spec) record() (settings map[string]any, err error) {
 	err = node.Decode(&settings)
 	if len(s.Masses) == 0 && err == nil {
 		settings["masses"] = auto
+	}
+	if s.ML && s.Family[0].Name == auto && err == nil {
+		settings["reml"] = false
 	}
 	return settings, err
 }

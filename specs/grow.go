@@ -25,7 +25,11 @@ const (
 // grow adds one mass at a time, for as long as that may improve the criterion.
 func (c *comparison) grow(ctx context.Context, model core.Model) error {
 	best, bestMasses := math.Inf(1), 0
-	for masses := 1; masses <= min(len(c.data.Groups), mostAutoMasses, bestMasses+patience); masses++ {
+	most, beyondBest := min(len(c.data.Groups), mostAutoMasses), patience
+	if c.plan.brief {
+		most, beyondBest = min(most, shortMasses), 1
+	}
+	for masses := 1; masses <= min(most, bestMasses+beyondBest); masses++ {
 		model.Masses = masses
 		solution, err := c.fit(ctx, model)
 		if solution == nil {
@@ -35,7 +39,7 @@ func (c *comparison) grow(ctx context.Context, model core.Model) error {
 		if err != nil {
 			return err
 		}
-		if improves(score, best) {
+		if !solution.Runaway && improves(score, best) {
 			best, bestMasses = score, masses
 		}
 		if gap := solution.Search.Gap; gap != nil && *gap < closedGap && solution.Status == core.Converged {

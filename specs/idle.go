@@ -17,8 +17,15 @@ func (p *Plan) idleKeys(solutions []*optimizers.Solution) (warnings []string) {
 		warnings = append(warnings, "effort has no effect with search: random; use starts to make that search work harder")
 	}
 	takesMasses := slices.ContainsFunc(p.Models, func(m core.Model) bool { return m.Family.Info().Masses })
+	takesMasses = takesMasses || slices.ContainsFunc(solutions, func(s *optimizers.Solution) bool { return s.Masses > 0 })
 	if len(p.Spec.Masses) > 0 && !takesMasses {
 		warnings = append(warnings, "masses has no effect: family "+p.Spec.Family[0].Name+" has none; leave it out, or use a family such as msnpml")
+	}
+	if name := p.Spec.EStep.Name; p.IsAuto() && name != auto && !slices.ContainsFunc(solutions, func(s *optimizers.Solution) bool { return s.Method.EStep == name }) {
+		warnings = append(warnings, "estep has no effect: "+name+" serves none of these models")
+	}
+	if name := p.Spec.CMStep.Name; p.IsAuto() && name != auto && !slices.ContainsFunc(solutions, func(s *optimizers.Solution) bool { return s.Method.CMStep == name }) {
+		warnings = append(warnings, "cmstep has no effect: "+name+" serves none of these models")
 	}
 	if p.Spec.Nodes > 0 && !slices.ContainsFunc(solutions, integrates) {
 		warnings = append(warnings, "nodes has no effect: the likelihood of these models is exact, and needs no quadrature")

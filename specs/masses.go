@@ -29,8 +29,9 @@ func (m *Masses) UnmarshalYAML(node *yaml.Node) error {
 	if err := strict.DecodeKey("masses", node, &items); err != nil {
 		return err
 	}
-	*m = nil
 	if slices.Equal(items, []string{"auto"}) {
+		// Unlike nil, this says that masses were asked for.
+		*m = Masses{}
 		return nil
 	}
 	var wanted [core.MaxMasses + 1]bool

@@ -37,7 +37,7 @@ func (p *Plan) checkModels(terms []string, features core.Features) (unsupported 
 		if err != nil {
 			return nil, p.Spec.blame(p.Spec.Family[i%families], err)
 		}
-		_, reason := optimizers.Serve(model, law, features, p.Settings)
+		_, reason := optimizers.Serve(model, law, features, p.settingsFor(model, terms, features))
 		if reason != nil && model.REML {
 			// Leaving the model out would hide that the others' likelihoods are restricted.
 			return nil, reason

@@ -39,6 +39,8 @@ type Plan struct {
 	criterion    core.Criterion
 	formula      *formula.Formula
 	errorColumns formula.ErrorColumns
+	// brief stops the growth of masses early, for the other laws of the family auto.
+	brief bool
 }
 
 // Plan checks all of a spec that can be checked without its data, and finds its components.
@@ -77,25 +79,26 @@ func (s Spec) withDefaults() Spec {
 		s.Data.Missing = []string{""} // which means the same, and is not left out of a saved fit
 	}
 	s.Masses = s.Masses.ascending()
+	if s.Family[0].Name == auto {
+		s.Criterion.Name = cmp.Or(s.Criterion.Name, "bic_groups")
+	}
 	s.Criterion.Name = cmp.Or(s.Criterion.Name, "aic")
 	s.EStep.Name, s.CMStep.Name = cmp.Or(s.EStep.Name, auto), cmp.Or(s.CMStep.Name, auto)
 	s.Search.Name = cmp.Or(s.Search.Name, "global")
 	s.Accelerate, s.Kernel = cmp.Or(s.Accelerate, "squarem"), cmp.Or(s.Kernel, auto)
 	s.Level, s.SE = cmp.Or(s.Level, 0.95), cmp.Or(s.SE, auto)
 	if s.Bootstrap.Replicates > 0 {
-		s.Bootstrap.Kind = cmp.Or(s.Bootstrap.Kind, "parametric")
+		s.Bootstrap.Kind = cmp.Or(s.Bootstrap.Kind, auto)
 	}
 	return s
 }
 
-// defaultFamily is msnpml, or normal for a formula with several random terms.
+// defaultFamily is auto, unless the spec asks for masses.
 func (s Spec) defaultFamily() string {
-	// A formula that cannot be parsed is refused later, with its reason.
-	parsed, err := formula.Parse(s.Formula)
-	if err == nil && len(parsed.Groups()) > 1 {
-		return "normal"
+	if s.Masses != nil {
+		return "msnpml"
 	}
-	return "msnpml"
+	return auto
 }
 
 // auto is the name that leaves a choice to ranef.
@@ -158,16 +161,19 @@ func (p *Plan) findModels() error {
 		if err != nil {
 			return err
 		}
-		model := core.Model{Response: response, ResponseOptions: r.Options, REML: spec.REML}
-		if _, err := model.Distribution(); err != nil {
+		model := core.Model{Response: response, ResponseOptions: r.Options}
+		distribution, err := model.Distribution()
+		if err != nil {
 			return spec.blame(r, err)
 		}
 		for _, f := range spec.Family {
-			model.Family, err = find(spec, &registry.Families, f)
+			model.Family, err = p.findFamily(f)
 			if err != nil {
 				return err
 			}
 			model.FamilyOptions = f.Options
+			// Under auto, the models are compared before the one that leads is restricted.
+			model.REML = spec.REML && (!p.IsAuto() || !distribution.Traits().Gaussian)
 			p.Models = append(p.Models, model)
 		}
 	}

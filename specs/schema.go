@@ -21,7 +21,7 @@ func Schema(registry *core.Registry) map[string]any {
 	properties := forms.Properties(reflect.TypeFor[Spec]())
 	auto := core.Info{Name: "auto", Summary: "the fastest that suits the model"}
 	for key, schema := range map[string]strict.Schema{
-		"family":      strict.OneOrMany(componentSchema(infos(&registry.Families)...)),
+		"family":      strict.OneOrMany(componentSchema(append(infos(&registry.Families), AutoFamily())...)),
 		"response":    strict.OneOrMany(componentSchema(infos(&registry.Responses)...)),
 		"variance":    strict.OneOrMany(componentSchema(varianceKinds()...)),
 		"correlation": strict.OneOrMany(componentSchema(correlationKinds()...)),

@@ -22,11 +22,13 @@ type Spec struct {
 	Formula string `yaml:"formula,omitempty" help:"the model in lme4's notation, with any number of random terms"`
 	Subset  string `yaml:"subset,omitempty" help:"a test that the rows must pass, such as age > 8 & Sex == \"Male\""`
 
-	Family    []Component `yaml:"family,omitempty" help:"laws of the random effects to compare (default msnpml, or normal with several random terms)"`
+	Family    []Component `yaml:"family,omitempty" help:"laws of the random effects to compare (default auto, or msnpml where masses is given)"`
 	Masses    Masses      `yaml:"masses,omitempty" help:"numbers of masses or components: auto, a number, a list or a range such as 2..12 (default auto)"`
 	Response  []Component `yaml:"response,omitempty" help:"laws of the response to compare (default normal)"`
-	REML      bool        `yaml:"reml,omitempty" help:"maximise the restricted likelihood; for normal effects and errors only"`
-	Criterion Component   `yaml:"criterion,omitempty" help:"what chooses among the fits (default aic)"`
+	REML      bool        `yaml:"reml,omitempty" opposite:"ML" help:"maximise the restricted likelihood, as the family auto does unless this is false; for normal effects and errors only"`
+	Criterion Component   `yaml:"criterion,omitempty" help:"what chooses among the fits (default aic, or bic_groups under the family auto)"`
+	// ML makes the family auto lead by maximum likelihood. "reml: false" sets it.
+	ML bool `yaml:"-"`
 
 	Weights     string      `yaml:"weights,omitempty" help:"column of weights: the precision of a normal row, or the trials of a binomial proportion"`
 	Variance    []Component `yaml:"variance,omitempty" help:"variances of normal errors to compare: none, or levels, power, exp or known, as in {name: levels, of: Sex}"`
@@ -115,7 +117,7 @@ func (s Spec) From(path string) Spec {
 // Bootstrap asks for bootstrap intervals.
 type Bootstrap struct {
 	Replicates int    `yaml:"replicates" range:"[0,1000000]" help:"number of replicates"`
-	Kind       string `yaml:"kind,omitempty" enum:"parametric,groups" help:"draw from the fit, or resample the groups (default parametric)"`
+	Kind       string `yaml:"kind,omitempty" enum:"auto,parametric,groups" help:"draw from the fit, or resample the groups (default auto: the groups wherever the fit would be too sure)"`
 }
 
 // UnmarshalYAML reads a number of replicates, or a mapping.

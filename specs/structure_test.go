@@ -30,7 +30,7 @@ func TestStructuresMatchTheirReferences(t *testing.T) {
 	}
 	for _, c := range cases {
 		t.Run(fmt.Sprint(filepath.Base(c.Data), c.Keys), func(t *testing.T) {
-			c.Keys["data"], c.Keys["formula"] = c.Data, c.Formula
+			c.Keys["data"], c.Keys["formula"], c.Keys["se"] = c.Data, c.Formula, "observed"
 			fit := must(must(specs.Parse(must(json.Marshal(c.Keys)))).Fit(t.Context(), specs.Env{})).Best()
 			gain := fit.LogLik - c.LogLik
 			t.Logf("%+.2g after %d cycles", gain, fit.Search.Cycles)
@@ -54,7 +54,7 @@ const ovaryFormula = "follicles ~ sin(2 * pi * Time) + cos(2 * pi * Time) + (1 |
 // The limits are those of nlme's intervals(), for lme() with corAR1 and varExp by ML. Its own
 // differences leave them about three good decimals.
 func TestIntervalsOfStructuresMatchNlme(t *testing.T) {
-	fit := fitFactors(t, "examples/ovary.csv", ovaryFormula, "family", "normal", "correlation", "{name: ar1, time: visit}", "variance", "{name: exp, of: Time}").Best()
+	fit := fitFactors(t, "examples/ovary.csv", ovaryFormula, "family", "normal", "se", "observed", "correlation", "{name: ar1, time: visit}", "variance", "{name: exp, of: Time}").Best()
 	want := map[string][2]float64{"sigma2": {8.6225, 16.8830}, "delta": {-0.1274, 0.2871}, "rho": {0.4799, 0.6940}}
 	for _, e := range fit.Estimates[3:6] {
 		if limits := want[e.Term]; math.Abs(*e.Lower-limits[0]) > 0.005**e.SE || math.Abs(*e.Upper-limits[1]) > 0.005**e.SE {

@@ -45,6 +45,9 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 	}
 	// The tests need only the fits' likelihoods.
 	s.Bootstrap, s.SE = Bootstrap{}, string(inference.NoErrors)
+	if len(s.Family) == 0 || len(s.Family) == 1 && s.Family[0].Name == auto {
+		s.Family = Named("msnpml")
+	}
 	plan, err := s.Plan(env)
 	if err != nil {
 		return nil, err

@@ -83,7 +83,7 @@ func (r *Result) WriteEstimates(w io.Writer) error {
 	_ = out.Write(header)
 	for _, e := range r.Best().Estimates {
 		row := []string{string(e.Effect), e.Term}
-		for _, value := range []*float64{&e.Estimate, e.SE, e.Lower, e.Upper, e.BootSE, e.BootLower, e.BootUpper, e.Statistic, e.DF, e.PValue} {
+		for _, value := range []*float64{e.Value(), e.SE, e.Lower, e.Upper, e.BootSE, e.BootLower, e.BootUpper, e.Statistic, e.DF, e.PValue} {
 			row = append(row, "")
 			if value != nil {
 				row[len(row)-1] = exact(*value)

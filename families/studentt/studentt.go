@@ -3,7 +3,8 @@
 //
 //	u ~ Gamma(ν/2, rate ν/2),   b | u ~ N(0, D/u),   errors | u ~ N(0, σ²/u).
 //
-// Under a response other than the normal, only the effects have the scale.
+// With the option "shared: false", or under a response other than the normal, only the
+// effects have the scale.
 //
 // The package imports only core and the helpers that families share.
 package studentt
@@ -29,6 +30,9 @@ func (family) Info() core.Info {
 		Options: []core.Option{{
 			Name: "df", Type: "number", Example: 4,
 			Summary: "degrees of freedom, at least 1; estimated if left out",
+		}, {
+			Name: "shared", Type: "boolean", Example: false,
+			Summary: "false leaves the errors normal, so that only the effects are t",
 		}},
 	}
 }
@@ -43,13 +47,19 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &law{df: df, factor: factor, posterior: gauss.NewPosterior(q), pull: gauss.NewPull(q)}, nil
+	l := &law{df: df, factor: factor, posterior: gauss.NewPosterior(q), pull: gauss.NewPull(q)}
+	l.shared, err = tails.IsShared(shape.Options)
+	if err != nil || l.shared {
+		return l, err
+	}
+	return newUnshared(l), nil
 }
 
 // law keeps theta = (L, ν if estimated), and sums = the gradient in L and ν.
 type law struct {
 	core.BaseLaw
 	df        tails.DF
+	shared    bool
 	factor    *gauss.Factor
 	posterior *gauss.Posterior
 	pull      *gauss.Pull
@@ -160,9 +170,10 @@ func (l *law) Restore(values, theta []float64) error {
 	return l.df.Restore(theta, values[l.factor.Size])
 }
 
-// Embed takes a normal fit as ν at its cap, and a t fit as it is.
+// Embed takes a normal fit as ν at its cap, and a t fit that shares as this one does as it is.
 func (l *law) Embed(other *core.Fitted, theta []float64) bool {
 	values := make([]float64, l.factor.Size+1)
 	values[l.factor.Size] = tails.Of(other)
-	return (other.Family == "normal" || other.Family == "t") && l.factor.Borrow(other, values) && l.Restore(values, theta) == nil
+	shared, _ := tails.IsShared(other.Options)
+	return (other.Family == "normal" || other.Family == "t" && shared == l.shared) && l.factor.Borrow(other, values) && l.Restore(values, theta) == nil
 }

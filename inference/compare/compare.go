@@ -30,7 +30,9 @@ type Table struct {
 	// REML says that the likelihoods are restricted ones.
 	REML bool `json:"reml,omitempty"`
 	// Models has the fewest parameters first.
-	Models   []Model  `json:"models"`
+	Models []Model `json:"models"`
+	// Notes say which models stand in for the fits, where any do.
+	Notes    []string `json:"notes,omitempty"`
 	Warnings []string `json:"warnings"`
 }
 
@@ -66,6 +68,10 @@ func Fits(fits ...Named) (*Table, error) {
 	if len(fits) < 2 {
 		return nil, core.Refuse("give two or more saved fits to compare")
 	}
+	fits, err := withComparableLikelihoods(fits)
+	if err != nil {
+		return nil, err
+	}
 	for i, fit := range fits {
 		for _, earlier := range fits[:i] {
 			if err := checkPair(earlier, fit); err != nil {
@@ -73,9 +79,12 @@ func Fits(fits ...Named) (*Table, error) {
 			}
 		}
 	}
-	fits = slices.Clone(fits)
+	fits, notes, err := withNormalEffectsWhereMassesMislead(fits)
+	if err != nil {
+		return nil, err
+	}
 	slices.SortStableFunc(fits, func(a, b Named) int { return cmp.Compare(a.Fit.Parameters, b.Fit.Parameters) })
-	table := &Table{Version: 1, Rows: fits[0].Document.Rows, REML: fits[0].Fit.REML, Warnings: warnings(fits)}
+	table := &Table{Version: 1, Rows: fits[0].Document.Rows, REML: fits[0].Fit.REML, Notes: notes, Warnings: warnings(fits)}
 	for i, fit := range fits {
 		model := describe(fit)
 		if i > 0 {

@@ -26,7 +26,7 @@ type change func(*specs.Spec)
 func reml(s *specs.Spec) { s.REML = true }
 
 func masses(g int) change {
-	return func(s *specs.Spec) { s.Family, s.Masses = specs.Named("npml"), specs.Masses{g} }
+	return func(s *specs.Spec) { s.Family, s.Masses, s.SE = specs.Named("npml"), specs.Masses{g}, "auto" }
 }
 
 func response(name string) change {
@@ -78,8 +78,6 @@ func TestCriteriaAreTheFitsOwn(t *testing.T) {
 }
 
 func TestOnlyValidTestsAreGiven(t *testing.T) {
-	old := fit(both, masses(2))
-	old.Document.RowsDigest, old.Document.BetweenGroups = nil, nil
 	for _, c := range []struct {
 		narrow, wide compare.Named
 		df           int
@@ -91,19 +89,45 @@ func TestOnlyValidTestsAreGiven(t *testing.T) {
 		{fit("distance ~ Sex + (1 | Subject)"), fit("distance ~ poly(age, 2) + (1 | Subject)"), 0, "not nested"},
 		{fit(both), fit(slopes), 0, "not nested"},
 		{fit(age), fit("distance ~ scale(age) + (1 | Subject)"), 0, "same number of parameters"},
-		{fit(age), fit(sex, masses(2)), 0, "families differ"},
+		{fit(sex), fit(sex, masses(3)), 0, "families differ"},
 		{fit(age), fit(sex, response("gamma")), 0, "responses differ"},
 		{fit(age, masses(2)), fit(age, masses(3)), 0, "different numbers of masses"},
-		{fit(age, masses(2)), fit(sex, masses(2)), 0, "ranef anova"},
-		{fit(slopes, masses(2)), fit(all, masses(2)), 0, "ranef anova"},
-		{fit(age, masses(2)), fit("distance ~ factor(age):Sex + (1 | Subject)", masses(2)), 0, "between groups"},
-		{fit(sex, masses(2)), old, 0, "saved by 0.1.0"},
 	} {
 		got := must(compare.Fits(c.narrow, c.wide)).Models[1]
 		noted := strings.Contains(got.Note, c.note) && (c.note == "") == (got.Note == "")
 		if got.DF != c.df || (got.P != nil) != (c.df > 0) || !noted || got.Conservative != (c.note == "conservative") {
 			t.Errorf("against %s there is %+v, want %d degrees of freedom and the note %q", c.narrow.Name, got, c.df, c.note)
 		}
+	}
+}
+
+func auto(s *specs.Spec) { s.Family = nil }
+
+// The statistic is that of anova(lmer(…), lmer(…)), which refits by maximum likelihood.
+func TestNormalModelsStandInForDefaultFitsAndForMasses(t *testing.T) {
+	for name, pair := range map[string][2]compare.Named{
+		"two defaults":           {fit(age, auto), fit(sex, auto)},
+		"a default and ML":       {fit(age, auto), fit(sex)},
+		"masses":                 {fit(age, masses(2)), fit(sex, masses(3))},
+		"masses and the default": {fit(age, masses(4)), fit(sex, auto)},
+	} {
+		table := must(compare.Fits(pair[0], pair[1]))
+		if got := table.Models[1]; table.REML || got.Statistic == nil || math.Abs(*got.Statistic-8.533) > 1e-3 || math.Abs(got.AIC-444.8565) > 1e-3 {
+			t.Errorf("%s: %+v", name, got)
+		}
+	}
+	if table := must(compare.Fits(fit(sex, auto), fit(slopes, reml))); !table.REML {
+		t.Errorf("beside a fit by REML the default gives %+v", table)
+	}
+}
+
+func TestOverdispersedRowsGetNoLikelihoodRatio(t *testing.T) {
+	seizures := func(s *specs.Spec) {
+		s.Data.Path, s.Response, s.SE = "../../specs/examples/epil.csv", specs.Named("poisson"), "auto"
+	}
+	got := must(compare.Fits(fit("y ~ 1 + (1 | subject)", seizures), fit("y ~ V4 + (1 | subject)", seizures))).Models[1]
+	if got.P != nil || !strings.Contains(got.Note, "overdispersed") {
+		t.Errorf("%+v", got)
 	}
 }
 
@@ -121,6 +145,7 @@ func TestOtherLikelihoodsAreRefused(t *testing.T) {
 		{fit(age, reml), fit(sex, reml), "different fixed terms"},
 		{fit(sex, reml), fit(slopes, reml, summed), "different fixed terms"},
 		{fit(sex), fit(slopes, reml), "by REML and the other is not"},
+		{fit(age), fit(sex, masses(2), func(s *specs.Spec) { s.SE = "none" }), "no normal model"},
 	} {
 		_, err := compare.Fits(c.a, c.b)
 		if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), c.words) {

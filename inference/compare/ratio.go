@@ -7,6 +7,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/significance"
+	"github.com/ranef-project/ranef/inference"
 )
 
 // tie is the most that convergence alone leaves a wider model's log-likelihood below a narrower one's.
@@ -55,6 +56,8 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 		return "their categories stand in different orders. Fit both with the same levels"
 	case byLaplace(narrow) != byLaplace(wide):
 		return "one likelihood is Laplace's approximation and the other is not. Fit the model with a single random term again, with --nodes 1"
+	case isOverdispersed(wide) && !nesting.SameFixed:
+		return `the rows are overdispersed, so the likelihood ratio and the criteria overrate every fixed term. Test it with "ranef anova", which allows for that`
 	case !sameSetting(narrow, wide, "weights") || !b.Structure.Contains(a.Structure):
 		return "their weights differ, or the structures of their errors are not nested" + useCriteria
 	}
@@ -72,25 +75,19 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 	return ""
 }
 
-// obstacleOfMasses is [obstacle] for what concerns masses. A few masses take the groups'
-// effects as known, and rearrange themselves for any term that differs between groups.
-// Its likelihood ratio is then far larger than χ².
+// isOverdispersed says that a fit's errors allow for rows that its likelihood does not.
+func isOverdispersed(fit Named) bool {
+	return fit.Fit.Overdispersion > 0 && fit.Fit.Errors == string(inference.Anchored)
+}
+
+// obstacleOfMasses is [obstacle] for what concerns masses.
 func obstacleOfMasses(narrow, wide Named, nesting formula.Nesting) string {
-	const useAnova = `Test the term with "ranef anova"`
-	ours, theirs := narrow.Document.BetweenGroups, wide.Document.BetweenGroups
-	addsFixed := len(wide.Parameters.Fixed) > len(narrow.Parameters.Fixed) || !nesting.SameFixed && !nesting.AddsEffects
-	addsToMasses := len(wide.Fit.Support) > 0 && addsFixed
-	otherMasses := narrow.Fit.EffectiveMasses != wide.Fit.EffectiveMasses
-	masses := fmt.Sprintf("they have different numbers of masses, %d and %d, so their likelihood ratio is not χ². ", narrow.Fit.EffectiveMasses, wide.Fit.EffectiveMasses)
-	switch {
-	case otherMasses && addsFixed:
-		return masses + useAnova
-	case otherMasses:
-		return masses + `"ranef test" tests that number`
-	case addsToMasses && (ours == nil || theirs == nil):
-		return "a point-mass fit saved by 0.1.0 does not show whether a term is between groups, where the likelihood ratio is not χ². " + useAnova + ", or fit both again"
-	case addsToMasses && *theirs > *ours:
-		return "the added term is between groups, or has a random slope, and the likelihood ratio of point-mass fits is then far larger than χ². " + useAnova
+	if narrow.Fit.EffectiveMasses == wide.Fit.EffectiveMasses {
+		return ""
 	}
-	return ""
+	masses := fmt.Sprintf("they have different numbers of masses, %d and %d, so their likelihood ratio is not χ². ", narrow.Fit.EffectiveMasses, wide.Fit.EffectiveMasses)
+	if len(wide.Parameters.Fixed) > len(narrow.Parameters.Fixed) || !nesting.SameFixed && !nesting.AddsEffects {
+		return masses + `Test the term with "ranef anova"`
+	}
+	return masses + `"ranef test" tests that number`
 }

@@ -13,7 +13,7 @@ import (
 func (t *Table) Text() string {
 	var formulas terminal.Grid
 	figures := terminal.Grid{{""}}
-	var notes []string
+	notes := slices.Clone(t.Notes)
 	for _, m := range t.Models {
 		law := m.Family + " effects"
 		if m.Masses > 0 {

@@ -85,12 +85,10 @@ func TestEveryFamilyAndResponseUsesTheSavedCovariance(t *testing.T) {
 				t.Fatal(err)
 			}
 			want, got := mat.Dot(beta, &solved), must(a.Anova(t.Context(), 3)).Terms[0]
-			if c.response == "normal" {
-				want /= 2
-			}
+			want /= 2
 			near(t, "the statistic", got.Statistic, &want, ofError, 0)
-			if (got.DenDF != nil) != (c.response == "normal") {
-				t.Errorf("the test is %+v: it should be F just for a normal response", got)
+			if got.DenDF == nil {
+				t.Errorf("the test is %+v: it should be F, since the arms are groups", got)
 			}
 			options := effects.MeansOptions{Factors: []string{"arm"}, Control: "control", Adjust: effects.NoAdjustment}
 			for i, contrast := range must(a.Means(t.Context(), options)).Contrasts {
@@ -103,7 +101,7 @@ func TestEveryFamilyAndResponseUsesTheSavedCovariance(t *testing.T) {
 
 func TestPopulationMeanOfPointMasses(t *testing.T) {
 	spec := normal(trial, "well ~ sex + visit + (visit | id)", "binomial")
-	spec.Family, spec.Masses, spec.Effort = specs.Named("npml"), specs.Masses{2}, 0.25
+	spec.Family, spec.Masses, spec.Effort = specs.Named("msnpml"), specs.Masses{1}, 0.25
 	saved := save(t, spec)
 	options := effects.MeansOptions{Factors: []string{"sex"}, At: map[string][]string{"visit": {"2"}}}
 	for _, mean := range must(must(open(t, saved, trial)).Means(t.Context(), options)).Means {
@@ -122,11 +120,18 @@ func TestPopulationMeanOfPointMasses(t *testing.T) {
 // its log is from glmer's Hessian over all parameters, as the last lines of trial.R print it.
 func TestPopulationMeanCountsTheErrorOfTheVariance(t *testing.T) {
 	const logError = 0.08403501
-	saved := save(t, normal(trial, "count ~ 1 + (1 | id)", "poisson"))
+	spec := normal(trial, "count ~ 1 + (1 | id)", "poisson")
+	widened := save(t, spec)
+	spec.SE = "observed"
+	saved := save(t, spec)
 	mean := must(must(open(t, saved, trial)).Means(t.Context(), by())).Means[0]
 	want := math.Exp(saved.Parameters.Fixed[0] + saved.Parameters.Covariance[0]/2)
 	near(t, "the mean", mean.Population.Estimate, &want, 1e-6, 0)
 	near(t, "its error", mean.Population.SE, new(want*logError), ofError, 0)
+	// The default adds to that just what it adds to the intercept's variance.
+	excess := widened.Fit.FixedCovariance[0] - saved.Fit.FixedCovariance[0]
+	mean = must(must(open(t, widened, trial)).Means(t.Context(), by())).Means[0]
+	near(t, "its default error", mean.Population.SE, new(want*math.Sqrt(logError*logError+excess)), ofError, 0)
 }
 
 func TestAdjustmentLeavesOutWhatIsNotEstimable(t *testing.T) {

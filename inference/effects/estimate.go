@@ -10,6 +10,9 @@ import (
 type estimate struct{ value, se, df float64 }
 
 func (a *Analysis) estimate(r row) estimate {
+	if !a.fixed.Determines(r.x) {
+		return estimate{value: math.NaN(), se: math.NaN(), df: math.NaN()}
+	}
 	e := estimate{
 		value: numeric.Dot(r.x, a.fixed.Estimates) + r.offset[0],
 		se:    math.Sqrt(weightedSum(r.x, a.timesCovariance(r.x))),

@@ -116,7 +116,11 @@ func TestUnbalancedTrialMatchesLmerTestAndEmmeans(t *testing.T) {
 	readJSON("testdata/trial.json", &cases)
 	for _, c := range cases {
 		t.Run(c.Formula, func(t *testing.T) {
-			a := analyse(t, normal(trial, c.Formula, c.Response))
+			spec := normal(trial, c.Formula, c.Response)
+			if c.Response != "normal" {
+				spec.SE = "observed"
+			}
+			a := analyse(t, spec)
 			checkTests(t, a, 2, c.Type2)
 			checkTests(t, a, 3, c.Type3)
 			for _, want := range c.Tables {

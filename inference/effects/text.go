@@ -21,14 +21,20 @@ func (t *Anova) Text() string {
 		return terminal.JoinSections(t.text(), terminal.Notes(t.Notes...))
 	}
 	title, statistic := fmt.Sprintf("Type %d Wald tests of the fixed terms\n", t.Type), "χ²"
-	if slices.ContainsFunc(t.Terms, func(test Test) bool { return test.DenDF != nil }) {
+	byF := slices.ContainsFunc(t.Terms, func(test Test) bool { return test.DenDF != nil })
+	if byF {
 		title, statistic = fmt.Sprintf("Type %d tests of the fixed terms, with Satterthwaite's degrees of freedom\n", t.Type), "F"
 	}
 	grid := terminal.Grid{{"", statistic, "df"}}
 	var denominators, ps []string
 	for _, test := range t.Terms {
-		grid.Add(test.Term, cmp.Or(rounded(test.Statistic, 3), "not testable"), strconv.Itoa(test.DF))
-		denominators, ps = append(denominators, rounded(test.DenDF, 1)), append(ps, reading.PValue(test.P))
+		value, denominator := test.Statistic, rounded(test.DenDF, 1)
+		if byF && value != nil && test.DenDF == nil {
+			// Among F tests, χ² stands as the F that it equals.
+			value, denominator = new(*value/float64(test.DF)), "Inf"
+		}
+		grid.Add(test.Term, cmp.Or(rounded(value, 3), "not testable"), strconv.Itoa(test.DF))
+		denominators, ps = append(denominators, denominator), append(ps, reading.PValue(test.P))
 	}
 	grid.AddColumn("den df", denominators)
 	grid.AddColumn("p", ps)

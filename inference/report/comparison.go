@@ -7,12 +7,15 @@ import (
 	"strconv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
 // compare adds the other models of the document to a section.
 func (r *report) compare(section *page.Section) {
-	if fits := r.document.Fits; len(fits) > 1 {
+	if ranked, _ := reading.Ranked(r.document); r.document.Laws != nil && len(ranked) > 1 {
+		section.Add(r.comparisonTable("The models with normal effects", "By maximum likelihood; Δ is the distance from the chosen one.", ranked))
+	} else if fits := r.document.Fits; len(ranked) > 1 {
 		if slices.ContainsFunc(fits, func(fit core.Fit) bool { return fit.Masses > 0 && fit.Masses != r.fit.Masses }) {
 			section.Add(r.criterionFigure())
 		}
@@ -79,6 +82,7 @@ func (r *report) comparisonTable(title, caption string, indices []int) page.Tabl
 	if stopped {
 		table.Header = append(table.Header, "Status")
 	}
+	_, selected := reading.Ranked(r.document)
 	for _, i := range indices {
 		fit := &fits[i]
 		if i == r.index {
@@ -91,7 +95,7 @@ func (r *report) comparisonTable(title, caption string, indices []int) page.Tabl
 		for _, name := range criteria {
 			row = append(row, page.Decimals(criterionOf(fit, name), 2))
 		}
-		row = append(row, page.Decimals(criterionOf(fit, by)-criterionOf(&fits[r.document.Selected], by), 2))
+		row = append(row, page.Decimals(criterionOf(fit, by)-criterionOf(&fits[selected], by), 2))
 		if stopped {
 			row = append(row, string(fit.Status))
 		}

@@ -19,7 +19,7 @@ func (r *report) fixed() (page.Section, error) {
 	}
 	estimates.Caption = r.fit.IntervalsNote()
 	section.Add(estimates, r.estimateTable(reading.ThresholdsTitle, r.fit.Thresholds()))
-	section.Add(paragraphs(r.fit.REMLNote(), r.fit.ClumpsNote())...)
+	section.Add(paragraphs(r.fit.UndeterminedNote(), r.fit.ClumpsNote())...)
 	if name, err := r.fit.RatioName(); err == nil {
 		ratios := r.estimateTable("As "+name+"s", inference.Ratios(r.fit.Fit))
 		ratios.Caption = reading.RatiosNote
@@ -59,10 +59,10 @@ func (r *report) estimateTable(title string, estimates []core.Estimate) page.Tab
 		}
 	}
 	level := fmt.Sprintf("%.4g%% interval", 100*r.fit.Level)
-	addColumn("Estimate", func(e core.Estimate) string { return page.Number(e.Estimate) })
+	addColumn("Estimate", func(e core.Estimate) string { return optional(e.Value()) })
 	addColumn("Standard error", func(e core.Estimate) string { return optional(e.SE) })
 	addColumn(reading.StatisticName(estimates), func(e core.Estimate) string { return optionalDecimals(e.Statistic, 2) })
-	addColumn("df", func(e core.Estimate) string { return optionalDecimals(e.DF, 1) })
+	addColumn("df", func(e core.Estimate) string { return reading.DF(&e, estimates) })
 	addColumn("p", func(e core.Estimate) string { return reading.PValue(e.PValue) })
 	addColumn(level, func(e core.Estimate) string { return interval(e.Lower, e.Upper) })
 	addColumn("Bootstrap error", func(e core.Estimate) string { return optional(e.BootSE) })

@@ -40,7 +40,7 @@ func FromTable(ctx context.Context, document *core.Document, index int, solution
 	}
 	out := r.opening()
 	terms := func() (page.Section, error) { return r.terms(ctx) }
-	for _, section := range []func() (page.Section, error){r.fixed, terms, r.variances, r.effects, r.agreement, r.search} {
+	for _, section := range []func() (page.Section, error){r.fixed, terms, r.variances, r.laws, r.effects, r.agreement, r.search} {
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}

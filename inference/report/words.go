@@ -61,6 +61,9 @@ func (r *report) lead() string {
 		lead += fmt.Sprintf(" These are the rows where %s.", subset)
 	}
 	switch fits, by := len(r.document.Fits), criterionName(r.document.Criterion); {
+	case r.fit.Leads():
+	case r.document.Laws != nil:
+		lead += fmt.Sprintf(" This is one of %d models, and not the one that leads.", fits)
 	case r.index != r.document.Selected:
 		lead += fmt.Sprintf(" This is one of %d models, and not the one that %s chose.", fits, by)
 	case fits > 1:

@@ -32,12 +32,12 @@ func estimateColumns(estimates []core.Estimate, name string, level float64) term
 		}
 		rows.AddColumn(title, cells)
 	}
-	numbers(name, func(e *core.Estimate) *float64 { return &e.Estimate })
+	numbers(name, (*core.Estimate).Value)
 	numbers("se", func(e *core.Estimate) *float64 { return e.SE })
 	numbers(lower, func(e *core.Estimate) *float64 { return e.Lower })
 	numbers(upper, func(e *core.Estimate) *float64 { return e.Upper })
 	words(reading.StatisticName(estimates), func(e *core.Estimate) string { return optional(e.Statistic, 2) })
-	words("df", func(e *core.Estimate) string { return optional(e.DF, 1) })
+	words("df", func(e *core.Estimate) string { return reading.DF(e, estimates) })
 	words("p", func(e *core.Estimate) string { return reading.PValue(e.PValue) })
 	numbers("boot se", func(e *core.Estimate) *float64 { return e.BootSE })
 	numbers("boot "+lower, func(e *core.Estimate) *float64 { return e.BootLower })
@@ -65,7 +65,7 @@ func formatFixed(fit reading.Fit) string {
 	if table == "" {
 		table = "No fixed effects\n"
 	}
-	return table + terminal.Notes(fit.IntervalsNote(), fit.REMLNote(), fit.ClumpsNote())
+	return table + terminal.Notes(fit.IntervalsNote(), fit.UndeterminedNote(), fit.ClumpsNote())
 }
 
 func formatRatios(fit reading.Fit) string {

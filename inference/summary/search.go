@@ -11,18 +11,20 @@ import (
 )
 
 func formatComparison(document *core.Document) string {
-	if len(document.Fits) == 1 {
+	ranked, selected := reading.Ranked(document)
+	if len(ranked) == 1 {
 		return ""
 	}
-	by, chosen := document.Criterion, document.Fits[document.Selected]
+	by, chosen := document.Criterion, document.Fits[selected]
 	criteria := []string{"aic", "bic"}
 	if !slices.Contains(criteria, by) {
 		criteria = append(criteria, by)
 	}
 	rows := terminal.Grid{slices.Concat([]string{"", "family", "response", "masses", "loglik", "parameters"}, criteria, []string{"Δ" + by, ""})}
-	for i, fit := range document.Fits {
+	for _, i := range ranked {
+		fit := document.Fits[i]
 		row := []string{"", familyOf(&fit), responseOf(&fit), massesOf(&fit), terminal.Decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
-		if i == document.Selected {
+		if i == selected {
 			row[0] = "*"
 		}
 		for _, name := range criteria {
@@ -31,6 +33,8 @@ func formatComparison(document *core.Document) string {
 		row = append(row, criterionOf(&fit, by, chosen.Criteria[by]))
 		if fit.Status != core.Converged {
 			row = append(row, string(fit.Status))
+		} else if fit.Runaway {
+			row = append(row, "a mass at infinity")
 		}
 		rows.Add(row...)
 	}

@@ -39,6 +39,7 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 		formatVariances(fit),
 		formatExplained(fit),
 		formatNewStudy(fit),
+		formatLaws(fit),
 		formatFamily(fit),
 		formatOutliers(fit.Outliers),
 		formatComparison(document),
@@ -53,6 +54,9 @@ func formatModel(fit reading.Fit) string {
 		rows.Add("Subset", subset)
 	}
 	rows.Add("Family", familyOf(fit.Fit)+": "+fit.Solution.Model.Family.Info().Summary)
+	if fit.Leads() {
+		rows[len(rows)-1][1] = "auto, led by " + familyOf(fit.Fit) + " effects"
+	}
 	if masses := massesOf(fit.Fit); masses != "" {
 		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {
 			masses += ", on " + terminal.Count(len(fit.Support), "support point")

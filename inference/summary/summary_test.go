@@ -86,7 +86,7 @@ func TestSummaryAndReportSayWhatApplies(t *testing.T) {
 		better     = "The normal model is better"
 		disagree   = "disagree"
 		clumps     = "clear clumps"
-		reml       = "intervals of REML"
+		reml       = "Errors are those of REML"
 		gap        = "Gap "
 	)
 	twoPoints := simulated(func(r *rand.Rand) float64 { return math.Copysign(1, r.NormFloat64()) })
@@ -103,9 +103,9 @@ func TestSummaryAndReportSayWhatApplies(t *testing.T) {
 		"enough masses":  {twoPoints, intercepts, "family: npml, masses: 6", []string{gap}, []string{"More masses"}},
 		"a loose gap":    {example("sleepstudy"), sleep, "masses: [3, 6]", []string{"(6) gains 5.0 in log-likelihood"}, []string{gap, disagree, better, clumps}},
 		"other estimate": {example("oxboys"), "height ~ age + (age | Subject)", "masses: 12", []string{"disagree on (Intercept) (147.5 in this fit, 149.4"}, []string{better, clumps}},
-		"few groups":     {example("sleepstudy"), sleep, "family: normal", []string{"With only 18 groups", reml}, []string{"With normal random effects"}},
-		"REML":           {example("sleepstudy"), sleep, "family: normal, reml: true", []string{"observed information"}, []string{reml}},
-		"many groups":    {normal, intercepts, "family: normal", nil, []string{reml}},
+		"ML":             {example("sleepstudy"), sleep, "family: normal", []string{reml}, []string{"With normal random effects"}},
+		"REML":           {example("sleepstudy"), sleep, "family: normal, reml: true, se: observed", []string{"observed information"}, []string{reml}},
+		"the default":    {twoPoints, intercepts, "family: auto", []string{"fall in clumps", "had a short search", "--family msnpml --masses 1"}, []string{reml, better}},
 		"labels":         {normal, "outcome ~ 1 + (1 | g)", "family: normal, response: {name: binomial, link: probit}", []string{`outcome is "well"`, "probit", "latent scale"}, nil},
 		"no variance":    {example("sleepstudy"), sleep, "family: {name: t, df: 2}", []string{"no intraclass correlation or R², since the variance"}, nil},
 	} {

@@ -32,7 +32,7 @@ func TestStudyOfNestedAndCrossedFactors(t *testing.T) {
 		variance + "school mean": 9, variance + "school:pupil mean": 4, variance + "item mean": 2.25, "sigma2 mean": 1,
 		variance + "item bias": 0, "hard mean": 2, "hard rmse": math.Sqrt((2.25 + 1.0/36) / (24.0 / 7)), "hard coverage": 0.95,
 	} {
-		r := rows["normal "+key]
+		r := rows["auto "+key]
 		near(t, key, r.number("value"), want, 4*r.number("mc_se"))
 	}
 }
@@ -50,7 +50,7 @@ study:
   fixed: {(Intercept): 2}
   scenarios: [{name: a, effects: {name: normal, sd: 0.3}, further_effects: [{name: normal, sd: 0.6}]}]`)
 	for factor, want := range map[string]float64{"id": 0.09, "rater": 0.36} {
-		r := rows["normal (Intercept),(Intercept) | "+factor+" mean"]
+		r := rows["auto (Intercept),(Intercept) | "+factor+" mean"]
 		near(t, factor, r.number("value"), want, 4*r.number("mc_se"))
 	}
 }

@@ -30,11 +30,22 @@ type DF struct {
 	floor float64
 }
 
+// scaleOptions are those of a family with a latent scale.
+type scaleOptions struct {
+	DF     *float64 `json:"df"`
+	Shared *bool    `json:"shared"`
+}
+
+// IsShared reads the option "shared", which says whether normal errors have the scale too.
+func IsShared(options core.Options) (bool, error) {
+	var given scaleOptions
+	err := options.Decode(&given)
+	return given.Shared == nil || *given.Shared, err
+}
+
 // NewDF reads the option "df". An estimate is kept at or above floor.
 func NewDF(options core.Options, floor float64) (DF, error) {
-	var given struct {
-		DF *float64 `json:"df"`
-	}
+	var given scaleOptions
 	if err := options.Decode(&given); err != nil || given.DF == nil {
 		return DF{floor: floor}, err
 	}

@@ -8,11 +8,6 @@ import (
 	"github.com/ranef-project/ranef/inference/terminal"
 )
 
-// fewGroups is the number below which maximum likelihood's intervals fall noticeably short.
-// It shrinks a variance by about (n − k)/n for k terms between n groups: with two such
-// terms, that costs a 95% interval 3 points at 10 groups, and under 1 point from 30.
-const fewGroups = 30
-
 // IntervalsNote names the kind of the fixed effects' errors and intervals.
 func (f Fit) IntervalsNote() string {
 	var kind string
@@ -21,7 +16,9 @@ func (f Fit) IntervalsNote() string {
 		return f.bootstrapNote()
 	case "anchored":
 		kind = "Errors are anchored: the normal model's, widened by how far its estimates lie from this fit's."
-		if f.Normal == nil {
+		if f.Solution.Traits().Gaussian {
+			kind = f.normalErrors()
+		} else if f.Normal == nil {
 			kind = "Errors are anchored: the normal model has no fit here, so they are the cluster-robust errors of least squares, " +
 				"widened by how far its estimates lie from this fit's."
 		}
@@ -42,6 +39,17 @@ func (f Fit) IntervalsNote() string {
 	return Join(kind, law, f.bootstrapNote())
 }
 
+// normalErrors words the default errors of a fit with normal effects.
+func (f Fit) normalErrors() string {
+	switch {
+	case !f.Solution.ResponseTraits().Gaussian:
+		return "Errors allow for the number of groups."
+	case f.REML:
+		return ""
+	}
+	return "Errors are those of REML, which allow for the number of groups."
+}
+
 func (f Fit) bootstrapNote() string {
 	b := f.Bootstrap
 	if b == nil {
@@ -50,13 +58,10 @@ func (f Fit) bootstrapNote() string {
 	return fmt.Sprintf("Bootstrap (%s): %s, of which %d failed; its intervals are percentiles.", b.Kind, terminal.Count(b.Replicates, "replicate"), b.Failed)
 }
 
-// REMLNote recommends REML to a normal model that was fitted to few groups by maximum likelihood.
-func (f Fit) REMLNote() string {
-	linear := f.Solution.Traits().Gaussian && f.Solution.ResponseTraits().Gaussian
-	hasIntervals := slices.ContainsFunc(f.Part(core.FixedEffect), func(e core.Estimate) bool { return e.Lower != nil })
-	count, groups := f.fewestGroups()
-	if !linear || f.REML || !hasIntervals || count >= fewGroups {
+// UndeterminedNote says why some estimates are left blank.
+func (f Fit) UndeterminedNote() string {
+	if !slices.ContainsFunc(f.Estimates, func(e core.Estimate) bool { return e.Undetermined }) {
 		return ""
 	}
-	return fmt.Sprintf("With only %s, maximum likelihood understates the variances: the intervals of REML (--reml) are safer.", groups)
+	return "A mass lies at infinity, so the law has no mean, and the terms that stand for that mean have no estimate."
 }

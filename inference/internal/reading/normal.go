@@ -27,7 +27,7 @@ func (f Fit) NormalAIC() string {
 
 // NormalVerdict is one sentence, where the normal model has the lower AIC or disagrees with the fit.
 func (f Fit) NormalVerdict() string {
-	if f.Normal == nil {
+	if f.Normal == nil || f.Leads() {
 		return ""
 	}
 	// A lead that rounds to nothing is the same model, as where a variance is zero.
@@ -68,8 +68,7 @@ func (f Fit) largestDifference() string {
 		}
 		distance := math.Abs(own[i].Estimate-normal.Estimate) / *normal.SE
 		if distance > largest {
-			// Two digits of the standard error are all that tell the estimates apart.
-			places := max(1-int(math.Floor(math.Log10(*normal.SE))), 0)
+			places := placesFor(*normal.SE)
 			largest = distance
 			words = fmt.Sprintf("%s (%.*f in this fit, %.*f in the normal model, %.1f of its standard errors apart)",
 				normal.Term, places, own[i].Estimate, places, normal.Estimate, distance)
@@ -77,3 +76,7 @@ func (f Fit) largestDifference() string {
 	}
 	return words
 }
+
+// placesFor returns the decimal places that show two digits of a standard error, which are all
+// that tell two estimates apart.
+func placesFor(se float64) int { return max(1-int(math.Floor(math.Log10(se))), 0) }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -116,4 +117,16 @@ func StatisticName(estimates []core.Estimate) string {
 		return "t"
 	}
 	return "z"
+}
+
+// DF words an estimate's degrees of freedom. Among others that have some, those of a test by
+// the normal law are "Inf".
+func DF(e *core.Estimate, among []core.Estimate) string {
+	switch {
+	case e.DF != nil:
+		return terminal.Decimals(*e.DF, 1)
+	case e.Statistic != nil && StatisticName(among) == "t":
+		return "Inf"
+	}
+	return ""
 }

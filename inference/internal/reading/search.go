@@ -25,7 +25,7 @@ func (f Fit) RunsNote() string {
 // MoreMassesNote says what further masses would gain. The gap is an upper bound, often
 // many times the real gain, so it is given only where it is small and settles the matter.
 func (f Fit) MoreMassesNote() string {
-	if f.Search == nil || f.Search.Gap == nil {
+	if f.Search == nil || f.Search.Gap == nil || f.Leads() {
 		return ""
 	}
 	if *f.Search.Gap < tellingGap {

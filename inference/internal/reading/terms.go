@@ -3,7 +3,6 @@ package reading
 import (
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
@@ -64,15 +63,6 @@ func Groups(document *core.Document) string {
 		}
 	}
 	return strings.Join(counts, ", ")
-}
-
-// fewestGroups returns the least number of levels of any grouping factor, and words it.
-func (f Fit) fewestGroups() (count int, text string) {
-	if f.Document.Terms == nil {
-		return f.Document.Groups, strconv.Itoa(f.Document.Groups) + " groups"
-	}
-	term := slices.MinFunc(f.Document.Terms, func(a, b core.RandomTerm) int { return a.Levels - b.Levels })
-	return term.Levels, strconv.Itoa(term.Levels) + " levels of " + term.Group
 }
 
 // Criterion names what the fit maximised.

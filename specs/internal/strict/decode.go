@@ -81,6 +81,9 @@ func decodeStruct(key string, node *yaml.Node, v reflect.Value) error {
 		if err := field.check(value); err != nil && !isNull(entry.Value) {
 			return AtLine(entry.Value.Line, err)
 		}
+		if field.opposite != "" && !isNull(entry.Value) {
+			v.FieldByName(field.opposite).SetBool(!value.Bool())
+		}
 	}
 	return nil
 }

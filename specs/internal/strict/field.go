@@ -22,6 +22,8 @@ type Field struct {
 	// usual lists values for an editor to offer, where others are allowed too.
 	usual []string
 	marks bool
+	// opposite names a field that is set where this one is given as false, and not just left out.
+	opposite string
 }
 
 // Fields lists the keys of a struct type, in the order of its fields.
@@ -40,6 +42,7 @@ func Fields(t reflect.Type) []Field {
 				Name: name, Help: field.Tag.Get("help"), Type: field.Type,
 				Enum: listed(field.Tag.Get("enum")), usual: listed(field.Tag.Get("usual")),
 				index: []int{i}, interval: field.Tag.Get("range"), marks: field.Tag.Get("marks") == "true",
+				opposite: field.Tag.Get("opposite"),
 			})
 		}
 	}

@@ -137,7 +137,7 @@ func (s *setting) judge(m model, result *specs.Result, factor string) outcome {
 	}
 	for _, e := range fit.Estimates {
 		q := quantity{e.Effect, e.Term}
-		if e.Effect == core.FamilyEffect {
+		if e.Effect == core.FamilyEffect || e.Undetermined {
 			continue
 		}
 		if e.Effect == core.CovarianceEffect {

@@ -38,6 +38,9 @@ func listModels(fits []Fit) (models []model) {
 				family:    specs.Component{Name: planned.Family.Info().Name, Options: planned.FamilyOptions},
 				response:  specs.Component{Name: planned.Response.Info().Name, Options: planned.ResponseOptions},
 			}
+			if fit.Plan.IsAuto() {
+				m.family = spec.Family[0]
+			}
 			m.label = m.family.String()
 			if len(spec.Response) > 1 {
 				m.label += " + " + m.response.String()
@@ -76,10 +79,14 @@ func (m model) find(result *specs.Result) int {
 	for i, fit := range result.Fits {
 		family := specs.Component{Name: fit.Family, Options: fit.FamilyOptions}
 		response := specs.Component{Name: fit.Response, Options: fit.ResponseOptions}
+		if m.family.Name == auto && (i == result.Selected || fit.Family == "normal" && fit.Sample == nil) {
+			family = m.family
+		}
 		switch {
 		case family.String() != m.family.String() || response.String() != m.response.String() || fit.Structure != m.structure || !m.takes(fit.Masses):
 		case i == result.Selected:
 			return i
+		case result.Solutions[i].Runaway && best >= 0:
 		case best < 0 || result.Fits[best].Status != core.Converged:
 			best = i
 		case fit.Status == core.Converged && fit.Criteria[result.Criterion] < result.Fits[best].Criteria[result.Criterion]:
@@ -92,7 +99,7 @@ func (m model) find(result *specs.Result) int {
 // whySkipped gives the reason that a result has no fit of the model.
 func (m model) whySkipped(result *specs.Result) string {
 	i := slices.IndexFunc(result.Skipped, func(s core.Skipped) bool {
-		return s.Family == m.family.Name && s.Response == m.response.Name && s.Structure == m.structure && m.takes(s.Masses)
+		return (s.Family == m.family.Name || m.family.Name == auto) && s.Response == m.response.Name && s.Structure == m.structure && m.takes(s.Masses)
 	})
 	if i < 0 {
 		return ""

@@ -1,0 +1,19 @@
+package report
+
+import (
+	"github.com/ranef-project/ranef/inference/internal/reading"
+	"github.com/ranef-project/ranef/inference/report/page"
+)
+
+// laws is the section on the laws that the family auto compared. It is empty under any other family.
+func (r *report) laws() (page.Section, error) {
+	if !r.fit.Leads() {
+		return page.Section{}, nil
+	}
+	section := page.Section{Title: reading.LawsTitle}
+	section.Add(page.Text(r.fit.LawsVerdict()))
+	if rows, best := r.fit.LawsTable(); rows != nil {
+		section.Add(page.Table{Title: "The laws side by side", Caption: r.fit.LawsCaption(), Header: rows[0], Rows: rows[1:], Labels: 1, Marked: []int{best - 1}})
+	}
+	return section, nil
+}

@@ -1,0 +1,198 @@
+package specs
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// The family auto leads with the normal model, and sets other laws beside it.
+//
+// With errors that add to the effects, the normal model's fixed effects are unbiased under any
+// law, so it always leads. Through a link no law is safe, so a better one leads where it moves
+// an estimate. Its errors are anchored, and so hold whichever of the two is right.
+
+// AutoFamily describes the default family, which no registry holds.
+func AutoFamily() core.Info {
+	return core.Info{Name: auto, Summary: "the default: normal effects lead, beside other laws; through a link a better law may lead"}
+}
+
+// IsAuto says whether the plan's family is auto. Its Models are then those with normal effects.
+func (p *Plan) IsAuto() bool { return p.Spec.Family[0].Name == auto }
+
+// findFamily looks a family up. For auto it gives the normal one.
+func (p *Plan) findFamily(c Component) (core.Family, error) {
+	if c.Name != auto {
+		return find(&p.Spec, &p.Settings.Registry.Families, c)
+	}
+	if len(p.Spec.Family) > 1 {
+		return nil, p.Spec.blame(c, core.Refuse("the family auto makes its own comparison, so it cannot be one of a list: "+
+			"give it alone, or name normal in its place. A batch or a study can give each its own entry of fits"))
+	}
+	return normal.New(), p.Spec.blame(c, AutoFamily().Check(c.Options))
+}
+
+// settingsFor returns the settings of one model. Under auto a strategy that the spec names
+// serves the laws that it can, since it cannot have been meant for them all.
+func (p *Plan) settingsFor(model core.Model, terms []string, features core.Features) optimizers.Settings {
+	settings := p.Settings
+	if !p.IsAuto() || settings.EStep == nil && settings.CMStep == nil {
+		return settings
+	}
+	law, err := traitsOf(model.With(features), terms)
+	if err == nil {
+		_, err = optimizers.Serve(model, law, features, settings)
+	}
+	if err != nil {
+		settings.EStep, settings.CMStep = nil, nil
+	}
+	return settings
+}
+
+// withoutNormal gives the comparison of data to which the normal model has no fit, such as
+// groups of two rows with a random slope. Mirrored masses may still have one.
+func (p *Plan) withoutNormal(ctx context.Context, data *core.Data, reason error) (*comparison, error) {
+	const name = "msnpml"
+	family, err := p.Settings.Registry.Families.Find(name)
+	if err != nil || !errors.Is(reason, core.ErrRefused) {
+		return nil, reason
+	}
+	masses := *p
+	masses.Spec.Family, masses.Models = Named(name), slices.Clone(p.Models)
+	for i := range masses.Models {
+		masses.Models[i].Family = family
+	}
+	c, err := masses.compare(ctx, data)
+	if err != nil {
+		return nil, cmp.Or(ctx.Err(), reason)
+	}
+	c.warnings = append(c.warnings, "the fit is that of "+name+", since the normal model has none: "+reason.Error())
+	return c, nil
+}
+
+// accountForLaws takes the chosen one among the comparison's normal models, adds the other laws
+// to the comparison, and puts the fit that leads first.
+func (c *comparison) accountForLaws(ctx context.Context, likeliest *optimizers.Solution) (*core.Laws, error) {
+	compared, reason, err := c.compareLaws(ctx, likeliest)
+	if err != nil {
+		return nil, err
+	}
+	best, err := c.bestLaw(ctx, compared)
+	if err != nil {
+		return nil, err
+	}
+	leader, err := c.lead(ctx, likeliest, compared[0], compared[best])
+	if err != nil {
+		return nil, err
+	}
+	if !leader.Traits().Gaussian && compared[0] == likeliest {
+		compared[best] = leader
+	}
+	solutions := []*optimizers.Solution{leader}
+	for _, solution := range slices.Concat(c.solutions, compared) {
+		if !slices.Contains(solutions, solution) {
+			solutions = append(solutions, solution)
+		}
+	}
+	c.solutions = solutions
+	laws := &core.Laws{Normal: slices.Index(solutions, likeliest), Best: slices.Index(solutions, compared[best]), Reason: reason}
+	for _, solution := range compared {
+		laws.Compared = append(laws.Compared, slices.Index(solutions, solution))
+	}
+	return laws, nil
+}
+
+// The least by which a law's criterion must beat the normal law's. In BIC, 2 is where Kass and
+// Raftery (1995) put positive evidence and 6 strong evidence. Masses need the latter, since in
+// few groups they can follow the very effects that were drawn.
+const (
+	smoothMargin = 2
+	massesMargin = 6
+)
+
+// groupsPerParameter is the least that a law needs to be favoured. With fewer, a mass can sit
+// on every group, and the criterion no longer holds.
+const groupsPerParameter = 4
+
+// bestLaw returns the index of the law that the data favour. The normal one comes first.
+func (c *comparison) bestLaw(ctx context.Context, compared []*optimizers.Solution) (best int, err error) {
+	scores := make([]float64, len(compared))
+	for i, solution := range compared {
+		scores[i], err = c.score(ctx, solution)
+		if err != nil {
+			return 0, err
+		}
+		margin := float64(smoothMargin)
+		if solution.Masses > 0 {
+			margin = massesMargin
+		}
+		isCarried := len(solution.Data().Groups) >= groupsPerParameter*solution.Traits().Parameters
+		if isCarried && !solution.Runaway && scores[i] < scores[0]-margin && improves(scores[i], scores[best]) {
+			best = i
+		}
+	}
+	return best, nil
+}
+
+// lead returns the fit that leads. best is the favoured law's fit, and beside the normal
+// law's to the same rows, which may be a sample.
+func (c *comparison) lead(ctx context.Context, likeliest, beside, best *optimizers.Solution) (*optimizers.Solution, error) {
+	model, response := likeliest.Model, likeliest.ResponseTraits()
+	switch {
+	case response.Gaussian && !c.plan.Spec.ML:
+		model.REML = true
+		return c.fitInFull(ctx, c.plan, model, likeliest)
+	case response.Location || best == beside:
+		return likeliest, nil
+	}
+	moves, err := movesAnEstimate(ctx, likeliest, beside, best)
+	if err != nil || !moves {
+		return likeliest, err
+	}
+	plan := *c.plan
+	if best.Masses == 0 {
+		// A smooth law has few optima, and the short search has found the best start.
+		plan.Settings.Effort = shortEffort * c.plan.Spec.Effort
+	}
+	full, err := c.fitInFull(ctx, &plan, best.Model, likeliest, best)
+	if err != nil || full.Runaway || full.Status != core.Converged {
+		return likeliest, err
+	}
+	return full, nil
+}
+
+// fitInFull fits a model to all the rows, to full precision. If it has no fit, the first of the
+// earlier fits stands in.
+func (c *comparison) fitInFull(ctx context.Context, plan *Plan, model core.Model, earlier ...*optimizers.Solution) (*optimizers.Solution, error) {
+	full := &comparison{plan: plan, data: c.data, problem: c.problem, solutions: earlier, planned: 1}
+	solution, err := full.fit(ctx, model)
+	c.warnings = append(c.warnings, full.warnings...)
+	return cmp.Or(solution, earlier[0]), err
+}
+
+// movesAnEstimate says whether another law moves a fixed effect enough to matter to the normal
+// model on all the rows.
+func movesAnEstimate(ctx context.Context, likeliest, beside, other *optimizers.Solution) (bool, error) {
+	// A bias of this many standard errors leaves a 95% interval 94% coverage.
+	const harmless = 0.3
+	fixed, err := inference.FixedEffectsOf(ctx, likeliest, inference.Options{Errors: inference.Observed})
+	if err != nil {
+		return false, err
+	}
+	terms := likeliest.Data().Fixed
+	for i, term := range beside.Data().Fixed {
+		k := slices.Index(terms, term)
+		se := math.Sqrt(fixed.Covariance[k*len(terms)+k])
+		if math.Abs(other.Parameters.Fixed[i]-beside.Parameters.Fixed[i]) > harmless*se {
+			return true, nil
+		}
+	}
+	return false, nil
+}

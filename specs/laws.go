@@ -1,0 +1,199 @@
+package specs
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// The other laws of the family auto only have to show whether the normal one is wrong, and how.
+// So they get a short search, on a sample of large data.
+const (
+	// shortEffort leaves a search one or two chains beside those from known fits.
+	shortEffort = 0.03
+	// shortTolerance is 0.01 in the log-likelihood of the largest sample.
+	shortTolerance = 2e-7
+	// shortIterations is several times what an accelerated run takes.
+	shortIterations = 1000
+	// shortMasses is enough to show clumps. More would only sketch a smooth law.
+	shortMasses = 5
+
+	// sampleGroups shows a skewness of 0.2 or an excess kurtosis of 0.4, in long groups.
+	sampleGroups = 2000
+	// integratedGroups is for groups whose several effects are integrated numerically, at ten times the cost.
+	integratedGroups = 500
+	// sampleRows bounds the work where each cycle reads the rows.
+	sampleRows = 40_000
+	// sampleStream keeps the sample's random numbers apart from the search's.
+	sampleStream = -23
+)
+
+// otherLaws lists the laws to set beside a normal model: a heavy-tailed one, a skewed one, and
+// two for clumps, with and without symmetry. Unless the response is normal, smooth laws are
+// integrated numerically, at a cost that grows tenfold with each random term. Where that is too
+// dear the masses stand in: mirrored ones can follow heavy tails, and free ones skew.
+func otherLaws(likeliest *optimizers.Solution) []Component {
+	heavy, skewed := Component{Name: "t", Options: core.Options{"shared": false}}, Component{Name: "skewnormal"}
+	mirrored, free := Component{Name: "msnpml"}, Component{Name: "npml"}
+	response, q := likeliest.ResponseTraits(), len(likeliest.Data().Random)
+	switch {
+	case response.Gaussian:
+		return []Component{heavy, skewed, mirrored, {Name: "normalmix"}}
+	case response.Kinked || response.Skewed || q > 2:
+		return []Component{mirrored, free}
+	case q == 2:
+		return []Component{heavy, mirrored, free}
+	}
+	return []Component{heavy, skewed, mirrored, free}
+}
+
+// compareLaws returns a fit of the normal law and of each other one, all to the same rows. If
+// there is no other, it gives the reason.
+func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solution) (compared []*optimizers.Solution, reason string, err error) {
+	alone := []*optimizers.Solution{likeliest}
+	models := c.servedLaws(likeliest)
+	if models == nil {
+		return alone, "no other law goes with these random terms and this response", nil
+	}
+	short := *c.plan
+	short.brief = true
+	short.Settings.Progress, short.Settings.Trace = nil, false
+	short.Settings.Effort = shortEffort * c.plan.Spec.Effort
+	short.Settings.Tolerance = max(c.plan.Settings.Tolerance, shortTolerance)
+	short.Settings.MaxIterations = min(c.plan.Spec.MaxIterations, shortIterations)
+
+	shared := comparison{plan: &short, data: c.data, problem: c.problem, solutions: alone}
+	if sample := c.sample(likeliest.ResponseTraits()); sample != nil {
+		err := shared.moveTo(ctx, sample)
+		if errors.Is(err, core.ErrRefused) || errors.Is(err, optimizers.ErrUnbounded) {
+			return alone, "the normal model has no fit to a sample of the groups", nil
+		} else if err != nil {
+			return nil, "", err
+		}
+	}
+	compared = slices.Concat(shared.solutions, make([]*optimizers.Solution, len(models)))
+	done := func(done int) { c.plan.progress("other laws", done, len(models)) }
+	err = numeric.ForEach(ctx, c.plan.Settings.Threads, len(models), done, func(ctx context.Context, i int) (err error) {
+		compared[i+1], err = shared.bestOf(ctx, models[i])
+		return err
+	})
+	compared = slices.DeleteFunc(compared, func(s *optimizers.Solution) bool { return s == nil })
+	if len(compared) == 1 {
+		return alone, "no other law has a fit to these data", err
+	}
+	return compared, "", err
+}
+
+// servedLaws returns the normal model with each of the other laws that can be fitted in its place.
+func (c *comparison) servedLaws(likeliest *optimizers.Solution) (models []core.Model) {
+	features := c.data.Features()
+	for _, law := range otherLaws(likeliest) {
+		family, err := c.plan.Settings.Registry.Families.Find(law.Name)
+		if err != nil {
+			continue
+		}
+		model := likeliest.Model
+		model.Family, model.FamilyOptions = family, law.Options
+		traits, err := traitsOf(model.With(features), c.data.Random)
+		if err == nil {
+			_, err = optimizers.Serve(model, traits, features, c.plan.settingsFor(model, c.data.Random, features))
+		}
+		if err == nil {
+			models = append(models, model)
+		}
+	}
+	return models
+}
+
+// moveTo makes a comparison of one fit that of the same model on other data.
+func (c *comparison) moveTo(ctx context.Context, data *core.Data) (err error) {
+	model := c.solutions[0].Model
+	c.data, c.solutions = data, nil
+	c.problem, err = optimizers.NewProblem(data)
+	if err != nil {
+		return err
+	}
+	solution, err := c.fit(ctx, model)
+	if solution == nil && err == nil {
+		return c.nothingFitted()
+	}
+	return err
+}
+
+// bestOf returns a family's best fit, or nil if it has none. It starts from the comparison's
+// fits, and leaves the comparison as it is.
+func (c *comparison) bestOf(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
+	own := &comparison{plan: c.plan, data: c.data, problem: c.problem, solutions: slices.Clone(c.solutions), scores: map[*optimizers.Solution]float64{}}
+	err := own.fitBriefly(ctx, model)
+	own.solutions = own.solutions[len(c.solutions):]
+	if err != nil || len(own.solutions) == 0 {
+		return nil, err
+	}
+	best, err := own.choose(ctx)
+	if errors.Is(err, core.ErrRefused) {
+		return nil, nil
+	}
+	return own.solutions[best], err
+}
+
+// fitBriefly fits a family. A mixture gets two components, since one is the normal law and more
+// are dear, unless the spec gives its masses.
+func (c *comparison) fitBriefly(ctx context.Context, model core.Model) error {
+	law, err := traitsOf(model, c.data.Random)
+	if err != nil || !law.Mixture() || len(c.plan.Spec.Masses) > 0 {
+		return c.fitFamily(ctx, model)
+	}
+	model.Masses = 2
+	_, err = c.fit(ctx, model)
+	return err
+}
+
+// sample returns a seeded part of large data, or nil where all of them will do.
+func (c *comparison) sample(response core.ResponseTraits) *core.Data {
+	// A sample that leaves out less than a fifth saves too little to be worth explaining.
+	const slack = 1.25
+	data, most := c.data, sampleGroups
+	if !response.Gaussian && len(data.Random) > 1 {
+		most = integratedGroups
+	}
+	random := numeric.NewRand(c.plan.Settings.Seed, sampleStream)
+	if float64(len(data.Groups)) > slack*float64(most) {
+		groups := random.Perm(len(data.Groups))[:most]
+		slices.Sort(groups)
+		data = data.Select(groups)
+	}
+	if !response.Gaussian && float64(len(data.Y)) > slack*sampleRows {
+		rows := random.Perm(len(data.Y))[:sampleRows]
+		slices.Sort(rows)
+		data, _ = data.SelectRows(rows)
+	}
+	if data == c.data {
+		return nil
+	}
+	if !data.Nominal {
+		dropRedundant(data)
+	}
+	return data
+}
+
+// dropRedundant takes from a sample the fixed columns that it does not determine, such as a rare level's.
+func dropRedundant(data *core.Data) {
+	for {
+		p, column := len(data.Fixed), slices.Index(data.Fixed, formula.FirstRedundant(data.X, data.Fixed))
+		if column < 0 {
+			return
+		}
+		kept := data.X[:0]
+		for i, value := range data.X {
+			if i%p != column {
+				kept = append(kept, value)
+			}
+		}
+		data.X, data.Fixed = kept, slices.Delete(slices.Clone(data.Fixed), column, column+1)
+	}
+}
