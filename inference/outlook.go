@@ -274,7 +274,7 @@ func (o *outlook) sampledLimits(tail float64) (lower, upper float64) {
 }
 
 func (o *outlook) mixtureLimits(tail, centre float64) (lower, upper float64) {
-	o.spread(0.1)
+	o.spread(o.limitSpacing())
 	if len(o.nodes) == 0 {
 		return math.NaN(), math.NaN()
 	}
@@ -292,6 +292,22 @@ func (o *outlook) mixtureLimits(tail, centre float64) (lower, upper float64) {
 		width = 2 * math.Exp(o.phi[0]/2) * o.scale
 	}
 	return quantile(cdf, tail, centre, width), quantile(cdf, 1-tail, centre, width)
+}
+
+// limitSpacing returns the spacing of a normal belief's nodes, in standard deviations, that a quantile needs.
+func (o *outlook) limitSpacing() float64 {
+	// The trapezoid rule has a normal law's integral to eight digits at the coarsest spacing. A
+	// row's distribution function is as smooth over half of the row's own standard deviation.
+	const finest, coarsest, ofNoise = 0.1, 1, 0.5
+	if !o.coarse || !o.responseTraits.Location {
+		return finest
+	}
+	_, variance := o.moments()
+	noise := math.Exp(o.phi[0]/2) * o.scale
+	if spacing := ofNoise * noise / math.Sqrt(variance); spacing > finest {
+		return min(spacing, coarsest)
+	}
+	return finest
 }
 
 // cdf is the probability of y or less at a node.

@@ -282,6 +282,8 @@ type predictor struct {
 	scales, white []float64
 	// nested, if not nil, holds the part of each squared scale that is owed to nested effects.
 	nested []float64
+	// coarse lets limits take as few nodes as their errors' law allows.
+	coarse bool
 	// medians counts the rows that have no mean.
 	medians atomic.Int64
 	sample  sample

@@ -47,7 +47,7 @@ func (s *Saved) widen(ctx context.Context, m *bound, own *Predictions, data, row
 	if err != nil {
 		return err
 	}
-	p.scales = start.scales
+	p.scales, p.coarse = start.scales, true
 	wider, err := p.run(ctx)
 	if err == nil {
 		own.reach(wider)
