@@ -48,20 +48,39 @@ func (d *Data) WholeDigest() string {
 	for t, term := range d.Further {
 		matrices, levels[t] = append(matrices, term.Z), hashLabels(term.Levels)
 	}
+	steps := make([][]float64, len(matrices))
+	for m, matrix := range matrices {
+		steps[m] = roundingSteps(matrix, len(matrix)/len(d.Y))
+	}
 	return d.sumOverRows(func(group, row int) uint64 {
 		key := groups[group]
 		for t, term := range d.Further {
 			key = scramble(key) + levels[t][term.Level[row]]
 		}
-		for _, matrix := range matrices {
-			width := len(matrix) / len(d.Y)
-			for _, value := range matrix[row*width:][:width] {
-				// Seven digits are far from the last, in which a computed column may differ between processors.
-				key = scramble(key) + bitsOf(float64(float32(value)))
+		for m, matrix := range matrices {
+			for c, step := range steps[m] {
+				key = scramble(key) + bitsOf(math.Round(matrix[row*len(steps[m])+c]/step)*step)
 			}
 		}
 		return scramble(key)
 	})
+}
+
+// roundingSteps returns, for each column of a matrix, a power of two that keeps about eight digits of
+// its largest value. A computed column, such as poly(x, 2), may differ between processors in the
+// last digit of that value, and so in every digit of one that should be zero.
+func roundingSteps(matrix []float64, width int) []float64 {
+	const bits = 26
+	steps := make([]float64, width)
+	for i, value := range matrix {
+		steps[i%width] = max(steps[i%width], math.Abs(value))
+	}
+	for c, largest := range steps {
+		// The factor keeps a largest value of 1 away from a change of exponent.
+		_, exponent := math.Frexp(largest * math.Pi)
+		steps[c] = math.Ldexp(1, exponent-bits)
+	}
+	return steps
 }
 
 func hashLabels(labels []string) []uint64 {

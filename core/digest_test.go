@@ -33,3 +33,18 @@ func TestDigestsMatchOnlyForTheSameRows(t *testing.T) {
 		}
 	}
 }
+
+func TestTheWholeDigestIgnoresRoundingAlone(t *testing.T) {
+	digest := func(x ...float64) string {
+		return (&core.Data{Y: []float64{1, 2, 3}, X: x, Z: []float64{1, 1, 1}, Groups: []string{"a"}, Start: []int{0, 3}}).WholeDigest()
+	}
+	want := digest(-1, 0, 1)
+	if digest(-1+2e-16, -3e-17, 1-2e-16) != want {
+		t.Error("rounding changes the digest")
+	}
+	for _, x := range [][]float64{{-1, 1e-6, 1}, {1, 0, -1}, {-2, 0, 2}} {
+		if digest(x...) == want {
+			t.Errorf("%v has the digest of -1, 0, 1", x)
+		}
+	}
+}
