@@ -42,7 +42,7 @@ func run(args []string, registry *core.Registry) int {
 	ctx, a.cancel = context.WithCancel(ctx)
 	root := a.rootCommand()
 	root.SetArgs(args)
-	command, err := root.ExecuteContextC(ctx)
+	command, err := execute(ctx, root)
 	a.stderr.endProgress()
 	switch {
 	case err == nil:

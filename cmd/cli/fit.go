@@ -77,6 +77,7 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	plan.SkipDigest = !whole && outputs.report == ""
 	plan.Settings.Trace = plan.Spec.Trace || outputs.report != ""
 	plan.KeepTable = outputs.report != ""
+	access := table.AccessOf(spec.Data.Path)
 	result, err := plan.Fit(ctx)
 	if err != nil {
 		return err
@@ -88,7 +89,7 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 		}
 	}
 	text := summary.Text(&result.Document, result.Solutions[result.Selected], summary.Options{Ratios: outputs.ratios})
-	err = a.emit(ctx, result, outputs, text)
+	err = a.emit(ctx, result, outputs, access, text)
 	// Warnings come last, where a long summary cannot scroll them out of sight.
 	a.warn(slices.Concat(result.Warnings, result.Best().Warnings)...)
 	if err != nil {
@@ -134,7 +135,7 @@ func (o fitOutputs) check(inputs []string) error {
 }
 
 // emit saves the files and then prints. One that fails does not cost the others.
-func (a *app) emit(ctx context.Context, result *specs.Result, outputs fitOutputs, text string) error {
+func (a *app) emit(ctx context.Context, result *specs.Result, outputs fitOutputs, access table.Access, text string) error {
 	show := func(w io.Writer) error { _, err := io.WriteString(w, text); return err }
 	if outputs.json {
 		show = result.WriteJSON
@@ -147,7 +148,7 @@ func (a *app) emit(ctx context.Context, result *specs.Result, outputs fitOutputs
 		if path := outputs.paths()[i]; path == "-" {
 			show = write
 		} else if path != "" {
-			failures = append(failures, table.WriteFile(path, write))
+			failures = append(failures, access.WriteFile(path, write))
 		}
 	}
 	return errors.Join(append(failures, show(a.stdout))...)

@@ -45,6 +45,7 @@ The page shows rows of the data and the groups' names, unless --anonymous is giv
 				if err != nil {
 					return err
 				}
+				made.Access = call.table.Access().And(table.AccessOf(args[0]))
 				return a.saveReport(made, outputs)
 			})
 		},
@@ -80,7 +81,7 @@ func (a *app) saveReport(made *page.Page, outputs reportOutputs) (err error) {
 	if outputs.html == "-" {
 		err = made.WriteHTML(a.stdout)
 	} else if outputs.html != "" {
-		err = table.WriteFile(outputs.html, made.WriteHTML)
+		err = made.Access.WriteFile(outputs.html, made.WriteHTML)
 	}
 	if outputs.plots != "" {
 		err = errors.Join(err, made.SaveFigures(outputs.plots, page.Format(outputs.format)))

@@ -91,6 +91,20 @@ func (t *Table) inTheirCenturies(c *Column, text Values, days []float64) (warnin
 	return "", nil
 }
 
+// serialWarning tells of a column that is named as dates are, and holds what a spreadsheet
+// leaves of them once their format is lost.
+func (t *Table) serialWarning(c *Column, numbers []float64) string {
+	const from, to, unixEpoch = 10_000, 60_000, 25_569 // the days of 1927, 2064 and 1970
+	name := strings.ToLower(c.name)
+	if t.options.Rules != CurrentRules || !slices.ContainsFunc([]string{"date", "datum", "fecha"}, func(word string) bool { return strings.Contains(name, word) }) {
+		return ""
+	}
+	if least, greatest := rangeOf(numbers, func(float64) bool { return true }); least < from || greatest > to || greatest < unixEpoch {
+		return ""
+	}
+	return fmt.Sprintf("column %q was read as numbers, but they look like a spreadsheet's days since 1900; dates count from 1970, so save it as dates if new rows or other columns have them", cell.Clip(c.name))
+}
+
 // codePattern matches the numbers that surveys and instruments write for a missing value,
 // such as −9, 99, −777, 9998 and −999.9.
 var codePattern = sync.OnceValue(func() *regexp.Regexp {

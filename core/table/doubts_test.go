@@ -181,3 +181,12 @@ func TestAWorkbooksFormatsDoNotHideMixedUnits(t *testing.T) {
 	wantRefusal(t, bookOf(t, styled{5, `"$"#,##0`}, styled{600, `[$¥-411]#,##0`}), noOptions, "row 3", "`currency`")
 	wantColumns(t, parse(t, bookOf(t, styled{5, `[$€-407]0`}, styled{6, `[$-409]0`}, styled{7, `0 "€"`}), noOptions), "[5 6 7]", "y")
 }
+
+func TestDatesThatLostTheirFormatAreNoticed(t *testing.T) {
+	for name, warns := range map[string]bool{"Visit date": true, "income": false} {
+		values, err := parse(t, "id,"+name+"\na,44199\nb,44210\n", noOptions).Values(name)
+		if err != nil || values.Numbers[0] != 44199 || (values.Warning != "") != warns {
+			t.Errorf("%s gave %+v, %v", name, values, err)
+		}
+	}
+}

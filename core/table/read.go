@@ -20,6 +20,15 @@ import (
 // Read reads the table in a file, or on standard input if path is "-". The
 // format is known by the content, not by the name.
 func Read(path string, o Options) (*Table, error) {
+	t, err := readFile(path, o)
+	if err != nil {
+		return nil, err
+	}
+	t.access = AccessOf(path)
+	return t, nil
+}
+
+func readFile(path string, o Options) (*Table, error) {
 	if path == "-" {
 		return Parse(os.Stdin, "standard input", o)
 	}

@@ -41,7 +41,12 @@ func (t *Table) Under(rules Rules) (*Table, error) {
 	case rules == t.options.Rules:
 		return t, nil
 	case t.reread != nil:
-		return t.reread(rules)
+		other, err := t.reread(rules)
+		if err != nil {
+			return nil, err
+		}
+		other.access = t.access
+		return other, nil
 	}
 	other := *t
 	other.options.Rules = rules

@@ -30,6 +30,7 @@ type Table struct {
 	marks    marks
 	host     host
 	warnings []string
+	access   Access
 	// reread is set if other rules may give other cells or rows.
 	reread func(Rules) (*Table, error)
 }

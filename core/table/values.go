@@ -72,7 +72,7 @@ func (t *Table) read(name, dateOrder string, labelsAllowed bool) (Values, error)
 
 func (t *Table) readText(c *Column, dateOrder string, labelsAllowed bool) (Values, error) {
 	if numbers, ok := t.plainNumbers(c); ok {
-		return Values{Numbers: numbers}, nil
+		return Values{Numbers: numbers, Warning: t.serialWarning(c, numbers)}, nil
 	}
 	advice := ""
 	if labelsAllowed {

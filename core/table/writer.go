@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
@@ -56,14 +57,19 @@ func looksLikeFormula(text string) bool {
 // any failure, a file that was there is as it was. It follows a symbolic link,
 // and writes straight to a device or a pipe.
 func WriteFile(path string, write func(io.Writer) error) error {
+	return Access{}.WriteFile(path, write)
+}
+
+// WriteFile is [WriteFile] for a file that is made from data with this access.
+func (a Access) WriteFile(path string, write func(io.Writer) error) error {
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
-		err = replaceFile(linkTarget(path), nil, write)
+		err = a.replaceFile(linkTarget(path), nil, write)
 	case isStandardOutput(info):
 		err = writeBuffered(os.Stdout, write)
 	case info.Mode().IsRegular():
-		err = replaceFile(linkTarget(path), info, write)
+		err = a.replaceFile(linkTarget(path), info, write)
 	default:
 		err = writeDevice(path, write)
 	}
@@ -106,15 +112,17 @@ func writeDevice(path string, write func(io.Writer) error) error {
 
 // replaceFile writes beside path and then renames. The old file, if there is
 // one, passes on its permissions.
-func replaceFile(path string, old fs.FileInfo, write func(io.Writer) error) error {
+func (a Access) replaceFile(path string, old fs.FileInfo, write func(io.Writer) error) error {
 	temporary := filepath.Join(filepath.Dir(path), ".ranef-"+rand.Text()+".tmp")
-	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	drafts.Store(temporary, true)
+	defer drafts.Delete(temporary)
+	file, err := a.Create(temporary)
 	if err != nil {
 		return errors.Unwrap(err) // the temporary name would only confuse
 	}
 	defer func() { _, _ = file.Close(), os.Remove(temporary) }()
 	if old != nil {
-		_ = file.Chmod(old.Mode().Perm()) // some file systems have no permissions
+		a.inherit(file, old)
 	}
 	if err := writeBuffered(file, write); err != nil {
 		return err
@@ -123,6 +131,17 @@ func replaceFile(path string, old fs.FileInfo, write func(io.Writer) error) erro
 		return err
 	}
 	return os.Rename(temporary, path)
+}
+
+// drafts holds the paths of the temporary files that are being written.
+var drafts sync.Map
+
+// DiscardDrafts removes what unfinished calls of [WriteFile] have written. It is for a
+// program that is about to exit without waiting for them.
+func DiscardDrafts() {
+	for path := range drafts.Range {
+		_ = os.Remove(path.(string)) // It may have been finished meanwhile.
+	}
 }
 
 func writeBuffered(w io.Writer, write func(io.Writer) error) error {

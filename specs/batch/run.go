@@ -10,6 +10,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
@@ -86,7 +87,7 @@ func (p *Plan) open(ctx context.Context, dir string, options Options, shared boo
 		return nil, core.Refuse("the results need a folder: name one")
 	}
 	f, err := folder.Open(ctx, dir, p.manifest, folder.Access{
-		Shared: shared, Update: options.Update,
+		Shared: shared, Update: options.Update, Files: p.access(),
 		MayAdd: func(release string) error { return p.mayAdd(dir, release) },
 		Warn:   func(warning string) { p.env.Log.Warn(warning) },
 	})
@@ -94,6 +95,17 @@ func (p *Plan) open(ctx context.Context, dir string, options Options, shared boo
 		p.warnOfRelease(f)
 	}
 	return f, err
+}
+
+// access is that which all the data files give. A study has none.
+func (p *Plan) access() table.Access {
+	var paths []string
+	if batch, isBatch := p.work.(*fitBatch); isBatch {
+		for _, job := range batch.fits {
+			paths = append(paths, job.source.path)
+		}
+	}
+	return table.AccessOf(slices.Compact(paths)...)
 }
 
 // pass does those of some jobs that are wanted, and then merges if it can.

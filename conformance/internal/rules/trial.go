@@ -34,7 +34,11 @@ func newTrial(ctx context.Context, c Case, seed uint64) (t *trial, err error) {
 		return nil, err
 	}
 	t.law, err = specimen.New(c.Model, problem.TermNames(c.Design.Terms), nil)
-	return t, err
+	if err != nil {
+		return nil, err
+	}
+	t.law.Stopped = ctx.Err
+	return t, nil
 }
 
 // simulate returns the problem's data, which owe nothing to the family.

@@ -21,6 +21,9 @@ func (s *Specimen) integrateDensity(theta []float64, groups *core.Likelihoods) [
 	}
 	integrator := optimizers.NewIntegrator(s.Law, theta, normal, []float64{0}, q, false)
 	for j := range logLiks {
+		if s.Stopped != nil && s.Stopped() != nil {
+			break
+		}
 		root, y := slices.Clone(groups.Quadratic[j*q*q:][:q*q]), slices.Clone(groups.Linear[j*q:][:q])
 		numeric.Cholesky(root, q)
 		numeric.SolveLower(root, y)

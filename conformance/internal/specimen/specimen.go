@@ -21,6 +21,8 @@ type Specimen struct {
 	Law    core.Law
 	Traits core.Traits
 	Q      int
+	// Stopped, if it is set and returns an error, cuts short the integrals of a density, which are then NaN.
+	Stopped func() error
 	// toLaw takes effects of unit size to the law's coordinates, and toUser those to the user's.
 	toLaw, toUser []float64
 }

@@ -3,7 +3,6 @@ package page
 import (
 	"bytes"
 	"io"
-	"os"
 	"path/filepath"
 
 	"gonum.org/v1/plot/vg"
@@ -13,7 +12,6 @@ import (
 	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/table"
 )
 
 // Format is a kind of image file, and its extension.
@@ -39,7 +37,7 @@ func (p *Page) SaveFigures(folder string, format Format) error {
 	if err := format.Check(); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(folder, 0o777); err != nil {
+	if err := p.Access.MkdirAll(folder); err != nil {
 		return err
 	}
 	for _, figure := range p.Figures() {
@@ -47,7 +45,7 @@ func (p *Page) SaveFigures(folder string, format Format) error {
 		if figure.Name == "" || filepath.Base(name) != name {
 			return core.Refuse("the figure %q needs a plain name for its file, not %q", figure.Title, figure.Name)
 		}
-		if err := table.WriteFile(filepath.Join(folder, name), func(w io.Writer) error { return figure.Write(w, format) }); err != nil {
+		if err := p.Access.WriteFile(filepath.Join(folder, name), func(w io.Writer) error { return figure.Write(w, format) }); err != nil {
 			return err
 		}
 	}

@@ -8,6 +8,8 @@
 // Of ranef it imports only core and the packages below that.
 package page
 
+import "github.com/ranef-project/ranef/core/table"
+
 // Page is a document.
 type Page struct {
 	// Kind stands above the title, and Lead below it.
@@ -16,6 +18,8 @@ type Page struct {
 	Opening  []Block
 	Sections []Section
 	Footer   string
+	// Access limits who may read the figures that are saved.
+	Access table.Access
 }
 
 // Section is a part of a page. One without blocks is left out.

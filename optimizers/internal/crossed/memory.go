@@ -8,12 +8,12 @@ import (
 )
 
 // MemoryLimit returns the bytes that dense blocks may take: most of the least of the
-// machine's memory, the control group's limit and GOMEMLIMIT.
+// machine's memory, the control group's limit, the shell's ulimit and GOMEMLIMIT.
 func MemoryLimit() float64 {
 	// The rest is for the data, and for other programs.
 	const share = 0.8
 	limit := uint64(debug.SetMemoryLimit(-1))
-	for _, provider := range []memlimit.Provider{memlimit.FromSystem, memlimit.FromCgroup} {
+	for _, provider := range []memlimit.Provider{memlimit.FromSystem, memlimit.FromCgroup, fromUlimit} {
 		if bytes, err := provider(); err == nil {
 			limit = min(limit, bytes)
 		}

@@ -45,6 +45,8 @@ var resultFolders = []string{Fits, Blocks, failed}
 type Folder struct {
 	Dir      string
 	Manifest Manifest
+	// Files limits who may use what is written.
+	Files table.Access
 	// release is the one that works in the folder now.
 	release string
 	// held is the lock that shows the folder to be in use, if this process has it.
@@ -74,9 +76,9 @@ func (f *Folder) Write(name string, content []byte) error {
 		}
 	}
 	defer func() { _ = os.Remove(draft) }()
-	err := writeSynced(draft, content)
+	err := f.writeSynced(draft, content)
 	if err == nil {
-		err = os.MkdirAll(filepath.Dir(target), 0o777)
+		err = f.Files.MkdirAll(filepath.Dir(target))
 	}
 	if err == nil {
 		err = os.Rename(draft, target)
@@ -87,8 +89,8 @@ func (f *Folder) Write(name string, content []byte) error {
 	return nil
 }
 
-func writeSynced(path string, content []byte) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+func (f *Folder) writeSynced(path string, content []byte) error {
+	file, err := f.Files.Create(path)
 	if err != nil {
 		return err
 	}

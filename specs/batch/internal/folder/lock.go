@@ -28,13 +28,14 @@ const (
 // may only read the file can still lock it on other file systems.
 func (f *Folder) lock(name string) *flock.Flock {
 	path, flag := f.Path(private+"/"+name), os.O_CREATE|os.O_RDWR
-	probe, err := os.OpenFile(path, flag, 0o666)
+	mode := 0o666 &^ f.Files.Denied()
+	probe, err := os.OpenFile(path, flag, mode)
 	if err == nil {
 		_ = probe.Close()
 	} else if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
 		flag = os.O_RDONLY
 	}
-	return flock.New(path, flock.SetFlag(flag), flock.SetPermissions(0o666))
+	return flock.New(path, flock.SetFlag(flag), flock.SetPermissions(mode))
 }
 
 // warnOfLock tells, once, that a lock failed. Some file systems of clusters have none; the work then goes on without.

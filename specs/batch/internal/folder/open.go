@@ -1,6 +1,7 @@
 package folder
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -10,6 +11,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/table"
 )
 
 // Access says how a process will use a folder.
@@ -18,6 +20,8 @@ type Access struct {
 	Shared bool
 	// Update allows the deletion of results that no longer apply.
 	Update bool
+	// Files is the access that the run's data give.
+	Files table.Access
 	// MayAdd is asked before results are added to those of a run that another release began.
 	MayAdd func(release string) error
 	// Warn is told of what goes wrong without ending the run.
@@ -27,8 +31,8 @@ type Access struct {
 // Open makes or resumes the folder of a run. It refuses one that another run is using,
 // or that holds the results of other jobs. Call [Folder.Close] after.
 func Open(ctx context.Context, dir string, wanted Manifest, access Access) (*Folder, error) {
-	f := &Folder{Dir: dir, release: wanted.Ranef, warn: access.Warn}
-	if err := os.MkdirAll(f.Path(private), 0o777); err != nil {
+	f := &Folder{Dir: dir, Files: access.Files, release: wanted.Ranef, warn: access.Warn}
+	if err := cmp.Or(f.Files.MkdirAll(dir), f.Files.MkdirAll(f.Path(private))); err != nil {
 		return nil, core.Refuse("cannot make the folder %s: %w", dir, Cause(err))
 	}
 	leave, err := f.await(ctx, gateLock)

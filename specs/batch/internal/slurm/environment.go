@@ -4,6 +4,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
 
 // Slurm's commands take defaults from the environment. Most, such as SBATCH_ACCOUNT, are a
@@ -36,4 +38,13 @@ func (o Options) sbatchEnvironment() []string {
 		}
 	}
 	return environment(func(name string) bool { return slices.Contains(unwanted, name) })
+}
+
+// withUmask keeps the logs that Slurm writes from others, if the folder's files are.
+func withUmask(environment []string, f *folder.Folder) []string {
+	const othersRead = 0o004
+	if f.Files.Denied()&othersRead == 0 {
+		return environment
+	}
+	return append(environment, "SLURM_UMASK=0077")
 }

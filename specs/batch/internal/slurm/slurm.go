@@ -121,7 +121,7 @@ func sbatch(ctx context.Context, f *folder.Folder, options Options, name, patter
 	}
 	arguments := slices.Concat([]string{"--job-name=ranef-" + name, "--open-mode=append"}, options.arguments(), more,
 		[]string{"--parsable", "--output=" + logPath(logs, name, pattern), filepath.Join(logs, name+".sh")})
-	answer, err := invoke(ctx, options.sbatchEnvironment(), "sbatch", arguments...)
+	answer, err := invoke(ctx, withUmask(options.sbatchEnvironment(), f), "sbatch", arguments...)
 	if err != nil {
 		return "", "", err
 	}
