@@ -91,8 +91,9 @@ func TestAVariancesIntervalIsBonetts(t *testing.T) {
 	for _, b := range effects {
 		squares, fourth = squares+(b-mean)*(b-mean), fourth+math.Pow(b-trimmed, 4)
 	}
-	c := n / (n - 1.959964)
-	reach := 2.022691 * c * math.Sqrt((n*fourth/squares/squares-(n-3)/n)/(n-1))
+	// These tails are as heavy as leaves the least number of units, 15.
+	c := 15 / (15 - 1.959964)
+	reach := 2.144787 * c * math.Sqrt((n*fourth/squares/squares-(n-3)/n)/(n-1))
 	s := solve(t, data, restricted())
 	e := estimate(t, describe(t, s, Options{}), variance)
 	near(t, "the lower limit", *e.Lower, c*squares/(n-1)*math.Exp(-reach), 0.02)

@@ -75,13 +75,17 @@ func (t tails) errorFactor() float64 {
 }
 
 // limits returns Bonett's interval for a variance whose log has the given error, with a t
-// quantile. The factor n/(n − z) moves it up and widens it, since a log variance errs low.
+// quantile. The factor n/(n − z) moves it up and widens it, since a log variance errs low. Heavy
+// tails leave a variance as skewed as that of fewer normal units, so n is the number that
+// would have its error.
 func (t tails) limits(value, logError, level float64) (lower, upper float64) {
 	// In fewer units the factor grows without end, and the t quantile alone is wide enough.
-	const fewest = 20
-	n := float64(max(t.units, fewest))
-	factor := n / (n - significance.Critical(level, math.Inf(1)))
-	return logLimits(factor*value, significance.Critical(level, float64(max(t.units-1, 1)))*factor*logError)
+	const fewest = 15
+	n := float64(t.units) / (t.errorFactor() * t.errorFactor())
+	factor := max(n, fewest) / (max(n, fewest) - significance.Critical(level, math.Inf(1)))
+	// The units themselves bound the quantile, or one wild group would leave no limits at all.
+	df := max(n, min(float64(t.units), fewest)) - 1
+	return logLimits(factor*value, significance.Critical(level, max(df, 1))*factor*logError)
 }
 
 // secondMomentError returns the standard error of the normal model's estimate of a variance

@@ -37,7 +37,7 @@ var (
 )
 
 // treatmentDesign is an experiment in which every other group gets a treatment t, and each
-// row has a covariate x. No fixed effect differs from zero.
+// row has a covariate x. Neither has an effect.
 type treatmentDesign struct {
 	name         string
 	groups, rows int
@@ -46,8 +46,8 @@ type treatmentDesign struct {
 	sigma    float64
 	// link is empty for the response's default.
 	link core.LinkFunction
-	// deviation is that of each random effect.
-	deviation float64
+	// deviation is that of each random effect, and intercept their mean.
+	deviation, intercept float64
 	// slope adds a random slope in x, and interaction the fixed term x:t.
 	slope, interaction bool
 	// visits makes x the row's number, from 0, instead of a uniform draw from (−1, 1).
@@ -55,8 +55,6 @@ type treatmentDesign struct {
 	laws   []law
 	// everyFamily fits the other built-in families too.
 	everyFamily bool
-	// ungated designs are reported and held to no target. They are costly, and get fewer data sets.
-	ungated bool
 	// samples, unless it is 0, replaces the usual number of data sets.
 	samples int
 }
@@ -74,7 +72,6 @@ func treatmentDesigns() []treatmentDesign {
 		{name: "t-errors", groups: 30, rows: 6, response: "t", sigma: 0.5, deviation: 1, laws: some},
 		{name: "poisson", groups: 30, rows: 5, response: "poisson", deviation: 0.7, laws: some},
 		{name: "binary", groups: 60, rows: 8, response: "binomial", deviation: 1, laws: some},
-		{name: "skewed-binary", groups: 500, rows: 8, response: "binomial", deviation: 2, laws: []law{skewLaw}, ungated: true},
 	}, responseDesigns()...)
 }
 
@@ -102,7 +99,7 @@ func (d treatmentDesign) draw(effects law, seed uint64) *core.Data {
 			row := []float64{1, x, t, x * t}
 			data.X = append(data.X, row[:p]...)
 			data.Z = append(data.Z, row[:q]...)
-			data.Y = append(data.Y, d.drawResponse(numeric.Dot(b, row), random))
+			data.Y = append(data.Y, d.drawResponse(d.intercept+numeric.Dot(b, row), random))
 		}
 		data.Groups = append(data.Groups, fmt.Sprint(j))
 		data.Start = append(data.Start, len(data.Y))

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -23,13 +22,9 @@ const (
 
 func experiments() []experiment {
 	terms := []string{"Intercept", "Slope", "Variance"}
-	return []experiment{{
+	all := []experiment{{
 		name: "known", title: "Coverage of 95% intervals with g known: masses at ±1 and ±3, 200 groups of 10 rows", samples: 1000,
 		rows: []string{"`msnpml`, observed", "`msnpml`, sandwich"}, columns: terms, trial: knownMasses,
-	}, {
-		name: "bootstrap", samples: 300,
-		title: fmt.Sprintf("Coverage of 95%% intervals by %d bootstrap replicates: normal effects, g by AIC, 50 groups of 10 rows", bootstrapReplicates),
-		rows:  []string{"`msnpml`, parametric", "`msnpml`, groups", "`msnpml`, parametric, or a warning names the term"}, columns: terms, trial: normalBootstrap,
 	},
 		symmetry("S2", 300, design{50, 10, 2, (*rand.Rand).NormFloat64}),
 		symmetry("S6", 200, design{50, 10, 2, unevenLaplace}),
@@ -37,6 +32,10 @@ func experiments() []experiment {
 		termTest(1),
 		termTest(0.3),
 	}
+	for _, h := range hardCases() {
+		all = append(all, h.experiment())
+	}
+	return all
 }
 
 // design is y = b₁ + b₂x + e, with β = 0, x uniform on (−1, 1) and e standard normal.
@@ -110,31 +109,6 @@ func knownMasses(ctx context.Context, seed uint64) ([]bool, error) {
 		return nil, err
 	}
 	return waldCovers(ctx, result, 5, inference.Observed, inference.Sandwich)
-}
-
-var normalEffects = design{50, 10, 1, (*rand.Rand).NormFloat64}
-
-func normalBootstrap(ctx context.Context, seed uint64) (covered []bool, err error) {
-	plan, result, err := fit(ctx, normalEffects.draw(seed), seed, "msnpml")
-	if err != nil {
-		return nil, err
-	}
-	solution := result.Solutions[result.Selected]
-	described, err := inference.Describe(ctx, solution, inference.Options{Errors: inference.Anchored, NoGroupEffects: true})
-	if err != nil {
-		return nil, err
-	}
-	for _, kind := range []string{inference.Parametric, inference.Groups} {
-		bootstrap := inference.Bootstrap{Replicates: bootstrapReplicates, Kind: kind, Settings: plan.Settings}
-		if err := bootstrap.Run(ctx, solution, &described); err != nil {
-			return nil, err
-		}
-		covered = append(covered, covers(&described, 1, func(e core.Estimate) (_, _ *float64) { return e.BootLower, e.BootUpper })...)
-	}
-	_, suspects, _ := strings.Cut(strings.Join(described.Warnings, " "), "may be too sure:")
-	interceptSafe := covered[0] || strings.Contains(suspects, " (Intercept) (")
-	slopeSafe := covered[1] || strings.Contains(suspects, " x (")
-	return append(covered, interceptSafe, slopeSafe, covered[2]), nil
 }
 
 func symmetry(scenario string, samples int, d design) experiment {

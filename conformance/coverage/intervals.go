@@ -21,7 +21,7 @@ const effort = 0.25
 
 // everyFamily lists the built-in families for a design. The first is the normal one.
 func everyFamily(d treatmentDesign) []specs.Component {
-	families := specs.Named("normal", "msnpml", "npml")
+	families := specs.Named("normal", "auto", "msnpml", "npml")
 	// In one dimension the mirror is the only symmetry. In two, the quarter turn has four images.
 	symmetry := [][]float64{{-1}}
 	if d.slope {

@@ -34,7 +34,9 @@ type experiment struct {
 	samples     int
 	// rows and columns label the events, which trial gives row by row.
 	rows, columns []string
-	trial         func(ctx context.Context, seed uint64) ([]bool, error)
+	// targets follows columns. It is nil if the experiment only reports.
+	targets []target
+	trial   func(ctx context.Context, seed uint64) ([]bool, error)
 }
 
 func main() {
@@ -42,7 +44,7 @@ func main() {
 	flag.Uint64Var(&c.seed, "seed", 1, "seed of every draw")
 	flag.Float64Var(&c.scale, "scale", 1, "multiplies the number of data sets")
 	flag.IntVar(&c.threads, "threads", 0, "data sets to work on at once (default all cores)")
-	flag.StringVar(&c.only, "only", "", "run only the experiments whose name starts so: intervals, intervals-24x6, intervals-responses, groups, known, bootstrap, symmetry, anova")
+	flag.StringVar(&c.only, "only", "", "run only the experiments whose name starts so: intervals, intervals-24x6, intervals-responses, groups, defaults, defaults-few, known, bootstrap, symmetry, anova")
 	flag.StringVar(&c.families, "families", "", "measure the intervals of these families in every design, with commas between them")
 	flag.Parse()
 	if err := c.run(context.Background(), os.Stdout); err != nil {
@@ -64,6 +66,7 @@ func (c config) run(ctx context.Context, out io.Writer) error {
 		return err
 	}
 	found, misses = found || foundGroups, append(misses, groupMisses...)
+	score := scorecard{}
 	for number, e := range experiments() {
 		if !strings.HasPrefix(e.name, c.only) {
 			continue
@@ -76,7 +79,9 @@ func (c config) run(ctx context.Context, out io.Writer) error {
 		if _, err := io.WriteString(out, e.table(outcomes)); err != nil {
 			return err
 		}
+		score.add(e, outcomes)
 	}
+	misses = append(misses, score.missed()...)
 	if !found {
 		return fmt.Errorf("no experiment's name starts with %q", c.only)
 	}
@@ -98,11 +103,7 @@ func repeat[T any](ctx context.Context, c config, samples int, seed uint64, tria
 
 // table gives how often each event happened, in Markdown, as percentages with their Monte Carlo errors.
 func (e experiment) table(outcomes [][]bool) string {
-	samples := float64(len(outcomes))
-	var shares []float64
-	for _, events := range outcomes {
-		shares = addShares(shares, events, 1/samples)
-	}
+	samples, shares := float64(len(outcomes)), sharesOf(outcomes)
 	text := fmt.Sprintf("\n%s; %d data sets\n\n| | %s |\n|---|%s\n", e.title, len(outcomes), strings.Join(e.columns, " | "), strings.Repeat("---|", len(e.columns)))
 	for r, label := range e.rows {
 		text += "| " + label + " |"

@@ -55,7 +55,7 @@ func TestEachLawHasMeanZeroAndVarianceOne(t *testing.T) {
 // With 60 data sets, 85% is three Monte Carlo errors below 95%.
 func TestTheDefaultCoversWhereObservedErrorsDoNot(t *testing.T) {
 	const treatmentColumn = 2
-	c := config{scale: 60.0 / gatedSamples, families: "msnpml"}
+	c := config{scale: 60.0 / cellSamples, families: "msnpml"}
 	tallies, err := c.runCell(t.Context(), treatmentDesigns()[0], normalLaw, 1)
 	if err != nil {
 		t.Fatal(err)
@@ -71,5 +71,20 @@ func TestEachTargetCanBeMissed(t *testing.T) {
 	bad := tally{family: "npml", fitted: 500, covered: []float64{95, 89.8}, variances: []float64{87.8}, width: 1.61}
 	if none, all := good.misses(d, normalLaw), bad.misses(d, normalLaw); none != nil || len(all) != 3 {
 		t.Errorf("the good cell misses %q, and the bad one %q", none, all)
+	}
+}
+
+func TestAScorecardHoldsCellsAndAverages(t *testing.T) {
+	e := experiment{rows: []string{"auto"}, columns: []string{"covers", "rejects"}, targets: []target{covering, rejecting}}
+	for covered, misses := range map[int]int{95: 0, 92: 2, 89: 4} {
+		var outcomes [][]bool
+		for i := range 100 {
+			outcomes = append(outcomes, []bool{i < covered, i >= covered})
+		}
+		var score scorecard
+		score.add(e, outcomes)
+		if got := score.missed(); len(got) != misses {
+			t.Errorf("%d%% misses %q", covered, got)
+		}
 	}
 }

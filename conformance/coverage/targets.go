@@ -29,11 +29,8 @@ const (
 	manyGroups        = 24
 )
 
-// The data sets of a cell. With 500, a coverage of 95% has a Monte Carlo error of 1.
-const (
-	gatedSamples   = 500
-	ungatedSamples = 100
-)
+// cellSamples is the data sets of a cell. With 500, a coverage of 95% has a Monte Carlo error of 1.
+const cellSamples = 500
 
 const intervalsHeader = `Coverage of the default 95% intervals, in per cent
 
@@ -70,7 +67,7 @@ func (c config) runIntervals(ctx context.Context, out io.Writer) (found bool, mi
 			text = ""
 		}
 		for _, family := range c.familiesOf(d) {
-			if average := stat.Mean(coverages[family.Name], nil); d.holds(family.Name) && !(average >= leastAverage) {
+			if average := stat.Mean(coverages[family.Name], nil); !(average >= leastAverage) {
 				misses = append(misses, fmt.Sprintf("%s, %s: the fixed effects cover %.1f on average", d.name, family.Name, average))
 			}
 		}
@@ -83,15 +80,12 @@ func (c config) familiesOf(d treatmentDesign) []specs.Component {
 	if c.families == "" && d.everyFamily {
 		return everyFamily(d)
 	}
-	wanted := strings.Split("normal,"+cmp.Or(c.families, "msnpml,npml"), ",")
+	wanted := strings.Split("normal,"+cmp.Or(c.families, "auto,msnpml,npml"), ",")
 	return slices.DeleteFunc(everyFamily(d), func(family specs.Component) bool { return !slices.Contains(wanted, family.Name) })
 }
 
 func (c config) runCell(ctx context.Context, d treatmentDesign, effects law, seed uint64) (tallies []tally, err error) {
-	samples := cmp.Or(d.samples, gatedSamples)
-	if d.ungated {
-		samples = ungatedSamples
-	}
+	samples := cmp.Or(d.samples, cellSamples)
 	families := c.familiesOf(d)
 	outcomes, err := repeat(ctx, c, samples, seed, func(ctx context.Context, seed uint64) ([]outcome, error) {
 		return fitEach(ctx, d, effects, families, seed)
@@ -105,18 +99,9 @@ func (c config) runCell(ctx context.Context, d treatmentDesign, effects law, see
 	return tallies, nil
 }
 
-// holds says whether a family is held to the targets in a design. In most, the normal
-// family is fitted only to measure the others against.
-func (d treatmentDesign) holds(family string) bool {
-	return !d.ungated && (d.everyFamily || family != "normal")
-}
-
 func (t tally) misses(d treatmentDesign, effects law) (misses []string) {
 	miss := func(format string, value float64) {
 		misses = append(misses, fmt.Sprintf("%s, %s effects, %s: "+format, d.name, effects.name, t.family, value))
-	}
-	if !d.holds(t.family) {
-		return nil
 	}
 	if t.fitted == 0 {
 		miss("%.0f data sets have a fit", 0)

@@ -18,16 +18,16 @@ func termTest(sigma float64) experiment {
 	return experiment{
 		name: fmt.Sprint("anova-", sigma), samples: 2000,
 		title: fmt.Sprintf("A three-level treatment with no effect, in 30 groups of 6 rows with normal effects and σ = %g", sigma),
-		rows:  []string{"Default family", "`normal`, REML"}, columns: []string{"F test rejects at 5%", "Tukey's pairs reject at 5%"},
+		rows:  []string{"auto", "msnpml"}, columns: []string{"F test rejects at 5%", "Tukey's pairs reject at 5%"},
 		trial: func(ctx context.Context, seed uint64) (rejected []bool, err error) {
 			rows, err := treatedGroups(sigma, seed)
 			if err != nil {
 				return nil, err
 			}
 			byDefault := specs.Spec{Data: specs.Source{Table: rows}, Formula: "y ~ treatment + x + (1 | id)", Seed: seed, Threads: 1}
-			normal := byDefault
-			normal.Family, normal.REML = specs.Named("normal"), true
-			for _, spec := range []specs.Spec{byDefault, normal} {
+			masses := byDefault
+			masses.Family = specs.Named("msnpml")
+			for _, spec := range []specs.Spec{byDefault, masses} {
 				some, err := rejectsTreatment(ctx, spec)
 				if err != nil {
 					return nil, err
