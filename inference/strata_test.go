@@ -76,7 +76,7 @@ func TestAVariancesIntervalIsBonetts(t *testing.T) {
 	const n = 40.0
 	var effects []float64
 	data := synthetic(n, 4, 1, func(_ int, random *rand.Rand) func(float64) float64 {
-		b := math.Pow(random.NormFloat64(), 3)
+		b := math.Exp(1.5 * random.NormFloat64())
 		effects = append(effects, b)
 		return func(float64) float64 { return b + 1e-3*random.NormFloat64() }
 	})
@@ -93,11 +93,11 @@ func TestAVariancesIntervalIsBonetts(t *testing.T) {
 	}
 	// These tails are as heavy as leaves the least number of units, 15.
 	c := 15 / (15 - 1.959964)
-	reach := 2.144787 * c * math.Sqrt((n*fourth/squares/squares-(n-3)/n)/(n-1))
+	reach := 2.144787 * c * math.Sqrt(2/(n-1)) * math.Sqrt((n*fourth/squares/squares-(n-3)/n)/(3-(n-3)/n))
 	s := solve(t, data, restricted())
 	e := estimate(t, describe(t, s, Options{}), variance)
-	near(t, "the lower limit", *e.Lower, c*squares/(n-1)*math.Exp(-reach), 0.02)
-	near(t, "the upper limit", *e.Upper, c*squares/(n-1)*math.Exp(reach), 0.02)
+	near(t, "the lower limit", *e.Lower, c*squares/(n-1)*math.Exp(-reach), 0.002)
+	near(t, "the upper limit", *e.Upper, c*squares/(n-1)*math.Exp(reach), 0.002)
 	if heavy, light := must(Bootstrap{}.kindFor(s)), must(Bootstrap{}.kindFor(solve(t, sleep().Data, restricted()))); heavy != Groups || light != Parametric {
 		t.Errorf("the bootstrap is %s under heavy tails, and %s without", heavy, light)
 	}
