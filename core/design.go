@@ -23,9 +23,11 @@ type Design struct {
 	Bases map[string]Basis `json:"bases,omitempty"`
 	// Knots holds those of each ns() and bs(), from one boundary to the other, under the call's text.
 	Knots map[string][]float64 `json:"knots,omitempty"`
+	// Breaks holds those that each cut() took from the data, under the call's text.
+	Breaks map[string][]float64 `json:"breaks,omitempty"`
 	// Constants holds the value of each call such as mean(x), under its text.
 	Constants map[string]float64 `json:"constants,omitempty"`
-	// Contrasts holds "sum", "helmert" or "poly" for each factor in Levels whose levels
+	// Contrasts holds "sum", "helmert", "poly" or "sdif" for each factor in Levels whose levels
 	// are not compared with the baseline.
 	Contrasts map[string]string `json:"contrasts,omitempty"`
 	// CustomContrasts holds those that a data frame brought with it. Contrasts has "custom" for them.

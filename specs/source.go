@@ -22,7 +22,7 @@ type Source struct {
 	table.Options `yaml:",inline"`
 	Baselines     map[string]string   `yaml:"baselines,omitempty" help:"baseline level of each factor, such as {Sex: Male}"`
 	Levels        map[string][]string `yaml:"levels,omitempty" help:"all the levels of a factor in order, such as {outcome: [well, infected]}"`
-	Contrasts     map[string]string   `yaml:"contrasts,omitempty" help:"coding of each factor: treatment, sum, helmert or poly, such as {Sex: sum}"`
+	Contrasts     map[string]string   `yaml:"contrasts,omitempty" help:"coding of each factor: treatment, sum, helmert, poly or sdif, such as {Sex: sum}"`
 }
 
 // UnmarshalYAML reads a path, or a mapping. What is not given stays as it is.

@@ -3,7 +3,6 @@ package formula
 import (
 	"math"
 	"slices"
-	"strconv"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -31,10 +30,7 @@ func (f *frame) basis(n *node) ([]column, error) {
 	}
 	columns := make([]column, len(values))
 	for k := range columns {
-		columns[k] = column{n.String(), values[k]}
-		if len(columns) > 1 {
-			columns[k].name += strconv.Itoa(k + 1)
-		}
+		columns[k] = column{basisName(n, k, len(columns)), values[k]}
 		if err := f.checkFinite(columns[k].name, values[k]); err != nil {
 			return nil, err
 		}
@@ -109,14 +105,15 @@ func recur(x, current, previous []float64, center, coupling float64) []float64 {
 }
 
 // scaleBasis follows R's scale: each setting is TRUE, FALSE or a number, and the
-// spread is the root mean square about the centre, with n − 1 in the divisor.
+// spread is the root mean square about the centre, with n − 1 in the divisor, or numpy's n − ddof.
 func scaleBasis(n *node, x []float64, given settings) (core.Basis, error) {
 	center, spread := given.number("center", 0), given.number("scale", 1)
 	if s, ok := given["center"]; !ok || s.logical && s.value == 1 {
 		center = mean(x)
 	}
 	if s, ok := given["scale"]; !ok || s.logical && s.value == 1 {
-		spread = spreadAbout(x, center)
+		count := float64(len(x))
+		spread = spreadAbout(x, center) * math.Sqrt((count-1)/(count-given.number("ddof", 1)))
 	} else if s.logical {
 		spread = 1
 	}

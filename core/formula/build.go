@@ -20,7 +20,7 @@ type Options struct {
 	// It makes a factor of a column of numbers.
 	Levels map[string][]string
 	// Contrasts gives, by the name of its column, the coding of a factor: "treatment",
-	// "sum", "helmert" or "poly", as in R.
+	// "sum", "helmert", "poly" or "sdif", as in R.
 	Contrasts map[string]string
 	// Categories says whether the response is read as categories.
 	Categories Categories

@@ -134,7 +134,7 @@ func ordersLevels(n *node) bool {
 		return ordersLevels(n.operands[0])
 	}
 	if !isFactorCall(n) {
-		return isTest(n)
+		return isTest(n) || isCut(n)
 	}
 	given, _ := settingsOf(n)
 	return given["levels"].list != nil || ordersLevels(n.operands[0])

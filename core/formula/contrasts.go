@@ -17,11 +17,13 @@ const (
 	sumCoding       = "sum"
 	helmertCoding   = "helmert"
 	polyCoding      = "poly"
+	// differenceCoding compares each level with the one before it, as in package MASS.
+	differenceCoding = "sdif"
 	// customCoding is a matrix that a typed frame gives.
 	customCoding = "custom"
 )
 
-var codings = []string{treatmentCoding, sumCoding, helmertCoding, polyCoding}
+var codings = []string{treatmentCoding, sumCoding, helmertCoding, polyCoding, differenceCoding}
 
 // maxPolyLevels is R's limit on the levels of polynomial contrasts.
 const maxPolyLevels = 95
@@ -57,7 +59,11 @@ func isOrdered(n *node) bool {
 			return true
 		}
 	}
-	return false
+	if !isCut(n) {
+		return false
+	}
+	given, _ := settingsOf(n)
+	return given.number("ordered_result", 0) != 0
 }
 
 // contrastsOf returns a saved factor's contrasts: columns with a value for each level,
@@ -80,6 +86,8 @@ func (f *frame) contrastsOf(n *node, levels int) ([]column, error) {
 			}
 			values[k+1] = float64(k + 1)
 		}), nil
+	case coding == differenceCoding:
+		return differenceContrasts(f.design.Levels[n.String()]), nil
 	case coding == polyCoding && levels <= maxPolyLevels:
 		return polyContrasts(levels), nil
 	}
@@ -91,6 +99,19 @@ func numberedContrasts(levels int, fill func(values []float64, k int)) []column 
 	for k := range contrasts {
 		contrasts[k] = column{strconv.Itoa(k + 1), make([]float64, levels)}
 		fill(contrasts[k].values, k)
+	}
+	return contrasts
+}
+
+func differenceContrasts(labels []string) []column {
+	levels := len(labels)
+	contrasts := numberedContrasts(levels, func(values []float64, k int) {
+		for level := range values {
+			values[level] = float64(k+1)/float64(levels) - indicator(level <= k)
+		}
+	})
+	for k := range contrasts {
+		contrasts[k].name = labels[k+1] + "-" + labels[k]
 	}
 	return contrasts
 }

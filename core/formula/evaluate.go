@@ -29,10 +29,12 @@ func (f *frame) numbers(n *node, r reading) ([]float64, error) {
 		return bulk.Fill(f.rows(), day), nil
 	case n.is(call, "is.na"):
 		return f.isMissing(n.operands[0])
+	case n.is(call, "cut"):
+		return f.intervalNumbers(n)
 	}
 	operands := n.operands
 	if n.kind == call || n.text == "%in%" {
-		operands = operands[:len(valueNames(n.text))]
+		operands = operands[:len(valueNames(n))]
 	}
 	values := make([][]float64, len(operands))
 	for i, operand := range operands {
@@ -74,6 +76,10 @@ func (f *frame) applyFunction(n *node, x []float64) ([]float64, error) {
 	}
 	if n.text == "scale" {
 		return f.scale(n, x, given)
+	}
+	if n.text == "round" {
+		digits := given.number("digits", 0)
+		return each(x, func(v float64) float64 { return round(v, digits) }), nil
 	}
 	if base, ok := given["base"]; ok {
 		return each(x, func(v float64) float64 { return math.Log(v) / math.Log(base.value) }), nil

@@ -24,6 +24,12 @@ func (f *frame) labels(n *node, r reading) (_ table.Values, isFactor bool, err e
 		return f.labels(n.operands[0], r)
 	case isFactorCall(n):
 		return f.labels(n.operands[0], asLabel)
+	case isCut(n):
+		values, err := f.cut(n)
+		return values, true, err
+	case n.is(call, "interaction"):
+		values, err := f.interaction(n)
+		return values, true, err
 	case choosesLabels(n):
 		var values table.Values
 		values.Codes, err = f.chooseLabels(n, &values)
@@ -95,7 +101,7 @@ func (f *frame) learnLevels(n *node, values table.Values) ([]string, error) {
 		return nil, core.Refuse("%s has %d levels (such as %q), which is over the limit of %d for a factor; if it should be a number, correct its cells",
 			n, len(levels), cell.Clip(levels[0]), maxLevels)
 	}
-	if f.declared(n) != nil {
+	if f.declared(n) != nil || keepsOrder(n) {
 		return f.orderLevels(n, values, levels)
 	}
 	merged, err := f.mergeSpellings(n, levels)

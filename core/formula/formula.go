@@ -57,7 +57,7 @@ func Parse(text string) (*Formula, error) {
 	if err := f.analyse(tree); err != nil {
 		return nil, core.Refuse("formula %q: %w", cell.Clip(text), err)
 	}
-	f.text = tree.String()
+	f.text = tree.source()
 	if len(f.text) > maxLength {
 		f.text = text // so that what is saved can be parsed again
 	}

@@ -71,7 +71,7 @@ var badFormulas = []struct{ text, want string }{
 	{"y ~ ns(x, 4, knots = 1) + (1|g)", "not its df"},
 	{"y ~ ns(x, knots = quantile(x)) + (1|g)", "c(2, 5)"},
 	{"y ~ s(x) + (1|g)", "ns(x, df = 4)"},
-	{"y ~ cosh(x) + (1|g)", "not supported"},
+	{"y ~ qnorm(x) + (1|g)", "not supported"},
 	{"y ~ rank(x) + (1|g)", `"rank"; the choices are`},
 	{"y ~ relevel(a) + (1|g)", "level to put first"},
 	{"y ~ ifelse(x > 1, 'a', z) + (1|g)", "two labels"},

@@ -9,19 +9,13 @@ import (
 	"github.com/ranef-project/ranef/core"
 )
 
-// elementwise holds the functions of one number.
-var elementwise = map[string]func(float64) float64{
-	"log": math.Log, "log2": math.Log2, "log10": math.Log10, "log1p": math.Log1p, "exp": math.Exp,
-	"sqrt": math.Sqrt, "abs": math.Abs, "sin": math.Sin, "cos": math.Cos,
-	"as.numeric": func(x float64) float64 { return x },
-}
-
-// parameters holds the other functions, with the names of the settings that follow their values.
+// parameters holds the functions that are not [elementwise], with the names of the settings that follow their values.
 var parameters = map[string][]string{
-	"I": nil, "ifelse": nil, "is.na": nil, "pmin": nil, "pmax": nil, "log": {"base"},
+	"I": nil, "ifelse": nil, "is.na": nil, "pmin": nil, "pmax": nil, "log": {"base"}, "round": {"digits"},
+	"cut": {"breaks", "labels", "include.lowest", "right", "dig.lab", "ordered_result"}, "interaction": {"drop", "sep", "lex.order"},
 	"factor": {"levels", "ordered"}, "as.factor": nil, "ordered": {"levels"}, "as.ordered": nil, "relevel": {"ref"},
 	"mean": {"na.rm"}, "median": {"na.rm"}, "sd": {"na.rm"}, "min": {"na.rm"}, "max": {"na.rm"},
-	"scale": {"center", "scale"}, "poly": {"degree", "raw"},
+	"scale": {"center", "scale", "ddof"}, "poly": {"degree", "raw"},
 	"ns": {"df", "knots", "intercept", "Boundary.knots"},
 	"bs": {"df", "knots", "degree", "intercept", "Boundary.knots"},
 }
@@ -37,25 +31,21 @@ func (n *node) function() string {
 	return strings.TrimPrefix(n.text, splinesPrefix)
 }
 
-// valueNames names the arguments of a function that have a value in each row.
-func valueNames(function string) []string {
-	switch function {
+// valueNames names the arguments of a call that have a value in each row.
+func valueNames(n *node) []string {
+	switch n.function() {
+	case "interaction":
+		return make([]string, max(len(crossedIn(n)), 1))
+	case "qlogis":
+		return []string{"p"}
+	case "plogis":
+		return []string{"q"}
 	case "ifelse":
 		return []string{"test", "yes", "no"}
 	case "pmin", "pmax":
 		return []string{"x", "y"}
 	}
 	return []string{"x"}
-}
-
-var arithmetic = map[string]func(a, b float64) float64{
-	"+":    func(a, b float64) float64 { return a + b },
-	"-":    func(a, b float64) float64 { return a - b },
-	"*":    func(a, b float64) float64 { return a * b },
-	"/":    func(a, b float64) float64 { return a / b },
-	"^":    math.Pow,
-	"pmin": func(a, b float64) float64 { return min(a, b) },
-	"pmax": func(a, b float64) float64 { return max(a, b) },
 }
 
 func isFactorCall(n *node) bool {
@@ -84,7 +74,7 @@ func operandReading(n *node, r reading) reading {
 	switch {
 	case n.kind == brackets || n.is(call, "I"):
 		return r
-	case isFactorCall(n):
+	case isFactorCall(n) || n.is(call, "interaction"):
 		return asLabel
 	case n.is(call, "as.numeric"):
 		return asNumeric
@@ -135,7 +125,7 @@ func checkedOperands(n *node, r reading) ([]*node, error) {
 		if choosesLabels(n) {
 			return testsOf(n), nil
 		}
-		return n.operands[:len(valueNames(n.function()))], nil
+		return n.operands[:len(valueNames(n))], nil
 	case n.is(operator, "%in%"):
 		if _, ok := numberList(n.operands[1]); !ok {
 			return nil, core.Refuse(`%s must test a column against a list of labels or of numbers, as in arm %%in%% c("a", "b")`, n)
@@ -158,7 +148,7 @@ func checkCall(n *node, r reading) error {
 	if err != nil {
 		return err
 	}
-	if (isFactorCall(n) || choosesLabels(n)) && r.needsNumbers() || isBasis(n) && r != asEither {
+	if (isFactorCall(n) || choosesLabels(n) || keepsOrder(n)) && r.needsNumbers() || isBasis(n) && r != asEither {
 		return core.Refuse("%s is a term of its own, and cannot be computed with", n)
 	}
 	if degree := given.number("degree", 1); degree != math.Trunc(degree) || degree < 1 || degree > maxDegree {
@@ -171,6 +161,8 @@ func checkCall(n *node, r reading) error {
 		return core.Refuse("%s must choose between two numbers, or between two labels in quotes", n)
 	case isSpline(n):
 		_, err = newSplineCall(n, given)
+	case function == "cut":
+		_, err = newCutCall(n, given)
 	}
 	return err
 }
@@ -181,11 +173,16 @@ func unknownFunction(n *node) error {
 		return core.Refuse("%s() is out of place; write as in cbind(dead, alive) ~ x + offset(log(time)) + (1 | id)", n.text)
 	case "c":
 		return core.Refuse(`%s is out of place; a list stands after %%in%%, or gives knots or levels`, n)
+	case "C":
+		return core.Refuse("write factor(%s) for a factor; `baselines` and `contrasts` under `data` set its coding", n.operands[0])
 	case "s", "te", "rcs", "pspline":
 		return core.Refuse("there is no function %q; for a smooth curve write a spline, such as ns(%s, df = 4)", n.text, n.operands[0])
-	case "asin", "acos", "sinh", "cosh", "sign", "cs", "sum", "as.character", "as.integer":
+	case "signif", "qnorm", "pnorm", "cs", "sum", "as.character", "as.integer":
 		// These are R's, and no slip for a name that is a letter away.
 		return core.Refuse("R's function %q is not supported; compute the column beforehand", n.text)
+	}
+	if own, ok := strings.CutPrefix(n.text, "np."); ok && elementwise[own] != nil {
+		return core.Refuse("only the Python package knows %s; write %s", n.text, own)
 	}
 	names := slices.AppendSeq(slices.Collect(maps.Keys(parameters)), maps.Keys(elementwise))
 	slices.Sort(names)

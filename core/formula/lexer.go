@@ -19,7 +19,7 @@ type token struct {
 }
 
 // signs lists the operators and punctuation, longer ones first.
-var signs = []string{"%in%", "||", "**", "==", "!=", "<=", ">=", "~", "+", "-", "*", "/", ":", "^", "|", "&", "<", ">", "=", "!", "(", ")", ","}
+var signs = []string{"%in%", "%/%", "%%", "||", "**", "==", "!=", "<=", ">=", "~", "+", "-", "*", "/", ":", "^", "|", "&", "<", ">", "=", "!", "(", ")", ","}
 
 // typography undoes what a word processor does to a formula, outside names in backticks.
 var typography = map[rune]string{'−': "-", '–': "-", '∼': "~", '˜': "~", '～': "~", '×': "*", '∣': "|"}
@@ -74,6 +74,9 @@ func firstToken(text string) (t token, size int, problem string) {
 		if strings.HasPrefix(text, sign) {
 			return token{kind: operator, text: strings.Replace(sign, "**", "^", 1)}, len(sign), ""
 		}
+	}
+	if r == '%' {
+		return t, 0, "write %% for a remainder, and put a name that holds % in backticks"
 	}
 	return t, 0, strconv.QuoteRune(r) + " has no meaning here; put a name that holds it in backticks"
 }

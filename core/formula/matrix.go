@@ -26,6 +26,8 @@ type variable struct {
 	codes   []int32
 	// contrasts is nil for those with the baseline. Else each has a value for every level.
 	contrasts []column
+	// suffix follows the label in the name of a level's indicator.
+	suffix func(level, firstLevel int) string
 }
 
 func (v *variable) isFactor() bool { return v.columns == nil }
@@ -47,7 +49,7 @@ func (v *variable) coding(firstLevel int) []column {
 	rows := len(v.codes)
 	room := bulk.Make[float64](max(len(columns)-firstLevel, 0) * rows)
 	for level := firstLevel; level < len(columns); level++ {
-		columns[level] = column{v.label + v.levels[level], room[:rows:rows]}
+		columns[level] = column{v.label + v.suffix(level, firstLevel), room[:rows:rows]}
 		room = room[rows:]
 	}
 	for row, code := range v.codes {
@@ -90,6 +92,10 @@ func (f *frame) variable(n *node) (*variable, error) {
 	v.contrasts, err = f.contrastsOf(n, len(v.levels))
 	if err != nil {
 		return nil, err
+	}
+	v.suffix = func(level, _ int) string { return v.levels[level] }
+	if n.isPatsy {
+		v.patsyNames(f.design.Contrasts[v.label])
 	}
 	v.codes, err = f.recode(n, values, v.levels)
 	return v, err

@@ -160,6 +160,7 @@ func (f *frame) checkOptions() error {
 			return err
 		}
 	}
+	factors = append(factors, crossedFactors(factors)...)
 	for _, column := range f.formula.errorColumns.Factors {
 		factors = append(factors, &node{kind: name, text: column})
 	}

@@ -32,7 +32,7 @@ func (s settings) numbers(key string) []float64 {
 }
 
 func settingsOf(n *node) (settings, error) {
-	values, names := valueNames(n.function()), parameters[n.function()]
+	values, names := valueNames(n), parameters[n.function()]
 	if len(names) == 0 && len(n.operands) != len(values) {
 		count := []string{"one argument", "two arguments", "three arguments"}[len(values)-1]
 		return nil, core.Refuse("%s() takes %s, not as in %s", n.text, count, n)
@@ -76,6 +76,19 @@ func readSetting(key string, argument *node) (value setting, wanted string) {
 	case "levels":
 		if list == nil {
 			return value, `a list, as in c("low", "high")`
+		}
+	case "breaks":
+		list = []*node{argument} // for newCutCall to read
+	case "labels":
+		if off, ok := constant(argument); ok && off.logical && off.value == 0 {
+			return off, ""
+		}
+		if list == nil {
+			return value, `a list, as in c("low", "high"), or FALSE`
+		}
+	case "sep":
+		if argument.kind != quoted {
+			return value, "text in quotes"
 		}
 	case "ref":
 		if len(list) != 1 {

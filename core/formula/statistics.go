@@ -65,10 +65,11 @@ func (f *frame) sample(n *node, x []float64) (sorted []float64, err error) {
 func quantile(sorted []float64, p float64) float64 {
 	place, share := math.Modf(p * float64(len(sorted)-1))
 	below := sorted[int(place)]
-	if share == 0 {
+	if share == 0 || sorted[int(place)+1] == below {
 		return below
 	}
-	return below + share*(sorted[int(place)+1]-below)
+	// It is rounded as in R, since the labels of cut show on which side of 3.135 it falls.
+	return float64((1-share)*below) + float64(share*sorted[int(place)+1])
 }
 
 // spreadAbout is the root mean square about a centre, with n − 1 in the divisor.

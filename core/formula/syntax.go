@@ -1,7 +1,6 @@
 package formula
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -25,7 +24,8 @@ type node struct {
 	text     string // the name, constant, sign or function
 	operands []*node
 	keyword  string // set on an argument such as raw = TRUE
-	label    string // set on the name of a computed variable, to its text as it was written
+	label    string // set on a variable from R or Python, to its text as it was written
+	isPatsy  bool   // the label came from a call of patsy
 }
 
 func (n *node) is(k kind, text string) bool { return n.kind == k && n.text == text }
@@ -46,14 +46,34 @@ func (n *node) calls(function string) bool {
 // String writes n as R does, since that is how terms are named.
 func (n *node) String() string {
 	var out strings.Builder
-	n.write(&out)
+	n.write(&out, false)
 	return out.String()
 }
 
-func (n *node) write(out *strings.Builder) {
+// source writes n so that it can be parsed again.
+func (n *node) source() string {
+	var out strings.Builder
+	n.write(&out, true)
+	return out.String()
+}
+
+func (n *node) write(out *strings.Builder, asSource bool) {
+	switch {
+	case asSource && n.isPatsy:
+		out.WriteString(patsyFunction + "(")
+		n.writeUnlabelled(out, asSource)
+		out.WriteString(", " + quoteName(n.label) + ")")
+	case n.label != "":
+		out.WriteString(n.label)
+	default:
+		n.writeUnlabelled(out, asSource)
+	}
+}
+
+func (n *node) writeUnlabelled(out *strings.Builder, asSource bool) {
 	switch n.kind {
 	case name:
-		out.WriteString(cmp.Or(n.label, quoteName(n.text)))
+		out.WriteString(quoteName(n.text))
 	case number:
 		out.WriteString(n.text)
 	case quoted:
@@ -65,13 +85,13 @@ func (n *node) write(out *strings.Builder) {
 	case operator:
 		sign := n.text
 		if len(n.operands) == 2 {
-			n.operands[0].write(out)
-			if !strings.Contains(":^/", sign) {
+			n.operands[0].write(out, asSource)
+			if !slices.Contains([]string{":", "^", "/", "%%", "%/%"}, sign) {
 				sign = " " + sign + " "
 			}
 		}
 		out.WriteString(sign)
-		n.operands[len(n.operands)-1].write(out)
+		n.operands[len(n.operands)-1].write(out, asSource)
 	default:
 		out.WriteString(n.text + "(")
 		for i, argument := range n.operands {
@@ -81,7 +101,7 @@ func (n *node) write(out *strings.Builder) {
 			if argument.keyword != "" {
 				out.WriteString(quoteName(argument.keyword) + " = ")
 			}
-			argument.write(out)
+			argument.write(out, asSource)
 		}
 		out.WriteString(")")
 	}
@@ -98,7 +118,7 @@ func quoteName(text string) string {
 // precedence is R's, from the loosest to the tightest. A leading sign binds
 // between %in% and ^, more loosely than ":", and ! between & and the comparisons.
 var precedence = map[string]int{"~": 1, "|": 2, "||": 2, "&": 3, "==": 4, "!=": 4, "<": 4, ">": 4, "<=": 4, ">=": 4,
-	"+": 5, "-": 5, "*": 6, "/": 6, "%in%": 7, ":": 8, "^": 9}
+	"+": 5, "-": 5, "*": 6, "/": 6, "%in%": 7, "%%": 7, "%/%": 7, ":": 8, "^": 9}
 
 // parser builds the tree of a formula by precedence climbing.
 type parser struct {
@@ -204,5 +224,8 @@ func (p *parser) arguments(function *node) (*node, error) {
 		argument.keyword = keyword
 		function.operands = append(function.operands, argument)
 	}
-	return function, p.expect(")")
+	if err := p.expect(")"); err != nil || function.text != patsyFunction {
+		return function, err
+	}
+	return patsyVariable(function)
 }

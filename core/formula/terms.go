@@ -92,7 +92,7 @@ func (m *model) expand(n *node, added, alone bool) ([]term, error) {
 		return nil, nil
 	case n.kind == operator && n.text == "^":
 		return m.expandPower(n, added)
-	case n.kind == operator && precedence[n.text] >= precedence["+"]:
+	case n.kind == operator && precedence[n.text] >= precedence["+"] && n.text != "%%" && n.text != "%/%":
 		return m.expandOperator(n, added, alone)
 	}
 	v, known := m.index[n.String()]

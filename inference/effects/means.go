@@ -199,11 +199,26 @@ func (r *reference) isCovariate(predictor int) bool {
 	})
 }
 
+// find is [formula.Layout.Find]. It also takes a term such as cut(age, 3), for a mean in each interval.
+func (r *reference) find(name string, at map[string][]string) (int, error) {
+	p, intervals := r.layout.Intervals(name)
+	if intervals == nil {
+		return r.layout.Find(name)
+	}
+	for held := range at {
+		if other, _ := r.layout.Find(held); other == p {
+			return p, core.Refuse("%s gives %s a value in each interval: for values of your own, name %[2]s as the factor", name, held)
+		}
+	}
+	r.values[p] = intervals
+	return p, nil
+}
+
 // shown finds the predictors that the table lists. A nested factor brings those that it is nested in.
 func (r *reference) shown(options MeansOptions) (factors, by []int, err error) {
 	var all []int
 	for _, name := range slices.Concat(options.Factors, options.By) {
-		p, err := r.layout.Find(name)
+		p, err := r.find(name, options.At)
 		switch {
 		case err != nil:
 			return nil, nil, err

@@ -58,7 +58,8 @@ func (r *report) codesFactor(term string) bool {
 	for factor, levels := range r.document.Design.Levels {
 		suffix, ok := strings.CutPrefix(term, factor)
 		isContrast := r.document.Design.Contrasts[factor] != "" && strings.Trim(suffix, "0123456789.LQC^") == ""
-		if ok && (isContrast || slices.Contains(levels, suffix)) {
+		isPatsy := strings.HasPrefix(suffix, "[") || slices.Contains([]string{".Linear", ".Quadratic", ".Cubic"}, suffix)
+		if ok && (isContrast || isPatsy || slices.Contains(levels, suffix)) {
 			return true
 		}
 	}
@@ -67,7 +68,7 @@ func (r *report) codesFactor(term string) bool {
 
 // codesSpline says whether a term is a column of a spline, which rises and falls along its covariate.
 func (r *report) codesSpline(term string) bool {
-	return r.document.Design.Knots[strings.TrimRight(term, "0123456789")] != nil
+	return r.document.Design.Knots[strings.TrimRight(term, "0123456789[]")] != nil
 }
 
 func (r *report) variesWithin(values []float64) bool {

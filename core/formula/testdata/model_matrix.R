@@ -1,5 +1,6 @@
 # Writes plots.csv, and what R's model.matrix makes of it. Run it in this folder.
 library(splines)
+library(MASS)
 set.seed(1)
 plots <- expand.grid(a = c("lo", "Mid", "up"), b = c("no", "yes"), c = c("p", "q"), id = 1:3)
 n <- nrow(plots)
@@ -38,7 +39,21 @@ sides <- c(
   "I(x - mean(x)) + I((z - median(z))/sd(z, na.rm=TRUE))", "I(x > mean(x)) + I((z - min(z))/max(x))",
   "pmax(x - 5, 0) + pmin(x, z)",
   "I(!wet)", "x + !wet", "I(!x > 5 & z < 0 | wet == FALSE)",
-  "I(a %in% c(\"lo\", \"up\")) + I(!dose %in% 1:2) + I(\"p\" != c)"
+  "I(a %in% c(\"lo\", \"up\")) + I(!dose %in% 1:2) + I(\"p\" != c)",
+  "round(x) + round(z, 1) + round(x * 7, digits=-1) + round(x/10, 2) + round(x * 1000 + 5, -1)", "factor(round(x/4))",
+  "asin(sqrt(x/10)) + qlogis(x/10) + plogis(z)", "acos(x/9) + atan(z) + tan(z) + expm1(z) + sign(z) + acosh(x)",
+  "floor(z) + ceiling(x) + trunc(z) + sinh(z) + cosh(z) + tanh(z) + asinh(z) + atanh(x/9)",
+  "I(x %% 2) + I(-x %% 3) + I(z %% -0.5) + I(2 * x %/% 2) + I(z %/% 0.1)", "factor(id %% 2) + I(id %% 3 == 0)",
+  "x %% 2 + z", "cut(x, 3)", "cut(z, breaks=4) * b", "0 + cut(x, c(0, 3.12, 5.58, 10))", "cut(id, 2)",
+  "cut(x, c(10, 0, 3.12), right=FALSE)", "0 + cut(z, c(-Inf, 0, 1e-5, Inf))", "0 + cut(x * 1000, c(0, 5000, 5001, Inf))",
+  "0 + cut(id, 1:3, include.lowest=TRUE)", "0 + cut(id, 1:3, include.lowest=T, right=F)", "0 + cut(x, 3, dig.lab=5)",
+  "0 + cut(x * 1000, c(0, 5000, 1e5))", "0 + cut(z + 1e13, c(0, 1e13, 1e13 + 0.5, Inf))",
+  "cut(x, 3, c(\"z\", \"y\", \"a\"))", "cut(x, 3, labels=c(\"end\", \"mid\", \"end\"))", "cut(x, 4, labels=FALSE)",
+  "cut(x, 3, ordered_result=TRUE)", "cut(x, seq(0, 10, by=2.5))", "cut(log(x), c(-Inf, seq(0.7, 1.6, 0.3), Inf))",
+  "0 + cut(x, quantile(x), include.lowest=TRUE)", "cut(z, quantile(z, 0:3/3), include.lowest=TRUE)",
+  "relevel(cut(x, c(0, 5, 10)), \"(5,10]\")", "factor(cut(x, c(0, 4, 7, 10), labels=FALSE))",
+  "interaction(a, b)", "0 + interaction(b, dose, wet)", "interaction(a, b, sep=\"_\", lex.order=TRUE) * x",
+  "interaction(relevel(a, \"up\"), x > 5, drop=TRUE)", "interaction(cut(x, c(0, 5, 10)), id %% 2)"
 )
 
 # Each column is summed against fixed weights. Aliased columns are left out, as lme4 leaves them.
@@ -51,6 +66,6 @@ summed <- function(side, coding = "") {
   data.frame(side = side, term = colnames(design), sum = signif(drop(weights %*% design), 12), coding = coding)
 }
 coded <- expand.grid(side = c("a * b", "0 + a * x", "0 + b + a", "b/a"),
-                     coding = c("sum", "helmert", "poly", "treatment"))
+                     coding = c("sum", "helmert", "poly", "treatment", "sdif"))
 rows <- c(lapply(sides, summed), Map(summed, as.character(coded$side), as.character(coded$coding)))
 write.csv(do.call(rbind, rows), "model_matrix.csv", row.names = FALSE)
