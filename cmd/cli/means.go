@@ -104,37 +104,46 @@ func splitFactors(text string) []string {
 	if text == "1" {
 		return nil
 	}
-	return splitOutsideQuotes(text, ",:*")
+	parts := splitOutsideQuotes(text, ",:*")
+	for i, part := range parts {
+		parts[i] = unquote(part)
+	}
+	return parts
 }
 
-// splitOutsideQuotes cuts text at separators, but not within double quotes, backticks or
-// brackets. It takes the quotes and any padding off each part.
+// splitOutsideQuotes cuts text at separators, but not within double quotes, backticks or brackets.
 func splitOutsideQuotes(text, separators string) (parts []string) {
-	var part strings.Builder
 	var quote rune
-	depth := 0
-	for _, r := range text {
+	start, depth := 0, 0
+	for i, r := range text {
 		switch {
-		case quote != 0 && r == quote:
-			quote = 0
 		case quote != 0:
-			part.WriteRune(r)
+			if r == quote {
+				quote = 0
+			}
 		case depth == 0 && (r == '"' || r == '`'):
 			quote = r
 		case depth == 0 && strings.ContainsRune(separators, r):
-			parts = append(parts, strings.TrimSpace(part.String()))
-			part.Reset()
-		default:
-			switch r {
-			case '(':
-				depth++
-			case ')', ']':
-				depth = max(depth-1, 0)
-			}
-			part.WriteRune(r)
+			parts = append(parts, text[start:i])
+			start = i + 1
+		case r == '(':
+			depth++
+		case r == ')' || r == ']':
+			depth = max(depth-1, 0)
 		}
 	}
-	return append(parts, strings.TrimSpace(part.String()))
+	return append(parts, text[start:])
+}
+
+// unquote takes off the padding, and any quotes around the rest. Within them, a quote is written twice.
+func unquote(text string) string {
+	text = strings.TrimSpace(text)
+	for _, quote := range []string{`"`, "`"} {
+		if len(text) >= 2 && strings.HasPrefix(text, quote) && strings.HasSuffix(text, quote) {
+			return strings.ReplaceAll(text[1:len(text)-1], quote+quote, quote)
+		}
+	}
+	return text
 }
 
 // readAt reads age=10, age=8,14 or age=10,Sex=Male.
@@ -142,23 +151,23 @@ func readAt(text string, at map[string][]string) error {
 	column := ""
 	for _, part := range splitOutsideQuotes(text, ",") {
 		// A level such as <=5 or >=65 starts no column.
-		name, value, found := strings.Cut(part, "=")
-		if found && name != "" && !strings.HasSuffix(name, "<") && !strings.HasSuffix(name, ">") {
-			column, part = strings.TrimSpace(name), strings.TrimSpace(value)
+		name := splitOutsideQuotes(part, "=")[0]
+		if name != part && name != "" && !strings.HasSuffix(name, "<") && !strings.HasSuffix(name, ">") {
+			column, part = unquote(name), part[len(name)+1:]
 		}
-		if column == "" || part == "" {
+		if column == "" || strings.TrimSpace(part) == "" {
 			return core.Refuse("--at takes a column and its values, as in age=10 or age=8,14, not %q", text)
 		}
-		at[column] = append(at[column], part)
+		at[column] = append(at[column], unquote(part))
 	}
 	return nil
 }
 
 // readWeights reads name=-1,1/2,1/2. Without a name, the weights are their own.
 func readWeights(text string) (effects.Weights, error) {
-	name, numbers, named := strings.Cut(text, "=")
-	if !named {
-		numbers = text
+	name, numbers := text, text
+	if i := strings.LastIndex(text, "="); i >= 0 {
+		name, numbers = text[:i], text[i+1:]
 	}
 	weights := effects.Weights{Name: strings.TrimSpace(name)}
 	for number := range strings.SplitSeq(numbers, ",") {

@@ -172,10 +172,11 @@ func (l *Layout) newPredictor(column string) Predictor {
 
 // isWhole says that a variable takes one value for each of its column's.
 func (l *Layout) isWhole(n *node) bool {
-	if computed := l.frame.computed(n); computed != nil && len(computed.Sources) > 0 {
-		return computed.Whole
+	if !wrapsColumn(n) {
+		return false
 	}
-	return wrapsColumn(n)
+	computed := l.frame.table.Computed(columnsOf(n)[0])
+	return computed == nil || len(computed.Sources) == 0 || computed.Whole
 }
 
 // wrapsColumn says that n is a column, or a factor made of one, as in factor(dose).

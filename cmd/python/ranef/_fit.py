@@ -1,6 +1,7 @@
 """A fit, and all that can be asked of it."""
 
 import html
+import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -10,27 +11,42 @@ from typing import Any, Optional, Union
 import numpy as np
 import pandas as pd  # type: ignore[import]
 
+from ranef._code import caller_scope
+from ranef._dates import holds_times, moment
 from ranef._errors import RanefError, warn
 from ranef._files import File, write_whole
-from ranef._frame import Rows, label, select
+from ranef._frame import Rows, label
 from ranef._process import flags, run
-from ranef._spec import listed, spec_files, spec_of
+from ranef._rows import new_rows, rows_at
+from ranef._spec import listed, model_of, spec_files
 from ranef._tables import Means, Object, Summary, estimates_table, means_of, table
 
 Names = Union[str, Sequence[str], None]
 
 
-def fit(formula: str, data: pd.DataFrame, **keys: Any) -> "Fit":
+def fit(formula: str, data: pd.DataFrame, *, missing: str = "drop", **keys: Any) -> "Fit":
     """Fits every model that the keys list, and returns the one that the criterion chooses.
 
-    The formula is in lme4's notation. The keys are those of a spec, such as family, masses, response, reml,
-    weights, variance, correlation, subset, bootstrap and seed, and the data's factors, levels, baselines
-    and contrasts. A component with options is a dict: response={"name": "t", "df": 4}.
+    The formula is in lme4's notation, and its variables may be in statsmodels': C(x), np.log(x), Q("a b").
+    With groups, and perhaps re_formula and vc_formula, all of it is read as by statsmodels' mixedlm.
+
+    The other keys are those of a spec, such as family, masses, response, reml, weights, variance, correlation,
+    subset, bootstrap and seed, and the data's factors, levels, baselines and contrasts. A component with options
+    is a dict: response={"name": "t", "df": 4}. Rows with missing values are dropped, unless missing is "raise".
     """
-    spec = spec_of(formula, keys)
-    rows = select(data, spec)
-    output = run(["fit", "spec.json", "--json"], spec_files(spec, rows))
-    return Fit(spec, rows, output.text.encode(), output.summary or "")
+    if missing not in ("drop", "raise"):
+        raise RanefError(f"missing is \"drop\" or \"raise\", not {missing!r}: turn codes such as -999 into NaN first")
+    try:
+        spec, rows = model_of(formula, data, keys, caller_scope())
+        output = run(["fit", "spec.json", "--json"], spec_files(spec, rows))
+    except RanefError as error:
+        if "no column" in str(error) and isinstance(data, pd.DataFrame) and data.columns.nlevels > 1:
+            raise RanefError(f"{error}\nNames of several levels are joined: ('y', 'mean') is y_mean.") from None
+        raise
+    fitted = Fit(spec, rows, output.text.encode(), output.summary or "")
+    if missing == "raise" and fitted.result.get("dropped_rows"):
+        raise RanefError(f"{fitted.result['dropped_rows']} of the rows lack a value: use missing=\"drop\"")
+    return fitted
 
 
 def compare(*fits: "Fit", **named: "Fit") -> pd.DataFrame:
@@ -130,7 +146,11 @@ class Fit:
         return self._fixed("p_value")
 
     def _fixed(self, column: str) -> pd.Series:
-        return _of_effect(self.estimates, "fixed")[column].rename(None)
+        return self._fixed_rows(self.estimates)[column].rename(None)
+
+    def _fixed_rows(self, estimates: pd.DataFrame) -> pd.DataFrame:
+        rows = _of_effect(estimates, "fixed")
+        return rows.rename({"(Intercept)": "Intercept"}) if self._rows.recipe.all_patsy else rows
 
     def cov_params(self) -> pd.DataFrame:
         terms = self.params.index
@@ -143,7 +163,7 @@ class Fit:
         estimates = self.estimates
         if not math.isclose(level, self._chosen.get("level", 0)):
             estimates = estimates_table(self._ask({"ask": "estimates", "level": level}, self._rows))
-        return _of_effect(estimates, "fixed")[["lower", "upper"]].rename(columns={"lower": 0, "upper": 1})
+        return self._fixed_rows(estimates)[["lower", "upper"]].rename(columns={"lower": 0, "upper": 1})
 
     def _level(self, alpha: Optional[float]) -> float:
         if alpha is None:
@@ -181,13 +201,14 @@ class Fit:
         rows = _of_effect(self.estimates, "covariance")
         values = rows.loc[rows["group"].fillna(factor).str.replace("`", "") == factor, "estimate"]
         names = [name for own, _ in terms for name in own]
-        matrix = pd.DataFrame(0.0, names, names)
+        # Two terms may each have an effect of one name, such as the intercept. Its estimates come in their order.
+        unread = {name: iter(same) for name, same in values.groupby(level=0)}
+        matrix, start = np.zeros((len(names), len(names))), 0
         for own, _ in terms:
-            for i, first in enumerate(own):
-                for second in own[i:]:
-                    matrix.loc[first, second] = values.get(f"{first},{second}", math.nan)
-                    matrix.loc[second, first] = matrix.loc[first, second]
-        return matrix
+            for i, j in itertools.combinations_with_replacement(range(start, start + len(own)), 2):
+                matrix[i, j] = matrix[j, i] = next(unread.get(f"{names[i]},{names[j]}", iter(())), math.nan)
+            start += len(own)
+        return pd.DataFrame(matrix, names, names)
 
     @property
     def support(self) -> Optional[pd.DataFrame]:
@@ -236,11 +257,11 @@ class Fit:
         return answer.series(answer.values[keys[kind]])
 
     def predict(self, exog: Optional[pd.DataFrame] = None, *, marginal: bool = False,
-                learn: bool = False) -> Union[pd.Series, pd.DataFrame]:
+                learn: bool = True) -> Union[pd.Series, pd.DataFrame]:
         """The mean response of new rows, or of those fitted. For categories, a column of probabilities for each.
 
-        A group of the fit gets its own effects, and any other the population's law. With marginal, every row
-        gets that law. With learn, a new group's responses in exog inform its prediction.
+        A group of the fit gets its own effects. A new group gets the population's law, or its own posterior if exog
+        has some of its responses and learn is true. With marginal, every row gets that law, as in statsmodels.
         """
         answer = self._predict(exog, {"marginal": marginal, "learn": learn})
         categories = self._categories()
@@ -249,7 +270,7 @@ class Fit:
         return answer.series(answer.values["mean"])
 
     def predict_interval(self, exog: Optional[pd.DataFrame] = None, alpha: Optional[float] = None, *,
-                         marginal: bool = False, learn: bool = False) -> pd.DataFrame:
+                         marginal: bool = False, learn: bool = True) -> pd.DataFrame:
         """As predict, with the limits of a new response: the columns prediction, lower and upper."""
         if self._categories():
             raise RanefError("categories have no prediction interval: predict() gives their probabilities")
@@ -260,17 +281,19 @@ class Fit:
 
     def _predict(self, exog: Optional[pd.DataFrame], options: Object) -> "_Answer":
         answer = self._ask_rows({"ask": "predict", **options}, exog)
-        unseen = answer.values["unseen"] - answer.values["learnt"]
+        unseen, learnt = answer.values["unseen"] - answer.values["learnt"], answer.values["learnt"]
+        if learnt > 0 and not options["marginal"]:
+            warn(f"the responses of new groups ({learnt}) inform their predictions: to score those, use learn=False")
         if unseen > 0 and not options["marginal"]:
             warn(f"the population's prediction is used for new or missing groups ({unseen})")
         return answer
 
     def simulate(self, nsim: int = 1, seed: int = 0, exog: Optional[pd.DataFrame] = None) -> pd.DataFrame:
         """Draws new effects and responses, in a column for each draw. A binomial draw counts successes."""
-        if nsim < 1 or seed < 0:
-            raise RanefError("nsim must be at least 1, and seed at least 0")
+        if nsim < 1 or seed < 0 or nsim % 1 or seed % 1:
+            raise RanefError("nsim must be a whole number from 1, and seed one from 0")
         answer = self._ask_rows({"ask": "simulate", "draws": int(nsim), "seed": int(seed)}, exog)
-        draws = answer.frame(np.transpose(answer.values["draws"]), list(range(nsim)))
+        draws = answer.frame(np.transpose(answer.values["draws"]), list(range(int(nsim))))
         categories = self._categories()
         if not categories:
             return draws
@@ -278,11 +301,13 @@ class Fit:
         return draws.apply(lambda places: pd.Categorical.from_codes(places.fillna(0).astype(int) - 1, dtype=kind))
 
     def _categories(self) -> list[Any]:
-        response = self.result["design"]["formula"].partition("~")[0].strip(" `")
+        response = self.result["design"]["formula"].partition("~")[0].strip()
+        response = response.removeprefix("factor(").removesuffix(")") if response.startswith("factor(") else response
+        response = response.strip("`")
         return self._rows.values_of(response, self.result["design"].get("categories", []))
 
     def _ask_rows(self, question: Object, exog: Optional[pd.DataFrame]) -> "_Answer":
-        rows = self._rows if exog is None else select(exog, self._spec)
+        rows = self._rows if exog is None else new_rows(exog, self._spec, self._rows)
         values = self._ask({**question, "fitted": exog is None}, rows)
         source = values["source"] or []
         return _Answer(values, source, sorted(source) if exog is None else range(len(rows.frame)), rows.frame.index)
@@ -291,7 +316,7 @@ class Fit:
 
     def anova(self, type: int = 3) -> pd.DataFrame:
         """Tests each fixed term: by F where there is a den_df, and otherwise by χ². attrs["notes"] qualify them."""
-        result = json.loads(self._run("anova", ["--json", f"--type={type}"], self._rows))
+        result = json.loads(self._run("anova", ["--json", f"--type={type}"]))
         tests = table(result["terms"] or [], ["term"], ["statistic", "df", "den_df", "p_value"]).set_index("term")
         tests.attrs["notes"] = result.get("notes") or []
         return tests
@@ -301,7 +326,8 @@ class Fit:
               contrasts: Optional[Mapping[str, Sequence[float]]] = None, adjust: Optional[str] = None,
               level: Optional[float] = None) -> Means:
         """Marginal means, or slopes, and their contrasts. The arguments are the flags of `ranef means`."""
-        held = [f"{_quoted(name)}={','.join(map(_quoted, listed(values)))}" for name, values in (at or {}).items()]
+        held = [f"{_quoted(name)}={','.join(_quoted(self._value_of(name, value)) for value in listed(values))}"
+                for name, values in (at or {}).items()]
         weights = [f"{name}={','.join(map(label, values))}" for name, values in (contrasts or {}).items()]
         arguments = [
             ",".join(map(_quoted, listed(factors))) or "1", "--json",
@@ -309,7 +335,11 @@ class Fit:
             *flags("control", [",".join(map(label, listed(control))) or None]), *flags("contrast", weights),
             *flags("adjust", [adjust]), *flags("level", [level]), *(["--pairs"] if pairs else []),
         ]
-        return means_of(json.loads(self._run("means", arguments, self._rows)))
+        return means_of(json.loads(self._run("means", arguments)))
+
+    def _value_of(self, name: str, value: Any) -> Any:
+        column = self._rows.frame.get(name)
+        return moment(value, column) if column is not None and holds_times(column) else value
 
     def test(self, test: Names = None, replicates: int = 199, against: Optional[str] = None) -> pd.DataFrame:
         """Tests the number of "masses", or "symmetry". By default each is made where it applies."""
@@ -329,7 +359,7 @@ class Fit:
 
     @cached_property
     def _page(self) -> str:
-        return self._run("report", ["--out=-"], self._rows)
+        return self._run("report", ["--out=-"])
 
     def _repr_html_(self) -> str:
         try:
@@ -343,16 +373,18 @@ class Fit:
     def _plugin_flags(self) -> list[str]:
         return flags("plugin", self._spec.get("plugins", []))
 
-    def _run(self, command: str, arguments: Sequence[str], rows: Rows, question: str = "") -> str:
-        files = {"fit.json": self._document, "data": rows.encode(), "-": question.encode()}
-        if command == "bridge" and rows is not self._rows:
-            # A saved fit holds no rows, and some predictions need them.
-            files["fitted"] = self._rows.encode()
-            arguments = [*arguments, "--fit-data=fitted"]
-        return run([command, "fit.json", "data", *arguments, *self._plugin_flags()], files).text
+    def _run(self, command: str, arguments: Sequence[str]) -> str:
+        files = {"fit.json": self._document, "data": self._rows.encode()}
+        call = [command, "fit.json", "data", *arguments, *self._plugin_flags()]
+        return run(call, files, lambda points: rows_at(points, self._rows).encode()).text
 
     def _ask(self, question: Object, rows: Rows) -> Any:
-        return json.loads(self._run("bridge", [], rows, json.dumps(question)))
+        files = {"fit.json": self._document, "data": rows.encode(), "-": json.dumps(question).encode()}
+        call = ["bridge", "fit.json", "data", *self._plugin_flags()]
+        if rows is not self._rows:  # A saved fit holds no rows, and some predictions need them.
+            files["fitted"] = self._rows.encode()
+            call.append("--fit-data=fitted")
+        return json.loads(run(call, files).text)
 
 
 class _Answer:
@@ -375,4 +407,4 @@ def _of_effect(estimates: pd.DataFrame, effect: str) -> pd.DataFrame:
 
 
 def _quoted(value: Any) -> str:
-    return f'"{label(value)}"'
+    return '"' + label(value).replace('"', '""') + '"'

@@ -1,14 +1,14 @@
 """Writes a data frame in the typed form that the program reads with no guessing (core/table/typed.go)."""
 
 import json
-import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Optional
 
 import numpy as np
 import pandas as pd  # type: ignore[import]
 
+from ranef._code import Code
 from ranef._errors import RanefError
 
 _SIGNATURE = b"ranef frame 1\n"
@@ -18,16 +18,36 @@ _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
 @dataclass(frozen=True)
+class Recipe:
+    """What a formula in statsmodels' notation adds to the program's."""
+
+    # The formula as it was typed. It is "" if the program reads that as it is.
+    written: str = ""
+    # The columns of text whose levels are in Python's order.
+    sorts: frozenset[str] = frozenset()
+    # The columns that Python computes, and those of them that depend on other rows than their own.
+    computed: Mapping[str, Code] = field(default_factory=dict)
+    across_rows: frozenset[str] = frozenset()
+    all_patsy: bool = False
+
+
+@dataclass(frozen=True)
 class Rows:
     """The columns that a model reads, and the names of the others, as hints for a misspelt name."""
 
     frame: pd.DataFrame
     others: list[str]
+    recipe: Recipe = Recipe()
 
     def encode(self) -> bytes:
         columns = [_column(name, values) for name, values in self.frame.items()]
-        header = {"name": "data", "rows": len(self.frame), "others": self.others,
-                  "columns": [column.header() for column in columns]}
+        for column in columns:
+            column.is_text = column.is_text and column.name not in self.recipe.sorts
+        sources = {name: [] if name in self.recipe.across_rows else code.columns
+                   for name, code in self.recipe.computed.items()}
+        computed = [{"label": name, "columns": [name], "sources": sources[name]} for name in sources]
+        header = {"name": "data", "rows": len(self.frame), "others": self.others, "written": self.recipe.written,
+                  "columns": [column.header() for column in columns], "computed": computed}
         parts = [_SIGNATURE, json.dumps(header).encode(), b"\n"]
         for column in columns:
             if column.numbers is not None:
@@ -48,28 +68,14 @@ class Rows:
         return [values.get(label, label) for label in labels]
 
 
-def select(data: Any, spec: Mapping[str, Any]) -> Rows:
-    """Copies the columns that a spec names, so that later changes to the data leave the fit alone."""
-    if not isinstance(data, (pd.DataFrame, Mapping)):
-        raise RanefError(f"data must be a pandas DataFrame, not {type(data).__name__}")
-    frame = pd.DataFrame(data).rename(columns=str)
-    text = "\n".join(_texts(spec))
-    used = np.array([name in text and _has_word(text, name) for name in frame.columns], dtype=bool)
-    return Rows(frame.loc[:, used].copy(), list(frame.columns[~used]))
+def holds_labels(values: pd.Series, truths: bool = True) -> bool:
+    """Says whether a column is a factor as it stands. Without truths, True and False count as numbers."""
+    kind = pd.api.types.infer_dtype(values.dropna())
+    return kind in ("categorical", "string", "period", "interval", "time") or truths and kind == "boolean"
 
 
-def _has_word(text: str, word: str) -> bool:
-    return word != "" and re.search(rf"(?<!\w){re.escape(word)}(?!\w)", text) is not None
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, Mapping):
-        yield from _texts([*value, *value.values()])
-    elif isinstance(value, list):
-        for item in value:
-            yield from _texts(item)
-    else:
-        yield str(value)
+def days_of(times: pd.Series) -> pd.Series:
+    return (pd.to_datetime(times, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
 
 
 def label(value: Any) -> str:
@@ -117,8 +123,7 @@ def _column(name: str, values: pd.Series) -> _Column:
     if kind in ("period", "interval", "time"):
         return _Column(name, labels=pd.Categorical(values))
     if kind in ("date", "datetime", "datetime64"):
-        days = (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
-        return _Column(name, days, pd.Categorical(values))
+        return _Column(name, days_of(values), pd.Categorical(values))
     if kind in ("timedelta", "timedelta64"):
         return _Column(name, pd.to_timedelta(values) / pd.Timedelta(days=1), pd.Categorical(values))
     if kind not in _NUMBERS:

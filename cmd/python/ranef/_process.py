@@ -7,11 +7,11 @@ stays open, and the program stops when it ends (cmd/cli/attached.go).
 import json
 import queue
 import subprocess
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO, Optional
+from typing import IO, Any, Optional
 
 from ranef._binary import binary
 from ranef._errors import RanefError, warn
@@ -24,6 +24,11 @@ _SECONDS_TO_STOP = 2
 # On Windows, Ctrl-C does not break a wait that has no end.
 _SECONDS_TO_WAIT = 0.2
 
+# A line of output that starts so asks for the formula's terms at other points (cmd/cli/internal/bridge/compute.go).
+_REQUEST = b'{"count":'
+
+# It answers such a request with a typed frame.
+Compute = Callable[[Any], bytes]
 # A level and a text.
 _Message = tuple[str, str]
 
@@ -41,13 +46,14 @@ def flags(name: str, values: Iterable[object]) -> list[str]:
     return [f"--{name}={value}" for value in values if value is not None]
 
 
-def run(arguments: Sequence[str], files: Mapping[str, bytes]) -> Output:
+def run(arguments: Sequence[str], files: Mapping[str, bytes], compute: Optional[Compute] = None) -> Output:
     """Runs a command whose arguments name the files. The file "-" is its standard input.
 
     If it fell short but gave a fit, as when that did not converge, its error is only a warning.
     """
     sizes = [f"{name}={len(content)}" for name, content in files.items()]
-    status, printed, messages = _exchange([binary(), *flags("attach", sizes), "--log-format=json", *arguments], files)
+    command = [binary(), *flags("attach", sizes), "--log-format=json", *arguments]
+    status, printed, messages = _exchange(command, files, compute)
     errors, summary = [], None
     for level, text in messages:
         if level == "warn":
@@ -64,7 +70,8 @@ def run(arguments: Sequence[str], files: Mapping[str, bytes]) -> Output:
     return Output(printed.decode(), summary)
 
 
-def _exchange(command: Sequence[str], files: Mapping[str, bytes]) -> tuple[int, bytes, list[_Message]]:
+def _exchange(command: Sequence[str], files: Mapping[str, bytes],
+              compute: Optional[Compute]) -> tuple[int, bytes, list[_Message]]:
     """Returns the exit status, the output and the messages. Each pipe has a thread, so that none can fill up."""
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as process, ThreadPoolExecutor(3) as threads:
@@ -73,8 +80,8 @@ def _exchange(command: Sequence[str], files: Mapping[str, bytes]) -> tuple[int, 
             lines: "queue.SimpleQueue[bytes]" = queue.SimpleQueue()
             threads.submit(_send, files.values(), process.stdin)
             threads.submit(_forward, process.stderr, lines)
-            printed = threads.submit(process.stdout.read)
-            messages = _follow(lines)
+            printed = threads.submit(_read_output, process.stdout, lines)
+            messages = _follow(lines, process.stdin, compute)
             return process.wait(), printed.result(), messages
         finally:
             _stop(process)
@@ -98,8 +105,17 @@ def _forward(pipe: IO[bytes], lines: "queue.SimpleQueue[bytes]") -> None:
         lines.put(b"")
 
 
-def _follow(lines: "queue.SimpleQueue[bytes]") -> list[_Message]:
-    """Shows the progress, and returns the other messages. A notebook needs this in the cell's own thread."""
+def _read_output(pipe: IO[bytes], lines: "queue.SimpleQueue[bytes]") -> bytes:
+    """Passes on the requests, which come before the output."""
+    line = pipe.readline()
+    while line.startswith(_REQUEST):
+        lines.put(line)
+        line = pipe.readline()
+    return line + pipe.read()
+
+
+def _follow(lines: "queue.SimpleQueue[bytes]", answers: IO[bytes], compute: Optional[Compute]) -> list[_Message]:
+    """Shows progress, answers requests, and returns the other messages. A notebook needs the cell's own thread."""
     messages: list[_Message] = []
     with Progress() as progress:
         while True:
@@ -109,6 +125,10 @@ def _follow(lines: "queue.SimpleQueue[bytes]") -> list[_Message]:
                 continue
             if not line:
                 return messages
+            if compute is not None and line.startswith(_REQUEST):
+                frame = compute(json.loads(line))
+                _send([b"%d\n" % len(frame), frame], answers)
+                continue
             level, text = _message(line.decode(errors="replace"))
             if level == "progress":
                 progress.show(text)

@@ -1,4 +1,4 @@
-"""Makes a spec of a call's arguments."""
+"""Makes a spec and its rows of a call's arguments."""
 
 import json
 import os
@@ -6,24 +6,108 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd  # type: ignore[import]
 
+from ranef._code import Scope, agree
+from ranef._data import aligned, as_frame, column_of
+from ranef._dates import with_zones
 from ranef._errors import RanefError
-from ranef._frame import Rows, label
+from ranef._formula import Formula, is_query, random_terms
+from ranef._frame import Recipe, Rows, label
+from ranef._rows import select
+from ranef._tokens import in_backticks, joined, tokenize
 
 _UNDER_DATA = ("factors", "levels", "baselines", "contrasts")
 
 
-def spec_of(formula: str, keys: Mapping[str, Any]) -> dict[str, Any]:
-    if not isinstance(formula, str):
+def model_of(typed: str, data: Any, arguments: Mapping[str, Any], scope: Scope) -> tuple[dict[str, Any], Rows]:
+    if not isinstance(typed, str):
         raise RanefError("the formula comes first, as text: ranef.fit(\"y ~ x + (1 | group)\", data)")
-    for key in ("weights", "subset"):
-        if not isinstance(keys.get(key), (str, type(None))):
-            raise RanefError(f"{key} must be text that names a column of the data: add the values to it first")
-    given = {key: _plain(value) for key, value in keys.items() if value is not None}
-    if "plugins" in given:
-        given["plugins"] = [os.path.abspath(path) for path in listed(given["plugins"])]
-    data = {key: _labelled(given.pop(key)) for key in _UNDER_DATA if key in given}
-    return given | {"formula": formula, "data": data | {"path": "data"}}
+    frame, keys = as_frame(data), dict(arguments)
+    groups, re_formula, vc_formula = (keys.pop(key, None) for key in ("groups", "re_formula", "vc_formula"))
+    if groups is not None:
+        typed += random_terms(_column_for("groups", groups, frame), re_formula, vc_formula, frame, scope)
+    elif re_formula is not None or vc_formula is not None:
+        raise RanefError("re_formula and vc_formula need groups")
+    if keys.get("weights") is not None:
+        keys["weights"] = _column_for("weights", keys["weights"], frame)
+    if keys.get("subset") is not None:
+        keys["subset"] = _subset(keys["subset"], frame, scope)
+    formula = Formula(typed, frame, scope, all_patsy=groups is not None)
+    spec = _spec(formula, keys)
+    return spec, select(frame, spec, _recipe(typed, formula, frame))
+
+
+def _spec(formula: Formula, keys: dict[str, Any]) -> dict[str, Any]:
+    data = {key: keys.pop(key, None) for key in _UNDER_DATA}
+    data = {key: value for key, value in data.items() if value is not None}
+    formula.add_options(data)
+    # None stays, so that the program can tell a misspelt key from one that is left at its default.
+    spec = {key: _plain(value) for key, value in keys.items()}
+    spec["plugins"] = [os.path.abspath(path) for path in listed(spec.get("plugins"))]
+    return spec | {"formula": formula.text, "data": _labelled(data) | {"path": "data"}}
+
+
+def _recipe(typed: str, formula: Formula, frame: pd.DataFrame) -> Recipe:
+    """Adds the computed columns to the frame."""
+    computed, across_rows = {}, set()
+    for name, (code, values) in formula.translator.computed.items():
+        if in_backticks(name) not in formula.text:  # Python computed something around it too.
+            continue
+        computed[name] = code
+        if not code.is_by_row(frame, values):
+            across_rows.add(name)
+        frame[name] = values
+    sorts = frozenset(name for variable in formula.variables.values() for name in variable.sorts)
+    written = "" if formula.text == typed.rstrip() else typed
+    return Recipe(written, sorts, computed, frozenset(across_rows), formula.all_patsy)
+
+
+def _column_for(argument: str, values: Any, frame: pd.DataFrame) -> str:
+    """Takes a column's name, or its values. Values that the frame lacks are added to it."""
+    if isinstance(values, str):
+        return values
+    column = aligned(argument, values, frame)
+    name = argument if column.name is None else str(column.name)
+    column = column_of(column.to_frame(name), name)
+    # New rows will have the groups under their own name, if they are a column of the data.
+    for candidate in [name] if isinstance(values, pd.Series) else [name, *frame.columns]:
+        if candidate in frame.columns and frame[candidate].ndim == 1 and agree(column_of(frame, candidate), column):
+            return str(candidate)
+    return _add(frame, name if name not in frame.columns else argument, column)
+
+
+def _add(frame: pd.DataFrame, name: str, values: pd.Series) -> str:
+    while name in frame.columns:
+        name += "_"
+    frame[name] = values
+    return name
+
+
+def _subset(subset: Any, frame: pd.DataFrame, scope: Scope) -> str:
+    """Takes a test in the program's notation or in that of pandas' query, a mask, or labels of the index."""
+    if isinstance(subset, str) and not is_query(subset, frame):
+        return joined(with_zones(tokenize(subset), frame))
+    name = "subset"
+    if isinstance(subset, str):
+        name, subset = subset.replace("`", "'"), _query(subset, frame, scope)
+    elif np.ndim(subset) == 1 and pd.api.types.infer_dtype(subset) != "boolean":
+        labels = pd.Index(subset)
+        if not labels.is_unique or not labels.isin(frame.index).all():
+            raise RanefError("subset must be a test, True or False for each row, or different labels of the index")
+        subset = frame.index.isin(labels)
+    mask = aligned("subset", subset, frame)
+    if pd.api.types.infer_dtype(mask) != "boolean":
+        raise RanefError(f"{name} is not True or False in each row: compare it with something, as in age > 8")
+    return in_backticks(_add(frame, name, mask))
+
+
+def _query(test: str, frame: pd.DataFrame, scope: Scope) -> Any:
+    zoned = joined(with_zones(tokenize(test), frame, for_pandas=True))
+    try:
+        return frame.eval(zoned, engine="python", local_dict=dict(scope), global_dict={})
+    except Exception as error:
+        raise RanefError(f"pandas cannot compute the subset {test!r}: {type(error).__name__}: {error}") from error
 
 
 def spec_files(spec: Mapping[str, Any], rows: Rows) -> dict[str, bytes]:
@@ -53,6 +137,6 @@ def _plain(value: Any) -> Any:
 
 
 def _labelled(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _labelled(item) for key, item in value.items()}
-    return [label(item) for item in value] if isinstance(value, list) else label(value)
+    if isinstance(value, Mapping):
+        return {str(key): _labelled(item) for key, item in value.items()}
+    return [label(item) for item in value] if pd.api.types.is_list_like(value) else label(value)

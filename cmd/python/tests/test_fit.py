@@ -37,6 +37,15 @@ def test_terms_on_one_factor_are_joined(sleep, example):
         nested.group_effects("cask")
 
 
+def test_terms_that_share_an_effect_keep_their_blocks(sleep):
+    sleep["v"] = np.random.default_rng(1).normal(size=len(sleep))
+    with pytest.warns(ranef.RanefWarning):
+        fit = reml("Reaction ~ Days + (Days | Subject) + (v | Subject)", sleep)
+    a, b, c, d, e, f = fit.estimates.query("effect == 'covariance'")["estimate"]
+    assert list(fit.cov_re.index) == list(fit.random_effects[308].index) == ["(Intercept)", "Days", "(Intercept)", "v"]
+    np.testing.assert_array_equal(fit.cov_re, [[a, b, 0, 0], [b, c, 0, 0], [0, 0, d, e], [0, 0, e, f]])
+
+
 def test_the_index_is_kept(sleep):
     sleep.index = pd.MultiIndex.from_arrays([sleep.Subject.rename("who"), sleep.Days.rename("when") // 2])
     sleep.iloc[3, sleep.columns.get_loc("Reaction")] = np.nan
@@ -48,10 +57,9 @@ def test_the_index_is_kept(sleep):
 
     new = pd.DataFrame({"Subject": [999, 308, 308], "Days": [2, np.nan, 1], "Reaction": 0}, list("cab"))
     with pytest.warns(ranef.RanefWarning, match="new or missing groups"):
-        predicted = fit.predict(new)
+        predicted = fit.predict(new, learn=False)
     expected = [fit.params @ [1, 2], np.nan, (fit.params + fit.random_effects[308]).sum()]
     pd.testing.assert_series_equal(predicted, pd.Series(expected, new.index))
-    assert fit.predict(new, learn=True)["c"] < predicted["c"]
     assert fit.predict(new[["Days"]], marginal=True)["b"] == pytest.approx(fit.params.sum())
 
 
@@ -75,7 +83,11 @@ def test_columns_arrive_whole():
     np.testing.assert_allclose(fit.params, np.linalg.lstsq(design, rows.y, rcond=None)[0], atol=1e-9)
     assert list(fit.params.index[1:7]) == [f"odd{level}" for level in levels[1:]]
     assert list(fit.random_effects) == groups
-    assert list(fit.means("odd").means.index) == levels
+    means = fit.means("odd").means
+    assert list(means.index) == levels
+    pd.testing.assert_frame_equal(fit.means("odd", at={"odd": levels[::-1]}).means, means[::-1])
+    assert len(fit.means("odd", control=levels[5]).contrasts) == 6
+    assert list(fit.means("文字", contrasts={'b = "a"': [-1, 1]}).contrasts.index) == ['b = "a"']
     np.testing.assert_allclose(fit.predict(rows[5:9].astype({"odd": str})), fit.fittedvalues[5:9])
 
 
@@ -98,7 +110,10 @@ def test_categories_decide_the_signs(example):
 
 @pytest.mark.parametrize("formula, keys, message", [
     (SLEEP, {"famly": "normal"}, '^unknown key "famly"'),
-    (SLEEP, {"weights": np.ones(180)}, "names a column"),
+    (SLEEP, {"weights": np.ones(17)}, "one value for each of the 180 rows"),
+    (SLEEP, {"famly": None}, '^unknown key "famly"'),
+    (SLEEP, {"missing": [-999]}, "into NaN first"),
+    (SLEEP, {"re_formula": "~Days"}, "need groups"),
     (SLEEP, {"family": print}, "not builtin_function"),
     ("Reaction ~ Dais + (1 | Subject)", {}, 'did you mean "Days"'),
     ("Reaction ~ mixed + (1 | Subject)", {}, "'mixed' holds mixed"),

@@ -2,6 +2,7 @@
 
 import io
 import json
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -108,3 +109,40 @@ def test_feature(feature, both, shell, example):
     assert fit.cov_re.notna().all(axis=None)
     assert len(fit.random_effects) == fit.result["groups"]
     assert fit._repr_html_().startswith("<iframe")
+
+
+def test_a_new_groups_responses_inform_it_as_in_the_shell(both, shell, sleep, examples):
+    fit = both("fit.json", "sleepstudy", "Reaction ~ Days + (Days | Subject)", family="normal")
+    new = pd.DataFrame({"Subject": [1, 1, 1, 308], "Days": [0, 1, 2, 2], "Reaction": [150, 160, np.nan, 0]})
+    new.to_csv(examples / "new.csv", index=False)
+    with pytest.warns(ranef.RanefWarning, match="learn=False"):
+        ours = fit.predict(new)
+    np.testing.assert_allclose(ours, pd.read_csv(io.StringIO(shell("predict", "fit.json", "new.csv")))["prediction"])
+    assert ours[2] < 220
+    assert fit.predict(new, learn=False)[2] == pytest.approx(fit.params @ [1, 2])
+
+
+def test_the_shell_uses_a_fit_in_statsmodels_notation(shell, example, examples):
+    pups = example("ratpup")
+    formula = "np.log(weight) ~ C(Treatment, Sum) * standardize(Lsize) + sex"
+    fit = ranef.fit(formula, pups, groups="Litter", family="normal")
+    fit.save(examples / "patsy.json")
+    printed = pd.read_csv(io.StringIO(shell("predict", "patsy.json", "ratpup.csv")))
+    np.testing.assert_allclose(fit.fittedvalues, printed["prediction"])
+    assert_same(fit.anova(), shell("anova", "patsy.json", "ratpup.csv", "--json")["terms"], "statistic", "p_value")
+
+
+@pytest.mark.parametrize("keep_rows", [False, True])
+def test_a_saved_fit_holds_rows_only_if_asked(keep_rows, shell, example, examples):
+    """A known group's prediction under serial correlation needs its rows."""
+    mares = example("ovary")
+    fit = ranef.fit("follicles ~ Time + (1 | Mare)", mares, family="normal",
+                    correlation={"name": "ar1", "time": "visit"}, keep_rows=keep_rows)
+    new = mares.groupby("Mare").tail(1).drop(columns="follicles").eval("visit = visit + 1")
+    new.to_csv(examples / "new.csv", index=False)
+    fit.save(examples / "mares.json")
+    if not keep_rows:
+        with pytest.raises(subprocess.CalledProcessError):
+            shell("predict", "mares.json", "new.csv")
+    printed = shell("predict", "mares.json", "new.csv", *([] if keep_rows else ["--fit-data=ovary.csv"]))
+    np.testing.assert_allclose(fit.predict(new), pd.read_csv(io.StringIO(printed))["prediction"])
