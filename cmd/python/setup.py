@@ -77,4 +77,5 @@ class SourceWithModule(sdist):  # type: ignore[misc]
                 shutil.copy(source, copy)
 
 
-setup(cmdclass={"build_py": BuildWithProgram, "sdist": SourceWithModule}, options={"bdist_wheel": wheel_options()})
+setup(license="MIT", cmdclass={"build_py": BuildWithProgram, "sdist": SourceWithModule},
+      options={"bdist_wheel": wheel_options()})

@@ -1,6 +1,7 @@
 """Mixed models whose random effects need not be normal.
 
-    m = ranef.fit("Reaction ~ Days + (Days | Subject)", data, family="normal", reml=True)
+    m = ranef.fit("Reaction ~ Days + (Days | Subject)", data)
+    m = ranef.fit("Reaction ~ Days", data, groups="Subject", re_formula="~Days")  # the same, as for statsmodels
     print(m.summary())
 
 The ranef program does all the statistics. ranef.plugin is the kit for writing a family.

@@ -4,6 +4,7 @@ import html
 import itertools
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Optional, Union
@@ -25,7 +26,7 @@ Names = Union[str, Sequence[str], None]
 
 
 def fit(formula: str, data: pd.DataFrame, *, missing: str = "drop", **keys: Any) -> "Fit":
-    """Fits every model that the keys list, and returns the one that the criterion chooses.
+    """Fits every model that the keys list, and returns the chosen one. By default the normal model leads.
 
     The formula is in lme4's notation, and its variables may be in statsmodels': C(x), np.log(x), Q("a b").
     With groups, and perhaps re_formula and vc_formula, all of it is read as by statsmodels' mixedlm.
@@ -40,13 +41,19 @@ def fit(formula: str, data: pd.DataFrame, *, missing: str = "drop", **keys: Any)
         spec, rows = model_of(formula, data, keys, caller_scope())
         output = run(["fit", "spec.json", "--json"], spec_files(spec, rows))
     except RanefError as error:
-        if "no column" in str(error) and isinstance(data, pd.DataFrame) and data.columns.nlevels > 1:
-            raise RanefError(f"{error}\nNames of several levels are joined: ('y', 'mean') is y_mean.") from None
-        raise
+        raise RanefError(_in_callers_words(str(error), data)) from error.__cause__
     fitted = Fit(spec, rows, output.text.encode(), output.summary or "")
     if missing == "raise" and fitted.result.get("dropped_rows"):
         raise RanefError(f"{fitted.result['dropped_rows']} of the rows lack a value: use missing=\"drop\"")
     return fitted
+
+
+def _in_callers_words(message: str, data: Any) -> str:
+    """Leaves out the program's copy of a formula that was rewritten."""
+    message = re.sub(r'^formula "(?=(?:[^"\\]|\\.)*patsy\()(?:[^"\\]|\\.)*"', "the formula", message)
+    if "no column" in message and isinstance(data, pd.DataFrame) and data.columns.nlevels > 1:
+        return f"{message}\nNames of several levels are joined: ('y', 'mean') is y_mean."
+    return message
 
 
 def compare(*fits: "Fit", **named: "Fit") -> pd.DataFrame:
@@ -118,11 +125,12 @@ class Fit:
 
     @property
     def models(self) -> pd.DataFrame:
-        """Every model that was fitted, with its criteria."""
+        """Every model that was fitted, with its criteria. Those by REML cannot be set against the others."""
         rows = [one | one["criteria"] | {"chosen": one is self._chosen} for one in self.result["fits"]]
         words = ["family", "family_options", "response", "response_options", "structure", "status", "chosen"]
         figures = ["masses", "parameters", "loglik", *self._chosen["criteria"]]
-        return table(rows, words, figures).dropna(axis="columns", how="all")
+        models = table(rows, words, figures).dropna(axis="columns", how="all")
+        return models.assign(reml=[one.get("method") == "REML" for one in self.result["fits"]])
 
     # The fixed effects.
 
@@ -349,12 +357,13 @@ class Fit:
         figures = ["statistic", "p_value", "mc_se", "replicates", "failed"]
         return table(json.loads(output)["tests"], ["test"], figures).set_index("test")
 
-    def report(self, path: File) -> None:
-        """Writes the tables and figures as one HTML file."""
-        write_whole(path, self._page.encode())
+    def report(self, path: File, anonymous: bool = False) -> None:
+        """Writes the tables and figures as one HTML file. Unless it is anonymous, it shows rows and groups' names."""
+        page = self._run("report", ["--out=-", "--anonymous"]) if anonymous else self._page
+        write_whole(path, page.encode())
 
     def save(self, path: File) -> None:
-        """Writes the result as `ranef fit --out` does."""
+        """Writes the result as `ranef fit --out` does. It holds no rows, unless the fit was made with keep_rows."""
         write_whole(path, self._document)
 
     @cached_property

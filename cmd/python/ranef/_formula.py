@@ -26,6 +26,8 @@ class Formula:
         self.translator = Translator(frame, scope, all_patsy)
         # Those that were rewritten, by the name that the spec's keys know them by.
         self.variables: dict[str, Variable] = {}
+        # The computed columns that a prediction reads. New rows may lack the response and the groups.
+        self.covariates: set[str] = set()
         self.text = self._rewrite(tokenize(typed))
 
     def _rewrite(self, tokens: Sequence[Token]) -> str:
@@ -60,6 +62,8 @@ class Formula:
             variable, label = self.translator.translate(zoned, is_term), spaced(typed)
         else:
             return joined(zoned).strip()
+        if is_term or typed[0].text == "offset":
+            self.covariates |= {name for name in self.translator.computed if in_backticks(name) in variable.text}
         if not is_term:
             if set(variable.options) - {"levels"}:
                 raise RanefError(f"{label} is no term, so it has no contrasts: remove them")

@@ -25,8 +25,9 @@ class Recipe:
     written: str = ""
     # The columns of text whose levels are in Python's order.
     sorts: frozenset[str] = frozenset()
-    # The columns that Python computes, and those of them that depend on other rows than their own.
+    # The columns that Python computes; those that a prediction reads; and those that depend on other rows.
     computed: Mapping[str, Code] = field(default_factory=dict)
+    covariates: frozenset[str] = frozenset()
     across_rows: frozenset[str] = frozenset()
     all_patsy: bool = False
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd  # type: ignore[import]
 
-from ranef._code import agree
+from ranef._code import agree, no_column
 from ranef._data import as_frame, column_of
 from ranef._dates import holds_times, in_zone_of
 from ranef._errors import RanefError
@@ -41,19 +41,21 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def new_rows(data: Any, spec: Mapping[str, Any], fitted: Rows) -> Rows:
-    """A computed column is left out where its sources are, as those of the response may be."""
     rows = select(as_frame(data), spec, fitted.recipe)
     frame = rows.frame
     for name in frame.columns.intersection(fitted.frame.columns):
         frame[name] = in_zone_of(fitted.frame[name], frame[name])
     for name, code in fitted.recipe.computed.items():
-        if not set(code.columns) <= set(frame.columns):
+        lacking = [source for source in code.columns if source not in frame.columns]
+        if lacking and name in fitted.recipe.covariates:
+            raise no_column(lacking[0], as_frame(data))
+        if lacking:
             continue
         if name not in fitted.recipe.across_rows:
             frame[name] = code.column(frame)
         elif all(agree(frame[source], fitted.frame[source]) for source in code.columns):
             frame[name] = fitted.frame[name].set_axis(frame.index)
-        elif _has_word(spec["formula"].partition("~")[2], name):
+        elif name in fitted.recipe.covariates:
             raise RanefError(f"{name} depends on the other rows, so it would mean something else for new ones: "
                              "use center(), standardize(), bs() or cut(), or add it to both frames as a column")
     return rows

@@ -60,7 +60,7 @@ def _recipe(typed: str, formula: Formula, frame: pd.DataFrame) -> Recipe:
         frame[name] = values
     sorts = frozenset(name for variable in formula.variables.values() for name in variable.sorts)
     written = "" if formula.text == typed.rstrip() else typed
-    return Recipe(written, sorts, computed, frozenset(across_rows), formula.all_patsy)
+    return Recipe(written, sorts, computed, frozenset(formula.covariates), frozenset(across_rows), formula.all_patsy)
 
 
 def _column_for(argument: str, values: Any, frame: pd.DataFrame) -> str:

@@ -13,7 +13,7 @@ SLEEP = "Reaction ~ Days + (Days | Subject)"
 
 
 def reml(formula, rows, **keys):
-    return ranef.fit(formula, rows, family="normal", reml=True, **keys)
+    return ranef.fit(formula, rows, family="normal", reml=True, se="observed", **keys)
 
 
 def test_figures_are_lme4s(sleep):
@@ -25,6 +25,20 @@ def test_figures_are_lme4s(sleep):
     assert list(fit.random_effects[308]) == pytest.approx([2.2586, 9.1990], rel=1e-3)
     # The 0.9 quantile of t with 17 degrees of freedom.
     np.testing.assert_allclose(fit.conf_int(0.2)[1], fit.params + 1.333379 * fit.bse, rtol=1e-5)
+
+
+def test_by_default_the_normal_model_leads_by_reml(sleep):
+    fit = ranef.fit(SLEEP, sleep)
+    assert fit.llf == pytest.approx(-871.8141, abs=1e-4)
+    assert list(fit.models["reml"]) == list(fit.models["chosen"]) == [True] + [False] * (len(fit.models) - 1)
+    assert fit.models["loglik"][1] == pytest.approx(-875.9697, abs=1e-4)
+
+
+def test_an_anonymous_report_names_no_group(sleep, tmp_path):
+    fit = reml(SLEEP, sleep.assign(Subject="patient" + sleep.Subject.astype(str)))
+    for anonymous in (False, True):
+        fit.report(tmp_path / "report.html", anonymous=anonymous)
+        assert ("patient308" in (tmp_path / "report.html").read_text("utf-8")) != anonymous
 
 
 def test_terms_on_one_factor_are_joined(sleep, example):

@@ -19,7 +19,7 @@ def plain():
     return pd.DataFrame({
         "g": np.arange(count) % 8, "x": random.integers(0, 4, count), "arm": np.resize(["c", "a", "b"], count),
         "wet": random.random(count) < 0.5, "y": random.normal(size=count) + np.arange(count) % 8,
-        "day": pd.Timestamp("2020-03-06") + pd.to_timedelta(np.arange(count) * 70, "min"),
+        "day": pd.Timestamp("2020-03-06") + pd.to_timedelta(np.arange(count) * 4_200_123, "ms"),
     })
 
 
@@ -37,7 +37,7 @@ MAKES = {
     "indices": lambda rows: rows.set_index(["g", "day", "arm"]),
     "index and column": lambda rows: rows.set_index("g", drop=False),
     "two levels": lambda rows: rows.set_axis(pd.MultiIndex.from_product([rows.columns, [""]]), axis="columns"),
-    "unused twins": lambda rows: pd.concat([rows, *[rows.x.rename(name) for name in ("v", "v", "data", "data")]], axis=1),
+    "unused twins": lambda rows: pd.concat([rows, *[rows.x.rename(name) for name in ["v", "data"] * 2]], axis=1),
     "sparse": lambda rows: rows.astype({"x": pd.SparseDtype(int, 0), "y": pd.SparseDtype(float), "wet": "Sparse[bool]",
                                         "arm": pd.SparseDtype(object, "a")}),
     "nullable": lambda rows: rows.convert_dtypes(),
@@ -91,11 +91,11 @@ def test_one_row_is_predicted(plain):
 def test_dates_are_read_in_the_columns_zone(zone, plain):
     """New York's clocks change within these days."""
     plain["day"] = plain.day.dt.tz_localize("UTC").dt.tz_convert(zone)
-    day, moments = plain.day, plain.day.dt.strftime("%Y-%m-%d %H:%M")
+    day, moments = plain.day, plain.day.dt.strftime("%Y-%m-%d %H:%M:%S.%f")
     masks = {'day >= "2020-03-08"': day >= "2020-03-08", f'day != "{moments[40]}"': day != moments[40],
              '"2020-03-09" > day & x > 0': (day < "2020-03-09") & (plain.x > 0),
              'wet and day < "2020-03-10"': plain.wet & (day < "2020-03-10")}
-    for moment in moments[[20, 50]]:
+    for moment in moments[[20, 21, 50]]:  # The last two round otherwise as a date and a time.
         masks |= {f"day <= '{moment}'": day <= moment, f"day >= '{moment}'": day >= moment}
     for test, mask in masks.items():
         assert list(fit(plain, "y ~ (1 | g)", subset=test).resid.index) == list(plain.index[mask]), test

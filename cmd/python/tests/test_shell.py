@@ -40,9 +40,9 @@ def test_tutorial(both, shell, examples):
     assert list(compared.index) == ["additive", "by_sex"]
     assert_same(compared, shell("compare", "additive.json", "by-sex.json", "--json")["models"], "aic", "p_value")
 
-    masses = both("masses.json", "ratpup", model)
+    masses = both("masses.json", "ratpup", model, family="msnpml")
     final = both("final.json", "ratpup", model, family="normal", reml=True)
-    robust = both("robust.json", "ratpup", model, response={"name": "t", "df": 4})
+    robust = both("robust.json", "ratpup", model, family="msnpml", response={"name": "t", "df": 4})
     for saved, fit in {"masses.json": masses, "final.json": final, "robust.json": robust}.items():
         terms = shell("anova", saved, "ratpup.csv", "--json")["terms"]
         assert_same(fit.anova(), terms, "statistic", "den_df", "p_value")

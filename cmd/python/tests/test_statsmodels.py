@@ -111,10 +111,13 @@ def test_means_and_tests_see_through_the_notation(side, native):
         pd.testing.assert_frame_equal(first.means.sort_index(), second.means.sort_index(), rtol=1e-5)
         assert (first.ratios is None) == (second.ratios is None)
     assert ours._repr_html_().startswith("<iframe")
+    with pytest.raises(ranef.RanefError, match='no column "x"'):
+        ours.predict(NEW.drop(columns="x"))
 
 
 def test_nested_formulas_are_compared():
     small, large = (fit(f"y ~ {side}", groups="g", reml=False) for side in ("np.log(x)", "np.log(x) * C(a)"))
+    pd.testing.assert_frame_equal(large.means("C(a)").means, large.means("a").means)
     assert ranef.compare(small, large)["statistic"].iloc[1] == pytest.approx(2 * (large.llf - small.llf))
 
 
@@ -168,6 +171,7 @@ def test_missing_rows_are_dropped_before_centring_as_in_mixedlm():
     ("np.log(z)", {}, r"np.log\(z\) is NaN"),
     ("np.log(ROWS['x'])", {}, "not a column of the data"),
     ("I(x * ROWS.z)", {}, "not a column of the data"),
+    ("C(a) + x ** 2", {}, r"^the formula: .* write I\(x\^2\)"),
     ("K", {}, 'no column "K"'),
     ("I(K)", {}, "names no column"),
     ("C(a, Treatment('top'))", {}, "no level 'top'"),
