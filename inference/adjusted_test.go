@@ -171,7 +171,7 @@ func TestAForecastUnderSerialCorrelationIsHendersons(t *testing.T) {
 	next, _ = next.SelectRows([]int{0})
 	next.X[2], next.Columns[0].Values[0], next.Y[0] = 4, 4, math.NaN()
 	p := must(saved.Predict(t.Context(), next, PredictOptions{Interval: true}))
-	near(t, "the reach", p.Upper[0]-p.Mean[0], 1.959964*math.Sqrt(variance+math.Pow(p.Mean[0]-mean, 2)), 1e-6)
+	near(t, "the reach", p.Upper[0]-p.Mean[0], 1.959964*math.Hypot(math.Sqrt(variance), p.Mean[0]-mean), 1e-6)
 }
 
 // With precise groups, the adjusted variance stands to the estimate about as t² does to z².
@@ -210,7 +210,7 @@ func TestOnlyTheDefaultErrorsWidenGroups(t *testing.T) {
 	for r, want := range lme4 {
 		near(t, "the observed sd", observed.GroupEffects[0].SD[r], want, 1e-3)
 		near(t, "the conditional sd", auto.GroupEffects[0].ConditionalSD[r], want, 1e-3)
-		near(t, "the covariance", auto.GroupEffects[0].Covariance[3*r], math.Pow(auto.GroupEffects[0].SD[r], 2), 1e-12)
+		near(t, "the covariance", math.Sqrt(auto.GroupEffects[0].Covariance[3*r]), auto.GroupEffects[0].SD[r], 1e-12)
 	}
 	if observed.Adjusted != nil || observed.GroupEffects[0].ConditionalSD != nil {
 		t.Error("observed errors have an adjusted model")
@@ -227,7 +227,7 @@ func TestCountsShareTheErrorOfTheirIntercept(t *testing.T) {
 	for j, effect := range saved.Fit.GroupEffects {
 		k, distance := 1-fit.Covariances[j]/fit.Parameters.Covariance[0], effect.Mean[0]-fit.Means[j]
 		near(t, "the effect's variance", effect.SD[0]*effect.SD[0], fit.Covariances[j]+k*k*fit.FixedCovariance[0]+distance*distance, 0.005)
-		near(t, "the row's", math.Pow(p.LinearSD[built.Data.Start[j]], 2), fit.Covariances[j]+(1-k)*(1-k)*fit.FixedCovariance[0]+distance*distance, 0.005)
+		near(t, "the row's", p.LinearSD[built.Data.Start[j]], math.Sqrt(fit.Covariances[j]+(1-k)*(1-k)*fit.FixedCovariance[0]+distance*distance), 0.0025)
 	}
 }
 

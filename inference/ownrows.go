@@ -69,7 +69,7 @@ func (s *Saved) needsOwnRows(m *bound, data *core.Data, options PredictOptions) 
 	}
 	anyKnown, anyTaught := false, false
 	saved := termEffects(s.Fit, data.Random)
-	for t, term := range data.Terms()[:min(len(saved), 1+len(data.Further))] {
+	for t, term := range data.Terms()[:len(saved)] {
 		known := byLabel(saved[t].Levels)
 		for i, level := range term.Level {
 			isKnown := level != core.NoLevel && known[term.Levels[level]] != nil
@@ -133,7 +133,11 @@ func (s *Saved) ownSolution(ctx context.Context, settings optimizers.Settings) (
 
 func (s *Saved) findOwnData() (*core.Data, error) {
 	if s.Own.File != "" {
-		data, err := s.readOwnData(s.Own.File)
+		t, err := s.readOwnTable(s.Own.File)
+		if err != nil {
+			return nil, err
+		}
+		data, err := s.checkOwnData(t)
 		if err != nil {
 			return nil, core.Refuse("%s is not the data of this fit: %w. Give the file that was fitted, or fit this one", s.Own.File, err)
 		}
@@ -148,12 +152,18 @@ func (s *Saved) findOwnData() (*core.Data, error) {
 	if s.Document.DataFile != "" {
 		cause = s.Document.DataFile + " is gone"
 	}
+	// The first path is tried last, so that the refusal tells of it.
 	for _, path := range slices.Backward(s.ownPaths()) {
 		// The path is the saved fit's word, and reading a pipe or a device might never end.
 		if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
 			continue
 		}
-		data, err := s.readOwnData(path)
+		t, err := s.readOwnTable(path)
+		if err != nil {
+			cause = fmt.Sprintf("%s cannot be read (%v)", path, err)
+			continue
+		}
+		data, err := s.checkOwnData(t)
 		if err == nil {
 			return data, nil
 		}
@@ -172,25 +182,26 @@ func (s *Saved) ownPaths() []string {
 	}
 	// The fit may have been saved on a system with the other separator.
 	name := file[strings.LastIndexAny(file, `/\`)+1:]
-	return []string{file, typed, filepath.Join(s.Own.Folder, typed), filepath.Join(s.Own.Folder, name)}
+	paths := []string{file}
+	for _, path := range []string{typed, filepath.Join(s.Own.Folder, typed), filepath.Join(s.Own.Folder, name)} {
+		if absolute, err := filepath.Abs(path); err == nil && !slices.Contains(paths, absolute) {
+			paths = append(paths, absolute)
+		}
+	}
+	return paths
 }
 
-// readOwnData reads a file as the fit's own was read, unless it is of another kind.
-func (s *Saved) readOwnData(path string) (*core.Data, error) {
+// readOwnTable reads a file as the fit's own was read, unless it is of another kind.
+func (s *Saved) readOwnTable(path string) (*table.Table, error) {
 	source := dataSource(s.Document)
 	options := TableOptions(s.Document, path)
 	if source.Path == "-" || strings.EqualFold(filepath.Ext(path), filepath.Ext(source.Path)) {
 		options = source.Options
 	}
-	read := table.Read
 	if s.Own.Read != nil {
-		read = s.Own.Read
+		return s.Own.Read(path, options)
 	}
-	t, err := read(path, options)
-	if err != nil {
-		return nil, err
-	}
-	return s.checkOwnData(t)
+	return table.Read(path, options)
 }
 
 // checkOwnData returns a table's complete rows, if they are those that were fitted.

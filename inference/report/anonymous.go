@@ -71,3 +71,8 @@ func (r *report) dotsNote(shown int, how string) string {
 	}
 	return thinnedNote(shown, len(r.data.Y), "row", how)
 }
+
+// isBlank says that a chart has nothing left without its rows, which were too few for a local mean.
+func (r *report) isBlank(chart page.Chart) bool {
+	return r.anonymous && !slices.ContainsFunc(chart.Series, func(series page.Series) bool { return len(series.X) > 0 })
+}

@@ -19,7 +19,10 @@ func (r *report) errorFigures() (blocks []page.Block) {
 	if !r.solution.ResponseTraits().Gaussian {
 		return nil
 	}
-	blocks = append(blocks, r.spreadFigure())
+	spread := r.spreadFigure()
+	if spread.Charts = slices.DeleteFunc(spread.Charts, r.isBlank); len(spread.Charts) > 0 {
+		blocks = append(blocks, spread)
+	}
 	if figure, ok := r.autocorrelationFigure(); ok {
 		blocks = append(blocks, figure)
 	}

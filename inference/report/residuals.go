@@ -24,15 +24,19 @@ func (r *report) agreement() (page.Section, error) {
 		r.rowDots(fitted, residuals, shown),
 		trend(fitted, residuals),
 	}}
+	charts := []page.Chart{scatter, r.quantileChart(r.diagnostics.Quantile)}
+	opening := "First, the response less its fitted value: a local mean that bends away from zero points to a missing term. Second, randomised"
+	if r.isBlank(scatter) {
+		charts, opening = charts[1:], "Randomised"
+	}
 	section := page.Section{Title: "Fit to the data"}
 	if !r.anonymous {
 		section.Add(r.groupsFigure())
 	}
 	section.Add(r.calibration()...)
 	section.Add(page.Figure{
-		Name: "residuals", Title: "Residuals", Charts: []page.Chart{scatter, r.quantileChart(r.diagnostics.Quantile)},
-		Caption: "First, the response less its fitted value: a local mean that bends away from zero points to a missing term. " +
-			"Second, randomised quantile residuals, which are standard normal for any response if the model is right: " +
+		Name: "residuals", Title: "Residuals", Charts: charts,
+		Caption: opening + " quantile residuals, which are standard normal for any response if the model is right: " +
 			"ends that leave the diagonal mean tails that the model lacks." +
 			r.dotsNote(len(shown), "with the extremes among them; the local mean and the quantiles come from all"),
 	})
@@ -87,7 +91,7 @@ func (r *report) quantileChart(residuals []float64) page.Chart {
 // binnedQuantiles joins the means of sorted residuals, and of their normal quantiles, in bins of at least five rows.
 func binnedQuantiles(residuals []float64) page.Series {
 	const fewestRows, mostBins = 5, 100
-	n, line := len(residuals), page.Series{Name: "Means of neighbouring rows", Style: page.Line}
+	n, line := len(residuals), page.Series{Name: "Local mean", Style: page.Line}
 	bins := min(n/fewestRows, mostBins)
 	for bin := range bins {
 		first, end := bin*n/bins, (bin+1)*n/bins
