@@ -100,7 +100,7 @@ func (b *fitBatch) discardOrphans(f *folder.Folder) error {
 // that the draft's release began with.
 func (j *fitJob) bootstrap(plan *specs.Plan, draft *core.Document) inference.Bootstrap {
 	bootstrap := plan.Bootstrap()
-	if j.kind == "" && wasAlwaysParametric(draft.Ranef) {
+	if j.kind == "" && precedesAuto(draft.Ranef) {
 		bootstrap.Kind = inference.Parametric
 	}
 	return bootstrap

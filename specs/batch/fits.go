@@ -79,7 +79,7 @@ func (p *Plan) addFit(b *fitBatch, fit study.Fit, by string) error {
 		data.Columns = append(slices.Clip(data.Columns), by)
 	}
 	for _, name := range names {
-		from := &source{name: name, path: p.spec.beside(name), options: data.Options, by: by, labels: p.labels}
+		from := &source{name: name, path: p.spec.beside(name), options: data.Options, by: by, labels: p.labelRules()}
 		levels, doomed := p.survey(from)
 		for part, level := range levels {
 			job := &fitJob{number: len(b.fits) + 1, plan: fit.Plan, kind: fit.Given.Bootstrap.Kind, source: from, part: part, doomed: doomed}

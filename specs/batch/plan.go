@@ -10,7 +10,6 @@ import (
 	"gopkg.in/yaml.v3"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 	"github.com/ranef-project/ranef/specs/batch/internal/study"
@@ -31,8 +30,8 @@ type Plan struct {
 	fits     []study.Fit
 	work     work
 	manifest folder.Manifest
-	// labels are the rules by which the levels of "by" are read.
-	labels table.Rules
+	// begunBy is the release that named the results.
+	begunBy string
 	// warnings tells of the jobs that are known to fail.
 	warnings []string
 }
@@ -44,7 +43,7 @@ func (s *Spec) Plan(env specs.Env) (*Plan, error) {
 		env.Registry = specs.Builtin()
 	}
 	env.Log = cmp.Or(env.Log, zap.NewNop())
-	p, err := s.plan(env, table.CurrentRules)
+	p, err := s.plan(env, specs.Release())
 	if err != nil {
 		return nil, err
 	}
@@ -54,8 +53,8 @@ func (s *Spec) Plan(env specs.Env) (*Plan, error) {
 	return p, nil
 }
 
-func (s *Spec) plan(env specs.Env, labels table.Rules) (*Plan, error) {
-	p := &Plan{spec: *s, env: env, labels: labels, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
+func (s *Spec) plan(env specs.Env, begunBy string) (*Plan, error) {
+	p := &Plan{spec: *s, env: env, begunBy: begunBy, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
 	if s.Threads < 0 || s.Replicates < 0 {
 		return nil, core.Refuse("the numbers of threads and replicates cannot be negative")
 	}
@@ -96,7 +95,7 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 	builtin := specs.Builtin()
 	isForeign := func(family specs.Component) bool {
 		_, isBuiltIn := builtin.Families.BuiltIn(family.Name)
-		return !isBuiltIn || p.env.Registry.Families.Replaced(family.Name)
+		return !isBuiltIn && family.Name != "auto" || p.env.Registry.Families.Replaced(family.Name)
 	}
 	for _, given := range p.spec.fits {
 		fit := study.Fit{Name: given.Name, Given: given.Spec}
@@ -104,7 +103,7 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 		err = given.check(p.spec.top.Study != nil)
 		if err == nil {
 			// Many fits run at once, so their own progress would only confuse.
-			fit.Plan, err = given.Plan(specs.Env{Registry: p.env.Registry, Log: p.env.Log})
+			fit.Plan, err = p.asBegun(given.Spec).Plan(specs.Env{Registry: p.env.Registry, Log: p.env.Log})
 		}
 		if err != nil && fit.Name != "" {
 			return nil, fmt.Errorf("fit %s: %w", strict.Quote(fit.Name), err)
@@ -118,6 +117,10 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 			return nil, err
 		}
 		fit.Digest = folder.Digest(string(text))
+		// The text does not show "masses: auto", though that chooses the family where none is named.
+		if len(given.Family) == 0 && given.Masses != nil && len(given.Masses) == 0 && !precedesAuto(p.begunBy) {
+			fit.Digest = folder.Digest(fit.Digest, "masses: auto")
+		}
 		if slices.ContainsFunc(given.Family, isForeign) {
 			fit.Digest = folder.Digest(fit.Digest, plugins)
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
@@ -18,7 +19,7 @@ var releases = []string{"0.1.0", "0.2.0", "0.3.0"}
 // change is something that a release began to do otherwise for the same spec.
 type change struct {
 	release, what string
-	// affects is given a fit as its spec was written, and as it is planned today.
+	// affects is given a fit as its spec was written, and as it is planned.
 	affects func(given specs.Spec, plan *specs.Plan) bool
 }
 
@@ -31,10 +32,10 @@ var changes = []change{
 		return len(given.Family) > 1 && len(given.Response) > 1
 	}},
 	{"0.3.0", "the default family", func(given specs.Spec, _ *specs.Plan) bool {
-		return len(given.Family) == 0 && len(given.Masses) == 0
+		return len(given.Family) == 0 && (given.Masses == nil || formerFamily(given) != "msnpml")
 	}},
 	{"0.3.0", "the errors that se: auto gives", func(given specs.Spec, _ *specs.Plan) bool {
-		return given.SE == "" || given.SE == "auto"
+		return given.SE == "" || given.SE == "auto" || given.SE == "anchored"
 	}},
 	{"0.3.0", "what masses: auto chooses through a link", func(given specs.Spec, plan *specs.Plan) bool {
 		return len(given.Masses) == 0 && slices.ContainsFunc(plan.Models, hasMassesThroughLink)
@@ -73,17 +74,45 @@ func (p *Plan) mayAdd(dir, release string) error {
 		release, dir, specs.Release(), strings.Join(changed, "; "))
 }
 
-// forFolder returns the plan that finds a folder's results. Those of "by" are named after their
-// levels, and the first release spelt and ordered these otherwise.
+// forFolder returns the plan that finds a folder's results, under the names that their release gave them.
 func (p *Plan) forFolder(dir string) (*Plan, error) {
-	if folder.BegunBy(dir) != releases[0] || !slices.ContainsFunc(p.spec.fits, func(fit fitSpec) bool { return fit.By != "" }) {
+	release := folder.BegunBy(dir)
+	if !precedesAuto(release) {
 		return p, nil
 	}
-	first, err := p.spec.plan(p.env, table.FirstRules)
-	if err != nil || folder.Holds(dir, first.manifest) {
-		return first, err
+	begun, err := p.spec.plan(p.env, release)
+	if err != nil || !folder.Holds(dir, begun.manifest) {
+		return p, nil //nolint:nilerr // A spec that the release could not have run has no results of its.
 	}
-	return p, nil
+	return begun, nil
+}
+
+// precedesAuto says whether a release had neither the family auto nor that kind of bootstrap.
+func precedesAuto(release string) bool { return release == "0.1.0" || release == "0.2.0" }
+
+// labelRules are those by which the levels of "by" were spelt and ordered.
+func (p *Plan) labelRules() table.Rules {
+	if p.begunBy == "0.1.0" {
+		return table.FirstRules
+	}
+	return table.CurrentRules
+}
+
+// asBegun gives a study's fit the family that its stored replicates are of, to summarise them by.
+func (p *Plan) asBegun(given specs.Spec) specs.Spec {
+	if p.spec.top.Study != nil && precedesAuto(p.begunBy) && len(given.Family) == 0 {
+		given.Family = specs.Named(formerFamily(given))
+	}
+	return given
+}
+
+// formerFamily was the default before the family auto.
+func formerFamily(given specs.Spec) string {
+	// A formula that cannot be parsed is refused later, with its reason.
+	if parsed, err := formula.Parse(given.Formula); err == nil && len(parsed.Groups()) > 1 {
+		return "normal"
+	}
+	return "msnpml"
 }
 
 // warnOfRelease tells of a folder that another release began.
@@ -97,6 +126,3 @@ func (p *Plan) warnOfRelease(f *folder.Folder) {
 	}
 	p.env.Log.Warn(warning)
 }
-
-// wasAlwaysParametric says whether a release's bootstrap was parametric unless its kind was named.
-func wasAlwaysParametric(release string) bool { return release == "0.1.0" || release == "0.2.0" }

@@ -119,6 +119,14 @@ func TestAnOldStudyIsSummarisedUnderItsOwnFamily(t *testing.T) {
 	}
 }
 
+// The spec said so before, but then it meant the same as saying nothing.
+func TestAnOldFolderKnowsMassesAuto(t *testing.T) {
+	p := stored(t, "release2")
+	kept := p.contents("defaults")
+	must(p.run("masses: auto\n"+p.read("defaults.yaml"), "defaults", batch.Options{}))
+	p.wantKept(kept)
+}
+
 func TestAStudyNeverPoolsTwoKindsOfResult(t *testing.T) {
 	for _, c := range []struct{ release, name, want string }{
 		{"version1", "coverage", "the form of the intervals"},

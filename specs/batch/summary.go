@@ -101,14 +101,21 @@ func massesCell(masses int) string {
 	return strconv.Itoa(masses)
 }
 
-// summaryRows gives a row for each model of a document.
+// summaryRows gives a row for each model of a document. The family auto has one, for the fit that
+// leads: the others may be of a sample of the groups, or have another kind of likelihood.
 func summaryRows(name string, document *core.Document) (rows [][]string) {
 	exact := func(value float64) string { return strconv.FormatFloat(value, 'f', -1, 64) }
 	for i, fit := range document.Fits {
+		if document.Laws != nil && i != document.Selected {
+			continue
+		}
 		rows = append(rows, append(labelsOf(name, &fit),
 			exact(fit.LogLik), strconv.Itoa(fit.Parameters),
 			exact(fit.Criteria["aic"]), exact(fit.Criteria["bic"]), string(fit.Status), strconv.FormatBool(i == document.Selected), "", document.Ranef,
 		))
+	}
+	if document.Laws != nil {
+		return rows
 	}
 	for _, skipped := range document.Skipped {
 		rows = append(rows, []string{name, skipped.Family, skipped.Structure.After(skipped.Response), massesCell(skipped.Masses), "", "", "", "", "skipped", "false", skipped.Reason, document.Ranef})

@@ -53,11 +53,9 @@ func quantityIn(column string) (q quantity, ok bool) {
 
 // outcome is how one model fared on one data set.
 type outcome struct {
-	// label and masses are those of the model, in an outcome that was read from a block.
-	label, masses string
-	status        core.Status
-	selected      bool
-	reason        string
+	status   core.Status
+	selected bool
+	reason   string
 	// values follows columns.
 	columns []string
 	values  []float64
@@ -200,7 +198,6 @@ func (s *Study) parse(b block, content []byte) (outcomes []outcome, err error) {
 	for _, row := range rows[1:] {
 		cell := func(column string) string { return row[slices.Index(leading, column)] }
 		o := outcome{status: core.Status(cell("status")), selected: cell("selected") == "true", reason: cell("reason")}
-		o.label, o.masses = cell("family"), cell("masses")
 		for k := len(leading); k < len(row); k++ {
 			if row[k] == "" {
 				continue

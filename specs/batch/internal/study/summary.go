@@ -13,7 +13,6 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/significance"
-	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
 
@@ -68,12 +67,6 @@ func (m measure) interval() (lower, upper float64) {
 
 // Merge writes the summary and the report from the blocks, and returns warnings.
 func (s *Study) Merge(ctx context.Context, f *folder.Folder) (warnings []string, err error) {
-	if f.Manifest.Ranef != specs.Release() {
-		s, err = s.asStored(f)
-		if err != nil {
-			return nil, err
-		}
-	}
 	var cells []cell
 	var damage []error
 	for _, at := range s.settings {
@@ -91,23 +84,6 @@ func (s *Study) Merge(ctx context.Context, f *folder.Folder) (warnings []string,
 	}
 	warnings, err = s.failures(cells)
 	return warnings, errors.Join(err, s.writeReport(f, cells, warnings))
-}
-
-// asStored returns the study with its models named as its blocks name them. Under
-// another release's defaults, the same spec may have stood for another family.
-func (s *Study) asStored(f *folder.Folder) (*Study, error) {
-	stored, first := *s, s.settings[0].blocks[0]
-	stored.models = slices.Clone(s.models)
-	return &stored, f.Read(first.file, func(content []byte) error {
-		outcomes, err := s.parse(first, content)
-		if err != nil {
-			return err
-		}
-		for i := range stored.models {
-			stored.models[i].label, stored.models[i].masses = outcomes[i].label, outcomes[i].masses
-		}
-		return nil
-	})
 }
 
 // failures warns of fits that failed. If all did, that is an error.
