@@ -130,7 +130,7 @@ class Fit:
         words = ["family", "family_options", "response", "response_options", "structure", "status", "chosen"]
         figures = ["masses", "parameters", "loglik", *self._chosen["criteria"]]
         models = table(rows, words, figures).dropna(axis="columns", how="all")
-        return models.assign(reml=[one.get("method") == "REML" for one in self.result["fits"]])
+        return models.assign(reml=[one.get("reml", False) for one in self.result["fits"]])
 
     # The fixed effects.
 
