@@ -18,7 +18,7 @@ Python packages of the same release, and may change with any other.`,
 		RunE: func(command *cobra.Command, args []string) error {
 			return a.withFit(command, args, func(call savedCall) error {
 				settings := optimizers.Settings{Registry: call.env.Registry, Log: call.env.Log, Progress: call.env.Progress}
-				session := bridge.Session{Saved: call.Saved, Table: call.table, Settings: settings, Warn: a.warn, Read: a.readTable}
+				session := bridge.Session{Saved: call.Saved, Table: call.table, Settings: settings, Warn: a.warn}
 				return session.Serve(command.Context(), a.stdin, a.stdout)
 			})
 		},

@@ -1,5 +1,5 @@
 // Package bridge answers what the R and Python packages ask of a saved fit, beyond what the
-// other commands print, so that they need no statistics of their own. Questions and answers
+// other commands print, where they have no answer of their own. Questions and answers
 // are JSON, one a line. The packages work only with the binary of their own release, so none of
 // this is a promise. It may import any package but cli.
 package bridge
@@ -24,8 +24,6 @@ type Session struct {
 	Table    *table.Table
 	Settings optimizers.Settings
 	Warn     func(...string)
-	// Read reads a further table that a question names.
-	Read func(path string, options table.Options) (*table.Table, error)
 
 	// solution and fixed are worked out when they are first needed.
 	solution *optimizers.Solution
@@ -45,9 +43,14 @@ type question struct {
 	Level     float64 `json:"level"`
 	Seed      uint64  `json:"seed"`
 	Draws     int     `json:"draws"`
-	// Grid is the path of a table of points.
-	Grid     string    `json:"grid"`
+	// Held lists the random terms that get no new effects in a draw. Shift holds what they
+	// add to the linear predictor of each of the table's rows.
+	Held     []int     `json:"held"`
+	Shift    []float64 `json:"shift"`
 	Contrast []float64 `json:"contrast"`
+	// Type is that of the tests of terms, and each of Hypotheses is a list of contrasts.
+	Type       int           `json:"type"`
+	Hypotheses [][][]float64 `json:"hypotheses"`
 	// Estimates says which to profile. Only their effects, terms and groups are read.
 	Estimates []core.Estimate `json:"estimates"`
 }
@@ -85,8 +88,16 @@ func (s *Session) answer(ctx context.Context, q question) (any, error) {
 		return s.estimates(ctx, q.Level)
 	case "profile":
 		return s.profile(ctx, q)
-	case "grid":
-		return s.grid(ctx, q.Grid)
+	case "modes":
+		return s.modes(ctx)
+	case "scales":
+		return s.scales()
+	case "hypotheses":
+		return s.hypotheses(ctx, q.Type)
+	case "wald":
+		return s.wald(ctx, q.Hypotheses)
+	case "thresholds":
+		return s.thresholds(ctx)
 	case "df":
 		return s.degreesOfFreedom(ctx, q.Contrast)
 	}

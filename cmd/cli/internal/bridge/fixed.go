@@ -3,11 +3,11 @@ package bridge
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/formula"
-	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/effects"
 )
 
 // restore puts the fit back on its own rows.
@@ -66,70 +66,66 @@ func (s *Session) degreesOfFreedom(ctx context.Context, contrast []float64) (num
 	return numbers{s.fixed.DF(contrast)}, nil
 }
 
-// basis answers "grid" with what emmeans needs. Matrices are row by row.
-type basis struct {
-	Estimates  numbers `json:"estimates"`
-	Covariance numbers `json:"covariance"`
-	X          numbers `json:"x"`
-	// Aliased is as in [formula.Grid].
-	Aliased []numbers `json:"aliased"`
+// hypotheses answers "hypotheses" with the contrasts that test each fixed term.
+func (s *Session) hypotheses(ctx context.Context, kind int) ([][][]float64, error) {
+	analysis, err := s.analyse(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return analysis.Hypotheses(ctx, kind)
 }
 
-func (s *Session) grid(ctx context.Context, path string) (*basis, error) {
-	if err := s.findFixed(ctx); err != nil {
-		return nil, err
-	}
-	layout, err := formula.NewLayout(s.Saved.Document.Design, s.Table, s.solution.Data().Source)
+// wald answers "wald" with a test of each hypothesis.
+func (s *Session) wald(ctx context.Context, hypotheses [][][]float64) ([]effects.Test, error) {
+	analysis, err := s.analyse(ctx)
 	if err != nil {
 		return nil, err
 	}
-	t, err := s.Read(path, table.Options{})
-	if err != nil {
-		return nil, err
-	}
-	points := make([][]formula.Value, t.Len())
-	for p := range layout.Predictors {
-		values, err := valuesOf(layout, p, t)
+	tests := make([]effects.Test, len(hypotheses))
+	for i, contrasts := range hypotheses {
+		tests[i], err = analysis.Wald(contrasts)
 		if err != nil {
 			return nil, err
 		}
-		for row := range points {
-			points[row] = append(points[row], values[row])
-		}
 	}
-	grid, err := layout.Grid(ctx, points)
+	return tests, nil
+}
+
+func (s *Session) analyse(ctx context.Context) (*effects.Analysis, error) {
+	if err := s.findFixed(ctx); err != nil {
+		return nil, err
+	}
+	return effects.New(s.Saved, s.Table, s.solution, s.fixed)
+}
+
+// thresholds answers "thresholds" with the covariance of an ordinal fit's fixed effects and
+// thresholds, row by row. It follows from the errors of their sums: 2·cov(a, b) = var(a + b) − var(a) − var(b).
+func (s *Session) thresholds(ctx context.Context) (numbers, error) {
+	if err := s.findFixed(ctx); err != nil {
+		return nil, err
+	}
+	if !s.solution.ResponseTraits().Ordered {
+		return nil, core.Refuse("only an ordinal response has thresholds")
+	}
+	_, ses, err := s.fixed.Derive(ctx, func(_ core.Model, p core.Parameters) (sums []float64, err error) {
+		values := slices.Concat(p.Fixed[1:], p.FoldIntercept().Response)
+		for _, a := range values {
+			for _, b := range values {
+				sums = append(sums, a+b)
+			}
+		}
+		return sums, nil
+	})
 	if err != nil {
 		return nil, err
 	}
-	answer := &basis{Estimates: s.fixed.Estimates, Covariance: s.fixed.Covariance, X: grid.Data.X}
-	for _, column := range grid.Aliased {
-		answer.Aliased = append(answer.Aliased, column)
-	}
-	return answer, nil
-}
-
-// valuesOf reads a predictor's column of a grid. A grid lacks those that only random terms
-// read, and any value serves for them.
-func valuesOf(layout *formula.Layout, p int, grid *table.Table) ([]formula.Value, error) {
-	predictor := layout.Predictors[p]
-	column, absent := grid.Index(predictor.Column)
-	values := make([]formula.Value, grid.Len())
-	var given table.Values
-	var err error
-	if absent == nil && predictor.Numbers != nil {
-		given, err = grid.Floats(predictor.Column, "")
-	}
-	for row := 0; row < len(values) && err == nil; row++ {
-		switch {
-		case absent != nil && predictor.Numbers == nil:
-			values[row] = predictor.Levels[0]
-		case absent != nil:
-			values[row] = formula.Number(predictor.Numbers[0])
-		case predictor.Numbers == nil:
-			values[row], err = layout.Value(p, grid.Cell(row, column))
-		default:
-			values[row] = formula.Number(given.Numbers[row])
+	count := len(s.Saved.Parameters.Fixed) - 1 + len(s.Saved.Parameters.Response)
+	ofSum := func(i, j int) float64 { return ses[i*count+j] * ses[i*count+j] }
+	var covariance numbers
+	for i := range count {
+		for j := range count {
+			covariance = append(covariance, (ofSum(i, j)-ofSum(i, i)/4-ofSum(j, j)/4)/2)
 		}
 	}
-	return values, err
+	return covariance, nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/inference"
 )
 
@@ -130,6 +131,9 @@ func (s *Session) simulate(ctx context.Context, q question) (*draws, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := hold(data, q.Held, q.Shift); err != nil {
+		return nil, err
+	}
 	answer := &draws{Source: data.Source, Trials: data.Trials}
 	for k := range q.Draws {
 		if ctx.Err() != nil {
@@ -142,4 +146,71 @@ func (s *Session) simulate(ctx context.Context, q question) (*draws, error) {
 		answer.Draws = append(answer.Draws, drawn.Y)
 	}
 	return answer, nil
+}
+
+// hold moves some random terms into the offset, so that the effects drawn for them count for nothing.
+func hold(data *core.Data, terms []int, shift []float64) error {
+	if terms == nil {
+		return nil
+	}
+	for _, t := range terms {
+		switch {
+		case t < 0 || t > len(data.Further):
+			return core.Refuse("there is no random term %d", t)
+		case t == 0:
+			data.Z = make([]float64, len(data.Z))
+		default:
+			clear(data.Further[t-1].Z)
+		}
+	}
+	offset := make([]float64, len(data.Y))
+	copy(offset, data.Offset)
+	for i, row := range data.Source {
+		if int(row) >= len(shift) {
+			return core.Refuse("the shift needs a value for each row")
+		}
+		offset[i] += shift[row]
+	}
+	data.Offset = offset
+	return nil
+}
+
+// scaled answers "scales" with each fitted row's standard deviation over σ.
+type scaled struct {
+	Source []int32 `json:"source"`
+	Scales numbers `json:"scales"`
+}
+
+func (s *Session) scales() (*scaled, error) {
+	data, err := s.data(true)
+	if err != nil {
+		return nil, err
+	}
+	values := s.Saved.Parameters.Structure
+	if s.Saved.Model.Structure.Correlation != (core.Correlation{}) {
+		values = values[:len(values)-1] // The last is ρ.
+	}
+	scales, err := within.Scales(s.Saved.Model.Structure.Variance, values, data)
+	return &scaled{Source: data.Source, Scales: scales}, err
+}
+
+// modes answers "modes" with the first term's conditional modes and the inverse curvatures
+// there. These are the moments that quadrature gives with one node.
+func (s *Session) modes(ctx context.Context) ([]core.GroupEffect, error) {
+	settings := s.Settings
+	settings.Nodes = 1
+	solution, err := s.Saved.SolutionContext(ctx, s.Table, settings)
+	if err != nil {
+		return nil, err
+	}
+	posteriors, err := solution.Posteriors()
+	if err != nil {
+		return nil, err
+	}
+	data := solution.Data()
+	q, modes := len(data.Random), make([]core.GroupEffect, len(data.Groups))
+	for j, group := range data.Groups {
+		modes[j] = core.GroupEffect{Group: group, Mean: posteriors.Mean[j*q : (j+1)*q], Covariance: posteriors.Covariance[j*q*q : (j+1)*q*q]}
+	}
+	return modes, nil
 }
