@@ -1,87 +1,115 @@
-# Support for emmeans. The program gives the grid's rows and each contrast's degrees of freedom.
+# Support for emmeans.
 
-emmeans_data <- function(object, data = NULL, ...) {
+emmeans_data <- function(object, data = NULL, params = "pi", ...) {
+  object <- accept(object)
   if (isTRUE(object$result$design$nominal)) {
     return("emmeans does not serve a multinomial fit: use ranef_means()")
   }
-  # emmeans reads a transformed response from the call's first argument.
+  terms <- stats::delete.response(object$fixed)
+  constants <- setdiff(all.vars(terms), names(object$data))
+  rows <- data %||% own_rows(object)
+  # emmeans reads a transformed response from the call's first argument, and looks there for an offset.
   call <- call("ranef_fit", formula = fixed_formula(object$formula))
-  emmeans::recover_data(call, stats::delete.response(terms(object)), NULL, data = data %||% model.frame(object), ...)
+  call$offset <- object$extras$offset
+  if (is.null(data)) {
+    rows[["(offset)"]] <- object$frame[["(offset)"]]
+  }
+  emmeans::recover_data(call, terms, NULL, data = rows, frame = object$frame, params = union(params, constants),
+                        pwts = prior_weights(object$frame), ...)
 }
 
-emmeans_basis <- function(object, trms, xlev, grid, mode = "satterthwaite",
-                          lmer.df = mode, ...) { # nolint: object_name_linter.
-  method <- pmatch(tolower(lmer.df), c("satterthwaite", "asymptotic"))
-  if (is.na(method)) {
-    refuse("the degrees of freedom are \"satterthwaite\" or \"asymptotic\", not \"", lmer.df, "\"")
+emmeans_basis <- function(object, trms, xlev, grid, mode = NULL, lmer.df = NULL, ...) { # nolint: object_name_linter.
+  object <- accept(object)
+  x <- whole_design(object, new_frame(object, grid, setdiff(fixed_places(object), offset_places(object))))
+  if (!is.null(categories_of(object))) {
+    return(ordinal_basis(object, x, mode))
   }
-  basis <- ask(object, list(ask = "grid"), grid = grid[names(grid) %in% names(object$data)])
-  p <- length(basis$estimates)
-  # Each dropped column adds one that is zero for what can be estimated.
-  dropped <- length(basis$aliased)
-  x <- cbind(matrix(as.double(basis$x), nrow(grid), p, byrow = TRUE), do.call(cbind, as.list(basis$aliased)))
-  nbasis <- if (dropped == 0) matrix(NA) else rbind(matrix(0, p, dropped), diag(dropped))
-  covariance <- matrix(as.double(basis$covariance), p, p)
-  if ("vcov." %in% names(list(...))) {
-    covariance <- emmeans::.my.vcov(object, ...)
+  if (anyNA(fixef(object))) {
+    refuse("a mass of this fit lies at infinity, so its means are undetermined: fit another law")
   }
-  dffun <- function(k, dfargs) Inf
-  if (method == 1 && !all(is.na(estimates_of(object, "fixed")$df))) {
-    # emmeans gives the function another environment, so what it calls goes among its arguments.
-    dffun <- structure(function(k, dfargs) dfargs$find(dfargs$object, k), mesg = "satterthwaite")
+  estimates <- fixef(object, add.dropped = TRUE)
+  basis <- list(X = x, bhat = unname(estimates), nbasis = inestimable(object, estimates), V = vcov(object),
+                misc = emmeans::.std.link.labels(family(object), list()))
+  is_given <- "vcov." %in% names(list(...))
+  if (is_given) {
+    basis$V <- emmeans::.my.vcov(object, ...)
   }
-  list(
-    X = x, bhat = c(basis$estimates, rep(NA, dropped)), nbasis = nbasis,
-    V = covariance,
-    dffun = dffun, dfargs = list(object = object, find = contrast_df), misc = link_labels(object)
-  )
+  method <- emmeans_method(object, lmer.df %||% mode, is_given, ...)
+  # emmeans gives the function another environment, so what it calls goes among its arguments.
+  basis$dffun <- function(k, dfargs) {
+    # For counterfactuals, some versions ask about their own means. The least of any coefficient serves for those.
+    if (length(k) == dfargs$count) dfargs$find(k) else min(apply(diag(dfargs$count), 1, dfargs$find))
+  }
+  basis$dfargs <- list(count = length(fixef(object)), find = function(k) Inf)
+  if (method == "kenward-roger") {
+    adjusted <- kenward_roger(if (is_reml(object)) object else refit_with(object, reml = TRUE))
+    basis$V <- adjusted$covariance
+    basis$dfargs$find <- function(k) if (any(k != 0)) kenward_roger_test(adjusted, rbind(k))$den_df else NA
+  } else if (method == "satterthwaite") {
+    basis$dfargs$find <- function(k) contrast_df(object, k)
+  }
+  attr(basis$dffun, "mesg") <- if (is_linear(object)) method
+  basis
 }
 
-link_labels <- function(object) {
-  fit <- chosen(object)
-  if (is.null(fit$link) || !is.null(categories_of(object))) {
-    return(list())
+# With the textbook errors the default is that for lme4's fits. Other errors come with their own degrees of freedom.
+emmeans_method <- function(object, asked, has_other_errors,
+                           pbkrtest.limit = emmeans::get_emm_option("pbkrtest.limit"), # nolint: object_name_linter.
+                           ...) {
+  methods <- c("satterthwaite", "kenward-roger", "asymptotic")
+  named <- methods[pmatch(tolower(asked %||% getOption("emmeans")$lmer.df), methods)]
+  if (anyNA(named)) {
+    refuse("the degrees of freedom must be one of ", toString(methods))
   }
-  emmeans::.std.link.labels(list(link = fit$link, family = fit$response), list())
+  if (all(is.na(estimates_of(object, "fixed")$df)) && (is.null(asked) || named != "kenward-roger")) {
+    return("asymptotic")
+  }
+  if (length(named) > 0 && (is_linear(object) || !is.null(asked))) {
+    return(named)
+  }
+  is_textbook <- is_like_lme4(object) && is_linear(object) && identical(object$spec[["se"]], "observed")
+  is_affordable <- nobs(object) <= pbkrtest.limit && !isTRUE(emmeans::get_emm_option("disable.pbkrtest"))
+  if (is_textbook && is_affordable && !has_other_errors) "kenward-roger" else "satterthwaite"
 }
 
-# emmeans asks for one contrast at a time, so a process that holds the last fit is kept to answer.
-contrast_df <- function(object, contrast) {
-  helper <- session$helper
-  if (!identical(helper$json, object$json) || !identical(helper$owner, Sys.getpid()) || !helper$process$is_alive()) {
-    helper <- start_helper(object)
+# A basis of the contrasts that the dropped columns leave without an estimate.
+inestimable <- function(object, estimates) {
+  dropped <- is.na(estimates)
+  if (!any(dropped)) {
+    return(matrix(NA))
   }
-  # After an interrupt, its answer would be taken for that of the next question.
-  session$helper <- NULL
-  on.exit(if (is.null(session$helper)) stop_helper(helper))
-  unsent <- charToRaw(paste0(to_json(list(ask = "df", contrast = I(as.double(contrast)))), "\n"))
-  answer <- character()
-  while (length(answer) == 0) {
-    if (!helper$process$is_alive()) {
-      refuse(read_log(helper$folder)$error)
-    }
-    if (length(unsent) > 0) {
-      unsent <- helper$process$write_input(unsent)
-    }
-    helper$process$poll_io(100)
-    answer <- helper$process$read_output_lines()
-  }
-  session$helper <- helper
-  jsonlite::parse_json(answer)[[1]] %||% Inf
+  x <- whole_design(object)
+  relations <- matrix(0, ncol(x), sum(dropped))
+  relations[!dropped, ] <- qr.coef(qr(x[, !dropped, drop = FALSE], tol = 0), x[, dropped, drop = FALSE])
+  relations[dropped, ] <- -diag(sum(dropped))
+  qr.Q(qr(relations))
 }
 
-start_helper <- function(object) {
-  stop_helper(session$helper)
-  folder <- new_folder()
-  process <- start_ranef(c("bridge", saved_arguments(object, folder)), folder, stdin = "|", stdout = "|")
-  list(process = process, folder = folder, json = object$json, owner = Sys.getpid())
-}
-
-# A forked R must leave its parent's helper alone.
-stop_helper <- function(helper) {
-  if (identical(helper$owner, Sys.getpid())) {
-    close(helper$process$get_input_connection())
-    stop_ranef(helper$process)
-    unlink(helper$folder, recursive = TRUE)
+# The modes are those for a fit of MASS::polr, and the probabilities those of a typical group.
+ordinal_basis <- function(object, x, mode) {
+  mode <- match.arg(mode, c("latent", "linear.predictor", "cum.prob", "exc.prob", "prob", "mean.class"))
+  thresholds <- estimates_of(object, "response")$estimate
+  count <- length(thresholds)
+  slopes <- fixef(object)[colnames(x)[-1]]
+  # The thresholds stand for the intercept, so a relation among the columns moves them all.
+  nbasis <- inestimable(object, c(0, slopes))
+  if (!is.na(nbasis[1])) {
+    nbasis <- qr.Q(qr(rbind(nbasis[-1, , drop = FALSE], -nbasis[rep(1, count), , drop = FALSE])))
   }
+  x <- x[, -1, drop = FALSE]
+  misc <- list(respName = deparse1(object$formula[[2]]))
+  if (mode == "latent") {
+    x <- cbind(x, matrix(-1 / count, nrow(x), count))
+  } else {
+    x <- cbind(-x[rep(seq_len(nrow(x)), count), , drop = FALSE], diag(count)[rep(seq_len(count), each = nrow(x)), ])
+    categories <- categories_of(object)
+    misc <- c(misc, list(ylevs = list(cut = paste(categories[-length(categories)], categories[-1], sep = "|")),
+                         tran = chosen(object)$link, inv.lbl = "cumprob", offset.mult = -1))
+  }
+  if (!mode %in% c("latent", "linear.predictor")) {
+    misc <- c(misc, list(mode = mode, postGridHook = ".clm.postGrid"))
+  }
+  covariance <- ask(object, list(ask = "thresholds"))
+  list(X = x, bhat = unname(c(slopes, thresholds)), nbasis = nbasis, V = matrix(covariance, sqrt(length(covariance))),
+       dffun = function(k, dfargs) Inf, dfargs = list(), misc = misc)
 }

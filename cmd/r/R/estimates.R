@@ -1,58 +1,47 @@
 # The fit as a whole, and its fixed effects.
+# nolint start: object_name_linter.
 
 estimates_of <- function(object, effect, estimates = object$estimates) {
   estimates[estimates$effect == effect, , drop = FALSE]
 }
 
-print.ranef_fit <- function(x, ...) {
-  cat(x$text)
-  invisible(x)
-}
-
-summary.ranef_fit <- function(object, ...) {
-  fixed <- estimates_of(object, "fixed")
-  columns <- c(Estimate = "estimate", `Std. Error` = "se")
-  if (all(is.na(fixed$df))) {
-    columns <- c(columns, `z value` = "statistic", `Pr(>|z|)` = "p_value")
-  } else {
-    columns <- c(columns, df = "df", `t value` = "statistic", `Pr(>|t|)` = "p_value")
-  }
-  coefficients <- as.matrix(fixed[columns])
-  dimnames(coefficients) <- list(fixed$term, names(columns))
-  criteria <- if (is_reml(object)) c(REML = deviance(object)) else criteria_of(object)
-  structure(class = "ranef_summary", list(
-    coefficients = coefficients, varcor = VarCorr(object), sigma = sigma(object), vcov = vcov(object),
-    logLik = logLik(object), AICtab = criteria, ngrps = count_levels(object), call = object$call,
-    warnings = unlist(c(object$result$warnings, chosen(object)$warnings)), text = object$text
-  ))
-}
-
-print.ranef_summary <- function(x, ...) {
-  cat(x$text)
-  if (length(x$warnings) > 0) {
-    cat("", "Warnings", strwrap(x$warnings, indent = 2, exdent = 4), sep = "\n")
-  }
-  invisible(x)
-}
-
 is_reml <- function(object) isTRUE(chosen(object)$reml)
 
-criteria_of <- function(object) {
-  fit <- chosen(object)
-  c(AIC = fit$criteria$aic, BIC = fit$criteria$bic, logLik = fit$loglik, deviance = deviance(object),
-    df.resid = df.residual(object))
+is_linear <- function(object) chosen(object)$response == "normal"
+
+categories_of <- function(object) unlist(object$result$design$categories)
+
+isREML.ranef_fit <- function(x, ...) is_reml(accept(x, ...))
+
+isLMM.ranef_fit <- function(x, ...) identical(chosen(accept(x, ...))$link, "identity")
+
+isGLMM.ranef_fit <- function(x, ...) !isLMM.ranef_fit(x, ...)
+
+fixef.ranef_fit <- function(object, add.dropped = FALSE, ...) {
+  object <- accept(object, ...)
+  estimates <- object$coefficients$fixed
+  if (!add.dropped || !is.null(categories_of(object))) {
+    return(estimates)
+  }
+  all <- colnames(whole_design(object, object$frame[0, , drop = FALSE]))
+  setNames(estimates[all], all)
 }
 
-fixef.ranef_fit <- function(object, ...) {
-  chkDots(...)
-  fixed <- estimates_of(object, "fixed")
-  setNames(fixed$estimate, fixed$term)
-}
-
-vcov.ranef_fit <- function(object, ...) {
+# `complete` and `correlation` are for the packages that pass them. No coefficient is NA, and cov2cor() serves.
+vcov.ranef_fit <- function(object, correlation = FALSE, use.hessian = NULL, complete = FALSE, ...) {
+  object <- accept(object, ...)
   terms <- names(fixef(object))
   covariance <- unlist(chosen(object)$fixed_covariance) %||% NA_real_
-  matrix(as.double(covariance), length(terms), length(terms), dimnames = list(terms, terms))
+  if (isFALSE(use.hessian)) {
+    covariance <- sigma(object)^2 * chol2inv(penalised_system(object, "use.hessian = FALSE")$rx)
+  }
+  covariance <- matrix(as.double(covariance), length(terms), length(terms), dimnames = list(terms, terms))
+  structure(covariance, correlation = if (correlation) stats::cov2cor(covariance))
+}
+
+response_estimate <- function(object, term) {
+  response <- estimates_of(object, "response")
+  c(as.list(setNames(response$estimate, response$term)), chosen(object)$response_options)[[term]]
 }
 
 scale_of <- function(object, estimates = object$estimates) {
@@ -62,30 +51,129 @@ scale_of <- function(object, estimates = object$estimates) {
 
 # As in lme4, it is 1 for a response that has no scale.
 sigma.ranef_fit <- function(object, ...) {
-  response <- estimates_of(object, "response")
-  values <- as.list(setNames(response$estimate, response$term))
-  if (chosen(object)$response == "gamma") 1 / sqrt(values[["shape"]]) else sqrt(values[["sigma2"]] %||% 1)
+  refuse_unused(...)
+  if (chosen(object)$response == "gamma") {
+    return(1 / sqrt(response_estimate(object, "shape")))
+  }
+  sqrt(response_estimate(object, "sigma2") %||% 1)
 }
 
-logLik.ranef_fit <- function(object, ...) {
-  chkDots(...)
+# A response that glm() lacks has only its name and its link.
+family.ranef_fit <- function(object, ...) {
+  refuse_unused(...)
   fit <- chosen(object)
-  structure(fit$loglik, nobs = nobs(object), nall = nobs(object), df = fit$parameters, class = "logLik")
+  link <- fit$link %||% "logit"
+  switch(fit$response,
+    normal = stats::gaussian(link),
+    binomial = stats::binomial(link),
+    poisson = stats::poisson(link),
+    gamma = stats::Gamma(link),
+    negbinomial = MASS::negative.binomial(response_estimate(object, "size")),
+    structure(c(list(family = fit$response, link = link), stats::make.link(link)[1:4]), class = "family")
+  )
 }
 
-nobs.ranef_fit <- function(object, ...) object$result$rows
-
-deviance.ranef_fit <- function(object, ...) -2 * chosen(object)$loglik
-
-df.residual.ranef_fit <- function(object, ...) nobs(object) - chosen(object)$parameters
-
-formula.ranef_fit <- function(x, fixed.only = FALSE, ...) { # nolint: object_name_linter.
-  if (fixed.only) fixed_formula(x$formula) else x$formula
+# As in lme4, the other kind of likelihood is taken at the fit's own relative covariances.
+logLik.ranef_fit <- function(object, REML = NULL, ...) {
+  object <- accept(object, ...)
+  fit <- chosen(object)
+  value <- if (is.null(REML) || REML == is_reml(object)) fit$loglik else -profiled_deviance(object, REML) / 2
+  structure(value, nobs = nobs(object), nall = nobs(object), df = fit$parameters, class = "logLik")
 }
 
-# Those of a model frame, which remember the bases of poly() and ns().
-terms.ranef_fit <- function(x, ...) {
-  fixed <- fixed_formula(x$formula)
-  environment(fixed) <- list2env(list(ns = splines::ns, bs = splines::bs), parent = environment(fixed))
-  terms(model.frame(fixed, model.frame(x), na.action = stats::na.pass))
+# stats passes use.fallback, which means nothing where the number is known.
+nobs.ranef_fit <- function(object, use.fallback = FALSE, ...) {
+  refuse_unused(...)
+  object$result$rows
 }
+
+# Through a link it is the sum of the squared deviance residuals, where the response has those.
+deviance.ranef_fit <- function(object, REML = NULL, ...) {
+  object <- accept(object, ...)
+  if (is_linear(object) || is.null(family(object)$dev.resids) || isTRUE(REML)) {
+    return(-2 * as.vector(logLik(object, REML)))
+  }
+  sum(residuals(unpadded(object), "deviance")^2)
+}
+
+REMLcrit.ranef_fit <- function(object, ...) deviance(object, REML = TRUE, ...)
+
+df.residual.ranef_fit <- function(object, ...) nobs(object, ...) - chosen(object)$parameters
+
+extractAIC.ranef_fit <- function(fit, scale = 0, k = 2, ...) {
+  if (scale != 0) {
+    refuse("scale is not offered here: leave it out")
+  }
+  likelihood <- logLik(without_reml(accept(fit, ...)))
+  c(attr(likelihood, "df"), stats::AIC(likelihood, k = k))
+}
+
+# as.formula() passes env, which is for a formula that has none.
+formula.ranef_fit <- function(x, fixed.only = FALSE, random.only = FALSE, env = NULL, ...) {
+  x <- accept(x, ...)
+  if (fixed.only && random.only) {
+    refuse("give only one of fixed.only and random.only")
+  }
+  if (random.only) {
+    with_bars(x$formula, lapply(x$random, `[[`, "bar"), NULL)
+  } else if (fixed.only) {
+    fixed_formula(x$formula)
+  } else {
+    x$formula
+  }
+}
+
+terms.ranef_fit <- function(x, fixed.only = !random.only, random.only = FALSE, ...) {
+  x <- accept(x, ...)
+  if (fixed.only && random.only) {
+    refuse("give only one of fixed.only and random.only")
+  }
+  if (!random.only) {
+    return(if (fixed.only) x$fixed else attr(x$frame, "terms"))
+  }
+  random <- x$formula
+  random[[3]] <- sum_of(lapply(x$random, function(term) call("+", term$bar[[2]], term$bar[[3]])))
+  as_in_frame(stats::terms(random), x$frame)
+}
+
+model.frame.ranef_fit <- function(formula, fixed.only = FALSE, ...) {
+  object <- accept(formula, ...)
+  if (fixed.only) object$frame[c(1, fixed_places(object))] else structure(object$frame, formula = object$formula)
+}
+
+na.action.ranef_fit <- function(object, ...) attr(accept(object, ...)$frame, "na.action")
+
+model.matrix.ranef_fit <- function(object, type = c("fixed", "random", "randomListRaw"), ...) {
+  object <- accept(object, ...)
+  switch(match.arg(type),
+    fixed = fixed_design(object),
+    random = random_design(random_terms(object), object$frame),
+    randomListRaw = getME.ranef_fit(object, "mmList")
+  )
+}
+
+# nolint end
+
+# The fixed terms' columns, with those that the fit dropped. The program numbers any that share a name.
+whole_design <- function(object, frame = object$frame) {
+  x <- design_of(object$fixed, frame, object$contrasts)
+  colnames(x) <- make.unique(utf8(as.character(colnames(x))))
+  x
+}
+
+# The columns that the fit kept. An ordinal fit's thresholds stand for the intercept.
+fixed_design <- function(object, frame = object$frame) {
+  x <- whole_design(object, frame)
+  names <- estimates_of(object, "fixed")$term
+  if (isTRUE(object$result$design$nominal)) {
+    names <- intersect(paste0(categories_of(object)[2], ":", colnames(x)), names)
+    names <- substring(names, nchar(categories_of(object)[2]) + 2)
+  }
+  kept <- match(names, colnames(x))
+  dropped <- setNames(seq_len(ncol(x)), colnames(x))[!seq_len(ncol(x)) %in% kept]
+  structure(x[, kept, drop = FALSE], assign = attr(x, "assign")[kept], contrasts = attr(x, "contrasts"),
+            col.dropped = if (length(dropped) > 0) dropped)
+}
+
+# The columns of the data that the model reads, in the rows that were fitted.
+own_rows <- function(object) object$data[object$rows, , drop = FALSE]

@@ -1,4 +1,4 @@
-# What R must know of a formula. The program parses and evaluates it.
+# The random terms of a formula. All the rest of it is for terms() and model.frame() to read.
 
 is_call_to <- function(expression, names) {
   is.call(expression) && is.name(expression[[1]]) && as.character(expression[[1]]) %in% names
@@ -6,40 +6,40 @@ is_call_to <- function(expression, names) {
 
 is_bar <- function(expression) is_call_to(expression, c("|", "||"))
 
-is_random_term <- function(expression) {
-  is_bar(expression) || is_call_to(expression, "(") && is_random_term(expression[[2]])
-}
+is_sum <- function(expression) is_call_to(expression, c("+", "-", "("))
 
-expression_text <- function(expression) {
-  utf8(deparse1(expression, backtick = TRUE, control = "digits17"))
-}
+sum_of <- function(expressions) Reduce(function(left, right) call("+", left, right), expressions)
 
-# Lists the calls in an expression that pass a test, without looking inside those.
-find_calls <- function(expression, test) {
-  if (test(expression)) {
+one_sided <- function(expression, where) stats::as.formula(call("~", expression), env = where)
+
+right_side <- function(formula) formula[[length(formula)]]
+
+# Lists the random terms among the summands of an expression, as they are written.
+find_bars <- function(expression) {
+  if (is_bar(expression)) {
     return(list(expression))
   }
-  if (is.call(expression) && !is_call_to(expression, c("I", "ifelse"))) {
-    do.call(c, lapply(as.list(expression)[-1], find_calls, test))
-  }
+  if (is_sum(expression)) do.call(c, lapply(as.list(expression)[-1], find_bars))
 }
 
 # Returns the right of a formula without its random terms, or NULL if nothing is left.
 drop_bars <- function(expression) {
-  if (is_random_term(expression)) {
+  if (is_bar(expression)) {
     return(NULL)
   }
-  if (!is_call_to(expression, c("+", "-")) || length(expression) < 3) {
+  if (!is_sum(expression)) {
     return(expression)
   }
-  left <- drop_bars(expression[[2]])
-  right <- drop_bars(expression[[3]])
-  if (is.null(right)) {
-    left
-  } else if (is.null(left) && is_call_to(expression, "+")) {
-    right
+  kept <- Filter(Negate(is.null), lapply(as.list(expression)[-1], drop_bars))
+  if (length(kept) < length(expression) - 1 && is_call_to(expression, "-") && !is.null(drop_bars(expression[[2]]))) {
+    refuse("a random term is added with +, and cannot be taken away: leave it out of the formula")
+  }
+  if (length(kept) == 0) {
+    NULL
+  } else if (length(kept) == 1 && is_call_to(expression, "+")) {
+    kept[[1]]
   } else {
-    as.call(list(expression[[1]], left %||% 1, right))
+    as.call(c(expression[[1]], kept))
   }
 }
 
@@ -48,43 +48,99 @@ fixed_formula <- function(formula) {
   formula
 }
 
-# Puts values in place of names, and takes the package off a call such as splines::ns(x).
-resolve <- function(expression, constants) {
-  if (is.name(expression) && as.character(expression) %in% names(constants)) {
-    return(constants[[as.character(expression)]])
-  }
-  if (!is.call(expression)) {
-    return(expression)
-  }
-  head <- expression[[1]]
-  if (is_call_to(head, "::") && as.character(head[[2]]) %in% c("base", "stats", "splines")) {
-    head <- head[[3]]
-  }
-  as.call(c(head, lapply(as.list(expression)[-1], resolve, constants)))
+with_bars <- function(formula, bars, fixed = drop_bars(formula[[3]])) {
+  formula[[3]] <- sum_of(c(fixed, lapply(bars, function(bar) call("(", bar)))) %||% 1
+  formula
 }
 
-# Names the grouping factors that a/b implies, as ranef does: "a:b".
-nested_groups <- function(formula) {
-  groups <- lapply(find_calls(formula[[3]], is_bar), `[[`, 3)
-  unlist(lapply(Filter(function(group) is_call_to(group, "/"), groups), function(group) {
-    Reduce(function(outer, inner) paste0(outer, ":", inner), all.vars(group), accumulate = TRUE)[-1]
-  }))
+# Lists the grouping factors after a bar, from the outermost in. Each is the list of the variables that it
+# crosses: `written` in the order of the formula, and `crossed` in lme4's, where a/b gives b:a.
+grouping_factors <- function(expression) {
+  if (is_call_to(expression, "(")) {
+    return(grouping_factors(expression[[2]]))
+  }
+  if (is_call_to(expression, c("+", "*"))) {
+    refuse(deparse1(expression), " is not one grouping factor: give each its own brackets, as in (1 | a) + (1 | b)")
+  }
+  if (!is_call_to(expression, c("/", ":"))) {
+    return(list(list(written = list(expression), crossed = list(expression))))
+  }
+  outer <- grouping_factors(expression[[2]])
+  last <- outer[[length(outer)]]
+  nests <- is_call_to(expression, "/")
+  inner <- lapply(grouping_factors(expression[[3]]), function(own) {
+    list(written = unique(c(last$written, own$written)),
+         crossed = unique(if (nests) c(own$crossed, last$crossed) else c(last$crossed, own$crossed)))
+  })
+  c(if (nests) outer else outer[-length(outer)], inner)
 }
 
-# The codings that options(contrasts) gives to the factors that a formula makes, by their text.
-default_codings <- function(formula) {
-  ordered <- c("ordered", "as.ordered")
-  made <- find_calls(formula[[3]], function(part) is_call_to(part, c("factor", "as.factor", "relevel", ordered)))
-  codings <- list()
-  for (call in made) {
-    kind <- 1 + is_call_to(call, ordered)
-    coding <- getOption("contrasts")[[kind]]
-    if (!is_named_coding(coding)) {
-      refuse("options(contrasts) asks for ", coding, ": make ", expression_text(call), " a column of the data first")
-    }
-    if (coding != c("contr.treatment", "contr.poly")[kind]) {
-      codings[[expression_text(call)]] <- coding
+# Lists the effects before a bar: as one set, or under || as one for each term.
+effect_sets <- function(bar) {
+  if (is_call_to(bar, "|")) {
+    return(list(bar[[2]]))
+  }
+  all <- stats::terms(one_sided(bar[[2]], baseenv()))
+  slopes <- lapply(attr(all, "term.labels"), function(label) call("+", 0, str2lang(label)))
+  c(if (attr(all, "intercept") == 1) list(1), slopes)
+}
+
+# Expands a formula's random terms as lme4 does. Each has its `effects` as terms, its factor's variables, its
+# `bar` and `group` in lme4's words, and its `place` in ranef's order, which starts from the outermost factor.
+expand_bars <- function(formula) {
+  expanded <- list()
+  for (bar in find_bars(right_side(formula))) {
+    sets <- effect_sets(bar)
+    factors <- grouping_factors(bar[[3]])
+    pairs <- expand.grid(depth = rev(seq_along(factors)), set = seq_along(sets))
+    places <- length(expanded) + (pairs$depth - 1) * length(sets) + pairs$set
+    expanded <- c(expanded, Map(function(effects, factor, place) {
+      group <- Reduce(function(left, right) call(":", left, right), factor$crossed)
+      c(factor, list(effects = stats::terms(one_sided(effects, environment(formula))), place = place,
+                     bar = call("|", effects, group), group = deparse1(group)))
+    }, sets[pairs$set], factors[pairs$depth], places))
+  }
+  # A term that is repeated, as a is in a/b + a/c, counts once.
+  expanded[!duplicated(vapply(expanded, term_key, ""))]
+}
+
+# Stands for a random term, however it was written.
+term_key <- function(term) {
+  effects <- c(attr(term$effects, "intercept"), sort(attr(term$effects, "term.labels")))
+  paste(c(effects, "|", sort(vapply(term$written, deparse1, ""))), collapse = " ")
+}
+
+variables_of <- function(terms) as.list(attr(terms, "variables"))[-1]
+
+random_variables <- function(random) {
+  unique(do.call(c, lapply(random, function(term) c(variables_of(term$effects), term$written))))
+}
+
+# A dot stands for all the columns that the response and the grouping factors do not read.
+expand_dot <- function(formula, data) {
+  fixed <- fixed_formula(formula)
+  if (!"." %in% all.vars(fixed)) {
+    return(formula)
+  }
+  bars <- find_bars(formula[[3]])
+  groups <- unlist(lapply(bars, function(bar) all.vars(bar[[3]])))
+  expanded <- stats::terms(fixed, data = data[setdiff(names(data), groups)], simplify = TRUE)
+  with_bars(formula, bars, expanded[[3]])
+}
+
+check_bars <- function(formula) {
+  if (length(formula) != 3) {
+    refuse("the formula needs a response, as in y ~ x + (1 | group)")
+  }
+  fixed <- stats::terms(fixed_formula(formula), allowDotAsName = TRUE)
+  for (variable in variables_of(fixed)[-1]) {
+    wraps_bar <- is_call_to(variable, c("us", "cs", "diag", "ar1")) && is_bar(variable[[2]])
+    if (is_bar(variable) || wraps_bar) {
+      refuse("a random term stands in brackets of its own and is added with +, unlike ", deparse1(variable),
+             ": write (x | g), or (x || g) for independent effects")
     }
   }
-  codings
+  if (length(find_bars(formula[[3]])) == 0) {
+    refuse("the formula has no random term: add one that names the groups, such as + (1 | id)")
+  }
 }

@@ -1,79 +1,74 @@
-# Writes a data frame in the typed form that the program reads with no guessing. The form is
+# Writes what hand_over() returns in the typed form that the program reads with no guessing. The form is
 # described in core/table/typed.go.
 
-named_codings <- c("treatment", "sum", "helmert", "poly")
-
-write_frame <- function(data, path) {
-  columns <- Map(describe_column, data, utf8(names(data)))
+# `rows` gives the rows' places in the user's data, for messages.
+frame_bytes <- function(handed, rows = seq_len(handed$count)) {
+  columns <- Map(function(x, name) {
+    describe_column(x, name, handed$codings[[name]], name %in% handed$labelled)
+  }, handed$columns, names(handed$columns))
+  starts <- which(diff(c(-1, rows)) != 1)
   header <- list(
-    name = "data", rows = nrow(data), others = I(utf8(as.character(attr(data, "others")))),
-    columns = unname(lapply(columns, `[[`, "header"))
+    name = "data", rows = handed$count, written = handed$written, computed = handed$computed,
+    runs = cbind(rows[starts], diff(c(starts, length(rows) + 1))), columns = unname(lapply(columns, `[[`, "header"))
   )
-  connection <- file(path, "wb")
-  on.exit(close(connection))
-  writeBin(charToRaw(paste0("ranef frame 1\n", to_json(header), "\n")), connection)
-  for (column in columns) {
-    writeBin(as.double(column$numbers), connection, endian = "little")
-    writeBin(as.integer(column$codes), connection, endian = "little")
-  }
-  path
+  values <- lapply(columns, function(column) {
+    c(writeBin(as.double(column$numbers), raw(), endian = "little"),
+      writeBin(as.integer(column$codes), raw(), endian = "little"))
+  })
+  do.call(c, c(list(charToRaw(paste0("ranef frame 1\n", to_json(header), "\n"))), unname(values)))
 }
 
-describe_column <- function(x, name) {
-  if (NCOL(x) != 1 || is.complex(x) || is.list(x) && !inherits(x, "POSIXlt")) {
-    refuse("column ", name, " must hold one number, label or date in each row: split or convert it")
+# A column of numbers has labels too if it is `labelled`, as a grouping factor is.
+describe_column <- function(x, name, coding, labelled) {
+  if (NCOL(x) != 1 || is.complex(x) || is.list(x)) {
+    refuse(name, " must hold one number, label or date in each row: split or convert it")
   }
-  header <- list(name = name, numbers = !(is.factor(x) || is.character(x) || is.logical(x)))
-  labels <- labels_of(x)
+  values <- bare_column(x)
+  header <- list(name = name, numbers = is.numeric(values))
   codes <- NULL
-  if (!is.null(labels)) {
-    header$labels <- c(list(levels = I(level_names(labels)), factor = is.factor(x)), coding_of(labels, name))
+  if (labelled || !header$numbers) {
+    labels <- labels_of(x)
+    header$labels <- list(levels = I(level_names(labels)), factor = is.factor(x))
+    header$labels$custom <- contrast_columns(labels, coding, name)
     codes <- as.integer(labels) - 1L
     codes[is.na(codes)] <- -1L
   }
-  list(header = header, numbers = if (header$numbers) as.double(x), codes = codes)
+  list(header = header, numbers = if (header$numbers) values, codes = codes)
 }
 
-# Returns a column as a factor, or NULL for plain numbers. A date is both a number and a label.
 labels_of <- function(x) {
+  previous <- options(OutDec = ".") # A group's label must be the same in every session.
+  on.exit(options(previous))
   if (is.factor(x)) {
     x
   } else if (is.logical(x)) {
     factor(as.vector(x), c(FALSE, TRUE))
-  } else if (is.character(x)) {
-    factor(utf8(as.vector(x)))
   } else if (inherits(x, c("Date", "POSIXt", "integer64"))) {
-    text <- as.character(x)
+    text <- if (inherits(x, "POSIXt")) format(x, "%Y-%m-%d %H:%M:%S") else as.character(x)
     factor(text, unique(text[order(x)]))
+  } else {
+    values <- as.vector(bare_column(x))
+    factor(if (is.integer(values)) as.double(values) else values)
   }
+}
+
+# The columns of a factor's coding, or NULL for the program's default, which compares each level with the first.
+contrast_columns <- function(labels, coding, name) {
+  if (is.null(coding) || identical(coding, "contr.treatment")) {
+    return(NULL)
+  }
+  contrasts <- as.matrix(stats::contrasts(structure(labels[0], contrasts = coding)))
+  if (anyNA(contrasts) || qr(cbind(1, contrasts))$rank <= ncol(contrasts)) {
+    refuse("the contrasts of ", name, " are singular: give ones that are independent of each other and of a constant")
+  }
+  names <- utf8(colnames(contrasts) %||% as.character(seq_len(ncol(contrasts))))
+  lapply(seq_along(names), function(k) list(name = names[k], values = I(unname(contrasts[, k]))))
 }
 
 level_names <- function(x) {
   names <- utf8(levels(x))
   names[is.na(names)] <- if ("NA" %in% names) "<NA>" else "NA"
   names
-}
-
-# The contrasts that model.matrix() would give a factor: by name if ranef knows it, or else in full.
-coding_of <- function(x, name) {
-  most_levels <- 1000 # A factor with more can only be a group.
-  coding <- attr(x, "contrasts") %||% getOption("contrasts")[[1 + is.ordered(x)]]
-  if (is_named_coding(coding)) {
-    return(list(coding = sub("contr.", "", coding, fixed = TRUE)))
-  }
-  if (nlevels(x) < 2 || nlevels(x) > most_levels) {
-    return(NULL)
-  }
-  contrasts <- as.matrix(stats::contrasts(x))
-  if (anyNA(contrasts) || qr(cbind(1, contrasts))$rank <= ncol(contrasts)) {
-    refuse("the contrasts of ", name, " are singular: give ones that are independent of each other and of a constant")
-  }
-  names <- utf8(colnames(contrasts) %||% as.character(seq_len(ncol(contrasts))))
-  list(custom = lapply(seq_along(names), function(k) list(name = names[k], values = I(unname(contrasts[, k])))))
-}
-
-is_named_coding <- function(coding) {
-  is.character(coding) && length(coding) == 1 && sub("contr.", "", coding, fixed = TRUE) %in% named_codings
 }
 
 # In the C locale R does not know that its text is UTF-8, and enc2utf8() alone would escape it.

@@ -1,15 +1,16 @@
 # confint, with lme4's rows and methods.
 
 confint.ranef_fit <- function(object, parm, level = NULL, method = NULL, nsim = 500,
-                              oldNames = TRUE, quiet = TRUE, ...) { # nolint: object_name_linter.
-  chkDots(...)
+                              oldNames = signames, signames = TRUE, quiet = TRUE, ...) { # nolint: object_name_linter.
+  object <- accept(object, ...)
   level <- level %||% chosen(object)$level %||% 0.95
-  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
-    refuse("level must lie between 0 and 1, such as 0.95")
-  }
+  check_level(level)
   method <- match.arg(method %||% default_method(object), c("ranef", "profile", "Wald", "boot"))
   spread <- spread_table(object)
   names <- c(spread_names(spread, oldNames), names(fixef(object)))
+  if (!quiet) {
+    message("Computing ", method, " confidence intervals ...")
+  }
   rows <- if (missing(parm)) seq_along(names) else pick_rows(parm, names, nrow(spread))
   replicates <- if (!missing(nsim) || is.null(chosen(object)$bootstrap)) nsim
   limits <- switch(method,
@@ -25,10 +26,8 @@ confint.ranef_fit <- function(object, parm, level = NULL, method = NULL, nsim = 
 
 # A model that lme4 could have fitted gets lme4's default, unless another kind of errors was asked for.
 default_method <- function(object) {
-  fit <- chosen(object)
-  like_lme4 <- fit$family == "normal" && fit$response %in% c("normal", "binomial", "poisson", "negbinomial") &&
-    length(fit$structure) == 0
-  if (like_lme4 && is.null(object$spec[["se"]])) "profile" else "ranef"
+  has_profile <- is_like_lme4(object) && chosen(object)$response != "gamma"
+  if (has_profile && (object$spec[["se"]] %||% "auto") %in% c("auto", "observed")) "profile" else "ranef"
 }
 
 pick_rows <- function(parm, names, variances) {
@@ -86,8 +85,9 @@ wald_estimates <- function(object, level) {
 bootstrap_estimates <- function(object, level, replicates) {
   own <- chosen(object)$bootstrap
   if (!is.null(replicates) || !identical(level, chosen(object)$level)) {
-    object$spec$bootstrap <- list(replicates = replicates %||% own$replicates, kind = own$kind %||% "parametric")
-    object$spec$level <- level
+    bootstrap <- list(replicates = replicates %||% own$replicates, kind = own$kind %||% "parametric")
+    object <- as_chosen(object)
+    object$spec[c("bootstrap", "level")] <- list(bootstrap, level)
     object <- fit_model(object)
   }
   estimates <- object$estimates

@@ -2,15 +2,15 @@
 \alias{ranef_fit}
 \title{Fit a Mixed Model}
 \description{
-  Fits every model that the arguments list, compares them, and returns the chosen one. With
-  \code{family = "normal", reml = TRUE} it is the model of \code{lme4::lmer}.
+  Fits every model that the arguments list, compares them, and returns the chosen one. It has ranef's own defaults,
+  where \code{\link{lmer}} and \code{\link{glmer}} have lme4's.
 }
 \usage{
 ranef_fit(formula, data = NULL, ..., subset = NULL, weights = NULL, offset = NULL,
           contrasts = NULL, na.action = getOption("na.action", "na.omit"))
 }
 \arguments{
-  \item{formula}{The model, in lme4's notation.}
+  \item{formula}{The model, in lme4's notation. R evaluates it, so any function may stand in a term.}
   \item{data}{A data frame. Other variables are looked up where the formula was written.}
   \item{\dots}{Keys of a ranef spec, such as \code{family}, \code{masses}, \code{response}, \code{reml},
     \code{criterion}, \code{se}, \code{bootstrap}, \code{variance}, \code{correlation}, \code{seed} and
@@ -24,7 +24,8 @@ ranef_fit(formula, data = NULL, ..., subset = NULL, weights = NULL, offset = NUL
   \item{na.action}{\code{na.omit}, \code{na.exclude} or \code{na.fail}.}
 }
 \details{
-  Factors keep their levels, order and contrasts. As in \code{model.matrix}, a date counts days and a time seconds.
+  The variables are those of \code{\link{model.frame}}, and their columns those of \code{\link{model.matrix}}.
+  A long fit shows its progress in an interactive session, unless \code{options(ranef.progress = FALSE)} is set.
   The program's warnings and errors are conditions of the classes \code{ranef_warning} and \code{ranef_error}.
   A fit that did not converge is returned with a warning.
 }
@@ -36,5 +37,5 @@ ranef_fit(formula, data = NULL, ..., subset = NULL, weights = NULL, offset = NUL
 \examples{
 m <- ranef_fit(weight ~ Time + (Time | Chick), ChickWeight, family = "normal", reml = TRUE)
 summary(m)
-fixef(update(m, family = "msnpml", masses = 3, reml = FALSE))
+fixef(update(m, family = "msnpml", masses = 3, reml = NULL))
 }

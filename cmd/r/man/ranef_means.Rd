@@ -13,7 +13,7 @@
 ranef_means(object, factors = NULL, by = NULL, at = list(), slope = NULL, pairs = FALSE,
             control = NULL, contrasts = list(), adjust = NULL, level = NULL)
 ranef_test(object, test = NULL, replicates = 199, against = NULL)
-ranef_report(object, file = tempfile(fileext = ".html"))
+ranef_report(object, file = tempfile(fileext = ".html"), anonymous = FALSE)
 ranef_binary()
 }
 \arguments{
@@ -28,10 +28,12 @@ ranef_binary()
   \item{replicates}{The number of replicates of each test.}
   \item{against}{The family that symmetry is tested against, if not \code{"npml"}.}
   \item{file}{Where to write the HTML page.}
+  \item{anonymous}{Whether to leave the rows and the groups' names out of it.}
 }
 \value{
   \code{ranef_means} gives a list of data frames: \code{means} and \code{contrasts}, and with a link
-  \code{typical}, \code{population} and \code{ratios}. \code{ranef_test} gives a data frame. The others give a path.
+  \code{typical}, \code{population} and \code{ratios}, or for categories \code{probabilities}.
+  \code{ranef_test} gives a data frame. The others give a path.
 }
 \examples{
 m <- ranef_fit(weight ~ Time * Diet + (Time | Chick), ChickWeight, family = "normal")

@@ -40,6 +40,7 @@ type question struct {
 	Marginal  bool    `json:"marginal"`
 	Interval  bool    `json:"interval"`
 	Residuals bool    `json:"residuals"`
+	Linear    bool    `json:"linear"`
 	Level     float64 `json:"level"`
 	Seed      uint64  `json:"seed"`
 	Draws     int     `json:"draws"`

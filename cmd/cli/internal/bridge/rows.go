@@ -32,6 +32,8 @@ type rows struct {
 	// term's part, at the posterior means; it is 0 for a level that the fit has not seen.
 	Fixed  numbers   `json:"fixed,omitempty"`
 	Random []numbers `json:"random,omitempty"`
+	// LinearSD is the standard deviation of the whole linear predictor.
+	LinearSD numbers `json:"linear_sd,omitempty"`
 	// Unseen counts the levels that are not in the fit, and Learnt those whose responses were used.
 	Unseen int `json:"unseen"`
 	Learnt int `json:"learnt"`
@@ -52,7 +54,7 @@ func (s *Session) predict(ctx context.Context, q question) (*rows, error) {
 	if !q.Fitted && !q.Learn {
 		data.Y = slices.Repeat([]float64{math.NaN()}, len(data.Y))
 	}
-	options := inference.PredictOptions{Marginal: q.Marginal, Interval: q.Interval, Level: q.Level, Residuals: q.Residuals, Settings: s.Settings}
+	options := inference.PredictOptions{Marginal: q.Marginal, Interval: q.Interval, Level: q.Level, Residuals: q.Residuals, Linear: q.Linear, Settings: s.Settings}
 	options.Settings.Seed = q.Seed
 	p, err := s.Saved.Predict(ctx, data, options)
 	if err != nil {
@@ -62,6 +64,7 @@ func (s *Session) predict(ctx context.Context, q question) (*rows, error) {
 	answer := &rows{
 		Source: data.Source, Y: slices.Clone(data.Y), Trials: data.Trials, Mean: p.Mean, Lower: p.Lower, Upper: p.Upper,
 		Probabilities: p.Probabilities, Residuals: p.Residuals, Quantile: p.Quantile, Unseen: p.Unseen, Learnt: p.Learnt,
+		LinearSD: p.LinearSD,
 	}
 	for i, trials := range data.Trials {
 		answer.Y[i] /= trials

@@ -10,7 +10,7 @@ shell <- function(...) jsonlite::fromJSON(processx::run(ranef_binary(), c(..., "
 reml_fit <- function(...) {
   call <- match.call()
   call[[1]] <- quote(ranef_fit)
-  call[c("family", "reml")] <- list("normal", TRUE)
+  call[c("family", "reml", "se")] <- list("normal", TRUE, "observed")
   eval(call, parent.frame())
 }
 
@@ -20,6 +20,51 @@ lmer_fit <- function(...) {
   call[[1]] <- quote(lmerTest::lmer)
   call$control <- quote(lme4::lmerControl("bobyqa", optCtrl = list(rhoend = 1e-10)))
   eval(call, parent.frame())
+}
+
+# glmer's default tolerance for the modes moves its likelihood in the fourth digit.
+glmer_fit <- function(...) {
+  call <- match.call()
+  call[[1]] <- quote(lme4::glmer)
+  call$control <- quote(lme4::glmerControl("bobyqa", tolPwrss = 1e-13, optCtrl = list(rhoend = 1e-10)))
+  eval(call, parent.frame())
+}
+
+# Leaves a value's names, shape and contents, without its class or what else is attached to it.
+bare <- function(value) {
+  if (isS4(value)) {
+    value <- as.matrix(value)
+  }
+  if (is.language(value)) {
+    deparse1(value)
+  } else if (is.list(value)) {
+    c(lapply(as.list(unclass(value)), bare), if (is.data.frame(value)) list(rows = rownames(value)))
+  } else if (is.factor(value)) {
+    as.character(value)
+  } else {
+    structure(as.vector(value), dim = dim(value), dimnames = unname(dimnames(value)), names = names(value))
+  }
+}
+
+# Makes each call on both fits, and expects the same of them. A call names the fit m. Ours may warn
+# only where theirs does.
+expect_same_answers <- function(calls, ours, theirs, where = parent.frame()) {
+  for (call in calls) {
+    on_fit <- function(fit) {
+      set.seed(1)
+      suppressMessages(eval(call, list2env(list(m = fit), parent = where)))
+    }
+    label <- paste(deparse1(call), "for", deparse1(formula(ours)))
+    may_warn <- FALSE
+    wanted <- withCallingHandlers(bare(on_fit(theirs)), warning = function(condition) {
+      may_warn <<- TRUE
+      invokeRestart("muffleWarning")
+    })
+    testthat::expect_gt(length(unlist(wanted)), 0, label = label)
+    heed <- if (may_warn) suppressWarnings else identity
+    found <- tryCatch(heed(bare(on_fit(ours))), error = conditionMessage, warning = conditionMessage)
+    testthat::expect_equal(found, wanted, tolerance = 2e-4, label = label)
+  }
 }
 
 expect_close <- function(ours, theirs, ...) {
@@ -44,5 +89,8 @@ expect_as_lmer <- function(ours, theirs) {
   expect_close(confint(ours, method = "Wald", level = 0.9), confint(theirs, method = "Wald", level = 0.9))
   expect_close(predict(ours, re.form = NA), predict(theirs, re.form = NA))
   expect_close(residuals(ours, "pearson", scaled = TRUE), residuals(theirs, "pearson", scaled = TRUE))
-  expect_close(model.matrix(ours), model.matrix(theirs), ignore_attr = c("assign", "contrasts", "msgScaleX"))
+  expect_close(model.matrix(ours), model.matrix(theirs), ignore_attr = c("msgScaleX", "msgRankdrop"))
 }
+
+# lmerTest has another default for drop1.
+as_lme4 <- function(fit) if (inherits(fit, "lmerModLmerTest")) methods::as(fit, "lmerMod") else fit

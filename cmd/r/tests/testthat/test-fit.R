@@ -9,9 +9,9 @@ test_that("the tutorial gives the shell's numbers", {
     expect_identical(fit$estimates$estimate, saved$fits$estimates[[saved$selected + 1]]$estimate)
     expect_identical(anova(fit)$`Pr(>F)`, shell("anova", "fit.json", "ratpup.csv")$terms$p_value)
   }
-  masses <- suppressWarnings(ranef_fit(model, pups, masses = 2:3))
-  suppressWarnings(expect_shell(masses, "--masses", "2,3"))
-  expect_shell(final, "--family", "normal", "--reml")
+  masses <- suppressWarnings(ranef_fit(model, pups, family = "msnpml", masses = 2:3))
+  suppressWarnings(expect_shell(masses, "--family", "msnpml", "--masses", "2,3"))
+  expect_shell(final, "--family", "normal", "--reml", "--se", "observed")
   figures <- c("contrast", "estimate", "se", "df", "lower", "upper", "p_value")
   expect_equal(ranef_means(final, "Treatment", control = "Control")$contrasts[figures],
                shell("means", "fit.json", "ratpup.csv", "Treatment", "--control", "Control")$contrasts[figures])
@@ -50,7 +50,7 @@ test_that("the program's warnings and errors are R's", {
 test_that("a saved fit works in a new session, without its data or lme4", {
   path <- tempfile()
   fit <- final
-  environment(fit$formula) <- globalenv()
+  environment(fit$formula) <- globalenv() # It has no data.
   saveRDS(fit, path)
   script <- "library(ranef); m <- readRDS(commandArgs(TRUE)); cat(predict(m)[[1]], fixef(update(m, . ~ . - sex))[[1]])"
   said <- processx::run(file.path(R.home("bin"), "Rscript"), c("-e", script, path), env = c("current", R_TESTS = ""))
@@ -65,6 +65,62 @@ test_that("an interrupt stops the program", {
   expect_identical(outcome, "stopped")
   left <- processx::run("pgrep", c("-P", Sys.getpid(), "-f", "spec.json"), error_on_status = FALSE)
   expect_identical(left$stdout, "")
+})
+
+# Runs a script in an R of its own.
+start_r <- function(script, ...) {
+  processx::process$new(file.path(R.home("bin"), "Rscript"), c("-e", script), stderr = "|",
+                        env = c("current", R_TESTS = "", ...))
+}
+
+long_fit <- "ranef::ranef_fit(weight ~ Time + (Time | Chick), ChickWeight, masses = 3, bootstrap = 1e6)"
+
+test_that("a long fit shows its progress, and a killed R leaves no program and no data", {
+  skip_on_os("windows")
+  folder <- tempfile()
+  dir.create(folder)
+  r <- start_r(paste("options(ranef.progress = TRUE);", long_fit), TMPDIR = folder)
+  on.exit(r$kill())
+  said <- ""
+  while (r$is_alive() && !grepl("\rbootstrap", said)) {
+    r$poll_io(1000)
+    said <- paste0(said, r$read_error())
+  }
+  expect_match(said, "\rbootstrap: [0-9]+/1000000")
+  program <- ps::ps_children(r$as_ps_handle())[[1]]
+  r$signal(tools::SIGKILL)
+  is_running <- function() ps::ps_is_running(program) && ps::ps_status(program) != "zombie"
+  deadline <- Sys.time() + 30
+  while (is_running() && Sys.time() < deadline) {
+    Sys.sleep(0.1)
+  }
+  expect_false(is_running())
+  files <- list.files(folder, recursive = TRUE, full.names = TRUE)
+  # Rscript keeps its own script there.
+  expect_identical(files[!startsWith(basename(files), "Rscript")], character())
+})
+
+test_that("fits that 0.2.0 saved answer as they did", {
+  for (saved in readRDS(test_path("fits-0.2.0.rds"))) {
+    expect_identical(fixef(saved$fit), saved$fixef)
+    expect_equal(fitted(saved$fit), saved$fitted)
+    expect_equal(predict(saved$fit, saved$new), saved$predicted)
+    expect_equal(predict(saved$fit, saved$new, interval = TRUE)[, "fit"], saved$predicted)
+    expect_equal(ranef(saved$fit, condVar = FALSE), saved$effects)
+    expect_equal(anova(saved$fit)$`F value`, saved$F, tolerance = 1e-6)
+    expect_close(fixef(suppressWarnings(update(saved$fit))), saved$fixef)
+  }
+})
+
+test_that("the default fit is led by lmer's, and compares by maximum likelihood", {
+  narrow <- ranef_fit(model, pups)
+  wide <- update(narrow, . ~ . + Treatment:sex)
+  expect_close(logLik(narrow), logLik(final))
+  expect_identical(isREML(narrow), TRUE)
+  expect_output(print(narrow), "msnpml")
+  by_ml <- lapply(list(narrow, wide), update, family = "normal", reml = FALSE)
+  expect_close(suppressMessages(anova(narrow, wide))$Chisq[2], 2 * diff(vapply(by_ml, logLik, 0)))
+  expect_close(confint(narrow, "Lsize"), confint(final, "Lsize"))
 })
 
 test_that("another version of the program is named", {

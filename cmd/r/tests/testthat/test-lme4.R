@@ -19,7 +19,7 @@ test_that("confint profiles the likelihood, as lmer's does", {
   )
   for (case in cases) {
     theirs <- suppressMessages(confint(lme4::lmer(case[[1]], case[[2]]), oldNames = FALSE))
-    expect_close(confint(reml_fit(case[[1]], case[[2]]), oldNames = FALSE), theirs)
+    expect_close(confint(suppressWarnings(reml_fit(case[[1]], case[[2]])), oldNames = FALSE), theirs)
   }
 })
 
@@ -43,8 +43,7 @@ test_that("new rows and parts of the random terms are predicted as by lmer", {
   new <- data.frame(plate = c("b", "new"), sample = c("F", "A"), diameter = 99, row.names = c("one", "two"))
   expect_close(predict(ours, new, allow.new.levels = TRUE), predict(theirs, new, allow.new.levels = TRUE))
   expect_close(predict(ours, new, re.form = ~ (1 | sample)), predict(theirs, new, re.form = ~ (1 | sample)))
-  expect_warning(predict(ours, new), "new or missing groups")
-  expect_error(predict(ours, new, allow.new.levels = FALSE), "has not seen")
+  expect_error(predict(ours, new), "has not seen")
   expect_error(predict(ours, re.form = ~ (1 | diameter)), "not among")
 })
 
@@ -76,14 +75,14 @@ test_that("emmeans gives lmerTest's tables, with an empty cell and a transformed
 
 test_that("a binomial fit is glmer's", {
   model <- cbind(incidence, size - incidence) ~ period + (1 | herd)
-  ours <- ranef_fit(model, lme4::cbpp, family = "normal", response = "binomial")
+  ours <- ranef_fit(model, lme4::cbpp, family = "normal", response = "binomial", se = "observed")
   theirs <- lme4::glmer(model, lme4::cbpp, binomial, nAGQ = 15)
   expect_equal(fixef(ours), fixef(theirs), tolerance = 1e-3)
   for (type in c("link", "response")) {
     expect_equal(predict(ours, re.form = NA, type = type), predict(theirs, re.form = NA, type = type), tolerance = 1e-3)
   }
-  # ranef has posterior means where glmer has modes.
-  expect_equal(residuals(ours, "pearson"), residuals(theirs, "pearson"), tolerance = 0.05)
+  expect_equal(residuals(ours, "pearson"), residuals(theirs, "pearson"), tolerance = 1e-3)
+  expect_equal(as.data.frame(ranef(ours))[4:5], as.data.frame(ranef(theirs))[4:5], tolerance = 1e-3)
   expect_equal(rowSums(simulate(ours)$sim_1), lme4::cbpp$size)
   skip_if_not_installed("emmeans")
   probabilities <- function(fit) summary(emmeans::emmeans(fit, "period", type = "response"))$prob
