@@ -23,7 +23,7 @@ func (f *Formula) computedIn(t *table.Table) (*Formula, error) {
 	own.errorColumns, own.subset = f.errorColumns, f.subset
 	for _, n := range slices.Concat(own.response, own.variables()) {
 		computed := t.Computed(n.text)
-		if n.kind != name || computed == nil {
+		if n.kind != name || computed == nil || n.isPatsy {
 			continue
 		}
 		n.label = computed.Label

@@ -259,7 +259,7 @@ class Fit:
         keys = {"response": "residuals", "quantile": "quantile_residuals"}
         if kind not in keys:
             raise RanefError(f"the kind of residuals is \"response\" or \"quantile\", not {kind!r}")
-        answer = self._ask_rows({"ask": "predict", "residuals": True, "seed": int(seed)}, None)
+        answer = self._ask_rows({"ask": "predict", "residuals": True, "seed": _whole("seed", seed, 0)}, None)
         if keys[kind] not in answer.values:
             raise RanefError(f"this model has no {kind} residuals: use residuals(\"quantile\")")
         return answer.series(answer.values[keys[kind]])
@@ -298,10 +298,9 @@ class Fit:
 
     def simulate(self, nsim: int = 1, seed: int = 0, exog: Optional[pd.DataFrame] = None) -> pd.DataFrame:
         """Draws new effects and responses, in a column for each draw. A binomial draw counts successes."""
-        if nsim < 1 or seed < 0 or nsim % 1 or seed % 1:
-            raise RanefError("nsim must be a whole number from 1, and seed one from 0")
-        answer = self._ask_rows({"ask": "simulate", "draws": int(nsim), "seed": int(seed)}, exog)
-        draws = answer.frame(np.transpose(answer.values["draws"]), list(range(int(nsim))))
+        nsim = _whole("nsim", nsim, 1)
+        answer = self._ask_rows({"ask": "simulate", "draws": nsim, "seed": _whole("seed", seed, 0)}, exog)
+        draws = answer.frame(np.transpose(answer.values["draws"]), list(range(nsim)))
         categories = self._categories()
         if not categories:
             return draws
@@ -413,6 +412,12 @@ class _Answer:
 
 def _of_effect(estimates: pd.DataFrame, effect: str) -> pd.DataFrame:
     return estimates[estimates["effect"] == effect].set_index("term").rename_axis(None)
+
+
+def _whole(argument: str, value: Any, least: int) -> int:
+    if not isinstance(value, (int, float, np.number)) or value < least or float(value) % 1 != 0:
+        raise RanefError(f"{argument} must be a whole number from {least}, not {value!r}")
+    return int(value)
 
 
 def _quoted(value: Any) -> str:

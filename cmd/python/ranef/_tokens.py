@@ -61,9 +61,9 @@ def spaced(tokens: Sequence[Token]) -> str:
     """Spaces a variable as patsy does in its name."""
     parts, after_operand = [], False
     for token in tokens:
-        if token.text == ",":
-            parts.append(", ")
-        elif token.kind == "sign" and after_operand and depth_of(token) == 0 and token.text not in ("=", ":"):
+        if token.text in (",", ":"):
+            parts.append(f"{token.text} ")
+        elif token.kind == "sign" and after_operand and depth_of(token) == 0 and token.text != "=":
             parts.append(f" {token.text} ")
         else:
             parts.append(f"Q({token.name!r})" if token.kind == "quoted" else token.text)

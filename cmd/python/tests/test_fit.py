@@ -137,6 +137,13 @@ def test_refusals(sleep, formula, keys, message):
         ranef.fit(formula, sleep.assign(mixed=[1, "a"] * 90), **keys)
 
 
+def test_a_seed_is_not_rounded_in_silence(sleep):
+    fit = reml(SLEEP, sleep)
+    for call in (lambda: fit.simulate(seed=1.5), lambda: fit.simulate(0), lambda: fit.residuals("quantile", -1)):
+        with pytest.raises(ranef.RanefError, match="whole number"):
+            call()
+
+
 def test_an_unconverged_fit_is_returned_with_a_warning(sleep):
     with pytest.warns(ranef.RanefWarning, match="converge"):
         assert not ranef.fit(SLEEP, sleep, masses=np.int64(3), max_iterations=1).converged

@@ -64,6 +64,7 @@ def assert_same_series(ours, theirs, tolerance=1e-8):
     "standardize(x, center=False) + standardize(z, rescale=False)", "bs(x, df=5)", "bs(np.log(x), 3, degree=1) * wet",
     "0 + bs(x, knots=KNOTS, include_intercept=True)", "bs(x, knots=(4,), degree=2, lower_bound=0, upper_bound=10)",
     "log_plus_1(x) + center(log_plus_1(dose)) + z.abs() + a.isin(ORDER[:2])", "C(day.dt.month) + C(a.str.upper())",
+    "I(day.dt.day) + I(a.map({\"lo\": 1, \"Mid\": 5, \"up\": 2}))",
 ])
 def test_terms_have_patsys_names_and_columns(side):
     ours, theirs = fit(f"y ~ {side}", groups="g"), smf.ols(f"y ~ {side}", ROWS).fit()
