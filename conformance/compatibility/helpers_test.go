@@ -3,6 +3,7 @@ package compatibility_test
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -11,17 +12,30 @@ import (
 	"testing"
 )
 
-// release is the source tree of 0.1.0, with its command and its Go plugin built in bin.
-var release = os.Getenv("RANEF_TEST_RELEASE")
+// releases is a folder with the source tree of each, in which bin has its command and its Go plugin.
+var releases = os.Getenv("RANEF_TEST_RELEASES")
 
 // program is the path of a ranef command.
 type program string
 
-var released, today program
+// release is one that has been built.
+type release struct {
+	program
+	version, tree string
+}
+
+func (r release) path(parts ...string) string {
+	return filepath.Join(append([]string{r.tree}, parts...)...)
+}
+
+// checkout is today's source tree, and today its command.
+var (
+	checkout, _ = filepath.Abs("../..")
+	today       = program(filepath.Join(releases, "today", "ranef"))
+)
 
 func TestMain(m *testing.M) {
-	if release != "" {
-		released, today = program(filepath.Join(release, "bin", "ranef")), program(filepath.Join(release, "bin", "today"))
+	if releases != "" {
 		if out, err := exec.Command("go", "build", "-o", string(today), "../../cmd/ranef").CombinedOutput(); err != nil {
 			fmt.Fprintf(os.Stderr, "%v\n%s", err, out)
 			os.Exit(1)
@@ -30,32 +44,55 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// begin moves a test into a folder that holds the examples of 0.1.0.
-func begin(t *testing.T) {
-	t.Helper()
-	if release == "" {
-		t.Skip("this needs release 0.1.0: run .ci/compatibility")
+func needReleases(t *testing.T) {
+	if releases == "" {
+		t.Skip("this needs the releases: run .ci/compatibility")
 	}
-	t.Chdir(t.TempDir())
-	released.run(t, "examples .")
+}
+
+// eachRelease runs a test for each release, in a folder that holds its examples.
+func eachRelease(t *testing.T, test func(*testing.T, release)) {
+	needReleases(t)
+	trees, _ := filepath.Glob(filepath.Join(releases, "*.*.*"))
+	if len(trees) == 0 {
+		t.Fatalf("%s holds no release", releases)
+	}
+	for _, tree := range trees {
+		r := release{program(filepath.Join(tree, "bin", "ranef")), filepath.Base(tree), tree}
+		t.Run(r.version, func(t *testing.T) {
+			t.Chdir(t.TempDir())
+			r.run(t, "examples .")
+			test(t, r)
+		})
+	}
+}
+
+// output runs a command, which must succeed.
+func output(t *testing.T, command *exec.Cmd) string {
+	t.Helper()
+	var complaints bytes.Buffer
+	command.Stderr = &complaints
+	out, err := command.Output()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", command, err, &complaints)
+	}
+	return string(out)
+}
+
+func (p program) command(t *testing.T, line string, more ...string) *exec.Cmd {
+	return exec.CommandContext(t.Context(), string(p), append(strings.Fields(line), more...)...)
 }
 
 // run gives the program the words of a line and any further arguments. It must succeed.
-func (p program) run(t *testing.T, line string, more ...string) (stdout, stderr string) {
+func (p program) run(t *testing.T, line string, more ...string) string {
 	t.Helper()
-	var out, complaints bytes.Buffer
-	command := exec.CommandContext(t.Context(), string(p), append(strings.Fields(line), more...)...)
-	command.Stdout, command.Stderr = &out, &complaints
-	if err := command.Run(); err != nil {
-		t.Fatalf("%s: %v\n%s", command, err, &complaints)
-	}
-	return out.String(), complaints.String()
+	return output(t, p.command(t, line, more...))
 }
 
 // decode is run for a call that prints JSON.
 func (p program) decode(t *testing.T, line string, more ...string) (document map[string]any) {
 	t.Helper()
-	out, _ := p.run(t, line, more...)
+	out := p.run(t, line, more...)
 	if err := json.Unmarshal([]byte(out), &document); err != nil {
 		t.Fatalf("%s: %v", line, err)
 	}
@@ -73,7 +110,7 @@ func read(t *testing.T, path string) string {
 
 func write(t *testing.T, path, content string) {
 	t.Helper()
-	if err := os.WriteFile(path, []byte(content), 0o666); err != nil {
+	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o777), os.WriteFile(path, []byte(content), 0o666)); err != nil {
 		t.Fatal(err)
 	}
 }

@@ -2,6 +2,7 @@ package compatibility_test
 
 import (
 	"fmt"
+	"maps"
 	"path"
 	"regexp"
 	"slices"
@@ -15,13 +16,15 @@ type names map[string]bool
 func (was names) checkKept(t *testing.T, now names, least int) {
 	t.Helper()
 	if len(was) < least {
-		t.Errorf("found only %d names in 0.1.0, so the search for them is broken", len(was))
+		t.Errorf("found only %d names in the release, so the search for them is broken", len(was))
 	}
-	for name := range was {
-		if !now[name] {
-			t.Errorf("0.1.0 has %s, and today's ranef does not", name)
-		}
+	for _, name := range was.lackedBy(now) {
+		t.Errorf("the release has %s, and today's ranef does not", name)
 	}
+}
+
+func (was names) lackedBy(now names) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(was)), func(name string) bool { return now[name] })
 }
 
 var (
@@ -31,7 +34,7 @@ var (
 
 // addCommands adds a command, its flags and its subcommands, as its help lists them.
 func (n names) addCommands(t *testing.T, p program, command string) {
-	help, _ := p.run(t, command+" --help")
+	help := p.run(t, command+" --help")
 	n["ranef"+command] = true
 	for _, flag := range flagLine.FindAllStringSubmatch(help, -1) {
 		n["ranef"+command+" "+flag[2]] = true
@@ -47,11 +50,12 @@ func (n names) addCommands(t *testing.T, p program, command string) {
 }
 
 func TestCommandsAndFlagsRemain(t *testing.T) {
-	begin(t)
-	was, now := names{}, names{}
-	was.addCommands(t, released, "")
-	now.addCommands(t, today, "")
-	was.checkKept(t, now, 150)
+	eachRelease(t, func(t *testing.T, r release) {
+		was, now := names{}, names{}
+		was.addCommands(t, r.program, "")
+		now.addCommands(t, today, "")
+		was.checkKept(t, now, 150)
+	})
 }
 
 // addSpecKeys adds the keys of a JSON Schema, and the values that it lists for them.
@@ -85,13 +89,14 @@ func (n names) addSpecKeys(root map[string]any, schema any, at string, followed 
 }
 
 func TestSpecKeysRemain(t *testing.T) {
-	begin(t)
-	keysOf := func(p program) names {
-		keys, schema := names{}, p.decode(t, "schema")
-		keys.addSpecKeys(schema, schema, "", nil)
-		return keys
-	}
-	keysOf(released).checkKept(t, keysOf(today), 100)
+	eachRelease(t, func(t *testing.T, r release) {
+		keysOf := func(p program) names {
+			keys, schema := names{}, p.decode(t, "schema")
+			keys.addSpecKeys(schema, schema, "", nil)
+			return keys
+		}
+		keysOf(r.program).checkKept(t, keysOf(today), 100)
+	})
 }
 
 // addResultKeys adds the keys of a JSON document, each with the type of its value.
@@ -119,30 +124,33 @@ func (n names) addResultKeys(value any, at string) {
 const girls = "orthodont_girls.csv distance~age+(1|Subject) --effort 0.2 "
 
 func TestResultKeysRemain(t *testing.T) {
-	begin(t)
-	write(t, "many.yaml", "{data: orthodont.csv, formula: distance ~ age + (1 | Subject), family: normal, by: Sex}")
-	for _, call := range []string{
-		"fit " + girls + "--masses 2 --trace --bootstrap 5",
-		"fit " + girls + "--masses 2,30 --family npml,normal,t --response normal,t --se sandwich",
-		"fit orthodont.csv distance~Sex+poly(age,2)+(age|Subject) --family t",
-		"fit cbpp.csv cbind(incidence,size-incidence)~period+(1|herd) --family normal --response binomial",
-		"test " + girls + "--masses 1..2 --replicates 3",
-		"conform normal --problem unbalanced",
-		"list",
-		"run many.yaml --dry-run",
-		"run many.yaml --out FOLDER",
-		"status FOLDER",
-	} {
-		was, now := names{}, names{}
-		before := released.decode(t, strings.ReplaceAll(call, "FOLDER", "was"), "--json")
-		after := today.decode(t, strings.ReplaceAll(call, "FOLDER", "now"), "--json")
-		was.addResultKeys(before, call+": ")
-		now.addResultKeys(after, call+": ")
-		was.checkKept(t, now, 5)
-		if !strings.HasPrefix(call, "fit") && before["version"] != after["version"] {
-			t.Errorf("%s: the version was %v, and is %v", call, before["version"], after["version"])
+	eachRelease(t, func(t *testing.T, r release) {
+		write(t, "many.yaml", "{data: orthodont.csv, formula: distance ~ age + (1 | Subject), family: normal, by: Sex}")
+		for _, call := range []string{
+			"fit " + girls + "--masses 2 --trace --bootstrap 5",
+			"fit " + girls + "--masses 2,30 --family npml,normal,t --response normal,t --se sandwich",
+			"fit orthodont.csv distance~Sex+poly(age,2)+(age|Subject) --family t",
+			"fit cbpp.csv cbind(incidence,size-incidence)~period+(1|herd) --family normal --response binomial",
+			"test " + girls + "--masses 1..2 --replicates 3",
+			"conform normal --problem unbalanced",
+			"list",
+			"run many.yaml --dry-run",
+			"run many.yaml --out FOLDER",
+			"status FOLDER",
+		} {
+			was, now := names{}, names{}
+			before := r.decode(t, strings.ReplaceAll(call, "FOLDER", "was"), "--json")
+			after := today.decode(t, strings.ReplaceAll(call, "FOLDER", "now"), "--json")
+			was.addResultKeys(before, call+": ")
+			now.addResultKeys(after, call+": ")
+			// This key holds rows, which are now saved only under keep_rows.
+			maps.DeleteFunc(was, func(name string, _ bool) bool { return strings.Contains(name, ".given ") })
+			was.checkKept(t, now, 5)
+			if !strings.HasPrefix(call, "fit") && before["version"] != after["version"] {
+				t.Errorf("%s: the version was %v, and is %v", call, before["version"], after["version"])
+			}
 		}
-	}
+	})
 }
 
 // checkColumns wants a table to begin with the columns that it had.
@@ -156,10 +164,11 @@ func checkColumns(t *testing.T, what, was, now string) {
 }
 
 func TestNewColumnsGoLast(t *testing.T) {
-	begin(t)
-	released.run(t, "fit "+girls+"--masses 2 --estimates was-estimates.csv --group-effects was-groups.csv")
-	today.run(t, "fit "+girls+"--masses 2 --estimates now-estimates.csv --group-effects now-groups.csv")
-	for _, name := range []string{"estimates.csv", "groups.csv"} {
-		checkColumns(t, name, read(t, "was-"+name), read(t, "now-"+name))
-	}
+	eachRelease(t, func(t *testing.T, r release) {
+		r.run(t, "fit "+girls+"--masses 2 --estimates was-estimates.csv --group-effects was-groups.csv")
+		today.run(t, "fit "+girls+"--masses 2 --estimates now-estimates.csv --group-effects now-groups.csv")
+		for _, name := range []string{"estimates.csv", "groups.csv"} {
+			checkColumns(t, name, read(t, "was-"+name), read(t, "now-"+name))
+		}
+	})
 }
