@@ -59,11 +59,12 @@ def end_of_variable(tokens: Sequence[Token], start: int) -> int:
 
 def spaced(tokens: Sequence[Token]) -> str:
     """Spaces a variable as patsy does in its name."""
-    parts, after_operand = [], False
+    parts, after_operand, open_dicts = [], False, 0
     for token in tokens:
-        if token.text in (",", ":"):
+        open_dicts += {"{": 1, "}": -1}.get(token.text, 0)
+        if token.text == "," or token.text == ":" and open_dicts > 0:
             parts.append(f"{token.text} ")
-        elif token.kind == "sign" and after_operand and depth_of(token) == 0 and token.text != "=":
+        elif token.kind == "sign" and after_operand and depth_of(token) == 0 and token.text not in ("=", ":"):
             parts.append(f" {token.text} ")
         else:
             parts.append(f"Q({token.name!r})" if token.kind == "quoted" else token.text)
