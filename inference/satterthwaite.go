@@ -29,7 +29,7 @@ func newSatterthwaite(ctx context.Context, e *expansion) (*satterthwaite, error)
 	p := len(e.terms.fixed)
 	s := &satterthwaite{gradients: e.fixedGradients(), all: e.all, fixed: e.fixed}
 	s.residual = float64(max(len(e.solution.Data().Y)-p, 1))
-	s.derivatives = e.surface.FixedInformationSlopes(p)
+	s.derivatives = e.surface.FixedInformationSlopes()
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}

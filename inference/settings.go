@@ -39,7 +39,8 @@ func dataSource(document *core.Document) (source savedSource) {
 // withOwnNodes gives the settings the fit's number of nodes, unless they have one. The
 // estimates are an optimum only of the likelihood that they were found with.
 func (s *Saved) withOwnNodes(settings optimizers.Settings) optimizers.Settings {
-	if settings.Nodes != 0 {
+	// The integrator places its own nodes, whatever the spec says.
+	if settings.Nodes != 0 || s.Fit != nil && s.Fit.Method.EStep == "integrator" {
 		return settings
 	}
 	switch nodes := s.Document.Settings["nodes"].(type) {

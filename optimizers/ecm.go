@@ -80,7 +80,7 @@ func (e *ecmEngine) limits() driver.Limits {
 
 func (e *ecmEngine) fit(ctx context.Context, earlier []*Solution) (*Solution, error) {
 	if e.working.Traits.Gaussian {
-		// Its one run from a fresh start is the cheaper, and cannot be stuck at a zero variance.
+		// Its one chain from a fresh start is the cheaper, and tries the rival peaks itself.
 		earlier = nil
 	}
 	result, err := e.newSearch().Run(ctx, e.starts(earlier))
@@ -122,6 +122,9 @@ func (e *ecmEngine) conclude(ctx context.Context, result *search.Result) (*Solut
 	}
 	if math.IsNaN(result.Point.LogLik) {
 		return nil, fmt.Errorf("%s: the likelihood is not a finite number at any start", e.label())
+	}
+	if err := e.checkRowsSuffice(result); err != nil {
+		return nil, err
 	}
 	if e.errors != nil {
 		if err := e.errors.Check(result.Point.Psi); err != nil {

@@ -1,13 +1,13 @@
 package optimizers
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/within"
+	"github.com/ranef-project/ranef/optimizers/internal/search"
 	"github.com/ranef-project/ranef/optimizers/internal/separation"
 )
 
@@ -31,7 +31,7 @@ func (e *ecmEngine) checkIdentified(ctx context.Context) error {
 	case e.frame.Exact && !known:
 		return errExactFit
 	}
-	if err := cmp.Or(checkAbsorbed(data, e.frame), e.checkErrorsIdentified()); err != nil {
+	if err := e.checkErrorsIdentified(); err != nil {
 		return err
 	}
 	return e.shared().separation.Get(ctx, func() error { return separation.Check(ctx, data, response) })
@@ -94,4 +94,18 @@ func (e *ecmEngine) checkErrorsIdentified() error {
 		return core.Refuse("no group has two rows, so their serial correlation cannot be identified: leave correlation out, or check the grouping column")
 	}
 	return nil
+}
+
+// checkRowsSuffice names the cause where a climb broke down in a model with nearly as many
+// parameters as rows. Such a model is on its way to fitting some rows exactly, and runs out of digits.
+func (e *ecmEngine) checkRowsSuffice(r *search.Result) error {
+	// With this many rows a parameter, no few of them can take all that a variance has to explain.
+	const enough = 2
+	brokeDown := r.Status == core.LikelihoodFell || r.Status == core.Stalled || r.Status == core.NotFinite
+	rows, parameters := len(e.problem.data.Y), len(r.Point.Beta)+len(r.Point.Phi)+len(r.Point.Psi)+e.working.Traits.Parameters
+	if !brokeDown || rows >= enough*parameters {
+		return nil
+	}
+	return core.Refuse("%s: %d rows cannot bear the model's %d parameters: the fit broke down on its way to matching some rows exactly. "+
+		"Use fewer fixed or random terms, or a simpler family, variance or correlation", e.label(), rows, parameters)
 }

@@ -103,6 +103,7 @@ func (o *ecmOptimum) warnings(s *Solution, law core.Law) (warnings []string) {
 	if separated := cmp.Or(o.split, runawayWarning(s, o.point)); separated != "" {
 		warnings = append(warnings, separated)
 	}
+	warnings = append(warnings, absorbedWarnings(o.problem.data, o.frame)...)
 	warnings = append(warnings, o.accuracyWarnings()...)
 	warnings = append(warnings, core.FullLaw{Law: law}.Limits(s.Parameters.Family)...)
 	warnings = append(warnings, o.errorWarnings(s)...)

@@ -84,6 +84,22 @@ func (s *ecmSurface) fixedInformation(x []float64) []float64 {
 	return information
 }
 
+func (s *ecmSurface) fixedInformationSlopes(at []float64) (slopes [][]float64) {
+	s.evaluate(at)
+	steps, x := s.driver.FixedInformationSteps(s.point, at), slices.Clone(at)
+	for k := s.driver.P; k < len(x) && s.err() == nil; k++ {
+		step := steps[k]
+		x[k] = at[k] + step
+		slope := s.fixedInformation(x)
+		x[k] = at[k] - step
+		floats.Sub(slope, s.fixedInformation(x))
+		x[k] = at[k]
+		floats.Scale(1/(2*step), slope)
+		slopes = append(slopes, slope)
+	}
+	return slopes
+}
+
 func (s *ecmSurface) groupLogLiks(x []float64) []float64 {
 	if s.ctx.Err() != nil {
 		return make([]float64, len(s.driver.Data.Groups))

@@ -43,6 +43,7 @@ type surface interface {
 	gradient(x []float64) []float64
 	information(x []float64) []float64
 	fixedInformation(x []float64) []float64
+	fixedInformationSlopes(x []float64) [][]float64
 	groupLogLiks(x []float64) []float64
 	posteriors(x []float64) []core.Posteriors
 	parameters(x []float64) core.Parameters

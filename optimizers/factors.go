@@ -141,25 +141,28 @@ func (e *factorsEngine) checkIdentified(ctx context.Context) error {
 	if e.frames[0].Exact && !known {
 		return errExactFit
 	}
-	if err := checkAbsorbed(data, e.frames[0]); err != nil {
-		return err
-	}
 	return separation.Check(ctx, data, response)
 }
 
-// fit needs no earlier fit: the likelihood seldom has more than one maximum.
+// fit needs no earlier fit: it tries the rival peaks itself.
 func (e *factorsEngine) fit(ctx context.Context, _ []*Solution) (*Solution, error) {
 	return e.climbFrom(ctx, nil)
 }
 
-// climbFrom climbs from a point, or from the engine's own start if that is nil.
+// climbFrom climbs from a point, or from the engine's own starts if that is nil.
 func (e *factorsEngine) climbFrom(ctx context.Context, x []float64) (*Solution, error) {
 	label := e.label()
 	evaluator := crossed.New(e.working)
-	result := evaluator.Fit(ctx, x, crossed.Limits{
+	limits := crossed.Limits{
 		Tolerance: e.settings.Tolerance, Iterations: e.settings.MaxIterations,
 		Progress: func(steps int) { e.settings.Progress(label, steps, 0) },
-	})
+	}
+	var result *crossed.Result
+	if x == nil {
+		result = evaluator.FitBest(ctx, limits)
+	} else {
+		result = evaluator.Fit(ctx, x, limits)
+	}
 	switch {
 	case ctx.Err() != nil:
 		return nil, context.Cause(ctx)
@@ -244,6 +247,7 @@ func (e *factorsEngine) warnings(s *Solution, x []float64) (warnings []string) {
 	case core.NotFinite:
 		warn("The gradient was not a finite number, so the fit stopped before it converged.")
 	}
+	warnings = append(warnings, absorbedWarnings(e.problem.data, e.frames[0])...)
 	if e.settings.Random || e.settings.Plain || e.settings.Effort > 1 {
 		warn("The keys search, effort and accelerate have no effect on normal effects with several random terms, which climb by Newton steps from starts of their own.")
 	}

@@ -49,6 +49,10 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 	if err != nil {
 		return nil, err
 	}
+	solution, err = solution.withoutAbsorbed(ctx, e)
+	if err != nil {
+		return nil, err
+	}
 	return solution.settleResponse(ctx, known)
 }
 

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/quadrature"
 )
 
 // Serve is the one judge of whether a model can be fitted. It needs no data: law is the
@@ -107,7 +108,12 @@ func (c combination) servedBy(estep core.EStep) bool {
 	}
 	// A structure is the model's, so no E-step can read it from the data.
 	reads &^= c.model.Structure.Features()
-	return estep.Supports(c.law, c.response) && (reads.Has(c.features) || whitens(c.response, c.features))
+	response := c.response
+	if quadrature.TakesNodes(estep) && c.settings.Nodes > 0 && !response.Kinked && !response.Gaussian {
+		// Left to itself it would miss a second mode, but a user who gives nodes has chosen the rule.
+		response.LogConcave = true
+	}
+	return estep.Supports(c.law, response) && (reads.Has(c.features) || whitens(c.response, c.features))
 }
 
 // esteps returns the E-steps that can fit the combination, the built-in ones first.

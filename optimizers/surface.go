@@ -30,6 +30,9 @@ func (s *Solution) SurfaceContext(ctx context.Context) (*Surface, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s.traits.Gaussian && s.ResponseTraits().Gaussian {
+		inner, at = ofUnitSize(inner, at, len(s.Parameters.Fixed))
+	}
 	return &Surface{At: at, surface: inner}, nil
 }
 
@@ -45,6 +48,10 @@ func (s *Surface) Information() []float64 { return s.surface.information(s.At) }
 // FixedInformation returns the p×p information in the fixed effects' coordinates at x,
 // with the others held. It is X′V⁻¹X, and serves normal effects with a normal response.
 func (s *Surface) FixedInformation(x []float64) []float64 { return s.surface.fixedInformation(x) }
+
+// FixedInformationSlopes returns the derivatives of [Surface.FixedInformation] at the
+// solution, in each coordinate after those of the fixed effects.
+func (s *Surface) FixedInformationSlopes() [][]float64 { return s.surface.fixedInformationSlopes(s.At) }
 
 // GroupLogLiks returns each group's log-likelihood at x. It is never the restricted one.
 // It is nil where the groups are not independent.

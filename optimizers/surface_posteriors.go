@@ -24,7 +24,7 @@ func (s *ecmSurface) posteriors(x []float64) []core.Posteriors {
 func (s *factorsSurface) posteriors(x []float64) (terms []core.Posteriors) {
 	s.optimum.lock.Lock()
 	defer s.optimum.lock.Unlock()
-	modes, covariances := s.optimum.evaluator.Effects(s.ctx, x)
+	modes, covariances := s.optimum.evaluator.Effects(s.ctx, s.optimum.withKnown(x))
 	for t := range modes {
 		term := core.Posteriors{Mean: slices.Clone(modes[t]), Covariance: slices.Clone(covariances[t])}
 		s.optimum.frames[t].UserEffects(term.Mean, term.Covariance)

@@ -209,3 +209,14 @@ func (e *Errors) Colour(errors []float64) {
 		previous = value
 	}
 }
+
+// Whiten is the inverse of [Errors.Colour].
+func (e *Errors) Whiten(errors []float64) {
+	previous := 0.0
+	for k, row := range e.Order {
+		carried, fresh := Carry(e.Rho, e.Gaps[k])
+		value := errors[row] / e.Scales[row]
+		errors[row] = (value - carried*previous) / fresh
+		previous = value
+	}
+}

@@ -15,6 +15,8 @@ const (
 	// negligibleGain is a gain in log-likelihood that no inference could notice. A fit that
 	// rounding stops with less than this still promised has converged.
 	negligibleGain = 1e-5
+	// roundingGain is the most that rounding may hide, where a tiny σ makes it large.
+	roundingGain = 0.01
 	// patience is the number of steps in a row that may gain nothing but rounding error.
 	patience = 4
 	// Each rejected step is followed by one with this many times the curvature.
@@ -91,6 +93,18 @@ func (c *climb) fitsRows(logVariance float64) bool {
 	return c.traits.Location && c.KnownVariance == 0 && c.X[c.Fixed] < logVariance
 }
 
+// leavesResiduals says that normal errors have residuals of the size of σ, however tiny that is.
+// On the way to an exact fit, they shrink as σ² does.
+func (c *climb) leavesResiduals(ctx context.Context) bool {
+	// At an optimum their squares sum to σ² for each row that the effects leave spare.
+	const leastRows = 0.1
+	g, isNormal := c.likelihood.(*gaussian)
+	if !isNormal || math.IsNaN(g.evaluate(ctx, c.X)) {
+		return false
+	}
+	return g.squares-numeric.Dot(g.modes, g.modes) > leastRows*g.variance()
+}
+
 // iterate takes one step. It returns the reason to stop, or nothing.
 func (c *climb) iterate(ctx context.Context, limits Limits) core.Status {
 	if !numeric.Finite(c.LogLik) {
@@ -117,6 +131,8 @@ func (c *climb) iterate(ctx context.Context, limits Limits) core.Status {
 		c.secants.leave(model, promised)
 		return ""
 	case promised < negligibleGain && !c.fitsRows(nearlyExactFit):
+		return core.Converged
+	case promised < min(noise, roundingGain) && c.leavesResiduals(ctx):
 		return core.Converged
 	}
 	return core.Stalled

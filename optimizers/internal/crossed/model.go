@@ -10,7 +10,7 @@
 // root, row by row. Under a normal response the roots are relative to σ. The package
 // expects working coordinates: columns of X and Z, and a location response, of unit size.
 //
-// Of ranef the package imports core and the packages blocked and dense.
+// Of ranef the package imports core and the packages blocked, dense and peaks.
 package crossed
 
 import (

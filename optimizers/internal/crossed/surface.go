@@ -10,6 +10,9 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
+// usualShare is the length of a difference in a coordinate of unit size.
+const usualShare = 1e-4
+
 func notNumbers(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
 
 // LogLik returns the log-likelihood at x, or NaN where there is none.
@@ -72,7 +75,7 @@ func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
 	const dearColumns, shorter = 500, 0.01
 	steps := e.differenceSteps(x)
 	var here []float64
-	if columns, _ := e.Layout.DenseSize(); columns >= dearColumns && e.traits.Gaussian {
+	if columns, _ := e.Layout.DenseSize(); columns >= dearColumns && e.traits.Gaussian && steps[0] <= usualShare {
 		here = e.Gradient(ctx, x)
 		scaled(steps, shorter)
 	}
@@ -99,11 +102,13 @@ func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
 // differenceSteps returns a step for each coordinate that is a small share of the
 // distance over which the curvature changes.
 func (e *Evaluator) differenceSteps(x []float64) []float64 {
-	const (
-		share = 1e-4
-		// A root's effect on the likelihood bends near 1/√n, for levels of n rows.
-		leastRoot = 1e-2
-	)
+	// A root's effect on the likelihood bends near 1/√n, for levels of n rows.
+	const leastRoot = 1e-2
+	share := usualShare
+	if e.traits.Gaussian {
+		// A gradient loses as many digits as σ² is small, and a step is best at the cube root of that.
+		share = max(share, math.Cbrt(roundingShare/100*math.Exp(-x[e.Fixed])))
+	}
 	steps := slices.Repeat([]float64{share}, e.free())
 	for _, root := range e.Roots(x) {
 		q := side(root)

@@ -99,7 +99,7 @@ func (c *continuous) informationStep(p *Point) float64 {
 	if !c.Traits.Score && len(p.LawScore) == 0 {
 		length *= 10
 	}
-	return length
+	return c.stepFor(p, length, 3)
 }
 
 // newtonDelay is short, since EM is slow on variances and shapes, and Newton's method

@@ -11,6 +11,7 @@
 //	squarem.go      the accelerated loop
 //	newton.go       the finish, where ECM is slow
 //	profile.go      the climb in ψ, where the errors have a structure
+//	precise.go      the finish, where rounding hides the last gains
 //	gradient.go     the gradient and the information in the free coordinates
 //
 // All that differs between point masses and a continuous law is in points.go and continuous.go.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // differenceStep is the length of a finite difference in the free coordinates. It is about
@@ -64,12 +65,30 @@ type FixedInformer interface {
 	FixedInformation(state *core.State, information []float64)
 }
 
+// ProfileFixed takes β to its best value for a point's variances, where the log-likelihood is
+// quadratic in it. EM gets there only slowly, while the variances drift.
+func (d *Driver) ProfileFixed(p *Point) {
+	informer, ok := d.Evaluator.(FixedInformer)
+	if !ok || !d.Traits.Gaussian {
+		return
+	}
+	d.Evaluate(p)
+	if math.IsNaN(p.LogLik) {
+		return
+	}
+	factor, step := vector(d.P*d.P), slices.Clone(p.FixedScore)
+	informer.FixedInformation(&p.State, factor)
+	numeric.CholeskyAbove(factor, d.P, 0, 0)
+	numeric.Solve(factor, step)
+	numeric.AddScaled(p.Beta, 1, step)
+}
+
 // knownCoordinates is the number of leading coordinates whose block of the information
 // takes no differences: those of β, or none.
 func (d *Driver) knownCoordinates() int {
-	// The block costs a few E-steps, and more for point masses, since it is not vectorised.
+	// The block costs one E-step under normal effects, and several otherwise, since it is not vectorised.
 	const leastWorthwhile = 8
-	if _, ok := d.Evaluator.(FixedInformer); ok && d.P >= leastWorthwhile {
+	if _, ok := d.Evaluator.(FixedInformer); ok && (d.P >= leastWorthwhile || d.Traits.Gaussian) {
 		return d.P
 	}
 	return 0
@@ -138,6 +157,8 @@ func (d *Driver) informationByRows(p *Point, difference func(i int, step float64
 		// One that is longer is cut to safe times, and tried again.
 		tooLong, safe = 300, 30
 		mostTries     = 3
+		// A usual step that rounding has lengthened counts as no more than this.
+		longestUsual = 3e-4
 	)
 	n, usual, known := d.Dimension(), d.kind.informationStep(p), d.knownCoordinates()
 	information := vector(n * n)
@@ -146,10 +167,10 @@ func (d *Driver) informationByRows(p *Point, difference func(i int, step float64
 		for range mostTries {
 			difference(i, step, row)
 			standardised := step * math.Sqrt(math.Abs(row[i])/float64(len(d.Data.Groups)))
-			if math.IsNaN(standardised) || standardised <= tooLong*usual {
+			if math.IsNaN(standardised) || standardised <= tooLong*min(usual, longestUsual) {
 				break
 			}
-			step *= safe * usual / standardised
+			step *= safe * min(usual, longestUsual) / standardised
 		}
 	}
 	if known > 0 && d.ctx.Err() == nil {

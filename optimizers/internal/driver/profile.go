@@ -83,7 +83,7 @@ func (r *profileRun) differentiate() {
 	if r.status != running {
 		return
 	}
-	r.differencePsi(r.best, r.candidate, psiStep, r.slope, r.bend)
+	r.differencePsi(r.best, r.candidate, r.stepFor(r.best, psiStep, 3), r.slope, r.bend)
 	for range 2 * len(r.slope) {
 		r.record()
 	}
@@ -208,9 +208,9 @@ func (r *profileRun) tryHeld(psi, theta []float64) (gain float64) {
 // no gradient. That may be a further term's, or the law's own.
 func (r *profileRun) escape(firstTheta []float64) (escaped bool) {
 	const leap = 0.3
-	before := r.best.LogLik
+	before, step := r.best.LogLik, r.stepFor(r.best, psiStep, 3)
 	for i, bend := range r.bend {
-		if bend*psiStep*psiStep > NoiseMargin*r.best.Noise {
+		if bend*step*step > NoiseMargin*r.best.Noise {
 			move := vector(len(r.bend))
 			move[i] = math.Copysign(leap, r.slope[i])
 			r.searchPsi(move, bend*leap*leap)
@@ -247,7 +247,7 @@ func (d *Driver) differencePsi(p, near *Point, length float64, slope, bend []flo
 func (d *Driver) PsiGradient(p *Point) []float64 {
 	slope := vector(len(p.Psi))
 	if len(slope) > 0 {
-		d.differencePsi(p, d.NewPoint(), psiStep, slope, vector(len(slope)))
+		d.differencePsi(p, d.NewPoint(), d.stepFor(p, psiStep, 3), slope, vector(len(slope)))
 	}
 	return slope
 }
@@ -285,7 +285,7 @@ func (d *Driver) WholeInformation(p *Point, free []float64) []float64 {
 	}
 	falls := vector(len(steps))
 	for i := range steps {
-		steps[i] = psiBendStep * d.model.Errors.Scale(p.Psi, i)
+		steps[i] = d.stepFor(p, psiBendStep, 4) * d.model.Errors.Scale(p.Psi, i)
 		falls[i] = fallAlong(i)
 		set(n+i, n+i, falls[i]/(steps[i]*steps[i]))
 		for j := range n {

@@ -74,6 +74,7 @@ func (d *Driver) runHeld(p *Point, limits Limits, trace []float64) (core.Status,
 	} else {
 		r.climbPlainly()
 	}
+	r.finishBlindly()
 	return r.status, r.trace
 }
 

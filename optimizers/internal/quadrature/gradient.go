@@ -15,7 +15,8 @@ const nudge = 1.0 / 1024
 // differences holds what the gradient needs for each of a block's rows. The block's
 // atNode serves as the rows evaluated a nudge above the mode.
 type differences struct {
-	below core.Rows
+	below                          core.Rows
+	curvatureAbove, curvatureBelow []float64
 	// With the terms of movement: bend is v′Gv, shift is v′λ, and score is the derivative in x′β.
 	bend, shift, score, zero []float64
 	bent                     columns // VG
@@ -46,8 +47,8 @@ func (w *worker) differentiate(out *core.Expected) {
 	for i, eta := range w.all.of(w.atMode.Eta) {
 		w.atNode.Eta[i], w.below.Eta[i] = eta+nudge, eta-nudge
 	}
-	w.response.Evaluate(w.state.Phi, w.look(&w.atNode, w.all))
-	w.response.Evaluate(w.state.Phi, w.look(&w.below, w.all))
+	w.evaluateCurved(&w.atNode, w.all, w.curvatureAbove)
+	w.evaluateCurved(&w.below, w.all, w.curvatureBelow)
 	for j := range w.groups {
 		g := &w.groups[j]
 		out.LogLik += g.logLik
@@ -102,7 +103,7 @@ func (w *worker) movement(g *group) {
 			bend[i] += v[i] * bent[i]
 		}
 	}
-	mean, above, below := g.of(w.moments[0]), g.of(w.atNode.Weight), g.of(w.below.Weight)
+	mean, above, below := g.of(w.moments[0]), g.of(w.curvatureAbove), g.of(w.curvatureBelow)
 	for i := range score {
 		score[i] = mean[i] - bend[i]*(above[i]-below[i])/(4*nudge)
 	}
@@ -115,7 +116,7 @@ func (w *worker) movement(g *group) {
 	}
 	numeric.Solve(g.root, w.pull)
 	g.combine(w.shift, w.zero, w.v, w.pull)
-	shift, weights := g.of(w.shift), g.of(w.atMode.Weight)
+	shift, weights := g.of(w.shift), g.of(w.curvature)
 	for i := range score {
 		score[i] -= weights[i] * shift[i]
 	}
@@ -134,7 +135,7 @@ func (w *worker) addFactorGradient(g *group, gradient []float64) {
 		g.times(w.square[u*q:], w.moments[1:], w.z[u])
 	}
 	addMulByTransposed(gradient, 1, w.square, g.spread, q)
-	g.weighted(w.square, w.z, w.bent, w.atMode.Weight)
+	g.weighted(w.square, w.z, w.bent, w.curvature)
 	numeric.AddScaled(gradient, -1, w.square)
 }
 

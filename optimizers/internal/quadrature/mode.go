@@ -30,7 +30,7 @@ func (w *worker) findModes() {
 	}
 	copy(w.atMode.Eta, w.all.of(w.fixed))
 	for steps := 0; len(open) > 0 && steps < maxSteps; steps++ {
-		w.response.Evaluate(w.state.Phi, w.look(&w.atMode, span{open[0].from, open[len(open)-1].to}))
+		w.evaluateCurved(&w.atMode, span{open[0].from, open[len(open)-1].to}, w.curvature)
 		first, end := len(open), 0
 		for j := range open {
 			g := &open[j]
@@ -65,11 +65,8 @@ func (w *worker) advance(g *group) {
 		return
 	}
 	g.height = height
-	g.weighted(g.root, w.v, w.v, w.atMode.Weight)
-	for u := range w.q {
-		g.root[u*w.q+u]++
-	}
-	if numeric.Cholesky(g.root, w.q) < w.q {
+	// Away from the mode h may not be concave, and the weights then give a safe step.
+	if !w.factorise(g, w.curvature) && (g.last || !w.factorise(g, w.atMode.Weight)) {
 		g.height, g.found = math.NaN(), true
 		return
 	}
@@ -87,4 +84,13 @@ func (w *worker) advance(g *group) {
 		numeric.SolveUpper(g.root, g.step)
 		numeric.AddScaled(g.mode, 1, g.step)
 	}
+}
+
+// factorise finds R for the rows' curvatures, and reports whether there is one.
+func (w *worker) factorise(g *group, curvature []float64) bool {
+	g.weighted(g.root, w.v, w.v, curvature)
+	for u := range w.q {
+		g.root[u*w.q+u]++
+	}
+	return numeric.Cholesky(g.root, w.q) == w.q
 }

@@ -2,7 +2,8 @@
 // general one, in general.go, rests on the package integrator. Each has a ladder of ever
 // finer rules, by which a fit checks and refines its integrals.
 //
-// The rest is the fast path, for normal effects with a log-concave response.
+// The rest is the fast path, for normal effects with a log-concave response. It also serves
+// any other smooth response whose user has chosen the nodes.
 //
 // With b = Lz for a standard normal z, and V = ZL, a group's likelihood is the integral of
 //
@@ -88,7 +89,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 		free: make([]float64, q*(q+1)/2), factor: make([]float64, q*q),
 		gradient: make([]float64, q*q), relative: make([]float64, q*q), product: make([]float64, q*q),
 	}
-	if d.oneTerm != nil {
+	if d.oneTerm != nil && response.Traits().LogConcave {
 		e.vectorised = d.oneTerm.Integrals(response, len(laws))
 	}
 	if e.vectorised != nil {

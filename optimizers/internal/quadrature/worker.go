@@ -30,6 +30,11 @@ type worker struct {
 	nodeWeight  []float64 // the weight of each row's group at one node
 	groupWeight []float64 // that of each group
 
+	// curvature holds minus the second derivatives of the rows' log densities at the modes.
+	curvature []float64
+	// probe is scratch space for them, and nil where they are the rows' weights.
+	probe *core.Rows
+
 	differences
 	small
 	// unordered counts the categories of a nominal response, and is 0 for any other.
@@ -59,6 +64,11 @@ func newWorker(e *evaluator) *worker {
 		differences: newDifferences(rows, q), small: newSmall(e.p, q),
 	}
 	w.view.Portable = e.portable
+	w.curvature, w.curvatureAbove, w.curvatureBelow = w.atMode.Weight, w.atNode.Weight, w.below.Weight
+	if !e.response.Traits().LogConcave {
+		own := newColumns(3, rows)
+		w.probe, w.curvature, w.curvatureAbove, w.curvatureBelow = new(rowblock.NewRows(rows)), own[0], own[1], own[2]
+	}
 	if traits := e.response.Traits(); traits.Nominal {
 		w.unordered = traits.Categories
 	}
@@ -92,6 +102,27 @@ func (w *worker) load(block rowblock.Block) {
 func (w *worker) look(room *core.Rows, rows span) *core.Rows {
 	rowblock.View(&w.view, w.data, w.first+rows.from, rows.to-rows.from, room, rows.from)
 	return &w.view
+}
+
+// evaluateCurved evaluates some rows of a room, and writes their curvatures. Where those are
+// not the weights, they are central differences of the scores.
+func (w *worker) evaluateCurved(room *core.Rows, rows span, curvature []float64) {
+	w.response.Evaluate(w.state.Phi, w.look(room, rows))
+	if w.probe == nil {
+		return
+	}
+	clear(rows.of(curvature))
+	step := nudge / 8
+	if w.response.Traits().Location {
+		step *= math.Exp(w.state.Phi[0] / 2)
+	}
+	for _, change := range [...]float64{step, -step} {
+		for i := rows.from; i < rows.to; i++ {
+			w.probe.Eta[i] = room.Eta[i] + change
+		}
+		w.response.Evaluate(w.state.Phi, w.look(w.probe, rows))
+		numeric.AddScaled(rows.of(curvature), -1/(2*change), rows.of(w.probe.Score))
+	}
 }
 
 // integrate sums over the nodes. It takes exp h relative to its maximum, which

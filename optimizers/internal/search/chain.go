@@ -52,6 +52,7 @@ func (c *chain) runFresh(index int) error {
 	}
 	c.proposeStart(index)
 	c.climbTrial(fine)
+	c.tryRivalPeaks()
 	if c.global() {
 		c.searchLocally(c.patience())
 		c.hopBasins(c.hops(index))
@@ -74,6 +75,7 @@ func (c *chain) climbOnWhole(index int) error {
 		c.proposeStart(index)
 	}
 	c.climbTrial(fine)
+	c.tryRivalPeaks()
 	return c.driver.Law.Err()
 }
 

@@ -11,12 +11,13 @@
 //	chain.go        one chain, from its start to its end
 //	local.go        the local search and basin hopping
 //	moves.go        the random changes that those try
+//	rivals.go       in their place, the rival peaks of normal effects
 //	agreement.go    when to stop running chains
 //	finish.go       the winner's last digits, its redundant masses and its gap
 //
 // tuning.go has the numbers that decide how hard the search works.
 //
-// It imports only core, core/numeric, driver, whiten, kernel and dense.
+// It imports only core, core/numeric, driver, peaks, whiten, kernel and dense.
 package search
 
 import (

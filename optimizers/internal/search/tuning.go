@@ -80,6 +80,15 @@ const (
 	mostDrops, mostSampleDrops = 6, 2
 )
 
+// The rival peaks of normal effects.
+const (
+	// An E-step's work is its groups or rows times the square of its columns. These take
+	// about ten microseconds and half a millisecond.
+	negligibleWork, cheapWork = 2500, 150_000
+	// mostRivalCycles ends a climb that crawls, and has not yet passed the best optimum.
+	mostRivalCycles = 1000
+)
+
 // The chances of the random moves.
 const (
 	// chanceOfWideMove is that of a move of β. Where the masses can do all that β can, two masses move instead.

@@ -103,8 +103,8 @@ func (m *Model) byLevels() bool { return m.structure.Variance.Name == core.Level
 // Known says that the working σ² is 1, and is not estimated.
 func (m *Model) Known() bool { return m.structure.Known() }
 
-// named counts the leading entries of ψ that are parameters of the structure.
-func (m *Model) named() int {
+// Named counts the leading entries of ψ that are parameters of the structure.
+func (m *Model) Named() int {
 	if m.correlated() {
 		return m.variances + 1
 	}
@@ -113,7 +113,7 @@ func (m *Model) named() int {
 
 // Size is the length of ψ.
 func (m *Model) Size() int {
-	size := m.named()
+	size := m.Named()
 	for _, q := range m.widths {
 		size += q * (q + 1) / 2
 	}
@@ -136,7 +136,7 @@ func (m *Model) Start(psi []float64, random *rand.Rand) {
 	if m.correlated() {
 		psi[m.variances] = m.clock.start(correlation)
 	}
-	next := m.named()
+	next := m.Named()
 	for _, q := range m.widths {
 		for r := range q {
 			next += r + 1
@@ -164,7 +164,7 @@ func (m *Model) Uncorrelated(psi []float64) bool {
 
 // Scale is the size of a change in ψ's entry i that matters: 1 for a log, and more for a large L.
 func (m *Model) Scale(psi []float64, i int) float64 {
-	if i < m.named() {
+	if i < m.Named() {
 		return 1
 	}
 	return max(1, math.Abs(psi[i]))
@@ -178,7 +178,7 @@ func (m *Model) HasPairs() bool { return m.clock.hasPairs }
 
 // covariances returns each further term's G.
 func (m *Model) covariances(psi []float64) [][]float64 {
-	covariances, free := make([][]float64, len(m.widths)), psi[m.named():]
+	covariances, free := make([][]float64, len(m.widths)), psi[m.Named():]
 	for t, q := range m.widths {
 		covariances[t] = make([]float64, q*q)
 		for r := range q {
@@ -195,7 +195,7 @@ func (m *Model) covariances(psi []float64) [][]float64 {
 // Values returns [core.Parameters.Structure] and each further term's G. The user's log σ² is
 // the working one, in the user's units, plus shift.
 func (m *Model) Values(psi []float64) (values []float64, further [][]float64, shift float64) {
-	values, shift = slices.Clone(psi[:m.named()]), -2*m.logUnit
+	values, shift = slices.Clone(psi[:m.Named()]), -2*m.logUnit
 	for i := range m.variances {
 		if m.byLevels() {
 			values[i] = math.Exp(psi[i])
@@ -233,7 +233,7 @@ func (m *Model) Restore(values, psi []float64) (shift float64, err error) {
 
 // RestoreFurther writes the entries of ψ that the further terms' G give.
 func (m *Model) RestoreFurther(further [][]float64, psi []float64) {
-	free := psi[m.named():]
+	free := psi[m.Named():]
 	for t, q := range m.widths {
 		root := slices.Clone(further[t])
 		numeric.Cholesky(root, q)
