@@ -140,6 +140,8 @@ type Fit struct {
 	Overdispersion float64 `json:"overdispersion,omitempty"`
 	// Explained holds the intraclass correlation and R². It is nil in a fit saved by 0.1.0.
 	Explained *Explained `json:"explained,omitempty"`
+	// Heterogeneity is set under known variances and independent errors, if there are standard errors.
+	Heterogeneity *Heterogeneity `json:"heterogeneity,omitempty"`
 	// NewStudy is set under known variances, as in a meta-analysis, if there are standard errors.
 	NewStudy *NewStudy `json:"new_study,omitempty"`
 	// Bootstrap accounts for the replicates behind the estimates' bootstrap figures.
@@ -173,6 +175,18 @@ type NormalFit struct {
 	Estimates []Estimate `json:"estimates"`
 }
 
+// Heterogeneity is Cochran's test that the studies of a meta-analysis differ by no more than
+// their known variances and the fixed effects explain.
+type Heterogeneity struct {
+	Q      float64 `json:"q"`
+	DF     int     `json:"df"`
+	PValue float64 `json:"p_value"`
+	// Lower and Upper bound the Q-profile interval of τ², where each study is one row with one
+	// effect. It rests on Q and not on the likelihood, and so need not hold the estimate.
+	Lower *float64 `json:"tau2_lower,omitempty"`
+	Upper *float64 `json:"tau2_upper,omitempty"`
+}
+
 // NewStudy is the prediction interval of a new study's true effect, without its sampling error.
 type NewStudy struct {
 	// Estimate is the mean effect, at the studies' mean covariates. Lower and Upper cover Level.
@@ -180,6 +194,8 @@ type NewStudy struct {
 	Lower    float64 `json:"lower"`
 	Upper    float64 `json:"upper"`
 	Level    float64 `json:"level"`
+	// Integrated says that the interval allows for the uncertainty of the variance between studies.
+	Integrated bool `json:"integrated,omitempty"`
 }
 
 // Explained splits the variance of a row, on the scale of the link. Where one of the

@@ -69,6 +69,10 @@ func newAnchor(ctx context.Context, s, likeliest, restricted *optimizers.Solutio
 	if err != nil {
 		return nil, err
 	}
+	if s.Model.Structure.Known() {
+		a.fixed, err = a.normal.knappHartung()
+		return a, err
+	}
 	a.fixed, err = a.normal.normalFixedEffects(ctx)
 	if err != nil || isLinearNormal(a.normal.solution) {
 		return a, err
@@ -110,6 +114,9 @@ func (e *expansion) normalFixedEffects(ctx context.Context) (*FixedEffects, erro
 	f := e.fixedEffects()
 	if !isLinearNormal(e.solution) {
 		return f, nil
+	}
+	if e.solution.Model.Structure.Known() {
+		return e.metaAnalytic(f), nil
 	}
 	degrees, err := newSatterthwaite(ctx, e)
 	if err != nil {

@@ -20,7 +20,13 @@ func BetweenGroups(data *core.Data) int { return len(betweenLevels(data, data.Te
 // keeps a share of its sum of squares there, that of the rows' degrees of freedom which are
 // left. A combination counts if it keeps less than half as much: the basis is that of the
 // small eigenvalues of W against X′X, and so depends on no coding.
-func betweenLevels(data *core.Data, term core.Term) (basis [][]float64) {
+func betweenLevels(data *core.Data, term core.Term) [][]float64 {
+	return keepingLess(data, term, 0.5)
+}
+
+// keepingLess returns a basis of the changes in β that keep less than a part of a fresh
+// covariate's share within a term's levels. Unless it is of all β, each has |Xβ| = 1.
+func keepingLess(data *core.Data, term core.Term, part float64) (basis [][]float64) {
 	p := len(data.Fixed)
 	if p == 0 {
 		return nil
@@ -43,7 +49,7 @@ func betweenLevels(data *core.Data, term core.Term) (basis [][]float64) {
 	var vectors mat.Dense
 	shares.VectorsTo(&vectors)
 	for k, share := range shares.Values(nil) {
-		if 1-share < float64(free)/float64(len(data.Y))/2 {
+		if 1-share < part*float64(free)/float64(len(data.Y)) {
 			direction := mat.Col(nil, k, &vectors)
 			numeric.SolveUpper(total, direction)
 			basis = append(basis, direction)

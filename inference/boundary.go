@@ -8,6 +8,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -25,6 +26,8 @@ type termBoundary struct {
 	// singular says that a continuous law's other effects are tied together. Point masses
 	// are not tested for that, since a few points lie on a line or a plane anyway.
 	singular bool
+	// rank is then that of their covariance.
+	rank int
 }
 
 func findBoundary(s *optimizers.Solution) boundary {
@@ -47,7 +50,10 @@ func findBoundary(s *optimizers.Solution) boundary {
 			}
 		}
 		continuous := t > 0 || s.At == nil
-		edge.singular = continuous && q > 1 && rank(covariances[t], squares, q, negligible) < q-len(edge.zero)
+		if continuous && q > 1 {
+			edge.rank = rank(covariances[t], squares, q, negligible)
+			edge.singular = edge.rank < q-len(edge.zero)
+		}
 	}
 	first := b.terms[0]
 	b.whole = len(first.zero) == len(terms[0].Random) || s.Traits().Gaussian && first.reached()
@@ -65,14 +71,8 @@ func meanPrecision(s *optimizers.Solution) float64 {
 
 // rowPrecisions returns σ² over each row's variance, or nil where that is 1 for all.
 func rowPrecisions(s *optimizers.Solution) []float64 {
-	if s.Model.Structure.Variance.Name == "" {
-		return s.Data().Weights
-	}
 	// A solution's own rows and parameters have been checked.
-	precisions, _ := rowScales(s.Data(), s.Model.Structure, s.Parameters)
-	for i, scale := range precisions {
-		precisions[i] = 1 / (scale * scale)
-	}
+	precisions, _ := within.Precisions(s.Model.Structure, s.Parameters.Structure, s.Data())
 	return precisions
 }
 
@@ -134,9 +134,15 @@ func (b termBoundary) warn(fit *core.Fit, term core.RandomTerm) {
 	if zero != nil {
 		warn(fit, "%s variance of %s%s is zero. On that boundary it has no standard error.", opening, list(zero), among)
 	}
-	if b.singular {
-		warn(fit, "%s covariance of the random effects%s is singular, as with a correlation of ±1. On that boundary it has no standard errors. Fewer random terms may do.", opening, among)
+	if !b.singular {
+		return
 	}
+	meaning := "some of the effects are combinations of the others"
+	if b.rank == 1 {
+		meaning = "the effects have a correlation of ±1"
+	}
+	warn(fit, "%s covariance of the random effects%s is singular, of rank %d for %d effects: %s. On that boundary it has no standard errors. Fewer random terms may do.",
+		opening, among, b.rank, len(term.Random), meaning)
 }
 
 // meanSquares returns the mean of zz′ over the rows of a design with q columns.

@@ -121,17 +121,14 @@ func (u *uncertainty) addErrors(ctx context.Context, fit *core.Fit, options Opti
 	}
 	fit.Errors, fit.Level = string(u.kind), options.Level
 	fit.FixedCovariance = u.fixed.savedCovariance()
-	fit.NewStudy, err = newStudy(s, u.fixed, options.Level)
-	if err != nil {
-		return err
-	}
 	if !s.Traits().Gaussian {
 		fit.Normal = u.anchor.beside(options.Level)
 	}
 	missing := u.fixed.describe(fit.Estimates, options.Level)
 	missing = append(missing, u.describeOthers(ctx, fit.Estimates, options.Level, onBoundary)...)
-	if ctx.Err() != nil {
-		return context.Cause(ctx)
+	u.limitRatios(ctx, fit, options.Level)
+	if err := cmp.Or(u.describeStudies(ctx, fit, options.Level), context.Cause(ctx)); err != nil {
+		return err
 	}
 	// The masses of a fit that has run off have been warned of.
 	if missing != nil && !s.Runaway {

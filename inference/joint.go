@@ -7,6 +7,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -41,6 +42,15 @@ func predictJointly(ctx context.Context, model core.Model, parameters core.Param
 	}
 	if err := m.checkRows(data); err != nil {
 		return nil, err
+	}
+	if model.Structure.Known() {
+		// Known variances are weights, under a σ² of one.
+		weighted := *data
+		weighted.Weights, err = within.Precisions(model.Structure, nil, data)
+		if err != nil {
+			return nil, err
+		}
+		data, model.Structure = &weighted, core.Structure{}
 	}
 	rows := len(data.Y)
 	j := &jointPredictor{

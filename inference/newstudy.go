@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"context"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -12,17 +13,62 @@ import (
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// newStudy returns the prediction interval of a new study's true effect, or nil unless the
-// variances are known. For normal effects it is that of Higgins, Thompson and Spiegelhalter
-// (2009), with p fixed effects and k studies:
+// describeStudies adds what a meta-analysis reports. It does nothing unless the variances are known.
+func (u *uncertainty) describeStudies(ctx context.Context, fit *core.Fit, level float64) (err error) {
+	if !u.solution.Model.Structure.Known() {
+		return nil
+	}
+	if err := u.addHeterogeneity(ctx, fit, level); err != nil {
+		return err
+	}
+	study, err := newStudy(u.solution, u.fixed, level)
+	fit.NewStudy = study
+	if err != nil || study == nil || u.kind != Anchored || u.anchor.normal == nil {
+		return err
+	}
+	lower, upper, err := u.anchor.predictStudy(ctx, level)
+	if numeric.Finite(lower, upper) {
+		study.Lower, study.Upper, study.Integrated = min(study.Lower, lower), max(study.Upper, upper), true
+	}
+	return err
+}
+
+// predictStudy returns the normal model's limits for a new study, which those of any family must
+// reach. They allow for the uncertainty of τ², and are never inside those that take it as known.
+func (a *anchor) predictStudy(ctx context.Context, level float64) (lower, upper float64, err error) {
+	a.lock.Lock()
+	defer a.lock.Unlock()
+	restricted, s := a.normal, a.normal.solution
+	if !s.Model.REML && restrictionMatters(s.Data()) {
+		model := s.Model
+		model.REML = true
+		s, err = s.FitBeside(ctx, model)
+		if err == nil {
+			restricted, err = expand(ctx, s, Observed)
+		}
+	}
+	if err != nil {
+		return math.NaN(), math.NaN(), err
+	}
+	lower, upper = restricted.integrateStudy(ctx, level)
+	plain, err := newStudy(a.normal.solution, a.fixed, level)
+	if plain != nil {
+		lower, upper = min(lower, plain.Lower), max(upper, plain.Upper)
+	}
+	return lower, upper, err
+}
+
+// newStudy returns the prediction interval of a new study's true effect, with the law taken as
+// known, or nil if the studies are too few. For normal effects it is that of Higgins, Thompson
+// and Spiegelhalter (2009), with p fixed effects and k studies:
 //
 //	x̄′β ± t(k − p − 1)·√(τ² + se²).
 //
 // Any other law is added to a normal error of that se, and cut at the same normal tail.
 func newStudy(s *optimizers.Solution, fixed *FixedEffects, level float64) (*core.NewStudy, error) {
 	data := s.Data()
-	df := len(data.Groups) - len(data.Fixed) - 1
-	if !s.Model.Structure.Known() || df < 1 {
+	df := fewestLevels(data) - len(data.Fixed) - 1
+	if df < 1 {
 		return nil, nil
 	}
 	m, err := bind(inEffect(s), s.Parameters, data.Random)
@@ -68,6 +114,15 @@ func newStudy(s *optimizers.Solution, fixed *FixedEffects, level float64) (*core
 		return nil, m.law.Err()
 	}
 	return &core.NewStudy{Estimate: centre, Lower: centre + lower, Upper: centre + upper, Level: level}, m.law.Err()
+}
+
+// fewestLevels counts those of the coarsest grouping factor.
+func fewestLevels(data *core.Data) int {
+	levels := len(data.Groups)
+	for _, term := range data.Further {
+		levels = min(levels, len(term.Levels))
+	}
+	return levels
 }
 
 // columnMeans returns those of a matrix with that many rows.

@@ -74,7 +74,9 @@ func (y *Yardstick) anchorBy(ctx context.Context, s *optimizers.Solution, model 
 	default:
 		likeliest = y.fit(ctx, s, model)
 	}
-	if likeliest != nil && likeliest.ResponseTraits().Gaussian && restrictionMatters(s.Data()) {
+	// Knapp and Hartung's errors allow for few studies by themselves.
+	suffices := isOwn && model.Structure.Known()
+	if likeliest != nil && likeliest.ResponseTraits().Gaussian && restrictionMatters(s.Data()) && !suffices {
 		model.REML = true
 		restricted = y.fit(ctx, s, model)
 	}
@@ -89,11 +91,7 @@ func (y *Yardstick) anchorBy(ctx context.Context, s *optimizers.Solution, model 
 func restrictionMatters(data *core.Data) bool {
 	// This leaves a standard error the same to its fourth digit.
 	const negligible = 1e-4
-	fewest := len(data.Groups)
-	for _, term := range data.Further {
-		fewest = min(fewest, len(term.Levels))
-	}
-	return float64(len(data.Fixed)) > negligible*float64(fewest)
+	return float64(len(data.Fixed)) > negligible*float64(fewestLevels(data))
 }
 
 // keyOf words all of a model but its family.

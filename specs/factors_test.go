@@ -133,7 +133,7 @@ func TestOrderOfTermsAndRowsChangesNothing(t *testing.T) {
 
 // A term whose variance is zero leaves the fit of the other term, which the ECM driver finds.
 func TestSingularFitIsNamed(t *testing.T) {
-	both := fitFactors(t, "examples/oats.csv", "yield ~ nitro + Variety + (1 | Variety) + (1 | Block)").Best()
+	both := fitFactors(t, "examples/oats.csv", "yield ~ nitro + Variety + (1 | Variety) + (1 | Block)", "family", "normal").Best()
 	one := fitFactors(t, "examples/oats.csv", "yield ~ nitro + Variety + (1 | Block)", "family", "normal").Best()
 	if math.Abs(both.LogLik-one.LogLik) > 1e-8 || both.Status != core.Converged || !both.Singular {
 		t.Errorf("%s at %.9f, singular %v, want %.9f", both.Status, both.LogLik, both.Singular, one.LogLik)
@@ -142,7 +142,7 @@ func TestSingularFitIsNamed(t *testing.T) {
 	if zero.Group != "Variety" || zero.Estimate != 0 || zero.SE != nil || !(*zero.Upper > 0) {
 		t.Errorf("the variance is %+v", zero)
 	}
-	if len(both.Warnings) != 1 || !strings.Contains(both.Warnings[0], "singular") || !strings.Contains(both.Warnings[0], "Variety") {
+	if len(both.Warnings) != 2 || !warns(both, "absorb") || !strings.Contains(both.Warnings[1], "singular") || !strings.Contains(both.Warnings[1], "Variety") {
 		t.Errorf("the warnings are %q", both.Warnings)
 	}
 	for j, effect := range both.FurtherEffects[0].Levels {

@@ -120,7 +120,9 @@ func TestFaultsOfStructuresAreRefused(t *testing.T) {
 // metafor's rma(yi, vi, data = dat.bcg) reports the mean −0.7145 with the error 0.1798,
 // τ² = 0.3132 and I² = 92.22%. The interval has t(11) = 2.201.
 func TestAMetaAnalysisPredictsANewStudy(t *testing.T) {
-	fit := must(must(specs.Load("examples/meta-analysis.yaml")).Fit(t.Context(), specs.Env{})).Best()
+	spec := must(specs.Load("examples/meta-analysis.yaml"))
+	spec.SE = "observed"
+	fit := must(spec.Fit(t.Context(), specs.Env{})).Best()
 	reach := 2.201 * math.Sqrt(0.3132+0.1798*0.1798)
 	if study := fit.NewStudy; math.Abs(study.Lower+0.7145+reach) > 1e-3 || math.Abs(study.Upper+0.7145-reach) > 1e-3 {
 		t.Errorf("the interval is %+v, want -0.7145 ± %g", *study, reach)

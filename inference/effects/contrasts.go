@@ -13,6 +13,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference"
 )
 
 // mostContrasts keeps a table to what can be computed in a minute or so. It is all pairs of 200 means.
@@ -34,7 +35,7 @@ type Contrast struct {
 	At        map[string]string `json:"at,omitempty"`
 	Estimable bool              `json:"estimable"`
 	Figures
-	// Ratio is the exponential of the contrast, where [Means.Ratio] gives that a meaning.
+	// Ratio is the antilogarithm of the contrast, where [Means.Ratio] gives that a meaning.
 	Ratio *Figures `json:"ratio,omitempty"`
 }
 
@@ -69,7 +70,7 @@ func (a *Analysis) addContrasts(ctx context.Context, table *Means, cells []cell,
 			}
 			if a.ratio != "" && combinations[i].sumsToZero() {
 				table.Ratio = a.ratio
-				contrast.Ratio = contrast.through(math.Exp)
+				contrast.Ratio = contrast.through(inference.Antilog(a.link, a.saved.Document.Design.Formula))
 			}
 			table.Contrasts = append(table.Contrasts, contrast)
 		}

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
@@ -21,7 +20,7 @@ func (r *report) fixed() (page.Section, error) {
 	section.Add(estimates, r.estimateTable(reading.ThresholdsTitle, r.fit.Thresholds()))
 	section.Add(paragraphs(r.fit.UndeterminedNote(), r.fit.ClumpsNote())...)
 	if name, err := r.fit.RatioName(); err == nil {
-		ratios := r.estimateTable("As "+name+"s", inference.Ratios(r.fit.Fit))
+		ratios := r.estimateTable("As "+name+"s", r.fit.Ratios())
 		ratios.Caption = reading.RatiosNote
 		section.Add(ratios)
 	}

@@ -16,10 +16,7 @@ func (r *report) forest() ([]page.Block, error) {
 	if !structure.Known() {
 		return nil, nil
 	}
-	var blocks []page.Block
-	if r.fit.NewStudy != nil {
-		blocks = append(blocks, page.Text(r.fit.NewStudyNote()))
-	}
+	blocks := paragraphs(r.fit.HeterogeneityNote(), r.fit.NewStudyNote())
 	if r.anonymous {
 		// The plot is of the rows themselves.
 		return blocks, nil

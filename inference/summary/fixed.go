@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/terminal"
 )
@@ -73,7 +72,7 @@ func formatRatios(fit reading.Fit) string {
 	if err != nil {
 		return "No ratios\n" + terminal.Notes("For the chosen fit, "+err.Error()+".")
 	}
-	ratios := inference.Ratios(fit.Fit)
+	ratios := fit.Ratios()
 	if len(ratios) == 0 {
 		return ""
 	}

@@ -38,6 +38,7 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 		formatEstimates(reading.ThresholdsTitle, fit.Thresholds(), fit.Level),
 		formatVariances(fit),
 		formatExplained(fit),
+		formatHeterogeneity(fit),
 		formatNewStudy(fit),
 		formatLaws(fit),
 		formatFamily(fit),

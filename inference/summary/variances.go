@@ -53,6 +53,14 @@ func formatVariances(fit reading.Fit) string {
 	return "Variance components\n" + rows.Format("l") + terminal.Notes(fit.SingularNote(), fit.StructureNote())
 }
 
+// formatHeterogeneity shows Cochran's test in a meta-analysis.
+func formatHeterogeneity(fit reading.Fit) string {
+	if fit.Heterogeneity == nil {
+		return ""
+	}
+	return "Heterogeneity\n" + terminal.Notes(fit.HeterogeneityNote())
+}
+
 // formatNewStudy shows the prediction interval of a meta-analysis.
 func formatNewStudy(fit reading.Fit) string {
 	if fit.NewStudy == nil {

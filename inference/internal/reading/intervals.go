@@ -42,6 +42,8 @@ func (f Fit) IntervalsNote() string {
 // normalErrors words the default errors of a fit with normal effects.
 func (f Fit) normalErrors() string {
 	switch {
+	case f.Structure.Known():
+		return "Errors are Knapp and Hartung's, or the ordinary ones where those are larger."
 	case !f.Solution.ResponseTraits().Gaussian:
 		return "Errors allow for the number of groups."
 	case f.REML:

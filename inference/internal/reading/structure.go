@@ -2,6 +2,7 @@ package reading
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
 )
@@ -64,8 +65,28 @@ func (f Fit) NewStudyNote() string {
 	}
 	note := fmt.Sprintf("The true effect of a new study%s is about %.4g, with the %.4g%% prediction interval %.4g to %.4g. That leaves out its own sampling error.",
 		where, study.Estimate, 100*study.Level, study.Lower, study.Upper)
-	if f.Solution.At != nil {
-		note += " It takes the masses as the whole law, so it may be too short: compare the family normal."
+	if !study.Integrated {
+		note += " It takes the law of the true effects as known, so it may be too short: use se: auto."
 	}
 	return note
+}
+
+// HeterogeneityNote words Cochran's test, and the interval of τ² that comes from it.
+func (f Fit) HeterogeneityNote() string {
+	h := f.Heterogeneity
+	if h == nil {
+		return ""
+	}
+	p := "p = " + PValue(&h.PValue)
+	if below, isBound := strings.CutPrefix(PValue(&h.PValue), "<"); isBound {
+		p = "p < " + below
+	}
+	test := fmt.Sprintf("Cochran's Q is %.2f on %d df (%s). It tests whether the rows differ by more than their known variances and the fixed effects explain.", h.Q, h.DF, p)
+	switch {
+	case h.Lower == nil || h.Upper == nil:
+		return test
+	case *h.Upper == 0:
+		return Join(test, "They agree more closely than that, so the Q-profile interval of τ² is empty, and is given as 0 to 0.")
+	}
+	return Join(test, fmt.Sprintf("The %.4g%% Q-profile interval of τ², the variance between studies, is %.4g to %.4g.", 100*f.Level, *h.Lower, *h.Upper))
 }

@@ -81,7 +81,7 @@ func (f Fit) SingularNote() string {
 	if !f.Singular {
 		return ""
 	}
-	return "The fit is singular: a variance is zero, or a correlation is ±1. It is still a valid optimum."
+	return "The fit is singular: a variance is zero, or a covariance is short of full rank. It is still a valid optimum."
 }
 
 // WithGroup returns an estimate whose Term names its grouping factor too, if it has one.
