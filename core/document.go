@@ -93,7 +93,7 @@ type Fit struct {
 	REML            bool    `json:"reml,omitempty"`
 	// Structure is that of the errors. Its parameters are among the response's estimates.
 	Structure Structure `json:"structure,omitzero"`
-	// Link is empty in a fit saved by 0.1.0, and for a link that [LinkOf] does not know.
+	// Link is empty in a document of version 1, and for a link that [LinkOf] does not know.
 	Link LinkFunction `json:"link,omitempty"`
 	// Masses is the number asked for. EffectiveMasses leaves out those that emptied
 	// or met another, and is the number that the estimates describe.
@@ -138,7 +138,7 @@ type Fit struct {
 	Normal *NormalFit `json:"normal,omitempty"`
 	// Overdispersion is Pearson's ratio, for counts that vary clearly more than the response allows.
 	Overdispersion float64 `json:"overdispersion,omitempty"`
-	// Explained holds the intraclass correlation and R². It is nil in a fit saved by 0.1.0.
+	// Explained holds the intraclass correlation and R². It is nil in a document of version 1.
 	Explained *Explained `json:"explained,omitempty"`
 	// Heterogeneity is set under known variances and independent errors, if there are standard errors.
 	Heterogeneity *Heterogeneity `json:"heterogeneity,omitempty"`
@@ -316,7 +316,7 @@ type GroupEffect struct {
 	SD            []float64 `json:"sd,omitempty"`
 	ConditionalSD []float64 `json:"conditional_sd,omitempty"`
 	// Probabilities follows [Fit.Support]. A mixture has no support: there it follows
-	// the classes, and is nil in a fit saved by 0.1.0.
+	// the classes, and is nil in a document of version 1.
 	Probabilities []float64 `json:"probabilities,omitempty"`
 	// Covariance is q×q. It is given for a continuous law with more than one term.
 	Covariance            []float64 `json:"covariance,omitempty"`

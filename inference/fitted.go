@@ -52,9 +52,9 @@ func (s *Saved) differenceInRows(data *core.Data) string {
 	return ""
 }
 
-// differenceInLogLik catches what the digest cannot: that leaves out factors, and a fit of 0.1.0 has none.
+// differenceInLogLik catches what the digest cannot: that leaves out factors, and a document of version 1 has none.
 func (s *Saved) differenceInLogLik(solution *optimizers.Solution) (difference string, warnings []string) {
-	// A closed form agrees but for rounding. Quadrature agrees to its own accuracy, and 0.1.0 did not check that.
+	// A closed form agrees but for rounding. Quadrature agrees to its own accuracy, which was not checked for version 1.
 	tolerance := 1e-4 + 1e-9*math.Abs(s.Fit.LogLik)
 	integrated := solution.At == nil && !solution.ResponseTraits().Gaussian
 	if integrated || solution.ResponseTraits().Kinked {

@@ -189,7 +189,7 @@ func (s *Saved) checkGroups(m *bound) error {
 	}
 	for _, e := range s.Fit.GroupEffects {
 		classes := points
-		// 0.1.0 saved no probabilities for a mixture.
+		// Version 1 has no probabilities for a mixture.
 		if m.traits.Mixture() && e.Probabilities != nil {
 			classes = s.Model.Masses
 		}

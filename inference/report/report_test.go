@@ -83,7 +83,7 @@ func TestOnlyTheFittedRowsAreAccepted(t *testing.T) {
 	}
 }
 
-// Release 0.1.0 did not check its quadrature, so the log-likelihood that it saved may be off.
+// The quadrature behind a document of version 1 was not checked, so its log-likelihood may be off.
 func TestOldFitWithCoarseQuadratureIsReportedWithAWarning(t *testing.T) {
 	rows := example("epil")
 	saved := save(t, rows, "y ~ 1 + (1 | subject)", "family: normal, response: poisson")

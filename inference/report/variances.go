@@ -30,7 +30,7 @@ func (r *report) variances() (page.Section, error) {
 	if !r.solution.ResponseTraits().Ordered {
 		section.Add(response)
 	}
-	// A fit saved by 0.1.0 lacks these, so they are worked out for all.
+	// A document of version 1 lacks these, so they are worked out for all.
 	explained, err := inference.Explain(r.solution)
 	if err != nil {
 		return section, err

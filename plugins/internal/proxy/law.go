@@ -20,7 +20,7 @@ type law struct {
 	coordinates []float64
 	// firm is the latest theta that Start or Update led to, as opposed to a trial step.
 	firm []float64
-	// hasLimits is false for a plugin of 0.1.0.
+	// hasLimits is false for a plugin that does not report them.
 	hasLimits bool
 	// sizesPoints says that the law is only stated, so that its own POINTS tell their number.
 	sizesPoints bool

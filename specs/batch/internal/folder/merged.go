@@ -15,7 +15,7 @@ import (
 var mergedFiles = []string{Summary, Index, Report}
 
 // Leading holds the first columns of the other tables that are written from the results.
-// Users of 0.1.0 were free to keep files of these names, so ranef knows its own by the columns.
+// Users may keep files of these names, so ranef knows its own by the columns.
 var Leading = map[string][]string{
 	Estimates: {"name", "family", "response", "masses", "effect"},
 	Warnings:  {"name", "warning"},
