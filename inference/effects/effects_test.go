@@ -273,3 +273,8 @@ func TestPopulationMeanTakesInEveryRandomTerm(t *testing.T) {
 		near(t, "the population's mean", mean.Population.Estimate, &want, 1e-6, 0)
 	}
 }
+
+func TestATableOfFShowsChiSquaredAsF(t *testing.T) {
+	table := effects.Anova{Terms: []effects.Test{{Term: "arm", Statistic: new(3.0), DF: 1, DenDF: new(20.0)}, {Term: "visit", Statistic: new(9.0), DF: 2}}}
+	wantWords(t, []string{strings.Join(strings.Fields(table.Text()), " ")}, "visit 4.500 2 Inf")
+}

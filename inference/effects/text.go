@@ -21,24 +21,33 @@ func (t *Anova) Text() string {
 		return terminal.JoinSections(t.text(), terminal.Notes(t.Notes...))
 	}
 	title, statistic := fmt.Sprintf("Type %d Wald tests of the fixed terms\n", t.Type), "χ²"
-	byF := slices.ContainsFunc(t.Terms, func(test Test) bool { return test.DenDF != nil })
-	if byF {
+	if t.ByF() {
 		title, statistic = fmt.Sprintf("Type %d tests of the fixed terms, with Satterthwaite's degrees of freedom\n", t.Type), "F"
 	}
 	grid := terminal.Grid{{"", statistic, "df"}}
 	var denominators, ps []string
 	for _, test := range t.Terms {
-		value, denominator := test.Statistic, rounded(test.DenDF, 1)
-		if byF && value != nil && test.DenDF == nil {
-			// Among F tests, χ² stands as the F that it equals.
-			value, denominator = new(*value/float64(test.DF)), "Inf"
-		}
+		value, denominator := t.Shown(test)
 		grid.Add(test.Term, cmp.Or(rounded(value, 3), "not testable"), strconv.Itoa(test.DF))
 		denominators, ps = append(denominators, denominator), append(ps, reading.PValue(test.P))
 	}
 	grid.AddColumn("den df", denominators)
 	grid.AddColumn("p", ps)
 	return terminal.JoinSections(t.text(), title+grid.Format("l")+terminal.Notes(t.Notes...))
+}
+
+// ByF says whether any of the tests is by F, so that a table shows them all so.
+func (t *Anova) ByF() bool {
+	return slices.ContainsFunc(t.Terms, func(test Test) bool { return test.DenDF != nil })
+}
+
+// Shown returns a test's statistic and its denominator's degrees of freedom, as a table shows
+// them. Among F tests, χ² stands as the F that it equals.
+func (t *Anova) Shown(test Test) (statistic *float64, denominator string) {
+	if t.ByF() && test.Statistic != nil && test.DenDF == nil {
+		return new(*test.Statistic / float64(test.DF)), "Inf"
+	}
+	return test.Statistic, rounded(test.DenDF, 1)
 }
 
 func rounded(value *float64, places int) string {

@@ -1,6 +1,8 @@
 package report
 
 import (
+	"strings"
+
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
@@ -13,6 +15,11 @@ func (r *report) laws() (page.Section, error) {
 	section := page.Section{Title: reading.LawsTitle}
 	section.Add(page.Text(r.fit.LawsVerdict()))
 	if rows, best := r.fit.LawsTable(); rows != nil {
+		for _, row := range rows[1:] {
+			for i := 1; i < len(row); i++ {
+				row[i] = strings.ReplaceAll(strings.TrimSpace(row[i]), "-", "−")
+			}
+		}
 		section.Add(page.Table{Title: "The laws side by side", Caption: r.fit.LawsCaption(), Header: rows[0], Rows: rows[1:], Labels: 1, Marked: []int{best - 1}})
 	}
 	return section, nil

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 
 	"github.com/ranef-project/ranef/core"
@@ -64,14 +63,14 @@ func (r *report) addTerms(ctx context.Context, section *page.Section) error {
 // termsTable lists the tests of the fixed terms.
 func termsTable(anova *effects.Anova) page.Table {
 	table := page.Table{Title: "Tests of the terms", Header: []string{"Term", "χ²", "df", "p"}, Labels: 1}
-	isF := slices.ContainsFunc(anova.Terms, func(test effects.Test) bool { return test.DenDF != nil })
-	if isF {
+	if anova.ByF() {
 		table.Header = []string{"Term", "F", "df", "Denominator df", "p"}
 	}
 	for _, test := range anova.Terms {
-		row := []string{test.Term, optionalDecimals(test.Statistic, 2), strconv.Itoa(test.DF)}
-		if isF {
-			row = append(row, optionalDecimals(test.DenDF, 1))
+		statistic, denominator := anova.Shown(test)
+		row := []string{test.Term, optionalDecimals(statistic, 2), strconv.Itoa(test.DF)}
+		if anova.ByF() {
+			row = append(row, denominator)
 		}
 		table.Rows = append(table.Rows, append(row, reading.PValue(test.P)))
 	}

@@ -2,8 +2,10 @@ package page
 
 import (
 	"math"
+	"slices"
 	"strconv"
 
+	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -71,99 +73,67 @@ func (a Axis) confine(low, high float64) (float64, float64) {
 	return widen(from, to)
 }
 
-// ruler is an axis as it lies on a canvas, where the places low and high fall at from and to.
+// apply gives a plot's axis its label, its ends and its ticks. The plot works in places, so
+// that a logarithmic axis may have values that are left out. With names, the axis is one of categories.
+func (a Axis) apply(axis *plot.Axis, data [][]float64, margin float64, names []string) {
+	axis.Min, axis.Max = a.ends(data, margin)
+	ticks := a.ticks(axis.Min, axis.Max)
+	if len(names) > 0 {
+		axis.Min, axis.Max, ticks = 0.4, float64(len(names))+0.6, nil
+		for i, name := range names {
+			ticks = append(ticks, plot.Tick{Value: float64(i + 1), Label: name})
+		}
+	}
+	axis.Tick.Marker = plot.ConstantTicks(ticks)
+}
+
+// ticks returns gonum's labelled ticks between two places, worded as the page words numbers.
+func (a Axis) ticks(low, high float64) []plot.Tick {
+	// gonum's search for round numbers takes a range of about unit size.
+	unit := math.Pow10(int(math.Floor(math.Log10(high - low))))
+	ticks := slices.DeleteFunc(plot.DefaultTicks{}.Ticks(low/unit, high/unit), plot.Tick.IsMinor)
+	step := (ticks[1].Value - ticks[0].Value) * unit
+	for i := range ticks {
+		ticks[i].Value *= unit
+	}
+	if (a.Whole || a.Log) && math.Floor(high) > math.Ceil(low) {
+		step, ticks = math.Max(math.Round(step), 1), nil
+		for place := math.Ceil(low); place <= high && len(ticks) < mostTicks; place += step {
+			ticks = append(ticks, plot.Tick{Value: place})
+		}
+	}
+	for i, tick := range ticks {
+		ticks[i].Label = a.tickLabel(tick.Value, step, ticks[0].Value)
+	}
+	return ticks
+}
+
+// mostTicks is more than gonum ever chooses.
+const mostTicks = 10
+
+// ruler is an axis as it lies on a canvas, between from and to.
 type ruler struct {
 	Axis
-	low, high float64
-	from, to  vg.Length
-	ticks     []tick
+	position func(place float64) vg.Length
+	from, to vg.Length
 }
 
-type tick struct {
-	at    vg.Length
-	label string
-}
-
-func (a Axis) ruler(data [][]float64, margin float64, from, to vg.Length) ruler {
-	r := ruler{Axis: a, from: from, to: to}
-	r.low, r.high = a.ends(data, margin)
-	most := min(max(int((to-from)/24), 3), 9)
-	r.mark(most)
-	// A round step may be so long that one tick is left, which gives no scale.
-	if len(r.ticks) < 2 {
-		r.mark(2 * most)
+// tickLabel gives a tick as many digits as the first tick and the step between them need.
+func (a Axis) tickLabel(at, step, first float64) string {
+	// A round step has at most two more digits than its first.
+	const rounding = 1e-2
+	places := -int(math.Floor(math.Log10(step)))
+	isWhole := func(value float64) bool { return math.Abs(math.Remainder(value*math.Pow10(places), 1)) < rounding }
+	for extra := 0; extra < 2 && !(isWhole(step) && isWhole(first)); extra++ {
+		places++
 	}
-	return r
-}
-
-// namedRuler lays out categories, with a tick for each.
-func (a Axis) namedRuler(names []string, from, to vg.Length) ruler {
-	r := ruler{Axis: Axis{Label: a.Label}, low: 0.4, high: float64(len(names)) + 0.6, from: from, to: to}
-	for i, name := range names {
-		r.ticks = append(r.ticks, tick{at: r.position(float64(i + 1)), label: name})
-	}
-	return r
-}
-
-// shorten cuts each label to a width.
-func (r *ruler) shorten(letters lettering, width vg.Length) {
-	for i, tick := range r.ticks {
-		r.ticks[i].label = letters.fit(tick.label, width)
-	}
-}
-
-// position returns where a place lies on the canvas.
-func (r *ruler) position(place float64) vg.Length {
-	return r.from + (r.to-r.from)*vg.Length((place-r.low)/(r.high-r.low))
-}
-
-// mark puts ticks at round numbers, with no more than most steps between them.
-func (r *ruler) mark(most int) {
-	step := roundStep((r.high - r.low) / float64(most))
-	if r.Whole || r.Log && r.high-r.low >= 1 {
-		step = max(step, 1)
-	}
-	r.ticks = nil
-	for i := range most + 1 {
-		if place := (math.Ceil(r.low/step) + float64(i)) * step; place <= r.high {
-			r.ticks = append(r.ticks, tick{at: r.position(place), label: r.tickLabel(place, step)})
-		}
-	}
-}
-
-// uncrowd takes fewer ticks until their labels fit side by side.
-func (r *ruler) uncrowd(letters lettering) {
-	for most := len(r.ticks); most > 1 && len(r.ticks) > 1 && r.ticks[1].at-r.ticks[0].at < r.widestLabel(letters)+12; most-- {
-		r.mark(most)
-	}
-}
-
-func (r *ruler) widestLabel(letters lettering) (width vg.Length) {
-	for _, tick := range r.ticks {
-		width = max(width, letters.Width(tick.label))
-	}
-	return width
-}
-
-// roundStep returns the least of 1, 2 and 5 times a power of ten that is at least step.
-func roundStep(step float64) float64 {
-	power := math.Pow10(int(math.Floor(math.Log10(step))))
-	for _, factor := range []float64{1, 2, 5} {
-		if factor*power >= step {
-			return factor * power
-		}
-	}
-	return 10 * power
-}
-
-func (a Axis) tickLabel(at, step float64) string {
 	switch {
 	case a.Log:
 		return typeset(strconv.FormatFloat(math.Pow(10, at), 'g', 3, 64))
-	case at == 0:
+	case math.Abs(at) < rounding*step:
 		return "0"
 	case step < 1e-5 || step >= 1e6:
-		return typeset(strconv.FormatFloat(at, 'g', 2+int(math.Log10(math.Abs(at)/step)), 64))
+		return typeset(strconv.FormatFloat(at, 'g', max(1+places+int(math.Floor(math.Log10(math.Abs(at)))), 1), 64))
 	}
-	return Decimals(at, max(int(math.Ceil(-math.Log10(step)-0.01)), 0))
+	return Decimals(at, max(places, 0))
 }

@@ -1,20 +1,18 @@
 package page
 
 import (
-	"math"
 	"slices"
 
 	xfont "golang.org/x/image/font"
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 )
 
-const (
-	// lineHeight is that of a title, a label, or a row of a legend.
-	lineHeight vg.Length = 14
-	tickLength vg.Length = 3
-)
+// lineHeight is that of a title, a label, or a row of a legend.
+const lineHeight vg.Length = 14
 
 // draw draws the title, the legend, and the plot below them.
 func (c Chart) draw(canvas draw.Canvas, letters lettering) {
@@ -25,10 +23,27 @@ func (c Chart) draw(canvas draw.Canvas, letters lettering) {
 		canvas.FillText(bold.Style, vg.Point{X: canvas.Min.X, Y: canvas.Max.Y}, bold.fit(c.Title, canvas.Size().X))
 		canvas.Max.Y -= lineHeight + 2
 	}
-	canvas.Max.Y -= c.drawLegend(canvas, letters)
+	canvas.Max.Y -= c.drawLegend(canvas, letters.small())
 
-	var xs, ys [][]float64
-	dots, margin := 0, 0.04
+	size, p := canvas.Size(), plot.New()
+	p.BackgroundColor = nil
+	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+		letters.set(&axis.Label.TextStyle)
+		letters.small().set(&axis.Tick.Label)
+		axis.Color, axis.Tick.Color = Grey.shade(1), Grey.shade(1)
+		axis.Padding, axis.Label.Padding, axis.Tick.Length = 0, 3, 3
+	}
+	p.X.Label.Text, p.Y.Label.Text = letters.fit(c.X.Label, 0.8*size.X), letters.fit(c.Y.Label, 0.8*size.Y)
+	xs, ys, margin := c.values()
+	c.X.apply(&p.X, xs, margin, letters.small().fitEach(c.XNames, 0.8*size.X/vg.Length(len(c.XNames))))
+	c.Y.apply(&p.Y, ys, margin, letters.small().fitEach(c.YNames, size.X/3))
+	p.Add(&plotter.Grid{Horizontal: draw.LineStyle{Color: Grey.shade(0.25), Width: 0.5}}, contents{c})
+	p.Draw(canvas)
+}
+
+// values returns all that each axis must span, and the share of that to leave about it.
+func (c Chart) values() (xs, ys [][]float64, margin float64) {
+	margin = 0.04
 	for _, series := range c.Series {
 		xs, ys = append(xs, series.X), append(ys, series.Y)
 		if series.Sideways {
@@ -36,86 +51,60 @@ func (c Chart) draw(canvas draw.Canvas, letters lettering) {
 		} else {
 			ys = append(ys, series.Lower, series.Upper)
 		}
-		switch series.Style {
-		case Points:
-			dots += len(series.X)
-		case Discs:
+		if series.Style == Discs {
 			margin = 0.09
 		}
 	}
-	// The labels of the vertical axis decide the room that is left for the other.
-	canvas.Min.Y += 2*lineHeight + tickLength + 2
-	y := c.Y.ruler(ys, margin, canvas.Min.Y, canvas.Max.Y)
-	if len(c.YNames) > 0 {
-		y = c.Y.namedRuler(c.YNames, canvas.Min.Y, canvas.Max.Y)
-		y.shorten(letters.small(), canvas.Size().X/3)
-	}
-	left := canvas.Min.X
-	canvas.Min.X += lineHeight + 4 + y.widestLabel(letters.small()) + tickLength + 2
-	x := c.X.ruler(xs, margin, canvas.Min.X, canvas.Max.X)
-	x.uncrowd(letters.small())
-	if len(c.XNames) > 0 {
-		x = c.X.namedRuler(c.XNames, canvas.Min.X, canvas.Max.X)
-		x.shorten(letters.small(), x.position(2)-x.position(1)-3)
-	}
+	return xs, ys, margin
+}
 
-	drawAxes(canvas, x, y, letters.small())
-	letters.XAlign, letters.YAlign = text.XCenter, text.YTop
-	canvas.FillText(letters.Style, vg.Point{X: canvas.Center().X, Y: canvas.Min.Y - lineHeight - tickLength - 2}, letters.fit(c.X.Label, canvas.Size().X))
-	letters.Rotation = math.Pi / 2
-	canvas.FillText(letters.Style, vg.Point{X: left, Y: canvas.Center().Y}, letters.fit(c.Y.Label, canvas.Size().Y))
+// contents is what lies between a chart's axes.
+type contents struct{ Chart }
+
+// Plot implements [plot.Plotter].
+func (c contents) Plot(canvas draw.Canvas, p *plot.Plot) {
+	x := ruler{Axis: c.X, from: canvas.Min.X, to: canvas.Max.X}
+	y := ruler{Axis: c.Y, from: canvas.Min.Y, to: canvas.Max.Y}
+	x.position, y.position = p.Transforms(&canvas)
+	dots := 0
 	for _, series := range c.Series {
 		series.drawIntervals(canvas, x, y)
+		if series.Style == Points {
+			dots += len(series.X)
+		}
 	}
 	for _, series := range c.Series {
 		series.draw(canvas, x, y, dots)
 	}
 }
 
-// drawAxes draws the grid, and the axes with their ticks.
-func drawAxes(canvas draw.Canvas, x, y ruler, letters lettering) {
-	grid, rule := draw.LineStyle{Color: Grey.shade(0.25), Width: 0.5}, draw.LineStyle{Color: Grey.shade(1), Width: 0.5}
-	origin := canvas.Min
-	letters.XAlign, letters.YAlign = text.XRight, text.YCenter
-	for _, tick := range y.ticks {
-		canvas.StrokeLine2(grid, origin.X, tick.at, canvas.Max.X, tick.at)
-		canvas.StrokeLine2(rule, origin.X-tickLength, tick.at, origin.X, tick.at)
-		canvas.FillText(letters.Style, vg.Point{X: origin.X - tickLength - 2, Y: tick.at + 1}, tick.label)
-	}
-	letters.XAlign, letters.YAlign = text.XCenter, text.YTop
-	for _, tick := range x.ticks {
-		canvas.StrokeLine2(rule, tick.at, origin.Y-tickLength, tick.at, origin.Y)
-		// A long label at the end moves inwards, so that it stays on the image.
-		centre := min(tick.at, canvas.Max.X+9-letters.Width(tick.label)/2)
-		canvas.FillText(letters.Style, vg.Point{X: centre, Y: origin.Y - tickLength - 1}, tick.label)
-	}
-	canvas.StrokeLines(rule, []vg.Point{{X: origin.X, Y: canvas.Max.Y}, origin, {X: canvas.Max.X, Y: origin.Y}})
-}
-
-// drawLegend draws the named series in rows at the top, where they hide no data, and
+// drawLegend draws the named series in columns at the top, where they hide no data, and
 // returns their height. Those that would take over half the chart are left out.
-func (c Chart) drawLegend(canvas draw.Canvas, letters lettering) (height vg.Length) {
+func (c Chart) drawLegend(canvas draw.Canvas, letters lettering) vg.Length {
 	const keyWidth, gap = 16, 12
-	letters.Font.Size, letters.YAlign = 9, text.YCenter
-	var names []string
-	x := canvas.Max.X
+	var named []Series
+	var width vg.Length
 	for _, series := range c.Series {
-		if series.Name == "" || slices.Contains(names, series.Name) {
-			continue
+		series.Name = letters.fit(series.Name, canvas.Size().X-keyWidth-gap)
+		if series.Name != "" && !slices.ContainsFunc(named, func(s Series) bool { return s.Name == series.Name }) {
+			named = append(named, series)
+			width = max(width, keyWidth+letters.Width(series.Name)+gap)
 		}
-		names = append(names, series.Name)
-		name := letters.fit(series.Name, canvas.Size().X-keyWidth-4)
-		width := keyWidth + 4 + letters.Width(name)
-		if x+width > canvas.Max.X {
-			if height+lineHeight > canvas.Size().Y/2 {
-				break
-			}
-			x, height = canvas.Min.X, height+lineHeight
-		}
-		y := canvas.Max.Y - height + lineHeight/2
-		series.drawKey(canvas, vg.Point{X: x, Y: y}, vg.Point{X: x + keyWidth, Y: y})
-		canvas.FillText(letters.Style, vg.Point{X: x + keyWidth + 4, Y: y}, name)
-		x += width + gap
 	}
-	return height + 5
+	if named == nil {
+		return 5
+	}
+	columns := max(int(canvas.Size().X/width), 1)
+	rows := min((len(named)+columns-1)/columns, int(canvas.Size().Y/2/lineHeight))
+	for column := range columns {
+		legend := plot.NewLegend()
+		letters.set(&legend.TextStyle)
+		legend.Top, legend.Left, legend.XOffs, legend.ThumbnailWidth = true, true, vg.Length(column)*width, keyWidth
+		legend.Padding = lineHeight - legend.TextStyle.Rectangle("x").Max.Y
+		for i := column; i < min(len(named), rows*columns); i += columns {
+			legend.Add(named[i].Name, key{named[i]})
+		}
+		legend.Draw(canvas)
+	}
+	return vg.Length(rows)*lineHeight + 5
 }

@@ -88,10 +88,7 @@ func (f Figure) panelSize() (width, height vg.Length) {
 }
 
 func writeCharts(w io.Writer, format Format, charts []Chart, columns int, panel vg.Point) error {
-	letters, err := newLettering(format)
-	if err != nil {
-		return err
-	}
+	letters := newLettering(format)
 	rows := max((len(charts)+columns-1)/columns, 1)
 	canvas := newCanvas(format, panel.X*vg.Length(columns), panel.Y*vg.Length(rows))
 	whole, tiles := draw.New(canvas), draw.Tiles{Cols: columns, Rows: rows, PadX: 12, PadY: 8}
@@ -108,7 +105,7 @@ func writeCharts(w io.Writer, format Format, charts []Chart, columns int, panel 
 		const family = `style="font-family:Liberation Sans`
 		content = bytes.ReplaceAll(content, []byte(family), []byte(family+",Arial,Helvetica,sans-serif"))
 	}
-	_, err = w.Write(content)
+	_, err := w.Write(content)
 	return err
 }
 

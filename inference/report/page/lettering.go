@@ -2,34 +2,14 @@ package page
 
 import (
 	"image/color"
-	"sync"
 
-	"codeberg.org/go-fonts/liberation/liberationsansbold"
-	"codeberg.org/go-fonts/liberation/liberationsansregular"
-	xfont "golang.org/x/image/font"
 	"golang.org/x/image/font/sfnt"
 	"golang.org/x/image/math/fixed"
+	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 )
-
-// fonts loads the two faces when the first chart is drawn. The root package of gonum/plot
-// would parse twelve at the start of every program, so only the packages below it are used.
-var fonts = sync.OnceValues(func() (*font.Cache, error) {
-	regular, err := sfnt.Parse(liberationsansregular.TTF)
-	if err != nil {
-		return nil, err
-	}
-	bold, err := sfnt.Parse(liberationsansbold.TTF)
-	if err != nil {
-		return nil, err
-	}
-	return font.NewCache(font.Collection{
-		{Font: font.Font{Typeface: "Liberation", Variant: "Sans"}, Face: regular},
-		{Font: font.Font{Typeface: "Liberation", Variant: "Sans", Weight: xfont.WeightBold}, Face: bold},
-	}), nil
-})
 
 // lettering sets the text of charts.
 type lettering struct {
@@ -38,13 +18,14 @@ type lettering struct {
 	ownFonts bool
 }
 
-func newLettering(format Format) (lettering, error) {
-	cache, err := fonts()
+func newLettering(format Format) lettering {
 	return lettering{ownFonts: format == SVG, Style: text.Style{
-		Color: Ink.shade(1), Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: 10},
-		Handler: text.Plain{Fonts: cache},
-	}}, err
+		Color: Ink.shade(1), Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: 10}, Handler: plot.DefaultTextHandler,
+	}}
 }
+
+// set gives one of gonum's styles this lettering, and keeps its alignment.
+func (l lettering) set(style *text.Style) { style.Font, style.Color = l.Font, l.Color }
 
 // small is the lettering of ticks.
 func (l lettering) small() lettering {
@@ -111,4 +92,12 @@ func (c outlined) FillString(face font.Face, at vg.Point, label string) {
 	if len(path) > 0 {
 		c.Fill(path)
 	}
+}
+
+// fitEach is fit for each of some labels.
+func (l lettering) fitEach(labels []string, width vg.Length) (fitted []string) {
+	for _, label := range labels {
+		fitted = append(fitted, l.fit(label, width))
+	}
+	return fitted
 }

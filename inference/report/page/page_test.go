@@ -7,9 +7,11 @@ import (
 	"image/png"
 	"io"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -65,8 +67,8 @@ func TestAnyValuesGetDistinctTicks(t *testing.T) {
 	} {
 		for _, axis := range []Axis{{}, {Log: true}} {
 			var labels []string
-			for _, tick := range axis.ruler([][]float64{values}, 0.04, 0, 200).ticks {
-				labels = append(labels, tick.label)
+			for _, tick := range axis.ticks(axis.ends([][]float64{values}, 0.04)) {
+				labels = append(labels, tick.Label)
 			}
 			if len(labels) < 2 || !axis.Log && len(slices.Compact(slices.Clone(labels))) < len(labels) {
 				t.Errorf("%v on %+v has the ticks %q", values, axis, labels)
@@ -79,16 +81,17 @@ func TestAnyValuesGetDistinctTicks(t *testing.T) {
 	}
 }
 
-func TestTicksLieAtTheirValues(t *testing.T) {
-	got := Axis{Min: -1, Max: 1}.ruler(nil, 0, 100, 200).ticks
-	if want := []tick{{100, "−1.0"}, {125, "−0.5"}, {150, "0"}, {175, "0.5"}, {200, "1.0"}}; !slices.Equal(got, want) {
-		t.Errorf("got %v, want %v", got, want)
-	}
-}
-
-func TestShortAxisHasAScale(t *testing.T) {
-	if ticks := (Axis{Min: 52, Max: 149}).ruler(nil, 0, 0, 100).ticks; len(ticks) < 2 {
-		t.Errorf("the ticks are %v", ticks)
+func TestTicksAreLabelledWithTheirValues(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 500 {
+		low := random.NormFloat64() * math.Pow10(random.IntN(16)-8)
+		high := low + math.Abs(low)*math.Pow(10, 6*random.Float64()-4)
+		for _, tick := range (Axis{}).ticks(low, high) {
+			value, err := strconv.ParseFloat(strings.NewReplacer("−", "-", ",", "").Replace(tick.Label), 64)
+			if err != nil || math.Abs(value-tick.Value) > 1e-6*(high-low) {
+				t.Fatalf("from %g to %g, the tick at %g has the label %q", low, high, tick.Value, tick.Label)
+			}
+		}
 	}
 }
 

@@ -99,14 +99,18 @@ func (s Series) drawMark(canvas draw.Canvas, at vg.Point, radius vg.Length, dots
 	}
 }
 
-// drawKey draws a sample of the series for a legend.
-func (s Series) drawKey(canvas draw.Canvas, from, to vg.Point) {
-	if style := s.lineStyle(); style.Width > 0 {
-		canvas.StrokeLines(style, []vg.Point{from, to})
+// key is a series' sample in a legend.
+type key struct{ Series }
+
+// Thumbnail implements [plot.Thumbnailer].
+func (k key) Thumbnail(canvas *draw.Canvas) {
+	centre := canvas.Center()
+	if style := k.lineStyle(); style.Width > 0 {
+		canvas.StrokeLine2(style, canvas.Min.X, centre.Y, canvas.Max.X, centre.Y)
 	}
 	radius := vg.Length(2.3)
-	if s.Style == Discs {
+	if k.Style == Discs {
 		radius = 5
 	}
-	s.drawMark(canvas, from.Add(to).Scale(0.5), radius, 0)
+	k.drawMark(*canvas, centre, radius, 0)
 }
