@@ -21,10 +21,8 @@ import (
 type bench struct {
 	ctx           context.Context
 	folder, ranef string
-	// release is the path of the release's command, or empty until that is built.
-	release string
-	written map[dataset]bool
-	results map[string]result
+	written       map[dataset]bool
+	results       map[string]result
 }
 
 // side is one thing to measure.

@@ -1,10 +1,9 @@
-// Peers runs ranef beside R's flexmix, lme4, nlme, glmmTMB and ordinal, and beside its release 0.1.0, on the
-// same files. It prints the time, peak memory and log-likelihood of each side as a Markdown table:
+// Peers runs ranef beside R's flexmix, lme4, nlme, glmmTMB and ordinal, on the same files. It prints
+// the time, peak memory and log-likelihood of each side as a Markdown table:
 //
-//	go run ./conformance/peers [--only NAME,...] [--scale SHARE] [--dir FOLDER] [--release PATH] [--against-release]
+//	go run ./conformance/peers [--only NAME,...] [--scale SHARE] [--dir FOLDER] [--baseline PATH]
 //
-// It needs the go command, git and tar to build the release, and
-// Rscript with those packages for the rows that use them.
+// It needs the go command, and Rscript with those packages for the rows that use them.
 // It may import every folder of ranef but cmd, which it builds and runs.
 package main
 
@@ -45,8 +44,7 @@ func run(ctx context.Context, args []string) error {
 	only := flags.String("only", "", "run only the rows with these `names`: "+strings.Join(names(allRows(1)), ", ")+`; "wide*" is all that begin with wide`)
 	scale := flags.Float64("scale", 1, "use this `share` of the groups of the large data, and of the replicates, for a quick trial")
 	folder := flags.String("dir", "", "keep the data and the binary in this `folder` (default a temporary one)")
-	release := flags.String("release", "", "use the command at this `path` as "+releaseName+" (default one built from the history)")
-	regression := flags.Bool("against-release", false, "hold each row that times the whole command against "+releaseName+", in place of its peer")
+	baseline := flags.String("baseline", "", "hold each row that times a whole fit against the ranef command at this `path`, in place of its peer")
 	_ = flags.Parse(args) // It exits on an error.
 	switch {
 	case flags.NArg() > 0:
@@ -58,11 +56,11 @@ func run(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	if *regression {
-		rows = againstRelease(rows)
+	if *baseline != "" {
+		rows = againstBaseline(rows, *baseline)
 	}
 	if len(rows) == 0 {
-		return core.Refuse("none of those rows times a fit by the whole command: leave out --against-release")
+		return core.Refuse("none of those rows times a fit by the whole command: leave out --baseline")
 	}
 	versions := ""
 	if slices.ContainsFunc(rows, func(r row) bool { return r.other.needsR }) {
@@ -82,7 +80,6 @@ func run(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	b.release = *release
 	return b.report(os.Stdout, rows, describeRun(versions, *scale))
 }
 
@@ -124,7 +121,7 @@ func (b *bench) report(out io.Writer, rows []row, preamble string) error {
 	for _, r := range rows {
 		own, err := b.measure(r.own)
 		var other result
-		if err == nil {
+		if err == nil && r.against != "" {
 			other, err = b.measure(r.other)
 		}
 		if b.ctx.Err() != nil {

@@ -28,8 +28,9 @@ func TestVerdicts(t *testing.T) {
 		{"normal", result{Cost: 0.5001, Memory: 1e8}, "| 19.9× | 20×, under 300 MB | no |"},
 		{"normal", result{Cost: 0.1, Memory: 4e8}, "| no |"},
 		{"betablocker", result{Cost: 0.1, LogLik: -161}, "| no |"},
-		{"poisson", result{Cost: 0.5, LogLik: -160.005}, "| 20× | 10×, log-likelihood no lower | yes |"},
-		{"poisson", result{Cost: 0.5, LogLik: -160.02}, "| no |"},
+		{"wide-ml", result{Cost: 0.5, LogLik: -160.00005}, "| 20× | 10×, log-likelihood no lower | yes |"},
+		{"wide-ml", result{Cost: 0.5, LogLik: -160.0002}, "| no |"},
+		{"poisson", result{Cost: 0.5, LogLik: -160}, "−160.00 | | | | | | | |"},
 		{"portable", result{Cost: 61}, "| at most 6× | no |"},
 		{"rows-normal", result{Cost: 100, Memory: 9e9}, "| 10× time, 9× memory | at most 12× | yes |"},
 		{"rows-normal", result{Cost: 100, Memory: 13e9}, "| no |"},
@@ -44,14 +45,14 @@ func TestVerdicts(t *testing.T) {
 	}
 }
 
-func TestRowsArePickedAndHeldAgainstTheRelease(t *testing.T) {
+func TestRowsArePickedAndHeldAgainstABaseline(t *testing.T) {
 	rows, err := pick(allRows(1), "kernel, wide*")
 	if err != nil {
 		t.Fatal(err)
 	}
-	held := againstRelease(rows)
+	held := againstBaseline(rows, "other")
 	if got := strings.Join(names(held), " "); len(rows) != 4 || got != "wide-ml wide-reml wide-msnpml" {
-		t.Fatalf("picked %v, and held %s against the release", names(rows), got)
+		t.Fatalf("picked %v, and held %s against a baseline", names(rows), got)
 	}
 	if held[0].other.needsR || held[0].other.key == held[0].own.key {
 		t.Errorf("%s is held against %s", held[0].own.key, held[0].other.key)

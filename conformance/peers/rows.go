@@ -7,7 +7,7 @@ import (
 	"strconv"
 )
 
-// row compares ranef with a peer, or with itself in another setting.
+// row compares ranef with a peer, or with itself in another setting. Without against, it is only timed.
 type row struct {
 	name, work, against string
 	own, other          side
@@ -33,6 +33,7 @@ func allRows(scale float64) []row {
 		long, wide    = scenario(large.groups, 100), scenario(10*large.groups, 10)
 
 		replicates = strconv.Itoa(scaled(1000))
+		parametric = "--bootstrap={replicates: " + replicates + ", kind: parametric}"
 		lmer       = peer("lmer", large)
 		bootMer    = peer("bootMer", sleepstudy, replicates)
 	)
@@ -57,6 +58,7 @@ func allRows(scale float64) []row {
 		{"cycle-large", "One cycle, NPML g=5, " + medium.size(), "a flexmix iteration", cycle(medium), peer("iteration", medium), faster(2000)},
 		{"normal", "`normal`, " + large.size(), "lmer", normal(large), lmer,
 			faster(20).and("under 300 MB", func(own, _ result) bool { return own.Memory > 0 && own.Memory < 300e6 })},
+		{"default", "The default family, " + large.size(), "`normal`", command(large, scenarioFormula), normal(large), slower(4)},
 		{"msnpml", "MSNPML g=5, default search, " + large.size(), "that lmer fit", msnpml(large), lmer, faster(5)},
 		{"kernel", "One cycle, 16 points, one core, " + large.size(), "the portable kernel", kernel(1, false), kernel(1, true), faster(3)},
 		{"cores", "The same on two cores", "one core", kernel(2, false), kernel(1, false), faster(1.7)},
@@ -73,29 +75,25 @@ func allRows(scale float64) []row {
 		{"glmer", "`normal` with `binomial`, 9 nodes, " + binary.size(), "glmer",
 			command(binary, "z ~ x + (1 | id)", "--response=binomial", "--family=normal", "--nodes=9"), peer("glmer", binary), faster(20)},
 		{"bootstrap-normal", "sleepstudy, `normal`, " + thousands(scaled(1000)) + " replicates", "bootMer",
-			command(sleepstudy, "Reaction ~ Days + (Days | Subject)", "--family=normal", "--bootstrap="+replicates), bootMer, faster(50)},
+			command(sleepstudy, "Reaction ~ Days + (Days | Subject)", "--family=normal", parametric), bootMer, faster(50)},
 		{"one-line", "sleepstudy, `elliptical` with `-r`", "that bootMer run", laplace(sleepstudy, "Reaction ~ Days + (Days | Subject)"), bootMer, faster(10)},
 		{"groups-one-line", "`elliptical` with `-r`, " + medium.size(), tenth.size(), laplace(medium, scenarioFormula), laplace(tenth, scenarioFormula), grows(12)},
 		{"bootstrap-msnpml", "Oxboys, MSNPML g=8, " + thousands(scaled(1000)) + " replicates", "that bootMer run",
-			command(oxboys, growth, "--family=msnpml", "--masses=8", "--bootstrap="+replicates), bootMer, faster(1)},
+			command(oxboys, growth, "--family=msnpml", "--masses=8", parametric), bootMer, faster(1)},
 		{"portable", "One cycle of the portable kernel, 16 points, one core, " + large.size(), "the AVX2 kernel", kernel(1, true), kernel(1, false), slower(6)},
-		{"start-up", "`ranef --version`", releaseName, startUp(false), startUp(true), faster(sameSpeed)},
+		{name: "start-up", work: "`ranef --version`", own: startUp()},
 	}
 	return slices.Concat(rows, responseRows(scaled), wideRows(scaled), factorRows(scaled), serialRows(scaled))
 }
 
-// beats returns a row that holds a fit against the release's, at no lower an optimum.
-func beats(name, work string, times float64, f fit) row {
-	// Two searches that end this close have found one optimum.
-	const agree = 0.01
-	return row{name, work, releaseName, f.current(), f.released(), faster(times).noLower(agree)}
-}
+// alone returns the row of a fit that has no peer.
+func alone(name, work string, f fit) row { return row{name: name, work: work, own: f.current()} }
 
 // responseRows returns the rows for counts, binary rows, categories and t errors.
 func responseRows(scaled func(int) int) []row {
-	msnpml := func(name, what string, times float64, k kind, formula, response string) row {
+	msnpml := func(name, what string, k kind, formula, response string) row {
 		data := simulated(k, scaled(10_000), 10)
-		return beats(name, "MSNPML g=5, "+what+", "+data.size(), times, fit{data, formula, []string{"--response=" + response, "--masses=5"}})
+		return alone(name, "MSNPML g=5, "+what+", "+data.size(), fit{data, formula, []string{"--response=" + response, "--masses=5"}})
 	}
 	replicates := scaled(1000)
 	ticks := fit{file("grouseticks.csv"), "TICKS ~ YEAR + cHEIGHT + (1 | BROOD)", []string{"--response=poisson", "--family=npml", "--masses=2..6"}}
@@ -106,15 +104,15 @@ func responseRows(scaled func(int) int) []row {
 			command(spread, "y ~ x + (1 | id)", "--response=negbinomial", "--family=normal"), peer("negbinomial-glmmTMB", spread), faster(30)},
 		{"soup", "soup, `normal` with `ordinal`", "clmm, 9 nodes",
 			command(soup, "SURENESS ~ PROD + DAY + (1 | RESP)", "--response=ordinal", "--family=normal"), peer("soup-clmm", soup), faster(30).noLower(1e-3)},
-		msnpml("poisson", "`poisson`", 10, counts, "y ~ x + (1 | id)", "poisson"),
-		msnpml("poisson-slope", "`poisson` with a random slope", 10, countSlopes, scenarioFormula, "poisson"),
-		msnpml("binary", "binary rows", 5, binary, "z ~ x + (1 | id)", "binomial"),
-		msnpml("t-errors", "`t` errors", 5, heavyTails, "y ~ x + (1 | id)", "t"),
+		msnpml("poisson", "`poisson`", counts, "y ~ x + (1 | id)", "poisson"),
+		msnpml("poisson-slope", "`poisson` with a random slope", countSlopes, scenarioFormula, "poisson"),
+		msnpml("binary", "binary rows", binary, "z ~ x + (1 | id)", "binomial"),
+		msnpml("t-errors", "`t` errors", heavyTails, "y ~ x + (1 | id)", "t"),
 		{"grouseticks", "grouseticks, Poisson NPML g=2 to 6", "flexmix, 5 starts", ticks.current(), peer("grouseticks", ticks.data), faster(25).noLower(1e-6)},
-		{"grouseticks-bootstrap", "The same with " + thousands(replicates) + " replicates of the groups", releaseName,
-			ticks.bootstrapped(replicates).current(), releasedBootstrap(ticks, replicates), faster(15)},
-		beats("large-counts", "MSNPML, masses `auto`, counts of a million, 15 × 5", 15, fit{file("large-counts.csv"), "y ~ x + (1 | g)", []string{"--response=poisson"}}),
-		beats("long-binary", "MSNPML, masses `auto`, 8,860 binary rows in 12 groups", 15, fit{file("long-binary.csv.gz"), "z ~ 1 + (1 | g)", []string{"--response=binomial"}}),
+		alone("grouseticks-bootstrap", "The same with "+thousands(replicates)+" replicates of the groups",
+			fit{ticks.data, ticks.formula, slices.Concat(ticks.flags, []string{fmt.Sprintf("--bootstrap={replicates: %d, kind: groups}", replicates)})}),
+		alone("large-counts", "MSNPML, masses `auto`, counts of a million, 15 × 5", fit{file("large-counts.csv"), "y ~ x + (1 | g)", []string{"--response=poisson", "--family=msnpml"}}),
+		alone("long-binary", "MSNPML, masses `auto`, 8,860 binary rows in 12 groups", fit{file("long-binary.csv.gz"), "z ~ 1 + (1 | g)", []string{"--response=binomial", "--family=msnpml"}}),
 	}
 }
 
@@ -127,7 +125,7 @@ func wideRows(scaled func(int) int) []row {
 	return []row{
 		{"wide-ml", "`normal`, " + what, "lmer", command(data, formula, "--family=normal"), peer("wide-lmer", data, "FALSE"), faster(10).noLower(1e-4)},
 		{"wide-reml", "The same by REML", "lmer", command(data, formula, "--family=normal", "--reml"), peer("wide-lmer", data, "TRUE"), faster(10).noLower(1e-4)},
-		beats("wide-msnpml", "MSNPML g=5, "+what, 5, fit{data, formula, []string{"--masses=5"}}),
+		alone("wide-msnpml", "MSNPML g=5, "+what, fit{data, formula, []string{"--masses=5"}}),
 	}
 }
 
@@ -138,16 +136,16 @@ func factorRows(scaled func(int) int) []row {
 	ratings, answers := file("insteval.csv.gz"), file("verbagg.csv.gz")
 	schools := scaled(500)
 	small, large := simulated(nested, schools*pupilsInSchool, 10), simulated(nested, 10*schools*pupilsInSchool, 10)
-	pupils := func(d dataset) side { return command(d, "y ~ x + (1 | school/id)") }
+	pupils := func(d dataset) side { return command(d, "y ~ x + (1 | school/id)", "--family=normal") }
 	size := func(schools int) string {
 		return fmt.Sprintf("%s schools × %d pupils × 10", thousands(schools), pupilsInSchool)
 	}
 	return []row{
 		{"insteval", "InstEval, three crossed factors, ML", "lmer",
-			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)"), peer("insteval-lmer", ratings),
+			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)", "--family=normal"), peer("insteval-lmer", ratings),
 			faster(40).noLower(agree).and("under 250 MB", func(own, _ result) bool { return own.Memory > 0 && own.Memory < 250e6 })},
 		{"verbagg", "VerbAgg, binary, two crossed factors", "glmmTMB",
-			command(answers, "r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)", "--response=binomial"), peer("verbagg-glmmTMB", answers),
+			command(answers, "r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)", "--response=binomial", "--family=normal"), peer("verbagg-glmmTMB", answers),
 			faster(10).noLower(agree)},
 		{"nested", "Nested, " + size(schools), "lmer", pupils(small), peer("nested-lmer", small), faster(10).noLower(agree)},
 		{"nested-large", "Nested, " + size(10*schools), size(schools), pupils(large), pupils(small), grows(12)},

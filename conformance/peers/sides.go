@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	_ "embed"
 	"encoding/json"
@@ -28,29 +29,30 @@ func command(data dataset, formula string, flags ...string) side {
 	return fit{data, formula, flags}.current()
 }
 
-func (f fit) current() side { return f.side(false) }
+func (f fit) current() side { return f.by("") }
 
-func (f fit) released() side { return f.side(true) }
-
-// slowRelease is the time, in seconds, from which one run of the release is enough.
-const slowRelease = 2
-
-// side is the whole process, from reading the file to printing the summary. A first run,
-// which is not timed, gives the log-likelihood to all its digits.
-func (f fit) side(released bool) side {
-	return side{key: fmt.Sprint(f, released), data: f.data, fit: &f, measure: func(b *bench, path string) (result, error) {
-		program, err := b.program(released)
-		if err != nil {
-			return result{}, err
-		}
+// by is the whole process of a program, from reading the file to printing the summary. Empty stands
+// for this tree's command. A first run, which is not timed, gives the log-likelihood to all its digits.
+func (f fit) by(program string) side {
+	return side{key: fmt.Sprint(f, program), data: f.data, fit: &f, measure: func(b *bench, path string) (result, error) {
+		program := cmp.Or(program, b.ranef)
 		args, saved := append([]string{"fit", path, f.formula}, f.flags...), filepath.Join(b.folder, "peers-fit.json")
 		r, err := b.execute(nil, program, append(args, "--out", saved)...)
-		if err == nil && (!released || r.Cost < slowRelease) {
+		if err == nil {
 			r, err = b.repeat(21, program, args...)
 		}
 		if err == nil {
 			r.LogLik, err = savedLogLik(saved)
 		}
+		return r, err
+	}}
+}
+
+// startUp is the whole process of "ranef --version".
+func startUp() side {
+	return side{key: "start-up", data: dataset{kind: anExample}, measure: func(b *bench, _ string) (result, error) {
+		r, err := b.repeat(101, b.ranef, "--version")
+		r.NoFit = true
 		return r, err
 	}}
 }

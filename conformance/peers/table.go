@@ -19,6 +19,9 @@ const tableHead = `| Name | Work | Time | Memory | Log-likelihood | Against | Ti
 `
 
 func (r row) format(own, other result) string {
+	if r.against == "" {
+		return "| " + strings.Join([]string{r.name, r.work, own.cells()}, " | ") + " | | | | | | | |\n"
+	}
 	ratio, met := r.target.judge(own, other)
 	verdict := "no"
 	if met {
