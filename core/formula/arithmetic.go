@@ -2,20 +2,7 @@ package formula
 
 import (
 	"math"
-
-	"gonum.org/v1/gonum/stat/distuv"
 )
-
-// elementwise holds the functions of one number, by R's names.
-var elementwise = map[string]func(float64) float64{
-	"log": math.Log, "log2": math.Log2, "log10": math.Log10, "log1p": math.Log1p, "exp": math.Exp, "expm1": math.Expm1,
-	"sqrt": math.Sqrt, "abs": math.Abs, "sign": sign, "floor": math.Floor, "ceiling": math.Ceil, "trunc": math.Trunc,
-	"sin": math.Sin, "cos": math.Cos, "tan": math.Tan, "asin": math.Asin, "acos": math.Acos, "atan": math.Atan,
-	"sinh": math.Sinh, "cosh": math.Cosh, "tanh": math.Tanh, "asinh": math.Asinh, "acosh": math.Acosh, "atanh": math.Atanh,
-	"qlogis":     func(p float64) float64 { return math.Log(p / (1 - p)) },
-	"plogis":     distuv.Logistic{S: 1}.CDF,
-	"as.numeric": func(x float64) float64 { return x },
-}
 
 // arithmetic holds the operators and the functions of two numbers.
 var arithmetic = map[string]func(a, b float64) float64{
@@ -28,13 +15,6 @@ var arithmetic = map[string]func(a, b float64) float64{
 	"%/%":  func(a, b float64) float64 { return math.Round((a - remainder(a, b)) / b) },
 	"pmin": func(a, b float64) float64 { return min(a, b) },
 	"pmax": func(a, b float64) float64 { return max(a, b) },
-}
-
-func sign(x float64) float64 {
-	if x == 0 || math.IsNaN(x) {
-		return x
-	}
-	return math.Copysign(1, x)
 }
 
 // remainder has the sign of the divisor, as in R and Python.

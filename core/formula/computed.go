@@ -3,6 +3,8 @@ package formula
 import (
 	"slices"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
 )
@@ -56,7 +58,7 @@ func (f *frame) labelOf(column string) string {
 	if computed := f.table.Computed(column); computed != nil {
 		return computed.Label
 	}
-	return quoteName(column)
+	return syntax.QuoteName(column)
 }
 
 // isMatrix says that n is a computed variable whose columns have names of their own.

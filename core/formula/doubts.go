@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/cell"
 	"github.com/ranef-project/ranef/core/table"
@@ -18,7 +20,7 @@ import (
 // of a code that their expression names, as in ifelse(x == -999, 0, x).
 func (f *frame) checkCodes(expression string, inputs map[use]table.Values, rows []int32) error {
 	numbers := strings.FieldsFunc(expression, func(r rune) bool { return r != '.' && (r < '0' || r > '9') })
-	named := func(code float64) bool { return slices.Contains(numbers, formatNumber(math.Abs(code))) }
+	named := func(code float64) bool { return slices.Contains(numbers, syntax.FormatNumber(math.Abs(code))) }
 	byColumn := func(a, b use) int { return cmp.Compare(a.column, b.column) }
 	for _, u := range slices.SortedFunc(maps.Keys(inputs), byColumn) {
 		if err := f.table.CheckCodes(u.column, inputs[u].Numbers, rows, named); err != nil {

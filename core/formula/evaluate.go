@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/bulk"
 )
@@ -84,7 +86,7 @@ func (f *frame) applyFunction(n *node, x []float64) ([]float64, error) {
 	if base, ok := given["base"]; ok {
 		return each(x, func(v float64) float64 { return math.Log(v) / math.Log(base.value) }), nil
 	}
-	return each(x, elementwise[n.text]), nil
+	return each(x, syntax.Functions[n.text].Value), nil
 }
 
 func each(x []float64, function func(float64) float64) []float64 {

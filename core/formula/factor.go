@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/ranef-project/ranef/core"
@@ -56,7 +58,7 @@ func numberLabels(x []float64) table.Values {
 	distinct := slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(x))), math.IsNaN)
 	levels := make([]string, len(distinct))
 	for i, v := range distinct {
-		levels[i] = formatNumber(v + 0) // −0 + 0 is 0
+		levels[i] = syntax.FormatNumber(v + 0) // −0 + 0 is 0
 	}
 	return code(x, distinct, levels)
 }
@@ -147,7 +149,7 @@ func respell(levels []string) []string {
 	}
 	for i, level := range levels {
 		if value, _ := levelNumber(level); strings.ContainsAny(level, ".,") {
-			levels[i] = formatNumber(value)
+			levels[i] = syntax.FormatNumber(value)
 		}
 	}
 	slices.Sort(levels)
@@ -190,7 +192,7 @@ func findLevel(levels []string, label string) int {
 	if !ok {
 		return -1
 	}
-	if i := slices.Index(levels, formatNumber(value)); i >= 0 {
+	if i := slices.Index(levels, syntax.FormatNumber(value)); i >= 0 {
 		return i
 	}
 	return slices.IndexFunc(levels, func(level string) bool { v, ok := levelNumber(level); return ok && v == value })

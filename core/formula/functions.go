@@ -6,10 +6,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"github.com/ranef-project/ranef/core"
 )
 
-// parameters holds the functions that are not [elementwise], with the names of the settings that follow their values.
+// parameters holds the functions that are not among [syntax.Functions], with the names of the settings that follow their values.
 var parameters = map[string][]string{
 	"I": nil, "ifelse": nil, "is.na": nil, "pmin": nil, "pmax": nil, "log": {"base"}, "round": {"digits"},
 	"cut": {"breaks", "labels", "include.lowest", "right", "dig.lab", "ordered_result"}, "interaction": {"drop", "sep", "lex.order"},
@@ -20,15 +22,12 @@ var parameters = map[string][]string{
 	"bs": {"df", "knots", "degree", "intercept", "Boundary.knots"},
 }
 
-// splinesPrefix may stand before ns and bs, which R keeps in a package.
-const splinesPrefix = "splines::"
-
 // function returns the name of the function that n calls, or "".
 func (n *node) function() string {
 	if n.kind != call {
 		return ""
 	}
-	return strings.TrimPrefix(n.text, splinesPrefix)
+	return strings.TrimPrefix(n.text, syntax.SplinesPrefix)
 }
 
 // valueNames names the arguments of a call that have a value in each row.
@@ -141,7 +140,7 @@ func checkedOperands(n *node, r reading) ([]*node, error) {
 
 func checkCall(n *node, r reading) error {
 	function := n.function()
-	if _, known := parameters[function]; !known && elementwise[function] == nil {
+	if _, known := parameters[function]; !known && syntax.Functions[function] == nil {
 		return unknownFunction(n)
 	}
 	given, err := settingsOf(n)
@@ -177,14 +176,14 @@ func unknownFunction(n *node) error {
 		return core.Refuse("write factor(%s) for a factor; `baselines` and `contrasts` under `data` set its coding", n.operands[0])
 	case "s", "te", "rcs", "pspline":
 		return core.Refuse("there is no function %q; for a smooth curve write a spline, such as ns(%s, df = 4)", n.text, n.operands[0])
-	case "signif", "qnorm", "pnorm", "cs", "sum", "as.character", "as.integer":
+	case "signif", "qnorm", "cs", "sum", "as.character", "as.integer":
 		// These are R's, and no slip for a name that is a letter away.
 		return core.Refuse("R's function %q is not supported; compute the column beforehand", n.text)
 	}
-	if own, ok := strings.CutPrefix(n.text, "np."); ok && elementwise[own] != nil {
+	if own, ok := strings.CutPrefix(n.text, "np."); ok && syntax.Functions[own] != nil {
 		return core.Refuse("only the Python package knows %s; write %s", n.text, own)
 	}
-	names := slices.AppendSeq(slices.Collect(maps.Keys(parameters)), maps.Keys(elementwise))
+	names := slices.AppendSeq(slices.Collect(maps.Keys(parameters)), maps.Keys(syntax.Functions))
 	slices.Sort(names)
 	return core.Refuse("there is no function %q; %s", n.text, core.Suggest(n.text, slices.Compact(names)))
 }

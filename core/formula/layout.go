@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
 )
@@ -62,7 +64,7 @@ type Value struct {
 }
 
 // Number returns a value for a covariate.
-func Number(x float64) Value { return Value{Label: formatNumber(x), Number: x} }
+func Number(x float64) Value { return Value{Label: syntax.FormatNumber(x), Number: x} }
 
 // NewLayout describes a fit's design. Its rows are those of the table that
 // [core.Data.Source] lists.

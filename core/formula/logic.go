@@ -3,6 +3,7 @@ package formula
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -74,7 +75,7 @@ func isTest(n *node) bool {
 // dayOf reads a date in quotes that starts with its year, as in visit > "2024-01-31".
 func dayOf(n *node) (days float64, ok bool) {
 	const yearDigits = 4
-	if n.kind != quoted || !isDigit(n.text, yearDigits-1) || !isDigit(n.text, yearDigits-2) {
+	if n.kind != quoted || len(n.text) < yearDigits || strings.Trim(n.text[yearDigits-2:yearDigits], "0123456789") != "" {
 		return 0, false
 	}
 	return cell.Date(n.text, cell.YearFirst)

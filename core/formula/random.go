@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
@@ -25,7 +27,7 @@ func (r randomTerm) sharesFactor(other randomTerm) bool {
 
 // effectsText writes the effects in one way, however they were typed.
 func (r randomTerm) effectsText() string {
-	parts := []string{formatNumber(indicator(r.effects.intercept))}
+	parts := []string{syntax.FormatNumber(indicator(r.effects.intercept))}
 	for _, t := range r.effects.terms {
 		var variables []string
 		for _, v := range t.variables() {

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"github.com/ranef-project/ranef/core"
 )
 
@@ -154,7 +156,7 @@ func rangeOf(n *node) (list []*node) {
 	}
 	step := math.Copysign(1, ends[1]-ends[0])
 	for i := range int(math.Abs(ends[1]-ends[0])) + 1 {
-		list = append(list, &node{kind: number, text: formatNumber(ends[0] + step*float64(i))})
+		list = append(list, &node{kind: number, text: syntax.FormatNumber(ends[0] + step*float64(i))})
 	}
 	return list
 }

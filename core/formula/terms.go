@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/ranef-project/ranef/core/syntax"
+
 	"github.com/ranef-project/ranef/core"
 )
 
@@ -80,7 +82,7 @@ func (m *model) expand(n *node, added, alone bool) ([]term, error) {
 		return nil, nil
 	case n.kind == number:
 		return nil, core.Refuse("%s cannot be a term; put arithmetic inside I(), as in I(%s * x)", n, n)
-	case n.is(operator, "!") && precedence[n.operands[0].text] >= precedence["+"]:
+	case n.is(operator, "!") && syntax.Precedence(n.operands[0].text) >= syntax.Precedence("+"):
 		return nil, core.Refuse("! takes all that follows it, in %s; write I(!x) for one term", n)
 	case n.is(name, "."):
 		return nil, core.Refuse("a dot for all other columns is not supported; name the terms")
@@ -92,7 +94,7 @@ func (m *model) expand(n *node, added, alone bool) ([]term, error) {
 		return nil, nil
 	case n.kind == operator && n.text == "^":
 		return m.expandPower(n, added)
-	case n.kind == operator && precedence[n.text] >= precedence["+"] && n.text != "%%" && n.text != "%/%":
+	case n.kind == operator && syntax.Precedence(n.text) >= syntax.Precedence("+") && n.text != "%%" && n.text != "%/%":
 		return m.expandOperator(n, added, alone)
 	}
 	v, known := m.index[n.String()]

@@ -11,13 +11,11 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/syntax"
 )
 
-// The limits of an expression's size. They are far above what a density needs.
-const (
-	MaxLength = 1000 // characters
-	MaxDepth  = 40   // brackets, calls, signs and powers within each other
-)
+// maxLength, in characters, is far above what a density needs.
+const maxLength = 1000
 
 // Expression is a function of one variable and some scalars. It is safe for concurrent use.
 type Expression struct {
@@ -33,18 +31,21 @@ func Parse(text string, names ...string) (*Expression, error) {
 	if strings.TrimSpace(text) == "" {
 		return nil, core.Refuse("the expression is empty: write one such as -%s^2 / 2", names[0])
 	}
-	if length := len([]rune(text)); length > MaxLength {
-		return nil, core.Refuse("the expression has %d characters, and the limit is %d", length, MaxLength)
+	if length := len([]rune(text)); length > maxLength {
+		return nil, core.Refuse("the expression has %d characters, and the limit is %d", length, maxLength)
 	}
-	p := &parser{text: []rune(text), names: names, used: make([]bool, len(names)), graph: newGraph()}
-	root, err := p.parse()
+	r := &reader{text: text, names: names, graph: newGraph()}
+	for i := range names {
+		r.values = append(r.values, r.graph.add(node{op: opName, name: i}))
+	}
+	root, err := r.readText()
 	if err != nil {
 		return nil, err
 	}
-	e := &Expression{value: compile(p.graph, root), used: p.used}
+	e := &Expression{value: compile(r.graph, root), used: r.used}
 	for name := range names {
-		slope := p.graph.derivative(root, name)
-		e.slopes = append(e.slopes, compile(p.graph, root, slope))
+		slope := r.graph.derivative(root, name)
+		e.slopes = append(e.slopes, compile(r.graph, root, slope))
 	}
 	return e, nil
 }
@@ -72,12 +73,10 @@ func (e *Expression) At(x float64, scalars []float64) float64 {
 
 // CheckName refuses a name that an expression could not use for a parameter.
 func CheckName(name string, taken ...string) error {
-	_, isFunction := functions[name]
-	if isFunction || name == "pi" || slices.Contains(taken, name) {
+	if name == "pi" || slices.Contains(taken, name) {
 		return core.Refuse("a parameter cannot be named %q, which has another meaning here: rename it", name)
 	}
-	letters := []rune(name)
-	if len(letters) == 0 || !startsName(letters[0]) || slices.ContainsFunc(letters, func(r rune) bool { return !continuesName(r) }) {
+	if syntax.QuoteName(name) != name {
 		return core.Refuse("a parameter cannot be named %q: use a letter, and then letters, digits, _ and .", name)
 	}
 	return nil

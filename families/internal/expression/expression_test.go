@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/syntax"
 )
 
 // The values are R's, at r = 3 and k = 2.
@@ -29,11 +30,6 @@ func TestPrecedenceIsRs(t *testing.T) {
 func TestSlopesMatchDifferences(t *testing.T) {
 	texts := []string{"-r^k", "k / r - r / k", "log(1 + exp(k * r))", "log(pnorm(-k * r))", "log(plogis(r * k))",
 		"ifelse(r < k, sqrt(k - r + 1), r * k)", "pmin(r, k) * pmax(r^2, k)"}
-	for name, op := range functions {
-		if op.arity() == 1 {
-			texts = append(texts, name+"(r * k)")
-		}
-	}
 	x := make([]float64, 2*block+37)
 	for i := range x {
 		x[i] = 0.2 + float64(i)/193
@@ -66,14 +62,14 @@ func TestRefusals(t *testing.T) {
 		"is empty":                     stated(" "),
 		`unknown function "system"`:    stated("system(1)"),
 		`unknown name "x"`:             stated("-x^2"),
-		"character 2":                  stated("2r"),
+		"character 1":                  stated("2r"),
 		"a product needs *":            stated("2e + 1"),
-		`expected ")"`:                 stated("(r"),
-		"ends where":                   stated("r +"),
+		"closing bracket":              stated("(r"),
+		"at its end":                   stated("r +"),
 		"takes one argument":           stated("log(r, 2)"),
 		"cannot be chained":            stated("1 < r < 2"),
 		"the limit is 1000":            stated(strings.Repeat("r+", 500) + "r"),
-		"nested more than 40":          stated(strings.Repeat("(", 50) + "r"),
+		"limit of 50":                  stated(strings.Repeat("(", 50) + "r"),
 		"must be a mapping":            bounds(2),
 		`no key "lower"`:               bounds(map[string]any{"lower": 1}),
 		"must be below its max":        bounds(map[string]any{"min": 2, "max": 1}),
@@ -84,6 +80,27 @@ func TestRefusals(t *testing.T) {
 		_, _, err := Read(options, "r", "q")
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%v: got %v, want %q", options, err, want)
+		}
+	}
+}
+
+func TestEachFunctionHasItsSlope(t *testing.T) {
+	for name, function := range syntax.Functions {
+		if function.Slope == "" {
+			continue
+		}
+		e, err := Parse(name+"(r)", "r")
+		if err != nil {
+			t.Fatal(err)
+		}
+		const h = 1e-6
+		x, value, slope := 0.4, []float64{0}, []float64{0}
+		if name == "acosh" {
+			x = 1.4
+		}
+		e.Slopes(0, value, slope, []float64{x}, nil, true)
+		if want := (function.Value(x+h) - function.Value(x-h)) / (2 * h); !(math.Abs(slope[0]-want) < 1e-7) {
+			t.Errorf("%s has the slope %g, want %g", name, slope[0], want)
 		}
 	}
 }

@@ -1,6 +1,10 @@
 package expression
 
-import "math"
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core/syntax"
+)
 
 // ref is the place of a node in its graph. A node's arguments come before it.
 type ref int
@@ -13,6 +17,7 @@ type node struct {
 	arguments [3]ref
 	name      int     // of opName
 	value     float64 // of opNumber
+	function  string  // of opCall
 }
 
 // graph holds each distinct subexpression once, so that a value and its derivative
@@ -45,7 +50,6 @@ func (g *graph) apply(op operation, arguments ...ref) ref {
 	n := node{op: op}
 	copy(n.arguments[:], arguments)
 	a, b := n.arguments[0], n.arguments[1]
-	inner := g.nodes[a]
 	switch {
 	case op == opAdd && a == zero, op == opChain && a == one:
 		return b
@@ -53,23 +57,31 @@ func (g *graph) apply(op operation, arguments ...ref) ref {
 		return a
 	case op == opChain && (a == zero || b == zero), op == opNegate && a == zero:
 		return zero
-	case op == opLog && inner.op == opAdd && inner.arguments[0] == one:
-		return g.apply(opLog1p, inner.arguments[1])
-	case op == opLog && inner.op == opAdd && inner.arguments[1] == one:
-		return g.apply(opLog1p, inner.arguments[0])
-	case op == opLog1p && inner.op == opExp:
-		return g.apply(opSoftplus, inner.arguments[0])
-	case op == opLog && inner.op == opPlogis:
-		return g.apply(opNegate, g.apply(opSoftplus, g.apply(opNegate, inner.arguments[0])))
-	case op == opLog && inner.op == opPnorm:
-		return g.apply(opLogPnorm, inner.arguments[0])
-	case op == opLog && inner.op == opCosh:
+	}
+	return g.add(n)
+}
+
+// call adds a function of one argument, in the form that is the safest from overflow.
+func (g *graph) call(function string, argument ref) ref {
+	inner := g.nodes[argument]
+	x := inner.arguments[0]
+	switch isLog := function == "log"; {
+	case isLog && inner.op == opAdd && x == one:
+		return g.call("log1p", inner.arguments[1])
+	case isLog && inner.op == opAdd && inner.arguments[1] == one:
+		return g.call("log1p", x)
+	case function == "log1p" && inner.function == "exp":
+		return g.apply(opSoftplus, x)
+	case isLog && inner.function == "plogis":
+		return g.apply(opNegate, g.apply(opSoftplus, g.apply(opNegate, x)))
+	case isLog && inner.function == "pnorm":
+		return g.apply(opLogPnorm, x)
+	case isLog && inner.function == "cosh":
 		// log cosh x = x + log(1 + exp(−2x)) − log 2.
-		x := inner.arguments[0]
 		rest := g.apply(opSoftplus, g.apply(opMultiply, g.number(-2), x))
 		return g.apply(opSubtract, g.apply(opAdd, x, rest), g.number(math.Ln2))
 	}
-	return g.add(n)
+	return g.add(node{op: opCall, function: function, arguments: [3]ref{argument}})
 }
 
 // derivative adds the derivative of root in one name.
@@ -93,8 +105,6 @@ func (g *graph) derivative(root ref, name int) ref {
 func (g *graph) partial(y ref, i int) ref {
 	n := g.nodes[y]
 	a, b := n.arguments[0], n.arguments[1]
-	inverse := func(x ref) ref { return g.apply(opDivide, one, x) }
-	square := func(x ref) ref { return g.apply(opMultiply, x, x) }
 	switch n.op {
 	case opAdd:
 		return one
@@ -105,58 +115,33 @@ func (g *graph) partial(y ref, i int) ref {
 	case opMultiply:
 		return n.arguments[1-i]
 	case opDivide:
-		return [...]ref{inverse(b), g.apply(opNegate, g.apply(opDivide, y, b))}[i]
+		return [...]ref{g.apply(opDivide, one, b), g.apply(opNegate, g.apply(opDivide, y, b))}[i]
 	case opPower:
 		inBase := g.apply(opChain, b, g.apply(opPower, a, g.apply(opSubtract, b, one)))
-		return [...]ref{inBase, g.apply(opChain, y, g.apply(opLog, a))}[i]
+		return [...]ref{inBase, g.apply(opChain, y, g.call("log", a))}[i]
 	case opMin:
 		return [...]ref{g.apply(opAtMost, a, b), g.apply(opLess, b, a)}[i]
 	case opMax:
 		return [...]ref{g.apply(opAtMost, b, a), g.apply(opLess, a, b)}[i]
 	case opIfElse:
 		return [...]ref{zero, g.apply(opUnequal, a, zero), g.apply(opEqual, a, zero)}[i]
-	case opAbs:
-		return g.apply(opSign, a)
-	case opSqrt:
-		return g.apply(opDivide, g.number(0.5), y)
-	case opExp:
-		return y
-	case opExpm1:
-		return g.apply(opExp, a)
-	case opLog:
-		return inverse(a)
-	case opLog1p:
-		return inverse(g.apply(opAdd, one, a))
+	case opCall:
+		return g.slope(syntax.Functions[n.function].Slope, a, y)
 	case opSoftplus:
-		return g.apply(opExp, g.apply(opSubtract, a, y))
-	case opSin:
-		return g.apply(opCos, a)
-	case opCos:
-		return g.apply(opNegate, g.apply(opSin, a))
-	case opAtan:
-		return inverse(g.apply(opAdd, one, square(a)))
-	case opSinh:
-		return g.apply(opCosh, a)
-	case opCosh:
-		return g.apply(opSinh, a)
-	case opTanh:
-		return g.apply(opSubtract, one, square(y))
-	case opAsinh:
-		return inverse(g.apply(opSqrt, g.apply(opAdd, one, square(a))))
-	case opLgamma:
-		return g.apply(opDigamma, a)
-	case opGamma:
-		return g.apply(opMultiply, y, g.apply(opDigamma, a))
-	case opDnorm:
-		return g.apply(opNegate, g.apply(opMultiply, a, y))
-	case opPnorm:
-		return g.apply(opDnorm, a)
+		return g.slope("exp(x - y)", a, y)
 	case opLogPnorm:
-		logDensity := g.apply(opSubtract, g.apply(opMultiply, g.number(-0.5), square(a)), g.number(logRootTwoPi))
-		return g.apply(opExp, g.apply(opSubtract, logDensity, y))
-	case opPlogis:
-		return g.apply(opMultiply, y, g.apply(opSubtract, one, y))
+		return g.slope("exp(-0.5 * (x * x) - log(2 * pi) / 2 - y)", a, y)
 	}
-	// Signs and comparisons are level wherever they are continuous.
+	// Comparisons are level wherever they are continuous.
 	return zero
+}
+
+// slope adds a derivative that is written in a function's argument x and its value y.
+func (g *graph) slope(text string, x, y ref) ref {
+	r := &reader{text: text, graph: g, names: []string{"x", "y"}, values: []ref{x, y}, isSlope: true}
+	slope, err := r.readText()
+	if err != nil {
+		panic(err) // The text is ranef's own.
+	}
+	return slope
 }

@@ -3,8 +3,7 @@ package expression
 import (
 	"math"
 
-	"gonum.org/v1/gonum/mathext"
-
+	"github.com/ranef-project/ranef/core/syntax"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
@@ -16,28 +15,9 @@ const (
 	opName
 
 	opNegate
-	opAbs
-	opSign
-	opSqrt
-	opExp
-	opExpm1
-	opLog
-	opLog1p
+	opCall     // of one of syntax.Functions
 	opSoftplus // log(1 + exp x)
-	opSin
-	opCos
-	opAtan
-	opSinh
-	opCosh
-	opTanh
-	opAsinh
-	opLgamma
-	opGamma
-	opDigamma
-	opDnorm
-	opPnorm
 	opLogPnorm
-	opPlogis
 
 	opAdd
 	opSubtract
@@ -78,10 +58,6 @@ func (s *step) compute(table []float64, n int, portable bool) {
 		for i := range y {
 			y[i] = -a[i]
 		}
-	case opAbs:
-		for i := range y {
-			y[i] = math.Abs(a[i])
-		}
 	case opAdd:
 		for i := range y {
 			y[i] = a[i] + b[i]
@@ -102,12 +78,8 @@ func (s *step) compute(table []float64, n int, portable bool) {
 		}
 	case opPower:
 		power(y, a, b, s.fixedSecond, portable)
-	case opExp:
-		vector.Exp(y, a, portable)
-	case opLog:
-		vector.Log(y, a, portable)
-	case opLog1p:
-		vector.Log1p(y, a, portable)
+	case opCall:
+		callEach(s.function, y, a, portable)
 	case opSoftplus:
 		softplus(y, a, portable)
 	case opIfElse:
@@ -115,6 +87,27 @@ func (s *step) compute(table []float64, n int, portable bool) {
 	default:
 		for i := range y {
 			y[i] = s.op.scalar(a[i], b[i])
+		}
+	}
+}
+
+// callEach takes the usual functions a slice at a time.
+func callEach(function string, y, x []float64, portable bool) {
+	switch function {
+	case "exp":
+		vector.Exp(y, x, portable)
+	case "log":
+		vector.Log(y, x, portable)
+	case "log1p":
+		vector.Log1p(y, x, portable)
+	case "abs":
+		for i := range y {
+			y[i] = math.Abs(x[i])
+		}
+	default:
+		value := syntax.Functions[function].Value
+		for i := range y {
+			y[i] = value(x[i])
 		}
 	}
 }
@@ -187,41 +180,8 @@ func (op operation) scalar(a, b float64) float64 {
 		return math.NaN()
 	}
 	switch op {
-	case opSign:
-		return indicator(a > 0) - indicator(a < 0)
-	case opSqrt:
-		return math.Sqrt(a)
-	case opExpm1:
-		return math.Expm1(a)
-	case opSin:
-		return math.Sin(a)
-	case opCos:
-		return math.Cos(a)
-	case opAtan:
-		return math.Atan(a)
-	case opSinh:
-		return math.Sinh(a)
-	case opCosh:
-		return math.Cosh(a)
-	case opTanh:
-		return math.Tanh(a)
-	case opAsinh:
-		return math.Asinh(a)
-	case opLgamma:
-		value, _ := math.Lgamma(a)
-		return value
-	case opGamma:
-		return math.Gamma(a)
-	case opDigamma:
-		return mathext.Digamma(a)
-	case opDnorm:
-		return math.Exp(-a*a/2 - logRootTwoPi)
-	case opPnorm:
-		return math.Erfc(-a/math.Sqrt2) / 2
 	case opLogPnorm:
 		return logPnorm(a)
-	case opPlogis:
-		return 1 / (1 + math.Exp(-a))
 	case opMin:
 		return min(a, b)
 	case opMax:

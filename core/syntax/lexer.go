@@ -1,4 +1,4 @@
-package formula
+package syntax
 
 import (
 	"strconv"
@@ -10,21 +10,24 @@ import (
 	"github.com/ranef-project/ranef/core/internal/cell"
 )
 
-// token is a word or a sign of a formula. Its kind is that of the leaf it makes,
-// or operator for any sign.
+// token is a word or a sign of an expression. Its kind is that of the leaf it makes,
+// or Operator for any sign.
 type token struct {
-	kind kind
+	kind Kind
 	text string
-	at   int // the offset in the formula
+	at   int // the offset in the text
 }
+
+// SplinesPrefix may stand before ns and bs, which R keeps in a package.
+const SplinesPrefix = "splines::"
 
 // signs lists the operators and punctuation, longer ones first.
 var signs = []string{"%in%", "%/%", "%%", "||", "**", "==", "!=", "<=", ">=", "~", "+", "-", "*", "/", ":", "^", "|", "&", "<", ">", "=", "!", "(", ")", ","}
 
-// typography undoes what a word processor does to a formula, outside names in backticks.
+// typography undoes what a word processor does to an expression, outside names in backticks.
 var typography = map[rune]string{'−': "-", '–': "-", '∼': "~", '˜': "~", '～': "~", '×': "*", '∣': "|"}
 
-// tokenize splits a formula. The last token is an empty operator.
+// tokenize splits an expression. The last token is an empty operator.
 func tokenize(text string) ([]token, error) {
 	var tokens []token
 	for at := 0; at < len(text); {
@@ -35,13 +38,13 @@ func tokenize(text string) ([]token, error) {
 		}
 		next, size, problem := firstToken(text[at:])
 		if problem != "" {
-			return nil, syntaxError(text, at, problem)
+			return nil, ErrorAt(text, at, problem)
 		}
 		next.at = at
 		tokens = append(tokens, next)
 		at += size
 	}
-	return append(tokens, token{kind: operator, at: len(text)}), nil
+	return append(tokens, token{kind: Operator, at: len(text)}), nil
 }
 
 func firstToken(text string) (t token, size int, problem string) {
@@ -53,26 +56,26 @@ func firstToken(text string) (t token, size int, problem string) {
 			return t, 0, "this " + text[:1] + " needs a name and another " + text[:1] + " after it"
 		}
 		if r == '`' {
-			return token{kind: name, text: inside}, len(inside) + 2, ""
+			return token{kind: Name, text: inside}, len(inside) + 2, ""
 		}
-		return token{kind: quoted, text: inside}, len(inside) + 2, ""
+		return token{kind: Quoted, text: inside}, len(inside) + 2, ""
 	case isDigit(text, 0) || r == '.' && isDigit(text, 1):
 		return numberToken(text)
-	case strings.HasPrefix(text, splinesPrefix+"ns(") || strings.HasPrefix(text, splinesPrefix+"bs("):
+	case strings.HasPrefix(text, SplinesPrefix+"ns(") || strings.HasPrefix(text, SplinesPrefix+"bs("):
 		size = strings.IndexByte(text, '(')
-		return token{kind: name, text: text[:size]}, size, ""
+		return token{kind: Name, text: text[:size]}, size, ""
 	case startsName(r):
 		size = nameLength(text)
-		if isTruth(text[:size]) {
-			return token{kind: number, text: text[:size]}, size, ""
+		if IsTruth(text[:size]) {
+			return token{kind: Number, text: text[:size]}, size, ""
 		}
-		return token{kind: name, text: text[:size]}, size, ""
+		return token{kind: Name, text: text[:size]}, size, ""
 	case typography[r] != "":
-		return token{kind: operator, text: typography[r]}, size, ""
+		return token{kind: Operator, text: typography[r]}, size, ""
 	}
 	for _, sign := range signs {
 		if strings.HasPrefix(text, sign) {
-			return token{kind: operator, text: strings.Replace(sign, "**", "^", 1)}, len(sign), ""
+			return token{kind: Operator, text: strings.Replace(sign, "**", "^", 1)}, len(sign), ""
 		}
 	}
 	if r == '%' {
@@ -88,13 +91,13 @@ func numberToken(text string) (t token, size int, problem string) {
 	}
 	value, ok := cell.Plain(strings.TrimSuffix(text[:size], "L"), '.')
 	if !ok {
-		return t, 0, "this is not a number; put a name that starts with a digit in backticks"
+		return t, 0, "this is not a number; a product needs *, and put a name that starts with a digit in backticks"
 	}
-	return token{kind: number, text: formatNumber(value)}, size, ""
+	return token{kind: Number, text: FormatNumber(value)}, size, ""
 }
 
-// formatNumber writes x as R does, in the shorter of the two notations.
-func formatNumber(x float64) string {
+// FormatNumber writes x as R does, in the shorter of the two notations.
+func FormatNumber(x float64) string {
 	fixed, scientific := strconv.FormatFloat(x, 'f', -1, 64), strconv.FormatFloat(x, 'e', -1, 64)
 	if len(fixed) <= len(scientific) {
 		return fixed
@@ -104,7 +107,8 @@ func formatNumber(x float64) string {
 
 func isDigit(text string, i int) bool { return i < len(text) && text[i] >= '0' && text[i] <= '9' }
 
-func isTruth(word string) bool { return word == "TRUE" || word == "FALSE" }
+// IsTruth says whether a word is TRUE or FALSE.
+func IsTruth(word string) bool { return word == "TRUE" || word == "FALSE" }
 
 func startsName(r rune) bool { return unicode.IsLetter(r) || r == '.' || r == '_' }
 
@@ -116,11 +120,21 @@ func nameLength(text string) int {
 	return n
 }
 
-// syntaxError starts with the text, so that the caller can put before it what that is.
-func syntaxError(text string, at int, problem string) error {
+// ErrorAt refuses a text for a problem at an offset in it. It starts with the text,
+// so that the caller can put before it what that is.
+func ErrorAt(text string, at int, problem string) error {
 	if at == len(text) {
 		return core.Refuse("%q, at its end: %s", cell.Clip(text), problem)
 	}
 	return core.Refuse("%q, at character %d (%q): %s",
 		cell.Clip(text), utf8.RuneCountInString(text[:at])+1, cell.Clip(text[at:]), problem)
+}
+
+// QuoteName puts a name in backticks, if it needs them.
+func QuoteName(text string) string {
+	first, _ := utf8.DecodeRuneInString(text)
+	if startsName(first) && !IsTruth(text) && nameLength(text) == len(text) && (first != '.' || !isDigit(text, 1)) {
+		return text
+	}
+	return "`" + text + "`"
 }
