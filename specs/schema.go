@@ -3,24 +3,25 @@ package specs
 import (
 	"reflect"
 
+	"github.com/google/jsonschema-go/jsonschema"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/specs/internal/strict"
 )
 
-// Schema returns the JSON Schema of a spec, ready for encoding/json. It knows the
-// names and options of the components in registry.
-func Schema(registry *core.Registry) map[string]any {
-	number := strict.Schema{"type": "integer", "minimum": 1, "maximum": core.MaxMasses}
-	ranges := strict.Schema{"type": "string", "pattern": `^\s*\d+(\s*(\.\.|,)\s*\d+)*\s*$`}
+// Schema returns the JSON Schema of a spec. It knows the names and options of the components in registry.
+func Schema(registry *core.Registry) *jsonschema.Schema {
+	number := &strict.Schema{Type: "integer", Minimum: new(1.0), Maximum: new(float64(core.MaxMasses))}
+	ranges := &strict.Schema{Type: "string", Pattern: `^\s*\d+(\s*(\.\.|,)\s*\d+)*\s*$`}
 	plain := strict.Forms{}
 	forms := strict.Forms{
-		reflect.TypeFor[Masses]():    strict.AnyOf(strict.Schema{"const": "auto"}, strict.OneOrMany(strict.AnyOf(number, ranges))),
-		reflect.TypeFor[Source]():    strict.AnyOf(strict.Schema{"type": "string"}, plain.Of(reflect.TypeFor[Source]())),
-		reflect.TypeFor[Bootstrap](): strict.AnyOf(strict.Schema{"type": "integer", "minimum": 0}, plain.Of(reflect.TypeFor[Bootstrap]())),
+		reflect.TypeFor[Masses]():    strict.AnyOf(&strict.Schema{Const: new(any(auto))}, strict.OneOrMany(strict.AnyOf(number, ranges))),
+		reflect.TypeFor[Source]():    strict.AnyOf(&strict.Schema{Type: "string"}, plain.Of(reflect.TypeFor[Source]())),
+		reflect.TypeFor[Bootstrap](): strict.AnyOf(&strict.Schema{Type: "integer", Minimum: new(0.0)}, plain.Of(reflect.TypeFor[Bootstrap]())),
 	}
 	properties := forms.Properties(reflect.TypeFor[Spec]())
 	auto := core.Info{Name: "auto", Summary: "the fastest that suits the model"}
-	for key, schema := range map[string]strict.Schema{
+	for key, schema := range map[string]*strict.Schema{
 		"family":      strict.OneOrMany(componentSchema(append(infos(&registry.Families), AutoFamily())...)),
 		"response":    strict.OneOrMany(componentSchema(infos(&registry.Responses)...)),
 		"variance":    strict.OneOrMany(componentSchema(varianceKinds()...)),
@@ -30,31 +31,29 @@ func Schema(registry *core.Registry) map[string]any {
 		"cmstep":      componentSchema(append(infos(&registry.CMSteps), auto)...),
 		"search":      componentSchema(infos(searches())...),
 	} {
-		schema["description"] = properties[key].(strict.Schema)["description"]
+		schema.Description = properties[key].Description
 		properties[key] = schema
 	}
 	schema := strict.Object(properties)
-	schema["$schema"], schema["title"] = "https://json-schema.org/draft/2020-12/schema", "ranef spec"
+	schema.Schema, schema.Title = "https://json-schema.org/draft/2020-12/schema", "ranef spec"
 	return schema
 }
 
 // componentSchema allows each component as a mapping, and as a bare name unless it requires an option.
-func componentSchema(components ...core.Info) strict.Schema {
-	var forms []strict.Schema
+func componentSchema(components ...core.Info) *strict.Schema {
+	var forms []*strict.Schema
 	for _, info := range components {
-		name := strict.Schema{"const": info.Name, "description": info.Summary}
-		properties, required := strict.Schema{"name": name}, []string{"name"}
+		name := &strict.Schema{Const: new(any(info.Name)), Description: info.Summary}
+		properties, required := map[string]*strict.Schema{"name": name}, []string{"name"}
 		for _, option := range info.Options {
-			properties[option.Name] = strict.Schema{"type": option.Type, "description": option.Summary}
+			properties[option.Name] = &strict.Schema{Type: option.Type, Description: option.Summary}
 			if option.Required {
 				required = append(required, option.Name)
 			}
 		}
-		mapping := strict.Object(properties)
-		mapping["required"] = required
-		forms = append(forms, mapping)
+		forms = append(forms, strict.Object(properties, required...))
 		if len(required) == 1 {
-			forms = append(forms, name)
+			forms = append(forms, name.CloneSchemas())
 		}
 	}
 	return strict.AnyOf(forms...)

@@ -4,6 +4,8 @@ import (
 	"maps"
 	"reflect"
 
+	"github.com/google/jsonschema-go/jsonschema"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/law"
@@ -11,29 +13,25 @@ import (
 )
 
 // Schema is [specs.Schema] with the keys of batches, studies and Slurm added.
-func Schema(registry *core.Registry) map[string]any {
-	reference := func(to string) strict.Schema { return strict.Schema{"$ref": "#/" + to} }
+func Schema(registry *core.Registry) *jsonschema.Schema {
+	reference := func(to string) *strict.Schema { return &strict.Schema{Ref: "#/" + to} }
 	schema := specs.Schema(registry)
-	plain := schema["properties"].(strict.Schema)
 	forms := strict.Forms{
 		reflect.TypeFor[law.Law]():         reference("$defs/law"),
-		reflect.TypeFor[specs.Component](): strict.AnyOf(strict.Schema{"type": "string"}, strict.Schema{"type": "object", "required": []string{"name"}}),
+		reflect.TypeFor[specs.Component](): strict.AnyOf(&strict.Schema{Type: "string"}, &strict.Schema{Type: "object", Required: []string{"name"}}),
 	}
 
 	laws := forms.Properties(reflect.TypeFor[law.Law]())
-	mapping := strict.Object(laws)
-	mapping["required"] = []string{"name"}
-	schema["$defs"] = strict.Schema{"law": strict.AnyOf(laws["name"].(strict.Schema), mapping)}
+	schema.Defs = map[string]*strict.Schema{"law": strict.AnyOf(laws["name"].CloneSchemas(), strict.Object(laws, "name"))}
 
-	fit := strict.Object(forms.Properties(reflect.TypeFor[fitSpec]()))
-	fit["required"] = []string{"name"}
-	for key := range plain {
-		fit["properties"].(strict.Schema)[key] = reference("properties/" + key)
+	fit := strict.Object(forms.Properties(reflect.TypeFor[fitSpec]()), "name")
+	for key := range schema.Properties {
+		fit.Properties[key] = reference("properties/" + key)
 	}
 
 	properties := forms.Properties(reflect.TypeFor[document]())
-	maps.Copy(properties, plain)
-	maps.Copy(properties["fits"].(strict.Schema), strict.OneOrMany(fit))
-	schema["properties"] = properties
+	maps.Copy(properties, schema.Properties)
+	properties["fits"].AnyOf = strict.OneOrMany(fit).AnyOf
+	schema.Properties = properties
 	return schema
 }

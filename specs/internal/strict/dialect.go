@@ -11,7 +11,8 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// The parser knows YAML 1.1. This file lets it read what YAML 1.2 and JSON add.
+// The parser knows YAML 1.1. This file lets it read what YAML 1.2 and JSON add. Both have the
+// same escapes, so a JSON spec needs no reader of its own, and its errors keep their lines.
 
 // asVersion11 rewrites what the parser would refuse, on the same lines. Its values
 // must then go through restoreEscapes.

@@ -1,27 +1,28 @@
 package strict
 
 import (
-	"maps"
 	"reflect"
 
+	"github.com/google/jsonschema-go/jsonschema"
 	"gopkg.in/yaml.v3"
 )
 
 // Schema is a JSON Schema, or a part of one.
-type Schema = map[string]any
+type Schema = jsonschema.Schema
 
 // Forms gives the schemas of types that their fields do not describe, such as
 // those that read their own YAML or that hold themselves.
-type Forms map[reflect.Type]Schema
+type Forms map[reflect.Type]*Schema
 
-// Of returns the schema of the YAML that [Decode] reads into a type.
-func (f Forms) Of(t reflect.Type) Schema {
+// Of returns the schema of the YAML that [Decode] reads into a type. [jsonschema.For] would
+// describe its JSON instead, which has other keys and takes no single item for a list.
+func (f Forms) Of(t reflect.Type) *Schema {
 	if schema, ok := f[t]; ok {
-		return maps.Clone(schema)
+		return schema.CloneSchemas()
 	}
 	switch kind := t.Kind(); {
 	case t == reflect.TypeFor[yaml.Node]() || kind == reflect.Interface:
-		return Schema{}
+		return &Schema{}
 	case kind == reflect.Pointer:
 		return f.Of(t.Elem())
 	case kind == reflect.Struct:
@@ -29,53 +30,71 @@ func (f Forms) Of(t reflect.Type) Schema {
 	case kind == reflect.Slice:
 		return OneOrMany(f.Of(t.Elem()))
 	case kind == reflect.Map:
-		return Schema{"type": "object", "additionalProperties": f.Of(t.Elem())}
+		return &Schema{Type: "object", AdditionalProperties: f.Of(t.Elem())}
 	case kind == reflect.Bool:
-		return Schema{"type": "boolean"}
+		return &Schema{Type: "boolean"}
 	case kind == reflect.String:
-		return Schema{"type": []string{"string", "number", "boolean"}}
+		return &Schema{Types: []string{"string", "number", "boolean"}}
 	case kind == reflect.Float64:
-		return Schema{"type": "number"}
+		return &Schema{Type: "number"}
 	case kind == reflect.Uint64:
-		return Schema{"type": "integer", "minimum": 0}
+		return &Schema{Type: "integer", Minimum: new(0.0)}
 	}
-	return Schema{"type": "integer"}
+	return &Schema{Type: "integer"}
 }
 
 // Properties returns the schema of each key of a struct type.
-func (f Forms) Properties(t reflect.Type) Schema {
-	properties := Schema{}
+func (f Forms) Properties(t reflect.Type) map[string]*Schema {
+	properties := map[string]*Schema{}
 	for _, field := range Fields(t) {
 		schema := f.Of(field.Type)
 		if len(field.Enum) > 0 {
-			schema = (Schema{"enum": field.Enum})
+			schema = enum(field.Enum)
 			if field.Type.Kind() == reflect.Slice {
 				schema = OneOrMany(schema)
 			}
 		}
 		if len(field.usual) > 0 {
-			schema = Schema{"anyOf": []Schema{{"enum": field.usual}, schema}}
+			schema = AnyOf(enum(field.usual), schema)
 		}
 		if field.interval != "" {
-			low, high := field.bounds()
-			schema[map[bool]string{false: "minimum", true: "exclusiveMinimum"}[low.open]] = low.value
-			schema[map[bool]string{false: "maximum", true: "exclusiveMaximum"}[high.open]] = high.value
+			field.limit(schema)
 		}
-		if field.Help != "" {
-			schema["description"] = field.Help
-		}
+		schema.Description = field.Help
 		properties[field.Name] = schema
 	}
 	return properties
 }
 
+// limit gives a schema the field's range.
+func (f Field) limit(schema *Schema) {
+	low, high := f.bounds()
+	schema.Minimum, schema.Maximum = &low.value, &high.value
+	if low.open {
+		schema.Minimum, schema.ExclusiveMinimum = nil, &low.value
+	}
+	if high.open {
+		schema.Maximum, schema.ExclusiveMaximum = nil, &high.value
+	}
+}
+
+func enum(values []string) *Schema {
+	schema := &Schema{}
+	for _, value := range values {
+		schema.Enum = append(schema.Enum, value)
+	}
+	return schema
+}
+
 // Object returns the schema of a mapping that has those keys and no others.
-func Object(properties Schema) Schema {
-	return Schema{"type": "object", "properties": properties, "additionalProperties": false}
+func Object(properties map[string]*Schema, required ...string) *Schema {
+	return &Schema{Type: "object", Properties: properties, Required: required, AdditionalProperties: &Schema{Not: &Schema{}}}
 }
 
 // AnyOf returns the schema of a value that has one of several forms.
-func AnyOf(forms ...Schema) Schema { return Schema{"anyOf": forms} }
+func AnyOf(forms ...*Schema) *Schema { return &Schema{AnyOf: forms} }
 
 // OneOrMany returns the schema of an item or a list of them.
-func OneOrMany(item Schema) Schema { return AnyOf(item, Schema{"type": "array", "items": item}) }
+func OneOrMany(item *Schema) *Schema {
+	return AnyOf(item, &Schema{Type: "array", Items: item.CloneSchemas()})
+}
