@@ -60,7 +60,7 @@ func (p *Plan) settingsFor(model core.Model, terms []string, features core.Featu
 // groups of two rows with a random slope. Mirrored masses may still have one.
 func (p *Plan) withoutNormal(ctx context.Context, data *core.Data, reason error) (*comparison, error) {
 	const name = "msnpml"
-	family, err := p.Settings.Registry.Families.Find(name)
+	family, err := p.Settings.Registry.Families.Original(name)
 	if err != nil || !errors.Is(reason, core.ErrRefused) {
 		return nil, reason
 	}

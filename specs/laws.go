@@ -93,7 +93,7 @@ func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solu
 func (c *comparison) servedLaws(likeliest *optimizers.Solution) (models []core.Model) {
 	features := c.data.Features()
 	for _, law := range otherLaws(likeliest) {
-		family, err := c.plan.Settings.Registry.Families.Find(law.Name)
+		family, err := c.plan.Settings.Registry.Families.Original(law.Name)
 		if err != nil {
 			continue
 		}

@@ -29,7 +29,7 @@ var aliases = map[string]string{
 // NewReader decodes by the byte-order mark, or else by the encoding that is named. With
 // neither, the bytes pass as they are: give [Western] those that are then put to use.
 func NewReader(r io.Reader, name string) (io.Reader, error) {
-	var named encoding.Encoding = encoding.Nop
+	named := encoding.Nop
 	if name != "" {
 		var err error
 		named, err = htmlindex.Get(cmp.Or(aliases[strings.ToLower(name)], name))
@@ -37,7 +37,7 @@ func NewReader(r io.Reader, name string) (io.Reader, error) {
 			return nil, core.Refuse("`encoding` is %.40q, which is not known; give a name such as utf-8, utf-16le, windows-1252, windows-1251, shift_jis, gbk or euc-kr", name)
 		}
 	}
-	in := bufio.NewReader(r)
+	in := bufio.NewReaderSize(r, 64<<10) // A decoder asks for little at a time.
 	if wide := wideEncoding(in); wide != nil {
 		return wide.NewDecoder().Reader(in), nil
 	}

@@ -1,6 +1,7 @@
 package slurm
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -40,11 +41,13 @@ func (o Options) sbatchEnvironment() []string {
 	return environment(func(name string) bool { return slices.Contains(unwanted, name) })
 }
 
-// withUmask keeps the logs that Slurm writes from others, if the folder's files are.
+// withUmask keeps the logs that Slurm writes from others, if the data are kept from them. It
+// replaces the user's own umask, which the mode of the logs' folder shows.
 func withUmask(environment []string, f *folder.Folder) []string {
 	const othersRead = 0o004
-	if f.Files.Denied()&othersRead == 0 {
+	logs, err := os.Stat(f.Path(Logs))
+	if err != nil || f.Files.Denied()&othersRead == 0 {
 		return environment
 	}
-	return append(environment, "SLURM_UMASK=0077")
+	return append(environment, fmt.Sprintf("SLURM_UMASK=%04o", f.Files.Denied()|os.ModePerm&^logs.Mode()))
 }
