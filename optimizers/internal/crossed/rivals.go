@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/blocked"
 	"github.com/ranef-project/ranef/optimizers/internal/peaks"
 )
 
@@ -16,19 +17,21 @@ func (e *Evaluator) FitBest(ctx context.Context, limits Limits) *Result {
 		return r.best
 	}
 	r.limits.Progress = nil
-	s := peaks.Search{Climber: r, Budget: e.rivalsBudget(), Finest: r.unit() * r.unit() / e.mostInformation()}
-	if e.traits.Location && !e.traits.Gaussian {
-		s.Finest *= math.Exp(r.best.X[e.Fixed])
+	s := peaks.Search{Climber: r, Budget: e.rivalsBudget()}
+	variance := 1.0
+	if e.traits.Location {
+		variance = math.Exp(r.best.X[e.Fixed])
 	}
 	if s.Budget == peaks.Cheap {
 		// A rung of the ladder is seldom this far below the peak that is nearest to it.
 		r.reach = 3
 	}
 	for _, term := range e.Layout.Terms {
-		s.Levels, r.widths = append(s.Levels, term.Levels), append(r.widths, term.Width)
+		s.Precisions = append(s.Precisions, scaled(e.levelWeights(term), 1/variance))
+		r.widths = append(r.widths, term.Width)
 	}
 	s.Run()
-	if !e.traits.Gaussian {
+	if r.moved && !e.traits.Gaussian {
 		// Later searches for the modes begin from the best point's.
 		e.Hold(ctx, r.best.X)
 	}
@@ -50,20 +53,17 @@ func (e *Evaluator) rivalsBudget() peaks.Budget {
 	return peaks.Negligible
 }
 
-// mostInformation returns the largest weight of any level's rows.
-func (e *Evaluator) mostInformation() (most float64) {
-	for _, term := range e.Layout.Terms {
-		weights := make([]float64, term.Levels)
-		for i, level := range term.Level {
-			if e.Weights == nil {
-				weights[level]++
-			} else {
-				weights[level] += e.Weights[i]
-			}
+// levelWeights sums the weights of each level's rows.
+func (e *Evaluator) levelWeights(term blocked.Term) []float64 {
+	weights := make([]float64, term.Levels)
+	for i, level := range term.Level {
+		if e.Weights == nil {
+			weights[level]++
+		} else {
+			weights[level] += e.Weights[i]
 		}
-		most = max(most, slices.Max(weights))
 	}
-	return most
+	return weights
 }
 
 // rivals is an evaluator as a [peaks.Climber].
@@ -76,6 +76,8 @@ type rivals struct {
 	widths []int
 	// reach is how far below the best optimum a climb that is not patient may start.
 	reach float64
+	// moved says that the evaluator has left the first optimum.
+	moved bool
 }
 
 // unit is what the best point's roots are relative to.
@@ -93,6 +95,7 @@ func (r *rivals) Best() peaks.Point {
 // Try has no cheap way to tell that a climb lags, so unless it is patient it climbs only from
 // a point that is within reach.
 func (r *rivals) Try(start peaks.Point, patient bool) float64 {
+	r.moved = true
 	x := slices.Concat(r.best.X[:r.free()], peaks.Join(start.Roots, r.unit()))
 	if !patient {
 		if gain := r.likelihood.profile(r.ctx, x) - r.best.LogLik; !(gain > peaks.Worthwhile-r.reach) {

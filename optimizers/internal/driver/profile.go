@@ -53,7 +53,7 @@ type profileRun struct {
 // climbProfile is [Driver.Run] for a model with a ψ.
 func (d *Driver) climbProfile(p *Point, limits Limits, trace []float64) (core.Status, []float64) {
 	firstTheta := slices.Clone(p.Theta)
-	status, trace := d.runHeld(p, limits, trace)
+	status, trace := d.RunHeld(p, limits, trace)
 	if !reachedOptimum(status) && status != Abandoned {
 		return status, trace
 	}
@@ -188,7 +188,7 @@ func (r *profileRun) tryHeld(psi, theta []float64) (gain float64) {
 	copy(r.candidate.Psi, psi)
 	copy(r.candidate.Theta, theta)
 	limits := Limits{Tolerance: r.Tolerance, Rough: r.Rough, Cycles: r.Cycles - len(r.trace)}
-	status, trace := r.runHeld(r.candidate, limits, nil)
+	status, trace := r.RunHeld(r.candidate, limits, nil)
 	for _, logLik := range trace {
 		r.trace = append(r.trace, max(logLik, r.best.LogLik))
 	}

@@ -49,11 +49,11 @@ func (d *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float
 	if d.psi > 0 {
 		return d.climbProfile(p, limits, trace)
 	}
-	return d.runHeld(p, limits, trace)
+	return d.RunHeld(p, limits, trace)
 }
 
-// runHeld is [Driver.Run] with ψ held.
-func (d *Driver) runHeld(p *Point, limits Limits, trace []float64) (core.Status, []float64) {
+// RunHeld is [Driver.Run] with ψ held.
+func (d *Driver) RunHeld(p *Point, limits Limits, trace []float64) (core.Status, []float64) {
 	d.Evaluate(p)
 	if d.ctx.Err() != nil {
 		return core.Cancelled, trace

@@ -35,9 +35,9 @@ type Climber interface {
 type Budget int
 
 const (
-	// Dear probes only the terms with few levels, since many levels seldom leave a variance in doubt.
+	// Dear tries only the terms whose variance could be zero.
 	Dear Budget = iota
-	// Moderate probes each term at zero and at a high variance, and goes on only with those that could be zero.
+	// Moderate also tries a vast variance for each term, and the likeliest rival of the errors.
 	Moderate
 	// Cheap starts near every rival.
 	Cheap
@@ -48,10 +48,13 @@ const (
 const (
 	// Worthwhile is the least gain that makes an optimum another one.
 	Worthwhile = 1e-4
-	// fewLevels is the most that a term may have to be probed on a [Dear] budget.
-	fewLevels = 100
 	// doubtful is the loss of log-likelihood at a variance of zero that leaves the variance in doubt.
 	doubtful = 8
+	// Hopeless is the loss that settles a rival which has only been sized up, and not climbed to.
+	Hopeless = 30
+	// vast is a variance at which β is the estimate from within the levels, whose effects may
+	// then be far larger than the response.
+	vast = 1e4
 	// mostRounds bounds the times that a search begins again from a higher optimum.
 	mostRounds = 4
 )
@@ -60,56 +63,100 @@ const (
 type Search struct {
 	Climber
 	Budget Budget
-	// Levels counts each term's.
-	Levels []int
-	// Finest is the variance of the effects that the best-measured level can just show.
-	Finest float64
+	// Precisions holds, for each term, how well each level's own rows measure one of its effects.
+	Precisions [][]float64
 	// RivalErrors returns other starts for the errors' parameters, the likeliest first. It may be nil.
 	RivalErrors func(errors []float64) [][]float64
+
+	// finest is the variance of the effects that the best-measured level can just show.
+	finest float64
+	// thorough says that every rival of the terms is tried, and not only those in doubt.
+	thorough bool
+	// gained says that the round has found a higher optimum, and rivalled that any round has met a rival.
+	gained, rivalled bool
 }
 
-// Run leaves the climber at the highest optimum that it finds.
-func (s *Search) Run() {
+// Run leaves the climber at the highest optimum that it finds. It reports whether that had
+// a rival: another optimum was the first, or a variance could be zero.
+func (s *Search) Run() (hadRival bool) {
+	s.finest = 1 / slices.Max(slices.Concat(s.Precisions...))
+	s.thorough = s.Budget >= Cheap && !s.isBalanced()
 	for range mostRounds {
-		if !s.round() {
-			return
+		from := s.Best()
+		s.gained = false
+		for term := range from.Roots {
+			s.tryTerm(from, term)
 		}
+		for _, start := range slices.Concat(s.corners(from), s.otherErrors(from)) {
+			s.try(start)
+		}
+		if !s.gained {
+			break
+		}
+	}
+	return s.rivalled
+}
+
+// isBalanced says that each term's levels are measured alike, so that none can disagree with the rest.
+func (s *Search) isBalanced() bool {
+	const rounding = 1e-9
+	if s.RivalErrors != nil && s.RivalErrors(s.Best().Errors) != nil {
+		return false
+	}
+	return !slices.ContainsFunc(s.Precisions, func(precisions []float64) bool {
+		return slices.Max(precisions) > (1+rounding)*slices.Min(precisions)
+	})
+}
+
+// try climbs from a point, and returns how far below the best optimum that ended.
+func (s *Search) try(start Point) (loss float64) {
+	gain := s.Try(start, s.Budget == Negligible)
+	if gain > Worthwhile {
+		s.gained, s.rivalled = true, true
+	}
+	return -gain
+}
+
+// tryTerm tries other variances of one term.
+func (s *Search) tryTerm(from Point, term int) {
+	tryAt := func(variance float64) float64 {
+		return s.try(s.with(from, term, spherical(from.Roots[term], variance)))
+	}
+	if s.Budget >= Moderate {
+		tryAt(vast)
+	}
+	if !s.thorough && s.guessLoss(from, term) > Hopeless {
+		return
+	}
+	inDoubt := tryAt(s.zero()) < doubtful
+	s.rivalled = s.rivalled || inDoubt
+	if !s.thorough && !inDoubt {
+		return
+	}
+	for _, variance := range s.ladder() {
+		if loss := tryAt(variance); !s.thorough && loss > doubtful {
+			break
+		}
+	}
+	for _, root := range s.lines(from.Roots[term]) {
+		s.try(s.with(from, term, root))
 	}
 }
 
-// round tries the rivals of the best optimum, and reports whether one of them is higher.
-func (s *Search) round() (gained bool) {
-	from := s.Best()
-	try := func(start Point) float64 {
-		gain := s.Try(start, s.Budget == Negligible)
-		gained = gained || gain > Worthwhile
-		return gain
+// guessLoss returns what a term's variance of zero would cost if every level were like the
+// median one. A level whose effect has r times its error's variance costs (r − log(1 + r))/2.
+func (s *Search) guessLoss(from Point, term int) float64 {
+	root, precisions := from.Roots[term], slices.Sorted(slices.Values(s.Precisions[term]))
+	variance := 0.0
+	for _, entry := range root {
+		variance += entry * entry
 	}
-	for t, levels := range s.Levels {
-		if s.Budget == Dear && levels > fewLevels {
-			continue
-		}
-		loss := -try(s.with(from, t, spherical(from.Roots[t], s.zero())))
-		roots := s.rivalRoots(from, t)
-		switch {
-		case s.Budget >= Cheap || loss < doubtful:
-		case s.Budget == Moderate:
-			roots = roots[:1]
-		default:
-			roots = nil
-		}
-		for _, root := range roots {
-			try(s.with(from, t, root))
-		}
-	}
-	for _, start := range slices.Concat(s.corners(from), s.otherErrors(from)) {
-		try(start)
-	}
-	return gained
+	r := variance * precisions[len(precisions)/2]
+	return float64(len(precisions)) * (r - math.Log1p(r)) / 2
 }
 
 // zero is a variance that no level can tell from none, and that a climb can still leave.
-func (s *Search) zero() float64 { return s.Finest / 1000 }
+func (s *Search) zero() float64 { return s.finest / 1000 }
 
 // with returns a point with another root for one term. The other terms are lifted off zero,
 // where a climb would leave them.
@@ -120,7 +167,7 @@ func (s *Search) with(from Point, term int, root []float64) Point {
 }
 
 func (s *Search) lifted(from Point) Point {
-	start, least := Point{Errors: from.Errors}, math.Sqrt(s.Finest/10)
+	start, least := Point{Errors: from.Errors}, math.Sqrt(s.finest/10)
 	for _, root := range from.Roots {
 		root = slices.Clone(root)
 		for r := range width(root) {
@@ -131,32 +178,34 @@ func (s *Search) lifted(from Point) Point {
 	return start
 }
 
-// rivalRoots returns roots for one term: a ladder of variances from more than the response
-// has down to the finest, and then effects that lie on a line.
-func (s *Search) rivalRoots(from Point, term int) (roots [][]float64) {
+// ladder returns variances that rise from the finest to more than the response has.
+func (s *Search) ladder() (variances []float64) {
 	// The working response has a variance of one. A peak's basin is seldom narrower than a factor of ten.
 	const highest, leastRatio, mostRungs = 10, 10, 6
-	// At this variance β is the estimate from within the levels, whose effects may be far larger than the response.
-	const vast = 1e4
-	roots = append(roots, spherical(from.Roots[term], vast))
-	finest := min(s.Finest, highest)
+	finest := min(s.finest, highest)
 	ratio := max(leastRatio, math.Pow(highest/finest, 1.0/(mostRungs-1)))
 	for variance := float64(highest); variance > finest/math.Sqrt(ratio); variance /= ratio {
-		roots = append(roots, spherical(from.Roots[term], variance))
+		variances = append(variances, variance)
 	}
-	q := width(from.Roots[term])
+	slices.Reverse(variances)
+	return variances
+}
+
+// lines returns roots of the size of another, for effects that lie on a line: each axis, and
+// the diagonal between it and the next.
+func (s *Search) lines(like []float64) (roots [][]float64) {
+	q := width(like)
 	if q == 1 || s.Budget < Negligible {
-		return roots
+		return nil
 	}
 	for r := range q {
-		next := (r + 1) % q
-		// Each axis comes with the line halfway to the next, and the last with the other diagonal.
-		sign := 1.0
-		if next == 0 {
-			sign = -1
+		next, sign := r+1, 1.0
+		if next == q {
+			// With two effects, this gives the other diagonal.
+			next, sign = 0, -1
 		}
 		for _, share := range []float64{0, sign} {
-			root := spherical(from.Roots[term], s.zero())
+			root := spherical(like, s.zero())
 			root[diagonal(r)-r], root[diagonal(next)-next] = math.Sqrt2/2, share*math.Sqrt2/2
 			roots = append(roots, root)
 		}
@@ -166,7 +215,7 @@ func (s *Search) rivalRoots(from Point, term int) (roots [][]float64) {
 
 // corners returns the points at which one of several terms has all of the variance, or none of it.
 func (s *Search) corners(from Point) (starts []Point) {
-	if len(from.Roots) == 1 || s.Budget < Negligible {
+	if len(from.Roots) == 1 || s.Budget < Negligible || !s.thorough {
 		return nil
 	}
 	for t := range from.Roots {
@@ -191,7 +240,7 @@ func (s *Search) otherErrors(from Point) (starts []Point) {
 		if s.Budget < Cheap {
 			return []Point{s.lifted(from)}
 		}
-		starts = append(starts, s.alike(from, s.Finest), s.alike(from, 1))
+		starts = append(starts, s.alike(from, s.finest), s.alike(from, 1))
 	}
 	return starts
 }

@@ -38,6 +38,8 @@ type chain struct {
 	trialTrace []float64
 	// startTheta is the law that the chain started from.
 	startTheta []float64
+	// unrivalled says that a search around an optimum of normal effects has met no rival.
+	unrivalled bool
 }
 
 // runFresh runs the chain with that number, from a start of its own.

@@ -11,21 +11,27 @@ import (
 )
 
 // tryRivalPeaks stands in for the local search under normal effects, which have no masses to move.
+// An optimum that had no rival on a sample is not searched around again on all the groups.
 func (c *chain) tryRivalPeaks() {
-	if !c.Traits.Gaussian || !c.global() || !c.canGoOn() {
+	if !c.Traits.Gaussian || !c.global() || !c.canGoOn() || c.unrivalled {
 		return
 	}
+	r := rivals{chain: c, budget: c.rivalsBudget()}
+	s := peaks.Search{Climber: &r, Budget: r.budget}
 	data := c.set.Data
-	r := rivals{chain: c}
-	s := peaks.Search{Climber: &r, Budget: c.rivalsBudget(), Levels: []int{len(data.Groups)}, Finest: r.variance() / c.mostInformation()}
+	s.Precisions = append(s.Precisions, r.groupPrecisions())
 	for _, term := range data.Further {
 		r.further = append(r.further, len(term.Random))
-		s.Levels = append(s.Levels, len(term.Levels))
+		var precisions []float64
+		for _, rows := range term.Sizes() {
+			precisions = append(precisions, float64(rows)/r.variance())
+		}
+		s.Precisions = append(s.Precisions, precisions)
 	}
 	if c.Errors != nil {
 		s.RivalErrors = c.Errors.Rivals
 	}
-	s.Run()
+	c.unrivalled = !s.Run()
 }
 
 // rivalsBudget judges the cost of an E-step. Under a normal response it reads the groups'
@@ -35,12 +41,7 @@ func (c *chain) rivalsBudget() peaks.Budget {
 	width := len(data.Fixed) + len(data.Random) + len(c.best.Psi)
 	work := len(data.Groups) * width * width
 	if hasPsi {
-		// A climb in ψ takes about this many times the E-steps.
-		const longer = 4
 		work = len(data.Y) * width * width
-		if work > negligibleWork {
-			work *= longer
-		}
 	}
 	switch {
 	case !c.Distribution.Traits().Gaussian:
@@ -53,23 +54,11 @@ func (c *chain) rivalsBudget() peaks.Budget {
 	return peaks.Moderate
 }
 
-// mostInformation returns the largest sum of z² over a group's rows, for one effect.
-func (c *chain) mostInformation() (most float64) {
-	data, q := c.set.Data, c.driver.Q
-	if whitened, ok := c.set.Prepared.(*whiten.Prepared); ok {
-		data = whitened.AtStart()
-	}
-	for j := range data.Groups {
-		z := data.Z[data.Start[j]*q : data.Start[j+1]*q]
-		most = max(most, numeric.Dot(z, z)/float64(q))
-	}
-	return most
-}
-
 // rivals is a chain as a [peaks.Climber]. A Gaussian law's free coordinates are its root, and
 // ψ ends with those of the further terms, which are relative to σ.
 type rivals struct {
 	*chain
+	budget peaks.Budget
 	// further holds the width of each further term.
 	further []int
 }
@@ -80,6 +69,20 @@ func (r *rivals) variance() float64 {
 		return 1
 	}
 	return math.Exp(r.best.Phi[0])
+}
+
+// groupPrecisions returns each group's sum of z² for one effect, over a row's variance.
+func (r *rivals) groupPrecisions() (precisions []float64) {
+	data, q := r.set.Data, r.driver.Q
+	if whitened, ok := r.set.Prepared.(*whiten.Prepared); ok {
+		data = whitened.AtStart()
+	}
+	unit := float64(q) * r.variance()
+	for j := range data.Groups {
+		z := data.Z[data.Start[j]*q : data.Start[j+1]*q]
+		precisions = append(precisions, numeric.Dot(z, z)/unit)
+	}
+	return precisions
 }
 
 func (r *rivals) Best() peaks.Point {
@@ -113,6 +116,13 @@ func (r *rivals) Try(start peaks.Point, patient bool) float64 {
 	limits.Cycles = min(limits.Cycles, mostRivalCycles)
 	if !patient {
 		limits.CatchUp = catchUp
+	}
+	if r.budget < peaks.Cheap && len(trial.Psi) > 0 {
+		// Each new ψ is a pass over many rows.
+		r.driver.RunHeld(trial, limits, nil)
+		if gain := trial.LogLik - r.best.LogLik; !(gain > -peaks.Hopeless) {
+			return gain
+		}
 	}
 	status, trace := r.driver.Run(r.ctx, trial, limits, nil)
 	if trial.LogLik > limits.Target && status != core.Unbounded {

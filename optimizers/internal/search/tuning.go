@@ -83,8 +83,8 @@ const (
 // The rival peaks of normal effects.
 const (
 	// An E-step's work is its groups or rows times the square of its columns. These take
-	// about ten microseconds and half a millisecond.
-	negligibleWork, cheapWork = 2500, 150_000
+	// about ten microseconds and a tenth of a millisecond.
+	negligibleWork, cheapWork = 2500, 25_000
 	// mostRivalCycles ends a climb that crawls, and has not yet passed the best optimum.
 	mostRivalCycles = 1000
 )
