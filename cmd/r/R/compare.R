@@ -14,6 +14,9 @@ compare_fits <- function(fits, refit) {
   columns <- list(npar = models$parameters, AIC = models$aic, BIC = models$bic, logLik = models$loglik,
                   deviance = -2 * models$loglik, Chisq = models$statistic, Df = models$df,
                   `Pr(>Chisq)` = models$p_value)
+  if (follows_lme4_from(fits[[1]], "1.1-37")) {
+    names(columns)[names(columns) == "deviance"] <- "-2*log(L)"
+  }
   formulas <- vapply(fits[models$name], function(fit) deparse1(formula(fit)), "")
   notes <- strwrap(paste0(models$name, ": ", models$note)[!is.na(models$note)], exdent = 2)
   anova_table(columns, models$name, c("Models:", paste0(models$name, ": ", formulas), notes))

@@ -58,15 +58,20 @@ print.ranef_varcorr <- function(x, digits = max(3, getOption("digits") - 2), com
   invisible(x)
 }
 
+spread_order <- function(object) if (follows_lme4_from(object, "2.0")) "cov.last" else "lower.tri"
+
 # The estimates of the covariances and of sigma squared, in lme4's order.
 spread_estimates <- function(object, estimates = object$estimates) {
-  rows <- unlist(lapply(random_terms(object), `[[`, "rows"))
+  rows <- unlist(lapply(random_terms(object), function(term) {
+    is_last <- !on_diagonal(diag(length(term$columns))) & spread_order(object) == "cov.last"
+    term$rows[order(is_last)]
+  }))
   rbind(estimates_of(object, "covariance", estimates)[rows, ], scale_of(object, estimates))
 }
 
 # The standard deviations and correlations in lme4's order, with the limits of the former.
 spread_table <- function(object, estimates = object$estimates) {
-  table <- as.data.frame(VarCorr(object), order = "lower.tri")
+  table <- as.data.frame(VarCorr(object), order = spread_order(object))
   variances <- spread_estimates(object, estimates)[seq_len(nrow(table)), ]
   table$lower <- sqrt(ifelse(is.na(table$var2), pmax(variances$lower, 0), NA))
   table$upper <- sqrt(ifelse(is.na(table$var2), variances$upper, NA))

@@ -36,20 +36,31 @@ describe_column <- function(x, name, coding, labelled) {
   list(header = header, numbers = if (header$numbers) values, codes = codes)
 }
 
+# A column as a factor. Only its distinct values are made text, which is slow.
 labels_of <- function(x) {
-  previous <- options(OutDec = ".") # A group's label must be the same in every session.
-  on.exit(options(previous))
   if (is.factor(x)) {
-    x
-  } else if (is.logical(x)) {
-    factor(as.vector(x), c(FALSE, TRUE))
-  } else if (inherits(x, c("Date", "POSIXt", "integer64"))) {
-    text <- if (inherits(x, "POSIXt")) format(x, "%Y-%m-%d %H:%M:%S") else as.character(x)
-    factor(text, unique(text[order(x)]))
-  } else {
-    values <- as.vector(bare_column(x))
-    factor(if (is.integer(values)) as.double(values) else values)
+    return(x)
   }
+  if (is.logical(x)) {
+    return(factor(as.vector(x), c(FALSE, TRUE)))
+  }
+  values <- if (inherits(x, "integer64")) as.character(x) else as.vector(bare_column(x))
+  first <- which(!duplicated(values) & !is.na(values))
+  first <- first[order(x[first])]
+  text <- label_text(x[first])
+  structure(match(text, unique(text))[match(values, values[first])], levels = unique(text), class = "factor")
+}
+
+# A group's label must be the same in every session, and whether its number is an integer or a double.
+label_text <- function(x) {
+  if (inherits(x, "POSIXt")) {
+    return(format(x, "%Y-%m-%d %H:%M:%S"))
+  }
+  if (inherits(x, c("Date", "integer64")) || is.character(x)) {
+    return(as.character(x))
+  }
+  x <- as.double(bare_column(x)) + 0 # Adding 0 takes the sign off a zero.
+  sprintf(ifelse(x == round(x), "%.0f", "%.15g"), x)
 }
 
 # The columns of a factor's coding, or NULL for the program's default, which compares each level with the first.

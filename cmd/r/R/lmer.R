@@ -39,6 +39,11 @@ glmerControl <- function(...) control_for("glmerControl", ...)
 
 # nolint end
 
+# lme4 has changed the order and the names in some tables. A script expects those of the version that it ran with.
+follows_lme4_from <- function(object, version) {
+  object$maker != "ranef_fit" && nzchar(system.file(package = "lme4")) && utils::packageVersion("lme4") >= version
+}
+
 # Where lme4 is in use too, its own fits may be given the result.
 control_for <- function(name, ...) {
   control <- if (isNamespaceLoaded("lme4")) getExportedValue("lme4", name)(...) else list(...)

@@ -56,7 +56,7 @@ fixed_parameters <- function(object, level, method) {
 
 # The intercepts' deviations come first, then the slopes', the correlations and the residual one.
 spread_parameters <- function(object, level) {
-  table <- as.data.frame(VarCorr(object), order = "lower.tri")
+  table <- spread_table(object)
   first <- sub("^[(]Intercept[)]$", "Intercept", table$var1)
   names <- ifelse(is.na(table$var2), sprintf("SD (%s)", first), sprintf("Cor (%s~%s)", first, table$var2))
   names[is.na(first)] <- "SD (Observations)"

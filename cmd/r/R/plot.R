@@ -19,3 +19,11 @@ plot.ranef_fit <- function(x, form = NULL, abline = if (is.null(form)) 0, ...) {
   print(drawn)
   invisible(drawn)
 }
+
+# lme4 draws the random effects, through generics of lattice. Its methods are there only once it is loaded.
+plot_effects <- function(x, ...) {
+  if (!requireNamespace("lme4", quietly = TRUE)) {
+    refuse("this plot is lme4's: install that package, or see the groups' effects in ranef_report()")
+  }
+  NextMethod()
+}

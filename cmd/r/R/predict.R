@@ -23,7 +23,7 @@ effect_design <- function(term, frame) {
 # What some random terms add to the linear predictor. A new level adds nothing.
 random_part <- function(terms, frame) {
   Reduce(`+`, init = numeric(nrow(frame)), lapply(terms, function(term) {
-    means <- term$means[level_index(term, frame), , drop = FALSE]
+    means <- unname(term$means)[level_index(term, frame), , drop = FALSE]
     rowSums(effect_design(term, frame) * replace(means, is.na(means), 0))
   }))
 }

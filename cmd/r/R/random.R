@@ -42,9 +42,10 @@ conditional_modes <- function(model) {
 levels_of <- function(term, frame) {
   keys <- group_keys(term, frame)
   first <- which(!duplicated(keys) & !is.na(keys))
-  factors <- lapply(unname(frame[places_in(frame, term$crossed)]), function(x) labels_of(x[first]))
-  sorted <- do.call(order, factors)
-  list(keys = keys[first][sorted], labels = make.unique(do.call(paste, c(factors, sep = ":"))[sorted]))
+  values <- lapply(unname(frame[places_in(frame, term$crossed)]), `[`, first)
+  sorted <- do.call(order, values)
+  labels <- do.call(paste, c(lapply(values, as.character), sep = ":"))
+  list(keys = keys[first][sorted], labels = make.unique(labels[sorted]))
 }
 
 # A level whose rows all have the weight 0 is not in the result.
@@ -56,12 +57,13 @@ means_of <- function(levels, labels, names) {
 # As in lme4, these take the parameters as known. With point masses, only their diagonals are saved.
 variances_of <- function(levels, names) {
   q <- length(names)
+  unknown <- rep(NA_real_, q * q)
+  diagonal <- seq(1, q * q, by = q + 1)
   values <- vapply(levels, function(level) {
     is_widened <- !is.null(level$conditional_sd)
-    partial <- matrix(NA_real_, q, q)
-    diag(partial) <- unlist(level[[if (is_widened) "conditional_sd" else "sd"]] %||% NA_real_)^2
-    as.double(unlist(level[[if (is_widened) "conditional_covariance" else "covariance"]]) %||% partial)
-  }, numeric(q * q))
+    whole <- unlist(if (is_widened) level$conditional_covariance else level$covariance)
+    whole %||% replace(unknown, diagonal, as.double(unlist(level$conditional_sd %||% level$sd %||% NA))^2)
+  }, unknown)
   array(values, c(q, q, length(levels)))
 }
 

@@ -73,7 +73,7 @@ draw_responses <- function(object, mean, weights) {
   count <- length(mean)
   # A row that lacks a covariate has no mean, and R would warn of its NA.
   suppressWarnings(switch(chosen(object)$response,
-    normal = mean + sigma(object) * stats::rnorm(count) / sqrt(weights),
+    normal = mean + sigma(object) * stats::rnorm(count) / sqrt(replace(weights, weights == 0, 1)),
     binomial = stats::rbinom(count, weights, mean),
     poisson = stats::rpois(count, mean),
     negbinomial = stats::rnbinom(count, size = response_estimate(object, "size"), mu = mean),

@@ -92,6 +92,9 @@ test_that("levels are those that factor() makes", {
   sleep$near <- rep(c(0.3, 0.1 * 3, 0.5, 0.7, 0.9), 36)
   expect_as_in_r(Reaction ~ factor(near) + (1 | Subject))
   expect_as_in_r(Reaction ~ Days + (1 | near), calls = alist(ngrps(m)))
+  sleep$id <- 100000L * as.integer(sleep$Subject)
+  fit <- expect_as_in_r(Reaction ~ Days + (1 | id), calls = alist(ranef(m)))
+  expect_equal(predict(fit, transform(sleep, id = as.double(id))), fitted(fit))
 })
 
 test_that("contrasts are R's", {

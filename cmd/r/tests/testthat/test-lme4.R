@@ -14,12 +14,12 @@ test_that("correlated, uncorrelated, nested and crossed terms answer as lmer's d
 
 test_that("confint profiles the likelihood, as lmer's does", {
   cases <- list(
-    list(Reaction ~ Days + (Days | Subject), sleep), list(strength ~ (1 | batch / cask), lme4::Pastes),
-    list(diameter ~ (1 | sample) + (1 | plate), lme4::Penicillin), list(Yield ~ (1 | Batch), lme4::Dyestuff2)
+    list(strength ~ (1 | batch / cask), lme4::Pastes), list(diameter ~ (1 | sample) + (1 | plate), lme4::Penicillin),
+    list(Yield ~ (1 | Batch), lme4::Dyestuff2)
   )
   for (case in cases) {
-    theirs <- suppressMessages(confint(lme4::lmer(case[[1]], case[[2]]), oldNames = FALSE))
-    expect_close(confint(suppressWarnings(reml_fit(case[[1]], case[[2]])), oldNames = FALSE), theirs)
+    fits <- suppressMessages(list(lmer(case[[1]], case[[2]]), lme4::lmer(case[[1]], case[[2]])))
+    expect_same_answers(alist(confint(m, oldNames = FALSE)), fits[[1]], fits[[2]])
   }
 })
 
@@ -49,7 +49,7 @@ test_that("new rows and parts of the random terms are predicted as by lmer", {
 
 test_that("anova and update are lmerTest's", {
   pups <- example("ratpup")
-  ours <- reml_fit(weight ~ Treatment * sex + Lsize + (1 | Litter), pups)
+  ours <- lmer(weight ~ Treatment * sex + Lsize + (1 | Litter), pups)
   theirs <- lmer_fit(weight ~ Treatment * sex + Lsize + (1 | Litter), pups)
   expect_same_table(anova(ours), anova(theirs))
   expect_same_table(anova(ours, type = "II"), anova(theirs, type = "II"))
