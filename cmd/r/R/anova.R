@@ -32,11 +32,7 @@ anova_table <- function(columns, rows, heading) {
 test_terms <- function(object, type, ddf) {
   is_glmer <- startsWith(object$maker, "glmer") && is_like_lme4(object) && !is_linear(object)
   ddf <- match.arg(ddf %||% if (is_glmer && is.null(type)) "lme4", c("Satterthwaite", "Kenward-Roger", "lme4"))
-  kind <- match(as.character(type %||% if (ddf == "lme4") 1 else 3), c(1:3, "I", "II", "III"))
-  kind <- c(1:3, 1:3)[kind]
-  if (is.na(kind) || ddf == "lme4" && kind != 1) {
-    refuse("type must be 1, 2 or 3, and lme4's own table is of type 1")
-  }
+  kind <- type_number(type, ddf)
   if (ddf == "lme4") {
     return(sequential_squares(object))
   }
@@ -51,6 +47,15 @@ test_terms <- function(object, type, ddf) {
     notes <- strwrap(unlist(result$notes))
   }
   tests_table(object, tests, paste("Type", strrep("I", kind)), ddf, notes)
+}
+
+type_number <- function(type, ddf) {
+  offered <- if (ddf == "lme4") c(I = 1) else c(III = 3, II = 2, I = 1)
+  kind <- offered[offered == (type %||% offered[1]) | names(offered) %in% type]
+  if (length(kind) != 1) {
+    refuse("type must be 1, 2 or 3, and lme4's own table is of type 1")
+  }
+  unname(kind)
 }
 
 tests_frame <- function(tests, terms) {

@@ -101,7 +101,8 @@ tidy_coefficients <- function(object) {
 
 glance_fit <- function(x, ...) {
   x <- accept(x, ...)
-  row <- data.frame(nobs = nobs(x), sigma = sigma(x), logLik = chosen(x)$loglik, AIC = stats::AIC(x), BIC = stats::BIC(x))
+  row <- data.frame(nobs = nobs(x), sigma = sigma(x), logLik = chosen(x)$loglik, AIC = stats::AIC(x),
+                    BIC = stats::BIC(x))
   row[[if (is_reml(x)) "REMLcrit" else "deviance"]] <- deviance(x)
   row$df.residual <- df.residual(x)
   as_tidy(row)

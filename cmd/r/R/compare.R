@@ -3,14 +3,15 @@
 
 is_ours <- function(fit) inherits(fit, "ranef_fit")
 
+is_plain <- function(fit) !is_ours(fit) || is_like_lme4(fit)
+
 compare_fits <- function(fits, refit) {
   restricted <- vapply(fits, function(fit) is_ours(fit) && is_reml(fit), TRUE)
   if (refit && any(restricted)) {
     message("refitting model(s) with ML (instead of REML)")
     fits[restricted] <- lapply(fits[restricted], without_reml)
   }
-  are_plain <- all(vapply(fits, function(fit) !is_ours(fit) || is_like_lme4(fit), TRUE))
-  models <- if (are_plain) compare_plain(with_one_rule(fits)) else compare_by_program(fits)
+  models <- if (all(vapply(fits, is_plain, TRUE))) compare_plain(with_one_rule(fits)) else compare_by_program(fits)
   columns <- list(npar = models$parameters, AIC = models$aic, BIC = models$bic, logLik = models$loglik,
                   deviance = -2 * models$loglik, Chisq = models$statistic, Df = models$df,
                   `Pr(>Chisq)` = models$p_value)
@@ -46,7 +47,9 @@ compare_by_program <- function(fits) {
                      c("parameters", "aic", "bic", "loglik", "statistic", "df", "p_value"))
   models[c("name", "note")] <- lapply(models[c("name", "note")], by_name)
   for (k in which(!is.na(models$p_value))) {
-    if (!lies_within(fits[[models$name[k - 1]]], fits[[models$name[k]]])) {
+    # The program judged by the formulas' text. Rows in one order can be set side by side, which is surer.
+    pair <- fits[models$name[k - 1:0]]
+    if (identical(pair[[1]]$frame[[1]], pair[[2]]$frame[[1]]) && !lies_within(pair[[1]], pair[[2]])) {
       models[k, c("p_value", "note")] <- list(NA, not_nested(models$name[k - 1]))
     }
   }
@@ -125,17 +128,11 @@ lies_within <- function(narrow, wide) {
   kinds <- lapply(list(narrow, wide), function(fit) c(sub("[(].*", "", family(fit)$family), family(fit)$link))
   is_limit <- identical(unlist(kinds), c("poisson", "log", "Negative Binomial", "log"))
   frames <- list(model.frame(narrow), model.frame(wide))
-  # Rows in different orders cannot be set side by side. The program has judged those by their formulas.
-  if (!isTRUE(all.equal(frames[[1]][[1]], frames[[2]][[1]], check.attributes = FALSE)) && !is_like_both(narrow, wide)) {
-    return(TRUE)
-  }
   offsets <- lapply(frames, function(frame) as.vector(stats::model.offset(frame) %||% numeric(nrow(frame))))
   x <- lapply(list(narrow, wide), function(fit) if (is_ours(fit)) whole_design(fit) else model.matrix(fit))
   (identical(kinds[[1]], kinds[[2]]) || is_limit) && spans(x[[2]], cbind(x[[1]], offsets[[1]] - offsets[[2]])) &&
     all(vapply(if (is_ours(narrow)) narrow$random, has_term, TRUE, narrow, wide))
 }
-
-is_like_both <- function(one, other) all(vapply(list(one, other), function(fit) !is_ours(fit) || is_like_lme4(fit), TRUE))
 
 # Whether a wider fit has a term that spans this one: on the same groups, or with an effect for each of their parts,
 # as (0 + f | g) has for (1 | g:f).

@@ -102,11 +102,11 @@ relative_roots <- function(object) {
   setNames(roots, pluck(random_terms(object), "group", ""))
 }
 
-isSingular.ranef_fit <- function(x, tol = 1e-4, ..., object = x) {
+isSingular.ranef_fit <- function(x, tol = 1e-4, ..., object = x) { # nolint: object_name_linter.
   any(unlist(lapply(relative_roots(accept(object, ...)), diag)) < tol)
 }
 
-rePCA.ranef_fit <- function(x, ...) {
+rePCA.ranef_fit <- function(x, ...) { # nolint: object_name_linter.
   roots <- relative_roots(accept(x, ...))
   components <- lapply(split(roots, factor(names(roots), unique(names(roots)))), function(own) {
     parts <- svd(as.matrix(Matrix::bdiag(own)), nv = 0)

@@ -51,7 +51,10 @@ hatvalues.ranef_fit <- function(model, fullHatMatrix = FALSE, ...) {
   model <- accept(model, ...)
   system <- penalised_system(model, "a hat value")
   rows <- whitened_rows(system, sqrt(system$weights) * system$x, sqrt(system$weights) * system$z)
-  if (fullHatMatrix) Matrix::crossprod(rows) else padded(model, setNames(Matrix::colSums(rows^2), rownames(model$frame)))
+  if (fullHatMatrix) {
+    return(Matrix::crossprod(rows))
+  }
+  padded(model, setNames(Matrix::colSums(rows^2), rownames(model$frame)))
 }
 
 # nolint end

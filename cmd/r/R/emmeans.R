@@ -52,24 +52,27 @@ emmeans_basis <- function(object, trms, xlev, grid, mode = NULL, lmer.df = NULL,
   basis
 }
 
-# With the textbook errors the default is that for lme4's fits. Other errors come with their own degrees of freedom.
-emmeans_method <- function(object, asked, has_other_errors,
-                           pbkrtest.limit = emmeans::get_emm_option("pbkrtest.limit"), # nolint: object_name_linter.
-                           ...) {
+# The option lmer.df is for a normal response alone.
+emmeans_method <- function(object, asked, has_other_errors, ...) {
+  asked <- asked %||% if (is_linear(object)) getOption("emmeans")$lmer.df
   methods <- c("satterthwaite", "kenward-roger", "asymptotic")
-  named <- methods[pmatch(tolower(asked %||% getOption("emmeans")$lmer.df), methods)]
-  if (anyNA(named)) {
+  method <- methods[pmatch(tolower(asked %||% default_df(object, has_other_errors, ...)), methods)]
+  if (is.na(method)) {
     refuse("the degrees of freedom must be one of ", toString(methods))
   }
-  if (all(is.na(estimates_of(object, "fixed")$df)) && (is.null(asked) || named != "kenward-roger")) {
-    return("asymptotic")
+  if (method == "kenward-roger" && has_other_errors) {
+    refuse("Kenward and Roger's method has its own covariance: leave out vcov., or set lmer.df = \"satterthwaite\"")
   }
-  if (length(named) > 0 && (is_linear(object) || !is.null(asked))) {
-    return(named)
-  }
-  is_textbook <- is_like_lme4(object) && is_linear(object) && identical(object$spec[["se"]], "observed")
-  is_affordable <- nobs(object) <= pbkrtest.limit && !isTRUE(emmeans::get_emm_option("disable.pbkrtest"))
-  if (is_textbook && is_affordable && !has_other_errors) "kenward-roger" else "satterthwaite"
+  has_df <- !all(is.na(estimates_of(object, "fixed")$df))
+  if (method == "satterthwaite" && !has_df) "asymptotic" else method
+}
+
+# With the textbook errors it is that for lme4's fits. Other errors come with their own degrees of freedom.
+default_df <- function(object, has_other_errors, ...) {
+  setting <- function(name) list(...)[[name]] %||% emmeans::get_emm_option(name)
+  is_textbook <- all(is_like_lme4(object), is_linear(object), identical(object$spec[["se"]], "observed"))
+  is_wanted <- all(nobs(object) <= setting("pbkrtest.limit"), !setting("disable.pbkrtest"), !has_other_errors)
+  if (is_textbook && is_wanted) "kenward-roger" else "satterthwaite"
 }
 
 # A basis of the contrasts that the dropped columns leave without an estimate.

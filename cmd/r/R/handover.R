@@ -97,7 +97,8 @@ hand_over <- function(model, frame) {
   columns <- c(do.call(c, lapply(variables, `[[`, "columns")), response_columns(model, frame),
                setNames(as.list(frame[others]), vapply(others, column_name, "", model = model)))
   codings <- c(model$contrasts, do.call(c, lapply(model$random, `[[`, "contrasts")))
-  labelled <- c(group_places(model), times, which(names(frame) %in% error_columns(model$spec, "of") & is_by_levels(model)))
+  strata <- if (is_by_levels(model)) which(names(frame) %in% error_columns(model$spec, "of"))
+  labelled <- c(group_places(model), times, strata)
   list(
     columns = columns[!duplicated(names(columns))], count = nrow(frame), written = written_formula(model),
     computed = Filter(Negate(is.null), lapply(variables, `[[`, "computed")),
@@ -126,7 +127,8 @@ describe_variable <- function(k, model, frame) {
     return(describe_matrix(value, name, label, names, sources))
   }
   computed <- list(label = label, columns = I(name), sources = I(utf8(sources)), whole = is_whole(model, k, sources))
-  list(columns = setNames(list(value), name), computed = if (!is.name(variable) || label != name || length(sources) > 0) computed)
+  is_plain_column <- is.name(variable) && label == name && length(sources) == 0
+  list(columns = setNames(list(value), name), computed = if (!is_plain_column) computed)
 }
 
 # Whether a factor has a level for each value of its one source, as factor(dose) has.

@@ -110,30 +110,42 @@ predict.ranef_fit <- function(object, newdata = NULL, re.form = NULL, type = NUL
   }
   question <- list(ask = "predict", marginal = marginal, interval = interval, level = level, learn = learn)
   type <- prediction_type(object, type, averaged = any(marginal, interval, learn))
-  is_linear_only <- !is.null(re.form) || random.only || isTRUE(se.fit)
-  if (is_linear_only && !type %in% c("link", "response")) {
-    refuse("re.form, random.only and se.fit serve only a linear predictor: for an average over the groups, use ",
-           "marginal = TRUE alone")
-  }
+  is_linear_only <- any(!is.null(re.form), random.only, se.fit)
+  by_program <- is_by_program(object, type, is_linear_only)
   terms <- kept_terms(object, re.form)
   frame <- rows_to_predict(object, newdata, terms, na.action, learn)
-  if (!allow.new.levels && !is.null(newdata)) {
+  if (!allow.new.levels) {
     check_new_levels(terms, frame)
   }
   pad <- function(values) stats::napredict(attr(frame, "na.action"), values)
-  if (!type %in% c("link", "response") || !is_linear_only && is_serial(object)) {
-    return(pad(expected_response(object, question, if (!is.null(newdata)) frame, type)))
+  if (by_program) {
+    return(pad(expected_response(object, question, frame, type)))
   }
-  eta <- if (random.only) setNames(random_part(terms, frame), rownames(frame)) else linear_predictor(object, frame, terms)
-  link <- if (type == "link") stats::make.link("identity") else family(object)
-  if (!isTRUE(se.fit)) {
-    return(pad(link$linkinv(eta)))
-  }
-  errors <- predictor_errors(object, frame, terms, random.only) * abs(link$mu.eta(eta))
-  list(fit = pad(link$linkinv(eta)), se.fit = pad(setNames(errors, names(eta))))
+  values <- lapply(from_predictor(object, frame, terms, type, random.only, isTRUE(se.fit)), pad)
+  if (isTRUE(se.fit)) values else values$fit
 }
 
 # nolint end
+
+# Whether a prediction needs more than the linear predictor.
+is_by_program <- function(object, type, is_linear_only) {
+  is_averaged <- !type %in% c("link", "response")
+  if (is_averaged && is_linear_only) {
+    refuse("re.form, random.only and se.fit serve only a linear predictor: for an average over the groups, use ",
+           "marginal = TRUE alone")
+  }
+  is_averaged || is_serial(object) && !is_linear_only
+}
+
+from_predictor <- function(object, frame, terms, type, random_only, with_errors) {
+  eta <- if (random_only) random_part(terms, frame) else linear_predictor(object, frame, terms)
+  link <- if (type == "link") stats::make.link("identity") else family(object)
+  values <- list(fit = link$linkinv(eta))
+  if (with_errors) {
+    values$se.fit <- predictor_errors(object, frame, terms, random_only) * abs(link$mu.eta(eta))
+  }
+  lapply(values, setNames, rownames(frame))
+}
 
 # Under serial correlation, a row's neighbours say something of its error too.
 is_serial <- function(object) !is.null(chosen(object)$structure$correlation)
@@ -150,12 +162,11 @@ prediction_type <- function(object, type, averaged) {
   if (averaged) "mean" else type
 }
 
-# Asks the program about the rows of a new model frame, or the fit's own. `places` then gives each row its place
-# in the answer's lists, and has the rows' names.
-ask_rows <- function(object, question, frame = NULL) {
-  question$fitted <- is.null(frame)
-  answer <- ask(object, question, frame)
-  frame <- frame %||% object$frame
+# Asks the program about the rows of a model frame. `places` then gives each row its place in the answer's lists,
+# and has the rows' names.
+ask_rows <- function(object, question, frame = object$frame) {
+  question$fitted <- identical(frame, object$frame)
+  answer <- ask(object, question, if (!question$fitted) frame)
   answer$places <- setNames(match(seq_len(nrow(frame)), answer$source + 1), rownames(frame))
   answer
 }

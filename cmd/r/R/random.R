@@ -50,7 +50,8 @@ levels_of <- function(term, frame) {
 
 # A level whose rows all have the weight 0 is not in the result.
 means_of <- function(levels, labels, names) {
-  means <- vapply(levels, function(level) as.double(unlist(level$mean) %||% numeric(length(names))), numeric(length(names)))
+  zeros <- numeric(length(names))
+  means <- vapply(levels, function(level) as.double(unlist(level$mean) %||% zeros), zeros)
   matrix(means, ncol = length(names), byrow = TRUE, dimnames = list(labels, names))
 }
 
@@ -75,7 +76,7 @@ by_levels <- function(terms) {
 
 random_terms <- function(object) by_levels(Map(c, object$random, object$effects))
 
-ngrps.ranef_fit <- function(object, ...) {
+ngrps.ranef_fit <- function(object, ...) { # nolint: object_name_linter.
   terms <- random_terms(accept(object, ...))
   counts <- setNames(as.double(lengths(lapply(terms, `[[`, "labels"))), pluck(terms, "group", ""))
   counts[!duplicated(names(counts))]

@@ -91,9 +91,9 @@ refit_rows <- function(object, kept) {
   refit_with(object)
 }
 
-refitML.ranef_fit <- function(x, ...) without_reml(accept(x, ...))
+refitML.ranef_fit <- function(x, ...) without_reml(accept(x, ...)) # nolint: object_name_linter.
 
-refit.ranef_fit <- function(object, newresp = NULL, ...) {
+refit.ranef_fit <- function(object, newresp = NULL, ...) { # nolint: object_name_linter.
   object <- as_chosen(accept(object, ...))
   if (is.list(newresp)) {
     if (length(newresp) != 1) {
@@ -107,7 +107,7 @@ refit.ranef_fit <- function(object, newresp = NULL, ...) {
   }
   if (!is.null(newresp)) {
     if (NROW(newresp) != nrow(object$frame) || NCOL(newresp) != NCOL(object$frame[[1]]) || anyNA(newresp)) {
-      refuse("newresp must have the form of the fit's response, with a value in each of its ", nrow(object$frame), " rows")
+      refuse("newresp must have the form of the fit's response, with a value in each of its ", nobs(object), " rows")
     }
     object$frame[[1]] <- newresp
   }

@@ -91,7 +91,7 @@ draw_by_program <- function(object, frame, held, count) {
     shift <- random_part(held, frame)
     question[c("held", "shift")] <- list(I(pluck(held, "index") - 1), I(replace(shift, is.na(shift), 0)))
   }
-  answer <- ask_rows(object, question, if (!identical(frame, object$frame)) frame)
+  answer <- ask_rows(object, question, frame)
   matrix(vapply(answer$draws, by_row, numeric(nrow(frame)), answer = answer), ncol = count)
 }
 

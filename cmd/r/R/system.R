@@ -52,7 +52,7 @@ predictor_errors <- function(object, frame, kept, random_only) {
   }
   is_whole <- !random_only && identical(kept, random_terms(object))
   if (!is_like_lme4(object) && is_whole) {
-    answer <- ask_rows(object, list(ask = "predict", linear = TRUE), if (!identical(frame, object$frame)) frame)
+    answer <- ask_rows(object, list(ask = "predict", linear = TRUE), frame)
     return(by_row(answer, answer$linear_sd))
   }
   system <- penalised_system(object, "se.fit for a part of the linear predictor")
@@ -88,7 +88,7 @@ profiled_deviance <- function(object, restricted) {
   as.vector(determinants + rows * (1 + log(2 * pi * squares / rows)))
 }
 
-getME.ranef_fit <- function(object, name, ...) {
+getME.ranef_fit <- function(object, name, ...) { # nolint: object_name_linter.
   object <- accept(object, ...)
   if (length(name) > 1) {
     return(lapply(setNames(nm = name), getME.ranef_fit, object = object))
@@ -139,8 +139,8 @@ on_diagonal <- function(root) (row(root) == col(root))[lower.tri(root, diag = TR
 theta_of <- function(object) {
   unlist(unname(Map(function(term, root) {
     at <- which(lower.tri(root, diag = TRUE), arr.ind = TRUE)
-    names <- paste0(term$group, ".", term$columns[at[, 1]], ifelse(on_diagonal(root), "", paste0(".", term$columns[at[, 2]])))
-    setNames(root[at], names)
+    seconds <- ifelse(on_diagonal(root), "", paste0(".", term$columns[at[, 2]]))
+    setNames(root[at], paste0(term$group, ".", term$columns[at[, 1]], seconds))
   }, random_terms(object), relative_roots(object))))
 }
 

@@ -114,18 +114,15 @@ new_frame <- function(model, data, needed, optional = integer()) {
   frame <- model$frame[rep(NA_integer_, nrow(data)), , drop = FALSE]
   frame <- structure(frame, row.names = .row_names_info(data, 0), na.action = NULL)
   terms <- setdiff(term_places(model), offset_places(model))
-  for (k in union(needed, optional)) {
-    lacking <- setdiff(columns_read(model$expressions[[k]], model), names(data))
-    if (length(lacking) > 0 && k %in% needed) {
-      refuse("no column \"", lacking[1], "\" in newdata")
-    }
-    if (length(lacking) > 0 || !model$rowwise[k] && !k %in% needed && !has_inputs(model, k, data)) {
-      next
-    }
-    if (!model$rowwise[k] && has_inputs(model, k, data)) {
+  lacking <- setdiff(unlist(lapply(model$expressions[needed], columns_read, model)), names(data))
+  if (length(lacking) > 0) {
+    refuse("no column \"", lacking[1], "\" in newdata")
+  }
+  for (k in union(needed, Filter(function(k) has_inputs(model, k, data), optional))) {
+    value <- evaluate_variable(model, k, data)
+    if (!model$rowwise[k]) {
       warn(names(frame)[k], " depends on the other rows, so it need not mean in newdata what it did in the fit")
     }
-    value <- evaluate_variable(model, k, data)
     frame[[k]] <- if (k %in% terms) conform(value, model$frame[[k]], names(frame)[k]) else value
   }
   frame
@@ -139,21 +136,29 @@ has_inputs <- function(model, k, data) {
 # Gives a variable's new values the levels, or the type, that it had in the fit.
 conform <- function(value, own, name) {
   own <- bare_column(own)
+  if (is.logical(own) && !is.numeric(value)) {
+    value <- as.logical(value) # emmeans makes a factor of it.
+  }
   if (is.factor(own)) {
-    codes <- match(as.character(value), levels(own))
-    unseen <- as.character(value)[is.na(codes) & !is.na(value)]
-    if (length(unseen) > 0) {
-      refuse(name, " has the level \"", unseen[1], "\", which the fit has not seen; it has ", toString(levels(own), 200))
-    }
-    return(structure(codes, levels = levels(own), class = class(own), contrasts = attr(own, "contrasts")))
+    return(with_levels_of(own, value, name))
   }
-  if (is.logical(own) && !is.numeric(value) || all(is.na(value))) {
-    storage.mode(value) <- storage.mode(own)
+  if (all(is.na(value))) {
+    return(if (NCOL(own) == 1) own[rep(NA_integer_, NROW(value))] else value)
   }
-  if (is.logical(own) != is.logical(value) || is.numeric(own) != is.numeric(value) || NCOL(own) != NCOL(value)) {
+  kinds <- lapply(list(own, value), function(x) c(is.logical(x), is.numeric(x), NCOL(x)))
+  if (!identical(kinds[[1]], kinds[[2]])) {
     refuse(name, " is of another type in newdata than in the fit: convert it")
   }
   value
+}
+
+with_levels_of <- function(own, value, name) {
+  codes <- match(as.character(value), levels(own))
+  unseen <- as.character(value)[is.na(codes) & !is.na(value)]
+  if (length(unseen) > 0) {
+    refuse(name, " has the level \"", unseen[1], "\", which the fit has not seen; it has ", toString(levels(own), 200))
+  }
+  structure(codes, levels = levels(own), class = class(own), contrasts = attr(own, "contrasts"))
 }
 
 # The places in the model frame of the variables of some terms, without the response.
@@ -198,7 +203,10 @@ frame_at <- function(model, points) {
       return(own[points$rows[[name]] + 1])
     }
     numbers <- as.double(points$numbers[[name]])
-    if (inherits(own, c("Date", "POSIXt", "difftime"))) `attributes<-`(numbers, attributes(unname(own)[first])) else numbers
+    if (inherits(own, c("Date", "POSIXt", "difftime"))) {
+      attributes(numbers) <- attributes(unname(own)[first])
+    }
+    numbers
   }
   given <- c(names(points$rows), names(points$numbers))
   for (k in which(utf8(names(data)) %in% given)) {

@@ -94,3 +94,26 @@ expect_as_lmer <- function(ours, theirs) {
 
 # lmerTest has another default for drop1.
 as_lme4 <- function(fit) if (inherits(fit, "lmerModLmerTest")) methods::as(fit, "lmerMod") else fit
+
+# Fits the rows called sleep both ways, compares the fits and what some calls make of them, and returns ours.
+expect_as_in_r <- function(model, ..., calls = list()) {
+  call <- match.call()
+  call[c("model", "calls")] <- NULL
+  call[c("formula", "data")] <- list(model, quote(sleep))
+  fits <- lapply(c(reml_fit, lmer_fit), function(fit) {
+    call[[1]] <- fit
+    suppressMessages(suppressWarnings(eval(call, environment(model))))
+  })
+  always <- expression(fixef(m), logLik(m), fitted(m), as.data.frame(VarCorr(m)))
+  expect_same_answers(c(always, calls), fits[[1]], fits[[2]], environment(model))
+  fits[[1]]
+}
+
+# Makes some calls on the fits of each case. They may name its `f`, `x`, `g` and `rows`, `new` rows, and `less` terms.
+on_cases <- function(cases, ...) {
+  calls <- as.list(substitute(list(...)))[-1]
+  for (case in cases) {
+    known <- c(case[c("f", "x", "g", "rows")], list(new = case$rows[c(40, 2, 23), ], less = paste(". ~ . -", case$x)))
+    expect_same_answers(calls, case$ours, case$theirs, list2env(known, parent = parent.frame()))
+  }
+}

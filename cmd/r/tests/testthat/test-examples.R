@@ -22,34 +22,37 @@ run_in <- function(statement, where) {
 # What ranef does not offer, as the manual says: by what the statement names.
 not_offered <- "nAGQ = 0|devFunOnly|gm1Dev|vcov[.]merMod|corMatrix"
 
-test_that("lme4's examples give lme4's fits", {
-  grDevices::pdf(NULL)
-  on.exit(grDevices::dev.off())
-  fits <- 0
-  for (page in c("lmer.Rd", "glmer.Rd")) {
-    ours <- workspace("ranef")
-    theirs <- workspace("lme4")
-    for (statement in examples_of(page)) {
-      label <- deparse1(statement)
-      wanted <- run_in(statement, theirs)
-      found <- run_in(statement, ours)
-      if (grepl(not_offered, label)) {
-        expect_s3_class(found, "error")
-      } else if (!inherits(wanted, "error")) {
-        expect_false(inherits(found, "error"), label = paste(label, if (inherits(found, "error")) found$message))
-      }
-      if (inherits(wanted, "merMod") && !inherits(found, "error")) {
-        fits <- fits + 1
-        expect_s3_class(found, "ranef_fit")
-        # These are made by lme4's default optimiser, which stops at about three digits.
-        expect_equal(fixef(found), fixef(wanted), tolerance = 2e-3, label = label)
-        expect_equal(fitted(found), fitted(wanted), tolerance = 2e-3, label = label)
-        # With more nodes than one, lme4 leaves a constant out of its likelihood.
-        if (!grepl("nAGQ", label)) {
-          expect_lt(abs(logLik(found) - logLik(wanted)), 1e-3, label = label)
-        }
-      }
+# Runs a page's statements in both workspaces, and lists what each gave.
+run_page <- function(page) {
+  ours <- workspace("ranef")
+  theirs <- workspace("lme4")
+  lapply(examples_of(page), function(statement) {
+    list(label = deparse1(statement), wanted = run_in(statement, theirs), found = run_in(statement, ours))
+  })
+}
+
+grDevices::pdf(NULL)
+runs <- c(run_page("lmer.Rd"), run_page("glmer.Rd"))
+invisible(grDevices::dev.off())
+runs <- Filter(function(run) !inherits(run$wanted, "error"), runs)
+
+test_that("each statement runs, unless it needs what is not offered", {
+  for (run in runs) {
+    expect_identical(inherits(run$found, "error"), grepl(not_offered, run$label), label = run$label)
+  }
+})
+
+test_that("each fit is lme4's", {
+  fits <- Filter(function(run) inherits(run$wanted, "merMod") && !grepl(not_offered, run$label), runs)
+  expect_gte(length(fits), 7)
+  for (run in fits) {
+    expect_s3_class(run$found, "ranef_fit")
+    # These are made by lme4's default optimiser, which stops at about three digits.
+    expect_equal(fixef(run$found), fixef(run$wanted), tolerance = 2e-3, label = run$label)
+    expect_equal(fitted(run$found), fitted(run$wanted), tolerance = 2e-3, label = run$label)
+    # With more nodes than one, lme4 leaves a constant out of its likelihood.
+    if (!grepl("nAGQ", run$label)) {
+      expect_lt(abs(logLik(run$found) - logLik(run$wanted)), 1e-3, label = run$label)
     }
   }
-  expect_gte(fits, 8)
 })

@@ -10,19 +10,6 @@ sleep <- transform(
 sleep$pair <- cbind(a = rnorm(180), b = rnorm(180))
 new <- sleep[c(7, 100, 22), ]
 
-# Fits both ways, and compares the fits and their predictions for new rows.
-expect_as_in_r <- function(model, ..., calls = list()) {
-  call <- match.call()
-  call[c("model", "calls")] <- NULL
-  call[c("formula", "data")] <- list(model, call$data %||% quote(sleep))
-  fits <- lapply(c(reml_fit, lmer_fit), function(fit) {
-    call[[1]] <- fit
-    suppressMessages(suppressWarnings(eval(call, environment(model))))
-  })
-  expect_same_answers(c(alist(fixef(m), logLik(m), fitted(m), as.data.frame(VarCorr(m))), calls), fits[[1]], fits[[2]])
-  fits[[1]]
-}
-
 test_that("any function, constant and column serves as a term", {
   k <- -2
   t0 <- sleep$t[1]
@@ -66,7 +53,8 @@ test_that("a dot stands for the other columns", {
 
 test_that("the subset comes last", {
   expect_as_in_r(Reaction ~ I(Days > median(Days)) + (1 | Subject), subset = Days > 1)
-  fit <- expect_as_in_r(Reaction ~ splines::ns(Days, 2) + (1 | Subject), subset = Days > 1, calls = alist(predict(m, new)))
+  fit <- expect_as_in_r(Reaction ~ splines::ns(Days, 2) + (1 | Subject), subset = Days > 1,
+                        calls = alist(predict(m, new)))
   expect_equal(fixef(update(fit, subset = "Days > 1")), fixef(fit))
 })
 
@@ -100,7 +88,8 @@ test_that("levels are those that factor() makes", {
 test_that("contrasts are R's", {
   contrasts(sleep$f) <- contr.helmert(3)
   expect_as_in_r(Reaction ~ as.factor(f) + (1 | Subject), calls = alist(predict(m, new)))
-  fit <- expect_as_in_r(Reaction ~ wet + (wet | Subject), contrasts = list(wet = "contr.sum"), calls = alist(predict(m, new)))
+  fit <- expect_as_in_r(Reaction ~ wet + (wet | Subject), contrasts = list(wet = "contr.sum"),
+                        calls = alist(predict(m, new)))
   expect_equal(ranef_means(fit, "wet")$means$estimate, unname(predict(fit, list(wet = c(FALSE, TRUE)), re.form = NA)))
   previous <- options(contrasts = c("contr.sum", "contr.poly"))
   on.exit(options(previous))
@@ -131,7 +120,9 @@ test_that("means, slopes and the report serve terms that only R can compute", {
   ours <- reml_fit(model, sleep)
   theirs <- eval(bquote(lmer_fit(.(model), data = sleep)))
   figures <- function(table) unname(as.list(table))
-  grid <- function(fit, ...) suppressMessages(summary(emmeans::emmeans(fit, lmer.df = "satterthwaite", params = "k", ...)))
+  grid <- function(fit, ...) {
+    suppressMessages(summary(emmeans::emmeans(fit, lmer.df = "satterthwaite", params = "k", ...)))
+  }
   for (factor in c("f", "dose")) {
     wanted <- grid(theirs, factor, at = list(Days = 3))
     expect_close(figures(ranef_means(ours, factor, at = list(Days = 3))$means[2:6]), figures(wanted[2:6]))

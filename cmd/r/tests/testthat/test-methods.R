@@ -36,8 +36,9 @@ test_that("a Poisson fit by quadrature has glmer's fitted values, and its poster
 test_that("a proportion, a factor and a negative binomial count are glmer's", {
   cbpp$sick <- cut(cbpp$incidence, c(-1, 0, 2, 20))
   calls <- alist(fixef(m), logLik(m), residuals(m), weights(m), simulate(m, 2))
-  expect_same_answers(calls, suppressMessages(glmer(incidence / size ~ period + (1 | herd), cbpp, "binomial", weights = size)),
-                      glmer_fit(incidence / size ~ period + (1 | herd), data = cbpp, family = binomial, weights = size))
+  shares <- incidence / size ~ period + (1 | herd)
+  expect_same_answers(calls, suppressMessages(glmer(shares, cbpp, "binomial", weights = size)),
+                      glmer_fit(shares, data = cbpp, family = binomial, weights = size))
   expect_same_answers(calls[1:4], suppressMessages(glmer(sick ~ log(size) + (1 | period), cbpp, binomial)),
                       glmer_fit(sick ~ log(size) + (1 | period), data = cbpp, family = binomial))
   counts <- suppressMessages(glmer.nb(TICKS ~ YEAR + (1 | BROOD), lme4::grouseticks))
@@ -145,7 +146,7 @@ test_that("a comma for the decimal point changes nothing", {
   answers <- function() {
     fit <- ranef_fit(Reaction ~ Days + factor(dose) + (1 | Subject), sleep, family = "normal", level = 0.9)
     means <- ranef_means(fit, "dose", at = list(Days = 2.5), level = 0.9, contrasts = list(half = c(0.5, -0.5)))
-    lapply(list(means$contrasts$lower, confint(fit, "Days", 0.8, "ranef"), predict(fit, sleep[2, ], interval = TRUE)), c)
+    c(means$contrasts$lower, confint(fit, "Days", 0.8, "ranef"), predict(fit, sleep[2, ], interval = TRUE))
   }
   wanted <- answers()
   previous <- options(OutDec = ",")
@@ -156,5 +157,6 @@ test_that("a comma for the decimal point changes nothing", {
 test_that("each shared name leaves lme4's fits to lme4", {
   theirs <- lme4::lmer(Reaction ~ Days + (1 | Subject), sleep, control = lmerControl(optimizer = "bobyqa"))
   expect_identical(getME(theirs, "theta"), lme4::getME(theirs, "theta"))
+  expect_s3_class(lattice::dotplot(ranef(m))$Subject, "trellis")
   expect_identical(ranova(theirs)$LRT, lmerTest::ranova(theirs)$LRT)
 })

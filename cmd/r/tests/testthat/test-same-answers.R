@@ -25,20 +25,11 @@ cases <- list(
   )
 )
 
-on_cases <- function(names, ...) {
-  calls <- as.list(substitute(list(...)))[-1]
-  for (case in cases[names]) {
-    known <- c(case[c("f", "x", "g", "rows")], list(new = case$rows[c(40, 2, 23), ], less = paste(". ~ . -", case$x)))
-    expect_same_answers(calls, case$ours, case$theirs, list2env(known, parent = parent.frame()))
-  }
-}
-
-every <- names(cases)
-linked <- c("binomial", "poisson")
+linked <- cases[c("binomial", "poisson")]
 
 test_that("the estimates are lme4's", {
   on_cases(
-    every, fixef(m), vcov(m), sigma(m), logLik(m), attr(logLik(m), "df"), AIC(m), BIC(m), extractAIC(m), nobs(m),
+    cases, fixef(m), vcov(m), sigma(m), logLik(m), attr(logLik(m), "df"), AIC(m), BIC(m), extractAIC(m), nobs(m),
     df.residual(m), deviance(m), coef(m), ranef(m), as.data.frame(ranef(m)), lapply(ranef(m), attr, "postVar"),
     ranef(m, drop = TRUE, whichel = g), as.data.frame(VarCorr(m)), as.data.frame(VarCorr(m, sigma = 1)),
     vcov(m, use.hessian = FALSE), confint(m, method = "Wald", level = 0.9), coef(summary(m)),
@@ -47,7 +38,7 @@ test_that("the estimates are lme4's", {
     family(m)[c("family", "link")]
   )
   on_cases(
-    "normal", REMLcrit(m), deviance(m, REML = FALSE), logLik(m, REML = FALSE), logLik(refitML(m), REML = TRUE),
+    cases["normal"], REMLcrit(m), deviance(m, REML = FALSE), logLik(m, REML = FALSE), logLik(refitML(m), REML = TRUE),
     coef(summary(m, ddf = "lme4")), confint(update(m), oldNames = FALSE)
   )
 })
@@ -63,7 +54,7 @@ test_that("at the limits of a profile through a link, lme4's likelihood has fall
 
 test_that("the formula, the frame and the matrices are lme4's", {
   on_cases(
-    every, formula(m), formula(m, fixed.only = TRUE), formula(m, random.only = TRUE), labels(terms(m)),
+    cases, formula(m), formula(m, fixed.only = TRUE), formula(m, random.only = TRUE), labels(terms(m)),
     attr(terms(m), "predvars"), labels(terms(m, fixed.only = FALSE)), all.vars(terms(m, random.only = TRUE)),
     model.frame(m), model.frame(m, fixed.only = TRUE), model.matrix(m), attr(model.matrix(m), "assign"),
     model.matrix(m, type = "random"), weights(m), getME(m, c("Zt", "y", "mu", "offset", "beta", "b", "u", "theta")),
@@ -75,7 +66,7 @@ test_that("the formula, the frame and the matrices are lme4's", {
 
 test_that("predictions, residuals and draws are lme4's", {
   on_cases(
-    every, fitted(m), predict(m), predict(m, type = "response"), predict(m, new), predict(m, re.form = NA),
+    cases, fitted(m), predict(m), predict(m, type = "response"), predict(m, new), predict(m, re.form = NA),
     predict(m, new, re.form = ~0, type = "response"), predict(m, new, random.only = TRUE),
     predict(m, `[<-`(new, g, value = "other"), allow.new.levels = TRUE, type = "response"),
     predict(m, re.form = reformulate(sprintf("(1 | %s)", g))), residuals(m), residuals(m, "response"),
@@ -83,8 +74,8 @@ test_that("predictions, residuals and draws are lme4's", {
     simulate(m, 2, seed = 3), simulate(m, 2, re.form = NULL), simulate(m, use.u = TRUE),
     fixef(refit(m, simulate(m)[[1]])), fixef(update(m, less)), fixef(update(m, data = rows[-1, ]))
   )
-  on_cases("normal", simulate(m, newdata = new), bootMer(m, function(fit) fixef(fit), 2)$t)
-  on_cases("poisson", simulate(m, re.form = ~ (1 | LOCATION)))
+  on_cases(cases["normal"], simulate(m, newdata = new), bootMer(m, function(fit) fixef(fit), 2)$t)
+  on_cases(cases["poisson"], simulate(m, re.form = ~ (1 | LOCATION)))
 })
 
 test_that("a prediction's standard error is that of Henderson's equations", {
@@ -98,26 +89,26 @@ test_that("a prediction's standard error is that of Henderson's equations", {
     expect_close(predict(case$ours, se.fit = TRUE)$se.fit, sqrt(rowSums((both %*% covariance) * both)))
   }
   skip_if(packageVersion("lme4") < "1.1-35", "this lme4 has no se.fit")
-  on_cases(c("normal", "binomial"), predict(m, new, se.fit = TRUE, type = "response"),
+  on_cases(cases[c("normal", "binomial")], predict(m, new, se.fit = TRUE, type = "response"),
            predict(m, new, re.form = NA, se.fit = TRUE))
 })
 
 test_that("tests of terms are lme4's and lmerTest's", {
-  on_cases(every, unname(anova(m, update(m, less))), drop1(as_lme4(m), test = "Chisq"))
+  on_cases(cases, unname(anova(m, update(m, less))), drop1(as_lme4(m), test = "Chisq"))
   on_cases(linked, anova(m))
-  on_cases("normal", anova(m), anova(m, type = 2), anova(m, type = "I"), anova(m, ddf = "lme4"),
+  on_cases(cases["normal"], anova(m), anova(m, type = 2), anova(m, type = "I"), anova(m, ddf = "lme4"),
            drop1(m, ddf = "Satterthwaite"), ranova(m), ranova(m, reduce.terms = FALSE),
            unname(anova(m, lm(Reaction ~ Days + late, sleep))))
   skip_if_not_installed("pbkrtest")
-  on_cases("normal", coef(summary(m, ddf = "Kenward-Roger")), anova(m, ddf = "Kenward-Roger"),
+  on_cases(cases["normal"], coef(summary(m, ddf = "Kenward-Roger")), anova(m, ddf = "Kenward-Roger"),
            drop1(m, ddf = "Kenward-Roger"))
 })
 
 test_that("the influence of rows and of groups is lme4's", {
-  on_cases("normal", hatvalues(m), cooks.distance(m), rstudent(m))
+  on_cases(cases["normal"], hatvalues(m), cooks.distance(m), rstudent(m))
   for (case in cases[c("normal", "binomial")]) {
     ours <- influence(case$ours, case$g)
-    # lme4's own refits stop at about three digits.
+    # The refits of lme4's own method stop at about three digits.
     labels <- as.character(unique(case$rows[[case$g]]))[1:3]
     for (label in labels) {
       rest <- case$rows[case$rows[[case$g]] != label, ]
@@ -134,7 +125,8 @@ test_that("emmeans gives the same tables", {
   skip_if_not_installed("emmeans")
   skip_if_not_installed("pbkrtest")
   on_cases(
-    every, summary(emmeans::emmeans(m, f)), summary(emmeans::emmeans(m, f, type = "response", weights = "proportional")),
+    cases, summary(emmeans::emmeans(m, f)),
+    summary(emmeans::emmeans(m, f, type = "response", weights = "proportional")),
     summary(pairs(emmeans::emmeans(m, f, lmer.df = "satterthwaite"), type = "response")),
     summary(emmeans::emtrends(m, f, var = x, lmer.df = "asymptotic")), emmeans::joint_tests(m)[1:3]
   )
@@ -143,11 +135,11 @@ test_that("emmeans gives the same tables", {
 test_that("broom.mixed's tables are the same", {
   skip_if_not_installed("broom.mixed")
   on_cases(
-    every, broom.mixed::tidy(m), broom.mixed::tidy(m, effects = "fixed", conf.int = TRUE, exponentiate = TRUE),
+    cases, broom.mixed::tidy(m), broom.mixed::tidy(m, effects = "fixed", conf.int = TRUE, exponentiate = TRUE),
     broom.mixed::tidy(m, effects = "ran_vals"), broom.mixed::glance(m),
     lapply(broom.mixed::augment(m)[c(".fitted", ".resid", ".fixed", ".mu", ".sqrtXwt", ".weights", ".wtres")], unname)
   )
-  on_cases("normal", broom.mixed::augment(m)[c(".hat", ".cooksd")])
+  on_cases(cases["normal"], broom.mixed::augment(m)[c(".hat", ".cooksd")])
 })
 
 test_that("car and multcomp give the same tests", {
@@ -155,24 +147,26 @@ test_that("car and multcomp give the same tests", {
   skip_if_not_installed("multcomp")
   skip_if_not_installed("pbkrtest")
   on_cases(
-    every, car::Anova(m), car::Anova(m, type = 3), car::linearHypothesis(m, paste(x, "= 0.1")), car::vif(m),
+    cases, car::Anova(m), car::Anova(m, type = 3), car::linearHypothesis(m, paste(x, "= 0.1")), car::vif(m),
     summary(multcomp::glht(m, do.call(multcomp::mcp, setNames(list("Tukey"), f))), multcomp::adjusted("holm"))$test[3:6]
   )
-  on_cases("normal", car::Anova(m, test.statistic = "F"), car::linearHypothesis(m, c("Days", "lateTRUE"), test = "F"))
+  on_cases(cases["normal"], car::Anova(m, test.statistic = "F"),
+           car::linearHypothesis(m, c("Days", "lateTRUE"), test = "F"))
 })
 
 test_that("performance and parameters give the same figures", {
   skip_if_not_installed("performance")
   skip_if_not_installed("parameters")
   on_cases(
-    every, performance::icc(m), performance::r2(m), performance::check_collinearity(m)[1:3], performance::check_singularity(m),
+    cases, performance::icc(m), performance::r2(m), performance::check_collinearity(m)[1:3],
+    performance::check_singularity(m),
     insight::get_variance(m), insight::find_formula(m), insight::find_predictors(m), insight::get_parameters(m),
     insight::get_response(m), parameters::model_parameters(m, ci_random = FALSE),
     parameters::model_parameters(m, effects = "fixed", exponentiate = TRUE, ci = 0.9, p_adjust = "holm")
   )
-  on_cases("normal", parameters::model_parameters(m, effects = "fixed", ci_method = "satterthwaite"))
+  on_cases(cases["normal"], parameters::model_parameters(m, effects = "fixed", ci_method = "satterthwaite"))
   on_cases(linked, performance::check_overdispersion(m))
-  on_cases("poisson", performance::check_zeroinflation(m))
+  on_cases(cases["poisson"], performance::check_zeroinflation(m))
   expect_output(print(parameters::model_parameters(cases$binomial$ours, exponentiate = TRUE)), "Odds Ratio")
 })
 
@@ -193,5 +187,5 @@ test_that("mice pools the same estimates", {
 test_that("DHARMa gets the same residuals", {
   skip_if_not_installed("DHARMa")
   residuals_of <- function(...) suppressWarnings(DHARMa::simulateResiduals(..., n = 20))$scaledResiduals
-  on_cases(every, residuals_of(m), residuals_of(m, re.form = NULL))
+  on_cases(cases, residuals_of(m), residuals_of(m, re.form = NULL))
 })
