@@ -4,7 +4,7 @@ skip_if_not_installed("lmerTest")
 # Rows are left out so that no design is balanced, which would hide the differences between methods.
 sleep <- transform(lme4::sleepstudy, late = factor(Days > 4))[-c(3, 17, 18, 50, 91:96), ]
 cbpp <- transform(lme4::cbpp, load = log(size))
-ticks <- droplevels(transform(lme4::grouseticks, height = cHEIGHT / 50)[1:150, ])
+ticks <- droplevels(transform(lme4::grouseticks, height = cHEIGHT / 50)[seq(1, 403, 3), ])
 
 # Each has a factor `f`, a covariate `x` and a grouping factor `g` for the calls to name.
 cases <- list(
