@@ -42,7 +42,9 @@ func logBase(formulaText string) float64 {
 	response := strings.ReplaceAll(parsed.Response()[0], "`", "")
 	name, argument, _ := strings.Cut(strings.TrimSuffix(response, ")"), "(")
 	argument, base, hasBase := strings.Cut(argument, ", ")
-	if !slices.Contains(parsed.Columns(), argument) {
+	// R hands over the logarithm itself, as a column of that name.
+	isComputed := slices.Contains(parsed.Columns(), response) && !strings.ContainsAny(argument, "+-*/^()")
+	if !isComputed && !slices.Contains(parsed.Columns(), argument) {
 		return 0
 	}
 	if !hasBase {

@@ -7,7 +7,7 @@ import (
 
 // RatioName says what the exponentials of the fixed effects are, or refuses them.
 func (f Fit) RatioName() (string, error) {
-	return inference.RatioName(f.Solution.Model, f.Document.Formula)
+	return inference.RatioName(f.Solution.Model, f.Document.Design.Formula)
 }
 
 // RatiosNote says how to read the ratios.
@@ -15,5 +15,5 @@ const RatiosNote = "Each is exp(estimate), and compares rows with the same rando
 
 // Ratios returns the fixed effects as those ratios.
 func (f Fit) Ratios() []core.Estimate {
-	return inference.RatiosBy(f.Fit, inference.Antilog(f.LinkFunction(), f.Document.Formula))
+	return inference.RatiosBy(f.Fit, inference.Antilog(f.LinkFunction(), f.Document.Design.Formula))
 }
