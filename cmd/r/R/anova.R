@@ -68,10 +68,13 @@ tests_table <- function(object, tests, title, ddf, notes = NULL) {
     columns <- list(Chisq = tests$statistic, Df = tests$df, `Pr(>Chisq)` = tests$p_value)
     return(anova_table(columns, tests$term, c(paste(title, "Wald chi-square tests"), notes)))
   }
+  columns <- list(NumDF = tests$df, DenDF = tests$den_df, `F value` = tests$statistic, `Pr(>F)` = tests$p_value)
+  if (!isLMM(object)) {
+    return(anova_table(columns, tests$term, c(paste(title, "Wald F tests"), notes)))
+  }
   # lmerTest's mean square is F in units of the residual variance.
   mean_square <- ifelse(is.na(tests$unscaled), tests$statistic, tests$unscaled) * sigma(object)^2
-  columns <- list(`Sum Sq` = mean_square * tests$df, `Mean Sq` = mean_square, NumDF = tests$df, DenDF = tests$den_df,
-                  `F value` = tests$statistic, `Pr(>F)` = tests$p_value)
+  columns <- c(list(`Sum Sq` = mean_square * tests$df, `Mean Sq` = mean_square), columns)
   anova_table(columns, tests$term, c(paste0(title, " Analysis of Variance Table with ", ddf, "'s method"), notes))
 }
 

@@ -6,7 +6,7 @@ borrowed <- list(
   car = c("Anova", "deltaMethod", "has.intercept", "has_intercept", "matchCoefs", "vif"),
   insight = c("find_formula", "find_parameters", "get_parameters", "get_variance", "n_parameters"),
   multcomp = "modelparm",
-  performance = c("check_singularity", "r2")
+  performance = c("check_singularity", "model_performance", "r2")
 )
 
 own_methods <- function(package) {

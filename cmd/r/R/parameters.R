@@ -24,6 +24,9 @@ parameters_table <- function(model, ci = 0.95, ci_method = NULL, effects = c("al
   if (effects == "all") {
     table$Group[is.na(table$Group)] <- ""
   }
+  if (method == "satterthwaite" && !is_linear(model)) {
+    method <- "wald" # The fit's own degrees of freedom come from its number of groups.
+  }
   statistic <- intersect(c("t", "z"), names(fixed))
   structure(
     table, class = c("parameters_model", "see_parameters_model", "data.frame"), ci = ci, ci_method = method,

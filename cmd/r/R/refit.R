@@ -9,6 +9,8 @@ update.ranef_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint:
   kept <- as.list(object$call)[-1]
   kept <- kept[!tolower(names(kept)) %in% c("formula", tolower(names(changes)))]
   formula <- if (missing(formula.)) object$formula else stats::update.formula(object$formula, formula.)
+  extras <- changes[names(changes) %in% c("subset", "weights", "offset")]
+  environment(formula) <- with_callers_values(environment(formula), c(formula, extras), parent.frame())
   maker <- call("::", quote(ranef), as.name(object$maker))
   call <- as.call(c(maker, formula = formula, kept, Filter(Negate(is.null), changes)))
   if (!evaluate) {
@@ -25,9 +27,16 @@ update.ranef_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint:
   if (!"data" %in% names(changes) && !has_data(object, kept$data, where)) {
     where$saved_data <- object$data
     call$data <- quote(saved_data)
-    environment(call$formula) <- surroundings(object)
+    environment(call$formula) <- with_callers_values(surroundings(object), c(formula, extras), parent.frame())
   }
   eval(call, where)
+}
+
+# A change may read what only its caller can see, such as the index of a loop in a function.
+with_callers_values <- function(where, expressions, caller) {
+  names <- unique(unlist(lapply(expressions, all.names)))
+  unseen <- Filter(function(name) !exists(name, where) && exists(name, caller), names)
+  if (length(unseen) == 0) where else list2env(mget(unseen, caller, inherits = TRUE), parent = where)
 }
 
 has_data <- function(object, data, where) {

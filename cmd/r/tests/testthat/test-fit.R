@@ -47,14 +47,18 @@ test_that("the program's warnings and errors are R's", {
   expect_match(capture_warnings(ranef_fit(model, pups, masses = 3, max_iterations = 1)), "converge", all = FALSE)
 })
 
-test_that("a saved fit works in a new session, without its data or lme4", {
+test_that("a saved fit works in a new session, without its data, its constants or its functions", {
+  run <- function(...) {
+    script <- paste("library(ranef); path <- commandArgs(TRUE)", ..., sep = "; ")
+    processx::run(file.path(R.home("bin"), "Rscript"), c("-e", script, path), env = c("current", R_TESTS = ""))$stdout
+  }
   path <- tempfile()
-  fit <- final
-  environment(fit$formula) <- globalenv() # It has no data.
-  saveRDS(fit, path)
-  script <- "library(ranef); m <- readRDS(commandArgs(TRUE)); cat(predict(m)[[1]], fixef(update(m, . ~ . - sex))[[1]])"
-  said <- processx::run(file.path(R.home("bin"), "Rscript"), c("-e", script, path), env = c("current", R_TESTS = ""))
-  expect_close(scan(text = said$stdout, quiet = TRUE), c(predict(final)[[1]], fixef(update(final, . ~ . - sex))[[1]]))
+  answers <- paste("cat(predict(m, list(Time = 3, Chick = 1)), fixef(update(m, . ~ . + Time)),",
+                   "ranef_means(m)$means$estimate, 'lme4' %in% loadedNamespaces())")
+  first <- run("rows <- ChickWeight; k <- 5; bend <- function(x) sqrt(x + 1)",
+               "m <- lmer(weight ~ bend(Time + k) + (1 | Chick), rows, subset = Time < 4 * k); saveRDS(m, path)", answers)
+  expect_match(first, "^([-0-9.]+ ){5}FALSE$")
+  expect_identical(run("m <- readRDS(path)", answers), first)
 })
 
 test_that("an interrupt stops the program", {

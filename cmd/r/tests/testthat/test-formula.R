@@ -63,6 +63,8 @@ test_that("update keeps, replaces and removes an offset", {
     fixef(update(m, . ~ . + f)), fixef(update(m, Reaction ~ f + (1 | Subject))), fixef(update(m, offset = 20 * u)),
     fixef(update(m, offset = NULL))
   ))
+  whole <- reml_fit(Reaction ~ Days + (1 | Subject), sleep)
+  expect_equal(vapply(1:2, function(last) nobs(update(whole, subset = Days <= last)), 0), c(36, 54))
   fit <- reml_fit(Reaction ~ Days + offset(u) + (1 | Subject), sleep, offset = 10 * u)
   expect_equal(predict(fit, new), fitted(fit)[rownames(new)])
 })

@@ -78,7 +78,7 @@ test_that("predictions, residuals and draws are lme4's", {
   on_cases(cases["poisson"], simulate(m, re.form = ~ (1 | LOCATION)))
 })
 
-test_that("a prediction's standard error is that of Henderson's equations", {
+test_that("a prediction's standard error and a row's hat value are those of Henderson's equations", {
   for (case in cases) {
     theirs <- case$theirs
     x <- lme4::getME(theirs, "X")
@@ -87,6 +87,7 @@ test_that("a prediction's standard error is that of Henderson's equations", {
     both <- cbind(x, u)
     covariance <- sigma(theirs)^2 * solve(crossprod(both, weights * both) + diag(rep(0:1, c(ncol(x), ncol(u)))))
     expect_close(predict(case$ours, se.fit = TRUE)$se.fit, sqrt(rowSums((both %*% covariance) * both)))
+    expect_close(hatvalues(case$ours), weights * rowSums((both %*% covariance) * both) / sigma(theirs)^2)
   }
   skip_if(packageVersion("lme4") < "1.1-35", "this lme4 has no se.fit")
   on_cases(cases[c("normal", "binomial")], predict(m, new, se.fit = TRUE, type = "response"),
@@ -165,6 +166,7 @@ test_that("performance and parameters give the same figures", {
     parameters::model_parameters(m, effects = "fixed", exponentiate = TRUE, ci = 0.9, p_adjust = "holm")
   )
   on_cases(cases["normal"], parameters::model_parameters(m, effects = "fixed", ci_method = "satterthwaite"))
+  on_cases(cases["normal"], performance::model_performance(m, c("AIC", "R2", "RMSE")))
   on_cases(linked, performance::check_overdispersion(m))
   on_cases(cases["poisson"], performance::check_zeroinflation(m))
   expect_output(print(parameters::model_parameters(cases$binomial$ours, exponentiate = TRUE)), "Odds Ratio")
