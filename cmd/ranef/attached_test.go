@@ -57,7 +57,7 @@ func TestAttachedFilesServeAFitAndQuestionsOnIt(t *testing.T) {
 	_, in, out, _ := startAttached(t, "bridge fit.json rows", "fit.json", string(document), "rows", rows)
 	for range 2 {
 		_, _ = io.WriteString(in, `{"ask": "predict", "fitted": true}`+"\n")
-		awaitLine(t, out, `"y":[0,2,4,6,8,10]`)
+		awaitLine(t, out, `"source":[0,1,2,3,4,5]`)
 	}
 	_, _, _, log = startAttached(t, "bridge fit.json rows", "fit.json", string(document))
 	awaitLine(t, log, "rows was not attached")

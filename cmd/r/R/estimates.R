@@ -58,7 +58,7 @@ sigma.ranef_fit <- function(object, ...) {
   sqrt(response_estimate(object, "sigma2") %||% 1)
 }
 
-# A response that glm() lacks has only its name and its link.
+# A response that glm() lacks has no deviance.
 family.ranef_fit <- function(object, ...) {
   refuse_unused(...)
   fit <- chosen(object)
@@ -69,8 +69,15 @@ family.ranef_fit <- function(object, ...) {
     poisson = stats::poisson(link),
     gamma = stats::Gamma(link),
     negbinomial = MASS::negative.binomial(response_estimate(object, "size")),
-    structure(c(list(family = fit$response, link = link), stats::make.link(link)[1:4]), class = "family")
+    beta = bare_family("beta", link, variance = function(mu) {
+      mu * (1 - mu) / (1 + response_estimate(object, "precision"))
+    }),
+    bare_family(fit$response, link)
   )
+}
+
+bare_family <- function(name, link, ...) {
+  structure(c(list(family = name, link = link, ...), stats::make.link(link)[1:4]), class = "family")
 }
 
 # As in lme4, the other kind of likelihood is taken at the fit's own relative covariances.

@@ -1,5 +1,5 @@
-# Functions that a script for lme4 or lmerTest calls. Each leaves any other fit to that package, so that both can be
-# attached in either order.
+# Functions that a script for lme4 or lmerTest calls. Each leaves any other fit to that package, which ranef may
+# have masked.
 # nolint start: object_name_linter.
 
 shared_with <- function(package, name) {

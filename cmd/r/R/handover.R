@@ -161,7 +161,7 @@ own_frame <- function(model) {
   frame_bytes(handed, model$rows)
 }
 
-# The program's label of each row's group, under one random term.
+# The program's label of each row's group, under one random term: as in core/formula/groups.go.
 group_keys <- function(term, frame) {
   labels <- lapply(frame[places_in(frame, term$written)], function(x) {
     group <- labels_of(x)
@@ -169,7 +169,7 @@ group_keys <- function(term, frame) {
   })
   Reduce(function(outer, inner) {
     has_colon <- grepl(":", inner, fixed = TRUE)
-    inner[has_colon] <- encodeString(inner[has_colon], quote = "\"")
+    inner[has_colon] <- sprintf("\"%s\"", gsub("([\"\\\\])", "\\\\\\1", inner[has_colon]))
     ifelse(is.na(outer) | is.na(inner), NA, paste0(outer, ":", inner))
   }, labels)
 }

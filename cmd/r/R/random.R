@@ -13,7 +13,12 @@ read_effects <- function(model) {
     t <- if (length(described) == 1) 1 else find_described(described, term, model)
     names <- unlist(described[[t]]$random_terms)
     groups <- levels_of(term, model$frame)
-    own <- levels[[t]][match(groups$keys, pluck(levels[[t]], "group", ""))]
+    keys <- pluck(levels[[t]], "group", "")
+    if (!all(keys %in% groups$keys)) {
+      refuse("the level ", setdiff(keys, groups$keys)[1], " of ", term$group, " has a colon and a sign that cannot be ",
+             "printed: rename it")
+    }
+    own <- levels[[t]][match(groups$keys, keys)]
     c(groups, list(
       columns = names, index = t, means = means_of(own, groups$labels, names), variances = variances_of(own, names),
       rows = if (starts[t] < 0) rep(NA_integer_, sizes[t]) else starts[t] + seq_len(sizes[t])

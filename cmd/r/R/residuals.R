@@ -30,8 +30,7 @@ residuals.ranef_fit <- function(object, type = NULL, scaled = FALSE, seed = 0, .
   has_deviance <- !is_linear(object) && !is.null(family(object)$dev.resids)
   type <- match.arg(type %||% if (has_deviance) "deviance" else "response",
                     c("response", "pearson", "deviance", "working", "quantile"))
-  by_program <- type == "quantile" || !is.null(categories_of(object)) ||
-    type == "pearson" && is.null(family(object)$variance)
+  by_program <- type == "quantile" || !is.null(categories_of(object))
   values <- if (by_program) program_residuals(object, type, seed) else glm_residuals(object, type)
   if (length(values) == 0) {
     refuse("this model has no ", type, " residuals: use type = \"quantile\"")
@@ -41,7 +40,7 @@ residuals.ranef_fit <- function(object, type = NULL, scaled = FALSE, seed = 0, .
 
 program_residuals <- function(object, type, seed) {
   answer <- ask_rows(object, list(ask = "predict", residuals = TRUE, seed = seed))
-  values <- answer[[if (type == "response") "residuals" else paste0(type, "_residuals")]]
+  values <- switch(type, response = answer$residuals, quantile = answer$quantile_residuals)
   if (!is.null(values)) by_row(answer, values)
 }
 
@@ -58,7 +57,7 @@ glm_residuals <- function(object, type) {
   switch(type,
     response = y - mu,
     working = (y - mu) / family$mu.eta(family$linkfun(mu)),
-    pearson = (y - mu) * sqrt(weights / family$variance(mu)),
+    pearson = if (!is.null(family$variance)) (y - mu) * sqrt(weights / family$variance(mu)),
     deviance = if (!is.null(family$dev.resids)) sign(y - mu) * sqrt(pmax(family$dev.resids(y, mu, weights), 0))
   )
 }

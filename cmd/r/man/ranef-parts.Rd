@@ -15,7 +15,7 @@
 \title{Functions That a Script for lme4 Calls}
 \description{
   For a fit of ranef, each gives what the function of that name in lme4 or lmerTest gives for theirs. Any other fit is
-  passed on to that package, so both can be attached in either order.
+  passed on to that package, so attach ranef after it to use both.
 }
 \usage{
 bootMer(...)

@@ -106,6 +106,14 @@ test_that("Pearson residuals under a variance function are nlme's", {
   expect_length(update(ours, data = transform(sleep, w = 1 + Days), variance = rivals)$result$fits, 2)
 })
 
+test_that("a beta fit's Pearson residuals have a variance near 1", {
+  set.seed(1)
+  mean <- plogis(rep(rnorm(10), 100))
+  rows <- data.frame(p = rbeta(1000, 20 * mean, 20 * (1 - mean)), g = gl(10, 1, 1000))
+  fit <- ranef_fit(p ~ (1 | g), rows, family = "normal", response = "beta")
+  expect_equal(var(residuals(fit, "pearson")), 1, tolerance = 0.05)
+})
+
 test_that("times under a correlation count in their own step", {
   sleep$when <- as.POSIXct("2024-03-01", tz = "UTC") + 60 * sleep$Days
   ours <- reml_fit(Reaction ~ Days + (1 | Subject), sleep, correlation = list(name = "ar1", time = "when"))
