@@ -66,12 +66,12 @@ func readPeers(out string) (map[int][]peerFit, error) {
 		var number int
 		var fit peerFit
 		if _, err := fmt.Sscan(line, &number, &fit.name, &fit.logLik); err != nil {
-			return nil, fmt.Errorf("R printed %q: %w", line, err)
+			return nil, fmt.Errorf("peers.R printed %q: %w", line, err)
 		}
 		for _, field := range strings.Fields(line)[3:] {
 			se, err := strconv.ParseFloat(field, 64)
 			if err != nil {
-				return nil, fmt.Errorf("R printed %q: %w", line, err)
+				return nil, fmt.Errorf("peers.R printed %q: %w", line, err)
 			}
 			fit.errors = append(fit.errors, se)
 		}
