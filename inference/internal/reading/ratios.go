@@ -11,7 +11,7 @@ func (f Fit) RatioName() (string, error) {
 }
 
 // RatiosNote says how to read the ratios.
-const RatiosNote = "Each is exp(estimate), and compares rows with the same random effects. An intercept gives the baseline, not a ratio."
+const RatiosNote = "Each is the antilogarithm of its estimate, and compares rows with the same random effects. An intercept gives the baseline, not a ratio."
 
 // Ratios returns the fixed effects as those ratios.
 func (f Fit) Ratios() []core.Estimate {
