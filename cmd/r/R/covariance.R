@@ -41,6 +41,7 @@ as.data.frame.ranef_varcorr <- function(x, row.names = NULL, # nolint: object_na
 }
 
 print.ranef_varcorr <- function(x, digits = max(3, getOption("digits") - 2), comp = "Std.Dev.", ...) {
+  refuse_unused(...)
   rows <- as.data.frame(x)
   rows <- rows[is.na(rows$var2), ]
   correlations <- unlist(lapply(unclass(x), function(covariance) {

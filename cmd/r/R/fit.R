@@ -64,6 +64,7 @@ as_fit <- function(model) {
   fixed <- estimates_of(model, "fixed")
   model$beta <- pluck(chosen(model)$estimates, "estimate")[model$estimates$effect == "fixed"]
   model$coefficients <- list(fixed = setNames(fixed$estimate, fixed$term)) # Where car looks, as in a fit of nlme.
+  model$theta <- response_estimate(model, "size") # Where performance looks, as in a fit of MASS::glm.nb.
   structure(model, class = "ranef_fit")
 }
 

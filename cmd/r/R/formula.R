@@ -124,7 +124,7 @@ expand_dot <- function(formula, data) {
   }
   bars <- find_bars(formula[[3]])
   groups <- unlist(lapply(bars, function(bar) all.vars(bar[[3]])))
-  expanded <- stats::terms(fixed, data = data[setdiff(names(data), groups)], simplify = TRUE)
+  expanded <- stats::terms(fixed, data = as.list(data)[setdiff(names(data), groups)], simplify = TRUE)
   with_bars(formula, bars, expanded[[3]])
 }
 

@@ -20,7 +20,7 @@ new_model <- function(formula, data, extras, na_action, contrasts, spec) {
     refuse(conditionMessage(e))
   })
   model <- list(formula = formula, spec = spec[names(spec) != "data"], data = data, rows = frame[["(row)"]],
-                extras = extras[names(extras) != "subset"], frame = tidy_frame(frame))
+                extras = extras[sprintf("(%s)", names(extras)) %in% names(frame)], frame = tidy_frame(frame))
   check_frame(model$frame)
   model$contrasts <- name_contrasts(contrasts, model$frame)
   add_terms(add_expressions(model))
@@ -60,7 +60,8 @@ gather_inputs <- function(formula, data, extras) {
   values <- lapply(Filter(Negate(is.null), values), function(x) if (inherits(x, "POSIXlt")) as.POSIXct(x) else x)
   count <- if (is.data.frame(data)) nrow(data) else NROW(eval(formula[[2]], values, outer))
   by_row <- vapply(values, function(x) (is.atomic(x) || is.data.frame(x)) && NROW(x) == count, TRUE)
-  called <- intersect(unlist(lapply(expressions, all.names)), ls(globalenv(), all.names = TRUE))
+  called <- setdiff(unlist(lapply(expressions, all.names)), setdiff(names, names(values)[by_row]))
+  called <- intersect(called, ls(globalenv(), all.names = TRUE))
   functions <- Filter(Negate(is.null), lapply(setNames(nm = called), get0, outer, mode = "function"))
   row_names <- if (is.data.frame(data)) .row_names_info(data, 0) else .set_row_names(count)
   list(data = structure(values[by_row], row.names = row_names, class = "data.frame"),

@@ -4,7 +4,7 @@
 # These packages' methods for lme4's fits ask only what a fit of ranef answers too, so they serve as they are.
 borrowed <- list(
   car = c("Anova", "deltaMethod", "has.intercept", "has_intercept", "matchCoefs", "vif"),
-  insight = c("find_formula", "find_parameters", "get_parameters", "get_variance", "n_parameters"),
+  insight = c("find_formula", "find_parameters", "get_parameters", "n_parameters"),
   multcomp = "modelparm",
   performance = c("check_singularity", "model_performance", "r2")
 )
@@ -14,11 +14,13 @@ own_methods <- function(package) {
     car = list(linearHypothesis = get0("linearHypothesis.mer", asNamespace("car"))), # That for merMod loses rhs.
     DHARMa = list(getFixedEffects = function(object, ...) fixef(object)),
     insight = list(
+      .get_sigma = function(x, ...) response_estimate(x, "size") %||% sigma(x),
       find_statistic = function(x, ...) if (is_linear(x)) "t-statistic" else "z-statistic",
       get_data = insight_data,
       get_deviance = function(x, ...) deviance(x),
       get_modelmatrix = function(x, data = NULL, ...) insight_matrix(x, data),
       get_statistic = function(x, ...) insight_statistics(x),
+      get_variance = insight_variances,
       is_converged = function(x, ...) chosen(x)$status == "converged",
       null_model = function(model, ...) refit_terms(accept(model), null_formula(model))
     ),
@@ -62,6 +64,15 @@ insight_data <- function(x, effects = "all", ...) {
 insight_matrix <- function(object, data) {
   object <- accept(object)
   fixed_design(object, rows_to_predict(object, data, list(), stats::na.pass))
+}
+
+# insight takes sigma squared for the errors' variance, and knows the responses of glmer.
+insight_variances <- function(x, ...) {
+  fit <- chosen(x)
+  if (is.null(family(x)$dev.resids) || !is.null(fit$structure$variance) || fit$family %in% c("t", "skewt")) {
+    refuse("insight does not know this model's residual variance: print(fit) has its intraclass correlation and R2")
+  }
+  method_for_lme4("get_variance", "insight")(x, ...)
 }
 
 insight_statistics <- function(object) {

@@ -48,6 +48,20 @@ test_that("a proportion, a factor and a negative binomial count are glmer's", {
   expect_close(residuals(held), residuals(counts))
 })
 
+test_that("performance knows a negative binomial fit's size, and is refused a variance that it does not know", {
+  skip_if_not_installed("performance")
+  counts <- suppressMessages(glmer.nb(TICKS ~ YEAR + (1 | LOCATION), lme4::grouseticks))
+  size <- getME(counts, "glmer.nb.theta")
+  theirs <- eval(bquote(lme4::glmer(.(formula(counts)), lme4::grouseticks, MASS::negative.binomial(.(size)))))
+  # lme4's Laplace approximation takes the expected curvature, so the fits differ by a few percent.
+  zeros <- function(fit) performance::check_zeroinflation(fit)$predicted.zeros
+  for (figure in c(zeros, function(fit) performance::r2(fit)[[1]])) {
+    expect_equal(suppressWarnings(figure(counts)), suppressWarnings(figure(theirs)), tolerance = 0.04)
+  }
+  heavy <- ranef_fit(Reaction ~ Days + (1 | Subject), sleep, family = "normal", response = "t")
+  expect_error(insight::get_variance(heavy), "residual variance")
+})
+
 test_that("emmeans heeds weights, offsets and its options", {
   skip_if_not_installed("emmeans")
   skip_if_not_installed("pbkrtest")
