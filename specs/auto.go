@@ -121,6 +121,11 @@ const (
 // on every group, and the criterion no longer holds.
 const groupsPerParameter = 4
 
+// linkGain is the gain in log-likelihood, for each further parameter, that is enough for a smooth
+// law through a link. It is about the 5% test's. A skew that BIC would pass over can already bias
+// the normal model there, and a false alarm only widens the anchored errors a little.
+const linkGain = 2
+
 // bestLaw returns the index of the law that the data favour. The normal one comes first.
 func (c *comparison) bestLaw(ctx context.Context, compared []*optimizers.Solution) (best int, err error) {
 	scores := make([]float64, len(compared))
@@ -129,16 +134,24 @@ func (c *comparison) bestLaw(ctx context.Context, compared []*optimizers.Solutio
 		if err != nil {
 			return 0, err
 		}
-		margin := float64(smoothMargin)
-		if solution.Masses > 0 {
-			margin = massesMargin
-		}
-		isCarried := len(solution.Data().Groups) >= groupsPerParameter*solution.Traits().Parameters
-		if isCarried && !solution.Runaway && scores[i] < scores[0]-margin && improves(scores[i], scores[best]) {
+		if i > 0 && beatsNormal(solution, compared[0], scores[0]-scores[i]) && (best == 0 || improves(scores[i], scores[best])) {
 			best = i
 		}
 	}
 	return best, nil
+}
+
+// beatsNormal says whether a law's fit is clearly better than the normal law's, whose criterion it leads by so much.
+func beatsNormal(fit, normal *optimizers.Solution, lead float64) bool {
+	switch {
+	case fit.Runaway || len(fit.Data().Groups) < groupsPerParameter*fit.Traits().Parameters:
+		return false
+	case fit.Model.Masses > 0:
+		return lead > massesMargin
+	case !fit.ResponseTraits().Location && fit.LogLik-normal.LogLik > linkGain*float64(fit.Free-normal.Free):
+		return true
+	}
+	return lead > smoothMargin
 }
 
 // lead returns the fit that leads. best is the favoured law's fit, and beside the normal

@@ -101,6 +101,10 @@ func hardCases() []hardCase {
 		},
 		variance(normalLaw, leastInCell), variance(heavyLaw, 85), variance(outlyingLaw, 78), variance(lognormalLaw, 0),
 		{
+			name: "slight-skew", title: "100 × 8 binary rows, skewed effects with SD 2", effects: skewLaw, families: []string{"auto", "normal"},
+			design:  treatmentDesign{groups: 100, rows: 8, response: "binomial", deviation: 2},
+			columns: fixed[:1], targets: []target{reported}, judge: judgeFixed("(Intercept)"),
+		}, {
 			name: "skew", title: "500 × 8 binary rows, skewed effects with SD 2", effects: skewLaw, families: []string{"auto", "npml"},
 			design:  treatmentDesign{groups: 500, rows: 8, response: "binomial", deviation: 2},
 			columns: fixed, targets: threeCover, judge: judgeFixed("(Intercept)", "x", "t"),

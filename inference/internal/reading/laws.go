@@ -151,6 +151,9 @@ func (f Fit) LawsVerdict() string {
 		doubt = " do not look normal: they "
 	}
 	finding := fmt.Sprintf("%s%s%s, and %s fits better by %.1f.", subject, doubt, f.shapeOf(best), best.Family, lead)
+	if lead <= 0 {
+		finding = fmt.Sprintf("%s%s%s, and %s gains %.1f in log-likelihood.", subject, doubt, f.shapeOf(best), best.Family, best.LogLik-normal.LogLik)
+	}
 	if !f.Solution.Traits().Gaussian {
 		return Join(finding, f.changeUnder(best), "Through a link the normal model is then biased, so this law leads; --family normal fits that model.")
 	}
