@@ -80,15 +80,12 @@ func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
 		scaled(steps, shorter)
 	}
 	for i := known; i < n && ctx.Err() == nil; i++ {
-		row, moved := information[i*n:][:n], slices.Clone(x)
-		behind, span := here, steps[i]
-		if here == nil {
-			moved[i] = x[i] - steps[i]
-			behind, span = e.Gradient(ctx, moved), 2*steps[i]
+		row := information[i*n:][:n]
+		copy(row, e.fallOfGradient(ctx, x, here, i, steps[i]))
+		if steps[0] > 10*usualShare {
+			// So long a step errs by its square, which a second one cancels (Richardson's rule).
+			numeric.AddScaled(scaled(row, 4.0/3), -1.0/3, e.fallOfGradient(ctx, x, here, i, 2*steps[i]))
 		}
-		moved[i] = x[i] + steps[i]
-		floats.SubTo(row, behind, e.Gradient(ctx, moved))
-		scaled(row, 1/span)
 		for j := range i {
 			if j >= known {
 				row[j] = (row[j] + information[j*n+i]) / 2
@@ -99,6 +96,19 @@ func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
 	return information
 }
 
+// fallOfGradient returns minus the gradient's derivative in coordinate i, by a central
+// difference, or by a forward one if the gradient at x is given.
+func (e *Evaluator) fallOfGradient(ctx context.Context, x, here []float64, i int, step float64) []float64 {
+	moved, behind, span := slices.Clone(x), here, step
+	if here == nil {
+		moved[i] = x[i] - step
+		behind, span = e.Gradient(ctx, moved), 2*step
+	}
+	moved[i] = x[i] + step
+	ahead := e.Gradient(ctx, moved)
+	return scaled(floats.SubTo(ahead, behind, ahead), 1/span)
+}
+
 // differenceSteps returns a step for each coordinate that is a small share of the
 // distance over which the curvature changes.
 func (e *Evaluator) differenceSteps(x []float64) []float64 {
@@ -107,7 +117,7 @@ func (e *Evaluator) differenceSteps(x []float64) []float64 {
 	share := usualShare
 	if e.traits.Gaussian {
 		// A gradient loses as many digits as σ² is small, and a step is best at the cube root of that.
-		share = max(share, math.Cbrt(roundingShare/100*math.Exp(-x[e.Fixed])))
+		share = max(share, math.Cbrt(roundingShare/10*math.Exp(-x[e.Fixed])))
 	}
 	steps := slices.Repeat([]float64{share}, e.free())
 	for _, root := range e.Roots(x) {
