@@ -148,7 +148,7 @@ func (c combination) wayOut() string {
 	withNormal := c
 	withNormal.law.Gaussian = true
 	if structure != 0 && c.features.Has(core.CrossedTerms) && !withNormal.servedByFactors() {
-		return "every further factor must lie within the first, whose law is the family: write the outermost factor first. With crossed factors, leave out variance and correlation, unless the variances are known"
+		return "every further factor must lie within the first, whose law is the family: write the outermost factor first. Crossed factors take only weights and known variances"
 	}
 	if withNormal.servedByFactors() && c.features.Has(core.CrossedTerms) {
 		return "use the family normal, or write the outermost factor first, or put each factor that is crossed with the first among the fixed terms"
