@@ -8,6 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference"
@@ -215,4 +218,16 @@ func TestASingularCovarianceGivesItsRank(t *testing.T) {
 	if !warns(fit, "of rank 2 for 4 effects") || warns(fit, "±1") {
 		t.Errorf("the warnings are %q", fit.Warnings)
 	}
+}
+
+// Two large groups agree and the small ones do not. At a variance of zero, all have one rate.
+func TestAVarianceOfZeroIsARivalPeakThroughALink(t *testing.T) {
+	exposures, counts := []float64{3000, 3000, 6, 6, 6, 6, 6, 6, 6, 6}, []float64{3010, 2990, 15, 2, 11, 3, 13, 1, 6, 9}
+	lines, logLik, rate := []string{"g,n,y"}, 0.0, floats.Sum(counts)/floats.Sum(exposures)
+	for g, y := range counts {
+		lines = append(lines, fmt.Sprintf("%d,%g,%g", g, exposures[g], y))
+		logLik += distuv.Poisson{Lambda: rate * exposures[g]}.LogProb(y)
+	}
+	fit := fitNormal(t, writeLines(t, lines), "y ~ 1 + offset(log(n)) + (1 | g)", "response", "poisson", "reml", "false").Best()
+	wantFigures(t, "the fit", []float64{fit.LogLik, fit.Estimates[1].Estimate}, []float64{logLik, 0}, 1e-6)
 }
