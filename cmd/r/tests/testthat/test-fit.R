@@ -56,7 +56,8 @@ test_that("a saved fit works in a new session, without its data, its constants o
   answers <- paste("cat(predict(m, list(Time = 3, Chick = 1)), fixef(update(m, . ~ . + Time)),",
                    "ranef_means(m)$means$estimate, 'lme4' %in% loadedNamespaces())")
   first <- run("rows <- ChickWeight; k <- 5; bend <- function(x) sqrt(x + 1)",
-               "m <- lmer(weight ~ bend(Time + k) + (1 | Chick), rows, subset = Time < 4 * k); saveRDS(m, path)", answers)
+               "m <- lmer(weight ~ bend(Time + k) + (1 | Chick), rows, subset = Time < 4 * k); saveRDS(m, path)",
+               answers)
   expect_match(first, "^([-0-9.]+ ){5}FALSE$")
   expect_identical(run("m <- readRDS(path)", answers), first)
 })
