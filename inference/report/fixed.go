@@ -84,7 +84,10 @@ func optionalDecimals(value *float64, places int) string {
 }
 
 func interval(lower, upper *float64) string {
-	if lower == nil || upper == nil {
+	if lower != nil && upper == nil {
+		return page.Number(*lower) + " or more"
+	}
+	if lower == nil {
 		return ""
 	}
 	return page.Number(*lower) + " to " + page.Number(*upper)
