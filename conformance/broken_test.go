@@ -30,10 +30,10 @@ func (a altered) Bind(shape core.Shape) (core.Law, error) {
 
 // broken puts a law of type T, which overrides some methods, in place of a family's own.
 func broken[T interface {
-	~struct{ core.FullLaw }
+	~struct{ core.Law }
 	core.Law
 }](family core.Family) core.Family {
-	return altered{family, func(law core.Law, _ core.Shape) core.Law { return T{core.FullLaw{Law: law}} }}
+	return altered{family, func(law core.Law, _ core.Shape) core.Law { return T{law} }}
 }
 
 // declaring changes what a family's laws declare.
@@ -41,12 +41,12 @@ func declaring(family core.Family, change func(traits *core.Traits, q int)) core
 	return altered{family, func(law core.Law, shape core.Shape) core.Law {
 		traits := law.Traits()
 		change(&traits, len(shape.Terms))
-		return declared{core.FullLaw{Law: law}, traits}
+		return declared{law, traits}
 	}}
 }
 
 type declared struct {
-	core.FullLaw
+	core.Law
 	traits core.Traits
 }
 
@@ -129,7 +129,7 @@ func faults() []fault {
 
 // asPrinted takes equation (11) of Nguyen and McLachlan (2016) at its word: the matrix
 // to invert is Σ_j Z_j′Z_j, which is the sum of all the points' P_k.
-type asPrinted struct{ core.FullLaw }
+type asPrinted struct{ core.Law }
 
 func (l asPrinted) Update(theta []float64, stats *core.Statistics) {
 	points := len(stats.Counts)
@@ -143,21 +143,21 @@ func (l asPrinted) Update(theta []float64, stats *core.Statistics) {
 	l.Law.Update(theta, &printed)
 }
 
-type leakyWeights struct{ core.FullLaw }
+type leakyWeights struct{ core.Law }
 
 func (l leakyWeights) Points(theta, at, weights []float64) {
 	l.Law.Points(theta, at, weights)
 	weights[0] *= 0.999
 }
 
-type lostConstant struct{ core.FullLaw }
+type lostConstant struct{ core.Law }
 
 func (l lostConstant) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
 	out.LogLik[0] += 0.001
 }
 
-type tiltedIntegral struct{ core.FullLaw }
+type tiltedIntegral struct{ core.Law }
 
 func (l tiltedIntegral) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
@@ -166,40 +166,40 @@ func (l tiltedIntegral) Integrate(theta []float64, groups *core.Likelihoods, out
 	}
 }
 
-type driftingIntegral struct{ core.FullLaw }
+type driftingIntegral struct{ core.Law }
 
 func (l driftingIntegral) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
 	numeric.AddScaled(out.LogLik, 1e-4, groups.Rows)
 }
 
-type wideMoments struct{ core.FullLaw }
+type wideMoments struct{ core.Law }
 
 func (l wideMoments) Moments(theta, mean, covariance []float64) {
 	l.Law.Moments(theta, mean, covariance)
 	numeric.AddScaled(covariance, 0.05, covariance)
 }
 
-type largeDensity struct{ core.FullLaw }
+type largeDensity struct{ core.Law }
 
 func (l largeDensity) Latent(theta []float64, out *core.Latent) {
-	l.FullLaw.Latent(theta, out)
+	l.Law.Latent(theta, out)
 	out.LogWeights[0] += math.Log(1.5)
 }
 
-type idlePenalty struct{ core.FullLaw }
+type idlePenalty struct{ core.Law }
 
 func (l idlePenalty) Traits() core.Traits             { return evenWeights(l).Traits() }
 func (l idlePenalty) Penalty(theta []float64) float64 { return evenWeights(l).Penalty(theta) }
 
-type shrunkMeans struct{ core.FullLaw }
+type shrunkMeans struct{ core.Law }
 
 func (l shrunkMeans) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
 	numeric.AddScaled(out.First, -0.1, out.First)
 }
 
-type carelessEmbed struct{ core.FullLaw }
+type carelessEmbed struct{ core.Law }
 
 func (l carelessEmbed) Embed(other *core.Fitted, theta []float64) bool {
 	embedded := l.Law.Embed(other, theta)
@@ -208,7 +208,7 @@ func (l carelessEmbed) Embed(other *core.Fitted, theta []float64) bool {
 }
 
 // carriedOver forgets to clear its scratch space between groups.
-type carriedOver struct{ core.FullLaw }
+type carriedOver struct{ core.Law }
 
 func (l carriedOver) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
 	l.Law.Integrate(theta, groups, out)
@@ -217,7 +217,7 @@ func (l carriedOver) Integrate(theta []float64, groups *core.Likelihoods, out *c
 	}
 }
 
-type roundedValues struct{ core.FullLaw }
+type roundedValues struct{ core.Law }
 
 func (l roundedValues) Values(theta, values []float64) {
 	l.Law.Values(theta, values)
@@ -226,7 +226,7 @@ func (l roundedValues) Values(theta, values []float64) {
 	}
 }
 
-type signlessTidy struct{ core.FullLaw }
+type signlessTidy struct{ core.Law }
 
 func (signlessTidy) Tidy(theta []float64) {
 	for i, v := range theta {
@@ -234,14 +234,14 @@ func (signlessTidy) Tidy(theta []float64) {
 	}
 }
 
-type halfScore struct{ core.FullLaw }
+type halfScore struct{ core.Law }
 
 func (l halfScore) Score(theta []float64, stats *core.Statistics, gradient []float64) {
 	l.Law.Score(theta, stats, gradient)
 	gradient[0] /= 2
 }
 
-type wideDraws struct{ core.FullLaw }
+type wideDraws struct{ core.Law }
 
 func (l wideDraws) Draw(theta []float64, seed uint64, effects, scales []float64) {
 	l.Law.Draw(theta, seed, effects, scales)
@@ -249,17 +249,17 @@ func (l wideDraws) Draw(theta []float64, seed uint64, effects, scales []float64)
 }
 
 // rawValues works in the basis, but reports its values as they stand.
-type rawValues struct{ core.FullLaw }
+type rawValues struct{ core.Law }
 
 func (rawValues) Values(theta, values []float64)        { copy(values, theta) }
 func (rawValues) Restore(values, theta []float64) error { copy(theta, values); return nil }
 
-type notANumber struct{ core.FullLaw }
+type notANumber struct{ core.Law }
 
 func (notANumber) Update(theta []float64, _ *core.Statistics) { theta[0] = math.NaN() }
 
 // fixedWeights updates only the locations of two masses.
-type fixedWeights struct{ core.FullLaw }
+type fixedWeights struct{ core.Law }
 
 func (l fixedWeights) Update(theta []float64, stats *core.Statistics) {
 	first, second := theta[0], theta[1]
@@ -268,7 +268,7 @@ func (l fixedWeights) Update(theta []float64, stats *core.Statistics) {
 }
 
 // flooredMass keeps the last mass 0.01 from zero, whatever its units.
-type flooredMass struct{ core.FullLaw }
+type flooredMass struct{ core.Law }
 
 func (l flooredMass) Update(theta []float64, stats *core.Statistics) {
 	l.Law.Update(theta, stats)
@@ -280,7 +280,7 @@ func (l flooredMass) Update(theta []float64, stats *core.Statistics) {
 
 var starts atomic.Int64
 
-type unseededStart struct{ core.FullLaw }
+type unseededStart struct{ core.Law }
 
 func (l unseededStart) Start(guess *core.Guess, theta []float64) {
 	l.Law.Start(guess, theta)
@@ -289,7 +289,7 @@ func (l unseededStart) Start(guess *core.Guess, theta []float64) {
 
 // saddleStart starts from a variance of zero, which no cycle leaves, unless its guess is
 // from few groups, as that for the truth is.
-type saddleStart struct{ core.FullLaw }
+type saddleStart struct{ core.Law }
 
 func (l saddleStart) Start(guess *core.Guess, theta []float64) {
 	l.Law.Start(guess, theta)
@@ -298,7 +298,7 @@ func (l saddleStart) Start(guess *core.Guess, theta []float64) {
 	}
 }
 
-type panicking struct{ core.FullLaw }
+type panicking struct{ core.Law }
 
 func (panicking) Integrate(theta []float64, groups *core.Likelihoods, _ *core.Integrals) {
 	theta[len(groups.Rows)] = 0

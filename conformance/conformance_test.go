@@ -135,7 +135,7 @@ func TestPanicInBind(t *testing.T) {
 func TestOptionalOptionsAreCovered(t *testing.T) {
 	family := altered{msnpml.New(), func(law core.Law, shape core.Shape) core.Law {
 		if shape.Options["zero"] == true {
-			return leakyWeights{core.FullLaw{Law: law}}
+			return leakyWeights{law}
 		}
 		return law
 	}}

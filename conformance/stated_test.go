@@ -26,7 +26,7 @@ var penalisedMSNPML = broken[evenWeights](msnpml.New())
 
 // evenWeights is MSNPML with the penalty −c Σ log(K·w_k) on its K points, which is zero at equal
 // weights (Chen and Kalbfleisch, 1996). Its update adds c to each count.
-type evenWeights struct{ core.FullLaw }
+type evenWeights struct{ core.Law }
 
 const pseudoCount = 2
 

@@ -34,7 +34,7 @@ type Shape struct {
 // Embed [BaseLaw], which supplies every method but the first three. Then add
 // Points for a law of point masses, or Integrate, Moments and Draw for a
 // continuous one. The other methods are called only where [Traits] declares them.
-// [FullLaw] lists the optional ones.
+// A law that wraps another embeds that Law instead.
 type Law interface {
 	// Traits declares what the law is and can do.
 	Traits() Traits
@@ -54,11 +54,24 @@ type Law interface {
 	// arrive as ones; a law with [Traits.SharedScale] replaces them by the draws of u.
 	Draw(theta []float64, seed uint64, effects, scales []float64)
 
+	// Latent states a continuous law as that of a standard u, moved and scaled. out
+	// arrives as [Latent.Reset] leaves it. [Traits.Density] declares it, with LogDensity.
+	Latent(theta []float64, out *Latent)
+	// LogDensity writes the log density of u at m×q points, given a [Latent.Shape].
+	LogDensity(shape, points, logs []float64)
+
+	// Penalty is what a law with [Traits.Penalised] takes from the log-likelihood. It must be
+	// smooth in the free coordinates, and Centre and Tidy must not change it.
+	Penalty(theta []float64) float64
+
 	// Values writes the parameters as users see them, one for each of [Traits.Names].
 	// By default they are theta itself.
 	Values(theta, values []float64)
 	// Restore is the inverse of Values. It refuses values that the law cannot take.
 	Restore(values, theta []float64) error
+	// Limits words, in a sentence each, what a user must know of some fitted values: that one
+	// is at the end of its range or is not identified, or that the law has no mean.
+	Limits(values []float64) []string
 	// Tidy picks the canonical one among the thetas that give the same distribution.
 	Tidy(theta []float64)
 	// Embed is offered another model's fit. If this law can equal that fit's law,
@@ -86,6 +99,9 @@ type Law interface {
 	// Only a law that depends on something outside the process has one.
 	Err() error
 }
+
+// FullLaw is a [Law] under another name. A law that wraps another may embed either.
+type FullLaw struct{ Law }
 
 // BaseLaw gives a [Law] its defaults. A method that a law declares but leaves to BaseLaw
 // writes NaN, so the mistake cannot pass for a result.
@@ -116,6 +132,12 @@ func (BaseLaw) Latent(_ []float64, out *Latent) { undefined(out.LogWeights) }
 
 // LogDensity writes NaN.
 func (BaseLaw) LogDensity(_, _, logs []float64) { undefined(logs) }
+
+// Penalty returns NaN.
+func (BaseLaw) Penalty([]float64) float64 { return math.NaN() }
+
+// Limits returns none.
+func (BaseLaw) Limits([]float64) []string { return nil }
 
 // Values copies theta.
 func (BaseLaw) Values(theta, values []float64) { copy(values, theta) }

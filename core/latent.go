@@ -5,7 +5,7 @@ package core
 //
 //	b = Centres[k] + Factor·u,
 //
-// where the q numbers u have the log density [FullLaw.LogDensity]. Keep u of about unit
+// where the q numbers u have the log density [Law.LogDensity]. Keep u of about unit
 // size, with its peak near zero, and leave the units of b to Factor. Then a variance
 // can fall to zero, where b itself has no density.
 type Latent struct {
@@ -50,7 +50,7 @@ func (m Model) sharesScale() bool {
 
 // effectsAlone is a law with a shared scale, as the law of b alone. The law's own
 // integrals are those of the shared scale, so only its density is left to serve.
-type effectsAlone struct{ FullLaw }
+type effectsAlone struct{ Law }
 
 func (e effectsAlone) Traits() Traits {
 	traits := e.Law.Traits()

@@ -51,17 +51,13 @@ func (m Model) Law(terms []string, basis []float64) (Law, error) {
 	}
 	law, err := m.Family.Bind(shape)
 	if err == nil {
-		// A wrapper can pass on the traits of a law with a density, and not its methods.
-		if full := (FullLaw{law}); full.Traits().Density != law.Traits().Density {
-			law = full
-		}
 		err = law.Traits().check(q, shape.Masses)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("family %s: %w", info.Name, err)
 	}
 	if traits := law.Traits(); traits.SharedScale && traits.Density && !m.sharesScale() {
-		return effectsAlone{FullLaw{law}}, nil
+		return effectsAlone{law}, nil
 	}
 	return law, nil
 }
@@ -117,7 +113,7 @@ func (t Traits) check(q, masses int) error {
 	case t.Movable && slices.ContainsFunc(t.Links, func(l Link) bool { return l.Mass >= masses }):
 		return fmt.Errorf("its Links name a mass beyond its %d", masses)
 	case t.Density && (t.Points > 0 || !t.Free) || t.DensityOnly && !t.Density:
-		return fmt.Errorf("a law that is stated by its density must declare Density and Free, and have no Points; one that wraps it must embed core.FullLaw")
+		return fmt.Errorf("a law that is stated by its density must declare Density and Free, and have no Points")
 	case t.Gaussian && t.Penalised:
 		return fmt.Errorf("it is Penalised, so it cannot be Gaussian, whose updates are ranef's own: declare Density to keep its pairings")
 	case t.Gaussian && (t.Points > 0 || !t.Free || t.Parameters != q*(q+1)/2):

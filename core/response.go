@@ -116,7 +116,7 @@ type Rows struct {
 // It must be safe for concurrent use.
 //
 // Embed [BaseDistribution], which supplies the methods that a response without
-// parameters can leave out. [FullDistribution] lists the optional ones.
+// parameters can leave out.
 type Distribution interface {
 	// Traits declares what the distribution is.
 	Traits() ResponseTraits
@@ -126,6 +126,8 @@ type Distribution interface {
 	Mean(eta float64) float64
 	// Variance is the variance of y, +Inf where it does not exist.
 	Variance(phi []float64, eta, trials float64) float64
+	// MeanError is E(y − η) under a Location response that is OffCentre, and 0 under any other.
+	MeanError(phi []float64) float64
 	// CDF is the probability of y or less.
 	CDF(phi []float64, y, eta, trials float64) float64
 	// Draw returns a random y.
@@ -140,6 +142,9 @@ type Distribution interface {
 
 	// Start writes starting values, given the weighted mean square of the linearised residuals.
 	Start(variance float64, phi []float64)
+	// Restarts returns other values to climb from, given those of an optimum that may
+	// have a rival, as a skew has one of the other sign.
+	Restarts(values []float64) [][]float64
 	// Accumulate adds to sums what Update and Score need of rows that Evaluate has
 	// filled. Row i counts with probability posterior[i].
 	Accumulate(phi []float64, rows *Rows, posterior, sums []float64)
@@ -152,6 +157,8 @@ type Distribution interface {
 	Values(phi, values []float64)
 	// Restore is the inverse of Values. It refuses values that the response cannot take.
 	Restore(values, phi []float64) error
+	// Limits words, in a sentence each, the fitted values that are at the end of their range.
+	Limits(values []float64) []string
 	// Embed is offered the parameters of another response. If this one can equal it,
 	// or come as close as its bounds allow, it writes such a phi and returns true.
 	Embed(response string, names []string, values, phi []float64) bool
@@ -160,6 +167,15 @@ type Distribution interface {
 // BaseDistribution gives a [Distribution] the defaults of a response on the whole
 // line with nothing to estimate.
 type BaseDistribution struct{}
+
+// MeanError returns 0.
+func (BaseDistribution) MeanError([]float64) float64 { return 0 }
+
+// Restarts returns none.
+func (BaseDistribution) Restarts([]float64) [][]float64 { return nil }
+
+// Limits returns none.
+func (BaseDistribution) Limits([]float64) []string { return nil }
 
 // Check accepts every value.
 func (BaseDistribution) Check(_, _ float64) error { return nil }

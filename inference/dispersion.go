@@ -168,6 +168,6 @@ func warnOfLimits(fit *core.Fit, s *optimizers.Solution) error {
 	if err != nil {
 		return err
 	}
-	fit.Warnings = append(fit.Warnings, core.FullDistribution{Distribution: response}.Limits(s.Parameters.Response)...)
+	fit.Warnings = append(fit.Warnings, response.Limits(s.Parameters.Response)...)
 	return nil
 }

@@ -164,7 +164,7 @@ func (o *outlook) moments() (mean, variance float64) {
 	for r, z := range o.z {
 		variance += z * numeric.Dot(o.z, row(covariance, r, o.q))
 	}
-	return o.eta + numeric.Dot(o.z, o.belief().Mean) + core.FullDistribution{Distribution: o.response}.MeanError(o.phi), max(variance, 0)
+	return o.eta + numeric.Dot(o.z, o.belief().Mean) + o.response.MeanError(o.phi), max(variance, 0)
 }
 
 // posteriorShape is the shape of the gamma law of a group's scale u.

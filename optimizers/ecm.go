@@ -197,7 +197,7 @@ func (e *ecmEngine) solution(r *search.Result) (*Solution, error) {
 	}
 	penalty := 0.0
 	if law.Traits().Penalised {
-		penalty = core.FullLaw{Law: law}.Penalty(r.Point.Theta)
+		penalty = law.Penalty(r.Point.Theta)
 	}
 	found := &ecmOptimum{ecmEngine: e, masses: r.Masses, point: r.Point}
 	s := &Solution{

@@ -105,7 +105,7 @@ func (o *ecmOptimum) warnings(s *Solution, law core.Law) (warnings []string) {
 	}
 	warnings = append(warnings, absorbedWarnings(o.problem.data, o.frame)...)
 	warnings = append(warnings, o.accuracyWarnings()...)
-	warnings = append(warnings, core.FullLaw{Law: law}.Limits(s.Parameters.Family)...)
+	warnings = append(warnings, law.Limits(s.Parameters.Family)...)
 	warnings = append(warnings, o.errorWarnings(s)...)
 	// In working coordinates, a map that keeps the effects to the data's scale has entries near one.
 	if slices.ContainsFunc(s.traits.Links, func(link core.Link) bool { return numeric.Norm(link.Map) > 100 }) {

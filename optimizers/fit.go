@@ -60,8 +60,7 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 // restarts, and then any fit of a simpler response that is still higher.
 func (s *Solution) settleResponse(ctx context.Context, known []*Solution) (best *Solution, err error) {
 	best = s
-	response := core.FullDistribution{Distribution: s.binding.response}
-	for _, values := range response.Restarts(s.Parameters.Response) {
+	for _, values := range s.binding.response.Restarts(s.Parameters.Response) {
 		restart := *s
 		restart.Parameters.Response = values
 		best, err = best.improvedFrom(ctx, &restart)

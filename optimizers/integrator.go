@@ -20,7 +20,7 @@ type GroupRows struct {
 // Users should not need it, nor [GroupRows]: it serves the predictions of package inference.
 type Integrator struct {
 	q      int
-	law    core.FullLaw
+	law    core.Law
 	normal bool
 	latent core.Latent
 	inner  *integrator.Integrator
@@ -30,7 +30,7 @@ type Integrator struct {
 // parameters. The law must have [core.Traits.Density], or be Gaussian.
 func NewIntegrator(law core.Law, theta []float64, response core.Distribution, phi []float64, q int, portable bool) *Integrator {
 	traits := law.Traits()
-	in := &Integrator{q: q, law: core.FullLaw{Law: law}, normal: traits.Gaussian, inner: integrator.New(law, response, q, integrator.Dense(q), portable)}
+	in := &Integrator{q: q, law: law, normal: traits.Gaussian, inner: integrator.New(law, response, q, integrator.Dense(q), portable)}
 	integrator.Latent(law, &traits, theta, q, &in.latent)
 	in.inner.Set(&in.latent, phi)
 	return in

@@ -146,7 +146,7 @@ func walk(family core.Family, seed uint64, steps int) (record []any, err error) 
 		func() { law.Masses(theta, output(6), output(3)) },
 		func() { law.Place(theta, random(6), random(3), theta) },
 		func() { law.Transform(theta, random(4)) },
-		func() { record = append(record, core.FullLaw{Law: law}.Penalty(theta)) },
+		func() { record = append(record, law.Penalty(theta)) },
 		func() { theta[0]++ },
 	}
 	record = append(record, family.Info(), law.Traits())

@@ -128,13 +128,17 @@ func (a api) addMembers(t *types.Named) {
 	}
 	a.seen[owner] = true
 	prefix := owner.Pkg().Path() + "." + owner.Name()
-	// Users implement interfaces, so those may neither lose a method nor gain one.
+	// Users implement interfaces, so those may lose no method, and gain only one that their Base type supplies.
 	if methods, ok := t.Underlying().(*types.Interface); ok {
-		var all []string
+		var required []string
 		for method := range methods.Methods() {
-			all = append(all, method.Name()+" "+a.word(method.Type()))
+			declared := method.Name() + " " + a.word(method.Type())
+			a.found[prefix+"."+declared] = true
+			if !isSupplied(owner, method) {
+				required = append(required, declared)
+			}
 		}
-		a.found[fmt.Sprint(prefix, " interface", all)] = true
+		a.found[fmt.Sprint(prefix, " interface", required)] = true
 		return
 	}
 	for name := range a.shown {
@@ -142,6 +146,12 @@ func (a api) addMembers(t *types.Named) {
 			a.add(prefix+"."+name, member.Type())
 		}
 	}
+}
+
+// isSupplied says whether a type such as BaseLaw gives an interface's method its default.
+func isSupplied(owner *types.TypeName, method *types.Func) bool {
+	base := owner.Pkg().Scope().Lookup("Base" + owner.Name())
+	return base != nil && types.NewMethodSet(base.Type()).Lookup(nil, method.Name()) != nil
 }
 
 func TestGoNamesRemain(t *testing.T) {

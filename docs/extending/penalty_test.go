@@ -20,12 +20,12 @@ func (penalised) Info() core.Info {
 
 func (penalised) Bind(shape core.Shape) (core.Law, error) {
 	law, err := msnpml.New().Bind(shape)
-	return evenWeights{core.FullLaw{Law: law}, len(shape.Terms)}, err
+	return evenWeights{law, len(shape.Terms)}, err
 }
 
 // evenWeights has the penalty −Σ log(K·w_k) over its K points, which is zero at equal weights.
 type evenWeights struct {
-	core.FullLaw
+	core.Law
 	q int
 }
 

@@ -46,7 +46,7 @@ func TestConstantsAndMomentsOfKnownLaws(t *testing.T) {
 			}
 			var latent core.Latent
 			latent.Reset(c.q)
-			core.FullLaw{Law: law}.Latent(nil, &latent)
+			law.Latent(nil, &latent)
 			logMass := floats.Sum(latent.Shape) - latent.LogWeights[0]
 			if math.Abs(logMass-math.Log(c.mass)) > c.tolerance || math.Abs(latent.Centres[0]+c.mean) > 1e-7 || latent.Cusp != c.cusp {
 				t.Errorf("the constant is off by %.2g, in %+v", logMass-math.Log(c.mass), latent)
@@ -55,8 +55,8 @@ func TestConstantsAndMomentsOfKnownLaws(t *testing.T) {
 			if !(math.Abs(min(covariance[0], inf)/c.variance-1) <= c.ofCovariance) {
 				t.Errorf("the variance is %.9g, want %.9g", covariance[0], c.variance)
 			}
-			if flagged := strings.Contains(strings.Join((core.FullLaw{Law: law}).Limits(nil), ""), "no mean"); flagged != (c.variance == inf) {
-				t.Errorf("the limits are %q", (core.FullLaw{Law: law}).Limits(nil))
+			if flagged := strings.Contains(strings.Join(law.Limits(nil), ""), "no mean"); flagged != (c.variance == inf) {
+				t.Errorf("the limits are %q", law.Limits(nil))
 			}
 		})
 	}

@@ -46,8 +46,7 @@ func (f *Family) Bind(shape core.Shape) (_ core.Law, err error) {
 	if err != nil {
 		return nil, err
 	}
-	full := core.FullLaw{Law: inner}
-	return &law{full, f, full.Traits()}, nil
+	return &law{inner, f, inner.Traits()}, nil
 }
 
 // Panic words a recovered value, with the line that raised it. Call it from the deferred function.
@@ -62,7 +61,7 @@ func Panic(where string, value any) error {
 }
 
 type law struct {
-	inner  core.FullLaw
+	inner  core.Law
 	family *Family
 	traits core.Traits
 }

@@ -107,9 +107,8 @@ func checkRoundTrip(t *trial) error {
 			if err != nil || !law.Traits.Penalised {
 				return err
 			}
-			full := core.FullLaw{Law: law.Law}
-			penalty := full.Penalty(s.theta)
-			return within(math.Abs(full.Penalty(theta)-penalty), rounding*(1+math.Abs(penalty)), "%s changes the penalty", trip)
+			penalty := law.Law.Penalty(s.theta)
+			return within(math.Abs(law.Law.Penalty(theta)-penalty), rounding*(1+math.Abs(penalty)), "%s changes the penalty", trip)
 		}
 		values := law.Values(s.theta)
 		restored, err := law.Restore(values)

@@ -78,7 +78,7 @@ func (t *trial) latent(theta []float64) (latent core.Latent, logDensity func(poi
 	q := t.law.Q
 	latent.Reset(q)
 	if t.law.Traits.Density {
-		law := core.FullLaw{Law: t.law.Law}
+		law := t.law.Law
 		law.Latent(theta, &latent)
 		return latent, func(points, logs []float64) { law.LogDensity(latent.Shape, points, logs) }
 	}

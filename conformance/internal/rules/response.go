@@ -16,7 +16,7 @@ import (
 
 // row is the law of one row: a response at a value of its parameters and its linear predictor.
 type row struct {
-	core.FullDistribution
+	core.Distribution
 	traits      core.ResponseTraits
 	phi         []float64
 	eta, trials float64
@@ -29,7 +29,7 @@ func (t *trial) eachRow(check func(row) error) error {
 		return Skip("a row of unordered categories has several linear predictors")
 	}
 	for i, eta := range []float64{0.4, -0.9, 1.1} {
-		r := row{FullDistribution: core.FullDistribution{Distribution: t.response}, traits: traits, phi: make([]float64, traits.Parameters), eta: eta, trials: 1}
+		r := row{Distribution: t.response, traits: traits, phi: make([]float64, traits.Parameters), eta: eta, trials: 1}
 		r.Start(0.3, r.phi)
 		if i > 0 {
 			floats.Add(r.phi, specimen.Normals(len(r.phi), 0.05, t.source))

@@ -1,10 +1,6 @@
 package driver
 
-import (
-	"slices"
-
-	"github.com/ranef-project/ranef/core"
-)
+import "slices"
 
 // Penalty is what the law takes from the log-likelihood at theta. A point's LogLik has lost it
 // already, so that all climbing, and all comparing of runs, is of the penalised likelihood.
@@ -12,7 +8,7 @@ func (d *Driver) Penalty(theta []float64) float64 {
 	if !d.Traits.Penalised {
 		return 0
 	}
-	return core.FullLaw{Law: d.Law}.Penalty(theta)
+	return d.Law.Penalty(theta)
 }
 
 // penalise takes the penalty's slopes from a gradient in the law's free coordinates. Unless

@@ -17,7 +17,7 @@ func (f *Frame) Law(model core.Model) (core.Law, error) {
 	if traits.UsesBasis {
 		return law, nil
 	}
-	w := &converted{FullLaw: core.FullLaw{Law: law}, q: q, out: newChange(f.Basis, q), in: newChange(f.inverseBasis, q)}
+	w := &converted{Law: law, q: q, out: newChange(f.Basis, q), in: newChange(f.inverseBasis, q)}
 	// The Cholesky factor of a law in the user's units is not that of the working effects.
 	traits.UsesBasis, traits.Gaussian = true, false
 	traits.Shifts, traits.Links = slices.Clone(traits.Shifts), slices.Clone(traits.Links)
@@ -96,7 +96,7 @@ func (f *Frame) WorkingEffects(effects []float64) {
 
 // converted lets a law that works in the user's units pass for one that uses the basis.
 type converted struct {
-	core.FullLaw
+	core.Law
 	traits core.Traits
 	q      int
 	// out takes working effects to the user's, and in takes them back.
@@ -162,7 +162,7 @@ func (c *converted) Draw(theta []float64, seed uint64, effects, scales []float64
 }
 
 func (c *converted) Latent(theta []float64, out *core.Latent) {
-	c.FullLaw.Latent(theta, out)
+	c.Law.Latent(theta, out)
 	c.in.vectors(out.Centres)
 	numeric.Mul(c.in.scratch, c.in.matrix, out.Factor, c.q, c.q, c.q)
 	copy(out.Factor, c.in.scratch)

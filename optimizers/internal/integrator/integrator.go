@@ -46,7 +46,7 @@ type Posterior struct {
 // Integrator serves one goroutine, and one group at a time.
 type Integrator struct {
 	q        int
-	law      core.FullLaw
+	law      core.Law
 	response core.Distribution
 	// normal says that u is standard normal, and concave that h is sure to have one mode.
 	normal, concave bool
@@ -68,7 +68,7 @@ type Integrator struct {
 
 // New returns an integrator for a law with q random terms.
 func New(law core.Law, response core.Distribution, q int, accuracy Accuracy, portable bool) *Integrator {
-	in := &Integrator{q: q, law: core.FullLaw{Law: law}, response: response, traits: response.Traits(), accuracy: accuracy}
+	in := &Integrator{q: q, law: law, response: response, traits: response.Traits(), accuracy: accuracy}
 	in.normal = law.Traits().Gaussian
 	in.concave = in.normal && in.traits.LogConcave
 	in.rows.portable = portable
@@ -80,7 +80,7 @@ func New(law core.Law, response core.Distribution, q int, accuracy Accuracy, por
 func Latent(law core.Law, traits *core.Traits, theta []float64, q int, out *core.Latent) {
 	out.Reset(q)
 	if traits.Density {
-		core.FullLaw{Law: law}.Latent(theta, out)
+		law.Latent(theta, out)
 		return
 	}
 	packed := make([]float64, traits.Parameters)

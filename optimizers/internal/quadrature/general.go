@@ -180,7 +180,7 @@ func (e *generalEvaluator) run(worker, task int) {
 // generalWorker integrates one group at a time.
 type generalWorker struct {
 	*generalEvaluator
-	law        core.FullLaw
+	law        core.Law
 	integrator *integrator.Integrator
 
 	fixed, rowScores []float64
@@ -193,7 +193,7 @@ type generalWorker struct {
 
 func newGeneralWorker(e *generalEvaluator, law core.Law) *generalWorker {
 	return &generalWorker{
-		generalEvaluator: e, law: core.FullLaw{Law: law}, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
+		generalEvaluator: e, law: law, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
 		score: make([]float64, e.chain.traits.Parameters), effect: make([]float64, e.q), explained: make([]float64, e.q*e.p),
 	}
 }

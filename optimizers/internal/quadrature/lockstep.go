@@ -11,7 +11,7 @@ import (
 // at a time, which costs far less than the round trip. So the tasks run as coroutines, each
 // until it needs the density, and one call answers them all.
 type lockstep struct {
-	law   core.FullLaw
+	law   core.Law
 	q     int
 	lanes []*lane
 	// points and logs are those of the joint call.
@@ -20,7 +20,7 @@ type lockstep struct {
 
 // lane is the law as one task sees it.
 type lane struct {
-	core.FullLaw
+	core.Law
 	// shape, points and logs are the arguments of the call that waits.
 	shape, points, logs []float64
 	pause               func(struct{}) bool
@@ -28,9 +28,9 @@ type lane struct {
 }
 
 func newLockstep(law core.Law, q, tasks int) *lockstep {
-	s := &lockstep{law: core.FullLaw{Law: law}, q: q}
+	s := &lockstep{law: law, q: q}
 	for range tasks {
-		s.lanes = append(s.lanes, &lane{FullLaw: s.law})
+		s.lanes = append(s.lanes, &lane{Law: s.law})
 	}
 	return s
 }

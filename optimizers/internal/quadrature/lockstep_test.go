@@ -18,13 +18,13 @@ type counted struct {
 }
 
 type countedLaw struct {
-	core.FullLaw
+	core.Law
 	family *counted
 }
 
 func (c *counted) Bind(shape core.Shape) (core.Law, error) {
 	law, err := c.Family.Bind(shape)
-	return countedLaw{core.FullLaw{Law: law}, c}, err
+	return countedLaw{law, c}, err
 }
 
 func (l countedLaw) Traits() core.Traits {
@@ -35,7 +35,7 @@ func (l countedLaw) Traits() core.Traits {
 
 func (l countedLaw) LogDensity(shape, points, logs []float64) {
 	l.family.calls++
-	l.FullLaw.LogDensity(shape, points, logs)
+	l.Law.LogDensity(shape, points, logs)
 }
 
 func TestGroupsShareTheCallsOfARemoteLaw(t *testing.T) {

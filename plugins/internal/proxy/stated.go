@@ -11,7 +11,7 @@ import (
 
 // statedLaw is a law of package simple whose functions are a plugin's.
 type statedLaw struct {
-	core.FullLaw
+	core.Law
 	plugin *law
 }
 
@@ -55,7 +55,7 @@ func (l *law) bindStated(shape core.Shape, traits *protocol.Traits) (core.Law, e
 	if l.err != nil || err != nil {
 		return nil, cmp.Or(l.err, err)
 	}
-	return statedLaw{core.FullLaw{Law: bound}, l}, nil
+	return statedLaw{bound, l}, nil
 }
 
 func (l *law) statedPoints(values []float64) (at, weights []float64) {

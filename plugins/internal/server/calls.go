@@ -25,7 +25,7 @@ type shelf struct {
 }
 
 type boundLaw struct {
-	core.FullLaw
+	core.Law
 	layout protocol.Layout
 }
 
@@ -100,8 +100,7 @@ func (s *shelf) bind(encoded []byte) (*boundLaw, error) {
 	if len(s.laws) == shelfSize {
 		clear(s.laws)
 	}
-	full := core.FullLaw{Law: law}
-	bound := &boundLaw{full, protocol.NewLayout(shape, full.Traits())}
+	bound := &boundLaw{law, protocol.NewLayout(shape, law.Traits())}
 	s.laws[string(encoded)] = bound
 	return bound, nil
 }
