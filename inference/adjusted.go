@@ -86,8 +86,8 @@ func addDistances(covariances []float64, weight float64, means, others []float64
 	q := len(covariances) / len(means)
 	distance := make([]float64, q)
 	for j := range len(means) / q {
-		floats.SubTo(distance, row(means, j, q), row(others, j, q))
-		numeric.AddOuter(row(covariances, j, q*q), weight, distance, distance)
+		floats.SubTo(distance, numeric.Row(means, j, q), numeric.Row(others, j, q))
+		numeric.AddOuter(numeric.Row(covariances, j, q*q), weight, distance, distance)
 	}
 }
 
@@ -310,11 +310,11 @@ func widenLevels(levels []core.GroupEffect, start core.Posteriors) {
 	covariances, deviations := slices.Clone(start.Covariance), make([]float64, len(start.Mean))
 	addDistances(covariances, 1, meansOf(levels), start.Mean)
 	for j := range levels {
-		effect, covariance := &levels[j], row(covariances, j, q*q)
+		effect, covariance := &levels[j], numeric.Row(covariances, j, q*q)
 		if effect.SD == nil || !numeric.Finite(covariance...) {
 			continue
 		}
-		effect.ConditionalSD, effect.SD = effect.SD, row(deviations, j, q)
+		effect.ConditionalSD, effect.SD = effect.SD, numeric.Row(deviations, j, q)
 		for r := range q {
 			effect.SD[r] = math.Sqrt(max(covariance[r*q+r], 0))
 		}

@@ -49,7 +49,7 @@ func newHenderson(fit *core.AdjustedFit, data *core.Data, correlation func(a, b 
 	for t, term := range data.Terms() {
 		q := len(term.Random)
 		for i, level := range term.Level {
-			copy(h.z.RawRowView(i)[first+int(level)*q:], row(term.Z, i, q))
+			copy(h.z.RawRowView(i)[first+int(level)*q:], numeric.Row(term.Z, i, q))
 		}
 		for range term.Levels {
 			h.g.Slice(first, first+q, first, first+q).(*mat.Dense).Copy(mat.NewDense(q, q, fit.Parameters.Covariances()[t]))
@@ -81,9 +81,9 @@ func (h *henderson) predict(x []float64, variance float64, with *mat.VecDense) (
 	mean = numeric.Dot(x, h.Parameters.Fixed)
 	for i, y := range h.data.Y {
 		mean += weights.AtVec(i) * (y - h.data.FixedPart(i, h.Parameters.Fixed))
-		numeric.AddScaled(gradient, -weights.AtVec(i), row(h.data.X, i, len(x)))
+		numeric.AddScaled(gradient, -weights.AtVec(i), numeric.Row(h.data.X, i, len(x)))
 	}
-	return mean, variance - mat.Dot(&weights, with) + quadraticForm(gradient, h.FixedCovariance)
+	return mean, variance - mat.Dot(&weights, with) + numeric.QuadraticForm(gradient, h.FixedCovariance)
 }
 
 // sd returns the default standard deviation of x′β + z′b, about the fit's own mean of it.
@@ -136,7 +136,7 @@ func TestDeviationsAreHendersons(t *testing.T) {
 			}
 			own := must(saved.Predict(t.Context(), data, PredictOptions{Interval: true, Linear: true}))
 			for i, mean := range p.Mean {
-				sd := h.sd(row(data.X, i, len(data.Fixed)), h.z.RowView(i), mean)
+				sd := h.sd(numeric.Row(data.X, i, len(data.Fixed)), h.z.RowView(i), mean)
 				near(t, "a row's sd", p.LinearSD[i], max(sd, own.LinearSD[i]), c.within)
 				reach := distuv.UnitNormal.Quantile(0.975) * math.Sqrt(sd*sd+h.Parameters.Response[0])
 				near(t, "its reach", p.Upper[i]-mean, max(reach, own.Upper[i]-mean), c.within)

@@ -3,8 +3,6 @@ package inference
 import (
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -41,16 +39,12 @@ func keepingLess(data *core.Data, term core.Term, part float64) (basis [][]float
 	}
 	// With X′X = LL′, the shares between levels are the eigenvalues of L⁻¹BL′⁻¹.
 	numeric.Cholesky(total, p)
-	between = whitenBy(total, between, p)
-	var shares mat.EigenSym
-	if !numeric.Finite(between...) || !shares.Factorize(mat.NewSymDense(p, between), true) {
+	shares, directions := numeric.Eigen(whitenBy(total, between, p))
+	if directions == nil {
 		return every
 	}
-	var vectors mat.Dense
-	shares.VectorsTo(&vectors)
-	for k, share := range shares.Values(nil) {
-		if 1-share < part*float64(free)/float64(len(data.Y)) {
-			direction := mat.Col(nil, k, &vectors)
+	for k, direction := range directions {
+		if 1-shares[k] < part*float64(free)/float64(len(data.Y)) {
 			numeric.SolveUpper(total, direction)
 			basis = append(basis, direction)
 		}
@@ -69,25 +63,25 @@ func splitSquares(data *core.Data, term core.Term) (total, between []float64, fr
 		clear(zz)
 		clear(xz)
 		for _, i := range rows {
-			x, z := row(data.X, int(i), p), row(term.Z, int(i), q)
+			x, z := numeric.Row(data.X, int(i), p), numeric.Row(term.Z, int(i), q)
 			numeric.AddOuter(zz, 1, z, z)
 			numeric.AddOuter(xz, 1, x, z)
 			for k, value := range x {
 				if value != 0 {
-					numeric.AddScaled(row(total, k, p), value, x)
+					numeric.AddScaled(numeric.Row(total, k, p), value, x)
 				}
 			}
 		}
 		free -= numeric.Cholesky(zz, q)
 		for k := range p {
-			numeric.SolveLower(zz, row(xz, k, q))
+			numeric.SolveLower(zz, numeric.Row(xz, k, q))
 		}
 		for k := range p {
-			if numeric.Norm(row(xz, k, q)) == 0 {
+			if numeric.Norm(numeric.Row(xz, k, q)) == 0 {
 				continue // Most levels of a wide factor are not in this group.
 			}
 			for l := range p {
-				between[k*p+l] += numeric.Dot(row(xz, k, q), xz[l*q:])
+				between[k*p+l] += numeric.Dot(numeric.Row(xz, k, q), xz[l*q:])
 			}
 		}
 	}
@@ -111,7 +105,7 @@ func whitenBy(factor, a []float64, p int) []float64 {
 	a = slices.Clone(a)
 	for range 2 {
 		for k := range p {
-			numeric.SolveLower(factor, row(a, k, p))
+			numeric.SolveLower(factor, numeric.Row(a, k, p))
 		}
 		a = numeric.Transpose(a, p, p)
 	}

@@ -1,7 +1,6 @@
 package inference
 
 import (
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
@@ -88,7 +87,7 @@ func (b boundary) exact(p core.Parameters) core.Parameters {
 	covariances := p.Covariances()
 	for t, covariance := range covariances {
 		covariances[t] = slices.Clone(covariance)
-		q := int(math.Sqrt(float64(len(covariance))))
+		q := numeric.Side(covariance)
 		for i := range covariance {
 			if b.terms[t].touches(i/q, i%q) {
 				covariances[t][i] = 0
@@ -158,9 +157,6 @@ func meanSquares(design []float64, q int) []float64 {
 // terms z with the given mean squares. It does not depend on how they are centred.
 func rank(covariance, squares []float64, q int, negligible float64) int {
 	numeric.Cholesky(squares, q)
-	for r := range q {
-		clear(squares[r*q+r+1 : (r+1)*q])
-	}
 	standard := make([]float64, q*q)
 	numeric.AddCongruent(standard, 1, squares, covariance, q)
 	return numeric.CholeskyAbove(standard, q, 1e-10, negligible)

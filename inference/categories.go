@@ -23,7 +23,7 @@ func dropIntercept(fit *core.Fit, p int) {
 	}
 	var covariance []float64
 	for r := 1; r < p; r++ {
-		covariance = append(covariance, row(fit.FixedCovariance, r, p)[1:]...)
+		covariance = append(covariance, numeric.Row(fit.FixedCovariance, r, p)[1:]...)
 	}
 	fit.FixedCovariance = covariance
 }
@@ -54,7 +54,7 @@ func (s *Saved) readResponse(traits core.ResponseTraits) (err error) {
 
 // predictCategories fills in the probabilities of row i, and all that follows from them.
 func (o *outlook) predictCategories(i int) {
-	out, probabilities := o.out, row(o.out.Probabilities, i, o.responseTraits.Categories)
+	out, probabilities := o.out, numeric.Row(o.out.Probabilities, i, o.responseTraits.Categories)
 	if o.responseTraits.Nominal {
 		o.nominalProbabilities(probabilities, i)
 		out.Mean[i] = math.NaN()
@@ -101,7 +101,7 @@ func (o *outlook) nominalProbabilities(probabilities []float64, i int) {
 	given := make([]float64, len(probabilities))
 	for k, weight := range weights {
 		if weight > 0 {
-			o.data.CategoryProbabilities(given, i, o.beta, row(effects, k, o.q))
+			o.data.CategoryProbabilities(given, i, o.beta, numeric.Row(effects, k, o.q))
 			numeric.AddScaled(probabilities, weight, given)
 		}
 	}
@@ -138,7 +138,7 @@ func (p *Predictions) categoryColumns(labels []string) []column {
 	likeliest := make([]float64, len(p.Mean))
 	for i := range likeliest {
 		likeliest[i] = math.NaN()
-		if probabilities := row(p.Probabilities, i, count); numeric.Finite(probabilities...) {
+		if probabilities := numeric.Row(p.Probabilities, i, count); numeric.Finite(probabilities...) {
 			likeliest[i] = float64(1 + floats.MaxIdx(probabilities))
 		}
 	}

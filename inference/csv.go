@@ -109,7 +109,7 @@ func writeRows(w io.Writer, t *table.Table, data *core.Data, columns []column) e
 	}
 	rows := slices.Repeat([]int{-1}, t.Len())
 	for i := range data.Y {
-		rows[source(data, i)] = i
+		rows[data.SourceRow(i)] = i
 	}
 	out := table.NewWriter(w)
 	if err := out.Write(cells); err != nil {

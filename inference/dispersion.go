@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -66,7 +65,7 @@ func dispersionOf(s *optimizers.Solution) (d dispersion, err error) {
 	d.df = -float64(len(data.Fixed))
 	for j := range data.Groups {
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			eta, trials := data.LinearPredictor(i, s.Parameters.Fixed, row(posteriors.Mean, j, q), further...), data.TrialsAt(i)
+			eta, trials := data.LinearPredictor(i, s.Parameters.Fixed, numeric.Row(posteriors.Mean, j, q), further...), data.TrialsAt(i)
 			mean, variance := trials*response.Mean(eta), response.Variance(nil, eta, trials)
 			// A row that is all but certain would only add noise, and a single trial nothing.
 			const certain = 0.05
@@ -131,18 +130,10 @@ func (e *expansion) robustCovariance() (covariance []float64, clusters int) {
 // raiseTo adds to a p×p covariance until no contrast has more variance under another. It adds
 // only along the principal axes of the other against it on which the other is the larger.
 func raiseTo(covariance, other []float64, p int) {
-	factor := slices.Clone(covariance)
-	numeric.Cholesky(factor, p)
-	whitened := whitenBy(factor, other, p)
-	var ratios mat.EigenSym
-	if !numeric.Finite(whitened...) || !ratios.Factorize(mat.NewSymDense(p, whitened), true) {
-		return
-	}
-	var vectors mat.Dense
-	ratios.VectorsTo(&vectors)
-	axis := make([]float64, p)
-	for k, ratio := range ratios.Values(nil) {
-		numeric.MulVec(axis, factor, mat.Col(nil, k, &vectors))
+	factor, axis := numeric.Root(covariance), make([]float64, p)
+	ratios, directions := numeric.Eigen(whitenBy(factor, other, p))
+	for k, ratio := range ratios {
+		numeric.MulVec(axis, factor, directions[k])
 		numeric.AddOuter(covariance, max(ratio-1, 0), axis, axis)
 	}
 }
@@ -151,10 +142,10 @@ func raiseTo(covariance, other []float64, p int) {
 // With several terms it is the largest term's, since theirs are strongly and negatively correlated.
 func effectsVariance(data *core.Data, posteriors *core.Posteriors, j, i int) float64 {
 	q := len(data.Random)
-	variance := quadraticForm(row(data.Z, i, q), row(posteriors.Covariance, j, q*q))
+	variance := numeric.QuadraticForm(numeric.Row(data.Z, i, q), numeric.Row(posteriors.Covariance, j, q*q))
 	for t, term := range data.Further {
 		q := len(term.Random)
-		variance = max(variance, quadraticForm(row(term.Z, i, q), row(posteriors.Further[t].Covariance, int(term.Level[i]), q*q)))
+		variance = max(variance, numeric.QuadraticForm(numeric.Row(term.Z, i, q), numeric.Row(posteriors.Further[t].Covariance, int(term.Level[i]), q*q)))
 	}
 	if !numeric.Finite(variance) {
 		return 0

@@ -129,10 +129,7 @@ func meanQuadraticForm(design, covariance []float64, q int) float64 {
 	rows := len(design) / q
 	sum := 0.0
 	for i := range rows {
-		z := row(design, i, q)
-		for r, value := range z {
-			sum += value * numeric.Dot(z, row(covariance, r, q))
-		}
+		sum += numeric.QuadraticForm(numeric.Row(design, i, q), covariance)
 	}
 	return max(sum/float64(rows), 0)
 }

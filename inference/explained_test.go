@@ -13,6 +13,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // The figures are Nakagawa's and Johnson's formulas, worked in R on lme4's fits by
@@ -79,7 +80,7 @@ func TestClassProbabilitiesFollowBayesRule(t *testing.T) {
 				centre[i] = mean + data.FixedPart(j*rows+i, []float64{value("(Intercept)"), value("x")})
 			}
 			law, _ := distmv.NewNormal(centre, covariance, nil)
-			joint[k] = weights[k] * law.Prob(row(data.Y, j, rows))
+			joint[k] = weights[k] * law.Prob(numeric.Row(data.Y, j, rows))
 		}
 		want := joint[0] / (joint[0] + joint[1])
 		if len(effect.Probabilities) != 2 || math.Abs(effect.Probabilities[0]-want) > 1e-9 {

@@ -82,14 +82,6 @@ func pooledRow(totals *core.Totals) optimizers.GroupRows {
 	return optimizers.GroupRows{Y: []float64{totals.Count}, Fixed: []float64{totals.LogExpected}, Z: []float64{1}}
 }
 
-// quadraticForm returns z′Az.
-func quadraticForm(z, a []float64) (sum float64) {
-	for r, value := range z {
-		sum += value * numeric.Dot(z, row(a, r, len(z)))
-	}
-	return sum
-}
-
 var errGiven = errors.New("each row must have a fixed part, a response, the random terms and any trials, as finite numbers")
 
 // parseGiven reads a [core.GroupEffect.Given].

@@ -59,7 +59,7 @@ func groupEffects(s *optimizers.Solution, posteriors *core.Posteriors) []core.Gr
 	}
 	for j := range effects {
 		if posteriors.Probabilities != nil {
-			effects[j].Probabilities = row(posteriors.Probabilities, j, len(posteriors.Probabilities)/len(data.Groups))
+			effects[j].Probabilities = numeric.Row(posteriors.Probabilities, j, len(posteriors.Probabilities)/len(data.Groups))
 		}
 		if s.Traits().SharedScale {
 			effects[j].Rows, effects[j].Weight = data.Start[j+1]-data.Start[j], posteriors.Scale[j]
@@ -81,9 +81,9 @@ func furtherEffects(data *core.Data, posteriors *core.Posteriors) (effects []cor
 func levelEffects(levels []string, q int, posteriors *core.Posteriors, continuous bool) []core.GroupEffect {
 	effects, deviations := make([]core.GroupEffect, len(levels)), make([]float64, len(posteriors.Mean))
 	for j, level := range levels {
-		effect := core.GroupEffect{Group: level, Mean: row(posteriors.Mean, j, q)}
-		if covariance := row(posteriors.Covariance, j, q*q); numeric.Finite(covariance...) {
-			effect.SD = row(deviations, j, q)
+		effect := core.GroupEffect{Group: level, Mean: numeric.Row(posteriors.Mean, j, q)}
+		if covariance := numeric.Row(posteriors.Covariance, j, q*q); numeric.Finite(covariance...) {
+			effect.SD = numeric.Row(deviations, j, q)
 			for r := range q {
 				effect.SD[r] = math.Sqrt(max(covariance[r*q+r], 0))
 			}
@@ -94,11 +94,6 @@ func levelEffects(levels []string, q int, posteriors *core.Posteriors, continuou
 		effects[j] = effect
 	}
 	return effects
-}
-
-// row returns row i of a matrix.
-func row(matrix []float64, i, width int) []float64 {
-	return matrix[i*width : (i+1)*width : (i+1)*width]
 }
 
 // rowWeights returns each row's posterior mean of σ² times its weight in the fit,
@@ -121,16 +116,16 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 	further := posteriors.FurtherMeans()
 	for j := range data.Groups {
 		if s.At == nil {
-			at = row(posteriors.Mean, j, q)
+			at = numeric.Row(posteriors.Mean, j, q)
 		} else {
-			probabilities = row(posteriors.Probabilities, j, points)
+			probabilities = numeric.Row(posteriors.Probabilities, j, points)
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
 			residual := data.Y[i] - data.LinearPredictor(i, s.Parameters.Fixed, nil, further...)
 			for k := range rows.Y {
 				rows.Y[k] = residual
 			}
-			numeric.MulVec(rows.Eta, at, row(data.Z, i, q))
+			numeric.MulVec(rows.Eta, at, numeric.Row(data.Z, i, q))
 			m.response.Evaluate(m.phi, &rows)
 			weights[i] = numeric.Dot(probabilities, rows.Weight) * s.Parameters.Response[0]
 		}
@@ -156,24 +151,16 @@ func lightest(data *core.Data, weights []float64, rowOf func(int) int) (outliers
 	for _, i := range light[:min(len(light), mostOutliers)] {
 		at := rowOf(i)
 		next, _ := slices.BinarySearch(data.Start, at+1)
-		outliers = append(outliers, core.Outlier{Group: data.Groups[next-1], Row: source(data, at) + 1, Where: data.Where(at), Weight: weights[i]})
+		outliers = append(outliers, core.Outlier{Group: data.Groups[next-1], Row: data.SourceRow(at) + 1, Where: data.Where(at), Weight: weights[i]})
 	}
 	return outliers, len(light)
-}
-
-// source returns a row's index in the table that it came from.
-func source(data *core.Data, i int) int {
-	if data.Source == nil {
-		return i
-	}
-	return int(data.Source[i])
 }
 
 // firstRow returns the row of a group that comes first in the table.
 func firstRow(data *core.Data, j int) int {
 	first := data.Start[j]
 	for i := first; i < data.Start[j+1]; i++ {
-		if source(data, i) < source(data, first) {
+		if data.SourceRow(i) < data.SourceRow(first) {
 			first = i
 		}
 	}

@@ -207,7 +207,7 @@ func (j *jointPredictor) learn() (wider optimizers.Evidence, terms []core.Term, 
 		}
 		selected := &wider.Rows.Further[t]
 		for _, i := range rows {
-			selected.Level, selected.Z = append(selected.Level, terms[t].Level[i]), append(selected.Z, row(terms[t].Z, i, q)...)
+			selected.Level, selected.Z = append(selected.Level, terms[t].Level[i]), append(selected.Z, numeric.Row(terms[t].Z, i, q)...)
 		}
 		if j.opensFactor(t) {
 			j.learnt += len(added)
@@ -226,7 +226,7 @@ func (j *jointPredictor) teaches(i int) bool {
 	}
 	hasNewLevel := false
 	for t, term := range j.terms {
-		if term.Levels[term.Level[i]] == "" || !numeric.Finite(row(term.Z, i, len(term.Random))...) {
+		if term.Levels[term.Level[i]] == "" || !numeric.Finite(numeric.Row(term.Z, i, len(term.Random))...) {
 			return false
 		}
 		hasNewLevel = hasNewLevel || j.known[t].Level[i] == core.NoLevel
@@ -238,7 +238,7 @@ func (j *jointPredictor) teaches(i int) bool {
 func randomPart(terms []core.Term, effects [][]float64, i int) (sum float64) {
 	for t := range terms {
 		if level, q := int(terms[t].Level[i]), len(terms[t].Random); level != core.NoLevel {
-			sum += numeric.Dot(row(effects[t], level, q), row(terms[t].Z, i, q))
+			sum += numeric.Dot(numeric.Row(effects[t], level, q), numeric.Row(terms[t].Z, i, q))
 		}
 	}
 	return sum
@@ -270,10 +270,10 @@ func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence 
 		j.mean[i], j.draw[i] = randomPart(terms, means, i), randomPart(terms, draws, i)
 		for t, term := range terms {
 			q := len(term.Random)
-			levels[t], z[t] = term.Level[i], row(term.Z, i, q)
+			levels[t], z[t] = term.Level[i], numeric.Row(term.Z, i, q)
 			if levels[t] == core.NoLevel && needsSpread {
 				j.variance[i] += meanQuadraticForm(z[t], evidence.Covariances[t], q)
-				j.draw[i] += numeric.Dot(z[t], row(unknown[t], int(j.terms[t].Level[i]), q))
+				j.draw[i] += numeric.Dot(z[t], numeric.Row(unknown[t], int(j.terms[t].Level[i]), q))
 			}
 		}
 		if posterior != nil && needsSpread {

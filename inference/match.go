@@ -79,11 +79,11 @@ func (m *matcher) match(values []float64) ([]float64, error) {
 	law.Masses(theta, at, weights)
 	costs, image := make([]float64, g*g), make([]float64, q)
 	for i := range costs {
-		costs[i] = m.nearest(image, row(at, i%g, q), row(m.at, i/g, q))
+		costs[i] = m.nearest(image, numeric.Row(at, i%g, q), numeric.Row(m.at, i/g, q))
 	}
 	newAt, newWeights := make([]float64, g*q), make([]float64, g)
 	for i, k := range assign(costs, g) {
-		m.nearest(row(newAt, i, q), row(at, k, q), row(m.at, i, q))
+		m.nearest(numeric.Row(newAt, i, q), numeric.Row(at, k, q), numeric.Row(m.at, i, q))
 		newWeights[i] = weights[k]
 	}
 	placed, matched := m.model.traits.NewTheta(), make([]float64, len(values))
@@ -97,7 +97,7 @@ func (m *matcher) match(values []float64) ([]float64, error) {
 func (m *matcher) nearest(best, mass, target []float64) float64 {
 	q := len(mass)
 	least, scratch := math.MaxFloat64/1e6, make([]float64, 3*q)
-	image, difference, product := row(scratch, 0, q), row(scratch, 1, q), row(scratch, 2, q)
+	image, difference, product := numeric.Row(scratch, 0, q), numeric.Row(scratch, 1, q), numeric.Row(scratch, 2, q)
 	copy(best, mass)
 	for _, a := range m.maps {
 		numeric.MulVec(image, a, mass)

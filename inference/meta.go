@@ -54,7 +54,7 @@ func weightedSquares(s *optimizers.Solution) (float64, error) {
 	marginal, conditional, further := fixedResiduals(s), make([]float64, len(data.Y)), posteriors.FurtherMeans()
 	for j := range data.Groups {
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			conditional[i] = data.Y[i] - data.LinearPredictor(i, beta, row(posteriors.Mean, j, len(data.Random)), further...)
+			conditional[i] = data.Y[i] - data.LinearPredictor(i, beta, numeric.Row(posteriors.Mean, j, len(data.Random)), further...)
 		}
 	}
 	errors.Whiten(marginal)
@@ -92,7 +92,7 @@ func newContainment(data *core.Data) *containment {
 	p := len(data.Fixed)
 	c := &containment{rows: len(data.Y), fixed: p, root: make([]float64, p*p)}
 	for i := range data.Y {
-		numeric.AddOuter(c.root, 1, row(data.X, i, p), row(data.X, i, p))
+		numeric.AddOuter(c.root, 1, numeric.Row(data.X, i, p), numeric.Row(data.X, i, p))
 	}
 	numeric.CholeskyAbove(c.root, p, 0, 0)
 	for _, term := range data.Terms() {

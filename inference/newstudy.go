@@ -78,14 +78,14 @@ func newStudy(s *optimizers.Solution, fixed *FixedEffects, level float64) (*core
 	rows := len(data.Y)
 	x, z := columnMeans(data.X, rows), columnMeans(data.Z, rows)
 	centre := numeric.Dot(x, fixed.Estimates) + floats.Sum(data.Offset)/float64(rows)
-	variance := quadraticForm(x, fixed.Covariance)
+	variance := numeric.QuadraticForm(x, fixed.Covariance)
 	for t, term := range data.Further {
-		variance += quadraticForm(columnMeans(term.Z, rows), s.Parameters.Further[t])
+		variance += numeric.QuadraticForm(columnMeans(term.Z, rows), s.Parameters.Further[t])
 	}
 	effects, weights := s.At, s.Weights
 	switch {
 	case m.traits.Gaussian:
-		variance += quadraticForm(z, s.Parameters.Covariance)
+		variance += numeric.QuadraticForm(z, s.Parameters.Covariance)
 		effects, weights = make([]float64, m.q), []float64{1}
 	case s.At == nil:
 		drawn := m.drawSample()
@@ -98,7 +98,7 @@ func newStudy(s *optimizers.Solution, fixed *FixedEffects, level float64) (*core
 	sd := math.Sqrt(variance)
 	cdf := func(y float64) (probability float64) {
 		for k, weight := range weights {
-			probability += weight * distuv.UnitNormal.CDF((y-numeric.Dot(z, row(effects, k, m.q)))/sd)
+			probability += weight * distuv.UnitNormal.CDF((y-numeric.Dot(z, numeric.Row(effects, k, m.q)))/sd)
 		}
 		return probability
 	}
@@ -129,7 +129,7 @@ func fewestLevels(data *core.Data) int {
 func columnMeans(matrix []float64, rows int) []float64 {
 	means := make([]float64, len(matrix)/rows)
 	for i := range rows {
-		numeric.AddScaled(means, 1/float64(rows), row(matrix, i, len(means)))
+		numeric.AddScaled(means, 1/float64(rows), numeric.Row(matrix, i, len(means)))
 	}
 	return means
 }

@@ -143,10 +143,10 @@ func (o *outlook) describeLinear(i int) {
 	}
 	variance := 0.0
 	if o.at == nil {
-		variance = quadraticForm(o.z, o.covariance())
+		variance = numeric.QuadraticForm(o.z, o.covariance())
 	} else {
 		for k, probability := range o.belief().Probabilities {
-			distance := numeric.Dot(o.z, row(o.at, k, o.q)) - shift
+			distance := numeric.Dot(o.z, numeric.Row(o.at, k, o.q)) - shift
 			variance += probability * distance * distance
 		}
 	}
@@ -160,10 +160,7 @@ func (o *outlook) describeLinear(i int) {
 
 // moments returns the mean and variance of the linear predictor under a continuous belief.
 func (o *outlook) moments() (mean, variance float64) {
-	covariance := o.covariance()
-	for r, z := range o.z {
-		variance += z * numeric.Dot(o.z, row(covariance, r, o.q))
-	}
+	variance = numeric.QuadraticForm(o.z, o.covariance())
 	return o.eta + numeric.Dot(o.z, o.belief().Mean) + o.response.MeanError(o.phi), max(variance, 0)
 }
 
@@ -178,7 +175,7 @@ func (o *outlook) spread(spacing float64) {
 	case o.at != nil:
 		for k, probability := range o.belief().Probabilities {
 			if probability > 0 {
-				o.nodes = append(o.nodes, node{o.eta + numeric.Dot(o.z, row(o.at, k, o.q)), 1, probability})
+				o.nodes = append(o.nodes, node{o.eta + numeric.Dot(o.z, numeric.Row(o.at, k, o.q)), 1, probability})
 			}
 		}
 	case o.integrates && o.sampled():
@@ -188,7 +185,7 @@ func (o *outlook) spread(spacing float64) {
 		o.addBins(o.points())
 	case o.sampled():
 		for k, scale := range o.sample.scales {
-			o.nodes = append(o.nodes, node{o.eta + numeric.Dot(o.z, row(o.sample.effects, k, o.q)), math.Sqrt(scale), 1 / float64(len(o.sample.scales))})
+			o.nodes = append(o.nodes, node{o.eta + numeric.Dot(o.z, numeric.Row(o.sample.effects, k, o.q)), math.Sqrt(scale), 1 / float64(len(o.sample.scales))})
 		}
 	default:
 		mean, variance := o.moments()

@@ -42,15 +42,9 @@ func newPrecision(information []float64, size, leading int, surface *optimizers.
 	if invertIfCurved(mat.NewSymDense(leading, p.inverse), block) {
 		return p
 	}
-	var eigen mat.EigenSym
-	if !eigen.Factorize(block, true) {
-		return p
-	}
-	var vectors mat.Dense
-	eigen.VectorsTo(&vectors)
-	curvatures := eigen.Values(nil)
+	curvatures, directions := numeric.Eigen(mat.DenseCopyOf(block).RawMatrix().Data)
 	for i, curvature := range curvatures {
-		a := axis{direction: mat.Col(nil, i, &vectors), curvature: curvature}
+		a := axis{direction: directions[i], curvature: curvature}
 		if a.isFlat(slices.Max(curvatures), surface) {
 			p.flat = append(p.flat, a)
 		} else {

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -374,7 +375,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *outlook, j int) error {
 		return err
 	}
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
-		o.eta, o.z, o.trials = data.FixedPart(i, p.beta), row(data.Z, i, p.q), data.TrialsAt(i)
+		o.eta, o.z, o.trials = data.FixedPart(i, p.beta), numeric.Row(data.Z, i, p.q), data.TrialsAt(i)
 		o.scale = p.scaleAt(i)
 		if out.Linear != nil {
 			o.describeLinear(i)

@@ -35,7 +35,7 @@ func (p *predictor) addResiduals(o *outlook, j int) error {
 			at.eta = p.drawn[i]
 		}
 		if p.white != nil {
-			white := row(p.white, i, p.q+1)
+			white := numeric.Row(p.white, i, p.q+1)
 			y, at.eta, o.scale = white[p.q], numeric.Dot(effects, white), 1
 		}
 		if !numeric.Finite(at.eta) {
@@ -59,12 +59,12 @@ func (p *predictor) addResiduals(o *outlook, j int) error {
 func (o *outlook) draw(random *rand.Rand) (effects []float64, root float64) {
 	switch {
 	case o.at != nil:
-		return row(o.at, numeric.Pick(random, o.belief().Probabilities), o.q), 1
+		return numeric.Row(o.at, numeric.Pick(random, o.belief().Probabilities), o.q), 1
 	case o.sampled():
 		k := random.IntN(len(o.sample.scales))
-		return row(o.sample.effects, k, o.q), math.Sqrt(o.sample.scales[k])
+		return numeric.Row(o.sample.effects, k, o.q), math.Sqrt(o.sample.scales[k])
 	case o.points() != nil && o.points().effects != nil:
-		return row(o.points().effects, numeric.Pick(random, o.points().probabilities), o.q), 1
+		return numeric.Row(o.points().effects, numeric.Pick(random, o.points().probabilities), o.q), 1
 	}
 	spread, root := 1.0, 1.0
 	if o.traits.SharedScale {

@@ -20,7 +20,7 @@ func sharedColumns(data *core.Data) []core.SharedColumn {
 		clear(gram)
 		clear(cross)
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			x, z := row(data.X, i, p), row(data.Z, i, q)
+			x, z := numeric.Row(data.X, i, p), numeric.Row(data.Z, i, q)
 			numeric.AddOuter(gram, 1, z, z)
 			numeric.AddOuter(cross, 1, x, z)
 			for c, value := range x {
@@ -32,21 +32,21 @@ func sharedColumns(data *core.Data) []core.SharedColumn {
 			count++
 		}
 		for c := range p {
-			a := row(cross, c, q)
+			a := numeric.Row(cross, c, q)
 			numeric.SolveLower(gram, a)
 			explained[c] += numeric.Dot(a, a)
 			if determined {
 				numeric.SolveUpper(gram, a)
-				numeric.AddScaled(row(moments, c, q), 1, a)
-				numeric.AddOuter(row(squares, c, q*q), 1, a, a)
+				numeric.AddScaled(numeric.Row(moments, c, q), 1, a)
+				numeric.AddOuter(numeric.Row(squares, c, q*q), 1, a, a)
 			}
 		}
 	}
 	columns := make([]core.SharedColumn, p)
 	for c := range columns {
 		mean, covariance := make([]float64, q), make([]float64, q*q)
-		numeric.AddScaled(mean, 1/max(count, 1), row(moments, c, q))
-		numeric.AddScaled(covariance, 1/max(count, 1), row(squares, c, q*q))
+		numeric.AddScaled(mean, 1/max(count, 1), numeric.Row(moments, c, q))
+		numeric.AddScaled(covariance, 1/max(count, 1), numeric.Row(squares, c, q*q))
 		numeric.AddOuter(covariance, -1, mean, mean)
 		columns[c].Mean = mean
 		if total[c]-explained[c] > exact*total[c] {

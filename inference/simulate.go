@@ -86,10 +86,10 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 				continue
 			}
 			if data.Nominal {
-				out.Y[i] = data.DrawCategory(i, m.beta, row(effects, j, m.q), random)
+				out.Y[i] = data.DrawCategory(i, m.beta, numeric.Row(effects, j, m.q), random)
 				continue
 			}
-			eta := separated.LinearPredictor(i, m.beta, row(effects, j, m.q), further...)
+			eta := separated.LinearPredictor(i, m.beta, numeric.Row(effects, j, m.q), further...)
 			means[i] = eta
 			out.Y[i] = m.response.Draw(m.phi, eta, data.TrialsAt(i), random)
 			if m.traits.SharedScale {
@@ -124,8 +124,7 @@ func colour(data *core.Data, means []float64, structure core.Structure, values [
 func drawFurther(terms []core.Term, covariances [][]float64, random *rand.Rand) [][]float64 {
 	further := make([][]float64, len(terms))
 	for t, term := range terms {
-		q, root := len(term.Random), slices.Clone(covariances[t])
-		numeric.Cholesky(root, q)
+		q, root := len(term.Random), numeric.Root(covariances[t])
 		further[t] = make([]float64, len(term.Levels)*q)
 		standard := make([]float64, q)
 		for effects := range slices.Chunk(further[t], q) {

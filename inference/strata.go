@@ -33,8 +33,7 @@ type strata []stratum
 func stratify(data *core.Data, covariance []float64) (split strata) {
 	p := len(data.Fixed)
 	within := withoutNaN(covariance)
-	factor := slices.Clone(within)
-	numeric.Cholesky(factor, p)
+	factor := numeric.Root(within)
 	terms := data.Terms()
 	slices.SortStableFunc(terms, func(a, b core.Term) int { return len(a.Levels) - len(b.Levels) })
 	// taken is orthonormal, in the coordinates in which V is the identity.
@@ -133,7 +132,7 @@ func (s strata) df(contrast []float64) float64 {
 	const many = 1e5
 	variances := make([]float64, len(s))
 	for k, part := range s {
-		variances[k] = max(quadraticForm(contrast, part.covariance), 0)
+		variances[k] = max(numeric.QuadraticForm(contrast, part.covariance), 0)
 	}
 	total, inverse := floats.Sum(variances), 0.0
 	for k, part := range s {

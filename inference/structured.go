@@ -231,7 +231,7 @@ func (s *structuredPredictor) condition(single *core.Data) (scales, nested []flo
 			}
 			v = v.given(known, s.rho)
 			single.Offset[v.row] -= v.values[0]
-			copy(row(single.Z, v.row, q), v.values[1:])
+			copy(numeric.Row(single.Z, v.row, q), v.values[1:])
 			scales[v.row], v.values[0] = v.scale, math.NaN()
 			groups[j] = append(groups[j], v)
 		}
@@ -246,7 +246,7 @@ func (s *structuredPredictor) condition(single *core.Data) (scales, nested []flo
 	return scales, nested, s.unnest(groups, func(v visit, columns []float64, variance float64) {
 		if math.IsNaN(v.values[0]) {
 			single.Offset[v.row] += columns[q]
-			numeric.AddScaled(row(single.Z, v.row, q), -1, columns[:q])
+			numeric.AddScaled(numeric.Row(single.Z, v.row, q), -1, columns[:q])
 			scales[v.row] = math.Sqrt(v.scale*v.scale + variance)
 			nested[v.row] = variance
 		}
@@ -265,7 +265,7 @@ func (s *structuredPredictor) whiten() ([]float64, error) {
 		groups[j] = decorrelated(own, s.rho)
 	}
 	white := slices.Repeat([]float64{math.NaN()}, len(data.Y)*width)
-	return white, s.unnest(groups, func(v visit, columns []float64, _ float64) { copy(row(white, v.row, width), columns) })
+	return white, s.unnest(groups, func(v visit, columns []float64, _ float64) { copy(numeric.Row(white, v.row, width), columns) })
 }
 
 // unnest passes on what [optimizers.Unnest] makes of each visit.
@@ -285,7 +285,7 @@ func (s *structuredPredictor) unnest(groups [][]visit, take func(v visit, column
 		return err
 	}
 	for i, v := range slices.Concat(groups...) {
-		take(v, row(columns, i, len(rows.Random)+1), variances[i])
+		take(v, numeric.Row(columns, i, len(rows.Random)+1), variances[i])
 	}
 	return nil
 }

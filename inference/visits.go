@@ -47,9 +47,9 @@ func visitsOf(data *core.Data, structure core.Structure, p core.Parameters, numb
 			v.time = times.Values[i]
 		}
 		values = append(values, y-data.FixedPart(i, p.Fixed))
-		values = append(values, row(data.Z, i, len(data.Random))...)
+		values = append(values, numeric.Row(data.Z, i, len(data.Random))...)
 		for t, term := range data.Further {
-			values = append(values, row(term.Z, i, len(term.Random))...)
+			values = append(values, numeric.Row(term.Z, i, len(term.Random))...)
 			switch level := int(term.Level[i]); {
 			case level == core.NoLevel:
 				v.levels[t] = -1 - i
@@ -59,7 +59,7 @@ func visitsOf(data *core.Data, structure core.Structure, p core.Parameters, numb
 				v.levels[t] = numbers[t][level]
 			}
 		}
-		v.values = row(values, i, width)
+		v.values = numeric.Row(values, i, width)
 		visits[i] = v
 	}
 	return visits, nil

@@ -143,11 +143,11 @@ func addFixedError(out *Predictions, fit *core.AdjustedFit, data *core.Data) {
 	numeric.CholeskyAbove(root, q, 0, 0)
 	for j, effect := range out.effects {
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			copy(gradient, row(data.X, i, p))
+			copy(gradient, numeric.Row(data.X, i, p))
 			if effect != nil {
-				fixedGradient(gradient, row(data.X, i, p), row(data.Z, i, q), conditionalCovariance(effect, q), root, fit.Columns)
+				fixedGradient(gradient, numeric.Row(data.X, i, p), numeric.Row(data.Z, i, q), conditionalCovariance(effect, q), root, fit.Columns)
 			}
-			out.LinearSD[i] = math.Hypot(out.LinearSD[i], math.Sqrt(max(quadraticForm(gradient, fit.FixedCovariance), 0)))
+			out.LinearSD[i] = math.Hypot(out.LinearSD[i], math.Sqrt(max(numeric.QuadraticForm(gradient, fit.FixedCovariance), 0)))
 		}
 	}
 }

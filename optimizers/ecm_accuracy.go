@@ -6,8 +6,8 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/quadrature"
-	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 	"github.com/ranef-project/ranef/optimizers/internal/search"
 )
 
@@ -42,7 +42,7 @@ func (e *ecmEngine) logLikAt(r *search.Result) (float64, error) {
 	n, q := len(d.Data.Groups), d.Q
 	out := core.Posteriors{LogLik: make([]float64, n), Scale: make([]float64, n), Mean: make([]float64, n*q), Covariance: make([]float64, n*q*q)}
 	d.Evaluator.(core.ContinuousEvaluator).Posteriors(&r.Point.State, &out)
-	return rowblock.Sum(out.LogLik) - d.Penalty(r.Point.Theta), nil
+	return numeric.Sum(out.LogLik) - d.Penalty(r.Point.Theta), nil
 }
 
 // checked returns the engine with the coarsest rule, from its own on, that the next one

@@ -78,7 +78,7 @@ type JointPosterior struct {
 func (e Evidence) Posterior(ctx context.Context, settings Settings) (*JointPosterior, error) {
 	terms, roots := make([]blocked.Term, len(e.Means)), make([][]float64, len(e.Means))
 	for t, covariance := range e.Covariances {
-		q := int(math.Sqrt(float64(len(covariance))))
+		q := numeric.Side(covariance)
 		terms[t], roots[t] = blocked.Term{Width: q, Levels: len(e.Means[t]) / q}, slices.Clone(covariance)
 		numeric.Cholesky(roots[t], q)
 	}

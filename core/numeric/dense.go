@@ -18,6 +18,27 @@ func Identity(n int) []float64 {
 	return a
 }
 
+// Row returns row i of a matrix.
+func Row(matrix []float64, i, width int) []float64 {
+	return matrix[i*width : (i+1)*width : (i+1)*width]
+}
+
+// Sum adds up x in order, so that the result is the same on every processor.
+func Sum(x []float64) (total float64) {
+	for _, v := range x {
+		total += v
+	}
+	return total
+}
+
+// Scale multiplies x by s in place, and returns it.
+func Scale(x []float64, s float64) []float64 {
+	for i := range x {
+		x[i] *= s
+	}
+	return x
+}
+
 // Dot returns x′y. y may be longer than x.
 func Dot(x, y []float64) float64 {
 	y = y[:len(x)]
@@ -83,6 +104,20 @@ func Mul(dst, a, b []float64, rows, inner, columns int) {
 	clear(dst[:rows*columns])
 	for i := range rows {
 		AddMulTVec(dst[i*columns:(i+1)*columns], 1, b, a[i*inner:(i+1)*inner])
+	}
+}
+
+// MulT writes A′B, where A is n×n and B has n rows.
+func MulT(dst, a, b []float64, n int) {
+	width := len(b) / n
+	for i := range n {
+		for j := range width {
+			sum := 0.0
+			for k := range n {
+				sum += a[k*n+i] * b[k*width+j]
+			}
+			dst[i*width+j] = sum
+		}
 	}
 }
 

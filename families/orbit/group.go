@@ -33,7 +33,7 @@ func generate(generators [][]float64, q int) ([][]float64, error) {
 	group := [][]float64{numeric.Identity(q)}
 	for next := 0; next < len(group); next++ {
 		for _, a := range generators {
-			b := product(a, group[next], q)
+			b := numeric.Product(a, group[next])
 			if slices.ContainsFunc(group, func(c []float64) bool { return floats.EqualApprox(b, c, same) }) {
 				continue
 			}
@@ -56,24 +56,18 @@ func periodic(a []float64, q int) []float64 {
 		if order == maxOrder {
 			return nil
 		}
-		power = product(power, a, q)
+		power = numeric.Product(power, a)
 	}
 	for step := 0; step < steps && !floats.Equal(power, identity); step++ {
 		correction := slices.Clone(identity)
 		numeric.AddScaled(correction, 1/float64(order), identity)
 		numeric.AddScaled(correction, -1/float64(order), power)
-		a, power = product(a, correction, q), identity
+		a, power = numeric.Product(a, correction), identity
 		for range order {
-			power = product(power, a, q)
+			power = numeric.Product(power, a)
 		}
 	}
 	return a
-}
-
-func product(a, b []float64, q int) []float64 {
-	ab := make([]float64, q*q)
-	numeric.Mul(ab, a, b, q, q, q)
-	return ab
 }
 
 // linearMap is one A_s, in the law's coordinates.
@@ -89,7 +83,7 @@ func newLinearMap(a, basis, inverse []float64, q int) linearMap {
 			return linearMap{matrix: a, sign: sign}
 		}
 	}
-	return linearMap{matrix: product(inverse, product(a, basis, q), q)}
+	return linearMap{matrix: numeric.Product(inverse, numeric.Product(a, basis))}
 }
 
 // applyToEach writes Ax for each x of length q in xs. The results lie stride apart.

@@ -35,7 +35,7 @@ func (f *Factor) Whiten(theta, x []float64, floor float64, a, alpha []float64) {
 		joint[r*(q+1)+q] = x[r]
 	}
 	joint[len(joint)-1] = 1
-	triangulate(joint, q+1)
+	numeric.Triangulate(joint, q+1)
 	noise := math.Hypot(joint[len(joint)-1], floor)
 	for r := range q {
 		copy(a[r*q:], joint[r*(q+1):][:q])

@@ -67,17 +67,11 @@ func (f *Factor) VectorNames(vector string) []string {
 // unpack returns L as a q×q matrix, which is valid until the next call.
 func (f *Factor) unpack(theta []float64) []float64 {
 	clear(f.matrix)
-	for a := range f.Q {
-		copy(f.matrix[a*f.Q:], theta[a*(a+1)/2:][:a+1])
-	}
+	numeric.UnpackLower(f.matrix, theta, f.Q)
 	return f.matrix
 }
 
-func (f *Factor) pack(theta, matrix []float64) {
-	for a := range f.Q {
-		copy(theta[a*(a+1)/2:], matrix[a*f.Q:][:a+1])
-	}
-}
+func (f *Factor) pack(theta, matrix []float64) { numeric.AppendLower(theta[:0], matrix, f.Q) }
 
 // Set makes D equal to scale times a positive semidefinite matrix.
 func (f *Factor) Set(theta []float64, scale float64, covariance []float64) {
@@ -90,12 +84,9 @@ func (f *Factor) Set(theta []float64, scale float64, covariance []float64) {
 
 // Covariance writes scale times D.
 func (f *Factor) Covariance(theta []float64, scale float64, covariance []float64) {
-	l, q := f.unpack(theta), f.Q
-	for a := range q {
-		for c := range q {
-			covariance[a*q+c] = scale * numeric.Dot(l[a*q:(a+1)*q], l[c*q:])
-		}
-	}
+	l := f.unpack(theta)
+	clear(covariance[:len(l)])
+	numeric.AddMulByT(covariance, scale, l, l, f.Q)
 }
 
 // Distance returns x′D⁻¹x, which is +Inf if x lies outside the span of a singular D.
@@ -124,7 +115,7 @@ func (f *Factor) Draw(theta []float64, scale float64, source *rand.Rand, effect 
 // Transform changes D to ADA′, and each of the vectors x, q numbers apiece, to Ax.
 func (f *Factor) Transform(theta, a, vectors []float64) {
 	numeric.Mul(f.product, a, f.unpack(theta), f.Q, f.Q, f.Q)
-	triangulate(f.product, f.Q)
+	numeric.Triangulate(f.product, f.Q)
 	f.pack(theta, f.product)
 	for ; len(vectors) > 0; vectors = vectors[f.Q:] {
 		numeric.MulVec(f.vector, a, vectors[:f.Q])
@@ -134,7 +125,7 @@ func (f *Factor) Transform(theta, a, vectors []float64) {
 
 // Tidy gives L a diagonal that is not negative.
 func (f *Factor) Tidy(theta []float64) {
-	triangulate(f.unpack(theta), f.Q)
+	numeric.Triangulate(f.unpack(theta), f.Q)
 	f.pack(theta, f.matrix)
 }
 
@@ -159,27 +150,4 @@ func CheckFinite(values []float64) error {
 		return core.Refuse("the family's parameters must be finite numbers")
 	}
 	return nil
-}
-
-// triangulate rotates the columns of the q×q matrix M until it is lower triangular,
-// with a diagonal that is not negative. That keeps MM′, and unlike factoring MM′ it
-// loses no digits when the terms are almost collinear.
-func triangulate(m []float64, q int) {
-	for a := range q {
-		for c := a + 1; c < q; c++ {
-			if m[a*q+c] == 0 {
-				continue
-			}
-			length := math.Hypot(m[a*q+a], m[a*q+c])
-			cos, sin := m[a*q+a]/length, m[a*q+c]/length
-			for i := a * q; i < len(m); i += q {
-				m[i+a], m[i+c] = cos*m[i+a]+sin*m[i+c], cos*m[i+c]-sin*m[i+a]
-			}
-		}
-		if m[a*q+a] < 0 {
-			for i := a * q; i < len(m); i += q {
-				m[i+a] = -m[i+a]
-			}
-		}
-	}
 }

@@ -46,9 +46,7 @@ func NewPull(q int) *Pull {
 
 // Reset takes L from the start of theta.
 func (p *Posterior) Reset(theta []float64) {
-	for a := range p.q {
-		copy(p.factor[a*p.q:], theta[a*(a+1)/2:][:a+1])
-	}
+	numeric.UnpackLower(p.factor, theta, p.q)
 }
 
 // Condition takes a group's P from the start of quadratic, which it keeps until the next call.

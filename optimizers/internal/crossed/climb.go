@@ -174,7 +174,7 @@ func (e *Evaluator) offBoundary(x []float64) []float64 {
 	const least = 1e-7
 	roots := e.Roots(x)
 	for t, root := range roots {
-		roots[t] = sumRoot(root, scaled(numeric.Identity(side(root)), least))
+		roots[t] = sumRoot(root, numeric.Scale(numeric.Identity(numeric.Side(root)), least))
 	}
 	return Point(x[:e.free()], roots)
 }
@@ -187,9 +187,9 @@ func (c *climb) settleOnBoundary(ctx context.Context) {
 	const fewestDegrees = 1e-6
 	roots, dropped := c.Roots(c.X), false
 	for t, root := range roots {
-		q := side(root)
+		q := numeric.Side(root)
 		volume := divided(c.slope.volume[t], root)
-		variances, directions := eigen(product(root, transposed(root)))
+		variances, directions := numeric.Eigen(numeric.Covariance(root))
 		kept, image, singular := make([]float64, q*q), make([]float64, q), false
 		for k, direction := range slices.Backward(directions) {
 			numeric.MulVec(image, volume, direction)
@@ -197,10 +197,11 @@ func (c *climb) settleOnBoundary(ctx context.Context) {
 				singular = true
 				continue
 			}
-			addColumn(kept, scaled(direction, math.Sqrt(variances[k])))
+			copy(numeric.Row(kept, q-1-k, q), numeric.Scale(direction, math.Sqrt(variances[k])))
 		}
 		if singular {
-			roots[t], dropped = kept, true
+			roots[t], dropped = numeric.Transposed(kept), true
+			numeric.Triangulate(roots[t], q)
 		}
 	}
 	if !dropped {

@@ -37,7 +37,7 @@ func randomDirection(n int, seed uint64) []float64 {
 	for i := range direction {
 		direction[i] = source.NormFloat64()
 	}
-	return scaled(direction, 1/numeric.Norm(direction))
+	return numeric.Scale(direction, 1/numeric.Norm(direction))
 }
 
 func TestLikelihoodAndGradientAgainstDenseMatrices(t *testing.T) {
@@ -85,21 +85,21 @@ func TestEffectsAgainstDenseMatrices(t *testing.T) {
 		roots := e.Roots(x)
 		if e.traits.Gaussian {
 			for _, root := range roots {
-				scaled(root, math.Exp(x[e.Fixed]/2))
+				numeric.Scale(root, math.Exp(x[e.Fixed]/2))
 			}
 		}
 		_, wantModes, inverse := denseLaplace(e.Model, x, roots)
 		modes, covariances := e.Effects(t.Context(), x)
 		first := 0
 		for term, root := range roots {
-			q := side(root)
+			q := numeric.Side(root)
 			for level := range e.Layout.Terms[term].Levels {
 				var block []float64
 				for r := range q {
 					near(t, "a mode", modes[term][level*q+r], numeric.Dot(root[r*q:][:q], wantModes.RawVector().Data[first:]), 1e-7)
 					block = append(block, inverse.RawRowView(first + r)[first:][:q]...)
 				}
-				for at, want := range product(root, product(block, transposed(root))) {
+				for at, want := range numeric.Product(root, numeric.Product(block, numeric.Transposed(root))) {
 					near(t, "a covariance", covariances[term][level*q*q+at], want, 1e-6)
 				}
 				first += q

@@ -179,10 +179,10 @@ func (g *gaussian) noise() float64 { return roundingShare * g.count * (1 + 1/g.v
 func (g *gaussian) slope(ctx context.Context) *slope {
 	precision := 1 / g.variance()
 	fixed, scores := g.projectResiduals()
-	s := &slope{free: append(scaled(fixed, precision), (g.squares*precision-g.count)/2), scores: scores}
+	s := &slope{free: append(numeric.Scale(fixed, precision), (g.squares*precision-g.count)/2), scores: scores}
 	s.reward = g.levelSums(scores, scores)
 	for _, reward := range s.reward {
-		scaled(reward, precision)
+		numeric.Scale(reward, precision)
 	}
 	g.invert(ctx)
 	s.spread, s.volume = s.reward, g.system.LogRootGradient()
@@ -215,7 +215,7 @@ func (g *gaussian) restrict(ctx context.Context, volume [][]float64) [][]float64
 	}
 	for row := range slices.Chunk(whitened, effects) {
 		for t, sum := range g.levelSums(row, row) {
-			numeric.AddScaled(charge[t], -1, product(sum, roots[t]))
+			numeric.AddScaled(charge[t], -1, numeric.Product(sum, roots[t]))
 		}
 	}
 	return charge
@@ -245,14 +245,14 @@ func (g *gaussian) curvature(ctx context.Context, at *slope) (free, covariances 
 	if g.KnownVariance == 0 {
 		numeric.AddOuter(covariances, -1/g.squares, alongResiduals, alongResiduals)
 	}
-	return nil, scaled(covariances, 1/(2*g.variance()))
+	return nil, numeric.Scale(covariances, 1/(2*g.variance()))
 }
 
 func (g *gaussian) fixedInformation(ctx context.Context, x []float64) []float64 {
 	if !g.prepare(ctx, x) {
 		return notNumbers(g.Fixed * g.Fixed)
 	}
-	return scaled(slices.Clone(g.equations.information), math.Exp(-x[g.Fixed]))
+	return numeric.Scale(slices.Clone(g.equations.information), math.Exp(-x[g.Fixed]))
 }
 
 // informationSlopes returns the derivatives of X′V⁻¹X/σ² in log σ² and in each entry of the
@@ -260,7 +260,7 @@ func (g *gaussian) fixedInformation(ctx context.Context, x []float64) []float64 
 // sums, over the term's levels, row r of F times row c of Λ′F.
 func (g *gaussian) informationSlopes(ctx context.Context, x []float64) [][]float64 {
 	p, precision := g.Fixed, math.Exp(-x[g.Fixed])
-	slopes := [][]float64{scaled(g.fixedInformation(ctx, x), -1)}
+	slopes := [][]float64{numeric.Scale(g.fixedInformation(ctx, x), -1)}
 	if g.factorised == nil {
 		return slices.Repeat(slopes, len(x)-p)
 	}
@@ -284,8 +284,8 @@ func (g *gaussian) informationSlopes(ctx context.Context, x []float64) [][]float
 			for c := range r + 1 {
 				slope := make([]float64, p*p)
 				g.system.Algebra.SubtractProduct(ctx, dense.View(slope, p, p), pick(cross, r), pick(rooted, c).T())
-				numeric.AddScaled(slope, 1, transposed(slope))
-				slopes = append(slopes, scaled(slope, precision))
+				numeric.AddScaled(slope, 1, numeric.Transposed(slope))
+				slopes = append(slopes, numeric.Scale(slope, precision))
 			}
 		}
 	}

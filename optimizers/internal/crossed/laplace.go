@@ -119,7 +119,7 @@ func (l *laplace) startFromNormal(ctx context.Context) []float64 {
 	variance := math.Exp(fitted[l.Fixed])
 	roots := normal.Roots(fitted)
 	for _, root := range roots {
-		scaled(root, math.Sqrt(variance))
+		numeric.Scale(root, math.Sqrt(variance))
 	}
 	free := append(fitted[:l.Fixed:l.Fixed], make([]float64, l.traits.Parameters)...)
 	l.Response.Start(variance, free[l.Fixed:])
@@ -257,7 +257,7 @@ func (l *laplace) slope(ctx context.Context) *slope {
 	s := &slope{free: free, scores: scores, spread: l.levelSums(scores, scores), volume: l.system.LogRootGradient()}
 	s.charge = s.volume
 	for t, mixed := range l.levelSums(scores, extraScores) {
-		reward := transposed(mixed)
+		reward := numeric.Transposed(mixed)
 		numeric.AddScaled(reward, 1, mixed)
 		numeric.AddScaled(reward, 1, s.spread[t])
 		s.reward = append(s.reward, reward)
@@ -270,7 +270,7 @@ func (l *laplace) curvature(ctx context.Context, at *slope) (free, covariances [
 	equations := l.newNormalEquations(ctx, l.observed, len(l.phi))
 	l.addResponseEquations(equations)
 	l.marginalise(ctx, equations)
-	return equations.information, scaled(l.marginalProducts(l.directions(at.scores)), 0.5)
+	return equations.information, numeric.Scale(l.marginalProducts(l.directions(at.scores)), 0.5)
 }
 
 // addResponseEquations fills the rows and columns of φ. The second difference along two

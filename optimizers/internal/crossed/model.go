@@ -144,10 +144,7 @@ func (m *Model) Roots(x []float64) [][]float64 {
 	for t, term := range m.Layout.Terms {
 		q := term.Width
 		roots[t] = make([]float64, q*q)
-		for r := range q {
-			copy(roots[t][r*q:], packed[:r+1])
-			packed = packed[r+1:]
-		}
+		packed = numeric.UnpackLower(roots[t], packed, q)
 	}
 	return roots
 }
@@ -156,7 +153,7 @@ func (m *Model) Roots(x []float64) [][]float64 {
 func Point(free []float64, roots [][]float64) []float64 {
 	x := slices.Clone(free)
 	for _, root := range roots {
-		x = appendLower(x, root)
+		x = numeric.AppendLower(x, root, numeric.Side(root))
 	}
 	return x
 }
@@ -169,7 +166,7 @@ func (w *workspace) startingRoots(variance float64) [][]float64 {
 	}
 	var roots [][]float64
 	for _, term := range w.Layout.Terms {
-		roots = append(roots, scaled(numeric.Identity(term.Width), math.Sqrt(variance/float64(effects))))
+		roots = append(roots, numeric.Scale(numeric.Identity(term.Width), math.Sqrt(variance/float64(effects))))
 	}
 	return roots
 }

@@ -31,7 +31,7 @@ func (p *projection) residual(roots [][]float64) []float64 {
 	numeric.AddScaled(change, -1, p.from)
 	residual := make([]float64, len(change))
 	numeric.MulVec(residual, p.metric, change)
-	numeric.AddScaled(scaled(residual, -1), 1, p.target)
+	numeric.AddScaled(numeric.Scale(residual, -1), 1, p.target)
 	return residual
 }
 
@@ -58,11 +58,11 @@ func (p *projection) solve(from [][]float64) [][]float64 {
 
 // inside moves each variance a standard error away from the boundary.
 func (p *projection) inside(from [][]float64) [][]float64 {
-	columns, k := transposed(p.metric), len(p.from)
+	columns, k := numeric.Transposed(p.metric), len(p.from)
 	var roots [][]float64
 	entry := -1
 	for _, root := range from {
-		q := side(root)
+		q := numeric.Side(root)
 		margin := make([]float64, q*q)
 		for r := range q {
 			entry += r + 1
@@ -79,11 +79,11 @@ func (p *projection) inside(from [][]float64) [][]float64 {
 func (p *projection) newtonStep(roots [][]float64, barrier, hessianBarrier float64) float64 {
 	k := len(p.from)
 	residual, images := p.residual(roots), p.images(roots)
-	gradient, hessian := make([]float64, k), product(images, transposed(images))
+	gradient, hessian := make([]float64, k), numeric.Covariance(images)
 	numeric.MulVec(gradient, images, residual)
 	entry := 0
 	for _, root := range roots {
-		for r := range side(root) {
+		for r := range numeric.Side(root) {
 			for c := range r + 1 {
 				if c == r {
 					gradient[entry] += barrier
@@ -105,12 +105,12 @@ func (p *projection) newtonStep(roots [][]float64, barrier, hessianBarrier float
 		gain := numeric.Dot(residual, moved) - numeric.Dot(moved, moved)/2 + barrier*logDeterminant
 		if gain >= 0 {
 			for t, factor := range factors {
-				roots[t] = product(roots[t], factor)
+				roots[t] = numeric.Product(roots[t], factor)
 			}
 			return decrement
 		}
-		scaled(step, 0.5)
-		scaled(moved, 0.5)
+		numeric.Scale(step, 0.5)
+		numeric.Scale(moved, 0.5)
 	}
 	return 0
 }
@@ -121,8 +121,8 @@ func (p *projection) images(roots [][]float64) []float64 {
 	images, change := make([]float64, k*k), make([]float64, k)
 	entry := 0
 	for _, root := range roots {
-		q, first := side(root), entry
-		columns, square := transposed(root), make([]float64, len(root))
+		q, first := numeric.Side(root), entry
+		columns, square := numeric.Transposed(root), make([]float64, len(root))
 		clear(change)
 		for r := range q {
 			for c := range r + 1 {
@@ -131,7 +131,7 @@ func (p *projection) images(roots [][]float64) []float64 {
 				if c != r {
 					numeric.AddOuter(square, 1, columns[c*q:][:q], columns[r*q:][:q])
 				}
-				copy(change[first:], appendLower(nil, square))
+				copy(change[first:], numeric.AppendLower(nil, square, q))
 				numeric.MulVec(images[entry*k:][:k], p.metric, change)
 				entry++
 			}
@@ -144,7 +144,7 @@ func (p *projection) images(roots [][]float64) []float64 {
 // unless all are positive definite.
 func relativeRoots(roots [][]float64, packed []float64) (factors [][]float64, logDeterminant float64) {
 	for _, root := range roots {
-		q := side(root)
+		q := numeric.Side(root)
 		factor := unpackSymmetric(packed, q)
 		numeric.AddScaled(factor, 1, numeric.Identity(q))
 		numeric.Cholesky(factor, q)

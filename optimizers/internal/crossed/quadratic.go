@@ -24,22 +24,22 @@ type quadratic struct {
 func (c *climb) newQuadratic(ctx context.Context) *quadratic {
 	x, s := c.X, c.slope
 	free, average := c.likelihood.curvature(ctx, s)
-	m := &quadratic{free: x[:c.free()], moving: side(free), roots: c.Roots(x)}
+	m := &quadratic{free: x[:c.free()], moving: numeric.Side(free), roots: c.Roots(x)}
 	m.at = slices.Concat(x[:m.moving], covariances(m.roots))
 	m.gradient = slices.Clone(s.free[:m.moving])
 	for t, root := range m.roots {
-		q := side(root)
+		q := numeric.Side(root)
 		gradient := slices.Clone(s.reward[t])
 		numeric.AddScaled(gradient, -1, divided(s.charge[t], root))
 		for r := range q {
 			gradient[r*q+r] /= 2
 		}
-		m.gradient = appendLower(m.gradient, gradient)
+		m.gradient = numeric.AppendLower(m.gradient, gradient, q)
 	}
 	c.steady(average, m.roots, s)
 	makePositive(free)
 	makePositive(average)
-	n, k := len(m.at), side(average)
+	n, k := len(m.at), numeric.Side(average)
 	m.curvature = make([]float64, n*n)
 	for i := range m.moving {
 		copy(m.curvature[i*n:], free[i*m.moving:][:m.moving])
@@ -65,13 +65,13 @@ func (w *workspace) steady(average []float64, roots [][]float64, s *slope) {
 	var ratios []float64
 	var volumes [][]float64
 	for t, root := range roots {
-		ratio := numeric.Dot(root, s.charge[t]) / numeric.Dot(root, product(s.spread[t], root))
+		ratio := numeric.Dot(root, s.charge[t]) / numeric.Dot(root, numeric.Product(s.spread[t], root))
 		if !(ratio > 0) {
 			ratio = 1
 		}
 		ratios = append(ratios, min(ratio, mostInflation))
 		volumes = append(volumes, divided(s.volume[t], root))
-		for r := range side(root) {
+		for r := range numeric.Side(root) {
 			for c := range r + 1 {
 				entries = append(entries, entry{t, r, c})
 			}
@@ -98,7 +98,7 @@ func (w *workspace) steady(average []float64, roots [][]float64, s *slope) {
 // and the gain that it promises. Damping multiplies the curvature.
 func (m *quadratic) maximise(damping float64) (x []float64, gain float64) {
 	n, moving := len(m.at), m.moving
-	factor := scaled(slices.Clone(m.curvature), damping)
+	factor := numeric.Scale(slices.Clone(m.curvature), damping)
 	numeric.CholeskyAbove(factor, n, 0, 0)
 	// With H = LL′ and y = L⁻¹g, a step δ gains ½|y|² − ½|y − L′δ|².
 	whitened := slices.Clone(m.gradient)
@@ -117,7 +117,7 @@ func (m *quadratic) maximise(damping float64) (x []float64, gain float64) {
 		for i := range k {
 			copy(metric[i*k:], factor[(moving+i)*n+moving:][:k])
 		}
-		cone := projection{metric: transposed(metric), from: m.at[moving:], target: whitened[moving:]}
+		cone := projection{metric: numeric.Transposed(metric), from: m.at[moving:], target: whitened[moving:]}
 		roots = cone.solve(m.roots)
 		missed := cone.residual(roots)
 		gain -= numeric.Dot(missed, missed) / 2
@@ -134,7 +134,7 @@ func (m *quadratic) maximise(damping float64) (x []float64, gain float64) {
 // rootsOf returns the roots of packed covariances, and whether all are positive definite.
 func (m *quadratic) rootsOf(packed []float64) (roots [][]float64, definite bool) {
 	for _, old := range m.roots {
-		q := side(old)
+		q := numeric.Side(old)
 		root := unpackSymmetric(packed, q)
 		if numeric.Cholesky(root, q) < q {
 			return nil, false
@@ -159,7 +159,7 @@ func (m *quadratic) approach(roots [][]float64, gain float64) [][]float64 {
 	}
 	short := make([][]float64, len(roots))
 	for t, root := range roots {
-		short[t] = sumRoot(scaled(root, math.Sqrt(1-remainder)), scaled(slices.Clone(m.roots[t]), math.Sqrt(remainder)))
+		short[t] = sumRoot(numeric.Scale(root, math.Sqrt(1-remainder)), numeric.Scale(slices.Clone(m.roots[t]), math.Sqrt(remainder)))
 	}
 	return short
 }
@@ -207,7 +207,7 @@ func (s *secants) correct(m *quadratic) {
 		}
 		if seen < leastShare*modelled {
 			share := (1 - leastShare) * modelled / (modelled - seen)
-			numeric.AddScaled(scaled(change, share), 1-share, expected)
+			numeric.AddScaled(numeric.Scale(change, share), 1-share, expected)
 			seen = leastShare * modelled
 		}
 		numeric.AddOuter(m.curvature, -1/modelled, expected, expected)

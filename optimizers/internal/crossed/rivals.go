@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/blocked"
 	"github.com/ranef-project/ranef/optimizers/internal/peaks"
 )
@@ -27,7 +28,7 @@ func (e *Evaluator) FitBest(ctx context.Context, limits Limits) *Result {
 		r.reach = 3
 	}
 	for _, term := range e.Layout.Terms {
-		s.Precisions = append(s.Precisions, scaled(e.levelWeights(term), 1/variance))
+		s.Precisions = append(s.Precisions, numeric.Scale(e.levelWeights(term), 1/variance))
 		r.widths = append(r.widths, term.Width)
 	}
 	s.Run()

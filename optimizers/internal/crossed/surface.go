@@ -37,9 +37,9 @@ func (e *Evaluator) Gradient(ctx context.Context, x []float64) []float64 {
 	s := e.likelihood.slope(ctx)
 	gradient := s.free
 	for t, root := range e.Roots(x) {
-		inRoot := product(s.reward[t], root)
+		inRoot := numeric.Product(s.reward[t], root)
 		numeric.AddScaled(inRoot, -1, s.charge[t])
-		gradient = appendLower(gradient, inRoot)
+		gradient = numeric.AppendLower(gradient, inRoot, numeric.Side(root))
 	}
 	return gradient
 }
@@ -77,15 +77,18 @@ func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
 	var here []float64
 	if columns, _ := e.Layout.DenseSize(); columns >= dearColumns && e.traits.Gaussian && steps[0] <= usualShare {
 		here = e.Gradient(ctx, x)
-		scaled(steps, shorter)
+		numeric.Scale(steps, shorter)
 	}
 	for i := known; i < n && ctx.Err() == nil; i++ {
-		row := information[i*n:][:n]
-		copy(row, e.fallOfGradient(ctx, x, here, i, steps[i]))
-		if steps[0] > 10*usualShare {
-			// So long a step errs by its square, which a second one cancels (Richardson's rule).
-			numeric.AddScaled(scaled(row, 4.0/3), -1.0/3, e.fallOfGradient(ctx, x, here, i, 2*steps[i]))
+		row, moved := information[i*n:][:n], slices.Clone(x)
+		behind, span := here, steps[i]
+		if here == nil {
+			moved[i] = x[i] - steps[i]
+			behind, span = e.Gradient(ctx, moved), 2*steps[i]
 		}
+		moved[i] = x[i] + steps[i]
+		floats.SubTo(row, behind, e.Gradient(ctx, moved))
+		numeric.Scale(row, 1/span)
 		for j := range i {
 			if j >= known {
 				row[j] = (row[j] + information[j*n+i]) / 2
@@ -94,19 +97,6 @@ func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
 		}
 	}
 	return information
-}
-
-// fallOfGradient returns minus the gradient's derivative in coordinate i, by a central
-// difference, or by a forward one if the gradient at x is given.
-func (e *Evaluator) fallOfGradient(ctx context.Context, x, here []float64, i int, step float64) []float64 {
-	moved, behind, span := slices.Clone(x), here, step
-	if here == nil {
-		moved[i] = x[i] - step
-		behind, span = e.Gradient(ctx, moved), 2*step
-	}
-	moved[i] = x[i] + step
-	ahead := e.Gradient(ctx, moved)
-	return scaled(floats.SubTo(ahead, behind, ahead), 1/span)
 }
 
 // differenceSteps returns a step for each coordinate that is a small share of the
@@ -121,7 +111,7 @@ func (e *Evaluator) differenceSteps(x []float64) []float64 {
 	}
 	steps := slices.Repeat([]float64{share}, e.free())
 	for _, root := range e.Roots(x) {
-		q := side(root)
+		q := numeric.Side(root)
 		for r := range q {
 			for c := range r + 1 {
 				steps = append(steps, share*max(math.Abs(root[r*q+c]), math.Abs(root[r*q+r]), leastRoot))
@@ -140,7 +130,7 @@ func (e *Evaluator) Effects(ctx context.Context, x []float64) (modes, covariance
 	}
 	e.invert(ctx)
 	for t := range e.Layout.Terms {
-		covariances = append(covariances, scaled(e.system.Covariances(t), e.likelihood.variance()))
+		covariances = append(covariances, numeric.Scale(e.system.Covariances(t), e.likelihood.variance()))
 	}
 	return e.byTerm(e.effects), covariances
 }

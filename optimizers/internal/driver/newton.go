@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -187,16 +186,13 @@ const mostEigen = 64
 func saddleFreeInverse(a []float64, n int) []float64 {
 	// Along an axis with less curvature than this, a move of unit size hardly changes the likelihood.
 	const leastCurvature = 0.05
-	var eigen mat.EigenSym
-	if !numeric.Finite(a...) || !eigen.Factorize(mat.NewSymDense(n, a), true) {
+	curvatures, axes := numeric.Eigen(a)
+	if axes == nil {
 		return nil
 	}
-	var axes mat.Dense
-	eigen.VectorsTo(&axes)
 	inverse := vector(n * n)
-	for i, curvature := range eigen.Values(nil) {
-		axis := mat.Col(nil, i, &axes)
-		numeric.AddOuter(inverse, 1/max(math.Abs(curvature), leastCurvature), axis, axis)
+	for i, axis := range axes {
+		numeric.AddOuter(inverse, 1/max(math.Abs(curvatures[i]), leastCurvature), axis, axis)
 	}
 	return inverse
 }

@@ -27,19 +27,11 @@ func (f *Frame) Law(model core.Model) (core.Law, error) {
 	}
 	for k, link := range traits.Links {
 		if link.Map != nil {
-			traits.Links[k].Map = similar(link.Map, f.inverseBasis, f.Basis, q)
+			traits.Links[k].Map = numeric.Product(f.inverseBasis, numeric.Product(link.Map, f.Basis))
 		}
 	}
 	w.traits = traits
 	return w, nil
-}
-
-// similar returns left·a·right.
-func similar(a, left, right []float64, q int) []float64 {
-	half, whole := make([]float64, q*q), make([]float64, q*q)
-	numeric.Mul(half, a, right, q, q, q)
-	numeric.Mul(whole, left, half, q, q, q)
-	return whole
 }
 
 // change is a change of coordinates b → Ab. Its methods convert lists in place.
@@ -185,5 +177,5 @@ func (c *converted) Place(from, at, weights, theta []float64) {
 }
 
 func (c *converted) Transform(theta, a []float64) {
-	c.Law.Transform(theta, similar(a, c.out.matrix, c.in.matrix, c.q))
+	c.Law.Transform(theta, numeric.Product(c.out.matrix, numeric.Product(a, c.in.matrix)))
 }

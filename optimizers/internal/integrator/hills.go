@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 const (
@@ -214,7 +213,7 @@ func (in *Integrator) climb(floor float64) {
 		default:
 			// Far out, a step can be too long by many orders.
 			shrink := min(0.5, math.Pow(length, -0.125))
-			scale(s.step, shrink)
+			numeric.Scale(s.step, shrink)
 			length *= shrink * shrink
 		}
 		copy(s.seed, h.mode)
@@ -263,14 +262,14 @@ func (in *Integrator) probe(point []float64) float64 {
 		view.Smoothing = rounding
 	}
 	in.evaluate(view, point)
-	return s.logs[0] + rowblock.Sum(view.LogDensity)
+	return s.logs[0] + numeric.Sum(view.LogDensity)
 }
 
 func (in *Integrator) exactHeight(point []float64) float64 {
 	logs, view := in.search.logs[:1], in.look(&in.rows.spare, 0, 1)
 	in.logPrior(point, logs)
 	in.evaluate(view, point)
-	return logs[0] + rowblock.Sum(view.LogDensity)
+	return logs[0] + numeric.Sum(view.LogDensity)
 }
 
 // settle moves a hill's mode to the seed, which has just been probed. It leaves the next

@@ -85,9 +85,7 @@ func Latent(law core.Law, traits *core.Traits, theta []float64, q int, out *core
 	}
 	packed := make([]float64, traits.Parameters)
 	law.Free(theta, packed)
-	for u := range q {
-		copy(out.Factor[u*q:], packed[u*(u+1)/2:][:u+1])
-	}
+	numeric.UnpackLower(out.Factor, packed, q)
 	out.LogWeights[0] = -float64(q) * math.Log(2*math.Pi) / 2
 }
 
@@ -127,9 +125,9 @@ func (in *Integrator) sumHills() {
 		}
 		first := len(out.Weights)
 		total += share * in.sumHill(h, share)
-		scale(out.Weights[first:], share)
+		numeric.Scale(out.Weights[first:], share)
 	}
-	scale(out.Weights, 1/total)
+	numeric.Scale(out.Weights, 1/total)
 	out.LogLik = largest + math.Log(total)
 	if in.walk.endless {
 		out.LogLik = math.Inf(1)
@@ -174,12 +172,6 @@ func (in *Integrator) logPrior(points, logs []float64) {
 func (in *Integrator) Effect(b []float64, component int, u []float64) {
 	numeric.MulVec(b, in.latent.Factor, u)
 	numeric.AddScaled(b, 1, in.latent.Centres[component*in.q:])
-}
-
-func scale(values []float64, factor float64) {
-	for i := range values {
-		values[i] *= factor
-	}
 }
 
 // resize gives a slice a length. It keeps the entries that it had.

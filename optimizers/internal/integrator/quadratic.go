@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // quadratic is the rows' log-likelihood under a normal response, which spares the nodes
@@ -29,7 +28,7 @@ func (in *Integrator) addQuadratic(points, heights []float64) {
 		view := in.look(&in.rows.spare, 0, 1)
 		in.evaluate(view, s.centre)
 		in.normalEquations(s.curvature, s.slope, view.Weight, view.Score)
-		s.height, s.known = rowblock.Sum(view.LogDensity), true
+		s.height, s.known = numeric.Sum(view.LogDensity), true
 	}
 	for k := range heights {
 		sum := s.height
@@ -75,7 +74,7 @@ func (in *Integrator) matchMoments(component int, few *Posterior) {
 	if !(total > 0) {
 		return
 	}
-	scale(mean, 1/total)
+	numeric.Scale(mean, 1/total)
 	for k, weight := range all.Weights {
 		if all.Components[k] != component {
 			continue

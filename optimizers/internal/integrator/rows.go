@@ -3,7 +3,6 @@ package integrator
 import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 const (
@@ -130,7 +129,7 @@ func (in *Integrator) heights(first int, heights []float64) {
 		view := in.look(room, at, nodes)
 		in.evaluate(view, in.out.Points[node*q:])
 		for k := range nodes {
-			heights[node-first+k] += rowblock.Sum(view.LogDensity[k*r.n:][:r.n])
+			heights[node-first+k] += numeric.Sum(view.LogDensity[k*r.n:][:r.n])
 		}
 		node += nodes
 	}

@@ -174,5 +174,5 @@ func (in *Integrator) weighNewPoints() {
 
 // weigh gives the nodes of a sample their weight in its line's rule.
 func (in *Integrator) weigh(s sample, weight float64) {
-	scale(in.out.Weights[s.first:s.end], weight*s.slope)
+	numeric.Scale(in.out.Weights[s.first:s.end], weight*s.slope)
 }

@@ -74,9 +74,7 @@ func (e *gaussian) newTeam(kernel func(w *workspace, t *tally, from, to int)) *n
 func (e *gaussian) load(state *core.State) {
 	e.begin(state)
 	e.laws[0].Free(state.Theta, e.free)
-	for a := range e.q {
-		copy(row(e.factor, a, e.q), e.free[a*(a+1)/2:][:a+1])
-	}
+	numeric.UnpackLower(e.factor, e.free, e.q)
 }
 
 // FixedInformation writes F at a state.
@@ -110,9 +108,9 @@ func (e *gaussian) Expect(state *core.State, out *core.Expected) {
 	e.run(e.expectTeam)
 	out.LawScore = out.LawScore[:0]
 	for a := range q {
-		gradient := row(e.total.score, a, q)
+		gradient := numeric.Row(e.total.score, a, q)
 		out.LawScore = append(out.LawScore, gradient[:a+1]...)
-		numeric.MulVec(row(out.Score, a, q), e.factor, gradient)
+		numeric.MulVec(numeric.Row(out.Score, a, q), e.factor, gradient)
 	}
 	clear(out.Sums)
 	e.finish(e.pooled, out)

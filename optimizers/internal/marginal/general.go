@@ -57,7 +57,7 @@ func (e *general) load(w *integrator, block int) {
 	w.groups = core.Likelihoods{Rows: e.rows[from:to], Squares: space.take(m), Linear: space.take(m * q), Quadratic: space.take(m * q * q)}
 	w.integrals = core.Integrals{LogLik: space.take(m), Weight: space.take(m), First: space.take(m * q), Second: space.take(m * q * q), Sums: t.sums}
 	for i := range m {
-		e.likelihood(from+i, row(w.groups.Linear, i, q), row(w.groups.Quadratic, i, q*q))
+		e.likelihood(from+i, numeric.Row(w.groups.Linear, i, q), numeric.Row(w.groups.Quadratic, i, q*q))
 		w.groups.Squares[i], w.integrals.Weight[i] = 0, 1
 		if e.shared {
 			w.groups.Squares[i] = e.squares(from + i)
@@ -71,10 +71,10 @@ func (e *general) expectBlock(worker, block int) {
 	w.law.Integrate(e.state.Theta, &w.groups, &w.integrals)
 	from, _ := e.span(block)
 	for i, logLik := range w.integrals.LogLik {
-		linear, first := row(w.groups.Linear, i, q), row(w.integrals.First, i, q)
+		linear, first := numeric.Row(w.groups.Linear, i, q), numeric.Row(w.integrals.First, i, q)
 		t.scalars[logIntegrals] += logLik
 		numeric.AddOuter(t.score, 1, linear, first)
-		t.addMoments(row(w.groups.Quadratic, i, q*q), row(e.zx, from+i, q*e.p), first, row(w.integrals.Second, i, q*q))
+		t.addMoments(numeric.Row(w.groups.Quadratic, i, q*q), numeric.Row(e.zx, from+i, q*e.p), first, numeric.Row(w.integrals.Second, i, q*q))
 		if e.shared {
 			e.addWeighted(t.triangle, w.integrals.Weight[i], from+i)
 		}
@@ -116,7 +116,7 @@ func (e *general) describeBlock(w *integrator, block int, out *core.Posteriors) 
 		if !e.shared {
 			out.LogLik[j] -= e.squares(j) / 2
 		}
-		mean, covariance := row(out.Mean, j, q), row(out.Covariance, j, q*q)
+		mean, covariance := numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q)
 		numeric.AddOuter(covariance, -1, mean, mean)
 		for a := range q {
 			covariance[a*q+a] = max(covariance[a*q+a], 0)
@@ -145,7 +145,7 @@ func (e *general) addWeighted(triangle []float64, weight float64, j int) {
 	}
 	xy := triangle[e.p*(e.p+1)/2:]
 	for i := e.data.Start[j]; i < e.data.Start[j+1]; i++ {
-		x, y := row(e.data.X, i, e.p), e.data.Y[i]
+		x, y := numeric.Row(e.data.X, i, e.p), e.data.Y[i]
 		addSquare(triangle, weight, x)
 		numeric.AddScaled(xy[:e.p], weight*y, x)
 		xy[e.p] += weight * y * y

@@ -36,8 +36,8 @@ func (e *gaussian) condition(w *workspace, j int) {
 func (e *gaussian) posteriorCovariance(w *workspace) {
 	copy(w.gain, e.factor)
 	for a := range e.q {
-		numeric.Solve(w.root, row(w.gain, a, e.q))
-		numeric.MulVec(row(w.second, a, e.q), e.factor, row(w.gain, a, e.q))
+		numeric.Solve(w.root, numeric.Row(w.gain, a, e.q))
+		numeric.MulVec(numeric.Row(w.second, a, e.q), e.factor, numeric.Row(w.gain, a, e.q))
 	}
 }
 
@@ -72,7 +72,7 @@ func (e *gaussian) expectAny(w *workspace, t *tally, from, to int) {
 		for a := range q {
 			roots.times(w.root[a*q+a])
 		}
-		zx := row(e.zx, j, q*p)
+		zx := numeric.Row(e.zx, j, q*p)
 		for k := range e.blurs() {
 			for a := range q {
 				w.linear[a] = e.blurred(k, j, a)
@@ -84,7 +84,7 @@ func (e *gaussian) expectAny(w *workspace, t *tally, from, to int) {
 		}
 		t.scalars[logIntegrals] += e.pull(w, t) / 2
 		for a := range q {
-			numeric.AddMulTVec(row(t.score, a, q), -1, w.gain, row(w.quadratic, a, q))
+			numeric.AddMulTVec(numeric.Row(t.score, a, q), -1, w.gain, numeric.Row(w.quadratic, a, q))
 		}
 		t.addMoments(w.quadratic, zx, w.mean, w.second)
 	}
@@ -96,7 +96,7 @@ func (e *gaussian) informAny(w *workspace, t *tally, from, to int) {
 	p, q := e.p, e.q
 	for j := from; j < to; j++ {
 		e.condition(w, j)
-		zx := row(e.zx, j, q*p)
+		zx := numeric.Row(e.zx, j, q*p)
 		for k := range p {
 			for a := range q {
 				w.linear[a] = zx[a*p+k]
@@ -107,7 +107,7 @@ func (e *gaussian) informAny(w *workspace, t *tally, from, to int) {
 			}
 		}
 		for a := range q {
-			addSquare(t.triangle, 1, row(w.whitened, a, p))
+			addSquare(t.triangle, 1, numeric.Row(w.whitened, a, p))
 		}
 	}
 }

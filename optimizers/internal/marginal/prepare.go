@@ -58,10 +58,10 @@ func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	}
 	partial := make([]float64, s.blocks()*size)
 	numeric.NewTeam(numeric.Threads(setup.Threads), func(_, block int) {
-		s.summariseBlock(setup.Context(), block, row(partial, block, size))
+		s.summariseBlock(setup.Context(), block, numeric.Row(partial, block, size))
 	}).Run(s.blocks())
 	for block := range s.blocks() {
-		numeric.AddScaled(s.pooled[:size], 1, row(partial, block, size))
+		numeric.AddScaled(s.pooled[:size], 1, numeric.Row(partial, block, size))
 	}
 	return s, nil
 }
@@ -93,7 +93,7 @@ func Summarise(ctx context.Context, data *core.Data, first, end int, wantPooled 
 
 // Group returns the q×q Z′Z, the q×p Z′X and the Z′y of the jth group that was summarised.
 func (s *Summaries) Group(j int) (zz, zx, zy []float64) {
-	return row(s.zz, j, s.q*s.q), row(s.zx, j, s.q*s.p), row(s.zy, j, s.q)
+	return numeric.Row(s.zz, j, s.q*s.q), numeric.Row(s.zx, j, s.q*s.p), numeric.Row(s.zy, j, s.q)
 }
 
 // Pooled returns the triangle of all the rows that were summarised.
@@ -178,9 +178,6 @@ func addColumnDot(sum float64, a []float64, widthA int, b []float64, widthB int)
 	}
 	return sum
 }
-
-// row returns row i of a matrix of the given width.
-func row(matrix []float64, i, width int) []float64 { return matrix[i*width : (i+1)*width] }
 
 // Evaluator returns a [core.ContinuousEvaluator].
 func (s *Summaries) Evaluator(laws []core.Law, _ core.Distribution) core.Evaluator {

@@ -108,11 +108,11 @@ func (e *pass) run(team *numeric.Team) {
 
 // likelihood writes group j's h = Z′(y − Xβ)/σ² and P = Z′Z/σ².
 func (e *pass) likelihood(j int, linear, quadratic []float64) {
-	zx := row(e.zx, j, e.q*e.p)
-	for a, zy := range row(e.zy, j, e.q) {
+	zx := numeric.Row(e.zx, j, e.q*e.p)
+	for a, zy := range numeric.Row(e.zy, j, e.q) {
 		linear[a] = e.precision * (zy - numeric.Dot(e.state.Beta, zx[a*e.p:]))
 	}
-	for i, zz := range row(e.zz, j, e.q*e.q) {
+	for i, zz := range numeric.Row(e.zz, j, e.q*e.q) {
 		quadratic[i] = e.precision * zz
 	}
 }
@@ -130,7 +130,7 @@ func (e *pass) finish(triangle []float64, out *core.Expected) {
 	// E[u ‖y − Xβ − Zb‖²]/σ² is E[u] s − 2h′m + tr PS, and the score's trace is h′m − tr PS.
 	residual := squares - total.scalars[explained]
 	for a := range q {
-		numeric.AddScaled(out.FixedScore, -1, row(out.Cross, a*q+a, p))
+		numeric.AddScaled(out.FixedScore, -1, numeric.Row(out.Cross, a*q+a, p))
 		residual -= out.Score[a*q+a]
 	}
 	rows := float64(len(e.data.Y))
@@ -153,7 +153,7 @@ func (e *pass) arrange(out *core.Expected) {
 	p, q, d := e.p, e.q, e.q*e.q
 	for a := range q {
 		for c := range q {
-			floats.ScaleTo(row(out.Cross, a*q+c, p), e.precision, row(e.total.cross, c*q+a, p))
+			floats.ScaleTo(numeric.Row(out.Cross, a*q+c, p), e.precision, numeric.Row(e.total.cross, c*q+a, p))
 			for k := range q {
 				copy(out.Curvature[(a*q+c)*d+k*q:][:q], e.total.curvature[(a*q+k)*d+c*q:])
 			}

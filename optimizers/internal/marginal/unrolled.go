@@ -10,7 +10,7 @@ func (e *gaussian) expectOne(_ *workspace, t *tally, from, to int) {
 	determinants := logProduct{product: 1}
 	var fit, blurredFit, score, second, curvature float64
 	for j := from; j < to; j++ {
-		zx := row(e.zx, j, len(beta))
+		zx := numeric.Row(e.zx, j, len(beta))
 		h, p := e.precision*(e.zy[j]-numeric.Dot(beta, zx)), e.precision*e.zz[j]
 		w := 1 + l*l*p
 		determinants.times(w)
@@ -35,7 +35,7 @@ func (e *gaussian) expectOne(_ *workspace, t *tally, from, to int) {
 func (e *gaussian) informOne(_ *workspace, t *tally, from, to int) {
 	d := e.factor[0] * e.factor[0]
 	for j := from; j < to; j++ {
-		addSquare(t.triangle, d/(1+d*e.precision*e.zz[j]), row(e.zx, j, e.p))
+		addSquare(t.triangle, d/(1+d*e.precision*e.zz[j]), numeric.Row(e.zx, j, e.p))
 	}
 }
 

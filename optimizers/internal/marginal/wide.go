@@ -55,7 +55,7 @@ func (f *Informer) SetGroup(j int, covariance, zx []float64) {
 			f.transposed[a*q+c] = covariance[c*q+a]
 		}
 	}
-	numeric.Mul(row(f.whitened, j, q*f.p), f.transposed, zx, q, q, f.p)
+	numeric.Mul(numeric.Row(f.whitened, j, q*f.p), f.transposed, zx, q, q, f.p)
 }
 
 // Subtract takes the sum over the groups from information, which holds X′X/σ².
@@ -70,7 +70,7 @@ func (e *gaussian) informWide(information []float64) {
 	for j := range e.n {
 		e.condition(w, j)
 		e.posteriorCovariance(w)
-		e.informer.SetGroup(j, w.second, row(e.zx, j, q*e.p))
+		e.informer.SetGroup(j, w.second, numeric.Row(e.zx, j, q*e.p))
 	}
 	Unpack(information, e.precision, e.pooled, e.p)
 	e.informer.Subtract(information, e.precision)

@@ -143,7 +143,7 @@ func (w *worker) evaluate(room *core.Rows, k int) {
 
 // logDensity returns that of group j's rows in a room.
 func (w *worker) logDensity(room *core.Rows, j int) float64 {
-	return rowblock.Sum(room.LogDensity[w.data.Start[j]-w.first : w.data.Start[j+1]-w.first])
+	return numeric.Sum(room.LogDensity[w.data.Start[j]-w.first : w.data.Start[j+1]-w.first])
 }
 
 func (w *worker) conditionals(block rowblock.Block) {

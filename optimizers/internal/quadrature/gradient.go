@@ -90,7 +90,7 @@ func (w *worker) movement(g *group) {
 	for u := range q {
 		w.stein[u*q+u]++
 	}
-	rowblock.Mirror(w.stein, q)
+	numeric.Mirror(w.stein, q)
 	clear(w.square)
 	addSandwich(w.square, g.spread, w.stein, w.scratch, q)
 	g.transform(w.bent, w.v, w.square)
@@ -134,7 +134,7 @@ func (w *worker) addFactorGradient(g *group, gradient []float64) {
 	for u := range q {
 		g.times(w.square[u*q:], w.moments[1:], w.z[u])
 	}
-	addMulByTransposed(gradient, 1, w.square, g.spread, q)
+	numeric.AddMulByT(gradient, 1, w.square, g.spread, q)
 	g.weighted(w.square, w.z, w.bent, w.curvature)
 	numeric.AddScaled(gradient, -1, w.square)
 }
@@ -174,7 +174,7 @@ func (w *worker) addCurvature(g *group, out *core.Expected) {
 		}
 	}
 	// With U = F′Z′WX, integration takes U′U from X′WX, and Z′WZ·FU from Z′WX.
-	mulTransposed(w.explained, w.reach, w.zx, q)
+	numeric.MulT(w.explained, w.reach, w.zx, q)
 	numeric.Mul(w.square, w.zz, w.reach, q, q, q)
 	curvature, cross := out.Curvature, out.Cross
 	for u := range q {

@@ -62,31 +62,8 @@ func (s span) transform(dst, a columns, m []float64) {
 	}
 }
 
-// mulTransposed writes A′B, where A is q×q and B has q rows.
-func mulTransposed(dst, a, b []float64, q int) {
-	width := len(b) / q
-	for u := range q {
-		for v := range width {
-			sum := 0.0
-			for k := range q {
-				sum += a[k*q+u] * b[k*width+v]
-			}
-			dst[u*width+v] = sum
-		}
-	}
-}
-
-// addMulByTransposed adds s·AB′ to dst. All are q×q.
-func addMulByTransposed(dst []float64, s float64, a, b []float64, q int) {
-	for u := range q {
-		for v := range q {
-			dst[u*q+v] += s * numeric.Dot(a[u*q:][:q], b[v*q:])
-		}
-	}
-}
-
 // addSandwich adds AMA′ to dst. All are q×q.
 func addSandwich(dst, a, m, scratch []float64, q int) {
 	numeric.Mul(scratch, a, m, q, q, q)
-	addMulByTransposed(dst, 1, scratch, a, q)
+	numeric.AddMulByT(dst, 1, scratch, a, q)
 }

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // search is the state of Newton's method, with step halving, on one group's h.
@@ -54,13 +53,13 @@ func (w *worker) advance(g *group) {
 	// A safe step needs no check, which rounding could fail. After a short one, or a safe
 	// one that is no shorter than the last, only rounding is left.
 	const safe, short, nothing = 1e-5, 1e-13, 1e-26
-	height := rowblock.Sum(g.of(w.atMode.LogDensity)) - numeric.Dot(g.mode, g.mode)/2
+	height := numeric.Sum(g.of(w.atMode.LogDensity)) - numeric.Dot(g.mode, g.mode)/2
 	switch {
 	case math.IsNaN(height):
 		g.height, g.found = height, true
 		return
 	case g.length > safe && height < g.height-1e-12*math.Abs(g.height):
-		scale(g.step, 0.5)
+		numeric.Scale(g.step, 0.5)
 		numeric.AddScaled(g.mode, -1, g.step)
 		return
 	}

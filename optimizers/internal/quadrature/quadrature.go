@@ -132,9 +132,7 @@ type evaluator struct {
 func (e *evaluator) begin(state *core.State, posteriors *core.Posteriors) {
 	e.state, e.posteriors = state, posteriors
 	e.law.Free(state.Theta, e.free)
-	for u := range e.q {
-		copy(e.factor[u*e.q:], e.free[u*(u+1)/2:][:u+1])
-	}
+	numeric.UnpackLower(e.factor, e.free, e.q)
 }
 
 func (e *evaluator) run(worker, task int) {
@@ -179,10 +177,8 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	e.sum(state, out)
 	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	copy(e.gradient, out.Score)
-	out.Approximate, out.LawScore, out.LawCurvature = true, out.LawScore[:0], nil
-	for u := range e.q {
-		out.LawScore = append(out.LawScore, e.gradient[u*e.q:][:u+1]...)
-	}
+	out.Approximate, out.LawCurvature = true, nil
+	out.LawScore = numeric.AppendLower(out.LawScore[:0], e.gradient, e.q)
 	e.informLaw(out)
 }
 
@@ -192,8 +188,8 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 // triangle of Γ is zero, however few the nodes.
 func (e *evaluator) informLaw(out *core.Expected) {
 	q, l, gradient, relative := e.q, e.factor, e.gradient, e.relative
-	mulTransposed(relative, l, gradient, q)
-	rowblock.Mirror(relative, q)
+	numeric.MulT(relative, l, gradient, q)
+	numeric.Mirror(relative, q)
 	// The upper triangle of Γ only turns the nodes. Choose it so that L′Γ is symmetric,
 	// wherever L is far enough from singular.
 	least := 1e-6 * numeric.Norm(l)
@@ -209,7 +205,7 @@ func (e *evaluator) informLaw(out *core.Expected) {
 		}
 	}
 	clear(out.Score)
-	addMulByTransposed(out.Score, 1, gradient, l, q)
+	numeric.AddMulByT(out.Score, 1, gradient, l, q)
 	for u := range q {
 		relative[u*q+u] += float64(len(e.data.Start) - 1)
 	}

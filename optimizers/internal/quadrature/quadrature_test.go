@@ -73,8 +73,8 @@ func (f *fixture) trapezoid(j int) (logLik float64, mean, second []float64) {
 			numeric.AddOuter(second, weight, b, b)
 		}
 	}
-	scale(mean, 1/total)
-	scale(second, 1/total)
+	numeric.Scale(mean, 1/total)
+	numeric.Scale(second, 1/total)
 	return math.Log(total * step * step / (2 * math.Pi)), mean, second
 }
 

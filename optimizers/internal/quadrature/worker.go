@@ -140,21 +140,15 @@ func (w *worker) integrate() {
 	for j := range w.groups {
 		g := &w.groups[j]
 		total := g.powers[0]
-		scale(g.powers, 1/total)
-		scale(g.responseSums, 1/total)
+		numeric.Scale(g.powers, 1/total)
+		numeric.Scale(g.responseSums, 1/total)
 		for _, column := range w.moments {
-			scale(g.of(column), 1/total)
+			numeric.Scale(g.of(column), 1/total)
 		}
 		for u := range w.q {
 			total *= g.spread[u*w.q+u]
 		}
 		g.logLik = g.height + math.Log(total)
-	}
-}
-
-func scale(values []float64, factor float64) {
-	for i := range values {
-		values[i] *= factor
 	}
 }
 
@@ -169,10 +163,10 @@ func (w *worker) placeNodes(g *group) {
 	}
 	g.transform(w.direction, w.v, g.spread)
 	g.exponent[0] = -g.height - numeric.Dot(g.mode, g.mode)/2
-	mulTransposed(g.exponent[1:], g.spread, g.mode, q)
-	scale(g.exponent[1:1+q], -1)
-	mulTransposed(g.exponent[1+q:], g.spread, g.spread, q)
-	scale(g.exponent[1+q:], -0.5)
+	numeric.MulT(g.exponent[1:], g.spread, g.mode, q)
+	numeric.Scale(g.exponent[1:1+q], -1)
+	numeric.MulT(g.exponent[1+q:], g.spread, g.spread, q)
+	numeric.Scale(g.exponent[1+q:], -0.5)
 	clear(g.powers)
 	clear(g.responseSums)
 }
@@ -186,7 +180,7 @@ func (w *worker) addNode(node node) {
 	w.response.Evaluate(w.state.Phi, w.look(room, w.all))
 	for j := range w.groups {
 		g := &w.groups[j]
-		w.groupWeight[j] = rowblock.Sum(g.of(room.LogDensity)) + numeric.Dot(g.exponent, node.powers) + node.logWeight
+		w.groupWeight[j] = numeric.Sum(g.of(room.LogDensity)) + numeric.Dot(g.exponent, node.powers) + node.logWeight
 	}
 	// The padding is stale, and only lets whole vectors be taken.
 	vector.Exp(w.groupWeight[:kernel.Pad(len(w.groups))], w.groupWeight, w.portable)

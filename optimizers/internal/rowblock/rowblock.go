@@ -78,14 +78,6 @@ func Constant(data *core.Data, response core.Distribution, first, end int) float
 	return total
 }
 
-// Sum adds up values.
-func Sum(values []float64) (total float64) {
-	for _, v := range values {
-		total += v
-	}
-	return total
-}
-
 // Add adds the sums of part to total. Both may hold, as Noise, the sizes of the terms of LogLik.
 func Add(total, part *core.Expected) {
 	total.LogLik += part.LogLik
@@ -135,15 +127,6 @@ func AddFixed(part *core.Expected, x []float64, score, weight float64) {
 	}
 }
 
-// Mirror copies the lower triangle of an n×n matrix to the upper.
-func Mirror(a []float64, n int) {
-	for i := range n {
-		for j := range i {
-			a[j*n+i] = a[i*n+j]
-		}
-	}
-}
-
 // Finish completes a total of parts: it adds the constant, turns the sizes of the
 // terms into a rounding error, and fills the upper triangle of the curvature in β.
 func Finish(total *core.Expected, beta []float64, constant float64, rows int) {
@@ -160,5 +143,5 @@ func Finish(total *core.Expected, beta []float64, constant float64, rows int) {
 	if !numeric.Finite(total.LogLik) {
 		total.LogLik = math.NaN()
 	}
-	Mirror(total.FixedCurvature, len(beta))
+	numeric.Mirror(total.FixedCurvature, len(beta))
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
@@ -57,13 +58,13 @@ func (o *outcomes) form(response core.Distribution) responseForm {
 	}
 	// After the outcomes comes their mean.
 	rows := rowblock.NewRows(n + 1)
-	rows.Y = append(slices.Clip(o.y), rowblock.Sum(o.y)/float64(n))
-	rows.Trials = append(slices.Clip(o.trials), rowblock.Sum(o.trials)/float64(n))
+	rows.Y = append(slices.Clip(o.y), numeric.Sum(o.y)/float64(n))
+	rows.Trials = append(slices.Clip(o.trials), numeric.Sum(o.trials)/float64(n))
 	rows.Eta, rows.Portable = slices.Repeat([]float64{eta}, n+1), true
 	response.Evaluate(nil, &rows)
 	near := func(a, b float64) bool { return math.Abs(a-b) <= tolerance*(1+math.Abs(b)) }
 	switch {
-	case !near(rowblock.Sum(rows.LogDensity[:n])/float64(n), rows.LogDensity[n]):
+	case !near(numeric.Sum(rows.LogDensity[:n])/float64(n), rows.LogDensity[n]):
 		return general
 	case traits.LogLinear && near(rows.LogDensity[n], rows.Y[n]*eta-math.Exp(eta)):
 		return logLinear

@@ -6,9 +6,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
-	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // integrator is one goroutine's room for a block.
@@ -83,7 +83,7 @@ func (g *integrator) fold(dst, values, counts []float64, count int) {
 	g.kernel.Fold(dst, values, counts, g.zeros, g.part.lengths, count)
 	for k := 0; g.block.long && k < count; k++ {
 		bundle := dst[k*g.lanes:][:kernel.Bundle]
-		mean := rowblock.Sum(bundle) / kernel.Bundle
+		mean := numeric.Sum(bundle) / kernel.Bundle
 		for lane := range bundle {
 			bundle[lane] = mean
 		}

@@ -203,7 +203,7 @@ func (s *sums) write(out *core.Expected, design *design) {
 	}
 	design.pickFixed(out.Cross, s.cross)
 	for k := 0; q > 1 && k < len(s.counts); k++ {
-		rowblock.Mirror(out.Curvature[k*q*q:], q)
+		numeric.Mirror(out.Curvature[k*q*q:], q)
 	}
 	design.pickFixed(out.FixedScore, s.columnScore)
 	for c := range p {

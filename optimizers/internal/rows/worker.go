@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
@@ -114,7 +115,7 @@ func (w *worker) logConditionals(b *block, points, starts []float64) (ok bool) {
 	for i := range b.pieces {
 		ok = w.foldPiece(&b.pieces[i], points, w.zeros) && ok
 		for k := range running {
-			running[k] += rowblock.Sum(w.posterior[k*kernel.Lanes:][:kernel.Bundle]) / kernel.Bundle
+			running[k] += numeric.Sum(w.posterior[k*kernel.Lanes:][:kernel.Bundle]) / kernel.Bundle
 		}
 	}
 	for k, log := range running {

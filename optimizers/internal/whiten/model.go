@@ -180,14 +180,9 @@ func (m *Model) HasPairs() bool { return m.clock.hasPairs }
 func (m *Model) covariances(psi []float64) [][]float64 {
 	covariances, free := make([][]float64, len(m.widths)), psi[m.Named():]
 	for t, q := range m.widths {
-		covariances[t] = make([]float64, q*q)
-		for r := range q {
-			for c := range r + 1 {
-				product := numeric.Dot(free[c*(c+1)/2:][:c+1], free[r*(r+1)/2:])
-				covariances[t][r*q+c], covariances[t][c*q+r] = product, product
-			}
-		}
-		free = free[q*(q+1)/2:]
+		root := make([]float64, q*q)
+		free = numeric.UnpackLower(root, free, q)
+		covariances[t] = numeric.Covariance(root)
 	}
 	return covariances
 }
@@ -233,13 +228,9 @@ func (m *Model) Restore(values, psi []float64) (shift float64, err error) {
 
 // RestoreFurther writes the entries of ψ that the further terms' G give.
 func (m *Model) RestoreFurther(further [][]float64, psi []float64) {
-	free := psi[m.Named():]
+	filled := psi[:m.Named()]
 	for t, q := range m.widths {
-		root := slices.Clone(further[t])
-		numeric.Cholesky(root, q)
-		for r := range q {
-			free = free[copy(free, root[r*q:][:r+1]):]
-		}
+		filled = numeric.AppendLower(filled, numeric.Root(further[t]), q)
 	}
 }
 
