@@ -9,9 +9,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/optimize"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/significance"
 )
@@ -168,13 +168,18 @@ func adjustVariances(e *expansion) []float64 {
 		}
 	}
 	a.top = e.surface.LogLik(e.surface.At)
-	settings := &optimize.Settings{GradientThreshold: nearEnough, MajorIterations: mostSteps}
-	// A search that fails still gives the best point that it saw.
-	result, _ := optimize.Minimize(optimize.Problem{Func: a.loss, Grad: a.gradient}, start, settings, &optimize.BFGS{Linesearcher: &optimize.Backtracking{}})
-	if result == nil || !numeric.Finite(result.F) {
+	a.move, a.value = start, a.valueAt(start)
+	if math.IsNaN(a.value) {
 		return e.surface.At
 	}
-	return a.point(result.X)
+	climber := newton.Climber{Objective: a, Gradient: make([]float64, len(start)), Inverse: numeric.Identity(len(start))}
+	a.Gradient(climber.Gradient)
+	for steps := 0; steps < mostSteps && floats.Norm(climber.Gradient, math.Inf(1)) > nearEnough; steps++ {
+		if _, moved := climber.Step(); !moved {
+			break
+		}
+	}
+	return a.point(a.move)
 }
 
 // adjustment is the objective of [adjustVariances]. Its argument is the move from the
@@ -185,6 +190,9 @@ type adjustment struct {
 	units []float64
 	// top is the log-likelihood at the estimates.
 	top float64
+	// move is the argument in hand, and value the objective there.
+	move  []float64
+	value float64
 }
 
 func newAdjustment(e *expansion) *adjustment {
@@ -240,23 +248,40 @@ func (a *adjustment) gainGradient(move []float64) []float64 {
 	return gradient
 }
 
-func (a *adjustment) loss(move []float64) float64 {
+// valueAt returns the objective, or NaN where it is not finite.
+func (a *adjustment) valueAt(move []float64) float64 {
 	fall := a.top - a.surface.LogLik(a.point(move))
-	loss := fall + max(fall, 0)*fall/4 - a.gain(move)
-	if !numeric.Finite(loss) {
-		return math.Inf(1)
+	value := a.gain(move) - fall - max(fall, 0)*fall/4
+	if !numeric.Finite(value) {
+		return math.NaN()
 	}
-	return loss
+	return value
 }
 
-func (a *adjustment) gradient(gradient, move []float64) {
-	x := a.point(move)
+func (a *adjustment) Gradient(gradient []float64) {
+	x := a.point(a.move)
 	weight := 1 + max(a.top-a.surface.LogLik(x), 0)/2
-	scores, gains := a.surface.Gradient(x)[a.first:], a.gainGradient(move)
+	scores, gains := a.surface.Gradient(x)[a.first:], a.gainGradient(a.move)
 	for c, unit := range a.units {
-		gradient[c] = -weight*scores[c]*unit - gains[c]
+		gradient[c] = weight*scores[c]*unit + gains[c]
 	}
 }
+
+func (a *adjustment) Try(change []float64) (gain float64, moved bool) {
+	move := floats.AddTo(make([]float64, len(change)), a.move, change)
+	value := a.valueAt(move)
+	gain = value - a.value
+	if gain > 0 {
+		a.move, a.value = move, value
+	}
+	return gain, gain > 0
+}
+
+// LongestMove is one standard error, which keeps a root from crossing zero.
+func (*adjustment) LongestMove(int) float64 { return 1 }
+
+// Noise is none, since the climb stops far above rounding.
+func (*adjustment) Noise() float64 { return 0 }
 
 // adjusted returns the adjusted form of the normal model that a solution's errors rest on.
 // It is nil where that model has no fit.

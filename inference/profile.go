@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
@@ -29,8 +30,9 @@ func deviationOf(variance int) quantity {
 type profile struct {
 	*expansion
 	quantity
-	// x is the point in hand.
-	x []float64
+	// x is the point in hand, with its log-likelihood. The quantity is held at the value held.
+	x            []float64
+	logLik, held float64
 	// metric approximates the inverse of the information there.
 	metric []float64
 	// unit is about one standard error of the quantity.
@@ -152,67 +154,48 @@ func (p *profile) project(x []float64, value float64) bool {
 	return false
 }
 
-// tangent returns the gradient at the point in hand, less the part that would change the quantity.
-func (p *profile) tangent() []float64 {
-	gradient, normal := p.surface.Gradient(p.x), p.normalAt(p.x)
-	direction := p.times(normal)
-	numeric.AddScaled(gradient, -numeric.Dot(direction, gradient)/numeric.Dot(direction, normal), normal)
-	return gradient
-}
-
-// maximise returns the highest log-likelihood at which the quantity has a value, or NaN. It
-// climbs by BFGS, and projects each step back to that value.
+// maximise returns the highest log-likelihood at which the quantity has a value, or NaN.
 func (p *profile) maximise(ctx context.Context, value float64) float64 {
 	const mostSteps, negligible = 100, 1e-5
 	if !p.project(p.x, value) {
 		return math.NaN()
 	}
-	logLik, gradient := p.surface.LogLik(p.x), p.tangent()
-	for range mostSteps {
-		move := p.times(gradient)
-		if !(numeric.Dot(move, gradient) > negligible) || ctx.Err() != nil {
+	p.logLik, p.held = p.surface.LogLik(p.x), value
+	climber := newton.Climber{Objective: p, Gradient: make([]float64, len(p.x)), Inverse: p.metric}
+	p.Gradient(climber.Gradient)
+	for steps := 0; steps < mostSteps && climber.Promise() > negligible && ctx.Err() == nil; steps++ {
+		if _, moved := climber.Step(); !moved {
 			break
 		}
-		next, higher := p.searchLine(move, value, logLik)
-		if next == nil {
-			break
-		}
-		floats.SubTo(move, next, p.x)
-		p.x, logLik = next, higher
-		nextGradient := p.tangent()
-		floats.Sub(gradient, nextGradient)
-		p.learn(move, gradient)
-		gradient = nextGradient
 	}
-	return logLik
+	return p.logLik
 }
 
-// searchLine halves a move until it gains. It returns the point and its log-likelihood, or nil.
-func (p *profile) searchLine(move []float64, value, logLik float64) ([]float64, float64) {
-	const halvings = 20
-	length := 1.0
-	for range halvings {
-		x := slices.Clone(p.x)
-		numeric.AddScaled(x, length, move)
-		length /= 2
-		if !p.project(x, value) {
-			continue
-		}
-		if higher := p.surface.LogLik(x); higher > logLik {
-			return x, higher
-		}
-	}
-	return nil, logLik
+// Gradient writes that at the point in hand, less the part that would change the quantity.
+func (p *profile) Gradient(gradient []float64) {
+	copy(gradient, p.surface.Gradient(p.x))
+	normal := p.normalAt(p.x)
+	direction := p.times(normal)
+	numeric.AddScaled(gradient, -numeric.Dot(direction, gradient)/numeric.Dot(direction, normal), normal)
 }
 
-// learn makes the BFGS update for a move s over which the gradient fell by y.
-func (p *profile) learn(s, y []float64) {
-	sy := numeric.Dot(s, y)
-	if !(sy > 0) {
-		return
+// Try projects a move back to the value that is held.
+func (p *profile) Try(move []float64) (gain float64, moved bool) {
+	x := floats.AddTo(make([]float64, len(move)), p.x, move)
+	if !p.project(x, p.held) {
+		return math.NaN(), false
 	}
-	hy := p.times(y)
-	numeric.AddOuter(p.metric, (sy+numeric.Dot(y, hy))/(sy*sy), s, s)
-	numeric.AddOuter(p.metric, -1/sy, hy, s)
-	numeric.AddOuter(p.metric, -1/sy, s, hy)
+	logLik := p.surface.LogLik(x)
+	gain = logLik - p.logLik
+	if gain > 0 {
+		floats.SubTo(move, x, p.x)
+		p.x, p.logLik = x, logLik
+	}
+	return gain, gain > 0
 }
+
+// LongestMove sets no bound, since the climb starts from the information.
+func (*profile) LongestMove(int) float64 { return math.Inf(1) }
+
+// Noise is none, since the climb stops far above rounding.
+func (*profile) Noise() float64 { return 0 }

@@ -60,7 +60,7 @@ func (s *ecmSurface) gradient(x []float64) []float64 {
 
 func (s *ecmSurface) information(x []float64) []float64 {
 	free := s.evaluate(x)
-	return s.driver.WholeInformation(s.point, free)
+	return s.driver.Information(s.point, free)
 }
 
 func (s *ecmSurface) fixedInformation(x []float64) []float64 {

@@ -8,6 +8,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
+	"github.com/ranef-project/ranef/optimizers/internal/rowblock"
 )
 
 // laplace is Laplace's approximation to the likelihood of any smooth response:
@@ -177,15 +178,7 @@ func (l *laplace) observe(dst, phi []float64, rows *core.Rows) {
 		copy(dst, rows.Weight)
 		return
 	}
-	clear(dst)
-	step := wideNudge * l.unit()
-	for _, shift := range [2]float64{step, -step} {
-		for i, eta := range rows.Eta {
-			l.probe.Eta[i] = eta + shift
-		}
-		l.Response.Evaluate(phi, l.probe)
-		numeric.AddScaled(dst, -1/(2*shift), l.probe.Score)
-	}
+	rowblock.Curvature(dst, rows.Eta, l.Response, phi, l.probe, wideNudge)
 }
 
 // evaluateNear evaluates rows at the modes' η plus a shift, with the weights of observe.

@@ -5,8 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
@@ -61,42 +60,25 @@ func (e *Evaluator) FixedInformationSlopes(ctx context.Context, x []float64) [][
 // Information returns minus the Hessian at x, by differences of the gradient.
 // Under a normal response the block of β is known, and needs none.
 func (e *Evaluator) Information(ctx context.Context, x []float64) []float64 {
-	n, known := len(x), 0
-	information := make([]float64, n*n)
-	if e.traits.Gaussian {
-		known = e.Fixed
-		fixed := e.FixedInformation(ctx, x)
-		for i := range known {
-			copy(information[i*n:], fixed[i*known:][:known])
-		}
-	}
 	// Where a gradient is dear, differences go one way, with steps so much shorter that
 	// they still leave about six digits.
 	const dearColumns, shorter = 500, 0.01
-	steps := e.differenceSteps(x)
-	var here []float64
-	if columns, _ := e.Layout.DenseSize(); columns >= dearColumns && e.traits.Gaussian && steps[0] <= usualShare {
-		here = e.Gradient(ctx, x)
-		numeric.Scale(steps, shorter)
-	}
-	for i := known; i < n && ctx.Err() == nil; i++ {
-		row, moved := information[i*n:][:n], slices.Clone(x)
-		behind, span := here, steps[i]
-		if here == nil {
-			moved[i] = x[i] - steps[i]
-			behind, span = e.Gradient(ctx, moved), 2*steps[i]
+	differences := newton.Differences{At: x, Steps: e.differenceSteps(x), Leading: len(x)}
+	differences.Evaluate = func(x, gradient []float64) float64 {
+		if ctx.Err() == nil {
+			copy(gradient, e.Gradient(ctx, x))
 		}
-		moved[i] = x[i] + steps[i]
-		floats.SubTo(row, behind, e.Gradient(ctx, moved))
-		numeric.Scale(row, 1/span)
-		for j := range i {
-			if j >= known {
-				row[j] = (row[j] + information[j*n+i]) / 2
-			}
-			information[j*n+i] = row[j]
-		}
+		return math.NaN() // Every coordinate has a gradient, so no value is read.
 	}
-	return information
+	if !e.traits.Gaussian {
+		return differences.Information()
+	}
+	differences.Known = e.FixedInformation(ctx, x)
+	if columns, _ := e.Layout.DenseSize(); columns >= dearColumns && differences.Steps[0] <= usualShare {
+		differences.Gradient = e.Gradient(ctx, x)
+		numeric.Scale(differences.Steps, shorter)
+	}
+	return differences.Information()
 }
 
 // differenceSteps returns a step for each coordinate that is a small share of the

@@ -86,16 +86,6 @@ func TestARunIsAbandonedWhenItCannotCatchUp(t *testing.T) {
 	}
 }
 
-func TestTheBFGSUpdateMeetsTheSecantEquation(t *testing.T) {
-	inverse, move, fall := []float64{2, 0.5, 0.5, 1}, []float64{1, -2}, []float64{3, -1}
-	updateInverse(inverse, move, fall)
-	got := vector(2)
-	numeric.MulVec(got, inverse, fall)
-	if !floats.EqualApprox(got, move, 1e-12) || math.Abs(inverse[1]-inverse[2]) > 1e-12 {
-		t.Errorf("the inverse %g takes the fall to %g", inverse, got)
-	}
-}
-
 func TestPositiveInverse(t *testing.T) {
 	if got := positiveInverse([]float64{2, 1, 1, 1}, 2); !floats.EqualApprox(got, []float64{1, -1, -1, 2}, 1e-6) {
 		t.Errorf("of a definite matrix: %g", got)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
@@ -97,97 +98,66 @@ func (d *Driver) knownCoordinates() int {
 // hessianSteps is the number of E-steps in a Hessian by forward differences.
 func (d *Driver) hessianSteps() int { return d.Dimension() - d.knownCoordinates() }
 
-// Information returns minus the Hessian at an evaluated point with the given free
-// coordinates, by central differences of the gradient. It serves standard errors.
+// Information returns minus the Hessian at an evaluated point with the given free coordinates,
+// in those and then in ψ. It serves standard errors.
 //
 // Normal effects on many groups take forward differences where each E-step is a quadrature.
 // They have no flat directions to tell apart, and the error is one part in about 100,000.
 func (d *Driver) Information(p *Point, free []float64) []float64 {
 	const manyGroups = 1000
+	var gradient []float64
 	if d.Traits.Gaussian && !d.ResponseTraits.Gaussian && len(d.Data.Groups) >= manyGroups {
-		gradient := vector(len(free))
+		gradient = vector(len(free))
 		d.Gradient(p, free, gradient)
-		return d.forwardInformation(p, free, gradient)
 	}
-	gradientAt := d.gradientNear(p, free)
-	ahead, behind := vector(len(free)), vector(len(free))
-	return d.informationByRows(p, func(i int, step float64, row []float64) {
-		gradientAt(i, step, ahead)
-		gradientAt(i, -step, behind)
-		for j := range row {
-			row[j] = (behind[j] - ahead[j]) / (2 * step)
-		}
-	})
+	differences := d.differences(p, free, gradient)
+	differences.At = slices.Concat(free, p.Psi)
+	for i := range p.Psi {
+		differences.Steps = append(differences.Steps, d.stepFor(p, psiSecondStep, 4)*d.model.Errors.Scale(p.Psi, i))
+	}
+	return differences.Information()
 }
 
-// forwardInformation is [Driver.Information] by forward differences from p's own gradient.
-// They cost half as much, and are good enough for a Newton step.
-func (d *Driver) forwardInformation(p *Point, free, gradient []float64) []float64 {
-	gradientAt := d.gradientNear(p, free)
-	ahead := vector(len(free))
-	return d.informationByRows(p, func(i int, step float64, row []float64) {
-		gradientAt(i, step, ahead)
-		for j := range row {
-			row[j] = (gradient[j] - ahead[j]) / step
-		}
-	})
-}
-
-// gradientNear returns a function that writes the gradient with one of p's coordinates changed.
-func (d *Driver) gradientNear(p *Point, free []float64) func(i int, change float64, gradient []float64) {
-	near, x := d.NewPoint(), slices.Clone(free)
+// differences gives the information in the free coordinates at an evaluated point. If the gradient
+// there is given they are forward ones, which are good enough for a Newton step.
+func (d *Driver) differences(p *Point, free, gradient []float64) newton.Differences {
+	near, usual, known := d.NewPoint(), d.kind.informationStep(p), d.knownCoordinates()
 	near.Set(p)
-	return func(i int, change float64, gradient []float64) {
-		x[i] += change
-		d.Unfree(x, near)
-		d.Evaluate(near)
-		d.Gradient(near, x, gradient)
-		x[i] = free[i]
+	differences := newton.Differences{
+		At: free, Steps: slices.Repeat([]float64{usual}, len(free)), Leading: len(free), Value: p.LogLik,
+		Gradient: gradient, Known: vector(known * known),
+		Shorten: func(step, curvature float64) float64 { return d.shorten(step, usual, curvature) },
+		Evaluate: func(x, gradient []float64) float64 {
+			d.Unfree(x[:len(free)], near)
+			copy(near.Psi, x[len(free):])
+			d.Evaluate(near)
+			if gradient != nil {
+				d.Gradient(near, x[:len(free)], gradient)
+			}
+			return near.LogLik
+		},
 	}
+	if known > 0 && d.ctx.Err() == nil {
+		d.Evaluator.(FixedInformer).FixedInformation(&p.State, differences.Known)
+	}
+	return differences
 }
 
-// informationByRows has difference write each row of the information, with a step that suits
-// its coordinate, and makes the result symmetric.
-//
-// A group's likelihood is close to quadratic only over a small part of that group's own
-// standard error. Where σ is tiny, the usual step is too large a part of it, and is cut.
-func (d *Driver) informationByRows(p *Point, difference func(i int, step float64, row []float64)) []float64 {
+// shorten returns the step of a difference that suits a curvature. A group's likelihood is close
+// to quadratic only over a small part of that group's own standard error. Where σ is tiny, the
+// usual step is too large a part of it.
+func (d *Driver) shorten(step, usual, curvature float64) float64 {
 	const (
 		// A step may be tooLong times the usual one, measured in a group's standard errors.
-		// One that is longer is cut to safe times, and tried again.
+		// One that is longer is cut to safe times.
 		tooLong, safe = 300, 30
-		mostTries     = 3
 		// A usual step that rounding has lengthened counts as no more than this.
 		longestUsual = 3e-4
 	)
-	n, usual, known := d.Dimension(), d.kind.informationStep(p), d.knownCoordinates()
-	information := vector(n * n)
-	for i := known; i < n; i++ {
-		row, step := information[i*n:(i+1)*n], usual
-		for range mostTries {
-			difference(i, step, row)
-			standardised := step * math.Sqrt(math.Abs(row[i])/float64(len(d.Data.Groups)))
-			if math.IsNaN(standardised) || standardised <= tooLong*min(usual, longestUsual) {
-				break
-			}
-			step *= safe * min(usual, longestUsual) / standardised
-		}
+	usual = min(usual, longestUsual)
+	standardised := step * math.Sqrt(math.Abs(curvature)/float64(len(d.Data.Groups)))
+	if standardised > tooLong*usual {
+		return step * safe * usual / standardised
 	}
-	if known > 0 && d.ctx.Err() == nil {
-		block := vector(known * known)
-		d.Evaluator.(FixedInformer).FixedInformation(&p.State, block)
-		for i := range known {
-			copy(information[i*n:], block[i*known:][:known])
-		}
-	}
-	for i := known; i < n; i++ {
-		for j := range i {
-			mean := information[i*n+j]
-			if j >= known {
-				mean = (mean + information[j*n+i]) / 2
-			}
-			information[i*n+j], information[j*n+i] = mean, mean
-		}
-	}
-	return information
+	return step
 }

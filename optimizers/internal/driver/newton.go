@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
@@ -41,8 +42,7 @@ func (r *run) finishByNewton() {
 	}
 }
 
-// climbByNewton climbs by BFGS (Nocedal and Wright, 2006, algorithm 6.1), starting from the
-// Hessian, with a line search that keeps the trace monotone. It finishes what EM is slow at:
+// climbByNewton climbs by BFGS, starting from the Hessian. It finishes what EM is slow at:
 // a variance near zero, masses that overlap, a shape that runs to its bound. It reports
 // whether the quadratic model promises no further gain.
 func (r *run) climbByNewton() (exhausted bool) {
@@ -63,7 +63,7 @@ func (r *run) climbByNewton() (exhausted bool) {
 	if !numeric.Finite(x...) || !numeric.Finite(gradient...) {
 		return false
 	}
-	information := r.forwardInformation(r.best, x, gradient)
+	information := r.differences(r.best, x, gradient).Information()
 	if r.ctx.Err() != nil {
 		r.stop(core.Cancelled)
 		return false
@@ -80,66 +80,49 @@ func (r *run) climbByNewton() (exhausted bool) {
 		return false
 	}
 
-	move, fall := vector(n), vector(n)
-	gain := 0.0
+	climber := newton.Climber{Objective: freeObjective{r, x}, Gradient: gradient, Inverse: inverse}
+	gain, moved := 0.0, false
 	for step := 0; step < fewSteps+stepsPerParameter*n && r.status == running; step++ {
-		numeric.MulVec(move, inverse, gradient)
-		promised := numeric.Dot(move, gradient)
+		promised := climber.Promise()
 		if promised <= r.negligible() && gain <= recentGain*r.negligible() {
 			return true
 		}
-		before := r.best.LogLik
-		moved := r.searchLine(x, move, promised)
+		gain, moved = climber.Step()
 		if !moved {
 			return promised <= NoiseMargin*r.negligible()
 		}
-		gain = r.best.LogLik - before
 		r.abandonIfBehind(stepWorth * max(gain, promised))
-
-		copy(fall, gradient)
-		r.Gradient(r.best, x, gradient)
-		numeric.AddScaled(fall, -1, gradient)
-		updateInverse(inverse, move, fall)
 	}
 	return false
 }
 
-// searchLine shortens move until it gains, and adds it to x. slope is the log-likelihood's
-// derivative along the whole move. Each shorter try is at the top of the parabola through
-// the two values and the slope (Nocedal and Wright, 2006, section 3.5).
-func (r *run) searchLine(x, move []float64, slope float64) (moved bool) {
-	const (
-		// Free coordinates are of about unit size, and many are logs: a move of 3 in one of
-		// those is already a factor of 20.
-		longestMove = 3
-		// A try that is far too long makes a poor parabola, so it is cut by at most this.
-		leastShrink = 0.1
-		// Each try at least halves the move.
-		mostTries = 12
-	)
-	at := r.iterates[0]
-	shrink := min(1, longestMove/floats.Norm(move, math.Inf(1)))
-	for range mostTries {
-		floats.Scale(shrink, move)
-		slope *= shrink
-		if math.IsNaN(slope) || slope <= r.best.Noise || r.status != running {
-			break
-		}
-		floats.AddTo(at, x, move)
-		r.Unfree(at, r.trial)
-		r.Evaluate(r.trial)
-		loss := r.best.LogLik - r.trial.LogLik
-		kept := r.keepTrialIfBest()
-		if kept {
-			copy(x, at)
-			return true
-		}
-		shrink = slope / (2 * (slope + loss))
-		if math.IsNaN(shrink) || shrink < leastShrink {
-			shrink = leastShrink
-		}
+// freeObjective is a run's log-likelihood in the free coordinates, with the best point in hand.
+type freeObjective struct {
+	run *run
+	x   []float64
+}
+
+func (f freeObjective) Gradient(gradient []float64) { f.run.Gradient(f.run.best, f.x, gradient) }
+
+func (f freeObjective) Noise() float64 { return f.run.best.Noise }
+
+// LongestMove is a factor of 20 in a coordinate that is a log, as many are.
+func (f freeObjective) LongestMove(int) float64 { return 3 }
+
+func (f freeObjective) Try(move []float64) (gain float64, moved bool) {
+	r, at := f.run, f.run.iterates[0]
+	if r.status != running {
+		return 0, false
 	}
-	return false
+	floats.AddTo(at, f.x, move)
+	r.Unfree(at, r.trial)
+	r.Evaluate(r.trial)
+	gain = r.trial.LogLik - r.best.LogLik
+	moved = r.keepTrialIfBest()
+	if moved {
+		copy(f.x, at)
+	}
+	return gain, moved
 }
 
 // positiveInverse returns the inverse of a symmetric matrix, after raising its diagonal as
@@ -195,22 +178,4 @@ func saddleFreeInverse(a []float64, n int) []float64 {
 		numeric.AddOuter(inverse, 1/max(math.Abs(curvatures[i]), leastCurvature), axis, axis)
 	}
 	return inverse
-}
-
-// updateInverse makes the BFGS update of the inverse H, for a move s over which the gradient
-// fell by y (Nocedal and Wright, 2006, equation 6.17, multiplied out):
-//
-//	H + (s′y + y′Hy) ss′/(s′y)² − (Hys′ + sy′H)/s′y.
-func updateInverse(inverse, s, y []float64) {
-	sy := numeric.Dot(s, y)
-	if math.IsNaN(sy) || sy <= 0 {
-		// The surface is not concave along s, so a longer step is called for.
-		floats.Scale(2, inverse)
-		return
-	}
-	hy := vector(len(s))
-	numeric.MulVec(hy, inverse, y)
-	numeric.AddOuter(inverse, (sy+numeric.Dot(y, hy))/(sy*sy), s, s)
-	numeric.AddOuter(inverse, -1/sy, hy, s)
-	numeric.AddOuter(inverse, -1/sy, s, hy)
 }

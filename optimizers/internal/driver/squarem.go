@@ -81,8 +81,8 @@ func (r *run) iterateTwice() (first, second float64) {
 	return gains[0], gains[1]
 }
 
-// differences returns the first and second differences, r and v, of a coordinate's iterates.
-func (r *run) differences(i int) (first, second float64) {
+// changes returns the first and second differences, r and v, of a coordinate's iterates.
+func (r *run) changes(i int) (first, second float64) {
 	x0, x1, x2 := r.iterates[0][i], r.iterates[1][i], r.iterates[2][i]
 	return x1 - x0, x2 - 2*x1 + x0
 }
@@ -92,7 +92,7 @@ func (r *run) differences(i int) (first, second float64) {
 func (r *run) extrapolate(stepCap float64) float64 {
 	var firstSquares, secondSquares float64
 	for i := range r.iterates[0] {
-		first, second := r.differences(i)
+		first, second := r.changes(i)
 		firstSquares += first * first
 		secondSquares += second * second
 	}
@@ -115,7 +115,7 @@ func (r *run) extrapolate(stepCap float64) float64 {
 func (r *run) tryExtrapolation(length float64) (kept bool) {
 	x := r.iterates[0]
 	for i := range x {
-		first, second := r.differences(i)
+		first, second := r.changes(i)
 		x[i] += length * (2*first + length*second)
 	}
 	r.Unfree(x, r.trial)

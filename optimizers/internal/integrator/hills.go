@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
@@ -184,8 +185,8 @@ func (in *Integrator) known(point []float64, height float64) bool {
 	return false
 }
 
-// climb goes uphill from the seed by Newton's method with step halving, and adds the hill
-// that it ends on. It gives up on reaching a known hill, or if the seed is not above floor.
+// climb goes uphill from the seed by Newton's method, and adds the hill that it
+// ends on. It gives up on reaching a known hill, or if the seed is not above floor.
 func (in *Integrator) climb(floor float64) {
 	const (
 		mostSteps = 300
@@ -198,23 +199,19 @@ func (in *Integrator) climb(floor float64) {
 	}
 	found := len(in.hills)
 	h := in.nextHill()
-	h.height = floor
-	length := math.Inf(1)
-	for steps := 0; steps < mostSteps && length > short; steps++ {
+	mode := newton.NewMode(short)
+	for steps := 0; steps < mostSteps && !mode.Done; steps++ {
 		height := in.probe(s.seed)
 		switch {
-		case height > h.height && in.known(s.seed, height):
+		case steps == 0 && !(height > floor):
 			return
-		case height > h.height:
-			h.height = height
-			length = in.settle(h)
-		case steps == 0:
+		case mode.Overshot(height):
+			numeric.Scale(s.step, mode.Retreat())
+		case in.known(s.seed, height):
 			return
 		default:
-			// Far out, a step can be too long by many orders.
-			shrink := min(0.5, math.Pow(length, -0.125))
-			numeric.Scale(s.step, shrink)
-			length *= shrink * shrink
+			h.height = height
+			mode.Advance(height, in.settle(h))
 		}
 		copy(s.seed, h.mode)
 		numeric.AddScaled(s.seed, 1, s.step)

@@ -1,21 +1,9 @@
 package quadrature
 
 import (
-	"math"
-
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 )
-
-// search is the state of Newton's method, with step halving, on one group's h.
-type search struct {
-	// step led to the group's present mode from the last point that was accepted,
-	// where h was height. length is its squared length before any halving, in
-	// posterior standard deviations.
-	step           []float64
-	height, length float64
-	// last says that the step was so short that it ends at the mode, to rounding.
-	last, found bool
-}
 
 // findModes leaves each group's mode, the height and root there, and its rows
 // evaluated there. The groups step together, so that the response gets long batches.
@@ -25,7 +13,7 @@ func (w *worker) findModes() {
 	open := w.groups
 	for j := range open {
 		clear(open[j].mode)
-		open[j].search = search{step: open[j].step, height: math.Inf(-1), length: math.Inf(1)}
+		open[j].search = newton.NewMode(newton.Exact)
 	}
 	copy(w.atMode.Eta, w.all.of(w.fixed))
 	for steps := 0; len(open) > 0 && steps < maxSteps; steps++ {
@@ -33,10 +21,10 @@ func (w *worker) findModes() {
 		first, end := len(open), 0
 		for j := range open {
 			g := &open[j]
-			if !g.found {
+			if !g.search.Done {
 				w.advance(g)
 			}
-			if !g.found {
+			if !g.search.Done {
 				g.combine(w.atMode.Eta, w.fixed, w.v, g.mode)
 				first, end = min(first, j), j+1
 			}
@@ -44,42 +32,28 @@ func (w *worker) findModes() {
 		open = open[min(first, end):end]
 	}
 	for j := range open {
-		open[j].height = math.NaN()
+		open[j].search.Fail()
 	}
 }
 
 // advance takes one step, from rows that have been evaluated at the present point.
 func (w *worker) advance(g *group) {
-	// A safe step needs no check, which rounding could fail. After a short one, or a safe
-	// one that is no shorter than the last, only rounding is left.
-	const safe, short, nothing = 1e-5, 1e-13, 1e-26
 	height := numeric.Sum(g.of(w.atMode.LogDensity)) - numeric.Dot(g.mode, g.mode)/2
-	switch {
-	case math.IsNaN(height):
-		g.height, g.found = height, true
-		return
-	case g.length > safe && height < g.height-1e-12*math.Abs(g.height):
-		numeric.Scale(g.step, 0.5)
-		numeric.AddScaled(g.mode, -1, g.step)
+	if g.search.Overshot(height) {
+		shrink := g.search.Retreat()
+		numeric.AddScaled(g.mode, shrink-1, g.step)
+		numeric.Scale(g.step, shrink)
 		return
 	}
-	g.height = height
 	// Away from the mode h may not be concave, and the weights then give a safe step.
-	if !w.factorise(g, w.curvature) && (g.last || !w.factorise(g, w.atMode.Weight)) {
-		g.height, g.found = math.NaN(), true
-		return
-	}
-	g.found = g.last
-	if g.found {
+	if !w.factorise(g, w.curvature) && (g.search.Last || !w.factorise(g, w.atMode.Weight)) {
+		g.search.Fail()
 		return
 	}
 	g.times(g.step, w.v, w.atMode.Score)
 	numeric.AddScaled(g.step, -1, g.mode)
 	numeric.SolveLower(g.root, g.step)
-	length := numeric.Dot(g.step, g.step)
-	g.last = length < short || length < safe && length >= g.length
-	g.length, g.found = length, length < nothing
-	if !g.found {
+	if g.search.Advance(height, numeric.Dot(g.step, g.step)) {
 		numeric.SolveUpper(g.root, g.step)
 		numeric.AddScaled(g.mode, 1, g.step)
 	}

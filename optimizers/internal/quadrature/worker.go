@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
@@ -44,7 +45,9 @@ type worker struct {
 // group is the state of one of the block's groups.
 type group struct {
 	span
-	search
+	// search finds the mode, and step is its last.
+	search             newton.Mode
+	step               []float64
 	mode, root, spread []float64 // m, R and S
 	// exponent·(1, t, tt′) is h(m + St) − h(m), less the log densities at that node.
 	exponent []float64
@@ -108,20 +111,8 @@ func (w *worker) look(room *core.Rows, rows span) *core.Rows {
 // not the weights, they are central differences of the scores.
 func (w *worker) evaluateCurved(room *core.Rows, rows span, curvature []float64) {
 	w.response.Evaluate(w.state.Phi, w.look(room, rows))
-	if w.probe == nil {
-		return
-	}
-	clear(rows.of(curvature))
-	step := nudge / 8
-	if w.response.Traits().Location {
-		step *= math.Exp(w.state.Phi[0] / 2)
-	}
-	for _, change := range [...]float64{step, -step} {
-		for i := rows.from; i < rows.to; i++ {
-			w.probe.Eta[i] = room.Eta[i] + change
-		}
-		w.response.Evaluate(w.state.Phi, w.look(w.probe, rows))
-		numeric.AddScaled(rows.of(curvature), -1/(2*change), rows.of(w.probe.Score))
+	if w.probe != nil {
+		rowblock.Curvature(rows.of(curvature), rows.of(room.Eta), w.response, w.state.Phi, w.look(w.probe, rows), nudge/8)
 	}
 }
 
@@ -148,7 +139,7 @@ func (w *worker) integrate() {
 		for u := range w.q {
 			total *= g.spread[u*w.q+u]
 		}
-		g.logLik = g.height + math.Log(total)
+		g.logLik = g.search.Height + math.Log(total)
 	}
 }
 
@@ -162,7 +153,7 @@ func (w *worker) placeNodes(g *group) {
 		numeric.SolveLower(g.root, row)
 	}
 	g.transform(w.direction, w.v, g.spread)
-	g.exponent[0] = -g.height - numeric.Dot(g.mode, g.mode)/2
+	g.exponent[0] = -g.search.Height - numeric.Dot(g.mode, g.mode)/2
 	numeric.MulT(g.exponent[1:], g.spread, g.mode, q)
 	numeric.Scale(g.exponent[1:1+q], -1)
 	numeric.MulT(g.exponent[1+q:], g.spread, g.spread, q)

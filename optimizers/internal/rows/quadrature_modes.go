@@ -1,18 +1,17 @@
 package rows
 
 import (
-	"math"
-
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
-// findModes is Newton's method with step halving, on all the lanes together. A lane whose
+// findModes searches on all the lanes together. A lane whose
 // mode cannot be found gets a height of NaN.
 func (g *integrator) findModes() {
 	const mostSteps = 200
 	l := g.call.deviation
 	for lane := range g.groups {
-		g.groups[lane] = group{height: math.Inf(-1), length: math.Inf(1)}
+		g.groups[lane] = group{search: newton.NewMode(newton.Exact)}
 	}
 	if g.byTotals {
 		g.guessModes()
@@ -25,18 +24,18 @@ func (g *integrator) findModes() {
 		g.measure(1)
 		for lane := range g.groups {
 			own := &g.groups[lane]
-			if own.found {
+			if own.search.Done {
 				continue
 			}
 			own.advance(l, g.logs[lane], g.slopes[lane], g.bends[lane])
-			if own.found {
+			if own.search.Done {
 				open--
 			}
 		}
 	}
 	for lane := range g.groups {
-		if !g.groups[lane].found {
-			g.groups[lane].height = math.NaN()
+		if !g.groups[lane].search.Done {
+			g.groups[lane].search.Fail()
 		}
 	}
 }
@@ -58,27 +57,19 @@ func (g *integrator) guessModes() {
 
 // advance takes one step, from ℓ, ℓ′ and W at the present point.
 func (own *group) advance(l, log, slope, bend float64) {
-	// A safe step needs no check, which rounding could fail. After a short one, or a safe
-	// one that is no shorter than the last, only rounding is left.
-	const safe, short, nothing, rounding = 1e-5, 1e-13, 1e-26, 1e-12
-	height, curvature := log-own.mode*own.mode/2, 1+l*l*bend
+	height, precision := log-own.mode*own.mode/2, 1+l*l*bend
 	switch {
-	case own.length > safe && height < own.height-rounding*math.Abs(own.height):
-		own.step /= 2
-		own.mode -= own.step
-		return
-	case math.IsNaN(height) || !(curvature > 0):
-		own.height, own.found = math.NaN(), true
-		return
-	}
-	own.height, own.slope, own.bend = height, slope, bend
-	gradient := l*slope - own.mode
-	own.step = gradient / curvature
-	length := gradient * own.step
-	own.found = own.last || length < nothing
-	own.last = length < short || length < safe && length >= own.length
-	own.length = length
-	if !own.found {
-		own.mode += own.step
+	case own.search.Overshot(height):
+		shrink := own.search.Retreat()
+		own.mode -= (1 - shrink) * own.step
+		own.step *= shrink
+	case !(precision > 0):
+		own.search.Fail()
+	default:
+		gradient := l*slope - own.mode
+		own.slope, own.bend, own.step = slope, bend, gradient/precision
+		if own.search.Advance(height, gradient*own.step) {
+			own.mode += own.step
+		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
@@ -34,12 +35,11 @@ type integrator struct {
 
 // group is what is known of a lane.
 type group struct {
-	// mode is m. height is h there, and slope and bend are ℓ′ and W.
-	mode, height, slope, bend float64
-	// step led to mode, and length is its square in posterior variances, before any halving.
-	// last says that it ends at the mode, to rounding.
-	step, length float64
-	last, found  bool
+	// mode is m, and slope and bend are ℓ′ and W there.
+	mode, slope, bend float64
+	// search finds the mode, and step is its last.
+	search newton.Mode
+	step   float64
 	// turn is dW/db at the mode, and spread is S.
 	turn, spread float64
 	// The rest are the log integral, and the means over the nodes of t, t², ℓ′ and tℓ′.
@@ -159,7 +159,7 @@ func (g *integrator) integrate() {
 		own := &g.groups[lane]
 		own.shift, own.square, own.meanSlope, own.shiftSlope = values[lane], values[lanes+lane], values[2*lanes+lane], values[3*lanes+lane]
 		own.logLik = top[lane] + total[lane]
-		if math.IsNaN(own.height) {
+		if math.IsNaN(own.search.Height) {
 			own.logLik = math.NaN()
 		}
 	}
@@ -172,7 +172,7 @@ func (g *integrator) markUndefined(logs []float64) {
 	}
 	for i, log := range logs {
 		if math.IsNaN(log) {
-			g.groups[i%g.lanes].height = log
+			g.groups[i%g.lanes].search.Fail()
 		}
 	}
 }
