@@ -140,3 +140,24 @@ func (m Model) With(features Features) Model {
 	}
 	return m
 }
+
+// Embed returns the parameters under which the structure equals another, which has the given
+// ones, and whether there are any.
+func (s Structure) Embed(other Structure, values []float64, columns []Column) (embedded []float64, ok bool) {
+	rho := 0.0
+	if other.Correlation.Name != "" {
+		values, rho = values[:len(values)-1], values[len(values)-1]
+	}
+	embedded = slices.Clone(values)
+	if other.Variance.Name == "" {
+		equal := 0.0
+		if s.Variance.Name == LevelsVariance {
+			equal = 1
+		}
+		embedded = slices.Repeat([]float64{equal}, len(Structure{Variance: s.Variance}.Names(columns)))
+	}
+	if s.Correlation.Name != "" {
+		embedded = append(embedded, rho)
+	}
+	return embedded, s.Contains(other)
+}

@@ -97,6 +97,9 @@ func isCovariance(matrix []float64, q int) bool {
 	return numeric.CholeskyAbove(lifted, q, 0, 0) == q
 }
 
+// Terms lists the posteriors of all the random terms, as [Data.Terms] does the terms.
+func (p *Posteriors) Terms() []Posteriors { return append([]Posteriors{*p}, p.Further...) }
+
 // FurtherMeans returns the means of the further terms' effects, as [Data.LinearPredictor] takes them.
 func (p *Posteriors) FurtherMeans() (means [][]float64) {
 	for _, term := range p.Further {

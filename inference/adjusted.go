@@ -9,9 +9,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/optimize"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/significance"
 )
@@ -37,8 +37,8 @@ type adjusted struct {
 func newAdjusted(e *expansion, fixed *FixedEffects) (*adjusted, error) {
 	s, data := e.solution, e.solution.Data()
 	x := adjustVariances(e)
-	terms := e.surface.Posteriors(x)
-	if !areFinite(terms) {
+	terms := finiteTerms(e.surface.Posteriors(x))
+	if terms == nil {
 		return nil, e.surface.Err()
 	}
 	saved := &core.AdjustedFit{
@@ -55,8 +55,8 @@ func newAdjusted(e *expansion, fixed *FixedEffects) (*adjusted, error) {
 	for _, step := range steps {
 		moved := slices.Clone(x)
 		numeric.AddScaled(moved[:len(step)], fixedStep, step)
-		posteriors := e.surface.Posteriors(moved)
-		if !areFinite(posteriors) {
+		posteriors := finiteTerms(e.surface.Posteriors(moved))
+		if posteriors == nil {
 			return nil, e.surface.Err()
 		}
 		for t, term := range terms {
@@ -70,10 +70,15 @@ func newAdjusted(e *expansion, fixed *FixedEffects) (*adjusted, error) {
 // Posterior means are nearly linear over it, and their quadrature's error is far smaller.
 const fixedStep = 0.1
 
-func areFinite(terms []core.Posteriors) bool {
-	return terms != nil && !slices.ContainsFunc(terms, func(term core.Posteriors) bool {
-		return !numeric.Finite(term.Mean...) || !numeric.Finite(term.Covariance...)
-	})
+// finiteTerms returns each term's posteriors, or nil unless all are there and finite.
+func finiteTerms(posteriors *core.Posteriors) []core.Posteriors {
+	isFinite := func(term core.Posteriors) bool {
+		return numeric.Finite(term.Mean...) && numeric.Finite(term.Covariance...)
+	}
+	if posteriors == nil || slices.ContainsFunc(posteriors.Terms(), func(term core.Posteriors) bool { return !isFinite(term) }) {
+		return nil
+	}
+	return posteriors.Terms()
 }
 
 // hasSummaries says whether the moments of each group's effects are all that the normal model's intervals need.
@@ -168,18 +173,13 @@ func adjustVariances(e *expansion) []float64 {
 		}
 	}
 	a.top = e.surface.LogLik(e.surface.At)
-	a.move, a.value = start, a.valueAt(start)
-	if math.IsNaN(a.value) {
+	settings := &optimize.Settings{GradientThreshold: nearEnough, MajorIterations: mostSteps}
+	// A search that fails still gives the best point that it saw.
+	result, _ := optimize.Minimize(optimize.Problem{Func: a.loss, Grad: a.gradient}, start, settings, &optimize.BFGS{Linesearcher: &optimize.Backtracking{}})
+	if result == nil || !numeric.Finite(result.F) {
 		return e.surface.At
 	}
-	climber := newton.Climber{Objective: a, Gradient: make([]float64, len(start)), Inverse: numeric.Identity(len(start))}
-	a.Gradient(climber.Gradient)
-	for steps := 0; steps < mostSteps && floats.Norm(climber.Gradient, math.Inf(1)) > nearEnough; steps++ {
-		if _, moved := climber.Step(); !moved {
-			break
-		}
-	}
-	return a.point(a.move)
+	return a.point(result.X)
 }
 
 // adjustment is the objective of [adjustVariances]. Its argument is the move from the
@@ -190,9 +190,6 @@ type adjustment struct {
 	units []float64
 	// top is the log-likelihood at the estimates.
 	top float64
-	// move is the argument in hand, and value the objective there.
-	move  []float64
-	value float64
 }
 
 func newAdjustment(e *expansion) *adjustment {
@@ -248,40 +245,23 @@ func (a *adjustment) gainGradient(move []float64) []float64 {
 	return gradient
 }
 
-// valueAt returns the objective, or NaN where it is not finite.
-func (a *adjustment) valueAt(move []float64) float64 {
+func (a *adjustment) loss(move []float64) float64 {
 	fall := a.top - a.surface.LogLik(a.point(move))
-	value := a.gain(move) - fall - max(fall, 0)*fall/4
-	if !numeric.Finite(value) {
-		return math.NaN()
+	loss := fall + max(fall, 0)*fall/4 - a.gain(move)
+	if !numeric.Finite(loss) {
+		return math.Inf(1)
 	}
-	return value
+	return loss
 }
 
-func (a *adjustment) Gradient(gradient []float64) {
-	x := a.point(a.move)
+func (a *adjustment) gradient(gradient, move []float64) {
+	x := a.point(move)
 	weight := 1 + max(a.top-a.surface.LogLik(x), 0)/2
-	scores, gains := a.surface.Gradient(x)[a.first:], a.gainGradient(a.move)
+	scores, gains := a.surface.Gradient(x)[a.first:], a.gainGradient(move)
 	for c, unit := range a.units {
-		gradient[c] = weight*scores[c]*unit + gains[c]
+		gradient[c] = -weight*scores[c]*unit - gains[c]
 	}
 }
-
-func (a *adjustment) Try(change []float64) (gain float64, moved bool) {
-	move := floats.AddTo(make([]float64, len(change)), a.move, change)
-	value := a.valueAt(move)
-	gain = value - a.value
-	if gain > 0 {
-		a.move, a.value = move, value
-	}
-	return gain, gain > 0
-}
-
-// LongestMove is one standard error, which keeps a root from crossing zero.
-func (*adjustment) LongestMove(int) float64 { return 1 }
-
-// Noise is none, since the climb stops far above rounding.
-func (*adjustment) Noise() float64 { return 0 }
 
 // adjusted returns the adjusted form of the normal model that a solution's errors rest on.
 // It is nil where that model has no fit.

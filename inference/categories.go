@@ -9,7 +9,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
 // dropIntercept takes the intercept out of an ordinal fit, whose thresholds hold it.
@@ -117,7 +117,7 @@ func (o *outlook) nominalPoints() *weighted {
 		return points
 	}
 	if o.prior == nil {
-		o.prior = newWeighted(o.integrator, optimizers.GroupRows{})
+		o.prior = newWeighted(o.integrator, posterior.GroupRows{})
 	}
 	return o.prior
 }

@@ -150,7 +150,7 @@ func predictive(ctx context.Context, model core.Model, kept, left *core.Data, se
 		return 0, err
 	}
 	model.Masses, model.REML = fitted.Masses, false
-	restored, err := optimizers.RestoreContext(ctx, left, model, fitted.Parameters, settings)
+	restored, err := optimizers.Restore(ctx, left, model, fitted.Parameters, settings)
 	if err != nil {
 		return 0, err
 	}

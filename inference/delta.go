@@ -32,7 +32,7 @@ type expansion struct {
 
 // expand returns a solution's expansion, or nil if its law has no free coordinates.
 func expand(ctx context.Context, s *optimizers.Solution, kind Errors) (*expansion, error) {
-	surface, err := s.SurfaceContext(ctx)
+	surface, err := s.Surface(ctx)
 	if err != nil || surface == nil {
 		return nil, err
 	}
@@ -44,7 +44,7 @@ func expand(ctx context.Context, s *optimizers.Solution, kind Errors) (*expansio
 	e.findSlopes()
 	var scores [][]float64
 	if kind != Observed {
-		scores = groupScores(surface, 0)
+		scores = surface.Scores(0)
 		if scores == nil {
 			return nil, core.Refuse("%s errors need independent groups, which crossed factors do not have: use se: auto", kind)
 		}

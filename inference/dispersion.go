@@ -114,7 +114,7 @@ func warnOfDispersion(fit *core.Fit, s *optimizers.Solution) error {
 // m clusters. It is nil where there are no independent clusters, or too few.
 func (e *expansion) robustCovariance() (covariance []float64, clusters int) {
 	robust := *e.all
-	robust.scores = groupScores(e.surface, 0)
+	robust.scores = e.surface.Scores(0)
 	if robust.scores == nil {
 		return nil, 0
 	}

@@ -161,7 +161,7 @@ func TestAnEmptyMassLeavesTheOtherErrorsAsTheyWere(t *testing.T) {
 	s := solve(t, girls().Data, model("msnpml", 2, "normal"))
 	p, v := s.Parameters, s.Parameters.Family
 	p.Family = []float64{v[0], v[1], 0, v[2], v[3], 9}
-	fit := describe(t, must(optimizers.Restore(s.Data(), model("msnpml", 3, "normal"), p, optimizers.Settings{})), Options{Errors: Observed})
+	fit := describe(t, must(optimizers.Restore(t.Context(), s.Data(), model("msnpml", 3, "normal"), p, optimizers.Settings{})), Options{Errors: Observed})
 	near(t, "the variance's error", *estimate(t, fit, variance).SE, 1.625795, 1e-4)
 	if estimate(t, fit, "weight[3]").SE != nil || estimate(t, fit, "mass[3].(Intercept)").SE != nil {
 		t.Error("the empty mass has an error")

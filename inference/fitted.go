@@ -16,7 +16,7 @@ import (
 // Fitted is [Saved.Solution] for a table that must hold the rows that were fitted, in any
 // order. It refuses any other, and warns where it cannot tell.
 func (s *Saved) Fitted(ctx context.Context, t *table.Table, settings optimizers.Settings) (solution *optimizers.Solution, warnings []string, err error) {
-	solution, err = s.SolutionContext(ctx, t, settings)
+	solution, err = s.Solution(ctx, t, settings)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
 // needsRows says whether a group's posterior has no closed form, so that it must be
@@ -21,12 +22,12 @@ func needsRows(law core.Traits, response core.ResponseTraits, data *core.Data) b
 }
 
 // groupRows returns what the posterior of group j depends on.
-func groupRows(data *core.Data, beta []float64, j int) optimizers.GroupRows {
+func groupRows(data *core.Data, beta []float64, j int) posterior.GroupRows {
 	if data.Nominal {
 		data, j = data.Select([]int{j}).Pairs(), 0
 	}
 	first, end, q := data.Start[j], data.Start[j+1], len(data.Random)
-	rows := optimizers.GroupRows{Y: data.Y[first:end], Z: data.Z[first*q : end*q], Fixed: make([]float64, end-first)}
+	rows := posterior.GroupRows{Y: data.Y[first:end], Z: data.Z[first*q : end*q], Fixed: make([]float64, end-first)}
 	for i := range rows.Fixed {
 		rows.Fixed[i] = data.FixedPart(first+i, beta)
 	}
@@ -61,7 +62,7 @@ func addTotals(effects []core.GroupEffect, s *optimizers.Solution) error {
 
 // isLogLinear checks that the rows' scores are y − exp(η). A response that wraps another may
 // have taken over the trait without them.
-func isLogLinear(response core.Distribution, group optimizers.GroupRows) bool {
+func isLogLinear(response core.Distribution, group posterior.GroupRows) bool {
 	const rounding = 1e-9
 	n := len(group.Y)
 	rows := core.Rows{Y: group.Y, Eta: group.Fixed, LogDensity: make([]float64, n), Score: make([]float64, n), Weight: make([]float64, n)}
@@ -78,14 +79,14 @@ func isLogLinear(response core.Distribution, group optimizers.GroupRows) bool {
 }
 
 // pooledRow returns the one row that has the likelihood of a group with these totals.
-func pooledRow(totals *core.Totals) optimizers.GroupRows {
-	return optimizers.GroupRows{Y: []float64{totals.Count}, Fixed: []float64{totals.LogExpected}, Z: []float64{1}}
+func pooledRow(totals *core.Totals) posterior.GroupRows {
+	return posterior.GroupRows{Y: []float64{totals.Count}, Fixed: []float64{totals.LogExpected}, Z: []float64{1}}
 }
 
 var errGiven = errors.New("each row must have a fixed part, a response, the random terms and any trials, as finite numbers")
 
 // parseGiven reads a [core.GroupEffect.Given].
-func (m *bound) parseGiven(text string) (rows optimizers.GroupRows, err error) {
+func (m *bound) parseGiven(text string) (rows posterior.GroupRows, err error) {
 	var values []float64
 	for line := range strings.SplitSeq(text, ",") {
 		values = values[:0]

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
 // weighted is a law of the effects as points with probabilities. It remembers what it
@@ -14,8 +14,8 @@ import (
 type weighted struct {
 	effects, probabilities []float64
 	// integrator and rows made the points. The integrator is nil for a sample of draws.
-	integrator *optimizers.Integrator
-	rows       optimizers.GroupRows
+	integrator *posterior.Integrator
+	rows       posterior.GroupRows
 
 	z []float64
 	// shifts holds z′b at each point, and bins the law of z′b in fewer nodes.
@@ -25,7 +25,7 @@ type weighted struct {
 	growth float64
 }
 
-func newWeighted(integrator *optimizers.Integrator, rows optimizers.GroupRows) *weighted {
+func newWeighted(integrator *posterior.Integrator, rows posterior.GroupRows) *weighted {
 	w := &weighted{integrator: integrator, rows: rows}
 	w.effects, w.probabilities = integrator.Posterior(rows)
 	return w

@@ -110,7 +110,7 @@ func TestNewPairingsSimulateAndPredictInCalibration(t *testing.T) {
 		{model("skewt", 0, "gamma"), core.Parameters{Fixed: []float64{0, 1}, Response: []float64{2}, Family: []float64{0.3, 1, 6}}},
 	} {
 		data := must(Simulate(c.model, c.parameters, design, 1))
-		s := must(optimizers.Restore(data, c.model, c.parameters, optimizers.Settings{}))
+		s := must(optimizers.Restore(t.Context(), data, c.model, c.parameters, optimizers.Settings{}))
 		mean, sd := stat.MeanStdDev(must(Diagnose(s, 1)).Quantile, nil)
 		if math.Abs(mean) > 0.08 || math.Abs(sd-1) > 0.06 {
 			t.Errorf("%s: the quantile residuals have the mean %g and the sd %g", c.model.Family.Info().Name, mean, sd)

@@ -8,7 +8,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/within"
-	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
 // jointPredictor predicts from several normal terms. The random part of a row, Σ z′b over
@@ -22,7 +22,7 @@ type jointPredictor struct {
 	// terms is the data's, in which a row whose level is missing has a level of its own.
 	terms []core.Term
 	// evidence is what the fit knows. known is terms with each level's index there, or NoLevel.
-	evidence optimizers.Evidence
+	evidence posterior.Evidence
 	known    []core.Term
 
 	// mean, variance and draw describe each row's random part.
@@ -55,7 +55,7 @@ func predictJointly(ctx context.Context, model core.Model, parameters core.Param
 	rows := len(data.Y)
 	j := &jointPredictor{
 		bound: m, data: data, options: options, terms: separateMissing(data.Terms()),
-		evidence: optimizers.Evidence{Response: m.response, Phi: m.phi, Covariances: parameters.Covariances()},
+		evidence: posterior.Evidence{Response: m.response, Phi: m.phi, Covariances: parameters.Covariances()},
 		mean:     make([]float64, rows), variance: make([]float64, rows), draw: make([]float64, rows),
 	}
 	j.matchLevels(fit)
@@ -169,7 +169,7 @@ func (j *jointPredictor) findRandomParts(ctx context.Context) error {
 
 // learn adds to the evidence the rows that have a response and a new level. It returns the
 // terms with each level's index there, or nothing if there is no such row.
-func (j *jointPredictor) learn() (wider optimizers.Evidence, terms []core.Term, err error) {
+func (j *jointPredictor) learn() (wider posterior.Evidence, terms []core.Term, err error) {
 	var rows []int
 	for i, y := range j.data.Y {
 		if !j.teaches(i) {
@@ -245,7 +245,7 @@ func randomPart(terms []core.Term, effects [][]float64, i int) (sum float64) {
 }
 
 // describeRows finds the random parts of some rows, given terms whose levels index the evidence.
-func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence optimizers.Evidence, terms []core.Term) (err error) {
+func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence posterior.Evidence, terms []core.Term) (err error) {
 	if len(rows) == 0 {
 		return nil
 	}
@@ -254,13 +254,13 @@ func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence 
 	source := numeric.NewRand(j.options.Settings.Seed, residualStream, -1)
 	unknown := drawFurther(j.terms, evidence.Covariances, source)
 	means, draws := evidence.Means, evidence.Means
-	var posterior *optimizers.JointPosterior
+	var joint *posterior.Joint
 	if evidence.Rows != nil || evidence.Fit != nil && needsSpread {
-		posterior, err = evidence.Posterior(ctx, j.options.Settings)
+		joint, err = evidence.Joint(ctx, j.options.Settings.Threads, j.options.Settings.Portable)
 		if err != nil {
 			return err
 		}
-		means, draws = posterior.Means, posterior.Draw(source)
+		means, draws = joint.Means, joint.Draw(source)
 	}
 	levels, z := make([]int32, len(terms)), make([][]float64, len(terms))
 	for _, i := range rows {
@@ -276,8 +276,8 @@ func (j *jointPredictor) describeRows(ctx context.Context, rows []int, evidence 
 				j.draw[i] += numeric.Dot(z[t], numeric.Row(unknown[t], int(j.terms[t].Level[i]), q))
 			}
 		}
-		if posterior != nil && needsSpread {
-			j.variance[i] += posterior.Variance(levels, z)
+		if joint != nil && needsSpread {
+			j.variance[i] += joint.Variance(levels, z)
 		}
 	}
 	return nil

@@ -112,7 +112,7 @@ func TestPredictionOfCountsIsNearTheExactMean(t *testing.T) {
 	want := must(saved.Predict(t.Context(), one.Data(), PredictOptions{}))
 	data, parameters := *one.Data(), one.Parameters
 	data.Further, parameters.Further = data.Terms(), [][]float64{{0}}
-	two := must(optimizers.Restore(&data, one.Model, parameters, optimizers.Settings{}))
+	two := must(optimizers.Restore(t.Context(), &data, one.Model, parameters, optimizers.Settings{}))
 	fitted := must(Diagnose(two, 1))
 	learnt := must(predictJointly(t.Context(), two.Model, parameters, &core.Fit{}, &data, PredictOptions{}))
 	for i, mean := range want.Mean {
@@ -128,7 +128,7 @@ func TestQuantileResidualsOfSeveralTermsAreStandard(t *testing.T) {
 	for response, values := range map[string][]float64{"normal": {0.01}, "poisson": {}, "t": {0.01, 8}} {
 		m := model("normal", 0, response)
 		truth := core.Parameters{Fixed: []float64{3, 1}, Response: values, Family: []float64{1}, Further: [][]float64{{1}, {0.5}}}
-		s := must(optimizers.Restore(must(Simulate(m, truth, design, 3)), m, truth, optimizers.Settings{}))
+		s := must(optimizers.Restore(t.Context(), must(Simulate(m, truth, design, 3)), m, truth, optimizers.Settings{}))
 		mean, sd := stat.MeanStdDev(must(Diagnose(s, 1)).Quantile, nil)
 		if !(math.Abs(mean) < 0.12 && math.Abs(sd-1) < 0.12) {
 			t.Errorf("%s: the residuals have the mean %g and the SD %g", response, mean, sd)

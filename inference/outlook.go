@@ -11,7 +11,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
 // sample stands for a continuous law that is known only by its draws.
@@ -49,8 +49,8 @@ type outlook struct {
 	z     []float64
 
 	// rows are those that the group's posterior is conditional on, if they are known.
-	rows       optimizers.GroupRows
-	integrator *optimizers.Integrator
+	rows       posterior.GroupRows
+	integrator *posterior.Integrator
 	// posterior and prior are integrated when they are first needed. draws holds the sample.
 	posterior, prior, draws *weighted
 
@@ -67,7 +67,7 @@ func (p *predictor) newOutlook() (*outlook, error) {
 	if err != nil {
 		return nil, err
 	}
-	o.integrator = optimizers.NewIntegrator(law, p.theta, p.response, p.phi, p.q, p.options.Settings.Portable)
+	o.integrator = posterior.NewIntegrator(law, p.theta, p.response, p.phi, p.q, p.options.Settings.Portable)
 	draws := len(p.sample.scales)
 	o.draws = &weighted{effects: p.sample.effects, probabilities: slices.Repeat([]float64{1 / float64(draws)}, draws)}
 	return o, nil
@@ -99,7 +99,7 @@ func (o *outlook) points() *weighted {
 		return nil
 	case o.sampled():
 		if o.prior == nil {
-			o.prior = newWeighted(o.integrator, optimizers.GroupRows{})
+			o.prior = newWeighted(o.integrator, posterior.GroupRows{})
 		}
 		return o.prior
 	case o.posterior == nil && len(o.rows.Y) > 0:

@@ -174,45 +174,6 @@ func (p *precision) covariance(gradients [][]float64) []float64 {
 	return covariance
 }
 
-// groupScores returns, for each coordinate from first on, the slopes of the groups'
-// log-likelihoods about their mean. That mean is zero but for REML and a response with
-// a corner. Earlier coordinates get zeros. It returns nil if there are no independent groups.
-func groupScores(surface *optimizers.Surface, first int) [][]float64 {
-	// From this many groups on, each pass is dear, and the differences are forward ones.
-	// They err by one part in about 100,000.
-	const manyGroups = 1000
-	here := surface.GroupLogLiks(surface.At)
-	if here == nil {
-		return nil
-	}
-	x := slices.Clone(surface.At)
-	scores := make([][]float64, len(x))
-	var zeros []float64
-	for c := first; c < len(x); c++ {
-		behind, span := here, step
-		if len(here) < manyGroups {
-			x[c] = surface.At[c] - step
-			behind, span = surface.GroupLogLiks(x), 2*step
-		}
-		x[c] = surface.At[c] + step
-		scores[c] = surface.GroupLogLiks(x)
-		x[c] = surface.At[c]
-		if scores[c] == nil || behind == nil {
-			return nil
-		}
-		floats.Sub(scores[c], behind)
-		floats.Scale(1/span, scores[c])
-		floats.AddConst(-floats.Sum(scores[c])/float64(len(scores[c])), scores[c])
-	}
-	for c := range first {
-		if zeros == nil {
-			zeros = make([]float64, len(scores[first]))
-		}
-		scores[c] = zeros
-	}
-	return scores
-}
-
 func outerProduct(scores [][]float64) (product []float64) {
 	for _, a := range scores {
 		for _, b := range scores {

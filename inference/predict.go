@@ -13,6 +13,7 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
 // PredictOptions says what [Saved.Predict] computes.
@@ -163,7 +164,7 @@ func (e *evidence) predict(ctx context.Context, data *core.Data, options Predict
 	if own, groups := observed(data, func(j int) bool { return p.effects[j] == nil }); groups != nil {
 		model := e.model
 		model.REML = false
-		solution, err := optimizers.RestoreContext(ctx, own, model, e.parameters, options.Settings)
+		solution, err := optimizers.Restore(ctx, own, model, e.parameters, options.Settings)
 		if err != nil {
 			return nil, err
 		}
@@ -271,7 +272,7 @@ type predictor struct {
 	// effects holds what is known of each group, or nil for nothing.
 	effects []*core.GroupEffect
 	// rows holds those that a group's posterior is conditional on, where they are at hand.
-	rows []optimizers.GroupRows
+	rows []posterior.GroupRows
 	// integrates says that posteriors come from the integrator, for which model is bound anew by each task.
 	integrates bool
 	model      core.Model
@@ -324,7 +325,7 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 	if categories := m.responseTraits.Categories; categories > 0 {
 		p.out.Probabilities = make([]float64, len(data.Y)*categories)
 	}
-	p.model, p.rows = model, make([]optimizers.GroupRows, len(data.Groups))
+	p.model, p.rows = model, make([]posterior.GroupRows, len(data.Groups))
 	p.integrates, p.logLink = needsRows(m.traits, m.responseTraits, data), core.LinkOf(m.response) == core.LogLink
 	if m.at == nil && !m.traits.Gaussian {
 		p.sample = m.drawSample()

@@ -229,12 +229,7 @@ func (s *Saved) Data(t *table.Table) (*core.Data, error) {
 
 // Solution returns the fit on those rows of a table that are of its [Saved.Subgroup],
 // pass its subset and lack no value.
-func (s *Saved) Solution(t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
-	return s.SolutionContext(context.Background(), t, settings)
-}
-
-// SolutionContext is [Saved.Solution], which stops when ctx ends.
-func (s *Saved) SolutionContext(ctx context.Context, t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
+func (s *Saved) Solution(ctx context.Context, t *table.Table, settings optimizers.Settings) (*optimizers.Solution, error) {
 	data, err := s.completeRows(t)
 	if err != nil {
 		return nil, err
@@ -249,7 +244,7 @@ func (s *Saved) Restore(data *core.Data, settings optimizers.Settings) (*optimiz
 }
 
 func (s *Saved) restore(ctx context.Context, data *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
-	solution, err := optimizers.RestoreContext(ctx, data, s.Model, s.Parameters, s.withOwnNodes(settings))
+	solution, err := optimizers.Restore(ctx, data, s.Model, s.Parameters, s.withOwnNodes(settings))
 	if err != nil {
 		return nil, err
 	}

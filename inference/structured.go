@@ -12,6 +12,7 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
 // structuredPredictor predicts under normal errors that have weights, a structure or nested
@@ -200,7 +201,7 @@ func (s *structuredPredictor) learn(ctx context.Context, groups []int) error {
 	}
 	rows := assemble(s.data, groups, s.known, model.Structure.Correlation.Time)
 	rows.X, rows.Fixed, parameters.Fixed = rows.Z, rows.Random, make([]float64, len(rows.Random))
-	solution, err := optimizers.RestoreContext(ctx, rows, model, parameters, s.options.Settings)
+	solution, err := optimizers.Restore(ctx, rows, model, parameters, s.options.Settings)
 	if err != nil {
 		return err
 	}
@@ -268,7 +269,7 @@ func (s *structuredPredictor) whiten() ([]float64, error) {
 	return white, s.unnest(groups, func(v visit, columns []float64, _ float64) { copy(numeric.Row(white, v.row, width), columns) })
 }
 
-// unnest passes on what [optimizers.Unnest] makes of each visit.
+// unnest passes on what [posterior.Unnest] makes of each visit.
 func (s *structuredPredictor) unnest(groups [][]visit, take func(v visit, columns []float64, variance float64)) error {
 	all := make([]int, len(groups))
 	for j := range all {
@@ -280,7 +281,7 @@ func (s *structuredPredictor) unnest(groups [][]visit, take func(v visit, column
 	for _, covariance := range s.parameters.Further {
 		relative = append(relative, floats.ScaleTo(make([]float64, len(covariance)), 1/s.parameters.Response[0], covariance))
 	}
-	columns, variances, err := optimizers.Unnest(rows, relative)
+	columns, variances, err := posterior.Unnest(rows, relative)
 	if err != nil {
 		return err
 	}

@@ -7,7 +7,6 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -26,7 +25,7 @@ func tailsOf(s *optimizers.Solution) (map[int]tails, error) {
 		return nil, err
 	}
 	l, covariances := layoutOf(s), s.Parameters.Covariances()
-	posteriors := append([]core.Posteriors{*first}, first.Further...)
+	posteriors := first.Terms()
 	found := map[int]tails{}
 	for i, cell := range l.cells() {
 		if cell.row != cell.column {
@@ -99,7 +98,7 @@ func (a *anchor) secondMomentError(index int) float64 {
 			first = len(a.fixed.Estimates)
 		}
 		robust := *a.normal.all
-		robust.scores = groupScores(a.normal.surface, first)
+		robust.scores = a.normal.surface.Scores(first)
 		a.robust = &robust
 	}
 	se := max(a.normal.standardError(index), a.normal.standardErrorBy(a.robust, index))

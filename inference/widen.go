@@ -123,7 +123,7 @@ func (s *Saved) predictAdjustedAt(ctx context.Context, beta []float64, data, row
 		}
 		e.fit.GroupEffects = levelEffects(labels, len(data.Random), &core.Posteriors{Mean: fit.Means, Covariance: fit.Covariances}, true)
 	case rows != nil:
-		solution, err := optimizers.RestoreContext(ctx, rows, e.model, e.parameters, optimizers.Settings{Threads: options.Settings.Threads})
+		solution, err := optimizers.Restore(ctx, rows, e.model, e.parameters, optimizers.Settings{Threads: options.Settings.Threads})
 		if err != nil {
 			return nil, err
 		}

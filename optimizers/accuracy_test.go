@@ -40,7 +40,7 @@ func TestQuadratureIsRefinedUntilAccurate(t *testing.T) {
 	if len(s.Warnings) > 0 {
 		t.Errorf("a refined fit warns: %q", s.Warnings)
 	}
-	restored := must(optimizers.Restore(data, model, s.Parameters, optimizers.Settings{}))
+	restored := must(optimizers.Restore(t.Context(), data, model, s.Parameters, optimizers.Settings{}))
 	near(t, "the restored log-likelihood", restored.LogLik, s.LogLik, 2e-4)
 
 	fixed := fit(t, data, model, optimizers.Settings{Nodes: 25})

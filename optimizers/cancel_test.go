@@ -84,7 +84,7 @@ func TestASurfaceTakesNoPassAfterItsContextEnds(t *testing.T) {
 	defer cancel()
 	estep := &watched{EStep: optimizers.ESteps()[0], cancel: cancel}
 	solution := fit(t, classic("orthodont"), gaussian(normal.New(), 0), optimizers.Settings{EStep: estep, Threads: 1})
-	surface := must(solution.SurfaceContext(ctx))
+	surface := must(solution.Surface(ctx))
 	estep.cancelAt = estep.calls + 3
 	surface.Information()
 	if !errors.Is(surface.Err(), context.Canceled) || estep.calls > estep.cancelAt {

@@ -75,7 +75,7 @@ func TestContinuousCyclesAreMonotone(t *testing.T) {
 				t.Errorf("%s under %s: status %s", name, cmstep.Info().Name, s.Status)
 			}
 		}
-		checkGradient(t, must(fit(t, data, model, optimizers.Settings{Effort: 0.1}).Surface()))
+		checkGradient(t, must(fit(t, data, model, optimizers.Settings{Effort: 0.1}).Surface(t.Context())))
 	}
 }
 
@@ -162,7 +162,7 @@ func TestUnitsDoNotMatterToContinuousFamilies(t *testing.T) {
 		near(t, name, got.LogLik+float64(len(plain.Y))*math.Log(10), want.LogLik, 1e-5)
 		near(t, name+"'s slope", got.Parameters.Fixed[1]*1e5, want.Parameters.Fixed[1], 1e-4)
 		model.Masses = got.Masses
-		near(t, name+" restored", must(optimizers.Restore(moved, model, got.Parameters, optimizers.Settings{})).LogLik, got.LogLik, 1e-5)
+		near(t, name+" restored", must(optimizers.Restore(t.Context(), moved, model, got.Parameters, optimizers.Settings{})).LogLik, got.LogLik, 1e-5)
 	}
 }
 

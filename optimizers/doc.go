@@ -1,5 +1,5 @@
-// Package optimizers fits a model to data. It has two engines: the ECM driver, with its
-// strategies and the search for the best optimum, and one for several normal terms.
+// Package optimizers fits a model to data. Every [Solution] gives one objective, its [Surface],
+// and one posterior. docs/architecture.md shows what lies below them.
 //
 // Most programs should use package specs, which compares models and describes the
 // result. Use this package to fit [core.Data] of your own, or to build on a fit:

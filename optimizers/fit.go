@@ -4,16 +4,19 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
+	"go.uber.org/zap"
+
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/ecm/search"
+	"github.com/ranef-project/ranef/optimizers/internal/identify"
+	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
 
 // ErrUnbounded marks the error of a model whose likelihood has no maximum.
-var ErrUnbounded = errors.New("the likelihood is unbounded")
-
-var errExactFit = fmt.Errorf("%w: the fixed effects fit the response exactly, so the error variance is zero: check that the response is not among the terms", ErrUnbounded)
+var ErrUnbounded = working.ErrUnbounded
 
 // Fit returns the best optimum that the search finds.
 //
@@ -26,41 +29,81 @@ func (p *Problem) Fit(ctx context.Context, model core.Model, settings Settings, 
 
 // fit is [Problem.Fit]. waiting lists the models that contain this one, and wait for its fit.
 func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, earlier []*Solution, waiting []core.Model) (*Solution, error) {
-	b, err := p.bind(model, settings)
+	b, err := p.bind(ctx, model, settings)
 	if err != nil {
 		return nil, err
 	}
-	e, err := b.newEngine(ctx)
+	engine, err := b.newEngine(ctx, 0)
 	if err != nil {
 		return nil, err
 	}
-	if err := checkCounts(p.data, b.response.Traits()); err != nil {
+	if err := p.checker.Check(ctx, b.model); err != nil {
 		return nil, err
 	}
-	if err := e.checkIdentified(ctx); err != nil {
-		return nil, err
-	}
-	contained, err := b.fitContained(ctx, earlier, append(slices.Clip(waiting), b.model))
+	contained, err := b.fitContained(ctx, earlier, append(slices.Clip(waiting), b.model.Model))
 	if err != nil {
 		return nil, err
 	}
 	known := append(contained, earlier...)
-	solution, err := e.fit(ctx, known)
+	var starts []working.Point
+	// Normal effects try their rival peaks from a fresh start, which is the cheaper.
+	if !b.model.Traits.Gaussian {
+		starts = b.starts(known)
+	}
+	solution, err := b.solution(engine.Fit(ctx, starts))
 	if err != nil {
 		return nil, err
 	}
-	solution, err = solution.withoutAbsorbed(ctx, e)
+	b.settings.Log.Info("fitted", zap.String("model", b.model.Label()), zap.Float64("loglik", solution.LogLik), zap.String("status", string(solution.Status)),
+		zap.Int("runs", solution.Search.Runs), zap.Int("reached", solution.Search.Reached), zap.Int("cycles", cmp.Or(solution.Search.Cycles, solution.Iterations)))
+	solution, err = solution.withoutAbsorbed(ctx, engine)
 	if err != nil {
 		return nil, err
 	}
 	return solution.settleResponse(ctx, known)
 }
 
+// withoutAbsorbed moves a fit by REML to the one of its equal optima at which no absorbed effect varies.
+func (s *Solution) withoutAbsorbed(ctx context.Context, engine working.Engine) (*Solution, error) {
+	if !s.Model.REML {
+		return s, nil
+	}
+	p, anyAbsorbed := identify.WithoutAbsorbed(s.binding.model, s.Parameters)
+	if !anyAbsorbed {
+		return s, nil
+	}
+	moved, err := s.binding.restoreAtBestFixed(ctx, engine, p)
+	if err != nil {
+		return nil, err
+	}
+	moved.Status, moved.Iterations, moved.Trace, moved.Search, moved.Warnings = s.Status, s.Iterations, s.Trace, s.Search, s.Warnings
+	return moved, nil
+}
+
+// restoreAtBestFixed returns the normal model at some variances, with β by generalised least squares.
+func (b *binding) restoreAtBestFixed(ctx context.Context, engine working.Engine, p core.Parameters) (*Solution, error) {
+	start, err := b.restore(ctx, engine, p)
+	if err != nil {
+		return nil, err
+	}
+	surface, err := start.Surface(ctx)
+	if err != nil {
+		return nil, err
+	}
+	x, fixed := surface.At, len(p.Fixed)
+	root, step := surface.FixedInformation(x), surface.Gradient(x)[:fixed]
+	numeric.CholeskyAbove(root, fixed, 0, 0)
+	numeric.Solve(root, step)
+	numeric.AddScaled(x[:fixed], 1, step)
+	p.Fixed = surface.Parameters(x).Fixed
+	return b.restore(ctx, engine, p)
+}
+
 // settleResponse climbs from where the search would not start by itself: the response's own
 // restarts, and then any fit of a simpler response that is still higher.
 func (s *Solution) settleResponse(ctx context.Context, known []*Solution) (best *Solution, err error) {
 	best = s
-	for _, values := range s.binding.response.Restarts(s.Parameters.Response) {
+	for _, values := range s.binding.model.Distribution.Restarts(s.Parameters.Response) {
 		restart := *s
 		restart.Parameters.Response = values
 		best, err = best.improvedFrom(ctx, &restart)
@@ -84,10 +127,10 @@ func (s *Solution) settleResponse(ctx context.Context, known []*Solution) (best 
 // containedFamilies returns the smaller models that the law names. Each is only a start,
 // so a registry may do without it.
 func (b *binding) containedFamilies() (models []core.Model) {
-	for _, nested := range b.law.Contains {
+	for _, nested := range b.model.Traits.Contains {
 		family, err := b.settings.Registry.Families.Original(nested.Family)
 		if err == nil {
-			model := b.model
+			model := b.model.Model
 			model.Family, model.FamilyOptions, model.Masses = family, nested.Options, nested.Masses
 			models = append(models, model)
 		}
@@ -97,12 +140,12 @@ func (b *binding) containedFamilies() (models []core.Model) {
 
 // containedResponses returns the smaller models that the response names.
 func (b *binding) containedResponses() (models []core.Model) {
-	for _, nested := range b.response.Traits().Contains {
+	for _, nested := range b.model.Distribution.Traits().Contains {
 		response, err := b.settings.Registry.Responses.Original(nested.Response)
 		if err != nil {
 			continue
 		}
-		model := b.model
+		model := b.model.Model
 		model.Response, model.ResponseOptions = response, nested.Options
 		// Normal errors that shared the law's scale would be another model.
 		law, err := model.Law(b.problem.data.Random, nil)
@@ -191,6 +234,27 @@ func (p *Problem) Reconcile(ctx context.Context, solutions []*Solution) error {
 
 // improvedFrom returns what a search from other fits finds, if that is higher, and else s.
 func (s *Solution) improvedFrom(ctx context.Context, others ...*Solution) (*Solution, error) {
-	higher, err := s.optimum.improve(ctx, s, others)
-	return cmp.Or(higher, s), err
+	b := s.binding
+	starts := b.starts(others)
+	if starts == nil {
+		return s, nil
+	}
+	engine, err := b.newEngine(ctx, s.optimum.Refinement)
+	if err != nil {
+		return s, err
+	}
+	optimum, err := engine.Improve(ctx, starts)
+	if err != nil || optimum == nil {
+		return s, err
+	}
+	optimum.Search.Runs += s.Search.Runs
+	optimum.Search.Cycles += s.Search.Cycles
+	if b.model.UserLogLik(optimum.LogLik)-s.maximised() < search.Agree {
+		optimum.Search.Reached += s.Search.Reached
+	}
+	found, err := b.solution(optimum, nil)
+	if err != nil || !s.below(found) {
+		return s, err
+	}
+	return found, nil
 }

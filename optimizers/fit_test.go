@@ -76,11 +76,11 @@ func TestPointMassFitsAgreeWithTheRawRows(t *testing.T) {
 					mean[0], mean[1] = mean[0]+weight*s.At[2*k], mean[1]+weight*s.At[2*k+1]
 				}
 				near(t, "the mean's length", math.Hypot(mean[0], mean[1]), 0, 1e-10)
-				restored := must(optimizers.Restore(data.Select([]int{3}), core.Model{
+				restored := must(optimizers.Restore(t.Context(), data.Select([]int{3}), core.Model{
 					Family: model.Family, FamilyOptions: model.FamilyOptions, Masses: s.Masses, Response: model.Response,
 				}, s.Parameters, optimizers.Settings{}))
 				near(t, "one group's log-likelihood", restored.LogLik, must(s.Posteriors()).LogLik[3], 1e-9)
-				checkGradient(t, must(s.Surface()))
+				checkGradient(t, must(s.Surface(t.Context())))
 			})
 		}
 	}

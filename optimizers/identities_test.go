@@ -69,7 +69,7 @@ func TestPosteriorsAndGapOfPointMasses(t *testing.T) {
 func away(t *testing.T, data *core.Data, model core.Model) *optimizers.Solution {
 	parameters := fit(t, data, model, optimizers.Settings{}).Parameters
 	parameters.Fixed[0] += 0.7
-	return must(optimizers.Restore(data, model, parameters, optimizers.Settings{}))
+	return must(optimizers.Restore(t.Context(), data, model, parameters, optimizers.Settings{}))
 }
 
 // After one joint step, β solves the normal equations at the new masses, under the old posterior.
@@ -112,7 +112,7 @@ func (l scorelessLaw) Traits() core.Traits {
 
 func TestTheGradientOfALawWithoutAScore(t *testing.T) {
 	const step = 1e-5
-	surface := must(away(t, classic("orthodont_girls"), gaussian(scoreless{msnpml.New()}, 2)).Surface())
+	surface := must(away(t, classic("orthodont_girls"), gaussian(scoreless{msnpml.New()}, 2)).Surface(t.Context()))
 	for i, got := range surface.Gradient(surface.At) {
 		ahead, behind := slices.Clone(surface.At), slices.Clone(surface.At)
 		ahead[i] += step

@@ -1,6 +1,7 @@
 package optimizers_test
 
 import (
+	"context"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -14,7 +15,7 @@ import (
 
 // fixedErrors returns the fixed effects' standard errors from the observed information.
 func fixedErrors(s *optimizers.Solution) []float64 {
-	surface := must(s.Surface())
+	surface := must(s.Surface(context.Background()))
 	n := len(surface.At)
 	root := surface.Information()
 	numeric.Cholesky(root, n)

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/optimizers/internal/quadrature"
+	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 )
 
 // Serve is the one judge of whether a model can be fitted. It needs no data: law is the
@@ -32,8 +32,8 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 	if law.SharedScale && (model.Structure.Known() || features&severalTerms != 0) {
 		return settings, core.Refuse("%s is not supported: the family scales the errors with its effects, and states no density of the effects alone. Use another family", c)
 	}
-	if settings.EStep == nil && c.servedByFactors() {
-		return settings, c.checkFactorsSettings()
+	if settings.EStep == nil && c.servedByTerms() {
+		return settings, c.checkTermsSettings()
 	}
 	settings.EStep, err = c.chooseEStep(settings.EStep)
 	if err != nil {
@@ -76,9 +76,9 @@ func whitens(response core.ResponseTraits, features core.Features) bool {
 	return response.Gaussian && features != 0 && whitened.Has(features)
 }
 
-// servedByFactors says whether the engine for several normal terms can fit the combination.
+// servedByTerms says whether the engine for several normal terms can fit the combination.
 // Laplace's approximation needs a log density without a corner, or the cliff that a large skew gives it.
-func (c combination) servedByFactors() bool {
+func (c combination) servedByTerms() bool {
 	reads := severalTerms
 	if c.response.Gaussian {
 		reads |= core.RowWeights
@@ -89,8 +89,8 @@ func (c combination) servedByFactors() bool {
 	return c.features&severalTerms != 0 && reads.Has(c.features) && c.law.Gaussian && !c.response.Kinked && !c.response.Skewed
 }
 
-// checkFactorsSettings refuses the settings that the engine for several terms cannot follow.
-func (c combination) checkFactorsSettings() error {
+// checkTermsSettings refuses the settings that the engine for several terms cannot follow.
+func (c combination) checkTermsSettings() error {
 	if c.settings.CMStep != nil {
 		return core.Refuse("the CM-step %s cannot fit %s: use auto", c.settings.CMStep.Info().Name, c)
 	}
@@ -127,7 +127,7 @@ func (c combination) chooseEStep(asked core.EStep) (core.EStep, error) {
 		return asked, nil
 	}
 	usable := c.esteps()
-	if len(usable) == 0 && c.servedByFactors() {
+	if len(usable) == 0 && c.servedByTerms() {
 		return nil, core.Refuse("the E-step %s cannot fit %s: use auto", asked.Info().Name, c)
 	}
 	if len(usable) == 0 {
@@ -147,18 +147,18 @@ func (c combination) wayOut() string {
 	}
 	withNormal := c
 	withNormal.law.Gaussian = true
-	if structure != 0 && c.features.Has(core.CrossedTerms) && !withNormal.servedByFactors() {
+	if structure != 0 && c.features.Has(core.CrossedTerms) && !withNormal.servedByTerms() {
 		return "every further factor must lie within the first, whose law is the family: write the outermost factor first. Crossed factors take only weights and known variances"
 	}
-	if withNormal.servedByFactors() && c.features.Has(core.CrossedTerms) {
+	if withNormal.servedByTerms() && c.features.Has(core.CrossedTerms) {
 		return "use the family normal, or write the outermost factor first, or put each factor that is crossed with the first among the fixed terms"
 	}
-	if withNormal.servedByFactors() {
+	if withNormal.servedByTerms() {
 		return "use the family normal, or keep one random term"
 	}
 	smooth := withNormal
 	smooth.response.Kinked = false
-	if c.law.Gaussian && smooth.servedByFactors() {
+	if c.law.Gaussian && smooth.servedByTerms() {
 		return "several terms need Laplace's approximation, which fails for a density with a corner. Use the response t, or keep one random term"
 	}
 	if c.features&severalTerms != 0 && (c.response.Skewed || c.response.Nominal) {

@@ -2,8 +2,12 @@ package optimizers
 
 import (
 	"context"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/identify"
+	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
 
 // Solution is a model at a value of its parameters, with the data. All of it is in
@@ -39,67 +43,92 @@ type Solution struct {
 
 	binding *binding
 	traits  core.Traits
-	optimum optimum
-	// noise is the rounding error that LogLik may carry.
-	noise float64
+	optimum *working.Optimum
+}
+
+// solution takes an engine's answer to the user's units.
+func (b *binding) solution(o *working.Optimum, err error) (*Solution, error) {
+	if err != nil {
+		return nil, err
+	}
+	m := b.model
+	law, err := m.NewLaw(o.Masses)
+	if err != nil {
+		return nil, err
+	}
+	s := &Solution{
+		Model: m.Model, Masses: o.Masses, Parameters: m.UserParameters(law, o.Point), Free: m.FreeParameters(law.Traits()),
+		Laplace: o.Laplace, Runaway: o.Runaway, Status: o.Status, Iterations: len(o.Trace), Method: o.Method, Search: o.Search,
+		binding: b, traits: law.Traits(), optimum: o,
+	}
+	if s.traits.Penalised {
+		s.Penalty = law.Penalty(o.Theta)
+	}
+	s.LogLik = m.UserLogLik(o.LogLik) + s.Penalty
+	s.At, s.Weights = core.Support(law, o.Theta, len(m.Data.Random))
+	m.Frame.UserEffects(s.At, nil)
+	if b.settings.Trace {
+		for _, logLik := range o.Trace {
+			s.Trace = append(s.Trace, m.UserLogLik(logLik))
+		}
+	}
+	s.Warnings = slices.Concat(s.endWarnings(), o.Warnings, identify.Warnings(m), law.Limits(s.Parameters.Family), s.searchWarnings())
+	return s, law.Err()
 }
 
 // Data returns the data of the solution.
-func (s *Solution) Data() *core.Data { return s.binding.problem.data }
+func (s *Solution) Data() *core.Data { return s.binding.model.Data.Data }
 
 // Traits returns those of the law with the masses in effect. Its Links and Shifts are in
 // working coordinates: bind the model with [core.Model.Law] for those in the user's units.
 func (s *Solution) Traits() core.Traits { return s.traits }
 
 // ResponseTraits returns those of the response.
-func (s *Solution) ResponseTraits() core.ResponseTraits { return s.binding.response.Traits() }
-
-// Posteriors returns each group's log-likelihood and the posterior of its random
-// effects. Probabilities follow [Solution.At]. The log-likelihoods are never restricted ones.
-func (s *Solution) Posteriors() (*core.Posteriors, error) { return s.optimum.posteriors() }
-
-// LogGradient returns log(1 + D(b)/n) at each of m×q points b, where
-//
-//	D(b) = Σ_j f(y_j | b)/f(y_j) − n
-//
-// is the gradient function, averaged over b's orbit. Where it is above zero, a further
-// mass would raise the likelihood. It is nil for a family that cannot add a point mass.
-func (s *Solution) LogGradient(points []float64) ([]float64, error) {
-	mixture, ok := s.optimum.(mixtureOptimum)
-	if !ok {
-		return nil, nil
-	}
-	return mixture.logGradient(points)
-}
+func (s *Solution) ResponseTraits() core.ResponseTraits { return s.binding.model.Distribution.Traits() }
 
 // Restore returns the solution of a model at given parameters, without fitting. The
 // data may be any with the model's terms, even one row. For a saved fit, the model's
 // Masses must be the number in effect.
-func Restore(data *core.Data, model core.Model, parameters core.Parameters, settings Settings) (*Solution, error) {
-	return RestoreContext(context.Background(), data, model, parameters, settings)
+func Restore(ctx context.Context, data *core.Data, model core.Model, parameters core.Parameters, settings Settings) (*Solution, error) {
+	checked, err := working.NewData(data)
+	if err != nil {
+		return nil, err
+	}
+	b, err := (&Problem{data: checked}).bind(ctx, model, settings)
+	if err != nil {
+		return nil, err
+	}
+	engine, err := b.newEngine(ctx, 0)
+	if err != nil {
+		return nil, err
+	}
+	return b.restore(ctx, engine, parameters)
 }
 
-// RestoreContext is [Restore], which stops when ctx ends.
-func RestoreContext(ctx context.Context, data *core.Data, model core.Model, parameters core.Parameters, settings Settings) (*Solution, error) {
-	p, err := newProblem(data)
+func (b *binding) restore(ctx context.Context, engine working.Engine, parameters core.Parameters) (*Solution, error) {
+	point, err := b.model.Point(parameters)
 	if err != nil {
 		return nil, err
 	}
-	b, err := p.bind(model, settings)
-	if err != nil {
-		return nil, err
-	}
-	e, err := b.newEngine(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return e.restore(ctx, parameters)
+	return b.solution(engine.Restore(ctx, point))
 }
 
 // Climb returns where one run of the driver ends from this solution, with no search
 // and no mass dropped. Its trace starts with this solution's log-likelihood.
 func (s *Solution) Climb(ctx context.Context, settings Settings) (*Solution, error) {
-	return s.optimum.climb(ctx, settings)
+	b, err := s.binding.problem.bind(ctx, s.Model, settings)
+	if err != nil {
+		return nil, err
+	}
+	refinement := 0
+	if estep := b.settings.EStep; estep != nil && estep.Info().Name == s.Method.EStep && settings.Nodes == s.binding.settings.Nodes {
+		refinement = s.optimum.Refinement
+	}
+	engine, err := b.newEngine(ctx, refinement)
+	if err != nil {
+		return nil, err
+	}
+	return b.solution(engine.Climb(ctx, s.optimum.Point))
 }
 
 // Refit fits the model, with the masses in effect, to other data with the same terms.
@@ -121,3 +150,7 @@ func (s *Solution) FitBeside(ctx context.Context, model core.Model) (*Solution, 
 	settings := Settings{Registry: own.Registry, Seed: own.Seed, Threads: own.Threads, Portable: own.Portable}
 	return s.binding.problem.Fit(ctx, model, settings)
 }
+
+// SideBySide returns how many refits of the solution may run at once on that many threads.
+// It is fewer than the threads only where the dense blocks of crossed terms would fill the memory.
+func (s *Solution) SideBySide(threads int) int { return s.optimum.SideBySide(numeric.Threads(threads)) }

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/optimizers/internal/search"
+	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
 
 func sameOptions(a, b core.Options) bool { return len(a)+len(b) == 0 || reflect.DeepEqual(a, b) }
@@ -29,7 +29,7 @@ func (s *Solution) maximised() float64 { return s.LogLik - s.Penalty }
 
 // below says whether another fit is higher by more than rounding.
 func (s *Solution) below(other *Solution) bool {
-	return other.maximised() > s.maximised()+max(1e-11*(1+math.Abs(s.LogLik)), 32*s.noise)
+	return other.maximised() > s.maximised()+max(1e-11*(1+math.Abs(s.LogLik)), 32*s.optimum.Noise)
 }
 
 // above returns the higher fits that s's model may contain.
@@ -51,20 +51,20 @@ func nextLarger(model core.Model, others []*Solution) (next *Solution) {
 }
 
 // starts turns the highest of other fits into starts for this model, where it can.
-func (e *ecmEngine) starts(others []*Solution) (starts []search.Start) {
+func (b *binding) starts(others []*Solution) (starts []working.Point) {
 	most := 1
 	switch {
-	case e.working.Traits.Gaussian:
-		others = where(others, func(other *Solution) bool { return sameFamily(e.model, other.Model) })
-	case e.working.Traits.Points == 0:
+	case b.model.Traits.Gaussian:
+		others = where(others, func(other *Solution) bool { return sameFamily(b.model.Model, other.Model) })
+	case b.model.Traits.Points == 0:
 		most = 3
 	}
 	others = slices.Clone(others)
 	slices.SortStableFunc(others, func(x, y *Solution) int { return cmp.Compare(y.LogLik, x.LogLik) })
-	contained, next := 0, nextLarger(e.model, others)
+	contained, next := 0, nextLarger(b.model.Model, others)
 	for _, other := range others {
-		start, ok := e.start(other)
-		if larger := start.Masses > e.model.Masses; ok && !larger {
+		start, ok := b.start(other)
+		if larger := start.Masses > b.model.Masses; ok && !larger {
 			starts, contained = append(starts, start), contained+1
 		} else if ok && next != nil && other.Masses == next.Masses {
 			starts = append(starts, start)
@@ -77,48 +77,40 @@ func (e *ecmEngine) starts(others []*Solution) (starts []search.Start) {
 }
 
 // start expresses another fit as parameters of this model.
-func (e *ecmEngine) start(other *Solution) (start search.Start, ok bool) {
-	data, theirs := e.problem.data, other.binding.problem.data
-	if !slices.Equal(data.Fixed, theirs.Fixed) || !slices.Equal(data.Random, theirs.Random) {
+func (b *binding) start(other *Solution) (start working.Point, ok bool) {
+	m, p := b.model, other.Parameters
+	if !slices.Equal(m.Data.Fixed, other.Data().Fixed) || !slices.Equal(m.Data.Random, other.Data().Random) {
 		return start, false
 	}
-	start.Masses = e.model.Masses
-	own := sameFamily(e.model, other.Model) && (e.working.Traits.Movable || other.Masses == e.model.Masses)
+	masses := m.Masses
+	own := sameFamily(m.Model, other.Model) && (m.Traits.Movable || other.Masses == m.Masses)
 	if own {
-		start.Masses = other.Masses
+		masses = other.Masses
 	}
-	law, err := e.working.NewLaw(start.Masses)
+	law, err := m.NewLaw(masses)
 	if err != nil {
 		return start, false
 	}
-	start.State = e.newState(law)
+	theta, phi := law.Traits().NewTheta(), make([]float64, m.Distribution.Traits().Parameters)
 	if own {
-		ok = law.Restore(other.Parameters.Family, start.Theta) == nil
+		ok = law.Restore(p.Family, theta) == nil
 	} else {
-		ok = law.Embed(other.fitted(), start.Theta)
+		ok = law.Embed(other.fitted(), theta)
 	}
-	ok = ok && e.embedResponse(other, start.Phi)
-	e.frame.Rescale(start.Phi, -1)
-	embedded, contained := e.embedErrors(other)
-	ok = ok && contained && e.workingErrors(embedded, &start.State) == nil
-	err = e.frame.WorkingFixed(start.Beta, other.Parameters.Fixed)
+	if !ok || !b.embedResponse(other, phi) {
+		return start, false
+	}
+	p.Structure, ok = m.Structure.Embed(other.Model.Structure, p.Structure, m.Data.Columns)
+	start, err = m.PointWith(masses, theta, phi, p)
 	return start, ok && err == nil
 }
 
 // embedResponse writes the phi that equals another fit's response, if there is one.
 func (b *binding) embedResponse(other *Solution, phi []float64) bool {
-	if sameResponse(b.model, other.Model) {
-		return b.model.Categories == other.Model.Categories && b.response.Restore(other.Parameters.Response, phi) == nil
+	if sameResponse(b.model.Model, other.Model) {
+		return b.model.Categories == other.Model.Categories && b.model.Distribution.Restore(other.Parameters.Response, phi) == nil
 	}
-	return b.response.Embed(other.Model.Response.Info().Name, other.ResponseTraits().Names, other.Parameters.Response, phi)
-}
-
-func (e *ecmEngine) newState(law core.Law) core.State {
-	return core.State{
-		Beta:  make([]float64, len(e.problem.data.Fixed)),
-		Phi:   make([]float64, e.response.Traits().Parameters),
-		Theta: law.Traits().NewTheta(),
-	}
+	return b.model.Distribution.Embed(other.Model.Response.Info().Name, other.ResponseTraits().Names, other.Parameters.Response, phi)
 }
 
 func (s *Solution) fitted() *core.Fitted {

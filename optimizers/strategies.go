@@ -2,19 +2,19 @@ package optimizers
 
 import (
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/optimizers/internal/paired"
-	"github.com/ranef-project/ranef/optimizers/internal/quadrature"
-	"github.com/ranef-project/ranef/optimizers/internal/rows"
-	"github.com/ranef-project/ranef/optimizers/internal/summary"
+	"github.com/ranef-project/ranef/optimizers/internal/law/lanes"
+	"github.com/ranef-project/ranef/optimizers/internal/law/paired"
+	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
+	"github.com/ranef-project/ranef/optimizers/internal/law/summary"
 )
 
 // ESteps returns the built-in E-steps, the fastest first.
 func ESteps() []core.EStep {
-	return []core.EStep{summary.New(), rows.New(), paired.New(), quadrature.New(), quadrature.NewGeneral()}
+	return []core.EStep{summary.New(), lanes.New(), paired.New(), quadrature.New(), quadrature.NewGeneral()}
 }
 
 // CMSteps returns the built-in CM-steps, the fastest first.
-func CMSteps() []core.CMStep { return []core.CMStep{joint{}, ecm{}, multicycle{}} }
+func CMSteps() []core.CMStep { return []core.CMStep{joint{}, inTurn{}, multicycle{}} }
 
 // joint solves for β and all the masses at once. The two are strongly tied whenever a
 // term is both fixed and random, so it takes far fewer cycles than updating them in turn.
@@ -35,18 +35,18 @@ func (joint) Period() int { return 1 }
 
 func (joint) Step(_ int, blocks core.Blocks) { blocks.Joint() }
 
-// ecm is the expectation–conditional maximisation of Meng and Rubin (1993).
-type ecm struct{}
+// inTurn is the expectation–conditional maximisation of Meng and Rubin (1993).
+type inTurn struct{}
 
-func (ecm) Info() core.Info {
+func (inTurn) Info() core.Info {
 	return core.Info{Name: "ecm", Summary: "every block once after each E-step"}
 }
 
-func (ecm) Supports(core.Traits) bool { return true }
+func (inTurn) Supports(core.Traits) bool { return true }
 
-func (ecm) Period() int { return 1 }
+func (inTurn) Period() int { return 1 }
 
-func (ecm) Step(_ int, blocks core.Blocks) {
+func (inTurn) Step(_ int, blocks core.Blocks) {
 	blocks.Fixed()
 	blocks.Law()
 }

@@ -71,7 +71,7 @@ func generalisedLeastSquares(data *core.Data, s *optimizers.Solution) (beta []fl
 func checkSurface(t *testing.T, s *optimizers.Solution) {
 	t.Helper()
 	const step = 1e-5
-	surface, source := must(s.Surface()), numeric.NewRand(3)
+	surface, source := must(s.Surface(t.Context())), numeric.NewRand(3)
 	n := len(surface.At)
 	direction, bend := make([]float64, n), make([]float64, n)
 	for i := range direction {

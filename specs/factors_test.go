@@ -164,7 +164,7 @@ func TestSavedFitWithSeveralTermsIsRestored(t *testing.T) {
 		}
 		document := must(inference.ParseDocument(&text, "fit"))
 		saved := must(inference.Open(document, 0, specs.Builtin()))
-		restored := must(saved.Solution(must(table.Read(c[0], table.Options{})), optimizers.Settings{}))
+		restored := must(saved.Solution(t.Context(), must(table.Read(c[0], table.Options{})), optimizers.Settings{}))
 		if math.Abs(restored.LogLik-result.Best().LogLik) > 1e-8 {
 			t.Errorf("%s: restored at %.9f, fitted at %.9f", c[1], restored.LogLik, result.Best().LogLik)
 		}
@@ -191,7 +191,7 @@ func TestWeightsWithCrossedFactors(t *testing.T) {
 	whitened.Z, whitened.Further[0].Z = whitened.X, whitened.X
 	got := must(solution.Refit(t.Context(), &weighted, optimizers.Settings{}))
 	want := must(solution.Refit(t.Context(), &whitened, optimizers.Settings{}))
-	restored := must(optimizers.Restore(&weighted, got.Model, got.Parameters, optimizers.Settings{}))
+	restored := must(optimizers.Restore(t.Context(), &weighted, got.Model, got.Parameters, optimizers.Settings{}))
 	if math.Abs(got.LogLik-want.LogLik-jacobian) > 1e-7 || math.Abs(restored.LogLik-got.LogLik) > 1e-7 {
 		t.Errorf("the log-likelihood is %.9f, restored %.9f, want %.9f", got.LogLik, restored.LogLik, want.LogLik+jacobian)
 	}

@@ -84,7 +84,7 @@ func TestAnOldFitStillReadsItsOwnData(t *testing.T) {
 	document := must(inference.ReadDocument("testdata/version2-guessed.json"))
 	saved := must(inference.Open(document, 0, specs.Builtin()))
 	for _, options := range []table.Options{{}, inference.TableOptions(document, path)} {
-		got := must(saved.Solution(must(table.Read(path, options)), optimizers.Settings{})).LogLik
+		got := must(saved.Solution(t.Context(), must(table.Read(path, options)), optimizers.Settings{})).LogLik
 		if math.Abs(got-saved.Fit.LogLik) > 1e-6 {
 			t.Errorf("its rows give the log-likelihood %v, want %v", got, saved.Fit.LogLik)
 		}

@@ -255,7 +255,7 @@ func TestTwoCategoriesAreBinomial(t *testing.T) {
 // Laplace's approximation moves with the weights of all the pairs of categories.
 func TestTheMultinomialGradientIsExactAtOneNode(t *testing.T) {
 	solution := fitResponse(t, readRows("examples/koch.csv"), "y ~ day + (1 | id)", "response", "multinomial", "nodes", "1", "se", "none", "max_iterations", "3").Solutions[0]
-	surface := must(solution.Surface())
+	surface := must(solution.Surface(t.Context()))
 	const step = 1e-5
 	for i, got := range surface.Gradient(surface.At) {
 		ahead, behind := slices.Clone(surface.At), slices.Clone(surface.At)

@@ -21,7 +21,7 @@ func TestSavedFitsOfVersion1StillOpen(t *testing.T) {
 		rows := must(table.Read(filepath.Join("examples", document.Settings["data"].(map[string]any)["path"].(string)), table.Options{}))
 		for i, fit := range document.Fits {
 			saved := must(inference.Open(document, i, specs.Builtin()))
-			if got := must(saved.Solution(rows, optimizers.Settings{})).LogLik; !(math.Abs(got-fit.LogLik) < 1e-7) {
+			if got := must(saved.Solution(t.Context(), rows, optimizers.Settings{})).LogLik; !(math.Abs(got-fit.LogLik) < 1e-7) {
 				t.Errorf("%s with %s: the saved parameters give %v, want %v", fit.Family, fit.Response, got, fit.LogLik)
 			}
 			predictions := must(saved.Predict(t.Context(), must(saved.Data(rows)), inference.PredictOptions{}))

@@ -75,7 +75,7 @@ func TestLinesAreTheFittedValuesAlongTheCovariate(t *testing.T) {
 			drawn = append(drawn, series.Y...)
 		}
 	}
-	fitted := must(inference.Diagnose(must(saved.Solution(rows, optimizers.Settings{})), 0)).Fitted
+	fitted := must(inference.Diagnose(must(saved.Solution(t.Context(), rows, optimizers.Settings{})), 0)).Fitted
 	if !floats.EqualApprox(slices.Sorted(slices.Values(drawn)), slices.Sorted(slices.Values(fitted)), 1e-9) {
 		t.Errorf("the lines pass through %v, want %v", drawn, fitted)
 	}
@@ -85,7 +85,7 @@ func TestGradientFigureFollowsTheRidge(t *testing.T) {
 	rows := example("sleepstudy")
 	saved := save(t, rows, "Reaction ~ Days + (Days | Subject)", "family: npml, masses: 3")
 	curve := seriesOf(t, chartsOf(reportOf(t, saved, rows), "gradient")[0], "Gradient function")
-	solution := must(saved.Solution(rows, optimizers.Settings{}))
+	solution := must(saved.Solution(t.Context(), rows, optimizers.Settings{}))
 	for i := 0; i < len(curve.X); i += 10 {
 		var points []float64
 		for slope := -40.0; slope < 40; slope += 0.02 {
@@ -148,7 +148,7 @@ func TestLinesFollowASlopeInABracketOfItsOwn(t *testing.T) {
 			drawn = append(drawn, series.Y...)
 		}
 	}
-	fitted := must(inference.Diagnose(must(saved.Solution(rows, optimizers.Settings{})), 0)).Fitted
+	fitted := must(inference.Diagnose(must(saved.Solution(t.Context(), rows, optimizers.Settings{})), 0)).Fitted
 	if !floats.EqualApprox(slices.Sorted(slices.Values(drawn)), slices.Sorted(slices.Values(fitted)), 1e-9) {
 		t.Errorf("the lines pass through %v, want %v", drawn, fitted)
 	}

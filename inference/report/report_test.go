@@ -108,7 +108,7 @@ func TestLargeFitIsThinned(t *testing.T) {
 	model := core.Model{Family: must(registry.Families.Find("msnpml")), Masses: 1, Response: must(registry.Responses.Find("normal"))}
 	small := must(must(optimizers.NewProblem(data.Select([]int{0, 1, 2, 3, 4, 5, 6, 7}))).Fit(t.Context(), model, optimizers.Settings{}))
 	fit := must(inference.Describe(t.Context(), small, inference.Options{}))
-	solution := must(optimizers.Restore(data, model, small.Parameters, optimizers.Settings{}))
+	solution := must(optimizers.Restore(t.Context(), data, model, small.Parameters, optimizers.Settings{}))
 	made := must(report.New(t.Context(), &core.Document{Fits: []core.Fit{fit}}, 0, solution))
 
 	html := htmlOf(t, made)

@@ -88,7 +88,7 @@ func checkStationary(t *trial) error {
 // stepInFree steps along each free coordinate, and in some random directions.
 func (t *trial) stepInFree(end *optimizers.Solution) error {
 	const random = 4
-	surface, err := end.Surface()
+	surface, err := end.Surface(t.ctx)
 	if err != nil {
 		return err
 	}

@@ -38,7 +38,7 @@ func (t *trial) embed(smaller core.Model) error {
 		return err
 	}
 	parameters := core.Parameters{Fixed: sample.Fixed, Response: t.responseValues(sample.Phi), Family: law.Values(law.Start(0, t.source))}
-	theirs, err := optimizers.Restore(sample.Data, smaller, parameters, optimizers.Settings{Threads: 1})
+	theirs, err := optimizers.Restore(t.ctx, sample.Data, smaller, parameters, optimizers.Settings{Threads: 1})
 	if err != nil {
 		return err
 	}

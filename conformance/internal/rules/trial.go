@@ -80,7 +80,7 @@ func (t *trial) begin() (*optimizers.Solution, error) {
 }
 
 func (t *trial) restore(data *core.Data, parameters core.Parameters) (*optimizers.Solution, error) {
-	return optimizers.Restore(data, t.Model, parameters, t.plain(1))
+	return optimizers.Restore(t.ctx, data, t.Model, parameters, t.plain(1))
 }
 
 // plain returns the settings of a run that takes the family's updates as they come.

@@ -7,7 +7,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/responses"
-	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
 // integrateDensity stands in for the Integrate of a law that has only its density. With
@@ -19,7 +19,7 @@ func (s *Specimen) integrateDensity(theta []float64, groups *core.Likelihoods) [
 	if err != nil {
 		return logLiks
 	}
-	integrator := optimizers.NewIntegrator(s.Law, theta, normal, []float64{0}, q, false)
+	integrator := posterior.NewIntegrator(s.Law, theta, normal, []float64{0}, q, false)
 	for j := range logLiks {
 		if s.Stopped != nil && s.Stopped() != nil {
 			break
@@ -27,7 +27,7 @@ func (s *Specimen) integrateDensity(theta []float64, groups *core.Likelihoods) [
 		root, y := slices.Clone(groups.Quadratic[j*q*q:][:q*q]), slices.Clone(groups.Linear[j*q:][:q])
 		numeric.Cholesky(root, q)
 		numeric.SolveLower(root, y)
-		rows := optimizers.GroupRows{Y: y, Fixed: make([]float64, q), Z: numeric.Transpose(root, q, q)}
+		rows := posterior.GroupRows{Y: y, Fixed: make([]float64, q), Z: numeric.Transpose(root, q, q)}
 		logLiks[j] = integrator.LogLik(rows) + numeric.Dot(y, y)/2
 	}
 	return logLiks

@@ -25,3 +25,28 @@ func (v *Value[T]) Get(ctx context.Context, compute func() T) T {
 	}
 	return v.value
 }
+
+// Map keeps a value for each key, once that has been made without an error. The zero Map is
+// ready to use, and is safe for concurrent use.
+type Map[K comparable, V any] struct {
+	lock sync.Mutex
+	made map[K]V
+}
+
+// Get returns a key's value, which build makes if there is none yet.
+func (m *Map[K, V]) Get(key K, build func() (V, error)) (V, error) {
+	m.lock.Lock()
+	defer m.lock.Unlock()
+	if value, found := m.made[key]; found {
+		return value, nil
+	}
+	value, err := build()
+	if err != nil {
+		return value, err
+	}
+	if m.made == nil {
+		m.made = map[K]V{}
+	}
+	m.made[key] = value
+	return value, nil
+}

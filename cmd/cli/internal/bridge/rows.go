@@ -137,7 +137,7 @@ func (s *Session) scales() (*scaled, error) {
 func (s *Session) modes(ctx context.Context) ([]core.GroupEffect, error) {
 	settings := s.Settings
 	settings.Nodes = 1
-	solution, err := s.Saved.SolutionContext(ctx, s.Table, settings)
+	solution, err := s.Saved.Solution(ctx, s.Table, settings)
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,32 @@
+package driver
+
+import (
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/working"
+)
+
+// Model is a model with its strategies chosen. It makes the drivers that climb its likelihood,
+// and is safe for concurrent use.
+type Model struct {
+	*working.Model
+	EStep  core.EStep
+	Setup  core.Setup
+	CMStep core.CMStep
+	// Absorber is the p×q matrix that moves the law's mean into β, if the law has Shifts.
+	Absorber []float64
+	// Accelerate allows SQUAREM and Newton steps, where the law has free coordinates.
+	Accelerate bool
+}
+
+// NewDriver returns a driver on some of the frame's groups, which the E-step has prepared.
+func (m *Model) NewDriver(data *core.Data, prepared core.Prepared, masses, threads int) (*Driver, error) {
+	laws := make([]core.Law, threads)
+	for i := range laws {
+		law, err := m.NewLaw(masses)
+		if err != nil {
+			return nil, err
+		}
+		laws[i] = law
+	}
+	return newDriver(m, data, masses, laws[0], prepared.Evaluator(laws, m.Distribution)), nil
+}

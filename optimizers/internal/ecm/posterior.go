@@ -1,0 +1,154 @@
+package ecm
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
+	"github.com/ranef-project/ranef/optimizers/internal/ecm/search"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
+)
+
+// likelihood is a [working.Likelihood]: an evaluated point, with the number of masses that it is bound to.
+type likelihood struct {
+	engine *Engine
+	masses int
+	point  *driver.Point
+}
+
+func (l *likelihood) Posteriors() (*core.Posteriors, error) {
+	d, err := l.engine.newDriver(l.masses)
+	if err != nil {
+		return nil, err
+	}
+	return l.engine.allPosteriors(d, l.point), d.Law.Err()
+}
+
+// allPosteriors returns those of the first term, and of the terms that are nested in it.
+func (e *Engine) allPosteriors(d *driver.Driver, p *driver.Point) *core.Posteriors {
+	out := e.posteriors(d, p)
+	if prepared, ok := e.whole.Prepared.(*whiten.Prepared); ok {
+		out.Further = prepared.Rows().Further(p.Psi, p.Beta, math.Exp(p.Phi[0]), out)
+	}
+	return out
+}
+
+// posteriors returns those of the first term.
+func (e *Engine) posteriors(d *driver.Driver, p *driver.Point) *core.Posteriors {
+	n, q := len(d.Data.Groups), d.Q
+	out := &core.Posteriors{Mean: make([]float64, n*q), Covariance: make([]float64, n*q*q), Scale: slices.Repeat([]float64{1}, n)}
+	if d.Traits.Points > 0 {
+		e.pointPosteriors(d, p, out)
+		return out
+	}
+	out.LogLik = make([]float64, n)
+	d.Evaluator.(core.ContinuousEvaluator).Posteriors(&p.State, out)
+	return out
+}
+
+func (e *Engine) pointPosteriors(d *driver.Driver, p *driver.Point, out *core.Posteriors) {
+	out.Probabilities = make([]float64, len(d.Data.Groups)*d.Traits.Points)
+	out.LogLik = search.Marginals(d, e.kernel, p, out.Probabilities)
+	at, _ := core.Support(d.Law, p.Theta, d.Q)
+	points, q := d.Traits.Points, d.Q
+	// The rows' own log density at b = 0 supplies the term that Conditionals leaves out.
+	partial, deviation := make([]float64, len(out.LogLik)), make([]float64, q)
+	d.Evaluator.(core.PointEvaluator).Conditionals(&p.State, deviation, partial)
+	numeric.AddScaled(out.LogLik, -1, partial)
+	addDensityAtOrigin(out.LogLik, d, &p.State)
+	for j := range out.LogLik {
+		probabilities, mean := out.Probabilities[j*points:(j+1)*points], out.Mean[j*q:(j+1)*q]
+		numeric.AddMulTVec(mean, 1, at, probabilities)
+		for k, probability := range probabilities {
+			for r, v := range mean {
+				deviation[r] = at[k*q+r] - v
+			}
+			numeric.AddOuter(out.Covariance[j*q*q:], probability, deviation, deviation)
+		}
+	}
+}
+
+// whiteRows is an evaluator of whitened rows.
+type whiteRows interface {
+	White(psi []float64) *whiten.White
+}
+
+// addDensityAtOrigin adds log f(y_j | b = 0) to each group's entry.
+func addDensityAtOrigin(logs []float64, d *driver.Driver, state *core.State) {
+	data, longest := d.Data, 0
+	if rows, ok := d.Evaluator.(whiteRows); ok {
+		white := rows.White(state.Psi)
+		data = white.Data
+		numeric.AddScaled(logs, -1, white.HalfLogDets)
+	}
+	for j := range logs {
+		longest = max(longest, data.Start[j+1]-data.Start[j])
+	}
+	scratch := make([]float64, 4*longest)
+	for j := range logs {
+		first, end := data.Start[j], data.Start[j+1]
+		column := func(c int) []float64 { return scratch[c*longest:][:end-first] }
+		rows := core.Rows{Y: data.Y[first:end], Eta: column(0), LogDensity: column(1), Score: column(2), Weight: column(3)}
+		if data.Trials != nil {
+			rows.Trials = data.Trials[first:end]
+		}
+		for i := range rows.Eta {
+			rows.Eta[i] = data.FixedPart(first+i, state.Beta)
+		}
+		d.Response.Evaluate(state.Phi, &rows)
+		for i, y := range rows.Y {
+			logs[j] += rows.LogDensity[i] + d.Response.Constant(y, data.TrialsAt(first+i))
+		}
+	}
+}
+
+func (l *likelihood) Classes() ([]float64, error) {
+	if !l.engine.model.Traits.Mixture() {
+		return nil, nil
+	}
+	law, err := l.engine.model.NewLaw(l.masses)
+	if err != nil {
+		return nil, err
+	}
+	single, err := l.engine.newDriver(1)
+	if err != nil {
+		return nil, err
+	}
+	g, q := l.masses, single.Q
+	at, weights := make([]float64, g*q), make([]float64, g)
+	law.Masses(l.point.Theta, at, weights)
+
+	probabilities := make([]float64, len(single.Data.Groups)*g)
+	class := single.NewPoint()
+	class.State = core.State{Beta: l.point.Beta, Phi: l.point.Phi, Theta: class.Theta, Psi: l.point.Psi}
+	for k, weight := range weights {
+		single.Law.Place(l.point.Theta, at[k*q:(k+1)*q], []float64{1}, class.Theta)
+		for j, logLik := range l.engine.posteriors(single, class).LogLik {
+			probabilities[j*g+k] = math.Log(weight) + logLik
+		}
+	}
+	for group := range slices.Chunk(probabilities, g) {
+		numeric.Softmax(group)
+	}
+	if law.Err() != nil {
+		return nil, law.Err()
+	}
+	return probabilities, single.Law.Err()
+}
+
+func (l *likelihood) LogGradient(points []float64) ([]float64, error) {
+	d, err := l.engine.newDriver(l.masses)
+	if err != nil || !search.HasGradientFunction(d.Traits) {
+		return nil, err
+	}
+	return search.LogGradient(d, l.engine.kernel, l.point, points), d.Law.Err()
+}
+
+// Joint gives nothing, since the groups are independent.
+func (*likelihood) Joint(context.Context) (*core.Joint, error) { return nil, nil }
+
+// SideBySide sets no limit, since a fit needs little more memory than its rows.
+func (*likelihood) SideBySide(threads int) int { return threads }

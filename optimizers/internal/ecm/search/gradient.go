@@ -1,0 +1,211 @@
+package search
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+)
+
+// gradientFunction is the derivative of a point-mass fit's log-likelihood towards a further
+// mass at b (Lindsay, 1983), averaged over b's orbit:
+//
+//	D(b) = Σ_j f(y_j | b)/f(y_j) − n.
+//
+// Its height is held as log(1 + D/n), since D overflows on long groups.
+type gradientFunction struct {
+	ctx       context.Context
+	evaluator core.PointEvaluator
+	kernel    kernel.Kernel
+	state     *core.State
+	support   []float64
+	// maps take b to the points of its orbit.
+	maps [][]float64
+	n, q int
+	// marginal holds log f(y_j), less the term that Conditionals leaves out.
+	marginal []float64
+
+	// The rest is scratch space.
+	orbit, logs []float64
+	top, total  [kernel.Lanes]float64
+}
+
+func newGradientFunction(ctx context.Context, d *driver.Driver, k kernel.Kernel, p *driver.Point) *gradientFunction {
+	g := &gradientFunction{
+		ctx: ctx, evaluator: d.Evaluator.(core.PointEvaluator), kernel: k, state: &p.State, support: p.At,
+		maps: orbitMaps(d.Traits, d.Q), n: len(d.Data.Groups), q: d.Q,
+		marginal: Marginals(d, k, p, nil),
+	}
+	g.orbit = make([]float64, len(g.maps)*g.q)
+	g.logs = make([]float64, kernel.Pad(len(g.maps)*g.n))
+	return g
+}
+
+// Marginals returns each group's log f(y_j) under point masses, less the term that
+// Conditionals leaves out. It writes the n×K posterior probabilities too, unless they are nil.
+func Marginals(d *driver.Driver, k kernel.Kernel, p *driver.Point, probabilities []float64) []float64 {
+	const width = 4 * kernel.Lanes // The groups in one call of the kernel.
+	at, weights := core.Support(d.Law, p.Theta, d.Q)
+	n, points := len(d.Data.Groups), len(weights)
+	logs := make([]float64, points*n)
+	d.Evaluator.(core.PointEvaluator).Conditionals(&p.State, at, logs)
+
+	marginals, block := make([]float64, n), make([]float64, points*width)
+	var top, total [width]float64
+	for first := 0; first < n; first += width {
+		count := min(width, n-first)
+		for i, weight := range weights {
+			logWeight := math.Log(weight)
+			for j, v := range logs[i*n+first:][:count] {
+				block[i*width+j] = v + logWeight
+			}
+		}
+		k.Softmax(block, top[:], total[:], points, width)
+		for j := range count {
+			marginals[first+j] = top[j] + math.Log(total[j])
+			if probabilities == nil {
+				continue
+			}
+			for i := range points {
+				probabilities[(first+j)*points+i] = block[i*width+j]
+			}
+		}
+	}
+	return marginals
+}
+
+// height returns log(1 + D(b)/n): the log of the mean of f(y_j | b)/f(y_j), over the groups
+// and the orbit. It is NaN once the context has ended.
+func (g *gradientFunction) height(b []float64) float64 {
+	// A term that is e⁻⁴⁰ of the largest is lost in rounding.
+	const vanishing = 40
+	if g.ctx.Err() != nil {
+		return math.NaN()
+	}
+	for s, a := range g.maps {
+		numeric.MulVec(g.orbit[s*g.q:(s+1)*g.q], a, b)
+	}
+	count := len(g.maps) * g.n
+	g.evaluator.Conditionals(g.state, g.orbit, g.logs[:count])
+	for s := range g.maps {
+		numeric.AddScaled(g.logs[s*g.n:(s+1)*g.n], -1, g.marginal)
+	}
+	for i := count; i < len(g.logs); i++ {
+		g.logs[i] = -math.MaxFloat64 // The padding must add nothing.
+	}
+
+	// The kernel sums each of its lanes apart.
+	g.kernel.Softmax(g.logs, g.top[:], g.total[:], len(g.logs)/kernel.Lanes, kernel.Lanes)
+	top, sum := slices.Max(g.top[:]), 0.0
+	for lane, v := range g.top {
+		if v > top-vanishing {
+			sum += g.total[lane] * math.Exp(v-top)
+		}
+	}
+	return top + math.Log(sum/float64(count))
+}
+
+// LogGradient returns log(1 + D(b)/n) at each of m×q points.
+func LogGradient(d *driver.Driver, k kernel.Kernel, p *driver.Point, points []float64) (heights []float64) {
+	g := newGradientFunction(context.Background(), d, k, p)
+	for b := range slices.Chunk(points, d.Q) {
+		heights = append(heights, g.height(b))
+	}
+	return heights
+}
+
+// candidate is a place with its height.
+type candidate struct {
+	at     []float64
+	height float64
+}
+
+// peak returns the highest place found, and its height. It looks at the least-squares effects
+// of some groups, and then climbs from the best few. More climbs make all of that more thorough.
+func (g *gradientFunction) peak(fits *groupFits, climbs int) (at []float64, height float64) {
+	const (
+		// A climb takes some tens of heights, so about as many are spent on choosing its start.
+		groupsPerClimb = 16
+		// Each climb that is asked for makes them all end eight times as finely.
+		halvingsPerClimb = 3
+		// Least-squares effects lie further out than true ones, so a thorough search also looks
+		// at every other one shrunk by this.
+		shrinkage = 0.6
+	)
+	var candidates []candidate
+	for i, j := range g.promisingGroups(fits, groupsPerClimb*climbs) {
+		effect := make([]float64, g.q)
+		fits.effect(effect, j, g.state.Beta)
+		candidates = append(candidates, candidate{effect, g.height(effect)})
+		if climbs > 1 && i%2 == 0 {
+			shrunk := make([]float64, g.q)
+			numeric.AddScaled(shrunk, shrinkage, effect)
+			candidates = append(candidates, candidate{shrunk, g.height(shrunk)})
+		}
+	}
+	highestFirst := func(a, b candidate) int { return cmp.Compare(b.height, a.height) }
+	slices.SortStableFunc(candidates, highestFirst)
+	candidates = candidates[:min(climbs, len(candidates))]
+	for i := range candidates {
+		g.climb(&candidates[i], math.Sqrt(fits.within), halvingsPerClimb*climbs)
+	}
+	best := slices.MinFunc(candidates, highestFirst)
+	return best.at, best.height
+}
+
+// promisingGroups cuts the groups into about that many stretches, and returns from each the
+// one furthest from the support points, and the first. Where that is not fewer, it returns all.
+func (g *gradientFunction) promisingGroups(fits *groupFits, stretches int) (groups []int) {
+	length := (g.n + stretches - 1) / stretches
+	if length <= 2 {
+		length = 1
+	}
+	effect := make([]float64, g.q)
+	for first := 0; first < g.n; first += length {
+		worst, most := first, math.Inf(-1)
+		for j := first; j < min(first+length, g.n); j++ {
+			fits.effect(effect, j, g.state.Beta)
+			if misfit := fits.misfit(j, effect, g.support); misfit > most {
+				worst, most = j, misfit
+			}
+		}
+		groups = append(groups, worst)
+		if worst != first {
+			groups = append(groups, first)
+		}
+	}
+	return groups
+}
+
+// climb is a compass search (Kolda, Lewis and Torczon, 2003). It steps along each axis, and
+// halves the step when none gains, that many times.
+func (g *gradientFunction) climb(c *candidate, step float64, halvings int) {
+	const (
+		// mostSweeps ends a climb on a slope that rises for ever, as under separation.
+		mostSweeps = 200
+		// leastGain is about the rounding error of a height.
+		leastGain = 1e-12
+	)
+	for sweep := 0; sweep < mostSweeps && halvings > 0; sweep++ {
+		before := c.height
+		for r, old := range c.at {
+			for _, change := range [2]float64{step, -step} {
+				c.at[r] = old + change
+				if height := g.height(c.at); height > c.height {
+					c.height = height
+					break
+				}
+				c.at[r] = old
+			}
+		}
+		if c.height-before < leastGain {
+			step /= 2
+			halvings--
+		}
+	}
+}

@@ -1,0 +1,119 @@
+package lanes
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core/vector"
+)
+
+// keepWeights fills atMode and turns, and each lane's turn, while the modes are in view.
+func (g *integrator) keepWeights() {
+	// nudge is the change in η for the central difference that stands in for a third derivative.
+	const nudge = 1.0 / 1024
+	part, width := g.part, g.part.width
+	if g.byTotals {
+		for lane, own := range g.groups {
+			g.byLane[lane] = min(g.data.Z[0]*g.call.deviation*own.mode, 2*largestFactor)
+		}
+		vector.Exp(g.byLane[:g.lanes], g.byLane, g.portable)
+		g.kernel.Spread(g.atMode, g.byLane, g.totals.means, part.lengths, 1)
+		copy(g.turns, g.atMode[:width])
+	} else {
+		view := g.look(part, 2)
+		copy(g.atMode, view.Weight[:width])
+		for i, eta := range view.Eta[:width] {
+			view.Eta[i], view.Eta[width+i] = eta+nudge, eta-nudge
+		}
+		g.response.Evaluate(g.state.Phi, view)
+		for i := range width {
+			g.turns[i] = (view.Weight[i] - view.Weight[width+i]) / (2 * nudge)
+		}
+	}
+	g.kernel.Multiply(g.byRow, g.turns, part.columns, 1, width)
+	g.fold(g.byLane, g.byRow, g.zCounts[width:], 1)
+	for lane := range g.groups {
+		g.groups[lane].turn = g.byLane[lane]
+	}
+}
+
+// movement returns G and λ, the terms that come of the nodes' following the parameters.
+func (own *group) movement(l float64) (bend, pull float64) {
+	variance := own.spread * own.spread
+	slope := l*own.meanSlope - own.mode - own.spread*own.shift
+	shiftSlope := l*own.shiftSlope - own.mode*own.shift - own.spread*own.square
+	bend = variance * (1 + own.spread*shiftSlope)
+	return bend, variance * (slope - bend*l*l*l*own.turn/2)
+}
+
+// differentiate adds the block's log-likelihood, gradient and curvature to out. Its
+// counts take the curvature in A.
+func (g *integrator) differentiate(out *sums) {
+	part, l, lanes, width, shares := g.part, g.call.deviation, g.lanes, g.part.width, g.block.shares
+	g.expectScores()
+	values := g.byLane
+	for lane, share := range shares {
+		own := &g.groups[lane]
+		bend, pull := own.movement(l)
+		values[lane], values[lanes+lane] = share*l*pull, share*bend*l*l/2
+		// The rows' scores, times z, add up to this.
+		total := own.meanSlope - bend*l*l*own.turn/2 - l*pull*own.bend
+		out.score[0] += share * (total*own.mode + own.spread*own.shiftSlope + own.slope*pull - l*own.bend*bend)
+		out.logLik[0] += share * own.logLik
+		out.logLik[1] += share * math.Abs(own.logLik)
+	}
+	pulls, bends, counts := g.byRow[:width], g.byRow[width:2*width], g.byRow[2*width:3*width]
+	g.kernel.Spread(pulls, values, g.zCounts, part.lengths, 1)
+	g.kernel.Spread(bends, values[lanes:], g.zCounts[width:], part.lengths, 1)
+	g.kernel.Spread(counts, shares, part.counts, part.lengths, 1)
+	for i, weight := range g.atMode[:width] {
+		g.rowScore[i] -= pulls[i]*weight + bends[i]*g.turns[i]
+		g.rowWeight[i] = counts[i] * weight
+	}
+	g.addColumns(part, out)
+	g.addCurvature(out)
+}
+
+// expectScores writes each row's mean score over the nodes into rowScore.
+func (g *integrator) expectScores() {
+	part, width, nodes, shares := g.part, g.part.width, g.call.rule.nodes, g.block.shares
+	if !g.byTotals {
+		posterior := g.cells.posterior[:nodes*width]
+		g.kernel.Multiply(g.logs, g.logs, shares, nodes, g.lanes)
+		g.kernel.Spread(posterior, g.logs, part.counts, part.lengths, nodes)
+		g.kernel.Weigh(g.cells.view.Score, posterior, g.rowScore, nodes, width)
+		return
+	}
+	// Each row's posterior mean is the same multiple of its exp(η).
+	for lane, own := range g.groups {
+		g.byLane[lane] = 0
+		if g.means[lane] > 0 {
+			g.byLane[lane] = shares[lane] * (g.events[lane] - own.meanSlope/g.data.Z[0]) / g.means[lane]
+		}
+	}
+	g.kernel.Spread(g.rowScore, shares, part.events, part.lengths, 1)
+	g.kernel.Spread(g.byRow, g.byLane, part.counts, part.lengths, 1)
+	for i, mean := range g.totals.means[:width] {
+		g.rowScore[i] -= g.byRow[i] * mean
+	}
+}
+
+// addCurvature integrates b out of the curvature in β, and adds those that involve A.
+func (g *integrator) addCurvature(out *sums) {
+	d, lanes := g.columns, g.lanes
+	zx, weighted := g.byLane[:d*lanes], g.byLane[d*lanes:][:lanes]
+	g.kernel.Multiply(g.byRow, g.atMode, g.zCounts, 1, g.part.width)
+	g.fold(zx, g.part.columns, g.byRow, d)
+	explained := g.effects[:lanes]
+	for lane, share := range g.block.shares {
+		own := &g.groups[lane]
+		mean, variance := g.moments(own)
+		reach := g.call.deviation * own.spread
+		out.counts[0] += share * own.bend * (variance + mean*mean)
+		weighted[lane], explained[lane] = share*mean*(1-own.bend*reach*reach), -share*reach*reach
+	}
+	g.kernel.Gather(out.cross, weighted, zx, 1, d, lanes)
+	for c := range d {
+		g.kernel.Multiply(weighted, zx[c*lanes:], explained, 1, lanes)
+		g.kernel.Gather(out.columnCurvature[c*d:], weighted, zx, 1, c+1, lanes)
+	}
+}

@@ -1,0 +1,288 @@
+package quadrature
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
+)
+
+// NewGeneral returns the E-step "integrator", which pairs any law that states its density
+// with any response. Its gradient is the posterior mean of the gradient given u.
+func NewGeneral() core.EStep { return general{} }
+
+type general struct{}
+
+func (general) Info() core.Info {
+	return core.Info{Name: "integrator", Summary: "any continuous family with any response, from their two densities"}
+}
+
+func (general) Supports(law core.Traits, _ core.ResponseTraits) bool {
+	return law.Density && !law.SharedScale
+}
+
+func (general) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
+
+func (general) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
+	if setup.REML {
+		return nil, core.Refuse("the E-step integrator has no restricted likelihood: leave out reml")
+	}
+	return prepareGeneral(data, setup, setup.Refinement), nil
+}
+
+func prepareGeneral(data *core.Data, setup core.Setup, level int) core.Prepared {
+	q := len(data.Random)
+	return &generalData{data: data, p: len(data.Fixed), q: q, accuracy: integrator.Level(level, q), portable: setup.Portable}
+}
+
+// taskRows returns the fewest rows that are worth a task, out of all of them.
+func taskRows(law core.Traits, q, all int) int {
+	const mostTasks, mostLanes = 64, 256
+	switch {
+	case law.Remote:
+		// The more tasks there are, the more calls share a round trip.
+		return max(1, all/mostLanes)
+	case q > 1:
+		// With several terms a few groups are work enough for a goroutine.
+		return max(16, all/mostTasks)
+	}
+	return max(256, all/mostTasks)
+}
+
+// splitGroups cuts the groups into tasks of at least some rows, whatever the number of threads.
+func splitGroups(data *core.Data, rows int) (tasks []rowblock.Block) {
+	first, groups := 0, len(data.Start)-1
+	for end := 1; end <= groups; end++ {
+		if end == groups || data.Start[end]-data.Start[first] >= rows {
+			tasks = append(tasks, rowblock.Block{First: first, End: end})
+			first = end
+		}
+	}
+	return tasks
+}
+
+type generalData struct {
+	data     *core.Data
+	p, q     int
+	accuracy integrator.Accuracy
+	portable bool
+}
+
+func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
+	e := &generalEvaluator{
+		generalData: d, response: response, chain: newChain(laws[0], d.q),
+		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
+	}
+	e.tasks = splitGroups(d.data, taskRows(e.chain.traits, d.q, len(d.data.Y)))
+	free := e.chain.traits.Parameters
+	for range e.tasks {
+		part := rowblock.NewPart(d.p, 0, 0, 0, response.Traits().Sums)
+		part.LawScore, part.LawCurvature = make([]float64, free), make([]float64, free*free)
+		e.parts = append(e.parts, part)
+	}
+	if e.chain.traits.Remote {
+		e.lockstep = newLockstep(laws[0], d.q, len(e.tasks))
+		for _, lane := range e.lockstep.lanes {
+			e.workers = append(e.workers, newGeneralWorker(e, lane))
+		}
+		return e
+	}
+	for _, law := range laws[:min(len(laws), len(e.tasks))] {
+		e.workers = append(e.workers, newGeneralWorker(e, law))
+	}
+	e.team = numeric.NewTeam(len(e.workers), e.run)
+	return e
+}
+
+type generalEvaluator struct {
+	*generalData
+	response core.Distribution
+	constant float64
+	chain    *chain
+	tasks    []rowblock.Block
+	// The tasks run in lockstep if the law is remote, and else on the team.
+	lockstep *lockstep
+	team     *numeric.Team
+	workers  []*generalWorker
+	parts    []core.Expected
+
+	// The call in hand. posteriors is nil unless it is to Posteriors.
+	state      *core.State
+	posteriors *core.Posteriors
+}
+
+func (e *generalEvaluator) Posteriors(state *core.State, out *core.Posteriors) {
+	e.state, e.posteriors = state, out
+	e.chain.set(state.Theta)
+	e.runTasks()
+}
+
+func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
+	// ridge is a share of the information that a group usually has on a coordinate of unit
+	// size. It bounds the step where the groups' scores vanish, as they do on a boundary.
+	const ridge = 0.1
+	e.state, e.posteriors = state, nil
+	e.chain.set(state.Theta)
+	e.chain.differentiate(state.Theta)
+	e.runTasks()
+
+	free, groups := e.chain.traits.Parameters, float64(len(e.data.Start)-1)
+	rowblock.Clear(out)
+	out.LawScore = append(out.LawScore[:0], make([]float64, free)...)
+	out.LawCurvature = append(out.LawCurvature[:0], make([]float64, free*free)...)
+	for task := range e.parts {
+		part := &e.parts[task]
+		rowblock.Add(out, part)
+		numeric.AddScaled(out.LawScore, 1, part.LawScore)
+		numeric.AddScaled(out.LawCurvature, 1, part.LawCurvature)
+	}
+	for i, coordinate := range e.chain.free {
+		// A coordinate that has started far out may come back in steps of its own size.
+		out.LawCurvature[i*free+i] += ridge * groups / max(1, coordinate*coordinate)
+	}
+	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
+	// The nodes change by jumps, of up to a group's error, as the parameters move.
+	out.Noise += e.accuracy.Error / 10 * math.Sqrt(groups)
+	out.Approximate = true
+}
+
+func (e *generalEvaluator) runTasks() {
+	if e.lockstep == nil {
+		e.team.Run(len(e.tasks))
+		return
+	}
+	e.lockstep.run(e.chain.latent.Shape, func(task int) { e.run(task, task) })
+}
+
+func (e *generalEvaluator) run(worker, task int) {
+	w, part := e.workers[worker], &e.parts[task]
+	rowblock.Clear(part)
+	clear(part.LawScore)
+	clear(part.LawCurvature)
+	w.integrator.Set(&e.chain.latent, e.state.Phi)
+	for j := e.tasks[task].First; j < e.tasks[task].End; j++ {
+		posterior := w.integrate(j)
+		if e.posteriors != nil {
+			w.describe(j, posterior, e.posteriors)
+			continue
+		}
+		part.LogLik += posterior.LogLik
+		part.Noise += math.Abs(posterior.LogLik)
+		if !numeric.Finite(part.LogLik) {
+			return
+		}
+		w.differentiate(j, posterior, part)
+	}
+}
+
+// generalWorker integrates one group at a time.
+type generalWorker struct {
+	*generalEvaluator
+	law        core.Law
+	integrator *integrator.Integrator
+
+	fixed, rowScores []float64
+	// slopes is the group's gradient in the entries of the latent law, and score that in the free coordinates.
+	slopes, score []float64
+	// shape, above and below serve the differences of the law's density.
+	shape, above, below []float64
+	effect, explained   []float64
+}
+
+func newGeneralWorker(e *generalEvaluator, law core.Law) *generalWorker {
+	return &generalWorker{
+		generalEvaluator: e, law: law, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
+		score: make([]float64, e.chain.traits.Parameters), effect: make([]float64, e.q), explained: make([]float64, e.q*e.p),
+	}
+}
+
+// zeros returns n zeros, in room if that is large enough.
+func zeros(room []float64, n int) []float64 { return append(room[:0], make([]float64, n)...) }
+
+func (w *generalWorker) integrate(j int) *integrator.Posterior {
+	data := w.data
+	first, end := data.Start[j], data.Start[j+1]
+	w.fixed = zeros(w.fixed, end-first)
+	rowblock.Fixed(w.fixed, data, first, w.state.Beta)
+	group := integrator.Group{Y: data.Y[first:end], Fixed: w.fixed, Z: data.Z[first*w.q : end*w.q]}
+	if data.Trials != nil {
+		group.Trials = data.Trials[first:end]
+	}
+	return w.integrator.Integrate(group)
+}
+
+// describe writes a group's log-likelihood and posterior moments.
+func (w *generalWorker) describe(j int, posterior *integrator.Posterior, out *core.Posteriors) {
+	q := w.q
+	out.LogLik[j] = posterior.LogLik + rowblock.Constant(w.data, w.response, w.data.Start[j], w.data.Start[j+1])
+	out.Scale[j] = 1
+	mean, covariance := out.Mean[j*q:][:q], out.Covariance[j*q*q:][:q*q]
+	clear(mean)
+	clear(covariance)
+	for k, weight := range posterior.Weights {
+		w.integrator.Effect(w.effect, posterior.Components[k], posterior.Points[k*q:][:q])
+		numeric.AddScaled(mean, weight, w.effect)
+	}
+	for k, weight := range posterior.Weights {
+		w.integrator.Effect(w.effect, posterior.Components[k], posterior.Points[k*q:][:q])
+		numeric.AddScaled(w.effect, -1, mean)
+		numeric.AddOuter(covariance, weight, w.effect, w.effect)
+	}
+}
+
+// differentiate adds a group's gradient and curvatures to out. That of the law is the
+// outer product of the groups' scores (Berndt, Hall, Hall and Hausman, 1974).
+func (w *generalWorker) differentiate(j int, posterior *integrator.Posterior, out *core.Expected) {
+	w.rowScores, w.slopes = zeros(w.rowScores, len(w.fixed)), zeros(w.slopes, len(w.chain.entries))
+	logWeights, centres, factor, shape := w.chain.split(w.slopes)
+	w.integrator.Expect(&integrator.Scores{Rows: w.rowScores, Centres: centres, Factor: factor, Sums: out.ResponseSums})
+	for k, weight := range posterior.Weights {
+		logWeights[posterior.Components[k]] += weight
+	}
+	for i := range shape {
+		shape[i] = w.shapeSlope(i, posterior)
+	}
+	numeric.MulVec(w.score, w.chain.jacobian, w.slopes)
+	numeric.AddScaled(out.LawScore, 1, w.score)
+	numeric.AddOuter(out.LawCurvature, 1, w.score, w.score)
+	w.addFixed(w.data.Start[j], out)
+}
+
+// shapeSlope returns the posterior mean of the log density's derivative in one entry of the shape.
+func (w *generalWorker) shapeSlope(entry int, posterior *integrator.Posterior) (slope float64) {
+	w.shape = append(w.shape[:0], w.chain.latent.Shape...)
+	w.above, w.below = zeros(w.above, len(posterior.Weights)), zeros(w.below, len(posterior.Weights))
+	centre := w.shape[entry]
+	step := difference * max(1, math.Abs(centre))
+	w.shape[entry] = centre + step
+	w.law.LogDensity(w.shape, posterior.Points, w.above)
+	w.shape[entry] = centre - step
+	w.law.LogDensity(w.shape, posterior.Points, w.below)
+	for k, weight := range posterior.Weights {
+		if weight > 0 {
+			slope += weight * (w.above[k] - w.below[k])
+		}
+	}
+	return slope / (2 * step)
+}
+
+// addFixed adds the gradient in β, and a curvature with u integrated out of the rows'
+// quadratics at the mode: X′WX − U′U, where U = R⁻¹A′Z′WX and RR′ is the precision of u.
+func (w *generalWorker) addFixed(first int, out *core.Expected) {
+	p, q := w.p, w.q
+	weights, root := w.integrator.Curvature()
+	clear(w.explained)
+	for i, score := range w.rowScores {
+		x := w.data.X[(first+i)*p:][:p]
+		rowblock.AddFixed(out, x, score, weights[i])
+		clear(w.effect)
+		numeric.AddMulTVec(w.effect, weights[i], w.chain.latent.Factor, w.data.Z[(first+i)*q:][:q])
+		numeric.SolveLower(root, w.effect)
+		numeric.AddOuter(w.explained, 1, w.effect, x)
+	}
+	for u := range q {
+		numeric.AddOuter(out.FixedCurvature, -1, w.explained[u*p:][:p], w.explained[u*p:][:p])
+	}
+}

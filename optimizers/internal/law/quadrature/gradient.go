@@ -1,0 +1,190 @@
+package quadrature
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
+)
+
+// nudge is the change in η for the central differences that stand in for a response's
+// third derivatives. They only enter the small terms that come of the nodes' movement.
+const nudge = 1.0 / 1024
+
+// differences holds what the gradient needs for each of a block's rows. The block's
+// atNode serves as the rows evaluated a nudge above the mode.
+type differences struct {
+	below                          core.Rows
+	curvatureAbove, curvatureBelow []float64
+	// With the terms of movement: bend is v′Gv, shift is v′λ, and score is the derivative in x′β.
+	bend, shift, score, zero []float64
+	bent                     columns // VG
+}
+
+func newDifferences(rows, q int) differences {
+	c := newColumns(4, rows)
+	return differences{below: rowblock.NewRows(rows), bend: c[0], shift: c[1], score: c[2], zero: c[3], bent: newColumns(q, rows)}
+}
+
+// small is scratch space for one group.
+type small struct {
+	pull, vector, mean                        []float64 // q
+	reach, second, zz, stein, square, scratch []float64 // q×q
+	zx, explained                             []float64 // q×p
+}
+
+func newSmall(p, q int) small {
+	v, m, c := newColumns(3, q), newColumns(6, q*q), newColumns(2, q*p)
+	return small{
+		pull: v[0], vector: v[1], mean: v[2], zx: c[0], explained: c[1],
+		reach: m[0], second: m[1], zz: m[2], stein: m[3], square: m[4], scratch: m[5],
+	}
+}
+
+// differentiate adds the block's log-likelihood, gradient and curvature to out.
+func (w *worker) differentiate(out *core.Expected) {
+	for i, eta := range w.all.of(w.atMode.Eta) {
+		w.atNode.Eta[i], w.below.Eta[i] = eta+nudge, eta-nudge
+	}
+	w.evaluateCurved(&w.atNode, w.all, w.curvatureAbove)
+	w.evaluateCurved(&w.below, w.all, w.curvatureBelow)
+	for j := range w.groups {
+		g := &w.groups[j]
+		out.LogLik += g.logLik
+		out.Noise += math.Abs(g.logLik)
+		numeric.AddScaled(out.ResponseSums[:w.sums], 1, g.responseSums)
+		w.movement(g)
+		w.addFactorGradient(g, out.Score)
+		w.addCurvature(g, out)
+	}
+	for i, score := range w.all.of(w.score) {
+		rowblock.AddFixed(out, w.data.X[(w.first+i)*w.p:][:w.p], score, w.atMode.Weight[i])
+	}
+	if w.sums > 0 {
+		w.addResponseMovement(out.ResponseSums)
+	}
+}
+
+// movement finds how the quadrature sum changes as its nodes follow the parameters.
+// With E the mean over the nodes and H = RR′, that change is
+//
+//	E[h′]·dm − ½ tr(G dH),   G = SMS′,
+//
+// where the symmetric M has the lower triangle of I + E[t h′ᵀ]S. Both terms would vanish
+// for an exact integral. H moves with m as well, through the slopes w′ of the rows'
+// weights. So all that multiplies dm is Hλ, for λ = H⁻¹(E[h′] − ½ Σ w′ (v′Gv) v).
+//
+// It leaves λ in pull, and fills the group's rows of differences.
+func (w *worker) movement(g *group) {
+	q, slopes := w.q, w.square
+	for u := range q {
+		// Row u of slopes is E[t_u h′], where h′ = V′·score − m − St.
+		row := slopes[u*q:][:q]
+		g.times(row, w.v, w.moments[1+u])
+		for v := range row {
+			row[v] -= g.powers[1+u]*g.mode[v] + numeric.Dot(g.spread[v*q:][:q], g.powers[1+q+u*q:])
+		}
+	}
+	numeric.Mul(w.stein, slopes, g.spread, q, q, q)
+	for u := range q {
+		w.stein[u*q+u]++
+	}
+	numeric.Mirror(w.stein, q)
+	clear(w.square)
+	addSandwich(w.square, g.spread, w.stein, w.scratch, q)
+	g.transform(w.bent, w.v, w.square)
+
+	bend, score := g.of(w.bend), g.of(w.score)
+	clear(bend)
+	for u := range q {
+		v, bent := g.of(w.v[u]), g.of(w.bent[u])
+		for i := range bend {
+			bend[i] += v[i] * bent[i]
+		}
+	}
+	mean, above, below := g.of(w.moments[0]), g.of(w.curvatureAbove), g.of(w.curvatureBelow)
+	for i := range score {
+		score[i] = mean[i] - bend[i]*(above[i]-below[i])/(4*nudge)
+	}
+	if w.unordered > 0 {
+		w.subtractPairedBends(g, w.unordered)
+	}
+	g.times(w.pull, w.v, w.score)
+	for u := range q {
+		w.pull[u] -= g.mode[u] + numeric.Dot(g.spread[u*q:][:q], g.powers[1:])
+	}
+	numeric.Solve(g.root, w.pull)
+	g.combine(w.shift, w.zero, w.v, w.pull)
+	shift, weights := g.of(w.shift), g.of(w.curvature)
+	for i := range score {
+		score[i] -= weights[i] * shift[i]
+	}
+}
+
+// addFactorGradient adds the group's gradient in L. With s and W at the mode, it is
+//
+//	Z′·score·m′ + Z′E[score·t′]S′ + Z′sλ′ − Z′WVG.
+func (w *worker) addFactorGradient(g *group, gradient []float64) {
+	q := w.q
+	g.times(w.vector, w.z, w.score)
+	numeric.AddOuter(gradient, 1, w.vector, g.mode)
+	g.times(w.vector, w.z, w.atMode.Score)
+	numeric.AddOuter(gradient, 1, w.vector, w.pull)
+	for u := range q {
+		g.times(w.square[u*q:], w.moments[1:], w.z[u])
+	}
+	numeric.AddMulByT(gradient, 1, w.square, g.spread, q)
+	g.weighted(w.square, w.z, w.bent, w.curvature)
+	numeric.AddScaled(gradient, -1, w.square)
+}
+
+// addResponseMovement adds the terms of movement to the response's sums. If ψ(η) is
+// a row's gradient in the response's parameters, they are v′λ·ψ′ + ½ v′Gv·ψ″. The sums
+// are linear in the rows' weights, so signed weights take these differences.
+func (w *worker) addResponseMovement(sums []float64) {
+	weights, total := w.all.of(w.nodeWeight), w.groups[0].responseSums
+	clear(total)
+	for _, side := range [...]struct {
+		room          *core.Rows
+		first, second float64
+	}{{&w.atNode, 1, 1}, {&w.atMode, 0, -2}, {&w.below, -1, 1}} {
+		for i := range weights {
+			weights[i] = (side.first*w.shift[i] + side.second*w.bend[i]/nudge) / (2 * nudge)
+		}
+		w.response.Accumulate(w.state.Phi, w.look(side.room, w.all), weights, total)
+	}
+	numeric.AddScaled(sums, 1, total)
+}
+
+// addCurvature adds the group's curvatures, all but X′WX. That in A is EM's. Those in β
+// have b integrated out of the rows' quadratics, so that β takes nearly Newton's step
+// where EM would crawl. Together they are still positive semidefinite.
+func (w *worker) addCurvature(g *group, out *core.Expected) {
+	p, q := w.p, w.q
+	w.posterior(g, w.mean, w.second)
+	numeric.AddOuter(w.second, 1, w.mean, w.mean)
+	g.weighted(w.zz, w.z, w.z, w.atMode.Weight)
+	clear(w.zx)
+	x, weights := w.data.X[(w.first+g.from)*p:], g.of(w.atMode.Weight)
+	for u := range q {
+		row := w.zx[u*p:][:p]
+		for i, z := range g.of(w.z[u]) {
+			numeric.AddScaled(row, weights[i]*z, x[i*p:])
+		}
+	}
+	// With U = F′Z′WX, integration takes U′U from X′WX, and Z′WZ·FU from Z′WX.
+	numeric.MulT(w.explained, w.reach, w.zx, q)
+	numeric.Mul(w.square, w.zz, w.reach, q, q, q)
+	curvature, cross := out.Curvature, out.Cross
+	for u := range q {
+		explained, zx := w.explained[u*p:][:p], w.zx[u*p:][:p]
+		numeric.AddOuter(out.FixedCurvature, -1, explained, explained)
+		numeric.AddMulTVec(zx, -1, w.explained, w.square[u*q:][:q])
+		for c, mean := range w.mean {
+			numeric.AddScaled(cross[:p], mean, zx)
+			numeric.AddOuter(curvature, 1, w.zz[u*q:][:q], w.second[c*q:][:q])
+			curvature, cross = curvature[q*q:], cross[p:]
+		}
+	}
+}

@@ -1,0 +1,190 @@
+// Package terms is the engine for several normal terms, nested or crossed. Package crossed
+// integrates them all at once, exactly or by Laplace's method, on the blocked factor.
+package terms
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
+	"github.com/ranef-project/ranef/optimizers/internal/terms/blocked"
+	"github.com/ranef-project/ranef/optimizers/internal/terms/crossed"
+	"github.com/ranef-project/ranef/optimizers/internal/working"
+)
+
+// Options says how to fit. Its fields are as in optimizers.Settings.
+type Options struct {
+	Limits   crossed.Limits
+	Threads  int
+	Portable bool
+}
+
+// Engine is a [working.Engine].
+type Engine struct {
+	model  *working.Model
+	limits crossed.Limits
+	// terms lists the random terms as the user gave them, and crossed is the model as that package takes it.
+	terms   []core.Term
+	crossed crossed.Model
+	// exact says that the response is normal. The roots are then relative to σ.
+	exact bool
+	// precisions holds σ² over each row's variance, or is nil where that is 1 for all.
+	// meanWeight has been divided out of them, so that σ² is of unit size.
+	precisions []float64
+	meanWeight float64
+}
+
+// New returns the engine of a model.
+func New(m *working.Model, options Options) (*Engine, error) {
+	e := &Engine{model: m, limits: options.Limits, terms: m.Data.Terms(), exact: m.Distribution.Traits().Gaussian, meanWeight: 1}
+	var terms []blocked.Term
+	for t, term := range e.terms {
+		terms = append(terms, blocked.Term{Width: len(term.Random), Levels: len(term.Levels), Level: term.Level, Z: m.Terms[t].Data.Z})
+	}
+	e.crossed = crossed.Model{
+		Layout: blocked.NewLayout(terms), Y: m.Rows.Y, Trials: m.Rows.Trials, Offset: m.Rows.Offset, X: m.Rows.X, Fixed: len(m.Rows.Fixed),
+		Response: m.Distribution, REML: m.REML, Threads: options.Threads, Portable: options.Portable,
+	}
+	if err := e.weigh(); err != nil {
+		return nil, err
+	}
+	var names []string
+	for _, t := range e.crossed.Layout.Crossed {
+		names = append(names, fmt.Sprintf("%s (%d levels)", e.terms[t].Factor, len(e.terms[t].Levels)))
+	}
+	return e, crossed.CheckMemory(e.crossed.Layout, strings.Join(names, " and "))
+}
+
+// weigh gives the model the rows' weights and known variances.
+func (e *Engine) weigh() (err error) {
+	data, structure := e.model.Data.Data, e.model.Structure
+	if err := within.CheckColumns(structure, data.Columns); err != nil {
+		return err
+	}
+	e.precisions, err = within.Precisions(structure, nil, data)
+	if err != nil || e.precisions == nil {
+		return err
+	}
+	e.meanWeight = floats.Sum(e.precisions) / float64(len(e.precisions))
+	e.crossed.Weights = floats.ScaleTo(make([]float64, len(e.precisions)), 1/e.meanWeight, e.precisions)
+	if structure.Known() {
+		scale := e.model.Frame.Scale
+		e.crossed.KnownVariance = 1 / (e.meanWeight * scale * scale)
+	}
+	return nil
+}
+
+// Fit implements [working.Engine]. It needs no further start, since it tries the rival peaks itself.
+func (e *Engine) Fit(ctx context.Context, _ []working.Point) (*working.Optimum, error) {
+	evaluator := crossed.New(e.crossed)
+	return e.conclude(ctx, evaluator, evaluator.FitBest(ctx, e.limits))
+}
+
+// Improve implements [working.Engine].
+func (e *Engine) Improve(ctx context.Context, starts []working.Point) (best *working.Optimum, err error) {
+	for _, start := range starts {
+		found, err := e.Climb(ctx, start)
+		if err == nil && (best == nil || found.LogLik > best.LogLik) {
+			best = found
+		}
+	}
+	return best, context.Cause(ctx)
+}
+
+// Climb implements [working.Engine].
+func (e *Engine) Climb(ctx context.Context, start working.Point) (*working.Optimum, error) {
+	x, err := e.coordinates(start)
+	if err != nil {
+		return nil, err
+	}
+	evaluator := crossed.New(e.crossed)
+	return e.conclude(ctx, evaluator, evaluator.Fit(ctx, x, e.limits))
+}
+
+// Restore implements [working.Engine].
+func (e *Engine) Restore(ctx context.Context, point working.Point) (*working.Optimum, error) {
+	x, err := e.coordinates(point)
+	if err != nil {
+		return nil, err
+	}
+	evaluator := crossed.New(e.crossed)
+	return e.conclude(ctx, evaluator, &crossed.Result{X: x, LogLik: evaluator.Hold(ctx, x)})
+}
+
+// conclude turns the end of a climb into an optimum, which keeps the evaluator, or into the
+// reason that there is none.
+func (e *Engine) conclude(ctx context.Context, evaluator *crossed.Evaluator, r *crossed.Result) (*working.Optimum, error) {
+	switch {
+	case ctx.Err() != nil:
+		return nil, context.Cause(ctx)
+	case r.Status == core.Unbounded:
+		return nil, fmt.Errorf("%s: %w: the model can fit rows exactly, so the error variance falls to zero. Use fewer random terms", e.model.Label(), working.ErrUnbounded)
+	case e.mayBreakLaplace() && (r.Status == core.Stalled || r.Status == core.NotFinite):
+		return nil, e.laplaceBreakdown(r.X)
+	case math.IsNaN(r.LogLik):
+		return nil, fmt.Errorf("%s: the likelihood is not a finite number at the parameters that it starts from", e.model.Label())
+	}
+	law, err := e.model.NewLaw(0)
+	if err != nil {
+		return nil, err
+	}
+	l := &likelihood{Engine: e, at: r.X, evaluator: evaluator}
+	// The effects cost little now, while the evaluator is at the point.
+	l.modes, l.covariances = evaluator.Effects(ctx, r.X)
+	method := core.Method{EStep: "laplace", CMStep: "average-information", Kernel: evaluator.Kernel()}
+	if e.exact {
+		method.EStep = "blocked"
+	}
+	return &working.Optimum{
+		Point: e.point(law, r.X), Likelihood: l, LogLik: r.LogLik, Trace: r.Trace, Status: r.Status,
+		Method: method, Laplace: !e.exact, Warnings: e.laplaceWarnings(r.X),
+	}, cmp.Or(context.Cause(ctx), law.Err())
+}
+
+// point spells out the coordinates of package crossed. The first term's root is its law's free coordinates.
+func (e *Engine) point(law core.Law, x []float64) working.Point {
+	fixed, roots := e.crossed.Fixed, e.crossed.Roots(x)
+	point := working.Point{Beta: x[:fixed], Phi: slices.Clone(e.phi(x)), Theta: e.model.Traits.NewTheta()}
+	if e.exact {
+		for _, root := range roots {
+			numeric.Scale(root, math.Exp(point.Phi[0]/2))
+		}
+		point.Phi[0] += math.Log(e.meanWeight)
+	}
+	law.Unfree(crossed.Point(nil, roots[:1]), point.Theta)
+	for _, root := range roots[1:] {
+		point.Further = append(point.Further, numeric.Covariance(root))
+	}
+	return point
+}
+
+// coordinates is the inverse of point.
+func (e *Engine) coordinates(point working.Point) ([]float64, error) {
+	law, err := e.model.NewLaw(0)
+	if err != nil {
+		return nil, err
+	}
+	phi, roots := slices.Clone(point.Phi), make([]float64, e.model.Traits.Parameters)
+	law.Free(point.Theta, roots)
+	for _, covariance := range point.Further {
+		roots = numeric.AppendLower(roots, numeric.Root(covariance), numeric.Side(covariance))
+	}
+	if e.exact {
+		phi[0] -= math.Log(e.meanWeight)
+		numeric.Scale(roots, math.Exp(-phi[0]/2))
+	}
+	return slices.Concat(point.Beta, phi, roots), law.Err()
+}
+
+// phi returns the response's part of some coordinates.
+func (e *Engine) phi(x []float64) []float64 {
+	return x[e.crossed.Fixed:][:e.model.Distribution.Traits().Parameters]
+}

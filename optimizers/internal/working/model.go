@@ -1,0 +1,86 @@
+// Package working holds a model as a list of parts, in coordinates where no digits are lost.
+// It alone converts between those and the user's units, and it says what an [Engine] must give.
+package working
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
+	"github.com/ranef-project/ranef/optimizers/internal/working/frame"
+)
+
+// Model is a model on a data set, part by part. It is safe for concurrent use.
+type Model struct {
+	core.Model
+	Data *Data
+
+	// Frame holds the predictor: X, the offset, and the units of a location response.
+	Frame *frame.Frame
+	// Terms holds each random term's Z and the units of its effects. The first is Frame.
+	Terms []*frame.Frame
+	// Traits are those of the first term's law, with the model's own number of masses. The
+	// other terms are normal.
+	Traits core.Traits
+	// Distribution is the response.
+	Distribution core.Distribution
+	// Errors is the covariance of a group's errors, with any nested terms. It is nil unless
+	// the rows are whitened.
+	Errors *whiten.Model
+	// Rows is the working data, before any whitening.
+	Rows *core.Data
+}
+
+// Bind puts a model, which has the given response, into working coordinates.
+func (d *Data) Bind(ctx context.Context, model core.Model, response core.Distribution, whitened bool) (*Model, error) {
+	location := response.Traits().Location
+	frames, err := d.frames.Get(location, func() ([]*frame.Frame, error) { return d.newFrames(ctx, location) })
+	if err != nil {
+		return nil, err
+	}
+	m := &Model{Model: model, Data: d, Frame: frames[0], Terms: frames, Distribution: response, Rows: frames[0].Data}
+	law, err := m.NewLaw(model.Masses)
+	if err != nil {
+		return nil, err
+	}
+	m.Traits = law.Traits()
+	if !whitened {
+		return m, nil
+	}
+	part, err := d.errors.Get(model.Structure, func() (errorsPart, error) { return newErrorsPart(model.Structure, frames) })
+	m.Errors, m.Rows = part.model, part.rows
+	return m, err
+}
+
+// NewLaw returns the first term's law with a given number of masses.
+func (m *Model) NewLaw(masses int) (core.Law, error) {
+	model := m.Model
+	model.Masses = masses
+	return m.Frame.Law(model)
+}
+
+// Label names the model for a message.
+func (m *Model) Label() string {
+	label := m.Family.Info().Name
+	if m.Masses > 0 {
+		label += fmt.Sprintf(" with masses %d", m.Masses)
+	}
+	if structure := m.Structure.String(); structure != "" {
+		label += ", errors " + structure
+	}
+	return label
+}
+
+// FreeParameters counts those of the model with a given law.
+func (m *Model) FreeParameters(law core.Traits) int {
+	count := len(m.Data.Fixed) + law.Parameters + len(m.Structure.Names(m.Data.Columns))
+	if !m.Structure.Known() {
+		count += m.Distribution.Traits().Parameters
+	}
+	for _, term := range m.Data.Further {
+		q := len(term.Random)
+		count += q * (q + 1) / 2
+	}
+	return count
+}
