@@ -25,7 +25,7 @@ type ResponseTraits struct {
 	Skewed bool
 	// OffCentre says that e may be neither symmetric nor of mean zero, and declares MeanError.
 	OffCentre bool
-	// AnyScale says that e need not be of about unit size, so that σ is no yardstick for a row's weight.
+	// AnyScale says that e need not be of about unit size, so that σ is no measure of a row's weight.
 	AnyScale bool
 	// Gaussian says that moreover e is standard normal, and that the two sums are
 	// the number of rows and Σ (y − η)²/σ².

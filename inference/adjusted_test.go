@@ -14,6 +14,8 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // trial has 12 groups of 4 to 7 rows at the times t, in two arms, crossed with 5 raters.
@@ -112,11 +114,11 @@ func TestDeviationsAreHendersons(t *testing.T) {
 		t.Run(c.formula+c.family, func(t *testing.T) {
 			built := trial(c.formula)
 			data := built.Data
-			_, saved := saveWith(t, built, model(c.family, 2, "normal"), Auto)
+			_, saved := saveWith(t, built, model(c.family, 2, "normal"), uncertainty.Auto)
 			h := newHenderson(saved.Fit.Adjusted, data, independent)
 			_, width := h.z.Dims()
 			column := 0
-			for _, term := range termEffects(saved.Fit, data.Random) {
+			for _, term := range result.TermEffects(saved.Fit, data.Random) {
 				for _, effect := range term.Levels {
 					for r, sd := range effect.SD {
 						unit := mat.NewVecDense(width, nil)
@@ -155,7 +157,7 @@ func TestAForecastUnderSerialCorrelationIsHendersons(t *testing.T) {
 	built.Design.Columns = []core.Column{{Name: "t"}}
 	m := model("normal", 0, "normal")
 	m.Structure.Correlation = core.Correlation{Name: core.AR1, Time: "t"}
-	_, saved := saveWith(t, built, m, Auto)
+	_, saved := saveWith(t, built, m, uncertainty.Auto)
 	fit, groups := saved.Fit.Adjusted, data.Terms()[0].Level
 	rho, sigma2, between := fit.Parameters.Structure[0], fit.Parameters.Response[0], fit.Parameters.Covariance[0]
 	h := newHenderson(fit, data, func(a, b int) float64 {
@@ -206,7 +208,7 @@ func TestOnlyTheDefaultErrorsWidenGroups(t *testing.T) {
 	s := solve(t, sleep().Data, m)
 	// lme4's ranef(condVar = TRUE) gives every subject of sleepstudy these.
 	lme4 := []float64{12.070857, 2.304839}
-	observed, auto := describe(t, s, Options{Errors: Observed}), describe(t, s, Options{})
+	observed, auto := describe(t, s, Options{Errors: uncertainty.Observed}), describe(t, s, Options{})
 	for r, want := range lme4 {
 		near(t, "the observed sd", observed.GroupEffects[0].SD[r], want, 1e-3)
 		near(t, "the conditional sd", auto.GroupEffects[0].ConditionalSD[r], want, 1e-3)
@@ -221,7 +223,7 @@ func TestOnlyTheDefaultErrorsWidenGroups(t *testing.T) {
 // and the rows from summaries.
 func TestCountsShareTheErrorOfTheirIntercept(t *testing.T) {
 	built := example("epil.csv", "y ~ 1 + (1 | subject)")
-	_, saved := saveWith(t, built, model("normal", 0, "poisson"), Auto)
+	_, saved := saveWith(t, built, model("normal", 0, "poisson"), uncertainty.Auto)
 	fit := saved.Fit.Adjusted
 	p := must(saved.Predict(t.Context(), built.Data, PredictOptions{Linear: true}))
 	for j, effect := range saved.Fit.GroupEffects {
@@ -234,7 +236,7 @@ func TestCountsShareTheErrorOfTheirIntercept(t *testing.T) {
 // Point masses put the Oxford boys' mean far from the normal model's.
 func TestANewGroupsLimitsReachAsFarAsTheNormalModels(t *testing.T) {
 	limits := func(family string) *Predictions {
-		_, saved := saveWith(t, boys(), model(family, 2, "normal"), Auto)
+		_, saved := saveWith(t, boys(), model(family, 2, "normal"), uncertainty.Auto)
 		return must(saved.Predict(t.Context(), must(saved.Data(textTable("Subject,age\nnew,0\n"))), PredictOptions{Interval: true}))
 	}
 	m := model("normal", 0, "normal")
@@ -256,7 +258,7 @@ func TestGroupsTooShortForTheNormalModelAreAsUnsureAsThePopulation(t *testing.T)
 		fmt.Fprintf(&rows, "%d,%g\n", j, float64(10*(j%2))+random.NormFloat64())
 	}
 	built := must(must(formula.Parse("y ~ 1 + (1 | g)")).Build(textTable(rows.String()), formula.Options{}))
-	_, saved := saveWith(t, built, model("npml", 2, "normal"), Auto)
+	_, saved := saveWith(t, built, model("npml", 2, "normal"), uncertainty.Auto)
 	p := must(saved.Predict(t.Context(), built.Data, PredictOptions{Interval: true}))
 	if effect := saved.Fit.GroupEffects[0]; saved.Fit.Adjusted != nil || effect.ConditionalSD[0] > 0.1 || effect.SD[0] < 5 || p.Lower[0] > 0 || p.Upper[0] < 10 {
 		t.Errorf("the effect is %+v, and its row lies between %g and %g", effect, p.Lower[0], p.Upper[0])

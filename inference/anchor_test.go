@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // The normal model's figures are lme4's: fixef and vcov by REML, and the AIC by ML.
@@ -28,7 +28,7 @@ func TestAnchoredErrorsAreTheNormalModelsWidenedByTheDistance(t *testing.T) {
 		near(t, "the df", *estimate(t, fit, "age").DF, 25, 1e-3)
 		near(t, "the normal model's AIC", fit.Normal.AIC, 737.968, 1e-5)
 		near(t, "the normal model's error", *fit.Normal.Estimates[0].SE, math.Sqrt(covariance[0]), 1e-3)
-		observed := describe(t, s, Options{Errors: Observed})
+		observed := describe(t, s, Options{Errors: uncertainty.Observed})
 		near(t, "a weight's error", *estimate(t, fit, "weight[1]").SE, *estimate(t, observed, "weight[1]").SE, 1e-12)
 	}
 }
@@ -76,13 +76,13 @@ func TestVariancesAreAnchoredOnTheLogScale(t *testing.T) {
 // The limits are the squares of those of confint(lme4::lmer(…, REML = FALSE)).
 func TestAVarianceNearZeroGetsTheProfilesLimit(t *testing.T) {
 	dyestuff := example("dyestuff2.csv", "Yield ~ 1 + (1 | Batch)").Data
-	zero := estimate(t, describe(t, solve(t, dyestuff, model("normal", 0, "normal")), Options{Errors: Observed}), variance)
+	zero := estimate(t, describe(t, solve(t, dyestuff, model("normal", 0, "normal")), Options{Errors: uncertainty.Observed}), variance)
 	if zero.SE != nil || *zero.Lower != 0 {
 		t.Errorf("%+v", zero)
 	}
 	near(t, "the limit of zero", *zero.Upper, 2.084041*2.084041, 2e-3)
 	slopes := example("orthodont.csv", "distance ~ age * Sex + (age | Subject)").Data
-	small := estimate(t, describe(t, solve(t, slopes, model("normal", 0, "normal")), Options{Errors: Observed}), "age,age")
+	small := estimate(t, describe(t, solve(t, slopes, model("normal", 0, "normal")), Options{Errors: uncertainty.Observed}), "age,age")
 	near(t, "the limit of a small variance", *small.Upper, 0.3385631*0.3385631, 2e-3)
 	// A single free mass has no variance, which does not show that the effects have none.
 	single := estimate(t, describe(t, solve(t, dyestuff, model("npml", 1, "normal")), Options{}), variance)
@@ -106,25 +106,6 @@ func TestWithoutANormalFitTheAnchorIsThePairedTest(t *testing.T) {
 	if estimate(t, fit, "sigma2").Lower != nil || fit.Normal != nil || !warned(fit, "least squares") {
 		t.Errorf("warnings %q", fit.Warnings)
 	}
-}
-
-// With one row a group and two arms, the sandwich is Welch's variance. Its degrees of freedom
-// are then those of Bell and McCaffrey's formula for arms of equal variance.
-func TestClusterRobustErrorsOfUnequalArms(t *testing.T) {
-	data, random := &core.Data{Fixed: []string{"(Intercept)", "t"}, Start: []int{0}}, numeric.NewRand(3)
-	const treated, all = 4, 15
-	for j := range all {
-		arm := 0.0
-		if j < treated {
-			arm = 1
-		}
-		data.X, data.Y = append(data.X, 1, arm), append(data.Y, random.NormFloat64())
-		data.Groups, data.Start = append(data.Groups, "g"), append(data.Start, j+1)
-	}
-	f := must(clusterRobust(t.Context(), data))
-	m, n := float64(treated), float64(all-treated)
-	near(t, "the variance", f.Covariance[3], stat.Variance(data.Y[:treated], nil)/m+stat.Variance(data.Y[treated:], nil)/n, 1e-10)
-	near(t, "the df", f.DF([]float64{0, 1}), (1/m+1/n)*(1/m+1/n)/(1/(m*m*(m-1))+1/(n*n*(n-1))), 1e-10)
 }
 
 func TestSkewThroughALinkIsWarnedOf(t *testing.T) {

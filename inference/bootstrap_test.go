@@ -10,15 +10,15 @@ import (
 	"slices"
 	"testing"
 
-	"gonum.org/v1/gonum/stat/combin"
-
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/internal/work"
+	"github.com/ranef-project/ranef/inference/resample"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-func bootstrap(t testing.TB, s *optimizers.Solution, b Bootstrap) *core.Fit {
-	fit := describe(t, s, Options{Errors: Observed})
+func bootstrap(t testing.TB, s *optimizers.Solution, b resample.Bootstrap) *core.Fit {
+	fit := describe(t, s, Options{Errors: uncertainty.Observed})
 	if err := b.Run(t.Context(), s, fit); err != nil {
 		t.Fatal(err)
 	}
@@ -29,7 +29,7 @@ func bootstrap(t testing.TB, s *optimizers.Solution, b Bootstrap) *core.Fit {
 // The paper has (1.266, 7.399). With 11 girls the law of the variance is lumpy, and
 // its lower tail is the 3% of samples in which no girl has the outer mass.
 func TestBootstrapOfTheOrthodontGirls(t *testing.T) {
-	fit := bootstrap(t, solve(t, girls().Data, model("msnpml", 2, "normal")), Bootstrap{Replicates: 1000})
+	fit := bootstrap(t, solve(t, girls().Data, model("msnpml", 2, "normal")), resample.Bootstrap{Replicates: 1000})
 	near(t, "the lower limit", *estimate(t, fit, variance).BootLower, 1.266, 0.35)
 	near(t, "the upper limit", *estimate(t, fit, variance).BootUpper, 7.399, 0.1)
 	if b := fit.Bootstrap; b.Failed != 0 || b.FewerMasses == 0 || !warned(fit, "fewer than 2 masses") {
@@ -44,14 +44,14 @@ func TestAParametricBootstrapWarnsWhereItIsTooSure(t *testing.T) {
 	masses, normal := solve(t, data, model("msnpml", 3, "normal")), solve(t, data, model("normal", 0, "normal"))
 	for _, c := range []struct {
 		solution   *optimizers.Solution
-		errors     Errors
+		errors     uncertainty.Kind
 		kind, want string
 	}{
-		{masses, Anchored, "", ""}, {masses, Anchored, Parametric, named}, {masses, Observed, Parametric, named}, {masses, NoErrors, Parametric, unchecked},
-		{masses, Anchored, Groups, ""}, {masses, NoErrors, Groups, ""}, {normal, Observed, Parametric, ""}, {normal, NoErrors, Parametric, ""},
+		{masses, uncertainty.Anchored, "", ""}, {masses, uncertainty.Anchored, resample.Parametric, named}, {masses, uncertainty.Observed, resample.Parametric, named}, {masses, uncertainty.NoErrors, resample.Parametric, unchecked},
+		{masses, uncertainty.Anchored, resample.Groups, ""}, {masses, uncertainty.NoErrors, resample.Groups, ""}, {normal, uncertainty.Observed, resample.Parametric, ""}, {normal, uncertainty.NoErrors, resample.Parametric, ""},
 	} {
 		fit := describe(t, c.solution, Options{Errors: c.errors})
-		if err := (Bootstrap{Replicates: 39, Kind: c.kind}).Run(t.Context(), c.solution, fit); err != nil {
+		if err := (resample.Bootstrap{Replicates: 39, Kind: c.kind}).Run(t.Context(), c.solution, fit); err != nil {
 			t.Fatal(err)
 		}
 		if warned(fit, named) != (c.want == named) || warned(fit, unchecked) != (c.want == unchecked) || warned(fit, "age (") {
@@ -67,8 +67,8 @@ func TestBootstrapAgreesWithWaldWhereBothHold(t *testing.T) {
 		return func(x float64) float64 { return sign*slope*x + random.NormFloat64() }
 	})
 	s := solve(t, data, model("msnpml", 2, "normal"))
-	for _, kind := range []string{Parametric, Groups} {
-		for _, e := range bootstrap(t, s, Bootstrap{Replicates: 150, Kind: kind}).Estimates {
+	for _, kind := range []string{resample.Parametric, resample.Groups} {
+		for _, e := range bootstrap(t, s, resample.Bootstrap{Replicates: 150, Kind: kind}).Estimates {
 			// The intercept's variance is a square near zero, where the delta method fails.
 			if e.Term != variance {
 				near(t, kind+": "+e.Term, *e.BootSE, *e.SE, 0.3)
@@ -78,15 +78,15 @@ func TestBootstrapAgreesWithWaldWhereBothHold(t *testing.T) {
 }
 
 func TestShardsOfASavedFitGiveTheSameBootstrap(t *testing.T) {
-	s, saved := saveWith(t, sleep(), model("npml", 3, "normal"), Auto)
-	b := Bootstrap{Replicates: 12, Settings: optimizers.Settings{Seed: 5, Threads: 2}}
+	s, saved := saveWith(t, sleep(), model("npml", 3, "normal"), uncertainty.Auto)
+	b := resample.Bootstrap{Replicates: 12, Settings: optimizers.Settings{Seed: 5, Threads: 2}}
 	want := describe(t, s, Options{})
 	if err := b.Run(t.Context(), s, want); err != nil {
 		t.Fatal(err)
 	}
 	b.Settings.Threads = 1
 	restored := must(saved.Restore(s.Data(), b.Settings))
-	var shards []Replicate
+	var shards []resample.Replicate
 	text := must(json.Marshal(slices.Concat(must(b.Compute(t.Context(), restored, 5, 12)), must(b.Compute(t.Context(), restored, 0, 5)))))
 	if err := errors.Join(json.Unmarshal(text, &shards), b.Summarise(saved.Fit, shards)); err != nil {
 		t.Fatal(err)
@@ -106,9 +106,9 @@ func TestReplicatesThatLoseATermAreCounted(t *testing.T) {
 		data.X[2*i+1] = 0
 	}
 	// The one group that has x is missed with probability 0.9¹⁰.
-	fit := bootstrap(t, solve(t, data, model("normal", 0, "normal")), Bootstrap{Replicates: 400, Kind: Groups})
+	fit := bootstrap(t, solve(t, data, model("normal", 0, "normal")), resample.Bootstrap{Replicates: 400, Kind: resample.Groups})
 	near(t, "the failures", float64(fit.Bootstrap.Failed), 400*math.Pow(0.9, 10), 0.2)
-	if fit.Bootstrap.Statuses[Failed] != fit.Bootstrap.Failed || !warned(fit, "do not determine x") {
+	if fit.Bootstrap.Statuses[work.Failed] != fit.Bootstrap.Failed || !warned(fit, "do not determine x") {
 		t.Errorf("%+v with warnings %q", fit.Bootstrap, fit.Warnings)
 	}
 }
@@ -122,29 +122,8 @@ func TestBootstrapStopsWhenCancelled(t *testing.T) {
 			cancel()
 		}
 	}}
-	if _, err := (Bootstrap{Replicates: 100_000, Settings: settings}).Compute(ctx, s, 0, 100_000); !errors.Is(err, context.Canceled) {
+	if _, err := (resample.Bootstrap{Replicates: 100_000, Settings: settings}).Compute(ctx, s, 0, 100_000); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
-	}
-}
-
-func TestAssignFindsTheLeastTotal(t *testing.T) {
-	random := numeric.NewRand(1)
-	for trial := range 60 {
-		n := 1 + trial%6
-		costs := make([]float64, n*n)
-		for i := range costs {
-			costs[i] = float64(random.IntN(20))
-		}
-		total := func(columns []int) (sum float64) {
-			for r, c := range columns {
-				sum += costs[r*n+c]
-			}
-			return sum
-		}
-		got, all := assign(costs, n), combin.Permutations(n, n)
-		if slices.ContainsFunc(all, func(p []int) bool { return total(p) < total(got) }) || !slices.Equal(slices.Sorted(slices.Values(got)), all[0]) {
-			t.Fatalf("%v is not the best for %v", got, costs)
-		}
 	}
 }
 
@@ -190,7 +169,7 @@ func BenchmarkBootstrap(b *testing.B) {
 	} {
 		b.Run(name, func(b *testing.B) {
 			b.ReportAllocs()
-			must(Bootstrap{Replicates: b.N, Settings: optimizers.Settings{Threads: 1}}.Compute(b.Context(), s, 0, b.N))
+			must(resample.Bootstrap{Replicates: b.N, Settings: optimizers.Settings{Threads: 1}}.Compute(b.Context(), s, 0, b.N))
 		})
 	}
 }

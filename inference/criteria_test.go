@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/criteria"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -22,7 +23,7 @@ func TestPenalisedCriteria(t *testing.T) {
 	for _, effect := range fit.GroupEffects {
 		entropy += stat.Entropy(effect.Probabilities)
 	}
-	near(t, "icl", must(Score(t.Context(), icl, nil, s, optimizers.Settings{})), fit.Criteria["bic_groups"]+2*entropy, 1e-9)
+	near(t, "icl", must(criteria.Score(t.Context(), criterion("icl"), nil, s, optimizers.Settings{})), fit.Criteria["bic_groups"]+2*entropy, 1e-9)
 }
 
 // One free mass is ordinary regression, whose leave-one-group-out fit is easily made by hand.
@@ -45,15 +46,15 @@ func TestCrossValidationHoldsOutGroups(t *testing.T) {
 		}
 	}
 	s := solve(t, data, model("npml", 1, "normal"))
-	near(t, "cv", must(Score(t.Context(), crossValidation{}, core.Options{"folds": 99}, s, optimizers.Settings{})), want, 1e-9)
-	if _, err := Score(t.Context(), crossValidation{}, core.Options{"folds": 1}, s, optimizers.Settings{}); !errors.Is(err, core.ErrRefused) {
+	near(t, "cv", must(criteria.Score(t.Context(), criterion("cv"), core.Options{"folds": 99}, s, optimizers.Settings{})), want, 1e-9)
+	if _, err := criteria.Score(t.Context(), criterion("cv"), core.Options{"folds": 1}, s, optimizers.Settings{}); !errors.Is(err, core.ErrRefused) {
 		t.Errorf("one fold gave %v", err)
 	}
 }
 
 func TestCrossValidationHasNoValueWhereAFoldHasNoFit(t *testing.T) {
 	s := solve(t, intercepts(4, 5, func(j int, _ *rand.Rand) float64 { return float64(9 * j) }), model("npml", 4, "normal"))
-	if got := must(Score(t.Context(), crossValidation{}, nil, s, optimizers.Settings{})); !math.IsNaN(got) {
+	if got := must(criteria.Score(t.Context(), criterion("cv"), nil, s, optimizers.Settings{})); !math.IsNaN(got) {
 		t.Errorf("four masses on three groups gave %g", got)
 	}
 }

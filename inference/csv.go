@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -130,4 +132,38 @@ func writeRows(w io.Writer, t *table.Table, data *core.Data, columns []column) e
 		}
 	}
 	return out.Flush()
+}
+
+// categoryColumns words a categorical response's predictions by its labels. The prediction is
+// the likeliest category.
+func (p *Predictions) categoryColumns(labels []string) []column {
+	count := len(labels)
+	likeliest := make([]float64, len(p.Mean))
+	for i := range likeliest {
+		likeliest[i] = math.NaN()
+		if probabilities := numeric.Row(p.Probabilities, i, count); numeric.Finite(probabilities...) {
+			likeliest[i] = float64(1 + floats.MaxIdx(probabilities))
+		}
+	}
+	columns := []column{labelColumn("prediction", likeliest, labels)}
+	if p.Lower != nil {
+		columns = append(columns, labelColumn("lower", p.Lower, labels), labelColumn("upper", p.Upper, labels))
+	}
+	if p.Residuals != nil {
+		columns = append(columns, numberColumn("residual", p.Residuals), numberColumn("quantile_residual", p.Quantile))
+	}
+	for k, label := range labels {
+		columns = append(columns, column{"probability_" + label, func(i int) string { return formatNumber(p.Probabilities[i*count+k]) }})
+	}
+	return columns
+}
+
+// labelColumn gives the label of each row's category, and an empty cell where there is none.
+func labelColumn(name string, categories []float64, labels []string) column {
+	return column{name, func(i int) string {
+		if math.IsNaN(categories[i]) {
+			return ""
+		}
+		return labels[int(categories[i])-1]
+	}}
 }

@@ -3,12 +3,14 @@ package inference
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/criteria"
+	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/inference/internal/strata"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -17,40 +19,40 @@ type Options struct {
 	// Level is the coverage of the intervals (0.95).
 	Level float64
 	// Errors is the kind of the standard errors (auto).
-	Errors Errors
+	Errors uncertainty.Kind
 	// NoGroupEffects leaves out the group effects and the outliers.
 	NoGroupEffects bool
-	// Yardstick, if given, shares the fits with normal effects among calls on the same data.
-	Yardstick *Yardstick
+	// NormalFits, if given, shares the fits with normal effects among calls on the same data.
+	NormalFits *uncertainty.NormalFits
 }
 
 // Describe returns the saved form of a solution, in which every number is finite.
-// Its criteria are aic, bic and bic_groups; [Score] gives any other.
+// Its criteria are aic, bic and bic_groups; [criteria.Score] gives any other.
 func Describe(ctx context.Context, s *optimizers.Solution, options Options) (core.Fit, error) {
 	var err error
-	options.Level, err = checkLevel(options.Level)
+	options.Level, err = result.CheckLevel(options.Level)
 	if err != nil {
 		return core.Fit{}, err
 	}
-	fit, terms, edge := outline(s), layoutOf(s), findBoundary(s)
-	fit.Estimates = terms.estimates(reported(s, edge))
-	onBoundary := edge.mark(&fit, terms)
-	var u *uncertainty
-	if options.Errors != NoErrors {
-		u, err = newUncertainty(ctx, s, options)
+	fit, terms, edge := outline(s), result.LayoutOf(s), result.FindBoundary(s)
+	fit.Estimates = terms.Estimates(result.Reported(s, edge))
+	onBoundary := edge.Mark(&fit, terms)
+	var u *uncertainty.Analysis
+	if options.Errors != uncertainty.NoErrors {
+		u, err = uncertainty.New(ctx, s, options.Errors, options.NormalFits)
 		if err != nil {
 			return core.Fit{}, err
 		}
-		if err := u.addErrors(ctx, &fit, options, onBoundary); err != nil {
+		if err := u.AddErrors(ctx, &fit, options.Level, onBoundary); err != nil {
 			return core.Fit{}, err
 		}
 	}
-	markUndetermined(fit.Estimates, s)
+	result.MarkUndetermined(fit.Estimates, s)
 	if s.ResponseTraits().Ordered {
-		dropIntercept(&fit, len(terms.fixed))
+		dropIntercept(&fit, len(terms.Fixed))
 	}
 	dropInfinite(&fit)
-	if err := cmp.Or(warnOfLimits(&fit, s), warnOfDispersion(&fit, s)); err != nil {
+	if err := cmp.Or(warnOfLimits(&fit, s), uncertainty.WarnOfDispersion(&fit, s)); err != nil {
 		return core.Fit{}, err
 	}
 	if err := addExplained(&fit, s); err != nil {
@@ -60,17 +62,9 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		err = addGroups(&fit, s)
 	}
 	if err == nil && u != nil {
-		err = u.widenGroups(ctx, &fit, options.Errors)
+		err = u.WidenGroups(ctx, &fit, options.Errors)
 	}
 	return fit, err
-}
-
-func checkLevel(level float64) (float64, error) {
-	level = cmp.Or(level, 0.95)
-	if !(level > 0 && level < 1) {
-		return 0, core.Refuse("level must lie between 0 and 1, such as 0.95, not %g", level)
-	}
-	return level, nil
 }
 
 // outline gives what a solution holds already.
@@ -79,20 +73,17 @@ func outline(s *optimizers.Solution) core.Fit {
 		Family: s.Model.Family.Info().Name, FamilyOptions: s.Model.FamilyOptions,
 		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML, Structure: s.Model.Structure,
 		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Laplace: s.Laplace, Runaway: s.Runaway, Parameters: s.Free,
-		Criteria: map[string]float64{}, Status: s.Status, Iterations: s.Iterations, Method: s.Method,
+		Criteria: criteria.Usual(s), Status: s.Status, Iterations: s.Iterations, Method: s.Method,
 		Warnings: append([]string{}, s.Warnings...), GroupEffects: []core.GroupEffect{},
 		Trace: slices.DeleteFunc(slices.Clone(s.Trace), func(logLik float64) bool { return !numeric.Finite(logLik) }),
 	}
 	if s.Traits().Penalised {
-		fit.Penalty, fit.PenalisedLogLik = finite(s.Penalty), finite(s.LogLik-s.Penalty)
-	}
-	for _, criterion := range []penalised{aic, bic, bicGroups} {
-		fit.Criteria[criterion.name] = criterion.value(candidate(s))
+		fit.Penalty, fit.PenalisedLogLik = result.Finite(s.Penalty), result.Finite(s.LogLik-s.Penalty)
 	}
 	if search := s.Search; search.Runs > 0 {
 		fit.Search = &search
 		if search.Gap != nil {
-			search.Gap = finite(*search.Gap)
+			search.Gap = result.Finite(*search.Gap)
 		}
 	}
 	q := len(s.Data().Random)
@@ -100,14 +91,6 @@ func outline(s *optimizers.Solution) core.Fit {
 		fit.Support = append(fit.Support, core.Point{At: slices.Clone(s.At[k*q : (k+1)*q]), Weight: weight})
 	}
 	return fit
-}
-
-// finite returns nil for a value that JSON cannot hold.
-func finite(value float64) *float64 {
-	if !numeric.Finite(value) {
-		return nil
-	}
-	return &value
 }
 
 func dropInfinite(fit *core.Fit) {
@@ -124,26 +107,40 @@ func dropInfinite(fit *core.Fit) {
 		return true
 	})
 	if covariance != nil {
-		warn(fit, "The covariance of the random effects is infinite under this law, so it is left out.")
+		result.Warn(fit, "The covariance of the random effects is infinite under this law, so it is left out.")
 	}
 	if others != nil {
-		warn(fit, "There is no finite estimate of %s.", list(others))
+		result.Warn(fit, "There is no finite estimate of %s.", result.List(others))
 	}
 }
 
-func warn(fit *core.Fit, format string, args ...any) {
-	fit.Warnings = append(fit.Warnings, fmt.Sprintf(format, args...))
+// BetweenGroups counts the independent combinations of the fixed columns that are known
+// mostly from differences between groups: the intercept, a group's treatment, a covariate
+// with a random slope. A saved fit keeps it as [core.Document.BetweenGroups].
+func BetweenGroups(data *core.Data) int { return len(strata.BetweenLevels(data, data.Terms()[0])) }
+
+// warnOfLimits passes on what the response says of parameters at the end of their range.
+func warnOfLimits(fit *core.Fit, s *optimizers.Solution) error {
+	response, err := s.Model.Distribution()
+	if err != nil {
+		return err
+	}
+	fit.Warnings = append(fit.Warnings, response.Limits(s.Parameters.Response)...)
+	return nil
 }
 
-// list words the first few of some names.
-func list(names []string) string {
-	const most = 6
-	switch n := len(names); {
-	case n == 1:
-		return names[0]
-	case n > most:
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most-1], ", "), n-most+1)
-	default:
-		return strings.Join(names[:n-1], ", ") + " and " + names[n-1]
+// dropIntercept takes the intercept out of an ordinal fit, whose thresholds hold it.
+func dropIntercept(fit *core.Fit, p int) {
+	fit.Estimates = fit.Estimates[1:]
+	if fit.Normal != nil {
+		fit.Normal.Estimates = fit.Normal.Estimates[1:]
 	}
+	if fit.FixedCovariance == nil {
+		return
+	}
+	var covariance []float64
+	for r := 1; r < p; r++ {
+		covariance = append(covariance, numeric.Row(fit.FixedCovariance, r, p)[1:]...)
+	}
+	fit.FixedCovariance = covariance
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // use does with a document's text all that the commands do.
@@ -42,7 +43,7 @@ func use(t testing.TB, text []byte, rows *table.Table) error {
 const fewGirls = "Subject,age,distance\nF01,8,21\nnew,9,22\nother,9,\n"
 
 func TestDamageIsRefusedInPlainWords(t *testing.T) {
-	text, rows := documentText(t, girls(), solve(t, girls().Data, model("msnpml", 2, "normal")), Auto), textTable(fewGirls)
+	text, rows := documentText(t, girls(), solve(t, girls().Data, model("msnpml", 2, "normal")), uncertainty.Auto), textTable(fewGirls)
 	for _, saved := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)} {
 		marked, err := saved.NewEncoder().Bytes(text)
 		if err := errors.Join(err, use(t, marked, rows)); err != nil {
@@ -80,7 +81,7 @@ func FuzzDocument(f *testing.F) {
 	few := girls()
 	few.Data = few.Data.Select([]int{0, 1, 9, 10})
 	for _, m := range []core.Model{model("msnpml", 1, "t"), model("normal", 0, "gamma"), model("t", 0, "normal")} {
-		f.Add(documentText(f, few, solve(f, few.Data, m), Auto))
+		f.Add(documentText(f, few, solve(f, few.Data, m), uncertainty.Auto))
 	}
 	rows := textTable(fewGirls)
 	f.Fuzz(func(t *testing.T, text []byte) { _ = use(t, text, rows) })
@@ -91,7 +92,7 @@ func TestExtremeNumbersNeverPanic(t *testing.T) {
 	for _, c := range []struct{ family, response string }{{"msnpml", "poisson"}, {"normal", "gamma"}, {"normal", "normal"}} {
 		built := example("epil.csv", "I(y + 1) ~ lbase + (1 | subject)")
 		built.Data = built.Data.Select([]int{0, 4, 7})
-		text, rows := documentText(t, built, solve(t, built.Data, model(c.family, 1, c.response)), Auto), textTable("subject,lbase,y\n1,0,3\nnew,1,2\nother,1,\n")
+		text, rows := documentText(t, built, solve(t, built.Data, model(c.family, 1, c.response)), uncertainty.Auto), textTable("subject,lbase,y\n1,0,3\nnew,1,2\nother,1,\n")
 		for _, at := range regexp.MustCompile(`(?:"(?:estimate|effective_masses)":|"(?:mean|sd|conditional_sd|means|covariances|fixed_covariance)":\[)([-\d.e]+)`).FindAllSubmatchIndex(text, -1) {
 			for _, extreme := range []string{"0", "-1e308", "1e308", "1e-308", "700"} {
 				err := use(t, bytes.Join([][]byte{text[:at[2]], []byte(extreme), text[at[3]:]}, nil), rows)

@@ -14,12 +14,14 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/resample"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
 // The figures are from an independent calculation; the paper has the two masses' swapped.
 func TestErrorsOfTheOrthodontGirls(t *testing.T) {
-	fit := describe(t, solve(t, girls().Data, model("msnpml", 2, "normal")), Options{Errors: Observed})
+	fit := describe(t, solve(t, girls().Data, model("msnpml", 2, "normal")), Options{Errors: uncertainty.Observed})
 	for term, want := range map[string]float64{
 		"(Intercept)": 0.596110, "age": 0.053008, "mass[1].(Intercept)": 0.142732, "mass[2].(Intercept)": 0.230835,
 		"weight[1]": 0.134301, "sigma2": 0.132304, variance: 1.625795,
@@ -47,7 +49,7 @@ func TestNormalErrorsAreThoseOfLme4(t *testing.T) {
 		for i, errors := range []map[string]float64{r.ML, r.REML} {
 			m.REML = i == 1
 			s := solve(t, data, m)
-			fit, auto := describe(t, s, Options{Errors: Observed, NoGroupEffects: true}), describe(t, s, Options{NoGroupEffects: true})
+			fit, auto := describe(t, s, Options{Errors: uncertainty.Observed, NoGroupEffects: true}), describe(t, s, Options{NoGroupEffects: true})
 			for term, want := range errors {
 				near(t, r.Formula+", by default: "+term, *estimate(t, auto, term).SE, r.REML[term], 1e-3)
 				near(t, r.Formula+": "+term, *estimate(t, fit, term).SE, want, 1e-3)
@@ -70,8 +72,8 @@ func TestSandwichIsTheSpreadOfBalancedGroups(t *testing.T) {
 	}
 	// A random intercept alone is the wrong model, so only the sandwich is right.
 	s := solve(t, example("sleepstudy.csv", "Reaction ~ Days + (1 | Subject)").Data, model("normal", 0, "normal"))
-	near(t, "the sandwich", *estimate(t, describe(t, s, Options{Errors: Sandwich}), "Days").SE, stat.PopStdDev(slopes, nil)/math.Sqrt(18), 1e-5)
-	near(t, "lme4's error", *estimate(t, describe(t, s, Options{Errors: Observed}), "Days").SE, 0.8017, 1e-3)
+	near(t, "the sandwich", *estimate(t, describe(t, s, Options{Errors: uncertainty.Sandwich}), "Days").SE, stat.PopStdDev(slopes, nil)/math.Sqrt(18), 1e-5)
+	near(t, "lme4's error", *estimate(t, describe(t, s, Options{Errors: uncertainty.Observed}), "Days").SE, 0.8017, 1e-3)
 }
 
 // A Laplace law of variance 2s² has the information 1/s² about its centre.
@@ -79,7 +81,7 @@ func TestLaplaceErrorsComeFromScores(t *testing.T) {
 	data := synthetic(600, 4, 1, func(j int, random *rand.Rand) func(float64) float64 {
 		return func(x float64) float64 { return float64(j%2*20) + x + distuv.Laplace{Scale: 1, Src: random}.Rand() }
 	})
-	fit := describe(t, solve(t, data, model("msnpml", 1, "laplace")), Options{Errors: Sandwich})
+	fit := describe(t, solve(t, data, model("msnpml", 1, "laplace")), Options{Errors: uncertainty.Sandwich})
 	near(t, "the slope's error", *estimate(t, fit, "x").SE, 1/math.Sqrt(2400), 0.1)
 	if fit.Errors != "scores" || !warned(fit, "not robust") {
 		t.Errorf("errors %q with warnings %q", fit.Errors, fit.Warnings)
@@ -138,7 +140,7 @@ func TestOnlyTheAffectedErrorsAreLeftOut(t *testing.T) {
 		"fixed option":     {girls().Data, fixedShape, []string{"df"}, []string{"age", "sigma2"}, ""},
 		"zero by symmetry": {sleep().Data, model("signflip", 1, "normal"), []string{"(Intercept),Days", "weight[1]"}, []string{variance}, ""},
 	} {
-		fit := describe(t, solve(t, c.data, c.model), Options{Errors: Observed})
+		fit := describe(t, solve(t, c.data, c.model), Options{Errors: uncertainty.Observed})
 		for _, term := range slices.Concat(c.without, c.with) {
 			if e := estimate(t, fit, term); (e.SE != nil) != slices.Contains(c.with, term) || (e.SE != nil || name == "zero variance") != (e.Lower != nil) {
 				t.Errorf("%s: %s = %g has the error %v", name, term, e.Estimate, e.SE)
@@ -151,7 +153,7 @@ func TestOnlyTheAffectedErrorsAreLeftOut(t *testing.T) {
 }
 
 func TestAZeroVarianceIsExactAndWarnedOfOnce(t *testing.T) {
-	fit := bootstrap(t, solve(t, example("dyestuff2.csv", "Yield ~ 1 + (1 | Batch)").Data, model("normal", 0, "normal")), Bootstrap{Replicates: 40})
+	fit := bootstrap(t, solve(t, example("dyestuff2.csv", "Yield ~ 1 + (1 | Batch)").Data, model("normal", 0, "normal")), resample.Bootstrap{Replicates: 40})
 	if e := estimate(t, fit, variance); e.Estimate != 0 || *e.BootLower != 0 || *e.BootUpper == 0 || len(fit.Warnings) != 1 {
 		t.Errorf("%g from %g to %g, with warnings %q", e.Estimate, *e.BootLower, *e.BootUpper, fit.Warnings)
 	}
@@ -161,7 +163,7 @@ func TestAnEmptyMassLeavesTheOtherErrorsAsTheyWere(t *testing.T) {
 	s := solve(t, girls().Data, model("msnpml", 2, "normal"))
 	p, v := s.Parameters, s.Parameters.Family
 	p.Family = []float64{v[0], v[1], 0, v[2], v[3], 9}
-	fit := describe(t, must(optimizers.Restore(t.Context(), s.Data(), model("msnpml", 3, "normal"), p, optimizers.Settings{})), Options{Errors: Observed})
+	fit := describe(t, must(optimizers.Restore(t.Context(), s.Data(), model("msnpml", 3, "normal"), p, optimizers.Settings{})), Options{Errors: uncertainty.Observed})
 	near(t, "the variance's error", *estimate(t, fit, variance).SE, 1.625795, 1e-4)
 	if estimate(t, fit, "weight[3]").SE != nil || estimate(t, fit, "mass[3].(Intercept)").SE != nil {
 		t.Error("the empty mass has an error")
@@ -202,11 +204,11 @@ func TestWithoutFreeCoordinatesTheBootstrapGivesErrors(t *testing.T) {
 	if anchored := describe(t, s, Options{}); estimate(t, anchored, "age").SE == nil || estimate(t, anchored, "weight[1]").SE != nil {
 		t.Errorf("anchored estimates %+v", anchored.Estimates)
 	}
-	fit := describe(t, s, Options{Errors: Observed})
+	fit := describe(t, s, Options{Errors: uncertainty.Observed})
 	if estimate(t, fit, "age").SE != nil || !warned(fit, "bootstrap") {
 		t.Errorf("warnings %q", fit.Warnings)
 	}
-	if err := (Bootstrap{Replicates: 100, Kind: Parametric}).Run(t.Context(), s, fit); err != nil {
+	if err := (resample.Bootstrap{Replicates: 100, Kind: resample.Parametric}).Run(t.Context(), s, fit); err != nil {
 		t.Fatal(err)
 	}
 	near(t, "the bootstrap error", *estimate(t, fit, "age").BootSE, 0.053, 0.25)
@@ -214,7 +216,7 @@ func TestWithoutFreeCoordinatesTheBootstrapGivesErrors(t *testing.T) {
 
 func TestEverySuspectTermIsWarnedOf(t *testing.T) {
 	s := solve(t, boys().Data, model("msnpml", 8, "normal"))
-	for _, kind := range []Errors{Observed, Sandwich} {
+	for _, kind := range []uncertainty.Kind{uncertainty.Observed, uncertainty.Sandwich} {
 		if fit := describe(t, s, Options{Errors: kind}); !warned(fit, "(Intercept) (") || !warned(fit, "age (") || !warned(fit, "se: auto") {
 			t.Errorf("%s: warnings %q", kind, fit.Warnings)
 		}
@@ -223,7 +225,7 @@ func TestEverySuspectTermIsWarnedOf(t *testing.T) {
 		t.Errorf("by default: warnings %q", fit.Warnings)
 	}
 	// The girls' age varies within groups and has no random term, so its error is sound.
-	if fit := describe(t, solve(t, girls().Data, model("msnpml", 2, "normal")), Options{Errors: Observed}); warned(fit, "age (") {
+	if fit := describe(t, solve(t, girls().Data, model("msnpml", 2, "normal")), Options{Errors: uncertainty.Observed}); warned(fit, "age (") {
 		t.Errorf("warnings %q", fit.Warnings)
 	}
 }
@@ -233,7 +235,7 @@ func TestIntervalsStayInTheirRange(t *testing.T) {
 	data := example("orthodont.csv", "distance ~ age + (1 | Subject)").Data
 	for _, m := range []core.Model{model("npml", 4, "normal"), model("msnpml", 2, "t"), model("msnpml", 2, "contaminated"), model("t", 0, "normal"), model("normalmix", 2, "normal")} {
 		s, checked := solve(t, data, m), 0
-		for _, kind := range []Errors{Auto, Observed, Sandwich} {
+		for _, kind := range []uncertainty.Kind{uncertainty.Auto, uncertainty.Observed, uncertainty.Sandwich} {
 			for _, e := range describe(t, s, Options{Errors: kind, Level: 0.999}).Estimates {
 				name, _, _ := strings.Cut(e.Term, "[")
 				limits, bounded := ranges[name]

@@ -12,6 +12,7 @@ import (
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/responses"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/resample"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -42,10 +43,10 @@ func ExampleDescribe() {
 	// sigma2 0.618 ± 0.155
 }
 
-func ExampleBootstrap() {
+func Example_bootstrap() {
 	solution, _ := fitGirls()
 	fit := check(inference.Describe(context.Background(), solution, inference.Options{}))
-	if err := (inference.Bootstrap{Replicates: 200}).Run(context.Background(), solution, &fit); err != nil {
+	if err := (resample.Bootstrap{Replicates: 200}).Run(context.Background(), solution, &fit); err != nil {
 		log.Fatal(err)
 	}
 	age := fit.Estimates[1]

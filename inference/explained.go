@@ -9,6 +9,9 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/internal/bound"
+	"github.com/ranef-project/ranef/inference/internal/meta"
+	"github.com/ranef-project/ranef/inference/internal/result"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -30,7 +33,7 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 	if s.Runaway {
 		return &core.Explained{Reason: "a mass lies at infinity, so the random effects have no variance"}, nil
 	}
-	m, err := bind(inEffect(s), s.Parameters, data.Random)
+	m, err := bound.New(s.InEffect(), s.Parameters, data.Random)
 	if err != nil {
 		return nil, err
 	}
@@ -40,8 +43,8 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 		random += factor.Variance
 	}
 	fixed := fixedVariance(data, s.Parameters.Fixed)
-	residual, method := m.residualVariance(data)
-	residual *= typicalVariance(rowPrecisions(s), s.Model.Structure.Known())
+	residual, method := residualVariance(m, data)
+	residual *= meta.TypicalVariance(result.RowPrecisions(s), s.Model.Structure.Known())
 	switch total := fixed + random + residual; {
 	case method == "":
 		return &core.Explained{Reason: "the response has no known variance on the scale of its link"}, nil
@@ -59,21 +62,7 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 		}
 		explained.Factors = factors
 	}
-	return explained, m.law.Err()
-}
-
-// typicalVariance returns the mean variance of rows with those precisions w. For known
-// variances it is that of Higgins and Thompson (2002), (k − 1)Σw / ((Σw)² − Σw²), with which
-// the ICC of a plain meta-analysis is its I².
-func typicalVariance(precisions []float64, known bool) float64 {
-	rows, total := float64(len(precisions)), floats.Sum(precisions)
-	switch {
-	case precisions == nil:
-		return 1
-	case known && rows > 1:
-		return (rows - 1) * total / (total*total - floats.Dot(precisions, precisions))
-	}
-	return 1 / stat.HarmonicMean(precisions, nil)
+	return explained, m.Law.Err()
 }
 
 // factorVariances gives each grouping factor the variance of all its terms.
@@ -137,20 +126,20 @@ func meanQuadraticForm(design, covariance []float64, q int) float64 {
 // residualVariance returns the variance that the response adds on the scale of the link,
 // and the name of the method (Nakagawa, Johnson and Schielzeth, 2017). The name is empty
 // where no method applies.
-func (m *bound) residualVariance(data *core.Data) (variance float64, method string) {
-	link := core.LinkOf(m.response)
+func residualVariance(m *bound.Model, data *core.Data) (variance float64, method string) {
+	link := core.LinkOf(m.Response)
 	mean := floats.Sum(data.Y) / float64(len(data.Y))
 	switch {
 	case link == core.IdentityLink:
-		return m.response.Variance(m.phi, mean, 1) * m.meanInverseScale(), core.ExactResidual
+		return m.Response.Variance(m.Phi, mean, 1) * meanInverseScale(m), core.ExactResidual
 	case link == core.LogLink:
-		relative := m.response.Variance(m.phi, math.Log(mean), 1) / (mean * mean)
+		relative := m.Response.Variance(m.Phi, math.Log(mean), 1) / (mean * mean)
 		return math.Log1p(relative), core.LognormalResidual
-	case m.responseTraits.Discrete && latentVariance(link) > 0:
+	case m.ResponseTraits.Discrete && latentVariance(link) > 0:
 		return latentVariance(link), core.LatentResidual
-	case link == core.LogitLink && !m.responseTraits.Discrete:
+	case link == core.LogitLink && !m.ResponseTraits.Discrete:
 		slope := mean * (1 - mean)
-		return m.response.Variance(m.phi, math.Log(mean/(1-mean)), 1) / (slope * slope), core.DeltaResidual
+		return m.Response.Variance(m.Phi, math.Log(mean/(1-mean)), 1) / (slope * slope), core.DeltaResidual
 	}
 	return 0, ""
 }
@@ -174,13 +163,13 @@ func latentVariance(link core.LinkFunction) float64 {
 // its weight E[u²]/E[u]. These fix the gamma law of u, for which
 //
 //	E[1/u] = 1 / (2 E[u] − E[u²]/E[u]).
-func (m *bound) meanInverseScale() float64 {
-	if !m.traits.SharedScale {
+func meanInverseScale(m *bound.Model) float64 {
+	if !m.Traits.SharedScale {
 		return 1
 	}
 	zeros := func(n int) []float64 { return make([]float64, n) }
-	group := core.Likelihoods{Rows: []float64{2}, Squares: zeros(1), Linear: zeros(m.q), Quadratic: zeros(m.q * m.q)}
-	out := core.Integrals{LogLik: zeros(1), Weight: []float64{1}, First: zeros(m.q), Second: zeros(m.q * m.q), Sums: zeros(m.traits.Sums)}
-	m.law.Integrate(m.theta, &group, &out)
+	group := core.Likelihoods{Rows: []float64{2}, Squares: zeros(1), Linear: zeros(m.Q), Quadratic: zeros(m.Q * m.Q)}
+	out := core.Integrals{LogLik: zeros(1), Weight: []float64{1}, First: zeros(m.Q), Second: zeros(m.Q * m.Q), Sums: zeros(m.Traits.Sums)}
+	m.Law.Integrate(m.Theta, &group, &out)
 	return 1 / max(2*math.Exp(out.LogLik[0])-out.Weight[0], 0)
 }

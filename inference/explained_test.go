@@ -14,6 +14,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // The figures are Nakagawa's and Johnson's formulas, worked in R on lme4's fits by
@@ -29,7 +30,7 @@ func TestExplainedAgreesWithLme4(t *testing.T) {
 		{herds(), "binomial", core.LogitLink, []float64{0.11304, 0.08518, 0.18859}},
 		{seizures(), "poisson", core.LogLink, []float64{0.72178, 0.57399, 0.88148}},
 	} {
-		fit := describe(t, solve(t, c.built.Data, model("normal", 0, c.response)), Options{Errors: NoErrors})
+		fit := describe(t, solve(t, c.built.Data, model("normal", 0, c.response)), Options{Errors: uncertainty.NoErrors})
 		got := []float64{*fit.Explained.ICC, *fit.Explained.MarginalR2, *fit.Explained.ConditionalR2}
 		if !floats.EqualApprox(got, c.want, 2e-4) || fit.Link != c.link {
 			t.Errorf("%s has the link %q, and the ICC and R² %v; want %q and %v", c.response, fit.Link, got, c.link, c.want)
@@ -50,7 +51,7 @@ func TestInfiniteVarianceGivesAReason(t *testing.T) {
 	effects, errors := model("t", 0, "normal"), model("npml", 2, "t")
 	effects.FamilyOptions, errors.ResponseOptions = core.Options{"df": 2}, core.Options{"df": 2}
 	for want, m := range map[string]core.Model{"random effects is infinite": effects, "errors is infinite": errors} {
-		got := describe(t, solve(t, girls().Data, m), Options{Errors: NoErrors}).Explained
+		got := describe(t, solve(t, girls().Data, m), Options{Errors: uncertainty.NoErrors}).Explained
 		if got.ICC != nil || !strings.Contains(got.Reason, want) {
 			t.Errorf("got %+v, want only a reason with %q", got, want)
 		}
@@ -60,7 +61,7 @@ func TestInfiniteVarianceGivesAReason(t *testing.T) {
 func TestClassProbabilitiesFollowBayesRule(t *testing.T) {
 	const rows = 3
 	data := intercepts(60, rows, func(j int, random *rand.Rand) float64 { return 4*float64(j%3/2) + 0.7*random.NormFloat64() })
-	fit := describe(t, solve(t, data, model("normalmix", 2, "normal")), Options{Errors: NoErrors})
+	fit := describe(t, solve(t, data, model("normalmix", 2, "normal")), Options{Errors: uncertainty.NoErrors})
 	value := func(term string) float64 { return estimate(t, fit, term).Estimate }
 	means := []float64{value("mass[1].(Intercept)"), value("mass[2].(Intercept)")}
 	weights := []float64{value("weight[1]"), value("weight[2]")}

@@ -7,6 +7,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // build reads a file by its path from this folder.
@@ -65,7 +66,7 @@ func TestTheFixedCovarianceIsSavedAndGivesTheIntervals(t *testing.T) {
 
 func TestThroughALinkTextbookTestsAreByTheNormalLaw(t *testing.T) {
 	for _, m := range []core.Model{model("normal", 0, "binomial"), model("npml", 2, "binomial")} {
-		e := estimate(t, describe(t, solve(t, herds().Data, m), Options{Errors: Observed}), "(Intercept)")
+		e := estimate(t, describe(t, solve(t, herds().Data, m), Options{Errors: uncertainty.Observed}), "(Intercept)")
 		if e.DF != nil {
 			t.Errorf("df %g", *e.DF)
 		}
@@ -75,6 +76,6 @@ func TestThroughALinkTextbookTestsAreByTheNormalLaw(t *testing.T) {
 
 func TestASandwichHasFewerDegreesOfFreedomThanGroups(t *testing.T) {
 	s := solve(t, example("sleepstudy.csv", "Reaction ~ Days + (1 | Subject)").Data, restricted())
-	near(t, "the model's df", must(FixedEffectsOf(t.Context(), s, Options{})).DF([]float64{0, 1}), 161, 1e-4)
-	near(t, "the sandwich's df", must(FixedEffectsOf(t.Context(), s, Options{Errors: Sandwich})).DF([]float64{0, 1}), 17, 0)
+	near(t, "the model's df", must(uncertainty.FixedEffectsOf(t.Context(), s, uncertainty.Auto)).DF([]float64{0, 1}), 161, 1e-4)
+	near(t, "the sandwich's df", must(uncertainty.FixedEffectsOf(t.Context(), s, uncertainty.Sandwich)).DF([]float64{0, 1}), 17, 0)
 }

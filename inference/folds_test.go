@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/criteria"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -20,7 +21,7 @@ func TestCrossValidationRefusesAFoldThatHoldsAWholeLevel(t *testing.T) {
 				data.X[2*i+1] = 1
 			}
 		}
-		_, err := Score(t.Context(), crossValidation{}, nil, solve(t, data, model("normal", 0, "normal")), optimizers.Settings{})
+		_, err := criteria.Score(t.Context(), criterion("cv"), nil, solve(t, data, model("normal", 0, "normal")), optimizers.Settings{})
 		return err
 	}
 	if err := score(1); !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), `the term "x"`) {

@@ -2,11 +2,13 @@ package inference
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/internal/bound"
+	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -23,7 +25,7 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 		return err
 	}
 	if !numeric.Finite(posteriors.Mean...) {
-		warn(fit, "The group effects are not finite numbers, so they are left out.")
+		result.Warn(fit, "The group effects are not finite numbers, so they are left out.")
 		return nil
 	}
 	if s.Traits().Mixture() {
@@ -32,10 +34,10 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 			return err
 		}
 	}
-	fit.GroupEffects = groupEffects(s, posteriors)
+	fit.GroupEffects = result.GroupEffects(s, posteriors)
 	data := s.Data()
-	fit.FurtherEffects = furtherEffects(data, posteriors)
-	if err := addTotals(fit.GroupEffects, s); err != nil {
+	fit.FurtherEffects = result.FurtherEffects(data, posteriors)
+	if err := predictive.AddTotals(fit.GroupEffects, s); err != nil {
 		return err
 	}
 	if s.Traits().SharedScale {
@@ -50,60 +52,14 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 	return err
 }
 
-func groupEffects(s *optimizers.Solution, posteriors *core.Posteriors) []core.GroupEffect {
-	data := s.Data()
-	effects := levelEffects(data.Groups, len(data.Random), posteriors, len(s.Weights) == 0)
-	// Twelve decimals keep the sums exact enough, and save most probabilities as 0 or 1.
-	for i, probability := range posteriors.Probabilities {
-		posteriors.Probabilities[i] = math.Round(probability*1e12) / 1e12
-	}
-	for j := range effects {
-		if posteriors.Probabilities != nil {
-			effects[j].Probabilities = numeric.Row(posteriors.Probabilities, j, len(posteriors.Probabilities)/len(data.Groups))
-		}
-		if s.Traits().SharedScale {
-			effects[j].Rows, effects[j].Weight = data.Start[j+1]-data.Start[j], posteriors.Scale[j]
-		}
-	}
-	return effects
-}
-
-func furtherEffects(data *core.Data, posteriors *core.Posteriors) (effects []core.TermEffects) {
-	for t, own := range posteriors.Further {
-		term := data.Further[t]
-		levels := levelEffects(term.Levels, len(term.Random), &own, true)
-		effects = append(effects, core.TermEffects{Group: term.Factor, Random: term.Random, Levels: levels})
-	}
-	return effects
-}
-
-// levelEffects gives each level of a term the moments of its q effects.
-func levelEffects(levels []string, q int, posteriors *core.Posteriors, continuous bool) []core.GroupEffect {
-	effects, deviations := make([]core.GroupEffect, len(levels)), make([]float64, len(posteriors.Mean))
-	for j, level := range levels {
-		effect := core.GroupEffect{Group: level, Mean: numeric.Row(posteriors.Mean, j, q)}
-		if covariance := numeric.Row(posteriors.Covariance, j, q*q); numeric.Finite(covariance...) {
-			effect.SD = numeric.Row(deviations, j, q)
-			for r := range q {
-				effect.SD[r] = math.Sqrt(max(covariance[r*q+r], 0))
-			}
-			if continuous && q > 1 {
-				effect.Covariance = covariance
-			}
-		}
-		effects[j] = effect
-	}
-	return effects
-}
-
 // rowWeights returns each row's posterior mean of σ² times its weight in the fit,
 // or nil unless the errors are of a symmetric location law other than the normal. Where
-// σ is no yardstick, the weights are relative to their median.
+// σ is no measure of them, the weights are relative to their median.
 func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64, error) {
 	if traits := s.ResponseTraits(); !traits.Location || traits.Gaussian || traits.Skewed {
 		return nil, nil
 	}
-	m, err := bind(inEffect(s), s.Parameters, s.Data().Random)
+	m, err := bound.New(s.InEffect(), s.Parameters, s.Data().Random)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +82,7 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 				rows.Y[k] = residual
 			}
 			numeric.MulVec(rows.Eta, at, numeric.Row(data.Z, i, q))
-			m.response.Evaluate(m.phi, &rows)
+			m.Response.Evaluate(m.Phi, &rows)
 			weights[i] = numeric.Dot(probabilities, rows.Weight) * s.Parameters.Response[0]
 		}
 	}

@@ -22,6 +22,8 @@ import (
 	"github.com/ranef-project/ranef/families/signflip"
 	"github.com/ranef-project/ranef/families/skewt"
 	"github.com/ranef-project/ranef/families/studentt"
+	"github.com/ranef-project/ranef/inference/criteria"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -36,12 +38,15 @@ func registry() *core.Registry {
 	r := new(core.Registry)
 	_ = r.Families.Add(msnpml.New(), npml.New(), signflip.New(), normal.New(), normalmix.New(), studentt.New(), skewt.New())
 	_ = r.Responses.Add(responses.All()...)
+	_ = r.Criteria.Add(criteria.All()...)
 	return r
 }
 
 func model(family string, masses int, response string) core.Model {
 	return core.Model{Family: must(registry().Families.Find(family)), Masses: masses, Response: must(registry().Responses.Find(response))}
 }
+
+func criterion(name string) core.Criterion { return must(registry().Criteria.Find(name)) }
 
 func exampleTable(file string) *table.Table {
 	return must(table.Read("../specs/examples/"+file, table.Options{}))
@@ -98,7 +103,7 @@ func describe(t testing.TB, s *optimizers.Solution, options Options) *core.Fit {
 	return &fit
 }
 
-func documentText(t testing.TB, built *formula.Built, s *optimizers.Solution, errors Errors) []byte {
+func documentText(t testing.TB, built *formula.Built, s *optimizers.Solution, errors uncertainty.Kind) []byte {
 	return must(json.Marshal(core.Document{
 		Version: core.DocumentVersion, RandomTerms: built.Data.Random, Design: built.Design, Fits: []core.Fit{*describe(t, s, Options{Errors: errors})},
 		KeptRows: built.Data.Keep(),
@@ -108,10 +113,10 @@ func documentText(t testing.TB, built *formula.Built, s *optimizers.Solution, er
 // save fits a model, and returns it also as it is after a trip through JSON, with its rows.
 // Its intervals take the parameters as known.
 func save(t testing.TB, built *formula.Built, m core.Model) (*optimizers.Solution, *Saved) {
-	return saveWith(t, built, m, Observed)
+	return saveWith(t, built, m, uncertainty.Observed)
 }
 
-func saveWith(t testing.TB, built *formula.Built, m core.Model, errors Errors) (*optimizers.Solution, *Saved) {
+func saveWith(t testing.TB, built *formula.Built, m core.Model, errors uncertainty.Kind) (*optimizers.Solution, *Saved) {
 	s := solve(t, built.Data, m)
 	return s, must(Open(must(ParseDocument(bytes.NewReader(documentText(t, built, s, errors)), "fit.json")), 0, registry()))
 }

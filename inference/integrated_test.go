@@ -7,11 +7,13 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/optimizers"
-	"gonum.org/v1/gonum/stat"
 )
 
 func zeroGroups(text string) *formula.Built {
@@ -84,9 +86,9 @@ func TestDamagedRowsAreRefused(t *testing.T) {
 
 func TestPopulationMeanUnderALogLink(t *testing.T) {
 	data := synthetic(1, 1, 1, func(int, *rand.Rand) func(float64) float64 { return math.Abs })
-	predict := func(m core.Model, family ...float64) *Predictions {
-		p := must(newPredictor(m, core.Parameters{Fixed: []float64{0.5, 0}, Family: family}, data, PredictOptions{Marginal: true, Interval: true}))
-		return must(p.run(t.Context()))
+	predict := func(m core.Model, family ...float64) *predictive.Predictions {
+		e := predictive.Evidence{Model: m, Parameters: core.Parameters{Fixed: []float64{0.5, 0}, Family: family}}
+		return must(e.Predict(t.Context(), data, predictive.Options{Marginal: true, Interval: true}))
 	}
 	// These components are so wide that the mean lies far out in their tails.
 	mixture := predict(model("normalmix", 2, "poisson"), 8, -1, 3, 0.75, 0.25)

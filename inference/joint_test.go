@@ -14,6 +14,7 @@ import (
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/significance"
+	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -114,7 +115,8 @@ func TestPredictionOfCountsIsNearTheExactMean(t *testing.T) {
 	data.Further, parameters.Further = data.Terms(), [][]float64{{0}}
 	two := must(optimizers.Restore(t.Context(), &data, one.Model, parameters, optimizers.Settings{}))
 	fitted := must(Diagnose(two, 1))
-	learnt := must(predictJointly(t.Context(), two.Model, parameters, &core.Fit{}, &data, PredictOptions{}))
+	unknown := predictive.Evidence{Model: two.Model, Parameters: parameters, Fit: &core.Fit{}}
+	learnt := must(unknown.Predict(t.Context(), &data, predictive.Options{}))
 	for i, mean := range want.Mean {
 		near(t, "a fitted mean", fitted.Fitted[i], mean, 0.003)
 		near(t, "a learnt mean", learnt.Mean[i], mean, 0.003)

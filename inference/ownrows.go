@@ -12,6 +12,8 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/inference/internal/adjusted"
+	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -29,7 +31,7 @@ func RecordRows(document *core.Document, solutions []*optimizers.Solution, path 
 		return
 	}
 	for _, fit := range document.Fits {
-		blurOutliers(fit.Outliers)
+		roundOutliers(fit.Outliers)
 	}
 	if !slices.ContainsFunc(solutions, mayNeedRows) {
 		return
@@ -44,11 +46,11 @@ func RecordRows(document *core.Document, solutions []*optimizers.Solution, path 
 }
 
 func mayNeedRows(s *optimizers.Solution) bool {
-	return !hasSummaries(s.Model.Structure, s.Data()) || needsRows(s.Traits(), s.ResponseTraits(), s.Data())
+	return !adjusted.HasSummaries(s.Model.Structure, s.Data()) || predictive.NeedsRows(s.Traits(), s.ResponseTraits(), s.Data())
 }
 
-// blurOutliers cuts each row's weight to its first digit, since all its digits give the row's residual.
-func blurOutliers(outliers *core.Outliers) {
+// roundOutliers cuts each row's weight to its first digit, since all its digits give the row's residual.
+func roundOutliers(outliers *core.Outliers) {
 	if outliers == nil {
 		return
 	}
@@ -57,47 +59,6 @@ func blurOutliers(outliers *core.Outliers) {
 			outliers.Rows[i].Weight = math.Floor(outlier.Weight*scale) / scale
 		}
 	}
-}
-
-// needsOwnRows says whether predicting some rows takes more of the fit's data than it has saved.
-func (s *Saved) needsOwnRows(m *bound, data *core.Data, options PredictOptions) bool {
-	if s.Document.Version < rowlessVersion || options.Marginal {
-		return false
-	}
-	if len(data.Further) == 0 {
-		return s.groupsNeedRows(m, data, options)
-	}
-	anyKnown, anyTaught := false, false
-	saved := termEffects(s.Fit, data.Random)
-	for t, term := range data.Terms()[:len(saved)] {
-		known := byLabel(saved[t].Levels)
-		for i, level := range term.Level {
-			isKnown := level != core.NoLevel && known[term.Levels[level]] != nil
-			anyKnown = anyKnown || isKnown
-			anyTaught = anyTaught || !isKnown && !math.IsNaN(data.Y[i])
-		}
-	}
-	// Under independent normal errors, a mean is the sum of its levels' saved effects.
-	isSum := m.responseTraits.Gaussian && s.Model.Structure.Correlation.Name == "" && !options.needsSpread() && !anyTaught
-	return anyKnown && !isSum
-}
-
-// groupsNeedRows is [Saved.needsOwnRows] for one random term.
-func (s *Saved) groupsNeedRows(m *bound, data *core.Data, options PredictOptions) bool {
-	integrates := needsRows(m.traits, m.responseTraits, data) && (!m.responseTraits.Location || options.Interval || options.Residuals)
-	if !integrates && s.Model.Structure.Correlation.Name == "" {
-		return false
-	}
-	known := byLabel(s.Fit.GroupEffects)
-	return slices.ContainsFunc(data.Groups, func(group string) bool { return known[group] != nil && known[group].Totals == nil })
-}
-
-func byLabel(effects []core.GroupEffect) map[string]*core.GroupEffect {
-	labelled := make(map[string]*core.GroupEffect, len(effects))
-	for j, effect := range effects {
-		labelled[effect.Group] = &effects[j]
-	}
-	return labelled
 }
 
 // OwnData says where a saved fit's own data may be, for the predictions that need them again.
@@ -229,7 +190,7 @@ func (s *Saved) completeRows(t *table.Table) (*core.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	data, _ = observed(data, func(int) bool { return true })
+	data, _ = predictive.Observed(data, func(int) bool { return true })
 	if len(data.Y) == 0 {
 		return nil, core.Refuse("%s has no row with a response, a group and every covariate of %s", t.Name(), s.Document.Formula)
 	}

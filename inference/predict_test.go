@@ -110,17 +110,6 @@ func TestANewGroupWithOneResponseIsShrunk(t *testing.T) {
 	near(t, "the upper limit", p.Upper[i], want.Quantile(0.975), 1e-9)
 }
 
-func TestQuantilesInvertDistributionFunctions(t *testing.T) {
-	heavy, skewed, counts := distuv.StudentsT{Mu: 1e6, Sigma: 1e-3, Nu: 1}, distuv.Gamma{Alpha: 0.2, Beta: 1}, distuv.Poisson{Lambda: 900}
-	for _, p := range []float64{0.001, 0.3, 0.999} {
-		near(t, "a Cauchy quantile", quantile(heavy.CDF, p, 1e6, 1e-3)-1e6, heavy.Quantile(p)-1e6, 1e-5)
-		near(t, "a gamma probability", skewed.CDF(quantile(skewed.CDF, p, 0.2, 0.2)), p, 1e-6)
-		if k := wholeQuantile(counts.CDF, p, 3); !(counts.CDF(k) >= p && counts.CDF(k-1) < p) {
-			t.Errorf("the Poisson quantile of %g is not %g", p, k)
-		}
-	}
-}
-
 func TestRowsKeepTheirOrderAndTheirText(t *testing.T) {
 	_, saved := save(t, girls(), model("npml", 1, "normal"))
 	rows := textTable("Subject,age,prediction\nF02,11,old\n=1+1,,old\nF01,0,old\n")

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // The limits are those of lme4 1.1-31's confint, for cbpp with nAGQ = 9.
@@ -26,7 +27,7 @@ func TestProfileIntervalsAreLme4s(t *testing.T) {
 		s := solve(t, c.data, model("normal", 0, c.response))
 		fit := describe(t, s, Options{})
 		for term, want := range c.limits {
-			got := must(ProfileIntervals(t.Context(), s, []core.Estimate{estimate(t, fit, term)}, 0))[0]
+			got := must(uncertainty.ProfileIntervals(t.Context(), s, []core.Estimate{estimate(t, fit, term)}, 0))[0]
 			for side := range got {
 				if !(math.Abs(got[side]-want[side]) < 5e-4*(want[1]-want[0])) {
 					t.Errorf("%s: %s has the limits %v, want %v", name, term, got, want)
@@ -37,7 +38,7 @@ func TestProfileIntervalsAreLme4s(t *testing.T) {
 }
 
 func TestOnlyNormalEffectsAreProfiled(t *testing.T) {
-	_, err := ProfileIntervals(t.Context(), solve(t, girls().Data, model("msnpml", 2, "normal")), nil, 0)
+	_, err := uncertainty.ProfileIntervals(t.Context(), solve(t, girls().Data, model("msnpml", 2, "normal")), nil, 0)
 	if err == nil || !strings.Contains(err.Error(), "only the normal family") {
 		t.Errorf("got %v, want a refusal", err)
 	}

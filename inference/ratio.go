@@ -11,6 +11,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/internal/work"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -77,7 +78,7 @@ func (t RatioTest) Masses(ctx context.Context, null *optimizers.Solution) (*Verd
 	wider := null.Model
 	wider.Masses++
 	return t.run(ctx, "masses", null, wider, func(_ *optimizers.Solution, seed uint64) (*core.Data, error) {
-		return Simulate(inEffect(null), null.Parameters, null.Data(), seed)
+		return Simulate(null.InEffect(), null.Parameters, null.Data(), seed)
 	})
 }
 
@@ -136,7 +137,7 @@ func flipSigns(free *optimizers.Solution, seed uint64) (*core.Data, error) {
 func (t RatioTest) run(ctx context.Context, name string, null *optimizers.Solution, wider core.Model,
 	draw func(alternative *optimizers.Solution, seed uint64) (*core.Data, error)) (*Verdict, error) {
 	replicates := cmp.Or(t.Replicates, 199)
-	if err := checkReplicates(replicates); err != nil {
+	if err := work.CheckReplicates(replicates); err != nil {
 		return nil, err
 	}
 	null, alternative, err := fitPair(ctx, null.Data(), null.Model, wider, t.Settings, null)
@@ -144,16 +145,16 @@ func (t RatioTest) run(ctx context.Context, name string, null *optimizers.Soluti
 		return nil, err
 	}
 	ratios := slices.Repeat([]float64{math.NaN()}, replicates)
-	err = forEach(ctx, "test of "+name, len(ratios), t.Settings, func(ctx context.Context, i int) error {
-		settings := quiet(t.Settings)
-		settings.Seed, settings.Tolerance = numeric.Seed(t.Settings.Seed, testStream, i), max(settings.Tolerance, replicateTolerance)
+	err = work.ForEach(ctx, "test of "+name, len(ratios), t.Settings, func(ctx context.Context, i int) error {
+		settings := work.Quiet(t.Settings)
+		settings.Seed, settings.Tolerance = numeric.Seed(t.Settings.Seed, work.TestStream, i), max(settings.Tolerance, work.ReplicateTolerance)
 		data, err := draw(alternative, settings.Seed)
 		if err != nil {
 			return err
 		}
 		small, large, err := fitPair(ctx, data, null.Model, wider, settings)
 		if err != nil {
-			_, err = blame(ctx, null, err)
+			_, err = work.Blame(ctx, null, err)
 		} else if small.Status == core.Converged && large.Status == core.Converged {
 			ratios[i] = ratio(small, large)
 		}

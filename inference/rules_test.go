@@ -7,19 +7,21 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/inference/resample"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // Of 39 sorted replicates, the 95% interval runs from the 1st to the 39th, and the 90% one
 // from the 2nd to the 38th (Davison and Hinkley, 1997, section 5.2).
 func TestPercentileIntervalsTakeRankMPlusOneTimesP(t *testing.T) {
-	var replicates []Replicate
+	var replicates []resample.Replicate
 	for i := range 39 {
 		square := float64((39 - i) * (39 - i))
-		replicates = append(replicates, Replicate{Number: i, Status: core.Converged, Values: []*float64{&square}})
+		replicates = append(replicates, resample.Replicate{Number: i, Status: core.Converged, Values: []*float64{&square}})
 	}
 	for level, want := range map[float64][2]float64{0.95: {1, 39 * 39}, 0.9: {4, 38 * 38}, 0.875: {(4 + 9) / 2.0, (37*37 + 38*38) / 2.0}} {
 		fit := &core.Fit{Estimates: []core.Estimate{{Effect: core.FixedEffect}}}
-		if err := (Bootstrap{Replicates: 39, Level: level}).Summarise(fit, replicates); err != nil {
+		if err := (resample.Bootstrap{Replicates: 39, Level: level}).Summarise(fit, replicates); err != nil {
 			t.Fatal(err)
 		}
 		near(t, "the lower limit", *fit.Estimates[0].BootLower, want[0], 1e-12)
@@ -69,7 +71,7 @@ func TestACovarianceIsAnchoredByItsDistance(t *testing.T) {
 	const term = "(Intercept),age"
 	data, reml := boys().Data, model("normal", 0, "normal")
 	reml.REML = true
-	anchor := estimate(t, describe(t, solve(t, data, reml), Options{Errors: Anchored}), term)
+	anchor := estimate(t, describe(t, solve(t, data, reml), Options{Errors: uncertainty.Anchored}), term)
 	got := estimate(t, describe(t, solve(t, data, model("npml", 2, "normal")), Options{}), term)
 	near(t, "the error", *got.SE, math.Hypot(*anchor.SE, got.Estimate-anchor.Estimate), 1e-4)
 }

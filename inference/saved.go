@@ -9,9 +9,11 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
-	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/core/within"
+	"github.com/ranef-project/ranef/inference/internal/adjusted"
+	"github.com/ranef-project/ranef/inference/internal/bound"
+	"github.com/ranef-project/ranef/inference/internal/result"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -86,11 +88,11 @@ func (s *Saved) readParameters() error {
 	if err != nil {
 		return err
 	}
-	m, err := bind(s.Model, s.Parameters, terms)
+	m, err := bound.New(s.Model, s.Parameters, terms)
 	if err != nil {
 		return err
 	}
-	p.Covariance = m.population.Covariance
+	p.Covariance = m.Population.Covariance
 	if err := s.readFurther(); err != nil {
 		return err
 	}
@@ -127,14 +129,14 @@ func (s *Saved) readFurther() error {
 		terms = append(terms, core.Term{Factor: term.Factor, Random: term.Random})
 		for r, first := range term.Random {
 			for _, second := range term.Random[r:] {
-				names = append(names, nameOf(core.Estimate{Term: first + "," + second, Group: term.Factor}))
+				names = append(names, result.NameOf(core.Estimate{Term: first + "," + second, Group: term.Factor}))
 			}
 		}
 	}
 	// The first term's covariance comes before these, unless it is infinite.
 	estimates := slices.DeleteFunc(slices.Clone(s.Fit.Estimates), func(e core.Estimate) bool { return e.Effect != core.CovarianceEffect })
 	estimates = estimates[max(len(estimates)-len(names), 0):]
-	if !slices.EqualFunc(estimates, names, func(e core.Estimate, name string) bool { return nameOf(e) == name }) {
+	if !slices.EqualFunc(estimates, names, func(e core.Estimate, name string) bool { return result.NameOf(e) == name }) {
 		return core.Refuse("its covariance estimates do not end with %q", names)
 	}
 	for _, term := range terms {
@@ -154,7 +156,7 @@ func (s *Saved) readFurther() error {
 	if s.Fit.FurtherEffects != nil && !slices.EqualFunc(s.Fit.FurtherEffects, terms, effectsSuit) {
 		return core.Refuse("its further_effects do not suit the model")
 	}
-	if joint := s.Fit.Joint; joint != nil && (len(joint.Terms) != 1+len(terms) || !joint.Suits(termEffects(s.Fit, s.Document.Design.Random))) {
+	if joint := s.Fit.Joint; joint != nil && (len(joint.Terms) != 1+len(terms) || !joint.Suits(result.TermEffects(s.Fit, s.Document.Design.Random))) {
 		return core.Refuse("its joint does not suit its effects")
 	}
 	return nil
@@ -182,19 +184,19 @@ func (s *Saved) estimates(effect core.Effect, terms []string) (values []float64,
 	return values, nil
 }
 
-func (s *Saved) checkGroups(m *bound) error {
-	q, points := m.q, len(m.population.Probabilities)
+func (s *Saved) checkGroups(m *bound.Model) error {
+	q, points := m.Q, len(m.Population.Probabilities)
 	if len(s.Fit.Support) != points || slices.ContainsFunc(s.Fit.Support, func(p core.Point) bool { return len(p.At) != q }) {
 		return core.Refuse("its support is not %d points of %d terms", points, q)
 	}
 	for _, e := range s.Fit.GroupEffects {
 		classes := points
 		// Version 1 has no probabilities for a mixture.
-		if m.traits.Mixture() && e.Probabilities != nil {
+		if m.Traits.Mixture() && e.Probabilities != nil {
 			classes = s.Model.Masses
 		}
 		sized := hasShape(e, q) && hasShape(e.Conditional(), q) && len(e.Probabilities) == classes && (e.Totals == nil || q == 1 && e.Totals.Count >= 0)
-		scaled := !m.traits.SharedScale || e.Weight > 0 && e.Rows > 0
+		scaled := !m.Traits.SharedScale || e.Weight > 0 && e.Rows > 0
 		if !sized || !scaled || classes > 0 && !isDistribution(e.Probabilities) {
 			return core.Refuse("the effects of group %q do not suit the model", e.Group)
 		}
@@ -253,19 +255,49 @@ func (s *Saved) restore(ctx context.Context, data *core.Data, settings optimizer
 	return solution, nil
 }
 
-// observed returns the rows that have a response among the wanted groups, and the
-// index in data of each group that is left.
-func observed(data *core.Data, wanted func(group int) bool) (out *core.Data, groups []int) {
-	var rows []int
-	for j := range data.Groups {
-		if !wanted(j) {
-			continue
-		}
-		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			if numeric.Finite(data.Y[i], data.TrialsAt(i)) {
-				rows = append(rows, i)
-			}
-		}
+// readResponse reads the fixed effects and the response's parameters. It gives an ordinal
+// fit its intercept back.
+func (s *Saved) readResponse(traits core.ResponseTraits) (err error) {
+	design, p := s.Document.Design, &s.Parameters
+	terms := design.Fixed
+	if traits.Categories != len(design.Categories) || traits.Nominal != design.Nominal || traits.Ordered && len(terms) == 0 {
+		return core.Refuse("its design does not suit the response %s", s.Fit.Response)
 	}
-	return data.SelectRows(rows)
+	if traits.Ordered {
+		terms = terms[1:]
+	}
+	p.Fixed, err = s.estimates(core.FixedEffect, terms)
+	if err != nil {
+		return err
+	}
+	p.Response, err = s.estimates(core.ResponseEffect, result.ResponseNames(traits.Names, s.Model.Structure, s.Document.Design.Columns))
+	if err != nil || !traits.Ordered {
+		return err
+	}
+	intercept, centred := core.CentreThresholds(p.Response)
+	p.Fixed, p.Response = slices.Insert(p.Fixed, 0, intercept), centred
+	return nil
+}
+
+func (s *Saved) checkAdjusted() error {
+	fit, design := s.Fit.Adjusted, s.Document.Design
+	if fit == nil {
+		return nil
+	}
+	if _, err := bound.New(adjusted.Model(s.Model, s.Fit), fit.Parameters, design.Random); err != nil {
+		return err
+	}
+	p, q, groups := len(design.Fixed), len(design.Random), len(s.Fit.GroupEffects)
+	sized := len(fit.Parameters.Fixed) == p && len(fit.FixedCovariance) == p*p && len(fit.Parameters.Covariance) == q*q &&
+		len(fit.Parameters.Structure) == len(s.Parameters.Structure)
+	if len(design.Further) == 0 && s.Model.Structure.Correlation.Name == "" {
+		misshapen := func(c core.SharedColumn) bool {
+			return len(c.Mean) != q || c.Covariance != nil && len(c.Covariance) != q*q
+		}
+		sized = sized && len(fit.Means) == groups*q && len(fit.Covariances) == groups*q*q && len(fit.Columns) == p && !slices.ContainsFunc(fit.Columns, misshapen)
+	}
+	if !sized {
+		return core.Refuse("its adjusted model does not suit its design")
+	}
+	return nil
 }

@@ -11,10 +11,10 @@ import (
 
 func TestOnlyTheFitsOwnFileIsReadAsItWas(t *testing.T) {
 	document := &core.Document{Settings: map[string]any{"data": map[string]any{"path": "old/boys.xlsx", "sheet": "2024", "missing": []any{"-"}}}}
-	if got, want := TableOptions(document, "moved/boys.xlsx"), (table.Options{Sheet: "2024", Missing: []string{"-"}}); !reflect.DeepEqual(got, want) {
+	if got, want := TableOptions(document, "moved/boys.xlsx"), (table.Options{Sheet: "2024", Missing: []string{"-"}, Rules: table.FirstRules}); !reflect.DeepEqual(got, want) {
 		t.Errorf("the fit's own file: got %+v", got)
 	}
-	if got, want := TableOptions(document, "new.xlsx"), (table.Options{Missing: []string{"-"}}); !reflect.DeepEqual(got, want) {
+	if got, want := TableOptions(document, "new.xlsx"), (table.Options{Missing: []string{"-"}, Rules: table.FirstRules}); !reflect.DeepEqual(got, want) {
 		t.Errorf("another file: got %+v", got)
 	}
 }

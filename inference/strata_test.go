@@ -10,13 +10,16 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
+	"github.com/ranef-project/ranef/inference/resample"
+	"github.com/ranef-project/ranef/inference/uncertainty"
+	"github.com/ranef-project/ranef/optimizers"
 )
 
 // The number of a centre stands for any covariate between the 22 centres.
 func TestThroughALinkTermsBetweenGroupsRestOnTheGroups(t *testing.T) {
 	data := example("betablocker.csv", "cbind(Deaths, Total - Deaths) ~ Treatment + Center + (1 | Center)").Data
 	s := solve(t, data, model("normal", 0, "binomial"))
-	auto, textbook := describe(t, s, Options{}), describe(t, s, Options{Errors: Observed})
+	auto, textbook := describe(t, s, Options{}), describe(t, s, Options{Errors: uncertainty.Observed})
 	between, within := estimate(t, auto, "Center"), estimate(t, auto, "TreatmentTreated")
 	near(t, "the df", *between.DF, 20, 1e-3)
 	near(t, "the error", *between.SE, *estimate(t, textbook, "Center").SE*math.Sqrt(22.0/20), 1e-4)
@@ -55,18 +58,9 @@ func TestErrorsHoldUnderOverdispersion(t *testing.T) {
 		s := solve(t, data, m)
 		fit := describe(t, s, Options{NoGroupEffects: true})
 		near(t, fit.Family+": the error", *estimate(t, fit, "x").SE, want, 0.15)
-		if kind := must(Bootstrap{}.kindFor(s)); kind != Groups || fit.Overdispersion < 3 {
+		if kind := must(resample.Bootstrap{}.KindFor(s)); kind != resample.Groups || fit.Overdispersion < 3 {
 			t.Errorf("%s has the overdispersion %g, and a bootstrap that is %s", fit.Family, fit.Overdispersion, kind)
 		}
-	}
-}
-
-func TestRaisingACovarianceTakesTheLargerOnEachAxis(t *testing.T) {
-	// Both have the axes (1, 1) and (1, −1): one with the variances 3 and 1, the other with 2 and 4.
-	got := []float64{2, 1, 1, 2}
-	raiseTo(got, []float64{3, -1, -1, 3}, 2)
-	for i, want := range []float64{3.5, -0.5, -0.5, 3.5} {
-		near(t, "an entry", got[i], want, 1e-12)
 	}
 }
 
@@ -98,7 +92,10 @@ func TestAVariancesIntervalIsBonetts(t *testing.T) {
 	e := estimate(t, describe(t, s, Options{}), variance)
 	near(t, "the lower limit", *e.Lower, c*squares/(n-1)*math.Exp(-reach), 0.002)
 	near(t, "the upper limit", *e.Upper, c*squares/(n-1)*math.Exp(reach), 0.002)
-	if heavy, light := must(Bootstrap{}.kindFor(s)), must(Bootstrap{}.kindFor(solve(t, sleep().Data, restricted()))); heavy != Groups || light != Parametric {
+	kindFor := func(s *optimizers.Solution) string {
+		return bootstrap(t, s, resample.Bootstrap{Replicates: 1}).Bootstrap.Kind
+	}
+	if heavy, light := kindFor(s), kindFor(solve(t, sleep().Data, restricted())); heavy != resample.Groups || light != resample.Parametric {
 		t.Errorf("the bootstrap is %s under heavy tails, and %s without", heavy, light)
 	}
 }

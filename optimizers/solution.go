@@ -138,9 +138,7 @@ func (s *Solution) Refit(ctx context.Context, data *core.Data, settings Settings
 	if err != nil {
 		return nil, err
 	}
-	model := s.Model
-	model.Masses = s.Masses
-	return p.Fit(ctx, model, settings, s)
+	return p.Fit(ctx, s.InEffect(), settings, s)
 }
 
 // FitBeside fits another model to this solution's data, with the default strategies and
@@ -154,3 +152,10 @@ func (s *Solution) FitBeside(ctx context.Context, model core.Model) (*Solution, 
 // SideBySide returns how many refits of the solution may run at once on that many threads.
 // It is fewer than the threads only where the dense blocks of crossed terms would fill the memory.
 func (s *Solution) SideBySide(threads int) int { return s.optimum.SideBySide(numeric.Threads(threads)) }
+
+// InEffect returns the model that the parameters belong to: that with the masses in effect.
+func (s *Solution) InEffect() core.Model {
+	model := s.Model
+	model.Masses = s.Masses
+	return model
+}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/families/normal"
-	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -195,7 +195,7 @@ func (c *comparison) fitInFull(ctx context.Context, plan *Plan, model core.Model
 func movesAnEstimate(ctx context.Context, likeliest, beside, other *optimizers.Solution) (bool, error) {
 	// A bias of this many standard errors leaves a 95% interval 94% coverage.
 	const harmless = 0.3
-	fixed, err := inference.FixedEffectsOf(ctx, likeliest, inference.Options{Errors: inference.Observed})
+	fixed, err := uncertainty.FixedEffectsOf(ctx, likeliest, uncertainty.Observed)
 	if err != nil {
 		return false, err
 	}

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/criteria"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -22,7 +22,7 @@ func (c *comparison) score(ctx context.Context, solution *optimizers.Solution) (
 	if score, known := c.scores[solution]; known {
 		return score, nil
 	}
-	score, err := inference.Score(ctx, c.plan.criterion, c.plan.Spec.Criterion.Options, solution, c.plan.Settings)
+	score, err := criteria.Score(ctx, c.plan.criterion, c.plan.Spec.Criterion.Options, solution, c.plan.Settings)
 	c.scores[solution] = score
 	return score, err
 }

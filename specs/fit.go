@@ -13,7 +13,9 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/resample"
 	"github.com/ranef-project/ranef/inference/summary"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -127,8 +129,8 @@ func (p *Plan) digest(data *core.Data) *core.RowsDigest {
 }
 
 // Bootstrap returns the bootstrap that the spec asks for.
-func (p *Plan) Bootstrap() inference.Bootstrap {
-	return inference.Bootstrap{Replicates: p.Spec.Bootstrap.Replicates, Kind: p.Spec.Bootstrap.Kind, Level: p.Spec.Level, Settings: p.Settings}
+func (p *Plan) Bootstrap() resample.Bootstrap {
+	return resample.Bootstrap{Replicates: p.Spec.Bootstrap.Replicates, Kind: p.Spec.Bootstrap.Kind, Level: p.Spec.Level, Settings: p.Settings}
 }
 
 func (p *Plan) bootstrap(ctx context.Context, result *Result) error {
@@ -150,11 +152,11 @@ func dataWarnings(built *formula.Built) []string {
 // describe gives the saved form of every fit.
 func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, error) {
 	plan, fits := c.plan, make([]core.Fit, len(c.solutions))
-	yardstick := inference.NewYardstick(plan.Settings, c.solutions...)
+	normalFits := uncertainty.NewNormalFits(plan.Settings, c.solutions...)
 	for i, solution := range c.solutions {
 		plan.progress("standard errors", i, len(fits))
 		options := c.detail(solution, i == selected)
-		options.Yardstick = yardstick
+		options.NormalFits = normalFits
 		var err error
 		fits[i], err = inference.Describe(ctx, solution, options)
 		if err != nil {
@@ -181,13 +183,13 @@ const mostGroupEffects = 100_000
 // detail decides how much is computed of a fit.
 func (c *comparison) detail(solution *optimizers.Solution, chosen bool) inference.Options {
 	plan := c.plan
-	options := inference.Options{Level: plan.Spec.Level, Errors: inference.Errors(plan.Spec.SE), NoGroupEffects: plan.SkipGroupEffects}
+	options := inference.Options{Level: plan.Spec.Level, Errors: uncertainty.Kind(plan.Spec.SE), NoGroupEffects: plan.SkipGroupEffects}
 	response := solution.ResponseTraits()
 	switch downWeights := solution.Traits().SharedScale || response.Location && !response.Gaussian; {
 	case chosen && downWeights:
 		options.NoGroupEffects = false // The outliers come with the group effects.
 	case !chosen && (plan.SkipRivals || plan.IsAuto()):
-		options.Errors, options.NoGroupEffects = inference.NoErrors, true
+		options.Errors, options.NoGroupEffects = uncertainty.NoErrors, true
 	case !chosen && len(c.solutions)*len(c.data.Groups) > mostGroupEffects:
 		options.NoGroupEffects = true
 	}

@@ -4,7 +4,9 @@ import (
 	"cmp"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/clusters"
+	"github.com/ranef-project/ranef/inference/resample"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -83,12 +85,12 @@ func (p *Plan) Check(data *core.Data) error {
 // checkClusters refuses, before any fit, the keys that need clusters which the data lack.
 func (p *Plan) checkClusters(data *core.Data) error {
 	switch {
-	case inference.Errors(p.Spec.SE) == inference.Sandwich:
-		return inference.SandwichMethod.Check(data)
-	case p.Spec.Bootstrap.Replicates > 0 && p.Spec.Bootstrap.Kind == inference.Groups:
-		return inference.GroupsBootstrapMethod.Check(data)
+	case uncertainty.Kind(p.Spec.SE) == uncertainty.Sandwich:
+		return clusters.Sandwich.Check(data)
+	case p.Spec.Bootstrap.Replicates > 0 && p.Spec.Bootstrap.Kind == resample.Groups:
+		return clusters.GroupsBootstrap.Check(data)
 	case p.Spec.Criterion.Name == "cv":
-		return inference.CrossValidationMethod.Check(data)
+		return clusters.CrossValidation.Check(data)
 	}
 	return nil
 }

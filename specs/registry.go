@@ -19,7 +19,7 @@ import (
 	"github.com/ranef-project/ranef/families/skewt"
 	"github.com/ranef-project/ranef/families/studentt"
 	"github.com/ranef-project/ranef/families/symmetric"
-	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/criteria"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -44,7 +44,7 @@ func Builtin() *core.Registry {
 		registry.Responses.AddBuiltIn(responses.All()...),
 		registry.ESteps.AddBuiltIn(optimizers.ESteps()...),
 		registry.CMSteps.AddBuiltIn(optimizers.CMSteps()...),
-		registry.Criteria.AddBuiltIn(inference.Criteria()...),
+		registry.Criteria.AddBuiltIn(criteria.All()...),
 	)
 	if err != nil {
 		panic(err) // Two built-in components share a name.

@@ -11,6 +11,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/terminal"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // TestNames lists the tests that [Spec.Test] can make.
@@ -44,7 +45,7 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 		}
 	}
 	// The tests need only the fits' likelihoods.
-	s.Bootstrap, s.SE = Bootstrap{}, string(inference.NoErrors)
+	s.Bootstrap, s.SE = Bootstrap{}, string(uncertainty.NoErrors)
 	if len(s.Family) == 0 || len(s.Family) == 1 && s.Family[0].Name == auto {
 		s.Family = Named("msnpml")
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -92,7 +93,7 @@ func covers(fit *core.Fit, variance float64, limits func(core.Estimate) (lower, 
 	return covered
 }
 
-func waldCovers(ctx context.Context, result *specs.Result, variance float64, kinds ...inference.Errors) (covered []bool, err error) {
+func waldCovers(ctx context.Context, result *specs.Result, variance float64, kinds ...uncertainty.Kind) (covered []bool, err error) {
 	for _, kind := range kinds {
 		described, err := inference.Describe(ctx, result.Solutions[result.Selected], inference.Options{Errors: kind, NoGroupEffects: true})
 		if err != nil {
@@ -108,7 +109,7 @@ func knownMasses(ctx context.Context, seed uint64) ([]bool, error) {
 	if err != nil {
 		return nil, err
 	}
-	return waldCovers(ctx, result, 5, inference.Observed, inference.Sandwich)
+	return waldCovers(ctx, result, 5, uncertainty.Observed, uncertainty.Sandwich)
 }
 
 func symmetry(scenario string, samples int, d design) experiment {

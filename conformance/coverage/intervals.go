@@ -12,7 +12,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -65,7 +65,7 @@ func fitEach(ctx context.Context, d treatmentDesign, effects law, families []spe
 		if err != nil {
 			return nil, err
 		}
-		observed, err := inference.FixedEffectsOf(ctx, result.Solutions[result.Selected], inference.Options{Errors: inference.Observed})
+		observed, err := uncertainty.FixedEffectsOf(ctx, result.Solutions[result.Selected], uncertainty.Observed)
 		if err != nil {
 			return nil, err
 		}
@@ -78,7 +78,7 @@ func holds(e core.Estimate, truth float64) bool {
 	return e.Lower != nil && *e.Lower <= truth && truth <= *e.Upper
 }
 
-func (d treatmentDesign) judge(fit *core.Fit, observed *inference.FixedEffects) outcome {
+func (d treatmentDesign) judge(fit *core.Fit, observed *uncertainty.FixedEffects) outcome {
 	o := outcome{fitted: true, skewWarned: strings.Contains(strings.Join(fit.Warnings, " "), "look skewed")}
 	for i := range observed.Estimates {
 		// An ordinal fit's own intercept is part of its thresholds.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/significance"
-	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -145,7 +145,7 @@ func percentages(values []float64) string {
 }
 
 // coversZero says whether the 95% interval of a fixed effect holds zero.
-func coversZero(f *inference.FixedEffects, i int) bool {
+func coversZero(f *uncertainty.FixedEffects, i int) bool {
 	contrast := make([]float64, len(f.Estimates))
 	contrast[i] = 1
 	return significance.TwoSided(f.Estimates[i]/math.Sqrt(f.Covariance[i*len(contrast)+i]), f.DF(contrast)) >= 0.05

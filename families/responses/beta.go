@@ -77,7 +77,7 @@ func (beta) Evaluate(phi []float64, rows *core.Rows) {
 		spread := precision * row.mean * row.rest
 		rows.LogDensity[i] = constant + row.logProduct/2 - row.a.value - row.b.value - row.deviance
 		rows.Score[i] = spread*row.residual + row.rest*(0.5-row.a.slope) - row.mean*(0.5-row.b.slope)
-		rows.Weight[i] = spread + row.rest*row.rest*(0.5+row.a.bend) + row.mean*row.mean*(0.5+row.b.bend)
+		rows.Weight[i] = spread + row.rest*row.rest*(0.5+row.a.second) + row.mean*row.mean*(0.5+row.b.second)
 	}
 }
 

@@ -91,19 +91,19 @@ func evaluateProbit(rows *core.Rows) {
 	for i, y := range rows.Y {
 		var log, score, weight float64
 		if y > 0 {
-			value, slope, bend := logNormalCDF(rows.Eta[i])
-			log, score, weight = y*value, y*slope, y*bend
+			value, slope, curvature := logNormalCDF(rows.Eta[i])
+			log, score, weight = y*value, y*slope, y*curvature
 		}
 		if failures := trialsAt(rows.Trials, i) - y; failures > 0 {
-			value, slope, bend := logNormalCDF(-rows.Eta[i])
-			log, score, weight = log+failures*value, score-failures*slope, weight+failures*bend
+			value, slope, curvature := logNormalCDF(-rows.Eta[i])
+			log, score, weight = log+failures*value, score-failures*slope, weight+failures*curvature
 		}
 		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = log, score, weight
 	}
 }
 
 // evaluateCloglog works in the hazard h = exp(η). A failure has the log probability −h, and
-// a success log(1 − exp(−h)), whose slope is r = h/(exp(h) − 1) and whose bend is r(h + r − 1).
+// a success log(1 − exp(−h)), whose slope is r = h/(exp(h) − 1) and whose curvature is r(h + r − 1).
 func evaluateCloglog(rows *core.Rows) {
 	// Below this hazard, series keep the digits that differences would lose.
 	const small = 1e-4
@@ -124,7 +124,7 @@ func evaluateCloglog(rows *core.Rows) {
 }
 
 // logNormalCDF returns log Φ(x), its derivative, and minus its second derivative.
-func logNormalCDF(x float64) (value, slope, bend float64) {
+func logNormalCDF(x float64) (value, slope, curvature float64) {
 	logDensity := -x*x/2 - logRootTwoPi
 	if x > -10 {
 		probability := normalCDF(x)

@@ -103,8 +103,8 @@ type ordinalRow struct {
 	log float64
 	// upper and lower are its derivatives in u and in −l.
 	upper, lower float64
-	// The information on u and l is diag(upperBend, lowerBend) + shared·(1, −1)(1, −1)′.
-	upperBend, lowerBend, shared float64
+	// The information on u and l is diag(upperCurvature, lowerCurvature) + shared·(1, −1)(1, −1)′.
+	upperCurvature, lowerCurvature, shared float64
 }
 
 // logistic recovers a row's derivatives, without an exponential, from what Evaluate wrote.
@@ -115,7 +115,7 @@ func (b *band) logistic(score, weight float64) ordinalRow {
 	above, below := (outside-score)/2, (outside+score)/2
 	return ordinalRow{
 		upper: above + b.push, lower: below + b.push,
-		upperBend: above * (1 - above), lowerBend: below * (1 - below), shared: b.push * (1 + b.push),
+		upperCurvature: above * (1 - above), lowerCurvature: below * (1 - below), shared: b.push * (1 + b.push),
 	}
 }
 
@@ -129,18 +129,18 @@ func (b *band) normal(eta float64) ordinalRow {
 	if mirrored {
 		u, l = -l, -u
 	}
-	log, slope, bend := logNormalCDF(u)
-	row := ordinalRow{log: log, upper: slope, upperBend: bend}
+	log, slope, curvature := logNormalCDF(u)
+	row := ordinalRow{log: log, upper: slope, upperCurvature: curvature}
 	if !math.IsInf(l, -1) {
 		lowerLog, lowerSlope, _ := logNormalCDF(l)
 		share := -math.Expm1(lowerLog - log)
 		row = ordinalRow{log: log + math.Log(share), upper: slope / share, lower: lowerSlope * (1 - share) / share}
 		row.shared = row.upper * row.lower
-		row.upperBend = row.upper * (row.upper - row.lower + u)
-		row.lowerBend = row.lower * (row.lower - row.upper - l)
+		row.upperCurvature = row.upper * (row.upper - row.lower + u)
+		row.lowerCurvature = row.lower * (row.lower - row.upper - l)
 	}
 	if mirrored {
-		row.upper, row.lower, row.upperBend, row.lowerBend = row.lower, row.upper, row.lowerBend, row.upperBend
+		row.upper, row.lower, row.upperCurvature, row.lowerCurvature = row.lower, row.upper, row.lowerCurvature, row.upperCurvature
 	}
 	return row
 }
@@ -153,7 +153,7 @@ func (o ordinal) Evaluate(phi []float64, rows *core.Rows) {
 	}
 	for i, y := range rows.Y {
 		row := bands[int(y)-1].normal(rows.Eta[i])
-		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = row.log, row.lower-row.upper, max(row.upperBend+row.lowerBend, 0)
+		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = row.log, row.lower-row.upper, max(row.upperCurvature+row.lowerCurvature, 0)
 	}
 }
 
@@ -276,11 +276,11 @@ func (o ordinal) Accumulate(phi []float64, rows *core.Rows, posterior, sums []fl
 		}
 		if k < len(gradient) {
 			gradient[k] += share * row.upper
-			diagonal[k] += share * (row.upperBend + row.shared)
+			diagonal[k] += share * (row.upperCurvature + row.shared)
 		}
 		if k > 0 {
 			gradient[k-1] -= share * row.lower
-			diagonal[k-1] += share * (row.lowerBend + row.shared)
+			diagonal[k-1] += share * (row.lowerCurvature + row.shared)
 			beside[k-1] -= share * row.shared
 		}
 	}

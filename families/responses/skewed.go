@@ -111,7 +111,7 @@ type skewedLaw struct {
 	density tail.Integral
 	student tail.Student
 	// below is set by [skewed.rowLaw]. It holds the figures of a [tail.Probability], with
-	// the last times ν². For the skew-normal, the last is the bend of log Φ.
+	// the last times ν². For the skew-normal, the last is the curvature of log Φ.
 	below *panels
 }
 
@@ -120,8 +120,8 @@ const panelReach, panelWidth = 8, 0.5
 
 var normalPanels = sync.OnceValue(func() *panels {
 	return newPanels(-panelReach, panelWidth, 2*panelReach/panelWidth, func(x float64) [3]float64 {
-		log, ratio, bend := logNormalCDF(x)
-		return [3]float64{log, ratio, bend}
+		log, ratio, curvature := logNormalCDF(x)
+		return [3]float64{log, ratio, curvature}
 	})
 })
 
@@ -170,22 +170,22 @@ func (l *skewedLaw) standardised(y, eta float64) float64 { return (y-eta)/l.omeg
 
 // skewedRow describes log t(z) + log T(w) at one z.
 type skewedRow struct {
-	// log is that of T alone. slope is the whole derivative in z, and bend stands for minus the second.
-	log, slope, bend float64
+	// log is that of T alone. slope is the whole derivative in z, and curvature stands for minus the second.
+	log, slope, curvature float64
 	// byAlpha and byTau are the derivatives of log T at a fixed z.
 	byAlpha, byTau float64
 }
 
 func (l *skewedLaw) at(z float64) skewedRow {
 	if l.tau == 0 {
-		log, ratio, bend, inside := l.below.at(l.alpha * z)
+		log, ratio, curvature, inside := l.below.at(l.alpha * z)
 		switch {
 		case l.alpha*z >= panelReach:
 			// Φ is 1 to within rounding.
 		case !inside:
-			log, ratio, bend = logNormalCDF(l.alpha * z)
+			log, ratio, curvature = logNormalCDF(l.alpha * z)
 		}
-		return skewedRow{log: log, slope: l.alpha*ratio - z, bend: 1 + l.alpha*l.alpha*bend, byAlpha: z * ratio}
+		return skewedRow{log: log, slope: l.alpha*ratio - z, curvature: 1 + l.alpha*l.alpha*curvature, byAlpha: z * ratio}
 	}
 	nu, square := 1/l.tau, z*z
 	weight := l.density.Weight(square)
@@ -197,9 +197,9 @@ func (l *skewedLaw) at(z float64) skewedRow {
 		log, ratio, byNu = below.Log, below.Ratio, below.Slope*nu*nu
 	}
 	// Like the weight of a t, this leaves out the terms that could make it negative.
-	bend := max(ratio*(ratio+w*(nu+2)/(nu+1+w*w)), 0)
+	curvature := max(ratio*(ratio+w*(nu+2)/(nu+1+w*w)), 0)
 	return skewedRow{
-		log: log, slope: stretch*ratio - z*weight, bend: weight + stretch*stretch*bend,
+		log: log, slope: stretch*ratio - z*weight, curvature: weight + stretch*stretch*curvature,
 		byAlpha: z * root * ratio, byTau: -byNu - nu*nu*ratio*w*(square-1)/(2*(nu+1)*(nu+square)),
 	}
 }
@@ -218,7 +218,7 @@ func (s skewed) Evaluate(phi []float64, rows *core.Rows) {
 	for i, y := range rows.Y {
 		z := l.standardised(y, rows.Eta[i])
 		row := l.at(z)
-		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = l.constant+l.logSymmetric(z)+row.log, -row.slope*inverse, row.bend*inverse*inverse
+		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = l.constant+l.logSymmetric(z)+row.log, -row.slope*inverse, row.curvature*inverse*inverse
 	}
 }
 

@@ -11,8 +11,8 @@ import (
 //
 // Densities that are written in r keep their digits however large k is.
 type stirling struct {
-	// value is r, slope is k·r′, and bend is k²·r″. All stay finite as k falls to zero.
-	value, slope, bend float64
+	// value is r, slope is k·r′, and second is k²·r″. All stay finite as k falls to zero.
+	value, slope, second float64
 }
 
 // asymptotic is the k from which Stirling's series has full precision.
@@ -23,14 +23,14 @@ var stirlingPanels = sync.OnceValue(func() *panels {
 	const low, width = 0.5, 0.125
 	return newPanels(low, width, (asymptotic-low)/width, func(k float64) [3]float64 {
 		r := stirlingSeries(k)
-		return [3]float64{r.value, r.slope, r.bend}
+		return [3]float64{r.value, r.slope, r.second}
 	})
 })
 
 func stirlingAt(k float64) stirling {
-	value, slope, bend, inside := stirlingPanels().at(k)
+	value, slope, second, inside := stirlingPanels().at(k)
 	if inside {
-		return stirling{value, slope, bend}
+		return stirling{value, slope, second}
 	}
 	return stirlingSeries(k)
 }
@@ -48,17 +48,17 @@ func stirlingSeries(k float64) stirling {
 	u := 1 / x
 	v := u * u
 	r := stirling{
-		value: u * (1.0/12 - v*(1.0/360-v*(1.0/1260-v*(1.0/1680-v*(1.0/1188-v*691/360360))))),
-		slope: -u * (1.0/12 - v*(1.0/120-v*(1.0/252-v*(1.0/240-v*(1.0/132-v*691/32760))))),
-		bend:  u * (1.0/6 - v*(1.0/30-v*(1.0/42-v*(1.0/30-v*(5.0/66-v*691/2730))))),
+		value:  u * (1.0/12 - v*(1.0/360-v*(1.0/1260-v*(1.0/1680-v*(1.0/1188-v*691/360360))))),
+		slope:  -u * (1.0/12 - v*(1.0/120-v*(1.0/252-v*(1.0/240-v*(1.0/132-v*691/32760))))),
+		second: u * (1.0/6 - v*(1.0/30-v*(1.0/42-v*(1.0/30-v*(5.0/66-v*691/2730))))),
 	}
 	if x == k {
 		return r
 	}
 	logX, logK, share := math.Log(x), math.Log(k), k*u
 	return stirling{
-		value: r.value + (x-0.5)*logX - (k-0.5)*logK - (x - k) - math.Log(product),
-		slope: share*(r.slope-0.5) + k*(logX-logK) + 0.5 - inverses,
-		bend:  share*share*(r.bend+0.5) + k*(share-1) - 0.5 + squares,
+		value:  r.value + (x-0.5)*logX - (k-0.5)*logK - (x - k) - math.Log(product),
+		slope:  share*(r.slope-0.5) + k*(logX-logK) + 0.5 - inverses,
+		second: share*share*(r.second+0.5) + k*(share-1) - 0.5 + squares,
 	}
 }

@@ -91,7 +91,7 @@ func describeAxis(logs []float64, atZero float64, term string) (axis, error) {
 	// A smooth density's second difference at zero grows as the square of the distance.
 	const near, leastSmoothPower, rounding = -7, 1.98, 1e-12
 	k := min(max(int((a.logSize+near-nearest)/spacing), 0), distances-2)
-	bend := func(k int) float64 { return logs[k] + logs[distances+k] - 2*atZero }
-	a.cusp = math.Abs(bend(k)) > rounding*(1+math.Abs(atZero)) && math.Log(bend(k+1)/bend(k)) < leastSmoothPower*spacing
+	secondDifference := func(k int) float64 { return logs[k] + logs[distances+k] - 2*atZero }
+	a.cusp = math.Abs(secondDifference(k)) > rounding*(1+math.Abs(atZero)) && math.Log(secondDifference(k+1)/secondDifference(k)) < leastSmoothPower*spacing
 	return a, nil
 }

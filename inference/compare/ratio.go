@@ -7,7 +7,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/significance"
-	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // tie is the most that convergence alone leaves a wider model's log-likelihood below a narrower one's.
@@ -77,7 +77,7 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 
 // isOverdispersed says that a fit's errors allow for rows that its likelihood does not.
 func isOverdispersed(fit Named) bool {
-	return fit.Fit.Overdispersion > 0 && fit.Fit.Errors == string(inference.Anchored)
+	return fit.Fit.Overdispersion > 0 && fit.Fit.Errors == string(uncertainty.Anchored)
 }
 
 // obstacleOfMasses is [obstacle] for what concerns masses.

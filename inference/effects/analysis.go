@@ -16,6 +16,7 @@ import (
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -23,7 +24,7 @@ import (
 type Analysis struct {
 	saved    *inference.Saved
 	layout   *formula.Layout
-	fixed    *inference.FixedEffects
+	fixed    *uncertainty.FixedEffects
 	settings optimizers.Settings
 
 	response core.Distribution
@@ -39,7 +40,7 @@ type Heading struct {
 	Version int    `json:"version"`
 	Formula string `json:"formula"`
 	// Errors is the kind of the covariance that was used.
-	Errors inference.Errors `json:"se"`
+	Errors uncertainty.Kind `json:"se"`
 	// Notes say how to read the result, and Warnings why it may not be what was meant.
 	Notes    []string `json:"notes"`
 	Warnings []string `json:"warnings"`
@@ -64,16 +65,16 @@ func Open(ctx context.Context, saved *inference.Saved, t *table.Table, settings 
 // OfSolution is [Open] for a caller that has the fit's solution on the table.
 func OfSolution(ctx context.Context, saved *inference.Saved, t *table.Table, solution *optimizers.Solution) (*Analysis, error) {
 	var warnings []string
-	kind := inference.Errors(saved.Fit.Errors)
+	kind := uncertainty.Kind(saved.Fit.Errors)
 	switch {
 	case saved.Document.Version == 1:
-		kind = inference.Auto
+		kind = uncertainty.Auto
 		warnings = append(warnings, "the fit was saved by 0.1.0, so its standard errors were worked out afresh from the data, as se: auto would")
 	case kind == "":
-		kind = inference.Auto
+		kind = uncertainty.Auto
 		warnings = append(warnings, "the fit was saved without standard errors, so they were worked out afresh from the data, as se: auto would")
 	}
-	fixed, err := inference.FixedEffectsOf(ctx, solution, inference.Options{Errors: kind})
+	fixed, err := uncertainty.FixedEffectsOf(ctx, solution, kind)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +87,7 @@ func OfSolution(ctx context.Context, saved *inference.Saved, t *table.Table, sol
 }
 
 // New is [OfSolution] for a caller that has the fixed effects too.
-func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, fixed *inference.FixedEffects) (*Analysis, error) {
+func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, fixed *uncertainty.FixedEffects) (*Analysis, error) {
 	a := &Analysis{saved: saved, fixed: fixed, level: cmp.Or(saved.Fit.Level, 0.95)}
 	t, err := saved.Subgroup(t)
 	if err != nil {
@@ -102,7 +103,7 @@ func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, 
 	}
 	a.link = core.LinkOf(a.response)
 	a.ratio, _ = inference.RatioName(saved.Model, saved.Document.Design.Formula) // A refusal says that there is none.
-	if !solution.Traits().Gaussian && fixed.Errors != inference.Anchored {
+	if !solution.Traits().Gaussian && fixed.Errors != uncertainty.Anchored {
 		a.warnings = append(a.warnings, fmt.Sprintf("these %s errors take the family %s as true, and can be far too sure of terms between groups: fit with se: auto", fixed.Errors, saved.Fit.Family))
 	}
 	return a, nil

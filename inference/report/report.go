@@ -14,6 +14,7 @@ import (
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -127,7 +128,7 @@ func (r *report) describeGroups(ctx context.Context) (err error) {
 	r.described = r.fit.Fit
 	if len(r.described.GroupEffects) == 0 || r.document.Version < core.DocumentVersion {
 		asked, _ := r.document.Settings["se"].(string)
-		described, err := inference.Describe(ctx, r.solution, inference.Options{Errors: inference.Errors(asked)})
+		described, err := inference.Describe(ctx, r.solution, inference.Options{Errors: uncertainty.Kind(asked)})
 		if err != nil {
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/resample"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
@@ -98,16 +99,16 @@ func (b *fitBatch) discardOrphans(f *folder.Folder) error {
 
 // bootstrap returns a plan's bootstrap of a draft. Its replicates are all of the kind
 // that the draft's release began with.
-func (j *fitJob) bootstrap(plan *specs.Plan, draft *core.Document) inference.Bootstrap {
+func (j *fitJob) bootstrap(plan *specs.Plan, draft *core.Document) resample.Bootstrap {
 	bootstrap := plan.Bootstrap()
 	if j.kind == "" && precedesAuto(draft.Ranef) {
-		bootstrap.Kind = inference.Parametric
+		bootstrap.Kind = resample.Parametric
 	}
 	return bootstrap
 }
 
 // resample computes a block of replicates of the chosen fit.
-func (b *fitBatch) resample(ctx context.Context, job *fitJob, saved *core.Document, part block, threads int) ([]inference.Replicate, error) {
+func (b *fitBatch) resample(ctx context.Context, job *fitJob, saved *core.Document, part block, threads int) ([]resample.Replicate, error) {
 	plan, err := b.planOf(job, threads)
 	if err != nil {
 		return nil, err
@@ -129,11 +130,11 @@ func (b *fitBatch) resample(ctx context.Context, job *fitJob, saved *core.Docume
 
 // finishBootstrap adds the replicates of all blocks to the draft, and saves it as the job's document.
 func (j *fitJob) finishBootstrap(f *folder.Folder, saved *core.Document) error {
-	var all []inference.Replicate
+	var all []resample.Replicate
 	var faults []error
 	for _, part := range j.blocks() {
 		faults = append(faults, f.Read(j.blockFile(part), func(content []byte) error {
-			var replicates []inference.Replicate
+			var replicates []resample.Replicate
 			if err := json.Unmarshal(content, &replicates); err != nil {
 				return err
 			}

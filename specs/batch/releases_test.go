@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/resample"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch"
 )
@@ -79,7 +80,7 @@ func TestAnOldBootstrapIsKeptOrFinishedAsOneKind(t *testing.T) {
 	}
 	_, _, was := finish()
 	release, kind, se := finish(document, block)
-	if release != "0.2.0" || kind != inference.Parametric {
+	if release != "0.2.0" || kind != resample.Parametric {
 		t.Errorf("got a %s bootstrap of %s", kind, release)
 	}
 	near(t, "the bootstrap's error", se, was, 1e-4)

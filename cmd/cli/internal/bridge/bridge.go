@@ -15,6 +15,7 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -27,7 +28,7 @@ type Session struct {
 
 	// solution and fixed are worked out when they are first needed.
 	solution *optimizers.Solution
-	fixed    *inference.FixedEffects
+	fixed    *uncertainty.FixedEffects
 }
 
 // question names what is asked, and holds the arguments of every kind.

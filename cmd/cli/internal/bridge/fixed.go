@@ -8,6 +8,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/effects"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // restore puts the fit back on its own rows.
@@ -22,15 +23,15 @@ func (s *Session) restore(ctx context.Context) error {
 }
 
 // errorKind is that of the fit's standard errors, or the default if it has none.
-func (s *Session) errorKind() inference.Errors {
-	return cmp.Or(inference.Errors(s.Saved.Fit.Errors), inference.Auto)
+func (s *Session) errorKind() uncertainty.Kind {
+	return cmp.Or(uncertainty.Kind(s.Saved.Fit.Errors), uncertainty.Auto)
 }
 
 func (s *Session) findFixed(ctx context.Context) (err error) {
 	if err := s.restore(ctx); err != nil || s.fixed != nil {
 		return err
 	}
-	s.fixed, err = inference.FixedEffectsOf(ctx, s.solution, inference.Options{Errors: s.errorKind()})
+	s.fixed, err = uncertainty.FixedEffectsOf(ctx, s.solution, s.errorKind())
 	return err
 }
 
@@ -48,7 +49,7 @@ func (s *Session) profile(ctx context.Context, q question) (limits []numbers, er
 	if err := s.restore(ctx); err != nil {
 		return nil, err
 	}
-	intervals, err := inference.ProfileIntervals(ctx, s.solution, q.Estimates, q.Level)
+	intervals, err := uncertainty.ProfileIntervals(ctx, s.solution, q.Estimates, q.Level)
 	for _, interval := range intervals {
 		limits = append(limits, interval[:])
 	}

@@ -31,8 +31,8 @@ type blocks struct {
 	moved, movedFixed bool
 
 	// The rest is scratch space.
-	gradient, curvature, slope, bend []float64
-	pooled                           massQuadratic
+	gradient, curvature, slope, product []float64
+	pooled                              massQuadratic
 	// wide is nil unless β is long.
 	wide *wideSolver
 }
@@ -64,7 +64,7 @@ func newBlocks(d *Driver) *blocks {
 	return &blocks{
 		kind: d.kind, p: p, units: units, size: size, masses: masses, wide: newWideSolver(p, len(masses)*size),
 		delta: vector(p), moves: vector(units * size),
-		gradient: vector(p), curvature: vector(p * p), slope: vector(size), bend: vector(p),
+		gradient: vector(p), curvature: vector(p * p), slope: vector(size), product: vector(p),
 		pooled: massQuadratic{slope: vector(size), cross: vector(size * p), factor: vector(size * size)},
 	}
 }
@@ -79,9 +79,9 @@ func (b *blocks) begin(from *core.Expected, to *core.State, length float64) {
 // gain is the value of the quadratic at the steps taken.
 func (b *blocks) gain() float64 {
 	from, gain := b.from, 0.0
-	numeric.MulVec(b.bend, from.FixedCurvature, b.delta)
+	numeric.MulVec(b.product, from.FixedCurvature, b.delta)
 	for r, v := range b.delta {
-		gain += v * (from.FixedScore[r] - b.bend[r]/2)
+		gain += v * (from.FixedScore[r] - b.product[r]/2)
 	}
 	if !b.moved {
 		return gain

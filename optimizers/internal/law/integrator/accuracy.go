@@ -1,6 +1,6 @@
 package integrator
 
-// Accuracy says how finely to integrate. Lengths are in a hill's standard deviations,
+// Accuracy says how finely to integrate. Lengths are in a peak's standard deviations,
 // and tolerances are parts of the integral.
 type Accuracy struct {
 	// Error is about that of a group's log-likelihood, for a smooth integrand.

@@ -6,8 +6,8 @@
 // over nodes that adapt to the integrand:
 //
 //   - It climbs h from several seeds, since heavy tails can give it several modes. Each
-//     mode gets a smooth share of the integrand, which is called a hill.
-//   - A hill is integrated one axis inside another, in coordinates that make it about a
+//     mode gets a smooth share of the integrand, which is called a peak.
+//   - A peak is integrated one axis inside another, in coordinates that make it about a
 //     standard normal. Along each line the trapezoid rule, which converges geometrically
 //     for a smooth integrand (Trefethen and Weideman, 2014), walks outwards until nothing
 //     is left, and halves its step until the values show no fine detail.
@@ -61,7 +61,7 @@ type Integrator struct {
 
 	rows   rows
 	search search
-	hills  []hill
+	peaks  []peak
 	walk   walk
 	out    Posterior
 }
@@ -97,34 +97,34 @@ func (in *Integrator) Integrate(group Group) *Posterior {
 	// A walk that finds higher ground than the climbs did starts again from there.
 	const restarts = 3
 	in.load(group)
-	in.findHills()
+	in.findPeaks()
 	for restart := 0; ; restart++ {
-		in.sumHills()
+		in.sumPeaks()
 		if restart == restarts || !in.adoptSummit() {
 			return &in.out
 		}
 	}
 }
 
-// sumHills integrates each hill that matters, and normalises the weights.
-func (in *Integrator) sumHills() {
+// sumPeaks integrates each peak that matters, and normalises the weights.
+func (in *Integrator) sumPeaks() {
 	out := &in.out
 	out.Points, out.Components, out.Weights = out.Points[:0], out.Components[:0], out.Weights[:0]
 	out.LogLik = math.NaN()
 	in.walk.summit, in.walk.endless = summit{}, false
-	if len(in.hills) == 0 {
+	if len(in.peaks) == 0 {
 		return
 	}
-	largest, total := in.largestHill().logMass, 0.0
-	for i := range in.hills {
-		h := &in.hills[i]
+	largest, total := in.largestPeak().logMass, 0.0
+	for i := range in.peaks {
+		h := &in.peaks[i]
 		share := math.Exp(h.logMass - largest)
-		// The margin is for a hill that is much wider than its curvature says.
+		// The margin is for a peak that is much wider than its curvature says.
 		if share < in.accuracy.cutoff/100 {
 			continue
 		}
 		first := len(out.Weights)
-		total += share * in.sumHill(h, share)
+		total += share * in.sumPeak(h, share)
 		numeric.Scale(out.Weights[first:], share)
 	}
 	numeric.Scale(out.Weights, 1/total)
@@ -134,11 +134,11 @@ func (in *Integrator) sumHills() {
 	}
 }
 
-func (in *Integrator) largestHill() *hill {
-	largest := &in.hills[0]
-	for i := range in.hills {
-		if in.hills[i].logMass > largest.logMass {
-			largest = &in.hills[i]
+func (in *Integrator) largestPeak() *peak {
+	largest := &in.peaks[0]
+	for i := range in.peaks {
+		if in.peaks[i].logMass > largest.logMass {
+			largest = &in.peaks[i]
 		}
 	}
 	return largest

@@ -3,7 +3,7 @@ package integrator
 import "math"
 
 const (
-	// stretch is the c of t = c·sinh(x/c). It leaves a normal hill almost as it is, and
+	// stretch is the c of t = c·sinh(x/c). It leaves a normal peak almost as it is, and
 	// makes a tail that falls as a power of t fall exponentially in x.
 	stretch = 4
 	// furthest is the x at which a walk gives up. There t is about 1e20.
@@ -53,8 +53,8 @@ func (l *lattice) place(steps int) sample {
 	}
 	x, slope := l.step*(float64(l.centre)+float64(steps)/finest), 1.0
 	if l.crowded {
-		bend := math.Tanh(x / crowding)
-		x, slope = l.corner+x-crowding*bend, bend*bend
+		tanh := math.Tanh(x / crowding)
+		x, slope = l.corner+x-crowding*tanh, tanh*tanh
 	}
 	s := stretched(x)
 	s.slope *= slope

@@ -26,7 +26,7 @@ type line struct {
 	cuts           []float64
 }
 
-// start prepares for the lines of a hill. origin is the t at which they may crowd.
+// start prepares for the lines of a peak. origin is the t at which they may crowd.
 func (l *line) start(step float64, mayCrowd bool, origin float64) {
 	l.outside, l.aside, l.highest, l.largest = 0, 0, 0, 0
 	l.even.step, l.mayCrowd = step, mayCrowd
@@ -82,7 +82,7 @@ func (in *Integrator) sumLine(axis int) float64 {
 // sides. It returns the number of steps from the centre to its first sample.
 func (in *Integrator) walkOut(axis int) (lowest int) {
 	l, innermost := &in.walk.lines[axis], axis == in.q-1
-	// The innermost line starts with one batch over the reach of a normal hill. The others
+	// The innermost line starts with one batch over the reach of a normal peak. The others
 	// start at their centre, which sets the scale for their tolerances.
 	reach, stride := 0, 1
 	if innermost {

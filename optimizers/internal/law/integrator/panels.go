@@ -102,7 +102,7 @@ func (in *Integrator) cutAtRows(l *line) {
 	}
 }
 
-// scatter sums a hill of many dimensions over antithetic points of a Kronecker sequence,
+// scatter sums a peak of many dimensions over antithetic points of a Kronecker sequence,
 // taken to a normal law in x. It has no test of its own accuracy.
 func (in *Integrator) scatter() (total float64) {
 	w, out, q, first := &in.walk, &in.out, in.q, len(in.out.Weights)
@@ -116,8 +116,8 @@ func (in *Integrator) scatter() (total float64) {
 	volumes := make([]float64, count/2)
 	for k := range volumes {
 		ahead, behind := out.Points[(first+2*k)*q:][:q], out.Points[(first+2*k+1)*q:][:q]
-		copy(ahead, w.hill.mode)
-		copy(behind, w.hill.mode)
+		copy(ahead, w.peak.mode)
+		copy(behind, w.peak.mode)
 		volumes[k] = 1 / float64(count)
 		step := 1.0
 		for axis := range q {

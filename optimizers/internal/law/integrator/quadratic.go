@@ -19,11 +19,11 @@ type quadratic struct {
 	few Posterior
 }
 
-// addQuadratic adds the rows' log-likelihood to the heights of some points of the hill in hand.
+// addQuadratic adds the rows' log-likelihood to the heights of some points of the peak in hand.
 func (in *Integrator) addQuadratic(points, heights []float64) {
 	s, q := &in.rows.quadratic, in.q
 	if !s.known {
-		s.centre = append(s.centre[:0], in.walk.hill.mode...)
+		s.centre = append(s.centre[:0], in.walk.peak.mode...)
 		s.slope, s.curvature, s.gap = resize(s.slope, q), resize(s.curvature, q*q), resize(s.gap, q)
 		view := in.look(&in.rows.spare, 0, 1)
 		in.evaluate(view, s.centre)

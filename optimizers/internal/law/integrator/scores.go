@@ -34,8 +34,8 @@ func (in *Integrator) Expect(out *Scores) {
 func (in *Integrator) balance(out *Scores) {
 	// Over a posterior this narrow, the law's slope is constant to six digits.
 	const narrow = 1e-3
-	s, r, q, h := &in.search, &in.rows, in.q, in.largestHill()
-	if len(in.hills) > 1 {
+	s, r, q, h := &in.search, &in.rows, in.q, in.largestPeak()
+	if len(in.peaks) > 1 {
 		return
 	}
 	for u := range q {
@@ -119,6 +119,6 @@ func (in *Integrator) addScores(out *Scores, view *core.Rows, nodes *Posterior, 
 // Curvature returns the rows' weights at the chief mode of the group that was last
 // integrated, and a Cholesky factor of the precision of u there. Both are valid until the next call.
 func (in *Integrator) Curvature() (weights, root []float64) {
-	h := in.largestHill()
+	h := in.largestPeak()
 	return h.weights, h.root
 }

@@ -10,11 +10,11 @@ import (
 // mostNodes ends all refinement, so that no integrand can take time or memory without limit.
 const mostNodes = 1 << 21
 
-// walk is the state of the sum over one hill, in the coordinates t of u = mode + spread·t.
+// walk is the state of the sum over one peak, in the coordinates t of u = mode + spread·t.
 // The last axis is the innermost.
 type walk struct {
-	hill *hill
-	// share is about the hill's mass, beside that of the largest.
+	peak *peak
+	// share is about the peak's mass, beside that of the largest.
 	share  float64
 	spread []float64
 	// origin is the t of u = 0.
@@ -37,10 +37,10 @@ func newWalk(q int) walk {
 	return w
 }
 
-// sumHill adds a hill's nodes, and returns their total weight relative to its logMass.
-func (in *Integrator) sumHill(h *hill, share float64) float64 {
+// sumPeak adds a peak's nodes, and returns their total weight relative to its logMass.
+func (in *Integrator) sumPeak(h *peak, share float64) float64 {
 	w, q := &in.walk, in.q
-	w.hill, w.share = h, share
+	w.peak, w.share = h, share
 	in.choose(h.component)
 	in.divide(h)
 	for u := range q {
@@ -73,7 +73,7 @@ func (in *Integrator) crowdedAxes() int {
 	}
 	if in.latent.Cusp {
 		clear(w.scratch)
-		if w.share*math.Exp(in.exactHeight(w.scratch)-w.hill.height) > in.accuracy.cutoff {
+		if w.share*math.Exp(in.exactHeight(w.scratch)-w.peak.height) > in.accuracy.cutoff {
 			return in.q
 		}
 	}
@@ -150,7 +150,7 @@ func (in *Integrator) measureNodes(l *line, samples []sample) {
 	}
 }
 
-// weighNewPoints makes nodes of the points that have no weight yet. Each weighs the hill's
+// weighNewPoints makes nodes of the points that have no weight yet. Each weighs the peak's
 // part of the integrand there, over its value at the mode.
 func (in *Integrator) weighNewPoints() {
 	// Capping the exponent keeps the sums finite until the walk starts again from its summit.
@@ -160,12 +160,12 @@ func (in *Integrator) weighNewPoints() {
 	weights, shared := out.Weights[first:], len(w.shares.modes) > 1
 	in.heights(first, weights)
 	for k, height := range weights {
-		rise := height - w.hill.height
+		rise := height - w.peak.height
 		if shared {
 			rise += in.logShare(out.Points[(first+k)*q:][:q])
 		}
 		if rise > w.summit.rise {
-			w.summit = summit{rise, first + k, w.hill}
+			w.summit = summit{rise, first + k, w.peak}
 		}
 		weights[k], out.Components[first+k] = min(rise, highest), in.component
 	}

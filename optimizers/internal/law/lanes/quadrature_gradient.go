@@ -6,10 +6,10 @@ import (
 	"github.com/ranef-project/ranef/core/vector"
 )
 
-// keepWeights fills atMode and turns, and each lane's turn, while the modes are in view.
+// keepWeights fills atMode and thirds, and each lane's third, while the modes are in view.
 func (g *integrator) keepWeights() {
-	// nudge is the change in η for the central difference that stands in for a third derivative.
-	const nudge = 1.0 / 1024
+	// etaStep is the change in η for the central difference that stands in for a third derivative.
+	const etaStep = 1.0 / 1024
 	part, width := g.part, g.part.width
 	if g.byTotals {
 		for lane, own := range g.groups {
@@ -17,32 +17,45 @@ func (g *integrator) keepWeights() {
 		}
 		vector.Exp(g.byLane[:g.lanes], g.byLane, g.portable)
 		g.kernel.Spread(g.atMode, g.byLane, g.totals.means, part.lengths, 1)
-		copy(g.turns, g.atMode[:width])
+		copy(g.thirds, g.atMode[:width])
 	} else {
 		view := g.look(part, 2)
 		copy(g.atMode, view.Weight[:width])
 		for i, eta := range view.Eta[:width] {
-			view.Eta[i], view.Eta[width+i] = eta+nudge, eta-nudge
+			view.Eta[i], view.Eta[width+i] = eta+etaStep, eta-etaStep
 		}
 		g.response.Evaluate(g.state.Phi, view)
 		for i := range width {
-			g.turns[i] = (view.Weight[i] - view.Weight[width+i]) / (2 * nudge)
+			g.thirds[i] = (view.Weight[i] - view.Weight[width+i]) / (2 * etaStep)
 		}
 	}
-	g.kernel.Multiply(g.byRow, g.turns, part.columns, 1, width)
+	g.kernel.Multiply(g.byRow, g.thirds, part.columns, 1, width)
 	g.fold(g.byLane, g.byRow, g.zCounts[width:], 1)
 	for lane := range g.groups {
-		g.groups[lane].turn = g.byLane[lane]
+		g.groups[lane].third = g.byLane[lane]
 	}
 }
 
-// movement returns G and λ, the terms that come of the nodes' following the parameters.
-func (own *group) movement(l float64) (bend, pull float64) {
+// movement returns the terms that come of the nodes' following the parameters. With E for the
+// mean over the nodes, and W′ for dW/db,
+//
+//	G = S²(1 + S·E[t h′]),   λ = S²(E[h′] − ½GL³W′).
+func (own *group) movement(l float64) (g, lambda float64) {
 	variance := own.spread * own.spread
-	slope := l*own.meanSlope - own.mode - own.spread*own.shift
+	meanSlope := l*own.meanSlope - own.mode - own.spread*own.shift
 	shiftSlope := l*own.shiftSlope - own.mode*own.shift - own.spread*own.square
-	bend = variance * (1 + own.spread*shiftSlope)
-	return bend, variance * (slope - bend*l*l*l*own.turn/2)
+	g = variance * (1 + own.spread*shiftSlope)
+	return g, variance * (meanSlope - g*l*l*l*own.third/2)
+}
+
+// scoreInL returns the group's slope in L, given G and λ. That is
+//
+//	m·D + S·E[t ℓ′] + ℓ′λ − LWG,   D = E[ℓ′] − ½GL²W′ − LλW,
+//
+// where D is the total of the rows' scores times z.
+func (own *group) scoreInL(l, g, lambda float64) float64 {
+	total := own.meanSlope - g*l*l*own.third/2 - l*lambda*own.curvature
+	return total*own.mode + own.spread*own.shiftSlope + own.slope*lambda - l*own.curvature*g
 }
 
 // differentiate adds the block's log-likelihood, gradient and curvature to out. Its
@@ -53,20 +66,18 @@ func (g *integrator) differentiate(out *sums) {
 	values := g.byLane
 	for lane, share := range shares {
 		own := &g.groups[lane]
-		bend, pull := own.movement(l)
-		values[lane], values[lanes+lane] = share*l*pull, share*bend*l*l/2
-		// The rows' scores, times z, add up to this.
-		total := own.meanSlope - bend*l*l*own.turn/2 - l*pull*own.bend
-		out.score[0] += share * (total*own.mode + own.spread*own.shiftSlope + own.slope*pull - l*own.bend*bend)
+		variance, lambda := own.movement(l)
+		values[lane], values[lanes+lane] = share*l*lambda, share*variance*l*l/2
+		out.score[0] += share * own.scoreInL(l, variance, lambda)
 		out.logLik[0] += share * own.logLik
 		out.logLik[1] += share * math.Abs(own.logLik)
 	}
-	pulls, bends, counts := g.byRow[:width], g.byRow[width:2*width], g.byRow[2*width:3*width]
-	g.kernel.Spread(pulls, values, g.zCounts, part.lengths, 1)
-	g.kernel.Spread(bends, values[lanes:], g.zCounts[width:], part.lengths, 1)
+	shifts, halfVariances, counts := g.byRow[:width], g.byRow[width:2*width], g.byRow[2*width:3*width]
+	g.kernel.Spread(shifts, values, g.zCounts, part.lengths, 1)
+	g.kernel.Spread(halfVariances, values[lanes:], g.zCounts[width:], part.lengths, 1)
 	g.kernel.Spread(counts, shares, part.counts, part.lengths, 1)
 	for i, weight := range g.atMode[:width] {
-		g.rowScore[i] -= pulls[i]*weight + bends[i]*g.turns[i]
+		g.rowScore[i] -= shifts[i]*weight + halfVariances[i]*g.thirds[i]
 		g.rowWeight[i] = counts[i] * weight
 	}
 	g.addColumns(part, out)
@@ -108,8 +119,8 @@ func (g *integrator) addCurvature(out *sums) {
 		own := &g.groups[lane]
 		mean, variance := g.moments(own)
 		reach := g.call.deviation * own.spread
-		out.counts[0] += share * own.bend * (variance + mean*mean)
-		weighted[lane], explained[lane] = share*mean*(1-own.bend*reach*reach), -share*reach*reach
+		out.counts[0] += share * own.curvature * (variance + mean*mean)
+		weighted[lane], explained[lane] = share*mean*(1-own.curvature*reach*reach), -share*reach*reach
 	}
 	g.kernel.Gather(out.cross, weighted, zx, 1, d, lanes)
 	for c := range d {

@@ -27,7 +27,7 @@ func (g *integrator) findModes() {
 			if own.search.Done {
 				continue
 			}
-			own.advance(l, g.logs[lane], g.slopes[lane], g.bends[lane])
+			own.advance(l, g.logs[lane], g.slopes[lane], g.curvatures[lane])
 			if own.search.Done {
 				open--
 			}
@@ -56,8 +56,8 @@ func (g *integrator) guessModes() {
 }
 
 // advance takes one step, from ℓ, ℓ′ and W at the present point.
-func (own *group) advance(l, log, slope, bend float64) {
-	height, precision := log-own.mode*own.mode/2, 1+l*l*bend
+func (own *group) advance(l, log, slope, curvature float64) {
+	height, precision := log-own.mode*own.mode/2, 1+l*l*curvature
 	switch {
 	case own.search.Overshot(height):
 		shrink := own.search.Retreat()
@@ -67,7 +67,7 @@ func (own *group) advance(l, log, slope, bend float64) {
 		own.search.Fail()
 	default:
 		gradient := l*slope - own.mode
-		own.slope, own.bend, own.step = slope, bend, gradient/precision
+		own.slope, own.curvature, own.step = slope, curvature, gradient/precision
 		if own.search.Advance(height, gradient*own.step) {
 			own.mode += own.step
 		}

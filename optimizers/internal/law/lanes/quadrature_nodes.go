@@ -22,26 +22,26 @@ type integrator struct {
 	// groups has the state of each lane.
 	groups []group
 
-	// effects, logs, slopes and bends hold b, ℓ, ℓ′ and W, for some points of each lane.
-	effects, logs, slopes, bends []float64
+	// effects, logs, slopes and curvatures hold b, ℓ, ℓ′ and W, for some points of each lane.
+	effects, logs, slopes, curvatures []float64
 	// byLane has room for a few rows of values, one for each lane, and ones is such a row.
 	byLane, ones []float64
 	// events, predicted and means are each lane's Σ y, Σ yη and Σ exp(η), where totals serve.
 	events, predicted, means []float64
-	// zCounts has the rows count·z and count·z². atMode and turns hold each row's weight
+	// zCounts has the rows count·z and count·z². atMode and thirds hold each row's weight
 	// at the mode, and that weight's slope in η. byRow is scratch space for three rows.
-	zCounts, atMode, turns, byRow []float64
+	zCounts, atMode, thirds, byRow []float64
 }
 
 // group is what is known of a lane.
 type group struct {
-	// mode is m, and slope and bend are ℓ′ and W there.
-	mode, slope, bend float64
+	// mode is m, and slope and curvature are ℓ′ and W there.
+	mode, slope, curvature float64
 	// search finds the mode, and step is its last.
 	search newton.Mode
 	step   float64
-	// turn is dW/db at the mode, and spread is S.
-	turn, spread float64
+	// third is dW/db at the mode, and spread is S.
+	third, spread float64
 	// The rest are the log integral, and the means over the nodes of t, t², ℓ′ and tℓ′.
 	logLik, shift, square, meanSlope, shiftSlope float64
 }
@@ -52,10 +52,10 @@ func (g *integrator) init(call *Integrals, w *worker) {
 	free := make(arena, 3*cells+(rows+5)*lanes+7*width)
 	*g = integrator{
 		worker: w, call: call, groups: make([]group, lanes),
-		effects: free.take(cells), logs: w.posterior, slopes: free.take(cells), bends: free.take(cells),
+		effects: free.take(cells), logs: w.posterior, slopes: free.take(cells), curvatures: free.take(cells),
 		byLane: free.take(rows * lanes), ones: free.take(lanes),
 		events: free.take(lanes), predicted: free.take(lanes), means: free.take(lanes),
-		zCounts: free.take(2 * width), atMode: free.take(width), turns: free.take(width), byRow: free.take(3 * width),
+		zCounts: free.take(2 * width), atMode: free.take(width), thirds: free.take(width), byRow: free.take(3 * width),
 	}
 	for lane := range g.ones {
 		g.ones[lane] = 1
@@ -90,7 +90,7 @@ func (g *integrator) fold(dst, values, counts []float64, count int) {
 	}
 }
 
-// measure fills logs, slopes and bends at count rows of effects. Unless totals serve, it
+// measure fills logs, slopes and curvatures at count rows of effects. Unless totals serve, it
 // leaves the rows in view there.
 func (g *integrator) measure(count int) {
 	if g.byTotals {
@@ -105,22 +105,22 @@ func (g *integrator) measure(count int) {
 	g.response.Evaluate(g.state.Phi, view)
 	g.fold(g.logs, view.LogDensity, part.counts, count)
 	g.fold(g.slopes, view.Score, g.zCounts, count)
-	g.fold(g.bends, view.Weight, g.zCounts[part.width:], 1)
+	g.fold(g.curvatures, view.Weight, g.zCounts[part.width:], 1)
 }
 
 func (g *integrator) measureTotals(count int) {
-	z, ratios := g.data.Z[0], g.bends[:count*g.lanes]
+	z, ratios := g.data.Z[0], g.curvatures[:count*g.lanes]
 	for i, b := range g.effects[:len(ratios)] {
 		ratios[i] = min(z*b, 2*largestFactor)
 	}
 	vector.Exp(ratios, ratios, g.portable)
 	for k := range count {
 		effects, logs := g.effects[k*g.lanes:][:g.lanes], g.logs[k*g.lanes:][:g.lanes]
-		slopes, bends := g.slopes[k*g.lanes:][:g.lanes], g.bends[k*g.lanes:][:g.lanes]
+		slopes, curvatures := g.slopes[k*g.lanes:][:g.lanes], g.curvatures[k*g.lanes:][:g.lanes]
 		for lane, b := range effects {
-			events, mean := g.events[lane], bends[lane]*g.means[lane]
+			events, mean := g.events[lane], curvatures[lane]*g.means[lane]
 			logs[lane] = g.predicted[lane] + min(z*b, 2*largestFactor)*events - mean
-			slopes[lane], bends[lane] = z*(events-mean), z*z*mean
+			slopes[lane], curvatures[lane] = z*(events-mean), z*z*mean
 		}
 	}
 }
@@ -130,7 +130,7 @@ func (g *integrator) integrate() {
 	l, rule, lanes, values := g.call.deviation, g.call.rule, g.lanes, g.byLane
 	for lane := range g.groups {
 		own := &g.groups[lane]
-		own.spread = 1 / math.Sqrt(1+l*l*own.bend)
+		own.spread = 1 / math.Sqrt(1+l*l*own.curvature)
 		values[lane], values[lanes+lane] = l*own.mode, l*own.spread
 	}
 	g.kernel.Scores(g.effects, rule.places, values, rule.nodes, 2, lanes)

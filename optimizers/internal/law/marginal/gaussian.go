@@ -23,8 +23,8 @@ type gaussian struct {
 	laws []core.Law
 	// free is the lower triangle of factor, which is L.
 	free, factor []float64
-	// information is F, then its Cholesky factor R. blur is R⁻¹/σ², as a lower triangle.
-	information, blur, column []float64
+	// information is F, then its Cholesky factor R. fixedRoot is R⁻¹/σ², as a lower triangle.
+	information, fixedRoot, column []float64
 	// informer is nil unless the design is wide. Then further holds every group's further h, as zx does Z′X.
 	informer               *Informer
 	further                []float64
@@ -50,13 +50,13 @@ func newGaussian(s *Summaries, laws []core.Law) *gaussian {
 	e.expectTeam = e.newTeam(expect)
 	e.informTeam = e.newTeam(inform)
 	if s.restricted {
-		e.information, e.blur, e.column = make([]float64, s.p*s.p), make([]float64, s.p*(s.p+1)/2), make([]float64, s.p)
+		e.information, e.fixedRoot, e.column = make([]float64, s.p*s.p), make([]float64, s.p*(s.p+1)/2), make([]float64, s.p)
 	}
 	if s.p >= dense.Wide {
 		e.informer = NewInformer(s.n, s.p, s.q, len(laws), s.portable)
 	}
 	if s.p >= dense.Wide && s.restricted {
-		e.blur, e.further = make([]float64, s.p*s.p), make([]float64, len(s.zx))
+		e.fixedRoot, e.further = make([]float64, s.p*s.p), make([]float64, len(s.zx))
 	}
 	return e
 }
@@ -118,7 +118,7 @@ func (e *gaussian) Expect(state *core.State, out *core.Expected) {
 	out.ResponseSums[1] += squares
 }
 
-// restrict finds F and blur. It returns what REML adds to the log-likelihood,
+// restrict finds F and fixedRoot. It returns what REML adds to the log-likelihood,
 // ½ log|2πF⁻¹|, and to the sum of squares, tr(F⁻¹X′X)/σ². curvature is scratch space.
 func (e *gaussian) restrict(curvature []float64) (penalty, squares float64) {
 	p := e.p
@@ -136,23 +136,23 @@ func (e *gaussian) restrict(curvature []float64) (penalty, squares float64) {
 		e.column[k] = 1
 		numeric.SolveUpper(e.information, e.column)
 		for l, v := range e.column[:k+1] {
-			e.blur[k*(k+1)/2+l] = e.precision * v
+			e.fixedRoot[k*(k+1)/2+l] = e.precision * v
 			squares += v * numeric.Dot(e.column, curvature[l*p:])
 		}
 	}
 	return penalty, squares
 }
 
-// blurs is the number of further h that each group has.
-func (e *gaussian) blurs() int { return len(e.column) }
+// furtherCount is the number of further h that each group has.
+func (e *gaussian) furtherCount() int { return len(e.column) }
 
-// blurred returns entry a of group j's kth further h.
-func (e *gaussian) blurred(k, j, a int) float64 {
+// furtherLinear returns entry a of group j's kth further h.
+func (e *gaussian) furtherLinear(k, j, a int) float64 {
 	first := (j*e.q + a) * e.p
 	if e.further != nil {
 		return e.further[first+k]
 	}
-	return numeric.Dot(e.blur[k*(k+1)/2:][:k+1], e.zx[first:])
+	return numeric.Dot(e.fixedRoot[k*(k+1)/2:][:k+1], e.zx[first:])
 }
 
 // addSquare adds s·xx′ to the start of a triangle.

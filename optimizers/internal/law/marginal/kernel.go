@@ -73,9 +73,9 @@ func (e *gaussian) expectAny(w *workspace, t *tally, from, to int) {
 			roots.times(w.root[a*q+a])
 		}
 		zx := numeric.Row(e.zx, j, q*p)
-		for k := range e.blurs() {
+		for k := range e.furtherCount() {
 			for a := range q {
-				w.linear[a] = e.blurred(k, j, a)
+				w.linear[a] = e.furtherLinear(k, j, a)
 			}
 			e.pull(w, t)
 		}

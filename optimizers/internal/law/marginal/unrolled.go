@@ -15,15 +15,15 @@ func (e *gaussian) expectOne(_ *workspace, t *tally, from, to int) {
 		w := 1 + l*l*p
 		determinants.times(w)
 		shrink := 1 / w
-		variance, blur := l*l*shrink, 0.0
-		for k := range e.blurs() {
-			further := e.blurred(k, j, 0)
-			blur += further * further
+		variance, fixedRoot := l*l*shrink, 0.0
+		for k := range e.furtherCount() {
+			further := e.furtherLinear(k, j, 0)
+			fixedRoot += further * further
 		}
 		fit += variance * h * h
-		blurredFit += variance * blur
-		score += l * shrink * ((h*h+blur)*shrink - p)
-		s := variance * (1 + variance*(h*h+blur))
+		blurredFit += variance * fixedRoot
+		score += l * shrink * ((h*h+fixedRoot)*shrink - p)
+		s := variance * (1 + variance*(h*h+fixedRoot))
 		second += s
 		curvature += p * s
 		numeric.AddScaled(t.cross, variance*h, zx)
@@ -73,10 +73,10 @@ func (e *gaussian) expectTwo(_ *workspace, t *tally, from, to int) {
 
 		// The group's own h comes last, so that its mean and fit are the ones left.
 		var m0, m1, lastFit float64
-		for k := e.blurs() - 1; k >= -1; k-- {
+		for k := e.furtherCount() - 1; k >= -1; k-- {
 			var h0, h1 float64
 			if k >= 0 {
-				h0, h1 = e.blurred(k, j, 0), e.blurred(k, j, 1)
+				h0, h1 = e.furtherLinear(k, j, 0), e.furtherLinear(k, j, 1)
 			} else {
 				h0, h1 = e.zy[2*j], e.zy[2*j+1]
 				for i, b := range beta[:p] {

@@ -84,17 +84,17 @@ func (e *gaussian) restrictWide(curvature []float64) (penalty, squares float64) 
 	if !algebra.Cholesky(ctx, square(e.information)) {
 		return math.NaN(), math.NaN()
 	}
-	// The whole of blur is −R⁻¹/σ². Its sign cancels that of the products, which subtract.
-	clear(e.blur)
+	// The whole of fixedRoot is −R⁻¹/σ². Its sign cancels that of the products, which subtract.
+	clear(e.fixedRoot)
 	for k := range p {
 		penalty += math.Log(math.Sqrt(2*math.Pi) / e.information[k*p+k])
-		e.blur[k*p+k] = -e.precision
+		e.fixedRoot[k*p+k] = -e.precision
 	}
-	algebra.SolveTransposed(ctx, square(e.information), square(e.blur))
+	algebra.SolveTransposed(ctx, square(e.information), square(e.fixedRoot))
 	clear(e.further)
-	algebra.SubtractProduct(ctx, dense.View(e.further, e.n*e.q, p), dense.View(e.zx, e.n*e.q, p), square(e.blur).T())
+	algebra.SubtractProduct(ctx, dense.View(e.further, e.n*e.q, p), dense.View(e.zx, e.n*e.q, p), square(e.fixedRoot).T())
 	// The factor has served, so its room takes −F⁻¹/σ⁴.
 	clear(e.information)
-	algebra.SubtractSymmetric(ctx, square(e.information), square(e.blur).T(), square(e.blur))
+	algebra.SubtractSymmetric(ctx, square(e.information), square(e.fixedRoot).T(), square(e.fixedRoot))
 	return penalty, -numeric.Dot(e.information, curvature) / (e.precision * e.precision)
 }

@@ -8,28 +8,28 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
-// nudge is the change in η for the central differences that stand in for a response's
+// etaStep is the change in η for the central differences that stand in for a response's
 // third derivatives. They only enter the small terms that come of the nodes' movement.
-const nudge = 1.0 / 1024
+const etaStep = 1.0 / 1024
 
 // differences holds what the gradient needs for each of a block's rows. The block's
-// atNode serves as the rows evaluated a nudge above the mode.
+// atNode serves as the rows evaluated one etaStep above the mode.
 type differences struct {
 	below                          core.Rows
 	curvatureAbove, curvatureBelow []float64
-	// With the terms of movement: bend is v′Gv, shift is v′λ, and score is the derivative in x′β.
-	bend, shift, score, zero []float64
-	bent                     columns // VG
+	// With the terms of movement: etaVariance is v′Gv, shift is v′λ, and score is the derivative in x′β.
+	etaVariance, shift, score, zero []float64
+	vg                              columns // VG
 }
 
 func newDifferences(rows, q int) differences {
 	c := newColumns(4, rows)
-	return differences{below: rowblock.NewRows(rows), bend: c[0], shift: c[1], score: c[2], zero: c[3], bent: newColumns(q, rows)}
+	return differences{below: rowblock.NewRows(rows), etaVariance: c[0], shift: c[1], score: c[2], zero: c[3], vg: newColumns(q, rows)}
 }
 
 // small is scratch space for one group.
 type small struct {
-	pull, vector, mean                        []float64 // q
+	multiplier, vector, mean                  []float64 // q
 	reach, second, zz, stein, square, scratch []float64 // q×q
 	zx, explained                             []float64 // q×p
 }
@@ -37,7 +37,7 @@ type small struct {
 func newSmall(p, q int) small {
 	v, m, c := newColumns(3, q), newColumns(6, q*q), newColumns(2, q*p)
 	return small{
-		pull: v[0], vector: v[1], mean: v[2], zx: c[0], explained: c[1],
+		multiplier: v[0], vector: v[1], mean: v[2], zx: c[0], explained: c[1],
 		reach: m[0], second: m[1], zz: m[2], stein: m[3], square: m[4], scratch: m[5],
 	}
 }
@@ -45,7 +45,7 @@ func newSmall(p, q int) small {
 // differentiate adds the block's log-likelihood, gradient and curvature to out.
 func (w *worker) differentiate(out *core.Expected) {
 	for i, eta := range w.all.of(w.atMode.Eta) {
-		w.atNode.Eta[i], w.below.Eta[i] = eta+nudge, eta-nudge
+		w.atNode.Eta[i], w.below.Eta[i] = eta+etaStep, eta-etaStep
 	}
 	w.evaluateCurved(&w.atNode, w.all, w.curvatureAbove)
 	w.evaluateCurved(&w.below, w.all, w.curvatureBelow)
@@ -75,7 +75,7 @@ func (w *worker) differentiate(out *core.Expected) {
 // for an exact integral. H moves with m as well, through the slopes w′ of the rows'
 // weights. So all that multiplies dm is Hλ, for λ = H⁻¹(E[h′] − ½ Σ w′ (v′Gv) v).
 //
-// It leaves λ in pull, and fills the group's rows of differences.
+// It leaves λ in multiplier, and fills the group's rows of differences.
 func (w *worker) movement(g *group) {
 	q, slopes := w.q, w.square
 	for u := range q {
@@ -93,29 +93,29 @@ func (w *worker) movement(g *group) {
 	numeric.Mirror(w.stein, q)
 	clear(w.square)
 	addSandwich(w.square, g.spread, w.stein, w.scratch, q)
-	g.transform(w.bent, w.v, w.square)
+	g.transform(w.vg, w.v, w.square)
 
-	bend, score := g.of(w.bend), g.of(w.score)
-	clear(bend)
+	etaVariance, score := g.of(w.etaVariance), g.of(w.score)
+	clear(etaVariance)
 	for u := range q {
-		v, bent := g.of(w.v[u]), g.of(w.bent[u])
-		for i := range bend {
-			bend[i] += v[i] * bent[i]
+		v, vg := g.of(w.v[u]), g.of(w.vg[u])
+		for i := range etaVariance {
+			etaVariance[i] += v[i] * vg[i]
 		}
 	}
 	mean, above, below := g.of(w.moments[0]), g.of(w.curvatureAbove), g.of(w.curvatureBelow)
 	for i := range score {
-		score[i] = mean[i] - bend[i]*(above[i]-below[i])/(4*nudge)
+		score[i] = mean[i] - etaVariance[i]*(above[i]-below[i])/(4*etaStep)
 	}
 	if w.unordered > 0 {
-		w.subtractPairedBends(g, w.unordered)
+		w.subtractPairedSlopes(g, w.unordered)
 	}
-	g.times(w.pull, w.v, w.score)
+	g.times(w.multiplier, w.v, w.score)
 	for u := range q {
-		w.pull[u] -= g.mode[u] + numeric.Dot(g.spread[u*q:][:q], g.powers[1:])
+		w.multiplier[u] -= g.mode[u] + numeric.Dot(g.spread[u*q:][:q], g.powers[1:])
 	}
-	numeric.Solve(g.root, w.pull)
-	g.combine(w.shift, w.zero, w.v, w.pull)
+	numeric.Solve(g.root, w.multiplier)
+	g.combine(w.shift, w.zero, w.v, w.multiplier)
 	shift, weights := g.of(w.shift), g.of(w.curvature)
 	for i := range score {
 		score[i] -= weights[i] * shift[i]
@@ -130,12 +130,12 @@ func (w *worker) addFactorGradient(g *group, gradient []float64) {
 	g.times(w.vector, w.z, w.score)
 	numeric.AddOuter(gradient, 1, w.vector, g.mode)
 	g.times(w.vector, w.z, w.atMode.Score)
-	numeric.AddOuter(gradient, 1, w.vector, w.pull)
+	numeric.AddOuter(gradient, 1, w.vector, w.multiplier)
 	for u := range q {
 		g.times(w.square[u*q:], w.moments[1:], w.z[u])
 	}
 	numeric.AddMulByT(gradient, 1, w.square, g.spread, q)
-	g.weighted(w.square, w.z, w.bent, w.curvature)
+	g.weighted(w.square, w.z, w.vg, w.curvature)
 	numeric.AddScaled(gradient, -1, w.square)
 }
 
@@ -150,7 +150,7 @@ func (w *worker) addResponseMovement(sums []float64) {
 		first, second float64
 	}{{&w.atNode, 1, 1}, {&w.atMode, 0, -2}, {&w.below, -1, 1}} {
 		for i := range weights {
-			weights[i] = (side.first*w.shift[i] + side.second*w.bend[i]/nudge) / (2 * nudge)
+			weights[i] = (side.first*w.shift[i] + side.second*w.etaVariance[i]/etaStep) / (2 * etaStep)
 		}
 		w.response.Accumulate(w.state.Phi, w.look(side.room, w.all), weights, total)
 	}

@@ -112,7 +112,7 @@ func (w *worker) look(room *core.Rows, rows span) *core.Rows {
 func (w *worker) evaluateCurved(room *core.Rows, rows span, curvature []float64) {
 	w.response.Evaluate(w.state.Phi, w.look(room, rows))
 	if w.probe != nil {
-		rowblock.Curvature(rows.of(curvature), rows.of(room.Eta), w.response, w.state.Phi, w.look(w.probe, rows), nudge/8)
+		rowblock.Curvature(rows.of(curvature), rows.of(room.Eta), w.response, w.state.Phi, w.look(w.probe, rows), etaStep/8)
 	}
 }
 

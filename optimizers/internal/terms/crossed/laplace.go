@@ -35,16 +35,18 @@ type laplace struct {
 	observed []float64
 	// Scratch for differences: the rows on either side of a point, and those of observe.
 	above, below, probe *core.Rows
+	// etaVariances and logRootSlopes are the h and c of [laplace.slope].
+	etaVariances, logRootSlopes []float64
 	// Scratch for a Newton step, in u and in η.
 	step, change []float64
 }
 
 const (
-	// nudge is the step, in η and φ, of the central differences that stand in for a
+	// firstStep is the step, in η and φ, of the central differences that stand in for a
 	// response's higher derivatives. It balances their truncation against their rounding.
-	nudge = 1e-4
-	// wideNudge is the step for second derivatives, which are differenced once more.
-	wideNudge = 5e-4
+	firstStep = 1e-4
+	// secondStep is the step for second derivatives, which are differenced once more.
+	secondStep = 5e-4
 )
 
 func newLaplace(w *workspace) *laplace {
@@ -55,7 +57,8 @@ func newLaplace(w *workspace) *laplace {
 	}
 	l := &laplace{
 		workspace: w, held: rows(), rows: rows(), trial: rows(), above: rows(), below: rows(),
-		base: vector(), observed: vector(), change: vector(), step: make([]float64, w.Layout.Size),
+		base: vector(), observed: vector(), etaVariances: vector(), logRootSlopes: vector(),
+		change: vector(), step: make([]float64, w.Layout.Size),
 	}
 	if !w.traits.LogConcave {
 		l.probe = rows()
@@ -178,7 +181,7 @@ func (l *laplace) observe(dst, phi []float64, rows *core.Rows) {
 		copy(dst, rows.Weight)
 		return
 	}
-	rowblock.Curvature(dst, rows.Eta, l.Response, phi, l.probe, wideNudge)
+	rowblock.Curvature(dst, rows.Eta, l.Response, phi, l.probe, secondStep)
 }
 
 // evaluateNear evaluates rows at the modes' η plus a shift, with the weights of observe.
@@ -190,8 +193,8 @@ func (l *laplace) evaluateNear(rows *core.Rows, phi []float64, shift float64) {
 	l.observe(rows.Weight, phi, rows)
 }
 
-// nudged returns φ with some of its entries moved.
-func (l *laplace) nudged(by float64, entries ...int) []float64 {
+// movedPhi returns φ with some of its entries moved.
+func (l *laplace) movedPhi(by float64, entries ...int) []float64 {
 	phi := slices.Clone(l.phi)
 	for _, k := range entries {
 		phi[k] += by
@@ -199,20 +202,18 @@ func (l *laplace) nudged(by float64, entries ...int) []float64 {
 	return phi
 }
 
-// findSkew returns, in scratch space, the h and c of [laplace.slope]. It leaves ΛA⁻¹Λ′Z′c in step.
-func (l *laplace) findSkew(ctx context.Context) (variances, slopes []float64) {
+// findSkew sets etaVariances and logRootSlopes, and leaves ΛA⁻¹Λ′Z′c in step.
+func (l *laplace) findSkew(ctx context.Context) {
 	l.invert(ctx)
-	variances, slopes = l.trial.Score, l.trial.Weight
-	l.system.RowVariances(variances)
-	step := nudge * l.unit()
+	l.system.RowVariances(l.etaVariances)
+	step := firstStep * l.unit()
 	l.evaluateNear(l.above, l.phi, step)
 	l.evaluateNear(l.below, l.phi, -step)
-	for i, variance := range variances {
-		slopes[i] = -variance * (l.above.Weight[i] - l.below.Weight[i]) / (4 * step)
+	for i, variance := range l.etaVariances {
+		l.logRootSlopes[i] = -variance * (l.above.Weight[i] - l.below.Weight[i]) / (4 * step)
 	}
-	l.Layout.MulZT(l.step, slopes)
+	l.Layout.MulZT(l.step, l.logRootSlopes)
 	l.system.Effects(l.step, l.step)
-	return variances, slopes
 }
 
 // slope follows the modes as the parameters move. With s the rows' scores, h the variances
@@ -225,7 +226,8 @@ func (l *laplace) findSkew(ctx context.Context) (variances, slopes []float64) {
 // A parameter of the response adds Σ ∂log f + δ·∂s − ½h·∂w.
 func (l *laplace) slope(ctx context.Context) *slope {
 	count, shift := len(l.Y), l.change
-	variances, extra := l.findSkew(ctx)
+	l.findSkew(ctx)
+	extra := slices.Clone(l.logRootSlopes)
 	clear(shift)
 	l.Layout.AddZ(shift, l.step)
 	for i := range count {
@@ -237,14 +239,14 @@ func (l *laplace) slope(ctx context.Context) *slope {
 	numeric.AddScaled(free, 1, extraFixed)
 	for k := range l.phi {
 		above, below := l.above, l.below
-		l.evaluateNear(above, l.nudged(nudge, k), 0)
-		l.evaluateNear(below, l.nudged(-nudge, k), 0)
+		l.evaluateNear(above, l.movedPhi(firstStep, k), 0)
+		l.evaluateNear(below, l.movedPhi(-firstStep, k), 0)
 		sum := 0.0
 		for i := range count {
 			sum += above.LogDensity[i] - below.LogDensity[i]
-			sum += shift[i]*(above.Score[i]-below.Score[i]) - variances[i]*(above.Weight[i]-below.Weight[i])/2
+			sum += shift[i]*(above.Score[i]-below.Score[i]) - l.etaVariances[i]*(above.Weight[i]-below.Weight[i])/2
 		}
-		free = append(free, sum/(2*nudge))
+		free = append(free, sum/(2*firstStep))
 	}
 
 	s := &slope{free: free, scores: scores, spread: l.levelSums(scores, scores), volume: l.system.LogRootGradient()}
@@ -272,26 +274,26 @@ func (l *laplace) addResponseEquations(n *normalEquations) {
 	p, size := l.Fixed, n.size
 	copy(l.above.Eta, l.rows.Eta)
 	copy(l.below.Eta, l.rows.Eta)
-	bend := func(entries ...int) float64 {
-		l.Response.Evaluate(l.nudged(wideNudge, entries...), l.above)
-		l.Response.Evaluate(l.nudged(-wideNudge, entries...), l.below)
+	curvature := func(entries ...int) float64 {
+		l.Response.Evaluate(l.movedPhi(secondStep, entries...), l.above)
+		l.Response.Evaluate(l.movedPhi(-secondStep, entries...), l.below)
 		sum := 0.0
 		for i, log := range l.rows.LogDensity {
 			sum += 2*log - l.above.LogDensity[i] - l.below.LogDensity[i]
 		}
-		return sum / (wideNudge * wideNudge)
+		return sum / (secondStep * secondStep)
 	}
 	for k := range l.phi {
 		row := p + k
-		n.gram[row*size+row] = bend(k)
+		n.gram[row*size+row] = curvature(k)
 		for i := range l.change {
-			l.change[i] = (l.below.Score[i] - l.above.Score[i]) / (2 * wideNudge)
+			l.change[i] = (l.below.Score[i] - l.above.Score[i]) / (2 * secondStep)
 		}
 		fixed, random := l.project(l.change)
 		copy(n.cross[row*l.Layout.Size:], random)
 		copy(n.gram[row*size:], fixed)
 		for j := range k {
-			n.gram[row*size+p+j] = (bend(j, k) - n.gram[row*size+row] - n.gram[(p+j)*size+p+j]) / 2
+			n.gram[row*size+p+j] = (curvature(j, k) - n.gram[row*size+row] - n.gram[(p+j)*size+p+j]) / 2
 		}
 		for column := range row {
 			n.gram[column*size+row] = n.gram[row*size+column]

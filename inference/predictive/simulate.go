@@ -1,0 +1,92 @@
+package predictive
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
+	"github.com/ranef-project/ranef/inference/internal/bound"
+)
+
+// Simulate is inference.Simulate.
+func Simulate(model core.Model, parameters core.Parameters, data *core.Data, seed uint64) (*core.Data, error) {
+	m, err := bound.New(model.With(data.Features()), parameters, data.Random)
+	if err != nil {
+		return nil, err
+	}
+	if err := m.CheckRows(data); err != nil {
+		return nil, err
+	}
+	effects, scales := core.Draw(m.Law, m.Theta, m.Q, len(data.Groups), numeric.Seed(seed, 0))
+	if err := parameters.CheckFurther(data.Further); err != nil {
+		return nil, err
+	}
+	separated := *data
+	separated.Further = separateMissing(data.Further)
+	further := drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2))
+	random, out := numeric.NewRand(seed, 1), *data
+	out.Y = make([]float64, len(data.Y))
+	means := make([]float64, len(data.Y))
+	for j := range data.Groups {
+		for i := data.Start[j]; i < data.Start[j+1]; i++ {
+			out.Y[i] = math.NaN()
+			if math.IsNaN(data.TrialsAt(i)) {
+				continue
+			}
+			if data.Nominal {
+				out.Y[i] = data.DrawCategory(i, m.Beta, numeric.Row(effects, j, m.Q), random)
+				continue
+			}
+			eta := separated.LinearPredictor(i, m.Beta, numeric.Row(effects, j, m.Q), further...)
+			means[i] = eta
+			out.Y[i] = m.Response.Draw(m.Phi, eta, data.TrialsAt(i), random)
+			if m.Traits.SharedScale {
+				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
+			}
+		}
+	}
+	if data.Weights != nil || model.Structure != (core.Structure{}) {
+		err = colour(&out, means, model.Structure, parameters.Structure)
+	}
+	return &out, cmp.Or(err, m.Law.Err())
+}
+
+// colour gives the errors about the means their weights and structure.
+func colour(data *core.Data, means []float64, structure core.Structure, values []float64) error {
+	errors, err := within.New(structure, values, data)
+	if err != nil {
+		return err
+	}
+	for i, scale := range errors.Scales {
+		if math.IsNaN(scale) || errors.Times != nil && math.IsNaN(errors.Times[i]) {
+			return core.Refuse("%s: the row's error cannot be drawn, for want of its weight, its time or the variance's column: give the columns that the fit had", data.Where(i))
+		}
+	}
+	floats.Sub(data.Y, means)
+	errors.Colour(data.Y)
+	floats.Add(data.Y, means)
+	return nil
+}
+
+// drawFurther returns normal effects for each level of each term.
+func drawFurther(terms []core.Term, covariances [][]float64, random *rand.Rand) [][]float64 {
+	further := make([][]float64, len(terms))
+	for t, term := range terms {
+		q, root := len(term.Random), numeric.Root(covariances[t])
+		further[t] = make([]float64, len(term.Levels)*q)
+		standard := make([]float64, q)
+		for effects := range slices.Chunk(further[t], q) {
+			for r := range standard {
+				standard[r] = random.NormFloat64()
+			}
+			numeric.MulVec(effects, root, standard)
+		}
+	}
+	return further
+}

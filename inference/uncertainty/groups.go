@@ -1,0 +1,100 @@
+package uncertainty
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/significance"
+	"github.com/ranef-project/ranef/inference/internal/adjusted"
+	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/inference/internal/strata"
+)
+
+// widenedCovariance returns the fixed effects' covariance, scaled so that the normal law gives the
+// average row its 95% interval by the t law. A fixed effect without an error is taken as known.
+func widenedCovariance(fixed *FixedEffects, data *core.Data) []float64 {
+	const level = 0.95
+	ratio := 1.0
+	if len(data.Fixed) > 0 {
+		// Below one degree of freedom the quantile grows beyond all use.
+		df := max(fixed.DF(strata.ColumnMeans(data.X, len(data.Y))), 1)
+		ratio = significance.Critical(level, df) / significance.Critical(level, math.Inf(1))
+	}
+	covariance := make([]float64, len(fixed.Covariance))
+	for i, value := range fixed.Covariance {
+		if numeric.Finite(value) {
+			covariance[i] = value * ratio * ratio
+		}
+	}
+	return covariance
+}
+
+// adjustedFit returns the adjusted form of the normal model that a solution's errors rest on.
+// It is nil where that model has no fit.
+func (u *Analysis) adjustedFit() (*adjusted.Fit, error) {
+	a := u.anchor
+	if a == nil {
+		return adjusted.New(u.own, widenedCovariance(u.fixed, u.solution.Data()))
+	}
+	a.lock.Lock()
+	defer a.lock.Unlock()
+	if a.adjusted != nil || a.normal == nil {
+		return a.adjusted, nil
+	}
+	made, err := adjusted.New(a.normal, widenedCovariance(a.fixed, u.solution.Data()))
+	if err == nil {
+		a.adjusted = made
+	}
+	return a.adjusted, err
+}
+
+// WidenGroups makes a fit's group effects take in the uncertainty of the fixed effects and of the
+// law, under the default errors. As for a fixed effect, their covariance is the adjusted model's
+// plus dd′, where d is the distance between the two fits' means.
+func (u *Analysis) WidenGroups(ctx context.Context, fit *core.Fit, asked Kind) error {
+	if asked = cmp.Or(asked, Auto); asked != Auto && asked != Anchored || u.fixed == nil || len(fit.GroupEffects) == 0 {
+		return nil
+	}
+	normal, err := u.adjustedFit()
+	if err != nil || ctx.Err() != nil {
+		return cmp.Or(err, context.Cause(ctx))
+	}
+	if normal != nil {
+		fit.Adjusted = normal.Saved
+	}
+	for t, term := range result.TermEffects(fit, u.solution.Data().Random) {
+		// Without the normal model, nothing says that the rows tell a group from the others.
+		start := core.Posteriors{
+			Mean:       make([]float64, len(term.Levels)*len(term.Random)),
+			Covariance: slices.Repeat(u.solution.Parameters.Covariances()[t], len(term.Levels)),
+		}
+		if normal != nil {
+			start = normal.Terms[t]
+		}
+		widenLevels(term.Levels, start)
+	}
+	return nil
+}
+
+func widenLevels(levels []core.GroupEffect, start core.Posteriors) {
+	q := len(start.Mean) / len(levels)
+	covariances, deviations := slices.Clone(start.Covariance), make([]float64, len(start.Mean))
+	adjusted.AddDistances(covariances, 1, result.MeansOf(levels), start.Mean)
+	for j := range levels {
+		effect, covariance := &levels[j], numeric.Row(covariances, j, q*q)
+		if effect.SD == nil || !numeric.Finite(covariance...) {
+			continue
+		}
+		effect.ConditionalSD, effect.SD = effect.SD, numeric.Row(deviations, j, q)
+		for r := range q {
+			effect.SD[r] = math.Sqrt(max(covariance[r*q+r], 0))
+		}
+		if effect.Covariance != nil {
+			effect.ConditionalCovariance, effect.Covariance = effect.Covariance, covariance
+		}
+	}
+}
