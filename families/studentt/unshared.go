@@ -63,6 +63,18 @@ func (l *unshared) Integrate(theta []float64, groups *core.Likelihoods, out *cor
 			out.Sums[size] += weight * node.Slope
 			numeric.AddScaled(out.Sums[size+1:], weight/(node.Scale*node.Scale), l.second)
 		}
+		if !slices.ContainsFunc(quadratic[:q*q], func(entry float64) bool { return entry != 0 }) {
+			l.completeSecond(theta, second)
+		}
+	}
+}
+
+// completeSecond serves a group that says nothing of its effects. Their second moment is the
+// law's own, of which a heavy tail leaves a part beyond the last node.
+func (l *unshared) completeSecond(theta, second []float64) {
+	l.Moments(theta, l.first, l.second)
+	if numeric.Finite(l.second...) {
+		copy(second, l.second)
 	}
 }
 
