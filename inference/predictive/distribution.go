@@ -38,7 +38,7 @@ type distribution struct {
 	nodes []node
 }
 
-// newDistribution returns an outlook for one goroutine.
+// newDistribution returns a distribution for one goroutine.
 func (p *predictor) newDistribution() (*distribution, error) {
 	o := &distribution{predictor: p, scale: 1}
 	if !p.integrates {

@@ -2,8 +2,6 @@
 // Each routine splits its matrix in two, so that nearly all the work is a matrix
 // product (Gustavson, 1997), and the product runs on one small kernel, which has
 // vector forms and a portable twin. No result depends on the number of threads.
-//
-// Of ranef the package imports only core/numeric.
 package dense
 
 // Matrix is a view of numbers that are stored row by row, or of their transpose.

@@ -3,8 +3,6 @@
 // that reads the rows also passes from rows to their groups and back. Groups and rows
 // are columns, so each step is vectorised across them. Every routine has an AVX2 form
 // and a portable twin, equal to rounding.
-//
-// Of ranef it imports only core/vector.
 package kernel
 
 import (

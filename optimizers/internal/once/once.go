@@ -1,4 +1,4 @@
-// Package once keeps the result of work that can be cancelled. It imports nothing of ranef.
+// Package once keeps the result of work that can be cancelled.
 package once
 
 import (

@@ -5,8 +5,6 @@
 // large groups with small ones, or the slope within groups with that between them (Breusch,
 // 1987). A variance of zero, each sign of a correlation, and serial correlation in the place
 // of a random term are rivals too. The search starts a climb near each, in any engine.
-//
-// It imports nothing of ranef.
 package peaks
 
 import (

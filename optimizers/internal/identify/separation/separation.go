@@ -1,6 +1,6 @@
 // Package separation finds data whose likelihood has no maximum, because some
 // effects can grow without limit and fit rows ever better while they harm none
-// (Albert and Anderson, 1984). Of ranef it imports core and core/numeric.
+// (Albert and Anderson, 1984).
 package separation
 
 import (

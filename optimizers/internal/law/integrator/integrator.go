@@ -13,7 +13,7 @@
 //     is left, and halves its step until the values show no fine detail.
 //   - A line with corners or cliffs is cut into panels, which are halved where they need it.
 //
-// The result depends on the arguments alone. Of ranef the package imports core and rowblock.
+// The result depends on the arguments alone.
 package integrator
 
 import (

@@ -1,8 +1,6 @@
 // Package lanes is the E-step for point masses with any response. It evaluates every
 // distinct row at every support point, vectorised across groups. The same layout serves
 // the quadrature of one normal term, in quadrature.go.
-//
-// Of ranef it imports core, core/numeric, core/vector and the packages rowblock and kernel.
 package lanes
 
 import (

@@ -3,8 +3,6 @@
 // With normal errors a group's likelihood is the exponential of a quadratic in b.
 // One pass over the rows keeps the cross-products that give those quadratics, so a
 // cycle costs the same however long the groups are.
-//
-// Of ranef the package imports only core, core/numeric and the package dense.
 package marginal
 
 import (

@@ -1,6 +1,5 @@
 // Package paired is the E-step for point masses with a nominal response. The rows of
 // [core.Data.Pairs] must be evaluated together and in order, so it merges and sorts none.
-// Of ranef it imports core, core/numeric and the package rowblock.
 package paired
 
 import (

@@ -16,8 +16,6 @@
 // The gradient is that of the quadrature sum itself, with m and S moving as the
 // parameters do. Every search for a mode starts from zero, so that a result depends
 // on the parameters alone.
-//
-// Of ranef the package imports core and the packages rowblock, lanes and integrator.
 package quadrature
 
 import (

@@ -1,6 +1,5 @@
 // Package rowblock serves the E-steps that visit every row: it cuts the groups into
-// blocks and tasks, and carries rows to a response. Of ranef it imports only core
-// and core/numeric.
+// blocks and tasks, and carries rows to a response.
 package rowblock
 
 import (

@@ -9,8 +9,6 @@
 // the rows K⁻¹[X Z y] have errors of the covariance σ²I, and a log-likelihood that is higher by
 // ½ log|R|. So every family and E-step serves them as it stands. K⁻¹ is applied by a Kalman
 // filter (Jones, 1993), in time linear in the rows: R is never formed.
-//
-// Of ranef the package imports only core, core/numeric and core/within.
 package whiten
 
 import (

@@ -10,8 +10,6 @@
 // term that it is nested in, and none of that fills a zero in their own rows. The terms
 // that are left are crossed with these. They form one dense block for each connected
 // part of the design, and a nested design has none.
-//
-// Of ranef the package imports core/numeric and the package dense.
 package blocked
 
 import (

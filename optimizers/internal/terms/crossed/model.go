@@ -9,8 +9,6 @@
 // A point x lists β, the response's parameters φ, and the lower triangle of each term's
 // root, row by row. Under a normal response the roots are relative to σ. The package
 // expects working coordinates: columns of X and Z, and a location response, of unit size.
-//
-// Of ranef the package imports core and the packages blocked, dense and peaks.
 package crossed
 
 import (

@@ -1,6 +1,5 @@
 // Package frame moves a problem into working coordinates, where no digits are lost
 // to a response near 1e9 or a year as a covariate, and moves results back.
-// Of ranef it imports only core, core/numeric and the package dense.
 package frame
 
 import (
