@@ -50,7 +50,7 @@ func fit(t *testing.T, rows *table.Table, formula, yaml string) *specs.Result {
 // wordsOfReport returns the facts, paragraphs, titles and captions of the chosen fit's report.
 func wordsOfReport(t *testing.T, result *specs.Result) string {
 	made := must(report.New(t.Context(), &result.Document, result.Selected, result.Solutions[result.Selected]))
-	words := []string{fmt.Sprint(made.Opening[0])}
+	words := []string{fmt.Sprint(made.Opening)}
 	for _, section := range made.Sections {
 		for _, block := range section.Blocks {
 			switch block := block.(type) {
