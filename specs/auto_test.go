@@ -78,6 +78,12 @@ func TestTheDefaultNamesTheShapeAndTheWayToFitIt(t *testing.T) {
 	}
 }
 
+func TestTheDefaultSaysWhyItKeepsTheNormalLaw(t *testing.T) {
+	wantWords(t, fitFactors(t, "examples/dyestuff2.csv", "Yield ~ 1 + (1 | Batch)"), "not to vary at all")
+	wantWords(t, fitFactors(t, "examples/oats.csv", "yield ~ nitro + (1 | Block:Variety) + (1 | Block)"), "write the term of Block first")
+	wantWords(t, fitFactors(t, drawEffects(t, 4, 30, func(r *rand.Rand) float64 { return 100 * r.NormFloat64() }), "y ~ 1 + (1 | g)"), "too many parameters for 4 groups")
+}
+
 func TestThroughALinkABetterLawLeads(t *testing.T) {
 	result := fitFactors(t, drawEffects(t, 400, 8, skewedEffect), "z ~ 1 + (1 | g)", "response", "binomial")
 	fit := result.Best()

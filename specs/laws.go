@@ -57,6 +57,9 @@ func otherLaws(likeliest *optimizers.Solution) []Component {
 func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solution) (compared []*optimizers.Solution, reason string, err error) {
 	alone := []*optimizers.Solution{likeliest}
 	models := c.servedLaws(likeliest)
+	if terms := c.data.Terms(); models == nil && likeliest.ResponseTraits().Gaussian && core.Outermost(terms) > 0 {
+		return alone, "to compare other laws, write the term of " + terms[core.Outermost(terms)].Factor + " first, since it holds the others", nil
+	}
 	if models == nil {
 		return alone, "no other law goes with these random terms and this response", nil
 	}

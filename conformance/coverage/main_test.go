@@ -76,12 +76,13 @@ func TestEachTargetCanBeMissed(t *testing.T) {
 
 func TestAScorecardHoldsCellsAndAverages(t *testing.T) {
 	e := experiment{rows: []string{"auto"}, columns: []string{"covers", "rejects"}, targets: []target{covering, rejecting}}
-	for covered, misses := range map[int]int{95: 0, 92: 2, 89: 4} {
+	for covered, misses := range map[int]int{95: 0, 92: 2, 89: 6} {
 		var outcomes [][]bool
 		for i := range 100 {
 			outcomes = append(outcomes, []bool{i < covered, i >= covered})
 		}
 		var score scorecard
+		score.add(e, outcomes)
 		score.add(e, outcomes)
 		if got := score.missed(); len(got) != misses {
 			t.Errorf("%d%% misses %q", covered, got)

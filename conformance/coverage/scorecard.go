@@ -53,6 +53,10 @@ func (s *scorecard) add(e experiment, outcomes [][]bool) {
 func (s *scorecard) missed() []string {
 	var averages []string
 	for key, cells := range s.cells {
+		if len(cells) == 1 {
+			// A part of the simulation has no average to speak of.
+			continue
+		}
 		average := stat.Mean(cells, nil)
 		if average < key.target.leastAverage {
 			averages = append(averages, fmt.Sprintf("%s: the intervals cover %.1f on average", key.family, average))

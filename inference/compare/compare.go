@@ -160,7 +160,7 @@ func byLaplace(fit Named) bool {
 	if err != nil || response.Traits().Gaussian || len(fit.Fit.Support) > 0 {
 		return false
 	}
-	return fit.Fit.Laplace || fmt.Sprint(fit.Document.Settings["nodes"]) == "1"
+	return fit.Fit.Laplace || fit.Fit.Method.EStep == "quadrature" && fmt.Sprint(fit.Document.Settings["nodes"]) == "1"
 }
 
 func checkRows(a, b Named) error {

@@ -130,8 +130,6 @@ func (f Fit) LawsCaption() string {
 func (f Fit) LawsVerdict() string {
 	// A lead of 10 in BIC is commonly read as leaving the other model no support.
 	const plainLead = 10
-	// In fewer groups even an exponential law passes for normal as often as not.
-	const fewGroups = 20
 	laws, by := f.Document.Laws, f.Document.Criterion
 	subject := "The effects"
 	if f.Document.Terms != nil {
@@ -140,10 +138,8 @@ func (f Fit) LawsVerdict() string {
 	switch {
 	case laws.Reason != "":
 		return "The effects are taken as normal: " + laws.Reason + "."
-	case laws.Best == laws.Compared[0] && f.Document.Groups < fewGroups:
-		return fmt.Sprintf("%s look normal, as far as %s can show: no other law fits clearly better.", subject, terminal.Count(f.Document.Groups, "group"))
 	case laws.Best == laws.Compared[0]:
-		return subject + " look normal: no other law fits clearly better, so there is no reason to leave the normal model."
+		return subject + f.normalVerdict()
 	}
 	normal, best := &f.Document.Fits[laws.Compared[0]], &f.Document.Fits[laws.Best]
 	lead, doubt := normal.Criteria[by]-best.Criteria[by], " may not be normal: they seem to "
@@ -162,6 +158,29 @@ func (f Fit) LawsVerdict() string {
 		stays = "The normal model leads, since its fixed effects are unbiased under any law."
 	}
 	return Join(finding, f.changeUnder(best), stays, "To fit the other, add "+flagsOf(best)+" to the command.")
+}
+
+// normalVerdict words, after its subject, the finding that no other law is favoured.
+func (f Fit) normalVerdict() string {
+	// In fewer groups even an exponential law passes for normal as often as not.
+	const fewGroups = 20
+	// No law is passed over for its lead alone from here on.
+	const ampleLead = 6
+	document := f.Document
+	normal, groups := &document.Fits[document.Laws.Compared[0]], terminal.Count(document.Groups, "group")
+	varies := func(term string) bool { return estimateOf(normal, core.CovarianceEffect, term+","+term) != 0 }
+	leadsFar := func(i int) bool {
+		return document.Fits[i].Criteria[document.Criterion] < normal.Criteria[document.Criterion]-ampleLead
+	}
+	switch {
+	case !slices.ContainsFunc(document.RandomTerms, varies):
+		return " seem not to vary at all, so there is no law to describe."
+	case slices.ContainsFunc(document.Laws.Compared, leadsFar):
+		return " are taken as normal. A law that fits better has too many parameters for " + groups + ", and can follow the very effects that were drawn."
+	case document.Groups < fewGroups:
+		return " look normal, as far as " + groups + " can show: no other law fits clearly better."
+	}
+	return " look normal: no other law fits clearly better, so there is no reason to leave the normal model."
 }
 
 // changeUnder words what another law changes.
