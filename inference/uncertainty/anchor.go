@@ -95,18 +95,18 @@ func (a *anchor) widenFixed() error {
 	if d.suspected() {
 		// Between groups, their variance has taken in the excess already.
 		floats.Scale(max(d.ratio(), d.weighted), split.Rows().Covariance)
-		split.Rows().Df = max(min(d.df, d.weightedDF), 1)
+		split.Rows().DF = max(min(d.df, d.weightedDF), 1)
 	}
 	widened := split.Total()
 	if d.suspected() {
 		if robust, clusters := robustCovariance(a.normal); robust != nil {
 			raiseTo(widened, robust, p)
-			split.Rows().Df = min(split.Rows().Df, float64(clusters-1))
+			split.Rows().DF = min(split.Rows().DF, float64(clusters-1))
 		}
 	}
 	a.excess = floats.SubTo(widened, widened, strata.WithoutNaN(a.fixed.Covariance))
 	floats.Add(a.fixed.Covariance, a.excess)
-	a.fixed.df = split.Df
+	a.fixed.df = split.DF
 	return a.normal.Surface.Err()
 }
 
@@ -126,7 +126,7 @@ func normalFixedEffects(e *delta.Expansion, ctx context.Context) (*FixedEffects,
 	if err != nil {
 		return nil, err
 	}
-	f.df = degrees.Df
+	f.df = degrees.DF
 	return f, nil
 }
 

@@ -30,7 +30,7 @@ func knappHartung(e *delta.Expansion) (*FixedEffects, error) {
 		return nil, err
 	}
 	floats.Scale(max(squares/float64(max(len(data.Y)-len(data.Fixed), 1)), 1), f.Covariance)
-	f.df = strata.NewContainment(data).Df
+	f.df = strata.NewContainment(data).DF
 	return f, nil
 }
 
@@ -38,7 +38,7 @@ func knappHartung(e *delta.Expansion) (*FixedEffects, error) {
 // the textbook's, by the normal law.
 func metaAnalytic(e *delta.Expansion, f *FixedEffects) *FixedEffects {
 	if e.Kind != delta.ByHessian {
-		f.df = strata.NewContainment(e.Solution.Data()).Df
+		f.df = strata.NewContainment(e.Solution.Data()).DF
 	}
 	return f
 }

@@ -28,12 +28,12 @@ const (
 	// or not the family is the true one.
 	Anchored Kind = "anchored"
 	// Observed errors come from the observed information, and take the family as true.
-	Observed Kind = "observed"
+	Observed = Kind(delta.ByHessian)
 	// Sandwich errors come from the spread of the groups' scores about one optimum.
-	Sandwich Kind = "sandwich"
+	Sandwich = Kind(delta.BySandwich)
 	// Scores come from the outer product of the groups' scores. They replace the two
 	// kinds above for a response that has no observed information.
-	Scores Kind = "scores"
+	Scores = Kind(delta.ByScores)
 	// NoErrors leaves them out, and saves their cost.
 	NoErrors Kind = "none"
 )

@@ -25,10 +25,10 @@ type Information string
 const (
 	// ByHessian is the observed information.
 	ByHessian Information = "observed"
-	// bySandwich also takes in the spread of the groups' scores.
-	bySandwich Information = "sandwich"
-	// byScores is the outer product of those. It stands in where a response has a corner.
-	byScores Information = "scores"
+	// BySandwich also takes in the spread of the groups' scores.
+	BySandwich Information = "sandwich"
+	// ByScores is the outer product of those. It stands in where a response has a corner.
+	ByScores Information = "scores"
 )
 
 // Expansion is a solution's log-likelihood to second order in the free coordinates, and
@@ -54,7 +54,7 @@ func New(ctx context.Context, s *optimizers.Solution, kind Information) (*Expans
 		return nil, err
 	}
 	if s.ResponseTraits().Kinked {
-		kind = byScores
+		kind = ByScores
 	}
 	e := &Expansion{Solution: s, Surface: surface, Layout: result.LayoutOf(s), Kind: kind}
 	e.Estimates = e.Layout.Estimates(s.Parameters)
@@ -67,7 +67,7 @@ func New(ctx context.Context, s *optimizers.Solution, kind Information) (*Expans
 		}
 	}
 	size := len(surface.At)
-	if kind == byScores {
+	if kind == ByScores {
 		e.All = newPrecision(outerProduct(scores), size, size, nil)
 		e.Fixed = e.All
 		return e, surface.Err()

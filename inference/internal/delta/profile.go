@@ -260,8 +260,8 @@ func (e *Expansion) QuantityOf(named core.Estimate) (Quantity, error) {
 func (e *Expansion) correlationOf(covariance int) Quantity {
 	cells, offset := e.Layout.Cells(), len(e.Layout.Fixed)+len(e.Layout.Response)
 	own := cells[covariance-offset]
-	first := offset + slices.Index(cells, result.Cell{own.Term, own.Row, own.Row})
-	second := offset + slices.Index(cells, result.Cell{own.Term, own.Column, own.Column})
+	first := offset + slices.Index(cells, result.Cell{Term: own.Term, Row: own.Row, Column: own.Row})
+	second := offset + slices.Index(cells, result.Cell{Term: own.Term, Row: own.Column, Column: own.Column})
 	of := func(values []float64) float64 { return values[covariance] / math.Sqrt(values[first]*values[second]) }
 	return Quantity{Of: of, Least: -1, Most: 1}
 }

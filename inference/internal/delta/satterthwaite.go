@@ -36,7 +36,7 @@ func NewSatterthwaite(ctx context.Context, e *Expansion) (*satterthwaite, error)
 	return s, e.Surface.Err()
 }
 
-func (s *satterthwaite) Df(contrast []float64) float64 {
+func (s *satterthwaite) DF(contrast []float64) float64 {
 	p := len(s.gradients)
 	c := make([]float64, p)
 	for i, weight := range contrast {

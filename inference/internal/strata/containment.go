@@ -39,7 +39,7 @@ func NewContainment(data *core.Data) *containment {
 	return c
 }
 
-func (c *containment) Df(contrast []float64) float64 {
+func (c *containment) DF(contrast []float64) float64 {
 	const rounding = 1e-6
 	standard := slices.Clone(contrast)
 	numeric.SolveLower(c.root, standard)

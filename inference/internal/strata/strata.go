@@ -19,7 +19,7 @@ import (
 type stratum struct {
 	// Covariance is p×p, and has been widened already.
 	Covariance []float64
-	Df         float64
+	DF         float64
 }
 
 // strata add up to the fixed effects' covariance.
@@ -44,7 +44,7 @@ func New(data *core.Data, covariance []float64) (split strata) {
 		basis := BetweenLevels(data, term)
 		levels := float64(len(term.Levels))
 		df := max(levels-math.Ceil(float64(len(basis))/float64(len(term.Random))), 1)
-		part := stratum{Covariance: make([]float64, p*p), Df: df}
+		part := stratum{Covariance: make([]float64, p*p), DF: df}
 		for _, direction := range basis {
 			numeric.SolveLower(factor, direction)
 		}
@@ -57,7 +57,7 @@ func New(data *core.Data, covariance []float64) (split strata) {
 		}
 		split = append(split, part)
 	}
-	return append(split, stratum{Covariance: within, Df: math.Inf(1)})
+	return append(split, stratum{Covariance: within, DF: math.Inf(1)})
 }
 
 // WithoutNaN returns a covariance in which the estimates that have no error count as known.
@@ -128,8 +128,8 @@ func (s strata) Total() []float64 {
 	return sum
 }
 
-// Df pools the strata's degrees of freedom by their shares of a contrast's variance (Satterthwaite, 1946).
-func (s strata) Df(contrast []float64) float64 {
+// DF pools the strata's degrees of freedom by their shares of a contrast's variance (Satterthwaite, 1946).
+func (s strata) DF(contrast []float64) float64 {
 	// From here on the t law's limits are the normal law's to five digits.
 	const many = 1e5
 	variances := make([]float64, len(s))
@@ -139,7 +139,7 @@ func (s strata) Df(contrast []float64) float64 {
 	total, inverse := floats.Sum(variances), 0.0
 	for k, part := range s {
 		share := variances[k] / total
-		inverse += share * share / part.Df
+		inverse += share * share / part.DF
 	}
 	if !(inverse > 1/many) {
 		return math.Inf(1)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -24,6 +25,8 @@ type Data struct {
 	// frames has those of a location response under true, and of any other under false.
 	frames once.Map[bool, []*frame.Frame]
 	errors once.Map[core.Structure, errorsPart]
+	// clusterSizes is [Data.countClusters], once.
+	clusterSizes func() []int
 }
 
 // errorsPart is a structure of the errors, with the working rows that it whitens.
@@ -46,6 +49,7 @@ func NewData(data *core.Data) (*Data, error) {
 		return nil, core.Refuse("Start must run from 0 to %d, with one entry more than there are groups", rows)
 	}
 	d := &Data{Data: data}
+	d.clusterSizes = sync.OnceValue(d.countClusters)
 	for j, group := range data.Groups {
 		size := data.Start[j+1] - data.Start[j]
 		if size < 1 {
@@ -145,8 +149,8 @@ func newErrorsPart(structure core.Structure, frames []*frame.Frame) (errorsPart,
 	return errorsPart{model, &rows}, err
 }
 
-// clusterSizes returns the rows of each level of the outermost factor, which the data must have.
-func (d *Data) clusterSizes() []int {
+// countClusters returns the rows of each level of the outermost factor, which the data must have.
+func (d *Data) countClusters() []int {
 	if len(d.Further) > 0 {
 		terms := d.Terms()
 		return terms[core.Outermost(terms)].Sizes()

@@ -50,6 +50,10 @@ func (w *worker) advance(g *group) {
 		g.search.Fail()
 		return
 	}
+	if g.search.Last {
+		g.search.Advance(height, 0) // No further step is needed.
+		return
+	}
 	g.times(g.step, w.v, w.atMode.Score)
 	numeric.AddScaled(g.step, -1, g.mode)
 	numeric.SolveLower(g.root, g.step)
