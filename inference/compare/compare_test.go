@@ -101,6 +101,16 @@ func TestOnlyValidTestsAreGiven(t *testing.T) {
 	}
 }
 
+func TestAWiderFitMayFallShortOnlyByWhatConvergenceLeaves(t *testing.T) {
+	narrow, wide := fit(age), fit(sex)
+	for short, tested := range map[float64]bool{1e-4: true, 1e-2: false} {
+		wide.Fit.LogLik = narrow.Fit.LogLik - short
+		if got := must(compare.Fits(narrow, wide)).Models[1]; (got.P != nil) != tested || strings.Contains(got.Note, "missed") == tested {
+			t.Errorf("%g short of the narrower fit, the wider has %+v", short, got)
+		}
+	}
+}
+
 func auto(s *specs.Spec) { s.Family = nil }
 
 // The statistic is that of anova(lmer(…), lmer(…)), which refits by maximum likelihood.
