@@ -178,16 +178,16 @@ func (w *worker) addNode(node node) {
 	for j := range w.groups {
 		g, weight := &w.groups[j], w.groupWeight[j]
 		numeric.AddScaled(g.powers, weight, node.powers)
-		weights := g.of(w.nodeWeight)
-		for i := range weights {
-			weights[i] = weight
-		}
 		if w.sums > 0 {
+			weights := g.of(w.nodeWeight)
+			for i := range weights {
+				weights[i] = weight
+			}
 			w.response.Accumulate(w.state.Phi, w.look(room, g.span), weights, g.responseSums)
 		}
+		numeric.Scale(g.of(room.Score), weight)
 	}
 	weighted := w.all.of(room.Score)
-	floats.Mul(weighted, w.all.of(w.nodeWeight))
 	for u, column := range w.moments {
 		floats.AddScaled(w.all.of(column), node.powers[u], weighted)
 	}
