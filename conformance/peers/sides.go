@@ -68,6 +68,8 @@ func savedLogLik(path string) (highest float64, err error) {
 	// A fit is an object in a list in the document. Deeper ones hold other models' values.
 	const fitDepth = 3
 	decoder, depth, highest := json.NewDecoder(file), 0, math.Inf(-1)
+	// A fit to a sample says so before its log-likelihood, which is then passed over.
+	isSample := false
 	for {
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) && !math.IsInf(highest, -1) {
@@ -81,6 +83,10 @@ func savedLogLik(path string) (highest float64, err error) {
 			depth++
 		case token == json.Delim('}') || token == json.Delim(']'):
 			depth--
+		case token == "sample" && depth == fitDepth:
+			isSample = true
+		case token == "loglik" && depth == fitDepth && isSample:
+			isSample = false
 		case token == "loglik" && depth == fitDepth:
 			var logLik float64
 			if err := decoder.Decode(&logLik); err != nil {

@@ -90,8 +90,8 @@ func (n *NormalFits) anchorBy(ctx context.Context, s *optimizers.Solution, model
 // restrictionMatters says whether REML could differ from maximum likelihood. With p fixed effects
 // and m levels, a variance differs by at most about p/m.
 func restrictionMatters(data *core.Data) bool {
-	// This leaves a standard error the same to its fourth digit.
-	const negligible = 1e-4
+	// This leaves a standard error the same to one part in 2,000.
+	const negligible = 1e-3
 	return float64(len(data.Fixed)) > negligible*float64(strata.FewestLevels(data))
 }
 
