@@ -29,6 +29,10 @@ func (p *Plan) IsAuto() bool { return p.Spec.Family[0].Name == auto }
 
 // findFamily looks a family up. For auto it gives the normal one.
 func (p *Plan) findFamily(c Component) (core.Family, error) {
+	names := append(namesWhere(&p.Settings.Registry.Families, func(core.Family) bool { return true }), auto)
+	if !slices.Contains(names, c.Name) {
+		return nil, p.Spec.blame(c, core.Refuse("unknown family %q: %s", c.Name, core.Suggest(c.Name, names)))
+	}
 	if c.Name != auto {
 		return find(&p.Spec, &p.Settings.Registry.Families, c)
 	}

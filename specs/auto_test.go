@@ -131,6 +131,8 @@ func TestKeysBesideTheDefaultFamily(t *testing.T) {
 	}
 	_, err := planOf("family: [auto, npml]")
 	wantRefusal(t, err, "give it alone")
+	_, err = planOf("family: Auto")
+	wantRefusal(t, err, `"auto"`)
 	_, err = planOf("response: poisson\nreml: true")
 	wantRefusal(t, err, "no restricted likelihood")
 }
