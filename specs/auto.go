@@ -29,35 +29,36 @@ func (p *Plan) IsAuto() bool { return p.Spec.Family[0].Name == auto }
 
 // findFamily looks a family up. For auto it gives the normal one.
 func (p *Plan) findFamily(c Component) (core.Family, error) {
-	names := append(namesWhere(&p.Settings.Registry.Families, func(core.Family) bool { return true }), auto)
-	if !slices.Contains(names, c.Name) {
-		return nil, p.Spec.blame(c, core.Refuse("unknown family %q: %s", c.Name, core.Suggest(c.Name, names)))
-	}
-	if c.Name != auto {
-		return find(&p.Spec, &p.Settings.Registry.Families, c)
+	family, err := findOrAuto(&p.Spec, "family", &p.Settings.Registry.Families, c)
+	if err != nil || c.Name != auto {
+		return family, err
 	}
 	if len(p.Spec.Family) > 1 {
 		return nil, p.Spec.blame(c, core.Refuse("the family auto makes its own comparison, so it cannot be one of a list: "+
 			"give it alone, or name normal in its place. A batch or a study can give each its own entry of fits"))
 	}
-	return normal.New(), p.Spec.blame(c, AutoFamily().Check(c.Options))
+	return normal.New(), nil
 }
 
 // settingsFor returns the settings of one model. Under auto a strategy that the spec names
 // serves the laws that it can, since it cannot have been meant for them all.
 func (p *Plan) settingsFor(model core.Model, terms []string, features core.Features) optimizers.Settings {
 	settings := p.Settings
-	if !p.IsAuto() || settings.EStep == nil && settings.CMStep == nil {
-		return settings
-	}
-	law, err := traitsOf(model.With(features), terms)
-	if err == nil {
-		_, err = optimizers.Serve(model, law, features, settings)
-	}
-	if err != nil {
+	namesStrategy := settings.EStep != nil || settings.CMStep != nil
+	if p.IsAuto() && namesStrategy && !isServed(model, terms, features, settings) {
 		settings.EStep, settings.CMStep = nil, nil
 	}
 	return settings
+}
+
+// isServed says whether a model can be fitted with some settings.
+func isServed(model core.Model, terms []string, features core.Features, settings optimizers.Settings) bool {
+	law, err := traitsOf(model.With(features), terms)
+	if err != nil {
+		return false
+	}
+	_, err = optimizers.Serve(model, law, features, settings)
+	return err == nil
 }
 
 // withoutNormal gives the comparison of data to which the normal model has no fit, such as
@@ -188,7 +189,8 @@ func (c *comparison) lead(ctx context.Context, likeliest, beside, best *optimize
 // fitInFull fits a model to all the rows, to full precision. If it has no fit, the first of the
 // earlier fits stands in.
 func (c *comparison) fitInFull(ctx context.Context, plan *Plan, model core.Model, earlier ...*optimizers.Solution) (*optimizers.Solution, error) {
-	full := &comparison{plan: plan, data: c.data, problem: c.problem, solutions: earlier, planned: 1}
+	full := c.branch(plan, earlier)
+	full.planned = 1
 	solution, err := full.fit(ctx, model)
 	c.warnings = append(c.warnings, full.warnings...)
 	return cmp.Or(solution, earlier[0]), err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers"
@@ -14,6 +15,8 @@ type comparison struct {
 	plan    *Plan
 	data    *core.Data
 	problem *optimizers.Problem
+	// features are the data's. With several terms, finding them takes a pass over the rows.
+	features core.Features
 
 	solutions []*optimizers.Solution
 	scores    map[*optimizers.Solution]float64
@@ -28,14 +31,15 @@ type comparison struct {
 
 // compare fits every model, each from the fits before it as well as from its own starts.
 func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error) {
-	unsupported, err := p.checkModels(data.Random, data.Features())
+	features := data.Features()
+	unsupported, err := p.checkModels(data.Random, features)
 	if err != nil {
 		return nil, err
 	}
 	if err := p.checkClusters(data); err != nil {
 		return nil, err
 	}
-	c := &comparison{plan: p, data: data, scores: map[*optimizers.Solution]float64{}, planned: p.countFits()}
+	c := &comparison{plan: p, data: data, features: features, scores: map[*optimizers.Solution]float64{}, planned: p.countFits()}
 	c.problem, err = optimizers.NewProblem(data)
 	if err != nil {
 		return nil, err
@@ -60,6 +64,14 @@ func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error
 		return nil, c.nothingFitted()
 	}
 	return c, c.problem.Reconcile(ctx, c.solutions)
+}
+
+// branch returns a comparison of the same data, under a plan of its own, whose fits start from the given ones.
+func (c *comparison) branch(plan *Plan, starts []*optimizers.Solution) *comparison {
+	return &comparison{
+		plan: plan, data: c.data, problem: c.problem, features: c.features,
+		solutions: slices.Clone(starts), scores: map[*optimizers.Solution]float64{},
+	}
 }
 
 func (p *Plan) countFits() (fits int) {
@@ -95,7 +107,7 @@ func (c *comparison) fitFamily(ctx context.Context, model core.Model) error {
 
 // fit fits one model. One that these data cannot support is skipped, and gives neither a solution nor an error.
 func (c *comparison) fit(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
-	settings, name := c.plan.settingsFor(model, c.data.Random, c.data.Features()), model.Family.Info().Name
+	settings, name := c.plan.settingsFor(model, c.data.Random, c.features), model.Family.Info().Name
 	if model.Masses > 0 {
 		name += fmt.Sprintf(", g=%d", model.Masses)
 	}

@@ -57,11 +57,8 @@ func otherLaws(likeliest *optimizers.Solution) []Component {
 func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solution) (compared []*optimizers.Solution, reason string, err error) {
 	alone := []*optimizers.Solution{likeliest}
 	models := c.servedLaws(likeliest)
-	if terms := c.data.Terms(); models == nil && likeliest.ResponseTraits().Gaussian && core.Outermost(terms) > 0 {
-		return alone, "to compare other laws, write the term of " + terms[core.Outermost(terms)].Factor + " first, since it holds the others", nil
-	}
 	if models == nil {
-		return alone, "no other law goes with these random terms and this response", nil
+		return alone, whyNoOtherLaw(likeliest), nil
 	}
 	short := *c.plan
 	short.brief = true
@@ -70,7 +67,7 @@ func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solu
 	short.Settings.Tolerance = max(c.plan.Settings.Tolerance, shortTolerance)
 	short.Settings.MaxIterations = min(c.plan.Spec.MaxIterations, shortIterations)
 
-	shared := comparison{plan: &short, data: c.data, problem: c.problem, solutions: alone}
+	shared := c.branch(&short, alone)
 	if sample := c.sample(likeliest.ResponseTraits()); sample != nil {
 		err := shared.moveTo(ctx, sample)
 		if errors.Is(err, core.ErrRefused) || errors.Is(err, optimizers.ErrUnbounded) {
@@ -92,9 +89,17 @@ func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solu
 	return compared, "", err
 }
 
+// whyNoOtherLaw gives the reason that none is served in a normal model's place.
+func whyNoOtherLaw(likeliest *optimizers.Solution) string {
+	terms := likeliest.Data().Terms()
+	if outermost := core.Outermost(terms); outermost > 0 && likeliest.ResponseTraits().Gaussian {
+		return "to compare other laws, write the term of " + terms[outermost].Factor + " first, since it holds the others"
+	}
+	return "no other law goes with these random terms and this response"
+}
+
 // servedLaws returns the normal model with each of the other laws that can be fitted in its place.
 func (c *comparison) servedLaws(likeliest *optimizers.Solution) (models []core.Model) {
-	features := c.data.Features()
 	for _, law := range otherLaws(likeliest) {
 		family, err := c.plan.Settings.Registry.Families.Original(law.Name)
 		if err != nil {
@@ -102,11 +107,7 @@ func (c *comparison) servedLaws(likeliest *optimizers.Solution) (models []core.M
 		}
 		model := likeliest.Model
 		model.Family, model.FamilyOptions = family, law.Options
-		traits, err := traitsOf(model.With(features), c.data.Random)
-		if err == nil {
-			_, err = optimizers.Serve(model, traits, features, c.plan.settingsFor(model, c.data.Random, features))
-		}
-		if err == nil {
+		if isServed(model, c.data.Random, c.features, c.plan.settingsFor(model, c.data.Random, c.features)) {
 			models = append(models, model)
 		}
 	}
@@ -116,7 +117,7 @@ func (c *comparison) servedLaws(likeliest *optimizers.Solution) (models []core.M
 // moveTo makes a comparison of one fit that of the same model on other data.
 func (c *comparison) moveTo(ctx context.Context, data *core.Data) (err error) {
 	model := c.solutions[0].Model
-	c.data, c.solutions = data, nil
+	c.data, c.features, c.solutions = data, data.Features(), nil
 	c.problem, err = optimizers.NewProblem(data)
 	if err != nil {
 		return err
@@ -131,7 +132,7 @@ func (c *comparison) moveTo(ctx context.Context, data *core.Data) (err error) {
 // bestOf returns a family's best fit, or nil if it has none. It starts from the comparison's
 // fits, and leaves the comparison as it is.
 func (c *comparison) bestOf(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
-	own := &comparison{plan: c.plan, data: c.data, problem: c.problem, solutions: slices.Clone(c.solutions), scores: map[*optimizers.Solution]float64{}}
+	own := c.branch(c.plan, c.solutions)
 	err := own.fitBriefly(ctx, model)
 	own.solutions = own.solutions[len(c.solutions):]
 	if err != nil || len(own.solutions) == 0 {
