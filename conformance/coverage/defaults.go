@@ -11,7 +11,6 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
-	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/compare"
 	"github.com/ranef-project/ranef/specs"
 )
@@ -147,14 +146,7 @@ func tableOf(data *core.Data) (*table.Table, error) {
 	return table.New(table.Text("g", groups), table.Numbers("x", columns[rows:2*rows]), table.Numbers("t", columns[2*rows:3*rows]), table.Numbers("y", data.Y))
 }
 
-func (t trial) fit(ctx context.Context) (*specs.Result, error) {
-	plan, err := t.spec.Plan(specs.Env{})
-	if err != nil {
-		return nil, err
-	}
-	plan.SkipRivals, plan.SkipGroupEffects = true, true
-	return plan.Fit(ctx)
-}
+func (t trial) fit(ctx context.Context) (*specs.Result, error) { return fitChosen(ctx, t.spec, false) }
 
 // estimateOf returns the chosen fit's estimate of a term, which has no interval if the fit lacks it.
 func estimateOf(result *specs.Result, term string) core.Estimate {
@@ -212,11 +204,7 @@ func judgeBootstrap(ctx context.Context, t trial) (covered []bool, err error) {
 func judgeCriteria(ctx context.Context, t trial) ([]bool, error) {
 	var fits []compare.Named
 	for _, t.spec.Formula = range []string{"y ~ x + (1 | g)", t.spec.Formula} {
-		result, err := t.fit(ctx)
-		if err != nil {
-			return nil, err
-		}
-		saved, err := inference.Open(&result.Document, result.Selected, specs.Builtin())
+		saved, err := fitAndOpen(ctx, t.spec, false)
 		if err != nil {
 			return nil, err
 		}

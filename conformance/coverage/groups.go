@@ -16,6 +16,7 @@ import (
 	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/optimizers"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -146,16 +147,7 @@ func (d groupDesign) judge(ctx context.Context, family string, seed uint64) (t g
 	if err != nil {
 		return t, err
 	}
-	plan, err := spec.Plan(specs.Env{})
-	if err != nil {
-		return t, err
-	}
-	plan.SkipRivals = true
-	result, err := plan.Fit(ctx)
-	if err != nil {
-		return t, err
-	}
-	saved, err := inference.Open(&result.Document, result.Selected, plan.Settings.Registry)
+	saved, err := fitAndOpen(ctx, spec, true)
 	if err != nil {
 		return t, err
 	}
@@ -169,7 +161,7 @@ func (d groupDesign) judge(ctx context.Context, family string, seed uint64) (t g
 	if err != nil {
 		return t, err
 	}
-	p, err := saved.Predict(ctx, rows, inference.PredictOptions{Interval: true, Linear: true, Settings: plan.Settings})
+	p, err := saved.Predict(ctx, rows, inference.PredictOptions{Interval: true, Linear: true, Settings: optimizers.Settings{Seed: seed, Threads: 1}})
 	if err != nil {
 		return t, err
 	}

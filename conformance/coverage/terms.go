@@ -6,7 +6,6 @@ import (
 
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
-	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/effects"
 	"github.com/ranef-project/ranef/optimizers"
 	"github.com/ranef-project/ranef/specs"
@@ -57,16 +56,7 @@ func treatedGroups(sigma float64, seed uint64) (*table.Table, error) {
 // rejectsTreatment says whether "ranef anova" rejects at 5%, and whether "ranef means --pairs"
 // does for any pair. A test that is missing counts as a rejection.
 func rejectsTreatment(ctx context.Context, spec specs.Spec) ([]bool, error) {
-	plan, err := spec.Plan(specs.Env{})
-	if err != nil {
-		return nil, err
-	}
-	plan.SkipRivals, plan.SkipGroupEffects = true, true
-	result, err := plan.Fit(ctx)
-	if err != nil {
-		return nil, err
-	}
-	saved, err := inference.Open(&result.Document, result.Selected, plan.Settings.Registry)
+	saved, err := fitAndOpen(ctx, spec, false)
 	if err != nil {
 		return nil, err
 	}
