@@ -23,38 +23,63 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 	if err := m.CheckRows(data); err != nil {
 		return nil, err
 	}
-	effects, scales := core.Draw(m.Law, m.Theta, m.Q, len(data.Groups), numeric.Seed(seed, 0))
 	if err := parameters.CheckFurther(data.Further); err != nil {
 		return nil, err
 	}
 	separated := *data
 	separated.Further = separateMissing(data.Further)
-	further := drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2))
-	random, out := numeric.NewRand(seed, 1), *data
+	effects := Effects{Further: drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2))}
+	effects.First, effects.Scales = core.Draw(m.Law, m.Theta, m.Q, len(data.Groups), numeric.Seed(seed, 0))
+	out := *data
+	out.Y, err = Respond(model, parameters, &separated, effects, numeric.NewRand(seed, 1))
+	return &out, cmp.Or(err, m.Law.Err())
+}
+
+// Effects holds a value of every random effect of some data.
+type Effects struct {
+	// First is n×q. Scales is nil, or holds the u that divides each group's error variance.
+	First, Scales []float64
+	// Further follows [core.Data.Further], and holds each term's effects, level by level.
+	Further [][]float64
+}
+
+// Respond draws a response for each row, given the random effects. It reads nothing of the
+// model's family, so that a simulation study can draw the effects from a law that is none.
+func Respond(model core.Model, parameters core.Parameters, data *core.Data, effects Effects, random *rand.Rand) ([]float64, error) {
+	response, err := model.Distribution()
+	if err != nil {
+		return nil, err
+	}
+	phi := make([]float64, response.Traits().Parameters)
+	if err := response.Restore(parameters.Response, phi); err != nil {
+		return nil, err
+	}
+	out := *data
 	out.Y = make([]float64, len(data.Y))
 	means := make([]float64, len(data.Y))
 	for j := range data.Groups {
+		own := numeric.Row(effects.First, j, len(data.Random))
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
 			out.Y[i] = math.NaN()
 			if math.IsNaN(data.TrialsAt(i)) {
 				continue
 			}
 			if data.Nominal {
-				out.Y[i] = data.DrawCategory(i, m.Beta, numeric.Row(effects, j, m.Q), random)
+				out.Y[i] = data.DrawCategory(i, parameters.Fixed, own, random)
 				continue
 			}
-			eta := separated.LinearPredictor(i, m.Beta, numeric.Row(effects, j, m.Q), further...)
+			eta := data.LinearPredictor(i, parameters.Fixed, own, effects.Further...)
 			means[i] = eta
-			out.Y[i] = m.Response.Draw(m.Phi, eta, data.TrialsAt(i), random)
-			if m.Traits.SharedScale {
-				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(scales[j])
+			out.Y[i] = response.Draw(phi, eta, data.TrialsAt(i), random)
+			if effects.Scales != nil && effects.Scales[j] != 1 {
+				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(effects.Scales[j])
 			}
 		}
 	}
 	if data.Weights != nil || model.Structure != (core.Structure{}) {
 		err = colour(&out, means, model.Structure, parameters.Structure)
 	}
-	return &out, cmp.Or(err, m.Law.Err())
+	return out.Y, err
 }
 
 // colour gives the errors about the means their weights and structure.

@@ -218,7 +218,11 @@ func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	drawn.Y, err = s.truth.respond(drawn, seed)
+	effects, err := s.truth.drawEffects(drawn, seed)
+	if err != nil {
+		return nil, err
+	}
+	drawn.Y, err = s.truth.respond(drawn, effects, seed)
 	if err != nil {
 		return nil, err
 	}

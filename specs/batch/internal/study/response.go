@@ -14,9 +14,11 @@ import (
 
 // trueResponse is the law that a scenario's rows are drawn from.
 type trueResponse struct {
-	response     string
-	distribution core.Distribution
-	phi          []float64
+	response string
+	// model has no family, and responseValues follows its distribution's names.
+	model          core.Model
+	distribution   core.Distribution
+	responseValues []float64
 	// parameters holds the values that were given, as a fit reports them.
 	parameters map[string]float64
 	// intercept is the part of an ordinal response's thresholds that goes into the linear predictor.
@@ -51,6 +53,7 @@ func newTrueResponse(given specs.Component, registry *core.Registry) (r trueResp
 	if err := numbers.Decode(&r.parameters); err != nil {
 		return r, err
 	}
+	r.model = model
 	r.distribution, err = model.Distribution()
 	if err != nil {
 		return r, err
@@ -99,8 +102,8 @@ func (r *trueResponse) setParameters(thresholds []float64) error {
 	if traits.Ordered {
 		r.intercept, values = core.CentreThresholds(values)
 	}
-	r.phi = make([]float64, traits.Parameters)
-	if err := r.distribution.Restore(values, r.phi); err != nil {
+	r.responseValues = values
+	if err := r.distribution.Restore(values, make([]float64, traits.Parameters)); err != nil {
 		return core.Refuse("the true response %s: %w", r.response, err)
 	}
 	return nil

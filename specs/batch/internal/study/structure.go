@@ -81,7 +81,7 @@ func (t *truth) setStructure(spec Spec, scenario Scenario, layouts []*layout) er
 	for i, name := range t.structure.Names(layouts[0].truth.Columns) {
 		t.values[quantity{core.ResponseEffect, name}] = t.structureValues[i]
 	}
-	if t.structure.Known() && t.phi[0] != 0 {
+	if t.structure.Known() && t.parameters["sigma2"] != 1 {
 		return core.Refuse("known variances leave no sigma2: remove it from the true response")
 	}
 	return nil
@@ -104,19 +104,4 @@ func (t *truth) structureValue(q quantity, fitted core.Structure) (value float64
 		return 1, true
 	}
 	return value, known
-}
-
-// colour gives the errors of y about the means their true weights and structure.
-func (t *truth) colour(data *core.Data, y, means []float64) error {
-	if data.Weights == nil && t.structure == (core.Structure{}) {
-		return nil
-	}
-	errors, err := within.New(t.structure, t.structureValues, data)
-	if err != nil {
-		return err
-	}
-	floats.Sub(y, means)
-	errors.Colour(y)
-	floats.Add(y, means)
-	return nil
 }

@@ -3,7 +3,6 @@ package study
 import (
 	"fmt"
 	"maps"
-	"math"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/specs/batch/internal/law"
 	"github.com/ranef-project/ranef/specs/internal/strict"
 )
@@ -141,52 +141,40 @@ func drawCentred(from *law.Sampler, source *rand.Rand, levels int) (effects, sca
 	return effects, scales, err
 }
 
-// respond draws a response for each row of a design.
-func (t *truth) respond(data *core.Data, seed uint64) ([]float64, error) {
-	effects, scales, err := drawCentred(t.effects, numeric.NewRand(seed, effectStream), len(data.Groups))
+// drawEffects draws those of every level in a design.
+func (t *truth) drawEffects(data *core.Data, seed uint64) (effects predictive.Effects, err error) {
+	effects.First, effects.Scales, err = drawCentred(t.effects, numeric.NewRand(seed, effectStream), len(data.Groups))
 	if err != nil {
-		return nil, err
+		return effects, err
 	}
 	// As in a fit, a law shares its scale only with errors whose variance is its to scale.
-	if len(data.Further) > 0 || t.structure.Known() {
-		scales = nil
+	if len(data.Further) > 0 || t.structure.Known() || !t.distribution.Traits().Location {
+		effects.Scales = nil
 	}
-	means := make([]float64, len(data.Y))
-	further := make([][]float64, len(t.further))
+	effects.Further = make([][]float64, len(t.further))
 	for k, term := range data.Further {
-		further[k], _, err = drawCentred(t.further[k], numeric.NewRand(seed, effectStream, k), len(term.Levels))
+		effects.Further[k], _, err = drawCentred(t.further[k], numeric.NewRand(seed, effectStream, k), len(term.Levels))
 		if err != nil {
-			return nil, err
+			return effects, err
 		}
 	}
-	p, q := len(data.Fixed), len(data.Random)
-	beta, y := make([]float64, p), make([]float64, len(data.Y))
-	for i, term := range data.Fixed {
-		beta[i] = t.values[quantity{core.FixedEffect, term}]
+	return effects, nil
+}
+
+// respond draws a response for each row of a design.
+func (t *truth) respond(data *core.Data, effects predictive.Effects, seed uint64) ([]float64, error) {
+	model := t.model
+	model.Structure = t.structure
+	parameters := core.Parameters{Response: t.responseValues, Structure: t.structureValues}
+	for _, term := range data.Fixed {
+		parameters.Fixed = append(parameters.Fixed, t.values[quantity{core.FixedEffect, term}])
 	}
 	if t.distribution.Traits().Ordered {
-		beta[0] = t.intercept
+		parameters.Fixed[0] = t.intercept
 	}
-	source, scaled := numeric.NewRand(seed, responseStream), scales != nil && t.distribution.Traits().Location
-	for j := range data.Groups {
-		for row := data.Start[j]; row < data.Start[j+1]; row++ {
-			if data.Nominal {
-				y[row] = data.DrawCategory(row, beta, effects[j*q:(j+1)*q], source)
-				continue
-			}
-			eta, trials := data.LinearPredictor(row, beta, effects[j*q:(j+1)*q], further...), data.TrialsAt(row)
-			means[row] = eta
-			y[row] = t.distribution.Draw(t.phi, eta, trials, source)
-			if scaled && scales[j] != 1 {
-				y[row] = eta + (y[row]-eta)/math.Sqrt(scales[j])
-			}
-		}
-	}
-	if err := t.colour(data, y, means); err != nil {
-		return nil, err
-	}
-	if !numeric.Finite(y...) {
+	y, err := predictive.Respond(model, parameters, data, effects, numeric.NewRand(seed, responseStream))
+	if err == nil && !numeric.Finite(y...) {
 		return nil, core.Refuse("a simulated response is not a finite number: make the true effects smaller")
 	}
-	return y, nil
+	return y, err
 }
