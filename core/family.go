@@ -72,6 +72,9 @@ type Law interface {
 	// Limits words, in a sentence each, what a user must know of some fitted values: that one
 	// is at the end of its range or is not identified, or that the law has no mean.
 	Limits(values []float64) []string
+	// Verify says how the law at theta differs from what its author has stated of it, such as a
+	// formula for its variance. [Traits.Verifies] declares it.
+	Verify(theta []float64) error
 	// Tidy picks the canonical one among the thetas that give the same distribution.
 	Tidy(theta []float64)
 	// Embed is offered another model's fit. If this law can equal that fit's law,
@@ -138,6 +141,9 @@ func (BaseLaw) Penalty([]float64) float64 { return math.NaN() }
 
 // Limits returns none.
 func (BaseLaw) Limits([]float64) []string { return nil }
+
+// Verify returns nil.
+func (BaseLaw) Verify([]float64) error { return nil }
 
 // Values copies theta.
 func (BaseLaw) Values(theta, values []float64) { copy(values, theta) }

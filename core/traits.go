@@ -20,6 +20,8 @@ type Traits struct {
 	Symmetries [][]float64
 	// Contains lists smaller models to fit first. Their fits are offered to Embed.
 	Contains []Nested
+	// Verifies declares Verify.
+	Verifies bool
 
 	// Free declares Free and Unfree. They serve acceleration and standard errors.
 	Free bool

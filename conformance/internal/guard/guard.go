@@ -107,6 +107,11 @@ func (l *law) LogDensity(shape, points, logs []float64) {
 	l.inner.LogDensity(shape, points, logs)
 }
 
+func (l *law) Verify(theta []float64) error {
+	defer l.catch("Verify")
+	return l.inner.Verify(theta)
+}
+
 func (l *law) Limits(values []float64) []string {
 	defer l.catch("Limits")
 	return l.inner.Limits(values)
