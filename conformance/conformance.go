@@ -11,6 +11,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/ranef-project/ranef/conformance/internal/problem"
 	"github.com/ranef-project/ranef/conformance/internal/rules"
@@ -57,6 +58,16 @@ func (s Subject) info() core.Info {
 	return s.Family.Info()
 }
 
+// Label names the subject as [Check.Label] does.
+func (s Subject) Label() string { return s.newCheck("").Label() }
+
+func (s Subject) newCheck(rule string) Check {
+	if s.Response != nil {
+		return Check{Response: s.info().Name, Options: s.Options, Rule: rule}
+	}
+	return Check{Family: s.info().Name, Options: s.Options, Rule: rule}
+}
+
 // rules returns the subject's rules. It breaks the first if it cannot be bound.
 func (s Subject) rules() []rules.Rule {
 	if s.Response != nil {
@@ -71,12 +82,16 @@ type Settings struct {
 	Registry *core.Registry
 	// Rules and Problems, unless empty, name the only ones to use.
 	Rules, Problems []string
+	// Quick tries each rule but recovery on two small problems, under the default method alone.
+	Quick bool
 	// Seed decides the data and the starts. A sound family passes at any seed.
 	Seed uint64
 	// Threads is the most cases to run at once (all cores). The report does not depend on it.
 	Threads int
 	// Progress, if given, is told how many cases are done.
 	Progress core.Progress
+	// Checked, if given, is told of each check as soon as it and all before it are done, by one goroutine at a time.
+	Checked func(Check)
 }
 
 // Rule is something that every family, or every response, must do.
@@ -118,14 +133,7 @@ func Run(ctx context.Context, settings Settings, subjects ...Subject) (*Report, 
 		}
 		tallies = append(tallies, settings.plan(subject)...)
 	}
-	if err := settings.try(ctx, tallies); err != nil {
-		return nil, err
-	}
-	report := &Report{Version: reportVersion, Seed: settings.Seed, Checks: []Check{}}
-	for _, tally := range tallies {
-		report.Checks = append(report.Checks, tally.check(settings.Seed))
-	}
-	return report, nil
+	return settings.try(ctx, tallies)
 }
 
 func (s Settings) check() error {
@@ -163,13 +171,27 @@ func (s Settings) plan(subject Subject) (tallies []*tally) {
 			t.instead = rules.Skip("it cannot be bound to a problem")
 		}
 		for _, c := range cases {
-			if rule.Covers(c) && (chosen(s.Problems, c.Design.Name) || rule.NeedsNoData()) {
+			if rule.Covers(c) && (s.uses(c) || rule.NeedsNoData()) {
 				t.outcomes = append(t.outcomes, outcome{Case: c})
 			}
+		}
+		if s.Quick && t.instead == nil {
+			t.instead = rules.Skip("a quick run leaves it out")
 		}
 		tallies = append(tallies, t)
 	}
 	return tallies
+}
+
+// quickProblems have one random term, and two.
+var quickProblems = []string{"balanced", "unbalanced"}
+
+// uses says whether a case is among those chosen.
+func (s Settings) uses(c rules.Case) bool {
+	if s.Quick && len(s.Problems) == 0 {
+		s.Problems = quickProblems
+	}
+	return chosen(s.Problems, c.Design.Name) && (c.Default || !s.Quick)
 }
 
 // cases returns those of each set of options that the subject stands for.
@@ -202,13 +224,24 @@ func (s Subject) casesUnder(options core.Options, registry *core.Registry) ([]ru
 	return rules.Cases(s.Family, options, registry)
 }
 
-// try fills in every outcome, unless ctx ends first.
-func (s Settings) try(ctx context.Context, tallies []*tally) error {
-	var jobs []func()
-	for _, t := range tallies {
-		for i := range t.outcomes {
-			o := &t.outcomes[i]
-			jobs = append(jobs, func() { o.err = t.rule.Check(ctx, o.Case, s.Seed) })
+// try fills in every outcome, and reports each tally in its turn, unless ctx ends first.
+func (s Settings) try(ctx context.Context, tallies []*tally) (*Report, error) {
+	type job struct{ tally, outcome int }
+	var jobs []job
+	pending := make([]int, len(tallies))
+	for i, t := range tallies {
+		pending[i] = len(t.outcomes)
+		for k := range t.outcomes {
+			jobs = append(jobs, job{i, k})
+		}
+	}
+	report := &Report{Version: reportVersion, Seed: s.Seed, Checks: []Check{}}
+	reportFinished := func() {
+		for next := len(report.Checks); next < len(tallies) && pending[next] == 0; next++ {
+			report.Checks = append(report.Checks, tallies[next].check(s.Seed))
+			if s.Checked != nil {
+				s.Checked(report.Checks[next])
+			}
 		}
 	}
 	progress := func(done int) {
@@ -216,8 +249,23 @@ func (s Settings) try(ctx context.Context, tallies []*tally) error {
 			s.Progress("conformance", done, len(jobs))
 		}
 	}
-	return numeric.ForEach(ctx, s.Threads, len(jobs), progress, func(_ context.Context, job int) error {
-		jobs[job]()
+	reportFinished()
+	var lock sync.Mutex
+	err := numeric.ForEach(ctx, s.Threads, len(jobs), progress, func(_ context.Context, i int) error {
+		t := tallies[jobs[i].tally]
+		o := &t.outcomes[jobs[i].outcome]
+		o.err = t.rule.Check(ctx, o.Case, s.Seed)
+		if ctx.Err() != nil {
+			return context.Cause(ctx) // A case that was cut short has no verdict.
+		}
+		lock.Lock()
+		defer lock.Unlock()
+		pending[jobs[i].tally]--
+		reportFinished()
 		return nil
 	})
+	if err != nil {
+		return nil, err
+	}
+	return report, nil
 }

@@ -29,10 +29,7 @@ func isSkip(err error) bool { return errors.As(err, new(rules.Skip)) }
 
 // check sums up. One failed case fails the rule, and the first is the one described.
 func (t *tally) check(seed uint64) Check {
-	check := Check{Family: t.subject.info().Name, Options: t.subject.Options, Rule: t.rule.Name}
-	if t.subject.Response != nil {
-		check.Family, check.Response = "", check.Family
-	}
+	check := t.subject.newCheck(t.rule.Name)
 	if len(t.outcomes) == 0 {
 		err := cmp.Or[error](t.instead, rules.Skip("the rule uses none of the chosen problems"))
 		check.Status, check.Detail = Skip, err.Error()

@@ -45,6 +45,7 @@ every known family and response. The exit status is 1 if a rule is broken.
 Rules:
 ` + strings.TrimSuffix(sentences.Format("ll"), "\n"),
 		Example: `  ranef conform
+  ranef conform quarter-turns.yaml --quick
   ranef conform quarter-turns.yaml --junit report.xml
   ranef conform poisson --response t
   ranef conform grid --plugin ./grid
@@ -61,6 +62,7 @@ Rules:
 	flags.StringSliceVar(&call.settings.Rules, "rule", nil, "check only these `rules`")
 	flags.StringSliceVar(&call.settings.Problems, "problem", nil, "use only these `problems`: "+strings.Join(conformance.Problems(), ", "))
 	flags.StringSliceVar(&call.responses, "response", nil, "check these `responses`, even where a family has the same name")
+	flags.BoolVar(&call.settings.Quick, "quick", false, "try two small problems, under the default method alone")
 	flags.Uint64Var(&call.settings.Seed, "seed", 0, "seed of the data and the starts (default 0)")
 	flags.IntVar(&call.settings.Threads, "threads", 0, "most cores to use (default all)")
 	flags.BoolVar(&call.asJSON, "json", false, "print one JSON document")
@@ -94,6 +96,9 @@ func (a *app) conform(command *cobra.Command, args []string, call conformCall) e
 			return err
 		}
 		call.settings.Registry, call.settings.Progress = env.Registry, env.Progress
+		if !call.asJSON {
+			call.settings.Checked = rowPrinter(a.stdout, subjects)
+		}
 		report, err := conformance.Run(command.Context(), call.settings, subjects...)
 		if err != nil {
 			return err
@@ -192,7 +197,7 @@ func (c conformCall) deliver(out io.Writer, report *conformance.Report) (err err
 	if c.asJSON {
 		err = writeJSON(out, report)
 	} else {
-		_, err = io.WriteString(out, formatReport(report))
+		_, err = io.WriteString(out, formatFailures(report))
 	}
 	if err == nil && c.junit != "" {
 		err = table.WriteFile(c.junit, report.WriteJUnit)
@@ -203,23 +208,45 @@ func (c conformCall) deliver(out io.Writer, report *conformance.Report) (err err
 	return err
 }
 
-// formatReport gives a table of all checks, then each failure in full.
-func formatReport(report *conformance.Report) string {
+// rowPrinter returns what prints the table of checks, a row at a time.
+func rowPrinter(out io.Writer, subjects []conformance.Subject) func(conformance.Check) {
+	// Each row is laid out beside these, which settle the widths of its columns.
+	others := terminal.Grid{{"Family", "Rule", "Status", "Detail"}}
+	for _, subject := range subjects {
+		others.Add(subject.Label())
+	}
+	for _, rule := range conformance.Rules() {
+		others.Add("", rule.Name)
+	}
+	first := true
+	return func(check conformance.Check) {
+		row := []string{check.Label(), check.Rule, string(check.Status), check.Detail}
+		if check.Status == conformance.Fail {
+			row[2], row[3] = "FAIL", "see below"
+		}
+		lines := strings.SplitAfter(append(terminal.Grid{row}, others...).Format("llll"), "\n")
+		text := lines[0]
+		if first {
+			text, first = lines[1]+text, false
+		}
+		_, _ = io.WriteString(out, text) // The last line's write reports a failure.
+	}
+}
+
+// formatFailures gives each failure in full, and then the counts.
+func formatFailures(report *conformance.Report) string {
 	sentences := map[string]string{}
 	for _, rule := range conformance.Rules() {
 		sentences[rule.Name] = rule.Sentence
 	}
-	rows := terminal.Grid{{"Family", "Rule", "Status", "Detail"}}
 	var failures strings.Builder
 	for _, check := range report.Checks {
 		if check.Status != conformance.Fail {
-			rows.Add(check.Label(), check.Rule, string(check.Status), check.Detail)
 			continue
 		}
-		rows.Add(check.Label(), check.Rule, "FAIL", "see below")
 		fmt.Fprintf(&failures, "\n%s breaks %s: %s\n  %s\n  repeat: %s\n", terminal.Harmless(check.Label()), check.Rule, sentences[check.Rule],
 			strings.ReplaceAll(terminal.Harmless(check.Detail), "; ", "\n  "), terminal.Harmless(check.Repeat))
 	}
-	return fmt.Sprintf("%s%s\n%d passed, %d failed, %d skipped\n", rows.Format("llll"), &failures,
+	return fmt.Sprintf("%s\n%d passed, %d failed, %d skipped\n", &failures,
 		report.Count(conformance.Pass), report.Count(conformance.Fail), report.Count(conformance.Skip))
 }
