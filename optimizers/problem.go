@@ -89,7 +89,7 @@ func (b *binding) newEngine(ctx context.Context, refinement int) (working.Engine
 	}
 	options := ecm.Options{
 		EStep: s.EStep, CMStep: s.CMStep, Accelerate: !s.Plain, Limits: driver.Limits{Tolerance: s.Tolerance, Cycles: s.MaxIterations},
-		Effort: s.Effort, Seed: s.Seed, Nodes: s.Nodes, Refinement: refinement, Threads: s.Threads, Portable: s.Portable,
+		Effort: s.Effort, Brief: s.Brief, Seed: s.Seed, Nodes: s.Nodes, Refinement: refinement, Threads: s.Threads, Portable: s.Portable,
 		Log: s.Log, Progress: progress,
 	}
 	if s.Random {

@@ -23,8 +23,10 @@ type Settings struct {
 	// Random replaces the global search by plain runs from Starts random starts (20).
 	Random bool
 	Starts int
-	// Effort scales the global search's work (1).
+	// Effort scales the global search's work (1). However low it is, the starts are varied, unless Brief
+	// says that the fit only goes on from earlier ones, as a bootstrap's replicate does.
 	Effort float64
+	Brief  bool
 	// Tolerance is the gain, relative to 1 + |log-likelihood|, below which a run has
 	// converged (1e-13). The gain is that still to come, not that of one cycle.
 	Tolerance float64

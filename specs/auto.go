@@ -177,7 +177,7 @@ func (c *comparison) lead(ctx context.Context, likeliest, beside, best *optimize
 	plan := *c.plan
 	if best.Masses == 0 {
 		// A smooth law has few optima, and the short search has found the best start.
-		plan.Settings.Effort = shortEffort * c.plan.Spec.Effort
+		plan.Settings.Effort, plan.Settings.Brief = shortEffort*c.plan.Spec.Effort, true
 	}
 	full, err := c.fitInFull(ctx, &plan, best.Model, likeliest, best)
 	if err != nil || full.Runaway || full.Status != core.Converged {

@@ -63,7 +63,7 @@ func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solu
 	short := *c.plan
 	short.brief = true
 	short.Settings.Progress, short.Settings.Trace = nil, false
-	short.Settings.Effort = shortEffort * c.plan.Spec.Effort
+	short.Settings.Effort, short.Settings.Brief = shortEffort*c.plan.Spec.Effort, true
 	short.Settings.Tolerance = max(c.plan.Settings.Tolerance, shortTolerance)
 	short.Settings.MaxIterations = min(c.plan.Spec.MaxIterations, shortIterations)
 

@@ -151,6 +151,7 @@ func (b Bootstrap) replicate(ctx context.Context, s *optimizers.Solution, matche
 	}
 	settings := work.Quiet(b.Settings.WithDefaults())
 	settings.Seed, settings.Effort, settings.Tolerance = seed, settings.Effort*effort, max(settings.Tolerance, work.ReplicateTolerance)
+	settings.Brief = true
 	refit, err := s.Refit(ctx, data, settings)
 	if err != nil {
 		status, fatal := work.Blame(ctx, s, err)

@@ -105,6 +105,7 @@ func predictor(data *core.Data, p core.Parameters, shift, scale float64) (means,
 func checkSeed(t *trial) error {
 	data, settings := t.simulate().Data, t.accelerated(t.cycles(6, 20))
 	settings.Random, settings.Starts, settings.Effort, settings.Seed = !t.Default, 2, 0.05, t.source.Uint64()
+	settings.Brief = true
 	var results, effects [2][]float64
 	for i := range results {
 		settings.Threads = i + 1

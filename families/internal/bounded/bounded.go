@@ -5,6 +5,7 @@ package bounded
 import (
 	"maps"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -184,16 +185,21 @@ func (ps Parameters) Restore(values, coordinates []float64) error {
 }
 
 // Start writes starting coordinates: each [Parameter.First] at attempt 0, and varied ones after.
+// Those take sides by the rows of a Hadamard matrix, and only their distances are random. So two
+// attempts try each side of every parameter, and four each pair of sides of neighbouring ones.
 func (ps Parameters) Start(attempt int, seed uint64, coordinates []float64) {
+	// nearest keeps a start away from the first, which may be a stationary point.
+	const nearest = 0.5
 	source := numeric.NewRand(seed)
 	for i, p := range ps {
+		side := float64(1 - 2*(bits.OnesCount(uint((attempt-1)&(i+1)))%2))
 		switch {
 		case attempt == 0:
 			coordinates[i] = p.First()
 		case p.hasMin() && p.hasMax():
-			coordinates[i] = math.Pi / 2 * (0.1 + 0.8*source.Float64())
+			coordinates[i] = math.Pi / 4 * (1 + side*(0.2+0.6*source.Float64()))
 		default:
-			coordinates[i] = p.First() + source.NormFloat64()
+			coordinates[i] = p.First() + side*(nearest+source.Float64())
 		}
 	}
 }

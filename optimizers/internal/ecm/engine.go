@@ -32,6 +32,7 @@ type Options struct {
 	// RandomStarts, when positive, replaces the global search by that many plain runs.
 	RandomStarts int
 	Effort       float64
+	Brief        bool
 	Seed         uint64
 	// Refinement is the first rule of integration to use.
 	Nodes, Refinement, Threads int
@@ -139,7 +140,7 @@ func (e *Engine) driverAt(point working.Point) (*driver.Driver, *search.Result, 
 func (e *Engine) newSearch() *search.Search {
 	o := e.options
 	return &search.Search{
-		Model: e.model, Whole: e.whole, RandomStarts: o.RandomStarts, Effort: o.Effort, Seed: o.Seed, Threads: o.Threads,
+		Model: e.model, Whole: e.whole, RandomStarts: o.RandomStarts, Effort: o.Effort, Brief: o.Brief, Seed: o.Seed, Threads: o.Threads,
 		Limits: o.Limits, Kernel: e.kernel, Log: o.Log, Progress: o.Progress,
 	}
 }

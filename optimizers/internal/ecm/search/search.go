@@ -40,7 +40,9 @@ type Search struct {
 	// RandomStarts, when positive, asks for that many plain runs from random starts, with no moves.
 	RandomStarts int
 	// Effort scales the number of chains and their patience.
-	Effort  float64
+	Effort float64
+	// Brief lets a low Effort leave out the varied starts, since the known ones are near the optimum.
+	Brief   bool
 	Seed    uint64
 	Threads int
 	// Limits are those of the winning run.
@@ -206,9 +208,25 @@ func (s *Search) mostFreshChains() int {
 	case s.Traits.Gaussian:
 		return 1
 	case s.exploresSamples():
-		return s.atEffort(mostSampleChains)
+		return max(s.atEffort(mostSampleChains), s.variedStarts())
 	}
-	return s.atEffort(mostChains)
+	return max(s.atEffort(mostChains), s.variedStarts())
+}
+
+// variedStarts is the number of fresh chains that no effort cuts. A start can be a stationary point, as
+// the normal law is of most laws that contain it, and chains that stay there agree with each other.
+func (s *Search) variedStarts() int {
+	q := len(s.Whole.Data.Random)
+	shapes := s.Traits.Parameters - q*(q+1)/2
+	switch {
+	case s.Brief || s.Traits.Gaussian:
+		return 0
+	case s.Traits.Movable:
+		return startsWithMoves
+	case s.Traits.Points == 0 && len(s.Traits.Symmetries) > 0 && shapes <= 1:
+		return startsForOneShape
+	}
+	return startsForShapes
 }
 
 // atEffort scales a number of chains.

@@ -40,6 +40,16 @@ const (
 	extraAgreement = 2
 )
 
+// The fewest fresh chains, at any effort.
+const (
+	// startsWithMoves serves a law whose masses each chain moves about.
+	startsWithMoves = 2
+	// startsForOneShape is the first start, and one to either side of it.
+	startsForOneShape = 3
+	// startsForShapes is the first start, and one for each pair of sides of two parameters.
+	startsForShapes = 5
+)
+
 // The samples that chains explore, where there are very many groups.
 const (
 	// sampleGroups serves a normal response, whose E-step costs the same for any length of group.
