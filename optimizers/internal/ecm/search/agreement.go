@@ -62,7 +62,7 @@ func (e *chainEnds) enoughAgree() bool {
 	optima := e.distinctOptima()
 	fewest := e.tactics.fewestChains + e.tactics.chainsPerOptimum*min(mostFurtherOptima, optima-1)
 	fresh := len(e.logLiks) - e.known
-	return fresh >= max(e.atEffort(fewest), e.variedStarts()) && e.reachedBest() >= e.atEffort(optima+extraAgreement)
+	return fresh >= max(e.atEffort(fewest), e.tactics.variedStarts) && e.reachedBest() >= e.atEffort(optima+extraAgreement)
 }
 
 // reachedBest counts the chains that agree with the winner.

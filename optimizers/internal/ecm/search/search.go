@@ -114,6 +114,7 @@ func (s *Search) RunFrom(ctx context.Context, known []Start) (*Result, error) {
 
 func (s *Search) run(ctx context.Context, known []Start, mostFresh int) (*Result, error) {
 	s.tactics = s.chooseTactics(ctx)
+	s.tactics.variedStarts = s.variedStarts()
 	if len(known) > 0 {
 		// Their chains end on all the groups, so the others must too.
 		s.tactics.sharesSample = false
@@ -208,9 +209,9 @@ func (s *Search) mostFreshChains() int {
 	case s.Traits.Gaussian:
 		return 1
 	case s.exploresSamples():
-		return max(s.atEffort(mostSampleChains), s.variedStarts())
+		return max(s.atEffort(mostSampleChains), s.tactics.variedStarts)
 	}
-	return max(s.atEffort(mostChains), s.variedStarts())
+	return max(s.atEffort(mostChains), s.tactics.variedStarts)
 }
 
 // variedStarts is the number of fresh chains that no effort cuts. A start can be a stationary point, as

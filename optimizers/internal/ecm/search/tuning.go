@@ -150,6 +150,8 @@ type tactics struct {
 	// fewestChains is the number of fresh chains to run however well they agree, and
 	// chainsPerOptimum the number to add for a second and for a third distinct optimum.
 	fewestChains, chainsPerOptimum int
+	// variedStarts is the number of fresh chains that no effort cuts.
+	variedStarts int
 	// chainsWithoutHops is the number of fresh chains, after the first, that make no hops.
 	chainsWithoutHops int
 	// shakesFixed says that later starts vary β.
