@@ -36,6 +36,27 @@ func (d *Data) SelectRows(rows []int) (selected *Data, groups []int) {
 	return d.subset(rows, groups, append(start, len(rows))), groups
 }
 
+// LedBy returns a copy whose first term is the data's term t, as [Data.Terms] counts them. The
+// other terms keep their order.
+func (d *Data) LedBy(t int) *Data {
+	terms, led := d.Terms(), *d
+	first := terms[t]
+	led.Factor, led.Groups, led.Z, led.Random = first.Factor, first.Levels, first.Z, first.Random
+	led.Further = slices.Delete(terms, t, t+1)
+	led.Start = []int{0}
+	groups := make([]int, len(first.Levels))
+	for j, size := range first.Sizes() {
+		groups[j] = j
+		led.Start = append(led.Start, led.Start[j]+size)
+	}
+	rows, next := make([]int, len(d.Y)), slices.Clone(led.Start)
+	for row, level := range first.Level {
+		rows[next[level]] = row
+		next[level]++
+	}
+	return led.subset(rows, groups, led.Start)
+}
+
 // subset is the one place that takes rows from a data set. Group i of the result is d's
 // group groups[i], and has rows[start[i]:start[i+1]]. A field that has a value for each
 // row must be listed here; any other is kept as it is.

@@ -121,6 +121,10 @@ func (d *Data) newFrames(ctx context.Context, location bool) ([]*frame.Frame, er
 		}
 		frames = append(frames, own)
 	}
+	first.Data.Further = slices.Clone(first.Data.Further)
+	for t, own := range frames[1:] {
+		first.Data.Further[t].Z = own.Data.Z
+	}
 	return frames, nil
 }
 
@@ -141,10 +145,6 @@ func frameOfTerm(ctx context.Context, data *core.Data, term core.Term) (*frame.F
 // newErrorsPart returns a structure of the errors in some frames.
 func newErrorsPart(structure core.Structure, frames []*frame.Frame) (errorsPart, error) {
 	rows := *frames[0].Data
-	rows.Further = slices.Clone(rows.Further)
-	for t, own := range frames[1:] {
-		rows.Further[t].Z = own.Data.Z
-	}
 	model, err := whiten.New(structure, &rows, frames[0].Scale)
 	return errorsPart{model, &rows}, err
 }

@@ -72,17 +72,17 @@ type generalData struct {
 
 func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	e := &generalEvaluator{
-		generalData: d, response: response, chain: newChain(laws[0], d.q),
+		generalData: d, response: response, traits: laws[0].Traits(), chain: integrator.NewChain(laws[0], d.q),
 		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
 	}
-	e.tasks = splitGroups(d.data, taskRows(e.chain.traits, d.q, len(d.data.Y)))
-	free := e.chain.traits.Parameters
+	e.tasks = splitGroups(d.data, taskRows(e.traits, d.q, len(d.data.Y)))
+	free := e.traits.Parameters
 	for range e.tasks {
 		part := rowblock.NewPart(d.p, 0, 0, 0, response.Traits().Sums)
 		part.LawScore, part.LawCurvature = make([]float64, free), make([]float64, free*free)
 		e.parts = append(e.parts, part)
 	}
-	if e.chain.traits.Remote {
+	if e.traits.Remote {
 		e.lockstep = newLockstep(laws[0], d.q, len(e.tasks))
 		for _, lane := range e.lockstep.lanes {
 			e.workers = append(e.workers, newGeneralWorker(e, lane))
@@ -100,7 +100,8 @@ type generalEvaluator struct {
 	*generalData
 	response core.Distribution
 	constant float64
-	chain    *chain
+	traits   core.Traits
+	chain    *integrator.Chain
 	tasks    []rowblock.Block
 	// The tasks run in lockstep if the law is remote, and else on the team.
 	lockstep *lockstep
@@ -115,20 +116,17 @@ type generalEvaluator struct {
 
 func (e *generalEvaluator) Posteriors(state *core.State, out *core.Posteriors) {
 	e.state, e.posteriors = state, out
-	e.chain.set(state.Theta)
+	e.chain.Set(state.Theta)
 	e.runTasks()
 }
 
 func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
-	// ridge is a share of the information that a group usually has on a coordinate of unit
-	// size. It bounds the step where the groups' scores vanish, as they do on a boundary.
-	const ridge = 0.1
 	e.state, e.posteriors = state, nil
-	e.chain.set(state.Theta)
-	e.chain.differentiate(state.Theta)
+	e.chain.Set(state.Theta)
+	e.chain.Differentiate(state.Theta)
 	e.runTasks()
 
-	free, groups := e.chain.traits.Parameters, float64(len(e.data.Start)-1)
+	free, groups := e.traits.Parameters, len(e.data.Start)-1
 	rowblock.Clear(out)
 	out.LawScore = append(out.LawScore[:0], make([]float64, free)...)
 	out.LawCurvature = append(out.LawCurvature[:0], make([]float64, free*free)...)
@@ -138,13 +136,10 @@ func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
 		numeric.AddScaled(out.LawScore, 1, part.LawScore)
 		numeric.AddScaled(out.LawCurvature, 1, part.LawCurvature)
 	}
-	for i, coordinate := range e.chain.free {
-		// A coordinate that has started far out may come back in steps of its own size.
-		out.LawCurvature[i*free+i] += ridge * groups / max(1, coordinate*coordinate)
-	}
+	e.chain.Steady(out.LawCurvature, groups)
 	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	// The nodes change by jumps, of up to a group's error, as the parameters move.
-	out.Noise += e.accuracy.Error / 10 * math.Sqrt(groups)
+	out.Noise += e.accuracy.Error / 10 * math.Sqrt(float64(groups))
 	out.Approximate = true
 }
 
@@ -153,7 +148,7 @@ func (e *generalEvaluator) runTasks() {
 		e.team.Run(len(e.tasks))
 		return
 	}
-	e.lockstep.run(e.chain.latent.Shape, func(task int) { e.run(task, task) })
+	e.lockstep.run(e.chain.Latent.Shape, func(task int) { e.run(task, task) })
 }
 
 func (e *generalEvaluator) run(worker, task int) {
@@ -161,7 +156,7 @@ func (e *generalEvaluator) run(worker, task int) {
 	rowblock.Clear(part)
 	clear(part.LawScore)
 	clear(part.LawCurvature)
-	w.integrator.Set(&e.chain.latent, e.state.Phi)
+	w.integrator.Set(&e.chain.Latent, e.state.Phi)
 	for j := e.tasks[task].First; j < e.tasks[task].End; j++ {
 		posterior := w.integrate(j)
 		if e.posteriors != nil {
@@ -180,21 +175,17 @@ func (e *generalEvaluator) run(worker, task int) {
 // generalWorker integrates one group at a time.
 type generalWorker struct {
 	*generalEvaluator
-	law        core.Law
 	integrator *integrator.Integrator
+	slopes     *integrator.Slopes
 
-	fixed, rowScores []float64
-	// slopes is the group's gradient in the entries of the latent law, and score that in the free coordinates.
-	slopes, score []float64
-	// shape, above and below serve the differences of the law's density.
-	shape, above, below []float64
-	effect, explained   []float64
+	fixed, rowScores  []float64
+	effect, explained []float64
 }
 
 func newGeneralWorker(e *generalEvaluator, law core.Law) *generalWorker {
 	return &generalWorker{
-		generalEvaluator: e, law: law, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
-		score: make([]float64, e.chain.traits.Parameters), effect: make([]float64, e.q), explained: make([]float64, e.q*e.p),
+		generalEvaluator: e, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
+		slopes: e.chain.NewSlopes(law), effect: make([]float64, e.q), explained: make([]float64, e.q*e.p),
 	}
 }
 
@@ -235,37 +226,13 @@ func (w *generalWorker) describe(j int, posterior *integrator.Posterior, out *co
 // differentiate adds a group's gradient and curvatures to out. That of the law is the
 // outer product of the groups' scores (Berndt, Hall, Hall and Hausman, 1974).
 func (w *generalWorker) differentiate(j int, posterior *integrator.Posterior, out *core.Expected) {
-	w.rowScores, w.slopes = zeros(w.rowScores, len(w.fixed)), zeros(w.slopes, len(w.chain.entries))
-	logWeights, centres, factor, shape := w.chain.split(w.slopes)
-	w.integrator.Expect(&integrator.Scores{Rows: w.rowScores, Centres: centres, Factor: factor, Sums: out.ResponseSums})
-	for k, weight := range posterior.Weights {
-		logWeights[posterior.Components[k]] += weight
-	}
-	for i := range shape {
-		shape[i] = w.shapeSlope(i, posterior)
-	}
-	numeric.MulVec(w.score, w.chain.jacobian, w.slopes)
-	numeric.AddScaled(out.LawScore, 1, w.score)
-	numeric.AddOuter(out.LawCurvature, 1, w.score, w.score)
+	w.rowScores = zeros(w.rowScores, len(w.fixed))
+	w.slopes.Clear()
+	w.integrator.Expect(&integrator.Scores{Rows: w.rowScores, Centres: w.slopes.Centres, Factor: w.slopes.Factor, Sums: out.ResponseSums})
+	score := w.slopes.Score(posterior)
+	numeric.AddScaled(out.LawScore, 1, score)
+	numeric.AddOuter(out.LawCurvature, 1, score, score)
 	w.addFixed(w.data.Start[j], out)
-}
-
-// shapeSlope returns the posterior mean of the log density's derivative in one entry of the shape.
-func (w *generalWorker) shapeSlope(entry int, posterior *integrator.Posterior) (slope float64) {
-	w.shape = append(w.shape[:0], w.chain.latent.Shape...)
-	w.above, w.below = zeros(w.above, len(posterior.Weights)), zeros(w.below, len(posterior.Weights))
-	centre := w.shape[entry]
-	step := difference * max(1, math.Abs(centre))
-	w.shape[entry] = centre + step
-	w.law.LogDensity(w.shape, posterior.Points, w.above)
-	w.shape[entry] = centre - step
-	w.law.LogDensity(w.shape, posterior.Points, w.below)
-	for k, weight := range posterior.Weights {
-		if weight > 0 {
-			slope += weight * (w.above[k] - w.below[k])
-		}
-	}
-	return slope / (2 * step)
 }
 
 // addFixed adds the gradient in β, and a curvature with u integrated out of the rows'
@@ -278,7 +245,7 @@ func (w *generalWorker) addFixed(first int, out *core.Expected) {
 		x := w.data.X[(first+i)*p:][:p]
 		rowblock.AddFixed(out, x, score, weights[i])
 		clear(w.effect)
-		numeric.AddMulTVec(w.effect, weights[i], w.chain.latent.Factor, w.data.Z[(first+i)*q:][:q])
+		numeric.AddMulTVec(w.effect, weights[i], w.chain.Latent.Factor, w.data.Z[(first+i)*q:][:q])
 		numeric.SolveLower(root, w.effect)
 		numeric.AddOuter(w.explained, 1, w.effect, x)
 	}

@@ -119,38 +119,46 @@ func (l *Layout) orderTerms() {
 }
 
 // placeCrossed gives the crossed terms their columns, one connected part after another.
-// Two levels are connected if they meet the same level of the chain's last term.
 func (l *Layout) placeCrossed() {
-	outer := l.Terms[l.chain[len(l.chain)-1]]
-	type node struct{ term, level int }
-	var nodes []node
-	first := make([]int, len(l.Terms))
+	var crossed []Term
 	for _, t := range l.Crossed {
-		first[t] = len(nodes)
-		for level := range l.Terms[t].Levels {
-			nodes = append(nodes, node{t, level})
-		}
+		crossed = append(crossed, l.Terms[t])
 	}
-	parts := newPartition(len(nodes) + outer.Levels)
-	for _, t := range l.Crossed {
-		for i, level := range l.Terms[t].Level {
-			parts.join(first[t]+int(level), len(nodes)+int(outer.Level[i]))
-		}
-	}
-	members := make([][]node, len(nodes))
-	for n, member := range nodes {
-		root := parts.root(n)
-		members[root] = append(members[root], member)
-	}
-	for _, part := range members {
+	for _, part := range Connect(l.Terms[l.chain[len(l.chain)-1]], crossed) {
 		start := l.Size
 		for _, member := range part {
-			l.place(member.term, member.level)
+			l.place(l.Crossed[member.Term], member.Level)
 		}
-		if l.Size > start {
-			l.blocks = append(l.blocks, denseBlock{first: start, size: l.Size - start})
+		l.blocks = append(l.blocks, denseBlock{first: start, size: l.Size - start})
+	}
+}
+
+// Member is one level of a term.
+type Member struct{ Term, Level int }
+
+// Connect divides the levels of some terms into connected parts. Two levels are connected if
+// they meet the same level of another term, whose effects are integrated first.
+func Connect(first Term, terms []Term) [][]Member {
+	var members []Member
+	starts := make([]int, len(terms))
+	for t, term := range terms {
+		starts[t] = len(members)
+		for level := range term.Levels {
+			members = append(members, Member{t, level})
 		}
 	}
+	sets := newPartition(len(members) + first.Levels)
+	for t, term := range terms {
+		for i, level := range term.Level {
+			sets.join(starts[t]+int(level), len(members)+int(first.Level[i]))
+		}
+	}
+	parts := make([][]Member, len(members))
+	for n, member := range members {
+		root := sets.root(n)
+		parts[root] = append(parts[root], member)
+	}
+	return slices.DeleteFunc(parts, func(part []Member) bool { return part == nil })
 }
 
 // partition is a union-find structure. A set's root is its least member.
