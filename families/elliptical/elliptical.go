@@ -37,7 +37,7 @@ func (family) Info() core.Info {
 }
 
 func (family) Bind(shape core.Shape) (core.Law, error) {
-	g, parameters, err := expression.Read(shape.Options, "r", "q")
+	g, err := expression.Read(shape.Options, "r", "q")
 	if err != nil {
 		return nil, err
 	}
@@ -45,6 +45,7 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 	if err != nil {
 		return nil, err
 	}
+	parameters := g.Parameters
 	l := &law{factor: factor, expression: g, parameters: parameters, first: make([]float64, len(parameters))}
 	parameters.Start(0, 0, l.first)
 	start := l.radialAt(l.first)
@@ -53,6 +54,11 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 	}
 	if start.err != nil {
 		return nil, start.err
+	}
+	if g.NormalAt != nil {
+		if normal := l.radialAt(g.NormalAt); normal.err != nil || !normal.table.IsNormal() {
+			return nil, core.Refuse("the law is not normal at the values of normal_at: correct them, or log_density")
+		}
 	}
 	l.mayHaveCusp = start.cusp || l.radialAt(halfline.Nearby(l.first)).cusp
 	return l, nil
@@ -63,7 +69,7 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 type law struct {
 	core.BaseLaw
 	factor     *gauss.Factor
-	expression *expression.Expression
+	expression *expression.Law
 	parameters bounded.Parameters
 	// first holds the coordinates of the first start.
 	first []float64
@@ -82,10 +88,38 @@ func (l *law) Traits() core.Traits {
 	mirror := numeric.Identity(l.factor.Q)
 	numeric.AddScaled(mirror, -2, mirror)
 	names := append(l.factor.Names(), l.parameters.Names()...)
-	return core.Traits{
-		Names: names, Parameters: len(names), Symmetries: [][]float64{mirror},
+	traits := core.Traits{
+		Names: names, Parameters: len(names), Symmetries: [][]float64{mirror}, Verifies: l.expression.HasVariance(),
 		UsesBasis: true, Free: true, Transforms: true, Density: true, DensityOnly: true,
 	}
+	if l.expression.NormalAt != nil {
+		traits.Contains = []core.Nested{{Family: "normal"}}
+	}
+	return traits
+}
+
+// Embed needs no change of scale, since the v of a normal law is standard.
+func (l *law) Embed(other *core.Fitted, theta []float64) bool {
+	if l.expression.NormalAt == nil || other.Family != "normal" {
+		return false
+	}
+	l.factor.Set(theta, 1, other.Covariance)
+	l.factor.FromUser(theta, nil)
+	copy(l.own(theta), l.expression.NormalAt)
+	return true
+}
+
+func (l *law) Verify(theta []float64) error { return l.checkVariance(l.own(theta)) }
+
+func (l *law) checkVariance(coordinates []float64) error {
+	r, scalars := l.radialAt(coordinates), l.scalars(coordinates)
+	if r.err != nil || !l.expression.HasVariance() {
+		return nil
+	}
+	if err := l.expression.CheckVariance(r.table.Moment(2)/float64(l.factor.Q), scalars); err != nil {
+		return fmt.Errorf("at q = %d and the parameters %.4g, %w", l.factor.Q, scalars[1:], err)
+	}
+	return nil
 }
 
 func (l *law) Start(guess *core.Guess, theta []float64) {
@@ -195,6 +229,9 @@ func (l *law) Limits(values []float64) (limits []string) {
 		case parameter.OnBound(value):
 			limits = append(limits, fmt.Sprintf("The parameter %s is at its bound of %.4g.", parameter.Name, value))
 		}
+	}
+	if err := l.checkVariance(coordinates); err != nil {
+		limits = append(limits, fmt.Sprintf("The law is not as it is declared: %v. The fit follows the density.", err))
 	}
 	if math.IsInf(l.radialAt(coordinates).moment(1), 1) {
 		limits = append(limits, "The law of the random effects has no mean, since its tails are so heavy. The fixed effects and the population's predictions are those of its centre.")

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mathext"
 
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/internal/halfline"
 )
 
@@ -30,16 +31,13 @@ func (l *law) radialAt(coordinates []float64) *radial {
 		}
 	}
 	r := &radial{coordinates: slices.Clone(coordinates), unit: math.NaN(), constant: math.NaN()}
-	scalars := make([]float64, 1+len(coordinates))
-	scalars[0] = float64(l.factor.Q)
-	l.parameters.Values(coordinates, scalars[1:])
+	scalars := l.scalars(coordinates)
 	// A law is not told which kernel the fit uses, so it keeps to the portable one.
 	g := func(radii, logs []float64) { l.expression.Evaluate(logs, radii, scalars, true) }
 	r.table, r.err = halfline.New(g, l.factor.Q, "r")
 	if r.err == nil {
 		half := float64(l.factor.Q) / 2
-		logGamma, _ := math.Lgamma(half)
-		logSphere := math.Ln2 + half*math.Log(math.Pi) - logGamma
+		logSphere := math.Ln2 + half*math.Log(math.Pi) - numeric.LogGamma(half)
 		r.unit = r.table.Typical / math.Exp((mathext.Digamma(half)+math.Ln2)/2)
 		r.constant = 2*half*math.Log(r.unit) - logSphere - r.table.LogMass
 		r.cusp = r.table.Cusp()
@@ -50,6 +48,14 @@ func (l *law) radialAt(coordinates []float64) *radial {
 	}
 	l.recent = append(l.recent, r)
 	return r
+}
+
+// scalars returns q and the parameters' values, as the expressions take them.
+func (l *law) scalars(coordinates []float64) []float64 {
+	scalars := make([]float64, 1+len(coordinates))
+	scalars[0] = float64(l.factor.Q)
+	l.parameters.Values(coordinates, scalars[1:])
+	return scalars
 }
 
 // logDensity writes that of v at some lengths, which it overwrites.

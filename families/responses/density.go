@@ -25,7 +25,8 @@ type density struct{}
 func (density) Info() core.Info {
 	return core.Info{
 		Name: "density", Summary: "independent errors with a log density that you write",
-		Options: expression.Options("the log density of a standard error e, up to a constant", "-e - 2 * log1p(exp(-e))"),
+		Options: append(expression.Options("the log density of a standard error e, up to a constant", "-e - 2 * log1p(exp(-e))"),
+			core.Option{Name: "symmetric", Type: "boolean", Summary: "that the law is the same at -e as at e, to be checked"}),
 	}
 }
 
@@ -33,7 +34,7 @@ func (density) Info() core.Info {
 // are the number of rows, their scores in phi, and the outer products of those.
 type stated struct {
 	location
-	g          *expression.Expression
+	g          *expression.Law
 	parameters bounded.Parameters
 	// estimated lists the places of the parameters that are identified. The others stay at their starts.
 	estimated         []int
@@ -45,10 +46,11 @@ type stated struct {
 }
 
 func (density) Bind(options core.Options) (core.Distribution, error) {
-	g, parameters, err := expression.Read(options, "e")
+	g, err := expression.Read(options, "e")
 	if err != nil {
 		return nil, err
 	}
+	parameters := g.Parameters
 	if slices.Contains(parameters.Names(), "sigma2") {
 		return nil, core.Refuse(`a parameter cannot be named "sigma2", which is the errors' own squared scale: rename it`)
 	}
@@ -61,15 +63,19 @@ func (density) Bind(options core.Options) (core.Distribution, error) {
 		return nil, err
 	}
 	s.examine()
-	return s, nil
+	return s, s.checkDeclared(options)
 }
 
 func (s *stated) Traits() core.ResponseTraits {
 	n := 1 + len(s.estimated)
-	return core.ResponseTraits{
+	traits := core.ResponseTraits{
 		Names: append([]string{"sigma2"}, s.parameters.Names()...), Parameters: n, Sums: 1 + n + n*n,
 		Location: true, AnyScale: true, OffCentre: s.offCentre, Kinked: s.kinked,
 	}
+	if s.g.NormalAt != nil {
+		traits.Contains = []core.NestedResponse{{Response: "normal"}}
+	}
+	return traits
 }
 
 // law returns that of e at phi.

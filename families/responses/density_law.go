@@ -71,7 +71,7 @@ func (s *stated) tabulate(at coordinates) *errorLaw {
 	// typicalNormal is the geometric mean of |z| for a standard normal z.
 	const typicalNormal = 0.5298393546948382
 	nan := math.NaN()
-	law := &errorLaw{g: s.g, values: make([]float64, len(s.parameters)), logMass: nan, below: nan, size: nan}
+	law := &errorLaw{g: s.g.Expression, values: make([]float64, len(s.parameters)), logMass: nan, below: nan, size: nan}
 	s.parameters.Values(at[:], law.values)
 	side := func(sign float64) halfline.Function {
 		return func(r, logs []float64) {
@@ -105,20 +105,27 @@ func (s *stated) differenceMass(at coordinates) []float64 {
 	return slopes
 }
 
+// at returns g at one e.
+func (l *errorLaw) at(e float64) float64 {
+	log, slope := []float64{0}, []float64{0}
+	l.exactSlopes(0, log, slope, []float64{e}, true)
+	return log[0]
+}
+
 // findMode takes the highest of some points, and then bisects for a level slope.
 func (l *errorLaw) findMode() {
 	const points, spacing, bisections = 32, 0.25, 45
-	highest := l.g.At(0, l.values)
-	l.cornerSlope = math.Abs(2*highest-l.g.At(l.size, l.values)-l.g.At(-l.size, l.values)) / (2 * l.size)
+	highest := l.at(0)
+	l.cornerSlope = math.Abs(2*highest-l.at(l.size)-l.at(-l.size)) / (2 * l.size)
 	for k := -points; k <= points; k++ {
 		e := float64(k) * spacing * l.size
-		if log := l.g.At(e, l.values); log > highest {
+		if log := l.at(e); log > highest {
 			highest, l.mode = log, e
 		}
 	}
 	log, slope := []float64{0}, []float64{0}
 	for width := spacing * l.size / 2; width > math.Ldexp(l.size, -bisections); width /= 2 {
-		l.g.Slopes(0, log, slope, []float64{l.mode}, l.values, true)
+		l.exactSlopes(0, log, slope, []float64{l.mode}, true)
 		if slope[0] == 0 || math.IsNaN(slope[0]) {
 			return
 		}
@@ -192,14 +199,18 @@ func (l *errorLaw) slopes(name int, logs, slopes, e []float64, rows *core.Rows) 
 }
 
 // exactSlopes goes on in a straight line where g would overflow, so that a gross outlier
-// still has a density.
+// still has a density. It also mends a removable singularity at zero.
 func (l *errorLaw) exactSlopes(name int, logs, slopes, e []float64, portable bool) {
 	l.g.Slopes(name, logs, slopes, e, l.values, portable)
 	if l.err != nil {
 		return
 	}
 	low, high := -l.left.Reach(), l.right.Reach()
+	mendedLow, mendedHigh := -l.left.Mended(), l.right.Mended()
 	for i, x := range e {
+		if x > mendedLow && x < mendedHigh {
+			logs[i], slopes[i] = l.mendedSlope(name, x)
+		}
 		if math.IsNaN(slopes[i]) && x == 0 {
 			slopes[i] = 0
 		}
@@ -218,9 +229,24 @@ func (l *errorLaw) exactSlopes(name int, logs, slopes, e []float64, portable boo
 	}
 }
 
-// examine finds what kind of law the expression gives. It looks at the start, at a point
-// that is special to no expression, and far to either side in each parameter.
-func (s *stated) examine() {
+// mendedSlope serves an e near a removable singularity. A slope in a parameter hardly changes
+// there, and is taken from the nearest place at which the expression has its digits.
+func (l *errorLaw) mendedSlope(name int, e float64) (log, slope float64) {
+	side, sign := l.right, 1.0
+	if e < 0 {
+		side, sign = l.left, -1
+	}
+	logs, slopes := []float64{0}, []float64{sign * side.MendedSlope(sign*e)}
+	if name > 0 {
+		l.g.Slopes(name, logs, slopes, []float64{sign * side.Mended()}, l.values, true)
+	}
+	side.LogDensity([]float64{sign * e}, logs)
+	return logs[0], slopes[0]
+}
+
+// probes returns the start, a point that is special to no expression, and points far to either
+// side in each parameter.
+func (s *stated) probes() []coordinates {
 	first := s.firstCoordinates()
 	general := first
 	for place := range s.parameters {
@@ -241,13 +267,19 @@ func (s *stated) examine() {
 			probes = append(probes, probe)
 		}
 	}
+	return probes
+}
+
+// examine finds what kind of law the expression gives.
+func (s *stated) examine() {
+	probes := s.probes()
 	for _, probe := range probes {
 		if law := s.lawAt(probe); law.err == nil {
 			s.kinked = s.kinked || law.hasCorner()
 			s.offCentre = s.offCentre || !law.isSymmetric()
 		}
 	}
-	s.estimated = s.lawAt(general).identified()
+	s.estimated = s.lawAt(probes[1]).identified()
 	// These laws were made before it was known which slopes they need.
 	clear(s.laws)
 }
@@ -257,7 +289,7 @@ func (l *errorLaw) hasCorner() bool {
 	const near, ratio, slack, rounding = 1e-6, 100, 1.05, 1e-12
 	e := []float64{-near * l.size, near * l.size, -ratio * near * l.size, ratio * near * l.size}
 	logs, slopes := make([]float64, len(e)), make([]float64, len(e))
-	l.g.Slopes(0, logs, slopes, e, l.values, true)
+	l.exactSlopes(0, logs, slopes, e, true)
 	return math.Abs(slopes[0]-slopes[1]) > slack*math.Abs(slopes[2]-slopes[3])/ratio+rounding/l.size
 }
 
@@ -274,8 +306,8 @@ func (l *errorLaw) landmarks() []float64 {
 
 func (l *errorLaw) isSymmetric() bool {
 	return !slices.ContainsFunc(l.landmarks(), func(e float64) bool {
-		log := l.g.At(e, l.values)
-		return !(math.Abs(log-l.g.At(-e, l.values)) <= rounding*(1+math.Abs(log)))
+		log := l.at(e)
+		return !(math.Abs(log-l.at(-e)) <= rounding*(1+math.Abs(log)))
 	})
 }
 

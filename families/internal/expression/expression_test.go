@@ -16,6 +16,9 @@ func TestPrecedenceIsRs(t *testing.T) {
 		"- -r": 3, "1 + r * k": 7, "-r + k": -1, "!r < k": 1, "r > k | r < k & k > 5": 1, "(r >= 3) * 1e-1": 0.1,
 		"ifelse(r < k, log(-1), pmin(r, k))": 2, "(-r)^3": -27, "log1p(exp(1000 * r))": 3000, ".5 * pi": math.Pi / 2,
 		"log(pnorm(-20 * r))": -1805.01356068057, "log(cosh(r))": 2.30932850457779,
+		"pgamma(r, k)": 0.800851726528544, "pgamma(r, 7.5)": 0.0202522532821866, "log(besselK(r, 0))": -3.35987778464172,
+		"besselK(r, -2.7)": 0.0969221537279902, "log(besselK(1e-9 * r, 0.1))": 3.57185020040762, "log(besselK(r, 60))": 159.474652127281,
+		"log(pgamma(r * 1e-30, 40))": -2829.47825976089, "log(besselK(1000 * r, k))": -3003.77676753533,
 	} {
 		e, err := Parse(text, "r", "k")
 		if err != nil {
@@ -29,7 +32,8 @@ func TestPrecedenceIsRs(t *testing.T) {
 
 func TestSlopesMatchDifferences(t *testing.T) {
 	texts := []string{"-r^k", "k / r - r / k", "log(1 + exp(k * r))", "log(pnorm(-k * r))", "log(plogis(r * k))",
-		"ifelse(r < k, sqrt(k - r + 1), r * k)", "pmin(r, k) * pmax(r^2, k)"}
+		"ifelse(r < k, sqrt(k - r + 1), r * k)", "pmin(r, k) * pmax(r^2, k)", "log(pgamma(r^2 / 2, k) / r^k)", "pgamma(k, r)",
+		"log(besselK(k * r, k - 2) * r)", "besselK(k, r - 1)"}
 	x := make([]float64, 2*block+37)
 	for i := range x {
 		x[i] = 0.2 + float64(i)/193
@@ -59,6 +63,9 @@ func TestRefusals(t *testing.T) {
 	}
 	stated := func(text string) core.Options { return core.Options{"log_density": text} }
 	for want, options := range map[string]core.Options{
+		"takes two arguments":          stated("besselK(r)"),
+		"cannot use r":                 {"log_density": "-r", "variance": "r + 1"},
+		`names "k"`:                    {"log_density": "-r", "normal_at": map[string]any{"k": 2}},
 		"is empty":                     stated(" "),
 		`unknown function "system"`:    stated("system(1)"),
 		`unknown name "x"`:             stated("-x^2"),
@@ -77,7 +84,7 @@ func TestRefusals(t *testing.T) {
 		`cannot be named "q"`:          {"log_density": "-r", "parameters": map[string]any{"q": nil}},
 		`does not use the parameter "`: {"log_density": "-r", "parameters": map[string]any{"k": nil}},
 	} {
-		_, _, err := Read(options, "r", "q")
+		_, err := Read(options, "r", "q")
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%v: got %v, want %q", options, err, want)
 		}

@@ -70,6 +70,12 @@ func (g *graph) call(function string, argument ref) ref {
 		return g.call("log1p", inner.arguments[1])
 	case isLog && inner.op == opAdd && inner.arguments[1] == one:
 		return g.call("log1p", x)
+	case isLog && inner.function == "exp":
+		return x
+	case isLog && inner.op == opMultiply && (g.isExp(x) || g.isExp(inner.arguments[1])):
+		return g.apply(opAdd, g.call("log", x), g.call("log", inner.arguments[1]))
+	case isLog && inner.op == opDivide && (g.isExp(x) || g.isExp(inner.arguments[1])):
+		return g.apply(opSubtract, g.call("log", x), g.call("log", inner.arguments[1]))
 	case function == "log1p" && inner.function == "exp":
 		return g.apply(opSoftplus, x)
 	case isLog && inner.function == "plogis":
@@ -83,6 +89,9 @@ func (g *graph) call(function string, argument ref) ref {
 	}
 	return g.add(node{op: opCall, function: function, arguments: [3]ref{argument}})
 }
+
+// isExp says that a node is an exponential, and so is positive.
+func (g *graph) isExp(place ref) bool { return g.nodes[place].function == "exp" }
 
 // derivative adds the derivative of root in one name.
 func (g *graph) derivative(root ref, name int) ref {
@@ -131,14 +140,25 @@ func (g *graph) partial(y ref, i int) ref {
 		return g.slope("exp(x - y)", a, y)
 	case opLogPnorm:
 		return g.slope("exp(-0.5 * (x * x) - log(2 * pi) / 2 - y)", a, y)
+	case opLogPgamma:
+		return g.slope([...]string{
+			"exp((a - 1) * log(x) - x - lgamma(a) - y)",
+			"(log(pgamma(x, a * (1 + 1e-5))) - log(pgamma(x, a * (1 - 1e-5)))) / (2e-5 * a)",
+		}[i], a, y, b)
+	case opLogBesselK:
+		return g.slope([...]string{
+			"-exp(log(besselK(x, abs(a) - 1)) - y) - abs(a) / x",
+			"(log(besselK(x, a + 1e-5)) - log(besselK(x, a - 1e-5))) / 2e-5",
+		}[i], a, y, b)
 	}
 	// Comparisons are level wherever they are continuous.
 	return zero
 }
 
-// slope adds a derivative that is written in a function's argument x and its value y.
-func (g *graph) slope(text string, x, y ref) ref {
-	r := &reader{text: text, graph: g, names: []string{"x", "y"}, values: []ref{x, y}, isSlope: true}
+// slope adds a derivative that is written in a function's argument x, its value y and any second
+// argument a. Those in a shape or an order have no closed form, and are central differences.
+func (g *graph) slope(text string, values ...ref) ref {
+	r := &reader{text: text, graph: g, names: []string{"x", "y", "a"}, values: values, isSlope: true}
 	slope, err := r.readText()
 	if err != nil {
 		panic(err) // The text is ranef's own.

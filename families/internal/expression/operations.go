@@ -25,6 +25,8 @@ const (
 	opChain // a product in which zero beats Inf and NaN, as the branch not taken needs
 	opDivide
 	opPower
+	opLogPgamma
+	opLogBesselK
 	opMin
 	opMax
 	opLess
@@ -172,8 +174,6 @@ func softplus(y, x []float64, portable bool) {
 	}
 }
 
-const logRootTwoPi = 0.918938533204672741780329736406
-
 // scalar computes the operations that have no loop of their own.
 func (op operation) scalar(a, b float64) float64 {
 	if math.IsNaN(a) || op.arity() == 2 && math.IsNaN(b) {
@@ -182,6 +182,10 @@ func (op operation) scalar(a, b float64) float64 {
 	switch op {
 	case opLogPnorm:
 		return logPnorm(a)
+	case opLogPgamma:
+		return logPgamma(a, b)
+	case opLogBesselK:
+		return logBesselK(a, b)
 	case opMin:
 		return min(a, b)
 	case opMax:
@@ -207,14 +211,4 @@ func indicator(holds bool) float64 {
 		return 1
 	}
 	return 0
-}
-
-// logPnorm is log Φ(x). Where Φ is about to underflow, the series of Mills' ratio is good to 1e-12.
-func logPnorm(x float64) float64 {
-	const farTail = -35
-	if x > farTail {
-		return math.Log(math.Erfc(-x/math.Sqrt2) / 2)
-	}
-	s := 1 / (x * x)
-	return -x*x/2 - logRootTwoPi - math.Log(-x) + math.Log1p(s*(-1+s*(3+s*(-15+s*105))))
 }

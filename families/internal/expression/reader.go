@@ -17,8 +17,11 @@ var operators = map[string]operation{
 	"<=": opAtMost, ">=": opAtMost, "<": opLess, ">": opLess, "==": opEqual, "!=": opUnequal, "&": opAnd, "|": opOr,
 }
 
-// choices holds the functions of several arguments.
+// choices holds the functions that choose among their arguments.
 var choices = map[string]operation{"pmin": opMin, "pmax": opMax, "min": opMin, "max": opMax, "ifelse": opIfElse}
+
+// logarithms holds the functions of two arguments, as the operations that give their logs.
+var logarithms = map[string]operation{"pgamma": opLogPgamma, "besselK": opLogBesselK}
 
 // reader adds an expression's tree to a graph. It keeps its first error.
 type reader struct {
@@ -110,14 +113,19 @@ func (r *reader) operator(n *syntax.Node, operands []ref) ref {
 
 func (r *reader) call(n *syntax.Node, arguments []ref) ref {
 	op, isChoice := choices[n.Text]
+	logarithm, byLog := logarithms[n.Text]
 	if function := syntax.Functions[n.Text]; function != nil && (function.Slope != "" || r.isSlope) {
 		op = opCall
+	} else if byLog {
+		op = logarithm
 	} else if !isChoice {
 		return r.fail(n, "unknown function %q: the functions are %s", n.Text, strings.Join(functionNames(), ", "))
 	}
 	switch {
 	case len(arguments) != op.arity():
 		return r.fail(n, "%s takes %s", n.Text, [...]string{1: "one argument", 2: "two arguments", 3: "three arguments"}[op.arity()])
+	case byLog:
+		return r.graph.call("exp", r.graph.apply(op, arguments...))
 	case isChoice:
 		return r.graph.apply(op, arguments...)
 	}
@@ -126,7 +134,7 @@ func (r *reader) call(n *syntax.Node, arguments []ref) ref {
 
 // functionNames lists all that a log density can call.
 func functionNames() []string {
-	names := slices.Collect(maps.Keys(choices))
+	names := slices.AppendSeq(slices.Collect(maps.Keys(choices)), maps.Keys(logarithms))
 	for name, function := range syntax.Functions {
 		if function.Slope != "" {
 			names = append(names, name)

@@ -5,7 +5,7 @@
 // That is the law of the length of q numbers with the log density g. The table is over
 // x = log r, where no scale is special and a power of r is an exponential.
 //
-// The package imports only core.
+// The package imports only core and core/numeric.
 package halfline
 
 import (
@@ -14,6 +14,7 @@ import (
 	"sort"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 const (
@@ -37,8 +38,10 @@ type Table struct {
 	// Typical is the geometric mean of r.
 	Typical float64
 
-	g Function
-	q float64
+	// g is mended by limit.
+	g     Function
+	limit limit
+	q     float64
 	// peak is the scan's highest log density of x.
 	peak float64
 	// scan holds that log density from x = −reach on, as far as it is finite.
@@ -51,9 +54,11 @@ type Table struct {
 }
 
 // New returns the table of g for q numbers. It refuses a g that is not finite where the law
-// has mass, or that has no integral. Messages call r by the given name.
+// has mass, unless that is at zero and it has a limit there, or that has no integral.
+// Messages call r by the given name.
 func New(g Function, q int, name string) (*Table, error) {
-	t := &Table{g: g, q: float64(q), last: math.Inf(1)}
+	nearZero := findLimit(g)
+	t := &Table{g: nearZero.mend(g), limit: nearZero, q: float64(q), last: math.Inf(1)}
 	if err := t.survey(name); err != nil {
 		return nil, err
 	}
@@ -178,6 +183,22 @@ func (t *Table) Cusp() bool {
 	power := math.Log2((logs[2] - logs[0]) / (logs[1] - logs[0]))
 	// From the fourth power on, a corner is too slight for any rule to notice.
 	return !(math.Abs(power-2) < 2e-3 || power > 3.9)
+}
+
+// IsNormal says whether g falls as the square of r, from well inside the law to its tail.
+func (t *Table) IsNormal() bool {
+	// That leaves room for a law that is normal only in a limit, as t is.
+	const tolerance = 1e-4
+	multiples := []float64{0, 1, 0.3, 2, 5}
+	radii, logs := slices.Clone(multiples), make([]float64, len(multiples))
+	numeric.Scale(radii, t.Typical)
+	t.LogDensity(radii, logs)
+	for k, multiple := range multiples {
+		if !(math.Abs(logs[k]-logs[0]-multiple*multiple*(logs[1]-logs[0])) < tolerance) {
+			return false
+		}
+	}
+	return true
 }
 
 // Tail returns the probability of more than r.
