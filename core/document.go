@@ -138,6 +138,12 @@ type Fit struct {
 	// Normal is the same model with normal effects, beside a fit of another family. It
 	// is nil where that model has no fit, or no standard errors were asked for.
 	Normal *NormalFit `json:"normal,omitempty"`
+	// Members is set for an average, whose LogLik, Parameters and Criteria are its heaviest member's.
+	Members []MemberFit `json:"members,omitempty"`
+	// Sharper holds an average's fixed effects with observed errors, beside anchored ones. They take
+	// one law as true of all groups, which OneLaw checks where there are terms between groups.
+	Sharper []Estimate `json:"sharper,omitempty"`
+	OneLaw  *OneLaw    `json:"one_law,omitempty"`
 	// Overdispersion is Pearson's ratio, for counts that vary clearly more than the response allows.
 	Overdispersion float64 `json:"overdispersion,omitempty"`
 	// Explained holds the intraclass correlation and R². It is nil in a document of version 1.

@@ -17,11 +17,16 @@ var (
 
 // findComponents finds the family and the response that the fit was made with. A user's own is
 // never taken for a built-in one of the same name, nor the reverse.
-func (s *Saved) findComponents(registry *core.Registry) error {
+func (s *Saved) findComponents(registry *core.Registry) (err error) {
 	d, fit := s.Document, s.Fit
 	var found bool
 	s.Model.Family, found = findMeant(&registry.Families, fit.Family, makerOf(d, fit.Family, d.Own.Families, firstFamilies, secondFamilies))
-	if !found {
+	if fit.Members != nil {
+		s.Model.Family, err = s.openMembers(registry)
+		if err != nil {
+			return err
+		}
+	} else if !found {
 		return core.Refuse("the fit's family %q is not built in: name its plugin with --plugin, or open it with the program that made it. "+
 			"A saved fit never starts a plugin, nor takes a built-in family of the same name", fit.Family)
 	}

@@ -58,6 +58,9 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	if err := addExplained(&fit, s); err != nil {
 		return core.Fit{}, err
 	}
+	if err := describeMembers(ctx, &fit, s, options); err != nil {
+		return core.Fit{}, err
+	}
 	if !options.NoGroupEffects {
 		err = addGroups(&fit, s)
 	}
@@ -134,6 +137,9 @@ func dropIntercept(fit *core.Fit, p int) {
 	fit.Estimates = fit.Estimates[1:]
 	if fit.Normal != nil {
 		fit.Normal.Estimates = fit.Normal.Estimates[1:]
+	}
+	if fit.Sharper != nil {
+		fit.Sharper = fit.Sharper[1:]
 	}
 	if fit.FixedCovariance == nil {
 		return

@@ -46,7 +46,8 @@ func RecordRows(document *core.Document, solutions []*optimizers.Solution, path 
 }
 
 func mayNeedRows(s *optimizers.Solution) bool {
-	return !adjusted.HasSummaries(s.Model.Structure, s.Data()) || predictive.NeedsRows(s.Traits(), s.ResponseTraits(), s.Data())
+	needsRows := func(m optimizers.Member) bool { return predictive.NeedsRows(m.Traits(), s.ResponseTraits(), s.Data()) }
+	return !adjusted.HasSummaries(s.Model.Structure, s.Data()) || slices.ContainsFunc(s.Members(), needsRows)
 }
 
 // roundOutliers cuts each row's weight to its first digit, since all its digits give the row's residual.

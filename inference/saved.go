@@ -41,6 +41,11 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 	if fit.Sample != nil {
 		return nil, core.Refuse("fit %d was made from a sample of the groups, only to compare laws: fit the family %s to use it", index, fit.Family)
 	}
+	return open(document, fit, registry, fmt.Sprint("fit ", index))
+}
+
+// open is [Open] for any fit of a document, which the name stands for in messages.
+func open(document *core.Document, fit *core.Fit, registry *core.Registry, name string) (*Saved, error) {
 	s := &Saved{Document: document, Fit: fit, Model: core.Model{
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
 		Categories: len(document.Design.Categories), Structure: fit.Structure,
@@ -55,7 +60,7 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 		err = s.checkAdjusted()
 	}
 	if errors.Is(err, core.ErrRefused) {
-		err = fmt.Errorf("fit %d is damaged: %w", index, err)
+		err = fmt.Errorf("%s is damaged: %w", name, err)
 	}
 	if err != nil {
 		return nil, err

@@ -24,7 +24,10 @@ var ErrUnbounded = working.ErrUnbounded
 // result is never below one whose model this one contains. A run that stops short is
 // no error: see [Solution.Status]. Cancelling ctx ends the fit with its cause.
 func (p *Problem) Fit(ctx context.Context, model core.Model, settings Settings, earlier ...*Solution) (*Solution, error) {
-	return p.fit(ctx, model, settings, earlier, nil)
+	if model.Candidates() != nil {
+		return p.fitAverage(ctx, model, settings, withMembers(earlier))
+	}
+	return p.fit(ctx, model, settings, withMembers(earlier), nil)
 }
 
 // fit is [Problem.Fit]. waiting lists the models that contain this one, and wait for its fit.
@@ -235,8 +238,8 @@ func (p *Problem) Reconcile(ctx context.Context, solutions []*Solution) error {
 // improvedFrom returns what a search from other fits finds, if that is higher, and else s.
 func (s *Solution) improvedFrom(ctx context.Context, others ...*Solution) (*Solution, error) {
 	b := s.binding
-	starts := b.starts(others)
-	if starts == nil {
+	starts := b.starts(withMembers(others))
+	if starts == nil || s.Averaged != nil {
 		return s, nil
 	}
 	engine, err := b.newEngine(ctx, s.optimum.Refinement)

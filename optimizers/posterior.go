@@ -10,6 +10,9 @@ import (
 // Posteriors returns each group's log-likelihood and the posterior of its random
 // effects. Probabilities follow [Solution.At]. The log-likelihoods are never restricted ones.
 func (s *Solution) Posteriors() (*core.Posteriors, error) {
+	if s.Averaged != nil {
+		return s.pooledPosteriors()
+	}
 	posteriors, err := s.optimum.Posteriors()
 	if err != nil {
 		return nil, err
@@ -36,8 +39,18 @@ func (s *Solution) LogGradient(points []float64) ([]float64, error) {
 //	P(class k | y_j) ∝ π_k f_k(y_j),
 //
 // where f_k is the likelihood under the law of that class alone.
-func (s *Solution) Classes() ([]float64, error) { return s.optimum.Classes() }
+func (s *Solution) Classes() ([]float64, error) {
+	if !s.traits.Mixture() {
+		return nil, nil
+	}
+	return s.optimum.Classes()
+}
 
 // Joint returns what the rows say of all the effects together. It is nil unless the model
 // has several terms, all of them normal, and errors whose covariance has no parameters.
-func (s *Solution) Joint(ctx context.Context) (*core.Joint, error) { return s.optimum.Joint(ctx) }
+func (s *Solution) Joint(ctx context.Context) (*core.Joint, error) {
+	if s.Averaged != nil {
+		return nil, nil
+	}
+	return s.optimum.Joint(ctx)
+}

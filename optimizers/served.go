@@ -14,6 +14,9 @@ import (
 // ([core.ErrRefused]) that gives the way out. Normal effects on several terms have an engine
 // of their own, and get no strategies.
 func Serve(model core.Model, law core.Traits, features core.Features, settings Settings) (Settings, error) {
+	if model.Candidates() != nil {
+		return settings, serveAverage(model, features, settings)
+	}
 	response, err := model.Distribution()
 	if err != nil {
 		return settings, err

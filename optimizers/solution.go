@@ -40,6 +40,8 @@ type Solution struct {
 	Method     core.Method
 	Search     core.Search
 	Warnings   []string
+	// Averaged lists all the fits of an average, with weight or without. See [Solution.Members].
+	Averaged []Member
 
 	binding *binding
 	traits  core.Traits
@@ -94,7 +96,14 @@ func Restore(ctx context.Context, data *core.Data, model core.Model, parameters 
 	if err != nil {
 		return nil, err
 	}
-	b, err := (&Problem{data: checked}).bind(ctx, model, settings)
+	return (&Problem{data: checked}).restore(ctx, model, parameters, settings)
+}
+
+func (p *Problem) restore(ctx context.Context, model core.Model, parameters core.Parameters, settings Settings) (*Solution, error) {
+	if model.Candidates() != nil {
+		return p.restoreAverage(ctx, model, settings)
+	}
+	b, err := p.bind(ctx, model, settings)
 	if err != nil {
 		return nil, err
 	}

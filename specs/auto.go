@@ -29,6 +29,9 @@ func (p *Plan) IsAuto() bool { return p.Spec.Family[0].Name == auto }
 
 // findFamily looks a family up. For auto it gives the normal one.
 func (p *Plan) findFamily(c Component) (core.Family, error) {
+	if p.isAverage(c) {
+		return p.findAverage(c)
+	}
 	family, err := findOrAuto(&p.Spec, "family", &p.Settings.Registry.Families, c)
 	if err != nil || c.Name != auto {
 		return family, err

@@ -237,7 +237,7 @@ func TestWhatCannotBeIdentifiedIsNamed(t *testing.T) {
 		f = f.oneTerm()
 		result, err := f.try(plainCSV(study(slices.Repeat([]int{1}, 30)...)), "y ~ 1 + (1 | g)")
 		// Only a law that can take in a normal error is confounded with it.
-		if slices.Contains([]string{"normal", "normalmix", "t", "skewnormal", "skewt"}, f.spec.Family[0].Name) {
+		if slices.Contains([]string{"normal", "normalmix", "scalemix", "t", "skewnormal", "skewt"}, f.spec.Family[0].Name) {
 			wantRefusal(f.T, err, "one row")
 		} else if err != nil || !strings.Contains(strings.Join(result.Best().Warnings, " "), "Every group has one row") {
 			f.Errorf("got %v, want a fit with a warning", err)

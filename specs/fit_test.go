@@ -44,7 +44,12 @@ func TestEveryExampleConverges(t *testing.T) {
 				t.Error(err, result.Skipped)
 			}
 			for _, fit := range result.Fits {
-				used["family "+fit.Family], used["response "+fit.Response] = true, true
+				for _, member := range fit.Members {
+					used["family "+member.Family] = true
+				}
+				for _, member := range fit.Weighted() {
+					used["family "+member.Family], used["response "+member.Response] = true, true
+				}
 				if fit.Status != core.Converged {
 					t.Errorf("%s %d with %s: %s", fit.Family, fit.Masses, fit.Response, fit.Status)
 				}

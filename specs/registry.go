@@ -14,6 +14,7 @@ import (
 	"github.com/ranef-project/ranef/families/normalmix"
 	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/families/responses"
+	"github.com/ranef-project/ranef/families/scalemix"
 	"github.com/ranef-project/ranef/families/signflip"
 	"github.com/ranef-project/ranef/families/skewnormal"
 	"github.com/ranef-project/ranef/families/skewt"
@@ -40,7 +41,7 @@ func Builtin() *core.Registry {
 	registry := new(core.Registry)
 	err := errors.Join(
 		registry.Families.AddBuiltIn(msnpml.New(), npml.New(), normal.New(), signflip.New(), symmetric.New(),
-			normalmix.New(), studentt.New(), skewnormal.New(), skewt.New(), elliptical.New()),
+			normalmix.New(), scalemix.New(), studentt.New(), skewnormal.New(), skewt.New(), elliptical.New()),
 		registry.Responses.AddBuiltIn(responses.All()...),
 		registry.ESteps.AddBuiltIn(optimizers.ESteps()...),
 		registry.CMSteps.AddBuiltIn(optimizers.CMSteps()...),
@@ -57,7 +58,12 @@ func Builtin() *core.Registry {
 func ownComponents(solutions []*optimizers.Solution) (own core.OwnComponents) {
 	builtin := Builtin()
 	for _, s := range solutions {
-		own.Families = appendIfOwn(own.Families, s.Model.Family, &builtin.Families)
+		if s.Averaged == nil {
+			own.Families = appendIfOwn(own.Families, s.Model.Family, &builtin.Families)
+		}
+		for _, member := range s.Averaged {
+			own.Families = appendIfOwn(own.Families, member.Model.Family, &builtin.Families)
+		}
 		own.Responses = appendIfOwn(own.Responses, s.Model.Response, &builtin.Responses)
 	}
 	return own

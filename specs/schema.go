@@ -22,7 +22,7 @@ func Schema(registry *core.Registry) *jsonschema.Schema {
 	properties := forms.Properties(reflect.TypeFor[Spec]())
 	auto := core.Info{Name: "auto", Summary: "the fastest that suits the model"}
 	for key, schema := range map[string]*strict.Schema{
-		"family":      strict.OneOrMany(componentSchema(append(infos(&registry.Families), AutoFamily())...)),
+		"family":      strict.OneOrMany(componentSchema(append(infos(&registry.Families), AutoFamily(), AverageFamily())...)),
 		"response":    strict.OneOrMany(componentSchema(infos(&registry.Responses)...)),
 		"variance":    strict.OneOrMany(componentSchema(varianceKinds()...)),
 		"correlation": strict.OneOrMany(componentSchema(correlationKinds()...)),

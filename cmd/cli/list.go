@@ -43,7 +43,7 @@ type shelf struct {
 
 func catalogue(registry *core.Registry) []shelf {
 	return []shelf{
-		{"family", "families", "Laws of the random effects", append(infos(&registry.Families), specs.AutoFamily())},
+		{"family", "families", "Laws of the random effects", append(infos(&registry.Families), specs.AutoFamily(), specs.AverageFamily())},
 		{"response", "responses", "Laws of the response", infos(&registry.Responses)},
 		{"estep", "esteps", "E-steps", infos(&registry.ESteps)},
 		{"cmstep", "cmsteps", "CM-steps", infos(&registry.CMSteps)},

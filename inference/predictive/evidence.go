@@ -31,14 +31,24 @@ func EvidenceOf(ctx context.Context, s *optimizers.Solution) (*Evidence, error) 
 		return nil, err
 	}
 	fit := &core.Fit{GroupEffects: result.GroupEffects(s, posteriors), FurtherEffects: result.FurtherEffects(s.Data(), posteriors)}
+	for _, member := range s.Averaged {
+		if member.Weight == 0 {
+			continue
+		}
+		own, err := EvidenceOf(ctx, member.Solution)
+		if err != nil {
+			return nil, err
+		}
+		fit.Members = append(fit.Members, core.MemberFit{Fit: *own.Fit, Weight: member.Weight})
+	}
 	fit.Joint, err = s.Joint(ctx)
 	return &Evidence{Model: s.InEffect(), Parameters: s.Parameters, Fit: fit, Rows: s.Data()}, err
 }
 
-// Predict predicts some rows, which must have the model's columns. It first conditions them on the
+// predict is [Evidence.Predict] for one member. It first conditions the rows on the
 // evidence, by the layer that ties them together. After that each is a row of a model with one
 // random term and independent errors, which a [predictor] serves.
-func (e *Evidence) Predict(ctx context.Context, data *core.Data, options Options) (*Predictions, error) {
+func (e *Evidence) predict(ctx context.Context, data *core.Data, options Options) (*Predictions, error) {
 	condition := e.conditionOnGroups
 	switch {
 	case e.whitens(data, options):
@@ -117,7 +127,16 @@ func (e *Evidence) knowsAny(data *core.Data) bool {
 }
 
 // NeedsFittedRows says whether predicting some rows takes more than a fit's saved effects.
-func (e *Evidence) NeedsFittedRows(m *bound.Model, data *core.Data, options Options) bool {
+func (e *Evidence) NeedsFittedRows(data *core.Data, options Options) bool {
+	members, _ := e.members()
+	return slices.ContainsFunc(members, func(member *Evidence) bool {
+		// A model that cannot be bound is refused when it predicts.
+		m, err := bound.New(member.Model, member.Parameters, data.Random)
+		return err == nil && member.needsFittedRows(m, data, options)
+	})
+}
+
+func (e *Evidence) needsFittedRows(m *bound.Model, data *core.Data, options Options) bool {
 	correlated := e.Model.Structure.Correlation.Name != ""
 	if options.Marginal {
 		return false

@@ -16,6 +16,8 @@ import (
 
 // Simulate is inference.Simulate.
 func Simulate(model core.Model, parameters core.Parameters, data *core.Data, seed uint64) (*core.Data, error) {
+	member := drawMember(model, parameters, numeric.Seed(seed, -1))
+	model, parameters = member.Model, member.Parameters
 	m, err := bound.New(model.With(data.Features()), parameters, data.Random)
 	if err != nil {
 		return nil, err

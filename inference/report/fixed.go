@@ -24,6 +24,11 @@ func (r *report) fixed() (page.Section, error) {
 		ratios.Caption = reading.RatiosNote
 		section.Add(ratios)
 	}
+	if r.fit.Sharper != nil {
+		sharper := r.estimateTable(reading.SharperTitle, r.fit.Sharper)
+		sharper.Caption = r.fit.OneLawNote()
+		section.Add(sharper)
+	}
 	if r.fit.Normal != nil {
 		normal := r.estimateTable(r.fit.NormalTitle(), r.fit.Normal.Estimates)
 		normal.Caption = r.fit.NormalAIC() + "."

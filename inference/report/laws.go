@@ -7,13 +7,13 @@ import (
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
-// laws is the section on the laws that the family auto compared. It is empty under any other family.
+// laws is the section on the laws that the family auto compared, or that an average weighed. It is empty under any other family.
 func (r *report) laws() (page.Section, error) {
-	if !r.fit.Leads() {
+	if !r.fit.HasLaws() {
 		return page.Section{}, nil
 	}
 	section := page.Section{Title: reading.LawsTitle}
-	section.Add(page.Text(r.fit.LawsVerdict()))
+	section.Add(paragraphs(r.fit.LawsVerdict())...)
 	if rows, best := r.fit.LawsTable(); rows != nil {
 		for _, row := range rows[1:] {
 			for i := 1; i < len(row); i++ {

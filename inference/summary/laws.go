@@ -5,9 +5,9 @@ import (
 	"github.com/ranef-project/ranef/inference/terminal"
 )
 
-// formatLaws gives the account that the family auto makes of the law of the effects.
+// formatLaws gives the account that the family auto, or an average, makes of the law of the effects.
 func formatLaws(fit reading.Fit) string {
-	if !fit.Leads() {
+	if !fit.HasLaws() {
 		return ""
 	}
 	rows, best := fit.LawsTable()
@@ -19,4 +19,12 @@ func formatLaws(fit reading.Fit) string {
 	}
 	rows[best][0] = "*"
 	return reading.LawsTitle + "\n" + rows.Format("ll") + terminal.Notes(fit.LawsCaption(), fit.LawsVerdict())
+}
+
+// formatSharper sets an average's own errors beside the anchored ones.
+func formatSharper(fit reading.Fit) string {
+	if fit.Sharper == nil {
+		return ""
+	}
+	return formatEstimates(reading.SharperTitle, fit.Sharper, fit.Level) + terminal.Notes(fit.OneLawNote())
 }

@@ -34,6 +34,7 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 		formatCriteria(fit.Fit),
 		formatFixed(fit),
 		ratios,
+		formatSharper(fit),
 		formatNormal(fit),
 		formatEstimates(reading.ThresholdsTitle, fit.Thresholds(), fit.Level),
 		formatVariances(fit),
@@ -57,6 +58,9 @@ func formatModel(fit reading.Fit) string {
 	rows.Add("Family", familyOf(fit.Fit)+": "+fit.Solution.Model.Family.Info().Summary)
 	if fit.Leads() {
 		rows[len(rows)-1][1] = "auto, led by " + familyOf(fit.Fit) + " effects"
+	}
+	if fit.Leads() && fit.Members != nil {
+		rows[len(rows)-1][1] = "auto, led by the average over laws"
 	}
 	if masses := massesOf(fit.Fit); masses != "" {
 		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {

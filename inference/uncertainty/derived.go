@@ -27,6 +27,10 @@ func (f *FixedEffects) Derive(ctx context.Context, function Function) (values, e
 	if err != nil {
 		return nil, nil, err
 	}
+	if u.pooled != nil {
+		errors, err = u.derivePooled(ctx, function, values)
+		return values, errors, err
+	}
 	if u.kind != Anchored {
 		errors, err = errorsOf(ctx, u.own, function, len(values))
 		return values, errors, err

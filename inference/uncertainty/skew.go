@@ -124,7 +124,9 @@ func followsSkew(s *optimizers.Solution, term string) (bool, error) {
 	if s.Traits().Gaussian {
 		return false, nil
 	}
-	if len(s.Traits().Shifts) > 0 {
+	// An average has already weighed the skew that any of its members can follow.
+	isFree := func(m optimizers.Member) bool { return len(m.Traits().Shifts) > 0 }
+	if len(s.Traits().Shifts) > 0 || slices.ContainsFunc(s.Averaged, isFree) {
 		return true, nil
 	}
 	terms := s.Data().Random

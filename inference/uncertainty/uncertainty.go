@@ -47,6 +47,8 @@ type Analysis struct {
 	// no free coordinates or it has not yet been needed.
 	anchor *anchor
 	own    *delta.Expansion
+	// pooled stands in for own in an average, unless its errors are anchored.
+	pooled *pooled
 	// fixed is nil if the fixed effects have no errors of this kind.
 	fixed *FixedEffects
 }
@@ -84,6 +86,9 @@ func (u *Analysis) isOwnAnchor() bool {
 
 // findOwnFixed gives the fixed effects errors from the solution's own likelihood.
 func (u *Analysis) findOwnFixed(ctx context.Context) (err error) {
+	if u.solution.Averaged != nil {
+		return u.findPooledFixed(ctx)
+	}
 	u.own, err = delta.New(ctx, u.solution, delta.Information(u.kind))
 	if err != nil || u.own == nil {
 		return err
@@ -132,7 +137,7 @@ func (u *Analysis) AddErrors(ctx context.Context, fit *core.Fit, level float64, 
 	missing := u.fixed.describe(fit.Estimates, level)
 	missing = append(missing, u.describeOthers(ctx, fit.Estimates, level, onBoundary)...)
 	u.limitRatios(ctx, fit, level)
-	if err := cmp.Or(u.describeStudies(ctx, fit, level), context.Cause(ctx)); err != nil {
+	if err := cmp.Or(u.describeStudies(ctx, fit, level), u.describeAverage(ctx, fit, level), context.Cause(ctx)); err != nil {
 		return err
 	}
 	// The masses of a fit that has run off have been warned of.
@@ -154,6 +159,16 @@ var noMargin = margin{math.NaN(), math.NaN(), math.NaN()}
 
 func symmetricMargin(value, se, z float64) margin { return margin{se, value - z*se, value + z*se} }
 
+// varianceMargin has limits on the log scale. Within one error of zero the upper one would grow
+// without end, and a straight line meets it there.
+func varianceMargin(value, se, z float64) margin {
+	if se < value {
+		lower, upper := delta.LogLimits(value, z*se/value)
+		return margin{se, lower, upper}
+	}
+	return margin{se, 0, value + math.Expm1(z)*se}
+}
+
 // describeOthers gives margins to all but the fixed effects. It returns the names of
 // those that lack an error for no reason that the fit has been warned of.
 func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate, level float64, onBoundary []bool) (missing []string) {
@@ -168,6 +183,9 @@ func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate
 		m := noMargin
 		if u.kind == Anchored && u.anchor.normal != nil {
 			m = u.anchoredMargin(ctx, estimates, i, level, variances[i])
+		}
+		if u.pooled != nil {
+			m = u.pooledMargin(e.Estimate, i, z, variances[i])
 		}
 		if math.IsNaN(m.upper) && u.own != nil && !fixedByModel {
 			m = u.ownMargin(ctx, e.Estimate, i, z, variances[i], onBoundary[i])
@@ -215,15 +233,12 @@ func (u *Analysis) ownMargin(ctx context.Context, value float64, i int, z float6
 		m.se = u.own.StandardError(i)
 	}
 	switch {
-	case variance && m.se < value:
-		m.lower, m.upper = delta.LogLimits(value, z*m.se/value)
-	case variance && u.solution.Traits().Gaussian && (value == 0 || !onBoundary):
+	case variance && !(m.se < value) && u.solution.Traits().Gaussian && (value == 0 || !onBoundary):
 		m.lower, m.upper = 0, u.own.ProfileLimit(ctx, i, z)
 	case math.IsNaN(m.se):
 		return noMargin
 	case variance:
-		// Within one error of zero the log scale's limit grows without end. This one meets it there.
-		m.lower, m.upper = 0, value+math.Expm1(z)*m.se
+		return varianceMargin(value, m.se, z)
 	case u.own.Estimates[i].Effect == core.CovarianceEffect:
 		return symmetricMargin(value, m.se, z)
 	default:
@@ -246,7 +261,7 @@ func (u *Analysis) warnOfKind(fit *core.Fit) {
 	case u.kind == Anchored && !u.isOwnAnchor() && u.anchor.normal.Solution.Status != core.Converged:
 		result.Warn(fit, "The errors are anchored to a fit with normal effects that did not converge (%s). Check them by a bootstrap of groups.", u.anchor.normal.Solution.Status)
 	}
-	if u.own == nil && u.solution.Traits().Parameters > 0 {
+	if u.own == nil && u.solution.Traits().Parameters > 0 && len(u.solution.Traits().Names) > 0 {
 		result.Warn(fit, "Family %s gives no unconstrained coordinates, so its own parameters have no standard errors. Set bootstrap to get them.", fit.Family)
 	}
 }

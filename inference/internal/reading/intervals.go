@@ -32,6 +32,9 @@ func (f Fit) IntervalsNote() string {
 	if f.Errors != "anchored" && f.Masses > 0 {
 		kind += " They take the number of masses as known."
 	}
+	if f.Errors != "anchored" {
+		kind = Join(kind, f.OneLawNote())
+	}
 	law := fmt.Sprintf("The %.4g%% intervals are Wald's, by the normal law.", 100*f.Level)
 	if StatisticName(f.Estimates) == "t" {
 		law = fmt.Sprintf("The %.4g%% intervals and the tests are by the t law on the df shown.", 100*f.Level)

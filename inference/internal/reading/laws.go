@@ -38,43 +38,82 @@ func Ranked(document *core.Document) (indices []int, chosen int) {
 	return indices, document.Selected
 }
 
-// LawsTable sets the laws side by side, under a row of titles: their criterion, and the fixed
-// effects that depend on them most. best is the row of the law that the data favour.
+// HasLaws says that the fit comes with an account of the law: it leads under the family auto, or is an average.
+func (f Fit) HasLaws() bool { return f.Leads() || f.Members != nil }
+
+// comparedLaws returns the fits that are set side by side, the one that the others are measured
+// from, and the criterion.
+func (f Fit) comparedLaws() (compared []*core.Fit, first *core.Fit, by string) {
+	if !f.Leads() {
+		return []*core.Fit{f.Fit}, &f.Members[0].Fit, "bic_groups"
+	}
+	for _, i := range f.Document.Laws.Compared {
+		compared = append(compared, &f.Document.Fits[i])
+	}
+	return compared, compared[0], f.Document.Criterion
+}
+
+// LawsTable sets the laws side by side, under a row of titles: their criterion, their weight in an
+// average, and the fixed effects that depend on them most. best is the row of the law that the data
+// favour, or of the average.
 func (f Fit) LawsTable() (rows terminal.Grid, best int) {
 	// More columns would not fit a terminal.
 	const mostTerms = 3
-	laws, by := f.Document.Laws, f.Document.Criterion
-	if len(laws.Compared) < 2 {
+	compared, first, by := f.comparedLaws()
+	hasAverage := slices.ContainsFunc(compared, func(fit *core.Fit) bool { return fit.Members != nil })
+	if len(compared) < 2 && !hasAverage {
 		return nil, 0
 	}
 	rows = terminal.Grid{{"family", "masses", "loglik", "parameters", "Δ" + by}}
-	compared := make([]*core.Fit, len(laws.Compared))
-	for k, i := range laws.Compared {
-		fit := &f.Document.Fits[i]
-		compared[k] = fit
-		name, masses, distance := terminal.Label(fit.Family, fit.FamilyOptions), "", ""
-		if fit.Masses > 0 {
-			masses = strconv.Itoa(fit.EffectiveMasses)
+	var listed []*core.Fit
+	var weights []string
+	for _, fit := range compared {
+		if fit == first && hasAverage {
+			// The normal law is the average's first member.
+			best = 1
+			continue
 		}
-		if value, known := fit.Criteria[by]; known {
-			distance = terminal.Decimals(value-compared[0].Criteria[by], 1)
+		for k := range fit.Members {
+			listed, weights = append(listed, &fit.Members[k].Fit), append(weights, terminal.Decimals(fit.Members[k].Weight, 3))
 		}
-		if fit.Status != core.Converged {
-			name += ", not converged"
+		listed, weights = append(listed, fit), append(weights, "")
+		if !f.Leads() || fit == &f.Document.Fits[f.Document.Laws.Best] {
+			best = len(listed)
 		}
-		rows.Add(name, masses, terminal.Decimals(fit.LogLik, 2), strconv.Itoa(fit.Parameters), distance)
 	}
-	shifts := f.shifts(compared...)
+	for _, fit := range listed {
+		rows.Add(lawRow(fit, first, by)...)
+	}
+	rows.AddColumn("weight", weights)
+	shifts := f.shifts(first, listed...)
 	shifts = shifts[:min(len(shifts), mostTerms)]
 	slices.SortFunc(shifts, func(a, b shift) int { return a.index - b.index })
 	for _, shift := range shifts {
-		values := make([]*float64, len(compared))
-		for k, fit := range compared {
+		values := make([]*float64, len(listed))
+		for k, fit := range listed {
 			values[k] = fit.Estimates[shift.index].Value()
 		}
 		rows.AddColumn(shift.term, terminal.Aligned(values))
 	}
-	return rows, 1 + slices.Index(laws.Compared, laws.Best)
+	return rows, best
+}
+
+// lawRow starts a law's row of the table. An average has no likelihood of its own.
+func lawRow(fit, first *core.Fit, by string) []string {
+	if fit.Members != nil {
+		return []string{"average of these", "", "", "", ""}
+	}
+	name, masses, distance := terminal.Label(fit.Family, fit.FamilyOptions), "", ""
+	if fit.Masses > 0 {
+		masses = strconv.Itoa(fit.EffectiveMasses)
+	}
+	if value, known := fit.Criteria[by]; known {
+		distance = terminal.Decimals(value-first.Criteria[by], 1)
+	}
+	if fit.Status != core.Converged {
+		name += ", not converged"
+	}
+	return []string{name, masses, terminal.Decimals(fit.LogLik, 2), strconv.Itoa(fit.Parameters), distance}
 }
 
 // shift is how far a fixed effect moves with the law.
@@ -88,8 +127,8 @@ type shift struct {
 
 // shifts returns the furthest that each fixed effect lies from the normal law's under some fits,
 // the furthest first. A sample's errors are the whole's, scaled up.
-func (f Fit) shifts(fits ...*core.Fit) (shifts []shift) {
-	normal, withErrors := &f.Document.Fits[f.Document.Laws.Compared[0]], f.Estimates
+func (f Fit) shifts(normal *core.Fit, fits ...*core.Fit) (shifts []shift) {
+	withErrors := f.Estimates
 	if f.Normal != nil {
 		withErrors = f.Normal.Estimates
 	}
@@ -117,12 +156,21 @@ func (f Fit) shifts(fits ...*core.Fit) (shifts []shift) {
 
 // LawsCaption says how the table of laws was made.
 func (f Fit) LawsCaption() string {
-	normal := f.Document.Fits[f.Document.Laws.Compared[0]]
+	compared, normal, _ := f.comparedLaws()
 	on := ""
 	if sample := normal.Sample; sample != nil {
 		on = fmt.Sprintf(", on a seeded sample of %s in %s", terminal.Count(sample.Rows, "row"), terminal.Count(sample.Groups, "group"))
 	}
-	return "By maximum likelihood" + on + "; lower Δ is better. Laws that do not lead had a short search."
+	caption := "By maximum likelihood" + on + "; lower Δ is better."
+	for _, fit := range compared {
+		if fit.Members != nil {
+			caption = Join(caption, membersNote(fit))
+		}
+	}
+	if f.Leads() {
+		return Join(caption, "Laws that do not lead had a short search.")
+	}
+	return Join(caption, "Its log-likelihood and criteria are those of the heaviest.")
 }
 
 // LawsVerdict says whether the effects look normal, and if not what shape they have, what that
@@ -130,6 +178,9 @@ func (f Fit) LawsCaption() string {
 func (f Fit) LawsVerdict() string {
 	// A lead of 10 in BIC is commonly read as leaving the other model no support.
 	const plainLead = 10
+	if !f.Leads() {
+		return ""
+	}
 	laws, by := f.Document.Laws, f.Document.Criterion
 	subject := "The effects"
 	if f.Document.Terms != nil {
@@ -141,7 +192,8 @@ func (f Fit) LawsVerdict() string {
 	case laws.Best == laws.Compared[0]:
 		return subject + f.normalVerdict()
 	}
-	normal, best := &f.Document.Fits[laws.Compared[0]], &f.Document.Fits[laws.Best]
+	normal, other := &f.Document.Fits[laws.Compared[0]], &f.Document.Fits[laws.Best]
+	best := favouredMember(other, by)
 	lead, doubt := normal.Criteria[by]-best.Criteria[by], " may not be normal: they seem to "
 	if lead >= plainLead {
 		doubt = " do not look normal: they "
@@ -151,13 +203,13 @@ func (f Fit) LawsVerdict() string {
 		finding = fmt.Sprintf("%s%s%s, and %s gains %.1f in log-likelihood.", subject, doubt, f.shapeOf(best), best.Family, best.LogLik-normal.LogLik)
 	}
 	if !f.Solution.Traits().Gaussian {
-		return Join(finding, f.changeUnder(best), "Through a link the normal model is then biased, so this law leads; --family normal fits that model.")
+		return Join(finding, f.changeUnder(other), "Through a link the normal model is then biased, so this fit leads; --family normal fits that model.")
 	}
 	stays := "The normal model leads, since that is too little to matter."
 	if f.Solution.ResponseTraits().Location {
 		stays = "The normal model leads, since its fixed effects are unbiased under any law."
 	}
-	return Join(finding, f.changeUnder(best), stays, "To fit the other, add "+flagsOf(best)+" to the command.")
+	return Join(finding, f.changeUnder(other), stays, "To fit the other, add "+flagsOf(other)+" to the command.")
 }
 
 // normalVerdict words, after its subject, the finding that no other law is favoured.
@@ -170,7 +222,7 @@ func (f Fit) normalVerdict() string {
 	normal, groups := &document.Fits[document.Laws.Compared[0]], terminal.Count(document.Groups, "group")
 	varies := func(term string) bool { return estimateOf(normal, core.CovarianceEffect, term+","+term) != 0 }
 	leadsFar := func(i int) bool {
-		return document.Fits[i].Criteria[document.Criterion] < normal.Criteria[document.Criterion]-ampleLead
+		return favouredMember(&document.Fits[i], document.Criterion).Criteria[document.Criterion] < normal.Criteria[document.Criterion]-ampleLead
 	}
 	switch {
 	case !slices.ContainsFunc(document.RandomTerms, varies):
@@ -188,17 +240,21 @@ func (f Fit) changeUnder(best *core.Fit) string {
 	// Less than this many standard errors would change no conclusion.
 	const slight = 0.3
 	const groups = "each group's own effect, and the chance of an extreme one"
-	shifts := f.shifts(best)
+	normal, subject := &f.Document.Fits[f.Document.Laws.Compared[0]], "That law"
+	if best.Members != nil {
+		subject = "The average"
+	}
+	shifts := f.shifts(normal, best)
 	if len(shifts) == 0 || shifts[0].se == 0 {
-		return "That law changes " + groups + "."
+		return subject + " changes " + groups + "."
 	}
 	s := shifts[0]
 	if s.distance < slight {
-		return "That law hardly moves the fixed effects, but it changes " + groups + "."
+		return subject + " hardly moves the fixed effects, but it changes " + groups + "."
 	}
-	normal, places := f.Document.Fits[f.Document.Laws.Compared[0]], placesFor(s.se)
-	return fmt.Sprintf("That law moves %s from %.*f to %.*f, or %.1f standard errors, and changes %s.",
-		s.term, places, normal.Estimates[s.index].Estimate, places, best.Estimates[s.index].Estimate, s.distance, groups)
+	places := placesFor(s.se)
+	return fmt.Sprintf("%s moves %s from %.*f to %.*f, or %.1f standard errors, and changes %s.",
+		subject, s.term, places, normal.Estimates[s.index].Estimate, places, best.Estimates[s.index].Estimate, s.distance, groups)
 }
 
 // flagsOf returns the flags that fit a law in full.
@@ -241,7 +297,7 @@ func (f Fit) shapeOf(fit *core.Fit) string {
 func shapeOfMixture(fit *core.Fit) string {
 	const few = 0.15
 	for k := range fit.EffectiveMasses {
-		if weight := estimateOf(fit, core.FamilyEffect, fmt.Sprintf("weight[%d]", k+1)); weight > 1-few {
+		if weight := estimateOf(fit, core.FamilyEffect, fmt.Sprintf("weight[%d]", k+1)); weight > 1-few && fit.EffectiveMasses > 1 {
 			return fmt.Sprintf("have a skewed law, with about %.0f%% of the groups far out on one side", 100*(1-weight))
 		}
 	}

@@ -1,0 +1,298 @@
+package optimizers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/families/normal"
+)
+
+// An average fits each of its families, and with m groups weighs a fit of k parameters by
+//
+//	w ∝ exp(ℓ − (k/2)·log m).
+//
+// Its parameters are the weighted means, and its posteriors the mixtures. It has no likelihood of
+// its own, and gives that of its heaviest member.
+
+// Member is a solution with its weight in a fit.
+type Member struct {
+	*Solution
+	Weight float64
+	// LeftOut says why the member has no weight, whatever its likelihood.
+	LeftOut string
+}
+
+// Members returns the members of an average that have weight, and any other solution as its own only one.
+func (s *Solution) Members() []Member {
+	if s.Averaged == nil {
+		return []Member{{Solution: s, Weight: 1}}
+	}
+	return where(s.Averaged, func(m Member) bool { return m.Weight > 0 })
+}
+
+// withMembers replaces each average among some solutions by all its members.
+func withMembers(solutions []*Solution) (all []*Solution) {
+	for _, s := range solutions {
+		if s.Averaged == nil {
+			all = append(all, s)
+		}
+		for _, member := range s.Averaged {
+			all = append(all, member.Solution)
+		}
+	}
+	return all
+}
+
+const (
+	// leastWeight is the weight below which a member changes no printed digit, and is given none.
+	leastWeight = 1e-6
+	// noticeableWeight is that from which a member's failure to converge is the average's.
+	noticeableWeight = 0.01
+	// mostErrors is how far, in the normal model's standard errors, a member may move a fixed effect
+	// under a normal response. Chance does that to one estimate in 370, even if the member is exact.
+	mostErrors = 3
+)
+
+// fitAverage fits the candidates of an average, each from those before it.
+func (p *Problem) fitAverage(ctx context.Context, model core.Model, settings Settings, earlier []*Solution) (*Solution, error) {
+	var members []Member
+	var missing []string
+	var firstRefusal error
+	known := slices.Clone(earlier)
+	for _, candidate := range model.Candidates() {
+		solution, err := p.fitMember(ctx, candidate, settings, known)
+		if errors.Is(err, core.ErrRefused) || errors.Is(err, ErrUnbounded) {
+			firstRefusal = cmp.Or(firstRefusal, err)
+			missing = append(missing, fmt.Sprintf("The average lacks %s, which has no fit: %v.", candidate.Family.Info().Name, err))
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		members, known = append(members, Member{Solution: solution}), append(known, solution)
+	}
+	if members == nil {
+		return nil, firstRefusal
+	}
+	if err := leaveOut(ctx, members); err != nil {
+		return nil, err
+	}
+	weigh(members)
+	average := pool(model, members)
+	average.Warnings = append(average.Warnings, missing...)
+	return average, nil
+}
+
+// fitMember fits one candidate, unless its fit with normal effects is known already.
+func (p *Problem) fitMember(ctx context.Context, model core.Model, settings Settings, known []*Solution) (*Solution, error) {
+	for _, s := range known {
+		if s.binding.problem == p && s.traits.Gaussian && s.Status == core.Converged && sameModel(s.Model, model) {
+			return s, nil
+		}
+	}
+	return p.fit(ctx, model, settings, known, nil)
+}
+
+// leaveOut gives a reason to each member that would mislead the average, unless that is all of them.
+func leaveOut(ctx context.Context, members []Member) error {
+	reference, deviations, err := normalErrors(ctx, members)
+	if err != nil {
+		return err
+	}
+	exact := slices.ContainsFunc(members, func(m Member) bool { return !m.Laplace })
+	reasons := make([]string, len(members))
+	for k, member := range members {
+		switch {
+		case member.Runaway:
+			reasons[k] = "a mass lies at infinity, so its law has no mean"
+		case member.Laplace && exact:
+			reasons[k] = "its likelihood is Laplace's approximation, which cannot be weighed against the others"
+		}
+		// A mixture can put each arm of a trial in a component of its own, and call the gap an effect.
+		for i, deviation := range deviations {
+			if distance := math.Abs(member.Parameters.Fixed[i]-reference.Parameters.Fixed[i]) / deviation; distance > mostErrors {
+				reasons[k] = fmt.Sprintf("it moves %s by %.1f of the normal model's standard errors", member.Data().Fixed[i], distance)
+				break
+			}
+		}
+	}
+	if slices.Contains(reasons, "") {
+		for k, reason := range reasons {
+			members[k].LeftOut = reason
+		}
+	}
+	return nil
+}
+
+// normalErrors returns the normal model's fit and the standard errors of its fixed effects. It
+// gives none through a link, where that model can itself be far off, or where it has no fit.
+func normalErrors(ctx context.Context, members []Member) (reference *Solution, deviations []float64, err error) {
+	if !members[0].ResponseTraits().Gaussian {
+		return nil, nil, nil
+	}
+	if k := slices.IndexFunc(members, func(m Member) bool { return m.traits.Gaussian }); k >= 0 {
+		reference = members[k].Solution
+	} else {
+		model := members[0].Model
+		model.Family, model.FamilyOptions, model.Masses = normal.New(), nil, 0
+		reference, err = members[0].FitBeside(ctx, model)
+		if err != nil {
+			return nil, nil, context.Cause(ctx)
+		}
+	}
+	surface, err := reference.Surface(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	// With the information RR′ in coordinates that are linear in β, the columns of R′⁻¹ are independent unit errors.
+	p := len(reference.Parameters.Fixed)
+	root, centre := surface.FixedInformation(surface.At), surface.Parameters(surface.At).Fixed
+	numeric.CholeskyAbove(root, p, 0, 0)
+	deviations = make([]float64, p)
+	for axis := range slices.Chunk(numeric.Identity(p), max(p, 1)) {
+		numeric.SolveUpper(root, axis)
+		x := slices.Clone(surface.At)
+		numeric.AddScaled(x[:p], 1, axis)
+		for i, moved := range surface.Parameters(x).Fixed {
+			deviations[i] = math.Hypot(deviations[i], moved-centre[i])
+		}
+	}
+	return reference, deviations, surface.Err()
+}
+
+// weigh sets the weights of the members that are not left out.
+func weigh(members []Member) {
+	weights := make([]float64, len(members))
+	for k, member := range members {
+		weights[k] = member.LogLik - float64(member.Free)/2*math.Log(float64(len(member.Data().Groups)))
+		if member.LeftOut != "" {
+			weights[k] = math.Inf(-1)
+		}
+	}
+	numeric.Softmax(weights)
+	for k, weight := range weights {
+		if weight < leastWeight || members[k].LeftOut != "" {
+			weights[k] = 0
+		}
+	}
+	numeric.Normalise(weights)
+	for k, weight := range weights {
+		members[k].Weight = weight
+	}
+}
+
+// pool returns the average of some weighted members.
+func pool(model core.Model, members []Member) *Solution {
+	heaviest := slices.MaxFunc(members, func(a, b Member) int { return cmp.Compare(a.Weight, b.Weight) })
+	s := &Solution{
+		Model: heaviest.Model, Averaged: members, LogLik: heaviest.LogLik, Laplace: heaviest.Laplace, Free: heaviest.Free,
+		Status: heaviest.Status, Iterations: heaviest.Iterations, Trace: heaviest.Trace, Method: heaviest.Method,
+		binding: heaviest.binding, optimum: heaviest.optimum, traits: core.Traits{Parameters: heaviest.traits.Parameters},
+	}
+	family := *model.Family.(*core.Average)
+	family.Fitted = nil
+	for _, member := range s.Members() {
+		family.Fitted = append(family.Fitted, core.Member{Weight: member.Weight, Model: member.InEffect(), Parameters: member.Parameters})
+		s.Runaway = s.Runaway || member.Runaway
+		if member.Status != "" && member.Status != core.Converged && member.Weight >= noticeableWeight {
+			s.Status = member.Status
+			s.Warnings = append(s.Warnings, fmt.Sprintf("The member %s did not converge (%s).", member.Model.Family.Info().Name, member.Status))
+		}
+	}
+	// What every member warns of concerns the data. The rest stays with each.
+	for _, warning := range heaviest.Warnings {
+		if !slices.ContainsFunc(members, func(m Member) bool { return !slices.Contains(m.Warnings, warning) }) {
+			s.Warnings = append(s.Warnings, warning)
+		}
+	}
+	s.Model.Family, s.Model.FamilyOptions, s.Model.Masses = &family, model.FamilyOptions, 0
+	s.Parameters = family.Parameters()
+	return s
+}
+
+// restoreAverage restores each member of a fitted average, and keeps its weight.
+func (p *Problem) restoreAverage(ctx context.Context, model core.Model, settings Settings) (*Solution, error) {
+	var members []Member
+	for _, member := range model.Members(core.Parameters{}) {
+		solution, err := p.restore(ctx, member.Model, member.Parameters, settings)
+		if err != nil {
+			return nil, err
+		}
+		// Without the rounding of a round trip, the average is the original to the last bit.
+		solution.Parameters = member.Parameters
+		members = append(members, Member{Solution: solution, Weight: member.Weight})
+	}
+	if members == nil {
+		return nil, core.Refuse("an average has no parameters until it is fitted: give the model of its solution")
+	}
+	return pool(model, members), nil
+}
+
+// pooledPosteriors returns the mixture of the members' posteriors.
+func (s *Solution) pooledPosteriors() (*core.Posteriors, error) {
+	var all []core.Posteriors
+	var weights []float64
+	for _, member := range s.Members() {
+		own, err := member.Posteriors()
+		if err != nil {
+			return nil, err
+		}
+		all, weights = append(all, *own), append(weights, member.Weight)
+	}
+	pooled := mixPosteriors(all, weights)
+	return &pooled, nil
+}
+
+// mixPosteriors gives a mixture's moments: the mean of the covariances, and the spread of the means.
+func mixPosteriors(all []core.Posteriors, weights []float64) core.Posteriors {
+	first := all[0]
+	out := core.Posteriors{Mean: make([]float64, len(first.Mean)), Covariance: make([]float64, len(first.Covariance))}
+	if first.LogLik != nil {
+		out.LogLik, out.Scale = make([]float64, len(first.LogLik)), slices.Repeat([]float64{1}, len(first.LogLik))
+	}
+	for k, own := range all {
+		numeric.AddScaled(out.Mean, weights[k], own.Mean)
+		numeric.AddScaled(out.Covariance, weights[k], own.Covariance)
+		if len(own.LogLik) == len(out.LogLik) {
+			numeric.AddScaled(out.LogLik, weights[k], own.LogLik)
+		}
+	}
+	q := len(first.Covariance) / len(first.Mean)
+	distance := make([]float64, q)
+	for k, own := range all {
+		for j := range len(out.Mean) / q {
+			copy(distance, numeric.Row(own.Mean, j, q))
+			numeric.AddScaled(distance, -1, numeric.Row(out.Mean, j, q))
+			numeric.AddOuter(numeric.Row(out.Covariance, j, q*q), weights[k], distance, distance)
+		}
+	}
+	for t := range first.Further {
+		further := make([]core.Posteriors, len(all))
+		for k, own := range all {
+			further[k] = own.Further[t]
+		}
+		out.Further = append(out.Further, mixPosteriors(further, weights))
+	}
+	return out
+}
+
+// serveAverage refuses an average with a candidate that cannot be fitted. Each chooses its own strategies.
+func serveAverage(model core.Model, features core.Features, settings Settings) error {
+	for _, candidate := range model.Candidates() {
+		law, err := candidate.With(features).Law([]string{"(Intercept)"}, nil)
+		if err != nil {
+			// A family that will not take one term is judged when it is fitted.
+			continue
+		}
+		if _, err := Serve(candidate, law.Traits(), features, settings); err != nil {
+			return fmt.Errorf("a member of the average cannot be fitted: %w", err)
+		}
+	}
+	return nil
+}
