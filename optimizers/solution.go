@@ -24,8 +24,13 @@ type Solution struct {
 	// Penalty is that of a law with [core.Traits.Penalised]. The fit maximises LogLik less
 	// Penalty, which is also what Trace and the [Surface] hold.
 	Penalty float64
-	// Laplace says that LogLik is Laplace's approximation.
+	// Laplace says that LogLik is Laplace's approximation for the term with the fewest rows a level, where
+	// that errs most. Such a likelihood cannot be compared with any other kind.
 	Laplace bool
+	// Approximated names the factors that Laplace's method integrates, where another is integrated exactly.
+	Approximated []string
+	// LaplaceLogLik is the maximum of Laplace's approximation for all the terms, if LogLik is more exact.
+	LaplaceLogLik *float64
 	// Runaway says that a mass has run off without limit. The likelihood and the groups'
 	// predictions hold, but the law has no moments.
 	Runaway bool
@@ -60,13 +65,16 @@ func (b *binding) solution(o *working.Optimum, err error) (*Solution, error) {
 	}
 	s := &Solution{
 		Model: m.Model, Masses: o.Masses, Parameters: m.UserParameters(law, o.Point), Free: m.FreeParameters(law.Traits()),
-		Laplace: o.Laplace, Runaway: o.Runaway, Status: o.Status, Iterations: len(o.Trace), Method: o.Method, Search: o.Search,
+		Laplace: o.Laplace, Approximated: o.Approximated, Runaway: o.Runaway, Status: o.Status, Iterations: len(o.Trace), Method: o.Method, Search: o.Search,
 		binding: b, traits: law.Traits(), optimum: o,
 	}
 	if s.traits.Penalised {
 		s.Penalty = law.Penalty(o.Theta)
 	}
 	s.LogLik = m.UserLogLik(o.LogLik) + s.Penalty
+	if o.LaplaceLogLik != nil {
+		s.LaplaceLogLik = new(m.UserLogLik(*o.LaplaceLogLik))
+	}
 	s.At, s.Weights = core.Support(law, o.Theta, len(m.Data.Random))
 	m.Frame.UserEffects(s.At, nil)
 	if b.settings.Trace {

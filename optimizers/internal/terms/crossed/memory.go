@@ -26,9 +26,14 @@ func MemoryLimit() float64 {
 
 // CheckMemory refuses a design whose dense blocks, of the named levels, cannot be held.
 func CheckMemory(layout *blocked.Layout, levels string) error {
+	columns, bytes := layout.DenseSize()
+	return CheckDense(columns, bytes, levels)
+}
+
+// CheckDense is [CheckMemory] for blocks of that many bytes, the largest of which has that many columns.
+func CheckDense(columns int, bytes float64, levels string) error {
 	// Any machine has this much, and the limits take some system calls to find.
 	const modest = 32 << 20
-	columns, bytes := layout.DenseSize()
 	if bytes < modest {
 		return nil
 	}

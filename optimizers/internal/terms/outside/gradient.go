@@ -1,0 +1,183 @@
+package outside
+
+import (
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
+)
+
+// With M = VSV′ held, −½ log|A| changes as the sum over the groups of a posterior mean,
+//
+//	E[t],   t = ½ (s − E[s])′M(s − E[s]) − ½ Σ M_ii W_i.
+//
+// It also follows û, which moves so as to keep V′E[s] = û. If c is its slope in the rows' η, and
+// δ = VSV′c, that adds the change in E[t] for t = δ′s. A mean E[t] changes by Cov[t, d log f] +
+// E[dt]. So either part tilts the nodes' probabilities by t − E[t], and gives each row at each
+// node a multiple r of its score and a multiple m of its curvature: dt = r′ds − ½ m′dW.
+
+// derivatives is a worker's room for one of those parts.
+type derivatives struct {
+	// tilts holds t at each node, and weights the tilted probabilities.
+	tilts, weights []float64
+	// multiples holds r for each row at each node, and variances m for each row. That is empty in the second part.
+	multiples, variances []float64
+	// rowSlopes holds the slope in the η of each row at each node, and effectSlopes that in each node's effects.
+	rowSlopes, effectSlopes []float64
+	// images has a row −S·V′(s − E[s]) for each node, and signed the weights of a difference.
+	images, signed []float64
+	// lawScore is the gradient in a continuous law's free coordinates.
+	lawScore []float64
+}
+
+// differentiate fills parts, gradients and shift. The search for û stopped a little short, so the
+// second part also takes the step that is left. It returns what that step adds to −½ log|A|.
+func (e *Evaluator) differentiate() (correction float64) {
+	for task := range e.parts {
+		rowblock.Clear(&e.parts[task])
+		clear(e.parts[task].LawScore)
+		clear(e.parts[task].LawCurvature)
+	}
+	clear(e.gradients)
+	e.law.differentiate(e.state.Theta)
+	e.invert()
+	e.visitGroups(func(w *worker, part *core.Expected) {
+		w.evaluateAround()
+		w.findCurvatures()
+		w.tiltByVolume()
+		w.addSlopes(1, part)
+		e.law.addCurvatures(w, part)
+	})
+
+	// This is V′c, plus the slope that is left in u.
+	push := e.project(e.scaled, e.gradients)
+	numeric.AddScaled(push, -1, e.modes)
+	e.solve(e.shift, push)
+	e.visitGroups(func(w *worker, part *core.Expected) {
+		if !e.traits.LogConcave || e.traits.Sums > 0 {
+			w.evaluateAround()
+		}
+		w.findCurvatures()
+		w.tiltByShift()
+		w.addSlopes(0, part)
+	})
+	return numeric.Dot(e.shift, e.slope)
+}
+
+// tiltByVolume readies the first part.
+func (w *worker) tiltByVolume() {
+	width, count := w.findLocalInverse(), len(w.posterior)
+	w.findRowVariances(width)
+	w.findDeviations(width)
+	w.images = zeros(w.images, count*width)
+	w.algebra.SubtractProduct(background, dense.View(w.images, count, width), dense.View(w.deviations, count, width), dense.View(w.local, width, width))
+	w.tilts, w.multiples = sized(w.tilts, count), sized(w.multiples, count*w.n)
+	for k := range count {
+		image := numeric.Scale(numeric.Row(w.images, k, width), -1)
+		w.expand(w.of(w.multiples, k), image)
+		w.tilts[k] = (numeric.Dot(image, numeric.Row(w.deviations, k, width)) - numeric.Dot(w.variances, w.of(w.curvatures, k))) / 2
+	}
+}
+
+// findRowVariances sets variances to the diagonal of M, from the covariance in local.
+func (w *worker) findRowVariances(width int) {
+	own := len(w.touched[w.group])
+	w.variances = zeros(w.variances, w.n)
+	for i := range w.n {
+		values, places := w.entries(i)
+		for e, value := range values {
+			row := numeric.Row(w.local, int(places[e]), width)
+			sum := 2 * numeric.Dot(row[own:], w.x(i))
+			for other, place := range places {
+				sum += row[place] * values[other]
+			}
+			w.variances[i] += value * sum
+		}
+		if width > own {
+			w.variances[i] += numeric.QuadraticForm(w.x(i), w.fixedCovariance)
+		}
+	}
+}
+
+// tiltByShift readies the second part.
+func (w *worker) tiltByShift() {
+	count := len(w.posterior)
+	w.tilts, w.multiples, w.variances = sized(w.tilts, count), sized(w.multiples, count*w.n), w.variances[:0]
+	shift := w.of(w.multiples, 0)
+	w.expand(shift, w.gather(w.shift))
+	for k := range count {
+		copy(w.of(w.multiples, k), shift)
+		w.tilts[k] = numeric.Dot(shift, w.of(w.at.Score, k))
+	}
+}
+
+// addSlopes adds the gradient of a part, and of that multiple of the group's own log-likelihood.
+func (w *worker) addSlopes(own float64, part *core.Expected) {
+	q, count, step := len(w.byEffect), len(w.posterior), w.step()
+	mean := numeric.Dot(w.posterior, w.tilts)
+	w.weights, w.rowSlopes, w.effectSlopes = sized(w.weights, count), sized(w.rowSlopes, w.n), zeros(w.effectSlopes, count*q)
+	for k, probability := range w.posterior {
+		w.weights[k] = probability * (own + w.tilts[k] - mean)
+		scores, multiples, curvatures := w.of(w.at.Score, k), w.of(w.multiples, k), w.of(w.curvatures, k)
+		for i, score := range scores {
+			w.rowSlopes[i] = w.weights[k]*score - probability*multiples[i]*curvatures[i]
+		}
+		for i, variance := range w.variances {
+			secondDifference := w.above.Score[k*w.n+i] - 2*scores[i] + w.below.Score[k*w.n+i]
+			w.rowSlopes[i] += probability * variance * secondDifference / (2 * step * step)
+		}
+		numeric.AddScaled(w.gradients[w.first:][:w.n], 1, w.rowSlopes)
+		numeric.AddMulTVec(numeric.Row(w.effectSlopes, k, q), 1, w.data.Z[w.first*q:], w.rowSlopes)
+	}
+	w.law.addSlopes(w, part)
+	if w.traits.Sums > 0 {
+		w.accumulate(w.extended.OwnSums(part.ResponseSums))
+	}
+}
+
+// accumulate adds the response's sums. If ψ(η) is a row's gradient in the response's parameters, dt
+// is rψ′ + ½ mψ″. The sums are linear in the rows' weights, so signed weights take those differences.
+func (w *worker) accumulate(sums []float64) {
+	step := w.step()
+	w.signed = sized(w.signed, len(w.at.Y))
+	for _, side := range [...]struct {
+		rows                 *core.Rows
+		plain, first, second float64
+	}{{&w.above, 0, 1, 1}, {&w.at, 1, 0, -2}, {&w.below, 0, -1, 1}} {
+		for k, probability := range w.posterior {
+			signed := w.of(w.signed, k)
+			for i, multiple := range w.of(w.multiples, k) {
+				signed[i] = side.plain*w.weights[k] + probability*side.first*multiple/(2*step)
+			}
+			numeric.AddScaled(signed[:len(w.variances)], probability*side.second/(2*step*step), w.variances)
+		}
+		w.response.Accumulate(w.phi, side.rows, w.signed, sums)
+	}
+}
+
+// addRootGradients adds each level's gradient in its term's root. With Z for the level's columns
+// of the further design, and g for the slopes in the rows' η, that is
+//
+//	Z′g·û′ + Z′E[s]·shift′ − Λ′⁻¹(I − S).
+func (e *Evaluator) addRootGradients(sums []float64) {
+	gradients, scores := e.project(e.values, e.gradients), e.project(e.values, e.scores)
+	for _, b := range e.blocks {
+		for column := b.first; column < b.first+b.size; {
+			t := int(e.terms[column])
+			q := e.extended.Widths[t]
+			volume := e.levelInverse(b, column, q)
+			numeric.AddScaled(volume, -1, numeric.Identity(q))
+			// It is symmetric, so its rows are its columns.
+			for row := range slices.Chunk(volume, q) {
+				numeric.SolveUpper(e.roots[t], row)
+			}
+			slopes := numeric.Transposed(volume)
+			numeric.AddOuter(slopes, 1, gradients[column:][:q], e.modes[column:][:q])
+			numeric.AddOuter(slopes, 1, scores[column:][:q], e.shift[column:][:q])
+			e.extended.AddLevel(sums, 1, t, slopes)
+			column += q
+		}
+	}
+}

@@ -1,0 +1,258 @@
+package outside
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/newton"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
+)
+
+// system holds A block by block, and the curvatures that β has with it.
+type system struct {
+	algebra *dense.Algebra
+	// factor holds each block's U, where A = U′U, and inverse its S = A⁻¹.
+	factor, inverse []float64
+	// factorised says that there is a factor, though it may be that of an earlier point.
+	factorised bool
+	// cross has a row of p for each column: the curvature between u and β. own is that in β alone.
+	cross, own []float64
+	// Under REML, the posterior of β has the covariance fixedCovariance. With it, u moves by −regression.
+	fixedCovariance, regression []float64
+}
+
+func newSystem(d *design, algebra *dense.Algebra) system {
+	last, p := d.blocks[len(d.blocks)-1], len(d.data.Fixed)
+	stored := last.offset + last.size*last.size
+	return system{algebra: algebra, factor: numeric.Large(stored), inverse: numeric.Large(stored), cross: make([]float64, d.size*p), own: make([]float64, p*p)}
+}
+
+func (b block) view(values []float64) dense.Matrix {
+	return dense.View(values[b.offset:], b.size, b.size)
+}
+
+// findModes maximises Σ ℓ_j − ½|u|² by Newton's method, and leaves A factorised there. A factor
+// from an earlier point serves while the steps shrink fast. It returns NaN if there is no mode.
+func (e *Evaluator) findModes() float64 {
+	const (
+		// settled is a step of a millionth of a standard deviation, squared. The gradient allows for it.
+		settled = 1e-12
+		// contraction is the factor by which squared steps must shrink for an old factor to be kept.
+		contraction = 0.02
+		// mostSteps is enough to come down from any η with a finite exp(η).
+		mostSteps = 500
+	)
+	search, step, last := newton.NewMode(settled), make([]float64, e.size), math.Inf(1)
+	for range mostSteps {
+		height := e.measure()
+		if search.Overshot(height) {
+			shrink := search.Retreat()
+			if search.Done {
+				break
+			}
+			numeric.AddScaled(e.modes, shrink-1, step)
+			numeric.Scale(step, shrink)
+			// The factor that led here is not to be trusted.
+			last = 0
+			continue
+		}
+		length := math.NaN()
+		if e.factorised {
+			length = e.solve(step, e.slope)
+		}
+		isExact := false
+		if !(length < contraction*last) || length < settled || search.Last {
+			isExact = e.factorise(true)
+			if !isExact && !e.factorise(false) {
+				break
+			}
+			length = e.solve(step, e.slope)
+		}
+		if !search.Advance(height, length) {
+			if isExact {
+				return height
+			}
+			break
+		}
+		numeric.AddScaled(e.modes, 1, step)
+		last = length
+	}
+	return math.NaN()
+}
+
+// measure returns Σ ℓ_j − ½|u|², and sets its slope.
+func (e *Evaluator) measure() float64 {
+	e.visitGroups(func(w *worker, _ *core.Expected) {
+		e.logLiks[w.group] = w.logLik
+		copy(e.scores[w.first:], w.meanScores)
+	})
+	e.slope = e.project(e.scaled, e.scores)
+	numeric.AddScaled(e.slope, -1, e.modes)
+	return numeric.Sum(e.logLiks) - numeric.Dot(e.modes, e.modes)/2
+}
+
+// solve writes A⁻¹x, and returns x′A⁻¹x.
+func (e *Evaluator) solve(dst, x []float64) float64 {
+	copy(dst, x)
+	for _, b := range e.blocks {
+		dense.SolveVector(b.view(e.factor), dst[b.first:])
+	}
+	return numeric.Dot(dst, x)
+}
+
+// factorise forms A at the present u, and says whether it is positive definite. Unless it is to be
+// exact it takes EM's curvature, which always is. The groups are added in order, on one goroutine.
+func (e *Evaluator) factorise(exact bool) bool {
+	clear(e.factor)
+	clear(e.cross)
+	clear(e.own)
+	w := e.workers[0]
+	for j := range e.data.Groups {
+		w.load(j)
+		w.addCurvature(exact)
+	}
+	e.factorised = true
+	for _, b := range e.blocks {
+		for c := range b.size {
+			e.factor[b.offset+c*b.size+c]++
+		}
+		e.factorised = e.factorised && e.algebra.Cholesky(background, b.view(e.factor))
+	}
+	return e.factorised
+}
+
+// addCurvature adds the group's [V X]′(E[W] − Cov[s])[V X] to the system.
+func (w *worker) addCurvature(exact bool) {
+	touched, p := w.touched[w.group], len(w.data.Fixed)
+	own, width := len(touched), len(touched)+p
+	w.local = zeros(w.local, width*width)
+	if exact {
+		if !w.traits.LogConcave {
+			w.evaluateAround()
+		}
+		w.findCurvatures()
+		w.findDeviations(width)
+		for k, probability := range w.posterior {
+			numeric.Scale(numeric.Row(w.deviations, k, width), math.Sqrt(probability))
+		}
+		deviations := dense.View(w.deviations, len(w.posterior), width)
+		w.algebra.SubtractProduct(background, dense.View(w.local, width, width), deviations.T(), deviations)
+	} else {
+		w.meanCurvatures = zeros(w.meanCurvatures, w.n)
+		numeric.AddMulTVec(w.meanCurvatures, 1, w.at.Weight, w.posterior)
+	}
+
+	b := w.blocks[w.home[w.group]]
+	for i, curvature := range w.meanCurvatures {
+		values, places := w.entries(i)
+		for e, value := range values {
+			row := numeric.Row(w.local, int(places[e]), width)
+			for other, place := range places {
+				row[place] += curvature * value * values[other]
+			}
+			numeric.AddScaled(row[own:], curvature*value, w.x(i))
+		}
+		numeric.AddOuter(w.own, curvature, w.x(i), w.x(i))
+	}
+	for r, column := range touched {
+		from, to := numeric.Row(w.local, r, width), numeric.Row(w.factor[b.offset:], int(column)-b.first, b.size)
+		for c := r; c < own; c++ {
+			to[int(touched[c])-b.first] += from[c]
+		}
+		numeric.AddScaled(numeric.Row(w.cross, int(column), p), 1, from[own:])
+	}
+	for r := range p {
+		numeric.AddScaled(numeric.Row(w.own, r, p), 1, w.local[(own+r)*width+own:])
+	}
+}
+
+// logRoot returns ½ log|A|.
+func (e *Evaluator) logRoot() (sum float64) {
+	for _, b := range e.blocks {
+		sum += e.logRootOf(b)
+	}
+	return sum
+}
+
+func (e *Evaluator) logRootOf(b block) (sum float64) {
+	for c := range b.size {
+		sum += math.Log(e.factor[b.offset+c*b.size+c])
+	}
+	return sum
+}
+
+// fixedInformation returns the curvature in β with all the effects integrated out. It sets regression.
+func (e *Evaluator) fixedInformation() []float64 {
+	p := len(e.data.Fixed)
+	information, columns := append([]float64(nil), e.own...), numeric.Transpose(e.cross, e.size, p)
+	solved := make([]float64, len(columns))
+	for c := range p {
+		e.solve(numeric.Row(solved, c, e.size), numeric.Row(columns, c, e.size))
+		numeric.AddMulTVec(numeric.Row(information, c, p), -1, e.cross, numeric.Row(solved, c, e.size))
+	}
+	e.regression = numeric.Transpose(solved, p, e.size)
+	return information
+}
+
+// restriction returns what REML takes from the log-likelihood: ½ log|X′V⁻¹X/2π|. It sets fixedCovariance.
+func (e *Evaluator) restriction() (sum float64) {
+	p, root := len(e.data.Fixed), e.fixedInformation()
+	numeric.CholeskyAbove(root, p, 0, 0)
+	e.fixedCovariance = numeric.Identity(p)
+	for c := range p {
+		numeric.Solve(root, numeric.Row(e.fixedCovariance, c, p))
+		sum += math.Log(root[c*p+c]) - math.Log(2*math.Pi)/2
+	}
+	return sum
+}
+
+// invert finds S. Under REML it takes in the uncertainty of β.
+func (e *Evaluator) invert() {
+	p := len(e.data.Fixed)
+	for _, b := range e.blocks {
+		e.algebra.Invert(background, b.view(e.inverse), b.view(e.factor))
+		if e.setup.REML {
+			regression, moved := dense.View(e.regression[b.first*p:], b.size, p), dense.View(make([]float64, b.size*p), b.size, p)
+			e.algebra.SubtractProduct(background, moved, regression, dense.View(e.fixedCovariance, p, p))
+			e.algebra.SubtractProduct(background, b.view(e.inverse), moved, regression.T())
+		}
+	}
+}
+
+// levelInverse returns the square of S for the q effects of one level, from a column on.
+func (e *Evaluator) levelInverse(b block, column, q int) []float64 {
+	square := make([]float64, 0, q*q)
+	for r := range q {
+		square = append(square, e.inverse[b.offset+(column-b.first+r)*b.size+column-b.first:][:q]...)
+	}
+	return square
+}
+
+// findLocalInverse fills local with the posterior covariance of the group's columns, and returns their
+// number. Under REML those of X are among them.
+func (w *worker) findLocalInverse() (width int) {
+	touched, b, p := w.touched[w.group], w.blocks[w.home[w.group]], len(w.data.Fixed)
+	own := len(touched)
+	width = own
+	if w.setup.REML {
+		width += p
+	}
+	w.local = zeros(w.local, width*width)
+	for r, column := range touched {
+		from, to := numeric.Row(w.inverse[b.offset:], int(column)-b.first, b.size), numeric.Row(w.local, r, width)
+		for c, other := range touched {
+			to[c] = from[int(other)-b.first]
+		}
+		if w.setup.REML {
+			numeric.AddMulTVec(to[own:], -1, w.fixedCovariance, numeric.Row(w.regression, int(column), p))
+		}
+	}
+	for r := own; r < width; r++ {
+		for c := range own {
+			w.local[r*width+c] = w.local[c*width+r]
+		}
+		copy(w.local[r*width+own:], numeric.Row(w.fixedCovariance, r-own, p))
+	}
+	return width
+}
