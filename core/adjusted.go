@@ -10,12 +10,12 @@ type AdjustedFit struct {
 	// FixedCovariance is p×p, and is widened for its degrees of freedom.
 	FixedCovariance []float64 `json:"fixed_covariance"`
 
-	// The rest is set for one random term without serial correlation, whose intervals need no rows.
-
-	// Means is n×q and Covariances n×q×q: the moments of each group's effects, given its rows.
+	// Means is n×q and Covariances n×q×q: the moments of the first term's effects, given the rows.
+	// An older document has them only where it has Columns.
 	Means       []float64 `json:"means,omitempty"`
 	Covariances []float64 `json:"covariances,omitempty"`
-	// Columns follows the fixed terms.
+	// Columns follows the fixed terms. It is set for one random term without serial correlation,
+	// whose intervals need no rows.
 	Columns []SharedColumn `json:"columns,omitempty"`
 }
 

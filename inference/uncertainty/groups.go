@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -67,34 +66,11 @@ func (u *Analysis) WidenGroups(ctx context.Context, fit *core.Fit, asked Kind) e
 		fit.Adjusted = normal.Saved
 	}
 	for t, term := range result.TermEffects(fit, u.solution.Data().Random) {
-		// Without the normal model, nothing says that the rows tell a group from the others.
-		start := core.Posteriors{
-			Mean:       make([]float64, len(term.Levels)*len(term.Random)),
-			Covariance: slices.Repeat(u.solution.Parameters.Covariances()[t], len(term.Levels)),
+		if normal == nil {
+			adjusted.Widen(term.Levels, adjusted.Prior(u.solution.Parameters.Covariances()[t], len(term.Levels)))
+		} else {
+			adjusted.Widen(term.Levels, normal.Terms[t])
 		}
-		if normal != nil {
-			start = normal.Terms[t]
-		}
-		widenLevels(term.Levels, start)
 	}
 	return nil
-}
-
-func widenLevels(levels []core.GroupEffect, start core.Posteriors) {
-	q := len(start.Mean) / len(levels)
-	covariances, deviations := slices.Clone(start.Covariance), make([]float64, len(start.Mean))
-	adjusted.AddDistances(covariances, 1, result.MeansOf(levels), start.Mean)
-	for j := range levels {
-		effect, covariance := &levels[j], numeric.Row(covariances, j, q*q)
-		if effect.SD == nil || !numeric.Finite(covariance...) {
-			continue
-		}
-		effect.ConditionalSD, effect.SD = effect.SD, numeric.Row(deviations, j, q)
-		for r := range q {
-			effect.SD[r] = math.Sqrt(max(covariance[r*q+r], 0))
-		}
-		if effect.Covariance != nil {
-			effect.ConditionalCovariance, effect.Covariance = effect.Covariance, covariance
-		}
-	}
 }

@@ -2,17 +2,19 @@
 package adjusted
 
 import (
+	"context"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/optimize"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/responses"
 	"github.com/ranef-project/ranef/inference/internal/delta"
+	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/optimizers"
 )
 
 // Fit is the model with normal effects, with all that is unsure in it. Under any family,
@@ -27,8 +29,8 @@ import (
 // (1975) equations give.
 type Fit struct {
 	Saved *core.AdjustedFit
-	// Terms holds each term's posterior means, and the covariances C + KVK′.
-	Terms []core.Posteriors
+	// Conditional holds each term's posterior means and C, and Terms those means and C + KVK′.
+	Conditional, Terms []core.Posteriors
 }
 
 // New adjusts the expansion of a normal model, whose fixed effects have the given covariance.
@@ -36,33 +38,95 @@ type Fit struct {
 func New(e *delta.Expansion, fixedCovariance []float64) (*Fit, error) {
 	s, data := e.Solution, e.Solution.Data()
 	x := adjustVariances(e)
-	terms := finiteTerms(e.Surface.Posteriors(x))
-	if terms == nil {
-		return nil, e.Surface.Err()
-	}
 	saved := &core.AdjustedFit{
 		Response: s.Model.Response.Info().Name, Parameters: e.Surface.Parameters(x), FixedCovariance: fixedCovariance,
-	}
-	if HasSummaries(s.Model.Structure, data) {
-		saved.Means, saved.Covariances = terms[0].Mean, slices.Clone(terms[0].Covariance)
-		saved.Columns = sharedColumns(data)
 	}
 	steps := e.FixedMoves(FixedDirections(saved)...)
 	if steps == nil {
 		return nil, e.Surface.Err()
 	}
-	for _, step := range steps {
+	fit, err := withFixedError(saved, steps, func(step []float64) (*core.Posteriors, error) {
 		moved := slices.Clone(x)
 		numeric.AddScaled(moved[:len(step)], FixedStep, step)
-		posteriors := finiteTerms(e.Surface.Posteriors(moved))
-		if posteriors == nil {
-			return nil, e.Surface.Err()
+		return e.Surface.Posteriors(moved), e.Surface.Err()
+	})
+	if fit == nil {
+		return nil, err
+	}
+	saved.Means, saved.Covariances = fit.Conditional[0].Mean, fit.Conditional[0].Covariance
+	if HasSummaries(s.Model.Structure, data) {
+		saved.Columns = sharedColumns(data)
+	}
+	return fit, nil
+}
+
+// OnRows gives a saved adjusted model the levels of other rows, which had no part in its estimates.
+func OnRows(ctx context.Context, rows *core.Data, model core.Model, saved *core.AdjustedFit, settings optimizers.Settings) (*Fit, error) {
+	fit, err := withFixedError(saved, FixedDirections(saved), func(step []float64) (*core.Posteriors, error) {
+		moved := saved.Parameters
+		moved.Fixed = slices.Clone(moved.Fixed)
+		numeric.AddScaled(moved.Fixed[:len(step)], FixedStep, step)
+		solution, err := optimizers.Restore(ctx, rows, model, moved, settings)
+		if err != nil {
+			return nil, err
 		}
-		for t, term := range terms {
-			AddDistances(term.Covariance, 1/(FixedStep*FixedStep), posteriors[t].Mean, term.Mean)
+		return solution.Posteriors()
+	})
+	if fit == nil && err == nil {
+		err = core.Refuse("the new rows have no likelihood under the model with normal effects: check their responses and the units of their covariates")
+	}
+	return fit, err
+}
+
+// withFixedError finds KVK′ by differences. posteriorsAfter moves the fixed effects by [FixedStep]
+// times one of the steps, or by nothing for nil. It returns nil if any posterior is not finite.
+func withFixedError(saved *core.AdjustedFit, steps [][]float64, posteriorsAfter func(step []float64) (*core.Posteriors, error)) (*Fit, error) {
+	posteriors, err := posteriorsAfter(nil)
+	fit := &Fit{Saved: saved, Conditional: finiteTerms(posteriors)}
+	if err != nil || fit.Conditional == nil {
+		return nil, err
+	}
+	for _, term := range fit.Conditional {
+		fit.Terms = append(fit.Terms, core.Posteriors{Mean: term.Mean, Covariance: slices.Clone(term.Covariance)})
+	}
+	for _, step := range steps {
+		posteriors, err := posteriorsAfter(step)
+		moved := finiteTerms(posteriors)
+		if err != nil || moved == nil {
+			return nil, err
+		}
+		for t, term := range fit.Terms {
+			addDistances(term.Covariance, 1/(FixedStep*FixedStep), moved[t].Mean, term.Mean)
 		}
 	}
-	return &Fit{Saved: saved, Terms: terms}, e.Surface.Err()
+	return fit, nil
+}
+
+// Prior stands for a term of the adjusted model where that has no fit. Nothing then says that
+// the rows tell a level from the others.
+func Prior(covariance []float64, levels int) core.Posteriors {
+	return core.Posteriors{Mean: make([]float64, levels*numeric.Side(covariance)), Covariance: slices.Repeat(covariance, levels)}
+}
+
+// Widen gives another fit's levels the covariances of one of [Fit.Terms] plus dd′, where d is the
+// distance between the two fits' means. Their own become the conditional ones.
+func Widen(levels []core.GroupEffect, start core.Posteriors) {
+	q := len(start.Mean) / len(levels)
+	covariances, deviations := slices.Clone(start.Covariance), make([]float64, len(start.Mean))
+	addDistances(covariances, 1, result.MeansOf(levels), start.Mean)
+	for j := range levels {
+		effect, covariance := &levels[j], numeric.Row(covariances, j, q*q)
+		if effect.SD == nil || !numeric.Finite(covariance...) {
+			continue
+		}
+		effect.ConditionalSD, effect.SD = effect.SD, numeric.Row(deviations, j, q)
+		for r := range q {
+			effect.SD[r] = math.Sqrt(max(covariance[r*q+r], 0))
+		}
+		if effect.Covariance != nil {
+			effect.ConditionalCovariance, effect.Covariance = effect.Covariance, covariance
+		}
+	}
 }
 
 // FixedStep is the length of a finite difference in the fixed effects, in standard errors.
@@ -85,8 +149,8 @@ func HasSummaries(structure core.Structure, data *core.Data) bool {
 	return len(data.Further) == 0 && structure.Correlation.Name == ""
 }
 
-// AddDistances adds weight·dd′ to each level's covariance, where d is the difference of two of its means.
-func AddDistances(covariances []float64, weight float64, means, others []float64) {
+// addDistances adds weight·dd′ to each level's covariance, where d is the difference of two of its means.
+func addDistances(covariances []float64, weight float64, means, others []float64) {
 	q := len(covariances) / len(means)
 	distance := make([]float64, q)
 	for j := range len(means) / q {
@@ -103,122 +167,6 @@ func FixedDirections(fit *core.AdjustedFit) [][]float64 {
 	}
 	numeric.CholeskyAbove(root, p, 0, 0)
 	return slices.Collect(slices.Chunk(numeric.Transpose(root, p, p), p))
-}
-
-// adjustVariances returns the point of a normal model's surface that maximises the likelihood
-// times the determinant of each covariance, and times σ² (Morris and Tang, 2011; Li and Lahiri,
-// 2010). A variance on ν degrees of freedom grows by about ν/(ν − 2), which is close to the
-// squared ratio of the t and normal quantiles. One of zero grows to about its standard error.
-//
-// For ν ≤ 2 that product has no maximum. So a fall d in the log-likelihood counts as d + d²/4,
-// which keeps the growth near the t law's there too. The fixed effects stay as they are.
-func adjustVariances(e *delta.Expansion) []float64 {
-	const (
-		// A gradient in units of standard errors is about the distance that is left, in those units.
-		// With some thousands of groups the estimates are that near already.
-		nearEnough = 0.03
-		mostSteps  = 50
-	)
-	a := newAdjustment(e)
-	start := make([]float64, len(a.units))
-	if floats.Norm(a.gainGradient(start), math.Inf(1)) < nearEnough {
-		return e.Surface.At
-	}
-	// A root of zero is where the determinant vanishes.
-	for c, unit := range a.units {
-		if at := e.Surface.At[a.first+c] / unit; math.Abs(at) < 1 {
-			start[c] = math.Copysign(1, at) - at
-		}
-	}
-	a.top = e.Surface.LogLik(e.Surface.At)
-	settings := &optimize.Settings{GradientThreshold: nearEnough, MajorIterations: mostSteps}
-	// A search that fails still gives the best point that it saw.
-	result, _ := optimize.Minimize(optimize.Problem{Func: a.loss, Grad: a.gradient}, start, settings, &optimize.BFGS{Linesearcher: &optimize.Backtracking{}})
-	if result == nil || !numeric.Finite(result.F) {
-		return e.Surface.At
-	}
-	return a.point(result.X)
-}
-
-// adjustment is the objective of [adjustVariances]. Its argument is the move from the
-// estimates in each coordinate after the fixed effects, in units of about a standard error.
-type adjustment struct {
-	*delta.Expansion
-	first int
-	units []float64
-	// top is the log-likelihood at the estimates.
-	top float64
-}
-
-func newAdjustment(e *delta.Expansion) *adjustment {
-	// Coordinates are of about unit size, so this serves for one that is flat or nearly so.
-	const largestUnit = 0.3
-	a := &adjustment{Expansion: e, first: len(e.Layout.Fixed)}
-	for c := a.first; c < e.All.Size; c++ {
-		se := math.Sqrt(e.All.Inverse[c*e.All.Size+c])
-		if !(se > 0 && se < largestUnit) {
-			se = largestUnit
-		}
-		a.units = append(a.units, se)
-	}
-	return a
-}
-
-func (a *adjustment) point(move []float64) []float64 {
-	x := slices.Clone(a.Surface.At)
-	for c, unit := range a.units {
-		x[a.first+c] += move[c] * unit
-	}
-	return x
-}
-
-// gain is the log of what multiplies the likelihood.
-func (a *adjustment) gain(move []float64) (gain float64) {
-	parameters := a.Surface.Parameters(a.point(move))
-	if a.Solution.ResponseTraits().Location && !a.Layout.Known {
-		gain = math.Log(parameters.Response[0])
-	}
-	for t, covariance := range parameters.Covariances() {
-		q, root := len(a.Layout.Random[t].Random), slices.Clone(covariance)
-		numeric.CholeskyAbove(root, q, 0, 0)
-		for r := range q {
-			gain += 2 * math.Log(root[r*q+r])
-		}
-	}
-	return gain
-}
-
-// gainGradient is by differences, which cost no pass over the rows. It is infinite where a covariance is singular.
-func (a *adjustment) gainGradient(move []float64) []float64 {
-	const step = 1e-3
-	here, gradient, moved := a.gain(move), make([]float64, len(move)), slices.Clone(move)
-	for c := range move {
-		moved[c] += step
-		gradient[c] = (a.gain(moved) - here) / step
-		moved[c] = move[c]
-		if math.IsNaN(gradient[c]) {
-			gradient[c] = math.Inf(1)
-		}
-	}
-	return gradient
-}
-
-func (a *adjustment) loss(move []float64) float64 {
-	fall := a.top - a.Surface.LogLik(a.point(move))
-	loss := fall + max(fall, 0)*fall/4 - a.gain(move)
-	if !numeric.Finite(loss) {
-		return math.Inf(1)
-	}
-	return loss
-}
-
-func (a *adjustment) gradient(gradient, move []float64) {
-	x := a.point(move)
-	weight := 1 + max(a.top-a.Surface.LogLik(x), 0)/2
-	scores, gains := a.Surface.Gradient(x)[a.first:], a.gainGradient(move)
-	for c, unit := range a.units {
-		gradient[c] = -weight*scores[c]*unit - gains[c]
-	}
 }
 
 // Model returns the model that a fit's Adjusted belongs to, given the fit's own.
