@@ -20,6 +20,8 @@ type Document struct {
 	// Terms lists all the random terms as written, where there are several. Groups and
 	// RandomTerms then describe the first.
 	Terms []RandomTerm `json:"terms,omitempty"`
+	// FixedMeans holds the mean of each fixed column, which makes a typical row. An older document may lack it.
+	FixedMeans []float64 `json:"fixed_means,omitempty"`
 	// RowsDigest is nil in a document of version 1.
 	RowsDigest *RowsDigest `json:"rows_digest,omitempty"`
 	// DataFile is the full path of the fitted file, where a prediction may need its rows again.

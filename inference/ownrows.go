@@ -13,6 +13,7 @@ import (
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference/internal/adjusted"
+	"github.com/ranef-project/ranef/inference/internal/strata"
 	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -21,11 +22,12 @@ import (
 const rowlessVersion = 3
 
 // RecordRows tells a document how prediction can find the data that its solutions were fitted to,
-// which were read from path. It saves their values only if keep is set.
+// which were read from path. It saves their fixed columns' means, and their values only if keep is set.
 //
 // Users should not need it: a spec's fit calls it.
 func RecordRows(document *core.Document, solutions []*optimizers.Solution, path string, keep bool) {
 	data := solutions[0].Data()
+	document.FixedMeans = strata.ColumnMeans(data.X, len(data.Y))
 	if keep {
 		document.KeptRows = data.Keep()
 		return

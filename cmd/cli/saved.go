@@ -50,9 +50,9 @@ func addFitDataFlag(command *cobra.Command) {
 	command.Flags().String("fit-data", "", "the `file` that was fitted, if it has moved and the predictions need its rows")
 }
 
-// withFit opens FIT.json and DATA, and calls work with them.
+// withFit opens FIT.json and DATA, and calls work with them. Without DATA, the call has no table.
 func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall) error) error {
-	if args[0] == "-" && args[1] == "-" {
+	if slices.Equal(args, []string{"-", "-"}) {
 		return core.Refuse("only one of the fit and the data can come from standard input")
 	}
 	document, err := a.readDocument(args[0])
@@ -63,7 +63,12 @@ func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall
 	if command.Flags().Changed("fit") {
 		index, _ = command.Flags().GetInt("fit")
 	}
-	spec := specs.Spec{Data: specs.Source{Options: inference.TableOptions(document, args[1])}}
+	var spec specs.Spec
+	if len(args) > 1 {
+		spec.Data.Options = inference.TableOptions(document, args[1])
+	} else if err := refuseDataFlags(command); err != nil {
+		return err
+	}
 	if err := applyFlags(command, &spec); err != nil {
 		return err
 	}
@@ -73,13 +78,15 @@ func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
-		call.table, err = a.readTable(args[1], spec.Data.Options)
-		if err != nil {
-			return err
+		if len(args) > 1 {
+			call.table, err = a.readTable(args[1], spec.Data.Options)
+			if err != nil {
+				return err
+			}
+			a.warn(call.table.Warnings()...)
 		}
 		call.Own = inference.OwnData{Table: call.table, Folder: filepath.Dir(args[0]), Read: a.readTable}
 		call.Own.File, _ = command.Flags().GetString("fit-data") // Not every subcommand has it.
-		a.warn(call.table.Warnings()...)
 		if call.Fit.Status != core.Converged {
 			a.warn(fmt.Sprintf("the fit did not converge (%s)", call.Fit.Status))
 		}
@@ -87,10 +94,23 @@ func (a *app) withFit(command *cobra.Command, args []string, work func(savedCall
 	})
 }
 
+// refuseDataFlags serves a call that has no DATA for them to apply to.
+func refuseDataFlags(command *cobra.Command) error {
+	for _, key := range specs.Keys() {
+		if flag := command.Flags().Lookup(flagName(key)); strings.HasPrefix(key.Name, "data.") && flag != nil && flag.Changed {
+			return core.Refuse("--%s says how to read a data file, and none is given: name one after the fit, or leave the flag out", flag.Name)
+		}
+	}
+	return nil
+}
+
 // withSaved is [app.withFit] for work on each row of DATA, and not only on those of the fit.
 // If the fit cannot take a row, as one with a level that its subset left out, the subset holds.
 func (a *app) withSaved(command *cobra.Command, args []string, work func(savedCall) error) error {
 	return a.withFit(command, args, func(call savedCall) error {
+		if call.table == nil {
+			return work(call)
+		}
 		data, refusal := call.Data(call.table)
 		design := call.Document.Design
 		if refusal != nil && design.Subset != "" {

@@ -1,0 +1,216 @@
+package groups
+
+import (
+	"context"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/internal/adjusted"
+	"github.com/ranef-project/ranef/inference/internal/bound"
+	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/inference/terminal"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// newLevels returns, for each term, the levels of [Options.Data] that the fit lacks. Their
+// effects are found and widened as the fit's were. It returns nil if there are none.
+func (a *analysis) newLevels(ctx context.Context, terms []term) ([]term, error) {
+	saved, data := a.saved, a.options.Data
+	if data == nil {
+		return nil, nil
+	}
+	m, err := bound.New(saved.Model, saved.Parameters, saved.Document.Design.Random)
+	if err != nil {
+		return nil, err
+	}
+	if err := m.CheckRows(data); err != nil {
+		return nil, err
+	}
+	if err := saved.Parameters.CheckFurther(data.Further); err != nil {
+		return nil, err
+	}
+	known := indexLevels(terms)
+	rows := a.newRows(data, known)
+	if rows == nil {
+		return nil, nil
+	}
+	model := saved.Model
+	model.REML = false
+	own, err := optimizers.Restore(ctx, known.condition(rows, terms, saved.Parameters), model, saved.Parameters, a.options.Settings)
+	if err != nil {
+		return nil, err
+	}
+	posteriors, err := own.Posteriors()
+	if err != nil {
+		return nil, err
+	}
+	added := make([]term, len(terms))
+	for t, term := range rows.Terms() {
+		moments := posteriors.Terms()[t]
+		if !numeric.Finite(moments.Mean...) {
+			return nil, core.Refuse("the new rows have no likelihood under the fit: check their responses and the units of their covariates")
+		}
+		added[t].TermEffects = core.TermEffects{Random: term.Random, Levels: result.LevelEffects(term.Levels, len(term.Random), &moments, true)}
+	}
+	if err := a.widen(ctx, added, rows, terms, known); err != nil {
+		return nil, err
+	}
+	for t := range added {
+		added[t] = added[t].without(known[t])
+	}
+	return added, nil
+}
+
+// widen makes the new levels take in the uncertainty of the parameters, if the fit's own do.
+func (a *analysis) widen(ctx context.Context, added []term, rows *core.Data, terms []term, known levelIndex) error {
+	fit := a.saved.Fit
+	if fit.Adjusted == nil {
+		if fit.GroupEffects[0].ConditionalSD != nil {
+			for t, term := range added {
+				adjusted.Widen(term.Levels, adjusted.Prior(a.saved.Parameters.Covariances()[t], len(term.Levels)))
+			}
+		}
+		return nil
+	}
+	normalTerms := slices.Clone(terms)
+	if first := terms[0]; len(first.normal.Mean) > 0 {
+		normalTerms[0].Levels = result.LevelEffects(make([]string, len(first.Levels)), len(first.Random), &first.normal, true)
+	}
+	rows = known.condition(rows, normalTerms, fit.Adjusted.Parameters)
+	normal, err := adjusted.OnRows(ctx, rows, adjusted.Model(a.saved.Model, fit), fit.Adjusted, a.options.Settings)
+	if err != nil {
+		return err
+	}
+	for t := range added {
+		adjusted.Widen(added[t].Levels, normal.Terms[t])
+		added[t].normal = normal.Conditional[t]
+	}
+	return nil
+}
+
+// without returns a term less some levels.
+func (t term) without(known map[string]int) term {
+	q, out := len(t.Random), term{TermEffects: core.TermEffects{Random: t.Random}}
+	for j, effect := range t.Levels {
+		if _, isKnown := known[effect.Group]; isKnown {
+			continue
+		}
+		out.Levels = append(out.Levels, effect)
+		if t.normal.Mean != nil {
+			out.normal.Mean = append(out.normal.Mean, numeric.Row(t.normal.Mean, j, q)...)
+			out.normal.Covariance = append(out.normal.Covariance, numeric.Row(t.normal.Covariance, j, q*q)...)
+		}
+	}
+	return out
+}
+
+// levelIndex gives, for each term, the place of each label among the fit's levels.
+type levelIndex []map[string]int
+
+func indexLevels(terms []term) levelIndex {
+	index := make(levelIndex, len(terms))
+	for t, term := range terms {
+		index[t] = map[string]int{}
+		for j, effect := range term.Levels {
+			index[t][effect.Group] = j
+		}
+	}
+	return index
+}
+
+// newRows returns the complete rows that have a new level, or nil. It warns of what it cannot use.
+func (a *analysis) newRows(data *core.Data, known levelIndex) *core.Data {
+	type key struct {
+		term  int
+		label string
+	}
+	terms, served := data.Terms(), map[key]bool{}
+	var rows []int
+	unlabelled := 0
+	for i := range data.Y {
+		var levels []key
+		isLabelled := true
+		for t, term := range terms {
+			if term.Level[i] == core.NoLevel || term.Levels[term.Level[i]] == "" {
+				isLabelled = false
+			} else if _, isKnown := known[t][term.Levels[term.Level[i]]]; !isKnown {
+				levels = append(levels, key{t, term.Levels[term.Level[i]]})
+			}
+		}
+		isComplete := isLabelled && numeric.Finite(data.Y[i], data.TrialsAt(i))
+		for _, level := range levels {
+			served[level] = served[level] || isComplete
+		}
+		if !isLabelled {
+			unlabelled++
+		} else if isComplete && levels != nil {
+			rows = append(rows, i)
+		}
+	}
+	var lacking []string
+	for level, isServed := range served {
+		if !isServed {
+			lacking = append(lacking, level.label)
+		}
+	}
+	slices.Sort(lacking)
+	if unlabelled > 0 {
+		a.warn("%s of the data cannot be used for want of a group", terminal.Count(unlabelled, "row"))
+	}
+	if lacking != nil {
+		a.warn("there is no row with a response for %s (%s), so only the interval of a new group applies", terminal.Count(len(lacking), "new group"), result.List(lacking))
+	}
+	if len(served) == 0 {
+		a.warn("the data have no new group, and a group of the fit keeps its saved effects: fit again to take in new rows of those")
+	}
+	if rows == nil {
+		return nil
+	}
+	a.note("A new group has the posterior that its rows give under the fitted law, and is ranked with the others.")
+	selected, _ := data.SelectRows(rows)
+	return selected
+}
+
+// condition returns rows in which each of the fit's levels has its saved posterior for a prior. With
+// that posterior's mean m and root R, and the root L of the term's covariance, z′b becomes z′m + z′RL⁻¹u,
+// where u has the term's own law. That takes the fit's levels as independent of each other.
+func (known levelIndex) condition(rows *core.Data, terms []term, parameters core.Parameters) *core.Data {
+	out := *rows
+	out.Z, out.Further, out.Offset = slices.Clone(rows.Z), slices.Clone(rows.Further), make([]float64, len(rows.Y))
+	copy(out.Offset, rows.Offset)
+	for t := range out.Further {
+		out.Further[t].Z = slices.Clone(out.Further[t].Z)
+	}
+	for t, term := range out.Terms() {
+		q, root := len(term.Random), numeric.Root(parameters.Covariances()[t])
+		for i, level := range term.Level {
+			place, isKnown := known[t][term.Levels[level]]
+			if !isKnown {
+				continue
+			}
+			effect, z, spread := terms[t].Levels[place].Conditional(), numeric.Row(term.Z, i, q), make([]float64, q)
+			out.Offset[i] += numeric.Dot(z, effect.Mean)
+			numeric.AddMulTVec(spread, 1, rootOf(effect), z)
+			numeric.SolveUpper(root, spread)
+			copy(z, spread)
+		}
+	}
+	if rows.Offset == nil && !slices.ContainsFunc(out.Offset, func(offset float64) bool { return offset != 0 }) {
+		out.Offset = nil
+	}
+	return &out
+}
+
+// rootOf returns a root of an effect's covariance, which is diagonal where only its deviations are saved.
+func rootOf(effect core.GroupEffect) []float64 {
+	if effect.Covariance != nil {
+		return numeric.Root(effect.Covariance)
+	}
+	q := len(effect.Mean)
+	root := make([]float64, q*q)
+	for r, sd := range effect.SD {
+		root[r*q+r] = sd
+	}
+	return root
+}

@@ -1,0 +1,114 @@
+package groups
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/interp"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/internal/bound"
+)
+
+// Density is that of an effect's law, at some values.
+type Density struct {
+	At, Estimate []float64
+	// Lower and Upper bound it at each value, over the plausible laws that also bound a share.
+	Lower, Upper []float64
+	// Normal is the density of the normal law with the same variance. Where the law's own is
+	// larger than the normal model's, as heavy tails can make it without bound, it has the latter.
+	Normal []float64
+	// Smoothed says that the law has point masses, each of which is drawn as a narrow normal law.
+	Smoothed bool
+	// Favoured says that the law is not the fit's own, but the one that the family auto found the data to prefer.
+	Favoured bool
+}
+
+// density returns nil if the effect does not vary.
+func (e *effect) density(tail float64) *Density {
+	const (
+		points = 161
+		// The values span all but this much of the law on each side, and that many standard deviations.
+		outside, leastReach = 0.004, 3.2
+		// In standard deviations, fine noise only hides the bins, and coarse noise makes a mass visible.
+		fine, coarse = 0.05, 0.2
+		// A variance this far below the adjusted model's is zero but for rounding.
+		negligible = 1e-8
+	)
+	law := e.law
+	if e.favoured != nil {
+		law = e.favoured
+	}
+	pooled := law.pooled()
+	sd := math.Sqrt(min(pooled.variance(), e.normalVariance))
+	if !(sd*sd > negligible*e.normalVariance) {
+		return nil
+	}
+	span := pooled.interval(outside, coarse*sd).reach(Interval{-leastReach * sd, leastReach * sd})
+	d := &Density{At: floats.Span(make([]float64, points), span.Lower, span.Upper), Smoothed: pooled.isDiscrete(), Favoured: e.favoured != nil}
+	noise := fine * sd
+	if d.Smoothed {
+		noise = coarse * sd
+	}
+	// A peak that is narrower than the spacing could fall between two values.
+	noise = max(noise, d.At[1]-d.At[0])
+	d.Estimate = pooled.densities(d.At, noise)
+	for _, x := range d.At {
+		d.Normal = append(d.Normal, distuv.Normal{Sigma: math.Hypot(sd, noise)}.Prob(x))
+	}
+	// Silverman's (1986) rule gives the finest detail that so many groups can tell.
+	groups := e.effectiveGroups()
+	d.addBand(law, groups, noise, 0.9*sd*math.Pow(groups, -0.2), tail)
+	return d
+}
+
+// kernels returns the density of each bin at each of some values, with a row for each value.
+func (h histogram) kernels(at []float64, noise float64) (matrix []float64) {
+	for _, x := range at {
+		for _, b := range h {
+			matrix = append(matrix, b.density(x, noise))
+		}
+	}
+	return matrix
+}
+
+func (h histogram) densities(at []float64, noise float64) []float64 {
+	densities := make([]float64, len(at))
+	for i, x := range at {
+		for _, b := range h {
+			densities[i] += b.weight * b.density(x, noise)
+		}
+	}
+	return densities
+}
+
+// addBand finds the limits. A replicate's weights are rough, so it keeps its member's density,
+// times the ratio of the two laws once both are smoothed over a bandwidth.
+func (d *Density) addBand(law *mixture, groups, noise, bandwidth, tail float64) {
+	var sharp, smooth, kernels [][]float64
+	for _, member := range law.members {
+		sharp = append(sharp, member.densities(d.At, noise))
+		smooth = append(smooth, member.densities(d.At, bandwidth))
+		kernels = append(kernels, member.kernels(d.At, bandwidth))
+	}
+	source := numeric.NewRand(bound.SampleSeed)
+	drawn, curve := make([]float64, len(d.At)*replicates), make([]float64, len(d.At))
+	for i := range replicates {
+		r := law.draw(groups, source)
+		numeric.MulVec(curve, kernels[r.member], r.weights)
+		for k := range curve {
+			curve[k] *= sharp[r.member][k] / max(smooth[r.member][k], math.SmallestNonzeroFloat64)
+		}
+		var line interp.PiecewiseLinear
+		_ = line.Fit(d.At, curve) // It has no error to give.
+		for k, x := range d.At {
+			drawn[k*replicates+i] = line.Predict(x + r.mean)
+		}
+	}
+	for k, estimate := range d.Estimate {
+		values := numeric.Row(drawn, k, replicates)
+		d.Lower = append(d.Lower, min(sampleQuantile(values, tail), estimate))
+		d.Upper = append(d.Upper, max(sampleQuantile(values, 1-tail), estimate))
+	}
+}

@@ -1,0 +1,142 @@
+package groups
+
+import (
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/internal/bound"
+)
+
+// mixture holds one effect's law under each member of a fit, with the members' weights.
+type mixture struct {
+	members []histogram
+	weights []float64
+}
+
+func mixtureOf(only histogram) *mixture { return &mixture{[]histogram{only}, []float64{1}} }
+
+// pooled returns the weighted mean of the members' laws.
+func (m *mixture) pooled() (all histogram) {
+	for i, member := range m.members {
+		for _, b := range member {
+			b.weight *= m.weights[i]
+			all = append(all, b)
+		}
+	}
+	return all
+}
+
+// lawsOf returns the law of each effect of each term of a fit.
+func lawsOf(saved *inference.Saved) (laws []*mixture, err error) {
+	for _, member := range saved.Members() {
+		histograms, err := histogramsOf(member.Saved)
+		if err != nil {
+			return nil, err
+		}
+		for i, h := range histograms {
+			if i == len(laws) {
+				laws = append(laws, &mixture{})
+			}
+			laws[i].members, laws[i].weights = append(laws[i].members, h), append(laws[i].weights, member.Weight)
+		}
+	}
+	return laws, nil
+}
+
+// histogramsOf returns the law of each effect of each term of one member.
+func histogramsOf(saved *inference.Saved) (histograms []histogram, err error) {
+	m, err := bound.New(saved.Model, saved.Parameters, saved.Document.Design.Random)
+	if err != nil {
+		return nil, err
+	}
+	normalTerms := saved.Parameters.Further
+	switch {
+	case m.Traits.Gaussian:
+		normalTerms = saved.Parameters.Covariances()
+	case m.At != nil:
+		histograms = make([]histogram, m.Q)
+		for i, at := range m.At {
+			histograms[i%m.Q] = append(histograms[i%m.Q], bin{at, at, m.Population.Probabilities[i/m.Q]})
+		}
+	default:
+		// These leave a share an error of at most 0.0014.
+		const draws = 1 << 17
+		effects, _ := core.Draw(m.Law, m.Theta, m.Q, draws, bound.SampleSeed)
+		if err := m.Law.Err(); err != nil {
+			return nil, err
+		}
+		if !numeric.Finite(effects...) {
+			return nil, core.Refuse("the family %s gives draws that are not finite numbers, so its law cannot be described", saved.Fit.Family)
+		}
+		byEffect := numeric.Transpose(effects, draws, m.Q)
+		for r := range m.Q {
+			histograms = append(histograms, sampleHistogram(numeric.Row(byEffect, r, draws)))
+		}
+	}
+	for _, covariance := range normalTerms {
+		q := numeric.Side(covariance)
+		for r := range q {
+			histograms = append(histograms, normalHistogram(covariance[r*q+r]))
+		}
+	}
+	return histograms, nil
+}
+
+// favouredLaws returns the laws that the family auto found the data to prefer to the fit's, or nil.
+func (a *analysis) favouredLaws() ([]*mixture, error) {
+	document := a.saved.Document
+	if document.Laws == nil || document.Laws.Best < 0 || document.Laws.Best >= len(document.Fits) {
+		return nil, nil
+	}
+	best := document.Fits[document.Laws.Best]
+	if best.Family == a.saved.Fit.Family {
+		return nil, nil
+	}
+	a.note("The data favour the law %s, so the intervals of the share and of a new group reach as far as its own. Fit --family average for effects that follow the law.", best.Family)
+	// A law from a sample of the groups is a law all the same.
+	best.Sample = nil
+	alone := *document
+	alone.Fits = []core.Fit{best}
+	saved, err := inference.Open(&alone, 0, a.options.Settings.Registry)
+	if err != nil {
+		return nil, err
+	}
+	return lawsOf(saved)
+}
+
+// replicate is a law that the data leave plausible.
+type replicate struct {
+	// member is the one whose bins it has, with these weights.
+	member  int
+	weights []float64
+	// total is what the weights summed to before they were scaled to one.
+	total float64
+	// mean is that of the law with these weights. Effects are measured from it.
+	mean float64
+}
+
+// replicates is the number of plausible laws behind an interval. Its limits then err by under a tenth of a standard error.
+const replicates = 1000
+
+// draw picks a member by its weight, and weighs its bins as the Bayesian bootstrap would if that
+// many effects had been seen from it (Rubin, 1981). So it doubts the law's shape as well as its parameters.
+func (m *mixture) draw(groups float64, source *rand.Rand) replicate {
+	r := replicate{member: numeric.Pick(source, m.weights)}
+	bins := m.members[r.member]
+	r.weights = make([]float64, len(bins))
+	for k, b := range bins {
+		if b.weight > 0 {
+			r.weights[k] = distuv.Gamma{Alpha: groups * b.weight, Beta: 1, Src: source}.Rand()
+		}
+	}
+	r.total = numeric.Sum(r.weights)
+	numeric.Normalise(r.weights)
+	for k, b := range bins {
+		r.mean += (r.weights[k] - b.weight) * b.middle()
+	}
+	return r
+}
