@@ -62,9 +62,9 @@ func claimMirror(traits *core.Traits, q int) {
 	traits.Symmetries = [][]float64{mirror}
 }
 
-// lopsidedEffects have a Gumbel law.
+// lopsidedEffects have a Gumbel law, which is not symmetric.
 var lopsidedEffects = simple.Density{
-	Name: "lopsided",
+	Name: "lopsided", Symmetric: true,
 	LogDensity: func(b []float64, _ simple.Values) (sum float64) {
 		for _, x := range b {
 			sum += x - math.Exp(x)
@@ -92,7 +92,11 @@ func faults() []fault {
 		{"a lost constant", "weights", broken[lostConstant](gaussian), "balanced", "integral"},
 		{"undeclared shifts", "mean", declaring(free, func(t *core.Traits, _ int) { t.Shifts = nil }), "balanced", "misses zero"},
 		{"a false symmetry", "symmetry", declaring(free, claimMirror), "balanced", "[-1]"},
-		{"the same with only a density", "symmetry", declaring(lopsidedEffects, claimMirror), "balanced", "changes a log density"},
+		{"the same with only a density", "symmetry", lopsidedEffects, "balanced", "changes a log density"},
+		{"the same with only points", "symmetry", twoPoints(true, 1), "balanced", "changes a log-likelihood"},
+		{"a false variance of stated points", "moments", twoPoints(false, 1.01), "balanced", "declared variance"},
+		{"an excess kurtosis for a kurtosis", "moments", powerEffects(math.Sqrt2, 3), "balanced", "declared kurtosis"},
+		{"a normal case of the wrong scale", "nesting", powerEffects(1, 0), "balanced", "changes the log-likelihood"},
 		{"the paper's count for NPML", "parameters", declaring(withoutFree(free), func(t *core.Traits, q int) { t.Parameters += q }), "unbalanced", "8 parameters, but the rank is 6"},
 		{"a count too low", "parameters", declaring(withoutFree(mirrored), func(t *core.Traits, _ int) { t.Parameters-- }), "balanced", "2 parameters, but the rank is 3"},
 		{"an idle coordinate", "parameters", declaring(gaussian, func(t *core.Traits, _ int) { t.Parameters++ }), "balanced", "2 parameters, but the rank is 1"},

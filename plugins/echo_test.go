@@ -35,7 +35,7 @@ func (echo) Traits() core.Traits {
 		Contains:  []core.Nested{{Family: "npml", Options: core.Options{"zero": true}, Masses: 7}},
 		Links:     []core.Link{{Mass: -1}, {Mass: 1, Map: []float64{7, 8, 9, 10}}},
 		UsesBasis: true, Free: true, Score: true, Movable: true, Transforms: true, SharedScale: true, Gaussian: true,
-		Penalised: true,
+		Penalised: true, Verifies: true,
 	}
 }
 

@@ -28,7 +28,7 @@ func TestMain(m *testing.M) {
 	case "":
 		os.Exit(m.Run())
 	case "serve":
-		plugins.Serve(append(builtins(), echo{}, faulty{}, laplace, even, penalised{})...)
+		plugins.Serve(append(builtins(), echo{}, faulty{}, laplace, even, penalised{}, misdeclared)...)
 	case "empty":
 		plugins.Serve()
 	case "print":

@@ -17,7 +17,7 @@ func (d Density) Bind(shape core.Shape) (core.Law, error) {
 	if len(shape.Terms) > len(gridSteps) {
 		return nil, core.Refuse("a family that is stated by its density takes at most %d random terms, not %d: use fewer, or the family elliptical", len(gridSteps), len(shape.Terms))
 	}
-	common, err := newBase(d.Parameters, d.Penalty, shape)
+	common, err := newBase(d.Parameters, d.Penalty, declared{d.Symmetric, d.Symmetries, d.Contains, d.Moments}, shape)
 	if err != nil {
 		return nil, err
 	}
@@ -139,7 +139,7 @@ func (l *densityLaw) Limits(values []float64) (limits []string) {
 	if l.Restore(values, theta) != nil {
 		return nil
 	}
-	limits = l.base.Limits(values)
+	limits = append(l.base.Limits(values), contradiction(l.Verify(theta))...)
 	g := l.gridAt(theta)
 	if !g.hasMoment(1) {
 		limits = append(limits, "The law of the random effects has no mean, so the fixed effects describe its centre and not an average group.")

@@ -1,6 +1,7 @@
 package simple
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -66,22 +67,24 @@ func (e entry) isReal() bool { return math.IsInf(e.Min, -1) && math.IsInf(e.Max,
 // base is what both kinds of law share. Its theta holds each entry's free coordinate.
 type base struct {
 	core.BaseLaw
+	declared
 	shape   core.Shape
 	q       int
 	entries []entry
 	penalty func(Values) float64
-	// named is a view of numbers.
+	// named is a view of numbers, under the parameters' names.
+	names   []string
 	named   Values
 	numbers []float64
 	err     error
 }
 
-func newBase(parameters []Parameter, penalty func(Values) float64, shape core.Shape) (base, error) {
-	b := base{shape: shape, q: len(shape.Terms), penalty: penalty, named: Values{}}
-	var declared bounded.Parameters
+func newBase(parameters []Parameter, penalty func(Values) float64, known declared, shape core.Shape) (b base, err error) {
+	b = base{declared: known, shape: shape, q: len(shape.Terms), penalty: penalty, named: Values{}}
+	var bounds bounded.Parameters
 	ends := []int{0}
 	for owner, p := range parameters {
-		declared = append(declared, p.bounds)
+		bounds = append(bounds, p.bounds)
 		b.entries = append(b.entries, p.entries(owner, shape)...)
 		ends = append(ends, len(b.entries))
 	}
@@ -89,7 +92,9 @@ func newBase(parameters []Parameter, penalty func(Values) float64, shape core.Sh
 	for i, p := range parameters {
 		b.named[p.bounds.Name] = b.numbers[ends[i]:ends[i+1]:ends[i+1]]
 	}
-	return b, declared.Check()
+	b.names = bounds.Names()
+	b.contains, err = forTerms(b.contains, b.q)
+	return b, cmp.Or(err, bounds.Check())
 }
 
 func (p Parameter) entries(owner int, shape core.Shape) []entry {
@@ -128,6 +133,7 @@ func (b *base) Traits() core.Traits {
 	for _, e := range b.entries {
 		traits.Names = append(traits.Names, e.Name)
 	}
+	b.declare(&traits)
 	return traits
 }
 

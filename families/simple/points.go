@@ -17,7 +17,7 @@ func (p Points) Bind(shape core.Shape) (core.Law, error) {
 	if p.Points == nil {
 		return nil, errors.New("it has no function Points")
 	}
-	common, err := newBase(p.Parameters, p.Penalty, shape)
+	common, err := newBase(p.Parameters, p.Penalty, declared{p.Symmetric, p.Symmetries, p.Contains, p.Moments}, shape)
 	if err != nil {
 		return nil, err
 	}

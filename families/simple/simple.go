@@ -27,6 +27,14 @@ type Density struct {
 	LogDensities func(points []float64, p Values, logs []float64)
 	// Penalty, unless it is nil, is taken from the log-likelihood.
 	Penalty func(p Values) float64
+
+	// The rest is optional, and the conformance suite checks it.
+
+	// Symmetric says that b and −b have one law. Symmetries returns further q×q maps that leave it unchanged.
+	Symmetric  bool
+	Symmetries func(q int) [][]float64
+	Contains   []Contained
+	Moments    func(p Values) Moments
 }
 
 // Info describes the family. It takes a number of masses if a parameter is [Parameter.PerMass].
@@ -47,6 +55,12 @@ type Points struct {
 	Points func(p Values, masses int) (at, weights []float64)
 	// Penalty, unless it is nil, is taken from the log-likelihood.
 	Penalty func(p Values) float64
+
+	// These are as in [Density].
+	Symmetric  bool
+	Symmetries func(q int) [][]float64
+	Contains   []Contained
+	Moments    func(p Values) Moments
 }
 
 // Info describes the family.

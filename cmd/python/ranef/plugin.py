@@ -169,29 +169,90 @@ class Parameter:
     per_mass: bool = False
 
 
+@dataclass
+class Contained:
+    """A smaller model that a stated law can equal. at(fit) gives the values at which it does, or None.
+
+    terms, unless it is 0, is the only number of random terms at which the law contains it.
+    """
+
+    family: str
+    at: Callable[[Fitted], Optional[Values]]
+    options: dict[str, Any] = field(default_factory=dict)
+    masses: int = 0
+    terms: int = 0
+
+
+@dataclass
+class Moments:
+    """What is known of a stated law, with a number for each random term. The kurtosis of a normal law is 3."""
+
+    mean: Vector = ()
+    variance: Vector = ()
+    skewness: Vector = ()
+    kurtosis: Vector = ()
+
+
+@dataclass
+class _Statement:
+    function: Callable[..., Any]
+    has_points: bool
+    parameters: Sequence[Parameter]
+    penalty: Optional[Callable[[Values], float]]
+    symmetric: bool
+    symmetries: Optional[Callable[[int], Sequence[Vector]]]
+    contains: Sequence[Contained]
+    moments: Optional[Callable[[Values], Moments]]
+
+
 def density(name: str, summary: str, log_density: Callable[[Vector, Values], float],
-            parameters: Sequence[Parameter], penalty: Optional[Callable[[Values], float]] = None) -> Family:
-    """A family that is just log_density(b, p) for one group's effects b, up to a constant."""
-    bind = functools.partial(_Stated, log_density, False, parameters, penalty)
-    return Family(name, summary, bind, any(p.per_mass for p in parameters))
+            parameters: Sequence[Parameter], penalty: Optional[Callable[[Values], float]] = None, *,
+            symmetric: bool = False, symmetries: Optional[Callable[[int], Sequence[Vector]]] = None,
+            contains: Sequence[Contained] = (), moments: Optional[Callable[[Values], Moments]] = None) -> Family:
+    """A family that is just log_density(b, p) for one group's effects b, up to a constant.
+
+    symmetric says that b and -b have one law, and symmetries(q) gives further maps that leave it
+    unchanged. "ranef conform" checks these, contains and moments.
+    """
+    statement = _Statement(log_density, False, parameters, penalty, symmetric, symmetries, contains, moments)
+    return Family(name, summary, functools.partial(_Stated, statement), any(p.per_mass for p in parameters))
 
 
 def points(name: str, summary: str, support: Callable[[Values, int], tuple[Vector, Vector]],
            parameters: Sequence[Parameter], penalty: Optional[Callable[[Values], float]] = None,
-           masses: bool = False) -> Family:
-    """A family that is just support(p, masses): K×q points, and K weights with any sum."""
-    bind = functools.partial(_Stated, support, True, parameters, penalty)
-    return Family(name, summary, bind, masses or any(p.per_mass for p in parameters))
+           masses: bool = False, *,
+           symmetric: bool = False, symmetries: Optional[Callable[[int], Sequence[Vector]]] = None,
+           contains: Sequence[Contained] = (), moments: Optional[Callable[[Values], Moments]] = None) -> Family:
+    """A family that is just support(p, masses): K×q points, and K weights with any sum. The rest is as in density()."""
+    statement = _Statement(support, True, parameters, penalty, symmetric, symmetries, contains, moments)
+    return Family(name, summary, functools.partial(_Stated, statement), masses or any(p.per_mass for p in parameters))
 
 
 class _Stated(Law):
     """theta holds the parameters' values. ranef supplies all the other methods."""
 
-    def __init__(self, function: Callable[..., Any], has_points: bool, parameters: Sequence[Parameter],
-                 penalty: Optional[Callable[[Values], float]], shape: Shape) -> None:
-        self.function, self.parameters, self.penalise, self.shape = function, parameters, penalty, shape
-        statement = {"parameters": [asdict(p) for p in parameters], "points": has_points}
-        self.traits = Traits([], 0, penalised=penalty is not None, statement=statement)
+    def __init__(self, stated: _Statement, shape: Shape) -> None:
+        self.function, self.parameters, self.penalise = stated.function, stated.parameters, stated.penalty
+        self.known, self.shape, q = stated.moments, shape, len(shape.terms)
+        self.contains = [model for model in stated.contains if model.terms in (0, q)]
+        mirror = [-1.0 if row == column else 0.0 for row in range(q) for column in range(q)]
+        maps = [*([mirror] if stated.symmetric else []), *(stated.symmetries(q) if stated.symmetries else [])]
+        statement = {"parameters": [asdict(p) for p in stated.parameters], "points": stated.has_points,
+                     "moments": stated.moments is not None}
+        self.traits = Traits([], 0, penalised=stated.penalty is not None, statement=statement, symmetries=maps,
+                             contains=[(model.family, model.options, model.masses) for model in self.contains])
+
+    def embed(self, other: Fitted) -> Optional[Vector]:
+        for model in self.contains:
+            named = (model.family, model.options) == (other.family, json.loads(other.options or "{}"))
+            values = model.at(other) if named else None
+            if values is not None:
+                return [number for p in self.parameters for number in _listed(values[p.name])]
+        return None
+
+    def moments(self, theta: Vector) -> Sequence[Vector]:
+        known = self.known(self.named(theta)) if self.known else Moments()
+        return [_listed(moment) for moment in (known.mean, known.variance, known.skewness, known.kurtosis)]
 
     def named(self, theta: Vector) -> Values:
         values: Values = {}
@@ -216,6 +277,10 @@ class _Stated(Law):
                 # Where Go gives Inf or NaN, math raises. ranef refuses such a point only where the law has mass.
                 logs.append(math.nan)
         return logs
+
+
+def _listed(value: Any) -> Vector:
+    return list(value) if hasattr(value, "__iter__") else [value]
 
 
 def _need(module: str) -> Any:

@@ -2,6 +2,7 @@ package rules
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -194,6 +195,20 @@ func (t *trial) integrateOverRow(theta []float64, g group) error {
 // checkMoments compares Moments with those that Integrate gives a group with no rows, and with
 // those of the density.
 func checkMoments(t *trial) error {
+	if !t.law.Traits.Verifies {
+		return t.ownMoments()
+	}
+	if err := t.eachState(func(s state) error { return t.law.Law.Verify(s.theta) }); err != nil {
+		return err
+	}
+	if err := t.ownMoments(); !errors.As(err, new(Skip)) {
+		return err
+	}
+	return nil
+}
+
+// ownMoments compares the law's method Moments with its integrals.
+func (t *trial) ownMoments() error {
 	law, q := t.law, t.law.Q
 	byDensity := law.Traits.Density && q < 3
 	switch {

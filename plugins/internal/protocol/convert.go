@@ -59,7 +59,7 @@ func FromTraits(t core.Traits) (*Traits, error) {
 		UsesBasis: t.UsesBasis, Symmetries: Vectors(t.Symmetries),
 		Free: t.Free, Score: t.Score, Shifts: Vectors(t.Shifts), Movable: t.Movable,
 		Transforms: t.Transforms, SharedScale: t.SharedScale, Gaussian: t.Gaussian, Sums: narrow(t.Sums),
-		Density: t.Density, DensityOnly: t.DensityOnly, Penalised: t.Penalised,
+		Density: t.Density, DensityOnly: t.DensityOnly, Penalised: t.Penalised, Verifies: t.Verifies,
 		Limits: true, // Every Go law has the method.
 	}
 	for _, link := range t.Links {
@@ -85,7 +85,7 @@ func (m *Traits) Core() (core.Traits, error) {
 		UsesBasis: m.UsesBasis, Symmetries: rows(m.Symmetries),
 		Free: m.Free, Score: m.Score, Shifts: rows(m.Shifts), Movable: m.Movable,
 		Transforms: m.Transforms, SharedScale: m.SharedScale, Gaussian: m.Gaussian, Sums: int(m.Sums),
-		Density: m.Density, DensityOnly: m.DensityOnly, Penalised: m.Penalised,
+		Density: m.Density, DensityOnly: m.DensityOnly, Penalised: m.Penalised, Verifies: m.Verifies,
 	}
 	for _, link := range m.Links {
 		traits.Links = append(traits.Links, core.Link{Mass: int(link.Mass), Map: link.Map})

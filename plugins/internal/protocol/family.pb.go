@@ -81,6 +81,8 @@ const (
 	Method_PENALTY Method = 21
 	// values → Result.sentences
 	Method_LIMITS Method = 22
+	// theta → Result.sentences: none, or one that says which declaration is false
+	Method_VERIFY Method = 23
 )
 
 // Enum value maps for Method.
@@ -109,6 +111,7 @@ var (
 		20: "LOG_DENSITY",
 		21: "PENALTY",
 		22: "LIMITS",
+		23: "VERIFY",
 	}
 	Method_value = map[string]int32{
 		"METHOD_UNSPECIFIED": 0,
@@ -134,6 +137,7 @@ var (
 		"LOG_DENSITY":        20,
 		"PENALTY":            21,
 		"LIMITS":             22,
+		"VERIFY":             23,
 	}
 )
 
@@ -937,10 +941,12 @@ type Traits struct {
 	DensityOnly bool `protobuf:"varint,18,opt,name=density_only,json=densityOnly,proto3" json:"density_only,omitempty"`
 	// Declares PENALTY.
 	Penalised bool `protobuf:"varint,19,opt,name=penalised,proto3" json:"penalised,omitempty"`
-	// Set by a family that is only stated. Then no other trait is read but penalised.
+	// Set by a family that is only stated. Then only penalised, symmetries and contains are read.
 	Statement *Statement `protobuf:"bytes,20,opt,name=statement,proto3" json:"statement,omitempty"`
 	// Declares LIMITS.
-	Limits        bool `protobuf:"varint,21,opt,name=limits,proto3" json:"limits,omitempty"`
+	Limits bool `protobuf:"varint,21,opt,name=limits,proto3" json:"limits,omitempty"`
+	// Declares VERIFY.
+	Verifies      bool `protobuf:"varint,22,opt,name=verifies,proto3" json:"verifies,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1122,15 +1128,26 @@ func (x *Traits) GetLimits() bool {
 	return false
 }
 
+func (x *Traits) GetVerifies() bool {
+	if x != nil {
+		return x.Verifies
+	}
+	return false
+}
+
 // Statement says that a family is just a log density of b, or just its points and weights.
 // The host supplies the rest, and calls only LOG_DENSITY or POINTS, and PENALTY. Their theta
 // holds the parameters' values in order, in the user's units. A density needs no constant,
-// and weights need not add up to one.
+// and weights need not add up to one. If the traits name models that it contains, the host
+// also calls EMBED, which gives such values.
 type Statement struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Parameters []*Parameter           `protobuf:"bytes,1,rep,name=parameters,proto3" json:"parameters,omitempty"`
 	// Whether the family has POINTS, and not LOG_DENSITY.
-	Points        bool `protobuf:"varint,2,opt,name=points,proto3" json:"points,omitempty"`
+	Points bool `protobuf:"varint,2,opt,name=points,proto3" json:"points,omitempty"`
+	// Declares MOMENTS, which then has four outputs: the mean, the variance, the skewness and the
+	// kurtosis. Each has q numbers, or none if it is not known.
+	Moments       bool `protobuf:"varint,3,opt,name=moments,proto3" json:"moments,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1175,6 +1192,13 @@ func (x *Statement) GetParameters() []*Parameter {
 func (x *Statement) GetPoints() bool {
 	if x != nil {
 		return x.Points
+	}
+	return false
+}
+
+func (x *Statement) GetMoments() bool {
+	if x != nil {
+		return x.Moments
 	}
 	return false
 }
@@ -1781,7 +1805,7 @@ const file_family_proto_rawDesc = "" +
 	"\x06values\x18\x01 \x03(\x01R\x06values\"=\n" +
 	"\aFailure\x12\x18\n" +
 	"\amessage\x18\x01 \x01(\tR\amessage\x12\x18\n" +
-	"\arefused\x18\x02 \x01(\bR\arefused\"\xb9\x05\n" +
+	"\arefused\x18\x02 \x01(\bR\arefused\"\xd5\x05\n" +
 	"\x06Traits\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\x05R\x04size\x12\x1e\n" +
@@ -1811,12 +1835,14 @@ const file_family_proto_rawDesc = "" +
 	"\fdensity_only\x18\x12 \x01(\bR\vdensityOnly\x12\x1c\n" +
 	"\tpenalised\x18\x13 \x01(\bR\tpenalised\x128\n" +
 	"\tstatement\x18\x14 \x01(\v2\x1a.ranef.plugin.v1.StatementR\tstatement\x12\x16\n" +
-	"\x06limits\x18\x15 \x01(\bR\x06limits\"_\n" +
+	"\x06limits\x18\x15 \x01(\bR\x06limits\x12\x1a\n" +
+	"\bverifies\x18\x16 \x01(\bR\bverifies\"y\n" +
 	"\tStatement\x12:\n" +
 	"\n" +
 	"parameters\x18\x01 \x03(\v2\x1a.ranef.plugin.v1.ParameterR\n" +
 	"parameters\x12\x16\n" +
-	"\x06points\x18\x02 \x01(\bR\x06points\"\x8f\x01\n" +
+	"\x06points\x18\x02 \x01(\bR\x06points\x12\x18\n" +
+	"\amoments\x18\x03 \x01(\bR\amoments\"\x8f\x01\n" +
 	"\tParameter\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x01R\x03min\x12\x10\n" +
@@ -1865,7 +1891,7 @@ const file_family_proto_rawDesc = "" +
 	"\tquadratic\x18\x04 \x03(\x01R\tquadratic\x12\x1e\n" +
 	"\n" +
 	"unweighted\x18\x05 \x01(\bR\n" +
-	"unweighted*\xac\x02\n" +
+	"unweighted*\xb8\x02\n" +
 	"\x06Method\x12\x16\n" +
 	"\x12METHOD_UNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
@@ -1899,7 +1925,9 @@ const file_family_proto_rawDesc = "" +
 	"\vLOG_DENSITY\x10\x14\x12\v\n" +
 	"\aPENALTY\x10\x15\x12\n" +
 	"\n" +
-	"\x06LIMITS\x10\x162\x98\x01\n" +
+	"\x06LIMITS\x10\x16\x12\n" +
+	"\n" +
+	"\x06VERIFY\x10\x172\x98\x01\n" +
 	"\bFamilies\x12J\n" +
 	"\bDescribe\x12 .ranef.plugin.v1.DescribeRequest\x1a\x1c.ranef.plugin.v1.Description\x12@\n" +
 	"\bEvaluate\x12\x18.ranef.plugin.v1.Request\x1a\x16.ranef.plugin.v1.Reply(\x010\x01B:Z8github.com/ranef-project/ranef/plugins/internal/protocolb\x06proto3"

@@ -79,6 +79,9 @@ func (l *law) exchange(call *protocol.Call) (*protocol.Result, error) {
 	return reply.Results[0], nil
 }
 
+// unsizedOutputs counts the outputs of those methods of a stated law whose lengths are its own to choose.
+var unsizedOutputs = map[protocol.Method]int{protocol.Method_POINTS: 2, protocol.Method_MOMENTS: 4, protocol.Method_EMBED: 1}
+
 // checkShape turns a failure, or outputs of the wrong number or length, into an error.
 func (l *law) checkShape(call *protocol.Call, result *protocol.Result) error {
 	if failure := result.Failure; failure != nil {
@@ -90,11 +93,14 @@ func (l *law) checkShape(call *protocol.Call, result *protocol.Result) error {
 	if call.Method == protocol.Method_EMBED && len(result.Outputs) == 0 || call.Method == protocol.Method_LATENT {
 		return nil
 	}
-	if call.Method == protocol.Method_POINTS && l.sizesPoints && len(result.Outputs) == 2 {
-		return nil
-	}
 	var room [8]int
 	lengths := l.layout.Lengths(room[:0], call)
+	if outputs, unsized := unsizedOutputs[call.Method]; unsized && l.stated {
+		if len(result.Outputs) == outputs {
+			return nil
+		}
+		lengths = room[:outputs]
+	}
 	if len(result.Outputs) != len(lengths) {
 		return l.errorf("returned the wrong shape from %s: %d outputs where %d belong", l.name(call.Method), len(result.Outputs), len(lengths))
 	}

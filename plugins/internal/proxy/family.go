@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 
 	"google.golang.org/protobuf/proto"
@@ -25,6 +26,8 @@ type family struct {
 	info    core.Info
 	plugin  string // its path, for messages
 	channel Channel
+	// versions remembers the version under each set of options.
+	versions sync.Map
 }
 
 // Families returns the families that the plugin at path describes. Errors complete the
@@ -44,7 +47,7 @@ func Families(path string, description *protocol.Description, channel Channel) (
 			option := &info.Options[i]
 			option.Name, option.Type, option.Summary = link.Printable(option.Name), link.Printable(option.Type), link.Printable(option.Summary)
 		}
-		families = append(families, &family{info, path, channel})
+		families = append(families, &family{info: info, plugin: path, channel: channel})
 	}
 	if len(families) == 0 {
 		return nil, errors.New("serves no family")

@@ -1,6 +1,8 @@
 package proxy
 
 import (
+	"errors"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/plugins/internal/link"
 	"github.com/ranef-project/ranef/plugins/internal/protocol"
@@ -22,9 +24,9 @@ type law struct {
 	firm []float64
 	// hasLimits is false for a plugin that does not report them.
 	hasLimits bool
-	// sizesPoints says that the law is only stated, so that its own POINTS tell their number.
-	sizesPoints bool
-	err         error
+	// stated says that the law is only stated, so that package simple checks the lengths of its outputs.
+	stated bool
+	err    error
 }
 
 func (l *law) Traits() core.Traits { return l.traits }
@@ -149,4 +151,16 @@ func (l *law) Limits(values []float64) (sentences []string) {
 		sentences = append(sentences, link.Printable(sentence))
 	}
 	return sentences
+}
+
+func (l *law) Verify(theta []float64) error {
+	if !l.traits.Verifies || l.err != nil {
+		return nil
+	}
+	result, err := l.exchange(&protocol.Call{Method: protocol.Method_VERIFY, Theta: theta})
+	l.err = err
+	if len(result.GetSentences()) == 0 {
+		return nil
+	}
+	return errors.New(link.Printable(result.Sentences[0]))
 }

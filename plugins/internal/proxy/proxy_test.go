@@ -32,7 +32,7 @@ func scripted(t *testing.T, method protocol.Method, outputs ...[]float64) (core.
 		protocol.Method_UPDATE: {{1}}, protocol.Method_UNFREE: {{2}}, protocol.Method_POINTS: {{0}, {1}}, protocol.Method_FREE: {{3}},
 	}}
 	s.outputs[method] = outputs
-	law, err := (&family{core.Info{Name: "f"}, "p", s}).Bind(core.Shape{Terms: []string{"x"}})
+	law, err := (&family{info: core.Info{Name: "f"}, plugin: "p", channel: s}).Bind(core.Shape{Terms: []string{"x"}})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -69,6 +69,12 @@ func (s *shelf) call(shape []byte, call *protocol.Call) (_ *protocol.Result, err
 	if call.Method == protocol.Method_LIMITS {
 		return &protocol.Result{Sentences: law.Limits(call.Values)}, nil
 	}
+	if call.Method == protocol.Method_VERIFY {
+		if falsehood := law.Verify(call.Theta); falsehood != nil {
+			return &protocol.Result{Sentences: []string{falsehood.Error()}}, nil
+		}
+		return &protocol.Result{}, nil
+	}
 	outputs, err := law.call(call)
 	if failure := law.Err(); failure != nil {
 		delete(s.laws, string(shape))
