@@ -72,6 +72,11 @@ func (p *Plan) FitData(ctx context.Context, data *core.Data) (*Result, error) {
 	return p.fit(ctx, &formula.Built{Data: data})
 }
 
+// FitDesign is [Plan.FitData] for data that [formula.Apply] made from a design, which the result keeps.
+func (p *Plan) FitDesign(ctx context.Context, data *core.Data, design core.Design) (*Result, error) {
+	return p.fit(ctx, &formula.Built{Data: data, Design: design})
+}
+
 func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 	c, err := p.compare(ctx, built.Data)
 	if err != nil {
@@ -190,7 +195,7 @@ func (c *comparison) detail(solution *optimizers.Solution, chosen bool) inferenc
 		options.NoGroupEffects = false // The outliers come with the group effects.
 	case !chosen && (plan.SkipRivals || plan.IsAuto()):
 		options.Errors, options.NoGroupEffects = uncertainty.NoErrors, true
-	case !chosen && len(c.solutions)*len(c.data.Groups) > mostGroupEffects:
+	case !chosen && !plan.AllGroupEffects && len(c.solutions)*len(c.data.Groups) > mostGroupEffects:
 		options.NoGroupEffects = true
 	}
 	return options

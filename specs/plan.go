@@ -28,6 +28,8 @@ type Plan struct {
 	// SkipGroupEffects saves time by leaving each group's effects out of the result,
 	// unless they are needed to find the chosen fit's outliers.
 	SkipGroupEffects bool
+	// AllGroupEffects keeps them for every fit, however large that makes the result.
+	AllGroupEffects bool
 	// SkipRivals saves time by leaving the standard errors and group effects out of
 	// every fit but the chosen one.
 	SkipRivals bool
