@@ -61,19 +61,24 @@ The page shows rows of the data and the groups' names, unless --anonymous is giv
 }
 
 func (o reportOutputs) check(command *cobra.Command, inputs []string) error {
-	if o.plots == "" && command.Flags().Changed("plot-format") {
-		return core.Refuse("--plot-format needs a folder for the figures: add --plots FOLDER")
+	if err := checkPlots(command, o.plots, o.format); err != nil {
+		return err
 	}
 	if o.plots == "" && o.html == "" {
 		return core.Refuse("name the report's file with --out FILE.html, or a folder for its figures with --plots FOLDER")
 	}
-	if existing, err := os.Stat(o.plots); err == nil && !existing.IsDir() {
-		return core.Refuse("--plots needs a folder, and %s is a file", o.plots)
-	}
-	if err := page.Format(o.format).Check(); err != nil {
-		return err
-	}
 	return checkOutputs([]string{o.html}, inputs...)
+}
+
+// checkPlots checks the values of --plots and --plot-format.
+func checkPlots(command *cobra.Command, folder, format string) error {
+	if folder == "" && command.Flags().Changed("plot-format") {
+		return core.Refuse("--plot-format needs a folder for the figures: add --plots FOLDER")
+	}
+	if existing, err := os.Stat(folder); err == nil && !existing.IsDir() {
+		return core.Refuse("--plots needs a folder, and %s is a file", folder)
+	}
+	return page.Format(format).Check()
 }
 
 // saveReport saves the page and its figures. One that fails does not cost the other.

@@ -24,6 +24,9 @@ type runFlags struct {
 	dryRun, slurm, json bool
 	replicates, threads int
 	options             batch.Options
+	// replicate is the one to export, or 0.
+	replicate int
+	outputs   studyOutputs
 }
 
 func (a *app) runCommand() *cobra.Command {
@@ -39,6 +42,8 @@ only what is missing. A job that fails does not stop the others; the exit status
   ranef run batch.yaml --out results
   ranef run paper-study.yaml --out study --replicates 10
   ranef run paper-study.yaml --out study --shard 3/8
+  ranef run paper-study.yaml --out study --plots figures --tables tables
+  ranef run paper-study.yaml --out seventh --replicate 7
   ranef run paper-study.yaml --out study --slurm`,
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt),
@@ -49,10 +54,7 @@ only what is missing. A job that fails does not stop the others; the exit status
 			}
 			spec.Plugins = append(spec.Plugins, a.plugins...)
 			return a.withEnv(command.Context(), spec.Plugins, func(env specs.Env) error {
-				if !a.stderr.terminal && a.logFormat == "text" {
-					env.Progress = progressInLines(a.stderr, 30*time.Second)
-				}
-				plan, err := spec.Plan(env)
+				plan, err := spec.Plan(a.forLongWork(env))
 				if err != nil {
 					return err
 				}
@@ -71,7 +73,16 @@ only what is missing. A job that fails does not stop the others; the exit status
 	flags.BoolVar(&given.options.MergeOnly, "merge", false, "run no job, and only write the summary")
 	flags.BoolVar(&given.slurm, "slurm", false, "submit the missing jobs to Slurm, as an array with a job that merges")
 	flags.BoolVar(&given.json, "json", false, "print the status, or the list of jobs, as one JSON document")
+	flags.IntVar(&given.replicate, "replicate", 0, "only write the data, true effects and fits of a study's replicate `N` into DIR, for each setting")
+	given.outputs.addFlags(command)
 	a.addPluginFlag(command)
+	for _, other := range []string{"shard", "slurm", "dry-run"} {
+		command.MarkFlagsMutuallyExclusive("plots", other)
+		command.MarkFlagsMutuallyExclusive("tables", other)
+	}
+	for _, other := range []string{"shard", "slurm", "dry-run", "merge", "update", "plots", "tables"} {
+		command.MarkFlagsMutuallyExclusive("replicate", other)
+	}
 	command.MarkFlagsMutuallyExclusive("shard", "merge", "slurm")
 	command.MarkFlagsOneRequired("out", "dry-run")
 	_ = command.MarkFlagDirname("out") // The flag exists.
@@ -91,6 +102,12 @@ func (r *runFlags) load(command *cobra.Command, path string) (*batch.Spec, error
 	if command.Flags().Changed("replicates") && r.replicates < 1 {
 		return nil, core.Refuse("--replicates must be at least 1, not %d", r.replicates)
 	}
+	if command.Flags().Changed("replicate") && r.replicate < 1 {
+		return nil, core.Refuse("there is no replicate %d: they are numbered from 1", r.replicate)
+	}
+	if err := r.outputs.check(command); err != nil {
+		return nil, err
+	}
 	spec, err := batch.Load(path)
 	if err != nil {
 		return nil, err
@@ -105,6 +122,10 @@ func (r *runFlags) load(command *cobra.Command, path string) (*batch.Spec, error
 func (a *app) runPlan(ctx context.Context, plan *batch.Plan, given runFlags) (err error) {
 	var status *batch.Status
 	switch {
+	case given.outputs.wanted() && !plan.IsStudy():
+		return core.Refuse(`--plots and --tables are for a study. A batch writes estimates.csv, and "ranef report" plots each of its fits`)
+	case given.replicate > 0:
+		return a.exportReplicate(ctx, plan, given)
 	case given.dryRun:
 		return a.listJobs(plan, given)
 	case given.slurm:
@@ -118,6 +139,12 @@ func (a *app) runPlan(ctx context.Context, plan *batch.Plan, given runFlags) (er
 	}
 	if status == nil {
 		return err
+	}
+	if err == nil && given.outputs.wanted() {
+		var results *batch.Results
+		if results, err = plan.Results(ctx, given.out); err == nil {
+			err = given.outputs.save(results)
+		}
 	}
 	return errors.Join(err, a.showStatus(status, given.json, false))
 }
@@ -136,6 +163,14 @@ func (a *app) listJobs(plan *batch.Plan, given runFlags) error {
 	}
 	_, err = fmt.Fprintf(a.stdout, "Jobs: %d\n%s", len(jobs), list.Format("ll"))
 	return err
+}
+
+// forLongWork makes progress show in a log file too.
+func (a *app) forLongWork(env specs.Env) specs.Env {
+	if !a.stderr.terminal && a.logFormat == "text" {
+		env.Progress = progressInLines(a.stderr, 30*time.Second)
+	}
+	return env
 }
 
 // progressInLines reports now and then, for a log file, where a bar cannot be drawn.

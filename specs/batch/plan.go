@@ -132,7 +132,12 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 func (p *Plan) planStudy(fits []study.Fit, plugins string) (work, error) {
 	spec := *p.spec.top.Study
 	spec.Replicates = cmp.Or(p.spec.Replicates, spec.Replicates)
-	return study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins)
+	made, err := study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins)
+	if err != nil {
+		return nil, err
+	}
+	made.Basic = precedesAuto(p.begunBy)
+	return made, nil
 }
 
 // Job is a piece of work whose result is saved as one file.

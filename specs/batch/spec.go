@@ -54,6 +54,19 @@ func Load(path string) (*Spec, error) {
 	if err != nil {
 		return nil, err
 	}
+	return newSpec(root, path)
+}
+
+// Parse reads a spec from YAML text. Paths in it are taken as relative to the working folder.
+func Parse(text []byte) (*Spec, error) {
+	root, err := strict.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return newSpec(root, "")
+}
+
+func newSpec(root *yaml.Node, path string) (*Spec, error) {
 	s := &Spec{file: path}
 	if err := s.decode(root); err != nil {
 		return nil, strict.InFile(path, err)
@@ -112,8 +125,6 @@ func (f fitSpec) check(inStudy bool) error {
 		return core.Refuse(`a study makes its own data: remove the keys "data" and "by"`)
 	case inStudy && (f.Subset != "" || f.Data.Levels != nil || f.Data.Contrasts != nil):
 		return core.Refuse(`a study makes its own data: remove the keys "subset", "levels" and "contrasts"`)
-	case inStudy && f.Bootstrap.Replicates > 0:
-		return core.Refuse(`a study measures the coverage of Wald intervals only: remove the key "bootstrap"`)
 	case !inStudy && f.Data.Path == "":
 		return core.Refuse(`there are no data: name a file with the key "data"`)
 	case f.Data.Path == "-":

@@ -63,6 +63,20 @@ study:
 		near(t, key, r.number("value"), want[0], 4*se)
 		near(t, "the Monte Carlo error of "+key, r.number("mc_se"), se, 0.3*se)
 	}
+	// The estimate of 4.5 is 4.5χ²₄₉/49, and a group's effect is shrunk by k = 8/9.
+	const k, criticalT = 8.0 / 9, 2.0096
+	for key, want := range map[string]float64{
+		"(Intercept) width":    2 * criticalT * sd * (1 - 1.0/(4*49)),
+		"(Intercept) power":    1,
+		"(Intercept) se_ratio": 1 - 1.0/(4*49),
+		"effects rmse":         math.Sqrt(4*(1-k) + k*k*sd*sd),
+		"law wasserstein":      2 / math.Pi * 4.5 * math.Sqrt(2.0/49) / (2 * 2),
+	} {
+		r := rows["normal "+key]
+		near(t, key, r.number("value"), want, 4*r.number("mc_se"))
+	}
+	near(t, "the Monte Carlo error of se_ratio", rows["normal (Intercept) se_ratio"].number("mc_se"), 1/math.Sqrt(2*replicates), 0.005)
+	near(t, "the effects' coverage", rows["normal effects coverage"].number("value"), 0.95, 0.01)
 }
 
 func TestStudiesRecoverOtherTruths(t *testing.T) {
@@ -81,7 +95,7 @@ func TestStudiesRecoverOtherTruths(t *testing.T) {
 	} {
 		checked := 0
 		for key, r := range runStudy(newProject(t), "effort: 0.1\n"+text) {
-			if r["measure"] == "bias" {
+			if r["measure"] == "bias" && !strings.HasPrefix(r["quantity"], "chol") && r["quantity"] != "df" {
 				checked++
 				near(t, name+": "+key, r.number("value"), 0, 4*r.number("mc_se"))
 			}
@@ -214,7 +228,6 @@ func TestStudiesAreCheckedFirst(t *testing.T) {
 		{"block: 2", "trials: 2", "give both or neither"},
 		{"y ~", "log(y) ~", "plain name"},
 		{"family: normal", "data: jaws.csv", "makes its own data"},
-		{"family: normal", "bootstrap: 10", "Wald intervals only"},
 		{"family: normal", "family: {name: symmetric, maps: [[[0, 1], [1, 0]]]}", "symmetric"},
 	} {
 		_, err := p.plan(strings.Replace(tinyStudy, c[0], c[1], 1))

@@ -20,6 +20,9 @@ func (p *Plan) Submit(ctx context.Context, dir, executable string, options Optio
 	if options.Shards != 0 || options.MergeOnly {
 		return nil, core.Refuse("a submission makes its own shards and merge: leave those options out")
 	}
+	if p.spec.file == "" {
+		return nil, core.Refuse("the cluster's nodes must read the spec: save it as a file, and load that")
+	}
 	if err := slurm.Available(); err != nil {
 		return nil, err
 	}

@@ -63,27 +63,35 @@ func mix(parts []*Sampler, weights []float64) (*Sampler, error) {
 		numeric.AddOuter(s.Covariance, weights[k], offset, offset)
 	}
 	s.Draw = func(source *rand.Rand, m int) (values, scales []float64, err error) {
-		members := make([][]int, len(parts))
-		for j := range m {
-			k := numeric.Pick(source, weights)
-			members[k] = append(members[k], j)
+		chosen := make([]int, m)
+		for j := range chosen {
+			chosen[j] = numeric.Pick(source, weights)
 		}
-		values, scales = make([]float64, m*d), slices.Repeat([]float64{1}, m)
-		for k, part := range parts {
-			drawn, drawnScales, err := part.Draw(source, len(members[k]))
-			if err != nil {
-				return nil, nil, err
-			}
-			for i, j := range members[k] {
-				copy(values[j*d:(j+1)*d], drawn[i*d:])
-				if drawnScales != nil {
-					scales[j] = drawnScales[i]
-				}
-			}
-		}
-		return values, scales, nil
+		return drawParts(source, parts, chosen)
 	}
 	return s, nil
+}
+
+// drawParts makes draw j from the part chosen[j].
+func drawParts(source *rand.Rand, parts []*Sampler, chosen []int) (values, scales []float64, err error) {
+	d, members := len(parts[0].Mean), make([][]int, len(parts))
+	for j, k := range chosen {
+		members[k] = append(members[k], j)
+	}
+	values, scales = make([]float64, len(chosen)*d), slices.Repeat([]float64{1}, len(chosen))
+	for k, part := range parts {
+		drawn, drawnScales, err := part.Draw(source, len(members[k]))
+		if err != nil {
+			return nil, nil, err
+		}
+		for i, j := range members[k] {
+			copy(values[j*d:(j+1)*d], drawn[i*d:])
+			if drawnScales != nil {
+				scales[j] = drawnScales[i]
+			}
+		}
+	}
+	return values, scales, nil
 }
 
 // independent gives each coordinate its own law, or its own draw from one law.
@@ -136,7 +144,7 @@ func (l Law) family(terms []string, registry *core.Registry) (*Sampler, error) {
 	if err := bound.Restore(values, theta); err != nil {
 		return nil, core.Refuse("the parameters of %s: %w", l.Family.Name, err)
 	}
-	s := new(Sampler)
+	s := &Sampler{Family: newMember(model, bound, theta, len(terms))}
 	s.Mean, s.Covariance = core.Moments(bound, theta, len(terms))
 	s.Draw = func(source *rand.Rand, m int) (values, scales []float64, err error) {
 		own, err := model.Law(terms, nil) // A law serves one goroutine.

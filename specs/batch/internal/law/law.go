@@ -20,7 +20,7 @@ import (
 // Law is a law as a spec gives it. Its dimension comes from its use, and where it
 // takes a number for each coordinate, one number stands for all.
 type Law struct {
-	Name string `yaml:"name" enum:"uniform,normal,t,triangular,exponential,points,mixture,independent,family,sequence" help:"the kind of law"`
+	Name string `yaml:"name" enum:"uniform,normal,t,triangular,exponential,points,mixture,independent,family,sequence,by" help:"the kind of law"`
 
 	Min        []float64   `yaml:"min,omitempty" help:"lower end"`
 	Mode       []float64   `yaml:"mode,omitempty" help:"peak of a triangular law"`
@@ -30,7 +30,8 @@ type Law struct {
 	Covariance [][]float64 `yaml:"covariance,omitempty" help:"covariance matrix, or the scale matrix of a t law"`
 	DF         float64     `yaml:"df,omitempty" range:"[1,1000000]" help:"degrees of freedom"`
 	At         [][]float64 `yaml:"at,omitempty" help:"list of points"`
-	Of         []Law       `yaml:"of,omitempty" help:"the laws that are mixed, or that the coordinates follow"`
+	Of         []Law       `yaml:"of,omitempty" help:"the laws that are mixed, that the coordinates follow, or that go with a covariate's points"`
+	Column     string      `yaml:"covariate,omitempty" help:"the covariate that the law of the effects differs by"`
 	Weights    []float64   `yaml:"weights,omitempty" help:"relative weights (default equal)"`
 
 	Family     *specs.Component   `yaml:"family,omitempty" help:"any family of random effects"`
@@ -54,6 +55,7 @@ var keys = map[string][]string{
 	"independent": {"of"},
 	"family":      {"family", "masses", "parameters"},
 	"sequence":    {"min", "max"},
+	"by":          {"covariate", "of"},
 }
 
 // UnmarshalYAML reads a name, or a mapping of "name" and that law's keys.
@@ -88,6 +90,8 @@ type Sampler struct {
 	// Draw returns m draws, row by row. Scales is nil, or holds the latent u that divides
 	// the error variance of the group that gets each draw.
 	Draw func(source *rand.Rand, m int) (values, scales []float64, err error)
+	// Family is set where the law is a family's.
+	Family *Member
 }
 
 // Bind returns the sampler for vectors with the named coordinates.
@@ -96,11 +100,15 @@ func (l Law) Bind(terms []string, registry *core.Registry) (*Sampler, error) {
 	return sampler, strict.AtLine(l.line, err)
 }
 
+var errMisplaced = core.Refuse(`"per" and "sequence" belong only at the top of a covariate's law`)
+
 func (l Law) bind(terms []string, registry *core.Registry) (*Sampler, error) {
 	if l.Per != "" || l.Name == "sequence" {
-		return nil, core.Refuse(`"per" and "sequence" belong only at the top of a covariate's law`)
+		return nil, errMisplaced
 	}
 	switch l.Name {
+	case "by":
+		return nil, core.Refuse(`the law "by" belongs only at the top of a scenario's "effects"`)
 	case "uniform":
 		return l.uniform(terms)
 	case "normal", "t":

@@ -14,8 +14,8 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// spread gives a key's value for each coordinate.
-func spread(key string, given []float64, otherwise float64, terms []string) ([]float64, error) {
+// Spread gives a key's value for each coordinate.
+func Spread(key string, given []float64, otherwise float64, terms []string) ([]float64, error) {
 	switch len(given) {
 	case 0:
 		return slices.Repeat([]float64{otherwise}, len(terms)), nil
@@ -52,8 +52,8 @@ func product(margins []margin) *Sampler {
 }
 
 func (l Law) bounds(terms []string) (low, high []float64, err error) {
-	low, errLow := spread("min", l.Min, 0, terms)
-	high, errHigh := spread("max", l.Max, 1, terms)
+	low, errLow := Spread("min", l.Min, 0, terms)
+	high, errHigh := Spread("max", l.Max, 1, terms)
 	if err := errors.Join(errLow, errHigh); err != nil {
 		return nil, nil, err
 	}
@@ -76,7 +76,7 @@ func (l Law) uniform(terms []string) (*Sampler, error) {
 
 func (l Law) triangular(terms []string) (*Sampler, error) {
 	low, high, errBounds := l.bounds(terms)
-	mode, errMode := spread("mode", l.Mode, 0, terms)
+	mode, errMode := Spread("mode", l.Mode, 0, terms)
 	if err := errors.Join(errBounds, errMode); err != nil {
 		return nil, err
 	}
@@ -100,7 +100,7 @@ func (e exponentialMargin) Variance() float64          { return float64(e * e) }
 func (e exponentialMargin) Quantile(p float64) float64 { return -float64(e) * math.Log1p(-p) }
 
 func (l Law) exponential(terms []string) (*Sampler, error) {
-	means, err := spread("mean", l.Mean, 1, terms)
+	means, err := Spread("mean", l.Mean, 1, terms)
 	var margins []margin
 	for _, mean := range means {
 		margins = append(margins, exponentialMargin(mean))
@@ -111,7 +111,7 @@ func (l Law) exponential(terms []string) (*Sampler, error) {
 // elliptical is the normal law, or the t law mean + Lz/√u with u ~ Gamma(ν/2, rate ν/2).
 func (l Law) elliptical(terms []string) (*Sampler, error) {
 	d, df := len(terms), l.DF
-	mean, errMean := spread("mean", l.Mean, 0, terms)
+	mean, errMean := Spread("mean", l.Mean, 0, terms)
 	covariance, root, errScale := l.scale(terms)
 	switch err := errors.Join(errMean, errScale); {
 	case err != nil:
@@ -143,7 +143,7 @@ func (l Law) elliptical(terms []string) (*Sampler, error) {
 // scale returns the matrix that sd or covariance gives, and its Cholesky factor.
 func (l Law) scale(terms []string) (matrix, root []float64, err error) {
 	d := len(terms)
-	sd, err := spread("sd", l.SD, 1, terms)
+	sd, err := Spread("sd", l.SD, 1, terms)
 	matrix = slices.Concat(l.Covariance...)
 	switch {
 	case err != nil:

@@ -2,15 +2,12 @@ package study
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/csv"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -26,30 +23,6 @@ type block struct {
 }
 
 var leading = []string{"scenario", "groups", "rows_per_group", "replicate", "family", "masses", "status", "selected", "reason"}
-
-// quantity is a criterion or a term.
-type quantity struct {
-	effect core.Effect
-	name   string
-}
-
-// criterion takes the place of an effect for a quantity that is no term.
-const criterion core.Effect = "criterion"
-
-// These stand before a term's column in those of its standard error and of its interval's success.
-const (
-	errorPrefix   = "se:"
-	coveredPrefix = "covered:"
-)
-
-func (q quantity) column() string { return string(q.effect) + ":" + q.name }
-
-// quantityIn returns the quantity that a column holds, if it holds one.
-func quantityIn(column string) (q quantity, ok bool) {
-	effect, name, _ := strings.Cut(column, ":")
-	q = quantity{core.Effect(effect), name}
-	return q, slices.Contains([]core.Effect{criterion, core.FixedEffect, core.ResponseEffect, core.CovarianceEffect}, q.effect)
-}
 
 // outcome is how one model fared on one data set.
 type outcome struct {
@@ -84,26 +57,62 @@ func (s *Study) runBlock(ctx context.Context, f *folder.Folder, at *setting, b b
 // replicate draws one data set, and gives an outcome for each model.
 func (s *Study) replicate(ctx context.Context, at *setting, replicate, threads int) (outcomes []outcome, err error) {
 	seed := s.seedOf(at, replicate)
-	data, err := at.simulate(seed)
+	set, err := at.simulate(seed)
 	if err != nil {
 		return nil, err
 	}
-	for i, fit := range s.fits {
-		plan := *fit.Plan
-		plan.Settings.Seed, plan.Settings.Threads, plan.SkipGroupEffects = numeric.Seed(seed, searchStream), threads, true
-		result, failure := plan.FitData(ctx, data[i])
-		if failure != nil && !answers(&plan, data[i].Random) {
-			return nil, failure
-		}
-		for _, m := range s.models {
-			if m.fit == i && failure != nil {
-				outcomes = append(outcomes, outcome{status: failedStatus, reason: failure.Error()})
-			} else if m.fit == i {
-				outcomes = append(outcomes, at.judge(m, result, data[i].Factor))
+	for i := range s.fits {
+		plan := s.planOf(i, seed, threads)
+		plan.SkipDigest, plan.SkipGroupEffects = true, s.Basic
+		result, failure := plan.FitData(ctx, set.read[i])
+		for _, m := range s.modelsOf(i) {
+			t := &trial{at: at, drawn: set, model: m, level: plan.Spec.Level, seed: seed}
+			err := failure
+			if err == nil {
+				err = s.try(ctx, t, plan, result)
 			}
+			if err != nil && !answers(plan, set.read[i].Random) {
+				return nil, err
+			} else if err != nil {
+				t.outcome = outcome{status: failedStatus, reason: err.Error()}
+			}
+			outcomes = append(outcomes, t.outcome)
 		}
 	}
 	return outcomes, nil
+}
+
+// planOf returns a fit's plan for one replicate. It has no bootstrap, since that would be of the chosen model alone.
+func (s *Study) planOf(fit int, seed uint64, threads int) *specs.Plan {
+	plan := *s.fits[fit].Plan
+	plan.Spec.Seed, plan.Spec.Bootstrap, plan.AllGroupEffects = numeric.Seed(seed, searchStream), specs.Bootstrap{}, true
+	plan.Settings.Seed, plan.Settings.Threads = plan.Spec.Seed, threads
+	return &plan
+}
+
+// bootstrap adds to one fit of a result the bootstrap that its spec asks for, if any.
+func (s *Study) bootstrap(ctx context.Context, m model, plan *specs.Plan, result *specs.Result, index int) error {
+	asked := *plan
+	asked.Spec.Bootstrap = s.fits[m.fit].Plan.Spec.Bootstrap
+	if asked.Spec.Bootstrap.Replicates == 0 || result.Fits[index].Status != core.Converged {
+		return nil
+	}
+	return asked.Bootstrap().Run(ctx, result.Solutions[index], &result.Fits[index])
+}
+
+// try finds a trial's model in a result, and judges it.
+func (s *Study) try(ctx context.Context, t *trial, plan *specs.Plan, result *specs.Result) error {
+	index := t.model.find(result)
+	if index < 0 {
+		t.outcome = outcome{status: failedStatus, reason: t.model.whySkipped(result)}
+		return nil
+	}
+	if err := s.bootstrap(ctx, t.model, plan, result, index); err != nil {
+		return err
+	}
+	t.fit, t.solution = &result.Fits[index], result.Solutions[index]
+	t.outcome = outcome{status: t.fit.Status, selected: index == result.Selected}
+	return t.judge()
 }
 
 // answers says whether every family still works. A fit that fails on its data is a
@@ -120,56 +129,27 @@ func answers(plan *specs.Plan, terms []string) bool {
 	})
 }
 
-// judge holds a model's fit against the truth. The result's first term is on the given factor.
-func (s *setting) judge(m model, result *specs.Result, factor string) outcome {
-	index := m.find(result)
-	if index < 0 {
-		return outcome{status: failedStatus, reason: m.whySkipped(result)}
-	}
-	fit := result.Fits[index]
-	o := outcome{status: fit.Status, selected: index == result.Selected}
-	o.set("loglik", fit.LogLik)
-	o.set("effective_masses", float64(fit.EffectiveMasses))
-	for _, name := range slices.Sorted(maps.Keys(fit.Criteria)) {
-		o.set(quantity{criterion, name}.column(), fit.Criteria[name])
-	}
-	for _, e := range fit.Estimates {
-		q := quantity{e.Effect, e.Term}
-		if e.Effect == core.FamilyEffect || e.Undetermined {
-			continue
-		}
-		if e.Effect == core.CovarianceEffect {
-			q = s.layout.covariance(e.Term, cmp.Or(e.Group, factor))
-		}
-		o.set(q.column(), e.Estimate)
-		if e.SE != nil {
-			o.set(errorPrefix+q.column(), *e.SE)
-		}
-		if truth, known := s.truth.value(q, m); known && e.Lower != nil && e.Upper != nil {
-			o.set(coveredPrefix+q.column(), indicator(*e.Lower <= truth && truth <= *e.Upper))
-		}
-	}
-	return o
-}
-
-func indicator(holds bool) float64 {
-	if holds {
-		return 1
-	}
-	return 0
-}
-
 // number writes a value with more digits than any study can resolve.
 func number(value float64) string { return strconv.FormatFloat(value, 'g', 10, 64) }
 
 func (s *Study) tabulate(at *setting, b block, outcomes []outcome) [][]string {
-	header, place := slices.Clone(leading), map[string]int{}
+	var basic, later []string
+	place := map[string]int{}
 	for _, o := range outcomes {
 		for _, column := range o.columns {
-			if _, seen := place[column]; !seen {
-				place[column], header = len(header), append(header, column)
+			switch _, seen := place[column]; {
+			case seen:
+			case isBasic(column):
+				basic = append(basic, column)
+			case !s.Basic:
+				later = append(later, column)
 			}
+			place[column] = -1
 		}
+	}
+	header := slices.Concat(leading, basic, later)
+	for k, column := range header {
+		place[column] = k
 	}
 	rows := [][]string{header}
 	for i, o := range outcomes {
@@ -179,7 +159,9 @@ func (s *Study) tabulate(at *setting, b block, outcomes []outcome) [][]string {
 			m.label, m.masses, string(o.status), strconv.FormatBool(o.selected), o.reason,
 		})
 		for k, column := range o.columns {
-			row[place[column]] = number(o.values[k])
+			if place[column] >= 0 {
+				row[place[column]] = number(o.values[k])
+			}
 		}
 		rows = append(rows, row)
 	}

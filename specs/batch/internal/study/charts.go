@@ -14,7 +14,7 @@ const plottedDraws = 200
 
 // scatter plots draws of the first two random terms, or the distribution function of the only one.
 func (t *truth) scatter(seed uint64) (page.Chart, error) {
-	effects, _, err := drawCentred(t.effects, numeric.NewRand(seed, numberOf(t.name)), plottedDraws)
+	effects, _, err := t.effects.Draw(numeric.NewRand(seed, numberOf(t.name)), plottedDraws)
 	if err != nil {
 		return page.Chart{}, err
 	}
@@ -177,9 +177,14 @@ func (p plot) chart(title string, y page.Axis, of func(cell) measure) page.Chart
 	return chart
 }
 
+const (
+	barsNote  = " Bars are 95% Monte Carlo intervals."
+	termsNote = " The var and cov are those of the random effects."
+)
+
 // caption ends the caption of each figure.
 func (p plot) caption() string {
-	text := " Bars are 95% Monte Carlo intervals. The var and cov are those of the random effects."
+	text := barsNote
 	if p.masses != nil && !p.isByMasses() {
 		text += fmt.Sprintf(" At each size, a line runs from %d masses on the left to %d on the right.", p.masses[0], slices.Max(p.masses))
 	}
@@ -194,15 +199,20 @@ func (p plot) title(subject string) string {
 	return subject
 }
 
-// coverageFigure has a chart for each term with intervals.
-func (s *Study) coverageFigure(p plot, terms []quantity) page.Figure {
-	figure := page.Figure{Name: "coverage", Title: p.title("Coverage"), Caption: "It should reach the grey line." + p.caption()}
-	levels := page.Series{Style: page.Level, Colour: page.Grey}
+// levels lists those of the fits' intervals.
+func (s *Study) levels() (levels []float64) {
 	for _, fit := range s.fits {
-		if !slices.Contains(levels.Y, fit.Plan.Spec.Level) {
-			levels.Y = append(levels.Y, fit.Plan.Spec.Level)
+		if !slices.Contains(levels, fit.Plan.Spec.Level) {
+			levels = append(levels, fit.Plan.Spec.Level)
 		}
 	}
+	return levels
+}
+
+// coverageFigure has a chart for each term with intervals.
+func (s *Study) coverageFigure(p plot, terms []quantity) page.Figure {
+	figure := page.Figure{Name: "coverage", Title: p.title("Coverage"), Caption: "It should reach the grey line." + termsNote + p.caption()}
+	levels := page.Series{Style: page.Level, Colour: page.Grey, Y: s.levels()}
 	for _, term := range terms {
 		of := func(c cell) measure { return c.find(term, "coverage") }
 		if slices.ContainsFunc(p.cells, func(c cell) bool { return of(c).count > 0 }) {
@@ -216,16 +226,32 @@ func (s *Study) coverageFigure(p plot, terms []quantity) page.Figure {
 
 // accuracyFigure has a chart for each term, and one of the criterion if there are models to compare.
 func (s *Study) accuracyFigure(p plot, terms []quantity) page.Figure {
-	figure := page.Figure{Name: "accuracy", Title: p.title("Accuracy"), Caption: "MAD is the mean absolute deviation from the truth: lower is better."}
+	figure := page.Figure{Name: "accuracy", Title: p.title("Accuracy"), Caption: "MAD is the mean absolute deviation from the truth: lower is better." + termsNote}
 	for _, term := range terms {
 		of := func(c cell) measure { return c.find(term, "mad") }
 		figure.Charts = append(figure.Charts, p.chart(term.title(), page.Axis{Label: "MAD", Ceiling: math.Inf(1)}, of))
 	}
-	if len(s.models) > 1 {
+	if len(s.models) > len(s.fits) {
 		axis := page.Axis{Label: "mean excess", Ceiling: math.Inf(1)}
-		figure.Charts = append(figure.Charts, p.chart(s.criterion().name, axis, func(c cell) measure { return c.excess }))
+		figure.Charts = append(figure.Charts, p.chart("criterion", axis, func(c cell) measure { return c.excess }))
 		figure.Caption += " The criterion's excess is over that of the best model for the same data set."
+		if len(s.fits) > 1 {
+			figure.Caption += " Models are compared only within their entry of fits."
+		}
 	}
 	figure.Caption += p.caption()
+	return figure
+}
+
+// recoveryFigure has a chart for each random term's law, and one for its effects.
+func (p plot) recoveryFigure() page.Figure {
+	figure := page.Figure{
+		Name: "recovery", Title: p.title("The law and the groups' effects"),
+		Caption: "The fitted law's distance from the true one, and the root mean square error of the predicted effects: lower is better." + p.caption(),
+	}
+	for _, h := range headingsOf(p.cells, measure.isRecovery) {
+		axis := page.Axis{Label: shortTitle(h.measure), Ceiling: math.Inf(1)}
+		figure.Charts = append(figure.Charts, p.chart(h.quantity.title(), axis, func(c cell) measure { return c.find(h.quantity, h.measure) }))
+	}
 	return figure
 }

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/significance"
 )
 
 // coverage is how often one term's interval held the truth in one cell.
@@ -40,15 +42,14 @@ func discoveries(pValues []float64) []bool {
 
 func (s *Study) levelOf(m model) float64 { return s.fits[m.fit].Plan.Spec.Level }
 
-// judgeCoverage holds every coverage against its level, by an exact binomial test.
+// judgeCoverage holds every coverage against its level.
 func (s *Study) judgeCoverage(cells []cell) (coverages []coverage) {
 	var pValues []float64
 	for i := range cells {
 		for _, m := range cells[i].measures {
 			if m.name == "coverage" {
-				covered := distuv.Binomial{N: float64(m.count), P: s.levelOf(cells[i].model)}
 				coverages = append(coverages, coverage{cell: &cells[i], measure: m})
-				pValues = append(pValues, covered.CDF(math.Round(m.value*covered.N)))
+				pValues = append(pValues, m.chanceOfLess(s.levelOf(cells[i].model)))
 			}
 		}
 	}
@@ -56,6 +57,18 @@ func (s *Study) judgeCoverage(cells []cell) (coverages []coverage) {
 		coverages[i].short = found
 	}
 	return coverages
+}
+
+// chanceOfLess is the p-value of a coverage against a higher level, by an exact binomial test. The groups
+// of one data set share its estimates, so the coverage of their effects has a t test over the replicates.
+func (m measure) chanceOfLess(level float64) float64 {
+	switch {
+	case m.isBinomial():
+		return distuv.Binomial{N: float64(m.count), P: level}.CDF(math.Round(m.value * float64(m.count)))
+	case m.error > 0 && m.value < level:
+		return significance.TwoSided((m.value-level)/m.error, m.df()) / 2
+	}
+	return 1
 }
 
 func onlyShort(coverages []coverage) []coverage {
@@ -68,6 +81,51 @@ func lowest(coverages []coverage) coverage {
 
 func (c coverage) String() string {
 	return fmt.Sprintf("%s, for %s under %s, in the scenario %v", percent(c.value), c.quantity.title(), c.cell.model.name(), c.cell.at)
+}
+
+// wordIntervals names the kinds of interval that were judged, and the models that had each.
+func (r *Results) wordIntervals() string {
+	var kinds []string
+	users := map[string][]string{}
+	for _, c := range r.cells {
+		for _, kind := range r.intervalsOf(c) {
+			if users[kind] == nil {
+				kinds = append(kinds, kind)
+			}
+			if name := r.study.shortName(c.model); !slices.Contains(users[kind], name) {
+				users[kind] = append(users[kind], name)
+			}
+		}
+	}
+	if kinds == nil {
+		return ""
+	}
+	for i, kind := range kinds {
+		if len(users[kind]) < len(r.study.models) {
+			kinds[i] += ", under " + listed(users[kind])
+		}
+	}
+	text := "Intervals judged: " + strings.Join(kinds, "; ") + "."
+	if !r.study.Basic {
+		text += " That of a group's effect is normal, about its predicted value."
+	}
+	return text
+}
+
+func (r *Results) intervalsOf(c cell) (kinds []string) {
+	spec := r.study.fits[c.model.fit].Plan.Spec
+	level := fmt.Sprintf("%.4g%%", 100*spec.Level)
+	if r.study.Basic && spec.SE != "none" {
+		return []string{fmt.Sprintf("the %s intervals of ranef %s with se: %s", level, r.begunBy, spec.SE)}
+	}
+	for _, kind := range c.intervals {
+		if resampled, ok := strings.CutPrefix(kind, bootstrapMark); ok {
+			kinds = append(kinds, fmt.Sprintf("%s percentile intervals of a %s bootstrap with %d replicates", level, resampled, spec.Bootstrap.Replicates))
+		} else {
+			kinds = append(kinds, fmt.Sprintf("%s intervals from %s errors", level, kind))
+		}
+	}
+	return kinds
 }
 
 // wordCoverage gives the verdict on the intervals.
@@ -88,7 +146,7 @@ func (s *Study) wordCoverage(coverages []coverage) string {
 	}
 	missing, estimates := 0, 0
 	for _, c := range coverages {
-		made := c.cell.find(c.quantity, "mean").count
+		made := max(c.cell.find(c.quantity, "mean").count, c.count)
 		missing, estimates = missing+made-c.count, estimates+made
 	}
 	if missing > 0 {

@@ -15,8 +15,12 @@ import (
 )
 
 // findings words what the study shows, for the top of its report.
-func (s *Study) findings(cells []cell, coverages []coverage, failures []string) []page.Block {
-	blocks := []page.Block{page.Text(s.wordCoverage(coverages)), page.Warnings(slices.Concat(shortfalls(coverages), failures))}
+func (r *Results) findings(coverages []coverage, failures []string) (blocks []page.Block) {
+	s, cells := r.study, r.cells
+	if intervals := r.wordIntervals(); intervals != "" {
+		blocks = append(blocks, page.Text(intervals))
+	}
+	blocks = append(blocks, page.Text(s.wordCoverage(coverages)), page.Warnings(slices.Concat(shortfalls(coverages), failures)))
 	for _, sentence := range slices.Concat([]string{wordBias(cells), s.wordAccuracy(cells)}, s.wordChoices(cells)) {
 		if sentence != "" {
 			blocks = append(blocks, page.Text(sentence))
@@ -105,8 +109,7 @@ func (s *Study) wordAccuracy(cells []cell) string {
 // wordChoices tells, for each comparison, which model its criterion chose most often in each scenario.
 func (s *Study) wordChoices(cells []cell) (sentences []string) {
 	for index, fit := range s.fits {
-		rivals := slices.DeleteFunc(slices.Clone(s.models), func(m model) bool { return m.fit != index })
-		if len(rivals) < 2 {
+		if len(s.modelsOf(index)) < 2 {
 			continue
 		}
 		wins := make([][]string, len(s.models))
@@ -130,9 +133,16 @@ func (s *Study) wordChoices(cells []cell) (sentences []string) {
 				parts = append(parts, s.models[i].name()+" in "+listed(scenarios))
 			}
 		}
-		if len(parts) > 0 {
-			sentences = append(sentences, fmt.Sprintf("Choice, by scenario: %s most often chose %s.", fit.Plan.Spec.Criterion.Name, strings.Join(parts, "; ")))
+		among := ""
+		if len(s.fits) > 1 {
+			among = fmt.Sprintf(", within the entry %q of fits", fit.Name)
 		}
+		if len(parts) > 0 {
+			sentences = append(sentences, fmt.Sprintf("Choice, by scenario%s: %s most often chose %s.", among, fit.Plan.Spec.Criterion.Name, strings.Join(parts, "; ")))
+		}
+	}
+	if len(s.fits) > 1 && sentences != nil {
+		sentences = append(sentences, "The criterion chose only within each entry of fits, and never between two entries.")
 	}
 	return sentences
 }

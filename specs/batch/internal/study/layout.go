@@ -3,7 +3,6 @@ package study
 import (
 	"fmt"
 	"maps"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -110,7 +109,11 @@ func (l *layout) check(truth *formula.Formula) error {
 // pilot draws a table that is large enough to show every term.
 func (l *layout) pilot() (*table.Table, error) {
 	groups := min(500, max(20, 10_000/l.rows))
-	columns, err := l.draw(groups, 0)
+	all := make([]int, groups*l.rows)
+	for row := range all {
+		all[row] = row
+	}
+	columns, err := l.draw(groups, all, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -154,14 +157,14 @@ func (l *layout) covariance(entry, factor string) quantity {
 // factorMark stands between a covariance's entry and its factor.
 const factorMark = " | "
 
-// draw returns the columns of the groups, the other factors and the covariates.
-func (l *layout) draw(groups int, seed uint64) ([]table.Column, error) {
+// draw returns the columns of the groups, the other factors and the covariates, in the rows that are kept.
+func (l *layout) draw(groups int, kept []int, seed uint64) ([]table.Column, error) {
 	var columns []table.Column
 	rows, levels, counts := groups*l.rows, map[string][]int{}, map[string]int{}
 	first := factor{Factor: Factor{Levels: groups}, name: l.group, run: l.rows}
 	for _, f := range append([]factor{first}, l.factors...) {
 		levels[f.name], counts[f.name] = f.assign(rows, seed)
-		columns = append(columns, labelColumn(f.name, levels[f.name], counts[f.name]))
+		columns = append(columns, labelColumn(f.name, pick(levels[f.name], kept), counts[f.name]))
 	}
 	for i, name := range l.names {
 		unit, runs, length := l.units[i], rows/l.shortestRun, l.shortestRun
@@ -172,16 +175,20 @@ func (l *layout) draw(groups int, seed uint64) ([]table.Column, error) {
 		if err != nil {
 			return nil, err
 		}
-		column := values
 		if unit != "" {
-			column = make([]float64, rows)
-			for row, level := range levels[unit] {
-				column[row] = values[level]
-			}
+			values = pick(values, levels[unit])
 		}
-		columns = append(columns, table.Numbers(name, column))
+		columns = append(columns, table.Numbers(name, pick(values, kept)))
 	}
 	return columns, nil
+}
+
+func pick[T any](values []T, indices []int) []T {
+	picked := make([]T, len(indices))
+	for i, index := range indices {
+		picked[i] = values[index]
+	}
+	return picked
 }
 
 // table adds a response to the columns.
@@ -195,52 +202,4 @@ func (l *layout) table(columns []table.Column, y []float64) (*table.Table, error
 		columns = append(columns, table.Numbers(l.response[1], failures))
 	}
 	return table.New(columns...)
-}
-
-// apply gives the columns and a response the form of a design.
-func (l *layout) apply(design core.Design, columns []table.Column, y []float64) (*core.Data, error) {
-	rows, err := l.table(columns, y)
-	if err != nil {
-		return nil, err
-	}
-	return formula.Apply(design, rows)
-}
-
-// simulate draws one data set, and returns it as each fit's formula reads it.
-func (s *setting) simulate(seed uint64) ([]*core.Data, error) {
-	l := s.layout
-	columns, err := l.draw(s.groups, seed)
-	if err != nil {
-		return nil, err
-	}
-	y := l.outcomes.filler(s.groups * s.rows)
-	drawn, err := l.apply(l.truth, columns, y)
-	if err != nil {
-		return nil, err
-	}
-	effects, err := s.truth.drawEffects(drawn, seed)
-	if err != nil {
-		return nil, err
-	}
-	drawn.Y, err = s.truth.respond(drawn, effects, seed)
-	if err != nil {
-		return nil, err
-	}
-	for row, source := range drawn.Source {
-		y[source] = drawn.Y[row]
-	}
-	all := slices.Repeat([]*core.Data{drawn}, len(l.fitted))
-	for i, design := range l.fitted {
-		if design.Formula != l.truth.Formula || design.Nominal != l.truth.Nominal || len(design.Categories) != len(l.truth.Categories) || !sameErrorColumns(design, l.truth) {
-			all[i], err = l.apply(design, columns, y)
-			if err != nil {
-				return nil, err
-			}
-		}
-	}
-	return all, nil
-}
-
-func sameErrorColumns(a, b core.Design) bool {
-	return a.Weights == b.Weights && a.WeightsAreTrials == b.WeightsAreTrials && reflect.DeepEqual(a.Columns, b.Columns)
 }

@@ -68,6 +68,19 @@ func listModels(fits []Fit) (models []model) {
 	return models
 }
 
+// modelsOf lists those of one fit.
+func (s *Study) modelsOf(fit int) []model {
+	return slices.DeleteFunc(slices.Clone(s.models), func(m model) bool { return m.fit != fit })
+}
+
+// shortName is the name of the model's entry of fits, if it is the only model there.
+func (s *Study) shortName(m model) string {
+	if len(s.fits) > 1 && len(s.modelsOf(m.fit)) == 1 {
+		return s.fits[m.fit].Name
+	}
+	return m.name()
+}
+
 func (m model) takes(masses int) bool {
 	return m.masses == "" || m.masses == auto || m.masses == strconv.Itoa(masses)
 }

@@ -3,12 +3,9 @@ package study
 import (
 	"bytes"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
-	"strings"
 
-	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference/report/page"
 	"github.com/ranef-project/ranef/specs"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
@@ -17,33 +14,15 @@ import (
 // mostPlotted is the most scenarios that get figures, plots of one scenario, and terms that get a chart or a column.
 const mostPlotted = 24
 
-// writeReport saves the page. Cells are in the order of the summary.
-func (s *Study) writeReport(f *folder.Folder, cells []cell, warnings []string) error {
-	scenarios := slices.Collect(slices.Chunk(cells, len(cells)/len(s.spec.Scenarios)))
-	truths, err := s.truthSection(scenarios)
+// scenarios cuts the cells into those of each.
+func (r *Results) scenarios() [][]cell {
+	return slices.Collect(slices.Chunk(r.cells, len(r.cells)/len(r.study.spec.Scenarios)))
+}
+
+func (r *Results) writeReport(f *folder.Folder, warnings []string) error {
+	report, err := r.report(warnings)
 	if err != nil {
 		return err
-	}
-	coverages := s.judgeCoverage(cells)
-	facts := page.Facts{
-		{Name: "Scenarios", Value: strconv.Itoa(len(scenarios))},
-		{Name: "Sizes", Value: strconv.Itoa(len(s.settings) / len(scenarios))},
-		{Name: "Models", Value: strconv.Itoa(len(s.models))},
-		{Name: "Replicates", Value: strconv.Itoa(s.spec.Replicates)},
-		{Name: "Fits", Value: strconv.Itoa(len(cells) * s.spec.Replicates)},
-	}
-	report := page.Page{
-		Kind: "Simulation study", Title: s.spec.Formula,
-		Lead:     "Findings from fitting every model to the same simulated data sets.",
-		Opening:  append(s.findings(cells, coverages, warnings), facts),
-		Sections: []page.Section{truths},
-		Footer:   fmt.Sprintf("Made by ranef %s with the seed %d. %s has every figure, with its Monte Carlo error.", specs.Release(), s.seed, folder.Summary),
-	}
-	if f.Manifest.Ranef != specs.Release() {
-		report.Footer += " ranef " + f.Manifest.Ranef + " began the study."
-	}
-	for i, own := range scenarios {
-		report.Sections = append(report.Sections, s.scenarioSection(own, onlyShort(coverages), i < mostPlotted))
 	}
 	var html bytes.Buffer
 	if err := report.WriteHTML(&html); err != nil {
@@ -52,53 +31,113 @@ func (s *Study) writeReport(f *folder.Folder, cells []cell, warnings []string) e
 	return f.Write(folder.Report, html.Bytes())
 }
 
-func (s *Study) scenarioSection(cells []cell, short []coverage, plotted bool) page.Section {
-	section, terms := page.Section{Title: cells[0].at.truth.name}, judgedTerms(cells)
-	for i, p := range s.plots(cells) {
-		if !plotted || i == mostPlotted {
-			section.Add(page.Text("The study is too large to plot whole: the tables have the rest."))
-			break
-		}
-		for _, figure := range []page.Figure{s.coverageFigure(p, terms), s.accuracyFigure(p, terms)} {
-			if len(figure.Charts) > 0 {
-				section.Add(figure)
-			}
-		}
+// SavePlots writes each figure of the report as a file, in a folder that is made if need be.
+func (r *Results) SavePlots(dir string, format page.Format) error {
+	report, err := r.report(nil)
+	if err != nil {
+		return err
 	}
-	section.Add(coverageTable(cells, terms, short), s.choices(cells), measureTable(cells, terms, "mad", "Mean absolute deviation"),
-		measureTable(cells, terms, "bias", "Bias"), measureTable(cells, terms, "rmse", "Root mean square error"))
-	return section
+	return report.SaveFigures(dir, format)
 }
 
-// coverageTable flags the coverages that fall short.
-func coverageTable(cells []cell, terms []quantity, short []coverage) page.Table {
-	t := measureTable(cells, terms, "coverage", "Coverage of the intervals")
-	for row := range cells {
-		for _, c := range short {
-			if column := slices.Index(terms, c.quantity); c.cell == &cells[row] && column >= 0 {
-				t.Rows[row][t.Labels+column] = "▼\u00a0" + t.Rows[row][t.Labels+column]
-				t.Marked = append(t.Marked, row)
+func (r *Results) report(warnings []string) (*page.Page, error) {
+	s, scenarios := r.study, r.scenarios()
+	truths, err := s.truthSection(scenarios)
+	if err != nil {
+		return nil, err
+	}
+	coverages := s.judgeCoverage(r.cells)
+	facts := page.Facts{
+		{Name: "Scenarios", Value: strconv.Itoa(len(scenarios))},
+		{Name: "Sizes", Value: strconv.Itoa(s.sizes())},
+		{Name: "Models", Value: strconv.Itoa(len(s.models))},
+		{Name: "Replicates", Value: strconv.Itoa(s.spec.Replicates)},
+		{Name: "Fits", Value: strconv.Itoa(len(r.cells) * s.spec.Replicates)},
+	}
+	report := &page.Page{
+		Kind: "Simulation study", Title: s.spec.Formula,
+		Lead:     "Findings from fitting every model to the same simulated data sets.",
+		Opening:  append(r.findings(coverages, warnings), facts),
+		Sections: []page.Section{truths},
+		Footer:   fmt.Sprintf("Made by ranef %s with the seed %d. %s has every figure, with its Monte Carlo error.", specs.Release(), s.seed, folder.Summary),
+	}
+	if r.begunBy != specs.Release() {
+		report.Footer += " ranef " + r.begunBy + " began the study."
+	}
+	names, across := fileNames{}, s.sizes() == 1 && len(scenarios) > 1
+	if across {
+		section := page.Section{Title: "Across the scenarios"}
+		for _, figure := range r.acrossFigures(names) {
+			section.Add(figure)
+		}
+		report.Sections = append(report.Sections, section)
+	}
+	for i, own := range scenarios {
+		section := page.Section{Title: own[0].at.truth.name}
+		if !across {
+			section.Add(s.scenarioFigures(own, names, i < mostPlotted)...)
+		}
+		section.Add(s.choices(own))
+		for _, t := range tablesOf(own) {
+			section.Add(t.onPage(own, onlyShort(coverages)))
+		}
+		report.Sections = append(report.Sections, section)
+	}
+	return report, nil
+}
+
+func (s *Study) scenarioFigures(cells []cell, names fileNames, plotted bool) (blocks []page.Block) {
+	terms := judgedTerms(cells)
+	for i, p := range s.plots(cells) {
+		if !plotted || i == mostPlotted {
+			return append(blocks, page.Text("The study is too large to plot whole: the tables have the rest."))
+		}
+		for _, figure := range []page.Figure{s.coverageFigure(p, terms), s.accuracyFigure(p, terms), p.recoveryFigure()} {
+			if len(figure.Charts) > 0 {
+				figure.Name = names.take(figure.Name, cells[0].at.truth.name)
+				blocks = append(blocks, figure)
 			}
 		}
 	}
-	if len(t.Marked) > 0 {
-		t.Title += fmt.Sprintf(": %d too low", len(t.Marked))
-		t.Caption += " ▼ marks a coverage that is below its level by more than chance explains."
+	return blocks
+}
+
+// onPage flags the coverages that fall short.
+func (t measureTable) onPage(cells []cell, short []coverage) page.Table {
+	shown := page.Table{Title: t.title, Caption: errorsInBrackets, Header: slices.Clone(labelHeader), Labels: len(labelHeader), Folded: true}
+	for _, h := range t.headings {
+		shown.Header = append(shown.Header, h.title)
 	}
-	t.Marked = slices.Compact(t.Marked)
-	return t
+	for row, c := range cells {
+		figures := t.figures(c)
+		for k, h := range t.headings {
+			if slices.ContainsFunc(short, func(low coverage) bool {
+				return low.cell == &cells[row] && low.quantity == h.quantity && low.name == h.measure
+			}) {
+				figures[k] = "▼\u00a0" + figures[k]
+				shown.Marked = append(shown.Marked, row)
+			}
+		}
+		shown.Rows = append(shown.Rows, append(c.labels(), figures...))
+	}
+	if len(shown.Marked) > 0 {
+		shown.Title += fmt.Sprintf(": %d too low", len(shown.Marked))
+		shown.Caption += " ▼ marks a coverage that is below its level by more than chance explains."
+	}
+	shown.Marked = slices.Compact(shown.Marked)
+	return shown
 }
 
 func (s *Study) truthSection(scenarios [][]cell) (page.Section, error) {
-	figure := page.Figure{Name: "scenarios", Title: "The true random effects", Caption: fmt.Sprintf("%d draws from each scenario's law.", plottedDraws)}
-	values := page.Table{Title: "True values", Header: []string{"scenario", "response"}, Labels: 2}
+	figure := page.Figure{Name: "scenarios", Title: "The true random effects", Caption: fmt.Sprintf("%d draws from each scenario's law, which is not that of any wild groups.", plottedDraws)}
+	values := page.Table{Title: "True values", Header: []string{"scenario", "response", "groups"}, Labels: 3}
 	terms := judgedTerms(slices.Concat(scenarios...))
 	for _, term := range terms {
 		values.Header = append(values.Header, term.title())
 	}
 	for i, own := range scenarios {
 		t := own[0].at.truth
-		row := []string{t.name, t.response}
+		row := []string{t.name, t.response, t.wordGroups()}
 		for _, term := range terms {
 			if value, known := t.values[term]; known {
 				row = append(row, page.Number(value))
@@ -118,73 +157,12 @@ func (s *Study) truthSection(scenarios [][]cell) (page.Section, error) {
 	return page.Section{Title: "The scenarios", Blocks: []page.Block{figure, values}}, nil
 }
 
-// title tells a covariance from a fixed effect.
-func (q quantity) title() string {
-	if q.effect != core.CovarianceEffect {
-		return q.name
-	}
-	entry, factor := q.name, ""
-	if mark := strings.LastIndex(q.name, factorMark); mark >= 0 {
-		entry, factor = q.name[:mark], q.name[mark:]
-	}
-	if half := entry[:len(entry)/2]; entry == half+","+half {
-		return "var " + half + factor
-	}
-	return "cov " + strings.ReplaceAll(entry, ",", ", ") + factor
-}
-
-// judgedTerms lists the terms whose estimates could be held against the truth.
-func judgedTerms(cells []cell) (terms []quantity) {
-	for _, c := range cells {
-		for _, m := range c.measures {
-			if m.name == "mad" && len(terms) < mostPlotted && !slices.Contains(terms, m.quantity) {
-				terms = append(terms, m.quantity)
-			}
-		}
-	}
-	return terms
-}
-
-// find returns a measure, which is NaN if the cell lacks it.
-func (c cell) find(q quantity, name string) measure {
-	for _, m := range c.measures {
-		if m.quantity == q && m.name == name {
-			return m
-		}
-	}
-	return measure{value: math.NaN(), error: math.NaN()}
-}
-
-// String rounds a measure to the first digit of its Monte Carlo error, which follows in brackets.
-func (m measure) String() string {
-	if !(m.error > 0) || m.error < 1e-8 || m.error > 1e8 {
-		return page.Number(m.value)
-	}
-	places := max(0, -int(math.Floor(math.Log10(m.error))))
-	return page.Decimals(m.value, places) + "\u00a0(" + page.Decimals(m.error, places) + ")"
-}
-
 const errorsInBrackets = "Monte Carlo errors are in brackets."
 
 var labelHeader = []string{"groups × rows", "family", "masses"}
 
 func (c cell) labels() []string {
-	return []string{fmt.Sprintf("%d\u00a0×\u00a0%d", c.at.groups, c.at.rows), c.model.label, c.model.masses}
-}
-
-func measureTable(cells []cell, terms []quantity, name, title string) page.Table {
-	t := page.Table{Title: title, Caption: errorsInBrackets, Header: slices.Clone(labelHeader), Labels: len(labelHeader), Folded: true}
-	for _, term := range terms {
-		t.Header = append(t.Header, term.title())
-	}
-	for _, c := range cells {
-		row := c.labels()
-		for _, term := range terms {
-			row = append(row, c.find(term, name).String())
-		}
-		t.Rows = append(t.Rows, row)
-	}
-	return t
+	return []string{c.at.size(), c.model.label, c.model.masses}
 }
 
 // choices tabulates the criteria, and marks the model that was chosen most often at each size.
@@ -196,21 +174,28 @@ func (s *Study) choices(cells []cell) page.Table {
 		}
 	}
 	t := page.Table{
-		Title: "Criteria, choices and failures", Header: slices.Concat(labelHeader, criteria, []string{"chosen", "failed"}), Labels: len(labelHeader),
+		Title: "Criteria, choices and failures", Header: slices.Concat(labelHeader, criteria, []string{"chosen", "failed", agreement}), Labels: len(labelHeader),
 		Caption: "Means of the criteria; the share of replicates in which the spec's criterion chose the model, with the greatest marked; " +
-			"and the number of fits that failed. " + errorsInBrackets,
+			"the number of fits that failed; and the share of a search's runs that reached its optimum. " + errorsInBrackets,
 		Folded: len(s.spec.Scenarios) > 1,
+	}
+	if len(s.fits) > 1 {
+		t.Caption += " The criterion chose only within each entry of fits, so a model that is alone in its entry has no share."
 	}
 	for size := range slices.Chunk(cells, len(s.models)) {
 		for _, c := range size {
-			if c.selected > 0 && !slices.ContainsFunc(size, func(rival cell) bool { return rival.model.fit == c.model.fit && rival.selected > c.selected }) {
+			chosen := ""
+			if len(s.modelsOf(c.model.fit)) > 1 {
+				chosen = percent(float64(c.selected) / float64(s.spec.Replicates))
+			}
+			if chosen != "" && c.selected > 0 && !slices.ContainsFunc(size, func(rival cell) bool { return rival.model.fit == c.model.fit && rival.selected > c.selected }) {
 				t.Marked = append(t.Marked, len(t.Rows))
 			}
 			row := c.labels()
 			for _, name := range criteria {
 				row = append(row, c.find(quantity{criterion, name}, "mean").String())
 			}
-			t.Rows = append(t.Rows, append(row, page.Decimals(100*float64(c.selected)/float64(s.spec.Replicates), 1)+"%", strconv.Itoa(c.failed)))
+			t.Rows = append(t.Rows, append(row, chosen, strconv.Itoa(c.failed), c.find(fitsQuantity, agreement).String()))
 		}
 	}
 	return t

@@ -44,6 +44,8 @@ type Truth struct {
 	Further     []law.Law          `yaml:"further_effects,omitempty" help:"law of the effects of each random term after the first"`
 	Variance    *Variance          `yaml:"variance,omitempty" help:"true variance function of the errors, as in {name: exp, of: time, delta: 0.2}"`
 	Correlation *Correlation       `yaml:"correlation,omitempty" help:"true serial correlation of the errors, as in {name: ar1, time: visit, rho: 0.5}"`
+	GroupSizes  *law.Law           `yaml:"group_sizes,omitempty" help:"law of each group's number of rows, of which rows_per_group is then the most"`
+	Wild        *Wild              `yaml:"wild,omitempty" help:"groups that do not follow the model, as in {share: 0.1, shift: 8}"`
 }
 
 // Scenario is one true model.
@@ -66,6 +68,10 @@ type Fit struct {
 
 // Study is a study that has been checked.
 type Study struct {
+	// Basic keeps to the measures that every release has stored, for a folder that an earlier one
+	// began. The others would be of only some replicates.
+	Basic bool
+
 	spec     Spec
 	seed     uint64
 	fits     []Fit
@@ -84,6 +90,11 @@ type setting struct {
 func (s *setting) String() string {
 	return fmt.Sprintf("%s, %d groups of %d", s.truth.name, s.groups, s.rows)
 }
+
+func (s *setting) size() string { return fmt.Sprintf("%d\u00a0×\u00a0%d", s.groups, s.rows) }
+
+// sizes counts the settings of each scenario.
+func (s *Study) sizes() int { return len(s.spec.Groups) * len(s.spec.RowsPerGroup) }
 
 // Limits on a study.
 const (
@@ -223,4 +234,7 @@ const (
 	responseStream
 	searchStream
 	factorStream
+	sizeStream
+	wildStream
+	lawStream
 )

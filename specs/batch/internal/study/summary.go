@@ -8,11 +8,9 @@ import (
 	"math"
 	"slices"
 	"strconv"
-
-	"gonum.org/v1/gonum/stat"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/specs/batch/internal/folder"
 )
 
@@ -24,66 +22,50 @@ type cell struct {
 	// reason is why the first fit to fail did so.
 	reason   string
 	measures []measure
-	// excess is the mean of how far the criterion lies above the least of any model on the same data set.
+	// intervals lists the kinds that were judged.
+	intervals []string
+	// excess is the mean of how far the criterion lies above the least in the model's fit, on the same data set.
 	excess measure
 }
 
-// measure is a row of the summary. Its Monte Carlo error is NaN after one replicate.
-type measure struct {
-	quantity     quantity
-	name         string
-	value, error float64
-	// count is the number of replicates behind it.
-	count int
+// Results holds the measures of a finished study.
+type Results struct {
+	study *Study
+	// cells is in the order of the summary: by scenario, size and model.
+	cells []cell
+	// begunBy is the release that began the folder.
+	begunBy string
 }
 
-func meanOf(q quantity, name string, values []float64) measure {
-	if len(values) == 0 {
-		return measure{quantity: q, name: name, value: math.NaN(), error: math.NaN()}
-	}
-	mean, deviation := stat.MeanStdDev(values, nil)
-	return measure{q, name, mean, stat.StdErr(deviation, float64(len(values))), len(values)}
-}
-
-// df is the degrees of freedom of the measure's Monte Carlo error.
-func (m measure) df() float64 { return float64(m.count - 1) }
-
-// interval gives a 95% Monte Carlo interval. That of a coverage is Wilson's, which stays
-// between 0 and 1 and has a width even where every replicate covered.
-func (m measure) interval() (lower, upper float64) {
-	const level = 0.95
-	if m.name == "coverage" {
-		z, n := significance.Critical(level, math.Inf(1)), float64(m.count)
-		centre := (n*m.value + z*z/2) / (n + z*z)
-		margin := z * math.Sqrt(n*m.value*(1-m.value)+z*z/4) / (n + z*z)
-		return max(centre-margin, 0), min(centre+margin, 1)
-	}
-	if m.count < 2 {
-		return math.NaN(), math.NaN()
-	}
-	margin := significance.Critical(level, m.df()) * m.error
-	return m.value - margin, m.value + margin
-}
-
-// Merge writes the summary and the report from the blocks, and returns warnings.
-func (s *Study) Merge(ctx context.Context, f *folder.Folder) (warnings []string, err error) {
-	var cells []cell
+// Results summarises the blocks of a folder in which no job is pending.
+func (s *Study) Results(ctx context.Context, f *folder.Folder) (*Results, error) {
+	r := &Results{study: s, begunBy: f.Manifest.Ranef}
 	var damage []error
 	for _, at := range s.settings {
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
 		more, err := s.summarise(f, at)
-		cells, damage = append(cells, more...), append(damage, err)
+		r.cells, damage = append(r.cells, more...), append(damage, err)
 	}
-	if err := errors.Join(damage...); err != nil {
+	return r, errors.Join(damage...)
+}
+
+// Merge writes the summary and the report from the blocks, and returns warnings.
+func (s *Study) Merge(ctx context.Context, f *folder.Folder) (warnings []string, err error) {
+	r, err := s.Results(ctx, f)
+	if err != nil {
 		return nil, err
 	}
-	if err := f.WriteCSV(folder.Summary, summaryRows(cells)); err != nil {
+	if err := f.WriteCSV(folder.Summary, summaryRows(r.cells)); err != nil {
 		return nil, err
 	}
-	warnings, err = s.failures(cells)
-	return warnings, errors.Join(err, s.writeReport(f, cells, warnings))
+	warnings, err = s.failures(r.cells)
+	if s.Basic {
+		warnings = append(warnings, "ranef "+r.begunBy+" stored nothing of the law, the groups' effects or the intervals' widths: "+
+			"for those measures run the spec into another folder, which draws the same data sets")
+	}
+	return warnings, errors.Join(err, r.writeReport(f, warnings))
 }
 
 // failures warns of fits that failed. If all did, that is an error.
@@ -149,78 +131,69 @@ func (s *Study) summarise(f *folder.Folder, at *setting) ([]cell, error) {
 		}))
 	}
 	for i, sample := range samples {
-		cells[i].excess = meanOf(s.criterion(), "excess", sample.excesses)
+		c := &cells[i]
+		c.excess = meanOf(s.criterionOf(c.model), "excess", sample.excesses)
 		for _, column := range sample.order {
-			if q, ok := quantityIn(column); ok {
-				cells[i].measure(q, sample.columns[column], sample.columns[coveredPrefix+column])
+			c.measure(column, sample.columns)
+			if kind, ok := strings.CutPrefix(column, intervalsPrefix); ok {
+				c.intervals = append(c.intervals, kind)
 			}
 		}
+		c.measures = append(c.measures, measure{fitsQuantity, "failed", float64(c.failed), math.NaN(), s.spec.Replicates})
 	}
 	return cells, errors.Join(failures...)
 }
 
-// criterion is the one that the report plots.
-func (s *Study) criterion() quantity { return quantity{criterion, s.fits[0].Plan.Spec.Criterion.Name} }
+// criterionOf is the one that chooses among the models of a fit.
+func (s *Study) criterionOf(m model) quantity {
+	return quantity{criterion, s.fits[m.fit].Plan.Spec.Criterion.Name}
+}
 
-// addExcesses compares the criteria of the models that converged on one data set.
+// addExcesses compares the criteria of each fit's models on one data set. Those of two fits need
+// not compare: one may be restricted, or of other fixed terms.
 func (s *Study) addExcesses(rivals []outcome, to []sample) {
-	scores, least := map[int]float64{}, math.Inf(1)
+	scores, least := map[int]float64{}, slices.Repeat([]float64{math.Inf(1)}, len(s.fits))
 	for i, o := range rivals {
-		if k := slices.Index(o.columns, s.criterion().column()); k >= 0 && o.status == core.Converged {
-			scores[i], least = o.values[k], min(least, o.values[k])
+		m := s.models[i]
+		if k := slices.Index(o.columns, s.criterionOf(m).column()); k >= 0 && o.status == core.Converged {
+			scores[i], least[m.fit] = o.values[k], min(least[m.fit], o.values[k])
 		}
 	}
 	for i, score := range scores {
-		to[i].excesses = append(to[i].excesses, score-least)
+		to[i].excesses = append(to[i].excesses, score-least[s.models[i].fit])
 	}
 }
 
-// measure adds a quantity's mean and, where its true value is known, the measures of its error e:
-//
-//	mad = mean |e|,   bias = mean e,   rmse = √(mean e²),
-//
-// the last with its Monte Carlo error by the delta method.
-func (c *cell) measure(q quantity, estimates, covered []float64) {
-	average := func(name string, values []float64, of func(float64) float64) measure {
-		mapped := make([]float64, len(values))
-		for i, value := range values {
-			mapped[i] = of(value)
-		}
-		return meanOf(q, name, mapped)
+// labelOf is the summary's name for a quantity. A family's parameter gives way to another estimate of its name.
+func (c cell) labelOf(q quantity) string {
+	isRival := func(m measure) bool { return m.quantity != q && m.quantity.label() == q.label() }
+	if q.effect == core.FamilyEffect && slices.ContainsFunc(c.measures, isRival) {
+		return "family: " + q.name
 	}
-	same := func(value float64) float64 { return value }
-	c.measures = append(c.measures, average("mean", estimates, same))
-	truth, known := c.at.truth.value(q, c.model)
-	if !known {
-		return
+	return q.label()
+}
+
+// cellOf writes a number, and nothing for NaN.
+func cellOf(value float64) string {
+	if math.IsNaN(value) {
+		return ""
 	}
-	rmse := average("rmse", estimates, func(value float64) float64 { return (value - truth) * (value - truth) })
-	rmse.value = math.Sqrt(rmse.value)
-	if rmse.value > 0 {
-		rmse.error /= 2 * rmse.value
-	}
-	c.measures = append(c.measures,
-		average("mad", estimates, func(value float64) float64 { return math.Abs(value - truth) }),
-		average("bias", estimates, func(value float64) float64 { return value - truth }), rmse)
-	if len(covered) > 0 {
-		c.measures = append(c.measures, average("coverage", covered, same))
-	}
+	return number(value)
+}
+
+var keyColumns = []string{"scenario", "groups", "rows_per_group", "family", "masses"}
+
+// keys follows keyColumns.
+func (c cell) keys() []string {
+	return []string{c.at.truth.name, strconv.Itoa(c.at.groups), strconv.Itoa(c.at.rows), c.model.label, c.model.masses}
 }
 
 func summaryRows(cells []cell) [][]string {
-	rows := [][]string{{"scenario", "groups", "rows_per_group", "family", "masses", "quantity", "measure", "value", "mc_se"}}
+	rows := [][]string{slices.Concat(keyColumns, []string{"quantity", "measure", "value", "mc_se"})}
 	for _, c := range cells {
-		add := func(rest ...string) {
-			rows = append(rows, append([]string{c.at.truth.name, strconv.Itoa(c.at.groups), strconv.Itoa(c.at.rows), c.model.label, c.model.masses}, rest...))
-		}
 		for _, m := range c.measures {
-			if math.IsNaN(m.error) {
-				add(m.quantity.name, m.name, number(m.value), "")
-			} else {
-				add(m.quantity.name, m.name, number(m.value), number(m.error))
-			}
+			rows = append(rows, append(c.keys(), c.labelOf(m.quantity), m.name, number(m.value), cellOf(m.error)))
 		}
-		add("fits", "failed", strconv.Itoa(c.failed), "")
 	}
 	return rows
 }

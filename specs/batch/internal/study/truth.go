@@ -1,25 +1,29 @@
 package study
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
-	"math/rand/v2"
 	"reflect"
 	"slices"
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/specs/batch/internal/law"
 	"github.com/ranef-project/ranef/specs/internal/strict"
 )
 
 // truth is the model that a scenario's data come from.
 type truth struct {
-	name    string
-	terms   []string
+	name  string
+	terms []string
+	// effects is the centred law of all the groups but the wild. strata is nil unless it differs by a covariate.
 	effects *law.Sampler
+	strata  *law.Strata
+	// sizes and wild are nil where the groups are all alike.
+	sizes *law.Sampler
+	wild  *Wild
 	// further holds the laws of the terms after the first.
 	further []*law.Sampler
 
@@ -29,17 +33,22 @@ type truth struct {
 	structureValues []float64
 	// values holds the true value of each quantity that has one.
 	values map[quantity]float64
+	random map[randomTerm]trueTerm
 }
 
 const intercept = "(Intercept)"
 
 func newTruth(spec Spec, scenario Scenario, response trueResponse, layouts []*layout, registry *core.Registry) (t *truth, err error) {
-	t = &truth{name: scenario.Name, trueResponse: response, terms: layouts[0].truth.Random, values: map[quantity]float64{}}
-	t.effects, err = scenario.Effects.Bind(t.terms, registry)
-	if err != nil {
+	t = &truth{name: scenario.Name, trueResponse: response, terms: layouts[0].truth.Random, values: map[quantity]float64{}, random: map[randomTerm]trueTerm{}}
+	if err := t.setEffects(scenario.Effects, spec.Covariates, layouts[0], registry); err != nil {
 		return nil, err
 	}
-	t.setCovariance(layouts[0], core.DesignTerm{Factor: layouts[0].group, Random: t.terms}, t.effects)
+	if err := t.setSizes(cmp.Or(scenario.GroupSizes, spec.GroupSizes), layouts[0].rows, registry); err != nil {
+		return nil, err
+	}
+	if err := t.setWild(cmp.Or(scenario.Wild, spec.Wild), spec.Groups); err != nil {
+		return nil, err
+	}
 	if scenario.Further == nil {
 		scenario.Further = spec.Further
 	}
@@ -69,8 +78,27 @@ func newTruth(spec Spec, scenario Scenario, response trueResponse, layouts []*la
 	return t, nil
 }
 
-// setCovariance notes the true covariance of a term's effects, where it is finite.
-func (t *truth) setCovariance(l *layout, term core.DesignTerm, effects *law.Sampler) {
+// setEffects binds the law of the first bracket.
+func (t *truth) setEffects(given law.Law, covariates map[string]law.Law, l *layout, registry *core.Registry) (err error) {
+	t.effects, t.strata, err = given.BindEffects(t.terms, covariates, registry)
+	if err != nil {
+		return err
+	}
+	if t.strata != nil && l.units[slices.Index(l.names, t.strata.Covariate)] != l.group {
+		return core.Refuse(`the law of the effects can differ only by a covariate of the groups: give %s the key "per: group"`, strict.Quote(t.strata.Covariate))
+	}
+	if family := t.effects.Family; family != nil {
+		for k, name := range family.Names {
+			t.values[quantity{core.FamilyEffect, name}] = family.Values[k]
+		}
+	}
+	t.addBracket(l, core.DesignTerm{Factor: l.group, Random: t.terms}, t.effects)
+	return nil
+}
+
+// addBracket notes the laws of a bracket's effects, and their covariance where it is finite.
+func (t *truth) addBracket(l *layout, term core.DesignTerm, effects *law.Sampler) {
+	t.addTerms(l, term, effects)
 	q := len(term.Random)
 	for i, first := range term.Random {
 		for j := i; j < q; j++ {
@@ -99,8 +127,8 @@ func (t *truth) setFurther(laws []law.Law, layouts []*layout, registry *core.Reg
 		if err != nil {
 			return fmt.Errorf("the effects of %s: %w", term.Factor, err)
 		}
-		t.further = append(t.further, effects)
-		t.setCovariance(layouts[0], term, effects)
+		t.further = append(t.further, effects.Centred())
+		t.addBracket(layouts[0], term, t.further[k])
 	}
 	return nil
 }
@@ -130,51 +158,4 @@ func (t *truth) value(q quantity, m model) (value float64, known bool) {
 	}
 	value, known = t.values[q]
 	return value, known && (q.effect != core.ResponseEffect || m.response.Name == t.response)
-}
-
-// drawCentred returns n×q random effects, with the law's mean taken off.
-func drawCentred(from *law.Sampler, source *rand.Rand, levels int) (effects, scales []float64, err error) {
-	effects, scales, err = from.Draw(source, levels)
-	for i := range effects {
-		effects[i] -= from.Mean[i%len(from.Mean)]
-	}
-	return effects, scales, err
-}
-
-// drawEffects draws those of every level in a design.
-func (t *truth) drawEffects(data *core.Data, seed uint64) (effects predictive.Effects, err error) {
-	effects.First, effects.Scales, err = drawCentred(t.effects, numeric.NewRand(seed, effectStream), len(data.Groups))
-	if err != nil {
-		return effects, err
-	}
-	// As in a fit, a law shares its scale only with errors whose variance is its to scale.
-	if len(data.Further) > 0 || t.structure.Known() || !t.distribution.Traits().Location {
-		effects.Scales = nil
-	}
-	effects.Further = make([][]float64, len(t.further))
-	for k, term := range data.Further {
-		effects.Further[k], _, err = drawCentred(t.further[k], numeric.NewRand(seed, effectStream, k), len(term.Levels))
-		if err != nil {
-			return effects, err
-		}
-	}
-	return effects, nil
-}
-
-// respond draws a response for each row of a design.
-func (t *truth) respond(data *core.Data, effects predictive.Effects, seed uint64) ([]float64, error) {
-	model := t.model
-	model.Structure = t.structure
-	parameters := core.Parameters{Response: t.responseValues, Structure: t.structureValues}
-	for _, term := range data.Fixed {
-		parameters.Fixed = append(parameters.Fixed, t.values[quantity{core.FixedEffect, term}])
-	}
-	if t.distribution.Traits().Ordered {
-		parameters.Fixed[0] = t.intercept
-	}
-	y, err := predictive.Respond(model, parameters, data, effects, numeric.NewRand(seed, responseStream))
-	if err == nil && !numeric.Finite(y...) {
-		return nil, core.Refuse("a simulated response is not a finite number: make the true effects smaller")
-	}
-	return y, err
 }
