@@ -43,6 +43,10 @@ type Data struct {
 	Further []Term
 	// Weights holds each row's precision: its error variance is σ² over its weight.
 	Weights []float64
+	// Predictors holds the linear predictors after the mean's.
+	Predictors []Predictor
+	// Limits holds each row's lower and upper limit of censoring, or [NoLimit].
+	Limits [][2]float64
 	// Columns holds what a [Structure] of the errors may refer to. Alone, they are no feature.
 	Columns []Column
 }
@@ -59,6 +63,8 @@ type Term struct {
 	// Z is the term's design, row by row, and Random names its columns.
 	Z      []float64
 	Random []string
+	// Predictor is the one that the effects add to: 0 for the mean's, and k for Predictors[k−1] of the data.
+	Predictor int
 }
 
 // NoLevel is the [Term.Level] of a row whose level is missing.
@@ -89,27 +95,19 @@ func (d *Data) SourceRow(row int) int {
 	return int(d.Source[row])
 }
 
-// FixedPart returns a row's x′β, with its offset.
+// FixedPart returns the x′β of a row's mean, with its offset.
 func (d *Data) FixedPart(row int, beta []float64) float64 {
-	eta := numeric.Dot(beta, d.X[row*len(beta):])
+	eta := numeric.Dot(beta[:MeanColumns(len(beta), d.Predictors)], d.X[row*len(beta):])
 	if d.Offset != nil {
 		eta += d.Offset[row]
 	}
 	return eta
 }
 
-// LinearPredictor returns a row's η: its fixed part, plus z′b for each random term.
+// LinearPredictor returns the η of a row's mean: its fixed part, plus z′b for each of its random terms.
 // effects is the b of the row's group. further follows [Data.Further], and holds each
 // term's effects, level by level. A term that is left out, or a level that is not known,
 // adds nothing.
 func (d *Data) LinearPredictor(row int, beta, effects []float64, further ...[]float64) float64 {
-	eta := d.FixedPart(row, beta) + numeric.Dot(effects, d.Z[row*len(d.Random):])
-	for t, all := range further {
-		term := &d.Further[t]
-		q, level := len(term.Random), int(term.Level[row])
-		if level != NoLevel {
-			eta += numeric.Dot(all[level*q:(level+1)*q], term.Z[row*q:])
-		}
-	}
-	return eta
+	return d.FixedPart(row, beta) + numeric.Dot(effects, d.Z[row*len(d.Random):]) + d.furtherPart(row, 0, further)
 }

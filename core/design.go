@@ -13,6 +13,10 @@ type Design struct {
 	Random []string `json:"random"`
 	// Further describes the random terms after the first, whose columns are Random.
 	Further []DesignTerm `json:"further,omitempty"`
+	// Predictors describes the linear predictors after the mean's, whose columns are the last of Fixed.
+	Predictors []Predictor `json:"predictors,omitempty"`
+	// Censoring says where [Data.Limits] come from.
+	Censoring Censoring `json:"censoring,omitzero"`
 	// FirstTerm is the place in the formula, from 0, of the random term that comes first in the
 	// data. It is not 0 where the errors' structure needed the outermost factor there.
 	FirstTerm int `json:"first_term,omitempty"`
@@ -65,6 +69,8 @@ type DesignTerm struct {
 	// Factor names the grouping factor, and Random the term's columns.
 	Factor string   `json:"factor"`
 	Random []string `json:"random"`
+	// Predictor is [Term.Predictor].
+	Predictor int `json:"predictor,omitempty"`
 }
 
 // Basis defines polynomials in x of degree 1, 2, … by the recurrence

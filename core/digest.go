@@ -44,6 +44,9 @@ func (d *Data) WholeDigest() string {
 	for _, column := range d.Columns {
 		matrices = append(matrices, column.Values)
 	}
+	for _, predictor := range d.Predictors {
+		matrices = append(matrices, predictor.Offset)
+	}
 	groups, levels := hashLabels(d.Groups), make([][]uint64, len(d.Further))
 	for t, term := range d.Further {
 		matrices, levels[t] = append(matrices, term.Z), hashLabels(term.Levels)
@@ -99,11 +102,13 @@ func (d *Data) sumOverRows(key func(group, row int) uint64) string {
 	labels := d.categoryBits()
 	for j := range d.Groups {
 		for i := d.Start[j]; i < d.Start[j+1]; i++ {
-			value := bitsOf(d.Y[i])
+			// A censored row has a probability where another has a density, so the two never match.
+			y, trials := d.outcome(i)
+			value := bitsOf(y)
 			if d.Y[i] >= 1 && d.Y[i] <= float64(len(labels)) {
 				value = labels[int(d.Y[i])-1]
 			}
-			response := scramble(scramble(value) + bitsOf(d.TrialsAt(i)))
+			response := scramble(scramble(value) + bitsOf(trials))
 			sum += scramble(response + key(j, i))
 		}
 	}

@@ -24,7 +24,7 @@ const (
 )
 
 // featureNames follows the order of the features.
-var featureNames = [...]string{"nested random terms", "crossed random terms", "weights", "a variance function", "serial correlation", "a linear predictor for each category"}
+var featureNames = [...]string{"nested random terms", "crossed random terms", "weights", "a variance function", "serial correlation", "several linear predictors"}
 
 // Has says whether the set holds every one of others.
 func (f Features) Has(others Features) bool { return f&others == others }
@@ -60,7 +60,7 @@ func (d *Data) Features() Features {
 	if d.Weights != nil {
 		features |= RowWeights
 	}
-	if d.Nominal {
+	if d.Nominal || len(d.Predictors) > 0 {
 		features |= PairedRows
 	}
 	return features

@@ -12,6 +12,7 @@ const (
 	LogitLink    LinkFunction = "logit"
 	ProbitLink   LinkFunction = "probit"
 	CloglogLink  LinkFunction = "cloglog"
+	InverseLink  LinkFunction = "inverse"
 )
 
 // LinkOf recognises a distribution's link from its Mean, so that no response need
@@ -25,6 +26,7 @@ func LinkOf(distribution Distribution) LinkFunction {
 	}{
 		{IdentityLink, func(eta float64) float64 { return eta }},
 		{LogLink, math.Exp},
+		{InverseLink, func(eta float64) float64 { return 1 / eta }},
 		{LogitLink, func(eta float64) float64 { return 1 / (1 + math.Exp(-eta)) }},
 		{ProbitLink, func(eta float64) float64 { return math.Erfc(-eta/math.Sqrt2) / 2 }},
 		{CloglogLink, func(eta float64) float64 { return -math.Expm1(-math.Exp(eta)) }},

@@ -24,6 +24,8 @@ type Model struct {
 	Structure Structure
 	// Categories is the number that a [Categorical] response has. A fit takes it from the data.
 	Categories int
+	// Wrapper, if not nil, gives the response further predictors or censors it. A fit takes it from the data.
+	Wrapper Wrapper
 }
 
 // MaxMasses is the most masses that a model may have.
@@ -69,6 +71,9 @@ func (m Model) Distribution() (Distribution, error) {
 		return nil, err
 	}
 	distribution, err := m.bindResponse()
+	if err == nil && m.Wrapper != nil {
+		distribution, err = m.Wrapper.Wrap(distribution)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("response %s: %w", info.Name, err)
 	}

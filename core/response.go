@@ -36,6 +36,12 @@ type ResponseTraits struct {
 	// LogConcave says that the log density is smooth and concave in η, and that
 	// [Rows.Weight] is minus its second derivative. Quadrature needs that.
 	LogConcave bool
+	// Observes says that the response heeds [Rows.Observed]. Any other's second derivatives are
+	// taken by differences, unless it is LogConcave.
+	Observes bool
+	// Dimensional says that η or its weight has the units of y, or of a power of y, though the
+	// response is no Location. A fit then finds a unit for them.
+	Dimensional bool
 	// Kinked says that the log density has a corner, and so no observed information.
 	Kinked bool
 	// Binomial says that y counts successes, so that cbind() and two-level text are allowed.
@@ -60,6 +66,12 @@ type ResponseTraits struct {
 	// fit never ends below them.
 	Contains []NestedResponse
 
+	// Predictors, unless it is 0, is the number of linear predictors that a row has. Evaluate,
+	// Accumulate, Constant and Linearise then get the rows of [Data.Pairs], together and in order.
+	Predictors int
+	// Censored says that some rows may be known only to lie beyond a limit.
+	Censored bool
+
 	// Categories is the number K of categories of a [Categorical] response: y is 1 to K.
 	Categories int
 	// Ordered says that P(y ≤ k) = F(threshold_k − η), that Mean is F, and that Names are
@@ -67,7 +79,6 @@ type ResponseTraits struct {
 	// intercept. Results show them as [Parameters.FoldIntercept] does.
 	Ordered bool
 	// Nominal says that each category past the first has a linear predictor of its own.
-	// Evaluate and Linearise then get the rows of [Data.Pairs], in their order.
 	Nominal bool
 }
 
@@ -101,6 +112,8 @@ type Rows struct {
 	Smoothing float64
 	// Portable forbids vector instructions. Pass it on to the functions of core/vector.
 	Portable bool
+	// Observed asks a response that Observes for minus the second derivatives as Weight, whatever their sign.
+	Observed bool
 	// LogDensity is the log density less [Distribution.Constant]. Near η it is about
 	//
 	//	LogDensity + Score·δ − ½ Weight·δ²   at η + δ,

@@ -68,6 +68,11 @@ func (d *Data) subset(rows, groups, start []int) *Data {
 	out.Trials = gather(d.Trials, 1, rows)
 	out.Offset = gather(d.Offset, 1, rows)
 	out.Weights = gather(d.Weights, 1, rows)
+	out.Limits = gather(d.Limits, 1, rows)
+	out.Predictors = slices.Clone(d.Predictors)
+	for k := range out.Predictors {
+		out.Predictors[k].Offset = gather(d.Predictors[k].Offset, 1, rows)
+	}
 	out.Columns = slices.Clone(d.Columns)
 	for c := range out.Columns {
 		out.Columns[c].Values = gather(d.Columns[c].Values, 1, rows)

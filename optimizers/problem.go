@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/compound"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/identify"
@@ -58,6 +59,7 @@ func (p *Problem) bind(ctx context.Context, model core.Model, settings Settings)
 	if p.data.Categories != nil {
 		model.Categories = len(p.data.Categories)
 	}
+	model.Wrapper = compound.Of(p.data.Predictors, p.data.Limits != nil)
 	model = model.With(p.data.Features)
 	response, err := model.Distribution()
 	if err != nil {

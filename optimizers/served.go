@@ -25,7 +25,7 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 	law.Gaussian = law.Gaussian && law.UsesBasis
 	features |= model.Structure.Features()
 	c := combination{model: model, law: law, response: response.Traits(), features: features, settings: settings.WithDefaults()}
-	if c.response.Nominal {
+	if c.response.Predictors > 0 {
 		c.features |= core.PairedRows
 	}
 	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
@@ -58,6 +58,9 @@ type combination struct {
 // String names the combination for a message.
 func (c combination) String() string {
 	text := "the family " + c.model.Family.Info().Name + " with the response " + c.model.Response.Info().Name
+	if c.model.Wrapper != nil {
+		text += " and " + c.model.Wrapper.String()
+	}
 	if features := c.optionalFeatures(); features != 0 {
 		text += " and " + features.String()
 	}
@@ -145,6 +148,9 @@ func (c combination) chooseEStep(asked core.EStep) (core.EStep, error) {
 // wayOut words the nearest combination that some E-step can fit.
 func (c combination) wayOut() string {
 	structure := c.model.Structure.Features()
+	if c.model.Wrapper != nil && (structure != 0 || c.features.Has(core.RowWeights)) {
+		return "weights, variance and correlation describe plain normal errors. Leave them out, or leave out " + c.model.Wrapper.String()
+	}
 	if !c.response.Gaussian && (structure != 0 || c.features.Has(core.RowWeights)) {
 		return "weights, variance and correlation describe normal errors. Use the response normal, or leave them out"
 	}
@@ -164,7 +170,7 @@ func (c combination) wayOut() string {
 	if c.law.Gaussian && smooth.servedByTerms() {
 		return "several terms need Laplace's approximation, which fails for a density with a corner. Use the response t, or keep one random term"
 	}
-	if c.features&severalTerms != 0 && (c.response.Skewed || c.response.Nominal) {
+	if c.features&severalTerms != 0 && (c.response.Skewed || c.response.Predictors > 0) {
 		return "this response takes one random term: keep one, and put any other factor among the fixed terms"
 	}
 	plain := c

@@ -65,6 +65,10 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	if !sameColumns(fixed, random[0]) {
 		fixed = fr.dropRedundant(fixed)
 	}
+	fixed, err = fr.withPredictors(fixed)
+	if err != nil {
+		return nil, err
+	}
 	fr.fillMatrices(fixed, random[0])
 	fr.fillFurther(random)
 	fr.warnOfTwins(fr.data.Factor, fr.data.Groups)
@@ -122,7 +126,11 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	if err != nil {
 		return nil, err
 	}
-	fixed, err = named(fixed, fr.design.Fixed)
+	fixed, err = named(fixed, meanTerms(fr.design))
+	if err != nil {
+		return nil, err
+	}
+	fixed, err = fr.withPredictors(fixed)
 	if err != nil {
 		return nil, err
 	}
@@ -134,7 +142,9 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 			return nil, err
 		}
 	}
-	sameTerm := func(a, b core.DesignTerm) bool { return a.Factor == b.Factor && slices.Equal(a.Random, b.Random) }
+	sameTerm := func(a, b core.DesignTerm) bool {
+		return a.Factor == b.Factor && a.Predictor == b.Predictor && slices.Equal(a.Random, b.Random)
+	}
 	if !slices.Equal(fr.data.Random, d.Random) || !slices.EqualFunc(describeFurther(fr.data), d.Further, sameTerm) {
 		return nil, damaged("its random terms are not those of its formula")
 	}
@@ -145,6 +155,9 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 func savedFrame(d core.Design, t *table.Table) (*frame, error) {
 	f, err := Parse(d.Formula)
 	if err != nil {
+		return nil, damaged("%w", err)
+	}
+	if err := core.CheckPredictors(len(d.Fixed), d.Predictors); err != nil {
 		return nil, damaged("%w", err)
 	}
 	f, err = f.With(savedColumns(d))
@@ -245,18 +258,24 @@ func (f *frame) noRows() error {
 	return core.Refuse("no rows of %s are left to fit: %s", f.table.Name(), cause)
 }
 
-func (f *frame) fillOffset() error {
-	for _, n := range f.formula.fixed.offsets {
+func (f *frame) fillOffset() (err error) {
+	f.data.Offset, err = f.offset(f.formula.fixed)
+	return err
+}
+
+// offset returns the sum of a predictor's offsets, or nil if it has none.
+func (f *frame) offset(m *model) (sum []float64, err error) {
+	for _, n := range m.offsets {
 		offset, err := f.finite(n.operands[0], asNumber)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		if f.data.Offset != nil {
-			offset = combine("+", f.data.Offset, offset)
+		if sum != nil {
+			offset = combine("+", sum, offset)
 		}
-		f.data.Offset = offset
+		sum = offset
 	}
-	return nil
+	return sum, nil
 }
 
 func (f *frame) fillMatrices(fixed, random []column) {

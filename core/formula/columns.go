@@ -7,7 +7,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 )
 
-// ErrorColumns names the columns that describe the rows' errors, and are no terms of a formula.
+// ErrorColumns names what describes the rows' law about their mean, and is no term of a formula.
 type ErrorColumns struct {
 	// Weights becomes [core.Data.Weights]. With Trials it becomes [core.Data.Trials]
 	// instead, and the response is the proportion of successes.
@@ -18,6 +18,10 @@ type ErrorColumns struct {
 	// OutermostFirst makes the first random term one in which all the others are nested, if
 	// the data have such a term. Errors with a structure need that.
 	OutermostFirst bool
+	// Predictors become [core.Data.Predictors]. Each needs only its Effect and its Formula.
+	Predictors []core.Predictor
+	// Censoring gives [core.Data.Limits].
+	Censoring core.Censoring
 	// times lists the Numbers that serve only as the times of a correlation.
 	times []string
 }
@@ -45,7 +49,7 @@ func (f *Formula) With(columns ErrorColumns) (*Formula, error) {
 	}
 	wider := *f
 	wider.errorColumns = columns
-	return &wider, nil
+	return &wider, wider.addPredictors(columns.Predictors)
 }
 
 // uses returns the weights, the numbers and the factors.
@@ -72,7 +76,7 @@ func (c ErrorColumns) readingOf(column string) reading {
 
 // savedColumns returns those that a design was built with.
 func savedColumns(d core.Design) ErrorColumns {
-	columns := ErrorColumns{Weights: d.Weights, Trials: d.WeightsAreTrials}
+	columns := ErrorColumns{Weights: d.Weights, Trials: d.WeightsAreTrials, Predictors: d.Predictors, Censoring: d.Censoring}
 	for _, column := range d.Columns {
 		if column.Step != nil {
 			columns.times = append(columns.times, column.Name)
@@ -140,8 +144,8 @@ func (f *frame) fillErrorColumns() error {
 			f.design.Columns = append(f.design.Columns, core.Column{Name: column.Name, Levels: column.Levels, Step: column.Step})
 		}
 	}
-	if columns.Weights == "" {
-		return nil
+	if err := f.fillLimits(); err != nil || columns.Weights == "" {
+		return err
 	}
 	return f.fillWeights(columns)
 }

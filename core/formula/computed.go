@@ -22,7 +22,11 @@ func (f *Formula) computedIn(t *table.Table) (*Formula, error) {
 	if err != nil {
 		return nil, err
 	}
-	own.errorColumns, own.subset = f.errorColumns, f.subset
+	own, err = own.With(f.errorColumns)
+	if err != nil {
+		return nil, err
+	}
+	own.subset = f.subset
 	for _, n := range slices.Concat(own.response, own.variables()) {
 		computed := t.Computed(n.text)
 		if n.kind != name || computed == nil || n.isPatsy {

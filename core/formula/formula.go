@@ -33,7 +33,8 @@ type Formula struct {
 	response    []*node // one, or successes and failures
 	fixed       *model
 	randomTerms []randomTerm
-	random      *model // the effects of the first random term, whose law is the family
+	random      *model   // the effects of the first random term, whose law is the family
+	further     []*model // the fixed terms of the predictors after the mean's
 	// covariates and outcomes are the columns that the two sides read.
 	covariates, outcomes []use
 	errorColumns         ErrorColumns
@@ -81,7 +82,11 @@ func (f *Formula) analyse(tree *node) (err error) {
 	if err := f.takeRandom(f.fixed.bars); err != nil {
 		return err
 	}
-	for _, variable := range slices.Concat(f.fixed.used(), f.fixed.offsets, f.randomVariables()) {
+	return f.addCovariates(slices.Concat(f.fixed.used(), f.fixed.offsets, f.randomVariables()))
+}
+
+func (f *Formula) addCovariates(variables []*node) (err error) {
+	for _, variable := range variables {
 		if len(f.response) == 1 && variable.String() == f.response[0].String() {
 			return core.Refuse("the response %s is also among the terms; remove it from the right of ~", variable)
 		}
@@ -110,7 +115,9 @@ func (f *Formula) withBrackets(side *node) *node {
 }
 
 // variables returns those of the fixed and the random terms.
-func (f *Formula) variables() []*node { return slices.Concat(f.fixed.used(), f.randomVariables()) }
+func (f *Formula) variables() []*node {
+	return slices.Concat(f.fixed.used(), f.furtherVariables(), f.randomVariables())
+}
 
 func (f *Formula) randomVariables() (variables []*node) {
 	for _, r := range f.randomTerms {
@@ -178,6 +185,7 @@ func (f *Formula) Columns() []string {
 	for _, u := range slices.Concat(f.outcomes, f.covariates, f.errorColumns.uses()) {
 		names = appendNew(names, u.column)
 	}
+	names = appendNew(names, f.errorColumns.limitColumns()...)
 	for _, r := range f.randomTerms {
 		names = appendNew(names, r.group...)
 	}

@@ -114,7 +114,7 @@ func (f *frame) fixedColumns() (kept, dropped []column, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	kept, err = named(all, f.design.Fixed)
+	kept, err = named(all, meanTerms(f.design))
 	if err != nil {
 		return nil, nil, err
 	}

@@ -14,15 +14,16 @@ import (
 // randomTerm is a set of correlated effects on one grouping factor. It is one bracket,
 // or a part of one that has || or a/b.
 type randomTerm struct {
-	effects *model
-	group   []string // the columns that are crossed to give the groups
+	effects   *model
+	group     []string // the columns that are crossed to give the groups
+	predictor int      // as in [core.Term]
 }
 
 func (r randomTerm) factor() string { return strings.Join(r.group, ":") }
 
-// sharesFactor reports whether two terms have one grouping factor, as on a:b and on b:a.
+// sharesFactor reports whether two terms have one predictor and one grouping factor, as on a:b and on b:a.
 func (r randomTerm) sharesFactor(other randomTerm) bool {
-	return slices.Equal(slices.Sorted(slices.Values(r.group)), slices.Sorted(slices.Values(other.group)))
+	return r.predictor == other.predictor && slices.Equal(slices.Sorted(slices.Values(r.group)), slices.Sorted(slices.Values(other.group)))
 }
 
 // effectsText writes the effects in one way, however they were typed.
@@ -46,6 +47,15 @@ func (f *Formula) takeRandom(bars []*node) error {
 	if len(bars) == 0 {
 		return core.Refuse("it has no random term; add one that names the groups, such as + (1 | id)")
 	}
+	if err := f.addBars(bars, 0); err != nil {
+		return err
+	}
+	f.random = f.randomTerms[0].effects
+	return nil
+}
+
+// addBars adds the terms of one predictor's brackets.
+func (f *Formula) addBars(bars []*node, predictor int) error {
 	for _, bar := range bars {
 		groups, err := groupingFactors(bar.operands[1])
 		if err != nil {
@@ -57,13 +67,12 @@ func (f *Formula) takeRandom(bars []*node) error {
 		}
 		for _, group := range groups {
 			for _, effects := range sets {
-				if err := f.addRandom(randomTerm{effects, group}); err != nil {
+				if err := f.addRandom(randomTerm{effects, group, predictor}); err != nil {
 					return err
 				}
 			}
 		}
 	}
-	f.random = f.randomTerms[0].effects
 	return nil
 }
 
@@ -172,7 +181,7 @@ func (f *frame) randomColumns() (terms [][]column, err error) {
 		if width*f.rows() > maxCells {
 			return nil, core.Refuse("the random terms expand to more than the limit of %d numbers; use fewer terms", maxCells)
 		}
-		terms = append(terms, columns)
+		terms = append(terms, f.formula.qualified(r.predictor, columns))
 	}
 	return terms, nil
 }
@@ -205,6 +214,7 @@ func (f *frame) checkRandom(terms [][]column) error {
 func (f *frame) fillFurther(terms [][]column) {
 	for i := 1; i < len(terms); i++ {
 		further := core.Term{Factor: f.formula.randomTerms[i].factor(), Level: gather(f.groups[i].Codes, f.data.Source)}
+		further.Predictor = f.formula.randomTerms[i].predictor
 		further.Levels = dropUnused(f.groups[i].Levels, further.Level)
 		further.Z, further.Random = byRows(terms[i], f.rows())
 		f.data.Further = append(f.data.Further, further)
@@ -231,7 +241,7 @@ func dropUnused(labels []string, codes []int32) []string {
 // describeFurther returns the saved form of the data's further terms.
 func describeFurther(d *core.Data) (terms []core.DesignTerm) {
 	for _, further := range d.Further {
-		terms = append(terms, core.DesignTerm{Factor: further.Factor, Random: further.Random})
+		terms = append(terms, core.DesignTerm{Factor: further.Factor, Random: further.Random, Predictor: further.Predictor})
 	}
 	return terms
 }

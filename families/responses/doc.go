@@ -9,5 +9,6 @@ func All() []core.Response {
 	return []core.Response{
 		Normal(), T(), Laplace(), Contaminated(), Binomial(), Poisson(), Gamma(),
 		NegBinomial(), Beta(), SkewNormal(), SkewT(), Ordinal(), Multinomial(), Density(),
+		BetaBinomial(), InverseGaussian(),
 	}
 }

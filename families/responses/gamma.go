@@ -1,7 +1,6 @@
 package responses
 
 import (
-	"fmt"
 	"math"
 	"math/rand/v2"
 
@@ -17,7 +16,7 @@ import (
 //
 //	f(y | η) = (ky/μ)ᵏ exp(−ky/μ) / (y Γ(k)).
 //
-// The option shape fixes k. Otherwise it is estimated.
+// The option shape fixes k. Otherwise it is estimated. The option link may make the mean η or 1/η instead.
 func Gamma() core.Response { return gamma{} }
 
 // gamma keeps phi = (log 1/k), which is a log dispersion as log σ² is, and
@@ -29,8 +28,8 @@ type gamma struct {
 
 func (gamma) Info() core.Info {
 	return core.Info{
-		Name: "gamma", Summary: "positive values with a constant coefficient of variation, and a log link",
-		Options: []core.Option{{Name: "shape", Type: "number", Example: 1, Summary: "the squared mean over the variance; estimated if left out"}},
+		Name: "gamma", Summary: "positive values with a constant coefficient of variation",
+		Options: []core.Option{{Name: "shape", Type: "number", Example: 1, Summary: "the squared mean over the variance; estimated if left out"}, linkOption(core.LogLink)},
 	}
 }
 
@@ -42,8 +41,18 @@ func (gamma) Bind(options core.Options) (core.Distribution, error) {
 		return nil, err
 	}
 	shape, err := fixedShape("shape", given.Shape, 0, math.Inf(1))
-	return gamma{fixed: shape}, err
+	if err != nil {
+		return nil, err
+	}
+	return withLink(gamma{fixed: shape}, core.LogLink, options)
 }
+
+func (g gamma) atMean(phi []float64, y, mean float64) (log, precision float64) {
+	shape, excess := g.shape(phi), (y-mean)/mean
+	return gammaConstant(shape) - shape*(excess-math.Log(y/mean)), shape
+}
+
+func (gamma) varianceFunction(mean float64) float64 { return mean * mean }
 
 func (g gamma) Traits() core.ResponseTraits {
 	traits := core.ResponseTraits{Names: []string{"shape"}, LogConcave: true}
@@ -100,12 +109,7 @@ func (g gamma) Draw(phi []float64, eta, _ float64, source *rand.Rand) float64 {
 	return max(math.Exp(eta)*distuv.Gamma{Alpha: shape, Beta: shape, Src: source}.Rand(), tiny)
 }
 
-func (gamma) Check(y, _ float64) error {
-	if !(y > 0) {
-		return fmt.Errorf("the response %v is not positive: gamma needs values above 0", y)
-	}
-	return nil
-}
+func (gamma) Check(y, _ float64) error { return checkPositive("gamma", y) }
 
 func (gamma) Constant(y, _ float64) float64 { return -math.Log(y) }
 

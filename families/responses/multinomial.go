@@ -42,7 +42,7 @@ func (multinomial) BindCategories(_ core.Options, categories int) (core.Distribu
 }
 
 func (m multinomial) Traits() core.ResponseTraits {
-	return core.ResponseTraits{Categories: m.categories, Nominal: true, LogConcave: true, Discrete: true, Extremes: core.CategoryExtremes}
+	return core.ResponseTraits{Categories: m.categories, Nominal: true, Predictors: m.categories - 1, LogConcave: true, Discrete: true, Extremes: core.CategoryExtremes}
 }
 
 // Evaluate gives the first of a row's pairs its whole log density. The pair of its own

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -17,7 +18,8 @@ import (
 //
 //	f(y | η) = Γ(y+k) / (Γ(k) y!) · (μ/(k+μ))ʸ (k/(k+μ))ᵏ.
 //
-// The option size fixes k. Otherwise it is estimated, up to 1e14.
+// The option size fixes k. Otherwise it is estimated, up to 1e14. The option variance may
+// choose [linearNegBinomial] instead.
 func NegBinomial() core.Response { return negBinomial{} }
 
 // maxSize stands for the Poisson limit. There a row's log density is within μ/1e14 or so of the Poisson's.
@@ -38,16 +40,29 @@ type negBinomial struct {
 func (negBinomial) Info() core.Info {
 	return core.Info{
 		Name: "negbinomial", Summary: "counts that vary more than Poisson ones, with a log link",
-		Options: []core.Option{{Name: "size", Type: "number", Example: 2, Summary: "the variance is mean + mean²/size; estimated if left out"}},
+		Options: []core.Option{
+			{Name: "size", Type: "number", Example: 2, Summary: "the variance is mean + mean²/size; estimated if left out"},
+			{Name: "variance", Type: "string", Example: "linear", Summary: "quadratic, or linear for mean·(1 + dispersion); quadratic if left out"},
+		},
 	}
 }
 
 func (negBinomial) Bind(options core.Options) (core.Distribution, error) {
 	var given struct {
-		Size *float64 `json:"size"`
+		Size     *float64 `json:"size"`
+		Variance *string  `json:"variance"`
 	}
 	if err := options.Decode(&given); err != nil {
 		return nil, err
+	}
+	switch {
+	case given.Variance == nil || *given.Variance == "quadratic":
+	case *given.Variance != "linear":
+		return nil, core.Refuse("unknown variance %q: %s", *given.Variance, core.Suggest(*given.Variance, []string{"quadratic", "linear"}))
+	case given.Size != nil:
+		return nil, core.Refuse("under variance: linear the size moves with the mean, so it cannot be fixed: leave out one of the two options")
+	default:
+		return linearNegBinomial{}, nil
 	}
 	size, err := fixedShape("size", given.Size, 0, math.Inf(1))
 	return negBinomial{fixed: size, memo: new(memo[risingTable])}, err
@@ -83,11 +98,19 @@ type rising struct {
 // risingTable holds that for the usual counts.
 type risingTable struct {
 	alpha  float64
-	counts [256]rising
+	counts []rising
+}
+
+// tableFor returns an empty table for a single row, which may have a size of its own.
+func (n negBinomial) tableFor(phi []float64, rows int) risingTable {
+	if rows == 1 {
+		return risingTable{alpha: n.alpha(phi)}
+	}
+	return *n.memo.at(phi, n.tabulate)
 }
 
 func (n negBinomial) tabulate(phi []float64) risingTable {
-	table := risingTable{alpha: n.alpha(phi)}
+	table := risingTable{alpha: n.alpha(phi), counts: make([]rising, 256)}
 	log, slope := 0.0, 0.0
 	for y := range table.counts {
 		excess := float64(y) * table.alpha
@@ -131,7 +154,7 @@ func logExcess(shrunk, log, alpha float64) float64 {
 }
 
 func (n negBinomial) Evaluate(phi []float64, rows *core.Rows) {
-	table, count := n.memo.at(phi, n.tabulate), len(rows.Y)
+	table, count := n.tableFor(phi, len(rows.Y)), len(rows.Y)
 	alpha, size := table.alpha, 1/table.alpha
 	etas, logs, scores, weights := rows.Eta[:count], rows.LogDensity[:count], rows.Score[:count], rows.Weight[:count]
 	// Until the last step, weights holds μ and logs log(1 + αμ).
@@ -206,7 +229,7 @@ func (n negBinomial) Accumulate(phi []float64, rows *core.Rows, posterior, sums 
 	if n.fixed != 0 {
 		return
 	}
-	table, count := n.memo.at(phi, n.tabulate), len(rows.Y)
+	table, count := n.tableFor(phi, len(rows.Y)), len(rows.Y)
 	etas, logs, scores := rows.Eta[:count], rows.LogDensity[:count], rows.Score[:count]
 	alpha, gradient, squares := table.alpha, 0.0, 0.0
 	for i, share := range posterior[:count] {
@@ -260,7 +283,7 @@ func (n negBinomial) Embed(response string, names []string, values, phi []float6
 	if response == "poisson" && n.fixed == 0 {
 		return n.Restore([]float64{maxSize}, phi) == nil
 	}
-	return response == "negbinomial" && len(names) == 1 && n.Restore(values, phi) == nil
+	return response == "negbinomial" && slices.Equal(names, []string{"size"}) && n.Restore(values, phi) == nil
 }
 
 func (n negBinomial) Limits(values []float64) []string {

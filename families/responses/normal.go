@@ -10,14 +10,27 @@ import (
 // Normal returns the response "normal", with density
 //
 //	f(y | η) = exp(−(y − η)²/2σ²) / √(2πσ²).
+//
+// The option link may make the mean exp(η) or 1/η instead.
 func Normal() core.Response { return normal{} }
 
 // normal keeps phi = (log σ²) and sums = (rows, Σ (y − η)²/σ²).
 type normal struct{ location }
 
-func (normal) Info() core.Info { return core.Info{Name: "normal", Summary: "normal errors"} }
+func (normal) Info() core.Info {
+	return core.Info{Name: "normal", Summary: "normal errors", Options: []core.Option{linkOption(core.IdentityLink)}}
+}
 
-func (n normal) Bind(core.Options) (core.Distribution, error) { return n, nil }
+func (n normal) Bind(options core.Options) (core.Distribution, error) {
+	return withLink(n, core.IdentityLink, options)
+}
+
+func (normal) atMean(phi []float64, y, mean float64) (log, precision float64) {
+	precision = math.Exp(-phi[0])
+	return -(phi[0] + (y-mean)*(y-mean)*precision) / 2, precision
+}
+
+func (normal) varianceFunction(float64) float64 { return 1 }
 
 func (normal) Traits() core.ResponseTraits {
 	return core.ResponseTraits{

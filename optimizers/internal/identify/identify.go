@@ -11,7 +11,6 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/within"
-	"github.com/ranef-project/ranef/optimizers/internal/identify/separation"
 	"github.com/ranef-project/ranef/optimizers/internal/once"
 	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
@@ -37,7 +36,7 @@ func (c *Checker) Check(ctx context.Context, m *working.Model) error {
 		return err
 	}
 	refusal, err := c.separations.Get(fmt.Sprint(response), func() (error, error) {
-		return separation.Check(ctx, data, response), context.Cause(ctx)
+		return checkPredictors(ctx, data, response), context.Cause(ctx)
 	})
 	return cmp.Or(err, refusal)
 }

@@ -15,6 +15,7 @@ func Response(data *core.Data, name string, response core.Distribution) error {
 		return err
 	}
 	for i, y := range data.Y {
+		y, _ = data.Censor(i, y)
 		if err := response.Check(y, data.TrialsAt(i)); err != nil {
 			return core.Refuse("%s: %w", data.Where(i), err)
 		}

@@ -22,9 +22,8 @@ type Data struct {
 	Longest  int
 	Features core.Features
 
-	// frames has those of a location response under true, and of any other under false.
-	frames once.Map[bool, []*frame.Frame]
-	errors once.Map[core.Structure, errorsPart]
+	coordinates once.Map[scaling, coordinates]
+	errors      once.Map[core.Structure, errorsPart]
 	// clusterSizes is [Data.countClusters], once.
 	clusterSizes func() []int
 }
@@ -57,7 +56,7 @@ func NewData(data *core.Data) (*Data, error) {
 		}
 		d.Longest = max(d.Longest, size)
 	}
-	if err := checkFurther(data); err != nil {
+	if err := cmp.Or(checkFurther(data), checkCompound(data)); err != nil {
 		return nil, err
 	}
 	d.Features = data.Features()
@@ -104,15 +103,15 @@ func checkFinite(data *core.Data) error {
 	return nil
 }
 
-// newFrames gives each random term its working coordinates.
-func (d *Data) newFrames(ctx context.Context, location bool) ([]*frame.Frame, error) {
-	first, err := frame.New(ctx, d.Pairs(), location)
+// newFrames gives each random term of the rows of [core.Data.Pairs] its working coordinates.
+func newFrames(ctx context.Context, rows *core.Data, location bool) ([]*frame.Frame, error) {
+	first, err := frame.New(ctx, rows, location)
 	if err != nil {
 		return nil, err
 	}
 	frames := []*frame.Frame{first}
-	for _, term := range d.Further {
-		own, err := frameOfTerm(ctx, d.Data, term)
+	for _, term := range rows.Further {
+		own, err := frameOfTerm(ctx, rows, term)
 		if err != nil {
 			return nil, err
 		}

@@ -16,7 +16,7 @@ type Model struct {
 	core.Model
 	Data *Data
 
-	// Frame holds the predictor: X, the offset, and the units of a location response.
+	// Frame holds the predictors: X, the offset, and the units of a location response.
 	Frame *frame.Frame
 	// Terms holds each random term's Z and the units of its effects. The first is Frame.
 	Terms []*frame.Frame
@@ -28,14 +28,13 @@ type Model struct {
 	// Errors is the covariance of a group's errors, with any nested terms. It is nil unless
 	// the rows are whitened.
 	Errors *whiten.Model
-	// Rows is the working data, before any whitening.
+	// Rows is the working data as the rows of [core.Data.Pairs], before any whitening.
 	Rows *core.Data
 }
 
 // Bind puts a model, which has the given response, into working coordinates.
 func (d *Data) Bind(ctx context.Context, model core.Model, response core.Distribution, whitened bool) (*Model, error) {
-	location := response.Traits().Location
-	frames, err := d.frames.Get(location, func() ([]*frame.Frame, error) { return d.newFrames(ctx, location) })
+	frames, response, err := d.coordinatesFor(ctx, model.Response.Info().Name, response)
 	if err != nil {
 		return nil, err
 	}

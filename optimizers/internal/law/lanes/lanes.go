@@ -24,7 +24,7 @@ func (estep) Info() core.Info {
 }
 
 func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
-	return law.Points > 0 && !response.Nominal
+	return law.Points > 0 && response.Predictors == 0
 }
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {

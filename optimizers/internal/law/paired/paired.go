@@ -1,4 +1,4 @@
-// Package paired is the E-step for point masses with a nominal response. The rows of
+// Package paired is the E-step for point masses where a row has several predictors. The rows of
 // [core.Data.Pairs] must be evaluated together and in order, so it merges and sorts none.
 package paired
 
@@ -12,7 +12,7 @@ import (
 
 const (
 	// blockRows is the most rows that are evaluated at once, unless one group has more.
-	blockRows = 128
+	blockRows = 384
 	// negligible is the posterior probability below which a group adds nothing to a
 	// point's quadratic. It is lost in the rounding of the group's likelihood.
 	negligible = 1e-18
@@ -24,11 +24,11 @@ func New() core.EStep { return estep{} }
 type estep struct{}
 
 func (estep) Info() core.Info {
-	return core.Info{Name: "pairs", Summary: "point masses with a multinomial response"}
+	return core.Info{Name: "pairs", Summary: "point masses with several linear predictors, as of a multinomial or an inflated response"}
 }
 
 func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
-	return law.Points > 0 && response.Nominal && response.Sums == 0
+	return law.Points > 0 && response.Predictors > 0
 }
 
 func (estep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
@@ -51,13 +51,13 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 	points := laws[0].Traits().Points
 	e := &evaluator{
 		prepared: d, law: laws[0], response: response, logWeights: make([]float64, points),
-		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
+		sums: response.Traits().Sums, constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
 	}
 	for range d.plan.Tasks {
-		e.parts = append(e.parts, rowblock.NewPart(d.p, points, d.q, points, 0))
+		e.parts = append(e.parts, rowblock.NewPart(d.p, points, d.q, points, e.sums))
 	}
 	for range min(len(laws), len(d.plan.Tasks)) {
-		w := &worker{evaluator: e, fixed: make([]float64, d.plan.Rows), posterior: make([]float64, points)}
+		w := &worker{evaluator: e, fixed: make([]float64, d.plan.Rows), posterior: make([]float64, points), shares: make([]float64, points*d.plan.Rows)}
 		for range points {
 			w.rooms = append(w.rooms, rowblock.NewRows(d.plan.Rows))
 		}
@@ -71,6 +71,7 @@ type evaluator struct {
 	*prepared
 	law      core.Law
 	response core.Distribution
+	sums     int
 	constant float64
 	team     *numeric.Team
 	workers  []*worker
@@ -127,6 +128,8 @@ type worker struct {
 	rooms     []core.Rows
 	view      core.Rows
 	posterior []float64
+	// shares holds the posterior probability of each row's group, point by point.
+	shares []float64
 }
 
 // evaluate fills a room with the block's rows at point k.
@@ -136,7 +139,7 @@ func (w *worker) evaluate(room *core.Rows, k int) {
 		room.Eta[i-w.first] = w.fixed[i-w.first] + numeric.Dot(point, w.data.Z[i*w.q:])
 	}
 	rowblock.View(&w.view, w.data, w.first, w.end-w.first, room, 0)
-	w.view.Portable = w.portable
+	w.view.Portable, w.view.Smoothing = w.portable, w.state.Smoothing
 	w.response.Evaluate(w.state.Phi, &w.view)
 }
 
@@ -171,6 +174,10 @@ func (w *worker) expect(block rowblock.Block, out *core.Expected) {
 			w.addRow(i, out)
 		}
 	}
+	for k := 0; k < len(w.rooms) && w.sums > 0; k++ {
+		rowblock.View(&w.view, w.data, w.first, w.end-w.first, &w.rooms[k], 0)
+		w.response.Accumulate(w.state.Phi, &w.view, w.shares[k*w.plan.Rows:][:w.end-w.first], out.ResponseSums)
+	}
 }
 
 // addRow adds a row's quadratic at each point, under its group's posterior.
@@ -179,6 +186,7 @@ func (w *worker) addRow(i int, out *core.Expected) {
 	x, z := w.data.X[i*p:][:p], w.data.Z[i*q:][:q]
 	totalScore, totalWeight := 0.0, 0.0
 	for k, probability := range w.posterior {
+		w.shares[k*w.plan.Rows+i-w.first] = probability
 		if probability < negligible {
 			continue
 		}
@@ -186,7 +194,7 @@ func (w *worker) addRow(i int, out *core.Expected) {
 		totalScore += score
 		totalWeight += weight
 		for u, value := range z {
-			// A pair has no part in the other categories' columns.
+			// A row has no part in the other predictors' columns.
 			if value != 0 {
 				out.Score[k*q+u] += score * value
 				numeric.AddScaled(out.Curvature[(k*q+u)*q:][:q], weight*value, z)

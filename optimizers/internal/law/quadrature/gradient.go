@@ -2,6 +2,9 @@ package quadrature
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -17,14 +20,16 @@ const etaStep = 1.0 / 1024
 type differences struct {
 	below                          core.Rows
 	curvatureAbove, curvatureBelow []float64
+	// rises holds, for each predictor, how the rows' curvatures change from one etaStep below its mode to one above.
+	rises columns
 	// With the terms of movement: etaVariance is v′Gv, shift is v′λ, and score is the derivative in x′β.
 	etaVariance, shift, score, zero []float64
 	vg                              columns // VG
 }
 
-func newDifferences(rows, q int) differences {
+func newDifferences(rows, q, predictors int) differences {
 	c := newColumns(4, rows)
-	return differences{below: rowblock.NewRows(rows), etaVariance: c[0], shift: c[1], score: c[2], zero: c[3], vg: newColumns(q, rows)}
+	return differences{below: rowblock.NewRows(rows), rises: newColumns(predictors, rows), etaVariance: c[0], shift: c[1], score: c[2], zero: c[3], vg: newColumns(q, rows)}
 }
 
 // small is scratch space for one group.
@@ -44,11 +49,14 @@ func newSmall(p, q int) small {
 
 // differentiate adds the block's log-likelihood, gradient and curvature to out.
 func (w *worker) differentiate(out *core.Expected) {
-	for i, eta := range w.all.of(w.atMode.Eta) {
-		w.atNode.Eta[i], w.below.Eta[i] = eta+etaStep, eta-etaStep
+	// The first predictor comes last, so that the rows are left as addResponseMovement needs them.
+	for k, rise := range slices.Backward(w.rises) {
+		rowblock.Move(w.atNode.Eta, w.all.of(w.atMode.Eta), k, w.width, etaStep)
+		rowblock.Move(w.below.Eta, w.all.of(w.atMode.Eta), k, w.width, -etaStep)
+		w.evaluateCurved(&w.atNode, w.all, w.curvatureAbove)
+		w.evaluateCurved(&w.below, w.all, w.curvatureBelow)
+		floats.SubTo(w.all.of(rise), w.all.of(w.curvatureAbove), w.all.of(w.curvatureBelow))
 	}
-	w.evaluateCurved(&w.atNode, w.all, w.curvatureAbove)
-	w.evaluateCurved(&w.below, w.all, w.curvatureBelow)
 	for j := range w.groups {
 		g := &w.groups[j]
 		out.LogLik += g.logLik
@@ -103,12 +111,9 @@ func (w *worker) movement(g *group) {
 			etaVariance[i] += v[i] * vg[i]
 		}
 	}
-	mean, above, below := g.of(w.moments[0]), g.of(w.curvatureAbove), g.of(w.curvatureBelow)
-	for i := range score {
-		score[i] = mean[i] - etaVariance[i]*(above[i]-below[i])/(4*etaStep)
-	}
-	if w.unordered > 0 {
-		w.subtractPairedSlopes(g, w.unordered)
+	copy(score, g.of(w.moments[0]))
+	for k, rise := range w.rises {
+		rowblock.AddTraces(score, -1/(4*etaStep), etaVariance, g.of(rise), k, w.width)
 	}
 	g.times(w.multiplier, w.v, w.score)
 	for u := range q {
@@ -141,7 +146,8 @@ func (w *worker) addFactorGradient(g *group, gradient []float64) {
 
 // addResponseMovement adds the terms of movement to the response's sums. If ψ(η) is
 // a row's gradient in the response's parameters, they are v′λ·ψ′ + ½ v′Gv·ψ″. The sums
-// are linear in the rows' weights, so signed weights take these differences.
+// are linear in the rows' weights, so signed weights take these differences. A response
+// that has both parameters and further predictors has these effects in its first alone.
 func (w *worker) addResponseMovement(sums []float64) {
 	weights, total := w.all.of(w.nodeWeight), w.groups[0].responseSums
 	clear(total)

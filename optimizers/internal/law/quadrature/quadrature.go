@@ -43,7 +43,7 @@ func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
 	return law.Gaussian && response.LogConcave
 }
 
-// Reads has the pairs of a nominal response, since a group's rows are evaluated together and in order.
+// Reads has several predictors, since a group's rows are evaluated together and in order.
 func (estep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
@@ -87,7 +87,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 		free: make([]float64, q*(q+1)/2), factor: make([]float64, q*q),
 		gradient: make([]float64, q*q), relative: make([]float64, q*q), product: make([]float64, q*q),
 	}
-	if d.oneTerm != nil && response.Traits().LogConcave {
+	if traits := response.Traits(); d.oneTerm != nil && traits.LogConcave && traits.Width() == 1 {
 		e.vectorised = d.oneTerm.Integrals(response, len(laws))
 	}
 	if e.vectorised != nil {

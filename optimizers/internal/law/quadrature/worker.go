@@ -33,13 +33,13 @@ type worker struct {
 
 	// curvature holds minus the second derivatives of the rows' log densities at the modes.
 	curvature []float64
-	// probe is scratch space for them, and nil where they are the rows' weights.
-	probe *core.Rows
+	// curver finds them, and is nil where they are the rows' weights.
+	curver *rowblock.Curver
+	// predictors is the number that a row has, and width that of the rows which carry them.
+	predictors, width int
 
 	differences
 	small
-	// unordered counts the categories of a nominal response, and is 0 for any other.
-	unordered int
 }
 
 // group is the state of one of the block's groups.
@@ -58,22 +58,20 @@ type group struct {
 }
 
 func newWorker(e *evaluator) *worker {
-	q, rows := e.q, e.plan.Rows
+	q, rows, traits := e.q, e.plan.Rows, e.response.Traits()
 	w := &worker{
 		evaluator: e, groups: make([]group, e.plan.Groups),
 		atMode: rowblock.NewRows(rows), atNode: rowblock.NewRows(rows),
 		fixed: make([]float64, rows), nodeWeight: make([]float64, rows), groupWeight: make([]float64, kernel.Pad(e.plan.Groups)),
 		z: newColumns(q, rows), v: newColumns(q, rows), direction: newColumns(q, rows), moments: newColumns(1+q, rows),
-		differences: newDifferences(rows, q), small: newSmall(e.p, q),
+		small: newSmall(e.p, q), predictors: max(traits.Predictors, 1), width: traits.Width(),
 	}
+	w.differences = newDifferences(rows, q, w.predictors)
 	w.view.Portable = e.portable
 	w.curvature, w.curvatureAbove, w.curvatureBelow = w.atMode.Weight, w.atNode.Weight, w.below.Weight
-	if !e.response.Traits().LogConcave {
+	if !traits.LogConcave {
 		own := newColumns(3, rows)
-		w.probe, w.curvature, w.curvatureAbove, w.curvatureBelow = new(rowblock.NewRows(rows)), own[0], own[1], own[2]
-	}
-	if traits := e.response.Traits(); traits.Nominal {
-		w.unordered = traits.Categories
+		w.curver, w.curvature, w.curvatureAbove, w.curvatureBelow = rowblock.NewCurver(e.response, etaStep/8), own[0], own[1], own[2]
 	}
 	for j := range w.groups {
 		g := &w.groups[j]
@@ -107,12 +105,11 @@ func (w *worker) look(room *core.Rows, rows span) *core.Rows {
 	return &w.view
 }
 
-// evaluateCurved evaluates some rows of a room, and writes their curvatures. Where those are
-// not the weights, they are central differences of the scores.
+// evaluateCurved evaluates some rows of a room, and writes their curvatures.
 func (w *worker) evaluateCurved(room *core.Rows, rows span, curvature []float64) {
 	w.response.Evaluate(w.state.Phi, w.look(room, rows))
-	if w.probe != nil {
-		rowblock.Curvature(rows.of(curvature), rows.of(room.Eta), w.response, w.state.Phi, w.look(w.probe, rows), etaStep/8)
+	if w.curver != nil {
+		w.curver.Curvature(rows.of(curvature), w.state.Phi, w.look(room, rows))
 	}
 }
 

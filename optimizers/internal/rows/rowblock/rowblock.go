@@ -144,20 +144,3 @@ func Finish(total *core.Expected, beta []float64, constant float64, rows int) {
 	}
 	numeric.Mirror(total.FixedCurvature, len(beta))
 }
-
-// Curvature writes minus the second derivatives of the log densities at some η, as central
-// differences of the scores. It serves a response whose weights are not that. probe holds
-// the same rows, and is overwritten. The step is in units of σ under a location response.
-func Curvature(curvature, eta []float64, response core.Distribution, phi []float64, probe *core.Rows, step float64) {
-	if response.Traits().Location {
-		step *= math.Exp(phi[0] / 2)
-	}
-	clear(curvature)
-	for _, change := range [...]float64{step, -step} {
-		for i := range eta {
-			probe.Eta[i] = eta[i] + change
-		}
-		response.Evaluate(phi, probe)
-		numeric.AddScaled(curvature, -1/(2*change), probe.Score)
-	}
-}

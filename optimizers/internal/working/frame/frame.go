@@ -76,6 +76,9 @@ func (f *Frame) ScaleEffects(unit float64) error {
 	return f.invertBasis()
 }
 
+// MoveOrigin says that the data's offset holds x′β already, for these fixed effects of the user's.
+func (f *Frame) MoveOrigin(fixed []float64) { numeric.AddScaled(f.origin, 1, fixed) }
+
 func (f *Frame) invertBasis() error {
 	inverse, ok := numeric.Inverse(f.Basis, len(f.Data.Random))
 	if !ok {

@@ -1,0 +1,102 @@
+package rowblock
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// A row with several predictors reaches a layer as the adjacent rows of [core.Data.Pairs], whose number is
+// the response's Width. Sums of scores and of weights need not know that. Only a difference in η does,
+// since it must move one predictor at a time, and this file takes those.
+
+// Move writes eta with one predictor of each row moved by a step.
+func Move(moved, eta []float64, predictor, width int, step float64) {
+	copy(moved, eta)
+	for i := predictor; i < len(eta); i += width {
+		moved[i] += step
+	}
+}
+
+// AddTraces adds scale·tr(VW) to the entry of one predictor of each row. V is the covariance of the row's
+// predictors, given as the variance of each of its rows' η, and W a curvature, given as their weights.
+// With the change in the curvature along that predictor for W, this is the slope of a log determinant.
+func AddTraces(slopes []float64, scale float64, variances, weights []float64, predictor, width int) {
+	if width == 1 {
+		for i, variance := range variances {
+			slopes[i] += scale * variance * weights[i]
+		}
+		return
+	}
+	for first := 0; first < len(variances); first += width {
+		slopes[first+predictor] += scale * numeric.Dot(variances[first:first+width], weights[first:])
+	}
+}
+
+// Curver finds the exact curvature of a response whose weights are not that. It serves one goroutine.
+type Curver struct {
+	response core.Distribution
+	traits   core.ResponseTraits
+	step     float64
+	probe    core.Rows
+	// matrices holds each row's K×K curvature.
+	matrices []float64
+}
+
+// NewCurver returns one that takes central differences of the scores, unless the response Observes.
+// The step is in units of σ under a location response.
+func NewCurver(response core.Distribution, step float64) *Curver {
+	return &Curver{response: response, traits: response.Traits(), step: step}
+}
+
+// Curvature writes minus the second derivatives of the log densities at the rows' η, as the rows'
+// weights. It changes nothing in the rows, unless curvature is their Weight.
+func (c *Curver) Curvature(curvature, phi []float64, rows *core.Rows) {
+	n := len(rows.Y)
+	probe := &c.probe
+	if cap(probe.Weight) < n {
+		*probe = NewRows(n)
+	}
+	probe.Y, probe.Trials, probe.Portable, probe.Observed = rows.Y, rows.Trials, rows.Portable, c.traits.Observes
+	probe.Eta, probe.LogDensity, probe.Score, probe.Weight = probe.Eta[:n], probe.LogDensity[:n], probe.Score[:n], probe.Weight[:n]
+	if c.traits.Observes {
+		copy(probe.Eta, rows.Eta)
+		c.response.Evaluate(phi, probe)
+		copy(curvature, probe.Weight)
+		return
+	}
+	step, size, width := c.step, max(c.traits.Predictors, 1), c.traits.Width()
+	if c.traits.Location {
+		step *= math.Exp(phi[0] / 2)
+	}
+	c.matrices = slices.Grow(c.matrices[:0], n/width*size*size)[:n/width*size*size]
+	clear(c.matrices)
+	for l := range size {
+		for _, change := range [...]float64{step, -step} {
+			Move(probe.Eta, rows.Eta[:n], l, width, change)
+			c.response.Evaluate(phi, probe)
+			c.addColumn(l, -1/(2*change))
+		}
+	}
+	for i := range n / width {
+		core.SplitCurvature(curvature[i*width:], c.matrices[i*size*size:], size)
+	}
+}
+
+// addColumn adds the probe's scores, scaled, to one column of each row's matrix.
+func (c *Curver) addColumn(column int, scale float64) {
+	size, width := max(c.traits.Predictors, 1), c.traits.Width()
+	for i := range len(c.probe.Y) / width {
+		for k := column; k < size; k++ {
+			c.matrices[(i*size+k)*size+column] += scale * c.probe.Score[i*width+k]
+		}
+	}
+}
+
+// Curvature is [Curver.Curvature] at some η, for the rows of a probe.
+func Curvature(curvature, eta []float64, response core.Distribution, phi []float64, probe *core.Rows, step float64) {
+	copy(probe.Eta, eta)
+	NewCurver(response, step).Curvature(curvature, phi, probe)
+}
