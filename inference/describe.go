@@ -55,7 +55,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	if err := cmp.Or(warnOfLimits(&fit, s), uncertainty.WarnOfDispersion(&fit, s)); err != nil {
 		return core.Fit{}, err
 	}
-	if err := addExplained(&fit, s); err != nil {
+	if err := cmp.Or(addExplained(&fit, s), addFingerprint(&fit, s)); err != nil {
 		return core.Fit{}, err
 	}
 	if err := describeMembers(ctx, &fit, s, options); err != nil {

@@ -56,6 +56,9 @@ func open(document *core.Document, fit *core.Fit, registry *core.Registry, name 
 		return nil, err
 	}
 	err = s.readParameters()
+	if changed := s.checkFingerprint(err); changed != nil {
+		return nil, changed
+	}
 	if err == nil {
 		err = s.checkAdjusted()
 	}

@@ -54,7 +54,8 @@ func (s *Spec) Plan(env specs.Env) (*Plan, error) {
 }
 
 func (s *Spec) plan(env specs.Env, begunBy string) (*Plan, error) {
-	p := &Plan{spec: *s, env: env, begunBy: begunBy, manifest: folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}}}
+	p := &Plan{spec: *s, env: env, begunBy: begunBy}
+	p.manifest = folder.Manifest{Version: folder.Version, Ranef: specs.Release(), Inputs: map[string]string{}, Versions: map[string]string{}}
 	if s.Threads < 0 || s.Replicates < 0 {
 		return nil, core.Refuse("the numbers of threads and replicates cannot be negative")
 	}
@@ -124,6 +125,10 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 		if slices.ContainsFunc(given.Family, isForeign) {
 			fit.Digest = folder.Digest(fit.Digest, plugins)
 		}
+		fit.Digest, err = p.withVersions(fit.Digest, usesOf(fit.Plan))
+		if err != nil {
+			return nil, err
+		}
 		fits = append(fits, fit)
 	}
 	return fits, nil
@@ -132,6 +137,10 @@ func (p *Plan) planFits(plugins string) (fits []study.Fit, err error) {
 func (p *Plan) planStudy(fits []study.Fit, plugins string) (work, error) {
 	spec := *p.spec.top.Study
 	spec.Replicates = cmp.Or(p.spec.Replicates, spec.Replicates)
+	plugins, err := p.withVersions(plugins, p.truths())
+	if err != nil {
+		return nil, err
+	}
 	made, err := study.New(spec, fits, p.spec.top.Seed, p.env.Registry, plugins)
 	if err != nil {
 		return nil, err

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Optional, Union
 
 import numpy as np
@@ -72,6 +73,14 @@ def compare(*fits: "Fit", **named: "Fit") -> pd.DataFrame:
     models = table(json.loads(output)["models"], ["name", "formula", "note"], figures)
     models["note"] = models["note"].fillna("")
     return models.set_index("name")[["formula", *figures, "note"]]
+
+
+def _find_plugin(path: Path) -> str:
+    """Where a plugin has gone, as after a project has moved, looks for the end of its path under the working folder."""
+    for place in [path, *(Path.cwd().joinpath(*path.parts[first:]) for first in range(1, len(path.parts)))]:
+        if place.is_file():
+            return str(place)
+    raise RanefError(f"the fit's plugin is no longer at {path}: go to the folder that it has moved to with os.chdir()")
 
 
 class Fit:
@@ -351,6 +360,7 @@ class Fit:
     def test(self, test: Names = None, replicates: int = 199, against: Optional[str] = None) -> pd.DataFrame:
         """Tests the number of "masses", or "symmetry". By default each is made where it applies."""
         spec = {key: value for key, value in self._spec.items() if key not in ("bootstrap", "level", "se", "trace")}
+        spec["plugins"] = self._plugins()
         arguments = [*flags("test", listed(test)), *flags("replicates", [replicates]), *flags("against", [against])]
         output = run(["test", "spec.json", "--json", *arguments], spec_files(spec, self._rows)).text
         figures = ["statistic", "p_value", "mc_se", "replicates", "failed"]
@@ -379,7 +389,10 @@ class Fit:
                 'style="width: 100%; height: 48em; border: 0; resize: vertical"></iframe>')
 
     def _plugin_flags(self) -> list[str]:
-        return flags("plugin", self._spec.get("plugins", []))
+        return flags("plugin", self._plugins())
+
+    def _plugins(self) -> list[str]:
+        return [_find_plugin(Path(path)) for path in self._spec.get("plugins", [])]
 
     def _run(self, command: str, arguments: Sequence[str]) -> str:
         files = {"fit.json": self._document, "data": self._rows.encode()}

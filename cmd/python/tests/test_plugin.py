@@ -19,7 +19,7 @@ serve(
 
 @pytest.mark.filterwarnings("ignore::ranef.RanefWarning")
 @pytest.mark.parametrize("family, built_in", [("bell", {"family": "normal"}), ("pair", {"masses": 1})])
-def test_a_short_family_is_its_built_in_twin(family, built_in, tmp_path, example):
+def test_a_short_family_is_its_built_in_twin(family, built_in, tmp_path, example, monkeypatch):
     if os.environ.get("CI") != "true":
         pytest.importorskip("grpc")
     script = tmp_path / "mine.py"
@@ -28,6 +28,11 @@ def test_a_short_family_is_its_built_in_twin(family, built_in, tmp_path, example
     model, rows = "distance ~ age + (1 | Subject)", example("orthodont_girls")
     ours, theirs = ranef.fit(model, rows, family=family, plugins=script), ranef.fit(model, rows, **built_in)
     assert ours.llf == pytest.approx(theirs.llf, abs=1e-6)
+    (tmp_path / "moved").mkdir()
+    script.rename(tmp_path / "moved" / "mine.py")
+    with pytest.raises(ranef.RanefError, match="no longer at"):
+        ours.predict(rows)
+    monkeypatch.chdir(tmp_path / "moved")
     assert list(ours.fittedvalues) == pytest.approx(list(theirs.fittedvalues), rel=1e-4)
 
 

@@ -43,6 +43,9 @@ component_name <- function(component) if (is.list(component)) component$name els
 
 spec_files <- function(model) {
   spec <- c(model$spec, list(formula = program_formula(model), data = "data"))
+  if (!is.null(spec$plugins) && !is.null(model[["result"]])) {
+    spec$plugins <- I(plugin_paths(model))
+  }
   weights <- match("(weights)", names(model$frame))
   spec$weights <- if (!is.na(weights)) column_name(model, weights)
   list(spec.json = charToRaw(to_json(spec)), data = own_frame(model))

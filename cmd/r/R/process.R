@@ -146,7 +146,23 @@ flags <- function(name, values) {
 }
 
 plugin_flags <- function(object) {
-  flags("plugin", unlist(object$spec$plugins))
+  flags("plugin", plugin_paths(object))
+}
+
+# A fit keeps its plugins' full paths. Where one has gone, the end of its path is looked for under the working
+# folder, as after a project has moved. The program then checks that it computes the fit's law.
+plugin_paths <- function(object) {
+  vapply(as.character(unlist(object$spec$plugins)), function(path) {
+    parts <- strsplit(path, "[/\\\\]")[[1]]
+    ends <- vapply(seq_along(parts), function(first) paste(parts[first:length(parts)], collapse = "/"), "")
+    places <- c(path, file.path(getwd(), ends))
+    found <- places[file.exists(places) & !dir.exists(places)]
+    if (length(found) == 0) {
+      refuse("the fit's plugin is no longer at ", path, ": go to the folder that it has moved to with setwd(), ",
+             "or set fit$spec$plugins to its path")
+    }
+    found[1]
+  }, "", USE.NAMES = FALSE)
 }
 
 saved_files <- function(object, data = own_frame(object)) {

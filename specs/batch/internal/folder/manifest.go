@@ -26,7 +26,9 @@ type Manifest struct {
 	Kind string `json:"kind"`
 	// Inputs holds a digest of each data file and plugin, to name the one that changed.
 	Inputs map[string]string `json:"inputs,omitempty"`
-	Jobs   []Job             `json:"jobs"`
+	// Versions holds that of each component of a plugin, under a name such as "family laplace".
+	Versions map[string]string `json:"versions,omitempty"`
+	Jobs     []Job             `json:"jobs"`
 }
 
 // readManifest gives an error that is [fs.ErrNotExist] for a folder without a run.
@@ -69,6 +71,11 @@ func (f *Folder) checkNothingIsLost(wanted Manifest) error {
 		return err
 	}
 	changed := "the spec has"
+	for _, name := range slices.Sorted(maps.Keys(wanted.Versions)) {
+		if old, known := f.Manifest.Versions[name]; known && old != wanted.Versions[name] {
+			changed = fmt.Sprintf("what the %s computes has", name)
+		}
+	}
 	for _, name := range slices.Sorted(maps.Keys(wanted.Inputs)) {
 		if old, known := f.Manifest.Inputs[name]; known && old != wanted.Inputs[name] {
 			changed = fmt.Sprintf("the file %s has", name)

@@ -1,0 +1,11 @@
+test_that("a fit that has moved with its plugin still finds it", {
+  home <- getwd()
+  on.exit(setwd(home))
+  project <- tempfile()
+  dir.create(file.path(project, "bin"), recursive = TRUE)
+  file.create(file.path(project, c("bin/mine", "mine")))
+  fit <- list(spec = list(plugins = "/gone/project/bin/mine"))
+  expect_error(plugin_flags(fit), "no longer at /gone/project/bin/mine")
+  setwd(project)
+  expect_identical(plugin_flags(fit), paste0("--plugin=", file.path(getwd(), "bin/mine")))
+})
