@@ -1,11 +1,14 @@
 package core
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // Variance says how the variance of normal errors differs between rows. Its zero value is
 // one variance for all.
 type Variance struct {
-	// Name is one of the four kinds below.
+	// Name is one of the kinds below.
 	Name string `json:"name"`
 	// Of names the [Column] that the variance depends on.
 	Of string `json:"of"`
@@ -19,21 +22,48 @@ const (
 	PowerVariance = "power"
 	// ExpVariance is σ·exp(δv).
 	ExpVariance = "exp"
+	// FixedVariance is σ√v.
+	FixedVariance = "fixed"
 	// KnownVariance is √v. There is no σ to estimate: [Parameters.Response] holds σ² = 1.
 	KnownVariance = "known"
 )
 
-// Correlation says how the normal errors of one series are correlated. A series is the rows
-// of one level of the innermost grouping factor. The zero value is independent errors.
+// Correlation says how the normal errors of one series are correlated. The zero value is
+// independent errors.
 type Correlation struct {
-	// Name is [AR1].
+	// Name is one of the kinds below.
 	Name string `json:"name"`
-	// Time names the [Column] of the rows' times.
+	// Time names the [Column] of the rows' times. [Compound] needs none.
 	Time string `json:"time"`
+	// Of names the factor whose levels are the series: the innermost grouping factor, which is
+	// the default, or a [Column] that divides its levels.
+	Of string `json:"of,omitempty"`
 }
 
-// AR1 gives rows at the times t and t′ the correlation ρ^|t − t′|.
-const AR1 = "ar1"
+// The kinds of [Correlation].
+const (
+	// AR1 gives rows at the times t and t′ the correlation ρ^|t − t′|.
+	AR1 = "ar1"
+	// Compound gives any two rows the correlation ρ.
+	Compound = "compound"
+	// Unstructured gives each pair of times a correlation, and each time a variance.
+	Unstructured = "unstructured"
+)
+
+// HasVisits says that the times are the levels of a factor, and not numbers.
+func (c Correlation) HasVisits() bool { return c.Name != AR1 }
+
+// contains says whether the correlation can equal another.
+func (c Correlation) contains(other Correlation) bool {
+	sameSeries := c.Of == other.Of || c.Of == "" || other.Of == ""
+	switch other.Name {
+	case "":
+		return true
+	case Compound:
+		return sameSeries && (c.Name == Compound || c.Name == Unstructured)
+	}
+	return sameSeries && c.Time == other.Time && (c.Name == other.Name || c.Name == Unstructured)
+}
 
 // Structure is how the errors of a normal response depart from independence and one variance.
 type Structure struct {
@@ -47,7 +77,10 @@ func (s Structure) Known() bool { return s.Variance.Name == KnownVariance }
 // Contains says whether the structure can equal another.
 func (s Structure) Contains(other Structure) bool {
 	variance := s.Variance == other.Variance || other.Variance.Name == "" && !s.Known()
-	return variance && (s.Correlation == other.Correlation || other.Correlation.Name == "")
+	if s.Correlation.Name == Unstructured && other.Variance.Of == s.Correlation.Time && !other.Known() {
+		variance = true
+	}
+	return variance && s.Correlation.contains(other.Correlation)
 }
 
 // Features returns those that the structure adds to the data's.
@@ -73,7 +106,11 @@ func (s Structure) String() string {
 	if label != "" {
 		label += " + "
 	}
-	return label + s.Correlation.Name + "(" + s.Correlation.Time + ")"
+	over := s.Correlation.Time
+	if s.Correlation.Of != "" {
+		over = strings.TrimSpace(over + " | " + s.Correlation.Of)
+	}
+	return label + s.Correlation.Name + "(" + over + ")"
 }
 
 // After returns the label of a response, followed by the structure's if there is one.
@@ -85,19 +122,44 @@ func (s Structure) After(response string) string {
 }
 
 // Names names the entries of [Parameters.Structure], for data with these columns: the
-// variance's "ratio[level]" or "delta", and then the correlation's "rho".
+// variance's "ratio[level]" or "delta", and then the correlation's "rho". An unstructured one
+// has a "ratio[visit]" for each visit but the first, and then a "rho[visit,visit]" for each pair.
 func (s Structure) Names(columns []Column) (names []string) {
 	switch s.Variance.Name {
 	case LevelsVariance:
-		column := FindColumn(columns, s.Variance.Of, true)
-		for i := 1; column != nil && i < len(column.Levels); i++ {
-			names = append(names, "ratio["+column.Levels[i]+"]")
-		}
+		names = ratioNames("", levelsOf(columns, s.Variance.Of))
 	case PowerVariance, ExpVariance:
 		names = append(names, "delta")
 	}
-	if s.Correlation.Name != "" {
+	switch s.Correlation.Name {
+	case "":
+	case Unstructured:
+		visits, prefix := levelsOf(columns, s.Correlation.Time), ""
+		if s.Variance.Name == LevelsVariance {
+			prefix = s.Correlation.Time + "=" // The two factors may share a label.
+		}
+		names = append(names, ratioNames(prefix, visits)...)
+		for i, earlier := range visits {
+			for _, later := range visits[i+1:] {
+				names = append(names, "rho["+earlier+","+later+"]")
+			}
+		}
+	default:
 		names = append(names, "rho")
+	}
+	return names
+}
+
+func levelsOf(columns []Column, name string) []string {
+	if column := FindColumn(columns, name, true); column != nil {
+		return column.Levels
+	}
+	return nil
+}
+
+func ratioNames(prefix string, levels []string) (names []string) {
+	for i := 1; i < len(levels); i++ {
+		names = append(names, "ratio["+prefix+levels[i]+"]")
 	}
 	return names
 }
@@ -107,6 +169,8 @@ type Column struct {
 	Name string `json:"name"`
 	// Levels is nil unless the column is a factor.
 	Levels []string `json:"levels,omitempty"`
+	// Open says that rows to predict may bring further Levels.
+	Open bool `json:"open,omitempty"`
 	// Values holds each row's number, or its index in Levels. In rows to predict it may be
 	// NaN. A [Design] has none.
 	Values []float64 `json:"-"`
@@ -142,22 +206,22 @@ func (m Model) With(features Features) Model {
 }
 
 // Embed returns the parameters under which the structure equals another, which has the given
-// ones, and whether there are any.
+// ones, and whether it has found any.
 func (s Structure) Embed(other Structure, values []float64, columns []Column) (embedded []float64, ok bool) {
-	rho := 0.0
-	if other.Correlation.Name != "" {
-		values, rho = values[:len(values)-1], values[len(values)-1]
-	}
-	embedded = slices.Clone(values)
-	if other.Variance.Name == "" {
-		equal := 0.0
-		if s.Variance.Name == LevelsVariance {
-			equal = 1
+	theirs, found := other.Names(columns), map[int]bool{}
+	for _, name := range s.Names(columns) {
+		i := slices.Index(theirs, name)
+		if i < 0 && other.Correlation.Name == Compound && strings.HasPrefix(name, "rho[") {
+			i = slices.Index(theirs, "rho")
 		}
-		embedded = slices.Repeat([]float64{equal}, len(Structure{Variance: s.Variance}.Names(columns)))
+		switch {
+		case i >= 0 && i < len(values):
+			embedded, found[i] = append(embedded, values[i]), true
+		case strings.HasPrefix(name, "ratio["):
+			embedded = append(embedded, 1)
+		default:
+			embedded = append(embedded, 0)
+		}
 	}
-	if s.Correlation.Name != "" {
-		embedded = append(embedded, rho)
-	}
-	return embedded, s.Contains(other)
+	return embedded, s.Contains(other) && len(found) == len(values)
 }

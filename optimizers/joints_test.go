@@ -47,6 +47,10 @@ func designs() []design {
 		{name: "power+ar1", slopes: true, structure: core.Structure{Variance: variance(core.PowerVariance, "size"), Correlation: ar1}},
 		{name: "nested", nested: true, slopes: true},
 		{name: "nested+exp+ar1", nested: true, weights: true, structure: core.Structure{Variance: variance(core.ExpVariance, "size"), Correlation: ar1}},
+		{name: "fixed+compound", structure: core.Structure{Variance: variance(core.FixedVariance, "size"), Correlation: core.Correlation{Name: core.Compound}}},
+		{name: "levels+unstructured", structure: core.Structure{
+			Variance: variance(core.LevelsVariance, "kind"), Correlation: core.Correlation{Name: core.Unstructured, Time: "visit", Of: "patient"},
+		}},
 		{name: "crossed", crossed: true},
 		{name: "crossed+known", crossed: true, structure: core.Structure{Variance: variance(core.KnownVariance, "size")}},
 	}
@@ -60,6 +64,9 @@ func (d design) data(response core.Distribution) *core.Data {
 		data.Random = data.Fixed
 	}
 	data.Columns = []core.Column{{Name: "time"}, {Name: "size"}, {Name: "kind", Levels: []string{"a", "b", "c"}}}
+	for _, name := range []string{"visit", "patient"} {
+		data.Columns = append(data.Columns, core.Column{Name: name, Levels: []string{"1", "2", "3"}})
+	}
 	term := core.Term{Factor: "part", Random: data.Fixed[:1]}
 	phi := make([]float64, traits.Parameters)
 	response.Start(0.3, phi)
@@ -80,7 +87,7 @@ func (d design) data(response core.Distribution) *core.Data {
 			}
 			data.Y, data.X, data.Z = append(data.Y, y), append(data.X, x...), append(data.Z, x[:len(data.Random)]...)
 			term.Level, term.Z = append(term.Level, int32(level)), append(term.Z, 1)
-			for c, value := range []float64{float64(i*i/2 + i), 1 + 2*source.Float64(), float64((i + j) % 3)} {
+			for c, value := range []float64{float64(i*i/2 + i), 1 + 2*source.Float64(), float64((i + j) % 3), float64((i + j/2) % 3), float64(i / 3)} {
 				data.Columns[c].Values = append(data.Columns[c].Values, value)
 			}
 			if d.weights {

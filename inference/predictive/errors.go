@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/optimizers/posterior"
 )
@@ -21,7 +23,10 @@ type conditionedErrors struct {
 	*Evidence
 	data    *core.Data
 	options Options
-	rho     float64
+	// structure, values and correlator are those of the errors over their standard deviations.
+	structure  core.Structure
+	values     []float64
+	correlator within.Correlator
 
 	// visits follows the rows. known holds each group's visits that predictions are conditional on.
 	visits []visit
@@ -39,8 +44,9 @@ func (e *Evidence) conditionOnErrors(ctx context.Context, data *core.Data, optio
 		return nil, err
 	}
 	p.integrates = false
-	if model.Structure.Correlation.Name != "" {
-		s.rho = parameters.Structure[len(parameters.Structure)-1]
+	s.structure, s.values, s.correlator, err = within.Standardised(model.Structure, parameters.Structure, data.Columns)
+	if err != nil {
+		return nil, err
 	}
 	s.visits, err = visitsOf(data, model.Structure, parameters, e.numberLevels(data))
 	if err != nil {
@@ -139,11 +145,8 @@ func (s *conditionedErrors) teach(ctx context.Context, p *predictor, groups []in
 	// The visits are residuals with their own scales, so β is zero and the variance is in the weights.
 	model, parameters := s.Model, s.Parameters
 	model.Unshared = model.Unshared || model.Structure.Known()
-	model.Structure.Variance, parameters.Structure = core.Variance{}, nil
-	if model.Structure.Correlation.Name != "" {
-		parameters.Structure = []float64{s.rho}
-	}
-	rows := assemble(s.data, groups, s.known, model.Structure.Correlation.Time)
+	model.Structure, parameters.Structure = s.structure, s.values
+	rows := assemble(s.data, groups, s.known, s.structure.Correlation)
 	rows.X, rows.Fixed, parameters.Fixed = rows.Z, rows.Random, make([]float64, len(rows.Random))
 	return p.learn(ctx, groups, rows, model, parameters)
 }
@@ -157,17 +160,19 @@ func (s *conditionedErrors) condition(single *core.Data) (scales, nested []float
 	groups := make([][]visit, len(data.Groups))
 	for j, known := range s.known {
 		for _, v := range s.visits[data.Start[j]:data.Start[j+1]] {
-			if s.rho < 0 && known != nil && math.Abs(v.time-math.Round(v.time)) > 0 {
-				return nil, nil, core.Refuse("%s: the time %g is not a whole number, and the fit's rho is negative: round it", data.Where(v.row), v.time)
+			hadScale := !math.IsNaN(v.scale)
+			v = v.given(known, s.correlator)
+			if hadScale && math.IsNaN(v.scale) {
+				return nil, nil, core.Refuse("%s: the fit's rho is negative, and this row cannot have that with the rest of its series: "+
+					"under ar1 the time must be a whole number, so round it; under compound the series must be shorter", data.Where(v.row))
 			}
-			v = v.given(known, s.rho)
 			single.Offset[v.row] -= v.values[0]
 			copy(numeric.Row(single.Z, v.row, q), v.values[1:])
 			scales[v.row], v.values[0] = v.scale, math.NaN()
 			groups[j] = append(groups[j], v)
 		}
 		if len(data.Further) > 0 {
-			groups[j] = append(groups[j], decorrelated(known, s.rho)...)
+			groups[j] = append(groups[j], decorrelated(known, s.correlator)...)
 		}
 	}
 	if len(data.Further) == 0 {
@@ -193,7 +198,7 @@ func (s *conditionedErrors) whiten() ([]float64, error) {
 		own := slices.Clone(s.visits[data.Start[j]:data.Start[j+1]])
 		own = slices.DeleteFunc(own, func(v visit) bool { return !v.complete() })
 		slices.SortStableFunc(own, compareVisits)
-		groups[j] = decorrelated(own, s.rho)
+		groups[j] = decorrelated(own, s.correlator)
 	}
 	white := slices.Repeat([]float64{math.NaN()}, len(data.Y)*width)
 	return white, s.unnest(groups, func(v visit, columns []float64, _ float64) { copy(numeric.Row(white, v.row, width), columns) })
@@ -205,7 +210,7 @@ func (s *conditionedErrors) unnest(groups [][]visit, take func(v visit, columns 
 	for j := range all {
 		all[j] = j
 	}
-	rows := assemble(s.data, all, groups, "")
+	rows := assemble(s.data, all, groups, core.Correlation{})
 	rows.Weights = nil
 	var relative [][]float64
 	for _, covariance := range s.Parameters.Further {
@@ -229,7 +234,7 @@ func (s *conditionedErrors) warnings() (warnings []string) {
 			if math.IsNaN(v.scale) && (s.options.Interval || s.options.Residuals) {
 				unscaled++
 			}
-			if s.rho != 0 && known != nil && !numeric.Finite(v.time, v.scale) {
+			if s.correlator.Reach() > 0 && known != nil && !numeric.Finite(v.time, v.scale, v.series) {
 				uncorrelated++
 			}
 		}
@@ -240,7 +245,7 @@ func (s *conditionedErrors) warnings() (warnings []string) {
 	}
 	if uncorrelated > 0 {
 		warnings = append(warnings, fmt.Sprintf("the serial correlation is not used for %s, for want of %s, a weight or the variance's column",
-			terminal.Count(uncorrelated, "row"), s.Model.Structure.Correlation.Time))
+			terminal.Count(uncorrelated, "row"), strings.Trim(s.structure.Correlation.Time+", "+s.structure.Correlation.Of, ", ")))
 	}
 	return warnings
 }

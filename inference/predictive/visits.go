@@ -21,18 +21,19 @@ type visit struct {
 	time, scale float64
 	// values holds y less offset + x′β, and then the covariates of each random term in turn.
 	values []float64
-	// levels numbers its level of each further term.
+	// levels numbers its level of each further term, and series that of the correlation's own factor.
 	levels []int
+	series float64
 }
 
 // visitsOf returns every row of some data. numbers gives each further term's levels theirs;
 // with nil they keep their own. A missing level gets a number that no other row has.
 func visitsOf(data *core.Data, structure core.Structure, p core.Parameters, numbers [][]int) ([]visit, error) {
-	scales, err := rowScales(data, structure, p)
+	scales, err := within.Scales(structure, p.Structure, data)
 	if err != nil {
 		return nil, err
 	}
-	times := core.FindColumn(data.Columns, structure.Correlation.Time, false)
+	times, series := within.TimeColumn(structure.Correlation, data.Columns), within.SeriesColumn(structure.Correlation, data.Columns)
 	width, terms := 1+len(data.Random), len(data.Further)
 	for _, term := range data.Further {
 		width += len(term.Random)
@@ -40,8 +41,8 @@ func visitsOf(data *core.Data, structure core.Structure, p core.Parameters, numb
 	visits, values, levels := make([]visit, len(data.Y)), make([]float64, 0, width*len(data.Y)), make([]int, terms*len(data.Y))
 	for i, y := range data.Y {
 		v := visit{row: i, scale: scales[i], levels: levels[i*terms:][:terms]}
-		if structure.Correlation.Name != "" {
-			v.time = math.NaN()
+		if series != nil {
+			v.series = series.Values[i]
 		}
 		if times != nil {
 			v.time = times.Values[i]
@@ -65,76 +66,88 @@ func visitsOf(data *core.Data, structure core.Structure, p core.Parameters, numb
 	return visits, nil
 }
 
-// rowScales returns each row's standard deviation over σ.
-func rowScales(data *core.Data, structure core.Structure, p core.Parameters) ([]float64, error) {
-	values := p.Structure
-	if structure.Correlation.Name != "" && len(values) > 0 {
-		values = values[:len(values)-1]
-	}
-	return within.Scales(structure.Variance, values, data)
-}
-
 // complete says whether the visit has all that it takes to tell of its group.
 func (v visit) complete() bool {
-	return numeric.Finite(v.time, v.scale) && numeric.Finite(v.values...) && !slices.ContainsFunc(v.levels, func(level int) bool { return level < 0 })
+	return numeric.Finite(v.time, v.scale, v.series) && numeric.Finite(v.values...) && !slices.ContainsFunc(v.levels, func(level int) bool { return level < 0 })
+}
+
+func compareSeries(a, b visit) int {
+	return cmp.Or(slices.Compare(a.levels, b.levels), cmp.Compare(a.series, b.series))
 }
 
 // compareVisits orders a group's visits series by series, and in time.
-func compareVisits(a, b visit) int {
-	return cmp.Or(slices.Compare(a.levels, b.levels), cmp.Compare(a.time, b.time))
+func compareVisits(a, b visit) int { return cmp.Or(compareSeries(a, b), cmp.Compare(a.time, b.time)) }
+
+// whitened returns the values of one series' visits with independent errors of one variance,
+// as the rows of a matrix. Each row ends with a further value, which is whitened too.
+func whitened(visits []visit, correlator within.Correlator, further func(visit) float64) (rows []float64) {
+	var times []float64
+	for _, v := range visits {
+		times = append(times, v.time)
+		for _, value := range v.values {
+			rows = append(rows, value/v.scale)
+		}
+		rows = append(rows, further(v))
+	}
+	if len(visits) > 1 {
+		correlator.Whiten(times, rows)
+	}
+	return rows
 }
 
 // decorrelated returns a group's ordered visits with independent errors of one variance.
-func decorrelated(visits []visit, rho float64) []visit {
+func decorrelated(visits []visit, correlator within.Correlator) []visit {
 	out := slices.Clone(visits)
-	for k, v := range visits {
-		out[k].scale, out[k].values = 1, make([]float64, len(v.values))
-		carried, fresh := 0.0, 1.0
-		if k > 0 && slices.Equal(v.levels, visits[k-1].levels) {
-			carried, fresh = within.Carry(rho, v.time-visits[k-1].time)
-			numeric.AddScaled(out[k].values, -carried/fresh/visits[k-1].scale, visits[k-1].values)
+	for first, end := 0, 0; first < len(visits); first = end {
+		for end < len(visits) && compareSeries(visits[first], visits[end]) == 0 {
+			end++
 		}
-		numeric.AddScaled(out[k].values, 1/fresh/v.scale, v.values)
+		rows, width := whitened(visits[first:end], correlator, func(visit) float64 { return 0 }), len(visits[first].values)
+		for k := range end - first {
+			out[first+k].scale, out[first+k].values = 1, rows[k*(width+1):][:width]
+		}
 	}
 	return out
 }
 
 // given returns a visit less what a group's ordered visits predict of its error. Its first
-// value is then minus that prediction, at effects of zero. The errors are a Markov chain, so
-// only the nearest visit on each side counts. With correlations φ and φ′ to those two,
+// value is then minus that prediction, at effects of zero. If the errors e of its series have the
+// correlation KK′, and c with its own, then for w = K⁻¹c
 //
-//	E e = (φ(1 − φ′²)·e₋ + φ′(1 − φ²)·e₊) / (1 − φ²φ′²),   Var e = (1 − φ²)(1 − φ′²) / (1 − φ²φ′²).
+//	E e₀ = w′K⁻¹e,   Var e₀ = 1 − w′w.
 //
 // A visit at the time of a known one is a repeat of it with an error of its own.
-func (v visit) given(known []visit, rho float64) visit {
+func (v visit) given(known []visit, correlator within.Correlator) visit {
 	out := v
 	out.values = slices.Clone(v.values)
 	out.values[0] = 0
 	after, repeats := slices.BinarySearchFunc(known, v, compareVisits)
-	if repeats || !numeric.Finite(v.time, v.scale) {
+	if repeats || !numeric.Finite(v.time, v.scale, v.series) {
 		return out
 	}
-	var carried [2]float64
-	for side, k := range []int{after - 1, after} {
-		if k >= 0 && k < len(known) && slices.Equal(known[k].levels, v.levels) {
-			carried[side], _ = within.Carry(rho, math.Abs(v.time-known[k].time))
-		}
+	first, end := after, after
+	for first > 0 && after-first < correlator.Reach() && compareSeries(known[first-1], v) == 0 {
+		first--
 	}
-	fresh := [2]float64{1 - carried[0]*carried[0], 1 - carried[1]*carried[1]}
-	both := 1 - carried[0]*carried[0]*carried[1]*carried[1]
-	for side, k := range []int{after - 1, after} {
-		if carried[side] != 0 {
-			numeric.AddScaled(out.values, -carried[side]*fresh[1-side]/both*v.scale/known[k].scale, known[k].values)
-		}
+	for end < len(known) && end-after < correlator.Reach() && compareSeries(known[end], v) == 0 {
+		end++
 	}
-	out.scale *= math.Sqrt(fresh[0] * fresh[1] / both)
+	rows := whitened(known[first:end], correlator, func(other visit) float64 { return correlator.Between(other.time, v.time) })
+	variance := 1.0
+	for row := range slices.Chunk(rows, len(v.values)+1) {
+		w := row[len(v.values)]
+		numeric.AddScaled(out.values, -w*v.scale, row)
+		variance -= w * w
+	}
+	out.scale *= math.Sqrt(variance)
 	return out
 }
 
-// assemble makes data of some groups' visits, with the random terms of like and no fixed ones.
-// Its times are in a column of that name.
-func assemble(like *core.Data, groups []int, visits [][]visit, time string) *core.Data {
-	out := &core.Data{Random: like.Random, Factor: like.Factor, Start: []int{0}, Columns: []core.Column{{Name: time}}, Locate: like.Locate}
+// assemble makes data of some groups' visits, with the random terms of like and no fixed ones,
+// and the columns of a correlation.
+func assemble(like *core.Data, groups []int, visits [][]visit, correlation core.Correlation) *core.Data {
+	out := &core.Data{Random: like.Random, Factor: like.Factor, Start: []int{0}, Locate: like.Locate}
+	var times, series []float64
 	for _, term := range like.Further {
 		out.Further = append(out.Further, core.Term{Factor: term.Factor, Random: term.Random})
 	}
@@ -142,7 +155,7 @@ func assemble(like *core.Data, groups []int, visits [][]visit, time string) *cor
 		places := map[[2]int]int32{}
 		for _, v := range visits[j] {
 			out.Y, out.Weights = append(out.Y, v.values[0]), append(out.Weights, 1/(v.scale*v.scale))
-			out.Columns[0].Values = append(out.Columns[0].Values, v.time)
+			times, series = append(times, v.time), append(series, v.series)
 			out.Source = append(out.Source, int32(like.SourceRow(max(v.row, 0))))
 			out.Z = append(out.Z, v.values[1:1+len(like.Random)]...)
 			rest := v.values[1+len(like.Random):]
@@ -157,6 +170,12 @@ func assemble(like *core.Data, groups []int, visits [][]visit, time string) *cor
 			}
 		}
 		out.Groups, out.Start = append(out.Groups, like.Groups[j]), append(out.Start, len(out.Y))
+	}
+	if column := within.TimeColumn(correlation, like.Columns); column != nil {
+		out.Columns = append(out.Columns, core.Column{Name: column.Name, Levels: column.Levels, Values: times})
+	}
+	if column := within.SeriesColumn(correlation, like.Columns); column != nil {
+		out.Columns = append(out.Columns, core.Column{Name: column.Name, Levels: column.Levels, Values: series})
 	}
 	return out
 }

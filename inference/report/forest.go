@@ -21,7 +21,7 @@ func (r *report) forest() ([]page.Block, error) {
 		// The plot is of the rows themselves.
 		return blocks, nil
 	}
-	scales, err := within.Scales(structure.Variance, nil, r.data)
+	scales, err := within.Scales(structure, r.solution.Parameters.Structure, r.data)
 	if err != nil {
 		return nil, err
 	}

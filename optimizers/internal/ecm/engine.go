@@ -264,7 +264,8 @@ func (e *Engine) checkResult(r *search.Result) error {
 		return core.Refuse("%s: %d rows cannot bear the model's %d parameters: the fit broke down on its way to matching some rows exactly. "+
 			"Use fewer fixed or random terms, or a simpler family, variance or correlation", m.Label(), rows, parameters)
 	case m.Errors != nil:
-		return m.Errors.Check(r.Point.Psi)
+		_, err := m.Errors.Judge(r.Point.Psi)
+		return err
 	}
 	return nil
 }
@@ -282,9 +283,9 @@ func (e *Engine) optimum(r *search.Result, split string) *working.Optimum {
 		o.Warnings = append(o.Warnings, separated)
 	}
 	o.Warnings = append(o.Warnings, e.accuracyWarnings()...)
-	if e.model.Errors != nil && e.model.Errors.Uncorrelated(r.Point.Psi) {
-		o.Warnings = append(o.Warnings, fmt.Sprintf("rho is at its lower bound of 0, where its error and interval mean little. It can be negative only "+
-			"if the times %s are whole numbers, and some gap is odd.", e.model.Structure.Correlation.Time))
+	if e.model.Errors != nil {
+		warnings, _ := e.model.Errors.Judge(r.Point.Psi) // A fit's refusal has been given already.
+		o.Warnings = append(o.Warnings, warnings...)
 	}
 	return o
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers/internal/once"
 	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
@@ -120,24 +119,7 @@ func checkErrors(m *working.Model) error {
 	if m.Errors == nil {
 		return nil
 	}
-	data, structure := m.Data.Data, m.Structure
-	if column := within.VarianceColumn(structure.Variance, data); column != nil && !structure.Known() && m.Errors.Constant() {
-		return core.Refuse("the variance %s cannot be identified, since %s gives every row the same: leave variance out", structure.Variance.Name, column.Name)
-	}
-	if structure.Correlation.Name == "" {
-		return nil
-	}
-	terms := data.Terms()
-	innermost := slices.ContainsFunc(terms, func(inner core.Term) bool {
-		return !slices.ContainsFunc(terms, func(outer core.Term) bool { return !inner.NestedIn(outer) })
-	})
-	if !innermost {
-		return core.Refuse("serial correlation runs within the innermost grouping factor, and none of these lies within all the others: leave out correlation, or a term")
-	}
-	if !m.Errors.HasPairs() {
-		return core.Refuse("no group has two rows, so their serial correlation cannot be identified: leave correlation out, or check the grouping column")
-	}
-	return nil
+	return m.Errors.Identified(m.Data.Data)
 }
 
 // Warnings words what the data leave undetermined in a model that they can still bear.

@@ -124,11 +124,7 @@ func (s *Session) scales() (*scaled, error) {
 	if err != nil {
 		return nil, err
 	}
-	values := s.Saved.Parameters.Structure
-	if s.Saved.Model.Structure.Correlation != (core.Correlation{}) {
-		values = values[:len(values)-1] // The last is ρ.
-	}
-	scales, err := within.Scales(s.Saved.Model.Structure.Variance, values, data)
+	scales, err := within.Scales(s.Saved.Model.Structure, s.Saved.Parameters.Structure, data)
 	return &scaled{Source: data.Source, Scales: scales}, err
 }
 

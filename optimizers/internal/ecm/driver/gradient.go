@@ -112,8 +112,12 @@ func (d *Driver) Information(p *Point, free []float64) []float64 {
 	}
 	differences := d.differences(p, free, gradient)
 	differences.At = slices.Concat(free, p.Psi)
+	step := d.stepFor(p, psiSecondStep, 4)
+	if d.psiScorer(p) != nil {
+		differences.Leading, step = len(differences.At), d.stepFor(p, psiStep, 3)
+	}
 	for i := range p.Psi {
-		differences.Steps = append(differences.Steps, d.stepFor(p, psiSecondStep, 4)*d.model.Errors.Scale(p.Psi, i))
+		differences.Steps = append(differences.Steps, step*d.model.Errors.Scale(p.Psi, i))
 	}
 	return differences.Information()
 }
@@ -132,7 +136,10 @@ func (d *Driver) differences(p *Point, free, gradient []float64) newton.Differen
 			copy(near.Psi, x[len(free):])
 			d.Evaluate(near)
 			if gradient != nil {
-				d.Gradient(near, x[:len(free)], gradient)
+				d.Gradient(near, x[:len(free)], gradient[:len(free)])
+			}
+			if len(gradient) > len(free) {
+				copy(gradient[len(free):], d.PsiGradient(near))
 			}
 			return near.LogLik
 		},

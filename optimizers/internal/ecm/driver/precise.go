@@ -14,6 +14,13 @@ import (
 // grain is the rounding error of a group's share of the log-likelihood at an evaluated point.
 func (d *Driver) grain(p *Point) float64 { return p.Noise / float64(len(d.Data.Groups)) }
 
+// losesDigits says whether rounding matters at an evaluated point.
+func (d *Driver) losesDigits(p *Point) bool {
+	// Below this rounding error a row, a run reaches six digits by itself.
+	const harmless = 1e-10
+	return p.Noise >= harmless*float64(len(d.Data.Y))
+}
+
 // stepFor lengthens the step of a difference until rounding errs no more than truncation does.
 // The root is 3 for a central difference, and 4 for a second one.
 func (d *Driver) stepFor(p *Point, usual, root float64) float64 {
@@ -28,9 +35,8 @@ func (d *Driver) stepFor(p *Point, usual, root float64) float64 {
 // finishBlindly goes on from where rounding stopped a run of the normal model. It takes β to its
 // best value and then a plain cycle, until nothing moves. Neither can lower the likelihood.
 func (r *run) finishBlindly() {
-	// Below this rounding error a row, the run has reached six digits by itself.
-	const harmless, mostCycles = 1e-10, 200
-	if !r.Traits.Gaussian || !r.ResponseTraits.Gaussian || !reachedOptimum(r.status) || r.best.Noise < harmless*float64(len(r.Data.Y)) {
+	const mostCycles = 200
+	if !r.Traits.Gaussian || !r.ResponseTraits.Gaussian || !reachedOptimum(r.status) || !r.losesDigits(r.best) {
 		return
 	}
 	before, after := r.iterates[0], r.iterates[1]

@@ -47,8 +47,9 @@ type profileRun struct {
 	// climber moves ψ. fresh says that it has learnt nothing yet beyond the diagonal.
 	climber newton.Climber
 	fresh   bool
-	// second holds the second derivative in each entry of ψ, at best.
-	second []float64
+	// second holds the second derivative in each entry of ψ. hasSecond says that those are at best.
+	second    []float64
+	hasSecond bool
 }
 
 // psiObjective is the profile log-likelihood in ψ, with the best point in hand.
@@ -96,15 +97,33 @@ func reachedOptimum(status core.Status) bool {
 	return status == core.Converged || status == core.Stalled
 }
 
-// differentiate writes the gradient in ψ, and sets second.
+// differentiate writes the gradient in ψ.
 func (r *profileRun) differentiate(gradient []float64) {
+	scorer := r.psiScorer(r.best)
+	if scorer == nil {
+		r.difference(gradient)
+	} else if r.status == running {
+		scorer.PsiGradient(&r.best.State, gradient)
+		r.hasSecond = false
+		r.record()
+		r.checkGradient(gradient)
+	}
+}
+
+// difference writes the gradient in ψ by differences, and sets second.
+func (r *profileRun) difference(gradient []float64) {
 	if r.status != running {
 		return
 	}
 	r.differencePsi(r.best, r.candidate, r.stepFor(r.best, psiStep, 3), gradient, r.second)
+	r.hasSecond = true
 	for range 2 * len(gradient) {
 		r.record()
 	}
+	r.checkGradient(gradient)
+}
+
+func (r *profileRun) checkGradient(gradient []float64) {
 	const steep = 0.25 // A row that is fitted exactly adds 1 for each unit of ψ.
 	switch {
 	case r.ctx.Err() != nil:
@@ -120,7 +139,7 @@ func (r *profileRun) differentiate(gradient []float64) {
 func (r *profileRun) restart() {
 	// An entry that the data say nothing of has a slope of zero too.
 	const leastCurvature = 1e-6
-	r.differentiate(r.climber.Gradient)
+	r.difference(r.climber.Gradient)
 	k := len(r.second)
 	r.climber.Inverse, r.fresh = vector(k*k), true
 	for i, second := range r.second {
@@ -187,6 +206,9 @@ func (r *profileRun) tryHeld(psi, theta []float64) (gain float64) {
 // no gradient. That may be a further term's, or the law's own.
 func (r *profileRun) escape(firstTheta []float64) (escaped bool) {
 	const leap = 0.3
+	if !r.hasSecond {
+		r.difference(r.climber.Gradient)
+	}
 	before, step := r.best.LogLik, r.stepFor(r.best, psiStep, 3)
 	for i, second := range r.second {
 		if second*step*step > NoiseMargin*r.best.Noise {
@@ -222,10 +244,27 @@ func (d *Driver) differencePsi(p, near *Point, length float64, slope, second []f
 	}
 }
 
+// psiScorer is an evaluator that may know the gradient in ψ.
+type psiScorer interface {
+	HasPsiGradient() bool
+	PsiGradient(state *core.State, gradient []float64)
+}
+
+// psiScorer returns nil where there is no ψ, or its gradient at an evaluated point must be by
+// differences. So it must for very precise rows, whose posterior variances are lost in rounding.
+func (d *Driver) psiScorer(p *Point) psiScorer {
+	if scorer, ok := d.Evaluator.(psiScorer); ok && d.psi > 0 && scorer.HasPsiGradient() && !d.losesDigits(p) {
+		return scorer
+	}
+	return nil
+}
+
 // PsiGradient returns the log-likelihood's gradient in ψ, at an evaluated point.
 func (d *Driver) PsiGradient(p *Point) []float64 {
 	slope := vector(len(p.Psi))
-	if len(slope) > 0 {
+	if scorer := d.psiScorer(p); scorer != nil && !math.IsNaN(p.LogLik) {
+		scorer.PsiGradient(&p.State, slope)
+	} else if len(slope) > 0 {
 		d.differencePsi(p, d.NewPoint(), d.stepFor(p, psiStep, 3), slope, vector(len(slope)))
 	}
 	return slope

@@ -23,7 +23,19 @@ func (e EStep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error)
 	if err != nil {
 		return nil, err
 	}
-	p := &Prepared{estep: e, rows: rows, setup: setup.WithContext(context.Background()), psi: make([]float64, rows.Size()), white: rows.NewWhite()}
+	p, err := e.prepare(rows, setup)
+	if err != nil || !e.Summarises {
+		return p, err
+	}
+	condensed, err := rows.condense()
+	if condensed != nil {
+		p.condensed, err = e.prepare(condensed, setup)
+	}
+	return p, err
+}
+
+func (e EStep) prepare(rows *Rows, setup core.Setup) (p *Prepared, err error) {
+	p = &Prepared{estep: e, rows: rows, setup: setup.WithContext(context.Background()), psi: make([]float64, rows.Size()), white: rows.NewWhite()}
 	rows.Start(p.psi, nil)
 	rows.Whiten(p.psi, p.white)
 	p.inner, err = e.EStep.Prepare(p.white.Data, setup)
@@ -39,6 +51,8 @@ type Prepared struct {
 	psi   []float64
 	white *White
 	inner core.Prepared
+	// condensed, if there is one, has the same sums in fewer rows.
+	condensed *Prepared
 }
 
 // Rows returns the rows before whitening.
@@ -49,12 +63,21 @@ func (p *Prepared) AtStart() *core.Data { return p.white.Data }
 
 // Evaluator returns an [*Evaluator], which has FixedInformation if the inner one has.
 func (p *Prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
-	e := &Evaluator{prepared: p, laws: laws, response: response}
-	e.start = &view{psi: p.psi, halfLogDet: p.white.HalfLogDet, inner: p.inner.Evaluator(laws, response)}
-	e.start.rows = &heldRows{White: p.white, psi: p.psi}
+	e := p.newEvaluator(laws, response)
+	if p.condensed != nil {
+		e.sums = p.condensed.newEvaluator(laws, response)
+	}
 	if _, ok := e.start.inner.(fixedInformer); ok {
 		return informedEvaluator{e}
 	}
+	return e
+}
+
+func (p *Prepared) newEvaluator(laws []core.Law, response core.Distribution) *Evaluator {
+	e := &Evaluator{prepared: p, laws: laws, response: response}
+	e.start = &view{psi: p.psi, halfLogDet: p.white.HalfLogDet, inner: p.inner.Evaluator(laws, response)}
+	e.start.rows = &heldRows{White: p.white, psi: p.psi}
+	e.sums = e
 	return e
 }
 
@@ -80,6 +103,8 @@ type Evaluator struct {
 	// start is the view at the starting ψ. recent holds others, the last used first.
 	start  *view
 	recent []*view
+	// sums gives all that is a sum over the groups. It is this one, unless the rows can be condensed.
+	sums *Evaluator
 }
 
 // view is the inner E-step at one ψ. inner is nil if that could not be prepared.
@@ -153,13 +178,20 @@ func (e *Evaluator) White(psi []float64) *White {
 
 // Expect implements [core.Evaluator].
 func (e *Evaluator) Expect(state *core.State, out *core.Expected) {
-	v := e.at(state.Psi)
+	v := e.sums.at(state.Psi)
 	if v.inner == nil || math.IsNaN(v.halfLogDet) || math.IsInf(v.halfLogDet, 0) {
 		out.LogLik = math.NaN()
 		return
 	}
 	v.inner.Expect(state, out)
 	out.LogLik -= v.halfLogDet
+	// The rows that condensing spared are zero in every column.
+	if spared := float64(len(e.prepared.rows.data.Y) - len(e.sums.prepared.rows.data.Y)); spared > 0 {
+		constant := spared * (math.Log(2*math.Pi) + state.Phi[0]) / 2
+		out.LogLik -= constant
+		out.Noise += 0x1p-50 * math.Abs(constant)
+		out.ResponseSums[0] += spared
+	}
 	out.Noise += 0x1p-50 * math.Abs(v.halfLogDet)
 }
 
@@ -188,7 +220,7 @@ type fixedInformer interface {
 type informedEvaluator struct{ *Evaluator }
 
 func (e informedEvaluator) FixedInformation(state *core.State, information []float64) {
-	if inner, ok := e.at(state.Psi).inner.(fixedInformer); ok {
+	if inner, ok := e.sums.at(state.Psi).inner.(fixedInformer); ok {
 		inner.FixedInformation(state, information)
 	}
 }

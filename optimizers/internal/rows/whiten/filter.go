@@ -10,7 +10,7 @@ import (
 // filter takes a data set's rows in order, and leaves of each what the rows before it do not
 // predict. It treats each column of [X Z y] as if it were the errors.
 //
-// A row is first divided by its standard deviation, and freed of the row before it in its
+// A row is first divided by its standard deviation, and freed of the rows before it in its
 // series. What is left is h′c + n, where c holds the further terms' effects and n is standard
 // normal. Given the earlier rows c ~ N(a, P), so with F = 1 + h′Ph and the gain g = Ph/F,
 //
@@ -18,22 +18,23 @@ import (
 type filter struct {
 	*Rows
 	psi []float64
-	// priors holds each further term's G, and step the correlation over one unit of the clock.
-	priors [][]float64
-	step   float64
+	// priors holds each further term's G.
+	priors     [][]float64
+	correlator within.Correlator
 
-	// columns is the width of [X Z y]. The next three hold a row of that and of each further Z.
-	columns              int
-	row, previous, white []float64
+	// columns is the width of [X Z y], and width adds that of each further Z.
+	columns, width int
+	// pending holds the rows of the series in hand that are still to be taken, in room.
+	// white is the last that was.
+	room, pending, white []float64
 	// means holds a for each column, state by state. covariance is P.
 	means, covariance []float64
 	// loading, gain and variance are h, g and F of the last row.
 	loading, gain []float64
 	variance      float64
 
-	// Most rows repeat the gap and the scale of the row before, whose functions are kept.
-	gap, carried, fresh, logFresh float64
-	logScale, precision           float64
+	// Most rows repeat the scale of the row before, whose inverse is kept.
+	logScale, precision float64
 }
 
 func newFilter(r *Rows) filter {
@@ -44,27 +45,22 @@ func newFilter(r *Rows) filter {
 	}
 	vector := func(n int) []float64 { return make([]float64, n) }
 	return filter{
-		Rows: r, columns: columns, row: vector(width), previous: vector(width), white: vector(width),
+		Rows: r, columns: columns, width: width,
 		means: vector(size * columns), covariance: vector(size * size), loading: vector(size), gain: vector(size),
 	}
 }
 
 // begin takes a ψ in hand.
 func (f *filter) begin(psi []float64) {
-	f.psi, f.priors = psi, f.covariances(psi)
-	f.gap, f.logScale = math.NaN(), math.NaN()
-	if f.correlated() {
-		f.step = f.clock.step(psi[f.variances])
-	}
+	f.psi, f.priors, f.correlator = psi, f.covariances(psi), f.Correlator(psi)
+	f.logScale, f.pending = math.NaN(), nil
 	clear(f.means)
 	clear(f.covariance)
 }
 
-// take whitens the kth row in order, and returns its share of ½ log|R|.
+// take whitens the kth row in order, and returns a share of ½ log|R|.
 func (f *filter) take(k int) (halfLogDet float64) {
-	f.row, f.previous = f.previous, f.row
-	halfLogDet = f.standardise(int(f.series.Order[k]))
-	halfLogDet += f.decorrelate(f.series.Gaps[k])
+	halfLogDet = f.decorrelate(k)
 	if f.slots.size > 0 {
 		f.load(k)
 		halfLogDet += f.condition()
@@ -72,53 +68,50 @@ func (f *filter) take(k int) (halfLogDet float64) {
 	return halfLogDet
 }
 
-// standardise reads row i over its standard deviation, and returns the log of that.
-func (f *filter) standardise(i int) float64 {
-	logScale := f.logScales[i]
-	switch {
-	case f.variable == nil:
-	case !f.byLevels():
-		logScale += f.psi[0] * f.variable[i]
-	case f.variable[i] > 0:
-		logScale += f.psi[int(f.variable[i])-1]
+// decorrelate makes white the kth row in order, freed of the rows before it in its series. At
+// the start of a series it does that for all of it, and returns its ½ log|DCD|.
+func (f *filter) decorrelate(k int) (halfLogDet float64) {
+	if len(f.pending) == 0 {
+		times := f.series.From(k)
+		halfLogDet = f.standardise(f.series.Order[k:][:len(times)])
+		if len(times) > 1 {
+			halfLogDet += f.correlator.Whiten(times, f.pending)
+		}
 	}
-	if logScale != f.logScale {
-		f.logScale, f.precision = logScale, math.Exp(-logScale)
-	}
-	data := f.data
-	next := f.read(0, data.X, i, len(data.Fixed))
-	next = f.read(next, data.Z, i, len(data.Random))
-	next = f.read(next, data.Y, i, 1)
-	for t, q := range f.widths {
-		next = f.read(next, data.Further[t].Z, i, q)
-	}
-	return logScale
+	f.white, f.pending = f.pending[:f.width], f.pending[f.width:]
+	return halfLogDet
 }
 
-// read puts row i of a matrix into the row in hand, from a place on. It returns the next place.
+// standardise reads some rows over their standard deviations, and returns the sum of the logs of those.
+func (f *filter) standardise(rows []int32) (logScales float64) {
+	if size := len(rows) * f.width; size > len(f.room) {
+		f.room = make([]float64, size)
+	}
+	data, next := f.data, 0
+	for _, row := range rows {
+		i := int(row)
+		if logScale := f.logScales.At(f.psi, i); logScale != f.logScale {
+			f.logScale, f.precision = logScale, math.Exp(-logScale)
+		}
+		logScales += f.logScale
+		next = f.read(next, data.X, i, len(data.Fixed))
+		next = f.read(next, data.Z, i, len(data.Random))
+		next = f.read(next, data.Y, i, 1)
+		for t, q := range f.widths {
+			next = f.read(next, data.Further[t].Z, i, q)
+		}
+	}
+	f.pending = f.room[:next]
+	return logScales
+}
+
+// read puts row i of a matrix into the room, from a place on. It returns the next place.
 func (f *filter) read(place int, matrix []float64, i, width int) int {
+	room := f.room[place:][:width]
 	for c, value := range matrix[i*width:][:width] {
-		f.row[place+c] = f.precision * value
+		room[c] = f.precision * value
 	}
 	return place + width
-}
-
-// decorrelate frees the row of the one before it, and returns log √(1 − φ²).
-func (f *filter) decorrelate(gap float64) float64 {
-	if gap == 0 {
-		copy(f.white, f.row)
-		return 0
-	}
-	if gap != f.gap {
-		f.gap = gap
-		f.carried, f.fresh = within.Carry(f.step, gap/f.clock.unit)
-		f.logFresh = math.Log(f.fresh)
-	}
-	scale := 1 / f.fresh
-	for c, value := range f.row {
-		f.white[c] = scale * (value - f.carried*f.previous[c])
-	}
-	return f.logFresh
 }
 
 // load sets h for the kth row, and gives each level that it opens its prior.

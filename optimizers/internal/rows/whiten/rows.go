@@ -1,8 +1,7 @@
 package whiten
 
 import (
-	"math"
-	"slices"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/within"
@@ -11,13 +10,12 @@ import (
 // Rows is a data set that is ready to be whitened at any ψ. It is safe for concurrent use.
 type Rows struct {
 	*Model
-	data   *core.Data
-	series *within.Series
-	// logScales holds the part of each row's log standard deviation that ψ has no part in.
-	logScales []float64
-	// variable holds each row's level or standardised covariate. It is nil where variances is 0.
-	variable []float64
-	slots    slots
+	data      *core.Data
+	series    *within.Series
+	logScales *within.LogScales
+	slots     slots
+	// counts holds the number of series that each group stands for. It is nil unless the rows are condensed.
+	counts []float64
 }
 
 // Rows readies some groups of the model's data.
@@ -26,26 +24,20 @@ func (m *Model) Rows(data *core.Data) (*Rows, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Rows{Model: m, data: data, series: series, slots: newSlots(data, series.Order)}
-	r.logScales = slices.Repeat([]float64{-m.logUnit}, len(data.Y))
-	for i, weight := range data.Weights {
-		r.logScales[i] -= math.Log(weight) / 2
+	logScales, err := m.LogScales(data)
+	if err != nil {
+		return nil, err
 	}
-	column := within.VarianceColumn(m.structure.Variance, data)
-	switch {
-	case m.Known():
-		for i, variance := range column.Values {
-			r.logScales[i] += math.Log(variance) / 2
-		}
-	case m.variances == 0:
-	case m.byLevels():
-		r.variable = column.Values
-	default:
-		for _, v := range m.covariate(data) {
-			r.variable = append(r.variable, (v-m.centre)/m.spread)
-		}
+	floats.AddConst(-m.logUnit, logScales.Fixed)
+	return &Rows{Model: m, data: data, series: series, logScales: logScales, slots: newSlots(data, series.Order)}, nil
+}
+
+// count returns how often group j's determinant counts.
+func (r *Rows) count(j int) float64 {
+	if r.counts == nil {
+		return 1
 	}
-	return r, nil
+	return r.counts[j]
 }
 
 // White is a data set whose errors are independent. Its groups have the rows of the original
@@ -91,7 +83,7 @@ func (r *Rows) Whiten(psi []float64, out *White) {
 			white.Y[k] = f.white[p+q]
 		}
 		out.HalfLogDets[j] = halfLogDet
-		out.HalfLogDet += halfLogDet
+		out.HalfLogDet += r.count(j) * halfLogDet
 	}
 }
 

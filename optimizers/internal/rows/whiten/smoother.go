@@ -93,8 +93,7 @@ func (s *smoother) forward(j int, beta []float64) {
 
 // foresee returns the step of a row without a response, which leaves the state as it is.
 func (s *smoother) foresee(k int) filterStep {
-	s.standardise(int(s.series.Order[k]))
-	s.decorrelate(0)
+	s.decorrelate(k)
 	s.load(k)
 	step := filterStep{gain: make([]float64, s.slots.size), columns: make([]float64, s.columns), missing: true}
 	numeric.MulVec(step.gain, s.covariance, s.loading)

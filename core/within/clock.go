@@ -1,34 +1,29 @@
-package whiten
+package within
 
 import (
 	"math"
 	"slices"
-
-	"github.com/ranef-project/ranef/core/within"
 )
 
 // clock relates ρ to its entry x of ψ, whatever the unit of time. Errors that are one unit
 // of the clock apart have the correlation tanh x where ρ may be negative, and else 1/(1 + e⁻ˣ).
 type clock struct {
-	series *within.Series
 	// usual is the median gap. Where signed, unit is the gaps' greatest common divisor. Otherwise
 	// it is their lowest decile, since the short gaps are those that tell of a weak correlation.
 	usual, unit float64
 	// signed says that the times are whole, and some gap is odd. Otherwise −ρ fits as well as ρ.
 	signed bool
-	// hasPairs says that there is a gap at all.
-	hasPairs bool
 }
 
-func newClock(series *within.Series) clock {
-	c := clock{series: &within.Series{Whole: series.Whole}, usual: 1, unit: 1}
+func newClock(series *Series) clock {
+	c := clock{usual: 1, unit: 1}
 	gaps := slices.DeleteFunc(slices.Clone(series.Gaps), func(gap float64) bool { return gap == 0 })
 	if len(gaps) == 0 {
 		return c
 	}
 	slices.Sort(gaps)
 	c.usual = gaps[len(gaps)/2]
-	c.unit, c.hasPairs = gaps[len(gaps)/10], true
+	c.unit = gaps[len(gaps)/10]
 	if !series.Whole {
 		return c
 	}
@@ -55,6 +50,15 @@ func (c clock) step(x float64) float64 {
 	return 1 / (1 + math.Exp(-x))
 }
 
+// slope returns the derivative in x of the correlation over a gap.
+func (c clock) slope(step, gap float64) float64 {
+	units := gap / c.unit
+	if c.signed {
+		return units * math.Pow(step, units-1) * (1 - step) * (1 + step)
+	}
+	return units * math.Pow(step, units) * (1 - step)
+}
+
 // fromStep is the inverse of step.
 func (c clock) fromStep(step float64) float64 {
 	if c.signed {
@@ -78,9 +82,7 @@ func (c clock) usualCorrelation(x float64) float64 {
 func (c clock) rho(x float64) float64 { return signedPower(c.step(x), 1/c.unit) }
 
 // free is the inverse of rho.
-func (c clock) free(rho float64) (float64, error) {
-	return c.fromStep(signedPower(rho, c.unit)), c.series.CheckRho(rho)
-}
+func (c clock) free(rho float64) float64 { return c.fromStep(signedPower(rho, c.unit)) }
 
 // holds says whether ρ keeps enough digits to give the correlation back.
 func (c clock) holds(x float64) bool {
