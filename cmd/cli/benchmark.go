@@ -48,7 +48,7 @@ with their settings and its plugins, but not its data, formula or seed. Flags su
 	flags := command.Flags()
 	flags.StringSliceVar(&given.standard.Against, "against", batch.Rivals(), "the built-in `fits` to set beside the candidates")
 	flags.IntSliceVar(&given.standard.Groups, "groups", nil, "`numbers` of groups (default 50)")
-	flags.IntVar(&given.standard.Replicates, "replicates", 0, "`number` of data sets in each scenario (default 200)")
+	flags.IntVar(&given.standard.Replicates, "replicates", 0, "`number` of data sets in each scenario (default 100)")
 	flags.Uint64Var(&given.standard.Seed, "seed", 0, "`seed` of the data (default 0)")
 	flags.IntVar(&given.threads, "threads", 0, "use at most that `number` of cores (default all)")
 	flags.StringVarP(&given.out, "out", "o", "", "keep the results in the folder `DIR`")

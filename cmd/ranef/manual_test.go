@@ -27,8 +27,8 @@ func runPage(t *testing.T, page, dir string) string {
 	for _, block := range fence.FindAllStringSubmatch(string(text), -1) {
 		blocks[block[1]] += block[2]
 	}
-	// The test command is the one that is running now.
-	script := strings.Replace(blocks["sh"], "go test ./...", "true", 1)
+	// The test command is the one that is running now, and it runs the suite's other rules elsewhere.
+	script := strings.NewReplacer("go test ./...", "true", "--quick", "--quick --rule draws").Replace(blocks["sh"])
 	if script == "" || blocks["text"] == "" {
 		t.Fatalf("%s has no commands, or none of their output", page)
 	}
@@ -56,5 +56,15 @@ func TestREADME(t *testing.T) {
 	output := runPage(t, "README.md", "../..")
 	if strings.Contains(output, "warning:") {
 		t.Errorf("a newcomer's first commands print a warning:\n%s", output)
+	}
+}
+
+func TestFromALawToAPaper(t *testing.T) {
+	t.Parallel()
+	output := runPage(t, "docs/paper.md", t.TempDir())
+	for _, row := range []string{`(?m)^  law by arm +subbotin( +-?[\d.]+){7} +0$`, `(?m)^wild & 30~\$\\times\$~6 & subbotin( & [^&]+\)){2} & .* & 0 \\\\$`} {
+		if !regexp.MustCompile(row).MatchString(output) {
+			t.Errorf("no row matches %s:\n%s", row, output)
+		}
 	}
 }

@@ -24,6 +24,7 @@ var builtInRivals = []standardFit{
 	{"normal", map[string]any{"family": "normal", "reml": true}},
 	{"t", map[string]any{"family": "t"}},
 	{"skewnormal", map[string]any{"family": "skewnormal"}},
+	{"average", map[string]any{"family": "average"}},
 	{"msnpml", map[string]any{"family": "msnpml"}},
 	{"npml", map[string]any{"family": "npml"}},
 }

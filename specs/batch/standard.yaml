@@ -1,7 +1,7 @@
 # The standard scenarios. The effects have a standard deviation of 1, as the errors do.
 formula: y ~ arm + x + (1 | id)
 study:
-  replicates: 200
+  replicates: 100
   groups: 50
   rows_per_group: 8
   covariates:
@@ -26,7 +26,7 @@ study:
     - name: unequal groups
       effects: normal
       group_sizes: {name: points, at: [1, 2, 4, 8]}
-    # In one arm a fifth of the groups respond. A fit that gives both arms one law misses much of that.
+    # In one arm a fifth of the groups respond, by four times the spread of the rest.
     - name: law by arm
       effects:
         name: by

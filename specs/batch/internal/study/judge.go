@@ -51,8 +51,12 @@ func (t *trial) judge() error {
 	if search := fit.Search; search != nil {
 		t.set(fitsQuantity.scoreColumn(agreement), float64(search.Reached)/float64(search.Runs))
 	}
+	if fit.Runaway {
+		return nil // The law has no mean for it and the effects to be centred on.
+	}
+	err := t.judgeLaws()
 	t.judgeEffects()
-	return t.judgeLaws()
+	return err
 }
 
 // intervalKind names the intervals that are judged: the bootstrap's, if there is one.

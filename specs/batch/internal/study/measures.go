@@ -2,6 +2,7 @@ package study
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -73,13 +74,47 @@ func (m measure) interval() (lower, upper float64) {
 	return m.value - margin, m.value + margin
 }
 
+// places is the number of decimals that shows the first digit of the Monte Carlo error, if that has any to show.
+func (m measure) places() (places int, ok bool) {
+	if !(m.error > 1e-8 && m.error < 1e8) {
+		return 0, false
+	}
+	return max(0, -int(math.Floor(math.Log10(m.error)))), true
+}
+
 // String rounds a measure to the first digit of its Monte Carlo error, which follows in brackets.
 func (m measure) String() string {
-	if !(m.error > 0) || m.error < 1e-8 || m.error > 1e8 {
-		return page.Number(m.value)
+	if places, ok := m.places(); ok {
+		return m.rounded(places)
 	}
-	places := max(0, -int(math.Floor(math.Log10(m.error))))
+	return page.Number(m.value)
+}
+
+func (m measure) rounded(places int) string {
 	return page.Decimals(m.value, places) + "\u00a0(" + page.Decimals(m.error, places) + ")"
+}
+
+// wordColumn rounds measures alike: to the second digit of their median Monte Carlo error. One
+// whose own error is smaller than that keeps its first digit.
+func wordColumn(measures []measure) (figures []string) {
+	var all []int
+	for _, m := range measures {
+		if places, ok := m.places(); ok {
+			all = append(all, places)
+		}
+	}
+	slices.Sort(all)
+	for _, m := range measures {
+		switch own, ok := m.places(); {
+		case m.name == "failed":
+			figures = append(figures, page.Decimals(m.value, 0))
+		case ok || m.error == 0 && all != nil:
+			figures = append(figures, m.rounded(max(own, all[(len(all)-1)/2]+1)))
+		default:
+			figures = append(figures, m.String())
+		}
+	}
+	return figures
 }
 
 // measure adds what one column of the blocks gives.

@@ -15,10 +15,10 @@ import (
 )
 
 // These numbers of draws stand for a true law, and for a fitted one that is neither normal nor of
-// points. Chance alone then puts them about 0.002 and 0.005 from the law itself, by Kolmogorov's distance.
+// points. Chance alone then puts them about 0.002 and 0.007 from the law itself, by Kolmogorov's distance.
 const (
-	trueDraws   = 1 << 18
-	fittedDraws = 1 << 15
+	trueDraws   = 1 << 17
+	fittedDraws = 1 << 14
 )
 
 // randomTerm is one column of one bracket.
@@ -27,20 +27,25 @@ type randomTerm struct{ factor, name string }
 // trueTerm is a random term of the truth.
 type trueTerm struct {
 	// label tells it from the others, and is empty if there are none.
-	label    string
-	marginal func() (law.Marginal, error)
+	label string
+	// marginals gives the laws of all the terms in its bracket.
+	marginals func() ([]law.Marginal, error)
 }
 
 // addTerms notes those of one bracket. Their laws are drawn only if a fit is judged.
 func (t *truth) addTerms(l *layout, bracket core.DesignTerm, effects *law.Sampler) {
-	for r, name := range bracket.Random {
-		term := trueTerm{marginal: sync.OnceValues(func() (law.Marginal, error) {
-			draws, _, err := effects.Draw(numeric.NewRand(0, lawStream), trueDraws)
-			if err != nil {
-				return nil, err
-			}
-			return law.SampleMarginal(draws, len(bracket.Random), r), nil
-		})}
+	marginals := sync.OnceValues(func() (all []law.Marginal, err error) {
+		draws, _, err := effects.Draw(numeric.NewRand(0, lawStream), trueDraws)
+		if err != nil {
+			return nil, err
+		}
+		for r := range bracket.Random {
+			all = append(all, law.SampleMarginal(draws, len(bracket.Random), r))
+		}
+		return all, nil
+	})
+	for _, name := range bracket.Random {
+		term := trueTerm{marginals: marginals}
 		if len(l.truth.Random) > 1 || len(l.truth.Further) > 0 {
 			term.label = l.covariance(name, bracket.Factor).name
 		}
@@ -50,25 +55,22 @@ func (t *truth) addTerms(l *layout, bracket core.DesignTerm, effects *law.Sample
 
 // judgeLaws measures how far each random term's fitted law lies from the true one.
 func (t *trial) judgeLaws() error {
-	if t.fit.Runaway {
-		return nil // The law has no mean to be centred on.
-	}
 	fitted, err := t.fittedLaws()
 	if err != nil {
 		return err
 	}
 	for _, bracket := range t.drawn.effects {
-		for _, name := range bracket.terms {
+		for r, name := range bracket.terms {
 			term := randomTerm{bracket.factor, name}
 			if fitted[term] == nil {
 				continue
 			}
 			truth := t.at.truth.random[term]
-			marginal, err := truth.marginal()
+			marginals, err := truth.marginals()
 			if err != nil {
 				return err
 			}
-			area, height := law.Distances(fitted[term], marginal)
+			area, height := law.Distances(fitted[term], marginals[r])
 			t.score(quantity{lawScore, truth.label}, wasserstein, area)
 			t.score(quantity{lawScore, truth.label}, kolmogorov, height)
 		}
@@ -114,9 +116,6 @@ func (t *trial) fittedLaws() (map[randomTerm]law.Marginal, error) {
 
 // judgeEffects holds the predicted effects of each random term against those that were drawn.
 func (t *trial) judgeEffects() {
-	if t.fit.Runaway {
-		return
-	}
 	data := t.solution.Data()
 	first := core.TermEffects{Group: data.Factor, Random: data.Random, Levels: t.fit.GroupEffects}
 	for _, truth := range t.drawn.effects {

@@ -108,8 +108,7 @@ func (t measureTable) onPage(cells []cell, short []coverage) page.Table {
 	for _, h := range t.headings {
 		shown.Header = append(shown.Header, h.title)
 	}
-	for row, c := range cells {
-		figures := t.figures(c)
+	for row, figures := range t.figures(cells) {
 		for k, h := range t.headings {
 			if slices.ContainsFunc(short, func(low coverage) bool {
 				return low.cell == &cells[row] && low.quantity == h.quantity && low.name == h.measure
@@ -118,7 +117,7 @@ func (t measureTable) onPage(cells []cell, short []coverage) page.Table {
 				shown.Marked = append(shown.Marked, row)
 			}
 		}
-		shown.Rows = append(shown.Rows, append(c.labels(), figures...))
+		shown.Rows = append(shown.Rows, append(cells[row].labels(), figures...))
 	}
 	if len(shown.Marked) > 0 {
 		shown.Title += fmt.Sprintf(": %d too low", len(shown.Marked))

@@ -37,8 +37,8 @@ var measureTitles = []struct{ name, short, long string }{
 	{"width", "width", "Mean width of the intervals"},
 	{"power", "power", "Power: the share of intervals that leave out zero"},
 	{"se_ratio", "SE ratio", "Mean standard error over the estimates' standard deviation"},
-	{wasserstein, "Wasserstein", ""},
-	{kolmogorov, "Kolmogorov", ""},
+	{wasserstein, "Wasserstein distance", ""},
+	{kolmogorov, "Kolmogorov distance", ""},
 	{rankCorrelation, "rank correlation", ""},
 }
 
@@ -56,7 +56,7 @@ func headingsOf(cells []cell, keep func(measure) bool) (headings []heading) {
 	seen := map[heading]bool{}
 	for _, c := range cells {
 		for _, m := range c.measures {
-			h := heading{m.quantity, m.name, m.quantity.title() + " " + shortTitle(m.name)}
+			h := heading{m.quantity, m.name, shortTitle(m.name) + " of " + m.quantity.title()}
 			if !seen[h] && keep(m) {
 				headings, seen[h] = append(headings, h), true
 			}
@@ -119,7 +119,7 @@ func (r *Results) layOut(t measureTable) (rows [][]string, labels int) {
 	for _, h := range t.headings {
 		header = append(header, h.title)
 	}
-	rows = [][]string{header}
+	rows, figures := [][]string{header}, t.figures(r.cells)
 	for i, c := range r.cells {
 		row := []string{"", "", r.study.shortName(c.model)}
 		if i == 0 || c.at.truth != r.cells[i-1].at.truth {
@@ -128,7 +128,7 @@ func (r *Results) layOut(t measureTable) (rows [][]string, labels int) {
 		if i == 0 || c.at != r.cells[i-1].at {
 			row[1] = c.at.size()
 		}
-		rows = append(rows, append(row, t.figures(c)...))
+		rows = append(rows, append(row, figures[i]...))
 	}
 	if r.study.sizes() > 1 {
 		return rows, 3
@@ -139,11 +139,19 @@ func (r *Results) layOut(t measureTable) (rows [][]string, labels int) {
 	return rows, 2
 }
 
-func (t measureTable) figures(c cell) (figures []string) {
+// figures has a row for each cell.
+func (t measureTable) figures(cells []cell) [][]string {
+	rows := make([][]string, len(cells))
 	for _, h := range t.headings {
-		figures = append(figures, c.find(h.quantity, h.measure).String())
+		var column []measure
+		for _, c := range cells {
+			column = append(column, c.find(h.quantity, h.measure))
+		}
+		for i, figure := range wordColumn(column) {
+			rows[i] = append(rows[i], figure)
+		}
 	}
-	return figures
+	return rows
 }
 
 // Overview words the main measures of a fixed term, the law and the effects, for a terminal.
@@ -228,12 +236,12 @@ type fileNames map[string]bool
 
 // take returns a name of the words in some texts that any file system allows, and tells from the others.
 func (taken fileNames) take(texts ...string) string {
-	const longest = 50
+	const longest = 40
 	var words []string
 	for _, text := range texts {
 		runes := []rune(strings.ToLower(text))
 		words = append(words, strings.FieldsFunc(string(runes[:min(len(runes), longest)]), func(r rune) bool {
-			return r > unicode.MaxLatin1 || !unicode.IsLetter(r) && !unicode.IsDigit(r)
+			return !unicode.IsLetter(r) && !unicode.IsDigit(r)
 		})...)
 	}
 	name := strings.Join(words, "-")
