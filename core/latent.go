@@ -52,6 +52,9 @@ func (m Model) sharesScale() bool {
 // integrals are those of the shared scale, so only its density is left to serve.
 type effectsAlone struct{ Law }
 
+// EffectsAlone returns a law with [Traits.SharedScale] and [Traits.Density] as the law of b alone.
+func EffectsAlone(law Law) Law { return effectsAlone{law} }
+
 func (e effectsAlone) Traits() Traits {
 	traits := e.Law.Traits()
 	traits.SharedScale, traits.DensityOnly = false, true

@@ -4,6 +4,8 @@
 //	b = (Δ|T| + N(0, D))/√u − cΔ,   errors ~ N(0, σ²/u),
 //
 // where T is standard normal, D may be singular and c = √(ν/π)·Γ((ν−1)/2)/Γ(ν/2).
+// With the option "shared: false", or under a response other than the normal, only the effects
+// have the scale.
 //
 // The package imports only core and the helpers that families share.
 package skewt
@@ -29,6 +31,9 @@ func (family) Info() core.Info {
 		Options: []core.Option{{
 			Name: "df", Type: "number", Example: 4,
 			Summary: "degrees of freedom, at least 1.001; estimated if left out",
+		}, {
+			Name: "shared", Type: "boolean", Example: false,
+			Summary: "false leaves the errors normal, so that only the effects are skew-t",
 		}},
 	}
 }
@@ -42,5 +47,13 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 	if df.Fixed == 0 {
 		contains = append(contains, core.Nested{Family: "skewnormal"})
 	}
-	return skew.New(shape, &df, contains...)
+	law, err := skew.New(shape, &df, contains...)
+	if err != nil {
+		return nil, err
+	}
+	shared, err := tails.IsShared(shape.Options)
+	if err != nil || shared {
+		return law, err
+	}
+	return core.EffectsAlone(law), nil
 }
