@@ -11,6 +11,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
 
 // An average fits each of its families, and with m groups weighs a fit of k parameters by
@@ -59,6 +60,14 @@ const (
 	mostErrors = 3
 )
 
+// A smooth member has few optima, and starts from the members before it. So it gets a share of the
+// search's effort: two or three fresh chains where cycles are cheap, and else one.
+const (
+	cheapEffort, dearEffort = 0.25, 0.05
+	// cheapGroups is the most groups that a search in closed form takes whole.
+	cheapGroups = 4000
+)
+
 // fitAverage fits the candidates of an average, each from those before it.
 func (p *Problem) fitAverage(ctx context.Context, model core.Model, settings Settings, earlier []*Solution) (*Solution, error) {
 	var members []Member
@@ -96,7 +105,55 @@ func (p *Problem) fitMember(ctx context.Context, model core.Model, settings Sett
 			return s, nil
 		}
 	}
+	law, err := model.With(p.data.Features).Law(p.data.Random, nil)
+	if err != nil {
+		return nil, err
+	}
+	if traits := law.Traits(); traits.Points > 0 || traits.Gaussian {
+		return p.fit(ctx, model, settings, known, nil)
+	}
+	response, err := model.Distribution()
+	if err != nil {
+		return nil, err
+	}
+	effort := dearEffort
+	if response.Traits().Gaussian && len(p.data.Groups) <= cheapGroups {
+		effort = cheapEffort
+	}
+	settings = settings.WithDefaults()
+	settings.Effort, settings.Brief, settings.uncontained = effort*settings.Effort, true, true
 	return p.fit(ctx, model, settings, known, nil)
+}
+
+// Continue climbs on these data from a fit to a sample of them, or from a rough fit to them all, with
+// no further search. Of an average it keeps the members that had weight, and those with normal effects.
+func (p *Problem) Continue(ctx context.Context, s *Solution, settings Settings, earlier ...*Solution) (*Solution, error) {
+	settings.onward, settings.uncontained = true, true
+	if s.Averaged == nil {
+		return p.Fit(ctx, s.Model, settings, append(slices.Clip(earlier), s)...)
+	}
+	model, kept := s.Model, new(core.Average)
+	for _, member := range s.Averaged {
+		if member.Weight > 0 || member.traits.Gaussian || s.binding.problem == p {
+			kept.Over = append(kept.Over, core.Choice{Family: member.Model.Family, Options: member.Model.FamilyOptions, Masses: member.Model.Masses})
+		}
+	}
+	model.Family = kept
+	return p.Fit(ctx, model, settings, append(slices.Clip(earlier), s)...)
+}
+
+// climb finds the binding's optimum: by a search, or under [Problem.Continue] from the model's own earlier fit.
+func (b *binding) climb(ctx context.Context, engine working.Engine, known []*Solution) (*working.Optimum, error) {
+	// Normal effects try their rival peaks from a fresh start, which is the cheaper.
+	if b.model.Traits.Gaussian {
+		return engine.Fit(ctx, nil)
+	}
+	if own := where(known, func(s *Solution) bool { return b.settings.onward && sameModel(s.Model, b.model.Model) }); own != nil {
+		if optimum, err := engine.Improve(ctx, b.starts(own)); optimum != nil || err != nil {
+			return optimum, err
+		}
+	}
+	return engine.Fit(ctx, b.starts(known))
 }
 
 // leaveOut gives a reason to each member that would mislead the average, unless that is all of them.
@@ -108,16 +165,22 @@ func leaveOut(ctx context.Context, members []Member) error {
 	exact := slices.ContainsFunc(members, func(m Member) bool { return !m.Laplace })
 	reasons := make([]string, len(members))
 	for k, member := range members {
+		lost, err := member.losesAClass()
+		if err != nil {
+			return err
+		}
 		switch {
-		case member.Runaway:
-			reasons[k] = "a mass lies at infinity, so its law has no mean"
+		case member.Runaway || lost:
+			reasons[k] = "a mass has run off to fit groups whose responses are all alike, so its law has no mean"
 		case member.Laplace && exact:
 			reasons[k] = "its likelihood is Laplace's approximation, which cannot be weighed against the others"
 		}
 		// A mixture can put each arm of a trial in a component of its own, and call the gap an effect.
+		// The means of the random terms compare no groups, and are free to move with the law.
 		for i, deviation := range deviations {
-			if distance := math.Abs(member.Parameters.Fixed[i]-reference.Parameters.Fixed[i]) / deviation; distance > mostErrors {
-				reasons[k] = fmt.Sprintf("it moves %s by %.1f of the normal model's standard errors", member.Data().Fixed[i], distance)
+			term, distance := member.Data().Fixed[i], math.Abs(member.Parameters.Fixed[i]-reference.Parameters.Fixed[i])/deviation
+			if distance > mostErrors && !slices.Contains(member.Data().Random, term) {
+				reasons[k] = fmt.Sprintf("it moves %s by %.1f of the normal model's standard errors", term, distance)
 				break
 			}
 		}
@@ -128,6 +191,42 @@ func leaveOut(ctx context.Context, members []Member) error {
 		}
 	}
 	return nil
+}
+
+// losesAClass says whether a mixture has a component so far out on a link's scale that the rows no
+// longer place it. With a weight π and the information I, it leaves the mean an error of π/√I.
+func (s *Solution) losesAClass() (bool, error) {
+	// mostError is a factor of e in every rate or odds.
+	const mostError = 1
+	if !s.traits.Mixture() || !s.traits.Density || !s.ResponseTraits().Discrete {
+		return false, nil
+	}
+	data, response := s.Data().Pairs(), s.binding.model.Distribution
+	law, err := s.InEffect().Law(data.Random, nil)
+	if err != nil {
+		return false, err
+	}
+	theta, phi := law.Traits().NewTheta(), make([]float64, response.Traits().Parameters)
+	if err := cmp.Or(law.Restore(s.Parameters.Family, theta), response.Restore(s.Parameters.Response, phi)); err != nil {
+		return false, err
+	}
+	var latent core.Latent
+	latent.Reset(len(data.Random))
+	law.Latent(theta, &latent)
+	numeric.Softmax(latent.LogWeights)
+	column := func() []float64 { return make([]float64, len(data.Y)) }
+	rows := core.Rows{Y: data.Y, Trials: data.Trials, Eta: column(), LogDensity: column(), Score: column(), Weight: column()}
+	for k, weight := range latent.LogWeights {
+		centre := numeric.Row(latent.Centres, k, len(data.Random))
+		for i := range rows.Eta {
+			rows.Eta[i] = data.FixedPart(i, s.Parameters.Fixed) + numeric.Dot(centre, numeric.Row(data.Z, i, len(centre)))
+		}
+		response.Evaluate(phi, &rows)
+		if information := weight * numeric.Sum(rows.Weight); weight > mostError*math.Sqrt(information) {
+			return true, nil
+		}
+	}
+	return false, law.Err()
 }
 
 // normalErrors returns the normal model's fit and the standard errors of its fixed effects. It

@@ -48,12 +48,7 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 		return nil, err
 	}
 	known := append(contained, earlier...)
-	var starts []working.Point
-	// Normal effects try their rival peaks from a fresh start, which is the cheaper.
-	if !b.model.Traits.Gaussian {
-		starts = b.starts(known)
-	}
-	solution, err := b.solution(engine.Fit(ctx, starts))
+	solution, err := b.solution(b.climb(ctx, engine, known))
 	if err != nil {
 		return nil, err
 	}
@@ -171,6 +166,9 @@ func (b *binding) find(model core.Model, solutions []*Solution) *Solution {
 // fitContained fits the smaller models that the law and the response name, unless they are among the earlier fits.
 func (b *binding) fitContained(ctx context.Context, earlier []*Solution, waiting []core.Model) ([]*Solution, error) {
 	settings := b.settings
+	if settings.uncontained {
+		return nil, nil
+	}
 	settings.EStep, settings.CMStep = nil, nil
 	var contained []*Solution
 	for _, model := range slices.Concat(b.containedFamilies(), b.containedResponses()) {

@@ -46,6 +46,10 @@ type Settings struct {
 	// Log and Progress hear how the work goes (silent).
 	Log      *zap.Logger
 	Progress core.Progress
+
+	// uncontained leaves out the fits of the smaller models that a model contains, and onward
+	// the search, for a model that has an earlier fit of its own.
+	uncontained, onward bool
 }
 
 // WithDefaults returns the settings with the defaults filled in, all but the strategies.

@@ -34,6 +34,10 @@ func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Int
 		l.logWeights[i] = math.Log(weight / float64(len(l.signs)))
 	}
 	s := l.splitSums(out.Sums)
+	if q == 2 {
+		l.integrateTwo(theta, &s, groups, out)
+		return
+	}
 	l.posterior.Reset(theta)
 	for j := range groups.Rows {
 		l.posterior.Condition(groups.Quadratic[j*q*q:])

@@ -65,6 +65,10 @@ func (l *law) studentLatent(nu, rows, distance, a float64) latent {
 // Integrate takes out e given t and u, as a normal law would about the mean Δt.
 // That leaves a quadratic in t, and so a truncated normal.
 func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
+	if l.factor.Q == 2 && l.df == nil {
+		l.integrateTwo(theta, groups, out)
+		return
+	}
 	q, delta, nu := l.factor.Q, l.delta(theta), l.nu(theta)
 	c, _ := offset(nu)
 	sums := l.split(out.Sums)

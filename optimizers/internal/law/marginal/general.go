@@ -70,13 +70,15 @@ func (e *general) expectBlock(worker, block int) {
 	e.load(w, block)
 	w.law.Integrate(e.state.Theta, &w.groups, &w.integrals)
 	from, _ := e.span(block)
-	for i, logLik := range w.integrals.LogLik {
-		linear, first := numeric.Row(w.groups.Linear, i, q), numeric.Row(w.integrals.First, i, q)
-		t.scalars[logIntegrals] += logLik
-		numeric.AddOuter(t.score, 1, linear, first)
-		t.addMoments(numeric.Row(w.groups.Quadratic, i, q*q), numeric.Row(e.zx, from+i, q*e.p), first, numeric.Row(w.integrals.Second, i, q*q))
-		if e.shared {
-			e.addWeighted(t.triangle, w.integrals.Weight[i], from+i)
+	t.scalars[logIntegrals] += numeric.Sum(w.integrals.LogLik)
+	if q == 2 {
+		e.tallyTwo(w, t, from)
+	} else {
+		e.tallyAny(w, t, from)
+	}
+	if e.shared {
+		for i, weight := range w.integrals.Weight {
+			e.addWeighted(t.triangle, weight, from+i)
 		}
 	}
 	// The score is Σ hm′ − PS, and Σ PS is a contraction of the curvature.
@@ -87,6 +89,16 @@ func (e *general) expectBlock(worker, block int) {
 				t.score[a*q+c] -= t.curvature[(a*q+k)*q*q+k*q+c]
 			}
 		}
+	}
+}
+
+// tallyAny adds the moments of a worker's groups, which start at from.
+func (e *general) tallyAny(w *integrator, t *tally, from int) {
+	q := e.q
+	for i := range w.integrals.LogLik {
+		first := numeric.Row(w.integrals.First, i, q)
+		numeric.AddOuter(t.score, 1, numeric.Row(w.groups.Linear, i, q), first)
+		t.addMoments(numeric.Row(w.groups.Quadratic, i, q*q), numeric.Row(e.zx, from+i, q*e.p), first, numeric.Row(w.integrals.Second, i, q*q))
 	}
 }
 

@@ -2,7 +2,7 @@ package marginal
 
 import "github.com/ranef-project/ranef/core/numeric"
 
-// The kernels in this file are expectAny and informAny written out for one and for
+// The kernels in this file are expectAny, informAny and tallyAny written out for one and for
 // two random terms, which is what most models have.
 
 func (e *gaussian) expectOne(_ *workspace, t *tally, from, to int) {
@@ -110,12 +110,36 @@ func (e *gaussian) expectTwo(_ *workspace, t *tally, from, to int) {
 	}
 	t.scalars[logIntegrals], t.scalars[explained] = (fit-determinants.log())/2, allFits
 	copy(t.score, score[:])
+	t.setProducts(&products)
+}
+
+// setProducts writes second and curvature from the sums of (1, p00, p10, p11) times (s00, s10, s11).
+func (t *tally) setProducts(products *[4][3]float64) {
 	for i := range 4 {
 		t.second[i] = products[0][i/2+i%2]
 		for k := range 4 {
 			t.curvature[4*i+k] = products[1+i/2+i%2][k/2+k%2]
 		}
 	}
+}
+
+func (e *general) tallyTwo(w *integrator, t *tally, from int) {
+	var products [4][3]float64
+	score, cross0, cross1 := (*[4]float64)(t.score), t.cross[:2*e.p], t.cross[2*e.p:]
+	for i := range w.integrals.LogLik {
+		h, p := (*[2]float64)(w.groups.Linear[2*i:]), (*[4]float64)(w.groups.Quadratic[4*i:])
+		m, s := (*[2]float64)(w.integrals.First[2*i:]), (*[4]float64)(w.integrals.Second[4*i:])
+		score[0], score[1], score[2], score[3] = score[0]+h[0]*m[0], score[1]+h[0]*m[1], score[2]+h[1]*m[0], score[3]+h[1]*m[1]
+		addThree(&products[0], s[0], s[2], s[3])
+		addThree(&products[1], p[0]*s[0], p[0]*s[2], p[0]*s[3])
+		addThree(&products[2], p[2]*s[0], p[2]*s[2], p[2]*s[3])
+		addThree(&products[3], p[3]*s[0], p[3]*s[2], p[3]*s[3])
+		for k, zx := range numeric.Row(e.zx, from+i, 2*e.p) {
+			cross0[k] += m[0] * zx
+			cross1[k] += m[1] * zx
+		}
+	}
+	t.setProducts(&products)
 }
 
 func addThree(sums *[3]float64, a, b, c float64) {
