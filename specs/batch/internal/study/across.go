@@ -65,7 +65,7 @@ func (s *Study) modelsChart(cells []cell, h heading) page.Chart {
 	for _, c := range slices.Backward(cells) {
 		m := c.find(h.quantity, h.measure)
 		lower, upper := m.interval()
-		chart.YNames = append(chart.YNames, s.shortName(c.model))
+		chart.YNames = append(chart.YNames, c.model.name())
 		marks.X, marks.Y = append(marks.X, m.value), append(marks.Y, float64(len(chart.YNames)))
 		marks.Lower, marks.Upper = append(marks.Lower, max(lower, 0)), append(marks.Upper, min(upper, ceiling))
 	}

@@ -75,7 +75,7 @@ func (s *Study) plots(cells []cell) (plots []plot) {
 // lineOf names the line that a cell lies on.
 func (p plot) lineOf(c cell) string {
 	if p.masses != nil {
-		return c.model.label
+		return c.model.title()
 	}
 	return c.model.name()
 }

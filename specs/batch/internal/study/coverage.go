@@ -92,7 +92,7 @@ func (r *Results) wordIntervals() string {
 			if users[kind] == nil {
 				kinds = append(kinds, kind)
 			}
-			if name := r.study.shortName(c.model); !slices.Contains(users[kind], name) {
+			if name := c.model.name(); !slices.Contains(users[kind], name) {
 				users[kind] = append(users[kind], name)
 			}
 		}
@@ -165,7 +165,7 @@ func shortfalls(coverages []coverage) (warnings []string) {
 			if (c.quantity.effect == core.FixedEffect) != fixed {
 				continue
 			}
-			label := c.cell.model.label
+			label := c.cell.model.title()
 			if byLabel[label] == nil {
 				labels = append(labels, label)
 			}

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -16,21 +17,26 @@ type model struct {
 	structure        core.Structure
 	// label is the column "family". Masses is a number, "auto", or empty where the family takes none.
 	label, masses string
+	// entry is the name of the model's item of fits, if it is the only model there.
+	entry string
 }
 
 const auto = "auto"
 
+// title words the model without its masses.
+func (m model) title() string { return cmp.Or(m.entry, m.label) }
+
 // name tells the model from the others of its family.
 func (m model) name() string {
-	if m.masses == "" || m.masses == auto {
-		return m.label
+	if m.masses == "" || m.masses == auto || m.entry != "" {
+		return m.title()
 	}
 	return m.label + " (g=" + m.masses + ")"
 }
 
 func listModels(fits []Fit) (models []model) {
 	for i, fit := range fits {
-		spec := fit.Plan.Spec
+		spec, first := fit.Plan.Spec, len(models)
 		for _, planned := range fit.Plan.Models {
 			m := model{
 				fit:       i,
@@ -64,6 +70,9 @@ func listModels(fits []Fit) (models []model) {
 				}
 			}
 		}
+		if len(fits) > 1 && len(models) == first+1 {
+			models[first].entry = fit.Name
+		}
 	}
 	return models
 }
@@ -71,14 +80,6 @@ func listModels(fits []Fit) (models []model) {
 // modelsOf lists those of one fit.
 func (s *Study) modelsOf(fit int) []model {
 	return slices.DeleteFunc(slices.Clone(s.models), func(m model) bool { return m.fit != fit })
-}
-
-// shortName is the name of the model's entry of fits, if it is the only model there.
-func (s *Study) shortName(m model) string {
-	if len(s.fits) > 1 && len(s.modelsOf(m.fit)) == 1 {
-		return s.fits[m.fit].Name
-	}
-	return m.name()
 }
 
 func (m model) takes(masses int) bool {

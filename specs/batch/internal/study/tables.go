@@ -121,7 +121,7 @@ func (r *Results) layOut(t measureTable) (rows [][]string, labels int) {
 	}
 	rows, figures := [][]string{header}, t.figures(r.cells)
 	for i, c := range r.cells {
-		row := []string{"", "", r.study.shortName(c.model)}
+		row := []string{"", "", c.model.name()}
 		if i == 0 || c.at.truth != r.cells[i-1].at.truth {
 			row[0] = c.at.truth.name
 		}
