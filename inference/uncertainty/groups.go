@@ -53,9 +53,11 @@ func (u *Analysis) adjustedFit() (*adjusted.Fit, error) {
 
 // WidenGroups makes a fit's group effects take in the uncertainty of the fixed effects and of the
 // law, under the default errors. As for a fixed effect, their covariance is the adjusted model's
-// plus dd′, where d is the distance between the two fits' means.
+// plus dd′, where d is the distance between the two fits' means. An average is widened under any
+// errors: it is there to allow for what is unsure in the law, and its members can each be sure of a group.
 func (u *Analysis) WidenGroups(ctx context.Context, fit *core.Fit, asked Kind) error {
-	if asked = cmp.Or(asked, Auto); asked != Auto && asked != Anchored || u.fixed == nil || len(fit.GroupEffects) == 0 {
+	asked = cmp.Or(asked, Auto)
+	if isDefault := asked == Auto || asked == Anchored; !isDefault && fit.Members == nil || u.fixed == nil || len(fit.GroupEffects) == 0 {
 		return nil
 	}
 	normal, err := u.adjustedFit()
