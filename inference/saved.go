@@ -29,6 +29,8 @@ type Saved struct {
 	Parameters core.Parameters
 	// Own says where else to look for the fit's own data than where they were fitted.
 	Own OwnData
+	// Registry is the one that the fit was opened with, for the document's other fits. It may be nil.
+	Registry *core.Registry
 }
 
 // Open finds the components of a document's fit in a registry, and checks the fit
@@ -46,7 +48,7 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 
 // open is [Open] for any fit of a document, which the name stands for in messages.
 func open(document *core.Document, fit *core.Fit, registry *core.Registry, name string) (*Saved, error) {
-	s := &Saved{Document: document, Fit: fit, Model: core.Model{
+	s := &Saved{Document: document, Fit: fit, Registry: registry, Model: core.Model{
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
 		Categories: len(document.Design.Categories), Structure: fit.Structure,
 	}}

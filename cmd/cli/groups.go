@@ -33,7 +33,7 @@ The fit's own groups need no rows. DATA adds groups that the fit lacks, from the
 				return core.Refuse("--level must lie between 0 and 1, such as 0.95, not %g", options.Level)
 			}
 			return a.withSaved(command, args, func(call savedCall) error {
-				options.Data, options.Settings.Registry = call.data, call.env.Registry
+				options.Data = call.data
 				described, err := groups.Of(command.Context(), call.Saved, options)
 				if err != nil {
 					return err

@@ -1,6 +1,7 @@
 package groups
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -21,8 +22,8 @@ type Density struct {
 	Normal []float64
 	// Smoothed says that the law has point masses, each of which is drawn as a narrow normal law.
 	Smoothed bool
-	// Favoured says that the law is not the fit's own, but the one that the family auto found the data to prefer.
-	Favoured bool
+	// Compared says that the law is not the leading fit's, but the family auto's account from the laws that it compared.
+	Compared bool
 }
 
 // density returns nil if the effect does not vary.
@@ -36,17 +37,14 @@ func (e *effect) density(tail float64) *Density {
 		// A variance this far below the adjusted model's is zero but for rounding.
 		negligible = 1e-8
 	)
-	law := e.law
-	if e.favoured != nil {
-		law = e.favoured
-	}
+	law := cmp.Or(e.compared, e.law)
 	pooled := law.pooled()
 	sd := math.Sqrt(min(pooled.variance(), e.normalVariance))
 	if !(sd*sd > negligible*e.normalVariance) {
 		return nil
 	}
 	span := pooled.interval(outside, coarse*sd).reach(Interval{-leastReach * sd, leastReach * sd})
-	d := &Density{At: floats.Span(make([]float64, points), span.Lower, span.Upper), Smoothed: pooled.isDiscrete(), Favoured: e.favoured != nil}
+	d := &Density{At: floats.Span(make([]float64, points), span.Lower, span.Upper), Smoothed: pooled.isDiscrete(), Compared: e.compared != nil}
 	noise := fine * sd
 	if d.Smoothed {
 		noise = coarse * sd

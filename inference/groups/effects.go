@@ -19,8 +19,9 @@ type effect struct {
 	levels       []level
 	// fitted counts the levels of the fit, which come before the new ones.
 	fitted int
-	// law is the fit's own. favoured is set where the family auto found one that the data prefer.
-	law, favoured *mixture
+	// law is the fit's own, unless the family auto found that the data reject it. compared is that
+	// family's account of the law, or nil.
+	law, compared *mixture
 	// normalVariance is that of the effect under the adjusted normal model.
 	normalVariance float64
 	// sharedVariance is that of the fitted levels' mean effect, if a fixed effect is confounded with it.
@@ -87,17 +88,23 @@ func (a *analysis) readEffects(ctx context.Context) (effects []*effect, err erro
 	if err != nil {
 		return nil, err
 	}
-	favoured, err := a.favouredLaws()
+	compared, isFavoured, err := comparedLaws(a.saved)
 	if err != nil {
 		return nil, err
+	}
+	if isFavoured {
+		a.note("The effects do not look normal, so shares and new groups follow the law that the data favour. Fit --family average for effects and ranks that follow it too.")
 	}
 	for t, term := range terms {
 		for r, name := range term.Random {
 			e := &effect{factor: term.Group, name: name, fitted: len(term.Levels), law: laws[len(effects)]}
-			if favoured != nil {
-				e.favoured = favoured[len(effects)]
-			}
 			e.normalVariance = e.law.pooled().variance()
+			if compared != nil {
+				e.compared = compared[len(effects)]
+			}
+			if isFavoured {
+				e.law = e.compared
+			}
 			if adjusted := a.saved.Fit.Adjusted; adjusted != nil {
 				e.normalVariance = max(adjusted.Parameters.Covariances()[t][r*len(term.Random)+r], 0)
 			}

@@ -45,7 +45,7 @@ type Options struct {
 	Data *core.Data
 	// Density asks for [Law.Density].
 	Density bool
-	// Settings gives the threads, and the registry that holds the families of the document's other fits.
+	// Settings gives the threads.
 	Settings optimizers.Settings
 }
 

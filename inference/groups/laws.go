@@ -2,6 +2,7 @@ package groups
 
 import (
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -15,9 +16,13 @@ import (
 type mixture struct {
 	members []histogram
 	weights []float64
+	// unseen is the share of the groups that had no part in the fit.
+	unseen float64
 }
 
-func mixtureOf(only histogram) *mixture { return &mixture{[]histogram{only}, []float64{1}} }
+func mixtureOf(only histogram) *mixture {
+	return &mixture{members: []histogram{only}, weights: []float64{1}}
+}
 
 // pooled returns the weighted mean of the members' laws.
 func (m *mixture) pooled() (all histogram) {
@@ -33,7 +38,7 @@ func (m *mixture) pooled() (all histogram) {
 // lawsOf returns the law of each effect of each term of a fit.
 func lawsOf(saved *inference.Saved) (laws []*mixture, err error) {
 	for _, member := range saved.Members() {
-		histograms, err := histogramsOf(member.Saved)
+		histograms, err := histogramsOf(member)
 		if err != nil {
 			return nil, err
 		}
@@ -48,7 +53,7 @@ func lawsOf(saved *inference.Saved) (laws []*mixture, err error) {
 }
 
 // histogramsOf returns the law of each effect of each term of one member.
-func histogramsOf(saved *inference.Saved) (histograms []histogram, err error) {
+func histogramsOf(saved inference.SavedMember) (histograms []histogram, err error) {
 	m, err := bound.New(saved.Model, saved.Parameters, saved.Document.Design.Random)
 	if err != nil {
 		return nil, err
@@ -63,8 +68,9 @@ func histogramsOf(saved *inference.Saved) (histograms []histogram, err error) {
 			histograms[i%m.Q] = append(histograms[i%m.Q], bin{at, at, m.Population.Probabilities[i/m.Q]})
 		}
 	default:
-		// These leave a share an error of at most 0.0014.
-		const draws = 1 << 17
+		// Members share the draws by their weights, which leaves a share an error of at most 0.0014.
+		const allDraws, leastDraws = 1 << 17, 1 << 12
+		draws := max(int(saved.Weight*allDraws), leastDraws)
 		effects, _ := core.Draw(m.Law, m.Theta, m.Q, draws, bound.SampleSeed)
 		if err := m.Law.Err(); err != nil {
 			return nil, err
@@ -86,26 +92,37 @@ func histogramsOf(saved *inference.Saved) (histograms []histogram, err error) {
 	return histograms, nil
 }
 
-// favouredLaws returns the laws that the family auto found the data to prefer to the fit's, or nil.
-func (a *analysis) favouredLaws() ([]*mixture, error) {
-	document := a.saved.Document
-	if document.Laws == nil || document.Laws.Best < 0 || document.Laws.Best >= len(document.Fits) {
-		return nil, nil
+// comparedLaws returns the family auto's own account of the laws, or nil if that is the fit: its
+// average, or without one the law that the data favour. isFavoured says that they reject the normal law.
+func comparedLaws(saved *inference.Saved) (laws []*mixture, isFavoured bool, err error) {
+	document := *saved.Document
+	if document.Laws == nil || len(document.Laws.Compared) == 0 || saved.Registry == nil {
+		return nil, false, nil
 	}
-	best := document.Fits[document.Laws.Best]
-	if best.Family == a.saved.Fit.Family {
-		return nil, nil
+	compared := append([]int{document.Laws.Best}, document.Laws.Compared...)
+	if slices.Min(compared) < 0 || slices.Max(compared) >= len(document.Fits) {
+		return nil, false, core.Refuse("the fit is damaged: its laws name fits that it lacks")
 	}
-	a.note("The data favour the law %s, so the intervals of the share and of a new group reach as far as its own. Fit --family average for effects that follow the law.", best.Family)
-	// A law from a sample of the groups is a law all the same.
-	best.Sample = nil
-	alone := *document
-	alone.Fits = []core.Fit{best}
-	saved, err := inference.Open(&alone, 0, a.options.Settings.Registry)
+	averaged := slices.IndexFunc(compared, func(index int) bool { return document.Fits[index].Members != nil })
+	fit := document.Fits[compared[max(averaged, 0)]]
+	if fit.Family == saved.Fit.Family {
+		return nil, false, nil
+	}
+	// A law from a sample of the groups serves too, with the precision of that many.
+	sample := fit.Sample
+	fit.Sample = nil
+	document.Fits = []core.Fit{fit}
+	other, err := inference.Open(&document, 0, saved.Registry)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	return lawsOf(saved)
+	laws, err = lawsOf(other)
+	if sample != nil {
+		for _, law := range laws {
+			law.unseen = 1 - min(float64(sample.Groups)/float64(document.Groups), 1)
+		}
+	}
+	return laws, document.Laws.Best != document.Laws.Compared[0], err
 }
 
 // replicate is a law that the data leave plausible.
@@ -125,6 +142,7 @@ const replicates = 1000
 // draw picks a member by its weight, and weighs its bins as the Bayesian bootstrap would if that
 // many effects had been seen from it (Rubin, 1981). So it doubts the law's shape as well as its parameters.
 func (m *mixture) draw(groups float64, source *rand.Rand) replicate {
+	groups = max(groups*(1-m.unseen), 1)
 	r := replicate{member: numeric.Pick(source, m.weights)}
 	bins := m.members[r.member]
 	r.weights = make([]float64, len(bins))

@@ -41,10 +41,10 @@ func (e *effect) alone() quantity {
 func (e *effect) populations(fixed fixedPart) []population {
 	own := population{law: e.law, centre: fixed.own, centreError: math.Sqrt(fixed.variance), groups: e.effectiveGroups(), normalVariance: e.normalVariance}
 	all := []population{own}
-	if e.favoured != nil {
-		favoured := own
-		favoured.law = e.favoured
-		all = append(all, favoured)
+	if e.compared != nil && e.compared != e.law {
+		compared := own
+		compared.law = e.compared
+		all = append(all, compared)
 	}
 	if e.law.pooled().isDiscrete() {
 		normal := own

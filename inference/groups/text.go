@@ -17,7 +17,7 @@ func (r *Result) Text() string {
 	var sections []string
 	for _, law := range r.Law {
 		heading := terminal.Harmless(fmt.Sprintf("%s by %s", law.Term, cmp.Or(law.Factor, "group"))) + "\n"
-		sections = append(sections, heading+r.table(law).Format("l"), terminal.Notes(r.Findings(law, true)...))
+		sections = append(sections, heading+r.table(law).Format("l"), terminal.Notes(r.findings(law)...))
 	}
 	return terminal.JoinSections(append(sections, terminal.Notes(r.Notes...))...)
 }
@@ -78,15 +78,16 @@ func (law Law) responseFormat() func(float64) string {
 	return formatFor(min(math.Abs(law.Response.Estimate), law.Response.Upper-law.Response.Lower))
 }
 
-// Findings words what one of the result's laws says, in a sentence each. With names, that
-// includes which groups are likeliest to be the highest and the lowest.
-func (r *Result) Findings(law Law, names bool) (sentences []string) {
-	if names {
-		highest := slices.MaxFunc(law.Groups, func(a, b Group) int { return cmp.Compare(a.Highest, b.Highest) })
-		lowest := slices.MaxFunc(law.Groups, func(a, b Group) int { return cmp.Compare(a.Lowest, b.Lowest) })
-		sentences = append(sentences, fmt.Sprintf("The likeliest to be highest is %s, with a chance of %.2f, and to be lowest %s, with %.2f.",
-			highest.Group, highest.Highest, lowest.Group, lowest.Lowest))
-	}
+// Extremes words which groups are likeliest to be the highest and the lowest.
+func (law Law) Extremes() string {
+	highest := slices.MaxFunc(law.Groups, func(a, b Group) int { return cmp.Compare(a.Highest, b.Highest) })
+	lowest := slices.MaxFunc(law.Groups, func(a, b Group) int { return cmp.Compare(a.Lowest, b.Lowest) })
+	return fmt.Sprintf("The likeliest to be highest is %s (chance %.2f), and to be lowest %s (%.2f).", highest.Group, highest.Highest, lowest.Group, lowest.Lowest)
+}
+
+// findings words what a law says, in a sentence each.
+func (r *Result) findings(law Law) []string {
+	sentences := []string{law.Extremes()}
 	effect, response := law.effectFormat(), law.responseFormat()
 	sentences = append(sentences, fmt.Sprintf("A new group's effect lies from %s to %s.", effect(law.NewGroup.Lower), effect(law.NewGroup.Upper)))
 	if law.Response != nil {

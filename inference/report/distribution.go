@@ -54,8 +54,11 @@ func (r *report) effects() (page.Section, error) {
 		a, b := r.distributionCharts(term)
 		fitted.Charts, posterior.Charts = append(fitted.Charts, a), append(posterior.Charts, b)
 	}
-	section.Add(r.massesFigure(), fitted, posterior)
+	section.Add(r.massesFigure())
+	section.Add(r.densityFigure()...)
+	section.Add(fitted, posterior)
 	section.Add(r.caterpillars()...)
+	section.Add(r.ranksFigure()...)
 	forest, err := r.forest()
 	section.Add(forest...)
 	return section, err

@@ -32,9 +32,11 @@ func ExampleNew() {
 	}
 	// Output:
 	// masses
+	// density
 	// distribution
 	// posterior-distribution
 	// caterpillar
+	// ranks
 	// groups
 	// residuals
 	// spread

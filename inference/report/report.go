@@ -12,6 +12,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/groups"
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/report/page"
 	"github.com/ranef-project/ranef/inference/uncertainty"
@@ -84,6 +85,7 @@ type report struct {
 
 	// described is the fit with its group effects, and studies its rows' linear predictors under known variances.
 	described  *core.Fit
+	ranking    *groups.Result
 	studies    *inference.Predictions
 	response   core.Distribution
 	posteriors *core.Posteriors
@@ -133,6 +135,9 @@ func (r *report) describeGroups(ctx context.Context) (err error) {
 			return err
 		}
 		r.described = &described
+	}
+	if err := r.rankGroups(ctx); err != nil {
+		return err
 	}
 	if !r.fit.Structure.Known() || r.anonymous {
 		return nil
