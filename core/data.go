@@ -47,6 +47,8 @@ type Data struct {
 	Predictors []Predictor
 	// Limits holds each row's lower and upper limit of censoring, or [NoLimit].
 	Limits [][2]float64
+	// Classes is the design of latent classes. Only a model with Classes reads it.
+	Classes *ClassDesign
 	// Columns holds what a [Structure] of the errors may refer to. Alone, they are no feature.
 	Columns []Column
 }

@@ -20,6 +20,8 @@ type Design struct {
 	// FirstTerm is the place in the formula, from 0, of the random term that comes first in the
 	// data. It is not 0 where the errors' structure needed the outermost factor there.
 	FirstTerm int `json:"first_term,omitempty"`
+	// Classes names the columns of latent classes.
+	Classes *ClassTerms `json:"classes,omitempty"`
 	// Levels holds the levels of each factor, baseline first, under the factor's
 	// text in the formula: "Sex" or "factor(dose)".
 	Levels map[string][]string `json:"levels,omitempty"`

@@ -136,4 +136,6 @@ type Expected struct {
 	LawCurvature []float64
 	// ResponseSums holds the totals of [Distribution.Accumulate].
 	ResponseSums []float64
+	// Classes is filled for a [ClassLaw]. Its units are the classes' means.
+	Classes []ClassSums
 }

@@ -22,6 +22,8 @@ type Shape struct {
 	// Basis is an invertible q×q matrix B such that c = B⁻¹b is well scaled, however
 	// the user's covariates are centred. Only a law that sets [Traits.UsesBasis] needs it.
 	Basis []float64
+	// Classes is that of the [Model]. A family of the user's never gets one.
+	Classes *ClassDesign
 }
 
 // Law is the mathematics of a family at one [Shape]. It never sees a row of data.

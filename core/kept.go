@@ -14,6 +14,8 @@ type KeptRows struct {
 	Limits  [][2]float64 `json:"limits,omitempty"`
 	// Offsets holds that of each of [Design.Predictors].
 	Offsets [][]float64 `json:"offsets,omitempty"`
+	// Membership is [ClassDesign.W].
+	Membership []float64 `json:"membership,omitempty"`
 	// Columns holds the values of each of [Design.Columns].
 	Columns [][]float64 `json:"columns,omitempty"`
 }
@@ -30,6 +32,9 @@ func (d *Data) Keep() *KeptRows {
 	kept := &KeptRows{Groups: d.Groups, Start: d.Start, Y: d.Y, Trials: d.Trials, Offset: d.Offset, Weights: d.Weights, X: d.X, Z: d.Z, Limits: d.Limits}
 	for _, predictor := range d.Predictors {
 		kept.Offsets = append(kept.Offsets, predictor.Offset)
+	}
+	if d.Classes != nil {
+		kept.Membership = d.Classes.W
 	}
 	for _, term := range d.Further {
 		kept.Further = append(kept.Further, KeptTerm{Levels: term.Levels, Level: term.Level, Z: term.Z})
@@ -48,6 +53,7 @@ func (k *KeptRows) Data(design Design) (*Data, error) {
 	d := &Data{
 		Groups: k.Groups, Start: k.Start, Y: k.Y, Trials: k.Trials, Offset: k.Offset, Weights: k.Weights, X: k.X, Z: k.Z, Limits: k.Limits,
 		Fixed: design.Fixed, Random: design.Random, Categories: design.Categories, Nominal: design.Nominal,
+		Classes: design.ClassDesign(k.Membership),
 	}
 	for t, term := range k.Further {
 		saved := design.Further[t]

@@ -24,6 +24,8 @@ type Model struct {
 	Structure Structure
 	// Categories is the number that a [Categorical] response has. A fit takes it from the data.
 	Categories int
+	// Classes is set for latent classes, whose family gives a [ClassLaw]. A fit replaces it by the data's.
+	Classes *ClassDesign
 	// Wrapper, if not nil, gives the response further predictors or censors it. A fit takes it from the data.
 	Wrapper Wrapper
 }
@@ -41,7 +43,7 @@ func (m Model) Law(terms []string, basis []float64) (Law, error) {
 	if basis == nil {
 		basis = numeric.Identity(q)
 	}
-	shape := Shape{Terms: terms, Options: m.FamilyOptions, Basis: basis, Scale: make([]float64, q)}
+	shape := Shape{Terms: terms, Options: m.FamilyOptions, Basis: basis, Classes: m.Classes, Scale: make([]float64, q)}
 	for i := range q {
 		shape.Scale[i] = numeric.Norm(basis[i*q : (i+1)*q])
 	}

@@ -135,7 +135,7 @@ func (d *Data) paired(parts []part, contrastsOf func([]contrast, int) []contrast
 	width := ResponseTraits{Predictors: len(parts)}.Width()
 	n := len(d.Y) * width
 	out := &Data{
-		Fixed: d.Fixed, Random: d.Random, Groups: d.Groups, Locate: d.Locate, Factor: d.Factor, Further: slices.Clone(d.Further),
+		Fixed: d.Fixed, Random: d.Random, Groups: d.Groups, Locate: d.Locate, Factor: d.Factor, Classes: d.Classes, Further: slices.Clone(d.Further),
 		Y: make([]float64, n), Source: make([]int32, n), X: make([]float64, n*len(d.Fixed)), Z: make([]float64, n*len(d.Random)),
 	}
 	if !d.Nominal {

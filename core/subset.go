@@ -64,6 +64,7 @@ func (d *Data) subset(rows, groups, start []int) *Data {
 	out := *d
 	out.Groups = gather(d.Groups, 1, groups)
 	out.Start = start
+	out.Classes = d.Classes.ofGroups(groups)
 	out.Y = gather(d.Y, 1, rows)
 	out.Trials = gather(d.Trials, 1, rows)
 	out.Offset = gather(d.Offset, 1, rows)

@@ -135,6 +135,9 @@ type Statistics struct {
 	Second []float64
 	// Sums is the total of [Integrals.Sums] over all groups.
 	Sums []float64
+	// Classes is all that a [ClassLaw] gets, and Length the share of a full step that it should take.
+	Classes []ClassSums
+	Length  float64
 }
 
 // Likelihoods gives a continuous law the likelihoods of m groups. Apart from a

@@ -69,7 +69,11 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	if err != nil {
 		return nil, err
 	}
-	fr.fillMatrices(fixed, random[0])
+	z, membership, err := fr.classColumns(fixed, random[0])
+	if err != nil {
+		return nil, err
+	}
+	fr.fillMatrices(fixed, z)
 	fr.fillFurther(random)
 	fr.warnOfTwins(fr.data.Factor, fr.data.Groups)
 	for _, further := range fr.data.Further {
@@ -83,6 +87,7 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 		}
 	}
 	design.Fixed, design.Random, design.Further = fr.data.Fixed, fr.data.Random, describeFurther(fr.data)
+	fr.data.Classes = design.ClassDesign(membership)
 	return &Built{Data: fr.data, Design: design, DroppedRows: fr.offered() - fr.rows(), Warnings: fr.warnings}, nil
 }
 
@@ -134,7 +139,11 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	if err != nil {
 		return nil, err
 	}
-	fr.fillMatrices(fixed, random[0])
+	z, membership, err := fr.classColumns(fixed, random[0])
+	if err != nil {
+		return nil, err
+	}
+	fr.fillMatrices(fixed, z)
 	fr.fillFurther(random)
 	if d.Nominal && fr.data.Categories != nil {
 		fr.data, err = perCategory(fr.data)
@@ -148,6 +157,7 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	if !slices.Equal(fr.data.Random, d.Random) || !slices.EqualFunc(describeFurther(fr.data), d.Further, sameTerm) {
 		return nil, damaged("its random terms are not those of its formula")
 	}
+	fr.data.Classes = d.ClassDesign(membership)
 	return fr.data, nil
 }
 
@@ -158,6 +168,9 @@ func savedFrame(d core.Design, t *table.Table) (*frame, error) {
 		return nil, damaged("%w", err)
 	}
 	if err := core.CheckPredictors(len(d.Fixed), d.Predictors); err != nil {
+		return nil, damaged("%w", err)
+	}
+	if err := f.takeSavedClasses(d.Classes); err != nil {
 		return nil, damaged("%w", err)
 	}
 	f, err = f.With(savedColumns(d))

@@ -27,6 +27,9 @@ func (f *Formula) computedIn(t *table.Table) (*Formula, error) {
 		return nil, err
 	}
 	own.subset = f.subset
+	if err := own.shareClasses(f); err != nil {
+		return nil, err
+	}
 	for _, n := range slices.Concat(own.response, own.variables()) {
 		computed := t.Computed(n.text)
 		if n.kind != name || computed == nil || n.isPatsy {

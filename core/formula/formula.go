@@ -38,8 +38,9 @@ type Formula struct {
 	// covariates and outcomes are the columns that the two sides read.
 	covariates, outcomes []use
 	errorColumns         ErrorColumns
-	subset               *subset  // nil for all rows
-	warnings             []string // of what may not be meant as it is written
+	classes              *classTerms // nil without latent classes
+	subset               *subset     // nil for all rows
+	warnings             []string    // of what may not be meant as it is written
 }
 
 // Parse reads a formula such as "y ~ x + (x | id)". It has at least one random term.
@@ -116,7 +117,7 @@ func (f *Formula) withBrackets(side *node) *node {
 
 // variables returns those of the fixed and the random terms.
 func (f *Formula) variables() []*node {
-	return slices.Concat(f.fixed.used(), f.furtherVariables(), f.randomVariables())
+	return slices.Concat(f.fixed.used(), f.furtherVariables(), f.randomVariables(), f.membershipVariables())
 }
 
 func (f *Formula) randomVariables() (variables []*node) {

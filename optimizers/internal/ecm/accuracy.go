@@ -18,6 +18,9 @@ const accurate = 2e-4
 // levels counts the rules of integration that the model has, from coarse to fine. It is 0
 // for a likelihood in closed form.
 func (e *Engine) levels() int {
+	if classes := e.model.Classes; classes != nil && len(classes.Random) > 0 && !e.model.Distribution.Traits().Gaussian {
+		return quadrature.Levels(quadrature.NewGeneral(), &core.Data{Y: e.model.Rows.Y, Random: classes.Random}, 0)
+	}
 	return quadrature.Levels(e.options.EStep, e.model.Frame.Data, e.options.Nodes)
 }
 
@@ -101,7 +104,7 @@ func (e *Engine) refine(ctx context.Context, r *search.Result) (*Engine, error) 
 		r.Point = point
 		r.Status, r.Trace = d.Climb(ctx, point, e.options.Limits, nil)
 		r.Report.Cycles += d.Steps
-		d.Law.Tidy(point.Theta)
+		d.Tidy(point)
 	}
 }
 

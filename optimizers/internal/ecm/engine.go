@@ -258,6 +258,9 @@ func (e *Engine) checkResult(r *search.Result) error {
 			way += ", or a simpler variance or correlation"
 		}
 		return fmt.Errorf("%s: %w: the model can fit rows exactly, so the error variance falls to zero. %s", m.Label(), working.ErrUnbounded, way)
+	case r.Status == driver.Collapsed:
+		return fmt.Errorf("%s: %w: in every run a class shrank onto rows that it fits almost exactly, such as those of groups whose response never changes. "+
+			"Use fewer classes, or residual: common", m.Label(), working.ErrUnbounded)
 	case math.IsNaN(r.Point.LogLik):
 		return fmt.Errorf("%s: the likelihood is not a finite number at any start", m.Label())
 	case brokeDown && rows < enough*parameters:

@@ -113,6 +113,13 @@ func (l *likelihood) Classes() ([]float64, error) {
 	if !l.engine.model.Traits.Mixture() {
 		return nil, nil
 	}
+	if l.engine.model.Classes != nil {
+		posteriors, err := l.Posteriors()
+		if err != nil {
+			return nil, err
+		}
+		return posteriors.Probabilities, nil
+	}
 	law, err := l.engine.model.NewLaw(l.masses)
 	if err != nil {
 		return nil, err

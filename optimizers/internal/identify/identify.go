@@ -73,6 +73,11 @@ func checkLaw(m *working.Model) error {
 	groups, q := len(data.Groups), len(data.Random)
 	// Point masses differ from the errors in shape, and given variances need no telling apart.
 	confounded := response.Location && m.Traits.Points == 0 && !m.Structure.Known()
+	if m.Classes != nil {
+		// So do classes, but not the normal effects within them.
+		q = len(m.Classes.Random)
+		confounded = confounded && q > 0
+	}
 	switch {
 	case m.Masses > groups:
 		return core.Refuse("%s: %d groups cannot identify more than %d masses: ask for fewer", m.Label(), groups, groups)

@@ -44,6 +44,8 @@ func NewData(data *core.Data) (*Data, error) {
 	case len(data.X) != rows*len(data.Fixed) || len(data.Z) != rows*len(data.Random) || !optional(data.Trials) || !optional(data.Offset) ||
 		!optional(data.Weights) || slices.ContainsFunc(data.Columns, func(c core.Column) bool { return len(c.Values) != rows }):
 		return nil, core.Refuse("X, Z, Trials, Offset, Weights and Columns must have a row for each of the %d responses", rows)
+	case data.Classes != nil && len(data.Classes.W) != groups*len(data.Classes.Membership):
+		return nil, core.Refuse("the design of membership must have a row for each of the %d groups", groups)
 	case len(data.Start) != groups+1 || data.Start[0] != 0 || data.Start[groups] != rows:
 		return nil, core.Refuse("Start must run from 0 to %d, with one entry more than there are groups", rows)
 	}

@@ -112,10 +112,7 @@ func (d *Driver) maximise(cycle int, length float64, from, to *Point) {
 	d.blocks.begin(&from.Expected, &to.State, length)
 	d.model.CMStep.Step(cycle, d.blocks)
 	if d.freePhi > 0 {
-		d.Response.Update(to.Phi, from.ResponseSums, d.blocks.gain())
-		for i, old := range from.Phi {
-			to.Phi[i] = old + length*(to.Phi[i]-old)
-		}
+		d.kind.updateResponse(d.blocks, from)
 	}
 	d.Centre(to)
 }

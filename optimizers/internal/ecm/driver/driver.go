@@ -14,7 +14,8 @@
 //	precise.go      the finish, where rounding hides the last gains
 //	gradient.go     the gradient and the information in the free coordinates
 //
-// All that differs between point masses and a continuous law is in points.go and continuous.go.
+// All that differs between point masses and a continuous law is in points.go and continuous.go,
+// and classes.go has latent classes, which are some of each.
 package driver
 
 import (
@@ -77,6 +78,18 @@ type lawKind interface {
 	newtonDelay() int
 	// canStickOffOptimum says whether ECM can stand still where the gradient is not zero.
 	canStickOffOptimum() bool
+
+	// The rest has defaults, in plain.go, from which only latent classes depart.
+
+	// updateResponse is the last block of a CM-step, and responseScore the gradient in its parameters.
+	updateResponse(b *blocks, from *Point)
+	responseScore(p *Point, gradient []float64)
+	// centreResponse moves to the response what the law holds of its parameters.
+	centreResponse(p *Point)
+	// partCollapsed says that a part of the law has shrunk onto a few rows, at an evaluated point.
+	partCollapsed(p *Point) bool
+	// tidy gives an evaluated point its canonical form.
+	tidy(p *Point)
 }
 
 func newDriver(model *Model, data *core.Data, masses int, law core.Law, evaluator core.Evaluator) *Driver {
@@ -91,7 +104,10 @@ func newDriver(model *Model, data *core.Data, masses int, law core.Law, evaluato
 	if model.Structure.Known() {
 		d.freePhi = 0
 	}
-	if d.Traits.Points > 0 {
+	if classLaw, ok := law.(core.ClassLaw); ok {
+		d.kind = newLatentClasses(d, classLaw)
+		d.ResponseTraits.Kinked = d.ResponseTraits.Kinked && len(model.Classes.Random) == 0
+	} else if d.Traits.Points > 0 {
 		d.kind = newPointMasses(d)
 	} else {
 		d.kind = newContinuous(d)
@@ -171,6 +187,7 @@ func (d *Driver) Centre(p *Point) {
 		return
 	}
 	d.Law.Centre(p.Theta, d.mean)
+	d.kind.centreResponse(p)
 	for c := range p.Beta {
 		p.Beta[c] += numeric.Dot(d.mean, d.model.Absorber[c*d.Q:])
 	}

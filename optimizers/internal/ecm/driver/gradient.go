@@ -26,7 +26,7 @@ func (d *Driver) Gradient(p *Point, free, gradient []float64) {
 	beta, phi, law := d.split(gradient)
 	copy(beta, p.FixedScore)
 	if len(phi) > 0 {
-		d.Response.Score(p.Phi, p.ResponseSums, phi)
+		d.kind.responseScore(p, phi)
 	}
 	switch {
 	case len(p.LawScore) > 0:

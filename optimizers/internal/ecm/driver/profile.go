@@ -253,6 +253,9 @@ type psiScorer interface {
 // psiScorer returns nil where there is no ψ, or its gradient at an evaluated point must be by
 // differences. So it must for very precise rows, whose posterior variances are lost in rounding.
 func (d *Driver) psiScorer(p *Point) psiScorer {
+	if classes, ok := d.Law.(core.ClassLaw); ok && classes.OwnScales() {
+		return nil // The scorer knows of one σ.
+	}
 	if scorer, ok := d.Evaluator.(psiScorer); ok && d.psi > 0 && scorer.HasPsiGradient() && !d.losesDigits(p) {
 		return scorer
 	}

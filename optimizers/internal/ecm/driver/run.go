@@ -75,6 +75,9 @@ func (d *Driver) RunHeld(p *Point, limits Limits, trace []float64) (core.Status,
 		r.climbPlainly()
 	}
 	r.finishBlindly()
+	if r.status == Collapsed {
+		p.LogLik = math.NaN()
+	}
 	return r.status, r.trace
 }
 
@@ -161,6 +164,8 @@ func (r *run) stop(status core.Status) {
 
 func (r *run) stopAtLimits() {
 	switch {
+	case r.kind.partCollapsed(r.best):
+		r.stop(Collapsed)
 	case r.collapsed(r.best):
 		r.stop(core.Unbounded)
 	case len(r.trace) >= r.Cycles:

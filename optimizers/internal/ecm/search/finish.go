@@ -39,7 +39,7 @@ func (s *Search) finish(ctx context.Context, r *Result) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	d.Law.Tidy(r.Point.Theta)
+	d.Tidy(r.Point)
 	return d.Law.Err()
 }
 

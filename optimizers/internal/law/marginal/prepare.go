@@ -129,12 +129,12 @@ func (s *Summaries) summariseBlock(ctx context.Context, block int, pooled []floa
 			last := min(first+chunkSize, start[j+1])
 			s.addRandomProducts(j, first, last)
 			if s.shared && s.own[j] != nil {
-				s.addTriangle(s.own[j], first, last)
+				AddTriangle(s.own[j], s.data, first, last)
 			}
 		}
 	}
 	for first := start[from]; len(pooled) > 0 && first < start[to] && ctx.Err() == nil; first += chunkSize {
-		s.addTriangle(pooled, first, min(first+chunkSize, start[to]))
+		AddTriangle(pooled, s.data, first, min(first+chunkSize, start[to]))
 	}
 }
 
@@ -155,10 +155,10 @@ func (s *Summaries) addRandomProducts(j, first, last int) {
 	}
 }
 
-// addTriangle adds the triangle of the rows from first up to last.
-func (s *Summaries) addTriangle(triangle []float64, first, last int) {
-	p := s.p
-	x, y := s.data.X[first*p:last*p], s.data.Y[first:last]
+// AddTriangle adds the triangle of the rows from first up to last.
+func AddTriangle(triangle []float64, data *core.Data, first, last int) {
+	p := len(data.Fixed)
+	x, y := data.X[first*p:last*p], data.Y[first:last]
 	xy := triangle[p*(p+1)/2:]
 	for k := range p {
 		for l := range k + 1 {

@@ -57,7 +57,7 @@ func (r *Rows) NewWhite() *White {
 	return &White{
 		Data: &core.Data{
 			Y: make([]float64, len(d.Y)), X: make([]float64, len(d.X)), Z: make([]float64, len(d.Z)),
-			Fixed: d.Fixed, Random: d.Random, Groups: d.Groups, Start: d.Start, Factor: d.Factor,
+			Fixed: d.Fixed, Random: d.Random, Groups: d.Groups, Start: d.Start, Factor: d.Factor, Classes: d.Classes,
 		},
 		HalfLogDets: make([]float64, len(d.Groups)),
 		filter:      newFilter(r),

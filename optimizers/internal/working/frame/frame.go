@@ -67,7 +67,11 @@ func New(ctx context.Context, data *core.Data, location bool) (*Frame, error) {
 	for i := range p {
 		f.logJacobian += math.Log(x.basis[i*p+i] * f.Scale)
 	}
-	return f, f.invertBasis()
+	if err := f.invertBasis(); err != nil {
+		return nil, err
+	}
+	working.Classes = f.workingClasses(ctx, data.Classes)
+	return f, context.Cause(ctx)
 }
 
 // ScaleEffects multiplies the unit of the working effects.

@@ -9,6 +9,9 @@ import (
 
 // Law binds a model's family, and returns a law that works in the frame's coordinates.
 func (f *Frame) Law(model core.Model) (core.Law, error) {
+	if model.Classes != nil {
+		model.Classes = f.Data.Classes
+	}
 	law, err := model.Law(f.Data.Random, f.Basis)
 	if err != nil {
 		return nil, err

@@ -1,0 +1,308 @@
+// Package byclass is the E-step for latent classes. A group's likelihood is
+//
+//	Σ_k π_jk f_k(y_j),
+//
+// where the prior π_jk follows from the group's predictors, and f_k is the likelihood of a plain model
+// with that class's coefficients, dispersion and normal effects. This file mixes the classes.
+// The f_k come from the groups' cross-products in normal.go, and else from the rows or the integrator, in rows.go.
+package byclass
+
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
+)
+
+// New returns the E-step "classes". It serves a [core.ClassLaw], on data that have Classes.
+func New() core.EStep { return estep{} }
+
+type estep struct{}
+
+func (estep) Info() core.Info {
+	return core.Info{Name: "classes", Summary: "latent classes with any response"}
+}
+
+func (estep) Supports(law core.Traits, _ core.ResponseTraits) bool { return law.Mixture() }
+
+func (estep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
+
+func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
+	return newPrepared(data, setup), nil
+}
+
+// class is one class as a plain model.
+type class struct {
+	core.Class
+	beta, phi []float64
+	// root is the r×r L of its normal effects.
+	root      []float64
+	smoothing float64
+}
+
+// conditional gives the likelihoods of a block's groups, given each class. It serves one goroutine.
+type conditional interface {
+	// logLiks takes a block in hand, and writes the log f_k(y_j) of class k in row k.
+	logLiks(b *block, classes []class, logs []float64)
+	// add adds to each class's sums those of the block in hand, with row k as the weights of class k.
+	add(probabilities []float64, sums []core.ClassSums)
+	// effects writes the posterior mean and covariance of the normal effects of the block's group j in class k.
+	effects(j, k int, mean, covariance []float64)
+}
+
+type evaluator struct {
+	*prepared
+	layout   *layout
+	law      core.ClassLaw
+	response core.Distribution
+	traits   core.ResponseTraits
+	classes  []class
+	// gammas holds each class's coefficients of membership.
+	gammas []float64
+	// groupConstants is nil under a normal response.
+	groupConstants []float64
+
+	team    *numeric.Team
+	workers []worker
+	parts   []part
+	// posteriors is nil unless the call in hand is to Posteriors.
+	posteriors *core.Posteriors
+}
+
+// worker is one goroutine's room for a block.
+type worker struct {
+	conditional
+	// prior and posterior have a row for each class.
+	prior, posterior []float64
+	// The log of a column's total is its top plus the log of its total.
+	priorTop, priorTotal, top, total []float64
+}
+
+// part is one task's share of an E-step.
+type part struct {
+	logLik, size float64
+	sums         []core.ClassSums
+	// prior and posterior hold each class's totals of the groups' features.
+	prior, posterior []float64
+}
+
+func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
+	law := laws[0].(core.ClassLaw)
+	e := &evaluator{prepared: d, law: law, response: response, traits: response.Traits(), classes: make([]class, law.Count())}
+	count := len(e.classes)
+	e.layout, e.gammas = d.layoutFor(e.traits), make([]float64, count*d.w)
+	for k := range e.classes {
+		e.classes[k] = class{beta: make([]float64, d.p), phi: make([]float64, e.traits.Parameters), root: make([]float64, d.r*d.r)}
+	}
+	for range e.layout.tasks {
+		e.parts = append(e.parts, part{sums: e.newSums(), prior: make([]float64, count*d.features()), posterior: make([]float64, count*d.features())})
+	}
+	column := func(rows int) []float64 { return make([]float64, rows*e.layout.width) }
+	for range min(len(laws), len(e.parts)) {
+		e.workers = append(e.workers, worker{e.newConditional(), column(count), column(count), column(1), column(1), column(1), column(1)})
+	}
+	e.team = numeric.NewTeam(len(e.workers), e.run)
+	return e
+}
+
+func (e *evaluator) newConditional() conditional {
+	switch {
+	case e.traits.Gaussian:
+		return newNormal(e)
+	case e.r == 0:
+		return newRows(e)
+	}
+	return newIntegrated(e)
+}
+
+func (e *evaluator) newSums() []core.ClassSums {
+	sums := make([]core.ClassSums, len(e.classes))
+	for k := range sums {
+		sums[k] = core.ClassSums{
+			Expected: rowblock.NewPart(e.p, 0, 0, 0, e.traits.Sums),
+			Members:  make([]float64, e.w), Prior: make([]float64, e.w*e.w), ResponseScore: make([]float64, e.traits.Parameters),
+		}
+		sums[k].LawScore = make([]float64, e.r*(e.r+1)/2)
+	}
+	return sums
+}
+
+// begin takes a state in hand. In working coordinates the mixture's columns lead X.
+func (e *evaluator) begin(state *core.State, posteriors *core.Posteriors) {
+	e.posteriors = posteriors
+	for k := range e.classes {
+		c := &e.classes[k]
+		e.law.Class(state.Theta, k, &c.Class)
+		copy(c.beta, state.Beta)
+		numeric.AddScaled(c.beta[:e.m], 1, c.Mean)
+		copy(c.phi, state.Phi)
+		if e.law.OwnScales() {
+			c.phi[0] += c.LogScale
+		}
+		numeric.UnpackLower(c.root, c.Root, e.r)
+		copy(e.gammas[k*e.w:], c.Membership)
+		c.smoothing = state.Smoothing
+	}
+}
+
+func (e *evaluator) run(index, task int) {
+	w, part, count := &e.workers[index], &e.parts[task], len(e.classes)
+	part.logLik, part.size = 0, 0
+	clear(part.prior)
+	clear(part.posterior)
+	clearSums(part.sums)
+	for i := range e.layout.tasks[task] {
+		b := &e.layout.tasks[task][i]
+		if !e.classify(w, b) {
+			part.logLik = math.NaN()
+			e.giveUp(b)
+			continue
+		}
+		if e.posteriors != nil {
+			e.describe(w, b)
+			continue
+		}
+		logLik := kernel.LogSum(w.top[:b.groups], w.total) - kernel.LogSum(w.priorTop[:b.groups], w.priorTotal)
+		part.logLik += logLik
+		part.size += math.Abs(logLik)
+		e.kernel.Gather(part.prior, w.prior, b.features, count, e.features(), b.width)
+		e.kernel.Gather(part.posterior, w.posterior, b.features, count, e.features(), b.width)
+		w.add(w.posterior, part.sums)
+	}
+}
+
+// classify leaves a block's prior and posterior probabilities in a worker, unless it has no likelihood.
+func (e *evaluator) classify(w *worker, b *block) (ok bool) {
+	// lowest stands for the log of a likelihood that has underflowed.
+	const lowest = -1e300
+	count := len(e.classes)
+	logs := w.posterior[:count*b.width]
+	clear(logs)
+	w.logLiks(b, e.classes, logs)
+	e.kernel.Scores(w.prior, e.gammas, b.features, count, e.w, b.width)
+	for i, logLik := range logs {
+		if !(logLik < math.MaxFloat64) {
+			return false
+		}
+		if logLik < lowest {
+			logLik = lowest
+		}
+		logs[i] = logLik + w.prior[i]
+	}
+	e.kernel.Softmax(w.prior, w.priorTop, w.priorTotal, count, b.width)
+	e.kernel.Softmax(logs, w.top, w.total, count, b.width)
+	return true
+}
+
+// giveUp marks the posteriors of a block that has no likelihood.
+func (e *evaluator) giveUp(b *block) {
+	for j := b.first; e.posteriors != nil && j < b.first+b.groups; j++ {
+		e.posteriors.LogLik[j], e.posteriors.Mean[j*e.q] = math.NaN(), math.NaN()
+	}
+}
+
+func clearSums(sums []core.ClassSums) {
+	for k := range sums {
+		rowblock.Clear(&sums[k].Expected)
+		clear(sums[k].LawScore)
+	}
+}
+
+// Expect implements [core.Evaluator]. The mean of each class is a unit, as a point mass is.
+func (e *evaluator) Expect(state *core.State, out *core.Expected) {
+	const rounding = 1e-15
+	e.begin(state, nil)
+	e.team.Run(len(e.parts))
+	if len(out.Classes) != len(e.classes) {
+		out.Classes = e.newSums()
+	}
+	rowblock.Clear(out)
+	clearSums(out.Classes)
+	total := &e.parts[0]
+	for task := range e.parts {
+		part := &e.parts[task]
+		out.LogLik += part.logLik
+		out.Noise += rounding * part.size
+		for k := range part.sums {
+			rowblock.Add(&out.Classes[k].Expected, &part.sums[k].Expected)
+			numeric.AddScaled(out.Classes[k].LawScore, 1, part.sums[k].LawScore)
+		}
+		if task > 0 {
+			numeric.AddScaled(total.prior, 1, part.prior)
+			numeric.AddScaled(total.posterior, 1, part.posterior)
+		}
+	}
+	for k := range out.Classes {
+		e.finishClass(k, total, out)
+	}
+	out.Noise += rounding * float64(len(e.data.Y))
+	if !e.traits.Gaussian && e.r > 0 {
+		// The nodes change by jumps, of up to a group's error, as the parameters move.
+		out.Noise += e.accuracy.Error / 10 * math.Sqrt(float64(len(e.data.Groups)))
+	}
+	// Only means, one dispersion and constant shares have steps that are sure to gain.
+	out.Approximate = !e.traits.Minorises || e.r > 0 || e.w > 1 || e.law.OwnScales() && e.traits.Parameters > 1
+	out.LawScore = out.LawScore[:0]
+}
+
+// finishClass completes the sums of a class, and adds them to the quadratic of all.
+func (e *evaluator) finishClass(k int, total *part, out *core.Expected) {
+	sums, p, m := &out.Classes[k], e.p, e.m
+	posterior := numeric.Row(total.posterior, k, e.features())
+	sums.Groups, sums.Rows = posterior[0], posterior[e.w*e.w]
+	copy(sums.Members, posterior)
+	copy(sums.Prior, numeric.Row(total.prior, k, e.features()))
+	numeric.Mirror(sums.FixedCurvature, p)
+	if e.traits.Parameters > 0 {
+		e.response.Score(e.classes[k].phi, sums.ResponseSums, sums.ResponseScore)
+	}
+
+	out.Noise += sums.Noise
+	numeric.AddScaled(out.FixedScore, 1, sums.FixedScore)
+	numeric.AddScaled(out.FixedCurvature, 1, sums.FixedCurvature)
+	numeric.AddScaled(out.ResponseSums, 1, sums.ResponseSums)
+	copy(numeric.Row(out.Score, k, m), sums.FixedScore)
+	copy(numeric.Row(out.Cross, k, m*p), sums.FixedCurvature)
+	for a := range m {
+		copy(numeric.Row(out.Curvature, k*m+a, m), sums.FixedCurvature[a*p:])
+	}
+}
+
+// Posteriors implements [core.ContinuousEvaluator], and gives the classes' Probabilities too. A
+// group's effects are its class's mean and its normal effects together.
+func (e *evaluator) Posteriors(state *core.State, out *core.Posteriors) {
+	out.Probabilities = make([]float64, len(out.LogLik)*len(e.classes))
+	e.begin(state, out)
+	e.team.Run(len(e.parts))
+}
+
+func (e *evaluator) describe(w *worker, b *block) {
+	q, r, out, within := e.q, e.r, e.posteriors, e.design.Within
+	effects, spread, centres := make([]float64, r), make([]float64, r*r), make([]float64, len(e.classes)*q)
+	for i := range b.groups {
+		j := b.first + i
+		out.LogLik[j] = w.top[i] - w.priorTop[i] + math.Log(w.total[i]/w.priorTotal[i])
+		probabilities, mean, covariance := numeric.Row(out.Probabilities, j, len(e.classes)), numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q)
+		for k := range e.classes {
+			probabilities[k] = w.posterior[k*b.width+i]
+			centre := numeric.Row(centres, k, q)
+			w.effects(i, k, effects, spread)
+			numeric.MulVec(centre, within, effects)
+			numeric.AddScaled(centre[:e.m], 1, e.classes[k].Mean)
+			numeric.AddScaled(mean, probabilities[k], centre)
+			for a := 0; a < q && r > 0; a++ {
+				numeric.MulVec(effects, spread, numeric.Row(within, a, r))
+				for c := range q {
+					covariance[a*q+c] += probabilities[k] * numeric.Dot(effects, within[c*r:])
+				}
+			}
+		}
+		for k, probability := range probabilities {
+			centre := numeric.Row(centres, k, q)
+			numeric.AddScaled(centre, -1, mean)
+			numeric.AddOuter(covariance, probability, centre, centre)
+		}
+	}
+}

@@ -1,0 +1,182 @@
+package byclass
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
+)
+
+// negligible is a probability that is lost in rounding. Such a group is left out of a class's
+// sums, where its scores may have overflowed.
+const negligible = 1e-30
+
+// constants returns each group's total of the response's constants.
+func (e *evaluator) constants() []float64 {
+	if e.groupConstants == nil {
+		for j := range e.data.Groups {
+			e.groupConstants = append(e.groupConstants, rowblock.Constant(e.data, e.response, e.data.Start[j], e.data.Start[j+1]))
+		}
+	}
+	return e.groupConstants
+}
+
+// rows is the [conditional] of any response without normal effects.
+type rows struct {
+	*evaluator
+	block *block
+	// rooms holds the block's rows as each class evaluates them.
+	rooms            []core.Rows
+	view             core.Rows
+	weights, offsets []float64
+}
+
+func newRows(e *evaluator) *rows {
+	r := &rows{evaluator: e, weights: make([]float64, e.layout.rows), offsets: e.constants(), view: core.Rows{Portable: e.portable}}
+	for range e.classes {
+		r.rooms = append(r.rooms, rowblock.NewRows(e.layout.rows))
+	}
+	return r
+}
+
+// look returns the block's rows in class k, and where each group's start among the data's.
+func (r *rows) look(k int) (view *core.Rows, start []int) {
+	start = r.data.Start[r.block.first:][:r.block.groups+1]
+	rowblock.View(&r.view, r.data, start[0], start[r.block.groups]-start[0], &r.rooms[k], 0)
+	r.view.Smoothing = r.classes[k].smoothing
+	return &r.view, start
+}
+
+func (r *rows) logLiks(b *block, classes []class, logs []float64) {
+	r.block = b
+	for k := range classes {
+		view, start := r.look(k)
+		rowblock.Fixed(view.Eta, r.data, start[0], classes[k].beta)
+		r.response.Evaluate(classes[k].phi, view)
+		for j := range b.groups {
+			logs[k*b.width+j] = r.offsets[b.first+j] + numeric.Sum(view.LogDensity[start[j]-start[0]:start[j+1]-start[0]])
+		}
+	}
+}
+
+func (r *rows) add(probabilities []float64, sums []core.ClassSums) {
+	const rounding = 1e-15
+	for k := range sums {
+		view, start := r.look(k)
+		for j, probability := range probabilities[k*r.block.width:][:r.block.groups] {
+			for row := start[j]; row < start[j+1]; row++ {
+				i := row - start[0]
+				if probability < negligible {
+					r.weights[i], view.Score[i], view.Weight[i] = 0, 0, 0
+					continue
+				}
+				r.weights[i] = probability
+				sums[k].Noise += rounding * probability * math.Abs(view.LogDensity[i])
+				rowblock.AddFixed(&sums[k].Expected, numeric.Row(r.data.X, row, r.p), probability*view.Score[i], probability*view.Weight[i])
+			}
+		}
+		if r.traits.Sums > 0 {
+			r.response.Accumulate(r.classes[k].phi, view, r.weights[:len(view.Y)], sums[k].ResponseSums)
+		}
+	}
+}
+
+func (*rows) effects(_, _ int, _, _ []float64) {}
+
+// standardNormal tells the integrator that u is standard normal, which is all that it then asks of a law.
+type standardNormal struct{ core.Law }
+
+func (standardNormal) Traits() core.Traits { return core.Traits{Gaussian: true} }
+
+// integrated is the [conditional] of any response with normal effects. Its blocks are single groups.
+type integrated struct {
+	*evaluator
+	block   *block
+	offsets []float64
+	// Each class has an integrator, which keeps its nodes for the group in hand.
+	integrators []*integrator.Integrator
+	latents     []core.Latent
+	posteriors  []*integrator.Posterior
+	fixed       [][]float64
+	// The rest is scratch space.
+	scores            integrator.Scores
+	effect, explained []float64
+}
+
+func newIntegrated(e *evaluator) *integrated {
+	count, r := len(e.classes), e.r
+	in := &integrated{
+		evaluator: e, offsets: e.constants(), latents: make([]core.Latent, count), posteriors: make([]*integrator.Posterior, count),
+		scores: integrator.Scores{Rows: make([]float64, e.layout.rows), Centres: make([]float64, r), Factor: make([]float64, r*r), Sums: make([]float64, e.traits.Sums)},
+		effect: make([]float64, r), explained: make([]float64, r*e.p),
+	}
+	for k := range count {
+		in.integrators = append(in.integrators, integrator.New(standardNormal{}, e.response, r, e.accuracy, e.portable))
+		in.fixed = append(in.fixed, make([]float64, e.layout.rows))
+		in.latents[k].Reset(r)
+		in.latents[k].LogWeights[0] = -float64(r) * math.Log(2*math.Pi) / 2
+	}
+	return in
+}
+
+func (in *integrated) logLiks(b *block, classes []class, logs []float64) {
+	in.block = b
+	first, end := in.data.Start[b.first], in.data.Start[b.first+1]
+	for k := range classes {
+		group := integrator.Group{Y: in.data.Y[first:end], Fixed: in.fixed[k][:end-first], Z: in.data.Z[first*in.r : end*in.r]}
+		if in.data.Trials != nil {
+			group.Trials = in.data.Trials[first:end]
+		}
+		rowblock.Fixed(group.Fixed, in.data, first, classes[k].beta)
+		copy(in.latents[k].Factor, classes[k].root)
+		in.integrators[k].Set(&in.latents[k], classes[k].phi)
+		in.posteriors[k] = in.integrators[k].Integrate(group)
+		logs[k*b.width] = in.offsets[b.first] + in.posteriors[k].LogLik
+	}
+}
+
+// add gives β the curvature X′WX − U′U, which has the effects integrated out of the rows'
+// quadratics at the mode. U is R⁻¹L′Z′WX, where RR′ is the precision of e there.
+func (in *integrated) add(probabilities []float64, sums []core.ClassSums) {
+	p, r, first, end := in.p, in.r, in.data.Start[in.block.first], in.data.Start[in.block.first+1]
+	in.scores.Rows = in.scores.Rows[:end-first]
+	for k := range sums {
+		probability, out := probabilities[k*in.block.width], &sums[k]
+		if probability < negligible {
+			continue
+		}
+		clear(in.scores.Sums)
+		in.integrators[k].Expect(&in.scores)
+		numeric.AddScaled(out.ResponseSums, probability, in.scores.Sums)
+		addLower(out.LawScore, probability, in.scores.Factor, r)
+
+		weights, root := in.integrators[k].Curvature()
+		clear(in.explained)
+		for i, score := range in.scores.Rows {
+			x := numeric.Row(in.data.X, first+i, p)
+			rowblock.AddFixed(&out.Expected, x, probability*score, probability*weights[i])
+			clear(in.effect)
+			numeric.AddMulTVec(in.effect, weights[i], in.classes[k].root, numeric.Row(in.data.Z, first+i, r))
+			numeric.SolveLower(root, in.effect)
+			numeric.AddOuter(in.explained, 1, in.effect, x)
+		}
+		for row := range slices.Chunk(in.explained, p) {
+			numeric.AddOuter(out.FixedCurvature, -probability, row, row)
+		}
+	}
+}
+
+func (in *integrated) effects(_, k int, mean, covariance []float64) {
+	posterior := in.posteriors[k]
+	clear(mean)
+	clear(covariance)
+	for node, weight := range posterior.Weights {
+		in.integrators[k].Effect(in.effect, 0, numeric.Row(posterior.Points, node, in.r))
+		numeric.AddScaled(mean, weight, in.effect)
+		numeric.AddOuter(covariance, weight, in.effect, in.effect)
+	}
+	numeric.AddOuter(covariance, -1, mean, mean)
+}
