@@ -47,8 +47,19 @@ func (f *frame) arrange() {
 			sorter.sort(f.data.Source[f.data.Start[j]:f.data.Start[j+1]])
 		}
 	})
+	if f.data.Factor == "" {
+		partRows(f.data)
+	}
 	for u, values := range f.inputs {
 		f.inputs[u] = table.Values{Levels: values.Levels, Numbers: gather(values.Numbers, f.data.Source), Codes: gather(values.Codes, f.data.Source)}
+	}
+}
+
+// partRows makes each row a group without a label.
+func partRows(d *core.Data) {
+	d.Groups, d.Start = make([]string, len(d.Source)), make([]int, len(d.Source)+1)
+	for j := range d.Start {
+		d.Start[j] = j
 	}
 }
 

@@ -42,9 +42,13 @@ func (g *groupReader) factor(columns []string) (groups table.Values, err error) 
 	if groups, done := g.read[key]; done {
 		return groups, nil
 	}
-	if len(columns) == 1 {
+	switch len(columns) {
+	case 0:
+		// The rows are sorted as one group, and then parted.
+		groups = table.Values{Levels: []string{""}, Codes: make([]int32, g.table.Len())}
+	case 1:
 		groups, err = g.column(columns[0])
-	} else {
+	default:
 		groups, err = g.cross(columns[:len(columns)-1], columns[len(columns)-1:])
 	}
 	g.read[key] = groups

@@ -10,6 +10,7 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // Errors is the law of a data set's errors, in units of σ. One goroutine may use it at a time.
@@ -104,37 +105,65 @@ func Standardised(structure core.Structure, values []float64, columns []core.Col
 
 // Colour turns independent errors of one variance into errors of this law, in place.
 func (e *Errors) Colour(errors []float64) {
-	var own []float64
-	for rows, times := range e.All() {
-		own = own[:0]
-		for _, row := range rows {
-			own = append(own, errors[row])
-		}
-		if len(rows) > 1 {
-			e.Correlator.Colour(times, own)
-		}
-		for k, row := range rows {
-			errors[row] = own[k] * e.Scales[row]
-		}
-	}
+	e.eachSeries(errors, e.Correlator.Colour)
+	e.scale(errors, func(value, scale float64) float64 { return value * scale })
 }
 
 // Whiten is the inverse of [Errors.Colour]. It takes each column of a matrix for the errors.
 func (e *Errors) Whiten(matrix []float64) {
-	var own []float64
-	width := len(matrix) / len(e.Order)
+	e.scale(matrix, divide)
+	e.eachSeries(matrix, func(times, rows []float64) { e.Correlator.Whiten(times, rows) })
+}
+
+// Solve replaces a matrix by (DCD)⁻¹ times it.
+func (e *Errors) Solve(matrix []float64) {
+	e.scale(matrix, divide)
+	e.eachSeries(matrix, func(times, rows []float64) { e.Correlator.Differentiate(times, rows, 0) })
+	e.scale(matrix, divide)
+}
+
+// Multiply returns DCD times a matrix.
+func (e *Errors) Multiply(matrix []float64) []float64 {
+	product, width := make([]float64, len(matrix)), len(matrix)/len(e.Order)
 	for rows, times := range e.All() {
-		own = own[:0]
-		for _, row := range rows {
-			for _, value := range matrix[int(row)*width:][:width] {
-				own = append(own, value/e.Scales[row])
+		for a, row := range rows {
+			for b, other := range rows {
+				covariance := e.Scales[row] * e.Scales[other]
+				if a != b {
+					covariance *= e.Correlator.Between(times[a], times[b])
+				}
+				numeric.AddScaled(numeric.Row(product, int(row), width), covariance, matrix[int(other)*width:])
 			}
 		}
-		if len(rows) > 1 {
-			e.Correlator.Whiten(times, own)
+	}
+	return product
+}
+
+func divide(value, scale float64) float64 { return value / scale }
+
+// scale combines each entry of a matrix with its row's scale.
+func (e *Errors) scale(matrix []float64, combine func(value, scale float64) float64) {
+	width := len(matrix) / max(len(e.Scales), 1)
+	for i, value := range matrix {
+		matrix[i] = combine(value, e.Scales[i/width])
+	}
+}
+
+// eachSeries changes the rows of a matrix that belong to each series of two or more.
+func (e *Errors) eachSeries(matrix []float64, change func(times, rows []float64)) {
+	var own []float64
+	width := len(matrix) / max(len(e.Order), 1)
+	for rows, times := range e.All() {
+		if len(rows) == 1 {
+			continue
 		}
+		own = own[:0]
+		for _, row := range rows {
+			own = append(own, numeric.Row(matrix, int(row), width)...)
+		}
+		change(times, own)
 		for k, row := range rows {
-			copy(matrix[int(row)*width:][:width], own[k*width:])
+			copy(numeric.Row(matrix, int(row), width), own[k*width:])
 		}
 	}
 }

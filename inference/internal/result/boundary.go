@@ -147,7 +147,7 @@ func (b termBoundary) warn(fit *core.Fit, term core.RandomTerm) {
 // MeanSquares returns the mean of zz′ over the rows of a design with q columns.
 func MeanSquares(design []float64, q int) []float64 {
 	squares := make([]float64, q*q)
-	for z := range slices.Chunk(design, q) {
+	for z := range slices.Chunk(design, max(q, 1)) {
 		numeric.AddOuter(squares, 1/float64(len(design)/q), z, z)
 	}
 	return squares

@@ -83,7 +83,9 @@ func (s *Search) Run() (hadRival bool) {
 		from := s.Best()
 		s.gained = false
 		for term := range from.Roots {
-			s.tryTerm(from, term)
+			if len(from.Roots[term]) > 0 {
+				s.tryTerm(from, term)
+			}
 		}
 		for _, start := range slices.Concat(s.corners(from), s.otherErrors(from)) {
 			s.try(start)
@@ -237,6 +239,10 @@ func (s *Search) otherErrors(from Point) (starts []Point) {
 		from.Errors = errors
 		if s.Budget < Cheap {
 			return []Point{s.lifted(from)}
+		}
+		if len(from.Roots[0]) == 0 {
+			starts = append(starts, from)
+			continue
 		}
 		starts = append(starts, s.alike(from, s.finest), s.alike(from, 1))
 	}
