@@ -13,8 +13,12 @@ type Laws struct {
 	Reason string `json:"reason,omitempty"`
 }
 
-// Sample is the size of the seeded part of the data that a fit was made from.
+// Sample describes the data that stood in for the whole in a fit: a seeded part of them, or one of their terms.
 type Sample struct {
-	Groups int `json:"groups"`
-	Rows   int `json:"rows"`
+	// Term is the place in [Document.Terms] of the term whose law was fitted. Given says that the other
+	// terms' effects were held at their means under the normal model.
+	Term   int  `json:"term,omitempty"`
+	Given  bool `json:"given,omitempty"`
+	Groups int  `json:"groups"`
+	Rows   int  `json:"rows"`
 }

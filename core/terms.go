@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -50,6 +51,41 @@ func Outermost(terms []Term) int {
 	return slices.IndexFunc(terms, func(outer Term) bool {
 		return !slices.ContainsFunc(terms, func(inner Term) bool { return !inner.NestedIn(outer) })
 	})
+}
+
+// Thinnest returns the index of the mean's term with the fewest rows a level, where Laplace's method errs
+// most. The order of the terms does not decide a tie.
+func Thinnest(terms []Term) int {
+	thinnest := 0
+	for t, term := range terms {
+		best := terms[thinnest]
+		order := cmp.Or(len(term.Levels)-len(best.Levels), len(term.Random)-len(best.Random),
+			cmp.Compare(best.Factor, term.Factor), slices.Compare(best.Random, term.Random))
+		if term.Predictor == 0 && order > 0 {
+			thinnest = t
+		}
+	}
+	return thinnest
+}
+
+// Given returns the data with their first term alone. The others add some effects to the offsets,
+// as they would in [Data.LinearPredictor].
+func (d *Data) Given(effects [][]float64) *Data {
+	given := *d
+	given.Further, given.Predictors = nil, slices.Clone(d.Predictors)
+	offsets := []*[]float64{&given.Offset}
+	for k := range given.Predictors {
+		offsets = append(offsets, &given.Predictors[k].Offset)
+	}
+	for k, offset := range offsets {
+		own := make([]float64, len(d.Y))
+		copy(own, *offset)
+		for row := range own {
+			own[row] += d.furtherPart(row, k, effects)
+		}
+		*offset = own
+	}
+	return &given
 }
 
 // Clusters returns the independent parts of the data, each as a list of groups: the levels

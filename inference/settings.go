@@ -43,6 +43,10 @@ func (s *Saved) withOwnNodes(settings optimizers.Settings) optimizers.Settings {
 	if settings.Nodes != 0 || s.Fit != nil && s.Fit.Method.EStep == "integrator" {
 		return settings
 	}
+	if s.Fit != nil && s.Fit.Method.EStep == "laplace" {
+		settings.Nodes = 1
+		return settings
+	}
 	switch nodes := s.Document.Settings["nodes"].(type) {
 	case float64: // The document was read from JSON.
 		settings.Nodes = int(nodes)

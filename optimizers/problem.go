@@ -10,6 +10,7 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/identify"
 	"github.com/ranef-project/ranef/optimizers/internal/terms"
+	"github.com/ranef-project/ranef/optimizers/internal/terms/composed"
 	"github.com/ranef-project/ranef/optimizers/internal/terms/crossed"
 	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
@@ -20,6 +21,7 @@ type Problem struct {
 	data    *working.Data
 	checker identify.Checker
 	shared  ecm.Shared
+	starts  composed.Shared
 }
 
 // NewProblem returns the problem of a data set, or refuses data that no model can be fitted to.
@@ -85,10 +87,6 @@ func (p *Problem) bind(ctx context.Context, model core.Model, settings Settings)
 func (b *binding) newEngine(ctx context.Context, refinement int) (working.Engine, error) {
 	s, label := b.settings, b.model.Label()
 	progress := func(done int) { s.Progress(label, done, 0) }
-	if s.EStep == nil {
-		limits := crossed.Limits{Tolerance: s.Tolerance, Iterations: s.MaxIterations, Progress: progress}
-		return terms.New(b.model, terms.Options{Limits: limits, Threads: s.Threads, Portable: s.Portable})
-	}
 	options := ecm.Options{
 		EStep: s.EStep, CMStep: s.CMStep, Accelerate: !s.Plain, Limits: driver.Limits{Tolerance: s.Tolerance, Cycles: s.MaxIterations},
 		Effort: s.Effort, Brief: s.Brief, Seed: s.Seed, Nodes: s.Nodes, Refinement: refinement, Threads: s.Threads, Portable: s.Portable,
@@ -97,5 +95,33 @@ func (b *binding) newEngine(ctx context.Context, refinement int) (working.Engine
 	if s.Random {
 		options.RandomStarts = s.Starts
 	}
-	return ecm.New(ctx, b.model, options, &b.problem.shared)
+	if s.EStep != nil {
+		return ecm.New(ctx, b.model, options, &b.problem.shared)
+	}
+	limits := crossed.Limits{Tolerance: s.Tolerance, Iterations: s.MaxIterations, Progress: progress}
+	return b.newTermsEngine(ctx, composed.Options{ECM: options, Normal: terms.Options{Limits: limits, Threads: s.Threads, Portable: s.Portable}})
+}
+
+// newTermsEngine returns the engine of several terms. Where all are normal, the blocked factor is exact under a
+// normal response. Under any other it is Laplace's approximation, which serves only if it is asked for,
+// or if a more exact likelihood would be too dear.
+func (b *binding) newTermsEngine(ctx context.Context, options composed.Options) (_ working.Engine, err error) {
+	m, nodes := b.model, b.settings.Nodes
+	c := combine(m.Model, m.Traits, m.Distribution.Traits(), m.Data.Features, b.settings)
+	if c.servedByTerms() && (c.response.Gaussian || nodes == 1) {
+		return terms.New(m, options.Normal)
+	}
+	plan, worthwhile := composed.NewPlan(m, nodes > 1 || !c.servedByTerms())
+	if !worthwhile {
+		return terms.New(m, options.Normal)
+	}
+	options.ECM.CMStep, err = c.chooseCMStep(b.settings.CMStep)
+	if err != nil {
+		return nil, err
+	}
+	options.GivenFurther, err = c.firstTermAlone().chooseEStep(nil)
+	if err != nil {
+		return nil, err
+	}
+	return composed.New(ctx, m, plan, options, &b.problem.starts)
 }

@@ -6,13 +6,14 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
+	"github.com/ranef-project/ranef/optimizers/internal/terms/outside"
 )
 
 // Serve is the one judge of whether a model can be fitted. It needs no data: law is the
 // traits of the model's family, from [core.Model.Law], and features are those that the data
 // will have. It returns the settings with the strategies that will be used, or a refusal
-// ([core.ErrRefused]) that gives the way out. Normal effects on several terms have an engine
-// of their own, and get no strategies.
+// ([core.ErrRefused]) that gives the way out. Several terms that are not whitened away get
+// no E-step, since their engines have their own.
 func Serve(model core.Model, law core.Traits, features core.Features, settings Settings) (Settings, error) {
 	if model.Candidates() != nil {
 		return settings, serveAverage(model, features, settings)
@@ -21,22 +22,19 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 	if err != nil {
 		return settings, err
 	}
-	// The Cholesky factor of a law in the user's units is not the one that an E-step needs.
-	law.Gaussian = law.Gaussian && law.UsesBasis
-	features |= model.Structure.Features()
-	c := combination{model: model, law: law, response: response.Traits(), features: features, settings: settings.WithDefaults()}
-	if c.response.Predictors > 0 {
-		c.features |= core.PairedRows
-	}
+	c := combine(model, law, response.Traits(), features, settings)
 	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
 		return settings, core.Refuse("%s has no restricted likelihood, and a full one cannot be compared with that: "+
 			"remove reml, or fit only the family normal with the response normal", c)
 	}
-	if law.SharedScale && (model.Structure.Known() || features&severalTerms != 0) {
+	if law.SharedScale && (model.Structure.Known() || c.features&severalTerms != 0) {
 		return settings, core.Refuse("%s is not supported: the family scales the errors with its effects, and states no density of the effects alone. Use another family", c)
 	}
 	if settings.EStep == nil && c.servedByTerms() {
 		return settings, c.checkTermsSettings()
+	}
+	if c.isComposed() {
+		return c.serveComposed(settings)
 	}
 	settings.EStep, err = c.chooseEStep(settings.EStep)
 	if err != nil {
@@ -53,6 +51,16 @@ type combination struct {
 	response core.ResponseTraits
 	features core.Features
 	settings Settings
+}
+
+func combine(model core.Model, law core.Traits, response core.ResponseTraits, features core.Features, settings Settings) combination {
+	// The Cholesky factor of a law in the user's units is not the one that an E-step needs.
+	law.Gaussian = law.Gaussian && law.UsesBasis
+	features |= model.Structure.Features()
+	if response.Predictors > 0 {
+		features |= core.PairedRows
+	}
+	return combination{model: model, law: law, response: response, features: features, settings: settings.WithDefaults()}
 }
 
 // String names the combination for a message.
@@ -82,10 +90,10 @@ func whitens(response core.ResponseTraits, features core.Features) bool {
 	return response.Gaussian && features != 0 && whitened.Has(features)
 }
 
-// servedByTerms says whether the engine for several normal terms can fit the combination.
+// servedByTerms says whether the combination has several normal terms, which the blocked factor can take.
 // Laplace's approximation needs a log density without a corner, or the cliff that a large skew gives it.
 func (c combination) servedByTerms() bool {
-	reads := severalTerms
+	reads := severalTerms | core.PairedRows
 	if c.response.Gaussian {
 		reads |= core.RowWeights
 	}
@@ -95,15 +103,35 @@ func (c combination) servedByTerms() bool {
 	return c.features&severalTerms != 0 && reads.Has(c.features) && c.law.Gaussian && !c.response.Kinked && !c.response.Skewed
 }
 
-// checkTermsSettings refuses the settings that the engine for several terms cannot follow.
+// checkTermsSettings refuses the settings that several normal terms cannot follow.
 func (c combination) checkTermsSettings() error {
 	if c.settings.CMStep != nil {
 		return core.Refuse("the CM-step %s cannot fit %s: use auto", c.settings.CMStep.Info().Name, c)
 	}
-	if c.settings.Nodes > 1 && !c.response.Gaussian {
-		return core.Refuse("several random terms are integrated by Laplace's approximation, which has one node, not %d: leave out nodes, or keep one random term", c.settings.Nodes)
-	}
 	return nil
+}
+
+// isComposed says whether the combination has further terms that are not whitened away, and that
+// the first term's law can be integrated beside.
+func (c combination) isComposed() bool {
+	reads := severalTerms | core.PairedRows
+	return c.features&severalTerms != 0 && !whitens(c.response, c.features) && reads.Has(c.features) && outside.EStep{}.Supports(c.law, c.response)
+}
+
+// serveComposed chooses the CM-step of such a combination. Its E-step is the engine's own.
+func (c combination) serveComposed(settings Settings) (_ Settings, err error) {
+	if settings.EStep != nil {
+		return settings, core.Refuse("the E-step %s cannot fit %s: use auto", settings.EStep.Info().Name, c)
+	}
+	settings.CMStep, err = c.chooseCMStep(settings.CMStep)
+	return settings, err
+}
+
+// firstTermAlone returns the combination without its further terms.
+func (c combination) firstTermAlone() combination {
+	c.features &^= severalTerms
+	c.settings.Nodes = 0
+	return c
 }
 
 // servedBy says whether an E-step can fit the combination. It must opt into each feature.
@@ -154,24 +182,8 @@ func (c combination) wayOut() string {
 	if !c.response.Gaussian && (structure != 0 || c.features.Has(core.RowWeights)) {
 		return "weights, variance and correlation describe normal errors. Use the response normal, or leave them out"
 	}
-	withNormal := c
-	withNormal.law.Gaussian = true
-	if structure != 0 && c.features.Has(core.CrossedTerms) && !withNormal.servedByTerms() {
-		return "every further factor must lie within the first, whose law is the family: write the outermost factor first. Crossed factors take only weights and known variances"
-	}
-	if withNormal.servedByTerms() && c.features.Has(core.CrossedTerms) {
-		return "use the family normal, or write the outermost factor first, or put each factor that is crossed with the first among the fixed terms"
-	}
-	if withNormal.servedByTerms() {
-		return "use the family normal, or keep one random term"
-	}
-	smooth := withNormal
-	smooth.response.Kinked = false
-	if c.law.Gaussian && smooth.servedByTerms() {
-		return "several terms need Laplace's approximation, which fails for a density with a corner. Use the response t, or keep one random term"
-	}
-	if c.features&severalTerms != 0 && (c.response.Skewed || c.response.Predictors > 0) {
-		return "this response takes one random term: keep one, and put any other factor among the fixed terms"
+	if c.features&severalTerms != 0 && c.response.Kinked {
+		return "further terms are integrated by the curvature of the rows' log density, and this one has a corner. Use the response t, or keep one random term"
 	}
 	plain := c
 	plain.features &= core.PairedRows

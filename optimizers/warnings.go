@@ -31,7 +31,10 @@ func (s *Solution) endWarnings() (warnings []string) {
 func (s *Solution) searchWarnings() (warnings []string) {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	settings := s.binding.settings
-	if settings.EStep == nil && (settings.Random || settings.Plain || settings.Effort > 1) {
+	if settings.EStep == nil && settings.Nodes > 0 && (s.Approximated != nil || s.Method.EStep == "nested") {
+		warn("The number of nodes has no effect here, since the integrator places its own. With the family normal, 1 asks for Laplace's approximation, and any other for this likelihood.")
+	}
+	if settings.EStep == nil && s.traits.Gaussian && (settings.Random || settings.Plain || settings.Effort > 1) {
 		warn("The keys search, effort and accelerate have no effect on normal effects with several random terms, which climb by Newton steps from starts of their own.")
 	}
 	// In working coordinates, a map that keeps the effects to the data's scale has entries near one.

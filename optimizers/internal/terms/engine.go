@@ -31,7 +31,7 @@ type Options struct {
 type Engine struct {
 	model  *working.Model
 	limits crossed.Limits
-	// terms lists the random terms as the user gave them, and crossed is the model as that package takes it.
+	// terms lists the random terms of the working rows, and crossed is the model as that package takes it.
 	terms   []core.Term
 	crossed crossed.Model
 	// exact says that the response is normal. The roots are then relative to σ.
@@ -44,10 +44,10 @@ type Engine struct {
 
 // New returns the engine of a model.
 func New(m *working.Model, options Options) (*Engine, error) {
-	e := &Engine{model: m, limits: options.Limits, terms: m.Data.Terms(), exact: m.Distribution.Traits().Gaussian, meanWeight: 1}
+	e := &Engine{model: m, limits: options.Limits, terms: m.Rows.Terms(), exact: m.Distribution.Traits().Gaussian, meanWeight: 1}
 	var terms []blocked.Term
-	for t, term := range e.terms {
-		terms = append(terms, blocked.Term{Width: len(term.Random), Levels: len(term.Levels), Level: term.Level, Z: m.Terms[t].Data.Z})
+	for _, term := range e.terms {
+		terms = append(terms, blocked.Term{Width: len(term.Random), Levels: len(term.Levels), Level: term.Level, Z: term.Z})
 	}
 	e.crossed = crossed.Model{
 		Layout: blocked.NewLayout(terms), Y: m.Rows.Y, Trials: m.Rows.Trials, Offset: m.Rows.Offset, X: m.Rows.X, Fixed: len(m.Rows.Fixed),

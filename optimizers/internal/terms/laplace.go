@@ -67,7 +67,7 @@ func (e *Engine) thinBinaryFactor() string {
 	if !e.model.Distribution.Traits().Binomial || data.Trials != nil && slices.Max(data.Trials) > 1 {
 		return ""
 	}
-	for _, term := range e.terms {
+	for _, term := range data.Terms() {
 		if len(data.Y) < fewestRows*len(term.Levels) {
 			return term.Factor
 		}

@@ -55,7 +55,7 @@ func (*likelihood) LogGradient([]float64) ([]float64, error) { return nil, nil }
 
 func (l *likelihood) Joint(ctx context.Context) (*core.Joint, error) {
 	if l.exact {
-		return core.NewJoint(l.terms, l.precisions), nil
+		return core.NewJoint(l.model.Data.Terms(), l.precisions), nil
 	}
 	l.lock.Lock()
 	weights, shifts := l.evaluator.Curvature(ctx, l.at)
@@ -63,10 +63,7 @@ func (l *likelihood) Joint(ctx context.Context) (*core.Joint, error) {
 	if ctx.Err() != nil || weights == nil {
 		return nil, cmp.Or(context.Cause(ctx), crossed.ErrNoModes)
 	}
-	for i := range weights {
-		weights[i] /= l.model.Frame.Scale * l.model.Frame.Scale
-	}
-	joint := core.NewJoint(l.terms, weights)
+	joint := l.model.Joint(weights)
 	for t, shift := range shifts {
 		l.model.Terms[t].UserEffects(shift, nil)
 		joint.Terms[t].Shift = shift

@@ -25,8 +25,8 @@ type scaling struct {
 	link     core.LinkFunction
 }
 
-// coordinatesFor returns the frames of a response, and the response in their units.
-func (d *Data) coordinatesFor(ctx context.Context, name string, response core.Distribution) ([]*frame.Frame, core.Distribution, error) {
+// coordinatesFor returns those of a response, and the response in their units.
+func (d *Data) coordinatesFor(ctx context.Context, name string, response core.Distribution) (coordinates, core.Distribution, error) {
 	traits := response.Traits()
 	key := scaling{location: traits.Location}
 	if traits.Dimensional {
@@ -45,7 +45,7 @@ func (d *Data) coordinatesFor(ctx context.Context, name string, response core.Di
 	if traits.Dimensional || traits.Censored {
 		response = compound.InUnits(response, c.units)
 	}
-	return c.frames, response, err
+	return c, response, err
 }
 
 // dimensionalCoordinates measures the mean's predictor from the least-squares fit to the linearised rows, in

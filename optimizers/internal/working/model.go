@@ -30,15 +30,18 @@ type Model struct {
 	Errors *whiten.Model
 	// Rows is the working data as the rows of [core.Data.Pairs], before any whitening.
 	Rows *core.Data
+	// unit is that of the working mean's predictor.
+	unit float64
 }
 
 // Bind puts a model, which has the given response, into working coordinates.
 func (d *Data) Bind(ctx context.Context, model core.Model, response core.Distribution, whitened bool) (*Model, error) {
-	frames, response, err := d.coordinatesFor(ctx, model.Response.Info().Name, response)
+	c, response, err := d.coordinatesFor(ctx, model.Response.Info().Name, response)
 	if err != nil {
 		return nil, err
 	}
-	m := &Model{Model: model, Data: d, Frame: frames[0], Terms: frames, Distribution: response, Rows: frames[0].Data}
+	frames := c.frames
+	m := &Model{Model: model, Data: d, Frame: frames[0], Terms: frames, Distribution: response, Rows: frames[0].Data, unit: frames[0].Scale * c.units.Predictor}
 	law, err := m.NewLaw(model.Masses)
 	if err != nil {
 		return nil, err
@@ -82,4 +85,16 @@ func (m *Model) FreeParameters(law core.Traits) int {
 		count += q * (q + 1) / 2
 	}
 	return count
+}
+
+// Joint returns what the rows say of all the effects, in the user's units, given the working rows' curvatures.
+// A row with several predictors counts as its own curvature in each.
+func (m *Model) Joint(curvatures []float64) *core.Joint {
+	traits := m.Distribution.Traits()
+	for i := range curvatures {
+		if traits.Nominal || i%traits.Width() == 0 {
+			curvatures[i] /= m.unit * m.unit
+		}
+	}
+	return core.NewJoint(m.Data.Pairs().Terms(), curvatures)
 }

@@ -20,6 +20,54 @@ func Move(moved, eta []float64, predictor, width int, step float64) {
 	}
 }
 
+// pair returns the predictors whose difference a row's dth η is. That of one predictor alone has l = −1.
+func pair(d, predictors int) (k, l int) {
+	if d < predictors {
+		return d, -1
+	}
+	for k, l = 1, d-predictors; l >= k; k++ {
+		l -= k
+	}
+	return k, l
+}
+
+// MoveAlong is [Move] in the direction of a row's dth η: one predictor, or two against each other.
+func MoveAlong(moved, eta []float64, d, predictors int, step float64) {
+	k, l := pair(d, predictors)
+	width := predictors * (predictors + 1) / 2
+	Move(moved, eta, k, width, step)
+	if l >= 0 {
+		Move(moved, moved, l, width, -step)
+	}
+}
+
+// TraceShares writes, on all of a row's η, the multiple of the second derivative along direction d in
+// tr(VH), for any Hessian H. V is given as in [AddTraces]. It splits as a curvature does in [core.Data.Pairs].
+func TraceShares(shares, variances []float64, d, predictors int) {
+	width := predictors * (predictors + 1) / 2
+	k, l := pair(d, predictors)
+	for first := 0; first < len(variances); first += width {
+		own := variances[first:]
+		covariance := func(a, b int) float64 {
+			if a == b {
+				return own[a]
+			}
+			a, b = max(a, b), min(a, b)
+			return (own[a] + own[b] - own[predictors+a*(a-1)/2+b]) / 2
+		}
+		share := 0.0
+		if l >= 0 {
+			share = -covariance(k, l)
+		}
+		for other := 0; l < 0 && other < predictors; other++ {
+			share += covariance(k, other)
+		}
+		for i := range width {
+			shares[first+i] = share
+		}
+	}
+}
+
 // AddTraces adds scale·tr(VW) to the entry of one predictor of each row. V is the covariance of the row's
 // predictors, given as the variance of each of its rows' η, and W a curvature, given as their weights.
 // With the change in the curvature along that predictor for W, this is the slope of a log determinant.
@@ -93,10 +141,4 @@ func (c *Curver) addColumn(column int, scale float64) {
 			c.matrices[(i*size+k)*size+column] += scale * c.probe.Score[i*width+k]
 		}
 	}
-}
-
-// Curvature is [Curver.Curvature] at some η, for the rows of a probe.
-func Curvature(curvature, eta []float64, response core.Distribution, phi []float64, probe *core.Rows, step float64) {
-	copy(probe.Eta, eta)
-	NewCurver(response, step).Curvature(curvature, phi, probe)
 }

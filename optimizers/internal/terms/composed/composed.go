@@ -188,7 +188,7 @@ func (e *Engine) conclude(found *working.Optimum, err error) (*working.Optimum, 
 	}
 	if !isExact {
 		o.Approximated = e.approximated()
-		o.Laplace = !e.model.Distribution.Traits().Gaussian && e.Law != Thinnest(e.model.Data.Terms())
+		o.Laplace = !e.model.Distribution.Traits().Gaussian && e.Law != core.Thinnest(e.model.Data.Terms())
 	}
 	return &o, err
 }

@@ -122,10 +122,7 @@ func (l *likelihood) Joint(context.Context) (*core.Joint, error) {
 		}
 	}
 	m.Distribution.Evaluate(l.point.Phi, &rows)
-	for i := range rows.Weight {
-		rows.Weight[i] /= m.Frame.Scale * m.Frame.Scale
-	}
-	return core.NewJoint(m.Data.Terms(), rows.Weight), nil
+	return m.Joint(rows.Weight), nil
 }
 
 func (l *likelihood) SideBySide(threads int) int {

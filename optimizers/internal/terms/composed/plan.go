@@ -1,7 +1,6 @@
 package composed
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -28,19 +27,6 @@ const (
 	mostInside = 2
 )
 
-// Thinnest returns the term with the fewest rows a level, where Laplace's method errs most.
-// The order of the terms does not decide a tie.
-func Thinnest(terms []core.Term) int {
-	thinnest := 0
-	for t, term := range terms {
-		best := terms[thinnest]
-		if cmp.Or(len(term.Levels)-len(best.Levels), len(term.Random)-len(best.Random), cmp.Compare(best.Factor, term.Factor), slices.Compare(best.Random, term.Random)) > 0 {
-			thinnest = t
-		}
-	}
-	return thinnest
-}
-
 // NewPlan returns the plan of a model. With the normal law, it says whether that is worth its
 // work, since Laplace's method could serve all the terms. insists overrules that.
 func NewPlan(m *working.Model, insists bool) (plan Plan, worthwhile bool) {
@@ -52,15 +38,15 @@ func NewPlan(m *working.Model, insists bool) (plan Plan, worthwhile bool) {
 		smallBlock = 500
 	)
 	terms := m.Data.Terms()
-	if !m.Traits.Gaussian {
-		return planAround(m, terms, 0, true), true
+	if plan = planAround(m, terms, 0, true); !m.Traits.Gaussian {
+		return plan, true
 	}
 	if outermost := core.Outermost(terms); outermost >= 0 {
 		if plan = planAround(m, terms, outermost, true); plan.Nested && (insists || plan.work <= mostNestedWork) {
 			return plan, true
 		}
 	}
-	plan = planAround(m, terms, Thinnest(terms), false)
+	plan = planAround(m, terms, core.Thinnest(terms), false)
 	law := terms[plan.Law]
 	// The blocked factor keeps a whole hierarchy out of its dense block, and this plan only one term.
 	columns, _ := outside.DenseSize(m.Data.LedBy(plan.Law))

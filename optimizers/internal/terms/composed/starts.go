@@ -117,18 +117,14 @@ func (e *Engine) fitNormal(ctx context.Context) (*normalFit, error) {
 
 // givenFurther returns the rows with one term, where the others have some effects.
 func (e *Engine) givenFurther(effects [][]float64) *core.Data {
-	all, given := e.model.Rows, *e.model.Rows
-	given.Further, given.Offset = nil, make([]float64, len(all.Y))
-	for i := range given.Offset {
-		given.Offset[i] = all.LinearPredictor(i, nil, nil, effects...)
-	}
+	given := e.model.Rows.Given(effects)
 	if e.model.Distribution.Traits().Location {
 		// Working data under a location response have no offset.
-		given.Y = slices.Clone(all.Y)
+		given.Y = slices.Clone(given.Y)
 		numeric.AddScaled(given.Y, -1, given.Offset)
 		given.Offset = nil
 	}
-	return &given
+	return given
 }
 
 // engineGiven returns the engine of the model on rows from [Engine.givenFurther].

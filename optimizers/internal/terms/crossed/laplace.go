@@ -33,8 +33,9 @@ type laplace struct {
 	rows, trial *core.Rows
 	// observed holds the weights in A.
 	observed []float64
-	// Scratch for differences: the rows on either side of a point, and those of observe.
-	above, below, probe *core.Rows
+	// Scratch for differences: the rows on either side of a point.
+	above, below *core.Rows
+	curver       *rowblock.Curver
 	// etaVariances and logRootSlopes are the h and c of [laplace.slope].
 	etaVariances, logRootSlopes []float64
 	// Scratch for a Newton step, in u and in η.
@@ -58,10 +59,7 @@ func newLaplace(w *workspace) *laplace {
 	l := &laplace{
 		workspace: w, held: rows(), rows: rows(), trial: rows(), above: rows(), below: rows(),
 		base: vector(), observed: vector(), etaVariances: vector(), logRootSlopes: vector(),
-		change: vector(), step: make([]float64, w.Layout.Size),
-	}
-	if !w.traits.LogConcave {
-		l.probe = rows()
+		curver: rowblock.NewCurver(w.Response, secondStep), change: vector(), step: make([]float64, w.Layout.Size),
 	}
 	for i, y := range w.Y {
 		trials := l.trialsAt(i)
@@ -181,14 +179,12 @@ func (l *laplace) observe(dst, phi []float64, rows *core.Rows) {
 		copy(dst, rows.Weight)
 		return
 	}
-	rowblock.Curvature(dst, rows.Eta, l.Response, phi, l.probe, secondStep)
+	l.curver.Curvature(dst, phi, rows)
 }
 
-// evaluateNear evaluates rows at the modes' η plus a shift, with the weights of observe.
-func (l *laplace) evaluateNear(rows *core.Rows, phi []float64, shift float64) {
-	for i, eta := range l.rows.Eta {
-		rows.Eta[i] = eta + shift
-	}
+// evaluateNear evaluates rows at the modes' η with one predictor shifted, with the weights of observe.
+func (l *laplace) evaluateNear(rows *core.Rows, phi []float64, predictor int, shift float64) {
+	rowblock.Move(rows.Eta, l.rows.Eta, predictor, l.traits.Width(), shift)
 	l.Response.Evaluate(phi, rows)
 	l.observe(rows.Weight, phi, rows)
 }
@@ -207,10 +203,12 @@ func (l *laplace) findSkew(ctx context.Context) {
 	l.invert(ctx)
 	l.system.RowVariances(l.etaVariances)
 	step := firstStep * l.unit()
-	l.evaluateNear(l.above, l.phi, step)
-	l.evaluateNear(l.below, l.phi, -step)
-	for i, variance := range l.etaVariances {
-		l.logRootSlopes[i] = -variance * (l.above.Weight[i] - l.below.Weight[i]) / (4 * step)
+	clear(l.logRootSlopes)
+	for k := range max(l.traits.Predictors, 1) {
+		l.evaluateNear(l.above, l.phi, k, step)
+		l.evaluateNear(l.below, l.phi, k, -step)
+		numeric.AddScaled(l.above.Weight, -1, l.below.Weight)
+		rowblock.AddTraces(l.logRootSlopes, -1/(4*step), l.etaVariances, l.above.Weight, k, l.traits.Width())
 	}
 	l.Layout.MulZT(l.step, l.logRootSlopes)
 	l.system.Effects(l.step, l.step)
@@ -239,8 +237,8 @@ func (l *laplace) slope(ctx context.Context) *slope {
 	numeric.AddScaled(free, 1, extraFixed)
 	for k := range l.phi {
 		above, below := l.above, l.below
-		l.evaluateNear(above, l.movedPhi(firstStep, k), 0)
-		l.evaluateNear(below, l.movedPhi(-firstStep, k), 0)
+		l.evaluateNear(above, l.movedPhi(firstStep, k), 0, 0)
+		l.evaluateNear(below, l.movedPhi(-firstStep, k), 0, 0)
 		sum := 0.0
 		for i := range count {
 			sum += above.LogDensity[i] - below.LogDensity[i]

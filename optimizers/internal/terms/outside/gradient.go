@@ -1,6 +1,7 @@
 package outside
 
 import (
+	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -26,8 +27,8 @@ type derivatives struct {
 	multiples, variances []float64
 	// rowSlopes holds the slope in the η of each row at each node, and effectSlopes that in each node's effects.
 	rowSlopes, effectSlopes []float64
-	// images has a row −S·V′(s − E[s]) for each node, and signed the weights of a difference.
-	images, signed []float64
+	// images has a row −S·V′(s − E[s]) for each node. The next three serve the differences.
+	images, seconds, total, signed []float64
 	// lawScore is the gradient in a continuous law's free coordinates.
 	lawScore []float64
 }
@@ -44,7 +45,6 @@ func (e *Evaluator) differentiate() (correction float64) {
 	e.law.differentiate(e.state.Theta)
 	e.invert()
 	e.visitGroups(func(w *worker, part *core.Expected) {
-		w.evaluateAround()
 		w.findCurvatures()
 		w.tiltByVolume()
 		w.addSlopes(1, part)
@@ -56,9 +56,6 @@ func (e *Evaluator) differentiate() (correction float64) {
 	numeric.AddScaled(push, -1, e.modes)
 	e.solve(e.shift, push)
 	e.visitGroups(func(w *worker, part *core.Expected) {
-		if !e.traits.LogConcave || e.traits.Sums > 0 {
-			w.evaluateAround()
-		}
 		w.findCurvatures()
 		w.tiltByShift()
 		w.addSlopes(0, part)
@@ -115,46 +112,93 @@ func (w *worker) tiltByShift() {
 
 // addSlopes adds the gradient of a part, and of that multiple of the group's own log-likelihood.
 func (w *worker) addSlopes(own float64, part *core.Expected) {
-	q, count, step := len(w.byEffect), len(w.posterior), w.step()
+	q, count := len(w.byEffect), len(w.posterior)
 	mean := numeric.Dot(w.posterior, w.tilts)
-	w.weights, w.rowSlopes, w.effectSlopes = sized(w.weights, count), sized(w.rowSlopes, w.n), zeros(w.effectSlopes, count*q)
+	w.weights, w.rowSlopes = sized(w.weights, count), sized(w.rowSlopes, count*w.n)
 	for k, probability := range w.posterior {
-		w.weights[k] = probability * (own + w.tilts[k] - mean)
-		scores, multiples, curvatures := w.of(w.at.Score, k), w.of(w.multiples, k), w.of(w.curvatures, k)
-		for i, score := range scores {
-			w.rowSlopes[i] = w.weights[k]*score - probability*multiples[i]*curvatures[i]
+		weight := probability * (own + w.tilts[k] - mean)
+		slopes, multiples, curvatures := w.of(w.rowSlopes, k), w.of(w.multiples, k), w.of(w.curvatures, k)
+		for i, score := range w.of(w.at.Score, k) {
+			slopes[i] = weight*score - probability*multiples[i]*curvatures[i]
 		}
-		for i, variance := range w.variances {
-			secondDifference := w.above.Score[k*w.n+i] - 2*scores[i] + w.below.Score[k*w.n+i]
-			w.rowSlopes[i] += probability * variance * secondDifference / (2 * step * step)
+		w.weights[k] = weight
+	}
+	if sums := w.extended.OwnSums(part.ResponseSums); len(sums) > 0 || len(w.variances) > 0 {
+		w.addDifferences(sums)
+	}
+	w.effectSlopes = zeros(w.effectSlopes, count*q)
+	for k := range count {
+		slopes := w.of(w.rowSlopes, k)
+		numeric.AddScaled(w.gradients[w.first:][:w.n], 1, slopes)
+		for u := range q {
+			w.effectSlopes[k*q+u] = numeric.Dot(slopes, w.z[u*w.n:])
 		}
-		numeric.AddScaled(w.gradients[w.first:][:w.n], 1, w.rowSlopes)
-		numeric.AddMulTVec(numeric.Row(w.effectSlopes, k, q), 1, w.data.Z[w.first*q:], w.rowSlopes)
 	}
 	w.law.addSlopes(w, part)
-	if w.traits.Sums > 0 {
-		w.accumulate(w.extended.OwnSums(part.ResponseSums))
+}
+
+// addDifferences adds what needs a row's higher derivatives. If ψ(η) is the row's gradient, in η or
+// in the response's parameters, dt is r′∇ψ + ½ tr(M∇²ψ). Central differences along some directions give
+// that as a sum of ψ with signed weights, in which the response's sums are linear. The slopes
+// in η have their first term already.
+func (w *worker) addDifferences(sums []float64) {
+	step, width, predictors := etaStep, w.traits.Width(), max(w.traits.Predictors, 1)
+	if w.traits.Location {
+		step *= math.Exp(w.phi[0] / 2)
+	}
+	directions := width
+	if len(w.variances) == 0 {
+		directions = predictors
+	}
+	w.near.Y, w.near.Trials = w.at.Y, w.at.Trials
+	w.resize(&w.near, len(w.at.Y))
+	// seconds holds each row's multiple of a second difference, and total their sum over the directions.
+	w.seconds, w.total = zeros(w.seconds, w.n), zeros(w.total, w.n)
+	for d := range directions {
+		if len(w.variances) > 0 {
+			rowblock.TraceShares(w.seconds, w.variances, d, predictors)
+			numeric.Scale(w.seconds, 1/(2*step*step))
+		}
+		numeric.AddScaled(w.total, -2, w.seconds)
+		for _, change := range [...]float64{step, -step} {
+			rowblock.MoveAlong(w.near.Eta, w.at.Eta, d, predictors, change)
+			w.response.Evaluate(w.phi, &w.near)
+			w.clearNegligible(w.near.Score)
+			w.addScores(&w.near, w.seconds)
+			if len(sums) == 0 {
+				continue
+			}
+			w.sign(w.seconds)
+			for i := 0; d < predictors && i < len(w.signed); i++ {
+				w.signed[i] += w.posterior[i/w.n] * w.multiples[i-i%width+d] / (2 * change)
+			}
+			w.response.Accumulate(w.phi, &w.near, w.signed, sums)
+		}
+	}
+	w.addScores(&w.at, w.total)
+	if len(sums) > 0 {
+		w.sign(w.total)
+		for i := range w.signed {
+			w.signed[i] += w.weights[i/w.n]
+		}
+		w.response.Accumulate(w.phi, &w.at, w.signed, sums)
 	}
 }
 
-// accumulate adds the response's sums. If ψ(η) is a row's gradient in the response's parameters, dt
-// is rψ′ + ½ mψ″. The sums are linear in the rows' weights, so signed weights take those differences.
-func (w *worker) accumulate(sums []float64) {
-	step := w.step()
-	w.signed = sized(w.signed, len(w.at.Y))
-	for _, side := range [...]struct {
-		rows                 *core.Rows
-		plain, first, second float64
-	}{{&w.above, 0, 1, 1}, {&w.at, 1, 0, -2}, {&w.below, 0, -1, 1}} {
-		for k, probability := range w.posterior {
-			signed := w.of(w.signed, k)
-			for i, multiple := range w.of(w.multiples, k) {
-				signed[i] = side.plain*w.weights[k] + probability*side.first*multiple/(2*step)
-			}
-			numeric.AddScaled(signed[:len(w.variances)], probability*side.second/(2*step*step), w.variances)
+// addScores adds to rowSlopes some rows' scores, each times its node's probability and its row's multiple.
+func (w *worker) addScores(rows *core.Rows, multiples []float64) {
+	for k, probability := range w.posterior {
+		slopes, scores := w.of(w.rowSlopes, k), w.of(rows.Score, k)
+		for i, multiple := range multiples {
+			slopes[i] += probability * multiple * scores[i]
 		}
-		w.response.Accumulate(w.phi, side.rows, w.signed, sums)
 	}
+}
+
+// sign sets signed to each node's probability times each row's multiple.
+func (w *worker) sign(multiples []float64) {
+	w.signed = zeros(w.signed, len(w.at.Y))
+	numeric.AddOuter(w.signed, 1, w.posterior, multiples)
 }
 
 // addRootGradients adds each level's gradient in its term's root. With Z for the level's columns

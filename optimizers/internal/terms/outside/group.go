@@ -1,21 +1,20 @@
 package outside
 
 import (
-	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
 const (
 	// etaStep is the change in η, in a row's unit, for the central differences that stand in for
 	// a response's higher derivatives.
 	etaStep = 1.0 / 1024
-	// negligible is the posterior probability below which a node is lost in rounding. Its rows
-	// may have overflowed, so they are cleared.
+	// negligible is the posterior probability below which a node is lost in rounding.
 	negligible = 1e-18
 )
 
@@ -28,11 +27,12 @@ type worker struct {
 	slopes     *integrator.Slopes
 
 	group, first, n int
-	// base is each row's η without the first term.
-	base  []float64
-	nodes *nodes
-	// at holds the rows, node after node. above and below have them one step of η away.
-	at, above, below core.Rows
+	// base is each row's η without the first term, and z holds the columns of its Z.
+	base, z []float64
+	nodes   *nodes
+	// at holds the rows, node after node. near has them one step of η away.
+	at, near core.Rows
+	curver   *rowblock.Curver
 	// logs holds the rows' log density at each node, and posterior the node's probability.
 	logs, posterior []float64
 	logLik          float64
@@ -48,7 +48,7 @@ type worker struct {
 
 func newWorker(e *Evaluator, law core.Law) *worker {
 	q := len(e.data.Random)
-	w := &worker{Evaluator: e, algebra: dense.New(1, e.setup.Portable), byEffect: make([]float64, q)}
+	w := &worker{Evaluator: e, algebra: dense.New(1, e.setup.Portable), curver: rowblock.NewCurver(e.response, etaStep/8), byEffect: make([]float64, q)}
 	e.law.equip(w, law)
 	return w
 }
@@ -72,16 +72,21 @@ func (w *worker) load(j int) {
 	w.base = sized(w.base, w.n)
 	w.expand(w.base, w.gather(w.modes))
 	numeric.AddScaled(w.base, 1, w.fixed[w.first:])
+	q := len(w.byEffect)
+	w.z = sized(w.z, q*w.n)
+	for at, z := range w.data.Z[w.first*q:][:w.n*q] {
+		w.z[at%q*w.n+at/q] = z
+	}
 	w.law.condition(w)
 
 	w.meanScores = zeros(w.meanScores, w.n)
 	for k, probability := range w.posterior {
 		if probability < negligible {
 			w.posterior[k] = 0
-			clear(w.of(w.at.Score, k))
-			clear(w.of(w.at.Weight, k))
 		}
 	}
+	w.clearNegligible(w.at.Score)
+	w.clearNegligible(w.at.Weight)
 	numeric.AddMulTVec(w.meanScores, 1, w.at.Score, w.posterior)
 }
 
@@ -89,9 +94,8 @@ func (w *worker) load(j int) {
 func (w *worker) evaluateAt(effects []float64) {
 	data, q, rows := w.data, len(w.byEffect), &w.at
 	count := len(effects) / q
-	size, z := count*w.n, data.Z[w.first*q:][:w.n*q]
 	rows.Y, rows.Trials = rows.Y[:0], rows.Trials[:0]
-	w.resize(rows, size)
+	w.resize(rows, count*w.n)
 	for k := range count {
 		rows.Y = append(rows.Y, data.Y[w.first:][:w.n]...)
 		if data.Trials != nil {
@@ -100,9 +104,7 @@ func (w *worker) evaluateAt(effects []float64) {
 		eta := w.of(rows.Eta, k)
 		copy(eta, w.base)
 		for u, effect := range numeric.Row(effects, k, q) {
-			for i := range eta {
-				eta[i] += effect * z[i*q+u]
-			}
+			numeric.AddScaled(eta, effect, w.z[u*w.n:])
 		}
 	}
 	w.response.Evaluate(w.phi, rows)
@@ -125,48 +127,24 @@ func (w *worker) weighNodes(at *nodes) {
 	w.logLik = numeric.Softmax(w.posterior)
 }
 
-// step returns the change in η for a difference.
-func (e *Evaluator) step() float64 {
-	if e.traits.Location {
-		return etaStep * math.Exp(e.phi[0]/2)
-	}
-	return etaStep
-}
-
-// evaluateAround fills above and below.
-func (w *worker) evaluateAround() {
-	for _, side := range [...]struct {
-		rows  *core.Rows
-		shift float64
-	}{{&w.above, w.step()}, {&w.below, -w.step()}} {
-		rows := side.rows
-		rows.Y, rows.Trials = w.at.Y, w.at.Trials
-		w.resize(rows, len(w.at.Y))
-		for i, eta := range w.at.Eta {
-			rows.Eta[i] = eta + side.shift
-		}
-		w.response.Evaluate(w.phi, rows)
-		for k, probability := range w.posterior {
-			if probability == 0 {
-				clear(w.of(rows.Score, k))
-				clear(w.of(rows.Weight, k))
-			}
-		}
-	}
-}
-
-// findCurvatures sets curvatures and meanCurvatures. Unless the response is log-concave,
-// above and below must have been evaluated.
+// findCurvatures sets curvatures and meanCurvatures.
 func (w *worker) findCurvatures() {
 	w.curvatures = append(w.curvatures[:0], w.at.Weight...)
 	if !w.traits.LogConcave {
-		span := 2 * w.step()
-		for i := range w.curvatures {
-			w.curvatures[i] = (w.below.Score[i] - w.above.Score[i]) / span
-		}
+		w.curver.Curvature(w.curvatures, w.phi, &w.at)
+		w.clearNegligible(w.curvatures)
 	}
 	w.meanCurvatures = zeros(w.meanCurvatures, w.n)
 	numeric.AddMulTVec(w.meanCurvatures, 1, w.curvatures, w.posterior)
+}
+
+// clearNegligible clears the rows at the nodes that have no probability, where they may have overflowed.
+func (w *worker) clearNegligible(values []float64) {
+	for k, probability := range w.posterior {
+		if probability == 0 {
+			clear(w.of(values, k))
+		}
+	}
 }
 
 // The next methods take a vector of the group's columns. It may go on with those of X.

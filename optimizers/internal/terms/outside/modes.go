@@ -128,9 +128,6 @@ func (w *worker) addCurvature(exact bool) {
 	own, width := len(touched), len(touched)+p
 	w.local = zeros(w.local, width*width)
 	if exact {
-		if !w.traits.LogConcave {
-			w.evaluateAround()
-		}
 		w.findCurvatures()
 		w.findDeviations(width)
 		for k, probability := range w.posterior {

@@ -66,7 +66,6 @@ func (w *worker) describe(out *core.Posteriors) {
 // its own given û, times 1 + t − E[t] for the two parts of the gradient. Far in a tail that can be
 // negative, where exp(t), which it stands for, cannot.
 func (w *worker) averageOverFurther() []float64 {
-	w.evaluateAround()
 	w.findCurvatures()
 	w.tiltByShift()
 	probabilities := slices.Clone(w.tilts)
