@@ -107,6 +107,10 @@ func hardCases() []hardCase {
 			name: "skew", title: "500 × 8 binary rows, skewed effects with SD 2", effects: skewLaw, families: []string{"auto", "npml"},
 			design:  treatmentDesign{groups: 500, rows: 8, response: "binomial", deviation: 2},
 			columns: fixed, targets: threeCover, judge: judgeFixed("(Intercept)", "x", "t"),
+		}, {
+			name: "vast-skew", title: "4,000 × 8 binary rows, skewed effects with SD 2", effects: skewLaw, families: []string{"auto"},
+			design:  treatmentDesign{groups: 4000, rows: 8, response: "binomial", deviation: 2},
+			columns: fixed[:1], targets: []target{covering}, judge: judgeFixed("(Intercept)"),
 		},
 	}
 }
