@@ -134,7 +134,7 @@ type Fit struct {
 	// or "scores". Level is the coverage of the intervals.
 	Errors string  `json:"se,omitempty"`
 	Level  float64 `json:"level,omitempty"`
-	// FixedCovariance is the p×p covariance of the fixed effects' estimates, of the kind
+	// FixedCovariance is the p×p covariance of the fixed effects' estimates, and then of any further predictors', of the kind
 	// that Errors names. It is nil if one of them has no standard error.
 	FixedCovariance []float64 `json:"fixed_covariance,omitempty"`
 	// Normal is the same model with normal effects, beside a fit of another family. It
@@ -148,6 +148,8 @@ type Fit struct {
 	OneLaw  *OneLaw    `json:"one_law,omitempty"`
 	// Overdispersion is Pearson's ratio, for counts that vary clearly more than the response allows.
 	Overdispersion float64 `json:"overdispersion,omitempty"`
+	// Counts is the check of a fit to counts.
+	Counts *CountCheck `json:"counts,omitempty"`
 	// Explained holds the intraclass correlation and R². It is nil in a document of version 1.
 	Explained *Explained `json:"explained,omitempty"`
 	// Heterogeneity is set under known variances and independent errors, if there are standard errors.

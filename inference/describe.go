@@ -52,7 +52,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		dropIntercept(&fit, len(terms.Fixed))
 	}
 	dropInfinite(&fit)
-	if err := cmp.Or(warnOfLimits(&fit, s), uncertainty.WarnOfDispersion(&fit, s)); err != nil {
+	if err := cmp.Or(warnOfLimits(&fit, s), uncertainty.CheckCounts(&fit, s)); err != nil {
 		return core.Fit{}, err
 	}
 	if err := cmp.Or(addExplained(&fit, s), addFingerprint(&fit, s)); err != nil {
@@ -129,6 +129,7 @@ func warnOfLimits(fit *core.Fit, s *optimizers.Solution) error {
 		return err
 	}
 	fit.Warnings = append(fit.Warnings, response.Limits(s.Parameters.Response)...)
+	result.WarnOfPredictors(fit, s)
 	return nil
 }
 

@@ -27,8 +27,8 @@ import (
 // the result holds only the reason.
 func Explain(s *optimizers.Solution) (*core.Explained, error) {
 	data := s.Data()
-	if data.Nominal {
-		return &core.Explained{Reason: "each category has a linear predictor of its own, so there is no one scale to split"}, nil
+	if s.ResponseTraits().Predictors > 0 {
+		return &core.Explained{Reason: "a row has several linear predictors, so there is no one scale to split"}, nil
 	}
 	if s.Runaway {
 		return &core.Explained{Reason: "a mass lies at infinity, so the random effects have no variance"}, nil

@@ -77,6 +77,10 @@ func rowWeights(s *optimizers.Solution, posteriors *core.Posteriors) ([]float64,
 			probabilities = numeric.Row(posteriors.Probabilities, j, points)
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
+			if _, side := data.Censor(i, data.Y[i]); side != 0 {
+				weights[i] = 1 // Its error is not known.
+				continue
+			}
 			residual := data.Y[i] - data.LinearPredictor(i, s.Parameters.Fixed, nil, further...)
 			for k := range rows.Y {
 				rows.Y[k] = residual

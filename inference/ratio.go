@@ -64,6 +64,9 @@ func CheckSymmetryTest(model core.Model) error {
 	if err != nil {
 		return err
 	}
+	if model.Wrapper != nil {
+		return core.Refuse("the test of symmetry reflects each group's rows about their mean, which %s does not allow: compare the criteria of msnpml and npml instead", model.Wrapper)
+	}
 	if traits := response.Traits(); !traits.Location || traits.Skewed {
 		return core.Refuse("the test of symmetry needs symmetric errors, which response %s has not: compare the criteria of msnpml and npml instead", model.Response.Info().Name)
 	}

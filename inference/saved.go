@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/compound"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/table"
 	"github.com/ranef-project/ranef/core/within"
@@ -52,6 +53,7 @@ func open(document *core.Document, fit *core.Fit, registry *core.Registry, name 
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
 		Categories: len(document.Design.Categories), Structure: fit.Structure,
 	}}
+	s.Model.Wrapper = compound.Of(document.Design.Predictors, document.Design.Censoring != core.Censoring{})
 	s.Model.Unshared = len(document.Design.Further) > 0
 	err := s.findComponents(registry)
 	if err != nil {
@@ -269,7 +271,10 @@ func (s *Saved) restore(ctx context.Context, data *core.Data, settings optimizer
 // fit its intercept back.
 func (s *Saved) readResponse(traits core.ResponseTraits) (err error) {
 	design, p := s.Document.Design, &s.Parameters
-	terms := design.Fixed
+	if err := core.CheckPredictors(len(design.Fixed), design.Predictors); err != nil {
+		return err
+	}
+	terms := design.Fixed[:core.MeanColumns(len(design.Fixed), design.Predictors)]
 	if traits.Categories != len(design.Categories) || traits.Nominal != design.Nominal || traits.Ordered && len(terms) == 0 {
 		return core.Refuse("its design does not suit the response %s", s.Fit.Response)
 	}
@@ -279,6 +284,18 @@ func (s *Saved) readResponse(traits core.ResponseTraits) (err error) {
 	p.Fixed, err = s.estimates(core.FixedEffect, terms)
 	if err != nil {
 		return err
+	}
+	for _, predictor := range design.Predictors {
+		terms = nil
+		for column := predictor.First; column < predictor.End; column++ {
+			_, term := core.Coefficient(design.Fixed, design.Predictors, column)
+			terms = append(terms, term)
+		}
+		values, err := s.estimates(predictor.Effect, terms)
+		if err != nil {
+			return err
+		}
+		p.Fixed = append(p.Fixed, values...)
 	}
 	p.Response, err = s.estimates(core.ResponseEffect, result.ResponseNames(traits.Names, s.Model.Structure, s.Document.Design.Columns))
 	if err != nil || !traits.Ordered {

@@ -179,7 +179,7 @@ func (c *comparison) sample(response core.ResponseTraits) *core.Data {
 	if data == c.data {
 		return nil
 	}
-	if !data.Nominal {
+	if response.Predictors == 0 {
 		dropRedundant(data)
 	}
 	return data

@@ -56,7 +56,7 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,
 		Seed: s.Seed, Threads: s.Threads, Nodes: s.Nodes, Portable: s.Kernel == "portable", Trace: s.Trace,
 	}
-	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.findModels, plan.checkCategories, plan.findStructures, plan.probeModels} {
+	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.findWrapper, plan.findModels, plan.checkCategories, plan.findStructures, plan.probeModels} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -163,7 +163,7 @@ func (p *Plan) findModels() error {
 		if err != nil {
 			return err
 		}
-		model := core.Model{Response: response, ResponseOptions: r.Options}
+		model := core.Model{Response: response, ResponseOptions: r.Options, Wrapper: p.wrapper()}
 		distribution, err := model.Distribution()
 		if err != nil {
 			return spec.blame(r, err)

@@ -34,6 +34,11 @@ type Spec struct {
 	Variance    []Component `yaml:"variance,omitempty" help:"variances of normal errors to compare: none, or levels, power, exp or known, as in {name: levels, of: Sex}"`
 	Correlation []Component `yaml:"correlation,omitempty" help:"serial correlations of normal errors to compare: none, or {name: ar1, time: visit}"`
 
+	Inflation  string    `yaml:"inflation,omitempty" help:"terms of the logit of the chance of an extra zero, such as 1 or x + (1 | site)"`
+	Hurdle     string    `yaml:"hurdle,omitempty" help:"terms of the logit of the chance of any zero; counts are then truncated at one"`
+	Dispersion string    `yaml:"dispersion,omitempty" help:"terms of the log of the response's dispersion parameter, such as sigma2 or size"`
+	Censoring  Censoring `yaml:"censoring,omitempty" help:"limits beyond which the response is not measured, each a number or a column: {lower: 0.5, upper: 20}"`
+
 	EStep         Component `yaml:"estep,omitempty" help:"how the E-step is computed (default auto)"`
 	CMStep        Component `yaml:"cmstep,omitempty" help:"which parameters each cycle updates (default auto)"`
 	Accelerate    string    `yaml:"accelerate,omitempty" enum:"squarem,none" help:"how cycles are sped up (default squarem)"`

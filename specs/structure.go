@@ -105,7 +105,7 @@ func (p *Plan) findStructures() error {
 // findErrorColumns lists the columns that any of the models' errors refer to, so that all are
 // fitted to the same rows.
 func (p *Plan) findErrorColumns() (formula.ErrorColumns, error) {
-	columns := formula.ErrorColumns{Weights: p.Spec.Weights}
+	columns := formula.ErrorColumns{Weights: p.Spec.Weights, Predictors: p.errorColumns.Predictors, Censoring: p.errorColumns.Censoring}
 	binomials := 0
 	for _, model := range p.Models {
 		columns.Add(model.Structure)
@@ -134,6 +134,9 @@ func (p *Plan) namesAnotherLaw() bool {
 // checkErrorColumns refuses faulty rows before any fit. In a list of structures, they would
 // otherwise only cost the comparison some of its models.
 func (p *Plan) checkErrorColumns(data *core.Data) error {
+	if err := p.checkWrapper(data); err != nil {
+		return err
+	}
 	if p.Spec.Weights != "" && data.Weights == nil && data.Trials == nil {
 		return core.Refuse("the spec has weights, and the data have none: set their Weights, or remove the key")
 	}
@@ -154,7 +157,7 @@ func (p *Plan) checkErrorColumns(data *core.Data) error {
 	return nil
 }
 
-// ErrorColumns names the columns that the keys weights, variance and correlation read.
+// ErrorColumns names the columns that the keys beside the formula read, such as weights and inflation.
 func (p *Plan) ErrorColumns() formula.ErrorColumns { return p.errorColumns }
 
 // weightFeatures returns the features that the data will have by the key weights.

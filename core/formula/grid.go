@@ -65,7 +65,7 @@ func (l *Layout) Value(predictor int, text string) (Value, error) {
 
 // Grid holds the rows of the design at chosen values of the predictors.
 type Grid struct {
-	// Data has X, Z and Offset, with a row for each point. Z holds the columns of
+	// Data has X, Z, Offset and Predictors, with a row for each point. Z holds the columns of
 	// every random term, side by side.
 	Data *core.Data
 	// Aliased has a column for each fixed column that the fit dropped. It holds how far
@@ -91,7 +91,11 @@ func (l *Layout) Grid(ctx context.Context, points [][]Value) (*Grid, error) {
 	if err := f.fillOffset(); err != nil {
 		return nil, err
 	}
-	f.data.X, f.data.Fixed = byRows(kept, len(points))
+	all, err := f.withPredictors(kept)
+	if err != nil {
+		return nil, err
+	}
+	f.data.X, f.data.Fixed = byRows(all, len(points))
 	f.data.Z, f.data.Random = byRows(slices.Concat(random...), len(points))
 	grid := &Grid{Data: f.data}
 	for d, c := range dropped {

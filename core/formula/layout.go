@@ -22,10 +22,14 @@ type Layout struct {
 	// Ties lists the sets of predictors that are read together: by a fixed term, an
 	// offset or the random terms. Each column of a design depends on one set alone.
 	Ties [][]int
+	// InFurther lists the predictors that the fixed terms of an inflation, a hurdle or a dispersion read.
+	InFurther []int
 
 	frame *frame
 	// variables follows those of the fixed model. One that is in no term is nil.
 	variables []*variable
+	// further holds those of the further predictors' terms.
+	further []*variable
 	// basis is the QR factorization of X, made when it is first needed.
 	basis *factorization
 	// kept and dropped are the fixed columns that the fit has, and those that it left out.
@@ -79,15 +83,47 @@ func NewLayout(d core.Design, t *table.Table, rows []int32) (*Layout, error) {
 	if err := fr.loadSources(); err != nil {
 		return nil, err
 	}
-	f := fr.formula
 	fr = fr.on(rows)
 	fr.data.Locate = t.Locator()
-	l := &Layout{Intercept: f.fixed.intercept, frame: fr, variables: make([]*variable, len(f.fixed.variables))}
+	return newLayout(fr)
+}
+
+// Further returns the layout of each further predictor's fixed terms, as if they were the mean's.
+// They serve tests of terms alone.
+func (l *Layout) Further() (layouts []*Layout, err error) {
+	whole := l.frame.design
+	for k, predictor := range whole.Predictors {
+		fr, own, design := *l.frame, *l.frame.formula, *whole
+		own.fixed, own.further, design.Fixed, design.Predictors = own.further[k], nil, nil, nil
+		for column := predictor.First; column < predictor.End; column++ {
+			_, term := core.Coefficient(whole.Fixed, whole.Predictors, column)
+			design.Fixed = append(design.Fixed, term)
+		}
+		fr.formula, fr.design = &own, &design
+		layout, err := newLayout(&fr)
+		if err != nil {
+			return nil, err
+		}
+		layouts = append(layouts, layout)
+	}
+	return layouts, nil
+}
+
+func newLayout(fr *frame) (l *Layout, err error) {
+	f := fr.formula
+	l = &Layout{Intercept: f.fixed.intercept, frame: fr, variables: make([]*variable, len(f.fixed.variables))}
 	for _, v := range product(f.fixed.terms).variables() {
 		l.variables[v], err = fr.variable(f.fixed.variables[v])
 		if err != nil {
 			return nil, err
 		}
+	}
+	for _, n := range f.furtherVariables() {
+		evaluated, err := fr.variable(n)
+		if err != nil {
+			return nil, err
+		}
+		l.further = append(l.further, evaluated)
 	}
 	l.kept, l.dropped, err = fr.fixedColumns()
 	if err != nil {
@@ -154,8 +190,9 @@ func (l *Layout) newPredictor(column string) Predictor {
 		}
 	}
 	mostLevels, stepped := 2, false
-	for v, evaluated := range l.variables {
-		n := l.frame.formula.fixed.variables[v]
+	nodes := slices.Concat(l.frame.formula.fixed.variables, l.frame.formula.furtherVariables())
+	for v, evaluated := range slices.Concat(l.variables, l.further) {
+		n := nodes[v]
 		if evaluated == nil || !evaluated.isFactor() || !slices.Equal(l.frame.sourcesOf(columnsOf(n)), []string{column}) {
 			continue
 		}
@@ -271,6 +308,13 @@ func (l *Layout) findTerms() {
 		l.Ties = append(l.Ties, described.Predictors)
 	}
 	l.Ties = append(l.Ties, l.predictorsOf(f.fixed.offsets...), l.predictorsOf(f.randomVariables()...))
+	for _, m := range f.further {
+		for _, t := range m.terms {
+			l.Ties = append(l.Ties, l.predictorsOf(m.nodesOf(t)...))
+		}
+		l.Ties = append(l.Ties, l.predictorsOf(m.offsets...))
+	}
+	l.InFurther = l.predictorsOf(f.furtherVariables()...)
 }
 
 func (l *Layout) predictorsOf(nodes ...*node) (indices []int) {

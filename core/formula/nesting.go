@@ -32,12 +32,15 @@ func Nest(narrow, wide core.Design) (Nesting, error) {
 	if err != nil {
 		return Nesting{}, damaged("%w", err)
 	}
-	small, large := spaceOf(n.fixed, narrow), spaceOf(w.fixed, wide)
-	nesting := Nesting{Fixed: large.holds(small), SameFixed: maps.Equal(small.names(), large.names())}
-	// An offset that only one has is a coefficient held at 1, or at 0.
-	for _, offset := range slices.Concat(lacking(n.fixed.offsets, w.fixed.offsets), lacking(w.fixed.offsets, n.fixed.offsets)) {
-		nesting.SameFixed = false
-		nesting.Fixed = nesting.Fixed && large.holds(space{{featureOf(offset.operands[0], core.Design{})}})
+	var nesting Nesting
+	nesting.Fixed, nesting.SameFixed = nestFixed(n.fixed, w.fixed, narrow, wide)
+	for _, effect := range []core.Effect{core.InflationEffect, core.HurdleEffect, core.DispersionEffect} {
+		small, large := n.modelOf(effect), w.modelOf(effect)
+		holds, same := small == large, small == large
+		if small != nil && large != nil {
+			holds, same = nestFixed(small, large, narrow, wide)
+		}
+		nesting.Fixed, nesting.SameFixed = nesting.Fixed && holds, nesting.SameFixed && same
 	}
 	ours, theirs := n.randomSpaces(narrow), w.randomSpaces(wide)
 	nesting.Random = !slices.ContainsFunc(ours, func(r randomSpace) bool {
@@ -53,6 +56,31 @@ func Nest(narrow, wide core.Design) (Nesting, error) {
 		nesting.AddsEffects = nesting.AddsEffects || !known.holds(r.space)
 	}
 	return nesting, nil
+}
+
+// nestFixed says whether the fixed terms of one predictor can equal those of a narrower design, and whether they are the same.
+func nestFixed(n, w *model, narrow, wide core.Design) (holds, same bool) {
+	small, large := spaceOf(n, narrow), spaceOf(w, wide)
+	holds, same = large.holds(small), maps.Equal(small.names(), large.names())
+	// An offset that only one has is a coefficient held at 1, or at 0.
+	for _, offset := range slices.Concat(lacking(n.offsets, w.offsets), lacking(w.offsets, n.offsets)) {
+		same = false
+		holds = holds && large.holds(space{{featureOf(offset.operands[0], core.Design{})}})
+	}
+	return holds, same
+}
+
+// modelOf returns the fixed terms of a further predictor, or nil if there is none. A dispersion without one is a constant.
+func (f *Formula) modelOf(effect core.Effect) *model {
+	for k, predictor := range f.errorColumns.Predictors {
+		if predictor.Effect == effect {
+			return f.further[k]
+		}
+	}
+	if effect == core.DispersionEffect {
+		return &model{intercept: true}
+	}
+	return nil
 }
 
 func lacking(some, others []*node) []*node {
@@ -73,6 +101,9 @@ type randomSpace struct {
 func (f *Formula) randomSpaces(d core.Design) (spaces []randomSpace) {
 	for _, r := range f.randomTerms {
 		group := strings.Join(slices.Sorted(slices.Values(r.group)), ":")
+		if r.predictor > 0 {
+			group = f.errorColumns.Predictors[r.predictor-1].Effect.Qualify(group)
+		}
 		spaces = append(spaces, randomSpace{group, spaceOf(r.effects, d)})
 	}
 	return spaces

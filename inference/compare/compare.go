@@ -141,6 +141,9 @@ func checkPair(a, b Named) error {
 		return core.Refuse("%s and %s have different responses, %s and %s: one likelihood is a probability and the other a density, so they cannot be compared",
 			a.Name, b.Name, a.Fit.Response, b.Fit.Response)
 	}
+	if !first.Traits().Discrete && (zerosOf(a) == "") != (zerosOf(b) == "") {
+		return core.Refuse("one of %s and %s gives the zeros a probability and the other a density, so their likelihoods cannot be compared", a.Name, b.Name)
+	}
 	if a.Fit.REML != b.Fit.REML {
 		return core.Refuse("one of %s and %s is by REML and the other is not, so their likelihoods cannot be compared: fit both without --reml", a.Name, b.Name)
 	}

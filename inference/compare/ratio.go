@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/compound"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/inference/uncertainty"
@@ -44,6 +45,8 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 	const useCriteria = ", so compare them by AIC or BIC"
 	a, b := describe(narrow), describe(wide)
 	switch {
+	case zerosOf(narrow) != zerosOf(wide):
+		return "they model the zeros in different ways, and are not nested in a way that χ² serves" + useCriteria
 	case !nesting.Fixed || !nesting.Random:
 		return "their formulas are not nested" + useCriteria
 	case a.Family != b.Family:
@@ -73,6 +76,12 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 		return "this fit contains that one and yet is less likely, so it missed its best optimum. Fit it again with more --effort"
 	}
 	return ""
+}
+
+// zerosOf names the predictor of a fit's zeros, if it has one.
+func zerosOf(fit Named) core.Effect {
+	parts, _ := fit.Model.Wrapper.(compound.Parts)
+	return parts.Zeros
 }
 
 // isOverdispersed says that a fit's errors allow for rows that its likelihood does not.

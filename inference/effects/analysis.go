@@ -33,6 +33,8 @@ type Analysis struct {
 	ratio    string
 	level    float64
 	warnings []string
+	// trials is the number in a usual row, which a binomial mean beyond a hurdle depends on.
+	trials float64
 }
 
 // Heading is what the results of an [Analysis] have in common.
@@ -101,6 +103,7 @@ func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, 
 	if err != nil {
 		return nil, err
 	}
+	a.trials = usualTrials(solution.Data())
 	a.link = core.LinkOf(a.response)
 	a.ratio, _ = inference.RatioName(saved.Model, saved.Document.Design.Formula) // A refusal says that there is none.
 	if !solution.Traits().Gaussian && fixed.Errors != uncertainty.Anchored {

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/significance"
 )
@@ -41,33 +42,57 @@ func (a *Analysis) Anova(ctx context.Context, kind int) (*Anova, error) {
 		return nil, core.Refuse("the type of the tests must be 2 or 3, not %d", kind)
 	}
 	table := &Anova{Heading: a.heading(), Type: kind, Terms: []Test{}}
-	if len(a.layout.Terms) == 0 || len(a.fixed.Estimates) == 0 {
-		table.note("The formula has no fixed term to test, beside any intercept.")
-		return table, nil
-	}
-	h, err := newHypotheses(ctx, a.layout)
+	design := a.saved.Document.Design
+	further, err := a.layout.Further()
 	if err != nil {
 		return nil, err
 	}
-	for t, term := range a.layout.Terms {
+	mean := core.Predictor{End: core.MeanColumns(len(design.Fixed), design.Predictors)}
+	if err := a.testTerms(ctx, table, a.layout, mean); err != nil {
+		return nil, err
+	}
+	for k, layout := range further {
+		if err := a.testTerms(ctx, table, layout, design.Predictors[k]); err != nil {
+			return nil, err
+		}
+	}
+	if len(table.Terms) == 0 {
+		table.note("The formula has no fixed term to test, beside any intercept.")
+	} else if a.predictors() > 1 {
+		table.note("Each term is tested in all the categories at once, so no test depends on which is first.")
+	}
+	return table, nil
+}
+
+// testTerms adds the tests of one predictor's terms. The mean's has no Effect here.
+func (a *Analysis) testTerms(ctx context.Context, table *Anova, layout *formula.Layout, predictor core.Predictor) error {
+	if len(layout.Terms) == 0 || predictor.First == predictor.End {
+		return nil
+	}
+	kind := table.Type
+	h, err := newHypotheses(ctx, layout)
+	if err != nil {
+		return err
+	}
+	for t, term := range layout.Terms {
 		if ctx.Err() != nil {
-			return nil, context.Cause(ctx)
+			return context.Cause(ctx)
+		}
+		if predictor.Effect != "" {
+			term.Name = predictor.Effect.Qualify(term.Name)
 		}
 		test := Test{Term: term.Name, DF: len(h.columnsOf(t))}
 		if test.DF == 0 {
 			test.Notes = []string{term.Name + " cannot be tested: it adds nothing to the terms before it."}
 		} else {
 			test.DF *= a.predictors()
-			a.wald(&test, a.forEveryCategory(h.contrasts(t, kind)))
+			a.wald(&test, a.forEveryCategory(h.contrasts(t, kind), predictor.First))
 			test.Notes = append(test.Notes, h.notes(t, kind)...)
 		}
 		table.Terms = append(table.Terms, test)
 		table.Notes = append(table.Notes, test.Notes...)
 	}
-	if a.predictors() > 1 {
-		table.note("Each term is tested in all the categories at once, so no test depends on which is first.")
-	}
-	return table, nil
+	return nil
 }
 
 // wald tests Lβ = 0. The principal axes of LVL′ give independent t statistics, whose

@@ -33,11 +33,14 @@ func (a *Analysis) predictors() int {
 	return 1
 }
 
-// forEveryCategory applies a hypothesis to the coefficients of each linear predictor.
-func (a *Analysis) forEveryCategory(l *mat.Dense) *mat.Dense {
+// forEveryCategory applies a hypothesis on some columns, from first on, to the coefficients of each category.
+func (a *Analysis) forEveryCategory(l *mat.Dense, first int) *mat.Dense {
 	var all mat.Dense
 	all.Kronecker(mat.NewDiagDense(a.predictors(), slices.Repeat([]float64{1}, a.predictors())), l)
-	return &all
+	rows, columns := all.Dims()
+	whole := mat.NewDense(rows, len(a.fixed.Estimates), nil)
+	whole.Slice(0, rows, first, first+columns).(*mat.Dense).Copy(&all)
+	return whole
 }
 
 // ofPredictor returns cells whose rows give one of the linear predictors.
@@ -45,7 +48,8 @@ func (a *Analysis) ofPredictor(cells []cell, k int) []cell {
 	own := make([]cell, len(cells))
 	for i, c := range cells {
 		p := len(c.row.x)
-		wide := newRow(p*a.predictors(), 0, len(c.row.aliased))
+		wide := newRow(p*a.predictors(), 0, len(c.row.aliased), len(c.row.further))
+		copy(wide.further, c.row.further)
 		copy(wide.x[k*p:], c.row.x)
 		copy(wide.offset, c.row.offset)
 		copy(wide.aliased, c.row.aliased)

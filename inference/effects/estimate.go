@@ -1,6 +1,7 @@
 package effects
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -73,8 +74,8 @@ func (f Figures) through(function func(float64) float64) *Figures {
 	if f.SE == nil || f.Lower == nil || f.Upper == nil {
 		return out
 	}
-	// On the scale of a link, which has no units, this step leaves an error of about 1e-9.
-	const step = 1e-4
+	// This step leaves an error of about 1e-9, whether or not the link has units.
+	step := 1e-4 * cmp.Or(min(1, max(*f.SE, math.Abs(x))), 1)
 	out.SE = finite(*f.SE * math.Abs(function(x+step)-function(x-step)) / (2 * step))
 	lower, upper := function(*f.Lower), function(*f.Upper)
 	out.Lower, out.Upper = finite(min(lower, upper)), finite(max(lower, upper))

@@ -113,6 +113,7 @@ func (a *Analysis) Means(ctx context.Context, options MeansOptions) (*Means, err
 		return nil, err
 	}
 	r.describe(shown, table)
+	a.describeParts(table)
 	if table.Slope == "" && a.categories() != nil {
 		if err := a.addProbabilities(ctx, table, cells); err != nil {
 			return nil, err
@@ -125,7 +126,7 @@ func (a *Analysis) Means(ctx context.Context, options MeansOptions) (*Means, err
 	if err := a.addMeans(ctx, table, cells); err != nil {
 		return nil, err
 	}
-	if table.Slope == "" && a.link != core.IdentityLink && a.categories() == nil {
+	if table.Slope == "" && (a.link != core.IdentityLink || a.zeros() != "") && a.categories() == nil {
 		if err := a.addResponseScale(ctx, table, cells); err != nil {
 			return nil, err
 		}
@@ -224,7 +225,7 @@ func (r *reference) shown(options MeansOptions) (factors, by []int, err error) {
 			return nil, nil, err
 		case slices.Contains(all, p):
 			return nil, nil, core.Refuse("%s is named twice: give it as a factor, or after --by", name)
-		case !isFixed(r.layout, p):
+		case !isFixed(r.layout, p) && !slices.Contains(r.layout.InFurther, p):
 			return nil, nil, core.Refuse("%s is in no fixed term, so the model gives it no means", name)
 		}
 		all = append(all, p)

@@ -57,15 +57,17 @@ func meanOf(x []float64) float64 {
 type row struct {
 	// all holds the other fields end to end, so that rows add as vectors. offset has one value.
 	all, x, z, offset, aliased []float64
+	// further holds the columns of the further predictors, which are zeros in x, and then their offsets.
+	further []float64
 }
 
-func newRow(p, q, aliases int) row {
-	all := make([]float64, p+q+1+aliases)
-	return row{all: all, x: all[:p], z: all[p : p+q], offset: all[p+q : p+q+1], aliased: all[p+q+1:]}
+func newRow(p, q, aliases, further int) row {
+	all := make([]float64, p+q+1+aliases+further)
+	return row{all: all, x: all[:p], z: all[p : p+q], offset: all[p+q : p+q+1], aliased: all[p+q+1:][:aliases], further: all[len(all)-further:]}
 }
 
 // zero returns a row of zeros with the shape of r.
-func (r row) zero() row { return newRow(len(r.x), len(r.z), len(r.aliased)) }
+func (r row) zero() row { return newRow(len(r.x), len(r.z), len(r.aliased), len(r.further)) }
 
 func (r row) add(weight float64, other row) { numeric.AddScaled(r.all, weight, other.all) }
 
@@ -281,10 +283,16 @@ func (r *reference) evaluate(ctx context.Context, points [][]formula.Value) ([]r
 	}
 	data := grid.Data
 	p, q := len(data.Fixed), len(data.Random)
-	rows := make([]row, len(points))
+	rows, own := make([]row, len(points)), core.MeanColumns(p, data.Predictors)
 	for i := range rows {
-		rows[i] = newRow(p, q, len(grid.Aliased))
-		copy(rows[i].x, data.X[i*p:])
+		rows[i] = newRow(p, q, len(grid.Aliased), p-own+len(data.Predictors))
+		copy(rows[i].x[:own], data.X[i*p:])
+		copy(rows[i].further, data.X[i*p+own:(i+1)*p])
+		for k, predictor := range data.Predictors {
+			if predictor.Offset != nil {
+				rows[i].further[p-own+k] = predictor.Offset[i]
+			}
+		}
 		copy(rows[i].z, data.Z[i*q:])
 		if data.Offset != nil {
 			rows[i].offset[0] = data.Offset[i]

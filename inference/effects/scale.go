@@ -28,6 +28,11 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 	if rows == nil {
 		return nil
 	}
+	if a.zeros() != "" {
+		if err := a.addTypical(ctx, table, means, rows); err != nil {
+			return err
+		}
+	}
 	data := a.asData(rows)
 	linked := func(model core.Model, parameters core.Parameters) ([]float64, error) {
 		predictions, err := a.predictPopulation(ctx, data, model, parameters)
@@ -58,7 +63,7 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 		lacking = lacking || mean.Population == nil
 	}
 	if lacking {
-		table.note("The population's mean is left out where it does not exist under the fitted law, as with heavy tails and a log link. Report the typical group's: under a symmetric law it is the median of the groups' means.")
+		table.note("The population's mean is left out where it does not exist under the fitted law, as with heavy tails and a log link, or with the inverse link. Report the typical group's: under a symmetric law it is the median of the groups' means.")
 	}
 	return nil
 }
@@ -68,11 +73,12 @@ func (a *Analysis) asData(rows []row) *core.Data {
 	design := a.saved.Document.Design.OneCategory()
 	data := &core.Data{Fixed: design.Fixed, Random: design.Random, Categories: design.Categories, Start: []int{0}}
 	for _, term := range design.Further {
-		data.Further = append(data.Further, core.Term{Factor: term.Factor, Random: term.Random, Level: slices.Repeat([]int32{core.NoLevel}, len(rows))})
+		data.Further = append(data.Further, core.Term{Factor: term.Factor, Random: term.Random, Predictor: term.Predictor, Level: slices.Repeat([]int32{core.NoLevel}, len(rows))})
 	}
 	for i, r := range rows {
 		data.Y = append(data.Y, math.NaN())
 		data.X = append(data.X, r.x...)
+		a.addFurther(data, r)
 		data.Z = append(data.Z, r.z[:len(data.Random)]...)
 		rest := r.z[len(data.Random):]
 		for k := range data.Further {
@@ -92,6 +98,12 @@ func (a *Analysis) asData(rows []row) *core.Data {
 // linked returns the η whose mean is the given one, or NaN if there is none. A response
 // declares only the inverse of its link, so that is inverted by bisection.
 func (a *Analysis) linked(mean float64) float64 {
+	switch a.link {
+	case core.IdentityLink:
+		return mean
+	case core.InverseLink:
+		return 1 / mean
+	}
 	// exp(±700) spans nearly all floating-point numbers, and 70 halvings leave 1e-18 of that range.
 	const reach, halvings = 700.0, 70
 	low, high := -reach, reach

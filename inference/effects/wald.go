@@ -25,7 +25,7 @@ func (a *Analysis) Hypotheses(ctx context.Context, kind int) ([][][]float64, err
 		if len(h.columnsOf(t)) == 0 {
 			continue
 		}
-		contrasts := a.forEveryCategory(h.contrasts(t, kind))
+		contrasts := a.forEveryCategory(h.contrasts(t, kind), 0)
 		for i := range contrasts.RawMatrix().Rows {
 			all[t] = append(all[t], contrasts.RawRowView(i))
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/compound"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/internal/quantile"
 )
@@ -47,6 +48,9 @@ func (a *analysis) findScale(effects []*effect) error {
 	} else if slices.ContainsFunc(effects, func(e *effect) bool { return e.name != intercept }) {
 		covariates += ", but those with random slopes at zero"
 	}
+	if parts, _ := a.saved.Model.Wrapper.(compound.Parts); parts.Zeros != "" {
+		covariates += ", before the " + string(parts.Zeros)
+	}
 	a.note("Response is the mean of a typical row: one with no offset or other random effect, and %s.", covariates)
 	return nil
 }
@@ -57,9 +61,9 @@ func (a *analysis) hasMeans() bool {
 
 // typicalRow returns the fixed columns of a row at which a factor's intercept is its whole effect.
 func (a *analysis) typicalRow(factor string, effects []*effect) []float64 {
-	names := a.saved.Document.Design.Fixed
-	row := make([]float64, len(names))
-	for c, name := range names {
+	design := a.saved.Document.Design
+	row := make([]float64, len(design.Fixed))
+	for c, name := range design.Fixed[:core.MeanColumns(len(row), design.Predictors)] {
 		hasSlope := slices.ContainsFunc(effects, func(e *effect) bool {
 			return e.factor == factor && strings.Contains(":"+name+":", ":"+e.name+":")
 		})

@@ -28,6 +28,8 @@ type distribution struct {
 	// scale is the row's standard deviation over σ.
 	scale float64
 	z     []float64
+	// law is the response at the row's further predictors.
+	law core.Distribution
 
 	// rows are those that the group's posterior is conditional on, if they are known.
 	rows       posterior.GroupRows
@@ -40,7 +42,7 @@ type distribution struct {
 
 // newDistribution returns a distribution for one goroutine.
 func (p *predictor) newDistribution() (*distribution, error) {
-	o := &distribution{predictor: p, scale: 1}
+	o := &distribution{predictor: p, scale: 1, law: p.Response}
 	if !p.integrates {
 		return o, nil
 	}
@@ -191,10 +193,36 @@ func (o *distribution) mean() float64 {
 	if o.ResponseTraits.Location {
 		return o.eta + numeric.Dot(o.z, o.belief().Mean)
 	}
-	if o.logLink && o.hasPredictor() && o.points() != nil {
-		return math.Exp(o.eta) * o.points().along(o.z).meanExp()
+	if o.link == core.InverseLink && o.reachesZero() {
+		return math.Inf(1)
 	}
-	return o.average(o.Response.Mean)
+	if o.link == core.LogLink && o.hasPredictor() && o.points() != nil {
+		// Zeros change the mean, but not whether it exists.
+		if mean := math.Exp(o.eta) * o.points().along(o.z).meanExp(); o.data.Predictors == nil || math.IsInf(mean, 1) {
+			return mean
+		}
+	}
+	return o.average(o.law.Mean)
+}
+
+// reachesZero says that a continuous belief gives the linear predictor both signs, so that its inverse has no mean.
+func (o *distribution) reachesZero() bool {
+	// This is as far as [distribution.spread] reaches.
+	const reach = 7
+	if o.At != nil || !o.hasPredictor() {
+		return false
+	}
+	mean, variance := o.moments()
+	return !(math.Abs(mean) > reach*math.Sqrt(variance))
+}
+
+// median returns that of the linear predictor under a continuous belief.
+func (o *distribution) median() float64 {
+	if o.points() != nil {
+		return o.eta + o.points().along(o.z).median()
+	}
+	mean, _ := o.moments()
+	return mean
 }
 
 func (o *distribution) hasPredictor() bool { return numeric.Finite(o.eta) && numeric.Finite(o.z...) }
@@ -268,8 +296,19 @@ func (o *distribution) mixtureLimits(tail, centre float64) (lower, upper float64
 		return quantile.Whole(cdf, tail, centre*o.trials), quantile.Whole(cdf, 1-tail, centre*o.trials)
 	case o.ResponseTraits.Location:
 		width = 2 * math.Exp(o.Phi[0]/2) * o.scale
+	case o.data.Predictors != nil:
+		width = math.Abs(centre) + 1
+		if sd := math.Sqrt(o.law.Variance(o.Phi, o.nodes[len(o.nodes)/2].eta, 1)); sd > 0 && numeric.Finite(sd) {
+			width = sd
+		}
 	}
-	return quantile.Of(cdf, tail, centre, width), quantile.Of(cdf, 1-tail, centre, width)
+	of := func(probability float64) float64 {
+		if o.hasPointMass() && cdf(0) >= probability && cdf(justBelowZero) < probability {
+			return 0
+		}
+		return quantile.Of(cdf, probability, centre, width)
+	}
+	return of(tail), of(1 - tail)
 }
 
 // limitSpacing returns the spacing of a normal belief's nodes, in standard deviations, that a quantile needs.
@@ -296,5 +335,5 @@ func (o *distribution) cdf(y float64, n node) float64 {
 	if o.scale != 1 {
 		y = n.eta + (y-n.eta)/o.scale
 	}
-	return o.Response.CDF(o.Phi, y, n.eta, o.trials)
+	return o.law.CDF(o.Phi, y, n.eta, o.trials)
 }

@@ -24,7 +24,7 @@ func NeedsRows(law core.Traits, response core.ResponseTraits, data *core.Data) b
 
 // groupRows returns what the posterior of group j depends on.
 func groupRows(data *core.Data, beta []float64, j int) posterior.GroupRows {
-	if data.Nominal {
+	if data.Nominal || data.Predictors != nil || data.Limits != nil {
 		data, j = data.Select([]int{j}).Pairs(), 0
 	}
 	first, end, q := data.Start[j], data.Start[j+1], len(data.Random)

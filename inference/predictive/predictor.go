@@ -70,6 +70,7 @@ type Predictions struct {
 	// standard deviation over σ of each row's error about its linear predictor.
 	effects []*core.GroupEffect
 	scales  []float64
+	further []randomParts
 }
 
 // predictor predicts the rows of one data set.
@@ -84,7 +85,7 @@ type predictor struct {
 	// integrates says that posteriors come from the integrator, for which model is bound anew by each task.
 	integrates bool
 	model      core.Model
-	logLink    bool
+	link       core.LinkFunction
 	// drawn, if not nil, holds the draw of each row's linear predictor for its quantile residual.
 	drawn []float64
 	// scales, if not nil, holds each row's standard deviation over σ. white, if not nil, holds
@@ -92,6 +93,8 @@ type predictor struct {
 	scales, white []float64
 	// nested, if not nil, holds the part of each squared scale that is owed to nested effects.
 	nested []float64
+	// further, if not nil, follows the further predictors.
+	further []randomParts
 	// coarse lets limits take as few nodes as their errors' law allows.
 	coarse bool
 	// medians counts the rows that have no mean.
@@ -131,7 +134,7 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 		p.out.Probabilities = make([]float64, len(data.Y)*categories)
 	}
 	p.model, p.rows = model, make([]posterior.GroupRows, len(data.Groups))
-	p.integrates, p.logLink = NeedsRows(m.Traits, m.ResponseTraits, data), core.LinkOf(m.Response) == core.LogLink
+	p.integrates, p.link = NeedsRows(m.Traits, m.ResponseTraits, data), core.LinkOf(m.Response)
 	if m.At == nil && !m.Traits.Gaussian {
 		p.sample = m.DrawSample()
 	}
@@ -154,10 +157,10 @@ func (p *predictor) run(ctx context.Context) (*Predictions, error) {
 		return nil
 	})
 	if medians := p.medians.Load(); medians > 0 {
-		p.out.Warnings = append(p.out.Warnings, fmt.Sprintf("the mean does not exist for %s, since the law of the random effects has tails too heavy for a log link: "+
-			"the prediction there is the median of the groups' means", terminal.Count(int(medians), "row")))
+		p.out.Warnings = append(p.out.Warnings, fmt.Sprintf("the mean does not exist for %s, since the law of the random effects has tails too heavy for its %s link: "+
+			"the prediction there is the median of the groups' means", terminal.Count(int(medians), "row"), p.link))
 	}
-	p.out.effects = p.effects
+	p.out.effects, p.out.further = p.effects, p.further
 	return p.out, err
 }
 
@@ -182,7 +185,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *distribution, j int) er
 	}
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
 		o.eta, o.z, o.trials = data.FixedPart(i, p.Beta), numeric.Row(data.Z, i, p.Q), data.TrialsAt(i)
-		o.scale = p.scaleAt(i)
+		o.scale, o.law = p.scaleAt(i), p.lawAt(i, false)
 		if out.Linear != nil {
 			o.describeLinear(i)
 		}
@@ -194,8 +197,8 @@ func (p *predictor) predictGroup(ctx context.Context, o *distribution, j int) er
 			continue
 		}
 		out.Mean[i] = o.mean()
-		if math.IsInf(out.Mean[i], 1) && o.points() != nil {
-			out.Mean[i] = o.Response.Mean(o.eta + o.points().along(o.z).median())
+		if math.IsInf(out.Mean[i], 1) && (o.points() != nil || p.link == core.InverseLink) {
+			out.Mean[i] = o.law.Mean(o.median())
 			out.IsMedian[i] = true
 			p.medians.Add(1)
 		}

@@ -22,8 +22,8 @@ func (p *predictor) addResiduals(o *distribution, j int) error {
 	data, random := p.data, numeric.NewRand(p.options.Settings.Seed, work.ResidualStream, j)
 	effects, root := o.draw(random)
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
-		y := data.Y[i]
-		o.trials, o.scale = data.TrialsAt(i), p.scaleAt(i)
+		y, side := data.Censor(i, data.Y[i])
+		o.trials, o.scale, o.law = data.TrialsAt(i), p.scaleAt(i), p.lawAt(i, true)
 		p.out.Residuals[i], p.out.Quantile[i] = y/o.trials-p.out.Mean[i], math.NaN()
 		if !numeric.Finite(y, o.trials) {
 			continue
@@ -42,9 +42,9 @@ func (p *predictor) addResiduals(o *distribution, j int) error {
 		if !numeric.Finite(at.eta) {
 			continue
 		}
-		probability := o.cdf(y, at)
-		if p.ResponseTraits.Discrete {
-			probability -= random.Float64() * (probability - o.cdf(y-1, at))
+		below, probability := o.probabilitiesOf(y, side, at)
+		if p.ResponseTraits.Discrete || below != probability {
+			probability -= random.Float64() * (probability - below)
 		}
 		if data.Nominal {
 			p.out.Residuals[i], probability = o.nominalResiduals(i, effects, random)

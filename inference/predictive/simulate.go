@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/compound"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/inference/internal/bound"
@@ -58,7 +59,7 @@ func Respond(model core.Model, parameters core.Parameters, data *core.Data, effe
 	}
 	out := *data
 	out.Y = make([]float64, len(data.Y))
-	means := make([]float64, len(data.Y))
+	means, further := make([]float64, len(data.Y)), make([]float64, len(data.Predictors))
 	for j := range data.Groups {
 		own := numeric.Row(effects.First, j, len(data.Random))
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
@@ -72,10 +73,12 @@ func Respond(model core.Model, parameters core.Parameters, data *core.Data, effe
 			}
 			eta := data.LinearPredictor(i, parameters.Fixed, own, effects.Further...)
 			means[i] = eta
-			out.Y[i] = response.Draw(phi, eta, data.TrialsAt(i), random)
+			data.FurtherPredictors(further, i, parameters.Fixed, effects.Further...)
+			out.Y[i] = compound.At(response, phi, data.TrialsAt(i), further, nil).Draw(phi, eta, data.TrialsAt(i), random)
 			if effects.Scales != nil && effects.Scales[j] != 1 {
 				out.Y[i] = eta + (out.Y[i]-eta)/math.Sqrt(effects.Scales[j])
 			}
+			out.Y[i], _ = data.Censor(i, out.Y[i])
 		}
 	}
 	if data.Weights != nil || model.Structure != (core.Structure{}) {

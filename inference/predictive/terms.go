@@ -28,8 +28,8 @@ type conditionedTerms struct {
 	evidence posterior.Evidence
 	known    []core.Term
 
-	// mean, variance and draw describe each row's random part.
-	mean, variance, draw []float64
+	// parts follows the predictors, the mean's first.
+	parts []randomParts
 	// unseen and learnt count the levels of all factors, as in [Predictions].
 	unseen, learnt int
 }
@@ -54,24 +54,27 @@ func (e *Evidence) conditionOnTerms(ctx context.Context, data *core.Data, option
 	j := &conditionedTerms{
 		Model: m, data: data, options: options, terms: separateMissing(data.Terms()),
 		evidence: posterior.Evidence{Response: m.Response, Phi: m.Phi, Covariances: parameters.Covariances()},
-		mean:     make([]float64, rows), variance: make([]float64, rows), draw: make([]float64, rows),
+	}
+	for range 1 + len(data.Predictors) {
+		j.parts = append(j.parts, randomParts{make([]float64, rows), make([]float64, rows), make([]float64, rows)})
 	}
 	j.matchLevels(e, asked)
 	if err := j.findRandomParts(ctx); err != nil {
 		return nil, err
 	}
 
-	means, deviations := make([]float64, rows), make([]float64, rows)
+	own, means, deviations := j.parts[0], make([]float64, rows), make([]float64, rows)
 	for i := range rows {
 		fixed := data.FixedPart(i, m.Beta)
-		j.draw[i] += fixed
-		means[i], deviations[i] = fixed+j.mean[i], math.Sqrt(max(j.variance[i], 0))
+		own.draw[i] += fixed
+		means[i], deviations[i] = fixed+own.mean[i], math.Sqrt(max(own.variance[i], 0))
 	}
-	p, err := newNormalPredictor(model, parameters.Response, data, means, deviations, options)
+	p, err := newNormalPredictor(model, parameters, data, means, deviations, options)
 	if err != nil {
 		return nil, err
 	}
-	p.drawn, p.out.Unseen, p.out.Learnt = j.draw, j.unseen, j.learnt
+	p.further = j.parts[1:]
+	p.drawn, p.out.Unseen, p.out.Learnt = own.draw, j.unseen, j.learnt
 	return p, nil
 }
 
@@ -159,6 +162,7 @@ func (j *conditionedTerms) learn() (wider posterior.Evidence, terms []core.Term,
 		if !j.teaches(i) {
 			continue
 		}
+		y, _ = j.data.Censor(i, y)
 		if err := j.Response.Check(y, j.data.TrialsAt(i)); err != nil {
 			return wider, nil, core.Refuse("%s: %w", j.data.Where(i), err)
 		}
@@ -171,8 +175,13 @@ func (j *conditionedTerms) learn() (wider posterior.Evidence, terms []core.Term,
 	wider.Means = slices.Clone(wider.Means)
 	wider.Rows, _ = j.data.SelectRows(rows)
 	wider.Rows.Offset, wider.Rows.Further = make([]float64, len(rows)), make([]core.Term, len(terms))
+	wider.Rows.Predictors = asOffsets(wider.Rows, j.Beta)
+	wider.Rows.Fixed, wider.Rows.X, wider.Rows.Random, wider.Rows.Z = nil, nil, nil, nil
 	for k, i := range rows {
-		wider.Rows.Offset[k] = j.data.FixedPart(i, j.Beta) + randomPart(j.known, j.evidence.Means, i)
+		wider.Rows.Offset[k] = j.data.FixedPart(i, j.Beta) + randomPart(j.known, j.evidence.Means, i, 0)
+		for p, predictor := range wider.Rows.Predictors {
+			predictor.Offset[k] += randomPart(j.known, j.evidence.Means, i, p+1)
+		}
 	}
 	for t := range terms {
 		q, own := len(terms[t].Random), j.terms[t].Level
@@ -190,6 +199,7 @@ func (j *conditionedTerms) learn() (wider posterior.Evidence, terms []core.Term,
 			}
 		}
 		selected := &wider.Rows.Further[t]
+		selected.Random, selected.Predictor = terms[t].Random, terms[t].Predictor
 		for _, i := range rows {
 			selected.Level, selected.Z = append(selected.Level, terms[t].Level[i]), append(selected.Z, numeric.Row(terms[t].Z, i, q)...)
 		}
@@ -197,6 +207,7 @@ func (j *conditionedTerms) learn() (wider posterior.Evidence, terms []core.Term,
 			j.learnt += len(added)
 		}
 	}
+	wider.Rows = wider.Rows.Pairs()
 	return wider, terms, nil
 }
 
@@ -218,10 +229,10 @@ func (j *conditionedTerms) teaches(i int) bool {
 	return hasNewLevel
 }
 
-// randomPart returns a row's Σ z′b over the terms in which it has a level.
-func randomPart(terms []core.Term, effects [][]float64, i int) (sum float64) {
+// randomPart returns a row's Σ z′b over one predictor's terms in which it has a level.
+func randomPart(terms []core.Term, effects [][]float64, i, predictor int) (sum float64) {
 	for t := range terms {
-		if level, q := int(terms[t].Level[i]), len(terms[t].Random); level != core.NoLevel {
+		if level, q := int(terms[t].Level[i]), len(terms[t].Random); level != core.NoLevel && terms[t].Predictor == predictor {
 			sum += numeric.Dot(numeric.Row(effects[t], level, q), numeric.Row(terms[t].Z, i, q))
 		}
 	}
@@ -251,17 +262,21 @@ func (j *conditionedTerms) describeRows(ctx context.Context, rows []int, evidenc
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		j.mean[i], j.draw[i] = randomPart(terms, means, i), randomPart(terms, draws, i)
-		for t, term := range terms {
-			q := len(term.Random)
-			levels[t], z[t] = term.Level[i], numeric.Row(term.Z, i, q)
-			if levels[t] == core.NoLevel && needsSpread {
-				j.variance[i] += max(numeric.QuadraticForm(z[t], evidence.Covariances[t]), 0)
-				j.draw[i] += numeric.Dot(z[t], numeric.Row(unknown[t], int(j.terms[t].Level[i]), q))
+		for predictor, part := range j.parts {
+			part.mean[i], part.draw[i] = randomPart(terms, means, i, predictor), randomPart(terms, draws, i, predictor)
+			for t, term := range terms {
+				q := len(term.Random)
+				levels[t], z[t] = term.Level[i], numeric.Row(term.Z, i, q)
+				if term.Predictor != predictor {
+					levels[t] = core.NoLevel
+				} else if levels[t] == core.NoLevel && needsSpread {
+					part.variance[i] += max(numeric.QuadraticForm(z[t], evidence.Covariances[t]), 0)
+					part.draw[i] += numeric.Dot(z[t], numeric.Row(unknown[t], int(j.terms[t].Level[i]), q))
+				}
 			}
-		}
-		if joint != nil && needsSpread {
-			j.variance[i] += joint.Variance(levels, z)
+			if joint != nil && needsSpread {
+				part.variance[i] += joint.Variance(levels, z)
+			}
 		}
 	}
 	return nil

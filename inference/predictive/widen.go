@@ -45,11 +45,11 @@ func (e *Evidence) Widen(ctx context.Context, m *bound.Model, own *Predictions, 
 		return nil
 	}
 	limitsOnly := Options{Interval: true, Level: options.Level, Settings: options.Settings}
-	p, err := newNormalPredictor(adjusted.Model(e.Model, e.Fit), e.Fit.Adjusted.Parameters.Response, data, centres, deviations, limitsOnly)
+	p, err := newNormalPredictor(adjusted.Model(e.Model, e.Fit), e.Fit.Adjusted.Parameters, data, centres, deviations, limitsOnly)
 	if err != nil {
 		return err
 	}
-	p.scales, p.coarse = start.scales, true
+	p.scales, p.further, p.coarse = start.scales, start.further, true
 	wider, err := p.run(ctx)
 	if err == nil {
 		own.reach(wider)
@@ -149,6 +149,7 @@ func addFixedError(out *Predictions, fit *core.AdjustedFit, data *core.Data) {
 			if effect != nil {
 				adjusted.FixedGradient(gradient, numeric.Row(data.X, i, p), numeric.Row(data.Z, i, q), conditionalCovariance(effect, q), root, fit.Columns)
 			}
+			clear(gradient[core.MeanColumns(p, data.Predictors):])
 			out.LinearSD[i] = math.Hypot(out.LinearSD[i], math.Sqrt(max(numeric.QuadraticForm(gradient, fit.FixedCovariance), 0)))
 		}
 	}
@@ -156,10 +157,10 @@ func addFixedError(out *Predictions, fit *core.AdjustedFit, data *core.Data) {
 
 // newNormalPredictor returns the predictor of rows whose linear predictors are normal, with given
 // means and standard deviations. Each is a row of a model with a single standard normal effect.
-func newNormalPredictor(model core.Model, response []float64, data *core.Data, means, deviations []float64, options Options) (*predictor, error) {
+func newNormalPredictor(model core.Model, parameters core.Parameters, data *core.Data, means, deviations []float64, options Options) (*predictor, error) {
 	single := *data
-	single.Fixed, single.X, single.Offset = nil, nil, means
+	single.Fixed, single.X, single.Offset, single.Predictors = nil, nil, means, asOffsets(data, parameters.Fixed)
 	single.Random, single.Z, single.Further = []string{"sd"}, deviations, nil
 	model.Family, model.FamilyOptions = normal.New(), nil
-	return newPredictor(model, core.Parameters{Response: response, Family: []float64{1}}, &single, options)
+	return newPredictor(model, core.Parameters{Response: parameters.Response, Family: []float64{1}}, &single, options)
 }

@@ -18,6 +18,9 @@ func (r *report) fixed() (page.Section, error) {
 	}
 	estimates.Caption = r.fit.IntervalsNote()
 	section.Add(estimates, r.estimateTable(reading.ThresholdsTitle, r.fit.Thresholds()))
+	for _, predictor := range r.fit.Predictors() {
+		section.Add(r.estimateTable(predictor.Title, predictor.Estimates))
+	}
 	section.Add(paragraphs(r.fit.UndeterminedNote(), r.fit.ClumpsNote())...)
 	if name, err := r.fit.RatioName(); err == nil {
 		ratios := r.estimateTable("As "+name+"s", r.fit.Ratios())
@@ -52,7 +55,7 @@ func paragraphs(texts ...string) (blocks []page.Block) {
 func (r *report) estimateTable(title string, estimates []core.Estimate) page.Table {
 	table := page.Table{Title: title, Header: []string{"Term"}, Labels: 1}
 	for _, estimate := range estimates {
-		table.Rows = append(table.Rows, []string{estimate.Term})
+		table.Rows = append(table.Rows, []string{reading.TermOf(estimate, estimates)})
 	}
 	addColumn := func(name string, cell func(core.Estimate) string) {
 		if slices.ContainsFunc(estimates, func(e core.Estimate) bool { return cell(e) != "" }) {

@@ -7,6 +7,9 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/compound"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/report/page"
 )
 
@@ -94,18 +97,48 @@ func (r *report) line(along *covariate, j int, rows []int) []float64 {
 			}
 		}
 	}
-	add(data.Fixed, data.X, r.solution.Parameters.Fixed)
+	beta := make([]float64, len(data.Fixed))
+	copy(beta, r.solution.Parameters.Fixed[:core.MeanColumns(len(beta), data.Predictors)])
+	add(data.Fixed, data.X, beta)
 	add(data.Random, data.Z, r.posteriors.Mean[j*q:])
-	for t := range data.Further {
-		r.addFurther(eta, t, along, j, rows)
+	for t, term := range data.Further {
+		if term.Predictor == 0 {
+			r.addFurther(eta, t, along, j, rows)
+		}
 	}
 	if data.Offset != nil {
 		add([]string{""}, data.Offset, []float64{1})
 	}
-	for k := range eta {
-		eta[k] = r.meanResponse(eta[k])
+	for k, i := range rows {
+		if data.Predictors == nil {
+			eta[k] = r.meanResponse(eta[k])
+		} else {
+			eta[k] = r.lawOnLine(along, j, i).Mean(eta[k])
+		}
 	}
 	return eta
+}
+
+// lawOnLine returns the response of row i of group j, with its further predictors taken as [report.line] takes the mean's.
+func (r *report) lawOnLine(along *covariate, j, i int) core.Distribution {
+	data, parameters := r.data, r.solution.Parameters
+	first, end, p := data.Start[j], data.Start[j+1], len(data.Fixed)
+	held, own, etas := slices.Clone(parameters.Fixed), make([]float64, len(data.Predictors)), make([]float64, len(data.Predictors))
+	for k, predictor := range data.Predictors {
+		for c := predictor.First; c < predictor.End; c++ {
+			if strings.Contains(data.Fixed[c], along.source) {
+				etas[k], held[c] = etas[k]+held[c]*data.X[i*p+c], 0
+			}
+		}
+	}
+	further := r.posteriors.FurtherMeans()
+	for row := first; row < end; row++ {
+		data.FurtherPredictors(own, row, held, further...)
+		numeric.AddScaled(etas, 1/float64(end-first), own)
+	}
+	phi := make([]float64, r.response.Traits().Parameters)
+	_ = r.response.Restore(parameters.Response, phi) // A solution's own parameters have been checked.
+	return compound.At(r.response, phi, data.TrialsAt(i), etas, nil)
 }
 
 // addFurther adds a further term's effects to the linear predictors of some of group j's rows.

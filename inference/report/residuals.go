@@ -30,6 +30,7 @@ func (r *report) agreement() (page.Section, error) {
 		charts, opening = charts[1:], "Randomised"
 	}
 	section := page.Section{Title: "Fit to the data"}
+	section.Add(paragraphs(r.fit.CountsNote())...)
 	if !r.anonymous {
 		section.Add(r.groupsFigure())
 	}

@@ -84,6 +84,9 @@ func (r *report) termsFigure(curves []effects.Curve) page.Figure {
 	if r.data.Categories != nil {
 		shown = "linear predictor"
 	}
+	if len(r.data.Predictors) > 0 && r.data.Predictors[0].Effect != core.DispersionEffect {
+		shown += ", before the " + string(r.data.Predictors[0].Effect) + ","
+	}
 	figure := page.Figure{
 		Name: "effects", Title: "The effect of each fixed term",
 		Caption: fmt.Sprintf("The %s in a typical group, whose random effects are zero, with its %.4g%% interval. "+

@@ -132,7 +132,7 @@ func warnOfParametricSuspects(fit *core.Fit) {
 	var found result.Suspects
 	unchecked := false
 	for _, e := range fit.Estimates {
-		if e.Effect != core.FixedEffect || e.BootSE == nil {
+		if !e.Effect.IsCoefficient() || e.BootSE == nil {
 			continue
 		}
 		anchored, known := anchoredError(fit, e)
@@ -140,7 +140,7 @@ func warnOfParametricSuspects(fit *core.Fit) {
 			unchecked = true
 			continue
 		}
-		found.Check(e.Term, *e.BootSE, anchored)
+		found.Check(result.NameOf(e), *e.BootSE, anchored)
 	}
 	found.Warn(fit, "parametric bootstrap")
 	if unchecked && fit.Masses > 0 {
@@ -158,7 +158,7 @@ func anchoredError(fit *core.Fit, e core.Estimate) (se float64, known bool) {
 	if fit.Normal == nil {
 		return 0, false
 	}
-	i := slices.IndexFunc(fit.Normal.Estimates, func(normal core.Estimate) bool { return normal.Term == e.Term })
+	i := slices.IndexFunc(fit.Normal.Estimates, func(normal core.Estimate) bool { return normal.Effect == e.Effect && normal.Term == e.Term })
 	if i < 0 || fit.Normal.Estimates[i].SE == nil {
 		return 0, false
 	}

@@ -15,7 +15,7 @@ func estimateColumns(estimates []core.Estimate, name string, level float64) term
 	lower, upper := fmt.Sprintf("%.4g%%", tail), fmt.Sprintf("%.4g%%", 100-tail)
 	rows := terminal.Grid{{""}}
 	for _, estimate := range estimates {
-		rows.Add(estimate.Term)
+		rows.Add(reading.TermOf(estimate, estimates))
 	}
 	numbers := func(title string, value func(*core.Estimate) *float64) {
 		values := make([]*float64, len(estimates))
@@ -64,7 +64,10 @@ func formatFixed(fit reading.Fit) string {
 	if table == "" {
 		table = "No fixed effects\n"
 	}
-	return table + terminal.Notes(fit.IntervalsNote(), fit.UndeterminedNote(), fit.ClumpsNote())
+	for _, predictor := range fit.Predictors() {
+		table = terminal.JoinSections(table, formatEstimates(predictor.Title, predictor.Estimates, fit.Level))
+	}
+	return table + terminal.Notes(fit.IntervalsNote(), fit.UndeterminedNote(), fit.ClumpsNote(), fit.CountsNote())
 }
 
 func formatRatios(fit reading.Fit) string {

@@ -74,7 +74,7 @@ func (f *FixedEffects) describe(estimates []core.Estimate, level float64) (missi
 		e := &estimates[i]
 		se := f.standardError(i)
 		if !(se > 0) || !numeric.Finite(se, e.Estimate) {
-			missing = append(missing, e.Term)
+			missing = append(missing, result.NameOf(*e))
 			continue
 		}
 		contrast := make([]float64, len(f.Estimates))

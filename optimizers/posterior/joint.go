@@ -75,15 +75,31 @@ func (e Evidence) addFit(model *crossed.Model, terms []blocked.Term) []float64 {
 	if e.Fit == nil {
 		return nil
 	}
+	// Each stands first among as many rows as the response makes of one, and the rest are empty.
+	width := e.Response.Traits().Width()
 	rows := len(e.Fit.Weights)
-	model.Y, model.Offset = make([]float64, rows), make([]float64, rows)
+	model.Y, model.Offset = make([]float64, rows*width), make([]float64, rows*width)
 	for t, term := range e.Fit.Terms {
-		terms[t].Level, terms[t].Z = slices.Clone(term.Level), slices.Clone(term.Z)
 		if term.Z == nil {
-			terms[t].Z = slices.Repeat([]float64{1}, rows)
+			term.Z = slices.Repeat([]float64{1}, rows)
+		}
+		terms[t].Z = spaced(term.Z, terms[t].Width, width)
+		for _, level := range term.Level {
+			for range width {
+				terms[t].Level = append(terms[t].Level, level)
+			}
 		}
 	}
-	return slices.Clone(e.Fit.Weights)
+	return spaced(e.Fit.Weights, 1, width)
+}
+
+// spaced returns a matrix of that many columns in which each row is followed by zero ones, to make width in all.
+func spaced(matrix []float64, columns, width int) []float64 {
+	out := make([]float64, len(matrix)*width)
+	for i := range len(matrix) / columns {
+		copy(out[i*width*columns:], numeric.Row(matrix, i, columns))
+	}
+	return out
 }
 
 // addRows gives a model the further rows. Normal ones add their weights to the fit's.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/compound"
 )
 
 // Model is a model with its parameters, in the user's units. One goroutine may use
@@ -25,10 +26,11 @@ type Model struct {
 	Response       core.Distribution
 	Phi            []float64
 	ResponseTraits core.ResponseTraits
+	wrapper        core.Wrapper
 }
 
 func New(model core.Model, p core.Parameters, terms []string) (*Model, error) {
-	m := &Model{Q: len(terms), Beta: p.Fixed}
+	m := &Model{Q: len(terms), Beta: p.Fixed, wrapper: model.Wrapper}
 	var err error
 	m.Law, err = model.Law(terms, nil)
 	if err != nil {
@@ -62,6 +64,9 @@ func (m *Model) CheckRows(data *core.Data) error {
 	}
 	if data.Nominal != m.ResponseTraits.Nominal || data.Categories != nil && len(data.Categories) != m.ResponseTraits.Categories {
 		return core.Refuse("the data have %d categories and the model %d, or only one of them is multinomial", len(data.Categories), m.ResponseTraits.Categories)
+	}
+	if compound.Of(data.Predictors, data.Limits != nil) != m.wrapper {
+		return core.Refuse("the data have other further predictors or limits of censoring than the model")
 	}
 	for i, total := range data.Trials {
 		if math.IsNaN(total) {

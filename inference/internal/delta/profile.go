@@ -245,7 +245,7 @@ func (e *Expansion) QuantityOf(named core.Estimate) (Quantity, error) {
 	switch {
 	case index < 0:
 		return Quantity{}, core.Refuse("the fit has no estimate %s", result.NameOf(named))
-	case named.Effect == core.FixedEffect:
+	case named.Effect.IsCoefficient():
 		of := func(values []float64) float64 { return values[index] }
 		return Quantity{Of: of, Least: math.Inf(-1), Most: math.Inf(1), gradient: e.Slopes[index].gradient}, nil
 	case e.Layout.Variances(e.Solution.ResponseTraits())[index]:

@@ -62,7 +62,7 @@ func (f Fit) largestDifference() string {
 	own := f.Part(core.FixedEffect)
 	words, largest := "", float64(disagreement)
 	for _, normal := range f.Normal.Estimates {
-		i := slices.IndexFunc(own, func(e core.Estimate) bool { return e.Term == normal.Term })
+		i := slices.IndexFunc(own, func(e core.Estimate) bool { return e.Effect == normal.Effect && e.Term == normal.Term })
 		if i < 0 || normal.SE == nil || *normal.SE <= 0 {
 			continue
 		}

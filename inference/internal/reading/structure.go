@@ -24,7 +24,7 @@ func (f Fit) ErrorFacts() (facts [][2]string) {
 	if correlation := f.Structure.Correlation; correlation.Name != "" {
 		facts = append(facts, [2]string{"Correlation", "AR(1) in " + correlation.Time})
 	}
-	return facts
+	return append(facts, f.compoundFacts()...)
 }
 
 // StructureNote says how to read the parameters of the errors.

@@ -15,6 +15,8 @@ import (
 // the upper triangle of each random term's covariance, and the family's parameters.
 type Layout struct {
 	Fixed, Response, Family []string
+	// Predictors says which of Fixed belong to a further predictor.
+	Predictors []core.Predictor
 	// Random has one entry a term. A model's only term has no Group.
 	Random []core.RandomTerm
 	// Ordered says that the response's parameters are thresholds, which take in the intercept.
@@ -26,6 +28,7 @@ type Layout struct {
 func LayoutOf(s *optimizers.Solution) Layout {
 	data := s.Data()
 	l := Layout{Fixed: data.Fixed, Response: s.ResponseTraits().Names, Family: s.Traits().Names, Random: data.RandomTerms()}
+	l.Predictors = data.Predictors
 	l.Ordered = s.ResponseTraits().Ordered
 	l.Known = s.Model.Structure.Known()
 	l.Response = ResponseNames(l.Response, s.Model.Structure, data.Columns)
@@ -98,7 +101,10 @@ func (l Layout) Estimates(p core.Parameters) (estimates []core.Estimate) {
 			estimates = append(estimates, core.Estimate{Effect: effect, Term: term, Group: group, Estimate: values[len(estimates)]})
 		}
 	}
-	add(core.FixedEffect, "", l.Fixed...)
+	for column := range l.Fixed {
+		effect, term := core.Coefficient(l.Fixed, l.Predictors, column)
+		add(effect, "", term)
+	}
 	add(core.ResponseEffect, "", l.Response...)
 	for _, cell := range l.Cells() {
 		term := l.Random[cell.Term]

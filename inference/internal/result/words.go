@@ -50,5 +50,8 @@ func NameOf(e core.Estimate) string {
 	if e.Effect == core.CovarianceEffect {
 		return "cov(" + e.Term + ")"
 	}
+	if e.Effect.IsCoefficient() && e.Effect != core.FixedEffect {
+		return e.Effect.Qualify(e.Term)
+	}
 	return e.Term
 }

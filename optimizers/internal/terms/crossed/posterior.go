@@ -98,7 +98,7 @@ type partlyNormal struct {
 
 func (d partlyNormal) Traits() core.ResponseTraits {
 	traits := d.Distribution.Traits()
-	traits.Gaussian = false
+	traits.Gaussian, traits.Observes = false, false
 	return traits
 }
 
