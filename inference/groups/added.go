@@ -37,7 +37,7 @@ func (a *analysis) newLevels(ctx context.Context, terms []term) ([]term, error) 
 	}
 	model := saved.Model
 	model.REML = false
-	own, err := optimizers.Restore(ctx, known.condition(rows, terms, saved.Parameters), model, saved.Parameters, a.options.Settings)
+	own, err := optimizers.Restore(ctx, known.condition(rows, terms, saved.Parameters, nil), model, saved.Parameters, a.options.Settings)
 	if err != nil {
 		return nil, err
 	}
@@ -77,16 +77,40 @@ func (a *analysis) widen(ctx context.Context, added []term, rows *core.Data, ter
 	if first := terms[0]; len(first.normal.Mean) > 0 {
 		normalTerms[0].Levels = result.LevelEffects(make([]string, len(first.Levels)), len(first.Random), &first.normal, true)
 	}
-	rows = known.condition(rows, normalTerms, fit.Adjusted.Parameters)
-	normal, err := adjusted.OnRows(ctx, rows, adjusted.Model(a.saved.Model, fit), fit.Adjusted, a.options.Settings)
+	rowsAfter := func(change []float64) *core.Data {
+		return known.condition(rows, normalTerms, fit.Adjusted.Parameters, sharedMoves(terms, fit.Adjusted, rows.Fixed, change))
+	}
+	normal, err := adjusted.OnRows(ctx, rowsAfter, adjusted.Model(a.saved.Model, fit), fit.Adjusted, a.options.Settings)
 	if err != nil {
 		return err
 	}
 	for t := range added {
 		adjusted.Widen(added[t].Levels, normal.Terms[t])
-		added[t].normal = normal.Conditional[t]
+		// New levels are ranked by the same accounts as the fit's.
+		if len(terms[t].normal.Mean) > 0 {
+			added[t].normal = normal.Conditional[t]
+		}
 	}
 	return nil
+}
+
+// sharedMoves returns how each term's fitted levels move with a change δ in the fixed effects. The
+// mean of m levels has the covariance −D/m with the fixed effects of the same names, and none with
+// the others. So it moves by −(D/m)·V⁻¹δ, in those names.
+func sharedMoves(terms []term, normal *core.AdjustedFit, fixed []string, change []float64) (moves [][]float64) {
+	solved := slices.Clone(change)
+	numeric.Solve(numeric.Root(normal.FixedCovariance), solved)
+	for t, term := range terms {
+		q, covariance := len(term.Random), normal.Parameters.Covariances()[t]
+		move := make([]float64, q)
+		for r, name := range term.Random {
+			if c := slices.Index(fixed, name); c >= 0 {
+				numeric.AddScaled(move, -solved[c]/float64(len(term.Levels)), numeric.Row(covariance, r, q))
+			}
+		}
+		moves = append(moves, move)
+	}
+	return moves
 }
 
 // without returns a term less some levels.
@@ -175,7 +199,8 @@ func (a *analysis) newRows(data *core.Data, known levelIndex) *core.Data {
 // condition returns rows in which each of the fit's levels has its saved posterior for a prior. With
 // that posterior's mean m and root R, and the root L of the term's covariance, z′b becomes z′m + z′RL⁻¹u,
 // where u has the term's own law. That takes the fit's levels as independent of each other.
-func (known levelIndex) condition(rows *core.Data, terms []term, parameters core.Parameters) *core.Data {
+// moves, unless it is nil, is added to each term's m.
+func (known levelIndex) condition(rows *core.Data, terms []term, parameters core.Parameters, moves [][]float64) *core.Data {
 	out := *rows
 	out.Z, out.Further, out.Offset = slices.Clone(rows.Z), slices.Clone(rows.Further), make([]float64, len(rows.Y))
 	copy(out.Offset, rows.Offset)
@@ -191,6 +216,9 @@ func (known levelIndex) condition(rows *core.Data, terms []term, parameters core
 			}
 			effect, z, spread := terms[t].Levels[place].Conditional(), numeric.Row(term.Z, i, q), make([]float64, q)
 			out.Offset[i] += numeric.Dot(z, effect.Mean)
+			if moves != nil {
+				out.Offset[i] += numeric.Dot(z, moves[t])
+			}
 			numeric.AddMulTVec(spread, 1, rootOf(effect), z)
 			numeric.SolveUpper(root, spread)
 			copy(z, spread)

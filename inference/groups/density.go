@@ -3,6 +3,7 @@ package groups
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/interp"
@@ -57,7 +58,10 @@ func (e *effect) density(tail float64) *Density {
 	}
 	// Silverman's (1986) rule gives the finest detail that so many groups can tell.
 	groups := e.effectiveGroups()
-	d.addBand(law, groups, noise, 0.9*sd*math.Pow(groups, -0.2), tail)
+	b := band{groups: groups, noise: noise, bandwidth: max(0.9*sd*math.Pow(groups, -0.2), noise), tail: tail}
+	d.Lower, d.Upper = slices.Clone(d.Estimate), slices.Clone(d.Estimate)
+	b.widen(d, law, law.members)
+	b.widen(d, e.observedLaw(), []histogram{pooled})
 	return d
 }
 
@@ -81,19 +85,22 @@ func (h histogram) densities(at []float64, noise float64) []float64 {
 	return densities
 }
 
-// addBand finds the limits. A replicate's weights are rough, so it keeps its member's density,
-// times the ratio of the two laws once both are smoothed over a bandwidth.
-func (d *Density) addBand(law *mixture, groups, noise, bandwidth, tail float64) {
+// band says how a density's limits are found.
+type band struct{ groups, noise, bandwidth, tail float64 }
+
+// widen makes the limits reach over the replicates of a law. Their weights are rough, so each has the
+// density of its member's start, times its ratio to that start once both are smoothed over the bandwidth.
+func (b band) widen(d *Density, law *mixture, starts []histogram) {
 	var sharp, smooth, kernels [][]float64
-	for _, member := range law.members {
-		sharp = append(sharp, member.densities(d.At, noise))
-		smooth = append(smooth, member.densities(d.At, bandwidth))
-		kernels = append(kernels, member.kernels(d.At, bandwidth))
+	for i, member := range law.members {
+		sharp = append(sharp, starts[i].densities(d.At, b.noise))
+		smooth = append(smooth, starts[i].densities(d.At, b.bandwidth))
+		kernels = append(kernels, member.kernels(d.At, b.bandwidth))
 	}
 	source := numeric.NewRand(bound.SampleSeed)
 	drawn, curve := make([]float64, len(d.At)*replicates), make([]float64, len(d.At))
 	for i := range replicates {
-		r := law.draw(groups, source)
+		r := law.draw(b.groups, source)
 		numeric.MulVec(curve, kernels[r.member], r.weights)
 		for k := range curve {
 			curve[k] *= sharp[r.member][k] / max(smooth[r.member][k], math.SmallestNonzeroFloat64)
@@ -104,9 +111,9 @@ func (d *Density) addBand(law *mixture, groups, noise, bandwidth, tail float64) 
 			drawn[k*replicates+i] = line.Predict(x + r.mean)
 		}
 	}
-	for k, estimate := range d.Estimate {
+	for k := range d.At {
 		values := numeric.Row(drawn, k, replicates)
-		d.Lower = append(d.Lower, min(sampleQuantile(values, tail), estimate))
-		d.Upper = append(d.Upper, max(sampleQuantile(values, 1-tail), estimate))
+		d.Lower[k] = min(d.Lower[k], sampleQuantile(values, b.tail))
+		d.Upper[k] = max(d.Upper[k], sampleQuantile(values, 1-b.tail))
 	}
 }

@@ -1,9 +1,11 @@
 package groups
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -14,7 +16,7 @@ import (
 // quantity is an effect alone, or with a fixed part.
 type quantity struct {
 	groups []accounts
-	// populations starts with the fit's own. Intervals reach as far as each one's.
+	// populations starts with the fit's own, and ends with the [effect.observedLaw]. Intervals reach as far as each one's.
 	populations []population
 }
 
@@ -51,12 +53,34 @@ func (e *effect) populations(fixed fixedPart) []population {
 		normal.law, normal.centre = mixtureOf(normalHistogram(e.normalVariance)), fixed.normal
 		all = append(all, normal)
 	}
-	return all
+	observed := own
+	observed.law = e.observedLaw()
+	return append(all, observed)
 }
 
+// observedLaw is the mean of the fitted groups' posteriors, each taken as normal. It is the fit's law if
+// that is right. Where no member has the right shape, it leans towards that as far as the rows are reliable.
+func (e *effect) observedLaw() *mixture {
+	// Few groups need several draws each to fill the bins.
+	const leastDraws = 1 << 14
+	each := leastDraws/e.fitted + 1
+	levels := slices.SortedFunc(slices.Values(e.levels[:e.fitted]), func(a, b level) int { return cmp.Compare(a.mean, b.mean) })
+	draws := make([]float64, 0, each*e.fitted)
+	for j, l := range levels {
+		// Multiples of the golden ratio fill an interval evenly.
+		_, start := math.Modf(0.5 + float64(j)*math.Phi)
+		for k := range each {
+			draws = append(draws, l.mean+math.Sqrt(l.conditional)*distuv.UnitNormal.Quantile((float64(k)+start)/float64(each)))
+		}
+	}
+	floats.AddConst(-stat.Mean(draws, nil), draws)
+	return mixtureOf(sampleHistogram(draws))
+}
+
+// newGroup leaves out the observed law, whose tails are only its few outermost groups.
 func (q quantity) newGroup(tail float64) Interval {
 	out := q.populations[0].newGroup(tail)
-	for _, p := range q.populations[1:] {
+	for _, p := range q.populations[1 : len(q.populations)-1] {
 		out = out.reach(p.newGroup(tail))
 	}
 	return out

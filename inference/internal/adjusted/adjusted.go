@@ -61,12 +61,13 @@ func New(e *delta.Expansion, fixedCovariance []float64) (*Fit, error) {
 }
 
 // OnRows gives a saved adjusted model the levels of other rows, which had no part in its estimates.
-func OnRows(ctx context.Context, rows *core.Data, model core.Model, saved *core.AdjustedFit, settings optimizers.Settings) (*Fit, error) {
+// rowsAfter returns those rows for a change in the fixed effects, which their offsets may follow.
+func OnRows(ctx context.Context, rowsAfter func(change []float64) *core.Data, model core.Model, saved *core.AdjustedFit, settings optimizers.Settings) (*Fit, error) {
 	fit, err := withFixedError(saved, FixedDirections(saved), func(step []float64) (*core.Posteriors, error) {
-		moved := saved.Parameters
-		moved.Fixed = slices.Clone(moved.Fixed)
-		numeric.AddScaled(moved.Fixed[:len(step)], FixedStep, step)
-		solution, err := optimizers.Restore(ctx, rows, model, moved, settings)
+		moved, change := saved.Parameters, make([]float64, len(saved.Parameters.Fixed))
+		numeric.AddScaled(change[:len(step)], FixedStep, step)
+		moved.Fixed = floats.AddTo(make([]float64, len(change)), moved.Fixed, change)
+		solution, err := optimizers.Restore(ctx, rowsAfter(change), model, moved, settings)
 		if err != nil {
 			return nil, err
 		}
