@@ -184,7 +184,7 @@ func TestOnlyOverdispersedRowsAreWarnedOf(t *testing.T) {
 		})
 		poisson := fitResponse(t, counts, "y ~ x + (1 | id)", "response", "poisson").Best()
 		binomial := fitResponse(t, successes, "cbind(y, 20 - y) ~ x + (1 | id)", "response", "binomial").Best()
-		if want := noise > 0; warns(poisson, "Use the response negbinomial") != want || warns(binomial, "(1 | row)") != want {
+		if want := noise > 0; warns(poisson, "Use the response negbinomial") != want || warns(binomial, "Use the response betabinomial") != want {
 			t.Errorf("with noise %g: %q and %q", noise, poisson.Warnings, binomial.Warnings)
 		}
 	}

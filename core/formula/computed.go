@@ -46,10 +46,14 @@ func (f *Formula) computedIn(t *table.Table) (*Formula, error) {
 // asWritten parses a design's formula as its user wrote it, which shows more of how its terms
 // relate. Where that is in words that only R knows, the computed variables stay opaque.
 func asWritten(d core.Design) (*Formula, error) {
-	if f, err := Parse(d.Written); err == nil {
-		return f, nil
+	f, err := Parse(d.Written)
+	if err != nil {
+		f, err = Parse(d.Formula)
 	}
-	return Parse(d.Formula)
+	if err != nil {
+		return nil, err
+	}
+	return f.With(ErrorColumns{Predictors: d.Predictors})
 }
 
 // computed returns the computed variable that n stands for, or nil.
