@@ -8,7 +8,7 @@ type Design struct {
 	Formula string `json:"formula"`
 	// Written is the formula as an R user wrote it. Formula then names the columns that R computed.
 	Written string `json:"written,omitempty"`
-	// Fixed and Random name the columns of X and Z that were kept.
+	// Fixed and Random name the columns of X and Z that were kept. Random is empty without a random term.
 	Fixed  []string `json:"fixed"`
 	Random []string `json:"random"`
 	// Further describes the random terms after the first, whose columns are Random.
@@ -44,6 +44,8 @@ type Design struct {
 	// [Data.Trials]. The table then has the response as a proportion.
 	Weights          string `json:"weights,omitempty"`
 	WeightsAreTrials bool   `json:"weights_are_trials,omitempty"`
+	// Series is the factor that a correlation names. Without a random term it gives the groups.
+	Series string `json:"series,omitempty"`
 	// Columns describes [Data.Columns].
 	Columns []Column `json:"columns,omitempty"`
 	// DateOrders holds "dmy" or "mdy" for each column of dates such as 31/01/2024.

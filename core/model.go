@@ -17,6 +17,8 @@ type Model struct {
 	ResponseOptions Options
 	// REML asks for the restricted likelihood.
 	REML bool
+	// DF says how the tests of a normal response get their degrees of freedom. It changes no estimate.
+	DF DFMethod
 	// Unshared makes a law with [Traits.SharedScale] that of the effects alone, as it
 	// always is under a response other than the normal. It needs [Traits.Density].
 	Unshared bool
@@ -30,6 +32,20 @@ type Model struct {
 	Wrapper Wrapper
 }
 
+// DFMethod is a way to find the degrees of freedom of a test. Its zero value is Satterthwaite's.
+type DFMethod string
+
+// KenwardRoger also widens the errors, for the uncertainty of the variances.
+const KenwardRoger DFMethod = "kenward-roger"
+
+// DFMethodOf returns the method of a name. It leaves an unknown one to be refused where it is used.
+func DFMethodOf(name string) DFMethod {
+	if name == "satterthwaite" {
+		return ""
+	}
+	return DFMethod(name)
+}
+
 // MaxMasses is the most masses that a model may have.
 const MaxMasses = 500
 
@@ -39,6 +55,9 @@ func (m Model) Law(terms []string, basis []float64) (Law, error) {
 	info, q := m.Family.Info(), len(terms)
 	if err := info.Check(m.FamilyOptions); err != nil {
 		return nil, err
+	}
+	if q == 0 {
+		return m.lawOfNoTerm()
 	}
 	if basis == nil {
 		basis = numeric.Identity(q)

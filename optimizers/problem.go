@@ -30,7 +30,7 @@ func NewProblem(data *core.Data) (*Problem, error) {
 	switch {
 	case err != nil:
 		return nil, err
-	case len(data.Groups) < 2:
+	case len(data.Groups) < 2 && len(data.Random) > 0:
 		return nil, core.Refuse("the data have only one group (%q), so random effects cannot be told from fixed ones: give two groups or more", data.Groups[0])
 	case data.Trials == nil && slices.Min(data.Y) == slices.Max(data.Y):
 		return nil, core.Refuse("the response is constant (every row has %g), so there is nothing to fit: check the formula's left side", data.Y[0])

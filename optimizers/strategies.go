@@ -2,6 +2,7 @@ package optimizers
 
 import (
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/law/direct"
 	"github.com/ranef-project/ranef/optimizers/internal/law/lanes"
 	"github.com/ranef-project/ranef/optimizers/internal/law/paired"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
@@ -10,7 +11,7 @@ import (
 
 // ESteps returns the built-in E-steps, the fastest first.
 func ESteps() []core.EStep {
-	return []core.EStep{summary.New(), lanes.New(), paired.New(), quadrature.New(), quadrature.NewGeneral()}
+	return []core.EStep{summary.New(), direct.New(), lanes.New(), paired.New(), quadrature.New(), quadrature.NewGeneral()}
 }
 
 // CMSteps returns the built-in CM-steps, the fastest first.

@@ -31,8 +31,8 @@ type Spec struct {
 	ML bool `yaml:"-"`
 
 	Weights     string      `yaml:"weights,omitempty" help:"column of weights: the precision of a normal row, or the trials of a binomial proportion"`
-	Variance    []Component `yaml:"variance,omitempty" help:"variances of normal errors to compare: none, or levels, power, exp or known, as in {name: levels, of: Sex}"`
-	Correlation []Component `yaml:"correlation,omitempty" help:"serial correlations of normal errors to compare: none, or {name: ar1, time: visit}"`
+	Variance    []Component `yaml:"variance,omitempty" help:"variances of normal errors to compare: none, or levels, power, exp, fixed or known, as in {name: levels, of: Sex}"`
+	Correlation []Component `yaml:"correlation,omitempty" help:"correlations of normal errors to compare: none, or ar1, compound or unstructured, as in {name: unstructured, time: visit, of: patient}"`
 
 	Inflation  string    `yaml:"inflation,omitempty" help:"terms of the logit of the chance of an extra zero, such as 1 or x + (1 | site)"`
 	Hurdle     string    `yaml:"hurdle,omitempty" help:"terms of the logit of the chance of any zero; counts are then truncated at one"`
@@ -56,6 +56,7 @@ type Spec struct {
 
 	Level     float64   `yaml:"level,omitempty" range:"(0,1)" help:"coverage of the intervals (default 0.95)"`
 	SE        string    `yaml:"se,omitempty" enum:"auto,anchored,observed,sandwich,none" help:"kind of standard errors (default auto)"`
+	DF        string    `yaml:"df,omitempty" enum:"satterthwaite,kenward-roger" help:"how the tests of a normal response get their degrees of freedom (default satterthwaite)"`
 	Bootstrap Bootstrap `yaml:"bootstrap,omitempty" help:"bootstrap replicates of the chosen fit: a number, or {replicates: N, kind: groups}"`
 
 	// Plugins is for the caller to open: fitting never starts a program.

@@ -8,6 +8,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/within"
+	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
 // none names the structure of errors that are independent, or of one variance.
@@ -24,23 +25,37 @@ func varianceKinds() []core.Info {
 		withColumn(core.LevelsVariance, "a standard deviation for each level of a factor", "of", "the factor's column", "Sex"),
 		withColumn(core.PowerVariance, "a standard deviation in proportion to a power of a column", "of", "the column", "age"),
 		withColumn(core.ExpVariance, "a standard deviation that is exponential in a column", "of", "the column", "age"),
+		withColumn(core.FixedVariance, "a variance in proportion to a column", "of", "the column", "age"),
 		withColumn(core.KnownVariance, "each row's variance is given, as in a meta-analysis", "of", "the column of variances", "vi"),
 	}
 }
 
 // correlationKinds describes the values of the key correlation.
 func correlationKinds() []core.Info {
+	over := func(name, summary, time string, needsTime bool) core.Info {
+		return core.Info{Name: name, Summary: summary, Options: []core.Option{
+			{Name: "time", Type: "string", Summary: time, Example: "visit", Required: needsTime},
+			{Name: "of", Type: "string", Summary: "the factor whose levels are the series (default the innermost grouping factor)", Example: "patient"},
+		}}
+	}
 	return []core.Info{
 		{Name: none, Summary: "independent errors"},
-		withColumn(core.AR1, "a correlation that falls by the factor rho with each unit of time", "time", "the column of times", "visit"),
+		over(core.AR1, "a correlation that falls by the factor rho with each unit of time", "the column of times", true),
+		over(core.Compound, "one correlation rho for any two rows of a series", "the column that tells a series' rows apart", false),
+		over(core.Unstructured, "a variance for each visit, and a correlation for each pair", "the column of visits", true),
 	}
 }
 
-// findColumns checks the components of the key variance or correlation. It returns the name
-// and the column of each, which are empty for none.
-func (p *Plan) findColumns(key string, known []core.Info, components []Component) (found [][2]string, err error) {
+// named is a variance or a correlation with the columns that its options name. It is empty for none.
+type named struct {
+	name    string
+	columns map[string]string
+}
+
+// findColumns checks the components of the key variance or correlation.
+func (p *Plan) findColumns(key string, known []core.Info, components []Component) (found []named, err error) {
 	if len(components) == 0 {
-		return [][2]string{{}}, nil
+		return []named{{}}, nil
 	}
 	var names []string
 	for _, info := range known {
@@ -55,15 +70,19 @@ func (p *Plan) findColumns(key string, known []core.Info, components []Component
 			return nil, p.Spec.blame(c, err)
 		}
 		if c.Name == none {
-			found = append(found, [2]string{})
+			found = append(found, named{})
 			continue
 		}
-		option := known[i].Options[0]
-		column, _ := c.Options[option.Name].(string)
-		if strings.TrimSpace(column) == "" {
-			return nil, p.Spec.blame(c, core.Refuse("the %s %s needs the name of a column, as in {name: %[2]s, %s: %s}", key, c.Name, option.Name, option.Example))
+		own := named{c.Name, map[string]string{}}
+		for _, option := range known[i].Options {
+			value, given := c.Options[option.Name]
+			column, _ := value.(string)
+			if strings.TrimSpace(column) == "" && (given || option.Required) {
+				return nil, p.Spec.blame(c, core.Refuse("the %s %s needs the name of a column, as in {name: %[2]s, %s: %s}", key, c.Name, option.Name, option.Example))
+			}
+			own.columns[option.Name] = column
 		}
-		found = append(found, [2]string{c.Name, column})
+		found = append(found, own)
 	}
 	return found, nil
 }
@@ -88,8 +107,8 @@ func (p *Plan) findStructures() error {
 	for _, correlation := range correlations {
 		for _, variance := range variances {
 			for _, model := range plain {
-				model.Structure.Variance = core.Variance{Name: variance[0], Of: variance[1]}
-				model.Structure.Correlation = core.Correlation{Name: correlation[0], Time: correlation[1]}
+				model.Structure.Variance = core.Variance{Name: variance.name, Of: variance.columns["of"]}
+				model.Structure.Correlation = core.Correlation{Name: correlation.name, Time: correlation.columns["time"], Of: correlation.columns["of"]}
 				p.Models = append(p.Models, model)
 			}
 		}
@@ -108,6 +127,9 @@ func (p *Plan) findErrorColumns() (formula.ErrorColumns, error) {
 	columns := formula.ErrorColumns{Weights: p.Spec.Weights, Predictors: p.errorColumns.Predictors, Censoring: p.errorColumns.Censoring}
 	binomials := 0
 	for _, model := range p.Models {
+		if err := p.checkSeries(model.Structure.Correlation, columns.Series); err != nil {
+			return columns, err
+		}
 		columns.Add(model.Structure)
 		columns.OutermostFirst = columns.OutermostFirst || model.Structure != (core.Structure{}) && !p.namesAnotherLaw()
 		response, err := model.Distribution()
@@ -124,6 +146,22 @@ func (p *Plan) findErrorColumns() (formula.ErrorColumns, error) {
 	}
 	return columns, nil
 }
+
+// checkSeries refuses a correlation whose series are not given, or are not those of an earlier one.
+func (p *Plan) checkSeries(correlation core.Correlation, earlier string) error {
+	switch {
+	case correlation.Name != "" && correlation.Of == "" && p.hasNoRandomTerm():
+		return core.Refuse("the formula has no random term, so the correlation must name the factor whose rows are correlated, as in {name: %s, time: %s, of: patient}",
+			correlation.Name, cmp.Or(correlation.Time, "visit"))
+	case correlation.Of != "" && earlier != "" && correlation.Of != earlier:
+		return core.Refuse("the correlations are of %s and of %s, and one fit reads one such factor: fit them apart, and use \"ranef compare\"", earlier, correlation.Of)
+	case correlation.Of != "" && correlation.Of == correlation.Time:
+		return core.Refuse("the correlation has %s as both its time and its of: of names the subject, and time tells a subject's rows apart", correlation.Of)
+	}
+	return nil
+}
+
+func (p *Plan) hasNoRandomTerm() bool { return p.formula != nil && !p.formula.HasRandomTerm() }
 
 // namesAnotherLaw says whether the spec gives the first random term a law that the others do
 // not have. Otherwise the order of the terms is no part of the model.
@@ -166,4 +204,21 @@ func (p *Plan) weightFeatures() core.Features {
 		return 0
 	}
 	return core.RowWeights
+}
+
+// findDF gives each model the spec's method for degrees of freedom.
+func (p *Plan) findDF() error {
+	if p.hasNoRandomTerm() || p.Spec.DF == string(core.KenwardRoger) {
+		return core.Refuse("a formula with no random term, and df: kenward-roger, are not served yet")
+	}
+	if core.DFMethod(p.Spec.DF) != core.KenwardRoger {
+		return nil
+	}
+	for i := range p.Models {
+		p.Models[i].DF = core.KenwardRoger
+		if err := uncertainty.CheckDF(p.Models[i], uncertainty.Kind(p.Spec.SE)); err != nil {
+			return err
+		}
+	}
+	return nil
 }

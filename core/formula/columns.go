@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -15,6 +16,8 @@ type ErrorColumns struct {
 	Trials  bool
 	// Numbers and Factors become [core.Data.Columns].
 	Numbers, Factors []string
+	// Series is the factor that a correlation names: a column, or "a:b" for the combinations of two.
+	Series string
 	// OutermostFirst makes the first random term one in which all the others are nested, if
 	// the data have such a term. Errors with a structure need that.
 	OutermostFirst bool
@@ -24,20 +27,38 @@ type ErrorColumns struct {
 	Censoring core.Censoring
 	// times lists the Numbers that serve only as the times of a correlation.
 	times []string
+	// open lists the Factors to which new rows may bring new levels.
+	open []string
 }
 
 // Add adds the columns that a structure refers to, unless they are there.
 func (c *ErrorColumns) Add(structure core.Structure) {
-	if time := structure.Correlation.Time; time != "" && !slices.Contains(c.Numbers, time) {
+	correlation := structure.Correlation
+	c.Series = cmp.Or(correlation.Of, c.Series)
+	switch time := correlation.Time; {
+	case time == "":
+	case correlation.HasVisits():
+		c.addFactor(time, correlation.Name != core.Unstructured)
+	case !slices.Contains(c.Numbers, time):
 		c.Numbers, c.times = append(c.Numbers, time), append(c.times, time)
 	}
 	switch variance := structure.Variance; {
 	case variance.Of == "":
 	case variance.Name == core.LevelsVariance:
-		c.Factors = appendNew(c.Factors, variance.Of)
+		c.addFactor(variance.Of, false)
 	default:
 		c.Numbers = appendNew(c.Numbers, variance.Of)
 		c.times = slices.DeleteFunc(c.times, func(time string) bool { return time == variance.Of })
+	}
+}
+
+// addFactor adds one, which stays open unless some use of it gives each level a parameter.
+func (c *ErrorColumns) addFactor(column string, open bool) {
+	if !slices.Contains(c.Factors, column) {
+		c.Factors, c.open = append(slices.Clip(c.Factors), column), append(slices.Clip(c.open), column)
+	}
+	if !open {
+		c.open = slices.DeleteFunc(slices.Clone(c.open), func(other string) bool { return other == column })
 	}
 }
 
@@ -49,7 +70,13 @@ func (f *Formula) With(columns ErrorColumns) (*Formula, error) {
 	}
 	wider := *f
 	wider.errorColumns = columns
-	return &wider, wider.addPredictors(columns.Predictors)
+	if err := cmp.Or(wider.addSeries(), wider.addPredictors(columns.Predictors)); err != nil {
+		return nil, err
+	}
+	if !f.HasRandomTerm() && len(wider.randomTerms) > 1 {
+		return nil, core.Refuse("a further predictor can have a random term only if the formula has one: add %s to the formula too", wider.randomTerms[1])
+	}
+	return &wider, nil
 }
 
 // uses returns the weights, the numbers and the factors.
@@ -76,10 +103,13 @@ func (c ErrorColumns) readingOf(column string) reading {
 
 // savedColumns returns those that a design was built with.
 func savedColumns(d core.Design) ErrorColumns {
-	columns := ErrorColumns{Weights: d.Weights, Trials: d.WeightsAreTrials, Predictors: d.Predictors, Censoring: d.Censoring}
+	columns := ErrorColumns{Weights: d.Weights, Trials: d.WeightsAreTrials, Series: d.Series, Predictors: d.Predictors, Censoring: d.Censoring}
 	for _, column := range d.Columns {
 		if column.Step != nil {
 			columns.times = append(columns.times, column.Name)
+		}
+		if column.Open {
+			columns.open = append(columns.open, column.Name)
 		}
 		if column.Levels == nil {
 			columns.Numbers = append(columns.Numbers, column.Name)
@@ -139,9 +169,9 @@ func (f *frame) fillErrorColumns() error {
 		f.data.Columns = append(f.data.Columns, factor)
 	}
 	if f.learning {
-		f.design.Weights, f.design.WeightsAreTrials = columns.Weights, columns.Trials
+		f.design.Weights, f.design.WeightsAreTrials, f.design.Series = columns.Weights, columns.Trials, columns.Series
 		for _, column := range f.data.Columns {
-			f.design.Columns = append(f.design.Columns, core.Column{Name: column.Name, Levels: column.Levels, Step: column.Step})
+			f.design.Columns = append(f.design.Columns, core.Column{Name: column.Name, Levels: column.Levels, Open: column.Open, Step: column.Step})
 		}
 	}
 	if err := f.fillLimits(); err != nil || columns.Weights == "" {
@@ -152,6 +182,9 @@ func (f *frame) fillErrorColumns() error {
 
 func (f *frame) errorFactor(column string) (factor core.Column, err error) {
 	n, values := &node{kind: name, text: column}, f.inputs[use{column, asLabel}]
+	if slices.Contains(f.formula.errorColumns.open, column) {
+		return f.openFactor(column, values), nil
+	}
 	factor.Name = column
 	if f.learning {
 		factor.Levels, err = f.learnLevels(n, values)

@@ -43,7 +43,7 @@ type Formula struct {
 	warnings             []string    // of what may not be meant as it is written
 }
 
-// Parse reads a formula such as "y ~ x + (x | id)". It has at least one random term.
+// Parse reads a formula such as "y ~ x + (x | id)". It may have no random term.
 func Parse(text string) (*Formula, error) {
 	if len(text) > maxLength {
 		return nil, core.Refuse("the formula is longer than the limit of %d bytes", maxLength)
@@ -157,6 +157,9 @@ func (f *Formula) String() string { return f.text }
 // Group returns the grouping factor of the first random term: the name of a column, or
 // "a:b" for the combinations of two.
 func (f *Formula) Group() string { return f.randomTerms[0].factor() }
+
+// HasRandomTerm says whether the formula has one.
+func (f *Formula) HasRandomTerm() bool { return !f.randomTerms[0].isEmpty() }
 
 // Groups returns the grouping factor of each random term, once a/b and || are expanded.
 func (f *Formula) Groups() []string {

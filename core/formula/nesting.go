@@ -100,6 +100,9 @@ type randomSpace struct {
 
 func (f *Formula) randomSpaces(d core.Design) (spaces []randomSpace) {
 	for _, r := range f.randomTerms {
+		if r.isEmpty() {
+			continue
+		}
 		group := strings.Join(slices.Sorted(slices.Values(r.group)), ":")
 		if r.predictor > 0 {
 			group = f.errorColumns.Predictors[r.predictor-1].Effect.Qualify(group)

@@ -19,6 +19,10 @@ type randomTerm struct {
 	predictor int      // as in [core.Term]
 }
 
+// isEmpty says that the term stands in for a formula's lack of one. It has no effects. Its groups
+// are a correlation's series, or else the rows.
+func (r randomTerm) isEmpty() bool { return !r.effects.intercept && len(r.effects.terms) == 0 }
+
 func (r randomTerm) factor() string { return strings.Join(r.group, ":") }
 
 // sharesFactor reports whether two terms have one predictor and one grouping factor, as on a:b and on b:a.
@@ -45,7 +49,7 @@ func (r randomTerm) String() string { return fmt.Sprintf("(%s | %s)", r.effectsT
 // outermost in, and under || each of those into its effects, the intercept first.
 func (f *Formula) takeRandom(bars []*node) error {
 	if len(bars) == 0 {
-		return core.Refuse("it has no random term; add one that names the groups, such as + (1 | id)")
+		f.randomTerms = []randomTerm{{effects: &model{}}}
 	}
 	if err := f.addBars(bars, 0); err != nil {
 		return err
@@ -190,7 +194,7 @@ func (f *frame) randomColumns() (terms [][]column, err error) {
 // overlap, as in (x | g) + (z | g): the model is sound, but not each of its variances.
 func (f *frame) checkRandom(terms [][]column) error {
 	for i, r := range f.formula.randomTerms {
-		if len(terms[i]) == 0 {
+		if len(terms[i]) == 0 && !r.isEmpty() {
 			return core.Refuse("the random term %s has no columns in these data; give it an intercept", r)
 		}
 		if j := slices.Index(redundant(terms[i]), true); j >= 0 {

@@ -43,6 +43,8 @@ type Heading struct {
 	Formula string `json:"formula"`
 	// Errors is the kind of the covariance that was used.
 	Errors uncertainty.Kind `json:"se"`
+	// DF is left out for Satterthwaite's method.
+	DF core.DFMethod `json:"df_method,omitempty"`
 	// Notes say how to read the result, and Warnings why it may not be what was meant.
 	Notes    []string `json:"notes"`
 	Warnings []string `json:"warnings"`
@@ -113,7 +115,11 @@ func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, 
 }
 
 func (a *Analysis) heading() Heading {
-	return Heading{Version: 1, Formula: a.saved.Document.Formula, Errors: a.fixed.Errors, Notes: []string{}, Warnings: append([]string{}, a.warnings...)}
+	h := Heading{Version: 1, DF: a.saved.Model.DF, Formula: a.saved.Document.Formula, Errors: a.fixed.Errors, Notes: []string{}, Warnings: append([]string{}, a.warnings...)}
+	if h.DF == core.KenwardRoger {
+		h.note("Errors and degrees of freedom are Kenward and Roger's.")
+	}
+	return h
 }
 
 func (h *Heading) note(format string, args ...any) {

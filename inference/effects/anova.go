@@ -31,6 +31,8 @@ type Test struct {
 	DF        int      `json:"df"`
 	DenDF     *float64 `json:"den_df,omitempty"`
 	P         *float64 `json:"p_value,omitempty"`
+	// Scale is Kenward and Roger's factor, by which Statistic has been multiplied.
+	Scale *float64 `json:"scale,omitempty"`
 	// Notes say what the test is of, where that may surprise.
 	Notes []string `json:"notes,omitempty"`
 }
@@ -124,6 +126,15 @@ func (a *Analysis) wald(test *Test, l *mat.Dense) {
 	numeric.SolveLower(factor, estimates)
 	chiSquared := numeric.Dot(estimates, estimates)
 
+	q := float64(test.DF)
+	if df, scale, ok := a.fixed.Joint(rows); ok && df > 0 && scale > 0 && numeric.Finite(df, scale) {
+		test.Statistic, test.DenDF, test.Scale = finite(scale*chiSquared/q), &df, &scale
+		test.P = finite(significance.FTail(scale*chiSquared/q, q, df))
+		return
+	} else if ok {
+		test.Notes = append(test.Notes, fmt.Sprintf("Kenward and Roger's F has no law for %s in so few groups, so its df are pooled from those of single contrasts.", test.Term))
+	}
+
 	var directions, independent mat.Dense
 	axes.VectorsTo(&directions)
 	independent.Mul(directions.T(), l)
@@ -131,7 +142,7 @@ func (a *Analysis) wald(test *Test, l *mat.Dense) {
 	for i := range dfs {
 		dfs[i] = a.fixed.DF(independent.RawRowView(i))
 	}
-	q, denominator := float64(test.DF), pooledDF(dfs)
+	denominator := pooledDF(dfs)
 	if math.IsInf(denominator, 1) {
 		test.Statistic, test.P = finite(chiSquared), finite(significance.ChiSquaredTail(chiSquared, q))
 		return

@@ -122,12 +122,7 @@ func normalFixedEffects(e *delta.Expansion, ctx context.Context) (*FixedEffects,
 	if e.Solution.Model.Structure.Known() {
 		return metaAnalytic(e, f), nil
 	}
-	degrees, err := delta.NewSatterthwaite(ctx, e)
-	if err != nil {
-		return nil, err
-	}
-	f.df = degrees.DF
-	return f, nil
+	return f, f.addDF(ctx, e)
 }
 
 // beside returns the normal model as it is saved beside a fit, or nil if it has no fit.
@@ -145,7 +140,7 @@ func (a *anchor) beside(level float64) *core.NormalFit {
 
 // anchorFixed returns a solution's fixed effects with their anchored covariance.
 func (a *anchor) anchorFixed(s *optimizers.Solution) *FixedEffects {
-	f := &FixedEffects{Estimates: s.Parameters.Fixed, Covariance: slices.Clone(a.fixed.Covariance), Errors: Anchored, df: a.fixed.df}
+	f := &FixedEffects{Estimates: s.Parameters.Fixed, Covariance: slices.Clone(a.fixed.Covariance), Errors: Anchored, df: a.fixed.df, joint: a.fixed.joint}
 	d := slices.Clone(f.Estimates)
 	numeric.AddScaled(d, -1, a.fixed.Estimates)
 	numeric.AddOuter(f.Covariance, 1, d, d)

@@ -25,6 +25,8 @@ type FixedEffects struct {
 
 	// df gives a contrast's degrees of freedom. It is nil where tests are by the normal law.
 	df func(contrast []float64) float64
+	// joint serves [FixedEffects.Joint], and may be nil.
+	joint func(contrasts [][]float64) (df, scale float64)
 	// source serves [FixedEffects.Derive].
 	source *Analysis
 }
@@ -53,7 +55,7 @@ func (f *FixedEffects) Determines(contrast []float64) bool {
 }
 
 // DF returns the degrees of freedom of a contrast's t statistic. Under a normal response they
-// are Satterthwaite's, from the model with normal effects. Under another, anchored errors have
+// are Satterthwaite's or Kenward and Roger's, from the model with normal effects. Under another, anchored errors have
 // those of the groups that the contrast compares. +Inf stands for the normal law.
 func (f *FixedEffects) DF(contrast []float64) float64 {
 	if f.df == nil {

@@ -77,7 +77,7 @@ func (n *NormalFits) anchorBy(ctx context.Context, s *optimizers.Solution, model
 	}
 	// Knapp and Hartung's errors allow for few studies by themselves.
 	suffices := isOwn && model.Structure.Known()
-	if likeliest != nil && likeliest.ResponseTraits().Gaussian && restrictionMatters(s.Data()) && !suffices {
+	if likeliest != nil && likeliest.ResponseTraits().Gaussian && (restrictionMatters(s.Data()) || model.DF == core.KenwardRoger) && !suffices {
 		model.REML = true
 		restricted = n.fit(ctx, s, model)
 	}

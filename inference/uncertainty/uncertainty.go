@@ -54,7 +54,18 @@ type Analysis struct {
 }
 
 // New works out a solution's errors of one kind. normal may be nil.
-func New(ctx context.Context, s *optimizers.Solution, kind Kind, normal *NormalFits) (u *Analysis, err error) {
+func New(ctx context.Context, s *optimizers.Solution, kind Kind, normal *NormalFits) (*Analysis, error) {
+	if err := CheckDF(s.Model, kind); err != nil {
+		return nil, err
+	}
+	u, err := newAnalysis(ctx, s, kind, normal)
+	if err == nil && s.Model.DF == core.KenwardRoger && (u.fixed == nil || u.fixed.joint == nil) {
+		return nil, errNotRestricted
+	}
+	return u, err
+}
+
+func newAnalysis(ctx context.Context, s *optimizers.Solution, kind Kind, normal *NormalFits) (u *Analysis, err error) {
 	u = &Analysis{solution: s, asked: cmp.Or(kind, Auto)}
 	switch {
 	case u.asked == Auto:

@@ -39,6 +39,9 @@ func (f Fit) IntervalsNote() string {
 	if StatisticName(f.Estimates) == "t" {
 		law = fmt.Sprintf("The %.4g%% intervals and the tests are by the t law on the df shown.", 100*f.Level)
 	}
+	if f.Solution.Model.DF == core.KenwardRoger {
+		kind = Join(kind, "Kenward and Roger's method widens the errors, and gives the df.")
+	}
 	return Join(kind, law, f.bootstrapNote())
 }
 

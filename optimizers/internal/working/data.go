@@ -39,8 +39,8 @@ func NewData(data *core.Data) (*Data, error) {
 	rows, groups := len(data.Y), len(data.Groups)
 	optional := func(column []float64) bool { return column == nil || len(column) == rows }
 	switch {
-	case rows == 0 || groups == 0 || len(data.Random) == 0:
-		return nil, core.Refuse("the data need at least one row, one group and one random term")
+	case rows == 0 || groups == 0:
+		return nil, core.Refuse("the data need at least one row and one group")
 	case len(data.X) != rows*len(data.Fixed) || len(data.Z) != rows*len(data.Random) || !optional(data.Trials) || !optional(data.Offset) ||
 		!optional(data.Weights) || slices.ContainsFunc(data.Columns, func(c core.Column) bool { return len(c.Values) != rows }):
 		return nil, core.Refuse("X, Z, Trials, Offset, Weights and Columns must have a row for each of the %d responses", rows)

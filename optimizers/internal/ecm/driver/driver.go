@@ -112,7 +112,7 @@ func newDriver(model *Model, data *core.Data, masses int, law core.Law, evaluato
 	} else {
 		d.kind = newContinuous(d)
 		// A continuous law integrates the response's corners away.
-		d.ResponseTraits.Kinked = false
+		d.ResponseTraits.Kinked = d.ResponseTraits.Kinked && d.Q == 0
 	}
 	d.blocks = newBlocks(d)
 	d.next, d.trial = d.NewPoint(), d.NewPoint()

@@ -189,7 +189,7 @@ func (s *Search) global() bool { return s.RandomStarts == 0 }
 
 // exploresSamples says whether there are so many groups that each chain explores a sample of them.
 func (s *Search) exploresSamples() bool {
-	return s.global() && len(s.Whole.Data.Groups) > leastSamples*s.sampleSize()
+	return s.global() && !s.Traits.IsEmpty() && len(s.Whole.Data.Groups) > leastSamples*s.sampleSize()
 }
 
 // sampleSize is the number of groups that is enough to find the shape of an optimum.

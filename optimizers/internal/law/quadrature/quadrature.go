@@ -40,7 +40,7 @@ func (estep) Info() core.Info {
 }
 
 func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
-	return law.Gaussian && response.LogConcave
+	return law.Gaussian && !law.IsEmpty() && response.LogConcave
 }
 
 // Reads has several predictors, since a group's rows are evaluated together and in order.

@@ -60,14 +60,14 @@ func (c *change) quadratics(linear, quadratic []float64) {
 }
 
 func (c *change) multiply(list, a []float64) {
-	for v := range slices.Chunk(list, c.q) {
+	for v := range slices.Chunk(list, max(c.q, 1)) {
 		numeric.MulVec(c.scratch[:c.q], a, v)
 		copy(v, c.scratch)
 	}
 }
 
 func (c *change) congruent(list, a []float64) {
-	for m := range slices.Chunk(list, c.q*c.q) {
+	for m := range slices.Chunk(list, max(c.q*c.q, 1)) {
 		if numeric.Finite(m...) {
 			clear(c.scratch)
 			numeric.AddCongruent(c.scratch, 1, a, m, c.q)
