@@ -63,13 +63,14 @@ func (r *report) densityFigure() []page.Block {
 	if figure.Charts == nil {
 		return nil
 	}
-	figure.Caption = fmt.Sprintf("The band holds the density at each value with %.4g%% probability. It allows for the law's shape as well as its parameters. "+
-		"Where the dashed normal law leaves it, the effects do not look normal.", 100*r.level())
+	figure.Caption = fmt.Sprintf("The band is the density's %.4g%% interval at each value. It allows for the law's shape as well as its parameters.", 100*r.level())
 	if compared {
 		figure.Caption += " The flexible law comes from those that were compared, and is not the one behind the estimates."
 	}
 	if smoothed {
 		figure.Caption += " Each point mass is drawn as a narrow peak, which can stand for a smooth law: read the weight of a stretch, and not its peaks."
+	} else {
+		figure.Caption += " Where the dashed normal law leaves the band, the effects do not look normal."
 	}
 	return []page.Block{figure}
 }

@@ -98,7 +98,11 @@ func (a Axis) ticks(low, high float64) []plot.Tick {
 	}
 	if (a.Whole || a.Log) && math.Floor(high) > math.Ceil(low) {
 		step, ticks = math.Max(math.Round(step), 1), nil
-		for place := math.Ceil(low); place <= high && len(ticks) < mostTicks; place += step {
+		first := math.Ceil(low)
+		if round := math.Ceil(low/step) * step; round+step <= high {
+			first = round
+		}
+		for place := first; place <= high && len(ticks) < mostTicks; place += step {
 			ticks = append(ticks, plot.Tick{Value: place})
 		}
 	}
