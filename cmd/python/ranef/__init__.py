@@ -10,7 +10,10 @@ The ranef program does all the statistics. ranef.plugin is the kit for writing a
 from ranef._binary import binary
 from ranef._errors import RanefError, RanefWarning
 from ranef._fit import Fit, compare, fit
+from ranef._groups import Groups
 from ranef._tables import Means, Summary
 from ranef._version import __version__
 
-__all__ = ["Fit", "Means", "RanefError", "RanefWarning", "Summary", "__version__", "binary", "compare", "fit"]
+__all__ = [
+    "Fit", "Groups", "Means", "RanefError", "RanefWarning", "Summary", "__version__", "binary", "compare", "fit",
+]

@@ -18,6 +18,7 @@ from ranef._dates import holds_times, moment
 from ranef._errors import RanefError, warn
 from ranef._files import File, write_whole
 from ranef._frame import Rows, label
+from ranef._groups import Groups, groups_of
 from ranef._process import flags, run
 from ranef._rows import new_rows, rows_at
 from ranef._spec import listed, model_of, spec_files
@@ -356,6 +357,15 @@ class Fit:
     def _value_of(self, name: str, value: Any) -> Any:
         column = self._rows.frame.get(name)
         return moment(value, column) if column is not None and holds_times(column) else value
+
+    def groups(self, exog: Optional[pd.DataFrame] = None, *, above: Optional[float] = None,
+               scale: Optional[str] = None, level: Optional[float] = None) -> Groups:
+        """Effects and ranks, with the chances and the share above a limit. exog has the rows of any new groups."""
+        rows = self._rows if exog is None else new_rows(exog, self._spec, self._rows)
+        files = {"fit.json": self._document} | ({} if exog is None else {"data": rows.encode()})
+        arguments = [*flags("above", [above]), *flags("scale", [scale]), *flags("level", [level])]
+        result = json.loads(run(["groups", *files, "--json", *arguments, *self._plugin_flags()], files).text)
+        return groups_of(result, lambda factor, new, labels: (rows if new else self._rows).values_of(factor, labels))
 
     def test(self, test: Names = None, replicates: int = 199, against: Optional[str] = None) -> pd.DataFrame:
         """Tests the number of "masses", or "symmetry". By default each is made where it applies."""
