@@ -51,6 +51,7 @@ func designs() []design {
 		{name: "levels+unstructured", structure: core.Structure{
 			Variance: variance(core.LevelsVariance, "kind"), Correlation: core.Correlation{Name: core.Unstructured, Time: "visit", Of: "patient"},
 		}},
+		{name: "nested intercepts", nested: true},
 		{name: "crossed", crossed: true},
 		{name: "crossed+known", crossed: true, structure: core.Structure{Variance: variance(core.KnownVariance, "size")}},
 	}
@@ -153,6 +154,13 @@ func stopEarly(t *testing.T, d design, model core.Model) *optimizers.Solution {
 	if settings.EStep != nil && isIntegrated && len(data.Random) > 1 || len(data.Random) > 2 {
 		return nil
 	}
+	// Integrals inside integrals are dear, so they get a response with no parameter and one with a scale.
+	isComposed := settings.EStep == nil && !(law.Gaussian && response.Traits().Gaussian) && len(data.Further) > 0
+	name := model.Response.Info().Name
+	if isComposed && (d.slopes && !response.Traits().Gaussian && law.Points == 0 || d.nested && name != "poisson" && (name != "t" || law.Points == 0) ||
+		!law.Gaussian && name != "poisson" && name != "normal" && name != "gamma") {
+		return nil
+	}
 	return fit(t, data, model, optimizers.Settings{Random: true, Starts: 1, MaxIterations: 3, Threads: 1})
 }
 
@@ -192,7 +200,7 @@ func checkObjective(t *testing.T, s *optimizers.Solution) {
 		return // A difference may straddle a corner.
 	}
 	step, tolerance := 2e-5, 2e-5
-	if s.Method.EStep == "integrator" {
+	if s.Method.EStep == "integrator" || s.At == nil && (s.Method.EStep == "nested" || s.Method.EStep == "crossed") {
 		step, tolerance = 2e-4, 2e-3 // Its nodes change by jumps.
 	}
 	gradient, information := surface.Gradient(at), surface.Information()

@@ -31,7 +31,9 @@ func (f *frame) arrange() {
 			markMissing(incomplete, groups)
 		}
 	}
-	if f.learning && f.formula.errorColumns.OutermostFirst {
+	if f.options.First > 0 && f.options.First < len(f.groups) {
+		f.putFirst(f.options.First)
+	} else if f.learning && f.formula.errorColumns.OutermostFirst {
 		f.putOutermostFirst(incomplete)
 	}
 	f.data = groupRows(f.groups[0], incomplete)
@@ -77,7 +79,10 @@ func (f *frame) putOutermostFirst(skip []bool) {
 			}
 		}
 	}
-	first := max(core.Outermost(terms), 0)
+	f.putFirst(max(core.Outermost(terms), 0))
+}
+
+func (f *frame) putFirst(first int) {
 	f.design.FirstTerm, f.formula, f.groups = first, f.formula.withFirst(first), movedToFront(f.groups, first)
 }
 

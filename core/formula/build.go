@@ -24,6 +24,8 @@ type Options struct {
 	Contrasts map[string]string
 	// Categories says whether the response is read as categories.
 	Categories Categories
+	// First is the place in the formula, from 0, of the random term that is to come first in the data.
+	First int
 }
 
 // Built is a table as a formula reads it.

@@ -147,7 +147,11 @@ func (e *Engine) Improve(ctx context.Context, starts []working.Point) (*working.
 		}
 		led = append(led, point)
 	}
-	return e.conclude(e.driver.Improve(ctx, led))
+	found, err := e.driver.Improve(ctx, led)
+	if err != nil || found == nil {
+		return nil, err
+	}
+	return e.settle(ctx, found)
 }
 
 // Climb implements [working.Engine].
@@ -156,7 +160,11 @@ func (e *Engine) Climb(ctx context.Context, start working.Point) (*working.Optim
 	if err != nil {
 		return nil, err
 	}
-	return e.conclude(e.driver.Climb(ctx, point))
+	found, err := e.driver.Climb(ctx, point)
+	if err != nil {
+		return nil, err
+	}
+	return e.settle(ctx, found)
 }
 
 // Restore implements [working.Engine].
@@ -165,28 +173,45 @@ func (e *Engine) Restore(ctx context.Context, start working.Point) (*working.Opt
 	if err != nil {
 		return nil, err
 	}
-	return e.conclude(e.driver.Restore(ctx, point))
-}
-
-// conclude restates the driver's optimum for the model as it was written.
-func (e *Engine) conclude(found *working.Optimum, err error) (*working.Optimum, error) {
-	if err != nil || found == nil {
+	found, err := e.driver.Restore(ctx, point)
+	if err != nil {
 		return nil, err
 	}
-	isExact := e.Nested || e.model.Traits.Gaussian && e.model.Distribution.Traits().Gaussian
-	if !isExact && (found.Status == core.Stalled || found.Status == core.NotFinite) {
+	return e.restate(found)
+}
+
+// isExact says that no part of the likelihood is an approximation.
+func (e *Engine) isExact() bool {
+	return e.Nested || e.model.Traits.Gaussian && e.model.Distribution.Traits().Gaussian
+}
+
+// settle judges the end of a climb. Each search for the further effects began where the last one ended, so
+// it evaluates afresh: the log-likelihood is then the one that a restored fit has, to the last digit.
+func (e *Engine) settle(ctx context.Context, found *working.Optimum) (*working.Optimum, error) {
+	if !e.isExact() && (found.Status == core.Stalled || found.Status == core.NotFinite) {
 		// Where a mode splits in two, its curvature vanishes and the approximation grows without limit.
 		return nil, core.Refuse("%s: Laplace's approximation for %s breaks down on these data, since the further effects have more than one mode. "+
-			"Use a smoother law, fewer masses or fewer random terms",
-			e.model.Label(), strings.Join(e.approximated(), " and "))
+			"Use a smoother law or response, fewer masses or fewer random terms", e.model.Label(), strings.Join(e.approximated(), " and "))
 	}
+	if !e.Nested {
+		afresh, err := e.driver.Restore(ctx, found.Point)
+		if err != nil {
+			return nil, err
+		}
+		found.LogLik = afresh.LogLik
+	}
+	return e.restate(found)
+}
+
+// restate gives the driver's optimum for the model as it was written.
+func (e *Engine) restate(found *working.Optimum) (_ *working.Optimum, err error) {
 	o := *found
 	o.Point, err = e.fromDriver(found.Point)
 	o.Likelihood = &likelihood{Likelihood: found.Likelihood, engine: e, point: o.Point}
 	if e.Nested {
 		o.Method.EStep = "nested"
 	}
-	if !isExact {
+	if !e.isExact() {
 		o.Approximated = e.approximated()
 		o.Laplace = !e.model.Distribution.Traits().Gaussian && e.Law != core.Thinnest(e.model.Data.Terms())
 	}

@@ -81,7 +81,10 @@ func (e *Engine) climbAndTidy(ctx context.Context, start working.Point) (*workin
 		found.Status = core.NotFinite
 	}
 	law.Tidy(found.Theta)
-	return e.conclude(found, law.Err())
+	if law.Err() != nil {
+		return nil, law.Err()
+	}
+	return e.settle(ctx, found)
 }
 
 // fitNormal fits normal effects, with independent errors. That it has no fit is no fault of the model.
