@@ -57,8 +57,9 @@ type Document struct {
 
 // OwnComponents names the families and responses that a user's program or plugin supplied.
 type OwnComponents struct {
-	Families  []string `json:"families,omitempty"`
-	Responses []string `json:"responses,omitempty"`
+	Families   []string `json:"families,omitempty"`
+	Responses  []string `json:"responses,omitempty"`
+	Objectives []string `json:"objectives,omitempty"`
 }
 
 // Subgroup is the rows of a table that have one level of a column.
@@ -106,8 +107,11 @@ type Fit struct {
 	// Sample is set where the fit was made from a part of the data, only to compare laws.
 	Sample *Sample `json:"sample,omitempty"`
 
+	// Objective is set where the fit maximises something other than a likelihood. LogLik is
+	// then 0 and Criteria nil, and neither is saved.
+	Objective *FitObjective `json:"objective,omitempty"`
 	// LogLik has every constant. Under REML it is the restricted log-likelihood.
-	LogLik float64 `json:"loglik"`
+	LogLik float64 `json:"loglik,omitzero"`
 	// Penalty is set where the family declares one. The estimates then maximise
 	// PenalisedLogLik, which is LogLik less Penalty, and which Trace follows.
 	Penalty         *float64 `json:"penalty,omitempty"`
@@ -122,7 +126,7 @@ type Fit struct {
 	Runaway bool `json:"runaway,omitempty"`
 	// Parameters counts the free parameters in effect.
 	Parameters int                `json:"parameters"`
-	Criteria   map[string]float64 `json:"criteria"`
+	Criteria   map[string]float64 `json:"criteria,omitzero"`
 	Status     Status             `json:"status"`
 	// Iterations counts the cycles of the winning run.
 	Iterations int      `json:"iterations"`
@@ -334,8 +338,10 @@ type GroupEffect struct {
 	Covariance            []float64 `json:"covariance,omitempty"`
 	ConditionalCovariance []float64 `json:"conditional_covariance,omitempty"`
 	// Rows counts the group's rows and Weight is E[u | y], where the law has a shared scale u.
-	Rows   int     `json:"rows,omitempty"`
-	Weight float64 `json:"weight,omitempty"`
+	// Under an objective, Weight is the objective's, and Scale is E[u | y].
+	Rows   int      `json:"rows,omitempty"`
+	Weight *float64 `json:"weight,omitempty"`
+	Scale  float64  `json:"scale,omitempty"`
 	// Totals stands for the rows of Poisson counts with a random intercept.
 	Totals *Totals `json:"totals,omitempty"`
 

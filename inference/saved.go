@@ -208,7 +208,7 @@ func (s *Saved) checkGroups(m *bound.Model) error {
 			classes = s.Model.Masses
 		}
 		sized := hasShape(e, q) && hasShape(e.Conditional(), q) && len(e.Probabilities) == classes && (e.Totals == nil || q == 1 && e.Totals.Count >= 0)
-		scaled := !m.Traits.SharedScale || e.Weight > 0 && e.Rows > 0
+		scaled := !m.Traits.SharedScale || e.MeanScale() > 0 && e.Rows > 0
 		if !sized || !scaled || classes > 0 && !isDistribution(e.Probabilities) {
 			return core.Refuse("the effects of group %q do not suit the model", e.Group)
 		}

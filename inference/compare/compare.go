@@ -68,6 +68,11 @@ func Fits(fits ...Named) (*Table, error) {
 	if len(fits) < 2 {
 		return nil, core.Refuse("give two or more saved fits to compare")
 	}
+	for _, fit := range fits {
+		if objective := fit.Fit.Objective; objective != nil {
+			return nil, core.Refuse("%s maximises the objective %s, and has no likelihood to compare: test its terms with \"ranef anova\"", fit.Name, objective.Name)
+		}
+	}
 	fits, err := withComparableLikelihoods(fits)
 	if err != nil {
 		return nil, err

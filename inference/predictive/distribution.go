@@ -260,7 +260,7 @@ func (o *distribution) limits(tail, centre float64) (lower, upper float64) {
 	reach := -distuv.UnitNormal.Quantile(tail) * math.Sqrt(variance+noise)
 	if o.Traits.SharedScale {
 		shape := o.posteriorShape()
-		t := distuv.StudentsT{Sigma: math.Sqrt(variance*max(1-1/shape, 0) + noise/o.effect.Weight), Nu: 2 * shape}
+		t := distuv.StudentsT{Sigma: math.Sqrt(variance*max(1-1/shape, 0) + noise/o.effect.MeanScale()), Nu: 2 * shape}
 		reach = -t.Quantile(tail)
 	}
 	return mean - reach, mean + reach

@@ -71,7 +71,7 @@ func (o *distribution) draw(random *rand.Rand) (effects []float64, root float64)
 	if o.Traits.SharedScale {
 		shape := o.posteriorShape()
 		relative := distuv.Gamma{Alpha: shape, Beta: shape, Src: random}.Rand()
-		spread, root = math.Sqrt(max(1-1/shape, 0)/relative), math.Sqrt(relative*o.effect.Weight)
+		spread, root = math.Sqrt(max(1-1/shape, 0)/relative), math.Sqrt(relative*o.effect.MeanScale())
 	}
 	factor, effects, noise := slices.Clone(o.covariance()), slices.Clone(o.belief().Mean), make([]float64, o.Q)
 	numeric.Cholesky(factor, o.Q)

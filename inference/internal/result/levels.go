@@ -20,7 +20,7 @@ func GroupEffects(s *optimizers.Solution, posteriors *core.Posteriors) []core.Gr
 			effects[j].Probabilities = numeric.Row(posteriors.Probabilities, j, len(posteriors.Probabilities)/len(data.Groups))
 		}
 		if s.Traits().SharedScale {
-			effects[j].Rows, effects[j].Weight = data.Start[j+1]-data.Start[j], posteriors.Scale[j]
+			effects[j].Rows, effects[j].Weight = data.Start[j+1]-data.Start[j], new(posteriors.Scale[j])
 		}
 	}
 	return effects
