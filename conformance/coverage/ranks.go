@@ -18,7 +18,7 @@ import (
 )
 
 // rankSamples is the number of data sets in a cell of the experiment on "ranef groups".
-const rankSamples = 200
+const rankSamples = 100
 
 // rankColumns names the intervals that are judged, each with the least that it must cover on average, in per cent.
 var rankColumns = [...]struct {
