@@ -69,6 +69,9 @@ func effectsVariance(data *core.Data, posteriors *core.Posteriors, j, i int) flo
 	q := len(data.Random)
 	variance := numeric.QuadraticForm(numeric.Row(data.Z, i, q), numeric.Row(posteriors.Covariance, j, q*q))
 	for t, term := range data.Further {
+		if term.Predictor > 0 {
+			continue
+		}
 		q := len(term.Random)
 		variance = max(variance, numeric.QuadraticForm(numeric.Row(term.Z, i, q), numeric.Row(posteriors.Further[t].Covariance, int(term.Level[i]), q*q)))
 	}

@@ -90,12 +90,21 @@ func (f *FixedEffects) describe(estimates []core.Estimate, level float64) (missi
 	return missing
 }
 
-// savedCovariance returns the covariance if JSON can hold it, and else nil.
-func (f *FixedEffects) savedCovariance() []float64 {
-	if !numeric.Finite(f.Covariance...) {
+// savedCovariance returns the covariance if JSON can hold it, and else nil. A further predictor often
+// runs off where the mean's is sound, so its coefficients that have no error count as known.
+func (f *FixedEffects) savedCovariance(data *core.Data) []float64 {
+	p := len(f.Estimates)
+	own := core.MeanColumns(p, data.Predictors)
+	covariance := slices.Clone(f.Covariance)
+	for i, value := range covariance {
+		if max(i/p, i%p) >= own && math.IsNaN(value) {
+			covariance[i] = 0
+		}
+	}
+	if !numeric.Finite(covariance...) {
 		return nil
 	}
-	return slices.Clone(f.Covariance)
+	return covariance
 }
 
 // fixedEffects gives the fixed effects their covariance, and no degrees of freedom yet.

@@ -141,7 +141,7 @@ func (u *Analysis) AddErrors(ctx context.Context, fit *core.Fit, level float64, 
 		}
 	}
 	fit.Errors, fit.Level = string(u.kind), level
-	fit.FixedCovariance = u.fixed.savedCovariance()
+	fit.FixedCovariance = u.fixed.savedCovariance(s.Data())
 	if !s.Traits().Gaussian {
 		fit.Normal = u.anchor.beside(level)
 	}

@@ -129,9 +129,12 @@ class Fit:
 
     @property
     def scale(self) -> float:
-        """σ², or a gamma response's dispersion. It is 1 for a response that has no scale."""
+        """σ², or a gamma response's dispersion. It is 1 for a response that has no scale, and NaN where it varies."""
+        if (self.estimates["effect"] == "dispersion").any():
+            return math.nan
         response = _of_effect(self.estimates, "response")["estimate"]
-        return float(1 / response["shape"] if self._chosen["response"] == "gamma" else response.get("sigma2", 1))
+        own = "dispersion" if self._chosen["response"] == "inversegaussian" else "sigma2"
+        return float(1 / response["shape"] if self._chosen["response"] == "gamma" else response.get(own, 1))
 
     @property
     def models(self) -> pd.DataFrame:
@@ -173,7 +176,9 @@ class Fit:
     def cov_params(self) -> pd.DataFrame:
         terms = self.params.index
         values = self._chosen.get("fixed_covariance") or [math.nan] * len(terms) ** 2
-        return pd.DataFrame(np.reshape(values, (len(terms), len(terms))), terms, terms)
+        # Those of any further predictors follow the fixed effects.
+        count = math.isqrt(len(values))
+        return pd.DataFrame(np.reshape(values, (count, count))[:len(terms), :len(terms)], terms, terms)
 
     def conf_int(self, alpha: Optional[float] = None) -> pd.DataFrame:
         """The fixed effects' limits, in the columns 0 and 1. By default their coverage is the fit's level."""

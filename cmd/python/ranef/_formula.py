@@ -29,6 +29,12 @@ class Formula:
         # The computed columns that a prediction reads. New rows may lack the response and the groups.
         self.covariates: set[str] = set()
         self.text = self._rewrite(tokenize(typed))
+        # The right sides of the further predictors, by their keys.
+        self.sides: dict[str, str] = {}
+
+    def add_side(self, key: str, typed: Any) -> None:
+        """Reads the terms of an inflation, a hurdle or a dispersion."""
+        self.sides[key] = _right_side(self._rewrite(tokenize(f"~{_right_side(str(typed))}")))
 
     def _rewrite(self, tokens: Sequence[Token]) -> str:
         zoned = with_zones(tokens, self._frame)

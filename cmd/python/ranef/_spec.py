@@ -1,6 +1,7 @@
 """Makes a spec and its rows of a call's arguments."""
 
 import json
+import math
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -34,7 +35,10 @@ def model_of(typed: str, data: Any, arguments: Mapping[str, Any], scope: Scope) 
     if keys.get("subset") is not None:
         keys["subset"] = _subset(keys["subset"], frame, scope)
     formula = Formula(typed, frame, scope, all_patsy=groups is not None)
-    spec = _spec(formula, keys)
+    for key in ("inflation", "hurdle", "dispersion"):
+        if keys.get(key) is not None:
+            formula.add_side(key, keys[key])
+    spec = _spec(formula, keys | formula.sides)
     return spec, select(frame, spec, _recipe(typed, formula, frame))
 
 
@@ -51,15 +55,16 @@ def _spec(formula: Formula, keys: dict[str, Any]) -> dict[str, Any]:
 def _recipe(typed: str, formula: Formula, frame: pd.DataFrame) -> Recipe:
     """Adds the computed columns to the frame."""
     computed, across_rows = {}, set()
+    read = " + ".join([formula.text, *formula.sides.values()])
     for name, (code, values) in formula.translator.computed.items():
-        if in_backticks(name) not in formula.text:  # Python computed something around it too.
+        if in_backticks(name) not in read:  # Python computed something around it too.
             continue
         computed[name] = code
         if not code.is_by_row(frame, values):
             across_rows.add(name)
         frame[name] = values
     sorts = frozenset(name for variable in formula.variables.values() for name in variable.sorts)
-    written = "" if formula.text == typed.rstrip() else typed
+    written = "" if formula.text == typed.rstrip() and not computed else typed
     return Recipe(written, sorts, computed, frozenset(formula.covariates), frozenset(across_rows), formula.all_patsy)
 
 
@@ -124,7 +129,9 @@ def listed(value: Any) -> list[Any]:
 def _plain(value: Any) -> Any:
     """Leaves only what JSON holds."""
     if isinstance(value, np.generic):
-        return value.item()
+        return _plain(value.item())
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if value is None or isinstance(value, (str, int, float)):

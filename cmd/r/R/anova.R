@@ -69,7 +69,7 @@ tests_table <- function(object, tests, title, ddf, notes = NULL) {
     return(anova_table(columns, tests$term, c(paste(title, "Wald chi-square tests"), notes)))
   }
   columns <- list(NumDF = tests$df, DenDF = tests$den_df, `F value` = tests$statistic, `Pr(>F)` = tests$p_value)
-  if (!isLMM(object)) {
+  if (!isLMM(object) || is_compound(object)) {
     return(anova_table(columns, tests$term, c(paste(title, "Wald F tests"), notes)))
   }
   # lmerTest's mean square is F in units of the residual variance.
@@ -88,7 +88,8 @@ test_hypotheses <- function(object, hypotheses, ddf) {
   if (ddf == "Kenward-Roger") {
     tests[testable] <- lapply(hypotheses[testable], kenward_roger_test, adjusted = kenward_roger(object))
   } else if (any(testable)) {
-    tests[testable] <- ask(object, list(ask = "wald", hypotheses = unname(hypotheses[testable])), simplify = FALSE)
+    whole <- lapply(unname(hypotheses[testable]), over_all_coefficients, object = object)
+    tests[testable] <- ask(object, list(ask = "wald", hypotheses = whole), simplify = FALSE)
   }
   tests_frame(tests, as.character(names(hypotheses)))
 }

@@ -23,7 +23,7 @@ tidy_fit <- function(x, effects = c("ran_pars", "fixed"),
   }
   parts <- lapply(intersect(known, effects), function(effect) {
     part <- switch(effect,
-      fixed = tidy_estimates(rbind(thresholds_of(x, estimates), estimates_of(x, "fixed", estimates)), exponentiate),
+      fixed = tidy_fixed(x, estimates, exponentiate),
       family = tidy_estimates(estimates_of(x, "family", estimates)),
       ran_pars = tidy_spread(x, spread, estimates),
       ran_vals = tidy_values(x, conf.level),
@@ -32,7 +32,7 @@ tidy_fit <- function(x, effects = c("ran_pars", "fixed"),
     part$effect <- rep(effect, nrow(part))
     part
   })
-  columns <- c("effect", "group", "level", "term", "estimate", "std.error", "statistic", "df", "p.value",
+  columns <- c("effect", "component", "group", "level", "term", "estimate", "std.error", "statistic", "df", "p.value",
                if (conf.int) c("conf.low", "conf.high"))
   table <- stack_frames(parts)
   as_tidy(table[intersect(columns, names(table))])
@@ -46,6 +46,16 @@ stack_frames <- function(frames) {
     frame[columns]
   }))
   structure(stacked, row.names = seq_len(nrow(stacked)))
+}
+
+# As for a fit of glmmTMB, a column tells the predictors apart where there are several.
+tidy_fixed <- function(object, estimates, exponentiate) {
+  rows <- rbind(thresholds_of(object, estimates), estimates[estimates$effect %in% c("fixed", further_keys), ])
+  table <- tidy_estimates(rows, exponentiate)
+  if (length(object$further) > 0) {
+    table$component <- unname(c(fixed = "cond", inflation = "zi", hurdle = "zi", dispersion = "disp")[rows$effect])
+  }
+  table
 }
 
 tidy_estimates <- function(estimates, exponentiate = FALSE) {

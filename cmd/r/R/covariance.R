@@ -4,7 +4,7 @@ VarCorr.ranef_fit <- function(x, sigma = 1, ...) {
   x <- accept(x, ...)
   terms <- random_terms(x)
   scale <- if (missing(sigma)) stats::sigma(x) else sigma
-  values <- estimates_of(x, "covariance")$estimate * (scale / stats::sigma(x))^2
+  values <- estimates_of(x, "covariance")$estimate * if (missing(sigma)) 1 else (scale / stats::sigma(x))^2
   matrices <- lapply(terms, function(term) {
     covariance <- matrix(0, length(term$columns), length(term$columns), dimnames = list(term$columns, term$columns))
     covariance[lower.tri(covariance, diag = TRUE)] <- values[term$rows]
@@ -15,7 +15,7 @@ VarCorr.ranef_fit <- function(x, sigma = 1, ...) {
     structure(covariance, stddev = deviations, correlation = correlation)
   })
   names(matrices) <- make.unique(pluck(terms, "group", ""))
-  structure(matrices, sc = scale, useSc = nrow(scale_of(x)) > 0 || chosen(x)$response == "gamma",
+  structure(matrices, sc = scale, useSc = nrow(scale_of(x)) > 0 || chosen(x)$response == "gamma" && !is.na(scale),
             class = c("ranef_varcorr", "VarCorr.merMod"))
 }
 

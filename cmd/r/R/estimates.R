@@ -7,7 +7,12 @@ estimates_of <- function(object, effect, estimates = object$estimates) {
 
 is_reml <- function(object) isTRUE(chosen(object)$reml)
 
-is_linear <- function(object) chosen(object)$response == "normal"
+is_linear <- function(object) {
+  fit <- chosen(object)
+  fit$response == "normal" && (fit$link %||% "identity") == "identity" && !is_compound(object)
+}
+
+is_linear_variance <- function(object) identical(chosen(object)$response_options$variance, "linear")
 
 categories_of <- function(object) unlist(object$result$design$categories)
 
@@ -17,8 +22,12 @@ isLMM.ranef_fit <- function(x, ...) identical(chosen(accept(x, ...))$link, "iden
 
 isGLMM.ranef_fit <- function(x, ...) !isLMM.ranef_fit(x, ...)
 
-fixef.ranef_fit <- function(object, add.dropped = FALSE, ...) {
+fixef.ranef_fit <- function(object, add.dropped = FALSE, component = "fixed", ...) {
   object <- accept(object, ...)
+  if (check_component(object, component) != "fixed") {
+    own <- estimates_of(object, component)
+    return(setNames(own$estimate, own$term))
+  }
   estimates <- object$coefficients$fixed
   if (!add.dropped || !is.null(categories_of(object))) {
     return(estimates)
@@ -28,15 +37,33 @@ fixef.ranef_fit <- function(object, add.dropped = FALSE, ...) {
 }
 
 # `complete` and `correlation` are for the packages that pass them. No coefficient is NA, and cov2cor() serves.
-vcov.ranef_fit <- function(object, correlation = FALSE, use.hessian = NULL, complete = FALSE, ...) {
+vcov.ranef_fit <- function(object, correlation = FALSE, use.hessian = NULL, complete = FALSE, component = "fixed",
+                           ...) {
   object <- accept(object, ...)
-  terms <- names(fixef(object))
-  covariance <- unlist(chosen(object)$fixed_covariance) %||% NA_real_
+  terms <- names(fixef(object, component = component))
+  covariance <- covariance_of(object, component)
   if (isFALSE(use.hessian)) {
     covariance <- sigma(object)^2 * chol2inv(penalised_system(object, "use.hessian = FALSE")$rx)
   }
   covariance <- matrix(as.double(covariance), length(terms), length(terms), dimnames = list(terms, terms))
   structure(covariance, correlation = if (correlation) stats::cov2cor(covariance))
+}
+
+check_component <- function(object, component) {
+  known <- c("fixed", names(object$further))
+  if (length(component) != 1 || !component %in% known) {
+    refuse("component must be among ", toString(known))
+  }
+  component
+}
+
+# A further predictor's coefficient that has no error is saved as if it were known.
+covariance_of <- function(object, component) {
+  all <- object$estimates[object$estimates$effect %in% c("fixed", further_keys), ]
+  covariance <- matrix(as.double(unlist(chosen(object)$fixed_covariance) %||% NA), nrow(all), nrow(all))
+  unknown <- all$effect != "fixed" & is.na(all$se)
+  covariance[outer(unknown, unknown, `|`)] <- NA
+  covariance[all$effect == component, all$effect == component]
 }
 
 response_estimate <- function(object, term) {
@@ -49,11 +76,17 @@ scale_of <- function(object, estimates = object$estimates) {
   response[response$term == "sigma2", , drop = FALSE]
 }
 
-# As in lme4, it is 1 for a response that has no scale.
+# As in lme4, it is 1 for a response that has no scale. Under a predictor of the dispersion there is no one scale.
 sigma.ranef_fit <- function(object, ...) {
   refuse_unused(...)
+  if (!is.null(object$further$dispersion)) {
+    return(NA_real_)
+  }
   if (chosen(object)$response == "gamma") {
     return(1 / sqrt(response_estimate(object, "shape")))
+  }
+  if (chosen(object)$response == "inversegaussian") {
+    return(sqrt(response_estimate(object, "dispersion")))
   }
   sqrt(response_estimate(object, "sigma2") %||% 1)
 }
@@ -63,7 +96,14 @@ family.ranef_fit <- function(object, ...) {
   refuse_unused(...)
   fit <- chosen(object)
   link <- fit$link %||% "logit"
+  if (is_compound(object)) {
+    return(bare_family(fit$response, link))
+  }
+  if (is_linear_variance(object)) {
+    return(bare_family("nbinom1", link, variance = function(mu) mu * (1 + response_estimate(object, "dispersion"))))
+  }
   switch(fit$response,
+    inversegaussian = stats::inverse.gaussian(link),
     normal = stats::gaussian(link),
     binomial = stats::binomial(link),
     poisson = stats::poisson(link),

@@ -29,7 +29,9 @@ spec_of <- function(keys) {
 
 # JSON would lose the names of a vector, as in c(Sex = "Male").
 as_value <- function(value) {
-  if (is.list(value) || !is.null(names(value))) {
+  if (inherits(value, "formula")) {
+    utf8(deparse1(value))
+  } else if (is.list(value) || !is.null(names(value))) {
     lapply(value, as_value)
   } else if (is.character(value) || is.factor(value)) {
     utf8(as.character(value))
@@ -43,6 +45,7 @@ component_name <- function(component) if (is.list(component)) component$name els
 
 spec_files <- function(model) {
   spec <- c(model$spec, list(formula = program_formula(model), data = "data"))
+  spec[names(model$further)] <- further_texts(model)
   if (!is.null(spec$plugins) && !is.null(model[["result"]])) {
     spec$plugins <- I(plugin_paths(model))
   }

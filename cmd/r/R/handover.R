@@ -19,8 +19,13 @@ program_formula <- function(model) {
   if (length(response) == 2) {
     response <- sprintf("cbind(%s)", toString(response))
   }
-  offsets <- sprintf("offset(%s)", quoted_columns(model, offset_places(model)))
-  random <- vapply(model$random[order(pluck(model$random, "place"))], function(term) {
+  paste(response, "~", side_text(model, model$fixed, offset_places(model)))
+}
+
+# The right side of the formula of the mean, or of the further predictor that `key` names.
+side_text <- function(model, fixed, offset_places, key = NULL) {
+  offsets <- sprintf("offset(%s)", quoted_columns(model, offset_places))
+  random <- vapply(of_component(model$random[order(pluck(model$random, "place"))], key), function(term) {
     effects <- if (is_recoded(model, term)) {
       paste(attr(term$effects, "intercept"), "+", quote_names(recoded_name(term)))
     } else {
@@ -28,7 +33,7 @@ program_formula <- function(model) {
     }
     sprintf("(%s | %s)", effects, paste(quoted_columns(model, places_in(model$frame, term$written)), collapse = ":"))
   }, "")
-  paste(response, "~", paste(c(terms_text(model, model$fixed), offsets, random), collapse = " + "))
+  paste(c(terms_text(model, fixed), offsets, random), collapse = " + ")
 }
 
 terms_text <- function(model, terms) {

@@ -15,7 +15,7 @@ glmer <- function(formula, data = NULL, family = stats::gaussian, control = glme
                   devFunOnly = FALSE, law = "normal") {
   spec <- law_spec(law)
   spec$response <- response_of(family, parent.frame())
-  if (spec$response$name == "normal") {
+  if (identical(spec$response, list(name = "normal"))) {
     warn("the family gaussian gives lmer's model, by REML: call lmer() instead")
     spec$reml <- if (spec$se == "observed") TRUE
   } else if (spec$se == "observed" || !missing(nAGQ)) {
@@ -76,17 +76,19 @@ response_of <- function(family, where) {
     family <- family()
   }
   name <- sub("[(].*", "", family$family)
-  links <- list(gaussian = "identity", binomial = c("logit", "probit", "cloglog"), poisson = "log", Gamma = "log",
-                `Negative Binomial` = "log")
+  three <- c("identity", "log", "inverse")
+  links <- list(gaussian = three, binomial = c("logit", "probit", "cloglog"), poisson = "log", Gamma = three,
+                inverse.gaussian = three, `Negative Binomial` = "log")
   if (!family$link %in% links[[name]]) {
     offered <- sprintf("%s (%s)", names(links), vapply(links, toString, ""))
     refuse("the family ", name, " with the link ", family$link, " is not offered; there are ", toString(offered))
   }
   switch(name,
-    gaussian = list(name = "normal"),
+    gaussian = c(list(name = "normal"), link = if (family$link != "identity") family$link),
     binomial = list(name = "binomial", link = family$link),
     poisson = list(name = "poisson"),
-    Gamma = list(name = "gamma"),
+    Gamma = c(list(name = "gamma"), link = if (family$link != "log") family$link),
+    inverse.gaussian = list(name = "inversegaussian", link = family$link),
     list(name = "negbinomial", size = environment(family$variance)$.Theta)
   )
 }

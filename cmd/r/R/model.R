@@ -12,7 +12,7 @@ new_model <- function(formula, data, extras, na_action, contrasts, spec) {
   whole <- frame_formula(formula, spec)
   inputs <- gather_inputs(whole, data, extras)
   environment(whole) <- inputs$where
-  data <- declare_factors(inputs$data, spec$data)
+  data <- without_missing_limits(declare_factors(inputs$data, spec$data), spec)
   extras <- Filter(Negate(is.null), lapply(extras, unquote, data, inputs$where))
   arguments <- c(list(whole, quote(data)), extras,
                  list(na.action = na_action, drop.unused.levels = TRUE, row = seq_len(nrow(data))))
@@ -28,15 +28,17 @@ new_model <- function(formula, data, extras, na_action, contrasts, spec) {
 
 # A formula that has every variable, with those that describe the errors.
 frame_formula <- function(formula, spec) {
-  others <- c(random_variables(expand_bars(formula)), lapply(error_columns(spec), as.name))
+  others <- c(random_variables(expand_bars(formula)), further_variables(spec, environment(formula)),
+              lapply(error_columns(spec), as.name))
   formula[[3]] <- sum_of(c(fixed_formula(formula)[[3]], others))
   formula
 }
 
-# The columns that the keys `variance` and `correlation` name. Each is a component, or a list of them.
-error_columns <- function(spec, keys = c("of", "time")) {
+# The columns that the keys `variance`, `correlation` and `censoring` name. The first two may be lists.
+error_columns <- function(spec, keys = c("of", "time", "limit")) {
   values <- unlist(spec[c("variance", "correlation")])
-  unique(as.character(values[sub(".*[.]", "", names(values)) %in% keys]))
+  limits <- if ("limit" %in% keys) limit_columns(spec)
+  unique(as.character(c(values[sub(".*[.]", "", names(values)) %in% keys], limits)))
 }
 
 # Copies what a model reads, so that it means the same later and in another session. What has a value for each
@@ -180,14 +182,20 @@ as_in_frame <- function(terms, frame) {
 add_terms <- function(model) {
   none <- model$frame[0, , drop = FALSE]
   model$fixed <- as_in_frame(stats::terms(fixed_formula(model$formula)), none)
-  model$contrasts <- attr(design_of(model$fixed, none, model$contrasts), "contrasts")
-  model$random <- lapply(expand_bars(model$formula), function(term) {
+  formulas <- further_formulas(model$spec, environment(model$formula))
+  model$further <- lapply(formulas, function(formula) as_in_frame(further_fixed(formula), none))
+  codings <- do.call(c, lapply(unname(c(list(model$fixed), model$further)), function(terms) {
+    attr(design_of(terms, none, model$contrasts), "contrasts")
+  }))
+  model$contrasts <- codings[!duplicated(names(codings))]
+  bars <- expand_bars(model$formula)
+  model$random <- lapply(c(bars, further_bars(formulas, max(0, pluck(bars, "place")))), function(term) {
     if (!is.null(attr(term$effects, "offset"))) {
       refuse("(", deparse1(term$bar), ") cannot hold an offset")
     }
     term$effects <- as_in_frame(term$effects, none)
     z <- design_of(term$effects, none)
-    c(term, list(contrasts = attr(z, "contrasts"), names = colnames(z)))
+    c(term, list(contrasts = attr(z, "contrasts"), names = qualify(term$component, colnames(z))))
   })
   model
 }

@@ -17,12 +17,12 @@ level_index <- function(term, frame) match(group_keys(term, frame), term$keys)
 
 effect_design <- function(term, frame) {
   z <- design_of(term$effects, frame, term$contrasts)
-  z[, match(term$columns, make.unique(utf8(colnames(z)))), drop = FALSE]
+  z[, match(term$columns, qualify(term$component, make.unique(utf8(colnames(z))))), drop = FALSE]
 }
 
-# What some random terms add to the linear predictor. A new level adds nothing.
-random_part <- function(terms, frame) {
-  Reduce(`+`, init = numeric(nrow(frame)), lapply(terms, function(term) {
+# What some random terms add to the mean's linear predictor, or to that of a key. A new level adds nothing.
+random_part <- function(terms, frame, key = NULL) {
+  Reduce(`+`, init = numeric(nrow(frame)), lapply(of_component(terms, key), function(term) {
     means <- unname(term$means)[level_index(term, frame), , drop = FALSE]
     rowSums(effect_design(term, frame) * replace(means, is.na(means), 0))
   }))
@@ -59,7 +59,7 @@ rows_to_predict <- function(object, newdata, terms, na_action, learn = FALSE) {
   if (is.null(newdata)) {
     return(object$frame)
   }
-  needed <- c(fixed_places(object), slope_places(object, terms))
+  needed <- c(fixed_places(object), further_places(object), slope_places(object, terms))
   optional <- c(group_places(object), offset_places(object), error_places(object), if (learn) 1)
   frame <- new_frame(object, newdata, needed, optional)
   if (!learn && NCOL(frame[[1]]) == 2) {
@@ -129,7 +129,7 @@ predict.ranef_fit <- function(object, newdata = NULL, re.form = NULL, type = NUL
 
 # Whether a prediction needs more than the linear predictor.
 is_by_program <- function(object, type, is_linear_only) {
-  is_averaged <- !type %in% c("link", "response")
+  is_averaged <- !type %in% c("link", "response", further_types)
   if (is_averaged && is_linear_only) {
     refuse("re.form, random.only and se.fit serve only a linear predictor: for an average over the groups, use ",
            "marginal = TRUE alone")
@@ -138,6 +138,12 @@ is_by_program <- function(object, type, is_linear_only) {
 }
 
 from_predictor <- function(object, frame, terms, type, random_only, with_errors) {
+  if (type %in% c("zprob", "disp") || type == "response" && !is.null(zeros_of(object))) {
+    if (random_only || with_errors) {
+      refuse("random.only and se.fit serve the mean's own predictor: use type = \"link\" or \"conditional\"")
+    }
+    return(list(fit = from_further(object, frame, terms, type)))
+  }
   eta <- if (random_only) random_part(terms, frame) else linear_predictor(object, frame, terms)
   link <- if (type == "link") stats::make.link("identity") else family(object)
   values <- list(fit = link$linkinv(eta))
@@ -155,7 +161,8 @@ prediction_type <- function(object, type, averaged) {
   if (!is.null(categories_of(object))) {
     return(if (match.arg(type, c("response", "prob", "class")) == "class") "class" else "prob")
   }
-  type <- match.arg(type, if (averaged) c("mean", "response", "link") else c("link", "response", "mean"))
+  all_types <- c("link", "response", "mean", further_types)
+  type <- match.arg(type, if (averaged) c("mean", "response", "link") else all_types)
   if (averaged && type == "link" && !identical(chosen(object)$link, "identity")) {
     refuse("marginal, interval and learn give predictions on the response's scale: leave out type = \"link\"")
   }

@@ -189,6 +189,7 @@ ask <- function(object, question, frame = NULL, simplify = TRUE) {
 
 # emmeans asks for one contrast at a time, so a process that holds the last fit is kept to answer.
 contrast_df <- function(object, contrast) {
+  contrast <- over_all_coefficients(object, rbind(contrast))[1, ]
   helper <- session$helper
   # After an interrupt, its answer would be taken for that of the next question.
   session$helper <- NULL

@@ -37,7 +37,7 @@ find_described <- function(described, term, model) {
 # Through a link, quadrature gives the effects' means where lme4 has their modes. One node gives those.
 conditional_modes <- function(model) {
   fit <- chosen(model)
-  by_quadrature <- fit$response != "normal" && length(model$random) == 1 && !isTRUE(model$spec$nodes == 1)
+  by_quadrature <- !is_linear(model) && length(model$random) == 1 && !isTRUE(model$spec$nodes == 1)
   if (is_like_lme4(model) && by_quadrature) {
     list(quietly(ask(model, list(ask = "modes"), simplify = FALSE)))
   }
@@ -131,6 +131,10 @@ as.data.frame.ranef_effects <- function(x, ...) {
 coef.ranef_fit <- function(object, ...) {
   object <- accept(object, ...)
   fixed <- fixef(object)
+  for (key in unique(unlist(lapply(object$random, `[[`, "component")))) {
+    own <- fixef(object, component = key)
+    fixed <- c(fixed, setNames(own, qualify(key, names(own))))
+  }
   effects <- unclass(ranef(object, condVar = FALSE))
   only_random <- setdiff(unlist(lapply(effects, names)), names(fixed))
   fixed <- c(setNames(numeric(length(only_random)), only_random), fixed)

@@ -88,8 +88,7 @@ draw_by_program <- function(object, frame, held, count) {
     if (isTRUE(object$result$design$nominal)) {
       refuse("a multinomial fit draws new random effects for every group: leave out re.form and use.u")
     }
-    shift <- random_part(held, frame)
-    question[c("held", "shift")] <- list(I(pluck(held, "index") - 1), I(replace(shift, is.na(shift), 0)))
+    question <- with_held(question, object, held, frame)
   }
   answer <- ask_rows(object, question, frame)
   matrix(vapply(answer$draws, by_row, numeric(nrow(frame)), answer = answer), ncol = count)
@@ -101,7 +100,7 @@ as_response <- function(object, drawn, frame) {
   categories <- categories_of(object)
   if (!is.null(categories)) {
     factor(categories[drawn], categories, ordered = !isTRUE(object$result$design$nominal))
-  } else if (chosen(object)$response != "binomial") {
+  } else if (!chosen(object)$response %in% c("binomial", "betabinomial")) {
     drawn
   } else if (NCOL(own) == 2) {
     structure(cbind(drawn, prior_weights(frame) - drawn), dimnames = list(NULL, colnames(own)))

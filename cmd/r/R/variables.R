@@ -174,11 +174,10 @@ group_places <- function(model, random = model$random) {
   unique(as.integer(unlist(lapply(random, function(term) places_in(model$frame, term$written)))))
 }
 
-term_places <- function(model) union(fixed_places(model), slope_places(model))
+term_places <- function(model) unique(c(fixed_places(model), further_places(model), slope_places(model)))
 
 offset_places <- function(model) {
-  in_formula <- places_in(model$frame, variables_of(model$fixed)[attr(model$fixed, "offset")])
-  c(in_formula, which(names(model$frame) == "(offset)"))
+  c(offset_places_of(model, model$fixed), which(names(model$frame) == "(offset)"))
 }
 
 # The places of the weights, and of the columns that describe the errors.

@@ -47,7 +47,8 @@
     arguments of \code{lattice::xyplot}.}
   \item{type}{For \code{anova}, 1, 2 or 3 (the default). For \code{predict}, \code{"link"} (the default),
     \code{"response"} for its inverse link, or \code{"mean"} for the response's mean over what is known of the random
-    effects; for categories, \code{"prob"} (the default) or \code{"class"}. For \code{residuals}, \code{"response"},
+    effects; with further predictors also \code{"conditional"}, \code{"zprob"} and \code{"disp"}, as in glmmTMB;
+    for categories, \code{"prob"} (the default) or \code{"class"}. For \code{residuals}, \code{"response"},
     \code{"pearson"}, \code{"deviance"} (the default for a family of \code{glm} with a link), \code{"working"} or
     \code{"quantile"}.}
   \item{ddf}{\code{"Satterthwaite"} or \code{"Kenward-Roger"} for lmerTest's table, or \code{"lme4"} for that of lme4,

@@ -44,6 +44,9 @@ func (s *Session) predict(ctx context.Context, q question) (*rows, error) {
 	if !q.Fitted && !q.Learn {
 		data.Y = slices.Repeat([]float64{math.NaN()}, len(data.Y))
 	}
+	if err := hold(data, q.Held, q.Shift); err != nil {
+		return nil, err
+	}
 	options := inference.PredictOptions{Marginal: q.Marginal, Interval: q.Interval, Level: q.Level, Residuals: q.Residuals, Linear: q.Linear, Settings: s.Settings}
 	options.Settings.Seed = q.Seed
 	p, err := s.Saved.Predict(ctx, data, options)
@@ -86,7 +89,8 @@ func (s *Session) simulate(ctx context.Context, q question) (*draws, error) {
 	return answer, nil
 }
 
-// hold moves some random terms into the offset, so that the effects drawn for them count for nothing.
+// hold moves some random terms into the offsets, so that their effects count for nothing. shift has the
+// table's rows once for each predictor.
 func hold(data *core.Data, terms []int, shift []float64) error {
 	if terms == nil {
 		return nil
@@ -101,15 +105,22 @@ func hold(data *core.Data, terms []int, shift []float64) error {
 			clear(data.Further[t-1].Z)
 		}
 	}
-	offset := make([]float64, len(data.Y))
-	copy(offset, data.Offset)
-	for i, row := range data.Source {
-		if int(row) >= len(shift) {
-			return core.Refuse("the shift needs a value for each row")
-		}
-		offset[i] += shift[row]
+	offsets := []*[]float64{&data.Offset}
+	for k := range data.Predictors {
+		offsets = append(offsets, &data.Predictors[k].Offset)
 	}
-	data.Offset = offset
+	rows := len(shift) / len(offsets)
+	for k, own := range offsets {
+		offset := make([]float64, len(data.Y))
+		copy(offset, *own)
+		for i, row := range data.Source {
+			if int(row) >= rows {
+				return core.Refuse("the shift needs a value for each row")
+			}
+			offset[i] += shift[k*rows+int(row)]
+		}
+		*own = offset
+	}
 	return nil
 }
 
