@@ -38,6 +38,8 @@ const (
 	countSlopes kind = "count-slopes"
 	// overdispersed has negative binomial counts of size 2, with the log mean x + b₁.
 	overdispersed kind = "overdispersed"
+	// inflated makes each of those an extra zero with the logit x/2 − 1.
+	inflated kind = "inflated"
 	// heavyTails has y = x + b₁ plus a t error with 4 degrees of freedom.
 	heavyTails kind = "heavy-tails"
 	// wideFactor has y = x + b₁ + e plus the standard normal effect of a level f, drawn for each row.
@@ -130,6 +132,11 @@ func (k kind) draw(source *rand.Rand, id int, x, intercept, slope float64, level
 		return "0"
 	case counts:
 		return fmt.Sprint(distuv.Poisson{Lambda: math.Exp(x + intercept), Src: source}.Rand())
+	case inflated:
+		if source.Float64() < 1/(1+math.Exp(1-x/2)) {
+			return "0"
+		}
+		fallthrough
 	case overdispersed:
 		factor := distuv.Gamma{Alpha: 2, Beta: 2, Src: source}.Rand()
 		return fmt.Sprint(distuv.Poisson{Lambda: factor * math.Exp(x+intercept), Src: source}.Rand())

@@ -47,6 +47,7 @@ calls <- expression(
   "nested-lmer" = whole(lmer(y ~ x + (1 | school / id), d, REML = FALSE)),
   "verbagg-glmmTMB" = whole(glmmTMB(r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item), d, binomial)),
   "negbinomial-glmmTMB" = whole(glmmTMB(y ~ x + (1 | id), d, nbinom2)),
+  "inflated-glmmTMB" = whole(glmmTMB(y ~ x + (1 | id), d, nbinom2, ziformula = ~x)),
   "soup-clmm" = whole(clmm(SURENESS ~ PROD + DAY + (1 | RESP), data = d, nAGQ = 9)),
   lmer = whole(lmer(y ~ x + (x | id), d, REML = FALSE)),
   glmer = whole(glmer(z ~ x + (1 | id), d, binomial, nAGQ = 9)),

@@ -97,11 +97,14 @@ func responseRows(scaled func(int) int) []row {
 	}
 	replicates := scaled(1000)
 	ticks := fit{file("grouseticks.csv"), "TICKS ~ YEAR + cHEIGHT + (1 | BROOD)", []string{"--response=poisson", "--family=npml", "--masses=2..6"}}
+	zeros := simulated(inflated, scaled(10_000), 10)
 	spread, soup := simulated(overdispersed, scaled(10_000), 10), file("soup.csv")
 	return []row{
 		// glmmTMB's likelihood is Laplace's approximation, so it is not compared.
 		{"negbinomial", "`normal` with `negbinomial`, " + spread.size(), "glmmTMB",
 			command(spread, "y ~ x + (1 | id)", "--response=negbinomial", "--family=normal"), peer("negbinomial-glmmTMB", spread), faster(30)},
+		{"inflated", "The same with `inflation: x`", "glmmTMB",
+			command(zeros, "y ~ x + (1 | id)", "--response=negbinomial", "--inflation=x", "--family=normal"), peer("inflated-glmmTMB", zeros), faster(20)},
 		{"soup", "soup, `normal` with `ordinal`", "clmm, 9 nodes",
 			command(soup, "SURENESS ~ PROD + DAY + (1 | RESP)", "--response=ordinal", "--family=normal"), peer("soup-clmm", soup), faster(30).noLower(1e-3)},
 		msnpml("poisson", "`poisson`", counts, "y ~ x + (1 | id)", "poisson"),
