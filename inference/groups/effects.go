@@ -48,6 +48,14 @@ type term struct {
 	normal core.Posteriors
 }
 
+func (t term) isMisshapen() bool {
+	q := len(t.Random)
+	return len(t.Levels) == 0 || slices.ContainsFunc(t.Levels, func(effect core.GroupEffect) bool {
+		given := effect.Conditional()
+		return given.SD != nil && len(given.SD) != q || given.Covariance != nil && len(given.Covariance) != q*q
+	})
+}
+
 // savedTerms lists the fit's terms.
 func (a *analysis) savedTerms() ([]term, error) {
 	design, fit := a.saved.Document.Design, a.saved.Fit
@@ -58,8 +66,8 @@ func (a *analysis) savedTerms() ([]term, error) {
 	if f, err := formula.Parse(design.Formula); err == nil && design.FirstTerm >= 0 && design.FirstTerm < len(f.Groups()) {
 		terms[0].Group = f.Groups()[design.FirstTerm]
 	}
-	if len(terms) != 1+len(design.Further) || slices.ContainsFunc(terms, func(t term) bool { return len(t.Levels) == 0 }) {
-		return nil, core.Refuse("the fit is damaged: it lacks the effects of a random term")
+	if len(terms) != 1+len(design.Further) || slices.ContainsFunc(terms, term.isMisshapen) {
+		return nil, core.Refuse("the fit is damaged: its effects do not suit its random terms")
 	}
 	if fit.Adjusted == nil {
 		return terms, nil

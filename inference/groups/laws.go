@@ -92,8 +92,9 @@ func histogramsOf(saved inference.SavedMember) (histograms []histogram, err erro
 	return histograms, nil
 }
 
-// comparedLaws returns the family auto's own account of the laws, or nil if that is the fit: its
-// average, or without one the law that the data favour. isFavoured says that they reject the normal law.
+// comparedLaws returns the family auto's own account of the laws, for the fit that leads: its
+// average, or without one the law that the data favour. It is nil if that is the fit itself.
+// isFavoured says that the data reject the normal law.
 func comparedLaws(saved *inference.Saved) (laws []*mixture, isFavoured bool, err error) {
 	document := *saved.Document
 	if document.Laws == nil || len(document.Laws.Compared) == 0 || saved.Registry == nil {
@@ -105,7 +106,7 @@ func comparedLaws(saved *inference.Saved) (laws []*mixture, isFavoured bool, err
 	}
 	averaged := slices.IndexFunc(compared, func(index int) bool { return document.Fits[index].Members != nil })
 	fit := document.Fits[compared[max(averaged, 0)]]
-	if fit.Family == saved.Fit.Family {
+	if leads := saved.Fit.Family == document.Fits[document.Selected].Family; !leads || fit.Family == saved.Fit.Family {
 		return nil, false, nil
 	}
 	// A law from a sample of the groups serves too, with the precision of that many.

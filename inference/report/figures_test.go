@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/inference"
+	"github.com/ranef-project/ranef/inference/groups"
 	"github.com/ranef-project/ranef/inference/report/page"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -113,6 +114,23 @@ func TestCaterpillarShowsEachGroupInRankOrder(t *testing.T) {
 				t.Errorf("group %s has the place and bar %v, want %v", group.Group, got, want)
 			}
 		}
+	}
+}
+
+func TestRanksAndDensityAreThoseOfTheCommand(t *testing.T) {
+	rows := example("sleepstudy")
+	saved := save(t, rows, "Reaction ~ Days + (1 | Subject)", "level: 0.9")
+	made, law := reportOf(t, saved, rows), must(groups.Of(t.Context(), saved, groups.Options{Density: true})).Law[0]
+	chart := chartsOf(made, "ranks")[0]
+	for _, group := range law.Groups {
+		i, bars := slices.Index(chart.YNames, group.Group), chart.Series[0]
+		if bars.X[i] != group.Rank || bars.Lower[i] != float64(group.RankLower) || bars.Upper[i] != float64(group.RankUpper) {
+			t.Errorf("%+v is drawn at %g, from %g to %g", group, bars.X[i], bars.Lower[i], bars.Upper[i])
+		}
+	}
+	band := chartsOf(made, "density")[0].Series[0]
+	if !floats.EqualApprox(band.Upper, law.Density.Upper, 1e-6) || !floats.EqualApprox(band.Y, law.Density.Estimate, 1e-6) {
+		t.Errorf("the density is drawn as %v", band.Y)
 	}
 }
 

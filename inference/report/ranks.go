@@ -42,9 +42,9 @@ func (r *report) densityFigure() []page.Block {
 	}
 	figure := page.Figure{Name: "density", Title: "The law's density beside the normal one"}
 	var smoothed, compared bool
-	for _, law := range r.ranking.Law[:min(len(r.data.Random), mostTerms)] {
+	for term, law := range r.ranking.Law[:min(len(r.data.Random), mostTerms)] {
 		d := law.Density
-		if d == nil {
+		if d == nil || r.vanishes(term) {
 			continue
 		}
 		smoothed, compared = smoothed || d.Smoothed, d.Compared

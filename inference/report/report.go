@@ -58,6 +58,7 @@ func FromTable(ctx context.Context, document *core.Document, index int, solution
 // FromSaved returns the report of a saved fit. It refuses a table whose rows are not
 // those that the fit was made from, in any order.
 func FromSaved(ctx context.Context, saved *inference.Saved, rows *table.Table, settings optimizers.Settings, options ...Option) (*page.Page, error) {
+	settings.Registry = cmp.Or(settings.Registry, saved.Registry)
 	solution, warnings, err := saved.Fitted(ctx, rows, settings)
 	if err != nil {
 		return nil, err
