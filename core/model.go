@@ -22,6 +22,9 @@ type Model struct {
 	// Unshared makes a law with [Traits.SharedScale] that of the effects alone, as it
 	// always is under a response other than the normal. It needs [Traits.Density].
 	Unshared bool
+	// FirstLeads integrates several normal terms in the order that any other law must, with the first in
+	// the law's place. Their likelihoods are then of one kind. Otherwise the order of the terms changes nothing.
+	FirstLeads bool
 	// Structure is that of a normal response's errors.
 	Structure Structure
 	// Categories is the number that a [Categorical] response has. A fit takes it from the data.

@@ -53,6 +53,7 @@ func designs() []design {
 		}},
 		{name: "nested intercepts", nested: true},
 		{name: "crossed", crossed: true},
+		{name: "crossed+exp+ar1", crossed: true, weights: true, structure: core.Structure{Variance: variance(core.ExpVariance, "size"), Correlation: core.Correlation{Name: core.AR1, Time: "time", Of: "group"}}},
 		{name: "crossed+known", crossed: true, structure: core.Structure{Variance: variance(core.KnownVariance, "size")}},
 	}
 }
@@ -159,6 +160,10 @@ func stopEarly(t *testing.T, d design, model core.Model) *optimizers.Solution {
 	name := model.Response.Info().Name
 	if isComposed && (d.slopes && !response.Traits().Gaussian && law.Points == 0 || d.nested && name != "poisson" && (name != "t" || law.Points == 0) ||
 		!law.Gaussian && name != "poisson" && name != "normal" && name != "gamma") {
+		return nil
+	}
+	// This fit runs to the half-normal limit, whose cliff leaves the gradient too few digits for a difference.
+	if isComposed && d.nested && model.Family.Info().Name == "skewnormal" {
 		return nil
 	}
 	return fit(t, data, model, optimizers.Settings{Random: true, Starts: 1, MaxIterations: 3, Threads: 1})

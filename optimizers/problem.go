@@ -78,7 +78,8 @@ func (p *Problem) bind(ctx context.Context, model core.Model, settings Settings)
 	if err != nil {
 		return nil, err
 	}
-	whitened := settings.EStep != nil && whitens(response.Traits(), p.data.Features|model.Structure.Features())
+	c := combine(model, law.Traits(), response.Traits(), p.data.Features, settings)
+	whitened := settings.EStep != nil && whitens(c.response, c.features) || !c.servedByTerms() && whitens(c.response, c.firstTermAlone().features)
 	parts, err := p.data.Bind(ctx, model, response, whitened)
 	return &binding{problem: p, model: parts, settings: settings}, err
 }
@@ -108,7 +109,7 @@ func (b *binding) newEngine(ctx context.Context, refinement int) (working.Engine
 func (b *binding) newTermsEngine(ctx context.Context, options composed.Options) (_ working.Engine, err error) {
 	m, nodes := b.model, b.settings.Nodes
 	c := combine(m.Model, m.Traits, m.Distribution.Traits(), m.Data.Features, b.settings)
-	if c.servedByTerms() && (c.response.Gaussian || nodes == 1) {
+	if c.servedByTerms() && (c.response.Gaussian || nodes == 1 && !m.FirstLeads) {
 		return terms.New(m, options.Normal)
 	}
 	plan, worthwhile := composed.NewPlan(m, nodes > 1 || !c.servedByTerms())

@@ -115,6 +115,9 @@ func (c combination) checkTermsSettings() error {
 // the first term's law can be integrated beside.
 func (c combination) isComposed() bool {
 	reads := severalTerms | core.PairedRows
+	if c.response.Gaussian {
+		reads |= whitened
+	}
 	return c.features&severalTerms != 0 && !whitens(c.response, c.features) && reads.Has(c.features) && outside.EStep{}.Supports(c.law, c.response)
 }
 

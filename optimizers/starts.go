@@ -21,7 +21,7 @@ func sameResponse(a, b core.Model) bool {
 }
 
 func sameModel(a, b core.Model) bool {
-	return sameFamily(a, b) && sameResponse(a, b) && a.REML == b.REML && a.Structure == b.Structure && (a.Masses == b.Masses || !a.Family.Info().Masses)
+	return sameFamily(a, b) && sameResponse(a, b) && a.REML == b.REML && a.FirstLeads == b.FirstLeads && a.Structure == b.Structure && (a.Masses == b.Masses || !a.Family.Info().Masses)
 }
 
 // maximised is the log-likelihood less any penalty.

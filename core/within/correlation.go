@@ -76,7 +76,13 @@ func checkSeries(correlation core.Correlation, data *core.Data, series *Series) 
 	found := slices.IndexFunc(terms, func(inner core.Term) bool {
 		return !slices.ContainsFunc(terms, func(outer core.Term) bool { return !inner.NestedIn(outer) })
 	})
-	if found < 0 {
+	isCrossed := data.Features().Has(core.CrossedTerms)
+	switch {
+	case isCrossed && correlation.Of == "":
+		return core.Refuse("with crossed terms, a correlation must name the factor whose levels are its series: add of: %s, or another factor", data.Factor)
+	case isCrossed:
+		found = 0
+	case found < 0:
 		return core.Refuse("serial correlation runs within the innermost grouping factor, and none of these lies within all the others: leave out correlation, or a term")
 	}
 	innermost := terms[found]
@@ -88,6 +94,8 @@ func checkSeries(correlation core.Correlation, data *core.Data, series *Series) 
 		levels = len(terms[i].Levels)
 	}
 	switch {
+	case levels < count && isCrossed:
+		return core.Refuse("each series of a correlation must lie within one level of the first random term, and those of %s do not: write a term of %[1]s first", correlation.Of)
 	case levels < count && count == len(innermost.Levels):
 		return core.Refuse("a correlation runs within the levels of %s, the innermost grouping factor, and %s is coarser than that: leave out of, or the term of %[1]s", innermost.Factor, correlation.Of)
 	case longest == 1:

@@ -119,9 +119,13 @@ func SeriesColumn(correlation core.Correlation, columns []core.Column) *core.Col
 	return core.FindColumn(columns, correlation.Of, true)
 }
 
-// innerFactors returns those that divide a group into series, the outermost first.
+// innerFactors returns those that divide a group into series, the outermost first. Where terms are
+// crossed, only the correlation's own factor does.
 func innerFactors(data *core.Data, correlation core.Correlation) []core.Term {
 	terms := slices.Clone(data.Further)
+	if data.Features().Has(core.CrossedTerms) {
+		terms = slices.DeleteFunc(terms, func(term core.Term) bool { return term.Factor != correlation.Of })
+	}
 	slices.SortStableFunc(terms, func(a, b core.Term) int { return len(a.Levels) - len(b.Levels) })
 	column := SeriesColumn(correlation, data.Columns)
 	if column == nil {

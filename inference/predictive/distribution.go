@@ -37,6 +37,10 @@ type distribution struct {
 	// posterior and prior are integrated when they are first needed. draws holds the sample.
 	posterior, prior, draws *weighted
 
+	// shifts is the row's part from an [unseenLaw], whose points are unseenPoints.
+	shifts       []node
+	unseenPoints *weighted
+
 	nodes []node
 }
 
@@ -170,14 +174,20 @@ func (o *distribution) spread(spacing float64) {
 		for k, scale := range o.sample.Scales {
 			o.nodes = append(o.nodes, node{o.eta + numeric.Dot(o.z, numeric.Row(o.sample.Effects, k, o.Q)), math.Sqrt(scale), 1 / float64(len(o.sample.Scales))})
 		}
+	case o.shifts != nil:
+		mean, variance := o.moments()
+		o.addShifted(mean, variance, spacing)
 	default:
 		mean, variance := o.moments()
-		sd := math.Sqrt(variance)
-		// An exponential link moves the integrand's peak by one sd for each unit of sd.
-		reach := math.Ceil((6.5 + min(sd, 30)) / spacing)
-		for k := -reach; k <= reach; k++ {
-			o.nodes = append(o.nodes, node{mean + sd*k*spacing, 1, spacing * distuv.UnitNormal.Prob(k*spacing)})
-		}
+		o.addNormal(mean, math.Sqrt(variance), spacing)
+	}
+}
+
+func (o *distribution) addNormal(mean, sd, spacing float64) {
+	// An exponential link moves the integrand's peak by one sd for each unit of sd.
+	reach := math.Ceil((6.5 + min(sd, 30)) / spacing)
+	for k := -reach; k <= reach; k++ {
+		o.nodes = append(o.nodes, node{mean + sd*k*spacing, 1, spacing * distuv.UnitNormal.Prob(k*spacing)})
 	}
 }
 
@@ -252,7 +262,7 @@ func (o *distribution) limits(tail, centre float64) (lower, upper float64) {
 		return centre, centre
 	case o.sampled() && o.ResponseTraits.Location:
 		return o.sampledLimits(tail)
-	case o.At != nil || o.sampled() || !o.ResponseTraits.Gaussian:
+	case o.At != nil || o.shifts != nil || o.sampled() || !o.ResponseTraits.Gaussian:
 		return o.mixtureLimits(tail, centre)
 	}
 	mean, variance := o.moments()

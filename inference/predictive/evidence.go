@@ -69,7 +69,7 @@ func (e *Evidence) whitens(data *core.Data, options Options) bool {
 	switch {
 	case len(data.Further) == 0:
 		return hasStructure || data.Weights != nil
-	case e.Fit.Joint != nil:
+	case e.Fit.Joint != nil || e.Fit.Method.EStep == "crossed" || e.Fit.Method.EStep == "nested":
 		return false
 	case e.hasRows():
 		return true

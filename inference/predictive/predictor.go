@@ -93,6 +93,8 @@ type predictor struct {
 	scales, white []float64
 	// nested, if not nil, holds the part of each squared scale that is owed to nested effects.
 	nested []float64
+	// unseen, if not nil, is the law of the first of several terms.
+	unseen *unseenLaw
 	// further, if not nil, follows the further predictors.
 	further []randomParts
 	// coarse lets limits take as few nodes as their errors' law allows.
@@ -185,7 +187,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *distribution, j int) er
 	}
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
 		o.eta, o.z, o.trials = data.FixedPart(i, p.Beta), numeric.Row(data.Z, i, p.Q), data.TrialsAt(i)
-		o.scale, o.law = p.scaleAt(i), p.lawAt(i, false)
+		o.scale, o.law, o.shifts = p.scaleAt(i), p.lawAt(i, false), o.shiftsAt(i)
 		if out.Linear != nil {
 			o.describeLinear(i)
 		}

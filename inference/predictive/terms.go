@@ -14,10 +14,9 @@ import (
 	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
-// conditionedTerms conditions several normal terms. The random part of a row, Σ z′b over
-// the terms, is normal: its known levels follow their joint posterior, and each other
-// level its term's law. Without the fit's joint only the means are known, and those hold
-// under any law of the first term.
+// conditionedTerms conditions several terms. The random part of a row is Σ z′b over the terms. Its
+// known levels follow their joint posterior, which is taken as normal, and each other level its
+// term's law. Without the fit's joint only the means are known.
 type conditionedTerms struct {
 	*bound.Model
 	data    *core.Data
@@ -27,6 +26,8 @@ type conditionedTerms struct {
 	// evidence is what the fit knows. known is terms with each level's index there, or NoLevel.
 	evidence posterior.Evidence
 	known    []core.Term
+	// first is nil if the first term is normal too.
+	first *unseenLaw
 
 	// parts follows the predictors, the mean's first.
 	parts []randomParts
@@ -41,10 +42,10 @@ func (e *Evidence) conditionOnTerms(ctx context.Context, data *core.Data, option
 	if err != nil {
 		return nil, err
 	}
-	if model.Structure.Known() {
-		// Known variances are weights, under a σ² of one.
+	if model.Structure != (core.Structure{}) {
+		// Variances that differ are weights. No row's error is predicted from its neighbours' here.
 		weighted := *data
-		weighted.Weights, err = within.Precisions(model.Structure, nil, data)
+		weighted.Weights, err = within.Precisions(model.Structure, parameters.Structure, data)
 		if err != nil {
 			return nil, err
 		}
@@ -55,6 +56,8 @@ func (e *Evidence) conditionOnTerms(ctx context.Context, data *core.Data, option
 		Model: m, data: data, options: options, terms: separateMissing(data.Terms()),
 		evidence: posterior.Evidence{Response: m.Response, Phi: m.Phi, Covariances: parameters.Covariances()},
 	}
+	j.first = newUnseenLaw(m, j.terms[0])
+	j.evidence.Covariances[0] = j.first.finiteCovariance(parameters.Covariance)
 	for range 1 + len(data.Predictors) {
 		j.parts = append(j.parts, randomParts{make([]float64, rows), make([]float64, rows), make([]float64, rows)})
 	}
@@ -73,7 +76,7 @@ func (e *Evidence) conditionOnTerms(ctx context.Context, data *core.Data, option
 	if err != nil {
 		return nil, err
 	}
-	p.further = j.parts[1:]
+	p.further, p.unseen = j.parts[1:], j.first
 	p.drawn, p.out.Unseen, p.out.Learnt = own.draw, j.unseen, j.learnt
 	return p, nil
 }
@@ -277,6 +280,10 @@ func (j *conditionedTerms) describeRows(ctx context.Context, rows []int, evidenc
 			if joint != nil && needsSpread {
 				part.variance[i] += joint.Variance(levels, z)
 			}
+		}
+		if first := terms[0]; j.first != nil && first.Level[i] == core.NoLevel {
+			j.first.isNew[i] = true
+			j.parts[0].mean[i] += numeric.Dot(j.Population.Mean, first.Z[i*j.Q:])
 		}
 	}
 	return nil

@@ -85,7 +85,7 @@ func New(ctx context.Context, m *working.Model, options Options, shared *Shared)
 			Nodes: options.Nodes, Refinement: options.Refinement, Portable: options.Portable, Threads: options.Threads,
 		},
 	}
-	if m.Errors != nil {
+	if _, whitens := options.EStep.(interface{ Whitens() }); m.Errors != nil && !whitens {
 		summarises := options.EStep == summary.New() && !m.Traits.SharedScale
 		model.EStep = whiten.EStep{EStep: options.EStep, Model: m.Errors, Summarises: summarises}
 	}

@@ -113,6 +113,7 @@ func (d *Driver) maximise(cycle int, length float64, from, to *Point) {
 	d.model.CMStep.Step(cycle, d.blocks)
 	if d.freePhi > 0 {
 		d.kind.updateResponse(d.blocks, from)
+		copy(to.Phi[:len(to.Phi)-d.freePhi], from.Phi)
 	}
 	d.Centre(to)
 }

@@ -44,7 +44,7 @@ type Driver struct {
 	// ctx is that of the work in hand.
 	ctx   context.Context
 	model *Model
-	// freePhi counts the response's parameters that are estimated, and psi is the length of ψ.
+	// freePhi counts the response's parameters that are estimated: all but a σ² that is given. psi is the length of ψ.
 	freePhi, psi int
 
 	kind   lawKind
@@ -102,7 +102,7 @@ func newDriver(model *Model, data *core.Data, masses int, law core.Law, evaluato
 		d.psi = model.Errors.Size()
 	}
 	if model.Structure.Known() {
-		d.freePhi = 0
+		d.freePhi--
 	}
 	if classLaw, ok := law.(core.ClassLaw); ok {
 		d.kind = newLatentClasses(d, classLaw)
@@ -206,7 +206,7 @@ func (d *Driver) split(free []float64) (beta, phi, law []float64) {
 func (d *Driver) Free(p *Point, free []float64) {
 	beta, phi, law := d.split(free)
 	copy(beta, p.Beta)
-	copy(phi, p.Phi)
+	copy(phi, p.Phi[len(p.Phi)-d.freePhi:])
 	d.Law.Free(p.Theta, law)
 }
 
@@ -214,6 +214,6 @@ func (d *Driver) Free(p *Point, free []float64) {
 func (d *Driver) Unfree(free []float64, p *Point) {
 	beta, phi, law := d.split(free)
 	copy(p.Beta, beta)
-	copy(p.Phi, phi)
+	copy(p.Phi[len(p.Phi)-d.freePhi:], phi)
 	d.Law.Unfree(law, p.Theta)
 }

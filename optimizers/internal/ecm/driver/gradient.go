@@ -26,7 +26,9 @@ func (d *Driver) Gradient(p *Point, free, gradient []float64) {
 	beta, phi, law := d.split(gradient)
 	copy(beta, p.FixedScore)
 	if len(phi) > 0 {
-		d.kind.responseScore(p, phi)
+		all := vector(len(p.Phi))
+		d.kind.responseScore(p, all)
+		copy(phi, all[len(all)-len(phi):])
 	}
 	switch {
 	case len(p.LawScore) > 0:

@@ -27,7 +27,7 @@ import (
 type Model struct {
 	*within.Covariance
 	structure core.Structure
-	// widths counts each further term's effects.
+	// widths counts each further term's effects. It is empty where one is crossed, since none is then whitened away.
 	widths []int
 	// logUnit is taken from the log of each row's standard deviation, so that σ² is of unit size.
 	logUnit float64
@@ -40,8 +40,10 @@ func New(structure core.Structure, data *core.Data, scale float64) (*Model, erro
 		return nil, err
 	}
 	m := &Model{Covariance: covariance, structure: structure, logUnit: math.Log(scale)}
-	for _, term := range data.Further {
-		m.widths = append(m.widths, len(term.Random))
+	if !data.Features().Has(core.CrossedTerms) {
+		for _, term := range data.Further {
+			m.widths = append(m.widths, len(term.Random))
+		}
 	}
 	if structure.Known() {
 		return m, nil

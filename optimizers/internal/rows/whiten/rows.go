@@ -29,7 +29,11 @@ func (m *Model) Rows(data *core.Data) (*Rows, error) {
 		return nil, err
 	}
 	floats.AddConst(-m.logUnit, logScales.Fixed)
-	return &Rows{Model: m, data: data, series: series, logScales: logScales, slots: newSlots(data, series.Order)}, nil
+	r := &Rows{Model: m, data: data, series: series, logScales: logScales}
+	if m.widths != nil {
+		r.slots = newSlots(data, series.Order)
+	}
+	return r, nil
 }
 
 // count returns how often group j's determinant counts.

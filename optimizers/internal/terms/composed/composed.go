@@ -57,7 +57,7 @@ func New(ctx context.Context, m *working.Model, plan Plan, options Options, shar
 			e.options.ECM.EStep = paired.New()
 		}
 	} else {
-		e.options.ECM.EStep = outside.EStep{Afresh: m.Traits.Points > 0 && e.searches()}
+		e.options.ECM.EStep = outside.EStep{Afresh: m.Traits.Points > 0 && e.searches(), Errors: m.Errors}
 	}
 	e.led, err = e.lead()
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
@@ -107,7 +108,7 @@ func (l *likelihood) Classes() ([]float64, error) {
 func (l *likelihood) Joint(context.Context) (*core.Joint, error) {
 	m := l.engine.model
 	if m.Distribution.Traits().Gaussian {
-		precisions, err := within.Precisions(m.Structure, l.point.Structure, m.Data.Data)
+		precisions, err := l.precisions()
 		return core.NewJoint(m.Data.Terms(), precisions), err
 	}
 	posteriors, err := l.Posteriors()
@@ -123,6 +124,26 @@ func (l *likelihood) Joint(context.Context) (*core.Joint, error) {
 	}
 	m.Distribution.Evaluate(l.point.Phi, &rows)
 	return m.Joint(rows.Weight), nil
+}
+
+// precisions returns σ² over each row's variance. A joint has no place for a correlation, so each group's
+// rows then count for as much as they say of its mean.
+func (l *likelihood) precisions() ([]float64, error) {
+	m := l.engine.model
+	errors, err := within.New(m.Structure, l.point.Structure, m.Data.Data)
+	if err != nil {
+		return nil, err
+	}
+	precisions, white := make([]float64, len(m.Data.Y)), slices.Repeat([]float64{1}, len(m.Data.Y))
+	for i, scale := range errors.Scales {
+		precisions[i] = 1 / (scale * scale)
+	}
+	errors.Whiten(white)
+	for j := range m.Data.Groups {
+		first, end := m.Data.Start[j], m.Data.Start[j+1]
+		numeric.Scale(precisions[first:end], min(1, numeric.Dot(white[first:end], white[first:end])/numeric.Sum(precisions[first:end])))
+	}
+	return precisions, nil
 }
 
 func (l *likelihood) SideBySide(threads int) int {

@@ -38,7 +38,9 @@ func NewPlan(m *working.Model, insists bool) (plan Plan, worthwhile bool) {
 		smallBlock = 500
 	)
 	terms := m.Data.Terms()
-	if plan = planAround(m, terms, 0, true); !m.Traits.Gaussian {
+	// Series of correlated errors lie within the first term's groups.
+	mustLead := !m.Traits.Gaussian || m.Structure.Correlation.Name != ""
+	if plan = planAround(m, terms, 0, true); mustLead || m.FirstLeads && (!plan.Nested || plan.work <= mostWork) {
 		return plan, true
 	}
 	if outermost := core.Outermost(terms); outermost >= 0 {
@@ -55,7 +57,7 @@ func NewPlan(m *working.Model, insists bool) (plan Plan, worthwhile bool) {
 			columns -= len(term.Levels) * len(term.Random)
 		}
 	}
-	return plan, insists || columns <= smallBlock && (len(law.Random) == 1 || plan.work <= mostWork)
+	return plan, insists || m.FirstLeads || columns <= smallBlock && (len(law.Random) == 1 || plan.work <= mostWork)
 }
 
 // planAround returns the plan in which a given term has the law.

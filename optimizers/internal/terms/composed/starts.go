@@ -91,8 +91,9 @@ func (e *Engine) climbAndTidy(ctx context.Context, start working.Point) (*workin
 func (e *Engine) fitNormal(ctx context.Context) (*normalFit, error) {
 	m := *e.model
 	m.Family, m.FamilyOptions, m.Masses, m.REML, m.Errors = normal.New(), nil, 0, false, nil
+	m.Structure.Correlation = core.Correlation{}
 	if !m.Structure.Known() {
-		m.Structure = core.Structure{}
+		m.Structure.Variance = core.Variance{}
 	}
 	law, err := m.NewLaw(0)
 	if err != nil {
@@ -140,7 +141,7 @@ func (e *Engine) engineGiven(ctx context.Context, rows *core.Data, shared *ecm.S
 // findStart returns the point to climb from, and the search that found it.
 func (e *Engine) findStart(ctx context.Context, normal *normalFit, known []working.Point) (*working.Optimum, error) {
 	start := &working.Optimum{}
-	if e.model.Traits.Gaussian && e.model.Errors == nil && normal.optimum != nil {
+	if e.model.Traits.Gaussian && normal.optimum != nil {
 		law, err := e.model.NewLaw(0)
 		if err != nil {
 			return nil, err
@@ -148,6 +149,11 @@ func (e *Engine) findStart(ctx context.Context, normal *normalFit, known []worki
 		start.Point = normal.optimum.Point
 		_, covariance := core.Moments(law, start.Theta, len(e.model.Data.Random))
 		start.Theta = e.model.Traits.NewTheta()
+		if errors := e.model.Errors; errors != nil {
+			psi := make([]float64, errors.Size())
+			errors.Start(psi, nil)
+			start.Structure, _, _ = errors.Values(psi)
+		}
 		law.Unfree(numeric.AppendLower(nil, numeric.Root(offBoundary(covariance)), numeric.Side(covariance)), start.Theta)
 	} else {
 		engine, err := e.engineGiven(ctx, normal.given, &normal.searches)

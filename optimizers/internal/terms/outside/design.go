@@ -106,9 +106,8 @@ func (d *design) addGroup(j int) {
 	d.touched = append(d.touched, slices.Clone(touched))
 }
 
-// scale writes the entries of V, given each term's root.
+// scale adds the entries of V, given each term's root.
 func (d *design) scale(scaled []float64, roots [][]float64) {
-	clear(scaled)
 	for j, touched := range d.touched {
 		for e := int(d.start[d.data.Start[j]]); e < int(d.start[d.data.Start[j+1]]); {
 			t := d.terms[touched[d.places[e]]]

@@ -22,6 +22,7 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
 	"github.com/ranef-project/ranef/optimizers/internal/terms/roots"
 )
 
@@ -30,7 +31,12 @@ type EStep struct {
 	// Afresh starts every search for û from zero, and not from the last one's end. That is slower,
 	// but where ℓ_j(u) has several modes it makes a result depend on the parameters alone.
 	Afresh bool
+	// Errors is the covariance of a group's errors, without the further terms. It may be nil.
+	Errors *whiten.Model
 }
+
+// Whitens marks an E-step that takes account of [core.State.Psi] itself.
+func (EStep) Whitens() {}
 
 // Info implements [core.EStep].
 func (EStep) Info() core.Info {
@@ -46,12 +52,19 @@ func (EStep) Supports(law core.Traits, response core.ResponseTraits) bool {
 func (s EStep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	// A task of this many rows is worth a goroutine.
 	const blockRows = 256
-	return &prepared{EStep: s, design: newDesign(data), setup: setup, tasks: rowblock.NewPlan(data, blockRows).Tasks}, nil
+	p := &prepared{EStep: s, raw: newDesign(data), setup: setup, tasks: rowblock.NewPlan(data, blockRows).Tasks}
+	var err error
+	if s.Errors != nil {
+		p.wide, err = p.raw.widened(s.Errors)
+	}
+	return p, err
 }
 
 type prepared struct {
 	EStep
-	*design
+	// raw is the design before any whitening. wide is nil unless there is some.
+	raw   *design
+	wide  *whiten.Rows
 	setup core.Setup
 	tasks [][]rowblock.Block
 }
@@ -59,6 +72,9 @@ type prepared struct {
 // Evaluator is a [core.PointEvaluator] and a [core.ContinuousEvaluator].
 type Evaluator struct {
 	*prepared
+	// design is that of the rows in hand, which are white if they were whitened.
+	*design
+	white    *whiten.White
 	extended *roots.Response
 	// response is that within extended.
 	response core.Distribution
@@ -89,14 +105,14 @@ type Evaluator struct {
 
 // Evaluator returns an [*Evaluator].
 func (p *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
-	data, extended := p.data, response.(*roots.Response)
+	data, extended := p.raw.data, response.(*roots.Response)
 	vector := func(n int) []float64 { return make([]float64, n) }
 	rows := len(data.Y)
 	e := &Evaluator{
-		prepared: p, extended: extended, response: extended.Distribution, traits: extended.Distribution.Traits(),
+		prepared: p, design: p.raw, extended: extended, response: extended.Distribution, traits: extended.Distribution.Traits(),
 		constant: rowblock.Constant(data, response, 0, rows), logLik: math.NaN(),
-		scaled: vector(len(p.values)), fixed: vector(rows), system: newSystem(p.design, dense.New(len(laws), p.setup.Portable)),
-		modes: vector(p.size), slope: vector(p.size), shift: vector(p.size),
+		fixed: vector(rows), system: newSystem(p.raw, dense.New(len(laws), p.setup.Portable)),
+		modes: vector(p.raw.size), slope: vector(p.raw.size), shift: vector(p.raw.size),
 		logLiks: vector(len(data.Groups)), scores: vector(rows), gradients: vector(rows),
 	}
 	e.law = newLaw(e, laws[0])
@@ -126,7 +142,8 @@ func (e *Evaluator) run(worker, task int) {
 
 // evaluate finds û and the log-likelihood at a state, and says whether there are any.
 func (e *Evaluator) evaluate(state *core.State) bool {
-	if slices.Equal(state.Beta, e.state.Beta) && slices.Equal(state.Phi, e.state.Phi) && slices.Equal(state.Theta, e.state.Theta) {
+	if slices.Equal(state.Beta, e.state.Beta) && slices.Equal(state.Phi, e.state.Phi) && slices.Equal(state.Theta, e.state.Theta) &&
+		slices.Equal(state.Psi, e.state.Psi) {
 		return !math.IsNaN(e.logLik)
 	}
 	// A search that failed left nothing to start from.
@@ -134,15 +151,20 @@ func (e *Evaluator) evaluate(state *core.State) bool {
 		clear(e.modes)
 		e.factorised = false
 	}
-	e.state = core.State{Beta: slices.Clone(state.Beta), Phi: slices.Clone(state.Phi), Theta: slices.Clone(state.Theta)}
+	e.whiten(state.Psi)
+	e.state = core.State{Beta: slices.Clone(state.Beta), Phi: slices.Clone(state.Phi), Theta: slices.Clone(state.Theta), Psi: slices.Clone(state.Psi)}
 	e.phi, e.roots = e.extended.Split(e.state.Phi)
 	for _, root := range e.roots {
 		offBoundary(root)
 	}
+	e.scaled = zeros(e.scaled, len(e.values))
 	e.scale(e.scaled, e.roots)
 	rowblock.Fixed(e.fixed, e.data, 0, state.Beta)
 	e.law.set(e.state.Theta)
 	e.logLik = e.findModes() - e.logRoot()
+	if e.white != nil {
+		e.logLik -= e.white.HalfLogDet
+	}
 	if e.setup.REML {
 		e.logLik -= e.restriction()
 	}

@@ -100,6 +100,9 @@ func (e *Evaluator) clusterLogLiks(state *core.State) []float64 {
 		first, home := e.data.Start[j], e.home[j]
 		cluster := clusters.Level[first]
 		logs[cluster] += logLik + rowblock.Constant(e.data, e.response, first, e.data.Start[j+1])
+		if e.white != nil {
+			logs[cluster] -= e.white.HalfLogDets[j]
+		}
 		if !counted[home] {
 			counted[home] = true
 			b := e.blocks[home]

@@ -1,0 +1,161 @@
+package optimizers_test
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distmv"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/families/npml"
+	"github.com/ranef-project/ranef/families/responses"
+	"github.com/ranef-project/ranef/families/skewnormal"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// gridOf returns the points and the weights of the trapezoid rule for a normal law.
+func gridOf(variance float64) (points, weights []float64) {
+	const step = 0.2
+	for t := -7.0; t <= 7; t += step {
+		points, weights = append(points, t*math.Sqrt(variance)), append(weights, step*distuv.UnitNormal.Prob(t))
+	}
+	return points, weights
+}
+
+// poissonGiven returns the likelihood of the rows that pass a test, with an effect added to each.
+func poissonGiven(s *optimizers.Solution, passes func(row int) bool, effect func(row int) float64) float64 {
+	data, log := s.Data(), 0.0
+	for i, y := range data.Y {
+		if passes(i) {
+			log += distuv.Poisson{Lambda: math.Exp(data.FixedPart(i, s.Parameters.Fixed) + effect(i))}.LogProb(y)
+		}
+	}
+	return math.Exp(log)
+}
+
+func TestNestedTermsAreIntegratedExactly(t *testing.T) {
+	data := design{nested: true}.data(must(responses.Poisson().Bind(nil)))
+	for _, family := range []core.Family{npml.New(), normal.New()} {
+		s := fit(t, data, core.Model{Family: family, Masses: 2, Response: responses.Poisson()}, optimizers.Settings{MaxIterations: 4, Random: true, Starts: 1})
+		outer, outerWeights := s.At, s.Weights
+		if outer == nil {
+			outer, outerWeights = gridOf(s.Parameters.Covariance[0])
+		}
+		inner, innerWeights := gridOf(s.Parameters.Further[0][0])
+		logLik, means := 0.0, make([]float64, len(data.Further[0].Levels))
+		for j := range data.Groups {
+			total := 0.0
+			for k, b := range outer {
+				var integrals, firsts [2]float64
+				for part := range 2 {
+					for m, u := range inner {
+						inLevel := func(i int) bool { return int(data.Further[0].Level[i]) == 2*j+part }
+						weight := innerWeights[m] * poissonGiven(s, inLevel, func(int) float64 { return b + u })
+						integrals[part] += weight
+						firsts[part] += weight * u
+					}
+				}
+				total += outerWeights[k] * integrals[0] * integrals[1]
+				means[2*j] += outerWeights[k] * firsts[0] * integrals[1]
+				means[2*j+1] += outerWeights[k] * integrals[0] * firsts[1]
+			}
+			logLik += math.Log(total)
+			numeric.Scale(means[2*j:][:2], 1/total)
+		}
+		near(t, family.Info().Name+": the log-likelihood", s.LogLik, logLik, 1e-5)
+		allNear(t, family.Info().Name+": the inner means", must(s.Posteriors()).Further[0].Mean, means, 1e-5)
+		if s.Laplace || s.Approximated != nil {
+			t.Errorf("%s: an exact likelihood is called Laplace's", family.Info().Name)
+		}
+	}
+}
+
+// With normal rows, each way to give the groups their masses leaves a normal law of all the rows.
+func TestCrossedMassesAreNearTheSumOverAssignments(t *testing.T) {
+	data := design{crossed: true}.data(must(responses.Normal().Bind(nil)))
+	s := fit(t, data, core.Model{Family: npml.New(), Masses: 2, Response: responses.Normal()}, optimizers.Settings{})
+	n, level, p := len(data.Y), data.Further[0].Level, s.Parameters
+	covariance := numeric.Scale(numeric.Identity(n), p.Response[0])
+	for at := range covariance {
+		if level[at/n] == level[at%n] {
+			covariance[at] += p.Further[0][0]
+		}
+	}
+	law, _ := distmv.NewNormal(make([]float64, n), mat.NewSymDense(n, covariance), nil)
+	logs, residuals := make([]float64, 1<<len(data.Groups)), make([]float64, n)
+	for assignment := range logs {
+		for j := range data.Groups {
+			mass := assignment >> j & 1
+			logs[assignment] += math.Log(s.Weights[mass])
+			for i := data.Start[j]; i < data.Start[j+1]; i++ {
+				residuals[i] = data.Y[i] - data.FixedPart(i, p.Fixed) - s.At[mass]
+			}
+		}
+		logs[assignment] += law.LogProb(residuals)
+	}
+	near(t, "the log-likelihood", s.LogLik, numeric.Softmax(logs), 0.02)
+	for j := range data.Groups {
+		chance := 0.0
+		for assignment, probability := range logs {
+			chance += probability * float64(assignment>>j&1)
+		}
+		near(t, fmt.Sprint("the chance of the second mass in group ", j), must(s.Posteriors()).Probabilities[2*j+1], chance, 0.01)
+	}
+	if !slices.Equal(s.Approximated, []string{"part"}) {
+		t.Errorf("Laplace's method is said to integrate %q", s.Approximated)
+	}
+}
+
+func TestTheOrderOfNormalTermsChangesNothing(t *testing.T) {
+	model := core.Model{Family: normal.New(), Response: responses.Poisson()}
+	for _, d := range []design{{crossed: true}, {nested: true}} {
+		data := d.data(must(responses.Poisson().Bind(nil)))
+		written, swapped := fit(t, data, model, optimizers.Settings{}), fit(t, data.LedBy(1), model, optimizers.Settings{})
+		near(t, "the log-likelihood", swapped.LogLik, written.LogLik, 1e-5)
+		allNear(t, "the variances", slices.Concat(swapped.Parameters.Further[0], swapped.Parameters.Covariance), slices.Concat(written.Parameters.Covariances()...), 1e-3)
+		allNear(t, "the effects", must(swapped.Posteriors()).Mean, must(written.Posteriors()).Further[0].Mean, 1e-3)
+
+		laplace := fit(t, data, model, optimizers.Settings{Nodes: 1})
+		if !laplace.Laplace || written.Laplace || written.LaplaceLogLik == nil {
+			t.Fatalf("the kinds of likelihood are %v and %v", laplace.Laplace, written.Laplace)
+		}
+		near(t, "Laplace's maximum", *written.LaplaceLogLik, laplace.LogLik, 1e-7)
+	}
+}
+
+// A power of zero gives every row one variance, so the general path must agree with the blocked factor.
+func TestCrossedTermsWithAVarianceFunctionHaveTheRestrictedLikelihood(t *testing.T) {
+	data := design{crossed: true, slopes: true}.data(must(responses.Normal().Bind(nil)))
+	model := core.Model{Family: normal.New(), Response: responses.Normal(), REML: true}
+	plain := fit(t, data, model, optimizers.Settings{})
+	model.Structure.Variance = core.Variance{Name: core.PowerVariance, Of: "size"}
+	parameters := plain.Parameters
+	parameters.Structure = []float64{0}
+	general := must(optimizers.Restore(t.Context(), data, model, parameters, optimizers.Settings{}))
+	near(t, "the restricted log-likelihood", general.LogLik, plain.LogLik, 1e-5)
+	surface := must(general.Surface(t.Context()))
+	gradient := surface.Gradient(surface.At)
+	if size := floats.Norm(gradient[:len(gradient)-1], math.Inf(1)); !(size < 1e-3) {
+		t.Errorf("at the blocked factor's optimum, the gradient is %g", gradient)
+	}
+}
+
+func TestAClimbBesideCrossedTermsIsMonotone(t *testing.T) {
+	data := design{crossed: true}.data(must(responses.Poisson().Bind(nil)))
+	s := fit(t, data, core.Model{Family: skewnormal.New(), Response: responses.Poisson()}, optimizers.Settings{Trace: true})
+	for i := 1; i < len(s.Trace); i++ {
+		if s.Trace[i] < s.Trace[i-1]-1e-9 {
+			t.Errorf("the log-likelihood fell from %g to %g", s.Trace[i-1], s.Trace[i])
+		}
+	}
+	if len(s.Trace) < 3 || s.Status != core.Converged {
+		t.Errorf("the climb took %d steps, and ended as %s", len(s.Trace), s.Status)
+	}
+}
