@@ -26,7 +26,7 @@ type RatioTest struct {
 
 // Verdict is the outcome of a [RatioTest].
 type Verdict struct {
-	// Test is "masses" or "symmetry".
+	// Test is "masses", "symmetry" or "normality".
 	Test        string     `json:"test"`
 	Null        Hypothesis `json:"null"`
 	Alternative Hypothesis `json:"alternative"`
@@ -43,7 +43,9 @@ type Verdict struct {
 
 // Hypothesis is one of the two fits of a test.
 type Hypothesis struct {
-	Family     string      `json:"family"`
+	Family string `json:"family"`
+	// Member is the one that stands for an average: the likeliest.
+	Member     string      `json:"member,omitempty"`
 	Masses     int         `json:"masses"`
 	LogLik     float64     `json:"loglik"`
 	Parameters int         `json:"parameters"`
@@ -139,34 +141,28 @@ func flipSigns(free *optimizers.Solution, seed uint64) (*core.Data, error) {
 // run makes a test whose replicates come from draw, which is given the wider fit.
 func (t RatioTest) run(ctx context.Context, name string, null *optimizers.Solution, wider core.Model,
 	draw func(alternative *optimizers.Solution, seed uint64) (*core.Data, error)) (*Verdict, error) {
-	replicates := cmp.Or(t.Replicates, 199)
-	if err := work.CheckReplicates(replicates); err != nil {
+	if err := work.CheckReplicates(cmp.Or(t.Replicates, 1)); err != nil {
 		return nil, err
 	}
 	null, alternative, err := fitPair(ctx, null.Data(), null.Model, wider, t.Settings, null)
 	if err != nil {
 		return nil, err
 	}
-	ratios := slices.Repeat([]float64{math.NaN()}, replicates)
-	err = work.ForEach(ctx, "test of "+name, len(ratios), t.Settings, func(ctx context.Context, i int) error {
-		settings := work.Quiet(t.Settings)
-		settings.Seed, settings.Tolerance = numeric.Seed(t.Settings.Seed, work.TestStream, i), max(settings.Tolerance, work.ReplicateTolerance)
+	ratios, err := t.replicate(ctx, name, null, func(ctx context.Context, settings optimizers.Settings) (float64, error) {
 		data, err := draw(alternative, settings.Seed)
 		if err != nil {
-			return err
+			return 0, err
 		}
 		small, large, err := fitPair(ctx, data, null.Model, wider, settings)
-		if err != nil {
-			_, err = work.Blame(ctx, null, err)
-		} else if small.Status == core.Converged && large.Status == core.Converged {
-			ratios[i] = ratio(small, large)
+		if err != nil || small.Status != core.Converged || large.Status != core.Converged {
+			return math.NaN(), err
 		}
-		return err
+		return ratio(small, large), nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	return newVerdict(name, null, alternative, ratios)
+	return newVerdict(name, null, alternative, ratio(null, alternative), ratios)
 }
 
 // fitPair fits a model, and then a wider one from it.
@@ -185,10 +181,10 @@ func fitPair(ctx context.Context, data *core.Data, narrow, wide core.Model, sett
 
 func ratio(small, large *optimizers.Solution) float64 { return max(2*(large.LogLik-small.LogLik), 0) }
 
-func newVerdict(name string, null, alternative *optimizers.Solution, ratios []float64) (*Verdict, error) {
+func newVerdict(name string, null, alternative *optimizers.Solution, statistic float64, ratios []float64) (*Verdict, error) {
 	// tie is the difference that convergence alone can make to a statistic.
 	const tie = 1e-3
-	v := &Verdict{Test: name, Null: hypothesis(null), Alternative: hypothesis(alternative), Statistic: ratio(null, alternative), Replicates: len(ratios)}
+	v := &Verdict{Test: name, Null: hypothesis(null), Alternative: hypothesis(alternative), Statistic: statistic, Replicates: len(ratios)}
 	v.Failed = floats.Count(math.IsNaN, ratios)
 	if v.Failed == v.Replicates {
 		return nil, fmt.Errorf("none of the %d replicates of the test of %s converged: try fewer masses", v.Replicates, name)

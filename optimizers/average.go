@@ -3,14 +3,12 @@ package optimizers
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
 
@@ -55,9 +53,6 @@ const (
 	leastWeight = 1e-6
 	// noticeableWeight is that from which a member's failure to converge is the average's.
 	noticeableWeight = 0.01
-	// mostErrors is how far, in the normal model's standard errors, a member may move a fixed effect
-	// under a normal response. Chance does that to one estimate in 370, even if the member is exact.
-	mostErrors = 3
 )
 
 // A smooth member has few optima, and starts from the members before it. So it gets a share of the
@@ -72,22 +67,25 @@ const (
 func (p *Problem) fitAverage(ctx context.Context, model core.Model, settings Settings, earlier []*Solution) (*Solution, error) {
 	var members []Member
 	var missing []string
-	var firstRefusal error
+	var firstFailure error
 	known := slices.Clone(earlier)
 	for _, candidate := range model.Candidates() {
 		solution, err := p.fitMember(ctx, candidate, settings, known)
-		if errors.Is(err, core.ErrRefused) || errors.Is(err, ErrUnbounded) {
-			firstRefusal = cmp.Or(firstRefusal, err)
+		if err != nil && ctx.Err() == nil && p.binds(candidate) {
+			firstFailure = cmp.Or(firstFailure, err)
 			missing = append(missing, fmt.Sprintf("The average lacks %s, which has no fit: %v.", candidate.Family.Info().Name, err))
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
-		members, known = append(members, Member{Solution: solution}), append(known, solution)
+		members = append(members, Member{Solution: solution})
+		if !slices.Contains(known, solution) {
+			known = append(known, solution)
+		}
 	}
 	if members == nil {
-		return nil, firstRefusal
+		return nil, firstFailure
 	}
 	if err := leaveOut(ctx, members); err != nil {
 		return nil, err
@@ -96,6 +94,13 @@ func (p *Problem) fitAverage(ctx context.Context, model core.Model, settings Set
 	average := pool(model, members)
 	average.Warnings = append(average.Warnings, missing...)
 	return average, nil
+}
+
+// binds says whether a model's law still answers. One that does not, as when its plugin has ended, stops
+// the average. Any other failure is that of one fit to these data.
+func (p *Problem) binds(model core.Model) bool {
+	law, err := model.Law(p.data.Random, nil)
+	return err == nil && law.Err() == nil
 }
 
 // fitMember fits one candidate, unless its fit with normal effects is known already.
@@ -154,115 +159,6 @@ func (b *binding) climb(ctx context.Context, engine working.Engine, known []*Sol
 		}
 	}
 	return engine.Fit(ctx, b.starts(known))
-}
-
-// leaveOut gives a reason to each member that would mislead the average, unless that is all of them.
-func leaveOut(ctx context.Context, members []Member) error {
-	reference, deviations, err := normalErrors(ctx, members)
-	if err != nil {
-		return err
-	}
-	exact := slices.ContainsFunc(members, func(m Member) bool { return !m.Laplace })
-	reasons := make([]string, len(members))
-	for k, member := range members {
-		lost, err := member.losesAClass()
-		if err != nil {
-			return err
-		}
-		switch {
-		case member.Runaway || lost:
-			reasons[k] = "a mass has run off to fit groups whose responses are all alike, so its law has no mean"
-		case member.Laplace && exact:
-			reasons[k] = "its likelihood is Laplace's approximation, which cannot be weighed against the others"
-		}
-		// A mixture can put each arm of a trial in a component of its own, and call the gap an effect.
-		// The means of the random terms compare no groups, and are free to move with the law.
-		for i, deviation := range deviations {
-			term, distance := member.Data().Fixed[i], math.Abs(member.Parameters.Fixed[i]-reference.Parameters.Fixed[i])/deviation
-			if distance > mostErrors && !slices.Contains(member.Data().Random, term) {
-				reasons[k] = fmt.Sprintf("it moves %s by %.1f of the normal model's standard errors", term, distance)
-				break
-			}
-		}
-	}
-	if slices.Contains(reasons, "") {
-		for k, reason := range reasons {
-			members[k].LeftOut = reason
-		}
-	}
-	return nil
-}
-
-// losesAClass says whether a mixture has a component so far out on a link's scale that the rows no
-// longer place it. With a weight π and the information I, it leaves the mean an error of π/√I.
-func (s *Solution) losesAClass() (bool, error) {
-	// mostError is a factor of e in every rate or odds.
-	const mostError = 1
-	if !s.traits.Mixture() || !s.traits.Density || !s.ResponseTraits().Discrete {
-		return false, nil
-	}
-	data, response := s.Data().Pairs(), s.binding.model.Distribution
-	law, err := s.InEffect().Law(data.Random, nil)
-	if err != nil {
-		return false, err
-	}
-	theta, phi := law.Traits().NewTheta(), make([]float64, response.Traits().Parameters)
-	if err := cmp.Or(law.Restore(s.Parameters.Family, theta), response.Restore(s.Parameters.Response, phi)); err != nil {
-		return false, err
-	}
-	var latent core.Latent
-	latent.Reset(len(data.Random))
-	law.Latent(theta, &latent)
-	numeric.Softmax(latent.LogWeights)
-	column := func() []float64 { return make([]float64, len(data.Y)) }
-	rows := core.Rows{Y: data.Y, Trials: data.Trials, Eta: column(), LogDensity: column(), Score: column(), Weight: column()}
-	for k, weight := range latent.LogWeights {
-		centre := numeric.Row(latent.Centres, k, len(data.Random))
-		for i := range rows.Eta {
-			rows.Eta[i] = data.FixedPart(i, s.Parameters.Fixed) + numeric.Dot(centre, numeric.Row(data.Z, i, len(centre)))
-		}
-		response.Evaluate(phi, &rows)
-		if information := weight * numeric.Sum(rows.Weight); weight > mostError*math.Sqrt(information) {
-			return true, nil
-		}
-	}
-	return false, law.Err()
-}
-
-// normalErrors returns the normal model's fit and the standard errors of its fixed effects. It
-// gives none through a link, where that model can itself be far off, or where it has no fit.
-func normalErrors(ctx context.Context, members []Member) (reference *Solution, deviations []float64, err error) {
-	if !members[0].ResponseTraits().Gaussian {
-		return nil, nil, nil
-	}
-	if k := slices.IndexFunc(members, func(m Member) bool { return m.traits.Gaussian }); k >= 0 {
-		reference = members[k].Solution
-	} else {
-		model := members[0].Model
-		model.Family, model.FamilyOptions, model.Masses = normal.New(), nil, 0
-		reference, err = members[0].FitBeside(ctx, model)
-		if err != nil {
-			return nil, nil, context.Cause(ctx)
-		}
-	}
-	surface, err := reference.Surface(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	// With the information RR′ in coordinates that are linear in β, the columns of R′⁻¹ are independent unit errors.
-	p := len(reference.Parameters.Fixed)
-	root, centre := surface.FixedInformation(surface.At), surface.Parameters(surface.At).Fixed
-	numeric.CholeskyAbove(root, p, 0, 0)
-	deviations = make([]float64, p)
-	for axis := range slices.Chunk(numeric.Identity(p), max(p, 1)) {
-		numeric.SolveUpper(root, axis)
-		x := slices.Clone(surface.At)
-		numeric.AddScaled(x[:p], 1, axis)
-		for i, moved := range surface.Parameters(x).Fixed {
-			deviations[i] = math.Hypot(deviations[i], moved-centre[i])
-		}
-	}
-	return reference, deviations, surface.Err()
 }
 
 // weigh sets the weights of the members that are not left out.

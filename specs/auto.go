@@ -16,12 +16,12 @@ import (
 // The family auto leads with the normal model, and sets other laws beside it.
 //
 // With errors that add to the effects, the normal model's fixed effects are unbiased under any
-// law, so it always leads. Through a link no law is safe, so a better one leads where it moves
-// an estimate. Its errors are anchored, and so hold whichever of the two is right.
+// law, so it always leads. Through a link no law is safe, so where a better one moves an estimate,
+// the average over laws leads. Its errors are anchored, and so hold whichever of the two is right.
 
 // AutoFamily describes the default family, which no registry holds.
 func AutoFamily() core.Info {
-	return core.Info{Name: auto, Summary: "the default: normal effects lead, beside other laws; through a link a better law may lead"}
+	return core.Info{Name: auto, Summary: "the default: normal effects lead, beside other laws; through a link their average may lead"}
 }
 
 // IsAuto says whether the plan's family is auto. Its Models are then those with normal effects.
@@ -92,16 +92,17 @@ func (c *comparison) accountForLaws(ctx context.Context, likeliest *optimizers.S
 	if err != nil {
 		return nil, err
 	}
-	best, err := c.bestLaw(ctx, compared)
+	best, favoured, err := c.bestLaw(ctx, compared)
 	if err != nil {
 		return nil, err
 	}
-	leader, err := c.lead(ctx, likeliest, compared[0], compared[best])
+	leader, err := c.lead(ctx, likeliest, compared, favoured)
 	if err != nil {
 		return nil, err
 	}
-	if !leader.Traits().Gaussian && compared[0] == likeliest {
-		compared[best] = leader
+	// On all the rows, the leader's full fit replaces its short one.
+	if i := indexOfFamily(compared, leader.Model); i > 0 && compared[0] == likeliest {
+		compared[i] = leader
 	}
 	solutions := []*optimizers.Solution{leader}
 	for _, solution := range slices.Concat(c.solutions, compared) {
@@ -117,9 +118,15 @@ func (c *comparison) accountForLaws(ctx context.Context, likeliest *optimizers.S
 	return laws, nil
 }
 
+// indexOfFamily returns the index of the fit with a model's family, or −1.
+func indexOfFamily(fits []*optimizers.Solution, model core.Model) int {
+	return slices.IndexFunc(fits, func(s *optimizers.Solution) bool { return s.Model.Family.Info().Name == model.Family.Info().Name })
+}
+
 // The least by which a law's criterion must beat the normal law's. In BIC, 2 is where Kass and
 // Raftery (1995) put positive evidence and 6 strong evidence. Masses need the latter, since in
-// few groups they can follow the very effects that were drawn.
+// few groups they can follow the very effects that were drawn. So does a law that pays for no
+// further parameter.
 const (
 	smoothMargin = 2
 	massesMargin = 6
@@ -134,19 +141,27 @@ const groupsPerParameter = 4
 // the normal model there, and a false alarm only widens the anchored errors a little.
 const linkGain = 2
 
-// bestLaw returns the index of the law that the data favour. The normal one comes first.
-func (c *comparison) bestLaw(ctx context.Context, compared []*optimizers.Solution) (best int, err error) {
-	scores := make([]float64, len(compared))
+// bestLaw returns the law that the data favour, which may be a member of an average, and the index
+// of its fit. The normal one comes first.
+func (c *comparison) bestLaw(ctx context.Context, compared []*optimizers.Solution) (best int, favoured *optimizers.Solution, err error) {
+	favoured = compared[0]
+	normalScore, err := c.score(ctx, favoured)
+	if err != nil {
+		return 0, nil, err
+	}
+	bestScore := math.Inf(1)
 	for i, solution := range compared {
-		scores[i], err = c.score(ctx, solution)
-		if err != nil {
-			return 0, err
-		}
-		if i > 0 && beatsNormal(solution, compared[0], scores[0]-scores[i]) && (best == 0 || improves(scores[i], scores[best])) {
-			best = i
+		for _, law := range solution.Members() {
+			score, err := c.score(ctx, law.Solution)
+			if err != nil {
+				return 0, nil, err
+			}
+			if !law.Traits().Gaussian && beatsNormal(law.Solution, compared[0], normalScore-score) && improves(score, bestScore) {
+				best, favoured, bestScore = i, law.Solution, score
+			}
 		}
 	}
-	return best, nil
+	return best, favoured, nil
 }
 
 // beatsNormal says whether a law's fit is clearly better than the normal law's, whose criterion it leads by so much.
@@ -154,7 +169,7 @@ func beatsNormal(fit, normal *optimizers.Solution, lead float64) bool {
 	switch {
 	case fit.Runaway || len(fit.Data().Groups) < groupsPerParameter*fit.Traits().Parameters:
 		return false
-	case fit.Model.Masses > 0:
+	case fit.Model.Masses > 0 || fit.Free == normal.Free:
 		return lead > massesMargin
 	case !fit.ResponseTraits().Location && fit.LogLik-normal.LogLik > linkGain*float64(fit.Free-normal.Free):
 		return true
@@ -162,10 +177,10 @@ func beatsNormal(fit, normal *optimizers.Solution, lead float64) bool {
 	return lead > smoothMargin
 }
 
-// lead returns the fit that leads. best is the favoured law's fit, and beside the normal
-// law's to the same rows, which may be a sample.
-func (c *comparison) lead(ctx context.Context, likeliest, beside, best *optimizers.Solution) (*optimizers.Solution, error) {
-	model, response := likeliest.Model, likeliest.ResponseTraits()
+// lead returns the fit that leads. best is the favoured law's fit, to the same rows as those
+// compared, which may be a sample.
+func (c *comparison) lead(ctx context.Context, likeliest *optimizers.Solution, compared []*optimizers.Solution, best *optimizers.Solution) (*optimizers.Solution, error) {
+	model, response, beside := likeliest.Model, likeliest.ResponseTraits(), compared[0]
 	switch {
 	case response.Gaussian && !c.plan.Spec.ML:
 		model.REML = true
@@ -177,16 +192,30 @@ func (c *comparison) lead(ctx context.Context, likeliest, beside, best *optimize
 	if err != nil || !moves {
 		return likeliest, err
 	}
-	plan := *c.plan
-	if best.Masses == 0 {
-		// A smooth law has few optima, and the short search has found the best start.
-		plan.Settings.Effort, plan.Settings.Brief = shortEffort*c.plan.Spec.Effort, true
-	}
-	full, err := c.fitInFull(ctx, &plan, best.Model, likeliest, best)
+	full, err := c.fitOther(ctx, likeliest, compared, best)
 	if err != nil || full.Runaway || full.Status != core.Converged {
 		return likeliest, err
 	}
 	return full, nil
+}
+
+// fitOther fits in full what leads where the law matters: the average or, where that is too dear, the best law.
+func (c *comparison) fitOther(ctx context.Context, likeliest *optimizers.Solution, compared []*optimizers.Solution, best *optimizers.Solution) (*optimizers.Solution, error) {
+	averages := c.servedLaws(likeliest, Component{Name: AverageFamily().Name})
+	if averages == nil || !affordsAverage(likeliest) {
+		return c.fitInFull(ctx, c.plan, best.Model, likeliest, best)
+	}
+	short := indexOfFamily(compared, averages[0])
+	if short < 0 {
+		return c.fitInFull(ctx, c.plan, averages[0], likeliest, best)
+	}
+	// A smooth law has few optima, and the short search has found the best start.
+	c.plan.progress(AverageFamily().Name, 0, 0)
+	full, err := c.problem.Continue(ctx, compared[short], c.plan.settingsFor(averages[0], c.data.Random, c.features), likeliest)
+	if errors.Is(err, core.ErrRefused) || errors.Is(err, optimizers.ErrUnbounded) {
+		return likeliest, nil
+	}
+	return full, err
 }
 
 // fitInFull fits a model to all the rows, to full precision. If it has no fit, the first of the

@@ -58,7 +58,7 @@ func TestTheDefaultIsLmerTests(t *testing.T) {
 	if warnings := slices.Concat(result.Warnings, fit.Warnings); len(warnings) > 0 {
 		t.Errorf("it warns %q", warnings)
 	}
-	wantWords(t, result, "msnpml", "skewnormal", "t(shared=false)", "Δbic_groups", "look normal")
+	wantWords(t, result, "msnpml", "skewnormal", "scalemix", "average of these", "Δbic_groups", "look normal")
 }
 
 func TestTheDefaultNamesTheShapeAndTheWayToFitIt(t *testing.T) {
@@ -91,7 +91,7 @@ func TestThroughALinkABetterLawLeads(t *testing.T) {
 	if anchored := math.Hypot(*normal.SE, e.Estimate-normal.Estimate); fit.Family == "normal" || math.Abs(*e.SE/anchored-1) > 1e-9 || len(fit.GroupEffects) != 400 {
 		t.Errorf("%s leads, with %g ± %g beside the normal model's %g ± %g", fit.Family, e.Estimate, *e.SE, normal.Estimate, *normal.SE)
 	}
-	wantWords(t, result, "so this law leads")
+	wantWords(t, result, "so the average over laws leads")
 	if plain := fitFactors(t, drawEffects(t, 60, 8, (*rand.Rand).NormFloat64), "z ~ 1 + (1 | g)", "response", "binomial"); plain.Best().Family != "normal" {
 		t.Errorf("%s leads under normal effects", plain.Best().Family)
 	}

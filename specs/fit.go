@@ -177,6 +177,11 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 		if numeric.Finite(score) {
 			fits[i].Criteria[plan.Spec.Criterion.Name] = score
 		}
+		for k, member := range solution.Averaged {
+			if score, known := c.scores[member.Solution]; known && numeric.Finite(score) {
+				fits[i].Members[k].Criteria[plan.Spec.Criterion.Name] = score
+			}
+		}
 	}
 	return fits, nil
 }

@@ -33,41 +33,47 @@ const (
 	sampleStream = -23
 )
 
-// otherLaws lists the laws to set beside a normal model: a heavy-tailed one, a skewed one, and
-// two for clumps, with and without symmetry. Unless the response is normal, smooth laws are
-// integrated numerically, at a cost that grows tenfold with each random term. Where that is too
-// dear the masses stand in: mirrored ones can follow heavy tails, and free ones skew.
+// otherLaws lists the laws to set beside a normal model: the average of the smooth ones, and mirrored
+// masses. Unless the response is normal, smooth laws are integrated numerically, at a cost that grows
+// tenfold with each random term. Where that is too dear the masses stand in: mirrored ones can follow
+// heavy tails, and free ones skew.
 func otherLaws(likeliest *optimizers.Solution) []Component {
-	heavy, skewed := Component{Name: "t", Options: core.Options{"shared": false}}, Component{Name: "skewnormal"}
 	mirrored, free := Component{Name: "msnpml"}, Component{Name: "npml"}
-	response, q := likeliest.ResponseTraits(), len(likeliest.Data().Random)
 	switch {
-	case response.Gaussian:
-		return []Component{heavy, skewed, mirrored, {Name: "normalmix"}}
-	case response.Kinked || response.Skewed || q > 2:
+	case !affordsAverage(likeliest):
 		return []Component{mirrored, free}
-	case q == 2:
-		return []Component{heavy, mirrored, free}
+	case !likeliest.ResponseTraits().Gaussian && len(likeliest.Data().Random) > 1:
+		return []Component{{Name: "scalemix"}, mirrored, free}
 	}
-	return []Component{heavy, skewed, mirrored, free}
+	return []Component{{Name: AverageFamily().Name}, mirrored}
 }
 
-// compareLaws returns a fit of the normal law and of each other one, all to the same rows. If
-// there is no other, it gives the reason.
-func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solution) (compared []*optimizers.Solution, reason string, err error) {
-	alone := []*optimizers.Solution{likeliest}
-	models := c.servedLaws(likeliest)
-	if models == nil {
-		return alone, whyNoOtherLaw(likeliest), nil
-	}
+// affordsAverage says whether the default can afford an average, at least once the law is known to matter.
+func affordsAverage(likeliest *optimizers.Solution) bool {
+	response := likeliest.ResponseTraits()
+	return response.Gaussian || !response.Kinked && !response.Skewed && len(likeliest.Data().Random) <= 2
+}
+
+// shortPlan returns the plan with a short and silent search.
+func (c *comparison) shortPlan() *Plan {
 	short := *c.plan
 	short.brief = true
 	short.Settings.Progress, short.Settings.Trace = nil, false
 	short.Settings.Effort, short.Settings.Brief = shortEffort*c.plan.Spec.Effort, true
 	short.Settings.Tolerance = max(c.plan.Settings.Tolerance, shortTolerance)
 	short.Settings.MaxIterations = min(c.plan.Spec.MaxIterations, shortIterations)
+	return &short
+}
 
-	shared := c.branch(&short, alone)
+// compareLaws returns a fit of the normal law and of each other one, all to the same rows. If
+// there is no other, it gives the reason.
+func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solution) (compared []*optimizers.Solution, reason string, err error) {
+	alone := []*optimizers.Solution{likeliest}
+	models := c.servedLaws(likeliest, otherLaws(likeliest)...)
+	if models == nil {
+		return alone, whyNoOtherLaw(likeliest), nil
+	}
+	shared := c.branch(c.shortPlan(), alone)
 	if sample := c.sample(likeliest.ResponseTraits()); sample != nil {
 		err := shared.moveTo(ctx, sample)
 		if errors.Is(err, core.ErrRefused) || errors.Is(err, optimizers.ErrUnbounded) {
@@ -98,10 +104,14 @@ func whyNoOtherLaw(likeliest *optimizers.Solution) string {
 	return "no other law goes with these random terms and this response"
 }
 
-// servedLaws returns the normal model with each of the other laws that can be fitted in its place.
-func (c *comparison) servedLaws(likeliest *optimizers.Solution) (models []core.Model) {
-	for _, law := range otherLaws(likeliest) {
-		family, err := c.plan.Settings.Registry.Families.Original(law.Name)
+// servedLaws returns the normal model with each of some laws that can be fitted in its place.
+func (c *comparison) servedLaws(likeliest *optimizers.Solution, laws ...Component) (models []core.Model) {
+	families := &c.plan.Settings.Registry.Families
+	for _, law := range laws {
+		family, err := families.Original(law.Name)
+		if law.Name == AverageFamily().Name {
+			family, err = c.plan.averageOver(defaultMembers(), families.Original)
+		}
 		if err != nil {
 			continue
 		}
@@ -133,7 +143,7 @@ func (c *comparison) moveTo(ctx context.Context, data *core.Data) (err error) {
 // fits, and leaves the comparison as it is.
 func (c *comparison) bestOf(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
 	own := c.branch(c.plan, c.solutions)
-	err := own.fitBriefly(ctx, model)
+	err := own.fitFamily(ctx, model)
 	own.solutions = own.solutions[len(c.solutions):]
 	if err != nil || len(own.solutions) == 0 {
 		return nil, err
@@ -143,18 +153,6 @@ func (c *comparison) bestOf(ctx context.Context, model core.Model) (*optimizers.
 		return nil, nil
 	}
 	return own.solutions[best], err
-}
-
-// fitBriefly fits a family. A mixture gets two components, since one is the normal law and more
-// are dear, unless the spec gives its masses.
-func (c *comparison) fitBriefly(ctx context.Context, model core.Model) error {
-	law, err := traitsOf(model, c.data.Random)
-	if err != nil || !law.Mixture() || len(c.plan.Spec.Masses) > 0 {
-		return c.fitFamily(ctx, model)
-	}
-	model.Masses = 2
-	_, err = c.fit(ctx, model)
-	return err
 }
 
 // sample returns a seeded part of large data, or nil where all of them will do.

@@ -12,14 +12,16 @@ import (
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/inference/uncertainty"
+	"github.com/ranef-project/ranef/optimizers"
 )
 
 // TestNames lists the tests that [Spec.Test] can make.
-func TestNames() []string { return []string{"masses", "symmetry"} }
+func TestNames() []string { return []string{"masses", "symmetry", "normality"} }
 
 // Tests says which likelihood-ratio tests to make. The zero value of each field is its default.
 type Tests struct {
-	// Names is among [TestNames]. Without any, each test is made where it applies.
+	// Names is among [TestNames]. Without any, a family with masses gets the first two where they
+	// apply, and any other family the last.
 	Names []string
 	// Replicates is the number for each test (199).
 	Replicates int
@@ -58,6 +60,9 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 	if err != nil {
 		return nil, err
 	}
+	if len(tests.Names) == 0 && !slices.ContainsFunc(plan.Models, func(m core.Model) bool { return m.Family.Info().Masses }) {
+		tests.Names = []string{"normality"}
+	}
 	if err := plan.checkTests(tests.Names); err != nil {
 		return nil, err
 	}
@@ -69,14 +74,15 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 	null := fitted.Solutions[fitted.Selected]
 	ratio := inference.RatioTest{Replicates: cmp.Or(tests.Replicates, 199), Settings: plan.Settings}
 	run := map[string]func() (*inference.Verdict, error){
-		"masses":   func() (*inference.Verdict, error) { return ratio.Masses(ctx, null) },
-		"symmetry": func() (*inference.Verdict, error) { return ratio.Symmetry(ctx, null, free) },
+		"masses":    func() (*inference.Verdict, error) { return ratio.Masses(ctx, null) },
+		"symmetry":  func() (*inference.Verdict, error) { return ratio.Symmetry(ctx, null, free) },
+		"normality": func() (*inference.Verdict, error) { return ratio.Normality(ctx, null, plan.refitLike(null)) },
 	}
 	result := &TestResult{Version: 1, Formula: fitted.Formula, Response: fitted.Best().Response, Seed: plan.Settings.Seed, Warnings: fitted.Warnings}
 	whereTheyApply := len(tests.Names) == 0
 	var refusals []error
 	for _, name := range TestNames() {
-		if !whereTheyApply && !slices.Contains(tests.Names, name) {
+		if (!whereTheyApply || name == "normality") && !slices.Contains(tests.Names, name) {
 			continue
 		}
 		verdict, err := run[name]()
@@ -96,9 +102,37 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 	return result, nil
 }
 
+// refitLike returns the plan's choice among its families, for a solution's response and errors. A
+// replicate must make that choice again, or the data would have an advantage that it lacks.
+func (p *Plan) refitLike(chosen *optimizers.Solution) inference.Refit {
+	return func(ctx context.Context, data *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
+		own := *p
+		own.Settings = settings
+		c, err := own.compare(ctx, data)
+		if err != nil {
+			return nil, err
+		}
+		c.solutions = slices.DeleteFunc(c.solutions, func(s *optimizers.Solution) bool { return !sameRows(s.Model, chosen.Model) })
+		if len(c.solutions) == 0 {
+			return nil, c.nothingFitted()
+		}
+		best, err := c.choose(ctx)
+		return c.solutions[best], err
+	}
+}
+
+// sameRows says whether two models give the rows one law, given their effects.
+func sameRows(a, b core.Model) bool {
+	a.Family, a.FamilyOptions, a.Masses = b.Family, b.FamilyOptions, b.Masses
+	return label(a) == label(b)
+}
+
 // checkTests refuses, before any fit, the tests that would apply to none of the plan's models.
 func (p *Plan) checkTests(names []string) error {
-	checks := []func(core.Model) error{inference.CheckMassesTest}
+	var checks []func(core.Model) error
+	if slices.Contains(names, "masses") || slices.Contains(names, "symmetry") {
+		checks = append(checks, inference.CheckMassesTest)
+	}
 	if slices.Contains(names, "symmetry") {
 		checks = append(checks, inference.CheckSymmetryTest)
 	}
@@ -132,7 +166,10 @@ func (r *TestResult) CheckConverged() error {
 // Summary words the tests, as "ranef test" prints them.
 func (r *TestResult) Summary() string {
 	row := func(role string, h inference.Hypothesis) []string {
-		return []string{role, h.Family, strconv.Itoa(h.Masses), strconv.Itoa(h.Parameters), terminal.Decimals(h.LogLik, 3)}
+		if h.Member != "" {
+			h.Family += ", by " + h.Member
+		}
+		return []string{role, h.Family, massesCell(h.Masses), strconv.Itoa(h.Parameters), terminal.Decimals(h.LogLik, 3)}
 	}
 	text := fmt.Sprintf("Formula: %s\nResponse: %s\n", terminal.Harmless(r.Formula), terminal.Harmless(r.Response))
 	for _, v := range r.Tests {
@@ -141,4 +178,11 @@ func (r *TestResult) Summary() string {
 			v.Test, fits.Format("ll"), terminal.Decimals(v.Statistic, 3), v.P, v.MonteCarloSE, terminal.Count(v.Replicates-v.Failed, "replicate"))
 	}
 	return text
+}
+
+func massesCell(masses int) string {
+	if masses == 0 {
+		return ""
+	}
+	return strconv.Itoa(masses)
 }

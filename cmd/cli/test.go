@@ -22,17 +22,21 @@ func (a *app) testCommand() *cobra.Command {
 	var own testFlags
 	command := &cobra.Command{
 		Use:   "test {DATA FORMULA | SPEC.yaml}",
-		Short: "Test the number of masses, and the symmetry of the random effects",
+		Short: "Test the number of masses, and the symmetry and normality of the random effects",
 		Long: `Test a fit by likelihood ratios. Where the spec lists several models, the test is of
 the one that its criterion chooses.
 
-  masses    g masses against g+1, by a bootstrap from the smaller fit
-  symmetry  g mirrored pairs against 2g free masses, by flipping the signs of
-            groups' residuals; it needs a response with symmetric errors
+  masses     g masses against g+1, by a bootstrap from the smaller fit
+  symmetry   g mirrored pairs against 2g free masses, by flipping the signs of
+             groups' residuals; it needs a response with symmetric errors
+  normality  normal effects against any other family, by a bootstrap from the
+             normal fit; --family average notices the most kinds of departure
 
-Without --test, each is made where it applies. A small p-value speaks against the fit.`,
+Without --test, a family with masses gets the first two where they apply, and any
+other the last. A small p-value speaks against the null.`,
 		Example: `  ranef test orthodont_girls.csv 'distance ~ age + (1 | Subject)' --masses 2
-  ranef test oxboys.yaml --family msnpml --masses 4 --test symmetry --replicates 999 --json`,
+  ranef test oxboys.yaml --family msnpml --masses 4 --test symmetry --replicates 999 --json
+  ranef test clinics.csv 'score ~ arm + (1 | clinic)' --family average --test normality`,
 		RunE: func(command *cobra.Command, args []string) error {
 			spec, err := a.readSpec(command, args)
 			if err != nil {
@@ -45,7 +49,7 @@ Without --test, each is made where it applies. A small p-value speaks against th
 		},
 	}
 	flags := command.Flags()
-	flags.StringSliceVar(&own.Names, "test", nil, "`tests` to make: masses, symmetry")
+	flags.StringSliceVar(&own.Names, "test", nil, "`tests` to make: masses, symmetry, normality")
 	flags.IntVar(&own.Replicates, "replicates", 199, "`number` of replicates of each test")
 	flags.StringVar(&own.Against, "against", "npml", "`family` of free masses that symmetry is tested against")
 	flags.BoolVar(&own.json, "json", false, "print the result as one JSON document")

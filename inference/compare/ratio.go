@@ -51,6 +51,8 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 		return "their formulas are not nested" + useCriteria
 	case a.Family != b.Family:
 		return "their families differ, and are not nested in a way that χ² serves" + useCriteria
+	case wide.Fit.Members != nil:
+		return "an average's likelihood is that of its heaviest member, which χ² does not serve" + useCriteria
 	case a.Response != b.Response:
 		return "the laws of their responses differ, and are not nested in a way that χ² serves" + useCriteria
 	case narrow.Fit.Penalty != nil || wide.Fit.Penalty != nil:

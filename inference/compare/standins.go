@@ -51,10 +51,10 @@ func withNormalEffectsWhereMassesMislead(fits []Named) (replaced []Named, notes 
 	for _, fit := range fits {
 		beside := fit.Fit.Normal
 		switch {
-		case fit.Fit.Masses == 0:
+		case !rearranges(fit.Fit):
 			replaced = append(replaced, fit)
 		case beside == nil || beside.Response != fit.Fit.Response:
-			return nil, nil, core.Refuse("%s has masses, whose likelihood favours any term between groups, and no normal model to compare in its place: "+
+			return nil, nil, core.Refuse("%s has masses or an average of laws, whose likelihood favours any term between groups, and no normal model to compare in its place: "+
 				`fit each formula with --family normal, or test the term with "ranef anova"`, fit.Name)
 		default:
 			replaced = append(replaced, fit.replacedBy(&core.Fit{
@@ -67,11 +67,14 @@ func withNormalEffectsWhereMassesMislead(fits []Named) (replaced []Named, notes 
 	return replaced, notes, nil
 }
 
+// rearranges says whether a fit's law can take up a term between groups, as masses and an average's mixtures do.
+func rearranges(fit *core.Fit) bool { return fit.Masses > 0 || fit.Members != nil }
+
 // massesMislead says whether a fit with masses and another may differ in a fixed term between groups.
 func massesMislead(fits []Named) (bool, error) {
 	for _, a := range fits {
 		for _, b := range fits {
-			if a.Fit.Masses == 0 {
+			if !rearranges(a.Fit) {
 				continue
 			}
 			up, err := formula.Nest(a.Document.Design, b.Document.Design)
@@ -83,7 +86,8 @@ func massesMislead(fits []Named) (bool, error) {
 				return false, err
 			}
 			ours, theirs := a.Document.BetweenGroups, b.Document.BetweenGroups
-			differWithin := (up.Fixed || down.Fixed) && ours != nil && theirs != nil && *ours == *theirs
+			// The member that gives an average its likelihood may change with any term.
+			differWithin := a.Fit.Members == nil && (up.Fixed || down.Fixed) && ours != nil && theirs != nil && *ours == *theirs
 			if sameSpan := up.Fixed && down.Fixed; !sameSpan && !differWithin {
 				return true, nil
 			}

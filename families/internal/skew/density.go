@@ -40,7 +40,7 @@ func (l *law) LogDensity(shape, points, logs []float64) {
 	gauss.LogKernel(points, logs)
 	if l.df == nil {
 		for k := range logs {
-			logs[k] += tails.Normal(numeric.Dot(alpha, points[k*q:])).Log
+			logs[k] += tails.LogNormal(numeric.Dot(alpha, points[k*q:]))
 		}
 		return
 	}

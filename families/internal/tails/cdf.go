@@ -34,6 +34,22 @@ func Normal(x float64) Probability {
 	return Probability{Log: logDensity - math.Log(ratio), Ratio: ratio}
 }
 
+// LogNormal is the Log of [Normal] alone. A steep edge puts nearly every point far out, where it is quick.
+func LogNormal(x float64) float64 {
+	// Past certain the probability rounds to one. Before remote, four terms of the tail's series are exact.
+	const certain, remote = 8.3, -200
+	switch {
+	case x > certain:
+		return 0
+	case x < remote:
+		inverse := 1 / (x * x)
+		return -x*x/2 - logRootTwoPi + math.Log((1-inverse*(1-3*inverse*(1-5*inverse)))/-x)
+	case x > -8:
+		return math.Log(math.Erfc(-x/math.Sqrt2) / 2)
+	}
+	return Normal(x).Log
+}
+
 // Student is Student's t distribution. Its zero value is ready for use.
 type Student struct{ density Integral }
 

@@ -52,7 +52,10 @@ func membersNote(average *core.Fit) string {
 // favouredMember returns the member of an average, apart from the normal law, that fits best by a
 // criterion. It returns any other fit as it is.
 func favouredMember(fit *core.Fit, by string) *core.Fit {
-	members := slices.DeleteFunc(slices.Clone(fit.Members), func(m core.MemberFit) bool { return m.Family == "normal" || m.LeftOut != "" })
+	members := slices.DeleteFunc(slices.Clone(fit.Members), func(m core.MemberFit) bool {
+		_, scored := m.Criteria[by]
+		return m.Family == "normal" || m.Weight == 0 || !scored
+	})
 	for k := range members {
 		if k == 0 || members[k].Criteria[by] < fit.Criteria[by] {
 			fit = &members[k].Fit

@@ -203,7 +203,11 @@ func (f Fit) LawsVerdict() string {
 		finding = fmt.Sprintf("%s%s%s, and %s gains %.1f in log-likelihood.", subject, doubt, f.shapeOf(best), best.Family, best.LogLik-normal.LogLik)
 	}
 	if !f.Solution.Traits().Gaussian {
-		return Join(finding, f.changeUnder(other), "Through a link the normal model is then biased, so this fit leads; --family normal fits that model.")
+		leader := "this law"
+		if f.Members != nil {
+			leader = "the average over laws"
+		}
+		return Join(finding, f.changeUnder(other), "Through a link the normal model is then biased, so "+leader+" leads; --family normal fits that model.")
 	}
 	stays := "The normal model leads, since that is too little to matter."
 	if f.Solution.ResponseTraits().Location {
