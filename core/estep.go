@@ -118,6 +118,8 @@ type Expected struct {
 	LogLik, Noise float64
 	// Approximate says that raising the quadratic may lower LogLik, so that steps must be checked.
 	Approximate bool
+	// Groups is their total weight under an [Objective]. An E-step leaves it 0.
+	Groups float64
 
 	// FixedScore is g, which is also the log-likelihood's gradient. FixedCurvature is H.
 	FixedScore, FixedCurvature []float64

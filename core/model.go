@@ -17,6 +17,9 @@ type Model struct {
 	ResponseOptions Options
 	// REML asks for the restricted likelihood.
 	REML bool
+	// Objective is maximised in place of the likelihood, unless it is nil.
+	Objective        Objective
+	ObjectiveOptions Options
 	// DF says how the tests of a normal response get their degrees of freedom. It changes no estimate.
 	DF DFMethod
 	// Unshared makes a law with [Traits.SharedScale] that of the effects alone, as it

@@ -8,11 +8,12 @@ import (
 // Registry holds the components that a spec may name. The zero value is empty and
 // ready to use. Once filled, it is safe for concurrent use.
 type Registry struct {
-	Families  Components[Family]
-	Responses Components[Response]
-	ESteps    Components[EStep]
-	CMSteps   Components[CMStep]
-	Criteria  Components[Criterion]
+	Families   Components[Family]
+	Responses  Components[Response]
+	ESteps     Components[EStep]
+	CMSteps    Components[CMStep]
+	Criteria   Components[Criterion]
+	Objectives Components[Objective]
 }
 
 // Components holds the components of one kind, in the order that they were added.
@@ -101,6 +102,8 @@ func (c *Components[T]) kind() string {
 		return "CM-step"
 	case *Components[Criterion]:
 		return "criterion"
+	case *Components[Objective]:
+		return "objective"
 	}
 	return fmt.Sprintf("%T", *new(T))
 }

@@ -52,10 +52,14 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		dropIntercept(&fit, len(terms.Fixed))
 	}
 	dropInfinite(&fit)
-	if err := cmp.Or(warnOfLimits(&fit, s), uncertainty.CheckCounts(&fit, s)); err != nil {
+	sound, err := s.Sound(ctx)
+	if err != nil {
 		return core.Fit{}, err
 	}
-	if err := cmp.Or(addExplained(&fit, s), addFingerprint(&fit, s)); err != nil {
+	if err := cmp.Or(warnOfLimits(&fit, s), uncertainty.CheckCounts(&fit, sound)); err != nil {
+		return core.Fit{}, err
+	}
+	if err := cmp.Or(addExplained(&fit, sound), addFingerprint(&fit, s)); err != nil {
 		return core.Fit{}, err
 	}
 	if err := describeMembers(ctx, &fit, s, options); err != nil {
@@ -67,6 +71,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	if err == nil && u != nil {
 		err = u.WidenGroups(ctx, &fit, options.Errors)
 	}
+	addObjective(&fit, s)
 	return fit, err
 }
 

@@ -21,7 +21,7 @@ func (s *Saved) Fitted(ctx context.Context, t *table.Table, settings optimizers.
 		return nil, nil, err
 	}
 	difference := s.differenceInRows(solution.Data())
-	if difference == "" {
+	if difference == "" && s.Fit.Objective == nil {
 		difference, warnings = s.differenceInLogLik(solution)
 	}
 	if difference != "" {

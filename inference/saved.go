@@ -55,6 +55,7 @@ func open(document *core.Document, fit *core.Fit, registry *core.Registry, name 
 	}}
 	s.Model.Wrapper = compound.Of(document.Design.Predictors, document.Design.Censoring != core.Censoring{})
 	s.Model.Unshared = len(document.Design.Further) > 0
+	s.findObjective(registry)
 	err := s.findComponents(registry)
 	if err != nil {
 		return nil, err
@@ -264,6 +265,7 @@ func (s *Saved) restore(ctx context.Context, data *core.Data, settings optimizer
 	}
 	// Without the rounding of a round trip, a bootstrap of it is that of the original to the last bit.
 	solution.Parameters = s.Parameters
+	solution.Weighting = s.weighting(data.Groups)
 	return solution, nil
 }
 

@@ -24,6 +24,9 @@ var ErrUnbounded = working.ErrUnbounded
 // result is never below one whose model this one contains. A run that stops short is
 // no error: see [Solution.Status]. Cancelling ctx ends the fit with its cause.
 func (p *Problem) Fit(ctx context.Context, model core.Model, settings Settings, earlier ...*Solution) (*Solution, error) {
+	if model.Objective != nil {
+		return p.fitRobustly(ctx, model, settings, earlier)
+	}
 	if model.Candidates() != nil {
 		return p.fitAverage(ctx, model, settings, withMembers(earlier))
 	}

@@ -23,6 +23,11 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 		return settings, err
 	}
 	c := combine(model, law, response.Traits(), features, settings)
+	if model.Objective != nil {
+		if err := c.checkObjective(); err != nil {
+			return settings, err
+		}
+	}
 	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
 		return settings, core.Refuse("%s has no restricted likelihood, and a full one cannot be compared with that: "+
 			"remove reml, or fit only the family normal with the response normal", c)
@@ -30,7 +35,7 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 	if law.SharedScale && (model.Structure.Known() || c.features&severalTerms != 0) {
 		return settings, core.Refuse("%s is not supported: the family scales the errors with its effects, and states no density of the effects alone. Use another family", c)
 	}
-	if settings.EStep == nil && c.servedByTerms() {
+	if settings.EStep == nil && model.Objective == nil && c.servedByTerms() {
 		return settings, c.checkTermsSettings()
 	}
 	if c.isComposed() {

@@ -24,6 +24,11 @@ type Solution struct {
 	// Penalty is that of a law with [core.Traits.Penalised]. The fit maximises LogLik less
 	// Penalty, which is also what Trace and the [Surface] hold.
 	Penalty float64
+	// Weighting is set under an objective, whose value Trace then holds. LogLik is still that
+	// of all the groups, and is no maximum.
+	Weighting *Weighting
+	// OffOptimum says that the parameters come of another fit: see [Solution.Sound].
+	OffOptimum bool
 	// Laplace says that LogLik is Laplace's approximation for the term with the fewest rows a level, where
 	// that errs most. Such a likelihood cannot be compared with any other kind.
 	Laplace bool
@@ -133,6 +138,9 @@ func (b *binding) restore(ctx context.Context, engine working.Engine, parameters
 // Climb returns where one run of the driver ends from this solution, with no search
 // and no mass dropped. Its trace starts with this solution's log-likelihood.
 func (s *Solution) Climb(ctx context.Context, settings Settings) (*Solution, error) {
+	if s.Model.Objective != nil {
+		return nil, core.Refuse("an objective is climbed from its robust start: use Problem.Fit")
+	}
 	b, err := s.binding.problem.bind(ctx, s.Model, settings)
 	if err != nil {
 		return nil, err

@@ -27,6 +27,8 @@ type Surface struct {
 	objective working.Objective
 	// units holds that of each coordinate, in the objective's own.
 	units []float64
+	// describe, if it is set, gives the posteriors in place of the objective.
+	describe func(core.Parameters) *core.Posteriors
 }
 
 // Surface returns the solution's surface, or nil if the law has no free coordinates. Its work
@@ -141,6 +143,9 @@ func (s *Surface) Scores(first int) [][]float64 {
 
 // Posteriors returns the Mean and Covariance of every term's effects at x. It is nil where x has no likelihood.
 func (s *Surface) Posteriors(x []float64) *core.Posteriors {
+	if s.describe != nil {
+		return s.describe(s.Parameters(x))
+	}
 	posteriors := s.objective.Posteriors(s.scaled(x))
 	if posteriors != nil {
 		s.model.UserPosteriors(posteriors)

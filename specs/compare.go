@@ -31,6 +31,9 @@ type comparison struct {
 
 // compare fits every model, each from the fits before it as well as from its own starts.
 func (p *Plan) compare(ctx context.Context, data *core.Data) (*comparison, error) {
+	if p.Spec.isRobust() {
+		return p.compareRobustly(ctx, data)
+	}
 	features := data.Features()
 	unsupported, err := p.checkModels(data.Random, features)
 	if err != nil {

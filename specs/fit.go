@@ -174,7 +174,9 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 		if err != nil {
 			return nil, err
 		}
-		if numeric.Finite(score) {
+		if numeric.Finite(score) && fits[i].Objective != nil {
+			fits[i].Objective.Score = &score
+		} else if numeric.Finite(score) {
 			fits[i].Criteria[plan.Spec.Criterion.Name] = score
 		}
 		for k, member := range solution.Averaged {

@@ -56,7 +56,7 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,
 		Seed: s.Seed, Threads: s.Threads, Nodes: s.Nodes, Portable: s.Kernel == "portable", Trace: s.Trace,
 	}
-	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.findWrapper, plan.findModels, plan.checkCategories, plan.findStructures, plan.findDF, plan.probeModels} {
+	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.findWrapper, plan.findModels, plan.checkCategories, plan.findStructures, plan.findObjective, plan.findDF, plan.probeModels} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -73,6 +73,9 @@ func (s Spec) withDefaults() Spec {
 	s.Version = cmp.Or(s.Version, strict.Version)
 	if len(s.Family) == 0 {
 		s.Family = Named(s.defaultFamily())
+	}
+	if s.isRobust() && len(s.Family) == 1 && s.Family[0].Name == auto && len(s.Family[0].Options) == 0 {
+		s.Family = Named("normal")
 	}
 	if len(s.Response) == 0 {
 		s.Response = Named("normal")

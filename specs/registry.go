@@ -22,6 +22,7 @@ import (
 	"github.com/ranef-project/ranef/families/symmetric"
 	"github.com/ranef-project/ranef/inference/criteria"
 	"github.com/ranef-project/ranef/optimizers"
+	"github.com/ranef-project/ranef/optimizers/objectives"
 )
 
 // Env is what a fit takes from the program that runs it. The zero value has the
@@ -46,6 +47,7 @@ func Builtin() *core.Registry {
 		registry.ESteps.AddBuiltIn(optimizers.ESteps()...),
 		registry.CMSteps.AddBuiltIn(optimizers.CMSteps()...),
 		registry.Criteria.AddBuiltIn(criteria.All()...),
+		registry.Objectives.AddBuiltIn(objectives.All()...),
 	)
 	if err != nil {
 		panic(err) // Two built-in components share a name.
@@ -65,6 +67,9 @@ func ownComponents(solutions []*optimizers.Solution) (own core.OwnComponents) {
 			own.Families = appendIfOwn(own.Families, member.Model.Family, &builtin.Families)
 		}
 		own.Responses = appendIfOwn(own.Responses, s.Model.Response, &builtin.Responses)
+		if s.Model.Objective != nil {
+			own.Objectives = appendIfOwn(own.Objectives, s.Model.Objective, &builtin.Objectives)
+		}
 	}
 	return own
 }

@@ -26,6 +26,7 @@ func Schema(registry *core.Registry) *jsonschema.Schema {
 		"response":    strict.OneOrMany(componentSchema(infos(&registry.Responses)...)),
 		"variance":    strict.OneOrMany(componentSchema(varianceKinds()...)),
 		"correlation": strict.OneOrMany(componentSchema(correlationKinds()...)),
+		"objective":   componentSchema(append(infos(&registry.Objectives), DefaultObjective())...),
 		"criterion":   componentSchema(infos(&registry.Criteria)...),
 		"estep":       componentSchema(append(infos(&registry.ESteps), auto)...),
 		"cmstep":      componentSchema(append(infos(&registry.CMSteps), auto)...),

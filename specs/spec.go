@@ -26,6 +26,7 @@ type Spec struct {
 	Masses    Masses      `yaml:"masses,omitempty" help:"numbers of masses or components: auto, a number, a list or a range such as 2..12 (default auto)"`
 	Response  []Component `yaml:"response,omitempty" help:"laws of the response to compare (default normal)"`
 	REML      bool        `yaml:"reml,omitempty" opposite:"ML" help:"maximise the restricted likelihood, as the family auto does unless this is false; for normal effects and errors only"`
+	Objective Component   `yaml:"objective,omitempty" help:"what the fit maximises: likelihood, or a robust one such as bounded or {name: trimmed, share: 0.1} (default likelihood)"`
 	Criterion Component   `yaml:"criterion,omitempty" help:"what chooses among the fits (default aic, or bic_groups under the family auto)"`
 	// ML makes the family auto lead by maximum likelihood. "reml: false" sets it.
 	ML bool `yaml:"-"`

@@ -46,6 +46,9 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 			return nil, core.Refuse("unknown test %q: %s", name, core.Suggest(name, TestNames()))
 		}
 	}
+	if s.isRobust() {
+		return nil, core.Refuse("these tests are of likelihood ratios, which the objective %s does not have: remove it, and leave wild groups out with subset", s.Objective.Name)
+	}
 	// The tests need only the fits' likelihoods.
 	s.Bootstrap, s.SE = Bootstrap{}, string(uncertainty.NoErrors)
 	if len(s.Family) == 0 || len(s.Family) == 1 && s.Family[0].Name == auto {

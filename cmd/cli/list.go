@@ -47,6 +47,7 @@ func catalogue(registry *core.Registry) []shelf {
 		{"response", "responses", "Laws of the response", infos(&registry.Responses)},
 		{"estep", "esteps", "E-steps", infos(&registry.ESteps)},
 		{"cmstep", "cmsteps", "CM-steps", infos(&registry.CMSteps)},
+		{"objective", "objectives", "Objectives", append(infos(&registry.Objectives), specs.DefaultObjective())},
 		{"criterion", "criteria", "Criteria", infos(&registry.Criteria)},
 	}
 }

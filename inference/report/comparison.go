@@ -15,6 +15,8 @@ import (
 func (r *report) compare(section *page.Section) {
 	if ranked, _ := reading.Ranked(r.document); r.document.Laws != nil && len(ranked) > 1 {
 		section.Add(r.comparisonTable("The models with normal effects", "By maximum likelihood; Δ is the distance from the chosen one.", ranked))
+	} else if r.fit.Objective != nil && len(ranked) > 1 {
+		section.Add(r.robustComparison())
 	} else if fits := r.document.Fits; len(ranked) > 1 {
 		if slices.ContainsFunc(fits, func(fit core.Fit) bool { return fit.Masses > 0 && fit.Masses != r.fit.Masses }) {
 			section.Add(r.criterionFigure())

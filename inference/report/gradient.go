@@ -13,7 +13,7 @@ const gradientWork = 2e8
 
 // gradientFigure shows log(1 + D(b)/n) along each term. It has no charts for a family that cannot add a mass.
 func (r *report) gradientFigure() (page.Figure, error) {
-	if r.solution.At == nil {
+	if r.solution.At == nil || r.fit.Objective != nil {
 		return page.Figure{}, nil
 	}
 	q := len(r.data.Random)

@@ -3,6 +3,7 @@ package report
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference/internal/reading"
@@ -28,7 +29,7 @@ func (r *report) search() (page.Section, error) {
 	if len(trace) == 0 {
 		section.Add(page.Text("This fit was saved without its convergence trace. To see one here, fit again with --trace, or with --report."))
 	} else {
-		section.Add(traceFigure(trace))
+		section.Add(traceFigure(trace, r.fit.Maximised()))
 	}
 	return section, nil
 }
@@ -40,7 +41,7 @@ func (r *report) outcome() string {
 	return "The fit converged after " + count(r.fit.Iterations, "cycle") + "."
 }
 
-func traceFigure(trace []float64) page.Figure {
+func traceFigure(trace []float64, maximised string) page.Figure {
 	shown, best := evenly(len(trace), mostVertices), slices.Max(trace)
 	climb := page.Series{Style: page.Line, Y: pick(trace, shown)}
 	if len(shown) <= 40 {
@@ -56,8 +57,8 @@ func traceFigure(trace []float64) page.Figure {
 	}
 	cycles := page.Axis{Label: "Cycle", Whole: true}
 	figure := page.Figure{
-		Name: "trace", Title: "Convergence of the winning run", Caption: "The log-likelihood after each cycle, which should never fall.",
-		Charts: []page.Chart{{X: cycles, Y: page.Axis{Label: "Log-likelihood"}, Series: []page.Series{climb}}},
+		Name: "trace", Title: "Convergence of the winning run", Caption: "The " + maximised + " after each cycle, which should never fall.",
+		Charts: []page.Chart{{X: cycles, Y: page.Axis{Label: strings.ToUpper(maximised[:1]) + maximised[1:]}, Series: []page.Series{climb}}},
 	}
 	if slices.Max(left) > 0 {
 		climb.Y = left

@@ -32,9 +32,11 @@ func (r *report) opening() *page.Page {
 	for _, fact := range r.fit.ErrorFacts() {
 		facts = append(facts, page.Fact{Name: fact[0], Value: fact[1]})
 	}
-	facts = append(facts,
-		page.Fact{Name: "Log-likelihood", Value: page.Decimals(fit.LogLik, 2)},
-		page.Fact{Name: "Parameters", Value: strconv.Itoa(fit.Parameters)})
+	maximum := page.Fact{Name: "Log-likelihood", Value: page.Decimals(fit.LogLik, 2)}
+	if fit.Objective != nil {
+		maximum = page.Fact{Name: "Objective", Value: page.Decimals(fit.Objective.Value, 2)}
+	}
+	facts = append(facts, maximum, page.Fact{Name: "Parameters", Value: strconv.Itoa(fit.Parameters)})
 	if fit.PenalisedLogLik != nil {
 		facts = append(facts, page.Fact{Name: "Penalised log-likelihood", Value: page.Decimals(*fit.PenalisedLogLik, 2)})
 	}
@@ -43,7 +45,7 @@ func (r *report) opening() *page.Page {
 	}
 	return &page.Page{
 		Kind: "Mixed model", Title: cmp.Or(document.Formula, "A fit without a formula"), Lead: r.lead(),
-		Opening: []page.Block{r.disclosure(), facts, r.warnings()},
+		Opening: []page.Block{r.disclosure(), facts, r.warnings(), r.setAside()},
 		Footer: fmt.Sprintf("Fitted by ranef %s, with the E-step %s, the CM-step %s and the %s kernel.",
 			document.Ranef, fit.Method.EStep, fit.Method.CMStep, fit.Method.Kernel),
 	}
@@ -87,7 +89,7 @@ func reasonOf(status core.Status) string {
 	case core.IterationLimit:
 		return "the cycles ran out"
 	case core.LikelihoodFell:
-		return "an update lowered the likelihood"
+		return "an update lowered what it should raise"
 	case core.NotFinite:
 		return "a number was not finite"
 	}

@@ -83,6 +83,11 @@ func (b Bootstrap) Compute(ctx context.Context, s *optimizers.Solution, first, e
 			return nil, err
 		}
 	}
+	if s.Weighting != nil {
+		if _, err := s.Model.Weighing(); err != nil {
+			return nil, err
+		}
+	}
 	matcher, err := newMatcher(s)
 	if err != nil {
 		return nil, err
@@ -111,7 +116,7 @@ func (b Bootstrap) KindFor(s *optimizers.Solution) (string, error) {
 		return b.Kind, nil
 	case clusters.GroupsBootstrap.Check(s.Data()) != nil:
 		return Parametric, nil
-	case !s.Traits().Gaussian:
+	case !s.Traits().Gaussian || s.Weighting != nil:
 		return Groups, nil
 	}
 	strained, err := uncertainty.StrainsModel(s)
@@ -158,6 +163,9 @@ func (b Bootstrap) replicate(ctx context.Context, s *optimizers.Solution, matche
 		return Replicate{Number: number, Status: status, Reason: err.Error()}, fatal
 	}
 	r := Replicate{Number: number, Status: refit.Status, Masses: refit.Masses, LogLik: refit.LogLik}
+	if refit.Weighting != nil {
+		r.LogLik = 0
+	}
 	r.Values, err = matcher.values(refit)
 	return r, err
 }

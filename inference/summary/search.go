@@ -16,6 +16,9 @@ func formatComparison(document *core.Document) string {
 		return ""
 	}
 	by, chosen := document.Criterion, document.Fits[selected]
+	if chosen.Objective != nil {
+		return formatRobustComparison(document)
+	}
 	criteria := []string{"aic", "bic"}
 	if !slices.Contains(criteria, by) {
 		criteria = append(criteria, by)
@@ -51,12 +54,15 @@ func formatSearch(fit reading.Fit) string {
 	return "Search\n" + terminal.Notes(outcome, fit.RunsNote(), fit.MoreMassesNote())
 }
 
-func formatTrace(trace []float64) string {
-	if len(trace) == 0 {
+func formatTrace(fit *core.Fit) string {
+	if len(fit.Trace) == 0 {
 		return ""
 	}
 	rows := terminal.Grid{{"cycle", "loglik"}}
-	for i, value := range trace {
+	if fit.Objective != nil {
+		rows[0][1] = "objective"
+	}
+	for i, value := range fit.Trace {
 		rows.Add(strconv.Itoa(i+1), terminal.Decimals(value, 8))
 	}
 	return "Trace of the winning run\n" + rows.Format("")

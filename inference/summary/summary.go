@@ -43,10 +43,11 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 		formatNewStudy(fit),
 		formatLaws(fit),
 		formatFamily(fit),
+		formatSetAside(fit),
 		formatOutliers(fit.Outliers),
 		formatComparison(document),
 		formatSearch(fit),
-		formatTrace(fit.Trace),
+		formatTrace(fit.Fit),
 	)
 }
 
@@ -56,6 +57,9 @@ func formatModel(fit reading.Fit) string {
 		rows.Add("Subset", subset)
 	}
 	rows.Add("Family", familyOf(fit.Fit)+": "+fit.Solution.Model.Family.Info().Summary)
+	if fit.Objective != nil {
+		rows[len(rows)-1][1] = familyOf(fit.Fit) // A family may describe itself by its likelihood.
+	}
 	if fit.Leads() {
 		rows[len(rows)-1][1] = "auto, led by " + familyOf(fit.Fit) + " effects"
 	}
@@ -114,6 +118,9 @@ func countsOf(document *core.Document) string {
 }
 
 func formatCriteria(fit *core.Fit) string {
+	if fit.Objective != nil {
+		return formatObjective(fit)
+	}
 	names := []string{"loglik", "parameters"}
 	values := []string{terminal.Decimals(fit.LogLik, 3), strconv.Itoa(fit.Parameters)}
 	if fit.PenalisedLogLik != nil {

@@ -119,7 +119,7 @@ func (u *Analysis) describeAverage(ctx context.Context, fit *core.Fit, level flo
 		return nil
 	}
 	fit.OneLaw, err = checkOneLaw(u.solution)
-	if err != nil || u.kind != Anchored {
+	if err != nil || u.kind != Anchored || u.solution.OffOptimum {
 		return err
 	}
 	sharper := &Analysis{solution: u.solution, asked: Observed, kind: Observed, anchor: u.anchor}

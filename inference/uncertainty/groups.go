@@ -34,7 +34,7 @@ func widenedCovariance(fixed *FixedEffects, data *core.Data) []float64 {
 
 // adjustedFit returns the adjusted form of the normal model that a solution's errors rest on.
 // It is nil where that model has no fit.
-func (u *Analysis) adjustedFit() (*adjusted.Fit, error) {
+func (u *Analysis) adjustedFit(ctx context.Context) (*adjusted.Fit, error) {
 	a := u.anchor
 	if a == nil {
 		return adjusted.New(u.own, widenedCovariance(u.fixed, u.solution.Data()))
@@ -44,7 +44,11 @@ func (u *Analysis) adjustedFit() (*adjusted.Fit, error) {
 	if a.adjusted != nil || a.normal == nil {
 		return a.adjusted, nil
 	}
-	made, err := adjusted.New(a.normal, widenedCovariance(a.fixed, u.solution.Data()))
+	normal, err := u.onAllGroups(ctx, a.normal)
+	if err != nil {
+		return nil, err
+	}
+	made, err := adjusted.New(normal, widenedCovariance(a.fixed, u.solution.Data()))
 	if err == nil {
 		a.adjusted = made
 	}
@@ -60,7 +64,7 @@ func (u *Analysis) WidenGroups(ctx context.Context, fit *core.Fit, asked Kind) e
 	if isDefault := asked == Auto || asked == Anchored; !isDefault && fit.Members == nil || u.fixed == nil || len(fit.GroupEffects) == 0 {
 		return nil
 	}
-	normal, err := u.adjustedFit()
+	normal, err := u.adjustedFit(ctx)
 	if err != nil || ctx.Err() != nil {
 		return cmp.Or(err, context.Cause(ctx))
 	}

@@ -66,7 +66,7 @@ func (n *NormalFits) anchorOf(ctx context.Context, s *optimizers.Solution) (*anc
 // anchorBy returns the anchor that a model with normal effects gives.
 func (n *NormalFits) anchorBy(ctx context.Context, s *optimizers.Solution, model core.Model) (*anchor, error) {
 	var likeliest, restricted *optimizers.Solution
-	isOwn := s.Traits().Gaussian && model.Response.Info().Name == s.Model.Response.Info().Name
+	isOwn := s.Traits().Gaussian && !s.OffOptimum && model.Response.Info().Name == s.Model.Response.Info().Name
 	switch {
 	case isOwn && s.Model.REML:
 		restricted = s

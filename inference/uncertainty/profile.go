@@ -20,6 +20,9 @@ func ProfileIntervals(ctx context.Context, s *optimizers.Solution, wanted []core
 	if !s.Traits().Gaussian {
 		return nil, core.Refuse("a profile takes the family as true, so it serves only the normal family: use the fit's own intervals, or a bootstrap")
 	}
+	if s.Weighting != nil {
+		return nil, core.Refuse("a profile needs a likelihood, which the fit's objective is not: use the fit's own intervals, or a bootstrap")
+	}
 	if s.Model.REML {
 		return nil, core.Refuse("a restricted likelihood has no profile in the fixed effects: fit again without reml")
 	}

@@ -41,6 +41,8 @@ const (
 // Analysis holds what a solution's errors of one kind are made from.
 type Analysis struct {
 	solution *optimizers.Solution
+	// whole is set under an objective. solution is then that on its sound groups.
+	whole *optimizers.Solution
 	// asked is the kind that the caller named, with [Auto] settled, and kind the one in use.
 	asked, kind Kind
 	// anchor is nil where the normal model has errors of its own, and own where the solution has
@@ -66,6 +68,9 @@ func New(ctx context.Context, s *optimizers.Solution, kind Kind, normal *NormalF
 }
 
 func newAnalysis(ctx context.Context, s *optimizers.Solution, kind Kind, normal *NormalFits) (u *Analysis, err error) {
+	if s.Weighting != nil {
+		return newRobust(ctx, s, kind)
+	}
 	u = &Analysis{solution: s, asked: cmp.Or(kind, Auto)}
 	switch {
 	case u.asked == Auto:
@@ -134,7 +139,7 @@ func (u *Analysis) AddErrors(ctx context.Context, fit *core.Fit, level float64, 
 	}
 	if u.isOwnAnchor() {
 		u.own = u.anchor.normal
-	} else if u.kind == Anchored {
+	} else if u.kind == Anchored && !s.OffOptimum {
 		u.own, err = delta.New(ctx, s, delta.ByHessian)
 		if err != nil {
 			return err
@@ -272,7 +277,7 @@ func (u *Analysis) warnOfKind(fit *core.Fit) {
 	case u.kind == Anchored && !u.isOwnAnchor() && u.anchor.normal.Solution.Status != core.Converged:
 		result.Warn(fit, "The errors are anchored to a fit with normal effects that did not converge (%s). Check them by a bootstrap of groups.", u.anchor.normal.Solution.Status)
 	}
-	if u.own == nil && u.solution.Traits().Parameters > 0 && len(u.solution.Traits().Names) > 0 {
+	if u.own == nil && !u.solution.OffOptimum && u.solution.Traits().Parameters > 0 && len(u.solution.Traits().Names) > 0 {
 		result.Warn(fit, "Family %s gives no unconstrained coordinates, so its own parameters have no standard errors. Set bootstrap to get them.", fit.Family)
 	}
 }

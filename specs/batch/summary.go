@@ -109,9 +109,12 @@ func summaryRows(name string, document *core.Document) (rows [][]string) {
 		if document.Laws != nil && i != document.Selected {
 			continue
 		}
+		logLik, aic, bic := exact(fit.LogLik), exact(fit.Criteria["aic"]), exact(fit.Criteria["bic"])
+		if fit.Objective != nil {
+			logLik, aic, bic = "", "", ""
+		}
 		rows = append(rows, append(labelsOf(name, &fit),
-			exact(fit.LogLik), strconv.Itoa(fit.Parameters),
-			exact(fit.Criteria["aic"]), exact(fit.Criteria["bic"]), string(fit.Status), strconv.FormatBool(i == document.Selected), "", document.Ranef,
+			logLik, strconv.Itoa(fit.Parameters), aic, bic, string(fit.Status), strconv.FormatBool(i == document.Selected), "", document.Ranef,
 		))
 	}
 	if document.Laws != nil {

@@ -16,7 +16,9 @@ func (f Fit) IntervalsNote() string {
 		return f.bootstrapNote()
 	case "anchored":
 		kind = "Errors are anchored: the normal model's, widened by how far its estimates lie from this fit's."
-		if f.Solution.Traits().Gaussian {
+		if f.Objective != nil {
+			kind = "Errors are anchored: the normal model's on the groups that are not outlying, widened by how far its estimates lie from this fit's."
+		} else if f.Solution.Traits().Gaussian {
 			kind = f.normalErrors()
 		} else if f.Normal == nil {
 			kind = "Errors are anchored: the normal model has no fit here, so they are the cluster-robust errors of least squares, " +

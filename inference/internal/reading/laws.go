@@ -65,6 +65,9 @@ func (f Fit) LawsTable() (rows terminal.Grid, best int) {
 		return nil, 0
 	}
 	rows = terminal.Grid{{"family", "masses", "loglik", "parameters", "Δ" + by}}
+	if f.Objective != nil {
+		rows[0][2], rows[0][4] = "objective", "set aside"
+	}
 	var listed []*core.Fit
 	var weights []string
 	for _, fit := range compared {
@@ -113,6 +116,9 @@ func lawRow(fit, first *core.Fit, by string) []string {
 	if fit.Status != core.Converged {
 		name += ", not converged"
 	}
+	if objective := fit.Objective; objective != nil {
+		return []string{name, masses, terminal.Decimals(objective.Value, 2), strconv.Itoa(fit.Parameters), strconv.Itoa(len(objective.SetAside))}
+	}
 	return []string{name, masses, terminal.Decimals(fit.LogLik, 2), strconv.Itoa(fit.Parameters), distance}
 }
 
@@ -158,6 +164,9 @@ func (f Fit) shifts(normal *core.Fit, fits ...*core.Fit) (shifts []shift) {
 func (f Fit) LawsCaption() string {
 	compared, normal, _ := f.comparedLaws()
 	on := ""
+	if f.Objective != nil {
+		return Join("The laws are weighed on the groups that the robust start kept.", membersNote(f.Fit))
+	}
 	if sample := normal.Sample; sample != nil {
 		on = fmt.Sprintf(", on a seeded sample of %s in %s", terminal.Count(sample.Rows, "row"), terminal.Count(sample.Groups, "group"))
 	}

@@ -68,6 +68,8 @@ func Groups(document *core.Document) string {
 // Criterion names what the fit maximised.
 func (f Fit) Criterion() string {
 	switch {
+	case f.Objective != nil:
+		return "the robust objective " + terminal.Label(f.Objective.Name, f.Objective.Options)
 	case f.REML:
 		return "restricted maximum likelihood (REML)"
 	case f.Laplace:

@@ -25,6 +25,7 @@ func (c *continuous) masses() [][]member { return [][]member{{{unit: 0, sign: 1}
 
 // statistics gives a shortened step second moments between the posterior's and the law's own.
 func (c *continuous) statistics(b *blocks) *core.Statistics {
+	c.stats.Groups = c.totalWeight(b.from)
 	copy(c.stats.Second, b.from.Second)
 	if b.length < 1 {
 		_, covariance := core.Moments(c.Law, b.to.Theta, c.Q)

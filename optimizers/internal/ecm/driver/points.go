@@ -56,6 +56,7 @@ func signOf(a []float64, q int) float64 {
 // The curvature P_k stays, and the linear term becomes h_k = g_k − C_k δ + P_k b_k.
 func (m *pointMasses) statistics(b *blocks) *core.Statistics {
 	from, q := b.from, m.Q
+	m.stats.Groups = m.totalWeight(from)
 	for k := range m.Traits.Points {
 		at := from.At[k*q : (k+1)*q]
 		for i := k * q; i < (k+1)*q; i++ {
