@@ -24,6 +24,7 @@ type Integrator struct {
 	normal bool
 	latent core.Latent
 	inner  *integrator.Integrator
+	mesh   *integrator.Mesh
 }
 
 // NewIntegrator returns the integrator of a model with q random terms, at given
@@ -32,6 +33,10 @@ func NewIntegrator(law core.Law, theta []float64, response core.Distribution, ph
 	traits := law.Traits()
 	in := &Integrator{q: q, law: law, normal: traits.Gaussian, inner: integrator.New(law, response, q, integrator.Dense(q), portable)}
 	integrator.Latent(law, &traits, theta, q, &in.latent)
+	in.mesh = integrator.NewMesh(law, response, q, integrator.Dense(q), portable)
+	if in.mesh != nil {
+		in.mesh.WithoutSlopes = true
+	}
 	in.inner.Set(&in.latent, phi)
 	return in
 }
@@ -42,7 +47,9 @@ func (in *Integrator) integrate(rows GroupRows, tilt []float64) *integrator.Post
 }
 
 // LogLik returns the rows' log marginal likelihood, less the response's constants.
-func (in *Integrator) LogLik(rows GroupRows) float64 { return in.integrate(rows, nil).LogLik }
+func (in *Integrator) LogLik(rows GroupRows) float64 {
+	return in.inner.IntegrateOn(in.mesh, rows).LogLik
+}
 
 // Posterior returns m×q effects, and their m probabilities. Both are nil where the rows
 // have no likelihood.

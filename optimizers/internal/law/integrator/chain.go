@@ -88,8 +88,8 @@ type Slopes struct {
 	law   core.Law
 	// all holds the slopes in the order of the jacobian's columns.
 	all, score []float64
-	// shape, above and below serve the differences of the law's density.
-	shape, above, below []float64
+	// shape, atNodes and above serve the differences of the law's density.
+	shape, atNodes, above []float64
 }
 
 // NewSlopes returns room for them. law is the goroutine's own copy.
@@ -123,18 +123,29 @@ func (s *Slopes) Score(nodes *Posterior) []float64 {
 
 // shapeSlope returns the mean of the log density's derivative in one entry of the shape.
 func (s *Slopes) shapeSlope(entry int, nodes *Posterior) (slope float64) {
+	if len(nodes.shapeSlopes) > 0 {
+		return nodes.shapeSlopes[entry]
+	}
 	s.shape = append(s.shape[:0], s.chain.Latent.Shape...)
-	s.above, s.below = resize(s.above, len(nodes.Weights)), resize(s.below, len(nodes.Weights))
-	centre := s.shape[entry]
-	step := difference * max(1, math.Abs(centre))
-	s.shape[entry] = centre + step
-	s.law.LogDensity(s.shape, nodes.Points, s.above)
-	s.shape[entry] = centre - step
-	s.law.LogDensity(s.shape, nodes.Points, s.below)
+	s.atNodes, s.above = resize(s.atNodes, len(nodes.Weights)), resize(s.above, len(nodes.Weights))
+	differenceShape(s.law, s.shape, entry, nodes.Points, s.atNodes, s.above)
 	for k, weight := range nodes.Weights {
 		if weight != 0 {
-			slope += weight * (s.above[k] - s.below[k])
+			slope += weight * s.atNodes[k]
 		}
 	}
-	return slope / (2 * step)
+	return slope
+}
+
+// differenceShape writes that derivative at each point. It spoils shape and above.
+func differenceShape(law core.Law, shape []float64, entry int, points, slopes, above []float64) {
+	centre := shape[entry]
+	step := difference * max(1, math.Abs(centre))
+	shape[entry] = centre + step
+	law.LogDensity(shape, points, above)
+	shape[entry] = centre - step
+	law.LogDensity(shape, points, slopes)
+	for k, below := range slopes {
+		slopes[k] = (above[k] - below) / (2 * step)
+	}
 }

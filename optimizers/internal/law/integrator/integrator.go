@@ -13,6 +13,8 @@
 //     is left, and halves its step until the values show no fine detail.
 //   - A line with corners or cliffs is cut into panels, which are halved where they need it.
 //
+// Under a normal response, groups can share their nodes instead: see [Mesh].
+//
 // The result depends on the arguments alone.
 package integrator
 
@@ -41,6 +43,8 @@ type Posterior struct {
 	Components []int
 	// Weights add up to one. Some may be zero.
 	Weights []float64
+	// shapeSlopes, where the nodes are too few to give them, holds the means of the log density's slopes in its shape.
+	shapeSlopes []float64
 }
 
 // Integrator serves one goroutine, and one group at a time.
@@ -110,7 +114,7 @@ func (in *Integrator) Integrate(group Group) *Posterior {
 func (in *Integrator) sumPeaks() {
 	out := &in.out
 	out.Points, out.Components, out.Weights = out.Points[:0], out.Components[:0], out.Weights[:0]
-	out.LogLik = math.NaN()
+	out.LogLik, out.shapeSlopes = math.NaN(), out.shapeSlopes[:0]
 	in.walk.summit, in.walk.endless = summit{}, false
 	if len(in.peaks) == 0 {
 		return

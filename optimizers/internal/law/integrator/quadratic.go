@@ -84,6 +84,14 @@ func (in *Integrator) matchMoments(component int, few *Posterior) {
 			numeric.AddScaled(covariance[u*q:][:u+1], weight*gap[u], gap)
 		}
 	}
+	few.setMoments(mean, covariance, total, component)
+}
+
+// setMoments makes the nodes 2q of one component, with a total weight, a mean, and a weighted sum
+// of squares about it, whose lower triangle it spoils.
+func (few *Posterior) setMoments(mean, covariance []float64, total float64, component int) {
+	q := len(mean)
+	few.Points, few.Weights, few.Components = few.Points[:0], few.Weights[:0], few.Components[:0]
 	numeric.CholeskyAbove(covariance, q, 0, 0)
 	reach := math.Sqrt(float64(q) / total)
 	for v := range q {

@@ -84,13 +84,15 @@ func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) cor
 	}
 	if e.traits.Remote {
 		e.lockstep = newLockstep(laws[0], d.q, len(e.tasks))
+		// The lanes take turns, so they can share a mesh, which asks for its points in bulk.
+		mesh := integrator.NewMesh(laws[0], response, d.q, d.accuracy, d.portable)
 		for _, lane := range e.lockstep.lanes {
-			e.workers = append(e.workers, newGeneralWorker(e, lane))
+			e.workers = append(e.workers, newGeneralWorker(e, lane, mesh))
 		}
 		return e
 	}
 	for _, law := range laws[:min(len(laws), len(e.tasks))] {
-		e.workers = append(e.workers, newGeneralWorker(e, law))
+		e.workers = append(e.workers, newGeneralWorker(e, law, integrator.NewMesh(law, response, d.q, d.accuracy, d.portable)))
 	}
 	e.team = numeric.NewTeam(len(e.workers), e.run)
 	return e
@@ -176,15 +178,16 @@ func (e *generalEvaluator) run(worker, task int) {
 type generalWorker struct {
 	*generalEvaluator
 	integrator *integrator.Integrator
+	mesh       *integrator.Mesh
 	slopes     *integrator.Slopes
 
 	fixed, rowScores  []float64
 	effect, explained []float64
 }
 
-func newGeneralWorker(e *generalEvaluator, law core.Law) *generalWorker {
+func newGeneralWorker(e *generalEvaluator, law core.Law, mesh *integrator.Mesh) *generalWorker {
 	return &generalWorker{
-		generalEvaluator: e, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
+		generalEvaluator: e, mesh: mesh, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
 		slopes: e.chain.NewSlopes(law), effect: make([]float64, e.q), explained: make([]float64, e.q*e.p),
 	}
 }
@@ -201,7 +204,7 @@ func (w *generalWorker) integrate(j int) *integrator.Posterior {
 	if data.Trials != nil {
 		group.Trials = data.Trials[first:end]
 	}
-	return w.integrator.Integrate(group)
+	return w.integrator.IntegrateOn(w.mesh, group)
 }
 
 // describe writes a group's log-likelihood and posterior moments.
