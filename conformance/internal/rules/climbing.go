@@ -19,9 +19,10 @@ const slack = 1e-10
 func climbed(s *optimizers.Solution) float64 { return s.LogLik - s.Penalty }
 
 // cycles returns the length of a run: long under the default method, whose cycles are
-// the cheapest, and short under the others.
+// the cheapest, and short under the others. The integrator's are dear, and long runs of them
+// would show nothing, since its steps are ranef's own and each is checked.
 func (t *trial) cycles(short, long int) int {
-	if t.Default {
+	if t.Default && t.EStep.Info().Name != "integrator" {
 		return long
 	}
 	return short

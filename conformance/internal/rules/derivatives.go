@@ -51,10 +51,11 @@ func checkParameters(t *trial) error {
 	declared, found := t.law.Traits.Parameters, 0
 	for range rounds {
 		for _, s := range t.states() {
-			reached, err := rank(t.updates(s), 1e-4)
-			if err == nil && reached <= declared && declared > 0 && t.law.Traits.Free {
-				reached, err = rank(t.jacobian(s), 1e-7)
+			// Only an Update can show more directions than are declared.
+			if found == declared && t.law.Traits.DensityOnly {
+				break
 			}
+			reached, err := t.rankAt(s)
 			if err != nil {
 				return fmt.Errorf("%s, %w", s.origin, err)
 			}
@@ -68,6 +69,17 @@ func checkParameters(t *trial) error {
 		return &Miss{Size: math.Abs(float64(found - declared)), text: fmt.Sprintf("the law declares %d parameters, but the rank is %d", declared, found)}
 	}
 	return nil
+}
+
+func (t *trial) rankAt(s state) (reached int, err error) {
+	traits := t.law.Traits
+	if !traits.DensityOnly {
+		reached, err = rank(t.updates(s), 1e-4)
+	}
+	if err == nil && reached <= traits.Parameters && traits.Parameters > 0 && traits.Free {
+		return rank(t.jacobian(s), 1e-7)
+	}
+	return reached, err
 }
 
 // updates returns the changes that small changes of the data make to an update's

@@ -30,7 +30,11 @@ func (t *trial) states() []state {
 	law := t.law
 	start := law.Start(t.source.IntN(4), t.source)
 	groups := law.Groups(start, 60+4*law.Traits.Parameters, t.source)
-	states := []state{{"after Start", start, groups}, {"after Update", law.Updated(start, groups), groups}}
+	states := []state{{"after Start", start, groups}}
+	// A fit never calls the Update of a law that has only its density.
+	if !law.Traits.DensityOnly {
+		states = append(states, state{"after Update", law.Updated(start, groups), groups})
+	}
 	if law.Traits.Free {
 		free := law.Free(start)
 		floats.Add(free, specimen.Normals(len(free), 0.1, t.source))
