@@ -135,7 +135,7 @@ func (s *storedDocument) finish() error {
 		return errors.New("it has no fits")
 	case d.Selected < 0 || d.Selected >= len(d.Fits):
 		return fmt.Errorf("it selects fit %d, and has fits 0 to %d", d.Selected, len(d.Fits)-1)
-	case len(d.RandomTerms) == 0 || !slices.Equal(d.RandomTerms, d.Design.Random):
+	case !slices.Equal(d.RandomTerms, d.Design.Random):
 		return errors.New("its random terms are not those of its design")
 	}
 	return nil

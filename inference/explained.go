@@ -56,6 +56,9 @@ func Explain(s *optimizers.Solution) (*core.Explained, error) {
 		return &core.Explained{Reason: "the fit's variances are not finite and positive"}, nil
 	}
 	explained := shares(fixed, random, residual, method)
+	if s.Traits().IsEmpty() {
+		explained.ICC, explained.ConditionalR2 = nil, nil
+	}
 	if len(factors) > 1 {
 		for i, factor := range factors {
 			factors[i].ICC = factor.Variance / (random + residual)
@@ -115,6 +118,9 @@ func fixedVariance(data *core.Data, beta []float64) float64 {
 
 // meanQuadraticForm returns the mean of z′Σz over the rows of a design with q columns.
 func meanQuadraticForm(design, covariance []float64, q int) float64 {
+	if q == 0 {
+		return 0
+	}
 	rows := len(design) / q
 	sum := 0.0
 	for i := range rows {

@@ -34,7 +34,10 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 			return err
 		}
 	}
-	fit.GroupEffects = result.GroupEffects(s, posteriors)
+	// Without a random term, only a correlation has groups: prediction must know its series.
+	if !s.Traits().IsEmpty() || s.Model.Structure.Correlation.Name != "" {
+		fit.GroupEffects = result.GroupEffects(s, posteriors)
+	}
 	data := s.Data()
 	fit.FurtherEffects = result.FurtherEffects(data, posteriors)
 	if err := predictive.AddTotals(fit.GroupEffects, s); err != nil {

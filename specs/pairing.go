@@ -17,6 +17,10 @@ func (p *Plan) probeModels() error {
 		// Only the data tell whether the terms are nested.
 		return nil
 	}
+	if p.hasNoRandomTerm() {
+		_, err := p.checkModels(nil, p.weightFeatures())
+		return err
+	}
 	terms := []string{"(Intercept)"}
 	for _, model := range p.Models {
 		if _, err := traitsOf(model, terms); err != nil {

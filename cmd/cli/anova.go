@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -19,9 +18,8 @@ func (a *app) anovaCommand() *cobra.Command {
 		Short: "Test each fixed term of a saved fit",
 		Long: `Test each fixed term of a saved fit, on the data that it was fitted to.
 
-The test is F with Satterthwaite's degrees of freedom for a normal response, and χ²
-otherwise. It uses the fit's own kind of standard errors, and does not depend on how
-factors are coded.
+The test is F for a normal response, and χ² otherwise. It uses the fit's own kind of
+standard errors and of degrees of freedom, and does not depend on how factors are coded.
 
   type 3  each term with all others in the model, averaged over the factors that it
           interacts with
@@ -35,7 +33,7 @@ factors are coded.
 				return core.Refuse("--type must be 2 or 3, not %q", kind)
 			}
 			return a.withFit(command, args, func(call savedCall) error {
-				analysis, err := call.analyse(command.Context())
+				analysis, err := call.analyse(command)
 				if err != nil {
 					return err
 				}
@@ -50,14 +48,24 @@ factors are coded.
 	}
 	command.Flags().StringVar(&kind, "type", "3", "`type` of the tests: 2 or 3")
 	completeWith(command, "type", "2", "3")
+	addDFFlag(command)
 	format.addFlags(command)
 	a.addSavedFlags(command)
 	return command
 }
 
-func (call savedCall) analyse(ctx context.Context) (*effects.Analysis, error) {
+// addDFFlag serves a subcommand that calls [savedCall.analyse].
+func addDFFlag(command *cobra.Command) {
+	command.Flags().String("df", "", "`method` for the degrees of freedom: satterthwaite or kenward-roger (default the fit's)")
+	completeWith(command, "df", "satterthwaite", string(core.KenwardRoger))
+}
+
+func (call savedCall) analyse(command *cobra.Command) (*effects.Analysis, error) {
+	if method, _ := command.Flags().GetString("df"); method != "" {
+		call.Saved.Model.DF = core.DFMethodOf(method)
+	}
 	settings := optimizers.Settings{Registry: call.env.Registry, Log: call.env.Log, Progress: call.env.Progress}
-	return effects.Open(ctx, call.Saved, call.table, settings)
+	return effects.Open(command.Context(), call.Saved, call.table, settings)
 }
 
 // tableFormat holds the flags that choose how a table of results is printed.

@@ -43,7 +43,7 @@ for the population, and the contrasts as odds or rate ratios.`,
 				return core.Refuse("--level must lie between 0 and 1, such as 0.95, not %g", options.Level)
 			}
 			return a.withFit(command, args[:2], func(call savedCall) error {
-				analysis, err := call.analyse(command.Context())
+				analysis, err := call.analyse(command)
 				if err != nil {
 					return err
 				}
@@ -66,6 +66,7 @@ for the population, and the contrasts as odds or rate ratios.`,
 	flags.StringVar((*string)(&own.options.Adjust), "adjust", "", "`method` for several contrasts: tukey (default for pairs), holm (for a control) or none (for weights)")
 	flags.Float64Var(&own.options.Level, "level", 0, "`coverage` of the intervals, if not the fit's")
 	completeWith(command, "adjust", string(effects.Tukey), string(effects.Holm), string(effects.NoAdjustment))
+	addDFFlag(command)
 	own.format.addFlags(command)
 	a.addSavedFlags(command)
 	command.Args = func(command *cobra.Command, args []string) error {

@@ -77,7 +77,9 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	}
 	fr.fillMatrices(fixed, z)
 	fr.fillFurther(random)
-	fr.warnOfTwins(fr.data.Factor, fr.data.Groups)
+	if fr.data.Factor != "" {
+		fr.warnOfTwins(fr.data.Factor, fr.data.Groups)
+	}
 	for _, further := range fr.data.Further {
 		fr.warnOfTwins(further.Factor, further.Levels)
 	}
@@ -299,6 +301,9 @@ func (f *frame) fillMatrices(fixed, random []column) {
 	d.Z, d.Random = d.X, d.Fixed
 	if !sameColumns(fixed, random) {
 		d.Z, d.Random = byRows(random, f.rows())
+	}
+	if d.Random == nil {
+		d.Random = []string{} // so that JSON has a list
 	}
 }
 

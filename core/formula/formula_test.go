@@ -35,7 +35,6 @@ var badFormulas = []struct{ text, want string }{
 	{"y ~ x ~ (1|g)", "one ~"},
 	{"~ x + (1|g)", "response is missing"},
 	{"y = x + (1|g)", "write ~"},
-	{"y ~ x", "no random term"},
 	{"y ~ x + 1|g", "brackets"},
 	{"y ~ x:(1|g)", "brackets"},
 	{"y ~ x + (1|g", "closing bracket"},

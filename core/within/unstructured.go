@@ -327,3 +327,22 @@ func (t *table) AddGradient(gradient []float64) {
 		}
 	}
 }
+
+// VisitCovariance returns the visits of an unstructured correlation, and their covariance over σ².
+// It returns nil for any other structure.
+func VisitCovariance(structure core.Structure, values []float64, columns []core.Column) (visits []string, covariance []float64) {
+	c, psi, err := restored(structure, values, columns)
+	if err != nil || structure.Correlation.Name != core.Unstructured {
+		return nil, nil
+	}
+	visits = TimeColumn(structure.Correlation, columns).Levels
+	n, correlator := len(visits), c.Correlator(psi)
+	// The visits' ratios stand just before the correlations.
+	ratios := append([]float64{1}, values[len(values)-c.correlation.Size()-(n-1):][:n-1]...)
+	for i := range n {
+		for j := range n {
+			covariance = append(covariance, ratios[i]*ratios[j]*correlator.Between(float64(i), float64(j)))
+		}
+	}
+	return visits, covariance
+}

@@ -116,9 +116,7 @@ func conditionalCovariance(effect *core.GroupEffect, q int) []float64 {
 	case q == 1 && given.SD != nil:
 		return []float64{given.SD[0] * given.SD[0]}
 	}
-	covariance := make([]float64, q*q)
-	covariance[0] = math.NaN()
-	return covariance
+	return slices.Repeat([]float64{math.NaN()}, q*q)
 }
 
 // describeLinear fills in the mean of row i's linear predictor, and its spread if that is asked for.
@@ -159,6 +157,8 @@ func (o *distribution) posteriorShape() float64 { return o.sample.Shape + float6
 func (o *distribution) spread(spacing float64) {
 	o.nodes = o.nodes[:0]
 	switch {
+	case o.Q == 0:
+		o.nodes = append(o.nodes, node{o.eta, 1, 1})
 	case o.At != nil:
 		for k, probability := range o.belief().Probabilities {
 			if probability > 0 {

@@ -19,7 +19,7 @@ import (
 // NeedsRows says whether a group's posterior has no closed form, so that it must be
 // worked out from the group's rows.
 func NeedsRows(law core.Traits, response core.ResponseTraits, data *core.Data) bool {
-	return (law.Density || law.Gaussian) && !response.Gaussian && data.Features()&^core.PairedRows == 0
+	return (law.Density || law.Gaussian) && !law.IsEmpty() && !response.Gaussian && data.Features()&^core.PairedRows == 0
 }
 
 // groupRows returns what the posterior of group j depends on.

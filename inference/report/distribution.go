@@ -14,6 +14,12 @@ import (
 // effects is the section on the law of the random effects.
 func (r *report) effects() (page.Section, error) {
 	section, q := page.Section{Title: "Random effects"}, len(r.data.Random)
+	if q == 0 {
+		forest, err := r.forest()
+		section = page.Section{Title: "Studies"}
+		section.Add(forest...)
+		return section, err
+	}
 	about := r.solution.Model.Family.Info()
 	section.Add(page.Text("The family is " + about.Name + ": " + sentence(about.Summary) +
 		" A group's posterior mean is the best estimate of its own effects, given its rows."))

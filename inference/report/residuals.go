@@ -31,7 +31,7 @@ func (r *report) agreement() (page.Section, error) {
 	}
 	section := page.Section{Title: "Fit to the data"}
 	section.Add(paragraphs(r.fit.CountsNote())...)
-	if !r.anonymous {
+	if !r.anonymous && (len(r.data.Random) > 0 || len(r.data.Groups) < len(r.data.Y)) {
 		section.Add(r.groupsFigure())
 	}
 	section.Add(r.calibration()...)

@@ -30,6 +30,9 @@ func (r *report) variances() (page.Section, error) {
 	if !r.solution.ResponseTraits().Ordered {
 		section.Add(response)
 	}
+	if rows := r.fit.Visits(); rows != nil {
+		section.Add(page.Table{Title: reading.VisitsTitle, Header: rows[0], Rows: rows[1:], Labels: 1, Caption: "The last columns are correlations."})
+	}
 	// A document of version 1 lacks these, so they are worked out for all.
 	explained, err := inference.Explain(r.solution)
 	if err != nil {

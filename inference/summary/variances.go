@@ -38,6 +38,8 @@ func formatVariances(fit reading.Fit) string {
 		switch {
 		case fit.Solution.ResponseTraits().Ordered:
 			// Thresholds have a table of their own.
+		case fit.IsOfVisits(estimate):
+			// So do the correlations of visits.
 		case estimate.Term == "sigma2":
 			add("Residual (sigma2)", estimate, new(math.Sqrt(estimate.Estimate)), "")
 		default:
@@ -51,6 +53,15 @@ func formatVariances(fit reading.Fit) string {
 	rows.AddColumn("sqrt", terminal.Aligned(deviations))
 	rows.AddColumn("correlation", correlations)
 	return "Variance components\n" + rows.Format("l") + terminal.Notes(fit.SingularNote(), fit.StructureNote())
+}
+
+// formatVisits shows an unstructured covariance.
+func formatVisits(fit reading.Fit) string {
+	rows := fit.Visits()
+	if rows == nil {
+		return ""
+	}
+	return reading.VisitsTitle + "\n" + rows.Format("l")
 }
 
 // formatHeterogeneity shows Cochran's test in a meta-analysis.

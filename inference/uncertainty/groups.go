@@ -61,7 +61,7 @@ func (u *Analysis) adjustedFit(ctx context.Context) (*adjusted.Fit, error) {
 // errors: it is there to allow for what is unsure in the law, and its members can each be sure of a group.
 func (u *Analysis) WidenGroups(ctx context.Context, fit *core.Fit, asked Kind) error {
 	asked = cmp.Or(asked, Auto)
-	if isDefault := asked == Auto || asked == Anchored; !isDefault && fit.Members == nil || u.fixed == nil || len(fit.GroupEffects) == 0 {
+	if isDefault := asked == Auto || asked == Anchored; !isDefault && fit.Members == nil || u.fixed == nil || len(fit.GroupEffects) == 0 && !u.solution.Traits().IsEmpty() {
 		return nil
 	}
 	normal, err := u.adjustedFit(ctx)
@@ -72,6 +72,9 @@ func (u *Analysis) WidenGroups(ctx context.Context, fit *core.Fit, asked Kind) e
 		fit.Adjusted = normal.Saved
 	}
 	for t, term := range result.TermEffects(fit, u.solution.Data().Random) {
+		if len(term.Random) == 0 {
+			continue
+		}
 		if normal == nil {
 			adjusted.Widen(term.Levels, adjusted.Prior(u.solution.Parameters.Covariances()[t], len(term.Levels)))
 		} else {

@@ -48,7 +48,7 @@ func (u *Analysis) describeStudies(ctx context.Context, fit *core.Fit, level flo
 	if !u.solution.Model.Structure.Known() {
 		return nil
 	}
-	if err := u.addHeterogeneity(ctx, fit, level); err != nil {
+	if err := u.addHeterogeneity(ctx, fit, level); err != nil || u.solution.Traits().IsEmpty() {
 		return err
 	}
 	study, err := meta.PredictStudy(u.solution, u.fixed.Estimates, u.fixed.Covariance, level)

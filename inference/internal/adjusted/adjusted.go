@@ -90,6 +90,9 @@ func withFixedError(saved *core.AdjustedFit, steps [][]float64, posteriorsAfter 
 	for _, term := range fit.Conditional {
 		fit.Terms = append(fit.Terms, core.Posteriors{Mean: term.Mean, Covariance: slices.Clone(term.Covariance)})
 	}
+	if len(posteriors.Mean) == 0 {
+		return fit, nil // There is no effect to move.
+	}
 	for _, step := range steps {
 		posteriors, err := posteriorsAfter(step)
 		moved := finiteTerms(posteriors)

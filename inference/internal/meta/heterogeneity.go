@@ -47,8 +47,8 @@ func (s *studies) q(tau2 float64) float64 {
 	p := len(s.data.Fixed)
 	gram, products, squares := make([]float64, p*p), make([]float64, p), 0.0
 	for i, residual := range s.residuals {
-		x, z := numeric.Row(s.data.X, i, p), s.data.Z[i*len(s.data.Random)]
-		weight := 1 / (1/s.precisions[i] + z*z*tau2)
+		x, z := numeric.Row(s.data.X, i, p), numeric.Row(s.data.Z, i, len(s.data.Random))
+		weight := 1 / (1/s.precisions[i] + numeric.Dot(z, z)*tau2)
 		numeric.AddOuter(gram, weight, x, x)
 		numeric.AddScaled(products, weight*residual, x)
 		squares += weight * residual * residual

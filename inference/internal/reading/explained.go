@@ -15,6 +15,9 @@ type Share struct {
 
 // Shares lists the shares of variance, which must exist.
 func Shares(explained *core.Explained) []Share {
+	if explained.ICC == nil {
+		return []Share{{"R²", "the fixed effects' share of the variance", *explained.MarginalR2}}
+	}
 	shares := []Share{{"Intraclass correlation", "the groups' share of what the fixed effects leave", *explained.ICC}}
 	for _, factor := range explained.Factors {
 		shares = append(shares, Share{"ICC of " + factor.Group, "this factor's part of that", factor.ICC})

@@ -52,10 +52,15 @@ func (f Fit) normalErrors() string {
 	switch {
 	case f.Structure.Known():
 		return "Errors are Knapp and Hartung's, or the ordinary ones where those are larger."
+	case f.Solution.Traits().IsEmpty() && !f.Solution.ResponseTraits().Gaussian:
+		return "Errors come from the observed information, and allow for any overdispersion of counts."
 	case !f.Solution.ResponseTraits().Gaussian:
 		return "Errors allow for the number of groups."
 	case f.REML:
 		return ""
+	}
+	if f.Solution.Traits().IsEmpty() {
+		return "Errors are those of REML."
 	}
 	return "Errors are those of REML, which allow for the number of groups."
 }

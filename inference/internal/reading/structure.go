@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/within"
 )
 
 // ErrorFacts names and words the weights, the variance and the correlation of the errors.
@@ -16,13 +17,19 @@ func (f Fit) ErrorFacts() (facts [][2]string) {
 	}
 	phrases := map[string]string{
 		core.LevelsVariance: "one for each level of ", core.PowerVariance: "a power of ",
-		core.ExpVariance: "exponential in ", core.KnownVariance: "known, from the column ",
+		core.ExpVariance: "exponential in ", core.FixedVariance: "in proportion to ", core.KnownVariance: "known, from the column ",
 	}
 	if variance := f.Structure.Variance; variance.Name != "" {
 		facts = append(facts, [2]string{"Variance", phrases[variance.Name] + variance.Of})
 	}
 	if correlation := f.Structure.Correlation; correlation.Name != "" {
-		facts = append(facts, [2]string{"Correlation", "AR(1) in " + correlation.Time})
+		text := map[string]string{
+			core.AR1: "AR(1) in " + correlation.Time, core.Compound: "compound symmetry", core.Unstructured: "unstructured over " + correlation.Time,
+		}[correlation.Name]
+		if correlation.Of != "" {
+			text += ", within " + correlation.Of
+		}
+		facts = append(facts, [2]string{"Correlation", text})
 	}
 	return append(facts, f.compoundFacts()...)
 }
@@ -37,16 +44,23 @@ func (f Fit) StructureNote() string {
 		}
 	case core.PowerVariance:
 		sentences = append(sentences, fmt.Sprintf("An error's standard deviation is sigma × |%s|^delta.", variance.Of))
+	case core.FixedVariance:
+		sentences = append(sentences, fmt.Sprintf("An error's variance is sigma2 × %s.", variance.Of))
 	case core.ExpVariance:
 		sentences = append(sentences, fmt.Sprintf("An error's standard deviation is sigma × exp(delta × %s).", variance.Of))
 	}
 	if f.Solution.Data().Weights != nil {
 		sentences = append(sentences, "A row's error variance is divided by its weight.")
 	}
-	if time := f.Structure.Correlation.Time; time != "" {
-		distance := "one unit of " + time
-		if column := core.FindColumn(f.Solution.Data().Columns, time, false); column != nil && column.Step != nil {
-			distance = column.Step.Name
+	switch times := within.TimeColumn(f.Structure.Correlation, f.Solution.Data().Columns); f.Structure.Correlation.Name {
+	case core.Compound:
+		sentences = append(sentences, "rho is the correlation of any two errors of one series.")
+	case core.Unstructured:
+		sentences = append(sentences, fmt.Sprintf(`sigma2 is the error variance where %s is "%s", and another visit's ratio is of its standard deviation to that one's.`, times.Name, times.Levels[0]))
+	case core.AR1:
+		distance := "one unit of " + times.Name
+		if times.Step != nil {
+			distance = times.Step.Name
 		}
 		sentences = append(sentences, fmt.Sprintf("rho is the correlation of two errors that are %s apart.", distance))
 	}

@@ -36,7 +36,7 @@ func New(data *core.Data, covariance []float64) (split strata) {
 	p := len(data.Fixed)
 	within := WithoutNaN(covariance)
 	factor := numeric.Root(within)
-	terms := data.Terms()
+	terms := slices.DeleteFunc(data.Terms(), func(term core.Term) bool { return len(term.Random) == 0 })
 	slices.SortStableFunc(terms, func(a, b core.Term) int { return len(a.Levels) - len(b.Levels) })
 	// taken is orthonormal, in the coordinates in which V is the identity.
 	var taken [][]float64

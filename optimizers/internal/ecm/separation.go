@@ -36,7 +36,7 @@ func (e *Engine) runawayWarning(point *driver.Point) string {
 func (e *Engine) splitWarning(ctx context.Context, r *search.Result) (string, error) {
 	// A few groups can be split by luck. This chance is too small for that.
 	const unlikely = 1e-3
-	if !e.model.Distribution.Traits().Binomial {
+	if !e.model.Distribution.Traits().Binomial || e.model.Traits.IsEmpty() {
 		return "", nil
 	}
 	data := e.model.Frame.Data

@@ -43,6 +43,9 @@ func (c *Checker) Check(ctx context.Context, m *working.Model) error {
 // checkTerms refuses a random term whose levels have too few rows. A model's only term, or one
 // that is not normal, has more ways to be told from the errors.
 func checkTerms(m *working.Model) error {
+	if m.Traits.IsEmpty() {
+		return nil
+	}
 	normal := m.Data.Further
 	if len(normal) > 0 && m.Traits.Gaussian {
 		normal = m.Data.Terms()
@@ -132,7 +135,7 @@ func Warnings(m *working.Model) (warnings []string) {
 	for _, effect := range findAbsorbed(m) {
 		warnings = append(warnings, effect.warning)
 	}
-	if m.Data.Longest == 1 && !m.Structure.Known() && !m.Distribution.Traits().Discrete {
+	if m.Data.Longest == 1 && !m.Traits.IsEmpty() && !m.Structure.Known() && !m.Distribution.Traits().Discrete {
 		warnings = append(warnings, "Every group has one row, so only the shapes of the two laws tell the random effects from the errors. "+
 			"With point masses this is a finite mixture of regressions. If you meant repeated measures, check the grouping column.")
 	}

@@ -85,6 +85,9 @@ func (d *design) categoryRefusal(direction []float64, rows int) error {
 // checkCategoriesVary refuses a response that never varies within a level of a term with an
 // intercept. Levels of one row prove nothing, as they cannot vary.
 func checkCategoriesVary(data *core.Data, term core.Term) error {
+	if len(term.Random) == 0 {
+		return nil
+	}
 	seen, repeated := make([]float64, len(term.Levels)), -1
 	for i, level := range term.Level {
 		switch {

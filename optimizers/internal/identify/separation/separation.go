@@ -46,6 +46,9 @@ func Check(ctx context.Context, data *core.Data, response core.ResponseTraits) e
 		return design.refusal(direction)
 	}
 	for _, term := range data.Terms() {
+		if len(term.Random) == 0 {
+			continue
+		}
 		if err := checkGroups(data, term, sides); err != nil {
 			return err
 		}
