@@ -162,6 +162,9 @@ type Fit struct {
 	NewStudy *NewStudy `json:"new_study,omitempty"`
 	// Bootstrap accounts for the replicates behind the estimates' bootstrap figures.
 	Bootstrap *Bootstrap `json:"bootstrap,omitempty"`
+	// Classes is set for a fit with latent classes.
+	Classes *ClassFit `json:"classes,omitempty"`
+
 	// Support lists every point of a point-mass family, mirror images too.
 	Support      []Point       `json:"support,omitempty"`
 	GroupEffects []GroupEffect `json:"group_effects"`

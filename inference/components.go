@@ -26,7 +26,7 @@ func (s *Saved) findComponents(registry *core.Registry) (err error) {
 		if err != nil {
 			return err
 		}
-	} else if !found {
+	} else if !s.takeClasses() && !found {
 		return core.Refuse("the fit's family %q is not built in: name its plugin with --plugin, or open it with the program that made it. "+
 			"A saved fit never starts a plugin, nor takes a built-in family of the same name", fit.Family)
 	}

@@ -37,7 +37,14 @@ func formatNumber(value float64) string {
 	return strconv.FormatFloat(value, 'g', -1, 64)
 }
 
-func (p *Predictions) columns(data *core.Data) (columns []column) {
+func (p *Predictions) columns(data *core.Data) []column {
+	if p.Class != nil {
+		return append(p.responseColumns(data), numberColumn("class", p.Class))
+	}
+	return p.responseColumns(data)
+}
+
+func (p *Predictions) responseColumns(data *core.Data) (columns []column) {
 	if p.Probabilities != nil && data.Categories != nil {
 		return append(p.categoryColumns(data.Categories), p.linearColumns()...)
 	}
@@ -71,8 +78,9 @@ func (p *Predictions) WriteCSV(w io.Writer, t *table.Table, data *core.Data) (re
 
 // WriteResponses writes a table's rows in their order, with the responses of data that
 // were made from it, as by [Saved.Data] and [Simulate]. They replace the table's own.
-// A response that is an expression, such as log(y), gets a column of that name.
-func (s *Saved) WriteResponses(w io.Writer, t *table.Table, data *core.Data) error {
+// A response that is an expression, such as log(y), gets a column of that name. So do the
+// groups' classes, as from [Saved.Simulate].
+func (s *Saved) WriteResponses(w io.Writer, t *table.Table, data *core.Data, classes ...int) error {
 	f, err := formula.Parse(s.Document.Design.Formula)
 	if err != nil {
 		return err
@@ -95,6 +103,9 @@ func (s *Saved) WriteResponses(w io.Writer, t *table.Table, data *core.Data) err
 		if index, err := t.Index(c.name); err == nil {
 			columns[i].name = t.Names()[index]
 		}
+	}
+	if len(classes) > 0 {
+		columns = append(columns, classColumn(data, classes, f))
 	}
 	return writeRows(w, t, data, columns)
 }

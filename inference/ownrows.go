@@ -48,6 +48,9 @@ func RecordRows(document *core.Document, solutions []*optimizers.Solution, path 
 }
 
 func mayNeedRows(s *optimizers.Solution) bool {
+	if classes := s.Model.Classes; classes != nil && len(classes.Random) > 0 && !s.ResponseTraits().Gaussian {
+		return true
+	}
 	needsRows := func(m optimizers.Member) bool { return predictive.NeedsRows(m.Traits(), s.ResponseTraits(), s.Data()) }
 	return !adjusted.HasSummaries(s.Model.Structure, s.Data()) || slices.ContainsFunc(s.Members(), needsRows)
 }

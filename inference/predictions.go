@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/inference/internal/bound"
 	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -22,11 +21,11 @@ type Predictions predictive.Predictions
 // Any other has the posterior that its own responses give, or the population's law.
 // Where a posterior has no exact summary, it reads the fit's own data again: see [Saved.Own].
 func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOptions) (*Predictions, error) {
-	m, err := bound.New(s.Model, s.Parameters, data.Random)
+	m, rows, err := s.bindFor(data)
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(m.CheckRows(data), s.Parameters.CheckFurther(data.Further)); err != nil {
+	if err := cmp.Or(m.CheckRows(rows), s.Parameters.CheckFurther(data.Further)); err != nil {
 		return nil, err
 	}
 	saved := &predictive.Evidence{Model: s.Model, Parameters: s.Parameters, Fit: s.Fit, MomentsOnly: s.Document.Version == 1}
@@ -53,7 +52,7 @@ func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOpt
 	}
 	if m.ResponseTraits.Ordered {
 		// Users see the intercept in the thresholds.
-		floats.AddConst(-s.Parameters.Fixed[0], out.Linear)
+		floats.AddConst(-s.foldedIntercept(), out.Linear)
 	}
 	return (*Predictions)(out), nil
 }

@@ -62,6 +62,9 @@ func CheckMassesTest(model core.Model) error {
 
 // CheckSymmetryTest refuses a model whose errors are not symmetric. Users should not need it.
 func CheckSymmetryTest(model core.Model) error {
+	if model.Classes != nil {
+		return core.Refuse("latent classes have no symmetry to test: leave out classes")
+	}
 	response, err := model.Distribution()
 	if err != nil {
 		return err

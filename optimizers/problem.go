@@ -62,6 +62,9 @@ func (p *Problem) bind(ctx context.Context, model core.Model, settings Settings)
 		model.Categories = len(p.data.Categories)
 	}
 	model.Wrapper = compound.Of(p.data.Predictors, p.data.Limits != nil)
+	if model.Classes != nil {
+		model.Classes = p.data.Classes
+	}
 	model = model.With(p.data.Features)
 	response, err := model.Distribution()
 	if err != nil {

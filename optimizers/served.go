@@ -28,6 +28,9 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 			return settings, err
 		}
 	}
+	if model.Classes != nil && !model.REML {
+		return c.serveClasses(settings)
+	}
 	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
 		return settings, core.Refuse("%s has no restricted likelihood, and a full one cannot be compared with that: "+
 			"remove reml, or fit only the family normal with the response normal", c)

@@ -209,6 +209,9 @@ func (f *frame) mixtureNames() (names []string, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(terms) < len(fixed.terms) {
+		return nil, core.Refuse("a factor of the formula has one level in these rows: leave it out")
+	}
 	if fixed.intercept {
 		columns = columns[1:]
 	}
@@ -216,21 +219,15 @@ func (f *frame) mixtureNames() (names []string, err error) {
 		names = append(names, interceptName)
 	}
 	byTerm := map[string][]column{}
-	for _, parts := range terms {
-		var labels []string
+	for i, parts := range terms {
 		width := 1
 		for _, p := range parts {
-			labels = append(labels, p.label)
 			width *= len(p.coding(p.firstLevel))
 		}
-		byTerm[termKey(labels)], columns = columns[:width], columns[width:]
+		byTerm[termKey(fixed.nodesOf(fixed.terms[i]))], columns = columns[:width], columns[width:]
 	}
 	for _, t := range mixture.terms {
-		var labels []string
-		for _, n := range mixture.nodesOf(t) {
-			labels = append(labels, n.String())
-		}
-		own, found := byTerm[termKey(labels)]
+		own, found := byTerm[termKey(mixture.nodesOf(t))]
 		if !found {
 			return nil, core.Refuse("%s is in the classes' mixture, and is no fixed term of the formula: add it there, or write it as it stands there", mixture.nameOf(t))
 		}
@@ -242,7 +239,11 @@ func (f *frame) mixtureNames() (names []string, err error) {
 }
 
 // termKey is the same for a:b as for b:a, however they are spaced.
-func termKey(labels []string) string {
+func termKey(nodes []*node) string {
+	var labels []string
+	for _, n := range nodes {
+		labels = append(labels, n.String())
+	}
 	return strings.ReplaceAll(strings.Join(slices.Sorted(slices.Values(labels)), ":"), " ", "")
 }
 

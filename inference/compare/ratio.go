@@ -1,6 +1,7 @@
 package compare
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -66,7 +67,7 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 	case !sameSetting(narrow, wide, "weights") || !b.Structure.Contains(a.Structure):
 		return "their weights differ, or the structures of their errors are not nested" + useCriteria
 	}
-	if reason := obstacleOfMasses(narrow, wide, nesting); reason != "" {
+	if reason := cmp.Or(obstacleOfMasses(narrow, wide, nesting), obstacleOfClasses(narrow, wide)); reason != "" {
 		return reason
 	}
 	switch {

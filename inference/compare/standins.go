@@ -74,7 +74,7 @@ func rearranges(fit *core.Fit) bool { return fit.Masses > 0 || fit.Members != ni
 func massesMislead(fits []Named) (bool, error) {
 	for _, a := range fits {
 		for _, b := range fits {
-			if !rearranges(a.Fit) {
+			if !rearranges(a.Fit) || a.Fit.Classes != nil {
 				continue
 			}
 			up, err := formula.Nest(a.Document.Design, b.Document.Design)

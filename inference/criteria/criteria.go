@@ -97,7 +97,7 @@ func candidate(s *optimizers.Solution) *core.Candidate {
 }
 
 func posteriorEntropy(s *optimizers.Solution) (entropy float64, err error) {
-	if s.At == nil {
+	if s.At == nil && s.Model.Classes == nil {
 		return 0, nil
 	}
 	posteriors, err := s.Posteriors()

@@ -35,6 +35,8 @@ type Analysis struct {
 	warnings []string
 	// trials is the number in a usual row, which a binomial mean beyond a hurdle depends on.
 	trials float64
+	// classes is the design of the fitted groups' latent classes, if they have any.
+	classes *core.ClassDesign
 }
 
 // Heading is what the results of an [Analysis] have in common.
@@ -106,9 +108,10 @@ func New(saved *inference.Saved, t *table.Table, solution *optimizers.Solution, 
 		return nil, err
 	}
 	a.trials = usualTrials(solution.Data())
+	a.classes = solution.Data().Classes
 	a.link = core.LinkOf(a.response)
 	a.ratio, _ = inference.RatioName(saved.Model, saved.Document.Design.Formula) // A refusal says that there is none.
-	if !solution.Traits().Gaussian && fixed.Errors != uncertainty.Anchored {
+	if a.classes == nil && !solution.Traits().Gaussian && fixed.Errors != uncertainty.Anchored {
 		a.warnings = append(a.warnings, fmt.Sprintf("these %s errors take the family %s as true, and can be far too sure of terms between groups: fit with se: auto", fixed.Errors, saved.Fit.Family))
 	}
 	return a, nil

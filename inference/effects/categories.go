@@ -49,6 +49,7 @@ func (a *Analysis) ofPredictor(cells []cell, k int) []cell {
 	for i, c := range cells {
 		p := len(c.row.x)
 		wide := newRow(p*a.predictors(), 0, len(c.row.aliased), len(c.row.further))
+		wide.class = c.row.class
 		copy(wide.further, c.row.further)
 		copy(wide.x[k*p:], c.row.x)
 		copy(wide.offset, c.row.offset)
@@ -95,7 +96,7 @@ func (a *Analysis) addProbabilities(ctx context.Context, table *Means, cells []c
 	}
 	data := a.asData(rows)
 	logits := func(model core.Model, parameters core.Parameters) ([]float64, error) {
-		predictions, err := a.predictPopulation(ctx, data, model, parameters)
+		predictions, err := a.predictPopulation(ctx, data, rows, model, parameters)
 		if err != nil {
 			return nil, err
 		}
@@ -128,12 +129,16 @@ func (a *Analysis) addProbabilities(ctx context.Context, table *Means, cells []c
 func logistic(x float64) float64 { return 1 / (1 + math.Exp(-x)) }
 
 // predictPopulation predicts rows of no known group, at any parameters.
-func (a *Analysis) predictPopulation(ctx context.Context, data *core.Data, model core.Model, parameters core.Parameters) (*inference.Predictions, error) {
+func (a *Analysis) predictPopulation(ctx context.Context, data *core.Data, rows []row, model core.Model, parameters core.Parameters) (*inference.Predictions, error) {
 	fit := *a.saved
 	fit.Model, fit.Parameters = model, parameters
 	settings := a.settings
 	settings.Progress = nil
-	return fit.Predict(ctx, data, inference.PredictOptions{Marginal: true, Settings: settings})
+	options := inference.PredictOptions{Marginal: true, Settings: settings}
+	if model.Classes != nil {
+		return a.predictOverClasses(ctx, &fit, data, rows, options)
+	}
+	return fit.Predict(ctx, data, options)
 }
 
 func (t *Means) probabilitiesTable() string {

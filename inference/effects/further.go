@@ -64,14 +64,18 @@ func (a *Analysis) addFurther(data *core.Data, r row) {
 // addTypical gives the means of a group whose effects are all zero, where those rest on the zeros' predictor too.
 func (a *Analysis) addTypical(ctx context.Context, table *Means, means []*Mean, rows []row) error {
 	data := a.asData(rows)
-	linked := func(_ core.Model, p core.Parameters) ([]float64, error) {
+	linked := func(model core.Model, p core.Parameters) ([]float64, error) {
 		phi, further, values := make([]float64, a.response.Traits().Parameters), make([]float64, len(data.Predictors)), make([]float64, len(rows))
 		if err := a.response.Restore(p.Response, phi); err != nil {
 			return nil, err
 		}
 		for i := range values {
-			data.FurtherPredictors(further, i, p.Fixed)
-			values[i] = a.linked(compound.At(a.response, phi, a.trials, further, nil).Mean(data.FixedPart(i, p.Fixed)))
+			fixed, err := a.fixedOf(rows[i], model, p)
+			if err != nil {
+				return nil, err
+			}
+			data.FurtherPredictors(further, i, fixed)
+			values[i] = a.linked(compound.At(a.response, phi, a.trials, further, nil).Mean(data.FixedPart(i, fixed)))
 		}
 		return values, nil
 	}

@@ -95,7 +95,12 @@ func (a *Analysis) Means(ctx context.Context, options MeansOptions) (*Means, err
 	if !(table.Level > 0 && table.Level < 1) {
 		return nil, core.Refuse("level must lie between 0 and 1, such as 0.95, not %g", table.Level)
 	}
+	place, err := a.takeClass(&options, table)
+	if err != nil {
+		return nil, err
+	}
 	r := newReference(a.layout)
+	r.idle = a.onlyInMembership()
 	if err := r.hold(options.At, table); err != nil {
 		return nil, err
 	}
@@ -114,6 +119,7 @@ func (a *Analysis) Means(ctx context.Context, options MeansOptions) (*Means, err
 	}
 	r.describe(shown, table)
 	a.describeParts(table)
+	cells = a.repeatByClass(place, table, cells)
 	if table.Slope == "" && a.categories() != nil {
 		if err := a.addProbabilities(ctx, table, cells); err != nil {
 			return nil, err
@@ -123,6 +129,7 @@ func (a *Analysis) Means(ctx context.Context, options MeansOptions) (*Means, err
 	if err != nil {
 		return nil, err
 	}
+	a = a.withClassCoefficients(place, cells)
 	if err := a.addMeans(ctx, table, cells); err != nil {
 		return nil, err
 	}
@@ -150,6 +157,9 @@ func (r *reference) hold(at map[string][]string, table *Means) error {
 			return err
 		}
 		predictor := r.layout.Predictors[p]
+		if slices.Contains(r.idle, p) {
+			return core.Refuse("%s predicts only the class, and these means weigh the classes by their shares: use ranef predict --marginal", name)
+		}
 		if len(at[name]) == 0 || slices.Contains(held, p) {
 			return core.Refuse("give the values of %s once, as in %s=1,2", predictor.Column, predictor.Column)
 		}
@@ -254,7 +264,7 @@ func (r *reference) describe(shown []int, table *Means) {
 		switch {
 		case slices.Contains(shown, p) && len(values) == 1 && r.layout.Predictors[p].Levels == nil:
 			table.note("%s is a covariate, and has one value here. Choose others as in --at %s=1,2, or ask for --slope %s.", column, column, column)
-		case slices.Contains(shown, p):
+		case slices.Contains(shown, p) || slices.Contains(r.idle, p):
 		case len(values) == 1:
 			table.Held[column] = values[0].Label
 			held = append(held, column+" = "+shortLabel(values[0]))

@@ -22,6 +22,8 @@ const mostNumbers = 20_000_000
 // The whole grid is never formed. Each column of the design depends on one set of tied
 // predictors, so an average over the grid is a sum of averages over those sets.
 type reference struct {
+	// idle lists the predictors that move no mean.
+	idle   []int
 	layout *formula.Layout
 	// values follows the layout's predictors.
 	values [][]formula.Value
@@ -59,6 +61,8 @@ type row struct {
 	all, x, z, offset, aliased []float64
 	// further holds the columns of the further predictors, which are zeros in x, and then their offsets.
 	further []float64
+	// class is the latent class that the row is of, from 1, or 0 for them all.
+	class int
 }
 
 func newRow(p, q, aliases, further int) row {

@@ -35,7 +35,7 @@ func (a *Analysis) addResponseScale(ctx context.Context, table *Means, cells []c
 	}
 	data := a.asData(rows)
 	linked := func(model core.Model, parameters core.Parameters) ([]float64, error) {
-		predictions, err := a.predictPopulation(ctx, data, model, parameters)
+		predictions, err := a.predictPopulation(ctx, data, rows, model, parameters)
 		if err != nil {
 			return nil, err
 		}
@@ -77,10 +77,11 @@ func (a *Analysis) asData(rows []row) *core.Data {
 	}
 	for i, r := range rows {
 		data.Y = append(data.Y, math.NaN())
-		data.X = append(data.X, r.x...)
+		data.X = append(data.X, r.x[:len(data.Fixed)]...)
 		a.addFurther(data, r)
-		data.Z = append(data.Z, r.z[:len(data.Random)]...)
-		rest := r.z[len(data.Random):]
+		z := a.randomRow(r)
+		data.Z = append(data.Z, z[:len(data.Random)]...)
+		rest := z[len(data.Random):]
 		for k := range data.Further {
 			term := &data.Further[k]
 			term.Z, rest = append(term.Z, rest[:len(term.Random)]...), rest[len(term.Random):]

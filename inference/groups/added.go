@@ -20,6 +20,9 @@ func (a *analysis) newLevels(ctx context.Context, terms []term) ([]term, error) 
 	if data == nil {
 		return nil, nil
 	}
+	if saved.Model.Classes != nil {
+		return a.classifyNew(ctx, terms)
+	}
 	m, err := bound.New(saved.Model, saved.Parameters, saved.Document.Design.Random)
 	if err != nil {
 		return nil, err

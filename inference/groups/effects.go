@@ -34,6 +34,8 @@ type effect struct {
 type level struct {
 	label string
 	isNew bool
+	// probabilities are those of the masses or classes.
+	probabilities []float64
 	// mean and sd are as the fit prints them. conditional is its variance at known parameters.
 	mean, sd, conditional float64
 	// The rest is under the adjusted normal model. Its variance takes in the fixed effects' error.
@@ -135,7 +137,7 @@ func (a *analysis) readEffects(ctx context.Context) (effects []*effect, err erro
 func (e *effect) addLevels(t term, r int, isNew bool) {
 	q := len(t.Random)
 	for j, saved := range t.Levels {
-		l := level{label: saved.Group, isNew: isNew, mean: saved.Mean[r], normalMean: saved.Mean[r]}
+		l := level{label: saved.Group, isNew: isNew, probabilities: saved.Probabilities, mean: saved.Mean[r], normalMean: saved.Mean[r]}
 		// A heavy-tailed law can leave a posterior without a variance.
 		l.sd, l.conditional = math.Sqrt(e.normalVariance), e.normalVariance
 		if saved.SD != nil {

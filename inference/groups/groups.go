@@ -87,6 +87,9 @@ type Group struct {
 	Factor string `json:"factor"`
 	// New marks a group that is known from [Options.Data] alone.
 	New bool `json:"new,omitempty"`
+	// Class is the likeliest of a fit's latent classes, from 1, and Probabilities holds those of all.
+	Class         int       `json:"class,omitempty"`
+	Probabilities []float64 `json:"probabilities,omitempty"`
 	// Mean and SD are those of the fit's [core.GroupEffect]. The interval is a normal law's.
 	Mean float64 `json:"mean"`
 	SD   float64 `json:"sd"`
@@ -184,7 +187,7 @@ func newAnalysis(saved *inference.Saved, options Options) (*analysis, error) {
 		a.out.Scale = cmp.Or(options.Scale, EffectScale)
 	}
 	a.note("An effect is a group's distance from the average group, and rank 1 is the lowest. Intervals cover %.4g%%.", 100*level)
-	if saved.Fit.GroupEffects[0].ConditionalSD == nil && saved.Fit.Adjusted == nil {
+	if saved.Fit.GroupEffects[0].ConditionalSD == nil && saved.Fit.Adjusted == nil && saved.Fit.Classes == nil {
 		a.warn("this fit's group effects take its parameters as known, so their intervals, ranks and chances are too sure: fit it again with se: auto")
 	}
 	if saved.Fit.Runaway {
@@ -209,6 +212,7 @@ func (a *analysis) describe(ctx context.Context, e *effect) (Law, error) {
 			Group: l.label, Term: e.name, Factor: e.factor, New: l.isNew,
 			Mean: l.mean, SD: l.sd, Interval: Interval{l.mean - a.z*l.sd, l.mean + a.z*l.sd},
 		}
+		a.classify(&out.Groups[j], l.probabilities)
 	}
 	if err := a.rank(ctx, out.Groups, e.relative()); err != nil {
 		return out, err

@@ -54,6 +54,9 @@ func lawsOf(saved *inference.Saved) (laws []*mixture, err error) {
 
 // histogramsOf returns the law of each effect of each term of one member.
 func histogramsOf(saved inference.SavedMember) (histograms []histogram, err error) {
+	if saved.Model.Classes != nil {
+		return classHistograms(saved.Saved)
+	}
 	m, err := bound.New(saved.Model, saved.Parameters, saved.Document.Design.Random)
 	if err != nil {
 		return nil, err

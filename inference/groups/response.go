@@ -78,7 +78,7 @@ func (a *analysis) typicalRow(factor string, effects []*effect) []float64 {
 }
 
 func (a *analysis) fixedPartOf(row []float64) fixedPart {
-	own, adjusted := numeric.Dot(row, a.saved.Parameters.Fixed), a.saved.Fit.Adjusted
+	own, adjusted := numeric.Dot(row, a.averageFixed()), a.saved.Fit.Adjusted
 	if adjusted == nil {
 		return fixedPart{own: own, normal: own}
 	}

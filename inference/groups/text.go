@@ -14,6 +14,9 @@ import (
 
 // Text returns a table for each effect, with the groups in the order of their expected ranks.
 func (r *Result) Text() string {
+	if r.Groups[0].Class != 0 && r.Limit == nil {
+		return r.classText()
+	}
 	var sections []string
 	for _, law := range r.Law {
 		heading := terminal.Harmless(fmt.Sprintf("%s by %s", law.Term, cmp.Or(law.Factor, "group"))) + "\n"
@@ -123,7 +126,7 @@ func (r *Result) WriteCSV(w io.Writer) error {
 		}, response...))
 	}
 	out := table.NewWriter(w)
-	for _, row := range rows {
+	for _, row := range r.withClassColumns(rows) {
 		if err := out.Write(row); err != nil {
 			return err
 		}

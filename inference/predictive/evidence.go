@@ -41,6 +41,11 @@ func EvidenceOf(ctx context.Context, s *optimizers.Solution) (*Evidence, error) 
 		}
 		fit.Members = append(fit.Members, core.MemberFit{Fit: *own.Fit, Weight: member.Weight})
 	}
+	fit.Classes = &core.ClassFit{}
+	fit.Classes.Within, err = EffectsWithinClasses(ctx, s)
+	if err != nil {
+		return nil, err
+	}
 	fit.Joint, err = s.Joint(ctx)
 	return &Evidence{Model: s.InEffect(), Parameters: s.Parameters, Fit: fit, Rows: s.Data()}, err
 }
@@ -49,6 +54,14 @@ func EvidenceOf(ctx context.Context, s *optimizers.Solution) (*Evidence, error) 
 // evidence, by the layer that ties them together. After that each is a row of a model with one
 // random term and independent errors, which a [predictor] serves.
 func (e *Evidence) predict(ctx context.Context, data *core.Data, options Options) (*Predictions, error) {
+	p, err := e.condition(ctx, data, options)
+	if err != nil {
+		return nil, err
+	}
+	return p.run(ctx)
+}
+
+func (e *Evidence) condition(ctx context.Context, data *core.Data, options Options) (*predictor, error) {
 	condition := e.conditionOnGroups
 	switch {
 	case e.whitens(data, options):
@@ -56,11 +69,7 @@ func (e *Evidence) predict(ctx context.Context, data *core.Data, options Options
 	case len(data.Further) > 0:
 		condition = e.conditionOnTerms
 	}
-	p, err := condition(ctx, data, options)
-	if err != nil {
-		return nil, err
-	}
-	return p.run(ctx)
+	return condition(ctx, data, options)
 }
 
 // whitens says whether rows are conditioned through the covariance of their groups' errors.
@@ -128,6 +137,9 @@ func (e *Evidence) knowsAny(data *core.Data) bool {
 
 // NeedsFittedRows says whether predicting some rows takes more than a fit's saved effects.
 func (e *Evidence) NeedsFittedRows(data *core.Data, options Options) bool {
+	if e.Model.Classes != nil {
+		return e.classesNeedRows(data, options)
+	}
 	members, _ := e.members()
 	return slices.ContainsFunc(members, func(member *Evidence) bool {
 		// A model that cannot be bound is refused when it predicts.

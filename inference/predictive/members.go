@@ -29,6 +29,12 @@ func (e *Evidence) members() (members []*Evidence, weights []float64) {
 // Predict predicts some rows, which must have the model's columns, by each member of the fit.
 // Means and spreads are those of the members' mixture.
 func (e *Evidence) Predict(ctx context.Context, data *core.Data, options Options) (*Predictions, error) {
+	if err := CheckClass(e.Model, options.Class); err != nil {
+		return nil, err
+	}
+	if e.Model.Classes != nil {
+		return e.predictByClass(ctx, data, options)
+	}
 	members, weights := e.members()
 	all := make([]*Predictions, len(members))
 	for k, member := range members {

@@ -23,6 +23,8 @@ import (
 type Options struct {
 	// Marginal averages over the population's random effects, whatever a row's group.
 	Marginal bool
+	// Class, unless it is 0, takes every group to be of that latent class. Classes count from 1.
+	Class int
 	// Interval asks for prediction limits, which cover Level (0.95).
 	Interval bool
 	Level    float64
@@ -60,6 +62,8 @@ type Predictions struct {
 	// Residuals is the response less Mean. Quantile holds randomised quantile
 	// residuals, which are standard normal if the model is right.
 	Residuals, Quantile []float64
+	// Class holds the likeliest latent class of each row's group, from 1.
+	Class []float64
 	// Unseen counts the groups that are not in the fit, and Learnt those among them
 	// whose own responses were used. With several factors they count the levels of all.
 	Unseen, Learnt int
@@ -177,6 +181,12 @@ func (p *predictor) scaleAt(i int) float64 {
 	return 1
 }
 
+// takeRow turns to row i of the group in hand.
+func (o *distribution) takeRow(i int) {
+	o.eta, o.z, o.trials = o.data.FixedPart(i, o.Beta), numeric.Row(o.data.Z, i, o.Q), o.data.TrialsAt(i)
+	o.scale, o.law, o.shifts = o.scaleAt(i), o.lawAt(i, false), o.shiftsAt(i)
+}
+
 func (p *predictor) predictGroup(ctx context.Context, o *distribution, j int) error {
 	data, out := p.data, p.out
 	if ctx.Err() != nil {
@@ -186,8 +196,7 @@ func (p *predictor) predictGroup(ctx context.Context, o *distribution, j int) er
 		return err
 	}
 	for i := data.Start[j]; i < data.Start[j+1]; i++ {
-		o.eta, o.z, o.trials = data.FixedPart(i, p.Beta), numeric.Row(data.Z, i, p.Q), data.TrialsAt(i)
-		o.scale, o.law, o.shifts = p.scaleAt(i), p.lawAt(i, false), o.shiftsAt(i)
+		o.takeRow(i)
 		if out.Linear != nil {
 			o.describeLinear(i)
 		}

@@ -17,6 +17,10 @@ import (
 
 // Simulate is inference.Simulate.
 func Simulate(model core.Model, parameters core.Parameters, data *core.Data, seed uint64) (*core.Data, error) {
+	if model.Classes != nil {
+		drawn, _, err := SimulateByClass(model, parameters, data, 0, seed)
+		return drawn, err
+	}
 	member := drawMember(model, parameters, numeric.Seed(seed, -1))
 	model, parameters = member.Model, member.Parameters
 	m, err := bound.New(model.With(data.Features()), parameters, data.Random)

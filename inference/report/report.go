@@ -37,6 +37,9 @@ func FromTable(ctx context.Context, document *core.Document, index int, solution
 	if err := r.checkAnonymous(); err != nil {
 		return nil, err
 	}
+	if r.fit.Classes != nil {
+		return r.latentPage(ctx)
+	}
 	if err := r.compute(ctx); err != nil {
 		return nil, err
 	}

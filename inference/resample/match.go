@@ -24,9 +24,14 @@ type matcher struct {
 
 	lock  sync.Mutex
 	model *bound.Model
+	// classes is the fit, if it has latent classes. Nothing else is then set.
+	classes *optimizers.Solution
 }
 
 func newMatcher(s *optimizers.Solution) (*matcher, error) {
+	if s.Model.Classes != nil {
+		return &matcher{classes: s}, nil
+	}
 	model, err := bound.New(s.InEffect(), s.Parameters, s.Data().Random)
 	if err != nil {
 		return nil, err
@@ -47,6 +52,9 @@ func newMatcher(s *optimizers.Solution) (*matcher, error) {
 }
 
 func (m *matcher) values(refit *optimizers.Solution) (values []*float64, err error) {
+	if m.classes != nil {
+		return classValues(m.classes, refit)
+	}
 	p := result.Reported(refit, result.FindBoundary(refit))
 	switch {
 	case refit.Masses != m.masses:

@@ -29,6 +29,8 @@ type FixedEffects struct {
 	joint func(contrasts [][]float64) (df, scale float64)
 	// source serves [FixedEffects.Derive].
 	source *Analysis
+	// classes serves [FixedEffects.ByClass].
+	classes *Classes
 }
 
 // FixedEffectsOf returns a solution's fixed effects, with the covariance of one kind.
@@ -36,6 +38,13 @@ type FixedEffects struct {
 func FixedEffectsOf(ctx context.Context, s *optimizers.Solution, kind Kind) (*FixedEffects, error) {
 	if kind == NoErrors {
 		return nil, core.Refuse("se: none leaves the fixed effects without a covariance: use se: auto")
+	}
+	if s.Model.Classes != nil {
+		classes, err := OfClasses(ctx, s, kind)
+		if err != nil {
+			return nil, err
+		}
+		return classes.Fixed(), nil
 	}
 	u, err := New(ctx, s, kind, nil)
 	if err != nil {

@@ -30,6 +30,9 @@ type Model struct {
 }
 
 func New(model core.Model, p core.Parameters, terms []string) (*Model, error) {
+	if model.Classes != nil {
+		return nil, core.Refuse("this needs one law of the random effects for all groups, and so cannot serve a fit with classes")
+	}
 	m := &Model{Q: len(terms), Beta: p.Fixed, wrapper: model.Wrapper}
 	var err error
 	m.Law, err = model.Law(terms, nil)

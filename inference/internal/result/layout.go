@@ -23,6 +23,8 @@ type Layout struct {
 	Ordered bool
 	// Known says that σ² is no estimate. response ends with the parameters of the errors' structure.
 	Known bool
+	// Classes is nil without latent classes.
+	Classes *ClassLayout
 }
 
 func LayoutOf(s *optimizers.Solution) Layout {
@@ -35,7 +37,7 @@ func LayoutOf(s *optimizers.Solution) Layout {
 	if l.Random == nil {
 		l.Random = []core.RandomTerm{{Random: data.Random}}
 	}
-	return l
+	return l.withClasses(s)
 }
 
 // ResponseNames names the estimates of a response whose errors have a structure.
@@ -75,6 +77,7 @@ func (l Layout) Variances(response core.ResponseTraits) []bool {
 
 // Values lays out parameters. A covariance that a symmetry makes zero loses its rounding error.
 func (l Layout) Values(p core.Parameters) []float64 {
+	p = l.Classes.restate(p)
 	if l.Ordered {
 		p = p.FoldIntercept()
 	}
@@ -110,6 +113,12 @@ func (l Layout) Estimates(p core.Parameters) (estimates []core.Estimate) {
 		term := l.Random[cell.Term]
 		add(core.CovarianceEffect, term.Group, term.Random[cell.Row]+","+term.Random[cell.Column])
 	}
-	add(core.FamilyEffect, "", l.Family...)
+	for i, term := range l.Family {
+		effect := core.FamilyEffect
+		if l.Classes != nil {
+			effect = l.Classes.Own[i].Effect()
+		}
+		add(effect, "", term)
+	}
 	return estimates
 }

@@ -192,7 +192,7 @@ func (e *Engine) Climb(ctx context.Context, start working.Point) (*working.Optim
 	if err := cmp.Or(context.Cause(ctx), d.Law.Err()); err != nil {
 		return nil, err
 	}
-	if result.Status == core.Unbounded {
+	if result.Status == core.Unbounded || result.Status == driver.Collapsed {
 		return nil, fmt.Errorf("%s: %w", e.model.Label(), working.ErrUnbounded)
 	}
 	return e.optimum(result, ""), nil

@@ -65,7 +65,9 @@ func (m *Model) NewLaw(masses int) (core.Law, error) {
 // Label names the model for a message.
 func (m *Model) Label() string {
 	label := m.Family.Info().Name
-	if m.Masses > 0 {
+	if m.Classes != nil {
+		label = fmt.Sprintf("classes with count %d", m.Masses)
+	} else if m.Masses > 0 {
 		label += fmt.Sprintf(" with masses %d", m.Masses)
 	}
 	if structure := m.Structure.String(); structure != "" {

@@ -1,0 +1,331 @@
+package predictive
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/inference/internal/bound"
+	"github.com/ranef-project/ranef/inference/internal/quantile"
+	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/inference/internal/work"
+	"github.com/ranef-project/ranef/optimizers"
+)
+
+// Given its class, a group belongs to a plain model. So latent classes are predicted and drawn class
+// by class, by the code that serves those, and this file only mixes the outcomes.
+
+// classStream keeps the draws of classes apart from those of effects and responses.
+const classStream = -29
+
+// EffectsWithinClasses returns [core.ClassFit.Within], which is nil without classes or normal effects.
+func EffectsWithinClasses(ctx context.Context, s *optimizers.Solution) (within [][]core.GroupEffect, err error) {
+	if s.Model.Classes == nil || len(s.Model.Classes.Random) == 0 {
+		return nil, nil
+	}
+	classes, err := bound.NewClasses(s.InEffect(), s.Parameters, s.Data().Fixed, s.Data().Random)
+	if err != nil {
+		return nil, err
+	}
+	data := s.Data().WithinClass()
+	for _, parameters := range classes.Parameters {
+		own, err := optimizers.Restore(ctx, data, classes.Model, parameters, optimizers.Settings{})
+		if err != nil {
+			return nil, err
+		}
+		posteriors, err := own.Posteriors()
+		if err != nil {
+			return nil, err
+		}
+		within = append(within, result.GroupEffects(own, posteriors))
+	}
+	return within, nil
+}
+
+// byClass returns the evidence of each class's own model, and some data as that model sees them.
+func (e *Evidence) byClass(data *core.Data) (classes *bound.Classes, each []*Evidence, rows *core.Data, err error) {
+	classes, err = bound.NewClasses(e.Model, e.Parameters, data.Fixed, data.Random)
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	if data.Classes == nil {
+		return nil, nil, nil, core.Refuse("the model has classes, and the data were built without them")
+	}
+	rows = data.WithinClass()
+	fitted := rows
+	if e.Rows != data {
+		fitted = nil
+	}
+	if e.Rows != data && e.Rows != nil {
+		fitted = e.Rows.WithinClass()
+	}
+	// A class without normal effects is one mass, at zero.
+	atZero, zeros := make([]core.GroupEffect, len(e.Fit.GroupEffects)), make([]float64, len(rows.Random))
+	for j, effect := range e.Fit.GroupEffects {
+		atZero[j] = core.GroupEffect{Group: effect.Group, Mean: zeros, SD: zeros, Probabilities: []float64{1}}
+	}
+	for k, parameters := range classes.Parameters {
+		fit := &core.Fit{GroupEffects: atZero}
+		if len(atZero) > 0 && len(data.Classes.Random) > 0 {
+			fit.GroupEffects = e.Fit.Classes.Within[k]
+		}
+		each = append(each, &Evidence{Model: classes.Model, Parameters: parameters, Fit: fit, Rows: fitted})
+	}
+	return classes, each, rows, nil
+}
+
+// classesNeedRows is [Evidence.NeedsFittedRows] for a fit with classes.
+func (e *Evidence) classesNeedRows(data *core.Data, options Options) bool {
+	// A model that cannot be bound is refused when it predicts.
+	_, each, rows, err := e.byClass(data)
+	return err == nil && each[0].NeedsFittedRows(rows, options)
+}
+
+// classProbabilities returns the n×K probabilities of the data's groups. One of the fit has its saved
+// ones. Any other has those that its predictors and its responses give.
+func (e *Evidence) classProbabilities(ctx context.Context, classes *bound.Classes, data *core.Data, options Options) ([]float64, error) {
+	count := len(classes.Each)
+	if options.Class != 0 {
+		certain := make([]float64, count)
+		certain[options.Class-1] = 1
+		return slices.Repeat(certain, len(data.Groups)), nil
+	}
+	probabilities := classes.Priors(data.Classes)
+	if options.Marginal {
+		return probabilities, nil
+	}
+	places := e.places(data, 0)
+	for j, place := range places {
+		if place != core.NoLevel {
+			copy(probabilities[j*count:], e.Fit.GroupEffects[place].Probabilities)
+		}
+	}
+	observed, groups := Observed(withoutGaps(data), func(j int) bool { return places[j] == core.NoLevel })
+	if groups == nil {
+		return probabilities, nil
+	}
+	solution, err := optimizers.Restore(ctx, observed, e.Model, e.Parameters, options.Settings)
+	if err != nil {
+		return nil, err
+	}
+	learnt, err := solution.Classes()
+	if err != nil {
+		return nil, err
+	}
+	for i, j := range groups {
+		copy(probabilities[j*count:], numeric.Row(learnt, i, count))
+	}
+	return probabilities, nil
+}
+
+// withoutGaps takes the response from each row that lacks a column of its errors, and so tells nothing.
+func withoutGaps(data *core.Data) *core.Data {
+	out := *data
+	out.Y = slices.Clone(data.Y)
+	for _, column := range append(slices.Clone(data.Columns), core.Column{Values: data.Weights}) {
+		for i, value := range column.Values {
+			if math.IsNaN(value) {
+				out.Y[i] = math.NaN()
+			}
+		}
+	}
+	return &out
+}
+
+// CheckClass refuses a number that is no class of a model. Zero stands for none.
+func CheckClass(model core.Model, class int) error {
+	switch {
+	case class == 0:
+		return nil
+	case model.Classes == nil:
+		return core.Refuse("this fit has no classes, so leave out the class")
+	case class < 1 || class > model.Masses:
+		return core.Refuse("there is no class %d: this fit's are numbered from 1 to %d", class, model.Masses)
+	}
+	return nil
+}
+
+// predictByClass is [Evidence.Predict] for a fit with classes.
+func (e *Evidence) predictByClass(ctx context.Context, data *core.Data, options Options) (*Predictions, error) {
+	classes, each, rows, err := e.byClass(data)
+	if err != nil {
+		return nil, err
+	}
+	m := &classMixture{data: rows, options: options}
+	m.probabilities, err = e.classProbabilities(ctx, classes, data, options)
+	if err != nil {
+		return nil, err
+	}
+	for _, own := range each {
+		p, err := own.condition(ctx, rows, options)
+		if err != nil {
+			return nil, err
+		}
+		// Limits do not mix, so they are found below.
+		m.options.Level, p.options.Interval = p.options.Level, false
+		if _, err := p.run(ctx); err != nil {
+			return nil, err
+		}
+		m.predictors = append(m.predictors, p)
+	}
+	out := m.mix()
+	if options.Interval {
+		err = m.addLimits(ctx, out)
+	}
+	return out, err
+}
+
+// classMixture holds the predictions of some rows under each class.
+type classMixture struct {
+	data       *core.Data
+	options    Options
+	predictors []*predictor
+	// probabilities is n×K.
+	probabilities []float64
+}
+
+// mix returns the means and spreads of the mixture. A group's quantile residuals are those of one
+// class, drawn by its probabilities, as they are those of one draw of its effects.
+func (m *classMixture) mix() *Predictions {
+	out, data := *m.predictors[0].out, m.data
+	mean := func(part func(*Predictions) []float64) []float64 {
+		mixed := slices.Clone(part(&out))
+		clear(mixed)
+		width := len(mixed) / max(len(data.Y), 1)
+		for j := range data.Groups {
+			for k, probability := range numeric.Row(m.probabilities, j, len(m.predictors)) {
+				if from, to := data.Start[j]*width, data.Start[j+1]*width; probability > 0 {
+					numeric.AddScaled(mixed[from:to], probability, part(m.predictors[k].out)[from:to])
+				}
+			}
+		}
+		return mixed
+	}
+	out.Mean = mean(func(p *Predictions) []float64 { return p.Mean })
+	out.Probabilities = mean(func(p *Predictions) []float64 { return p.Probabilities })
+	out.Residuals = mean(func(p *Predictions) []float64 { return p.Residuals })
+	out.Linear = mean(func(p *Predictions) []float64 { return p.Linear })
+	out.LinearSD, out.Class = slices.Clone(out.LinearSD), make([]float64, len(data.Y))
+	random := numeric.NewRand(m.options.Settings.Seed, classStream)
+	for j := range data.Groups {
+		probabilities := numeric.Row(m.probabilities, j, len(m.predictors))
+		drawn := m.predictors[numeric.Pick(random, probabilities)].out
+		for i := data.Start[j]; i < data.Start[j+1]; i++ {
+			out.Class[i] = float64(1 + floats.MaxIdx(probabilities))
+			if out.Quantile != nil {
+				out.Quantile[i] = drawn.Quantile[i]
+			}
+			if out.LinearSD == nil {
+				continue
+			}
+			variance := 0.0
+			for k, p := range m.predictors {
+				distance := math.Hypot(p.out.LinearSD[i], p.out.Linear[i]-out.Linear[i])
+				variance += probabilities[k] * distance * distance
+			}
+			out.LinearSD[i] = math.Sqrt(variance)
+		}
+	}
+	return &out
+}
+
+// addLimits gives each row the quantiles of its mixture.
+func (m *classMixture) addLimits(ctx context.Context, out *Predictions) error {
+	const chunk = 256
+	data, tail := m.data, (1-m.options.Level)/2
+	return work.ForEach(ctx, "predicting", (len(data.Groups)+chunk-1)/chunk, m.options.Settings, func(ctx context.Context, task int) (err error) {
+		laws := make([]*distribution, len(m.predictors))
+		for k, p := range m.predictors {
+			if laws[k], err = p.newDistribution(); err != nil {
+				return err
+			}
+		}
+		for j := task * chunk; j < min((task+1)*chunk, len(data.Groups)) && ctx.Err() == nil; j++ {
+			for _, o := range laws {
+				if err := o.takeGroup(j); err != nil {
+					return err
+				}
+			}
+			for i := data.Start[j]; i < data.Start[j+1]; i++ {
+				if categories := laws[0].ResponseTraits.Categories; categories > 0 {
+					own := numeric.Row(out.Probabilities, i, categories)
+					out.Lower[i], out.Upper[i] = categoryAt(own, tail), categoryAt(own, 1-tail)
+					continue
+				}
+				out.Lower[i], out.Upper[i] = mixedLimits(laws, numeric.Row(m.probabilities, j, len(laws)), i, tail, out.Mean[i])
+			}
+		}
+		return context.Cause(ctx)
+	})
+}
+
+// mixedLimits returns the quantiles of row i that leave tail on each side. The search starts at centre.
+func mixedLimits(laws []*distribution, probabilities []float64, i int, tail, centre float64) (lower, upper float64) {
+	for _, o := range laws {
+		o.takeRow(i)
+		if !numeric.Finite(centre, o.scale) || !(o.trials > 0) {
+			return math.NaN(), math.NaN()
+		}
+		o.spread(o.limitSpacing())
+	}
+	cdf := func(y float64) (probability float64) {
+		for k, o := range laws {
+			for _, n := range o.nodes {
+				probability += probabilities[k] * n.weight * o.cdf(y, n)
+			}
+		}
+		return probability
+	}
+	o, width := laws[0], centre
+	switch {
+	case o.ResponseTraits.Discrete:
+		return quantile.Whole(cdf, tail, centre*o.trials) / o.trials, quantile.Whole(cdf, 1-tail, centre*o.trials) / o.trials
+	case o.ResponseTraits.Location:
+		width = 2 * math.Exp(o.Phi[0]/2) * o.scale
+	case o.data.Predictors != nil:
+		width = math.Abs(centre) + 1
+	}
+	of := func(probability float64) float64 {
+		if o.hasPointMass() && cdf(0) >= probability && cdf(justBelowZero) < probability {
+			return 0
+		}
+		return quantile.Of(cdf, probability, centre, width)
+	}
+	return of(tail), of(1 - tail)
+}
+
+// SimulateByClass is [Simulate] for a model with classes. It also returns each group's class, from 1: the
+// given one, or for 0 one that is drawn by the group's predictors.
+func SimulateByClass(model core.Model, parameters core.Parameters, data *core.Data, given int, seed uint64) (*core.Data, []int, error) {
+	e := &Evidence{Model: model, Parameters: parameters, Fit: &core.Fit{}}
+	classes, _, rows, err := e.byClass(data)
+	if err != nil {
+		return nil, nil, err
+	}
+	drawn, members, random := make([]int, len(data.Groups)), make([][]int, len(classes.Each)), numeric.NewRand(seed, classStream)
+	for j, prior := range slices.Collect(slices.Chunk(classes.Priors(data.Classes), len(members))) {
+		if drawn[j] = given; given == 0 {
+			drawn[j] = 1 + numeric.Pick(random, prior)
+		}
+		members[drawn[j]-1] = append(members[drawn[j]-1], j)
+	}
+	out := *data
+	out.Y = make([]float64, len(data.Y))
+	for k, groups := range members {
+		if groups == nil {
+			continue
+		}
+		own, err := Simulate(classes.Model, classes.Parameters[k], rows.Select(groups), numeric.Seed(seed, classStream, k))
+		if err != nil {
+			return nil, nil, err
+		}
+		for i, j := range groups {
+			copy(out.Y[data.Start[j]:], own.Y[own.Start[i]:own.Start[i+1]])
+		}
+	}
+	return &out, drawn, nil
+}
