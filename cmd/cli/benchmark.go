@@ -41,6 +41,7 @@ with their settings and its plugins, but not its data, formula or seed. Flags su
 --family change the candidates alone. With --out the study can be resumed, and has a report.`,
 		Example: `  ranef benchmark skewt --replicates 50
   ranef benchmark '{name: elliptical, label: laplace, log_density: -r}' --against normal,t
+  ranef benchmark msnpml --objective '{name: trimmed, share: 0.2}'
   ranef benchmark grid --plugin ./grid --out study --tables tables --plots figures
   ranef benchmark laws.yaml --dry-run > study.yaml`,
 		RunE: func(command *cobra.Command, args []string) error { return a.benchmark(command, args, given) },
@@ -137,12 +138,20 @@ func loadSpecs(args []string) (loaded map[string]specs.Spec, plugins []string, e
 }
 
 // candidateOf returns the spec that an argument stands for. An empty one leaves all to the flags.
-func candidateOf(arg string, loaded map[string]specs.Spec, _ *core.Registry) (spec specs.Spec, err error) {
+func candidateOf(arg string, loaded map[string]specs.Spec, registry *core.Registry) (spec specs.Spec, err error) {
 	if found, isSpec := loaded[arg]; isSpec || strings.TrimSpace(arg) == "" {
 		return found, nil
 	}
-	err = spec.Set("family", arg)
-	return spec, err
+	// The two keys are written alike, so either reads the name.
+	if err := spec.Set("objective", arg); err != nil {
+		return spec, err
+	}
+	named := spec.Objective
+	_, notFamily := registry.Families.Find(named.Name)
+	if _, notObjective := registry.Objectives.Find(named.Name); notFamily == nil || notObjective != nil {
+		spec.Family, spec.Objective = []specs.Component{named}, specs.Component{}
+	}
+	return spec, nil
 }
 
 func (a *app) runBenchmark(ctx context.Context, plan *batch.Plan, given benchmarkFlags) (err error) {

@@ -27,6 +27,8 @@ var builtInRivals = []standardFit{
 	{"average", map[string]any{"family": "average"}},
 	{"msnpml", map[string]any{"family": "msnpml"}},
 	{"npml", map[string]any{"family": "npml"}},
+	{"trimmed", map[string]any{"family": "normal", "objective": "trimmed"}},
+	{"bounded", map[string]any{"family": "normal", "objective": "bounded"}},
 }
 
 // Rivals names the built-in fits that [Standard] can set beside its candidates.
@@ -131,6 +133,12 @@ func candidateFits(spec specs.Spec, registry *core.Registry) (fits []standardFit
 			one.Family = []specs.Component{family}
 			if spec.Response != nil {
 				one.Response, names = []specs.Component{response}, append(names, response.String())
+			}
+			if objective := plan.Spec.Objective; objective.Name != "" {
+				names = append(names, objective.String())
+				if spec.Family == nil && plan.IsAuto() {
+					names = names[1:]
+				}
 			}
 			keys, err := keysOf(one)
 			if err != nil {

@@ -221,7 +221,7 @@ func TestStudiesAreCheckedFirst(t *testing.T) {
 		{"effects: normal", "effects: normal, response: t", `needs a value for "df"`},
 		{"effects: normal", "effects: normal, response: {name: normal, sigma2: -1}", "sigma2"},
 		{"effects: normal", "effects: normal}, {name: a, effects: normal", "two scenarios"},
-		{", effects: normal", "", `needs the keys "name" and "effects"`},
+		{", effects: normal", "", `needs the key "effects"`},
 		{"  groups: 12\n", "", `needs the keys "groups"`},
 		{"groups: 12", "groups: 9000000", "limit of 20000000 rows"},
 		{"replicates: 4", "replicates: 1000000", "limit of 100000 jobs"},

@@ -231,7 +231,7 @@ func (s *Study) accuracyFigure(p plot, terms []quantity) page.Figure {
 		of := func(c cell) measure { return c.find(term, "mad") }
 		figure.Charts = append(figure.Charts, p.chart(term.title(), page.Axis{Label: "MAD", Ceiling: math.Inf(1)}, of))
 	}
-	if len(s.models) > len(s.fits) {
+	if slices.ContainsFunc(p.cells, func(c cell) bool { return c.excess.value > 0 }) {
 		axis := page.Axis{Label: "mean excess", Ceiling: math.Inf(1)}
 		figure.Charts = append(figure.Charts, p.chart("criterion", axis, func(c cell) measure { return c.excess }))
 		figure.Caption += " The criterion's excess is over that of the best model for the same data set."

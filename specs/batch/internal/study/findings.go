@@ -21,7 +21,7 @@ func (r *Results) findings(coverages []coverage, failures []string) (blocks []pa
 		blocks = append(blocks, page.Text(intervals))
 	}
 	blocks = append(blocks, page.Text(s.wordCoverage(coverages)), page.Warnings(slices.Concat(shortfalls(coverages), failures)))
-	for _, sentence := range slices.Concat([]string{wordBias(cells), s.wordAccuracy(cells)}, s.wordChoices(cells)) {
+	for _, sentence := range slices.Concat([]string{wordBias(cells), s.wordAccuracy(cells), s.wordObjectives()}, s.wordChoices(cells)) {
 		if sentence != "" {
 			blocks = append(blocks, page.Text(sentence))
 		}
@@ -104,6 +104,20 @@ func (s *Study) wordAccuracy(cells []cell) string {
 	return fmt.Sprintf("Accuracy: on average %s estimates the fixed effects best, and %s worst, with a root mean square error %s larger. "+
 		"Each such error has a Monte Carlo error of about %s.",
 		s.models[slices.Index(logErrors, least)].name(), s.models[slices.Index(logErrors, greatest)].name(), percent(excess), percent(typical))
+}
+
+// wordObjectives names those that stand in for the likelihood, which a model's name does not show.
+func (s *Study) wordObjectives() string {
+	var objectives []string
+	for _, fit := range s.fits {
+		if objective := fit.Plan.Spec.Objective; objective.Name != "" {
+			objectives = append(objectives, objective.String()+mark(" in ", fit.Name))
+		}
+	}
+	if objectives == nil {
+		return ""
+	}
+	return "Objective: " + listed(objectives) + ". Such a fit has no criteria: its models are compared on the groups that a robust start keeps."
 }
 
 // wordChoices tells, for each comparison, which model its criterion chose most often in each scenario.

@@ -31,6 +31,8 @@ func (t *truth) setWild(given *Wild, sizes []int) (err error) {
 		return nil
 	case given.Share == 0 || !spoils:
 		return core.Refuse(`"wild" needs a "share" above 0, and a "shift" or an "error_scale", as in {share: 0.1, shift: 8}`)
+	case t.effects == nil:
+		return core.Refuse(`wild groups need a random term in the true formula: add one, whose "effects" may be {name: normal, sd: 0}`)
 	case given.count(sizes[0]) == 0:
 		return core.Refuse("a share of %v makes none of %d groups wild: raise it, or use more groups", given.Share, sizes[0])
 	case given.ErrorScale != 0 && !t.distribution.Traits().Location:

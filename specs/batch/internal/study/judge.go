@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/inference/resample"
 	"github.com/ranef-project/ranef/optimizers"
@@ -26,7 +28,7 @@ type trial struct {
 // judge fills in the outcome.
 func (t *trial) judge() error {
 	fit := t.fit
-	if fit.Criteria != nil {
+	if fit.Objective == nil {
 		t.set("loglik", fit.LogLik)
 	}
 	t.set("effective_masses", float64(fit.EffectiveMasses))
@@ -51,6 +53,7 @@ func (t *trial) judge() error {
 	if search := fit.Search; search != nil {
 		t.set(fitsQuantity.scoreColumn(agreement), float64(search.Reached)/float64(search.Runs))
 	}
+	t.judgeObjective()
 	if fit.Runaway {
 		return nil // The law has no mean for it and the effects to be centred on.
 	}
@@ -99,6 +102,9 @@ func indicator(holds bool) float64 {
 
 // judgeFamily judges the family's own parameters, where the truth is that family.
 func (t *trial) judgeFamily() error {
+	if t.at.truth.effects == nil {
+		return nil
+	}
 	truth := t.at.truth.effects.Family
 	if truth == nil || t.fit.Runaway || !truth.Is(t.solution.InEffect()) || !slices.Equal(truth.Names, t.solution.Traits().Names) ||
 		t.solution.Data().Factor != t.drawn.effects[0].factor {
@@ -110,6 +116,23 @@ func (t *trial) judgeFamily() error {
 		t.judgeEstimate(quantity{core.FamilyEffect, e.Term}, e)
 	}
 	return err
+}
+
+// judgeObjective notes the shares of the sound groups, and of the wild ones, that an objective set aside.
+func (t *trial) judgeObjective() {
+	if t.fit.Objective == nil || t.drawn.effects == nil || t.solution.Data().Factor != t.drawn.effects[0].factor {
+		return
+	}
+	truth, aside := t.drawn.effects[0], map[string]bool{}
+	for _, group := range t.fit.Objective.SetAside {
+		aside[group.Group] = true
+	}
+	byWildness := map[bool][]float64{}
+	for j, group := range truth.levels {
+		byWildness[truth.wild[j]] = append(byWildness[truth.wild[j]], indicator(aside[group]))
+	}
+	t.score(fitsQuantity, soundSetAside, stat.Mean(byWildness[false], nil))
+	t.score(fitsQuantity, wildSetAside, stat.Mean(byWildness[true], nil))
 }
 
 // score notes a measure of the law or the effects, if it is a number.

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -35,7 +36,8 @@ type layout struct {
 	// that a term means the same in every replicate.
 	truth  core.Design
 	fitted []core.Design
-	// pilotData is that sample, as the true formula reads it.
+	// pilot is that sample, and pilotData has it as the true formula reads it.
+	pilot     *table.Table
 	pilotData *core.Data
 }
 
@@ -44,7 +46,7 @@ func newLayout(spec Spec, fits []Fit, rows int, made outcomes, registry *core.Re
 	if err != nil {
 		return nil, err
 	}
-	l := &layout{rows: rows, outcomes: made, trials: spec.Trials, group: truth.Group(), response: truth.Response(), names: slices.Sorted(maps.Keys(spec.Covariates))}
+	l := &layout{rows: rows, outcomes: made, trials: spec.Trials, group: groupName(truth, spec, fits), response: truth.Response(), names: slices.Sorted(maps.Keys(spec.Covariates))}
 	if err := l.check(truth); err != nil {
 		return nil, err
 	}
@@ -63,20 +65,18 @@ func newLayout(spec Spec, fits []Fit, rows int, made outcomes, registry *core.Re
 		}
 		l.covariates = append(l.covariates, covariate)
 	}
-	pilot, err := l.pilot()
+	l.pilot, err = l.drawPilot()
 	if err != nil {
 		return nil, err
 	}
-	built, err := l.build(spec.Formula, spec.errorColumns(), made.reading, pilot)
-	if err != nil {
+	if err := l.buildTruth(spec.Formula, spec.errorColumns()); err != nil {
 		return nil, err
 	}
-	l.truth, l.pilotData = built.Design, built.Data
 	for _, fit := range fits {
 		if fit.Plan.Categories() != formula.NoCategories && made.count == 0 {
 			return nil, core.Refuse(`the response %s needs categories: give the study a true one such as "response: {name: ordinal, thresholds: [-1, 0, 1.5]}"`, fit.Plan.Spec.Response[0].Name)
 		}
-		built, err := l.build(fit.Plan.Spec.Formula, fit.Plan.ErrorColumns(), fit.Plan.Categories(), pilot)
+		built, err := l.build(fit.Plan.Spec.Formula, fit.Plan.ErrorColumns(), fit.Plan.Categories())
 		if err != nil {
 			return nil, err
 		}
@@ -91,9 +91,33 @@ func newLayout(spec Spec, fits []Fit, rows int, made outcomes, registry *core.Re
 	return l, nil
 }
 
+// groupName returns the name of the groups' column. A truth with no random term takes it from its
+// correlation, or else from a fit.
+func groupName(truth *formula.Formula, spec Spec, fits []Fit) string {
+	if truth.HasRandomTerm() {
+		return truth.Group()
+	}
+	names := []string{spec.errorColumns().Series}
+	for _, fit := range fits {
+		// A formula that cannot be parsed has no plan.
+		if fitted, err := formula.Parse(fit.Plan.Spec.Formula); err == nil {
+			names = append(names, fitted.Group(), fit.Plan.ErrorColumns().Series)
+		}
+	}
+	return cmp.Or(append(names, perGroup)...)
+}
+
+func (l *layout) buildTruth(text string, columns formula.ErrorColumns) error {
+	built, err := l.build(text, columns, l.outcomes.reading)
+	if err == nil {
+		l.truth, l.pilotData = built.Design, built.Data
+	}
+	return err
+}
+
 func (l *layout) check(truth *formula.Formula) error {
 	for _, name := range append([]string{l.group}, l.response...) {
-		if !slices.Contains(truth.Columns(), name) {
+		if !slices.Contains(truth.Columns(), name) && (name != l.group || truth.HasRandomTerm()) {
 			return core.Refuse(`in the true formula, %s must be a plain name: give the true model as the study's own "formula"`, strict.Quote(name))
 		}
 		if slices.Contains(l.names, name) {
@@ -106,8 +130,8 @@ func (l *layout) check(truth *formula.Formula) error {
 	return nil
 }
 
-// pilot draws a table that is large enough to show every term.
-func (l *layout) pilot() (*table.Table, error) {
+// drawPilot draws a table that is large enough to show every term.
+func (l *layout) drawPilot() (*table.Table, error) {
 	groups := min(500, max(20, 10_000/l.rows))
 	all := make([]int, groups*l.rows)
 	for row := range all {
@@ -121,7 +145,25 @@ func (l *layout) pilot() (*table.Table, error) {
 }
 
 // build applies a formula to the pilot sample.
-func (l *layout) build(text string, columns formula.ErrorColumns, categories formula.Categories, pilot *table.Table) (*formula.Built, error) {
+func (l *layout) build(text string, columns formula.ErrorColumns, categories formula.Categories) (*formula.Built, error) {
+	// The sample's responses only fill their place, so what limits make of them is no fault.
+	unlimited := columns
+	unlimited.Censoring = core.Censoring{}
+	built, err := l.buildAnyhow(text, unlimited, categories)
+	if err != nil {
+		return nil, err
+	}
+	if len(built.Warnings) > 0 {
+		return nil, core.Refuse("the formula %s does not suit groups of %d simulated rows: %s", text, l.rows, strings.Join(built.Warnings, "; "))
+	}
+	l.several = l.several || built.Data.Further != nil || l.factors != nil
+	if columns.Censoring == unlimited.Censoring {
+		return built, nil
+	}
+	return l.buildAnyhow(text, columns, categories)
+}
+
+func (l *layout) buildAnyhow(text string, columns formula.ErrorColumns, categories formula.Categories) (*formula.Built, error) {
 	parsed, err := formula.Parse(text)
 	if err != nil {
 		return nil, err
@@ -130,19 +172,15 @@ func (l *layout) build(text string, columns formula.ErrorColumns, categories for
 	if err != nil {
 		return nil, err
 	}
-	for _, column := range parsed.Columns() {
-		if !slices.Contains(pilot.Names(), column) {
+	for _, column := range append(parsed.Columns(), columns.Censoring.Lower.Column, columns.Censoring.Upper.Column) {
+		if column != "" && !slices.Contains(l.pilot.Names(), column) {
 			return nil, core.Refuse(`the formula %s, or a key of its errors, uses %s, which has no law under the study's key "covariates", and is not among its "factors"`, text, strict.Quote(column))
 		}
 	}
-	built, err := parsed.Build(pilot, formula.Options{Categories: categories})
+	built, err := parsed.Build(l.pilot, formula.Options{Categories: categories})
 	if err != nil {
 		return nil, fmt.Errorf("the formula %s, on simulated rows: %w", text, err)
 	}
-	if len(built.Warnings) > 0 {
-		return nil, core.Refuse("the formula %s does not suit groups of %d simulated rows: %s", text, l.rows, strings.Join(built.Warnings, "; "))
-	}
-	l.several = l.several || built.Data.Further != nil || l.factors != nil
 	return built, nil
 }
 

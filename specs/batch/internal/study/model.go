@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -15,6 +16,7 @@ type model struct {
 	fit              int
 	family, response specs.Component
 	structure        core.Structure
+	hasRandomTerm    bool
 	// label is the column "family". Masses is a number, "auto", or empty where the family takes none.
 	label, masses string
 	// entry is the name of the model's item of fits, if it is the only model there.
@@ -37,12 +39,14 @@ func (m model) name() string {
 func listModels(fits []Fit) (models []model) {
 	for i, fit := range fits {
 		spec, first := fit.Plan.Spec, len(models)
+		parsed, err := formula.Parse(spec.Formula)
 		for _, planned := range fit.Plan.Models {
 			m := model{
-				fit:       i,
-				structure: planned.Structure,
-				family:    specs.Component{Name: planned.Family.Info().Name, Options: planned.FamilyOptions},
-				response:  specs.Component{Name: planned.Response.Info().Name, Options: planned.ResponseOptions},
+				fit:           i,
+				hasRandomTerm: err == nil && parsed.HasRandomTerm(),
+				structure:     planned.Structure,
+				family:        specs.Component{Name: planned.Family.Info().Name, Options: planned.FamilyOptions},
+				response:      specs.Component{Name: planned.Response.Info().Name, Options: planned.ResponseOptions},
 			}
 			if fit.Plan.IsAuto() {
 				m.family = spec.Family[0]
@@ -103,11 +107,17 @@ func (m model) find(result *specs.Result) int {
 		case result.Solutions[i].Runaway && best >= 0:
 		case best < 0 || result.Fits[best].Status != core.Converged:
 			best = i
-		case fit.Status == core.Converged && fit.Criteria[result.Criterion] < result.Fits[best].Criteria[result.Criterion]:
+		case fit.Status == core.Converged && scoresBelow(&fit, &result.Fits[best], result.Criterion):
 			best = i
 		}
 	}
 	return best
+}
+
+func scoresBelow(fit, other *core.Fit, criterion string) bool {
+	own, ok := fit.Score(criterion)
+	rival, hasRival := other.Score(criterion)
+	return ok && (!hasRival || own < rival)
 }
 
 // whySkipped gives the reason that a result has no fit of the model.

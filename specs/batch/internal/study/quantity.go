@@ -30,6 +30,8 @@ const (
 	meanSquare      = "mse"
 	rankCorrelation = "rank_correlation"
 	agreement       = "agreement"
+	soundSetAside   = "set_aside"
+	wildSetAside    = "wild_set_aside"
 )
 
 // These stand before a term's column in those of its standard error, and of its interval's success,

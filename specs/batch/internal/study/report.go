@@ -136,7 +136,7 @@ func (s *Study) truthSection(scenarios [][]cell) (page.Section, error) {
 	}
 	for i, own := range scenarios {
 		t := own[0].at.truth
-		row := []string{t.name, t.response, t.wordGroups()}
+		row := []string{t.name, t.wordResponse(), t.wordGroups()}
 		for _, term := range terms {
 			if value, known := t.values[term]; known {
 				row = append(row, page.Number(value))
@@ -145,7 +145,7 @@ func (s *Study) truthSection(scenarios [][]cell) (page.Section, error) {
 			}
 		}
 		values.Rows = append(values.Rows, row)
-		if i < mostPlotted {
+		if i < mostPlotted && t.effects != nil {
 			chart, err := t.scatter(s.seed)
 			if err != nil {
 				return page.Section{}, err
@@ -153,7 +153,12 @@ func (s *Study) truthSection(scenarios [][]cell) (page.Section, error) {
 			figure.Charts = append(figure.Charts, chart)
 		}
 	}
-	return page.Section{Title: "The scenarios", Blocks: []page.Block{figure, values}}, nil
+	section := page.Section{Title: "The scenarios"}
+	if figure.Charts != nil {
+		section.Add(figure)
+	}
+	section.Add(values)
+	return section, nil
 }
 
 const errorsInBrackets = "Monte Carlo errors are in brackets."

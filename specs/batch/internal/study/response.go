@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
@@ -19,6 +20,8 @@ type trueResponse struct {
 	model          core.Model
 	distribution   core.Distribution
 	responseValues []float64
+	// columns holds the further predictors and the limits.
+	columns formula.ErrorColumns
 	// parameters holds the values that were given, as a fit reports them.
 	parameters map[string]float64
 	// intercept is the part of an ordinal response's thresholds that goes into the linear predictor.
@@ -27,7 +30,7 @@ type trueResponse struct {
 
 // newTrueResponse reads a response whose options are the values of its parameters. A
 // categorical one gives its "thresholds" as a list, or else its number of "categories".
-func newTrueResponse(given specs.Component, registry *core.Registry) (r trueResponse, err error) {
+func newTrueResponse(given specs.Component, wrapping specs.Spec, registry *core.Registry) (r trueResponse, err error) {
 	r = trueResponse{response: cmp.Or(given.Name, "normal"), parameters: map[string]float64{}}
 	response, err := registry.Responses.Find(r.response)
 	if err != nil {
@@ -51,6 +54,10 @@ func newTrueResponse(given specs.Component, registry *core.Registry) (r trueResp
 		}
 	}
 	if err := numbers.Decode(&r.parameters); err != nil {
+		return r, err
+	}
+	r.columns, err = wrap(&model, wrapping, registry)
+	if err != nil {
 		return r, err
 	}
 	r.model = model
@@ -89,7 +96,7 @@ func readCategories(model core.Model, options core.Options) (categories int, thr
 
 func (r *trueResponse) setParameters(thresholds []float64) error {
 	traits := r.distribution.Traits()
-	if _, ok := r.parameters["sigma2"]; !ok && traits.Location {
+	if _, ok := r.parameters["sigma2"]; !ok && slices.Contains(traits.Names, "sigma2") {
 		r.parameters["sigma2"] = 1
 	}
 	for k := range min(len(thresholds), len(traits.Names)) {
@@ -137,7 +144,7 @@ func trueResponses(spec Spec, registry *core.Registry) ([]trueResponse, error) {
 		if scenario.Response.Name == "" {
 			scenario.Response = spec.Response
 		}
-		response, err := newTrueResponse(scenario.Response, registry)
+		response, err := newTrueResponse(scenario.Response, spec.wrapOf(scenario), registry)
 		if err == nil && responses != nil && response.outcomes() != responses[0].outcomes() {
 			err = core.Refuse("its response does not have the categories of the first scenario's: make a study for each")
 		}

@@ -79,6 +79,9 @@ func (s *setting) simulate(seed uint64) (*dataSet, error) {
 }
 
 func listEffects(data *core.Data, effects predictive.Effects, wild []bool) []trueEffects {
+	if len(data.Random) == 0 {
+		return nil
+	}
 	list := []trueEffects{{data.Factor, data.Random, data.Groups, effects.First, wild}}
 	for k, term := range data.Further {
 		list = append(list, trueEffects{term.Factor, term.Random, term.Levels, effects.Further[k], make([]bool, len(term.Levels))})
@@ -108,6 +111,9 @@ func (t *truth) drawEffects(data *core.Data, rows *table.Table, seed uint64) (ef
 
 func (t *truth) drawFirst(data *core.Data, rows *table.Table, seed uint64) (effects, scales []float64, err error) {
 	source := numeric.NewRand(seed, effectStream)
+	if t.effects == nil {
+		return nil, nil, nil
+	}
 	if t.strata == nil {
 		return t.effects.Draw(source, len(data.Groups))
 	}
@@ -127,8 +133,8 @@ func (t *truth) respond(data *core.Data, effects predictive.Effects, seed uint64
 	model := t.model
 	model.Structure = t.structure
 	parameters := core.Parameters{Response: t.responseValues, Structure: t.structureValues}
-	for _, term := range data.Fixed {
-		parameters.Fixed = append(parameters.Fixed, t.values[quantity{core.FixedEffect, term}])
+	for column := range data.Fixed {
+		parameters.Fixed = append(parameters.Fixed, t.values[coefficient(data.Fixed, data.Predictors, column)])
 	}
 	if t.distribution.Traits().Ordered {
 		parameters.Fixed[0] = t.intercept

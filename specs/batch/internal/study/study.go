@@ -44,6 +44,10 @@ type Truth struct {
 	Further     []law.Law          `yaml:"further_effects,omitempty" help:"law of the effects of each random term after the first"`
 	Variance    *Variance          `yaml:"variance,omitempty" help:"true variance function of the errors, as in {name: exp, of: time, delta: 0.2}"`
 	Correlation *Correlation       `yaml:"correlation,omitempty" help:"true serial correlation of the errors, as in {name: ar1, time: visit, rho: 0.5}"`
+	Inflation   string             `yaml:"inflation,omitempty" help:"true terms of the logit of the chance of an extra zero; fixed has their values, as inflation:x"`
+	Hurdle      string             `yaml:"hurdle,omitempty" help:"true terms of the logit of the chance of any zero; fixed has their values, as hurdle:x"`
+	Dispersion  string             `yaml:"dispersion,omitempty" help:"true terms of the log of the dispersion; fixed has their values, as dispersion:x"`
+	Censoring   specs.Censoring    `yaml:"censoring,omitempty" help:"limits at which the simulated response is cut off"`
 	GroupSizes  *law.Law           `yaml:"group_sizes,omitempty" help:"law of each group's number of rows, of which rows_per_group is then the most"`
 	Wild        *Wild              `yaml:"wild,omitempty" help:"groups that do not follow the model, as in {share: 0.1, shift: 8}"`
 }
@@ -123,7 +127,11 @@ func New(spec Spec, fits []Fit, seed uint64, registry *core.Registry, plugins st
 		}
 	}
 	for k, scenario := range spec.Scenarios {
-		truth, err := newTruth(spec, scenario, responses[k], layouts, registry)
+		var truth *truth
+		layouts, err := responses[k].layoutsFor(spec, layouts)
+		if err == nil {
+			truth, err = newTruth(spec, scenario, responses[k], layouts, registry)
+		}
 		if err != nil {
 			return nil, fmt.Errorf("scenario %s: %w", strict.Quote(scenario.Name), err)
 		}
@@ -155,8 +163,8 @@ func (s Spec) check() error {
 		return core.Refuse("the study's largest data set is past the limit of %d rows: use fewer groups or rows", mostRows)
 	}
 	for i, scenario := range s.Scenarios {
-		if strings.TrimSpace(scenario.Name) == "" || scenario.Effects.Name == "" {
-			return core.Refuse(`scenario %d needs the keys "name" and "effects"`, i+1)
+		if strings.TrimSpace(scenario.Name) == "" {
+			return core.Refuse(`scenario %d needs the key "name"`, i+1)
 		} else if seen[scenario.Name] {
 			return core.Refuse("two scenarios are named %s: rename one", strict.Quote(scenario.Name))
 		}

@@ -88,8 +88,18 @@ func tablesOf(cells []cell) (tables []measureTable) {
 	}
 	tables = append(tables,
 		measureTable{string(lawScore), "Distance of the fitted law from the true one", scores(lawScore)},
-		measureTable{string(effectsScore), "Recovery of the groups' effects", scores(effectsScore)})
+		measureTable{string(effectsScore), "Recovery of the groups' effects", scores(effectsScore)},
+		measureTable{soundSetAside, "Share of the groups that an objective set aside", setAsideHeadings(cells)})
 	return slices.DeleteFunc(tables, func(t measureTable) bool { return t.headings == nil })
+}
+
+func setAsideHeadings(cells []cell) []heading {
+	titles := map[string]string{soundSetAside: "sound groups", wildSetAside: "wild groups"}
+	headings := headingsOf(cells, func(m measure) bool { return titles[m.name] != "" })
+	for i := range headings {
+		headings[i].title = titles[headings[i].measure]
+	}
+	return headings
 }
 
 // isRecovery says that the measure is the main one of a law or of the groups' effects.

@@ -18,7 +18,8 @@ import (
 type truth struct {
 	name  string
 	terms []string
-	// effects is the centred law of all the groups but the wild. strata is nil unless it differs by a covariate.
+	// effects is the centred law of all the groups but the wild, and is nil without a random term.
+	// strata is nil unless it differs by a covariate.
 	effects *law.Sampler
 	strata  *law.Strata
 	// sizes and wild are nil where the groups are all alike.
@@ -80,6 +81,14 @@ func newTruth(spec Spec, scenario Scenario, response trueResponse, layouts []*la
 
 // setEffects binds the law of the first bracket.
 func (t *truth) setEffects(given law.Law, covariates map[string]law.Law, l *layout, registry *core.Registry) (err error) {
+	switch {
+	case len(t.terms) > 0 && given.Name == "":
+		return core.Refuse(`it needs the key "effects"`)
+	case len(t.terms) == 0 && given.Name != "":
+		return core.Refuse(`the true formula has no random term for the key "effects": remove that, or give the study a "formula" with one`)
+	case len(t.terms) == 0:
+		return nil
+	}
 	t.effects, t.strata, err = given.BindEffects(t.terms, covariates, registry)
 	if err != nil {
 		return err
@@ -144,8 +153,8 @@ func (t *truth) setFixed(fixed map[string]float64, design core.Design) error {
 			return core.Refuse("the true formula has no fixed term %s: %s", strict.Quote(term), core.Suggest(term, design.Fixed))
 		}
 	}
-	for _, term := range design.Fixed {
-		t.values[quantity{core.FixedEffect, term}] = fixed[term]
+	for column, term := range design.Fixed {
+		t.values[coefficient(design.Fixed, design.Predictors, column)] = fixed[term]
 	}
 	return nil
 }
@@ -153,6 +162,10 @@ func (t *truth) setFixed(fixed map[string]float64, design core.Design) error {
 // value returns the true value of what a model estimates. The parameters of one
 // response mean nothing for another.
 func (t *truth) value(q quantity, m model) (value float64, known bool) {
+	// Without a random term, the errors take up what the effects would.
+	if q.effect == core.ResponseEffect && m.hasRandomTerm != (t.effects != nil) {
+		return 0, false
+	}
 	if q.effect == core.ResponseEffect && m.response.Name == t.response && t.distribution.Traits().Gaussian {
 		return t.structureValue(q, m.structure)
 	}

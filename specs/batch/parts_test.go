@@ -1,0 +1,99 @@
+package batch_test
+
+import (
+	"strings"
+	"testing"
+)
+
+// Each true model is fitted as it is, so every estimate must be near its true value.
+func TestEachPartOfAModelCanBeTheTruth(t *testing.T) {
+	const (
+		sizes  = "\nstudy:\n  replicates: 6\n  groups: 60\n  rows_per_group: 3\n  covariates: {x: normal, visit: sequence}\n  "
+		mixed  = "formula: y ~ x + (1 | id)\nfamily: normal\nse: none\n"
+		normal = "\n  scenarios: [{name: a, effects: {name: normal, sd: 0.5}}]"
+	)
+	for name, c := range map[string]struct {
+		spec string
+		want map[string]float64
+	}{
+		"inflation": {
+			mixed + "response: poisson\ninflation: x" + sizes + "response: poisson\n  inflation: x\n  fixed: {(Intercept): 2, 'inflation:(Intercept)': -1, 'inflation:x': 0.5}" + normal,
+			map[string]float64{"(Intercept)": 2, "x": 0, "inflation: (Intercept)": -1, "inflation: x": 0.5},
+		},
+		"hurdle": {
+			mixed + "response: poisson\nhurdle: 1" + sizes + "response: poisson\n  fixed: {(Intercept): 1}\n  scenarios: [{name: a, effects: {name: normal, sd: 0.5}, hurdle: 1, fixed: {'hurdle:(Intercept)': -1}}]",
+			map[string]float64{"(Intercept)": 1, "hurdle: (Intercept)": -1},
+		},
+		"dispersion": {
+			mixed + "dispersion: x" + sizes + "dispersion: x\n  fixed: {'dispersion:x': 0.8}" + normal,
+			map[string]float64{"dispersion: (Intercept)": 0, "dispersion: x": 0.8},
+		},
+		"censoring": {
+			mixed + "censoring: {lower: -0.5}" + sizes + "censoring: {lower: -0.5}\n  fixed: {x: 1}" + normal,
+			map[string]float64{"x": 1, "sigma2": 1},
+		},
+		"a link": {
+			mixed + "response: {name: inversegaussian, link: log}" + sizes + "response: {name: inversegaussian, link: log, dispersion: 0.1}\n  fixed: {x: 0.3}" + normal,
+			map[string]float64{"x": 0.3, "dispersion": 0.1},
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			rows := map[string]row{}
+			for _, r := range runStudy(newProject(t), c.spec) {
+				rows[r["quantity"]+" "+r["measure"]] = r
+			}
+			for term, want := range c.want {
+				mean, bias := rows[term+" mean"], rows[term+" bias"]
+				if bias == nil {
+					t.Fatalf("%s is not judged: %v", term, rows)
+				}
+				near(t, term, mean.number("value"), want, 4*mean.number("mc_se"))
+				near(t, "the true "+term, mean.number("value")-bias.number("value"), want, 1e-8)
+			}
+		})
+	}
+}
+
+func TestTruePartsAreCheckedFirst(t *testing.T) {
+	p := newProject(t)
+	for keys, want := range map[string]string{
+		"response: poisson, inflation: 1, hurdle: 1":                                   "keep one",
+		"response: poisson, dispersion: 1":                                             "no dispersion",
+		"dispersion: z":                                                                `uses "z", which has no law`,
+		"censoring: {upper: z}":                                                        `uses "z", which has no law`,
+		"fixed: {'dispersion:x': 1}":                                                   "no fixed term",
+		"censoring: {upper: 1}, variance: {name: exp, of: x, delta: 1}":                "normal with censoring",
+		"correlation: {name: unstructured, time: visit, rho: 0.5}":                     `takes a "matrix"`,
+		"correlation: {name: unstructured, time: visit, matrix: [[1, 0.5], [0.4, 1]]}": "symmetric",
+		"correlation: {name: unstructured, time: visit, matrix: [[1, 0.5], [0.5, 1]]}": "the true errors",
+		"correlation: {name: compound, rho: -0.9}":                                     "the true errors",
+	} {
+		_, err := p.plan(strings.NewReplacer("effects: normal", "effects: normal, "+keys, "{x: normal}", "{x: normal, visit: sequence}").Replace(tinyStudy))
+		wantRefusal(t, err, want)
+	}
+}
+
+func TestAnObjectiveIsJudgedWithoutCriteria(t *testing.T) {
+	p := newProject(t)
+	rows := runStudy(p, `
+formula: y ~ 1 + (1 | id)
+fits: [{name: plain, family: average, effort: 0.1}, {name: robust, objective: {name: trimmed, share: 0.2}}]
+study:
+  replicates: 4
+  groups: 40
+  rows_per_group: 5
+  scenarios: [{name: a, effects: normal, wild: {share: 0.1, shift: 20}}]`)
+	for key, want := range map[string][2]float64{
+		"plain: average (Intercept) bias":    {2, 0.6},
+		"plain: average law wasserstein":     {3.5, 1},
+		"robust: normal (Intercept) bias":    {0, 0.4},
+		"robust: normal law wasserstein":     {0, 0.2},
+		"robust: normal fits wild_set_aside": {1, 0},
+		"robust: normal fits set_aside":      {0, 0.05},
+	} {
+		near(t, key, rows[key].number("value"), want[0], want[1])
+	}
+	if block := readRows(p.path(p.results("out")[0])); rows["robust: normal aic mean"] != nil || block[1]["loglik"] != "" || block[0]["loglik"] == "" {
+		t.Errorf("got %v", block)
+	}
+}
