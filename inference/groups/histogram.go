@@ -107,6 +107,48 @@ func (h histogram) scaled(factor float64) histogram {
 	return out
 }
 
+// sharpened takes normal noise of a given variance out of the law, as far as that has any. It runs
+// diffusion backwards: a step of variance h moves each value halfway to the mean of the law
+// under a normal kernel of that variance about it.
+func (h histogram) sharpened(variance float64) histogram {
+	// With this many, a clump of half the variance shrinks to a few hundredths of its width.
+	const steps = 12
+	if !(variance > 0) {
+		return h
+	}
+	for range steps {
+		moved := slices.Clone(h)
+		for k, b := range h {
+			if k > 0 && b.low == h[k-1].high {
+				moved[k].low = moved[k-1].high
+			} else {
+				moved[k].low = (b.low + h.localMean(b.low, variance/steps)) / 2
+			}
+			moved[k].high = (b.high + h.localMean(b.high, variance/steps)) / 2
+		}
+		h = moved
+	}
+	return h
+}
+
+// localMean is the mean of the law under a normal kernel about x, or x where no bin is within its reach.
+func (h histogram) localMean(x, variance float64) float64 {
+	// The kernel is negligible beyond this many standard deviations.
+	const reach = 6
+	total, moment := 0.0, 0.0
+	for _, b := range h {
+		if distance := b.middle() - x; square(distance) < reach*reach*variance {
+			weight := b.weight * math.Exp(-square(distance)/(2*variance))
+			total += weight
+			moment += weight * distance
+		}
+	}
+	if total == 0 {
+		return x
+	}
+	return x + moment/total
+}
+
 // isDiscrete says that point masses hold most of the law.
 func (h histogram) isDiscrete() bool {
 	inPoints := 0.0

@@ -16,7 +16,7 @@ import (
 // quantity is an effect alone, or with a fixed part.
 type quantity struct {
 	groups []accounts
-	// populations starts with the fit's own, and ends with the [effect.observedLaw]. Intervals reach as far as each one's.
+	// populations starts with the fit's own. Intervals reach as far as each one's.
 	populations []population
 }
 
@@ -27,6 +27,8 @@ type population struct {
 	centre, centreError float64
 	// groups is [effect.effectiveGroups], and normalVariance the adjusted normal model's.
 	groups, normalVariance float64
+	// rivals, if set, gives laws of another shape that the rows allow as well, by a normal limit z.
+	rivals func(z float64) []*mixture
 }
 
 // alone returns the effect with no fixed part.
@@ -53,9 +55,25 @@ func (e *effect) populations(fixed fixedPart) []population {
 		normal.law, normal.centre = mixtureOf(normalHistogram(e.normalVariance)), fixed.normal
 		all = append(all, normal)
 	}
-	observed := own
-	observed.law = e.observedLaw()
-	return append(all, observed)
+	all[0].rivals = func(z float64) []*mixture { return []*mixture{e.observedLaw(), e.sharpenedLaw(z)} }
+	return all
+}
+
+// sharpenedLaw is the law with as much less normal noise in it as the rows cannot tell from their own.
+// A group's estimate has the error variance w = D(1 − k)/k at the reliability k, and n groups find a
+// variance of that size to within w·√(2/n). So a smooth clump may be a point.
+func (e *effect) sharpenedLaw(z float64) *mixture {
+	// Where the rows say less than this, the few effective groups make a share unsure enough.
+	const mostOfVariance = 0.5
+	groups := e.effectiveGroups()
+	reliability := math.Sqrt(groups / float64(e.fitted))
+	noise := e.normalVariance * min(z*(1-reliability)/reliability*math.Sqrt(2/groups), mostOfVariance)
+	out := *e.law
+	out.members = nil
+	for _, member := range e.law.members {
+		out.members = append(out.members, member.sharpened(noise))
+	}
+	return &out
 }
 
 // observedLaw is the mean of the fitted groups' posteriors, each taken as normal. It is the fit's law if
@@ -77,10 +95,9 @@ func (e *effect) observedLaw() *mixture {
 	return mixtureOf(sampleHistogram(draws))
 }
 
-// newGroup leaves out the observed law, whose tails are only its few outermost groups.
 func (q quantity) newGroup(tail float64) Interval {
 	out := q.populations[0].newGroup(tail)
-	for _, p := range q.populations[1 : len(q.populations)-1] {
+	for _, p := range q.populations[1:] {
 		out = out.reach(p.newGroup(tail))
 	}
 	return out
@@ -108,6 +125,10 @@ func (q quantity) share(limit, tail float64) Estimate {
 	out := Interval{estimate, estimate}
 	for _, p := range q.populations {
 		out = out.reach(p.share(limit, tail))
+	}
+	for _, rival := range own.rivals(-distuv.UnitNormal.Quantile(tail)) {
+		own.law = rival
+		out = out.reach(own.share(limit, tail))
 	}
 	return Estimate{estimate, Interval{math.Floor(out.Lower*unit) / unit, math.Ceil(out.Upper*unit) / unit}}
 }
