@@ -96,6 +96,8 @@ type Fit struct {
 	REML            bool    `json:"reml,omitempty"`
 	// Fingerprint is set where the family is not built in.
 	Fingerprint *Fingerprint `json:"fingerprint,omitempty"`
+	// DF is left out for Satterthwaite's method.
+	DF DFMethod `json:"df,omitempty"`
 	// Structure is that of the errors. Its parameters are among the response's estimates.
 	Structure Structure `json:"structure,omitzero"`
 	// Link is empty in a document of version 1, and for a link that [LinkOf] does not know.

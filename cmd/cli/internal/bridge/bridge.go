@@ -34,6 +34,8 @@ type Session struct {
 // question names what is asked, and holds the arguments of every kind.
 type question struct {
 	Ask string `json:"ask"`
+	// DF names the method for degrees of freedom, unless that is the fit's own.
+	DF string `json:"df"`
 	// Fitted keeps to the rows that were fitted.
 	Fitted bool `json:"fitted"`
 	// Learn lets a new group's own responses inform its prediction.
@@ -81,7 +83,10 @@ func (s *Session) Serve(ctx context.Context, questions io.Reader, answers io.Wri
 }
 
 func (s *Session) answer(ctx context.Context, q question) (any, error) {
+	s.useDF(q.DF)
 	switch q.Ask {
+	case "covariance":
+		return s.covariance(ctx)
 	case "predict":
 		return s.predict(ctx, q)
 	case "simulate":

@@ -35,6 +35,22 @@ func (s *Session) findFixed(ctx context.Context) (err error) {
 	return err
 }
 
+// useDF takes a method for degrees of freedom in hand. With no name it is the fit's own.
+func (s *Session) useDF(name string) {
+	method := core.DFMethodOf(cmp.Or(name, string(s.Saved.Fit.DF)))
+	if method != s.Saved.Model.DF {
+		s.Saved.Model.DF, s.solution, s.fixed = method, nil, nil
+	}
+}
+
+// covariance answers "covariance" with that of the fixed effects, row by row.
+func (s *Session) covariance(ctx context.Context) (numbers, error) {
+	if err := s.findFixed(ctx); err != nil {
+		return nil, err
+	}
+	return s.fixed.Covariance, nil
+}
+
 // estimates answers "estimates": the fit's, with intervals of another coverage.
 func (s *Session) estimates(ctx context.Context, level float64) ([]core.Estimate, error) {
 	if err := s.restore(ctx); err != nil {
