@@ -50,6 +50,10 @@ func (d *Data) PerCategory() *Data {
 	out.Nominal = true
 	out.X, out.Fixed = repeatRows(d.X, len(d.Y), copies), prefixed(d.Categories[1:], d.Fixed)
 	out.Z, out.Random = repeatRows(d.Z, len(d.Y), copies), prefixed(d.Categories[1:], d.Random)
+	out.Further = slices.Clone(d.Further)
+	for t, term := range d.Further {
+		out.Further[t].Z, out.Further[t].Random = repeatRows(term.Z, len(d.Y), copies), prefixed(d.Categories[1:], term.Random)
+	}
 	return &out
 }
 
@@ -88,31 +92,47 @@ func (d Design) OneCategory() Design {
 		return terms
 	}
 	d.Fixed, d.Random, d.Nominal = first(d.Fixed), first(d.Random), false
+	d.Further = slices.Clone(d.Further)
+	for t, term := range d.Further {
+		d.Further[t].Random = first(term.Random)
+	}
 	return d
 }
 
-// CategoryProbabilities writes those of a row of Nominal data, given its group's effects.
-// They are in proportion to exp(η), where the first category has η = 0, and every other
-// has the offset and its own columns.
-func (d *Data) CategoryProbabilities(probabilities []float64, row int, beta, effects []float64) {
+// CategoryLogits writes those of a row of Nominal data, given effects as in [Data.LinearPredictor].
+// The first category has 0, and every other has the offset and its own columns.
+func (d *Data) CategoryLogits(logits []float64, row int, beta, effects []float64, further ...[]float64) {
 	copies := len(d.Categories) - 1
-	p, q := len(d.Fixed)/copies, len(d.Random)/copies
-	x, z := d.X[row*len(d.Fixed):], d.Z[row*len(d.Random):]
-	probabilities[0] = 0
-	for k := range copies {
-		eta := numeric.Dot(beta[k*p:(k+1)*p], x[k*p:]) + numeric.Dot(effects[k*q:(k+1)*q], z[k*q:])
-		if d.Offset != nil {
-			eta += d.Offset[row]
+	add := func(coefficients, columns []float64) {
+		width := len(coefficients) / copies
+		for k := range copies {
+			logits[k+1] += numeric.Dot(coefficients[k*width:][:width], columns[k*width:])
 		}
-		probabilities[k+1] = eta
 	}
+	clear(logits)
+	add(beta, d.X[row*len(d.Fixed):])
+	add(effects, d.Z[row*len(d.Random):])
+	for t, all := range further {
+		term := &d.Further[t]
+		if q, level := len(term.Random), int(term.Level[row]); level != NoLevel {
+			add(numeric.Row(all, level, q), term.Z[row*q:])
+		}
+	}
+	for k := 1; d.Offset != nil && k <= copies; k++ {
+		logits[k] += d.Offset[row]
+	}
+}
+
+// CategoryProbabilities writes those that are in proportion to exp of [Data.CategoryLogits].
+func (d *Data) CategoryProbabilities(probabilities []float64, row int, beta, effects []float64, further ...[]float64) {
+	d.CategoryLogits(probabilities, row, beta, effects, further...)
 	numeric.Softmax(probabilities)
 }
 
-// DrawCategory returns a random response for a row of Nominal data, given its group's effects.
-func (d *Data) DrawCategory(row int, beta, effects []float64, source *rand.Rand) float64 {
+// DrawCategory returns a random response for a row of Nominal data, given its effects.
+func (d *Data) DrawCategory(row int, beta, effects []float64, source *rand.Rand, further ...[]float64) float64 {
 	probabilities := make([]float64, len(d.Categories))
-	d.CategoryProbabilities(probabilities, row, beta, effects)
+	d.CategoryProbabilities(probabilities, row, beta, effects, further...)
 	if !numeric.Finite(probabilities...) {
 		return math.NaN()
 	}

@@ -182,7 +182,13 @@ func (d *Data) setContrast(row int, from *Data, source int, parts []part, c cont
 	for t, term := range from.Further {
 		q := len(term.Random)
 		d.Further[t].Level[row] = term.Level[source]
-		place(d.Further[t].Z, term.Z, q, [2]int{0, q}, c.sign(term.Predictor))
+		if !from.Nominal {
+			place(d.Further[t].Z, term.Z, q, [2]int{0, q}, c.sign(term.Predictor))
+			continue
+		}
+		for k, own := 0, q/len(parts); k < len(parts); k++ {
+			place(d.Further[t].Z, term.Z, q, [2]int{k * own, (k + 1) * own}, c.sign(k))
+		}
 	}
 }
 

@@ -149,8 +149,8 @@ func (p *Problem) Continue(ctx context.Context, s *Solution, settings Settings, 
 
 // climb finds the binding's optimum: by a search, or under [Problem.Continue] from the model's own earlier fit.
 func (b *binding) climb(ctx context.Context, engine working.Engine, known []*Solution) (*working.Optimum, error) {
-	// Normal effects try their rival peaks from a fresh start, which is the cheaper.
-	if b.model.Traits.Gaussian {
+	// Normal effects try their rival peaks from a fresh start, which is the cheaper unless they have several terms.
+	if b.model.Traits.Gaussian && b.settings.EStep != nil {
 		return engine.Fit(ctx, nil)
 	}
 	if own := where(known, func(s *Solution) bool { return b.settings.onward && sameModel(s.Model, b.model.Model) }); own != nil {

@@ -171,7 +171,7 @@ func (s *Solution) Refit(ctx context.Context, data *core.Data, settings Settings
 func (s *Solution) FitBeside(ctx context.Context, model core.Model) (*Solution, error) {
 	own := s.binding.settings
 	settings := Settings{Registry: own.Registry, Seed: own.Seed, Threads: own.Threads, Portable: own.Portable}
-	return s.binding.problem.Fit(ctx, model, settings)
+	return s.binding.problem.Fit(ctx, model, settings, s)
 }
 
 // SideBySide returns how many refits of the solution may run at once on that many threads.

@@ -192,6 +192,11 @@ func (c *comparison) lead(ctx context.Context, likeliest *optimizers.Solution, c
 	if err != nil || !moves {
 		return likeliest, err
 	}
+	if c.standIn.Term > 0 {
+		c.wouldLead = true
+		c.warnings = append(c.warnings, "another law would move the fixed effects, and leads only for the first random term: write that of "+best.Data().Factor+" first")
+		return likeliest, nil
+	}
 	full, err := c.fitOther(ctx, likeliest, compared, best)
 	if err != nil || full.Runaway || full.Status != core.Converged {
 		return likeliest, err
@@ -206,7 +211,7 @@ func (c *comparison) fitOther(ctx context.Context, likeliest *optimizers.Solutio
 		return c.fitInFull(ctx, c.plan, best.Model, likeliest, best)
 	}
 	short := indexOfFamily(compared, averages[0])
-	if short < 0 {
+	if short < 0 || c.standIn.Given {
 		return c.fitInFull(ctx, c.plan, averages[0], likeliest, best)
 	}
 	// A smooth law has few optima, and the short search has found the best start.

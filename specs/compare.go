@@ -27,6 +27,10 @@ type comparison struct {
 	warnings    []string
 	// planned is the number of fits to make, or 0 where the criterion decides it.
 	planned int
+	// standIn says which term the family auto compared laws for, and how. wouldLead says that
+	// a law would lead, if its term came first.
+	standIn   core.Sample
+	wouldLead bool
 }
 
 // compare fits every model, each from the fits before it as well as from its own starts.
@@ -110,6 +114,7 @@ func (c *comparison) fitFamily(ctx context.Context, model core.Model) error {
 
 // fit fits one model. One that these data cannot support is skipped, and gives neither a solution nor an error.
 func (c *comparison) fit(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
+	model.FirstLeads = c.comparesLaws(model)
 	settings, name := c.plan.settingsFor(model, c.data.Random, c.features), model.Family.Info().Name
 	if model.Masses > 0 {
 		name += fmt.Sprintf(", g=%d", model.Masses)

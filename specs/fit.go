@@ -51,14 +51,20 @@ func (s Spec) Fit(ctx context.Context, env Env) (*Result, error) {
 // Fit is [Spec.Fit] for a spec that has been checked.
 func (p *Plan) Fit(ctx context.Context) (*Result, error) {
 	source := p.Spec.Data
-	built, err := p.read(ctx, &source)
+	built, err := p.read(ctx, &source, 0)
 	if err != nil {
 		return nil, err
+	}
+	// A fit may ask for the rows again, with another term first.
+	var putFirst reorder
+	if len(built.Data.Further) > 0 && built.Design.FirstTerm == 0 {
+		again := source
+		putFirst = func(term int) (*formula.Built, error) { return p.read(ctx, &again, term) }
 	}
 	if !p.KeepTable {
 		source.Table = nil
 	}
-	result, err := p.fit(ctx, built)
+	result, err := p.fit(ctx, built, putFirst)
 	if err != nil {
 		return nil, err
 	}
@@ -69,15 +75,18 @@ func (p *Plan) Fit(ctx context.Context) (*Result, error) {
 // FitData fits the models to data that are already numbers. The result has no
 // design, so it cannot predict from a table.
 func (p *Plan) FitData(ctx context.Context, data *core.Data) (*Result, error) {
-	return p.fit(ctx, &formula.Built{Data: data})
+	return p.fit(ctx, &formula.Built{Data: data}, nil)
 }
 
 // FitDesign is [Plan.FitData] for data that [formula.Apply] made from a design, which the result keeps.
 func (p *Plan) FitDesign(ctx context.Context, data *core.Data, design core.Design) (*Result, error) {
-	return p.fit(ctx, &formula.Built{Data: data, Design: design})
+	return p.fit(ctx, &formula.Built{Data: data, Design: design}, nil)
 }
 
-func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
+func (p *Plan) fit(ctx context.Context, built *formula.Built, putFirst reorder) (*Result, error) {
+	if term := p.averagedTerm(built.Data); term > 0 && putFirst != nil {
+		return p.fitAgain(ctx, putFirst, term)
+	}
 	c, err := p.compare(ctx, built.Data)
 	if err != nil {
 		return nil, err
@@ -91,6 +100,9 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built) (*Result, error) {
 		laws, err = c.accountForLaws(ctx, c.solutions[selected])
 		if err != nil {
 			return nil, err
+		}
+		if c.wouldLead && putFirst != nil {
+			return p.fitAgain(ctx, putFirst, c.standIn.Term)
 		}
 		selected = 0
 	}
@@ -168,7 +180,7 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 			return nil, err
 		}
 		if data := solution.Data(); data != c.data {
-			fits[i].Sample = &core.Sample{Groups: len(data.Groups), Rows: len(data.Y)}
+			fits[i].Sample = &core.Sample{Term: c.standIn.Term, Given: c.standIn.Given, Groups: len(data.Groups), Rows: len(data.Y)}
 		}
 		score, err := c.score(ctx, solution)
 		if err != nil {

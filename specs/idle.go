@@ -35,5 +35,5 @@ func (p *Plan) idleKeys(solutions []*optimizers.Solution) (warnings []string) {
 
 // integrates says whether a solution's likelihood was integrated numerically.
 func integrates(s *optimizers.Solution) bool {
-	return s.Laplace || s.Method.EStep == "quadrature" || s.Method.EStep == "integrator"
+	return len(s.Data().Further) > 0 && !s.ResponseTraits().Gaussian || s.Method.EStep == "quadrature" || s.Method.EStep == "integrator"
 }

@@ -69,18 +69,25 @@ func (c *comparison) shortPlan() *Plan {
 // there is no other, it gives the reason.
 func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solution) (compared []*optimizers.Solution, reason string, err error) {
 	alone := []*optimizers.Solution{likeliest}
-	models := c.servedLaws(likeliest, otherLaws(likeliest)...)
-	if models == nil {
-		return alone, whyNoOtherLaw(likeliest), nil
+	if len(c.data.Further) > 0 && c.data.Nominal {
+		return alone, "the categories' offsets cannot stand in for further terms, so name a family to fit another law", nil
+	}
+	data, err := c.forLaws(likeliest)
+	if err != nil {
+		return nil, "", err
 	}
 	shared := c.branch(c.shortPlan(), alone)
-	if sample := c.sample(likeliest.ResponseTraits()); sample != nil {
-		err := shared.moveTo(ctx, sample)
+	if data = c.sample(data, likeliest.ResponseTraits()); data != c.data {
+		err := shared.moveTo(ctx, data)
 		if errors.Is(err, core.ErrRefused) || errors.Is(err, optimizers.ErrUnbounded) {
 			return alone, "the normal model has no fit to a sample of the groups", nil
 		} else if err != nil {
 			return nil, "", err
 		}
+	}
+	models := shared.servedLaws(shared.solutions[0], otherLaws(shared.solutions[0])...)
+	if models == nil {
+		return alone, "no other law goes with these random terms and this response", nil
 	}
 	compared = slices.Concat(shared.solutions, make([]*optimizers.Solution, len(models)))
 	done := func(done int) { c.plan.progress("other laws", done, len(models)) }
@@ -93,15 +100,6 @@ func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solu
 		return alone, "no other law has a fit to these data", err
 	}
 	return compared, "", err
-}
-
-// whyNoOtherLaw gives the reason that none is served in a normal model's place.
-func whyNoOtherLaw(likeliest *optimizers.Solution) string {
-	terms := likeliest.Data().Terms()
-	if outermost := core.Outermost(terms); outermost > 0 && likeliest.ResponseTraits().Gaussian {
-		return "to compare other laws, write the term of " + terms[outermost].Factor + " first, since it holds the others"
-	}
-	return "no other law goes with these random terms and this response"
 }
 
 // servedLaws returns the normal model with each of some laws that can be fitted in its place.
@@ -155,11 +153,11 @@ func (c *comparison) bestOf(ctx context.Context, model core.Model) (*optimizers.
 	return own.solutions[best], err
 }
 
-// sample returns a seeded part of large data, or nil where all of them will do.
-func (c *comparison) sample(response core.ResponseTraits) *core.Data {
+// sample returns a seeded part of large data, or all of them where they will do.
+func (c *comparison) sample(whole *core.Data, response core.ResponseTraits) *core.Data {
 	// A sample that leaves out less than a fifth saves too little to be worth explaining.
 	const slack = 1.25
-	data, most := c.data, sampleGroups
+	data, most := whole, sampleGroups
 	if !response.Gaussian && len(data.Random) > 1 {
 		most = integratedGroups
 	}
@@ -174,10 +172,7 @@ func (c *comparison) sample(response core.ResponseTraits) *core.Data {
 		slices.Sort(rows)
 		data, _ = data.SelectRows(rows)
 	}
-	if data == c.data {
-		return nil
-	}
-	if response.Predictors == 0 {
+	if data != whole && response.Predictors == 0 {
 		dropRedundant(data)
 	}
 	return data

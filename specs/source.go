@@ -37,11 +37,11 @@ func (s *Source) UnmarshalYAML(node *yaml.Node) error {
 // Read reads the spec's data, and builds the response and the designs of its formula.
 func (p *Plan) Read(ctx context.Context) (*formula.Built, error) {
 	source := p.Spec.Data
-	return p.read(ctx, &source)
+	return p.read(ctx, &source, 0)
 }
 
 // read is [Plan.Read] from a source, in which it leaves the table.
-func (p *Plan) read(ctx context.Context, source *Source) (*formula.Built, error) {
+func (p *Plan) read(ctx context.Context, source *Source, first int) (*formula.Built, error) {
 	switch {
 	case source.Path == "" && source.Table == nil:
 		return nil, strict.InFile(p.Spec.file, core.Refuse(`there are no data: name a file with the key "data"`))
@@ -54,7 +54,7 @@ func (p *Plan) read(ctx context.Context, source *Source) (*formula.Built, error)
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		built, err = source.build(p.formula, p.Categories())
+		built, err = source.build(p.formula, p.Categories(), first)
 		done <- err
 	}()
 	select {
@@ -91,7 +91,7 @@ func (p *Plan) codingWarnings(design core.Design) []string {
 	return nil
 }
 
-func (s *Source) build(f *formula.Formula, categories formula.Categories) (built *formula.Built, err error) {
+func (s *Source) build(f *formula.Formula, categories formula.Categories, first int) (built *formula.Built, err error) {
 	if s.Table == nil {
 		s.Columns = f.Columns()
 		s.Table, err = table.Read(s.Path, s.Options)
@@ -99,5 +99,5 @@ func (s *Source) build(f *formula.Formula, categories formula.Categories) (built
 			return nil, err
 		}
 	}
-	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Categories: categories})
+	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Categories: categories, First: first})
 }

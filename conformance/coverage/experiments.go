@@ -32,6 +32,7 @@ func experiments() []experiment {
 		symmetry("S6", 200, design{100, 50, 2, unevenLaplace}),
 		termTest(1),
 		termTest(0.3),
+		crossedBinary(),
 	}
 	for _, h := range hardCases() {
 		all = append(all, h.experiment())

@@ -137,6 +137,7 @@ func factorRows(scaled func(int) int) []row {
 	// glmmTMB and ranef each find the modes only so exactly.
 	const agree = 1e-3
 	ratings, answers := file("insteval.csv.gz"), file("verbagg.csv.gz")
+	const aggression = "r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)"
 	schools := scaled(500)
 	small, large := simulated(nested, schools*pupilsInSchool, 10), simulated(nested, 10*schools*pupilsInSchool, 10)
 	pupils := func(d dataset) side { return command(d, "y ~ x + (1 | school/id)", "--family=normal") }
@@ -147,9 +148,13 @@ func factorRows(scaled func(int) int) []row {
 		{"insteval", "InstEval, three crossed factors, ML", "lmer",
 			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)", "--family=normal"), peer("insteval-lmer", ratings),
 			faster(40).noLower(agree).and("under 250 MB", func(own, _ result) bool { return own.Memory > 0 && own.Memory < 250e6 })},
+		{"insteval-npml", "InstEval, three masses for the students", "lmer's normal fit",
+			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)", "--family=npml", "--masses=3"), peer("insteval-lmer", ratings), faster(1)},
+		// glmmTMB's likelihood is Laplace's approximation, so only that of one node is compared.
 		{"verbagg", "VerbAgg, binary, two crossed factors", "glmmTMB",
-			command(answers, "r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)", "--response=binomial", "--family=normal"), peer("verbagg-glmmTMB", answers),
-			faster(10).noLower(agree)},
+			command(answers, aggression, "--response=binomial", "--family=normal"), peer("verbagg-glmmTMB", answers), faster(3)},
+		{"verbagg-laplace", "VerbAgg, with `nodes: 1`", "glmmTMB",
+			command(answers, aggression, "--response=binomial", "--family=normal", "--nodes=1"), peer("verbagg-glmmTMB", answers), faster(10).noLower(agree)},
 		{"nested", "Nested, " + size(schools), "lmer", pupils(small), peer("nested-lmer", small), faster(10).noLower(agree)},
 		{"nested-large", "Nested, " + size(10*schools), size(schools), pupils(large), pupils(small), grows(12)},
 	}

@@ -123,9 +123,6 @@ func warnings(fits []Named) []string {
 			warnings = append(warnings, fmt.Sprintf("%s did not converge (%s), so its likelihood may be too low", fit.Name, fit.Fit.Status))
 		}
 	}
-	if slices.ContainsFunc(fits, func(fit Named) bool { return byLaplace(fit) != byLaplace(fits[0]) }) {
-		warnings = append(warnings, "only some of these likelihoods are Laplace's approximation, whose error is then part of the differences in the criteria")
-	}
 	return warnings
 }
 
@@ -152,6 +149,10 @@ func checkPair(a, b Named) error {
 	if a.Fit.REML != b.Fit.REML {
 		return core.Refuse("one of %s and %s is by REML and the other is not, so their likelihoods cannot be compared: fit both without --reml", a.Name, b.Name)
 	}
+	if byLaplace(a) != byLaplace(b) && hasIntegral(a) && hasIntegral(b) {
+		return core.Refuse("the likelihood of only one of %s and %s is Laplace's approximation, whose error would pass for a difference between them: "+
+			"fit both with --nodes 1 or both without, and write the term with the fewest rows a level first", a.Name, b.Name)
+	}
 	nesting, err := formula.Nest(a.Document.Design, b.Document.Design)
 	if err != nil {
 		return fmt.Errorf("%s or %s: %w", a.Name, b.Name, err)
@@ -165,10 +166,17 @@ func checkPair(a, b Named) error {
 // byLaplace says that a fit's likelihood is Laplace's approximation, which is quadrature at one node.
 func byLaplace(fit Named) bool {
 	response, err := fit.Model.Distribution()
-	if err != nil || response.Traits().Gaussian || len(fit.Fit.Support) > 0 {
+	if err != nil || response.Traits().Gaussian {
 		return false
 	}
 	return fit.Fit.Laplace || fit.Fit.Method.EStep == "quadrature" && fmt.Sprint(fit.Document.Settings["nodes"]) == "1"
+}
+
+// hasIntegral says that a fit's likelihood is an integral over continuous effects, and so could be of either kind.
+func hasIntegral(fit Named) bool {
+	response, err := fit.Model.Distribution()
+	isSum := len(fit.Fit.Support) > 0 && len(fit.Document.Design.Further) == 0
+	return err == nil && !response.Traits().Gaussian && !isSum && len(fit.Document.Design.Random) > 0
 }
 
 func checkRows(a, b Named) error {

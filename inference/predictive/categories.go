@@ -51,6 +51,10 @@ func categoryAt(probabilities []float64, level float64) float64 {
 
 // nominalProbabilities averages those of row i over what is known of its group's effects.
 func (o *distribution) nominalProbabilities(probabilities []float64, i int) {
+	if o.logits != nil {
+		o.logits.average(probabilities, i)
+		return
+	}
 	effects, weights := o.At, o.belief().Probabilities
 	if o.At == nil {
 		points := o.nominalPoints()
@@ -85,6 +89,10 @@ func (o *distribution) nominalPoints() *weighted {
 func (o *distribution) nominalResiduals(i int, effects []float64, random *rand.Rand) (residual, uniform float64) {
 	categories, own := o.ResponseTraits.Categories, int(o.data.Y[i])-1
 	given := make([]float64, categories)
-	o.data.CategoryProbabilities(given, i, o.Beta, effects)
+	if o.logits != nil {
+		o.logits.draw(given, i, random)
+	} else {
+		o.data.CategoryProbabilities(given, i, o.Beta, effects)
+	}
 	return 1 - o.out.Probabilities[i*categories+own], floats.Sum(given[:own]) + random.Float64()*given[own]
 }

@@ -99,6 +99,8 @@ type predictor struct {
 	nested []float64
 	// unseen, if not nil, is the law of the first of several terms.
 	unseen *unseenLaw
+	// logits, if not nil, takes the place of the effects under a nominal response.
+	logits *normalLogits
 	// further, if not nil, follows the further predictors.
 	further []randomParts
 	// coarse lets limits take as few nodes as their errors' law allows.

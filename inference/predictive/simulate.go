@@ -72,7 +72,7 @@ func Respond(model core.Model, parameters core.Parameters, data *core.Data, effe
 				continue
 			}
 			if data.Nominal {
-				out.Y[i] = data.DrawCategory(i, parameters.Fixed, own, random)
+				out.Y[i] = data.DrawCategory(i, parameters.Fixed, own, random, effects.Further...)
 				continue
 			}
 			eta := data.LinearPredictor(i, parameters.Fixed, own, effects.Further...)

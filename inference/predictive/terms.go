@@ -28,6 +28,8 @@ type conditionedTerms struct {
 	known    []core.Term
 	// first is nil if the first term is normal too.
 	first *unseenLaw
+	// logits is nil unless the response is nominal. It then takes the place of parts.
+	logits *normalLogits
 
 	// parts follows the predictors, the mean's first.
 	parts []randomParts
@@ -61,9 +63,20 @@ func (e *Evidence) conditionOnTerms(ctx context.Context, data *core.Data, option
 	for range 1 + len(data.Predictors) {
 		j.parts = append(j.parts, randomParts{make([]float64, rows), make([]float64, rows), make([]float64, rows)})
 	}
+	if data.Nominal {
+		j.logits = newNormalLogits(rows, len(data.Categories))
+	}
 	j.matchLevels(e, asked)
 	if err := j.findRandomParts(ctx); err != nil {
 		return nil, err
+	}
+
+	if j.logits != nil {
+		p, err := newPredictor(model, parameters, data, options)
+		if err == nil {
+			p.logits, p.out.Unseen = j.logits, j.unseen
+		}
+		return p, err
 	}
 
 	own, means, deviations := j.parts[0], make([]float64, rows), make([]float64, rows)
@@ -216,7 +229,7 @@ func (j *conditionedTerms) learn() (wider posterior.Evidence, terms []core.Term,
 
 // teaches says whether a row is complete, and has a level that the fit does not.
 func (j *conditionedTerms) teaches(i int) bool {
-	if j.options.Marginal || !numeric.Finite(j.data.Y[i], j.data.TrialsAt(i), j.data.FixedPart(i, j.Beta)) {
+	if j.options.Marginal || j.logits != nil || !numeric.Finite(j.data.Y[i], j.data.TrialsAt(i), j.data.FixedPart(i, j.Beta)) {
 		return false
 	}
 	if j.data.Weights != nil && math.IsNaN(j.data.Weights[i]) {
@@ -264,6 +277,10 @@ func (j *conditionedTerms) describeRows(ctx context.Context, rows []int, evidenc
 	for _, i := range rows {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
+		}
+		if j.logits != nil {
+			j.describeLogits(i, terms, means, joint)
+			continue
 		}
 		for predictor, part := range j.parts {
 			part.mean[i], part.draw[i] = randomPart(terms, means, i, predictor), randomPart(terms, draws, i, predictor)

@@ -40,6 +40,15 @@ var changes = []change{
 	{"0.3.0", "what masses: auto chooses through a link", func(given specs.Spec, plan *specs.Plan) bool {
 		return len(given.Masses) == 0 && slices.ContainsFunc(plan.Models, hasMassesThroughLink)
 	}},
+	{"0.3.0", "the likelihood of several terms, unless the response is normal", func(given specs.Spec, plan *specs.Plan) bool {
+		parsed, err := formula.Parse(given.Formula)
+		return err == nil && len(parsed.Groups()) > 1 && given.Nodes != 1 && slices.ContainsFunc(plan.Models, lacksNormalErrors)
+	}},
+}
+
+func lacksNormalErrors(model core.Model) bool {
+	response, err := model.Distribution()
+	return err == nil && !response.Traits().Gaussian
 }
 
 func hasMassesThroughLink(model core.Model) bool {

@@ -38,6 +38,7 @@ func All() []Rule {
 		{"equivariance", "Shifting or scaling the response, or reordering rows, changes the fit only as it should.", spread, checkEquivariance},
 		{"seed", "One seed gives one result, at any number of threads.", spread, checkSeed},
 		{"errors", "Weights, unequal variances, serial correlation and nested terms change the fit only as they should.", structured, checkErrors},
+		{"terms", "Beside a crossed or a nested term, the climb never lowers the likelihood that it reports.", withTerms, checkTerms},
 		{"recovery", "The truth is recovered from large data.", large, checkRecovery},
 	}
 }

@@ -53,6 +53,18 @@ func (f Fit) comparedLaws() (compared []*core.Fit, first *core.Fit, by string) {
 	return compared, compared[0], f.Document.Criterion
 }
 
+// lawTerm returns the random term whose laws are compared.
+func (f Fit) lawTerm() core.RandomTerm {
+	document := f.Document
+	if document.Terms == nil {
+		return core.RandomTerm{Levels: document.Groups, Random: document.RandomTerms}
+	}
+	if _, first, _ := f.comparedLaws(); first.Sample != nil && first.Sample.Term < len(document.Terms) {
+		return document.Terms[max(first.Sample.Term, 0)]
+	}
+	return document.Terms[0]
+}
+
 // LawsTable sets the laws side by side, under a row of titles: their criterion, their weight in an
 // average, and the fixed effects that depend on them most. best is the row of the law that the data
 // favour, or of the average.
@@ -140,7 +152,7 @@ func (f Fit) shifts(normal *core.Fit, fits ...*core.Fit) (shifts []shift) {
 	}
 	scale := 1.0
 	if normal.Sample != nil {
-		scale = math.Sqrt(float64(f.Document.Groups) / float64(normal.Sample.Groups))
+		scale = math.Sqrt(float64(f.lawTerm().Levels) / float64(normal.Sample.Groups))
 	}
 	for i, e := range normal.Estimates {
 		k := slices.IndexFunc(withErrors, func(own core.Estimate) bool { return own.Effect == e.Effect && own.Term == e.Term })
@@ -167,8 +179,11 @@ func (f Fit) LawsCaption() string {
 	if f.Objective != nil {
 		return Join("The laws are weighed on the groups that the robust start kept.", membersNote(f.Fit))
 	}
-	if sample := normal.Sample; sample != nil {
+	if sample := normal.Sample; sample != nil && sample.Rows < f.Document.Rows {
 		on = fmt.Sprintf(", on a seeded sample of %s in %s", terminal.Count(sample.Rows, "row"), terminal.Count(sample.Groups, "group"))
+	}
+	if sample := normal.Sample; sample != nil && sample.Given {
+		on += ", with the other terms' effects held at the normal model's"
 	}
 	caption := "By maximum likelihood" + on + "; lower Δ is better."
 	for _, fit := range compared {
@@ -193,7 +208,7 @@ func (f Fit) LawsVerdict() string {
 	laws, by := f.Document.Laws, f.Document.Criterion
 	subject := "The effects"
 	if f.Document.Terms != nil {
-		subject += " of " + f.Document.Terms[0].Group
+		subject += " of " + f.lawTerm().Group
 	}
 	switch {
 	case laws.Reason != "":
@@ -232,17 +247,17 @@ func (f Fit) normalVerdict() string {
 	// No law is passed over for its lead alone from here on.
 	const ampleLead = 6
 	document := f.Document
-	normal, groups := &document.Fits[document.Laws.Compared[0]], terminal.Count(document.Groups, "group")
+	normal, groups := &document.Fits[document.Laws.Compared[0]], terminal.Count(f.lawTerm().Levels, "group")
 	varies := func(term string) bool { return estimateOf(normal, core.CovarianceEffect, term+","+term) != 0 }
 	leadsFar := func(i int) bool {
 		return favouredMember(&document.Fits[i], document.Criterion).Criteria[document.Criterion] < normal.Criteria[document.Criterion]-ampleLead
 	}
 	switch {
-	case !slices.ContainsFunc(document.RandomTerms, varies):
+	case !slices.ContainsFunc(f.lawTerm().Random, varies):
 		return " seem not to vary at all, so there is no law to describe."
 	case slices.ContainsFunc(document.Laws.Compared, leadsFar):
 		return " are taken as normal. A law that fits better has too many parameters for " + groups + ", and can follow the very effects that were drawn."
-	case document.Groups < fewGroups:
+	case f.lawTerm().Levels < fewGroups:
 		return " look normal, as far as " + groups + " can show: no other law fits clearly better."
 	}
 	return " look normal: no other law fits clearly better, so there is no reason to leave the normal model."
@@ -294,7 +309,7 @@ func (f Fit) shapeOf(fit *core.Fit) string {
 		return shapeOfMixture(fit)
 	}
 	term, furthest := "", 0.0
-	for _, name := range f.Document.RandomTerms {
+	for _, name := range f.lawTerm().Random {
 		skew := estimateOf(fit, core.FamilyEffect, "skew."+name) / math.Sqrt(estimateOf(fit, core.CovarianceEffect, name+","+name))
 		if math.Abs(skew) > math.Abs(furthest) {
 			term, furthest = name, skew
@@ -331,7 +346,7 @@ func (f Fit) skewed(term string, skew float64) string {
 	if skew < 0 {
 		side = "low"
 	}
-	if len(f.Document.RandomTerms) > 1 {
+	if len(f.lawTerm().Random) > 1 {
 		side += " in " + term
 	}
 	return "have a skewed law, with a long tail of groups that are " + side
@@ -344,7 +359,7 @@ func (f Fit) shapeOfMasses(support []core.Point) string {
 	const clumped, skewed, heavy = 0.8, 0.7, 4.5
 	shape := "fall in clumps"
 	values, weights := make([]float64, len(support)), make([]float64, len(support))
-	for r, term := range f.Document.RandomTerms {
+	for r, term := range f.lawTerm().Random {
 		for k, point := range support {
 			values[k], weights[k] = point.At[r], point.Weight
 		}

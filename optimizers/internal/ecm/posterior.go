@@ -36,14 +36,11 @@ func (e *Engine) allPosteriors(d *driver.Driver, p *driver.Point) *core.Posterio
 	return out
 }
 
-// tied is an evaluator whose groups are not independent. Its Posteriors serves point masses too.
-type tied interface{ TiesGroups() }
-
 // posteriors returns those of the first term.
 func (e *Engine) posteriors(d *driver.Driver, p *driver.Point) *core.Posteriors {
 	n, q := len(d.Data.Groups), d.Q
 	out := &core.Posteriors{Mean: make([]float64, n*q), Covariance: make([]float64, n*q*q), Scale: slices.Repeat([]float64{1}, n)}
-	_, tiesGroups := d.Evaluator.(tied)
+	_, tiesGroups := d.Evaluator.(driver.Tied)
 	if d.Traits.Points > 0 && !tiesGroups {
 		e.pointPosteriors(d, p, out)
 		return out

@@ -82,10 +82,17 @@ func (e *Engine) weigh() (err error) {
 	return nil
 }
 
-// Fit implements [working.Engine]. It needs no further start, since it tries the rival peaks itself.
-func (e *Engine) Fit(ctx context.Context, _ []working.Point) (*working.Optimum, error) {
+// Fit implements [working.Engine]. It tries the rival peaks itself, so a start only saves steps.
+func (e *Engine) Fit(ctx context.Context, starts []working.Point) (_ *working.Optimum, err error) {
+	var near []float64
+	if e.exact && len(starts) > 0 {
+		near, err = e.coordinates(starts[0])
+		if err != nil {
+			return nil, err
+		}
+	}
 	evaluator := crossed.New(e.crossed)
-	return e.conclude(ctx, evaluator, evaluator.FitBest(ctx, e.limits))
+	return e.conclude(ctx, evaluator, evaluator.FitBest(ctx, near, e.limits))
 }
 
 // Improve implements [working.Engine].

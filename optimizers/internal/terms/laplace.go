@@ -54,7 +54,7 @@ func (e *Engine) laplaceWarnings(x []float64) (warnings []string) {
 	}
 	if factor := e.thinBinaryFactor(); factor != "" {
 		warnings = append(warnings, fmt.Sprintf("Laplace's approximation is poor for binary rows in small groups, as those of %s are: "+
-			"it tends to understate the variances and the size of the fixed effects. A parametric bootstrap shows by how much.", factor))
+			"it biases the variances and the fixed effects. nodes: 2 integrates that term exactly.", factor))
 	}
 	return warnings
 }

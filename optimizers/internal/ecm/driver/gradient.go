@@ -62,6 +62,9 @@ func (d *Driver) differenceLaw(p *Point, free, gradient []float64) {
 	}
 }
 
+// Tied is an evaluator whose groups are not independent. Its Posteriors serves point masses too.
+type Tied interface{ TiesGroups() }
+
 // FixedInformer is an evaluator that knows the block of β in the information.
 type FixedInformer interface {
 	// FixedInformation writes minus the Hessian in β, in one pass over the groups.
@@ -105,10 +108,12 @@ func (d *Driver) hessianSteps() int { return d.Dimension() - d.knownCoordinates(
 //
 // Normal effects on many groups take forward differences where each E-step is a quadrature.
 // They have no flat directions to tell apart, and the error is one part in about 100,000.
+// So do many rows whose groups are tied, where each E-step factorises a dense block.
 func (d *Driver) Information(p *Point, free []float64) []float64 {
-	const manyGroups = 1000
+	const manyGroups, manyRows = 1000, 5000
 	var gradient []float64
-	if d.Traits.Gaussian && !d.ResponseTraits.Gaussian && len(d.Data.Groups) >= manyGroups {
+	_, isTied := d.Evaluator.(Tied)
+	if d.Traits.Gaussian && !d.ResponseTraits.Gaussian && len(d.Data.Groups) >= manyGroups || isTied && len(d.Data.Y) >= manyRows {
 		gradient = vector(len(free))
 		d.Gradient(p, free, gradient)
 	}

@@ -11,9 +11,13 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/terms/blocked"
 )
 
-// FitBest climbs from the model's own start, and then from near that optimum's rivals.
-func (e *Evaluator) FitBest(ctx context.Context, limits Limits) *Result {
-	r := &rivals{Evaluator: e, ctx: ctx, limits: limits, best: e.Fit(ctx, nil, limits)}
+// FitBest climbs from the model's own start, and then from near that optimum's rivals. Where steps are
+// dear, it starts from the optimum of a like model instead, if one is given: the ML fit's, for REML.
+func (e *Evaluator) FitBest(ctx context.Context, near []float64, limits Limits) *Result {
+	if e.rivalsBudget() != peaks.Dear {
+		near = nil
+	}
+	r := &rivals{Evaluator: e, ctx: ctx, limits: limits, best: e.Fit(ctx, near, limits)}
 	if r.best.Status != core.Converged {
 		return r.best
 	}
