@@ -79,7 +79,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 func outline(s *optimizers.Solution) core.Fit {
 	fit := core.Fit{
 		Family: s.Model.Family.Info().Name, FamilyOptions: s.Model.FamilyOptions,
-		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML, Structure: s.Model.Structure,
+		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML, Structure: s.Model.Structure, DF: s.Model.DF,
 		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Laplace: s.Laplace, Runaway: s.Runaway, Parameters: s.Free,
 		Criteria: criteria.Usual(s), Status: s.Status, Iterations: s.Iterations, Method: s.Method,
 		Warnings: append([]string{}, s.Warnings...), GroupEffects: []core.GroupEffect{},

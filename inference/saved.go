@@ -51,7 +51,7 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 func open(document *core.Document, fit *core.Fit, registry *core.Registry, name string) (*Saved, error) {
 	s := &Saved{Document: document, Fit: fit, Registry: registry, Model: core.Model{
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
-		Categories: len(document.Design.Categories), Structure: fit.Structure,
+		Categories: len(document.Design.Categories), Structure: fit.Structure, DF: fit.DF,
 	}}
 	s.Model.Wrapper = compound.Of(document.Design.Predictors, document.Design.Censoring != core.Censoring{})
 	s.Model.Unshared = len(document.Design.Further) > 0
@@ -79,7 +79,7 @@ func open(document *core.Document, fit *core.Fit, registry *core.Registry, name 
 func (s *Saved) readParameters() error {
 	terms := s.Document.Design.Random
 	// Binding takes work of the order of q³, which a damaged file must not inflate.
-	if q := len(terms); q == 0 || q > maxTerms {
+	if q := len(terms); q > maxTerms {
 		return core.Refuse("it has %d random terms", q)
 	}
 	law, err := s.Model.Law(terms, nil)

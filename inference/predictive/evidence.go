@@ -200,10 +200,10 @@ func (e *Evidence) conditionOnGroups(ctx context.Context, data *core.Data, optio
 func (e *Evidence) giveEffects(p *predictor, data *core.Data) []int32 {
 	places := e.places(data, 0)
 	for j, place := range places {
-		if place == core.NoLevel {
-			p.out.Unseen++
-		} else {
+		if place != core.NoLevel {
 			p.effects[j] = &e.Fit.GroupEffects[place]
+		} else if p.Q > 0 {
+			p.out.Unseen++
 		}
 	}
 	return places
@@ -211,6 +211,9 @@ func (e *Evidence) giveEffects(p *predictor, data *core.Data) []int32 {
 
 // learn gives some groups the posterior that their rows have under a model.
 func (p *predictor) learn(ctx context.Context, groups []int, rows *core.Data, model core.Model, parameters core.Parameters) error {
+	if p.Q == 0 {
+		return nil
+	}
 	model.REML = false
 	solution, err := optimizers.Restore(ctx, rows, model, parameters, p.options.Settings)
 	if err != nil {

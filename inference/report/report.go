@@ -132,7 +132,7 @@ func (r *report) compute(ctx context.Context) (err error) {
 // describeGroups finds the intervals of the groups. A fit that was saved without them gets them afresh.
 func (r *report) describeGroups(ctx context.Context) (err error) {
 	r.described = r.fit.Fit
-	if len(r.described.GroupEffects) == 0 || r.document.Version < core.DocumentVersion {
+	if len(r.described.GroupEffects) == 0 && !r.solution.Traits().IsEmpty() || r.document.Version < core.DocumentVersion {
 		asked, _ := r.document.Settings["se"].(string)
 		described, err := inference.Describe(ctx, r.solution, inference.Options{Errors: uncertainty.Kind(asked)})
 		if err != nil {
@@ -140,8 +140,10 @@ func (r *report) describeGroups(ctx context.Context) (err error) {
 		}
 		r.described = &described
 	}
-	if err := r.rankGroups(ctx); err != nil {
-		return err
+	if !r.solution.Traits().IsEmpty() {
+		if err := r.rankGroups(ctx); err != nil {
+			return err
+		}
 	}
 	if !r.fit.Structure.Known() || r.anonymous {
 		return nil

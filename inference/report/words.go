@@ -19,6 +19,9 @@ import (
 func (r *report) opening() *page.Page {
 	document, fit := r.document, r.fit.Fit
 	facts := page.Facts{{Name: "Family", Value: withOptions(fit.Family, fit.FamilyOptions)}}
+	if r.solution.Traits().IsEmpty() {
+		facts = nil // No family is in use.
+	}
 	if fit.Masses > 0 {
 		facts = append(facts, page.Fact{Name: "Masses", Value: massesOf(fit)})
 	}
@@ -44,7 +47,7 @@ func (r *report) opening() *page.Page {
 		facts = append(facts, page.Fact{Name: criterionName(document.Criterion), Value: page.Decimals(value, 2)})
 	}
 	return &page.Page{
-		Kind: "Mixed model", Title: cmp.Or(document.Formula, "A fit without a formula"), Lead: r.lead(),
+		Kind: r.fit.Kind(), Title: cmp.Or(document.Formula, "A fit without a formula"), Lead: r.lead(),
 		Opening: []page.Block{r.disclosure(), facts, r.warnings(), r.setAside()},
 		Footer: fmt.Sprintf("Fitted by ranef %s, with the E-step %s, the CM-step %s and the %s kernel.",
 			document.Ranef, fit.Method.EStep, fit.Method.CMStep, fit.Method.Kernel),
@@ -52,11 +55,11 @@ func (r *report) opening() *page.Page {
 }
 
 func (r *report) lead() string {
-	groups := count(len(r.data.Groups), "group")
-	if len(r.data.Further) > 0 {
-		groups = reading.Groups(r.document)
+	groups := " in " + count(len(r.data.Groups), "group")
+	if len(r.data.Further) > 0 || len(r.data.Random) == 0 {
+		groups = reading.InGroups(r.document)
 	}
-	lead := fmt.Sprintf("%s in %s, fitted by %s.", count(len(r.data.Y), "row"), groups, r.fit.Criterion())
+	lead := fmt.Sprintf("%s%s, fitted by %s.", count(len(r.data.Y), "row"), groups, r.fit.Criterion())
 	if subset := r.document.Design.Subset; subset != "" && r.anonymous {
 		lead += " These are a subset of the data's rows."
 	} else if subset != "" {

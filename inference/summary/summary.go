@@ -38,6 +38,7 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 		formatNormal(fit),
 		formatEstimates(reading.ThresholdsTitle, fit.Thresholds(), fit.Level),
 		formatVariances(fit),
+		formatVisits(fit),
 		formatExplained(fit),
 		formatHeterogeneity(fit),
 		formatNewStudy(fit),
@@ -66,6 +67,9 @@ func formatModel(fit reading.Fit) string {
 	if fit.Leads() && fit.Members != nil {
 		rows[len(rows)-1][1] = "auto, led by the average over laws"
 	}
+	if fit.Solution.Traits().IsEmpty() {
+		rows = rows[:len(rows)-1] // No family is in use.
+	}
 	if masses := massesOf(fit.Fit); masses != "" {
 		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {
 			masses += ", on " + terminal.Count(len(fit.Support), "support point")
@@ -84,7 +88,7 @@ func formatModel(fit reading.Fit) string {
 		rows.Add(fact[0], fact[1])
 	}
 	rows.Add("Data", countsOf(fit.Document))
-	title := "Mixed model fitted by " + fit.Criterion()
+	title := fit.Kind() + " fitted by " + fit.Criterion()
 	if fit.Status != core.Converged {
 		title += ", NOT CONVERGED"
 	}
@@ -110,7 +114,7 @@ func massesOf(fit *core.Fit) string {
 }
 
 func countsOf(document *core.Document) string {
-	counts := terminal.Count(document.Rows, "row") + " in " + reading.Groups(document)
+	counts := terminal.Count(document.Rows, "row") + reading.InGroups(document)
 	if document.DroppedRows > 0 {
 		counts += "; " + terminal.Count(document.DroppedRows, "row") + " with missing values dropped"
 	}

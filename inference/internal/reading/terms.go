@@ -50,6 +50,23 @@ func (f Fit) Variances() (variances []Variance) {
 	return variances
 }
 
+// Kind names the kind of model.
+func (f Fit) Kind() string {
+	if f.Solution.Traits().IsEmpty() {
+		return "Model with no random term"
+	}
+	return "Mixed model"
+}
+
+// InGroups words the groups that a document's rows are in, to follow their count. Without a
+// random term or a series there are none.
+func InGroups(document *core.Document) string {
+	if len(document.RandomTerms) == 0 && document.Groups == document.Rows {
+		return ""
+	}
+	return " in " + Groups(document)
+}
+
 // Groups words the number of groups, or with several terms that of each factor's levels.
 func Groups(document *core.Document) string {
 	if document.Terms == nil {
