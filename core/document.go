@@ -118,9 +118,15 @@ type Fit struct {
 	// PenalisedLogLik, which is LogLik less Penalty, and which Trace follows.
 	Penalty         *float64 `json:"penalty,omitempty"`
 	PenalisedLogLik *float64 `json:"penalised_loglik,omitempty"`
-	// Laplace says that LogLik is Laplace's approximation, which cannot be compared with
-	// a likelihood by quadrature.
+	// Laplace says that LogLik is Laplace's approximation for the term with the fewest rows a level,
+	// which cannot be compared with a more exact likelihood.
 	Laplace bool `json:"laplace,omitempty"`
+	// Approximated names the factors that Laplace's method integrates, where another is integrated exactly.
+	Approximated []string `json:"approximated,omitempty"`
+	// LaplaceLogLik is the maximum of Laplace's approximation for all the terms, where LogLik is more exact.
+	LaplaceLogLik *float64 `json:"laplace_loglik,omitempty"`
+	// FirstLeads is [Model.FirstLeads].
+	FirstLeads bool `json:"first_leads,omitempty"`
 	// Singular says that the covariance of one of several random terms is singular, as with
 	// a variance of zero or a correlation of ±1. That is an optimum like any other.
 	Singular bool `json:"singular,omitempty"`

@@ -115,6 +115,12 @@ func comparedLaws(saved *inference.Saved) (laws []*mixture, isFavoured bool, err
 	// A law from a sample of the groups serves too, with the precision of that many.
 	sample := fit.Sample
 	fit.Sample = nil
+	if sample != nil && sample.Term > 0 {
+		return nil, false, nil
+	}
+	if sample != nil && sample.Given {
+		document.Design.Further, document.Terms = nil, nil
+	}
 	document.Fits = []core.Fit{fit}
 	other, err := inference.Open(&document, 0, saved.Registry)
 	if err != nil {
