@@ -2,6 +2,7 @@ package groups
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -97,18 +98,34 @@ func (a *analysis) widen(ctx context.Context, added []term, rows *core.Data, ter
 	return nil
 }
 
-// sharedMoves returns how each term's fitted levels move with a change δ in the fixed effects. The
-// mean of m levels has the covariance −D/m with the fixed effects of the same names, and none with
-// the others. So it moves by −(D/m)·V⁻¹δ, in those names.
+// sharedMoves returns how each term's fitted levels move with a change δ in the fixed effects. A fixed
+// effect's error, at the centre of the other covariates, is mostly that of the levels' means in the terms
+// that share its name, each with the variance D/m. A term that makes the share f of it cancels that much
+// of the variance, by moving against the fixed effect by 1 − √(1 − f) of its change.
 func sharedMoves(terms []term, normal *core.AdjustedFit, fixed []string, change []float64) (moves [][]float64) {
-	solved := slices.Clone(change)
-	numeric.Solve(numeric.Root(normal.FixedCovariance), solved)
+	root, covariances := numeric.Root(normal.FixedCovariance), normal.Parameters.Covariances()
+	meanVariance := func(t, r int) float64 {
+		return covariances[t][r*len(terms[t].Random)+r] / float64(len(terms[t].Levels))
+	}
+	totals := map[string]float64{}
 	for t, term := range terms {
-		q, covariance := len(term.Random), normal.Parameters.Covariances()[t]
-		move := make([]float64, q)
 		for r, name := range term.Random {
-			if c := slices.Index(fixed, name); c >= 0 {
-				numeric.AddScaled(move, -solved[c]/float64(len(term.Levels)), numeric.Row(covariance, r, q))
+			totals[name] += meanVariance(t, r)
+		}
+	}
+	for t, term := range terms {
+		move := make([]float64, len(term.Random))
+		for r, name := range term.Random {
+			c := slices.Index(fixed, name)
+			if c < 0 || totals[name] == 0 {
+				continue
+			}
+			// With row c of V⁻¹, the change at the centre is (V⁻¹δ)_c / (V⁻¹)_cc.
+			precision := make([]float64, len(fixed))
+			precision[c] = 1
+			numeric.Solve(root, precision)
+			if precision[c] > 0 {
+				move[r] = (math.Sqrt(1-meanVariance(t, r)/totals[name]) - 1) * numeric.Dot(precision, change) / precision[c]
 			}
 		}
 		moves = append(moves, move)

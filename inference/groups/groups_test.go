@@ -273,6 +273,8 @@ func TestANewLevelLeansOnTheKnownOnesThatItCrosses(t *testing.T) {
 	if fitted := plates[0].SD; got.SD < fitted || got.SD > 1.6*fitted {
 		t.Errorf("three rows give the sd %g, and six %g", got.SD, fitted)
 	}
+	plates = describe(t, saved, groups.Options{Data: must(saved.Data(tableOf(renamed(rows, "plate", "a"))))}).Law[0].Groups
+	near(t, "a twin's sd over the fitted plate's", plates[len(plates)-1].SD/plates[0].SD, 1.05, 0.1)
 }
 
 func TestRowsThatServeNoNewGroupAreNamed(t *testing.T) {
