@@ -208,9 +208,6 @@ func (p *Plan) weightFeatures() core.Features {
 
 // findDF gives each model the spec's method for degrees of freedom.
 func (p *Plan) findDF() error {
-	if p.hasNoRandomTerm() || p.Spec.DF == string(core.KenwardRoger) {
-		return core.Refuse("a formula with no random term, and df: kenward-roger, are not served yet")
-	}
 	if core.DFMethod(p.Spec.DF) != core.KenwardRoger {
 		return nil
 	}

@@ -39,7 +39,9 @@ func Ranked(document *core.Document) (indices []int, chosen int) {
 }
 
 // HasLaws says that the fit comes with an account of the law: it leads under the family auto, or is an average.
-func (f Fit) HasLaws() bool { return f.Leads() || f.Members != nil }
+func (f Fit) HasLaws() bool {
+	return f.Leads() && !f.Solution.Traits().IsEmpty() || f.Members != nil
+}
 
 // comparedLaws returns the fits that are set side by side, the one that the others are measured
 // from, and the criterion.
