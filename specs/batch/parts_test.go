@@ -11,6 +11,7 @@ func TestEachPartOfAModelCanBeTheTruth(t *testing.T) {
 		sizes  = "\nstudy:\n  replicates: 6\n  groups: 60\n  rows_per_group: 3\n  covariates: {x: normal, visit: sequence}\n  "
 		mixed  = "formula: y ~ x + (1 | id)\nfamily: normal\nse: none\n"
 		normal = "\n  scenarios: [{name: a, effects: {name: normal, sd: 0.5}}]"
+		visits = "formula: y ~ x\nreml: true\nse: none\ncorrelation: {name: unstructured, time: visit, of: id}" + sizes + "scenarios: [{name: a}]\n  "
 	)
 	for name, c := range map[string]struct {
 		spec string
@@ -36,6 +37,16 @@ func TestEachPartOfAModelCanBeTheTruth(t *testing.T) {
 			mixed + "response: {name: inversegaussian, link: log}" + sizes + "response: {name: inversegaussian, link: log, dispersion: 0.1}\n  fixed: {x: 0.3}" + normal,
 			map[string]float64{"x": 0.3, "dispersion": 0.1},
 		},
+		"unstructured": {
+			visits + "correlation: {name: unstructured, time: visit, of: id, ratios: [2, 3], matrix: [[1, 0.6, 0], [0.6, 1, -0.4], [0, -0.4, 1]]}",
+			map[string]float64{"sigma2": 1, "ratio[2]": 3, "rho[0,1]": 0.6, "rho[0,2]": 0, "rho[1,2]": -0.4},
+		},
+		"ar1 as unstructured": {
+			visits + "correlation: {name: ar1, time: visit, of: id, rho: 0.7}",
+			map[string]float64{"ratio[1]": 1, "rho[0,1]": 0.7, "rho[0,2]": 0.49},
+		},
+		"compound as unstructured": {visits + "correlation: {name: compound, of: id, rho: 0.5}", map[string]float64{"rho[0,2]": 0.5}},
+		"independent rows":         {"formula: y ~ x" + sizes + "fixed: {x: 2}\n  scenarios: [{name: a}]", map[string]float64{"x": 2, "sigma2": 1}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			rows := map[string]row{}
@@ -51,6 +62,18 @@ func TestEachPartOfAModelCanBeTheTruth(t *testing.T) {
 				near(t, "the true "+term, mean.number("value")-bias.number("value"), want, 1e-8)
 			}
 		})
+	}
+}
+
+func TestAFitWithNoRandomTermIsJudgedOnlyByItsFixedEffects(t *testing.T) {
+	rows := runStudy(newProject(t), tinyStudy+"fits: [{name: mixed}, {name: plain, formula: y ~ x}]")
+	for key := range rows {
+		if rest, isPlain := strings.CutPrefix(key, "plain: normal "); isPlain && (strings.HasPrefix(rest, "law") || strings.HasPrefix(rest, "effects") || rest == "sigma2 bias") {
+			t.Errorf("there is %s", key)
+		}
+	}
+	if rows["plain: normal x coverage"] == nil || rows["mixed: normal sigma2 bias"] == nil {
+		t.Errorf("got %v", rows)
 	}
 }
 
@@ -71,6 +94,8 @@ func TestTruePartsAreCheckedFirst(t *testing.T) {
 		_, err := p.plan(strings.NewReplacer("effects: normal", "effects: normal, "+keys, "{x: normal}", "{x: normal, visit: sequence}").Replace(tinyStudy))
 		wantRefusal(t, err, want)
 	}
+	_, err := p.plan(strings.Replace(tinyStudy, " + (1 | id)", "", 1))
+	wantRefusal(t, err, "no random term for")
 }
 
 func TestAnObjectiveIsJudgedWithoutCriteria(t *testing.T) {
