@@ -15,7 +15,7 @@ func (r *response) censor(b *batch) {
 		if role != core.BelowRow && role != core.AboveRow {
 			continue
 		}
-		t := tail{response: r, batch: b, limit: b.y[i], eta: b.own.Eta[i], side: 1}
+		t := tail{response: r, batch: b, limit: b.own.Y[i], eta: b.own.Eta[i], side: 1}
 		if role == core.BelowRow {
 			t.side = -1
 		}

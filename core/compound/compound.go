@@ -77,9 +77,9 @@ type response struct {
 	core.Distribution
 	Parts
 	base, traits core.ResponseTraits
-	// skip counts the base's parameters that a predictor has replaced.
-	skip  int
-	units Units
+	// skip counts the base's parameters that a predictor has replaced, and width the rows that carry one row's predictors.
+	skip, width int
+	units       Units
 	// zeroConstant is the base's at y = 0 in one trial, where it is discrete.
 	zeroConstant float64
 	support      support
@@ -98,6 +98,7 @@ func newResponse(base core.Distribution, parts Parts) *response {
 		r.support = supportOf(base)
 	}
 	r.traits = r.newTraits()
+	r.width = r.traits.Width()
 	return r
 }
 
@@ -118,6 +119,10 @@ func (r *response) newTraits() core.ResponseTraits {
 	// A predictor of the zeros or of the dispersion leaves y = η + σe untrue, but η in the units of y.
 	t.Dimensional, t.Location = t.Dimensional || t.Location, false
 	t.Observes, t.LogConcave = t.LogConcave && !r.Dispersion, false
+	// The zeros leave a base's own limits as they are, and a start at one would cost a whole fit.
+	if r.Zeros != "" {
+		t.Contains = nil
+	}
 	t.NoDispersion = t.NoDispersion || r.Dispersion
 	return t
 }
@@ -189,7 +194,7 @@ func (r *response) Linearise(y, trials float64) (eta, weight float64) {
 // Start is given a mean square over all the rows of [core.Data.Pairs], to which the mean's add the most.
 func (r *response) Start(variance float64, phi []float64) {
 	full := make([]float64, r.base.Parameters)
-	r.Distribution.Start(variance*float64(r.traits.Width())*r.units.Weight, full)
+	r.Distribution.Start(variance*float64(r.width)*r.units.Weight, full)
 	copy(phi, full[r.skip:])
 }
 

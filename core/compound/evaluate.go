@@ -21,30 +21,26 @@ type batch struct {
 	n int
 	// own is the base at the rows' responses, and zero the base at 0, which a hurdle needs.
 	own, zero baseRows
-	// roles is the Trials of the rows that carry the means, and y their Y.
-	y, roles []float64
+	// roles is the Trials of the rows that carry the means.
+	roles []float64
 	// logits and dispersions hold the further predictors.
 	logits, dispersions []float64
-	terms               []term
+	// A parameter of the base moves a row's log density by its ownShare times the effect on own, and by
+	// its zeroShare times that on zero.
+	ownShares, zeroShares []float64
+	// out is where the rows of [core.Data.Pairs] are written, and spare serves as that for a call that only reads them.
+	out   *core.Rows
+	spare core.Rows
 	// wantsSlopes says that the slopes of own and zero are to be filled.
 	wantsSlopes bool
 
 	// phi is the base's, for one row, and values those that it stands for.
 	phi, values, restored, sums, shares []float64
-	view                                core.Rows
+	part                                core.Rows
+	places                              []int
+	isZero                              []bool
 	chance, split                       logistic
 	tail                                core.Rows
-}
-
-// term is a row's log density, with its derivatives in the mean's predictor η and in the logit ζ of the zeros.
-type term struct {
-	log, score, logitScore float64
-	// weight and logitWeight are not negative. With no cross term they give a safe step.
-	weight, logitWeight float64
-	// The exact curvature is those less these, if the base's weights are exact.
-	weightExcess, logitExcess, cross float64
-	// A parameter of the base moves log by share times its effect on own, and zeroShare times that on zero.
-	share, zeroShare float64
 }
 
 func resize[T any](values []T, n int) []T { return slices.Grow(values[:0], n)[:n] }
@@ -58,65 +54,82 @@ func resizeRows(rows *core.Rows, n int) {
 // multiple of it with copies of its last row, since one by one they would cost more.
 const lanes = 16
 
-// load takes the rows of [core.Data.Pairs] apart.
+// load takes the responses and the mean's predictor from the rows of [core.Data.Pairs].
 func (r *response) load(b *batch, rows *core.Rows) {
-	width := r.traits.Width()
+	width, own := r.width, &b.own
 	b.n = len(rows.Y) / width
 	size := b.n
 	if b.n%lanes > lanes/4 && !r.Dispersion {
 		size += lanes - b.n%lanes
 	}
-	own := &b.own
 	resizeRows(&own.Rows, size)
-	own.Portable, own.Smoothing = rows.Portable, rows.Smoothing
-	b.y, b.roles, b.terms = resize(b.y, size), resize(b.roles, size), resize(b.terms, b.n)
-	b.logits, b.dispersions = resize(b.logits, size), resize(b.dispersions, size)
-	for i := range size {
-		first := min(i, b.n-1) * width
-		b.y[i], b.roles[i], own.Eta[i] = rows.Y[first], 1, rows.Eta[first]*r.units.Predictor
-		if rows.Trials != nil {
-			b.roles[i] = rows.Trials[first]
-		}
-		if r.Zeros != "" {
-			b.logits[i] = rows.Eta[first+1]
-		}
-		if r.Dispersion {
-			b.dispersions[i] = rows.Eta[first+r.traits.Predictors-1]
-		}
-		own.Y[i] = b.y[i]
-		if r.isPointMass(b.y[i]) {
-			own.Y[i] = 0.5 // Any continuous base takes it, and it has no share in the row.
-		}
+	own.Portable, own.Smoothing, own.Trials = rows.Portable, rows.Smoothing, nil
+	b.ownShares, b.roles = resize(b.ownShares, size), resize(b.roles, size)
+	gather(own.Y, rows.Y, width)
+	gather(own.Eta, rows.Eta, width)
+	if r.units.Predictor != 1 {
+		numeric.Scale(own.Eta, r.units.Predictor)
 	}
-	own.Trials = nil
+	if rows.Trials != nil {
+		gather(b.roles, rows.Trials, width)
+	}
 	if r.base.Binomial {
 		own.Trials = b.roles
 	}
 }
 
-// evaluate fills a batch's terms. The caller puts the batch back in the pool.
-func (r *response) evaluate(phi []float64, rows *core.Rows, wantsSlopes bool) *batch {
-	b := r.batches.Get().(*batch)
+// gather writes every so many values. Where those run out, it repeats the last.
+func gather(column, values []float64, every int) {
+	taken := (len(values) + every - 1) / every
+	for i := range column[:taken] {
+		column[i] = values[i*every]
+	}
+	for i := taken; i < len(column); i++ {
+		column[i] = column[taken-1]
+	}
+}
+
+// evaluate writes all but a dispersion's score and weight to out. The caller puts the batch back in the pool.
+func (r *response) evaluate(b *batch, phi []float64, rows, out *core.Rows, wantsSlopes bool) {
 	r.load(b, rows)
-	b.wantsSlopes = wantsSlopes
+	n, size := len(rows.Y), len(b.own.Y)
+	b.out, b.wantsSlopes = out, wantsSlopes
+	clear(out.LogDensity[:n])
+	clear(out.Score[:n])
+	clear(out.Weight[:n])
 	b.phi = resize(b.phi, r.base.Parameters)
 	clear(b.phi)
 	copy(b.phi[r.skip:], phi)
-	r.evaluateBase(b, &b.own)
-	if r.Censored {
-		r.censor(b)
+	if r.Dispersion {
+		b.dispersions = resize(b.dispersions, size)
+		gather(b.dispersions, rows.Eta[r.traits.Predictors-1:n], r.width)
+	}
+	if r.Zeros != "" {
+		b.logits = resize(b.logits, size)
+		gather(b.logits, rows.Eta[1:n], r.width)
+		b.chance.set(b.logits, rows.Portable)
 	}
 	switch {
-	case r.Zeros == core.InflationEffect && r.base.Discrete:
+	case r.inflates():
 		r.inflate(b)
 	case r.Zeros != "":
 		r.hurdle(b)
 	default:
-		for i := range b.terms {
-			b.terms[i] = term{log: b.own.LogDensity[i], score: b.own.Score[i], weight: b.own.Weight[i], share: 1}
+		r.evaluateBase(b, &b.own)
+		if r.Censored {
+			r.censor(b)
+		}
+		for i := range b.n {
+			r.setMean(b, i, b.own.LogDensity[i], b.own.Score[i], b.own.Weight[i])
+			b.ownShares[i] = 1
 		}
 	}
-	return b
+}
+
+// setMean writes what belongs to the mean's predictor of a row, in the working unit of that.
+func (r *response) setMean(b *batch, i int, log, score, weight float64) {
+	first, unit := i*r.width, r.units.Predictor
+	b.out.LogDensity[first], b.out.Score[first], b.out.Weight[first] = log, score*unit, weight*unit*unit
 }
 
 // evaluateBase has the base fill in some rows, with their slopes if the batch wants those.
@@ -131,7 +144,7 @@ func (r *response) evaluateBase(b *batch, rows *baseRows) {
 	rows.slopes, b.sums, b.shares = resize(rows.slopes, b.n*m), resize(b.sums, r.base.Sums), append(b.shares[:0], 1)
 	chain := 1.0
 	for i := range b.n {
-		row, slopes := b.row(&rows.Rows, i), numeric.Row(rows.slopes, i, m)
+		row, slopes := b.view(&rows.Rows, i, i+1), numeric.Row(rows.slopes, i, m)
 		if r.Dispersion && (i == 0 || b.dispersions[i] != b.dispersions[i-1]) {
 			chain = r.disperse(b, i)
 		}
@@ -147,56 +160,42 @@ func (r *response) evaluateBase(b *batch, rows *baseRows) {
 	}
 }
 
-// row returns a view of one of some rows.
-func (b *batch) row(rows *core.Rows, i int) *core.Rows {
-	b.view = core.Rows{
-		Y: rows.Y[i : i+1], Eta: rows.Eta[i : i+1], LogDensity: rows.LogDensity[i : i+1], Score: rows.Score[i : i+1], Weight: rows.Weight[i : i+1],
+// view returns some rows from first up to end.
+func (b *batch) view(rows *core.Rows, first, end int) *core.Rows {
+	b.part = core.Rows{
+		Y: rows.Y[first:end], Eta: rows.Eta[first:end], LogDensity: rows.LogDensity[first:end], Score: rows.Score[first:end], Weight: rows.Weight[first:end],
 		Portable: rows.Portable, Smoothing: rows.Smoothing,
 	}
 	if rows.Trials != nil {
-		b.view.Trials = rows.Trials[i : i+1]
+		b.part.Trials = rows.Trials[first:end]
 	}
-	return &b.view
+	return &b.part
 }
 
 // slope returns that of a row's log density in one of the base's parameters.
 func (r *response) slope(b *batch, i, parameter int) (slope float64) {
-	t, at := &b.terms[i], i*r.base.Parameters+parameter
+	at := i*r.base.Parameters + parameter
 	// Rows of no share may have overflowed, and zero times that is not zero.
-	if t.share != 0 {
-		slope = t.share * b.own.slopes[at]
+	if b.ownShares[i] != 0 {
+		slope = b.ownShares[i] * b.own.slopes[at]
 	}
-	if t.zeroShare != 0 {
-		slope += t.zeroShare * b.zero.slopes[at]
+	if r.truncates() && b.zeroShares[i] != 0 {
+		slope += b.zeroShares[i] * b.zero.slopes[at]
 	}
 	return slope
 }
 
-// Evaluate gives the row that carries the mean the whole log density.
 func (r *response) Evaluate(phi []float64, rows *core.Rows) {
-	b := r.evaluate(phi, rows, r.Dispersion)
-	defer r.batches.Put(b)
-	predictors, width, unit := max(r.traits.Predictors, 1), r.traits.Width(), r.units.Predictor
-	n := len(rows.Y)
-	logs, scores, weights := rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
-	clear(logs)
-	clear(scores)
-	clear(weights)
-	for i := range b.terms {
-		t, first := &b.terms[i], i*width
-		logs[first], scores[first], weights[first] = t.log, t.score*unit, t.weight*unit*unit
-		if r.Zeros != "" {
-			scores[first+1], weights[first+1] = t.logitScore, t.logitWeight
-		}
-		if r.Dispersion {
-			slope := r.slope(b, i, 0)
-			scores[first+predictors-1], weights[first+predictors-1] = slope, slope*slope*restraint(slope)
-		}
-		if rows.Observed && r.traits.Observes {
-			curvature := [...]float64{(t.weight - t.weightExcess) * unit * unit, 0, t.cross * unit, t.logitWeight - t.logitExcess}
-			core.SplitCurvature(weights[first:], curvature[:], predictors)
-		}
+	if len(rows.Y) == 0 {
+		return
 	}
+	b := r.batches.Get().(*batch)
+	r.evaluate(b, phi, rows, rows, r.Dispersion)
+	for i := 0; i < b.n && r.Dispersion; i++ {
+		slope, place := r.slope(b, i, 0), i*r.width+r.traits.Predictors-1
+		rows.Score[place], rows.Weight[place] = slope, slope*slope*restraint(slope)
+	}
+	r.batches.Put(b)
 }
 
 // restraint returns the factor by which a squared slope is cut to stand for the information. Near the
@@ -212,37 +211,41 @@ func restraint(slope float64) float64 {
 func (r *response) sumsSlopes() bool { return r.Censored || r.Dispersion }
 
 func (r *response) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
-	if r.traits.Sums == 0 {
+	if r.traits.Sums == 0 || len(rows.Y) == 0 {
 		return
 	}
-	b := r.evaluate(phi, rows, r.sumsSlopes())
+	b := r.batches.Get().(*batch)
 	defer r.batches.Put(b)
+	if r.inflates() && !r.sumsSlopes() {
+		r.recoverBase(b, rows)
+	} else {
+		resizeRows(&b.spare, len(rows.Y))
+		r.evaluate(b, phi, rows, &b.spare, r.sumsSlopes())
+	}
 	if r.sumsSlopes() {
 		r.accumulateSlopes(b, posterior, sums)
 		return
 	}
-	r.accumulateBase(b, &b.own, posterior, sums, func(t *term) float64 { return t.share })
-	if r.Zeros == core.HurdleEffect && r.base.Discrete {
-		r.accumulateBase(b, &b.zero, posterior, sums, func(t *term) float64 { return t.zeroShare })
+	r.accumulateBase(b, phi, &b.own, b.ownShares, posterior, sums)
+	if r.truncates() {
+		r.accumulateBase(b, phi, &b.zero, b.zeroShares, posterior, sums)
 	}
 }
 
-func (r *response) accumulateBase(b *batch, rows *baseRows, posterior, sums []float64, share func(*term) float64) {
-	width := r.traits.Width()
-	b.shares = resize(b.shares, len(rows.Y))
-	clear(b.shares)
-	for i := range b.terms {
-		b.shares[i] = posterior[i*width] * share(&b.terms[i])
+// accumulateBase overwrites the shares.
+func (r *response) accumulateBase(b *batch, phi []float64, rows *baseRows, shares, posterior, sums []float64) {
+	for i := range b.n {
+		shares[i] *= posterior[i*r.width]
 	}
-	r.Distribution.Accumulate(b.phi, &rows.Rows, b.shares, sums)
+	r.Distribution.Accumulate(phi, b.view(&rows.Rows, 0, b.n), shares[:b.n], sums)
 }
 
 func (r *response) accumulateSlopes(b *batch, posterior, sums []float64) {
-	m, width := r.traits.Parameters, r.traits.Width()
+	m := r.traits.Parameters
 	b.shares = resize(b.shares, m)
 	slopes := b.shares
-	for i := range b.terms {
-		weight := posterior[i*width]
+	for i := range b.n {
+		weight := posterior[i*r.width]
 		if weight == 0 {
 			continue
 		}

@@ -69,9 +69,8 @@ func (c *counts) modelsZeros() bool {
 	return len(c.data.Predictors) > 0 && c.data.Predictors[0].Effect != core.DispersionEffect
 }
 
-// moments returns a row's mean and variance: given that it is not zero, if the zeros have a predictor.
-func (c *counts) moments(i int) (mean, variance float64) {
-	law, eta, trials := c.lawAt(i), c.etas[i], c.data.TrialsAt(i)
+// moments returns a row's mean and variance at some η: given that it is not zero, if the zeros have a predictor.
+func (c *counts) moments(law core.Distribution, eta, trials float64) (mean, variance float64) {
 	mean, variance = trials*law.Mean(eta), law.Variance(c.phi, eta, trials)
 	if !c.modelsZeros() {
 		return mean, variance
@@ -105,8 +104,8 @@ func (c *counts) dispersion(isFixed bool) (d dispersion) {
 		if y == 0 && c.modelsZeros() {
 			continue
 		}
-		mean, variance := c.moments(i)
-		trials := c.data.TrialsAt(i)
+		law, trials := c.lawAt(i), c.data.TrialsAt(i)
+		mean, variance := c.moments(law, c.etas[i], trials)
 		if !(variance > certain) || c.traits.Binomial && trials <= 1 {
 			continue
 		}
@@ -115,12 +114,11 @@ func (c *counts) dispersion(isFixed bool) (d dispersion) {
 		// The variance of the row's term is a Poisson row's, which a binomial row's never exceeds.
 		weight, ownSpread := variance, 2+1/variance
 		if !isFixed {
-			plain := mean
-			if c.traits.Binomial {
-				plain *= 1 - mean/trials
-			}
+			const step = 1e-3
+			moved, _ := c.moments(law, c.etas[i]+step, trials)
+			slope := (moved - mean) / step
 			// This is a negative binomial row's, whose excess kurtosis gains six times its squared coefficient of variation.
-			weight, ownSpread = plain*plain/variance, ownSpread+6*max(variance-plain, 0)/(mean*mean)
+			weight, ownSpread = slope*slope/variance, ownSpread+6*max(variance-slope, 0)/(slope*slope)
 		}
 		freedom := max(1-weight*c.variances[i], 0)
 		d.pearson += square / variance
