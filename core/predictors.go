@@ -32,8 +32,6 @@ type Predictor struct {
 	Effect Effect `json:"effect"`
 	// Formula is the right side of a formula. It is empty in data that no formula made.
 	Formula string `json:"formula"`
-	// Written is Formula as an R user wrote it.
-	Written string `json:"written,omitempty"`
 	// First is the first of its columns, and End the one after its last.
 	First int `json:"first"`
 	End   int `json:"end"`

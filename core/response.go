@@ -36,7 +36,7 @@ type ResponseTraits struct {
 	// LogConcave says that the log density is smooth and concave in η, and that
 	// [Rows.Weight] is minus its second derivative. Quadrature needs that.
 	LogConcave bool
-	// Observes says that the response heeds [Rows.Observed]. Any other's second derivatives are
+	// Observes says that the response fills [Rows.Curvature]. Any other's second derivatives are
 	// taken by differences, unless it is LogConcave.
 	Observes bool
 	// Dimensional says that η or its weight has the units of y, or of a power of y, though the
@@ -112,8 +112,9 @@ type Rows struct {
 	Smoothing float64
 	// Portable forbids vector instructions. Pass it on to the functions of core/vector.
 	Portable bool
-	// Observed asks a response that Observes for minus the second derivatives as Weight, whatever their sign.
-	Observed bool
+	// Curvature, unless it is nil, asks a response that Observes for minus the second derivatives too.
+	// They are laid out as the weights are, and may be negative.
+	Curvature []float64
 	// LogDensity is the log density less [Distribution.Constant]. Near η it is about
 	//
 	//	LogDensity + Score·δ − ½ Weight·δ²   at η + δ,

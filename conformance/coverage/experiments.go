@@ -37,6 +37,9 @@ func experiments() []experiment {
 	for _, h := range hardCases() {
 		all = append(all, h.experiment())
 	}
+	for _, c := range compoundCases() {
+		all = append(all, c.experiment())
+	}
 	return all
 }
 

@@ -55,7 +55,7 @@ func compoundCases() []compoundCase {
 const compoundDeviation = 0.7
 
 func (c compoundCase) experiment() experiment {
-	e := experiment{name: "compound-" + c.name, title: c.title, samples: cellSamples, rows: []string{"auto"}}
+	e := experiment{name: "compound-" + c.name, title: c.title, samples: hardSamples, rows: []string{"auto"}}
 	for _, truth := range c.truths {
 		e.columns, e.targets = append(e.columns, string(truth.Effect)+" "+truth.Term), append(e.targets, coveringClosely)
 	}
@@ -72,8 +72,8 @@ func (c compoundCase) experiment() experiment {
 			return nil, err
 		}
 		for _, truth := range c.truths {
-			events = append(events, slices.ContainsFunc(result.Best().Part(truth.Effect), func(e core.Estimate) bool {
-				return e.Term == truth.Term && holds(e, truth.Estimate)
+			events = append(events, slices.ContainsFunc(result.Best().Estimates, func(e core.Estimate) bool {
+				return e.Effect == truth.Effect && e.Term == truth.Term && holds(e, truth.Estimate)
 			}))
 		}
 		warnings := strings.Join(result.Best().Warnings, " ")

@@ -96,7 +96,7 @@ func (w wrapped) ready(t *testing.T) wrapped {
 }
 
 // evaluate gives a response one row with these predictors, and a limit at y on one side unless that is 0.
-func evaluate(response core.Distribution, phi, etas []float64, y, trials float64, side int, observed bool) (rows *core.Rows, log float64) {
+func evaluate(response core.Distribution, phi, etas []float64, y, trials float64, side int) (rows *core.Rows, log float64) {
 	data := &core.Data{Y: []float64{y}, Trials: []float64{trials}, Offset: etas[:1], Start: []int{0, 1}}
 	for k := range etas[1:] {
 		data.Predictors = append(data.Predictors, core.Predictor{Effect: core.InflationEffect, Offset: etas[k+1:]})
@@ -107,7 +107,7 @@ func evaluate(response core.Distribution, phi, etas []float64, y, trials float64
 	}
 	data = data.Pairs()
 	column := func() []float64 { return make([]float64, len(data.Y)) }
-	rows = &core.Rows{Y: data.Y, Trials: data.Trials, Eta: slices.Clone(data.Offset), LogDensity: column(), Score: column(), Weight: column(), Observed: observed}
+	rows = &core.Rows{Y: data.Y, Trials: data.Trials, Eta: slices.Clone(data.Offset), LogDensity: column(), Score: column(), Weight: column(), Curvature: column()}
 	response.Evaluate(phi, rows)
 	for i, own := range rows.LogDensity {
 		log += own + response.Constant(data.Y[i], data.Trials[i])
@@ -145,7 +145,7 @@ func TestDensitiesAreThoseOfTheDefinitions(t *testing.T) {
 			t.Fatal(err)
 		}
 		density := func(y float64) float64 {
-			_, log := evaluate(w.base, phi, []float64{w.eta}, y, w.trials, 0, false)
+			_, log := evaluate(w.base, phi, []float64{w.eta}, y, w.trials, 0)
 			return math.Exp(log)
 		}
 		chance, isCount := 1/(1+math.Exp(-w.logit)), w.base.Traits().Discrete
@@ -167,7 +167,7 @@ func TestDensitiesAreThoseOfTheDefinitions(t *testing.T) {
 			default:
 				want = (1 - chance) * density(y)
 			}
-			_, got := evaluate(w, w.phi, append([]float64{w.eta}, w.further...), y, w.trials, side, false)
+			_, got := evaluate(w, w.phi, append([]float64{w.eta}, w.further...), y, w.trials, side)
 			near(t, fmt.Sprint("the log density of ", y, " on side ", side), got, math.Log(want), 1e-9)
 		})
 	})
@@ -184,7 +184,7 @@ func TestDerivativesMatchDifferences(t *testing.T) {
 		etas, traits := append([]float64{w.eta}, w.further...), w.Traits()
 		w.eachRow(func(y float64, side int) {
 			at := func(phi, etas []float64) (*core.Rows, float64) {
-				return evaluate(w, phi, etas, y, w.trials, side, false)
+				return evaluate(w, phi, etas, y, w.trials, side)
 			}
 			rows, _ := at(w.phi, etas)
 			curvature := make([]float64, len(etas)*len(etas))
@@ -201,9 +201,11 @@ func TestDerivativesMatchDifferences(t *testing.T) {
 			}
 			want := make([]float64, len(rows.Y))
 			core.SplitCurvature(want, curvature, len(etas))
-			exact, _ := evaluate(w, w.phi, etas, y, w.trials, side, true)
+			if traits.LogConcave {
+				rows.Curvature = rows.Weight
+			}
 			for i := 0; i < len(want) && (traits.Observes || traits.LogConcave); i++ {
-				near(t, fmt.Sprint("curvature ", i, " of ", y, side), exact.Weight[i], want[i], tolerance)
+				near(t, fmt.Sprint("curvature ", i, " of ", y, side), rows.Curvature[i], want[i], tolerance)
 			}
 			sums, gradient := make([]float64, traits.Sums), make([]float64, len(w.phi))
 			w.Accumulate(w.phi, rows, slices.Repeat([]float64{1}, len(rows.Y)), sums)
@@ -253,7 +255,7 @@ func TestFarTailsKeepTheirDigits(t *testing.T) {
 		w := wrapped{specimen: c.specimen, Parts: compound.Parts{Censored: true}, base: base}
 		w.Distribution, _ = w.Wrap(base)
 		w = w.ready(t)
-		_, got := evaluate(w, w.phi, []float64{0}, w.ys[0], 1, 1, false)
+		_, got := evaluate(w, w.phi, []float64{0}, w.ys[0], 1, 1)
 		near(t, c.response.Info().Name, got, c.want, 1e-7)
 	}
 }

@@ -102,13 +102,14 @@ func (r *response) inflate(b *batch) {
 		weights[first] *= share
 		shares[i] = share
 	}
-	if !out.Observed || !r.traits.Observes {
+	if out.Curvature == nil {
 		return
 	}
+	copy(out.Curvature, weights)
 	for k, i := range places {
 		first, variance, score := i*width, b.split.chances[k]*b.split.rests[k], ownScores[i]
 		curvature := [...]float64{weights[first] - variance*score*score, 0, variance * score, weights[first+1] - variance}
-		core.SplitCurvature(weights[first:], curvature[:], 2)
+		core.SplitCurvature(out.Curvature[first:], curvature[:], 2)
 	}
 }
 
@@ -134,6 +135,8 @@ func (r *response) recoverBase(b *batch, rows *core.Rows) {
 //
 // A continuous base has no zeros to lose, so that its inflation is this too.
 func (r *response) hurdle(b *batch) {
+	// Truncation may take a curvature to any level, so a weight keeps this share of the base's.
+	const kept = 0.25
 	own, zero := &b.own, &b.zero
 	b.isZero = resize(b.isZero, len(own.Y))
 	for i, y := range own.Y {
@@ -156,38 +159,39 @@ func (r *response) hurdle(b *batch) {
 		chance, rest := b.chance.chances[i], b.chance.rests[i]
 		logit := i*r.width + 1
 		b.out.Weight[logit] = chance * rest
+		if b.out.Curvature != nil {
+			copy(b.out.Curvature[logit-1:], b.out.Weight[logit-1:][:r.width])
+		}
 		if b.isZero[i] {
 			b.out.LogDensity[logit], b.out.Score[logit], b.ownShares[i] = b.chance.logChance(i), rest, 0
 			continue
 		}
 		b.out.LogDensity[logit], b.out.Score[logit], b.ownShares[i] = b.chance.logRests[i], -chance, 1
-		log, score, weight := own.LogDensity[i], own.Score[i], own.Weight[i]
+		log, score, curvature := own.LogDensity[i], own.Score[i], own.Weight[i]
 		if r.truncates() {
-			log, score, weight = r.truncate(b, i)
+			log, score, curvature = r.truncate(b, i)
 		}
-		r.setMean(b, i, log, score, weight)
+		r.setMean(b, i, log, score, max(curvature, kept*own.Weight[i]))
+		if b.out.Curvature != nil {
+			b.out.Curvature[logit-1] = curvature * r.units.Predictor * r.units.Predictor
+		}
 	}
 }
 
 // truncate divides a row's probability by 1 − f(0). With ρ = f(0)/(1 − f(0)), the row counts as if
 // ρ zeros had been drawn and thrown away.
-func (r *response) truncate(b *batch, i int) (log, score, weight float64) {
+func (r *response) truncate(b *batch, i int) (log, score, curvature float64) {
 	// Below this chance of a count, rounding is all that is left of it. The row is then made ever less likely.
 	const least = 1e-12
-	// The curvature of a base that is not log-concave may fall to any level, so a weight keeps this share.
-	const kept = 0.25
 	own, zero := &b.own, &b.zero
-	log, score, weight = own.LogDensity[i], own.Score[i], own.Weight[i]
+	log, score, curvature = own.LogDensity[i], own.Score[i], own.Weight[i]
 	positive := -math.Expm1(zero.LogDensity[i] + r.constantAtZero(b.roles[i]))
 	if positive < least {
-		return log - math.Log(least), score, weight
+		return log - math.Log(least), score, curvature
 	}
 	odds := (1 - positive) / positive
 	b.zeroShares[i] = odds
-	curvature := weight + odds*zero.Weight[i] - odds*zero.Score[i]*zero.Score[i]/positive
-	if !b.out.Observed || !r.traits.Observes {
-		curvature = max(curvature, kept*weight)
-	}
+	curvature += odds*zero.Weight[i] - odds*zero.Score[i]*zero.Score[i]/positive
 	return log - math.Log(positive), score + odds*zero.Score[i], curvature
 }
 

@@ -13,20 +13,22 @@ import (
 // addPredictors reads the right sides of the further predictors. Their variables and random terms join the formula's.
 func (f *Formula) addPredictors(predictors []core.Predictor) error {
 	f.covariates, f.randomTerms = slices.Clip(f.covariates), slices.Clip(f.randomTerms)
-	for _, predictor := range predictors {
-		if err := f.addPredictor(predictor.Formula); err != nil {
+	f.errorColumns.Predictors = slices.Clone(predictors)
+	for k, predictor := range predictors {
+		if err := f.addPredictor(&f.errorColumns.Predictors[k].Formula); err != nil {
 			return core.Refuse("%s %q: %w", predictor.Effect, cell.Clip(predictor.Formula), err)
 		}
 	}
 	return nil
 }
 
-func (f *Formula) addPredictor(text string) error {
-	if len(text) > maxLength {
+// addPredictor also spaces the text as R prints it.
+func (f *Formula) addPredictor(text *string) error {
+	if len(*text) > maxLength {
 		return core.Refuse("it is longer than the limit of %d bytes", maxLength)
 	}
 	// R's users begin such a side with a ~.
-	side, err := parseTree(strings.TrimPrefix(strings.TrimSpace(text), "~"))
+	side, err := parseTree(strings.TrimPrefix(strings.TrimSpace(*text), "~"))
 	switch {
 	case err != nil:
 		return err
@@ -41,6 +43,9 @@ func (f *Formula) addPredictor(text string) error {
 	}
 	if !fixed.intercept && len(fixed.terms)+len(fixed.offsets)+len(fixed.bars) == 0 {
 		return core.Refuse("it has no terms: give 1 for a constant, or leave the key out")
+	}
+	if spaced := side.source(); len(spaced) <= maxLength {
+		*text = spaced
 	}
 	f.further = append(f.further, fixed)
 	if err := f.addBars(fixed.bars, len(f.further)); err != nil {

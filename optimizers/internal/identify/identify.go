@@ -28,16 +28,16 @@ func (c *Checker) Check(ctx context.Context, m *working.Model) error {
 	if err := cmp.Or(checkCounts(data, response), checkTerms(m)); err != nil {
 		return err
 	}
-	if m.Frame.Exact && !m.Structure.Known() {
-		return errExactFit
-	}
-	if err := checkErrors(m); err != nil {
-		return err
-	}
 	refusal, err := c.separations.Get(fmt.Sprint(response), func() (error, error) {
 		return checkPredictors(ctx, data, response), context.Cause(ctx)
 	})
-	return cmp.Or(err, refusal)
+	if err := cmp.Or(err, refusal); err != nil {
+		return err
+	}
+	if m.Frame.Exact && !m.Structure.Known() {
+		return errExactFit
+	}
+	return checkErrors(m)
 }
 
 // checkTerms refuses a random term whose levels have too few rows. A model's only term, or one

@@ -28,7 +28,7 @@ import (
 )
 
 // blockRows is the most rows that are evaluated at once, unless one group has more.
-const blockRows = 160
+const blockRows = 320
 
 // New returns the E-step "quadrature".
 func New() core.EStep { return estep{} }
@@ -39,11 +39,13 @@ func (estep) Info() core.Info {
 	return core.Info{Name: "quadrature", Summary: "normal effects with a log-concave response such as the binomial or Poisson, by adaptive Gauss-Hermite quadrature"}
 }
 
+// Supports takes in a response that Observes, such as a log-concave one with extra zeros. Those change the
+// integrand by a bounded factor, which the next rule of the ladder shows if it matters.
 func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
-	return law.Gaussian && !law.IsEmpty() && response.LogConcave
+	return law.Gaussian && !law.IsEmpty() && (response.LogConcave || response.Observes)
 }
 
-// Reads has several predictors, since a group's rows are evaluated together and in order.
+// Reads has the rows of several predictors, since a group's rows are evaluated together and in order.
 func (estep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {

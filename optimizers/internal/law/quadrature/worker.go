@@ -107,10 +107,11 @@ func (w *worker) look(room *core.Rows, rows span) *core.Rows {
 
 // evaluateCurved evaluates some rows of a room, and writes their curvatures.
 func (w *worker) evaluateCurved(room *core.Rows, rows span, curvature []float64) {
-	w.response.Evaluate(w.state.Phi, w.look(room, rows))
-	if w.curver != nil {
-		w.curver.Curvature(rows.of(curvature), w.state.Phi, w.look(room, rows))
+	if w.curver == nil {
+		w.response.Evaluate(w.state.Phi, w.look(room, rows))
+		return
 	}
+	w.curver.Evaluate(rows.of(curvature), w.state.Phi, w.look(room, rows))
 }
 
 // integrate sums over the nodes. It takes exp h relative to its maximum, which
@@ -175,6 +176,9 @@ func (w *worker) addNode(node node) {
 	for j := range w.groups {
 		g, weight := &w.groups[j], w.groupWeight[j]
 		numeric.AddScaled(g.powers, weight, node.powers)
+		if w.posteriors != nil {
+			continue // Only a gradient needs the rest.
+		}
 		if w.sums > 0 {
 			weights := g.of(w.nodeWeight)
 			for i := range weights {
@@ -183,6 +187,9 @@ func (w *worker) addNode(node node) {
 			w.response.Accumulate(w.state.Phi, w.look(room, g.span), weights, g.responseSums)
 		}
 		numeric.Scale(g.of(room.Score), weight)
+	}
+	if w.posteriors != nil {
+		return
 	}
 	weighted := w.all.of(room.Score)
 	for u, column := range w.moments {

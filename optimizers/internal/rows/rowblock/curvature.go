@@ -99,6 +99,18 @@ func NewCurver(response core.Distribution, step float64) *Curver {
 	return &Curver{response: response, traits: response.Traits(), step: step}
 }
 
+// Evaluate has the response fill in some rows, and writes their [Curver.Curvature].
+func (c *Curver) Evaluate(curvature, phi []float64, rows *core.Rows) {
+	if c.traits.Observes {
+		rows.Curvature = curvature
+	}
+	c.response.Evaluate(phi, rows)
+	rows.Curvature = nil
+	if !c.traits.Observes {
+		c.Curvature(curvature, phi, rows)
+	}
+}
+
 // Curvature writes minus the second derivatives of the log densities at the rows' η, as the rows'
 // weights. It changes nothing in the rows, unless curvature is their Weight.
 func (c *Curver) Curvature(curvature, phi []float64, rows *core.Rows) {
@@ -107,12 +119,11 @@ func (c *Curver) Curvature(curvature, phi []float64, rows *core.Rows) {
 	if cap(probe.Weight) < n {
 		*probe = NewRows(n)
 	}
-	probe.Y, probe.Trials, probe.Portable, probe.Observed = rows.Y, rows.Trials, rows.Portable, c.traits.Observes
+	probe.Y, probe.Trials, probe.Portable = rows.Y, rows.Trials, rows.Portable
 	probe.Eta, probe.LogDensity, probe.Score, probe.Weight = probe.Eta[:n], probe.LogDensity[:n], probe.Score[:n], probe.Weight[:n]
 	if c.traits.Observes {
 		copy(probe.Eta, rows.Eta)
-		c.response.Evaluate(phi, probe)
-		copy(curvature, probe.Weight)
+		c.Evaluate(curvature, phi, probe)
 		return
 	}
 	step, size, width := c.step, max(c.traits.Predictors, 1), c.traits.Width()
