@@ -109,10 +109,11 @@ func (a *analysis) readEffects(ctx context.Context) (effects []*effect, err erro
 		for r, name := range term.Random {
 			e := &effect{factor: term.Group, name: name, fitted: len(term.Levels), law: laws[len(effects)]}
 			e.normalVariance = e.law.pooled().variance()
-			if compared != nil {
+			// Laws that were compared with the further effects held are the first term's alone.
+			if len(effects) < len(compared) {
 				e.compared = compared[len(effects)]
 			}
-			if isFavoured {
+			if isFavoured && e.compared != nil {
 				e.law = e.compared
 			}
 			if adjusted := a.saved.Fit.Adjusted; adjusted != nil {

@@ -217,6 +217,21 @@ func (e *Evaluator) invert() {
 	}
 }
 
+// splits says whether a mode is about to split in two. Its curvature then vanishes, and −½ log|A| grows
+// without limit though the integral does not. A climb would be drawn there, so such a point has no likelihood.
+func (e *Evaluator) splits() bool {
+	// Rows seldom leave an effect less sure than it was without them, and twice its SD is far beyond that.
+	const mostVariance = 4
+	for _, b := range e.blocks {
+		for c := range b.size {
+			if !(e.inverse[b.offset+c*b.size+c] <= mostVariance) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // levelInverse returns the square of S for the q effects of one level, from a column on.
 func (e *Evaluator) levelInverse(b block, column, q int) []float64 {
 	square := make([]float64, 0, q*q)

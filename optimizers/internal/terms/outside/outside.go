@@ -188,6 +188,10 @@ func (e *Evaluator) Expect(state *core.State, out *core.Expected) {
 		return
 	}
 	correction := e.differentiate()
+	if e.splits() {
+		out.LogLik = math.NaN()
+		return
+	}
 	rowblock.Clear(out)
 	for task := range e.parts {
 		rowblock.Add(out, &e.parts[task])
