@@ -25,20 +25,22 @@ import (
 
 var wildGroups = []string{"g00", "g01", "g02"}
 
-// wildFile writes 30 groups of 4 to 40 rows, of which the first three are shifted by nine SDs.
+// wildFile writes 30 groups of 4 to 20 rows, of which the first three are shifted by nine SDs.
 // In the response lever, those have a covariate z that is far out, and hide behind it.
 func wildFile(t *testing.T) string {
 	random := numeric.NewRand(3)
 	text := "g,sub,visit,x,z,y,lever,tiny,count,positive\n"
 	for j := range 30 {
 		b, z := distuv.UnitNormal.Quantile((float64(j*7%30)+0.5)/30), random.NormFloat64()
+		lever := b
 		if j < len(wildGroups) {
-			b, z = 9+b/10, 12+z/10
+			b, z, lever = 9+b/10, 12+z/10, 27+b
 		}
-		for visit := range []int{8, 4, 40, 6, 12}[j%5] {
-			x, e := random.NormFloat64(), random.NormFloat64()
+		for visit := range []int{8, 4, 20, 6, 5}[j%5] {
+			// Uniform errors keep every sound group far from being taken for a wild one.
+			x, e := random.NormFloat64(), 3*random.Float64()-1.5
 			count := distuv.Poisson{Lambda: math.Exp(1 + b/3), Src: random}.Rand()
-			text += fmt.Sprintf("g%02d,%d,%d,%g,%g,%g,%g,%g,%g,%g\n", j, visit%2, visit, x, z, x+b+e/2, b+e/2, (x+b+e/2)/1000+5, count, math.Exp((b+e/2)/3))
+			text += fmt.Sprintf("g%02d,%d,%d,%g,%g,%g,%g,%g,%g,%g\n", j, visit%2, visit, x, z, x+b+e/2, lever+e/2, (x+b+e/2)/1000+5, count, math.Exp((b+e/2)/3))
 		}
 	}
 	path := filepath.Join(t.TempDir(), "wild.csv")
@@ -85,6 +87,9 @@ func TestObjectivesSetTheWildGroupsAside(t *testing.T) {
 		{"y ~ x + (1 | g/sub)", "family: normal"},
 		{"lever ~ z + (1 | g)", "family: normal"},
 		{"count ~ x + (1 | g)", "response: [poisson, negbinomial]"},
+		{"count ~ x + (1 | g)", "response: poisson, inflation: 1"},
+		{"y ~ x + (1 | g)", "censoring: {lower: -1}"},
+		{"y ~ x + (1 | g)", "dispersion: x"},
 		{"positive ~ x + (1 | g)", "response: gamma, family: npml, masses: 4, effort: 0.2"},
 	} {
 		for _, objective := range []string{"trimmed", "bounded"} {
@@ -112,7 +117,7 @@ func TestTrimmedEndsAsTheFitOfTheKeptGroups(t *testing.T) {
 	}
 	for j, want := range plain.GroupEffects {
 		if got := robust.GroupEffects[j+len(wildGroups)]; math.Abs(got.SD[0]/want.SD[0]-1) > 1e-3 || *got.Weight != 1 {
-			t.Errorf("group %s is %+v, want %+v", want.Group, got, want)
+			t.Fatalf("group %s is %+v, want %+v", want.Group, got, want)
 		}
 	}
 }
