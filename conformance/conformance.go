@@ -1,5 +1,5 @@
-// Package conformance is the suite that any family or response must pass. It tries a family on
-// seeded problems, under every response, E-step and CM-step that its traits allow.
+// Package conformance is the suite that any family, response, objective or criterion must pass. It tries
+// a family on seeded problems, under every response, E-step and CM-step that its traits allow.
 //
 // [TestFamily] or [TestResponse] is the one call for a Go test. [Run] is what "ranef conform" calls, and
 // can choose rules, problems and the seed.
@@ -30,6 +30,12 @@ func TestFamily(family core.Family) error { return test(Subject{Family: family})
 // TestResponse is [TestFamily] for a response.
 func TestResponse(response core.Response) error { return test(Subject{Response: response}) }
 
+// TestObjective is [TestFamily] for an objective. It climbs with every built-in family.
+func TestObjective(objective core.Objective) error { return test(Subject{Objective: objective}) }
+
+// TestCriterion is [TestFamily] for a criterion.
+func TestCriterion(criterion core.Criterion) error { return test(Subject{Criterion: criterion}) }
+
 func test(subject Subject) error {
 	report, err := Run(context.Background(), Settings{}, subject)
 	if err != nil {
@@ -38,7 +44,7 @@ func test(subject Subject) error {
 	return report.Err()
 }
 
-// Subject is a family or a response to check.
+// Subject is a component to check.
 type Subject struct {
 	Family core.Family
 	// Options are its options. If there are none, it is checked with
@@ -47,31 +53,47 @@ type Subject struct {
 	// Command, such as "ranef conform msnpml", begins the command that repeats a failure.
 	// Without it a failure gives the [Settings] that repeat it.
 	Command string
-	// Response is checked in place of Family, which must then be nil.
-	Response core.Response
+	// One of these is checked in place of Family, which must then be nil.
+	Response  core.Response
+	Objective core.Objective
+	Criterion core.Criterion
 }
 
-func (s Subject) info() core.Info {
-	if s.Response != nil {
-		return s.Response.Info()
-	}
-	return s.Family.Info()
+// components lists those that are set, of which there must be one.
+func (s Subject) components() []interface{ Info() core.Info } {
+	all := []interface{ Info() core.Info }{s.Family, s.Response, s.Objective, s.Criterion}
+	return slices.DeleteFunc(all, func(component interface{ Info() core.Info }) bool { return component == nil })
 }
+
+func (s Subject) info() core.Info { return s.components()[0].Info() }
 
 // Label names the subject as [Check.Label] does.
 func (s Subject) Label() string { return s.newCheck("").Label() }
 
 func (s Subject) newCheck(rule string) Check {
-	if s.Response != nil {
-		return Check{Response: s.info().Name, Options: s.Options, Rule: rule}
+	check := Check{Options: s.Options, Rule: rule}
+	switch name := s.info().Name; {
+	case s.Response != nil:
+		check.Response = name
+	case s.Objective != nil:
+		check.Objective = name
+	case s.Criterion != nil:
+		check.Criterion = name
+	default:
+		check.Family = name
 	}
-	return Check{Family: s.info().Name, Options: s.Options, Rule: rule}
+	return check
 }
 
 // rules returns the subject's rules. It breaks the first if it cannot be bound.
 func (s Subject) rules() []rules.Rule {
-	if s.Response != nil {
+	switch {
+	case s.Response != nil:
 		return rules.ForResponses()
+	case s.Objective != nil:
+		return rules.ForObjectives()
+	case s.Criterion != nil:
+		return rules.ForCriteria()
 	}
 	return rules.All()
 }
@@ -94,14 +116,14 @@ type Settings struct {
 	Checked func(Check)
 }
 
-// Rule is something that every family, or every response, must do.
+// Rule is something that every component of some kind must do.
 type Rule struct {
 	Name, Sentence string
 }
 
-// Rules returns the rules, in the order of a report: those of a family, and then those that only a response has.
+// Rules returns the rules, in the order of a report: those of a family, and then the other kinds' own.
 func Rules() (all []Rule) {
-	for _, rule := range slices.Concat(rules.All(), rules.ForResponses()) {
+	for _, rule := range slices.Concat(rules.All(), rules.ForResponses(), rules.ForObjectives(), rules.ForCriteria()) {
 		if named := (Rule{rule.Name, rule.Sentence}); !slices.Contains(all, named) {
 			all = append(all, named)
 		}
@@ -128,8 +150,8 @@ func Run(ctx context.Context, settings Settings, subjects ...Subject) (*Report, 
 	}
 	var tallies []*tally
 	for _, subject := range subjects {
-		if (subject.Family == nil) == (subject.Response == nil) {
-			return nil, core.Refuse("a subject needs a Family or a Response, and not both")
+		if len(subject.components()) != 1 {
+			return nil, core.Refuse("a subject needs a Family or a Response or an Objective or a Criterion, and only one")
 		}
 		tallies = append(tallies, settings.plan(subject)...)
 	}
@@ -218,8 +240,13 @@ func (s Subject) cases(registry *core.Registry) (all []rules.Case, err error) {
 }
 
 func (s Subject) casesUnder(options core.Options, registry *core.Registry) ([]rules.Case, error) {
-	if s.Response != nil {
+	switch {
+	case s.Response != nil:
 		return rules.ResponseCases(s.Response, options, registry)
+	case s.Objective != nil:
+		return rules.ObjectiveCases(s.Objective, options, registry)
+	case s.Criterion != nil:
+		return rules.CriterionCases(s.Criterion, options, registry)
 	}
 	return rules.Cases(s.Family, options, registry)
 }

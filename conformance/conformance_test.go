@@ -74,7 +74,7 @@ func TestBuiltInFamiliesPass(t *testing.T) {
 func TestEachRuleCatchesItsFault(t *testing.T) {
 	for _, rule := range conformance.Rules() {
 		ofResponse := slices.ContainsFunc(responseFaults(), func(f responseFault) bool { return f.rule == rule.Name })
-		if !ofResponse && !slices.ContainsFunc(faults(), func(f fault) bool { return f.rule == rule.Name }) {
+		if !ofResponse && !slices.Contains(judgeRules, rule.Name) && !slices.ContainsFunc(faults(), func(f fault) bool { return f.rule == rule.Name }) {
 			t.Errorf("no broken family or response tries the rule %s", rule.Name)
 		}
 	}

@@ -32,9 +32,11 @@ const (
 
 // Check is the verdict of one rule on one subject.
 type Check struct {
-	// Family names the subject, unless that is a Response.
-	Family   string `json:"family"`
-	Response string `json:"response,omitempty"`
+	// Family names the subject, unless that is of one of the other kinds.
+	Family    string `json:"family"`
+	Response  string `json:"response,omitempty"`
+	Objective string `json:"objective,omitempty"`
+	Criterion string `json:"criterion,omitempty"`
 	// Options are those of the [Subject].
 	Options core.Options `json:"options,omitempty"`
 	Rule    string       `json:"rule"`
@@ -54,10 +56,16 @@ type Check struct {
 
 // Label names the subject with its options, such as "t(df=4)" or "response t(df=4)".
 func (c Check) Label() string {
-	if c.Response != "" {
-		return "response " + specs.Component{Name: c.Response, Options: c.Options}.String()
+	kind, name := "", c.Family
+	switch {
+	case c.Response != "":
+		kind, name = "response ", c.Response
+	case c.Objective != "":
+		kind, name = "objective ", c.Objective
+	case c.Criterion != "":
+		kind, name = "criterion ", c.Criterion
 	}
-	return specs.Component{Name: c.Family, Options: c.Options}.String()
+	return kind + specs.Component{Name: name, Options: c.Options}.String()
 }
 
 // Count returns the number of checks with a status.

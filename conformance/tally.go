@@ -78,13 +78,23 @@ func countCases(n int) string {
 // describe words a case in the keys of a spec.
 func (o outcome) describe(rule rules.Rule) string {
 	response := specs.Component{Name: o.Model.Response.Info().Name, Options: o.Model.ResponseOptions}.String()
-	if rule.NeedsNoData() {
-		return "response " + response
+	objective := ""
+	if o.Model.Objective != nil {
+		objective = "objective " + specs.Component{Name: o.Model.Objective.Info().Name, Options: o.Model.ObjectiveOptions}.String()
+	}
+	switch {
+	case o.Criterion != nil:
+		return "criterion " + specs.Component{Name: o.Criterion.Info().Name, Options: o.CriterionOptions}.String()
+	case rule.NeedsNoData():
+		return cmp.Or(objective, "response "+response)
 	}
 	info := o.Model.Family.Info()
 	family := specs.Component{Name: info.Name, Options: o.Model.FamilyOptions}.String()
 	if info.Masses {
 		family += fmt.Sprintf(", masses %d", o.Model.Masses)
+	}
+	if objective != "" {
+		family += ", " + objective
 	}
 	return fmt.Sprintf("problem %s (q = %d), family %s, response %s, estep %s, cmstep %s",
 		o.Design.Name, o.Design.Terms, family, response, o.EStep.Info().Name, o.CMStep.Info().Name)

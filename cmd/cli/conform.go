@@ -35,12 +35,13 @@ func (a *app) conformCommand() *cobra.Command {
 		rules = append(rules, rule.Name)
 	}
 	command := &cobra.Command{
-		Use:   "conform [FAMILY | RESPONSE | SPEC.yaml]...",
-		Short: "Check families and responses against the rules that they must keep",
+		Use:   "conform [FAMILY | RESPONSE | OBJECTIVE | CRITERION | SPEC.yaml]...",
+		Short: "Check components against the rules that they must keep",
 		Long: `Conform tries families on seeded problems, under every response, E-step and CM-step
-that they allow. It checks a response's density, and tries it in fits. A spec stands for
-its families and responses, with their options and its plugins. With no argument it checks
-every known family and response. The exit status is 1 if a rule is broken.
+that they allow. It checks a response's density, and tries it in fits. It climbs an
+objective with every family, and tries a criterion on made-up fits. A spec stands for its
+components, with their options and its plugins. With no argument it checks every known
+component. The exit status is 1 if a rule is broken.
 
 Rules:
 ` + strings.TrimSuffix(sentences.Format("ll"), "\n"),
@@ -107,9 +108,10 @@ func (a *app) conform(command *cobra.Command, args []string, call conformCall) e
 	})
 }
 
-// subjects returns the families and responses that are named, or all of them if none is.
+// subjects returns the components that are named, or all of them if none is.
 func (a *app) subjects(args, responses []string, loaded map[string]specs.Spec, registry *core.Registry) (subjects []conformance.Subject, err error) {
-	if len(args)+len(responses) == 0 {
+	all := len(args)+len(responses) == 0
+	if all {
 		for _, info := range infos(&registry.Families) {
 			args = append(args, info.Name)
 		}
@@ -138,10 +140,19 @@ func (a *app) subjects(args, responses []string, loaded map[string]specs.Spec, r
 		}
 		subjects = append(subjects, conformance.Subject{Response: response, Command: "ranef conform --response " + shellWord(name)})
 	}
+	if !all {
+		return subjects, nil
+	}
+	for _, objective := range registry.Objectives.All() {
+		subjects = append(subjects, conformance.Subject{Objective: objective, Command: "ranef conform " + shellWord(objective.Info().Name) + plugins})
+	}
+	for _, criterion := range registry.Criteria.All() {
+		subjects = append(subjects, conformance.Subject{Criterion: criterion, Command: "ranef conform " + shellWord(criterion.Info().Name) + plugins})
+	}
 	return subjects, nil
 }
 
-// subjectsOf returns those of a spec, or else the family of that name, or else the response.
+// subjectsOf returns those of a spec, or else the family of that name, or else any other component.
 func subjectsOf(arg string, loaded map[string]specs.Spec, registry *core.Registry) ([]conformance.Subject, error) {
 	if spec, ok := loaded[arg]; ok {
 		subjects, err := subjectsOfSpec(spec, registry)
@@ -156,6 +167,12 @@ func subjectsOf(arg string, loaded map[string]specs.Spec, registry *core.Registr
 	family, err := registry.Families.Find(arg)
 	if response, unknown := registry.Responses.Find(arg); err != nil && unknown == nil {
 		return []conformance.Subject{{Response: response}}, nil
+	}
+	if objective, unknown := registry.Objectives.Find(arg); err != nil && unknown == nil {
+		return []conformance.Subject{{Objective: objective}}, nil
+	}
+	if criterion, unknown := registry.Criteria.Find(arg); err != nil && unknown == nil {
+		return []conformance.Subject{{Criterion: criterion}}, nil
 	}
 	return []conformance.Subject{{Family: family}}, err
 }
@@ -180,6 +197,22 @@ func subjectsOfSpec(spec specs.Spec, registry *core.Registry) (subjects []confor
 			return nil, err
 		}
 		subjects = append(subjects, conformance.Subject{Response: response, Options: component.Options})
+	}
+	if name := spec.Objective.Name; name != "" && name != core.Likelihood {
+		objective, err := registry.Objectives.Find(name)
+		if err != nil {
+			return nil, err
+		}
+		subjects = append(subjects, conformance.Subject{Objective: objective, Options: spec.Objective.Options})
+	}
+	// Nearly every spec names a built-in criterion, which would only lengthen the report.
+	name := spec.Criterion.Name
+	if _, builtIn := registry.Criteria.BuiltIn(name); name != "" && (!builtIn || registry.Criteria.Replaced(name)) {
+		criterion, err := registry.Criteria.Find(name)
+		if err != nil {
+			return nil, err
+		}
+		subjects = append(subjects, conformance.Subject{Criterion: criterion, Options: spec.Criterion.Options})
 	}
 	return subjects, nil
 }

@@ -27,8 +27,11 @@ type Case struct {
 	// Default marks the method that serves the first response unless another is asked
 	// for, FirstCMStep the default CM-step, and Paired one small problem for each method.
 	Default, FirstCMStep, Paired bool
-	// First marks one case of a response.
+	// First marks one case of a response, an objective or a criterion.
 	First bool
+	// Criterion is set where that is what is checked.
+	Criterion        core.Criterion
+	CriterionOptions core.Options
 }
 
 // Cases returns every case that a family's traits allow under some options.

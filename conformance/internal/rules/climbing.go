@@ -22,7 +22,7 @@ func climbed(s *optimizers.Solution) float64 { return s.LogLik - s.Penalty }
 // the cheapest, and short under the others. The integrator's are dear, and long runs of them
 // would show nothing, since its steps are ranef's own and each is checked.
 func (t *trial) cycles(short, long int) int {
-	if t.Default && t.EStep.Info().Name != "integrator" {
+	if t.Default && (t.EStep == nil || t.EStep.Info().Name != "integrator") {
 		return long
 	}
 	return short
@@ -47,23 +47,28 @@ func checkMonotone(t *trial) error {
 	return err
 }
 
-// rises takes plain cycles, and fails at the first that loses more than rounding explains.
+// rises takes plain cycles, which must not fall.
 func (t *trial) rises(from *optimizers.Solution, cycles int, origin string) (*optimizers.Solution, error) {
 	end, err := t.climb(from, t.plain(cycles))
 	if err != nil {
 		return nil, err
 	}
+	return end, checkTrace(end, origin, "log-likelihood")
+}
+
+// checkTrace fails at the first cycle that loses more of what it climbs than rounding explains.
+func checkTrace(end *optimizers.Solution, origin, maximised string) error {
 	for cycle := 1; cycle < len(end.Trace); cycle++ {
 		before, after := end.Trace[cycle-1], end.Trace[cycle]
 		fell := end.Status == core.LikelihoodFell && cycle == len(end.Trace)-1
 		if fall := before - after; fell || fall > slack*(1+math.Abs(before)) {
-			return nil, &Miss{fall, cycle, fmt.Sprintf("cycle %d from %s lowers the log-likelihood by %.3g, from %.10g to %.10g", cycle, origin, fall, before, after)}
+			return &Miss{fall, cycle, fmt.Sprintf("cycle %d from %s lowers the %s by %.3g, from %.10g to %.10g", cycle, origin, maximised, fall, before, after)}
 		}
 	}
 	if cycle := len(end.Trace); end.Status == core.NotFinite {
-		return nil, &Miss{math.NaN(), cycle, fmt.Sprintf("cycle %d from %s gives a log-likelihood that is not finite", cycle, origin)}
+		return &Miss{math.NaN(), cycle, fmt.Sprintf("cycle %d from %s gives a log-likelihood that is not finite", cycle, origin)}
 	}
-	return end, nil
+	return nil
 }
 
 // checkStationary lets the family's own updates converge if they can, since a Newton

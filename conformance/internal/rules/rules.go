@@ -34,6 +34,7 @@ func All() []Rule {
 		{"likelihood", "The reported likelihood equals an independent one from the raw rows.", eachEStep, checkLikelihood},
 		{"nesting", "The law can equal each model that it says it contains.", eachShape, checkNesting},
 		{"monotone", "No cycle lowers the log-likelihood.", eachMethod, checkMonotone},
+		climbs(weighed),
 		{"stationary", "At convergence no small feasible step gains.", spread, checkStationary},
 		{"equivariance", "Shifting or scaling the response, or reordering rows, changes the fit only as it should.", spread, checkEquivariance},
 		{"seed", "One seed gives one result, at any number of threads.", spread, checkSeed},
