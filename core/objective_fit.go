@@ -4,6 +4,8 @@ package core
 type FitObjective struct {
 	Name    string  `json:"name"`
 	Options Options `json:"options,omitempty"`
+	// Version is that of a [Versioned] objective.
+	Version string `json:"version,omitempty"`
 	// Value is the maximum, less any penalty of the family. Refitted says that the estimates
 	// are those of a fit to the groups that were kept after it.
 	Value    float64 `json:"value"`

@@ -19,6 +19,7 @@ func addObjective(fit *core.Fit, s *optimizers.Solution) {
 		Name: s.Model.Objective.Info().Name, Options: s.Model.ObjectiveOptions,
 		Value: w.Value, Refitted: w.Refitted, StartGroups: w.StartGroups, SetAside: []core.SetAside{},
 	}
+	fit.Objective.Version = versionOf(s.Model.Objective, s.Model.ObjectiveOptions)
 	for j, aside := range w.SetAside() {
 		if aside {
 			fit.Objective.SetAside = append(fit.Objective.SetAside, core.SetAside{Group: s.Data().Groups[j], Weight: w.Weights[j], Outlying: w.Outlying[j]})
@@ -44,18 +45,28 @@ func (s *Saved) findObjective(registry *core.Registry) {
 	}
 	objective, found := findMeant(&registry.Objectives, saved.Name, by)
 	s.Model.Objective, s.Model.ObjectiveOptions = objective, saved.Options
-	if !found {
+	if !found || saved.Version != "" && versionOf(objective, saved.Options) != saved.Version {
 		s.Model.Objective, s.Model.ObjectiveOptions = absentObjective(saved.Name), nil
 	}
 }
 
-// absentObjective stands for an objective that the registry lacks.
+// versionOf is empty for an objective that has no version, or that fails to give it.
+func versionOf(objective core.Objective, options core.Options) string {
+	versioned, ok := objective.(core.Versioned)
+	if !ok {
+		return ""
+	}
+	version, _ := versioned.Version(options)
+	return version
+}
+
+// absentObjective stands for an objective that the registry lacks, or has in another version.
 type absentObjective string
 
 func (a absentObjective) Info() core.Info { return core.Info{Name: string(a)} }
 
 func (a absentObjective) Bind(core.Options) (core.Weighing, error) {
-	return core.Weighing{}, core.Refuse("the fit's objective %q is not built in: name its plugin with --plugin, or use the program that made it", string(a))
+	return core.Weighing{}, core.Refuse("the fit's objective %q is not at hand as it was: name that version of its plugin with --plugin, or use the program that made the fit", string(a))
 }
 
 // weighting returns the fit's weights for some groups, or nil if it has no objective. A group

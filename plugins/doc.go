@@ -1,7 +1,7 @@
-// Package plugins runs families in other processes, by hashicorp/go-plugin over gRPC.
+// Package plugins runs families, objectives and criteria in other processes, by hashicorp/go-plugin over gRPC.
 //
 // An author turns any [core.Family] into a plugin with one call of [Serve]. A host
-// calls [Open], and adds the plugin's families to its registry; they then give the
+// calls [Open], and then [Plugin.AddTo] with its registry; the components then give the
 // same numbers as they would in process. A plugin is code that runs with the user's
 // rights, so open only one that the user has named.
 //

@@ -15,6 +15,8 @@ import (
 	"github.com/ranef-project/ranef/families/normalmix"
 	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/families/skewt"
+	"github.com/ranef-project/ranef/inference/criteria"
+	"github.com/ranef-project/ranef/optimizers/objectives"
 	"github.com/ranef-project/ranef/plugins"
 )
 
@@ -29,6 +31,8 @@ func TestMain(m *testing.M) {
 		os.Exit(m.Run())
 	case "serve":
 		plugins.Serve(append(builtins(), echo{}, faulty{}, laplace, even, penalised{}, misdeclared)...)
+	case "judge":
+		plugins.ServeAll(plugins.Components{Objectives: objectives.All(), Criteria: criteria.All()})
 	case "empty":
 		plugins.Serve()
 	case "print":

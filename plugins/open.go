@@ -43,8 +43,8 @@ func (o Options) limits() (link.Limits, error) {
 
 // Plugin is a running plugin. It is safe for concurrent use.
 type Plugin struct {
-	link     *link.Link
-	families []core.Family
+	link   *link.Link
+	served Components
 }
 
 // Open starts the executable at path, which is never looked up on PATH. The plugin
@@ -62,16 +62,25 @@ func Open(ctx context.Context, path string, options Options) (*Plugin, error) {
 	if err != nil {
 		return nil, fmt.Errorf("plugin %s %w", path, err)
 	}
-	families, err := proxy.Families(path, description, connection)
+	var served Components
+	served.Families, err = proxy.Families(path, description, connection)
+	if err == nil {
+		served.Objectives, served.Criteria, err = proxy.Judges(path, description, connection)
+	}
 	if err != nil {
 		connection.Close()
 		return nil, fmt.Errorf("plugin %s %w", path, err)
 	}
-	return &Plugin{connection, families}, nil
+	return &Plugin{connection, served}, nil
 }
 
 // Families returns the families that the plugin serves.
-func (p *Plugin) Families() []core.Family { return slices.Clone(p.families) }
+func (p *Plugin) Families() []core.Family { return slices.Clone(p.served.Families) }
+
+// AddTo adds all that the plugin serves to a registry.
+func (p *Plugin) AddTo(registry *core.Registry) error {
+	return cmp.Or(registry.Families.Add(p.served.Families...), registry.Objectives.Add(p.served.Objectives...), registry.Criteria.Add(p.served.Criteria...))
+}
 
 // Close ends the plugin's process and waits for it. It may be called more than once.
 func (p *Plugin) Close() { p.link.Close() }

@@ -87,7 +87,7 @@ func (a *app) withEnv(ctx context.Context, specPlugins []string, work func(specs
 			return err
 		}
 		defer plugin.Close()
-		if err := env.Registry.Families.Add(plugin.Families()...); err != nil {
+		if err := plugin.AddTo(env.Registry); err != nil {
 			return fmt.Errorf("plugin %s: %w", path, err)
 		}
 		opened = append(opened, file)

@@ -23,6 +23,12 @@ func usesOf(plan *specs.Plan) (uses []use) {
 			uses = append(uses, use{"family", member.Family, member.FamilyOptions})
 		}
 	}
+	if model := plan.Models[0]; model.Objective != nil {
+		uses = append(uses, use{"objective", model.Objective, model.ObjectiveOptions})
+	}
+	if criterion, err := plan.Settings.Registry.Criteria.Find(plan.Spec.Criterion.Name); err == nil {
+		uses = append(uses, use{"criterion", criterion, plan.Spec.Criterion.Options})
+	}
 	return uses
 }
 

@@ -1,9 +1,9 @@
-"""Serves families written in Python to ranef. Only serve() needs grpcio and protobuf.
+"""Serves families, objectives and criteria written in Python to ranef. Only serve() needs grpcio and protobuf.
 
 This one file is both ranef.plugin and ranef_plugin, and may be copied beside a plugin.
 
-Pass serve() a family from density() or points(), which need only that function. For
-speed, subclass Law and pass a Family for it. Names and meanings are those of ranef's
+Pass serve() what density(), points(), objective() or criterion() makes of one function. For
+a faster family, subclass Law and pass a Family for it. Names and meanings are those of ranef's
 packages simple and core, but methods return their results. Matrices are flat, row by row.
 The messages of family.proto arrive as they are; the classes marked Protocol give
 their fields.
@@ -22,7 +22,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
-from typing import Any, Optional, Protocol
+from typing import Any, Optional, Protocol, Union
 
 Vector = Sequence[float]
 # A parameter's name gives a number, or a list of them if it is per_term or per_mass.
@@ -283,6 +283,68 @@ def _listed(value: Any) -> Vector:
     return list(value) if hasattr(value, "__iter__") else [value]
 
 
+@dataclass
+class Objective:
+    """What objective() makes."""
+
+    name: str
+    summary: str
+    value: Callable[..., tuple[float, Vector]]
+    centre: float
+    refit: float
+    options: Sequence[Option]
+
+
+def objective(name: str, summary: str, value: Callable[..., tuple[float, Vector]], *,
+              centre: float = 0.99, refit: float = 0.0, options: Sequence[Option] = ()) -> Objective:
+    """An objective that is just value(logliks, **options): a convex, rising function and its gradient.
+
+    At the robust start, the share centre of sound groups have logliks above zero. refit, unless it is 0,
+    is such a share too: the estimates are then those of the groups above it.
+    """
+    return Objective(name, summary, value, centre, refit, options)
+
+
+class _WantsFolds(BaseException):
+    """Stops a criterion until the host has held that many folds out. No "except Exception" catches it."""
+
+
+@dataclass
+class Candidate:
+    """What a criterion learns about a fit."""
+
+    loglik: float
+    parameters: int
+    rows: int
+    groups: int
+    entropy: float
+    _held_out: dict[int, float]
+
+    def held_out(self, folds: int) -> float:
+        """The total log-likelihood of the folds of groups, each under a fit to the others."""
+        if folds not in self._held_out:
+            raise _WantsFolds(folds)
+        return self._held_out[folds]
+
+
+@dataclass
+class Criterion:
+    """What criterion() makes."""
+
+    name: str
+    summary: str
+    value: Callable[..., float]
+    options: Sequence[Option]
+
+
+def criterion(name: str, summary: str, value: Callable[..., float], *, options: Sequence[Option] = ()) -> Criterion:
+    """A criterion that is just value(candidate, **options). Lower is better, and NaN means that it does not apply."""
+    return Criterion(name, summary, value, options)
+
+
+Component = Union[Family, Objective, Criterion]
+
+
 def _need(module: str) -> Any:
     try:
         return importlib.import_module(module)
@@ -291,10 +353,12 @@ def _need(module: str) -> Any:
 
 
 class _Service:
-    def __init__(self, families: Sequence[Family]) -> None:
+    def __init__(self, components: Sequence[Component]) -> None:
         descriptor_pb2 = _need("google.protobuf.descriptor_pb2")
         message_factory = _need("google.protobuf.message_factory")
-        self.families = {family.name: family for family in families}
+        self.families = {one.name: one for one in components if isinstance(one, Family)}
+        self.objectives = {one.name: one for one in components if isinstance(one, Objective)}
+        self.criteria = {one.name: one for one in components if isinstance(one, Criterion)}
         self.secret = os.environ["RANEF_PLUGIN_SECRET"]
         schema = descriptor_pb2.FileDescriptorProto.FromString(base64.b64decode(os.environ["RANEF_PLUGIN_SCHEMA"]))
         self.name = f"{schema.package}.Families"
@@ -312,8 +376,11 @@ class _Service:
         self.admit(context)
         description = self.types["Description"]()
         for family in self.families.values():
-            options = [asdict(option) | {"example": json.dumps(option.example)} for option in family.options]
-            description.families.add(name=family.name, summary=family.summary, masses=family.masses, options=options)
+            description.families.add(masses=family.masses, **_info(family))
+        for one in self.objectives.values():
+            description.objectives.add(**_info(one))
+        for other in self.criteria.values():
+            description.criteria.add(**_info(other))
         return description.SerializeToString()
 
     def evaluate(self, requests: Iterator[bytes], context: Any) -> Iterator[bytes]:
@@ -325,12 +392,34 @@ class _Service:
             for call in request.calls:
                 result = reply.results.add()
                 try:
-                    latest = self.call(bind(request.shape), call, latest, result)
+                    if self.methods[call.method] in ("weighing", "weigh", "criterion"):
+                        self.judge(request.shape, call, result)
+                    else:
+                        latest = self.call(bind(request.shape), call, latest, result)
+                except _WantsFolds as wanted:
+                    result.wants_folds.append(int(wanted.args[0]))
                 except Exception as error:
                     result.failure.refused = isinstance(error, Refusal)
                     result.failure.message = _explain(error)
                     break
             yield reply.SerializeToString()
+
+    def judge(self, encoded: bytes, call: Any, result: Any) -> None:
+        """Fills result, for an objective or a criterion."""
+        shape, method = self.types["Shape"].FromString(encoded), self.methods[call.method]
+        options = json.loads(shape.options or "{}")
+        outputs: Sequence[Vector]
+        if method == "criterion":
+            fit = call.candidate
+            candidate = Candidate(fit.log_lik, fit.parameters, fit.rows, fit.groups, fit.entropy, dict(fit.held_out))
+            outputs = [[self.criteria[shape.family].value(candidate, **options)]]
+        elif method == "weigh":
+            value, weights = self.objectives[shape.family].value(list(call.values), **options)
+            outputs = [[value], weights]
+        else:
+            outputs = [[self.objectives[shape.family].centre], [self.objectives[shape.family].refit]]
+        for output in outputs:
+            result.outputs.add(values=[float(number) for number in output])
 
     def bind(self, encoded: bytes) -> Law:
         shape = self.types["Shape"].FromString(encoded)
@@ -360,6 +449,11 @@ class _Service:
         return list(result.outputs[0].values) if name in _WRITE_THETA else latest
 
 
+def _info(component: Component) -> dict[str, Any]:
+    options = [asdict(option) | {"example": json.dumps(option.example)} for option in component.options]
+    return {"name": component.name, "summary": component.summary, "options": options}
+
+
 def _fields(traits: Traits) -> dict[str, Any]:
     return asdict(traits) | {
         "limits": True,
@@ -384,14 +478,14 @@ def _exit_with_host() -> None:
     os._exit(0)
 
 
-def serve(*families: Family) -> None:
-    """Makes this program a plugin that offers the families, until the host goes."""
+def serve(*components: Component) -> None:
+    """Makes this program a plugin that offers the components, until the host goes."""
     if "RANEF_PLUGIN_SECRET" not in os.environ:
         print(f"This is a plugin for ranef, which starts it. Try: ranef list --plugin {sys.argv[0]}", file=sys.stderr)
         sys.exit(2)
     grpc = _need("grpc")
     threading.Thread(target=_exit_with_host, daemon=True).start()
-    service = _Service(families)
+    service = _Service(components)
     handler = grpc.method_handlers_generic_handler(service.name, {
         "Describe": grpc.unary_unary_rpc_method_handler(service.describe),
         "Evaluate": grpc.stream_stream_rpc_method_handler(service.evaluate),

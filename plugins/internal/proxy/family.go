@@ -35,24 +35,33 @@ type family struct {
 func Families(path string, description *protocol.Description, channel Channel) ([]core.Family, error) {
 	var families []core.Family
 	for _, message := range description.Families {
-		info, err := message.Core()
+		info, err := readInfo("a family", message)
 		if err != nil {
-			return nil, fmt.Errorf("describes family %q wrongly: %w", info.Name, err)
-		}
-		if info.Name == "" || strings.ContainsAny(info.Name, " ,") || unprintable(info.Name) {
-			return nil, fmt.Errorf("has a family named %q: a name is one word", info.Name)
-		}
-		info.Summary = link.Printable(info.Summary)
-		for i := range info.Options {
-			option := &info.Options[i]
-			option.Name, option.Type, option.Summary = link.Printable(option.Name), link.Printable(option.Type), link.Printable(option.Summary)
+			return nil, err
 		}
 		families = append(families, &family{info: info, plugin: path, channel: channel})
 	}
-	if len(families) == 0 {
-		return nil, errors.New("serves no family")
+	if len(families)+len(description.Objectives)+len(description.Criteria) == 0 {
+		return nil, errors.New("serves no family, objective or criterion")
 	}
 	return families, nil
+}
+
+// readInfo checks the description of a component, whose kind comes with its article.
+func readInfo(kind string, message *protocol.Info) (core.Info, error) {
+	info, err := message.Core()
+	if err != nil {
+		return info, fmt.Errorf("describes %s %q wrongly: %w", kind, info.Name, err)
+	}
+	if info.Name == "" || strings.ContainsAny(info.Name, " ,") || unprintable(info.Name) {
+		return info, fmt.Errorf("has %s named %q: a name is one word", kind, info.Name)
+	}
+	info.Summary = link.Printable(info.Summary)
+	for i := range info.Options {
+		option := &info.Options[i]
+		option.Name, option.Type, option.Summary = link.Printable(option.Name), link.Printable(option.Type), link.Printable(option.Summary)
+	}
+	return info, nil
 }
 
 func unprintable(text string) bool { return strings.ContainsFunc(text, unicode.IsControl) }

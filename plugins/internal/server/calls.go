@@ -20,8 +20,10 @@ const shelfSize = 64
 
 // shelf keeps laws by their encoded shape.
 type shelf struct {
-	families []core.Family
-	laws     map[string]*boundLaw
+	families   []core.Family
+	objectives []core.Objective
+	criteria   []core.Criterion
+	laws       map[string]*boundLaw
 }
 
 type boundLaw struct {
@@ -58,6 +60,12 @@ func (s *shelf) call(shape []byte, call *protocol.Call) (_ *protocol.Result, err
 			err = fmt.Errorf("panic%s: %v", panicSite(), cause)
 		}
 	}()
+	switch call.Method {
+	case protocol.Method_WEIGHING, protocol.Method_WEIGH:
+		return s.weigh(shape, call)
+	case protocol.Method_CRITERION:
+		return s.score(shape, call)
+	}
 	law, err := s.bind(shape)
 	if err != nil {
 		return nil, err

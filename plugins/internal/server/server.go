@@ -67,29 +67,35 @@ func newGRPC(secret string, options ...grpc.ServerOption) *grpc.Server {
 	)...)
 }
 
-// Service serves families.
+// Service serves components.
 type Service struct {
 	protocol.UnimplementedFamiliesServer
-	Families []core.Family
+	Families   []core.Family
+	Objectives []core.Objective
+	Criteria   []core.Criterion
 }
 
-// Describe lists the families.
+// Describe lists them.
 func (s Service) Describe(context.Context, *protocol.DescribeRequest) (*protocol.Description, error) {
-	description := new(protocol.Description)
-	for _, family := range s.Families {
-		info, err := protocol.FromInfo(family.Info())
+	d := new(protocol.Description)
+	return d, errors.Join(describe(&d.Families, s.Families), describe(&d.Objectives, s.Objectives), describe(&d.Criteria, s.Criteria))
+}
+
+func describe[T interface{ Info() core.Info }](list *[]*protocol.Info, components []T) error {
+	for _, component := range components {
+		info, err := protocol.FromInfo(component.Info())
 		if err != nil {
-			return nil, err
+			return err
 		}
-		description.Families = append(description.Families, info)
+		*list = append(*list, info)
 	}
-	return description, nil
+	return nil
 }
 
 // Evaluate answers the requests of one stream. The stream has laws of its own, so
 // one goroutine uses each.
 func (s Service) Evaluate(stream protocol.Families_EvaluateServer) error {
-	laws := shelf{families: s.Families, laws: map[string]*boundLaw{}}
+	laws := shelf{families: s.Families, objectives: s.Objectives, criteria: s.Criteria, laws: map[string]*boundLaw{}}
 	for {
 		request, err := stream.Recv()
 		if err == nil {
