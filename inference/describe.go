@@ -34,6 +34,9 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	if err != nil {
 		return core.Fit{}, err
 	}
+	if s.Model.Classes != nil {
+		return describeClasses(ctx, s, options)
+	}
 	fit, terms, edge := outline(s), result.LayoutOf(s), result.FindBoundary(s)
 	fit.Estimates = terms.Estimates(result.Reported(s, edge))
 	onBoundary := edge.Mark(&fit, terms)

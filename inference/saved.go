@@ -82,6 +82,9 @@ func (s *Saved) readParameters() error {
 	if q := len(terms); q > maxTerms {
 		return core.Refuse("it has %d random terms", q)
 	}
+	if s.Model.Classes != nil {
+		return s.readClasses()
+	}
 	law, err := s.Model.Law(terms, nil)
 	if err != nil {
 		return err

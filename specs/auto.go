@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/classes"
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/inference/uncertainty"
 	"github.com/ranef-project/ranef/optimizers"
@@ -29,6 +30,9 @@ func (p *Plan) IsAuto() bool { return p.Spec.Family[0].Name == auto }
 
 // findFamily looks a family up. For auto it gives the normal one.
 func (p *Plan) findFamily(c Component) (core.Family, error) {
+	if !p.Spec.Classes.IsZero() {
+		return classes.New(), nil
+	}
 	if p.isAverage(c) {
 		return p.findAverage(c)
 	}

@@ -86,6 +86,6 @@ func (c *comparison) checkScales() {
 func (c *comparison) checkRange(chosen *optimizers.Solution) {
 	masses, gap := c.plan.Spec.Masses, chosen.Search.Gap
 	if len(masses) > 1 && chosen.Masses == slices.Max(masses) && chosen.Masses < len(c.data.Groups) && (gap == nil || *gap >= closedGap) {
-		c.warnings = append(c.warnings, fmt.Sprintf("the chosen fit has the most masses that were tried (%d): try more, or masses: auto", chosen.Masses))
+		c.warnings = append(c.warnings, c.countWarning("the chosen fit has the most masses that were tried (%d): try more, or masses: auto", chosen.Masses))
 	}
 }

@@ -123,6 +123,9 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built, putFirst reorder) 
 	if err != nil {
 		return nil, err
 	}
+	if err := c.addRivals(ctx, result.Best(), result.Solutions[result.Selected]); err != nil {
+		return nil, err
+	}
 	if err := p.bootstrap(ctx, result); err != nil {
 		return nil, err
 	}
@@ -227,7 +230,11 @@ func (s Spec) record() (settings map[string]any, err error) {
 		return nil, err
 	}
 	err = node.Decode(&settings)
-	if len(s.Masses) == 0 && err == nil {
+	if !s.Classes.IsZero() {
+		// These only restate the classes.
+		delete(settings, "family")
+		delete(settings, "masses")
+	} else if len(s.Masses) == 0 && err == nil {
 		settings["masses"] = auto
 	}
 	if s.ML && s.Family[0].Name == auto && err == nil {

@@ -2,7 +2,6 @@ package specs
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -47,14 +46,14 @@ func (c *comparison) grow(ctx context.Context, model core.Model) error {
 		}
 		if !c.hasRoomToGrow(solution) {
 			if bestMasses == masses {
-				c.warnings = append(c.warnings, fmt.Sprintf("masses: auto stops at %s: %d rows are too few to judge more masses by", label(model), len(c.data.Y)))
+				c.warnings = append(c.warnings, c.countWarning("masses: auto stops at %s: %d rows are too few to judge more masses by", label(model), len(c.data.Y)))
 			}
 			return nil
 		}
 	}
 	if bestMasses == mostAutoMasses {
 		model.Masses = 0
-		c.warnings = append(c.warnings, fmt.Sprintf("masses: auto stops at %d, where %s was still improving: give a range to go further", mostAutoMasses, label(model)))
+		c.warnings = append(c.warnings, c.countWarning("masses: auto stops at %d, where %s was still improving: give a range to go further", mostAutoMasses, label(model)))
 	}
 	return nil
 }
@@ -89,7 +88,7 @@ func (c *comparison) carries(solution *optimizers.Solution, lawParameters int) b
 // checkSize warns when the user's own masses give the chosen fit more parameters than the data can carry.
 func (c *comparison) checkSize(chosen *optimizers.Solution) {
 	if len(c.plan.Spec.Masses) > 0 && chosen.Masses > 1 && !c.carries(chosen, chosen.Traits().Parameters) {
-		c.warnings = append(c.warnings, fmt.Sprintf("the chosen fit has %d parameters for %d rows, so it follows their noise, and the criteria flatter it: "+
+		c.warnings = append(c.warnings, c.countWarning("the chosen fit has %d parameters for %d rows, so it follows their noise, and the criteria flatter it: "+
 			"use fewer masses, or masses: auto", chosen.Free, len(c.data.Y)))
 	}
 }

@@ -61,7 +61,9 @@ func ownComponents(solutions []*optimizers.Solution) (own core.OwnComponents) {
 	builtin := Builtin()
 	for _, s := range solutions {
 		if s.Averaged == nil {
-			own.Families = appendIfOwn(own.Families, s.Model.Family, &builtin.Families)
+			if s.Model.Classes == nil {
+				own.Families = appendIfOwn(own.Families, s.Model.Family, &builtin.Families)
+			}
 		}
 		for _, member := range s.Averaged {
 			own.Families = appendIfOwn(own.Families, member.Model.Family, &builtin.Families)

@@ -31,6 +31,8 @@ type Spec struct {
 	// ML makes the family auto lead by maximum likelihood. "reml: false" sets it.
 	ML bool `yaml:"-"`
 
+	Classes Classes `yaml:"classes,omitempty" help:"latent classes of the groups, as in {of: id, count: 3, mixture: time, membership: risk}"`
+
 	Weights     string      `yaml:"weights,omitempty" help:"column of weights: the precision of a normal row, or the trials of a binomial proportion"`
 	Variance    []Component `yaml:"variance,omitempty" help:"variances of normal errors to compare: none, or levels, power, exp, fixed or known, as in {name: levels, of: Sex}"`
 	Correlation []Component `yaml:"correlation,omitempty" help:"correlations of normal errors to compare: none, or ar1, compound or unstructured, as in {name: unstructured, time: visit, of: patient}"`

@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/families/classes"
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/inference/uncertainty"
@@ -51,6 +52,9 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 	}
 	// The tests need only the fits' likelihoods.
 	s.Bootstrap, s.SE = Bootstrap{}, string(uncertainty.NoErrors)
+	if s = s.withClasses(); !s.Classes.IsZero() && len(tests.Names) == 0 {
+		tests.Names = []string{"masses"}
+	}
 	if len(s.Family) == 0 || len(s.Family) == 1 && s.Family[0].Name == auto {
 		s.Family = Named("msnpml")
 	}
@@ -176,9 +180,13 @@ func (r *TestResult) Summary() string {
 	}
 	text := fmt.Sprintf("Formula: %s\nResponse: %s\n", terminal.Harmless(r.Formula), terminal.Harmless(r.Response))
 	for _, v := range r.Tests {
-		fits := terminal.Grid{{"", "family", "masses", "parameters", "loglik"}, row("null", v.Null), row("alternative", v.Alternative)}
+		count, name := "masses", v.Test
+		if v.Null.Family == classes.Name {
+			count, name = "count", "the number of classes"
+		}
+		fits := terminal.Grid{{"", "family", count, "parameters", "loglik"}, row("null", v.Null), row("alternative", v.Alternative)}
 		text += fmt.Sprintf("\nTest of %s\n%s  Likelihood ratio %s, p = %.3g (± %.2g from %s)\n",
-			v.Test, fits.Format("ll"), terminal.Decimals(v.Statistic, 3), v.P, v.MonteCarloSE, terminal.Count(v.Replicates-v.Failed, "replicate"))
+			name, fits.Format("ll"), terminal.Decimals(v.Statistic, 3), v.P, v.MonteCarloSE, terminal.Count(v.Replicates-v.Failed, "replicate"))
 	}
 	return text
 }

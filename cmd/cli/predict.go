@@ -51,6 +51,7 @@ read the fitted file again: from where it was, or from --fit-data.`,
 	flags.Float64Var(&options.Level, "level", 0.95, "`coverage` of the interval, if not the fit's")
 	flags.BoolVar(&options.Residuals, "residuals", false, `add the columns "residual" and "quantile_residual"`)
 	flags.BoolVar(&options.Linear, "linear", false, `add the columns "linear" and "linear_sd": the fixed part with the group's effects`)
+	flags.IntVar(&options.Class, "class", 0, "take every group to be of the latent class of this `number`")
 	flags.Uint64Var(&options.Settings.Seed, "seed", 0, "`seed` of the quantile residuals")
 	addFitDataFlag(command)
 	a.addSavedFlags(command)

@@ -9,11 +9,11 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/formula"
-	"github.com/ranef-project/ranef/inference"
 )
 
 func (a *app) simulateCommand() *cobra.Command {
 	var seed uint64
+	var class int
 	command := &cobra.Command{
 		Use:   "simulate FIT.json DATA",
 		Short: "Print rows with responses drawn from a saved fit",
@@ -23,15 +23,16 @@ Every level of every factor gets new random effects. The same seed gives the sam
 		Example: `  ranef fit oxboys.yaml --out fit.json
   ranef simulate fit.json oxboys.csv --seed 7 > simulated.csv`,
 		RunE: func(command *cobra.Command, args []string) error {
-			return a.withSaved(command, args, func(call savedCall) error { return a.simulate(call, seed) })
+			return a.withSaved(command, args, func(call savedCall) error { return a.simulate(call, class, seed) })
 		},
 	}
 	command.Flags().Uint64Var(&seed, "seed", 0, "`seed` of the draws")
+	command.Flags().IntVar(&class, "class", 0, "draw every group from the latent class of this `number`")
 	a.addSavedFlags(command)
 	return command
 }
 
-func (a *app) simulate(call savedCall, seed uint64) error {
+func (a *app) simulate(call savedCall, class int, seed uint64) error {
 	f, err := formula.Parse(call.Document.Design.Formula)
 	if err != nil {
 		return err
@@ -39,7 +40,7 @@ func (a *app) simulate(call savedCall, seed uint64) error {
 	if i := slices.IndexFunc(call.data.Trials, math.IsNaN); i >= 0 {
 		return core.Refuse("%s: the number of trials is not known: give the counts of %s, whose total is kept", call.data.Where(i), f)
 	}
-	drawn, err := inference.Simulate(call.Model, call.Parameters, call.data, seed)
+	drawn, classes, err := call.Simulate(call.data, class, seed)
 	if err != nil {
 		return err
 	}
@@ -47,5 +48,5 @@ func (a *app) simulate(call savedCall, seed uint64) error {
 	if response := f.Response()[0]; !slices.Contains(f.Columns(), response) {
 		a.warn(fmt.Sprintf("the response is an expression, so its draws are in the column %q, and the data's own columns are unchanged", response))
 	}
-	return call.WriteResponses(a.stdout, call.table, drawn)
+	return call.WriteResponses(a.stdout, call.table, drawn, classes...)
 }

@@ -242,7 +242,12 @@ func (f *frame) mixtureNames() (names []string, err error) {
 func termKey(nodes []*node) string {
 	var labels []string
 	for _, n := range nodes {
-		labels = append(labels, n.String())
+		if n.kind == name {
+			// Its label may be that of a computed variable.
+			labels = append(labels, n.text)
+		} else {
+			labels = append(labels, n.String())
+		}
 	}
 	return strings.ReplaceAll(strings.Join(slices.Sorted(slices.Values(labels)), ":"), " ", "")
 }

@@ -22,7 +22,9 @@ func (r *report) opening() *page.Page {
 	if r.solution.Traits().IsEmpty() {
 		facts = nil // No family is in use.
 	}
-	if fit.Masses > 0 {
+	if fit.Classes != nil {
+		facts = page.Facts{{Name: "Classes", Value: massesOf(fit) + " of " + fit.Classes.Of + r.fit.ClassOptions()}}
+	} else if fit.Masses > 0 {
 		facts = append(facts, page.Fact{Name: "Masses", Value: massesOf(fit)})
 	}
 	facts = append(facts, page.Fact{Name: "Response", Value: withOptions(fit.Response, fit.ResponseOptions)})

@@ -29,6 +29,9 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 	if options.Ratios {
 		ratios = formatRatios(fit)
 	}
+	if fit.Classes != nil {
+		return formatClasses(fit, ratios)
+	}
 	return terminal.JoinSections(
 		formatModel(fit),
 		formatCriteria(fit.Fit),
@@ -70,7 +73,9 @@ func formatModel(fit reading.Fit) string {
 	if fit.Solution.Traits().IsEmpty() {
 		rows = rows[:len(rows)-1] // No family is in use.
 	}
-	if masses := massesOf(fit.Fit); masses != "" {
+	if fit.Classes != nil {
+		rows[len(rows)-1] = []string{"Classes", massesOf(fit.Fit) + " of " + fit.Classes.Of + fit.ClassOptions()}
+	} else if masses := massesOf(fit.Fit); masses != "" {
 		if len(fit.Support) > 0 && len(fit.Support) != fit.EffectiveMasses {
 			masses += ", on " + terminal.Count(len(fit.Support), "support point")
 		}

@@ -8,6 +8,7 @@ The ranef program does all the statistics. ranef.plugin is the kit for writing a
 """
 
 from ranef._binary import binary
+from ranef._classes import Classes, Outcome
 from ranef._errors import RanefError, RanefWarning
 from ranef._fit import Fit, compare, fit
 from ranef._groups import Groups
@@ -15,5 +16,6 @@ from ranef._tables import Means, Summary
 from ranef._version import __version__
 
 __all__ = [
-    "Fit", "Groups", "Means", "RanefError", "RanefWarning", "Summary", "__version__", "binary", "compare", "fit",
+    "Classes", "Fit", "Groups", "Means", "Outcome", "RanefError", "RanefWarning", "Summary", "__version__", "binary",
+    "compare", "fit",
 ]

@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Optional, Union
@@ -13,6 +14,7 @@ from typing import Any, Optional, Union
 import numpy as np
 import pandas as pd  # type: ignore[import]
 
+from ranef._classes import Classes, Outcome, classes_of, classification, outcome_by_row, outcome_of, require_classes
 from ranef._code import caller_scope
 from ranef._dates import holds_times, moment
 from ranef._errors import RanefError, warn
@@ -223,6 +225,8 @@ class Fit:
         factor, terms = self._terms_on(factor)
         rows = _of_effect(self.estimates, "covariance")
         values = rows.loc[rows["group"].fillna(factor).str.replace("`", "") == factor, "estimate"]
+        if "classes" in self._chosen:
+            terms = [(self.result["design"]["classes"].get("random") or [], [])]
         names = [name for own, _ in terms for name in own]
         # Two terms may each have an effect of one name, such as the intercept. Its estimates come in their order.
         unread = {name: iter(same) for name, same in values.groupby(level=0)}
@@ -257,6 +261,34 @@ class Fit:
             raise RanefError(f"there is no grouping factor {factor!r}; there are {', '.join(terms)}")
         return factor, terms[factor]
 
+    # Latent classes.
+
+    @property
+    def classes(self) -> Classes:
+        """The shares, coefficients and odds ratios of a fit with classes, and the table for choosing their number."""
+        return classes_of(self.result, self._chosen)
+
+    def classify(self, exog: Optional[pd.DataFrame] = None) -> pd.DataFrame:
+        """Each group's likeliest class and its probabilities: for those fitted, or for those whose rows exog has."""
+        described, rows = require_classes(self._chosen), self._rows
+        groups, factor = self._chosen["group_effects"], described["of"].replace("`", "")
+        if exog is not None:
+            rows = new_rows(exog, self._spec, self._rows)
+            files = {"fit.json": self._document, "data": rows.encode()}
+            groups = json.loads(run(["groups", *files, "--json"], files).text)["groups"]
+        by_label = {group["group"]: group["probabilities"] for group in groups}
+        index = pd.Index(rows.values_of(factor, list(by_label)), name=factor)
+        frame = classification(index, list(by_label.values()), len(described["sizes"]))
+        return frame if exog is None or factor not in exog else frame[frame.index.isin(exog[factor])]
+
+    def outcome(self, name: str, data: pd.DataFrame, level: Optional[float] = None) -> Outcome:
+        """Compares a later outcome between the classes. data has it in the column name, beside the groups."""
+        factor, column = require_classes(self._chosen)["of"].replace("`", ""), f"({name})"
+        values = outcome_by_row(name, data, factor, self._rows.frame)
+        rows = replace(self._rows, frame=self._rows.frame.assign(**{column: values}))
+        call = ["outcome", "fit.json", "data", column, "--json", *flags("level", [level])]
+        return outcome_of(json.loads(run(call, {"fit.json": self._document, "data": rows.encode()}).text))
+
     # Rows.
 
     @property
@@ -280,25 +312,26 @@ class Fit:
         return answer.series(answer.values[keys[kind]])
 
     def predict(self, exog: Optional[pd.DataFrame] = None, *, marginal: bool = False,
-                learn: bool = True) -> Union[pd.Series, pd.DataFrame]:
+                learn: bool = True, given_class: int = 0) -> Union[pd.Series, pd.DataFrame]:
         """The mean response of new rows, or of those fitted. For categories, a column of probabilities for each.
 
         A group of the fit gets its own effects. A new group gets the population's law, or its own posterior if exog
         has some of its responses and learn is true. With marginal, every row gets that law, as in statsmodels.
+        given_class, from 1, takes every group to be of that latent class.
         """
-        answer = self._predict(exog, {"marginal": marginal, "learn": learn})
+        answer = self._predict(exog, {"marginal": marginal, "learn": learn, "class": given_class})
         categories = self._categories()
         if categories:
             return answer.frame(np.reshape(answer.values.get("probabilities", []), (-1, len(categories))), categories)
         return answer.series(answer.values["mean"])
 
     def predict_interval(self, exog: Optional[pd.DataFrame] = None, alpha: Optional[float] = None, *,
-                         marginal: bool = False, learn: bool = True) -> pd.DataFrame:
+                         marginal: bool = False, learn: bool = True, given_class: int = 0) -> pd.DataFrame:
         """As predict, with the limits of a new response: the columns prediction, lower and upper."""
         if self._categories():
             raise RanefError("categories have no prediction interval: predict() gives their probabilities")
         question = {"marginal": marginal, "learn": learn, "interval": True, "level": self._level(alpha)}
-        answer = self._predict(exog, question)
+        answer = self._predict(exog, question | {"class": given_class})
         columns = [answer.values.get(key, []) for key in ("mean", "lower", "upper")]
         return answer.frame(np.transpose(columns), ["prediction", "lower", "upper"])
 
@@ -311,10 +344,12 @@ class Fit:
             warn(f"the population's prediction is used for new or missing groups ({unseen})")
         return answer
 
-    def simulate(self, nsim: int = 1, seed: int = 0, exog: Optional[pd.DataFrame] = None) -> pd.DataFrame:
+    def simulate(self, nsim: int = 1, seed: int = 0, exog: Optional[pd.DataFrame] = None, *,
+                 given_class: int = 0) -> pd.DataFrame:
         """Draws new effects and responses, in a column for each draw. A binomial draw counts successes."""
         nsim = _whole("nsim", nsim, 1)
-        answer = self._ask_rows({"ask": "simulate", "draws": nsim, "seed": _whole("seed", seed, 0)}, exog)
+        question = {"ask": "simulate", "draws": nsim, "seed": _whole("seed", seed, 0), "class": given_class}
+        answer = self._ask_rows(question, exog)
         draws = answer.frame(np.transpose(answer.values["draws"]), list(range(nsim)))
         categories = self._categories()
         if not categories:

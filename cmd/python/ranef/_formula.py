@@ -33,7 +33,7 @@ class Formula:
         self.sides: dict[str, str] = {}
 
     def add_side(self, key: str, typed: Any) -> None:
-        """Reads the terms of an inflation, a hurdle or a dispersion."""
+        """Reads the terms of an inflation, a hurdle, a dispersion, or the classes' mixture or membership."""
         self.sides[key] = _right_side(self._rewrite(tokenize(f"~{_right_side(str(typed))}")))
 
     def _rewrite(self, tokens: Sequence[Token]) -> str:

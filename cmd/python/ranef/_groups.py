@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd  # type: ignore[import]
 
+from ranef._classes import classification
 from ranef._tables import Object, table
 
 _FIGURES = ["mean", "sd", "lower", "upper", "rank", "rank_lower", "rank_upper", "lowest", "highest", "above"]
@@ -33,6 +34,9 @@ def groups_of(result: Object, values_of: Callable[[str, bool, list[str]], list[A
              for (factor, new), labels in groups.groupby(["factor", "new"])["group"]]
     groups["group"] = pd.concat(parts).infer_objects()
     groups = groups.join(_intervals(rows, "response"))
+    if "class" in rows[0]:
+        count = len(rows[0]["probabilities"])
+        groups = groups.join(classification(groups.index, [row["probabilities"] for row in rows], count))
     law = table(laws, ["term", "factor"], [])
     law = law.join([_intervals(laws, key) for key in ("new_group", "above", "response")])
     return Groups(groups.dropna(axis="columns", how="all"), law.dropna(axis="columns", how="all"), result["notes"])

@@ -38,7 +38,14 @@ def model_of(typed: str, data: Any, arguments: Mapping[str, Any], scope: Scope) 
     for key in ("inflation", "hurdle", "dispersion"):
         if keys.get(key) is not None:
             formula.add_side(key, keys[key])
-    spec = _spec(formula, keys | formula.sides)
+    sides = dict(formula.sides)
+    if isinstance(keys.get("classes"), Mapping):
+        keys["classes"] = dict(keys["classes"])
+        for key in ("mixture", "membership"):
+            if keys["classes"].get(key) is not None:
+                formula.add_side(key, keys["classes"][key])
+                keys["classes"][key] = formula.sides[key]
+    spec = _spec(formula, keys | sides)
     return spec, select(frame, spec, _recipe(typed, formula, frame))
 
 

@@ -19,6 +19,7 @@ spec_of <- function(keys) {
            "or call glmer()")
   }
   names(keys)[names(keys) == "REML"] <- "reml"
+  keys$classes <- if (!is.null(keys[["classes"]])) classes_key(keys$classes)
   spec <- lapply(Filter(Negate(is.null), keys), as_value)
   if (!is.null(spec$plugins)) {
     spec$plugins <- I(normalizePath(unlist(spec$plugins), mustWork = FALSE))
@@ -49,6 +50,7 @@ spec_files <- function(model) {
   if (!is.null(spec$plugins) && !is.null(model[["result"]])) {
     spec$plugins <- I(plugin_paths(model))
   }
+  spec$classes <- program_classes(model)
   weights <- match("(weights)", names(model$frame))
   spec$weights <- if (!is.na(weights)) column_name(model, weights)
   list(spec.json = charToRaw(to_json(spec)), data = own_frame(model))
@@ -66,12 +68,12 @@ fit_model <- function(model) {
 
 as_fit <- function(model) {
   model$estimates <- estimates_frame(chosen(model)$estimates)
-  model$effects <- read_effects(model)
+  model$effects <- if (!has_classes(model)) read_effects(model)
   fixed <- estimates_of(model, "fixed")
   model$beta <- pluck(chosen(model)$estimates, "estimate")[model$estimates$effect == "fixed"]
   model$coefficients <- list(fixed = setNames(fixed$estimate, fixed$term)) # Where car looks, as in a fit of nlme.
   model$theta <- response_estimate(model, "size") # Where performance looks, as in a fit of MASS::glm.nb.
-  structure(model, class = "ranef_fit")
+  structure(model, class = c(if (has_classes(model)) "ranef_class_fit", "ranef_fit"))
 }
 
 chosen <- function(object) object$result$fits[[object$result$selected + 1]]

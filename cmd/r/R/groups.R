@@ -7,7 +7,7 @@ ranef_groups <- function(object, newdata = NULL, above = NULL, scale = NULL, lev
   }
   files <- list(fit = charToRaw(object$json))
   if (!is.null(newdata)) {
-    frame <- rows_to_predict(object, newdata, random_terms(object), stats::na.pass, learn = TRUE)
+    frame <- rows_to_predict(object, newdata, object$random, stats::na.pass, learn = TRUE)
     files$data <- frame_bytes(hand_over(object, frame))
   }
   arguments <- c(plugin_flags(object), flags("above", above), flags("scale", scale), flags("level", level))
@@ -18,6 +18,9 @@ ranef_groups <- function(object, newdata = NULL, above = NULL, scale = NULL, lev
                                     "highest", "above")),
     interval_columns(result$groups, "response")
   )
+  if (has_classes(object)) {
+    groups <- cbind(groups, class_columns(result$groups, chosen(object)$effective_masses))
+  }
   law <- cbind(frame_of(result$law, c("term", "factor"), NULL), interval_columns(result$law, "new_group"),
                interval_columns(result$law, "above"), interval_columns(result$law, "response"))
   tables <- lapply(list(groups = groups, law = law), function(table) table[colSums(!is.na(table)) > 0])

@@ -159,10 +159,11 @@ describe_recoded <- function(term, model, frame) {
 }
 
 # The fit's own rows. They come with the sources of its variables, by which means are asked for.
-own_frame <- function(model) {
+own_frame <- function(model, more_columns = NULL) {
   handed <- hand_over(model, model$frame)
   sources <- setdiff(unlist(lapply(handed$computed, `[[`, "sources")), names(handed$columns))
   handed$columns[sources] <- lapply(model$data[match(sources, utf8(names(model$data)))], `[`, model$rows)
+  handed$columns <- c(handed$columns, more_columns)
   frame_bytes(handed, model$rows)
 }
 

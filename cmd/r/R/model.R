@@ -7,7 +7,7 @@
 
 # `extras` holds the unevaluated subset, weights and offset.
 new_model <- function(formula, data, extras, na_action, contrasts, spec) {
-  check_bars(formula)
+  check_bars(formula, spec)
   formula <- expand_dot(formula, data)
   whole <- frame_formula(formula, spec)
   inputs <- gather_inputs(whole, data, extras)
@@ -29,7 +29,7 @@ new_model <- function(formula, data, extras, na_action, contrasts, spec) {
 # A formula that has every variable, with those that describe the errors.
 frame_formula <- function(formula, spec) {
   others <- c(random_variables(expand_bars(formula)), further_variables(spec, environment(formula)),
-              lapply(error_columns(spec), as.name))
+              lapply(error_columns(spec), as.name), class_variables(spec))
   formula[[3]] <- sum_of(c(fixed_formula(formula)[[3]], others))
   formula
 }

@@ -59,7 +59,7 @@ rows_to_predict <- function(object, newdata, terms, na_action, learn = FALSE) {
   if (is.null(newdata)) {
     return(object$frame)
   }
-  needed <- c(fixed_places(object), further_places(object), slope_places(object, terms))
+  needed <- c(fixed_places(object), further_places(object), membership_places(object), slope_places(object, terms))
   optional <- c(group_places(object), offset_places(object), error_places(object), if (learn) 1)
   frame <- new_frame(object, newdata, needed, optional)
   if (!learn && NCOL(frame[[1]]) == 2) {

@@ -79,7 +79,12 @@ by_levels <- function(terms) {
   if (any(diff(counts) > 0)) terms[rev(order(counts))] else terms
 }
 
-random_terms <- function(object) by_levels(Map(c, object$random, object$effects))
+random_terms <- function(object) {
+  if (has_classes(object)) {
+    refuse("this needs one law of the random effects, and the fit has classes: see ranef_classes() and ranef()")
+  }
+  by_levels(Map(c, object$random, object$effects))
+}
 
 ngrps.ranef_fit <- function(object, ...) { # nolint: object_name_linter.
   terms <- random_terms(accept(object, ...))

@@ -21,15 +21,20 @@ simulate.ranef_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, re
   }
   state <- get0(".Random.seed", globalenv())
   draw <- if (is_like_lme4(object)) draw_as_lme4 else draw_by_program
-  values <- draw(object, frame, held, nsim)
+  as_simulation(object, draw(object, frame, held, nsim), frame, state)
+}
+
+# nolint end
+
+# Makes a data frame of a matrix with a column for each draw. `state` is that of R's random numbers before them.
+as_simulation <- function(object, values, frame, state) {
+  nsim <- ncol(values)
   omitted <- attr(frame, "na.action")
   draws <- lapply(seq_len(nsim), function(k) stats::napredict(omitted, as_response(object, values[, k], frame)))
   rows <- names(stats::napredict(omitted, setNames(nm = rownames(frame))))
   structure(setNames(draws, paste0("sim_", seq_len(nsim))), row.names = rows, class = "data.frame", seed = state,
             na.action = omitted)
 }
-
-# nolint end
 
 # Takes R's random numbers in lme4's order, so that a seed gives the same draws: the effects of all the
 # replicates, level by level, and then their responses.

@@ -171,10 +171,12 @@ slope_places <- function(model, random = model$random) {
 }
 
 group_places <- function(model, random = model$random) {
-  unique(as.integer(unlist(lapply(random, function(term) places_in(model$frame, term$written)))))
+  unique(c(unlist(lapply(random, function(term) places_in(model$frame, term$written))), classified_places(model)))
 }
 
-term_places <- function(model) unique(c(fixed_places(model), further_places(model), slope_places(model)))
+term_places <- function(model) {
+  unique(c(fixed_places(model), further_places(model), membership_places(model), slope_places(model)))
+}
 
 offset_places <- function(model) {
   c(offset_places_of(model, model$fixed), which(names(model$frame) == "(offset)"))

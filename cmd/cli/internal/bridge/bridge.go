@@ -47,6 +47,8 @@ type question struct {
 	Level     float64 `json:"level"`
 	Seed      uint64  `json:"seed"`
 	Draws     int     `json:"draws"`
+	// Class, unless it is 0, is the latent class that every group is taken to be of.
+	Class int `json:"class"`
 	// Held lists the random terms that get no new effects in a draw. Shift holds what they
 	// add to the linear predictor of each of the table's rows.
 	Held     []int     `json:"held"`

@@ -48,7 +48,7 @@ func (s *Session) predict(ctx context.Context, q question) (*rows, error) {
 		return nil, err
 	}
 	options := inference.PredictOptions{Marginal: q.Marginal, Interval: q.Interval, Level: q.Level, Residuals: q.Residuals, Linear: q.Linear, Settings: s.Settings}
-	options.Settings.Seed = q.Seed
+	options.Class, options.Settings.Seed = q.Class, q.Seed
 	p, err := s.Saved.Predict(ctx, data, options)
 	if err != nil {
 		return nil, err
@@ -80,7 +80,7 @@ func (s *Session) simulate(ctx context.Context, q question) (*draws, error) {
 		if ctx.Err() != nil {
 			return nil, context.Cause(ctx)
 		}
-		drawn, err := inference.Simulate(s.Saved.Model, s.Saved.Parameters, data, q.Seed+uint64(k))
+		drawn, _, err := s.Saved.Simulate(data, q.Class, q.Seed+uint64(k))
 		if err != nil {
 			return nil, err
 		}

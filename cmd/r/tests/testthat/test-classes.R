@@ -1,0 +1,26 @@
+test_that("classes are fitted, read and used", {
+  cohort <- example("cohort")
+  keys <- list(of = "id", count = 3, mixture = ~ I(time / 2), membership = ~ scale(risk), residual = "own")
+  expect_warning(fit <- ranef_fit(y ~ I(time / 2) + arm, cohort, classes = keys, effort = 0.3), "by degree")
+  expect_equal(as.double(logLik(fit)), -2950.529494, tolerance = 1e-7)
+  classes <- ranef_classes(fit)
+  expect_equal(classes$shares$size, c(131, 93, 76))
+  expect_equal(classes$odds_ratios$estimate, exp(classes$membership$estimate[c(2, 4)]))
+  expect_equal(classes$counts$smallest, 76)
+
+  own <- ranef_classify(fit)
+  expect_equal(as.vector(table(own$class)), classes$shares$size)
+  twin <- transform(cohort[cohort$id == 3, ], id = 1000)
+  expect_equal(ranef_classify(fit, twin)[-1], own[own$id == 3, -1], tolerance = 1e-6, ignore_attr = TRUE)
+  expect_equal(ranef_groups(fit)$groups$class[1:300], own$class)
+
+  start <- data.frame(time = 0, arm = 0, risk = 0)
+  intercepts <- classes$coefficients$estimate[classes$coefficients$term == "(Intercept)"]
+  expect_equal(unname(predict(fit, start, class = 2, marginal = TRUE)), intercepts[2])
+  expect_equal(unname(fitted(fit) + residuals(fit)), cohort$y)
+  expect_equal(dim(simulate(fit, 2, seed = 1, class = 1)), c(1500, 2))
+  expect_equal(dim(ranef(fit)$id), c(300, 2))
+  expect_output(print(summary(fit)), "odds ratio")
+  expect_equal(nrow(ranef_outcome(fit, "later", cohort)$contrasts), 3)
+  expect_error(ranef_outcome(fit, "y", cohort), "one value for each group")
+})
