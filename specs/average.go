@@ -55,11 +55,15 @@ func readMembers(over any) ([]Component, error) {
 	if err := node.Encode(over); err != nil {
 		return nil, err
 	}
-	if node.Kind != yaml.SequenceNode || len(node.Content) == 0 {
+	items := node.Content
+	if node.Kind != yaml.SequenceNode {
+		items = []*yaml.Node{&node}
+	}
+	if len(items) == 0 {
 		return nil, core.Refuse("over takes a list of families, as in {name: average, over: [normal, skewnormal]}")
 	}
-	members := make([]Component, len(node.Content))
-	for i, item := range node.Content {
+	members := make([]Component, len(items))
+	for i, item := range items {
 		if err := members[i].UnmarshalYAML(item); err != nil {
 			return nil, err
 		}

@@ -210,6 +210,9 @@ func findOrAuto[T described](spec *Spec, key string, among *core.Components[T], 
 		return none, spec.blame(c, core.Info{Name: auto}.Check(c.Options))
 	}
 	if names := namesWhere(among, func(T) bool { return true }); !slices.Contains(names, c.Name) {
+		if key == "family" {
+			names = append(names, AverageFamily().Name)
+		}
 		return none, spec.blame(c, core.Refuse("unknown %s %q: %s", key, c.Name, core.Suggest(c.Name, append(names, auto))))
 	}
 	return find(spec, among, c)

@@ -98,8 +98,17 @@ func Fits(fits ...Named) (*Table, error) {
 			}
 		}
 		table.Models = append(table.Models, model)
+		if sharesScale(fit) && slices.ContainsFunc(fits, func(other Named) bool { return !sharesScale(other) }) {
+			table.Notes = append(table.Notes, fmt.Sprintf("%s shares its scale with the errors, so it also gains where their variance differs among groups. "+
+				"To judge the effects alone, fit {name: %s, shared: false}.", fit.Name, fit.Fit.Family))
+		}
 	}
 	return table, nil
+}
+
+func sharesScale(fit Named) bool {
+	law, err := fit.Model.Law(fit.Document.Design.Random, nil)
+	return err == nil && law.Traits().SharedScale
 }
 
 func describe(named Named) Model {

@@ -205,7 +205,7 @@ func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate
 		}
 		if math.IsNaN(m.upper) && u.own != nil && !fixedByModel {
 			m = u.ownMargin(ctx, e.Estimate, i, z, variances[i], onBoundary[i])
-			if math.IsNaN(m.se) && !onBoundary[i] {
+			if math.IsNaN(m.se) && !onBoundary[i] && !(e.Effect == core.FamilyEffect && u.lawAtLimit()) {
 				missing = append(missing, result.NameOf(*e))
 			}
 		}
@@ -215,6 +215,12 @@ func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate
 		}
 	}
 	return missing
+}
+
+// lawAtLimit says that the law has itself warned of a parameter at the end of its range.
+func (u *Analysis) lawAtLimit() bool {
+	law, err := u.solution.InEffect().Law(u.solution.Data().Random, nil)
+	return err == nil && law.Limits(u.solution.Parameters.Family) != nil
 }
 
 // isConfounded says that only the masses tell an estimate apart from another, so that it

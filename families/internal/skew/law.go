@@ -118,6 +118,19 @@ func (l *law) Values(theta, values []float64) {
 	}
 }
 
+// Limits words the half-normal limit, where a direction of the effects has no normal part left.
+func (l *law) Limits(values []float64) []string {
+	// A normal part this much smaller than Δ changes the skewness by less than 0.001.
+	const slight = 0.01
+	for a, delta := range l.delta(values) {
+		if pivot := values[a*(a+3)/2]; math.Abs(pivot) < slight*math.Abs(delta) {
+			return []string{"The effects are as skewed as this family can be: its normal part has vanished, in one direction at least. " +
+				"That is a valid optimum. The true law may be more skewed, which the families average and npml can follow."}
+		}
+	}
+	return nil
+}
+
 func (l *law) Restore(values, theta []float64) error {
 	if err := gauss.CheckFinite(values); err != nil {
 		return err
