@@ -41,7 +41,8 @@ type distribution struct {
 	shifts       []node
 	unseenPoints *weighted
 
-	nodes []node
+	nodes  []node
+	counts countTable
 }
 
 // newDistribution returns a distribution for one goroutine.
@@ -186,8 +187,12 @@ func (o *distribution) spread(spacing float64) {
 func (o *distribution) addNormal(mean, sd, spacing float64) {
 	// An exponential link moves the integrand's peak by one sd for each unit of sd.
 	reach := math.Ceil((6.5 + min(sd, 30)) / spacing)
+	// Each weight is the last times a ratio, and each ratio the last times a constant.
+	weight, ratio, fall := spacing*distuv.UnitNormal.Prob(reach*spacing), math.Exp((reach-0.5)*spacing*spacing), math.Exp(-spacing*spacing)
 	for k := -reach; k <= reach; k++ {
-		o.nodes = append(o.nodes, node{mean + sd*k*spacing, 1, spacing * distuv.UnitNormal.Prob(k*spacing)})
+		o.nodes = append(o.nodes, node{mean + sd*k*spacing, 1, weight})
+		weight *= ratio
+		ratio *= fall
 	}
 }
 
@@ -303,6 +308,9 @@ func (o *distribution) mixtureLimits(tail, centre float64) (lower, upper float64
 	width := centre
 	switch {
 	case o.ResponseTraits.Discrete:
+		if tabulated := o.tabulatedCDF(); tabulated != nil {
+			cdf = tabulated
+		}
 		return quantile.Whole(cdf, tail, centre*o.trials), quantile.Whole(cdf, 1-tail, centre*o.trials)
 	case o.ResponseTraits.Location:
 		width = 2 * math.Exp(o.Phi[0]/2) * o.scale
