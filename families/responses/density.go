@@ -105,7 +105,8 @@ func (s *stated) Evaluate(phi []float64, rows *core.Rows) {
 		weight := -scores[i] / distance
 		if s.kinked {
 			// Within a rounded corner the score falls to zero, and the curvature does not.
-			distance = max(math.Sqrt(e*e+smoothing*smoothing), nearest*law.size)
+			gap := e - law.nearestCorner(e)
+			distance = max(math.Sqrt(gap*gap+smoothing*smoothing), nearest*law.size)
 			weight = max(math.Abs(scores[i]), law.cornerSlope*smoothing/distance) / distance
 		} else if math.Abs(distance) < nearest*law.size {
 			weight = 1 / square

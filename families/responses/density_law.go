@@ -28,8 +28,10 @@ type errorLaw struct {
 	logMass, below float64
 	// size is the standard deviation of a normal law that is about as wide.
 	size, mode float64
-	// cornerSlope is the mean fall of g over the first size from zero.
+	// cornerSlope is the mean fall of g over the first size from the corner nearest the mode.
 	cornerSlope float64
+	// corners is set where the expression is kinked.
+	corners []float64
 	// massSlopes gives the derivatives of logMass in the coordinates.
 	massSlopes func() []float64
 	moments    func() errorMoments
@@ -56,6 +58,11 @@ func (s *stated) lawAt(at coordinates) *errorLaw {
 	}
 	law = s.tabulate(at)
 	law.findMode()
+	if s.kinked {
+		law.corners = law.findCorners()
+		corner := law.nearestCorner(law.mode)
+		law.cornerSlope = math.Abs(2*law.at(corner)-law.at(corner+law.size)-law.at(corner-law.size)) / (2 * law.size)
+	}
 	law.moments = sync.OnceValue(law.findMoments)
 	law.massSlopes = sync.OnceValue(func() []float64 { return s.differenceMass(at) })
 	s.mutex.Lock()
@@ -116,7 +123,6 @@ func (l *errorLaw) at(e float64) float64 {
 func (l *errorLaw) findMode() {
 	const points, spacing, bisections = 32, 0.25, 45
 	highest := l.at(0)
-	l.cornerSlope = math.Abs(2*highest-l.at(l.size)-l.at(-l.size)) / (2 * l.size)
 	for k := -points; k <= points; k++ {
 		e := float64(k) * spacing * l.size
 		if log := l.at(e); log > highest {
@@ -167,9 +173,9 @@ func (l *errorLaw) quantile(p float64) float64 {
 }
 
 // slopes writes g and its derivative in one of its names. Under the rows' smoothing h, it
-// rounds a corner at zero off to
+// rounds the nearest corner c off to
 //
-//	w·g(s) + (1 − w)·g(−s),   where s = √(e² + h²) and w = (1 + e/s)/2.
+//	w·g(c + s) + (1 − w)·g(c − s),   where x = e − c, s = √(x² + h²) and w = (1 + x/s)/2.
 func (l *errorLaw) slopes(name int, logs, slopes, e []float64, rows *core.Rows) {
 	if rows.Smoothing == 0 {
 		l.exactSlopes(name, logs, slopes, e, rows.Portable)
@@ -177,16 +183,19 @@ func (l *errorLaw) slopes(name int, logs, slopes, e []float64, rows *core.Rows) 
 	}
 	const block = 32
 	var ends, atEnds, endSlopes [2 * block]float64
+	var gaps, roots [block]float64
 	h := rows.Smoothing * l.size
 	for first := 0; first < len(e); first += block {
 		part := e[first:min(first+block, len(e))]
-		for i, x := range part {
-			ends[2*i] = math.Sqrt(x*x + h*h)
-			ends[2*i+1] = -ends[2*i]
+		for i, own := range part {
+			corner := l.nearestCorner(own)
+			gaps[i] = own - corner
+			roots[i] = math.Sqrt(gaps[i]*gaps[i] + h*h)
+			ends[2*i], ends[2*i+1] = corner+roots[i], corner-roots[i]
 		}
 		l.exactSlopes(name, atEnds[:2*len(part)], endSlopes[:], ends[:2*len(part)], rows.Portable)
-		for i, x := range part {
-			s, right, left := ends[2*i], 2*i, 2*i+1
+		for i, x := range gaps[:len(part)] {
+			s, right, left := roots[i], 2*i, 2*i+1
 			w := (1 + x/s) / 2
 			logs[first+i] = w*atEnds[right] + (1-w)*atEnds[left]
 			if name == 0 {
@@ -275,22 +284,13 @@ func (s *stated) examine() {
 	probes := s.probes()
 	for _, probe := range probes {
 		if law := s.lawAt(probe); law.err == nil {
-			s.kinked = s.kinked || law.hasCorner()
+			s.kinked = s.kinked || len(law.findCorners()) > 0
 			s.offCentre = s.offCentre || !law.isSymmetric()
 		}
 	}
 	s.estimated = s.lawAt(probes[1]).identified()
 	// These laws were made before it was known which slopes they need.
 	clear(s.laws)
-}
-
-// hasCorner says whether the slope changes across zero by more than a bounded curvature allows.
-func (l *errorLaw) hasCorner() bool {
-	const near, ratio, slack, rounding = 1e-6, 100, 1.05, 1e-12
-	e := []float64{-near * l.size, near * l.size, -ratio * near * l.size, ratio * near * l.size}
-	logs, slopes := make([]float64, len(e)), make([]float64, len(e))
-	l.exactSlopes(0, logs, slopes, e, true)
-	return math.Abs(slopes[0]-slopes[1]) > slack*math.Abs(slopes[2]-slopes[3])/ratio+rounding/l.size
 }
 
 // landmarks returns values of e from one tail to the other.

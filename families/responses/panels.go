@@ -9,12 +9,16 @@ import (
 // singularity is three widths away, they give it to about 1e-13.
 const panelNodes = 12
 
+// panelSize is the number of a panel's coefficients.
+const panelSize = 3 * panelNodes
+
 // panels holds three smooth functions of one variable as a polynomial on each of some
 // equal panels. Reading them is several times faster than their series and logarithms.
 type panels struct {
 	low, perUnit float64
-	// powers holds each panel's coefficients, in a variable that runs from −1 to 1 there.
-	powers [][panelNodes][3]float64
+	// powers holds each panel's coefficients, in a variable that runs from −1 to 1 there. For each
+	// power it has those of the three functions.
+	powers []float64
 }
 
 // chebyshevRule holds the nodes, the cosines that take values there to Chebyshev
@@ -48,8 +52,8 @@ var chebyshev = sync.OnceValue(func() *chebyshevRule {
 // newPanels interpolates functions on so many panels of one width, from low upwards.
 func newPanels(low, width float64, count int, functions func(x float64) [3]float64) *panels {
 	rule := chebyshev()
-	p := &panels{low: low, perUnit: 1 / width, powers: make([][panelNodes][3]float64, count)}
-	for i := range p.powers {
+	p := &panels{low: low, perUnit: 1 / width, powers: make([]float64, count*panelSize)}
+	for i := range count {
 		var values [panelNodes][3]float64
 		for k, node := range rule.nodes {
 			values[k] = functions(low + width*(float64(i)+(1+node)/2))
@@ -61,7 +65,7 @@ func newPanels(low, width float64, count int, functions func(x float64) [3]float
 					coefficient += rule.cosines[n][k] * values[k][f]
 				}
 				for power := n % 2; power <= n; power += 2 {
-					p.powers[i][power][f] += coefficient * rule.powers[n][power]
+					p.powers[i*panelSize+3*power+f] += coefficient * rule.powers[n][power]
 				}
 			}
 		}
@@ -72,14 +76,17 @@ func newPanels(low, width float64, count int, functions func(x float64) [3]float
 // at returns the three functions, unless x lies outside the panels.
 func (p *panels) at(x float64) (first, second, third float64, inside bool) {
 	place := (x - p.low) * p.perUnit
-	if !(place >= 0 && place < float64(len(p.powers))) {
+	if !(place >= 0 && place < float64(len(p.powers)/panelSize)) {
 		return 0, 0, 0, false
 	}
 	index := int(place)
-	t, powers := 2*(place-float64(index))-1, &p.powers[index]
-	for power := panelNodes - 1; power >= 0; power-- {
-		c := &powers[power]
-		first, second, third = first*t+c[0], second*t+c[1], third*t+c[2]
+	t, powers := 2*(place-float64(index))-1, (*[panelSize]float64)(p.powers[index*panelSize:])
+	// Horner's rule in t², on pairs of powers, has half as many steps that wait for each other.
+	for at, square := panelSize-6, t*t; at >= 0; at -= 6 {
+		c := (*[6]float64)(powers[at:])
+		first = first*square + (c[0] + t*c[3])
+		second = second*square + (c[1] + t*c[4])
+		third = third*square + (c[2] + t*c[5])
 	}
 	return first, second, third, true
 }

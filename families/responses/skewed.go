@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 	tail "github.com/ranef-project/ranef/families/internal/tails"
 )
 
@@ -55,7 +56,7 @@ type skewed struct {
 	df    float64 // 0 when it is estimated, or the law is the skew-normal
 	// laws keeps the law by phi, and panels those of T by τ.
 	laws   *memo[skewedLaw]
-	panels *memo[*panels]
+	panels *memo[studentPanels]
 }
 
 // skewedSums is the length of the sums.
@@ -79,7 +80,7 @@ func (s skewed) Bind(options core.Options) (core.Distribution, error) {
 		return nil, err
 	}
 	df, err := fixedShape("df", given.DF, 1, math.Inf(1))
-	return skewed{heavy: s.heavy, df: df, laws: new(memo[skewedLaw]), panels: new(memo[*panels])}, err
+	return skewed{heavy: s.heavy, df: df, laws: new(memo[skewedLaw]), panels: new(memo[studentPanels])}, err
 }
 
 func (s skewed) estimatesDF() bool { return s.heavy && s.df == 0 }
@@ -110,12 +111,12 @@ type skewedLaw struct {
 
 	density tail.Integral
 	student tail.Student
-	// below is set by [skewed.rowLaw]. It holds the figures of a [tail.Probability], with
-	// the last times ν². For the skew-normal, the last is the curvature of log Φ.
-	below *panels
+	// below is set by [skewed.rowLaw]. The skew-normal has only near panels, whose last
+	// figure is the curvature of log Φ.
+	below studentPanels
 }
 
-// The panels of a distribution function reach this far each way. Beyond, its series are short.
+// The panels of a distribution function reach this far each way.
 const panelReach, panelWidth = 8, 0.5
 
 var normalPanels = sync.OnceValue(func() *panels {
@@ -125,24 +126,15 @@ var normalPanels = sync.OnceValue(func() *panels {
 	})
 })
 
-func studentPanels(tau []float64) *panels {
-	var student tail.Student
-	nu := 1 / tau[0]
-	return newPanels(-panelReach, panelWidth, 2*panelReach/panelWidth, func(x float64) [3]float64 {
-		below := student.At(x, nu+1)
-		return [3]float64{below.Log, below.Ratio, below.Slope * nu * nu}
-	})
-}
-
 // rowLaw is law, made ready to evaluate rows.
 func (s skewed) rowLaw(phi []float64) skewedLaw { return *s.laws.at(phi, s.newRowLaw) }
 
 func (s skewed) newRowLaw(phi []float64) skewedLaw {
 	l := s.law(phi)
 	if s.heavy {
-		l.below = *s.panels.at([]float64{l.tau}, studentPanels)
+		l.below = *s.panels.at([]float64{l.tau}, newStudentPanels)
 	} else {
-		l.below = normalPanels()
+		l.below.near = normalPanels()
 	}
 	return l
 }
@@ -168,57 +160,102 @@ func (s skewed) law(phi []float64) skewedLaw {
 
 func (l *skewedLaw) standardised(y, eta float64) float64 { return (y-eta)/l.omega + l.delta*l.reach }
 
-// skewedRow describes log t(z) + log T(w) at one z.
-type skewedRow struct {
-	// log is that of T alone. slope is the whole derivative in z, and curvature stands for minus the second.
-	log, slope, curvature float64
-	// byAlpha and byTau are the derivatives of log T at a fixed z.
-	byAlpha, byTau float64
+// skewedBatch holds log t(z) + log T(w) at some z, without the constant √2π.
+type skewedBatch struct {
+	// slope is the derivative in z, and curvature stands for minus the second. byAlpha and byTau
+	// are the derivatives at a fixed z.
+	z, log, slope, curvature, byAlpha, byTau [skewedRows]float64
 }
 
-func (l *skewedLaw) at(z float64) skewedRow {
+// skewedRows is the size of a batch, which is enough for the vector instructions.
+const skewedRows = 64
+
+// batches spares each call the clearing of its own.
+var batches = sync.Pool{New: func() any { return new(skewedBatch) }}
+
+// describe fills in a batch from its first n values of z.
+func (l *skewedLaw) describe(b *skewedBatch, n int, portable bool) {
 	if l.tau == 0 {
-		log, ratio, curvature, inside := l.below.at(l.alpha * z)
+		l.describeNormal(b, n)
+		return
+	}
+	for i, z := range b.z[:n] {
+		b.log[i] = l.tau * z * z
+	}
+	// The logs of a full batch cost less than those of a few odd rows. The others are finite, and unused.
+	clear(b.log[n:])
+	vector.Log1p(b.log[:], b.log[:], portable)
+	nu, atZero := 1/l.tau, l.density.Log(0)
+	logPeakWeight, slopeAtOne := math.Log1p(l.tau), l.density.Slope(1)
+	for i, z := range b.z[:n] {
+		square, logSpread := z*z, b.log[i]
+		inverse := 1 / (nu + square)
+		weight := (nu + 1) * inverse
+		root := math.Sqrt(weight)
+		w, stretch := l.alpha*z*root, l.alpha*root*nu*inverse
+		log, ratio, byNu, inside := l.below.near.at(w)
+		if !inside {
+			log, ratio, byNu = l.beyond(w)
+		}
+		b.log[i] = atZero - (nu+1)/2*logSpread + log
+		b.slope[i], b.byAlpha[i] = stretch*ratio-z*weight, z*root*ratio
+		// Like the weight of a t, this leaves out the terms that could make it negative.
+		b.curvature[i] = weight + stretch*stretch*max(ratio*(ratio+w*(nu+2)/(nu+1+w*w)), 0)
+
+		// This is the density's Slope from the log in hand, or from that log's series where its terms would cancel.
+		const cancels = 1e-3
+		excess := (1 - square) * inverse
+		densityByNu := slopeAtOne + (logPeakWeight-logSpread-excess)/2
+		if math.Abs(excess) < cancels {
+			densityByNu = slopeAtOne - excess*excess*(1.0/4-excess*(1.0/6-excess*(1.0/8-excess*(1.0/10-excess*(1.0/12)))))
+		}
+		b.byTau[i] = -byNu + nu*nu*(ratio*w*excess/(2*(nu+1))-densityByNu)
+	}
+}
+
+// beyond serves a w outside the near panels.
+func (l *skewedLaw) beyond(w float64) (log, ratio, byNu float64) {
+	// Below this τ, T is 1 to within rounding on the right.
+	const almostNormal = 1e-3
+	if w > 0 && l.tau < almostNormal {
+		return 0, 0, 0
+	}
+	log, ratio, byNu, inside := l.below.far(w)
+	if inside {
+		return log, ratio, byNu
+	}
+	nu := 1 / l.tau
+	below := l.student.At(w, nu+1)
+	return below.Log, below.Ratio, below.Slope * nu * nu
+}
+
+func (l *skewedLaw) describeNormal(b *skewedBatch, n int) {
+	for i, z := range b.z[:n] {
+		log, ratio, curvature, inside := l.below.near.at(l.alpha * z)
 		switch {
 		case l.alpha*z >= panelReach:
 			// Φ is 1 to within rounding.
 		case !inside:
 			log, ratio, curvature = logNormalCDF(l.alpha * z)
 		}
-		return skewedRow{log: log, slope: l.alpha*ratio - z, curvature: 1 + l.alpha*l.alpha*curvature, byAlpha: z * ratio}
+		b.log[i], b.slope[i], b.curvature[i] = log-z*z/2, l.alpha*ratio-z, 1+l.alpha*l.alpha*curvature
+		b.byAlpha[i], b.byTau[i] = z*ratio, 0
 	}
-	nu, square := 1/l.tau, z*z
-	weight := l.density.Weight(square)
-	root := math.Sqrt(weight)
-	w, stretch := l.alpha*z*root, l.alpha*root*nu/(nu+square)
-	log, ratio, byNu, inside := l.below.at(w)
-	if !inside {
-		below := l.student.At(w, nu+1)
-		log, ratio, byNu = below.Log, below.Ratio, below.Slope*nu*nu
-	}
-	// Like the weight of a t, this leaves out the terms that could make it negative.
-	curvature := max(ratio*(ratio+w*(nu+2)/(nu+1+w*w)), 0)
-	return skewedRow{
-		log: log, slope: stretch*ratio - z*weight, curvature: weight + stretch*stretch*curvature,
-		byAlpha: z * root * ratio, byTau: -byNu - nu*nu*ratio*w*(square-1)/(2*(nu+1)*(nu+square)),
-	}
-}
-
-// logSymmetric returns the log of the t or the normal density, less its constant √2π.
-func (l *skewedLaw) logSymmetric(z float64) float64 {
-	if l.tau == 0 {
-		return -z * z / 2
-	}
-	return l.density.Log(z * z)
 }
 
 func (s skewed) Evaluate(phi []float64, rows *core.Rows) {
-	l := s.rowLaw(phi)
-	inverse := 1 / l.omega
-	for i, y := range rows.Y {
-		z := l.standardised(y, rows.Eta[i])
-		row := l.at(z)
-		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = l.constant+l.logSymmetric(z)+row.log, -row.slope*inverse, row.curvature*inverse*inverse
+	l, b := s.rowLaw(phi), batches.Get().(*skewedBatch)
+	defer batches.Put(b)
+	inverse, centre := 1/l.omega, l.delta*l.reach
+	for first := 0; first < len(rows.Y); first += skewedRows {
+		n := min(skewedRows, len(rows.Y)-first)
+		for i := range n {
+			b.z[i] = (rows.Y[first+i]-rows.Eta[first+i])*inverse + centre
+		}
+		l.describe(b, n, rows.Portable)
+		for i := range n {
+			rows.LogDensity[first+i], rows.Score[first+i], rows.Weight[first+i] = l.constant+b.log[i], -b.slope[i]*inverse, b.curvature[i]*inverse*inverse
+		}
 	}
 }
 
@@ -282,32 +319,40 @@ func (s skewed) Start(variance float64, phi []float64) {
 
 func (s skewed) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
 	// A row of less weight than this is lost in the rounding of the others.
-	const negligible = 1e-18
-	l := s.rowLaw(phi)
-	squeeze, alphaBySlant := 1-l.delta*l.delta, math.Hypot(1, l.alpha)
-	omegaByDelta := 2 * l.delta / (math.Pi - 2*l.delta*l.delta)
+	const negligible = 1e-16
+	l, b := s.rowLaw(phi), batches.Get().(*skewedBatch)
+	defer batches.Put(b)
+	var shares [skewedRows]float64
+	n, inverse, centre := 0, 1/l.omega, l.delta*l.reach
 	for i, y := range rows.Y {
-		share := posterior[i]
-		if math.Abs(share) < negligible {
-			continue
+		if !(math.Abs(posterior[i]) < negligible) {
+			b.z[n], shares[n] = (y-rows.Eta[i])*inverse+centre, posterior[i]
+			n++
 		}
-		z := l.standardised(y, rows.Eta[i])
-		row := l.at(z)
-		if s.estimatesDF() {
-			row.byTau -= l.density.Slope(z*z) / (l.tau * l.tau)
+		if n == skewedRows || i == len(rows.Y)-1 {
+			l.describe(b, n, rows.Portable)
+			l.addGradients(b, shares[:n], sums)
+			n = 0
 		}
-		byLogOmega := -1 - row.slope*(y-rows.Eta[i])/l.omega
-		gradient := [3]float64{
-			byLogOmega / 2,
-			row.byAlpha*alphaBySlant + squeeze*(row.slope*l.reach+byLogOmega*omegaByDelta),
-			row.byTau + row.slope*l.delta*l.reachSlope,
-		}
-		sums[0] += share
-		for u, slope := range gradient {
-			sums[1+u] += share * slope
-			for v, other := range gradient {
-				sums[4+3*u+v] += share * slope * other
-			}
+	}
+}
+
+// addGradients adds the terms of a batch to the sums.
+func (l *skewedLaw) addGradients(b *skewedBatch, shares, sums []float64) {
+	squeeze, alphaBySlant := 1-l.delta*l.delta, math.Hypot(1, l.alpha)
+	omegaByDelta, centre := 2*l.delta/(math.Pi-2*l.delta*l.delta), l.delta*l.reach
+	own := (*[skewedSums]float64)(sums)
+	for i, share := range shares {
+		byLogOmega := -1 - b.slope[i]*(b.z[i]-centre)
+		byScale := byLogOmega / 2
+		bySlant := b.byAlpha[i]*alphaBySlant + squeeze*(b.slope[i]*l.reach+byLogOmega*omegaByDelta)
+		byTau := b.byTau[i] + b.slope[i]*l.delta*l.reachSlope
+		own[0] += share
+		for u, slope := range [...]float64{share * byScale, share * bySlant, share * byTau} {
+			own[1+u] += slope
+			own[4+3*u] += slope * byScale
+			own[5+3*u] += slope * bySlant
+			own[6+3*u] += slope * byTau
 		}
 	}
 }

@@ -59,7 +59,9 @@ type Integrator struct {
 
 	latent *core.Latent
 	phi    []float64
-	group  Group
+	// corners holds the residuals at which a kinked response has one.
+	corners []float64
+	group   Group
 	// component is the one in hand.
 	component int
 
@@ -94,7 +96,17 @@ func Latent(law core.Law, traits *core.Traits, theta []float64, q int, out *core
 }
 
 // Set takes the parameters, which must not change while the integrator is in use.
-func (in *Integrator) Set(latent *core.Latent, phi []float64) { in.latent, in.phi = latent, phi }
+func (in *Integrator) Set(latent *core.Latent, phi []float64) {
+	in.latent, in.phi, in.corners = latent, phi, append(in.corners[:0], 0)
+	if response, tells := in.response.(cornered); tells {
+		in.corners = append(in.corners[:0], response.Corners(phi)...)
+	}
+}
+
+// cornered is a response whose corners need not lie at y = η.
+type cornered interface {
+	Corners(phi []float64) []float64
+}
 
 // Integrate returns a group's posterior, which is valid until the next call.
 func (in *Integrator) Integrate(group Group) *Posterior {

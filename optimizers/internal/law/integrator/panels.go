@@ -87,7 +87,7 @@ func (in *Integrator) cut(axis int) {
 	}
 }
 
-// cutAtRows adds the places on the innermost line at which a row's residual is zero.
+// cutAtRows adds the places on the innermost line at which a row's residual is at a corner.
 func (in *Integrator) cutAtRows(l *line) {
 	r, q := &in.rows, in.q
 	for i, y := range in.group.Y {
@@ -96,8 +96,11 @@ func (in *Integrator) cutAtRows(l *line) {
 			residual -= r.v[u*r.n+i] * base
 			slope += r.v[u*r.n+i] * in.walk.spread[u*q+q-1]
 		}
-		if slope != 0 {
-			l.cuts = append(l.cuts, unstretch(residual/slope))
+		if slope == 0 {
+			continue
+		}
+		for _, corner := range in.corners {
+			l.cuts = append(l.cuts, unstretch((residual-corner)/slope))
 		}
 	}
 }
