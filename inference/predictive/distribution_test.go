@@ -15,7 +15,7 @@ func TestCoarseLimitsAreExactOnFewNodes(t *testing.T) {
 	model := core.Model{Family: normal.New(), Response: responses.Normal()}
 	for sd, spacing := range map[float64]float64{0.1: 1, 1: 0.5, 6: 0.1} {
 		data := &core.Data{Groups: []string{"a"}, Start: []int{0, 1}, Y: []float64{0}}
-		p, err := newNormalPredictor(model, []float64{1}, data, []float64{3}, []float64{sd}, Options{Interval: true, Level: 0.95})
+		p, err := newNormalPredictor(model, core.Parameters{Response: []float64{1}}, data, []float64{3}, []float64{sd}, Options{Interval: true, Level: 0.95})
 		if err != nil {
 			t.Fatal(err)
 		}
