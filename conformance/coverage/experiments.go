@@ -40,7 +40,7 @@ func experiments() []experiment {
 	for _, c := range compoundCases() {
 		all = append(all, c.experiment())
 	}
-	return all
+	return append(all, repeatedMeasures(24), repeatedMeasures(100))
 }
 
 // design is y = b₁ + b₂x + e, with β = 0, x uniform on (−1, 1) and e standard normal.

@@ -82,6 +82,9 @@ func (d dataset) write(out io.Writer) error {
 	if d.kind == serial {
 		return d.writeSerial(out, source)
 	}
+	if d.kind == trial {
+		return d.writeTrial(out, source)
+	}
 	var levels []float64
 	switch d.kind {
 	case binary:

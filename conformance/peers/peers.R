@@ -44,6 +44,9 @@ calls <- expression(
   "wide-lmer" = whole(lmer(y ~ f + x + (1 | id), d, REML = as.logical(arguments[3]))),
   "insteval-lmer" = whole(lmer(y ~ service + (1 | s) + (1 | d) + (1 | dept), d, REML = FALSE)),
   "serial-lme" = whole(lme(y ~ x, d, random = ~ 1 | id, correlation = corAR1(form = ~visit), method = "ML")),
+  "trial-gls" = whole(gls(y ~ base + arm * visit, d, corSymm(form = ~ as.integer(factor(visit)) | id),
+                          varIdent(form = ~ 1 | visit))),
+  "trial-mmrm" = whole(mmrm(y ~ base + arm * visit + us(visit | id), transform(d, visit = factor(visit)))),
   "nested-lmer" = whole(lmer(y ~ x + (1 | school / id), d, REML = FALSE)),
   "verbagg-glmmTMB" = whole(glmmTMB(r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item), d, binomial)),
   "negbinomial-glmmTMB" = whole(glmmTMB(y ~ x + (1 | id), d, nbinom2)),
@@ -60,7 +63,8 @@ calls <- expression(
 package <- if (grepl("mer$", arguments[1], ignore.case = TRUE)) "lme4" else "flexmix"
 if (endsWith(arguments[1], "-glmmTMB")) package <- "glmmTMB"
 if (endsWith(arguments[1], "-clmm")) package <- "ordinal"
-if (endsWith(arguments[1], "-lme")) package <- "nlme"
+if (grepl("-(lme|gls)$", arguments[1])) package <- "nlme"
+if (endsWith(arguments[1], "-mmrm")) package <- "mmrm"
 suppressPackageStartupMessages(library(package, character.only = TRUE))
 
 # A short call is repeated, so that the median leaves out the first run's compiling.

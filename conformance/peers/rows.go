@@ -83,7 +83,7 @@ func allRows(scale float64) []row {
 		{"portable", "One cycle of the portable kernel, 16 points, one core, " + large.size(), "the AVX2 kernel", kernel(1, true), kernel(1, false), slower(6)},
 		{name: "start-up", work: "`ranef --version`", own: startUp()},
 	}
-	return slices.Concat(rows, responseRows(scaled), wideRows(scaled), factorRows(scaled), serialRows(scaled))
+	return slices.Concat(rows, responseRows(scaled), wideRows(scaled), factorRows(scaled), serialRows(scaled), trialRows(scaled))
 }
 
 // alone returns the row of a fit that has no peer.

@@ -60,8 +60,6 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 		return `a penalised fit does not maximise its likelihood. Test a fixed term with "ranef anova"`
 	case !slices.Equal(narrow.Document.Design.Categories, wide.Document.Design.Categories):
 		return "their categories stand in different orders. Fit both with the same levels"
-	case differInLaplace(narrow, wide):
-		return "one likelihood is Laplace's approximation and the other is not. Fit the model with a single random term again, with --nodes 1"
 	case isOverdispersed(wide) && !nesting.SameFixed:
 		return `the rows are overdispersed, so the likelihood ratio and the criteria overrate every fixed term. Test it with "ranef anova", which allows for that`
 	case !sameSetting(narrow, wide, "weights") || !b.Structure.Contains(a.Structure):
@@ -102,10 +100,4 @@ func obstacleOfMasses(narrow, wide Named, nesting formula.Nesting) string {
 		return masses + `Test the term with "ranef anova"`
 	}
 	return masses + `"ranef test" tests that number`
-}
-
-// differInLaplace says that only one of two likelihoods is Laplace's approximation. Without a random
-// term that is exact, and so goes with either kind.
-func differInLaplace(a, b Named) bool {
-	return byLaplace(a) != byLaplace(b) && len(a.Document.RandomTerms) > 0 && len(b.Document.RandomTerms) > 0
 }
