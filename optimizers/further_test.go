@@ -1,6 +1,7 @@
 package optimizers_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/families/normalmix"
 	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/families/responses"
 	"github.com/ranef-project/ranef/families/skewnormal"
@@ -113,6 +115,20 @@ func TestCrossedMassesAreNearTheSumOverAssignments(t *testing.T) {
 	}
 }
 
+// Each block holds three groups, so a shift of its effect can give them all the next component.
+func TestAModeThatSplitsIsNoOptimum(t *testing.T) {
+	data := load("oats.csv", "yield ~ nitro + (1 | Block:Variety) + (1 | Block)")
+	s, err := must(optimizers.NewProblem(data)).Fit(t.Context(), gaussian(normalmix.New(), 2), optimizers.Settings{Effort: 0.1})
+	if errors.Is(err, core.ErrRefused) {
+		return
+	}
+	for _, variance := range must(must(s, err).Posteriors()).Further[0].Covariance {
+		if variance > 4*s.Parameters.Further[0][0] {
+			t.Errorf("the log-likelihood %g rests on a posterior variance of %g", s.LogLik, variance)
+		}
+	}
+}
+
 func TestTheOrderOfNormalTermsChangesNothing(t *testing.T) {
 	model := core.Model{Family: normal.New(), Response: responses.Poisson()}
 	for _, d := range []design{{crossed: true}, {nested: true}} {
@@ -150,11 +166,7 @@ func TestCrossedTermsWithAVarianceFunctionHaveTheRestrictedLikelihood(t *testing
 func TestAClimbBesideCrossedTermsIsMonotone(t *testing.T) {
 	data := design{crossed: true}.data(must(responses.Poisson().Bind(nil)))
 	s := fit(t, data, core.Model{Family: skewnormal.New(), Response: responses.Poisson()}, optimizers.Settings{Trace: true})
-	for i := 1; i < len(s.Trace); i++ {
-		if s.Trace[i] < s.Trace[i-1]-1e-9 {
-			t.Errorf("the log-likelihood fell from %g to %g", s.Trace[i-1], s.Trace[i])
-		}
-	}
+	rises(t, s.Trace)
 	if len(s.Trace) < 3 || s.Status != core.Converged {
 		t.Errorf("the climb took %d steps, and ended as %s", len(s.Trace), s.Status)
 	}

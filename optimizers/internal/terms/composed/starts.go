@@ -44,7 +44,7 @@ func (e *Engine) Fit(ctx context.Context, known []working.Point) (*working.Optim
 		return nil, err
 	}
 	var found *working.Optimum
-	if m.Traits.Movable && e.searches() {
+	if m.Traits.Movable && m.Traits.Points > 0 && e.searches() {
 		found, err = e.Improve(ctx, append([]working.Point{start.Point}, known...))
 	} else {
 		found, err = e.climbAndTidy(ctx, start.Point)
