@@ -83,7 +83,8 @@ func outline(s *optimizers.Solution) core.Fit {
 	fit := core.Fit{
 		Family: s.Model.Family.Info().Name, FamilyOptions: s.Model.FamilyOptions,
 		Response: s.Model.Response.Info().Name, ResponseOptions: s.Model.ResponseOptions, REML: s.Model.REML, Structure: s.Model.Structure, DF: s.Model.DF,
-		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Laplace: s.Laplace, Runaway: s.Runaway, Parameters: s.Free,
+		Masses: s.Model.Masses, EffectiveMasses: s.Masses, LogLik: s.LogLik, Runaway: s.Runaway, Parameters: s.Free,
+		Laplace: s.Laplace, Approximated: s.Approximated, LaplaceLogLik: s.LaplaceLogLik, FirstLeads: s.Model.FirstLeads,
 		Criteria: criteria.Usual(s), Status: s.Status, Iterations: s.Iterations, Method: s.Method,
 		Warnings: append([]string{}, s.Warnings...), GroupEffects: []core.GroupEffect{},
 		Trace: slices.DeleteFunc(slices.Clone(s.Trace), func(logLik float64) bool { return !numeric.Finite(logLik) }),

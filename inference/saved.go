@@ -51,7 +51,7 @@ func Open(document *core.Document, index int, registry *core.Registry) (*Saved, 
 func open(document *core.Document, fit *core.Fit, registry *core.Registry, name string) (*Saved, error) {
 	s := &Saved{Document: document, Fit: fit, Registry: registry, Model: core.Model{
 		FamilyOptions: fit.FamilyOptions, Masses: fit.EffectiveMasses, ResponseOptions: fit.ResponseOptions, REML: fit.REML,
-		Categories: len(document.Design.Categories), Structure: fit.Structure, DF: fit.DF,
+		Categories: len(document.Design.Categories), Structure: fit.Structure, DF: fit.DF, FirstLeads: fit.FirstLeads,
 	}}
 	s.Model.Wrapper = compound.Of(document.Design.Predictors, document.Design.Censoring != core.Censoring{})
 	s.Model.Unshared = len(document.Design.Further) > 0

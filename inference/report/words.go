@@ -62,6 +62,7 @@ func (r *report) lead() string {
 		groups = reading.InGroups(r.document)
 	}
 	lead := fmt.Sprintf("%s%s, fitted by %s.", count(len(r.data.Y), "row"), groups, r.fit.Criterion())
+	lead = reading.Join(lead, r.fit.LaplaceNote())
 	if subset := r.document.Design.Subset; subset != "" && r.anonymous {
 		lead += " These are a subset of the data's rows."
 	} else if subset != "" {

@@ -34,7 +34,7 @@ func Text(document *core.Document, chosen *optimizers.Solution, options Options)
 	}
 	return terminal.JoinSections(
 		formatModel(fit),
-		formatCriteria(fit.Fit),
+		formatCriteria(fit.Fit)+terminal.Notes(fit.LaplaceNote()),
 		formatFixed(fit),
 		ratios,
 		formatSharper(fit),

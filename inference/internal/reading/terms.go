@@ -1,6 +1,7 @@
 package reading
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -89,10 +90,21 @@ func (f Fit) Criterion() string {
 		return "the robust objective " + terminal.Label(f.Objective.Name, f.Objective.Options)
 	case f.REML:
 		return "restricted maximum likelihood (REML)"
+	case f.Approximated != nil:
+		return "maximum likelihood, with Laplace's approximation only for " + strings.Join(f.Approximated, " and ")
 	case f.Laplace:
 		return "maximum likelihood, with Laplace's approximation"
 	}
 	return "maximum likelihood"
+}
+
+// LaplaceNote says how far Laplace's approximation lies from a more exact likelihood.
+func (f Fit) LaplaceNote() string {
+	if f.LaplaceLogLik == nil {
+		return ""
+	}
+	return fmt.Sprintf("With Laplace's approximation for every term, as --nodes 1 gives, the log-likelihood is %s: %+.3f from this one.",
+		terminal.Decimals(*f.LaplaceLogLik, 3), *f.LaplaceLogLik-f.LogLik)
 }
 
 // SingularNote names a singular fit.
