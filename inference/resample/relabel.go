@@ -49,21 +49,25 @@ func withValue(value float64, among []core.Estimate) core.Estimate {
 	find := func(wanted float64) int {
 		return slices.IndexFunc(among, func(e core.Estimate) bool { return math.Abs(e.Estimate-wanted) <= rounding*math.Abs(wanted) })
 	}
-	negated := func(limit *float64) *float64 {
+	if i := find(value); i >= 0 {
+		return among[i]
+	}
+	if i := find(-value); i >= 0 {
+		return Negated(among[i])
+	}
+	return core.Estimate{Estimate: value}
+}
+
+// Negated returns the estimate of minus the quantity, with its errors and intervals but no test.
+func Negated(e core.Estimate) core.Estimate {
+	minus := func(limit *float64) *float64 {
 		if limit == nil {
 			return nil
 		}
 		return new(-*limit)
 	}
-	if i := find(value); i >= 0 {
-		return among[i]
+	return core.Estimate{
+		Effect: e.Effect, Term: e.Term, Estimate: -e.Estimate, SE: e.SE, Lower: minus(e.Upper), Upper: minus(e.Lower),
+		BootSE: e.BootSE, BootLower: minus(e.BootUpper), BootUpper: minus(e.BootLower),
 	}
-	if i := find(-value); i >= 0 {
-		e := among[i]
-		return core.Estimate{
-			Estimate: value, SE: e.SE, Lower: negated(e.Upper), Upper: negated(e.Lower),
-			BootSE: e.BootSE, BootLower: negated(e.BootUpper), BootUpper: negated(e.BootLower),
-		}
-	}
-	return core.Estimate{Estimate: value}
 }

@@ -3,6 +3,8 @@ package batch_test
 import (
 	"strings"
 	"testing"
+
+	"github.com/ranef-project/ranef/inference"
 )
 
 // Each true model is fitted as it is, so every estimate must be near its true value.
@@ -120,5 +122,59 @@ study:
 	}
 	if block := readRows(p.path(p.results("out")[0])); rows["robust: normal aic mean"] != nil || block[1]["loglik"] != "" || block[0]["loglik"] == "" {
 		t.Errorf("got %v", block)
+	}
+}
+
+// The second true class is the larger, so a fit numbers them the other way.
+func TestClassesAreMatchedToTheTruths(t *testing.T) {
+	rows := runStudy(newProject(t), `
+formula: y ~ time + (1 | id)
+effort: 0.1
+classes: {of: id, count: 2, mixture: time, membership: risk, residual: own}
+study:
+  formula: y ~ time + (time | id)
+  replicates: 6
+  groups: 150
+  rows_per_group: 5
+  covariates: {time: sequence, risk: {name: points, at: [0, 1], per: group}}
+  fixed: {time: 1}
+  scenarios:
+    - name: a
+      effects:
+        name: classes
+        of: [{name: normal, sd: [1, 0]}, {name: normal, mean: [4, 2], sd: [1, 0]}]
+        membership: {risk: [0, 1.0986123]}
+        error_scales: [1, 2]`)
+	// The second class has half of the groups without the risk, and three quarters of those with it.
+	const share = 0.625
+	for term, want := range map[string]float64{
+		"time": 1, "sigma2": 1 + 3*share, "(Intercept),(Intercept)": 1, "share[2]": share, "sigma2[1]": 1, "sigma2[2]": 4,
+		"class[1].(Intercept)": -4 * share, "class[2].time": 1 + 2*(1-share), "membership: class[2].(Intercept)": 0, "membership: class[2].risk": 1.0986123,
+	} {
+		mean := rows["classes "+term+" mean"]
+		near(t, term, mean.number("value"), want, 4*mean.number("mc_se"))
+		near(t, "the true "+term, mean.number("value")-rows["classes "+term+" bias"].number("value"), want, 0.003)
+		near(t, "the coverage of "+term, rows["classes "+term+" coverage"].number("value"), 1, 0.4)
+	}
+	near(t, "the groups in their own class", rows["classes fits classified"].number("value"), 1, 0.02)
+	near(t, "the distance of the slopes' law", rows["classes law: time wasserstein"].number("value"), 0, 0.2)
+	near(t, "the slopes' error", rows["classes effects: time rmse"].number("value"), 0, 0.25)
+}
+
+func TestAStudyPutsTheLawOnTheTermThatAFitDoes(t *testing.T) {
+	files := newProject(t).export(`
+formula: y ~ 1 + (1 | item) + (1 | id)
+family: {name: average, over: [normal, skewnormal]}
+se: none
+effort: 0.1
+study:
+  formula: y ~ 1 + (1 | id) + (1 | item)
+  groups: 20
+  rows_per_group: 4
+  factors: {item: {levels: 4}}
+  further_effects: [normal]
+  scenarios: [{name: a, effects: exponential}]`, 1)
+	if first := must(inference.ReadDocument(files.Fits[0])).Design.FirstTerm; first != 1 {
+		t.Errorf("the law is on term %d, which has the more rows a level", first)
 	}
 }

@@ -40,6 +40,11 @@ var changes = []change{
 	{"0.3.0", "what masses: auto chooses through a link", func(given specs.Spec, plan *specs.Plan) bool {
 		return len(given.Masses) == 0 && slices.ContainsFunc(plan.Models, hasMassesThroughLink)
 	}},
+	{"0.3.0", "the starts that a low effort gives a continuous law", func(given specs.Spec, plan *specs.Plan) bool {
+		return given.Effort > 0 && given.Effort < 1 && slices.ContainsFunc(plan.Models, func(model core.Model) bool {
+			return !model.Family.Info().Masses && model.Family.Info().Name != "normal"
+		})
+	}},
 	{"0.3.0", "the likelihood of several terms, unless the response is normal", func(given specs.Spec, plan *specs.Plan) bool {
 		parsed, err := formula.Parse(given.Formula)
 		return err == nil && len(parsed.Groups()) > 1 && given.Nodes != 1 && slices.ContainsFunc(plan.Models, lacksNormalErrors)

@@ -31,13 +31,9 @@ func (l Law) mixture(terms []string, registry *core.Registry) (*Sampler, error) 
 	if len(l.Of) == 0 {
 		return nil, core.Refuse(`a mixture needs a list of laws under "of"`)
 	}
-	parts := make([]*Sampler, len(l.Of))
-	for i, part := range l.Of {
-		var err error
-		parts[i], err = part.Bind(terms, registry)
-		if err != nil {
-			return nil, err
-		}
+	parts, err := bindEach(l.Of, terms, registry)
+	if err != nil {
+		return nil, err
 	}
 	return mix(parts, l.Weights)
 }

@@ -20,7 +20,7 @@ import (
 // Law is a law as a spec gives it. Its dimension comes from its use, and where it
 // takes a number for each coordinate, one number stands for all.
 type Law struct {
-	Name string `yaml:"name" enum:"uniform,normal,t,triangular,exponential,points,mixture,independent,family,sequence,by" help:"the kind of law"`
+	Name string `yaml:"name" enum:"uniform,normal,t,triangular,exponential,points,mixture,independent,family,sequence,by,classes" help:"the kind of law"`
 
 	Min        []float64   `yaml:"min,omitempty" help:"lower end"`
 	Mode       []float64   `yaml:"mode,omitempty" help:"peak of a triangular law"`
@@ -33,6 +33,9 @@ type Law struct {
 	Of         []Law       `yaml:"of,omitempty" help:"the laws that are mixed, that the coordinates follow, or that go with a covariate's points"`
 	Column     string      `yaml:"covariate,omitempty" help:"the covariate that the law of the effects differs by"`
 	Weights    []float64   `yaml:"weights,omitempty" help:"relative weights (default equal)"`
+
+	Membership  map[string][]float64 `yaml:"membership,omitempty" help:"for each covariate of the groups, its coefficient in the log odds of each class"`
+	ErrorScales []float64            `yaml:"error_scales,omitempty" range:"(0,1000000]" help:"what multiplies the errors of each class (default 1)"`
 
 	Family     *specs.Component   `yaml:"family,omitempty" help:"any family of random effects"`
 	Masses     int                `yaml:"masses,omitempty" range:"[1,500]" help:"the family's number of masses"`
@@ -56,6 +59,7 @@ var keys = map[string][]string{
 	"family":      {"family", "masses", "parameters"},
 	"sequence":    {"min", "max"},
 	"by":          {"covariate", "of"},
+	"classes":     {"of", "weights", "membership", "error_scales"},
 }
 
 // UnmarshalYAML reads a name, or a mapping of "name" and that law's keys.
@@ -100,15 +104,13 @@ func (l Law) Bind(terms []string, registry *core.Registry) (*Sampler, error) {
 	return sampler, strict.AtLine(l.line, err)
 }
 
-var errMisplaced = core.Refuse(`"per" and "sequence" belong only at the top of a covariate's law`)
-
 func (l Law) bind(terms []string, registry *core.Registry) (*Sampler, error) {
 	if l.Per != "" || l.Name == "sequence" {
-		return nil, errMisplaced
+		return nil, core.Refuse(`"per" and "sequence" belong only at the top of a covariate's law`)
 	}
 	switch l.Name {
-	case "by":
-		return nil, core.Refuse(`the law "by" belongs only at the top of a scenario's "effects"`)
+	case "by", "classes":
+		return nil, core.Refuse(`the law %s belongs only at the top of a scenario's "effects"`, l.Name)
 	case "uniform":
 		return l.uniform(terms)
 	case "normal", "t":

@@ -24,8 +24,7 @@ func PointsMarginal(at, weights []float64, r int) Marginal {
 	for k, weight := range weights {
 		m[k] = atom{at[k*q+r], weight}
 	}
-	slices.SortFunc(m, func(a, b atom) int { return cmp.Compare(a.at, b.at) })
-	return m
+	return m.sorted()
 }
 
 // SampleMarginal returns coordinate r of n×q draws, where n is a power of two and at least 2048.
@@ -53,6 +52,21 @@ func NormalMarginal(variance float64) Marginal {
 		m[k] = atom{math.Sqrt(variance) * (below - above) * atoms, 1.0 / atoms}
 		below = above
 	}
+	return m
+}
+
+// MixMarginals returns the mixture of some laws, each moved by its shift.
+func MixMarginals(parts []Marginal, shifts, weights []float64) (m Marginal) {
+	for k, part := range parts {
+		for _, a := range part {
+			m = append(m, atom{a.at + shifts[k], a.weight * weights[k]})
+		}
+	}
+	return m.sorted()
+}
+
+func (m Marginal) sorted() Marginal {
+	slices.SortFunc(m, func(a, b atom) int { return cmp.Compare(a.at, b.at) })
 	return m
 }
 

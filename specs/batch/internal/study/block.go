@@ -64,14 +64,14 @@ func (s *Study) replicate(ctx context.Context, at *setting, replicate, threads i
 	for i := range s.fits {
 		plan := s.planOf(i, seed, threads)
 		plan.SkipDigest, plan.SkipGroupEffects = true, s.Basic
-		result, failure := plan.FitData(ctx, set.read[i])
+		result, failure := set.fit(ctx, plan, at.layout, i)
 		for _, m := range s.modelsOf(i) {
 			t := &trial{at: at, drawn: set, model: m, level: plan.Spec.Level, seed: seed}
 			err := failure
 			if err == nil {
 				err = s.try(ctx, t, plan, result)
 			}
-			if err != nil && !answers(plan, set.read[i].Random) {
+			if err != nil && !answers(plan, set.read[i]) {
 				return nil, err
 			} else if err != nil {
 				t.outcome = outcome{status: failedStatus, reason: err.Error()}
@@ -117,9 +117,10 @@ func (s *Study) try(ctx context.Context, t *trial, plan *specs.Plan, result *spe
 
 // answers says whether every family still works. A fit that fails on its data is a
 // finding of the study; one whose plugin has died is not.
-func answers(plan *specs.Plan, terms []string) bool {
+func answers(plan *specs.Plan, data *core.Data) bool {
+	terms := data.Random
 	return !slices.ContainsFunc(plan.Models, func(model core.Model) bool {
-		model.Masses = 2
+		model.Masses, model.Classes = 2, data.Classes
 		law, err := model.Law(terms, nil)
 		if err != nil {
 			return true

@@ -61,7 +61,10 @@ func (s *Study) export(ctx context.Context, at *setting, seed uint64, stem strin
 	for i, fit := range s.fits {
 		plan, file := s.planOf(i, seed, threads), stem+"-"+names.take("fit", fit.Name)+".json"
 		plan.Spec.Data.Path = files.Data
-		result, err := s.fitWhole(ctx, i, plan, set.read[i], at.layout.fitted[i])
+		result, err := set.fit(ctx, plan, at.layout, i)
+		if err == nil {
+			err = s.bootstrapEach(ctx, i, plan, result)
+		}
 		switch {
 		case ctx.Err() != nil:
 			return files, ctx.Err()
@@ -77,20 +80,16 @@ func (s *Study) export(ctx context.Context, at *setting, seed uint64, stem strin
 	return files, nil
 }
 
-// fitWhole gives a result that the commands for saved fits can use.
-func (s *Study) fitWhole(ctx context.Context, fit int, plan *specs.Plan, data *core.Data, design core.Design) (*specs.Result, error) {
-	result, err := plan.FitDesign(ctx, data, design)
-	if err != nil {
-		return nil, err
-	}
+// bootstrapEach does for a saved result what the study does for each model that it judges.
+func (s *Study) bootstrapEach(ctx context.Context, fit int, plan *specs.Plan, result *specs.Result) error {
 	for _, m := range s.modelsOf(fit) {
 		if index := m.find(result); index >= 0 {
 			if err := s.bootstrap(ctx, m, plan, result, index); err != nil {
-				return nil, err
+				return err
 			}
 		}
 	}
-	return result, nil
+	return nil
 }
 
 func (d *dataSet) dataRows() [][]string {
@@ -106,11 +105,17 @@ func (d *dataSet) dataRows() [][]string {
 }
 
 func (d *dataSet) effectRows() [][]string {
-	rows := [][]string{{"factor", "group", "term", "effect", "wild"}}
+	rows := [][]string{{"factor", "group", "term", "effect", "wild", "class"}}
 	for _, bracket := range d.effects {
 		for j, own := range slices.Collect(slices.Chunk(bracket.values, len(bracket.terms))) {
+			class := ""
+			if bracket.classes != nil {
+				class = strconv.Itoa(bracket.classes[j] + 1)
+			}
 			for r, value := range own {
-				rows = append(rows, []string{bracket.factor, bracket.levels[j], bracket.terms[r], strconv.FormatFloat(value, 'g', -1, 64), strconv.FormatBool(bracket.wild[j])})
+				rows = append(rows, []string{
+					bracket.factor, bracket.levels[j], bracket.terms[r], strconv.FormatFloat(value, 'g', -1, 64), strconv.FormatBool(bracket.wild[j]), class,
+				})
 			}
 		}
 	}

@@ -100,8 +100,10 @@ func (t *truth) wordGroups() string {
 	if t.sizes != nil {
 		traits = append(traits, "unequal sizes")
 	}
-	if t.strata != nil {
-		traits = append(traits, "a law by "+t.strata.Covariate)
+	if classes := t.classes(); classes != nil {
+		traits = append(traits, fmt.Sprintf("%d classes", len(classes.Laws)))
+	} else if t.strata != nil {
+		traits = append(traits, "a law by "+t.strata.Covariates[0])
 	}
 	if t.wild != nil {
 		traits = append(traits, percent(t.wild.Share)+" wild")

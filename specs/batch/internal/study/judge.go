@@ -40,7 +40,8 @@ func (t *trial) judge() error {
 		if e.Effect == core.CovarianceEffect {
 			q = t.at.layout.covariance(e.Term, cmp.Or(e.Group, t.solution.Data().Factor))
 		}
-		if e.Effect != core.FamilyEffect && !e.Undetermined {
+		// The estimates of masses and of classes mean nothing until those are matched to the truth's.
+		if !slices.Contains([]core.Effect{core.FamilyEffect, core.ClassEffect, core.MembershipEffect}, e.Effect) && !e.Undetermined {
 			t.judgeEstimate(q, e)
 		}
 	}
@@ -54,6 +55,7 @@ func (t *trial) judge() error {
 		t.set(fitsQuantity.scoreColumn(agreement), float64(search.Reached)/float64(search.Runs))
 	}
 	t.judgeObjective()
+	t.judgeClasses()
 	if fit.Runaway {
 		return nil // The law has no mean for it and the effects to be centred on.
 	}

@@ -76,7 +76,7 @@ func newLayout(spec Spec, fits []Fit, rows int, made outcomes, registry *core.Re
 		if fit.Plan.Categories() != formula.NoCategories && made.count == 0 {
 			return nil, core.Refuse(`the response %s needs categories: give the study a true one such as "response: {name: ordinal, thresholds: [-1, 0, 1.5]}"`, fit.Plan.Spec.Response[0].Name)
 		}
-		built, err := l.build(fit.Plan.Spec.Formula, fit.Plan.ErrorColumns(), fit.Plan.Categories())
+		built, err := l.build(fit.Plan.Formula(), fit.Plan.ErrorColumns().Censoring, fit.Plan.Categories())
 		if err != nil {
 			return nil, err
 		}
@@ -99,16 +99,20 @@ func groupName(truth *formula.Formula, spec Spec, fits []Fit) string {
 	}
 	names := []string{spec.errorColumns().Series}
 	for _, fit := range fits {
-		// A formula that cannot be parsed has no plan.
-		if fitted, err := formula.Parse(fit.Plan.Spec.Formula); err == nil {
-			names = append(names, fitted.Group(), fit.Plan.ErrorColumns().Series)
-		}
+		names = append(names, fit.Plan.Formula().Group(), fit.Plan.ErrorColumns().Series)
 	}
 	return cmp.Or(append(names, perGroup)...)
 }
 
 func (l *layout) buildTruth(text string, columns formula.ErrorColumns) error {
-	built, err := l.build(text, columns, l.outcomes.reading)
+	parsed, err := formula.Parse(text)
+	if err == nil {
+		parsed, err = parsed.With(columns)
+	}
+	if err != nil {
+		return err
+	}
+	built, err := l.build(parsed, columns.Censoring, l.outcomes.reading)
 	if err == nil {
 		l.truth, l.pilotData = built.Design, built.Data
 	}
@@ -145,42 +149,22 @@ func (l *layout) drawPilot() (*table.Table, error) {
 }
 
 // build applies a formula to the pilot sample.
-func (l *layout) build(text string, columns formula.ErrorColumns, categories formula.Categories) (*formula.Built, error) {
-	// The sample's responses only fill their place, so what limits make of them is no fault.
-	unlimited := columns
-	unlimited.Censoring = core.Censoring{}
-	built, err := l.buildAnyhow(text, unlimited, categories)
-	if err != nil {
-		return nil, err
-	}
-	if len(built.Warnings) > 0 {
-		return nil, core.Refuse("the formula %s does not suit groups of %d simulated rows: %s", text, l.rows, strings.Join(built.Warnings, "; "))
-	}
-	l.several = l.several || built.Data.Further != nil || l.factors != nil
-	if columns.Censoring == unlimited.Censoring {
-		return built, nil
-	}
-	return l.buildAnyhow(text, columns, categories)
-}
-
-func (l *layout) buildAnyhow(text string, columns formula.ErrorColumns, categories formula.Categories) (*formula.Built, error) {
-	parsed, err := formula.Parse(text)
-	if err != nil {
-		return nil, err
-	}
-	parsed, err = parsed.With(columns)
-	if err != nil {
-		return nil, err
-	}
-	for _, column := range append(parsed.Columns(), columns.Censoring.Lower.Column, columns.Censoring.Upper.Column) {
+func (l *layout) build(parsed *formula.Formula, limits core.Censoring, categories formula.Categories) (*formula.Built, error) {
+	for _, column := range append(parsed.Columns(), limits.Lower.Column, limits.Upper.Column) {
 		if column != "" && !slices.Contains(l.pilot.Names(), column) {
-			return nil, core.Refuse(`the formula %s, or a key of its errors, uses %s, which has no law under the study's key "covariates", and is not among its "factors"`, text, strict.Quote(column))
+			return nil, core.Refuse(`the formula %s, or a key beside it, uses %s, which has no law under the study's key "covariates", and is not among its "factors"`, parsed, strict.Quote(column))
 		}
 	}
 	built, err := parsed.Build(l.pilot, formula.Options{Categories: categories})
 	if err != nil {
-		return nil, fmt.Errorf("the formula %s, on simulated rows: %w", text, err)
+		return nil, fmt.Errorf("the formula %s, on simulated rows: %w", parsed, err)
 	}
+	// The sample's responses only fill their place, so what limits make of them is no fault.
+	faults := slices.DeleteFunc(built.Warnings, func(warning string) bool { return strings.Contains(warning, "`censoring`") })
+	if len(faults) > 0 {
+		return nil, core.Refuse("the formula %s does not suit groups of %d simulated rows: %s", parsed, l.rows, strings.Join(faults, "; "))
+	}
+	l.several = l.several || built.Data.Further != nil || l.factors != nil
 	return built, nil
 }
 

@@ -6,17 +6,16 @@ import (
 	"strconv"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/specs"
 )
 
 // model is one of the models that every replicate reports on.
 type model struct {
 	// fit is an index into the study's fits.
-	fit              int
-	family, response specs.Component
-	structure        core.Structure
-	hasRandomTerm    bool
+	fit                       int
+	family, response          specs.Component
+	structure                 core.Structure
+	hasRandomTerm, hasClasses bool
 	// label is the column "family". Masses is a number, "auto", or empty where the family takes none.
 	label, masses string
 	// entry is the name of the model's item of fits, if it is the only model there.
@@ -39,11 +38,11 @@ func (m model) name() string {
 func listModels(fits []Fit) (models []model) {
 	for i, fit := range fits {
 		spec, first := fit.Plan.Spec, len(models)
-		parsed, err := formula.Parse(spec.Formula)
 		for _, planned := range fit.Plan.Models {
 			m := model{
 				fit:           i,
-				hasRandomTerm: err == nil && parsed.HasRandomTerm(),
+				hasRandomTerm: fit.Plan.Formula().HasRandomTerm(),
+				hasClasses:    planned.Classes != nil,
 				structure:     planned.Structure,
 				family:        specs.Component{Name: planned.Family.Info().Name, Options: planned.FamilyOptions},
 				response:      specs.Component{Name: planned.Response.Info().Name, Options: planned.ResponseOptions},
@@ -52,6 +51,9 @@ func listModels(fits []Fit) (models []model) {
 				m.family = spec.Family[0]
 			}
 			m.label = m.family.String()
+			if m.hasClasses {
+				m.label = m.family.Name // Its options only restate the key classes.
+			}
 			if len(spec.Response) > 1 {
 				m.label += " + " + m.response.String()
 			}

@@ -30,6 +30,7 @@ const (
 	meanSquare      = "mse"
 	rankCorrelation = "rank_correlation"
 	agreement       = "agreement"
+	classified      = "classified"
 	soundSetAside   = "set_aside"
 	wildSetAside    = "wild_set_aside"
 )
@@ -88,7 +89,7 @@ func isBasic(column string) bool {
 
 // label is the summary's name for the quantity.
 func (q quantity) label() string {
-	if slices.Contains([]core.Effect{criterion, core.FixedEffect, core.ResponseEffect, core.CovarianceEffect, core.FamilyEffect}, q.effect) {
+	if slices.Contains([]core.Effect{criterion, core.FixedEffect, core.ResponseEffect, core.CovarianceEffect, core.FamilyEffect, core.ClassEffect}, q.effect) {
 		return q.name
 	}
 	return string(q.effect) + mark(": ", q.name)

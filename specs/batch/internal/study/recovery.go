@@ -82,7 +82,7 @@ func (t *trial) fittedLaws() (map[randomTerm]law.Marginal, error) {
 	s, laws := t.solution, map[randomTerm]law.Marginal{}
 	data, q := s.Data(), len(s.Data().Random)
 	var draws []float64
-	if s.At == nil && !s.Traits().Gaussian && q > 0 {
+	if s.At == nil && !s.Traits().Gaussian && q > 0 && t.fit.Classes == nil {
 		fitted, err := s.InEffect().With(data.Features()).Law(data.Random, nil)
 		if err != nil {
 			return nil, err
@@ -98,6 +98,8 @@ func (t *trial) fittedLaws() (map[randomTerm]law.Marginal, error) {
 	}
 	for r, name := range data.Random {
 		switch term := (randomTerm{data.Factor, name}); {
+		case t.fit.Classes != nil:
+			laws[term] = t.classesLaw(name)
 		case s.At != nil:
 			laws[term] = law.PointsMarginal(s.At, s.Weights, r)
 		case draws != nil:
@@ -131,10 +133,7 @@ func (t *trial) judgeEffects() {
 
 // judgeTerm leaves out the wild groups, whose effects are not of the true law.
 func (t *trial) judgeTerm(truth trueEffects, predicted core.TermEffects, name string) {
-	index := make(map[string]int, len(truth.levels))
-	for j, level := range truth.levels {
-		index[level] = j
-	}
+	index := truth.index()
 	r, own := slices.Index(truth.terms, name), slices.Index(predicted.Random, name)
 	reach := significance.Critical(t.level, math.Inf(1))
 	var drawn, means, squares, covered []float64

@@ -177,8 +177,9 @@ func (s Spec) check() error {
 func (s *Study) checkModels() error {
 	for i, fit := range s.fits {
 		for _, model := range fit.Plan.Models {
-			model.Masses = 2
-			if _, err := model.Law(s.settings[0].layout.fitted[i].Random, nil); err != nil {
+			design := s.settings[0].layout.fitted[i]
+			model.Masses, model.Classes = 2, design.ClassDesign(nil)
+			if _, err := model.Law(design.Random, nil); err != nil {
 				return err
 			}
 		}

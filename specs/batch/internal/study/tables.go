@@ -89,7 +89,8 @@ func tablesOf(cells []cell) (tables []measureTable) {
 	tables = append(tables,
 		measureTable{string(lawScore), "Distance of the fitted law from the true one", scores(lawScore)},
 		measureTable{string(effectsScore), "Recovery of the groups' effects", scores(effectsScore)},
-		measureTable{soundSetAside, "Share of the groups that an objective set aside", setAsideHeadings(cells)})
+		measureTable{soundSetAside, "Share of the groups that an objective set aside", setAsideHeadings(cells)},
+		measureTable{classified, "Share of the groups that were put in their own class", headingsOf(cells, func(m measure) bool { return m.name == classified })})
 	return slices.DeleteFunc(tables, func(t measureTable) bool { return t.headings == nil })
 }
 

@@ -19,7 +19,7 @@ type truth struct {
 	name  string
 	terms []string
 	// effects is the centred law of all the groups but the wild, and is nil without a random term.
-	// strata is nil unless it differs by a covariate.
+	// strata is nil unless it has classes or differs by a covariate.
 	effects *law.Sampler
 	strata  *law.Strata
 	// sizes and wild are nil where the groups are all alike.
@@ -34,6 +34,8 @@ type truth struct {
 	structureValues []float64
 	// values holds the true value of each quantity that has one.
 	values map[quantity]float64
+	// within holds the mean covariance within true classes, which is what a fit with classes estimates.
+	within map[quantity]float64
 	random map[randomTerm]trueTerm
 }
 
@@ -76,7 +78,7 @@ func newTruth(spec Spec, scenario Scenario, response trueResponse, layouts []*la
 	if spec.Trials > 0 && !t.distribution.Traits().Binomial {
 		return nil, core.Refuse(`the true response %s takes no trials: give the study "response: binomial"`, t.response)
 	}
-	return t, nil
+	return t, t.setClasses(layouts[0])
 }
 
 // setEffects binds the law of the first bracket.
@@ -93,8 +95,12 @@ func (t *truth) setEffects(given law.Law, covariates map[string]law.Law, l *layo
 	if err != nil {
 		return err
 	}
-	if t.strata != nil && l.units[slices.Index(l.names, t.strata.Covariate)] != l.group {
-		return core.Refuse(`the law of the effects can differ only by a covariate of the groups: give %s the key "per: group"`, strict.Quote(t.strata.Covariate))
+	if t.strata != nil {
+		for _, name := range t.strata.Covariates {
+			if l.units[slices.Index(l.names, name)] != l.group {
+				return core.Refuse(`the law of the effects can differ only by a covariate of the groups: give %s the key "per: group"`, strict.Quote(name))
+			}
+		}
 	}
 	if family := t.effects.Family; family != nil {
 		for k, name := range family.Names {
@@ -162,6 +168,10 @@ func (t *truth) setFixed(fixed map[string]float64, design core.Design) error {
 // value returns the true value of what a model estimates. The parameters of one
 // response mean nothing for another.
 func (t *truth) value(q quantity, m model) (value float64, known bool) {
+	if q.effect == core.CovarianceEffect && m.hasClasses {
+		value, known = t.within[q]
+		return value, known
+	}
 	// Without a random term, the errors take up what the effects would.
 	if q.effect == core.ResponseEffect && m.hasRandomTerm != (t.effects != nil) {
 		return 0, false
