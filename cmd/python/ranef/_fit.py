@@ -99,7 +99,8 @@ class Fit:
         self.estimates: pd.DataFrame = estimates_table(self._chosen["estimates"])
 
     def __repr__(self) -> str:
-        return f"<ranef.Fit {self.result['formula']}: family {self._chosen['family']}, loglik {self.llf:.3f}>"
+        maximum = f"loglik {self.llf:.3f}" if self.objective is None else f"objective {self.objective:.3f}"
+        return f"<ranef.Fit {self.result['formula']}: family {self._chosen['family']}, {maximum}>"
 
     def summary(self) -> Summary:
         """What `ranef fit` prints, with its warnings."""
@@ -111,15 +112,32 @@ class Fit:
     @property
     def llf(self) -> float:
         """The log-likelihood, which under REML is the restricted one."""
-        return float(self._chosen["loglik"])
+        return float(self._by_likelihood()["loglik"])
 
     @property
     def aic(self) -> float:
-        return float(self._chosen["criteria"]["aic"])
+        return float(self._by_likelihood()["criteria"]["aic"])
 
     @property
     def bic(self) -> float:
-        return float(self._chosen["criteria"]["bic"])
+        return float(self._by_likelihood()["criteria"]["bic"])
+
+    def _by_likelihood(self) -> Object:
+        if "objective" in self._chosen:
+            name = self._chosen["objective"]["name"]
+            raise RanefError(f"the fit maximises the objective {name}, so it has no likelihood: its value is objective")
+        return self._chosen
+
+    @property
+    def objective(self) -> Optional[float]:
+        """The maximum of a robust objective, or None for a fit by likelihood."""
+        return float(self._chosen["objective"]["value"]) if "objective" in self._chosen else None
+
+    @property
+    def group_weights(self) -> pd.Series:
+        """The weight that a robust objective gave each group. Without one, all are 1."""
+        weights = [1.0 if self.objective is None else one["weight"] for one in self._chosen["group_effects"]]
+        return pd.Series(weights, self.group_effects().index, dtype=float)
 
     @property
     def nobs(self) -> int:
@@ -141,9 +159,10 @@ class Fit:
     @property
     def models(self) -> pd.DataFrame:
         """Every model that was fitted, with its criteria. Those by REML cannot be set against the others."""
-        rows = [one | one["criteria"] | {"chosen": one is self._chosen} for one in self.result["fits"]]
+        rows = [one | one.get("criteria", {}) | {"objective": one.get("objective", {}).get("value")}
+                | {"chosen": one is self._chosen} for one in self.result["fits"]]
         words = ["family", "family_options", "response", "response_options", "structure", "status", "chosen"]
-        figures = ["masses", "parameters", "loglik", *self._chosen["criteria"]]
+        figures = ["masses", "parameters", "loglik", "objective", *self._chosen.get("criteria", {})]
         models = table(rows, words, figures).dropna(axis="columns", how="all")
         return models.assign(reml=[one.get("reml", False) for one in self.result["fits"]])
 

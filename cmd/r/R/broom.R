@@ -111,6 +111,10 @@ tidy_coefficients <- function(object) {
 
 glance_fit <- function(x, ...) {
   x <- accept(x, ...)
+  if (is_robust(x)) {
+    row <- data.frame(nobs = nobs(x), sigma = sigma(x), objective = chosen(x)$objective$value)
+    return(as_tidy(cbind(row, df.residual = df.residual(x))))
+  }
   row <- data.frame(nobs = nobs(x), sigma = sigma(x), logLik = chosen(x)$loglik, AIC = stats::AIC(x),
                     BIC = stats::BIC(x))
   row[[if (is_reml(x)) "REMLcrit" else "deviance"]] <- deviance(x)

@@ -42,7 +42,7 @@ check_count <- function(count, name) {
 # Whether lme4 could have fitted the model.
 is_like_lme4 <- function(object) {
   fit <- chosen(object)
-  fit$family == "normal" && length(fit$structure) == 0 && !is_compound(object) && !is_linear_variance(object) &&
+  fit$family == "normal" && is.null(fit[["objective"]]) && length(fit$structure) == 0 && !is_compound(object) && !is_linear_variance(object) &&
     fit$response %in% c("normal", "binomial", "poisson", "negbinomial", "gamma")
 }
 

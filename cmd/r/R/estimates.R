@@ -120,10 +120,23 @@ bare_family <- function(name, link, ...) {
   structure(c(list(family = name, link = link, ...), stats::make.link(link)[1:4]), class = "family")
 }
 
+is_robust <- function(object) !is.null(chosen(object)[["objective"]])
+
+ranef_weights <- function(object) {
+  object <- accept(object)
+  groups <- chosen(object)$group_effects
+  weights <- if (is_robust(object)) pluck(groups, "weight") else rep(1, length(groups))
+  first <- Find(function(term) term$index == 1, object$effects)
+  setNames(weights[match(first$keys, pluck(groups, "group", ""))], first$labels)
+}
+
 # As in lme4, the other kind of likelihood is taken at the fit's own relative covariances.
 logLik.ranef_fit <- function(object, REML = NULL, ...) {
   object <- accept(object, ...)
   fit <- chosen(object)
+  if (is_robust(object)) {
+    refuse("the fit maximises the objective ", fit$objective$name, ", so it has no likelihood: test terms with anova(fit)")
+  }
   value <- if (is.null(REML) || REML == is_reml(object)) fit$loglik else -profiled_deviance(object, REML) / 2
   structure(value, nobs = nobs(object), nall = nobs(object), df = fit$parameters, class = "logLik")
 }

@@ -22,7 +22,8 @@ summary.ranef_fit <- function(object, ddf = c("Satterthwaite", "Kenward-Roger", 
   has_own_form <- missing(ddf) && is.null(correlation) && !is_shown_as_lme4(object)
   residuals <- if (is_like_lme4(object)) residuals(object, "pearson", scaled = TRUE)
   structure(class = "ranef_summary", c(outline_of(object), list(
-    coefficients = table, sigma = sigma(object), vcov = vcov(object), logLik = logLik(object), residuals = residuals,
+    coefficients = table, sigma = sigma(object), vcov = vcov(object), residuals = residuals,
+    logLik = if (!is_robust(object)) logLik(object),
     warnings = unlist(c(object$result$warnings, chosen(object)$warnings)), correlation = correlation,
     text = object$text, has_own_form = has_own_form, na.action = stats::na.action(object)
   )))
@@ -75,12 +76,18 @@ coefficient_table <- function(object, ddf) {
 
 outline_of <- function(object) {
   fit <- chosen(object)
-  likelihood <- logLik(object)
-  criteria <- c(AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood), logLik = fit$loglik,
-                deviance = -2 * fit$loglik, df.resid = df.residual(object))
+  if (is_robust(object)) {
+    method <- paste("the robust objective", fit$objective$name)
+    criteria <- c(objective = fit$objective$value, set.aside = length(fit$objective$set_aside))
+  } else {
+    method <- if (is_reml(object)) "REML" else "maximum likelihood"
+    likelihood <- logLik(object)
+    criteria <- c(AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood), logLik = fit$loglik,
+                  deviance = -2 * fit$loglik, df.resid = df.residual(object))
+  }
   kind <- if (is_linear(object)) "Linear" else "Generalized linear"
   list(
-    methTitle = paste(kind, "mixed model fit by", if (is_reml(object)) "REML" else "maximum likelihood"),
+    methTitle = paste(kind, "mixed model fit by", method),
     law = fit$family, family = if (!is_linear(object)) family(object)$family, link = if (!is_linear(object)) fit$link,
     call = object$call, formula = object$formula, AICtab = if (is_reml(object)) c(REML = -2 * fit$loglik) else criteria,
     varcor = VarCorr(object), nobs = nobs(object), ngrps = ngrps.ranef_fit(object)

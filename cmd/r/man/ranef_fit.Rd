@@ -13,7 +13,7 @@ ranef_fit(formula, data = NULL, ..., subset = NULL, weights = NULL, offset = NUL
   \item{formula}{The model, in lme4's notation. R evaluates it, so any function may stand in a term.}
   \item{data}{A data frame. Other variables are looked up where the formula was written.}
   \item{\dots}{Keys of a ranef spec, such as \code{family}, \code{masses}, \code{response}, \code{reml},
-    \code{criterion}, \code{se}, \code{bootstrap}, \code{variance}, \code{correlation}, \code{seed} and
+    \code{objective}, \code{criterion}, \code{se}, \code{bootstrap}, \code{variance}, \code{correlation}, \code{seed} and
     \code{plugins}, and the data's \code{factors}, \code{levels} and \code{baselines}. A component with options is
     a list, as in \code{response = list(name = "t", df = 4)}. \code{family} is the law of the random effects;
     what \code{glmer} calls the family is \code{response}.}

@@ -2,10 +2,12 @@
 \alias{ranef_means}
 \alias{ranef_test}
 \alias{ranef_report}
+\alias{ranef_weights}
 \alias{ranef_binary}
 \title{Marginal Means, Tests and the Report}
 \description{
   These run the commands \code{ranef means}, \code{ranef test} and \code{ranef report} on a fit.
+  \code{ranef_weights} gives the weight of each group under a robust \code{objective}, as a named vector.
   \code{ranef_binary} finds the program, and checks that its version is the package's. It is the one that the
   environment variable \code{RANEF_BINARY} names, or else the package's own, or else the one on the path.
 }
@@ -14,6 +16,7 @@ ranef_means(object, factors = NULL, by = NULL, at = list(), slope = NULL, pairs 
             control = NULL, contrasts = list(), adjust = NULL, level = NULL)
 ranef_test(object, test = NULL, replicates = 199, against = NULL)
 ranef_report(object, file = tempfile(fileext = ".html"), anonymous = FALSE)
+ranef_weights(object)
 ranef_binary()
 }
 \arguments{
