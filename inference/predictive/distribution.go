@@ -83,6 +83,8 @@ func (o *distribution) takeGroup(j int) (err error) {
 // points returns the integrator's form of the belief, or nil where that has another form.
 func (o *distribution) points() *weighted {
 	switch {
+	case o.Q == 0 && o.ResponseTraits.Nominal:
+		return &weighted{probabilities: []float64{1}}
 	case !o.integrates:
 		return nil
 	case o.sampled():
