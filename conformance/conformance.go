@@ -17,6 +17,7 @@ import (
 	"github.com/ranef-project/ranef/conformance/internal/rules"
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/families/classes"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -95,8 +96,13 @@ func (s Subject) rules() []rules.Rule {
 	case s.Criterion != nil:
 		return rules.ForCriteria()
 	}
+	if s.isClasses() {
+		return rules.ForClasses()
+	}
 	return rules.All()
 }
+
+func (s Subject) isClasses() bool { return s.info().Name == classes.Name }
 
 // Settings narrows or varies a run. The zero value is the whole suite.
 type Settings struct {
@@ -247,6 +253,9 @@ func (s Subject) casesUnder(options core.Options, registry *core.Registry) ([]ru
 		return rules.ObjectiveCases(s.Objective, options, registry)
 	case s.Criterion != nil:
 		return rules.CriterionCases(s.Criterion, options, registry)
+	}
+	if s.isClasses() {
+		return rules.ClassCases(options, registry)
 	}
 	return rules.Cases(s.Family, options, registry)
 }

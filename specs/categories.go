@@ -23,9 +23,6 @@ func categoriesOf(model core.Model) formula.Categories {
 
 // checkCategories refuses responses that would each need other data.
 func (p *Plan) checkCategories() error {
-	if err := p.giveClasses(); err != nil {
-		return err
-	}
 	for _, model := range p.Models {
 		if categoriesOf(model) != p.Categories() {
 			return core.Refuse("the responses %s and %s read the response's column in different ways, so one spec cannot list both: fit each by itself. "+

@@ -53,6 +53,8 @@ func (p *Plan) checkClasses() error {
 		return nil
 	case s.Classes.Of == "":
 		return core.Refuse("classes needs the factor whose levels are classified, as in {of: id, count: 3, mixture: time}")
+	case s.isRobust():
+		return core.Refuse("classes are fitted by their likelihood, so leave out objective: against outlying rows, use the response t")
 	case !slices.Equal(s.Masses, s.Classes.Count):
 		return core.Refuse("classes take their number from count, as in {of: %s, count: 3}: leave out masses", s.Classes.Of)
 	case len(s.Family) > 1 || !isFamily(s.Family[0]):

@@ -89,9 +89,6 @@ func (s *Spec) predictors() (predictors []core.Predictor) {
 
 // findWrapper reads the keys that make another response of each that is listed.
 func (p *Plan) findWrapper() (err error) {
-	if err := p.takeClasses(); err != nil {
-		return err
-	}
 	if p.Spec.Inflation != "" && p.Spec.Hurdle != "" {
 		return core.Refuse("inflation and hurdle are two models of the same zeros: keep one, or fit each and set them side by side with \"ranef compare\"")
 	}

@@ -56,7 +56,7 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,
 		Seed: s.Seed, Threads: s.Threads, Nodes: s.Nodes, Portable: s.Kernel == "portable", Trace: s.Trace,
 	}
-	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.findWrapper, plan.findModels, plan.checkCategories, plan.findStructures, plan.findObjective, plan.findDF, plan.probeModels} {
+	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.takeClasses, plan.findWrapper, plan.findModels, plan.giveClasses, plan.checkCategories, plan.findStructures, plan.findObjective, plan.findDF, plan.probeModels} {
 		if err := step(); err != nil {
 			return nil, err
 		}

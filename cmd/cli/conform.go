@@ -11,6 +11,7 @@ import (
 	"github.com/ranef-project/ranef/conformance"
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/table"
+	"github.com/ranef-project/ranef/families/classes"
 	"github.com/ranef-project/ranef/inference/terminal"
 	"github.com/ranef-project/ranef/specs"
 )
@@ -41,7 +42,7 @@ func (a *app) conformCommand() *cobra.Command {
 that they allow. It checks a response's density, and tries it in fits. It climbs an
 objective with every family, and tries a criterion on made-up fits. A spec stands for its
 components, with their options and its plugins. With no argument it checks every known
-component. The exit status is 1 if a rule is broken.
+component, and "classes". The exit status is 1 if a rule is broken.
 
 Rules:
 ` + strings.TrimSuffix(sentences.Format("ll"), "\n"),
@@ -115,6 +116,7 @@ func (a *app) subjects(args, responses []string, loaded map[string]specs.Spec, r
 		for _, info := range infos(&registry.Families) {
 			args = append(args, info.Name)
 		}
+		args = append(args, classes.Name)
 		for _, info := range infos(&registry.Responses) {
 			responses = append(responses, info.Name)
 		}
@@ -165,6 +167,9 @@ func subjectsOf(arg string, loaded map[string]specs.Spec, registry *core.Registr
 		return subjects, nil
 	}
 	family, err := registry.Families.Find(arg)
+	if err != nil && arg == classes.Name {
+		return []conformance.Subject{{Family: classes.New()}}, nil
+	}
 	if response, unknown := registry.Responses.Find(arg); err != nil && unknown == nil {
 		return []conformance.Subject{{Response: response}}, nil
 	}

@@ -40,7 +40,7 @@ func experiments() []experiment {
 	for _, c := range compoundCases() {
 		all = append(all, c.experiment())
 	}
-	return append(all, repeatedMeasures(24), repeatedMeasures(100))
+	return append(all, repeatedMeasures(24), repeatedMeasures(100), classExperiment(300, 0, 500), classExperiment(1000, 0, 300), classExperiment(500, 0.7, 300))
 }
 
 // design is y = b₁ + b₂x + e, with β = 0, x uniform on (−1, 1) and e standard normal.

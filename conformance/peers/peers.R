@@ -38,6 +38,9 @@ calls <- expression(
   betablocker = whole(stepFlexmix(
     cbind(Deaths, Total - Deaths) ~ 1 | Center, data = d, k = 4, nrep = 20, verbose = FALSE,
     model = FLXMRglmfix(family = "binomial", fixed = ~Treatment))),
+  classes = whole(stepFlexmix(
+    y ~ time | id, data = d, k = 3, nrep = 20, verbose = FALSE, model = FLXMRglmfix(fixed = ~arm),
+    concomitant = FLXPmultinom(~risk))),
   grouseticks = whole(stepFlexmix(
     TICKS ~ 1 | BROOD, data = d, k = 2:6, nrep = 5, verbose = FALSE,
     model = FLXMRglmfix(family = "poisson", fixed = ~YEAR + cHEIGHT), control = list(minprior = 0))),

@@ -106,6 +106,9 @@ func checkSeries(correlation core.Correlation, data *core.Data, series *Series) 
 
 // checkNoIntercept refuses a random intercept for each series, which a correlation holds already.
 func checkNoIntercept(name string, data *core.Data, series *Series) error {
+	if data.Classes != nil && !slices.Contains(data.Classes.Random, "(Intercept)") {
+		return nil
+	}
 	count, _ := series.measure()
 	for _, term := range data.Terms() {
 		if len(term.Levels) == count && slices.Contains(term.Random, "(Intercept)") {

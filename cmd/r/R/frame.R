@@ -60,7 +60,7 @@ label_text <- function(x) {
     return(as.character(x))
   }
   x <- as.double(bare_column(x)) + 0 # Adding 0 takes the sign off a zero.
-  sprintf(ifelse(x == round(x), "%.0f", "%.15g"), x)
+  sprintf(c("%.15g", "%.0f")[1 + (x == round(x))], x)
 }
 
 # The columns of a factor's coding, or NULL for the program's default, which compares each level with the first.

@@ -87,7 +87,10 @@ random_terms <- function(object) {
 }
 
 ngrps.ranef_fit <- function(object, ...) { # nolint: object_name_linter.
-  terms <- random_terms(accept(object, ...))
+  if (has_classes(accept(object, ...))) {
+    return(setNames(as.double(object$result$groups), object$spec$classes$of))
+  }
+  terms <- random_terms(accept(object))
   counts <- setNames(as.double(lengths(lapply(terms, `[[`, "labels"))), pluck(terms, "group", ""))
   counts[!duplicated(names(counts))]
 }

@@ -90,7 +90,7 @@ outline_of <- function(object) {
     methTitle = paste(kind, "mixed model fit by", method),
     law = fit$family, family = if (!is_linear(object)) family(object)$family, link = if (!is_linear(object)) fit$link,
     call = object$call, formula = object$formula, AICtab = if (is_reml(object)) c(REML = -2 * fit$loglik) else criteria,
-    varcor = VarCorr(object), nobs = nobs(object), ngrps = ngrps.ranef_fit(object)
+    varcor = if (!has_classes(object)) VarCorr(object), nobs = nobs(object), ngrps = ngrps.ranef_fit(object)
   )
 }
 

@@ -96,7 +96,10 @@ func (r Rule) Check(ctx context.Context, c Case, seed uint64) (err error) {
 			err = family.Err()
 		}
 	}()
-	c.Model.Family = family
+	if c.Model.Classes == nil {
+		// The guard would hide that the law is one of classes.
+		c.Model.Family = family
+	}
 	t, err := newTrial(ctx, c, seed)
 	if err != nil {
 		return err

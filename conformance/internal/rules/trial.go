@@ -33,6 +33,9 @@ func newTrial(ctx context.Context, c Case, seed uint64) (t *trial, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.Model.Classes != nil {
+		return t, nil
+	}
 	t.law, err = specimen.New(c.Model, problem.TermNames(c.Design.Terms), nil)
 	if err != nil {
 		return nil, err
