@@ -86,6 +86,16 @@ func TestUnitsOfTheResponseChangeNoFit(t *testing.T) {
 	}
 }
 
+// The joint posterior of two predictors' effects mixes their units.
+func TestUnitsOfTheResponseChangeNoPrediction(t *testing.T) {
+	sleep := exampleTable("sleepstudy")
+	upper := func(response string) float64 {
+		saved := reopened(must(compoundFit(t, sleep, response+" ~ Days + (1 | Subject)", "dispersion", "(1 | Subject)", "nodes", "1", "keep_rows", "true")))
+		return must(saved.Predict(t.Context(), must(saved.Data(sleep)).Select([]int{1}), inference.PredictOptions{Interval: true})).Upper[0]
+	}
+	within(t, "an upper limit", upper("I(Reaction * 1000)")/1000, upper("Reaction"), 1e-3)
+}
+
 func reopened(result *specs.Result) *inference.Saved {
 	document := must(inference.ParseDocument(bytes.NewReader(must(json.Marshal(result))), "the fit"))
 	return must(inference.Open(document, document.Selected, specs.Builtin()))

@@ -17,17 +17,27 @@ import (
 // coveringClosely is what the intervals of an inflated or a censored design are held to.
 var coveringClosely = target{least: 92, most: 100}
 
-// compoundCase is a treatment design of 30 × 8 whose response has further parts, fitted by the default settings.
+// compoundCase is a treatment design of 30 × 8 whose response has further parts, with the default errors.
 type compoundCase struct {
-	name, title string
-	spec        specs.Spec
+	name, title, family string
+	spec                specs.Spec
 	// truths holds the estimates whose intervals are judged.
 	truths []core.Estimate
 	// draw returns a response, given x and the mean's predictor, which is 1 + x/2 + t/2 + b.
 	draw func(x, eta float64, random *rand.Rand) float64
 }
 
-func compoundCases() []compoundCase {
+// compoundCases has each design under the default family, and under the normal one.
+func compoundCases() (cases []compoundCase) {
+	for _, c := range compoundDesigns() {
+		for _, c.family = range []string{"auto", "normal"} {
+			cases = append(cases, c)
+		}
+	}
+	return cases
+}
+
+func compoundDesigns() []compoundCase {
 	fixed := []core.Estimate{
 		{Effect: core.FixedEffect, Term: "(Intercept)", Estimate: 1}, {Effect: core.FixedEffect, Term: "x", Estimate: 0.5}, {Effect: core.FixedEffect, Term: "t", Estimate: 0.5},
 	}
@@ -55,13 +65,14 @@ func compoundCases() []compoundCase {
 const compoundDeviation = 0.7
 
 func (c compoundCase) experiment() experiment {
-	e := experiment{name: "compound-" + c.name, title: c.title, samples: hardSamples, rows: []string{"auto"}}
+	e := experiment{name: "compound-" + c.name + "-" + c.family, title: c.title, samples: hardSamples, rows: []string{c.family}}
 	for _, truth := range c.truths {
 		e.columns, e.targets = append(e.columns, string(truth.Effect)+" "+truth.Term), append(e.targets, coveringClosely)
 	}
 	e.columns, e.targets = append(e.columns, "The check of counts warns"), append(e.targets, target{most: 3})
 	e.trial = func(ctx context.Context, seed uint64) (events []bool, err error) {
 		spec := c.spec
+		spec.Family = specs.Named(c.family)
 		spec.Formula, spec.Effort, spec.Seed, spec.Threads = "y ~ x + t + (1 | g)", effort, seed, 1
 		spec.Data.Table, err = tableOf(c.data(seed))
 		if err != nil {

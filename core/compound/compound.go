@@ -65,6 +65,8 @@ func (p Parts) Wrap(base core.Distribution) (core.Distribution, error) {
 		return nil, core.Refuse("censoring needs a continuous response: leave it out, or use the response ordinal for counts that end in \"or more\"")
 	case p.Censored && p.Zeros != "":
 		return nil, core.Refuse("censoring and %s do not go together: keep one. A lower limit suits zeros that are values too small to measure, and %[1]s zeros of another kind", p.Zeros)
+	case traits.Kinked && (p.Dispersion || p.Zeros != ""):
+		return nil, core.Refuse("a density with a corner takes no %s, since its integrals need one scale for all rows: use the response t", p)
 	case p.Dispersion && !hasDispersion(base):
 		return nil, core.Refuse("it has no dispersion to estimate, so the key dispersion has nothing to model: use one that has, such as negbinomial for counts or betabinomial for trials, " +
 			"and leave out any option that fixes it")

@@ -90,13 +90,11 @@ func (m *Model) FreeParameters(law core.Traits) int {
 }
 
 // Joint returns what the rows say of all the effects, in the user's units, given the working rows' curvatures.
-// A row with several predictors counts as its own curvature in each.
+// Its rows keep the working unit of the mean's predictor, which a row with several predictors mixes with theirs.
 func (m *Model) Joint(curvatures []float64) *core.Joint {
-	traits := m.Distribution.Traits()
-	for i := range curvatures {
-		if traits.Nominal || i%traits.Width() == 0 {
-			curvatures[i] /= m.unit * m.unit
-		}
+	rows := m.Data.Data
+	if m.unit != 1 {
+		rows = m.Data.inUnit(m.unit, make([]float64, len(rows.Fixed)))
 	}
-	return core.NewJoint(m.Data.Pairs().Terms(), curvatures)
+	return core.NewJoint(rows.Pairs().Terms(), curvatures)
 }
