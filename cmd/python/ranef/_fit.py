@@ -266,6 +266,8 @@ class Fit:
 
     def _terms_on(self, factor: Optional[str]) -> tuple[str, list[tuple[list[str], list[Object]]]]:
         """Returns the factor's name, and for each of its terms the effects' names and the levels."""
+        if not self.result["random_terms"]:
+            raise RanefError("the formula has no random term, so there are no random effects: see estimates")
         # With one term, only the digest names its factor.
         if "terms" in self.result:
             group = self.result["terms"][0]["group"]
@@ -390,9 +392,9 @@ class Fit:
 
     # The commands that come after a fit.
 
-    def anova(self, type: int = 3) -> pd.DataFrame:
+    def anova(self, type: int = 3, df: Optional[str] = None) -> pd.DataFrame:
         """Tests each fixed term: by F where there is a den_df, and otherwise by χ². attrs["notes"] qualify them."""
-        result = json.loads(self._run("anova", ["--json", f"--type={type}"]))
+        result = json.loads(self._run("anova", ["--json", f"--type={type}", *flags("df", [df])]))
         tests = table(result["terms"] or [], ["term"], ["statistic", "df", "den_df", "p_value"]).set_index("term")
         tests.attrs["notes"] = result.get("notes") or []
         return tests
@@ -400,7 +402,7 @@ class Fit:
     def means(self, factors: Names = None, *, by: Names = None, at: Optional[Mapping[str, Any]] = None,
               slope: Optional[str] = None, pairs: bool = False, control: Any = None,
               contrasts: Optional[Mapping[str, Sequence[float]]] = None, adjust: Optional[str] = None,
-              level: Optional[float] = None) -> Means:
+              level: Optional[float] = None, df: Optional[str] = None) -> Means:
         """Marginal means, or slopes, and their contrasts. The arguments are the flags of `ranef means`."""
         held = [f"{_quoted(name)}={','.join(_quoted(self._value_of(name, value)) for value in listed(values))}"
                 for name, values in (at or {}).items()]
@@ -409,7 +411,7 @@ class Fit:
             ",".join(map(_quoted, listed(factors))) or "1", "--json",
             *flags("by", map(_quoted, listed(by))), *flags("at", held), *flags("slope", [slope]),
             *flags("control", [",".join(map(label, listed(control))) or None]), *flags("contrast", weights),
-            *flags("adjust", [adjust]), *flags("level", [level]), *(["--pairs"] if pairs else []),
+            *flags("adjust", [adjust]), *flags("level", [level]), *flags("df", [df]), *(["--pairs"] if pairs else []),
         ]
         return means_of(json.loads(self._run("means", arguments)))
 

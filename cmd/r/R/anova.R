@@ -28,10 +28,34 @@ anova_table <- function(columns, rows, heading) {
   structure(list2DF(lapply(columns, unname)), row.names = rows, heading = heading, class = c("anova", "data.frame"))
 }
 
+# The method for degrees of freedom that a fit was made with, in lmerTest's words.
+own_ddf <- function(object) if (is.null(chosen(object)[["df"]])) "Satterthwaite" else "Kenward-Roger"
+
+# The program's name for a method. As in lmerTest, Kenward and Roger's is not taken from another fit than this.
+df_key <- function(object, ddf) {
+  if (ddf != "Kenward-Roger") {
+    return("satterthwaite")
+  }
+  if (own_ddf(object) != ddf && !is_reml(object)) {
+    refuse("Kenward and Roger's method needs a REML fit with normal effects and errors")
+  }
+  "kenward-roger"
+}
+
+# The covariance of the fixed effects under a method.
+covariance_by <- function(object, ddf) {
+  covariance <- vcov(object)
+  if (ddf != own_ddf(object)) {
+    covariance[] <- ask(object, list(ask = "covariance", df = df_key(object, ddf)))
+  }
+  covariance
+}
+
 # lmerTest's table, or for glmer() and under ddf = "lme4" that of lme4.
 test_terms <- function(object, type, ddf) {
   is_glmer <- startsWith(object$maker, "glmer") && is_like_lme4(object) && !is_linear(object)
-  ddf <- match.arg(ddf %||% if (is_glmer && is.null(type)) "lme4", c("Satterthwaite", "Kenward-Roger", "lme4"))
+  usual <- if (is_glmer && is.null(type)) "lme4" else own_ddf(object)
+  ddf <- match.arg(ddf %||% usual, c("Satterthwaite", "Kenward-Roger", "lme4"))
   kind <- type_number(type, ddf)
   if (ddf == "lme4") {
     return(sequential_squares(object))
@@ -39,10 +63,9 @@ test_terms <- function(object, type, ddf) {
   notes <- NULL
   if (kind == 1) {
     tests <- test_hypotheses(object, sequential_hypotheses(object), ddf)
-  } else if (ddf == "Kenward-Roger") {
-    tests <- test_hypotheses(object, term_hypotheses(object, kind), ddf)
   } else {
-    result <- jsonlite::parse_json(run_saved(object, "anova", c("--json", flags("type", kind))))
+    arguments <- c("--json", flags("type", kind), flags("df", df_key(object, ddf)))
+    result <- jsonlite::parse_json(run_saved(object, "anova", arguments))
     tests <- tests_frame(result$terms, pluck(result$terms, "term", ""))
     notes <- strwrap(unlist(result$notes))
   }
@@ -59,7 +82,7 @@ type_number <- function(type, ddf) {
 }
 
 tests_frame <- function(tests, terms) {
-  frame <- frame_of(tests, NULL, c("statistic", "df", "den_df", "p_value", "unscaled"))
+  frame <- frame_of(tests, NULL, c("statistic", "df", "den_df", "p_value", "scale"))
   cbind(frame, term = terms)
 }
 
@@ -73,7 +96,7 @@ tests_table <- function(object, tests, title, ddf, notes = NULL) {
     return(anova_table(columns, tests$term, c(paste(title, "Wald F tests"), notes)))
   }
   # lmerTest's mean square is F in units of the residual variance.
-  mean_square <- ifelse(is.na(tests$unscaled), tests$statistic, tests$unscaled) * sigma(object)^2
+  mean_square <- tests$statistic / ifelse(is.na(tests$scale), 1, tests$scale) * sigma(object)^2
   columns <- c(list(`Sum Sq` = mean_square * tests$df, `Mean Sq` = mean_square), columns)
   anova_table(columns, tests$term, c(paste0(title, " Analysis of Variance Table with ", ddf, "'s method"), notes))
 }
@@ -85,18 +108,11 @@ test_hypotheses <- function(object, hypotheses, ddf) {
   }
   testable <- lengths(hypotheses) > 0
   tests <- rep(list(list(df = 0)), length(hypotheses))
-  if (ddf == "Kenward-Roger") {
-    tests[testable] <- lapply(hypotheses[testable], kenward_roger_test, adjusted = kenward_roger(object))
-  } else if (any(testable)) {
-    whole <- lapply(unname(hypotheses[testable]), over_all_coefficients, object = object)
-    tests[testable] <- ask(object, list(ask = "wald", hypotheses = whole), simplify = FALSE)
+  if (any(testable)) {
+    question <- list(ask = "wald", hypotheses = unname(hypotheses[testable]), df = df_key(object, ddf))
+    tests[testable] <- ask(object, question, simplify = FALSE)
   }
   tests_frame(tests, as.character(names(hypotheses)))
-}
-
-term_hypotheses <- function(object, kind) {
-  hypotheses <- ask(object, list(ask = "hypotheses", type = kind), simplify = FALSE)
-  setNames(lapply(hypotheses, function(rows) do.call(rbind, lapply(rows, unlist))), labels(object$fixed))
 }
 
 # Splits the rows of a matrix that follows the fixed effects by their terms.

@@ -1,7 +1,7 @@
 # The commands that come after a fit: means, test and report.
 
 ranef_means <- function(object, factors = NULL, by = NULL, at = list(), slope = NULL, pairs = FALSE, control = NULL,
-                        contrasts = list(), adjust = NULL, level = NULL) {
+                        contrasts = list(), adjust = NULL, level = NULL, df = NULL) {
   object <- accept(object)
   if (length(at) > sum(nzchar(names(at)))) {
     refuse("at must name its columns, as in list(age = 10)")
@@ -11,7 +11,7 @@ ranef_means <- function(object, factors = NULL, by = NULL, at = list(), slope = 
   result <- jsonlite::parse_json(run_saved(object, "means", c(
     "--json",
     if (is.null(factors)) "1" else quoted(factors),
-    flags("by", quoted(by)), flags("slope", slope), flags("adjust", adjust), flags("level", level),
+    flags("by", quoted(by)), flags("slope", slope), flags("adjust", adjust), flags("level", level), flags("df", df),
     flags("at", sprintf("%s=%s", names(at), vapply(at, function(values) join(quoted(values)), ""))),
     flags("contrast", sprintf("%s=%s", names(contrasts) %||% seq_along(contrasts),
                               vapply(contrasts, function(weights) join(as_text(weights)), ""))),

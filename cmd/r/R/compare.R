@@ -3,7 +3,7 @@
 
 is_ours <- function(fit) inherits(fit, "ranef_fit")
 
-is_plain <- function(fit) !is_ours(fit) || is_like_lme4(fit)
+is_plain <- function(fit) !is_ours(fit) || is_textbook_model(fit)
 
 compare_fits <- function(fits, refit) {
   restricted <- vapply(fits, function(fit) is_ours(fit) && is_reml(fit), TRUE)
@@ -65,7 +65,7 @@ is_by_laplace <- function(fit) {
 # The error of Laplace's approximation must not pass for a difference between models.
 with_one_rule <- function(fits) {
   by_laplace <- vapply(fits, is_by_laplace, TRUE)
-  others <- !by_laplace & vapply(fits, function(fit) is_ours(fit) && !is_linear(fit), TRUE)
+  others <- !by_laplace & vapply(fits, function(fit) is_ours(fit) && is_like_lme4(fit) && !is_linear(fit), TRUE)
   if (any(by_laplace) && any(others)) {
     message("refitting model(s) with Laplace's approximation, as the others have")
     fits[others] <- lapply(fits[others], refit_with, nodes = 1)

@@ -42,11 +42,12 @@ emmeans_basis <- function(object, trms, xlev, grid, mode = NULL, lmer.df = NULL,
   }
   basis$dfargs <- list(count = length(fixef(object)), find = function(k) Inf)
   if (method == "kenward-roger") {
-    adjusted <- kenward_roger(if (is_reml(object)) object else refit_with(object, reml = TRUE))
-    basis$V <- adjusted$covariance
-    basis$dfargs$find <- function(k) if (any(k != 0)) kenward_roger_test(adjusted, rbind(k))$den_df else NA
+    restricted <- if (is_reml(object) || own_ddf(object) == "Kenward-Roger") object else refit_with(object, reml = TRUE)
+    basis$V <- covariance_by(restricted, "Kenward-Roger")
+    basis$dfargs$find <- function(k) if (any(k != 0)) contrast_df(restricted, k, method) else NA
   } else if (method == "satterthwaite") {
-    basis$dfargs$find <- function(k) contrast_df(object, k)
+    basis$V <- if (is_given) basis$V else covariance_by(object, "Satterthwaite")
+    basis$dfargs$find <- function(k) contrast_df(object, k, method)
   }
   attr(basis$dffun, "mesg") <- if (is_linear(object)) method
   basis
@@ -72,7 +73,8 @@ default_df <- function(object, has_other_errors, ...) {
   setting <- function(name) list(...)[[name]] %||% emmeans::get_emm_option(name)
   is_textbook <- all(is_like_lme4(object), is_linear(object), identical(object$spec[["se"]], "observed"))
   is_wanted <- all(nobs(object) <= setting("pbkrtest.limit"), !setting("disable.pbkrtest"), !has_other_errors)
-  if (is_textbook && is_wanted) "kenward-roger" else "satterthwaite"
+  is_own <- own_ddf(object) == "Kenward-Roger" && !has_other_errors
+  if (is_own || is_textbook && is_wanted) "kenward-roger" else "satterthwaite"
 }
 
 # A basis of the contrasts that the dropped columns leave without an estimate.

@@ -128,7 +128,7 @@ expand_dot <- function(formula, data) {
   with_bars(formula, bars, expanded[[3]])
 }
 
-check_bars <- function(formula, spec) {
+check_bars <- function(formula) {
   if (length(formula) != 3) {
     refuse("the formula needs a response, as in y ~ x + (1 | group)")
   }
@@ -139,8 +139,5 @@ check_bars <- function(formula, spec) {
       refuse("a random term stands in brackets of its own and is added with +, unlike ", deparse1(variable),
              ": write (x | g), or (x || g) for independent effects")
     }
-  }
-  if (length(find_bars(formula[[3]])) == 0 && is.null(spec$classes)) {
-    refuse("the formula has no random term: add one that names the groups, such as + (1 | id)")
   }
 }

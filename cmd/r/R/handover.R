@@ -102,7 +102,7 @@ hand_over <- function(model, frame) {
   columns <- c(do.call(c, lapply(variables, `[[`, "columns")), response_columns(model, frame),
                setNames(as.list(frame[others]), vapply(others, column_name, "", model = model)))
   codings <- c(model$contrasts, do.call(c, lapply(model$random, `[[`, "contrasts")))
-  strata <- if (is_by_levels(model)) which(names(frame) %in% error_columns(model$spec, "of"))
+  strata <- which(names(frame) %in% error_factors(model$spec))
   labelled <- c(group_places(model), times, strata)
   list(
     columns = columns[!duplicated(names(columns))], count = nrow(frame), written = written_formula(model),
@@ -119,7 +119,12 @@ calendar_places <- function(model) {
   setdiff(which(is_time & is_dated & is.null(model$in_seconds)), c(term_places(model), group_places(model)))
 }
 
-is_by_levels <- function(model) any(grepl("levels", unlist(model$spec$variance), fixed = TRUE))
+# The columns that describe the errors by their labels: a variance's levels, and a correlation's series and visits.
+error_factors <- function(spec) {
+  has <- function(key, kinds) any(unlist(spec[[key]]) %in% kinds)
+  c(if (has("variance", "levels")) error_columns(spec["variance"], "of"),
+    error_columns(spec["correlation"], c("of", if (has("correlation", c("compound", "unstructured"))) "time")))
+}
 
 describe_variable <- function(k, model, frame) {
   value <- frame[[k]]

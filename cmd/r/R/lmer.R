@@ -103,6 +103,9 @@ fit_as_lme4 <- function(maker, call, given, caller, spec) {
     on.exit(options(previous))
   }
   formula <- stats::as.formula(given$formula, env = caller)
+  if (length(find_bars(right_side(formula))) == 0) {
+    refuse("the formula has no random term: add one that names the groups, such as + (1 | id), or call ranef_fit()")
+  }
   na_action <- if (is.null(call$na.action)) getOption("na.action", "na.omit") else given$na.action
   extras <- list(subset = call$subset, weights = call$weights, offset = call$offset)
   model <- new_model(formula, given$data, extras, na_action, given$contrasts, spec)

@@ -7,7 +7,7 @@
 
 # `extras` holds the unevaluated subset, weights and offset.
 new_model <- function(formula, data, extras, na_action, contrasts, spec) {
-  check_bars(formula, spec)
+  check_bars(formula)
   formula <- expand_dot(formula, data)
   whole <- frame_formula(formula, spec)
   inputs <- gather_inputs(whole, data, extras)
@@ -37,6 +37,12 @@ frame_formula <- function(formula, spec) {
 # The columns that the keys `variance`, `correlation` and `censoring` name. The first two may be lists.
 error_columns <- function(spec, keys = c("of", "time", "limit")) {
   values <- unlist(spec[c("variance", "correlation")])
+  # The series of a correlation may be the combinations a:b.
+  is_series <- grepl("^correlation.*of$", names(values))
+  values <- c(values[!is_series], unlist(lapply(unname(values[is_series]), function(of) {
+    parts <- trimws(strsplit(of, ":", fixed = TRUE)[[1]])
+    setNames(parts, rep("of", length(parts)))
+  })))
   limits <- if ("limit" %in% keys) limit_columns(spec)
   unique(as.character(c(values[sub(".*[.]", "", names(values)) %in% keys], limits)))
 }

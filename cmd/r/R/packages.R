@@ -26,7 +26,10 @@ own_methods <- function(package) {
     ),
     lme4 = list(isSingular = isSingular.ranef_fit),
     parameters = list(model_parameters = parameters_table),
-    pbkrtest = list(vcovAdj = function(object, details = 0) kenward_roger(object)$covariance, KRmodcomp = car_test),
+    pbkrtest = list(
+      vcovAdj = function(object, details = 0) covariance_by(accept(object), "Kenward-Roger"),
+      KRmodcomp = car_test
+    ),
     performance = list(check_overdispersion = check_dispersion)
   )
 }
@@ -92,10 +95,14 @@ car_test <- function(largeModel, smallModel, betaH = 0, details = 0) { # nolint:
   if (!is.matrix(smallModel)) {
     refuse("give the hypothesis as a matrix of contrasts, or use anova(fit, ddf = \"Kenward-Roger\")")
   }
-  wanted <- smallModel %*% rep_len(betaH, ncol(smallModel))
-  test <- kenward_roger_test(kenward_roger(accept(largeModel)), smallModel, wanted)
-  list(test = data.frame(stat = test$statistic, ndf = test$df, ddf = test$den_df, p.value = test$p_value,
-                         row.names = "Ftest"))
+  object <- accept(largeModel)
+  test <- test_hypotheses(object, list(Ftest = smallModel), "Kenward-Roger")
+  # The program tests against zero. Its scale and degrees of freedom hold for any other values.
+  distances <- smallModel %*% (fixef(object) - rep_len(betaH, ncol(smallModel)))
+  covariance <- smallModel %*% covariance_by(object, "Kenward-Roger") %*% t(smallModel)
+  statistic <- test$scale * sum(distances * solve(covariance, distances)) / test$df
+  p_value <- stats::pf(statistic, test$df, test$den_df, lower.tail = FALSE)
+  list(test = data.frame(stat = statistic, ndf = test$df, ddf = test$den_df, p.value = p_value, row.names = "Ftest"))
 }
 
 # performance may simulate with DHARMa, which warns of every class that is not on its own list.

@@ -188,7 +188,7 @@ ask <- function(object, question, frame = NULL, simplify = TRUE) {
 }
 
 # emmeans asks for one contrast at a time, so a process that holds the last fit is kept to answer.
-contrast_df <- function(object, contrast) {
+contrast_df <- function(object, contrast, method) {
   contrast <- over_all_coefficients(object, rbind(contrast))[1, ]
   helper <- session$helper
   # After an interrupt, its answer would be taken for that of the next question.
@@ -202,7 +202,7 @@ contrast_df <- function(object, contrast) {
     helper$owner <- Sys.getpid()
     lapply(files, send, program = helper)
   }
-  send(helper, charToRaw(paste0(to_json(list(ask = "df", contrast = I(as.double(contrast)))), "\n")))
+  send(helper, charToRaw(paste0(to_json(list(ask = "df", df = method, contrast = I(as.double(contrast)))), "\n")))
   answer <- receive(helper, "[")
   show_progress(helper, "")
   if (!nzchar(answer)) {

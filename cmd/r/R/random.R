@@ -110,7 +110,7 @@ ranef.ranef_fit <- function(object, condVar = TRUE, drop = FALSE, whichel = NULL
   if (is.character(whichel) && !all(whichel %in% groups)) {
     refuse("whichel must be among ", toString(unique(groups)))
   }
-  structure(frames[whichel %||% TRUE], class = c("ranef_effects", "ranef.mer"))
+  structure(frames[whichel %||% seq_along(frames)], class = c("ranef_effects", "ranef.mer"))
 }
 
 print.ranef_effects <- function(x, ...) {
@@ -138,6 +138,9 @@ as.data.frame.ranef_effects <- function(x, ...) {
 
 coef.ranef_fit <- function(object, ...) {
   object <- accept(object, ...)
+  if (length(object$random) == 0) {
+    return(fixef(object))
+  }
   fixed <- fixef(object)
   for (key in unique(unlist(lapply(object$random, `[[`, "component")))) {
     own <- fixef(object, component = key)

@@ -18,7 +18,7 @@ print.ranef_fit <- function(x, digits = max(3, getOption("digits") - 3), ranef.c
 
 summary.ranef_fit <- function(object, ddf = c("Satterthwaite", "Kenward-Roger", "lme4"), correlation = NULL, ...) {
   object <- accept(object, ...)
-  table <- coefficient_table(object, match.arg(ddf))
+  table <- coefficient_table(object, if (missing(ddf)) own_ddf(object) else match.arg(ddf))
   has_own_form <- missing(ddf) && is.null(correlation) && !is_shown_as_lme4(object)
   residuals <- if (is_like_lme4(object)) residuals(object, "pearson", scaled = TRUE)
   structure(class = "ranef_summary", c(outline_of(object), list(
@@ -56,12 +56,9 @@ print.ranef_summary <- function(x, digits = max(3, getOption("digits") - 3), cor
 
 coefficient_table <- function(object, ddf) {
   fixed <- estimates_of(object, "fixed")
-  if (ddf == "Kenward-Roger") {
-    adjusted <- kenward_roger(object)
-    fixed$se <- sqrt(diag(adjusted$covariance))
-    fixed$statistic <- fixed$estimate / fixed$se
-    fixed$df <- apply(diag(nrow(fixed)), 1, function(row) kenward_roger_test(adjusted, rbind(row))$den_df)
-    fixed$p_value <- 2 * stats::pt(-abs(fixed$statistic), fixed$df)
+  if (ddf != own_ddf(object) && (ddf != "lme4" || own_ddf(object) != "Satterthwaite")) {
+    question <- list(ask = "estimates", df = df_key(object, ddf))
+    fixed <- estimates_of(object, "fixed", estimates_frame(ask(object, question, simplify = FALSE)))
   }
   columns <- c(Estimate = "estimate", `Std. Error` = "se")
   if (ddf == "lme4" && is_linear(object)) {
@@ -87,7 +84,8 @@ outline_of <- function(object) {
   }
   kind <- if (is_linear(object)) "Linear" else "Generalized linear"
   list(
-    methTitle = paste(kind, "mixed model fit by", method),
+    methTitle = paste(kind, if (length(object$random) > 0) "mixed model fit by" else "model fit by",
+                      method),
     law = fit$family, family = if (!is_linear(object)) family(object)$family, link = if (!is_linear(object)) fit$link,
     call = object$call, formula = object$formula, AICtab = if (is_reml(object)) c(REML = -2 * fit$loglik) else criteria,
     varcor = if (!has_classes(object)) VarCorr(object), nobs = nobs(object), ngrps = ngrps.ranef_fit(object)
@@ -117,6 +115,9 @@ print_model <- function(outline, digits, components) {
     quartiles <- stats::quantile(outline$residuals, na.rm = TRUE)
     print(setNames(zapsmall(quartiles, digits + 1), c("Min", "1Q", "Median", "3Q", "Max")), digits = digits)
     cat("\n")
+  }
+  if (length(outline$ngrps) == 0) {
+    return(cat(sprintf("Number of obs: %.0f\n", outline$nobs)))
   }
   cat("Random effects:\n")
   print(outline$varcor, digits = digits, comp = components)

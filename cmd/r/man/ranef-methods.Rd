@@ -52,7 +52,7 @@
     \code{"pearson"}, \code{"deviance"} (the default for a family of \code{glm} with a link), \code{"working"} or
     \code{"quantile"}.}
   \item{ddf}{\code{"Satterthwaite"} or \code{"Kenward-Roger"} for lmerTest's table, or \code{"lme4"} for that of lme4,
-    which \code{anova} gives by default for a fit of \code{glmer}.}
+    which \code{anova} gives by default for a fit of \code{glmer}. Any other fit has by default the method of its key \code{df}.}
   \item{refit, model.names}{Whether REML fits are fitted again by maximum likelihood before they are compared, and
     their names in the table.}
   \item{test, scope, k}{\code{"Chisq"} for likelihood-ratio tests, the terms to drop, and AIC's penalty for a parameter.}

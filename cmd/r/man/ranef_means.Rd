@@ -13,7 +13,7 @@
 }
 \usage{
 ranef_means(object, factors = NULL, by = NULL, at = list(), slope = NULL, pairs = FALSE,
-            control = NULL, contrasts = list(), adjust = NULL, level = NULL)
+            control = NULL, contrasts = list(), adjust = NULL, level = NULL, df = NULL)
 ranef_test(object, test = NULL, replicates = 199, against = NULL)
 ranef_report(object, file = tempfile(fileext = ".html"), anonymous = FALSE)
 ranef_weights(object)
@@ -25,6 +25,7 @@ ranef_binary()
   \item{at}{A named list of the values at which to hold columns.}
   \item{slope}{A covariate whose slopes are wanted, in place of the means.}
   \item{pairs, control, contrasts}{Compare every two means, or each with one level, or by a named list of weights.}
+  \item{df}{\code{"satterthwaite"} or \code{"kenward-roger"}. By default it is the fit's.}
   \item{adjust}{\code{"tukey"}, \code{"holm"} or \code{"none"}.}
   \item{level}{The coverage of the intervals, if not the fit's.}
   \item{test}{\code{"masses"} or \code{"symmetry"}. By default each is made where it applies.}

@@ -54,8 +54,7 @@ type question struct {
 	Held     []int     `json:"held"`
 	Shift    []float64 `json:"shift"`
 	Contrast []float64 `json:"contrast"`
-	// Type is that of the tests of terms, and each of Hypotheses is a list of contrasts.
-	Type       int           `json:"type"`
+	// Each of Hypotheses is a list of contrasts.
 	Hypotheses [][][]float64 `json:"hypotheses"`
 	// Estimates says which to profile. Only their effects, terms and groups are read.
 	Estimates []core.Estimate `json:"estimates"`
@@ -101,8 +100,6 @@ func (s *Session) answer(ctx context.Context, q question) (any, error) {
 		return s.modes(ctx)
 	case "scales":
 		return s.scales()
-	case "hypotheses":
-		return s.hypotheses(ctx, q.Type)
 	case "wald":
 		return s.wald(ctx, q.Hypotheses)
 	case "thresholds":

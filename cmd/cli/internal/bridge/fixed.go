@@ -83,15 +83,6 @@ func (s *Session) degreesOfFreedom(ctx context.Context, contrast []float64) (num
 	return numbers{s.fixed.DF(contrast)}, nil
 }
 
-// hypotheses answers "hypotheses" with the contrasts that test each fixed term.
-func (s *Session) hypotheses(ctx context.Context, kind int) ([][][]float64, error) {
-	analysis, err := s.analyse(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return analysis.Hypotheses(ctx, kind)
-}
-
 // wald answers "wald" with a test of each hypothesis.
 func (s *Session) wald(ctx context.Context, hypotheses [][][]float64) ([]effects.Test, error) {
 	analysis, err := s.analyse(ctx)
