@@ -13,6 +13,9 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/ecm"
 )
 
+// GrossValues words the other cause of an error variance that seems to vanish under an objective.
+const GrossValues = "Values that lie a million SDs from the rest have that effect too: declare such a code missing"
+
 // Weighting is what an objective made of the groups.
 type Weighting struct {
 	// Value and Refitted are as in [core.FitObjective], and so is StartGroups.
@@ -162,7 +165,7 @@ func (s *Solution) ClimbObjective(ctx context.Context, weighing core.Weighing, c
 		return nil, err
 	}
 	if end.Status == core.Unbounded {
-		return nil, core.Refuse("%s can fit the groups that it keeps exactly, so the error variance falls to zero: set fewer groups aside, or use a simpler model", b.model.Label())
+		return nil, core.Refuse("%s can fit the groups that it keeps exactly, so the error variance falls to zero: set fewer groups aside, or use a simpler model. "+GrossValues, b.model.Label())
 	}
 	top, err := b.solution(engine.Restore(ctx, end.Point))
 	if err != nil {
@@ -185,7 +188,7 @@ func (s *Screen) refit(ctx context.Context, top, basis *Solution, floors []float
 	if err != nil {
 		return nil, err
 	}
-	kept, weights := make([]bool, len(floors)), make([]float64, len(floors))
+	kept := make([]bool, len(floors))
 	// Where there are more wild groups than the objective can set aside, its top is no judge of any.
 	overwhelmed := len(floors)-count(s.start.kept) > count(top.Weighting.SetAside())
 	for j, floor := range floors {
@@ -194,15 +197,20 @@ func (s *Screen) refit(ctx context.Context, top, basis *Solution, floors []float
 		if overwhelmed {
 			kept[j] = s.start.kept[j]
 		}
+	}
+	fitted, err := s.fitKept(ctx, basis, kept)
+	if unfittable(err) {
+		// Trimming can take every group that has a rare event, and then finds them all outlying.
+		kept = s.start.kept
+		fitted, err = s.fitKept(ctx, basis, kept)
+	}
+	if err != nil {
+		return nil, err
+	}
+	weights := make([]float64, len(kept))
+	for j := range weights {
 		if kept[j] {
 			weights[j] = 1
-		}
-	}
-	fitted := basis
-	if !slices.Equal(kept, s.start.kept) || count(kept) != len(basis.Data().Groups) {
-		fitted, err = basis.refitAsAsked(ctx, s.problem.selected(kept))
-		if err != nil {
-			return nil, fmt.Errorf("the groups that it keeps have no fit, so set fewer aside: %w", err)
 		}
 	}
 	solution, err := s.onAllGroups(ctx, fitted)
@@ -222,13 +230,16 @@ func (s *Screen) refit(ctx context.Context, top, basis *Solution, floors []float
 	return solution, nil
 }
 
-// refitAsAsked is [Solution.Refit] with the solution's own settings, and the masses that were asked for.
-func (s *Solution) refitAsAsked(ctx context.Context, data *core.Data) (*Solution, error) {
-	p, err := NewProblem(data)
+// fitKept fits the model of a basis to some groups, unless the basis is that fit.
+func (s *Screen) fitKept(ctx context.Context, basis *Solution, kept []bool) (*Solution, error) {
+	if slices.Equal(kept, s.start.kept) && count(kept) == len(basis.Data().Groups) {
+		return basis, nil
+	}
+	p, err := NewProblem(s.problem.selected(kept))
 	if err != nil {
 		return nil, err
 	}
-	return p.Fit(ctx, s.Model, s.binding.settings, s)
+	return p.Fit(ctx, basis.Model, basis.binding.settings, basis)
 }
 
 // warnings words a fit that keeps too many groups, or too few, for its estimates to be robust.

@@ -98,6 +98,9 @@ func (p *Plan) screen(ctx context.Context, problem *optimizers.Problem, data *co
 		if key := rowsModel(model); unsupported[i] == nil && screens[key] == nil {
 			screens[key], err = problem.Screen(ctx, model, p.Settings)
 		}
+		if errors.Is(err, optimizers.ErrUnbounded) {
+			err = fmt.Errorf("%w. %s", err, optimizers.GrossValues)
+		}
 		if err != nil {
 			return nil, fmt.Errorf("the objective %s starts from the model with normal effects: %w", p.Spec.Objective.Name, err)
 		}

@@ -29,7 +29,7 @@ var wildGroups = []string{"g00", "g01", "g02"}
 // In the response lever, those have a covariate z that is far out, and hide behind it.
 func wildFile(t *testing.T) string {
 	random := numeric.NewRand(3)
-	text := "g,sub,visit,x,z,y,lever,tiny,count,positive\n"
+	text := "g,sub,visit,x,z,y,lever,tiny,count,positive,rare\n"
 	for j := range 30 {
 		b, z := distuv.UnitNormal.Quantile((float64(j*7%30)+0.5)/30), random.NormFloat64()
 		lever := b
@@ -40,7 +40,7 @@ func wildFile(t *testing.T) string {
 			// Uniform errors keep every sound group far from being taken for a wild one.
 			x, e := random.NormFloat64(), 3*random.Float64()-1.5
 			count := distuv.Poisson{Lambda: math.Exp(1 + b/3), Src: random}.Rand()
-			text += fmt.Sprintf("g%02d,%d,%d,%g,%g,%g,%g,%g,%g,%g\n", j, visit%2, visit, x, z, x+b+e/2, lever+e/2, (x+b+e/2)/1000+5, count, math.Exp((b+e/2)/3))
+			text += fmt.Sprintf("g%02d,%d,%d,%g,%g,%g,%g,%g,%g,%g,%t\n", j, visit%2, visit, x, z, x+b+e/2, lever+e/2, (x+b+e/2)/1000+5, count, math.Exp((b+e/2)/3), j%15 == 7 && visit == 0)
 		}
 	}
 	path := filepath.Join(t.TempDir(), "wild.csv")
@@ -85,6 +85,7 @@ func TestObjectivesSetTheWildGroupsAside(t *testing.T) {
 		{"y ~ x + (1 | g)", "family: {name: average, over: [normal, skewnormal]}"},
 		{"y ~ x + (1 | g)", "correlation: {name: ar1, time: visit}"},
 		{"y ~ x + (1 | g/sub)", "family: normal"},
+		{"y ~ x", "correlation: {name: compound, of: g}"},
 		{"lever ~ z + (1 | g)", "family: normal"},
 		{"count ~ x + (1 | g)", "response: [poisson, negbinomial]"},
 		{"count ~ x + (1 | g)", "response: poisson, inflation: 1"},
@@ -102,6 +103,12 @@ func TestObjectivesSetTheWildGroupsAside(t *testing.T) {
 				t.Errorf("%v, %s: the trace goes from %g to %g, and the value is %g", model, objective, fit.Trace[0], last, fit.Objective.Value)
 			}
 		}
+	}
+}
+
+func TestTrimmingTakesBackTheGroupsWithARareEvent(t *testing.T) {
+	if fit := mustFitWild(t, wildFile(t), "rare ~ 1 + (1 | g)", "response: binomial, objective: trimmed").Best(); setAside(fit) != nil || fit.Status != core.Converged {
+		t.Errorf("%s, with %q set aside", fit.Status, setAside(fit))
 	}
 }
 

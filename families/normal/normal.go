@@ -20,7 +20,7 @@ func New() core.Family { return family{} }
 type family struct{}
 
 func (family) Info() core.Info {
-	return core.Info{Name: "normal", Summary: "normal random effects, by maximum likelihood or REML"}
+	return core.Info{Name: "normal", Summary: "normal random effects"}
 }
 
 func (family) Bind(shape core.Shape) (core.Law, error) {

@@ -61,9 +61,6 @@ func formatModel(fit reading.Fit) string {
 		rows.Add("Subset", subset)
 	}
 	rows.Add("Family", familyOf(fit.Fit)+": "+fit.Solution.Model.Family.Info().Summary)
-	if fit.Objective != nil {
-		rows[len(rows)-1][1] = familyOf(fit.Fit) // A family may describe itself by its likelihood.
-	}
 	if fit.Leads() {
 		rows[len(rows)-1][1] = "auto, led by " + familyOf(fit.Fit) + " effects"
 	}
