@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -111,9 +110,15 @@ func fixedVariance(data *core.Data, beta []float64) float64 {
 	if len(beta) == 0 || len(data.Y) < 2 {
 		return 0
 	}
-	parts := make([]float64, len(data.Y))
-	numeric.MulVec(parts, data.X, beta)
-	return max(stat.Variance(parts, nil), 0)
+	rows, mean, squares := float64(len(data.Y)), 0.0, 0.0
+	for x := range slices.Chunk(data.X, len(beta)) {
+		mean += numeric.Dot(x, beta) / rows
+	}
+	for x := range slices.Chunk(data.X, len(beta)) {
+		gap := numeric.Dot(x, beta) - mean
+		squares += gap * gap
+	}
+	return squares / (rows - 1)
 }
 
 // meanQuadraticForm returns the mean of z′Σz over the rows of a design with q columns.

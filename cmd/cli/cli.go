@@ -26,6 +26,7 @@ const (
 // components that flags and specs may name; nil stands for [specs.Builtin].
 func Main(registry *core.Registry) {
 	raiseHeapFloor()
+	limitHeadroom()
 	os.Exit(run(os.Args[1:], registry))
 }
 

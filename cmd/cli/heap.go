@@ -1,6 +1,12 @@
 package cli
 
-import "time"
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
 
 // heapFloor keeps the garbage collector from running hundreds of times a second in a bootstrap of
 // small data, where it would take a sixth of the time. The collector waits until the heap has
@@ -16,4 +22,26 @@ const (
 
 func raiseHeapFloor() {
 	time.AfterFunc(heapFloorDelay, func() { heapFloor = make([]byte, heapFloorBytes) })
+}
+
+const (
+	// headroom is the most that a large heap may grow between collections. Rows hold no pointers, so they
+	// cost the collector nothing, and to wait until they had doubled would only keep dead copies of them.
+	headroom = 128 << 20
+	// leastGrowth, in percent, keeps the collections of a very large heap in proportion to it.
+	leastGrowth = 10
+)
+
+// limitHeadroom sets the collector's pace again after each collection, unless the user has set it.
+func limitHeadroom() {
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	if bytes := live[0].Value.Uint64(); bytes > headroom/2 {
+		debug.SetGCPercent(int(min(max(100*headroom/bytes, leastGrowth), 100)))
+	}
+	// Nothing keeps this pointer, so the next collection calls back.
+	runtime.AddCleanup(new(*byte), func(struct{}) { limitHeadroom() }, struct{}{})
 }

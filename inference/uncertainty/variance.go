@@ -36,7 +36,7 @@ func tailsOf(s *optimizers.Solution) (map[int]tails, error) {
 		}
 		q, r := len(l.Random[cell.Term].Random), cell.Row
 		levels, variance := posteriors[cell.Term], covariances[cell.Term][r*q+r]
-		var standard, weights []float64
+		standard, weights := make([]float64, 0, len(levels.Mean)/q), make([]float64, 0, len(levels.Mean)/q)
 		for j := range len(levels.Mean) / q {
 			// A posterior mean varies by this much, and tells of the variance in proportion to its square.
 			spread := variance - levels.Covariance[j*q*q+r*q+r]
@@ -59,7 +59,9 @@ func kurtosis(values, weights []float64) float64 {
 		return normal
 	}
 	trim := int(float64(n) / (2 * math.Sqrt(float64(n-4))))
-	centre := stat.Mean(slices.Sorted(slices.Values(values))[trim:n-trim], nil)
+	sorted := slices.Clone(values)
+	slices.Sort(sorted)
+	centre := stat.Mean(sorted[trim:n-trim], nil)
 	variance := stat.Moment(2, values, weights)
 	if found := stat.MomentAbout(4, values, centre, weights) / (variance * variance); found > normal {
 		return found
