@@ -30,6 +30,10 @@ func (in *Integrator) addQuadratic(points, heights []float64) {
 		in.normalEquations(s.curvature, s.slope, view.Weight, view.Score)
 		s.height, s.known = numeric.Sum(view.LogDensity), true
 	}
+	if q == 3 {
+		s.addThree(points, heights)
+		return
+	}
 	for k := range heights {
 		sum := s.height
 		for u, centre := range s.centre {
@@ -38,6 +42,16 @@ func (in *Integrator) addQuadratic(points, heights []float64) {
 			sum += gap * (s.slope[u] - numeric.Dot(s.gap[:u], row) - row[u]*gap/2)
 		}
 		heights[k] += sum
+	}
+}
+
+// addThree is that sum written out for three terms, whose groups have tens of thousands of nodes.
+func (s *quadratic) addThree(points, heights []float64) {
+	centre, slope, c := [3]float64(s.centre), [3]float64(s.slope), [9]float64(s.curvature)
+	for k := range heights {
+		u := (*[3]float64)(points[3*k:])
+		x, y, z := u[0]-centre[0], u[1]-centre[1], u[2]-centre[2]
+		heights[k] += s.height + x*(slope[0]-c[0]/2*x) + y*(slope[1]-c[3]*x-c[4]/2*y) + z*(slope[2]-c[6]*x-c[7]*y-c[8]/2*z)
 	}
 }
 
@@ -76,12 +90,15 @@ func (in *Integrator) matchMoments(component int, few *Posterior) {
 	}
 	numeric.Scale(mean, 1/total)
 	for k, weight := range all.Weights {
-		if all.Components[k] != component {
+		if all.Components[k] != component || weight == 0 {
 			continue
 		}
-		for u := range gap {
-			gap[u] = all.Points[k*q+u] - mean[u]
-			numeric.AddScaled(covariance[u*q:][:u+1], weight*gap[u], gap)
+		for u, coordinate := range all.Points[k*q:][:q] {
+			gap[u] = coordinate - mean[u]
+			weighted := weight * gap[u]
+			for v, other := range gap[:u+1] {
+				covariance[u*q+v] += weighted * other
+			}
 		}
 	}
 	few.setMoments(mean, covariance, total, component)
