@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mathext"
+
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // Function is a function of one number.
@@ -46,7 +48,7 @@ var Functions = map[string]*Function{
 	"atanh": {math.Atanh, "1 / (1 - x * x)"},
 
 	"gamma":   {math.Gamma, "y * digamma(x)"},
-	"lgamma":  {logGamma, "digamma(x)"},
+	"lgamma":  {numeric.LogGamma, "digamma(x)"},
 	"digamma": {mathext.Digamma, ""},
 
 	"dnorm":  {func(x float64) float64 { return math.Exp(-x*x/2) / math.Sqrt(2*math.Pi) }, "-(x * y)"},
@@ -61,9 +63,4 @@ func sign(x float64) float64 {
 		return math.Copysign(1, x)
 	}
 	return x
-}
-
-func logGamma(x float64) float64 {
-	value, _ := math.Lgamma(x)
-	return value
 }

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
@@ -197,7 +198,7 @@ func (binomial) Constant(y, trials float64) float64 {
 	if y == 0 || y == trials {
 		return 0
 	}
-	return logGamma(trials+1) - logGamma(y+1) - logGamma(trials-y+1)
+	return numeric.LogGamma(trials+1) - numeric.LogGamma(y+1) - numeric.LogGamma(trials-y+1)
 }
 
 // Linearise adds half a success and half a failure.

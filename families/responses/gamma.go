@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
@@ -184,7 +185,7 @@ func gammaConstant(k float64) float64 {
 	if square := 1 / (k * k); k > seriesShape {
 		return math.Log(k)/2 - logRootTwoPi - (1.0/12-square*(1.0/360-square/1260))/k
 	}
-	return k*math.Log(k) - k - logGamma(k)
+	return k*math.Log(k) - k - numeric.LogGamma(k)
 }
 
 // gammaConstantSlope is the derivative of gammaConstant, log k − ψ(k).
@@ -193,9 +194,4 @@ func gammaConstantSlope(k float64) float64 {
 		return 1/(2*k) + square*(1.0/12-square*(1.0/120-square/252))
 	}
 	return math.Log(k) - mathext.Digamma(k)
-}
-
-func logGamma(x float64) float64 {
-	value, _ := math.Lgamma(x)
-	return value
 }

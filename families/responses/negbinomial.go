@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
@@ -203,7 +204,7 @@ func (n negBinomial) Draw(phi []float64, eta, trials float64, source *rand.Rand)
 
 func (negBinomial) Check(y, _ float64) error { return checkCount("negbinomial", y) }
 
-func (negBinomial) Constant(y, _ float64) float64 { return -logGamma(y + 1) }
+func (negBinomial) Constant(y, _ float64) float64 { return -numeric.LogGamma(y + 1) }
 
 // Linearise weighs a count as a size of 2 would, so that a few large ones do not rule the start.
 func (negBinomial) Linearise(y, _ float64) (eta, weight float64) {

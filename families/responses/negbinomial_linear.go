@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // linearNegBinomial is the negative binomial with mean μ = exp(η), size μ/α and so variance μ(1 + α):
@@ -67,7 +68,7 @@ func (n linearNegBinomial) Draw(phi []float64, eta, trials float64, source *rand
 
 func (linearNegBinomial) Check(y, _ float64) error { return checkCount("negbinomial", y) }
 
-func (linearNegBinomial) Constant(y, _ float64) float64 { return -logGamma(y + 1) }
+func (linearNegBinomial) Constant(y, _ float64) float64 { return -numeric.LogGamma(y + 1) }
 
 func (linearNegBinomial) Linearise(y, _ float64) (eta, weight float64) {
 	return poisson{}.Linearise(y, 1)

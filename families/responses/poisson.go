@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
@@ -114,7 +115,7 @@ func (poisson) Constant(y, _ float64) float64 {
 		// This is y log y − y − log y!.
 		return gammaConstant(y) - math.Log(y)
 	}
-	return -logGamma(y + 1)
+	return -numeric.LogGamma(y + 1)
 }
 
 func (poisson) Linearise(y, _ float64) (eta, weight float64) { return math.Log(y + 0.5), y + 0.5 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
@@ -254,7 +255,7 @@ func studentConstant(tau float64) float64 {
 		return tau * (-1.0/4 + square*(1.0/24+square*(-1.0/20+square*17/112)))
 	}
 	half := 1 / (2 * tau)
-	return logGamma(half+0.5) - logGamma(half) - math.Log(half)/2
+	return numeric.LogGamma(half+0.5) - numeric.LogGamma(half) - math.Log(half)/2
 }
 
 // studentConstantSlope is the derivative of studentConstant.
