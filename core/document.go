@@ -158,6 +158,8 @@ type Fit struct {
 	// one law as true of all groups, which OneLaw checks where there are terms between groups.
 	Sharper []Estimate `json:"sharper,omitempty"`
 	OneLaw  *OneLaw    `json:"one_law,omitempty"`
+	// SharedGain is set where a law that shares its scale with the errors has won a comparison.
+	SharedGain *SharedGain `json:"shared_gain,omitempty"`
 	// Overdispersion is Pearson's ratio, for counts that vary clearly more than the response allows.
 	Overdispersion float64 `json:"overdispersion,omitempty"`
 	// Counts is the check of a fit to counts.

@@ -22,3 +22,10 @@ type Sample struct {
 	Groups int  `json:"groups"`
 	Rows   int  `json:"rows"`
 }
+
+// SharedGain is a law's gain in log-likelihood over normal effects: with its scale Shared by the
+// errors, and as the law of the effects Alone.
+type SharedGain struct {
+	Shared float64 `json:"shared"`
+	Alone  float64 `json:"alone"`
+}

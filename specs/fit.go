@@ -200,7 +200,9 @@ func (c *comparison) describe(ctx context.Context, selected int) ([]core.Fit, er
 			}
 		}
 	}
-	return fits, nil
+	gain, err := c.splitSharedGain(ctx, c.solutions[selected])
+	fits[selected].SharedGain = gain
+	return fits, err
 }
 
 // mostGroupEffects keeps a document to a size that can be opened. Past that many

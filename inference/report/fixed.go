@@ -36,7 +36,7 @@ func (r *report) fixed() (page.Section, error) {
 		normal := r.estimateTable(r.fit.NormalTitle(), r.fit.Normal.Estimates)
 		normal.Caption = r.fit.NormalAIC() + "."
 		section.Add(normal)
-		section.Add(paragraphs(r.fit.NormalVerdict())...)
+		section.Add(paragraphs(r.fit.NormalVerdict(), r.fit.SharedScaleNote())...)
 	}
 	return section, nil
 }

@@ -15,6 +15,7 @@ func (r *report) search() (page.Section, error) {
 	section := page.Section{Title: "The search"}
 	section.Add(paragraphs(reading.Join(r.outcome(), r.fit.RunsNote()), r.fit.MoreMassesNote())...)
 	r.compare(&section)
+	section.Add(paragraphs(reading.SharedGainNote(r.fit.Fit))...)
 	gradient, err := r.gradientFigure()
 	if err != nil {
 		return section, err

@@ -92,5 +92,5 @@ func formatNormal(fit reading.Fit) string {
 	if table == "" {
 		table = terminal.Harmless(title) + "\n"
 	}
-	return table + terminal.Notes(fit.NormalVerdict())
+	return table + terminal.Notes(fit.NormalVerdict(), fit.SharedScaleNote())
 }

@@ -41,7 +41,8 @@ func formatComparison(document *core.Document) string {
 		}
 		rows.Add(row...)
 	}
-	return fmt.Sprintf("Comparison by %s (lower is better; * marks the chosen fit)\n%s", terminal.Harmless(by), rows.Format("lll"))
+	return fmt.Sprintf("Comparison by %s (lower is better; * marks the chosen fit)\n%s", terminal.Harmless(by), rows.Format("lll")) +
+		terminal.Notes(reading.SharedGainNote(&chosen))
 }
 
 func formatSearch(fit reading.Fit) string {
