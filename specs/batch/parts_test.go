@@ -82,11 +82,12 @@ func TestAFitWithNoRandomTermIsJudgedOnlyByItsFixedEffects(t *testing.T) {
 func TestTruePartsAreCheckedFirst(t *testing.T) {
 	p := newProject(t)
 	for keys, want := range map[string]string{
-		"response: poisson, inflation: 1, hurdle: 1":                                   "keep one",
-		"response: poisson, dispersion: 1":                                             "no dispersion",
-		"dispersion: z":                                                                `uses "z", which has no law`,
-		"censoring: {upper: z}":                                                        `uses "z", which has no law`,
-		"fixed: {'dispersion:x': 1}":                                                   "no fixed term",
+		"response: poisson, inflation: 1, hurdle: 1":   "keep one",
+		"response: poisson, dispersion: 1":             "no dispersion",
+		"group_sizes: {name: family, family: average}": "a way to fit",
+		"dispersion: z":              `uses "z", which has no law`,
+		"censoring: {upper: z}":      `uses "z", which has no law`,
+		"fixed: {'dispersion:x': 1}": "no fixed term",
 		"censoring: {upper: 1}, variance: {name: exp, of: x, delta: 1}":                "normal with censoring",
 		"correlation: {name: unstructured, time: visit, rho: 0.5}":                     `takes a "matrix"`,
 		"correlation: {name: unstructured, time: visit, matrix: [[1, 0.5], [0.4, 1]]}": "symmetric",
@@ -176,5 +177,17 @@ study:
   scenarios: [{name: a, effects: exponential}]`, 1)
 	if first := must(inference.ReadDocument(files.Fits[0])).Design.FirstTerm; first != 1 {
 		t.Errorf("the law is on term %d, which has the more rows a level", first)
+	}
+}
+
+// Otherwise its measures would pool restricted fits where it was chosen with others where it was not.
+func TestEachStructureUnderAutoIsJudgedByTheFitThatWouldLead(t *testing.T) {
+	text := strings.NewReplacer("family: normal", "effort: 0.1", "replicates: 4", "replicates: 2").Replace(tinyStudy)
+	both := runStudy(newProject(t), text+"variance: [none, {name: exp, of: x}]")
+	for label, variance := range map[string]string{"auto": "none", "auto, exp(x)": "{name: exp, of: x}"} {
+		alone := runStudy(newProject(t), text+"variance: "+variance)
+		for _, measure := range []string{" x width", " (Intercept),(Intercept) mean"} {
+			near(t, label+measure, both[label+measure].number("value"), alone["auto"+measure].number("value"), 1e-5)
+		}
 	}
 }

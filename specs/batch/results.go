@@ -3,6 +3,8 @@ package batch
 import (
 	"context"
 
+	"go.uber.org/zap"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/specs/batch/internal/study"
 )
@@ -27,7 +29,9 @@ func (p *Plan) Results(ctx context.Context, dir string) (*Results, error) {
 	if err != nil {
 		return nil, err
 	}
-	f, err := p.open(ctx, dir, Options{}, true)
+	quiet := *p
+	quiet.env.Log = zap.NewNop() // The run has given the folder's warnings.
+	f, err := quiet.open(ctx, dir, Options{}, true)
 	if err != nil {
 		return nil, err
 	}

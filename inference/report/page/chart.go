@@ -36,7 +36,7 @@ func (c Chart) draw(canvas draw.Canvas, letters lettering) {
 	p.X.Label.Text, p.Y.Label.Text = letters.fit(c.X.Label, 0.8*size.X), letters.fit(c.Y.Label, 0.8*size.Y)
 	xs, ys, margin := c.values()
 	c.X.apply(&p.X, xs, margin, letters.small().fitEach(c.XNames, 0.8*size.X/vg.Length(len(c.XNames))))
-	c.Y.apply(&p.Y, ys, margin, letters.small().fitEach(c.YNames, size.X/3))
+	c.Y.apply(&p.Y, ys, margin, letters.small().fitEach(c.YNames, size.X/2))
 	p.Add(&plotter.Grid{Horizontal: draw.LineStyle{Color: Grey.shade(0.25), Width: 0.5}}, contents{c})
 	p.Draw(canvas)
 }

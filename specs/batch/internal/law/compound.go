@@ -124,6 +124,9 @@ func (l Law) family(terms []string, registry *core.Registry) (*Sampler, error) {
 		return nil, core.Refuse(`the law "family" needs the key "family", as in {name: family, family: skewt, parameters: {…}}`)
 	}
 	family, err := registry.Families.Find(l.Family.Name)
+	if err != nil && slices.Contains([]string{"auto", "average", "classes"}, l.Family.Name) {
+		return nil, core.Refuse("%s is a way to fit, and no family to draw from: write the true law as a mixture, or as {name: classes, of: […]}", l.Family.Name)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -107,12 +107,32 @@ func (s *Study) try(ctx context.Context, t *trial, plan *specs.Plan, result *spe
 		t.outcome = outcome{status: failedStatus, reason: t.model.whySkipped(result)}
 		return nil
 	}
+	selected := index == result.Selected
+	// Under auto, only the chosen response and structure have the fit that would lead, and its errors.
+	if plan.IsAuto() && !selected {
+		var err error
+		result, err = t.drawn.fit(ctx, t.model.alone(plan), t.at.layout, t.model.fit)
+		if err != nil {
+			return err
+		}
+		index = result.Selected
+	}
 	if err := s.bootstrap(ctx, t.model, plan, result, index); err != nil {
 		return err
 	}
 	t.fit, t.solution = &result.Fits[index], result.Solutions[index]
-	t.outcome = outcome{status: t.fit.Status, selected: index == result.Selected}
+	t.outcome = outcome{status: t.fit.Status, selected: selected}
 	return t.judge()
+}
+
+// alone returns a plan with only the model's response and structure.
+func (m model) alone(plan *specs.Plan) *specs.Plan {
+	own := *plan
+	own.Models = slices.DeleteFunc(slices.Clone(plan.Models), func(other core.Model) bool {
+		response := specs.Component{Name: other.Response.Info().Name, Options: other.ResponseOptions}
+		return other.Structure != m.structure || response.String() != m.response.String()
+	})
+	return &own
 }
 
 // answers says whether every family still works. A fit that fails on its data is a

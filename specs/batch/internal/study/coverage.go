@@ -122,7 +122,7 @@ func (r *Results) intervalsOf(c cell) (kinds []string) {
 		if resampled, ok := strings.CutPrefix(kind, bootstrapMark); ok {
 			kinds = append(kinds, fmt.Sprintf("%s percentile intervals of a %s bootstrap with %d replicates", level, resampled, spec.Bootstrap.Replicates))
 		} else {
-			kinds = append(kinds, fmt.Sprintf("%s intervals from %s errors", level, kind))
+			kinds = append(kinds, fmt.Sprintf("%s intervals from %s errors%s", level, kind, mark(" with df: ", spec.DF)))
 		}
 	}
 	return kinds
