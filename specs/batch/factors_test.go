@@ -65,7 +65,7 @@ func TestStudyRefusesFactorsThatDoNotFit(t *testing.T) {
 		{"item: {levels", "school: {levels", "name is taken"},
 		{"per: item", "per: iten", `"item"`},
 		{"{name: normal, sd: 2}, ", "", "(Intercept) | school:pupil"},
-		{"reml: true", "family: npml", "among the fixed terms"},
+		{"reml: true", "objective: trimmed", "among the fixed terms"},
 		{"reml: true", "se: sandwich", "independent clusters"},
 	} {
 		_, err := newProject(t).plan(strings.Replace(factorsStudy, c[0], c[1], 1))
