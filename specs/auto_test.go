@@ -80,8 +80,15 @@ func TestTheDefaultNamesTheShapeAndTheWayToFitIt(t *testing.T) {
 
 func TestTheDefaultSaysWhyItKeepsTheNormalLaw(t *testing.T) {
 	wantWords(t, fitFactors(t, "examples/dyestuff2.csv", "Yield ~ 1 + (1 | Batch)"), "not to vary at all")
-	wantWords(t, fitFactors(t, "examples/oats.csv", "yield ~ nitro + (1 | Block:Variety) + (1 | Block)"), "write the term of Block first")
 	wantWords(t, fitFactors(t, drawEffects(t, 4, 30, func(r *rand.Rand) float64 { return 100 * r.NormFloat64() }), "y ~ 1 + (1 | g)"), "too many parameters for 4 groups")
+}
+
+func TestTheDefaultComparesLawsInAnyOrderOfTerms(t *testing.T) {
+	inner := fitFactors(t, "examples/oats.csv", "yield ~ nitro + (1 | Block:Variety) + (1 | Block)")
+	outer := fitFactors(t, "examples/oats.csv", "yield ~ nitro + (1 | Block) + (1 | Block:Variety)")
+	if got, want := len(inner.Laws.Compared), len(outer.Laws.Compared); got < 2 || got != want {
+		t.Errorf("%d laws are compared with the inner term first, and %d with the outer", got, want)
+	}
 }
 
 func TestThroughALinkABetterLawLeads(t *testing.T) {

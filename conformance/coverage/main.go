@@ -44,7 +44,7 @@ func main() {
 	flag.Uint64Var(&c.seed, "seed", 1, "seed of every draw")
 	flag.Float64Var(&c.scale, "scale", 1, "multiplies the number of data sets")
 	flag.IntVar(&c.threads, "threads", 0, "data sets to work on at once (default all cores)")
-	flag.StringVar(&c.only, "only", "", "run only the experiments whose name starts so: intervals, intervals-24x6, intervals-responses, average, average-24x6, groups, ranks, robust, defaults, defaults-few, known, bootstrap, symmetry, trial, classes, anova")
+	flag.StringVar(&c.only, "only", "", "run only the experiments whose name starts so: intervals, intervals-24x6, intervals-responses, average, average-24x6, groups, ranks, robust, defaults, defaults-few, known, bootstrap, symmetry, trial, classes, crossed, anova")
 	flag.StringVar(&c.families, "families", "", "measure the intervals of these families in every design, with commas between them")
 	flag.Parse()
 	if err := c.run(context.Background(), os.Stdout); err != nil {
