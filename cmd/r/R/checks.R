@@ -40,13 +40,18 @@ check_count <- function(count, name) {
 }
 
 # Whether lme4 could have fitted the model.
-is_like_lme4 <- function(object) {
-  fit$family == "normal" && is.null(fit[["objective"]]) && length(fit$structure) == 0 && !is_compound(object) && !is_linear_variance(object) &&
-    fit$response %in% c("normal", "binomial", "poisson", "negbinomial", "gamma")
+is_like_lme4 <- function(object) length(object$random) > 0 && is_textbook_model(object)
+
+# Whether lme4 could have, or without a random term lm() or glm().
+is_textbook_model <- function(object) {
+  fit <- chosen(object)
+  fit$family == "normal" && is.null(fit[["objective"]]) && length(fit$structure) == 0 && !is_compound(object) &&
+    !is_linear_variance(object) && fit$response %in% c("normal", "binomial", "poisson", "negbinomial", "gamma")
 }
 
 require_like_lme4 <- function(object, what) {
   if (!is_like_lme4(object)) {
-    refuse(what, " needs a model that lme4 has too: normal random effects, independent errors, and a response of glmer's")
+    refuse(what, " needs a model that lme4 has too: normal random effects, independent errors, ",
+           "and a response of glmer's")
   }
 }

@@ -84,8 +84,7 @@ outline_of <- function(object) {
   }
   kind <- if (is_linear(object)) "Linear" else "Generalized linear"
   list(
-    methTitle = paste(kind, if (length(object$random) > 0) "mixed model fit by" else "model fit by",
-                      method),
+    methTitle = paste(kind, if (length(object$random) > 0) "mixed model fit by" else "model fit by", method),
     law = fit$family, family = if (!is_linear(object)) family(object)$family, link = if (!is_linear(object)) fit$link,
     call = object$call, formula = object$formula, AICtab = if (is_reml(object)) c(REML = -2 * fit$loglik) else criteria,
     varcor = if (!has_classes(object)) VarCorr(object), nobs = nobs(object), ngrps = ngrps.ranef_fit(object)
