@@ -78,11 +78,6 @@ func (p *Plan) FitData(ctx context.Context, data *core.Data) (*Result, error) {
 	return p.fit(ctx, &formula.Built{Data: data}, nil)
 }
 
-// FitDesign is [Plan.FitData] for data that [formula.Apply] made from a design, which the result keeps.
-func (p *Plan) FitDesign(ctx context.Context, data *core.Data, design core.Design) (*Result, error) {
-	return p.fit(ctx, &formula.Built{Data: data, Design: design}, nil)
-}
-
 func (p *Plan) fit(ctx context.Context, built *formula.Built, putFirst reorder) (*Result, error) {
 	if term := p.averagedTerm(built.Data); term > 0 && putFirst != nil {
 		return p.fitAgain(ctx, putFirst, term)
