@@ -45,7 +45,7 @@ func (a *analysis) findScale(effects []*effect) error {
 	covariates := "covariates at their means"
 	if !a.hasMeans() {
 		covariates = "covariates at zero, since this fit did not save their means"
-	} else if slices.ContainsFunc(effects, func(e *effect) bool { return e.name != intercept }) {
+	} else if slices.ContainsFunc(effects, func(e *effect) bool { return !strings.HasSuffix(e.name, intercept) }) {
 		covariates += ", but those with random slopes at zero"
 	}
 	if parts, _ := a.saved.Model.Wrapper.(compound.Parts); parts.Zeros != "" {
