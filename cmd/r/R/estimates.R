@@ -135,7 +135,7 @@ logLik.ranef_fit <- function(object, REML = NULL, ...) {
   object <- accept(object, ...)
   fit <- chosen(object)
   if (is_robust(object)) {
-    refuse("the fit maximises the objective ", fit$objective$name, ", so it has no likelihood: test terms with anova(fit)")
+    refuse("the fit maximises the objective ", fit$objective$name, ", so it has no likelihood: use anova(fit)")
   }
   value <- if (is.null(REML) || REML == is_reml(object)) fit$loglik else -profiled_deviance(object, REML) / 2
   structure(value, nobs = nobs(object), nall = nobs(object), df = fit$parameters, class = "logLik")

@@ -1,5 +1,6 @@
 test_that("a fit by an objective has weights, and no likelihood", {
-  robust <- ranef_fit(Reaction ~ Days + (Days | Subject), lme4::sleepstudy, objective = list(name = "trimmed", share = 0.2))
+  robust <- ranef_fit(Reaction ~ Days + (Days | Subject), lme4::sleepstudy,
+                      objective = list(name = "trimmed", share = 0.2))
   weights <- ranef_weights(robust)
   expect_identical(names(weights)[weights == 0], c("308", "332"))
   kept <- lme4::lmer(Reaction ~ Days + (Days | Subject), lme4::sleepstudy, subset = weights[Subject] > 0, REML = FALSE)
