@@ -2,7 +2,6 @@ package specs
 
 import (
 	"cmp"
-	"slices"
 
 	"gopkg.in/yaml.v3"
 
@@ -98,26 +97,14 @@ func (p *Plan) memberMasses(family core.Info, options core.Options) (rest core.O
 	if !family.Masses {
 		return options, Masses{0}, nil
 	}
-	masses = p.Spec.Masses
-	for key, value := range options {
-		if key != "masses" {
-			if rest == nil {
-				rest = core.Options{}
-			}
-			rest[key] = value
-			continue
-		}
-		var node yaml.Node
-		masses = nil
-		if err := cmp.Or(node.Encode(value), node.Decode(&masses), masses.check()); err != nil {
-			return nil, nil, err
-		}
-		if len(masses) == 0 {
-			return nil, nil, core.Refuse("a member of an average needs its numbers of masses, as in {name: %s, masses: 2..3}", family.Name)
-		}
+	rest, masses, err = splitMasses(family, options)
+	switch {
+	case err != nil || len(masses) > 0:
+		return rest, masses, err
+	case masses != nil:
+		return nil, nil, core.Refuse("a member of an average needs its numbers of masses, as in {name: %s, masses: 2..3}", family.Name)
+	case len(p.Spec.Masses) > 0:
+		return rest, p.Spec.Masses, nil
 	}
-	if len(masses) == 0 {
-		masses = Masses{2}
-	}
-	return rest, slices.Clone(masses.ascending()), nil
+	return rest, Masses{2}, nil
 }

@@ -157,6 +157,9 @@ func TestWhatAnAverageRefuses(t *testing.T) {
 	wantRefusal(t, err, "restricted")
 	_, err = tryFactors(t, path, "y ~ t + (1 | g)", "family", "averag")
 	wantRefusal(t, err, `did you mean "average"`)
+	if result := fitFactors(t, path, "y ~ t + (1 | g)", "family", "{name: average, over: npml}", "masses", "2..3"); len(result.Best().Members) != 2 || len(result.Warnings) > 0 {
+		t.Errorf("the spec's masses give %d members, and the warnings %q", len(result.Best().Members), result.Warnings)
+	}
 }
 
 func TestLawsOfTheEffectsAloneHaveTheLikelihoodsOfTheirDensities(t *testing.T) {
@@ -217,5 +220,20 @@ func TestTheHalfNormalLimitIsPutInPlainWords(t *testing.T) {
 	warnings := fitFactors(t, path, "count ~ 1 + (1 | g)", "response", "poisson", "family", "skewnormal", "effort", "0.1").Best().Warnings
 	if got := fmt.Sprint(warnings); len(warnings) != 1 || !strings.Contains(got, "as skewed as this family can be") {
 		t.Errorf("it warns %s", got)
+	}
+}
+
+func TestAFamilyMayHaveMassesOfItsOwn(t *testing.T) {
+	path := drawArms(t, 12, mildSkew)
+	var got []string
+	for _, fit := range fitFactors(t, path, "y ~ t + (1 | g)", "family", "[msnpml, {name: npml, masses: 2..3}]", "masses", "1", "se", "none").Fits {
+		got = append(got, fmt.Sprint(fit.Family, fit.Masses, len(fit.FamilyOptions)))
+	}
+	if want := []string{"msnpml1 0", "npml2 0", "npml3 0"}; !slices.Equal(got, want) {
+		t.Errorf("the fits are %q, want %q", got, want)
+	}
+	for family, words := range map[string]string{"[npml, {name: npml, masses: 2}]": "listed twice", "{name: t, masses: 2}": "no option", "{name: npml, masses: 0}": "from 1 to"} {
+		_, err := tryFactors(t, path, "y ~ t + (1 | g)", "family", family)
+		wantRefusal(t, err, words)
 	}
 }

@@ -47,8 +47,8 @@ func (c *comparison) choose(ctx context.Context) (int, error) {
 		return index
 	}
 	// Masses that ranef chooses must give a law with moments, if any fit does.
-	mayRunOff := len(c.plan.Spec.Masses) > 0 || bestOf(func(s *optimizers.Solution) bool { return !s.Runaway }) < 0
-	isEligible := func(s *optimizers.Solution) bool { return mayRunOff || !s.Runaway }
+	allRunOff := bestOf(func(s *optimizers.Solution) bool { return !s.Runaway }) < 0
+	isEligible := func(s *optimizers.Solution) bool { return allRunOff || !s.Runaway || len(c.plan.MassesOf(s.Model)) > 0 }
 	overall := bestOf(isEligible)
 	converged := bestOf(func(s *optimizers.Solution) bool { return isEligible(s) && s.Status == core.Converged })
 	if unbounded := bestOf(func(*optimizers.Solution) bool { return true }); unbounded != overall {
@@ -84,7 +84,7 @@ func (c *comparison) checkScales() {
 
 // checkRange warns when the chosen fit is the last of a range of masses, and more might beat it.
 func (c *comparison) checkRange(chosen *optimizers.Solution) {
-	masses, gap := c.plan.Spec.Masses, chosen.Search.Gap
+	masses, gap := c.plan.MassesOf(chosen.Model), chosen.Search.Gap
 	if len(masses) > 1 && chosen.Masses == slices.Max(masses) && chosen.Masses < len(c.data.Groups) && (gap == nil || *gap >= closedGap) {
 		c.warnings = append(c.warnings, c.countWarning("the chosen fit has the most masses that were tried (%d): try more, or masses: auto", chosen.Masses))
 	}

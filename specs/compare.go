@@ -86,10 +86,10 @@ func (p *Plan) countFits() (fits int) {
 		switch {
 		case !model.Family.Info().Masses:
 			fits++
-		case len(p.Spec.Masses) == 0:
+		case len(p.MassesOf(model)) == 0:
 			return 0
 		default:
-			fits += len(p.Spec.Masses)
+			fits += len(p.MassesOf(model))
 		}
 	}
 	return fits
@@ -101,10 +101,10 @@ func (c *comparison) fitFamily(ctx context.Context, model core.Model) error {
 	case !model.Family.Info().Masses:
 		_, err := c.fit(ctx, model)
 		return err
-	case len(c.plan.Spec.Masses) == 0:
+	case len(c.plan.MassesOf(model)) == 0:
 		return c.grow(ctx, model)
 	}
-	for _, model.Masses = range c.plan.Spec.Masses {
+	for _, model.Masses = range c.plan.MassesOf(model) {
 		if _, err := c.fit(ctx, model); err != nil {
 			return err
 		}

@@ -87,7 +87,7 @@ func (c *comparison) carries(solution *optimizers.Solution, lawParameters int) b
 
 // checkSize warns when the user's own masses give the chosen fit more parameters than the data can carry.
 func (c *comparison) checkSize(chosen *optimizers.Solution) {
-	if len(c.plan.Spec.Masses) > 0 && chosen.Masses > 1 && !c.carries(chosen, chosen.Traits().Parameters) {
+	if len(c.plan.MassesOf(chosen.Model)) > 0 && chosen.Masses > 1 && !c.carries(chosen, chosen.Traits().Parameters) {
 		c.warnings = append(c.warnings, c.countWarning("the chosen fit has %d parameters for %d rows, so it follows their noise, and the criteria flatter it: "+
 			"use fewer masses, or masses: auto", chosen.Free, len(c.data.Y)))
 	}

@@ -3,7 +3,6 @@ package specs
 import (
 	"slices"
 
-	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -16,9 +15,11 @@ func (p *Plan) idleKeys(solutions []*optimizers.Solution) (warnings []string) {
 	if p.Settings.Effort > 0 && p.Settings.Effort != 1 && p.Settings.Random {
 		warnings = append(warnings, "effort has no effect with search: random; use starts to make that search work harder")
 	}
-	takesMasses := slices.ContainsFunc(p.Models, func(m core.Model) bool { return m.Family.Info().Masses })
-	takesMasses = takesMasses || slices.ContainsFunc(solutions, func(s *optimizers.Solution) bool { return s.Masses > 0 })
-	if len(p.Spec.Masses) > 0 && !takesMasses {
+	takesMasses := slices.ContainsFunc(p.Models, p.readsMasses)
+	takesMasses = takesMasses || len(p.ownMasses) == 0 && slices.ContainsFunc(solutions, func(s *optimizers.Solution) bool { return s.Masses > 0 })
+	if len(p.Spec.Masses) > 0 && !takesMasses && len(p.ownMasses) > 0 {
+		warnings = append(warnings, "masses has no effect: each family with masses gives its own")
+	} else if len(p.Spec.Masses) > 0 && !takesMasses {
 		warnings = append(warnings, "masses has no effect: family "+p.Spec.Family[0].Name+" has none; leave it out, or use a family such as msnpml")
 	}
 	if name := p.Spec.EStep.Name; p.IsAuto() && name != auto && !slices.ContainsFunc(solutions, func(s *optimizers.Solution) bool { return s.Method.EStep == name }) {

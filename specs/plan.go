@@ -38,6 +38,8 @@ type Plan struct {
 	// KeepTable spends memory on leaving the data's table in the result, for a report of its fixed terms.
 	KeepTable bool
 
+	// ownMasses holds those that families give for themselves, by the label of each.
+	ownMasses    map[string]Masses
 	criterion    core.Criterion
 	formula      *formula.Formula
 	errorColumns formula.ErrorColumns
@@ -161,6 +163,10 @@ func (p *Plan) findModels() error {
 		return core.Refuse("the spec pairs families and responses in %d ways, and the limit is %d: split it into a batch", pairings, maxModels)
 	}
 	spec.Family, spec.Response = distinct(spec.Family), distinct(spec.Response)
+	families, err := p.takeOwnMasses()
+	if err != nil {
+		return err
+	}
 	for _, r := range spec.Response {
 		response, err := find(spec, &registry.Responses, r)
 		if err != nil {
@@ -171,7 +177,7 @@ func (p *Plan) findModels() error {
 		if err != nil {
 			return spec.blame(r, err)
 		}
-		for _, f := range spec.Family {
+		for _, f := range families {
 			model.Family, err = p.findFamily(f)
 			if err != nil {
 				return err

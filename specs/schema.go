@@ -11,11 +11,9 @@ import (
 
 // Schema returns the JSON Schema of a spec. It knows the names and options of the components in registry.
 func Schema(registry *core.Registry) *jsonschema.Schema {
-	number := &strict.Schema{Type: "integer", Minimum: new(1.0), Maximum: new(float64(core.MaxMasses))}
-	ranges := &strict.Schema{Type: "string", Pattern: `^\s*\d+(\s*(\.\.|,)\s*\d+)*\s*$`}
 	plain := strict.Forms{}
 	forms := strict.Forms{
-		reflect.TypeFor[Masses]():    strict.AnyOf(&strict.Schema{Const: new(any(auto))}, strict.OneOrMany(strict.AnyOf(number, ranges))),
+		reflect.TypeFor[Masses]():    massesSchema(),
 		reflect.TypeFor[Source]():    strict.AnyOf(&strict.Schema{Type: "string"}, plain.Of(reflect.TypeFor[Source]())),
 		reflect.TypeFor[Bootstrap](): strict.AnyOf(&strict.Schema{Type: "integer", Minimum: new(0.0)}, plain.Of(reflect.TypeFor[Bootstrap]())),
 	}
@@ -40,6 +38,12 @@ func Schema(registry *core.Registry) *jsonschema.Schema {
 	return schema
 }
 
+func massesSchema() *strict.Schema {
+	number := &strict.Schema{Type: "integer", Minimum: new(1.0), Maximum: new(float64(core.MaxMasses))}
+	ranges := &strict.Schema{Type: "string", Pattern: `^\s*\d+(\s*(\.\.|,)\s*\d+)*\s*$`}
+	return strict.AnyOf(&strict.Schema{Const: new(any(auto))}, strict.OneOrMany(strict.AnyOf(number, ranges)))
+}
+
 // componentSchema allows each component as a mapping, and as a bare name unless it requires an option.
 func componentSchema(components ...core.Info) *strict.Schema {
 	var forms []*strict.Schema
@@ -51,6 +55,9 @@ func componentSchema(components ...core.Info) *strict.Schema {
 			if option.Required {
 				required = append(required, option.Name)
 			}
+		}
+		if _, declared := properties["masses"]; info.Masses && !declared {
+			properties["masses"] = massesSchema()
 		}
 		forms = append(forms, strict.Object(properties, required...))
 		if len(required) == 1 {

@@ -57,6 +57,8 @@ type hardCase struct {
 	columns  []string
 	targets  []target
 	judge    func(context.Context, trial) ([]bool, error)
+	// dear keeps a case out of the defaults' experiments, to be run by its own name.
+	dear bool
 }
 
 func hardCases() []hardCase {
@@ -108,7 +110,7 @@ func hardCases() []hardCase {
 			design:  treatmentDesign{groups: 500, rows: 8, response: "binomial", deviation: 2},
 			columns: fixed, targets: threeCover, judge: judgeFixed("(Intercept)", "x", "t"),
 		}, {
-			name: "vast-skew", title: "4,000 × 8 binary rows, skewed effects with SD 2", effects: skewLaw, families: []string{"auto"},
+			name: "vast-skew", dear: true, title: "4,000 × 8 binary rows, skewed effects with SD 2", effects: skewLaw, families: []string{"auto"},
 			design:  treatmentDesign{groups: 4000, rows: 8, response: "binomial", deviation: 2},
 			columns: fixed[:1], targets: []target{covering}, judge: judgeFixed("(Intercept)"),
 		},
@@ -117,6 +119,9 @@ func hardCases() []hardCase {
 
 func (h hardCase) experiment() experiment {
 	e := experiment{name: "defaults-" + h.name, title: h.title, samples: hardSamples, rows: h.families, columns: h.columns, targets: h.targets}
+	if h.dear {
+		e.name = h.name
+	}
 	e.trial = func(ctx context.Context, seed uint64) (events []bool, err error) {
 		t := trial{seed: seed, spec: specs.Spec{Formula: "y ~ x + t + (1 | g)", Effort: effort, Seed: seed, Threads: 1}}
 		if h.design.groups > 0 {

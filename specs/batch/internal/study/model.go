@@ -66,11 +66,11 @@ func listModels(fits []Fit) (models []model) {
 			switch {
 			case !planned.Family.Info().Masses:
 				models = append(models, m)
-			case len(spec.Masses) == 0:
+			case len(fit.Plan.MassesOf(planned)) == 0:
 				m.masses = auto
 				models = append(models, m)
 			default:
-				for _, g := range spec.Masses {
+				for _, g := range fit.Plan.MassesOf(planned) {
 					m.masses = strconv.Itoa(g)
 					models = append(models, m)
 				}
