@@ -170,6 +170,25 @@ func TestASavedFitWithClassesCanBeUsed(t *testing.T) {
 	}
 }
 
+// A class of the groups whose rows are all alike would have an unbounded likelihood.
+func TestAClassThatCollapsesNeverWins(t *testing.T) {
+	rows := drawRows(40, 4, func(x, b float64, row int) float64 {
+		if b > 1.3 {
+			return 0
+		}
+		return math.Copysign(3, b) + math.Sin(1000*x)
+	})
+	result, err := tryClasses(t, rows, "y ~ 1", "count: 2..3, residual: own", "se", "none")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, e := range result.Best().Estimates {
+		if strings.HasPrefix(e.Term, "sigma2") && e.Estimate < 0.01 {
+			t.Errorf("%s is %g", e.Term, e.Estimate)
+		}
+	}
+}
+
 func TestClassesRefuseInWords(t *testing.T) {
 	rows := readRows("examples/cohort.csv")
 	for _, c := range [][]string{
