@@ -51,7 +51,7 @@ is_textbook_model <- function(object) {
 
 require_like_lme4 <- function(object, what) {
   if (!is_like_lme4(object)) {
-    refuse(what, " needs a model that lme4 has too: normal random effects, independent errors, ",
-           "and a response of glmer's")
+    refuse(what, " needs a model that lme4 has too: a random term with normal effects, ",
+           "independent errors, and a response of glmer's")
   }
 }
