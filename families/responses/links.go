@@ -18,8 +18,9 @@ type exponentialDispersion interface {
 	varianceFunction(mean float64) float64
 }
 
+// linkOption has the log as its example, since conformance tries examples at predictors of both signs.
 func linkOption(usual core.LinkFunction) core.Option {
-	return core.Option{Name: "link", Type: "string", Example: "inverse", Summary: "log, identity or inverse; " + string(usual) + " if left out"}
+	return core.Option{Name: "link", Type: "string", Example: "log", Summary: "log, identity or inverse; " + string(usual) + " if left out"}
 }
 
 // withLink returns a law under the link that the options name. Its own methods take the usual one.
