@@ -18,7 +18,9 @@ import (
 // are normal. It returns nil unless that fit shares its scale, and has won over another family.
 func (c *comparison) splitSharedGain(ctx context.Context, chosen *optimizers.Solution) (*core.SharedGain, error) {
 	isUnshared := func(s *optimizers.Solution) bool { return !s.Traits().SharedScale }
-	if traits := chosen.Traits(); !traits.SharedScale || !traits.Density || c.plan.SkipRivals || !slices.ContainsFunc(c.solutions, isUnshared) {
+	// A study's replicates come from no table, and nobody reads their comparisons.
+	isDrawn := c.plan.Spec.Data.Path == "" && c.plan.Spec.Data.Table == nil
+	if traits := chosen.Traits(); !traits.SharedScale || !traits.Density || isDrawn || !slices.ContainsFunc(c.solutions, isUnshared) {
 		return nil, nil
 	}
 	plain, alone := chosen.Model, chosen.Model
