@@ -52,11 +52,15 @@ type plot struct {
 // plots cuts a scenario's sizes into as many plots as they need.
 func (s *Study) plots(cells []cell) (plots []plot) {
 	var masses []int
-	if slices.ContainsFunc(s.fits, func(fit Fit) bool { return len(fit.Plan.Spec.Masses) > 1 }) {
-		for _, fit := range s.fits {
-			masses = append(masses, fit.Plan.Spec.Masses...)
+	hasRun := false
+	for i, m := range s.models {
+		if g, err := strconv.Atoi(m.masses); err == nil {
+			masses, hasRun = append(masses, g), hasRun || i > 0 && s.models[i-1].label == m.label
 		}
-		masses = ascending(masses)
+	}
+	masses = ascending(masses)
+	if !hasRun {
+		masses = nil
 	}
 	perPlot := mostSizes
 	if masses != nil || len(s.spec.RowsPerGroup) > 1 {
