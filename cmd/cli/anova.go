@@ -62,7 +62,7 @@ func addDFFlag(command *cobra.Command) {
 
 func (call savedCall) analyse(command *cobra.Command) (*effects.Analysis, error) {
 	if method, _ := command.Flags().GetString("df"); method != "" {
-		call.Saved.Model.DF = core.DFMethodOf(method)
+		call.Model.DF = core.DFMethodOf(method)
 	}
 	settings := optimizers.Settings{Registry: call.env.Registry, Log: call.env.Log, Progress: call.env.Progress}
 	return effects.Open(command.Context(), call.Saved, call.table, settings)
