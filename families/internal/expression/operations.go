@@ -84,6 +84,8 @@ func (s *step) compute(table []float64, n int, portable bool) {
 		callEach(s.function, y, a, portable)
 	case opSoftplus:
 		softplus(y, a, portable)
+	case opLogBesselK:
+		logBesselKEach(y, a, b)
 	case opIfElse:
 		choose(y, a, b, table[s.columns[2]*block:][:n])
 	default:
@@ -184,8 +186,6 @@ func (op operation) scalar(a, b float64) float64 {
 		return logPnorm(a)
 	case opLogPgamma:
 		return logPgamma(a, b)
-	case opLogBesselK:
-		return logBesselK(a, b)
 	case opMin:
 		return min(a, b)
 	case opMax:

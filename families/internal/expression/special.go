@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // These functions are computed as logs, since a density needs them where they would underflow.
@@ -59,7 +60,7 @@ func logBesselK(x, order float64) float64 {
 	// Beyond this curvature at the peak, Laplace's approximation has all the log's digits.
 	const sharp = 1e8
 	switch {
-	case x < 0:
+	case !(x >= 0) || math.IsNaN(order):
 		return math.NaN()
 	case x == 0:
 		return math.Inf(1)
@@ -75,14 +76,29 @@ func logBesselK(x, order float64) float64 {
 	rising, falling := (curvature+order)/2, x/2*(x/(curvature+order))
 	// This step leaves an error below 1e-14, for a sharp peak and a flat one alike.
 	step := 1 / math.Sqrt(2*curvature+16)
-	sum := 1.0
-	for _, stride := range [...]float64{step, -step} {
-		factor, growth, term := math.Exp(stride), 1.0, 1.0
-		for k := 1.0; term > lastDigit; k++ {
-			growth *= factor
-			term = math.Exp(order*k*stride - rising*(growth-1) - falling*(1/growth-1))
-			sum += term
+	// gone is the fall beyond which a term changes nothing.
+	const gone = -35
+	terms, up := make([]float64, 1, 128), math.Exp(step)
+	for _, side := range [...]struct{ stride, factor, inverse float64 }{{step, up, 1 / up}, {-step, 1 / up, up}} {
+		growth, decay, exponent := 1.0, 1.0, 0.0
+		for k := 1.0; exponent > gone; k++ {
+			growth *= side.factor
+			decay *= side.inverse
+			exponent = order*k*side.stride - rising*(growth-1) - falling*(decay-1)
+			terms = append(terms, exponent)
 		}
 	}
-	return peak + math.Log(step*sum)
+	vector.Exp(terms, terms, true)
+	return peak + math.Log(step*numeric.Sum(terms))
+}
+
+// logBesselKEach spares a repeated argument, as √(1 + r²) is for all small r.
+func logBesselKEach(y, x, order []float64) {
+	for i := range y {
+		if i > 0 && x[i] == x[i-1] && order[i] == order[i-1] {
+			y[i] = y[i-1]
+		} else {
+			y[i] = logBesselK(x[i], order[i])
+		}
+	}
 }
