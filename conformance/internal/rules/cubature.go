@@ -39,7 +39,8 @@ func (c *cubature) integrate() []float64 { return c.line(nil, 1) }
 
 // line integrates over the axes after those of outer. stretch is the Jacobian of those.
 func (c *cubature) line(outer []float64, stretch float64) []float64 {
-	const mostPanels = 200
+	// A moment that barely exists draws the panels towards x = ±1, and a shorter one would have a node there.
+	const mostPanels, shortest = 200, 1e-12
 	axis := len(outer)
 	cuts := []float64{-1, 0, 1}
 	if t := -c.centres[axis] / c.scales[axis]; t != 0 {
@@ -61,8 +62,8 @@ func (c *cubature) line(outer []float64, stretch float64) []float64 {
 		if doubt <= c.tolerance || math.IsNaN(doubt) || c.unsettled {
 			break
 		}
-		c.unsettled = len(panels) == mostPanels
 		whole := panels[worst]
+		c.unsettled = len(panels) == mostPanels || whole.to-whole.from < shortest
 		middle := (whole.from + whole.to) / 2
 		panels[worst] = c.measure(outer, stretch, whole.from, middle)
 		panels = append(panels, c.measure(outer, stretch, middle, whole.to))

@@ -26,7 +26,7 @@ func (t *trial) jacobian(s state) *mat.Dense {
 func checkScore(t *trial) error {
 	law := t.law
 	switch {
-	case !law.Traits.Score || !law.Traits.Free:
+	case !law.Traits.Score || !law.Traits.Free || law.Traits.DensityOnly:
 		return Skip("the law declares no score")
 	case law.Traits.Parameters == 0:
 		return Skip("the law has no parameters")
