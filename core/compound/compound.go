@@ -268,3 +268,11 @@ func supportOf(base core.Distribution) support {
 	}
 	return s
 }
+
+// Corners passes on the residuals at which a kinked base has one, so that quadrature can cut there.
+func (r *response) Corners(phi []float64) []float64 {
+	if base, tells := r.Distribution.(interface{ Corners([]float64) []float64 }); tells && r.skip == 0 {
+		return base.Corners(phi)
+	}
+	return []float64{0}
+}
