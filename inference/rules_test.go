@@ -33,7 +33,7 @@ func TestAMonteCarloPValueCountsTheDataAndLeavesOutFailures(t *testing.T) {
 	null := solve(t, girls().Data, model("npml", 1, "normal"))
 	wider := *null
 	wider.LogLik += 1.5
-	verdict := must(newVerdict("masses", null, &wider, []float64{0, 2.9, 3, 8, math.NaN()}))
+	verdict := must(newVerdict("masses", null, &wider, ratio(null, &wider), []float64{0, 2.9, 3, 8, math.NaN()}))
 	near(t, "the statistic", verdict.Statistic, 3, 1e-12)
 	near(t, "the p-value", verdict.P, 3.0/5, 1e-12)
 	near(t, "its error", verdict.MonteCarloSE, math.Sqrt(0.6*0.4/4), 1e-12)

@@ -67,7 +67,8 @@ func TestAnAverageFollowsFromItsMembersOwnFits(t *testing.T) {
 	f := fitter{T: t}
 	for k, own := range alone {
 		f.near("a weight", fit.Members[k].Weight, weights[k], 1e-5)
-		variance += weights[k] * (math.Pow(*own.Best().Estimates[1].SE, 2) + math.Pow(estimates[k]-mean, 2))
+		spread := math.Hypot(*own.Best().Estimates[1].SE, estimates[k]-mean)
+		variance += weights[k] * spread * spread
 		effect += weights[k] * own.Best().GroupEffects[3].Mean[0]
 	}
 	sharper, normal := math.Sqrt(variance*groups/(groups-2)), fit.Normal.Estimates[1]

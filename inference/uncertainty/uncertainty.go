@@ -205,7 +205,7 @@ func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate
 		}
 		if math.IsNaN(m.upper) && u.own != nil && !fixedByModel {
 			m = u.ownMargin(ctx, e.Estimate, i, z, variances[i], onBoundary[i])
-			if math.IsNaN(m.se) && !onBoundary[i] && !(e.Effect == core.FamilyEffect && u.lawAtLimit()) {
+			if math.IsNaN(m.se) && !onBoundary[i] && (e.Effect != core.FamilyEffect || !u.lawAtLimit()) {
 				missing = append(missing, result.NameOf(*e))
 			}
 		}
