@@ -14,7 +14,7 @@ import (
 // misdeclared is the family of testdata/declared.py. Its variance is right only at a scale of 1.
 var misdeclared = simple.Density{
 	Name: "misdeclared", Parameters: []simple.Parameter{simple.Positive("scale").PerTerm()}, Symmetric: true,
-	LogDensity: func(b []float64, p simple.Values) float64 { return -math.Pow(b[0]/p["scale"][0], 2) / 2 },
+	LogDensity: func(b []float64, p simple.Values) float64 { return -b[0] * b[0] / (2 * p["scale"][0] * p["scale"][0]) },
 	Contains: []simple.Contained{{Family: "normal", Terms: 1, At: func(fit *core.Fitted) simple.Values {
 		return simple.Values{"scale": {math.Sqrt(fit.Covariance[0])}}
 	}}},
