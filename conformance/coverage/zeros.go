@@ -55,7 +55,7 @@ func compoundDesigns() []compoundCase {
 			return distuv.Poisson{Lambda: math.Exp(eta) * drawGamma(trueSize, random) / trueSize, Src: random}.Rand()
 		},
 	}, {
-		name: "censored", title: "30 × 8 normal rows, of which 28% lie below a limit and 8% above another",
+		name: "censored", title: "30 × 8 normal rows, of which 28% lie below a limit and 9% above another",
 		spec:   specs.Spec{Censoring: specs.Censoring{Lower: "0.5", Upper: "3"}},
 		truths: slices.Concat(fixed, []core.Estimate{{Effect: core.ResponseEffect, Term: "sigma2", Estimate: 1}, variance}),
 		draw:   func(_, eta float64, random *rand.Rand) float64 { return min(max(eta+random.NormFloat64(), 0.5), 3) },

@@ -160,7 +160,7 @@ func (t *tail) integrate(eta float64) float64 {
 
 // logDensities returns those of the points start + length·node, on the scale of [support.line].
 func (t *tail) logDensities(eta, start, length float64, nodes []float64) []float64 {
-	rows := &t.batch.tail
+	rows := &t.farRows
 	resizeRows(rows, len(nodes))
 	rows.Portable = t.own.Portable
 	for k, node := range nodes {

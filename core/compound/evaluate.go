@@ -40,7 +40,7 @@ type batch struct {
 	places                              []int
 	isZero                              []bool
 	chance, split                       logistic
-	tail                                core.Rows
+	farRows                             core.Rows
 }
 
 func resize[T any](values []T, n int) []T { return slices.Grow(values[:0], n)[:n] }
