@@ -75,5 +75,5 @@ func ExampleSpec_Plan() {
 	}
 	_, err = spec.Plan(specs.Env{})
 	fmt.Println(err)
-	// Output: line 2: unknown estep "sumary": did you mean "summary"? The choices are summary, rows, pairs, quadrature, integrator, auto
+	// Output: line 2: unknown estep "sumary": did you mean "summary"? The choices are summary, direct, rows, pairs, quadrature, integrator, auto
 }

@@ -64,7 +64,11 @@ func TestSeveralFactorsMatchR(t *testing.T) {
 	}
 	for _, c := range cases {
 		t.Run(fmt.Sprint(filepath.Base(c.Data), " ", c.REML), func(t *testing.T) {
-			fit := fitFactors(t, c.Data, c.Formula, "response", c.Response, "reml", fmt.Sprint(c.REML), "family", "normal", "se", "observed").Best()
+			keys := []string{"response", c.Response, "reml", fmt.Sprint(c.REML), "family", "normal", "se", "observed"}
+			if c.Response != "normal" {
+				keys = append(keys, "nodes", "1")
+			}
+			fit := fitFactors(t, c.Data, c.Formula, keys...).Best()
 			if fit.Family != "normal" || fit.Status != core.Converged || fit.Parameters != c.Parameters || math.Abs(fit.LogLik-c.LogLik) > 1e-4 {
 				t.Errorf("%s ended as %s at %.6f with %d parameters, want %.6f with %d", fit.Family, fit.Status, fit.LogLik, fit.Parameters, c.LogLik, c.Parameters)
 			}
@@ -244,8 +248,6 @@ func TestRefusalsWithSeveralFactors(t *testing.T) {
 		formula, want string
 		keys          []string
 	}{
-		{crossed, "among the fixed terms", []string{"family", "npml"}},
-		{crossed, "leave out nodes", []string{"response", "poisson", "nodes", "9"}},
 		{crossed, "use auto", []string{"family", "normal", "estep", "summary"}},
 		{crossed, "use auto", []string{"family", "normal", "cmstep", "ecm"}},
 		{crossed, "corner", []string{"response", "laplace"}},
@@ -283,11 +285,11 @@ func TestHugeDenseBlockIsRefused(t *testing.T) {
 
 // glmmTMB with its t_family gives −854.7187 for the first model, and fails on the second too.
 func TestHeavyTailsWithSeveralTerms(t *testing.T) {
-	fit := fitFactors(t, "examples/sleepstudy.csv", "Reaction ~ Days + (Days || Subject)", "response", "t").Best()
+	fit := fitFactors(t, "examples/sleepstudy.csv", "Reaction ~ Days + (Days || Subject)", "response", "t", "nodes", "1").Best()
 	if math.Abs(fit.LogLik+854.7187) > 1e-4 || len(fit.Warnings) != 1 || !strings.Contains(fit.Warnings[0], "one mode") {
 		t.Errorf("the log-likelihood is %.5f, and the warnings %q", fit.LogLik, fit.Warnings)
 	}
-	_, err := tryFactors(t, "examples/sleepstudy.csv", "Reaction ~ factor(Days) + (Days | Subject) + (1 | Days)", "response", "t")
+	_, err := tryFactors(t, "examples/sleepstudy.csv", "Reaction ~ factor(Days) + (Days | Subject) + (1 | Days)", "response", "t", "nodes", "1")
 	if !errors.Is(err, core.ErrRefused) || !strings.Contains(err.Error(), "breaks down") {
 		t.Errorf("got %v", err)
 	}
@@ -302,9 +304,8 @@ func TestWarningsOfSeveralFactors(t *testing.T) {
 	path := writeLines(t, lines)
 	for want, result := range map[string]*specs.Result{
 		"only the sum of those two variances": fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | same)"),
-		"poor for binary rows":                fitFactors(t, path, "z ~ 1 + (1 | a) + (1 | b)", "response", "binomial"),
+		"poor for binary rows":                fitFactors(t, path, "z ~ 1 + (1 | a) + (1 | b)", "response", "binomial", "nodes", "1"),
 		"have no effect":                      fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "search", "random"),
-		"masses has no effect":                fitFactors(t, path, "y ~ 1 + (1 | a) + (1 | b)", "family", "auto", "masses", "3"),
 	} {
 		warnings := slices.Concat(result.Warnings, result.Best().Warnings)
 		if result.Best().Status != core.Converged || !strings.Contains(strings.Join(warnings, " "), want) {
@@ -338,7 +339,7 @@ func TestResponsesWithParametersAndSeveralFactors(t *testing.T) {
 		{"examples/oats.csv", "I(yield / 200) ~ nitro + (1 | Block/Variety)", "beta", 79.27729},
 		{"examples/oats.csv", "I((yield >= 80) + (yield >= 120) + (yield >= 160)) ~ nitro + (1 | Block/Variety)", "ordinal", -51.64383},
 	} {
-		fit := fitFactors(t, c.data, c.formula, "response", c.response).Best()
+		fit := fitFactors(t, c.data, c.formula, "response", c.response, "family", "normal", "nodes", "1").Best()
 		if fit.Status != core.Converged || math.Abs(fit.LogLik-c.logLik) > 1e-3 {
 			t.Errorf("%s: %s at %.5f, want %.5f", c.response, fit.Status, fit.LogLik, c.logLik)
 		}

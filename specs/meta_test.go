@@ -83,8 +83,11 @@ func TestKnownVariancesAreNestedInAnyOrder(t *testing.T) {
 			t.Errorf("%s is not restored: %v", terms, err)
 		}
 	}
-	_, err := tryFactors(t, awkward("meta-crossed"), "yi ~ 1 + (1 | es) + (1 | study)", "family", "npml", "variance", "{name: known, of: vi}")
-	wantRefusal(t, err, "write the outermost factor first")
+	// One mass leaves the model of the other term alone.
+	const known = "{name: known, of: vi}"
+	inner := fitFactors(t, awkward("meta-crossed"), "yi ~ 1 + (1 | es) + (1 | study)", "family", "npml", "masses", "1", "variance", known).Best()
+	outer := fitFactors(t, awkward("meta-crossed"), "yi ~ 1 + (1 | study)", "family", "normal", "reml", "false", "variance", known).Best()
+	wantFigures(t, "one mass for the inner term", []float64{inner.LogLik}, []float64{outer.LogLik}, 1e-5)
 }
 
 // metafor's r′V⁻¹r/35 is 1.0850591, and its degrees of freedom are those of dfs = "contain".

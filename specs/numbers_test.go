@@ -137,7 +137,7 @@ func TestNodesServeAResponseThatIsNotLogConcave(t *testing.T) {
 	logLik := func(terms string, keys ...string) float64 {
 		return fitNormal(t, awkward("beta-laplace"), "y ~ 1 + "+terms, append(keys, "response", "beta", "reml", "false")...).Best().LogLik
 	}
-	wantFigures(t, "the log-likelihoods", []float64{logLik("(1 | g)", "nodes", "1"), logLik("(1 | g) + (1 | h)"), logLik("(1 | g)", "nodes", "25")},
+	wantFigures(t, "the log-likelihoods", []float64{logLik("(1 | g)", "nodes", "1"), logLik("(1 | g) + (1 | h)", "nodes", "1"), logLik("(1 | g)", "nodes", "25")},
 		[]float64{60.904, 62.869, logLik("(1 | g)")}, 1e-5)
 }
 
@@ -193,7 +193,7 @@ func TestFixedTermsThatAbsorbARandomOneAreNamed(t *testing.T) {
 
 func TestHubersErrorsAreNotBlamedForSeveralModes(t *testing.T) {
 	const huber = `{name: density, log_density: "-min(abs(e), 1.345) * (abs(e) - min(abs(e), 1.345) / 2)"}`
-	_, err := tryFactors(t, "examples/oats.csv", "yield ~ 1 + (1 | Block) + (1 | nitro)", "family", "normal", "response", huber)
+	_, err := tryFactors(t, "examples/oats.csv", "yield ~ 1 + (1 | Block) + (1 | nitro)", "family", "normal", "response", huber, "nodes", "1")
 	wantRefusal(t, err, "not smooth")
 }
 

@@ -203,8 +203,6 @@ func TestBadCategoriesAndSharesAreRefused(t *testing.T) {
 		{koch, "y ~ day + (1 | id)", `line 2: the ordinal response y holds the text "y3"`, []string{"response", "ordinal"}},
 		{koch, "y ~ day + (1 | id)", "ordinal or multinomial", nil},
 		{koch, "y ~ day + (1 | id)", "fit each by itself", []string{"response", "multinomial,ordinal"}},
-		{koch, "y ~ trt + (1 | id) + (1 | day)", "takes one random term", []string{"response", "multinomial"}},
-		{wine, "rating ~ (1 | judge) + (1 | temp)", "takes one random term", []string{"response", "skewt"}},
 		{wine, "rating ~ 0 + temp + (1 | judge)", "stand for an intercept", []string{"response", "ordinal"}},
 		{wine, "rating ~ temp + (1 | judge)", "no baseline", []string{"response", "ordinal", "data.baselines", "rating=3"}},
 		{wine, "rating ~ temp + (1 | judge)", `"5:tempwarm"`, []string{"response", "multinomial"}},
@@ -234,7 +232,7 @@ func TestOrdinalMatchesCLMM(t *testing.T) {
 	if len(fit.FixedCovariance) != 4 || math.Abs(math.Sqrt(fit.FixedCovariance[3])-standardErrors[1]) > 1e-3 {
 		t.Errorf("the fixed covariance is %v", fit.FixedCovariance)
 	}
-	crossed := fitResponse(t, readRows("examples/koch.csv"), "y ~ trt + (1 | id) + (1 | day)", "response", "ordinal", "data.levels", "y=y1,y2,y3").Best()
+	crossed := fitResponse(t, readRows("examples/koch.csv"), "y ~ trt + (1 | id) + (1 | day)", "response", "ordinal", "nodes", "1", "data.levels", "y=y1,y2,y3").Best()
 	if want := -246.69674; math.Abs(crossed.LogLik-want) > 1e-3 {
 		t.Errorf("two factors give %.5f, want %.5f", crossed.LogLik, want)
 	}

@@ -25,7 +25,7 @@ var rowModels = map[string][]string{
 	"link":    {"ill ~ dose + (1 | id)", "family", "normal", "response", "binomial"},
 	"ar1":     {"y ~ dose + (1 | id)", "family", "normal", "correlation", "{name: ar1, time: visit}"},
 	"nested":  {"y ~ dose + (1 | id/ward)", "family", "npml", "masses", "2"},
-	"crossed": {"count ~ dose + (1 | id) + (1 | rater)", "family", "normal", "response", "poisson"},
+	"crossed": {"count ~ dose + (1 | id) + (1 | rater)", "family", "normal", "response", "poisson", "nodes", "1"},
 }
 
 // saveVisits fits a copy of visits.csv, and returns the copy's path and the saved text.

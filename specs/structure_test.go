@@ -105,7 +105,7 @@ func TestFaultsOfStructuresAreRefused(t *testing.T) {
 		{"", plain, []string{"weights", "w", "response", "gamma"}, "describe normal errors"},
 		{"", plain, []string{"weights", "w", "response", "binomial"}, "line 2: the response is 1.2"},
 		{"", plain, []string{"weights", "w", "response", "normal,binomial"}, "cannot be compared"},
-		{"", plain + " + (1 | h)", ar1, "only weights"},
+		{"", plain + " + (1 | h)", ar1, "add of: g"},
 		{"", "y ~ x + (1 | g:t)", nil, "every group has only one row"},
 		{"", "y ~ x + (1 | g:t)", slices.Concat(ar1, []string{"family", "npml", "masses", "2"}), "no group has two rows"},
 	} {
