@@ -23,7 +23,7 @@ import (
 // The values are those of the paper's Table 7, to more digits.
 func TestGirlsUnderEveryStrategy(t *testing.T) {
 	data := classic("orthodont_girls")
-	for _, estep := range optimizers.ESteps()[:2] {
+	for _, estep := range []core.EStep{estepNamed("summary"), estepNamed("rows")} {
 		for _, cmstep := range optimizers.CMSteps() {
 			for variant := range 4 {
 				settings := optimizers.Settings{EStep: estep, CMStep: cmstep, Plain: variant&1 > 0, Random: variant&2 > 0, Trace: true}

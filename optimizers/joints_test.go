@@ -156,7 +156,7 @@ func stopEarly(t *testing.T, d design, model core.Model) *optimizers.Solution {
 		return nil
 	}
 	// Integrals inside integrals are dear, so they get a response with no parameter and one with a scale.
-	isComposed := settings.EStep == nil && !(law.Gaussian && response.Traits().Gaussian) && len(data.Further) > 0
+	isComposed := settings.EStep == nil && (!law.Gaussian || !response.Traits().Gaussian) && len(data.Further) > 0
 	name := model.Response.Info().Name
 	if isComposed && (d.slopes && !response.Traits().Gaussian && law.Points == 0 || d.nested && name != "poisson" && (name != "t" || law.Points == 0) ||
 		!law.Gaussian && name != "poisson" && name != "normal" && name != "gamma") {

@@ -23,7 +23,7 @@ type weighingEStep struct{ usersEStep }
 func (weighingEStep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.RowWeights }
 
 func TestAnEStepMustOptIntoEachFeature(t *testing.T) {
-	plain := usersEStep{optimizers.ESteps()[1]}
+	plain := usersEStep{estepNamed("rows")}
 	model := core.Model{Family: npml.New(), Masses: 2, Response: responses.Poisson()}
 	ones := slices.Repeat([]float64{1}, 4)
 	data := &core.Data{Y: []float64{1, 2, 4, 8}, X: ones, Z: ones, Fixed: []string{"1"}, Random: []string{"1"}, Groups: []string{"a", "b"}, Start: []int{0, 2, 4}, Weights: ones}
@@ -53,11 +53,16 @@ func TestAnyEStepServesWeightsOfNormalErrors(t *testing.T) {
 	data := simulate(1, 20, 4, 1, nil)
 	data.Weights = slices.Repeat([]float64{1, 2, 5, 0.5}, 20)
 	var logLiks []float64
-	for _, estep := range []core.EStep{nil, usersEStep{optimizers.ESteps()[1]}} {
+	for _, estep := range []core.EStep{nil, usersEStep{estepNamed("rows")}} {
 		fit := must(must(optimizers.NewProblem(data)).Fit(t.Context(), gaussian(npml.New(), 2), optimizers.Settings{EStep: estep}))
 		logLiks = append(logLiks, fit.LogLik)
 	}
 	if slices.Max(logLiks)-slices.Min(logLiks) > 1e-7 {
 		t.Errorf("the two E-steps end at %g", logLiks)
 	}
+}
+
+func estepNamed(name string) core.EStep {
+	all := optimizers.ESteps()
+	return all[slices.IndexFunc(all, func(estep core.EStep) bool { return estep.Info().Name == name })]
 }

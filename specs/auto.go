@@ -73,7 +73,9 @@ func isServed(model core.Model, terms []string, features core.Features, settings
 func (p *Plan) withoutNormal(ctx context.Context, data *core.Data, reason error) (*comparison, error) {
 	const name = "msnpml"
 	family, err := p.Settings.Registry.Families.Original(name)
-	if err != nil || !errors.Is(reason, core.ErrRefused) {
+	// Unless the errors are normal, masses would need the approximation of the further terms that has just failed.
+	approximates := len(data.Further) > 0 && slices.ContainsFunc(p.Models, lacksNormalErrors)
+	if err != nil || approximates || !errors.Is(reason, core.ErrRefused) {
 		return nil, reason
 	}
 	masses := *p

@@ -51,8 +51,7 @@ func (p *Plan) averagedTerm(data *core.Data) int {
 // comparesLaws says whether a model of several terms has a likelihood that is not exact, and will be set
 // beside one with another law.
 func (c *comparison) comparesLaws(model core.Model) bool {
-	response, err := model.Distribution()
-	if err != nil || len(c.data.Further) == 0 || response.Traits().Gaussian {
+	if len(c.data.Further) == 0 || !lacksNormalErrors(model) {
 		return false
 	}
 	isOther := func(model core.Model) bool {
@@ -60,6 +59,11 @@ func (c *comparison) comparesLaws(model core.Model) bool {
 		return err != nil || !law.Gaussian
 	}
 	return isOther(model) || slices.ContainsFunc(c.plan.Models, isOther)
+}
+
+func lacksNormalErrors(model core.Model) bool {
+	response, err := model.Distribution()
+	return err == nil && !response.Traits().Gaussian
 }
 
 // forLaws returns the data on which the family auto compares laws. The likelihood of a law with further

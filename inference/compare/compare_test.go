@@ -175,11 +175,15 @@ func TestSeveralRandomTerms(t *testing.T) {
 		t.Errorf("a variance is tested by %+v, and a correlation by %+v", variance, correlation)
 	}
 	gamma := response("gamma")
-	wide := fit(crossed, gamma)
-	if got := must(compare.Fits(fit(one, gamma), wide)); got.Models[1].P != nil || len(got.Warnings) != 1 {
+	laplace := func(s *specs.Spec) { s.Nodes = 1 }
+	if got := must(compare.Fits(fit(one, gamma), fit(crossed, gamma))).Models[1]; got.P == nil {
+		t.Errorf("two fits that integrate the subjects exactly give no test: %+v", got)
+	}
+	wide := fit(crossed, gamma, laplace)
+	if got, err := compare.Fits(fit(one, gamma), wide); !errors.Is(err, core.ErrRefused) {
 		t.Errorf("Laplace's approximation is set against quadrature: %+v", got)
 	}
-	if got := must(compare.Fits(fit(one, gamma, func(s *specs.Spec) { s.Nodes = 1 }), wide)).Models[1]; got.P == nil {
+	if got := must(compare.Fits(fit(one, gamma, laplace), wide)).Models[1]; got.P == nil {
 		t.Errorf("two of Laplace's approximations give no test: %+v", got)
 	}
 }
