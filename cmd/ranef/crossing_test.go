@@ -20,7 +20,10 @@ import (
 	"github.com/ranef-project/ranef/specs"
 )
 
-var crossings = flag.Int("crossings", 40, "how many random combinations of features to try")
+var (
+	crossings = flag.Int("crossings", 40, "how many random combinations of features to try")
+	dear      = flag.Bool("dear", false, "also integrate a continuous law other than the normal beside further terms, which can take minutes")
+)
 
 // A command that takes this long on a hundred rows has hung.
 const hung = 5 * time.Minute
@@ -57,6 +60,10 @@ func randomModel(random *rand.Rand) model {
 	}
 	if family, _ := registry.Families.Find(m.family); family.Info().Masses {
 		m.keys = append(m.keys, "masses: 2")
+	}
+	isSmooth := m.family != "normal" && (!m.has("masses") || m.family == "normalmix")
+	if !*dear && isSmooth && m.response != "normal" && m.terms != slope {
+		m.terms = intercept
 	}
 	return m
 }

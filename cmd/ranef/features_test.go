@@ -34,7 +34,7 @@ var written = map[string]string{
 // columnOf names the column that suits each response. The others take y.
 var columnOf = map[string]string{
 	"binomial": "won / trials", "poisson": "count", "negbinomial": "count", "gamma": "amount", "beta": "share",
-	"ordinal": "grade", "multinomial": "grade",
+	"ordinal": "grade", "multinomial": "grade", "betabinomial": "cbind(won, trials - won)", "inversegaussian": "amount",
 }
 
 const (
