@@ -22,8 +22,8 @@ type Refit func(ctx context.Context, data *core.Data, settings optimizers.Settin
 //
 // The family need not contain the normal law, so the statistic may be negative.
 func (t RatioTest) Normality(ctx context.Context, other *optimizers.Solution, refit Refit) (*Verdict, error) {
-	if other.Traits().Gaussian {
-		return nil, core.Refuse("the test of normality needs another family to set against the normal one: give one, such as average")
+	if err := CheckNormalityTest(other.Traits()); err != nil {
+		return nil, err
 	}
 	model := other.Model
 	model.Family, model.FamilyOptions, model.Masses = normal.New(), nil, 0
@@ -86,4 +86,12 @@ func (t RatioTest) replicate(ctx context.Context, name string, null *optimizers.
 		return err
 	})
 	return ratios, err
+}
+
+// CheckNormalityTest refuses a law to which the test of normality does not apply.
+func CheckNormalityTest(law core.Traits) error {
+	if law.Gaussian {
+		return core.Refuse("the test of normality needs another family to set against the normal one: give one, such as average")
+	}
+	return nil
 }

@@ -23,6 +23,6 @@ func TestASavedFitIsRestoredWithItsNodes(t *testing.T) {
 	built := herds()
 	laplace := must(must(optimizers.NewProblem(built.Data)).Fit(t.Context(), model("normal", 0, "binomial"), optimizers.Settings{Nodes: 1}))
 	document := &core.Document{Settings: map[string]any{"nodes": 1.0}}
-	saved := &Saved{Document: document, Model: laplace.Model, Parameters: laplace.Parameters}
+	saved := &Saved{Document: document, Fit: &core.Fit{}, Model: laplace.Model, Parameters: laplace.Parameters}
 	near(t, "the log-likelihood", must(saved.Restore(built.Data, optimizers.Settings{})).LogLik, laplace.LogLik, 1e-9)
 }

@@ -56,8 +56,15 @@ func TestEveryExampleConverges(t *testing.T) {
 			}
 		})
 	}
-	if registry := specs.Builtin(); len(used) != len(registry.Families.All())+len(registry.Responses.All()) {
-		t.Errorf("some family or response has no example: they use only %v", used)
+	for _, family := range specs.Builtin().Families.All() {
+		if name := family.Info().Name; !used["family "+name] {
+			t.Errorf("the family %s has no example", name)
+		}
+	}
+	for _, response := range specs.Builtin().Responses.All() {
+		if name := response.Info().Name; !used["response "+name] {
+			t.Errorf("the response %s has no example", name)
+		}
 	}
 }
 

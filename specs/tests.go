@@ -143,6 +143,13 @@ func (p *Plan) checkTests(names []string) error {
 	if slices.Contains(names, "symmetry") {
 		checks = append(checks, inference.CheckSymmetryTest)
 	}
+	if slices.Contains(names, "normality") {
+		checks = append(checks, func(m core.Model) error {
+			// A law that needs more than one term is left to the test itself.
+			law, _ := traitsOf(m, []string{"(Intercept)"})
+			return inference.CheckNormalityTest(law)
+		})
+	}
 	for _, check := range checks {
 		if !slices.ContainsFunc(p.Models, func(m core.Model) bool { return check(m) == nil }) {
 			return check(p.Models[0])

@@ -25,7 +25,7 @@ var requests = []struct {
 	{"… with `variance` or `correlation`", nested, []string{byLevels, serial}},
 	{"Crossed terms", crossed, nil},
 	{"… with `weights`", crossed, []string{weighted}},
-	{"… with `variance` or `correlation`", crossed, []string{byLevels, "correlation: {name: ar1, time: visit, of: school}"}},
+	{"… with `variance` or `correlation`", crossed, []string{byLevels, serialInSchools}},
 	{"Any of these with `reml`", intercept, []string{restricted}},
 }
 

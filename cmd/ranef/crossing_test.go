@@ -55,6 +55,9 @@ func randomModel(random *rand.Rand) model {
 			m.keys = append(m.keys, key)
 		}
 	}
+	if at := slices.Index(m.keys, serial); at >= 0 && m.terms == crossed {
+		m.keys[at] = serialInSchools
+	}
 	if random.IntN(odds*2) == 0 {
 		m.keys = append(m.keys, restricted)
 	}
@@ -126,7 +129,7 @@ func (c crossing) checkNothingIgnored(m model, fit *core.Fit) {
 		return slices.ContainsFunc(fit.Estimates, func(e core.Estimate) bool { return strings.HasPrefix(e.Term, term) || e.Group == term })
 	}
 	for part, isMarked := range map[string]bool{
-		byLevels: estimated("ratio["), byPower: estimated("delta"), known: !estimated("sigma2"), serial: estimated("rho"),
+		byLevels: estimated("ratio["), byPower: estimated("delta"), known: !estimated("sigma2"), serial: estimated("rho"), serialInSchools: estimated("rho"),
 		restricted: fit.REML, nested: estimated("school:pupil"), crossed: estimated("rater"), sameFactor: estimated("(Intercept),"),
 	} {
 		if (m.has(part) || m.terms == part) && !isMarked {

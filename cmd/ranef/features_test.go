@@ -38,19 +38,20 @@ var columnOf = map[string]string{
 }
 
 const (
-	intercept   = "(1 | school)"
-	slope       = "(x | school)"
-	nested      = "(1 | school/pupil)"
-	sameFactor  = "(0 + x | school) + (1 | school)"
-	crossed     = "(1 | school) + (1 | rater)"
-	weighted    = "weights: trials"
-	byLevels    = "variance: {name: levels, of: arm}"
-	byPower     = "variance: {name: power, of: trials}"
-	known       = "variance: {name: known, of: trials}"
-	serial      = "correlation: {name: ar1, time: visit}"
-	restricted  = "reml: true"
-	fixedTerms  = "x + arm"
-	defaultKeys = "data: rows.csv\neffort: 0.1\nthreads: 1\n"
+	intercept       = "(1 | school)"
+	slope           = "(x | school)"
+	nested          = "(1 | school/pupil)"
+	sameFactor      = "(0 + x | school) + (1 | school)"
+	crossed         = "(1 | school) + (1 | rater)"
+	weighted        = "weights: trials"
+	byLevels        = "variance: {name: levels, of: arm}"
+	byPower         = "variance: {name: power, of: trials}"
+	known           = "variance: {name: known, of: trials}"
+	serial          = "correlation: {name: ar1, time: visit}"
+	serialInSchools = "correlation: {name: ar1, time: visit, of: school}"
+	restricted      = "reml: true"
+	fixedTerms      = "x + arm"
+	defaultKeys     = "data: rows.csv\neffort: 0.1\nthreads: 1\n"
 )
 
 func (m model) has(key string) bool { return strings.Contains(strings.Join(m.keys, "\n"), key) }
