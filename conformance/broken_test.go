@@ -124,7 +124,7 @@ func faults() []fault {
 		{"a floor in the user's units", "equivariance", broken[flooredMass](mirrored), "balanced", "dividing y"},
 		{"memory of the last group", "equivariance", broken[carriedOver](gaussian), "balanced", "reordering"},
 		{"equation (11) as printed, on whitened rows", "errors", broken[asPrinted](mirrored), "balanced", "structured errors"},
-		{"an update to NaN, beside a further term", "terms", broken[notANumber](mirrored), "balanced", "a start with a crossed term"},
+		{"an update to NaN, beside a further term", "terms", broken[notANumber](mirrored), "balanced", "a start with a nested term"},
 		{"chance of its own", "seed", broken[unseededStart](mirrored), "balanced", "two fits"},
 		{"a start at a saddle", "recovery", broken[saddleStart](gaussian), "large", "below the truth's"},
 		{"draws from another law", "recovery", broken[wideDraws](gaussian), "large", "rejects the truth"},

@@ -41,7 +41,7 @@ func (r *Rows) condense() (*Rows, error) {
 		copy(fewer.X[i*p:][:p], values[i*(p+1):])
 		fewer.Y[i] = values[i*(p+1)+p]
 	}
-	condensed, err := r.Model.Rows(fewer)
+	condensed, err := r.Rows(fewer)
 	if err != nil {
 		return nil, err
 	}
