@@ -235,10 +235,13 @@ func (s Subject) cases(registry *core.Registry) (all []rules.Case, err error) {
 			}
 		}
 	}
-	for _, options := range variants {
+	for i, options := range variants {
 		cases, err := s.casesUnder(options, registry)
 		if err != nil {
 			return nil, err
+		}
+		if i > 0 {
+			cases = slices.DeleteFunc(cases, rules.Case.IsDear)
 		}
 		all = append(all, cases...)
 	}

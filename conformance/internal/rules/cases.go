@@ -34,6 +34,12 @@ type Case struct {
 	CriterionOptions core.Options
 }
 
+// IsDear says whether the case integrates several effects numerically, on any problem but the
+// first that has them. Such a case can take minutes, so an option that the user has not named goes without.
+func (c Case) IsDear() bool {
+	return c.EStep != nil && c.EStep.Info().Name == "integrator" && c.Design.Terms > 1 && c.Design.Name != "unbalanced"
+}
+
 // Cases returns every case that a family's traits allow under some options.
 // A family that refuses every shape of problem is an error.
 func Cases(family core.Family, options core.Options, registry *core.Registry) ([]Case, error) {
