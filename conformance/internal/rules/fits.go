@@ -141,18 +141,23 @@ func checkRecovery(t *trial) error {
 	if err != nil {
 		return err
 	}
+	depth := distuv.ChiSquared{K: float64(truth.Free)}.Quantile(1-level) / 2
 	var fit *optimizers.Solution
 	if t.Default {
 		settings := t.accelerated(300)
 		settings.Effort, settings.Tolerance, settings.Seed = 0.25, 1e-8, t.source.Uint64()
 		fit, err = t.fit(sample.Data, settings)
+		if err == nil && climbed(truth)-climbed(fit) > depth {
+			// The short search only saves time. The rule is about the one that users get.
+			settings.Effort = 1
+			fit, err = t.fit(sample.Data, settings)
+		}
 	} else {
 		fit, err = t.climb(truth, t.accelerated(15))
 	}
 	if err != nil {
 		return err
 	}
-	depth := distuv.ChiSquared{K: float64(truth.Free)}.Quantile(1-level) / 2
 	return cmp.Or(
 		within(climbed(truth)-climbed(fit), depth, "on %d groups the fit's log-likelihood is below the truth's", groups),
 		within(fit.LogLik-truth.LogLik, depth, "on %d groups the fit rejects the truth: its log-likelihood is higher", groups),
