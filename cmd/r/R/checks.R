@@ -45,8 +45,12 @@ is_like_lme4 <- function(object) length(object$random) > 0 && is_textbook_model(
 # Whether lme4 could have, or without a random term lm() or glm().
 is_textbook_model <- function(object) {
   fit <- chosen(object)
-  fit$family == "normal" && is.null(fit[["objective"]]) && length(fit$structure) == 0 && !is_compound(object) &&
-    !is_linear_variance(object) && fit$response %in% c("normal", "binomial", "poisson", "negbinomial", "gamma")
+  fit$family == "normal" && is.null(fit[["objective"]]) && length(fit$structure) == 0 && has_textbook_response(object)
+}
+
+has_textbook_response <- function(object) {
+  is_known <- chosen(object)$response %in% c("normal", "binomial", "poisson", "negbinomial", "gamma")
+  is_known && !is_compound(object) && !is_linear_variance(object)
 }
 
 require_like_lme4 <- function(object, what) {

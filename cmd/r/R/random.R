@@ -36,7 +36,6 @@ find_described <- function(described, term, model) {
 
 # Through a link, quadrature gives the effects' means where lme4 has their modes. One node gives those.
 conditional_modes <- function(model) {
-  fit <- chosen(model)
   by_quadrature <- !is_linear(model) && length(model$random) == 1 && !isTRUE(model$spec$nodes == 1)
   if (is_like_lme4(model) && by_quadrature) {
     list(quietly(ask(model, list(ask = "modes"), simplify = FALSE)))
