@@ -17,6 +17,7 @@ import (
 	"github.com/ranef-project/ranef/families/msnpml"
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/skewnormal"
+	"github.com/ranef-project/ranef/families/skewt"
 	"github.com/ranef-project/ranef/families/symmetric"
 	"github.com/ranef-project/ranef/specs"
 )
@@ -60,7 +61,7 @@ func TestBuiltInFamiliesPass(t *testing.T) {
 	for _, family := range specs.Builtin().Families.All() {
 		subjects = append(subjects, conformance.Subject{Family: family})
 	}
-	report := run(t, conformance.Settings{Problems: []string{"unbalanced"}}, subjects...)
+	report := run(t, conformance.Settings{Quick: true}, subjects...)
 	if err := report.Err(); err != nil {
 		t.Fatal(err)
 	}
@@ -68,6 +69,14 @@ func TestBuiltInFamiliesPass(t *testing.T) {
 		if (check.Rule == "monotone" || check.Rule == "likelihood") && check.Status != conformance.Pass {
 			t.Errorf("%s was not judged by %s: %s", check.Family, check.Rule, check.Detail)
 		}
+	}
+}
+
+// The fit ends at the half-normal limit, where the nodes miss the density's derivative.
+func TestAClimbGoesOnAtACliff(t *testing.T) {
+	subject := conformance.Subject{Family: skewt.New(), Options: core.Options{"shared": false}}
+	if check := run(t, only("stationary", "unbalanced"), subject).Checks[0]; check.Status != conformance.Pass {
+		t.Errorf("got %+v", check)
 	}
 }
 

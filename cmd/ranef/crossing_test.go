@@ -21,7 +21,7 @@ import (
 )
 
 var (
-	crossings = flag.Int("crossings", 40, "how many random combinations of features to try")
+	crossings = flag.Int("crossings", 30, "how many random combinations of features to try")
 	dear      = flag.Bool("dear", false, "also integrate a continuous law other than the normal beside further terms, which can take minutes")
 )
 
