@@ -116,7 +116,9 @@ for owner in ranef, ranef.plugin, fit:
         value = inspect.getattr_static(owner, name)
         arguments = inspect.signature(value).parameters.values() if inspect.isfunction(value) else []
         if not inspect.ismodule(value):
-            print(name, *("..." if a.kind == a.VAR_KEYWORD else a.name for a in arguments))
+            # No call can use the name of a starred argument.
+            stars = {inspect.Parameter.VAR_KEYWORD: "...", inspect.Parameter.VAR_POSITIONAL: "*"}
+            print(name, *(stars.get(a.kind, a.name) for a in arguments))
 `,
 	},
 }
