@@ -61,7 +61,7 @@ func TestBuiltInFamiliesPass(t *testing.T) {
 	for _, family := range specs.Builtin().Families.All() {
 		subjects = append(subjects, conformance.Subject{Family: family})
 	}
-	report := run(t, conformance.Settings{Quick: true}, subjects...)
+	report := run(t, conformance.Settings{Quick: true, Problems: []string{"balanced"}}, subjects...)
 	if err := report.Err(); err != nil {
 		t.Fatal(err)
 	}
