@@ -41,11 +41,7 @@ func (m Model) sharesScale() bool {
 	if m.Unshared || m.Structure.Known() {
 		return false
 	}
-	if m.Response == nil {
-		return true
-	}
-	distribution, err := m.Distribution()
-	return err != nil || distribution.Traits().Gaussian
+	return m.Response == nil || m.IsNormalResponse()
 }
 
 // effectsAlone is a law with a shared scale, as the law of b alone. The law's own

@@ -107,6 +107,12 @@ func (m Model) Distribution() (Distribution, error) {
 	return distribution, nil
 }
 
+// IsNormalResponse says that the rows are normal, given their effects. Normal terms then integrate in closed form.
+func (m Model) IsNormalResponse() bool {
+	distribution, err := m.Distribution()
+	return err == nil && distribution.Traits().Gaussian
+}
+
 func (m Model) bindResponse() (Distribution, error) {
 	categorical, ok := m.Response.(Categorical)
 	if !ok || m.Categories == 0 {

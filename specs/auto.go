@@ -74,7 +74,7 @@ func (p *Plan) withoutNormal(ctx context.Context, data *core.Data, reason error)
 	const name = "msnpml"
 	family, err := p.Settings.Registry.Families.Original(name)
 	// Unless the errors are normal, masses would need the approximation of the further terms that has just failed.
-	approximates := len(data.Further) > 0 && slices.ContainsFunc(p.Models, lacksNormalErrors)
+	approximates := len(data.Further) > 0 && !p.HasNormalResponses()
 	if err != nil || approximates || !errors.Is(reason, core.ErrRefused) {
 		return nil, reason
 	}

@@ -51,7 +51,7 @@ func (p *Plan) averagedTerm(data *core.Data) int {
 // comparesLaws says whether a model of several terms has a likelihood that is not exact, and will be set
 // beside one with another law.
 func (c *comparison) comparesLaws(model core.Model) bool {
-	if len(c.data.Further) == 0 || !lacksNormalErrors(model) {
+	if len(c.data.Further) == 0 || model.IsNormalResponse() {
 		return false
 	}
 	isOther := func(model core.Model) bool {
@@ -59,11 +59,6 @@ func (c *comparison) comparesLaws(model core.Model) bool {
 		return err != nil || !law.Gaussian
 	}
 	return isOther(model) || slices.ContainsFunc(c.plan.Models, isOther)
-}
-
-func lacksNormalErrors(model core.Model) bool {
-	response, err := model.Distribution()
-	return err == nil && !response.Traits().Gaussian
 }
 
 // forLaws returns the data on which the family auto compares laws. The likelihood of a law with further
@@ -87,4 +82,9 @@ func (c *comparison) forLaws(likeliest *optimizers.Solution) (*core.Data, error)
 	}
 	means := append([][]float64{posteriors.Mean}, posteriors.FurtherMeans()...)
 	return data.Given(slices.Delete(means, term, term+1)), nil
+}
+
+// HasNormalResponses says that every model of the plan has one, so that none approximates its further terms.
+func (p *Plan) HasNormalResponses() bool {
+	return !slices.ContainsFunc(p.Models, func(model core.Model) bool { return !model.IsNormalResponse() })
 }

@@ -52,9 +52,7 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 	}
 	// The tests need only the fits' likelihoods.
 	s.Bootstrap, s.SE = Bootstrap{}, string(uncertainty.NoErrors)
-	if s = s.withClasses(); !s.Classes.IsZero() && len(tests.Names) == 0 {
-		tests.Names = []string{"masses"}
-	}
+	s = s.withClasses()
 	if len(s.Family) == 0 || len(s.Family) == 1 && s.Family[0].Name == auto {
 		s.Family = Named("msnpml")
 	}
@@ -67,11 +65,11 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 	if err != nil {
 		return nil, err
 	}
-	if len(tests.Names) == 0 && !slices.ContainsFunc(plan.Models, func(m core.Model) bool { return m.Family.Info().Masses }) {
-		tests.Names = []string{"normality"}
-	}
-	if err := plan.checkTests(tests.Names); err != nil {
-		return nil, err
+	names, whereTheyApply := plan.chooseTests(tests.Names)
+	if !whereTheyApply {
+		if err := plan.checkTests(names); err != nil {
+			return nil, err
+		}
 	}
 	fitted, err := plan.Fit(ctx)
 	if err != nil {
@@ -86,10 +84,9 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 		"normality": func() (*inference.Verdict, error) { return ratio.Normality(ctx, null, plan.refitLike(null)) },
 	}
 	result := &TestResult{Version: 1, Formula: fitted.Formula, Response: fitted.Best().Response, Seed: plan.Settings.Seed, Warnings: fitted.Warnings}
-	whereTheyApply := len(tests.Names) == 0
 	var refusals []error
 	for _, name := range TestNames() {
-		if (!whereTheyApply || name == "normality") && !slices.Contains(tests.Names, name) {
+		if !slices.Contains(names, name) {
 			continue
 		}
 		verdict, err := run[name]()
@@ -107,6 +104,20 @@ func (s Spec) Test(ctx context.Context, env Env, tests Tests) (*TestResult, erro
 		return nil, refusals[0]
 	}
 	return result, nil
+}
+
+// chooseTests returns the tests that were named, or else those that suit the plan's models.
+// With whereTheyApply, one that the chosen fit refuses is only left out.
+func (p *Plan) chooseTests(named []string) (names []string, whereTheyApply bool) {
+	switch {
+	case len(named) > 0:
+		return named, false
+	case !p.Spec.Classes.IsZero():
+		return []string{"masses"}, false
+	case slices.ContainsFunc(p.Models, func(m core.Model) bool { return m.Family.Info().Masses }):
+		return []string{"masses", "symmetry"}, true
+	}
+	return []string{"normality"}, false
 }
 
 // refitLike returns the plan's choice among its families, for a solution's response and errors. A

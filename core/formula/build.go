@@ -67,16 +67,10 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	if !sameColumns(fixed, random[0]) {
 		fixed = fr.dropRedundant(fixed)
 	}
-	fixed, err = fr.withPredictors(fixed)
+	membership, err := fr.fill(fixed, random)
 	if err != nil {
 		return nil, err
 	}
-	z, membership, err := fr.classColumns(fixed, random[0])
-	if err != nil {
-		return nil, err
-	}
-	fr.fillMatrices(fixed, z)
-	fr.fillFurther(random)
 	if fr.data.Factor != "" {
 		fr.warnOfTwins(fr.data.Factor, fr.data.Groups)
 	}
@@ -139,16 +133,10 @@ func ApplyWith(d core.Design, t *table.Table, o ApplyOptions) (*core.Data, error
 	if err != nil {
 		return nil, err
 	}
-	fixed, err = fr.withPredictors(fixed)
+	membership, err := fr.fill(fixed, random)
 	if err != nil {
 		return nil, err
 	}
-	z, membership, err := fr.classColumns(fixed, random[0])
-	if err != nil {
-		return nil, err
-	}
-	fr.fillMatrices(fixed, z)
-	fr.fillFurther(random)
 	if d.Nominal && fr.data.Categories != nil {
 		fr.data, err = perCategory(fr.data)
 		if err != nil {
@@ -293,6 +281,22 @@ func (f *frame) offset(m *model) (sum []float64, err error) {
 		sum = offset
 	}
 	return sum, nil
+}
+
+// fill writes every design matrix into the data, given the columns of the mean and of the random terms.
+// It returns the predictors of membership, if there are classes.
+func (f *frame) fill(fixed []column, random [][]column) (membership []float64, err error) {
+	fixed, err = f.withPredictors(fixed)
+	if err != nil {
+		return nil, err
+	}
+	z, membership, err := f.classColumns(fixed, random[0])
+	if err != nil {
+		return nil, err
+	}
+	f.fillMatrices(fixed, z)
+	f.fillFurther(random)
+	return membership, nil
 }
 
 func (f *frame) fillMatrices(fixed, random []column) {

@@ -35,7 +35,7 @@ func FirstRedundant(design []float64, names []string) string {
 // What a column has left after the earlier ones is measured against two things.
 // One is the rounding error of the combination, which is all that an exact
 // relation leaves. The other is the column's own spread, which catches a copy
-// that was rounded when it was saved. Its distance from zero is no yardstick:
+// that was rounded when it was saved. Its distance from zero is no measure of that:
 // years and timestamps vary in their last digits only.
 func redundant(columns []column) []bool {
 	const ofRounding, ofSpread = 2e-14, 1e-7

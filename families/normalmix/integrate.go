@@ -50,11 +50,11 @@ func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Int
 // share finds a group's posterior probabilities, and returns the log of what the means
 // add to its integral. A mean μ multiplies that by exp(μ′(I − PM)(h − ½ Pμ)).
 func (l *law) share(means, quadratic []float64) float64 {
-	for i, pull := range l.pulls {
+	for i, location := range l.locations {
 		mean := l.mean(means, i)
 		numeric.MulVec(l.vector, quadratic, mean)
-		l.posterior.Solve(l.vector, pull)
-		odd, even := numeric.Dot(mean, l.own.Residual), l.logWeights[i]-numeric.Dot(mean, pull.Residual)/2
+		l.posterior.Solve(l.vector, location)
+		odd, even := numeric.Dot(mean, l.own.Residual), l.logWeights[i]-numeric.Dot(mean, location.Residual)/2
 		for k, sign := range l.signs {
 			l.shares[i*len(l.signs)+k] = even + sign*odd
 		}
@@ -69,10 +69,10 @@ func (l *law) accumulate(s *sums, means, first, second []float64) {
 	copy(second, l.posterior.Covariance)
 	numeric.AddScaled(s.rr, 1, l.posterior.Covariance)
 	l.posterior.AddScore(s.factorScore)
-	for i, pull := range l.pulls {
+	for i, location := range l.locations {
 		for k, sign := range l.signs {
 			share := l.shares[i*len(l.signs)+k]
-			l.centred.Combine(l.own, -sign, pull)
+			l.centred.Combine(l.own, -sign, location)
 			l.centred.AddScore(s.factorScore, share)
 			s.counts[i] += share
 			for a, r := range l.centred.Mean {

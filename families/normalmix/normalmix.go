@@ -53,7 +53,7 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 	}
 	l := &law{
 		g: g, q: q, symmetric: given.Symmetric, signs: []float64{1}, factor: factor,
-		posterior: gauss.NewPosterior(q), own: gauss.NewPull(q), centred: gauss.NewPull(q),
+		posterior: gauss.NewPosterior(q), own: gauss.NewLocation(q), centred: gauss.NewLocation(q),
 		vector: make([]float64, q), matrix: make([]float64, q*q), logWeights: make([]float64, g),
 	}
 	if l.symmetric {
@@ -61,7 +61,7 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 	}
 	l.shares = make([]float64, g*len(l.signs))
 	for range g {
-		l.pulls = append(l.pulls, gauss.NewPull(q))
+		l.locations = append(l.locations, gauss.NewLocation(q))
 	}
 	return l, nil
 }
@@ -76,9 +76,9 @@ type law struct {
 	factor *gauss.Factor
 
 	posterior *gauss.Posterior
-	// own is the pull of h, pulls holds those of the Pμ_i, and centred is that of h ∓ Pμ_i.
-	own, centred                       *gauss.Pull
-	pulls                              []*gauss.Pull
+	// own is the location of h, locations holds those of the Pμ_i, and centred is that of h ∓ Pμ_i.
+	own, centred                       *gauss.Location
+	locations                          []*gauss.Location
 	vector, matrix, logWeights, shares []float64
 }
 

@@ -52,10 +52,10 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 		return nil, err
 	}
 	q := factor.Q
-	l := &law{factor: factor, scaled: make([]float64, factor.Size), first: make([]float64, q), second: make([]float64, q*q)}
+	l := &law{Law: gauss.Law{Factor: factor}, scaled: make([]float64, factor.Size), first: make([]float64, q), second: make([]float64, q*q)}
 	l.parts = [2]part{{weight: 1 - given.Share, scale: 1}, {weight: given.Share, scale: given.Ratio}}
 	for k := range l.parts {
-		l.parts[k].posterior, l.parts[k].pull = gauss.NewPosterior(q), gauss.NewPull(q)
+		l.parts[k].posterior, l.parts[k].location = gauss.NewPosterior(q), gauss.NewLocation(q)
 	}
 	return l, nil
 }
@@ -63,9 +63,8 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 // law keeps theta = the lower triangle of L. Its sums are the gradient in L, and then Σ E[bb′/s² | y],
 // where s is the scale of a group's part.
 type law struct {
-	core.BaseLaw
-	factor *gauss.Factor
-	parts  [2]part
+	gauss.Law
+	parts [2]part
 	// The rest is scratch space.
 	scaled, first, second []float64
 }
@@ -74,7 +73,7 @@ type law struct {
 type part struct {
 	weight, scale float64
 	posterior     *gauss.Posterior
-	pull          *gauss.Pull
+	location      *gauss.Location
 }
 
 // inflation is the law's covariance over D.
@@ -86,9 +85,9 @@ func (l *law) inflation() (ratio float64) {
 }
 
 func (l *law) Traits() core.Traits {
-	q := l.factor.Q
+	q := l.Factor.Q
 	return core.Traits{
-		Names: l.factor.Names(), Parameters: l.factor.Size, Sums: l.factor.Size + q*q,
+		Names: l.Factor.Names(), Parameters: l.Factor.Size, Sums: l.Factor.Size + q*q,
 		Symmetries: [][]float64{numeric.Scale(numeric.Identity(q), -1)},
 		UsesBasis:  true, Free: true, Score: true, Transforms: true, Density: true,
 	}
@@ -101,11 +100,11 @@ func (l *law) Start(guess *core.Guess, theta []float64) {
 	if guess.Attempt%2 == 1 {
 		scale = 1
 	}
-	l.factor.Set(theta, scale, guess.Covariance)
+	l.Factor.Set(theta, scale, guess.Covariance)
 }
 
 func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Integrals) {
-	q, size := l.factor.Q, l.factor.Size
+	q, size := l.Factor.Q, l.Factor.Size
 	var logWeights, shares [2]float64
 	for k, p := range l.parts {
 		p.posterior.Reset(floats.ScaleTo(l.scaled, p.scale, theta))
@@ -115,8 +114,8 @@ func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Int
 		for k := range l.parts {
 			p := &l.parts[k]
 			p.posterior.Condition(groups.Quadratic[j*q*q:])
-			p.posterior.Solve(groups.Linear[j*q:], p.pull)
-			shares[k] = logWeights[k] + p.pull.Fit/2 - p.posterior.LogRoot
+			p.posterior.Solve(groups.Linear[j*q:], p.location)
+			shares[k] = logWeights[k] + p.location.Fit/2 - p.posterior.LogRoot
 		}
 		out.LogLik[j] = numeric.Softmax(shares[:])
 		first, second := out.First[j*q:][:q], out.Second[j*q*q:][:q*q]
@@ -124,24 +123,22 @@ func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Int
 		clear(second)
 		for k, share := range shares {
 			p := &l.parts[k]
-			p.posterior.Moments(p.pull, share, share, l.first, l.second)
+			p.posterior.Moments(p.location, share, share, l.first, l.second)
 			numeric.AddScaled(first, 1, l.first)
 			numeric.AddScaled(second, 1, l.second)
 			numeric.AddScaled(out.Sums[size:], 1/(p.scale*p.scale), l.second)
 			clear(l.scaled)
 			p.posterior.AddScore(l.scaled)
-			p.pull.AddScore(l.scaled, 1)
+			p.location.AddScore(l.scaled, 1)
 			numeric.AddScaled(out.Sums[:size], share*p.scale, l.scaled)
 		}
 	}
 }
 
-func (l *law) Latent(theta []float64, out *core.Latent) { l.factor.Latent(theta, out) }
-
 // LogDensity adds the narrow part to the wide one, which is the larger wherever either is tiny.
 func (l *law) LogDensity(_, points, logs []float64) {
 	narrow, wide := l.parts[0], l.parts[1]
-	height := wide.weight / math.Pow(wide.scale, float64(l.factor.Q))
+	height := wide.weight / math.Pow(wide.scale, float64(l.Factor.Q))
 	gauss.LogKernel(points, logs)
 	for k, kernel := range logs {
 		wideKernel := kernel / (wide.scale * wide.scale)
@@ -150,16 +147,12 @@ func (l *law) LogDensity(_, points, logs []float64) {
 }
 
 func (l *law) Update(theta []float64, stats *core.Statistics) {
-	l.factor.Set(theta, 1/stats.Groups, stats.Sums[l.factor.Size:])
-}
-
-func (l *law) Score(_ []float64, stats *core.Statistics, gradient []float64) {
-	copy(gradient, stats.Sums[:l.factor.Size])
+	l.Factor.Set(theta, 1/stats.Groups, stats.Sums[l.Factor.Size:])
 }
 
 func (l *law) Moments(theta, mean, covariance []float64) {
 	clear(mean)
-	l.factor.Covariance(theta, l.inflation(), covariance)
+	l.Factor.Covariance(theta, l.inflation(), covariance)
 }
 
 func (l *law) Draw(theta []float64, seed uint64, effects, scales []float64) {
@@ -169,22 +162,6 @@ func (l *law) Draw(theta []float64, seed uint64, effects, scales []float64) {
 		if source.Float64() >= p.weight {
 			p = l.parts[1]
 		}
-		l.factor.Draw(theta, p.scale, source, effects[j*l.factor.Q:])
+		l.Factor.Draw(theta, p.scale, source, effects[j*l.Factor.Q:])
 	}
-}
-
-func (l *law) Free(theta, free []float64)   { copy(free, theta) }
-func (l *law) Unfree(free, theta []float64) { copy(theta, free) }
-func (l *law) Transform(theta, a []float64) { l.factor.Transform(theta, a, nil) }
-func (l *law) Tidy(theta []float64)         { l.factor.Tidy(theta) }
-
-func (l *law) Values(theta, values []float64) {
-	copy(values, theta)
-	l.factor.ToUser(values, nil)
-}
-
-func (l *law) Restore(values, theta []float64) error {
-	copy(theta, values)
-	l.factor.FromUser(theta, nil)
-	return gauss.CheckFinite(values)
 }

@@ -47,7 +47,7 @@ func (family) Bind(shape core.Shape) (core.Law, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &law{df: df, factor: factor, posterior: gauss.NewPosterior(q), pull: gauss.NewPull(q)}
+	l := &law{df: df, factor: factor, posterior: gauss.NewPosterior(q), location: gauss.NewLocation(q)}
 	l.shared, err = tails.IsShared(shape.Options)
 	if err != nil || l.shared {
 		return l, err
@@ -62,7 +62,7 @@ type law struct {
 	shared    bool
 	factor    *gauss.Factor
 	posterior *gauss.Posterior
-	pull      *gauss.Pull
+	location  *gauss.Location
 	density   tails.Integral
 }
 
@@ -89,17 +89,17 @@ func (l *law) Integrate(theta []float64, groups *core.Likelihoods, out *core.Int
 	var integral tails.Integral
 	for j, rows := range groups.Rows {
 		l.posterior.Condition(groups.Quadratic[j*q*q:])
-		l.posterior.Solve(groups.Linear[j*q:], l.pull)
-		distance := max(groups.Squares[j]-l.pull.Fit, 0)
+		l.posterior.Solve(groups.Linear[j*q:], l.location)
+		distance := max(groups.Squares[j]-l.location.Fit, 0)
 		integral.Reset(nu, rows)
 		weight := integral.Weight(distance)
 		out.LogLik[j], out.Weight[j] = integral.Log(distance)-l.posterior.LogRoot, weight
-		l.posterior.Moments(l.pull, weight, 1, out.First[j*q:], out.Second[j*q*q:])
+		l.posterior.Moments(l.location, weight, 1, out.First[j*q:], out.Second[j*q*q:])
 		if out.Mean != nil {
-			l.posterior.Moments(l.pull, 1, (nu+distance)/(nu+rows-2), out.Mean[j*q:], out.Square[j*q*q:])
+			l.posterior.Moments(l.location, 1, (nu+distance)/(nu+rows-2), out.Mean[j*q:], out.Square[j*q*q:])
 		}
 		l.posterior.AddScore(out.Sums)
-		l.pull.AddScore(out.Sums, weight)
+		l.location.AddScore(out.Sums, weight)
 		if l.df.Fixed == 0 {
 			out.Sums[l.factor.Size] += integral.Slope(distance)
 		}

@@ -53,12 +53,12 @@ func (l *unshared) Integrate(theta []float64, groups *core.Likelihoods, out *cor
 				continue
 			}
 			l.condition(theta, node.Scale, linear, quadratic)
-			l.posterior.Moments(l.pull, 1, 1, l.first, l.second)
+			l.posterior.Moments(l.location, 1, 1, l.first, l.second)
 			numeric.AddScaled(first, weight, l.first)
 			numeric.AddScaled(second, weight, l.second)
 			clear(l.score)
 			l.posterior.AddScore(l.score)
-			l.pull.AddScore(l.score, 1)
+			l.location.AddScore(l.score, 1)
 			numeric.AddScaled(out.Sums[:size], weight*node.Scale, l.score)
 			out.Sums[size] += weight * node.Slope
 			numeric.AddScaled(out.Sums[size+1:], weight/(node.Scale*node.Scale), l.second)
@@ -83,7 +83,7 @@ func (l *unshared) condition(theta []float64, scale float64, linear, quadratic [
 	floats.ScaleTo(l.scaled, scale, theta[:len(l.scaled)])
 	l.posterior.Reset(l.scaled)
 	l.posterior.Condition(quadratic)
-	l.posterior.Solve(linear, l.pull)
+	l.posterior.Solve(linear, l.location)
 }
 
 // findNodes lists the nodes that matter to a group, with the log of each one's part of its integral.
@@ -94,18 +94,18 @@ func (l *unshared) findNodes(theta, linear, quadratic []float64) {
 	// At this scale a group's effects are all but free. Its fit rises with the scale towards that.
 	const free = 1e5
 	l.condition(theta, free, linear, quadratic)
-	bestFit := l.pull.Fit
+	bestFit := l.location.Fit
 	l.nodes, l.logs = l.nodes[:0], l.logs[:0]
 	highest := math.Inf(-1)
 	for _, direction := range [...]int{-1, 1} {
 		for k := max(direction, 0); ; k += direction {
 			node := l.rule.Node(k)
 			l.condition(theta, node.Scale, linear, quadratic)
-			term := node.LogWeight + l.pull.Fit/2 - l.posterior.LogRoot
+			term := node.LogWeight + l.location.Fit/2 - l.posterior.LogRoot
 			l.nodes, l.logs = append(l.nodes, node), append(l.logs, term)
 			highest = max(highest, term)
 			// A larger u lowers the fit and LogRoot, which is never negative. A smaller u raises both.
-			bound := node.LogWeight + l.pull.Fit/2
+			bound := node.LogWeight + l.location.Fit/2
 			if direction < 0 {
 				bound = node.LogWeight + bestFit/2 - l.posterior.LogRoot
 			}

@@ -174,8 +174,7 @@ func checkPair(a, b Named) error {
 
 // byLaplace says that a fit's likelihood is Laplace's approximation, which is quadrature at one node.
 func byLaplace(fit Named) bool {
-	response, err := fit.Model.Distribution()
-	if err != nil || response.Traits().Gaussian {
+	if fit.Model.IsNormalResponse() {
 		return false
 	}
 	return fit.Fit.Laplace || fit.Fit.Method.EStep == "quadrature" && fmt.Sprint(fit.Document.Settings["nodes"]) == "1"
@@ -183,9 +182,8 @@ func byLaplace(fit Named) bool {
 
 // hasIntegral says that a fit's likelihood is an integral over continuous effects, and so could be of either kind.
 func hasIntegral(fit Named) bool {
-	response, err := fit.Model.Distribution()
 	isSum := len(fit.Fit.Support) > 0 && len(fit.Document.Design.Further) == 0
-	return err == nil && !response.Traits().Gaussian && !isSum && len(fit.Document.Design.Random) > 0
+	return !fit.Model.IsNormalResponse() && !isSum && len(fit.Document.Design.Random) > 0
 }
 
 func checkRows(a, b Named) error {

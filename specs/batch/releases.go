@@ -47,13 +47,8 @@ var changes = []change{
 	}},
 	{"0.3.0", "the likelihood of several terms, unless the response is normal", func(given specs.Spec, plan *specs.Plan) bool {
 		parsed, err := formula.Parse(given.Formula)
-		return err == nil && len(parsed.Groups()) > 1 && given.Nodes != 1 && slices.ContainsFunc(plan.Models, lacksNormalErrors)
+		return err == nil && len(parsed.Groups()) > 1 && given.Nodes != 1 && !plan.HasNormalResponses()
 	}},
-}
-
-func lacksNormalErrors(model core.Model) bool {
-	response, err := model.Distribution()
-	return err == nil && !response.Traits().Gaussian
 }
 
 func hasMassesThroughLink(model core.Model) bool {

@@ -13,15 +13,15 @@ import (
 func TestUnrolledPosteriorsAgreeWithTheGeneralOne(t *testing.T) {
 	for q, quadratic := range map[int][]float64{1: {3}, 2: {3, -1, -1, 2}} {
 		results := func(general bool) []float64 {
-			posterior, pull, linear := NewPosterior(q), NewPull(q), []float64{0.4, -1.1}[:q]
+			posterior, location, linear := NewPosterior(q), NewLocation(q), []float64{0.4, -1.1}[:q]
 			posterior.Reset([]float64{-0.8, 0.3, 1.2})
 			posterior.Condition(quadratic)
-			posterior.Solve(linear, pull)
+			posterior.Solve(linear, location)
 			if general {
 				posterior.conditionAny()
-				posterior.solveAny(linear, pull)
+				posterior.solveAny(linear, location)
 			}
-			return slices.Concat([]float64{posterior.LogRoot, pull.Fit}, posterior.Covariance, posterior.gain, pull.Mean, pull.Residual, pull.standard)
+			return slices.Concat([]float64{posterior.LogRoot, location.Fit}, posterior.Covariance, posterior.gain, location.Mean, location.Residual, location.standard)
 		}
 		if got, want := results(false), results(true); !floats.EqualApprox(got, want, 1e-14) {
 			t.Errorf("q = %d gives %g, want %g", q, got, want)

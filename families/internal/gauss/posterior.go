@@ -21,8 +21,8 @@ type Posterior struct {
 	factor, quadratic, root, gain []float64
 }
 
-// Pull is the effect of one h on a [Posterior]. All but Fit are linear in h.
-type Pull struct {
+// Location is the part of a [Posterior] that depends on h. All but Fit are linear in h.
+type Location struct {
 	// Fit is h′Mh.
 	Fit float64
 	// Mean is Mh, and Residual is h − PMh, the log integral's gradient in a shift of b.
@@ -39,9 +39,9 @@ func NewPosterior(q int) *Posterior {
 	}
 }
 
-// NewPull returns room for a pull of q random terms.
-func NewPull(q int) *Pull {
-	return &Pull{Mean: make([]float64, q), Residual: make([]float64, q), standard: make([]float64, q)}
+// NewLocation returns room for a location of q random terms.
+func NewLocation(q int) *Location {
+	return &Location{Mean: make([]float64, q), Residual: make([]float64, q), standard: make([]float64, q)}
 }
 
 // Reset takes L from the start of theta.
@@ -80,34 +80,34 @@ func (p *Posterior) conditionAny() {
 	p.LogRoot = math.Log(determinant)
 }
 
-// Solve finds the pull of the h at the start of linear.
-func (p *Posterior) Solve(linear []float64, pull *Pull) {
+// Solve finds the location of the h at the start of linear.
+func (p *Posterior) Solve(linear []float64, location *Location) {
 	switch p.q {
 	case 1:
-		p.solveOne(linear[0], pull)
+		p.solveOne(linear[0], location)
 	case 2:
-		p.solveTwo(linear[0], linear[1], pull)
+		p.solveTwo(linear[0], linear[1], location)
 	default:
-		p.solveAny(linear[:p.q], pull)
+		p.solveAny(linear[:p.q], location)
 	}
 }
 
-func (p *Posterior) solveAny(linear []float64, pull *Pull) {
-	clear(pull.standard)
-	numeric.AddMulTVec(pull.standard, 1, p.factor, linear)
-	numeric.SolveLower(p.root, pull.standard)
-	pull.Fit = numeric.Dot(pull.standard, pull.standard)
-	numeric.SolveUpper(p.root, pull.standard)
-	numeric.MulVec(pull.Mean, p.factor, pull.standard)
-	copy(pull.Residual, linear)
-	numeric.AddMulTVec(pull.Residual, -1, p.quadratic, pull.Mean)
+func (p *Posterior) solveAny(linear []float64, location *Location) {
+	clear(location.standard)
+	numeric.AddMulTVec(location.standard, 1, p.factor, linear)
+	numeric.SolveLower(p.root, location.standard)
+	location.Fit = numeric.Dot(location.standard, location.standard)
+	numeric.SolveUpper(p.root, location.standard)
+	numeric.MulVec(location.Mean, p.factor, location.standard)
+	copy(location.Residual, linear)
+	numeric.AddMulTVec(location.Residual, -1, p.quadratic, location.Mean)
 }
 
 // Moments writes weight·Mh and weight·(Mh)(Mh)′ + spread·M at the start of first and second.
-func (p *Posterior) Moments(pull *Pull, weight, spread float64, first, second []float64) {
-	for a, mean := range pull.Mean {
+func (p *Posterior) Moments(location *Location, weight, spread float64, first, second []float64) {
+	for a, mean := range location.Mean {
 		first[a] = weight * mean
-		for c, other := range pull.Mean {
+		for c, other := range location.Mean {
 			second[a*p.q+c] = first[a]*other + spread*p.Covariance[a*p.q+c]
 		}
 	}
@@ -129,15 +129,15 @@ func (p *Posterior) AddScore(score []float64) {
 }
 
 // AddScore adds weight times the gradient of ½ Fit in the lower triangle of L.
-func (p *Pull) AddScore(score []float64, weight float64) {
+func (p *Location) AddScore(score []float64, weight float64) {
 	for a, residual := range p.Residual {
 		numeric.AddScaled(score[:a+1], weight*residual, p.standard)
 		score = score[a+1:]
 	}
 }
 
-// Combine makes p the pull of x's h plus s times y's, all but its Fit.
-func (p *Pull) Combine(x *Pull, s float64, y *Pull) {
+// Combine makes p the location of x's h plus s times y's, all but its Fit.
+func (p *Location) Combine(x *Location, s float64, y *Location) {
 	for a := range p.Mean {
 		p.Mean[a] = x.Mean[a] + s*y.Mean[a]
 		p.Residual[a] = x.Residual[a] + s*y.Residual[a]

@@ -14,9 +14,9 @@ func (p *Posterior) conditionOne() {
 	p.Covariance[0], p.LogRoot = l*p.gain[0], math.Log(w)/2
 }
 
-func (p *Posterior) solveOne(h float64, pull *Pull) {
-	pull.standard[0], pull.Mean[0], pull.Residual[0] = p.gain[0]*h, p.Covariance[0]*h, p.root[0]*h
-	pull.Fit = pull.Mean[0] * h
+func (p *Posterior) solveOne(h float64, location *Location) {
+	location.standard[0], location.Mean[0], location.Residual[0] = p.gain[0]*h, p.Covariance[0]*h, p.root[0]*h
+	location.Fit = location.Mean[0] * h
 }
 
 func (p *Posterior) conditionTwo() {
@@ -36,15 +36,15 @@ func (p *Posterior) conditionTwo() {
 	p.LogRoot = math.Log(d0*d1) / 2
 }
 
-func (p *Posterior) solveTwo(h0, h1 float64, pull *Pull) {
+func (p *Posterior) solveTwo(h0, h1 float64, location *Location) {
 	l, quadratic, root := (*[4]float64)(p.factor), (*[4]float64)(p.quadratic), (*[3]float64)(p.root)
 	w0 := l[0]*h0 + l[2]*h1
 	w1 := l[3]*h1 - root[1]*w0
 	e1 := w1 * root[2]
 	e0 := w0*root[0] - root[1]*e1
 	m0, m1 := l[0]*e0, l[2]*e0+l[3]*e1
-	pull.Fit = w0*w0*root[0] + w1*e1
-	pull.standard[1], pull.standard[0] = e1, e0
-	pull.Mean[1], pull.Mean[0] = m1, m0
-	pull.Residual[1], pull.Residual[0] = h1-quadratic[2]*m0-quadratic[3]*m1, h0-quadratic[0]*m0-quadratic[1]*m1
+	location.Fit = w0*w0*root[0] + w1*e1
+	location.standard[1], location.standard[0] = e1, e0
+	location.Mean[1], location.Mean[0] = m1, m0
+	location.Residual[1], location.Residual[0] = h1-quadratic[2]*m0-quadratic[3]*m1, h0-quadratic[0]*m0-quadratic[1]*m1
 }

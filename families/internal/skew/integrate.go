@@ -107,7 +107,7 @@ func (m moments) rescale(tau, c float64) moments {
 	return m
 }
 
-// effects writes E[wb] and E[wbb′] from the moments of t, and leaves the pull at t̄ in centred.
+// effects writes E[wb] and E[wbb′] from the moments of t, and leaves the location at t̄ in centred.
 // Given t and u, b is normal with mean Mh + t·(Δ − MPΔ) and covariance M/u.
 func (l *law) effects(delta []float64, t moments, first, second []float64) {
 	l.centred.Combine(l.own, -t.centre, l.along)
@@ -133,8 +133,8 @@ func (l *law) addSquares(second []float64, t moments, centre, direction []float6
 // accumulate adds a group's terms to the sums.
 func (l *law) accumulate(s *sums, t moments) {
 	l.posterior.AddScore(s.factorScore)
-	l.addPull(s, l.centred, t.weight, t.weight*t.centre)
-	l.addPull(s, l.along, t.spread, -t.spread)
+	l.addLocation(s, l.centred, t.weight, t.weight*t.centre)
+	l.addLocation(s, l.along, t.spread, -t.spread)
 	numeric.AddScaled(s.shiftScore, t.weight, l.centred.Residual)
 	numeric.AddScaled(s.r, t.weight, l.centred.Mean)
 	l.addSquares(s.rr, t, l.centred.Mean, l.along.Mean)
@@ -143,10 +143,10 @@ func (l *law) accumulate(s *sums, t moments) {
 	s.scalars[sumUTT] += t.weight*t.centre*t.centre + t.spread
 }
 
-// addPull adds a pull with one weight for the terms that hold it twice, and another
+// addLocation adds a location with one weight for the terms that hold it twice, and another
 // for those that hold it once, beside t.
-func (l *law) addPull(s *sums, pull *gauss.Pull, twice, once float64) {
-	pull.AddScore(s.factorScore, twice)
-	numeric.AddScaled(s.deltaScore, once, pull.Residual)
-	numeric.AddScaled(s.tr, once, pull.Mean)
+func (l *law) addLocation(s *sums, location *gauss.Location, twice, once float64) {
+	location.AddScore(s.factorScore, twice)
+	numeric.AddScaled(s.deltaScore, once, location.Residual)
+	numeric.AddScaled(s.tr, once, location.Mean)
 }

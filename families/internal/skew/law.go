@@ -27,8 +27,8 @@ type law struct {
 	factor   *gauss.Factor
 
 	posterior *gauss.Posterior
-	// own is the pull of h, along that of PΔ, and centred that of h − PΔ·t̄.
-	own, along, centred       *gauss.Pull
+	// own is the location of h, along that of PΔ, and centred that of h − PΔ·t̄.
+	own, along, centred       *gauss.Location
 	vector, direction, matrix []float64
 	integral                  tails.Integral
 	student                   tails.Student
@@ -43,7 +43,7 @@ func New(shape core.Shape, df *tails.DF, contains ...core.Nested) (core.Law, err
 	}
 	return &law{
 		df: df, contains: contains, factor: factor, posterior: gauss.NewPosterior(q),
-		own: gauss.NewPull(q), along: gauss.NewPull(q), centred: gauss.NewPull(q),
+		own: gauss.NewLocation(q), along: gauss.NewLocation(q), centred: gauss.NewLocation(q),
 		vector: make([]float64, q), direction: make([]float64, q), matrix: make([]float64, q*q),
 	}, nil
 }
