@@ -38,7 +38,7 @@ var (
 func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
 // randomModel favours the normal family and response, since most other features need one of them.
-func randomModel(random *rand.Rand) model {
+func randomModel(random *rand.Rand, mayBeDear bool) model {
 	registry := specs.Builtin()
 	m := model{
 		family:   pick(random, "normal", pick(random, namesOf(registry.Families.All())...), pick(random, namesOf(registry.Families.All())...)),
@@ -65,7 +65,7 @@ func randomModel(random *rand.Rand) model {
 		m.keys = append(m.keys, "masses: 2")
 	}
 	isSmooth := m.family != "normal" && (!m.has("masses") || m.family == "normalmix")
-	if !*dear && isSmooth && m.response != "normal" && m.terms != slope {
+	if !mayBeDear && isSmooth && m.response != "normal" && m.terms != slope {
 		m.terms = intercept
 	}
 	return m
@@ -177,7 +177,7 @@ func TestFeaturesCross(t *testing.T) {
 			t.Parallel()
 			seed := numeric.Seed(1, number)
 			random := numeric.NewRand(seed)
-			m, c := randomModel(random), crossing{t, writeRows(t, seed)}
+			m, c := randomModel(random, *dear), crossing{t, writeRows(t, seed)}
 			t.Log(m)
 			if m.refusal(t, c.dir) != nil {
 				write(t, c.dir, "fit.yaml", m.spec(fixedTerms))

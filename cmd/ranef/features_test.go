@@ -119,17 +119,23 @@ func namesOf[T interface{ Info() core.Info }](components []T) (names []string) {
 	return names
 }
 
-// writeRows makes a folder with rows.csv: pupils within schools, crossed with raters, and a
-// column for each kind of response.
+// writeRows makes a folder with a small rows.csv.
 func writeRows(t *testing.T, seed uint64) (dir string) {
 	t.Helper()
-	const schools, pupils, visits, raters = 12, 2, 4, 5
+	dir = t.TempDir()
+	write(t, dir, "rows.csv", schoolRows(seed, 12, 4, 5))
+	return dir
+}
+
+// schoolRows draws pupils within schools, crossed with raters, and a column for each kind of response.
+func schoolRows(seed uint64, schools, visits, raters int) string {
+	const pupils = 2
 	random := numeric.NewRand(seed)
 	rater := make([]float64, raters)
 	for k := range rater {
 		rater[k] = 0.4 * random.NormFloat64()
 	}
-	text := "school,pupil,rater,visit,arm,x,trials,y,won,count,amount,share,grade\n"
+	text := "school,pupil,rater,visit,arm,x,trials,y,won,count,amount,share,grade,child,wave\n"
 	for s := range schools {
 		level, trend := 0.8*random.NormFloat64(), 0.4*random.NormFloat64()
 		for p := range pupils {
@@ -140,15 +146,13 @@ func writeRows(t *testing.T, seed uint64) (dir string) {
 				noisy := eta + 0.6*random.NormFloat64()
 				share := 1 / (1 + math.Exp(-noisy))
 				grade := int(min(max(math.Round(eta+random.NormFloat64()), -1), 1)) + 2
-				text += fmt.Sprintf("s%d,p%d,r%d,%d,%c,%.3f,%d,%.4f,%.0f,%.0f,%.4f,%.4f,%d\n", s, p, k, v+visits*p, 'a'+s%2, x, trials, noisy,
+				text += fmt.Sprintf("s%d,p%d,r%d,%d,%c,%.3f,%d,%.4f,%.0f,%.0f,%.4f,%.4f,%d,c%d,%d\n", s, p, k, v+visits*p, 'a'+s%2, x, trials, noisy,
 					distuv.Binomial{N: float64(trials), P: share, Src: random}.Rand(), distuv.Poisson{Lambda: 3 * math.Exp(noisy), Src: random}.Rand(),
-					math.Exp(noisy), share, grade)
+					math.Exp(noisy), share, grade, s*pupils+p, v)
 			}
 		}
 	}
-	dir = t.TempDir()
-	write(t, dir, "rows.csv", text)
-	return dir
+	return text
 }
 
 func write(t *testing.T, dir, name, text string) {
