@@ -84,6 +84,10 @@ func TestNoCornerIsSlow(t *testing.T) {
 		if state == nil {
 			t.Fatal(err)
 		}
+		if state.ExitCode() == 2 {
+			t.Logf("%d %v was refused: %s", number, m, output)
+			continue
+		}
 		own := timing{fmt.Sprint(number, " ", m), state.UserTime() + state.SystemTime()}
 		timings = append(timings, own)
 		t.Logf("%7.2f s  %s", own.cpu.Seconds(), own.name)

@@ -77,6 +77,9 @@ func (m multinomial) Evaluate(_ []float64, rows *core.Rows) {
 	floats.Scale(-1, logs)
 }
 
+// Softmax marks the response for the E-steps that know its form.
+func (multinomial) Softmax() {}
+
 func (multinomial) Mean(eta float64) float64 { return logistic().cdf(eta) }
 
 func (m multinomial) Variance(_ []float64, eta, _ float64) float64 { return m.Mean(eta) * m.Mean(-eta) }

@@ -86,10 +86,10 @@ func (w *worker) differentiate(out *core.Expected) {
 // It leaves λ in multiplier, and fills the group's rows of differences.
 func (w *worker) movement(g *group) {
 	q, slopes := w.q, w.square
+	// Row u of slopes is E[t_u h′], where h′ = L′Z′·score − m − St.
+	numeric.MulT(slopes, g.scoreMoments, w.factor, q)
 	for u := range q {
-		// Row u of slopes is E[t_u h′], where h′ = V′·score − m − St.
 		row := slopes[u*q:][:q]
-		g.times(row, w.v, w.moments[1+u])
 		for v := range row {
 			row[v] -= g.powers[1+u]*g.mode[v] + numeric.Dot(g.spread[v*q:][:q], g.powers[1+q+u*q:])
 		}
@@ -136,10 +136,7 @@ func (w *worker) addFactorGradient(g *group, gradient []float64) {
 	numeric.AddOuter(gradient, 1, w.vector, g.mode)
 	g.times(w.vector, w.z, w.atMode.Score)
 	numeric.AddOuter(gradient, 1, w.vector, w.multiplier)
-	for u := range q {
-		g.times(w.square[u*q:], w.moments[1:], w.z[u])
-	}
-	numeric.AddMulByT(gradient, 1, w.square, g.spread, q)
+	numeric.AddMulByT(gradient, 1, g.scoreMoments, g.spread, q)
 	g.weighted(w.square, w.z, w.vg, w.curvature)
 	numeric.AddScaled(gradient, -1, w.square)
 }
@@ -170,13 +167,16 @@ func (w *worker) addCurvature(g *group, out *core.Expected) {
 	p, q := w.p, w.q
 	w.posterior(g, w.mean, w.second)
 	numeric.AddOuter(w.second, 1, w.mean, w.mean)
-	g.weighted(w.zz, w.z, w.z, w.atMode.Weight)
+	g.gram(w.zz, w.z, w.atMode.Weight)
 	clear(w.zx)
 	x, weights := w.data.X[(w.first+g.from)*p:], g.of(w.atMode.Weight)
 	for u := range q {
 		row := w.zx[u*p:][:p]
 		for i, z := range g.of(w.z[u]) {
-			numeric.AddScaled(row, weights[i]*z, x[i*p:])
+			// A row has no part in the other predictors' columns.
+			if z != 0 {
+				numeric.AddScaled(row, weights[i]*z, x[i*p:])
+			}
 		}
 	}
 	// With U = F′Z′WX, integration takes U′U from X′WX, and Z′WZ·FU from Z′WX.

@@ -1,6 +1,10 @@
 package quadrature
 
-import "github.com/ranef-project/ranef/core/numeric"
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core/numeric"
+)
 
 // columns is a matrix with a row for each of a block's rows, stored column by column.
 type columns [][]float64
@@ -29,14 +33,37 @@ func (s span) times(dst []float64, a columns, x []float64) {
 func (s span) weighted(dst []float64, a, b columns, weights []float64) {
 	weights = s.of(weights)
 	for u := range a {
+		left := s.of(a[u])
 		for v := range b {
-			left, right, sum := s.of(a[u]), s.of(b[v]), 0.0
-			for i, weight := range weights {
-				sum += weight * left[i] * right[i]
-			}
-			dst[u*len(b)+v] = sum
+			dst[u*len(b)+v] = weightedDot(left, s.of(b[v]), weights)
 		}
 	}
+}
+
+// gram writes A′ diag(weights) A, over the span.
+func (s span) gram(dst []float64, a columns, weights []float64) {
+	weights = s.of(weights)
+	for u := range a {
+		left := s.of(a[u])
+		for v := range u + 1 {
+			dst[u*len(a)+v] = weightedDot(left, s.of(a[v]), weights)
+		}
+	}
+	numeric.Mirror(dst, len(a))
+}
+
+// weightedDot keeps two sums in flight.
+func weightedDot(x, y, weights []float64) float64 {
+	x, y = x[:len(weights)], y[:len(weights)]
+	even, odd := 0.0, 0.0
+	for i := 1; i < len(weights); i += 2 {
+		even += weights[i-1] * x[i-1] * y[i-1]
+		odd += weights[i] * x[i] * y[i]
+	}
+	if last := len(weights) - 1; last%2 == 0 {
+		even += weights[last] * x[last] * y[last]
+	}
+	return even + odd
 }
 
 // combine writes base + Ax, over the span.
@@ -57,7 +84,7 @@ func (s span) transform(dst, a columns, m []float64) {
 		column := s.of(dst[v])
 		clear(column)
 		for u := range a {
-			numeric.AddScaled(column, m[u*len(a)+v], s.of(a[u]))
+			floats.AddScaled(column, m[u*len(a)+v], s.of(a[u]))
 		}
 	}
 }

@@ -65,7 +65,7 @@ func (w *worker) advance(g *group) {
 
 // factorise finds R for the rows' curvatures, and reports whether there is one.
 func (w *worker) factorise(g *group, curvature []float64) bool {
-	g.weighted(g.root, w.v, w.v, curvature)
+	g.gram(g.root, w.v, curvature)
 	for u := range w.q {
 		g.root[u*w.q+u]++
 	}

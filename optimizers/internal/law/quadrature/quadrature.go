@@ -20,6 +20,7 @@ package quadrature
 
 import (
 	"math"
+	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -62,6 +63,9 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 		return nil, err
 	}
 	d := &prepared{data: data, plan: rowblock.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q, portable: setup.Portable}
+	for _, node := range rule {
+		d.radius = max(d.radius, numeric.Norm(node.powers[1:1+q]))
+	}
 	if q == 1 {
 		var at, logWeights []float64
 		for _, node := range rule {
@@ -73,13 +77,19 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 }
 
 type prepared struct {
-	data     *core.Data
-	plan     rowblock.Plan
-	rule     []node
+	data *core.Data
+	plan rowblock.Plan
+	rule []node
+	// radius is the length of the furthest node.
+	radius   float64
 	p, q     int
 	portable bool
 	// oneTerm is the same rule, vectorised across groups. It is nil for several terms.
 	oneTerm *lanes.Quadrature
+	// batches and patterns serve a multinomial logit. The first evaluator of one finds them.
+	softmaxOnce sync.Once
+	batches     []batch
+	patterns    [][]pattern
 }
 
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
@@ -97,6 +107,9 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 		return e
 	}
 	e.constant = rowblock.Constant(d.data, response, 0, len(d.data.Y))
+	if _, isSoftmax := response.(softmaxer); isSoftmax {
+		d.softmaxOnce.Do(func() { d.batches, d.patterns = newBatches(d.rule, q), findPatterns(d.data, response.Traits()) })
+	}
 	for range d.plan.Tasks {
 		e.parts = append(e.parts, rowblock.NewPart(d.p, 1, q*q, 0, e.sums))
 	}

@@ -38,6 +38,9 @@ type worker struct {
 	// predictors is the number that a row has, and width that of the rows which carry them.
 	predictors, width int
 
+	// softmax is nil unless the response is a multinomial logit.
+	softmax *softmaxSums
+
 	differences
 	small
 }
@@ -54,7 +57,9 @@ type group struct {
 	// powers holds the sums over nodes of 1, t and tt′, and responseSums those of the
 	// response. integrate divides these and the rows' moments by the total weight.
 	powers, responseSums []float64
-	logLik               float64 // less the response's constants
+	// scoreMoments is Z′E[score·t′].
+	scoreMoments []float64
+	logLik       float64 // less the response's constants
 }
 
 func newWorker(e *evaluator) *worker {
@@ -77,6 +82,10 @@ func newWorker(e *evaluator) *worker {
 		g := &w.groups[j]
 		g.mode, g.step, g.root, g.spread = make([]float64, q), make([]float64, q), make([]float64, q*q), make([]float64, q*q)
 		g.exponent, g.powers, g.responseSums = make([]float64, 1+q+q*q), make([]float64, 1+q+q*q), make([]float64, e.sums)
+		g.scoreMoments = make([]float64, q*q)
+	}
+	if _, isSoftmax := e.response.(softmaxer); isSoftmax {
+		w.softmax = newSoftmaxSums(w)
 	}
 	return w
 }
@@ -117,8 +126,41 @@ func (w *worker) evaluateCurved(room *core.Rows, rows span, curvature []float64)
 // integrate sums over the nodes. It takes exp h relative to its maximum, which
 // cannot overflow.
 func (w *worker) integrate() {
+	if w.softmax == nil || !w.sumSoftmax() {
+		w.sumNodes()
+	}
+	for j := range w.groups {
+		g := &w.groups[j]
+		total := g.powers[0]
+		numeric.Scale(g.powers, 1/total)
+		numeric.Scale(g.responseSums, 1/total)
+		numeric.Scale(g.scoreMoments, 1/total)
+		numeric.Scale(g.of(w.moments[0]), 1/total)
+		for u := range w.q {
+			total *= g.spread[u*w.q+u]
+		}
+		g.logLik = g.search.Height + math.Log(total)
+	}
+}
+
+// sumSoftmax takes the fast path, and reports whether that served every group.
+func (w *worker) sumSoftmax() bool {
+	clear(w.all.of(w.moments[0]))
 	for j := range w.groups {
 		w.placeNodes(&w.groups[j])
+		if !w.softmax.integrate(j) {
+			return false
+		}
+	}
+	return true
+}
+
+// sumNodes has the response evaluate the block's rows at each node.
+func (w *worker) sumNodes() {
+	for j := range w.groups {
+		g := &w.groups[j]
+		w.placeNodes(g)
+		g.transform(w.direction, w.v, g.spread)
 	}
 	for _, column := range w.moments {
 		clear(w.all.of(column))
@@ -128,16 +170,9 @@ func (w *worker) integrate() {
 	}
 	for j := range w.groups {
 		g := &w.groups[j]
-		total := g.powers[0]
-		numeric.Scale(g.powers, 1/total)
-		numeric.Scale(g.responseSums, 1/total)
-		for _, column := range w.moments {
-			numeric.Scale(g.of(column), 1/total)
+		for u, column := range w.z {
+			g.times(g.scoreMoments[u*w.q:], w.moments[1:], column)
 		}
-		for u := range w.q {
-			total *= g.spread[u*w.q+u]
-		}
-		g.logLik = g.search.Height + math.Log(total)
 	}
 }
 
@@ -150,7 +185,6 @@ func (w *worker) placeNodes(g *group) {
 		row[u] = 1
 		numeric.SolveLower(g.root, row)
 	}
-	g.transform(w.direction, w.v, g.spread)
 	g.exponent[0] = -g.search.Height - numeric.Dot(g.mode, g.mode)/2
 	numeric.MulT(g.exponent[1:], g.spread, g.mode, q)
 	numeric.Scale(g.exponent[1:1+q], -1)
@@ -158,6 +192,7 @@ func (w *worker) placeNodes(g *group) {
 	numeric.Scale(g.exponent[1+q:], -0.5)
 	clear(g.powers)
 	clear(g.responseSums)
+	clear(g.scoreMoments)
 }
 
 func (w *worker) addNode(node node) {
