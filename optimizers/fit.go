@@ -55,6 +55,9 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 	if err != nil {
 		return nil, err
 	}
+	if err := identify.CheckDispersion(b.model, solution.Parameters.Fixed); err != nil {
+		return nil, err
+	}
 	b.settings.Log.Info("fitted", zap.String("model", b.model.Label()), zap.Float64("loglik", solution.LogLik), zap.String("status", string(solution.Status)),
 		zap.Int("runs", solution.Search.Runs), zap.Int("reached", solution.Search.Reached), zap.Int("cycles", cmp.Or(solution.Search.Cycles, solution.Iterations)))
 	solution, err = solution.withoutAbsorbed(ctx, engine)

@@ -190,3 +190,22 @@ func TestWhatFurtherPartsCannotFitIsRefused(t *testing.T) {
 		}
 	}
 }
+
+// With no variance between groups, a row that has a mean and a dispersion to itself can have any density.
+func TestADispersionOfOneRowIsUnbounded(t *testing.T) {
+	random := numeric.NewRand(1)
+	var ids, levels []string
+	var y []float64
+	for row := range 40 {
+		ids, levels = append(ids, strconv.Itoa(row/4)), append(levels, "common")
+		y = append(y, 10+float64(row%4)+0.1*random.NormFloat64())
+	}
+	levels[6] = "rare"
+	rows := must(table.New(table.Text("id", ids), table.Text("f", levels), table.Numbers("y", y)))
+	for _, response := range []string{"normal", "gamma", "t"} {
+		_, err := compoundFit(t, rows, "y ~ f + (1 | id)", "dispersion", "f", "response", response)
+		if !errors.Is(err, optimizers.ErrUnbounded) || !strings.Contains(err.Error(), "row 7") {
+			t.Errorf("%s gives %v", response, err)
+		}
+	}
+}

@@ -64,10 +64,11 @@ func formatFixed(fit reading.Fit) string {
 	if table == "" {
 		table = "No fixed effects\n"
 	}
+	table += terminal.Notes(fit.IntervalsNote(), fit.UndeterminedNote(), fit.ClumpsNote(), fit.CountsNote())
 	for _, predictor := range fit.Predictors() {
 		table = terminal.JoinSections(table, formatEstimates(predictor.Title, predictor.Estimates, fit.Level))
 	}
-	return table + terminal.Notes(fit.IntervalsNote(), fit.UndeterminedNote(), fit.ClumpsNote(), fit.CountsNote())
+	return table
 }
 
 func formatRatios(fit reading.Fit) string {

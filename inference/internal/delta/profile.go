@@ -196,8 +196,9 @@ func (p *profile) Try(move []float64) (gain float64, moved bool) {
 	return gain, gain > 0
 }
 
-// LongestMove sets no bound, since the climb starts from the information.
-func (*profile) LongestMove(int) float64 { return math.Inf(1) }
+// LongestMove is far for a coordinate of about unit size, and lets a larger one grow by half. Along
+// an axis that is nearly flat, the information alone would lead to where the rows have no digits left.
+func (p *profile) LongestMove(c int) float64 { return max(3, math.Abs(p.X[c])/2) }
 
 // Noise is none, since the climb stops far above rounding.
 func (*profile) Noise() float64 { return 0 }

@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/identify/separation"
+	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
 
 // successes are the traits under which [separation.Check] takes a Y of 0 to run down without
@@ -135,4 +138,36 @@ func withOutcomes(data *core.Data, outcome func(row int) (y, trials float64)) *c
 		out.Y[i], out.Trials[i] = outcome(i)
 	}
 	return &out
+}
+
+// CheckDispersion refuses fitted coefficients under which the spread of some continuous rows has vanished.
+// The mean then fits those exactly, and the climb has stopped only for want of digits.
+func CheckDispersion(m *working.Model, fixed []float64) error {
+	// gap is between the logs of two rows' variances, with none between them. A climb to a variance
+	// of zero whose likelihood is bounded converges at about 20, and one without bound stops past 30.
+	const gap = 26
+	data := m.Data.Data
+	last := len(data.Predictors) - 1
+	if last < 0 || data.Predictors[last].Effect != core.DispersionEffect || m.Distribution.Traits().Discrete {
+		return nil
+	}
+	logs, etas := make([]float64, len(data.Y)), make([]float64, last+1)
+	for row := range logs {
+		data.FurtherPredictors(etas, row, fixed)
+		logs[row] = etas[last]
+	}
+	order := make([]int, len(logs))
+	floats.Argsort(logs, order)
+	for i := 1; i < len(logs); i++ {
+		if logs[i]-logs[i-1] > gap {
+			// The parameter is a variance under some responses and a precision under others, so either end may be the few.
+			exact := order[i]
+			if 2*i <= len(logs) {
+				exact = order[i-1]
+			}
+			return fmt.Errorf("%s: %w: dispersion sets a few rows apart, such as %s, and the model can fit those exactly. "+
+				"Merge rare levels, or use fewer terms in dispersion", m.Label(), working.ErrUnbounded, data.Where(exact))
+		}
+	}
+	return nil
 }
