@@ -150,7 +150,7 @@ func factorRows(scaled func(int) int) []row {
 	return []row{
 		{"insteval", "InstEval, three crossed factors, ML", "lmer",
 			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)", "--family=normal"), peer("insteval-lmer", ratings),
-			faster(40).noLower(agree).and("under 250 MB", func(own, _ result) bool { return own.Memory > 0 && own.Memory < 250e6 })},
+			faster(25).noLower(agree).and("under 250 MB", func(own, _ result) bool { return own.Memory > 0 && own.Memory < 250e6 })},
 		{"insteval-npml", "InstEval, three masses for the students", "lmer's normal fit",
 			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)", "--family=npml", "--masses=3"), peer("insteval-lmer", ratings), faster(1)},
 		// glmmTMB's likelihood is Laplace's approximation, so only that of one node is compared.

@@ -54,7 +54,7 @@ func (e Evidence) Joint(ctx context.Context, threads int, portable bool) (*Joint
 			precisions[i] *= math.Exp(-e.Phi[0])
 		}
 	}
-	model.Layout = blocked.NewLayout(terms)
+	model.Layout = blocked.NewFullLayout(terms)
 	if err := crossed.CheckMemory(model.Layout, "the fit's levels and the new ones that have responses"); err != nil {
 		return nil, err
 	}

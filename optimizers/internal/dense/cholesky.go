@@ -87,12 +87,12 @@ func (g *Algebra) solve(ctx context.Context, u, b Matrix) {
 
 // SolveVector overwrites x with (U′U)⁻¹x.
 func SolveVector(u Matrix, x []float64) {
-	SolveLower(u, x)
-	SolveUpper(u, x)
+	solveLower(u, x)
+	solveUpper(u, x)
 }
 
-// SolveLower overwrites x with U′⁻¹x.
-func SolveLower(u Matrix, x []float64) {
+// solveLower overwrites x with U′⁻¹x.
+func solveLower(u Matrix, x []float64) {
 	for i := range u.rows {
 		row := u.row(i)
 		x[i] /= row[i]
@@ -100,8 +100,8 @@ func SolveLower(u Matrix, x []float64) {
 	}
 }
 
-// SolveUpper overwrites x with U⁻¹x.
-func SolveUpper(u Matrix, x []float64) {
+// solveUpper overwrites x with U⁻¹x.
+func solveUpper(u Matrix, x []float64) {
 	for i := u.rows - 1; i >= 0; i-- {
 		row := u.row(i)
 		x[i] = (x[i] - floats.Dot(row[i+1:], x[i+1:u.rows])) / row[i]

@@ -38,6 +38,9 @@ type Algebra struct {
 	job    product
 	// weighted is scratch space for AddGram.
 	weighted []float64
+	// Scratch space for a front: the square of its border, its solved panel, and its border's places.
+	border, solved []float64
+	places         []int32
 }
 
 // panels is one thread's copy of the parts of A and B, in the order that the kernel reads.

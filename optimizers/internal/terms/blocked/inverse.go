@@ -10,9 +10,8 @@ import (
 // Invert finds the entries of S = A⁻¹ wherever A has one, from the last row up
 // (Takahashi, Fagan and Chen, 1973). It costs about twice the factorisation.
 func (s *System) Invert(ctx context.Context) {
-	for _, block := range s.blocks {
-		s.Algebra.Invert(ctx, block.view(s.inverse), block.view(s.factor))
-	}
+	s.Algebra.InvertByFronts(ctx, s.fronts, s.inverse, s.factor)
+	s.sumDense(ctx)
 	// The levels of one term need only the later terms' rows, and so are independent.
 	threads := s.threads()
 	scratch := make([]float64, 2*s.longest*threads)
@@ -37,31 +36,28 @@ func (s *System) invertRow(j int, scratch []float64) {
 	values, columns := s.inverse, s.later(j)
 	scale := 1 / s.factor[s.start[j]]
 	ratios, sums := scratch[:len(columns)], scratch[len(columns):][:len(columns)]
-	for k := range ratios {
-		ratios[k] = scale * s.factor[s.start[j]+1+k]
-		sums[k] = 0
-	}
-	// Only the upper triangle of S_RR is read, so each entry serves two sums.
-	targets := s.targets[s.targetStart[j]:]
+	sparse := 0
 	for k, a := range columns {
-		ratio, laterRatios := ratios[k], ratios[k+1:]
-		laterSums := sums[k+1:][:len(laterRatios)]
-		sum := ratio * values[s.diagonal(int(a))]
+		ratios[k] = scale * s.factor[s.start[j]+1+k]
 		if int(a) < s.sparseRows {
-			for m, other := range laterRatios {
-				entry := values[targets[m+1]]
-				sum += entry * other
-				laterSums[m] += entry * ratio
-			}
-			targets = targets[len(laterRatios)+1:]
+			sums[k] = 0
+			sparse++
 		} else {
-			base := s.denseBase[int(a)-s.sparseRows]
-			for m, b := range columns[k+1:][:len(laterRatios)] {
-				entry := values[base+int(b)]
-				sum += entry * laterRatios[m]
-				laterSums[m] += entry * ratio
-			}
+			sums[k] = scale * values[s.start[j]+1+k]
 		}
+	}
+	// The sparse rows hold only the upper triangle of S_RR, so each entry serves two sums.
+	targets := s.targets[s.targetStart[j]:]
+	for k, ratio := range ratios[:sparse] {
+		laterRatios := ratios[k+1:]
+		laterSums := sums[k+1:][:len(laterRatios)]
+		sum := ratio * values[targets[0]]
+		for m, other := range laterRatios {
+			entry := values[targets[m+1]]
+			sum += entry * other
+			laterSums[m] += entry * ratio
+		}
+		targets = targets[len(laterRatios)+1:]
 		sums[k] += sum
 	}
 	values[s.start[j]] = scale*scale + numeric.Dot(sums, ratios)

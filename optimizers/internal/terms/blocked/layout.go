@@ -9,14 +9,17 @@
 // The largest term's block of A is block-diagonal, so it is eliminated first. So is each
 // term that it is nested in, and none of that fills a zero in their own rows. The terms
 // that are left are crossed with these. They form one dense block for each connected
-// part of the design, and a nested design has none.
+// part of the design, and a nested design has none. Where few of a block's levels meet,
+// they are ordered in fronts, which leave most of its zeros alone.
 package blocked
 
 import (
 	"cmp"
 	"slices"
+	"sync"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 
 // Term is one random term: a grouping factor, with Width effects for each level.
@@ -45,7 +48,9 @@ type Layout struct {
 	chain []int
 	// rowColumn is Column at each row's level.
 	rowColumn [][]int32
-	pairs     []pair
+	// pairs starts with the sparsePairs whose left term is in the chain.
+	pairs       []pair
+	sparsePairs int
 	pattern
 }
 
@@ -63,7 +68,12 @@ type pair struct {
 }
 
 // NewLayout orders the terms and finds the pattern of A. Its own size is linear in the rows.
-func NewLayout(terms []Term) *Layout {
+func NewLayout(terms []Term) *Layout { return newLayout(terms, true) }
+
+// NewFullLayout is [NewLayout] without fronts, so that [System.Invert] fills the dense blocks.
+func NewFullLayout(terms []Term) *Layout { return newLayout(terms, false) }
+
+func newLayout(terms []Term, withFronts bool) *Layout {
 	l := &Layout{Terms: terms, Column: make([][]int32, len(terms)), rowColumn: make([][]int32, len(terms))}
 	l.orderTerms()
 	for t, term := range terms {
@@ -75,7 +85,7 @@ func NewLayout(terms []Term) *Layout {
 		}
 	}
 	l.sparseRows = l.Size
-	l.placeCrossed()
+	l.placeCrossed(withFronts)
 	for t, term := range terms {
 		l.rowColumn[t] = make([]int32, len(term.Level))
 		for i, level := range term.Level {
@@ -119,17 +129,24 @@ func (l *Layout) orderTerms() {
 }
 
 // placeCrossed gives the crossed terms their columns, one connected part after another.
-func (l *Layout) placeCrossed() {
+func (l *Layout) placeCrossed(withFronts bool) {
 	var crossed []Term
 	for _, t := range l.Crossed {
 		crossed = append(crossed, l.Terms[t])
 	}
-	for _, part := range Connect(l.Terms[l.chain[len(l.chain)-1]], crossed) {
-		start := l.Size
-		for _, member := range part {
-			l.place(l.Crossed[member.Term], member.Level)
+	outer := l.Terms[l.chain[len(l.chain)-1]]
+	rows := sync.OnceValue(func() []int32 { return rowsByLevel(outer) })
+	for _, part := range Connect(outer, crossed) {
+		first := l.Size
+		if withFronts && len(part) >= fewestToOrder && len(part) <= mostToOrder {
+			l.placeByFronts(part, rows())
+		} else {
+			for _, member := range part {
+				l.place(l.Crossed[member.Term], member.Level)
+			}
+			l.fronts = append(l.fronts, dense.Front{First: first, Size: l.Size - first})
 		}
-		l.blocks = append(l.blocks, denseBlock{first: start, size: l.Size - start})
+		l.widest = max(l.widest, l.Size-first)
 	}
 }
 
@@ -199,6 +216,8 @@ func (l *Layout) findPairs() {
 			l.pairs = append(l.pairs, l.newPair(left, right, rows))
 		}
 	}
+	crossed := len(l.Crossed)
+	l.sparsePairs = len(l.pairs) - crossed*(crossed+1)/2
 }
 
 // rowsByLevel returns the rows in the order of their levels.
@@ -221,6 +240,13 @@ func rowsByLevel(term Term) []int32 {
 // newPair finds the cells of two terms, given the rows in the order of the left one's levels.
 func (l *Layout) newPair(left, right int, rows []int32) pair {
 	p := pair{left: left, right: right, rowCell: make([]int32, len(rows))}
+	// A nested pair has a cell for each level on the left, and a crossed one at most one for each row.
+	cells := len(rows)
+	if slices.Contains(l.chain, right) {
+		cells = l.Terms[left].Levels
+	}
+	cells = min(cells, l.Terms[left].Levels*l.Terms[right].Levels)
+	p.leftColumn, p.rightColumn = make([]int32, 0, cells), make([]int32, 0, cells)
 	latestCell := slices.Repeat([]int32{-1}, l.Terms[right].Levels)
 	for _, i := range rows {
 		level := l.Terms[right].Level[i]
@@ -240,11 +266,7 @@ func (l *Layout) newPair(left, right int, rows []int32) pair {
 // needs for all of them.
 func (l *Layout) DenseSize() (columns int, bytes float64) {
 	const copies, numberBytes = 2, 8 // the factor and the inverse
-	for _, block := range l.blocks {
-		columns = max(columns, block.size)
-		bytes += copies * numberBytes * float64(block.size) * float64(block.size)
-	}
-	return columns, bytes
+	return l.widest, copies * numberBytes * float64(l.stored-len(l.index))
 }
 
 // AddZ adds Zb to a vector of rows.

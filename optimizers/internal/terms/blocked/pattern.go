@@ -1,9 +1,13 @@
 package blocked
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
+)
 
 // pattern says where the upper triangle of A is stored in one slice. The sparse rows
-// come first, each with its diagonal in front. The dense blocks follow, as squares.
+// come first, each with its diagonal in front. The dense blocks follow, front by front.
 type pattern struct {
 	sparseRows int
 	// Sparse row j is stored from start[j] up to start[j+1], and index holds its columns.
@@ -14,35 +18,45 @@ type pattern struct {
 	targetStart []int
 	targets     []int
 
-	blocks []denseBlock
-	// The entry (a, b) of a dense block is at denseBase[a − sparseRows] + b.
+	// fronts holds the dense blocks, the largest of which has widest columns.
+	fronts dense.Fronts
+	widest int
+	// The entry (a, b) of a front's own square is at denseBase[a − sparseRows] + b.
 	denseBase []int
+	// above lists, for each dense column, the entries of the sparse rows in it.
+	above [][]entry
 	// stored is the length of the slice, and longest that of the longest sparse row.
 	stored, longest int
 	// sparseWork counts the multiplications that eliminate the sparse rows.
 	sparseWork int
 }
 
-// denseBlock is size columns from first, stored at offset.
-type denseBlock struct{ first, size, offset int }
+// entry is the place of an entry of a sparse row, and that of the row's end.
+type entry struct{ at, end int }
 
 // findPattern lays out A. A level in the chain holds the rows of all that is eliminated
 // into it, so its row of the factor has just the entries of its row of A.
 func (l *Layout) findPattern() {
-	l.start = make([]int, 1, l.sparseRows+1)
+	entries := 0
+	for _, p := range l.pairs[:l.sparsePairs] {
+		height, width := l.widths(&p)
+		entries += len(p.leftColumn) * height * width
+	}
+	l.start, l.index = make([]int, 1, l.sparseRows+1), make([]int32, 0, entries)
 	for _, t := range l.chain {
 		l.addSparseRows(t)
 	}
 	l.stored = len(l.index)
-	for b := range l.blocks {
-		block := &l.blocks[b]
-		block.offset = l.stored
-		for row := range block.size {
-			l.denseBase = append(l.denseBase, block.offset+row*block.size-block.first)
+	for k := range l.fronts {
+		f := &l.fronts[k]
+		f.Offset = l.stored
+		for row := range f.Size {
+			l.denseBase = append(l.denseBase, f.Offset+row*f.Width()-f.First)
 		}
-		l.stored += block.size * block.size
+		l.stored += f.Size * f.Width()
 	}
 	l.findTargets()
+	l.findAbove()
 	for p := range l.pairs {
 		l.findPositions(&l.pairs[p])
 	}
@@ -82,7 +96,8 @@ func (p *pattern) later(row int) []int32 { return p.index[p.start[row]+1 : p.sta
 // locate returns the place of an entry of the upper triangle.
 func (p *pattern) locate(row, column int32) int {
 	if int(row) >= p.sparseRows {
-		return p.denseBase[int(row)-p.sparseRows] + int(column)
+		f := p.fronts.Of(int(row))
+		return p.denseBase[int(row)-p.sparseRows] + f.First + f.Place(int(column))
 	}
 	offset, _ := slices.BinarySearch(p.index[p.start[row]:p.start[row+1]], column)
 	return p.start[row] + offset
@@ -100,6 +115,27 @@ func (p *pattern) findTargets() {
 			}
 			for _, b := range columns[k:] {
 				p.targets = append(p.targets, p.locate(a, b))
+			}
+		}
+	}
+}
+
+func (p *pattern) findAbove() {
+	counts, total := make([]int, len(p.denseBase)), 0
+	for _, column := range p.index {
+		if a := int(column) - p.sparseRows; a >= 0 {
+			counts[a]++
+			total++
+		}
+	}
+	room := make([]entry, total)
+	for _, count := range counts {
+		p.above, room = append(p.above, room[:0:count]), room[count:]
+	}
+	for j := range p.sparseRows {
+		for at := p.start[j]; at < p.start[j+1]; at++ {
+			if a := int(p.index[at]) - p.sparseRows; a >= 0 {
+				p.above[a] = append(p.above[a], entry{at, p.start[j+1]})
 			}
 		}
 	}

@@ -25,6 +25,8 @@ type System struct {
 	block, product, sandwich []float64
 	vector                   []float64
 	query                    sparseVector
+	// spread holds a dense row for each thread.
+	spread [][]float64
 }
 
 // checkEvery is the number of sparse rows, or of levels, between two looks at the context.
@@ -34,7 +36,7 @@ const checkEvery = 64
 func (l *Layout) NewSystem(algebra *dense.Algebra) *System {
 	s := &System{
 		Layout: l, Algebra: algebra, factor: numeric.Large(l.stored), inverse: numeric.Large(l.stored),
-		vector: make([]float64, l.Size),
+		vector: make([]float64, l.Size), spread: make([][]float64, algebra.Threads()),
 	}
 	widest := 0
 	for _, term := range l.Terms {
@@ -80,35 +82,24 @@ func (s *System) Factorise(ctx context.Context, roots [][]float64) bool {
 	for t, root := range roots {
 		copy(s.roots[t], root)
 	}
-	clear(s.factor)
-	for k := range s.pairs {
+	clear(s.factor[:len(s.index)])
+	for k := range s.sparsePairs {
 		s.assemble(&s.pairs[k], s.cross[k])
-	}
-	for j := range s.Size {
-		s.factor[s.diagonal(j)]++
 	}
 	for j := range s.sparseRows {
 		if j%checkEvery == 0 && ctx.Err() != nil {
 			return false
 		}
+		s.factor[s.start[j]]++
 		if !s.eliminate(j) {
 			return false
 		}
 	}
-	if len(s.blocks) > 0 {
-		threads := s.threads()
-		numeric.NewTeam(threads, func(_, share int) { s.updateDense(ctx, share, threads) }).Run(threads)
+	s.startDense(ctx)
+	for k := s.sparsePairs; k < len(s.pairs); k++ {
+		s.assemble(&s.pairs[k], s.cross[k])
 	}
-	for _, block := range s.blocks {
-		if !s.Algebra.Cholesky(ctx, block.view(s.factor)) {
-			return false
-		}
-	}
-	return ctx.Err() == nil
-}
-
-func (b denseBlock) view(values []float64) dense.Matrix {
-	return dense.View(values[b.offset:], b.size, b.size)
+	return s.Algebra.CholeskyByFronts(ctx, s.fronts, s.factor) && ctx.Err() == nil
 }
 
 func (p *pattern) diagonal(j int) int {
@@ -118,14 +109,14 @@ func (p *pattern) diagonal(j int) int {
 	return p.denseBase[j-p.sparseRows] + j
 }
 
-// assemble writes a pair's blocks of Λ′CΛ.
+// assemble adds a pair's blocks of Λ′CΛ.
 func (s *System) assemble(p *pair, cross []float64) {
 	left, right := s.roots[p.left], s.roots[p.right]
 	height, width := s.widths(p)
 	if height*width == 1 {
 		scale := left[0] * right[0]
 		for cell, position := range p.position {
-			s.factor[position] = scale * cross[cell]
+			s.factor[position] += scale * cross[cell]
 		}
 		return
 	}
@@ -138,7 +129,7 @@ func (s *System) assemble(p *pair, cross []float64) {
 			if p.left == p.right {
 				from = r
 			}
-			copy(s.factor[position+from:], s.block[r*width+from:(r+1)*width])
+			numeric.AddScaled(s.factor[position+from:position+width], 1, s.block[r*width+from:])
 		}
 	}
 }
@@ -171,37 +162,6 @@ func (s *System) eliminate(j int) bool {
 	return true
 }
 
-// threads returns the number that share the work on the sparse rows.
-func (s *System) threads() int {
-	// Waking a thread pays from about this many multiplications.
-	const sharedWork = 1 << 19
-	if s.sparseWork < sharedWork {
-		return 1
-	}
-	return s.Algebra.Threads()
-}
-
-// updateDense takes the sparse rows of U from one share of the dense blocks' rows. Each entry
-// is updated by one thread and in one order, however many shares there are.
-func (s *System) updateDense(ctx context.Context, share, shares int) {
-	for j := range s.sparseRows {
-		if j%checkEvery == 0 && ctx.Err() != nil {
-			return
-		}
-		columns, row := s.later(j), s.factor[s.start[j]+1:s.start[j+1]]
-		for k, a := range columns {
-			if int(a) < s.sparseRows || shares > 1 && uint32(a)%uint32(shares) != uint32(share) {
-				continue
-			}
-			base, entry, rest := s.denseBase[int(a)-s.sparseRows], row[k], row[k:]
-			values := s.factor
-			for m, b := range columns[k:][:len(rest)] {
-				values[base+int(b)] -= entry * rest[m]
-			}
-		}
-	}
-}
-
 // LogPivot returns an effect's share of ½ log|A|.
 func (s *System) LogPivot(j int) float64 { return math.Log(s.factor[s.diagonal(j)]) }
 
@@ -230,17 +190,13 @@ func (s *System) Solve(x []float64) {
 			x[column] -= row[k+1] * solved
 		}
 	}
-	for _, block := range s.blocks {
-		dense.SolveLower(block.view(s.factor), x[block.first:])
-	}
+	s.Algebra.SolveLowerByFronts(s.fronts, s.factor, x)
 	s.SolveUpper(x)
 }
 
 // SolveUpper overwrites x with U⁻¹x. That takes standard normal draws to ones with the covariance A⁻¹.
 func (s *System) SolveUpper(x []float64) {
-	for _, block := range s.blocks {
-		dense.SolveUpper(block.view(s.factor), x[block.first:])
-	}
+	s.Algebra.SolveUpperByFronts(s.fronts, s.factor, x)
 	for j := s.sparseRows - 1; j >= 0; j-- {
 		row := s.factor[s.start[j]:s.start[j+1]]
 		rest := x[j]

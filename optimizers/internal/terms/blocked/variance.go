@@ -37,7 +37,7 @@ func (s *System) addEntry(v *sparseVector, column int32, value float64) {
 
 // Variance returns v′Sv for v = Λ′z: the variance of a row's linear predictor. Its levels
 // need never have met in the data. The sparse rows that v touches are eliminated from it,
-// and what is left meets the dense blocks of S, so Invert must have been called.
+// and what is left meets the dense blocks of S, so Invert must have filled those: see [NewFullLayout].
 func (s *System) Variance(row Row) float64 {
 	if s.query.values == nil {
 		s.query = sparseVector{values: make([]float64, s.Size), set: make([]bool, s.Size)}
@@ -80,9 +80,8 @@ func (s *System) denseForm(v *sparseVector) float64 {
 	slices.Sort(v.dense)
 	sum := 0.0
 	for k, a := range v.dense {
-		// The comparison never says equal, so this finds the block after a's.
-		next, _ := slices.BinarySearchFunc(s.blocks, int(a), func(block denseBlock, column int) int { return 2*(block.first-column) - 1 })
-		end, base := s.blocks[next-1].first+s.blocks[next-1].size, s.denseBase[int(a)-s.sparseRows]
+		block := s.fronts.Of(int(a))
+		end, base := block.First+block.Size, s.denseBase[int(a)-s.sparseRows]
 		later := 0.0
 		for _, b := range v.dense[k+1:] {
 			if int(b) >= end {

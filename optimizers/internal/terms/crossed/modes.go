@@ -55,6 +55,10 @@ func (l *laplace) penalised(rows *core.Rows, modes []float64) float64 {
 
 // findModes maximises the penalised log density over u by Newton's method, and leaves the
 // system factorised there. A factor from an earlier step serves while the steps shrink fast.
+//
+// It does without newton.Mode, which takes each step to be Newton's own and measures it in
+// posterior SDs. A factorisation at every step would be most of the cost here, and log|A|
+// needs every row's η to be settled, however unsure that is.
 func (l *laplace) findModes(ctx context.Context) (value float64, found bool) {
 	l.system.Weigh(l.held.Weight)
 	if !l.factorise(ctx, l.roots) {

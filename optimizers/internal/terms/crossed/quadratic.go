@@ -166,6 +166,10 @@ func (m *quadratic) approach(roots [][]float64, gain float64) [][]float64 {
 
 // secants remembers how the gradient changed over the latest short steps. The average
 // information alone converges only linearly, and slowly where levels are few.
+//
+// A newton.Climber cannot serve: it carries one inverse Hessian from step to step, in free
+// coordinates. Here the secants mend a fresh average information at each step, and the step
+// is projected on the positive semidefinite covariances, which needs the curvature itself.
 type secants struct {
 	// previous is the model that the last step left, or nil if that step was long.
 	previous       *quadratic
