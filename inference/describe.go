@@ -22,6 +22,9 @@ type Options struct {
 	Errors uncertainty.Kind
 	// NoGroupEffects leaves out the group effects and the outliers.
 	NoGroupEffects bool
+	// NoRootErrors leaves out the errors of a normal law's own parameters. They only restate its
+	// covariance, and would cost another Hessian.
+	NoRootErrors bool
 	// NormalFits, if given, shares the fits with normal effects among calls on the same data.
 	NormalFits *uncertainty.NormalFits
 }
@@ -46,6 +49,7 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 		if err != nil {
 			return core.Fit{}, err
 		}
+		u.NoRootErrors = options.NoRootErrors
 		if err := u.AddErrors(ctx, &fit, options.Level, onBoundary); err != nil {
 			return core.Fit{}, err
 		}

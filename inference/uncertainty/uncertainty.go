@@ -40,6 +40,9 @@ const (
 
 // Analysis holds what a solution's errors of one kind are made from.
 type Analysis struct {
+	// NoRootErrors has [Analysis.AddErrors] pass over a normal law's own parameters.
+	NoRootErrors bool
+
 	solution *optimizers.Solution
 	// whole is set under an objective. solution is then that on its sound groups.
 	whole *optimizers.Solution
@@ -140,7 +143,8 @@ func (u *Analysis) AddErrors(ctx context.Context, fit *core.Fit, level float64, 
 	if u.isOwnAnchor() {
 		u.own = u.anchor.normal
 	} else if u.kind == Anchored && !s.OffOptimum {
-		u.own, err = delta.New(ctx, s, delta.ByHessian)
+		// Its information is dear, and only an estimate that the anchor lacks will ask for it.
+		u.own, err = delta.FirstOrder(ctx, s, delta.ByHessian)
 		if err != nil {
 			return err
 		}
@@ -151,7 +155,11 @@ func (u *Analysis) AddErrors(ctx context.Context, fit *core.Fit, level float64, 
 		fit.Normal = u.anchor.beside(level)
 	}
 	missing := u.fixed.describe(fit.Estimates, level)
-	missing = append(missing, u.describeOthers(ctx, fit.Estimates, level, onBoundary)...)
+	others, err := u.describeOthers(ctx, fit.Estimates, level, onBoundary)
+	if err != nil {
+		return err
+	}
+	missing = append(missing, others...)
 	u.limitRatios(ctx, fit, level)
 	if err := cmp.Or(u.describeStudies(ctx, fit, level), u.describeAverage(ctx, fit, level), context.Cause(ctx)); err != nil {
 		return err
@@ -187,11 +195,14 @@ func varianceMargin(value, se, z float64) margin {
 
 // describeOthers gives margins to all but the fixed effects. It returns the names of
 // those that lack an error for no reason that the fit has been warned of.
-func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate, level float64, onBoundary []bool) (missing []string) {
+func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate, level float64, onBoundary []bool) (missing []string, err error) {
 	z := significance.Critical(level, math.Inf(1))
 	variances := result.LayoutOf(u.solution).Variances(u.solution.ResponseTraits())
 	for i := len(u.fixed.Estimates); i < len(estimates); i++ {
 		e := &estimates[i]
+		if u.NoRootErrors && e.Effect == core.FamilyEffect && u.solution.Traits().Gaussian {
+			continue
+		}
 		fixedByModel := u.own != nil && u.own.Slopes[i].Constant
 		if !numeric.Finite(e.Estimate) || fixedByModel && !variances[i] || u.isConfounded(*e, variances[i]) {
 			continue
@@ -204,6 +215,9 @@ func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate
 			m = u.pooledMargin(e.Estimate, i, z, variances[i])
 		}
 		if math.IsNaN(m.upper) && u.own != nil && !fixedByModel {
+			if err := u.own.FindPrecisions(); err != nil {
+				return nil, err
+			}
 			m = u.ownMargin(ctx, e.Estimate, i, z, variances[i], onBoundary[i])
 			if math.IsNaN(m.se) && !onBoundary[i] && (e.Effect != core.FamilyEffect || !u.lawAtLimit()) {
 				missing = append(missing, result.NameOf(*e))
@@ -214,7 +228,7 @@ func (u *Analysis) describeOthers(ctx context.Context, estimates []core.Estimate
 			e.Lower, e.Upper = &m.lower, &m.upper
 		}
 	}
-	return missing
+	return missing, nil
 }
 
 // lawAtLimit says that the law has itself warned of a parameter at the end of its range.

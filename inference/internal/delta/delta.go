@@ -49,6 +49,15 @@ type Expansion struct {
 
 // New returns a solution's expansion, or nil if its law has no free coordinates.
 func New(ctx context.Context, s *optimizers.Solution, kind Information) (*Expansion, error) {
+	e, err := FirstOrder(ctx, s, kind)
+	if err != nil || e == nil {
+		return nil, err
+	}
+	return e, e.FindPrecisions()
+}
+
+// FirstOrder is [New] without All and Fixed, and so takes no pass over the rows.
+func FirstOrder(ctx context.Context, s *optimizers.Solution, kind Information) (*Expansion, error) {
 	surface, err := s.Surface(ctx)
 	if err != nil || surface == nil {
 		return nil, err
@@ -59,28 +68,37 @@ func New(ctx context.Context, s *optimizers.Solution, kind Information) (*Expans
 	e := &Expansion{Solution: s, Surface: surface, Layout: result.LayoutOf(s), Kind: kind}
 	e.Estimates = e.Layout.Estimates(s.Parameters)
 	e.findSlopes()
+	return e, surface.Err()
+}
+
+// FindPrecisions sets All and Fixed, unless they are set.
+func (e *Expansion) FindPrecisions() error {
+	if e.All != nil {
+		return nil
+	}
+	surface := e.Surface
 	var scores [][]float64
-	if kind != ByHessian {
+	if e.Kind != ByHessian {
 		scores = surface.Scores(0)
 		if scores == nil {
-			return nil, core.Refuse("%s errors need independent groups, which crossed factors do not have: use se: auto", kind)
+			return core.Refuse("%s errors need independent groups, which crossed factors do not have: use se: auto", e.Kind)
 		}
 	}
 	size := len(surface.At)
-	if kind == ByScores {
+	if e.Kind == ByScores {
 		e.All = newPrecision(outerProduct(scores), size, size, nil)
 		e.Fixed = e.All
-		return e, surface.Err()
+		return surface.Err()
 	}
 	information := surface.Information()
 	e.All = newPrecision(information, size, size, surface)
 	e.Fixed = e.All
-	if IsLinearNormal(s) {
+	if IsLinearNormal(e.Solution) {
 		e.Fixed = newPrecision(information, size, len(e.Layout.Fixed), surface)
 	}
 	e.All.Scores = scores
 	e.Fixed.Scores = scores
-	return e, surface.Err()
+	return surface.Err()
 }
 
 // IsLinearNormal says that both the effects and the errors are normal.
