@@ -13,6 +13,11 @@ const (
 	crowding = 1.5
 	// crowdedStep shortens the first step of a crowded line, to resolve that map itself.
 	crowdedStep = 0.7
+	// easing is the c of x = x₀ + c·asinh(ε·sinh(τ/c)), whose slope rises from ε at an edge to 1 far from it.
+	// Nodes must resolve the edge itself, since the density's slopes in its shape are a spike there.
+	easing = 1.5
+	// edgeStep is the step at an edge, as a share of the first step in units of the edge's width.
+	edgeStep = 0.8
 	// finest is the number of the finest steps in a first one. A line that needs finer is cut into panels.
 	finest = 4
 )
@@ -24,11 +29,20 @@ type lattice struct {
 	step, corner float64
 	crowded      bool
 	centre       int
+	// leastSlope is the ε at an edge, and 0 at a cusp.
+	leastSlope float64
 	// places remembers the samples near the mode, since many lines have the same.
 	places [64 * finest]sample
 }
 
-// crowdAt makes the samples crowd at a value of t.
+// easeAt makes the samples close in on an edge at a value of t, across which the density changes over some width.
+func (l *lattice) easeAt(t, width, step float64) {
+	*l = lattice{step: step, corner: unstretch(t), crowded: true}
+	l.leastSlope = min(1, edgeStep*width/stretched(l.corner).slope)
+	l.centre = int(math.Round(easing * math.Asinh(math.Sinh(-l.corner/easing)/l.leastSlope) / step))
+}
+
+// crowdAt makes the samples crowd at a cusp at a value of t.
 func (l *lattice) crowdAt(t, step float64) {
 	*l = lattice{step: crowdedStep * step, corner: unstretch(t), crowded: true}
 	// This inverts the crowding to within a step.
@@ -52,7 +66,12 @@ func (l *lattice) place(steps int) sample {
 		return l.places[index]
 	}
 	x, slope := l.step*(float64(l.centre)+float64(steps)/finest), 1.0
-	if l.crowded {
+	switch {
+	case l.leastSlope > 0:
+		growth := math.Exp(x / easing)
+		sinh, cosh := l.leastSlope*(growth-1/growth)/2, l.leastSlope*(growth+1/growth)/2
+		x, slope = l.corner+easing*math.Asinh(sinh), cosh/math.Sqrt(1+sinh*sinh)
+	case l.crowded:
 		tanh := math.Tanh(x / crowding)
 		x, slope = l.corner+x-crowding*tanh, tanh*tanh
 	}

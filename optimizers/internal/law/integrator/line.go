@@ -26,13 +26,10 @@ type line struct {
 	cuts           []float64
 }
 
-// start prepares for the lines of a peak. origin is the t at which they may crowd.
-func (l *line) start(step float64, mayCrowd bool, origin float64) {
+// start prepares for the lines of a peak.
+func (l *line) start(step float64) {
 	l.outside, l.aside, l.highest, l.largest = 0, 0, 0, 0
-	l.even.step, l.mayCrowd = step, mayCrowd
-	if mayCrowd {
-		l.atOrigin.crowdAt(origin, step)
-	}
+	l.even.step, l.mayCrowd = step, false
 }
 
 // chooseLattice crowds a line that passes near a cusp. One that passes further off is smooth.

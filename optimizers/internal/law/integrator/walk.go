@@ -54,47 +54,50 @@ func (in *Integrator) sumPeak(h *peak, share float64) float64 {
 	if in.accuracy.scattered > 0 {
 		return in.scatter()
 	}
-	crowded := in.crowdedAxes()
 	for axis := range w.lines {
-		w.lines[axis].start(in.accuracy.step, axis < crowded, w.origin[axis])
+		w.lines[axis].start(in.accuracy.step)
 	}
+	in.crowd()
 	copy(w.lines[0].base, h.mode)
 	return in.sumLine(0)
 }
 
-// crowdedAxes returns the number of axes, from the first, whose nodes must crowd at
-// u = 0 because the law is not smooth there. It turns the first axis across an edge.
-func (in *Integrator) crowdedAxes() int {
+// crowd makes the nodes crowd at u = 0 where the law is not smooth there: on every axis at a
+// cusp, and at an edge on the first, which it turns across that.
+func (in *Integrator) crowd() {
 	// An edge further than this from the mode has no weight near it.
 	const reach = 7
-	w := &in.walk
+	w, step, width := &in.walk, in.accuracy.step, 0.0
 	if len(in.latent.Edge) > 0 {
-		in.turnAcross(in.latent.Edge)
+		width = 1 / in.turnAcross(in.latent.Edge)
 	}
-	if in.latent.Cusp {
-		clear(w.scratch)
-		if w.share*math.Exp(in.exactHeight(w.scratch)-w.peak.height) > in.accuracy.cutoff {
-			return in.q
+	clear(w.scratch)
+	switch {
+	case in.latent.Cusp && w.share*math.Exp(in.exactHeight(w.scratch)-w.peak.height) > in.accuracy.cutoff:
+		for axis := range w.lines {
+			w.lines[axis].mayCrowd = true
+			w.lines[axis].atOrigin.crowdAt(w.origin[axis], step)
 		}
+	case width > 0 && math.Abs(w.origin[0]) < reach:
+		w.lines[0].mayCrowd = true
+		w.lines[0].atOrigin.easeAt(w.origin[0], width, step)
 	}
-	if len(in.latent.Edge) > 0 && math.Abs(w.origin[0]) < reach {
-		return 1
-	}
-	return 0
 }
 
-// turnAcross reflects the axes, so that edge′u changes only along the first.
-func (in *Integrator) turnAcross(edge []float64) {
+// turnAcross reflects the axes, so that edge′u changes only along the first. It returns how fast.
+func (in *Integrator) turnAcross(edge []float64) (steepness float64) {
 	w, q, mirror := &in.walk, in.q, in.walk.scratch
 	clear(mirror)
 	numeric.AddMulTVec(mirror, 1, w.spread, edge)
-	mirror[0] += math.Copysign(numeric.Norm(mirror), mirror[0])
+	steepness = numeric.Norm(mirror)
+	mirror[0] += math.Copysign(steepness, mirror[0])
 	factor := -2 / numeric.Dot(mirror, mirror)
 	for u := range q {
 		row := w.spread[u*q:][:q]
 		numeric.AddScaled(row, factor*numeric.Dot(row, mirror), mirror)
 	}
 	numeric.AddScaled(w.origin, factor*numeric.Dot(w.origin, mirror), mirror)
+	return steepness
 }
 
 // sample is a point of a line, with the nodes that it stands for: one on the innermost

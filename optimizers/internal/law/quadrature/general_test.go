@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/diff/fd"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -185,6 +186,26 @@ func TestIntegratorsGradientIsThatOfTheLikelihood(t *testing.T) {
 			rowblocktest.CheckGradient(t, "phi", phi, f.state.Phi, logLik)
 			rowblocktest.CheckGradient(t, "the law", own, free, logLik)
 		})
+	}
+}
+
+// With little or no normal part in one direction, a skew-normal law has a cliff there.
+func TestIntegratorsGradientFollowsACliff(t *testing.T) {
+	response := rowblocktest.Bind(t, responses.Poisson(), nil)
+	for _, noise := range []float64{0, 0.002, 0.03, 0.2} {
+		f, law := generalFixture(t, skewnormal.New(), response, rowblocktest.Simulate(response, []int{1, 5, 12}, 2), 0, 1)
+		if err := law.Restore([]float64{0.7, 0.2, noise, 0.5, -0.9}, f.state.Theta); err != nil {
+			t.Fatal(err)
+		}
+		f.logLik()
+		got, free := slices.Clone(f.out.LawScore), make([]float64, law.Traits().Parameters)
+		law.Free(f.state.Theta, free)
+		fine, _ := generalFixture(t, skewnormal.New(), response, f.data, 1, 1)
+		want := fd.Gradient(nil, func(free []float64) float64 {
+			law.Unfree(free, fine.state.Theta)
+			return fine.logLik()
+		}, free, &fd.Settings{Formula: fd.Central, Step: 1e-4})
+		checkWithin(t, fmt.Sprint("the gradient at a noise of ", noise), got, want, 5e-4)
 	}
 }
 
