@@ -61,7 +61,7 @@ func (r *report) pair(a, b, draws int) page.Series {
 
 // profile shows the law of a single term, with the posterior means in a strip below it.
 func (r *report) profile(means []float64) page.Chart {
-	chart := page.Chart{X: r.effectAxis(0), Y: page.Axis{Label: "Weight"}}
+	chart := page.Chart{X: r.effectAxis(0), Y: page.Axis{Label: "Weight", Ceiling: math.Inf(1)}}
 	at, weights := r.solution.At, r.solution.Weights
 	if at == nil && r.vanishes(0) {
 		at, weights = []float64{0}, []float64{1}

@@ -77,7 +77,7 @@ func (a Axis) confine(low, high float64) (float64, float64) {
 // that a logarithmic axis may have values that are left out. With names, the axis is one of categories.
 func (a Axis) apply(axis *plot.Axis, data [][]float64, margin float64, names []string) {
 	axis.Min, axis.Max = a.ends(data, margin)
-	ticks := a.ticks(axis.Min, axis.Max)
+	ticks := a.ticks(a.confine(axis.Min, axis.Max))
 	if len(names) > 0 {
 		axis.Min, axis.Max, ticks = 0.4, float64(len(names))+0.6, nil
 		for i, name := range names {

@@ -105,7 +105,7 @@ type Axis struct {
 	// Min and Max are the ends of the axis, if they differ. Otherwise it spans the data.
 	Min, Max float64
 	// Floor and Ceiling, if they differ, bound what the measure can be, as 0 and 1 bound a share.
-	// An axis that spans the data stops there. Either may be infinite.
+	// An axis that spans the data stops there, and any other has no ticks beyond. Either may be infinite.
 	Floor, Ceiling float64
 	// Whole puts ticks at whole numbers only.
 	Whole bool
@@ -163,5 +163,4 @@ const (
 	Ink
 	Blue
 	Orange
-	Green
 )

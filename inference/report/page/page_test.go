@@ -114,6 +114,14 @@ func TestAxisStaysInsideItsMeasure(t *testing.T) {
 	}
 }
 
+func TestNoTickLiesBelowTheFloorOfAMeasure(t *testing.T) {
+	curve := Series{X: []float64{1, 2}, Y: []float64{0, 1.3}}
+	texts := svgTexts(t, Chart{Y: Axis{Min: -0.22, Max: 1.46, Ceiling: math.Inf(1)}, Series: []Series{curve}})
+	if !slices.Contains(texts, "0") || slices.ContainsFunc(texts, func(text string) bool { return strings.HasPrefix(text, "−") }) {
+		t.Errorf("the ticks are %q", texts)
+	}
+}
+
 func TestAxesSpanIntervalsAndNameCategories(t *testing.T) {
 	upright := Series{X: []float64{1, 2}, Y: []float64{1, 2}, Lower: []float64{0, 0}, Upper: []float64{3, 600}}
 	sideways := upright
