@@ -243,7 +243,7 @@ class Fit:
         """The covariance of a factor's effects. It is NaN where it is infinite."""
         factor, terms = self._terms_on(factor)
         rows = _of_effect(self.estimates, "covariance")
-        values = rows.loc[rows["group"].fillna(factor).str.replace("`", "") == factor, "estimate"]
+        values = rows.loc[rows["group"].fillna(factor).astype(str).str.replace("`", "") == factor, "estimate"]
         if "classes" in self._chosen:
             terms = [(self.result["design"]["classes"].get("random") or [], [])]
         names = [name for own, _ in terms for name in own]

@@ -23,3 +23,9 @@ def test_classes_are_fitted_read_and_used(example):
     assert list(fit.outcome("later", cohort).means.index) == [1, 2, 3]
     with pytest.raises(ranef.RanefError, match="one value for each group"):
         fit.outcome("y", cohort)
+
+
+def test_classes_without_a_random_term_have_an_empty_covariance(example):
+    with pytest.warns(ranef.RanefWarning, match="by degree"):
+        fit = ranef.fit("y ~ time", example("cohort"), classes={"of": "id", "count": 2}, effort=0.3)
+    assert fit.cov_re.shape == (0, 0)

@@ -9,7 +9,10 @@ tidy_fit <- function(x, effects = c("ran_pars", "fixed"),
                      conf.int = FALSE, conf.level = 0.95, conf.method = NULL, # nolint: object_name_linter.
                      exponentiate = FALSE, parametric = TRUE, ...) {
   x <- accept(x, ...)
-  known <- c("fixed", "ran_pars", "ran_vals", "ran_coefs", "family")
+  known <- c("fixed", "ran_pars", "ran_vals", "ran_coefs", "family", class_effects)
+  if (missing(effects) && has_classes(x)) {
+    effects <- c(effects, class_effects)
+  }
   if (length(effects) == 0 || !all(effects %in% known)) {
     refuse("effects must be among ", toString(known))
   }
@@ -18,16 +21,18 @@ tidy_fit <- function(x, effects = c("ran_pars", "fixed"),
   # The summary's intervals for fixed effects are those that broom.mixed calls Wald's.
   if (conf.int && !identical(conf.method %||% "Wald", "Wald")) {
     limits <- confint(x, level = conf.level, method = conf.method)
-    spread[c("lower", "upper")] <- limits[seq_len(nrow(spread)), ]
-    estimates[estimates$effect == "fixed", c("lower", "upper")] <- limits[-seq_len(nrow(spread)), ]
+    spread$lower <- limits[seq_len(nrow(spread)), 1]
+    spread$upper <- limits[seq_len(nrow(spread)), 2]
+    others <- c(which(estimates$effect == "fixed"), which(estimates$effect %in% c(further_keys, class_effects)))
+    estimates[others, c("lower", "upper")] <- limits[nrow(spread) + seq_along(others), ]
   }
   parts <- lapply(intersect(known, effects), function(effect) {
     part <- switch(effect,
       fixed = tidy_fixed(x, estimates, exponentiate),
-      family = tidy_estimates(estimates_of(x, "family", estimates)),
       ran_pars = tidy_spread(x, spread, estimates),
       ran_vals = tidy_values(x, conf.level),
-      ran_coefs = tidy_coefficients(x)
+      ran_coefs = tidy_coefficients(x),
+      tidy_estimates(estimates_of(x, effect, estimates), exponentiate && effect == "membership")
     )
     part$effect <- rep(effect, nrow(part))
     part
@@ -82,6 +87,9 @@ thresholds_of <- function(object, estimates) {
 }
 
 tidy_spread <- function(object, table, estimates) {
+  if (has_classes(object)) {
+    return(tidy_estimates(estimates[estimates$effect %in% c("covariance", "response"), ]))
+  }
   term <- ifelse(is.na(table$var2), paste0("sd__", table$var1), paste0("cor__", table$var1, ".", table$var2))
   term[is.na(table$var1)] <- "sd__Observation"
   others <- estimates_of(object, "response", estimates)

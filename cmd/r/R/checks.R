@@ -33,6 +33,15 @@ check_level <- function(level) {
   }
 }
 
+check_flags <- function(...) {
+  flags <- list(...)
+  for (name in names(flags)) {
+    if (!isTRUE(flags[[name]]) && !isFALSE(flags[[name]])) {
+      refuse(name, " must be TRUE or FALSE, not ", deparse1(flags[[name]]))
+    }
+  }
+}
+
 check_count <- function(count, name) {
   if (!is.numeric(count) || length(count) != 1 || !isTRUE(count >= 1 && count == round(count))) {
     refuse(name, " must be a whole number, at least 1")

@@ -45,6 +45,8 @@ program_classes <- function(model) {
   classes
 }
 
+class_effects <- c("class", "membership")
+
 has_classes <- function(object) !is.null(object$spec$classes)
 
 require_classes <- function(object) {
@@ -151,6 +153,7 @@ ranef_outcome <- function(object, outcome, data, level = NULL) {
 predict.ranef_class_fit <- function(object, newdata = NULL, class = NULL, marginal = FALSE, interval = FALSE,
                                     level = 0.95, learn = FALSE, type = NULL, na.action = stats::na.pass, ...) {
   object <- accept(object, ...)
+  check_flags(marginal = marginal, interval = interval, learn = learn)
   question <- list(ask = "predict", marginal = marginal, interval = interval, level = level, learn = learn,
                    class = class_number(class))
   frame <- rows_to_predict(object, newdata, object$random, na.action, learn)

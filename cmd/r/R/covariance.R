@@ -71,7 +71,12 @@ spread_estimates <- function(object, estimates = object$estimates) {
 }
 
 # The standard deviations and correlations in lme4's order, with the limits of the former.
+# Classes have no one set of them.
 spread_table <- function(object, estimates = object$estimates) {
+  if (has_classes(object)) {
+    labels <- data.frame(grp = character(), var1 = character(), var2 = character())
+    return(data.frame(labels, sdcor = double(), lower = double(), upper = double()))
+  }
   table <- as.data.frame(VarCorr(object), order = spread_order(object))
   variances <- spread_estimates(object, estimates)[seq_len(nrow(table)), ]
   table$lower <- sqrt(ifelse(is.na(table$var2), pmax(variances$lower, 0), NA))

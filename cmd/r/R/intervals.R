@@ -7,7 +7,7 @@ confint.ranef_fit <- function(object, parm, level = NULL, method = NULL, nsim = 
   check_level(level)
   method <- match.arg(method %||% default_method(object), c("ranef", "profile", "Wald", "boot"))
   spread <- spread_table(object)
-  names <- c(spread_names(spread, oldNames), names(fixef(object)))
+  names <- c(spread_names(spread, oldNames), names(fixef(object)), rownames(later_estimates(object$estimates)))
   if (!quiet) {
     message("Computing ", method, " confidence intervals ...")
   }
@@ -47,7 +47,14 @@ pick_rows <- function(parm, names, variances) {
 limits_of <- function(object, estimates, rows) {
   fixed <- estimates_of(object, "fixed", estimates)
   spread <- spread_table(object, estimates)
-  cbind(c(spread$lower, fixed$lower), c(spread$upper, fixed$upper))[rows, , drop = FALSE]
+  later <- later_estimates(estimates)
+  cbind(c(spread$lower, fixed$lower, later$lower), c(spread$upper, fixed$upper, later$upper))[rows, , drop = FALSE]
+}
+
+# The estimates that lme4 has no row for. They follow the fixed effects, and are named by their effects.
+later_estimates <- function(estimates) {
+  later <- estimates[estimates$effect %in% c(further_keys, class_effects), ]
+  structure(later, row.names = sprintf("%s:%s", later$effect, later$term))
 }
 
 # As in lme4, the profile is that of the full likelihood, even for a REML fit.
@@ -72,10 +79,11 @@ estimates_at <- function(object, level) {
   estimates_frame(ask(object, list(ask = "estimates", level = level), simplify = FALSE))
 }
 
-# lme4's: by the normal law, and for the fixed effects alone.
+# lme4's: by the normal law, and for coefficients alone.
 wald_estimates <- function(object, level) {
   estimates <- object$estimates
-  reach <- ifelse(estimates$effect == "fixed", stats::qnorm((1 + level) / 2) * estimates$se, NA)
+  is_coefficient <- estimates$effect == "fixed" | !is.na(estimates$statistic)
+  reach <- ifelse(is_coefficient, stats::qnorm((1 + level) / 2) * estimates$se, NA)
   estimates$lower <- estimates$estimate - reach
   estimates$upper <- estimates$estimate + reach
   estimates

@@ -46,7 +46,7 @@ fixed_parameters <- function(object, level, method) {
   reach <- stats::qt((1 + level) / 2, df) * table[, 2]
   limits <- cbind(table[, 1] - reach, table[, 1] + reach)
   if (method %in% c("profile", "boot")) {
-    limits <- confint(object, "beta_", level, method)
+    limits <- confint(object, names(fixef(object)), level, method)
   }
   statistic <- table[, 1] / table[, 2]
   fixed <- data.frame(
@@ -63,8 +63,9 @@ spread_parameters <- function(object, level) {
   first <- sub("^[(]Intercept[)]$", "Intercept", table$var1)
   names <- ifelse(is.na(table$var2), sprintf("SD (%s)", first), sprintf("Cor (%s~%s)", first, table$var2))
   names[is.na(first)] <- "SD (Observations)"
-  rows <- data.frame(Parameter = names, Coefficient = table$sdcor, SE = NA_real_, CI = level, CI_low = NA_real_,
-                     CI_high = NA_real_, Effects = "random", Group = table$grp)
+  each <- function(value) rep(value, nrow(table))
+  rows <- data.frame(Parameter = names, Coefficient = table$sdcor, SE = each(NA_real_), CI = each(level),
+                     CI_low = each(NA_real_), CI_high = each(NA_real_), Effects = each("random"), Group = table$grp)
   rows[order(is.na(first), !is.na(table$var2), first != "Intercept"), ]
 }
 

@@ -105,7 +105,8 @@ predict.ranef_fit <- function(object, newdata = NULL, re.form = NULL, type = NUL
                               marginal = FALSE, interval = FALSE, level = 0.95, learn = FALSE, random.only = FALSE,
                               na.action = stats::na.pass, se.fit = FALSE, ...) {
   object <- accept(object, ...)
-  if (!missing(level) && !isTRUE(interval)) {
+  check_flags(marginal = marginal, interval = interval, learn = learn, random.only = random.only, se.fit = se.fit)
+  if (!missing(level) && !interval) {
     refuse("level is the coverage of interval = TRUE: for predictions without the random effects, use re.form = NA")
   }
   question <- list(ask = "predict", marginal = marginal, interval = interval, level = level, learn = learn)

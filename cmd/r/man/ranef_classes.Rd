@@ -10,6 +10,8 @@
 These serve a fit from \code{\link{ranef_fit}} with the argument \code{classes}, a list of \code{of}, \code{count},
 \code{mixture}, \code{membership}, \code{residual} and \code{covariance}. Classes are numbered from the largest.
 \code{\link{ranef_means}} takes \code{"class"} as a factor, and \code{\link{ranef_test}} tests for one class more.
+\code{tidy} and \code{confint} add the effects \code{"class"} and \code{"membership"} to the fixed ones.
+\code{tidy} gives variances, and not their roots.
 }
 \usage{
 ranef_classes(object)
