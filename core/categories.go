@@ -121,6 +121,9 @@ func (d *Data) CategoryLogits(logits []float64, row int, beta, effects []float64
 	for k := 1; d.Offset != nil && k <= copies; k++ {
 		logits[k] += d.Offset[row]
 	}
+	if d.CategoryOffsets != nil {
+		numeric.AddScaled(logits[1:], 1, numeric.Row(d.CategoryOffsets, row, copies))
+	}
 }
 
 // CategoryProbabilities writes those that are in proportion to exp of [Data.CategoryLogits].

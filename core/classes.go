@@ -80,6 +80,9 @@ func (d *Data) WithinClass() *Data {
 	return &out
 }
 
+// OwnResiduals says that the model has classes, each with a dispersion of its own.
+func (m Model) OwnResiduals() bool { return m.Classes != nil && m.FamilyOptions["residual"] == "own" }
+
 // Class holds what sets one latent class apart.
 type Class struct {
 	// Mean is added to the fixed effects of the mixture.
@@ -140,6 +143,8 @@ type ClassFit struct {
 	Parameters Parameters `json:"parameters"`
 	// Within holds, for each class, the groups' normal effects given that they belong to it.
 	Within [][]GroupEffect `json:"within,omitempty"`
+	// Nested holds the like for the further terms, where all are nested in the groups.
+	Nested [][]TermEffects `json:"nested,omitempty"`
 }
 
 // Rival is a model in which the groups differ by degree, where a fit has classes.

@@ -35,6 +35,8 @@ type Data struct {
 	Categories []string
 	// Nominal says that X and Z have the columns of [Data.PerCategory].
 	Nominal bool
+	// CategoryOffsets has, for each row of Nominal data, a further offset for each category but the first. It may be nil.
+	CategoryOffsets []float64
 
 	// The fields below are nil in a plain data set. An E-step is given data that have
 	// them only if it says that it reads them: see [FeatureReader].

@@ -26,6 +26,7 @@ func schools() *core.Data {
 // Reflection finds the columns, so that one added later cannot be forgotten.
 func TestSelectRowsTakesEveryColumn(t *testing.T) {
 	data := schools()
+	data.Categories = []string{"no", "yes"} // so that a row has one offset of a category
 	whole := reflect.ValueOf(data).Elem()
 	for i := range whole.NumField() {
 		if column, ok := whole.Field(i).Addr().Interface().(*[]float64); ok && *column == nil {
@@ -87,5 +88,19 @@ func TestLinearPredictor(t *testing.T) {
 	}
 	if got, want := data.LinearPredictor(2, []float64{2}, nil, pupils, raters), 22+2*32+10*72.0; got != want {
 		t.Errorf("without a group's effects or a rater: got %g, want %g", got, want)
+	}
+}
+
+func TestGivenEffectsKeepEachCategorysLogit(t *testing.T) {
+	data := schools()
+	data.Y, data.Trials, data.Categories = []float64{1, 2, 3, 3, 1}, nil, []string{"a", "b", "c"}
+	data = data.PerCategory()
+	beta, effects, further := []float64{1, -2}, []float64{3, 5}, [][]float64{{1, 2, 3, 4, 5, 6}, {7, 8, 9, 10}}
+	data.Further[1].Level[2] = 0
+	whole, given := data.Pairs(), data.Given(further).Pairs()
+	for i := range whole.Y {
+		if got, want := given.LinearPredictor(i, beta, effects), whole.LinearPredictor(i, beta, effects, further...); got != want {
+			t.Errorf("row %d has the predictor %g, want %g", i, got, want)
+		}
 	}
 }

@@ -31,6 +31,10 @@ func (d *Data) Digest(factor string, columns []string) *RowsDigest {
 			digest.Columns[name] = d.sumOverRows(func(_, row int) uint64 { return bitsOf(d.X[row*len(d.Fixed)+k]) })
 		}
 	}
+	if d.Classes != nil {
+		// The factor that is classified leads, wherever the formula has it.
+		factor = d.Factor
+	}
 	if factor != "" {
 		labels := hashLabels(d.Groups)
 		digest.Groups[factor] = d.sumOverRows(func(group, _ int) uint64 { return labels[group] })

@@ -81,7 +81,15 @@ func (d *Data) categoryParts() (parts []part) {
 	copies := len(d.Categories) - 1
 	p, q := len(d.Fixed)/copies, len(d.Random)/copies
 	for k := range copies {
-		parts = append(parts, part{[2]int{k * p, (k + 1) * p}, [2]int{k * q, (k + 1) * q}, d.Offset})
+		offset := d.Offset
+		if d.CategoryOffsets != nil {
+			offset = make([]float64, len(d.Y))
+			copy(offset, d.Offset)
+			for row := range offset {
+				offset[row] += d.CategoryOffsets[row*copies+k]
+			}
+		}
+		parts = append(parts, part{[2]int{k * p, (k + 1) * p}, [2]int{k * q, (k + 1) * q}, offset})
 	}
 	return parts
 }

@@ -68,6 +68,7 @@ func (d *Data) subset(rows, groups, start []int) *Data {
 	out.Y = gather(d.Y, 1, rows)
 	out.Trials = gather(d.Trials, 1, rows)
 	out.Offset = gather(d.Offset, 1, rows)
+	out.CategoryOffsets = gather(d.CategoryOffsets, len(d.Categories)-1, rows)
 	out.Weights = gather(d.Weights, 1, rows)
 	out.Limits = gather(d.Limits, 1, rows)
 	out.Predictors = slices.Clone(d.Predictors)

@@ -73,6 +73,15 @@ func Thinnest(terms []Term) int {
 func (d *Data) Given(effects [][]float64) *Data {
 	given := *d
 	given.Further, given.Predictors = nil, slices.Clone(d.Predictors)
+	if d.Nominal {
+		plain, logits := *d, make([]float64, len(d.Categories))
+		plain.Offset, given.CategoryOffsets = nil, nil
+		for row := range d.Y {
+			plain.CategoryLogits(logits, row, nil, nil, effects...)
+			given.CategoryOffsets = append(given.CategoryOffsets, logits[1:]...)
+		}
+		return &given
+	}
 	offsets := []*[]float64{&given.Offset}
 	for k := range given.Predictors {
 		offsets = append(offsets, &given.Predictors[k].Offset)

@@ -48,8 +48,8 @@ func describeClasses(ctx context.Context, s *optimizers.Solution, options Option
 		if err != nil {
 			return fit, err
 		}
-		fit.Classes.Within, err = predictive.EffectsWithinClasses(ctx, s)
-		if err != nil {
+		fit.FurtherEffects = result.FurtherEffects(s.Data(), posteriors)
+		if err := predictive.AddEffectsWithinClasses(ctx, fit.Classes, s, posteriors); err != nil {
 			return fit, err
 		}
 	}
@@ -122,10 +122,14 @@ func (s *Saved) takeClasses() (found bool) {
 func (s *Saved) readClasses() error {
 	design, fit := s.Document.Design, s.Fit
 	s.Parameters = fit.Classes.Parameters
-	if len(design.Classes.Mixture) == 0 || len(design.Classes.Membership) == 0 || len(design.Classes.Random) > len(design.Random) || len(design.Further) > 0 {
+	if len(design.Classes.Mixture) == 0 || len(design.Classes.Membership) == 0 || len(design.Classes.Random) > len(design.Random) {
 		return core.Refuse("its design is not one of classes")
 	}
 	if _, err := bound.NewClasses(s.Model, s.Parameters, design.Fixed, design.Random); err != nil {
+		return err
+	}
+	s.Parameters.Further = nil
+	if err := s.readFurther(); err != nil {
 		return err
 	}
 	count, r := s.Model.Masses, len(s.Model.Classes.Random)
@@ -138,6 +142,13 @@ func (s *Saved) readClasses() error {
 		return len(effects) != len(fit.GroupEffects) || slices.ContainsFunc(effects, func(e core.GroupEffect) bool { return !hasShape(e, r) })
 	}
 	lacksEffects := r > 0 && len(fit.GroupEffects) > 0 && (len(fit.Classes.Within) != count || slices.ContainsFunc(fit.Classes.Within, misshapen))
+	sameLevels := func(a, b core.TermEffects) bool {
+		return len(a.Levels) == len(b.Levels) && effectsSuit(a, core.Term{Random: b.Random})
+	}
+	misshapenNested := func(terms []core.TermEffects) bool { return !slices.EqualFunc(terms, fit.FurtherEffects, sameLevels) }
+	if nested := fit.Classes.Nested; nested != nil && (len(nested) != count || slices.ContainsFunc(nested, misshapenNested)) {
+		return core.Refuse("its nested effects do not suit the model")
+	}
 	misshapenRow := slices.ContainsFunc(fit.Classes.MeanProbabilities, func(row []float64) bool { return len(row) != count })
 	if lacksEffects || misshapenRow || len(fit.Classes.Sizes) != count || len(fit.Classes.MeanProbabilities) != count {
 		return core.Refuse("its classes do not suit the model")

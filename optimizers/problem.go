@@ -82,7 +82,7 @@ func (p *Problem) bind(ctx context.Context, model core.Model, settings Settings)
 		return nil, err
 	}
 	c := combine(model, law.Traits(), response.Traits(), p.data.Features, settings)
-	whitened := settings.EStep != nil && whitens(c.response, c.features) || !c.servedByTerms() && whitens(c.response, c.firstTermAlone().features)
+	whitened := settings.EStep != nil && c.whitens() || !c.servedByTerms() && c.firstTermAlone().whitens()
 	parts, err := p.data.Bind(ctx, model, response, whitened)
 	return &binding{problem: p, model: parts, settings: settings}, err
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/law/byclass"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 	"github.com/ranef-project/ranef/optimizers/internal/terms/outside"
 )
@@ -28,8 +29,8 @@ func Serve(model core.Model, law core.Traits, features core.Features, settings S
 			return settings, err
 		}
 	}
-	if model.Classes != nil && !model.REML {
-		return c.serveClasses(settings)
+	if model.OwnResiduals() && (c.response.Parameters == 0 || c.response.NoDispersion || model.Structure.Known()) {
+		return settings, core.Refuse("%s has no residual variance for a class to have of its own: leave out residual", c)
 	}
 	if model.REML && (!c.law.Gaussian || !c.response.Gaussian) {
 		return settings, core.Refuse("%s has no restricted likelihood, and a full one cannot be compared with that: "+
@@ -64,6 +65,10 @@ type combination struct {
 func combine(model core.Model, law core.Traits, response core.ResponseTraits, features core.Features, settings Settings) combination {
 	// The Cholesky factor of a law in the user's units is not the one that an E-step needs.
 	law.Gaussian = law.Gaussian && law.UsesBasis
+	if model.Classes != nil {
+		// Each class is a mass or a normal law, whose mean the joint step moves.
+		law.Density, law.Transforms = true, true
+	}
 	features |= model.Structure.Features()
 	if response.Predictors > 0 {
 		features |= core.PairedRows
@@ -93,9 +98,12 @@ const severalTerms = core.NestedTerms | core.CrossedTerms
 const whitened = core.NestedTerms | core.RowWeights | core.UnequalVariances | core.SerialCorrelation
 
 // whitens says whether the features are served by whitening the rows, after which any E-step
-// sees plain data.
-func whitens(response core.ResponseTraits, features core.Features) bool {
-	return response.Gaussian && features != 0 && whitened.Has(features)
+// sees plain data. Nested effects would then scale with the errors, so classes that differ in those keep them.
+func (c combination) whitens() bool {
+	if c.model.OwnResiduals() && c.features.Has(core.NestedTerms) {
+		return false
+	}
+	return c.response.Gaussian && c.features != 0 && whitened.Has(c.features)
 }
 
 // servedByTerms says whether the combination has several normal terms, which the blocked factor can take.
@@ -126,7 +134,7 @@ func (c combination) isComposed() bool {
 	if c.response.Gaussian {
 		reads |= whitened
 	}
-	return c.features&severalTerms != 0 && !whitens(c.response, c.features) && reads.Has(c.features) && outside.EStep{}.Supports(c.law, c.response)
+	return c.features&severalTerms != 0 && !c.whitens() && reads.Has(c.features) && outside.EStep{}.Supports(c.law, c.response)
 }
 
 // serveComposed chooses the CM-step of such a combination. Its E-step is the engine's own.
@@ -147,6 +155,9 @@ func (c combination) firstTermAlone() combination {
 
 // servedBy says whether an E-step can fit the combination. It must opt into each feature.
 func (c combination) servedBy(estep core.EStep) bool {
+	if isForClasses := estep == byclass.New(); isForClasses != (c.model.Classes != nil) {
+		return false
+	}
 	var reads core.Features
 	if reader, ok := estep.(core.FeatureReader); ok {
 		reads = reader.Reads(c.law, c.response)
@@ -158,12 +169,12 @@ func (c combination) servedBy(estep core.EStep) bool {
 		// Left to itself it would miss a second mode, but a user who gives nodes has chosen the rule.
 		response.LogConcave = true
 	}
-	return estep.Supports(c.law, response) && (reads.Has(c.features) || whitens(c.response, c.features))
+	return estep.Supports(c.law, response) && (reads.Has(c.features) || c.whitens())
 }
 
 // esteps returns the E-steps that can fit the combination, the built-in ones first.
 func (c combination) esteps() []core.EStep {
-	return where(append(ESteps(), c.settings.Registry.ESteps.All()...), c.servedBy)
+	return where(slices.Concat(ESteps(), c.settings.Registry.ESteps.All(), []core.EStep{byclass.New()}), c.servedBy)
 }
 
 // chooseEStep returns the E-step that was asked for, or the fastest if none was.

@@ -93,8 +93,13 @@ func (p *Plan) giveClasses() error {
 		return nil
 	}
 	options := core.Options{"residual": cmp.Or(c.Residual, classes.Common), "covariance": cmp.Or(c.Covariance, classes.Common)}
-	if options["covariance"] != classes.Common && p.formula != nil && !p.formula.HasEffectsWithinClasses() {
-		return core.Refuse("covariance: %s is that of the formula's random effects within a class, and it has none: add a term such as (1 | %s), or leave covariance out", c.Covariance, c.Of)
+	if options["covariance"] != classes.Common && p.formula != nil {
+		switch terms := p.formula.TermsWithinClasses(); {
+		case terms == 0:
+			return core.Refuse("covariance: %s is that of the random effects of %s within a class, and the formula has none: add a term such as (1 | %[2]s), or leave covariance out", c.Covariance, c.Of)
+		case terms > 1:
+			return core.Refuse("covariance: %s is that of one term on %s, and the formula has %d: join them in one bracket with a single |, or leave covariance out", c.Covariance, c.Of, terms)
+		}
 	}
 	for i := range p.Models {
 		p.Models[i].FamilyOptions, p.Models[i].Classes = options, &core.ClassDesign{}

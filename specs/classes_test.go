@@ -194,7 +194,7 @@ func TestClassesRefuseInWords(t *testing.T) {
 	for _, c := range [][]string{
 		{"y ~ time", "mixture: arm", "no fixed term"},
 		{"y ~ time", "membership: time", "time"},
-		{"y ~ time + (1 | arm)", "count: 2", "one random term"},
+		{"y ~ time + (time || id)", "covariance: own", "one bracket"},
 		{"y ~ time", "covariance: own", "(1 | id)"},
 		{"y ~ time", "count: 2", "leave out family", "family", "npml"},
 		{"y ~ time", "count: 2", "leave out masses", "masses", "3"},

@@ -69,9 +69,6 @@ func (c *comparison) shortPlan() *Plan {
 // there is no other, it gives the reason.
 func (c *comparison) compareLaws(ctx context.Context, likeliest *optimizers.Solution) (compared []*optimizers.Solution, reason string, err error) {
 	alone := []*optimizers.Solution{likeliest}
-	if len(c.data.Further) > 0 && c.data.Nominal {
-		return alone, "the categories' offsets cannot stand in for further terms, so name a family to fit another law", nil
-	}
 	data, err := c.forLaws(likeliest)
 	if err != nil {
 		return nil, "", err

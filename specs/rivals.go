@@ -26,8 +26,8 @@ func (c *comparison) addRivals(ctx context.Context, fit *core.Fit, chosen *optim
 		return err
 	}
 	families := []core.Family{normal.New()}
-	if chosen.ResponseTraits().Gaussian {
-		// With any other response its integrals would cost far more than the classes did.
+	if chosen.ResponseTraits().Gaussian && !c.data.Features().Has(core.CrossedTerms) {
+		// With any other response, or beside crossed terms, its integrals would cost far more than the classes did.
 		families = append(families, skewnormal.New())
 	}
 	own := c.plan.Settings
@@ -38,13 +38,16 @@ func (c *comparison) addRivals(ctx context.Context, fit *core.Fit, chosen *optim
 	var solutions []*optimizers.Solution
 	for _, family := range families {
 		model := chosen.Model
-		model.Family, model.FamilyOptions, model.Classes = family, nil, nil
+		model.Family, model.FamilyOptions, model.Classes, model.FirstLeads = family, nil, nil, false
 		solution, err := problem.Fit(ctx, model, settings, solutions...)
 		if errors.Is(err, core.ErrRefused) || errors.Is(err, optimizers.ErrUnbounded) {
 			continue
 		}
 		if err != nil {
 			return err
+		}
+		if solution.Laplace {
+			continue // Such a likelihood is of another kind.
 		}
 		solutions = append(solutions, solution)
 		fit.Classes.Rivals = append(fit.Classes.Rivals, core.Rival{

@@ -31,9 +31,12 @@ func (f *frame) arrange() {
 			markMissing(incomplete, groups)
 		}
 	}
-	if f.options.First > 0 && f.options.First < len(f.groups) {
+	switch {
+	case f.learning && f.formula.classes != nil:
+		f.putFirst(f.formula.classes.term)
+	case f.options.First > 0 && f.options.First < len(f.groups):
 		f.putFirst(f.options.First)
-	} else if f.learning && f.formula.errorColumns.OutermostFirst {
+	case f.learning && f.formula.errorColumns.OutermostFirst:
 		f.putOutermostFirst(incomplete)
 	}
 	f.data = groupRows(f.groups[0], incomplete)

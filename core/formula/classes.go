@@ -23,26 +23,36 @@ type classTerms struct {
 	// mixture is nil in the formula of a saved design, which names the columns.
 	mixture, membership *model
 	membershipText      string
-	// normal says that the random term is the user's. Otherwise it only names the groups.
+	// term is the place in the formula of the first random term on the factor that is classified.
+	term int
+	// normal says that it is the user's. Otherwise it only names the groups.
 	normal bool
 }
 
-// ParseWithClasses is [Parse] for a model with latent classes. The formula may have one random
-// term, on the factor that is classified.
+// ParseWithClasses is [Parse] for a model with latent classes. The first random term on the factor
+// that is classified is normal within a class, and any others are common to all the classes.
 func ParseWithClasses(text string, c Classes) (*Formula, error) {
-	factor := factorText(c.Of)
-	text, normal := withGroups(text, factor)
 	f, err := Parse(text)
 	if err != nil {
 		return nil, err
 	}
-	if groups := f.Groups(); len(groups) > 1 || syntax.QuoteName(groups[0]) != factor && groups[0] != c.Of {
-		return nil, core.Refuse("with classes of %s the formula may have one random term, as in (1 | %s), and it has terms on %s: "+
-			"join those of %[1]s in one bracket with a single |, and make any other factor a fixed term", c.Of, factor, strings.Join(groups, ", "))
+	naming, err := Parse(fmt.Sprintf("y ~ (1 | %s)", factorText(c.Of)))
+	if err != nil || len(naming.randomTerms) > 1 {
+		return nil, core.Refuse("the classes are of %q, which is no factor: give a column, or two as in school:pupil", cell.Clip(c.Of))
+	}
+	term := slices.IndexFunc(f.randomTerms, func(r randomTerm) bool { return !r.isEmpty() && r.sharesFactor(naming.randomTerms[0]) })
+	normal := term >= 0
+	if !normal {
+		f, err = Parse(fmt.Sprintf("%s + (1 | %s)", f.text, factorText(c.Of)))
+		if err != nil {
+			return nil, err
+		}
+		term = len(f.randomTerms) - 1
 	}
 	if err := f.takeClasses(c.Membership, normal); err != nil {
 		return nil, err
 	}
+	f.classes.term = term
 	f.classes.mixture, _, err = parseSide("mixture", c.Mixture)
 	return f, err
 }
@@ -57,19 +67,6 @@ func factorText(factor string) string {
 		columns[i] = syntax.QuoteName(strings.TrimSpace(column))
 	}
 	return strings.Join(columns, ":")
-}
-
-// withGroups gives a formula that has no random term one that names the groups. It leaves
-// any fault in the text for [Parse] to word.
-func withGroups(text, factor string) (whole string, hadTerm bool) {
-	tree, err := parseTree(text)
-	if err != nil || !tree.is(operator, "~") {
-		return text, true
-	}
-	if fixed, err := newModel(tree.operands[1]); err != nil || len(fixed.bars) > 0 {
-		return text, true
-	}
-	return fmt.Sprintf("%s + (1 | %s)", tree.source(), factor), false
 }
 
 // parseSide reads the right side of a formula, with or without its ~.
@@ -252,8 +249,18 @@ func termKey(nodes []*node) string {
 	return strings.ReplaceAll(strings.Join(slices.Sorted(slices.Values(labels)), ":"), " ", "")
 }
 
-// HasEffectsWithinClasses says that the formula has classes, and a random term of the user's.
-func (f *Formula) HasEffectsWithinClasses() bool { return f.classes != nil && f.classes.normal }
+// TermsWithinClasses counts the user's random terms on the factor that is classified.
+func (f *Formula) TermsWithinClasses() (count int) {
+	if f.classes == nil || !f.classes.normal {
+		return 0
+	}
+	for _, r := range f.randomTerms {
+		if r.sharesFactor(f.randomTerms[f.classes.term]) {
+			count++
+		}
+	}
+	return count
+}
 
 // shareClasses gives a formula that was parsed again the classes of the original.
 func (f *Formula) shareClasses(original *Formula) error {
@@ -262,7 +269,7 @@ func (f *Formula) shareClasses(original *Formula) error {
 		return nil
 	}
 	err := f.takeClasses(c.membershipText, c.normal)
-	f.classes.mixture = c.mixture
+	f.classes.mixture, f.classes.term = c.mixture, c.term
 	return err
 }
 

@@ -124,7 +124,8 @@ func (a *Analysis) randomRow(r row) []float64 {
 			z[c] = r.z[slices.Index(design.Classes.Random, term)]
 		}
 	}
-	return z
+	// Without normal effects, the term that names the groups has an intercept.
+	return append(z, r.z[max(len(design.Classes.Random), 1):]...)
 }
 
 // predictOverClasses is [Analysis.predictPopulation] for a fit with classes. A row of no one class

@@ -41,7 +41,7 @@ func (a *analysis) newLevels(ctx context.Context, terms []term) ([]term, error) 
 	}
 	model := saved.Model
 	model.REML = false
-	own, err := optimizers.Restore(ctx, known.condition(rows, terms, saved.Parameters, nil), model, saved.Parameters, a.options.Settings)
+	own, err := optimizers.Restore(ctx, bound.WithKnownLevels(rows, effectsOf(terms), saved.Parameters.Covariances(), nil), model, saved.Parameters, a.options.Settings)
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +57,7 @@ func (a *analysis) newLevels(ctx context.Context, terms []term) ([]term, error) 
 		}
 		added[t].TermEffects = core.TermEffects{Random: term.Random, Levels: result.LevelEffects(term.Levels, len(term.Random), &moments, true)}
 	}
-	if err := a.widen(ctx, added, rows, terms, known); err != nil {
+	if err := a.widen(ctx, added, rows, terms); err != nil {
 		return nil, err
 	}
 	for t := range added {
@@ -67,7 +67,7 @@ func (a *analysis) newLevels(ctx context.Context, terms []term) ([]term, error) 
 }
 
 // widen makes the new levels take in the uncertainty of the parameters, if the fit's own do.
-func (a *analysis) widen(ctx context.Context, added []term, rows *core.Data, terms []term, known levelIndex) error {
+func (a *analysis) widen(ctx context.Context, added []term, rows *core.Data, terms []term) error {
 	fit := a.saved.Fit
 	if fit.Adjusted == nil {
 		if fit.GroupEffects[0].ConditionalSD != nil {
@@ -79,10 +79,14 @@ func (a *analysis) widen(ctx context.Context, added []term, rows *core.Data, ter
 	}
 	normalTerms := slices.Clone(terms)
 	if first := terms[0]; len(first.normal.Mean) > 0 {
-		normalTerms[0].Levels = result.LevelEffects(make([]string, len(first.Levels)), len(first.Random), &first.normal, true)
+		var labels []string
+		for _, effect := range first.Levels {
+			labels = append(labels, effect.Group)
+		}
+		normalTerms[0].Levels = result.LevelEffects(labels, len(first.Random), &first.normal, true)
 	}
 	rowsAfter := func(change []float64) *core.Data {
-		return known.condition(rows, normalTerms, fit.Adjusted.Parameters, sharedMoves(terms, fit.Adjusted, rows.Fixed, change))
+		return bound.WithKnownLevels(rows, effectsOf(normalTerms), fit.Adjusted.Parameters.Covariances(), sharedMoves(terms, fit.Adjusted, rows.Fixed, change))
 	}
 	normal, err := adjusted.OnRows(ctx, rowsAfter, adjusted.Model(a.saved.Model, fit), fit.Adjusted, a.options.Settings)
 	if err != nil {
@@ -216,49 +220,10 @@ func (a *analysis) newRows(data *core.Data, known levelIndex) *core.Data {
 	return selected
 }
 
-// condition returns rows in which each of the fit's levels has its saved posterior for a prior. With
-// that posterior's mean m and root R, and the root L of the term's covariance, z′b becomes z′m + z′RL⁻¹u,
-// where u has the term's own law. That takes the fit's levels as independent of each other.
-// moves, unless it is nil, is added to each term's m.
-func (known levelIndex) condition(rows *core.Data, terms []term, parameters core.Parameters, moves [][]float64) *core.Data {
-	out := *rows
-	out.Z, out.Further, out.Offset = slices.Clone(rows.Z), slices.Clone(rows.Further), make([]float64, len(rows.Y))
-	copy(out.Offset, rows.Offset)
-	for t := range out.Further {
-		out.Further[t].Z = slices.Clone(out.Further[t].Z)
+// effectsOf lists the terms' effects.
+func effectsOf(terms []term) (effects []core.TermEffects) {
+	for _, term := range terms {
+		effects = append(effects, term.TermEffects)
 	}
-	for t, term := range out.Terms() {
-		q, root := len(term.Random), numeric.Root(parameters.Covariances()[t])
-		for i, level := range term.Level {
-			place, isKnown := known[t][term.Levels[level]]
-			if !isKnown {
-				continue
-			}
-			effect, z, spread := terms[t].Levels[place].Conditional(), numeric.Row(term.Z, i, q), make([]float64, q)
-			out.Offset[i] += numeric.Dot(z, effect.Mean)
-			if moves != nil {
-				out.Offset[i] += numeric.Dot(z, moves[t])
-			}
-			numeric.AddMulTVec(spread, 1, rootOf(effect), z)
-			numeric.SolveUpper(root, spread)
-			copy(z, spread)
-		}
-	}
-	if rows.Offset == nil && !slices.ContainsFunc(out.Offset, func(offset float64) bool { return offset != 0 }) {
-		out.Offset = nil
-	}
-	return &out
-}
-
-// rootOf returns a root of an effect's covariance, which is diagonal where only its deviations are saved.
-func rootOf(effect core.GroupEffect) []float64 {
-	if effect.Covariance != nil {
-		return numeric.Root(effect.Covariance)
-	}
-	q := len(effect.Mean)
-	root := make([]float64, q*q)
-	for r, sd := range effect.SD {
-		root[r*q+r] = sd
-	}
-	return root
+	return effects
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/ranef-project/ranef/inference"
 	"github.com/ranef-project/ranef/inference/internal/bound"
 	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/inference/predictive"
 	"github.com/ranef-project/ranef/inference/terminal"
-	"github.com/ranef-project/ranef/optimizers"
 )
 
 // classHistograms is [histogramsOf] for latent classes: each effect's law is theirs, mixed by their shares.
@@ -41,7 +41,7 @@ func classHistograms(saved *inference.Saved) ([]histogram, error) {
 			}
 		}
 	}
-	return histograms, nil
+	return append(histograms, normalHistograms(saved.Parameters.Further)...), nil
 }
 
 // averageFixed returns the fixed effects of the average group, from which the effects are measured.
@@ -60,18 +60,19 @@ func (a *analysis) averageFixed() []float64 {
 
 // classify gives a group the probabilities of its latent classes, and the likeliest.
 func (a *analysis) classify(g *Group, probabilities []float64) {
-	if a.saved.Fit.Classes != nil {
+	if a.saved.Fit.Classes != nil && probabilities != nil {
 		g.Class, g.Probabilities = 1+floats.MaxIdx(probabilities), probabilities
 	}
 }
 
 // classifyNew is [analysis.newLevels] for latent classes.
 func (a *analysis) classifyNew(ctx context.Context, terms []term) ([]term, error) {
-	rows := a.newRows(a.options.Data, indexLevels(terms))
+	known := indexLevels(terms)
+	rows := a.newRows(a.options.Data, known)
 	if rows == nil {
 		return nil, nil
 	}
-	own, err := optimizers.Restore(ctx, rows, a.saved.Model, a.saved.Parameters, a.options.Settings)
+	own, err := predictive.ClassifyNew(ctx, a.saved.Model, a.saved.Parameters, a.saved.Fit, rows, a.options.Settings)
 	if err != nil {
 		return nil, err
 	}
@@ -79,8 +80,13 @@ func (a *analysis) classifyNew(ctx context.Context, terms []term) ([]term, error
 	if err != nil {
 		return nil, err
 	}
-	levels, err := result.ClassEffects(a.saved.Fit, own, posteriors)
-	return []term{{TermEffects: core.TermEffects{Random: rows.Random, Levels: levels}}}, err
+	fit := &core.Fit{FurtherEffects: result.FurtherEffects(rows, posteriors)}
+	fit.GroupEffects, err = result.ClassEffects(a.saved.Fit, own, posteriors)
+	var added []term
+	for t, effects := range result.TermEffects(fit, rows.Random) {
+		added = append(added, term{TermEffects: effects}.without(known[t]))
+	}
+	return added, err
 }
 
 // classText is [Result.Text] for latent classes, where no limit is asked about.
@@ -114,6 +120,11 @@ func (r *Result) withClassColumns(rows [][]string) [][]string {
 		rows[0] = append(rows[0], "probability_"+strconv.Itoa(k+1))
 	}
 	for i, g := range r.Groups {
+		if g.Class == 0 {
+			// It is a level of a further term.
+			rows[i+1] = append(rows[i+1], make([]string, len(rows[0])-len(rows[i+1]))...)
+			continue
+		}
 		rows[i+1] = append(rows[i+1], strconv.Itoa(g.Class))
 		for _, probability := range g.Probabilities {
 			rows[i+1] = append(rows[i+1], strconv.FormatFloat(probability, 'g', -1, 64))

@@ -86,13 +86,18 @@ func histogramsOf(saved inference.SavedMember) (histograms []histogram, err erro
 			histograms = append(histograms, sampleHistogram(numeric.Row(byEffect, r, draws)))
 		}
 	}
-	for _, covariance := range normalTerms {
+	return append(histograms, normalHistograms(normalTerms)...), nil
+}
+
+// normalHistograms returns the law of each effect of some normal terms.
+func normalHistograms(covariances [][]float64) (histograms []histogram) {
+	for _, covariance := range covariances {
 		q := numeric.Side(covariance)
 		for r := range q {
 			histograms = append(histograms, normalHistogram(covariance[r*q+r]))
 		}
 	}
-	return histograms, nil
+	return histograms
 }
 
 // comparedLaws returns the family auto's own account of the laws, for the fit that leads: its

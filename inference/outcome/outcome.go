@@ -84,6 +84,11 @@ func Compare(ctx context.Context, s *optimizers.Solution, values Values, level f
 	case len(values.Numbers) != len(s.Data().Groups):
 		return nil, core.Refuse("the outcome has %d values for %d groups", len(values.Numbers), len(s.Data().Groups))
 	}
+	if s.Data().Clusters() == nil {
+		if s, err = givenFurther(ctx, s); err != nil {
+			return nil, err
+		}
+	}
 	expansion, err := delta.New(ctx, s, delta.BySandwich)
 	if err != nil {
 		return nil, err
@@ -96,6 +101,18 @@ func Compare(ctx context.Context, s *optimizers.Solution, values Values, level f
 		return nil, err
 	}
 	return c.describe(values, level), nil
+}
+
+// givenFurther holds the effects of crossed terms at their means, which makes the groups independent.
+// Many groups measure each of those effects, so little is lost.
+func givenFurther(ctx context.Context, s *optimizers.Solution) (*optimizers.Solution, error) {
+	posteriors, err := s.Posteriors()
+	if err != nil {
+		return nil, err
+	}
+	parameters := s.Parameters
+	parameters.Further = nil
+	return optimizers.Restore(ctx, s.Data().Given(posteriors.FurtherMeans()), s.InEffect(), parameters, optimizers.Settings{})
 }
 
 // columns returns the numbers, or an indicator of each category.
@@ -121,10 +138,10 @@ type comparison struct {
 	expansion *delta.Expansion
 	count     int
 	columns   [][]float64
-	// means has the K of each column in turn. influences has a row for each, with how far each group moves it.
+	// means has the K of each column in turn. influences has a row for each, with how far each independent cluster moves it.
 	means      []float64
 	influences [][]float64
-	// observed holds each class's expected number of groups with the outcome.
+	// observed holds each class's expected number of groups with the outcome, or that of the clusters if they are fewer.
 	observed []float64
 }
 
@@ -197,13 +214,23 @@ func (c *comparison) estimate() error {
 			return core.Refuse("class %d has only about %.0f of the groups with the outcome, which is too few for a mean with an error: fit fewer classes", k+1, groups)
 		}
 	}
+	clusters := c.expansion.Solution.Data().Clusters()
+	for k, groups := range c.observed {
+		c.observed[k] = min(groups, float64(len(clusters)))
+	}
 	gradients, err := c.gradients()
 	if err != nil {
 		return err
 	}
 	for i, mean := range means {
 		influences := c.expansion.GroupInfluences(gradients[i])
-		c.addOwnInfluences(influences, c.columns[i/c.count], i%c.count, mean, totals, weights, probabilities)
+		own := make([]float64, len(c.columns[0]))
+		c.addOwnInfluences(own, c.columns[i/c.count], i%c.count, mean, totals, weights, probabilities)
+		for cluster, groups := range clusters {
+			for _, j := range groups {
+				influences[cluster] += own[j]
+			}
+		}
 		c.influences = append(c.influences, influences)
 	}
 	return nil

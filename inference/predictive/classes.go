@@ -22,28 +22,54 @@ import (
 // classStream keeps the draws of classes apart from those of effects and responses.
 const classStream = -29
 
-// EffectsWithinClasses returns [core.ClassFit.Within], which is nil without classes or normal effects.
-func EffectsWithinClasses(ctx context.Context, s *optimizers.Solution) (within [][]core.GroupEffect, err error) {
-	if s.Model.Classes == nil || len(s.Model.Classes.Random) == 0 {
-		return nil, nil
+// AddEffectsWithinClasses gives a fit with classes its [core.ClassFit.Within] and Nested. Terms that groups
+// share cannot follow the class of one, so if there are any, all the further effects are held at their means.
+func AddEffectsWithinClasses(ctx context.Context, fit *core.ClassFit, s *optimizers.Solution, posteriors *core.Posteriors) error {
+	if s.Model.Classes == nil {
+		return nil
 	}
 	classes, err := bound.NewClasses(s.InEffect(), s.Parameters, s.Data().Fixed, s.Data().Random)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	data := s.Data().WithinClass()
+	if data.Features().Has(core.CrossedTerms) {
+		data = data.Given(posteriors.FurtherMeans())
+	}
+	hasNormal, hasNested := len(s.Model.Classes.Random) > 0, len(data.Further) > 0
+	if !hasNormal && !hasNested {
+		return nil
+	}
 	for _, parameters := range classes.Parameters {
+		parameters.Further = parameters.Further[:len(data.Further)]
 		own, err := optimizers.Restore(ctx, data, classes.Model, parameters, optimizers.Settings{})
 		if err != nil {
-			return nil, err
+			return err
 		}
 		posteriors, err := own.Posteriors()
 		if err != nil {
-			return nil, err
+			return err
 		}
-		within = append(within, result.GroupEffects(own, posteriors))
+		if hasNormal {
+			fit.Within = append(fit.Within, result.GroupEffects(own, posteriors))
+		}
+		if hasNested {
+			fit.Nested = append(fit.Nested, result.FurtherEffects(data, posteriors))
+		}
 	}
-	return within, nil
+	return nil
+}
+
+// ClassifyNew returns a fit with classes on some complete rows of new groups. The levels of its further
+// terms keep what the fit knows of them.
+func ClassifyNew(ctx context.Context, model core.Model, parameters core.Parameters, fit *core.Fit, rows *core.Data, settings optimizers.Settings) (*optimizers.Solution, error) {
+	if err := parameters.CheckFurther(rows.Further); err != nil {
+		return nil, err
+	}
+	separated, fitted := *rows, make([]core.TermEffects, 1+len(rows.Further))
+	separated.Further = separateMissing(rows.Further)
+	copy(fitted[1:], fit.FurtherEffects)
+	return optimizers.Restore(ctx, bound.WithKnownLevels(&separated, fitted, parameters.Covariances(), nil), model, parameters, settings)
 }
 
 // byClass returns the evidence of each class's own model, and some data as that model sees them.
@@ -69,7 +95,10 @@ func (e *Evidence) byClass(data *core.Data) (classes *bound.Classes, each []*Evi
 		atZero[j] = core.GroupEffect{Group: effect.Group, Mean: zeros, SD: zeros, Probabilities: []float64{1}}
 	}
 	for k, parameters := range classes.Parameters {
-		fit := &core.Fit{GroupEffects: atZero}
+		fit := &core.Fit{GroupEffects: atZero, FurtherEffects: e.Fit.FurtherEffects, Joint: e.Fit.Joint, Method: e.Fit.Method}
+		if e.Fit.Classes != nil && e.Fit.Classes.Nested != nil {
+			fit.FurtherEffects = e.Fit.Classes.Nested[k]
+		}
 		if len(atZero) > 0 && len(data.Classes.Random) > 0 {
 			fit.GroupEffects = e.Fit.Classes.Within[k]
 		}
@@ -108,7 +137,7 @@ func (e *Evidence) classProbabilities(ctx context.Context, classes *bound.Classe
 	if groups == nil {
 		return probabilities, nil
 	}
-	solution, err := optimizers.Restore(ctx, observed, e.Model, e.Parameters, options.Settings)
+	solution, err := ClassifyNew(ctx, e.Model, e.Parameters, e.Fit, observed, options.Settings)
 	if err != nil {
 		return nil, err
 	}
@@ -160,7 +189,8 @@ func (e *Evidence) predictByClass(ctx context.Context, data *core.Data, options 
 	if err != nil {
 		return nil, err
 	}
-	for _, own := range each {
+	for k, own := range each {
+		own.taughtFixed = e.fixedToTeach(classes, k, data, m.probabilities)
 		p, err := own.condition(ctx, rows, options)
 		if err != nil {
 			return nil, err
@@ -177,6 +207,37 @@ func (e *Evidence) predictByClass(ctx context.Context, data *core.Data, options 
 		err = m.addLimits(ctx, out)
 	}
 	return out, err
+}
+
+// fixedToTeach returns the [Evidence.taughtFixed] of class k. A new level that several groups share must not
+// be learnt as if they were all of that class, so such groups teach it by their means over the classes.
+func (e *Evidence) fixedToTeach(classes *bound.Classes, k int, data *core.Data, probabilities []float64) (fixed [][]float64) {
+	groups := data.Terms()[0].Level
+	sharesNew := make([]bool, len(data.Groups))
+	for t, term := range data.Further {
+		places, firstRows := e.places(data, t+1), map[int32]int{}
+		for i, level := range term.Level {
+			if level == core.NoLevel || places[level] != core.NoLevel || math.IsNaN(data.Y[i]) {
+				continue
+			}
+			if first, isSeen := firstRows[level]; !isSeen {
+				firstRows[level] = i
+			} else if groups[first] != groups[i] {
+				sharesNew[groups[first]], sharesNew[groups[i]] = true, true
+			}
+		}
+	}
+	for j, shares := range sharesNew {
+		own := classes.Parameters[k].Fixed
+		if shares {
+			own = make([]float64, len(own))
+			for l, probability := range numeric.Row(probabilities, j, len(classes.Each)) {
+				numeric.AddScaled(own, probability, classes.Parameters[l].Fixed)
+			}
+		}
+		fixed = append(fixed, own)
+	}
+	return fixed
 }
 
 // classMixture holds the predictions of some rows under each class.
@@ -313,12 +374,22 @@ func SimulateByClass(model core.Model, parameters core.Parameters, data *core.Da
 		}
 		members[drawn[j]-1] = append(members[drawn[j]-1], j)
 	}
+	if err := parameters.CheckFurther(data.Further); err != nil {
+		return nil, nil, err
+	}
+	if len(rows.Further) > 0 {
+		// The classes share one draw of the further effects.
+		separated := *rows
+		separated.Further = separateMissing(rows.Further)
+		rows = separated.Given(drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2)))
+	}
 	out := *data
 	out.Y = make([]float64, len(data.Y))
 	for k, groups := range members {
 		if groups == nil {
 			continue
 		}
+		classes.Parameters[k].Further = nil
 		own, err := Simulate(classes.Model, classes.Parameters[k], rows.Select(groups), numeric.Seed(seed, classStream, k))
 		if err != nil {
 			return nil, nil, err

@@ -22,6 +22,8 @@ type Evidence struct {
 	Rows *core.Data
 	// MomentsOnly says that the fit kept two moments where its posteriors needed more.
 	MomentsOnly bool
+	// taughtFixed, unless it is nil, holds for each group of the rows to predict the β by which they teach of new levels.
+	taughtFixed [][]float64
 }
 
 // EvidenceOf returns all that a solution knows.
@@ -42,8 +44,7 @@ func EvidenceOf(ctx context.Context, s *optimizers.Solution) (*Evidence, error) 
 		fit.Members = append(fit.Members, core.MemberFit{Fit: *own.Fit, Weight: member.Weight})
 	}
 	fit.Classes = &core.ClassFit{}
-	fit.Classes.Within, err = EffectsWithinClasses(ctx, s)
-	if err != nil {
+	if err := AddEffectsWithinClasses(ctx, fit.Classes, s, posteriors); err != nil {
 		return nil, err
 	}
 	fit.Joint, err = s.Joint(ctx)

@@ -26,6 +26,8 @@ type conditionedTerms struct {
 	// evidence is what the fit knows. known is terms with each level's index there, or NoLevel.
 	evidence posterior.Evidence
 	known    []core.Term
+	// taughtFixed is as in [Evidence].
+	taughtFixed [][]float64
 	// first is nil if the first term is normal too.
 	first *unseenLaw
 	// logits is nil unless the response is nominal. It then takes the place of parts.
@@ -55,7 +57,7 @@ func (e *Evidence) conditionOnTerms(ctx context.Context, data *core.Data, option
 	}
 	rows := len(data.Y)
 	j := &conditionedTerms{
-		Model: m, data: data, options: options, terms: separateMissing(data.Terms()),
+		Model: m, data: data, options: options, terms: separateMissing(data.Terms()), taughtFixed: e.taughtFixed,
 		evidence: posterior.Evidence{Response: m.Response, Phi: m.Phi, Covariances: parameters.Covariances()},
 	}
 	j.first = newUnseenLaw(m, j.terms[0])
@@ -194,7 +196,11 @@ func (j *conditionedTerms) learn() (wider posterior.Evidence, terms []core.Term,
 	wider.Rows.Predictors = asOffsets(wider.Rows, j.Beta)
 	wider.Rows.Fixed, wider.Rows.X, wider.Rows.Random, wider.Rows.Z = nil, nil, nil, nil
 	for k, i := range rows {
-		wider.Rows.Offset[k] = j.data.FixedPart(i, j.Beta) + randomPart(j.known, j.evidence.Means, i, 0)
+		beta := j.Beta
+		if j.taughtFixed != nil {
+			beta = j.taughtFixed[j.terms[0].Level[i]]
+		}
+		wider.Rows.Offset[k] = j.data.FixedPart(i, beta) + randomPart(j.known, j.evidence.Means, i, 0)
 		for p, predictor := range wider.Rows.Predictors {
 			predictor.Offset[k] += randomPart(j.known, j.evidence.Means, i, p+1)
 		}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/ranef-project/ranef/core"
@@ -13,11 +14,13 @@ import (
 	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/inference/internal/delta"
 	"github.com/ranef-project/ranef/inference/internal/result"
+	"github.com/ranef-project/ranef/inference/internal/strata"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
 // Conditional errors are the default of latent classes. They take the number of classes as true,
-// and nothing else: each is the larger of the observed error and the sandwich, on the t law.
+// and nothing else: each is the larger of the observed error and the sandwich, on the t law. Crossed
+// factors have no sandwich.
 const Conditional Kind = "conditional"
 
 // Classes holds the errors of a solution with latent classes. The classes are the model, so no
@@ -31,6 +34,8 @@ type Classes struct {
 	first              int
 	// groups holds the expected number in each class.
 	groups []float64
+	// mostDF follows the estimates. It is finite for those that rest on the levels of a further term.
+	mostDF []float64
 }
 
 // OfClasses works out the errors of one kind.
@@ -39,6 +44,9 @@ func OfClasses(ctx context.Context, s *optimizers.Solution, kind Kind) (*Classes
 	switch c.kind {
 	case Auto, Conditional:
 		c.kind, information = Conditional, delta.BySandwich
+		if s.Data().Clusters() == nil {
+			information = delta.ByHessian
+		}
 	case Observed, Sandwich, Scores:
 	default:
 		return nil, core.Refuse("classes have no errors of the kind %q: use auto, observed, sandwich or none", kind)
@@ -62,6 +70,7 @@ func OfClasses(ctx context.Context, s *optimizers.Solution, kind Kind) (*Classes
 			c.errors[i] = max(sandwich, e.StandardError(i))
 		}
 		c.addSamplingOfPredictors(classes.Priors(s.Data().Classes), classes.Each, classes.Mixture)
+		c.allowForFewLevels(classes.Mixture)
 	} else {
 		c.kind = Kind(e.Kind)
 	}
@@ -93,6 +102,46 @@ func (c *Classes) addSamplingOfPredictors(priors []float64, classes []core.Class
 	}
 }
 
+// allowForFewLevels serves what is known mostly from the m levels of a further term: its covariance, and
+// k combinations of the fixed effects. Their errors grow by √(m/(m − k)), and have m − k degrees of freedom.
+func (c *Classes) allowForFewLevels(mixture []int) {
+	data, layout := c.expansion.Solution.Data(), c.expansion.Layout
+	c.mostDF = slices.Repeat([]float64{math.Inf(1)}, len(c.errors))
+	factors := slices.Repeat([]float64{1}, len(c.errors))
+	// Each category of a nominal response has combinations of its own.
+	copies := 1.0
+	if data.Nominal {
+		copies = float64(len(data.Categories) - 1)
+	}
+	if len(data.Further) > 0 {
+		data = data.Pairs()
+	}
+	for t, term := range data.Further {
+		isBetween, combinations := strata.ColumnsBetween(data, term)
+		levels := float64(len(term.Levels))
+		df := max(levels-float64(combinations)/copies, 1)
+		limit := func(estimate int) {
+			c.mostDF[estimate], factors[estimate] = min(c.mostDF[estimate], df), max(factors[estimate], math.Sqrt(levels/df))
+		}
+		for column := range isBetween {
+			if isBetween[column] {
+				limit(column)
+			}
+		}
+		for i, e := range c.layout.Own {
+			if e.Role == result.Coefficient && isBetween[mixture[e.Index]] {
+				limit(c.first + i)
+			}
+		}
+		for i, cell := range layout.Cells() {
+			if cell.Term == t+1 {
+				limit(len(layout.Fixed) + len(layout.Response) + i)
+			}
+		}
+	}
+	floats.Mul(c.errors, factors)
+}
+
 // withErrors scales a covariance, in place, to have some standard errors.
 func withErrors(covariance, errors []float64) []float64 {
 	n := len(errors)
@@ -117,7 +166,7 @@ func (c *Classes) df(estimate int) float64 {
 			groups = c.groups[e.Class]
 		}
 	}
-	return max(groups-1, 1)
+	return min(max(groups-1, 1), c.mostDF[estimate])
 }
 
 // linear returns some contrasts of the estimates as fixed effects. Each is one estimate, less another unless that is −1.

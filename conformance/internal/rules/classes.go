@@ -14,6 +14,9 @@ import (
 func ForClasses() (own []Rule) {
 	checks := map[string]func(*trial) error{"score": checkClassScore, "monotone": checkClassesRise, "stationary": checkClassesSettle}
 	for _, rule := range All() {
+		if rule.Name == "terms" {
+			own = append(own, Rule{rule.Name, rule.Sentence, withTerms, checkClassesWithTerms})
+		}
 		if check, has := checks[rule.Name]; has {
 			own = append(own, Rule{rule.Name, rule.Sentence, eachMethod, check})
 		}
@@ -74,7 +77,7 @@ func classMethods(model core.Model, design problem.Design, registry *core.Regist
 	for i, cmstep := range optimizers.CMSteps() {
 		settings, err := optimizers.Serve(model, law.Traits(), 0, optimizers.Settings{CMStep: cmstep})
 		if isNormal := model.Response.Info().Name == "normal"; err == nil && (i == 0 || isNormal) {
-			cases = append(cases, Case{Design: design, Model: model, EStep: settings.EStep, CMStep: cmstep, Registry: registry, Default: i == 0 && isNormal})
+			cases = append(cases, Case{Design: design, Model: model, EStep: settings.EStep, CMStep: cmstep, Registry: registry, FirstCMStep: i == 0, Default: i == 0 && isNormal})
 		}
 	}
 	return cases
@@ -96,13 +99,36 @@ func (t *trial) beginClasses() (*optimizers.Solution, error) {
 	return t.fit(data, settings)
 }
 
-// checkClassScore takes differences a little way from the start, where nothing has its best value.
 func checkClassScore(t *trial) error {
-	const step, limit = 1e-4, 1e-3
 	start, err := t.beginClasses()
 	if err != nil {
 		return err
 	}
+	return t.ofKind(t.scoreNear(start))
+}
+
+// checkClassesWithTerms is checkTerms for classes. It checks the score too, since no other rule reaches these E-steps.
+func checkClassesWithTerms(t *trial) error {
+	start, err := t.beginClasses()
+	if err != nil {
+		return err
+	}
+	t.EStep, t.CMStep, t.Model.Masses = nil, nil, start.Masses
+	for _, term := range furtherTerms(start.Data()) {
+		end, err := t.checkTerm(start.Data(), term, start.Parameters)
+		if err == nil {
+			err = t.scoreNear(end)
+		}
+		if err != nil {
+			return t.ofKind(err)
+		}
+	}
+	return nil
+}
+
+// scoreNear takes differences a little way from a solution, where nothing has its best value.
+func (t *trial) scoreNear(start *optimizers.Solution) error {
+	const step, limit = 1e-4, 1e-3
 	surface, err := start.Surface(t.ctx)
 	if err != nil {
 		return err
@@ -119,7 +145,7 @@ func checkClassScore(t *trial) error {
 		differences[i] -= surface.LogLik(x) / (2 * step)
 		x[i] = centre
 	}
-	return t.ofKind(within(distance(differences, surface.Gradient(x)), limit, "the score differs from the log-likelihood's differences"))
+	return within(distance(differences, surface.Gradient(x)), limit, "the score differs from the log-likelihood's differences")
 }
 
 func checkClassesRise(t *trial) error {

@@ -26,7 +26,7 @@ func checkTerms(t *trial) error {
 	// Beside further terms, a law's scale is that of its own effects.
 	t.EStep, t.CMStep, t.Model.Unshared, t.Model.FirstLeads = nil, nil, true, true
 	for _, term := range furtherTerms(sample.Data) {
-		err := t.checkTerm(sample.Data, term, start)
+		_, err := t.checkTerm(sample.Data, term, start)
 		if errors.Is(err, core.ErrRefused) {
 			return Skip("the family takes no further terms")
 		}
@@ -50,12 +50,13 @@ func furtherTerms(data *core.Data) [2]core.Term {
 	return [...]core.Term{crossed, nested}
 }
 
-func (t *trial) checkTerm(plain *core.Data, term core.Term, start core.Parameters) error {
+// checkTerm returns the end of its climb.
+func (t *trial) checkTerm(plain *core.Data, term core.Term, start core.Parameters) (*optimizers.Solution, error) {
 	// Two integrations agree to about this.
 	const limit = 1e-3
 	alone, err := t.restore(plain, start)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	data := *plain
 	data.Further = []core.Term{term}
@@ -64,12 +65,11 @@ func (t *trial) checkTerm(plain *core.Data, term core.Term, start core.Parameter
 		start.Further = [][]float64{{variance}}
 		own, err = t.restore(&data, start)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if gap := max(own.LogLik-alone.LogLik, alone.LogLik-own.LogLik); variance == 0 && !(gap <= limit) {
-			return within(gap, limit, "a %s term with no variance moves the log-likelihood from %.10g to %.10g", term.Factor, alone.LogLik, own.LogLik)
+			return nil, within(gap, limit, "a %s term with no variance moves the log-likelihood from %.10g to %.10g", term.Factor, alone.LogLik, own.LogLik)
 		}
 	}
-	_, err = t.rises(own, t.cycles(3, 30), "a start with a "+term.Factor+" term")
-	return err
+	return t.rises(own, t.cycles(3, 30), "a start with a "+term.Factor+" term")
 }

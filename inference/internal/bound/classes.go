@@ -58,7 +58,7 @@ func NewClasses(model core.Model, p core.Parameters, fixed, random []string) (*C
 	for k := range c.Each {
 		class := &c.Each[k]
 		classLaw.Class(theta, k, class)
-		own := core.Parameters{Fixed: slices.Clone(p.Fixed), Response: slices.Clone(p.Response), Family: class.Root, Structure: p.Structure}
+		own := core.Parameters{Fixed: slices.Clone(p.Fixed), Response: slices.Clone(p.Response), Family: class.Root, Further: p.Further, Structure: p.Structure}
 		for i, column := range c.Mixture {
 			own.Fixed[column] += class.Mean[i]
 		}
@@ -73,6 +73,7 @@ func NewClasses(model core.Model, p core.Parameters, fixed, random []string) (*C
 		if r == 0 {
 			// One mass of weight 1, at zero.
 			own.Family = append([]float64{1}, make([]float64, len(random))...)
+			own.Covariance = make([]float64, len(random)*len(random))
 		}
 		c.Parameters = append(c.Parameters, own)
 	}

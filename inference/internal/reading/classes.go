@@ -32,7 +32,7 @@ func (f Fit) ClassSections() []Section {
 			ratios = append(ratios, withTerm(f.Classes.OddsRatios[i], label))
 		}
 	}
-	var common, averaged, variances []core.Estimate
+	var common, averaged, variances, further []core.Estimate
 	for _, e := range f.Part(core.FixedEffect) {
 		if slices.Contains(f.Solution.Model.Classes.Mixture, e.Term) {
 			averaged = append(averaged, e)
@@ -40,8 +40,14 @@ func (f Fit) ClassSections() []Section {
 			common = append(common, e)
 		}
 	}
+	// The first term's covariance comes first.
+	covariances, r := f.Part(core.CovarianceEffect), len(f.Solution.Model.Classes.Random)
+	own := min(r*(r+1)/2, len(covariances))
+	for _, e := range covariances[own:] {
+		further = append(further, withTerm(e, e.Group+": "+e.Term))
+	}
 	if byRole[result.Variance] == nil {
-		variances = f.Part(core.CovarianceEffect)
+		variances = covariances[:own]
 	}
 	variances = slices.Concat(variances, byRole[result.Variance], byRole[result.Covariance], byRole[result.Dispersion])
 	if response := f.Part(core.ResponseEffect); !f.Solution.ResponseTraits().Ordered {
@@ -55,6 +61,7 @@ func (f Fit) ClassSections() []Section {
 		{Title: ThresholdsTitle, Estimates: f.Thresholds()},
 		{Title: "Membership: odds of each class against class 1", Estimates: ratios, Ratios: true, Note: "Each is for one unit more of the predictor, with the others held."},
 		{Title: "Variation within a class", Estimates: variances},
+		{Title: "Further random effects, common to all classes", Estimates: further},
 	}
 	for _, e := range f.Estimates {
 		if slices.Contains([]core.Effect{core.FixedEffect, core.ResponseEffect, core.CovarianceEffect, core.ClassEffect, core.MembershipEffect}, e.Effect) {

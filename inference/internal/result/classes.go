@@ -70,7 +70,7 @@ func (l Layout) withClasses(s *optimizers.Solution) Layout {
 		return l
 	}
 	c := &ClassLayout{model: s.InEffect(), data: s.Data(), ordered: l.Ordered}
-	l.Classes, l.Family, l.Random = c, nil, []core.RandomTerm{{Random: design.Random}}
+	l.Classes, l.Family, l.Random[0].Random = c, nil, design.Random
 	add := func(first int, estimates ...ClassEstimate) {
 		for k := first; k < s.Masses; k++ {
 			for _, e := range estimates {
@@ -87,12 +87,12 @@ func (l Layout) withClasses(s *optimizers.Solution) Layout {
 	}
 	add(0, each(Coefficient, design.Mixture...)...)
 	add(0, each(Share, "share")...)
-	if s.Model.FamilyOptions["residual"] == "own" {
+	if s.Model.OwnResiduals() {
 		add(0, each(Dispersion, s.ResponseTraits().Names[0])...)
 	}
 	if covariance := s.Model.FamilyOptions["covariance"]; covariance != nil && covariance != "common" {
 		var cells []ClassEstimate
-		for _, cell := range l.Cells() {
+		for _, cell := range (Layout{Random: l.Random[:1]}).Cells() {
 			e := ClassEstimate{Role: Covariance, Index: cell.Row*len(design.Random) + cell.Column, Term: design.Random[cell.Row] + "," + design.Random[cell.Column]}
 			if cell.Row == cell.Column {
 				e.Role = Variance
@@ -116,7 +116,7 @@ func (c *ClassLayout) restate(p core.Parameters) core.Parameters {
 		return p
 	}
 	r := len(c.model.Classes.Random)
-	out := core.Parameters{Fixed: slices.Clone(p.Fixed), Response: slices.Clone(p.Response), Covariance: make([]float64, r*r), Structure: p.Structure}
+	out := core.Parameters{Fixed: slices.Clone(p.Fixed), Response: slices.Clone(p.Response), Covariance: make([]float64, r*r), Further: p.Further, Structure: p.Structure}
 	classes, err := c.Bind(p)
 	if err != nil {
 		out.Family = slices.Repeat([]float64{math.NaN()}, len(c.Own))

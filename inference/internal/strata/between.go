@@ -17,6 +17,29 @@ func BetweenLevels(data *core.Data, term core.Term) [][]float64 {
 	return keepingLess(data, term, 0.5)
 }
 
+// ColumnsBetween marks the fixed effects that have a fair share of their least-squares variance along
+// [BetweenLevels], and counts those combinations.
+func ColumnsBetween(data *core.Data, term core.Term) (isBetween []bool, combinations int) {
+	p, basis := len(data.Fixed), BetweenLevels(data, term)
+	root := make([]float64, p*p)
+	for row := range slices.Chunk(data.X, p) {
+		numeric.AddOuter(root, 1, row, row)
+	}
+	numeric.Cholesky(root, p)
+	for c, unit := range slices.Collect(slices.Chunk(numeric.Identity(p), p)) {
+		numeric.SolveLower(root, unit)
+		along := 0.0
+		for _, direction := range basis {
+			along += direction[c] * direction[c]
+		}
+		isBetween = append(isBetween, len(basis) == p || along > betweenShare*numeric.Dot(unit, unit))
+	}
+	return isBetween, len(basis)
+}
+
+// betweenShare is low, since a term's effects make the variance along those combinations many times larger.
+const betweenShare = 0.1
+
 // keepingLess returns a basis of the changes in β that keep less than a part of a fresh
 // covariate's share within a term's levels. Unless it is of all β, each has |Xβ| = 1.
 func keepingLess(data *core.Data, term core.Term, part float64) (basis [][]float64) {

@@ -8,6 +8,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/search"
+	"github.com/ranef-project/ranef/optimizers/internal/law/byclass"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 )
 
@@ -18,7 +19,7 @@ const accurate = 2e-4
 // levels counts the rules of integration that the model has, from coarse to fine. It is 0
 // for a likelihood in closed form.
 func (e *Engine) levels() int {
-	if classes := e.model.Classes; classes != nil && len(classes.Random) > 0 && !e.model.Distribution.Traits().Gaussian {
+	if classes := e.model.Classes; e.options.EStep == byclass.New() && len(classes.Random) > 0 && !e.model.Distribution.Traits().Gaussian {
 		return quadrature.Levels(quadrature.NewGeneral(), &core.Data{Y: e.model.Rows.Y, Random: classes.Random}, 0)
 	}
 	return quadrature.Levels(e.options.EStep, e.model.Frame.Data, e.options.Nodes)

@@ -183,12 +183,22 @@ func (e *Engine) Improve(ctx context.Context, points []working.Point) (*working.
 
 // Climb implements [working.Engine].
 func (e *Engine) Climb(ctx context.Context, start working.Point) (*working.Optimum, error) {
+	return e.climb(ctx, start, func(*driver.Driver, *driver.Point) {})
+}
+
+// ClimbAndTidy is [Engine.Climb], with the end in the canonical form that a search gives it.
+func (e *Engine) ClimbAndTidy(ctx context.Context, start working.Point) (*working.Optimum, error) {
+	return e.climb(ctx, start, (*driver.Driver).Tidy)
+}
+
+func (e *Engine) climb(ctx context.Context, start working.Point, finish func(*driver.Driver, *driver.Point)) (*working.Optimum, error) {
 	d, result, err := e.driverAt(start)
 	if err != nil {
 		return nil, err
 	}
 	result.Status, result.Trace = d.Climb(ctx, result.Point, e.options.Limits, nil)
 	result.Report = core.Search{Runs: 1, Reached: 1, Cycles: d.Steps}
+	finish(d, result.Point)
 	if err := cmp.Or(context.Cause(ctx), d.Law.Err()); err != nil {
 		return nil, err
 	}

@@ -23,7 +23,7 @@ type Data struct {
 	Features core.Features
 
 	coordinates once.Map[scaling, coordinates]
-	errors      once.Map[core.Structure, errorsPart]
+	errors      once.Map[errorsKind, errorsPart]
 	// clusterSizes is [Data.countClusters], once.
 	clusterSizes func() []int
 }
@@ -143,10 +143,20 @@ func frameOfTerm(ctx context.Context, data *core.Data, term core.Term) (*frame.F
 	return own, nil
 }
 
+// errorsKind identifies an errorsPart. keepsNested says that nested terms are not whitened away.
+type errorsKind struct {
+	structure   core.Structure
+	keepsNested bool
+}
+
 // newErrorsPart returns a structure of the errors in some frames.
-func newErrorsPart(structure core.Structure, frames []*frame.Frame) (errorsPart, error) {
+func newErrorsPart(kind errorsKind, frames []*frame.Frame) (errorsPart, error) {
 	rows := *frames[0].Data
-	model, err := whiten.New(structure, &rows, frames[0].Scale)
+	whitened := rows
+	if kind.keepsNested {
+		whitened.Further = nil
+	}
+	model, err := whiten.New(kind.structure, &whitened, frames[0].Scale)
 	return errorsPart{model, &rows}, err
 }
 

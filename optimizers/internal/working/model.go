@@ -50,7 +50,8 @@ func (d *Data) Bind(ctx context.Context, model core.Model, response core.Distrib
 	if !whitened {
 		return m, nil
 	}
-	part, err := d.errors.Get(model.Structure, func() (errorsPart, error) { return newErrorsPart(model.Structure, frames) })
+	kind := errorsKind{model.Structure, model.OwnResiduals()}
+	part, err := d.errors.Get(kind, func() (errorsPart, error) { return newErrorsPart(kind, frames) })
 	m.Errors, m.Rows = part.model, part.rows
 	return m, err
 }
@@ -96,5 +97,5 @@ func (m *Model) Joint(curvatures []float64) *core.Joint {
 	if m.unit != 1 {
 		rows = m.Data.inUnit(m.unit, make([]float64, len(rows.Fixed)))
 	}
-	return core.NewJoint(rows.Pairs().Terms(), curvatures)
+	return core.NewJoint(rows.WithinClass().Pairs().Terms(), curvatures)
 }

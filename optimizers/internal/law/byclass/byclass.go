@@ -59,8 +59,9 @@ type evaluator struct {
 	response core.Distribution
 	traits   core.ResponseTraits
 	classes  []class
-	// gammas holds each class's coefficients of membership.
+	// gammas holds each class's coefficients of membership, and phis its phi.
 	gammas []float64
+	phis   [][]float64
 	// groupConstants is nil under a normal response.
 	groupConstants []float64
 
@@ -95,6 +96,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 	e.layout, e.gammas = d.layoutFor(e.traits), make([]float64, count*d.w)
 	for k := range e.classes {
 		e.classes[k] = class{beta: make([]float64, d.p), phi: make([]float64, e.traits.Parameters), root: make([]float64, d.r*d.r)}
+		e.phis = append(e.phis, e.classes[k].phi)
 	}
 	for range e.layout.tasks {
 		e.parts = append(e.parts, part{sums: e.newSums(), prior: make([]float64, count*d.features()), posterior: make([]float64, count*d.features())})
@@ -118,15 +120,7 @@ func (e *evaluator) newConditional() conditional {
 }
 
 func (e *evaluator) newSums() []core.ClassSums {
-	sums := make([]core.ClassSums, len(e.classes))
-	for k := range sums {
-		sums[k] = core.ClassSums{
-			Expected: rowblock.NewPart(e.p, 0, 0, 0, e.traits.Sums),
-			Members:  make([]float64, e.w), Prior: make([]float64, e.w*e.w), ResponseScore: make([]float64, e.traits.Parameters),
-		}
-		sums[k].LawScore = make([]float64, e.r*(e.r+1)/2)
-	}
-	return sums
+	return NewSums(e.design, len(e.classes), e.p, e.traits)
 }
 
 // begin takes a state in hand. In working coordinates the mixture's columns lead X.
@@ -152,7 +146,7 @@ func (e *evaluator) run(index, task int) {
 	part.logLik, part.size = 0, 0
 	clear(part.prior)
 	clear(part.posterior)
-	clearSums(part.sums)
+	ClearSums(part.sums)
 	for i := range e.layout.tasks[task] {
 		b := &e.layout.tasks[task][i]
 		if !e.classify(w, b) {
@@ -203,14 +197,7 @@ func (e *evaluator) giveUp(b *block) {
 	}
 }
 
-func clearSums(sums []core.ClassSums) {
-	for k := range sums {
-		rowblock.Clear(&sums[k].Expected)
-		clear(sums[k].LawScore)
-	}
-}
-
-// Expect implements [core.Evaluator]. The mean of each class is a unit, as a point mass is.
+// Expect implements [core.Evaluator].
 func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	const rounding = 1e-15
 	e.begin(state, nil)
@@ -219,24 +206,22 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 		out.Classes = e.newSums()
 	}
 	rowblock.Clear(out)
-	clearSums(out.Classes)
+	ClearSums(out.Classes)
 	total := &e.parts[0]
 	for task := range e.parts {
 		part := &e.parts[task]
 		out.LogLik += part.logLik
 		out.Noise += rounding * part.size
-		for k := range part.sums {
-			rowblock.Add(&out.Classes[k].Expected, &part.sums[k].Expected)
-			numeric.AddScaled(out.Classes[k].LawScore, 1, part.sums[k].LawScore)
-		}
+		AddSums(out.Classes, part.sums)
 		if task > 0 {
 			numeric.AddScaled(total.prior, 1, part.prior)
 			numeric.AddScaled(total.posterior, 1, part.posterior)
 		}
 	}
 	for k := range out.Classes {
-		e.finishClass(k, total, out)
+		e.addClass(k, total, out)
 	}
+	Finish(out, e.response, e.phis)
 	out.Noise += rounding * float64(len(e.data.Y))
 	if !e.traits.Gaussian && e.r > 0 {
 		// The nodes change by jumps, of up to a group's error, as the parameters move.
@@ -244,30 +229,17 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	}
 	// Only means, one dispersion and constant shares have steps that are sure to gain.
 	out.Approximate = !e.traits.Minorises || e.r > 0 || e.w > 1 || e.law.OwnScales() && e.traits.Parameters > 1
-	out.LawScore = out.LawScore[:0]
 }
 
-// finishClass completes the sums of a class, and adds them to the quadratic of all.
-func (e *evaluator) finishClass(k int, total *part, out *core.Expected) {
-	sums, p, m := &out.Classes[k], e.p, e.m
-	posterior := numeric.Row(total.posterior, k, e.features())
-	sums.Groups, sums.Rows = posterior[0], posterior[e.w*e.w]
+// addClass gives a class its totals of the groups' features, and adds its scores to those of all.
+func (e *evaluator) addClass(k int, total *part, out *core.Expected) {
+	sums, posterior := &out.Classes[k], numeric.Row(total.posterior, k, e.features())
+	sums.Rows = posterior[e.w*e.w]
 	copy(sums.Members, posterior)
 	copy(sums.Prior, numeric.Row(total.prior, k, e.features()))
-	numeric.Mirror(sums.FixedCurvature, p)
-	if e.traits.Parameters > 0 {
-		e.response.Score(e.classes[k].phi, sums.ResponseSums, sums.ResponseScore)
-	}
-
 	out.Noise += sums.Noise
 	numeric.AddScaled(out.FixedScore, 1, sums.FixedScore)
-	numeric.AddScaled(out.FixedCurvature, 1, sums.FixedCurvature)
 	numeric.AddScaled(out.ResponseSums, 1, sums.ResponseSums)
-	copy(numeric.Row(out.Score, k, m), sums.FixedScore)
-	copy(numeric.Row(out.Cross, k, m*p), sums.FixedCurvature)
-	for a := range m {
-		copy(numeric.Row(out.Curvature, k*m+a, m), sums.FixedCurvature[a*p:])
-	}
 }
 
 // Posteriors implements [core.ContinuousEvaluator], and gives the classes' Probabilities too. A

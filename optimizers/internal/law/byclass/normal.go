@@ -129,8 +129,7 @@ func (n *normal) add(probabilities []float64, sums []core.ClassSums) {
 }
 
 // addEffects adds what the normal effects change. With m = Ch and g = h − Pm, a group has the
-// gradient (gg′ − P + PCP)L in L. The curvature in β has the effects integrated out, so that the
-// means take the step of generalised least squares, where EM's would crawl.
+// gradient (gg′ − P + PCP)L in L. The curvature in β is as under [Curver].
 func (n *normal) addEffects(k int, probabilities []float64, out *core.ClassSums) {
 	p, r, precision := n.p, n.r, n.precisions[k]
 	clear(n.rootScore)
@@ -156,14 +155,7 @@ func (n *normal) addEffects(k int, probabilities []float64, out *core.ClassSums)
 		numeric.AddCongruent(n.rootScore, probability*precision*precision, zz, covariance, r)
 	}
 	numeric.Mul(n.square, n.rootScore, n.classes[k].root, r, r, r)
-	addLower(out.LawScore, 1, n.square, r)
-}
-
-// addLower adds a multiple of the lower triangle of an r×r matrix to a packed one.
-func addLower(packed []float64, weight float64, matrix []float64, r int) {
-	for a := range r {
-		numeric.AddScaled(packed[a*(a+1)/2:][:a+1], weight, matrix[a*r:])
-	}
+	AddLower(out.LawScore, 1, n.square, r)
 }
 
 func (n *normal) effects(j, k int, mean, covariance []float64) {

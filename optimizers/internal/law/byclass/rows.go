@@ -2,7 +2,6 @@ package byclass
 
 import (
 	"math"
-	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -91,6 +90,11 @@ type standardNormal struct{ core.Law }
 
 func (standardNormal) Traits() core.Traits { return core.Traits{Gaussian: true} }
 
+// NewIntegrator returns one for the r normal effects of a class.
+func NewIntegrator(response core.Distribution, r int, accuracy integrator.Accuracy, portable bool) *integrator.Integrator {
+	return integrator.New(standardNormal{}, response, r, accuracy, portable)
+}
+
 // integrated is the [conditional] of any response with normal effects. Its blocks are single groups.
 type integrated struct {
 	*evaluator
@@ -102,19 +106,20 @@ type integrated struct {
 	posteriors  []*integrator.Posterior
 	fixed       [][]float64
 	// The rest is scratch space.
-	scores            integrator.Scores
-	effect, explained []float64
+	scores integrator.Scores
+	curver *Curver
+	effect []float64
 }
 
 func newIntegrated(e *evaluator) *integrated {
 	count, r := len(e.classes), e.r
 	in := &integrated{
 		evaluator: e, offsets: e.constants(), latents: make([]core.Latent, count), posteriors: make([]*integrator.Posterior, count),
-		scores: integrator.Scores{Rows: make([]float64, e.layout.rows), Centres: make([]float64, r), Factor: make([]float64, r*r), Sums: make([]float64, e.traits.Sums)},
-		effect: make([]float64, r), explained: make([]float64, r*e.p),
+		scores: integrator.Scores{Rows: make([]float64, e.layout.rows), Centres: make([]float64, r), Factor: make([]float64, r*r)},
+		effect: make([]float64, r), curver: NewCurver(e.p, r),
 	}
 	for k := range count {
-		in.integrators = append(in.integrators, integrator.New(standardNormal{}, e.response, r, e.accuracy, e.portable))
+		in.integrators = append(in.integrators, NewIntegrator(e.response, r, e.accuracy, e.portable))
 		in.fixed = append(in.fixed, make([]float64, e.layout.rows))
 		in.latents[k].Reset(r)
 		in.latents[k].LogWeights[0] = -float64(r) * math.Log(2*math.Pi) / 2
@@ -138,8 +143,7 @@ func (in *integrated) logLiks(b *block, classes []class, logs []float64) {
 	}
 }
 
-// add gives β the curvature X′WX − U′U, which has the effects integrated out of the rows'
-// quadratics at the mode. U is R⁻¹L′Z′WX, where RR′ is the precision of e there.
+// add gives β the curvature of the rows' quadratics at the mode.
 func (in *integrated) add(probabilities []float64, sums []core.ClassSums) {
 	p, r, first, end := in.p, in.r, in.data.Start[in.block.first], in.data.Start[in.block.first+1]
 	in.scores.Rows = in.scores.Rows[:end-first]
@@ -148,24 +152,12 @@ func (in *integrated) add(probabilities []float64, sums []core.ClassSums) {
 		if probability < negligible {
 			continue
 		}
-		clear(in.scores.Sums)
-		in.integrators[k].Expect(&in.scores)
-		numeric.AddScaled(out.ResponseSums, probability, in.scores.Sums)
-		addLower(out.LawScore, probability, in.scores.Factor, r)
-
-		weights, root := in.integrators[k].Curvature()
-		clear(in.explained)
-		for i, score := range in.scores.Rows {
-			x := numeric.Row(in.data.X, first+i, p)
-			rowblock.AddFixed(&out.Expected, x, probability*score, probability*weights[i])
-			clear(in.effect)
-			numeric.AddMulTVec(in.effect, weights[i], in.classes[k].root, numeric.Row(in.data.Z, first+i, r))
-			numeric.SolveLower(root, in.effect)
-			numeric.AddOuter(in.explained, 1, in.effect, x)
-		}
-		for row := range slices.Chunk(in.explained, p) {
-			numeric.AddOuter(out.FixedCurvature, -probability, row, row)
-		}
+		in.scores.Sums = out.ResponseSums
+		in.integrators[k].ExpectShare(&in.scores, probability)
+		AddLower(out.LawScore, probability, in.scores.Factor, r)
+		numeric.AddMulTVec(out.FixedScore, probability, in.data.X[first*p:], in.scores.Rows)
+		weights, _ := in.integrators[k].Curvature()
+		in.curver.Add(out, probability, in.data.X[first*p:], in.data.Z[first*r:], weights[:end-first], in.classes[k].root)
 	}
 }
 

@@ -13,10 +13,16 @@ type Scores struct {
 	Centres, Factor []float64
 	// Sums gains the response's sums.
 	Sums []float64
+	// share multiplies what it gains.
+	share float64
 }
 
 // Expect writes the scores of the group that was last integrated.
-func (in *Integrator) Expect(out *Scores) {
+func (in *Integrator) Expect(out *Scores) { in.ExpectShare(out, 1) }
+
+// ExpectShare is [Integrator.Expect], where the group counts with a probability in the response's sums.
+func (in *Integrator) ExpectShare(out *Scores, probability float64) {
+	out.share = probability
 	clear(out.Rows)
 	clear(out.Centres)
 	clear(out.Factor)
@@ -103,7 +109,7 @@ func (in *Integrator) addScores(out *Scores, view *core.Rows, nodes *Posterior, 
 		means := out.Rows[:r.n]
 		for i, score := range scores {
 			means[i] += weight * score
-			posterior[i] = weight
+			posterior[i] = out.share * weight
 		}
 		for u := range q {
 			pull := weight * numeric.Dot(scores, r.column(r.z, u))

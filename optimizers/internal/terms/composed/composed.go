@@ -14,6 +14,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm"
+	"github.com/ranef-project/ranef/optimizers/internal/law/byclass"
 	"github.com/ranef-project/ranef/optimizers/internal/law/paired"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 	"github.com/ranef-project/ranef/optimizers/internal/terms"
@@ -51,13 +52,15 @@ func New(ctx context.Context, m *working.Model, plan Plan, options Options, shar
 	e = &Engine{model: m, options: options, shared: shared, Plan: plan}
 	e.options.ECM.Nodes, e.options.ECM.Limits.FromSample = 0, !e.searches()
 	e.options.ECM.Limits.Tolerance = max(options.ECM.Limits.Tolerance, leastTolerance)
-	if e.Nested {
+	switch {
+	case !e.Nested:
+		e.options.ECM.EStep = outside.EStep{Afresh: e.hasMasses() && e.searches(), Errors: m.Errors}
+	case m.Classes != nil:
+		e.options.ECM.EStep = byclass.New()
+	case m.Traits.Points > 0:
+		e.options.ECM.EStep = paired.New()
+	default:
 		e.options.ECM.EStep = quadrature.NewGeneral()
-		if m.Traits.Points > 0 {
-			e.options.ECM.EStep = paired.New()
-		}
-	} else {
-		e.options.ECM.EStep = outside.EStep{Afresh: m.Traits.Points > 0 && e.searches(), Errors: m.Errors}
 	}
 	e.led, err = e.lead()
 	if err != nil {
@@ -72,6 +75,9 @@ func New(ctx context.Context, m *working.Model, plan Plan, options Options, shar
 	e.driver, err = ecm.New(ctx, e.led, e.options.ECM, &ecm.Shared{})
 	return e, err
 }
+
+// hasMasses says that the law has points or classes, which take whole steps and have many optima.
+func (e *Engine) hasMasses() bool { return e.model.Traits.Points > 0 || e.model.Classes != nil }
 
 // lead returns the model as the driver takes it.
 func (e *Engine) lead() (*working.Model, error) {
@@ -111,9 +117,9 @@ func (e *Engine) integrateInside(led *working.Model) (err error) {
 		}
 	}
 	rows, _ := data.SelectRows(order)
-	// A continuous law's nodes need the curvature in its own effects. Point masses take whole steps in β too.
+	// A continuous law's nodes need the curvature in its own effects. Masses take whole steps in β too.
 	directions := [][]float64{rows.Z}
-	if led.Traits.Points > 0 {
+	if e.hasMasses() {
 		directions = append(directions, rows.X)
 	}
 	for _, t := range e.Normal {

@@ -83,10 +83,10 @@ func (e *Engine) nestedPosteriors(ctx context.Context, point working.Point) ([]c
 	return response.Posteriors(), nil
 }
 
-// Classes are given the further effects' means, unless those are integrated inside.
+// Classes are those of the E-step, where it has any. Otherwise they are given the further effects' means.
 func (l *likelihood) Classes() ([]float64, error) {
 	e, ctx := l.engine, context.Background()
-	if e.Nested || !e.model.Traits.Mixture() {
+	if e.Nested || e.model.Classes != nil || !e.model.Traits.Mixture() {
 		return l.Likelihood.Classes()
 	}
 	posteriors, err := l.Posteriors()
@@ -104,12 +104,12 @@ func (l *likelihood) Classes() ([]float64, error) {
 	return given.Classes()
 }
 
-// Joint has each row's weight at the posterior means.
+// Joint has each row's weight at the posterior means. With classes it is that within any one.
 func (l *likelihood) Joint(context.Context) (*core.Joint, error) {
 	m := l.engine.model
 	if m.Distribution.Traits().Gaussian {
 		precisions, err := l.precisions()
-		return core.NewJoint(m.Data.Terms(), precisions), err
+		return core.NewJoint(m.Data.WithinClass().Terms(), precisions), err
 	}
 	posteriors, err := l.Posteriors()
 	if err != nil {

@@ -70,7 +70,11 @@ func planAround(m *working.Model, terms []core.Term, law int, mayNest bool) Plan
 	}
 	plan.work = float64(len(m.Rows.Y)) * float64(m.Traits.Points)
 	if m.Traits.Points == 0 {
-		plan.work = float64(len(m.Rows.Y)*max(1, m.Masses)) * math.Pow(nodesAlong, float64(len(terms[law].Random)))
+		continuous := terms[law].Random
+		if m.Classes != nil {
+			continuous = m.Classes.Random
+		}
+		plan.work = float64(len(m.Rows.Y)*max(1, m.Masses)) * math.Pow(nodesAlong, float64(len(continuous)))
 	}
 	inward := slices.Clone(plan.Normal)
 	slices.SortStableFunc(inward, func(a, b int) int { return len(terms[b].Levels) - len(terms[a].Levels) })

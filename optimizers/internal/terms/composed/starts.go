@@ -44,7 +44,7 @@ func (e *Engine) Fit(ctx context.Context, known []working.Point) (*working.Optim
 		return nil, err
 	}
 	var found *working.Optimum
-	if m.Traits.Movable && m.Traits.Points > 0 && e.searches() {
+	if m.Traits.Movable && e.hasMasses() && e.searches() {
 		found, err = e.Improve(ctx, append([]working.Point{start.Point}, known...))
 	} else {
 		found, err = e.climbAndTidy(ctx, start.Point)
@@ -69,20 +69,12 @@ func (e *Engine) climbAndTidy(ctx context.Context, start working.Point) (*workin
 	if err != nil {
 		return nil, err
 	}
-	law, err := e.led.NewLaw(start.Masses)
-	if err != nil {
-		return nil, err
-	}
-	found, err := e.driver.Climb(ctx, point)
+	found, err := e.driver.ClimbAndTidy(ctx, point)
 	if err != nil {
 		return nil, err
 	}
 	if math.IsNaN(found.LogLik) {
 		found.Status = core.NotFinite
-	}
-	law.Tidy(found.Theta)
-	if law.Err() != nil {
-		return nil, law.Err()
 	}
 	return e.settle(ctx, found)
 }
@@ -90,7 +82,7 @@ func (e *Engine) climbAndTidy(ctx context.Context, start working.Point) (*workin
 // fitNormal fits normal effects, with independent errors. That it has no fit is no fault of the model.
 func (e *Engine) fitNormal(ctx context.Context) (*normalFit, error) {
 	m := *e.model
-	m.Family, m.FamilyOptions, m.Masses, m.REML, m.Errors = normal.New(), nil, 0, false, nil
+	m.Family, m.FamilyOptions, m.Masses, m.REML, m.Errors, m.Classes = normal.New(), nil, 0, false, nil, nil
 	m.Structure.Correlation = core.Correlation{}
 	if !m.Structure.Known() {
 		m.Structure.Variance = core.Variance{}

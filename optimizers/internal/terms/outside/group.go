@@ -25,6 +25,9 @@ type worker struct {
 	// integrator and slopes serve a continuous law.
 	integrator *integrator.Integrator
 	slopes     *integrator.Slopes
+	// response is the evaluator's, or else classes, which gives each latent class its own parameters.
+	response core.Distribution
+	classes  *classResponse
 
 	group, first, n int
 	// base is each row's η without the first term, and z holds the columns of its Z.
@@ -48,8 +51,9 @@ type worker struct {
 
 func newWorker(e *Evaluator, law core.Law) *worker {
 	q := len(e.data.Random)
-	w := &worker{Evaluator: e, algebra: dense.New(1, e.setup.Portable), curver: rowblock.NewCurver(e.response, etaStep/8), byEffect: make([]float64, q)}
+	w := &worker{Evaluator: e, algebra: dense.New(1, e.setup.Portable), response: e.response, byEffect: make([]float64, q)}
 	e.law.equip(w, law)
+	w.curver = rowblock.NewCurver(w.response, etaStep/8)
 	return w
 }
 
@@ -88,6 +92,23 @@ func (w *worker) load(j int) {
 	w.clearNegligible(w.at.Score)
 	w.clearNegligible(w.at.Weight)
 	numeric.AddMulTVec(w.meanScores, 1, w.at.Score, w.posterior)
+}
+
+// rows returns the group's as the integrator takes them.
+func (w *worker) rows(fixed, z []float64) integrator.Group {
+	rows := integrator.Group{Y: w.data.Y[w.first:][:w.n], Fixed: fixed, Z: z}
+	if w.data.Trials != nil {
+		rows.Trials = w.data.Trials[w.first:][:w.n]
+	}
+	return rows
+}
+
+// sumByComponent writes each component's total of some values at the nodes.
+func (w *worker) sumByComponent(totals, values []float64) {
+	clear(totals)
+	for k, component := range w.nodes.placed.Components {
+		totals[component] += values[k]
+	}
 }
 
 // evaluateAt evaluates the rows at some values of the group's effects, and sets logs.

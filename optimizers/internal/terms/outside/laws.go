@@ -18,11 +18,27 @@ type nodes struct {
 	placed integrator.Posterior
 }
 
-// law is what the E-step does differently for point masses and for a continuous law.
+// clear takes away all the nodes.
+func (n *nodes) clear() {
+	placed := &n.placed
+	n.effects, n.logPriors = n.effects[:0], n.logPriors[:0]
+	placed.Points, placed.Components, placed.Weights = placed.Points[:0], placed.Components[:0], placed.Weights[:0]
+}
+
+// add appends a node, with the point, component and weight that it was placed with.
+func (n *nodes) add(effects, point []float64, component int, weight, logPrior float64) {
+	placed := &n.placed
+	n.effects, n.logPriors = append(n.effects, effects...), append(n.logPriors, logPrior)
+	placed.Points, placed.Components, placed.Weights = append(placed.Points, point...), append(placed.Components, component), append(placed.Weights, weight)
+}
+
+// law is what the E-step does differently for point masses, for a continuous law and for latent classes.
 type law interface {
 	// newPart returns room for a task's sums, and equip gives a worker what it needs.
 	newPart(responseSums int) core.Expected
 	equip(w *worker, own core.Law)
+	// components counts those whose posterior probabilities are reported.
+	components() int
 	// set takes the law at theta, and differentiate readies its gradient there.
 	set(theta []float64)
 	differentiate(theta []float64)
@@ -38,8 +54,15 @@ type law interface {
 
 func newLaw(e *Evaluator, first core.Law) law {
 	traits, q := first.Traits(), len(e.data.Random)
+	if classes, ok := first.(core.ClassLaw); ok {
+		return newLatentClasses(e, classes)
+	}
 	if traits.Points > 0 {
-		return &pointMasses{Evaluator: e, law: first, support: nodes{effects: make([]float64, traits.Points*q), logPriors: make([]float64, traits.Points)}}
+		masses := &pointMasses{Evaluator: e, law: first}
+		for k := range traits.Points {
+			masses.support.add(make([]float64, q), nil, k, 1, 0)
+		}
+		return masses
 	}
 	return &continuous{Evaluator: e, chain: integrator.NewChain(first, q), free: traits.Parameters, groups: make([]nodes, len(e.data.Groups))}
 }
@@ -57,6 +80,8 @@ func (m *pointMasses) newPart(responseSums int) core.Expected {
 }
 
 func (*pointMasses) equip(*worker, core.Law) {}
+
+func (m *pointMasses) components() int { return len(m.support.logPriors) }
 
 func (m *pointMasses) set(theta []float64) {
 	m.law.Points(theta, m.support.effects, m.support.logPriors)
@@ -117,22 +142,25 @@ func (c *continuous) newPart(responseSums int) core.Expected {
 }
 
 func (c *continuous) equip(w *worker, own core.Law) {
-	w.integrator = integrator.New(own, c.response, len(c.data.Random), c.accuracy(), c.setup.Portable)
+	w.integrator = integrator.New(own, c.response, len(c.data.Random), accuracy(len(c.data.Random)), c.setup.Portable)
 	w.slopes = c.chain.NewSlopes(own)
 }
+
+func (*continuous) components() int { return 0 }
 
 func (c *continuous) set(theta []float64) {
 	c.chain.Set(theta)
 	for j := range c.groups {
-		c.groups[j].placed.Weights = c.groups[j].placed.Weights[:0]
+		c.groups[j].clear()
 	}
 }
 
 func (c *continuous) differentiate(theta []float64) { c.chain.Differentiate(theta) }
 
+// farthest is a move of a posterior, in its standard deviations, that leaves it well within its nodes.
+const farthest = 0.2
+
 func (c *continuous) condition(w *worker) {
-	// A posterior that has moved by a fifth of its standard deviation is still well within its nodes.
-	const farthest = 0.2
 	own := &c.groups[w.group]
 	if len(own.placed.Weights) > 0 {
 		w.evaluateAt(own.effects)
@@ -151,28 +179,20 @@ func (c *continuous) condition(w *worker) {
 
 // place gives a group the nodes that suit its posterior at the present u.
 func (c *continuous) place(w *worker, own *nodes) {
-	data, q := c.data, len(c.data.Random)
-	rows := integrator.Group{Y: data.Y[w.first:][:w.n], Fixed: w.base, Z: data.Z[w.first*q:][:w.n*q]}
-	if data.Trials != nil {
-		rows.Trials = data.Trials[w.first:][:w.n]
-	}
+	q := len(c.data.Random)
 	w.integrator.Set(&c.chain.Latent, c.phi)
-	found, placed := w.integrator.Integrate(rows), &own.placed
-	own.effects, placed.Points, placed.Components, placed.Weights = own.effects[:0], placed.Points[:0], placed.Components[:0], placed.Weights[:0]
+	found := w.integrator.Integrate(w.rows(w.base, c.data.Z[w.first*q:][:w.n*q]))
+	own.clear()
 	for k, weight := range found.Weights {
 		if weight > negligible {
 			point := numeric.Row(found.Points, k, q)
 			w.integrator.Effect(w.byEffect, found.Components[k], point)
-			own.effects, placed.Points = append(own.effects, w.byEffect...), append(placed.Points, point...)
-			placed.Components, placed.Weights = append(placed.Components, found.Components[k]), append(placed.Weights, weight)
+			own.add(w.byEffect, point, found.Components[k], weight, found.LogLik+math.Log(weight))
 		}
 	}
 	w.evaluateAt(own.effects)
-	own.logPriors = own.logPriors[:0]
-	for k, weight := range placed.Weights {
-		own.logPriors = append(own.logPriors, found.LogLik+math.Log(weight)-w.logs[k])
-	}
-	w.nodes, w.posterior, w.logLik = own, append(w.posterior[:0], placed.Weights...), found.LogLik
+	numeric.AddScaled(own.logPriors, -1, w.logs)
+	w.nodes, w.posterior, w.logLik = own, append(w.posterior[:0], own.placed.Weights...), found.LogLik
 }
 
 func (c *continuous) addSlopes(w *worker, part *core.Expected) {
@@ -210,6 +230,5 @@ func (c *continuous) finish(out *core.Expected) {
 	if numeric.Cholesky(slices.Clone(information), p) == p {
 		copy(out.FixedCurvature, information)
 	}
-	// The nodes change by jumps, of up to a group's error, as the parameters move.
-	out.Noise += c.accuracy().Error / 10 * math.Sqrt(float64(len(c.groups)))
+	out.Noise += jumps(len(c.data.Random), len(c.groups))
 }

@@ -7,7 +7,7 @@
 //
 // V is the further terms' design times Λ. The rows have the scores s and the curvatures W, whose
 // moments are over the group's posterior (Louis, 1982). That posterior is a set of nodes: the
-// law's points, or those that package integrator places.
+// law's points, or those that package integrator places, for each class if there are latent ones.
 //
 // Read design.go for V, group.go for the rows at the nodes, modes.go for û and A, and gradient.go.
 package outside
@@ -224,5 +224,9 @@ func (e *Evaluator) Conditionals(state *core.State, points, logs []float64) {
 // background is the context of the dense routines. An E-step is never cancelled part way.
 var background = context.Background()
 
-// accuracy is that of a continuous law's nodes.
-func (e *Evaluator) accuracy() integrator.Accuracy { return integrator.Level(0, len(e.data.Random)) }
+// accuracy is that of the nodes of q continuous effects.
+func accuracy(q int) integrator.Accuracy { return integrator.Level(0, q) }
+
+// jumps is the noise that those put into the log-likelihood of some groups. They change as
+// the parameters move, by up to a group's error.
+func jumps(q, groups int) float64 { return accuracy(q).Error / 10 * math.Sqrt(float64(groups)) }

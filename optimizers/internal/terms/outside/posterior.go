@@ -12,12 +12,12 @@ import (
 // TiesGroups marks an evaluator whose groups are not independent.
 func (*Evaluator) TiesGroups() {}
 
-// Posteriors implements [core.ContinuousEvaluator], and serves point masses too. It also fills Further.
+// Posteriors implements [core.ContinuousEvaluator], and serves point masses and classes too. It also fills Further.
 // Means are right to second order (Tierney and Kadane, 1986), and covariances take in that of u.
 // LogLik follows the levels of the term in which all are nested, and is nil if there is none.
 func (e *Evaluator) Posteriors(state *core.State, out *core.Posteriors) {
-	if points, hasPoints := e.law.(*pointMasses); hasPoints {
-		out.Probabilities = make([]float64, len(e.data.Groups)*len(points.support.logPriors))
+	if count := e.law.components(); count > 0 {
+		out.Probabilities = make([]float64, len(e.data.Groups)*count)
 	}
 	out.LogLik = e.clusterLogLiks(state)
 	if !e.evaluate(state) {
@@ -46,10 +46,10 @@ func (e *Evaluator) blockOf(column int) block {
 
 // describe writes the posterior of the group's own effects.
 func (w *worker) describe(out *core.Posteriors) {
-	j, q, count := w.group, len(w.byEffect), len(w.posterior)
+	j, q := w.group, len(w.byEffect)
 	probabilities := w.averageOverFurther()
 	if out.Probabilities != nil {
-		copy(out.Probabilities[j*count:], probabilities)
+		w.sumByComponent(numeric.Row(out.Probabilities, j, w.law.components()), probabilities)
 	}
 	mean, covariance := numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q)
 	clear(mean)

@@ -1,0 +1,117 @@
+package byclass
+
+import (
+	"slices"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
+)
+
+// This file keeps the [core.ClassSums] of any E-step that serves classes.
+
+// NewSums returns room for those of some classes on a data set.
+func NewSums(design *core.ClassDesign, count, p int, response core.ResponseTraits) []core.ClassSums {
+	w, r, sums := len(design.Membership), len(design.Random), make([]core.ClassSums, count)
+	for k := range sums {
+		sums[k] = core.ClassSums{
+			Expected: rowblock.NewPart(p, 0, 0, 0, response.Sums),
+			Members:  make([]float64, w), Prior: make([]float64, w*w), ResponseScore: make([]float64, response.Parameters),
+		}
+		sums[k].LawScore = make([]float64, r*(r+1)/2)
+	}
+	return sums
+}
+
+// ClearSums sets them to zero.
+func ClearSums(sums []core.ClassSums) {
+	for k := range sums {
+		rowblock.Clear(&sums[k].Expected)
+		clear(sums[k].LawScore)
+		clear(sums[k].Members)
+		clear(sums[k].Prior)
+		sums[k].Rows = 0
+	}
+}
+
+// AddSums adds those of a task to a total.
+func AddSums(total, part []core.ClassSums) {
+	for k := range total {
+		rowblock.Add(&total[k].Expected, &part[k].Expected)
+		numeric.AddScaled(total[k].LawScore, 1, part[k].LawScore)
+		numeric.AddScaled(total[k].Members, 1, part[k].Members)
+		numeric.AddScaled(total[k].Prior, 1, part[k].Prior)
+		total[k].Rows += part[k].Rows
+	}
+}
+
+// Finish completes each class's sums, and makes its mean a unit of the E-step's quadratic, as a point
+// mass is. In working coordinates the mixture's columns lead X. phis holds the classes' responses.
+func Finish(out *core.Expected, response core.Distribution, phis [][]float64) {
+	p, m := len(out.FixedScore), len(out.Score)/len(out.Classes)
+	for k := range out.Classes {
+		sums := &out.Classes[k]
+		// Beside further terms an empty class can fall just below zero, which no update expects.
+		sums.Groups = max(sums.Members[0], 0)
+		numeric.Mirror(sums.FixedCurvature, p)
+		if len(sums.ResponseScore) > 0 {
+			response.Score(phis[k], sums.ResponseSums, sums.ResponseScore)
+		}
+		numeric.AddScaled(out.FixedCurvature, 1, sums.FixedCurvature)
+		copy(numeric.Row(out.Score, k, m), sums.FixedScore)
+		copy(numeric.Row(out.Cross, k, m*p), sums.FixedCurvature)
+		for a := range m {
+			copy(numeric.Row(out.Curvature, k*m+a, m), sums.FixedCurvature[a*p:])
+		}
+	}
+	out.LawScore = out.LawScore[:0]
+}
+
+// AddLower adds a multiple of the lower triangle of an r×r matrix to a packed one.
+func AddLower(packed []float64, weight float64, matrix []float64, r int) {
+	for a := range r {
+		numeric.AddScaled(packed[a*(a+1)/2:][:a+1], weight, matrix[a*r:])
+	}
+}
+
+// Curver gives β the curvature that is left of a group's rows once a class's normal effects are
+// integrated out. So the means take the step of generalised least squares, where EM's would crawl.
+type Curver struct{ scaled, precision, explained []float64 }
+
+// NewCurver returns one for p fixed effects and r normal ones.
+func NewCurver(p, r int) *Curver {
+	return &Curver{scaled: make([]float64, r), precision: make([]float64, r*r), explained: make([]float64, p*r)}
+}
+
+// Add adds a multiple of X′WX − U′U, where U = R⁻¹L′Z′WX and RR′ = I + L′Z′WZL. root is L.
+func (c *Curver) Add(sums *core.ClassSums, multiple float64, x, z, weights, root []float64) {
+	p, r := len(sums.FixedScore), len(c.scaled)
+	clear(c.precision)
+	clear(c.explained)
+	for i, weight := range weights {
+		row := numeric.Row(x, i, p)
+		rowblock.AddFixed(&sums.Expected, row, 0, multiple*weight)
+		if r == 0 {
+			continue
+		}
+		clear(c.scaled)
+		numeric.AddMulTVec(c.scaled, 1, root, numeric.Row(z, i, r))
+		numeric.AddOuter(c.precision, weight, c.scaled, c.scaled)
+		numeric.AddOuter(c.explained, weight, row, c.scaled)
+	}
+	if r == 0 {
+		return
+	}
+	for a := range r {
+		c.precision[a*r+a]++
+	}
+	numeric.CholeskyAbove(c.precision, r, 0, 0)
+	for column := range slices.Chunk(c.explained, r) {
+		numeric.SolveLower(c.precision, column)
+	}
+	for a := range p {
+		for b := range a + 1 {
+			sums.FixedCurvature[a*p+b] -= multiple * numeric.Dot(numeric.Row(c.explained, a, r), c.explained[b*r:])
+		}
+	}
+}
