@@ -6,34 +6,61 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // censor replaces the density of each censored row by the probability of its tail.
 func (r *response) censor(b *batch) {
+	tabulates := r.base.Location || !r.Dispersion && sharesLimits(b)
+	last, chain := math.NaN(), 1.0
 	for i, role := range b.roles[:b.n] {
 		if role != core.BelowRow && role != core.AboveRow {
 			continue
 		}
-		t := tail{response: r, batch: b, limit: b.own.Y[i], eta: b.own.Eta[i], side: 1}
+		if r.Dispersion && b.dispersions[i] != last {
+			last = b.dispersions[i]
+			chain = r.disperse(b, last)
+		}
+		t := tail{response: r, batch: b, phi: b.phi, limit: b.own.Y[i], eta: b.own.Eta[i], side: 1}
 		if role == core.BelowRow {
 			t.side = -1
 		}
-		chain := 1.0
-		if r.Dispersion {
-			chain = r.disperse(b, i)
+		if !tabulates || !t.read(i) {
+			t.differentiate(i)
 		}
-		t.differentiate(i)
 		if r.Dispersion {
 			b.own.slopes[i*r.base.Parameters] *= chain
 		}
 	}
 }
 
+// sharesLimits says whether a batch has one limit on each side, and enough rows at them to be worth a table.
+func sharesLimits(b *batch) bool {
+	const enough = 8
+	below, above, count := math.NaN(), math.NaN(), 0
+	for i, role := range b.roles[:b.n] {
+		limit := &below
+		switch role {
+		case core.BelowRow:
+		case core.AboveRow:
+			limit = &above
+		default:
+			continue
+		}
+		if *limit != b.own.Y[i] && !math.IsNaN(*limit) {
+			return false
+		}
+		*limit = b.own.Y[i]
+		count++
+	}
+	return count >= enough
+}
+
 // tail is the part of a row's law that lies beyond a limit: above it for a side of 1, and below for −1.
 type tail struct {
 	*response
 	*batch
+	// phi is the base's.
+	phi              []float64
 	limit, eta, side float64
 	// far says that the distribution function has too few digits there, so that the density is integrated.
 	far bool
@@ -46,11 +73,9 @@ const step = 2e-4
 // differentiate overwrites a row of the base with the log of the tail, and its derivatives. Under
 // y = η + σe those in η and σ² follow from the density f at the limit, since P′ = ±f.
 func (t *tail) differentiate(i int) {
-	// These are the least probabilities that keep ten digits, in a normal law's own tail and in any other.
-	const leastNormal, least = 1e-300, 1e-5
 	own := &t.own
 	probability := t.probability(t.eta)
-	t.far = probability < least && (!t.base.Gaussian || probability < leastNormal)
+	t.far = t.isFar(probability)
 	log := math.Log(probability)
 	if t.far {
 		log = t.integrate(t.eta)
@@ -66,28 +91,31 @@ func (t *tail) differentiate(i int) {
 		score, curvature = (above-below)/(2*h), (2*log-above-below)/(h*h)
 	}
 	own.LogDensity[i], own.Score[i], own.Weight[i] = log, score, max(curvature, 0)
-	if !t.wantsSlopes {
-		return
-	}
-	slopes := numeric.Row(own.slopes, i, t.base.Parameters)
-	for k := range slopes {
+	for k := t.firstSlope; k < t.endSlope; k++ {
+		slope := &own.slopes[i*t.base.Parameters+k]
 		if k == 0 && exact {
-			slopes[k] = score * (t.limit - t.eta) / 2
+			*slope = score * (t.limit - t.eta) / 2
 		} else {
-			slopes[k] = t.parameterSlope(k)
+			*slope = t.parameterSlope(k, t.eta)
 		}
 	}
 }
 
+func (t *tail) isFar(probability float64) bool {
+	// These are the least probabilities that keep ten digits, in a normal law's own tail and in any other.
+	const leastNormal, least = 1e-300, 1e-5
+	return probability < least && (!t.base.Gaussian || probability < leastNormal)
+}
+
 // parameterSlope returns that of the log of the tail in one of the base's parameters.
-func (t *tail) parameterSlope(k int) float64 {
+func (t *tail) parameterSlope(k int, eta float64) float64 {
 	// A first difference can afford a shorter step than a second.
 	const h = step / 8
 	centre := t.phi[k]
 	t.phi[k] = centre + h
-	above := t.log(t.eta)
+	above := t.log(eta)
 	t.phi[k] = centre - h
-	below := t.log(t.eta)
+	below := t.log(eta)
 	t.phi[k] = centre
 	return (above - below) / (2 * h)
 }

@@ -219,6 +219,44 @@ func TestDerivativesMatchDifferences(t *testing.T) {
 	})
 }
 
+// A batch shares tables of its tails, and sorts its rows by their dispersion.
+func TestABatchGivesWhatItsRowsDoAlone(t *testing.T) {
+	const count = 60
+	eachWrapped(t, func(t *testing.T, w wrapped) {
+		traits, batch := w.Traits(), new(core.Rows)
+		var alone []*core.Rows
+		sums, want := make([]float64, traits.Sums), make([]float64, traits.Sums)
+		for i := range count {
+			etas, side, y := append([]float64{w.eta * (0.2 + float64(i)/10)}, w.further...), 0, w.ys[i%2]
+			if w.Dispersion {
+				etas[len(etas)-1] += float64(i%7) / 5
+			}
+			if w.Censored && i%3 > 0 {
+				side = i%2*2 - 1
+			}
+			rows, log := evaluate(w, w.phi, etas, y, w.trials, side)
+			if side < 0 && !w.Dispersion && log > -10 {
+				near(t, "the log of a tail", log, math.Log(w.base.CDF(w.phi, y, etas[0], 1)), 1e-9)
+			}
+			w.Accumulate(w.phi, rows, slices.Repeat([]float64{1}, len(rows.Y)), want)
+			alone = append(alone, rows)
+			batch.Y, batch.Trials, batch.Eta = append(batch.Y, rows.Y...), append(batch.Trials, rows.Trials...), append(batch.Eta, rows.Eta...)
+		}
+		n := len(batch.Y)
+		batch.LogDensity, batch.Score, batch.Weight = make([]float64, n), make([]float64, n), make([]float64, n)
+		w.Evaluate(w.phi, batch)
+		for i := range n {
+			own, k := alone[i/traits.Width()], i%traits.Width()
+			near(t, fmt.Sprint("log density ", i), batch.LogDensity[i], own.LogDensity[k], 1e-8)
+			near(t, fmt.Sprint("score ", i), batch.Score[i], own.Score[k], 1e-5)
+		}
+		w.Accumulate(w.phi, batch, slices.Repeat([]float64{1}, n), sums)
+		for k := range sums {
+			near(t, fmt.Sprint("sum ", k), sums[k], want[k], 1e-6)
+		}
+	})
+}
+
 func TestDrawsFollowTheLawOfARow(t *testing.T) {
 	const draws = 5000
 	eachWrapped(t, func(t *testing.T, w wrapped) {

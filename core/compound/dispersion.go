@@ -1,7 +1,9 @@
 package compound
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
 )
@@ -38,15 +40,53 @@ func (r *response) coordinate(logDispersion float64, values, restored []float64)
 	return restored[0]
 }
 
-// disperse gives a batch the phi of one of its rows, and returns the slope of phi[0] in the predictor.
-func (r *response) disperse(b *batch, i int) (slope float64) {
+// evaluateDispersed is [response.evaluateBase] for one dispersion after another. The nodes of an integral
+// repeat their rows, so even a dispersion that differs in every row serves many.
+func (r *response) evaluateDispersed(b *batch, rows *baseRows) {
+	m, alike := r.base.Parameters, &b.alike
+	rows.slopes, b.order = resize(rows.slopes, b.n*m), resize(b.order, b.n)
+	for i := range b.order {
+		b.order[i] = i
+	}
+	if !slices.IsSorted(b.dispersions[:b.n]) {
+		slices.SortFunc(b.order, func(i, j int) int { return cmp.Compare(b.dispersions[i], b.dispersions[j]) })
+	}
+	alike.Portable, alike.Smoothing = rows.Portable, rows.Smoothing
+	for rest := b.order; len(rest) > 0; {
+		at, count := b.dispersions[rest[0]], 1
+		for count < len(rest) && b.dispersions[rest[count]] == at {
+			count++
+		}
+		resizeRows(&alike.Rows, count)
+		alike.Trials = alike.Trials[:0]
+		for k, i := range rest[:count] {
+			alike.Y[k], alike.Eta[k] = rows.Y[i], rows.Eta[i]
+			if rows.Trials != nil {
+				alike.Trials = append(alike.Trials, rows.Trials[i])
+			}
+		}
+		chain := r.disperse(b, at)
+		r.Distribution.Evaluate(b.phi, &alike.Rows)
+		r.findSlopes(b, alike)
+		for k, i := range rest[:count] {
+			rows.LogDensity[i], rows.Score[i], rows.Weight[i] = alike.LogDensity[k], alike.Score[k], alike.Weight[k]
+			for parameter := b.firstSlope; parameter < b.endSlope; parameter++ {
+				rows.slopes[i*m+parameter] = alike.slopes[k*m+parameter]
+			}
+			rows.slopes[i*m] *= chain
+		}
+		rest = rest[count:]
+	}
+}
+
+// disperse gives a batch the phi of a value of the predictor, and returns the slope of phi[0] in that.
+func (r *response) disperse(b *batch, at float64) (slope float64) {
 	// The coordinate is linear in the predictor, or as smooth as an exponential.
 	const step = 1.0 / (1 << 16)
 	b.values, b.restored = resize(b.values, len(r.base.Names)), resize(b.restored, r.base.Parameters)
 	if len(b.values) > 1 {
 		r.Distribution.Values(b.phi, b.values)
 	}
-	at := b.dispersions[i]
 	above, below := r.coordinate(at+step, b.values, b.restored), r.coordinate(at-step, b.values, b.restored)
 	b.phi[0] = r.coordinate(at, b.values, b.restored)
 	return (above - below) / (2 * step)

@@ -31,16 +31,22 @@ type batch struct {
 	// out is where the rows of [core.Data.Pairs] are written, and spare serves as that for a call that only reads them.
 	out   *core.Rows
 	spare core.Rows
-	// wantsSlopes says that the slopes of own and zero are to be filled.
-	wantsSlopes bool
+	// The slopes of own and zero are to be filled from firstSlope up to endSlope.
+	firstSlope, endSlope int
+	// alike holds rows of one dispersion, which order brings together. near serves differences.
+	alike baseRows
+	order []int
+	near  core.Rows
+	// tables are those of the lower and the upper tail. They outlast the call.
+	tables [2]tailTable
 
 	// phi is the base's, for one row, and values those that it stands for.
-	phi, values, restored, sums, shares []float64
-	part                                core.Rows
-	places                              []int
-	isZero                              []bool
-	chance, split                       logistic
-	farRows                             core.Rows
+	phi, values, restored, shares []float64
+	part                          core.Rows
+	places                        []int
+	isZero                        []bool
+	chance, split                 logistic
+	farRows                       core.Rows
 }
 
 func resize[T any](values []T, n int) []T { return slices.Grow(values[:0], n)[:n] }
@@ -89,11 +95,11 @@ func gather(column, values []float64, every int) {
 	}
 }
 
-// evaluate writes all but a dispersion's score and weight to out. The caller puts the batch back in the pool.
-func (r *response) evaluate(b *batch, phi []float64, rows, out *core.Rows, wantsSlopes bool) {
+// evaluate writes all but a dispersion's score and weight to out, and leaves some slopes in the batch.
+func (r *response) evaluate(b *batch, phi []float64, rows, out *core.Rows, firstSlope, endSlope int) {
 	r.load(b, rows)
 	n, size := len(rows.Y), len(b.own.Y)
-	b.out, b.wantsSlopes = out, wantsSlopes
+	b.out, b.firstSlope, b.endSlope = out, firstSlope, endSlope
 	clear(out.LogDensity[:n])
 	clear(out.Score[:n])
 	clear(out.Weight[:n])
@@ -132,31 +138,47 @@ func (r *response) setMean(b *batch, i int, log, score, weight float64) {
 	b.out.LogDensity[first], b.out.Score[first], b.out.Weight[first] = log, score*unit, weight*unit*unit
 }
 
-// evaluateBase has the base fill in some rows, with their slopes if the batch wants those.
+// evaluateBase has the base fill in some rows, with the slopes that the batch wants.
 func (r *response) evaluateBase(b *batch, rows *baseRows) {
-	if !r.Dispersion {
-		r.Distribution.Evaluate(b.phi, &rows.Rows)
-	}
-	if !b.wantsSlopes {
+	if r.Dispersion {
+		r.evaluateDispersed(b, rows)
 		return
 	}
-	m := r.base.Parameters
-	rows.slopes, b.sums, b.shares = resize(rows.slopes, b.n*m), resize(b.sums, r.base.Sums), append(b.shares[:0], 1)
-	chain := 1.0
-	for i := range b.n {
-		row, slopes := b.view(&rows.Rows, i, i+1), numeric.Row(rows.slopes, i, m)
-		if r.Dispersion && (i == 0 || b.dispersions[i] != b.dispersions[i-1]) {
-			chain = r.disperse(b, i)
+	r.Distribution.Evaluate(b.phi, &rows.Rows)
+	r.findSlopes(b, rows)
+}
+
+// findSlopes fills the slopes that the batch wants, at evaluated rows that share its phi. The base
+// gives only their sum, and differences of many rows cost far less than a call for each.
+func (r *response) findSlopes(b *batch, rows *baseRows) {
+	// A log density is good to rounding, so this leaves nine digits of its slope.
+	const h = 1.0 / (1 << 14)
+	if b.firstSlope == b.endSlope {
+		return
+	}
+	n, m, near := len(rows.Y), r.base.Parameters, &b.near
+	rows.slopes = resize(rows.slopes, n*m)
+	near.Y, near.Trials, near.Eta, near.Portable, near.Smoothing = rows.Y, rows.Trials, rows.Eta, rows.Portable, rows.Smoothing
+	near.LogDensity, near.Score, near.Weight = resize(near.LogDensity, n), resize(near.Score, n), resize(near.Weight, n)
+	for k := b.firstSlope; k < b.endSlope; k++ {
+		if k == 0 && r.base.Location {
+			for i, score := range rows.Score {
+				rows.slopes[i*m] = (score*(rows.Y[i]-rows.Eta[i]) - 1) / 2
+			}
+			continue
 		}
-		if r.Dispersion {
-			r.Distribution.Evaluate(b.phi, row)
+		centre := b.phi[k]
+		b.phi[k] = centre + h
+		r.Distribution.Evaluate(b.phi, near)
+		for i, above := range near.LogDensity {
+			rows.slopes[i*m+k] = above
 		}
-		clear(b.sums)
-		r.Distribution.Accumulate(b.phi, row, b.shares, b.sums)
-		r.Distribution.Score(b.phi, b.sums, slopes)
-		if r.Dispersion {
-			slopes[0] *= chain
+		b.phi[k] = centre - h
+		r.Distribution.Evaluate(b.phi, near)
+		for i, below := range near.LogDensity {
+			rows.slopes[i*m+k] = (rows.slopes[i*m+k] - below) / (2 * h)
 		}
+		b.phi[k] = centre
 	}
 }
 
@@ -190,7 +212,7 @@ func (r *response) Evaluate(phi []float64, rows *core.Rows) {
 		return
 	}
 	b := r.batches.Get().(*batch)
-	r.evaluate(b, phi, rows, rows, r.Dispersion)
+	r.evaluate(b, phi, rows, rows, 0, r.skip)
 	for i := 0; i < b.n && r.Dispersion; i++ {
 		slope, place := r.slope(b, i, 0), i*r.width+r.traits.Predictors-1
 		rows.Score[place], rows.Weight[place] = slope, slope*slope*restraint(slope)
@@ -219,8 +241,12 @@ func (r *response) Accumulate(phi []float64, rows *core.Rows, posterior, sums []
 	if r.inflates() && !r.sumsSlopes() {
 		r.recoverBase(b, rows)
 	} else {
+		endSlope := 0
+		if r.sumsSlopes() {
+			endSlope = r.base.Parameters
+		}
 		resizeRows(&b.spare, len(rows.Y))
-		r.evaluate(b, phi, rows, &b.spare, r.sumsSlopes())
+		r.evaluate(b, phi, rows, &b.spare, r.skip, endSlope)
 	}
 	if r.sumsSlopes() {
 		r.accumulateSlopes(b, posterior, sums)

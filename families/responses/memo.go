@@ -7,10 +7,11 @@ import (
 )
 
 // memo keeps what a response has worked out from phi, since one E-step calls it thousands
-// of times at the same phi. It has several slots, for runs that go side by side. It is
+// of times at the same phi. It has several slots, for runs that go side by side and for
+// differences in phi. Each holds two, so that a pair which shares one does not take turns there. It is
 // safe for concurrent use, and changes no result.
 type memo[T any] struct {
-	slots [1 << memoBits]atomic.Pointer[remembered[T]]
+	slots [1 << memoBits][2]atomic.Pointer[remembered[T]]
 }
 
 const memoBits = 6
@@ -29,10 +30,12 @@ func (m *memo[T]) at(phi []float64, compute func(phi []float64) T) *T {
 		hash = (hash + math.Float64bits(coordinate)) * multiplier
 	}
 	slot := &m.slots[hash>>(64-memoBits)]
-	known := slot.Load()
-	if known == nil || !slices.Equal(known.phi, phi) {
-		known = &remembered[T]{slices.Clone(phi), compute(phi)}
-		slot.Store(known)
+	for age := range slot {
+		if known := slot[age].Load(); known != nil && slices.Equal(known.phi, phi) {
+			return &known.value
+		}
 	}
+	known := &remembered[T]{slices.Clone(phi), compute(phi)}
+	slot[1].Store(slot[0].Swap(known))
 	return &known.value
 }
