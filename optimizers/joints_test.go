@@ -162,10 +162,6 @@ func stopEarly(t *testing.T, d design, model core.Model) *optimizers.Solution {
 		!law.Gaussian && name != "poisson" && name != "normal" && name != "gamma") {
 		return nil
 	}
-	// This fit runs to the half-normal limit, whose cliff leaves the gradient too few digits for a difference.
-	if isComposed && d.nested && model.Family.Info().Name == "skewnormal" {
-		return nil
-	}
 	return fit(t, data, model, optimizers.Settings{Random: true, Starts: 1, MaxIterations: 3, Threads: 1})
 }
 

@@ -49,6 +49,8 @@ type Driver struct {
 
 	kind   lawKind
 	blocks *blocks
+	// psiSeconds holds the last second derivatives that a run found in each entry of ψ.
+	psiSeconds []float64
 
 	// The rest is scratch space, so that a cycle allocates nothing. next takes the outcome
 	// of a CM-step, and trial that of an extrapolation or a Newton step.

@@ -78,12 +78,15 @@ func (d *Driver) climbProfile(p *Point, limits Limits, trace []float64) (core.St
 	k := len(p.Psi)
 	r := &profileRun{run: run{Driver: d, Limits: limits, best: p, trace: trace}, candidate: d.NewPoint(), second: vector(k)}
 	r.climber = newton.Climber{Objective: psiObjective{r}, Gradient: vector(k)}
-	r.restart()
 	if status == Abandoned {
+		r.resume()
 		r.abandonIfHopeless(r.climber.Promise())
 		r.tryHeld(p.Psi, p.Theta)
-		r.restart()
 	}
+	if r.status == running && r.readsRows() && d.Traits.Free {
+		r.climbJointly()
+	}
+	r.resume()
 	for r.status == running {
 		atOptimum := r.stepPsi()
 		if atOptimum && !r.escape(firstTheta) {
@@ -137,12 +140,34 @@ func (r *profileRun) checkGradient(gradient []float64) {
 
 // restart forgets what BFGS has learnt of the curvature.
 func (r *profileRun) restart() {
+	r.difference(r.climber.Gradient)
+	r.startFrom(r.second)
+	r.fresh = true
+	if r.status == running {
+		r.psiSeconds = append(r.psiSeconds[:0], r.second...)
+	}
+}
+
+// readsRows says that each E-step does, and that the gradient in ψ costs about one more.
+func (r *profileRun) readsRows() bool { return r.best.Approximate && r.psiScorer(r.best) != nil }
+
+// resume is restart, except that dear second derivatives are those of an earlier run.
+func (r *profileRun) resume() {
+	if r.psiSeconds == nil || !r.readsRows() {
+		r.restart()
+		return
+	}
+	r.differentiate(r.climber.Gradient)
+	r.startFrom(r.psiSeconds)
+}
+
+// startFrom gives BFGS a diagonal curvature.
+func (r *profileRun) startFrom(seconds []float64) {
 	// An entry that the data say nothing of has a slope of zero too.
 	const leastCurvature = 1e-6
-	r.difference(r.climber.Gradient)
-	k := len(r.second)
-	r.climber.Inverse, r.fresh = vector(k*k), true
-	for i, second := range r.second {
+	k := len(seconds)
+	r.climber.Inverse, r.fresh = vector(k*k), false
+	for i, second := range seconds {
 		r.climber.Inverse[i*k+i] = 1 / max(math.Abs(second), leastCurvature)
 	}
 }
@@ -252,11 +277,12 @@ type psiScorer interface {
 
 // psiScorer returns nil where there is no ψ, or its gradient at an evaluated point must be by
 // differences. So it must for very precise rows, whose posterior variances are lost in rounding.
+// The noise of a numerical integral is no sign of those.
 func (d *Driver) psiScorer(p *Point) psiScorer {
 	if classes, ok := d.Law.(core.ClassLaw); ok && classes.OwnScales() {
 		return nil // The scorer knows of one σ.
 	}
-	if scorer, ok := d.Evaluator.(psiScorer); ok && d.psi > 0 && scorer.HasPsiGradient() && !d.losesDigits(p) {
+	if scorer, ok := d.Evaluator.(psiScorer); ok && d.psi > 0 && scorer.HasPsiGradient() && (p.Approximate || !d.losesDigits(p)) {
 		return scorer
 	}
 	return nil

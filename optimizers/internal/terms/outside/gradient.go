@@ -36,6 +36,11 @@ type derivatives struct {
 // differentiate fills parts, gradients and shift. The search for û stopped a little short, so the
 // second part also takes the step that is left. It returns what that step adds to −½ log|A|.
 func (e *Evaluator) differentiate() (correction float64) {
+	return e.differentiateAnd(func(*worker) {})
+}
+
+// differentiateAnd also passes on each group's worker, with the slopes of each part in turn.
+func (e *Evaluator) differentiateAnd(visit func(w *worker)) (correction float64) {
 	for task := range e.parts {
 		rowblock.Clear(&e.parts[task])
 		clear(e.parts[task].LawScore)
@@ -48,6 +53,7 @@ func (e *Evaluator) differentiate() (correction float64) {
 		w.findCurvatures()
 		w.tiltByVolume()
 		w.addSlopes(1, part)
+		visit(w)
 		e.law.addCurvatures(w, part)
 	})
 
@@ -59,6 +65,7 @@ func (e *Evaluator) differentiate() (correction float64) {
 		w.findCurvatures()
 		w.tiltByShift()
 		w.addSlopes(0, part)
+		visit(w)
 	})
 	return numeric.Dot(e.shift, e.slope)
 }
