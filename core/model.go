@@ -171,7 +171,7 @@ type Parameters struct {
 	Covariance []float64 `json:"covariance"`
 	// Further follows [Data.Further], and holds the covariance of each term's effects.
 	Further [][]float64 `json:"further,omitempty"`
-	// Structure follows [Structure.Names].
+	// Structure follows the names that package within gives.
 	Structure []float64 `json:"structure,omitempty"`
 }
 

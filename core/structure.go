@@ -53,18 +53,6 @@ const (
 // HasVisits says that the times are the levels of a factor, and not numbers.
 func (c Correlation) HasVisits() bool { return c.Name != AR1 }
 
-// contains says whether the correlation can equal another.
-func (c Correlation) contains(other Correlation) bool {
-	sameSeries := c.Of == other.Of || c.Of == "" || other.Of == ""
-	switch other.Name {
-	case "":
-		return true
-	case Compound:
-		return sameSeries && (c.Name == Compound || c.Name == Unstructured)
-	}
-	return sameSeries && c.Time == other.Time && (c.Name == other.Name || c.Name == Unstructured)
-}
-
 // Structure is how the errors of a normal response depart from independence and one variance.
 type Structure struct {
 	Variance    Variance    `json:"variance,omitzero"`
@@ -73,15 +61,6 @@ type Structure struct {
 
 // Known says that the variances of the errors are given.
 func (s Structure) Known() bool { return s.Variance.Name == KnownVariance }
-
-// Contains says whether the structure can equal another.
-func (s Structure) Contains(other Structure) bool {
-	variance := s.Variance == other.Variance || other.Variance.Name == "" && !s.Known()
-	if s.Correlation.Name == Unstructured && other.Variance.Of == s.Correlation.Time && !other.Known() {
-		variance = true
-	}
-	return variance && s.Correlation.contains(other.Correlation)
-}
 
 // Features returns those that the structure adds to the data's.
 func (s Structure) Features() (features Features) {
@@ -119,49 +98,6 @@ func (s Structure) After(response string) string {
 		return response
 	}
 	return response + ", " + s.String()
-}
-
-// Names names the entries of [Parameters.Structure], for data with these columns: the
-// variance's "ratio[level]" or "delta", and then the correlation's "rho". An unstructured one
-// has a "ratio[visit]" for each visit but the first, and then a "rho[visit,visit]" for each pair.
-func (s Structure) Names(columns []Column) (names []string) {
-	switch s.Variance.Name {
-	case LevelsVariance:
-		names = ratioNames("", levelsOf(columns, s.Variance.Of))
-	case PowerVariance, ExpVariance:
-		names = append(names, "delta")
-	}
-	switch s.Correlation.Name {
-	case "":
-	case Unstructured:
-		visits, prefix := levelsOf(columns, s.Correlation.Time), ""
-		if s.Variance.Name == LevelsVariance {
-			prefix = s.Correlation.Time + "=" // The two factors may share a label.
-		}
-		names = append(names, ratioNames(prefix, visits)...)
-		for i, earlier := range visits {
-			for _, later := range visits[i+1:] {
-				names = append(names, "rho["+earlier+","+later+"]")
-			}
-		}
-	default:
-		names = append(names, "rho")
-	}
-	return names
-}
-
-func levelsOf(columns []Column, name string) []string {
-	if column := FindColumn(columns, name, true); column != nil {
-		return column.Levels
-	}
-	return nil
-}
-
-func ratioNames(prefix string, levels []string) (names []string) {
-	for i := 1; i < len(levels); i++ {
-		names = append(names, "ratio["+prefix+levels[i]+"]")
-	}
-	return names
 }
 
 // Column is a variable that a [Structure] may refer to.
@@ -203,25 +139,4 @@ func (m Model) With(features Features) Model {
 		m.Unshared = true
 	}
 	return m
-}
-
-// Embed returns the parameters under which the structure equals another, which has the given
-// ones, and whether it has found any.
-func (s Structure) Embed(other Structure, values []float64, columns []Column) (embedded []float64, ok bool) {
-	theirs, found := other.Names(columns), map[int]bool{}
-	for _, name := range s.Names(columns) {
-		i := slices.Index(theirs, name)
-		if i < 0 && other.Correlation.Name == Compound && strings.HasPrefix(name, "rho[") {
-			i = slices.Index(theirs, "rho")
-		}
-		switch {
-		case i >= 0 && i < len(values):
-			embedded, found[i] = append(embedded, values[i]), true
-		case strings.HasPrefix(name, "ratio["):
-			embedded = append(embedded, 1)
-		default:
-			embedded = append(embedded, 0)
-		}
-	}
-	return embedded, s.Contains(other) && len(found) == len(values)
 }

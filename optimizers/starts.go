@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
 
@@ -100,7 +101,7 @@ func (b *binding) start(other *Solution) (start working.Point, ok bool) {
 	if !ok || !b.embedResponse(other, phi) {
 		return start, false
 	}
-	p.Structure, ok = m.Structure.Embed(other.Model.Structure, p.Structure, m.Data.Columns)
+	p.Structure, ok = within.Embed(m.Structure, other.Model.Structure, p.Structure, m.Data.Columns)
 	start, err = m.PointWith(masses, theta, phi, p)
 	return start, ok && err == nil
 }

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/ranef-project/ranef/core"
+	errorlaws "github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -71,7 +72,7 @@ func TestAListOfStructuresIsCompared(t *testing.T) {
 	}
 	for _, wide := range result.Fits {
 		for _, narrow := range result.Fits {
-			if wide.Family == narrow.Family && wide.Structure.Contains(narrow.Structure) && wide.LogLik < narrow.LogLik-1e-6 {
+			if wide.Family == narrow.Family && errorlaws.Contains(wide.Structure, narrow.Structure) && wide.LogLik < narrow.LogLik-1e-6 {
 				t.Errorf("%s with %q is below that with %q", wide.Family, wide.Structure, narrow.Structure)
 			}
 		}

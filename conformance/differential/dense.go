@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/optimize"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/within"
 )
 
 // dense is a design's likelihood as a textbook has it, from the covariance of the rows
@@ -151,7 +152,7 @@ func (m *dense) axes() (ends [][2]float64) {
 			ends = append(ends, deviation, angle)
 		}
 	}
-	for range m.structure.Names(m.data.Columns) {
+	for range within.Names(m.structure, m.data.Columns) {
 		ends = append(ends, either)
 	}
 	return ends

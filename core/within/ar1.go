@@ -22,7 +22,15 @@ type ar1 struct {
 	whole bool
 }
 
-func (*ar1) Size() int { return 1 }
+func (*ar1) Names() []string { return []string{"rho"} }
+
+func (a *ar1) Words(columns []core.Column) Words {
+	distance := "one unit of " + a.time
+	if times := core.FindColumn(columns, a.time, false); times != nil && times.Step != nil {
+		distance = times.Step.Name
+	}
+	return Words{"AR(1) in " + a.time, fmt.Sprintf("rho is the correlation of two errors that are %s apart.", distance)}
+}
 
 func (a *ar1) Standardise(_ *core.Data, series *Series) {
 	a.clock, a.whole = newClock(series), series.Whole

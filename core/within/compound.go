@@ -17,7 +17,11 @@ type compound struct {
 	equalVariances bool
 }
 
-func (*compound) Size() int { return 1 }
+func (*compound) Names() []string { return []string{"rho"} }
+
+func (*compound) Words([]core.Column) Words {
+	return Words{"compound symmetry", "rho is the correlation of any two errors of one series."}
+}
 
 func (c *compound) Standardise(_ *core.Data, series *Series) {
 	_, longest := series.measure()

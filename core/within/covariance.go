@@ -14,7 +14,10 @@ import (
 // as many free coordinates: unconstrained, and of about unit size on the data that are fitted.
 // Once it is standardised, it is safe for concurrent use.
 type Part interface {
-	Size() int
+	// Names names its parameters.
+	Names() []string
+	// Words describes it, for data with these columns.
+	Words(columns []core.Column) Words
 	// Standardise suits the free coordinates to the rows of a fit, whose Y are residuals.
 	Standardise(data *core.Data, series *Series)
 	// Identified refuses a part that those rows cannot determine.
@@ -36,6 +39,9 @@ type Part interface {
 	Judge(free []float64) (warning string, err error)
 }
 
+// Words says What a part is, in a phrase, and has a Note on how to read its parameters.
+type Words struct{ What, Note string }
+
 // farthest is where a free coordinate is extreme. e⁻²⁰ of a variance is about where
 // cross-products lose it in rounding.
 const farthest = 10
@@ -43,7 +49,8 @@ const farthest = 10
 // plain gives a [Part] the methods of one without parameters.
 type plain struct{}
 
-func (plain) Size() int                                           { return 0 }
+func (plain) Names() []string                                     { return nil }
+func (plain) Words([]core.Column) Words                           { return Words{} }
 func (plain) Standardise(*core.Data, *Series)                     {}
 func (plain) Identified(*core.Data, *Series) error                { return nil }
 func (plain) Values(_, _ []float64) float64                       { return 0 }
@@ -57,12 +64,14 @@ func (plain) Extreme(free []float64) bool {
 }
 
 // Covariance is the parts of a structure. ψ holds their free coordinates, in the order of
-// [core.Structure.Names]. It is safe for concurrent use.
+// [Names]. It is safe for concurrent use.
 type Covariance struct {
 	structure   core.Structure
 	names       []string
 	variances   []Variance
 	correlation Correlation
+	// spans follows the variances, and ends with the correlation's.
+	spans []span
 }
 
 // variancesOf returns the weights, and the variance functions of a structure.
@@ -77,7 +86,7 @@ func variancesOf(structure core.Structure, columns []core.Column) []Variance {
 		variances = append(variances, proportional{Variance: kind})
 	}
 	if structure.Correlation.Name == core.Unstructured {
-		variances = append(variances, &visitScales{levels: newLevels(structure.Correlation.Time, columns)})
+		variances = append(variances, newVisitScales(structure, columns))
 	}
 	return variances
 }
@@ -120,10 +129,36 @@ func newCovariance(structure core.Structure, columns []core.Column) (*Covariance
 	if err := CheckColumns(structure, columns); err != nil {
 		return nil, err
 	}
-	return &Covariance{
-		structure: structure, names: structure.Names(columns),
-		variances: variancesOf(structure, columns), correlation: correlationOf(structure, columns),
-	}, nil
+	return partsOf(structure, columns), nil
+}
+
+// partsOf leaves out any part whose name is unknown.
+func partsOf(structure core.Structure, columns []core.Column) *Covariance {
+	c := &Covariance{structure: structure, variances: variancesOf(structure, columns), correlation: correlationOf(structure, columns)}
+	if c.correlation == nil {
+		c.correlation = independent{}
+	}
+	add := func(part Part) {
+		from := len(c.names)
+		c.names = append(c.names, part.Names()...)
+		c.spans = append(c.spans, span{from, len(c.names)})
+	}
+	for _, variance := range c.variances {
+		add(variance)
+	}
+	add(c.correlation)
+	return c
+}
+
+// Names names the entries of [core.Parameters.Structure], for data with these columns.
+func Names(structure core.Structure, columns []core.Column) []string {
+	return partsOf(structure, columns).names
+}
+
+// Describe words a structure's variance function and its correlation. Each is empty if there is none.
+func Describe(structure core.Structure, columns []core.Column) (variance, correlation Words) {
+	own := variancesOf(core.Structure{Variance: structure.Variance}, columns)
+	return own[len(own)-1].Words(columns), partsOf(structure, columns).correlation.Words(columns)
 }
 
 // NewCovariance returns that of a structure, standardised for rows whose Y are residuals.
@@ -153,20 +188,18 @@ func (s span) of(psi []float64) []float64 { return psi[s.from:s.to] }
 // parts yields the variance functions, and then the correlation.
 func (c *Covariance) parts() iter.Seq2[Part, span] {
 	return func(yield func(Part, span) bool) {
-		from := 0
-		for _, variance := range c.variances {
-			if !yield(variance, span{from, from + variance.Size()}) {
+		for i, variance := range c.variances {
+			if !yield(variance, c.spans[i]) {
 				return
 			}
-			from += variance.Size()
 		}
-		yield(c.correlation, span{from, len(c.names)})
+		yield(c.correlation, c.spans[len(c.variances)])
 	}
 }
 
 // correlationIn returns the correlation's entries of ψ, or of the values.
 func (c *Covariance) correlationIn(psi []float64) []float64 {
-	return psi[len(c.names)-c.correlation.Size() : len(c.names)]
+	return c.spans[len(c.variances)].of(psi)
 }
 
 // Size is the length of ψ.
@@ -271,10 +304,8 @@ func (c *Covariance) Judge(psi []float64) (warnings []string, err error) {
 
 // VarianceShift returns the change in log σ² that keeps the largest variance as it is, when ψ changes.
 func (c *Covariance) VarianceShift(from, to []float64) (shift float64) {
-	for _, variance := range c.variances {
-		size := variance.Size()
-		shift += 2 * (variance.Largest(from[:size]) - variance.Largest(to[:size]))
-		from, to = from[size:], to[size:]
+	for i, variance := range c.variances {
+		shift += 2 * (variance.Largest(c.spans[i].of(from)) - variance.Largest(c.spans[i].of(to)))
 	}
 	return shift
 }

@@ -1,6 +1,7 @@
 package within
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -29,6 +30,14 @@ func checkUnstructured(structure core.Structure, times *core.Column) error {
 type visitScales struct {
 	levels
 	start []float64
+}
+
+func newVisitScales(structure core.Structure, columns []core.Column) *visitScales {
+	v := &visitScales{levels: newLevels(structure.Correlation.Time, columns)}
+	if structure.Variance.Name == core.LevelsVariance {
+		v.prefix = structure.Correlation.Time + "=" // The two factors may share a label.
+	}
+	return v
 }
 
 func (*visitScales) Identified(*core.Data, *Series) error { return nil }
@@ -69,7 +78,22 @@ type unstructured struct {
 	together []float64
 }
 
-func (u *unstructured) Size() int { return len(u.visits) * (len(u.visits) - 1) / 2 }
+func (u *unstructured) Names() (names []string) {
+	for i, earlier := range u.visits {
+		for _, later := range u.visits[i+1:] {
+			names = append(names, "rho["+earlier+","+later+"]")
+		}
+	}
+	return names
+}
+
+func (u *unstructured) Words([]core.Column) Words {
+	words := Words{What: "unstructured over " + u.time}
+	if len(u.visits) > 0 {
+		words.Note = fmt.Sprintf(`sigma2 is the error variance where %s is "%s", and another visit's ratio is of its standard deviation to that one's.`, u.time, u.visits[0])
+	}
+	return words
+}
 
 // pair returns the place of the visits j < i among the n visits' parameters.
 func pair(j, i, n int) int { return j*(2*n-j-1)/2 + i - j - 1 }
@@ -91,7 +115,7 @@ func (u *unstructured) Standardise(data *core.Data, series *Series) {
 			}
 		}
 	}
-	values := make([]float64, u.Size())
+	values := make([]float64, n*(n-1)/2)
 	for i := range n {
 		for j := range i {
 			rho := products[i*n+j] / math.Sqrt(squares[i*n+j]*squares[j*n+i])
@@ -337,8 +361,8 @@ func VisitCovariance(structure core.Structure, values []float64, columns []core.
 	}
 	visits = TimeColumn(structure.Correlation, columns).Levels
 	n, correlator := len(visits), c.Correlator(psi)
-	// The visits' ratios stand just before the correlations.
-	ratios := append([]float64{1}, values[len(values)-c.correlation.Size()-(n-1):][:n-1]...)
+	// The visits' scales are the last variance function.
+	ratios := append([]float64{1}, c.spans[len(c.variances)-1].of(values)...)
 	for i := range n {
 		for j := range n {
 			covariance = append(covariance, ratios[i]*ratios[j]*correlator.Between(float64(i), float64(j)))

@@ -1,6 +1,7 @@
 package within
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -44,13 +45,14 @@ type loading struct {
 
 // LogScales returns those of some rows.
 func (c *Covariance) LogScales(data *core.Data) (*LogScales, error) {
-	l, first := &LogScales{Fixed: make([]float64, len(data.Y))}, 0
-	for _, variance := range c.variances {
+	l := &LogScales{Fixed: make([]float64, len(data.Y))}
+	for i, variance := range c.variances {
+		own := c.spans[i]
 		if err := variance.Check(data); err != nil {
 			return nil, err
 		}
 		var loadings []loading
-		if variance.Size() > 0 {
+		if own.to > own.from {
 			loadings = make([]loading, len(data.Y))
 			l.moving = append(l.moving, loadings)
 		}
@@ -62,10 +64,9 @@ func (c *Covariance) LogScales(data *core.Data) (*LogScales, error) {
 			offset, slope, index := variance.Row(value)
 			l.Fixed[row] += offset
 			if loadings != nil {
-				loadings[row] = loading{first + index, slope}
+				loadings[row] = loading{own.from + index, slope}
 			}
 		}
-		first += variance.Size()
 	}
 	return l, nil
 }
@@ -153,6 +154,13 @@ func (p proportional) Column(data *core.Data) []float64    { return valuesOf(p.V
 func (proportional) Row(v float64) (float64, float64, int) { return math.Log(v) / 2, 0, 0 }
 func (proportional) Largest([]float64) float64             { return 0 }
 
+func (p proportional) Words([]core.Column) Words {
+	if p.Name == core.KnownVariance {
+		return Words{What: "known, from the column " + p.Of}
+	}
+	return Words{"in proportion to " + p.Of, fmt.Sprintf("An error's variance is sigma2 × %s.", p.Of)}
+}
+
 func (p proportional) Check(data *core.Data) error {
 	return checkPositive(p.Name+" variance "+p.Of, p.Column(data), data)
 }
@@ -162,6 +170,8 @@ type levels struct {
 	plain
 	core.Variance
 	labels []string
+	// prefix goes before a label in the name of its ratio.
+	prefix string
 }
 
 func newLevels(factor string, columns []core.Column) levels {
@@ -172,10 +182,24 @@ func newLevels(factor string, columns []core.Column) levels {
 	return l
 }
 
-func (l levels) Size() int                        { return max(len(l.labels)-1, 0) }
 func (l levels) Column(data *core.Data) []float64 { return valuesOf(l.Variance, data) }
 func (levels) Check(*core.Data) error             { return nil }
 func (levels) Largest(free []float64) float64     { return slices.Max(append([]float64{0}, free...)) }
+
+func (l levels) Names() (names []string) {
+	for i := 1; i < len(l.labels); i++ {
+		names = append(names, "ratio["+l.prefix+l.labels[i]+"]")
+	}
+	return names
+}
+
+func (l levels) Words([]core.Column) Words {
+	words := Words{What: "one for each level of " + l.Of}
+	if len(l.labels) > 0 {
+		words.Note = fmt.Sprintf(`sigma2 is the error variance where %s is "%s". A ratio is of standard deviations, against that level.`, l.Of, l.labels[0])
+	}
+	return words
+}
 
 func (levels) Row(level float64) (offset, slope float64, index int) {
 	if level == 0 {
@@ -185,7 +209,7 @@ func (levels) Row(level float64) (offset, slope float64, index int) {
 }
 
 func (l levels) Identified(*core.Data, *Series) error {
-	if l.Size() == 0 {
+	if len(l.labels) < 2 {
 		return refuseConstant(l.Variance)
 	}
 	return nil
@@ -248,10 +272,17 @@ type covariate struct {
 	flat bool
 }
 
-func (*covariate) Size() int                          { return 1 }
+func (*covariate) Names() []string                    { return []string{"delta"} }
 func (c *covariate) Column(data *core.Data) []float64 { return valuesOf(c.Variance, data) }
 func (*covariate) Largest([]float64) float64          { return 0 }
 func (*covariate) Start(free []float64, r *rand.Rand) { scatterAboutZero(free, r) }
+
+func (c *covariate) Words([]core.Column) Words {
+	if c.Name == core.PowerVariance {
+		return Words{"a power of " + c.Of, fmt.Sprintf("An error's standard deviation is sigma × |%s|^delta.", c.Of)}
+	}
+	return Words{"exponential in " + c.Of, fmt.Sprintf("An error's standard deviation is sigma × exp(delta × %s).", c.Of)}
+}
 
 func (c *covariate) Row(v float64) (offset, slope float64, index int) {
 	if c.Name == core.PowerVariance {

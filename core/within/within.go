@@ -97,7 +97,7 @@ func Standardised(structure core.Structure, values []float64, columns []core.Col
 		return structure, nil, nil, err
 	}
 	structure.Variance = core.Variance{}
-	equal, _ := structure.Embed(core.Structure{}, nil, columns)
+	equal, _ := Embed(structure, core.Structure{}, nil, columns)
 	own := c.correlationIn(values)
 	copy(equal[len(equal)-len(own):], own)
 	return structure, equal, c.Correlator(psi), nil

@@ -9,6 +9,7 @@ import (
 	"github.com/ranef-project/ranef/core/compound"
 	"github.com/ranef-project/ranef/core/formula"
 	"github.com/ranef-project/ranef/core/significance"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/inference/uncertainty"
 )
 
@@ -62,7 +63,7 @@ func obstacle(narrow, wide Named, nesting formula.Nesting) string {
 		return "their categories stand in different orders. Fit both with the same levels"
 	case isOverdispersed(wide) && !nesting.SameFixed:
 		return `the rows are overdispersed, so the likelihood ratio and the criteria overrate every fixed term. Test it with "ranef anova", which allows for that`
-	case !sameSetting(narrow, wide, "weights") || !b.Structure.Contains(a.Structure):
+	case !sameSetting(narrow, wide, "weights") || !within.Contains(b.Structure, a.Structure):
 		return "their weights differ, or the structures of their errors are not nested" + useCriteria
 	}
 	if reason := cmp.Or(obstacleOfMasses(narrow, wide, nesting), obstacleOfClasses(narrow, wide)); reason != "" {

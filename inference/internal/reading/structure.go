@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/within"
 )
 
@@ -15,56 +14,27 @@ func (f Fit) ErrorFacts() (facts [][2]string) {
 	} else if design.Weights != "" {
 		facts = append(facts, [2]string{"Weights", design.Weights})
 	}
-	phrases := map[string]string{
-		core.LevelsVariance: "one for each level of ", core.PowerVariance: "a power of ",
-		core.ExpVariance: "exponential in ", core.FixedVariance: "in proportion to ", core.KnownVariance: "known, from the column ",
+	variance, correlation := within.Describe(f.Structure, f.Solution.Data().Columns)
+	if variance.What != "" {
+		facts = append(facts, [2]string{"Variance", variance.What})
 	}
-	if variance := f.Structure.Variance; variance.Name != "" {
-		facts = append(facts, [2]string{"Variance", phrases[variance.Name] + variance.Of})
+	if series := f.Structure.Correlation.Of; series != "" {
+		correlation.What += ", within " + series
 	}
-	if correlation := f.Structure.Correlation; correlation.Name != "" {
-		text := map[string]string{
-			core.AR1: "AR(1) in " + correlation.Time, core.Compound: "compound symmetry", core.Unstructured: "unstructured over " + correlation.Time,
-		}[correlation.Name]
-		if correlation.Of != "" {
-			text += ", within " + correlation.Of
-		}
-		facts = append(facts, [2]string{"Correlation", text})
+	if correlation.What != "" {
+		facts = append(facts, [2]string{"Correlation", correlation.What})
 	}
 	return append(facts, f.compoundFacts()...)
 }
 
 // StructureNote says how to read the parameters of the errors.
 func (f Fit) StructureNote() string {
-	var sentences []string
-	switch variance := f.Structure.Variance; variance.Name {
-	case core.LevelsVariance:
-		if column := core.FindColumn(f.Solution.Data().Columns, variance.Of, true); column != nil {
-			sentences = append(sentences, fmt.Sprintf(`sigma2 is the error variance where %s is "%s". A ratio is of standard deviations, against that level.`, variance.Of, column.Levels[0]))
-		}
-	case core.PowerVariance:
-		sentences = append(sentences, fmt.Sprintf("An error's standard deviation is sigma × |%s|^delta.", variance.Of))
-	case core.FixedVariance:
-		sentences = append(sentences, fmt.Sprintf("An error's variance is sigma2 × %s.", variance.Of))
-	case core.ExpVariance:
-		sentences = append(sentences, fmt.Sprintf("An error's standard deviation is sigma × exp(delta × %s).", variance.Of))
-	}
+	variance, correlation := within.Describe(f.Structure, f.Solution.Data().Columns)
+	weights := ""
 	if f.Solution.Data().Weights != nil {
-		sentences = append(sentences, "A row's error variance is divided by its weight.")
+		weights = "A row's error variance is divided by its weight."
 	}
-	switch times := within.TimeColumn(f.Structure.Correlation, f.Solution.Data().Columns); f.Structure.Correlation.Name {
-	case core.Compound:
-		sentences = append(sentences, "rho is the correlation of any two errors of one series.")
-	case core.Unstructured:
-		sentences = append(sentences, fmt.Sprintf(`sigma2 is the error variance where %s is "%s", and another visit's ratio is of its standard deviation to that one's.`, times.Name, times.Levels[0]))
-	case core.AR1:
-		distance := "one unit of " + times.Name
-		if times.Step != nil {
-			distance = times.Step.Name
-		}
-		sentences = append(sentences, fmt.Sprintf("rho is the correlation of two errors that are %s apart.", distance))
-	}
-	return Join(sentences...)
+	return Join(variance.Note, weights, correlation.Note)
 }
 
 // NewStudyNote words the prediction interval of a meta-analysis.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -45,7 +46,7 @@ func ResponseNames(own []string, structure core.Structure, columns []core.Column
 	if structure.Known() {
 		own = nil
 	}
-	return slices.Concat(own, structure.Names(columns))
+	return slices.Concat(own, within.Names(structure, columns))
 }
 
 // Cell is an entry of a random term's covariance.

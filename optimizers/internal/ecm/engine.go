@@ -14,6 +14,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/search"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
@@ -264,7 +265,7 @@ func (e *Engine) checkResult(r *search.Result) error {
 		if m.Traits.SharedScale {
 			way = "Fix df at a larger value, or use fewer random terms"
 		}
-		if len(m.Structure.Names(m.Data.Columns)) > 0 {
+		if len(within.Names(m.Structure, m.Data.Columns)) > 0 {
 			way += ", or a simpler variance or correlation"
 		}
 		return fmt.Errorf("%s: %w: the model can fit rows exactly, so the error variance falls to zero. %s", m.Label(), working.ErrUnbounded, way)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/within"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
 	"github.com/ranef-project/ranef/optimizers/internal/working/frame"
 )
@@ -79,7 +80,7 @@ func (m *Model) Label() string {
 
 // FreeParameters counts those of the model with a given law.
 func (m *Model) FreeParameters(law core.Traits) int {
-	count := len(m.Data.Fixed) + law.Parameters + len(m.Structure.Names(m.Data.Columns))
+	count := len(m.Data.Fixed) + law.Parameters + len(within.Names(m.Structure, m.Data.Columns))
 	if !m.Structure.Known() {
 		count += m.Distribution.Traits().Parameters
 	}

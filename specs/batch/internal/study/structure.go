@@ -32,7 +32,7 @@ type Correlation struct {
 	Ratios []float64   `yaml:"ratios,omitempty" help:"for unstructured: the standard deviation at each time but the first, over that at the first (default 1)"`
 }
 
-// values lists the parameters in the order of [core.Structure.Names].
+// values lists the parameters in the order of [within.Names].
 func (c *Correlation) values() (values []float64) {
 	values = slices.Clone(c.Ratios)
 	if c.Ratios == nil && len(c.Matrix) > 0 {
@@ -120,7 +120,7 @@ func (t *truth) setStructure(spec Spec, scenario Scenario, layouts []*layout) er
 			return core.Refuse("the true errors: a weight is 0: give it a law of positive values")
 		}
 	}
-	for i, name := range t.structure.Names(layouts[0].truth.Columns) {
+	for i, name := range within.Names(t.structure, layouts[0].truth.Columns) {
 		t.values[quantity{core.ResponseEffect, name}] = t.structureValues[i]
 	}
 	if t.structure.Known() && t.parameters["sigma2"] != 1 {
