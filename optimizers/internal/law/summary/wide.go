@@ -18,7 +18,7 @@ func (e *evaluator) wideRoom() int {
 	if len(e.residual) < manyTerms {
 		return 0
 	}
-	return e.narrow()*(blockGroups+e.points) + e.m*e.points
+	return e.narrow()*(blockGroups+e.points)
 }
 
 // sumWide is sumTask for many fixed terms.
@@ -27,7 +27,7 @@ func (e *evaluator) sumWide(worker, task int) {
 	top, total, scores := scratch[:blockGroups], scratch[blockGroups:2*blockGroups], scratch[2*blockGroups:]
 	narrow, terms := e.narrow(), len(e.residual)
 	leading, room := narrow-e.q, scores[e.points*blockGroups:]
-	reduced, coefficients, transposed := room[:narrow*blockGroups], room[narrow*blockGroups:][:narrow*e.points], room[narrow*(blockGroups+e.points):]
+	reduced, coefficients := room[:narrow*blockGroups], room[narrow*blockGroups:]
 	for k := range e.points {
 		full := e.coefficients[k*e.m:][:e.m]
 		copy(coefficients[k*narrow:], full[:leading])
@@ -37,7 +37,6 @@ func (e *evaluator) sumWide(worker, task int) {
 		}
 	}
 	clear(sums)
-	clear(transposed)
 	first, end := e.span(task)
 	for j := first; j < end; j += blockGroups {
 		features, count, width := e.block(j)
@@ -47,12 +46,8 @@ func (e *evaluator) sumWide(worker, task int) {
 		}
 		e.kernel.Scores(scores, coefficients, reduced, e.points, narrow, width)
 		e.kernel.Softmax(scores, top, total, e.points, width)
-		// With the roles exchanged, the features are read once and the probabilities stay in the cache.
-		e.kernel.Gather(transposed, features, scores, e.m, e.points, width)
+		e.kernel.Gather(sums, scores, features, e.points, e.m, width)
 		addLogSum(sums, top[:count], total)
-	}
-	for k := range e.points {
-		column(sums[k*e.m:][:e.m], transposed[k:], e.points)
 	}
 }
 
