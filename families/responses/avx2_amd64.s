@@ -256,3 +256,51 @@ vector:
 	MOVSD        X3, weights+168(FP)
 	MOVSD        X4, falls+176(FP)
 	RET
+
+// func panelsAVX2(dst *float64, xs []float64, powers []float64, low float64, perUnit float64)
+// Requires: AVX, CMOV, FMA3
+TEXT ·panelsAVX2(SB), NOSPLIT, $0-72
+	MOVQ         dst+0(FP), AX
+	MOVQ         xs_base+8(FP), CX
+	MOVQ         powers_base+32(FP), DX
+	MOVQ         powers_len+40(FP), BX
+	VBROADCASTSD low+56(FP), Y0
+	VBROADCASTSD perUnit+64(FP), Y1
+	VMOVUPD      x3ff0000000000000<>+0(SB), Y2
+	XORQ         SI, SI
+	MOVQ         xs_len+16(FP), DI
+
+x:
+	VBROADCASTSD (CX), Y3
+	VSUBPD       Y0, Y3, Y3
+	VMULPD       Y1, Y3, Y4
+	VROUNDPD     $0x09, Y4, Y3
+	VCVTTSD2SIQ  X3, R8
+	IMUL3Q       $0x00000030, R8, R8
+	CMPQ         R8, BX
+	CMOVQCC      SI, R8
+	LEAQ         (DX)(R8*8), R8
+	VSUBPD       Y3, Y4, Y3
+	VADDPD       Y3, Y3, Y3
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y3, Y3, Y4
+	VMOVUPD      320(R8), Y5
+	VMOVUPD      352(R8), Y6
+	VFMADD213PD  256(R8), Y4, Y5
+	VFMADD213PD  288(R8), Y4, Y6
+	VFMADD213PD  192(R8), Y4, Y5
+	VFMADD213PD  224(R8), Y4, Y6
+	VFMADD213PD  128(R8), Y4, Y5
+	VFMADD213PD  160(R8), Y4, Y6
+	VFMADD213PD  64(R8), Y4, Y5
+	VFMADD213PD  96(R8), Y4, Y6
+	VFMADD213PD  (R8), Y4, Y5
+	VFMADD213PD  32(R8), Y4, Y6
+	VFMADD231PD  Y3, Y6, Y5
+	VMOVUPD      Y5, (AX)
+	ADDQ         $0x00000008, CX
+	ADDQ         $0x00000020, AX
+	SUBQ         $0x00000001, DI
+	JG           x
+	VZEROUPPER
+	RET

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // Beta returns the response "beta", for shares between 0 and 1 with mean
@@ -39,45 +40,63 @@ func betaPrecision(phi []float64) float64 {
 	return math.Exp(-math.Copysign(capped(math.Abs(phi[0])), phi[0]))
 }
 
-// betaRow holds the terms of one row's density.
-type betaRow struct {
+// betaBatch holds the terms of some rows' densities.
+type betaBatch struct {
 	// mean and rest are μ and 1 − μ. logProduct is the log of their product.
-	mean, rest, logProduct float64
+	mean, rest, logProduct batch
 	// a and b describe the two shapes.
-	a, b stirling
+	a, b [batchRows]stirling
 	// deviance is D, and residual logit y − η.
-	deviance, residual float64
+	deviance, residual batch
 }
 
-func newBetaRow(y, eta, precision float64) betaRow {
-	eta = math.Copysign(capped(math.Abs(eta)), eta)
-	lesser, excess := logistic().tail(math.Abs(eta))
-	row := betaRow{mean: lesser, rest: 1 - lesser, logProduct: -math.Abs(eta) - 2*excess}
-	if eta > 0 {
-		row.mean, row.rest = row.rest, row.mean
+// describe fills in a batch from some rows.
+func (b *betaBatch) describe(ys, etas []float64, precision float64, portable bool) {
+	// odds are those of the lesser of μ and 1 − μ, excess is log(1 + odds), and down log(1 − y).
+	var odds, excess, down, first, second batch
+	n := len(ys)
+	for i, y := range ys {
+		odds[i], down[i], b.residual[i] = -capped(math.Abs(etas[i])), -y, y/(1-y)
 	}
-	row.a, row.b = stirlingAt(row.mean*precision), stirlingAt(row.rest*precision)
-	row.residual = math.Log(y/(1-y)) - eta
-	// A large precision would magnify the rounding of D's two terms where they nearly cancel.
-	if towardsLesser := row.residual * math.Copysign(1, -eta); math.Abs(towardsLesser) < 1 {
-		row.deviance = precision * (math.Log1p(lesser*math.Expm1(towardsLesser)) - lesser*towardsLesser)
-		return row
+	vector.Exp(odds.whole(n), odds[:], portable)
+	vector.Log1p(excess.whole(n), odds[:], portable)
+	vector.Log1p(down.whole(n), down[:], portable)
+	vector.Log(b.residual.whole(n), b.residual[:], portable)
+	for i, eta := range etas[:n] {
+		size := capped(math.Abs(eta))
+		eta = math.Copysign(size, eta)
+		lesser := odds[i] / (1 + odds[i])
+		b.mean[i], b.rest[i], b.logProduct[i] = lesser, 1-lesser, -size-2*excess[i]
+		b.residual[i] -= eta
+		if eta > 0 {
+			b.mean[i], b.rest[i] = b.rest[i], b.mean[i]
+		}
+		first[i], second[i] = b.mean[i]*precision, b.rest[i]*precision
+		b.deviance[i] = -precision * (down[i] + excess[i] + (eta+size)/2 + b.mean[i]*b.residual[i])
+		// A large precision would magnify the rounding of D's two terms where they nearly cancel.
+		const large = 100
+		if towardsLesser := b.residual[i] * math.Copysign(1, -eta); precision > large && math.Abs(towardsLesser) < 1 {
+			b.deviance[i] = precision * (math.Log1p(lesser*math.Expm1(towardsLesser)) - lesser*towardsLesser)
+		}
 	}
-	down := math.Log1p(-y) + excess + max(eta, 0)
-	row.deviance = -precision * (down + row.mean*row.residual)
-	return row
+	stirlingAtEach(&b.a, first[:n], portable)
+	stirlingAtEach(&b.b, second[:n], portable)
 }
 
 // Evaluate gives the expected information as the weight, since the density is not log-concave in η.
 func (beta) Evaluate(phi []float64, rows *core.Rows) {
 	precision := betaPrecision(phi)
 	constant := math.Log(precision)/2 + stirlingAt(precision).value
-	for i, y := range rows.Y {
-		row := newBetaRow(y, rows.Eta[i], precision)
-		spread := precision * row.mean * row.rest
-		rows.LogDensity[i] = constant + row.logProduct/2 - row.a.value - row.b.value - row.deviance
-		rows.Score[i] = spread*row.residual + row.rest*(0.5-row.a.slope) - row.mean*(0.5-row.b.slope)
-		rows.Weight[i] = spread + row.rest*row.rest*(0.5+row.a.second) + row.mean*row.mean*(0.5+row.b.second)
+	var b betaBatch
+	for first, ys := range batchesOf(rows) {
+		b.describe(ys, rows.Eta[first:], precision, rows.Portable)
+		for i := range ys {
+			mean, rest, r, s := b.mean[i], b.rest[i], &b.a[i], &b.b[i]
+			spread := precision * mean * rest
+			rows.LogDensity[first+i] = constant + b.logProduct[i]/2 - r.value - s.value - b.deviance[i]
+			rows.Score[first+i] = spread*b.residual[i] + rest*(0.5-r.slope) - mean*(0.5-s.slope)
+			rows.Weight[first+i] = spread + rest*rest*(0.5+r.second) + mean*mean*(0.5+s.second)
+		}
 	}
 }
 
@@ -139,13 +158,15 @@ func (beta) Start(variance float64, phi []float64) { phi[0] = math.Log(variance 
 func (beta) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
 	precision := betaPrecision(phi)
 	constant := 0.5 + stirlingAt(precision).slope
-	for i, y := range rows.Y {
-		if posterior[i] == 0 {
-			continue
+	var b betaBatch
+	for first, ys := range batchesOf(rows) {
+		b.describe(ys, rows.Eta[first:], precision, rows.Portable)
+		for i, share := range posterior[first:][:len(ys)] {
+			if share != 0 {
+				sums[0] += share * (constant - b.a[i].slope - b.b[i].slope)
+				sums[1] += share * b.deviance[i]
+			}
 		}
-		row := newBetaRow(y, rows.Eta[i], precision)
-		sums[0] += posterior[i] * (constant - row.a.slope - row.b.slope)
-		sums[1] += posterior[i] * row.deviance
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // BetaBinomial returns the response "betabinomial", for y successes in m trials whose chance is drawn
@@ -43,49 +44,99 @@ func (b betaBinomial) Traits() core.ResponseTraits {
 	}
 }
 
-// chances returns μ and 1 − μ, which are positive, and the slope of μ in η.
-func (b betaBinomial) chances(eta float64) (mean, rest, slope float64) {
-	const least = 1e-100
-	mean, rest = max(b.plain.Mean(eta), least), max(b.plain.failure(eta), least)
-	switch b.plain.link {
-	case core.ProbitLink:
-		return mean, rest, math.Exp(-eta*eta/2 - logRootTwoPi)
-	case core.CloglogLink:
-		return mean, rest, math.Exp(eta - math.Exp(eta))
+// leastChance keeps the logs and the ratios of chances finite.
+const leastChance = 1e-100
+
+// chances returns μ and 1 − μ, which are positive.
+func (b betaBinomial) chances(eta float64) (mean, rest float64) {
+	return max(b.plain.Mean(eta), leastChance), max(b.plain.failure(eta), leastChance)
+}
+
+// chanceBatch has the chances of some rows, and the slopes of μ in η.
+type chanceBatch struct{ mean, rest, slope batch }
+
+func (c *chanceBatch) describe(b betaBinomial, etas []float64, portable bool) {
+	if b.plain.link == core.LogitLink {
+		odds := &c.slope
+		meansAt(odds, core.LogLink, etas, portable)
+		for i := range etas {
+			c.rest[i] = 1 / (1 + odds[i])
+			c.mean[i] = odds[i] * c.rest[i]
+			c.slope[i] = c.mean[i] * c.rest[i]
+		}
+		return
 	}
-	return mean, rest, mean * rest
-}
-
-// row returns a row's log density less its constant, with its slopes in η and α and a weight.
-func (b betaBinomial) row(alpha, y, trials, eta float64) (log, score, alphaSlope, weight float64) {
-	mean, rest, slope := b.chances(eta)
-	successes, successSlope, successAlpha := risingFactorial(mean, alpha, y)
-	failures, failureSlope, failureAlpha := risingFactorial(rest, alpha, trials-y)
-	all, _, allAlpha := risingFactorial(1, alpha, trials)
-	// This is the information that the mean and the variance alone would give.
-	weight = trials * (1 + alpha) / (1 + trials*alpha) * (slope / mean) * (slope / rest)
-	return successes + failures - all, slope * (successSlope/mean - failureSlope/rest), successAlpha + failureAlpha - allAlpha, weight
-}
-
-func trialsOf(rows *core.Rows, i int) float64 {
-	if rows.Trials == nil {
-		return 1
+	for i, eta := range etas {
+		c.mean[i], c.rest[i] = b.chances(eta)
+		if b.plain.link == core.ProbitLink {
+			c.slope[i] = math.Exp(-eta*eta/2 - logRootTwoPi)
+		} else {
+			c.slope[i] = math.Exp(eta - math.Exp(eta))
+		}
 	}
-	return rows.Trials[i]
 }
 
+// trialTerms holds what depends on a row's trials alone, which the next row often shares.
+type trialTerms struct {
+	trials float64
+	// log, product and slope are those of [risingFactorial] for R(1, m).
+	log, product, slope float64
+	// effective is the number of binomial trials with the same variance of their mean.
+	effective float64
+}
+
+func (t *trialTerms) set(alpha, trials float64) {
+	if trials != t.trials || t.product == 0 {
+		t.trials, t.effective = trials, trials*(1+alpha)/(1+trials*alpha)
+		t.log, t.product, t.slope = risingFactorial(alpha, trials)
+	}
+}
+
+// Evaluate gives as the weight the information that the mean and the variance alone would give.
 func (b betaBinomial) Evaluate(phi []float64, rows *core.Rows) {
 	alpha := b.alpha(phi)
-	for i, y := range rows.Y {
-		rows.LogDensity[i], rows.Score[i], _, rows.Weight[i] = b.row(alpha, y, trialsOf(rows, i), rows.Eta[i])
+	var (
+		c        chanceBatch
+		all      trialTerms
+		products batch
+	)
+	for first, ys := range batchesOf(rows) {
+		n, logs := len(ys), rows.LogDensity[first:]
+		c.describe(b, rows.Eta[first:][:n], rows.Portable)
+		for i, y := range ys {
+			all.set(alpha, trialsAt(rows.Trials, first+i))
+			failures, perMean, perRest := all.trials-y, 1/c.mean[i], 1/c.rest[i]
+			successLog, successProduct, successSlope := risingFactorial(alpha*perMean, y)
+			failureLog, failureProduct, failureSlope := risingFactorial(alpha*perRest, failures)
+			logs[i], products[i] = successLog+failureLog-all.log, successProduct/all.product*failureProduct
+			up, down := c.slope[i]*perMean, c.slope[i]*perRest
+			rows.Score[first+i] = up*(y-alpha*perMean*successSlope) - down*(failures-alpha*perRest*failureSlope)
+			rows.Weight[first+i] = all.effective * up * down
+		}
+		for _, values := range [...]*batch{&products, &c.mean, &c.rest} {
+			vector.Log(values.whole(n), values[:], rows.Portable)
+		}
+		for i, y := range ys {
+			logs[i] += products[i] + y*c.mean[i] + (trialsAt(rows.Trials, first+i)-y)*c.rest[i]
+		}
 	}
 }
 
 func (b betaBinomial) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
 	alpha := b.alpha(phi)
-	for i, y := range rows.Y {
-		_, _, slope, _ := b.row(alpha, y, trialsOf(rows, i), rows.Eta[i])
-		addSlope(sums, posterior[i], slope)
+	var (
+		c   chanceBatch
+		all trialTerms
+	)
+	for first, ys := range batchesOf(rows) {
+		c.describe(b, rows.Eta[first:][:len(ys)], rows.Portable)
+		for i, y := range ys {
+			all.set(alpha, trialsAt(rows.Trials, first+i))
+			perMean, perRest := 1/c.mean[i], 1/c.rest[i]
+			_, _, successSlope := risingFactorial(alpha*perMean, y)
+			_, _, failureSlope := risingFactorial(alpha*perRest, all.trials-y)
+			addSlope(sums, posterior[first+i], successSlope*perMean+failureSlope*perRest-all.slope)
+		}
 	}
 }
 
@@ -102,7 +153,7 @@ func (b betaBinomial) CDF(phi []float64, y, eta, trials float64) (probability fl
 	const mostTerms = 1e4
 	y = math.Floor(y)
 	alpha := b.alpha(phi)
-	mean, rest, _ := b.chances(eta)
+	mean, rest := b.chances(eta)
 	switch {
 	case math.IsNaN(y + mean + trials):
 		return math.NaN()
@@ -114,7 +165,9 @@ func (b betaBinomial) CDF(phi []float64, y, eta, trials float64) (probability fl
 		precision := (trials - 1) / (1 + trials*alpha)
 		return mathext.RegIncBeta(mean*precision, rest*precision, (y+0.5)/trials)
 	}
-	log, _, _, _ := b.row(alpha, 0, trials, eta)
+	failureLog, failureProduct, _ := risingFactorial(alpha/rest, trials)
+	allLog, allProduct, _ := risingFactorial(alpha, trials)
+	log := trials*math.Log(rest) + failureLog - allLog + math.Log(failureProduct/allProduct)
 	for k := 0.0; k <= y; k++ {
 		probability += math.Exp(log)
 		log += math.Log((trials - k) / (k + 1) * (mean + k*alpha) / (rest + (trials-k-1)*alpha))
@@ -124,7 +177,7 @@ func (b betaBinomial) CDF(phi []float64, y, eta, trials float64) (probability fl
 
 func (b betaBinomial) Draw(phi []float64, eta, trials float64, source *rand.Rand) float64 {
 	alpha := b.alpha(phi)
-	mean, rest, _ := b.chances(eta)
+	mean, rest := b.chances(eta)
 	logOdds := logGammaDraw(mean/alpha, source) - logGammaDraw(rest/alpha, source)
 	return binomial{}.Draw(nil, logOdds, trials, source)
 }

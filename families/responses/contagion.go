@@ -1,31 +1,30 @@
 package responses
 
 import (
-	"math"
-
 	"github.com/ranef-project/ranef/core"
 )
 
 // The linear negative binomial and the beta-binomial are a Poisson and a binomial one whose chances grow by α
 // with each event, as in Pólya's urn. Both are made of R(a, y) = Σ_{j<y} log(a + jα), and are smooth in α all the way to zero.
 
-// risingFactorial returns R, with its slopes in log a and in α.
-func risingFactorial(a, alpha, y float64) (log, logSlope, alphaSlope float64) {
-	// Up to here a product costs less than Stirling's formula, and cannot overflow.
-	const few, largestRatio = 8, 1e30
-	ratio := alpha / a
-	if y > few || ratio > largestRatio {
-		far := (&risingTable{alpha: ratio}).beyond(y)
-		return y*math.Log(a) + far.log, y - ratio*far.slope, far.slope / a
+// risingFactorial returns R − y log a as log + log(product), and its slope in the ratio α/a.
+// The caller takes the logs of many products at once.
+func risingFactorial(ratio, y float64) (log, product, slope float64) {
+	// Up to a few factors, a product costs less than Stirling's formula. Two of the largest can still be multiplied.
+	const few, largest = 24, 1e150
+	if y <= few {
+		product = 1
+		for j := 1.0; j < y; j++ {
+			factor := 1 + j*ratio
+			slope = slope*factor + j*product
+			product *= factor
+		}
+		if product < largest {
+			return 0, product, slope / product
+		}
 	}
-	product := 1.0
-	for j := 0.0; j < y; j++ {
-		factor := 1 + j*ratio
-		product *= factor
-		logSlope += 1 / factor
-		alphaSlope += j / factor
-	}
-	return y*math.Log(a) + math.Log(product), logSlope, alphaSlope / a
+	far := (&risingTable{alpha: ratio}).beyond(y)
+	return far.log, 1, far.slope
 }
 
 // contagion keeps α as a negative binomial does, with sums = (the gradient in α, the squares of the rows' slopes).

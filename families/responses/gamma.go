@@ -48,10 +48,12 @@ func (gamma) Bind(options core.Options) (core.Distribution, error) {
 	return withLink(gamma{fixed: shape}, core.LogLink, options)
 }
 
-func (g gamma) atMean(phi []float64, y, mean float64) (log, precision float64) {
-	shape, excess := g.shape(phi), (y-mean)/mean
-	return gammaConstant(shape) - shape*(excess-math.Log(y/mean)), shape
+func (g gamma) scale(phi []float64) (precision, peak float64) {
+	shape := g.shape(phi)
+	return shape, gammaConstant(shape)
 }
+
+func (gamma) deviance(y, mean float64) float64 { return 2 * ((y-mean)/mean - math.Log(y/mean)) }
 
 func (gamma) varianceFunction(mean float64) float64 { return mean * mean }
 

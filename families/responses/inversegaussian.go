@@ -33,9 +33,11 @@ func (inverseGaussian) Traits() core.ResponseTraits {
 	return core.ResponseTraits{Names: []string{"dispersion"}, Parameters: 1, Sums: 2, Dimensional: true}
 }
 
-func (inverseGaussian) atMean(phi []float64, y, mean float64) (log, precision float64) {
-	precision, excess := math.Exp(-phi[0]), (y-mean)/mean
-	return -(phi[0] + excess*excess*precision/y) / 2, precision
+func (inverseGaussian) scale(phi []float64) (precision, peak float64) { return normal{}.scale(phi) }
+
+func (inverseGaussian) deviance(y, mean float64) float64 {
+	excess := (y - mean) / mean
+	return excess * excess / y
 }
 
 func (inverseGaussian) varianceFunction(mean float64) float64 { return mean * mean * mean }

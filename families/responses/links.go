@@ -6,14 +6,17 @@ import (
 	"math/rand/v2"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // exponentialDispersion is a law with mean μ and variance V(μ)/precision, whose score in μ is (y − μ) over
 // that (Jørgensen, 1987).
 type exponentialDispersion interface {
 	core.Distribution
-	// atMean returns the log density less its constant.
-	atMean(phi []float64, y, mean float64) (log, precision float64)
+	// scale returns the precision, and the log density of a row at its mean, less the row's constant.
+	scale(phi []float64) (precision, peak float64)
+	// deviance is twice the fall from that peak at a precision of one.
+	deviance(y, mean float64) float64
 	// varianceFunction is V.
 	varianceFunction(mean float64) float64
 }
@@ -48,13 +51,34 @@ func (l linked) Traits() core.ResponseTraits {
 	return core.ResponseTraits{Names: own.Names, Parameters: own.Parameters, Sums: own.Sums, Dimensional: true}
 }
 
+// boundedLog holds a mean's log to where the third power of the mean, and of its inverse, is finite.
+func boundedLog(eta float64) float64 {
+	const largest = 200
+	if math.Abs(eta) > largest {
+		return math.Copysign(largest, eta)
+	}
+	return eta
+}
+
+// meansAt writes the means of a batch.
+func meansAt(means *batch, link core.LinkFunction, etas []float64, portable bool) {
+	if link != core.LogLink {
+		for i, eta := range etas {
+			means[i], _ = inverseLink(link, eta)
+		}
+		return
+	}
+	for i, eta := range etas {
+		means[i] = boundedLog(eta)
+	}
+	vector.Exp(means.whole(len(etas)), means[:], portable)
+}
+
 // inverseLink returns the mean at η, and its slope there.
 func inverseLink(link core.LinkFunction, eta float64) (mean, slope float64) {
-	// This keeps the third power of a mean, and of its inverse, finite.
-	const largest = 200
 	switch link {
 	case core.LogLink:
-		mean = math.Exp(min(max(eta, -largest), largest))
+		mean = math.Exp(boundedLog(eta))
 		return mean, mean
 	case core.InverseLink:
 		return 1 / eta, -1 / (eta * eta)
@@ -76,17 +100,25 @@ func linkOf(link core.LinkFunction, mean float64) float64 {
 func evaluateLinked(law exponentialDispersion, link core.LinkFunction, positive bool, phi []float64, rows *core.Rows) {
 	// A density of zero is stood in for by a parabola this deep, which leads a climb back to the row's own value.
 	const depth = 1e8
-	for i, y := range rows.Y {
-		mean, slope := inverseLink(link, rows.Eta[i])
-		if math.IsInf(mean, 0) || positive && mean <= 0 {
-			own := linkOf(link, y)
-			distance := rows.Eta[i]/own - 1
-			rows.LogDensity[i], rows.Score[i], rows.Weight[i] = -depth*distance*distance/2, -depth*distance/own, depth/(own*own)
-			continue
+	precision, peak := law.scale(phi)
+	var means batch
+	for first, ys := range batchesOf(rows) {
+		etas, logs, scores, weights := rows.Eta[first:][:len(ys)], rows.LogDensity[first:], rows.Score[first:], rows.Weight[first:]
+		meansAt(&means, link, etas, rows.Portable)
+		for i, y := range ys {
+			mean, slope := means[i], means[i]
+			if link != core.LogLink {
+				_, slope = inverseLink(link, etas[i])
+			}
+			if math.IsInf(mean, 0) || positive && mean <= 0 {
+				own := linkOf(link, y)
+				distance := etas[i]/own - 1
+				logs[i], scores[i], weights[i] = -depth*distance*distance/2, -depth*distance/own, depth/(own*own)
+				continue
+			}
+			pull := precision * slope / law.varianceFunction(mean)
+			logs[i], scores[i], weights[i] = peak-precision*law.deviance(y, mean)/2, (y-mean)*pull, slope*pull
 		}
-		log, precision := law.atMean(phi, y, mean)
-		pull := precision * slope / law.varianceFunction(mean)
-		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = log, (y-mean)*pull, slope*pull
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // linearNegBinomial is the negative binomial with mean μ = exp(η), size μ/α and so variance μ(1 + α):
@@ -25,13 +26,21 @@ func (linearNegBinomial) Traits() core.ResponseTraits {
 // μ/(1 + α) at a large one. The density is not log-concave in η.
 func (n linearNegBinomial) Evaluate(phi []float64, rows *core.Rows) {
 	alpha := n.alpha(phi)
-	log1p := math.Log1p(alpha)
-	for i, y := range rows.Y {
-		mean, _ := inverseLink(core.LogLink, rows.Eta[i])
-		log, slope, _ := risingFactorial(mean, alpha, y)
-		loss := mean * log1p / alpha
-		rows.LogDensity[i], rows.Score[i] = log-y*log1p-loss, slope-loss
-		rows.Weight[i] = (loss + mean/(1+alpha)*mean/alpha) / (1 + mean/alpha)
+	log1p, shrink := math.Log1p(alpha), 1/(1+alpha)
+	lossPerMean := log1p / alpha
+	var means, products batch
+	for first, ys := range batchesOf(rows) {
+		etas, logs := rows.Eta[first:][:len(ys)], rows.LogDensity[first:][:len(ys)]
+		meansAt(&means, core.LogLink, etas, rows.Portable)
+		for i, y := range ys {
+			mean, ratio := means[i], alpha/means[i]
+			log, product, slope := risingFactorial(ratio, y)
+			loss := mean * lossPerMean
+			logs[i], products[i] = log+y*(boundedLog(etas[i])-log1p)-loss, product
+			rows.Score[first+i], rows.Weight[first+i] = y-ratio*slope-loss, (loss*ratio+mean*shrink)/(1+ratio)
+		}
+		vector.Log(products.whole(len(ys)), products[:], rows.Portable)
+		numeric.AddScaled(logs, 1, products[:])
 	}
 }
 
@@ -39,10 +48,13 @@ func (n linearNegBinomial) Accumulate(phi []float64, rows *core.Rows, posterior,
 	alpha := n.alpha(phi)
 	shrink := 1 / (1 + alpha)
 	excess := logExcess(shrink, math.Log1p(alpha), alpha)
-	for i, y := range rows.Y {
-		mean, _ := inverseLink(core.LogLink, rows.Eta[i])
-		_, _, slope := risingFactorial(mean, alpha, y)
-		addSlope(sums, posterior[i], slope-y*shrink+mean*excess)
+	var means batch
+	for first, ys := range batchesOf(rows) {
+		meansAt(&means, core.LogLink, rows.Eta[first:][:len(ys)], rows.Portable)
+		for i, y := range ys {
+			_, _, slope := risingFactorial(alpha/means[i], y)
+			addSlope(sums, posterior[first+i], slope/means[i]-y*shrink+means[i]*excess)
+		}
 	}
 }
 

@@ -25,10 +25,9 @@ func (n normal) Bind(options core.Options) (core.Distribution, error) {
 	return withLink(n, core.IdentityLink, options)
 }
 
-func (normal) atMean(phi []float64, y, mean float64) (log, precision float64) {
-	precision = math.Exp(-phi[0])
-	return -(phi[0] + (y-mean)*(y-mean)*precision) / 2, precision
-}
+func (normal) scale(phi []float64) (precision, peak float64) { return math.Exp(-phi[0]), -phi[0] / 2 }
+
+func (normal) deviance(y, mean float64) float64 { return (y - mean) * (y - mean) }
 
 func (normal) varianceFunction(float64) float64 { return 1 }
 

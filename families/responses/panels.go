@@ -3,21 +3,26 @@ package responses
 import (
 	"math"
 	"sync"
+
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // panelNodes is the number of Chebyshev nodes in a panel. Where a function's nearest
 // singularity is three widths away, they give it to about 1e-13.
 const panelNodes = 12
 
+// figures holds the three functions of some panels, and is padded to a vector.
+type figures [4]float64
+
 // panelSize is the number of a panel's coefficients.
-const panelSize = 3 * panelNodes
+const panelSize = len(figures{}) * panelNodes
 
 // panels holds three smooth functions of one variable as a polynomial on each of some
 // equal panels. Reading them is several times faster than their series and logarithms.
 type panels struct {
 	low, perUnit float64
 	// powers holds each panel's coefficients, in a variable that runs from −1 to 1 there. For each
-	// power it has those of the three functions.
+	// power it has the [figures].
 	powers []float64
 }
 
@@ -65,7 +70,7 @@ func newPanels(low, width float64, count int, functions func(x float64) [3]float
 					coefficient += rule.cosines[n][k] * values[k][f]
 				}
 				for power := n % 2; power <= n; power += 2 {
-					p.powers[i*panelSize+3*power+f] += coefficient * rule.powers[n][power]
+					p.powers[i*panelSize+len(figures{})*power+f] += coefficient * rule.powers[n][power]
 				}
 			}
 		}
@@ -73,20 +78,37 @@ func newPanels(low, width float64, count int, functions func(x float64) [3]float
 	return p
 }
 
+// place returns the number of panels up to x, and whether x lies in one.
+func (p *panels) place(x float64) (place float64, inside bool) {
+	place = (x - p.low) * p.perUnit
+	return place, place >= 0 && place < float64(len(p.powers)/panelSize)
+}
+
 // at returns the three functions, unless x lies outside the panels.
 func (p *panels) at(x float64) (first, second, third float64, inside bool) {
-	place := (x - p.low) * p.perUnit
-	if !(place >= 0 && place < float64(len(p.powers)/panelSize)) {
+	place, inside := p.place(x)
+	if !inside {
 		return 0, 0, 0, false
 	}
 	index := int(place)
 	t, powers := 2*(place-float64(index))-1, (*[panelSize]float64)(p.powers[index*panelSize:])
 	// Horner's rule in t², on pairs of powers, has half as many steps that wait for each other.
-	for at, square := panelSize-6, t*t; at >= 0; at -= 6 {
-		c := (*[6]float64)(powers[at:])
-		first = first*square + (c[0] + t*c[3])
-		second = second*square + (c[1] + t*c[4])
-		third = third*square + (c[2] + t*c[5])
+	for at, square := panelSize-8, t*t; at >= 0; at -= 8 {
+		c := (*[8]float64)(powers[at:])
+		first = first*square + (c[0] + t*c[4])
+		second = second*square + (c[1] + t*c[5])
+		third = third*square + (c[2] + t*c[6])
 	}
 	return first, second, third, true
+}
+
+// atEach writes the functions at each x that lies inside the panels. The other entries mean nothing.
+func (p *panels) atEach(dst []figures, xs []float64, portable bool) {
+	if len(xs) > 0 && !portable && vector.Available() {
+		panelsAVX2(&dst[:len(xs)][0][0], xs, p.powers, p.low, p.perUnit)
+		return
+	}
+	for i, x := range xs {
+		dst[i][0], dst[i][1], dst[i][2], _ = p.at(x)
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -164,11 +165,11 @@ func (l *skewedLaw) standardised(y, eta float64) float64 { return (y-eta)/l.omeg
 type skewedBatch struct {
 	// slope is the derivative in z, and curvature stands for minus the second. byAlpha and byTau
 	// are the derivatives at a fixed z.
-	z, log, slope, curvature, byAlpha, byTau [skewedRows]float64
+	z, log, slope, curvature, byAlpha, byTau batch
+	// w holds the arguments of T, below its figures there, and root the roots of the t's weights.
+	w, root batch
+	below   [batchRows]figures
 }
-
-// skewedRows is the size of a batch, which is enough for the vector instructions.
-const skewedRows = 64
 
 // batches spares each call the clearing of its own.
 var batches = sync.Pool{New: func() any { return new(skewedBatch) }}
@@ -176,25 +177,24 @@ var batches = sync.Pool{New: func() any { return new(skewedBatch) }}
 // describe fills in a batch from its first n values of z.
 func (l *skewedLaw) describe(b *skewedBatch, n int, portable bool) {
 	if l.tau == 0 {
-		l.describeNormal(b, n)
+		l.describeNormal(b, n, portable)
 		return
 	}
-	for i, z := range b.z[:n] {
-		b.log[i] = l.tau * z * z
-	}
-	// The logs of a full batch cost less than those of a few odd rows. The others are finite, and unused.
-	clear(b.log[n:])
-	vector.Log1p(b.log[:], b.log[:], portable)
 	nu, atZero := 1/l.tau, l.density.Log(0)
-	logPeakWeight, slopeAtOne := math.Log1p(l.tau), l.density.Slope(1)
 	for i, z := range b.z[:n] {
-		square, logSpread := z*z, b.log[i]
-		inverse := 1 / (nu + square)
-		weight := (nu + 1) * inverse
-		root := math.Sqrt(weight)
-		w, stretch := l.alpha*z*root, l.alpha*root*nu*inverse
-		log, ratio, byNu, inside := l.below.near.at(w)
-		if !inside {
+		b.log[i], b.root[i] = l.tau*z*z, math.Sqrt((nu+1)/(nu+z*z))
+		b.w[i] = l.alpha * z * b.root[i]
+	}
+	vector.Log1p(b.log.whole(n), b.log[:], portable)
+	l.below.near.atEach(b.below[:], b.w[:n], portable)
+	logPeakWeight, slopeAtOne, perWeight := math.Log1p(l.tau), l.density.Slope(1), 1/(nu+1)
+	for i, z := range b.z[:n] {
+		square, logSpread, root, w := z*z, b.log[i], b.root[i], b.w[i]
+		weight := root * root
+		inverse := weight * perWeight
+		stretch := l.alpha * root * nu * inverse
+		log, ratio, byNu := b.below[i][0], b.below[i][1], b.below[i][2]
+		if _, inside := l.below.near.place(w); !inside {
 			log, ratio, byNu = l.beyond(w)
 		}
 		b.log[i] = atZero - (nu+1)/2*logSpread + log
@@ -209,7 +209,7 @@ func (l *skewedLaw) describe(b *skewedBatch, n int, portable bool) {
 		if math.Abs(excess) < cancels {
 			densityByNu = slopeAtOne - excess*excess*(1.0/4-excess*(1.0/6-excess*(1.0/8-excess*(1.0/10-excess*(1.0/12)))))
 		}
-		b.byTau[i] = -byNu + nu*nu*(ratio*w*excess/(2*(nu+1))-densityByNu)
+		b.byTau[i] = -byNu + nu*nu*(ratio*w*excess*perWeight/2-densityByNu)
 	}
 }
 
@@ -229,14 +229,16 @@ func (l *skewedLaw) beyond(w float64) (log, ratio, byNu float64) {
 	return below.Log, below.Ratio, below.Slope * nu * nu
 }
 
-func (l *skewedLaw) describeNormal(b *skewedBatch, n int) {
+func (l *skewedLaw) describeNormal(b *skewedBatch, n int, portable bool) {
+	floats.ScaleTo(b.w[:n], l.alpha, b.z[:n])
+	l.below.near.atEach(b.below[:], b.w[:n], portable)
 	for i, z := range b.z[:n] {
-		log, ratio, curvature, inside := l.below.near.at(l.alpha * z)
-		switch {
-		case l.alpha*z >= panelReach:
-			// Φ is 1 to within rounding.
+		log, ratio, curvature := b.below[i][0], b.below[i][1], b.below[i][2]
+		switch _, inside := l.below.near.place(b.w[i]); {
+		case b.w[i] >= panelReach:
+			log, ratio, curvature = 0, 0, 0 // Φ is 1 to within rounding.
 		case !inside:
-			log, ratio, curvature = logNormalCDF(l.alpha * z)
+			log, ratio, curvature = logNormalCDF(b.w[i])
 		}
 		b.log[i], b.slope[i], b.curvature[i] = log-z*z/2, l.alpha*ratio-z, 1+l.alpha*l.alpha*curvature
 		b.byAlpha[i], b.byTau[i] = z*ratio, 0
@@ -247,8 +249,8 @@ func (s skewed) Evaluate(phi []float64, rows *core.Rows) {
 	l, b := s.rowLaw(phi), batches.Get().(*skewedBatch)
 	defer batches.Put(b)
 	inverse, centre := 1/l.omega, l.delta*l.reach
-	for first := 0; first < len(rows.Y); first += skewedRows {
-		n := min(skewedRows, len(rows.Y)-first)
+	for first := 0; first < len(rows.Y); first += batchRows {
+		n := min(batchRows, len(rows.Y)-first)
 		for i := range n {
 			b.z[i] = (rows.Y[first+i]-rows.Eta[first+i])*inverse + centre
 		}
@@ -322,14 +324,14 @@ func (s skewed) Accumulate(phi []float64, rows *core.Rows, posterior, sums []flo
 	const negligible = 1e-16
 	l, b := s.rowLaw(phi), batches.Get().(*skewedBatch)
 	defer batches.Put(b)
-	var shares [skewedRows]float64
+	var shares [batchRows]float64
 	n, inverse, centre := 0, 1/l.omega, l.delta*l.reach
 	for i, y := range rows.Y {
 		if !(math.Abs(posterior[i]) < negligible) {
 			b.z[n], shares[n] = (y-rows.Eta[i])*inverse+centre, posterior[i]
 			n++
 		}
-		if n == skewedRows || i == len(rows.Y)-1 {
+		if n == batchRows || i == len(rows.Y)-1 {
 			l.describe(b, n, rows.Portable)
 			l.addGradients(b, shares[:n], sums)
 			n = 0

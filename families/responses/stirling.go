@@ -32,7 +32,35 @@ func stirlingAt(k float64) stirling {
 	if inside {
 		return stirling{value, slope, second}
 	}
-	return stirlingSeries(k)
+	return stirlingOutside(k)
+}
+
+// stirlingOutside serves a k beyond the panels. A small one is a single step below them.
+func stirlingOutside(k float64) stirling {
+	value, slope, second, inside := stirlingPanels().at(k + 1)
+	if !inside {
+		return stirlingSeries(k)
+	}
+	log, share := math.Log1p(k)-math.Log(k), k/(k+1)
+	return stirling{
+		value:  value + (k+0.5)*log - 1,
+		slope:  share*(slope-0.5) + k*log - 0.5,
+		second: share*share*(second+0.5) - share + 0.5,
+	}
+}
+
+// stirlingAtEach is stirlingAt for a batch.
+func stirlingAtEach(dst *[batchRows]stirling, ks []float64, portable bool) {
+	var read [batchRows]figures
+	table := stirlingPanels()
+	table.atEach(read[:], ks, portable)
+	for i, k := range ks {
+		if _, inside := table.place(k); inside {
+			dst[i] = stirling{read[i][0], read[i][1], read[i][2]}
+		} else {
+			dst[i] = stirlingOutside(k)
+		}
+	}
 }
 
 // stirlingSeries takes a small k up to the series, by Γ(k+1) = kΓ(k).

@@ -32,6 +32,8 @@ var tails = interval{1 / maxDF, 1 / minDF}
 type student struct {
 	location
 	df float64 // 0 when it is estimated
+	// constants keeps [studentConstant] by τ.
+	constants *memo[float64]
 }
 
 func (student) Info() core.Info {
@@ -49,7 +51,7 @@ func (student) Bind(options core.Options) (core.Distribution, error) {
 		return nil, err
 	}
 	df, err := fixedShape("df", given.DF, 0, math.Inf(1))
-	return student{df: df}, err
+	return student{df: df, constants: new(memo[float64])}, err
 }
 
 func (s student) Traits() core.ResponseTraits {
@@ -71,7 +73,8 @@ func (s student) tau(phi []float64) float64 {
 // kernel returns the terms of the log density, which is constant − power·log(1 + τe²).
 func (s student) kernel(phi []float64) (tau, constant, power float64) {
 	tau = s.tau(phi)
-	return tau, studentConstant(tau) - phi[0]/2, (1 + tau) / (2 * tau)
+	peak := s.constants.at([]float64{tau}, func(taus []float64) float64 { return studentConstant(taus[0]) })
+	return tau, *peak - phi[0]/2, (1 + tau) / (2 * tau)
 }
 
 func (s student) Evaluate(phi []float64, rows *core.Rows) {

@@ -109,3 +109,37 @@ func student() {
 	}
 	build.RET()
 }
+
+// panels emits the twin of that type's method at, for many x. One that lies outside reads the first panel.
+func panels() {
+	const powers = 12
+	begin("panels", "func(dst *float64, xs, powers []float64, low, perUnit float64)")
+	dst, xs, table, size := build.Load(build.Param("dst"), build.GP64()), pointer("xs"), pointer("powers"), length("powers")
+	low, perUnit, one, first := scalar("low"), scalar("perUnit"), read(constant(1)), build.GP64()
+	build.XORQ(first, first)
+	repeat("x", length("xs"), 1, func() {
+		const down = 9
+		x, whole, start := build.YMM(), build.YMM(), build.GP64()
+		build.VBROADCASTSD(at(xs, 0), x)
+		place := mul(sub(x, low), perUnit)
+		build.VROUNDPD(operand.Imm(down), place, whole)
+		build.VCVTTSD2SIQ(whole.AsX(), start)
+		build.IMUL3Q(operand.U32(4*powers), start, start)
+		build.CMPQ(start, size)
+		build.CMOVQCC(first, start)
+		build.LEAQ(operand.Mem{Base: table, Index: start, Scale: 8}, start)
+
+		fraction := sub(place, whole)
+		t := sub(add(fraction, fraction), one)
+		square, even, odd := mul(t, t), read(at(start, powers-2)), read(at(start, powers-1))
+		for power := powers - 4; power >= 0; power -= 2 {
+			build.VFMADD213PD(at(start, power), square, even)
+			build.VFMADD213PD(at(start, power+1), square, odd)
+		}
+		build.VFMADD231PD(t, odd, even)
+		build.VMOVUPD(even, at(dst, 0))
+		advance(8, xs)
+		advance(vectorBytes, dst)
+	})
+	finish()
+}
