@@ -6,7 +6,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
@@ -119,6 +122,9 @@ func LogGradient(d *driver.Driver, k kernel.Kernel, p *driver.Point, points []fl
 	return heights
 }
 
+// heightNoise is about the rounding error of a height.
+const heightNoise = 1e-12
+
 // candidate is a place with its height.
 type candidate struct {
 	at     []float64
@@ -131,8 +137,6 @@ func (g *gradientFunction) peak(fits *groupFits, climbs int) (at []float64, heig
 	const (
 		// A climb takes some tens of heights, so about as many are spent on choosing its start.
 		groupsPerClimb = 16
-		// Each climb that is asked for makes them all end eight times as finely.
-		halvingsPerClimb = 3
 		// Least-squares effects lie further out than true ones, so a thorough search also looks
 		// at every other one shrunk by this.
 		shrinkage = 0.6
@@ -152,7 +156,10 @@ func (g *gradientFunction) peak(fits *groupFits, climbs int) (at []float64, heig
 	slices.SortStableFunc(candidates, highestFirst)
 	candidates = candidates[:min(climbs, len(candidates))]
 	for i := range candidates {
-		g.climb(&candidates[i], math.Sqrt(fits.within), halvingsPerClimb*climbs)
+		step := g.climb(&candidates[i], math.Sqrt(fits.within))
+		if climbs > 1 {
+			g.polish(&candidates[i], step)
+		}
 	}
 	best := slices.MinFunc(candidates, highestFirst)
 	return best.at, best.height
@@ -183,15 +190,16 @@ func (g *gradientFunction) promisingGroups(fits *groupFits, stretches int) (grou
 }
 
 // climb is a compass search (Kolda, Lewis and Torczon, 2003). It steps along each axis, and
-// halves the step when none gains, that many times.
-func (g *gradientFunction) climb(c *candidate, step float64, halvings int) {
+// halves the step when none gains. It returns the step that it ends with.
+func (g *gradientFunction) climb(c *candidate, step float64) float64 {
 	const (
 		// mostSweeps ends a climb on a slope that rises for ever, as under separation.
 		mostSweeps = 200
-		// leastGain is about the rounding error of a height.
-		leastGain = 1e-12
+		// shortest is a share of the first step. It places a mass well enough for the driver to start from.
+		shortest = 1.0 / 8
 	)
-	for sweep := 0; sweep < mostSweeps && halvings > 0; sweep++ {
+	last := step * shortest
+	for sweep := 0; sweep < mostSweeps && step > last; sweep++ {
 		before := c.height
 		for r, old := range c.at {
 			for _, change := range [2]float64{step, -step} {
@@ -203,9 +211,66 @@ func (g *gradientFunction) climb(c *candidate, step float64, halvings int) {
 				c.at[r] = old
 			}
 		}
-		if c.height-before < leastGain {
+		if c.height-before < heightNoise {
 			step /= 2
-			halvings--
 		}
 	}
+	return step
 }
+
+// polish goes on by BFGS from where a compass search ended with that step.
+func (g *gradientFunction) polish(c *candidate, step float64) {
+	const (
+		// A smooth peak takes a few steps. One at a corner, or at infinity, takes them all.
+		mostSteps = 20
+		// worthless is a gain in height that would not show in the gap of a million groups.
+		worthless = 1e-10
+	)
+	f := &peakObjective{gradientFunction: g, best: c, step: step, falls: make([]float64, g.q)}
+	climber := newton.Climber{Objective: f, Gradient: make([]float64, g.q), Inverse: make([]float64, g.q*g.q)}
+	f.Gradient(climber.Gradient)
+	for r, fall := range f.falls {
+		climber.Inverse[r*g.q+r] = 1 / max(math.Abs(fall), heightNoise)
+	}
+	for steps, moved := 0, true; moved && steps < mostSteps && climber.Promise() > worthless; steps++ {
+		_, moved = climber.Step()
+	}
+}
+
+// peakObjective is the height, with a candidate in hand.
+type peakObjective struct {
+	*gradientFunction
+	best *candidate
+	// step is that of the compass search, and falls holds minus the second derivatives at the last gradient.
+	step  float64
+	falls []float64
+}
+
+func (f *peakObjective) Gradient(gradient []float64) {
+	// A group of a million rows has a peak that is still wider than this share of the step.
+	const share = 1e-3
+	h, at := share*f.step, slices.Clone(f.best.at)
+	for r, centre := range f.best.at {
+		at[r] = centre + h
+		ahead := f.height(at)
+		at[r] = centre - h
+		behind := f.height(at)
+		at[r] = centre
+		gradient[r], f.falls[r] = (ahead-behind)/(2*h), (2*f.best.height-ahead-behind)/(h*h)
+	}
+}
+
+func (f *peakObjective) Try(move []float64) (gain float64, moved bool) {
+	at := floats.AddTo(make([]float64, len(move)), f.best.at, move)
+	height := f.height(at)
+	gain = height - f.best.height
+	if gain > 0 {
+		*f.best = candidate{at, height}
+	}
+	return gain, gain > 0
+}
+
+// LongestMove is about the first step of the compass search.
+func (f *peakObjective) LongestMove(int) float64 { return 8 * f.step }
+
+func (f *peakObjective) Noise() float64 { return heightNoise }
