@@ -22,7 +22,7 @@ func (c *chain) patience() int {
 // gradient function says that one is missing. If that gains, it begins again.
 func (c *chain) searchLocally(patience int) {
 	for {
-		c.tryMoves(patience, chanceOfWideMove, fine)
+		c.tryMoves(patience, chanceOfWideMove, fine, nil)
 		if !c.canGoOn() || !HasGradientFunction(c.Traits) {
 			return
 		}
@@ -34,9 +34,11 @@ func (c *chain) searchLocally(patience int) {
 }
 
 // tryMoves climbs from random changes of the best point, until that many have failed in a row.
-func (c *chain) tryMoves(patience int, chanceOfWide float64, wanted precision) {
+// It stops at once at an optimum that has been searched before, which it knows by its log-likelihood.
+func (c *chain) tryMoves(patience int, chanceOfWide float64, wanted precision, searched []float64) {
+	isBest := func(logLik float64) bool { return math.Abs(logLik-c.best.LogLik) < wanted.rough }
 	failures := 0
-	for failures < patience && c.canGoOn() {
+	for failures < patience && c.canGoOn() && !slices.ContainsFunc(searched, isBest) {
 		c.proposeMove(chanceOfWide)
 		kept := c.climbTrial(wanted)
 		if kept {
@@ -112,7 +114,10 @@ func (c *chain) hops(index int) int {
 	}
 	lateness := float64(index - c.tactics.chainsWithoutHops)
 	perMass := min(mostHopsPerMass, lateness*min(1, fewGroups/float64(len(c.Whole.Data.Groups))))
-	return int(perMass * float64(c.Masses) * math.Sqrt(c.Effort))
+	hops := perMass * float64(c.Masses)
+	beyondFewest := max(0, index+1-c.tactics.fewestChains)
+	hops = min(hops, float64(earlyHopWork*(1+beyondFewest))/float64(c.Masses))
+	return int(hops * math.Sqrt(c.Effort))
 }
 
 // hopBasins is basin hopping (Wales and Doye, 1997). A new β pays off only once several
@@ -124,11 +129,13 @@ func (c *chain) hopBasins(hops int) {
 	}
 	origin := c.save()
 	current, highest := origin, origin
+	searched := []float64{origin.logLik}
 	for range hops {
 		c.proposeMove(1)
 		c.best.LogLik = math.NaN() // So the hop is kept, however low it lands.
 		c.climbTrial(coarse)
-		c.tryMoves(hopPatiencePerMass*c.Masses, 0, coarse)
+		c.tryMoves(hopPatiencePerMass*c.Masses, 0, coarse, searched)
+		searched = append(searched, c.best.LogLik)
 		if c.status == core.Unbounded {
 			return
 		}

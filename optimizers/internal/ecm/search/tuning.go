@@ -38,6 +38,9 @@ const (
 	// extraAgreement is how many more chains must reach the best optimum than there are
 	// distinct optima. Each optimum that has been seen is a sign of others that have not.
 	extraAgreement = 2
+	// dominantShare is the share of the chains that must reach the best optimum, for those that
+	// fell short of it to call for no further chains.
+	dominantShare = 2.0 / 3
 )
 
 // The fewest fresh chains, at any effort.
@@ -133,6 +136,10 @@ const (
 const (
 	// mostHopsPerMass caps the hops of late chains.
 	mostHopsPerMass = 3
+	// earlyHopWork bounds the hops times the masses in each chain that runs however well the others
+	// agree, and each later chain may do as much again. Many masses make a hop dear. They also
+	// make many optima, so that short chains which all agree seldom share a poor one.
+	earlyHopWork = 90
 	// fewGroups is the number up to which optima are many and cycles cheap. Beyond it, hops
 	// begin later in proportion.
 	fewGroups = 200
