@@ -21,6 +21,12 @@ const (
 	forms
 )
 
+// IsLogLinear says whether each row's log density is yη − exp(η), but for its constant.
+func IsLogLinear(data *core.Data, response core.Distribution) bool {
+	traits := response.Traits()
+	return traits.Discrete && traits.LogLinear && traits.Width() == 1 && tabulate(data).form(response) == logLinear
+}
+
 // outcomes lists the distinct outcomes of a discrete response, and how many rows have each.
 type outcomes struct{ y, trials, counts []float64 }
 

@@ -10,8 +10,8 @@ import (
 
 // results returns all that an E-step and the posteriors give, end to end.
 func (f *fixture) results() []float64 {
-	n := len(f.data.Groups)
-	p := core.Posteriors{LogLik: make([]float64, n), Scale: make([]float64, n), Mean: make([]float64, n), Covariance: make([]float64, n)}
+	n, q := len(f.data.Groups), len(f.data.Random)
+	p := core.Posteriors{LogLik: make([]float64, n), Scale: make([]float64, n), Mean: make([]float64, n*q), Covariance: make([]float64, n*q*q)}
 	f.Posteriors(&f.state, &p)
 	e := &f.out
 	return slices.Concat([]float64{f.logLik()}, e.FixedScore, e.FixedCurvature, e.Score, e.Curvature, e.Cross, e.Second, p.LogLik, p.Mean, p.Covariance, p.Scale)

@@ -72,6 +72,8 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 			at, logWeights = append(at, node.powers[1]), append(logWeights, node.logWeight)
 		}
 		d.oneTerm = lanes.NewQuadrature(data, setup, at, logWeights)
+	} else if rung.nodes > 1 {
+		d.grid = newGrid(data, rule, rung.nodes)
 	}
 	return d, nil
 }
@@ -86,6 +88,8 @@ type prepared struct {
 	portable bool
 	// oneTerm is the same rule, vectorised across groups. It is nil for several terms.
 	oneTerm *lanes.Quadrature
+	// grid is the same rule as a log-linear response takes it, or nil.
+	grid *grid
 	// batches and patterns serve a multinomial logit. The first evaluator of one finds them.
 	softmaxOnce sync.Once
 	batches     []batch
@@ -110,6 +114,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 	if _, isSoftmax := response.(softmaxer); isSoftmax {
 		d.softmaxOnce.Do(func() { d.batches, d.patterns = newBatches(d.rule, q), findPatterns(d.data, response.Traits()) })
 	}
+	e.isLogLinear = d.grid != nil && lanes.IsLogLinear(d.data, response)
 	for range d.plan.Tasks {
 		e.parts = append(e.parts, rowblock.NewPart(d.p, 1, q*q, 0, e.sums))
 	}
@@ -126,6 +131,8 @@ type evaluator struct {
 	response core.Distribution
 	sums     int
 	constant float64
+	// isLogLinear says that the grid serves the response.
+	isLogLinear bool
 	// vectorised, where it serves the response, takes the place of the team.
 	vectorised *lanes.Integrals
 	team       *numeric.Team

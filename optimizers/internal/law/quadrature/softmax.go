@@ -143,8 +143,6 @@ func newSoftmaxSums(w *worker) *softmaxSums {
 	}
 }
 
-// integrate does for the block's jth group what [worker.addNode] does for each node. It reports
-// false, and leaves the sums unfinished, if an exponential might overflow.
 func (s *softmaxSums) integrate(j int) bool {
 	g := &s.groups[j]
 	s.patterns = s.worker.patterns[s.block.First+j]

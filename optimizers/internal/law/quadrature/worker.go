@@ -38,11 +38,18 @@ type worker struct {
 	// predictors is the number that a row has, and width that of the rows which carry them.
 	predictors, width int
 
-	// softmax is nil unless the response is a multinomial logit.
-	softmax *softmaxSums
+	// shortcut is nil unless the response has one.
+	shortcut shortcut
 
 	differences
 	small
+}
+
+// shortcut sums over the nodes without having the response evaluate the rows at each.
+type shortcut interface {
+	// integrate does for the block's jth group what [worker.addNode] does for each node. It reports
+	// false, and leaves the sums unfinished, if an exponential might overflow.
+	integrate(j int) bool
 }
 
 // group is the state of one of the block's groups.
@@ -85,7 +92,9 @@ func newWorker(e *evaluator) *worker {
 		g.scoreMoments = make([]float64, q*q)
 	}
 	if _, isSoftmax := e.response.(softmaxer); isSoftmax {
-		w.softmax = newSoftmaxSums(w)
+		w.shortcut = newSoftmaxSums(w)
+	} else if e.isLogLinear {
+		w.shortcut = newLogLinearSums(w)
 	}
 	return w
 }
@@ -126,7 +135,7 @@ func (w *worker) evaluateCurved(room *core.Rows, rows span, curvature []float64)
 // integrate sums over the nodes. It takes exp h relative to its maximum, which
 // cannot overflow.
 func (w *worker) integrate() {
-	if w.softmax == nil || !w.sumSoftmax() {
+	if w.shortcut == nil || !w.sumByShortcut() {
 		w.sumNodes()
 	}
 	for j := range w.groups {
@@ -143,12 +152,12 @@ func (w *worker) integrate() {
 	}
 }
 
-// sumSoftmax takes the fast path, and reports whether that served every group.
-func (w *worker) sumSoftmax() bool {
+// sumByShortcut reports whether the shortcut served every group.
+func (w *worker) sumByShortcut() bool {
 	clear(w.all.of(w.moments[0]))
 	for j := range w.groups {
 		w.placeNodes(&w.groups[j])
-		if !w.softmax.integrate(j) {
+		if !w.shortcut.integrate(j) {
 			return false
 		}
 	}
