@@ -32,8 +32,8 @@ var tails = interval{1 / maxDF, 1 / minDF}
 type student struct {
 	location
 	df float64 // 0 when it is estimated
-	// constants keeps [studentConstant] by τ.
-	constants *memo[float64]
+	// kernels keeps what [student.kernel] returns.
+	kernels *memo[[3]float64]
 }
 
 func (student) Info() core.Info {
@@ -51,7 +51,7 @@ func (student) Bind(options core.Options) (core.Distribution, error) {
 		return nil, err
 	}
 	df, err := fixedShape("df", given.DF, 0, math.Inf(1))
-	return student{df: df, constants: new(memo[float64])}, err
+	return student{df: df, kernels: new(memo[[3]float64])}, err
 }
 
 func (s student) Traits() core.ResponseTraits {
@@ -72,9 +72,11 @@ func (s student) tau(phi []float64) float64 {
 
 // kernel returns the terms of the log density, which is constant − power·log(1 + τe²).
 func (s student) kernel(phi []float64) (tau, constant, power float64) {
-	tau = s.tau(phi)
-	peak := s.constants.at([]float64{tau}, func(taus []float64) float64 { return studentConstant(taus[0]) })
-	return tau, *peak - phi[0]/2, (1 + tau) / (2 * tau)
+	terms := s.kernels.at(phi, func(phi []float64) [3]float64 {
+		tau := s.tau(phi)
+		return [...]float64{tau, studentConstant(tau) - phi[0]/2, (1 + tau) / (2 * tau)}
+	})
+	return terms[0], terms[1], terms[2]
 }
 
 func (s student) Evaluate(phi []float64, rows *core.Rows) {
