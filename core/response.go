@@ -56,12 +56,15 @@ type ResponseTraits struct {
 	Extremes Extremes
 	// Poolable says that there are no parameters, and that what Evaluate writes is linear
 	// in y and the trials, whole numbers or not. Rows with equal covariates are then
-	// evaluated once, at their mean. This and LogLinear are checked on the data's
+	// evaluated once, at their mean. This and the next two are checked on the data's
 	// outcomes, and ignored where they do not hold.
 	Poolable bool
 	// LogLinear says that moreover [Rows.LogDensity] is yη − exp(η). With a random
 	// intercept, a group then needs only Σ y and Σ exp(x′β).
 	LogLinear bool
+	// Logistic says that instead it is yη − m log(1 + exp(η)), for m trials. A group of
+	// binary rows then takes one logarithm.
+	Logistic bool
 	// Contains lists simpler responses that Embed accepts. They are fitted first, and the
 	// fit never ends below them.
 	Contains []NestedResponse

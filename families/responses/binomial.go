@@ -39,8 +39,9 @@ func (binomial) Bind(options core.Options) (core.Distribution, error) {
 	return binomial{link: link}, err
 }
 
-func (binomial) Traits() core.ResponseTraits {
-	return core.ResponseTraits{LogConcave: true, Binomial: true, Discrete: true, Poolable: true}
+func (b binomial) Traits() core.ResponseTraits {
+	logit := b.link != core.ProbitLink && b.link != core.CloglogLink
+	return core.ResponseTraits{LogConcave: true, Binomial: true, Discrete: true, Poolable: true, Logistic: logit}
 }
 
 func (b binomial) Evaluate(_ []float64, rows *core.Rows) {

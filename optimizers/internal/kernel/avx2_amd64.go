@@ -25,3 +25,6 @@ func foldAVX2(dst []float64, values []float64, counts []float64, starts []float6
 
 //go:noescape
 func spreadAVX2(dst []float64, values []float64, counts []float64, lengths []int, points int)
+
+//go:noescape
+func logisticAVX2(products []float64, scores []float64, odds []float64, signs []float64, lengths []int, points int) float64

@@ -940,3 +940,61 @@ empty:
 	JG   point
 	VZEROUPPER
 	RET
+
+// func logisticAVX2(products []float64, scores []float64, odds []float64, signs []float64, lengths []int, points int) float64
+// Requires: AVX, SSE2
+TEXT ·logisticAVX2(SB), NOSPLIT, $0-136
+	MOVQ    products_base+0(FP), AX
+	MOVQ    scores_base+24(FP), CX
+	MOVQ    odds_base+48(FP), DX
+	VXORPD  Y0, Y0, Y0
+	VXORPD  Y1, Y1, Y1
+	VMOVUPD x3ff0000000000000<>+0(SB), Y2
+	MOVQ    points+120(FP), BX
+
+point:
+	MOVQ signs_base+72(FP), SI
+	MOVQ lengths_base+96(FP), DI
+	MOVQ lengths_len+104(FP), R8
+
+bundle:
+	VMOVUPD Y2, Y3
+	MOVQ    (DI), R9
+	TESTQ   R9, R9
+	JZ      empty
+
+row:
+	VMOVUPD (SI), Y4
+	VCMPPD  $0x04, Y0, Y4, Y5
+	VANDPD  (DX), Y5, Y5
+	VADDPD  Y2, Y5, Y6
+	VMULPD  Y6, Y3, Y3
+	VDIVPD  Y6, Y2, Y6
+	VMULPD  Y6, Y5, Y5
+	VSUBPD  Y4, Y0, Y4
+	VMULPD  Y4, Y5, Y4
+	VMOVUPD Y4, (CX)
+	VMULPD  Y6, Y5, Y4
+	VMOVUPD Y4, (DX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x00000001, R9
+	JG      row
+
+empty:
+	VMOVUPD      Y3, (AX)
+	VADDPD       Y3, Y1, Y1
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000008, DI
+	SUBQ         $0x00000001, R8
+	JG           bundle
+	SUBQ         $0x00000001, BX
+	JG           point
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDSD       X0, X1, X1
+	VZEROUPPER
+	MOVSD        X1, ret+128(FP)
+	RET

@@ -52,6 +52,10 @@ type Kernel struct {
 	Fold func(dst, values, counts, starts []float64, lengths []int, points int) float64
 	// Spread is the transpose of Fold: it gives each row its group's value, times its count.
 	Spread func(dst, values, counts []float64, lengths []int, points int)
+	// Logistic takes K×width odds o, laid out as for Fold, and their rows' signs s. It writes each group's
+	// product of 1 + o, then the scores −so/(1 + o), and in place of the odds the weights o/(1 + o)².
+	// Where s is zero, o counts as zero. The result is the sum of the products.
+	Logistic func(products, scores, odds, signs []float64, lengths []int, points int) float64
 }
 
 // Choose returns the fastest kernel that this processor runs, or the portable one if asked.

@@ -8,7 +8,7 @@ import "github.com/ranef-project/ranef/core/vector"
 func portableKernel() Kernel {
 	return Kernel{
 		Name: "portable", Scores: scores, Softmax: softmax, Gather: gather,
-		Multiply: multiply, Trim: trim, Weigh: weigh, Fold: fold, Spread: spread,
+		Multiply: multiply, Trim: trim, Weigh: weigh, Fold: fold, Spread: spread, Logistic: logistic,
 	}
 }
 
@@ -154,4 +154,26 @@ func spread(dst, values, counts []float64, lengths []int, points int) {
 		}
 		dst = dst[at:]
 	}
+}
+
+func logistic(products, scores, odds, signs []float64, lengths []int, points int) (sum float64) {
+	for range points {
+		at := 0
+		for _, length := range lengths {
+			product := [Bundle]float64{1, 1, 1, 1}
+			for range length {
+				for lane, sign := range signs[at : at+Bundle] {
+					o := times(odds[at+lane], sign*sign)
+					seen := 1 / (1 + o)
+					product[lane] *= 1 + o
+					scores[at+lane], odds[at+lane] = -sign*o*seen, o*seen*seen
+				}
+				at += Bundle
+			}
+			sum += (product[0] + product[1]) + (product[2] + product[3])
+			products = products[copy(products, product[:]):]
+		}
+		scores, odds = scores[at:], odds[at:]
+	}
+	return sum
 }

@@ -32,10 +32,12 @@ type gradientFunction struct {
 	n, q int
 	// marginal holds log f(y_j), less the term that Conditionals leaves out.
 	marginal []float64
+	// batch is the number of places that share a pass over the rows, as the law's own masses do.
+	batch int
 
 	// The rest is scratch space.
-	orbit, logs []float64
-	top, total  [kernel.Lanes]float64
+	orbits, logs, ratios []float64
+	top, total           [kernel.Lanes]float64
 }
 
 func newGradientFunction(ctx context.Context, d *driver.Driver, k kernel.Kernel, p *driver.Point) *gradientFunction {
@@ -44,8 +46,10 @@ func newGradientFunction(ctx context.Context, d *driver.Driver, k kernel.Kernel,
 		maps: orbitMaps(d.Traits, d.Q), n: len(d.Data.Groups), q: d.Q,
 		marginal: Marginals(d, k, p, nil),
 	}
-	g.orbit = make([]float64, len(g.maps)*g.q)
-	g.logs = make([]float64, kernel.Pad(len(g.maps)*g.n))
+	g.batch = max(1, d.Traits.Points/len(g.maps))
+	g.orbits = make([]float64, g.batch*len(g.maps)*g.q)
+	g.logs = make([]float64, g.batch*len(g.maps)*g.n)
+	g.ratios = make([]float64, kernel.Pad(len(g.maps)*g.n))
 	return g
 }
 
@@ -82,44 +86,54 @@ func Marginals(d *driver.Driver, k kernel.Kernel, p *driver.Point, probabilities
 	return marginals
 }
 
-// height returns log(1 + D(b)/n): the log of the mean of f(y_j | b)/f(y_j), over the groups
-// and the orbit. It is NaN once the context has ended.
-func (g *gradientFunction) height(b []float64) float64 {
+// heights returns log(1 + D(b)/n) at each of some places: the log of the mean of f(y_j | b)/f(y_j),
+// over the groups and the orbit. They are NaN once the context has ended.
+func (g *gradientFunction) heights(places []float64) (heights []float64) {
+	order := len(g.maps)
+	for batch := range slices.Chunk(places, g.batch*g.q) {
+		count := len(batch) / g.q
+		if g.ctx.Err() != nil {
+			return slices.Repeat([]float64{math.NaN()}, len(places)/g.q)
+		}
+		for k := range count * order {
+			numeric.MulVec(numeric.Row(g.orbits, k, g.q), g.maps[k%order], numeric.Row(batch, k/order, g.q))
+		}
+		logs := g.logs[:count*order*g.n]
+		g.evaluator.Conditionals(g.state, g.orbits[:count*order*g.q], logs)
+		for orbit := range slices.Chunk(logs, order*g.n) {
+			heights = append(heights, g.logMeanRatio(orbit))
+		}
+	}
+	return heights
+}
+
+func (g *gradientFunction) height(b []float64) float64 { return g.heights(b)[0] }
+
+// logMeanRatio returns the height of an orbit from its conditionals.
+func (g *gradientFunction) logMeanRatio(logs []float64) float64 {
 	// A term that is e⁻⁴⁰ of the largest is lost in rounding.
 	const vanishing = 40
-	if g.ctx.Err() != nil {
-		return math.NaN()
-	}
-	for s, a := range g.maps {
-		numeric.MulVec(g.orbit[s*g.q:(s+1)*g.q], a, b)
-	}
-	count := len(g.maps) * g.n
-	g.evaluator.Conditionals(g.state, g.orbit, g.logs[:count])
 	for s := range g.maps {
-		numeric.AddScaled(g.logs[s*g.n:(s+1)*g.n], -1, g.marginal)
+		floats.SubTo(numeric.Row(g.ratios, s, g.n), numeric.Row(logs, s, g.n), g.marginal)
 	}
-	for i := count; i < len(g.logs); i++ {
-		g.logs[i] = -math.MaxFloat64 // The padding must add nothing.
+	for i := len(logs); i < len(g.ratios); i++ {
+		g.ratios[i] = -math.MaxFloat64 // The padding must add nothing.
 	}
 
 	// The kernel sums each of its lanes apart.
-	g.kernel.Softmax(g.logs, g.top[:], g.total[:], len(g.logs)/kernel.Lanes, kernel.Lanes)
+	g.kernel.Softmax(g.ratios, g.top[:], g.total[:], len(g.ratios)/kernel.Lanes, kernel.Lanes)
 	top, sum := slices.Max(g.top[:]), 0.0
 	for lane, v := range g.top {
 		if v > top-vanishing {
 			sum += g.total[lane] * math.Exp(v-top)
 		}
 	}
-	return top + math.Log(sum/float64(count))
+	return top + math.Log(sum/float64(len(logs)))
 }
 
 // LogGradient returns log(1 + D(b)/n) at each of m×q points.
-func LogGradient(d *driver.Driver, k kernel.Kernel, p *driver.Point, points []float64) (heights []float64) {
-	g := newGradientFunction(context.Background(), d, k, p)
-	for b := range slices.Chunk(points, d.Q) {
-		heights = append(heights, g.height(b))
-	}
-	return heights
+func LogGradient(d *driver.Driver, k kernel.Kernel, p *driver.Point, points []float64) []float64 {
+	return newGradientFunction(context.Background(), d, k, p).heights(points)
 }
 
 // heightNoise is about the rounding error of a height.
@@ -141,16 +155,18 @@ func (g *gradientFunction) peak(fits *groupFits, climbs int) (at []float64, heig
 		// at every other one shrunk by this.
 		shrinkage = 0.6
 	)
-	var candidates []candidate
+	var places []float64
+	effect := make([]float64, g.q)
 	for i, j := range g.promisingGroups(fits, groupsPerClimb*climbs) {
-		effect := make([]float64, g.q)
 		fits.effect(effect, j, g.state.Beta)
-		candidates = append(candidates, candidate{effect, g.height(effect)})
+		places = append(places, effect...)
 		if climbs > 1 && i%2 == 0 {
-			shrunk := make([]float64, g.q)
-			numeric.AddScaled(shrunk, shrinkage, effect)
-			candidates = append(candidates, candidate{shrunk, g.height(shrunk)})
+			places = append(places, numeric.Scale(effect, shrinkage)...)
 		}
+	}
+	var candidates []candidate
+	for i, height := range g.heights(places) {
+		candidates = append(candidates, candidate{numeric.Row(places, i, g.q), height})
 	}
 	highestFirst := func(a, b candidate) int { return cmp.Compare(b.height, a.height) }
 	slices.SortStableFunc(candidates, highestFirst)
@@ -249,13 +265,14 @@ type peakObjective struct {
 func (f *peakObjective) Gradient(gradient []float64) {
 	// A group of a million rows has a peak that is still wider than this share of the step.
 	const share = 1e-3
-	h, at := share*f.step, slices.Clone(f.best.at)
-	for r, centre := range f.best.at {
-		at[r] = centre + h
-		ahead := f.height(at)
-		at[r] = centre - h
-		behind := f.height(at)
-		at[r] = centre
+	h, places := share*f.step, slices.Repeat(f.best.at, 2*f.q)
+	for r := range f.q {
+		places[2*r*f.q+r] += h
+		places[(2*r+1)*f.q+r] -= h
+	}
+	heights := f.heights(places)
+	for r := range f.q {
+		ahead, behind := heights[2*r], heights[2*r+1]
 		gradient[r], f.falls[r] = (ahead-behind)/(2*h), (2*f.best.height-ahead-behind)/(h*h)
 	}
 }

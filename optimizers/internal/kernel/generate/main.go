@@ -22,7 +22,7 @@ const (
 
 func main() {
 	routines := map[string][]func(){
-		"kernel":    {scores, softmax, gather, multiply, trim, weigh, fold, spread},
+		"kernel":    {scores, softmax, gather, multiply, trim, weigh, fold, spread, logistic},
 		"vector":    {exp, logarithms, wideExp, wideLog1p},
 		"responses": {poisson, logit, student, panels},
 	}

@@ -67,9 +67,9 @@ func weigh() {
 }
 
 // byBundles runs body on each bundle. Body is given a function that loops over the
-// bundle's vectors of rows, which may be none, and passes on their counts.
-func byBundles(body func(eachRow func(func(counts operand.Mem)))) {
-	counts, lengths := pointer("counts"), pointer("lengths")
+// bundle's vectors of rows, which may be none, and passes on their part of the parameter ofRows.
+func byBundles(ofRows string, body func(eachRow func(func(counts operand.Mem)))) {
+	counts, lengths := pointer(ofRows), pointer("lengths")
 	repeat("bundle", length("lengths"), 1, func() {
 		body(func(row func(counts operand.Mem)) {
 			rows := build.GP64()
@@ -91,7 +91,7 @@ func fold() {
 	dst, values, starts := pointer("dst"), pointer("values"), pointer("starts")
 	none, all := zero(), zero()
 	repeat("point", integer("points"), 1, func() {
-		byBundles(func(eachRow func(func(operand.Mem))) {
+		byBundles("counts", func(eachRow func(func(operand.Mem))) {
 			sum := build.YMM()
 			build.VBROADCASTSD(at(starts, 0), sum)
 			eachRow(func(counts operand.Mem) {
@@ -114,7 +114,7 @@ func spread() {
 	begin("spread", "func(dst, values, counts []float64, lengths []int, points int)")
 	dst, values := pointer("dst"), pointer("values")
 	repeat("point", integer("points"), 1, func() {
-		byBundles(func(eachRow func(func(operand.Mem))) {
+		byBundles("counts", func(eachRow func(func(operand.Mem))) {
 			value := read(at(values, 0))
 			eachRow(func(counts operand.Mem) {
 				build.VMOVUPD(mul(value, counts), at(dst, 0))
@@ -124,4 +124,33 @@ func spread() {
 		})
 	})
 	finish()
+}
+
+func logistic() {
+	begin("logistic", "func(products, scores, odds, signs []float64, lengths []int, points int) float64")
+	products, scores, odds := pointer("products"), pointer("scores"), pointer("odds")
+	none, all, one := zero(), zero(), read(constant(1))
+	repeat("point", integer("points"), 1, func() {
+		byBundles("signs", func(eachRow func(func(operand.Mem))) {
+			product := read(one)
+			eachRow(func(signs operand.Mem) {
+				sign := read(signs)
+				o := and(compare(sign, unequal, none), at(odds, 0))
+				factor := add(o, one)
+				build.VMULPD(factor, product, product)
+				seen := div(one, factor)
+				unseen := mul(o, seen)
+				build.VMOVUPD(mul(unseen, sub(none, sign)), at(scores, 0))
+				build.VMOVUPD(mul(unseen, seen), at(odds, 0))
+				advance(vectorBytes, scores, odds)
+			})
+			build.VMOVUPD(product, at(products, 0))
+			build.VADDPD(product, all, all)
+			advance(vectorBytes, products)
+		})
+	})
+	result := acrossLanes(all)
+	build.VZEROUPPER()
+	build.Store(result, build.ReturnIndex(0))
+	build.RET()
 }

@@ -9,15 +9,16 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
-// responseForm says which shortcuts a response allows. Each form has those of the one before.
+// responseForm says which shortcuts a response allows.
 type responseForm int
 
 const (
 	// general lets only equal rows be merged.
 	general responseForm = iota
-	// poolable and logLinear are the traits of those names.
+	// The others are the traits of those names. The last two are poolable too.
 	poolable
 	logLinear
+	logistic
 	forms
 )
 
@@ -74,6 +75,8 @@ func (o *outcomes) form(response core.Distribution) responseForm {
 		return general
 	case traits.LogLinear && near(rows.LogDensity[n], rows.Y[n]*eta-math.Exp(eta)):
 		return logLinear
+	case traits.Logistic && near(rows.LogDensity[n], rows.Y[n]*eta-rows.Trials[n]*math.Log1p(math.Exp(eta))):
+		return logistic
 	}
 	return poolable
 }

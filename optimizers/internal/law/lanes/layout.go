@@ -67,6 +67,9 @@ type piece struct {
 	columns []float64
 	// events is counts·y, and laneEvents its total for each lane. They serve the form logLinear.
 	events, laneEvents []float64
+	// signs holds each row's s, and sides a row that marks the successes and one the failures. Padding
+	// has zeros. They serve the form logistic, and are nil unless each row is one trial.
+	signs, sides []float64
 }
 
 func newLayout(d *design, form responseForm) *layout {
@@ -103,6 +106,8 @@ func newLayout(d *design, form responseForm) *layout {
 			if form == logLinear {
 				b.pieces[i].countEvents()
 				l.extendReach(&b.pieces[i])
+			} else if form == logistic {
+				b.pieces[i].findSigns()
 			}
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/ranef-project/ranef/core"
@@ -78,7 +79,7 @@ func (c censored) Evaluate(phi []float64, rows *core.Rows) {
 }
 
 func TestShortcutsChangeNoSum(t *testing.T) {
-	poisson := rowblocktest.Bind(t, responses.Poisson(), nil)
+	poisson, logit := rowblocktest.Bind(t, responses.Poisson(), nil), rowblocktest.Bind(t, responses.Binomial(), nil)
 	cases := []struct {
 		name      string
 		response  core.Distribution
@@ -90,13 +91,23 @@ func TestShortcutsChangeNoSum(t *testing.T) {
 		{"a mass far out", poisson, []float64{-900, 0.2, 900, 2}, false, logLinear},
 		{"a slope alone", poisson, []float64{-1, 0.2, 0.25, 2}, true, poolable},
 		{"censored", censored{poisson}, []float64{-1, 0.2, 0.25, 2}, false, general},
-		{"logit", rowblocktest.Bind(t, responses.Binomial(), nil), []float64{-1, 0.2, 0.5, -0.1, 0.52, -0.11, 2, 1}, false, poolable},
+		{"logit", logit, []float64{-1, 0.2, 0.5, -0.1, 0.52, -0.11, 2, 1}, false, logistic},
+		{"binary", logit, []float64{-1, 0.2, 0.25, 2}, false, logistic},
+		{"binary with a slope", logit, []float64{-1, 0.2, 0.5, -0.1, 0.52, -0.11, 2, 1}, false, logistic},
+		{"binary with a mass far out", logit, []float64{-40, 0.2, 200, 2}, false, logistic},
 		{"probit", rowblocktest.Bind(t, responses.Binomial(), core.Options{"link": "probit"}), []float64{-1, 0.2, 0.25, 2}, false, poolable},
 		{"t", rowblocktest.Bind(t, responses.T(), nil), []float64{-1, 0.2, 0.5, -0.1, 0.52, -0.11, 2, 1}, true, general},
 	}
 	for _, c := range cases {
 		q := len(c.points) / len(weights)
 		data := repetitive(c.response, q, c.slopeOnly)
+		isBinary := strings.HasPrefix(c.name, "binary")
+		if isBinary {
+			data = rowblocktest.Simulate(logit, append(slices.Repeat([]int{1, 9, 3, 2}, 30), longRows+1), q)
+			for i, y := range data.Y {
+				data.Y[i], data.Trials[i] = min(y, 1), 1
+			}
+		}
 		state := &core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: rowblocktest.Phi(c.response), Theta: c.points}
 		want := naiveExpect(data, c.response, state)
 		for _, portable := range []bool{false, true} {
@@ -108,6 +119,9 @@ func TestShortcutsChangeNoSum(t *testing.T) {
 				e := prepared.Evaluator([]core.Law{fourPoints{}}, c.response).(*evaluator)
 				if e.form != c.form {
 					t.Errorf("the form is %d, want %d", e.form, c.form)
+				}
+				if isBinary && e.layout.tasks[0][1].pieces[0].signs == nil {
+					t.Error("the rows were not seen to be single trials")
 				}
 				got := rowblock.NewPart(3, len(weights), q, len(weights), c.response.Traits().Sums)
 				got.At = make([]float64, len(c.points))

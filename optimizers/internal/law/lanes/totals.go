@@ -56,15 +56,7 @@ func (e *evaluator) factorises(points []float64) bool {
 	for c, reach := range e.layout.reach {
 		highest += reach * math.Abs(e.coefficients[c])
 	}
-	if !(highest <= largestFactor) {
-		return false
-	}
-	for _, b := range points {
-		if !(math.Abs(b*e.data.Z[0]) <= largestFactor) {
-			return false
-		}
-	}
-	return true
+	return highest <= largestFactor && !slices.ContainsFunc(points, e.isFarOut)
 }
 
 // foldTotals is foldPiece by the groups' totals, which are finite wherever they serve.

@@ -34,6 +34,9 @@ type worker struct {
 	// products has room for q×d columns.
 	products []float64
 
+	// sidedOdds and pointOdds hold the factors of the odds of binary rows.
+	sidedOdds, pointOdds []float64
+
 	cells  cells
 	totals totals
 }
@@ -57,6 +60,8 @@ func (w *worker) init(e *evaluator) {
 	}
 	if e.form == logLinear {
 		w.totals.init(points, d, width, lanes)
+	} else if e.form == logistic {
+		w.sidedOdds, w.pointOdds = make([]float64, 2*width), make([]float64, kernel.Pad(2*points))
 	}
 }
 
@@ -133,6 +138,9 @@ func (w *worker) foldPiece(part *piece, points, starts []float64) (ok bool) {
 		return true
 	}
 	w.predict(part)
+	if part.signs != nil && w.foldBinary(part, points, starts) {
+		return true
+	}
 	w.evaluate(part, points)
 	return !math.IsNaN(w.kernel.Fold(w.posterior, w.cells.view.LogDensity, part.counts, starts, part.lengths, len(points)/w.q))
 }
@@ -144,6 +152,13 @@ func (w *worker) predict(part *piece) {
 
 // evaluate leaves the response's view on a piece at some points.
 func (w *worker) evaluate(part *piece, points []float64) {
+	view := w.look(part, len(points)/w.q)
+	w.addEffects(view.Eta, part, points)
+	w.response.Evaluate(w.state.Phi, view)
+}
+
+// addEffects writes η for each row of a piece at some points.
+func (w *worker) addEffects(etas []float64, part *piece, points []float64) {
 	q, width, count := w.q, part.width, len(points)/w.q
 	copy(w.predictors[width:], part.columns[:q*width])
 	for k := range count {
@@ -152,29 +167,35 @@ func (w *worker) evaluate(part *piece, points []float64) {
 			w.effects[k*(1+q)+1+u] = effect
 		}
 	}
-	view := w.look(part, count)
-	w.kernel.Scores(view.Eta, w.effects, w.predictors, count, 1+q, width)
-	w.response.Evaluate(w.state.Phi, view)
+	w.kernel.Scores(etas, w.effects, w.predictors, count, 1+q, width)
+}
+
+// view points the view at room for n cells, but for their outcomes.
+func (w *worker) view(n int) *core.Rows {
+	c := &w.cells
+	if c.posterior == nil {
+		size := len(w.weights) * w.layout.width
+		c.room, c.posterior = rowblock.NewRows(size), make([]float64, size)
+		c.room.Y = make([]float64, 0, size)
+	}
+	view := &c.view
+	view.Eta, view.Smoothing, view.Portable = c.room.Eta[:n], w.state.Smoothing, w.portable
+	view.LogDensity, view.Score, view.Weight = c.room.LogDensity[:n], c.room.Score[:n], c.room.Weight[:n]
+	return view
 }
 
 // look points the view at room for count copies of a piece. One call of the response
 // then serves all the points.
 func (w *worker) look(part *piece, count int) *core.Rows {
 	c, n := &w.cells, count*part.width
-	if c.posterior == nil {
-		size := len(w.weights) * w.layout.width
-		c.room, c.posterior = rowblock.NewRows(size), make([]float64, size)
-		c.room.Y = make([]float64, 0, size)
-	}
+	view := w.view(n)
 	if c.repeated != part {
 		c.repeated, c.room.Y, c.room.Trials = part, c.room.Y[:0], c.room.Trials[:0]
 	}
 	for len(c.room.Y) < n {
 		c.room.Y, c.room.Trials = append(c.room.Y, part.y...), append(c.room.Trials, part.trials...)
 	}
-	view := &c.view
-	view.Y, view.Eta, view.Smoothing, view.Portable = c.room.Y[:n], c.room.Eta[:n], w.state.Smoothing, w.portable
-	view.LogDensity, view.Score, view.Weight = c.room.LogDensity[:n], c.room.Score[:n], c.room.Weight[:n]
+	view.Y = c.room.Y[:n]
 	if part.trials != nil {
 		view.Trials = c.room.Trials[:n]
 	}
@@ -208,7 +229,9 @@ func (w *worker) addPoints(part *piece, first, count int, out *sums) {
 	q, d, width, view := w.q, w.columns, part.width, &w.cells.view
 	posterior := w.cells.posterior[:count*width]
 	w.kernel.Spread(posterior, w.posterior[first*len(part.lengths)*kernel.Bundle:], part.counts, part.lengths, count)
-	w.response.Accumulate(w.state.Phi, view, posterior, out.response)
+	if w.form == general {
+		w.response.Accumulate(w.state.Phi, view, posterior, out.response)
+	}
 	w.kernel.Weigh(view.Score, posterior, w.rowScore, count, width)
 	w.kernel.Weigh(view.Weight, posterior, w.rowWeight, count, width)
 	w.kernel.Gather(out.score[first*q:], view.Score, part.columns, count, q, width)
