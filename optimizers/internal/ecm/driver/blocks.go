@@ -231,7 +231,10 @@ func (b *blocks) pool(members []member) *massQuadratic {
 		cross := b.from.Cross[m.unit*size*p:][:size*p]
 		// The unit's slope after the steps so far is g_k − C_k δ − P_k ε_k.
 		for r := range size {
-			b.slope[r] = b.length*b.from.Score[m.unit*size+r] - numeric.Dot(b.delta, cross[r*p:])
+			b.slope[r] = b.length * b.from.Score[m.unit*size+r]
+			if b.movedFixed {
+				b.slope[r] -= numeric.Dot(b.delta, cross[r*p:])
+			}
 		}
 		if b.moved {
 			numeric.AddMulTVec(b.slope, -1, curvature, b.moves[m.unit*size:][:size])

@@ -116,7 +116,7 @@ func (c *chain) hops(index int) int {
 	perMass := min(mostHopsPerMass, lateness*min(1, fewGroups/float64(len(c.Whole.Data.Groups))))
 	hops := perMass * float64(c.Masses)
 	beyondFewest := max(0, index+1-c.tactics.fewestChains)
-	hops = min(hops, float64(earlyHopWork*(1+beyondFewest))/float64(c.Masses))
+	hops = min(hops, math.Ldexp(earlyHopWork, beyondFewest)/float64(c.Masses))
 	return int(hops * math.Sqrt(c.Effort))
 }
 

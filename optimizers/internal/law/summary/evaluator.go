@@ -8,6 +8,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/law/marginal"
 )
 
@@ -30,7 +31,8 @@ type evaluator struct {
 	weights, coefficients []float64
 	// residual is (−β_e, 1), which takes [E y] to r.
 	residual, centre []float64
-	other            []float64
+	// summed is the residual of an E-step's scores. It is just 1 where they are given Z′r.
+	summed, other []float64
 	// informer is made when it is first needed.
 	informer *marginal.Informer
 }
@@ -49,32 +51,35 @@ func (s *featureBlocks) Evaluator(laws []core.Law, _ core.Distribution) core.Eva
 		// The spare capacity keeps two tasks' sums out of one cache line.
 		e.parts = append(e.parts, make([]float64, points*s.m+2, points*s.m+2+8))
 	}
-	sum := e.sumTask
-	if len(e.residual) >= manyTerms {
-		sum = e.sumWide
+	e.summed = e.residual
+	if e.isWide() {
+		e.summed = []float64{1}
 	}
-	e.team = numeric.NewTeam(len(laws), sum)
+	e.team = numeric.NewTeam(len(laws), e.sumTask)
 	return e
 }
 
-// load writes the support points, sets their coefficients, and returns 1/σ².
-func (e *evaluator) load(state *core.State, at []float64) (precision float64) {
+// load writes the support points, sets their coefficients, and returns 1/σ². residual takes the
+// features of each random term to its entry of Z′r.
+func (e *evaluator) load(state *core.State, at, residual []float64) (precision float64) {
 	precision = e.begin(state)
 	e.law.Points(state.Theta, at, e.weights)
+	features := e.narrow() + e.q*(len(residual)-1)
+	e.coefficients = e.coefficients[:e.points*features]
 	logWeight, last := 0.0, 1.0
 	for k, weight := range e.weights {
 		if weight != last {
 			// An empty point's log weight stays finite, since padding multiplies it by zero.
 			logWeight, last = max(math.Log(weight), -1e6), weight
 		}
-		e.coefficients[k*e.m] = logWeight
-		e.setCoefficients(e.coefficients[k*e.m:(k+1)*e.m], at[k*e.q:(k+1)*e.q], state.Beta, precision)
+		e.coefficients[k*features] = logWeight
+		e.setCoefficients(numeric.Row(e.coefficients, k, features), at[k*e.q:(k+1)*e.q], state.Beta, residual, precision)
 	}
 	return precision
 }
 
 func (e *evaluator) Expect(state *core.State, out *core.Expected) {
-	precision := e.load(state, out.At)
+	precision := e.load(state, out.At, e.summed)
 	if !numeric.Finite(e.coefficients...) {
 		out.LogLik = math.NaN()
 		return
@@ -115,7 +120,7 @@ func (e *evaluator) shift(at, beta []float64) []float64 {
 }
 
 // setCoefficients writes a point's coefficients of all the features but the first.
-func (e *evaluator) setCoefficients(coefficients, at, beta []float64, precision float64) {
+func (e *evaluator) setCoefficients(coefficients, at, beta, residual []float64, precision float64) {
 	centre, f := e.shift(at, beta), 1
 	for r, v := range centre {
 		for _, w := range centre[:r] {
@@ -126,7 +131,7 @@ func (e *evaluator) setCoefficients(coefficients, at, beta []float64, precision 
 		f++
 	}
 	for _, v := range centre {
-		for _, w := range e.residual {
+		for _, w := range residual {
 			coefficients[f] = precision * v * w
 			f++
 		}
@@ -141,10 +146,16 @@ func (e *evaluator) sumTask(worker, task int) {
 	first, end := e.span(task)
 	for j := first; j < end; j += blockGroups {
 		features, count, width := e.block(j)
-		e.kernel.Scores(scores, e.coefficients, features, e.points, e.m, width)
+		scored := features
+		if e.isWide() {
+			scored = e.reduce(scores[e.points*blockGroups:], features, width)
+		}
+		e.kernel.Scores(scores, e.coefficients, scored, e.points, len(e.coefficients)/e.points, width)
 		e.kernel.Softmax(scores, top, total, e.points, width)
 		e.kernel.Gather(sums, scores, features, e.points, e.m, width)
-		addLogSum(sums, top[:count], total)
+		logSum := kernel.LogSum(top[:count], total)
+		sums[len(sums)-2] += logSum
+		sums[len(sums)-1] += math.Abs(logSum)
 	}
 }
 
@@ -181,17 +192,18 @@ func (e *evaluator) expectPoint(k int, sums, beta []float64, precision float64, 
 	products := sums[1+marginal.Unpack(curvature, precision, sums[1:], q):]
 	for r, c := range centre {
 		row, cross := products[r*len(e.residual):], out.Cross[(k*q+r)*p:][:p]
-		linear := precision * numeric.Dot(e.residual, row)
+		copy(cross[:shared], curvature[r*q:])
+		cross = cross[shared:]
+		fixedScore, residual, linear := out.FixedScore[shared:][:len(cross)], e.residual[:len(cross)], precision*row[len(cross)]
+		for i, product := range row[:len(cross)] {
+			product *= precision
+			cross[i] = product
+			fixedScore[i] -= c * product
+			linear += residual[i] * product
+		}
 		score := linear - numeric.Dot(centre, curvature[r*q:])
 		out.Score[k*q+r] = score
 		explained += c * (linear + score)
-		for i := range shared {
-			cross[i] = curvature[r*q+i]
-		}
-		for i := shared; i < p; i++ {
-			cross[i] = precision * row[i-shared]
-			out.FixedScore[i] -= c * cross[i]
-		}
 		if r < shared {
 			out.FixedScore[r] += score
 		}
@@ -205,7 +217,7 @@ func (e *evaluator) Conditionals(state *core.State, points, logs []float64) {
 	coefficients, scores := e.other[:count*e.m], e.other[count*e.m:]
 	for k := range count {
 		coefficients[k*e.m] = 0
-		e.setCoefficients(coefficients[k*e.m:(k+1)*e.m], points[k*e.q:(k+1)*e.q], state.Beta, precision)
+		e.setCoefficients(coefficients[k*e.m:(k+1)*e.m], points[k*e.q:(k+1)*e.q], state.Beta, e.residual, precision)
 	}
 	for j := 0; j < e.groups; j += blockGroups {
 		features, groups, width := e.block(j)

@@ -13,7 +13,7 @@ func (e *evaluator) FixedInformation(state *core.State, information []float64) {
 		e.informer = marginal.NewInformer(e.groups, p, q, len(e.scratch), e.portable)
 	}
 	at := make([]float64, e.points*q)
-	precision := e.load(state, at)
+	precision := e.load(state, at, e.residual)
 	scratch := e.scratch[0]
 	top, total, probabilities := scratch[:blockGroups], scratch[blockGroups:2*blockGroups], scratch[2*blockGroups:]
 	own, zx, zz := make([]float64, e.m), make([]float64, q*p), make([]float64, q*q)
