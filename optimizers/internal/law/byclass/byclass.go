@@ -10,6 +10,8 @@ package byclass
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
@@ -44,6 +46,9 @@ type class struct {
 
 // conditional gives the likelihoods of a block's groups, given each class. It serves one goroutine.
 type conditional interface {
+	// beginTask and endTask enclose the blocks of a task. The sums are whole only after the second.
+	beginTask()
+	endTask(sums []core.ClassSums)
 	// logLiks takes a block in hand, and writes the log f_k(y_j) of class k in row k.
 	logLiks(b *block, classes []class, logs []float64)
 	// add adds to each class's sums those of the block in hand, with row k as the weights of class k.
@@ -147,6 +152,7 @@ func (e *evaluator) run(index, task int) {
 	clear(part.prior)
 	clear(part.posterior)
 	ClearSums(part.sums)
+	w.beginTask()
 	for i := range e.layout.tasks[task] {
 		b := &e.layout.tasks[task][i]
 		if !e.classify(w, b) {
@@ -165,6 +171,7 @@ func (e *evaluator) run(index, task int) {
 		e.kernel.Gather(part.posterior, w.posterior, b.features, count, e.features(), b.width)
 		w.add(w.posterior, part.sums)
 	}
+	w.endTask(part.sums)
 }
 
 // classify leaves a block's prior and posterior probabilities in a worker, unless it has no likelihood.
@@ -176,15 +183,15 @@ func (e *evaluator) classify(w *worker, b *block) (ok bool) {
 	clear(logs)
 	w.logLiks(b, e.classes, logs)
 	e.kernel.Scores(w.prior, e.gammas, b.features, count, e.w, b.width)
-	for i, logLik := range logs {
-		if !(logLik < math.MaxFloat64) {
-			return false
+	if !numeric.Finite(floats.Sum(logs)) {
+		for i, logLik := range logs {
+			if !(logLik < math.MaxFloat64) {
+				return false
+			}
+			logs[i] = max(logLik, lowest)
 		}
-		if logLik < lowest {
-			logLik = lowest
-		}
-		logs[i] = logLik + w.prior[i]
 	}
+	floats.Add(logs, w.prior[:len(logs)])
 	e.kernel.Softmax(w.prior, w.priorTop, w.priorTotal, count, b.width)
 	e.kernel.Softmax(logs, w.top, w.total, count, b.width)
 	return true

@@ -37,11 +37,15 @@ func newNormal(e *evaluator) *normal {
 	}
 }
 
+func (n *normal) beginTask() {
+	clear(n.totals)
+	for k := range n.classes {
+		n.setCoefficients(k, &n.classes[k])
+	}
+}
+
 func (n *normal) logLiks(b *block, classes []class, logs []float64) {
 	n.block = b
-	for k := range classes {
-		n.setCoefficients(k, &classes[k])
-	}
 	n.kernel.Scores(logs, n.coefficients, b.products, len(classes), n.products(), b.width)
 	for k := 0; k < len(classes) && n.r > 0; k++ {
 		for j := range b.groups {
@@ -106,11 +110,18 @@ func (n *normal) condition(j, k int) float64 {
 }
 
 func (n *normal) add(probabilities []float64, sums []core.ClassSums) {
+	b := n.block
+	n.kernel.Gather(n.totals, probabilities, b.products, len(sums), n.products(), b.width)
+	for k := 0; k < len(sums) && n.r > 0; k++ {
+		n.addEffects(k, probabilities[k*b.width:][:b.groups], &sums[k])
+	}
+}
+
+// endTask adds what the totals of the products give.
+func (n *normal) endTask(sums []core.ClassSums) {
 	// rounding is that of a sum of squares which is found as a difference of products.
 	const rounding = 1e-15
-	b, p := n.block, n.p
-	clear(n.totals)
-	n.kernel.Gather(n.totals, probabilities, b.products, len(sums), n.products(), b.width)
+	p := n.p
 	for k := range sums {
 		totals, out, beta, precision := numeric.Row(n.totals, k, n.products()), &sums[k], n.classes[k].beta, n.precisions[k]
 		rest := totals[marginal.Unpack(n.gram, precision, totals, p):]
@@ -122,9 +133,6 @@ func (n *normal) add(probabilities []float64, sums []core.ClassSums) {
 		out.ResponseSums[0] += rows
 		out.ResponseSums[1] += precision*(yy-2*numeric.Dot(beta, xy)) + numeric.Dot(beta, n.fixed)
 		out.Noise += rounding * precision * yy
-		if n.r > 0 {
-			n.addEffects(k, probabilities[k*b.width:][:b.groups], out)
-		}
 	}
 }
 

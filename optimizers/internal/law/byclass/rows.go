@@ -83,6 +83,10 @@ func (r *rows) add(probabilities []float64, sums []core.ClassSums) {
 	}
 }
 
+func (*rows) beginTask() {}
+
+func (*rows) endTask([]core.ClassSums) {}
+
 func (*rows) effects(_, _ int, _, _ []float64) {}
 
 // standardNormal tells the integrator that u is standard normal, which is all that it then asks of a law.
@@ -142,6 +146,10 @@ func (in *integrated) logLiks(b *block, classes []class, logs []float64) {
 		logs[k*b.width] = in.offsets[b.first] + in.posteriors[k].LogLik
 	}
 }
+
+func (*integrated) beginTask() {}
+
+func (*integrated) endTask([]core.ClassSums) {}
 
 // add gives β the curvature of the rows' quadratics at the mode.
 func (in *integrated) add(probabilities []float64, sums []core.ClassSums) {
