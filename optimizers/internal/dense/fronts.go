@@ -4,8 +4,12 @@ import (
 	"context"
 	"slices"
 	"sort"
+	"sync"
+	"sync/atomic"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // Front is a run of rows of a Cholesky factor which, right of their own square, are zero outside
@@ -49,8 +53,10 @@ func (f *Front) panel(values []float64) Matrix {
 type Fronts []Front
 
 // Of returns the front of a row.
-func (fronts Fronts) Of(row int) *Front {
-	return &fronts[sort.Search(len(fronts), func(k int) bool { return fronts[k].First > row })-1]
+func (fronts Fronts) Of(row int) *Front { return &fronts[fronts.index(row)] }
+
+func (fronts Fronts) index(row int) int {
+	return sort.Search(len(fronts), func(k int) bool { return fronts[k].First > row }) - 1
 }
 
 // forBorder visits the stored row of each column k of a border, with the places in it of the border's columns from k on.
@@ -97,46 +103,111 @@ func scatter(dst, values []float64, places []int32) {
 	}
 }
 
+// stages divides the fronts so that each changes only those of later stages. A front's parent
+// holds the first column of its border, and the other columns lie in the parent's own ancestors.
+func (fronts Fronts) stages() (stages [][]*Front) {
+	heights := make([]int, len(fronts))
+	for k := range fronts {
+		f := &fronts[k]
+		if heights[k] == len(stages) {
+			stages = append(stages, nil)
+		}
+		stages[heights[k]] = append(stages[heights[k]], f)
+		if len(f.Border) > 0 {
+			parent := fronts.index(int(f.Border[0]))
+			heights[parent] = max(heights[parent], heights[k]+1)
+		}
+	}
+	return stages
+}
+
+// share visits the fronts of a stage, starting them in order. Several take a thread each, and one takes them all.
+func (g *Algebra) share(stage []*Front, visit func(own *Algebra, k int)) {
+	work := 0
+	for _, f := range stage {
+		work += f.Size * f.Width() * f.Width()
+	}
+	if len(stage) == 1 || g.Threads() == 1 || work < sharedWork {
+		for k := range stage {
+			visit(g, k)
+		}
+		return
+	}
+	for len(g.single) < g.Threads() {
+		g.single = append(g.single, New(1, g.Kernel == "portable"))
+	}
+	numeric.NewTeam(g.Threads(), func(worker, k int) { visit(g.single[worker], k) }).Run(len(stage))
+}
+
 // CholeskyByFronts is [Algebra.Cholesky] for a matrix that is stored by fronts.
 func (g *Algebra) CholeskyByFronts(ctx context.Context, fronts Fronts, a []float64) bool {
-	for _, f := range fronts {
-		if !g.Cholesky(ctx, f.square(a)) {
+	var failed atomic.Bool
+	for _, stage := range fronts.stages() {
+		// The fronts of a stage change the later ones in turn, so that every sum has one order.
+		turn, done := sync.NewCond(new(sync.Mutex)), 0
+		g.share(stage, func(own *Algebra, k int) {
+			f := stage[k]
+			update, ok := own.eliminate(ctx, f, a)
+			if !ok {
+				failed.Store(true)
+			}
+			turn.L.Lock()
+			defer turn.L.Unlock()
+			for done < k {
+				turn.Wait()
+			}
+			if ok {
+				own.forBorder(fronts, a, f.Border, func(i int, row []float64, places []int32) { scatter(row, update.row(i)[i:], places) })
+			}
+			done++
+			turn.Broadcast()
+		})
+		if failed.Load() {
 			return false
 		}
-		if len(f.Border) == 0 {
-			continue
-		}
-		panel, update := f.panel(a), scratch(&g.border, len(f.Border), len(f.Border))
-		g.SolveTransposed(ctx, f.square(a), panel)
-		for k := range f.Border {
-			clear(update.row(k)[k:])
-		}
-		g.run(product{ctx: ctx, c: update, a: panel.T(), b: panel, upper: true})
-		g.forBorder(fronts, a, f.Border, func(k int, row []float64, places []int32) { scatter(row, update.row(k)[k:], places) })
 	}
 	return true
 }
 
-// InvertByFronts writes the entries of S = (U′U)⁻¹ that the fronts store. It takes the step of
-// [Algebra.Invert], of whose S₂₂ only the border's part is needed.
-func (g *Algebra) InvertByFronts(ctx context.Context, fronts Fronts, s, u []float64) {
-	for _, f := range slices.Backward(fronts) {
-		g.Invert(ctx, f.square(s), f.square(u))
-		if len(f.Border) == 0 || ctx.Err() != nil {
-			continue
-		}
-		m, s12 := scratch(&g.solved, f.Size, len(f.Border)), f.panel(s)
-		for i := range f.Size {
-			copy(m.row(i), f.panel(u).row(i))
-			clear(s12.row(i))
-		}
-		g.solve(ctx, f.square(u), m)
-		s22 := scratch(&g.border, len(f.Border), len(f.Border))
-		g.forBorder(fronts, s, f.Border, func(k int, row []float64, places []int32) { gather(s22.row(k)[k:], row, places) })
-		s22.mirror()
-		g.SubtractProduct(ctx, s12, m, s22)
-		g.SubtractSymmetric(ctx, f.square(s), s12, m.T())
+// eliminate turns a front's rows into those of U. It returns, in scratch space, what they add to the square of its border.
+func (g *Algebra) eliminate(ctx context.Context, f *Front, a []float64) (update Matrix, ok bool) {
+	ok = g.Cholesky(ctx, f.square(a))
+	if !ok || len(f.Border) == 0 {
+		return update, ok
 	}
+	panel, update := f.panel(a), scratch(&g.border, len(f.Border), len(f.Border))
+	g.SolveTransposed(ctx, f.square(a), panel)
+	for k := range f.Border {
+		clear(update.row(k)[k:])
+	}
+	g.run(product{ctx: ctx, c: update, a: panel.T(), b: panel, upper: true})
+	return update, true
+}
+
+// InvertByFronts writes the entries of S = (U′U)⁻¹ that the fronts store.
+func (g *Algebra) InvertByFronts(ctx context.Context, fronts Fronts, s, u []float64) {
+	for _, stage := range slices.Backward(fronts.stages()) {
+		g.share(stage, func(own *Algebra, k int) { own.invertFront(ctx, fronts, stage[k], s, u) })
+	}
+}
+
+// invertFront takes the step of [Algebra.Invert], of whose S₂₂ only the border's part is needed.
+func (g *Algebra) invertFront(ctx context.Context, fronts Fronts, f *Front, s, u []float64) {
+	g.Invert(ctx, f.square(s), f.square(u))
+	if len(f.Border) == 0 || ctx.Err() != nil {
+		return
+	}
+	m, s12 := scratch(&g.solved, f.Size, len(f.Border)), f.panel(s)
+	for i := range f.Size {
+		copy(m.row(i), f.panel(u).row(i))
+		clear(s12.row(i))
+	}
+	g.solve(ctx, f.square(u), m)
+	s22 := scratch(&g.border, len(f.Border), len(f.Border))
+	g.forBorder(fronts, s, f.Border, func(k int, row []float64, places []int32) { gather(s22.row(k)[k:], row, places) })
+	s22.mirror()
+	g.SubtractProduct(ctx, s12, m, s22)
+	g.SubtractSymmetric(ctx, f.square(s), s12, m.T())
 }
 
 // SolveLowerByFronts overwrites x with U′⁻¹x.

@@ -57,15 +57,20 @@ func (m Matrix) halves(h int) (top, bottom Matrix) {
 	return m.part(0, 0, h, m.columns), m.part(h, 0, m.rows-h, m.columns)
 }
 
-// setTranspose writes the transpose of from, in bands that stay in the cache.
+// setTranspose writes the transpose of from, four of its rows at a time.
 func (m Matrix) setTranspose(from Matrix) {
-	const band = 8
-	for first := 0; first < m.rows; first += band {
-		end := min(first+band, m.rows)
-		for j := range m.columns {
-			for i, v := range from.row(j)[first:end] {
-				m.data[(first+i)*m.stride+j] = v
-			}
+	j := 0
+	for ; j+4 <= m.columns; j += 4 {
+		first := from.row(j)
+		second, third, fourth := from.row(j + 1)[:len(first)], from.row(j + 2)[:len(first)], from.row(j + 3)[:len(first)]
+		for i, v := range first {
+			to := (*[4]float64)(m.data[i*m.stride+j:])
+			to[0], to[1], to[2], to[3] = v, second[i], third[i], fourth[i]
+		}
+	}
+	for ; j < m.columns; j++ {
+		for i, v := range from.row(j) {
+			m.data[i*m.stride+j] = v
 		}
 	}
 }

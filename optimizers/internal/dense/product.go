@@ -41,6 +41,8 @@ type Algebra struct {
 	// Scratch space for a front: the square of its border, its solved panel, and its border's places.
 	border, solved []float64
 	places         []int32
+	// single holds an algebra of one thread for each thread, once fronts have been shared out.
+	single []*Algebra
 }
 
 // panels is one thread's copy of the parts of A and B, in the order that the kernel reads.

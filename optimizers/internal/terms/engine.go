@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -25,6 +26,32 @@ type Options struct {
 	Limits   crossed.Limits
 	Threads  int
 	Portable bool
+	// Shared may be nil.
+	Shared *Shared
+}
+
+// Shared keeps the layout of the latest working rows, which the fits by ML and by REML have in
+// common. The zero value is ready to use, and it is safe for concurrent use.
+type Shared struct {
+	lock   sync.Mutex
+	rows   *core.Data
+	terms  []core.Term
+	layout *blocked.Layout
+}
+
+// layoutOf returns the random terms of some rows, and their layout.
+func (s *Shared) layoutOf(rows *core.Data) ([]core.Term, *blocked.Layout) {
+	s.lock.Lock()
+	defer s.lock.Unlock()
+	if s.rows != rows {
+		s.rows, s.terms = rows, rows.Terms()
+		var terms []blocked.Term
+		for _, term := range s.terms {
+			terms = append(terms, blocked.Term{Width: len(term.Random), Levels: len(term.Levels), Level: term.Level, Z: term.Z})
+		}
+		s.layout = blocked.NewLayout(terms)
+	}
+	return s.terms, s.layout
 }
 
 // Engine is a [working.Engine].
@@ -44,13 +71,10 @@ type Engine struct {
 
 // New returns the engine of a model.
 func New(m *working.Model, options Options) (*Engine, error) {
-	e := &Engine{model: m, limits: options.Limits, terms: m.Rows.Terms(), exact: m.Distribution.Traits().Gaussian, meanWeight: 1}
-	var terms []blocked.Term
-	for _, term := range e.terms {
-		terms = append(terms, blocked.Term{Width: len(term.Random), Levels: len(term.Levels), Level: term.Level, Z: term.Z})
-	}
+	terms, layout := cmp.Or(options.Shared, new(Shared)).layoutOf(m.Rows)
+	e := &Engine{model: m, limits: options.Limits, terms: terms, exact: m.Distribution.Traits().Gaussian, meanWeight: 1}
 	e.crossed = crossed.Model{
-		Layout: blocked.NewLayout(terms), Y: m.Rows.Y, Trials: m.Rows.Trials, Offset: m.Rows.Offset, X: m.Rows.X, Fixed: len(m.Rows.Fixed),
+		Layout: layout, Y: m.Rows.Y, Trials: m.Rows.Trials, Offset: m.Rows.Offset, X: m.Rows.X, Fixed: len(m.Rows.Fixed),
 		Response: m.Distribution, REML: m.REML, Threads: options.Threads, Portable: options.Portable,
 	}
 	if err := e.weigh(); err != nil {

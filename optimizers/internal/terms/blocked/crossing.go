@@ -70,15 +70,13 @@ func subtractSpread(spread []float64, columns []int32, rest []float64) {
 // sumDense multiplies the dense part of each sparse row of U by the dense blocks of S. The
 // products wait for invertRow in the places of those rows' own entries of S.
 func (s *System) sumDense(ctx context.Context) {
-	// The entries of a share stay in the second cache. But each share spreads the dense rows anew.
-	const cachedEntries, mostShares = 1 << 15, 4
 	if len(s.fronts) == 0 {
 		return
 	}
-	threads, entries := s.threads(), len(s.index)
-	shares := threads * ((min(1+entries/cachedEntries, mostShares) + threads - 1) / threads)
+	// A thread takes a share of the sparse rows, since each of them gathers sums from many dense ones.
+	shares, entries := s.threads(), len(s.index)
 	boundary := func(share int) int { return s.start[sort.SearchInts(s.start, share*entries/shares)] }
-	numeric.NewTeam(threads, func(worker, share int) {
+	numeric.NewTeam(shares, func(worker, share int) {
 		from, end := boundary(share), boundary(share+1)
 		clear(s.inverse[from:end])
 		for a := s.sparseRows; a < s.Size && ctx.Err() == nil; a++ {

@@ -182,6 +182,12 @@ func (s *System) LogRoot() float64 {
 
 // Solve overwrites x with A⁻¹x.
 func (s *System) Solve(x []float64) {
+	s.SolveLower(x)
+	s.SolveUpper(x)
+}
+
+// SolveLower overwrites x with U′⁻¹x.
+func (s *System) SolveLower(x []float64) {
 	for j := range s.sparseRows {
 		row := s.factor[s.start[j]:s.start[j+1]]
 		solved := x[j] / row[0]
@@ -191,7 +197,6 @@ func (s *System) Solve(x []float64) {
 		}
 	}
 	s.Algebra.SolveLowerByFronts(s.fronts, s.factor, x)
-	s.SolveUpper(x)
 }
 
 // SolveUpper overwrites x with U⁻¹x. That takes standard normal draws to ones with the covariance A⁻¹.
@@ -271,9 +276,15 @@ func addScalarCross(dst []float64, scale float64, x []float64, p *pair, cross []
 		}
 		return
 	}
-	for cell, left := range p.leftColumn {
-		right, entry := p.rightColumn[cell], scale*cross[cell]
-		dst[left] += entry * x[right]
-		dst[right] += entry * x[left]
+	// The cells of a level on the left are side by side.
+	lefts, rights, cross := p.leftColumn, p.rightColumn[:len(p.leftColumn)], cross[:len(p.leftColumn)]
+	for cell := 0; cell < len(lefts); {
+		left, sum := lefts[cell], 0.0
+		own := scale * x[left]
+		for ; cell < len(lefts) && lefts[cell] == left; cell++ {
+			sum += cross[cell] * x[rights[cell]]
+			dst[rights[cell]] += cross[cell] * own
+		}
+		dst[left] += scale * sum
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
@@ -18,6 +20,9 @@ type normalEquations struct {
 	information, explained []float64
 }
 
+// wideGram is the number of columns from which a product of matrices beats those of each two columns.
+const wideGram = 12
+
 // newNormalEquations forms the equations of β under the rows' weights, and leaves room
 // for further parameters.
 func (w *workspace) newNormalEquations(ctx context.Context, weights []float64, further int) *normalEquations {
@@ -30,9 +35,15 @@ func (w *workspace) newNormalEquations(ctx context.Context, weights []float64, f
 			weighted[i] = weights[i] * v
 		}
 		w.Layout.MulZT(n.cross[c*effects:][:effects], weighted)
+		for k := 0; k <= c && p < wideGram; k++ {
+			n.gram[c*size+k] = floats.Dot(weighted, w.column(k))
+			n.gram[k*size+c] = n.gram[c*size+k]
+		}
 	}
-	for c, row := range w.gram(ctx, weights) {
-		copy(n.gram[c*size:], row)
+	if p >= wideGram {
+		for c, row := range w.gram(ctx, weights) {
+			copy(n.gram[c*size:], row)
+		}
 	}
 	return n
 }
@@ -42,9 +53,6 @@ func (w *workspace) gram(ctx context.Context, weights []float64) [][]float64 {
 	// batch is the number of rows that are copied at once.
 	const batch = 1024
 	p := w.Fixed
-	if p == 0 {
-		return nil
-	}
 	gram, negated := make([]float64, p*p), make([]float64, min(batch, len(weights))*p)
 	for first := 0; first < len(weights); first += batch {
 		rows := min(batch, len(weights)-first)

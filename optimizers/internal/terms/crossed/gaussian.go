@@ -40,6 +40,8 @@ type gaussian struct {
 	beta               []float64
 	logSigma2, squares float64
 	unexplained        []float64
+	// rows is scratch space, once it has been needed.
+	rows []float64
 }
 
 func newGaussian(w *workspace) *gaussian {
@@ -126,9 +128,12 @@ func (g *gaussian) findModes(beta []float64) {
 	}
 }
 
-// residuals returns y − Xβ − ZΛu.
+// residuals returns y − Xβ − ZΛu, in scratch space.
 func (g *gaussian) residuals() []float64 {
-	fitted := make([]float64, len(g.Y))
+	if g.rows == nil {
+		g.rows = make([]float64, len(g.Y))
+	}
+	fitted := g.rows
 	g.fixedPredictor(fitted, g.beta)
 	g.Layout.AddZ(fitted, g.effects)
 	return floats.SubTo(fitted, g.Y, fitted)
@@ -226,15 +231,12 @@ func (g *gaussian) restrict(ctx context.Context, volume [][]float64) [][]float64
 func (g *gaussian) curvature(ctx context.Context, at *slope) (free, covariances []float64) {
 	directions := g.directions(at.scores)
 	p, k := g.Fixed, len(directions)
-	covariances = g.marginalProducts(directions)
+	covariances, images := g.marginalProducts(directions)
 	alongFixed, alongResiduals := make([]float64, p*k), make([]float64, k)
-	image := make([]float64, g.Layout.Size)
 	for j, direction := range directions {
-		clear(image)
-		g.system.AddCross(image, 1, direction)
 		for c := range p {
 			from := c * g.Layout.Size
-			alongFixed[c*k+j] = numeric.Dot(direction, g.equations.cross[from:]) - numeric.Dot(image, g.equations.explained[from:])
+			alongFixed[c*k+j] = numeric.Dot(direction, g.equations.cross[from:]) - numeric.Dot(images[j], g.equations.explained[from:])
 		}
 		alongResiduals[j] = numeric.Dot(direction, at.scores)
 	}
@@ -293,10 +295,10 @@ func (g *gaussian) informationSlopes(ctx context.Context, x []float64) [][]float
 }
 
 func (g *gaussian) rowLogDensities() []float64 {
-	logs, variance := g.residuals(), g.variance()
-	constant := math.Log(2 * math.Pi * variance)
+	logs, precision := g.residuals(), 1/g.variance()
+	constant := math.Log(2 * math.Pi * g.variance())
 	for i, residual := range logs {
-		logs[i] = -(constant + g.weights[i]*residual*residual/variance) / 2
+		logs[i] = -(constant + g.weights[i]*residual*residual*precision) / 2
 	}
 	for i, weight := range g.Weights {
 		logs[i] += math.Log(weight) / 2

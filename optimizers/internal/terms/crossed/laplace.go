@@ -263,7 +263,8 @@ func (l *laplace) curvature(ctx context.Context, at *slope) (free, covariances [
 	equations := l.newNormalEquations(ctx, l.observed, len(l.phi))
 	l.addResponseEquations(equations)
 	l.marginalise(ctx, equations)
-	return equations.information, numeric.Scale(l.marginalProducts(l.directions(at.scores)), 0.5)
+	products, _ := l.marginalProducts(l.directions(at.scores))
+	return equations.information, numeric.Scale(products, 0.5)
 }
 
 // addResponseEquations fills the rows and columns of φ. The second difference along two

@@ -16,6 +16,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
@@ -60,7 +62,7 @@ type likelihood interface {
 	curvature(ctx context.Context, at *slope) (free, covariances []float64)
 	// fixedInformation returns X′V⁻¹X at x. It counts as an evaluation that has no result.
 	fixedInformation(ctx context.Context, x []float64) []float64
-	// rowLogDensities returns the log density of each row at the modes.
+	// rowLogDensities returns the log density of each row at the modes, until the next call.
 	rowLogDensities() []float64
 	// variance is the unit of the terms' covariances.
 	variance() float64
@@ -97,6 +99,9 @@ type workspace struct {
 	modes, effects []float64
 	// inverted says that the system's inverse belongs to its factor.
 	inverted bool
+	// clusters is what [Evaluator.clustersOf] returned, for the term clustered.
+	clusters  []int32
+	clustered int
 }
 
 // New allocates an evaluator, with the dense blocks that [blocked.Layout.DenseSize] measures.
@@ -202,20 +207,22 @@ func (w *workspace) directions(scores []float64) [][]float64 {
 	return directions
 }
 
-// marginalProducts returns the matrix of v_i′Z′V⁻¹Z·v_j, where Z′V⁻¹Z = C − CΛA⁻¹Λ′C.
-func (w *workspace) marginalProducts(directions [][]float64) []float64 {
-	k := len(directions)
-	products := make([]float64, k*k)
-	image, explained := make([]float64, w.Layout.Size), make([]float64, w.Layout.Size)
+// marginalProducts returns the matrix of v_i′Z′V⁻¹Z·v_j, where Z′V⁻¹Z = C − CΛA⁻¹Λ′C. It also
+// returns each Cv_i.
+func (w *workspace) marginalProducts(directions [][]float64) (products []float64, images [][]float64) {
+	k, size := len(directions), w.Layout.Size
+	products = make([]float64, k*k)
+	// With A = U′U, these are U′⁻¹Λ′Cv.
+	var whitened [][]float64
 	for i, direction := range directions {
-		clear(image)
-		w.system.AddCross(image, 1, direction)
-		w.system.Effects(explained, image)
-		w.system.AddCross(image, -1, explained)
+		images, whitened = append(images, make([]float64, size)), append(whitened, make([]float64, size))
+		w.system.AddCross(images[i], 1, direction)
+		w.system.MulRootT(whitened[i], images[i])
+		w.system.SolveLower(whitened[i])
 		for j := range i + 1 {
-			products[i*k+j] = numeric.Dot(image, directions[j])
+			products[i*k+j] = floats.Dot(images[i], directions[j]) - floats.Dot(whitened[i], whitened[j])
 			products[j*k+i] = products[i*k+j]
 		}
 	}
-	return products
+	return products, images
 }

@@ -134,18 +134,24 @@ func (e *Evaluator) ClusterLogLiks(ctx context.Context, x []float64, outermost i
 	for i, log := range e.likelihood.rowLogDensities() {
 		logs[clusters.Level[i]] += log
 	}
+	for j, cluster := range e.clustersOf(outermost) {
+		logs[cluster] -= e.system.LogPivot(j) + e.modes[j]*e.modes[j]/(2*variance)
+	}
+	return logs
+}
+
+// clustersOf returns each effect's level of a term in which all the terms are nested.
+func (e *Evaluator) clustersOf(outermost int) []int32 {
+	if e.clusters != nil && e.clustered == outermost {
+		return e.clusters
+	}
+	e.clusters, e.clustered = make([]int32, e.Layout.Size), outermost
 	for t, term := range e.Layout.Terms {
-		counted := make([]bool, term.Levels)
 		for i, level := range term.Level {
-			if counted[level] {
-				continue
-			}
-			counted[level] = true
-			first := int(e.Layout.Column[t][level])
-			for j := first; j < first+term.Width; j++ {
-				logs[clusters.Level[i]] -= e.system.LogPivot(j) + e.modes[j]*e.modes[j]/(2*variance)
+			for r := range int32(term.Width) {
+				e.clusters[e.Layout.Column[t][level]+r] = e.Layout.Terms[outermost].Level[i]
 			}
 		}
 	}
-	return logs
+	return e.clusters
 }
