@@ -35,6 +35,8 @@ type filter struct {
 
 	// Most rows repeat the scale of the row before, whose inverse is kept.
 	logScale, precision float64
+	// precisions holds that inverse for each row of the series in hand.
+	precisions []float64
 }
 
 func newFilter(r *Rows) filter {
@@ -87,31 +89,34 @@ func (f *filter) standardise(rows []int32) (logScales float64) {
 	if size := len(rows) * f.width; size > len(f.room) {
 		f.room = make([]float64, size)
 	}
-	data, next := f.data, 0
+	f.precisions = f.precisions[:0]
 	for _, row := range rows {
-		i := int(row)
-		if logScale := f.logScales.At(f.psi, i); logScale != f.logScale {
+		if logScale := f.logScales.At(f.psi, int(row)); logScale != f.logScale {
 			f.logScale, f.precision = logScale, math.Exp(-logScale)
 		}
 		logScales += f.logScale
-		next = f.read(next, data.X, i, len(data.Fixed))
-		next = f.read(next, data.Z, i, len(data.Random))
-		next = f.read(next, data.Y, i, 1)
-		for t, q := range f.widths {
-			next = f.read(next, data.Further[t].Z, i, q)
-		}
+		f.precisions = append(f.precisions, f.precision)
 	}
-	f.pending = f.room[:next]
+	data := f.data
+	f.pending = f.room[:len(rows)*f.width]
+	next := f.read(0, data.X, len(data.Fixed), rows)
+	next = f.read(next, data.Z, len(data.Random), rows)
+	next = f.read(next, data.Y, 1, rows)
+	for t, q := range f.widths {
+		next = f.read(next, data.Further[t].Z, q, rows)
+	}
 	return logScales
 }
 
-// read puts row i of a matrix into the room, from a place on. It returns the next place.
-func (f *filter) read(place int, matrix []float64, i, width int) int {
-	room := f.room[place:][:width]
-	for c, value := range matrix[i*width:][:width] {
-		room[c] = f.precision * value
+// read puts some rows of a matrix into the pending ones, from a column on. It returns the next column.
+func (f *filter) read(first int, matrix []float64, width int, rows []int32) int {
+	pending, precisions, stride := f.pending, f.precisions[:len(rows)], f.width
+	for c := range width {
+		for k, row := range rows {
+			pending[k*stride+first+c] = precisions[k] * matrix[int(row)*width+c]
+		}
 	}
-	return place + width
+	return first + width
 }
 
 // load sets h for the kth row, and gives each level that it opens its prior.
