@@ -40,7 +40,7 @@ func (p *Plan) Read(ctx context.Context) (*formula.Built, error) {
 	return p.read(ctx, &source, 0)
 }
 
-// read is [Plan.Read] from a source, in which it leaves the table.
+// read is [Plan.Read] from a source, in which it leaves the table if that may be needed again.
 func (p *Plan) read(ctx context.Context, source *Source, first int) (*formula.Built, error) {
 	switch {
 	case source.Path == "" && source.Table == nil:
@@ -54,7 +54,7 @@ func (p *Plan) read(ctx context.Context, source *Source, first int) (*formula.Bu
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		built, err = source.build(p.formula, p.Categories(), first)
+		built, err = source.build(p.formula, p.Categories(), first, p.KeepTable || len(p.formula.Groups()) > 1)
 		done <- err
 	}()
 	select {
@@ -91,13 +91,17 @@ func (p *Plan) codingWarnings(design core.Design) []string {
 	return nil
 }
 
-func (s *Source) build(f *formula.Formula, categories formula.Categories, first int) (built *formula.Built, err error) {
-	if s.Table == nil {
+func (s *Source) build(f *formula.Formula, categories formula.Categories, first int, keep bool) (built *formula.Built, err error) {
+	t := s.Table
+	if t == nil {
 		s.Columns = f.Columns()
-		s.Table, err = table.Read(s.Path, s.Options)
+		t, err = table.Read(s.Path, s.Options)
 		if err != nil {
 			return nil, err
 		}
 	}
-	return f.Build(s.Table, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Categories: categories, First: first})
+	if keep {
+		s.Table = t
+	}
+	return f.Build(t, formula.Options{Baselines: s.Baselines, Levels: s.Levels, Contrasts: s.Contrasts, Categories: categories, First: first})
 }

@@ -27,7 +27,7 @@ func raiseHeapFloor() {
 const (
 	// headroom is the most that a large heap may grow between collections. Rows hold no pointers, so they
 	// cost the collector nothing, and to wait until they had doubled would only keep dead copies of them.
-	headroom = 128 << 20
+	headroom = 64 << 20
 	// leastGrowth, in percent, keeps the collections of a very large heap in proportion to it.
 	leastGrowth = 10
 )

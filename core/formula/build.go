@@ -7,7 +7,9 @@ import (
 	"strings"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/table"
 )
 
@@ -86,7 +88,10 @@ func (f *Formula) Build(t *table.Table, o Options) (*Built, error) {
 	}
 	design.Fixed, design.Random, design.Further = fr.data.Fixed, fr.data.Random, describeFurther(fr.data)
 	fr.data.Classes = design.ClassDesign(membership)
-	return &Built{Data: fr.data, Design: design, DroppedRows: fr.offered() - fr.rows(), Warnings: fr.warnings}, nil
+	built := &Built{Data: fr.data, Design: design, DroppedRows: fr.offered() - fr.rows(), Warnings: fr.warnings}
+	// X has copied its columns.
+	numeric.Dropped(len(built.Data.X))
+	return built, nil
 }
 
 // Apply gives new rows the columns of an earlier [Formula.Build], for prediction.
@@ -220,8 +225,14 @@ func (f *frame) evaluate() (fixed []column, random [][]column, err error) {
 	if err := f.excludeWeightless(); err != nil {
 		return nil, nil, err
 	}
+	if f.learning {
+		f.dropText()
+	}
 	f.unarranged = maps.Clone(f.inputs)
 	f.arrange()
+	if f.rows() > 0 && f.rows() == f.offered() {
+		f.unarranged = nil
+	}
 	if f.learning && f.rows() == 0 {
 		return nil, nil, f.noRows()
 	}
@@ -243,6 +254,26 @@ func (f *frame) evaluate() (fixed []column, random [][]column, err error) {
 	}
 	random, err = f.randomColumns()
 	return fixed, random, err
+}
+
+// dropText lets go of the cells that have been read for the last time, which take more memory than the
+// design will. Only a correlation's times and the limits of censoring are looked at again.
+func (f *frame) dropText() {
+	again := f.formula.errorColumns
+	needed := slices.Concat(again.limitColumns(), again.times)
+	done := slices.DeleteFunc(f.formula.Columns(), func(column string) bool {
+		return slices.ContainsFunc(needed, func(other string) bool { return f.isSameColumn(column, other) })
+	})
+	var bytes int
+	f.table, bytes = f.table.WithoutText(done...)
+	bulk.Dropped(bytes)
+}
+
+// isSameColumn says whether two names, which may differ in their letter case, find one column.
+func (f *frame) isSameColumn(a, b string) bool {
+	first, errA := f.table.Index(a)
+	second, errB := f.table.Index(b)
+	return errA == nil && errB == nil && first == second
 }
 
 func (f *frame) noRows() error {

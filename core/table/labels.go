@@ -2,6 +2,7 @@ package table
 
 import (
 	"cmp"
+	"strings"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -28,8 +29,17 @@ func (t *Table) labels(c *Column) Values {
 	}
 	v := t.intern(c, t.options.missingLabel, spell)
 	v.Levels = cell.Arrange(v.Levels, v.Codes, order(v.Levels))
+	detach(v.Levels)
 	v.Warning = cmp.Or(t.errorCellWarning(c), t.doubtfulLabelWarning(c, v))
 	return v
+}
+
+// detach copies labels into a string of their own. As parts of the table's text, they would keep all of that in memory.
+func detach(labels []string) {
+	text := strings.Clone(strings.Join(labels, ""))
+	for i, label := range labels {
+		labels[i], text = text[:len(label)], text[len(label):]
+	}
 }
 
 // speller returns a function that gives one spelling to the two ways to store an

@@ -127,6 +127,26 @@ func New(columns ...Column) (*Table, error) {
 	return t, nil
 }
 
+// WithoutText returns the table as if some columns of text had not been read, and the bytes that they take.
+//
+// Users should not need it: a formula lets go of the cells that it has turned into numbers.
+func (t *Table) WithoutText(names ...string) (rest *Table, bytes int) {
+	rest = new(*t)
+	rest.reread = nil
+	rest.columns = slices.Clone(t.columns)
+	for _, name := range names {
+		i, err := rest.Index(name)
+		if err != nil || rest.columns[i].blocks == nil {
+			continue
+		}
+		for _, b := range rest.columns[i].blocks {
+			bytes += len(b.text) + 4*len(b.ends)
+		}
+		rest.columns = slices.Delete(rest.columns, i, i+1)
+	}
+	return rest, bytes
+}
+
 // Len returns the number of rows.
 func (t *Table) Len() int { return t.rows }
 

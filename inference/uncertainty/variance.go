@@ -6,8 +6,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/significance"
 	"github.com/ranef-project/ranef/inference/internal/delta"
 	"github.com/ranef-project/ranef/inference/internal/result"
@@ -30,13 +32,14 @@ func tailsOf(s *optimizers.Solution) (map[int]tails, error) {
 	l, covariances := result.LayoutOf(s), s.Parameters.Covariances()
 	posteriors := first.Terms()
 	found := map[int]tails{}
+	var standard, weights []float64
 	for i, cell := range l.Cells() {
 		if cell.Row != cell.Column {
 			continue
 		}
 		q, r := len(l.Random[cell.Term].Random), cell.Row
 		levels, variance := posteriors[cell.Term], covariances[cell.Term][r*q+r]
-		standard, weights := make([]float64, 0, len(levels.Mean)/q), make([]float64, 0, len(levels.Mean)/q)
+		standard, weights = slices.Grow(standard[:0], len(levels.Mean)/q), slices.Grow(weights[:0], len(levels.Mean)/q)
 		for j := range len(levels.Mean) / q {
 			// A posterior mean varies by this much, and tells of the variance in proportion to its square.
 			spread := variance - levels.Covariance[j*q*q+r*q+r]
@@ -58,15 +61,35 @@ func kurtosis(values, weights []float64) float64 {
 	if n < fewest {
 		return normal
 	}
-	trim := int(float64(n) / (2 * math.Sqrt(float64(n-4))))
-	sorted := slices.Clone(values)
-	slices.Sort(sorted)
-	centre := stat.Mean(sorted[trim:n-trim], nil)
-	variance := stat.Moment(2, values, weights)
-	if found := stat.MomentAbout(4, values, centre, weights) / (variance * variance); found > normal {
+	centre := trimmedMean(values, int(float64(n)/(2*math.Sqrt(float64(n-4)))))
+	mean := stat.Mean(values, weights)
+	var total, second, fourth float64
+	for i, value := range values {
+		square := (value - centre) * (value - centre)
+		total += weights[i]
+		second += weights[i] * (value - mean) * (value - mean)
+		fourth += weights[i] * square * square
+	}
+	if found := total * fourth / (second * second); found > normal {
 		return found
 	}
 	return normal
+}
+
+// trimmedMean leaves out some values at each end. They are so few that to pick them out costs far less than a sort.
+func trimmedMean(values []float64, trim int) float64 {
+	sum := floats.Sum(values)
+	for _, sign := range []float64{1, -1} {
+		least := slices.Repeat([]float64{math.Inf(1)}, trim)
+		for _, value := range values {
+			if trim > 0 && sign*value < least[trim-1] {
+				place, _ := slices.BinarySearch(least, sign*value)
+				least = slices.Insert(least[:trim-1], place, sign*value)
+			}
+		}
+		sum -= sign * floats.Sum(least)
+	}
+	return sum / float64(len(values)-2*trim)
 }
 
 // areHeavy says that the kurtosis is two of its standard errors, √(24/n), above the normal law's.
@@ -118,6 +141,8 @@ func (a *anchor) tailsBehind(index int) tails {
 	if a.tails == nil {
 		// The normal family depends on nothing that can fail.
 		a.tails, _ = tailsOf(a.normal.Solution)
+		data := a.normal.Solution.Data()
+		numeric.Dropped(len(data.Groups) * len(data.Random) * (1 + len(data.Random)))
 	}
 	if found, known := a.tails[index]; known {
 		return found
@@ -131,10 +156,14 @@ func (a *anchor) anchorVariance(ctx context.Context, value float64, index int, l
 	a.lock.Lock()
 	defer a.lock.Unlock()
 	theirs, own := a.normal.Estimates[index].Estimate, a.normal.StandardError(index)
+	// The posteriors behind the tails come and go before the scores are kept, which lowers the peak of memory.
+	var behind tails
+	if own < theirs {
+		behind = a.tailsBehind(index)
+	}
 	z, se := significance.Critical(level, math.Inf(1)), a.secondMomentError(index)
 	var limit float64
 	if own < theirs {
-		behind := a.tailsBehind(index)
 		se = max(se, own*behind.errorFactor())
 		if value > 0 {
 			logError := math.Hypot(se/theirs, math.Log(value/theirs))

@@ -6,7 +6,11 @@
 // pages on request, long slices ask for them.
 package bulk
 
-import "unsafe"
+import (
+	"runtime"
+	"runtime/debug"
+	"unsafe"
+)
 
 const hugePage = 2 << 20
 
@@ -36,6 +40,23 @@ func Fill[T Element](n int, value T) []T {
 		values[i] = value
 	}
 	return values
+}
+
+// Dropped is told that about so many bytes are no longer used. If they are many it collects them at once,
+// so that the next long slices take their place. The collector would first let the heap grow.
+func Dropped(bytes int) {
+	const (
+		// A collection takes less time than it does to touch this much fresh memory.
+		many = 8 << 20
+		// This much leaves holes that are too short for the next slices, so its pages go back to the system.
+		vast = 128 << 20
+	)
+	switch {
+	case bytes >= vast:
+		debug.FreeOSMemory()
+	case bytes >= many:
+		runtime.GC()
+	}
 }
 
 // Arena packs many short slices into a few long ones. The zero value is ready to use.

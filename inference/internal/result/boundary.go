@@ -30,14 +30,16 @@ type termBoundary struct {
 }
 
 func FindBoundary(s *optimizers.Solution) boundary {
-	terms, covariances := s.Data().Pairs().Terms(), s.Parameters.Covariances()
+	rows, covariances := s.Data().Pairs(), s.Parameters.Covariances()
+	// Terms would also list each row's group, which is not needed.
+	terms := append([]core.Term{{Levels: rows.Groups, Z: rows.Z, Random: rows.Random}}, rows.Further...)
 	b := boundary{Terms: make([]termBoundary, len(terms))}
 	for t, term := range terms {
 		if t == 0 && s.Traits().Parameters == 0 || !numeric.Finite(covariances[t]...) {
 			continue
 		}
 		// negligible is a variance of z′b that no level's rows could show.
-		negligible := 1e-7 * float64(len(term.Levels)) / float64(len(term.Level))
+		negligible := 1e-7 * float64(len(term.Levels)) / float64(len(rows.Y))
 		if s.ResponseTraits().Location {
 			negligible *= s.Parameters.Response[0] / meanPrecision(s)
 		}

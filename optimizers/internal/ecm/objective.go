@@ -101,11 +101,21 @@ func (s *objective) FixedInformationSlopes(at []float64) (slopes [][]float64) {
 	return slopes
 }
 
+// groupEvaluator gives the groups' log-likelihoods without their posteriors, which take several times the memory.
+type groupEvaluator interface {
+	GroupLogLiks(state *core.State, logLiks []float64)
+}
+
 func (s *objective) GroupLogLiks(x []float64) []float64 {
 	if s.ctx.Err() != nil {
 		return make([]float64, len(s.driver.Data.Groups))
 	}
 	s.moveTo(x)
+	if own, ok := s.driver.Evaluator.(groupEvaluator); ok {
+		logLiks := make([]float64, len(s.driver.Data.Groups))
+		own.GroupLogLiks(&s.point.State, logLiks)
+		return logLiks
+	}
 	return s.engine.posteriors(s.driver, s.point).LogLik
 }
 

@@ -168,6 +168,35 @@ func (e *gaussian) Posteriors(state *core.State, out *core.Posteriors) {
 	newGeneral(e.Summaries, e.laws).Posteriors(state, out)
 }
 
+// GroupLogLiks writes the LogLik of Posteriors alone.
+func (e *gaussian) GroupLogLiks(state *core.State, logLiks []float64) {
+	e.load(state)
+	constant := e.rowConstant()
+	numeric.NewTeam(len(e.workers), func(worker, block int) {
+		from, to := e.span(block)
+		for j := from; j < to; j++ {
+			logLiks[j] = e.logIntegral(&e.workers[worker], j) + e.rows(j)*constant - e.rowSquares(j)/2
+		}
+	}).Run(e.blocks())
+}
+
+// logIntegral returns group j's ½ h′Lē − ½ log|W|.
+func (e *gaussian) logIntegral(w *workspace, j int) float64 {
+	switch e.q {
+	case 1:
+		return e.logIntegralOne(j)
+	case 2:
+		return e.logIntegralTwo(j)
+	}
+	e.condition(w, j)
+	e.whiten(w)
+	log := numeric.Dot(w.standard, w.standard) / 2
+	for a := range e.q {
+		log -= math.Log(w.root[a*e.q+a])
+	}
+	return log
+}
+
 // logProduct sums the logs of numbers that are at least 1, with few calls to math.Log.
 type logProduct struct{ product, logs float64 }
 

@@ -25,7 +25,7 @@ type integrator struct {
 func newGeneral(s *Summaries, laws []core.Law) *general {
 	e := &general{pass: newPass(s, laws[0].Traits().Sums), workers: make([]integrator, min(len(laws), s.blocks()))}
 	for i := range e.workers {
-		e.workers[i] = integrator{law: laws[i], space: make([]float64, min(s.n, blockSize)*(3+2*s.q*(1+s.q)))}
+		e.workers[i] = integrator{law: laws[i], space: make([]float64, min(s.n, blockSize)*(4+2*s.q*(1+s.q)))}
 	}
 	e.team = numeric.NewTeam(len(e.workers), e.expectBlock)
 	return e
@@ -54,11 +54,11 @@ func (e *general) load(w *integrator, block int) {
 	m, q, t := to-from, e.q, &e.tallies[block]
 	clear(t.all)
 	space := carver(w.space)
-	w.groups = core.Likelihoods{Rows: e.rows[from:to], Squares: space.take(m), Linear: space.take(m * q), Quadratic: space.take(m * q * q)}
+	w.groups = core.Likelihoods{Rows: space.take(m), Squares: space.take(m), Linear: space.take(m * q), Quadratic: space.take(m * q * q)}
 	w.integrals = core.Integrals{LogLik: space.take(m), Weight: space.take(m), First: space.take(m * q), Second: space.take(m * q * q), Sums: t.sums}
 	for i := range m {
 		e.likelihood(from+i, numeric.Row(w.groups.Linear, i, q), numeric.Row(w.groups.Quadratic, i, q*q))
-		w.groups.Squares[i], w.integrals.Weight[i] = 0, 1
+		w.groups.Rows[i], w.groups.Squares[i], w.integrals.Weight[i] = e.rows(from+i), 0, 1
 		if e.shared {
 			w.groups.Squares[i] = e.squares(from + i)
 		}
@@ -124,7 +124,7 @@ func (e *general) describeBlock(w *integrator, block int, out *core.Posteriors) 
 	copy(out.Scale[from:to], w.integrals.Weight)
 	constant := e.rowConstant()
 	for j := from; j < to; j++ {
-		out.LogLik[j] = w.integrals.LogLik[j-from] + e.rows[j]*constant
+		out.LogLik[j] = w.integrals.LogLik[j-from] + e.rows(j)*constant
 		if !e.shared {
 			out.LogLik[j] -= e.squares(j) / 2
 		}
@@ -141,6 +141,11 @@ func (e *general) squares(j int) float64 {
 	if e.shared && e.own[j] != nil {
 		return max(numeric.Dot(e.form, e.own[j]), 0)
 	}
+	return e.rowSquares(j)
+}
+
+// rowSquares is squares from the rows themselves.
+func (e *pass) rowSquares(j int) float64 {
 	sum := 0.0
 	for i := e.data.Start[j]; i < e.data.Start[j+1]; i++ {
 		residual := e.data.Y[i] - numeric.Dot(e.state.Beta, e.data.X[i*e.p:])

@@ -145,6 +145,11 @@ func TestLikelihoodAgreesWithDenseMatrices(t *testing.T) {
 		out := &core.Posteriors{LogLik: make([]float64, n), Mean: make([]float64, n*q), Covariance: make([]float64, n*q*q), Scale: make([]float64, n)}
 		r.Posteriors(r.state, out)
 		near(t, "groups' log-likelihoods", out.LogLik, logs, 1e-11)
+		if alone, ok := r.ContinuousEvaluator.(interface{ GroupLogLiks(*core.State, []float64) }); ok {
+			clear(out.LogLik)
+			alone.GroupLogLiks(r.state, out.LogLik)
+			near(t, "those without the posteriors", out.LogLik, logs, 1e-11)
+		}
 	})
 }
 

@@ -28,8 +28,10 @@ type Summaries struct {
 	// restricted and shared repeat the setup's REML and SharedScale.
 	restricted, shared bool
 	portable           bool
-	// rows, zz, zx and zy hold each group's size, Z′Z, Z′X and Z′y.
-	rows, zz, zx, zy []float64
+	// zz, zx and zy hold each group's Z′Z, Z′X and Z′y.
+	zz, zx, zy []float64
+	// sameDesign says that Z is X. Then zx is zz.
+	sameDesign bool
 	// pooled is the triangle of all rows.
 	pooled []float64
 	// own holds each group's triangle, under a shared scale only. It is nil for a group
@@ -66,11 +68,16 @@ func Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 
 func newSummaries(data *core.Data) *Summaries {
 	n, p, q := len(data.Start)-1, len(data.Fixed), len(data.Random)
-	return &Summaries{
-		data: data, n: n, p: p, q: q,
-		rows: make([]float64, n), zz: make([]float64, n*q*q), zx: make([]float64, n*q*p), zy: make([]float64, n*q),
+	s := &Summaries{
+		data: data, n: n, p: p, q: q, sameDesign: p == q && len(data.X) > 0 && &data.X[0] == &data.Z[0],
+		zz: make([]float64, n*q*q), zy: make([]float64, n*q),
 		pooled: make([]float64, (p+1)*(p+2)/2),
 	}
+	s.zx = s.zz
+	if !s.sameDesign {
+		s.zx = make([]float64, n*q*p)
+	}
+	return s
 }
 
 // Summarise returns the cross-products of the groups from first up to end, for an E-step that
@@ -112,6 +119,9 @@ func (s *Summaries) allocateOwn() {
 	}
 }
 
+// rows returns the size of group j.
+func (s *Summaries) rows(j int) float64 { return float64(s.data.Start[j+1] - s.data.Start[j]) }
+
 func (s *Summaries) blocks() int { return (s.n + blockSize - 1) / blockSize }
 
 // span returns the first group of a block, and the first one after it.
@@ -124,7 +134,6 @@ func (s *Summaries) summariseBlock(ctx context.Context, block int, pooled []floa
 	from, to := s.span(block)
 	start := s.data.Start
 	for j := from; j < to; j++ {
-		s.rows[j] = float64(start[j+1] - start[j])
 		for first := start[j]; first < start[j+1] && ctx.Err() == nil; first += chunkSize {
 			last := min(first+chunkSize, start[j+1])
 			s.addRandomProducts(j, first, last)
@@ -148,7 +157,7 @@ func (s *Summaries) addRandomProducts(j, first, last int) {
 			zz[a*q+c] = addColumnDot(zz[a*q+c], z[a:], q, z[c:], q)
 			zz[c*q+a] = zz[a*q+c]
 		}
-		for k := range p {
+		for k := 0; k < p && !s.sameDesign; k++ {
 			zx[a*p+k] = addColumnDot(zx[a*p+k], z[a:], q, x[k:], p)
 		}
 		zy[a] = addColumnDot(zy[a], z[a:], q, y, 1)

@@ -1,9 +1,13 @@
 package marginal
 
-import "github.com/ranef-project/ranef/core/numeric"
+import (
+	"math"
 
-// The kernels in this file are expectAny, informAny and tallyAny written out for one and for
-// two random terms, which is what most models have.
+	"github.com/ranef-project/ranef/core/numeric"
+)
+
+// The kernels in this file are expectAny, informAny, tallyAny and logIntegral written out for one
+// and for two random terms, which is what most models have.
 
 func (e *gaussian) expectOne(_ *workspace, t *tally, from, to int) {
 	l, beta := e.factor[0], e.state.Beta
@@ -37,6 +41,26 @@ func (e *gaussian) informOne(_ *workspace, t *tally, from, to int) {
 	for j := from; j < to; j++ {
 		addSquare(t.triangle, d/(1+d*e.precision*e.zz[j]), numeric.Row(e.zx, j, e.p))
 	}
+}
+
+// linear returns entry a of h, counting those of all the groups in turn.
+func (e *gaussian) linear(a int) float64 {
+	return e.precision * (e.zy[a] - numeric.Dot(e.state.Beta, e.zx[a*e.p:]))
+}
+
+func (e *gaussian) logIntegralOne(j int) float64 {
+	l := e.factor[0]
+	lh, w := l*e.linear(j), 1+l*l*e.precision*e.zz[j]
+	return (lh*lh/w - math.Log(w)) / 2
+}
+
+func (e *gaussian) logIntegralTwo(j int) float64 {
+	l00, l10, l11, zz := e.free[0], e.free[1], e.free[2], e.zz[4*j:][:4]
+	f, d0, d1 := factorTwo(l00, l10, l11, e.precision*zz[0], e.precision*zz[2], e.precision*zz[3])
+	h0, h1 := e.linear(2*j), e.linear(2*j+1)
+	w0 := l00*h0 + l10*h1
+	w1 := l11*h1 - f*w0
+	return (w0*w0/d0 + w1*w1/d1 - math.Log(d0*d1)) / 2
 }
 
 // factorTwo returns f and the pivots of W = [1 0; f 1]·diag(d0, d1)·[1 f; 0 1].
