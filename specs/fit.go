@@ -207,7 +207,7 @@ const mostGroupEffects = 100_000
 // detail decides how much is computed of a fit.
 func (c *comparison) detail(solution *optimizers.Solution, chosen bool) inference.Options {
 	plan := c.plan
-	options := inference.Options{Level: plan.Spec.Level, Errors: uncertainty.Kind(plan.Spec.SE), NoGroupEffects: plan.SkipGroupEffects}
+	options := inference.Options{Level: plan.Spec.Level, Errors: uncertainty.Kind(plan.Spec.SE), NoGroupEffects: plan.SkipGroupEffects, NoRootErrors: plan.SkipRootErrors}
 	response := solution.ResponseTraits()
 	switch downWeights := solution.Traits().SharedScale || response.Location && !response.Gaussian; {
 	case chosen && downWeights:

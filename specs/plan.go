@@ -33,6 +33,8 @@ type Plan struct {
 	// SkipRivals saves time by leaving the standard errors and group effects out of
 	// every fit but the chosen one.
 	SkipRivals bool
+	// SkipRootErrors saves a Hessian by leaving the standard errors out of a normal law's root, which no summary shows.
+	SkipRootErrors bool
 	// SkipDigest saves a pass over the rows, for a result that will not be saved or compared.
 	SkipDigest bool
 	// KeepTable spends memory on leaving the data's table in the result, for a report of its fixed terms.
