@@ -112,19 +112,21 @@ type skewedLaw struct {
 
 	density tail.Integral
 	student tail.Student
-	// below is set by [skewed.rowLaw]. The skew-normal has only near panels, whose last
-	// figure is the curvature of log Φ.
+	// below is set by [skewed.rowLaw]. The skew-normal has no right panels, and the last
+	// figure of its others is the curvature of log Φ.
 	below studentPanels
 }
 
 // The panels of a distribution function reach this far each way.
 const panelReach, panelWidth = 8, 0.5
 
-var normalPanels = sync.OnceValue(func() *panels {
-	return newPanels(-panelReach, panelWidth, 2*panelReach/panelWidth, func(x float64) [3]float64 {
+var normalPanels = sync.OnceValue(func() studentPanels {
+	at := func(x float64) [3]float64 {
 		log, ratio, curvature := logNormalCDF(x)
 		return [3]float64{log, ratio, curvature}
-	})
+	}
+	left := newPanels(math.Log(panelReach), farWidth, farPanels, func(log float64) [3]float64 { return at(-math.Exp(log)) })
+	return studentPanels{near: newPanels(-panelReach, panelWidth, 2*panelReach/panelWidth, at), left: func() *panels { return left }}
 })
 
 // rowLaw is law, made ready to evaluate rows.
@@ -135,7 +137,7 @@ func (s skewed) newRowLaw(phi []float64) skewedLaw {
 	if s.heavy {
 		l.below = *s.panels.at([]float64{l.tau}, newStudentPanels)
 	} else {
-		l.below.near = normalPanels()
+		l.below = normalPanels()
 	}
 	return l
 }
@@ -161,87 +163,83 @@ func (s skewed) law(phi []float64) skewedLaw {
 
 func (l *skewedLaw) standardised(y, eta float64) float64 { return (y-eta)/l.omega + l.delta*l.reach }
 
-// skewedBatch holds log t(z) + log T(w) at some z, without the constant √2π.
+// skewedBatch holds the terms of log t(z) + log T(w) at some z.
 type skewedBatch struct {
-	// slope is the derivative in z, and curvature stands for minus the second. byAlpha and byTau
-	// are the derivatives at a fixed z.
-	z, log, slope, curvature, byAlpha, byTau batch
-	// w holds the arguments of T, below its figures there, and root the roots of the t's weights.
-	w, root batch
-	below   [batchRows]figures
+	// root is that of the t's weight (ν + 1)/(ν + z²), and logSpread is log(1 + τz²). The skew-normal has neither.
+	z, w, root, logSpread batch
+	// below holds the figures of T at each w.
+	below [batchRows]figures
+	// slope is the derivative in z. byAlpha and byTau are the derivatives at a fixed z.
+	slope, byAlpha, byTau batch
+	// left and right are the rows whose w lies beyond the near panels.
+	left, right farRows
+}
+
+// farRows holds the places of some of a batch's rows, with log |w| and the figures there.
+type farRows struct {
+	count  int
+	places [batchRows]int
+	logs   batch
+	below  [batchRows]figures
 }
 
 // batches spares each call the clearing of its own.
 var batches = sync.Pool{New: func() any { return new(skewedBatch) }}
 
-// describe fills in a batch from its first n values of z.
+// describe fills in a batch up to below, from its first n values of z.
 func (l *skewedLaw) describe(b *skewedBatch, n int, portable bool) {
 	if l.tau == 0 {
-		l.describeNormal(b, n, portable)
-		return
+		floats.ScaleTo(b.w[:n], l.alpha, b.z[:n])
+	} else {
+		tau, nu, alpha := l.tau, 1/l.tau, l.alpha
+		for i, z := range b.z[:n] {
+			root := math.Sqrt((nu + 1) / (nu + z*z))
+			b.logSpread[i], b.root[i], b.w[i] = tau*z*z, root, alpha*z*root
+		}
+		vector.Log1p(b.logSpread.whole(n), b.logSpread[:], portable)
 	}
-	nu, atZero := 1/l.tau, l.density.Log(0)
-	for i, z := range b.z[:n] {
-		b.log[i], b.root[i] = l.tau*z*z, math.Sqrt((nu+1)/(nu+z*z))
-		b.w[i] = l.alpha * z * b.root[i]
-	}
-	vector.Log1p(b.log.whole(n), b.log[:], portable)
 	l.below.near.atEach(b.below[:], b.w[:n], portable)
-	logPeakWeight, slopeAtOne, perWeight := math.Log1p(l.tau), l.density.Slope(1), 1/(nu+1)
-	for i, z := range b.z[:n] {
-		square, logSpread, root, w := z*z, b.log[i], b.root[i], b.w[i]
-		weight := root * root
-		inverse := weight * perWeight
-		stretch := l.alpha * root * nu * inverse
-		log, ratio, byNu := b.below[i][0], b.below[i][1], b.below[i][2]
-		if _, inside := l.below.near.place(w); !inside {
-			log, ratio, byNu = l.beyond(w)
-		}
-		b.log[i] = atZero - (nu+1)/2*logSpread + log
-		b.slope[i], b.byAlpha[i] = stretch*ratio-z*weight, z*root*ratio
-		// Like the weight of a t, this leaves out the terms that could make it negative.
-		b.curvature[i] = weight + stretch*stretch*max(ratio*(ratio+w*(nu+2)/(nu+1+w*w)), 0)
 
-		// This is the density's Slope from the log in hand, or from that log's series where its terms would cancel.
-		const cancels = 1e-3
-		excess := (1 - square) * inverse
-		densityByNu := slopeAtOne + (logPeakWeight-logSpread-excess)/2
-		if math.Abs(excess) < cancels {
-			densityByNu = slopeAtOne - excess*excess*(1.0/4-excess*(1.0/6-excess*(1.0/8-excess*(1.0/10-excess*(1.0/12)))))
-		}
-		b.byTau[i] = -byNu + nu*nu*(ratio*w*excess*perWeight/2-densityByNu)
-	}
-}
-
-// beyond serves a w outside the near panels.
-func (l *skewedLaw) beyond(w float64) (log, ratio, byNu float64) {
 	// Below this τ, T is 1 to within rounding on the right.
 	const almostNormal = 1e-3
-	if w > 0 && l.tau < almostNormal {
-		return 0, 0, 0
+	b.left.count, b.right.count = 0, 0
+	for i, w := range b.w[:n] {
+		switch {
+		case math.Abs(w) < panelReach*(1-rounding):
+		case !(w > 0):
+			b.left.add(i, -w)
+		case l.tau < almostNormal:
+			b.below[i] = figures{}
+		default:
+			b.right.add(i, w)
+		}
 	}
-	log, ratio, byNu, inside := l.below.far(w)
-	if inside {
-		return log, ratio, byNu
-	}
-	nu := 1 / l.tau
-	below := l.student.At(w, nu+1)
-	return below.Log, below.Ratio, below.Slope * nu * nu
+	l.describeFar(b, &b.left, l.below.left, portable)
+	l.describeFar(b, &b.right, l.below.right, portable)
 }
 
-func (l *skewedLaw) describeNormal(b *skewedBatch, n int, portable bool) {
-	floats.ScaleTo(b.w[:n], l.alpha, b.z[:n])
-	l.below.near.atEach(b.below[:], b.w[:n], portable)
-	for i, z := range b.z[:n] {
-		log, ratio, curvature := b.below[i][0], b.below[i][1], b.below[i][2]
-		switch _, inside := l.below.near.place(b.w[i]); {
-		case b.w[i] >= panelReach:
-			log, ratio, curvature = 0, 0, 0 // Φ is 1 to within rounding.
-		case !inside:
-			log, ratio, curvature = logNormalCDF(b.w[i])
+func (f *farRows) add(place int, size float64) {
+	f.places[f.count], f.logs[f.count] = place, size
+	f.count++
+}
+
+// describeFar fills in the figures of the rows on one side.
+func (l *skewedLaw) describeFar(b *skewedBatch, far *farRows, side func() *panels, portable bool) {
+	if far.count == 0 {
+		return
+	}
+	table := side()
+	vector.Log(far.logs.whole(far.count), far.logs[:], portable)
+	table.atEach(far.below[:], far.logs[:far.count], portable)
+	for k, i := range far.places[:far.count] {
+		if _, inside := table.place(far.logs[k]); inside {
+			b.below[i] = far.below[k]
+		} else if l.tau == 0 {
+			b.below[i][0], b.below[i][1], b.below[i][2] = logNormalCDF(b.w[i])
+		} else {
+			below := l.student.At(b.w[i], 1/l.tau+1)
+			b.below[i] = figures{below.Log, below.Ratio, below.Slope / (l.tau * l.tau)}
 		}
-		b.log[i], b.slope[i], b.curvature[i] = log-z*z/2, l.alpha*ratio-z, 1+l.alpha*l.alpha*curvature
-		b.byAlpha[i], b.byTau[i] = z*ratio, 0
 	}
 }
 
@@ -249,15 +247,67 @@ func (s skewed) Evaluate(phi []float64, rows *core.Rows) {
 	l, b := s.rowLaw(phi), batches.Get().(*skewedBatch)
 	defer batches.Put(b)
 	inverse, centre := 1/l.omega, l.delta*l.reach
-	for first := 0; first < len(rows.Y); first += batchRows {
-		n := min(batchRows, len(rows.Y)-first)
-		for i := range n {
-			b.z[i] = (rows.Y[first+i]-rows.Eta[first+i])*inverse + centre
+	for first, ys := range batchesOf(rows) {
+		n, etas := len(ys), rows.Eta[first:]
+		for i, y := range ys {
+			b.z[i] = (y-etas[i])*inverse + centre
 		}
 		l.describe(b, n, rows.Portable)
-		for i := range n {
-			rows.LogDensity[first+i], rows.Score[first+i], rows.Weight[first+i] = l.constant+b.log[i], -b.slope[i]*inverse, b.curvature[i]*inverse*inverse
+		if l.tau == 0 {
+			l.writeNormal(b, rows.LogDensity[first:][:n], rows.Score[first:][:n], rows.Weight[first:][:n])
+		} else {
+			l.writeStudent(b, rows.LogDensity[first:][:n], rows.Score[first:][:n], rows.Weight[first:][:n])
 		}
+	}
+}
+
+func (l *skewedLaw) writeNormal(b *skewedBatch, logs, scores, weights []float64) {
+	alpha, inverse := l.alpha, 1/l.omega
+	for i, z := range b.z[:len(logs)] {
+		below := &b.below[i]
+		logs[i], scores[i], weights[i] = l.constant+below[0]-z*z/2, (z-alpha*below[1])*inverse, (1+alpha*alpha*below[2])*inverse*inverse
+	}
+}
+
+func (l *skewedLaw) writeStudent(b *skewedBatch, logs, scores, weights []float64) {
+	nu, inverse := 1/l.tau, 1/l.omega
+	peak, power, perRoot := l.constant+l.density.Log(0), (nu+1)/2, l.alpha*nu/(nu+1)
+	for i, z := range b.z[:len(logs)] {
+		root, w, ratio := b.root[i], b.w[i], b.below[i][1]
+		// stretch is the slope of w in z.
+		weight, stretch := root*root, perRoot*root*root*root
+		// Like the weight of a t, this leaves out the terms that could make it negative.
+		curvature := ratio * (ratio + w*(nu+2)/(nu+1+w*w))
+		curvature = weight + stretch*stretch*(curvature+math.Abs(curvature))/2
+		logs[i], scores[i], weights[i] = peak-power*b.logSpread[i]+b.below[i][0], (z*weight-stretch*ratio)*inverse, curvature*inverse*inverse
+	}
+}
+
+// differentiate fills in the rest of a batch that has been described.
+func (l *skewedLaw) differentiate(b *skewedBatch, n int) {
+	if l.tau == 0 {
+		for i, z := range b.z[:n] {
+			ratio := b.below[i][1]
+			b.slope[i], b.byAlpha[i], b.byTau[i] = l.alpha*ratio-z, z*ratio, 0
+		}
+		return
+	}
+	nu := 1 / l.tau
+	logPeakWeight, slopeAtOne, perWeight := math.Log1p(l.tau), l.density.Slope(1), 1/(nu+1)
+	for i, z := range b.z[:n] {
+		root, ratio, byNu := b.root[i], b.below[i][1], b.below[i][2]
+		weight := root * root
+		inverse := weight * perWeight
+		b.slope[i], b.byAlpha[i] = l.alpha*root*nu*inverse*ratio-z*weight, z*root*ratio
+
+		// This is the density's Slope from the log in hand, or from that log's series where its terms would cancel.
+		const cancels = 1e-3
+		excess := (1 - z*z) * inverse
+		densityByNu := slopeAtOne + (logPeakWeight-b.logSpread[i]-excess)/2
+		if math.Abs(excess) < cancels {
+			densityByNu = slopeAtOne - excess*excess*(1.0/4-excess*(1.0/6-excess*(1.0/8-excess*(1.0/10-excess*(1.0/12)))))
+		}
+		b.byTau[i] = -byNu + nu*nu*(ratio*b.w[i]*excess*perWeight/2-densityByNu)
 	}
 }
 
@@ -333,6 +383,7 @@ func (s skewed) Accumulate(phi []float64, rows *core.Rows, posterior, sums []flo
 		}
 		if n == batchRows || i == len(rows.Y)-1 {
 			l.describe(b, n, rows.Portable)
+			l.differentiate(b, n)
 			l.addGradients(b, shares[:n], sums)
 			n = 0
 		}
@@ -343,20 +394,22 @@ func (s skewed) Accumulate(phi []float64, rows *core.Rows, posterior, sums []flo
 func (l *skewedLaw) addGradients(b *skewedBatch, shares, sums []float64) {
 	squeeze, alphaBySlant := 1-l.delta*l.delta, math.Hypot(1, l.alpha)
 	omegaByDelta, centre := 2*l.delta/(math.Pi-2*l.delta*l.delta), l.delta*l.reach
-	own := (*[skewedSums]float64)(sums)
+	var total, scale, slant, tau, scaleScale, scaleSlant, scaleTau, slantSlant, slantTau, tauTau float64
 	for i, share := range shares {
 		byLogOmega := -1 - b.slope[i]*(b.z[i]-centre)
 		byScale := byLogOmega / 2
 		bySlant := b.byAlpha[i]*alphaBySlant + squeeze*(b.slope[i]*l.reach+byLogOmega*omegaByDelta)
 		byTau := b.byTau[i] + b.slope[i]*l.delta*l.reachSlope
-		own[0] += share
-		for u, slope := range [...]float64{share * byScale, share * bySlant, share * byTau} {
-			own[1+u] += slope
-			own[4+3*u] += slope * byScale
-			own[5+3*u] += slope * bySlant
-			own[6+3*u] += slope * byTau
-		}
+		total, scale, slant, tau = total+share, scale+share*byScale, slant+share*bySlant, tau+share*byTau
+		scaleScale, scaleSlant, scaleTau = scaleScale+share*byScale*byScale, scaleSlant+share*byScale*bySlant, scaleTau+share*byScale*byTau
+		slantSlant, slantTau, tauTau = slantSlant+share*bySlant*bySlant, slantTau+share*bySlant*byTau, tauTau+share*byTau*byTau
 	}
+	floats.Add(sums[:skewedSums], []float64{
+		total, scale, slant, tau,
+		scaleScale, scaleSlant, scaleTau,
+		scaleSlant, slantSlant, slantTau,
+		scaleTau, slantTau, tauTau,
+	})
 }
 
 // Update takes a step of scoring, with the outer product of the rows' gradients for the
@@ -390,13 +443,19 @@ func (s skewed) Update(phi, sums []float64, _ float64) {
 // stepInBox raises g′x − ½ x′Hx between bounds, one coordinate at a time.
 func stepInBox(gradient, information []float64, low, high [3]float64) (step [3]float64) {
 	const sweeps = 30
+	// A sweep that moves nothing by more than this has ended the search.
+	const still = 1e-12
 	for range sweeps {
+		before := step
 		for u := range step {
 			row := information[3*u:]
 			if row[u] > 0 {
 				slope := gradient[u] - row[0]*step[0] - row[1]*step[1] - row[2]*step[2]
 				step[u] = min(max(step[u]+slope/row[u], low[u]), high[u])
 			}
+		}
+		if math.Abs(step[0]-before[0])+math.Abs(step[1]-before[1])+math.Abs(step[2]-before[2]) < still {
+			break
 		}
 	}
 	return step

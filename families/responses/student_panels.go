@@ -42,14 +42,6 @@ func newStudentPanels(taus []float64) studentPanels {
 	}
 }
 
-// far is [panels.at] for an x beyond the near ones.
-func (s *studentPanels) far(x float64) (log, ratio, byNu float64, inside bool) {
-	if x < 0 {
-		return s.left().at(math.Log(-x))
-	}
-	return s.right().at(math.Log(x))
-}
-
 // studentTable gives one set of panels at any τ. It is safe for concurrent use.
 type studentTable struct {
 	offset float64

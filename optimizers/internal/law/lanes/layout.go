@@ -103,10 +103,11 @@ func newLayout(d *design, form responseForm) *layout {
 			l.pieces++
 			filled += b.pieces[i].width
 			l.width = max(l.width, b.pieces[i].width)
-			if form == logLinear {
+			switch form {
+			case logLinear:
 				b.pieces[i].countEvents()
 				l.extendReach(&b.pieces[i])
-			} else if form == logistic {
+			case logistic:
 				b.pieces[i].findSigns()
 			}
 		}

@@ -58,9 +58,10 @@ func (w *worker) init(e *evaluator) {
 		predictors: free.take((1 + q) * width), rowScore: free.take(width), rowWeight: free.take(width), products: free.take(q * d * width),
 		running: free.take(points), effects: free.take(points * (1 + q)), zeros: free.take(zeros),
 	}
-	if e.form == logLinear {
+	switch e.form {
+	case logLinear:
 		w.totals.init(points, d, width, lanes)
-	} else if e.form == logistic {
+	case logistic:
 		w.sidedOdds, w.pointOdds = make([]float64, 2*width), make([]float64, kernel.Pad(2*points))
 	}
 }
