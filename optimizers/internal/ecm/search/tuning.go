@@ -184,7 +184,7 @@ func (s *Search) chooseTactics(ctx context.Context) tactics {
 	case s.Traits.Points > 0:
 		return s.pointMassTactics(ctx)
 	case s.Traits.Movable:
-		return s.mixtureTactics(q)
+		return s.mixtureTactics(ctx, q)
 	case s.Traits.DensityOnly && len(s.Traits.Symmetries) > 0:
 		// It has no direction of skew to cover, and its cycles are dear.
 		return tactics{sharesSample: true}
@@ -196,9 +196,12 @@ func (s *Search) chooseTactics(ctx context.Context) tactics {
 
 // mixtureTactics serves a mixture of continuous components, which has fewer optima than
 // point masses have.
-func (s *Search) mixtureTactics(q int) tactics {
+func (s *Search) mixtureTactics(ctx context.Context, q int) tactics {
 	const patiencePerComponent = 5
 	t := tactics{fewestChains: fewestChains + q, restartsCovariance: true}
+	// Moves find the optima of the components, and hops those of β. So of the first chains, only
+	// one hops for each direction between groups. Later ones all do.
+	t.chainsWithoutHops = max(0, t.fewestChains-1-s.directionsBetweenGroups(ctx))
 	if s.Masses > 1 {
 		t.patience = patiencePerComponent * s.Masses
 	}
