@@ -35,22 +35,13 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	return newPrepared(data, setup), nil
 }
 
-// class is one class as a plain model.
-type class struct {
-	core.Class
-	beta, phi []float64
-	// root is the r×r L of its normal effects.
-	root      []float64
-	smoothing float64
-}
-
 // conditional gives the likelihoods of a block's groups, given each class. It serves one goroutine.
 type conditional interface {
 	// beginTask and endTask enclose the blocks of a task. The sums are whole only after the second.
 	beginTask()
 	endTask(sums []core.ClassSums)
 	// logLiks takes a block in hand, and writes the log f_k(y_j) of class k in row k.
-	logLiks(b *block, classes []class, logs []float64)
+	logLiks(b *block, logs []float64)
 	// add adds to each class's sums those of the block in hand, with row k as the weights of class k.
 	add(probabilities []float64, sums []core.ClassSums)
 	// effects writes the posterior mean and covariance of the normal effects of the block's group j in class k.
@@ -63,10 +54,10 @@ type evaluator struct {
 	law      core.ClassLaw
 	response core.Distribution
 	traits   core.ResponseTraits
-	classes  []class
-	// gammas holds each class's coefficients of membership, and phis its phi.
-	gammas []float64
-	phis   [][]float64
+	classes  []Class
+	// betas holds each class's fixed effects, and gammas its coefficients of membership.
+	betas, gammas []float64
+	smoothing     float64
 	// groupConstants is nil under a normal response.
 	groupConstants []float64
 
@@ -96,13 +87,9 @@ type part struct {
 
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	law := laws[0].(core.ClassLaw)
-	e := &evaluator{prepared: d, law: law, response: response, traits: response.Traits(), classes: make([]class, law.Count())}
+	e := &evaluator{prepared: d, law: law, response: response, traits: response.Traits(), classes: NewClasses(law.Count(), d.r)}
 	count := len(e.classes)
-	e.layout, e.gammas = d.layoutFor(e.traits), make([]float64, count*d.w)
-	for k := range e.classes {
-		e.classes[k] = class{beta: make([]float64, d.p), phi: make([]float64, e.traits.Parameters), root: make([]float64, d.r*d.r)}
-		e.phis = append(e.phis, e.classes[k].phi)
-	}
+	e.layout, e.betas, e.gammas = d.layoutFor(e.traits), make([]float64, count*d.p), make([]float64, count*d.w)
 	for range e.layout.tasks {
 		e.parts = append(e.parts, part{sums: e.newSums(), prior: make([]float64, count*d.features()), posterior: make([]float64, count*d.features())})
 	}
@@ -130,21 +117,17 @@ func (e *evaluator) newSums() []core.ClassSums {
 
 // begin takes a state in hand. In working coordinates the mixture's columns lead X.
 func (e *evaluator) begin(state *core.State, posteriors *core.Posteriors) {
-	e.posteriors = posteriors
+	e.posteriors, e.smoothing = posteriors, state.Smoothing
+	Set(e.classes, e.law, state)
 	for k := range e.classes {
-		c := &e.classes[k]
-		e.law.Class(state.Theta, k, &c.Class)
-		copy(c.beta, state.Beta)
-		numeric.AddScaled(c.beta[:e.m], 1, c.Mean)
-		copy(c.phi, state.Phi)
-		if e.law.OwnScales() {
-			c.phi[0] += c.LogScale
-		}
-		numeric.UnpackLower(c.root, c.Root, e.r)
-		copy(e.gammas[k*e.w:], c.Membership)
-		c.smoothing = state.Smoothing
+		copy(e.beta(k), state.Beta)
+		numeric.AddScaled(e.beta(k)[:e.m], 1, e.classes[k].Mean)
+		copy(e.gammas[k*e.w:], e.classes[k].Membership)
 	}
 }
+
+// beta returns the fixed effects of class k.
+func (e *evaluator) beta(k int) []float64 { return numeric.Row(e.betas, k, e.p) }
 
 func (e *evaluator) run(index, task int) {
 	w, part, count := &e.workers[index], &e.parts[task], len(e.classes)
@@ -181,7 +164,7 @@ func (e *evaluator) classify(w *worker, b *block) (ok bool) {
 	count := len(e.classes)
 	logs := w.posterior[:count*b.width]
 	clear(logs)
-	w.logLiks(b, e.classes, logs)
+	w.logLiks(b, logs)
 	e.kernel.Scores(w.prior, e.gammas, b.features, count, e.w, b.width)
 	if !numeric.Finite(floats.Sum(logs)) {
 		for i, logLik := range logs {
@@ -228,7 +211,7 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	for k := range out.Classes {
 		e.addClass(k, total, out)
 	}
-	Finish(out, e.response, e.phis)
+	Finish(out, e.response, e.classes)
 	out.Noise += rounding * float64(len(e.data.Y))
 	if !e.traits.Gaussian && e.r > 0 {
 		// The nodes change by jumps, of up to a group's error, as the parameters move.

@@ -40,33 +40,34 @@ func newNormal(e *evaluator) *normal {
 func (n *normal) beginTask() {
 	clear(n.totals)
 	for k := range n.classes {
-		n.setCoefficients(k, &n.classes[k])
+		n.setCoefficients(k)
 	}
 }
 
-func (n *normal) logLiks(b *block, classes []class, logs []float64) {
+func (n *normal) logLiks(b *block, logs []float64) {
 	n.block = b
-	n.kernel.Scores(logs, n.coefficients, b.products, len(classes), n.products(), b.width)
-	for k := 0; k < len(classes) && n.r > 0; k++ {
+	n.kernel.Scores(logs, n.coefficients, b.products, len(n.classes), n.products(), b.width)
+	for k := 0; k < len(n.classes) && n.r > 0; k++ {
 		for j := range b.groups {
 			logs[k*b.width+j] += n.condition(j, k)
 		}
 	}
 }
 
-func (n *normal) setCoefficients(k int, c *class) {
-	precision, row := math.Exp(-c.phi[0]), numeric.Row(n.coefficients, k, n.products())[:0]
+func (n *normal) setCoefficients(k int) {
+	c := &n.classes[k]
+	precision, row := math.Exp(-c.Phi[0]), numeric.Row(n.coefficients, k, n.products())[:0]
 	n.precisions[k] = precision
-	for a, beta := range c.beta {
-		for _, other := range c.beta[:a] {
+	for a, beta := range n.beta(k) {
+		for _, other := range n.beta(k)[:a] {
 			row = append(row, -precision*beta*other)
 		}
 		row = append(row, -precision*beta*beta/2)
 	}
-	for _, beta := range c.beta {
+	for _, beta := range n.beta(k) {
 		row = append(row, precision*beta)
 	}
-	_ = append(row, -precision/2, -(c.phi[0]+math.Log(2*math.Pi))/2)
+	_ = append(row, -precision/2, -(c.Phi[0]+math.Log(2*math.Pi))/2)
 }
 
 // cell returns h, Ch and C of the block's group j in class k.
@@ -81,24 +82,24 @@ func (n *normal) condition(j, k int) float64 {
 	zz, zx, zy := n.layout.within.Group(n.block.first + j)
 	linear, mean, covariance := n.cell(j, k)
 	for a := range r {
-		linear[a] = precision * (zy[a] - numeric.Dot(c.beta, zx[a*n.p:]))
+		linear[a] = precision * (zy[a] - numeric.Dot(n.beta(k), zx[a*n.p:]))
 	}
 	if r == 1 {
 		// Most models have one effect, for which the loops below would be most of the cost.
-		variance := c.root[0] * c.root[0]
+		variance := c.Latent.Factor[0] * c.Latent.Factor[0]
 		inflation := 1 + variance*precision*zz[0]
 		covariance[0] = variance / inflation
 		mean[0] = covariance[0] * linear[0]
 		return (linear[0]*mean[0] - math.Log(inflation)) / 2
 	}
 	clear(n.factor)
-	numeric.AddCongruent(n.factor, precision, c.root, zz, r)
+	numeric.AddCongruent(n.factor, precision, c.Latent.Factor, zz, r)
 	for a := range r {
 		n.factor[a*r+a]++
 	}
 	numeric.CholeskyAbove(n.factor, r, 0, 0)
 	determinantRoot := 1.0
-	copy(n.gain, c.root)
+	copy(n.gain, c.Latent.Factor)
 	for a := range r {
 		determinantRoot *= n.factor[a*r+a]
 		numeric.SolveLower(n.factor, numeric.Row(n.gain, a, r))
@@ -123,7 +124,7 @@ func (n *normal) endTask(sums []core.ClassSums) {
 	const rounding = 1e-15
 	p := n.p
 	for k := range sums {
-		totals, out, beta, precision := numeric.Row(n.totals, k, n.products()), &sums[k], n.classes[k].beta, n.precisions[k]
+		totals, out, beta, precision := numeric.Row(n.totals, k, n.products()), &sums[k], n.beta(k), n.precisions[k]
 		rest := totals[marginal.Unpack(n.gram, precision, totals, p):]
 		xy, yy, rows := rest[:p], rest[p], rest[p+1]
 		numeric.MulVec(n.fixed, n.gram, beta)
@@ -162,7 +163,7 @@ func (n *normal) addEffects(k int, probabilities []float64, out *core.ClassSums)
 		}
 		numeric.AddCongruent(n.rootScore, probability*precision*precision, zz, covariance, r)
 	}
-	numeric.Mul(n.square, n.rootScore, n.classes[k].root, r, r, r)
+	numeric.Mul(n.square, n.rootScore, n.classes[k].Latent.Factor, r, r, r)
 	AddLower(out.LawScore, 1, n.square, r)
 }
 

@@ -45,16 +45,16 @@ func newRows(e *evaluator) *rows {
 func (r *rows) look(k int) (view *core.Rows, start []int) {
 	start = r.data.Start[r.block.first:][:r.block.groups+1]
 	rowblock.View(&r.view, r.data, start[0], start[r.block.groups]-start[0], &r.rooms[k], 0)
-	r.view.Smoothing = r.classes[k].smoothing
+	r.view.Smoothing = r.smoothing
 	return &r.view, start
 }
 
-func (r *rows) logLiks(b *block, classes []class, logs []float64) {
+func (r *rows) logLiks(b *block, logs []float64) {
 	r.block = b
-	for k := range classes {
+	for k := range r.classes {
 		view, start := r.look(k)
-		rowblock.Fixed(view.Eta, r.data, start[0], classes[k].beta)
-		r.response.Evaluate(classes[k].phi, view)
+		rowblock.Fixed(view.Eta, r.data, start[0], r.beta(k))
+		r.response.Evaluate(r.classes[k].Phi, view)
 		for j := range b.groups {
 			logs[k*b.width+j] = r.offsets[b.first+j] + numeric.Sum(view.LogDensity[start[j]-start[0]:start[j+1]-start[0]])
 		}
@@ -78,7 +78,7 @@ func (r *rows) add(probabilities []float64, sums []core.ClassSums) {
 			}
 		}
 		if r.traits.Sums > 0 {
-			r.response.Accumulate(r.classes[k].phi, view, r.weights[:len(view.Y)], sums[k].ResponseSums)
+			r.response.Accumulate(r.classes[k].Phi, view, r.weights[:len(view.Y)], sums[k].ResponseSums)
 		}
 	}
 }
@@ -106,7 +106,6 @@ type integrated struct {
 	offsets []float64
 	// Each class has an integrator, which keeps its nodes for the group in hand.
 	integrators []*integrator.Integrator
-	latents     []core.Latent
 	posteriors  []*integrator.Posterior
 	fixed       [][]float64
 	// The rest is scratch space.
@@ -118,30 +117,27 @@ type integrated struct {
 func newIntegrated(e *evaluator) *integrated {
 	count, r := len(e.classes), e.r
 	in := &integrated{
-		evaluator: e, offsets: e.constants(), latents: make([]core.Latent, count), posteriors: make([]*integrator.Posterior, count),
+		evaluator: e, offsets: e.constants(), posteriors: make([]*integrator.Posterior, count),
 		scores: integrator.Scores{Rows: make([]float64, e.layout.rows), Centres: make([]float64, r), Factor: make([]float64, r*r)},
 		effect: make([]float64, r), curver: NewCurver(e.p, r),
 	}
-	for k := range count {
+	for range count {
 		in.integrators = append(in.integrators, NewIntegrator(e.response, r, e.accuracy, e.portable))
 		in.fixed = append(in.fixed, make([]float64, e.layout.rows))
-		in.latents[k].Reset(r)
-		in.latents[k].LogWeights[0] = -float64(r) * math.Log(2*math.Pi) / 2
 	}
 	return in
 }
 
-func (in *integrated) logLiks(b *block, classes []class, logs []float64) {
+func (in *integrated) logLiks(b *block, logs []float64) {
 	in.block = b
 	first, end := in.data.Start[b.first], in.data.Start[b.first+1]
-	for k := range classes {
+	for k := range in.classes {
 		group := integrator.Group{Y: in.data.Y[first:end], Fixed: in.fixed[k][:end-first], Z: in.data.Z[first*in.r : end*in.r]}
 		if in.data.Trials != nil {
 			group.Trials = in.data.Trials[first:end]
 		}
-		rowblock.Fixed(group.Fixed, in.data, first, classes[k].beta)
-		copy(in.latents[k].Factor, classes[k].root)
-		in.integrators[k].Set(&in.latents[k], classes[k].phi)
+		rowblock.Fixed(group.Fixed, in.data, first, in.beta(k))
+		in.integrators[k].Set(&in.classes[k].Latent, in.classes[k].Phi)
 		in.posteriors[k] = in.integrators[k].Integrate(group)
 		logs[k*b.width] = in.offsets[b.first] + in.posteriors[k].LogLik
 	}
@@ -165,7 +161,7 @@ func (in *integrated) add(probabilities []float64, sums []core.ClassSums) {
 		AddLower(out.LawScore, probability, in.scores.Factor, r)
 		numeric.AddMulTVec(out.FixedScore, probability, in.data.X[first*p:], in.scores.Rows)
 		weights, _ := in.integrators[k].Curvature()
-		in.curver.Add(out, probability, in.data.X[first*p:], in.data.Z[first*r:], weights[:end-first], in.classes[k].root)
+		in.curver.Add(out, probability, in.data.X[first*p:], in.data.Z[first*r:], weights[:end-first], in.classes[k].Latent.Factor)
 	}
 }
 

@@ -1,6 +1,7 @@
 package byclass
 
 import (
+	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -8,7 +9,38 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
-// This file keeps the [core.ClassSums] of any E-step that serves classes.
+// This file serves any E-step of classes: it keeps their parameters and their [core.ClassSums].
+
+// Class is one class as a plain model.
+type Class struct {
+	core.Class
+	Phi []float64
+	// Latent is the law of its normal effects, whose Factor is their r×r L.
+	Latent core.Latent
+}
+
+// NewClasses returns room for some classes with r normal effects each.
+func NewClasses(count, r int) []Class {
+	classes := make([]Class, count)
+	for k := range classes {
+		classes[k].Latent.Reset(r)
+		classes[k].Latent.LogWeights[0] = -float64(r) * math.Log(2*math.Pi) / 2
+	}
+	return classes
+}
+
+// Set gives the classes their parameters at a state.
+func Set(classes []Class, law core.ClassLaw, state *core.State) {
+	for k := range classes {
+		c := &classes[k]
+		law.Class(state.Theta, k, &c.Class)
+		c.Phi = append(c.Phi[:0], state.Phi...)
+		if law.OwnScales() {
+			c.Phi[0] += c.LogScale
+		}
+		numeric.UnpackLower(c.Latent.Factor, c.Root, numeric.Side(c.Latent.Factor))
+	}
+}
 
 // NewSums returns room for those of some classes on a data set.
 func NewSums(design *core.ClassDesign, count, p int, response core.ResponseTraits) []core.ClassSums {
@@ -46,8 +78,8 @@ func AddSums(total, part []core.ClassSums) {
 }
 
 // Finish completes each class's sums, and makes its mean a unit of the E-step's quadratic, as a point
-// mass is. In working coordinates the mixture's columns lead X. phis holds the classes' responses.
-func Finish(out *core.Expected, response core.Distribution, phis [][]float64) {
+// mass is. In working coordinates the mixture's columns lead X.
+func Finish(out *core.Expected, response core.Distribution, classes []Class) {
 	p, m := len(out.FixedScore), len(out.Score)/len(out.Classes)
 	for k := range out.Classes {
 		sums := &out.Classes[k]
@@ -55,7 +87,7 @@ func Finish(out *core.Expected, response core.Distribution, phis [][]float64) {
 		sums.Groups = max(sums.Members[0], 0)
 		numeric.Mirror(sums.FixedCurvature, p)
 		if len(sums.ResponseScore) > 0 {
-			response.Score(phis[k], sums.ResponseSums, sums.ResponseScore)
+			response.Score(classes[k].Phi, sums.ResponseSums, sums.ResponseScore)
 		}
 		numeric.AddScaled(out.FixedCurvature, 1, sums.FixedCurvature)
 		copy(numeric.Row(out.Score, k, m), sums.FixedScore)

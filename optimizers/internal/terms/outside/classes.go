@@ -15,25 +15,20 @@ type latentClasses struct {
 	*Evaluator
 	law core.ClassLaw
 	*core.ClassDesign
-	classes []core.Class
-	// phis holds each class's response, latents the law of its normal effects, and loadings
-	// the q×r matrix that takes its e to the columns of Z.
-	phis, loadings [][]float64
-	latents        []core.Latent
-	groups         []nodes
+	classes []byclass.Class
+	// loadings holds, for each class, the q×r matrix that takes its e to the columns of Z.
+	loadings [][]float64
+	groups   []nodes
 }
 
 func newLatentClasses(e *Evaluator, law core.ClassLaw) *latentClasses {
 	count, r := law.Count(), len(e.data.Classes.Random)
 	c := &latentClasses{
 		Evaluator: e, law: law, ClassDesign: e.data.Classes,
-		classes: make([]core.Class, count), latents: make([]core.Latent, count), groups: make([]nodes, len(e.data.Groups)),
+		classes: byclass.NewClasses(count, r), groups: make([]nodes, len(e.data.Groups)),
 	}
-	for k := range count {
-		c.phis = append(c.phis, make([]float64, e.extended.Traits().Parameters))
+	for range count {
 		c.loadings = append(c.loadings, make([]float64, len(c.Within)))
-		c.latents[k].Reset(r)
-		c.latents[k].LogWeights[0] = -float64(r) * math.Log(2*math.Pi) / 2
 	}
 	return c
 }
@@ -72,16 +67,16 @@ func (r *classResponse) rowsOf(rows *core.Rows, k int) (own *core.Rows, from int
 }
 
 func (r *classResponse) Evaluate(phi []float64, rows *core.Rows) {
-	for k, ownPhi := range r.law.phis {
+	for k := range r.law.classes {
 		own, _ := r.rowsOf(rows, k)
-		r.Distribution.Evaluate(ownPhi[:len(phi)], own)
+		r.Distribution.Evaluate(r.law.classes[k].Phi[:len(phi)], own)
 	}
 }
 
 func (r *classResponse) Accumulate(phi []float64, rows *core.Rows, weights, _ []float64) {
-	for k, ownPhi := range r.law.phis {
+	for k := range r.law.classes {
 		own, from := r.rowsOf(rows, k)
-		r.Distribution.Accumulate(ownPhi[:len(phi)], own, weights[from:r.ends[k]], r.sums[k])
+		r.Distribution.Accumulate(r.law.classes[k].Phi[:len(phi)], own, weights[from:r.ends[k]], r.sums[k])
 	}
 }
 
@@ -112,15 +107,11 @@ func (c *latentClasses) equip(w *worker, _ core.Law) {
 
 func (c *latentClasses) components() int { return len(c.classes) }
 
-func (c *latentClasses) set(theta []float64) {
+func (c *latentClasses) set([]float64) {
 	q, r := len(c.data.Random), len(c.Random)
+	byclass.Set(c.classes, c.law, &c.state)
 	for k := range c.classes {
-		class := &c.classes[k]
-		c.law.Class(theta, k, class)
-		copy(c.phis[k], c.state.Phi)
-		c.phis[k][0] += class.LogScale
-		numeric.UnpackLower(c.latents[k].Factor, class.Root, r)
-		numeric.Mul(c.loadings[k], c.Within, c.latents[k].Factor, q, r, r)
+		numeric.Mul(c.loadings[k], c.Within, c.classes[k].Latent.Factor, q, r, r)
 	}
 	for j := range c.groups {
 		c.groups[j].clear()
@@ -205,7 +196,7 @@ func (c *latentClasses) place(w *worker, own *nodes) {
 		}
 		w.byRow = append(w.byRow[:0], w.base...)
 		numeric.AddMulTVec(w.byRow, 1, w.z, mean)
-		w.integrator.Set(&c.latents[k], c.phis[k][:len(c.phi)])
+		w.integrator.Set(&c.classes[k].Latent, c.classes[k].Phi[:len(c.phi)])
 		found := w.integrator.Integrate(w.rows(w.byRow, c.withinZ(w)))
 		for node, weight := range found.Weights {
 			if weight > negligible {
@@ -266,7 +257,7 @@ func (c *latentClasses) addCurvatures(w *worker, part *core.Expected) {
 		}
 		if probability > 0 {
 			sums.Rows += probability * float64(w.n)
-			w.classes.curver.Add(sums, probability, x, z, numeric.Scale(w.byRow, 1/probability), c.latents[k].Factor)
+			w.classes.curver.Add(sums, probability, x, z, numeric.Scale(w.byRow, 1/probability), c.classes[k].Latent.Factor)
 		}
 	}
 }
@@ -281,7 +272,7 @@ func (c *latentClasses) finish(out *core.Expected) {
 	}
 	// The classes' scores must add up to the whole one, so the first takes that of the further terms' roots.
 	copy(out.Classes[0].ResponseSums[c.traits.Sums:], out.ResponseSums[c.traits.Sums:])
-	byclass.Finish(out, c.extended, c.phis)
+	byclass.Finish(out, c.extended, c.classes)
 	if r := len(c.Random); r > 0 {
 		out.Noise += jumps(r, len(c.groups))
 	}
