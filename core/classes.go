@@ -80,6 +80,19 @@ func (d *Data) WithinClass() *Data {
 	return &out
 }
 
+// Counted names what Masses counts, for a message.
+func (m Model) Counted() string { return counted(m.Classes != nil) }
+
+// Counted is [Model.Counted] for a saved fit.
+func (f *Fit) Counted() string { return counted(f.Classes != nil) }
+
+func counted(hasClasses bool) string {
+	if hasClasses {
+		return "classes"
+	}
+	return "masses"
+}
+
 // OwnResiduals says that the model has classes, each with a dispersion of its own.
 func (m Model) OwnResiduals() bool { return m.Classes != nil && m.FamilyOptions["residual"] == "own" }
 

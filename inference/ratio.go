@@ -190,7 +190,7 @@ func newVerdict(name string, null, alternative *optimizers.Solution, statistic f
 	v := &Verdict{Test: name, Null: hypothesis(null), Alternative: hypothesis(alternative), Statistic: statistic, Replicates: len(ratios)}
 	v.Failed = floats.Count(math.IsNaN, ratios)
 	if v.Failed == v.Replicates {
-		return nil, fmt.Errorf("none of the %d replicates of the test of %s converged: try fewer masses", v.Replicates, name)
+		return nil, fmt.Errorf("none of the %d replicates of the test of %s converged: try fewer %s", v.Replicates, name, null.Model.Counted())
 	}
 	kept := float64(v.Replicates - v.Failed)
 	v.P = float64(1+floats.Count(func(r float64) bool { return r >= v.Statistic-tie }, ratios)) / (1 + kept)

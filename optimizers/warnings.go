@@ -22,7 +22,7 @@ func (s *Solution) endWarnings() (warnings []string) {
 		warn("An update was not a finite number, so the fit stopped before it converged.")
 	}
 	if s.Masses < s.Model.Masses {
-		warn("Only %d of the %d masses are in effect: the others emptied or met another. Parameters are counted for %d.", s.Masses, s.Model.Masses, s.Masses)
+		warn("Only %d of the %d %s are in effect: the others emptied or met another. Parameters are counted for %d.", s.Masses, s.Model.Masses, s.Model.Counted(), s.Masses)
 	}
 	return warnings
 }

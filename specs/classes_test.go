@@ -195,6 +195,7 @@ func TestClassesRefuseInWords(t *testing.T) {
 		{"y ~ time", "mixture: arm", "no fixed term"},
 		{"y ~ time", "membership: time", "time"},
 		{"y ~ time + (time || id)", "covariance: own", "one bracket"},
+		{"y ~ time", "count: 400", "300 classes"},
 		{"y ~ time", "covariance: own", "(1 | id)"},
 		{"y ~ time", "count: 2", "leave out family", "family", "npml"},
 		{"y ~ time", "count: 2", "leave out masses", "masses", "3"},

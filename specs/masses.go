@@ -24,9 +24,12 @@ func Range(first, last int) Masses {
 }
 
 // UnmarshalYAML reads "auto", a number, a range such as 2..12, or a list of numbers and ranges.
-func (m *Masses) UnmarshalYAML(node *yaml.Node) error {
+func (m *Masses) UnmarshalYAML(node *yaml.Node) error { return m.UnmarshalKey("masses", node) }
+
+// UnmarshalKey is UnmarshalYAML for the value of some key, which its refusals name.
+func (m *Masses) UnmarshalKey(key string, node *yaml.Node) error {
 	var items []string
-	if err := strict.DecodeKey("masses", node, &items); err != nil {
+	if err := strict.DecodeKey(key, node, &items); err != nil {
 		return err
 	}
 	if slices.Equal(items, []string{"auto"}) {
@@ -36,7 +39,7 @@ func (m *Masses) UnmarshalYAML(node *yaml.Node) error {
 	}
 	var wanted [core.MaxMasses + 1]bool
 	for item := range strings.SplitSeq(strings.Join(items, ","), ",") {
-		first, last, err := parseRange(item)
+		first, last, err := parseRange(key, item)
 		if err != nil {
 			return err
 		}
@@ -48,7 +51,7 @@ func (m *Masses) UnmarshalYAML(node *yaml.Node) error {
 	return nil
 }
 
-func parseRange(text string) (first, last int, err error) {
+func parseRange(key, text string) (first, last int, err error) {
 	from, to, isRange := strings.Cut(text, "..")
 	if !isRange {
 		to = from
@@ -57,17 +60,19 @@ func parseRange(text string) (first, last int, err error) {
 	last, lastOK := strict.WholeNumber(to)
 	switch {
 	case !firstOK || !lastOK:
-		return 0, 0, core.Refuse("masses cannot be %s: give auto, a whole number, a list such as [2, 4] or a range such as 2..12", strict.Quote(text))
+		return 0, 0, core.Refuse("%s cannot be %s: give auto, a whole number, a list such as [2, 4] or a range such as 2..12", key, strict.Quote(text))
 	case first > last:
-		return 0, 0, core.Refuse("the range of masses %d..%d is empty: put the smaller number first", first, last)
+		return 0, 0, core.Refuse("the range of %s %d..%d is empty: put the smaller number first", key, first, last)
 	}
-	return first, last, Masses{first, last}.check()
+	return first, last, Masses{first, last}.checkAs(key)
 }
 
-func (m Masses) check() error {
+func (m Masses) check() error { return m.checkAs("masses") }
+
+func (m Masses) checkAs(key string) error {
 	for _, g := range m {
 		if g < 1 || g > core.MaxMasses {
-			return core.Refuse("masses must be from 1 to %d, not %d", core.MaxMasses, g)
+			return core.Refuse("%s must be from 1 to %d, not %d", key, core.MaxMasses, g)
 		}
 	}
 	return nil

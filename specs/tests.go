@@ -180,6 +180,9 @@ func (r *TestResult) add(v *inference.Verdict) {
 func (r *TestResult) CheckConverged() error {
 	for _, v := range r.Tests {
 		for _, h := range []inference.Hypothesis{v.Null, v.Alternative} {
+			if h.Status != core.Converged && h.Family == classes.Name {
+				return fmt.Errorf("the fit of %d classes did not converge (%s)", h.Masses, h.Status)
+			}
 			if h.Status != core.Converged {
 				return fmt.Errorf("the fit of %s with masses %d did not converge (%s)", h.Family, h.Masses, h.Status)
 			}

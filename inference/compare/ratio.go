@@ -96,7 +96,8 @@ func obstacleOfMasses(narrow, wide Named, nesting formula.Nesting) string {
 	if narrow.Fit.EffectiveMasses == wide.Fit.EffectiveMasses {
 		return ""
 	}
-	masses := fmt.Sprintf("they have different numbers of masses, %d and %d, so their likelihood ratio is not χ². ", narrow.Fit.EffectiveMasses, wide.Fit.EffectiveMasses)
+	masses := fmt.Sprintf("they have different numbers of %s, %d and %d, so their likelihood ratio is not χ². ",
+		wide.Fit.Counted(), narrow.Fit.EffectiveMasses, wide.Fit.EffectiveMasses)
 	if len(wide.Parameters.Fixed) > len(narrow.Parameters.Fixed) || !nesting.SameFixed && !nesting.AddsEffects {
 		return masses + `Test the term with "ranef anova"`
 	}

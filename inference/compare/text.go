@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
+	"github.com/ranef-project/ranef/families/classes"
 	"github.com/ranef-project/ranef/inference/internal/reading"
 	"github.com/ranef-project/ranef/inference/terminal"
 )
@@ -16,7 +18,9 @@ func (t *Table) Text() string {
 	notes := slices.Clone(t.Notes)
 	for _, m := range t.Models {
 		law := m.Family + " effects"
-		if m.Masses > 0 {
+		if strings.HasPrefix(m.Family, classes.Name+"(") {
+			law = fmt.Sprintf("%d %s", m.Masses, m.Family)
+		} else if m.Masses > 0 {
 			law = fmt.Sprintf("%s, masses %d", m.Family, m.Masses)
 		}
 		formulas.Add(m.Name, m.Formula, law, m.Structure.After(m.Response+" response"))

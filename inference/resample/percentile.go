@@ -74,8 +74,8 @@ func warnOfLosses(fit *core.Fit, replicates []Replicate) {
 		result.Warn(fit, "%d of %d bootstrap replicates did not converge and are left out (%s).%s", account.Failed, account.Replicates, strings.Join(counts, ", "), example)
 	}
 	if account.FewerMasses > 0 {
-		result.Warn(fit, "%d of %d bootstrap replicates had fewer than %d masses in effect. They count for every estimate but the family's own, whose intervals are thus too narrow.",
-			account.FewerMasses, account.Replicates, fit.EffectiveMasses)
+		result.Warn(fit, "%d of %d bootstrap replicates had fewer than %d %s in effect. They count for every estimate but the family's own, whose intervals are thus too narrow.",
+			account.FewerMasses, account.Replicates, fit.EffectiveMasses, fit.Counted())
 	}
 	if kept, needed := account.Replicates-account.Failed, 2/(1-fit.Level)-1; float64(kept) < needed-1e-9 {
 		result.Warn(fit, "%d bootstrap replicates are too few for an interval of level %g. Ask for %.0f at the very least.", kept, fit.Level, needed)
@@ -143,7 +143,7 @@ func warnOfParametricSuspects(fit *core.Fit) {
 		found.Check(result.NameOf(e), *e.BootSE, anchored)
 	}
 	found.Warn(fit, "parametric bootstrap")
-	if unchecked && fit.Masses > 0 {
+	if unchecked && fit.Masses > 0 && fit.Classes == nil {
 		result.Warn(fit, "A parametric bootstrap takes the fitted masses as true, so its intervals may be far too narrow, and this fit has no anchored errors to check them by. "+
 			"Use se: auto, or %s.", result.AskForGroups)
 	}

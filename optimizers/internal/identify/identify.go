@@ -83,7 +83,7 @@ func checkLaw(m *working.Model) error {
 	}
 	switch {
 	case m.Masses > groups:
-		return core.Refuse("%s: %d groups cannot identify more than %d masses: ask for fewer", m.Label(), groups, groups)
+		return core.Refuse("%s: %d groups cannot identify more than %d %s: ask for fewer", m.Label(), groups, groups, m.Counted())
 	case data.Longest == 1 && isSingleChoice(data.Data, response):
 		return core.Refuse("every group has only one row, so the random effects cannot be identified apart from the rows' own variation: check the grouping column")
 	case data.Longest == 1 && confounded && !singleRowsSuffice(m):
@@ -137,7 +137,7 @@ func Warnings(m *working.Model) (warnings []string) {
 	}
 	if m.Data.Longest == 1 && !m.Traits.IsEmpty() && !m.Structure.Known() && !m.Distribution.Traits().Discrete {
 		warnings = append(warnings, "Every group has one row, so only the shapes of the two laws tell the random effects from the errors. "+
-			"With point masses this is a finite mixture of regressions. If you meant repeated measures, check the grouping column.")
+			"With point masses or classes this is a finite mixture of regressions. If you meant repeated measures, check the grouping column.")
 	}
 	if len(m.Terms) == 1 || !m.Traits.Gaussian {
 		return warnings

@@ -26,6 +26,11 @@ func DecodeKey(key string, node *yaml.Node, target any) error {
 	return decode(key, node, reflect.ValueOf(target).Elem())
 }
 
+// keyUnmarshaler is a type that several keys have, and whose refusals name the one in hand.
+type keyUnmarshaler interface {
+	UnmarshalKey(key string, node *yaml.Node) error
+}
+
 func decode(key string, node *yaml.Node, v reflect.Value) error {
 	if isNull(node) {
 		return nil
@@ -34,6 +39,8 @@ func decode(key string, node *yaml.Node, v reflect.Value) error {
 	case *yaml.Node:
 		*target = *node
 		return nil
+	case keyUnmarshaler:
+		return AtLine(node.Line, target.UnmarshalKey(key, node))
 	case yaml.Unmarshaler:
 		return AtLine(node.Line, target.UnmarshalYAML(node))
 	}

@@ -197,7 +197,7 @@ func (e *Engine) settle(ctx context.Context, found *working.Optimum) (*working.O
 	if !e.isExact() && (found.Status == core.Stalled || found.Status == core.NotFinite) {
 		// Where a mode splits in two, its curvature vanishes and the approximation grows without limit.
 		return nil, core.Refuse("%s: Laplace's approximation for %s breaks down on these data, since the further effects have more than one mode. "+
-			"Use a smoother law or response, fewer masses or fewer random terms", e.model.Label(), strings.Join(e.approximated(), " and "))
+			"Use a smoother law or response, fewer %s or fewer random terms", e.model.Label(), strings.Join(e.approximated(), " and "), e.model.Counted())
 	}
 	if !e.Nested {
 		afresh, err := e.driver.Restore(ctx, found.Point)
