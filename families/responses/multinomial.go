@@ -3,9 +3,8 @@ package responses
 import (
 	"math/rand/v2"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
@@ -52,18 +51,21 @@ func (m multinomial) Evaluate(_ []float64, rows *core.Rows) {
 	pairs := m.categories * rivals / 2
 	n := len(rows.Y)
 	etas, logs, scores, weights := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
-	// First scores holds each rival's odds against the row's own category, and logs their total.
-	for i, eta := range etas {
-		scores[i] = capped(-eta)
-	}
-	vector.Exp(scores, scores, rows.Portable)
-	clear(logs)
-	for first := 0; first < n; first += pairs {
-		odds := scores[first : first+rivals]
-		for _, rival := range odds {
-			logs[first] += rival
+	// First scores starts with each rival's odds against its row's own category, and logs with each row's total.
+	count := n / pairs
+	for row := range count {
+		for k, eta := range etas[row*pairs:][:rivals] {
+			scores[row*rivals+k] = capped(-eta)
 		}
-		own, next := 1/(1+logs[first]), first+rivals
+	}
+	vector.Exp(scores[:count*rivals], scores, rows.Portable)
+	// They move to their places from the last row back, so that none is overwritten.
+	for row := count - 1; row >= 0; row-- {
+		first := row * pairs
+		odds := scores[first : first+rivals]
+		copy(odds, scores[row*rivals:])
+		logs[row] = numeric.Sum(odds)
+		own, next := 1/(1+logs[row]), first+rivals
 		for k := range odds {
 			odds[k] *= own
 			weights[first+k] = odds[k] * own
@@ -73,8 +75,13 @@ func (m multinomial) Evaluate(_ []float64, rows *core.Rows) {
 			}
 		}
 	}
-	vector.Log1p(logs, logs, rows.Portable)
-	floats.Scale(-1, logs)
+	vector.Log1p(logs[:count], logs, rows.Portable)
+	clear(logs[count:])
+	for row := count - 1; row >= 0; row-- {
+		log := logs[row]
+		logs[row] = 0
+		logs[row*pairs] = -log
+	}
 }
 
 // Softmax marks the response for the E-steps that know its form.

@@ -4,9 +4,13 @@ package paired
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
@@ -37,7 +41,24 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.REML {
 		return nil, core.Refuse("the E-step pairs has no restricted likelihood: leave out reml")
 	}
-	return &prepared{data: data, plan: rowblock.NewPlan(data, blockRows), p: len(data.Fixed), q: len(data.Random), portable: setup.Portable}, nil
+	d := &prepared{data: data, plan: rowblock.NewPlan(data, blockRows), p: len(data.Fixed), q: len(data.Random), portable: setup.Portable, columns: map[int][]float64{}}
+	for _, block := range slices.Concat(d.plan.Tasks...) {
+		first, end := data.Start[block.First], data.Start[block.End]
+		columns := appendColumns(make([]float64, 0, (d.q+d.p)*kernel.Pad(end-first)), data.Z, d.q, first, end)
+		d.columns[block.First] = appendColumns(columns, data.X, d.p, first, end)
+	}
+	return d, nil
+}
+
+// appendColumns appends those of a matrix from one row up to another, each padded with zeros.
+func appendColumns(dst, matrix []float64, columns, first, end int) []float64 {
+	for c := range columns {
+		for i := first; i < end; i++ {
+			dst = append(dst, matrix[i*columns+c])
+		}
+		dst = append(dst, make([]float64, kernel.Pad(end-first)-(end-first))...)
+	}
+	return dst
 }
 
 type prepared struct {
@@ -45,6 +66,8 @@ type prepared struct {
 	plan     rowblock.Plan
 	p, q     int
 	portable bool
+	// columns holds those of Z and then of X for each block, by its first group.
+	columns map[int][]float64
 }
 
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
@@ -57,11 +80,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 		e.parts = append(e.parts, rowblock.NewPart(d.p, points, d.q, points, e.sums))
 	}
 	for range min(len(laws), len(d.plan.Tasks)) {
-		w := &worker{evaluator: e, fixed: make([]float64, d.plan.Rows), posterior: make([]float64, points), shares: make([]float64, points*d.plan.Rows)}
-		for range points {
-			w.rooms = append(w.rooms, rowblock.NewRows(d.plan.Rows))
-		}
-		e.workers = append(e.workers, w)
+		e.workers = append(e.workers, newWorker(e, points))
 	}
 	e.team = numeric.NewTeam(len(e.workers), e.run)
 	return e
@@ -109,8 +128,7 @@ func (e *evaluator) run(worker, task int) {
 	w, part := e.workers[worker], &e.parts[task]
 	rowblock.Clear(part)
 	for _, block := range e.plan.Tasks[task] {
-		w.first, w.end = e.data.Start[block.First], e.data.Start[block.End]
-		rowblock.Fixed(w.fixed[:w.end-w.first], e.data, w.first, e.state.Beta)
+		w.load(block)
 		if e.logs != nil {
 			w.conditionals(block)
 		} else {
@@ -119,88 +137,118 @@ func (e *evaluator) run(worker, task int) {
 	}
 }
 
-// worker takes one block of groups at a time: the rows from first up to end.
+// worker takes one block of groups at a time: the rows from first up to end. Its matrices have a column
+// for each of those, and are padded to a width that the kernel takes.
 type worker struct {
 	*evaluator
-	first, end int
-	// fixed is offset + x′β, and rooms holds the rows at each support point.
-	fixed     []float64
-	rooms     []core.Rows
-	view      core.Rows
-	posterior []float64
-	// shares holds the posterior probability of each row's group, point by point.
-	shares []float64
+	kernel            kernel.Kernel
+	first, end, width int
+	// z and x are the transposes of Z and X, and fixed is offset + x′β.
+	z, x, fixed []float64
+	// room holds the rows at each support point in turn, and shares the posterior probabilities of their groups.
+	room, view        core.Rows
+	shares, posterior []float64
+	// totals sums over the points, and weighted is z or x times some weights.
+	totals, weighted []float64
 }
 
-// evaluate fills a room with the block's rows at point k.
-func (w *worker) evaluate(room *core.Rows, k int) {
-	point := w.points[k*w.q : (k+1)*w.q]
-	for i := w.first; i < w.end; i++ {
-		room.Eta[i-w.first] = w.fixed[i-w.first] + numeric.Dot(point, w.data.Z[i*w.q:])
+func newWorker(e *evaluator, points int) *worker {
+	matrix := func(rows int) []float64 { return make([]float64, rows*kernel.Pad(e.plan.Rows)) }
+	return &worker{
+		evaluator: e, kernel: kernel.Choose(e.portable), fixed: matrix(1),
+		room: rowblock.NewRows(points * kernel.Pad(e.plan.Rows)), shares: matrix(points), posterior: make([]float64, points),
+		totals: matrix(1), weighted: matrix(max(e.p, e.q)),
 	}
-	rowblock.View(&w.view, w.data, w.first, w.end-w.first, room, 0)
-	w.view.Portable, w.view.Smoothing = w.portable, w.state.Smoothing
-	w.response.Evaluate(w.state.Phi, &w.view)
 }
 
-// logDensity returns that of group j's rows in a room.
-func (w *worker) logDensity(room *core.Rows, j int) float64 {
-	return numeric.Sum(room.LogDensity[w.data.Start[j]-w.first : w.data.Start[j+1]-w.first])
+// load takes a block in hand.
+func (w *worker) load(block rowblock.Block) {
+	w.first, w.end = w.data.Start[block.First], w.data.Start[block.End]
+	w.width = kernel.Pad(w.end - w.first)
+	columns := w.columns[block.First]
+	w.z, w.x = columns[:w.q*w.width], columns[w.q*w.width:]
+	clear(w.fixed)
+	if w.p > 0 {
+		w.kernel.Scores(w.fixed, w.state.Beta, w.x, 1, w.p, w.width)
+	}
+	if w.data.Offset != nil {
+		floats.Add(w.fixed[:w.end-w.first], w.data.Offset[w.first:w.end])
+	}
+}
+
+// look returns the block's rows in one place of the room.
+func (w *worker) look(place int) *core.Rows {
+	rowblock.View(&w.view, w.data, w.first, w.end-w.first, &w.room, place*w.width)
+	w.view.Portable, w.view.Smoothing = w.portable, w.state.Smoothing
+	return &w.view
+}
+
+// evaluate fills a place with the block's rows at point k.
+func (w *worker) evaluate(place, k int) {
+	w.kernel.Scores(w.room.Eta[place*w.width:], w.points[k*w.q:], w.z, 1, w.q, w.width)
+	rows := w.look(place)
+	floats.Add(rows.Eta, w.fixed[:len(rows.Eta)])
+	w.response.Evaluate(w.state.Phi, rows)
+}
+
+// of returns group j's part of one place in a matrix.
+func (w *worker) of(matrix []float64, place, j int) []float64 {
+	return matrix[place*w.width:][w.data.Start[j]-w.first : w.data.Start[j+1]-w.first]
 }
 
 func (w *worker) conditionals(block rowblock.Block) {
 	groups := len(w.data.Start) - 1
 	for k := range len(w.points) / w.q {
-		w.evaluate(&w.rooms[0], k)
+		w.evaluate(0, k)
 		for j := block.First; j < block.End; j++ {
-			w.logs[k*groups+j] = w.logDensity(&w.rooms[0], j)
+			w.logs[k*groups+j] = numeric.Sum(w.of(w.room.LogDensity, 0, j))
 		}
 	}
 }
 
 func (w *worker) expect(block rowblock.Block, out *core.Expected) {
-	for k := range w.rooms {
-		w.evaluate(&w.rooms[k], k)
+	for k := range w.posterior {
+		w.evaluate(k, k)
 	}
+	clear(w.shares)
 	for j := block.First; j < block.End; j++ {
-		for k := range w.rooms {
-			w.posterior[k] = w.logWeights[k] + w.logDensity(&w.rooms[k], j)
+		for k := range w.posterior {
+			w.posterior[k] = w.logWeights[k] + numeric.Sum(w.of(w.room.LogDensity, k, j))
 		}
 		logLik := numeric.Softmax(w.posterior)
 		out.LogLik += logLik
 		out.Noise += math.Abs(logLik)
 		numeric.AddScaled(out.Counts, 1, w.posterior)
-		for i := w.data.Start[j]; i < w.data.Start[j+1]; i++ {
-			w.addRow(i, out)
-		}
-	}
-	for k := 0; k < len(w.rooms) && w.sums > 0; k++ {
-		rowblock.View(&w.view, w.data, w.first, w.end-w.first, &w.rooms[k], 0)
-		w.response.Accumulate(w.state.Phi, &w.view, w.shares[k*w.plan.Rows:][:w.end-w.first], out.ResponseSums)
-	}
-}
-
-// addRow adds a row's quadratic at each point, under its group's posterior.
-func (w *worker) addRow(i int, out *core.Expected) {
-	p, q := w.p, w.q
-	x, z := w.data.X[i*p:][:p], w.data.Z[i*q:][:q]
-	totalScore, totalWeight := 0.0, 0.0
-	for k, probability := range w.posterior {
-		w.shares[k*w.plan.Rows+i-w.first] = probability
-		if probability < negligible {
-			continue
-		}
-		score, weight := probability*w.rooms[k].Score[i-w.first], probability*w.rooms[k].Weight[i-w.first]
-		totalScore += score
-		totalWeight += weight
-		for u, value := range z {
-			// A row has no part in the other predictors' columns.
-			if value != 0 {
-				out.Score[k*q+u] += score * value
-				numeric.AddScaled(out.Curvature[(k*q+u)*q:][:q], weight*value, z)
-				numeric.AddScaled(out.Cross[(k*q+u)*p:][:p], weight*value, x)
+		for k, probability := range w.posterior {
+			if probability >= negligible {
+				floats.AddConst(probability, w.of(w.shares, k, j))
 			}
 		}
 	}
-	rowblock.AddFixed(out, x, totalScore, totalWeight)
+	for k := 0; k < len(w.posterior) && w.sums > 0; k++ {
+		w.response.Accumulate(w.state.Phi, w.look(k), w.shares[k*w.width:][:w.end-w.first], out.ResponseSums)
+	}
+	w.addQuadratics(out)
+}
+
+// addQuadratics adds the rows' at each point, under their groups' posteriors. It spoils the room.
+func (w *worker) addQuadratics(out *core.Expected) {
+	p, q, points, width := w.p, w.q, len(w.posterior), w.width
+	w.kernel.Weigh(w.room.Score, w.shares, w.totals, points, width)
+	w.kernel.Gather(out.Score, w.room.Score, w.z, points, q, width)
+	if p > 0 {
+		w.kernel.Gather(out.FixedScore, w.totals, w.x, 1, p, width)
+	}
+	w.kernel.Weigh(w.room.Weight, w.shares, w.totals, points, width)
+	for k := range points {
+		w.kernel.Multiply(w.weighted, w.z, w.room.Weight[k*width:], q, width)
+		w.kernel.Gather(out.Curvature[k*q*q:], w.weighted, w.z, q, q, width)
+		if p > 0 {
+			w.kernel.Gather(out.Cross[k*q*p:], w.weighted, w.x, q, p, width)
+		}
+	}
+	if p > 0 {
+		w.kernel.Multiply(w.weighted, w.x, w.totals, p, width)
+		w.kernel.Gather(out.FixedCurvature, w.weighted, w.x, p, p, width)
+	}
 }
