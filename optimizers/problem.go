@@ -2,7 +2,9 @@ package optimizers
 
 import (
 	"context"
+	"fmt"
 	"slices"
+	"time"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/compound"
@@ -96,6 +98,9 @@ func (b *binding) newEngine(ctx context.Context, refinement int) (working.Engine
 		Effort: s.Effort, Brief: s.Brief, Seed: s.Seed, Nodes: s.Nodes, Refinement: refinement, Threads: s.Threads, Portable: s.Portable,
 		Log: s.Log, Progress: progress,
 	}
+	if s.Notice != nil {
+		options.Pace = b.noticeIfLong
+	}
 	if s.Random {
 		options.RandomStarts = s.Starts
 	}
@@ -104,6 +109,23 @@ func (b *binding) newEngine(ctx context.Context, refinement int) (working.Engine
 	}
 	limits := crossed.Limits{Tolerance: s.Tolerance, Iterations: s.MaxIterations, Progress: progress}
 	return b.newTermsEngine(ctx, composed.Options{ECM: options, Normal: terms.Options{Limits: limits, Threads: s.Threads, Portable: s.Portable}})
+}
+
+// noticeIfLong judges a fit by the time of one of its E-steps.
+func (b *binding) noticeIfLong(step time.Duration, parameters int) {
+	const (
+		// A climb and its standard errors take about this many E-steps for each parameter.
+		stepsPerParameter = 10
+		// Any law but the normal is searched, in about this many climbs. Many groups are searched in samples.
+		climbs, manyGroups = 10, 2000
+	)
+	steps := float64(stepsPerParameter * parameters)
+	if !b.model.Traits.Gaussian && len(b.model.Data.Groups) < manyGroups {
+		steps *= max(1, climbs*b.settings.Effort)
+	}
+	if step.Seconds()*steps > time.Minute.Seconds() {
+		b.settings.Notice(fmt.Sprintf("%s will probably take minutes: it needs hundreds of passes over the data, and one takes %v", b.model.Label(), step.Round(time.Millisecond)))
+	}
 }
 
 // newTermsEngine returns the engine of several terms. Where all are normal, the blocked factor is exact under a

@@ -46,6 +46,8 @@ type Settings struct {
 	// Log and Progress hear how the work goes (silent).
 	Log      *zap.Logger
 	Progress core.Progress
+	// Notice is told, as a fit starts, that it will be long. It may be told again, and from any goroutine (silent).
+	Notice func(text string)
 
 	// uncontained leaves out the fits of the smaller models that a model contains, and onward
 	// the search, for a model that has an earlier fit of its own.

@@ -3,6 +3,7 @@ package specs
 import (
 	"cmp"
 	"slices"
+	"sync"
 
 	"go.uber.org/zap"
 
@@ -59,6 +60,10 @@ func (s Spec) Plan(env Env) (*Plan, error) {
 		Registry: env.Registry, Log: cmp.Or(env.Log, zap.NewNop()), Progress: env.Progress,
 		Plain: s.Accelerate == "none", Starts: s.Starts, Effort: s.Effort, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations,
 		Seed: s.Seed, Threads: s.Threads, Nodes: s.Nodes, Portable: s.Kernel == "portable", Trace: s.Trace,
+	}
+	if env.Notice != nil {
+		var once sync.Once
+		plan.Settings.Notice = func(text string) { once.Do(func() { env.Notice(text) }) }
 	}
 	for _, step := range []func() error{plan.findSearch, plan.checkValues, plan.findStrategies, plan.checkKinds, plan.takeClasses, plan.findWrapper, plan.findModels, plan.giveClasses, plan.checkCategories, plan.findStructures, plan.findObjective, plan.findDF, plan.probeModels} {
 		if err := step(); err != nil {

@@ -34,6 +34,8 @@ type Env struct {
 	Log *zap.Logger
 	// Progress is told how the work stands. It may be nil.
 	Progress core.Progress
+	// Notice is told, once for a plan, that a fit which is starting will be long. It may be nil.
+	Notice func(text string)
 }
 
 // Builtin returns a new registry of the components that come with ranef. A program

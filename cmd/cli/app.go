@@ -59,6 +59,7 @@ func (a *app) start(command *cobra.Command) error {
 		return err
 	}
 	a.log, a.started = log, true
+	a.stderr.takesLines = a.logFormat == "text" && log.Core().Enabled(zap.WarnLevel)
 	if a.attachFlags != nil {
 		return a.attach(os.Stdin)
 	}
@@ -74,7 +75,7 @@ func (a *app) addPluginFlag(command *cobra.Command) {
 // program's components and the plugins of a spec and of --plugin, which are closed after.
 func (a *app) withEnv(ctx context.Context, specPlugins []string, work func(specs.Env) error) error {
 	registry := *a.registry // Plugins are added to a copy.
-	env := specs.Env{Registry: &registry, Log: a.log, Progress: a.stderr.progress}
+	env := specs.Env{Registry: &registry, Log: a.log, Progress: a.stderr.progress, Notice: a.stderr.notice}
 	defer a.stderr.endProgress()
 	var opened []fs.FileInfo
 	for _, path := range slices.Concat(specPlugins, a.plugins) {

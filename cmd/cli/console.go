@@ -18,6 +18,8 @@ const (
 	progressPeriod = 100 * time.Millisecond
 	// A notebook keeps every line that it is sent, so messages come less often.
 	messagePeriod = 500 * time.Millisecond
+	// linePeriod is for a log file, once it has had a notice of long work.
+	linePeriod = 30 * time.Second
 )
 
 // console is standard error. On a terminal it shows a progress bar once work has
@@ -27,9 +29,13 @@ type console struct {
 	file     *os.File
 	terminal bool
 	messages bool
-	opened   time.Time
+	// takesLines says that plain text may stand among the logs.
+	takesLines bool
+	opened     time.Time
 
-	mutex       sync.Mutex
+	mutex sync.Mutex
+	// isLong says that there has been a notice.
+	isLong      bool
 	stage       string
 	done, total int
 	timer       *time.Timer
@@ -51,16 +57,33 @@ func (c *console) Write(text []byte) (int, error) {
 // sendProgress must be called before the work starts.
 func (c *console) sendProgress() { c.messages = true }
 
+// notice says that work will be long. From then on a log file shows the progress too.
+func (c *console) notice(text string) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.isLong = true
+	if c.takesLines && !c.messages {
+		c.clear()
+		_, _ = fmt.Fprintln(c.file, "note:", terminal.Harmless(text))
+	}
+	c.startTimer()
+}
+
 // progress is a [core.Progress]. It only takes note: a timer does the drawing.
 func (c *console) progress(stage string, done, total int) {
-	if !c.terminal && !c.messages {
-		return
-	}
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	c.stage, c.done, c.total = stage, done, total
-	if c.timer == nil {
+	c.startTimer()
+}
+
+func (c *console) startTimer() {
+	switch {
+	case c.timer != nil:
+	case c.terminal || c.messages:
 		c.timer = time.AfterFunc(max(progressDelay-time.Since(c.opened), progressPeriod), c.draw)
+	case c.isLong && c.takesLines:
+		c.timer = time.AfterFunc(linePeriod, c.draw)
 	}
 }
 
@@ -73,6 +96,11 @@ func (c *console) draw() {
 	if c.messages {
 		c.timer.Reset(messagePeriod)
 		_ = writeMessage(c.file, "progress", c.line())
+		return
+	}
+	if !c.terminal {
+		c.timer.Reset(linePeriod)
+		_, _ = fmt.Fprintln(c.file, c.line())
 		return
 	}
 	c.timer.Reset(progressPeriod)
@@ -97,7 +125,11 @@ func (c *console) line() string {
 	} else if c.done > 0 {
 		text += fmt.Sprintf(": %d", c.done)
 	}
-	return fmt.Sprintf("%s (%s)", text, time.Since(c.opened).Round(time.Second))
+	elapsed := time.Since(c.opened).Round(time.Second).String()
+	if c.isLong && c.messages {
+		elapsed += ", probably of some minutes"
+	}
+	return fmt.Sprintf("%s (%s)", text, elapsed)
 }
 
 func newBar(out io.Writer, total int) *progressbar.ProgressBar {

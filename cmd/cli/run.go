@@ -165,8 +165,9 @@ func (a *app) listJobs(plan *batch.Plan, given runFlags) error {
 	return err
 }
 
-// forLongWork makes progress show in a log file too.
+// forLongWork suits an environment to many jobs: a log file gets the time that is left, and no one job a notice.
 func (a *app) forLongWork(env specs.Env) specs.Env {
+	env.Notice = nil
 	if !a.stderr.terminal && a.logFormat == "text" {
 		env.Progress = progressInLines(a.stderr, 30*time.Second)
 	}

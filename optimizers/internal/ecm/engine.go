@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -40,6 +41,8 @@ type Options struct {
 	Portable                   bool
 	Log                        *zap.Logger
 	Progress                   func(done int)
+	// Pace is as in [driver.Model].
+	Pace func(step time.Duration, parameters int)
 }
 
 // Shared keeps the work that serves every family and number of masses on one data set. The zero
@@ -80,7 +83,7 @@ type Engine struct {
 // New returns the engine of a model.
 func New(ctx context.Context, m *working.Model, options Options, shared *Shared) (*Engine, error) {
 	model := &driver.Model{
-		Model: m, EStep: options.EStep, CMStep: options.CMStep, Accelerate: options.Accelerate,
+		Model: m, EStep: options.EStep, CMStep: options.CMStep, Accelerate: options.Accelerate, Pace: options.Pace,
 		Setup: core.Setup{
 			Continuous: m.Traits.Points == 0, SharedScale: m.Traits.SharedScale, REML: m.REML,
 			Nodes: options.Nodes, Refinement: options.Refinement, Portable: options.Portable, Threads: options.Threads,

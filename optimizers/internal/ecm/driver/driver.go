@@ -11,6 +11,7 @@
 //	squarem.go      the accelerated loop
 //	newton.go       the finish, where ECM is slow
 //	profile.go      the climb in ψ, where the errors have a structure
+//	joint.go        the climb in ψ and the rest at once, where each E-step reads the rows
 //	precise.go      the finish, where rounding hides the last gains
 //	gradient.go     the gradient and the information in the free coordinates
 //
@@ -21,6 +22,7 @@ package driver
 import (
 	"context"
 	"math"
+	"time"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -51,6 +53,8 @@ type Driver struct {
 	blocks *blocks
 	// psiSeconds holds the last second derivatives that a run found in each entry of ψ.
 	psiSeconds []float64
+	// quickest is the time of the quickest E-step that was timed.
+	quickest time.Duration
 
 	// The rest is scratch space, so that a cycle allocates nothing. next takes the outcome
 	// of a CM-step, and trial that of an extrapolation or a Newton step.
@@ -175,11 +179,28 @@ func (d *Driver) Evaluate(p *Point) {
 		return
 	}
 	if numeric.Finite(p.Beta...) && numeric.Finite(p.Phi...) && numeric.Finite(p.Theta...) {
-		d.Evaluator.Expect(&p.State, &p.Expected)
+		d.expect(p)
 		p.LogLik -= d.Penalty(p.Theta)
 	}
 	if !numeric.Finite(p.LogLik) {
 		p.LogLik = math.NaN()
+	}
+}
+
+// expect times a driver's first E-steps. The quickest is the one that other work has least disturbed.
+func (d *Driver) expect(p *Point) {
+	const timedSteps = 3
+	if d.Steps > timedSteps || d.model.Pace == nil {
+		d.Evaluator.Expect(&p.State, &p.Expected)
+		return
+	}
+	began := time.Now()
+	d.Evaluator.Expect(&p.State, &p.Expected)
+	if took := time.Since(began); d.quickest == 0 || took < d.quickest {
+		d.quickest = took
+	}
+	if d.Steps == timedSteps {
+		d.model.Pace(d.quickest, d.Dimension()+d.psi)
 	}
 }
 

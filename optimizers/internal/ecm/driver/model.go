@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"time"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
@@ -16,6 +18,8 @@ type Model struct {
 	Absorber []float64
 	// Accelerate allows SQUAREM and Newton steps, where the law has free coordinates.
 	Accelerate bool
+	// Pace, unless it is nil, hears from each driver how long an E-step takes, and how many parameters there are.
+	Pace func(step time.Duration, parameters int)
 }
 
 // NewDriver returns a driver on some of the frame's groups, which the E-step has prepared.
