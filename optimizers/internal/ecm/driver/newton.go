@@ -80,11 +80,7 @@ func (r *run) climbByNewton() (exhausted bool) {
 		return false
 	}
 
-	objective := freeObjective{r, x}
-	if r.doubtsScore {
-		objective.Gradient(gradient)
-	}
-	climber := newton.Climber{Objective: objective, Gradient: gradient, Inverse: inverse}
+	climber := newton.Climber{Objective: freeObjective{r, x}, Gradient: gradient, Inverse: inverse}
 	gain, moved := 0.0, false
 	for step := 0; step < fewSteps+stepsPerParameter*n && r.status == running; step++ {
 		promised := climber.Promise()
@@ -92,15 +88,8 @@ func (r *run) climbByNewton() (exhausted bool) {
 			return true
 		}
 		gain, moved = climber.Step()
-		isLost := promised <= NoiseMargin*r.negligible()
-		if !moved && !isLost && !r.doubtsScore && r.best.Approximate && r.mustCheckGradient() {
-			// The gradient has promised a gain that no step finds.
-			r.doubtsScore = true
-			objective.Gradient(gradient)
-			continue
-		}
 		if !moved {
-			return isLost
+			return promised <= NoiseMargin*r.negligible()
 		}
 		r.abandonIfBehind(stepWorth * max(gain, promised))
 	}
@@ -113,33 +102,7 @@ type freeObjective struct {
 	x   []float64
 }
 
-func (f freeObjective) Gradient(gradient []float64) {
-	f.run.Gradient(f.run.best, f.x, gradient)
-	if f.run.doubtsScore {
-		f.differenceLaw(gradient)
-	}
-}
-
-// differenceLaw overwrites the law's part of a gradient with central differences of the log-likelihood.
-func (f freeObjective) differenceLaw(gradient []float64) {
-	// The jumps of a numerical integral are lost in a step of this size, in working units.
-	const step = 1e-4
-	r, at := f.run, slices.Clone(f.x)
-	_, _, coordinates := r.split(at)
-	_, _, slopes := r.split(gradient)
-	logLik := func(i int, coordinate float64) float64 {
-		coordinates[i] = coordinate
-		r.Unfree(at, r.trial)
-		r.Evaluate(r.trial)
-		return r.trial.LogLik
-	}
-	for i, centre := range coordinates {
-		if slope := (logLik(i, centre+step) - logLik(i, centre-step)) / (2 * step); numeric.Finite(slope) {
-			slopes[i] = slope
-		}
-		coordinates[i] = centre
-	}
-}
+func (f freeObjective) Gradient(gradient []float64) { f.run.Gradient(f.run.best, f.x, gradient) }
 
 func (f freeObjective) Noise() float64 { return f.run.best.Noise }
 

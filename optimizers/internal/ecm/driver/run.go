@@ -40,9 +40,6 @@ type run struct {
 	// trace has the log-likelihood of best after each E-step.
 	trace  []float64
 	status core.Status
-	// doubtsScore says to take the law's gradient by differences. Nodes that integrate a density with a
-	// cliff well, such as a skew-normal one at its limit, can still miss its derivative.
-	doubtsScore bool
 }
 
 // Run evaluates p and climbs from it, in place. For each E-step, it appends to trace
