@@ -1,15 +1,12 @@
 package responses
 
 import (
-	"math"
-	"sync"
-
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
-// panelNodes is the number of Chebyshev nodes in a panel. Where a function's nearest
-// singularity is three widths away, they give it to about 1e-13.
-const panelNodes = 12
+// panelNodes is the number of Chebyshev nodes in a panel.
+const panelNodes = numeric.ChebyshevSize
 
 // figures holds the three functions of some panels, and is padded to a vector.
 type figures [4]float64
@@ -26,52 +23,20 @@ type panels struct {
 	powers []float64
 }
 
-// chebyshevRule holds the nodes, the cosines that take values there to Chebyshev
-// coefficients, and the Chebyshev polynomials in powers.
-type chebyshevRule struct {
-	nodes           [panelNodes]float64
-	cosines, powers [panelNodes][panelNodes]float64
-}
-
-var chebyshev = sync.OnceValue(func() *chebyshevRule {
-	rule := new(chebyshevRule)
-	for k := range panelNodes {
-		angle := math.Pi * (float64(k) + 0.5) / panelNodes
-		rule.nodes[k] = math.Cos(angle)
-		for n := range panelNodes {
-			rule.cosines[n][k] = math.Cos(float64(n)*angle) * float64(min(n+1, 2)) / panelNodes
-		}
-	}
-	rule.powers[0][0], rule.powers[1][1] = 1, 1
-	for n := 2; n < panelNodes; n++ {
-		for power := range panelNodes {
-			rule.powers[n][power] = -rule.powers[n-2][power]
-			if power > 0 {
-				rule.powers[n][power] += 2 * rule.powers[n-1][power-1]
-			}
-		}
-	}
-	return rule
-})
-
 // newPanels interpolates functions on so many panels of one width, from low upwards.
 func newPanels(low, width float64, count int, functions func(x float64) [3]float64) *panels {
-	rule := chebyshev()
 	p := &panels{low: low, perUnit: 1 / width, powers: make([]float64, count*panelSize)}
 	for i := range count {
-		var values [panelNodes][3]float64
-		for k, node := range rule.nodes {
-			values[k] = functions(low + width*(float64(i)+(1+node)/2))
+		var values [3][panelNodes]float64
+		for k, node := range numeric.ChebyshevNodes() {
+			for f, value := range functions(low + width*(float64(i)+(1+node)/2)) {
+				values[f][k] = value
+			}
 		}
-		for f := range 3 {
-			for n := range panelNodes {
-				coefficient := 0.0
-				for k := range panelNodes {
-					coefficient += rule.cosines[n][k] * values[k][f]
-				}
-				for power := n % 2; power <= n; power += 2 {
-					p.powers[i*panelSize+len(figures{})*power+f] += coefficient * rule.powers[n][power]
-				}
+		for f := range values {
+			polynomial, _ := numeric.Interpolate(&values[f])
+			for power, coefficient := range polynomial {
+				p.powers[i*panelSize+len(figures{})*power+f] = coefficient
 			}
 		}
 	}

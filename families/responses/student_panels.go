@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/ranef-project/ranef/core/numeric"
 	tail "github.com/ranef-project/ranef/families/internal/tails"
 )
 
@@ -66,7 +67,7 @@ func newStudentTable(furthest, low, width float64, count int, xOf func(float64) 
 	}
 	for start := 0.0; start < math.Log1p(1/t.offset); start += tauWidth {
 		t.stretches = append(t.stretches, sync.OnceValue(func() (atNodes [panelNodes]*panels) {
-			for k, node := range chebyshev().nodes {
+			for k, node := range numeric.ChebyshevNodes() {
 				atNodes[k] = t.exact(t.offset * math.Expm1(start+tauWidth*(1+node)/2))
 			}
 			return atNodes
@@ -80,7 +81,7 @@ func (t *studentTable) at(tau float64) *panels {
 	if !(stretch >= 0 && stretch < float64(len(t.stretches))) {
 		return t.exact(tau)
 	}
-	atNodes, nodes := t.stretches[int(stretch)](), &chebyshev().nodes
+	atNodes, nodes := t.stretches[int(stretch)](), numeric.ChebyshevNodes()
 	mixed := *atNodes[0]
 	mixed.powers = make([]float64, len(mixed.powers))
 	for k, node := range nodes {
