@@ -121,21 +121,28 @@ func (e *Expansion) findSlopes() {
 	x := slices.Clone(e.Surface.At)
 	here := e.ValuesAt(x)
 	e.Slopes = make([]slope, len(here))
+	for i := range e.Slopes {
+		e.Slopes[i].gradient = make([]float64, 0, len(x))
+	}
 	secondDifferences := make([]float64, len(here))
 	for c, centre := range e.Surface.At {
-		length := step
 		if c < len(e.Layout.Fixed) {
-			// The estimates are linear in these coordinates, and a long step loses no digits.
-			length = 1
+			// The estimates are linear in these coordinates, so one long step is exact and loses no digits.
+			x[c] = centre + 1
+			for i, ahead := range e.ValuesAt(x) {
+				e.Slopes[i].gradient = append(e.Slopes[i].gradient, ahead-here[i])
+			}
+			x[c] = centre
+			continue
 		}
-		x[c] = centre + length
+		x[c] = centre + step
 		ahead := e.ValuesAt(x)
-		x[c] = centre - length
+		x[c] = centre - step
 		behind := e.ValuesAt(x)
 		x[c] = centre
 		for i := range e.Slopes {
-			e.Slopes[i].gradient = append(e.Slopes[i].gradient, (ahead[i]-behind[i])/(2*length))
-			secondDifferences[i] = math.Hypot(secondDifferences[i], (ahead[i]-2*here[i]+behind[i])/length)
+			e.Slopes[i].gradient = append(e.Slopes[i].gradient, (ahead[i]-behind[i])/(2*step))
+			secondDifferences[i] = math.Hypot(secondDifferences[i], (ahead[i]-2*here[i]+behind[i])/step)
 		}
 	}
 	// What is the same at an unrelated point is the same everywhere.

@@ -26,8 +26,12 @@ type gaussian struct {
 	// information is F, then its Cholesky factor R. fixedRoot is R⁻¹/σ², as a lower triangle.
 	information, fixedRoot, column []float64
 	// informer is nil unless the design is wide. Then further holds every group's further h, as zx does Z′X.
-	informer               *Informer
-	further                []float64
+	informer *Informer
+	further  []float64
+	// sets is nil unless the groups of a wide design are alike. Then further holds one h for each group.
+	sets []alike
+	// furthers is the number of further h that each group has.
+	furthers               int
 	workers                []workspace
 	expectTeam, informTeam *numeric.Team
 }
@@ -51,12 +55,10 @@ func newGaussian(s *Summaries, laws []core.Law) *gaussian {
 	e.informTeam = e.newTeam(inform)
 	if s.restricted {
 		e.information, e.fixedRoot, e.column = make([]float64, s.p*s.p), make([]float64, s.p*(s.p+1)/2), make([]float64, s.p)
+		e.furthers = s.p
 	}
 	if s.p >= dense.Wide {
-		e.informer = NewInformer(s.n, s.p, s.q, len(laws), s.portable)
-	}
-	if s.p >= dense.Wide && s.restricted {
-		e.fixedRoot, e.further = make([]float64, s.p*s.p), make([]float64, len(s.zx))
+		e.widen(len(laws))
 	}
 	return e
 }
@@ -143,16 +145,12 @@ func (e *gaussian) restrict(curvature []float64) (penalty, squares float64) {
 	return penalty, squares
 }
 
-// furtherCount is the number of further h that each group has.
-func (e *gaussian) furtherCount() int { return len(e.column) }
-
 // furtherLinear returns entry a of group j's kth further h.
 func (e *gaussian) furtherLinear(k, j, a int) float64 {
-	first := (j*e.q + a) * e.p
 	if e.further != nil {
-		return e.further[first+k]
+		return e.further[(j*e.q+a)*e.furthers+k]
 	}
-	return numeric.Dot(e.fixedRoot[k*(k+1)/2:][:k+1], e.zx[first:])
+	return numeric.Dot(e.fixedRoot[k*(k+1)/2:][:k+1], e.zx[(j*e.q+a)*e.p:])
 }
 
 // addSquare adds s·xx′ to the start of a triangle.

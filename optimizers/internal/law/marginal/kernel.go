@@ -73,7 +73,7 @@ func (e *gaussian) expectAny(w *workspace, t *tally, from, to int) {
 			roots.times(w.root[a*q+a])
 		}
 		zx := numeric.Row(e.zx, j, q*p)
-		for k := range e.furtherCount() {
+		for k := range e.furthers {
 			for a := range q {
 				w.linear[a] = e.furtherLinear(k, j, a)
 			}

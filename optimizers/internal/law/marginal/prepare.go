@@ -7,6 +7,7 @@ package marginal
 
 import (
 	"context"
+	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -37,6 +38,8 @@ type Summaries struct {
 	// own holds each group's triangle, under a shared scale only. It is nil for a group
 	// whose rows take up far less room, so that many fixed terms do not exhaust memory.
 	own [][]float64
+	// alike is [Summaries.findAlike], once.
+	alike func() []alike
 }
 
 // Prepare summarises data that have a normal response and no offset. The restricted
@@ -73,6 +76,7 @@ func newSummaries(data *core.Data) *Summaries {
 		zz: make([]float64, n*q*q), zy: make([]float64, n*q),
 		pooled: make([]float64, (p+1)*(p+2)/2),
 	}
+	s.alike = sync.OnceValue(s.findAlike)
 	s.zx = s.zz
 	if !s.sameDesign {
 		s.zx = make([]float64, n*q*p)

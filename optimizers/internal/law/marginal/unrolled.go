@@ -20,7 +20,7 @@ func (e *gaussian) expectOne(_ *workspace, t *tally, from, to int) {
 		determinants.times(w)
 		shrink := 1 / w
 		variance, fixedRoot := l*l*shrink, 0.0
-		for k := range e.furtherCount() {
+		for k := range e.furthers {
 			further := e.furtherLinear(k, j, 0)
 			fixedRoot += further * further
 		}
@@ -97,7 +97,7 @@ func (e *gaussian) expectTwo(_ *workspace, t *tally, from, to int) {
 
 		// The group's own h comes last, so that its mean and fit are the ones left.
 		var m0, m1, lastFit float64
-		for k := e.furtherCount() - 1; k >= -1; k-- {
+		for k := e.furthers - 1; k >= -1; k-- {
 			var h0, h1 float64
 			if k >= 0 {
 				h0, h1 = e.furtherLinear(k, j, 0), e.furtherLinear(k, j, 1)

@@ -64,8 +64,25 @@ func (f *Informer) Subtract(information []float64, precision float64) {
 	f.algebra.AddGram(context.Background(), dense.View(information, f.p, f.p), whitened, func(int) float64 { return -precision * precision })
 }
 
+// widen readies the evaluator for a wide design.
+func (e *gaussian) widen(threads int) {
+	e.sets = e.alike()
+	apart := e.n
+	if e.sets != nil {
+		apart, e.furthers = 0, min(e.furthers, 1)
+	}
+	e.informer = NewInformer(apart, e.p, e.q, threads, e.portable)
+	if e.restricted {
+		e.fixedRoot, e.further = make([]float64, e.p*e.p), make([]float64, e.n*e.q*e.furthers)
+	}
+}
+
 // informWide is inform for a wide design.
 func (e *gaussian) informWide(information []float64) {
+	if e.sets != nil {
+		e.informAlike(information)
+		return
+	}
 	w, q := &e.workers[0], e.q
 	for j := range e.n {
 		e.condition(w, j)
@@ -84,10 +101,15 @@ func (e *gaussian) restrictWide(curvature []float64) (penalty, squares float64) 
 	if !algebra.Cholesky(ctx, square(e.information)) {
 		return math.NaN(), math.NaN()
 	}
+	for k := range p {
+		penalty += math.Log(math.Sqrt(2*math.Pi) / e.information[k*p+k])
+	}
+	if e.sets != nil {
+		return penalty, e.restrictAlike(curvature)
+	}
 	// The whole of fixedRoot is −R⁻¹/σ². Its sign cancels that of the products, which subtract.
 	clear(e.fixedRoot)
 	for k := range p {
-		penalty += math.Log(math.Sqrt(2*math.Pi) / e.information[k*p+k])
 		e.fixedRoot[k*p+k] = -e.precision
 	}
 	algebra.SolveTransposed(ctx, square(e.information), square(e.fixedRoot))
