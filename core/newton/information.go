@@ -10,7 +10,7 @@ import (
 // It differences the gradient in the leading coordinates, where that is known, and the
 // value twice in any others.
 type Differences struct {
-	// Evaluate returns the value at x. Unless gradient is nil, it writes that in the leading coordinates.
+	// Evaluate returns the value at x. Unless gradient is nil, it writes that in as many leading coordinates.
 	Evaluate func(x, gradient []float64) float64
 	// At is the point, and Steps holds the length of each coordinate's difference.
 	At, Steps []float64
@@ -19,6 +19,9 @@ type Differences struct {
 	Leading int
 	Value   float64
 
+	// Dear counts the last of the leading coordinates, whose part of the gradient costs far more than
+	// the rest. That part is asked for only when one of them has moved.
+	Dear int
 	// Known, if given, is a square corner of the information, whose coordinates need no differences.
 	Known []float64
 	// Gradient, if given, is that at the point. The differences of the gradient are then forward
@@ -31,15 +34,20 @@ type Differences struct {
 
 // Information returns the n×n information.
 func (d Differences) Information() []float64 {
-	n, known := len(d.At), numeric.Side(d.Known)
+	n, known, cheap := len(d.At), numeric.Side(d.Known), d.Leading-d.Dear
 	information := make([]float64, n*n)
 	for i := range known {
 		copy(information[i*n:], numeric.Row(d.Known, i, known))
 	}
 	for i := known; i < d.Leading; i++ {
-		row := information[i*n:][:d.Leading]
+		// Two coordinates that are both cheap, or both dear, each have a difference of the other's slope.
+		width, firstAlike := cheap, known
+		if i >= cheap {
+			width, firstAlike = d.Leading, max(known, cheap)
+		}
+		row := information[i*n:][:width]
 		d.differenceGradient(row, i)
-		for j := known; j < i; j++ {
+		for j := firstAlike; j < i; j++ {
 			row[j] = (row[j] + information[j*n+i]) / 2
 		}
 	}

@@ -95,11 +95,12 @@ func TestEveryKindOfDifferenceGivesTheInformation(t *testing.T) {
 	for leading := range 5 {
 		gradient := make([]float64, leading)
 		plain := Differences{Evaluate: evaluate, At: at, Steps: []float64{1e-4, 2e-4, 1e-4, 3e-4}, Leading: leading, Value: evaluate(at, gradient)}
-		forward, known, shortened := plain, plain, plain
+		forward, known, shortened, dear := plain, plain, plain, plain
+		dear.Dear = leading / 2
 		forward.Gradient, known.Known = gradient, want[:min(leading, 1)]
 		shortened.Steps = slices.Concat(slices.Repeat([]float64{1}, leading), plain.Steps[leading:])
 		shortened.Shorten = func(float64, float64) float64 { return 1e-4 }
-		for name, d := range map[string]Differences{"central": plain, "forward": forward, "known": known, "shortened": shortened} {
+		for name, d := range map[string]Differences{"central": plain, "forward": forward, "known": known, "shortened": shortened, "dear": dear} {
 			if got := d.Information(); !floats.EqualApprox(got, want, 3e-4) {
 				t.Errorf("%s, with %d leading coordinates: %g", name, leading, got)
 			}

@@ -48,6 +48,10 @@ func NewSeries(data *core.Data, correlation core.Correlation) (*Series, error) {
 		}
 		return cmp.Compare(s.Times[a], s.Times[b])
 	}
+	if len(terms) == 0 && s.Times != nil {
+		times := s.Times
+		compare = func(a, b int32) int { return cmp.Compare(times[a], times[b]) }
+	}
 	for j := range data.Groups {
 		slices.SortStableFunc(s.Order[data.Start[j]:data.Start[j+1]], compare)
 		for k := data.Start[j] + 1; correlation.Name != "" && k < data.Start[j+1]; k++ {

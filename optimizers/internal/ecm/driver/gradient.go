@@ -121,7 +121,8 @@ func (d *Driver) Information(p *Point, free []float64) []float64 {
 	differences.At = slices.Concat(free, p.Psi)
 	step := d.stepFor(p, psiSecondStep, 4)
 	if d.psiScorer(p) != nil {
-		differences.Leading, step = len(differences.At), d.stepFor(p, psiStep, 3)
+		differences.Leading, differences.Dear = len(differences.At), len(p.Psi)
+		step = d.stepFor(p, psiStep, 3)
 	}
 	for i := range p.Psi {
 		differences.Steps = append(differences.Steps, step*d.model.Errors.Scale(p.Psi, i))

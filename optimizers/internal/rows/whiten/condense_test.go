@@ -48,7 +48,7 @@ func TestCondensedRowsHaveTheSameLikelihood(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				e := prepared.Evaluator([]core.Law{law}, response).(informedEvaluator)
+				e := prepared.Evaluator([]core.Law{law}, response).(normalEvaluator).informedEvaluator
 				if rows := len(e.sums.prepared.rows.data.Y); condenses != (rows < len(data.Y)/4) {
 					t.Fatalf("%d of %d rows are kept", rows, len(data.Y))
 				}

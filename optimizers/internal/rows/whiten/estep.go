@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 )
 
@@ -61,13 +63,16 @@ func (p *Prepared) Rows() *Rows { return p.rows }
 // AtStart returns the rows as the starting ψ whitens them. They serve starting values.
 func (p *Prepared) AtStart() *core.Data { return p.white.Data }
 
-// Evaluator returns an [*Evaluator], which has FixedInformation if the inner one has.
+// Evaluator returns an [*Evaluator], which has FixedInformation and GroupLogLiks if the inner one has.
 func (p *Prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	e := p.newEvaluator(laws, response)
 	if p.condensed != nil {
 		e.sums = p.condensed.newEvaluator(laws, response)
 	}
-	if _, ok := e.start.inner.(fixedInformer); ok {
+	switch e.start.inner.(type) {
+	case groupEvaluator:
+		return normalEvaluator{informedEvaluator{e}}
+	case fixedInformer:
 		return informedEvaluator{e}
 	}
 	return e
@@ -223,4 +228,20 @@ func (e informedEvaluator) FixedInformation(state *core.State, information []flo
 	if inner, ok := e.sums.at(state.Psi).inner.(fixedInformer); ok {
 		inner.FixedInformation(state, information)
 	}
+}
+
+// groupEvaluator is the evaluator of normal effects.
+type groupEvaluator interface {
+	fixedInformer
+	GroupLogLiks(state *core.State, logLiks []float64)
+}
+
+type normalEvaluator struct{ informedEvaluator }
+
+func (e normalEvaluator) GroupLogLiks(state *core.State, logLiks []float64) {
+	white := e.White(state.Psi)
+	if inner, ok := e.at(state.Psi).inner.(groupEvaluator); ok {
+		inner.GroupLogLiks(state, logLiks)
+	}
+	floats.Sub(logLiks, white.HalfLogDets)
 }

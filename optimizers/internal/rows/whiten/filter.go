@@ -60,6 +60,18 @@ func (f *filter) begin(psi []float64) {
 	clear(f.covariance)
 }
 
+// takeSeries whitens the series that starts at the kth row in order. It returns its rows, in
+// scratch space, and its share of ½ log|R|.
+func (f *filter) takeSeries(k int) (rows []float64, halfLogDet float64) {
+	halfLogDet = f.take(k)
+	rows = f.room[:f.width+len(f.pending)]
+	for k++; f.slots.size > 0 && len(f.pending) > 0; k++ {
+		halfLogDet += f.take(k)
+	}
+	f.pending = nil
+	return rows, halfLogDet
+}
+
 // take whitens the kth row in order, and returns a share of ½ log|R|.
 func (f *filter) take(k int) (halfLogDet float64) {
 	halfLogDet = f.decorrelate(k)

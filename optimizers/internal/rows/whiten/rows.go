@@ -76,18 +76,26 @@ func (r *Rows) Whiten(psi []float64, out *White) {
 	out.HalfLogDet = 0
 	for j := range white.Groups {
 		halfLogDet := 0.0
-		for k := white.Start[j]; k < white.Start[j+1]; k++ {
-			halfLogDet += f.take(k)
-			for c := range p {
-				white.X[k*p+c] = f.white[c]
-			}
-			for c := range q {
-				white.Z[k*q+c] = f.white[p+c]
-			}
-			white.Y[k] = f.white[p+q]
+		for first := white.Start[j]; first < white.Start[j+1]; {
+			series, own := f.takeSeries(first)
+			halfLogDet += own
+			rows := len(series) / f.width
+			copyColumns(white.X[first*p:][:rows*p], p, series, f.width)
+			copyColumns(white.Z[first*q:][:rows*q], q, series[p:], f.width)
+			copyColumns(white.Y[first:][:rows], 1, series[p+q:], f.width)
+			first += rows
 		}
 		out.HalfLogDets[j] = halfLogDet
 		out.HalfLogDet += r.count(j) * halfLogDet
+	}
+}
+
+// copyColumns fills a matrix with the first columns of a wider one.
+func copyColumns(dst []float64, width int, from []float64, stride int) {
+	for c := range width {
+		for i, k := c, c; i < len(dst); i, k = i+width, k+stride {
+			dst[i] = from[k]
+		}
 	}
 }
 
