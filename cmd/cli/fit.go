@@ -75,7 +75,7 @@ func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs f
 	whole := outputs.json || outputs.document != ""
 	plan.SkipRivals, plan.SkipGroupEffects = !whole, !whole && outputs.groupEffects == "" && outputs.report == ""
 	plan.SkipDigest = !whole && outputs.report == ""
-	plan.SkipRootErrors = plan.SkipDigest
+	plan.SkipRootErrors = plan.SkipDigest && outputs.estimates == ""
 	plan.Settings.Trace = plan.Spec.Trace || outputs.report != ""
 	plan.KeepTable = outputs.report != ""
 	access := table.AccessOf(spec.Data.Path)
