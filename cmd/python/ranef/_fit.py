@@ -244,8 +244,8 @@ class Fit:
         factor, terms = self._terms_on(factor)
         rows = _of_effect(self.estimates, "covariance")
         values = rows.loc[rows["group"].fillna(factor).astype(str).str.replace("`", "") == factor, "estimate"]
-        if "classes" in self._chosen:
-            terms = [(self.result["design"]["classes"].get("random") or [], [])]
+        if "classes" in self._chosen and factor == self._chosen["classes"]["of"].replace("`", ""):
+            terms = [(self.result["design"]["classes"].get("random") or [], []), *terms[1:]]
         names = [name for own, _ in terms for name in own]
         # Two terms may each have an effect of one name, such as the intercept. Its estimates come in their order.
         unread = {name: iter(same) for name, same in values.groupby(level=0)}
@@ -297,7 +297,7 @@ class Fit:
             rows = new_rows(exog, self._spec, self._rows)
             files = {"fit.json": self._document, "data": rows.encode()}
             groups = json.loads(run(["groups", *files, "--json"], files).text)["groups"]
-        by_label = {group["group"]: group["probabilities"] for group in groups}
+        by_label = {group["group"]: group["probabilities"] for group in groups if "probabilities" in group}
         index = pd.Index(rows.values_of(factor, list(by_label)), name=factor)
         frame = classification(index, list(by_label.values()), len(described["sizes"]))
         return frame if exog is None or factor not in exog else frame[frame.index.isin(exog[factor])]

@@ -35,8 +35,9 @@ def groups_of(result: Object, values_of: Callable[[str, bool, list[str]], list[A
     groups["group"] = pd.concat(parts).infer_objects()
     groups = groups.join(_intervals(rows, "response"))
     if "class" in rows[0]:
-        count = len(rows[0]["probabilities"])
-        groups = groups.join(classification(groups.index, [row["probabilities"] for row in rows], count))
+        # The levels of further terms have no class.
+        own = {place: row["probabilities"] for place, row in zip(groups.index, rows) if "class" in row}
+        groups = groups.join(classification(pd.Index(own), list(own.values()), len(rows[0]["probabilities"])))
     law = table(laws, ["term", "factor"], [])
     law = law.join([_intervals(laws, key) for key in ("new_group", "above", "response")])
     return Groups(groups.dropna(axis="columns", how="all"), law.dropna(axis="columns", how="all"), result["notes"])

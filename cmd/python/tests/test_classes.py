@@ -29,3 +29,13 @@ def test_classes_without_a_random_term_have_an_empty_covariance(example):
     with pytest.warns(ranef.RanefWarning, match="by degree"):
         fit = ranef.fit("y ~ time", example("cohort"), classes={"of": "id", "count": 2}, effort=0.3)
     assert fit.cov_re.shape == (0, 0)
+
+
+def test_classes_take_a_crossed_term(example):
+    cohort = example("cohort").query("id <= 40")
+    fit = ranef.fit("y ~ 1 + (1 | time) + (1 | id)", cohort, classes={"of": "id", "count": 2, "residual": "own"},
+                    effort=0.02, se="none")
+    assert fit.covariance("time").shape == fit.cov_re.shape == (1, 1)
+    assert list(fit.classify(cohort[cohort["id"] == 3].assign(id=1000)).index) == [1000]
+    groups = fit.groups().groups
+    assert list(groups["class"].isna()) == list(groups["factor"] == "time")

@@ -88,7 +88,9 @@ thresholds_of <- function(object, estimates) {
 
 tidy_spread <- function(object, table, estimates) {
   if (has_classes(object)) {
-    return(tidy_estimates(estimates[estimates$effect %in% c("covariance", "response"), ]))
+    own <- estimates[estimates$effect %in% c("covariance", "response"), ]
+    rows <- tidy_estimates(own)
+    return(if (is.null(object$result[["terms"]])) rows else cbind(group = own$group, rows))
   }
   term <- ifelse(is.na(table$var2), paste0("sd__", table$var1), paste0("cor__", table$var1, ".", table$var2))
   term[is.na(table$var1)] <- "sd__Observation"

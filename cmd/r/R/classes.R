@@ -112,6 +112,7 @@ ranef_classify <- function(object, newdata = NULL) {
                        error_places(object))
     files <- saved_files(object, frame_bytes(hand_over(object, frame)))
     groups <- jsonlite::parse_json(run_ranef(c("groups", "fit", "data", "--json"), files)$text)$groups
+    groups <- Filter(function(group) !is.null(group$class), groups)
   }
   keys <- class_keys(object, frame)
   first <- which(!duplicated(keys) & keys %in% pluck(groups, "group", ""))
@@ -120,8 +121,10 @@ ranef_classify <- function(object, newdata = NULL) {
              row.names = NULL, check.names = FALSE)
 }
 
+# The levels of further terms have no class.
 class_columns <- function(groups, count) {
-  probabilities <- matrix(as.double(unlist(lapply(groups, `[[`, "probabilities"))), ncol = count, byrow = TRUE,
+  values <- lapply(groups, function(group) group$probabilities %||% rep(NA, count))
+  probabilities <- matrix(as.double(unlist(values)), ncol = count, byrow = TRUE,
                           dimnames = list(NULL, paste0("probability_", seq_len(count))))
   data.frame(class = max.col(probabilities, "first"), probabilities)
 }
@@ -179,13 +182,19 @@ simulate.ranef_class_fit <- function(object, nsim = 1, seed = NULL, newdata = NU
 # A group's effects are its class's distance from the fixed effects, and its own within that class.
 ranef.ranef_class_fit <- function(object, condVar = TRUE, ...) {
   object <- accept(object, ...)
-  groups <- levels_of(list(written = classified(object$spec), crossed = classified(object$spec)), object$frame)
-  saved <- chosen(object)$group_effects
-  own <- saved[match(groups$keys, pluck(saved, "group", ""))]
-  names <- unlist(object$result$random_terms)
-  frame <- as.data.frame(means_of(own, groups$labels, names))
-  frame <- structure(frame, postVar = if (condVar) variances_of(own, names))
-  structure(setNames(list(frame), object$spec$classes$of), class = c("ranef_effects", "ranef.mer"))
+  fit <- chosen(object)
+  first <- list(written = classified(object$spec), crossed = classified(object$spec), group = object$spec$classes$of)
+  saved <- c(list(list(random_terms = object$result$random_terms, levels = fit$group_effects)), fit$further_effects)
+  terms <- c(list(first), lapply(fit$further_effects, function(own) {
+    Find(function(term) factor_name(term, object) == own$group, object$random)
+  }))
+  frames <- Map(function(term, own) {
+    groups <- levels_of(term, object$frame)
+    levels <- own$levels[match(groups$keys, pluck(own$levels, "group", ""))]
+    names <- unlist(own$random_terms)
+    structure(as.data.frame(means_of(levels, groups$labels, names)), postVar = if (condVar) variances_of(levels, names))
+  }, terms, saved)
+  structure(setNames(frames, pluck(terms, "group", "")), class = c("ranef_effects", "ranef.mer"))
 }
 # nolint end
 

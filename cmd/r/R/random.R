@@ -26,10 +26,14 @@ read_effects <- function(model) {
   })
 }
 
+# The name of a term's factor in the program.
+factor_name <- function(term, model) {
+  paste(vapply(places_in(model$frame, term$written), column_name, "", model = model), collapse = ":")
+}
+
 find_described <- function(described, term, model) {
-  columns <- vapply(places_in(model$frame, term$written), column_name, "", model = model)
   Position(function(other) {
-    other$group == paste(columns, collapse = ":") && all(unlist(other$random_terms) %in% utf8(term$names)) &&
+    other$group == factor_name(term, model) && all(unlist(other$random_terms) %in% utf8(term$names)) &&
       ("(Intercept)" %in% other$random_terms) == ("(Intercept)" %in% term$names)
   }, described)
 }
@@ -87,7 +91,8 @@ random_terms <- function(object) {
 
 ngrps.ranef_fit <- function(object, ...) { # nolint: object_name_linter.
   if (has_classes(accept(object, ...))) {
-    return(setNames(as.double(object$result$groups), object$spec$classes$of))
+    counts <- vapply(ranef(object, condVar = FALSE), nrow, 0)
+    return(counts[!duplicated(names(counts))])
   }
   terms <- random_terms(accept(object))
   counts <- setNames(as.double(lengths(lapply(terms, `[[`, "labels"))), pluck(terms, "group", ""))

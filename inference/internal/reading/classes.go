@@ -84,7 +84,7 @@ func (f Fit) classErrorsNote() string {
 		return ""
 	}
 	note := "The errors allow for the doubt about each group's class, and take the number of classes as true."
-	if f.Errors == "conditional" {
+	if f.Errors == "conditional" && f.Solution.Data().Clusters() != nil {
 		note += " Each is the larger of the observed error and the sandwich."
 	}
 	return note

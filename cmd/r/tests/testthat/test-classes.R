@@ -28,3 +28,13 @@ test_that("classes are fitted, read and used", {
   expect_equal(nrow(ranef_outcome(fit, "later", cohort)$contrasts), 3)
   expect_error(ranef_outcome(fit, "y", cohort), "one value for each group")
 })
+
+test_that("classes take a crossed term", {
+  cohort <- subset(example("cohort"), id <= 40)
+  fit <- ranef_fit(y ~ 1 + (1 | time), cohort, classes = list(of = "id", count = 2), effort = 0.02, se = "none")
+  expect_equal(lapply(ranef(fit), nrow), list(id = 40, time = 5))
+  expect_equal(ranef_classify(fit, transform(cohort[cohort$id == 3, ], id = 1000))$class, ranef_classify(fit)$class[3])
+  expect_equal(generics::tidy(fit, "ran_pars")$group, c(NA, "time"))
+  groups <- ranef_groups(fit)$groups
+  expect_equal(is.na(groups$class), groups$factor == "time")
+})
