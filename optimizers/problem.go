@@ -24,6 +24,7 @@ type Problem struct {
 	checker identify.Checker
 	shared  ecm.Shared
 	starts  composed.Shared
+	layout  terms.Shared
 }
 
 // NewProblem returns the problem of a data set, or refuses data that no model can be fitted to.
@@ -108,7 +109,8 @@ func (b *binding) newEngine(ctx context.Context, refinement int) (working.Engine
 		return ecm.New(ctx, b.model, options, &b.problem.shared)
 	}
 	limits := crossed.Limits{Tolerance: s.Tolerance, Iterations: s.MaxIterations, Progress: progress}
-	return b.newTermsEngine(ctx, composed.Options{ECM: options, Normal: terms.Options{Limits: limits, Threads: s.Threads, Portable: s.Portable}})
+	normal := terms.Options{Limits: limits, Threads: s.Threads, Portable: s.Portable, Shared: &b.problem.layout}
+	return b.newTermsEngine(ctx, composed.Options{ECM: options, Normal: normal})
 }
 
 // noticeIfLong judges a fit by the time of one of its E-steps.
@@ -135,11 +137,11 @@ func (b *binding) newTermsEngine(ctx context.Context, options composed.Options) 
 	m, nodes := b.model, b.settings.Nodes
 	c := combine(m.Model, m.Traits, m.Distribution.Traits(), m.Data.Features, b.settings)
 	if c.servedByTerms() && (c.response.Gaussian || nodes == 1 && !m.FirstLeads) {
-		return terms.New(m, options.Normal)
+		return terms.New(ctx, m, options.Normal)
 	}
 	plan, worthwhile := composed.NewPlan(m, nodes > 1 || !c.servedByTerms())
 	if !worthwhile {
-		return terms.New(m, options.Normal)
+		return terms.New(ctx, m, options.Normal)
 	}
 	options.ECM.CMStep, err = c.chooseCMStep(b.settings.CMStep)
 	if err != nil {

@@ -32,8 +32,8 @@ func TestVerdicts(t *testing.T) {
 		{"wide-ml", result{Cost: 0.5, LogLik: -160.0002}, "| no |"},
 		{"poisson", result{Cost: 0.5, LogLik: -160}, "−160.00 | | | | | | | |"},
 		{"portable", result{Cost: 61}, "| at most 6× | no |"},
-		{"rows-normal", result{Cost: 100, Memory: 9e9}, "| 10× time, 9× memory | at most 12× | yes |"},
-		{"rows-normal", result{Cost: 100, Memory: 13e9}, "| no |"},
+		{"rows-msnpml", result{Cost: 100, Memory: 9e9}, "| 10× time, 9× memory | at most 12× | yes |"},
+		{"rows-msnpml", result{Cost: 100, Memory: 13e9}, "| no |"},
 	} {
 		rows, err := pick(allRows(1), c.row)
 		if err != nil {

@@ -57,15 +57,15 @@ func allRows(scale float64) []row {
 		{"cycle-small", "One cycle, NPML g=5, " + small.size(), "a flexmix iteration", cycle(small), peer("iteration", small), faster(5000)},
 		{"cycle-large", "One cycle, NPML g=5, " + medium.size(), "a flexmix iteration", cycle(medium), peer("iteration", medium), faster(2000)},
 		{"normal", "`normal`, " + large.size(), "lmer", normal(large), lmer,
-			faster(20).and("under 300 MB", func(own, _ result) bool { return own.Memory > 0 && own.Memory < 300e6 })},
+			faster(20).under(300)},
 		{"default", "The default family, " + large.size(), "`normal`", command(large, scenarioFormula), normal(large), slower(4)},
 		{"msnpml", "MSNPML g=5, default search, " + large.size(), "that lmer fit", msnpml(large), lmer, faster(5)},
 		{"kernel", "One cycle, 16 points, one core, " + large.size(), "the portable kernel", kernel(1, false), kernel(1, true), faster(3)},
 		{"cores", "The same on two cores", "one core", kernel(2, false), kernel(1, false), faster(1.7)},
 		{"cycles", "`joint` with SQUAREM to convergence, MSNPML g=5, mean of 20 starts, " + small.size(), "plain `multicycle`, same starts",
 			converge("joint", false), converge("multicycle", true), faster(5)},
-		{"rows-normal", "`normal`, " + long.size(), large.size(), normal(long), normal(large), grows(12)},
-		{"groups-normal", "`normal`, " + wide.size(), large.size(), normal(wide), normal(large), grows(12)},
+		{"rows-normal", "`normal`, " + long.size(), large.size(), normal(long), normal(large), grows(12).under(750)},
+		{"groups-normal", "`normal`, " + wide.size(), large.size(), normal(wide), normal(large), grows(12).under(750)},
 		{"rows-msnpml", "MSNPML g=5, " + long.size(), large.size(), msnpml(long), msnpml(large), grows(12)},
 		{"groups-msnpml", "MSNPML g=5, " + wide.size(), large.size(), msnpml(wide), msnpml(large), grows(12)},
 		{"betablocker", "betablocker, binomial NPML g=4", "flexmix, 20 starts",
@@ -150,7 +150,7 @@ func factorRows(scaled func(int) int) []row {
 	return []row{
 		{"insteval", "InstEval, three crossed factors, ML", "lmer",
 			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)", "--family=normal"), peer("insteval-lmer", ratings),
-			faster(25).noLower(agree).and("under 250 MB", func(own, _ result) bool { return own.Memory > 0 && own.Memory < 250e6 })},
+			faster(25).noLower(agree).under(250)},
 		{"insteval-npml", "InstEval, three masses for the students", "lmer's normal fit",
 			command(ratings, "y ~ service + (1 | s) + (1 | d) + (1 | dept)", "--family=npml", "--masses=3"), peer("insteval-lmer", ratings), faster(1)},
 		// glmmTMB's likelihood is Laplace's approximation, so only that of one node is compared.
@@ -202,6 +202,11 @@ func grows(times float64) target {
 // noLower adds that the log-likelihood be no lower than the other side's, to a tolerance.
 func (t target) noLower(tolerance float64) target {
 	return t.and("log-likelihood no lower", func(own, other result) bool { return own.LogLik >= other.LogLik-tolerance })
+}
+
+// under adds that the peak of memory be below some megabytes.
+func (t target) under(megabytes int) target {
+	return t.and(fmt.Sprintf("under %d MB", megabytes), func(own, _ result) bool { return own.Memory > 0 && own.Memory < 1e6*float64(megabytes) })
 }
 
 // and adds a condition.

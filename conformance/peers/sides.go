@@ -119,12 +119,12 @@ func peer(call string, data dataset, args ...string) side {
 	}}
 }
 
-// peerVersions returns the versions of R and its packages, or says what is missing.
+// peerVersions returns the versions of R and its packages, and its BLAS, or says what is missing.
 func peerVersions(ctx context.Context) (string, error) {
 	const (
 		install = "on Debian, install r-cran-flexmix, r-cran-lme4, r-cran-nlme, r-cran-glmmtmb and r-cran-ordinal; or use --only with rows that need no peer, such as kernel,cores,cycles"
 		query   = `for (p in c("flexmix", "lme4", "nlme", "glmmTMB", "ordinal")) if (!requireNamespace(p, quietly = TRUE)) { cat("the R package", p, "is not installed"); quit(status = 1) }; ` +
-			`cat(sprintf("R %s, flexmix %s, lme4 %s, nlme %s, glmmTMB %s, ordinal %s", getRversion(), packageVersion("flexmix"), packageVersion("lme4"), packageVersion("nlme"), packageVersion("glmmTMB"), packageVersion("ordinal")))`
+			`cat(sprintf("R %s on the BLAS %s, flexmix %s, lme4 %s, nlme %s, glmmTMB %s, ordinal %s", getRversion(), extSoftVersion()[["BLAS"]], packageVersion("flexmix"), packageVersion("lme4"), packageVersion("nlme"), packageVersion("glmmTMB"), packageVersion("ordinal")))`
 	)
 	if _, err := exec.LookPath("Rscript"); err != nil {
 		return "", core.Refuse("Rscript is not on the path: %s", install)

@@ -40,18 +40,23 @@ type Shared struct {
 }
 
 // layoutOf returns the random terms of some rows, and their layout.
-func (s *Shared) layoutOf(rows *core.Data) ([]core.Term, *blocked.Layout) {
+func (s *Shared) layoutOf(ctx context.Context, rows *core.Data) ([]core.Term, *blocked.Layout, error) {
 	s.lock.Lock()
 	defer s.lock.Unlock()
-	if s.rows != rows {
-		s.rows, s.terms = rows, rows.Terms()
-		var terms []blocked.Term
-		for _, term := range s.terms {
-			terms = append(terms, blocked.Term{Width: len(term.Random), Levels: len(term.Levels), Level: term.Level, Z: term.Z})
-		}
-		s.layout = blocked.NewLayout(terms)
+	if s.rows == rows {
+		return s.terms, s.layout, nil
 	}
-	return s.terms, s.layout
+	terms := rows.Terms()
+	var designs []blocked.Term
+	for _, term := range terms {
+		designs = append(designs, blocked.Term{Width: len(term.Random), Levels: len(term.Levels), Level: term.Level, Z: term.Z})
+	}
+	layout := blocked.NewLayout(ctx, designs)
+	if ctx.Err() != nil {
+		return nil, nil, context.Cause(ctx)
+	}
+	s.rows, s.terms, s.layout = rows, terms, layout
+	return terms, layout, nil
 }
 
 // Engine is a [working.Engine].
@@ -70,8 +75,11 @@ type Engine struct {
 }
 
 // New returns the engine of a model.
-func New(m *working.Model, options Options) (*Engine, error) {
-	terms, layout := cmp.Or(options.Shared, new(Shared)).layoutOf(m.Rows)
+func New(ctx context.Context, m *working.Model, options Options) (*Engine, error) {
+	terms, layout, err := cmp.Or(options.Shared, new(Shared)).layoutOf(ctx, m.Rows)
+	if err != nil {
+		return nil, err
+	}
 	e := &Engine{model: m, limits: options.Limits, terms: terms, exact: m.Distribution.Traits().Gaussian, meanWeight: 1}
 	e.crossed = crossed.Model{
 		Layout: layout, Y: m.Rows.Y, Trials: m.Rows.Trials, Offset: m.Rows.Offset, X: m.Rows.X, Fixed: len(m.Rows.Fixed),

@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 
 // newtonDelay is the number of cycles to take before Newton's method is next tried.
@@ -150,6 +152,10 @@ func positiveInverse(a []float64, n int) []float64 {
 			continue
 		}
 		inverse := numeric.Identity(n)
+		if n >= dense.Wide {
+			dense.New(1, true).Invert(context.Background(), dense.View(inverse, n, n), dense.View(numeric.Transposed(factor), n, n))
+			return inverse
+		}
 		for row := range slices.Chunk(inverse, n) {
 			numeric.Solve(factor, row)
 		}

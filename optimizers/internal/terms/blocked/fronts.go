@@ -1,7 +1,9 @@
 package blocked
 
 import (
+	"context"
 	"iter"
+	"math"
 	"math/bits"
 	"slices"
 
@@ -17,6 +19,8 @@ const (
 	borderCost = 20
 	// lookAhead is the number of levels that a front tries beyond its best size so far.
 	lookAhead = 12
+	// It gives up sooner once a level costs hopeless times as much as at that size.
+	hopeless = 1.5
 	// fullShare is the share of the remaining levels that even the sparsest meets when no zeros are worth keeping.
 	fullShare = 0.9
 )
@@ -119,7 +123,7 @@ func frontCost(own, reach int) float64 {
 // fronts eliminates levels by minimum degree (George and Liu, 1989), for as long as that saves
 // work, and returns their fronts. Only the first few levels, the movable ones, may be taken.
 // The last front holds all the rest.
-func (g graph) fronts(movable int) []front {
+func (g graph) fronts(ctx context.Context, movable int) []front {
 	left, degrees := newSet(len(g)), make([]int, len(g))
 	for level := range g {
 		left.add(level)
@@ -127,12 +131,12 @@ func (g graph) fronts(movable int) []front {
 	}
 	var fronts []front
 	rest, kept, least, spent := slices.Clone(left), 0, cube(len(g))/3, 0.0
-	for spent < least {
+	for spent < least && ctx.Err() == nil {
 		degree := slices.Min(degrees[:movable])
 		if float64(degree) >= fullShare*float64(left.size()) {
 			break
 		}
-		f := g.grow(slices.Index(degrees, degree), movable)
+		f := g.grow(ctx, slices.Index(degrees, degree), movable)
 		g.join(f.border)
 		for level := range f.border.below(len(g)) {
 			g[level].removeAll(f.own)
@@ -170,9 +174,9 @@ func (g graph) nearest(to, candidates set, movable int) (levels []int) {
 }
 
 // grow adds neighbours to a level's front, and returns that with the least cost for each of its levels.
-func (g graph) grow(seed, movable int) (best front) {
+func (g graph) grow(ctx context.Context, seed, movable int) (best front) {
 	own, reach, border := newSet(len(g)), newSet(len(g)), newSet(len(g))
-	bestSize := 0
+	bestSize, least := 0, math.Inf(1)
 	for levels := []int{seed}; levels != nil && own.size() < bestSize+lookAhead; levels = g.nearest(reach, border, movable) {
 		for _, level := range levels {
 			own.add(level)
@@ -181,8 +185,11 @@ func (g graph) grow(seed, movable int) (best front) {
 		copy(border, reach)
 		border.removeAll(own)
 		size := own.size()
-		if cost := frontCost(size, reach.size()); size == 1 || cost/float64(size) < best.cost/float64(bestSize) {
-			best, bestSize = front{own: slices.Clone(own), border: slices.Clone(border), cost: cost}, size
+		cost := frontCost(size, reach.size())
+		if each := cost / float64(size); each < least {
+			best, bestSize, least = front{own: slices.Clone(own), border: slices.Clone(border), cost: cost}, size, each
+		} else if each > hopeless*least || ctx.Err() != nil {
+			break
 		}
 	}
 	return best
@@ -190,12 +197,12 @@ func (g graph) grow(seed, movable int) (best front) {
 
 // placeByFronts gives the levels of a part their columns, in an order that keeps many of the
 // factor's zeros. Only the first term's levels move, so each term still comes before the next.
-func (l *Layout) placeByFronts(part []Member, rows []int32) {
+func (l *Layout) placeByFronts(ctx context.Context, part []Member, rows []int32) {
 	movable := 0
 	for movable < len(part) && part[movable].Term == part[0].Term {
 		movable++
 	}
-	fronts := l.newGraph(part, rows).fronts(movable)
+	fronts := l.newGraph(part, rows).fronts(ctx, movable)
 	placed := make([]dense.Front, len(fronts))
 	for k, f := range fronts {
 		first := l.Size

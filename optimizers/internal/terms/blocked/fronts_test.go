@@ -60,7 +60,7 @@ func results(t *testing.T, l *Layout, threads int) []float64 {
 func TestFrontsAgreeWithFullBlocks(t *testing.T) {
 	for width := 1; width <= 2; width++ {
 		terms := sparseCrossing(uint64(width), width)
-		ordered, full := NewLayout(terms), NewFullLayout(terms)
+		ordered, full := NewLayout(t.Context(), terms), NewFullLayout(terms)
 		if len(full.fronts) != 2 || len(ordered.fronts) < 6 || ordered.stored >= full.stored {
 			t.Fatalf("%d fronts store %d numbers, and %d blocks %d", len(ordered.fronts), ordered.stored, len(full.fronts), full.stored)
 		}

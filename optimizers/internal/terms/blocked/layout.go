@@ -15,6 +15,7 @@ package blocked
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"sync"
 
@@ -68,12 +69,13 @@ type pair struct {
 }
 
 // NewLayout orders the terms and finds the pattern of A. Its own size is linear in the rows.
-func NewLayout(terms []Term) *Layout { return newLayout(terms, true) }
+// Once ctx ends, it looks for no more fronts.
+func NewLayout(ctx context.Context, terms []Term) *Layout { return newLayout(ctx, terms, true) }
 
 // NewFullLayout is [NewLayout] without fronts, so that [System.Invert] fills the dense blocks.
-func NewFullLayout(terms []Term) *Layout { return newLayout(terms, false) }
+func NewFullLayout(terms []Term) *Layout { return newLayout(context.Background(), terms, false) }
 
-func newLayout(terms []Term, withFronts bool) *Layout {
+func newLayout(ctx context.Context, terms []Term, withFronts bool) *Layout {
 	l := &Layout{Terms: terms, Column: make([][]int32, len(terms)), rowColumn: make([][]int32, len(terms))}
 	l.orderTerms()
 	for t, term := range terms {
@@ -85,7 +87,7 @@ func newLayout(terms []Term, withFronts bool) *Layout {
 		}
 	}
 	l.sparseRows = l.Size
-	l.placeCrossed(withFronts)
+	l.placeCrossed(ctx, withFronts)
 	for t, term := range terms {
 		l.rowColumn[t] = make([]int32, len(term.Level))
 		for i, level := range term.Level {
@@ -129,7 +131,7 @@ func (l *Layout) orderTerms() {
 }
 
 // placeCrossed gives the crossed terms their columns, one connected part after another.
-func (l *Layout) placeCrossed(withFronts bool) {
+func (l *Layout) placeCrossed(ctx context.Context, withFronts bool) {
 	var crossed []Term
 	for _, t := range l.Crossed {
 		crossed = append(crossed, l.Terms[t])
@@ -139,7 +141,7 @@ func (l *Layout) placeCrossed(withFronts bool) {
 	for _, part := range Connect(outer, crossed) {
 		first := l.Size
 		if withFronts && len(part) >= fewestToOrder && len(part) <= mostToOrder {
-			l.placeByFronts(part, rows())
+			l.placeByFronts(ctx, part, rows())
 		} else {
 			for _, member := range part {
 				l.place(l.Crossed[member.Term], member.Level)

@@ -33,7 +33,7 @@ func TestDenseBlocksAreAsSmallAsTheDesignAllows(t *testing.T) {
 		"nested, and crossed with items":                {[]Term{item, school, answer, pupil}, 12, 1},
 		"crossed within each school":                    {[]Term{school, localRater, pupil}, 3, 10},
 	} {
-		columns, bytes := NewLayout(c.terms).DenseSize()
+		columns, bytes := NewLayout(t.Context(), c.terms).DenseSize()
 		if want := float64(16 * c.blocks * c.largest * c.largest); columns != c.largest || bytes != want {
 			t.Errorf("%s: the largest block has %d columns and all take %g bytes, want %d and %g", name, columns, bytes, c.largest, want)
 		}

@@ -92,7 +92,7 @@ func (e *Engine) fitNormal(ctx context.Context) (*normalFit, error) {
 		return nil, err
 	}
 	m.Traits = law.Traits()
-	engine, err := terms.New(&m, e.options.Normal)
+	engine, err := terms.New(ctx, &m, e.options.Normal)
 	if err != nil {
 		return nil, err
 	}

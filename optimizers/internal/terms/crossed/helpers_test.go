@@ -71,7 +71,7 @@ func randomModel(t testing.TB, c testCase, seed uint64) (Model, []float64) {
 		t.Fatal(err)
 	}
 	rows, traits := 60+source.IntN(40), distribution.Traits()
-	m := Model{Layout: blocked.NewLayout(randomTerms(source, rows)), Fixed: source.IntN(4), Response: distribution, REML: c.reml}
+	m := Model{Layout: blocked.NewLayout(t.Context(), randomTerms(source, rows)), Fixed: source.IntN(4), Response: distribution, REML: c.reml}
 	x := make([]float64, m.Fixed+traits.Parameters)
 	for j := range m.Fixed {
 		x[j] = source.NormFloat64() / 2
