@@ -22,6 +22,3 @@ func studentAVX2(y []float64, eta []float64, logDensity []float64, score []float
 
 //go:noescape
 func studentTotalsAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, posterior []float64, peak float64) (rows float64, squares float64, weights float64, falls float64)
-
-//go:noescape
-func panelsAVX2(dst *float64, xs []float64, powers []float64, low float64, perUnit float64)

@@ -11,6 +11,4 @@ func binomialAVX2(_, _, _, _, _, _ []float64)                   {}
 func squaresAVX2(_, _, _ []float64, _ float64)                  {}
 func studentAVX2(_, _, _, _, _ []float64, _, _, _ float64)      {}
 
-func panelsAVX2(_ *float64, _, _ []float64, _, _ float64) {}
-
 func studentTotalsAVX2(_, _, _, _, _, _ []float64, _ float64) (_, _, _, _ float64) { return }

@@ -11,6 +11,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
+	"github.com/ranef-project/ranef/families/internal/panels"
 )
 
 // Binomial returns the response "binomial", for y successes in m trials:
@@ -90,14 +91,15 @@ func evaluateLogit(rows *core.Rows) {
 }
 
 func evaluateProbit(rows *core.Rows) {
+	table := normalPanels().Near
 	for i, y := range rows.Y {
 		var log, score, weight float64
 		if y > 0 {
-			value, slope, curvature := logNormalCDF(rows.Eta[i])
+			value, slope, curvature := quickLogNormalCDF(table, rows.Eta[i])
 			log, score, weight = y*value, y*slope, y*curvature
 		}
 		if failures := trialsAt(rows.Trials, i) - y; failures > 0 {
-			value, slope, curvature := logNormalCDF(-rows.Eta[i])
+			value, slope, curvature := quickLogNormalCDF(table, -rows.Eta[i])
 			log, score, weight = log+failures*value, score-failures*slope, weight+failures*curvature
 		}
 		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = log, score, weight
@@ -123,6 +125,17 @@ func evaluateCloglog(rows *core.Rows) {
 		}
 		rows.LogDensity[i], rows.Score[i], rows.Weight[i] = y*log-failures, y*slope-failures, y*slope*excess+failures
 	}
+}
+
+// quickLogNormalCDF is [logNormalCDF] from its near panels, where they keep the digits of all three figures.
+func quickLogNormalCDF(table *panels.Table, x float64) (value, slope, curvature float64) {
+	// Further to the right, the figures fall by orders of magnitude within a panel.
+	const furthest = 3
+	if !(x > -panels.Reach && x < furthest) {
+		return logNormalCDF(x)
+	}
+	value, slope, curvature, _ = table.At(x)
+	return value, slope, curvature
 }
 
 // logNormalCDF returns log Φ(x), its derivative, and minus its second derivative.

@@ -1,6 +1,7 @@
 package responses
 
 import (
+	"encoding/json"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -18,9 +19,10 @@ import (
 //	f(e) = exp g(e) / Z,
 //
 // for an expression g in e and its parameters. ranef finds Z. The errors are not recentred.
-func Density() core.Response { return density{} }
+func Density() core.Response { return density{new(sync.Map)} }
 
-type density struct{}
+// density keeps each *stated by its options, since examining one takes longer than a small fit.
+type density struct{ bound *sync.Map }
 
 func (density) Info() core.Info {
 	return core.Info{
@@ -45,7 +47,23 @@ type stated struct {
 	laws  map[coordinates]*errorLaw
 }
 
-func (density) Bind(options core.Options) (core.Distribution, error) {
+func (d density) Bind(options core.Options) (core.Distribution, error) {
+	text, err := json.Marshal(options)
+	if err != nil {
+		return bindDensity(options) // That words the refusal.
+	}
+	key := string(text)
+	if known, found := d.bound.Load(key); found {
+		return known.(*stated), nil
+	}
+	distribution, err := bindDensity(options)
+	if err == nil {
+		d.bound.Store(key, distribution)
+	}
+	return distribution, err
+}
+
+func bindDensity(options core.Options) (core.Distribution, error) {
 	g, err := expression.Read(options, "e")
 	if err != nil {
 		return nil, err

@@ -129,10 +129,16 @@ func (b *band) normal(eta float64) ordinalRow {
 	if mirrored {
 		u, l = -l, -u
 	}
-	log, slope, curvature := logNormalCDF(u)
+	table := normalPanels().Near
+	log, slope, curvature := quickLogNormalCDF(table, u)
 	row := ordinalRow{log: log, upper: slope, upperCurvature: curvature}
 	if !math.IsInf(l, -1) {
-		lowerLog, lowerSlope, _ := logNormalCDF(l)
+		lowerLog, lowerSlope, _ := quickLogNormalCDF(table, l)
+		// A band this narrow would magnify the panels' error.
+		if narrow := 1e-3; u-l < narrow {
+			log, slope, _ = logNormalCDF(u)
+			lowerLog, lowerSlope, _ = logNormalCDF(l)
+		}
 		share := -math.Expm1(lowerLog - log)
 		row = ordinalRow{log: log + math.Log(share), upper: slope / share, lower: lowerSlope * (1 - share) / share}
 		row.shared = row.upper * row.lower

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/vector"
+	"github.com/ranef-project/ranef/families/internal/panels"
 	tail "github.com/ranef-project/ranef/families/internal/tails"
 )
 
@@ -55,9 +56,9 @@ type skewed struct {
 	location
 	heavy bool
 	df    float64 // 0 when it is estimated, or the law is the skew-normal
-	// laws keeps the law by phi, and panels those of T by τ.
-	laws   *memo[skewedLaw]
-	panels *memo[studentPanels]
+	// laws keeps the law by phi, and tails the panels of T by τ.
+	laws  *memo[skewedLaw]
+	tails *memo[panels.Student]
 }
 
 // skewedSums is the length of the sums.
@@ -81,7 +82,7 @@ func (s skewed) Bind(options core.Options) (core.Distribution, error) {
 		return nil, err
 	}
 	df, err := fixedShape("df", given.DF, 1, math.Inf(1))
-	return skewed{heavy: s.heavy, df: df, laws: new(memo[skewedLaw]), panels: new(memo[studentPanels])}, err
+	return skewed{heavy: s.heavy, df: df, laws: new(memo[skewedLaw]), tails: new(memo[panels.Student])}, err
 }
 
 func (s skewed) estimatesDF() bool { return s.heavy && s.df == 0 }
@@ -114,19 +115,14 @@ type skewedLaw struct {
 	student tail.Student
 	// below is set by [skewed.rowLaw]. The skew-normal has no right panels, and the last
 	// figure of its others is the curvature of log Φ.
-	below studentPanels
+	below panels.Student
 }
 
-// The panels of a distribution function reach this far each way.
-const panelReach, panelWidth = 8, 0.5
-
-var normalPanels = sync.OnceValue(func() studentPanels {
-	at := func(x float64) [3]float64 {
+var normalPanels = sync.OnceValue(func() panels.Student {
+	return panels.NewNormal(func(x float64) [3]float64 {
 		log, ratio, curvature := logNormalCDF(x)
 		return [3]float64{log, ratio, curvature}
-	}
-	left := newPanels(math.Log(panelReach), farWidth, farPanels, func(log float64) [3]float64 { return at(-math.Exp(log)) })
-	return studentPanels{near: newPanels(-panelReach, panelWidth, 2*panelReach/panelWidth, at), left: func() *panels { return left }}
+	})
 })
 
 // rowLaw is law, made ready to evaluate rows.
@@ -135,7 +131,7 @@ func (s skewed) rowLaw(phi []float64) skewedLaw { return *s.laws.at(phi, s.newRo
 func (s skewed) newRowLaw(phi []float64) skewedLaw {
 	l := s.law(phi)
 	if s.heavy {
-		l.below = *s.panels.at([]float64{l.tau}, newStudentPanels)
+		l.below = *s.tails.at([]float64{l.tau}, func(taus []float64) panels.Student { return panels.NewStudent(taus[0]) })
 	} else {
 		l.below = normalPanels()
 	}
@@ -168,7 +164,7 @@ type skewedBatch struct {
 	// root is that of the t's weight (ν + 1)/(ν + z²), and logSpread is log(1 + τz²). The skew-normal has neither.
 	z, w, root, logSpread batch
 	// below holds the figures of T at each w.
-	below [batchRows]figures
+	below [batchRows]panels.Figures
 	// slope is the derivative in z. byAlpha and byTau are the derivatives at a fixed z.
 	slope, byAlpha, byTau batch
 	// left and right are the rows whose w lies beyond the near panels.
@@ -180,7 +176,7 @@ type farRows struct {
 	count  int
 	places [batchRows]int
 	logs   batch
-	below  [batchRows]figures
+	below  [batchRows]panels.Figures
 }
 
 // batches spares each call the clearing of its own.
@@ -198,24 +194,24 @@ func (l *skewedLaw) describe(b *skewedBatch, n int, portable bool) {
 		}
 		vector.Log1p(b.logSpread.whole(n), b.logSpread[:], portable)
 	}
-	l.below.near.atEach(b.below[:], b.w[:n], portable)
+	l.below.Near.AtEach(b.below[:], b.w[:n], portable)
 
 	// Below this τ, T is 1 to within rounding on the right.
 	const almostNormal = 1e-3
 	b.left.count, b.right.count = 0, 0
 	for i, w := range b.w[:n] {
 		switch {
-		case math.Abs(w) < panelReach*(1-rounding):
+		case math.Abs(w) < panels.Reach*(1-rounding):
 		case !(w > 0):
 			b.left.add(i, -w)
 		case l.tau < almostNormal:
-			b.below[i] = figures{}
+			b.below[i] = panels.Figures{}
 		default:
 			b.right.add(i, w)
 		}
 	}
-	l.describeFar(b, &b.left, l.below.left, portable)
-	l.describeFar(b, &b.right, l.below.right, portable)
+	l.describeFar(b, &b.left, l.below.Left, portable)
+	l.describeFar(b, &b.right, l.below.Right, portable)
 }
 
 func (f *farRows) add(place int, size float64) {
@@ -224,21 +220,21 @@ func (f *farRows) add(place int, size float64) {
 }
 
 // describeFar fills in the figures of the rows on one side.
-func (l *skewedLaw) describeFar(b *skewedBatch, far *farRows, side func() *panels, portable bool) {
+func (l *skewedLaw) describeFar(b *skewedBatch, far *farRows, side func() *panels.Table, portable bool) {
 	if far.count == 0 {
 		return
 	}
 	table := side()
 	vector.Log(far.logs.whole(far.count), far.logs[:], portable)
-	table.atEach(far.below[:], far.logs[:far.count], portable)
+	table.AtEach(far.below[:], far.logs[:far.count], portable)
 	for k, i := range far.places[:far.count] {
-		if _, inside := table.place(far.logs[k]); inside {
+		if _, inside := table.Place(far.logs[k]); inside {
 			b.below[i] = far.below[k]
 		} else if l.tau == 0 {
 			b.below[i][0], b.below[i][1], b.below[i][2] = logNormalCDF(b.w[i])
 		} else {
 			below := l.student.At(b.w[i], 1/l.tau+1)
-			b.below[i] = figures{below.Log, below.Ratio, below.Slope / (l.tau * l.tau)}
+			b.below[i] = panels.Figures{below.Log, below.Ratio, below.Slope / (l.tau * l.tau)}
 		}
 	}
 }

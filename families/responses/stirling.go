@@ -3,6 +3,8 @@ package responses
 import (
 	"math"
 	"sync"
+
+	"github.com/ranef-project/ranef/families/internal/panels"
 )
 
 // stirling describes what Stirling's formula leaves of log Γ(k):
@@ -19,16 +21,16 @@ type stirling struct {
 const asymptotic = 12
 
 // stirlingPanels runs from ½ up to there.
-var stirlingPanels = sync.OnceValue(func() *panels {
+var stirlingPanels = sync.OnceValue(func() *panels.Table {
 	const low, width = 0.5, 0.125
-	return newPanels(low, width, (asymptotic-low)/width, func(k float64) [3]float64 {
+	return panels.New(low, width, (asymptotic-low)/width, func(k float64) [3]float64 {
 		r := stirlingSeries(k)
 		return [3]float64{r.value, r.slope, r.second}
 	})
 })
 
 func stirlingAt(k float64) stirling {
-	value, slope, second, inside := stirlingPanels().at(k)
+	value, slope, second, inside := stirlingPanels().At(k)
 	if inside {
 		return stirling{value, slope, second}
 	}
@@ -37,7 +39,7 @@ func stirlingAt(k float64) stirling {
 
 // stirlingOutside serves a k beyond the panels. A small one is a single step below them.
 func stirlingOutside(k float64) stirling {
-	value, slope, second, inside := stirlingPanels().at(k + 1)
+	value, slope, second, inside := stirlingPanels().At(k + 1)
 	if !inside {
 		return stirlingSeries(k)
 	}
@@ -51,11 +53,11 @@ func stirlingOutside(k float64) stirling {
 
 // stirlingAtEach is stirlingAt for a batch.
 func stirlingAtEach(dst *[batchRows]stirling, ks []float64, portable bool) {
-	var read [batchRows]figures
+	var read [batchRows]panels.Figures
 	table := stirlingPanels()
-	table.atEach(read[:], ks, portable)
+	table.AtEach(read[:], ks, portable)
 	for i, k := range ks {
-		if _, inside := table.place(k); inside {
+		if _, inside := table.Place(k); inside {
 			dst[i] = stirling{read[i][0], read[i][1], read[i][2]}
 		} else {
 			dst[i] = stirlingOutside(k)

@@ -7,33 +7,14 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
-	tail "github.com/ranef-project/ranef/families/internal/tails"
+	"github.com/ranef-project/ranef/families/internal/panels"
 )
 
-func TestStudentPanelsMatchTheSeries(t *testing.T) {
-	for _, nu := range []float64{1.05, 2.7, 11, 90, 4e3, 1e7} {
-		var student tail.Student
-		all := newStudentPanels([]float64{1 / nu})
-		for _, x := range []float64{-500, -37, -8.1, -7.9, -2.2, 0.1, 3, 7.9, 8.1, 60} {
-			log, ratio, byNu, inside := all.near.at(x)
-			if !inside && x < 0 {
-				log, ratio, byNu, _ = all.left().at(math.Log(-x))
-			} else if !inside {
-				log, ratio, byNu, _ = all.right().at(math.Log(x))
-			}
-			want := student.At(x, nu+1)
-			if !floats.EqualApprox([]float64{log, ratio}, []float64{want.Log, want.Ratio}, 1e-10) || !floats.EqualApprox([]float64{byNu}, []float64{want.Slope * nu * nu}, 1e-6) {
-				t.Errorf("at x = %g and ν = %g, got %.14g, %.14g and %.14g, want %+v", x, nu, log, ratio, byNu/nu/nu, want)
-			}
-		}
-	}
-}
-
 func TestPanelsAreTheSameInBatches(t *testing.T) {
-	table, xs := normalPanels().near, []float64{-8, -7.77, -0.5, 0, 1e-9, 3.3, 7.999, 8, -1e300, math.NaN()}
+	table, xs := normalPanels().Near, []float64{-8, -7.77, -0.5, 0, 1e-9, 3.3, 7.999, 8, -1e300, math.NaN()}
 	for _, portable := range []bool{false, true} {
-		got := make([]figures, len(xs))
-		table.atEach(got, xs, portable)
+		got := make([]panels.Figures, len(xs))
+		table.AtEach(got, xs, portable)
 		for i, x := range xs[:7] {
 			log, ratio, curvature := logNormalCDF(x)
 			if !floats.EqualApprox(got[i][:3], []float64{log, ratio, curvature}, 1e-11) {

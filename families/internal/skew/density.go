@@ -6,6 +6,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/internal/gauss"
+	"github.com/ranef-project/ranef/families/internal/panels"
 	"github.com/ranef-project/ranef/families/internal/tails"
 )
 
@@ -45,9 +46,28 @@ func (l *law) LogDensity(shape, points, logs []float64) {
 		return
 	}
 	l.integral.Reset(nu, float64(q))
+	table := l.tableOf(nu + float64(q))
 	for k, kernel := range logs {
 		distance := -2 * kernel
 		slant := numeric.Dot(alpha, points[k*q:]) * math.Sqrt(l.integral.Weight(distance))
-		logs[k] = l.integral.Log(distance) + l.student.At(slant, nu+float64(q)).Log
+		log, _, _, inside := table.At(slant)
+		if !inside {
+			log = l.student.At(slant, nu+float64(q)).Log
+		}
+		logs[k] = l.integral.Log(distance) + log
 	}
+}
+
+// tableOf returns the panels of T with k degrees of freedom.
+func (l *law) tableOf(k float64) *panels.Student {
+	const mostTables = 8
+	table := l.tables[k]
+	if table == nil {
+		if l.tables == nil || len(l.tables) >= mostTables {
+			l.tables = map[float64]*panels.Student{}
+		}
+		table = new(panels.NewStudent(1 / (k - 1)))
+		l.tables[k] = table
+	}
+	return table
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/internal/gauss"
+	"github.com/ranef-project/ranef/families/internal/panels"
 	"github.com/ranef-project/ranef/families/internal/tails"
 )
 
@@ -32,6 +33,8 @@ type law struct {
 	vector, direction, matrix []float64
 	integral                  tails.Integral
 	student                   tails.Student
+	// tables holds the panels of T for the last few ν, which differences take in turn.
+	tables map[float64]*panels.Student
 }
 
 // New returns the law that contains the given models. With a nil df it is skew-normal.

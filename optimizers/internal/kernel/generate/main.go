@@ -1,5 +1,5 @@
 // Command generate writes, with avo, the AVX2 routines of the package that -pkg names:
-// kernel, vector or responses. It is a module of its own, so that users of ranef do
+// kernel, vector, responses or panels. It is a module of its own, so that users of ranef do
 // not depend on avo.
 package main
 
@@ -24,7 +24,8 @@ func main() {
 	routines := map[string][]func(){
 		"kernel":    {scores, softmax, gather, multiply, trim, weigh, fold, spread, logistic},
 		"vector":    {exp, logarithms, wideExp, wideLog1p},
-		"responses": {poisson, logit, student, panels},
+		"responses": {poisson, logit, student},
+		"panels":    {panels},
 	}
 	flag.Parse()
 	name := flag.Lookup("pkg").Value.String()

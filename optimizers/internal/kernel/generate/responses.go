@@ -110,7 +110,7 @@ func student() {
 	build.RET()
 }
 
-// panels emits the twin of that type's method at, for many x. One that lies outside reads the first panel.
+// panels emits the twin of panels.Table.At, for many x. One that lies outside reads the first panel.
 func panels() {
 	const powers = 12
 	begin("panels", "func(dst *float64, xs, powers []float64, low, perUnit float64)")

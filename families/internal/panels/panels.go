@@ -1,31 +1,34 @@
-package responses
+// Package panels tabulates smooth functions that are dear to compute, such as the t's distribution function.
+package panels
 
 import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
+//go:generate go run -C ../../../optimizers/internal/kernel/generate . -out ../../../../families/internal/panels/avx2_amd64.s -stubs ../../../../families/internal/panels/avx2_amd64.go -pkg panels
+
 // panelNodes is the number of Chebyshev nodes in a panel.
 const panelNodes = numeric.ChebyshevSize
 
-// figures holds the three functions of some panels, and is padded to a vector.
-type figures [4]float64
+// Figures holds the three functions of some panels, and is padded to a vector.
+type Figures [4]float64
 
 // panelSize is the number of a panel's coefficients.
-const panelSize = len(figures{}) * panelNodes
+const panelSize = len(Figures{}) * panelNodes
 
-// panels holds three smooth functions of one variable as a polynomial on each of some
+// Table holds three smooth functions of one variable as a polynomial on each of some
 // equal panels. Reading them is several times faster than their series and logarithms.
-type panels struct {
+type Table struct {
 	low, perUnit float64
 	// powers holds each panel's coefficients, in a variable that runs from −1 to 1 there. For each
-	// power it has the [figures].
+	// power it has the [Figures].
 	powers []float64
 }
 
-// newPanels interpolates functions on so many panels of one width, from low upwards.
-func newPanels(low, width float64, count int, functions func(x float64) [3]float64) *panels {
-	p := &panels{low: low, perUnit: 1 / width, powers: make([]float64, count*panelSize)}
+// New interpolates functions on so many panels of one width, from low upwards.
+func New(low, width float64, count int, functions func(x float64) [3]float64) *Table {
+	p := &Table{low: low, perUnit: 1 / width, powers: make([]float64, count*panelSize)}
 	for i := range count {
 		var values [3][panelNodes]float64
 		for k, node := range numeric.ChebyshevNodes() {
@@ -36,22 +39,22 @@ func newPanels(low, width float64, count int, functions func(x float64) [3]float
 		for f := range values {
 			polynomial, _ := numeric.Interpolate(&values[f])
 			for power, coefficient := range polynomial {
-				p.powers[i*panelSize+len(figures{})*power+f] = coefficient
+				p.powers[i*panelSize+len(Figures{})*power+f] = coefficient
 			}
 		}
 	}
 	return p
 }
 
-// place returns the number of panels up to x, and whether x lies in one.
-func (p *panels) place(x float64) (place float64, inside bool) {
+// Place returns the number of panels up to x, and whether x lies in one.
+func (p *Table) Place(x float64) (place float64, inside bool) {
 	place = (x - p.low) * p.perUnit
 	return place, place >= 0 && place < float64(len(p.powers)/panelSize)
 }
 
-// at returns the three functions, unless x lies outside the panels.
-func (p *panels) at(x float64) (first, second, third float64, inside bool) {
-	place, inside := p.place(x)
+// At returns the three functions, unless x lies outside the panels.
+func (p *Table) At(x float64) (first, second, third float64, inside bool) {
+	place, inside := p.Place(x)
 	if !inside {
 		return 0, 0, 0, false
 	}
@@ -67,13 +70,13 @@ func (p *panels) at(x float64) (first, second, third float64, inside bool) {
 	return first, second, third, true
 }
 
-// atEach writes the functions at each x that lies inside the panels. The other entries mean nothing.
-func (p *panels) atEach(dst []figures, xs []float64, portable bool) {
+// AtEach writes the functions at each x that lies inside the panels. The other entries mean nothing.
+func (p *Table) AtEach(dst []Figures, xs []float64, portable bool) {
 	if len(xs) > 0 && !portable && vector.Available() {
 		panelsAVX2(&dst[:len(xs)][0][0], xs, p.powers, p.low, p.perUnit)
 		return
 	}
 	for i, x := range xs {
-		dst[i][0], dst[i][1], dst[i][2], _ = p.at(x)
+		dst[i][0], dst[i][1], dst[i][2], _ = p.At(x)
 	}
 }

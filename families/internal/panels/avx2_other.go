@@ -1,0 +1,6 @@
+//go:build !amd64
+
+package panels
+
+// Without AVX2, nothing calls this.
+func panelsAVX2(_ *float64, _, _ []float64, _, _ float64) {}
