@@ -67,7 +67,7 @@ type Arena[T Element] struct {
 
 // Clone returns a copy of values.
 func (a *Arena[T]) Clone(values []T) []T {
-	const growth, largest = 8, 16 << 20
+	const growth, largest = 2, 16 << 20
 	n := len(values)
 	if n > len(a.free) {
 		a.free = Make[T](max(n, min(growth*a.used, largest/int(unsafe.Sizeof(*new(T))))))
