@@ -114,13 +114,19 @@ func (p *Plan) fit(ctx context.Context, built *formula.Built, putFirst reorder) 
 	if built.Design.Formula != "" && laws == nil && slices.ContainsFunc(c.solutions, func(s *optimizers.Solution) bool { return s.Masses > 0 }) {
 		result.BetweenGroups = new(inference.BetweenGroups(built.Data.Pairs()))
 	}
-	result.Fits, err = c.describe(ctx, result.Selected)
+	var rivals []core.Rival
+	err = numeric.ForEach(ctx, p.Settings.Threads, 2, nil, func(ctx context.Context, task int) (err error) {
+		if task == 0 {
+			result.Fits, err = c.describe(ctx, result.Selected)
+		} else {
+			rivals, err = c.fitRivals(ctx, result.Solutions[result.Selected])
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	if err := c.addRivals(ctx, result.Best(), result.Solutions[result.Selected]); err != nil {
-		return nil, err
-	}
+	addRivals(result.Best(), result.Solutions[result.Selected], rivals)
 	if err := p.bootstrap(ctx, result); err != nil {
 		return nil, err
 	}

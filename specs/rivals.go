@@ -15,15 +15,14 @@ import (
 	"github.com/ranef-project/ranef/optimizers"
 )
 
-// addRivals sets a fit with classes beside models in which the groups differ by degree, and warns if one
-// does as well. Any law that is not normal can be sketched by classes (Bauer and Curran, 2003).
-func (c *comparison) addRivals(ctx context.Context, fit *core.Fit, chosen *optimizers.Solution) error {
-	if fit.Classes == nil || chosen.Masses == 1 || c.plan.Spec.SE == "none" {
-		return nil
+// fitRivals fits, for a solution with classes, models in which the groups differ by degree.
+func (c *comparison) fitRivals(ctx context.Context, chosen *optimizers.Solution) (rivals []core.Rival, err error) {
+	if chosen.Model.Classes == nil || chosen.Masses == 1 || c.plan.Spec.SE == "none" {
+		return nil, nil
 	}
 	problem, err := optimizers.NewProblem(withoutClasses(c.data))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	families := []core.Family{normal.New()}
 	if chosen.ResponseTraits().Gaussian && !c.data.Features().Has(core.CrossedTerms) {
@@ -44,17 +43,27 @@ func (c *comparison) addRivals(ctx context.Context, fit *core.Fit, chosen *optim
 			continue
 		}
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if solution.Laplace {
 			continue // Such a likelihood is of another kind.
 		}
 		solutions = append(solutions, solution)
-		fit.Classes.Rivals = append(fit.Classes.Rivals, core.Rival{
+		rivals = append(rivals, core.Rival{
 			Family: family.Info().Name, LogLik: solution.LogLik, Parameters: solution.Free, BICGroups: criteria.Usual(solution)["bic_groups"],
 		})
 	}
-	for _, rival := range fit.Classes.Rivals {
+	return rivals, nil
+}
+
+// addRivals sets a fit with classes beside its rivals, and warns if one does as well. Any law
+// that is not normal can be sketched by classes (Bauer and Curran, 2003).
+func addRivals(fit *core.Fit, chosen *optimizers.Solution, rivals []core.Rival) {
+	if rivals == nil {
+		return
+	}
+	fit.Classes.Rivals = rivals
+	for _, rival := range rivals {
 		if classes := fit.Criteria["bic_groups"]; rival.BICGroups < classes+smoothMargin {
 			warning := fmt.Sprintf("A model with %s random effects and no classes fits at least as well (bic_groups %.1f, against %.1f). "+
 				"The groups may differ by degree and not in kind: a skewed or merely wide law is enough to feign classes.", rival.Family, rival.BICGroups, classes)
@@ -65,7 +74,6 @@ func (c *comparison) addRivals(ctx context.Context, fit *core.Fit, chosen *optim
 			break
 		}
 	}
-	return nil
 }
 
 // withoutClasses returns data in which every term of the mixture is a random one. The predictors of

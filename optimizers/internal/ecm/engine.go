@@ -264,7 +264,7 @@ func (e *Engine) checkResult(r *search.Result) error {
 	rows, parameters := len(m.Data.Y), m.FreeParameters(m.Traits)
 	switch {
 	case r.Status == core.Unbounded:
-		way := "Use fewer masses or random terms"
+		way := "Use fewer " + m.Counted() + " or random terms"
 		if m.Traits.SharedScale {
 			way = "Fix df at a larger value, or use fewer random terms"
 		}
