@@ -57,7 +57,7 @@ func (in *Integrator) sumLine(axis int) float64 {
 			enough *= math.Pow(scale/total, 0.4)
 		}
 		negligible := !(total > in.accuracy.cutoff*scale)
-		if negligible || !cornered && detail <= enough || len(in.out.Weights) > mostNodes || in.walk.endless {
+		if negligible || !cornered && detail <= enough || len(in.out.Weights) > in.walk.nodeLimit || in.walk.endless {
 			for _, s := range l.samples {
 				in.weigh(s, step)
 			}

@@ -44,7 +44,7 @@ func (in *Integrator) sumPanels(axis int, scale float64) (total float64) {
 				fine += radius * kronrod[k] * s.value
 				coarse += radius * lobatto[k] * s.value
 			}
-			if math.Abs(fine-coarse) > in.accuracy.panel*scale && radius > shortest && len(in.out.Weights) < mostNodes {
+			if math.Abs(fine-coarse) > in.accuracy.panel*scale && radius > shortest && len(in.out.Weights) < in.walk.nodeLimit {
 				l.panels = append(l.panels, panel{p.from, p.from + radius}, panel{p.from + radius, p.to})
 				clear(in.out.Weights[samples[0].first:samples[len(samples)-1].end])
 				continue

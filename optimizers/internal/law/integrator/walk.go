@@ -10,6 +10,11 @@ import (
 // mostNodes ends all refinement, so that no integrand can take time or memory without limit.
 const mostNodes = 1 << 21
 
+// mostPeakNodes does so for one peak of a smooth response, with one and with two terms. It is some
+// times what the finest rule needs. At absurd parameters rounding is all the detail that is left, and
+// no rule would settle.
+var mostPeakNodes = [...]int{1 << 12, 1 << 18}
+
 // walk is the state of the sum over one peak, in the coordinates t of u = mode + spread·t.
 // The last axis is the innermost.
 type walk struct {
@@ -21,6 +26,9 @@ type walk struct {
 	origin []float64
 	lines  []line
 	shares shares
+
+	// nodeLimit is the number of nodes, those of earlier peaks among them, that ends its refinement.
+	nodeLimit int
 
 	summit summit
 	// endless says that some line never died away.
@@ -40,7 +48,10 @@ func newWalk(q int) walk {
 // sumPeak adds a peak's nodes, and returns their total weight relative to its logMass.
 func (in *Integrator) sumPeak(h *peak, share float64) float64 {
 	w, q := &in.walk, in.q
-	w.peak, w.share = h, share
+	w.peak, w.share, w.nodeLimit = h, share, mostNodes
+	if q <= len(mostPeakNodes) && !in.traits.Kinked {
+		w.nodeLimit = min(mostNodes, len(in.out.Weights)+mostPeakNodes[q-1])
+	}
 	in.choose(h.component)
 	in.divide(h)
 	for u := range q {
