@@ -89,10 +89,11 @@ func (s *Search) withoutRedundantMass(ctx context.Context, d, smaller *driver.Dr
 // can add more log-likelihood than that at the same β (Lindsay, 1983). It is nil if D is not a number.
 func (s *Search) gap(ctx context.Context, d *driver.Driver, p *driver.Point) *float64 {
 	// Each value of D is a pass over the groups. So there is one climb, and a further one
-	// for each time that the groups go into the budget.
+	// for each time that the groups go into the budget. A low effort leaves two, which is still thorough.
 	const mostClimbs, groupBudget = 4, 400_000
 	groups := len(d.Data.Groups)
-	_, height := newGradientFunction(ctx, d, s.Kernel, p).peak(s.Whole.fits(ctx), min(mostClimbs, 1+groupBudget/groups))
+	climbs := min(mostClimbs, 1+groupBudget/groups, max(2, s.atEffort(mostClimbs)))
+	_, height := newGradientFunction(ctx, d, s.Kernel, p).peak(s.Whole.fits(ctx), climbs)
 	if math.IsNaN(height) {
 		return nil
 	}
