@@ -232,6 +232,7 @@ func (f *frame) evaluate() (fixed []column, random [][]column, err error) {
 	f.arrange()
 	if f.rows() > 0 && f.rows() == f.offered() {
 		f.unarranged = nil
+		numeric.Dropped(f.rows() * len(f.inputs))
 	}
 	if f.learning && f.rows() == 0 {
 		return nil, nil, f.noRows()

@@ -32,7 +32,8 @@ func tailsOf(s *optimizers.Solution) (map[int]tails, error) {
 	l, covariances := result.LayoutOf(s), s.Parameters.Covariances()
 	posteriors := first.Terms()
 	found := map[int]tails{}
-	var standard, weights []float64
+	// These parts of the posteriors are not read, and lend their room.
+	standard, weights := first.LogLik, first.Scale
 	for i, cell := range l.Cells() {
 		if cell.Row != cell.Column {
 			continue
