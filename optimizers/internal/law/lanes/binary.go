@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
@@ -17,23 +19,23 @@ import (
 // so that a group takes one logarithm a point. With a random intercept, o is a row's factor
 // times a point's, and no cell takes an exponential either.
 
-// findSigns fills a piece's signs and sides, unless a row stands for several trials.
+// findSigns fills a piece's signs, unless a row stands for several trials.
 func (p *piece) findSigns() {
-	signs, sides := make([]float64, p.width), make([]float64, 2*p.width)
+	signs := make([]float64, p.width)
 	for i, count := range p.counts {
 		switch {
 		case count == 0:
 		case count != 1 || p.trials != nil && p.trials[i] != 1:
 			return
 		case p.y[i] == 1:
-			signs[i], sides[i] = -1, 1
+			signs[i] = -1
 		case p.y[i] == 0:
-			signs[i], sides[p.width+i] = 1, 1
+			signs[i] = 1
 		default:
 			return
 		}
 	}
-	p.signs, p.sides = signs, sides
+	p.signs = signs
 }
 
 // foldBinary is foldPiece for such a piece, once it has been predicted. It leaves the scores and
@@ -68,10 +70,14 @@ func (e *evaluator) isFarOut(b float64) bool { return !(math.Abs(b*e.data.Z[0]) 
 
 // multiplyOdds writes o for each row at each random intercept.
 func (w *worker) multiplyOdds(odds []float64, part *piece, points []float64) {
-	width, own := part.width, w.rowWeight[:part.width]
-	w.kernel.Multiply(own, w.predictors, part.signs, 1, width)
-	vector.Exp(own, own, w.portable)
-	w.kernel.Multiply(w.sidedOdds, part.sides, own, 2, width)
+	width := part.width
+	ofSuccesses, ofFailures := w.sidedOdds[:width], w.sidedOdds[width:2*width]
+	w.kernel.Multiply(ofSuccesses, w.predictors, part.signs, 1, width)
+	vector.Exp(ofSuccesses, ofSuccesses, w.portable)
+	// Each row's factor stays on its own side, and the other gets zero.
+	copy(ofFailures, part.signs)
+	w.kernel.Trim(ofFailures, ofSuccesses, 0, 1, width)
+	floats.Sub(ofSuccesses, ofFailures)
 	factors := w.pointOdds[:kernel.Pad(2*len(points))]
 	clear(factors)
 	for k, b := range points {

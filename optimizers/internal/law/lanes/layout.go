@@ -67,9 +67,8 @@ type piece struct {
 	columns []float64
 	// events is counts·y, and laneEvents its total for each lane. They serve the form logLinear.
 	events, laneEvents []float64
-	// signs holds each row's s, and sides a row that marks the successes and one the failures. Padding
-	// has zeros. They serve the form logistic, and are nil unless each row is one trial.
-	signs, sides []float64
+	// signs holds each row's s, and 0 for padding. It serves the form logistic, and is nil unless each row is one trial.
+	signs []float64
 }
 
 func newLayout(d *design, form responseForm) *layout {
