@@ -55,8 +55,8 @@ func TestOutputsAreNoMoreOpenThanTheirData(t *testing.T) {
 
 func TestADesignTooLargeForUlimitIsRefused(t *testing.T) {
 	b := newBench(t, "{data: crossed.csv, formula: y ~ 1 + (1 | a) + (1 | b), family: normal}")
-	// The dense block takes 16 × 17,000² bytes, or 4.6 GB.
-	const levels = 17_000
+	// So many levels meet that the dense blocks take gigabytes.
+	const levels = 21_000
 	random, text := rand.New(rand.NewPCG(1, 2)), new(strings.Builder)
 	for row := range 4 * levels {
 		fmt.Fprintf(text, "%d,%d,%.2f\n", row%levels, random.IntN(levels), random.NormFloat64())

@@ -81,6 +81,20 @@ func (g *Algebra) forBorder(fronts Fronts, values []float64, border []int32, vis
 	}
 }
 
+// Scratch counts the numbers that factorising and inverting need beside the matrices: a border's square, and a panel.
+func (fronts Fronts) Scratch() (square, panel int) {
+	for _, f := range fronts {
+		square, panel = max(square, len(f.Border)*len(f.Border)), max(panel, f.Size*len(f.Border))
+	}
+	return square, panel
+}
+
+// reserve makes room for all the fronts at once. Buffers that grew with them would leave holes in the heap.
+func (g *Algebra) reserve(fronts Fronts) {
+	square, panel := fronts.Scratch()
+	g.border, g.solved = slices.Grow(g.border[:0], square), slices.Grow(g.solved[:0], panel)
+}
+
 // scratch returns a matrix in a buffer, which it grows if need be.
 func scratch(buffer *[]float64, rows, columns int) Matrix {
 	*buffer = slices.Grow((*buffer)[:0], rows*columns)
@@ -123,11 +137,14 @@ func (fronts Fronts) stages() (stages [][]*Front) {
 
 // share visits the fronts of a stage, starting them in order. Several take a thread each, and one takes them all.
 func (g *Algebra) share(stage []*Front, visit func(own *Algebra, k int)) {
-	work := 0
+	// Each thread would hold this many numbers of scratch. A front that needs more keeps them all busy by itself.
+	const mostScratch = 1 << 20
+	work, room := 0, 0
 	for _, f := range stage {
 		work += f.Size * f.Width() * f.Width()
+		room = max(room, len(f.Border)*f.Width())
 	}
-	if len(stage) == 1 || g.Threads() == 1 || work < sharedWork {
+	if len(stage) == 1 || g.Threads() == 1 || work < sharedWork || room > mostScratch {
 		for k := range stage {
 			visit(g, k)
 		}
@@ -141,6 +158,7 @@ func (g *Algebra) share(stage []*Front, visit func(own *Algebra, k int)) {
 
 // CholeskyByFronts is [Algebra.Cholesky] for a matrix that is stored by fronts.
 func (g *Algebra) CholeskyByFronts(ctx context.Context, fronts Fronts, a []float64) bool {
+	g.reserve(fronts)
 	var failed atomic.Bool
 	for _, stage := range fronts.stages() {
 		// The fronts of a stage change the later ones in turn, so that every sum has one order.

@@ -268,7 +268,8 @@ func (l *Layout) newPair(left, right int, rows []int32) pair {
 // needs for all of them.
 func (l *Layout) DenseSize() (columns int, bytes float64) {
 	const copies, numberBytes = 2, 8 // the factor and the inverse
-	return l.widest, copies * numberBytes * float64(l.stored-len(l.index))
+	square, panel := l.fronts.Scratch()
+	return l.widest, numberBytes * float64(copies*(l.stored-len(l.index))+square+panel)
 }
 
 // AddZ adds Zb to a vector of rows.
