@@ -22,7 +22,7 @@ func (c *chain) patience() int {
 // gradient function says that one is missing. If that gains, it begins again.
 func (c *chain) searchLocally(patience int) {
 	for {
-		c.tryMoves(patience, chanceOfWideMove, fine, nil)
+		c.tryMoves(patience, chanceOfWideMove, fine)
 		if !c.canGoOn() || !HasGradientFunction(c.Traits) {
 			return
 		}
@@ -34,11 +34,9 @@ func (c *chain) searchLocally(patience int) {
 }
 
 // tryMoves climbs from random changes of the best point, until that many have failed in a row.
-// It stops at once at an optimum that has been searched before, which it knows by its log-likelihood.
-func (c *chain) tryMoves(patience int, chanceOfWide float64, wanted precision, searched []float64) {
-	isBest := func(logLik float64) bool { return math.Abs(logLik-c.best.LogLik) < wanted.rough }
+func (c *chain) tryMoves(patience int, chanceOfWide float64, wanted precision) {
 	failures := 0
-	for failures < patience && c.canGoOn() && !slices.ContainsFunc(searched, isBest) {
+	for failures < patience && c.canGoOn() {
 		c.proposeMove(chanceOfWide)
 		kept := c.climbTrial(wanted)
 		if kept {
@@ -129,13 +127,11 @@ func (c *chain) hopBasins(hops int) {
 	}
 	origin := c.save()
 	current, highest := origin, origin
-	searched := []float64{origin.logLik}
 	for range hops {
 		c.proposeMove(1)
 		c.best.LogLik = math.NaN() // So the hop is kept, however low it lands.
 		c.climbTrial(coarse)
-		c.tryMoves(hopPatiencePerMass*c.Masses, 0, coarse, searched)
-		searched = append(searched, c.best.LogLik)
+		c.tryMoves(hopPatiencePerMass*c.Masses, 0, coarse)
 		if c.status == core.Unbounded {
 			return
 		}
