@@ -136,10 +136,6 @@ const (
 const (
 	// mostHopsPerMass caps the hops of late chains.
 	mostHopsPerMass = 3
-	// earlyHopWork bounds the hops times the masses in each chain that runs however well the others
-	// agree, and each later chain may do twice as much as the last. Many masses make a hop dear. They also
-	// make many optima, so that short chains which all agree seldom share a poor one.
-	earlyHopWork = 90
 	// fewGroups is the number up to which optima are many and cycles cheap. Beyond it, hops
 	// begin later in proportion.
 	fewGroups = 200
