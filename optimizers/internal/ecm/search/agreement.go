@@ -60,13 +60,9 @@ func (e *chainEnds) count(c *chain) {
 func (e *chainEnds) enoughAgree() bool {
 	const mostFurtherOptima = 2
 	optima := e.distinctOptima()
-	fewest, reached := e.tactics.fewestChains, e.reachedBest()
-	dominates := reached >= e.atEffort(fewest) && float64(reached) >= dominantShare*float64(len(e.logLiks))
-	if !dominates {
-		fewest += e.tactics.chainsPerOptimum * min(mostFurtherOptima, optima-1)
-	}
+	fewest := e.tactics.fewestChains + e.tactics.chainsPerOptimum*min(mostFurtherOptima, optima-1)
 	fresh := len(e.logLiks) - e.known
-	return fresh >= max(e.atEffort(fewest), e.tactics.variedStarts) && reached >= e.atEffort(optima+extraAgreement)
+	return fresh >= max(e.atEffort(fewest), e.tactics.variedStarts) && e.reachedBest() >= e.atEffort(optima+extraAgreement)
 }
 
 // reachedBest counts the chains that agree with the winner.

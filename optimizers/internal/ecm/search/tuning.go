@@ -38,9 +38,6 @@ const (
 	// extraAgreement is how many more chains must reach the best optimum than there are
 	// distinct optima. Each optimum that has been seen is a sign of others that have not.
 	extraAgreement = 2
-	// dominantShare is the share of the chains that must reach the best optimum, for those that
-	// fell short of it to call for no further chains.
-	dominantShare = 2.0 / 3
 )
 
 // The fewest fresh chains, at any effort.
