@@ -46,7 +46,9 @@ func textbookDensity(model core.Model, values []float64, y, eta, trials float64)
 		narrow, wide := distuv.Normal{Mu: eta, Sigma: math.Sqrt(values[0])}, distuv.Normal{Mu: eta, Sigma: math.Sqrt(values[0] * values[2])}
 		return math.Log((1-values[1])*narrow.Prob(y) + values[1]*wide.Prob(y))
 	case "poisson":
-		return distuv.Poisson{Lambda: math.Exp(eta)}.LogProb(y)
+		// In η, a mass that has run off to infinity still has a density.
+		logFactorial, _ := math.Lgamma(y + 1)
+		return y*eta - math.Exp(eta) - logFactorial
 	case "gamma":
 		return distuv.Gamma{Alpha: values[0], Beta: values[0] / math.Exp(eta)}.LogProb(y)
 	}
