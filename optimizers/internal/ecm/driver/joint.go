@@ -3,8 +3,6 @@ package driver
 import (
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -16,7 +14,7 @@ func (r *profileRun) climbJointly() {
 	// BFGS learns a quadratic in n steps, and the curvature changes on the way.
 	const stepsPerParameter = 8
 	n := r.Dimension()
-	objective := jointObjective{r, slices.Concat(vector(n), r.best.Psi)}
+	objective := jointObjective{freeObjective{&r.run, slices.Concat(vector(n), r.best.Psi)}, r}
 	r.Free(r.best, objective.x[:n])
 	climber := newton.Climber{Objective: objective, Gradient: vector(len(objective.x))}
 	objective.Gradient(climber.Gradient)
@@ -44,38 +42,19 @@ func (r *profileRun) climbJointly() {
 
 // jointObjective is the log-likelihood in the free coordinates and then ψ, with the best point in hand.
 type jointObjective struct {
-	run *profileRun
-	x   []float64
+	freeObjective
+	profile *profileRun
 }
 
 func (f jointObjective) Gradient(gradient []float64) {
-	r, n := f.run, f.run.Dimension()
+	r, n := f.profile, f.run.Dimension()
 	r.Gradient(r.best, f.x[:n], gradient[:n])
 	r.differentiate(gradient[n:])
 }
 
-func (f jointObjective) Noise() float64 { return f.run.best.Noise }
-
 func (f jointObjective) LongestMove(i int) float64 {
 	if n := f.run.Dimension(); i >= n {
-		return psiObjective{f.run}.LongestMove(i - n)
+		return psiObjective{f.profile}.LongestMove(i - n)
 	}
-	return freeObjective{}.LongestMove(i)
-}
-
-func (f jointObjective) Try(move []float64) (gain float64, moved bool) {
-	r, n := f.run, f.run.Dimension()
-	if r.status != running {
-		return 0, false
-	}
-	at := floats.AddTo(vector(len(move)), f.x, move)
-	r.Unfree(at[:n], r.trial)
-	copy(r.trial.Psi, at[n:])
-	r.Evaluate(r.trial)
-	gain = r.trial.LogLik - r.best.LogLik
-	moved = r.keepTrialIfBest()
-	if moved {
-		copy(f.x, at)
-	}
-	return gain, moved
+	return f.freeObjective.LongestMove(i)
 }

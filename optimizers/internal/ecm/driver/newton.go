@@ -101,7 +101,8 @@ func (r *run) climbByNewton() (exhausted bool) {
 // freeObjective is a run's log-likelihood in the free coordinates, with the best point in hand.
 type freeObjective struct {
 	run *run
-	x   []float64
+	// x may go on with ψ, which is otherwise held.
+	x []float64
 }
 
 func (f freeObjective) Gradient(gradient []float64) { f.run.Gradient(f.run.best, f.x, gradient) }
@@ -112,12 +113,13 @@ func (f freeObjective) Noise() float64 { return f.run.best.Noise }
 func (f freeObjective) LongestMove(int) float64 { return 3 }
 
 func (f freeObjective) Try(move []float64) (gain float64, moved bool) {
-	r, at := f.run, f.run.iterates[0]
+	r, n := f.run, f.run.Dimension()
 	if r.status != running {
 		return 0, false
 	}
-	floats.AddTo(at, f.x, move)
-	r.Unfree(at, r.trial)
+	at := floats.AddTo(vector(len(move)), f.x, move)
+	r.Unfree(at[:n], r.trial)
+	copy(r.trial.Psi, at[n:])
 	r.Evaluate(r.trial)
 	gain = r.trial.LogLik - r.best.LogLik
 	moved = r.keepTrialIfBest()
