@@ -65,7 +65,7 @@ func addRivals(fit *core.Fit, chosen *optimizers.Solution, rivals []core.Rival) 
 	fit.Classes.Rivals = rivals
 	for _, rival := range rivals {
 		if classes := fit.Criteria["bic_groups"]; rival.BICGroups < classes+smoothMargin {
-			warning := fmt.Sprintf("A model with %s random effects and no classes fits at least as well (bic_groups %.1f, against %.1f). "+
+			warning := fmt.Sprintf("A model with %s random effects and no classes fits about as well, or better (bic_groups %.1f, against %.1f). "+
 				"The groups may differ by degree and not in kind: a skewed or merely wide law is enough to feign classes.", rival.Family, rival.BICGroups, classes)
 			if len(chosen.Model.Classes.Random) == 0 {
 				warning += fmt.Sprintf(" Add (1 | %s), to see whether the classes stand once their members may differ.", fit.Classes.Of)
