@@ -24,7 +24,7 @@ func TestOnlyAColumnBetweenGroupsHasCoefficientsThatVary(t *testing.T) {
 			t.Errorf("in units of %g, the constant column has %v, and that within groups %v", unit, columns[0].Covariance, columns[2].Covariance)
 		}
 		// Half the groups have each of two values.
-		if got, want := columns[1].Covariance, math.Pow(0.15*unit, 2); got == nil || math.Abs(got[0]/want-1) > 1e-9 {
+		if got, want := columns[1].Covariance, 0.15*0.15*unit*unit; got == nil || math.Abs(got[0]/want-1) > 1e-9 {
 			t.Errorf("in units of %g, the column between groups has the variance %v, want %g", unit, got, want)
 		}
 	}
