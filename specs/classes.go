@@ -68,7 +68,7 @@ func (p *Plan) checkClasses() error {
 	case s.SE == "anchored":
 		return core.Refuse("the errors of classes are conditional on their number, and no normal model anchors them: use se: auto, observed or sandwich")
 	}
-	return s.Masses.checkAs("count")
+	return s.Masses.check("count")
 }
 
 // takeClasses restates the spec for its classes, and gives the formula their terms.

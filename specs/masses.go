@@ -64,12 +64,10 @@ func parseRange(key, text string) (first, last int, err error) {
 	case first > last:
 		return 0, 0, core.Refuse("the range of %s %d..%d is empty: put the smaller number first", key, first, last)
 	}
-	return first, last, Masses{first, last}.checkAs(key)
+	return first, last, Masses{first, last}.check(key)
 }
 
-func (m Masses) check() error { return m.checkAs("masses") }
-
-func (m Masses) checkAs(key string) error {
+func (m Masses) check(key string) error {
 	for _, g := range m {
 		if g < 1 || g > core.MaxMasses {
 			return core.Refuse("%s must be from 1 to %d, not %d", key, core.MaxMasses, g)

@@ -119,7 +119,7 @@ func (s Spec) defaultFamily() string {
 const auto = "auto"
 
 func (p *Plan) checkValues() (err error) {
-	if err := cmp.Or(strict.Check(p.Spec), p.Spec.Masses.check()); err != nil || p.Spec.Formula == "" {
+	if err := cmp.Or(strict.Check(p.Spec), p.Spec.Masses.check("masses")); err != nil || p.Spec.Formula == "" {
 		return err
 	}
 	p.formula, err = formula.Parse(p.Spec.Formula)

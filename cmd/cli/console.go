@@ -18,7 +18,7 @@ const (
 	progressPeriod = 100 * time.Millisecond
 	// A notebook keeps every line that it is sent, so messages come less often.
 	messagePeriod = 500 * time.Millisecond
-	// linePeriod is for a log file, once it has had a notice of long work.
+	// linePeriod is for the progress of long work in a log file.
 	linePeriod = 30 * time.Second
 )
 

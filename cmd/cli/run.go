@@ -169,7 +169,7 @@ func (a *app) listJobs(plan *batch.Plan, given runFlags) error {
 func (a *app) forLongWork(env specs.Env) specs.Env {
 	env.Notice = nil
 	if !a.stderr.terminal && a.logFormat == "text" {
-		env.Progress = progressInLines(a.stderr, 30*time.Second)
+		env.Progress = progressInLines(a.stderr, linePeriod)
 	}
 	return env
 }

@@ -58,7 +58,7 @@ type chanceBatch struct{ mean, rest, slope batch }
 func (c *chanceBatch) describe(b betaBinomial, etas []float64, portable bool) {
 	if b.plain.link == core.LogitLink {
 		odds := &c.slope
-		meansAt(odds, core.LogLink, etas, portable)
+		meansAt(odds, etas, portable)
 		for i := range etas {
 			c.rest[i] = 1 / (1 + odds[i])
 			c.mean[i] = odds[i] * c.rest[i]

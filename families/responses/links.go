@@ -60,14 +60,8 @@ func boundedLog(eta float64) float64 {
 	return eta
 }
 
-// meansAt writes the means of a batch.
-func meansAt(means *batch, link core.LinkFunction, etas []float64, portable bool) {
-	if link != core.LogLink {
-		for i, eta := range etas {
-			means[i], _ = inverseLink(link, eta)
-		}
-		return
-	}
+// meansAt writes the means of a batch under the log link.
+func meansAt(means *batch, etas []float64, portable bool) {
 	for i, eta := range etas {
 		means[i] = boundedLog(eta)
 	}
@@ -104,11 +98,13 @@ func evaluateLinked(law exponentialDispersion, link core.LinkFunction, positive 
 	var means batch
 	for first, ys := range batchesOf(rows) {
 		etas, logs, scores, weights := rows.Eta[first:][:len(ys)], rows.LogDensity[first:], rows.Score[first:], rows.Weight[first:]
-		meansAt(&means, link, etas, rows.Portable)
+		if link == core.LogLink {
+			meansAt(&means, etas, rows.Portable)
+		}
 		for i, y := range ys {
 			mean, slope := means[i], means[i]
 			if link != core.LogLink {
-				_, slope = inverseLink(link, etas[i])
+				mean, slope = inverseLink(link, etas[i])
 			}
 			if math.IsInf(mean, 0) || positive && mean <= 0 {
 				own := linkOf(link, y)

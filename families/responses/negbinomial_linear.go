@@ -31,7 +31,7 @@ func (n linearNegBinomial) Evaluate(phi []float64, rows *core.Rows) {
 	var means, products batch
 	for first, ys := range batchesOf(rows) {
 		etas, logs := rows.Eta[first:][:len(ys)], rows.LogDensity[first:][:len(ys)]
-		meansAt(&means, core.LogLink, etas, rows.Portable)
+		meansAt(&means, etas, rows.Portable)
 		for i, y := range ys {
 			mean, ratio := means[i], alpha/means[i]
 			log, product, slope := risingFactorial(ratio, y)
@@ -50,7 +50,7 @@ func (n linearNegBinomial) Accumulate(phi []float64, rows *core.Rows, posterior,
 	excess := logExcess(shrink, math.Log1p(alpha), alpha)
 	var means batch
 	for first, ys := range batchesOf(rows) {
-		meansAt(&means, core.LogLink, rows.Eta[first:][:len(ys)], rows.Portable)
+		meansAt(&means, rows.Eta[first:][:len(ys)], rows.Portable)
 		for i, y := range ys {
 			_, _, slope := risingFactorial(alpha/means[i], y)
 			addSlope(sums, posterior[first+i], slope/means[i]-y*shrink+means[i]*excess)

@@ -379,9 +379,8 @@ func SimulateByClass(model core.Model, parameters core.Parameters, data *core.Da
 	}
 	if len(rows.Further) > 0 {
 		// The classes share one draw of the further effects.
-		separated := *rows
-		separated.Further = separateMissing(rows.Further)
-		rows = separated.Given(drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2)))
+		separated, further := withFurtherDraws(rows, parameters, seed)
+		rows = separated.Given(further)
 	}
 	out := *data
 	out.Y = make([]float64, len(data.Y))

@@ -33,12 +33,11 @@ func Simulate(model core.Model, parameters core.Parameters, data *core.Data, see
 	if err := parameters.CheckFurther(data.Further); err != nil {
 		return nil, err
 	}
-	separated := *data
-	separated.Further = separateMissing(data.Further)
-	effects := Effects{Further: drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2))}
+	separated, further := withFurtherDraws(data, parameters, seed)
+	effects := Effects{Further: further}
 	effects.First, effects.Scales = core.Draw(m.Law, m.Theta, m.Q, len(data.Groups), numeric.Seed(seed, 0))
 	out := *data
-	out.Y, err = Respond(model, parameters, &separated, effects, numeric.NewRand(seed, 1))
+	out.Y, err = Respond(model, parameters, separated, effects, numeric.NewRand(seed, 1))
 	return &out, cmp.Or(err, m.Law.Err())
 }
 
@@ -123,4 +122,11 @@ func drawFurther(terms []core.Term, covariances [][]float64, random *rand.Rand) 
 		}
 	}
 	return further
+}
+
+// withFurtherDraws returns the data with a level of its own for each row that lacks one, and draws of the further terms' effects.
+func withFurtherDraws(data *core.Data, parameters core.Parameters, seed uint64) (*core.Data, [][]float64) {
+	separated := *data
+	separated.Further = separateMissing(data.Further)
+	return &separated, drawFurther(separated.Further, parameters.Further, numeric.NewRand(seed, 2))
 }

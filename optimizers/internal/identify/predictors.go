@@ -156,6 +156,9 @@ func CheckDispersion(m *working.Model, fixed []float64) error {
 		data.FurtherPredictors(etas, row, fixed)
 		logs[row] = etas[last]
 	}
+	if floats.Max(logs)-floats.Min(logs) <= gap {
+		return nil
+	}
 	order := make([]int, len(logs))
 	floats.Argsort(logs, order)
 	for i := 1; i < len(logs); i++ {
