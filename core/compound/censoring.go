@@ -11,7 +11,7 @@ import (
 // censor replaces the density of each censored row by the probability of its tail.
 func (r *response) censor(b *batch) {
 	tabulates := r.base.Location || !r.Dispersion && sharesLimits(b)
-	last, chain := math.NaN(), 1.0
+	last, chain, perUnit := math.NaN(), 1.0, r.perUnit(b)
 	for i, role := range b.roles[:b.n] {
 		if role != core.BelowRow && role != core.AboveRow {
 			continue
@@ -19,18 +19,27 @@ func (r *response) censor(b *batch) {
 		if r.Dispersion && b.dispersions[i] != last {
 			last = b.dispersions[i]
 			chain = r.disperse(b, last)
+			perUnit = r.perUnit(b)
 		}
 		t := tail{response: r, batch: b, phi: b.phi, limit: b.own.Y[i], eta: b.own.Eta[i], side: 1}
 		if role == core.BelowRow {
 			t.side = -1
 		}
-		if !tabulates || !t.read(i) {
+		if !tabulates || !t.read(i, perUnit) {
 			t.differentiate(i)
 		}
 		if r.Dispersion {
 			b.own.slopes[i*r.base.Parameters] *= chain
 		}
 	}
+}
+
+// perUnit returns 1/σ at a batch's phi under a location response, and else 1.
+func (r *response) perUnit(b *batch) float64 {
+	if !r.base.Location {
+		return 1
+	}
+	return math.Exp(-b.phi[0] / 2)
 }
 
 // sharesLimits says whether a batch has one limit on each side, and enough rows at them to be worth a table.

@@ -41,13 +41,13 @@ type panel struct {
 	halves                [2]*panel
 }
 
-// read is [tail.differentiate] by the table. It reports whether that has the row.
-func (t *tail) read(i int) bool {
+// read is [tail.differentiate] by the table. It reports whether that has the row. perUnit is 1/σ under a
+// location response, and else 1.
+func (t *tail) read(i int, perUnit float64) bool {
 	// standard is the tail whose η is the argument.
-	standard, unit := *t, 1.0
+	standard := *t
 	if t.base.Location {
-		unit = math.Exp(t.phi[0] / 2)
-		standard.limit, standard.eta = 0, (t.eta-t.limit)/unit
+		standard.limit, standard.eta = 0, (t.eta-t.limit)*perUnit
 	}
 	if !(math.Abs(standard.eta) < tableReach) {
 		return false
@@ -57,7 +57,7 @@ func (t *tail) read(i int) bool {
 		return false
 	}
 	own, at := &t.own, (standard.eta-p.centre)/p.radius
-	own.LogDensity[i], own.Score[i], own.Weight[i] = p.log.At(at), p.score.At(at)/unit, max(p.curvature.At(at), 0)/(unit*unit)
+	own.LogDensity[i], own.Score[i], own.Weight[i] = p.log.At(at), p.score.At(at)*perUnit, max(p.curvature.At(at), 0)*perUnit*perUnit
 	for k := t.firstSlope; k < t.endSlope; k++ {
 		slope := &own.slopes[i*t.base.Parameters+k]
 		if k == 0 && t.base.Location {

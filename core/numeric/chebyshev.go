@@ -58,12 +58,14 @@ func Interpolate(values *[ChebyshevSize]float64) (p Polynomial, lastTerms float6
 	return p, lastTerms
 }
 
-// At returns the value at t.
-func (p *Polynomial) At(t float64) (value float64) {
-	for power := ChebyshevSize - 2; power >= 0; power -= 2 {
-		value = value*(t*t) + (p[power] + t*p[power+1])
-	}
-	return value
+// At returns the value at t, by Estrin's scheme, in which few steps wait for each other.
+func (p *Polynomial) At(t float64) float64 {
+	square := t * t
+	fourth := square * square
+	low := p[0] + t*p[1] + square*(p[2]+t*p[3])
+	middle := p[4] + t*p[5] + square*(p[6]+t*p[7])
+	high := p[8] + t*p[9] + square*(p[10]+t*p[11])
+	return low + fourth*(middle+fourth*high)
 }
 
 // Derivative returns the polynomial's, times a scale.

@@ -21,6 +21,9 @@ import (
 // step is the number of values that the AVX2 routines take at a time.
 const step = 16
 
+// fewest is the number of last values for which a padded step is quicker than plain Go.
+const fewest = 6
+
 // hasAVX512 says that the first values of a slice may go to routines that take twice as many
 // at a time. They give the same bits as those for AVX2.
 func hasAVX512() bool { return cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ }
@@ -43,7 +46,12 @@ func Exp(dst, x []float64, portable bool) {
 			expAVX2(dst[wide:done], x[wide:])
 		}
 	}
-	if done < len(dst) {
+	if rest := len(dst) - done; rest >= fewest && rest < step && !portable && Available() {
+		var padded [step]float64
+		copy(padded[:], x[done:])
+		expAVX2(padded[:], padded[:])
+		copy(dst[done:], padded[:])
+	} else if rest > 0 {
 		exp(dst[done:], x[done:])
 	}
 }
@@ -76,10 +84,19 @@ func logarithms(dst, x []float64, shift float64, portable bool) {
 		if done == len(dst) {
 			return
 		}
-		// The routine stopped at a value out of its range, or short of the end.
-		end := min(done+step, len(dst))
-		log(dst[done:end], x[done:end], shift)
-		dst, x = dst[end:], x[end:]
+		if len(dst)-done >= step {
+			// The routine stopped at a value out of its range.
+			log(dst[done:done+step], x[done:done+step], shift)
+			done += step
+		}
+		dst, x = dst[done:], x[done:]
+	}
+	if len(dst) >= fewest && !portable && Available() {
+		padded := [step]float64{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1}
+		copy(padded[:], x)
+		logarithms(padded[:], padded[:], shift, portable)
+		copy(dst, padded[:])
+		return
 	}
 	log(dst, x, shift)
 }

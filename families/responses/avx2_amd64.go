@@ -22,3 +22,6 @@ func studentAVX2(y []float64, eta []float64, logDensity []float64, score []float
 
 //go:noescape
 func studentTotalsAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, posterior []float64, peak float64) (rows float64, squares float64, weights float64, falls float64)
+
+//go:noescape
+func skewedRootsAVX2(z []float64, spread []float64, root []float64, w []float64, tau float64, alpha float64)

@@ -256,3 +256,35 @@ vector:
 	MOVSD        X3, weights+168(FP)
 	MOVSD        X4, falls+176(FP)
 	RET
+
+// func skewedRootsAVX2(z []float64, spread []float64, root []float64, w []float64, tau float64, alpha float64)
+// Requires: AVX
+TEXT ·skewedRootsAVX2(SB), NOSPLIT, $0-112
+	VBROADCASTSD tau+96(FP), Y0
+	VBROADCASTSD alpha+104(FP), Y1
+	VMOVUPD      x3ff0000000000000<>+0(SB), Y2
+	VADDPD       Y2, Y0, Y3
+	XORQ         AX, AX
+	MOVQ         z_base+0(FP), CX
+	MOVQ         spread_base+24(FP), DX
+	MOVQ         root_base+48(FP), BX
+	MOVQ         w_base+72(FP), SI
+	MOVQ         z_len+8(FP), DI
+
+vector:
+	VMOVUPD (CX)(AX*1), Y4
+	VMULPD  Y0, Y4, Y5
+	VMULPD  Y4, Y5, Y6
+	VADDPD  Y2, Y6, Y5
+	VDIVPD  Y5, Y3, Y5
+	VSQRTPD Y5, Y5
+	VMOVUPD Y6, (DX)(AX*1)
+	VMOVUPD Y5, (BX)(AX*1)
+	VMULPD  Y1, Y4, Y4
+	VMULPD  Y5, Y4, Y4
+	VMOVUPD Y4, (SI)(AX*1)
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, DI
+	JG      vector
+	VZEROUPPER
+	RET

@@ -12,3 +12,5 @@ func squaresAVX2(_, _, _ []float64, _ float64)                  {}
 func studentAVX2(_, _, _, _, _ []float64, _, _, _ float64)      {}
 
 func studentTotalsAVX2(_, _, _, _, _, _ []float64, _ float64) (_, _, _, _ float64) { return }
+
+func skewedRootsAVX2(_, _, _, _ []float64, _, _ float64) {}

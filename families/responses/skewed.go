@@ -187,36 +187,48 @@ func (l *skewedLaw) describe(b *skewedBatch, n int, portable bool) {
 	if l.tau == 0 {
 		floats.ScaleTo(b.w[:n], l.alpha, b.z[:n])
 	} else {
-		tau, nu, alpha := l.tau, 1/l.tau, l.alpha
-		for i, z := range b.z[:n] {
-			root := math.Sqrt((nu + 1) / (nu + z*z))
-			b.logSpread[i], b.root[i], b.w[i] = tau*z*z, root, alpha*z*root
-		}
+		l.findRoots(b, n, portable)
 		vector.Log1p(b.logSpread.whole(n), b.logSpread[:], portable)
 	}
 	l.below.Near.AtEach(b.below[:], b.w[:n], portable)
 
-	// Below this τ, T is 1 to within rounding on the right.
-	const almostNormal = 1e-3
-	b.left.count, b.right.count = 0, 0
+	// Each row is written to both lists, and counted in at most one. A branch would be a guess.
+	const reach = panels.Reach * (1 - rounding)
+	left, right := 0, 0
 	for i, w := range b.w[:n] {
-		switch {
-		case math.Abs(w) < panels.Reach*(1-rounding):
-		case !(w > 0):
-			b.left.add(i, -w)
-		case l.tau < almostNormal:
-			b.below[i] = panels.Figures{}
-		default:
-			b.right.add(i, w)
+		b.left.places[left], b.left.logs[left] = i, -w
+		b.right.places[right], b.right.logs[right] = i, w
+		if !(w > -reach) {
+			left++
+		}
+		if w >= reach {
+			right++
 		}
 	}
+	b.left.count, b.right.count = left, right
 	l.describeFar(b, &b.left, l.below.Left, portable)
-	l.describeFar(b, &b.right, l.below.Right, portable)
+	// Below this τ, T is 1 to within rounding on the right.
+	const almostNormal = 1e-3
+	if l.tau >= almostNormal {
+		l.describeFar(b, &b.right, l.below.Right, portable)
+		return
+	}
+	for _, i := range b.right.places[:right] {
+		b.below[i] = panels.Figures{}
+	}
 }
 
-func (f *farRows) add(place int, size float64) {
-	f.places[f.count], f.logs[f.count] = place, size
-	f.count++
+// findRoots fills in root and w, and leaves τz² in logSpread.
+func (l *skewedLaw) findRoots(b *skewedBatch, n int, portable bool) {
+	if n > 0 && !portable && vector.Available() {
+		skewedRootsAVX2(b.z.whole(n), b.logSpread[:], b.root[:], b.w[:], l.tau, l.alpha)
+		return
+	}
+	for i, z := range b.z[:n] {
+		spread := l.tau * z * z
+		root := math.Sqrt((1 + l.tau) / (1 + spread))
+		b.logSpread[i], b.root[i], b.w[i] = spread, root, l.alpha*z*root
+	}
 }
 
 // describeFar fills in the figures of the rows on one side.

@@ -33,7 +33,7 @@ type student struct {
 	location
 	df float64 // 0 when it is estimated
 	// kernels keeps what [student.kernel] returns.
-	kernels *memo[[3]float64]
+	kernels *memo[studentKernel]
 }
 
 func (student) Info() core.Info {
@@ -51,7 +51,7 @@ func (student) Bind(options core.Options) (core.Distribution, error) {
 		return nil, err
 	}
 	df, err := fixedShape("df", given.DF, 0, math.Inf(1))
-	return student{df: df, kernels: new(memo[[3]float64])}, err
+	return student{df: df, kernels: new(memo[studentKernel])}, err
 }
 
 func (s student) Traits() core.ResponseTraits {
@@ -70,21 +70,22 @@ func (s student) tau(phi []float64) float64 {
 	return tails.value(phi[1])
 }
 
-// kernel returns the terms of the log density, which is constant − power·log(1 + τe²).
-func (s student) kernel(phi []float64) (tau, constant, power float64) {
-	terms := s.kernels.at(phi, func(phi []float64) [3]float64 {
+// studentKernel holds the terms of the log density, which is constant − power·log(1 + τe²), and 1/σ².
+type studentKernel struct{ tau, constant, power, precision float64 }
+
+func (s student) kernel(phi []float64) *studentKernel {
+	return s.kernels.at(phi, func(phi []float64) studentKernel {
 		tau := s.tau(phi)
-		return [...]float64{tau, studentConstant(tau) - phi[0]/2, (1 + tau) / (2 * tau)}
+		return studentKernel{tau, studentConstant(tau) - phi[0]/2, (1 + tau) / (2 * tau), math.Exp(-phi[0])}
 	})
-	return terms[0], terms[1], terms[2]
 }
 
 func (s student) Evaluate(phi []float64, rows *core.Rows) {
-	tau, constant, power := s.kernel(phi)
-	precision, n, done := math.Exp(-phi[0]), len(rows.Y), vectorRows(rows)
+	k, n, done := s.kernel(phi), len(rows.Y), vectorRows(rows)
+	constant, power := k.constant, k.power
 	etas, logs, scores, weights := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
 	// Until the last step, weights holds τe² and logs log(1 + τe²).
-	scale, greatestWeight := precision*tau, precision*(1+tau)
+	scale, greatestWeight := k.precision*k.tau, k.precision*(1+k.tau)
 	if done > 0 {
 		squaresAVX2(rows.Y[:done], etas, weights, scale)
 	}
@@ -141,11 +142,12 @@ func (s student) Start(variance float64, phi []float64) {
 //
 //	((log(1 + τe²) − x)/τ² − s)/2.
 func (s student) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
-	tau, constant, power := s.kernel(phi)
+	k := s.kernel(phi)
+	tau, constant, power := k.tau, k.constant, k.power
 	total := totalStudent(rows, posterior, constant)
 	sums[0] += total.rows
 	sums[1] += total.squares
-	sums[2] += total.weights * math.Exp(phi[0])
+	sums[2] += total.weights / k.precision
 	if s.df != 0 {
 		return
 	}

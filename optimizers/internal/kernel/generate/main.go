@@ -24,7 +24,7 @@ func main() {
 	routines := map[string][]func(){
 		"kernel":    {scores, softmax, gather, multiply, trim, weigh, fold, spread, logistic},
 		"vector":    {exp, logarithms, wideExp, wideLog1p},
-		"responses": {poisson, logit, student},
+		"responses": {poisson, logit, student, skewedRoots},
 		"panels":    {panels},
 	}
 	flag.Parse()

@@ -110,6 +110,22 @@ func student() {
 	build.RET()
 }
 
+// skewedRoots emits the twin of the first loop of a skew t's describe.
+func skewedRoots() {
+	begin("skewedRoots", "func(z, spread, root, w []float64, tau, alpha float64)")
+	tau, alpha, one := scalar("tau"), scalar("alpha"), read(constant(1))
+	greatest := add(tau, one)
+	elementwise([]string{"z", "spread", "root", "w"}, func(cell map[string]operand.Mem) {
+		z, root := read(cell["z"]), build.YMM()
+		spread := mul(mul(z, tau), z)
+		build.VSQRTPD(div(greatest, add(spread, one)), root)
+		build.VMOVUPD(spread, cell["spread"])
+		build.VMOVUPD(root, cell["root"])
+		build.VMOVUPD(mul(mul(z, alpha), root), cell["w"])
+	})
+	finish()
+}
+
 // panels emits the twin of panels.Table.At, for many x. One that lies outside reads the first panel.
 func panels() {
 	const powers = 12

@@ -15,10 +15,10 @@ type rung struct{ nodes, level int }
 // ladders holds ever finer rules for 1, 2, … normal terms. The nodes of a group grow as
 // their q-th power, so many terms start from Laplace's approximation. Where polynomials
 // do not suit the integrand, as for a group of zeros under a large variance, more nodes
-// gain little, and the integrator takes over.
+// gain little, and the integrator takes over. Sixteen nodes just fill a strip of the kernel.
 var ladders = [...][]rung{
 	{{nodes: 15}, {nodes: 25}, {level: 1}, {level: 2}, {level: 3}},
-	{{nodes: 11}, {nodes: 17}, {level: 0}, {level: 1}, {level: 2}},
+	{{nodes: 11}, {nodes: 16}, {nodes: 24}, {level: 0}, {level: 1}, {level: 2}},
 	{{nodes: 7}, {nodes: 10}, {nodes: 14}, {level: 0}, {level: 1}},
 	{{nodes: 5}, {nodes: 7}, {nodes: 10}, {nodes: 13}},
 	{{nodes: 3}, {nodes: 5}, {nodes: 7}, {nodes: 9}},
