@@ -42,6 +42,9 @@ func (e *Evaluator) findModes() float64 {
 		contraction = 0.02
 		// mostSteps is enough to come down from any η with a finite exp(η).
 		mostSteps = 500
+		// After a fall of farFall, nodes may have been placed where a posterior is one point. They are
+		// dropped, since such nodes never show that it has moved.
+		farFall = 10
 	)
 	search, step, last := newton.NewMode(settled), make([]float64, e.size), math.Inf(1)
 	for range mostSteps {
@@ -55,6 +58,9 @@ func (e *Evaluator) findModes() float64 {
 			numeric.Scale(step, shrink)
 			// The factor that led here is not to be trusted.
 			last = 0
+			if !(height > search.Height-farFall) {
+				e.law.set(e.state.Theta)
+			}
 			continue
 		}
 		length := math.NaN()
