@@ -103,7 +103,9 @@ func (e *Engine) refine(ctx context.Context, r *search.Result) (*Engine, error) 
 		point := d.NewPoint()
 		point.Set(r.Point)
 		r.Point = point
-		r.Status, r.Trace = d.Climb(ctx, point, e.options.Limits, nil)
+		limits := e.options.Limits
+		limits.Inverse = r.Inverse
+		r.Status, r.Trace = d.Climb(ctx, point, limits, nil)
 		r.Report.Cycles += d.Steps
 		d.Tidy(point)
 	}

@@ -10,6 +10,7 @@
 //	wide.go         the joint one, where there are many fixed effects
 //	squarem.go      the accelerated loop
 //	newton.go       the finish, where ECM is slow
+//	pilot.go        the climb by a rough rule, where integrals are dear
 //	profile.go      the climb in ψ, where the errors have a structure
 //	joint.go        the climb in ψ and the rest at once, where each E-step reads the rows
 //	precise.go      the finish, where rounding hides the last gains
@@ -53,6 +54,13 @@ type Driver struct {
 	blocks *blocks
 	// psiSeconds holds the last second derivatives that a run found in each entry of ψ.
 	psiSeconds []float64
+	// pilot is nil unless there is one. pilotError is how far its log-likelihood fell short, at its last optimum.
+	pilot      func() *Driver
+	pilotError float64
+	// lastInverse is where BFGS last left its estimate of the inverse information.
+	lastInverse []float64
+	// leastNoise is zero but in a pilot.
+	leastNoise float64
 	// quickest is the time of the quickest E-step that was timed.
 	quickest time.Duration
 
@@ -181,6 +189,7 @@ func (d *Driver) Evaluate(p *Point) {
 	if numeric.Finite(p.Beta...) && numeric.Finite(p.Phi...) && numeric.Finite(p.Theta...) {
 		d.expect(p)
 		p.LogLik -= d.Penalty(p.Theta)
+		p.Noise = max(p.Noise, d.leastNoise)
 	}
 	if !numeric.Finite(p.LogLik) {
 		p.LogLik = math.NaN()

@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"math"
+	"sync"
 	"time"
 
 	"github.com/ranef-project/ranef/core"
@@ -32,5 +34,13 @@ func (m *Model) NewDriver(data *core.Data, prepared core.Prepared, masses, threa
 		}
 		laws[i] = law
 	}
-	return newDriver(m, data, masses, laws[0], prepared.Evaluator(laws, m.Distribution)), nil
+	d := newDriver(m, data, masses, laws[0], prepared.Evaluator(laws, m.Distribution))
+	if rough, response, differs := roughened(prepared, m.Distribution); differs && d.takesHessians() {
+		d.pilot = sync.OnceValue(func() *Driver {
+			pilot := newDriver(m, data, masses, laws[0], rough.Evaluator(laws, response))
+			pilot.leastNoise = pilotNoise * math.Sqrt(float64(len(data.Groups)))
+			return pilot
+		})
+	}
+	return d, nil
 }

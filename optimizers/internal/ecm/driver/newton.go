@@ -33,9 +33,13 @@ func (r *run) firstNewtonDelay() int {
 
 // finishByNewton climbs by Newton's method, and ends the run if neither that nor a plain
 // iteration after it can gain any more.
-func (r *run) finishByNewton() {
-	exhausted := r.climbByNewton()
+func (r *run) finishByNewton(inverse []float64) {
+	exhausted := r.climbByNewton(inverse)
 	if !exhausted {
+		return
+	}
+	if r.NearOptimum && r.Rough > 0 {
+		r.stop(core.Converged) // A rough run only ranks an optimum, and a pilot has checked this one.
 		return
 	}
 	gain := r.iterate()
@@ -44,10 +48,10 @@ func (r *run) finishByNewton() {
 	}
 }
 
-// climbByNewton climbs by BFGS, starting from the Hessian. It finishes what EM is slow at:
+// climbByNewton climbs by BFGS, starting from an inverse, or if that is nil from the Hessian. It finishes what EM is slow at:
 // a variance near zero, masses that overlap, a shape that runs to its bound. It reports
 // whether the quadratic model promises no further gain.
-func (r *run) climbByNewton() (exhausted bool) {
+func (r *run) climbByNewton(inverse []float64) (exhausted bool) {
 	const (
 		// BFGS learns a quadratic in n steps. After a few times that, ECM and a fresh
 		// Hessian serve better than more updates.
@@ -65,23 +69,14 @@ func (r *run) climbByNewton() (exhausted bool) {
 	if !numeric.Finite(x...) || !numeric.Finite(gradient...) {
 		return false
 	}
-	information := r.differences(r.best, x, gradient).Information()
-	if r.ctx.Err() != nil {
-		r.stop(core.Cancelled)
-		return false
-	}
-	invert := positiveInverse
-	if r.FromSample && n <= mostEigen {
-		invert = saddleFreeInverse
-	}
-	inverse := invert(information, n)
-	for range r.hessianSteps() {
-		r.record()
+	if inverse == nil {
+		inverse = r.invertHessian()
 	}
 	if inverse == nil {
 		return false
 	}
 
+	r.lastInverse = inverse
 	climber := newton.Climber{Objective: freeObjective{r, x}, Gradient: gradient, Inverse: inverse}
 	gain, moved := 0.0, false
 	for step := 0; step < fewSteps+stepsPerParameter*n && r.status == running; step++ {
@@ -96,6 +91,53 @@ func (r *run) climbByNewton() (exhausted bool) {
 		r.abandonIfBehind(stepWorth * max(gain, promised))
 	}
 	return false
+}
+
+// invertHessian returns the inverse of the information at the best point, or nil if there is none.
+func (r *run) invertHessian() []float64 {
+	find := r.forwardInformation
+	if r.pilot != nil {
+		find = r.pilotInformation
+	}
+	information, n := find(r.best), r.Dimension()
+	if r.ctx.Err() != nil {
+		r.stop(core.Cancelled)
+		return nil
+	}
+	for range r.hessianSteps() {
+		r.record()
+	}
+	if r.FromSample && n <= mostEigen {
+		return saddleFreeInverse(information, n)
+	}
+	return positiveInverse(information, n)
+}
+
+// forwardInformation returns the information at an evaluated point, as well as a Newton step needs it.
+func (d *Driver) forwardInformation(p *Point) []float64 {
+	x, gradient := vector(d.Dimension()), vector(d.Dimension())
+	d.Free(p, x)
+	d.Gradient(p, x, gradient)
+	return d.differences(p, x, gradient).Information()
+}
+
+// takesHessians says that Newton's method serves the whole of a run.
+func (d *Driver) takesHessians() bool {
+	return d.model.Accelerate && d.Traits.Free && d.psi == 0 && !d.ResponseTraits.Kinked
+}
+
+// InverseFor returns the [Limits.Inverse] for that many groups, from an optimum of the driver's own, which
+// are a sample of them. It returns nil where the information there is no guide.
+func (d *Driver) InverseFor(groups int, p *Point) []float64 {
+	if !d.takesHessians() || d.Dimension() > mostEigen {
+		return nil
+	}
+	information := d.forwardInformation(p)
+	if !numeric.Finite(information...) {
+		return nil
+	}
+	numeric.Scale(information, float64(groups)/float64(len(d.Data.Groups)))
+	return saddleFreeInverse(information, d.Dimension())
 }
 
 // freeObjective is a run's log-likelihood in the free coordinates, with the best point in hand.

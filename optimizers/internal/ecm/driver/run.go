@@ -29,6 +29,10 @@ type Limits struct {
 	// FromSample says that the groups are very many, and the start comes of exploring a
 	// sample of them. It is near enough for Newton's method, and each E-step is dear.
 	FromSample bool
+	// NearOptimum has the run begin with Newton's method. So does an Inverse, which is about that of
+	// the information at the start. BFGS leaves its own estimate there.
+	NearOptimum bool
+	Inverse     []float64
 }
 
 // run is the state of one climb.
@@ -48,6 +52,9 @@ func (d *Driver) Run(ctx context.Context, p *Point, limits Limits, trace []float
 	d.Heed(ctx)
 	if d.psi > 0 {
 		return d.climbProfile(p, limits, trace)
+	}
+	if d.pilot != nil && len(trace) == 0 && limits.Inverse == nil {
+		return d.runPiloted(p, limits)
 	}
 	return d.RunHeld(p, limits, trace)
 }
@@ -100,7 +107,7 @@ func (r *run) climbPlainly() {
 func (r *run) confirmOptimum() {
 	before := r.best.LogLik
 	if r.status == running && r.mustCheckGradient() {
-		r.finishByNewton()
+		r.finishByNewton(nil)
 	}
 	if r.best.LogLik-before <= r.negligible() {
 		r.stop(core.Converged)

@@ -28,6 +28,9 @@ func (r *run) climbAccelerated() {
 	unconfirmed := r.mustCheckGradient()
 	newtonDue := len(r.trace) + r.firstNewtonDelay()
 
+	if r.NearOptimum || r.Inverse != nil {
+		r.finishByNewton(r.Inverse)
+	}
 	r.abandonIfBehind(r.iterate())
 	for r.status == running {
 		before := r.best.LogLik
@@ -56,7 +59,7 @@ func (r *run) climbAccelerated() {
 		}
 		if r.status == running && (stopped || slow) {
 			before := r.best.LogLik
-			r.finishByNewton()
+			r.finishByNewton(nil)
 			if stopped && r.best.LogLik-before <= r.negligible() {
 				unconfirmed = false
 			}

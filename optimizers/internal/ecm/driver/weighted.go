@@ -72,6 +72,20 @@ func (w *Weighted) Evaluator(laws []core.Law, response core.Distribution) core.E
 	return w
 }
 
+// Rough returns the same objective on the groups' rough rules, or nil if they have none.
+func (w *Weighted) Rough(response core.Distribution) core.Prepared {
+	n := len(w.prepared)
+	rough := &Weighted{weighing: w.weighing, centres: w.centres, Weights: vector(n), logLiks: vector(n)}
+	for _, prepared := range w.prepared {
+		group, _, differs := roughened(prepared, response)
+		if !differs {
+			return nil
+		}
+		rough.prepared = append(rough.prepared, group)
+	}
+	return rough
+}
+
 // Expect implements [core.Evaluator].
 func (w *Weighted) Expect(state *core.State, out *core.Expected) {
 	// hopeless stands for a log-likelihood too low to compute. Sums of it stay finite.

@@ -38,6 +38,8 @@ type chain struct {
 	trialTrace []float64
 	// startTheta is the law that the chain started from.
 	startTheta []float64
+	// inverse is the [driver.Limits.Inverse] that a sample gave for all the groups, or nil.
+	inverse []float64
 	// unrivalled says that a search around an optimum of normal effects has met no rival.
 	unrivalled bool
 }
@@ -70,6 +72,9 @@ func (c *chain) runFresh(index int) error {
 func (c *chain) climbOnWhole(index int) error {
 	// A sample that can be fitted exactly says nothing of the whole.
 	startAgain := c.failed()
+	if c.status == core.Converged {
+		c.inverse = c.driver.InverseFor(len(c.Whole.Data.Groups), c.best)
+	}
 	if err := c.moveTo(c.Whole); err != nil {
 		return err
 	}
@@ -200,7 +205,9 @@ func (c *chain) climbTrial(wanted precision) (kept bool) {
 	}
 	first := math.IsNaN(c.best.LogLik)
 	limits.FromSample = c.exploresSamples() && c.set == c.Whole && HasGradientFunction(c.Traits)
-	if !first {
+	if first {
+		limits.Inverse = c.inverse
+	} else {
 		limits.CatchUp, limits.Target = catchUp, c.best.LogLik+wanted.worthwhile
 	}
 	status, trace := c.driver.Run(c.ctx, c.trial, limits, c.trialTrace[:0])

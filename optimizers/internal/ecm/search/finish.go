@@ -49,7 +49,10 @@ func (s *Search) polish(ctx context.Context, d *driver.Driver, r *Result) {
 		return
 	}
 	before := d.Steps
-	r.Status, r.Trace = d.Climb(ctx, r.Point, s.Limits, r.Trace)
+	limits := s.Limits
+	limits.FromSample = limits.FromSample || s.exploresSamples()
+	limits.NearOptimum = d.HasPilot()
+	r.Status, r.Trace = d.Climb(ctx, r.Point, limits, r.Trace)
 	r.Report.Cycles += d.Steps - before
 }
 

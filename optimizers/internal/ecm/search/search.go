@@ -100,6 +100,8 @@ type Result struct {
 	Status core.Status
 	Trace  []float64
 	Report core.Search
+	// Inverse is a [driver.Limits.Inverse] at the point, or nil.
+	Inverse []float64
 }
 
 // Run searches from the known starts and from fresh ones.
@@ -138,6 +140,9 @@ func (s *Search) run(ctx context.Context, known []Start, mostFresh int) (*Result
 		steps += winner.steps() - before
 	}
 	best := &Result{Point: winner.best, Masses: s.Masses, Status: winner.status, Trace: winner.trace}
+	if s.Traits.Gaussian {
+		best.Inverse = winner.inverse // No other law is sure to keep its coordinates as it is finished.
+	}
 	if winner.failed() {
 		return best, nil
 	}

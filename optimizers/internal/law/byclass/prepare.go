@@ -68,6 +68,16 @@ func newPrepared(data *core.Data, setup core.Setup) *prepared {
 	return d
 }
 
+// Rough returns the rows under the rule of a pilot, or nil if that would save little.
+func (d *prepared) Rough(response core.Distribution) core.Prepared {
+	if response.Traits().Gaussian || !integrator.WorthRoughening(response, d.r) {
+		return nil
+	}
+	rough := *d
+	rough.accuracy = integrator.Rough()
+	return &rough
+}
+
 func (d *prepared) layoutFor(response core.ResponseTraits) *layout {
 	if response.Gaussian {
 		return d.summarised()

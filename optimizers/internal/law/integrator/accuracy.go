@@ -1,5 +1,7 @@
 package integrator
 
+import "github.com/ranef-project/ranef/core"
+
 // Accuracy says how finely to integrate. Lengths are in a peak's standard deviations,
 // and tolerances are parts of the integral.
 type Accuracy struct {
@@ -25,6 +27,27 @@ var levels = [...]Accuracy{
 	{Error: 1e-9, step: 0.5, detail: 1e-4, cutoff: 1e-9, panel: 1e-6},
 	{Error: 1e-11, step: 0.36, detail: 3e-6, cutoff: 1e-11, panel: 1e-8},
 	{Error: 1e-12, step: 0.25, detail: 1e-7, cutoff: 1e-13, panel: 1e-10},
+}
+
+// Rough is the accuracy of a search, which needs only the place of an optimum. It has little
+// more than half the nodes of the first level along each axis.
+func Rough() Accuracy {
+	return Accuracy{Error: 1e-4, step: 1.1, detail: 0.12, cutoff: 1e-4, panel: 1e-3}
+}
+
+// WorthRoughening says whether a [Rough] rule saves most of the work, for q terms. Under a normal
+// response a node costs little, and for one term the search for the peaks costs as much as the nodes.
+func WorthRoughening(response core.Distribution, q int) bool {
+	if _, hasIntegral := response.(Nested); hasIntegral {
+		return q > 0 && q <= MostAxes
+	}
+	return q <= MostAxes && (q > meshAxes || q > 1 && !response.Traits().Gaussian)
+}
+
+// Nested is a response that has an integral inside it.
+type Nested interface {
+	// Rough returns the same response under a [Rough] rule.
+	Rough() core.Distribution
 }
 
 // Levels returns the number of levels of accuracy that q random terms can afford.

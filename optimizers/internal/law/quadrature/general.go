@@ -70,6 +70,16 @@ type generalData struct {
 	portable bool
 }
 
+// Rough returns the rows under the rule of a pilot, or nil if that would save little.
+func (d *generalData) Rough(response core.Distribution) core.Prepared {
+	if !integrator.WorthRoughening(response, d.q) {
+		return nil
+	}
+	rough := *d
+	rough.accuracy = integrator.Rough()
+	return &rough
+}
+
 func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	e := &generalEvaluator{
 		generalData: d, response: response, traits: laws[0].Traits(), chain: integrator.NewChain(laws[0], d.q),

@@ -32,7 +32,10 @@ type Response struct {
 	// moments is nil unless the posteriors are being recorded.
 	moments *moments
 
-	workers sync.Pool
+	// law is that of u.
+	law      core.Law
+	portable bool
+	workers  *sync.Pool
 }
 
 // New integrates a term out of a response. The rows of each level must be adjacent. It returns
@@ -43,22 +46,40 @@ func New(response core.Distribution, rows *core.Data, term core.Term, portable b
 	if err != nil {
 		return nil, nil, err
 	}
-	r := &Response{Response: roots.Extend(response, q), rows: rows, term: term, sizes: term.Sizes(), directions: directions}
-	r.workers.New = func() any {
-		// The level is one finer than the first, since the law's integral adds up many of these.
-		w := &worker{Response: r, integrator: integrator.New(law, response, q, integrator.Level(1, q), portable)}
-		w.latent.Reset(q)
-		w.latent.LogWeights[0] = -float64(q) * math.Log(2*math.Pi) / 2
-		w.slopes = integrator.Scores{Centres: make([]float64, q), Factor: make([]float64, q*q)}
-		w.effect, w.ownSums = make([]float64, q), make([]float64, response.Traits().Sums)
-		return w
-	}
+	r := &Response{Response: roots.Extend(response, q), rows: rows, term: term, sizes: term.Sizes(), directions: directions, law: law, portable: portable}
+	// The level is one finer than the first, since the law's integral adds up many of these.
+	r.workers = r.newPool(integrator.Level(1, q))
+
 	indexed := *rows
 	indexed.Y, indexed.Trials = make([]float64, len(rows.Y)), nil
 	for i := range indexed.Y {
 		indexed.Y[i] = float64(i)
 	}
 	return r, &indexed, nil
+}
+
+// newPool returns the response's workers, which integrate to an accuracy.
+func (r *Response) newPool(accuracy integrator.Accuracy) *sync.Pool {
+	q := len(r.term.Random)
+	return &sync.Pool{New: func() any {
+		w := &worker{Response: r, integrator: integrator.New(r.law, r.Distribution, q, accuracy, r.portable)}
+		w.latent.Reset(q)
+		w.latent.LogWeights[0] = -float64(q) * math.Log(2*math.Pi) / 2
+		w.slopes = integrator.Scores{Centres: make([]float64, q), Factor: make([]float64, q*q)}
+		w.effect, w.ownSums = make([]float64, q), make([]float64, r.Distribution.Traits().Sums)
+		return w
+	}}
+}
+
+// Rough implements [integrator.Nested].
+func (r *Response) Rough() core.Distribution {
+	rough, within := *r, r.Distribution
+	if inner, isNested := within.(*Response); isNested {
+		within = inner.Rough()
+	}
+	rough.Response, rough.moments = roots.Extend(within, r.Widths...), nil
+	rough.workers = rough.newPool(integrator.Rough())
+	return &rough
 }
 
 // Traits leaves out all that would have a row read by itself.

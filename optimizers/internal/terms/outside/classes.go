@@ -101,7 +101,7 @@ func (c *latentClasses) equip(w *worker, _ core.Law) {
 	}
 	w.response = w.classes
 	if r > 0 {
-		w.integrator = byclass.NewIntegrator(c.response, r, accuracy(r), c.setup.Portable)
+		w.integrator = byclass.NewIntegrator(c.response, r, c.accuracy(r), c.setup.Portable)
 	}
 }
 
@@ -274,6 +274,6 @@ func (c *latentClasses) finish(out *core.Expected) {
 	copy(out.Classes[0].ResponseSums[c.traits.Sums:], out.ResponseSums[c.traits.Sums:])
 	byclass.Finish(out, c.extended, c.classes)
 	if r := len(c.Random); r > 0 {
-		out.Noise += jumps(r, len(c.groups))
+		out.Noise += c.jumps(r, len(c.groups))
 	}
 }

@@ -142,7 +142,7 @@ func (c *continuous) newPart(responseSums int) core.Expected {
 }
 
 func (c *continuous) equip(w *worker, own core.Law) {
-	w.integrator = integrator.New(own, c.response, len(c.data.Random), accuracy(len(c.data.Random)), c.setup.Portable)
+	w.integrator = integrator.New(own, c.response, len(c.data.Random), c.accuracy(len(c.data.Random)), c.setup.Portable)
 	w.slopes = c.chain.NewSlopes(own)
 }
 
@@ -230,5 +230,5 @@ func (c *continuous) finish(out *core.Expected) {
 	if numeric.Cholesky(slices.Clone(information), p) == p {
 		copy(out.FixedCurvature, information)
 	}
-	out.Noise += jumps(len(c.data.Random), len(c.groups))
+	out.Noise += c.jumps(len(c.data.Random), len(c.groups))
 }

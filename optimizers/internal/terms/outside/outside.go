@@ -67,6 +67,22 @@ type prepared struct {
 	wide  *whiten.Rows
 	setup core.Setup
 	tasks [][]rowblock.Block
+	// rough marks the rows of a pilot.
+	rough bool
+}
+
+// Rough returns the rows under the rule of a pilot, or nil if that would save little.
+func (p *prepared) Rough(core.Distribution) core.Prepared {
+	continuous := p.raw.data.Random
+	if classes := p.raw.data.Classes; classes != nil {
+		continuous = classes.Random
+	}
+	if !p.setup.Continuous || len(continuous) < 2 || len(continuous) > integrator.MostAxes {
+		return nil
+	}
+	rough := *p
+	rough.rough = true
+	return &rough
 }
 
 // Evaluator is a [core.PointEvaluator] and a [core.ContinuousEvaluator].
@@ -225,8 +241,15 @@ func (e *Evaluator) Conditionals(state *core.State, points, logs []float64) {
 var background = context.Background()
 
 // accuracy is that of the nodes of q continuous effects.
-func accuracy(q int) integrator.Accuracy { return integrator.Level(0, q) }
+func (p *prepared) accuracy(q int) integrator.Accuracy {
+	if p.rough {
+		return integrator.Rough()
+	}
+	return integrator.Level(0, q)
+}
 
 // jumps is the noise that those put into the log-likelihood of some groups. They change as
 // the parameters move, by up to a group's error.
-func jumps(q, groups int) float64 { return accuracy(q).Error / 10 * math.Sqrt(float64(groups)) }
+func (p *prepared) jumps(q, groups int) float64 {
+	return p.accuracy(q).Error / 10 * math.Sqrt(float64(groups))
+}
