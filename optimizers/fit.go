@@ -169,6 +169,10 @@ func (b *binding) find(model core.Model, solutions []*Solution) *Solution {
 	return nil
 }
 
+// containedEffort scales the search of a contained model. It is only a start and a floor, and the
+// larger model's own search covers the same ground.
+const containedEffort = 0.25
+
 // fitContained fits the smaller models that the law and the response name, unless they are among the earlier fits.
 func (b *binding) fitContained(ctx context.Context, earlier []*Solution, waiting []core.Model) ([]*Solution, error) {
 	settings := b.settings
@@ -176,6 +180,9 @@ func (b *binding) fitContained(ctx context.Context, earlier []*Solution, waiting
 		return nil, nil
 	}
 	settings.EStep, settings.CMStep = nil, nil
+	settings.Effort *= containedEffort
+	// What a contained model contains is only the start of a start.
+	settings.Brief = settings.Brief || len(waiting) > 1
 	var contained []*Solution
 	for _, model := range slices.Concat(b.containedFamilies(), b.containedResponses()) {
 		known := slices.Concat(earlier, contained)
