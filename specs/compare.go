@@ -114,8 +114,14 @@ func (c *comparison) fitFamily(ctx context.Context, model core.Model) error {
 
 // fit fits one model. One that these data cannot support is skipped, and gives neither a solution nor an error.
 func (c *comparison) fit(ctx context.Context, model core.Model) (*optimizers.Solution, error) {
+	return c.fitAtEffort(ctx, model, 1)
+}
+
+// fitAtEffort is fit with that share of the spec's effort.
+func (c *comparison) fitAtEffort(ctx context.Context, model core.Model, share float64) (*optimizers.Solution, error) {
 	model.FirstLeads = c.comparesLaws(model)
 	settings, name := c.plan.settingsFor(model, c.data.Random, c.features), model.Family.Info().Name
+	settings.Effort = share * settings.WithDefaults().Effort
 	if model.Masses > 0 {
 		name += fmt.Sprintf(", g=%d", model.Masses)
 	}

@@ -3,6 +3,7 @@ package specs
 import (
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -21,31 +22,58 @@ const (
 	mostAutoMasses = 40
 )
 
+// Where searches are long, most of the time would go to fits that the criterion passes over. So those
+// are only scouted, and the search is run in full for the contenders.
+const (
+	// longSearch is the cycles times the groups of a search that takes some tenths of a second.
+	longSearch = 2e6
+	// scoutingEffort leaves the chain from the last fit, and two or three fresh ones.
+	scoutingEffort = 0.25
+	// contention is the distance from the best criterion within which a model has substantial support (Burnham and Anderson, 2002).
+	contention = 2
+)
+
+// growth is a family's fits with ever more masses. They are the comparison's last.
+type growth struct {
+	*comparison
+	// first is the index of the first fit, and scouted marks the masses of those that were only scouted.
+	first   int
+	scouted map[int]bool
+}
+
 // grow adds one mass at a time, for as long as that may improve the criterion.
 func (c *comparison) grow(ctx context.Context, model core.Model) error {
-	best, bestMasses := math.Inf(1), 0
+	g := growth{comparison: c, first: len(c.solutions), scouted: map[int]bool{}}
 	most, beyondBest := min(len(c.data.Groups), mostAutoMasses), patience
 	if c.plan.brief {
 		most, beyondBest = min(most, shortMasses), 1
 	}
-	for masses := 1; masses <= min(most, bestMasses+beyondBest); masses++ {
-		model.Masses = masses
-		solution, err := c.fit(ctx, model)
-		if solution == nil {
-			return err
-		}
-		score, err := c.score(ctx, solution)
+	bestMasses, scouts := 0, false
+	for model.Masses = 1; model.Masses <= min(most, bestMasses+beyondBest); model.Masses++ {
+		solution, err := g.add(ctx, model, scouts)
 		if err != nil {
 			return err
 		}
-		if !solution.Runaway && improves(score, best) {
-			best, bestMasses = score, masses
+		if solution == nil {
+			_, err = g.confirm(ctx)
+			return err
 		}
-		if gap := solution.Search.Gap; gap != nil && *gap < closedGap && solution.Status == core.Converged {
-			return nil
+		scouts = scouts || !c.plan.brief && !c.plan.Settings.Random && solution.Search.Cycles*len(c.data.Groups) > longSearch
+		bestMasses, _, err = g.best(ctx)
+		if err != nil {
+			return err
 		}
-		if !c.hasRoomToGrow(solution) {
-			if bestMasses == masses {
+		gap := solution.Search.Gap
+		closed, roomy := gap != nil && *gap < closedGap && solution.Status == core.Converged, c.hasRoomToGrow(solution)
+		if closed || !roomy || model.Masses >= min(most, bestMasses+beyondBest) {
+			// A full search may change which is best, and so how far to go.
+			bestMasses, err = g.confirm(ctx)
+		}
+		if err != nil || closed {
+			return err
+		}
+		if !roomy {
+			if bestMasses == model.Masses {
 				c.warnings = append(c.warnings, c.countWarning("masses: auto stops at %s: %d rows are too few to judge more masses by", label(model), len(c.data.Y)))
 			}
 			return nil
@@ -56,6 +84,59 @@ func (c *comparison) grow(ctx context.Context, model core.Model) error {
 		c.warnings = append(c.warnings, c.countWarning("masses: auto stops at %d, where %s was still improving: give a range to go further", mostAutoMasses, label(model)))
 	}
 	return nil
+}
+
+// add fits or scouts the next model.
+func (g *growth) add(ctx context.Context, model core.Model, scouts bool) (*optimizers.Solution, error) {
+	if !scouts {
+		return g.fit(ctx, model)
+	}
+	g.scouted[model.Masses] = true
+	return g.fitAtEffort(ctx, model, scoutingEffort)
+}
+
+// best returns the masses and the criterion of the best fit that has no mass at infinity.
+func (g *growth) best(ctx context.Context) (masses int, best float64, err error) {
+	best = math.Inf(1)
+	for _, solution := range g.solutions[g.first:] {
+		score, err := g.score(ctx, solution)
+		if err != nil {
+			return 0, 0, err
+		}
+		if !solution.Runaway && improves(score, best) {
+			masses, best = solution.Model.Masses, score
+		}
+	}
+	return masses, best, nil
+}
+
+// confirm searches in full until no contender is only scouted, and returns the best number of masses.
+func (g *growth) confirm(ctx context.Context) (bestMasses int, err error) {
+	if len(g.scouted) > 0 {
+		// A fit with one mass dropped often reaches an optimum that a scout missed.
+		if err := g.problem.Reconcile(ctx, g.solutions[g.first:]); err != nil {
+			return 0, err
+		}
+	}
+	for {
+		bestMasses, best, err := g.best(ctx)
+		if err != nil {
+			return 0, err
+		}
+		next := slices.IndexFunc(g.solutions[g.first:], func(s *optimizers.Solution) bool {
+			return g.scouted[s.Model.Masses] && g.scores[s] < best+contention
+		})
+		if next < 0 {
+			return bestMasses, nil
+		}
+		scout := g.solutions[g.first+next]
+		delete(g.scouted, scout.Model.Masses)
+		full, err := g.fitInFull(ctx, g.plan, scout.Model, append([]*optimizers.Solution{scout}, g.solutions...)...)
+		if err != nil {
+			return 0, err
+		}
+		g.solutions[g.first+next] = full
+	}
 }
 
 // hasRoomToGrow says whether the data can carry a fit's model with one more mass.

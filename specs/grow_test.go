@@ -39,3 +39,20 @@ func TestTooManyMassesOfTheUsersOwnAreWarnedOf(t *testing.T) {
 		}
 	}
 }
+
+// These searches are long enough to be scouted, which a range of masses never is.
+func TestScoutingChangesNeitherTheChoiceNorItsFit(t *testing.T) {
+	spec := specs.Spec{Data: specs.Source{Path: "examples/cohort.csv"}, Formula: "y ~ risk + arm * time + (time | id)", Family: specs.Named("msnpml"), SE: "none"}
+	scouted := must(spec.Fit(t.Context(), specs.Env{}))
+	for masses := range scouted.Fits {
+		spec.Masses = append(spec.Masses, masses+1)
+	}
+	full := must(spec.Fit(t.Context(), specs.Env{}))
+	if scouted.Selected != full.Selected || scouted.Best().LogLik < full.Best().LogLik-1e-6 || scouted.Best().Search.Runs < full.Best().Search.Runs {
+		t.Errorf("auto chose %d masses at %.6f in %d runs, and the range %d at %.6f in %d", scouted.Selected+1, scouted.Best().LogLik,
+			scouted.Best().Search.Runs, full.Selected+1, full.Best().LogLik, full.Best().Search.Runs)
+	}
+	if last := len(full.Fits) - 1; 2*scouted.Fits[last].Search.Cycles > full.Fits[last].Search.Cycles {
+		t.Errorf("a fit that is passed over took %d cycles, and %d in full", scouted.Fits[last].Search.Cycles, full.Fits[last].Search.Cycles)
+	}
+}
