@@ -31,6 +31,8 @@ type console struct {
 	messages bool
 	// takesLines says that plain text may stand among the logs.
 	takesLines bool
+	// countsJobs says that the work is many like jobs, whose progress tells the time that is left.
+	countsJobs bool
 	opened     time.Time
 
 	mutex sync.Mutex
@@ -82,7 +84,7 @@ func (c *console) startTimer() {
 	case c.timer != nil:
 	case c.terminal || c.messages:
 		c.timer = time.AfterFunc(max(progressDelay-time.Since(c.opened), progressPeriod), c.draw)
-	case c.isLong && c.takesLines:
+	case (c.isLong || c.countsJobs) && c.takesLines:
 		c.timer = time.AfterFunc(linePeriod, c.draw)
 	}
 }
@@ -128,6 +130,10 @@ func (c *console) line() string {
 	elapsed := time.Since(c.opened).Round(time.Second).String()
 	if c.isLong && c.messages {
 		elapsed += ", probably of some minutes"
+	}
+	if c.countsJobs && c.done > 0 && c.total > c.done {
+		left := time.Since(c.opened) / time.Duration(c.done) * time.Duration(c.total-c.done)
+		elapsed += fmt.Sprintf(", about %v left", left.Round(time.Second))
 	}
 	return fmt.Sprintf("%s (%s)", text, elapsed)
 }

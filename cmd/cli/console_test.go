@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestALogFileGetsProgressOnlyAfterANotice(t *testing.T) {
@@ -26,5 +27,12 @@ func TestALogFileGetsProgressOnlyAfterANotice(t *testing.T) {
 		if got, _ := os.ReadFile(file.Name()); !strings.HasPrefix(string(got), want) || want == "" && len(got) > 0 {
 			t.Errorf("the log is %q, want %q", got, want)
 		}
+	}
+}
+
+func TestManyJobsTellTheTimeThatIsLeft(t *testing.T) {
+	c := &console{countsJobs: true, opened: time.Now().Add(-time.Minute), stage: "jobs", done: 10, total: 40}
+	if got, want := c.line(), "jobs: 10/40 (1m0s, about 3m0s left)"; got != want {
+		t.Errorf("the line is %q, want %q", got, want)
 	}
 }

@@ -4,11 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -165,25 +163,9 @@ func (a *app) listJobs(plan *batch.Plan, given runFlags) error {
 	return err
 }
 
-// forLongWork suits an environment to many jobs: a log file gets the time that is left, and no one job a notice.
+// forLongWork suits an environment to many jobs: a log file gets the progress, and no one job a notice.
 func (a *app) forLongWork(env specs.Env) specs.Env {
 	env.Notice = nil
-	if !a.stderr.terminal && a.logFormat == "text" {
-		env.Progress = progressInLines(a.stderr, linePeriod)
-	}
+	a.stderr.countsJobs = true
 	return env
-}
-
-// progressInLines reports now and then, for a log file, where a bar cannot be drawn.
-func progressInLines(out io.Writer, period time.Duration) core.Progress {
-	var began, last time.Time
-	return func(stage string, done, total int) {
-		if now := time.Now(); done == 0 {
-			began, last = now, now
-		} else if now.Sub(last) >= period {
-			left := now.Sub(began) / time.Duration(done) * time.Duration(total-done)
-			_, _ = fmt.Fprintf(out, "%d of %d %s done, about %v left\n", done, total, stage, left.Round(time.Second))
-			last = now
-		}
-	}
 }

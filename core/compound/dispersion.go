@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // A predictor of the dispersion is the log of the base's first value, such as sigma2 or size. Each row
@@ -44,7 +45,7 @@ func (r *response) coordinate(logDispersion float64, values, restored []float64)
 // repeat their rows, so even a dispersion that differs in every row serves many.
 func (r *response) evaluateDispersed(b *batch, rows *baseRows) {
 	m, alike := r.base.Parameters, &b.alike
-	rows.slopes, b.order = resize(rows.slopes, b.n*m), resize(b.order, b.n)
+	rows.slopes, b.order = numeric.Resize(rows.slopes, b.n*m), numeric.Resize(b.order, b.n)
 	for i := range b.order {
 		b.order[i] = i
 	}
@@ -83,7 +84,7 @@ func (r *response) evaluateDispersed(b *batch, rows *baseRows) {
 func (r *response) disperse(b *batch, at float64) (slope float64) {
 	// The coordinate is linear in the predictor, or as smooth as an exponential.
 	const step = 1.0 / (1 << 16)
-	b.values, b.restored = resize(b.values, len(r.base.Names)), resize(b.restored, r.base.Parameters)
+	b.values, b.restored = numeric.Resize(b.values, len(r.base.Names)), numeric.Resize(b.restored, r.base.Parameters)
 	if len(b.values) > 1 {
 		r.Distribution.Values(b.phi, b.values)
 	}

@@ -49,11 +49,9 @@ type batch struct {
 	farRows                       core.Rows
 }
 
-func resize[T any](values []T, n int) []T { return slices.Grow(values[:0], n)[:n] }
-
 func resizeRows(rows *core.Rows, n int) {
-	rows.Y, rows.Eta, rows.LogDensity = resize(rows.Y, n), resize(rows.Eta, n), resize(rows.LogDensity, n)
-	rows.Score, rows.Weight = resize(rows.Score, n), resize(rows.Weight, n)
+	rows.Y, rows.Eta, rows.LogDensity = numeric.Resize(rows.Y, n), numeric.Resize(rows.Eta, n), numeric.Resize(rows.LogDensity, n)
+	rows.Score, rows.Weight = numeric.Resize(rows.Score, n), numeric.Resize(rows.Weight, n)
 }
 
 // lanes is the number of values that package vector takes at a time. A batch is filled up to a
@@ -70,7 +68,7 @@ func (r *response) load(b *batch, rows *core.Rows) {
 	}
 	resizeRows(&own.Rows, size)
 	own.Portable, own.Smoothing, own.Trials = rows.Portable, rows.Smoothing, nil
-	b.ownShares, b.roles = resize(b.ownShares, size), resize(b.roles, size)
+	b.ownShares, b.roles = numeric.Resize(b.ownShares, size), numeric.Resize(b.roles, size)
 	gather(own.Y, rows.Y, width)
 	gather(own.Eta, rows.Eta, width)
 	if r.units.Predictor != 1 {
@@ -103,15 +101,15 @@ func (r *response) evaluate(b *batch, phi []float64, rows, out *core.Rows, first
 	clear(out.LogDensity[:n])
 	clear(out.Score[:n])
 	clear(out.Weight[:n])
-	b.phi = resize(b.phi, r.base.Parameters)
+	b.phi = numeric.Resize(b.phi, r.base.Parameters)
 	clear(b.phi)
 	copy(b.phi[r.skip:], phi)
 	if r.Dispersion {
-		b.dispersions = resize(b.dispersions, size)
+		b.dispersions = numeric.Resize(b.dispersions, size)
 		gather(b.dispersions, rows.Eta[r.traits.Predictors-1:n], r.width)
 	}
 	if r.Zeros != "" {
-		b.logits = resize(b.logits, size)
+		b.logits = numeric.Resize(b.logits, size)
 		gather(b.logits, rows.Eta[1:n], r.width)
 		b.chance.set(b.logits, rows.Portable)
 	}
@@ -157,9 +155,9 @@ func (r *response) findSlopes(b *batch, rows *baseRows) {
 		return
 	}
 	n, m, near := len(rows.Y), r.base.Parameters, &b.near
-	rows.slopes = resize(rows.slopes, n*m)
+	rows.slopes = numeric.Resize(rows.slopes, n*m)
 	near.Y, near.Trials, near.Eta, near.Portable, near.Smoothing = rows.Y, rows.Trials, rows.Eta, rows.Portable, rows.Smoothing
-	near.LogDensity, near.Score, near.Weight = resize(near.LogDensity, n), resize(near.Score, n), resize(near.Weight, n)
+	near.LogDensity, near.Score, near.Weight = numeric.Resize(near.LogDensity, n), numeric.Resize(near.Score, n), numeric.Resize(near.Weight, n)
 	for k := b.firstSlope; k < b.endSlope; k++ {
 		if k == 0 && r.base.Location {
 			for i, score := range rows.Score {
@@ -268,7 +266,7 @@ func (r *response) accumulateBase(b *batch, phi []float64, rows *baseRows, share
 
 func (r *response) accumulateSlopes(b *batch, posterior, sums []float64) {
 	m := r.traits.Parameters
-	b.shares = resize(b.shares, m)
+	b.shares = numeric.Resize(b.shares, m)
 	slopes := b.shares
 	for i := range b.n {
 		weight := posterior[i*r.width]

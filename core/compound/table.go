@@ -82,7 +82,7 @@ func (t *tail) findPanel() *panel {
 	}
 	if table.panels == nil || table.limit != t.limit || table.portable != t.own.Portable || !slices.Equal(table.phi[shape:], t.phi[shape:]) {
 		table.limit, table.portable = t.limit, t.own.Portable
-		table.phi, table.panels = append(table.phi[:0], t.phi...), resize(table.panels, 2*tableReach/panelWidth)
+		table.phi, table.panels = append(table.phi[:0], t.phi...), numeric.Resize(table.panels, 2*tableReach/panelWidth)
 		clear(table.phi[:shape])
 		clear(table.panels)
 	}

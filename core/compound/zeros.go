@@ -25,7 +25,7 @@ func (l *logistic) set(x []float64, portable bool) {
 func (l *logistic) compute(portable bool) {
 	const widest = 2 * lanes
 	n, size := len(l.x), (len(l.x)+widest-1)/widest*widest
-	l.chances, l.rests, l.logRests = resize(l.chances, size), resize(l.rests, size), resize(l.logRests, size)
+	l.chances, l.rests, l.logRests = numeric.Resize(l.chances, size), numeric.Resize(l.rests, size), numeric.Resize(l.logRests, size)
 	odds, rests, logs := l.chances[:n], l.rests[:n], l.logRests[:n]
 	for i, logit := range l.x {
 		odds[i] = -math.Abs(logit)
@@ -138,7 +138,7 @@ func (r *response) hurdle(b *batch) {
 	// Truncation may take a curvature to any level, so a weight keeps this share of the base's.
 	const kept = 0.25
 	own, zero := &b.own, &b.zero
-	b.isZero = resize(b.isZero, len(own.Y))
+	b.isZero = numeric.Resize(b.isZero, len(own.Y))
 	for i, y := range own.Y {
 		b.isZero[i] = y == 0
 		if r.isPointMass(y) {
@@ -148,7 +148,7 @@ func (r *response) hurdle(b *batch) {
 	r.evaluateBase(b, own)
 	if r.truncates() {
 		resizeRows(&zero.Rows, len(own.Y))
-		b.zeroShares = resize(b.zeroShares, b.n)
+		b.zeroShares = numeric.Resize(b.zeroShares, b.n)
 		clear(b.zeroShares)
 		clear(zero.Y)
 		copy(zero.Eta, own.Eta)

@@ -11,3 +11,18 @@ func Large(n int) []float64 { return bulk.Make[float64](n) }
 //
 // Users should not need it.
 func Dropped(n int) { bulk.Dropped(8 * n) }
+
+// Resize returns n values, in room if that is large enough. Those that room held are kept.
+//
+// Users should not need it.
+func Resize[T any](room []T, n int) []T {
+	if n <= cap(room) {
+		return room[:n]
+	}
+	return append(room[:cap(room)], make([]T, n-cap(room))...)
+}
+
+// Zeros returns n zeros, in room if that is large enough.
+//
+// Users should not need it.
+func Zeros(room []float64, n int) []float64 { return append(room[:0], make([]float64, n)...) }

@@ -40,23 +40,23 @@ func (l *law) Unfree(free, theta []float64) {
 
 // Score uses Fisher's identity: the log-likelihood has the gradient of the objective
 // in [core.Statistics]. Centring makes every mass move with each mass and weight,
-// against the pull Π′Σ_i ∂/∂λ_i.
+// against the slope in their centre, Π′Σ_i ∂/∂λ_i.
 func (l *law) Score(theta []float64, stats *core.Statistics, gradient []float64) {
-	weights, pull := l.weights(theta), l.other
+	weights, centreSlope := l.weights(theta), l.other
 	derivatives := l.derivatives[:len(weights)]
 	l.counts(derivatives, stats)
-	clear(pull)
+	clear(centreSlope)
 	for i := range l.g {
 		l.pool(i, l.mass(theta, i), stats)
-		numeric.AddMulTVec(pull, 1, l.fixed.projector, l.vector)
+		numeric.AddMulTVec(centreSlope, 1, l.fixed.projector, l.vector)
 		l.alongAxes(l.matrix[:l.q], l.vector)
 		copy(l.freeMass(gradient, i), l.matrix[:l.q])
 	}
-	l.alongAxes(l.vector, pull)
+	l.alongAxes(l.vector, centreSlope)
 	for i := range l.g {
 		weight := weights[l.origins+i]
 		numeric.AddScaled(l.freeMass(gradient, i), -weight, l.vector)
-		derivatives[l.origins+i] -= weight * numeric.Dot(pull, l.mass(theta, i))
+		derivatives[l.origins+i] -= weight * numeric.Dot(centreSlope, l.mass(theta, i))
 	}
 	numeric.ScoreWeights(weights, derivatives, gradient)
 }

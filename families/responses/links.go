@@ -112,8 +112,8 @@ func evaluateLinked(law exponentialDispersion, link core.LinkFunction, positive 
 				logs[i], scores[i], weights[i] = -depth*distance*distance/2, -depth*distance/own, depth/(own*own)
 				continue
 			}
-			pull := precision * slope / law.varianceFunction(mean)
-			logs[i], scores[i], weights[i] = peak-precision*law.deviance(y, mean)/2, (y-mean)*pull, slope*pull
+			scoreFactor := precision * slope / law.varianceFunction(mean)
+			logs[i], scores[i], weights[i] = peak-precision*law.deviance(y, mean)/2, (y-mean)*scoreFactor, slope*scoreFactor
 		}
 	}
 }

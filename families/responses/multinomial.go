@@ -84,7 +84,8 @@ func (m multinomial) Evaluate(_ []float64, rows *core.Rows) {
 	}
 }
 
-// Softmax marks the response for the E-steps that know its form.
+// Softmax marks the response for the E-steps that know its form. It is a method and no trait, so that
+// a response which wraps this one does not inherit it.
 func (multinomial) Softmax() {}
 
 func (multinomial) Mean(eta float64) float64 { return logistic().cdf(eta) }

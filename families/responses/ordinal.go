@@ -310,7 +310,7 @@ func (o ordinal) Update(phi, sums []float64, _ float64) {
 	gradient, diagonal, beside := o.split(sums)
 	n, m := len(gradient), len(phi)
 	information, step := make([]float64, m*m), make([]float64, m)
-	move, pull := make([]float64, n), make([]float64, n)
+	move, image := make([]float64, n), make([]float64, n)
 	for g := range phi {
 		for k := range move {
 			move[k] = float64(g+1) / float64(n)
@@ -318,12 +318,12 @@ func (o ordinal) Update(phi, sums []float64, _ float64) {
 				move[k]--
 			}
 		}
-		floats.MulTo(pull, diagonal, move)
+		floats.MulTo(image, diagonal, move)
 		for k := range n - 1 {
-			pull[k] += beside[k] * move[k+1]
-			pull[k+1] += beside[k] * move[k]
+			image[k] += beside[k] * move[k+1]
+			image[k+1] += beside[k] * move[k]
 		}
-		toGaps(information[g*m:(g+1)*m], pull)
+		toGaps(information[g*m:(g+1)*m], image)
 	}
 	toGaps(step, gradient)
 	numeric.Cholesky(information, m)

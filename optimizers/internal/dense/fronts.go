@@ -61,7 +61,7 @@ func (fronts Fronts) index(row int) int {
 
 // forBorder visits the stored row of each column k of a border, with the places in it of the border's columns from k on.
 func (g *Algebra) forBorder(fronts Fronts, values []float64, border []int32, visit func(k int, row []float64, places []int32)) {
-	g.places = slices.Grow(g.places[:0], len(border))[:len(border)]
+	g.places = numeric.Resize(g.places, len(border))
 	for k := 0; k < len(border); {
 		f, next := fronts.Of(int(border[k])), 0
 		end := int32(f.First + f.Size)

@@ -8,7 +8,6 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/search"
-	"github.com/ranef-project/ranef/optimizers/internal/law/byclass"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 )
 
@@ -19,10 +18,16 @@ const accurate = 2e-4
 // levels counts the rules of integration that the model has, from coarse to fine. It is 0
 // for a likelihood in closed form.
 func (e *Engine) levels() int {
-	if classes := e.model.Classes; e.options.EStep == byclass.New() && len(classes.Random) > 0 && !e.model.Distribution.Traits().Gaussian {
-		return quadrature.Levels(quadrature.NewGeneral(), &core.Data{Y: e.model.Rows.Y, Random: classes.Random}, 0)
+	estep, integrates := e.options.EStep.(refinable)
+	if !integrates {
+		return 0
 	}
-	return quadrature.Levels(e.options.EStep, e.model.Frame.Data, e.options.Nodes)
+	return estep.Levels(e.model.Frame.Data, e.model.Distribution.Traits(), e.options.Nodes)
+}
+
+// refinable is an E-step that has ever finer rules of integration.
+type refinable interface {
+	Levels(data *core.Data, response core.ResponseTraits, nodes int) int
 }
 
 // atLevel returns a copy of the engine that integrates by another of those rules.

@@ -15,6 +15,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
@@ -30,6 +31,14 @@ func (estep) Info() core.Info {
 func (estep) Supports(law core.Traits, _ core.ResponseTraits) bool { return law.Mixture() }
 
 func (estep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
+
+// Levels counts the rules of integration. It is 0 where a class's likelihood has a closed form.
+func (estep) Levels(data *core.Data, response core.ResponseTraits, _ int) int {
+	if len(data.Classes.Random) == 0 || response.Gaussian {
+		return 0
+	}
+	return quadrature.IntegratorLevels(len(data.Classes.Random), len(data.Y))
+}
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	return newPrepared(data, setup), nil

@@ -101,7 +101,7 @@ func (c *Chain) NewSlopes(law core.Law) *Slopes {
 func (s *Slopes) Clear() {
 	latent := &s.chain.Latent
 	components := len(latent.LogWeights)
-	s.all = resize(s.all, components+len(latent.Centres)+len(latent.Factor)+len(latent.Shape))
+	s.all = numeric.Resize(s.all, components+len(latent.Centres)+len(latent.Factor)+len(latent.Shape))
 	clear(s.all)
 	s.Centres = s.all[components:][:len(latent.Centres)]
 	s.Factor = s.all[components+len(latent.Centres):][:len(latent.Factor)]
@@ -127,7 +127,7 @@ func (s *Slopes) shapeSlope(entry int, nodes *Posterior) (slope float64) {
 		return nodes.shapeSlopes[entry]
 	}
 	s.shape = append(s.shape[:0], s.chain.Latent.Shape...)
-	s.atNodes, s.above = resize(s.atNodes, len(nodes.Weights)), resize(s.above, len(nodes.Weights))
+	s.atNodes, s.above = numeric.Resize(s.atNodes, len(nodes.Weights)), numeric.Resize(s.above, len(nodes.Weights))
 	differenceShape(s.law, s.shape, entry, nodes.Points, s.atNodes, s.above)
 	for k, weight := range nodes.Weights {
 		if weight != 0 {

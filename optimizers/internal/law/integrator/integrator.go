@@ -189,11 +189,3 @@ func (in *Integrator) Effect(b []float64, component int, u []float64) {
 	numeric.MulVec(b, in.latent.Factor, u)
 	numeric.AddScaled(b, 1, in.latent.Centres[component*in.q:])
 }
-
-// resize gives a slice a length. It keeps the entries that it had.
-func resize[T any](values []T, length int) []T {
-	if length <= cap(values) {
-		return values[:length]
-	}
-	return append(values[:cap(values)], make([]T, length-cap(values))...)
-}

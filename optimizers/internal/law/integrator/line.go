@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // line is the state of the integral along one axis.
@@ -184,7 +186,7 @@ func (in *Integrator) halve(axis, lowest, spacing int) {
 		l.fresh = append(l.fresh, l.place(lowest+k*spacing+spacing/2))
 	}
 	in.measure(axis, l.fresh)
-	l.samples = resize(l.samples, 2*gaps+1)
+	l.samples = numeric.Resize(l.samples, 2*gaps+1)
 	for k := gaps; k > 0; k-- {
 		l.samples[2*k], l.samples[2*k-1] = l.samples[k], l.fresh[k-1]
 	}

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 const (
@@ -92,7 +93,7 @@ func (m *Mesh) scanTails() {
 			m.points = append(m.points, radius*coordinate)
 		}
 	}
-	m.logs, m.tails = resize(m.logs, rays*len(radii)), resize(m.tails, len(radii))
+	m.logs, m.tails = numeric.Resize(m.logs, rays*len(radii)), numeric.Resize(m.tails, len(radii))
 	m.law.LogDensity(m.shape, m.points, m.logs)
 	tail := math.Inf(-1)
 	for k, radius := range slices.Backward(radii[:]) {
@@ -186,8 +187,8 @@ func (m *Mesh) fill() {
 	}
 	first, nodes, q := len(m.store), m.height*side, m.q
 	count := len(m.unfilled) * nodes
-	m.store, m.points = resize(m.store, first+len(m.unfilled)*m.stride()), resize(m.points, count*q)
-	m.logs, m.above = resize(m.logs, count), resize(m.above, count)
+	m.store, m.points = numeric.Resize(m.store, first+len(m.unfilled)*m.stride()), numeric.Resize(m.points, count*q)
+	m.logs, m.above = numeric.Resize(m.logs, count), numeric.Resize(m.above, count)
 	plane := func(tile, plane int) []float64 { return m.store[first+tile*m.stride()+plane*nodes:][:nodes] }
 	for t, key := range m.unfilled {
 		m.layOut(key, m.points[t*nodes*q:], plane(t, 0))

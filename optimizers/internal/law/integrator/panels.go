@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mathext"
+
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // panel is a stretch of a line, in x.
@@ -115,7 +117,7 @@ func (in *Integrator) scatter() (total float64) {
 	for range 50 {
 		golden = math.Pow(1+golden, 1/float64(q+1))
 	}
-	out.Points = resize(out.Points, (first+count)*q)
+	out.Points = numeric.Resize(out.Points, (first+count)*q)
 	volumes := make([]float64, count/2)
 	for k := range volumes {
 		ahead, behind := out.Points[(first+2*k)*q:][:q], out.Points[(first+2*k+1)*q:][:q]

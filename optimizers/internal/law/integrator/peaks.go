@@ -76,16 +76,16 @@ func (in *Integrator) seedOwnEffects() {
 	// This share of the trace keeps the seed at zero in directions that the rows say nothing of.
 	const ridge = 1e-8
 	s, r, q := &in.search, &in.rows, in.q
-	weights, pulls := r.spare.Weight[:r.n], r.spare.Score[:r.n]
+	weights, weighted := r.spare.Weight[:r.n], r.spare.Score[:r.n]
 	for i, y := range in.group.Y {
 		trials := 1.0
 		if in.group.Trials != nil {
 			trials = in.group.Trials[i]
 		}
 		eta, weight := in.response.Linearise(y, trials)
-		weights[i], pulls[i] = weight, weight*(eta-r.centred[i])
+		weights[i], weighted[i] = weight, weight*(eta-r.centred[i])
 	}
-	in.normalEquations(s.square, s.seed, weights, pulls)
+	in.normalEquations(s.square, s.seed, weights, weighted)
 	trace := 0.0
 	for u := range q {
 		trace += s.square[u*q+u]
@@ -231,11 +231,11 @@ func (in *Integrator) climb(floor float64) {
 // nextPeak returns the room just past the last peak.
 func (in *Integrator) nextPeak() *peak {
 	found, q := len(in.peaks), in.q
-	all := resize(in.peaks, found+1)
+	all := numeric.Resize(in.peaks, found+1)
 	in.peaks = all[:found]
 	h := &all[found]
 	h.component = in.component
-	h.mode, h.root, h.weights = resize(h.mode, q), resize(h.root, q*q), resize(h.weights, in.rows.n)
+	h.mode, h.root, h.weights = numeric.Resize(h.mode, q), numeric.Resize(h.root, q*q), numeric.Resize(h.weights, in.rows.n)
 	return h
 }
 
@@ -355,7 +355,7 @@ func (in *Integrator) divide(own *peak) {
 		}
 		d.modes = append(d.modes, h.mode)
 	}
-	d.sharpness, d.logs = 0, resize(d.logs, len(d.modes))
+	d.sharpness, d.logs = 0, numeric.Resize(d.logs, len(d.modes))
 	for i, mode := range d.modes {
 		for _, other := range d.modes[:i] {
 			d.sharpness = max(d.sharpness, min(0.5, gone/in.search.distance(d.root, mode, other)))

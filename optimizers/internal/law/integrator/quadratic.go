@@ -24,7 +24,7 @@ func (in *Integrator) addQuadratic(points, heights []float64) {
 	s, q := &in.rows.quadratic, in.q
 	if !s.known {
 		s.centre = append(s.centre[:0], in.walk.peak.mode...)
-		s.slope, s.curvature, s.gap = resize(s.slope, q), resize(s.curvature, q*q), resize(s.gap, q)
+		s.slope, s.curvature, s.gap = numeric.Resize(s.slope, q), numeric.Resize(s.curvature, q*q), numeric.Resize(s.gap, q)
 		view := in.look(&in.rows.spare, 0, 1)
 		in.evaluate(view, s.centre)
 		in.normalEquations(s.curvature, s.slope, view.Weight, view.Score)

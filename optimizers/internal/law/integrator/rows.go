@@ -35,8 +35,8 @@ func (in *Integrator) load(group Group) {
 	in.group = group
 	r.n, r.batch, r.kept = n, max(1, batchRows/max(n, 1)), keptRows/max(n, 1)
 	r.y, r.trials = r.y[:0], r.trials[:0]
-	r.z, r.v, r.centred = resize(r.z, n*q), resize(r.v, n*q), resize(r.centred, n)
-	r.effect = resize(r.effect, q)
+	r.z, r.v, r.centred = numeric.Resize(r.z, n*q), numeric.Resize(r.v, n*q), numeric.Resize(r.centred, n)
+	r.effect = numeric.Resize(r.effect, q)
 	resizeRows(&r.spare, r.batch*n)
 	clear(r.v)
 	for u := range q {
@@ -53,8 +53,8 @@ func (in *Integrator) load(group Group) {
 func (r *rows) column(matrix []float64, u int) []float64 { return matrix[u*r.n:][:r.n] }
 
 func resizeRows(room *core.Rows, n int) {
-	room.Eta, room.LogDensity = resize(room.Eta, n), resize(room.LogDensity, n)
-	room.Score, room.Weight = resize(room.Score, n), resize(room.Weight, n)
+	room.Eta, room.LogDensity = numeric.Resize(room.Eta, n), numeric.Resize(room.LogDensity, n)
+	room.Score, room.Weight = numeric.Resize(room.Score, n), numeric.Resize(room.Weight, n)
 }
 
 // choose takes a component of the law in hand.

@@ -96,7 +96,7 @@ func (in *Integrator) expectRows(out *Scores) {
 func (in *Integrator) addScores(out *Scores, view *core.Rows, nodes *Posterior, first int) {
 	r, q := &in.rows, in.q
 	centre := out.Centres[nodes.Components[first]*q:][:q]
-	r.posterior = resize(r.posterior, len(view.Y))
+	r.posterior = numeric.Resize(r.posterior, len(view.Y))
 	for k, weight := range nodes.Weights[first:][:len(view.Y)/r.n] {
 		scores, posterior := view.Score[k*r.n:][:r.n], r.posterior[k*r.n:][:r.n]
 		if weight == 0 {
@@ -112,9 +112,9 @@ func (in *Integrator) addScores(out *Scores, view *core.Rows, nodes *Posterior, 
 			posterior[i] = out.share * weight
 		}
 		for u := range q {
-			pull := weight * numeric.Dot(scores, r.column(r.z, u))
-			centre[u] += pull
-			numeric.AddScaled(out.Factor[u*q:][:q], pull, nodes.Points[(first+k)*q:])
+			slope := weight * numeric.Dot(scores, r.column(r.z, u))
+			centre[u] += slope
+			numeric.AddScaled(out.Factor[u*q:][:q], slope, nodes.Points[(first+k)*q:])
 		}
 	}
 	if len(out.Sums) > 0 {

@@ -153,7 +153,7 @@ func (in *Integrator) move(point, base []float64, axis int, t float64) {
 // measureNodes adds a node for each sample of the innermost line.
 func (in *Integrator) measureNodes(l *line, samples []sample) {
 	out, q, first := &in.out, in.q, len(in.out.Weights)
-	out.Points = resize(out.Points, (first+len(samples))*q)
+	out.Points = numeric.Resize(out.Points, (first+len(samples))*q)
 	for i, s := range samples {
 		in.move(out.Points[(first+i)*q:][:q], l.base, q-1, s.t)
 	}
@@ -170,7 +170,7 @@ func (in *Integrator) weighNewPoints() {
 	// Capping the exponent keeps the sums finite until the walk starts again from its summit.
 	const highest = 300
 	w, out, q, first := &in.walk, &in.out, in.q, len(in.out.Weights)
-	out.Weights, out.Components = resize(out.Weights, len(out.Points)/q), resize(out.Components, len(out.Points)/q)
+	out.Weights, out.Components = numeric.Resize(out.Weights, len(out.Points)/q), numeric.Resize(out.Components, len(out.Points)/q)
 	weights, shared := out.Weights[first:], len(w.shares.modes) > 1
 	in.heights(first, weights)
 	for k, height := range weights {

@@ -79,18 +79,18 @@ func (in *Integrator) IntegrateOn(m *Mesh, group Group) *Posterior {
 func (w *window) set(precision, slope []float64, constant float64) (rise float64) {
 	// This share of the trace gives a centre in directions that the rows say nothing of.
 	const ridge = 1e-13
-	xx, xy, yy, pull := precision[0], 0.0, 0.0, [...]float64{slope[0], 0}
+	xx, xy, yy, linear := precision[0], 0.0, 0.0, [...]float64{slope[0], 0}
 	if len(slope) > 1 {
-		xy, yy, pull[1] = precision[2], precision[3], slope[1]
+		xy, yy, linear[1] = precision[2], precision[3], slope[1]
 	}
 	added := ridge * (1 + xx + yy)
 	w.constant, w.diagonal = constant, [...]float64{xx + added, yy + added}
-	// Elimination keeps P·centre equal to the pull even where P is almost singular.
+	// Elimination keeps P·centre equal to the linear term even where P is almost singular.
 	w.shear = xy / w.diagonal[0]
 	w.pivots = [...]float64{w.diagonal[0], w.diagonal[1] - w.shear*xy}
-	w.centre[1] = (pull[1] - w.shear*pull[0]) / w.pivots[1]
-	w.centre[0] = pull[0]/w.pivots[0] - w.shear*w.centre[1]
-	return numeric.Dot(pull[:], w.centre[:]) / 2
+	w.centre[1] = (linear[1] - w.shear*linear[0]) / w.pivots[1]
+	w.centre[0] = linear[0]/w.pivots[0] - w.shear*w.centre[1]
+	return numeric.Dot(linear[:], w.centre[:]) / 2
 }
 
 // sum widens and refines the window until its sum is accurate, and says whether it came to that.
@@ -161,7 +161,7 @@ func (m *Mesh) bound(depth float64) bool {
 		}
 		w.first[axis] = first
 		w.nodes[axis] = m.coordinates(w.nodes[axis][:0], axis, first, last+m.extent(axis))
-		w.margins[axis] = resize(w.margins[axis], len(w.nodes[axis]))
+		w.margins[axis] = numeric.Resize(w.margins[axis], len(w.nodes[axis]))
 		clear(w.margins[axis])
 	}
 	return true
@@ -210,7 +210,7 @@ func (m *Mesh) weigh() {
 	w, nodes := &m.window, m.height*side
 	// The padding keeps every node on the vector instructions.
 	const lanes = 32
-	w.weights = resize(w.weights, (len(w.tiles)*nodes+lanes-1)/lanes*lanes)
+	w.weights = numeric.Resize(w.weights, (len(w.tiles)*nodes+lanes-1)/lanes*lanes)
 	clear(w.weights[len(w.tiles)*nodes:])
 	for t, used := range w.tiles {
 		xs := (*[side]float64)(w.nodes[0][used.x:])
@@ -258,7 +258,7 @@ func (m *Mesh) describe(out *Posterior, covariance []float64) {
 	}
 	out.setMoments(mean[:q], covariance, 1, 0)
 
-	out.shapeSlopes = resize(out.shapeSlopes, m.slopes())
+	out.shapeSlopes = numeric.Resize(out.shapeSlopes, m.slopes())
 	for entry := range out.shapeSlopes {
 		sum := 0.0
 		for t, used := range w.tiles {

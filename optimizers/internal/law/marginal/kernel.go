@@ -48,8 +48,8 @@ func (e *gaussian) whiten(w *workspace) {
 	numeric.SolveLower(w.root, w.standard)
 }
 
-// pull adds the terms that are quadratic in h to the tally and to second, and returns h′Lē.
-func (e *gaussian) pull(w *workspace, t *tally) float64 {
+// addQuadratic adds the terms that are quadratic in h to the tally and to second, and returns h′Lē.
+func (e *gaussian) addQuadratic(w *workspace, t *tally) float64 {
 	e.whiten(w)
 	fit := numeric.Dot(w.standard, w.standard)
 	numeric.SolveUpper(w.root, w.standard)
@@ -77,12 +77,12 @@ func (e *gaussian) expectAny(w *workspace, t *tally, from, to int) {
 			for a := range q {
 				w.linear[a] = e.furtherLinear(k, j, a)
 			}
-			e.pull(w, t)
+			e.addQuadratic(w, t)
 		}
 		if e.restricted {
 			e.likelihood(j, w.linear, w.quadratic)
 		}
-		t.scalars[logIntegrals] += e.pull(w, t) / 2
+		t.scalars[logIntegrals] += e.addQuadratic(w, t) / 2
 		for a := range q {
 			numeric.AddMulTVec(numeric.Row(t.score, a, q), -1, w.gain, numeric.Row(w.quadratic, a, q))
 		}

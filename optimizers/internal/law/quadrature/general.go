@@ -202,13 +202,10 @@ func newGeneralWorker(e *generalEvaluator, law core.Law, mesh *integrator.Mesh) 
 	}
 }
 
-// zeros returns n zeros, in room if that is large enough.
-func zeros(room []float64, n int) []float64 { return append(room[:0], make([]float64, n)...) }
-
 func (w *generalWorker) integrate(j int) *integrator.Posterior {
 	data := w.data
 	first, end := data.Start[j], data.Start[j+1]
-	w.fixed = zeros(w.fixed, end-first)
+	w.fixed = numeric.Zeros(w.fixed, end-first)
 	rowblock.Fixed(w.fixed, data, first, w.state.Beta)
 	group := integrator.Group{Y: data.Y[first:end], Fixed: w.fixed, Z: data.Z[first*w.q : end*w.q]}
 	if data.Trials != nil {
@@ -239,7 +236,7 @@ func (w *generalWorker) describe(j int, posterior *integrator.Posterior, out *co
 // differentiate adds a group's gradient and curvatures to out. That of the law is the
 // outer product of the groups' scores (Berndt, Hall, Hall and Hausman, 1974).
 func (w *generalWorker) differentiate(j int, posterior *integrator.Posterior, out *core.Expected) {
-	w.rowScores = zeros(w.rowScores, len(w.fixed))
+	w.rowScores = numeric.Zeros(w.rowScores, len(w.fixed))
 	w.slopes.Clear()
 	w.integrator.Expect(&integrator.Scores{Rows: w.rowScores, Centres: w.slopes.Centres, Factor: w.slopes.Factor, Sums: out.ResponseSums})
 	score := w.slopes.Score(posterior)

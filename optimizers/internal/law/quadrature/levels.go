@@ -54,23 +54,31 @@ func (r rung) size(q int) float64 {
 	return math.Pow(float64(r.nodes), float64(q))
 }
 
-// Levels returns the number of values of [core.Setup.Refinement], from 0, that an E-step
-// can afford on some data. It is 0 for an E-step that is not of this package.
-func Levels(step core.EStep, data *core.Data, nodes int) int {
+// Levels returns the number of values of [core.Setup.Refinement], from 0, that some data can afford.
+func (estep) Levels(data *core.Data, _ core.ResponseTraits, nodes int) int {
+	return affordable(ladder(nodes, len(data.Random)), len(data.Random), len(data.Y))
+}
+
+// Levels returns the number of values of [core.Setup.Refinement], from 0, that some data can afford.
+func (general) Levels(data *core.Data, _ core.ResponseTraits, _ int) int {
+	return IntegratorLevels(len(data.Random), len(data.Y))
+}
+
+// IntegratorLevels returns the number of the integrator's levels that q terms can afford on some rows.
+func IntegratorLevels(q, rows int) int {
+	var rungs []rung
+	for level := range integrator.Levels(q) {
+		rungs = append(rungs, rung{level: level})
+	}
+	return affordable(rungs, q, rows)
+}
+
+// affordable counts the first rules of a ladder that q terms can afford on some rows.
+func affordable(rungs []rung, q, rows int) int {
 	// A rule that is larger than small may cost this many row densities, or some seconds, a pass.
 	const small, budget = 2000, 5e8
-	q := len(data.Random)
-	var rungs []rung
-	switch step.(type) {
-	case estep:
-		rungs = ladder(nodes, q)
-	case general:
-		for level := range integrator.Levels(q) {
-			rungs = append(rungs, rung{level: level})
-		}
-	}
 	for level, r := range rungs {
-		if size := r.size(q); level >= 2 && size > small && size*float64(len(data.Y)) > budget {
+		if size := r.size(q); level >= 2 && size > small && size*float64(rows) > budget {
 			return level
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // lockstep serves a law that is [core.Traits.Remote]. The integrator asks for a few points
@@ -82,7 +83,7 @@ func (s *lockstep) answer(lanes []*lane) {
 	for _, l := range lanes {
 		s.points = append(s.points, l.points[:len(l.logs)*s.q]...)
 	}
-	s.logs = zeros(s.logs, len(s.points)/s.q)
+	s.logs = numeric.Zeros(s.logs, len(s.points)/s.q)
 	s.law.LogDensity(lanes[0].shape, s.points, s.logs)
 	logs := s.logs
 	for _, l := range lanes {

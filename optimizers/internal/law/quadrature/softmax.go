@@ -174,10 +174,10 @@ func (s *softmaxSums) load(g *group) {
 	// largest is a safe margin below the log of the largest float64.
 	const largest = 600
 	q, categories, rows := s.q, s.categories, (g.to-g.from)/s.width
-	s.directions, s.shareMoments = zeros(s.directions, len(s.patterns)*categories*q), zeros(s.shareMoments, len(s.patterns)*categories*q)
-	s.atModes, s.ratios = zeros(s.atModes, rows*categories), zeros(s.ratios, rows*categories)
+	s.directions, s.shareMoments = numeric.Zeros(s.directions, len(s.patterns)*categories*q), numeric.Zeros(s.shareMoments, len(s.patterns)*categories*q)
+	s.atModes, s.ratios = numeric.Zeros(s.atModes, rows*categories), numeric.Zeros(s.ratios, rows*categories)
 	s.odds, s.totals = slices.Grow(s.odds[:0], len(s.patterns)*categories*batchNodes), slices.Grow(s.totals[:0], rows*batchNodes)
-	s.byCategory, s.effects, s.linear, s.moments = s.byCategory[:0], s.effects[:0], zeros(s.linear, 1+q), zeros(s.moments, (1+q)*(1+q))
+	s.byCategory, s.effects, s.linear, s.moments = s.byCategory[:0], s.effects[:0], numeric.Zeros(s.linear, 1+q), numeric.Zeros(s.moments, (1+q)*(1+q))
 	for u, mode := range g.mode {
 		s.effects = append(append(s.effects, mode), numeric.Row(g.spread, u, q)...)
 	}

@@ -2,7 +2,6 @@ package summary
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -213,7 +212,7 @@ func (e *evaluator) expectPoint(k int, sums, beta []float64, precision float64, 
 
 func (e *evaluator) Conditionals(state *core.State, points, logs []float64) {
 	precision, count := e.begin(state), len(points)/e.q
-	e.other = slices.Grow(e.other[:0], count*(e.m+blockGroups))[:count*(e.m+blockGroups)]
+	e.other = numeric.Resize(e.other, count*(e.m+blockGroups))
 	coefficients, scores := e.other[:count*e.m], e.other[count*e.m:]
 	for k := range count {
 		coefficients[k*e.m] = 0

@@ -2,7 +2,6 @@ package rowblock
 
 import (
 	"math"
-	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -130,7 +129,7 @@ func (c *Curver) Curvature(curvature, phi []float64, rows *core.Rows) {
 	if c.traits.Location {
 		step *= math.Exp(phi[0] / 2)
 	}
-	c.matrices = slices.Grow(c.matrices[:0], n/width*size*size)[:n/width*size*size]
+	c.matrices = numeric.Resize(c.matrices, n/width*size*size)
 	clear(c.matrices)
 	for l := range size {
 		for _, change := range [...]float64{step, -step} {

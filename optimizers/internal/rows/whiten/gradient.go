@@ -2,7 +2,6 @@ package whiten
 
 import (
 	"math"
-	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -34,7 +33,7 @@ func (e *Evaluator) PsiGradient(state *core.State, gradient []float64) {
 			times := rows.series.From(k)
 			members := rows.series.Order[k:][:len(times)]
 			f.standardise(members)
-			errors = slices.Grow(errors[:0], len(times)*width)[:len(times)*width]
+			errors = numeric.Resize(errors, len(times)*width)
 			for i := range times {
 				numeric.MulVec(numeric.Row(errors, i, width), combinations, numeric.Row(f.pending, i, f.width))
 			}

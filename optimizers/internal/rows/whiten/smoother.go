@@ -64,9 +64,9 @@ type smoother struct {
 	sigma2 float64
 	q      int
 	steps  []filterStep
-	// pulls and information are de Jong's r, for each column of [Z, y − Xβ], and N.
-	pulls, information []float64
-	out                []core.Posteriors
+	// scores and information are de Jong's r, for each column of [Z, y − Xβ], and N.
+	scores, information []float64
+	out                 []core.Posteriors
 }
 
 // filterStep keeps a row's h, g and F, and its whitened [Z, y − Xβ]. For a row without a
@@ -109,14 +109,14 @@ func (s *smoother) stepBack(step *filterStep) {
 	product := make([]float64, s.slots.size)
 	numeric.MulVec(product, s.information, step.gain)
 	if step.missing {
-		numeric.AddMulTVec(step.columns, 1, s.pulls, step.gain)
+		numeric.AddMulTVec(step.columns, 1, s.scores, step.gain)
 		step.variance -= numeric.Dot(product, step.gain)
 		return
 	}
 	news := make([]float64, len(step.columns))
 	numeric.AddScaled(news, 1/math.Sqrt(step.variance), step.columns)
-	numeric.AddMulTVec(news, -1, s.pulls, step.gain)
-	numeric.AddOuter(s.pulls, 1, step.loading, news)
+	numeric.AddMulTVec(news, -1, s.scores, step.gain)
+	numeric.AddOuter(s.scores, 1, step.loading, news)
 	numeric.AddOuter(s.information, 1/step.variance+numeric.Dot(product, step.gain), step.loading, step.loading)
 	numeric.AddOuter(s.information, -1, step.loading, product)
 	numeric.AddOuter(s.information, -1, product, step.loading)
@@ -125,7 +125,7 @@ func (s *smoother) stepBack(step *filterStep) {
 // backward goes back over group j, whose first effects have the given moments.
 func (s *smoother) backward(j int, mean, covariance []float64) {
 	size, terms := s.slots.size, len(s.widths)
-	s.pulls, s.information = make([]float64, size*(s.q+1)), make([]float64, size*size)
+	s.scores, s.information = make([]float64, size*(s.q+1)), make([]float64, size*size)
 	for i := range slices.Backward(s.steps) {
 		s.stepBack(&s.steps[i])
 		k := s.data.Start[j] + i
@@ -137,7 +137,7 @@ func (s *smoother) backward(j int, mean, covariance []float64) {
 			if s.out != nil {
 				s.describe(t, int(s.data.Further[t].Level[s.series.Order[k]]), place, mean, covariance)
 			}
-			clear(s.pulls[place*(s.q+1):][:width*(s.q+1)])
+			clear(s.scores[place*(s.q+1):][:width*(s.q+1)])
 			clearCross(s.information, size, place, width)
 		}
 	}
@@ -147,7 +147,7 @@ func (s *smoother) backward(j int, mean, covariance []float64) {
 func (s *smoother) describe(t, level, place int, mean, covariance []float64) {
 	width, q, prior := s.widths[t], s.q, s.priors[t]
 	smoothed, block := make([]float64, width*(q+1)), make([]float64, width*width)
-	numeric.Mul(smoothed, prior, s.pulls[place*(q+1):], width, width, q+1)
+	numeric.Mul(smoothed, prior, s.scores[place*(q+1):], width, width, q+1)
 	for r := range width {
 		copy(block[r*width:][:width], s.information[(place+r)*s.slots.size+place:])
 	}

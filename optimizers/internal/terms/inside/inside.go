@@ -9,7 +9,6 @@ package inside
 
 import (
 	"math"
-	"slices"
 	"sync"
 
 	"github.com/ranef-project/ranef/core"
@@ -125,7 +124,7 @@ func (r *Response) Accumulate(phi []float64, rows *core.Rows, posterior, sums []
 		if math.Abs(posterior[at]) < negligible {
 			continue
 		}
-		w.scores = slices.Grow(w.scores[:0], w.count)[:w.count]
+		w.scores = numeric.Resize(w.scores, w.count)
 		clear(w.ownSums)
 		w.slopes.Rows, w.slopes.Sums = w.scores, w.ownSums
 		if r.moments != nil {

@@ -179,7 +179,7 @@ func (c *latentClasses) logPriors(w *worker) []float64 {
 // withinZ returns, in scratch space, the group's design of the normal effects.
 func (c *latentClasses) withinZ(w *worker) []float64 {
 	q, r := len(c.data.Random), len(c.Random)
-	w.classes.z = sized(w.classes.z, w.n*r)
+	w.classes.z = numeric.Resize(w.classes.z, w.n*r)
 	numeric.Mul(w.classes.z, c.data.Z[w.first*q:], c.Within, w.n, q, r)
 	return w.classes.z
 }
@@ -223,7 +223,7 @@ func (c *latentClasses) addSlopes(w *worker, part *core.Expected) {
 	node := 0
 	for k := range part.Classes {
 		sums, weight := &part.Classes[k], 0.0
-		w.byRow = zeros(w.byRow, w.n)
+		w.byRow = numeric.Zeros(w.byRow, w.n)
 		clear(scratch.factor)
 		for ; node*w.n < scratch.ends[k]; node++ {
 			weight += w.weights[node]
@@ -250,7 +250,7 @@ func (c *latentClasses) addCurvatures(w *worker, part *core.Expected) {
 	for k, logPrior := range c.logPriors(w) {
 		sums, probability := &part.Classes[k], 0.0
 		numeric.AddOuter(sums.Prior, math.Exp(logPrior), predictors, predictors)
-		w.byRow = zeros(w.byRow, w.n)
+		w.byRow = numeric.Zeros(w.byRow, w.n)
 		for ; node*w.n < w.classes.ends[k]; node++ {
 			probability += w.posterior[node]
 			numeric.AddScaled(w.byRow, w.posterior[node], w.of(w.at.Weight, node))

@@ -75,9 +75,9 @@ func (w *worker) tiltByVolume() {
 	width, count := w.findLocalInverse(), len(w.posterior)
 	w.findRowVariances(width)
 	w.findDeviations(width)
-	w.images = zeros(w.images, count*width)
+	w.images = numeric.Zeros(w.images, count*width)
 	w.algebra.SubtractProduct(background, dense.View(w.images, count, width), dense.View(w.deviations, count, width), dense.View(w.local, width, width))
-	w.tilts, w.multiples = sized(w.tilts, count), sized(w.multiples, count*w.n)
+	w.tilts, w.multiples = numeric.Resize(w.tilts, count), numeric.Resize(w.multiples, count*w.n)
 	for k := range count {
 		image := numeric.Scale(numeric.Row(w.images, k, width), -1)
 		w.expand(w.of(w.multiples, k), image)
@@ -88,7 +88,7 @@ func (w *worker) tiltByVolume() {
 // findRowVariances sets variances to the diagonal of M, from the covariance in local.
 func (w *worker) findRowVariances(width int) {
 	own := len(w.touched[w.group])
-	w.variances = zeros(w.variances, w.n)
+	w.variances = numeric.Zeros(w.variances, w.n)
 	for i := range w.n {
 		values, places := w.entries(i)
 		for e, value := range values {
@@ -108,7 +108,7 @@ func (w *worker) findRowVariances(width int) {
 // tiltByShift readies the second part.
 func (w *worker) tiltByShift() {
 	count := len(w.posterior)
-	w.tilts, w.multiples, w.variances = sized(w.tilts, count), sized(w.multiples, count*w.n), w.variances[:0]
+	w.tilts, w.multiples, w.variances = numeric.Resize(w.tilts, count), numeric.Resize(w.multiples, count*w.n), w.variances[:0]
 	shift := w.of(w.multiples, 0)
 	w.expand(shift, w.gather(w.shift))
 	for k := range count {
@@ -121,7 +121,7 @@ func (w *worker) tiltByShift() {
 func (w *worker) addSlopes(own float64, part *core.Expected) {
 	q, count := len(w.byEffect), len(w.posterior)
 	mean := numeric.Dot(w.posterior, w.tilts)
-	w.weights, w.rowSlopes = sized(w.weights, count), sized(w.rowSlopes, count*w.n)
+	w.weights, w.rowSlopes = numeric.Resize(w.weights, count), numeric.Resize(w.rowSlopes, count*w.n)
 	for k, probability := range w.posterior {
 		weight := probability * (own + w.tilts[k] - mean)
 		slopes, multiples, curvatures := w.of(w.rowSlopes, k), w.of(w.multiples, k), w.of(w.curvatures, k)
@@ -133,7 +133,7 @@ func (w *worker) addSlopes(own float64, part *core.Expected) {
 	if sums := w.extended.OwnSums(part.ResponseSums); len(sums) > 0 || len(w.variances) > 0 {
 		w.addDifferences(sums)
 	}
-	w.effectSlopes = zeros(w.effectSlopes, count*q)
+	w.effectSlopes = numeric.Zeros(w.effectSlopes, count*q)
 	for k := range count {
 		slopes := w.of(w.rowSlopes, k)
 		numeric.AddScaled(w.gradients[w.first:][:w.n], 1, slopes)
@@ -160,7 +160,7 @@ func (w *worker) addDifferences(sums []float64) {
 	w.near.Y, w.near.Trials = w.at.Y, w.at.Trials
 	w.resize(&w.near, len(w.at.Y))
 	// seconds holds each row's multiple of a second difference, and total their sum over the directions.
-	w.seconds, w.total = zeros(w.seconds, w.n), zeros(w.total, w.n)
+	w.seconds, w.total = numeric.Zeros(w.seconds, w.n), numeric.Zeros(w.total, w.n)
 	for d := range directions {
 		if len(w.variances) > 0 {
 			rowblock.TraceShares(w.seconds, w.variances, d, predictors)
@@ -204,7 +204,7 @@ func (w *worker) addScores(rows *core.Rows, multiples []float64) {
 
 // sign sets signed to each node's probability times each row's multiple.
 func (w *worker) sign(multiples []float64) {
-	w.signed = zeros(w.signed, len(w.at.Y))
+	w.signed = numeric.Zeros(w.signed, len(w.at.Y))
 	numeric.AddOuter(w.signed, 1, w.posterior, multiples)
 }
 

@@ -1,8 +1,6 @@
 package outside
 
 import (
-	"slices"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
@@ -57,33 +55,23 @@ func newWorker(e *Evaluator, law core.Law) *worker {
 	return w
 }
 
-// sized returns n numbers of any value, in room if that is large enough.
-func sized(room []float64, n int) []float64 { return slices.Grow(room[:0], n)[:n] }
-
-// zeros returns n zeros, in room if that is large enough.
-func zeros(room []float64, n int) []float64 {
-	room = sized(room, n)
-	clear(room)
-	return room
-}
-
 // of returns the part of a vector of rows at nodes that belongs to node k.
 func (w *worker) of(values []float64, k int) []float64 { return values[k*w.n:][:w.n] }
 
 // load takes group j in hand, and finds its posterior at the present u.
 func (w *worker) load(j int) {
 	w.group, w.first, w.n = j, w.data.Start[j], w.data.Start[j+1]-w.data.Start[j]
-	w.base = sized(w.base, w.n)
+	w.base = numeric.Resize(w.base, w.n)
 	w.expand(w.base, w.gather(w.modes))
 	numeric.AddScaled(w.base, 1, w.fixed[w.first:])
 	q := len(w.byEffect)
-	w.z = sized(w.z, q*w.n)
+	w.z = numeric.Resize(w.z, q*w.n)
 	for at, z := range w.data.Z[w.first*q:][:w.n*q] {
 		w.z[at%q*w.n+at/q] = z
 	}
 	w.law.condition(w)
 
-	w.meanScores = zeros(w.meanScores, w.n)
+	w.meanScores = numeric.Zeros(w.meanScores, w.n)
 	for k, probability := range w.posterior {
 		if probability < negligible {
 			w.posterior[k] = 0
@@ -129,15 +117,15 @@ func (w *worker) evaluateAt(effects []float64) {
 		}
 	}
 	w.response.Evaluate(w.phi, rows)
-	w.logs = sized(w.logs, count)
+	w.logs = numeric.Resize(w.logs, count)
 	for k := range count {
 		w.logs[k] = numeric.Sum(w.of(rows.LogDensity, k))
 	}
 }
 
 func (w *worker) resize(rows *core.Rows, size int) {
-	rows.Eta, rows.LogDensity = sized(rows.Eta, size), sized(rows.LogDensity, size)
-	rows.Score, rows.Weight = sized(rows.Score, size), sized(rows.Weight, size)
+	rows.Eta, rows.LogDensity = numeric.Resize(rows.Eta, size), numeric.Resize(rows.LogDensity, size)
+	rows.Score, rows.Weight = numeric.Resize(rows.Score, size), numeric.Resize(rows.Weight, size)
 	rows.Portable = w.setup.Portable
 }
 
@@ -155,7 +143,7 @@ func (w *worker) findCurvatures() {
 		w.curver.Curvature(w.curvatures, w.phi, &w.at)
 		w.clearNegligible(w.curvatures)
 	}
-	w.meanCurvatures = zeros(w.meanCurvatures, w.n)
+	w.meanCurvatures = numeric.Zeros(w.meanCurvatures, w.n)
 	numeric.AddMulTVec(w.meanCurvatures, 1, w.curvatures, w.posterior)
 }
 
@@ -208,7 +196,7 @@ func (w *worker) expand(rows, columns []float64) {
 // findDeviations fills deviations, in rows of some width.
 func (w *worker) findDeviations(width int) {
 	own, start := len(w.touched[w.group]), w.start[w.first:][:w.n+1]
-	w.deviations, w.byRow = zeros(w.deviations, len(w.posterior)*width), sized(w.byRow, w.n)
+	w.deviations, w.byRow = numeric.Zeros(w.deviations, len(w.posterior)*width), numeric.Resize(w.byRow, w.n)
 	for k := range w.posterior {
 		columns := numeric.Row(w.deviations, k, width)
 		for i, score := range w.of(w.at.Score, k) {

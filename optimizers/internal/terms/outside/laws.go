@@ -211,7 +211,7 @@ func (c *continuous) addSlopes(w *worker, part *core.Expected) {
 // addCurvatures adds the outer product of the group's score, and EM's curvature in β.
 func (*continuous) addCurvatures(w *worker, part *core.Expected) {
 	numeric.AddOuter(part.LawCurvature, 1, w.lawScore, w.lawScore)
-	w.byRow = zeros(w.byRow, w.n)
+	w.byRow = numeric.Zeros(w.byRow, w.n)
 	numeric.AddMulTVec(w.byRow, 1, w.at.Weight, w.posterior)
 	for i, weight := range w.byRow {
 		rowblock.AddFixed(part, w.x(i), 0, weight)
@@ -220,7 +220,7 @@ func (*continuous) addCurvatures(w *worker, part *core.Expected) {
 
 // finish gives β the curvature with the effects integrated out, where that is positive definite.
 func (c *continuous) finish(out *core.Expected) {
-	out.LawScore, out.LawCurvature = zeros(out.LawScore, c.free), zeros(out.LawCurvature, c.free*c.free)
+	out.LawScore, out.LawCurvature = numeric.Zeros(out.LawScore, c.free), numeric.Zeros(out.LawCurvature, c.free*c.free)
 	for task := range c.parts {
 		numeric.AddScaled(out.LawScore, 1, c.parts[task].LawScore)
 		numeric.AddScaled(out.LawCurvature, 1, c.parts[task].LawCurvature)

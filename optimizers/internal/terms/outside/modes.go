@@ -132,7 +132,7 @@ func (e *Evaluator) factorise(exact bool) bool {
 func (w *worker) addCurvature(exact bool) {
 	touched, p := w.touched[w.group], len(w.data.Fixed)
 	own, width := len(touched), len(touched)+p
-	w.local = zeros(w.local, width*width)
+	w.local = numeric.Zeros(w.local, width*width)
 	if exact {
 		w.findCurvatures()
 		w.findDeviations(width)
@@ -142,7 +142,7 @@ func (w *worker) addCurvature(exact bool) {
 		deviations := dense.View(w.deviations, len(w.posterior), width)
 		w.algebra.SubtractProduct(background, dense.View(w.local, width, width), deviations.T(), deviations)
 	} else {
-		w.meanCurvatures = zeros(w.meanCurvatures, w.n)
+		w.meanCurvatures = numeric.Zeros(w.meanCurvatures, w.n)
 		numeric.AddMulTVec(w.meanCurvatures, 1, w.at.Weight, w.posterior)
 	}
 
@@ -256,7 +256,7 @@ func (w *worker) findLocalInverse() (width int) {
 	if w.setup.REML {
 		width += p
 	}
-	w.local = zeros(w.local, width*width)
+	w.local = numeric.Zeros(w.local, width*width)
 	for r, column := range touched {
 		from, to := numeric.Row(w.inverse[b.offset:], int(column)-b.first, b.size), numeric.Row(w.local, r, width)
 		for c, other := range touched {

@@ -173,7 +173,7 @@ func (e *Evaluator) evaluate(state *core.State) bool {
 	for _, root := range e.roots {
 		offBoundary(root)
 	}
-	e.scaled = zeros(e.scaled, len(e.values))
+	e.scaled = numeric.Zeros(e.scaled, len(e.values))
 	e.scale(e.scaled, e.roots)
 	rowblock.Fixed(e.fixed, e.data, 0, state.Beta)
 	e.law.set(e.state.Theta)
