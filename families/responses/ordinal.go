@@ -110,13 +110,11 @@ type ordinalRow struct {
 // logistic recovers a row's derivatives, without an exponential, from what Evaluate wrote.
 // With a = 1 − F(u) and b = F(l), the score is b − a, the weight is a(1 − a) + b(1 − b), and
 // P is both 1 − a − b and (1 − a)(1 − b)w. So P = (1 − score² − weight)·w/(2 − w).
-func (b *band) logistic(score, weight float64) ordinalRow {
+func (b *band) logistic(score, weight float64, row *ordinalRow) {
 	outside := 1 - (1-score*score-weight)*b.narrowing
 	above, below := (outside-score)/2, (outside+score)/2
-	return ordinalRow{
-		upper: above + b.push, lower: below + b.push,
-		upperCurvature: above * (1 - above), lowerCurvature: below * (1 - below), shared: b.push * (1 + b.push),
-	}
+	row.upper, row.lower = above+b.push, below+b.push
+	row.upperCurvature, row.lowerCurvature, row.shared = above*(1-above), below*(1-below), b.push*(1+b.push)
 }
 
 // normal works in the lower tail, where probabilities keep their digits.
@@ -163,17 +161,23 @@ func (o ordinal) Evaluate(phi []float64, rows *core.Rows) {
 	}
 }
 
+// distanceTo returns that of η from a band's end, up to one whose odds are nothing, and not yet subnormal.
+func distanceTo(end, eta float64) float64 {
+	const far = 300
+	if distance := math.Abs(end - eta); !(distance > far) {
+		return distance
+	}
+	return far
+}
+
 // evaluateLogisticBands takes the exponentials and logarithms of all the rows at once. At each
 // end of a band it works with the odds of the less likely side, which cannot overflow.
 func evaluateLogisticBands(bands []band, rows *core.Rows) {
-	// An end that is further off than this has odds of nothing, and they are not subnormal.
-	const far = 300
 	n := len(rows.Y)
 	etas, logs, upperOdds, lowerOdds := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
 	for i, y := range rows.Y {
 		b := &bands[int(y)-1]
-		upperOdds[i] = -min(math.Abs(b.upper-etas[i]), far)
-		lowerOdds[i] = -min(math.Abs(etas[i]-b.lower), far)
+		upperOdds[i], lowerOdds[i] = -distanceTo(b.upper, etas[i]), -distanceTo(b.lower, etas[i])
 	}
 	vector.Exp(upperOdds, upperOdds, rows.Portable)
 	vector.Exp(lowerOdds, lowerOdds, rows.Portable)
@@ -183,7 +187,9 @@ func evaluateLogisticBands(bands []band, rows *core.Rows) {
 	vector.Log1p(logs, logs, rows.Portable)
 	for i, y := range rows.Y {
 		b, eta := &bands[int(y)-1], etas[i]
-		above, below := upperOdds[i]/(1+upperOdds[i]), lowerOdds[i]/(1+lowerOdds[i])
+		upper, lower := upperOdds[i], lowerOdds[i]
+		inverse := 1 / ((1 + upper) * (1 + lower))
+		above, below := upper*(1+lower)*inverse, lower*(1+upper)*inverse
 		log, weight := b.logWidth-logs[i], above*(1-above)+below*(1-below)
 		if eta > b.upper {
 			log += b.upper - eta
@@ -269,14 +275,14 @@ func (o ordinal) split(sums []float64) (gradient, diagonal, beside []float64) {
 func (o ordinal) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
 	bands, isLogistic := o.bands(phi), o.link.link == core.LogitLink
 	gradient, diagonal, beside := o.split(sums)
+	var row ordinalRow
 	for i, y := range rows.Y {
 		share, k := posterior[i], int(y)-1
 		if share == 0 {
 			continue
 		}
-		var row ordinalRow
 		if isLogistic {
-			row = bands[k].logistic(rows.Score[i], rows.Weight[i])
+			bands[k].logistic(rows.Score[i], rows.Weight[i], &row)
 		} else {
 			row = bands[k].normal(rows.Eta[i])
 		}

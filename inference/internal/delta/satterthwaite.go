@@ -48,14 +48,22 @@ func (s *satterthwaite) DF(contrast []float64) float64 {
 	floats.Scale(1/floats.Norm(c, 2), c)
 	u := s.fixed.solve(c)
 	variance := numeric.Dot(u, c)
-	g, product := make([]float64, s.all.Size), make([]float64, p)
+	g := make([]float64, s.all.Size)
 	for k, derivative := range s.derivatives {
-		numeric.MulVec(product, derivative, u)
-		g[p+k] = -numeric.Dot(u, product)
+		g[p+k] = -symmetricForm(derivative, u)
 	}
 	df := 2 * variance * variance / numeric.Dot(g, s.all.solve(g))
 	if !(df > 0) || !numeric.Finite(df) {
 		return s.residual
 	}
 	return df
+}
+
+// symmetricForm returns u′Au from the lower triangle of A.
+func symmetricForm(a, u []float64) (sum float64) {
+	for r, v := range u {
+		row := numeric.Row(a, r, len(u))
+		sum += v * (2*floats.Dot(row[:r], u[:r]) + row[r]*v)
+	}
+	return sum
 }

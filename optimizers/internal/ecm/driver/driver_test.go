@@ -88,10 +88,10 @@ func TestARunIsAbandonedWhenItCannotCatchUp(t *testing.T) {
 }
 
 func TestPositiveInverse(t *testing.T) {
-	if got := positiveInverse([]float64{2, 1, 1, 1}, 2); !floats.EqualApprox(got, []float64{1, -1, -1, 2}, 1e-6) {
+	if got := positiveInverse([]float64{2, 1, 1, 1}, 2, true); !floats.EqualApprox(got, []float64{1, -1, -1, 2}, 1e-6) {
 		t.Errorf("of a definite matrix: %g", got)
 	}
-	if got := positiveInverse([]float64{1, 2, 2, 1}, 2); got == nil || numeric.Cholesky(got, 2) != 2 {
+	if got := positiveInverse([]float64{1, 2, 2, 1}, 2, true); got == nil || numeric.Cholesky(got, 2) != 2 {
 		t.Errorf("that of an indefinite matrix is not definite: %g", got)
 	}
 }

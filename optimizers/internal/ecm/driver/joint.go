@@ -26,7 +26,7 @@ func (r *profileRun) climbJointly() {
 	for i := range r.best.Psi {
 		differences.Steps = append(differences.Steps, r.stepFor(r.best, psiStep, 3)*r.model.Errors.Scale(r.best.Psi, i))
 	}
-	climber.Inverse = positiveInverse(differences.Information(), len(objective.x))
+	climber.Inverse = positiveInverse(differences.Information(), len(objective.x), r.model.Setup.Portable)
 	if climber.Inverse == nil {
 		return
 	}

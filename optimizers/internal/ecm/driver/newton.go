@@ -110,7 +110,7 @@ func (r *run) invertHessian() []float64 {
 	if r.FromSample && n <= mostEigen {
 		return saddleFreeInverse(information, n)
 	}
-	return positiveInverse(information, n)
+	return positiveInverse(information, n, r.model.Setup.Portable)
 }
 
 // forwardInformation returns the information at an evaluated point, as well as a Newton step needs it.
@@ -173,7 +173,7 @@ func (f freeObjective) Try(move []float64) (gain float64, moved bool) {
 
 // positiveInverse returns the inverse of a symmetric matrix, after raising its diagonal as
 // far as it takes to make it positive definite (Marquardt, 1963); or nil if nothing does.
-func positiveInverse(a []float64, n int) []float64 {
+func positiveInverse(a []float64, n int, portable bool) []float64 {
 	const (
 		// The ridge is a share of each diagonal entry. The least is about the error of a
 		// Hessian by differences, and at the most the step is one along the gradient.
@@ -197,7 +197,7 @@ func positiveInverse(a []float64, n int) []float64 {
 		}
 		inverse := numeric.Identity(n)
 		if n >= dense.Wide {
-			dense.New(1, true).Invert(context.Background(), dense.View(inverse, n, n), dense.View(numeric.Transposed(factor), n, n))
+			dense.New(1, portable).Invert(context.Background(), dense.View(inverse, n, n), dense.View(numeric.Transposed(factor), n, n))
 			return inverse
 		}
 		for row := range slices.Chunk(inverse, n) {

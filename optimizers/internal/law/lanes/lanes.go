@@ -31,14 +31,14 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.REML {
 		return nil, core.Refuse("the E-step rows has no restricted likelihood: leave out reml")
 	}
-	return prepare(data, setup), nil
+	return prepare(data, setup, pointRows), nil
 }
 
-func prepare(data *core.Data, setup core.Setup) *prepared {
+func prepare(data *core.Data, setup core.Setup, taskRows int) *prepared {
 	d := &prepared{design: newDesign(data), kernel: kernel.Choose(setup.Portable), portable: setup.Portable}
 	d.outcomes = sync.OnceValue(func() *outcomes { return tabulate(data) })
 	for form := range d.layouts {
-		d.layouts[form] = sync.OnceValue(func() *layout { return newLayout(d.design, responseForm(form)) })
+		d.layouts[form] = sync.OnceValue(func() *layout { return newLayout(d.design, responseForm(form), taskRows) })
 	}
 	return d
 }

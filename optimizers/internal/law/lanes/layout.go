@@ -19,8 +19,9 @@ const (
 	// longRows is the length above which a group is a block by itself, since the
 	// others of its bundle could be mostly padding.
 	longRows = 64
-	// taskRows is the least that is worth a goroutine, and mostTasks bounds the room for sums.
-	taskRows, mostTasks = 2048, 64
+	// A task of pointRows is worth a goroutine under point masses, and one of nodeRows under a
+	// quadrature, which evaluates each row some 25 times. mostTasks bounds the room for sums.
+	pointRows, nodeRows, mostTasks = 2048, 384, 64
 )
 
 // layout is the merged data, arranged for the kernel.
@@ -71,7 +72,7 @@ type piece struct {
 	signs []float64
 }
 
-func newLayout(d *design, form responseForm) *layout {
+func newLayout(d *design, form responseForm, taskRows int) *layout {
 	groups := d.merge(form >= poolable)
 	slices.SortStableFunc(groups, func(a, b mergedGroup) int { return len(b.rows) - len(a.rows) })
 	size, rows := blockRows, 0

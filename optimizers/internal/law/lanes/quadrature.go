@@ -23,7 +23,7 @@ type Quadrature struct {
 
 // NewQuadrature takes the nodes t, and their log weights plus ½t².
 func NewQuadrature(data *core.Data, setup core.Setup, at, logWeights []float64) *Quadrature {
-	r := &Quadrature{prepared: prepare(data, setup), nodes: len(at), powers: make([]float64, 2*len(at))}
+	r := &Quadrature{prepared: prepare(data, setup, nodeRows), nodes: len(at), powers: make([]float64, 2*len(at))}
 	for k, t := range at {
 		r.powers[k], r.powers[r.nodes+k] = t, t*t
 		r.places = append(r.places, 1, t)
@@ -45,19 +45,15 @@ type Integrals struct {
 	posteriors *core.Posteriors
 }
 
-// Integrals returns nil for a response with parameters, and for groups so long that they
-// gain nothing from lanes.
+// Integrals returns nil for groups so long that they gain nothing from lanes.
 func (r *Quadrature) Integrals(response core.Distribution, threads int) *Integrals {
-	if traits := response.Traits(); traits.Parameters > 0 || traits.Sums > 0 {
-		return nil
-	}
-	// The differences at the mode need room for two points.
-	e := &Integrals{evaluator: r.newEvaluator(response, max(r.nodes, 2), threads), rule: r}
+	// The differences at the mode need room for three points.
+	e := &Integrals{evaluator: r.newEvaluator(response, max(r.nodes, 3), threads), rule: r}
 	if e.layout.split {
 		return nil
 	}
 	for task := range e.parts {
-		e.parts[task] = newSums(1, 1, r.columns, 0)
+		e.parts[task] = newSums(1, 1, r.columns, e.traits.Sums)
 	}
 	e.integrators = make([]integrator, len(e.workers))
 	for i := range e.integrators {

@@ -3,13 +3,18 @@ package lanes
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
 )
 
+// etaStep is the change in η for the central differences that stand in for third derivatives.
+const etaStep = 1.0 / 1024
+
 // keepWeights fills atMode and thirds, and each lane's third, while the modes are in view.
 func (g *integrator) keepWeights() {
-	// etaStep is the change in η for the central difference that stands in for a third derivative.
-	const etaStep = 1.0 / 1024
 	part, width := g.part, g.part.width
 	if g.byTotals {
 		for lane, own := range g.groups {
@@ -19,12 +24,9 @@ func (g *integrator) keepWeights() {
 		g.kernel.Spread(g.atMode, g.byLane, g.totals.means, part.lengths, 1)
 		copy(g.thirds, g.atMode[:width])
 	} else {
-		view := g.look(part, 2)
-		copy(g.atMode, view.Weight[:width])
-		for i, eta := range view.Eta[:width] {
-			view.Eta[i], view.Eta[width+i] = eta+etaStep, eta-etaStep
-		}
-		g.response.Evaluate(g.state.Phi, view)
+		copy(g.atMode, g.cells.view.Weight[:width])
+		copy(g.modeEtas, g.cells.view.Eta[:width])
+		view := g.evaluateNearModes(etaStep, -etaStep)
 		for i := range width {
 			g.thirds[i] = (view.Weight[i] - view.Weight[width+i]) / (2 * etaStep)
 		}
@@ -34,6 +36,34 @@ func (g *integrator) keepWeights() {
 	for lane := range g.groups {
 		g.groups[lane].third = g.byLane[lane]
 	}
+}
+
+// evaluateNearModes leaves the rows in view at each of some steps in η from their modes.
+func (g *integrator) evaluateNearModes(steps ...float64) *core.Rows {
+	width, view := g.part.width, g.look(g.part, len(steps))
+	for k, step := range steps {
+		etas := numeric.Row(view.Eta, k, width)
+		copy(etas, g.modeEtas)
+		floats.AddConst(step, etas)
+	}
+	g.response.Evaluate(g.state.Phi, view)
+	return view
+}
+
+// addResponseMovement adds the terms of movement to the response's sums. If ψ(η) is a row's gradient in
+// the response's parameters, they are shift·ψ′ + halfVariance·ψ″. The sums are linear in the rows'
+// weights, so signed weights take these differences.
+func (g *integrator) addResponseMovement(sums, shifts, halfVariances []float64) {
+	width, view := g.part.width, g.evaluateNearModes(etaStep, 0, -etaStep)
+	weights := g.cells.posterior[:3*width]
+	for i, shift := range shifts {
+		first, second := shift/(2*etaStep), halfVariances[i]/(etaStep*etaStep)
+		weights[i], weights[width+i], weights[2*width+i] = second+first, -2*second, second-first
+	}
+	// These terms nearly cancel, so they are summed apart.
+	total := make([]float64, len(sums))
+	g.response.Accumulate(g.state.Phi, view, weights, total)
+	floats.Add(sums, total)
 }
 
 // movement returns the terms that come of the nodes' following the parameters. With E for the
@@ -62,7 +92,7 @@ func (own *group) scoreInL(l, g, lambda float64) float64 {
 // counts take the curvature in A.
 func (g *integrator) differentiate(out *sums) {
 	part, l, lanes, width, shares := g.part, g.call.deviation, g.lanes, g.part.width, g.block.shares
-	g.expectScores()
+	g.expectScores(out.response)
 	values := g.byLane
 	for lane, share := range shares {
 		own := &g.groups[lane]
@@ -80,17 +110,23 @@ func (g *integrator) differentiate(out *sums) {
 		g.rowScore[i] -= shifts[i]*weight + halfVariances[i]*g.thirds[i]
 		g.rowWeight[i] = counts[i] * weight
 	}
+	if len(out.response) > 0 {
+		g.addResponseMovement(out.response, shifts, halfVariances)
+	}
 	g.addColumns(part, out)
 	g.addCurvature(out)
 }
 
-// expectScores writes each row's mean score over the nodes into rowScore.
-func (g *integrator) expectScores() {
+// expectScores writes each row's mean score over the nodes into rowScore, and adds to the response's sums.
+func (g *integrator) expectScores(sums []float64) {
 	part, width, nodes, shares := g.part, g.part.width, g.call.rule.nodes, g.block.shares
 	if !g.byTotals {
 		posterior := g.cells.posterior[:nodes*width]
 		g.kernel.Multiply(g.logs, g.logs, shares, nodes, g.lanes)
 		g.kernel.Spread(posterior, g.logs, part.counts, part.lengths, nodes)
+		if len(sums) > 0 {
+			g.response.Accumulate(g.state.Phi, &g.cells.view, posterior, sums)
+		}
 		g.kernel.Weigh(g.cells.view.Score, posterior, g.rowScore, nodes, width)
 		return
 	}

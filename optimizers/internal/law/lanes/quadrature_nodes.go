@@ -31,6 +31,8 @@ type integrator struct {
 	// zCounts has the rows count·z and count·z². atMode and thirds hold each row's weight
 	// at the mode, and that weight's slope in η. byRow is scratch space for three rows.
 	zCounts, atMode, thirds, byRow []float64
+	// modeEtas holds each row's η at the mode, unless totals serve.
+	modeEtas []float64
 }
 
 // group is what is known of a lane.
@@ -49,13 +51,14 @@ type group struct {
 func (g *integrator) init(call *Integrals, w *worker) {
 	lanes, width, cells := w.layout.lanes, w.layout.width, len(w.weights)*w.layout.lanes
 	rows := max(4, w.columns+1)
-	free := make(arena, 3*cells+(rows+5)*lanes+7*width)
+	free := make(arena, 3*cells+(rows+5)*lanes+8*width)
 	*g = integrator{
 		worker: w, call: call, groups: make([]group, lanes),
 		effects: free.take(cells), logs: w.posterior, slopes: free.take(cells), curvatures: free.take(cells),
 		byLane: free.take(rows * lanes), ones: free.take(lanes),
 		events: free.take(lanes), predicted: free.take(lanes), means: free.take(lanes),
 		zCounts: free.take(2 * width), atMode: free.take(width), thirds: free.take(width), byRow: free.take(3 * width),
+		modeEtas: free.take(width),
 	}
 	for lane := range g.ones {
 		g.ones[lane] = 1

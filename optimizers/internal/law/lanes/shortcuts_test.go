@@ -147,7 +147,7 @@ func TestGroupsOfOneRowNeedNoFolding(t *testing.T) {
 	poisson := rowblocktest.Bind(t, responses.Poisson(), nil)
 	data := rowblocktest.Simulate(poisson, slices.Repeat([]int{1}, 37), 1)
 	state := &core.State{Beta: []float64{0.2, 0.6, -0.3}, Theta: []float64{-1, 0.2, 0.25, 2}}
-	e := prepare(data, core.Setup{}).Evaluator([]core.Law{fourPoints{}}, poisson).(*evaluator)
+	e := prepare(data, core.Setup{}, pointRows).Evaluator([]core.Law{fourPoints{}}, poisson).(*evaluator)
 	if !e.layout.tasks[0][0].pieces[0].single {
 		t.Error("the groups were not seen to have one row each")
 	}

@@ -14,16 +14,15 @@ func (f *fixture) results() []float64 {
 	p := core.Posteriors{LogLik: make([]float64, n), Scale: make([]float64, n), Mean: make([]float64, n*q), Covariance: make([]float64, n*q*q)}
 	f.Posteriors(&f.state, &p)
 	e := &f.out
-	return slices.Concat([]float64{f.logLik()}, e.FixedScore, e.FixedCurvature, e.Score, e.Curvature, e.Cross, e.Second, p.LogLik, p.Mean, p.Covariance, p.Scale)
+	logLik, responseScore := f.logLik(), make([]float64, len(f.state.Phi))
+	f.ContinuousEvaluator.(*evaluator).response.Score(f.state.Phi, e.ResponseSums, responseScore)
+	return slices.Concat([]float64{logLik}, responseScore, e.FixedScore, e.FixedCurvature, e.Score, e.Curvature, e.Cross, e.Second, p.LogLik, p.Mean, p.Covariance, p.Scale)
 }
 
 // The rule for any number of terms is held to independent integrals elsewhere.
 func TestOneTermOnLanesMatchesTheGeneralRule(t *testing.T) {
 	sizes := append(slices.Repeat([]int{1, 9, 4, 2}, 12), 64, 65, 200)
 	eachResponse(t, func(t *testing.T, response core.Distribution) {
-		if response.Traits().Parameters > 0 {
-			return
-		}
 		for trial, nodes := range []int{1, 2, 7, 15} {
 			f := newFixture(t, response, sizes, 1, nodes, 2)
 			law := f.ContinuousEvaluator.(*evaluator).law
