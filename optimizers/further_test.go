@@ -171,3 +171,31 @@ func TestAClimbBesideCrossedTermsIsMonotone(t *testing.T) {
 		t.Errorf("the climb took %d steps, and ended as %s", len(s.Trace), s.Status)
 	}
 }
+
+// An inverse Gaussian row's likelihood is flat far out, so a search for the schools' effects can overshoot by orders
+// of magnitude. It must come back from there, as a restored fit's search starts from zero.
+func TestFurtherEffectsAreFoundAfterAFarOvershoot(t *testing.T) {
+	model := core.Model{Family: skewnormal.New(), Response: responses.InverseGaussian()}
+	response := must(model.Distribution())
+	for _, seed := range []uint64{47, 64} {
+		source, rows := numeric.NewRand(seed), 500
+		ones := slices.Repeat([]float64{1}, rows)
+		school := core.Term{Factor: "school", Random: []string{"(Intercept)"}, Z: ones, Levels: make([]string, rows/10)}
+		data := &core.Data{Factor: "pupil", Fixed: school.Random, Random: school.Random, X: ones, Z: ones, Start: []int{0}}
+		var ofSchool float64
+		for pupil := range rows / 2 {
+			if pupil%5 == 0 {
+				ofSchool = source.NormFloat64()
+			}
+			eta := 1 + ofSchool + source.NormFloat64()/2
+			data.Y = append(data.Y, response.Draw([]float64{0}, eta, 1, source), response.Draw([]float64{0}, eta, 1, source))
+			data.Groups, data.Start = append(data.Groups, fmt.Sprint(pupil)), append(data.Start, len(data.Y))
+			school.Level = append(school.Level, int32(pupil/5), int32(pupil/5))
+		}
+		data.Further = []core.Term{school}
+		truth := core.Parameters{Fixed: []float64{1}, Response: []float64{1}, Family: []float64{0.5, 0.5}, Further: [][]float64{{1}}}
+		if _, err := optimizers.Restore(t.Context(), data, model, truth, optimizers.Settings{}); err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
+	}
+}

@@ -224,7 +224,7 @@ func (s *Screen) refit(ctx context.Context, top, basis *Solution, floors []float
 	}
 	solution.Weighting = &Weighting{Value: top.Weighting.Value, Refitted: true, Weights: weights}
 	if overwhelmed {
-		solution.Warnings = append(solution.Warnings, fmt.Sprintf("%d groups are outlying, and the objective sets aside only %d. The estimates leave them all out.",
+		solution.Warnings = append(solution.Warnings, fmt.Sprintf("%d groups are outlying, and the objective has room to trim only %d. The estimates leave them all out.",
 			len(kept)-count(kept), count(top.Weighting.SetAside())))
 	}
 	return solution, nil
