@@ -10,7 +10,6 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/internal/bound"
-	"github.com/ranef-project/ranef/inference/internal/quantile"
 	"github.com/ranef-project/ranef/inference/internal/result"
 	"github.com/ranef-project/ranef/inference/internal/work"
 	"github.com/ranef-project/ranef/optimizers"
@@ -341,22 +340,8 @@ func mixedLimits(laws []*distribution, probabilities []float64, i int, tail, cen
 		}
 		return probability
 	}
-	o, width := laws[0], centre
-	switch {
-	case o.ResponseTraits.Discrete:
-		return quantile.Whole(cdf, tail, centre*o.trials) / o.trials, quantile.Whole(cdf, 1-tail, centre*o.trials) / o.trials
-	case o.ResponseTraits.Location:
-		width = 2 * math.Exp(o.Phi[0]/2) * o.scale
-	case o.data.Predictors != nil:
-		width = math.Abs(centre) + 1
-	}
-	of := func(probability float64) float64 {
-		if o.hasPointMass() && cdf(0) >= probability && cdf(justBelowZero) < probability {
-			return 0
-		}
-		return quantile.Of(cdf, probability, centre, width)
-	}
-	return of(tail), of(1 - tail)
+	lower, upper = laws[0].invert(cdf, tail, centre)
+	return lower / laws[0].trials, upper / laws[0].trials
 }
 
 // SimulateByClass is [Simulate] for a model with classes. It also returns each group's class, from 1: the

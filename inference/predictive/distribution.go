@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -41,13 +42,16 @@ type distribution struct {
 	shifts       []node
 	unseenPoints *weighted
 
+	// limitsOfBelief holds what [distribution.shiftedLimits] has found for the belief in hand.
+	limitsOfBelief *sync.Map
+
 	nodes  []node
 	counts countTable
 }
 
 // newDistribution returns a distribution for one goroutine.
 func (p *predictor) newDistribution() (*distribution, error) {
-	o := &distribution{predictor: p, scale: 1, law: p.Response}
+	o := &distribution{predictor: p, scale: 1, law: p.Response, limitsOfBelief: new(sync.Map)}
 	if !p.integrates {
 		return o, nil
 	}
@@ -63,6 +67,9 @@ func (p *predictor) newDistribution() (*distribution, error) {
 
 // takeGroup turns to group j of the data.
 func (o *distribution) takeGroup(j int) (err error) {
+	if o.effect != nil || o.effects[j] != nil {
+		o.limitsOfBelief.Clear()
+	}
 	o.effect, o.rows, o.posterior = o.effects[j], o.predictor.rows[j], nil
 	if o.effect == nil || !o.integrates {
 		return nil
@@ -267,10 +274,10 @@ func (o *distribution) limits(tail, centre float64) (lower, upper float64) {
 	switch {
 	case math.IsNaN(centre):
 		return centre, centre
-	case o.sampled() && o.ResponseTraits.Location:
-		return o.sampledLimits(tail)
-	case o.At != nil || o.shifts != nil || o.sampled() || !o.ResponseTraits.Gaussian:
+	case !o.ResponseTraits.Location || o.shifts != nil && !o.sampled():
 		return o.mixtureLimits(tail, centre)
+	case o.At != nil || o.sampled() || !o.ResponseTraits.Gaussian:
+		return o.shiftedLimits(tail)
 	}
 	mean, variance := o.moments()
 	noise := o.Response.Variance(o.Phi, 0, 1) * o.scale * o.scale
@@ -283,15 +290,19 @@ func (o *distribution) limits(tail, centre float64) (lower, upper float64) {
 	return mean - reach, mean + reach
 }
 
-func (o *distribution) sampledLimits(tail float64) (lower, upper float64) {
-	key := fmt.Sprint(o.z, o.scale)
-	about, known := o.sample.Limits.Load(key)
+// shiftedLimits serves a location response. Rows with one belief, z and scale have the same limits about x′β.
+func (o *distribution) shiftedLimits(tail float64) (lower, upper float64) {
+	kept, key := o.limitsOfBelief, fmt.Sprint(o.z, o.scale)
+	if o.sampled() {
+		kept = o.sample.Limits
+	}
+	about, known := kept.Load(key)
 	if !known {
 		centred := *o
 		centred.eta = 0
-		lower, upper = centred.mixtureLimits(tail, 0)
-		o.nodes, about = centred.nodes, [2]float64{lower, upper}
-		o.sample.Limits.Store(key, about)
+		lower, upper = centred.mixtureLimits(tail, numeric.Dot(o.z, o.belief().Mean))
+		o.nodes, o.posterior, about = centred.nodes, centred.posterior, [2]float64{lower, upper}
+		kept.Store(key, about)
 	}
 	return o.eta + about.([2]float64)[0], o.eta + about.([2]float64)[1]
 }
@@ -307,16 +318,23 @@ func (o *distribution) mixtureLimits(tail, centre float64) (lower, upper float64
 		}
 		return probability
 	}
-	width := centre
-	switch {
-	case o.ResponseTraits.Discrete:
+	if o.ResponseTraits.Discrete {
 		if tabulated := o.tabulatedCDF(); tabulated != nil {
 			cdf = tabulated
 		}
+	}
+	return o.invert(cdf, tail, centre)
+}
+
+// invert returns the quantiles of a distribution function of the row in hand, once its nodes are set.
+func (o *distribution) invert(cdf func(y float64) float64, tail, centre float64) (lower, upper float64) {
+	width := centre
+	switch {
+	case o.ResponseTraits.Discrete:
 		return quantile.Whole(cdf, tail, centre*o.trials), quantile.Whole(cdf, 1-tail, centre*o.trials)
 	case o.ResponseTraits.Location:
 		width = 2 * math.Exp(o.Phi[0]/2) * o.scale
-	case o.data.Predictors != nil:
+	case o.data.Predictors != nil && len(o.nodes) > 0:
 		width = math.Abs(centre) + 1
 		if sd := math.Sqrt(o.law.Variance(o.Phi, o.nodes[len(o.nodes)/2].eta, 1)); sd > 0 && numeric.Finite(sd) {
 			width = sd
