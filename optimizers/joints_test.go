@@ -204,6 +204,9 @@ func checkObjective(t *testing.T, s *optimizers.Solution) {
 	if s.Method.EStep == "integrator" || s.At == nil && (s.Method.EStep == "nested" || s.Method.EStep == "crossed") {
 		step, tolerance = 2e-4, 2e-3 // Its nodes change by jumps.
 	}
+	if s.Method.EStep == "crossed" && s.Data().Predictors != nil && s.Data().Predictors[0].Effect == core.DispersionEffect {
+		step, tolerance = 2e-4, max(tolerance, 2e-4) // A dispersion's scores are differences, and this gradient differences them twice more.
+	}
 	gradient, information := surface.Gradient(at), surface.Information()
 	logLik := func(x []float64) []float64 { return []float64{surface.LogLik(x)} }
 	for c := range at {

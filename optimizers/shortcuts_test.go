@@ -2,10 +2,12 @@ package optimizers_test
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/families/responses"
 	"github.com/ranef-project/ranef/families/skewnormal"
 	"github.com/ranef-project/ranef/optimizers"
@@ -42,4 +44,17 @@ func TestASamplesCurvatureLeadsOffItsBoundary(t *testing.T) {
 			t.Errorf("seed %d: the log-likelihood is %.6f, and %.6f without a sample", seed, sampled.LogLik, whole.LogLik)
 		}
 	}
+}
+
+// Two samples of a thirtieth all but surely miss the one far group. Only the gradient function can then find it.
+func TestAMassThatEverySampleMissedIsFound(t *testing.T) {
+	group := 0
+	data := simulate(1, 60_000, 2, 1, func(_ *rand.Rand, b []float64) {
+		b[0], group = []float64{0, 20, 26}[group%3], group+1
+		if group == 777 {
+			b[0] = 500
+		}
+	})
+	s := fit(t, data, gaussian(npml.New(), 3), optimizers.Settings{Effort: 0.25})
+	near(t, "the furthest mass", s.Parameters.Fixed[0]+slices.Max(s.At), 500, 3)
 }

@@ -63,6 +63,7 @@ var (
 	// Rounding can change the way that a search goes, though not where it ends.
 	ofSearch = regexp.MustCompile(`(?m)^.*(Converged after|independent runs?).*\n`)
 	figure   = regexp.MustCompile(`(?s)<svg.*?</svg>`)
+	caption  = regexp.MustCompile(`<figcaption>.*</figcaption>\n`)
 	path     = regexp.MustCompile(` d="[^"]*"`)
 )
 
@@ -92,7 +93,7 @@ func printed(t *testing.T, dir, line string) []string {
 	return lines
 }
 
-// outlines sums up each figure of a report by the coordinates of its paths.
+// outlines sums up each figure of a report by the coordinates of its paths, and adds the captions.
 func outlines(t *testing.T, file string) (lines []string) {
 	t.Helper()
 	page, err := os.ReadFile(file)
@@ -107,7 +108,7 @@ func outlines(t *testing.T, file string) (lines []string) {
 		}
 		lines = append(lines, fmt.Sprintf("a figure with %d coordinates, of mean size %.1f\n", len(coordinates), total/float64(len(coordinates))))
 	}
-	return lines
+	return append(lines, caption.FindAllString(string(page), -1)...)
 }
 
 // sameLine allows for another kernel's rounding: a part in a thousand, or one in the last decimal.

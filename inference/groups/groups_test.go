@@ -319,3 +319,21 @@ func TestTheResponsesScaleIsThatOfATypicalRow(t *testing.T) {
 		}
 	}
 }
+
+// Under the inverse link a mean is above a limit where its linear predictor is below that limit's.
+func TestALinkThatFallsTurnsTheChancesRound(t *testing.T) {
+	saved := save(t, example("sleepstudy"), "Reaction ~ 1 + (1 | Subject)", "family", "normal", "response", "{name: gamma, link: inverse}")
+	const limit = 330
+	result := describe(t, saved, groups.Options{Above: new(float64(limit)), Scale: groups.ResponseScale})
+	share := result.Law[0].Above
+	population := distuv.Normal{Mu: saved.Parameters.Fixed[0], Sigma: math.Sqrt(saved.Parameters.Covariance[0])}
+	near(t, "the share", share.Estimate, population.CDF(1.0/limit), 2e-4)
+	if !(0 <= share.Lower && share.Lower < share.Estimate && share.Estimate < share.Upper && share.Upper <= 1) {
+		t.Errorf("the share is %+v", *share)
+	}
+	for _, g := range result.Groups {
+		if (*g.Above > 0.5) != (g.Response.Estimate > limit) || *g.Above < 0 || *g.Above > 1 {
+			t.Errorf("subject %s has the mean %g, and the chance %g", g.Group, g.Response.Estimate, *g.Above)
+		}
+	}
+}

@@ -145,3 +145,16 @@ func BenchmarkCheck(b *testing.B) {
 		})
 	}
 }
+
+func TestGroupsOfOneRowAreSeparatedOnlyIfTheyHaveSeveralTrials(t *testing.T) {
+	for trials, want := range map[float64]bool{1: false, 3: true} {
+		ones := slices.Repeat([]float64{1}, 4)
+		data := &core.Data{
+			Y: []float64{0, trials, trials, 0}, Trials: slices.Repeat([]float64{trials}, 4), X: ones, Z: ones,
+			Fixed: []string{"(Intercept)"}, Random: []string{"(Intercept)"}, Groups: []string{"a", "b", "c", "d"}, Start: []int{0, 1, 2, 3, 4},
+		}
+		if err := Check(t.Context(), data, binomial); (err != nil) != want {
+			t.Errorf("%g trials: got %v", trials, err)
+		}
+	}
+}
