@@ -82,6 +82,8 @@ type response struct {
 	// skip counts the base's parameters that a predictor has replaced, and width the rows that carry one row's predictors.
 	skip, width int
 	units       Units
+	// firstDispersion is [response.startingDispersion] in those units, where there is such a predictor.
+	firstDispersion float64
 	// zeroConstant is the base's at y = 0 in one trial, where it is discrete.
 	zeroConstant float64
 	support      support
@@ -92,7 +94,7 @@ func newResponse(base core.Distribution, parts Parts) *response {
 	r := &response{Distribution: base, Parts: parts, base: base.Traits(), units: Units{Predictor: 1, Weight: 1}}
 	r.batches = &sync.Pool{New: func() any { return new(batch) }}
 	if parts.Dispersion {
-		r.skip = 1
+		r.skip, r.firstDispersion = 1, r.startingDispersion()
 	}
 	if r.base.Discrete {
 		r.zeroConstant = base.Constant(0, 1)
@@ -149,6 +151,9 @@ func InUnits(distribution core.Distribution, units Units) core.Distribution {
 	}
 	scaled := *r
 	scaled.units = units
+	if r.Dispersion {
+		scaled.firstDispersion = scaled.startingDispersion()
+	}
 	return &scaled
 }
 
@@ -180,7 +185,7 @@ func (r *response) Linearise(y, trials float64) (eta, weight float64) {
 	case trials == core.DifferenceRow:
 		return 0, 0
 	case trials == core.DispersionRow:
-		return r.startingDispersion(), dispersionWeight
+		return r.firstDispersion, dispersionWeight
 	case trials == core.ZerosRow:
 		return r.lineariseZeros(y), zerosWeight
 	case trials < 0:

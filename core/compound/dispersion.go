@@ -80,8 +80,20 @@ func (r *response) evaluateDispersed(b *batch, rows *baseRows) {
 	}
 }
 
-// disperse gives a batch the phi of a value of the predictor, and returns the slope of phi[0] in that.
+// dispersed is the base's phi[0] at a value of the predictor, and its slope in that.
+type dispersed struct{ at, coordinate, slope float64 }
+
+// disperse gives a batch the phi of a value of the predictor, and returns the slope of phi[0] in that. An
+// integral asks for one value at each of its nodes, so the batch keeps the last.
 func (r *response) disperse(b *batch, at float64) (slope float64) {
+	if b.lastPhi == nil || at != b.last.at || !slices.Equal(b.phi[1:], b.lastPhi[1:]) {
+		b.last, b.lastPhi = r.findDispersed(b, at), append(b.lastPhi[:0], b.phi...)
+	}
+	b.phi[0] = b.last.coordinate
+	return b.last.slope
+}
+
+func (r *response) findDispersed(b *batch, at float64) dispersed {
 	// The coordinate is linear in the predictor, or as smooth as an exponential.
 	const step = 1.0 / (1 << 16)
 	b.values, b.restored = numeric.Resize(b.values, len(r.base.Names)), numeric.Resize(b.restored, r.base.Parameters)
@@ -89,8 +101,7 @@ func (r *response) disperse(b *batch, at float64) (slope float64) {
 		r.Distribution.Values(b.phi, b.values)
 	}
 	above, below := r.coordinate(at+step, b.values, b.restored), r.coordinate(at-step, b.values, b.restored)
-	b.phi[0] = r.coordinate(at, b.values, b.restored)
-	return (above - below) / (2 * step)
+	return dispersed{at, r.coordinate(at, b.values, b.restored), (above - below) / (2 * step)}
 }
 
 // startingDispersion returns the value of the predictor that suits linearised residuals of unit size.

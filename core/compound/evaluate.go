@@ -39,6 +39,9 @@ type batch struct {
 	near  core.Rows
 	// tables are those of the lower and the upper tail. They outlast the call.
 	tables [2]tailTable
+	// last is what [response.disperse] last found, under the base's lastPhi. It too outlasts the call.
+	last    dispersed
+	lastPhi []float64
 
 	// phi is the base's, for one row, and values those that it stands for.
 	phi, values, restored, shares []float64

@@ -36,9 +36,13 @@ func (laplace) Evaluate(phi []float64, rows *core.Rows) {
 	// on |e|, the quadratic overshoots its log density by half the floor at most.
 	const floor = 1e-10
 	precision, smoothing := math.Exp(-phi[0]), rows.Smoothing*rows.Smoothing
+	perSigma := math.Sqrt(precision)
 	for i, y := range rows.Y {
 		r := y - rows.Eta[i]
-		size := math.Sqrt(r*r*precision + smoothing)
+		size := math.Abs(r) * perSigma
+		if smoothing > 0 {
+			size = math.Sqrt(size*size + smoothing)
+		}
 		rows.LogDensity[i] = -phi[0]/2 - size
 		if size < floor {
 			size = floor
