@@ -58,7 +58,7 @@ func (c *comparison) grow(ctx context.Context, model core.Model) error {
 			_, err = g.confirm(ctx)
 			return err
 		}
-		scouts = scouts || !c.plan.brief && !c.plan.Settings.Random && solution.Search.Cycles*len(c.data.Groups) > longSearch
+		scouts = scouts || g.wasLong(solution)
 		bestMasses, _, err = g.best(ctx)
 		if err != nil {
 			return err
@@ -84,6 +84,11 @@ func (c *comparison) grow(ctx context.Context, model core.Model) error {
 		c.warnings = append(c.warnings, c.countWarning("masses: auto stops at %d, where %s was still improving: give a range to go further", mostAutoMasses, label(model)))
 	}
 	return nil
+}
+
+// wasLong says whether a fit's search was long, and one that a lower effort would shorten.
+func (g *growth) wasLong(solution *optimizers.Solution) bool {
+	return !g.plan.brief && !g.plan.Settings.Random && solution.Search.Cycles*len(g.data.Groups) > longSearch
 }
 
 // add fits or scouts the next model.

@@ -48,8 +48,8 @@ func (r *run) finishByNewton(inverse []float64) {
 	}
 }
 
-// climbByNewton climbs by BFGS, starting from an inverse, or if that is nil from the Hessian. It finishes what EM is slow at:
-// a variance near zero, masses that overlap, a shape that runs to its bound. It reports
+// climbByNewton climbs by BFGS, from an inverse or, if that is nil, from the Hessian. It finishes what EM
+// is slow at: a variance near zero, masses that overlap, a shape that runs to its bound. It reports
 // whether the quadratic model promises no further gain.
 func (r *run) climbByNewton(inverse []float64) (exhausted bool) {
 	const (
