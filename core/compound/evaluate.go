@@ -104,8 +104,7 @@ func (r *response) evaluate(b *batch, phi []float64, rows, out *core.Rows, first
 	clear(out.LogDensity[:n])
 	clear(out.Score[:n])
 	clear(out.Weight[:n])
-	b.phi = numeric.Resize(b.phi, r.base.Parameters)
-	clear(b.phi)
+	b.phi = numeric.Zeros(b.phi, r.base.Parameters)
 	copy(b.phi[r.skip:], phi)
 	if r.Dispersion {
 		b.dispersions = numeric.Resize(b.dispersions, size)

@@ -148,8 +148,7 @@ func (r *response) hurdle(b *batch) {
 	r.evaluateBase(b, own)
 	if r.truncates() {
 		resizeRows(&zero.Rows, len(own.Y))
-		b.zeroShares = numeric.Resize(b.zeroShares, b.n)
-		clear(b.zeroShares)
+		b.zeroShares = numeric.Zeros(b.zeroShares, b.n)
 		clear(zero.Y)
 		copy(zero.Eta, own.Eta)
 		zero.Trials, zero.Portable = own.Trials, own.Portable

@@ -46,7 +46,7 @@ func Exp(dst, x []float64, portable bool) {
 			expAVX2(dst[wide:done], x[wide:])
 		}
 	}
-	if rest := len(dst) - done; rest >= fewest && rest < step && !portable && Available() {
+	if rest := len(dst) - done; rest >= fewest && !portable && Available() {
 		var padded [step]float64
 		copy(padded[:], x[done:])
 		expAVX2(padded[:], padded[:])

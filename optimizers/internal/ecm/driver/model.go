@@ -35,7 +35,10 @@ func (m *Model) NewDriver(data *core.Data, prepared core.Prepared, masses, threa
 		laws[i] = law
 	}
 	d := newDriver(m, data, masses, laws[0], prepared.Evaluator(laws, m.Distribution))
-	if rough, response, differs := roughened(prepared, m.Distribution); differs && d.takesHessians() {
+	if !d.takesHessians() {
+		return d, nil
+	}
+	if rough, response, differs := roughened(prepared, m.Distribution); differs {
 		d.pilot = sync.OnceValue(func() *Driver {
 			pilot := newDriver(m, data, masses, laws[0], rough.Evaluator(laws, response))
 			pilot.leastNoise = pilotNoise * math.Sqrt(float64(len(data.Groups)))

@@ -101,8 +101,7 @@ func (c *Chain) NewSlopes(law core.Law) *Slopes {
 func (s *Slopes) Clear() {
 	latent := &s.chain.Latent
 	components := len(latent.LogWeights)
-	s.all = numeric.Resize(s.all, components+len(latent.Centres)+len(latent.Factor)+len(latent.Shape))
-	clear(s.all)
+	s.all = numeric.Zeros(s.all, components+len(latent.Centres)+len(latent.Factor)+len(latent.Shape))
 	s.Centres = s.all[components:][:len(latent.Centres)]
 	s.Factor = s.all[components+len(latent.Centres):][:len(latent.Factor)]
 }

@@ -3,6 +3,7 @@ package integrator
 import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
 const (
@@ -37,7 +38,7 @@ func (in *Integrator) load(group Group) {
 	r.y, r.trials = r.y[:0], r.trials[:0]
 	r.z, r.v, r.centred = numeric.Resize(r.z, n*q), numeric.Resize(r.v, n*q), numeric.Resize(r.centred, n)
 	r.effect = numeric.Resize(r.effect, q)
-	resizeRows(&r.spare, r.batch*n)
+	rowblock.Resize(&r.spare, r.batch*n)
 	clear(r.v)
 	for u := range q {
 		column := r.column(r.z, u)
@@ -51,11 +52,6 @@ func (in *Integrator) load(group Group) {
 }
 
 func (r *rows) column(matrix []float64, u int) []float64 { return matrix[u*r.n:][:r.n] }
-
-func resizeRows(room *core.Rows, n int) {
-	room.Eta, room.LogDensity = numeric.Resize(room.Eta, n), numeric.Resize(room.LogDensity, n)
-	room.Score, room.Weight = numeric.Resize(room.Score, n), numeric.Resize(room.Weight, n)
-}
 
 // choose takes a component of the law in hand.
 func (in *Integrator) choose(component int) {
@@ -119,7 +115,7 @@ func (in *Integrator) heights(first int, heights []float64) {
 		in.addQuadratic(in.out.Points[first*q:], heights)
 		return
 	}
-	resizeRows(&r.store, min(end, r.kept)*r.n)
+	rowblock.Resize(&r.store, min(end, r.kept)*r.n)
 	for node := first; node < end; {
 		nodes := r.nextBatch(node, end)
 		room, at := &r.spare, 0

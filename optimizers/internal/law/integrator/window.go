@@ -161,8 +161,7 @@ func (m *Mesh) bound(depth float64) bool {
 		}
 		w.first[axis] = first
 		w.nodes[axis] = m.coordinates(w.nodes[axis][:0], axis, first, last+m.extent(axis))
-		w.margins[axis] = numeric.Resize(w.margins[axis], len(w.nodes[axis]))
-		clear(w.margins[axis])
+		w.margins[axis] = numeric.Zeros(w.margins[axis], len(w.nodes[axis]))
 	}
 	return true
 }

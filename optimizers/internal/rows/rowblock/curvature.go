@@ -129,8 +129,7 @@ func (c *Curver) Curvature(curvature, phi []float64, rows *core.Rows) {
 	if c.traits.Location {
 		step *= math.Exp(phi[0] / 2)
 	}
-	c.matrices = numeric.Resize(c.matrices, n/width*size*size)
-	clear(c.matrices)
+	c.matrices = numeric.Zeros(c.matrices, n/width*size*size)
 	for l := range size {
 		for _, change := range [...]float64{step, -step} {
 			Move(probe.Eta, rows.Eta[:n], l, width, change)

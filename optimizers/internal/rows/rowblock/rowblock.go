@@ -48,6 +48,12 @@ func NewRows(n int) core.Rows {
 	return core.Rows{Eta: room[:n], LogDensity: room[n : 2*n], Score: room[2*n : 3*n], Weight: room[3*n:]}
 }
 
+// Resize gives a room space for n rows, and keeps those that it holds.
+func Resize(room *core.Rows, n int) {
+	room.Eta, room.LogDensity = numeric.Resize(room.Eta, n), numeric.Resize(room.LogDensity, n)
+	room.Score, room.Weight = numeric.Resize(room.Score, n), numeric.Resize(room.Weight, n)
+}
+
 // View makes view the n rows of data from first on, with their room in room from at on.
 func View(view *core.Rows, data *core.Data, first, n int, room *core.Rows, at int) {
 	view.Y = data.Y[first : first+n]

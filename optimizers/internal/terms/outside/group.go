@@ -124,8 +124,7 @@ func (w *worker) evaluateAt(effects []float64) {
 }
 
 func (w *worker) resize(rows *core.Rows, size int) {
-	rows.Eta, rows.LogDensity = numeric.Resize(rows.Eta, size), numeric.Resize(rows.LogDensity, size)
-	rows.Score, rows.Weight = numeric.Resize(rows.Score, size), numeric.Resize(rows.Weight, size)
+	rowblock.Resize(rows, size)
 	rows.Portable = w.setup.Portable
 }
 
