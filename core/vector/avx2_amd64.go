@@ -3,16 +3,10 @@
 package vector
 
 //go:noescape
-func expAVX2(dst []float64, x []float64)
+func expAVX(dst []float64, x []float64)
 
 //go:noescape
-func logAVX2(dst []float64, x []float64) (done int)
+func logAVX(dst []float64, x []float64) (done int)
 
 //go:noescape
-func log1pAVX2(dst []float64, x []float64) (done int)
-
-//go:noescape
-func expAVX512(dst []float64, x []float64)
-
-//go:noescape
-func log1pAVX512(dst []float64, x []float64) (done int)
+func log1pAVX(dst []float64, x []float64) (done int)

@@ -18,15 +18,19 @@ import (
 
 //go:generate go run -C ../../optimizers/internal/kernel/generate . -out ../../../../core/vector/avx2_amd64.s -stubs ../../../../core/vector/avx2_amd64.go -pkg vector
 
-// step is the number of values that the AVX2 routines take at a time.
+// step is the number of values that the vector routines take at a time.
 const step = 16
 
 // fewest is the number of last values for which a padded step is quicker than plain Go.
 const fewest = 6
 
-// hasAVX512 says that the first values of a slice may go to routines that take twice as many
-// at a time. They give the same bits as those for AVX2.
-func hasAVX512() bool { return cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ }
+// wide says that the routines use AVX-512.
+var wide = Wide() //nolint:unused // The assembly reads it.
+
+// Wide says whether this processor runs AVX-512, in which ranef's routines give the same bits as in AVX2.
+//
+// Users should not need it.
+func Wide() bool { return cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ }
 
 // Available says whether this processor runs the vector instructions.
 func Available() bool { return runtime.GOARCH == "amd64" && cpu.X86.HasAVX2 && cpu.X86.HasFMA }
@@ -36,20 +40,13 @@ func Exp(dst, x []float64, portable bool) {
 	x = x[:len(dst)]
 	done := 0
 	if len(dst) >= step && !portable && Available() {
-		wide := 0
 		done = len(dst) / step * step
-		if done > step && hasAVX512() {
-			wide = done / (2 * step) * (2 * step)
-			expAVX512(dst[:wide], x)
-		}
-		if wide < done {
-			expAVX2(dst[wide:done], x[wide:])
-		}
+		expAVX(dst[:done], x)
 	}
 	if rest := len(dst) - done; rest >= fewest && !portable && Available() {
 		var padded [step]float64
 		copy(padded[:], x[done:])
-		expAVX2(padded[:], padded[:])
+		expAVX(padded[:], padded[:])
 		copy(dst[done:], padded[:])
 	} else if rest > 0 {
 		exp(dst[done:], x[done:])
@@ -60,16 +57,7 @@ func Exp(dst, x []float64, portable bool) {
 func Log(dst, x []float64, portable bool) { logarithms(dst, x, 0, portable) }
 
 // Log1p writes log(1 + x), and keeps the digits of a small x.
-func Log1p(dst, x []float64, portable bool) {
-	x = x[:len(dst)]
-	done := 0
-	if len(dst) >= 2*step && !portable && Available() && hasAVX512() {
-		done = log1pAVX512(dst[:len(dst)/(2*step)*(2*step)], x)
-	}
-	if done < len(dst) {
-		logarithms(dst[done:], x[done:], 1, portable)
-	}
-}
+func Log1p(dst, x []float64, portable bool) { logarithms(dst, x, 1, portable) }
 
 // logarithms writes log(shift + x), for a shift of 0 or 1.
 func logarithms(dst, x []float64, shift float64, portable bool) {
@@ -77,9 +65,9 @@ func logarithms(dst, x []float64, shift float64, portable bool) {
 	for len(dst) >= step && !portable && Available() {
 		var done int
 		if whole := dst[:len(dst)/step*step]; shift == 0 {
-			done = logAVX2(whole, x)
+			done = logAVX(whole, x)
 		} else {
-			done = log1pAVX2(whole, x)
+			done = log1pAVX(whole, x)
 		}
 		if done == len(dst) {
 			return

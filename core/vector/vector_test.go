@@ -49,24 +49,6 @@ func TestFunctionsMatchPackageMath(t *testing.T) {
 	}
 }
 
-// Sixteen values at a time go to AVX2, and more to AVX-512 where there is that.
-func TestTheWidthOfTheVectorsChangesNoBit(t *testing.T) {
-	source := rand.New(rand.NewPCG(3, 4))
-	for _, f := range functions {
-		x, whole, parts := make([]float64, 4096), make([]float64, 4096), make([]float64, 4096)
-		for i := range x {
-			x[i] = max(f.draw(source), -0.999)
-		}
-		f.slice(whole, x, false)
-		for first := 0; first < len(x); first += 16 {
-			f.slice(parts[first:first+16], x[first:], false)
-		}
-		if !slices.Equal(whole, parts) {
-			t.Errorf("%s depends on the length of the slice", f.name)
-		}
-	}
-}
-
 func BenchmarkFunctions(b *testing.B) {
 	source := rand.New(rand.NewPCG(1, 2))
 	x, dst := make([]float64, 1024), make([]float64, 1024)

@@ -3,25 +3,25 @@
 package responses
 
 //go:noescape
-func poissonAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, largestEta float64, largestMean float64, huge float64) (someHuge bool)
+func poissonAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, largestEta float64, largestMean float64, huge float64) (someHuge bool)
 
 //go:noescape
-func minusSizeAVX2(dst []float64, eta []float64)
+func minusSizeAVX(dst []float64, eta []float64)
 
 //go:noescape
-func binaryAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64)
+func binaryAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64)
 
 //go:noescape
-func binomialAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, trials []float64)
+func binomialAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, trials []float64)
 
 //go:noescape
-func squaresAVX2(y []float64, eta []float64, dst []float64, scale float64)
+func squaresAVX(y []float64, eta []float64, dst []float64, scale float64)
 
 //go:noescape
-func studentAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, peak float64, power float64, greatestWeight float64)
+func studentAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, peak float64, power float64, greatestWeight float64)
 
 //go:noescape
-func studentTotalsAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, posterior []float64, peak float64) (rows float64, squares float64, weights float64, falls float64)
+func studentTotalsAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, posterior []float64, peak float64) (rows float64, squares float64, weights float64, falls float64)
 
 //go:noescape
-func skewedRootsAVX2(z []float64, spread []float64, root []float64, w []float64, tau float64, alpha float64)
+func skewedRootsAVX(z []float64, spread []float64, root []float64, w []float64, tau float64, alpha float64)

@@ -2,9 +2,11 @@
 
 #include "textflag.h"
 
-// func poissonAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, largestEta float64, largestMean float64, huge float64) (someHuge bool)
-// Requires: AVX, FMA3
-TEXT ·poissonAVX2(SB), NOSPLIT, $0-145
+// func poissonAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, largestEta float64, largestMean float64, huge float64) (someHuge bool)
+// Requires: AVX, AVX512DQ, AVX512F, FMA3
+TEXT ·poissonAVX(SB), NOSPLIT, $0-145
+	CMPB         ·wide+0(SB), $0x00
+	JNE          l1
 	VBROADCASTSD largestEta+120(FP), Y0
 	VBROADCASTSD largestMean+128(FP), Y1
 	VBROADCASTSD huge+136(FP), Y2
@@ -17,7 +19,7 @@ TEXT ·poissonAVX2(SB), NOSPLIT, $0-145
 	MOVQ         weight_base+96(FP), DI
 	MOVQ         y_len+8(FP), R8
 
-vector:
+l2:
 	VMOVUPD     (CX)(AX*1), Y4
 	VMINPD      (DX)(AX*1), Y0, Y5
 	VMINPD      (DI)(AX*1), Y1, Y6
@@ -30,29 +32,63 @@ vector:
 	VMOVUPD     Y6, (DI)(AX*1)
 	ADDQ        $0x00000020, AX
 	SUBQ        $0x00000004, R8
-	JG          vector
-	VMOVMSKPD   Y3, AX
-	TESTL       AX, AX
+	JG          l2
+	VTESTPD     Y3, Y3
 	SETNE       AL
 	MOVB        AL, someHuge+144(FP)
 	VZEROUPPER
 	RET
 
-// func minusSizeAVX2(dst []float64, eta []float64)
+l1:
+	VBROADCASTSD largestEta+120(FP), Z0
+	VBROADCASTSD largestMean+128(FP), Z1
+	VBROADCASTSD huge+136(FP), Z2
+	VXORPD       Z3, Z3, Z3
+	XORQ         AX, AX
+	MOVQ         y_base+0(FP), CX
+	MOVQ         eta_base+24(FP), DX
+	MOVQ         logDensity_base+48(FP), BX
+	MOVQ         score_base+72(FP), SI
+	MOVQ         weight_base+96(FP), DI
+	MOVQ         y_len+8(FP), R8
+
+l3:
+	VMOVUPD     (CX)(AX*1), Z4
+	VMINPD      (DX)(AX*1), Z0, Z5
+	VMINPD      (DI)(AX*1), Z1, Z6
+	VCMPPD      $0x1e, Z2, Z4, K1
+	VPMOVM2Q    K1, Z7
+	VORPD       Z7, Z3, Z3
+	VFMSUB213PD Z6, Z4, Z5
+	VMOVUPD     Z5, (BX)(AX*1)
+	VSUBPD      Z6, Z4, Z4
+	VMOVUPD     Z4, (SI)(AX*1)
+	VMOVUPD     Z6, (DI)(AX*1)
+	ADDQ        $0x00000040, AX
+	SUBQ        $0x00000008, R8
+	JG          l3
+	VPMOVQ2M    Z3, K1
+	KORTESTB    K1, K1
+	SETNE       AL
+	MOVB        AL, someHuge+144(FP)
+	VZEROUPPER
+	RET
+
+// func minusSizeAVX(dst []float64, eta []float64)
 // Requires: AVX
-TEXT ·minusSizeAVX2(SB), NOSPLIT, $0-48
+TEXT ·minusSizeAVX(SB), NOSPLIT, $0-48
 	XORQ AX, AX
 	MOVQ dst_base+0(FP), CX
 	MOVQ eta_base+24(FP), DX
 	MOVQ dst_len+8(FP), BX
 
-vector:
+l1:
 	VMOVUPD (DX)(AX*1), Y0
 	VORPD   x8000000000000000<>+0(SB), Y0, Y0
 	VMOVUPD Y0, (CX)(AX*1)
 	ADDQ    $0x00000020, AX
 	SUBQ    $0x00000004, BX
-	JG      vector
+	JG      l1
 	VZEROUPPER
 	RET
 
@@ -60,11 +96,15 @@ DATA x8000000000000000<>+0(SB)/8, $0x8000000000000000
 DATA x8000000000000000<>+8(SB)/8, $0x8000000000000000
 DATA x8000000000000000<>+16(SB)/8, $0x8000000000000000
 DATA x8000000000000000<>+24(SB)/8, $0x8000000000000000
-GLOBL x8000000000000000<>(SB), RODATA|NOPTR, $32
+DATA x8000000000000000<>+32(SB)/8, $0x8000000000000000
+DATA x8000000000000000<>+40(SB)/8, $0x8000000000000000
+DATA x8000000000000000<>+48(SB)/8, $0x8000000000000000
+DATA x8000000000000000<>+56(SB)/8, $0x8000000000000000
+GLOBL x8000000000000000<>(SB), RODATA|NOPTR, $64
 
-// func binaryAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64)
+// func binaryAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64)
 // Requires: AVX, FMA3
-TEXT ·binaryAVX2(SB), NOSPLIT, $0-120
+TEXT ·binaryAVX(SB), NOSPLIT, $0-120
 	XORQ AX, AX
 	MOVQ y_base+0(FP), CX
 	MOVQ eta_base+24(FP), DX
@@ -73,7 +113,7 @@ TEXT ·binaryAVX2(SB), NOSPLIT, $0-120
 	MOVQ weight_base+96(FP), DI
 	MOVQ y_len+8(FP), R8
 
-vector:
+l1:
 	VMOVUPD      (CX)(AX*1), Y0
 	VMOVUPD      (DX)(AX*1), Y1
 	VMOVUPD      (DI)(AX*1), Y2
@@ -97,7 +137,7 @@ vector:
 	VMOVUPD      Y0, (DI)(AX*1)
 	ADDQ         $0x00000020, AX
 	SUBQ         $0x00000004, R8
-	JG           vector
+	JG           l1
 	VZEROUPPER
 	RET
 
@@ -105,11 +145,15 @@ DATA x3ff0000000000000<>+0(SB)/8, $0x3ff0000000000000
 DATA x3ff0000000000000<>+8(SB)/8, $0x3ff0000000000000
 DATA x3ff0000000000000<>+16(SB)/8, $0x3ff0000000000000
 DATA x3ff0000000000000<>+24(SB)/8, $0x3ff0000000000000
-GLOBL x3ff0000000000000<>(SB), RODATA|NOPTR, $32
+DATA x3ff0000000000000<>+32(SB)/8, $0x3ff0000000000000
+DATA x3ff0000000000000<>+40(SB)/8, $0x3ff0000000000000
+DATA x3ff0000000000000<>+48(SB)/8, $0x3ff0000000000000
+DATA x3ff0000000000000<>+56(SB)/8, $0x3ff0000000000000
+GLOBL x3ff0000000000000<>(SB), RODATA|NOPTR, $64
 
-// func binomialAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, trials []float64)
+// func binomialAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, trials []float64)
 // Requires: AVX, FMA3
-TEXT ·binomialAVX2(SB), NOSPLIT, $0-144
+TEXT ·binomialAVX(SB), NOSPLIT, $0-144
 	XORQ AX, AX
 	MOVQ y_base+0(FP), CX
 	MOVQ eta_base+24(FP), DX
@@ -119,7 +163,7 @@ TEXT ·binomialAVX2(SB), NOSPLIT, $0-144
 	MOVQ trials_base+120(FP), R8
 	MOVQ y_len+8(FP), R9
 
-vector:
+l1:
 	VMOVUPD      (CX)(AX*1), Y0
 	VMOVUPD      (DX)(AX*1), Y1
 	VMOVUPD      (DI)(AX*1), Y2
@@ -143,13 +187,15 @@ vector:
 	VMOVUPD      Y0, (DI)(AX*1)
 	ADDQ         $0x00000020, AX
 	SUBQ         $0x00000004, R9
-	JG           vector
+	JG           l1
 	VZEROUPPER
 	RET
 
-// func squaresAVX2(y []float64, eta []float64, dst []float64, scale float64)
-// Requires: AVX
-TEXT ·squaresAVX2(SB), NOSPLIT, $0-80
+// func squaresAVX(y []float64, eta []float64, dst []float64, scale float64)
+// Requires: AVX, AVX512F
+TEXT ·squaresAVX(SB), NOSPLIT, $0-80
+	CMPB         ·wide+0(SB), $0x00
+	JNE          l1
 	VBROADCASTSD scale+72(FP), Y0
 	XORQ         AX, AX
 	MOVQ         y_base+0(FP), CX
@@ -157,7 +203,7 @@ TEXT ·squaresAVX2(SB), NOSPLIT, $0-80
 	MOVQ         dst_base+48(FP), BX
 	MOVQ         y_len+8(FP), SI
 
-vector:
+l2:
 	VMOVUPD (CX)(AX*1), Y1
 	VSUBPD  (DX)(AX*1), Y1, Y1
 	VMULPD  Y1, Y1, Y1
@@ -165,13 +211,35 @@ vector:
 	VMOVUPD Y1, (BX)(AX*1)
 	ADDQ    $0x00000020, AX
 	SUBQ    $0x00000004, SI
-	JG      vector
+	JG      l2
 	VZEROUPPER
 	RET
 
-// func studentAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, peak float64, power float64, greatestWeight float64)
-// Requires: AVX, FMA3
-TEXT ·studentAVX2(SB), NOSPLIT, $0-144
+l1:
+	VBROADCASTSD scale+72(FP), Z0
+	XORQ         AX, AX
+	MOVQ         y_base+0(FP), CX
+	MOVQ         eta_base+24(FP), DX
+	MOVQ         dst_base+48(FP), BX
+	MOVQ         y_len+8(FP), SI
+
+l3:
+	VMOVUPD (CX)(AX*1), Z1
+	VSUBPD  (DX)(AX*1), Z1, Z1
+	VMULPD  Z1, Z1, Z1
+	VMULPD  Z0, Z1, Z1
+	VMOVUPD Z1, (BX)(AX*1)
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, SI
+	JG      l3
+	VZEROUPPER
+	RET
+
+// func studentAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, peak float64, power float64, greatestWeight float64)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·studentAVX(SB), NOSPLIT, $0-144
+	CMPB         ·wide+0(SB), $0x00
+	JNE          l1
 	VBROADCASTSD peak+120(FP), Y0
 	VBROADCASTSD power+128(FP), Y1
 	VBROADCASTSD greatestWeight+136(FP), Y2
@@ -183,7 +251,7 @@ TEXT ·studentAVX2(SB), NOSPLIT, $0-144
 	MOVQ         weight_base+96(FP), DI
 	MOVQ         y_len+8(FP), R8
 
-vector:
+l2:
 	VMOVUPD      (DI)(AX*1), Y3
 	VADDPD       x3ff0000000000000<>+0(SB), Y3, Y3
 	VDIVPD       Y3, Y2, Y3
@@ -197,13 +265,43 @@ vector:
 	VMOVUPD      Y3, (DI)(AX*1)
 	ADDQ         $0x00000020, AX
 	SUBQ         $0x00000004, R8
-	JG           vector
+	JG           l2
 	VZEROUPPER
 	RET
 
-// func studentTotalsAVX2(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, posterior []float64, peak float64) (rows float64, squares float64, weights float64, falls float64)
+l1:
+	VBROADCASTSD peak+120(FP), Z0
+	VBROADCASTSD power+128(FP), Z1
+	VBROADCASTSD greatestWeight+136(FP), Z2
+	XORQ         AX, AX
+	MOVQ         y_base+0(FP), CX
+	MOVQ         eta_base+24(FP), DX
+	MOVQ         logDensity_base+48(FP), BX
+	MOVQ         score_base+72(FP), SI
+	MOVQ         weight_base+96(FP), DI
+	MOVQ         y_len+8(FP), R8
+
+l3:
+	VMOVUPD      (DI)(AX*1), Z3
+	VADDPD       x3ff0000000000000<>+0(SB), Z3, Z3
+	VDIVPD       Z3, Z2, Z3
+	VMOVUPD      (BX)(AX*1), Z4
+	VFNMADD213PD Z0, Z1, Z4
+	VMOVUPD      Z4, (BX)(AX*1)
+	VMOVUPD      (CX)(AX*1), Z4
+	VSUBPD       (DX)(AX*1), Z4, Z4
+	VMULPD       Z3, Z4, Z4
+	VMOVUPD      Z4, (SI)(AX*1)
+	VMOVUPD      Z3, (DI)(AX*1)
+	ADDQ         $0x00000040, AX
+	SUBQ         $0x00000008, R8
+	JG           l3
+	VZEROUPPER
+	RET
+
+// func studentTotalsAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, posterior []float64, peak float64) (rows float64, squares float64, weights float64, falls float64)
 // Requires: AVX, SSE2
-TEXT ·studentTotalsAVX2(SB), NOSPLIT, $0-184
+TEXT ·studentTotalsAVX(SB), NOSPLIT, $0-184
 	VBROADCASTSD peak+144(FP), Y0
 	VXORPD       Y1, Y1, Y1
 	VXORPD       Y2, Y2, Y2
@@ -218,7 +316,7 @@ TEXT ·studentTotalsAVX2(SB), NOSPLIT, $0-184
 	MOVQ         posterior_base+120(FP), R8
 	MOVQ         y_len+8(FP), R9
 
-vector:
+l1:
 	VMOVUPD      (R8)(AX*1), Y5
 	VADDPD       Y5, Y1, Y1
 	VMOVUPD      (CX)(AX*1), Y6
@@ -233,7 +331,7 @@ vector:
 	VADDPD       Y5, Y4, Y4
 	ADDQ         $0x00000020, AX
 	SUBQ         $0x00000004, R9
-	JG           vector
+	JG           l1
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
@@ -257,9 +355,11 @@ vector:
 	MOVSD        X4, falls+176(FP)
 	RET
 
-// func skewedRootsAVX2(z []float64, spread []float64, root []float64, w []float64, tau float64, alpha float64)
-// Requires: AVX
-TEXT ·skewedRootsAVX2(SB), NOSPLIT, $0-112
+// func skewedRootsAVX(z []float64, spread []float64, root []float64, w []float64, tau float64, alpha float64)
+// Requires: AVX, AVX512F
+TEXT ·skewedRootsAVX(SB), NOSPLIT, $0-112
+	CMPB         ·wide+0(SB), $0x00
+	JNE          l1
 	VBROADCASTSD tau+96(FP), Y0
 	VBROADCASTSD alpha+104(FP), Y1
 	VMOVUPD      x3ff0000000000000<>+0(SB), Y2
@@ -271,7 +371,7 @@ TEXT ·skewedRootsAVX2(SB), NOSPLIT, $0-112
 	MOVQ         w_base+72(FP), SI
 	MOVQ         z_len+8(FP), DI
 
-vector:
+l2:
 	VMOVUPD (CX)(AX*1), Y4
 	VMULPD  Y0, Y4, Y5
 	VMULPD  Y4, Y5, Y6
@@ -285,6 +385,36 @@ vector:
 	VMOVUPD Y4, (SI)(AX*1)
 	ADDQ    $0x00000020, AX
 	SUBQ    $0x00000004, DI
-	JG      vector
+	JG      l2
+	VZEROUPPER
+	RET
+
+l1:
+	VBROADCASTSD tau+96(FP), Z0
+	VBROADCASTSD alpha+104(FP), Z1
+	VMOVUPD      x3ff0000000000000<>+0(SB), Z2
+	VADDPD       Z2, Z0, Z3
+	XORQ         AX, AX
+	MOVQ         z_base+0(FP), CX
+	MOVQ         spread_base+24(FP), DX
+	MOVQ         root_base+48(FP), BX
+	MOVQ         w_base+72(FP), SI
+	MOVQ         z_len+8(FP), DI
+
+l3:
+	VMOVUPD (CX)(AX*1), Z4
+	VMULPD  Z0, Z4, Z5
+	VMULPD  Z4, Z5, Z6
+	VADDPD  Z2, Z6, Z5
+	VDIVPD  Z5, Z3, Z5
+	VSQRTPD Z5, Z5
+	VMOVUPD Z6, (DX)(AX*1)
+	VMOVUPD Z5, (BX)(AX*1)
+	VMULPD  Z1, Z4, Z4
+	VMULPD  Z5, Z4, Z4
+	VMOVUPD Z4, (SI)(AX*1)
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, DI
+	JG      l3
 	VZEROUPPER
 	RET

@@ -71,13 +71,13 @@ func evaluateLogit(rows *core.Rows) {
 	done := vectorRows(rows)
 	if done > 0 {
 		odds, excess := weights[:done], logs[:done]
-		minusSizeAVX2(odds, etas)
+		minusSizeAVX(odds, etas)
 		vector.Exp(odds, odds, false)
 		vector.Log1p(excess, odds, false)
 		if rows.Trials == nil {
-			binaryAVX2(rows.Y[:done], etas, excess, scores, odds)
+			binaryAVX(rows.Y[:done], etas, excess, scores, odds)
 		} else {
-			binomialAVX2(rows.Y[:done], etas, excess, scores, odds, rows.Trials[:done])
+			binomialAVX(rows.Y[:done], etas, excess, scores, odds, rows.Trials[:done])
 		}
 	}
 	for i := done; i < n; i++ {

@@ -47,7 +47,7 @@ func (poisson) Evaluate(_ []float64, rows *core.Rows) {
 	vector.Exp(rows.Weight[:n], rows.Eta, rows.Portable)
 	someHuge := false
 	if done > 0 {
-		someHuge = poissonAVX2(rows.Y[:done], rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight, largestExponent, largestMean, hugeCount)
+		someHuge = poissonAVX(rows.Y[:done], rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight, largestExponent, largestMean, hugeCount)
 	}
 	for i := done; i < n; i++ {
 		y, eta, mean := rows.Y[i], rows.Eta[i], rows.Weight[i]

@@ -221,7 +221,7 @@ func (l *skewedLaw) describe(b *skewedBatch, n int, portable bool) {
 // findRoots fills in root and w, and leaves τz² in logSpread.
 func (l *skewedLaw) findRoots(b *skewedBatch, n int, portable bool) {
 	if n > 0 && !portable && vector.Available() {
-		skewedRootsAVX2(b.z.whole(n), b.logSpread[:], b.root[:], b.w[:], l.tau, l.alpha)
+		skewedRootsAVX(b.z.whole(n), b.logSpread[:], b.root[:], b.w[:], l.tau, l.alpha)
 		return
 	}
 	for i, z := range b.z[:n] {

@@ -87,7 +87,7 @@ func (s student) Evaluate(phi []float64, rows *core.Rows) {
 	// Until the last step, weights holds τe² and logs log(1 + τe²).
 	scale, greatestWeight := k.precision*k.tau, k.precision*(1+k.tau)
 	if done > 0 {
-		squaresAVX2(rows.Y[:done], etas, weights, scale)
+		squaresAVX(rows.Y[:done], etas, weights, scale)
 	}
 	for i := done; i < n; i++ {
 		r := rows.Y[i] - etas[i]
@@ -95,7 +95,7 @@ func (s student) Evaluate(phi []float64, rows *core.Rows) {
 	}
 	vector.Log1p(logs, weights, rows.Portable)
 	if done > 0 {
-		studentAVX2(rows.Y[:done], etas, logs, scores, weights, constant, power, greatestWeight)
+		studentAVX(rows.Y[:done], etas, logs, scores, weights, constant, power, greatestWeight)
 	}
 	for i := done; i < n; i++ {
 		weight := greatestWeight / (1 + weights[i])
@@ -167,7 +167,7 @@ func totalStudent(rows *core.Rows, posterior []float64, peak float64) (total stu
 	n, done := len(rows.Y), vectorRows(rows)
 	etas, logs, scores, weights := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
 	if done > 0 {
-		total.rows, total.squares, total.weights, total.falls = studentTotalsAVX2(rows.Y[:done], etas, logs, scores, weights, posterior[:n], peak)
+		total.rows, total.squares, total.weights, total.falls = studentTotalsAVX(rows.Y[:done], etas, logs, scores, weights, posterior[:n], peak)
 	}
 	for i := done; i < n; i++ {
 		total.rows += posterior[i]

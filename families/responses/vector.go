@@ -39,6 +39,9 @@ func (b *batch) whole(n int) []float64 {
 // vectorStep is the number of values that package vector takes at a time.
 const vectorStep = 16
 
+// wide says that the routines use AVX-512.
+var wide = vector.Wide() //nolint:unused // The assembly reads it.
+
 // vectorRows returns how many of the first rows go to the AVX2 routines. A plain loop
 // takes the rest, and so all of them where there is no AVX2.
 func vectorRows(rows *core.Rows) int {

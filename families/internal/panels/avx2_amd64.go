@@ -3,4 +3,4 @@
 package panels
 
 //go:noescape
-func panelsAVX2(dst *float64, xs []float64, powers []float64, low float64, perUnit float64)
+func panelsAVX(dst *float64, xs []float64, powers []float64, low float64, perUnit float64)

@@ -2,9 +2,9 @@
 
 #include "textflag.h"
 
-// func panelsAVX2(dst *float64, xs []float64, powers []float64, low float64, perUnit float64)
+// func panelsAVX(dst *float64, xs []float64, powers []float64, low float64, perUnit float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·panelsAVX2(SB), NOSPLIT, $0-72
+TEXT ·panelsAVX(SB), NOSPLIT, $0-72
 	MOVQ         dst+0(FP), AX
 	MOVQ         xs_base+8(FP), CX
 	MOVQ         powers_base+32(FP), DX
@@ -15,7 +15,7 @@ TEXT ·panelsAVX2(SB), NOSPLIT, $0-72
 	XORQ         SI, SI
 	MOVQ         xs_len+16(FP), DI
 
-x:
+l1:
 	VBROADCASTSD (CX), Y3
 	VSUBPD       Y0, Y3, Y3
 	VMULPD       Y1, Y3, Y4
@@ -46,7 +46,7 @@ x:
 	ADDQ         $0x00000008, CX
 	ADDQ         $0x00000020, AX
 	SUBQ         $0x00000001, DI
-	JG           x
+	JG           l1
 	VZEROUPPER
 	RET
 
@@ -54,4 +54,8 @@ DATA x3ff0000000000000<>+0(SB)/8, $0x3ff0000000000000
 DATA x3ff0000000000000<>+8(SB)/8, $0x3ff0000000000000
 DATA x3ff0000000000000<>+16(SB)/8, $0x3ff0000000000000
 DATA x3ff0000000000000<>+24(SB)/8, $0x3ff0000000000000
-GLOBL x3ff0000000000000<>(SB), RODATA|NOPTR, $32
+DATA x3ff0000000000000<>+32(SB)/8, $0x3ff0000000000000
+DATA x3ff0000000000000<>+40(SB)/8, $0x3ff0000000000000
+DATA x3ff0000000000000<>+48(SB)/8, $0x3ff0000000000000
+DATA x3ff0000000000000<>+56(SB)/8, $0x3ff0000000000000
+GLOBL x3ff0000000000000<>(SB), RODATA|NOPTR, $64

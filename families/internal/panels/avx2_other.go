@@ -3,4 +3,4 @@
 package panels
 
 // Without AVX2, nothing calls this.
-func panelsAVX2(_ *float64, _, _ []float64, _, _ float64) {}
+func panelsAVX(_ *float64, _, _ []float64, _, _ float64) {}

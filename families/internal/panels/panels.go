@@ -73,7 +73,7 @@ func (p *Table) At(x float64) (first, second, third float64, inside bool) {
 // AtEach writes the functions at each x that lies inside the panels. The other entries mean nothing.
 func (p *Table) AtEach(dst []Figures, xs []float64, portable bool) {
 	if len(xs) > 0 && !portable && vector.Available() {
-		panelsAVX2(&dst[:len(xs)][0][0], xs, p.powers, p.low, p.perUnit)
+		panelsAVX(&dst[:len(xs)][0][0], xs, p.powers, p.low, p.perUnit)
 		return
 	}
 	for i, x := range xs {

@@ -1,12 +1,12 @@
 package dense
 
-import "golang.org/x/sys/cpu"
+import "github.com/ranef-project/ranef/core/vector"
 
 func vectorKernel() tileKernel {
 	switch {
-	case cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ:
+	case vector.Wide():
 		return subtractTileAVX512
-	case cpu.X86.HasAVX2 && cpu.X86.HasFMA:
+	case vector.Available():
 		return subtractTileAVX2
 	}
 	return nil

@@ -3,28 +3,28 @@
 package kernel
 
 //go:noescape
-func scoresAVX2(dst []float64, coefficients []float64, features []float64, points int, m int, width int)
+func scoresAVX(dst []float64, coefficients []float64, features []float64, points int, m int, width int)
 
 //go:noescape
-func softmaxAVX2(scores []float64, top []float64, total []float64, points int, width int)
+func softmaxAVX(scores []float64, top []float64, total []float64, points int, width int)
 
 //go:noescape
-func gatherAVX2(sums []float64, probabilities []float64, features []float64, points int, m int, width int)
+func gatherAVX(sums []float64, probabilities []float64, features []float64, points int, m int, width int)
 
 //go:noescape
-func multiplyAVX2(dst []float64, features []float64, factors []float64, m int, width int)
+func multiplyAVX(dst []float64, features []float64, factors []float64, m int, width int)
 
 //go:noescape
-func trimAVX2(probabilities []float64, factors []float64, least float64, points int, width int)
+func trimAVX(probabilities []float64, factors []float64, least float64, points int, width int)
 
 //go:noescape
-func weighAVX2(values []float64, weights []float64, totals []float64, points int, width int)
+func weighAVX(values []float64, weights []float64, totals []float64, points int, width int)
 
 //go:noescape
-func foldAVX2(dst []float64, values []float64, counts []float64, starts []float64, lengths []int, points int) float64
+func foldAVX(dst []float64, values []float64, counts []float64, starts []float64, lengths []int, points int) float64
 
 //go:noescape
-func spreadAVX2(dst []float64, values []float64, counts []float64, lengths []int, points int)
+func spreadAVX(dst []float64, values []float64, counts []float64, lengths []int, points int)
 
 //go:noescape
-func logisticAVX2(products []float64, scores []float64, odds []float64, signs []float64, lengths []int, points int) float64
+func logisticAVX(products []float64, scores []float64, odds []float64, signs []float64, lengths []int, points int) float64

@@ -1,8 +1,13 @@
 package kernel
 
+import "github.com/ranef-project/ranef/core/vector"
+
+// wide says that the routines use AVX-512.
+var wide = vector.Wide() //nolint:unused // The assembly reads it.
+
 func vectorKernel() Kernel {
 	return Kernel{
-		Name: "avx2", Scores: scoresAVX2, Softmax: softmaxAVX2, Gather: gatherAVX2,
-		Multiply: multiplyAVX2, Trim: trimAVX2, Weigh: weighAVX2, Fold: foldAVX2, Spread: spreadAVX2, Logistic: logisticAVX2,
+		Name: "avx2", Scores: scoresAVX, Softmax: softmaxAVX, Gather: gatherAVX,
+		Multiply: multiplyAVX, Trim: trimAVX, Weigh: weighAVX, Fold: foldAVX, Spread: spreadAVX, Logistic: logisticAVX,
 	}
 }

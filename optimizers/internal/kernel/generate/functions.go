@@ -23,25 +23,25 @@ const (
 // exp emits exp(x) = 2ⁿ⁻¹·2exp(r), with r = x − n log 2. Taking n − 1 keeps the power
 // finite wherever the result is.
 func exp() {
-	begin("exp", "func(dst, x []float64)")
-	dst, x := pointer("dst"), pointer("x")
-	repeat("strip", length("dst"), 4*vectors, func() {
-		var r, power strip
-		for v := range r {
-			r[v] = lesser(read(constant(highestExponent)), larger(read(constant(lowestExponent)), at(x, v)))
-			power[v] = read(constant(rounder + bias - 1))
-			build.VFMADD231PD(constant(math.Log2E), r[v], power[v])
-			n := sub(power[v], constant(rounder+bias-1))
-			build.VFNMADD231PD(constant(math.Ln2), n, r[v])
-			build.VFNMADD231PD(constant(ln2Rest), n, r[v])
-			build.VPSLLQ(operand.Imm(mantissaBits), power[v], power[v])
-		}
-		for v, series := range polynomial(r, taylor(2)) {
-			build.VMOVUPD(mul(series, power[v]), at(dst, v))
-		}
-		advance(stripBytes, dst, x)
+	bothWidths("exp", "func(dst, x []float64)", func() {
+		dst, x := pointer("dst"), pointer("x")
+		byStrips(inBytes(length("dst")), []reg.Register{dst, x}, func(vectors int) {
+			r, power := make(strip, vectors), make(strip, vectors)
+			for v := range r {
+				r[v] = lesser(read(constant(highestExponent)), larger(read(constant(lowestExponent)), at(x, v)))
+				power[v] = read(constant(rounder + bias - 1))
+				build.VFMADD231PD(constant(math.Log2E), r[v], power[v])
+				n := sub(power[v], constant(rounder+bias-1))
+				build.VFNMADD231PD(constant(math.Ln2), n, r[v])
+				build.VFNMADD231PD(constant(ln2Rest), n, r[v])
+				build.VPSLLQ(operand.Imm(mantissaBits), power[v], power[v])
+			}
+			for v, series := range polynomial(r, taylor(2)) {
+				build.VMOVUPD(mul(series, power[v]), at(dst, v))
+			}
+		})
+		finish()
 	})
-	finish()
 }
 
 // artanh returns the coefficients of 2 artanh(s)/s in s². Ten leave an error of 2e-17.
@@ -58,50 +58,61 @@ func logarithms() {
 	logarithm("log1p", true)
 }
 
-// logarithm emits log u = e log 2 + 2 artanh(f/(2 + f)), where u = 2ᵉ(1 + f) and 1 + f
-// lies between √½ and √2. u is x, or 1 + x. The routine stops before the first strip
+// logarithm emits log u, where u is x or 1 + x. The routine stops before the first sixteen values
 // with a u that is not an ordinary positive number, and returns how many it has done.
 func logarithm(name string, onePlus bool) {
-	begin(name, "func(dst, x []float64) (done int)")
-	dst, x, done := pointer("dst"), pointer("x"), build.GP64()
-	build.XORQ(done, done)
-	repeat("strip", length("dst"), 4*vectors, func() {
-		u := load(x)
-		ordinary := read(pattern(math.MaxUint64))
-		for v := range u {
-			if onePlus {
-				u[v] = add(u[v], constant(1))
-			}
-			ordinary = and(ordinary, and(compare(u[v], atLeast, constant(lowestOrdinary)), compare(u[v], less, constant(highestOrdinary))))
+	bothWidths(name, "func(dst, x []float64) (done int)", func() {
+		dst, x, left, done := pointer("dst"), pointer("x"), length("dst"), build.GP64()
+		build.XORQ(done, done)
+		// Where a long strip stops, a short one may still go on.
+		for vectors := inFlight; vectors*vectorBytes >= 8*stripColumns; vectors /= 2 {
+			stop := newLabel()
+			while(left, vectors*vectorBytes/8, func() {
+				u := load(x, vectors)
+				for v := 0; onePlus && v < vectors; v++ {
+					u[v] = add(u[v], constant(1))
+				}
+				unlessOrdinary(u, stop)
+				writeLogarithms(dst, x, u, onePlus)
+				advance(vectors*vectorBytes, dst, x)
+				advance(vectors*vectorBytes/8, done)
+			})
+			build.Label(stop)
 		}
-		lanes := build.GP32()
-		build.VMOVMSKPD(ordinary, lanes)
-		build.CMPL(lanes, operand.Imm(0b1111))
-		build.JNE(operand.LabelRef("stop"))
-
-		var ratio, square strip
-		for v := range u {
-			exponent, inversePower := splitPower(u[v])
-			f := read(constant(-1))
-			build.VFMADD231PD(u[v], inversePower, f)
-			if onePlus {
-				// This restores what 1 + x rounded away.
-				build.VFNMADD231PD(sub(sub(u[v], constant(1)), at(x, v)), inversePower, f)
-			}
-			build.VMOVUPD(mul(exponent, constant(math.Ln2)), at(dst, v))
-			ratio[v] = div(f, add(f, constant(2)))
-			square[v] = mul(ratio[v], ratio[v])
-		}
-		for v, series := range polynomial(square, artanh()) {
-			build.VFMADD213PD(at(dst, v), ratio[v], series)
-			build.VMOVUPD(series, at(dst, v))
-		}
-		advance(stripBytes, dst, x)
-		advance(4*vectors, done)
+		build.Store(done, build.Return("done"))
+		finish()
 	})
-	build.Label("stop")
-	build.Store(done, build.Return("done"))
-	finish()
+}
+
+// unlessOrdinary jumps if some u is out of range. Positive numbers are in the order of their bits, with NaN last.
+func unlessOrdinary(u strip, label string) {
+	lowest, highest, outside := read(constant(lowestOrdinary)), read(constant(highestOrdinary)), zero()
+	for _, value := range u {
+		outside = or(outside, or(apply(build.VPSUBQ, value, lowest), apply(build.VPSUBQ, highest, value)))
+	}
+	testSigns(outside)
+	build.JNE(operand.LabelRef(label))
+}
+
+// writeLogarithms takes log u = e log 2 + 2 artanh(f/(2 + f)), where u = 2ᵉ(1 + f) and 1 + f lies between √½ and √2.
+func writeLogarithms(dst, x reg.Register, u strip, onePlus bool) {
+	ratio, square := make(strip, len(u)), make(strip, len(u))
+	for v := range u {
+		exponent, inversePower := splitPower(u[v])
+		f := read(constant(-1))
+		build.VFMADD231PD(u[v], inversePower, f)
+		if onePlus {
+			// This restores what 1 + x rounded away.
+			build.VFNMADD231PD(sub(sub(u[v], constant(1)), at(x, v)), inversePower, f)
+		}
+		build.VMOVUPD(mul(exponent, constant(math.Ln2)), at(dst, v))
+		ratio[v] = div(f, add(f, constant(2)))
+		square[v] = mul(ratio[v], ratio[v])
+	}
+	for v, series := range polynomial(square, artanh()) {
+		build.VFMADD213PD(at(dst, v), ratio[v], series)
+		build.VMOVUPD(series, at(dst, v))
+	}
 }
 
 // splitPower returns e and 2⁻ᵉ, for the e that brings u between √½ and √2.

@@ -1,10 +1,14 @@
-// Command generate writes, with avo, the AVX2 routines of the package that -pkg names:
+// Command generate writes, with avo, the vector routines of the package that -pkg names:
 // kernel, vector, responses or panels. It is a module of its own, so that users of ranef do
 // not depend on avo.
+//
+// Every routine is in AVX2. One that [bothWidths] emits has a twin in AVX-512, to which it jumps if
+// its package's variable wide is set. The twin takes the same steps in the same order, and so gives the same bits.
 package main
 
 import (
 	"flag"
+	"fmt"
 	"log"
 
 	"github.com/mmcloughlin/avo/build"
@@ -13,17 +17,25 @@ import (
 )
 
 const (
-	// vectors is the number of registers that hold one strip of columns.
-	vectors = 4
-	// vectorBytes is the size of a register of four float64s.
-	vectorBytes = 32
-	stripBytes  = vectors * vectorBytes
+	// stripColumns divides the width of every matrix.
+	stripColumns = 16
+	// inFlight is the number of registers that take each step together, which hides its latency.
+	inFlight = 4
+	// The sizes of the registers of AVX2 and of AVX-512.
+	narrowBytes, wideBytes = 32, 64
+)
+
+var (
+	// vectorBytes is the size of the registers of the code that is being emitted.
+	vectorBytes = narrowBytes
+	// labels counts those of the routine in hand.
+	labels int
 )
 
 func main() {
 	routines := map[string][]func(){
 		"kernel":    {scores, softmax, gather, multiply, trim, weigh, fold, spread, logistic},
-		"vector":    {exp, logarithms, wideExp, wideLog1p},
+		"vector":    {exp, logarithms},
 		"responses": {poisson, logit, student, skewedRoots},
 		"panels":    {panels},
 	}
@@ -38,28 +50,72 @@ func main() {
 	build.Generate()
 }
 
-// begin starts a routine.
-func begin(name, signature string) {
-	build.TEXT(name+"AVX2", build.NOSPLIT, signature)
+// narrowOnly emits a routine. Its body must end with [finish].
+func narrowOnly(name, signature string, body func()) {
+	build.TEXT(name+"AVX", build.NOSPLIT, signature)
 	build.Pragma("noescape")
+	labels = 0
+	body()
 }
 
-// strip is one row's values in sixteen adjacent columns.
-type strip [vectors]reg.VecVirtual
+// bothWidths is [narrowOnly] for a routine with a twin.
+func bothWidths(name, signature string, body func()) {
+	narrowOnly(name, signature, func() {
+		twin := newLabel()
+		build.CMPB(operand.NewDataAddr(operand.Symbol{Name: "·wide"}, 0), operand.Imm(0))
+		build.JNE(operand.LabelRef(twin))
+		body()
+		build.Label(twin)
+		inWidth(wideBytes, body)
+	})
+}
 
-func newStrip() (s strip) {
-	for v := range s {
-		s[v] = build.YMM()
+// inWidth emits some code for registers of another size.
+func inWidth(bytes int, body func()) {
+	before := vectorBytes
+	vectorBytes = bytes
+	body()
+	vectorBytes = before
+}
+
+func isWide() bool { return vectorBytes == wideBytes }
+
+func newVector() reg.VecVirtual {
+	if isWide() {
+		return build.ZMM()
+	}
+	return build.YMM()
+}
+
+func newLabel() string {
+	labels++
+	return fmt.Sprint("l", labels)
+}
+
+// strip is one row's values in some adjacent registers' worth of columns.
+type strip []reg.VecVirtual
+
+// stripOf returns the strip whose vector v is value(v).
+func stripOf(vectors int, value func(v int) reg.VecVirtual) (s strip) {
+	for v := range vectors {
+		s = append(s, value(v))
 	}
 	return s
 }
 
-func zeroStrip() strip {
-	s := newStrip()
-	for _, r := range s {
-		build.VXORPD(r, r, r)
+func zeroStrip(vectors int) strip {
+	return stripOf(vectors, func(int) reg.VecVirtual { return zero() })
+}
+
+// byStrips emits loops over a row of that many bytes. Their body takes some vectors, after which the pointers move on.
+func byStrips(row reg.Register, pointers []reg.Register, body func(vectors int)) {
+	left := clone(row)
+	for vectors := inFlight; vectors*vectorBytes >= 8*stripColumns; vectors /= 2 {
+		while(left, vectors*vectorBytes, func() {
+			body(vectors)
+			advance(vectors*vectorBytes, pointers...)
+		})
 	}
-	return s
 }
 
 // at addresses vector v of the strip at base.
@@ -69,12 +125,14 @@ func pointer(name string) reg.Register { return build.Load(build.Param(name).Bas
 
 func integer(name string) reg.Register { return build.Load(build.Param(name), build.GP64()) }
 
-// rowBytes loads the parameter width, as the size of a row in bytes.
-func rowBytes() reg.Register {
-	width := integer("width")
-	build.SHLQ(operand.Imm(3), width)
-	return width
+// inBytes turns a count of float64s into their size, in place.
+func inBytes(count reg.Register) reg.Register {
+	build.SHLQ(operand.Imm(3), count)
+	return count
 }
+
+// rowBytes loads the parameter width, as the size of a row in bytes.
+func rowBytes() reg.Register { return inBytes(integer("width")) }
 
 func clone(r reg.Register) reg.Register {
 	c := build.GP64()
@@ -83,12 +141,24 @@ func clone(r reg.Register) reg.Register {
 }
 
 // repeat emits a loop that runs body count/step times, at least once.
-func repeat(label string, count reg.Register, step int, body func()) {
-	left := clone(count)
-	build.Label(label)
+func repeat(count reg.Register, step int, body func()) {
+	left, top := clone(count), newLabel()
+	build.Label(top)
 	body()
 	build.SUBQ(operand.U32(step), left)
-	build.JG(operand.LabelRef(label))
+	build.JG(operand.LabelRef(top))
+}
+
+// while emits a loop that runs body and takes step from count, as long as that much is left.
+func while(count reg.Register, step int, body func()) {
+	top, end := newLabel(), newLabel()
+	build.Label(top)
+	build.CMPQ(count, operand.U32(step))
+	build.JL(operand.LabelRef(end))
+	body()
+	build.SUBQ(operand.U32(step), count)
+	build.JMP(operand.LabelRef(top))
+	build.Label(end)
 }
 
 func advance(bytes int, pointers ...reg.Register) {

@@ -16,41 +16,44 @@ var evaluated = []string{"y", "eta", "logDensity", "score", "weight"}
 
 // poisson finds exp(η) in weight. It reports whether some y is above huge.
 func poisson() {
-	begin("poisson", "func(y, eta, logDensity, score, weight []float64, largestEta, largestMean, huge float64) (someHuge bool)")
-	largestEta, largestMean := scalar("largestEta"), scalar("largestMean")
-	huge, above := scalar("huge"), zero()
-	elementwise(evaluated, func(cell map[string]operand.Mem) {
-		y, eta, mean := read(cell["y"]), lesser(largestEta, cell["eta"]), lesser(largestMean, cell["weight"])
-		build.VORPD(compare(y, greater, huge), above, above)
-		build.VFMSUB213PD(mean, y, eta)
-		build.VMOVUPD(eta, cell["logDensity"])
-		build.VMOVUPD(sub(y, mean), cell["score"])
-		build.VMOVUPD(mean, cell["weight"])
+	bothWidths("poisson", "func(y, eta, logDensity, score, weight []float64, largestEta, largestMean, huge float64) (someHuge bool)", func() {
+		largestEta, largestMean := scalar("largestEta"), scalar("largestMean")
+		huge, above := scalar("huge"), zero()
+		elementwise(evaluated, func(cell map[string]operand.Mem) {
+			y, eta, mean := read(cell["y"]), lesser(largestEta, cell["eta"]), lesser(largestMean, cell["weight"])
+			build.VORPD(compare(y, greater, huge), above, above)
+			build.VFMSUB213PD(mean, y, eta)
+			build.VMOVUPD(eta, cell["logDensity"])
+			build.VMOVUPD(sub(y, mean), cell["score"])
+			build.VMOVUPD(mean, cell["weight"])
+		})
+		result := build.GP8()
+		testSigns(above)
+		build.SETNE(result)
+		build.Store(result, build.ReturnIndex(0))
+		finish()
 	})
-	lanes, result := build.GP32(), build.GP8()
-	build.VMOVMSKPD(above, lanes)
-	build.TESTL(lanes, lanes)
-	build.SETNE(result)
-	build.Store(result, build.ReturnIndex(0))
-	finish()
 }
 
 // logit emits minusSize, which writes −|η|, and two routines that find exp(−|η|) in
 // weight and log(1 + exp(−|η|)) in logDensity.
 func logit() {
-	begin("minusSize", "func(dst, eta []float64)")
-	elementwise([]string{"dst", "eta"}, func(cell map[string]operand.Mem) {
-		build.VMOVUPD(or(read(cell["eta"]), pattern(signBit)), cell["dst"])
+	narrowOnly("minusSize", "func(dst, eta []float64)", func() {
+		elementwise([]string{"dst", "eta"}, func(cell map[string]operand.Mem) {
+			build.VMOVUPD(or(read(cell["eta"]), pattern(signBit)), cell["dst"])
+		})
+		finish()
 	})
-	finish()
 
-	begin("binary", "func(y, eta, logDensity, score, weight []float64)")
-	elementwise(evaluated, func(cell map[string]operand.Mem) { logitRows(cell, constant(1)) })
-	finish()
+	narrowOnly("binary", "func(y, eta, logDensity, score, weight []float64)", func() {
+		elementwise(evaluated, func(cell map[string]operand.Mem) { logitRows(cell, constant(1)) })
+		finish()
+	})
 
-	begin("binomial", "func(y, eta, logDensity, score, weight, trials []float64)")
-	elementwise(append(evaluated, "trials"), func(cell map[string]operand.Mem) { logitRows(cell, cell["trials"]) })
-	finish()
+	narrowOnly("binomial", "func(y, eta, logDensity, score, weight, trials []float64)", func() {
+		elementwise(append(evaluated, "trials"), func(cell map[string]operand.Mem) { logitRows(cell, cell["trials"]) })
+		finish()
+	})
 }
 
 func logitRows(cell map[string]operand.Mem, trialsAt operand.Mem) {
@@ -58,7 +61,7 @@ func logitRows(cell map[string]operand.Mem, trialsAt operand.Mem) {
 	likely := div(read(constant(1)), add(odds, constant(1)))
 	expected := mul(mul(trials, odds), likely)
 	// The less likely outcome is success where η is negative.
-	seen := build.YMM()
+	seen := newVector()
 	build.VBLENDVPD(eta, y, sub(trials, y), seen)
 	log := mul(seen, or(eta, pattern(signBit)))
 	build.VFNMADD231PD(cell["logDensity"], trials, log)
@@ -70,92 +73,96 @@ func logitRows(cell map[string]operand.Mem, trialsAt operand.Mem) {
 // student emits squares, which writes scale·(y − η)²; student, which finds that in
 // weight and its log1p in logDensity; and studentTotals.
 func student() {
-	begin("squares", "func(y, eta, dst []float64, scale float64)")
-	scale := scalar("scale")
-	elementwise([]string{"y", "eta", "dst"}, func(cell map[string]operand.Mem) {
-		r := sub(read(cell["y"]), cell["eta"])
-		build.VMOVUPD(mul(mul(r, r), scale), cell["dst"])
+	bothWidths("squares", "func(y, eta, dst []float64, scale float64)", func() {
+		scale := scalar("scale")
+		elementwise([]string{"y", "eta", "dst"}, func(cell map[string]operand.Mem) {
+			r := sub(read(cell["y"]), cell["eta"])
+			build.VMOVUPD(mul(mul(r, r), scale), cell["dst"])
+		})
+		finish()
 	})
-	finish()
 
-	begin("student", "func(y, eta, logDensity, score, weight []float64, peak, power, greatestWeight float64)")
-	peak, power, greatestWeight := scalar("peak"), scalar("power"), scalar("greatestWeight")
-	elementwise(evaluated, func(cell map[string]operand.Mem) {
-		weight, log := div(greatestWeight, add(read(cell["weight"]), constant(1))), read(cell["logDensity"])
-		build.VFNMADD213PD(peak, power, log)
-		build.VMOVUPD(log, cell["logDensity"])
-		build.VMOVUPD(mul(sub(read(cell["y"]), cell["eta"]), weight), cell["score"])
-		build.VMOVUPD(weight, cell["weight"])
+	bothWidths("student", "func(y, eta, logDensity, score, weight []float64, peak, power, greatestWeight float64)", func() {
+		peak, power, greatestWeight := scalar("peak"), scalar("power"), scalar("greatestWeight")
+		elementwise(evaluated, func(cell map[string]operand.Mem) {
+			weight, log := div(greatestWeight, add(read(cell["weight"]), constant(1))), read(cell["logDensity"])
+			build.VFNMADD213PD(peak, power, log)
+			build.VMOVUPD(log, cell["logDensity"])
+			build.VMOVUPD(mul(sub(read(cell["y"]), cell["eta"]), weight), cell["score"])
+			build.VMOVUPD(weight, cell["weight"])
+		})
+		finish()
 	})
-	finish()
 
-	begin("studentTotals", "func(y, eta, logDensity, score, weight, posterior []float64, peak float64) (rows, squares, weights, falls float64)")
-	peak = scalar("peak")
-	rows, squares, weights, falls := zero(), zero(), zero(), zero()
-	elementwise(append(evaluated, "posterior"), func(cell map[string]operand.Mem) {
-		posterior := read(cell["posterior"])
-		build.VADDPD(posterior, rows, rows)
-		build.VADDPD(mul(mul(posterior, sub(read(cell["y"]), cell["eta"])), cell["score"]), squares, squares)
-		build.VADDPD(mul(posterior, cell["weight"]), weights, weights)
-		build.VADDPD(mul(posterior, sub(peak, cell["logDensity"])), falls, falls)
+	narrowOnly("studentTotals", "func(y, eta, logDensity, score, weight, posterior []float64, peak float64) (rows, squares, weights, falls float64)", func() {
+		peak := scalar("peak")
+		rows, squares, weights, falls := zero(), zero(), zero(), zero()
+		elementwise(append(evaluated, "posterior"), func(cell map[string]operand.Mem) {
+			posterior := read(cell["posterior"])
+			build.VADDPD(posterior, rows, rows)
+			build.VADDPD(mul(mul(posterior, sub(read(cell["y"]), cell["eta"])), cell["score"]), squares, squares)
+			build.VADDPD(mul(posterior, cell["weight"]), weights, weights)
+			build.VADDPD(mul(posterior, sub(peak, cell["logDensity"])), falls, falls)
+		})
+		var results []reg.Register
+		for _, total := range []reg.VecVirtual{rows, squares, weights, falls} {
+			results = append(results, acrossLanes(total))
+		}
+		build.VZEROUPPER()
+		for i, result := range results {
+			build.Store(result, build.ReturnIndex(i))
+		}
+		build.RET()
 	})
-	var results []reg.Register
-	for _, total := range []reg.VecVirtual{rows, squares, weights, falls} {
-		results = append(results, acrossLanes(total))
-	}
-	build.VZEROUPPER()
-	for i, result := range results {
-		build.Store(result, build.ReturnIndex(i))
-	}
-	build.RET()
 }
 
 // skewedRoots emits the twin of the first loop of a skew t's describe.
 func skewedRoots() {
-	begin("skewedRoots", "func(z, spread, root, w []float64, tau, alpha float64)")
-	tau, alpha, one := scalar("tau"), scalar("alpha"), read(constant(1))
-	greatest := add(tau, one)
-	elementwise([]string{"z", "spread", "root", "w"}, func(cell map[string]operand.Mem) {
-		z, root := read(cell["z"]), build.YMM()
-		spread := mul(mul(z, tau), z)
-		build.VSQRTPD(div(greatest, add(spread, one)), root)
-		build.VMOVUPD(spread, cell["spread"])
-		build.VMOVUPD(root, cell["root"])
-		build.VMOVUPD(mul(mul(z, alpha), root), cell["w"])
+	bothWidths("skewedRoots", "func(z, spread, root, w []float64, tau, alpha float64)", func() {
+		tau, alpha, one := scalar("tau"), scalar("alpha"), read(constant(1))
+		greatest := add(tau, one)
+		elementwise([]string{"z", "spread", "root", "w"}, func(cell map[string]operand.Mem) {
+			z, root := read(cell["z"]), newVector()
+			spread := mul(mul(z, tau), z)
+			build.VSQRTPD(div(greatest, add(spread, one)), root)
+			build.VMOVUPD(spread, cell["spread"])
+			build.VMOVUPD(root, cell["root"])
+			build.VMOVUPD(mul(mul(z, alpha), root), cell["w"])
+		})
+		finish()
 	})
-	finish()
 }
 
 // panels emits the twin of panels.Table.At, for many x. One that lies outside reads the first panel.
 func panels() {
 	const powers = 12
-	begin("panels", "func(dst *float64, xs, powers []float64, low, perUnit float64)")
-	dst, xs, table, size := build.Load(build.Param("dst"), build.GP64()), pointer("xs"), pointer("powers"), length("powers")
-	low, perUnit, one, first := scalar("low"), scalar("perUnit"), read(constant(1)), build.GP64()
-	build.XORQ(first, first)
-	repeat("x", length("xs"), 1, func() {
-		const down = 9
-		x, whole, start := build.YMM(), build.YMM(), build.GP64()
-		build.VBROADCASTSD(at(xs, 0), x)
-		place := mul(sub(x, low), perUnit)
-		build.VROUNDPD(operand.Imm(down), place, whole)
-		build.VCVTTSD2SIQ(whole.AsX(), start)
-		build.IMUL3Q(operand.U32(4*powers), start, start)
-		build.CMPQ(start, size)
-		build.CMOVQCC(first, start)
-		build.LEAQ(operand.Mem{Base: table, Index: start, Scale: 8}, start)
+	narrowOnly("panels", "func(dst *float64, xs, powers []float64, low, perUnit float64)", func() {
+		dst, xs, table, size := build.Load(build.Param("dst"), build.GP64()), pointer("xs"), pointer("powers"), length("powers")
+		low, perUnit, one, first := scalar("low"), scalar("perUnit"), read(constant(1)), build.GP64()
+		build.XORQ(first, first)
+		repeat(length("xs"), 1, func() {
+			const down = 9
+			x, whole, start := broadcast(at(xs, 0)), newVector(), build.GP64()
+			place := mul(sub(x, low), perUnit)
+			build.VROUNDPD(operand.Imm(down), place, whole)
+			build.VCVTTSD2SIQ(whole.AsX(), start)
+			build.IMUL3Q(operand.U32(4*powers), start, start)
+			build.CMPQ(start, size)
+			build.CMOVQCC(first, start)
+			build.LEAQ(operand.Mem{Base: table, Index: start, Scale: 8}, start)
 
-		fraction := sub(place, whole)
-		t := sub(add(fraction, fraction), one)
-		square, even, odd := mul(t, t), read(at(start, powers-2)), read(at(start, powers-1))
-		for power := powers - 4; power >= 0; power -= 2 {
-			build.VFMADD213PD(at(start, power), square, even)
-			build.VFMADD213PD(at(start, power+1), square, odd)
-		}
-		build.VFMADD231PD(t, odd, even)
-		build.VMOVUPD(even, at(dst, 0))
-		advance(8, xs)
-		advance(vectorBytes, dst)
+			fraction := sub(place, whole)
+			t := sub(add(fraction, fraction), one)
+			square, even, odd := mul(t, t), read(at(start, powers-2)), read(at(start, powers-1))
+			for power := powers - 4; power >= 0; power -= 2 {
+				build.VFMADD213PD(at(start, power), square, even)
+				build.VFMADD213PD(at(start, power+1), square, odd)
+			}
+			build.VFMADD231PD(t, odd, even)
+			build.VMOVUPD(even, at(dst, 0))
+			advance(8, xs)
+			advance(vectorBytes, dst)
+		})
+		finish()
 	})
-	finish()
 }

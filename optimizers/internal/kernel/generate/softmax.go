@@ -28,7 +28,7 @@ func taylor(scale float64) (coefficients []float64) {
 // expNegative returns exp(max(x, floor)) for x ≤ 0, and destroys x. It is 2ⁿ·exp(r), with
 // r = x − n log 2. Rounding log 2 costs a relative error of 3e-17·|x|, less than that of x itself.
 func expNegative(x strip) strip {
-	var n strip
+	n := make(strip, len(x))
 	for v := range x {
 		build.VMAXPD(constant(floor), x[v], x[v])
 		n[v] = read(constant(rounder))
@@ -44,53 +44,43 @@ func expNegative(x strip) strip {
 }
 
 func softmax() {
-	begin("softmax", "func(scores, top, total []float64, points, width int)")
-	scores, top, total := pointer("scores"), pointer("top"), pointer("total")
-	points, row := integer("points"), rowBytes()
-	// down runs body on each row of the current strip.
-	down := func(label string, body func(cell reg.Register)) {
-		cell := clone(scores)
-		repeat(label, points, 1, func() {
-			body(cell)
-			build.ADDQ(row, cell)
-		})
-	}
-	repeat("strip", row, stripBytes, func() {
-		most := load(scores)
-		down("greatest", func(cell reg.Register) { combine(build.VMAXPD, cell, most) })
-		store(most, top)
-
-		down("exponential", func(cell reg.Register) {
-			x := load(cell)
-			combine(build.VSUBPD, top, x)
-			store(expNegative(x), cell)
-		})
-
-		sum := zeroStrip()
-		down("add", func(cell reg.Register) { combine(build.VADDPD, cell, sum) })
-		store(sum, total)
-		one := read(constant(1))
-		for v := range sum {
-			build.VDIVPD(sum[v], one, sum[v])
+	bothWidths("softmax", "func(scores, top, total []float64, points, width int)", func() {
+		scores, top, total := pointer("scores"), pointer("top"), pointer("total")
+		points, row := integer("points"), rowBytes()
+		// down runs body on each row of the current strip.
+		down := func(body func(cell reg.Register)) {
+			cell := clone(scores)
+			repeat(points, 1, func() {
+				body(cell)
+				build.ADDQ(row, cell)
+			})
 		}
-		down("normalise", func(cell reg.Register) {
-			x := newStrip()
-			for v := range x {
-				build.VMULPD(at(cell, v), sum[v], x[v])
-			}
-			store(x, cell)
+		byStrips(row, []reg.Register{scores, top, total}, func(vectors int) {
+			most := load(scores, vectors)
+			down(func(cell reg.Register) { combine(build.VMAXPD, cell, most) })
+			store(most, top)
+
+			down(func(cell reg.Register) {
+				x := load(cell, vectors)
+				combine(build.VSUBPD, top, x)
+				store(expNegative(x), cell)
+			})
+
+			sum := zeroStrip(vectors)
+			down(func(cell reg.Register) { combine(build.VADDPD, cell, sum) })
+			store(sum, total)
+
+			inverse := stripOf(vectors, func(v int) reg.VecVirtual { return div(read(constant(1)), sum[v]) })
+			down(func(cell reg.Register) {
+				store(stripOf(vectors, func(v int) reg.VecVirtual { return mul(inverse[v], at(cell, v)) }), cell)
+			})
 		})
-		advance(stripBytes, scores, top, total)
+		finish()
 	})
-	finish()
 }
 
-func load(base reg.Register) strip {
-	s := newStrip()
-	for v := range s {
-		build.VMOVUPD(at(base, v), s[v])
-	}
-	return s
+func load(base reg.Register, vectors int) strip {
+	return stripOf(vectors, func(v int) reg.VecVirtual { return read(at(base, v)) })
 }
 
 func store(s strip, base reg.Register) {
