@@ -27,6 +27,8 @@ type Surface struct {
 	objective working.Objective
 	// units holds that of each coordinate, in the objective's own.
 	units []float64
+	// scores is [Surface.Scores] in every coordinate, if the information has brought them.
+	scores [][]float64
 	// describe, if it is set, gives the posteriors in place of the objective.
 	describe func(core.Parameters) *core.Posteriors
 }
@@ -81,7 +83,11 @@ func (s *Surface) Gradient(x []float64) []float64 { return s.scaled(s.objective.
 
 // Information returns the observed information at the solution: minus the Hessian.
 func (s *Surface) Information() []float64 {
-	information, n := s.objective.Information(s.scaled(s.At)), len(s.At)
+	information, scores := s.objective.Information(s.scaled(s.At))
+	for c, slopes := range scores {
+		s.scores = append(s.scores[:c], centred(slopes, s.units[c]))
+	}
+	n := len(s.At)
 	for i := range information {
 		information[i] *= s.units[i/n] * s.units[i%n]
 	}
@@ -119,6 +125,9 @@ func (s *Surface) Scores(first int) [][]float64 {
 	// From manyClusters on, each pass is dear, and the differences are forward ones.
 	// With this step, they err by one part in about 100,000.
 	const manyClusters, step = 1000, 1e-5
+	if s.scores != nil {
+		return append(slices.Repeat([][]float64{make([]float64, len(s.scores[0]))}, first), s.scores[first:]...)
+	}
 	here, x := s.GroupLogLiks(s.At), slices.Clone(s.At)
 	if here == nil {
 		return nil
@@ -134,11 +143,16 @@ func (s *Surface) Scores(first int) [][]float64 {
 		slopes := s.GroupLogLiks(x)
 		x[c] = s.At[c]
 		floats.Sub(slopes, behind)
-		floats.Scale(1/span, slopes)
-		floats.AddConst(-stat.Mean(slopes, nil), slopes)
-		scores = append(scores, slopes)
+		scores = append(scores, centred(slopes, 1/span))
 	}
 	return scores
+}
+
+// centred scales some values and takes away their mean, in place.
+func centred(values []float64, scale float64) []float64 {
+	floats.Scale(scale, values)
+	floats.AddConst(-stat.Mean(values, nil), values)
+	return values
 }
 
 // Posteriors returns the Mean and Covariance of every term's effects at x. It is nil where x has no likelihood.

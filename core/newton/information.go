@@ -30,12 +30,16 @@ type Differences struct {
 	// Shorten, if given, returns a step that suits the curvature which another has found.
 	// If that is shorter, the difference is taken again.
 	Shorten func(step, curvature float64) float64
+	// Parts, if given, is where Evaluate leaves the terms of the value. It starts with those at the point.
+	// Row i of PartSlopes then gets their slopes in the leading coordinate i, from the same differences.
+	Parts      []float64
+	PartSlopes [][]float64
 }
 
 // Information returns the n×n information.
 func (d Differences) Information() []float64 {
 	n, known, cheap := len(d.At), numeric.Side(d.Known), d.Leading-d.Dear
-	information := make([]float64, n*n)
+	information, parts := make([]float64, n*n), slices.Clone(d.Parts)
 	for i := range known {
 		copy(information[i*n:], numeric.Row(d.Known, i, known))
 	}
@@ -46,7 +50,7 @@ func (d Differences) Information() []float64 {
 			width, firstAlike = d.Leading, max(known, cheap)
 		}
 		row := information[i*n:][:width]
-		d.differenceGradient(row, i)
+		d.differenceGradient(row, i, parts)
 		for j := firstAlike; j < i; j++ {
 			row[j] = (row[j] + information[j*n+i]) / 2
 		}
@@ -65,19 +69,24 @@ func (d Differences) evaluateMoved(gradient []float64, factor float64, coordinat
 	return d.Evaluate(x, gradient)
 }
 
-// differenceGradient writes the row of a leading coordinate.
-func (d Differences) differenceGradient(row []float64, i int) {
+// differenceGradient writes the row of a leading coordinate. parts are those at the point.
+func (d Differences) differenceGradient(row []float64, i int, parts []float64) {
 	const mostTries = 3
 	ahead, factor := make([]float64, len(row)), 1.0
 	for range mostTries {
 		step := factor * d.Steps[i]
 		span := step
 		d.evaluateMoved(ahead, factor, i)
+		slopes, partsBehind := slices.Clone(d.Parts), parts
 		if d.Gradient != nil {
 			copy(row, d.Gradient)
 		} else {
 			d.evaluateMoved(row, -factor, i)
-			span = 2 * step
+			span, partsBehind = 2*step, d.Parts
+		}
+		if d.Parts != nil {
+			numeric.AddScaled(slopes, -1, partsBehind)
+			d.PartSlopes[i] = numeric.Scale(slopes, 1/span)
 		}
 		for j := range row {
 			row[j] = (row[j] - ahead[j]) / span

@@ -55,6 +55,8 @@ func (t *Team) Run(tasks int) {
 		t.done.Add(1)
 		go helper()
 	}
+	// The scheduler holds the newest goroutine back for this core, which delays its start on another fourfold.
+	go func() {}()
 	t.work(0)
 	t.done.Wait()
 }

@@ -77,7 +77,11 @@ func (e *Expansion) FindPrecisions() error {
 		return nil
 	}
 	surface := e.Surface
+	var information []float64
 	var scores [][]float64
+	if e.Kind != ByScores {
+		information = surface.Information()
+	}
 	if e.Kind != ByHessian {
 		scores = surface.Scores(0)
 		if scores == nil {
@@ -90,7 +94,6 @@ func (e *Expansion) FindPrecisions() error {
 		e.Fixed = e.All
 		return surface.Err()
 	}
-	information := surface.Information()
 	e.All = newPrecision(information, size, size, surface)
 	e.Fixed = e.All
 	if IsLinearNormal(e.Solution) {

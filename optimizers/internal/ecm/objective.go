@@ -13,9 +13,11 @@ import (
 
 // objective is a [working.Objective], in the driver's free coordinates and then ψ.
 type objective struct {
-	ctx    context.Context
-	engine *Engine
+	ctx context.Context
+	*likelihood
 	driver *driver.Driver
+	// at is the optimum's coordinates.
+	at []float64
 	// point is scratch space.
 	point *driver.Point
 }
@@ -29,7 +31,7 @@ func (l *likelihood) Objective(ctx context.Context) (working.Objective, []float6
 	at := make([]float64, d.Dimension())
 	d.Free(l.point, at)
 	at = append(at, l.point.Psi...)
-	return &objective{ctx: ctx, engine: l.engine, driver: d, point: d.NewPoint()}, at, d.Law.Err()
+	return &objective{ctx: ctx, likelihood: l, driver: d, at: slices.Clone(at), point: d.NewPoint()}, at, d.Law.Err()
 }
 
 // moveTo puts the scratch point at x, and returns the driver's part of x.
@@ -59,9 +61,8 @@ func (s *objective) Gradient(x []float64) []float64 {
 	return append(gradient, s.driver.PsiGradient(s.point)...)
 }
 
-func (s *objective) Information(x []float64) []float64 {
-	free := s.evaluate(x)
-	return s.driver.Information(s.point, free)
+func (s *objective) Information(x []float64) (information []float64, scores [][]float64) {
+	return s.driver.Information(s.point, s.moveTo(x))
 }
 
 func (s *objective) FixedInformation(x []float64) []float64 {
@@ -116,12 +117,18 @@ func (s *objective) GroupLogLiks(x []float64) []float64 {
 		own.GroupLogLiks(&s.point.State, logLiks)
 		return logLiks
 	}
+	if slices.Equal(x, s.at) {
+		return s.optimumPosteriors(s.driver).LogLik
+	}
 	return s.engine.posteriors(s.driver, s.point).LogLik
 }
 
 func (s *objective) Posteriors(x []float64) *core.Posteriors {
 	if s.ctx.Err() != nil {
 		return nil
+	}
+	if slices.Equal(x, s.at) {
+		return s.optimumPosteriors(s.driver)
 	}
 	s.moveTo(x)
 	return s.engine.allPosteriors(s.driver, s.point)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -17,6 +18,8 @@ type likelihood struct {
 	engine *Engine
 	masses int
 	point  *driver.Point
+	// integrated keeps the posteriors, if they take numerical integrals. Errors ask for them several times.
+	integrated atomic.Pointer[core.Posteriors]
 }
 
 func (l *likelihood) Posteriors() (*core.Posteriors, error) {
@@ -24,7 +27,33 @@ func (l *likelihood) Posteriors() (*core.Posteriors, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.engine.allPosteriors(d, l.point), d.Law.Err()
+	return l.optimumPosteriors(d), d.Law.Err()
+}
+
+// optimumPosteriors returns those at the point, for the caller to keep.
+func (l *likelihood) optimumPosteriors(d *driver.Driver) *core.Posteriors {
+	if l.engine.levels() == 0 {
+		return l.engine.allPosteriors(d, l.point)
+	}
+	known := l.integrated.Load()
+	if known == nil {
+		known = l.engine.allPosteriors(d, l.point)
+	}
+	if d.Law.Err() == nil {
+		l.integrated.Store(known)
+	}
+	return new(clonePosteriors(*known))
+}
+
+func clonePosteriors(p core.Posteriors) core.Posteriors {
+	for _, values := range []*[]float64{&p.LogLik, &p.Mean, &p.Covariance, &p.Scale, &p.Probabilities} {
+		*values = slices.Clone(*values)
+	}
+	p.Further = slices.Clone(p.Further)
+	for t, term := range p.Further {
+		p.Further[t] = clonePosteriors(term)
+	}
+	return p
 }
 
 // allPosteriors returns those of the first term, and of the terms that are nested in it.

@@ -43,12 +43,12 @@ func (s *objective) Gradient(x []float64) []float64 {
 	return s.likelihood.withoutKnown(evaluate(s, (*crossed.Evaluator).Gradient, x), 1)
 }
 
-func (s *objective) Information(x []float64) []float64 {
+func (s *objective) Information(x []float64) ([]float64, [][]float64) {
 	// The evaluator has the factor of x now, and will leave it.
 	s.FixedInformationSlopes(x)
 	size := len(s.likelihood.at)
 	rows := s.likelihood.withoutKnown(evaluate(s, (*crossed.Evaluator).Information, x), size)
-	return s.likelihood.withoutKnown(numeric.Transpose(rows, len(x), size), len(x))
+	return s.likelihood.withoutKnown(numeric.Transpose(rows, len(x), size), len(x)), nil
 }
 
 func (s *objective) FixedInformation(x []float64) []float64 {

@@ -63,7 +63,8 @@ type Likelihood interface {
 type Objective interface {
 	LogLik(x []float64) float64
 	Gradient(x []float64) []float64
-	Information(x []float64) []float64
+	// Information also gives the slopes of GroupLogLiks in each coordinate, if it finds them on the way.
+	Information(x []float64) (information []float64, scores [][]float64)
 	FixedInformation(x []float64) []float64
 	FixedInformationSlopes(x []float64) [][]float64
 	GroupLogLiks(x []float64) []float64

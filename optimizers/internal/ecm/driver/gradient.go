@@ -71,6 +71,13 @@ type FixedInformer interface {
 	FixedInformation(state *core.State, information []float64)
 }
 
+// GroupRecorder is an evaluator whose E-step can note the groups' log-likelihoods in passing. It has no ψ, and
+// its gradients take no further E-step.
+type GroupRecorder interface {
+	// RecordGroups has each later E-step write them, each less a constant of its own. Nil ends that.
+	RecordGroups(logLiks []float64)
+}
+
 // ProfileFixed takes β to its best value for a point's variances, where the log-likelihood is
 // quadratic in it. EM gets there only slowly, while the variances drift.
 func (d *Driver) ProfileFixed(p *Point) {
@@ -103,22 +110,28 @@ func (d *Driver) knownCoordinates() int {
 // hessianSteps is the number of E-steps in a Hessian by forward differences.
 func (d *Driver) hessianSteps() int { return d.Dimension() - d.knownCoordinates() }
 
-// Information returns minus the Hessian at an evaluated point with the given free coordinates,
-// in those and then in ψ. It serves standard errors.
+// Information evaluates a point with the given free coordinates, and returns minus the Hessian in those
+// and then in ψ. It serves standard errors. From a [GroupRecorder] it returns each coordinate's group scores too.
 //
 // Normal effects on many groups take forward differences where each E-step is a quadrature.
 // They have no flat directions to tell apart, and the error is one part in about 100,000.
 // So do many rows whose groups are tied, where each E-step factorises a dense block.
-func (d *Driver) Information(p *Point, free []float64) []float64 {
+func (d *Driver) Information(p *Point, free []float64) (information []float64, scores [][]float64) {
 	const manyGroups, manyRows = 1000, 5000
-	var gradient []float64
+	var gradient, logLiks []float64
+	if recorder, ok := d.Evaluator.(GroupRecorder); ok {
+		logLiks, scores = vector(len(d.Data.Groups)), make([][]float64, len(free))
+		recorder.RecordGroups(logLiks)
+		defer recorder.RecordGroups(nil)
+	}
+	d.Evaluate(p)
 	_, isTied := d.Evaluator.(Tied)
 	if d.Traits.Gaussian && !d.ResponseTraits.Gaussian && len(d.Data.Groups) >= manyGroups || isTied && len(d.Data.Y) >= manyRows {
 		gradient = vector(len(free))
 		d.Gradient(p, free, gradient)
 	}
 	differences := d.differences(p, free, gradient)
-	differences.At = slices.Concat(free, p.Psi)
+	differences.At, differences.Parts, differences.PartSlopes = slices.Concat(free, p.Psi), logLiks, scores
 	step := d.stepFor(p, psiSecondStep, 4)
 	if d.psiScorer(p) != nil {
 		differences.Leading, differences.Dear = len(differences.At), len(p.Psi)
@@ -127,7 +140,7 @@ func (d *Driver) Information(p *Point, free []float64) []float64 {
 	for i := range p.Psi {
 		differences.Steps = append(differences.Steps, step*d.model.Errors.Scale(p.Psi, i))
 	}
-	return differences.Information()
+	return differences.Information(), scores
 }
 
 // differences gives the information in the free coordinates at an evaluated point. If the gradient

@@ -86,6 +86,15 @@ func (c *chain) climbOnWhole(index int) error {
 	return c.driver.Law.Err()
 }
 
+// goOnAlone gives the winner all the threads, and takes it to all the groups unless it is there.
+func (c *chain) goOnAlone(ctx context.Context) error {
+	c.ctx, c.threads = ctx, c.Threads
+	if c.tactics.sharesSample {
+		return c.climbOnWhole(0)
+	}
+	return c.changeDriver(c.set)
+}
+
 // runFromKnown runs the chain with that number, from a known fit.
 func (c *chain) runFromKnown(index int, known Start) error {
 	c.random = numeric.NewRand(c.Seed, c.Masses, -1-index)
@@ -139,18 +148,28 @@ func (c *chain) chooseDataSet() (*DataSet, error) {
 // moveTo puts the chain on a data set, where it has no optimum yet. Its optimum on the last
 // one, if any, becomes the trial.
 func (c *chain) moveTo(set *DataSet) error {
+	if err := c.changeDriver(set); err != nil {
+		return err
+	}
+	c.trial = c.driver.NewPoint()
+	if c.best != nil {
+		c.trial.Set(c.best)
+	}
+	c.best, c.status, c.assignment = c.driver.NewPoint(), core.NotFinite, assignment{}
+	return nil
+}
+
+// changeDriver gives the chain a new driver on a data set.
+func (c *chain) changeDriver(set *DataSet) error {
 	d, err := c.newDriver(set, c.Masses, c.threads)
 	if err != nil {
 		return err
 	}
-	c.trial = d.NewPoint()
 	if c.driver != nil {
 		c.otherSteps = c.steps()
-		c.trial.Set(c.best)
 	}
 	d.Heed(c.ctx)
 	c.set, c.driver = set, d
-	c.best, c.status, c.assignment = d.NewPoint(), core.NotFinite, assignment{}
 	return nil
 }
 

@@ -128,12 +128,8 @@ func (s *Search) run(ctx context.Context, known []Start, mostFresh int) (*Result
 	winner, steps := ends.winner, ends.steps
 	if s.exploresSamples() {
 		before := winner.steps()
-		winner.ctx = ctx
-		if s.tactics.sharesSample {
-			winner.threads = s.Threads
-			if err := winner.climbOnWhole(0); err != nil {
-				return nil, err
-			}
+		if err := winner.goOnAlone(ctx); err != nil {
+			return nil, err
 		}
 		// The samples may all have missed a few groups that need a mass of their own.
 		winner.searchLocally(0)

@@ -75,7 +75,11 @@ type evaluator struct {
 	parts   []part
 	// posteriors is nil unless the call in hand is to Posteriors.
 	posteriors *core.Posteriors
+	logLiks    []float64
 }
+
+// RecordGroups has each later E-step write the groups' log-likelihoods.
+func (e *evaluator) RecordGroups(logLiks []float64) { e.logLiks = logLiks }
 
 // worker is one goroutine's room for a block.
 type worker struct {
@@ -84,6 +88,11 @@ type worker struct {
 	prior, posterior []float64
 	// The log of a column's total is its top plus the log of its total.
 	priorTop, priorTotal, top, total []float64
+}
+
+// logLik returns that of the block's group i, once it is classified.
+func (w *worker) logLik(i int) float64 {
+	return w.top[i] - w.priorTop[i] + math.Log(w.total[i]/w.priorTotal[i])
 }
 
 // part is one task's share of an E-step.
@@ -155,6 +164,9 @@ func (e *evaluator) run(index, task int) {
 		if e.posteriors != nil {
 			e.describe(w, b)
 			continue
+		}
+		for i := 0; e.logLiks != nil && i < b.groups; i++ {
+			e.logLiks[b.first+i] = w.logLik(i)
 		}
 		logLik := kernel.LogSum(w.top[:b.groups], w.total) - kernel.LogSum(w.priorTop[:b.groups], w.priorTotal)
 		part.logLik += logLik
@@ -254,7 +266,7 @@ func (e *evaluator) describe(w *worker, b *block) {
 	effects, spread, centres := make([]float64, r), make([]float64, r*r), make([]float64, len(e.classes)*q)
 	for i := range b.groups {
 		j := b.first + i
-		out.LogLik[j] = w.top[i] - w.priorTop[i] + math.Log(w.total[i]/w.priorTotal[i])
+		out.LogLik[j] = w.logLik(i)
 		probabilities, mean, covariance := numeric.Row(out.Probabilities, j, len(e.classes)), numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q)
 		for k := range e.classes {
 			probabilities[k] = w.posterior[k*b.width+i]

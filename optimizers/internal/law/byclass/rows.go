@@ -106,20 +106,18 @@ type integrated struct {
 	offsets []float64
 	// Each class has an integrator, which keeps its nodes for the group in hand.
 	integrators []*integrator.Integrator
-	posteriors  []*integrator.Posterior
 	fixed       [][]float64
 	// The rest is scratch space.
 	scores integrator.Scores
 	curver *Curver
-	effect []float64
 }
 
 func newIntegrated(e *evaluator) *integrated {
 	count, r := len(e.classes), e.r
 	in := &integrated{
-		evaluator: e, offsets: e.constants(), posteriors: make([]*integrator.Posterior, count),
+		evaluator: e, offsets: e.constants(),
 		scores: integrator.Scores{Rows: make([]float64, e.layout.rows), Centres: make([]float64, r), Factor: make([]float64, r*r)},
-		effect: make([]float64, r), curver: NewCurver(e.p, r),
+		curver: NewCurver(e.p, r),
 	}
 	for range count {
 		in.integrators = append(in.integrators, NewIntegrator(e.response, r, e.accuracy, e.portable))
@@ -138,8 +136,7 @@ func (in *integrated) logLiks(b *block, logs []float64) {
 		}
 		rowblock.Fixed(group.Fixed, in.data, first, in.beta(k))
 		in.integrators[k].Set(&in.classes[k].Latent, in.classes[k].Phi)
-		in.posteriors[k] = in.integrators[k].Integrate(group)
-		logs[k*b.width] = in.offsets[b.first] + in.posteriors[k].LogLik
+		logs[k*b.width] = in.offsets[b.first] + in.integrators[k].Integrate(group).LogLik
 	}
 }
 
@@ -166,13 +163,5 @@ func (in *integrated) add(probabilities []float64, sums []core.ClassSums) {
 }
 
 func (in *integrated) effects(_, k int, mean, covariance []float64) {
-	posterior := in.posteriors[k]
-	clear(mean)
-	clear(covariance)
-	for node, weight := range posterior.Weights {
-		in.integrators[k].Effect(in.effect, 0, numeric.Row(posterior.Points, node, in.r))
-		numeric.AddScaled(mean, weight, in.effect)
-		numeric.AddOuter(covariance, weight, in.effect, in.effect)
-	}
-	numeric.AddOuter(covariance, -1, mean, mean)
+	in.integrators[k].Moments(mean, covariance)
 }

@@ -77,7 +77,7 @@ func New(law core.Law, response core.Distribution, q int, accuracy Accuracy, por
 	in := &Integrator{q: q, law: law, response: response, traits: response.Traits(), accuracy: accuracy}
 	in.normal = law.Traits().Gaussian
 	in.concave = in.normal && in.traits.LogConcave
-	in.rows.portable = portable
+	in.rows.portable, in.rows.view.Portable = portable, portable
 	in.search, in.walk = newSearch(q), newWalk(q)
 	return in
 }

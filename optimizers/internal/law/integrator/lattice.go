@@ -58,13 +58,19 @@ func stretched(x float64) sample {
 	return sample{x: x, t: stretch * (growth - 1/growth) / 2, slope: (growth + 1/growth) / 2}
 }
 
-// place returns the sample that lies some of the finest steps from the centre.
-func (l *lattice) place(steps int) sample {
+// appendPlace appends the sample that lies some of the finest steps from the centre.
+func (l *lattice) appendPlace(samples []sample, steps int) []sample {
 	index := steps + len(l.places)/2
-	remembered := index >= 0 && index < len(l.places)
-	if remembered && l.places[index].slope != 0 {
-		return l.places[index]
+	if index < 0 || index >= len(l.places) {
+		return append(samples, l.place(steps))
 	}
+	if l.places[index].slope == 0 {
+		l.places[index] = l.place(steps)
+	}
+	return append(samples, l.places[index])
+}
+
+func (l *lattice) place(steps int) sample {
 	x, slope := l.step*(float64(l.centre)+float64(steps)/finest), 1.0
 	switch {
 	case l.leastSlope > 0:
@@ -77,8 +83,5 @@ func (l *lattice) place(steps int) sample {
 	}
 	s := stretched(x)
 	s.slope *= slope
-	if remembered {
-		l.places[index] = s
-	}
 	return s
 }

@@ -60,8 +60,8 @@ func (in *Integrator) sumLine(axis int) float64 {
 		}
 		negligible := !(total > in.accuracy.cutoff*scale)
 		if negligible || !cornered && detail <= enough || len(in.out.Weights) > in.walk.nodeLimit || in.walk.endless {
-			for _, s := range l.samples {
-				in.weigh(s, step)
+			for i := range l.samples {
+				in.weigh(&l.samples[i], step)
 			}
 			l.largest = max(l.largest, total)
 			return total
@@ -93,7 +93,7 @@ func (in *Integrator) walkOut(axis int) (lowest int) {
 	}
 	l.samples = l.samples[:0]
 	for k := -reach; k <= reach; k++ {
-		l.samples = append(l.samples, l.place(k*finest))
+		l.samples = l.appendPlace(l.samples, k*finest)
 	}
 	in.measure(axis, l.samples)
 	for _, side := range [...]int{-1, 1} {
@@ -103,7 +103,7 @@ func (in *Integrator) walkOut(axis int) (lowest int) {
 			known := len(l.samples)
 			for range stride {
 				k++
-				l.samples = append(l.samples, l.place(side*k*finest))
+				l.samples = l.appendPlace(l.samples, side*k*finest)
 			}
 			in.measure(axis, l.samples[known:])
 		}
@@ -117,7 +117,7 @@ func (in *Integrator) goesOn(l *line) bool {
 	if len(l.samples) < 2 {
 		return true
 	}
-	last, before := l.samples[len(l.samples)-1], l.samples[len(l.samples)-2]
+	last, before := &l.samples[len(l.samples)-1], &l.samples[len(l.samples)-2]
 	switch {
 	case in.walk.endless:
 		return false
@@ -165,11 +165,11 @@ func (in *Integrator) trim(l *line) (dropped int) {
 	const fewest = 3
 	idle := func(s sample) bool { return s.value <= in.floor(l) && s.slope > 0 }
 	for end := len(l.samples); end > fewest && idle(l.samples[end-2]) && idle(l.samples[end-1]); end-- {
-		in.weigh(l.samples[end-1], 0)
+		in.weigh(&l.samples[end-1], 0)
 		l.samples = l.samples[:end-1]
 	}
 	for len(l.samples)-dropped > fewest && idle(l.samples[dropped]) && idle(l.samples[dropped+1]) {
-		in.weigh(l.samples[dropped], 0)
+		in.weigh(&l.samples[dropped], 0)
 		dropped++
 	}
 	l.samples = slices.Delete(l.samples, 0, dropped)
@@ -183,7 +183,7 @@ func (in *Integrator) halve(axis, lowest, spacing int) {
 	gaps := len(l.samples) - 1
 	l.fresh = l.fresh[:0]
 	for k := range gaps {
-		l.fresh = append(l.fresh, l.place(lowest+k*spacing+spacing/2))
+		l.fresh = l.appendPlace(l.fresh, lowest+k*spacing+spacing/2)
 	}
 	in.measure(axis, l.fresh)
 	l.samples = numeric.Resize(l.samples, 2*gaps+1)

@@ -52,8 +52,8 @@ func (in *Integrator) sumPanels(axis int, scale float64) (total float64) {
 				continue
 			}
 			total += fine
-			for k, s := range samples {
-				in.weigh(s, radius*kronrod[k])
+			for k := range samples {
+				in.weigh(&samples[k], radius*kronrod[k])
 			}
 		}
 		l.panels = slices.Delete(l.panels, 0, measured)

@@ -242,7 +242,23 @@ func (in *Integrator) nextPeak() *peak {
 // probe returns h at a point, with any corners rounded off. It leaves the rows there in
 // the spare room, and the law's slope in slope.
 func (in *Integrator) probe(point []float64) float64 {
+	view := in.look(&in.rows.spare, 0, 1)
+	if in.traits.Kinked {
+		view.Smoothing = rounding
+	}
+	in.evaluate(view, point)
+	return in.probeLaw(point) + numeric.Sum(view.LogDensity)
+}
+
+// probeLaw returns all of h at a point but the rows' part, and leaves its slope in slope.
+func (in *Integrator) probeLaw(point []float64) float64 {
 	s, q := &in.search, in.q
+	if in.normal && in.group.Tilt == nil {
+		for u, coordinate := range point {
+			s.slope[u] = -coordinate
+		}
+		return in.latent.LogWeights[in.component] - numeric.Dot(point, point)/2
+	}
 	for k := range 2*q + 1 {
 		copy(s.stencil[k*q:], point)
 	}
@@ -254,12 +270,7 @@ func (in *Integrator) probe(point []float64) float64 {
 	for u := range q {
 		s.slope[u] = (s.logs[2*u+1] - s.logs[2*u+2]) / (2 * slopeStep)
 	}
-	view := in.look(&in.rows.spare, 0, 1)
-	if in.traits.Kinked {
-		view.Smoothing = rounding
-	}
-	in.evaluate(view, point)
-	return s.logs[0] + numeric.Sum(view.LogDensity)
+	return s.logs[0]
 }
 
 func (in *Integrator) exactHeight(point []float64) float64 {

@@ -25,9 +25,9 @@ type rows struct {
 	// z and v hold the columns of Z and of ZA. centred is the linear predictor at u = 0.
 	z, v, centred []float64
 	// store holds the kept rows, and spare a batch of any others.
-	store, spare, view core.Rows
-	effect, posterior  []float64
-	quadratic          quadratic
+	store, spare, view         core.Rows
+	effect, effects, posterior []float64
+	quadratic                  quadratic
 }
 
 // load takes a group in hand.
@@ -71,14 +71,14 @@ func (in *Integrator) look(room *core.Rows, first, nodes int) *core.Rows {
 	for len(r.y) < size {
 		r.y, r.trials = append(r.y, in.group.Y...), append(r.trials, in.group.Trials...)
 	}
-	r.view = core.Rows{
-		Y: r.y[:size], Eta: room.Eta[from:][:size], LogDensity: room.LogDensity[from:][:size],
-		Score: room.Score[from:][:size], Weight: room.Weight[from:][:size], Portable: r.portable,
-	}
+	view := &r.view
+	view.Y, view.Trials, view.Smoothing = r.y[:size], nil, 0
+	view.Eta, view.LogDensity = room.Eta[from:][:size], room.LogDensity[from:][:size]
+	view.Score, view.Weight = room.Score[from:][:size], room.Weight[from:][:size]
 	if in.group.Trials != nil {
-		r.view.Trials = r.trials[:size]
+		view.Trials = r.trials[:size]
 	}
-	return &r.view
+	return view
 }
 
 // evaluate fills a view of rows at as many points as it has room for.

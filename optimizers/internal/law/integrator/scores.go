@@ -128,3 +128,24 @@ func (in *Integrator) Curvature() (weights, root []float64) {
 	h := in.largestPeak()
 	return h.weights, h.root
 }
+
+// Moments writes the posterior mean and covariance of b, for the group that was last integrated.
+func (in *Integrator) Moments(mean, covariance []float64) {
+	nodes, q := &in.out, in.q
+	count := len(nodes.Weights)
+	in.rows.effects = numeric.Resize(in.rows.effects, q*count)
+	for u := range q {
+		effects := numeric.Row(in.rows.effects, u, count)
+		for k := range effects {
+			effects[k] = in.latent.Centres[nodes.Components[k]*q+u] + numeric.Dot(numeric.Row(nodes.Points, k, q), in.latent.Factor[u*q:])
+		}
+		mean[u] = numeric.Dot(effects, nodes.Weights)
+		for v := range u + 1 {
+			others, sum := numeric.Row(in.rows.effects, v, count), 0.0
+			for k, weight := range nodes.Weights {
+				sum += weight * (effects[k] - mean[u]) * (others[k] - mean[v])
+			}
+			covariance[u*q+v], covariance[v*q+u] = sum, sum
+		}
+	}
+}

@@ -138,9 +138,11 @@ func (in *Integrator) measure(axis int, samples []sample) {
 			s.end = len(in.out.Weights)
 		}
 	}
-	for _, s := range samples {
-		l.highest = max(l.highest, s.value)
+	highest := l.highest
+	for i := range samples {
+		highest = max(highest, samples[i].value)
 	}
+	l.highest = highest
 }
 
 // move writes the point t along an axis from base.
@@ -154,8 +156,11 @@ func (in *Integrator) move(point, base []float64, axis int, t float64) {
 func (in *Integrator) measureNodes(l *line, samples []sample) {
 	out, q, first := &in.out, in.q, len(in.out.Weights)
 	out.Points = numeric.Resize(out.Points, (first+len(samples))*q)
-	for i, s := range samples {
-		in.move(out.Points[(first+i)*q:][:q], l.base, q-1, s.t)
+	for u, base := range l.base {
+		points, spread := out.Points[first*q+u:], in.walk.spread[u*q+q-1]
+		for i := range samples {
+			points[i*q] = base + samples[i].t*spread
+		}
 	}
 	in.weighNewPoints()
 	for i := range samples {
@@ -187,6 +192,6 @@ func (in *Integrator) weighNewPoints() {
 }
 
 // weigh gives the nodes of a sample their weight in its line's rule.
-func (in *Integrator) weigh(s sample, weight float64) {
+func (in *Integrator) weigh(s *sample, weight float64) {
 	numeric.Scale(in.out.Weights[s.first:s.end], weight*s.slope)
 }

@@ -43,6 +43,7 @@ type Integrals struct {
 	// The call in hand. posteriors is nil unless it is to Posteriors.
 	deviation  float64
 	posteriors *core.Posteriors
+	logLiks    []float64
 }
 
 // Integrals returns nil for groups so long that they gain nothing from lanes.
@@ -73,7 +74,9 @@ func (r *Quadrature) Integrals(response core.Distribution, threads int) *Integra
 func (e *Integrals) Constant() float64 { return e.constant }
 
 // Sum writes the sums of an E-step at L, with the gradient in L as Score. They still need [rowblock.Finish].
-func (e *Integrals) Sum(state *core.State, deviation float64, out *core.Expected) {
+// Unless logLiks is nil, it gets each group's, less its constants.
+func (e *Integrals) Sum(state *core.State, deviation float64, logLiks []float64, out *core.Expected) {
+	e.logLiks = logLiks
 	e.pass(state, deviation, nil)
 	total := e.total()
 	total.write(out, e.design)
@@ -103,6 +106,7 @@ func (e *Integrals) integrateTask(worker, task int) {
 		g.integrate()
 		if e.posteriors == nil {
 			g.differentiate(part)
+			g.record(e.logLiks)
 		} else {
 			g.describe(e.posteriors)
 		}

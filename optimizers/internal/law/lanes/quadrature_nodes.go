@@ -190,6 +190,15 @@ func (g *integrator) moments(own *group) (mean, variance float64) {
 	return g.call.deviation*own.mode + reach*own.shift, reach * reach * scatter
 }
 
+// record writes the log-likelihoods of the block's groups, unless they are not wanted.
+func (g *integrator) record(logLiks []float64) {
+	for lane := 0; logLiks != nil && lane < len(g.block.members); lane++ {
+		for _, j := range g.block.members[lane] {
+			logLiks[j] = g.groups[lane].logLik
+		}
+	}
+}
+
 // describe writes the block's posteriors.
 func (g *integrator) describe(out *core.Posteriors) {
 	constants := g.call.constants()

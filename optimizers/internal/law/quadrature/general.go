@@ -124,7 +124,11 @@ type generalEvaluator struct {
 	// The call in hand. posteriors is nil unless it is to Posteriors.
 	state      *core.State
 	posteriors *core.Posteriors
+	logLiks    []float64
 }
+
+// RecordGroups has each later E-step write the groups' log-likelihoods, less their constants.
+func (e *generalEvaluator) RecordGroups(logLiks []float64) { e.logLiks = logLiks }
 
 func (e *generalEvaluator) Posteriors(state *core.State, out *core.Posteriors) {
 	e.state, e.posteriors = state, out
@@ -175,6 +179,9 @@ func (e *generalEvaluator) run(worker, task int) {
 			w.describe(j, posterior, e.posteriors)
 			continue
 		}
+		if e.logLiks != nil {
+			e.logLiks[j] = posterior.LogLik
+		}
 		part.LogLik += posterior.LogLik
 		part.Noise += math.Abs(posterior.LogLik)
 		if !numeric.Finite(part.LogLik) {
@@ -219,18 +226,7 @@ func (w *generalWorker) describe(j int, posterior *integrator.Posterior, out *co
 	q := w.q
 	out.LogLik[j] = posterior.LogLik + rowblock.Constant(w.data, w.response, w.data.Start[j], w.data.Start[j+1])
 	out.Scale[j] = 1
-	mean, covariance := out.Mean[j*q:][:q], out.Covariance[j*q*q:][:q*q]
-	clear(mean)
-	clear(covariance)
-	for k, weight := range posterior.Weights {
-		w.integrator.Effect(w.effect, posterior.Components[k], posterior.Points[k*q:][:q])
-		numeric.AddScaled(mean, weight, w.effect)
-	}
-	for k, weight := range posterior.Weights {
-		w.integrator.Effect(w.effect, posterior.Components[k], posterior.Points[k*q:][:q])
-		numeric.AddScaled(w.effect, -1, mean)
-		numeric.AddOuter(covariance, weight, w.effect, w.effect)
-	}
+	w.integrator.Moments(numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q))
 }
 
 // differentiate adds a group's gradient and curvatures to out. That of the law is the

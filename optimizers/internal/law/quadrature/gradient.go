@@ -59,6 +59,9 @@ func (w *worker) differentiate(out *core.Expected) {
 	}
 	for j := range w.groups {
 		g := &w.groups[j]
+		if w.logLiks != nil {
+			w.logLiks[w.block.First+j] = g.logLik
+		}
 		out.LogLik += g.logLik
 		out.Noise += math.Abs(g.logLik)
 		numeric.AddScaled(out.ResponseSums[:w.sums], 1, g.responseSums)

@@ -143,10 +143,14 @@ type evaluator struct {
 	// The call in hand. posteriors is nil unless it is to Posteriors.
 	state        *core.State
 	posteriors   *core.Posteriors
+	logLiks      []float64
 	free, factor []float64 // L, packed and square
 
 	gradient, relative, product []float64 // q×q scratch
 }
+
+// RecordGroups has each later E-step write the groups' log-likelihoods, less their constants.
+func (e *evaluator) RecordGroups(logLiks []float64) { e.logLiks = logLiks }
 
 // begin takes a call in hand.
 func (e *evaluator) begin(state *core.State, posteriors *core.Posteriors) {
@@ -183,7 +187,7 @@ func (e *evaluator) Posteriors(state *core.State, out *core.Posteriors) {
 func (e *evaluator) sum(state *core.State, out *core.Expected) {
 	e.begin(state, nil)
 	if e.vectorised != nil {
-		e.vectorised.Sum(state, e.factor[0], out)
+		e.vectorised.Sum(state, e.factor[0], e.logLiks, out)
 		return
 	}
 	e.team.Run(len(e.parts))
