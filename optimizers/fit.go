@@ -64,7 +64,7 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 	if err != nil {
 		return nil, err
 	}
-	return solution.settleResponse(ctx, known)
+	return solution.settle(ctx, known)
 }
 
 // withoutAbsorbed moves a fit by REML to the one of its equal optima at which no absorbed effect varies.
@@ -103,9 +103,9 @@ func (b *binding) restoreAtBestFixed(ctx context.Context, engine working.Engine,
 	return b.restore(ctx, engine, p)
 }
 
-// settleResponse climbs from where the search would not start by itself: the response's own
-// restarts, and then any fit of a simpler response that is still higher.
-func (s *Solution) settleResponse(ctx context.Context, known []*Solution) (best *Solution, err error) {
+// settle climbs from where the search may not have started: the response's own
+// restarts, and then any fit of a contained model that is still higher.
+func (s *Solution) settle(ctx context.Context, known []*Solution) (best *Solution, err error) {
 	best = s
 	for _, values := range s.binding.model.Distribution.Restarts(s.Parameters.Response) {
 		restart := *s
@@ -115,17 +115,10 @@ func (s *Solution) settleResponse(ctx context.Context, known []*Solution) (best 
 			return nil, err
 		}
 	}
-	for _, model := range s.binding.containedResponses() {
-		simpler := s.binding.find(model, known)
-		if simpler == nil || !best.below(simpler) {
-			continue
-		}
-		best, err = best.improvedFrom(ctx, simpler)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return best, nil
+	alike := where(known, func(other *Solution) bool {
+		return other.binding.problem == s.binding.problem && other.Model.REML == s.Model.REML
+	})
+	return best.improvedFrom(ctx, best.above(alike)...)
 }
 
 // containedFamilies returns the smaller models that the law names. Each is only a start,

@@ -12,6 +12,9 @@ import (
 func (r *response) censor(b *batch) {
 	tabulates := r.base.Location || !r.Dispersion && sharesLimits(b)
 	last, chain, perUnit := math.NaN(), 1.0, r.perUnit(b)
+	t := tail{response: r, batch: b}
+	// A table serves all of a batch's rows on its side.
+	var tables [2]*tailTable
 	for i, role := range b.roles[:b.n] {
 		if role != core.BelowRow && role != core.AboveRow {
 			continue
@@ -21,11 +24,15 @@ func (r *response) censor(b *batch) {
 			chain = r.disperse(b, last)
 			perUnit = r.perUnit(b)
 		}
-		t := tail{response: r, batch: b, phi: b.phi, limit: b.own.Y[i], eta: b.own.Eta[i], side: 1}
+		t.phi, t.limit, t.eta, t.side, t.far = b.phi, b.own.Y[i], b.own.Eta[i], 1, false
 		if role == core.BelowRow {
 			t.side = -1
 		}
-		if !tabulates || !t.read(i, perUnit) {
+		table := &tables[max(0, int(t.side))]
+		if tabulates && *table == nil {
+			*table = t.table()
+		}
+		if !tabulates || !t.read(*table, i, perUnit) {
 			t.differentiate(i)
 		}
 		if r.Dispersion {

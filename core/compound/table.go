@@ -41,22 +41,21 @@ type panel struct {
 	halves                [2]*panel
 }
 
-// read is [tail.differentiate] by the table. It reports whether that has the row. perUnit is 1/σ under a
+// read is [tail.differentiate] by its table. It reports whether that has the row. perUnit is 1/σ under a
 // location response, and else 1.
-func (t *tail) read(i int, perUnit float64) bool {
-	// standard is the tail whose η is the argument.
-	standard := *t
+func (t *tail) read(table *tailTable, i int, perUnit float64) bool {
+	argument := t.eta
 	if t.base.Location {
-		standard.limit, standard.eta = 0, (t.eta-t.limit)*perUnit
+		argument = (t.eta - t.limit) * perUnit
 	}
-	if !(math.Abs(standard.eta) < tableReach) {
+	if !(math.Abs(argument) < tableReach) {
 		return false
 	}
-	p := standard.findPanel()
+	p := t.findPanel(table, argument)
 	if !p.smooth {
 		return false
 	}
-	own, at := &t.own, (standard.eta-p.centre)/p.radius
+	own, at := &t.own, (argument-p.centre)/p.radius
 	own.LogDensity[i], own.Score[i], own.Weight[i] = p.log.At(at), p.score.At(at)*perUnit, max(p.curvature.At(at), 0)*perUnit*perUnit
 	for k := t.firstSlope; k < t.endSlope; k++ {
 		slope := &own.slopes[i*t.base.Parameters+k]
@@ -65,6 +64,7 @@ func (t *tail) read(i int, perUnit float64) bool {
 			continue
 		}
 		if p.slopes[k] == nil {
+			standard := t.standard(table)
 			standard.far = p.far
 			slopes, _ := p.interpolate(func(eta float64) float64 { return standard.parameterSlope(k, eta) })
 			p.slopes[k] = &slopes
@@ -74,25 +74,35 @@ func (t *tail) read(i int, perUnit float64) bool {
 	return true
 }
 
-// findPanel gives a standard tail the table's parameters, and returns the smallest panel that it needs.
-func (t *tail) findPanel() *panel {
-	table, shape := &t.tables[max(0, int(t.side))], 0
+// table returns that of the tail's side, which it empties if that was for other parameters.
+func (t *tail) table() *tailTable {
+	table, shape, limit := &t.tables[max(0, int(t.side))], 0, t.limit
 	if t.base.Location {
-		shape = 1
+		shape, limit = 1, 0
 	}
-	if table.panels == nil || table.limit != t.limit || table.portable != t.own.Portable || !slices.Equal(table.phi[shape:], t.phi[shape:]) {
-		table.limit, table.portable = t.limit, t.own.Portable
+	if table.panels == nil || table.limit != limit || table.portable != t.own.Portable || !slices.Equal(table.phi[shape:], t.phi[shape:]) {
+		table.limit, table.portable = limit, t.own.Portable
 		table.phi, table.panels = append(table.phi[:0], t.phi...), numeric.Resize(table.panels, 2*tableReach/panelWidth)
 		clear(table.phi[:shape])
 		clear(table.panels)
 	}
-	t.phi = table.phi
+	return table
+}
 
-	index := math.Floor(t.eta / panelWidth)
+// standard returns the tail whose η is a table's argument.
+func (t *tail) standard(table *tailTable) *tail {
+	return &tail{response: t.response, batch: t.batch, phi: table.phi, limit: table.limit, side: t.side}
+}
+
+// findPanel returns the smallest panel that an argument needs.
+func (t *tail) findPanel(table *tailTable, argument float64) *panel {
+	index := math.Floor(argument / panelWidth)
 	place, centre, radius := &table.panels[int(index)+len(table.panels)/2], (index+0.5)*panelWidth, panelWidth/2
 	for halvings := 0; ; halvings++ {
 		if *place == nil {
-			*place = t.newPanel(centre, radius)
+			standard := t.standard(table)
+			standard.eta = argument
+			*place = standard.newPanel(centre, radius)
 		}
 		p := *place
 		if p.smooth || halvings == mostHalvings {
@@ -100,7 +110,7 @@ func (t *tail) findPanel() *panel {
 		}
 		radius /= 2
 		place, centre = &p.halves[0], p.centre-radius
-		if t.eta >= p.centre {
+		if argument >= p.centre {
 			place, centre = &p.halves[1], p.centre+radius
 		}
 	}

@@ -60,6 +60,13 @@ func AppendLower(packed, a []float64, n int) []float64 {
 	return packed
 }
 
+// AddLower adds a multiple of the lower triangle of an n×n matrix to a packed one.
+func AddLower(packed []float64, s float64, a []float64, n int) {
+	for i := range n {
+		AddScaled(packed[i*(i+1)/2:][:i+1], s, a[i*n:])
+	}
+}
+
 // UnpackLower writes the lower triangle of an n×n matrix from the start of packed, and
 // returns the rest of that. It leaves the upper triangle as it is.
 func UnpackLower(dst, packed []float64, n int) (rest []float64) {

@@ -9,7 +9,7 @@ import (
 
 // Where integrals lie inside each other, a rule with half the nodes along each axis is several times
 // cheaper, and has its optima in almost the same places. A pilot is a driver with that rule. It does the
-// long part of each climb, and gives Newton's method its Hessians. Only the model's own rule ends a run.
+// long part of each climb, and gives Newton's method its Hessians. Only the model's own rule ends a run that is kept.
 
 // roughRows is a [core.Prepared] that has such a rule. It returns nil where that would save little.
 type roughRows interface {
@@ -35,9 +35,17 @@ const (
 	pilotNoise = 1e-5
 	// pilotGain is the gain that a pilot leaves. Its optimum is no nearer than that to the model's.
 	pilotGain = 1e-3
+	// pilotSuffices is the [Limits.Rough] from which a run only sizes up a basin, and takes the pilot's word for it.
+	pilotSuffices = 0.01
 	// sureGain is far more than the rough rule's error, so that the model's own rule gains too.
 	sureGain = 1
 )
+
+// HasPilot says whether the model's drivers on some rows may have one.
+func (m *Model) HasPilot(prepared core.Prepared) bool {
+	_, _, differs := roughened(prepared, m.Distribution)
+	return differs
+}
 
 // HasPilot says whether the driver has one, and so whether its own E-steps are dear beside a Hessian.
 func (d *Driver) HasPilot() bool { return d.pilot != nil }
@@ -64,17 +72,22 @@ func (d *Driver) runPiloted(p *Point, limits Limits) (core.Status, []float64) {
 		near.Inverse, near.NearOptimum = pilot.lastInverse, true
 	})
 	racing := limits.CatchUp > 0
-	if racing && (status == Abandoned || status == Collapsed || reachedOptimum(status) && ahead.LogLik < rough.Target) {
+	lost := status == Abandoned || status == Collapsed || reachedOptimum(status) && ahead.LogLik < rough.Target
+	switch {
+	case racing && lost:
 		p.LogLik = math.NaN()
 		return Abandoned, nil
-	}
-	if !reachedOptimum(status) {
+	case !reachedOptimum(status):
 		return d.RunHeld(p, limits, nil) // Only the model's own rule may say what went wrong.
+	case limits.Rough >= pilotSuffices && status == core.Converged:
+		ahead.LogLik += d.pilotError
+		p.Swap(ahead)
+		return status, []float64{p.LogLik}
 	}
-
-	roughLogLik, gain := ahead.LogLik, ahead.LogLik-trace[0]
+	roughLogLik, doubtful := ahead.LogLik, !racing && ahead.LogLik-trace[0] < sureGain
 	status, trace = d.RunHeld(ahead, near, nil)
-	if status != core.Converged && status != Abandoned || !racing && gain < sureGain && d.isHigher(p, ahead) {
+	failed := status != core.Converged && status != Abandoned
+	if failed || doubtful && d.isHigher(p, ahead) {
 		return d.RunHeld(p, limits, nil) // The rough rule has led astray.
 	}
 	d.pilotError = trace[0] - roughLogLik

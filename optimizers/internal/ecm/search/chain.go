@@ -113,8 +113,8 @@ func (c *chain) runFromKnown(index int, known Start) error {
 		masses.place(c.driver, known.Theta, c.trial)
 	}
 	c.climbTrial(fine)
-	if c.exploresSamples() {
-		c.searchLocally(0) // Random moves on all the groups would cost too much.
+	if c.exploresSamples() || c.Limits.FromSample {
+		c.searchLocally(0) // Random moves on the whole likelihood would cost too much.
 	} else if c.global() {
 		c.searchLocally(c.patience())
 	}

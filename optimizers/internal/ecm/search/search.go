@@ -211,6 +211,8 @@ func (s *Search) mostFreshChains() int {
 		return 1
 	case s.exploresSamples():
 		return max(s.atEffort(mostSampleChains), s.tactics.variedStarts)
+	case s.Traits.Movable && s.HasPilot(s.Whole.Prepared):
+		return max(s.atEffort(mostPilotedChains), s.tactics.variedStarts)
 	}
 	return max(s.atEffort(mostChains), s.tactics.variedStarts)
 }

@@ -35,6 +35,8 @@ const (
 	mostChains = 40
 	// mostSampleChains is lower, since each such chain ends with a run on all the groups.
 	mostSampleChains = 6
+	// mostPilotedChains serves mixtures whose cycles take milliseconds, since a late chain takes thousands.
+	mostPilotedChains = 10
 	// extraAgreement is how many more chains must reach the best optimum than there are
 	// distinct optima. Each optimum that has been seen is a sign of others that have not.
 	extraAgreement = 2

@@ -4,7 +4,7 @@
 //
 // where the prior π_jk follows from the group's predictors, and f_k is the likelihood of a plain model
 // with that class's coefficients, dispersion and normal effects. This file mixes the classes.
-// The f_k come from the groups' cross-products in normal.go, and else from the rows or the integrator, in rows.go.
+// The f_k come from the groups' cross-products in normal.go, and else from the rows or by quadrature, in rows.go.
 package byclass
 
 import (
@@ -37,7 +37,7 @@ func (estep) Levels(data *core.Data, response core.ResponseTraits, _ int) int {
 	if len(data.Classes.Random) == 0 || response.Gaussian {
 		return 0
 	}
-	return quadrature.IntegratorLevels(len(data.Classes.Random), len(data.Y))
+	return quadrature.ComponentLevels(len(data.Classes.Random), len(data.Y), response)
 }
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
@@ -234,10 +234,8 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	}
 	Finish(out, e.response, e.classes)
 	out.Noise += rounding * float64(len(e.data.Y))
-	if !e.traits.Gaussian && e.r > 0 {
-		// The nodes change by jumps, of up to a group's error, as the parameters move.
-		out.Noise += e.accuracy.Error / 10 * math.Sqrt(float64(len(e.data.Groups)))
-	}
+	// The integrator's nodes change by jumps, of up to a group's error, as the parameters move.
+	out.Noise += e.layout.components.Error / 10 * math.Sqrt(float64(len(e.data.Groups)))
 	// Only means, one dispersion and constant shares have steps that are sure to gain.
 	out.Approximate = !e.traits.Minorises || e.r > 0 || e.w > 1 || e.law.OwnScales() && e.traits.Parameters > 1
 }

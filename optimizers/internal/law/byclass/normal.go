@@ -138,7 +138,7 @@ func (n *normal) endTask(sums []core.ClassSums) {
 }
 
 // addEffects adds what the normal effects change. With m = Ch and g = h − Pm, a group has the
-// gradient (gg′ − P + PCP)L in L. The curvature in β is as under [Curver].
+// gradient (gg′ − P + PCP)L in L. The curvature in β is as under [quadrature.Curver].
 func (n *normal) addEffects(k int, probabilities []float64, out *core.ClassSums) {
 	p, r, precision := n.p, n.r, n.precisions[k]
 	clear(n.rootScore)
@@ -164,7 +164,7 @@ func (n *normal) addEffects(k int, probabilities []float64, out *core.ClassSums)
 		numeric.AddCongruent(n.rootScore, probability*precision*precision, zz, covariance, r)
 	}
 	numeric.Mul(n.square, n.rootScore, n.classes[k].Latent.Factor, r, r, r)
-	AddLower(out.LawScore, 1, n.square, r)
+	numeric.AddLower(out.LawScore, 1, n.square, r)
 }
 
 func (n *normal) effects(j, k int, mean, covariance []float64) {

@@ -7,8 +7,8 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
-	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
 	"github.com/ranef-project/ranef/optimizers/internal/law/marginal"
+	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 )
 
 // prepared lays the groups out when a response first needs them.
@@ -19,8 +19,9 @@ type prepared struct {
 	// There are p columns of X, q of the whole Z, m of the mixture, r normal effects and w predictors of membership.
 	p, q, m, r, w int
 	kernel        kernel.Kernel
-	portable      bool
-	accuracy      integrator.Accuracy
+	setup         core.Setup
+	// rough, unless it is nil, is the layout of a pilot.
+	rough *layout
 
 	summarised, byRows func() *layout
 }
@@ -32,6 +33,8 @@ type layout struct {
 	width, rows int
 	// within holds the groups' products with Z, under a normal response with normal effects.
 	within *marginal.Summaries
+	// components integrates those effects under any other response.
+	components quadrature.Components
 }
 
 // block is some groups, which are the columns of its matrices. Those are padded with zeros to a width.
@@ -47,42 +50,52 @@ type block struct {
 func newPrepared(data *core.Data, setup core.Setup) *prepared {
 	design := data.Classes
 	d := &prepared{
-		data: data.WithinClass(), design: design, kernel: kernel.Choose(setup.Portable), portable: setup.Portable,
+		data: data.WithinClass(), design: design, kernel: kernel.Choose(setup.Portable), setup: setup,
 		p: len(data.Fixed), q: len(data.Random), m: len(design.Mixture), r: len(design.Random), w: len(design.Membership),
 	}
-	d.accuracy = integrator.Level(setup.Refinement, d.r)
-	// A block's matrices share the L1 cache, and a task is worth a goroutine. The integrator
-	// takes one group at a time, so as to keep its nodes until the group's class is known.
-	const blockGroups, summarisedBlocks, rowBlocks, integratedGroups = 64, 16, 4, 32
+	// A block's matrices share the L1 cache, and a task is worth a goroutine.
+	const blockGroups, summarisedBlocks, rowBlocks = 64, 16, 4
 	d.summarised = sync.OnceValue(func() *layout {
 		l := d.cut(blockGroups, summarisedBlocks)
 		d.summarise(l, setup)
 		return l
 	})
-	d.byRows = sync.OnceValue(func() *layout {
-		if d.r > 0 {
-			return d.cut(1, integratedGroups)
-		}
-		return d.cut(blockGroups, rowBlocks)
-	})
+	d.byRows = sync.OnceValue(func() *layout { return d.cut(blockGroups, rowBlocks) })
 	return d
 }
 
 // Rough returns the rows under the rule of a pilot, or nil if that would save little.
 func (d *prepared) Rough(response core.Distribution) core.Prepared {
-	if response.Traits().Gaussian || !integrator.WorthRoughening(response, d.r) {
+	if response.Traits().Gaussian || d.r == 0 {
+		return nil
+	}
+	components, worthwhile := quadrature.RoughComponents(d.data, d.setup, response)
+	if !worthwhile {
 		return nil
 	}
 	rough := *d
-	rough.accuracy = integrator.Rough()
+	rough.rough = d.cutFor(components)
 	return &rough
 }
 
 func (d *prepared) layoutFor(response core.ResponseTraits) *layout {
-	if response.Gaussian {
+	switch {
+	case d.rough != nil:
+		return d.rough
+	case response.Gaussian:
 		return d.summarised()
+	case d.r == 0:
+		return d.byRows()
 	}
-	return d.byRows()
+	return d.cutFor(quadrature.NewComponents(d.data, d.setup, response))
+}
+
+// cutFor returns the layout that suits a rule of integration.
+func (d *prepared) cutFor(components quadrature.Components) *layout {
+	const taskGroups = 16
+	l := d.cut(components.BlockGroups, taskGroups/components.BlockGroups)
+	l.components = components
+	return l
 }
 
 // features is the height of [block.features].

@@ -5,7 +5,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
+	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
@@ -34,7 +34,7 @@ type rows struct {
 }
 
 func newRows(e *evaluator) *rows {
-	r := &rows{evaluator: e, weights: make([]float64, e.layout.rows), offsets: e.constants(), view: core.Rows{Portable: e.portable}}
+	r := &rows{evaluator: e, weights: make([]float64, e.layout.rows), offsets: e.constants(), view: core.Rows{Portable: e.setup.Portable}}
 	for range e.classes {
 		r.rooms = append(r.rooms, rowblock.NewRows(e.layout.rows))
 	}
@@ -89,54 +89,30 @@ func (*rows) endTask([]core.ClassSums) {}
 
 func (*rows) effects(_, _ int, _, _ []float64) {}
 
-// standardNormal tells the integrator that u is standard normal, which is all that it then asks of a law.
-type standardNormal struct{ core.Law }
-
-func (standardNormal) Traits() core.Traits { return core.Traits{Gaussian: true} }
-
-// NewIntegrator returns one for the r normal effects of a class.
-func NewIntegrator(response core.Distribution, r int, accuracy integrator.Accuracy, portable bool) *integrator.Integrator {
-	return integrator.New(standardNormal{}, response, r, accuracy, portable)
-}
-
-// integrated is the [conditional] of any response with normal effects. Its blocks are single groups.
+// integrated is the [conditional] of any response with normal effects.
 type integrated struct {
 	*evaluator
-	block   *block
-	offsets []float64
-	// Each class has an integrator, which keeps its nodes for the group in hand.
-	integrators []*integrator.Integrator
-	fixed       [][]float64
-	// The rest is scratch space.
-	scores integrator.Scores
-	curver *Curver
+	block      *block
+	offsets    []float64
+	components []quadrature.Component
+	states     []core.State
 }
 
 func newIntegrated(e *evaluator) *integrated {
-	count, r := len(e.classes), e.r
-	in := &integrated{
-		evaluator: e, offsets: e.constants(),
-		scores: integrator.Scores{Rows: make([]float64, e.layout.rows), Centres: make([]float64, r), Factor: make([]float64, r*r)},
-		curver: NewCurver(e.p, r),
-	}
-	for range count {
-		in.integrators = append(in.integrators, NewIntegrator(e.response, r, e.accuracy, e.portable))
-		in.fixed = append(in.fixed, make([]float64, e.layout.rows))
+	in := &integrated{evaluator: e, offsets: e.constants(), states: make([]core.State, len(e.classes))}
+	for range e.classes {
+		in.components = append(in.components, e.layout.components.New(e.response))
 	}
 	return in
 }
 
 func (in *integrated) logLiks(b *block, logs []float64) {
 	in.block = b
-	first, end := in.data.Start[b.first], in.data.Start[b.first+1]
-	for k := range in.classes {
-		group := integrator.Group{Y: in.data.Y[first:end], Fixed: in.fixed[k][:end-first], Z: in.data.Z[first*in.r : end*in.r]}
-		if in.data.Trials != nil {
-			group.Trials = in.data.Trials[first:end]
-		}
-		rowblock.Fixed(group.Fixed, in.data, first, in.beta(k))
-		in.integrators[k].Set(&in.classes[k].Latent, in.classes[k].Phi)
-		logs[k*b.width] = in.offsets[b.first] + in.integrators[k].Integrate(group).LogLik
+	for k, component := range in.components {
+		own := logs[k*b.width:][:b.groups]
+		in.states[k] = core.State{Beta: in.beta(k), Phi: in.classes[k].Phi}
+		component.Integrate(rowblock.Block{First: b.first, End: b.first + b.groups}, &in.states[k], &in.classes[k].Latent, own)
+		numeric.AddScaled(own, 1, in.offsets[b.first:])
 	}
 }
 
@@ -144,24 +120,18 @@ func (*integrated) beginTask() {}
 
 func (*integrated) endTask([]core.ClassSums) {}
 
-// add gives β the curvature of the rows' quadratics at the mode.
 func (in *integrated) add(probabilities []float64, sums []core.ClassSums) {
-	p, r, first, end := in.p, in.r, in.data.Start[in.block.first], in.data.Start[in.block.first+1]
-	in.scores.Rows = in.scores.Rows[:end-first]
-	for k := range sums {
-		probability, out := probabilities[k*in.block.width], &sums[k]
-		if probability < negligible {
-			continue
+	for k, component := range in.components {
+		shares := probabilities[k*in.block.width:][:in.block.groups]
+		for j, share := range shares {
+			if share < negligible {
+				shares[j] = 0
+			}
 		}
-		in.scores.Sums = out.ResponseSums
-		in.integrators[k].ExpectShare(&in.scores, probability)
-		AddLower(out.LawScore, probability, in.scores.Factor, r)
-		numeric.AddMulTVec(out.FixedScore, probability, in.data.X[first*p:], in.scores.Rows)
-		weights, _ := in.integrators[k].Curvature()
-		in.curver.Add(out, probability, in.data.X[first*p:], in.data.Z[first*r:], weights[:end-first], in.classes[k].Latent.Factor)
+		component.Add(shares, &sums[k].Expected)
 	}
 }
 
-func (in *integrated) effects(_, k int, mean, covariance []float64) {
-	in.integrators[k].Moments(mean, covariance)
+func (in *integrated) effects(j, k int, mean, covariance []float64) {
+	in.components[k].Moments(j, mean, covariance)
 }

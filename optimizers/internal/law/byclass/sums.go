@@ -2,7 +2,6 @@ package byclass
 
 import (
 	"math"
-	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -97,53 +96,4 @@ func Finish(out *core.Expected, response core.Distribution, classes []Class) {
 		}
 	}
 	out.LawScore = out.LawScore[:0]
-}
-
-// AddLower adds a multiple of the lower triangle of an r×r matrix to a packed one.
-func AddLower(packed []float64, weight float64, matrix []float64, r int) {
-	for a := range r {
-		numeric.AddScaled(packed[a*(a+1)/2:][:a+1], weight, matrix[a*r:])
-	}
-}
-
-// Curver gives β the curvature that is left of a group's rows once a class's normal effects are
-// integrated out. So the means take the step of generalised least squares, where EM's would crawl.
-type Curver struct{ scaled, precision, explained []float64 }
-
-// NewCurver returns one for p fixed effects and r normal ones.
-func NewCurver(p, r int) *Curver {
-	return &Curver{scaled: make([]float64, r), precision: make([]float64, r*r), explained: make([]float64, p*r)}
-}
-
-// Add adds a multiple of X′WX − U′U, where U = R⁻¹L′Z′WX and RR′ = I + L′Z′WZL. root is L.
-func (c *Curver) Add(sums *core.ClassSums, multiple float64, x, z, weights, root []float64) {
-	p, r := len(sums.FixedScore), len(c.scaled)
-	clear(c.precision)
-	clear(c.explained)
-	for i, weight := range weights {
-		row := numeric.Row(x, i, p)
-		rowblock.AddFixed(&sums.Expected, row, 0, multiple*weight)
-		if r == 0 {
-			continue
-		}
-		clear(c.scaled)
-		numeric.AddMulTVec(c.scaled, 1, root, numeric.Row(z, i, r))
-		numeric.AddOuter(c.precision, weight, c.scaled, c.scaled)
-		numeric.AddOuter(c.explained, weight, row, c.scaled)
-	}
-	if r == 0 {
-		return
-	}
-	for a := range r {
-		c.precision[a*r+a]++
-	}
-	numeric.CholeskyAbove(c.precision, r, 0, 0)
-	for column := range slices.Chunk(c.explained, r) {
-		numeric.SolveLower(c.precision, column)
-	}
-	for a := range p {
-		for b := range a + 1 {
-			sums.FixedCurvature[a*p+b] -= multiple * numeric.Dot(numeric.Row(c.explained, a, r), c.explained[b*r:])
-		}
-	}
 }

@@ -82,6 +82,13 @@ func New(law core.Law, response core.Distribution, q int, accuracy Accuracy, por
 	return in
 }
 
+// StandardNormal says that u is standard normal, which is all that an integrator then asks of a law.
+func StandardNormal() core.Law { return standardNormal{} }
+
+type standardNormal struct{ core.Law }
+
+func (standardNormal) Traits() core.Traits { return core.Traits{Gaussian: true} }
+
 // Latent writes the law at theta. A Gaussian law need not state its density.
 func Latent(law core.Law, traits *core.Traits, theta []float64, q int, out *core.Latent) {
 	out.Reset(q)

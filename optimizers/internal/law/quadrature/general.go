@@ -172,11 +172,12 @@ func (e *generalEvaluator) run(worker, task int) {
 	rowblock.Clear(part)
 	clear(part.LawScore)
 	clear(part.LawCurvature)
-	w.integrator.Set(&e.chain.Latent, e.state.Phi)
+	w.set(&e.chain.Latent, e.state)
 	for j := e.tasks[task].First; j < e.tasks[task].End; j++ {
 		posterior := w.integrate(j)
 		if e.posteriors != nil {
-			w.describe(j, posterior, e.posteriors)
+			e.posteriors.LogLik[j], e.posteriors.Scale[j] = posterior.LogLik+rowblock.Constant(e.data, e.response, e.data.Start[j], e.data.Start[j+1]), 1
+			w.integrator.Moments(numeric.Row(e.posteriors.Mean, j, e.q), numeric.Row(e.posteriors.Covariance, j, e.q*e.q))
 			continue
 		}
 		if e.logLiks != nil {
@@ -187,75 +188,77 @@ func (e *generalEvaluator) run(worker, task int) {
 		if !numeric.Finite(part.LogLik) {
 			return
 		}
-		w.differentiate(j, posterior, part)
+		w.differentiate(posterior, part)
 	}
 }
 
 // generalWorker integrates one group at a time.
 type generalWorker struct {
-	*generalEvaluator
-	integrator *integrator.Integrator
-	mesh       *integrator.Mesh
-	slopes     *integrator.Slopes
-
-	fixed, rowScores  []float64
-	effect, explained []float64
+	groupIntegral
+	slopes *integrator.Slopes
 }
 
 func newGeneralWorker(e *generalEvaluator, law core.Law, mesh *integrator.Mesh) *generalWorker {
-	return &generalWorker{
-		generalEvaluator: e, mesh: mesh, integrator: integrator.New(law, e.response, e.q, e.accuracy, e.portable),
-		slopes: e.chain.NewSlopes(law), effect: make([]float64, e.q), explained: make([]float64, e.q*e.p),
-	}
-}
-
-func (w *generalWorker) integrate(j int) *integrator.Posterior {
-	data := w.data
-	first, end := data.Start[j], data.Start[j+1]
-	w.fixed = numeric.Zeros(w.fixed, end-first)
-	rowblock.Fixed(w.fixed, data, first, w.state.Beta)
-	group := integrator.Group{Y: data.Y[first:end], Fixed: w.fixed, Z: data.Z[first*w.q : end*w.q]}
-	if data.Trials != nil {
-		group.Trials = data.Trials[first:end]
-	}
-	return w.integrator.IntegrateOn(w.mesh, group)
-}
-
-// describe writes a group's log-likelihood and posterior moments.
-func (w *generalWorker) describe(j int, posterior *integrator.Posterior, out *core.Posteriors) {
-	q := w.q
-	out.LogLik[j] = posterior.LogLik + rowblock.Constant(w.data, w.response, w.data.Start[j], w.data.Start[j+1])
-	out.Scale[j] = 1
-	w.integrator.Moments(numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q))
+	w := &generalWorker{newGroupIntegral(e.data, integrator.New(law, e.response, e.q, e.accuracy, e.portable)), e.chain.NewSlopes(law)}
+	w.mesh = mesh
+	return w
 }
 
 // differentiate adds a group's gradient and curvatures to out. That of the law is the
 // outer product of the groups' scores (Berndt, Hall, Hall and Hausman, 1974).
-func (w *generalWorker) differentiate(j int, posterior *integrator.Posterior, out *core.Expected) {
-	w.rowScores = numeric.Zeros(w.rowScores, len(w.fixed))
+func (w *generalWorker) differentiate(posterior *integrator.Posterior, out *core.Expected) {
 	w.slopes.Clear()
-	w.integrator.Expect(&integrator.Scores{Rows: w.rowScores, Centres: w.slopes.Centres, Factor: w.slopes.Factor, Sums: out.ResponseSums})
+	w.addScores(1, &integrator.Scores{Centres: w.slopes.Centres, Factor: w.slopes.Factor}, out)
 	score := w.slopes.Score(posterior)
 	numeric.AddScaled(out.LawScore, 1, score)
 	numeric.AddOuter(out.LawCurvature, 1, score, score)
-	w.addFixed(w.data.Start[j], out)
 }
 
-// addFixed adds the gradient in β, and a curvature with u integrated out of the rows'
-// quadratics at the mode: X′WX − U′U, where U = R⁻¹A′Z′WX and RR′ is the precision of u.
-func (w *generalWorker) addFixed(first int, out *core.Expected) {
-	p, q := w.p, w.q
-	weights, root := w.integrator.Curvature()
-	clear(w.explained)
-	for i, score := range w.rowScores {
-		x := w.data.X[(first+i)*p:][:p]
-		rowblock.AddFixed(out, x, score, weights[i])
-		clear(w.effect)
-		numeric.AddMulTVec(w.effect, weights[i], w.chain.Latent.Factor, w.data.Z[(first+i)*q:][:q])
-		numeric.SolveLower(root, w.effect)
-		numeric.AddOuter(w.explained, 1, w.effect, x)
+// groupIntegral takes the groups of a data set to an integrator.
+type groupIntegral struct {
+	data       *core.Data
+	integrator *integrator.Integrator
+	// mesh may be nil.
+	mesh *integrator.Mesh
+
+	law  *core.Latent
+	beta []float64
+	// first is the first row of the group in hand.
+	first            int
+	fixed, rowScores []float64
+	curver           *Curver
+}
+
+func newGroupIntegral(data *core.Data, in *integrator.Integrator) groupIntegral {
+	return groupIntegral{data: data, integrator: in, curver: NewCurver(len(data.Fixed), len(data.Random))}
+}
+
+// set takes the parameters.
+func (g *groupIntegral) set(law *core.Latent, state *core.State) {
+	g.law, g.beta = law, state.Beta
+	g.integrator.Set(law, state.Phi)
+}
+
+func (g *groupIntegral) integrate(j int) *integrator.Posterior {
+	data, q := g.data, len(g.data.Random)
+	first, end := data.Start[j], data.Start[j+1]
+	g.first, g.fixed = first, numeric.Resize(g.fixed, end-first)
+	rowblock.Fixed(g.fixed, data, first, g.beta)
+	group := integrator.Group{Y: data.Y[first:end], Fixed: g.fixed, Z: data.Z[first*q : end*q]}
+	if data.Trials != nil {
+		group.Trials = data.Trials[first:end]
 	}
-	for u := range q {
-		numeric.AddOuter(out.FixedCurvature, -1, w.explained[u*p:][:p], w.explained[u*p:][:p])
-	}
+	return g.integrator.IntegrateOn(g.mesh, group)
+}
+
+// addScores fills the law's part of some scores. To out it adds a share of the response's sums, of the
+// gradient in β, and of the curvature that the rows' quadratics at the mode leave in β.
+func (g *groupIntegral) addScores(share float64, scores *integrator.Scores, out *core.Expected) {
+	x, z := g.data.X[g.first*len(g.beta):], g.data.Z[g.first*len(g.data.Random):]
+	g.rowScores = numeric.Resize(g.rowScores, len(g.fixed))
+	scores.Rows, scores.Sums = g.rowScores, out.ResponseSums
+	g.integrator.ExpectShare(scores, share)
+	numeric.AddMulTVec(out.FixedScore, share, x, g.rowScores)
+	weights, root := g.integrator.Curvature()
+	g.curver.AddGiven(out, share, x, z, weights[:len(g.fixed)], g.law.Factor, root)
 }

@@ -62,18 +62,30 @@ func (w *worker) differentiate(out *core.Expected) {
 		if w.logLiks != nil {
 			w.logLiks[w.block.First+j] = g.logLik
 		}
-		out.LogLik += g.logLik
-		out.Noise += math.Abs(g.logLik)
-		numeric.AddScaled(out.ResponseSums[:w.sums], 1, g.responseSums)
-		w.movement(g)
-		w.addFactorGradient(g, out.Score)
-		w.addCurvature(g, out)
-	}
-	for i, score := range w.all.of(w.score) {
-		rowblock.AddFixed(out, w.data.X[(w.first+i)*w.p:][:w.p], score, w.atMode.Weight[i])
+		if g.share > 0 {
+			w.addGroup(g, out)
+		} else {
+			clear(g.of(w.shift))
+			clear(g.of(w.etaVariance))
+		}
 	}
 	if w.sums > 0 {
 		w.addResponseMovement(out.ResponseSums)
+	}
+}
+
+// addGroup adds a group's share of all but the response's terms of movement, for which it leaves its rows' part.
+func (w *worker) addGroup(g *group, out *core.Expected) {
+	out.LogLik += g.share * g.logLik
+	out.Noise += g.share * math.Abs(g.logLik)
+	numeric.AddScaled(out.ResponseSums[:w.sums], g.share, g.responseSums)
+	w.movement(g)
+	w.addFactorGradient(g, out.Score)
+	w.addCurvature(g, out)
+	for i := g.from; i < g.to; i++ {
+		rowblock.AddFixed(out, numeric.Row(w.data.X, w.first+i, w.p), g.share*w.score[i], g.share*w.atMode.Weight[i])
+		w.shift[i] *= g.share
+		w.etaVariance[i] *= g.share
 	}
 }
 
@@ -136,12 +148,12 @@ func (w *worker) movement(g *group) {
 func (w *worker) addFactorGradient(g *group, gradient []float64) {
 	q := w.q
 	g.times(w.vector, w.z, w.score)
-	numeric.AddOuter(gradient, 1, w.vector, g.mode)
+	numeric.AddOuter(gradient, g.share, w.vector, g.mode)
 	g.times(w.vector, w.z, w.atMode.Score)
-	numeric.AddOuter(gradient, 1, w.vector, w.multiplier)
-	numeric.AddMulByT(gradient, 1, g.scoreMoments, g.spread, q)
+	numeric.AddOuter(gradient, g.share, w.vector, w.multiplier)
+	numeric.AddMulByT(gradient, g.share, g.scoreMoments, g.spread, q)
 	g.weighted(w.square, w.z, w.vg, w.curvature)
-	numeric.AddScaled(gradient, -1, w.square)
+	numeric.AddScaled(gradient, -g.share, w.square)
 }
 
 // addResponseMovement adds the terms of movement to the response's sums. If ψ(η) is
@@ -188,7 +200,10 @@ func (w *worker) addCurvature(g *group, out *core.Expected) {
 	curvature, cross := out.Curvature, out.Cross
 	for u := range q {
 		explained, zx := w.explained[u*p:][:p], w.zx[u*p:][:p]
-		numeric.AddOuter(out.FixedCurvature, -1, explained, explained)
+		numeric.AddOuter(out.FixedCurvature, -g.share, explained, explained)
+		if len(curvature) == 0 {
+			continue // A class has no step in A.
+		}
 		numeric.AddMulTVec(zx, -1, w.explained, w.square[u*q:][:q])
 		for c, mean := range w.mean {
 			numeric.AddScaled(cross[:p], mean, zx)

@@ -61,16 +61,15 @@ func (estep) Levels(data *core.Data, _ core.ResponseTraits, nodes int) int {
 
 // Levels returns the number of values of [core.Setup.Refinement], from 0, that some data can afford.
 func (general) Levels(data *core.Data, _ core.ResponseTraits, _ int) int {
-	return IntegratorLevels(len(data.Random), len(data.Y))
+	return affordable(integratorLadder(len(data.Random)), len(data.Random), len(data.Y))
 }
 
-// IntegratorLevels returns the number of the integrator's levels that q terms can afford on some rows.
-func IntegratorLevels(q, rows int) int {
-	var rungs []rung
+// integratorLadder returns the integrator's levels for q terms.
+func integratorLadder(q int) (rungs []rung) {
 	for level := range integrator.Levels(q) {
 		rungs = append(rungs, rung{level: level})
 	}
-	return affordable(rungs, q, rows)
+	return rungs
 }
 
 // affordable counts the first rules of a ladder that q terms can afford on some rows.

@@ -43,8 +43,10 @@ func (estep) Info() core.Info {
 // Supports takes in a response that Observes, such as a log-concave one with extra zeros. Those change the
 // integrand by a bounded factor, which the next rule of the ladder shows if it matters.
 func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
-	return law.Gaussian && !law.IsEmpty() && (response.LogConcave || response.Observes)
+	return law.Gaussian && !law.IsEmpty() && suits(response)
 }
+
+func suits(response core.ResponseTraits) bool { return response.LogConcave || response.Observes }
 
 // Reads has the rows of several predictors, since a group's rows are evaluated together and in order.
 func (estep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
@@ -58,22 +60,32 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if rung.nodes == 0 {
 		return prepareGeneral(data, setup, rung.level), nil
 	}
-	rule, err := newRule(rung.nodes, q)
+	d, err := prepareRule(data, rowblock.NewPlan(data, blockRows), rung.nodes, setup.Portable)
 	if err != nil {
 		return nil, err
 	}
-	d := &prepared{data: data, plan: rowblock.NewPlan(data, blockRows), rule: rule, p: len(data.Fixed), q: q, portable: setup.Portable}
-	for _, node := range rule {
-		d.radius = max(d.radius, numeric.Norm(node.powers[1:1+q]))
-	}
 	if q == 1 {
 		var at, logWeights []float64
-		for _, node := range rule {
+		for _, node := range d.rule {
 			at, logWeights = append(at, node.powers[1]), append(logWeights, node.logWeight)
 		}
 		d.oneTerm = lanes.NewQuadrature(data, setup, at, logWeights)
-	} else if rung.nodes > 1 {
-		d.grid = newGrid(data, rule, rung.nodes)
+	}
+	return d, nil
+}
+
+func prepareRule(data *core.Data, plan rowblock.Plan, nodes int, portable bool) (*prepared, error) {
+	q := len(data.Random)
+	rule, err := newRule(nodes, q)
+	if err != nil {
+		return nil, err
+	}
+	d := &prepared{data: data, plan: plan, rule: rule, p: len(data.Fixed), q: q, portable: portable}
+	for _, node := range rule {
+		d.radius = max(d.radius, numeric.Norm(node.powers[1:1+q]))
+	}
+	if q > 1 && nodes > 1 {
+		d.grid = newGrid(data, rule, nodes)
 	}
 	return d, nil
 }
@@ -96,13 +108,22 @@ type prepared struct {
 	patterns    [][]pattern
 }
 
-func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
+// newEvaluator returns one that has no workers yet.
+func (d *prepared) newEvaluator(response core.Distribution) *evaluator {
 	q := d.q
-	e := &evaluator{
-		prepared: d, law: laws[0], response: response, sums: response.Traits().Sums,
+	if _, isSoftmax := response.(softmaxer); isSoftmax {
+		d.softmaxOnce.Do(func() { d.batches, d.patterns = newBatches(d.rule, q), findPatterns(d.data, response.Traits()) })
+	}
+	return &evaluator{
+		prepared: d, response: response, sums: response.Traits().Sums, isLogLinear: d.grid != nil && lanes.IsLogLinear(d.data, response),
 		free: make([]float64, q*(q+1)/2), factor: make([]float64, q*q),
 		gradient: make([]float64, q*q), relative: make([]float64, q*q), product: make([]float64, q*q),
 	}
+}
+
+func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
+	e, q := d.newEvaluator(response), d.q
+	e.law = laws[0]
 	if traits := response.Traits(); d.oneTerm != nil && traits.LogConcave && traits.Width() == 1 {
 		e.vectorised = d.oneTerm.Integrals(response, len(laws))
 	}
@@ -111,10 +132,6 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 		return e
 	}
 	e.constant = rowblock.Constant(d.data, response, 0, len(d.data.Y))
-	if _, isSoftmax := response.(softmaxer); isSoftmax {
-		d.softmaxOnce.Do(func() { d.batches, d.patterns = newBatches(d.rule, q), findPatterns(d.data, response.Traits()) })
-	}
-	e.isLogLinear = d.grid != nil && lanes.IsLogLinear(d.data, response)
 	for range d.plan.Tasks {
 		e.parts = append(e.parts, rowblock.NewPart(d.p, 1, q*q, 0, e.sums))
 	}

@@ -67,6 +67,8 @@ type group struct {
 	// scoreMoments is Z′E[score·t′].
 	scoreMoments []float64
 	logLik       float64 // less the response's constants
+	// share is how much the group counts in the gradient and the curvature.
+	share float64
 }
 
 func newWorker(e *evaluator) *worker {
@@ -105,7 +107,7 @@ func (w *worker) load(block rowblock.Block) {
 	w.block, w.first, w.groups = block, start[0], w.groups[:len(start)-1]
 	w.all = span{0, start[len(w.groups)] - w.first}
 	for j := range w.groups {
-		w.groups[j].span = span{start[j] - w.first, start[j+1] - w.first}
+		w.groups[j].span, w.groups[j].share = span{start[j] - w.first, start[j+1] - w.first}, 1
 	}
 	rowblock.Fixed(w.all.of(w.fixed), w.data, w.first, w.state.Beta)
 	z := w.data.Z[w.first*w.q:]

@@ -46,8 +46,13 @@ func New(response core.Distribution, rows *core.Data, term core.Term, portable b
 		return nil, nil, err
 	}
 	r := &Response{Response: roots.Extend(response, q), rows: rows, term: term, sizes: term.Sizes(), directions: directions, law: law, portable: portable}
-	// The level is one finer than the first, since the law's integral adds up many of these.
-	r.workers = r.newPool(integrator.Level(1, q))
+	// The level is one finer than the first, since the law's integral adds up many of these. With two effects
+	// that would double the nodes.
+	level := 1
+	if q > 1 {
+		level = 0
+	}
+	r.workers = r.newPool(integrator.Level(level, q))
 
 	indexed := *rows
 	indexed.Y, indexed.Trials = make([]float64, len(rows.Y)), nil
@@ -85,6 +90,7 @@ func (r *Response) Rough() core.Distribution {
 func (r *Response) Traits() core.ResponseTraits {
 	traits := r.Response.Traits()
 	traits.Location, traits.Gaussian, traits.Minorises, traits.Binomial = false, false, false, false
+	traits.LogConcave, traits.Observes = false, false
 	return traits
 }
 
@@ -116,7 +122,7 @@ func (r *Response) Evaluate(phi []float64, rows *core.Rows) {
 // Accumulate integrates again, since a response keeps nothing between calls.
 func (r *Response) Accumulate(phi []float64, rows *core.Rows, posterior, sums []float64) {
 	// A level of less weight than this adds nothing that a gradient would show.
-	const negligible = 1e-13
+	const negligible = 1e-10
 	w := r.newWorker(phi)
 	defer r.workers.Put(w)
 	for at := 0; at < len(rows.Y); at += w.count {

@@ -6,6 +6,8 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/law/byclass"
+	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
+	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
@@ -44,7 +46,7 @@ type classResponse struct {
 	sums [][]float64
 	view core.Rows
 	// The rest is the worker's scratch space.
-	curver                   *byclass.Curver
+	curver                   *quadrature.Curver
 	priors, z, slope, factor []float64
 }
 
@@ -93,7 +95,7 @@ func (c *latentClasses) newSums() []core.ClassSums {
 func (c *latentClasses) equip(w *worker, _ core.Law) {
 	count, r := len(c.classes), len(c.Random)
 	w.classes = &classResponse{
-		Distribution: c.response, law: c, ends: make([]int, count), curver: byclass.NewCurver(len(c.data.Fixed), r),
+		Distribution: c.response, law: c, ends: make([]int, count), curver: quadrature.NewCurver(len(c.data.Fixed), r),
 		priors: make([]float64, count), slope: make([]float64, r), factor: make([]float64, r*r),
 	}
 	for range count {
@@ -101,7 +103,7 @@ func (c *latentClasses) equip(w *worker, _ core.Law) {
 	}
 	w.response = w.classes
 	if r > 0 {
-		w.integrator = byclass.NewIntegrator(c.response, r, c.accuracy(r), c.setup.Portable)
+		w.integrator = integrator.New(integrator.StandardNormal(), c.response, r, c.accuracy(r), c.setup.Portable)
 	}
 }
 
@@ -236,7 +238,7 @@ func (c *latentClasses) addSlopes(w *worker, part *core.Expected) {
 		}
 		numeric.AddScaled(sums.Members, weight, c.Predictors(w.group))
 		numeric.AddMulTVec(sums.FixedScore, 1, c.data.X[w.first*p:], w.byRow)
-		byclass.AddLower(sums.LawScore, 1, scratch.factor, r)
+		numeric.AddLower(sums.LawScore, 1, scratch.factor, r)
 		numeric.AddScaled(c.extended.OwnSums(sums.ResponseSums), 1, scratch.sums[k])
 		numeric.AddScaled(c.extended.OwnSums(part.ResponseSums), 1, scratch.sums[k])
 		clear(scratch.sums[k])
@@ -257,7 +259,7 @@ func (c *latentClasses) addCurvatures(w *worker, part *core.Expected) {
 		}
 		if probability > 0 {
 			sums.Rows += probability * float64(w.n)
-			w.classes.curver.Add(sums, probability, x, z, numeric.Scale(w.byRow, 1/probability), c.classes[k].Latent.Factor)
+			w.classes.curver.Add(&sums.Expected, probability, x, z, numeric.Scale(w.byRow, 1/probability), c.classes[k].Latent.Factor)
 		}
 	}
 }
