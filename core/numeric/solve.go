@@ -17,27 +17,30 @@ func Cholesky(a []float64, n int) (rank int) { return CholeskyAbove(a, n, singul
 // CholeskyAbove is [Cholesky] with a pivot counted as zero unless it exceeds floor
 // plus share times its diagonal entry.
 func CholeskyAbove(a []float64, n int, share, floor float64) (rank int) {
-	for i := range n {
-		row := a[i*n : (i+1)*n]
-		pivot := row[i]
+	// It goes by columns, whose entries do not wait for each other.
+	for j := range n {
+		pivot, known := a[j*n+j], a[j*n:][:j]
 		least := floor + share*math.Abs(pivot)
-		for j := range i {
-			var v float64
-			switch diagonal := a[j*n+j]; {
-			case diagonal == 0:
-				v = 0
-			case j >= long:
-				v = (row[j] - floats.Dot(row[:j], a[j*n:][:j])) / diagonal
-			default:
-				v = (row[j] - Dot(row[:j], a[j*n:])) / diagonal
-			}
-			row[j], a[j*n+i] = v, 0
+		for _, v := range known {
 			pivot -= v * v
 		}
-		row[i] = 0
+		diagonal := 0.0
 		if pivot > least {
-			row[i] = math.Sqrt(pivot)
+			diagonal = math.Sqrt(pivot)
 			rank++
+		}
+		a[j*n+j] = diagonal
+		for i := j + 1; i < n; i++ {
+			row := a[i*n:][:j+1]
+			switch {
+			case diagonal == 0:
+				row[j] = 0
+			case j >= long:
+				row[j] = (row[j] - floats.Dot(row[:j], known)) / diagonal
+			default:
+				row[j] = (row[j] - Dot(known, row)) / diagonal
+			}
+			a[j*n+i] = 0
 		}
 	}
 	return rank

@@ -88,11 +88,12 @@ func newHypercube(effects []accounts, draws int) hypercube {
 		h.scores[k], order[k] = distuv.UnitNormal.Quantile((float64(k)+0.5)/float64(draws)), uint16(k)
 	}
 	// Orders are dealt by the groups' means, so that neither labels nor the order of rows change a result.
+	// Groups with the same rows differ by rounding, which must not order them.
 	byMean := make([]int, len(effects))
 	for j := range byMean {
 		byMean[j] = j
 	}
-	slices.SortStableFunc(byMean, func(i, j int) int { return cmp.Compare(effects[i][1].Mu, effects[j][1].Mu) })
+	slices.SortStableFunc(byMean, func(i, j int) int { return cmp.Compare(float32(effects[i][1].Mu), float32(effects[j][1].Mu)) })
 	source := numeric.NewRand(bound.SampleSeed)
 	for _, j := range byMean {
 		source.Shuffle(draws, func(i, k int) { order[i], order[k] = order[k], order[i] })

@@ -25,13 +25,15 @@ type evaluator struct {
 	team   *numeric.Team
 	// scratch has a worker's scores, tops and totals.
 	scratch [][]float64
-	// parts has a task's K×m sums, then its log sum and the size of the terms in that.
+	// parts has a task's K×m sums, or those of a basis, then its log sum and the size of the terms in that.
 	parts                 [][]float64
 	weights, coefficients []float64
 	// residual is (−β_e, 1), which takes [E y] to r.
 	residual, centre []float64
 	// summed is the residual of an E-step's scores. It is just 1 where they are given Z′r.
 	summed, other []float64
+	// expanded takes the sums of all the features, from those of a basis.
+	expanded []float64
 	// informer is made when it is first needed.
 	informer *marginal.Informer
 }
@@ -92,8 +94,14 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	logSum, size := sums[len(sums)-2], sums[len(sums)-1]
 	out.LogLik = logSum - (squares+float64(e.rows)*(state.Phi[0]+math.Log(2*math.Pi)))/2
 	out.Noise = 0x1p-52 * (size + squares + math.Abs(out.LogLik))
+	width := e.m
+	if b := e.basis; b != nil {
+		e.expanded = numeric.Resize(e.expanded, e.points*b.width)
+		e.kernel.Scores(e.expanded, sums, b.expansion, e.points, b.size, b.width)
+		sums, width = e.expanded, b.width
+	}
 	for k := range e.points {
-		squares -= e.expectPoint(k, sums[k*e.m:(k+1)*e.m], state.Beta, precision, out)
+		squares -= e.expectPoint(k, sums[k*width:][:e.m], state.Beta, precision, out)
 	}
 	out.ResponseSums[0], out.ResponseSums[1] = float64(e.rows), squares
 }
@@ -151,7 +159,10 @@ func (e *evaluator) sumTask(worker, task int) {
 		}
 		e.kernel.Scores(scores, e.coefficients, scored, e.points, len(e.coefficients)/e.points, width)
 		e.kernel.Softmax(scores, top, total, e.points, width)
-		e.kernel.Gather(sums, scores, features, e.points, e.m, width)
+		if b := e.basis; b != nil {
+			features = b.features[j*b.size:][:width*b.size]
+		}
+		e.kernel.Gather(sums, scores, features, e.points, len(features)/width, width)
 		logSum := kernel.LogSum(top[:count], total)
 		sums[len(sums)-2] += logSum
 		sums[len(sums)-1] += math.Abs(logSum)

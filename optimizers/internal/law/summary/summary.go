@@ -57,6 +57,7 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 		}
 	}
 	marginal.Unpack(s.pooled, 1, triangle, s.p+1)
+	s.basis = s.findBasis()
 	return s, nil
 }
 
@@ -71,6 +72,8 @@ type featureBlocks struct {
 	rows, groups    int
 	p, q, shared, m int
 	features        []float64
+	// basis may be nil.
+	basis *basis
 	// pooled is [X y]′[X y].
 	pooled []float64
 }
