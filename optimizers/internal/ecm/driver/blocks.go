@@ -3,8 +3,11 @@ package driver
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 )
 
 // flat is the share of the curvature below which the joint step leaves a direction
@@ -32,7 +35,9 @@ type blocks struct {
 
 	// The rest is scratch space.
 	gradient, curvature, slope, product []float64
+	columns, squares                    []float64
 	pooled                              massQuadratic
+	kernel                              kernel.Kernel
 	// wide is nil unless β is long.
 	wide *wideSolver
 }
@@ -65,6 +70,7 @@ func newBlocks(d *Driver) *blocks {
 		kind: d.kind, p: p, units: units, size: size, masses: masses, wide: newWideSolver(p, len(masses)*size),
 		delta: vector(p), moves: vector(units * size),
 		gradient: vector(p), curvature: vector(p * p), slope: vector(size), product: vector(p),
+		kernel: kernel.Choose(d.model.Setup.Portable),
 		pooled: massQuadratic{slope: vector(size), cross: vector(size * p), factor: vector(size * size)},
 	}
 }
@@ -158,11 +164,19 @@ func (b *blocks) solveJointly() []float64 {
 	}
 	gradient, curvature := b.FixedQuadratic()
 	least := leastPivot(curvature, p)
+	// Each row of L⁻¹C becomes a column, so that the kernel takes all their squares at once.
+	width, rank := kernel.Pad(len(b.masses)*b.size), 0
+	b.columns, b.squares = numeric.Zeros(b.columns, p*width), numeric.Zeros(b.squares, p*p)
 	b.eliminateMasses(gradient, func(row []float64) {
 		for c, v := range row {
-			numeric.AddScaled(curvature[c*p:c*p+c+1], -v, row)
+			b.columns[c*width+rank] = v
 		}
+		rank++
 	})
+	if rank > 0 && p > 0 {
+		b.kernel.Gather(b.squares, b.columns, b.columns, p, p, width)
+		floats.Sub(curvature, b.squares)
+	}
 	numeric.CholeskyAbove(curvature, p, 0, least)
 	numeric.Solve(curvature, gradient)
 	return gradient
@@ -266,9 +280,7 @@ func (b *blocks) eliminate(mass *massQuadratic, gradient []float64, take func(ro
 			continue // The mass has no curvature in this direction, and does not move in it.
 		}
 		numeric.AddMulTVec(row, -1, mass.cross, mass.factor[r*size:r*size+r])
-		for c := range row {
-			row[c] /= diagonal
-		}
+		numeric.Scale(row, 1/diagonal)
 		numeric.AddScaled(gradient, -mass.slope[r], row)
 		take(row)
 	}

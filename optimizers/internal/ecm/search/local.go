@@ -112,7 +112,7 @@ func (c *chain) hops(index int) int {
 	}
 	lateness := float64(index - c.tactics.chainsWithoutHops)
 	perMass := min(mostHopsPerMass, lateness*min(1, fewGroups/float64(len(c.Whole.Data.Groups))))
-	return int(perMass * float64(c.Masses) * math.Sqrt(c.Effort))
+	return int(perMass * float64(min(c.Masses, mostHopMasses)) * math.Sqrt(c.Effort))
 }
 
 // hopBasins is basin hopping (Wales and Doye, 1997). A new β pays off only once several

@@ -135,6 +135,8 @@ const (
 const (
 	// mostHopsPerMass caps the hops of late chains.
 	mostHopsPerMass = 3
+	// mostHopMasses is the number beyond which masses add no hops. They still lengthen the search after each.
+	mostHopMasses = 6
 	// fewGroups is the number up to which optima are many and cycles cheap. Beyond it, hops
 	// begin later in proportion.
 	fewGroups = 200

@@ -36,21 +36,12 @@ func exp() {
 				build.VFNMADD231PD(constant(ln2Rest), n, r[v])
 				build.VPSLLQ(operand.Imm(mantissaBits), power[v], power[v])
 			}
-			for v, series := range polynomial(r, taylor(2)) {
+			for v, series := range polynomial(r, expSeries(2)) {
 				build.VMOVUPD(mul(series, power[v]), at(dst, v))
 			}
 		})
 		finish()
 	})
-}
-
-// artanh returns the coefficients of 2 artanh(s)/s in s². Ten leave an error of 2e-17.
-func artanh() (coefficients []float64) {
-	const terms = 10
-	for i := range terms {
-		coefficients = append(coefficients, 2/float64(2*i+1))
-	}
-	return coefficients
 }
 
 func logarithms() {
@@ -109,7 +100,7 @@ func writeLogarithms(dst, x reg.Register, u strip, onePlus bool) {
 		ratio[v] = div(f, add(f, constant(2)))
 		square[v] = mul(ratio[v], ratio[v])
 	}
-	for v, series := range polynomial(square, artanh()) {
+	for v, series := range polynomial(square, artanhSeries()) {
 		build.VFMADD213PD(at(dst, v), ratio[v], series)
 		build.VMOVUPD(series, at(dst, v))
 	}

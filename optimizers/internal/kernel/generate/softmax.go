@@ -11,19 +11,9 @@ import (
 const (
 	// floor must equal the constant of that name in package kernel.
 	floor = -100
-	// degree is that of exp's Taylor polynomial, whose error on |r| ≤ ½ log 2 is 2e-16.
-	degree = 12
 	// rounder leaves the nearest integer in the low bits of a float64 that it is added to.
 	rounder = 3 << 51
 )
-
-// taylor returns the coefficients of scale·exp(r).
-func taylor(scale float64) (coefficients []float64) {
-	for i := range degree + 1 {
-		coefficients = append(coefficients, scale/math.Gamma(float64(i+1)))
-	}
-	return coefficients
-}
 
 // expNegative returns exp(max(x, floor)) for x ≤ 0, and destroys x. It is 2ⁿ·exp(r), with
 // r = x − n log 2. Rounding log 2 costs a relative error of 3e-17·|x|, less than that of x itself.
@@ -36,7 +26,7 @@ func expNegative(x strip) strip {
 		build.VFNMADD231PD(constant(math.Ln2), sub(n[v], constant(rounder)), x[v])
 		build.VPSLLQ(operand.Imm(mantissaBits), n[v], n[v])
 	}
-	result := polynomial(x, taylor(1))
+	result := polynomial(x, expSeries(1))
 	for v := range x {
 		build.VPADDQ(n[v], result[v], result[v])
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/law/marginal"
 )
@@ -67,13 +68,10 @@ func (e *evaluator) load(state *core.State, at, residual []float64) (precision f
 	e.law.Points(state.Theta, at, e.weights)
 	features := e.narrow() + e.q*(len(residual)-1)
 	e.coefficients = e.coefficients[:e.points*features]
-	logWeight, last := 0.0, 1.0
-	for k, weight := range e.weights {
-		if weight != last {
-			// An empty point's log weight stays finite, since padding multiplies it by zero.
-			logWeight, last = max(math.Log(weight), -1e6), weight
-		}
-		e.coefficients[k*features] = logWeight
+	vector.Log(e.weights, e.weights, e.portable)
+	for k, logWeight := range e.weights {
+		// An empty point's log weight stays finite, since padding multiplies it by zero.
+		e.coefficients[k*features] = max(logWeight, -1e6)
 		e.setCoefficients(numeric.Row(e.coefficients, k, features), at[k*e.q:(k+1)*e.q], state.Beta, residual, precision)
 	}
 	return precision
