@@ -110,15 +110,18 @@ func fixedVariance(data *core.Data, beta []float64) float64 {
 	if len(beta) == 0 || len(data.Y) < 2 {
 		return 0
 	}
-	rows, mean, squares := float64(len(data.Y)), 0.0, 0.0
-	for x := range slices.Chunk(data.X, len(beta)) {
-		mean += numeric.Dot(x, beta) / rows
+	// Sums about the first row's value lose no digits to a large mean.
+	var room [1024]float64
+	rows, first, sum, squares := float64(len(data.Y)), numeric.Dot(beta, data.X), 0.0, 0.0
+	for x := range slices.Chunk(data.X, len(room)*len(beta)) {
+		fitted := room[:len(x)/len(beta)]
+		numeric.MulVec(fitted, x, beta)
+		for _, value := range fitted {
+			sum += value - first
+			squares += (value - first) * (value - first)
+		}
 	}
-	for x := range slices.Chunk(data.X, len(beta)) {
-		gap := numeric.Dot(x, beta) - mean
-		squares += gap * gap
-	}
-	return squares / (rows - 1)
+	return max(squares-sum*sum/rows, 0) / (rows - 1)
 }
 
 // meanQuadraticForm returns the mean of z′Σz over the rows of a design with q columns.

@@ -9,7 +9,6 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
-	"github.com/ranef-project/ranef/optimizers/internal/working"
 )
 
 // An average fits each of its families, and with m groups weighs a fit of k parameters by
@@ -145,20 +144,6 @@ func (p *Problem) Continue(ctx context.Context, s *Solution, settings Settings, 
 	}
 	model.Family = kept
 	return p.Fit(ctx, model, settings, append(slices.Clip(earlier), s)...)
-}
-
-// climb finds the binding's optimum: by a search, or under [Problem.Continue] from the model's own earlier fit.
-func (b *binding) climb(ctx context.Context, engine working.Engine, known []*Solution) (*working.Optimum, error) {
-	// Normal effects try their rival peaks from a fresh start, which is the cheaper unless they have several terms.
-	if b.model.Traits.Gaussian && b.settings.EStep != nil {
-		return engine.Fit(ctx, nil)
-	}
-	if own := where(known, func(s *Solution) bool { return b.settings.onward && sameModel(s.Model, b.model.Model) }); own != nil {
-		if optimum, err := engine.Improve(ctx, b.starts(own)); optimum != nil || err != nil {
-			return optimum, err
-		}
-	}
-	return engine.Fit(ctx, b.starts(known))
 }
 
 // weigh sets the weights of the members that are not left out.

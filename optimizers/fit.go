@@ -67,6 +67,33 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 	return solution.settle(ctx, known)
 }
 
+// climb finds the binding's optimum: by a search, or under [Problem.Continue] from the model's own earlier fit.
+func (b *binding) climb(ctx context.Context, engine working.Engine, known []*Solution) (*working.Optimum, error) {
+	if b.model.Traits.Gaussian && b.settings.EStep != nil {
+		return b.climbNormal(ctx, engine, known)
+	}
+	if own := where(known, func(s *Solution) bool { return b.settings.onward && sameModel(s.Model, b.model.Model) }); own != nil {
+		if optimum, err := engine.Improve(ctx, b.starts(own)); optimum != nil || err != nil {
+			return optimum, err
+		}
+	}
+	return engine.Fit(ctx, b.starts(known))
+}
+
+// climbNormal tries the rival peaks of normal effects from a fresh start, which is the cheapest. A fit
+// by REML spares that search where its twin by maximum likelihood has met no rival.
+func (b *binding) climbNormal(ctx context.Context, engine working.Engine, known []*Solution) (*working.Optimum, error) {
+	likeliest := b.model.Model
+	likeliest.REML = false
+	if twin := b.find(likeliest, known); b.model.REML && twin != nil && twin.optimum.Alone {
+		optimum, err := engine.Climb(ctx, twin.optimum.Point)
+		if err == nil && optimum.Status == core.Converged {
+			return optimum, nil
+		}
+	}
+	return engine.Fit(ctx, nil)
+}
+
 // withoutAbsorbed moves a fit by REML to the one of its equal optima at which no absorbed effect varies.
 func (s *Solution) withoutAbsorbed(ctx context.Context, engine working.Engine) (*Solution, error) {
 	if !s.Model.REML {

@@ -103,6 +103,7 @@ func (b *binding) start(other *Solution) (start working.Point, ok bool) {
 	}
 	p.Structure, ok = within.Embed(m.Structure, other.Model.Structure, p.Structure, m.Data.Columns)
 	start, err = m.PointWith(masses, theta, phi, p)
+	start.Origin = other.optimum.Likelihood
 	return start, ok && err == nil
 }
 

@@ -122,9 +122,9 @@ func (s *Surface) GroupLogLiks(x []float64) []float64 {
 // solution, about their mean. That mean is zero but for REML and a response with a corner.
 // Earlier coordinates get zeros. It is nil where there are no independent clusters.
 func (s *Surface) Scores(first int) [][]float64 {
-	// From manyClusters on, each pass is dear, and the differences are forward ones.
+	// From manyClusters or manyRows on, each pass is dear, and the differences are forward ones.
 	// With this step, they err by one part in about 100,000.
-	const manyClusters, step = 1000, 1e-5
+	const manyClusters, manyRows, step = 1000, 10_000, 1e-5
 	if s.scores != nil {
 		return append(slices.Repeat([][]float64{make([]float64, len(s.scores[0]))}, first), s.scores[first:]...)
 	}
@@ -135,7 +135,7 @@ func (s *Surface) Scores(first int) [][]float64 {
 	scores := slices.Repeat([][]float64{make([]float64, len(here))}, first)
 	for c := first; c < len(x); c++ {
 		behind, span := here, step
-		if len(here) < manyClusters {
+		if len(here) < manyClusters && len(s.model.Data.Y) < manyRows {
 			x[c] = s.At[c] - step
 			behind, span = s.GroupLogLiks(x), 2*step
 		}

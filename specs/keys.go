@@ -4,6 +4,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 
 	"gopkg.in/yaml.v3"
 
@@ -24,8 +25,10 @@ type Key struct {
 }
 
 // Keys lists the keys that [Spec.Set] takes.
-func Keys() []Key {
-	var keys []Key
+func Keys() []Key { return slices.Clone(allKeys()) }
+
+// allKeys is worked out once, since each command asks as the program starts.
+var allKeys = sync.OnceValue(func() (keys []Key) {
 	add := func(prefix string, t reflect.Type) {
 		for _, field := range strict.Fields(t) {
 			keys = append(keys, Key{Name: prefix + field.Name, Help: field.Help, Form: form(field.Type), Choices: field.Enum})
@@ -34,7 +37,7 @@ func Keys() []Key {
 	add("", reflect.TypeFor[Spec]())
 	add("data.", reflect.TypeFor[Source]())
 	return keys
-}
+})
 
 func form(t reflect.Type) string {
 	switch t.Kind() {

@@ -74,6 +74,7 @@ func (a *app) addPluginFlag(command *cobra.Command) {
 // withEnv calls work with the logger, the progress bar and a registry. That holds the
 // program's components and the plugins of a spec and of --plugin, which are closed after.
 func (a *app) withEnv(ctx context.Context, specPlugins []string, work func(specs.Env) error) error {
+	raiseHeapFloor()
 	registry := *a.registry // Plugins are added to a copy.
 	env := specs.Env{Registry: &registry, Log: a.log, Progress: a.stderr.progress, Notice: a.stderr.notice}
 	defer a.stderr.endProgress()

@@ -25,7 +25,6 @@ const (
 // Main runs the command with the process's arguments, and exits. The registry holds the
 // components that flags and specs may name; nil stands for [specs.Builtin].
 func Main(registry *core.Registry) {
-	raiseHeapFloor()
 	limitHeadroom()
 	os.Exit(run(os.Args[1:], registry))
 }

@@ -5,7 +5,9 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
-	"time"
+	"sync"
+
+	"github.com/ranef-project/ranef/core/numeric"
 )
 
 // heapFloor keeps the garbage collector from running hundreds of times a second in a bootstrap of
@@ -13,15 +15,25 @@ import (
 // doubled, and counts this block in. Nothing writes to it, so it takes no memory itself.
 var heapFloor []byte //nolint:unused // Only the collector looks at it.
 
-const (
-	// heapFloorBytes is where a higher floor stops gaining.
-	heapFloorBytes = 16 << 20
-	// heapFloorDelay spares short commands the 2 ms that making the block costs.
-	heapFloorDelay = 100 * time.Millisecond
-)
+// heapFloorBytes is where a higher floor stops gaining.
+const heapFloorBytes = 16 << 20
 
-func raiseHeapFloor() {
-	time.AfterFunc(heapFloorDelay, func() { heapFloor = make([]byte, heapFloorBytes) })
+// raiseHeapFloor takes 2 ms, which another core spends.
+var raiseHeapFloor = sync.OnceFunc(func() {
+	go func() { heapFloor = make([]byte, heapFloorBytes) }()
+})
+
+// expectRows readies the heap for a file. A large one would spend a fifth of its fit on touching fresh
+// pages, so the heap gets a free stretch of huge ones first.
+func expectRows(path string) {
+	// Below this size, clearing whole huge pages costs more than it saves.
+	const largeBytes, stretch = 200 << 10, 6 << 20
+	if file, err := os.Stat(path); err == nil && file.Size() >= largeBytes {
+		go func() {
+			numeric.Large(stretch)
+			numeric.Dropped(stretch)
+		}()
+	}
 }
 
 const (

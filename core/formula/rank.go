@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ranef-project/ranef/core/vector"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -76,7 +78,7 @@ func clearlyIndependent(columns []column) bool {
 			for k := range row {
 				other := columns[k].values[from:to]
 				if len(filled) > len(block)/sparseRatio {
-					row[k] += floats.Dot(block, other)
+					row[k] += vector.Dot(block, other)
 					continue
 				}
 				for _, i := range filled {
@@ -87,9 +89,9 @@ func clearlyIndependent(columns []column) bool {
 	}
 	for j, row := range gram {
 		for k := range j {
-			row[k] = (row[k] - floats.Dot(row[:k], gram[k][:k])) / gram[k][k]
+			row[k] = (row[k] - vector.Dot(row[:k], gram[k][:k])) / gram[k][k]
 		}
-		left := row[j] - floats.Dot(row[:j], row[:j])
+		left := row[j] - vector.Dot(row[:j], row[:j])
 		if !(left > fairShare*row[j]) {
 			return false
 		}
@@ -120,8 +122,8 @@ func (f *factorization) project(x []float64) (rest, coordinates []float64) {
 	rest, coordinates = slices.Clone(x), make([]float64, len(f.q))
 	for range 2 {
 		for k, q := range f.q {
-			along := floats.Dot(q, rest)
-			floats.AddScaled(rest, -along, q)
+			along := vector.Dot(q, rest)
+			vector.AddScaled(rest, -along, q)
 			coordinates[k] += along
 		}
 	}
@@ -134,7 +136,7 @@ func (f *factorization) cancellation(coordinates []float64) (sum float64) {
 	c := slices.Clone(coordinates)
 	for k := len(c) - 1; k >= 0; k-- {
 		coefficient := c[k] / f.r[k][k]
-		floats.AddScaled(c[:k], -coefficient, f.r[k][:k])
+		vector.AddScaled(c[:k], -coefficient, f.r[k][:k])
 		sum += math.Abs(coefficient) * f.lengths[k]
 	}
 	return sum

@@ -3,10 +3,10 @@ package numeric
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
-// long is the length of a row from which gonum's unrolled loops repay their call.
+// long is the length of a row from which the vector instructions repay their call.
 const long = 32
 
 // Identity returns the n×n identity matrix.
@@ -64,7 +64,7 @@ func AddScaled(dst []float64, s float64, x []float64) {
 func AddOuter(dst []float64, s float64, x, y []float64) {
 	if len(y) >= long {
 		for i, v := range x {
-			floats.AddScaled(dst[i*len(y):(i+1)*len(y)], s*v, y)
+			vector.AddScaled(dst[i*len(y):(i+1)*len(y)], s*v, y)
 		}
 		return
 	}
@@ -77,7 +77,7 @@ func AddOuter(dst []float64, s float64, x, y []float64) {
 func MulVec(dst, a, x []float64) {
 	if len(x) >= long {
 		for i := range dst {
-			dst[i] = floats.Dot(x, a[i*len(x):][:len(x)])
+			dst[i] = vector.Dot(x, a[i*len(x):][:len(x)])
 		}
 		return
 	}
@@ -90,7 +90,7 @@ func MulVec(dst, a, x []float64) {
 func AddMulTVec(dst []float64, s float64, a, x []float64) {
 	if len(dst) >= long {
 		for i, v := range x {
-			floats.AddScaled(dst, s*v, a[i*len(dst):][:len(dst)])
+			vector.AddScaled(dst, s*v, a[i*len(dst):][:len(dst)])
 		}
 		return
 	}

@@ -6,5 +6,5 @@
 // that write into an argument allocate nothing, which is why they are not gonum's.
 // Unless it says otherwise, a function's output must not overlap its inputs.
 //
-// The package imports nothing else of ranef but core/internal/bulk.
+// The package imports nothing else of ranef but core/vector and core/internal/bulk.
 package numeric

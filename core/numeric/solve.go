@@ -3,7 +3,7 @@ package numeric
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // singular is the share of a diagonal entry below which a pivot counts as zero.
@@ -36,7 +36,7 @@ func CholeskyAbove(a []float64, n int, share, floor float64) (rank int) {
 			case diagonal == 0:
 				row[j] = 0
 			case j >= long:
-				row[j] = (row[j] - floats.Dot(row[:j], known)) / diagonal
+				row[j] = (row[j] - vector.Dot(row[:j], known)) / diagonal
 			default:
 				row[j] = (row[j] - Dot(known, row)) / diagonal
 			}
@@ -55,7 +55,7 @@ func SolveLower(l, x []float64) {
 		case diagonal == 0:
 			x[i] = 0
 		case i >= long:
-			x[i] = (x[i] - floats.Dot(x[:i], l[i*n:][:i])) / diagonal
+			x[i] = (x[i] - vector.Dot(x[:i], l[i*n:][:i])) / diagonal
 		default:
 			x[i] = (x[i] - Dot(x[:i], l[i*n:])) / diagonal
 		}
@@ -72,7 +72,7 @@ func SolveUpper(l, x []float64) {
 			x[i] = 0
 		case i >= long:
 			x[i] /= diagonal
-			floats.AddScaled(x[:i], -x[i], l[i*n:][:i])
+			vector.AddScaled(x[:i], -x[i], l[i*n:][:i])
 		default:
 			x[i] /= diagonal
 			AddScaled(x[:i], -x[i], l[i*n:])

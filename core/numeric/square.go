@@ -10,6 +10,14 @@ import (
 // Side returns the number of rows of a square matrix.
 func Side(square []float64) int { return int(math.Round(math.Sqrt(float64(len(square))))) }
 
+// Trace returns the sum of a square matrix's diagonal.
+func Trace(square []float64) (sum float64) {
+	for i, n := 0, Side(square); i < len(square); i += n + 1 {
+		sum += square[i]
+	}
+	return sum
+}
+
 // Product returns AB for square matrices.
 func Product(a, b []float64) []float64 {
 	n := Side(a)

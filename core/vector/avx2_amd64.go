@@ -10,3 +10,9 @@ func logAVX(dst []float64, x []float64) (done int)
 
 //go:noescape
 func log1pAVX(dst []float64, x []float64) (done int)
+
+//go:noescape
+func dotAVX(x []float64, y []float64) float64
+
+//go:noescape
+func addScaledAVX(dst []float64, scale float64, x []float64)

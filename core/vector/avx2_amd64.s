@@ -1440,3 +1440,154 @@ DATA x3ff0000000000000<>+40(SB)/8, $0x3ff0000000000000
 DATA x3ff0000000000000<>+48(SB)/8, $0x3ff0000000000000
 DATA x3ff0000000000000<>+56(SB)/8, $0x3ff0000000000000
 GLOBL x3ff0000000000000<>(SB), RODATA|NOPTR, $64
+
+// func dotAVX(x []float64, y []float64) float64
+// Requires: AVX, AVX512DQ, AVX512F, SSE2
+TEXT ·dotAVX(SB), NOSPLIT, $0-56
+	CMPB   ·wide+0(SB), $0x00
+	JNE    l1
+	MOVQ   x_base+0(FP), AX
+	MOVQ   y_base+24(FP), CX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   x_len+8(FP), DX
+
+l2:
+	VMOVUPD      (AX), Y4
+	VMULPD       (CX), Y4, Y4
+	VADDPD       Y4, Y0, Y0
+	VMOVUPD      32(AX), Y4
+	VMULPD       32(CX), Y4, Y4
+	VADDPD       Y4, Y1, Y1
+	VMOVUPD      64(AX), Y4
+	VMULPD       64(CX), Y4, Y4
+	VADDPD       Y4, Y2, Y2
+	VMOVUPD      96(AX), Y4
+	VMULPD       96(CX), Y4, Y4
+	VADDPD       Y4, Y3, Y3
+	ADDQ         $0x00000080, AX
+	ADDQ         $0x00000080, CX
+	SUBQ         $0x00000010, DX
+	JG           l2
+	VADDPD       Y2, Y0, Y0
+	VADDPD       Y3, Y1, Y1
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDSD       X1, X0, X0
+	MOVSD        X0, ret+48(FP)
+	VZEROUPPER
+	RET
+
+l1:
+	MOVQ   x_base+0(FP), AX
+	MOVQ   y_base+24(FP), CX
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	MOVQ   x_len+8(FP), DX
+
+l3:
+	VMOVUPD       (AX), Z2
+	VMULPD        (CX), Z2, Z2
+	VADDPD        Z2, Z0, Z0
+	VMOVUPD       64(AX), Z2
+	VMULPD        64(CX), Z2, Z2
+	VADDPD        Z2, Z1, Z1
+	ADDQ          $0x00000080, AX
+	ADDQ          $0x00000080, CX
+	SUBQ          $0x00000010, DX
+	JG            l3
+	VADDPD        Z1, Z0, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDSD        X1, X0, X0
+	MOVSD         X0, ret+48(FP)
+	VZEROUPPER
+	RET
+
+// func addScaledAVX(dst []float64, scale float64, x []float64)
+// Requires: AVX, AVX512F
+TEXT ·addScaledAVX(SB), NOSPLIT, $0-56
+	CMPB         ·wide+0(SB), $0x00
+	JNE          l1
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         x_base+32(FP), CX
+	VBROADCASTSD scale+24(FP), Y0
+	MOVQ         dst_len+8(FP), DX
+	SHLQ         $0x03, DX
+
+l2:
+	CMPQ    DX, $0x00000080
+	JL      l3
+	VMULPD  (CX), Y0, Y1
+	VADDPD  (AX), Y1, Y1
+	VMULPD  32(CX), Y0, Y2
+	VADDPD  32(AX), Y2, Y2
+	VMULPD  64(CX), Y0, Y3
+	VADDPD  64(AX), Y3, Y3
+	VMULPD  96(CX), Y0, Y4
+	VADDPD  96(AX), Y4, Y4
+	VMOVUPD Y1, (AX)
+	VMOVUPD Y2, 32(AX)
+	VMOVUPD Y3, 64(AX)
+	VMOVUPD Y4, 96(AX)
+	ADDQ    $0x00000080, AX
+	ADDQ    $0x00000080, CX
+	SUBQ    $0x00000080, DX
+	JMP     l2
+
+l3:
+	VZEROUPPER
+	RET
+
+l1:
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         x_base+32(FP), CX
+	VBROADCASTSD scale+24(FP), Z0
+	MOVQ         dst_len+8(FP), DX
+	SHLQ         $0x03, DX
+
+l4:
+	CMPQ    DX, $0x00000100
+	JL      l5
+	VMULPD  (CX), Z0, Z1
+	VADDPD  (AX), Z1, Z1
+	VMULPD  64(CX), Z0, Z2
+	VADDPD  64(AX), Z2, Z2
+	VMULPD  128(CX), Z0, Z3
+	VADDPD  128(AX), Z3, Z3
+	VMULPD  192(CX), Z0, Z4
+	VADDPD  192(AX), Z4, Z4
+	VMOVUPD Z1, (AX)
+	VMOVUPD Z2, 64(AX)
+	VMOVUPD Z3, 128(AX)
+	VMOVUPD Z4, 192(AX)
+	ADDQ    $0x00000100, AX
+	ADDQ    $0x00000100, CX
+	SUBQ    $0x00000100, DX
+	JMP     l4
+
+l5:
+l6:
+	CMPQ    DX, $0x00000080
+	JL      l7
+	VMULPD  (CX), Z0, Z1
+	VADDPD  (AX), Z1, Z1
+	VMULPD  64(CX), Z0, Z2
+	VADDPD  64(AX), Z2, Z2
+	VMOVUPD Z1, (AX)
+	VMOVUPD Z2, 64(AX)
+	ADDQ    $0x00000080, AX
+	ADDQ    $0x00000080, CX
+	SUBQ    $0x00000080, DX
+	JMP     l6
+
+l7:
+	VZEROUPPER
+	RET

@@ -127,11 +127,7 @@ func newFixedSpace(maps []linearMap, q int) (fixedSpace, error) {
 	for _, a := range maps {
 		numeric.AddScaled(space.projector, 1/float64(len(maps)), a.matrix)
 	}
-	trace := 0.0
-	for i := range q {
-		trace += space.projector[i*q+i]
-	}
-	d, rest := int(math.Round(trace)), numeric.Identity(q)
+	d, rest := int(math.Round(numeric.Trace(space.projector))), numeric.Identity(q)
 	numeric.AddScaled(rest, -1, space.projector)
 	space.directions = columnSpace(space.projector, q, d)
 	space.axes = numeric.Transpose(slices.Concat(append(columnSpace(rest, q, q-d), space.directions...)...), q, q)

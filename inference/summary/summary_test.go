@@ -42,7 +42,10 @@ func simulated(effect func(*rand.Rand) float64) *table.Table {
 
 func fit(t *testing.T, rows *table.Table, formula, yaml string) *specs.Result {
 	t.Helper()
-	spec := must(specs.Parse([]byte("{version: 1, effort: 0.25, " + yaml + "}")))
+	if !strings.Contains(yaml, "effort") {
+		yaml += ", effort: 0.25"
+	}
+	spec := must(specs.Parse([]byte("{version: 1, " + yaml + "}")))
 	spec.Data.Table, spec.Formula = rows, formula
 	return must(spec.Fit(t.Context(), specs.Env{}))
 }
@@ -102,7 +105,7 @@ func TestSummaryAndReportSayWhatApplies(t *testing.T) {
 		"skewed effects": {skewed, intercepts, "family: npml, masses: 6", nil, []string{clumps, better}},
 		"enough masses":  {twoPoints, intercepts, "family: npml, masses: 6", []string{gap}, []string{"More masses"}},
 		"a loose gap":    {example("sleepstudy"), sleep, "masses: [3, 6]", []string{"(6) gains 5.0 in log-likelihood"}, []string{gap, disagree, better, clumps}},
-		"other estimate": {example("oxboys"), "height ~ age + (age | Subject)", "masses: 12", []string{"disagree on (Intercept) (147.5 in this fit, 149.4"}, []string{better, clumps}},
+		"other estimate": {example("oxboys"), "height ~ age + (age | Subject)", "masses: 12, effort: 1", []string{"disagree on (Intercept) (147.5 in this fit, 149.4"}, []string{better, clumps}},
 		"ML":             {example("sleepstudy"), sleep, "family: normal", []string{reml}, []string{"With normal random effects"}},
 		"REML":           {example("sleepstudy"), sleep, "family: normal, reml: true, se: observed", []string{"observed information"}, []string{reml}},
 		"the default":    {twoPoints, intercepts, "family: auto", []string{"fall in clumps", "had a short search", "--family msnpml --masses 1"}, []string{reml, better}},

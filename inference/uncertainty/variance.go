@@ -23,6 +23,10 @@ type tails struct {
 	kurtosis float64
 }
 
+// leastSpread is the share of a variance below which a level has told nothing of its effect. What is
+// left of such a level's posterior mean is rounding, which must not move the centre of the others.
+const leastSpread = 1e-6
+
 // tailsOf returns those behind each variance of a fit with normal effects, by the estimate's index.
 func tailsOf(s *optimizers.Solution) (map[int]tails, error) {
 	first, err := s.Posteriors()
@@ -44,7 +48,7 @@ func tailsOf(s *optimizers.Solution) (map[int]tails, error) {
 		for j := range len(levels.Mean) / q {
 			// A posterior mean varies by this much, and tells of the variance in proportion to its square.
 			spread := variance - levels.Covariance[j*q*q+r*q+r]
-			if spread > 0 {
+			if spread > leastSpread*variance {
 				standard = append(standard, levels.Mean[j*q+r]/math.Sqrt(spread))
 				weights = append(weights, spread/variance*spread/variance)
 			}

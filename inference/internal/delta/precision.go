@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ranef-project/ranef/core/vector"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -167,7 +169,7 @@ func (p *Precision) Covariance(gradients [][]float64) []float64 {
 	covariance := make([]float64, n*n)
 	for r := range n {
 		for c := range r + 1 {
-			covariance[r*n+c] = floats.Dot(left[r], right[c][:len(left[r])])
+			covariance[r*n+c] = vector.Dot(left[r], right[c][:len(left[r])])
 			covariance[c*n+r] = covariance[r*n+c]
 		}
 	}
@@ -177,7 +179,7 @@ func (p *Precision) Covariance(gradients [][]float64) []float64 {
 func outerProduct(scores [][]float64) (product []float64) {
 	for _, a := range scores {
 		for _, b := range scores {
-			product = append(product, floats.Dot(a, b))
+			product = append(product, vector.Dot(a, b))
 		}
 	}
 	return product

@@ -3,6 +3,8 @@ package delta
 import (
 	"context"
 
+	"github.com/ranef-project/ranef/core/vector"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -63,7 +65,7 @@ func (s *satterthwaite) DF(contrast []float64) float64 {
 func symmetricForm(a, u []float64) (sum float64) {
 	for r, v := range u {
 		row := numeric.Row(a, r, len(u))
-		sum += v * (2*floats.Dot(row[:r], u[:r]) + row[r]*v)
+		sum += v * (2*vector.Dot(row[:r], u[:r]) + row[r]*v)
 	}
 	return sum
 }

@@ -170,7 +170,10 @@ func (f Fit) shifts(normal *core.Fit, fits ...*core.Fit) (shifts []shift) {
 		}
 		shifts = append(shifts, s)
 	}
-	slices.SortStableFunc(shifts, func(a, b shift) int { return cmp.Compare(b.distance, a.distance) })
+	// Distances that agree to a thousandth of an error, as in a balanced design, keep the formula's order.
+	slices.SortStableFunc(shifts, func(a, b shift) int {
+		return cmp.Compare(math.Round(1000*b.distance), math.Round(1000*a.distance))
+	})
 	return shifts
 }
 

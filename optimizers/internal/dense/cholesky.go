@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"github.com/ranef-project/ranef/core/vector"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -46,7 +48,7 @@ func (g *Algebra) SolveTransposed(ctx context.Context, u, b Matrix) {
 	if u.rows <= smallest {
 		for i := range u.rows {
 			for k := range i {
-				floats.AddScaled(b.row(i), -u.row(k)[i], b.row(k))
+				vector.AddScaled(b.row(i), -u.row(k)[i], b.row(k))
 			}
 			floats.Scale(1/u.row(i)[i], b.row(i))
 		}
@@ -68,7 +70,7 @@ func (g *Algebra) solve(ctx context.Context, u, b Matrix) {
 	if u.rows <= smallest {
 		for i := u.rows - 1; i >= 0; i-- {
 			for k := i + 1; k < u.rows; k++ {
-				floats.AddScaled(b.row(i), -u.row(i)[k], b.row(k))
+				vector.AddScaled(b.row(i), -u.row(i)[k], b.row(k))
 			}
 			floats.Scale(1/u.row(i)[i], b.row(i))
 		}
@@ -96,7 +98,7 @@ func solveLower(u Matrix, x []float64) {
 	for i := range u.rows {
 		row := u.row(i)
 		x[i] /= row[i]
-		floats.AddScaled(x[i+1:u.rows], -x[i], row[i+1:])
+		vector.AddScaled(x[i+1:u.rows], -x[i], row[i+1:])
 	}
 }
 
@@ -104,7 +106,7 @@ func solveLower(u Matrix, x []float64) {
 func solveUpper(u Matrix, x []float64) {
 	for i := u.rows - 1; i >= 0; i-- {
 		row := u.row(i)
-		x[i] = (x[i] - floats.Dot(row[i+1:], x[i+1:u.rows])) / row[i]
+		x[i] = (x[i] - vector.Dot(row[i+1:], x[i+1:u.rows])) / row[i]
 	}
 }
 

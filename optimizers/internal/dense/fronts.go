@@ -7,7 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/ranef-project/ranef/core/vector"
 
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -238,7 +238,7 @@ func (g *Algebra) SolveLowerByFronts(fronts Fronts, u, x []float64) {
 		panel, change := f.panel(u), scratch(&g.border, 1, len(f.Border)).data
 		clear(change)
 		for i := range f.Size {
-			floats.AddScaled(change, -x[f.First+i], panel.row(i))
+			vector.AddScaled(change, -x[f.First+i], panel.row(i))
 		}
 		scatter(x, change, f.Border)
 	}
@@ -251,7 +251,7 @@ func (g *Algebra) SolveUpperByFronts(fronts Fronts, u, x []float64) {
 			panel, known := f.panel(u), scratch(&g.border, 1, len(f.Border)).data
 			gather(known, x, f.Border)
 			for i := range f.Size {
-				x[f.First+i] -= floats.Dot(panel.row(i), known)
+				x[f.First+i] -= vector.Dot(panel.row(i), known)
 			}
 		}
 		solveUpper(f.square(u), x[f.First:])

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"github.com/ranef-project/ranef/core/vector"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -25,10 +27,10 @@ func (g *Algebra) AddDesignGram(ctx context.Context, c, x Matrix, weight func(ro
 		probe[i] = 1 + source.Float64()
 	}
 	for i := range x.rows {
-		floats.AddScaled(image, weight(i)*floats.Dot(x.row(i), probe), x.row(i))
+		vector.AddScaled(image, weight(i)*vector.Dot(x.row(i), probe), x.row(i))
 	}
-	multiple := floats.Dot(image, probe) / floats.Dot(probe, probe)
-	floats.AddScaled(image, -multiple, probe)
+	multiple := vector.Dot(image, probe) / vector.Dot(probe, probe)
+	vector.AddScaled(image, -multiple, probe)
 	if !(floats.Norm(image, math.Inf(1)) <= tolerance*multiple) {
 		g.AddGram(ctx, c, x, weight)
 		return

@@ -293,7 +293,7 @@ func (e *Engine) optimum(r *search.Result, split string) *working.Optimum {
 	o := &working.Optimum{
 		Point: e.point(&r.Point.State, r.Masses), Likelihood: &likelihood{engine: e, masses: r.Masses, point: r.Point},
 		LogLik: r.Point.LogLik, Noise: r.Point.Noise, Trace: r.Trace, Refinement: e.model.Setup.Refinement,
-		Status: r.Status, Search: r.Report, Runaway: runaway != "",
+		Status: r.Status, Search: r.Report, Runaway: runaway != "", Alone: r.Alone,
 		Method: core.Method{EStep: e.options.EStep.Info().Name, CMStep: e.options.CMStep.Info().Name, Kernel: e.kernel.Name},
 	}
 	if separated := cmp.Or(split, runaway); separated != "" {

@@ -116,15 +116,38 @@ func (e *Engine) weigh() (err error) {
 
 // Fit implements [working.Engine]. It tries the rival peaks itself, so a start only saves steps.
 func (e *Engine) Fit(ctx context.Context, starts []working.Point) (_ *working.Optimum, err error) {
-	var near []float64
+	var near crossed.Result
+	var shared *evaluator
 	if e.exact && len(starts) > 0 {
-		near, err = e.coordinates(starts[0])
+		near.X, err = e.coordinates(starts[0])
 		if err != nil {
 			return nil, err
 		}
+		if origin, ok := starts[0].Origin.(*likelihood); ok && e.sharesFactor(origin.Engine) {
+			near, shared = origin.end, origin.evaluator
+		}
 	}
-	evaluator := crossed.New(e.crossed)
-	return e.conclude(ctx, evaluator, evaluator.FitBest(ctx, near, e.limits))
+	return e.conclude(ctx, shared, func(own *crossed.Evaluator) *crossed.Result { return own.FitBest(ctx, near, e.limits) })
+}
+
+// sharesFactor says whether another engine's model differs by REML at most, and works in the same way.
+func (e *Engine) sharesFactor(other *Engine) bool {
+	return other.exact && other.model.Rows == e.model.Rows && other.model.Structure == e.model.Structure &&
+		other.crossed.Threads == e.crossed.Threads && other.crossed.Portable == e.crossed.Portable
+}
+
+// evaluator serves all the objectives of an optimum, and those of its fit by the other of ML and REML,
+// since its dense blocks may be large.
+type evaluator struct {
+	lock sync.Mutex
+	own  *crossed.Evaluator
+}
+
+// take waits for an evaluator, and sets it to the engine's likelihood.
+func (e *Engine) take(shared *evaluator) (own *crossed.Evaluator, release func()) {
+	shared.lock.Lock()
+	shared.own.REML = e.crossed.REML
+	return shared.own, shared.lock.Unlock
 }
 
 // Improve implements [working.Engine].
@@ -144,8 +167,7 @@ func (e *Engine) Climb(ctx context.Context, start working.Point) (*working.Optim
 	if err != nil {
 		return nil, err
 	}
-	evaluator := crossed.New(e.crossed)
-	return e.conclude(ctx, evaluator, evaluator.Fit(ctx, x, e.limits))
+	return e.conclude(ctx, nil, func(own *crossed.Evaluator) *crossed.Result { return own.Fit(ctx, x, e.limits) })
 }
 
 // Restore implements [working.Engine].
@@ -154,13 +176,18 @@ func (e *Engine) Restore(ctx context.Context, point working.Point) (*working.Opt
 	if err != nil {
 		return nil, err
 	}
-	evaluator := crossed.New(e.crossed)
-	return e.conclude(ctx, evaluator, &crossed.Result{X: x, LogLik: evaluator.Hold(ctx, x)})
+	return e.conclude(ctx, nil, func(own *crossed.Evaluator) *crossed.Result { return &crossed.Result{X: x, LogLik: own.Hold(ctx, x)} })
 }
 
-// conclude turns the end of a climb into an optimum, which keeps the evaluator, or into the
-// reason that there is none.
-func (e *Engine) conclude(ctx context.Context, evaluator *crossed.Evaluator, r *crossed.Result) (*working.Optimum, error) {
+// conclude climbs with an evaluator, or with a new one for nil. It returns the optimum, which keeps the
+// evaluator, or the reason that there is none.
+func (e *Engine) conclude(ctx context.Context, shared *evaluator, climb func(*crossed.Evaluator) *crossed.Result) (*working.Optimum, error) {
+	if shared == nil {
+		shared = &evaluator{own: crossed.New(e.crossed)}
+	}
+	own, release := e.take(shared)
+	defer release()
+	r := climb(own)
 	switch {
 	case ctx.Err() != nil:
 		return nil, context.Cause(ctx)
@@ -175,10 +202,10 @@ func (e *Engine) conclude(ctx context.Context, evaluator *crossed.Evaluator, r *
 	if err != nil {
 		return nil, err
 	}
-	l := &likelihood{Engine: e, at: r.X, evaluator: evaluator}
+	l := &likelihood{Engine: e, end: *r, evaluator: shared}
 	// The effects cost little now, while the evaluator is at the point.
-	l.modes, l.covariances = evaluator.Effects(ctx, r.X)
-	method := core.Method{EStep: "laplace", CMStep: "average-information", Kernel: evaluator.Kernel()}
+	l.modes, l.covariances = own.Effects(ctx, r.X)
+	method := core.Method{EStep: "laplace", CMStep: "average-information", Kernel: own.Kernel()}
 	if e.exact {
 		method.EStep = "blocked"
 	}

@@ -25,14 +25,14 @@ type objective struct {
 
 func (l *likelihood) Objective(ctx context.Context) (working.Objective, []float64, error) {
 	law, err := l.model.NewLaw(0)
-	return &objective{ctx: ctx, likelihood: l, law: law, outermost: core.Outermost(l.terms)}, slices.Clone(l.withoutKnown(l.at, 1)), err
+	return &objective{ctx: ctx, likelihood: l, law: law, outermost: core.Outermost(l.terms)}, slices.Clone(l.withoutKnown(l.end.X, 1)), err
 }
 
 // evaluate calls one of the evaluator's methods at x.
 func evaluate[T any](s *objective, method func(*crossed.Evaluator, context.Context, []float64) T, x []float64) T {
-	s.likelihood.lock.Lock()
-	defer s.likelihood.lock.Unlock()
-	return method(s.likelihood.evaluator, s.ctx, s.likelihood.withKnown(x))
+	own, release := s.likelihood.take(s.likelihood.evaluator)
+	defer release()
+	return method(own, s.ctx, s.likelihood.withKnown(x))
 }
 
 func (s *objective) LogLik(x []float64) float64 {
@@ -46,7 +46,7 @@ func (s *objective) Gradient(x []float64) []float64 {
 func (s *objective) Information(x []float64) ([]float64, [][]float64) {
 	// The evaluator has the factor of x now, and will leave it.
 	s.FixedInformationSlopes(x)
-	size := len(s.likelihood.at)
+	size := len(s.likelihood.end.X)
 	rows := s.likelihood.withoutKnown(evaluate(s, (*crossed.Evaluator).Information, x), size)
 	return s.likelihood.withoutKnown(numeric.Transpose(rows, len(x), size), len(x)), nil
 }
@@ -74,9 +74,9 @@ func (s *objective) GroupLogLiks(x []float64) []float64 {
 
 func (s *objective) Posteriors(x []float64) *core.Posteriors {
 	l := s.likelihood
-	l.lock.Lock()
-	defer l.lock.Unlock()
-	modes, covariances := l.evaluator.Effects(s.ctx, l.withKnown(x))
+	own, release := l.take(l.evaluator)
+	defer release()
+	modes, covariances := own.Effects(s.ctx, l.withKnown(x))
 	if modes == nil {
 		return nil
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/terms/crossed"
@@ -14,19 +13,17 @@ import (
 // likelihood is a [working.Likelihood].
 type likelihood struct {
 	*Engine
-	at []float64
+	end crossed.Result
 	// modes and covariances describe each term's effects.
 	modes, covariances [][]float64
 
-	// lock guards the evaluator. All objectives share it, since its dense blocks may be large.
-	lock      sync.Mutex
-	evaluator *crossed.Evaluator
+	evaluator *evaluator
 }
 
 func (l *likelihood) Posteriors() (*core.Posteriors, error) {
 	posteriors := l.posteriors(l.modes, l.covariances)
 	if !l.model.Data.Features.Has(core.CrossedTerms) {
-		posteriors.LogLik = l.clusterLogLiks(context.Background(), l.at, 0)
+		posteriors.LogLik = l.clusterLogLiks(context.Background(), l.end.X, 0)
 	}
 	return posteriors, nil
 }
@@ -44,9 +41,9 @@ func (e *Engine) posteriors(modes, covariances [][]float64) *core.Posteriors {
 
 // clusterLogLiks returns the log-likelihood of each level of the outermost term.
 func (l *likelihood) clusterLogLiks(ctx context.Context, x []float64, outermost int) []float64 {
-	l.lock.Lock()
-	defer l.lock.Unlock()
-	return l.evaluator.ClusterLogLiks(ctx, x, outermost)
+	own, release := l.take(l.evaluator)
+	defer release()
+	return own.ClusterLogLiks(ctx, x, outermost)
 }
 
 // Classes and LogGradient give nothing, since normal terms have no masses.
@@ -57,9 +54,9 @@ func (l *likelihood) Joint(ctx context.Context) (*core.Joint, error) {
 	if l.exact {
 		return core.NewJoint(l.model.Data.Terms(), l.precisions), nil
 	}
-	l.lock.Lock()
-	weights, shifts := l.evaluator.Curvature(ctx, l.at)
-	l.lock.Unlock()
+	own, release := l.take(l.evaluator)
+	weights, shifts := own.Curvature(ctx, l.end.X)
+	release()
 	if ctx.Err() != nil || weights == nil {
 		return nil, cmp.Or(context.Cause(ctx), crossed.ErrNoModes)
 	}

@@ -37,7 +37,9 @@ type Optimum struct {
 	Search           core.Search
 	Method           core.Method
 	Laplace, Runaway bool
-	Approximated     []string
+	// Alone says that normal effects met no rival peak, on data so large that to look for one again is dear.
+	Alone        bool
+	Approximated []string
 	// LaplaceLogLik is the maximum of Laplace's approximation, where that was the start of a more exact climb.
 	LaplaceLogLik *float64
 	// Warnings holds those that only the engine can tell.

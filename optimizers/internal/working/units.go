@@ -20,6 +20,8 @@ type Point struct {
 	Further [][]float64
 	// Structure is [core.Parameters.Structure], which has no units to convert.
 	Structure []float64
+	// Origin, unless it is nil, is the fit that a start comes of. An engine may find work there to share.
+	Origin Likelihood
 }
 
 // UserParameters takes a point to the user's units. The law has the point's masses.

@@ -23,6 +23,8 @@ import (
 	"math"
 	"sync"
 
+	"github.com/ranef-project/ranef/optimizers/internal/peaks"
+
 	"go.uber.org/zap"
 
 	"github.com/ranef-project/ranef/core"
@@ -102,6 +104,8 @@ type Result struct {
 	Report core.Search
 	// Inverse is a [driver.Limits.Inverse] at the point, or nil.
 	Inverse []float64
+	// Alone is as in [working.Optimum].
+	Alone bool
 }
 
 // Run searches from the known starts and from fresh ones.
@@ -138,6 +142,7 @@ func (s *Search) run(ctx context.Context, known []Start, mostFresh int) (*Result
 	best := &Result{Point: winner.best, Masses: s.Masses, Status: winner.status, Trace: winner.trace}
 	if s.Traits.Gaussian {
 		best.Inverse = winner.inverse // No other law is sure to keep its coordinates as it is finished.
+		best.Alone = winner.unrivalled && winner.rivalsBudget() < peaks.Cheap
 	}
 	if winner.failed() {
 		return best, nil

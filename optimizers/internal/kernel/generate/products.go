@@ -184,13 +184,43 @@ func gatherRows(one, others, row reg.Register, cells ...operand.Mem) {
 		advance(8*stripColumns, one, others)
 	})
 	for f, t := range totals {
-		for ; len(t) > 1; t = t[:len(t)/2] {
-			for v, upper := range t[len(t)/2:] {
-				build.VADDPD(upper, t[v], t[v])
-			}
-		}
-		low := acrossLanes(t[0])
+		low := acrossStrip(t)
 		build.VADDSD(cells[f], low, low)
 		build.VMOVSD(low, cells[f])
 	}
+}
+
+// acrossStrip adds up sixteen lanes, each upper half onto its lower one.
+func acrossStrip(s strip) reg.Register {
+	for ; len(s) > 1; s = s[:len(s)/2] {
+		for v, upper := range s[len(s)/2:] {
+			build.VADDPD(upper, s[v], s[v])
+		}
+	}
+	return acrossLanes(s[0])
+}
+
+// dot and addScaled round each product, as their twins in package vector do.
+func dot() {
+	bothWidths("dot", "func(x, y []float64) float64", func() {
+		x, y, sums := pointer("x"), pointer("y"), zeroStrip(8*stripColumns/vectorBytes)
+		repeat(length("x"), stripColumns, func() {
+			for v := range sums {
+				build.VADDPD(mul(read(at(x, v)), at(y, v)), sums[v], sums[v])
+			}
+			advance(8*stripColumns, x, y)
+		})
+		build.Store(acrossStrip(sums), build.ReturnIndex(0))
+		finish()
+	})
+}
+
+func addScaled() {
+	bothWidths("addScaled", "func(dst []float64, scale float64, x []float64)", func() {
+		dst, x, scale := pointer("dst"), pointer("x"), scalar("scale")
+		byStrips(inBytes(length("dst")), []reg.Register{dst, x}, func(vectors int) {
+			store(stripOf(vectors, func(v int) reg.VecVirtual { return add(mul(scale, at(x, v)), at(dst, v)) }), dst)
+		})
+		finish()
+	})
 }

@@ -86,10 +86,7 @@ func (in *Integrator) seedOwnEffects() {
 		weights[i], weighted[i] = weight, weight*(eta-r.centred[i])
 	}
 	in.normalEquations(s.square, s.seed, weights, weighted)
-	trace := 0.0
-	for u := range q {
-		trace += s.square[u*q+u]
-	}
+	trace := numeric.Trace(s.square)
 	for u := range q {
 		s.square[u*q+u] += ridge * trace
 	}

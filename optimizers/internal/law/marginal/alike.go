@@ -4,7 +4,7 @@ import (
 	"context"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/ranef-project/ranef/core/vector"
 
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
@@ -56,7 +56,7 @@ func (e *gaussian) informAlike(information []float64) {
 	d := e.factor[0] * e.factor[0]
 	for _, set := range e.sets {
 		variance := d / (1 + d*e.precision*e.zz[set.groups[0]])
-		floats.AddScaled(information, -e.precision*e.precision*variance, set.gram)
+		vector.AddScaled(information, -e.precision*e.precision*variance, set.gram)
 	}
 }
 
@@ -66,10 +66,10 @@ func (e *gaussian) restrictAlike(curvature []float64) (squares float64) {
 	inverse := e.fixedRoot
 	e.informer.algebra.Invert(context.Background(), dense.View(inverse, e.p, e.p), dense.View(e.information, e.p, e.p))
 	for _, set := range e.sets {
-		further := e.precision * math.Sqrt(max(floats.Dot(inverse, set.gram), 0)/float64(len(set.groups)))
+		further := e.precision * math.Sqrt(max(vector.Dot(inverse, set.gram), 0)/float64(len(set.groups)))
 		for _, j := range set.groups {
 			e.further[j] = further
 		}
 	}
-	return floats.Dot(inverse, curvature)
+	return vector.Dot(inverse, curvature)
 }

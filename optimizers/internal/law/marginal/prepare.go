@@ -9,6 +9,8 @@ import (
 	"context"
 	"sync"
 
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -161,10 +163,13 @@ func (s *Summaries) addRandomProducts(j, first, last int) {
 			zz[a*q+c] = addColumnDot(zz[a*q+c], z[a:], q, z[c:], q)
 			zz[c*q+a] = zz[a*q+c]
 		}
-		for k := 0; k < p && !s.sameDesign; k++ {
+		for k := 0; k < p && p < dense.Wide && !s.sameDesign; k++ {
 			zx[a*p+k] = addColumnDot(zx[a*p+k], z[a:], q, x[k:], p)
 		}
 		zy[a] = addColumnDot(zy[a], z[a:], q, y, 1)
+	}
+	for i := 0; i < len(y) && p >= dense.Wide && !s.sameDesign; i++ {
+		numeric.AddOuter(zx, 1, numeric.Row(z, i, q), numeric.Row(x, i, p))
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"github.com/ranef-project/ranef/core/vector"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
@@ -118,5 +120,5 @@ func (e *gaussian) restrictWide(curvature []float64) (penalty, squares float64) 
 	// The factor has served, so its room takes −F⁻¹/σ⁴.
 	clear(e.information)
 	algebra.SubtractSymmetric(ctx, square(e.information), square(e.fixedRoot).T(), square(e.fixedRoot))
-	return penalty, -numeric.Dot(e.information, curvature) / (e.precision * e.precision)
+	return penalty, -vector.Dot(e.information, curvature) / (e.precision * e.precision)
 }

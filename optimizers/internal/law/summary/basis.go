@@ -3,6 +3,8 @@ package summary
 import (
 	"slices"
 
+	"github.com/ranef-project/ranef/core/vector"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -38,9 +40,9 @@ func (s *featureBlocks) findBasis() *basis {
 		length := floats.Norm(rest, 2)
 		// A second pass takes away what rounding has left of the first.
 		for k := range 2 * len(kept) {
-			along := floats.Dot(rest, orthonormal[k%len(kept)])
-			floats.AddScaled(rest, -along, orthonormal[k%len(kept)])
-			floats.AddScaled(coefficients, along, fromKept[k%len(kept)])
+			along := vector.Dot(rest, orthonormal[k%len(kept)])
+			vector.AddScaled(rest, -along, orthonormal[k%len(kept)])
+			vector.AddScaled(coefficients, along, fromKept[k%len(kept)])
 		}
 		if left := floats.Norm(rest, 2); !isDerived(left, length, coefficients[:len(kept)], lengths) {
 			if 4*len(kept) >= 3*s.m || !(left > 0) {

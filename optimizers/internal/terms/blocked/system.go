@@ -3,6 +3,9 @@ package blocked
 import (
 	"context"
 	"math"
+	"slices"
+
+	"github.com/ranef-project/ranef/core/vector"
 
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
@@ -74,6 +77,22 @@ func (s *System) Weigh(weights []float64) {
 			numeric.AddOuter(cross[int(cell)*height*width:], weights[i], left[i*height:][:height], right[i*width:][:width])
 		}
 	}
+}
+
+// CrossNorms returns the sum of the squares of C's entries for each two terms, and the trace of each term's own block.
+func (s *System) CrossNorms() (squares, traces []float64) {
+	terms := len(s.Terms)
+	squares, traces = make([]float64, terms*terms), make([]float64, terms)
+	for k, p := range s.pairs {
+		sum := vector.Dot(s.cross[k], s.cross[k])
+		squares[p.left*terms+p.right], squares[p.right*terms+p.left] = sum, sum
+		if q := s.Terms[p.left].Width; p.left == p.right {
+			for block := range slices.Chunk(s.cross[k], q*q) {
+				traces[p.left] += numeric.Trace(block)
+			}
+		}
+	}
+	return squares, traces
 }
 
 // Factorise forms A from each term's root and factorises it. It returns false if A is

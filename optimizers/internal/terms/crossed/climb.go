@@ -48,6 +48,8 @@ type Result struct {
 	Status core.Status
 	// Trace holds the log-likelihood at the start and after each step.
 	Trace []float64
+	// secants is what the climb has learnt of the curvature near its end.
+	secants secants
 }
 
 // climb is one run towards a maximum.
@@ -55,15 +57,20 @@ type climb struct {
 	*workspace
 	likelihood likelihood
 	Result
-	slope   *slope
-	secants secants
+	slope *slope
 	// idle counts the steps in a row that gained nothing beyond rounding.
 	idle int
 }
 
 // Fit climbs from a point, or from the model's own start if that is nil.
 func (e *Evaluator) Fit(ctx context.Context, from []float64, limits Limits) *Result {
-	c := &climb{workspace: e.workspace, likelihood: e.likelihood}
+	return e.goOn(ctx, Result{X: from}, limits)
+}
+
+// goOn is [Evaluator.Fit] from the end of a climb on a like likelihood.
+func (e *Evaluator) goOn(ctx context.Context, end Result, limits Limits) *Result {
+	c, from := &climb{workspace: e.workspace, likelihood: e.likelihood}, end.X
+	c.secants = secants{steps: slices.Clip(end.secants.steps), misses: slices.Clip(end.secants.misses)}
 	if from == nil {
 		from = e.likelihood.start(ctx)
 	}
@@ -170,11 +177,16 @@ func (c *climb) responseStep(next []float64) float64 {
 
 // offBoundary makes every covariance positive definite, as the gradient in it needs.
 func (e *Evaluator) offBoundary(x []float64) []float64 {
-	// An SD this small, in working units, changes no likelihood by much.
-	const least = 1e-7
+	// An SD this small, in working units, changes no likelihood by much. Beside an ample one it is rounding.
+	const least, ample = 1e-7, 1e-3
 	roots := e.Roots(x)
 	for t, root := range roots {
-		roots[t] = sumRoot(root, numeric.Scale(numeric.Identity(numeric.Side(root)), least))
+		// A root that is left as it is may have its factor at hand.
+		for r, q := 0, numeric.Side(root); r < q; r++ {
+			if !(root[r*q+r] > ample) {
+				roots[t] = sumRoot(root, numeric.Scale(numeric.Identity(q), least))
+			}
+		}
 	}
 	return Point(x[:e.free()], roots)
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/ranef-project/ranef/core/vector"
 
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
@@ -36,7 +36,7 @@ func (w *workspace) newNormalEquations(ctx context.Context, weights []float64, f
 		}
 		w.Layout.MulZT(n.cross[c*effects:][:effects], weighted)
 		for k := 0; k <= c && p < wideGram; k++ {
-			n.gram[c*size+k] = floats.Dot(weighted, w.column(k))
+			n.gram[c*size+k] = vector.Dot(weighted, w.column(k))
 			n.gram[k*size+c] = n.gram[c*size+k]
 		}
 	}

@@ -22,8 +22,8 @@ import (
 type gaussian struct {
 	*workspace
 	weights []float64
-	// count is n, and constant the part of ℓ that depends on no parameter.
-	count, constant float64
+	// logWeights is log|W|.
+	logWeights float64
 	// equations is nil until the first factorisation. xy, zy and yy are X′Wy, Z′Wy and y′Wy.
 	equations *normalEquations
 	xy, zy    []float64
@@ -33,8 +33,8 @@ type gaussian struct {
 	factorised []float64
 	// fixedFactor is the upper Cholesky factor of X′V⁻¹X.
 	fixedFactor []float64
-	// logRoots is half the sum of the log determinants.
-	logRoots float64
+	// logRoot and logFixedRoot are half of log|A| and of log|X′V⁻¹X|.
+	logRoot, logFixedRoot float64
 
 	// The point that was last evaluated: β, log σ² and ρ, and Z′W(y − Xβ).
 	beta               []float64
@@ -46,19 +46,15 @@ type gaussian struct {
 
 func newGaussian(w *workspace) *gaussian {
 	rows := len(w.Y)
-	g := &gaussian{workspace: w, weights: w.Weights, count: float64(rows), unexplained: make([]float64, w.Layout.Size)}
+	g := &gaussian{workspace: w, weights: w.Weights, unexplained: make([]float64, w.Layout.Size)}
 	weighted := w.Y
 	if w.Weights == nil {
 		g.weights = slices.Repeat([]float64{1}, rows)
 	} else {
 		weighted = floats.MulTo(make([]float64, rows), w.Weights, w.Y)
 	}
-	if w.REML {
-		g.count -= float64(w.Fixed)
-	}
-	g.constant = -g.count * math.Log(2*math.Pi) / 2
 	for _, weight := range w.Weights {
-		g.constant += math.Log(weight) / 2
+		g.logWeights += math.Log(weight)
 	}
 	g.xy, g.zy = w.project(weighted)
 	g.yy = numeric.Dot(weighted, w.Y)
@@ -95,11 +91,9 @@ func (g *gaussian) prepare(ctx context.Context, x []float64) bool {
 	if !g.system.Algebra.Cholesky(ctx, dense.View(g.fixedFactor, p, p)) || ctx.Err() != nil {
 		return false
 	}
-	g.logRoots = g.system.LogRoot()
-	if g.REML {
-		for c := range p {
-			g.logRoots += math.Log(g.fixedFactor[c*p+c])
-		}
+	g.logRoot, g.logFixedRoot = g.system.LogRoot(), 0
+	for c := range p {
+		g.logFixedRoot += math.Log(g.fixedFactor[c*p+c])
 	}
 	g.factorised = slices.Clone(coordinates)
 	return true
@@ -151,7 +145,19 @@ func (g *gaussian) projectResiduals() (fixed, random []float64) {
 }
 
 func (g *gaussian) logLik() float64 {
-	return g.constant - g.logRoots - (g.count*g.logSigma2+g.squares/g.variance())/2
+	logLik := (g.logWeights-g.count()*(math.Log(2*math.Pi)+g.logSigma2)-g.squares/g.variance())/2 - g.logRoot
+	if g.REML {
+		return logLik - g.logFixedRoot
+	}
+	return logLik
+}
+
+// count is n.
+func (g *gaussian) count() float64 {
+	if g.REML {
+		return float64(len(g.Y) - g.Fixed)
+	}
+	return float64(len(g.Y))
 }
 
 func (g *gaussian) evaluate(ctx context.Context, x []float64) float64 {
@@ -169,7 +175,7 @@ func (g *gaussian) profile(ctx context.Context, x []float64) float64 {
 	}
 	copy(x, g.equations.leastSquares(g.fixedFactor, g.xy, g.zy))
 	g.findModes(x[:g.Fixed])
-	g.logSigma2 = math.Log(cmp.Or(g.KnownVariance, g.squares/g.count))
+	g.logSigma2 = math.Log(cmp.Or(g.KnownVariance, g.squares/g.count()))
 	x[g.Fixed] = g.logSigma2
 	return g.logLik()
 }
@@ -179,12 +185,12 @@ func (g *gaussian) hold() {}
 func (g *gaussian) variance() float64 { return math.Exp(g.logSigma2) }
 
 // noise grows as σ² shrinks, since the crossed effects are then nearly confounded in A.
-func (g *gaussian) noise() float64 { return roundingShare * g.count * (1 + 1/g.variance()) }
+func (g *gaussian) noise() float64 { return roundingShare * g.count() * (1 + 1/g.variance()) }
 
 func (g *gaussian) slope(ctx context.Context) *slope {
 	precision := 1 / g.variance()
 	fixed, scores := g.projectResiduals()
-	s := &slope{free: append(numeric.Scale(fixed, precision), (g.squares*precision-g.count)/2), scores: scores}
+	s := &slope{free: append(numeric.Scale(fixed, precision), (g.squares*precision-g.count())/2), scores: scores}
 	s.reward = g.levelSums(scores, scores)
 	for _, reward := range s.reward {
 		numeric.Scale(reward, precision)

@@ -16,7 +16,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/ranef-project/ranef/core/vector"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -38,6 +38,7 @@ type Model struct {
 	Fixed int
 
 	Response core.Distribution
+	// REML may change between an evaluator's calls, since both likelihoods rest on the same factor.
 	REML     bool
 	Threads  int
 	Portable bool
@@ -220,7 +221,7 @@ func (w *workspace) marginalProducts(directions [][]float64) (products []float64
 		w.system.MulRootT(whitened[i], images[i])
 		w.system.SolveLower(whitened[i])
 		for j := range i + 1 {
-			products[i*k+j] = floats.Dot(images[i], directions[j]) - floats.Dot(whitened[i], whitened[j])
+			products[i*k+j] = vector.Dot(images[i], directions[j]) - vector.Dot(whitened[i], whitened[j])
 			products[j*k+i] = products[i*k+j]
 		}
 	}

@@ -18,6 +18,8 @@ type quadratic struct {
 	roots  [][]float64
 
 	at, gradient, curvature []float64
+	// average is the curvature before any secant has corrected it.
+	average []float64
 }
 
 // newQuadratic returns the model at the climb's point.
@@ -47,6 +49,7 @@ func (c *climb) newQuadratic(ctx context.Context) *quadratic {
 	for i := range k {
 		copy(m.curvature[(m.moving+i)*n+m.moving:], average[i*k:][:k])
 	}
+	m.average = slices.Clone(m.curvature)
 	return m
 }
 
@@ -172,8 +175,10 @@ func (m *quadratic) approach(roots [][]float64, gain float64) [][]float64 {
 // is projected on the positive semidefinite covariances, which needs the curvature itself.
 type secants struct {
 	// previous is the model that the last step left, or nil if that step was long.
-	previous       *quadratic
-	steps, changes [][]float64
+	previous *quadratic
+	// misses holds the part of each step's change that the average information along it left unexplained. That
+	// part is small and steady, where the whole curvature changes with the variances.
+	steps, misses [][]float64
 }
 
 // leave notes that a step with a promised gain has left a model's point.
@@ -195,16 +200,19 @@ func (s *secants) correct(m *quadratic) {
 		leastShare = 0.2
 	)
 	if s.previous != nil {
-		step, change := slices.Clone(m.at), slices.Clone(s.previous.gradient)
+		step, miss := slices.Clone(m.at), slices.Clone(s.previous.gradient)
 		numeric.AddScaled(step, -1, s.previous.at)
-		numeric.AddScaled(change, -1, m.gradient)
+		numeric.AddScaled(miss, -1, m.gradient)
+		numeric.AddMulTVec(miss, -0.5, s.previous.average, step)
+		numeric.AddMulTVec(miss, -0.5, m.average, step)
 		oldest := max(0, len(s.steps)+1-memory)
-		s.steps, s.changes = append(s.steps[oldest:], step), append(s.changes[oldest:], change)
+		s.steps, s.misses = append(s.steps[oldest:], step), append(s.misses[oldest:], miss)
 	}
 	expected := make([]float64, len(m.at))
 	for i, step := range s.steps {
 		numeric.MulVec(expected, m.curvature, step)
-		change := slices.Clone(s.changes[i])
+		change := slices.Clone(s.misses[i])
+		numeric.AddMulTVec(change, 1, m.average, step)
 		modelled, seen := numeric.Dot(step, expected), numeric.Dot(step, change)
 		if !(modelled > 0) {
 			continue

@@ -11,13 +11,16 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/terms/blocked"
 )
 
-// FitBest climbs from the model's own start, and then from near that optimum's rivals. Where steps are
-// dear, it starts from the optimum of a like model instead, if one is given: the ML fit's, for REML.
-func (e *Evaluator) FitBest(ctx context.Context, near []float64, limits Limits) *Result {
-	if e.rivalsBudget() != peaks.Dear {
-		near = nil
+// FitBest climbs from the model's own start, and then from near that optimum's rivals. Unless steps cost
+// next to nothing, it starts from the optimum of a like model instead, if one is given, as the ML fit's is for
+// REML; or else from an estimate by moments.
+func (e *Evaluator) FitBest(ctx context.Context, near Result, limits Limits) *Result {
+	if exact, ok := e.likelihood.(*gaussian); e.rivalsBudget() == peaks.Negligible {
+		near = Result{}
+	} else if ok && near.X == nil {
+		near.X = exact.startByMoments(ctx)
 	}
-	r := &rivals{Evaluator: e, ctx: ctx, limits: limits, best: e.Fit(ctx, near, limits)}
+	r := &rivals{Evaluator: e, ctx: ctx, limits: limits, best: e.goOn(ctx, near, limits)}
 	if r.best.Status != core.Converged {
 		return r.best
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"github.com/ranef-project/ranef/core/vector"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
@@ -132,7 +134,7 @@ func (o *orthogonal) transform(ctx context.Context, change []float64) {
 			values := matrix.values[i*n:][:n]
 			clear(values)
 			for _, e := range row {
-				floats.AddScaled(values[e.column:], e.value, change[e.column*n:][e.column:n])
+				vector.AddScaled(values[e.column:], e.value, change[e.column*n:][e.column:n])
 			}
 		}
 	}
