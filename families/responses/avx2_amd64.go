@@ -15,10 +15,7 @@ func binaryAVX(y []float64, eta []float64, logDensity []float64, score []float64
 func binomialAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, trials []float64)
 
 //go:noescape
-func squaresAVX(y []float64, eta []float64, dst []float64, scale float64)
-
-//go:noescape
-func studentAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, peak float64, power float64, greatestWeight float64)
+func studentAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, scale float64, peak float64, power float64, greatestWeight float64) (done int)
 
 //go:noescape
 func studentTotalsAVX(y []float64, eta []float64, logDensity []float64, score []float64, weight []float64, posterior []float64, peak float64) (rows float64, squares float64, weights float64, falls float64)

@@ -84,19 +84,19 @@ func (s student) Evaluate(phi []float64, rows *core.Rows) {
 	k, n, done := s.kernel(phi), len(rows.Y), vectorRows(rows)
 	constant, power := k.constant, k.power
 	etas, logs, scores, weights := rows.Eta[:n], rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
-	// Until the last step, weights holds τe² and logs log(1 + τe²).
 	scale, greatestWeight := k.precision*k.tau, k.precision*(1+k.tau)
 	if done > 0 {
-		squaresAVX(rows.Y[:done], etas, weights, scale)
+		done = studentAVX(rows.Y[:done], etas, logs, scores, weights, scale, constant, power, greatestWeight)
 	}
+	if done == n {
+		return
+	}
+	// Until the last step, weights holds τe² and logs log(1 + τe²).
 	for i := done; i < n; i++ {
 		r := rows.Y[i] - etas[i]
 		weights[i] = r * r * scale
 	}
-	vector.Log1p(logs, weights, rows.Portable)
-	if done > 0 {
-		studentAVX(rows.Y[:done], etas, logs, scores, weights, constant, power, greatestWeight)
-	}
+	vector.Log1p(logs[done:], weights[done:], rows.Portable)
 	for i := done; i < n; i++ {
 		weight := greatestWeight / (1 + weights[i])
 		logs[i] = constant - power*logs[i]

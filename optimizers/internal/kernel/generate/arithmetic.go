@@ -139,13 +139,20 @@ func length(name string) reg.Register { return build.Load(build.Param(name).Len(
 // elementwise runs body on each vector of some slice parameters. The first gives the
 // length, which must be a positive multiple of eight.
 func elementwise(names []string, body func(cell map[string]operand.Mem)) {
+	byEights(names, func(_ int, cell map[string]operand.Mem) { body(cell) })
+}
+
+// byEights is elementwise for a body that must know which vector of each eight values it has.
+func byEights(names []string, body func(v int, cell map[string]operand.Mem)) {
 	index, cell := build.GP64(), map[string]operand.Mem{}
 	build.XORQ(index, index)
 	for _, name := range names {
 		cell[name] = operand.Mem{Base: pointer(name), Index: index, Scale: 1}
 	}
-	repeat(length(names[0]), vectorBytes/8, func() {
-		body(cell)
-		advance(vectorBytes, index)
+	repeat(length(names[0]), wideBytes/8, func() {
+		for v := range wideBytes / vectorBytes {
+			body(v, cell)
+			advance(vectorBytes, index)
+		}
 	})
 }

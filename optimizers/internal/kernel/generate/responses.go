@@ -70,43 +70,51 @@ func logitRows(cell map[string]operand.Mem, trialsAt operand.Mem) {
 	build.VMOVUPD(mul(expected, likely), cell["weight"])
 }
 
-// student emits squares, which writes scale·(y − η)²; student, which finds that in
-// weight and its log1p in logDensity; and studentTotals.
+// student emits the twins of the t response's Evaluate and of its totals.
 func student() {
-	bothWidths("squares", "func(y, eta, dst []float64, scale float64)", func() {
-		scale := scalar("scale")
-		elementwise([]string{"y", "eta", "dst"}, func(cell map[string]operand.Mem) {
-			r := sub(read(cell["y"]), cell["eta"])
-			build.VMOVUPD(mul(mul(r, r), scale), cell["dst"])
+	// The routine stops as that of log1p does.
+	bothWidths("student", "func(y, eta, logDensity, score, weight []float64, scale, peak, power, greatestWeight float64) (done int)", func() {
+		y, eta, logDensity, score, weight := pointer("y"), pointer("eta"), pointer("logDensity"), pointer("score"), pointer("weight")
+		untilStopped("y", []reg.Register{y, eta, logDensity, score, weight}, func(vectors int, stop string) {
+			u := stripOf(vectors, func(v int) reg.VecVirtual {
+				r := sub(read(at(y, v)), at(eta, v))
+				square := mul(mul(r, r), scalar("scale"))
+				build.VMOVUPD(square, at(weight, v))
+				return add(square, constant(1))
+			})
+			unlessOrdinary(u, stop)
+			writeLogarithms(logDensity, weight, u, true)
+			for v := range vectors {
+				w, log := div(scalar("greatestWeight"), add(read(at(weight, v)), constant(1))), read(at(logDensity, v))
+				build.VFNMADD213PD(scalar("peak"), scalar("power"), log)
+				build.VMOVUPD(log, at(logDensity, v))
+				build.VMOVUPD(mul(sub(read(at(y, v)), at(eta, v)), w), at(score, v))
+				build.VMOVUPD(w, at(weight, v))
+			}
 		})
-		finish()
 	})
 
-	bothWidths("student", "func(y, eta, logDensity, score, weight []float64, peak, power, greatestWeight float64)", func() {
-		peak, power, greatestWeight := scalar("peak"), scalar("power"), scalar("greatestWeight")
-		elementwise(evaluated, func(cell map[string]operand.Mem) {
-			weight, log := div(greatestWeight, add(read(cell["weight"]), constant(1))), read(cell["logDensity"])
-			build.VFNMADD213PD(peak, power, log)
-			build.VMOVUPD(log, cell["logDensity"])
-			build.VMOVUPD(mul(sub(read(cell["y"]), cell["eta"]), weight), cell["score"])
-			build.VMOVUPD(weight, cell["weight"])
-		})
-		finish()
-	})
-
-	narrowOnly("studentTotals", "func(y, eta, logDensity, score, weight, posterior []float64, peak float64) (rows, squares, weights, falls float64)", func() {
+	bothWidths("studentTotals", "func(y, eta, logDensity, score, weight, posterior []float64, peak float64) (rows, squares, weights, falls float64)", func() {
 		peak := scalar("peak")
-		rows, squares, weights, falls := zero(), zero(), zero(), zero()
-		elementwise(append(evaluated, "posterior"), func(cell map[string]operand.Mem) {
+		// Each total has eight lanes in either width, so that both add in one order.
+		totals := make([]strip, 4)
+		for i := range totals {
+			totals[i] = stripOf(wideBytes/vectorBytes, func(int) reg.VecVirtual { return zero() })
+		}
+		rows, squares, weights, falls := totals[0], totals[1], totals[2], totals[3]
+		byEights(append(evaluated, "posterior"), func(v int, cell map[string]operand.Mem) {
 			posterior := read(cell["posterior"])
-			build.VADDPD(posterior, rows, rows)
-			build.VADDPD(mul(mul(posterior, sub(read(cell["y"]), cell["eta"])), cell["score"]), squares, squares)
-			build.VADDPD(mul(posterior, cell["weight"]), weights, weights)
-			build.VADDPD(mul(posterior, sub(peak, cell["logDensity"])), falls, falls)
+			build.VADDPD(posterior, rows[v], rows[v])
+			build.VFMADD231PD(cell["score"], mul(posterior, sub(read(cell["y"]), cell["eta"])), squares[v])
+			build.VFMADD231PD(cell["weight"], posterior, weights[v])
+			build.VFMADD231PD(sub(peak, cell["logDensity"]), posterior, falls[v])
 		})
 		var results []reg.Register
-		for _, total := range []reg.VecVirtual{rows, squares, weights, falls} {
-			results = append(results, acrossLanes(total))
+		for _, total := range totals {
+			for _, upper := range total[1:] {
+				build.VADDPD(upper, total[0], total[0])
+			}
+			results = append(results, acrossLanes(total[0]))
 		}
 		build.VZEROUPPER()
 		for i, result := range results {
