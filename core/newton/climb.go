@@ -31,8 +31,13 @@ type Climber struct {
 	// Gradient is that at the point in hand, and Inverse stands for the inverse of the
 	// information there. The caller gives their first values, and each step changes them in place.
 	Gradient, Inverse []float64
+	// Wary shortens the first try of a step after one that had to be cut. It suits an Inverse that
+	// was found far away, on a curved ridge, where each step would begin with a try that fails.
+	Wary bool
 
 	move, fall []float64
+	// reach, when positive, is the greatest [lengthOf] a first try.
+	reach float64
 }
 
 // Promise returns the slope along the next step. That is twice the gain of a quadratic.
@@ -47,15 +52,46 @@ func (c *Climber) Promise() float64 {
 // Step takes one step, unless no part of it gains.
 func (c *Climber) Step() (gain float64, moved bool) {
 	slope := c.Promise()
+	tried := lengthOf(c.Objective, c.move)
+	if c.reach > 0 && tried > c.reach {
+		numeric.Scale(c.move, c.reach/tried)
+		slope *= c.reach / tried
+		tried = c.reach
+	}
 	gain, moved = SearchLine(c.Objective, c.move, slope)
 	if !moved {
 		return 0, false
+	}
+	if c.Wary {
+		c.updateReach(min(tried, 1))
 	}
 	copy(c.fall, c.Gradient)
 	c.Objective.Gradient(c.Gradient)
 	numeric.AddScaled(c.fall, -1, c.Gradient)
 	c.updateInverse(c.move, c.fall)
 	return gain, true
+}
+
+// updateReach doubles the reach as a trust region does its radius (Nocedal and Wright, 2006, algorithm 4.1).
+func (c *Climber) updateReach(tried float64) {
+	// A line search that cuts a move at least halves it, and this leaves room for rounding.
+	const cut = 0.9
+	taken := lengthOf(c.Objective, c.move)
+	if taken < cut*tried {
+		c.reach = 2 * taken
+	} else if c.reach > 0 {
+		c.reach = max(c.reach, 2*taken)
+	}
+}
+
+// lengthOf returns the greatest share of its longest move by which a coordinate changes.
+func lengthOf(f Objective, move []float64) (length float64) {
+	for i, change := range move {
+		if share := math.Abs(change) / f.LongestMove(i); share > length {
+			length = share
+		}
+	}
+	return length
 }
 
 // updateInverse makes the BFGS update of the inverse H, for a move s over which the gradient

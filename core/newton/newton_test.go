@@ -107,3 +107,39 @@ func TestEveryKindOfDifferenceGivesTheInformation(t *testing.T) {
 		}
 	}
 }
+
+// countedValley counts the tries that a climb takes.
+type countedValley struct {
+	valley
+	tries int
+}
+
+func (v *countedValley) Try(move []float64) (float64, bool) {
+	v.tries++
+	return v.valley.Try(move)
+}
+
+func (*countedValley) LongestMove(int) float64 { return 100 }
+
+func TestAWaryClimberTriesNoFurtherThanTwiceItsLastCutStep(t *testing.T) {
+	v := &countedValley{valley: valley{x: []float64{-1.2, 1}}}
+	c := Climber{Objective: v, Gradient: make([]float64, 2), Inverse: numeric.Scale(numeric.Identity(2), 1000), Wary: true}
+	v.Gradient(c.Gradient)
+	limit, cuts := math.Inf(1), 0
+	for steps := 0; c.Promise() > 1e-16 && steps < 100; steps++ {
+		before, tries := v.x, v.tries
+		c.Step()
+		length := floats.Distance(before, v.x, math.Inf(1))
+		if length > limit*(1+1e-9) {
+			t.Fatalf("step %d has the length %g, where %g is the most", steps, length, limit)
+		}
+		limit = math.Inf(1)
+		if v.tries > tries+1 {
+			limit = 2 * length
+			cuts++
+		}
+	}
+	if cuts == 0 || !floats.EqualApprox(v.x, []float64{1, 1}, 1e-6) {
+		t.Errorf("it ends at %g, after %d cut steps", v.x, cuts)
+	}
+}

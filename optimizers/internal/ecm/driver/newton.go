@@ -77,7 +77,7 @@ func (r *run) climbByNewton(inverse []float64) (exhausted bool) {
 	}
 
 	r.lastInverse = inverse
-	climber := newton.Climber{Objective: freeObjective{r, x}, Gradient: gradient, Inverse: inverse}
+	climber := newton.Climber{Objective: freeObjective{r, x}, Gradient: gradient, Inverse: inverse, Wary: r.FromSample}
 	gain, moved := 0.0, false
 	for step := 0; step < fewSteps+stepsPerParameter*n && r.status == running; step++ {
 		promised := climber.Promise()
