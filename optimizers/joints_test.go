@@ -208,6 +208,10 @@ func checkObjective(t *testing.T, s *optimizers.Solution) {
 		step, tolerance = 2e-4, max(tolerance, 2e-4) // A dispersion's scores are differences, and this gradient differences them twice more.
 	}
 	gradient, information := surface.Gradient(at), surface.Information()
+	// The information may have brought scores of its own.
+	for c, recorded := range surface.Scores(0) {
+		allNear(t, fmt.Sprint("the information's scores in coordinate ", c), recorded, scores[c], 5*tolerance)
+	}
 	logLik := func(x []float64) []float64 { return []float64{surface.LogLik(x)} }
 	for c := range at {
 		allNear(t, fmt.Sprint("the slopes in coordinate ", c), gradient[c:c+1], slopeOf(logLik, at, c, step), tolerance)

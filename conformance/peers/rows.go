@@ -83,7 +83,7 @@ func allRows(scale float64) []row {
 		{"groups-one-line", "`elliptical` with `-r`, " + medium.size(), tenth.size(), laplace(medium, scenarioFormula), laplace(tenth, scenarioFormula), grows(12)},
 		{"bootstrap-msnpml", "Oxboys, MSNPML g=8, " + thousands(scaled(1000)) + " replicates", "that bootMer run",
 			command(oxboys, growth, "--family=msnpml", "--masses=8", parametric), bootMer, faster(1)},
-		{"portable", "One cycle of the portable kernel, 16 points, one core, " + large.size(), "the AVX2 kernel", kernel(1, true), kernel(1, false), slower(6)},
+		{"portable", "One cycle of the portable kernel, 16 points, one core, " + large.size(), "the vector kernel", kernel(1, true), kernel(1, false), slower(6)},
 		{name: "start-up", work: "`ranef --version`", own: startUp()},
 	}
 	return slices.Concat(rows, responseRows(scaled), wideRows(scaled), factorRows(scaled), serialRows(scaled), trialRows(scaled))

@@ -7,10 +7,10 @@ import (
 	"runtime"
 	"strings"
 
-	"golang.org/x/sys/cpu"
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/specs"
 )
 
@@ -67,11 +67,14 @@ func thousands(n int) string { return message.NewPrinter(language.English).Sprin
 
 // describeRun words the hardware and the versions.
 func describeRun(peerVersions string, scale float64) string {
-	vector := "without"
-	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
-		vector = "with"
+	instructions := "no AVX2"
+	switch {
+	case vector.Wide():
+		instructions = "AVX-512"
+	case vector.Available():
+		instructions = "AVX2"
 	}
-	text := fmt.Sprintf("%s, %d cores, %s AVX2, %s/%s. ranef %s, %s", processor(), runtime.GOMAXPROCS(0), vector,
+	text := fmt.Sprintf("%s, %d cores with %s, %s/%s. ranef %s, %s", processor(), runtime.GOMAXPROCS(0), instructions,
 		runtime.GOOS, runtime.GOARCH, specs.Release(), runtime.Version())
 	if peerVersions != "" {
 		text += ", " + peerVersions

@@ -5,13 +5,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ranef-project/ranef/core/syntax"
-
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/internal/bulk"
 	"github.com/ranef-project/ranef/core/internal/cell"
+	"github.com/ranef-project/ranef/core/syntax"
 	"github.com/ranef-project/ranef/core/table"
 )
 

@@ -4,11 +4,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // FirstRedundant names the first column of a design that those before it span, as when a

@@ -4,12 +4,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers"
 )
 

@@ -3,11 +3,10 @@ package delta
 import (
 	"context"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // satterthwaite gives degrees of freedom under normal effects and errors. A contrast c′β

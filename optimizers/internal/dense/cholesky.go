@@ -4,11 +4,10 @@ import (
 	"context"
 	"math"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // smallest is the size up to which a matrix is not split: plain loops are faster there.

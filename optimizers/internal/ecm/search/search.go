@@ -23,8 +23,6 @@ import (
 	"math"
 	"sync"
 
-	"github.com/ranef-project/ranef/optimizers/internal/peaks"
-
 	"go.uber.org/zap"
 
 	"github.com/ranef-project/ranef/core"
@@ -32,6 +30,7 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 	"github.com/ranef-project/ranef/optimizers/internal/once"
+	"github.com/ranef-project/ranef/optimizers/internal/peaks"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
 )
 

@@ -3,11 +3,10 @@ package summary
 import (
 	"slices"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 )
 

@@ -4,11 +4,10 @@ import (
 	"context"
 	"math"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 
