@@ -24,15 +24,13 @@ var raiseHeapFloor = sync.OnceFunc(func() {
 })
 
 // expectRows readies the heap for a file. A large one would spend a fifth of its fit on touching fresh
-// pages, so the heap gets a free stretch of huge ones first.
+// pages, so the heap gets a free stretch of huge ones first. It takes memory only as it is used.
 func expectRows(path string) {
 	// Below this size, clearing whole huge pages costs more than it saves.
-	const largeBytes, stretch = 200 << 10, 6 << 20
+	const largeBytes, stretch = 200 << 10, 12 << 20
 	if file, err := os.Stat(path); err == nil && file.Size() >= largeBytes {
-		go func() {
-			numeric.Large(stretch)
-			numeric.Dropped(stretch)
-		}()
+		numeric.Large(stretch)
+		numeric.Dropped(stretch)
 	}
 }
 
