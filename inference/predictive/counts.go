@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // countTable keeps a count's distribution function on lattices of η. That function is dear, and
@@ -15,7 +15,7 @@ type countTable struct {
 	weights []float64
 }
 
-const tileLength = 16
+const tileLength = 32
 
 // countTile has the nodes η = (tileLength·place + k)·2^exponent.
 type countTile struct {
@@ -23,32 +23,51 @@ type countTile struct {
 	exponent, place int32
 }
 
+// tabulates says that the row in hand is a count whose law depends on η alone.
+func (o *distribution) tabulates() bool {
+	return o.ResponseTraits.Discrete && o.link == core.LogLink && o.data.Predictors == nil && o.trials == 1
+}
+
+// countNoise returns such a count's standard deviation on the scale of η, or 1 if that is less.
+func (o *distribution) countNoise(eta float64) float64 {
+	return min(math.Sqrt(o.law.Variance(o.Phi, eta, 1))/math.Exp(eta), 1)
+}
+
 // tabulatedCDF returns the distribution function of the nodes' mixture, or nil where the table would not serve.
 // Each node's weight goes to the six nearest on a lattice, by Lagrange's coefficients. With eight steps to a
 // count's standard deviation on the scale of η, that is good to 1e-7.
 func (o *distribution) tabulatedCDF() func(y float64) float64 {
 	const stepsToSD, mostTiles = 8, 1 << 16
-	if o.link != core.LogLink || o.data.Predictors != nil || o.trials != 1 {
-		return nil
-	}
+	// A lattice is worth its look-ups if it has no more than this many entries for a node.
+	const mostPerNode = 16
 	low, high := math.Inf(1), math.Inf(-1)
 	for _, n := range o.nodes {
-		low, high = min(low, n.eta), max(high, n.eta)
+		if math.IsNaN(n.eta) {
+			return nil
+		}
+		if n.eta < low {
+			low = n.eta
+		}
+		if n.eta > high {
+			high = n.eta
+		}
 	}
-	_, exponent := math.Frexp(min(math.Sqrt(o.law.Variance(o.Phi, high, 1))/math.Exp(high), 1) / stepsToSD)
+	_, exponent := math.Frexp(o.countNoise(high) / stepsToSD)
 	step := math.Ldexp(1, exponent-1)
 	first, last := math.Floor((low/step-2)/tileLength), math.Floor((high/step+3)/tileLength)
-	if length := (last - first + 1) * tileLength; !(length < 4*float64(len(o.nodes)) && step < 1 && math.Abs(first) < math.MaxInt32/2) {
+	if length := (last - first + 1) * tileLength; !(length < mostPerNode*float64(len(o.nodes)) && step < 1 && math.Abs(first) < math.MaxInt32/2) {
 		return nil
 	}
-	t := &o.counts
+	t := o.counts
 	if t.tiles == nil || len(t.tiles) > mostTiles {
 		t.tiles = map[countTile]*[tileLength]float64{}
 	}
 	t.weights = append(t.weights[:0], make([]float64, int(last-first+1)*tileLength)...)
+	perUnit := 1 / step
 	for _, n := range o.nodes {
-		below := math.Floor(n.eta / step)
-		spreadWeight(t.weights[int(below-first*tileLength)-2:], n.eta/step-below, n.weight)
+		place := n.eta*perUnit - first*tileLength
+		below := int(place)
+		spreadWeight(t.weights[below-2:], place-float64(below), n.weight)
 	}
 	return func(y float64) (probability float64) {
 		if y < 0 {
@@ -65,7 +84,7 @@ func (o *distribution) tabulatedCDF() func(y float64) float64 {
 				}
 				t.tiles[key] = tile
 			}
-			probability += numeric.Dot(tile[:], t.weights[k*tileLength:])
+			probability += vector.Dot(tile[:], t.weights[k*tileLength:])
 		}
 		return probability
 	}
@@ -74,10 +93,11 @@ func (o *distribution) tabulatedCDF() func(y float64) float64 {
 // spreadWeight shares out the weight of a point x, between 0 and 1, among the nodes from −2 to 3.
 func spreadWeight(weights []float64, x, weight float64) {
 	outer, middle, inner := (x+2)*(x-3), (x+1)*(x-2), x*(x-1)
-	weights[0] -= weight * middle * inner * (x - 3) / 120
-	weights[1] += weight * outer * inner * (x - 2) / 24
-	weights[2] -= weight * outer * middle * (x - 1) / 12
-	weights[3] += weight * outer * middle * x / 12
-	weights[4] -= weight * outer * inner * (x + 1) / 24
-	weights[5] += weight * middle * inner * (x + 2) / 120
+	far, mid, near := weight*(1.0/120)*middle*inner, weight*(1.0/24)*outer*inner, weight*(1.0/12)*outer*middle
+	weights[0] -= far * (x - 3)
+	weights[1] += mid * (x - 2)
+	weights[2] -= near * (x - 1)
+	weights[3] += near * x
+	weights[4] -= mid * (x + 1)
+	weights[5] += far * (x + 2)
 }

@@ -15,7 +15,7 @@ func TestTabulatedCountsMatchTheSumOverNodes(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		o := &distribution{predictor: &predictor{Model: &bound.Model{Phi: phi}, link: core.LogLink, data: &core.Data{}}, law: law, trials: 1}
+		o := &distribution{predictor: &predictor{Model: &bound.Model{Phi: phi}, link: core.LogLink, data: &core.Data{}}, law: law, trials: 1, counts: new(countTable)}
 		for _, mean := range []float64{-3, 0.2, 3} {
 			o.nodes = o.nodes[:0]
 			o.addNormal(mean, 0.15, 0.1)
@@ -31,6 +31,28 @@ func TestTabulatedCountsMatchTheSumOverNodes(t *testing.T) {
 				if got := cdf(y); !(math.Abs(got-want) < 1e-7) {
 					t.Errorf("%s at η = %g: the chance of %g or fewer is %.10f, want %.10f", response, mean, y, got, want)
 				}
+			}
+		}
+	}
+}
+
+func TestACoarseBeliefGivesTheLimitsOfAFineOne(t *testing.T) {
+	law, err := responses.Poisson().Bind(nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	p := &predictor{Model: &bound.Model{Q: 1, Response: law, ResponseTraits: law.Traits()}, link: core.LogLink, data: &core.Data{}}
+	for _, eta := range []float64{-2, 0.5, 3, 7} {
+		for _, sd := range []float64{0.05, 0.3, 1} {
+			o := &distribution{predictor: p, law: law, trials: 1, scale: 1, eta: eta, z: []float64{sd}, counts: new(countTable)}
+			o.effect = &core.GroupEffect{Mean: []float64{0}, SD: []float64{1}}
+			var limits [2][2]float64
+			for k, coarse := range []bool{false, true} {
+				p.coarse = coarse
+				limits[k][0], limits[k][1] = o.limits(0.025, math.Exp(eta))
+			}
+			if limits[0] != limits[1] {
+				t.Errorf("η = %g ± %g has the fine and coarse limits %g", eta, sd, limits)
 			}
 		}
 	}

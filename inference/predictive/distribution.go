@@ -46,12 +46,12 @@ type distribution struct {
 	limitsOfBelief *sync.Map
 
 	nodes  []node
-	counts countTable
+	counts *countTable
 }
 
 // newDistribution returns a distribution for one goroutine.
 func (p *predictor) newDistribution() (*distribution, error) {
-	o := &distribution{predictor: p, scale: 1, law: p.Response, limitsOfBelief: new(sync.Map)}
+	o := &distribution{predictor: p, scale: 1, law: p.Response, limitsOfBelief: new(sync.Map), counts: new(countTable)}
 	if !p.integrates {
 		return o, nil
 	}
@@ -318,7 +318,7 @@ func (o *distribution) mixtureLimits(tail, centre float64) (lower, upper float64
 		}
 		return probability
 	}
-	if o.ResponseTraits.Discrete {
+	if o.tabulates() {
 		if tabulated := o.tabulatedCDF(); tabulated != nil {
 			cdf = tabulated
 		}
@@ -354,11 +354,18 @@ func (o *distribution) limitSpacing() float64 {
 	// The trapezoid rule has a normal law's integral to eight digits at the coarsest spacing. A
 	// row's distribution function is as smooth over half of the row's own standard deviation.
 	const finest, coarsest, ofNoise = 0.1, 1, 0.5
-	if !o.coarse || !o.ResponseTraits.Location {
+	if !o.coarse || !o.ResponseTraits.Location && !o.tabulates() {
 		return finest
 	}
-	_, variance := o.moments()
-	noise := math.Exp(o.Phi[0]/2) * o.scale
+	mean, variance := o.moments()
+	var noise float64
+	if o.ResponseTraits.Location {
+		noise = math.Exp(o.Phi[0]/2) * o.scale
+	} else {
+		// A count is sharpest where it is largest, and beyond this many deviations the belief has no weight that matters.
+		const far = 5
+		noise = o.countNoise(mean + far*math.Sqrt(variance))
+	}
 	if spacing := ofNoise * noise / math.Sqrt(variance); spacing > finest {
 		return min(spacing, coarsest)
 	}

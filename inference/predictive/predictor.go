@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"sync"
 	"sync/atomic"
 
 	"github.com/ranef-project/ranef/core"
@@ -152,11 +153,15 @@ func newPredictor(model core.Model, parameters core.Parameters, data *core.Data,
 func (p *predictor) run(ctx context.Context) (*Predictions, error) {
 	const chunk = 256
 	groups := len(p.data.Groups)
+	// A chunk takes over the table that an earlier one has filled.
+	tables := sync.Pool{New: func() any { return new(countTable) }}
 	err := work.ForEach(ctx, "predicting", (groups+chunk-1)/chunk, p.options.Settings, func(ctx context.Context, task int) error {
 		o, err := p.newDistribution()
 		if err != nil {
 			return err
 		}
+		o.counts = tables.Get().(*countTable)
+		defer tables.Put(o.counts)
 		for j := task * chunk; j < min((task+1)*chunk, groups); j++ {
 			if err := p.predictGroup(ctx, o, j); err != nil {
 				return err
