@@ -36,7 +36,7 @@ type Climber struct {
 	Wary bool
 
 	move, fall []float64
-	// reach, when positive, is the greatest [lengthOf] a first try.
+	// reach, when positive, is the greatest length of a first try, as a share of the longest move.
 	reach float64
 }
 
@@ -52,7 +52,27 @@ func (c *Climber) Promise() float64 {
 // Step takes one step, unless no part of it gains.
 func (c *Climber) Step() (gain float64, moved bool) {
 	slope := c.Promise()
-	tried := lengthOf(c.Objective, c.move)
+	if c.Wary {
+		gain, moved = c.searchWithinReach(slope)
+	} else {
+		gain, moved = SearchLine(c.Objective, c.move, slope)
+	}
+	if !moved {
+		return 0, false
+	}
+	copy(c.fall, c.Gradient)
+	c.Objective.Gradient(c.Gradient)
+	numeric.AddScaled(c.fall, -1, c.Gradient)
+	c.updateInverse(c.move, c.fall)
+	return gain, true
+}
+
+// searchWithinReach is [SearchLine] from a try that the reach allows. It then doubles the reach as a
+// trust region does its radius (Nocedal and Wright, 2006, algorithm 4.1).
+func (c *Climber) searchWithinReach(slope float64) (gain float64, moved bool) {
+	// A line search that cuts a move at least halves it, and this leaves room for rounding.
+	const cut = 0.9
+	tried := 1 / longestMultiple(c.Objective, c.move)
 	if c.reach > 0 && tried > c.reach {
 		numeric.Scale(c.move, c.reach/tried)
 		slope *= c.reach / tried
@@ -62,36 +82,22 @@ func (c *Climber) Step() (gain float64, moved bool) {
 	if !moved {
 		return 0, false
 	}
-	if c.Wary {
-		c.updateReach(min(tried, 1))
-	}
-	copy(c.fall, c.Gradient)
-	c.Objective.Gradient(c.Gradient)
-	numeric.AddScaled(c.fall, -1, c.Gradient)
-	c.updateInverse(c.move, c.fall)
-	return gain, true
-}
-
-// updateReach doubles the reach as a trust region does its radius (Nocedal and Wright, 2006, algorithm 4.1).
-func (c *Climber) updateReach(tried float64) {
-	// A line search that cuts a move at least halves it, and this leaves room for rounding.
-	const cut = 0.9
-	taken := lengthOf(c.Objective, c.move)
-	if taken < cut*tried {
+	taken := 1 / longestMultiple(c.Objective, c.move)
+	if taken < cut*min(tried, 1) {
 		c.reach = 2 * taken
 	} else if c.reach > 0 {
 		c.reach = max(c.reach, 2*taken)
 	}
+	return gain, true
 }
 
-// lengthOf returns the greatest share of its longest move by which a coordinate changes.
-func lengthOf(f Objective, move []float64) (length float64) {
+// longestMultiple returns the greatest multiple of a move that the objective allows in one step.
+func longestMultiple(f Objective, move []float64) float64 {
+	multiple := math.Inf(1)
 	for i, change := range move {
-		if share := math.Abs(change) / f.LongestMove(i); share > length {
-			length = share
-		}
+		multiple = min(multiple, f.LongestMove(i)/math.Abs(change))
 	}
-	return length
+	return multiple
 }
 
 // updateInverse makes the BFGS update of the inverse H, for a move s over which the gradient
@@ -122,10 +128,7 @@ func SearchLine(f Objective, move []float64, slope float64) (gain float64, moved
 		// Each try at least halves the move.
 		mostTries = 12
 	)
-	shrink := 1.0
-	for i, change := range move {
-		shrink = min(shrink, f.LongestMove(i)/math.Abs(change))
-	}
+	shrink := min(1, longestMultiple(f, move))
 	for range mostTries {
 		numeric.Scale(move, shrink)
 		slope *= shrink

@@ -7,9 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // Front is a run of rows of a Cholesky factor which, right of their own square, are zero outside

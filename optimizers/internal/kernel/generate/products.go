@@ -190,7 +190,7 @@ func gatherRows(one, others, row reg.Register, cells ...operand.Mem) {
 	}
 }
 
-// acrossStrip adds up sixteen lanes, each upper half onto its lower one.
+// acrossStrip adds up a strip's lanes, each upper half onto its lower one.
 func acrossStrip(s strip) reg.Register {
 	for ; len(s) > 1; s = s[:len(s)/2] {
 		for v, upper := range s[len(s)/2:] {

@@ -99,7 +99,7 @@ func student() {
 		// Each total has eight lanes in either width, so that both add in one order.
 		totals := make([]strip, 4)
 		for i := range totals {
-			totals[i] = stripOf(wideBytes/vectorBytes, func(int) reg.VecVirtual { return zero() })
+			totals[i] = zeroStrip(wideBytes / vectorBytes)
 		}
 		rows, squares, weights, falls := totals[0], totals[1], totals[2], totals[3]
 		byEights(append(evaluated, "posterior"), func(v int, cell map[string]operand.Mem) {
@@ -111,10 +111,7 @@ func student() {
 		})
 		var results []reg.Register
 		for _, total := range totals {
-			for _, upper := range total[1:] {
-				build.VADDPD(upper, total[0], total[0])
-			}
-			results = append(results, acrossLanes(total[0]))
+			results = append(results, acrossStrip(total))
 		}
 		build.VZEROUPPER()
 		for i, result := range results {

@@ -5,7 +5,6 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core/vector"
-
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 

@@ -9,10 +9,9 @@ import (
 	"context"
 	"sync"
 
-	"github.com/ranef-project/ranef/optimizers/internal/dense"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 
 const (

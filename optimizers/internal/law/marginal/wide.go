@@ -4,10 +4,9 @@ import (
 	"context"
 	"math"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 

@@ -5,9 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 

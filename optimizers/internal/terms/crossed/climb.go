@@ -185,6 +185,7 @@ func (e *Evaluator) offBoundary(x []float64) []float64 {
 		for r, q := 0, numeric.Side(root); r < q; r++ {
 			if !(root[r*q+r] > ample) {
 				roots[t] = sumRoot(root, numeric.Scale(numeric.Identity(q), least))
+				break
 			}
 		}
 	}

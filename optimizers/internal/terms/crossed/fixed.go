@@ -4,9 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 )
 

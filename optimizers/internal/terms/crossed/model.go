@@ -16,10 +16,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ranef-project/ranef/core/vector"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
 	"github.com/ranef-project/ranef/optimizers/internal/terms/blocked"
 )

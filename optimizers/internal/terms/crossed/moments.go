@@ -17,8 +17,15 @@ import (
 func (g *gaussian) startByMoments(ctx context.Context) []float64 {
 	// A variance that is estimated below this share of σ² starts there, off the boundary.
 	const least = 1e-3
+	if g.KnownVariance > 0 {
+		return nil
+	}
 	if g.equations == nil {
 		g.equations = g.newNormalEquations(ctx, g.weights, 0)
+	}
+	if ctx.Err() != nil {
+		g.equations = nil // They may be unfinished.
+		return nil
 	}
 	root, beta, scores := numeric.Root(g.equations.gram), slices.Clone(g.xy), slices.Clone(g.zy)
 	numeric.Solve(root, beta)
@@ -33,12 +40,11 @@ func (g *gaussian) startByMoments(ctx context.Context) []float64 {
 	}
 	matrix = append(append(matrix, traces...), float64(len(g.Y)))
 	variances = append(variances, g.yy-numeric.Dot(beta, g.xy))
-	if numeric.Cholesky(matrix, size) < size || ctx.Err() != nil {
-		g.equations = nil
+	if numeric.Cholesky(matrix, size) < size {
 		return nil
 	}
 	numeric.Solve(matrix, variances)
-	if !(variances[terms] > 0) || g.KnownVariance > 0 {
+	if !(variances[terms] > 0) {
 		return nil
 	}
 	var roots [][]float64
