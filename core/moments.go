@@ -26,11 +26,7 @@ func Moments(law Law, theta []float64, q int) (mean, covariance []float64) {
 		law.Moments(theta, mean, covariance)
 		return mean, covariance
 	}
-	for k, weight := range weights {
-		numeric.AddScaled(mean, weight, at[k*q:(k+1)*q])
-		numeric.AddOuter(covariance, weight, at[k*q:(k+1)*q], at[k*q:(k+1)*q])
-	}
-	numeric.AddOuter(covariance, -1, mean, mean)
+	numeric.WeightedMoments(mean, covariance, at, weights)
 	return mean, covariance
 }
 

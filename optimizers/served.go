@@ -6,7 +6,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/optimizers/internal/law/byclass"
-	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/terms/outside"
 )
 
@@ -155,7 +155,8 @@ func (c combination) firstTermAlone() combination {
 
 // servedBy says whether an E-step can fit the combination. It must opt into each feature.
 func (c combination) servedBy(estep core.EStep) bool {
-	if isForClasses := estep == byclass.New(); isForClasses != (c.model.Classes != nil) {
+	can := capability.OfEStep(estep)
+	if can.Classes != (c.model.Classes != nil) {
 		return false
 	}
 	var reads core.Features
@@ -165,7 +166,7 @@ func (c combination) servedBy(estep core.EStep) bool {
 	// A structure is the model's, so no E-step can read it from the data.
 	reads &^= c.model.Structure.Features()
 	response := c.response
-	if quadrature.TakesNodes(estep) && c.settings.Nodes > 0 && !response.Kinked && !response.Gaussian {
+	if can.TakesNodes && c.settings.Nodes > 0 && !response.Kinked && !response.Gaussian {
 		// Left to itself it would miss a second mode, but a user who gives nodes has chosen the rule.
 		response.LogConcave = true
 	}

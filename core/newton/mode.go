@@ -63,3 +63,63 @@ func (m *Mode) Advance(height, length float64) bool {
 
 // Fail ends a search that has no mode to find.
 func (m *Mode) Fail() { m.Height, m.Done = math.NaN(), true }
+
+// Posterior is a log posterior with a point in hand, whose curvature is dear to factorise.
+type Posterior interface {
+	// Height evaluates the point in hand.
+	Height() float64
+	// Factorise takes the curvature there. It is not exact where a positive definite one has had to stand in for it.
+	Factorise() (found, exact bool)
+	// Solve finds the step from there by the latest factor, and returns its length. That is NaN without a factor.
+	Solve() float64
+	// Move goes to a share of that step, from where it was found.
+	Move(share float64)
+}
+
+// Chord is a search by [Mode] in which an old factor serves while the steps shrink fast: the chord
+// method (Kelley, 1995, section 5.4).
+type Chord struct {
+	// Tolerance is that of [NewMode].
+	Tolerance float64
+	// Contraction is the factor by which lengths must shrink for a factor to be kept, and Last the
+	// length that the first is compared with.
+	Contraction, Last float64
+}
+
+// FindMode returns the height of the mode, and leaves the exact curvature factorised there. It returns NaN if there is none.
+func (c Chord) FindMode(p Posterior) float64 {
+	// This is enough to come down from any η with a finite exp(η), one unit a step.
+	const mostSteps = 500
+	search, share, wasFresh := NewMode(c.Tolerance), 1.0, false
+	for range mostSteps {
+		height := p.Height()
+		if search.Overshot(height) {
+			share *= search.Retreat()
+			if search.Done {
+				break
+			}
+			p.Move(share)
+			c.Last = 0 // The factor that led here is not to be trusted.
+			continue
+		}
+		length, fresh, exact := p.Solve(), false, false
+		if !(length < c.Contraction*c.Last) || length < c.Tolerance || search.Last {
+			fresh, exact = p.Factorise()
+			if !fresh {
+				break
+			}
+			length = p.Solve()
+		}
+		if !search.Advance(height, length) {
+			if exact && !math.IsInf(height, 0) {
+				return height
+			}
+			break
+		}
+		// Only Newton's own steps can show that nothing but rounding is left.
+		search.Last = search.Last && fresh && (wasFresh || length < short)
+		share, c.Last, wasFresh = 1, length, fresh
+		p.Move(share)
+	}
+	return math.NaN()
+}

@@ -26,3 +26,15 @@ func Resize[T any](room []T, n int) []T {
 //
 // Users should not need it.
 func Zeros(room []float64, n int) []float64 { return append(room[:0], make([]float64, n)...) }
+
+// Arena is room that has been allocated at once, and is handed out in parts.
+//
+// Users should not need it.
+type Arena []float64
+
+// Take returns the next n numbers.
+func (a *Arena) Take(n int) []float64 {
+	taken := (*a)[:n:n]
+	*a = (*a)[n:]
+	return taken
+}

@@ -86,6 +86,16 @@ func Solve(l, x []float64) {
 	SolveUpper(l, x)
 }
 
+// InverseRoot writes S = L′⁻¹, for a factor from [Cholesky]. SS′ is then the inverse of LL′.
+func InverseRoot(dst, l []float64, n int) {
+	clear(dst[:n*n])
+	for i := range n {
+		row := Row(dst, i, n)
+		row[i] = 1
+		SolveLower(l, row)
+	}
+}
+
 // Inverse returns the inverse of any n×n matrix, and false if it is singular.
 func Inverse(a []float64, n int) ([]float64, bool) {
 	work, inverse := append([]float64(nil), a...), Identity(n)

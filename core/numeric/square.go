@@ -135,3 +135,21 @@ func Eigen(symmetric []float64) (values []float64, vectors [][]float64) {
 	}
 	return decomposition.Values(nil), vectors
 }
+
+// UnpackRoots returns the lower triangular matrices of some widths, whose triangles start packed.
+func UnpackRoots(packed []float64, widths []int) (roots [][]float64) {
+	for _, q := range widths {
+		root := make([]float64, q*q)
+		packed = UnpackLower(root, packed, q)
+		roots = append(roots, root)
+	}
+	return roots
+}
+
+// AppendRoots appends the lower triangle of each covariance's [Root] to packed.
+func AppendRoots(packed []float64, covariances ...[]float64) []float64 {
+	for _, covariance := range covariances {
+		packed = AppendLower(packed, Root(covariance), Side(covariance))
+	}
+	return packed
+}

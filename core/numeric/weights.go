@@ -67,3 +67,20 @@ func ScoreWeights(weights, derivatives, gradient []float64) {
 		gradient[i] = derivatives[i] - derivatives[last] - total*(weights[i]-weights[last])
 	}
 }
+
+// WeightedMoments writes the mean and the covariance of some points, one a row, whose weights sum to one.
+func WeightedMoments(mean, covariance, points, weights []float64) {
+	q := len(mean)
+	clear(mean)
+	clear(covariance)
+	AddMulTVec(mean, 1, points, weights)
+	for k, weight := range weights {
+		point := Row(points, k, q)
+		for r, v := range point {
+			for c, w := range point[:r+1] {
+				covariance[r*q+c] += weight * (v - mean[r]) * (w - mean[c])
+			}
+		}
+	}
+	Mirror(covariance, q)
+}

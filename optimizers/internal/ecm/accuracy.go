@@ -8,7 +8,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/search"
-	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 )
 
 // accurate is the most that a finer rule of integration may move a log-likelihood. It is
@@ -18,16 +18,11 @@ const accurate = 2e-4
 // levels counts the rules of integration that the model has, from coarse to fine. It is 0
 // for a likelihood in closed form.
 func (e *Engine) levels() int {
-	estep, integrates := e.options.EStep.(refinable)
-	if !integrates {
+	levels := capability.OfEStep(e.options.EStep).Levels
+	if levels == nil {
 		return 0
 	}
-	return estep.Levels(e.model.Frame.Data, e.model.Distribution.Traits(), e.options.Nodes)
-}
-
-// refinable is an E-step that has ever finer rules of integration.
-type refinable interface {
-	Levels(data *core.Data, response core.ResponseTraits, nodes int) int
+	return levels(e.model.Frame.Data, e.model.Distribution.Traits(), e.options.Nodes)
 }
 
 // atLevel returns a copy of the engine that integrates by another of those rules.
@@ -87,7 +82,7 @@ func (e *Engine) checked(ctx context.Context, r *search.Result, refine bool) (*E
 
 // mayRefine says whether the choice of a rule is open.
 func (e *Engine) mayRefine() bool {
-	return e.options.Nodes == 0 || !quadrature.TakesNodes(e.options.EStep)
+	return e.options.Nodes == 0 || !capability.OfEStep(e.options.EStep).TakesNodes
 }
 
 // refine checks the integrals at the end of a search, and climbs on with finer ones until

@@ -19,7 +19,7 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/search"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
-	"github.com/ranef-project/ranef/optimizers/internal/law/summary"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/once"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
 	"github.com/ranef-project/ranef/optimizers/internal/working"
@@ -89,8 +89,8 @@ func New(ctx context.Context, m *working.Model, options Options, shared *Shared)
 			Nodes: options.Nodes, Refinement: options.Refinement, Portable: options.Portable, Threads: options.Threads,
 		},
 	}
-	if _, whitens := options.EStep.(interface{ Whitens() }); m.Errors != nil && !whitens {
-		summarises := options.EStep == summary.New() && !m.Traits.SharedScale
+	if can := capability.OfEStep(options.EStep); m.Errors != nil && !can.Whitens {
+		summarises := can.Summarises && !m.Traits.SharedScale
 		model.EStep = whiten.EStep{EStep: options.EStep, Model: m.Errors, Summarises: summarises}
 	}
 	whole, err := shared.prepare(ctx, model)

@@ -71,9 +71,9 @@ func (s *objective) FixedInformation(x []float64) []float64 {
 	if s.ctx.Err() != nil {
 		return information
 	}
-	if informer, ok := s.driver.Evaluator.(driver.FixedInformer); ok {
+	if inform := s.driver.Capabilities.FixedInformation; inform != nil {
 		s.moveTo(x)
-		informer.FixedInformation(&s.point.State, information)
+		inform(&s.point.State, information)
 		return information
 	}
 	// The log-likelihood is quadratic in the fixed effects, so a step of any length is exact.
@@ -102,19 +102,14 @@ func (s *objective) FixedInformationSlopes(at []float64) (slopes [][]float64) {
 	return slopes
 }
 
-// groupEvaluator gives the groups' log-likelihoods without their posteriors, which take several times the memory.
-type groupEvaluator interface {
-	GroupLogLiks(state *core.State, logLiks []float64)
-}
-
 func (s *objective) GroupLogLiks(x []float64) []float64 {
 	if s.ctx.Err() != nil {
 		return make([]float64, len(s.driver.Data.Groups))
 	}
 	s.moveTo(x)
-	if own, ok := s.driver.Evaluator.(groupEvaluator); ok {
+	if write := s.driver.Capabilities.GroupLogLiks; write != nil {
 		logLiks := make([]float64, len(s.driver.Data.Groups))
-		own.GroupLogLiks(&s.point.State, logLiks)
+		write(&s.point.State, logLiks)
 		return logLiks
 	}
 	if slices.Equal(x, s.at) {

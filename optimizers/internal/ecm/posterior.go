@@ -10,7 +10,7 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/driver"
 	"github.com/ranef-project/ranef/optimizers/internal/ecm/search"
-	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
 // likelihood is a [working.Likelihood]: an evaluated point, with the number of masses that it is bound to.
@@ -59,8 +59,8 @@ func clonePosteriors(p core.Posteriors) core.Posteriors {
 // allPosteriors returns those of the first term, and of the terms that are nested in it.
 func (e *Engine) allPosteriors(d *driver.Driver, p *driver.Point) *core.Posteriors {
 	out := e.posteriors(d, p)
-	if prepared, ok := e.whole.Prepared.(*whiten.Prepared); ok {
-		out.Further = prepared.Rows().Further(p.Psi, p.Beta, math.Exp(p.Phi[0]), out)
+	if nested := d.Capabilities.Nested; nested != nil {
+		out.Further = nested(&p.State, out)
 	}
 	return out
 }
@@ -69,8 +69,7 @@ func (e *Engine) allPosteriors(d *driver.Driver, p *driver.Point) *core.Posterio
 func (e *Engine) posteriors(d *driver.Driver, p *driver.Point) *core.Posteriors {
 	n, q := len(d.Data.Groups), d.Q
 	out := &core.Posteriors{Mean: make([]float64, n*q), Covariance: make([]float64, n*q*q), Scale: slices.Repeat([]float64{1}, n)}
-	_, tiesGroups := d.Evaluator.(driver.Tied)
-	if d.Traits.Points > 0 && !tiesGroups {
+	if d.Traits.Points > 0 && !d.Capabilities.Tied {
 		e.pointPosteriors(d, p, out)
 		return out
 	}
@@ -85,53 +84,34 @@ func (e *Engine) pointPosteriors(d *driver.Driver, p *driver.Point, out *core.Po
 	at, _ := core.Support(d.Law, p.Theta, d.Q)
 	points, q := d.Traits.Points, d.Q
 	// The rows' own log density at b = 0 supplies the term that Conditionals leaves out.
-	partial, deviation := make([]float64, len(out.LogLik)), make([]float64, q)
-	d.Evaluator.(core.PointEvaluator).Conditionals(&p.State, deviation, partial)
+	partial, origin := make([]float64, len(out.LogLik)), make([]float64, q)
+	d.Evaluator.(core.PointEvaluator).Conditionals(&p.State, origin, partial)
 	numeric.AddScaled(out.LogLik, -1, partial)
 	addDensityAtOrigin(out.LogLik, d, &p.State)
 	for j := range out.LogLik {
-		probabilities, mean := out.Probabilities[j*points:(j+1)*points], out.Mean[j*q:(j+1)*q]
-		numeric.AddMulTVec(mean, 1, at, probabilities)
-		for k, probability := range probabilities {
-			for r, v := range mean {
-				deviation[r] = at[k*q+r] - v
-			}
-			numeric.AddOuter(out.Covariance[j*q*q:], probability, deviation, deviation)
-		}
+		numeric.WeightedMoments(numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q), at, numeric.Row(out.Probabilities, j, points))
 	}
-}
-
-// whiteRows is an evaluator of whitened rows.
-type whiteRows interface {
-	White(psi []float64) *whiten.White
 }
 
 // addDensityAtOrigin adds log f(y_j | b = 0) to each group's entry.
 func addDensityAtOrigin(logs []float64, d *driver.Driver, state *core.State) {
 	data, longest := d.Data, 0
-	if rows, ok := d.Evaluator.(whiteRows); ok {
-		white := rows.White(state.Psi)
-		data = white.Data
-		numeric.AddScaled(logs, -1, white.HalfLogDets)
+	if whiten := d.Capabilities.WhiteRows; whiten != nil {
+		white, halfLogDets := whiten(state.Psi)
+		data = white
+		numeric.AddScaled(logs, -1, halfLogDets)
 	}
 	for j := range logs {
 		longest = max(longest, data.Start[j+1]-data.Start[j])
 	}
-	scratch := make([]float64, 4*longest)
+	room := rowblock.NewRows(longest)
+	var rows core.Rows
 	for j := range logs {
 		first, end := data.Start[j], data.Start[j+1]
-		column := func(c int) []float64 { return scratch[c*longest:][:end-first] }
-		rows := core.Rows{Y: data.Y[first:end], Eta: column(0), LogDensity: column(1), Score: column(2), Weight: column(3)}
-		if data.Trials != nil {
-			rows.Trials = data.Trials[first:end]
-		}
-		for i := range rows.Eta {
-			rows.Eta[i] = data.FixedPart(first+i, state.Beta)
-		}
+		rowblock.View(&rows, data, first, end-first, &room, 0)
+		rowblock.Fixed(rows.Eta, data, first, state.Beta)
 		d.Response.Evaluate(state.Phi, &rows)
-		for i, y := range rows.Y {
-			logs[j] += rows.LogDensity[i] + d.Response.Constant(y, data.TrialsAt(first+i))
-		}
+		logs[j] += numeric.Sum(rows.LogDensity) + rowblock.Constant(data, d.Response, first, end)
 	}
 }
 

@@ -240,9 +240,7 @@ func (e *Engine) coordinates(point working.Point) ([]float64, error) {
 	}
 	phi, roots := slices.Clone(point.Phi), make([]float64, e.model.Traits.Parameters)
 	law.Free(point.Theta, roots)
-	for _, covariance := range point.Further {
-		roots = numeric.AppendLower(roots, numeric.Root(covariance), numeric.Side(covariance))
-	}
+	roots = numeric.AppendRoots(roots, point.Further...)
 	if e.exact {
 		phi[0] -= math.Log(e.meanWeight)
 		numeric.Scale(roots, math.Exp(-phi[0]/2))

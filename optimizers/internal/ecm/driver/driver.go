@@ -27,6 +27,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 )
 
 // Driver climbs one model's likelihood on one data set, for one goroutine at a time.
@@ -37,6 +38,7 @@ type Driver struct {
 	Response       core.Distribution
 	ResponseTraits core.ResponseTraits
 	Evaluator      core.Evaluator
+	Capabilities   capability.Evaluator
 	// Data gives the sizes; the driver never reads a row.
 	Data *core.Data
 	// P and Q count the fixed and random terms, and Masses is the number that Law was bound with.
@@ -109,7 +111,8 @@ type lawKind interface {
 func newDriver(model *Model, data *core.Data, masses int, law core.Law, evaluator core.Evaluator) *Driver {
 	d := &Driver{
 		Law: law, Traits: law.Traits(), Response: model.Distribution, ResponseTraits: model.Distribution.Traits(),
-		Evaluator: evaluator, Data: data, P: len(data.Fixed), Q: len(data.Random), Masses: masses, model: model, ctx: context.Background(),
+		Evaluator: evaluator, Capabilities: capability.OfEvaluator(evaluator),
+		Data: data, P: len(data.Fixed), Q: len(data.Random), Masses: masses, model: model, ctx: context.Background(),
 	}
 	d.freePhi = d.ResponseTraits.Parameters
 	if model.Errors != nil {

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -62,27 +61,10 @@ func (d *Driver) differenceLaw(p *Point, free, gradient []float64) {
 	}
 }
 
-// Tied is an evaluator whose groups are not independent. Its Posteriors serves point masses too.
-type Tied interface{ TiesGroups() }
-
-// FixedInformer is an evaluator that knows the block of β in the information.
-type FixedInformer interface {
-	// FixedInformation writes minus the Hessian in β, in one pass over the groups.
-	FixedInformation(state *core.State, information []float64)
-}
-
-// GroupRecorder is an evaluator whose E-step can note the groups' log-likelihoods in passing. It has no ψ, and
-// its gradients take no further E-step.
-type GroupRecorder interface {
-	// RecordGroups has each later E-step write them, each less a constant of its own. Nil ends that.
-	RecordGroups(logLiks []float64)
-}
-
 // ProfileFixed takes β to its best value for a point's variances, where the log-likelihood is
 // quadratic in it. EM gets there only slowly, while the variances drift.
 func (d *Driver) ProfileFixed(p *Point) {
-	informer, ok := d.Evaluator.(FixedInformer)
-	if !ok || !d.Traits.Gaussian {
+	if d.Capabilities.FixedInformation == nil || !d.Traits.Gaussian {
 		return
 	}
 	d.Evaluate(p)
@@ -90,7 +72,7 @@ func (d *Driver) ProfileFixed(p *Point) {
 		return
 	}
 	factor, step := vector(d.P*d.P), slices.Clone(p.FixedScore)
-	informer.FixedInformation(&p.State, factor)
+	d.Capabilities.FixedInformation(&p.State, factor)
 	numeric.CholeskyAbove(factor, d.P, 0, 0)
 	numeric.Solve(factor, step)
 	numeric.AddScaled(p.Beta, 1, step)
@@ -101,7 +83,7 @@ func (d *Driver) ProfileFixed(p *Point) {
 func (d *Driver) knownCoordinates() int {
 	// The block costs one E-step under normal effects, and several otherwise, since it is not vectorised.
 	const leastWorthwhile = 8
-	if _, ok := d.Evaluator.(FixedInformer); ok && (d.P >= leastWorthwhile || d.Traits.Gaussian) {
+	if d.Capabilities.FixedInformation != nil && (d.P >= leastWorthwhile || d.Traits.Gaussian) {
 		return d.P
 	}
 	return 0
@@ -111,7 +93,7 @@ func (d *Driver) knownCoordinates() int {
 func (d *Driver) hessianSteps() int { return d.Dimension() - d.knownCoordinates() }
 
 // Information evaluates a point with the given free coordinates, and returns minus the Hessian in those
-// and then in ψ. It serves standard errors. From a [GroupRecorder] it returns each coordinate's group scores too.
+// and then in ψ. It serves standard errors. If the evaluator records groups, it returns each coordinate's group scores too.
 //
 // Normal effects on many groups take forward differences where each E-step is a quadrature.
 // They have no flat directions to tell apart, and the error is one part in about 100,000.
@@ -119,21 +101,20 @@ func (d *Driver) hessianSteps() int { return d.Dimension() - d.knownCoordinates(
 func (d *Driver) Information(p *Point, free []float64) (information []float64, scores [][]float64) {
 	const manyGroups, manyRows = 1000, 5000
 	var gradient, logLiks []float64
-	if recorder, ok := d.Evaluator.(GroupRecorder); ok {
+	if record := d.Capabilities.RecordGroups; record != nil {
 		logLiks, scores = vector(len(d.Data.Groups)), make([][]float64, len(free))
-		recorder.RecordGroups(logLiks)
-		defer recorder.RecordGroups(nil)
+		record(logLiks)
+		defer record(nil)
 	}
 	d.Evaluate(p)
-	_, isTied := d.Evaluator.(Tied)
-	if d.Traits.Gaussian && !d.ResponseTraits.Gaussian && len(d.Data.Groups) >= manyGroups || isTied && len(d.Data.Y) >= manyRows {
+	if d.Traits.Gaussian && !d.ResponseTraits.Gaussian && len(d.Data.Groups) >= manyGroups || d.Capabilities.Tied && len(d.Data.Y) >= manyRows {
 		gradient = vector(len(free))
 		d.Gradient(p, free, gradient)
 	}
 	differences := d.differences(p, free, gradient)
 	differences.At, differences.Parts, differences.PartSlopes = slices.Concat(free, p.Psi), logLiks, scores
 	step := d.stepFor(p, psiSecondStep, 4)
-	if d.psiScorer(p) != nil {
+	if d.knowsPsiGradient(p) {
 		differences.Leading, differences.Dear = len(differences.At), len(p.Psi)
 		step = d.stepFor(p, psiStep, 3)
 	}
@@ -166,7 +147,7 @@ func (d *Driver) differences(p *Point, free, gradient []float64) newton.Differen
 		},
 	}
 	if known > 0 && d.ctx.Err() == nil {
-		d.Evaluator.(FixedInformer).FixedInformation(&p.State, differences.Known)
+		d.Capabilities.FixedInformation(&p.State, differences.Known)
 	}
 	return differences
 }

@@ -102,11 +102,10 @@ func reachedOptimum(status core.Status) bool {
 
 // differentiate writes the gradient in ψ.
 func (r *profileRun) differentiate(gradient []float64) {
-	scorer := r.psiScorer(r.best)
-	if scorer == nil {
+	if !r.knowsPsiGradient(r.best) {
 		r.difference(gradient)
 	} else if r.status == running {
-		scorer.PsiGradient(&r.best.State, gradient)
+		r.Capabilities.PsiGradient(&r.best.State, gradient)
 		r.hasSecond = false
 		r.record()
 		r.checkGradient(gradient)
@@ -149,7 +148,7 @@ func (r *profileRun) restart() {
 }
 
 // readsRows says that each E-step does, and that the gradient in ψ costs about one more.
-func (r *profileRun) readsRows() bool { return r.best.Approximate && r.psiScorer(r.best) != nil }
+func (r *profileRun) readsRows() bool { return r.best.Approximate && r.knowsPsiGradient(r.best) }
 
 // resume is restart, except that dear second derivatives are those of an earlier run.
 func (r *profileRun) resume() {
@@ -269,30 +268,21 @@ func (d *Driver) differencePsi(p, near *Point, length float64, slope, second []f
 	}
 }
 
-// psiScorer is an evaluator that may know the gradient in ψ.
-type psiScorer interface {
-	HasPsiGradient() bool
-	PsiGradient(state *core.State, gradient []float64)
-}
-
-// psiScorer returns nil where there is no ψ, or its gradient at an evaluated point must be by
+// knowsPsiGradient is false where there is no ψ, or its gradient at an evaluated point must be by
 // differences. So it must for very precise rows, whose posterior variances are lost in rounding.
 // The noise of a numerical integral is no sign of those.
-func (d *Driver) psiScorer(p *Point) psiScorer {
+func (d *Driver) knowsPsiGradient(p *Point) bool {
 	if classes, ok := d.Law.(core.ClassLaw); ok && classes.OwnScales() {
-		return nil // The scorer knows of one σ.
+		return false // The evaluator's gradient knows of one σ.
 	}
-	if scorer, ok := d.Evaluator.(psiScorer); ok && d.psi > 0 && scorer.HasPsiGradient() && (p.Approximate || !d.losesDigits(p)) {
-		return scorer
-	}
-	return nil
+	return d.Capabilities.PsiGradient != nil && d.psi > 0 && (p.Approximate || !d.losesDigits(p))
 }
 
 // PsiGradient returns the log-likelihood's gradient in ψ, at an evaluated point.
 func (d *Driver) PsiGradient(p *Point) []float64 {
 	slope := vector(len(p.Psi))
-	if scorer := d.psiScorer(p); scorer != nil && !math.IsNaN(p.LogLik) {
-		scorer.PsiGradient(&p.State, slope)
+	if d.knowsPsiGradient(p) && !math.IsNaN(p.LogLik) {
+		d.Capabilities.PsiGradient(&p.State, slope)
 	} else if len(slope) > 0 {
 		d.differencePsi(p, d.NewPoint(), d.stepFor(p, psiStep, 3), slope, vector(len(slope)))
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
 // Weighted is the one place where groups get weights. All that an E-step gives is a sum over
@@ -91,7 +92,7 @@ func (w *Weighted) Expect(state *core.State, out *core.Expected) {
 	// hopeless stands for a log-likelihood too low to compute. Sums of it stay finite.
 	const hopeless = -1e100
 	for len(w.parts) < len(w.evaluators) {
-		w.parts = append(w.parts, shapedLike(out))
+		w.parts = append(w.parts, rowblock.ShapedLike(out))
 	}
 	w.state = state
 	w.team.Run(w.runs)
@@ -110,10 +111,12 @@ func (w *Weighted) Expect(state *core.State, out *core.Expected) {
 		err = errors.New("it gave a weight that is negative or not a number: \"ranef conform\" can find the fault")
 	}
 	w.Err = err
-	if err == nil && w.sum(out) {
-		out.LogLik = value
-		out.Noise += 0x1p-50 * math.Abs(value)
+	if err != nil || !w.sum(out) {
+		out.LogLik = math.NaN()
+		return
 	}
+	out.LogLik = value
+	out.Noise += 0x1p-50 * math.Abs(value)
 }
 
 // sum adds up the groups' E-steps with their weights. It reports whether some group has a
@@ -121,12 +124,9 @@ func (w *Weighted) Expect(state *core.State, out *core.Expected) {
 func (w *Weighted) sum(out *core.Expected) bool {
 	heaviest := &w.parts[slices.Index(w.Weights, slices.Max(w.Weights))]
 	copy(out.At, heaviest.At)
-	out.LawScore, out.LawCurvature = append(out.LawScore[:0], heaviest.LawScore...), append(out.LawCurvature[:0], heaviest.LawCurvature...)
-	out.Approximate, out.Noise, out.Groups = heaviest.Approximate, 0, 0
-	totals := sums(out)
-	for _, total := range totals {
-		clear(*total)
-	}
+	rowblock.Begin(out, heaviest)
+	out.Approximate, out.Groups = heaviest.Approximate, 0
+	squaredNoise := 0.0
 	for j, weight := range w.Weights {
 		if weight == 0 {
 			continue
@@ -135,33 +135,13 @@ func (w *Weighted) sum(out *core.Expected) bool {
 		if !numeric.Finite(part.LogLik) {
 			return false
 		}
-		for i, values := range sums(part) {
-			numeric.AddScaled(*totals[i], weight, *values)
-		}
+		rowblock.Add(out, weight, part)
 		out.Groups += weight
 		// The groups' rounding errors are independent.
-		out.Noise += weight * weight * part.Noise * part.Noise
+		squaredNoise += weight * weight * part.Noise * part.Noise
 	}
-	out.Noise = math.Sqrt(out.Noise)
+	out.Noise = math.Sqrt(squaredNoise)
 	return out.Groups > 0
-}
-
-// sums lists the slices of an E-step that are sums over groups.
-func sums(e *core.Expected) [11]*[]float64 {
-	return [...]*[]float64{
-		&e.FixedScore, &e.FixedCurvature, &e.Score, &e.Curvature, &e.Cross, &e.Counts,
-		&e.Second, &e.Sums, &e.LawScore, &e.LawCurvature, &e.ResponseSums,
-	}
-}
-
-// shapedLike returns room for another E-step of the same model.
-func shapedLike(e *core.Expected) core.Expected {
-	room := core.Expected{At: vector(len(e.At))}
-	from := sums(e)
-	for i, values := range sums(&room) {
-		*values = vector(len(*from[i]))
-	}
-	return room
 }
 
 // totalWeight returns that of the groups in an E-step.

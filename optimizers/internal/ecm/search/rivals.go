@@ -7,7 +7,6 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/peaks"
-	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
 )
 
 // tryRivalPeaks stands in for the local search under normal effects, which have no masses to move.
@@ -73,10 +72,7 @@ func (r *rivals) variance() float64 {
 
 // groupPrecisions returns each group's sum of z² for one effect, over a row's variance.
 func (r *rivals) groupPrecisions() (precisions []float64) {
-	data, q := r.set.Data, r.driver.Q
-	if whitened, ok := r.set.Prepared.(*whiten.Prepared); ok {
-		data = whitened.AtStart()
-	}
+	data, q := r.set.startingRows(), r.driver.Q
 	unit := float64(q) * r.variance()
 	for j := range data.Groups {
 		z := data.Z[data.Start[j]*q : data.Start[j+1]*q]

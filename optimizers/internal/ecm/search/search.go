@@ -80,11 +80,15 @@ func (s *DataSet) For(prepared core.Prepared) *DataSet {
 
 // fits returns the groups' least-squares fits. If ctx has ended, only their sizes are right.
 func (s *DataSet) fits(ctx context.Context) *groupFits {
-	data := s.Data
+	return s.cache.Get(ctx, func() *groupFits { return newGroupFits(s.startingRows(), s.response, s.setup.WithContext(ctx)) })
+}
+
+// startingRows returns the rows with errors that are about independent and of one variance.
+func (s *DataSet) startingRows() *core.Data {
 	if whitened, ok := s.Prepared.(*whiten.Prepared); ok {
-		data = whitened.AtStart()
+		return whitened.AtStart()
 	}
-	return s.cache.Get(ctx, func() *groupFits { return newGroupFits(data, s.response, s.setup.WithContext(ctx)) })
+	return s.Data
 }
 
 // Start is a known fit to start a chain from. It may have another number of masses.

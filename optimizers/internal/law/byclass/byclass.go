@@ -15,6 +15,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
@@ -32,8 +33,10 @@ func (estep) Supports(law core.Traits, _ core.ResponseTraits) bool { return law.
 
 func (estep) Reads(core.Traits, core.ResponseTraits) core.Features { return core.PairedRows }
 
-// Levels counts the rules of integration. It is 0 where a class's likelihood has a closed form.
-func (estep) Levels(data *core.Data, response core.ResponseTraits, _ int) int {
+func (estep) Capabilities() capability.EStep { return capability.EStep{Classes: true, Levels: levels} }
+
+// levels counts the rules of integration. It is 0 where a class's likelihood has a closed form.
+func levels(data *core.Data, response core.ResponseTraits, _ int) int {
 	if len(data.Classes.Random) == 0 || response.Gaussian {
 		return 0
 	}
@@ -58,6 +61,7 @@ type conditional interface {
 }
 
 type evaluator struct {
+	capability.Recorder
 	*prepared
 	layout   *layout
 	law      core.ClassLaw
@@ -72,14 +76,10 @@ type evaluator struct {
 
 	team    *numeric.Team
 	workers []worker
-	parts   []part
+	parts   []core.Expected
 	// posteriors is nil unless the call in hand is to Posteriors.
 	posteriors *core.Posteriors
-	logLiks    []float64
 }
-
-// RecordGroups has each later E-step write the groups' log-likelihoods.
-func (e *evaluator) RecordGroups(logLiks []float64) { e.logLiks = logLiks }
 
 // worker is one goroutine's room for a block.
 type worker struct {
@@ -88,6 +88,8 @@ type worker struct {
 	prior, posterior []float64
 	// The log of a column's total is its top plus the log of its total.
 	priorTop, priorTotal, top, total []float64
+	// priorTotals and posteriorTotals hold each class's totals of the groups' features, over a task.
+	priorTotals, posteriorTotals []float64
 }
 
 // logLik returns that of the block's group i, once it is classified.
@@ -95,25 +97,23 @@ func (w *worker) logLik(i int) float64 {
 	return w.top[i] - w.priorTop[i] + math.Log(w.total[i]/w.priorTotal[i])
 }
 
-// part is one task's share of an E-step.
-type part struct {
-	logLik, size float64
-	sums         []core.ClassSums
-	// prior and posterior hold each class's totals of the groups' features.
-	prior, posterior []float64
-}
-
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	law := laws[0].(core.ClassLaw)
 	e := &evaluator{prepared: d, law: law, response: response, traits: response.Traits(), classes: NewClasses(law.Count(), d.r)}
+	if !e.traits.Gaussian {
+		e.groupConstants = rowblock.GroupConstants(d.data, response)
+	}
 	count := len(e.classes)
-	e.layout, e.betas, e.gammas = d.layoutFor(e.traits), make([]float64, count*d.p), make([]float64, count*d.w)
+	e.layout, e.betas, e.gammas = d.layoutFor(response), make([]float64, count*d.p), make([]float64, count*d.w)
 	for range e.layout.tasks {
-		e.parts = append(e.parts, part{sums: e.newSums(), prior: make([]float64, count*d.features()), posterior: make([]float64, count*d.features())})
+		e.parts = append(e.parts, NewPart(d.design, count, d.p, e.traits))
 	}
 	column := func(rows int) []float64 { return make([]float64, rows*e.layout.width) }
 	for range min(len(laws), len(e.parts)) {
-		e.workers = append(e.workers, worker{e.newConditional(), column(count), column(count), column(1), column(1), column(1), column(1)})
+		e.workers = append(e.workers, worker{
+			conditional: e.newConditional(), prior: column(count), posterior: column(count), priorTop: column(1), priorTotal: column(1), top: column(1), total: column(1),
+			priorTotals: make([]float64, count*d.features()), posteriorTotals: make([]float64, count*d.features()),
+		})
 	}
 	e.team = numeric.NewTeam(len(e.workers), e.run)
 	return e
@@ -127,10 +127,6 @@ func (e *evaluator) newConditional() conditional {
 		return newRows(e)
 	}
 	return newIntegrated(e)
-}
-
-func (e *evaluator) newSums() []core.ClassSums {
-	return NewSums(e.design, len(e.classes), e.p, e.traits)
 }
 
 // begin takes a state in hand. In working coordinates the mixture's columns lead X.
@@ -149,15 +145,14 @@ func (e *evaluator) beta(k int) []float64 { return numeric.Row(e.betas, k, e.p) 
 
 func (e *evaluator) run(index, task int) {
 	w, part, count := &e.workers[index], &e.parts[task], len(e.classes)
-	part.logLik, part.size = 0, 0
-	clear(part.prior)
-	clear(part.posterior)
-	ClearSums(part.sums)
+	rowblock.Clear(part)
+	clear(w.priorTotals)
+	clear(w.posteriorTotals)
 	w.beginTask()
 	for i := range e.layout.tasks[task] {
 		b := &e.layout.tasks[task][i]
 		if !e.classify(w, b) {
-			part.logLik = math.NaN()
+			part.LogLik = math.NaN()
 			e.giveUp(b)
 			continue
 		}
@@ -165,17 +160,18 @@ func (e *evaluator) run(index, task int) {
 			e.describe(w, b)
 			continue
 		}
-		for i := 0; e.logLiks != nil && i < b.groups; i++ {
-			e.logLiks[b.first+i] = w.logLik(i)
+		for i := 0; e.Recorded != nil && i < b.groups; i++ {
+			e.Recorded[b.first+i] = w.logLik(i)
 		}
 		logLik := kernel.LogSum(w.top[:b.groups], w.total) - kernel.LogSum(w.priorTop[:b.groups], w.priorTotal)
-		part.logLik += logLik
-		part.size += math.Abs(logLik)
-		e.kernel.Gather(part.prior, w.prior, b.features, count, e.features(), b.width)
-		e.kernel.Gather(part.posterior, w.posterior, b.features, count, e.features(), b.width)
-		w.add(w.posterior, part.sums)
+		part.LogLik += logLik
+		part.Noise += math.Abs(logLik)
+		e.kernel.Gather(w.priorTotals, w.prior, b.features, count, e.features(), b.width)
+		e.kernel.Gather(w.posteriorTotals, w.posterior, b.features, count, e.features(), b.width)
+		w.add(w.posterior, part.Classes)
 	}
-	w.endTask(part.sums)
+	w.endTask(part.Classes)
+	e.takeFeatures(w, part.Classes)
 }
 
 // classify leaves a block's prior and posterior probabilities in a worker, unless it has no likelihood.
@@ -213,42 +209,27 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	const rounding = 1e-15
 	e.begin(state, nil)
 	e.team.Run(len(e.parts))
-	if len(out.Classes) != len(e.classes) {
-		out.Classes = e.newSums()
-	}
-	rowblock.Clear(out)
-	ClearSums(out.Classes)
-	total := &e.parts[0]
-	for task := range e.parts {
-		part := &e.parts[task]
-		out.LogLik += part.logLik
-		out.Noise += rounding * part.size
-		AddSums(out.Classes, part.sums)
-		if task > 0 {
-			numeric.AddScaled(total.prior, 1, part.prior)
-			numeric.AddScaled(total.posterior, 1, part.posterior)
-		}
-	}
+	rowblock.Total(out, e.parts)
+	out.Noise = rounding*(out.Noise+float64(len(e.data.Y))) + e.layout.components.Accuracy.Noise(len(e.data.Groups))
 	for k := range out.Classes {
-		e.addClass(k, total, out)
+		sums := &out.Classes[k]
+		out.Noise += sums.Noise
+		numeric.AddScaled(out.FixedScore, 1, sums.FixedScore)
+		numeric.AddScaled(out.ResponseSums, 1, sums.ResponseSums)
 	}
 	Finish(out, e.response, e.classes)
-	out.Noise += rounding * float64(len(e.data.Y))
-	// The integrator's nodes change by jumps, of up to a group's error, as the parameters move.
-	out.Noise += e.layout.components.Error / 10 * math.Sqrt(float64(len(e.data.Groups)))
 	// Only means, one dispersion and constant shares have steps that are sure to gain.
 	out.Approximate = !e.traits.Minorises || e.r > 0 || e.w > 1 || e.law.OwnScales() && e.traits.Parameters > 1
 }
 
-// addClass gives a class its totals of the groups' features, and adds its scores to those of all.
-func (e *evaluator) addClass(k int, total *part, out *core.Expected) {
-	sums, posterior := &out.Classes[k], numeric.Row(total.posterior, k, e.features())
-	sums.Rows = posterior[e.w*e.w]
-	copy(sums.Members, posterior)
-	copy(sums.Prior, numeric.Row(total.prior, k, e.features()))
-	out.Noise += sums.Noise
-	numeric.AddScaled(out.FixedScore, 1, sums.FixedScore)
-	numeric.AddScaled(out.ResponseSums, 1, sums.ResponseSums)
+// takeFeatures gives each class of a task its part of the totals of the groups' features.
+func (e *evaluator) takeFeatures(w *worker, classes []core.ClassSums) {
+	for k := range classes {
+		sums, posterior := &classes[k], numeric.Row(w.posteriorTotals, k, e.features())
+		sums.Rows = posterior[e.w*e.w]
+		copy(sums.Members, posterior)
+		copy(sums.Prior, numeric.Row(w.priorTotals, k, e.features()))
+	}
 }
 
 // Posteriors implements [core.ContinuousEvaluator], and gives the classes' Probabilities too. A

@@ -7,6 +7,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
 	"github.com/ranef-project/ranef/optimizers/internal/law/marginal"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
 )
@@ -20,8 +21,8 @@ type prepared struct {
 	p, q, m, r, w int
 	kernel        kernel.Kernel
 	setup         core.Setup
-	// rough, unless it is nil, is the layout of a pilot.
-	rough *layout
+	// rough marks the rows of a pilot.
+	rough bool
 
 	summarised, byRows func() *layout
 }
@@ -66,28 +67,24 @@ func newPrepared(data *core.Data, setup core.Setup) *prepared {
 
 // Rough returns the rows under the rule of a pilot, or nil if that would save little.
 func (d *prepared) Rough(response core.Distribution) core.Prepared {
-	if response.Traits().Gaussian || d.r == 0 {
-		return nil
-	}
-	components, worthwhile := quadrature.RoughComponents(d.data, d.setup, response)
-	if !worthwhile {
+	if response.Traits().Gaussian || d.r == 0 || !integrator.WorthRoughening(response, d.r) {
 		return nil
 	}
 	rough := *d
-	rough.rough = d.cutFor(components)
+	rough.rough = true
 	return &rough
 }
 
-func (d *prepared) layoutFor(response core.ResponseTraits) *layout {
+func (d *prepared) layoutFor(response core.Distribution) *layout {
 	switch {
-	case d.rough != nil:
-		return d.rough
-	case response.Gaussian:
+	case d.rough:
+		return d.cutFor(quadrature.RoughComponents(d.data, d.setup, response))
+	case response.Traits().Gaussian:
 		return d.summarised()
 	case d.r == 0:
 		return d.byRows()
 	}
-	return d.cutFor(quadrature.NewComponents(d.data, d.setup, response))
+	return d.cutFor(quadrature.NewComponents(d.data, d.setup, response.Traits()))
 }
 
 // cutFor returns the layout that suits a rule of integration.

@@ -13,28 +13,18 @@ import (
 // sums, where its scores may have overflowed.
 const negligible = 1e-30
 
-// constants returns each group's total of the response's constants.
-func (e *evaluator) constants() []float64 {
-	if e.groupConstants == nil {
-		for j := range e.data.Groups {
-			e.groupConstants = append(e.groupConstants, rowblock.Constant(e.data, e.response, e.data.Start[j], e.data.Start[j+1]))
-		}
-	}
-	return e.groupConstants
-}
-
 // rows is the [conditional] of any response without normal effects.
 type rows struct {
 	*evaluator
 	block *block
 	// rooms holds the block's rows as each class evaluates them.
-	rooms            []core.Rows
-	view             core.Rows
-	weights, offsets []float64
+	rooms   []core.Rows
+	view    core.Rows
+	weights []float64
 }
 
 func newRows(e *evaluator) *rows {
-	r := &rows{evaluator: e, weights: make([]float64, e.layout.rows), offsets: e.constants(), view: core.Rows{Portable: e.setup.Portable}}
+	r := &rows{evaluator: e, weights: make([]float64, e.layout.rows), view: core.Rows{Portable: e.setup.Portable}}
 	for range e.classes {
 		r.rooms = append(r.rooms, rowblock.NewRows(e.layout.rows))
 	}
@@ -56,7 +46,7 @@ func (r *rows) logLiks(b *block, logs []float64) {
 		rowblock.Fixed(view.Eta, r.data, start[0], r.beta(k))
 		r.response.Evaluate(r.classes[k].Phi, view)
 		for j := range b.groups {
-			logs[k*b.width+j] = r.offsets[b.first+j] + numeric.Sum(view.LogDensity[start[j]-start[0]:start[j+1]-start[0]])
+			logs[k*b.width+j] = r.groupConstants[b.first+j] + numeric.Sum(view.LogDensity[start[j]-start[0]:start[j+1]-start[0]])
 		}
 	}
 }
@@ -93,13 +83,12 @@ func (*rows) effects(_, _ int, _, _ []float64) {}
 type integrated struct {
 	*evaluator
 	block      *block
-	offsets    []float64
 	components []quadrature.Component
 	states     []core.State
 }
 
 func newIntegrated(e *evaluator) *integrated {
-	in := &integrated{evaluator: e, offsets: e.constants(), states: make([]core.State, len(e.classes))}
+	in := &integrated{evaluator: e, states: make([]core.State, len(e.classes))}
 	for range e.classes {
 		in.components = append(in.components, e.layout.components.New(e.response))
 	}
@@ -112,7 +101,7 @@ func (in *integrated) logLiks(b *block, logs []float64) {
 		own := logs[k*b.width:][:b.groups]
 		in.states[k] = core.State{Beta: in.beta(k), Phi: in.classes[k].Phi}
 		component.Integrate(rowblock.Block{First: b.first, End: b.first + b.groups}, &in.states[k], &in.classes[k].Latent, own)
-		numeric.AddScaled(own, 1, in.offsets[b.first:])
+		numeric.AddScaled(own, 1, in.groupConstants[b.first:])
 	}
 }
 

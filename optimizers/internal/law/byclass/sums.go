@@ -41,39 +41,16 @@ func Set(classes []Class, law core.ClassLaw, state *core.State) {
 	}
 }
 
-// NewSums returns room for those of some classes on a data set.
-func NewSums(design *core.ClassDesign, count, p int, response core.ResponseTraits) []core.ClassSums {
-	w, r, sums := len(design.Membership), len(design.Random), make([]core.ClassSums, count)
-	for k := range sums {
-		sums[k] = core.ClassSums{
-			Expected: rowblock.NewPart(p, 0, 0, 0, response.Sums),
-			Members:  make([]float64, w), Prior: make([]float64, w*w), ResponseScore: make([]float64, response.Parameters),
-		}
-		sums[k].LawScore = make([]float64, r*(r+1)/2)
+// NewPart returns one task's share of an E-step of some classes.
+func NewPart(design *core.ClassDesign, count, p int, response core.ResponseTraits) core.Expected {
+	w, r, shape := len(design.Membership), len(design.Random), rowblock.Shape{Fixed: p, Response: response.Sums}
+	part := rowblock.NewPart(shape)
+	for range count {
+		sums := core.ClassSums{Expected: rowblock.NewPart(shape), Members: make([]float64, w), Prior: make([]float64, w*w), ResponseScore: make([]float64, response.Parameters)}
+		sums.LawScore = make([]float64, r*(r+1)/2)
+		part.Classes = append(part.Classes, sums)
 	}
-	return sums
-}
-
-// ClearSums sets them to zero.
-func ClearSums(sums []core.ClassSums) {
-	for k := range sums {
-		rowblock.Clear(&sums[k].Expected)
-		clear(sums[k].LawScore)
-		clear(sums[k].Members)
-		clear(sums[k].Prior)
-		sums[k].Rows = 0
-	}
-}
-
-// AddSums adds those of a task to a total.
-func AddSums(total, part []core.ClassSums) {
-	for k := range total {
-		rowblock.Add(&total[k].Expected, &part[k].Expected)
-		numeric.AddScaled(total[k].LawScore, 1, part[k].LawScore)
-		numeric.AddScaled(total[k].Members, 1, part[k].Members)
-		numeric.AddScaled(total[k].Prior, 1, part[k].Prior)
-		total[k].Rows += part[k].Rows
-	}
+	return part
 }
 
 // Finish completes each class's sums, and makes its mean a unit of the E-step's quadratic, as a point
@@ -95,5 +72,4 @@ func Finish(out *core.Expected, response core.Distribution, classes []Class) {
 			copy(numeric.Row(out.Curvature, k*m+a, m), sums.FixedCurvature[a*p:])
 		}
 	}
-	out.LawScore = out.LawScore[:0]
 }

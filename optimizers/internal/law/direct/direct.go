@@ -4,6 +4,7 @@ package direct
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -40,12 +41,9 @@ type prepared struct {
 }
 
 func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
-	e := &evaluator{prepared: d, response: response, constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)), ones: make([]float64, d.plan.Rows)}
-	for i := range e.ones {
-		e.ones[i] = 1
-	}
-	for range d.plan.Tasks {
-		e.parts = append(e.parts, rowblock.NewPart(len(d.data.Fixed), 0, 0, 0, response.Traits().Sums))
+	e := &evaluator{
+		prepared: d, response: response, constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)), ones: slices.Repeat([]float64{1}, d.plan.Rows),
+		parts: rowblock.NewParts(len(d.plan.Tasks), rowblock.Shape{Fixed: len(d.data.Fixed), Response: response.Traits().Sums}),
 	}
 	for range min(len(laws), len(d.plan.Tasks)) {
 		e.rooms = append(e.rooms, rowblock.NewRows(d.plan.Rows))
@@ -95,10 +93,7 @@ func (e *evaluator) sumTask(worker, task int) {
 func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	e.state = state
 	e.team.Run(len(e.parts))
-	rowblock.Clear(out)
-	for task := range e.parts {
-		rowblock.Add(out, &e.parts[task])
-	}
+	rowblock.Total(out, e.parts)
 	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
 	out.Approximate = true
 }

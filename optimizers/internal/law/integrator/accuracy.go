@@ -1,6 +1,10 @@
 package integrator
 
-import "github.com/ranef-project/ranef/core"
+import (
+	"math"
+
+	"github.com/ranef-project/ranef/core"
+)
 
 // Accuracy says how finely to integrate. Lengths are in a peak's standard deviations,
 // and tolerances are parts of the integral.
@@ -15,6 +19,9 @@ type Accuracy struct {
 	// scattered is the number of points that stand in for lines, beyond MostAxes terms.
 	scattered int
 }
+
+// Noise is that of some groups' log-likelihood. Their nodes change by jumps, of up to a group's error, as the parameters move.
+func (a Accuracy) Noise(groups int) float64 { return a.Error / 10 * math.Sqrt(float64(groups)) }
 
 // MostAxes is the most random terms that are integrated line by line. Each multiplies
 // the nodes by about 12.

@@ -33,6 +33,15 @@ type Group struct {
 	Tilt []float64
 }
 
+// GroupOf returns the rows of some data from first on, one for each entry of fixed.
+func GroupOf(data *core.Data, first int, fixed, z []float64) Group {
+	group := Group{Y: data.Y[first:][:len(fixed)], Fixed: fixed, Z: z}
+	if data.Trials != nil {
+		group.Trials = data.Trials[first:][:len(fixed)]
+	}
+	return group
+}
+
 // Posterior is a group's posterior as weighted nodes.
 type Posterior struct {
 	// LogLik is the log of the integral, less the response's constants. It is NaN where

@@ -54,12 +54,7 @@ func (in *Integrator) sumPeak(h *peak, share float64) float64 {
 	}
 	in.choose(h.component)
 	in.divide(h)
-	for u := range q {
-		row := w.spread[u*q:][:q]
-		clear(row)
-		row[u] = 1
-		numeric.SolveLower(h.root, row)
-	}
+	numeric.InverseRoot(w.spread, h.root, q)
 	clear(w.origin)
 	numeric.AddMulTVec(w.origin, -1, h.root, h.mode)
 	if in.accuracy.scattered > 0 {

@@ -181,11 +181,11 @@ func newSums(points, q, d, responseSums int) sums {
 	const padding = 16
 	size := 2 + responseSums + points*(1+q+q*d) + d + d*d
 	all := make([]float64, size, size+padding)
-	free := arena(all)
+	free := numeric.Arena(all)
 	return sums{
-		all: all, logLik: free.take(2), counts: free.take(points), response: free.take(responseSums),
-		score: free.take(points * q), cross: free.take(points * q * d),
-		columnScore: free.take(d), columnCurvature: free.take(d * d),
+		all: all, logLik: free.Take(2), counts: free.Take(points), response: free.Take(responseSums),
+		score: free.Take(points * q), cross: free.Take(points * q * d),
+		columnScore: free.Take(d), columnCurvature: free.Take(d * d),
 	}
 }
 
@@ -207,13 +207,4 @@ func (s *sums) write(out *core.Expected, design *design) {
 	for c := range p {
 		design.pickFixed(out.FixedCurvature[c*p:][:p], s.columnCurvature[design.fixedColumn(c)*d:][:d])
 	}
-}
-
-// arena is room that has been allocated at once, and is handed out in parts.
-type arena []float64
-
-func (a *arena) take(n int) []float64 {
-	taken := (*a)[:n:n]
-	*a = (*a)[n:]
-	return taken
 }

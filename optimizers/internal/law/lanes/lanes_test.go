@@ -33,7 +33,7 @@ type fixture struct {
 }
 
 func newFixture(t testing.TB, response core.Distribution, sizes []int, threads int) *fixture {
-	f := &fixture{data: rowblocktest.Simulate(response, sizes, 2), out: rowblock.NewPart(3, 4, 2, 4, response.Traits().Sums)}
+	f := &fixture{data: rowblocktest.Simulate(response, sizes, 2), out: rowblock.NewPart(rowblock.Shape{Fixed: 3, Units: 4, Size: 2, Points: 4, Response: response.Traits().Sums})}
 	prepared, err := New().Prepare(f.data, core.Setup{})
 	if err != nil {
 		t.Fatal(err)

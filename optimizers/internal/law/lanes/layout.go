@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
 )
 
@@ -180,8 +181,8 @@ func (d *design) newPiece(rows []mergedRow, lengths []int, lanes int) piece {
 	if d.data.Offset != nil {
 		columns++
 	}
-	free := make(arena, (columns+2)*width)
-	part := piece{width: width, y: free.take(width), counts: free.take(width), columns: free, lengths: make([]int, lanes/kernel.Bundle)}
+	free := make(numeric.Arena, (columns+2)*width)
+	part := piece{width: width, y: free.Take(width), counts: free.Take(width), columns: free, lengths: make([]int, lanes/kernel.Bundle)}
 	last := copy(part.lengths, lengths) - 1
 	part.lengths[last] = width / kernel.Bundle
 	for _, length := range lengths[:last] {

@@ -61,12 +61,7 @@ func (r *Quadrature) Integrals(response core.Distribution, threads int) *Integra
 		e.integrators[i].init(e, &e.workers[i])
 	}
 	e.team = numeric.NewTeam(len(e.workers), e.integrateTask)
-	e.constants = sync.OnceValue(func() (constants []float64) {
-		for j, first := range r.data.Start[:len(r.data.Start)-1] {
-			constants = append(constants, rowblock.Constant(r.data, response, first, r.data.Start[j+1]))
-		}
-		return constants
-	})
+	e.constants = sync.OnceValue(func() []float64 { return rowblock.GroupConstants(r.data, response) })
 	return e
 }
 

@@ -51,14 +51,14 @@ type group struct {
 func (g *integrator) init(call *Integrals, w *worker) {
 	lanes, width, cells := w.layout.lanes, w.layout.width, len(w.weights)*w.layout.lanes
 	rows := max(4, w.columns+1)
-	free := make(arena, 3*cells+(rows+5)*lanes+8*width)
+	free := make(numeric.Arena, 3*cells+(rows+5)*lanes+8*width)
 	*g = integrator{
 		worker: w, call: call, groups: make([]group, lanes),
-		effects: free.take(cells), logs: w.posterior, slopes: free.take(cells), curvatures: free.take(cells),
-		byLane: free.take(rows * lanes), ones: free.take(lanes),
-		events: free.take(lanes), predicted: free.take(lanes), means: free.take(lanes),
-		zCounts: free.take(2 * width), atMode: free.take(width), thirds: free.take(width), byRow: free.take(3 * width),
-		modeEtas: free.take(width),
+		effects: free.Take(cells), logs: w.posterior, slopes: free.Take(cells), curvatures: free.Take(cells),
+		byLane: free.Take(rows * lanes), ones: free.Take(lanes),
+		events: free.Take(lanes), predicted: free.Take(lanes), means: free.Take(lanes),
+		zCounts: free.Take(2 * width), atMode: free.Take(width), thirds: free.Take(width), byRow: free.Take(3 * width),
+		modeEtas: free.Take(width),
 	}
 	for lane := range g.ones {
 		g.ones[lane] = 1

@@ -17,7 +17,7 @@ import (
 // naiveExpect takes the E-step by its definition, one row and one point at a time.
 func naiveExpect(data *core.Data, response core.Distribution, state *core.State) core.Expected {
 	p, q := len(data.Fixed), len(data.Random)
-	out, row := rowblock.NewPart(p, len(weights), q, len(weights), response.Traits().Sums), rowblock.NewRows(1)
+	out, row := rowblock.NewPart(rowblock.Shape{Fixed: p, Units: len(weights), Size: q, Points: len(weights), Response: response.Traits().Sums}), rowblock.NewRows(1)
 	for j := range data.Groups {
 		posterior := make([]float64, len(weights))
 		for k, weight := range weights {
@@ -123,7 +123,7 @@ func TestShortcutsChangeNoSum(t *testing.T) {
 				if isBinary && e.layout.tasks[0][1].pieces[0].signs == nil {
 					t.Error("the rows were not seen to be single trials")
 				}
-				got := rowblock.NewPart(3, len(weights), q, len(weights), c.response.Traits().Sums)
+				got := rowblock.NewPart(rowblock.Shape{Fixed: 3, Units: len(weights), Size: q, Points: len(weights), Response: c.response.Traits().Sums})
 				got.At = make([]float64, len(c.points))
 				e.Expect(state, &got)
 				checkSums(t, &got, &want)
@@ -151,7 +151,7 @@ func TestGroupsOfOneRowNeedNoFolding(t *testing.T) {
 	if !e.layout.tasks[0][0].pieces[0].single {
 		t.Error("the groups were not seen to have one row each")
 	}
-	got, want := rowblock.NewPart(3, len(weights), 1, len(weights), 0), naiveExpect(data, poisson, state)
+	got, want := rowblock.NewPart(rowblock.Shape{Fixed: 3, Units: len(weights), Size: 1, Points: len(weights)}), naiveExpect(data, poisson, state)
 	got.At = make([]float64, len(weights))
 	e.Expect(state, &got)
 	checkSums(t, &got, &want)

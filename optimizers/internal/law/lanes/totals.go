@@ -42,11 +42,11 @@ const (
 )
 
 func (t *totals) init(points, d, width, lanes int) {
-	free := make(arena, 3*width+(totalFeatures+2+d)*lanes+(totalFeatures+1+d)*points+kernel.Pad(points))
+	free := make(numeric.Arena, 3*width+(totalFeatures+2+d)*lanes+(totalFeatures+1+d)*points+kernel.Pad(points))
 	*t = totals{
-		ones: slices.Repeat([]float64{1}, lanes), means: free.take(width), residual: free.take(2 * width),
-		features: free.take(totalFeatures * lanes), moments: free.take((1 + d) * lanes), meanRatios: free.take(lanes),
-		ratios: free.take(kernel.Pad(points)), coefficients: free.take(totalFeatures * points), expected: free.take((1 + d) * points),
+		ones: slices.Repeat([]float64{1}, lanes), means: free.Take(width), residual: free.Take(2 * width),
+		features: free.Take(totalFeatures * lanes), moments: free.Take((1 + d) * lanes), meanRatios: free.Take(lanes),
+		ratios: free.Take(kernel.Pad(points)), coefficients: free.Take(totalFeatures * points), expected: free.Take((1 + d) * points),
 	}
 }
 

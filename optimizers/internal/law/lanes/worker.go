@@ -52,11 +52,11 @@ type cells struct {
 func (w *worker) init(e *evaluator) {
 	points, width, lanes, q, d := len(e.weights), e.layout.width, e.layout.lanes, e.q, e.columns
 	zeros := max(points, d)
-	free := make(arena, (points+2)*lanes+(3+q+q*d)*width+(2+q)*points+zeros)
+	free := make(numeric.Arena, (points+2)*lanes+(3+q+q*d)*width+(2+q)*points+zeros)
 	*w = worker{
-		evaluator: e, posterior: free.take(points * lanes), topAndTotal: free.take(2 * lanes),
-		predictors: free.take((1 + q) * width), rowScore: free.take(width), rowWeight: free.take(width), products: free.take(q * d * width),
-		running: free.take(points), effects: free.take(points * (1 + q)), zeros: free.take(zeros),
+		evaluator: e, posterior: free.Take(points * lanes), topAndTotal: free.Take(2 * lanes),
+		predictors: free.Take((1 + q) * width), rowScore: free.Take(width), rowWeight: free.Take(width), products: free.Take(q * d * width),
+		running: free.Take(points), effects: free.Take(points * (1 + q)), zeros: free.Take(zeros),
 	}
 	switch e.form {
 	case logLinear:

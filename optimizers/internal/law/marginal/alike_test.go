@@ -51,7 +51,7 @@ func TestSetsOfAlikeGroupsChangeNoSum(t *testing.T) {
 			FixedScore: vector(p), FixedCurvature: vector(p * p), Score: vector(1), Curvature: vector(1), Cross: vector(p), Second: vector(1), ResponseSums: vector(2),
 		}
 		e.Expect(state, out)
-		e.FixedInformation(state, information)
+		e.fixedInformation(state, information)
 		return slices.Concat([]float64{out.LogLik}, out.FixedScore, out.Score, out.Curvature, out.Cross, out.Second, out.ResponseSums, information)
 	}
 	if got, want := sums(true), sums(false); !floats.EqualApprox(got, want, 1e-11) {

@@ -6,6 +6,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 )
 
 // gaussian is the evaluator of b = Le with e ~ N(0, I). It takes the integrals
@@ -79,8 +80,13 @@ func (e *gaussian) load(state *core.State) {
 	numeric.UnpackLower(e.factor, e.free, e.q)
 }
 
-// FixedInformation writes F at a state.
-func (e *gaussian) FixedInformation(state *core.State, information []float64) {
+// Capabilities declares the two shortcuts of normal effects.
+func (e *gaussian) Capabilities() capability.Evaluator {
+	return capability.Evaluator{FixedInformation: e.fixedInformation, GroupLogLiks: e.groupLogLiks}
+}
+
+// fixedInformation writes F at a state.
+func (e *gaussian) fixedInformation(state *core.State, information []float64) {
 	e.load(state)
 	e.inform(information)
 }
@@ -166,8 +172,7 @@ func (e *gaussian) Posteriors(state *core.State, out *core.Posteriors) {
 	newGeneral(e.Summaries, e.laws).Posteriors(state, out)
 }
 
-// GroupLogLiks writes the LogLik of Posteriors alone.
-func (e *gaussian) GroupLogLiks(state *core.State, logLiks []float64) {
+func (e *gaussian) groupLogLiks(state *core.State, logLiks []float64) {
 	e.load(state)
 	constant := e.rowConstant()
 	numeric.NewTeam(len(e.workers), func(worker, block int) {

@@ -53,9 +53,9 @@ func (e *general) load(w *integrator, block int) {
 	from, to := e.span(block)
 	m, q, t := to-from, e.q, &e.tallies[block]
 	clear(t.all)
-	space := carver(w.space)
-	w.groups = core.Likelihoods{Rows: space.take(m), Squares: space.take(m), Linear: space.take(m * q), Quadratic: space.take(m * q * q)}
-	w.integrals = core.Integrals{LogLik: space.take(m), Weight: space.take(m), First: space.take(m * q), Second: space.take(m * q * q), Sums: t.sums}
+	space := numeric.Arena(w.space)
+	w.groups = core.Likelihoods{Rows: space.Take(m), Squares: space.Take(m), Linear: space.Take(m * q), Quadratic: space.Take(m * q * q)}
+	w.integrals = core.Integrals{LogLik: space.Take(m), Weight: space.Take(m), First: space.Take(m * q), Second: space.Take(m * q * q), Sums: t.sums}
 	for i := range m {
 		e.likelihood(from+i, numeric.Row(w.groups.Linear, i, q), numeric.Row(w.groups.Quadratic, i, q*q))
 		w.groups.Rows[i], w.groups.Squares[i], w.integrals.Weight[i] = e.rows(from+i), 0, 1

@@ -13,11 +13,11 @@ type workspace struct {
 }
 
 func newWorkspace(p, q int) workspace {
-	space := carver(make([]float64, q*(4+4*q+p)))
+	space := make(numeric.Arena, q*(4+4*q+p))
 	return workspace{
-		linear: space.take(q), standard: space.take(q), mean: space.take(q), residual: space.take(q),
-		quadratic: space.take(q * q), root: space.take(q * q), gain: space.take(q * q), second: space.take(q * q),
-		whitened: space.take(q * p),
+		linear: space.Take(q), standard: space.Take(q), mean: space.Take(q), residual: space.Take(q),
+		quadratic: space.Take(q * q), root: space.Take(q * q), gain: space.Take(q * q), second: space.Take(q * q),
+		whitened: space.Take(q * p),
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/studentt"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/law/marginal"
 )
 
@@ -145,9 +146,9 @@ func TestLikelihoodAgreesWithDenseMatrices(t *testing.T) {
 		out := &core.Posteriors{LogLik: make([]float64, n), Mean: make([]float64, n*q), Covariance: make([]float64, n*q*q), Scale: make([]float64, n)}
 		r.Posteriors(r.state, out)
 		near(t, "groups' log-likelihoods", out.LogLik, logs, 1e-11)
-		if alone, ok := r.ContinuousEvaluator.(interface{ GroupLogLiks(*core.State, []float64) }); ok {
+		if alone := capability.OfEvaluator(r.ContinuousEvaluator).GroupLogLiks; alone != nil {
 			clear(out.LogLik)
-			alone.GroupLogLiks(r.state, out.LogLik)
+			alone(r.state, out.LogLik)
 			near(t, "those without the posteriors", out.LogLik, logs, 1e-11)
 		}
 	})

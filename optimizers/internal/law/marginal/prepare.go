@@ -117,10 +117,10 @@ func (s *Summaries) allocateOwn() {
 			long = append(long, j)
 		}
 	}
-	space := carver(make([]float64, len(long)*size))
+	space := make(numeric.Arena, len(long)*size)
 	s.own = make([][]float64, s.n)
 	for _, j := range long {
-		s.own[j] = space.take(size)
+		s.own[j] = space.Take(size)
 	}
 }
 

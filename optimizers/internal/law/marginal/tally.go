@@ -38,19 +38,10 @@ const (
 func newTally(s *Summaries, sums int) tally {
 	d := s.q * s.q
 	t := tally{all: make([]float64, scalarCount+d*(2+d+s.p)+len(s.pooled)+sums)}
-	rest := carver(t.all)
-	t.scalars, t.second, t.curvature, t.score = rest.take(scalarCount), rest.take(d), rest.take(d*d), rest.take(d)
-	t.cross, t.triangle, t.sums = rest.take(d*s.p), rest.take(len(s.pooled)), rest.take(sums)
+	rest := numeric.Arena(t.all)
+	t.scalars, t.second, t.curvature, t.score = rest.Take(scalarCount), rest.Take(d), rest.Take(d*d), rest.Take(d)
+	t.cross, t.triangle, t.sums = rest.Take(d*s.p), rest.Take(len(s.pooled)), rest.Take(sums)
 	return t
-}
-
-// carver hands out consecutive pieces of one allocation.
-type carver []float64
-
-func (c *carver) take(n int) []float64 {
-	piece := (*c)[:n:n]
-	*c = (*c)[n:]
-	return piece
 }
 
 // addMoments adds one group's terms to second, curvature and cross.

@@ -76,9 +76,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 		prepared: d, law: laws[0], response: response, logWeights: make([]float64, points),
 		sums: response.Traits().Sums, constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
 	}
-	for range d.plan.Tasks {
-		e.parts = append(e.parts, rowblock.NewPart(d.p, points, d.q, points, e.sums))
-	}
+	e.parts = rowblock.NewParts(len(d.plan.Tasks), rowblock.Shape{Fixed: d.p, Units: points, Size: d.q, Points: points, Response: e.sums})
 	for range min(len(laws), len(d.plan.Tasks)) {
 		e.workers = append(e.workers, newWorker(e, points))
 	}
@@ -108,12 +106,9 @@ func (e *evaluator) Expect(state *core.State, out *core.Expected) {
 	}
 	e.state, e.points, e.logs = state, out.At, nil
 	e.team.Run(len(e.parts))
-	rowblock.Clear(out)
-	for task := range e.parts {
-		rowblock.Add(out, &e.parts[task])
-	}
+	rowblock.Total(out, e.parts)
 	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
-	out.Approximate, out.LawScore = true, out.LawScore[:0]
+	out.Approximate = true
 }
 
 // Conditionals leaves out the response's constants.

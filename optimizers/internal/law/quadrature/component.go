@@ -21,10 +21,10 @@ type Component interface {
 
 // Components makes those of one rule of integration.
 type Components struct {
-	// BlockGroups is the most groups that a block may have, and Error about that of a group's
-	// log-likelihood, as far as it changes by jumps.
+	// BlockGroups is the most groups that a block may have.
 	BlockGroups int
-	Error       float64
+	// Accuracy is the integrator's, and is zero for a rule whose nodes never jump.
+	Accuracy integrator.Accuracy
 
 	New func(response core.Distribution) Component
 }
@@ -51,20 +51,16 @@ func NewComponents(data *core.Data, setup core.Setup, response core.ResponseTrai
 	return ruleComponents(data, own.nodes, setup.Portable)
 }
 
-// RoughComponents takes the rule of a pilot, unless that would save little.
-func RoughComponents(data *core.Data, setup core.Setup, response core.Distribution) (Components, bool) {
+// RoughComponents takes the rule of a pilot.
+func RoughComponents(data *core.Data, setup core.Setup, response core.Distribution) Components {
 	// With these, a group's log-likelihood errs by about a ten-thousandth, and by much the same at any optimum.
 	const roughNodes = 3
-	traits, q := response.Traits(), len(data.Random)
 	_, isNested := response.(integrator.Nested)
-	if !integrator.WorthRoughening(response, q) {
-		return Components{}, false
-	}
-	if isNested || traits.Location && !suits(traits) {
+	if traits := response.Traits(); isNested || traits.Location && !suits(traits) {
 		// Heavy tails can give a group several modes.
-		return integratorComponents(data, integrator.Rough(), setup.Portable), true
+		return integratorComponents(data, integrator.Rough(), setup.Portable)
 	}
-	return ruleComponents(data, roughNodes, setup.Portable), true
+	return ruleComponents(data, roughNodes, setup.Portable)
 }
 
 func ruleComponents(data *core.Data, nodes int, portable bool) Components {
@@ -108,7 +104,7 @@ func (c ruleComponent) Moments(j int, mean, covariance []float64) {
 
 func integratorComponents(data *core.Data, accuracy integrator.Accuracy, portable bool) Components {
 	q := len(data.Random)
-	return Components{BlockGroups: 1, Error: accuracy.Error, New: func(response core.Distribution) Component {
+	return Components{BlockGroups: 1, Accuracy: accuracy, New: func(response core.Distribution) Component {
 		return &integratorComponent{
 			groupIntegral: newGroupIntegral(data, integrator.New(integrator.StandardNormal(), response, q, accuracy, portable)),
 			scores:        integrator.Scores{Centres: make([]float64, q), Factor: make([]float64, q*q)},

@@ -5,6 +5,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
@@ -86,12 +87,7 @@ func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) cor
 		constant: rowblock.Constant(d.data, response, 0, len(d.data.Y)),
 	}
 	e.tasks = splitGroups(d.data, taskRows(e.traits, d.q, len(d.data.Y)))
-	free := e.traits.Parameters
-	for range e.tasks {
-		part := rowblock.NewPart(d.p, 0, 0, 0, response.Traits().Sums)
-		part.LawScore, part.LawCurvature = make([]float64, free), make([]float64, free*free)
-		e.parts = append(e.parts, part)
-	}
+	e.parts = rowblock.NewParts(len(e.tasks), rowblock.Shape{Fixed: d.p, Law: e.traits.Parameters, Response: response.Traits().Sums})
 	if e.traits.Remote {
 		e.lockstep = newLockstep(laws[0], d.q, len(e.tasks))
 		// The lanes take turns, so they can share a mesh, which asks for its points in bulk.
@@ -109,6 +105,7 @@ func (d *generalData) Evaluator(laws []core.Law, response core.Distribution) cor
 }
 
 type generalEvaluator struct {
+	capability.Recorder
 	*generalData
 	response core.Distribution
 	constant float64
@@ -124,11 +121,7 @@ type generalEvaluator struct {
 	// The call in hand. posteriors is nil unless it is to Posteriors.
 	state      *core.State
 	posteriors *core.Posteriors
-	logLiks    []float64
 }
-
-// RecordGroups has each later E-step write the groups' log-likelihoods, less their constants.
-func (e *generalEvaluator) RecordGroups(logLiks []float64) { e.logLiks = logLiks }
 
 func (e *generalEvaluator) Posteriors(state *core.State, out *core.Posteriors) {
 	e.state, e.posteriors = state, out
@@ -142,20 +135,11 @@ func (e *generalEvaluator) Expect(state *core.State, out *core.Expected) {
 	e.chain.Differentiate(state.Theta)
 	e.runTasks()
 
-	free, groups := e.traits.Parameters, len(e.data.Start)-1
-	rowblock.Clear(out)
-	out.LawScore = append(out.LawScore[:0], make([]float64, free)...)
-	out.LawCurvature = append(out.LawCurvature[:0], make([]float64, free*free)...)
-	for task := range e.parts {
-		part := &e.parts[task]
-		rowblock.Add(out, part)
-		numeric.AddScaled(out.LawScore, 1, part.LawScore)
-		numeric.AddScaled(out.LawCurvature, 1, part.LawCurvature)
-	}
+	groups := len(e.data.Start) - 1
+	rowblock.Total(out, e.parts)
 	e.chain.Steady(out.LawCurvature, groups)
 	rowblock.Finish(out, state.Beta, e.constant, len(e.data.Y))
-	// The nodes change by jumps, of up to a group's error, as the parameters move.
-	out.Noise += e.accuracy.Error / 10 * math.Sqrt(float64(groups))
+	out.Noise += e.accuracy.Noise(groups)
 	out.Approximate = true
 }
 
@@ -170,8 +154,6 @@ func (e *generalEvaluator) runTasks() {
 func (e *generalEvaluator) run(worker, task int) {
 	w, part := e.workers[worker], &e.parts[task]
 	rowblock.Clear(part)
-	clear(part.LawScore)
-	clear(part.LawCurvature)
 	w.set(&e.chain.Latent, e.state)
 	for j := e.tasks[task].First; j < e.tasks[task].End; j++ {
 		posterior := w.integrate(j)
@@ -180,8 +162,8 @@ func (e *generalEvaluator) run(worker, task int) {
 			w.integrator.Moments(numeric.Row(e.posteriors.Mean, j, e.q), numeric.Row(e.posteriors.Covariance, j, e.q*e.q))
 			continue
 		}
-		if e.logLiks != nil {
-			e.logLiks[j] = posterior.LogLik
+		if e.Recorded != nil {
+			e.Recorded[j] = posterior.LogLik
 		}
 		part.LogLik += posterior.LogLik
 		part.Noise += math.Abs(posterior.LogLik)
@@ -244,11 +226,7 @@ func (g *groupIntegral) integrate(j int) *integrator.Posterior {
 	first, end := data.Start[j], data.Start[j+1]
 	g.first, g.fixed = first, numeric.Resize(g.fixed, end-first)
 	rowblock.Fixed(g.fixed, data, first, g.beta)
-	group := integrator.Group{Y: data.Y[first:end], Fixed: g.fixed, Z: data.Z[first*q : end*q]}
-	if data.Trials != nil {
-		group.Trials = data.Trials[first:end]
-	}
-	return g.integrator.IntegrateOn(g.mesh, group)
+	return g.integrator.IntegrateOn(g.mesh, integrator.GroupOf(data, first, g.fixed, data.Z[first*q:end*q]))
 }
 
 // addScores fills the law's part of some scores. To out it adds a share of the response's sums, of the

@@ -40,7 +40,7 @@ func generalFixture(t testing.TB, family core.Family, response core.Distribution
 	for i := range laws {
 		laws[i] = bindLaw(t, family, nil, data.Random)
 	}
-	f := &fixture{data: data, response: response, out: rowblock.NewPart(len(data.Fixed), 1, q*q, 0, response.Traits().Sums)}
+	f := &fixture{data: data, response: response, out: rowblock.NewPart(rowblock.Shape{Fixed: len(data.Fixed), Units: 1, Size: q * q, Response: response.Traits().Sums})}
 	f.ContinuousEvaluator = prepareGeneral(data, core.Setup{}, level).Evaluator(laws, response).(core.ContinuousEvaluator)
 	f.state = core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: rowblocktest.Phi(response), Theta: laws[0].Traits().NewTheta()}
 	guess := core.Guess{Covariance: numeric.Identity(q)}

@@ -59,8 +59,8 @@ func (w *worker) differentiate(out *core.Expected) {
 	}
 	for j := range w.groups {
 		g := &w.groups[j]
-		if w.logLiks != nil {
-			w.logLiks[w.block.First+j] = g.logLik
+		if w.Recorded != nil {
+			w.Recorded[w.block.First+j] = g.logLik
 		}
 		if g.share > 0 {
 			w.addGroup(g, out)

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
 )
 
@@ -54,14 +55,16 @@ func (r rung) size(q int) float64 {
 	return math.Pow(float64(r.nodes), float64(q))
 }
 
-// Levels returns the number of values of [core.Setup.Refinement], from 0, that some data can afford.
-func (estep) Levels(data *core.Data, _ core.ResponseTraits, nodes int) int {
-	return affordable(ladder(nodes, len(data.Random)), len(data.Random), len(data.Y))
+func (estep) Capabilities() capability.EStep {
+	return capability.EStep{TakesNodes: true, Levels: func(data *core.Data, _ core.ResponseTraits, nodes int) int {
+		return affordable(ladder(nodes, len(data.Random)), len(data.Random), len(data.Y))
+	}}
 }
 
-// Levels returns the number of values of [core.Setup.Refinement], from 0, that some data can afford.
-func (general) Levels(data *core.Data, _ core.ResponseTraits, _ int) int {
-	return affordable(integratorLadder(len(data.Random)), len(data.Random), len(data.Y))
+func (general) Capabilities() capability.EStep {
+	return capability.EStep{Levels: func(data *core.Data, _ core.ResponseTraits, _ int) int {
+		return affordable(integratorLadder(len(data.Random)), len(data.Random), len(data.Y))
+	}}
 }
 
 // integratorLadder returns the integrator's levels for q terms.
@@ -82,10 +85,4 @@ func affordable(rungs []rung, q, rows int) int {
 		}
 	}
 	return len(rungs)
-}
-
-// TakesNodes says whether an E-step's rule follows [core.Setup.Nodes].
-func TakesNodes(step core.EStep) bool {
-	_, takes := step.(estep)
-	return takes
 }

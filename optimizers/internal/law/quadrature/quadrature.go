@@ -24,6 +24,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/law/lanes"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
@@ -132,9 +133,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 		return e
 	}
 	e.constant = rowblock.Constant(d.data, response, 0, len(d.data.Y))
-	for range d.plan.Tasks {
-		e.parts = append(e.parts, rowblock.NewPart(d.p, 1, q*q, 0, e.sums))
-	}
+	e.parts = rowblock.NewParts(len(d.plan.Tasks), rowblock.Shape{Fixed: d.p, Units: 1, Size: q * q, Response: e.sums})
 	for range min(len(laws), len(d.plan.Tasks)) {
 		e.workers = append(e.workers, newWorker(e))
 	}
@@ -143,6 +142,7 @@ func (d *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 }
 
 type evaluator struct {
+	capability.Recorder
 	*prepared
 	law      core.Law
 	response core.Distribution
@@ -160,14 +160,10 @@ type evaluator struct {
 	// The call in hand. posteriors is nil unless it is to Posteriors.
 	state        *core.State
 	posteriors   *core.Posteriors
-	logLiks      []float64
 	free, factor []float64 // L, packed and square
 
 	gradient, relative, product []float64 // q×q scratch
 }
-
-// RecordGroups has each later E-step write the groups' log-likelihoods, less their constants.
-func (e *evaluator) RecordGroups(logLiks []float64) { e.logLiks = logLiks }
 
 // begin takes a call in hand.
 func (e *evaluator) begin(state *core.State, posteriors *core.Posteriors) {
@@ -204,14 +200,11 @@ func (e *evaluator) Posteriors(state *core.State, out *core.Posteriors) {
 func (e *evaluator) sum(state *core.State, out *core.Expected) {
 	e.begin(state, nil)
 	if e.vectorised != nil {
-		e.vectorised.Sum(state, e.factor[0], e.logLiks, out)
+		e.vectorised.Sum(state, e.factor[0], e.Recorded, out)
 		return
 	}
 	e.team.Run(len(e.parts))
-	rowblock.Clear(out)
-	for task := range e.parts {
-		rowblock.Add(out, &e.parts[task])
-	}
+	rowblock.Total(out, e.parts)
 }
 
 func (e *evaluator) Expect(state *core.State, out *core.Expected) {

@@ -34,7 +34,7 @@ func newFixture(t testing.TB, response core.Distribution, sizes []int, q, nodes,
 	if err != nil {
 		t.Fatal(err)
 	}
-	f := &fixture{data: data, response: response, out: rowblock.NewPart(3, 1, q*q, 0, response.Traits().Sums)}
+	f := &fixture{data: data, response: response, out: rowblock.NewPart(rowblock.Shape{Fixed: 3, Units: 1, Size: q * q, Response: response.Traits().Sums})}
 	f.ContinuousEvaluator = prepared.Evaluator(slices.Repeat([]core.Law{law}, threads), response).(core.ContinuousEvaluator)
 	f.state = core.State{Beta: []float64{0.2, 0.6, -0.3}, Phi: rowblocktest.Phi(response), Theta: []float64{1.1, 0.2, 0.5, -0.1, 0.2, 0.3}[:q*(q+1)/2]}
 	f.out.Second = make([]float64, q*q)

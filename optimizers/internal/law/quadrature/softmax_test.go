@@ -44,7 +44,7 @@ func TestSoftmaxSumsMatchTheResponsesOwn(t *testing.T) {
 			state := core.State{Beta: []float64{0.2, 0.6, -0.3, 0.1}, Theta: law.Traits().NewTheta()}
 			law.Unfree(numeric.Scale([]float64{1.1, 0.2, 0.5, -0.1, 0.2, 0.3, 0.4, 0, 0.1, 0.6}, scale), state.Theta)
 			expect := func(response core.Distribution) core.Expected {
-				out := rowblock.NewPart(q, 1, q*q, 0, 0)
+				out := rowblock.NewPart(rowblock.Shape{Fixed: q, Units: 1, Size: q * q})
 				out.Second = make([]float64, q*q)
 				prepared.Evaluator([]core.Law{law}, response).Expect(&state, &out)
 				return out

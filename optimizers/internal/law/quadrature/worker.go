@@ -190,12 +190,7 @@ func (w *worker) sumNodes() {
 // placeNodes finds S from R, and clears the group's sums.
 func (w *worker) placeNodes(g *group) {
 	q := w.q
-	for u := range q {
-		row := g.spread[u*q:][:q]
-		clear(row)
-		row[u] = 1
-		numeric.SolveLower(g.root, row)
-	}
+	numeric.InverseRoot(g.spread, g.root, q)
 	g.exponent[0] = -g.search.Height - numeric.Dot(g.mode, g.mode)/2
 	numeric.MulT(g.exponent[1:], g.spread, g.mode, q)
 	numeric.Scale(g.exponent[1:1+q], -1)

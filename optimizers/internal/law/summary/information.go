@@ -3,11 +3,15 @@ package summary
 import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/law/marginal"
 )
 
-// FixedInformation writes minus the Hessian in β, in one pass over the groups.
-func (e *evaluator) FixedInformation(state *core.State, information []float64) {
+func (e *evaluator) Capabilities() capability.Evaluator {
+	return capability.Evaluator{FixedInformation: e.fixedInformation}
+}
+
+func (e *evaluator) fixedInformation(state *core.State, information []float64) {
 	p, q := e.p, e.q
 	if e.informer == nil {
 		e.informer = marginal.NewInformer(e.groups, p, q, len(e.scratch), e.portable)
@@ -30,7 +34,7 @@ func (e *evaluator) FixedInformation(state *core.State, information []float64) {
 				copy(zx[r*p:], zz[r*q:][:e.shared])
 				copy(zx[r*p+e.shared:(r+1)*p], products[r*len(e.residual):])
 			}
-			e.spread(covariance, at, posterior)
+			numeric.WeightedMoments(e.centre, covariance, at, posterior)
 			e.informer.SetGroup(first+j, covariance, zx)
 		}
 	}
@@ -42,21 +46,5 @@ func (e *evaluator) FixedInformation(state *core.State, information []float64) {
 func column(dst, matrix []float64, width int) {
 	for i := range dst {
 		dst[i] = matrix[i*width]
-	}
-}
-
-// spread writes the covariance of points with the given probabilities.
-func (e *evaluator) spread(covariance, at, probabilities []float64) {
-	mean := e.centre
-	clear(mean)
-	numeric.AddMulTVec(mean, 1, at, probabilities)
-	clear(covariance)
-	for k, probability := range probabilities {
-		point := at[k*e.q:][:e.q]
-		for r, v := range point {
-			for c, w := range point {
-				covariance[r*e.q+c] += probability * (v - mean[r]) * (w - mean[c])
-			}
-		}
 	}
 }

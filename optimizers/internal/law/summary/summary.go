@@ -7,6 +7,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/kernel"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/law/marginal"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
@@ -31,6 +32,8 @@ func (estep) Info() core.Info {
 func (estep) Supports(law core.Traits, response core.ResponseTraits) bool {
 	return response.Gaussian && !law.DensityOnly
 }
+
+func (estep) Capabilities() capability.EStep { return capability.EStep{Summarises: true} }
 
 func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.Continuous {

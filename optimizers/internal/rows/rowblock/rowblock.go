@@ -3,8 +3,6 @@
 package rowblock
 
 import (
-	"math"
-
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -83,70 +81,11 @@ func Constant(data *core.Data, response core.Distribution, first, end int) float
 	return total
 }
 
-// Add adds the sums of part to total. Both may hold, as Noise, the sizes of the terms of LogLik.
-func Add(total, part *core.Expected) {
-	total.LogLik += part.LogLik
-	total.Noise += part.Noise
-	from := sums(part)
-	for i, to := range sums(total) {
-		numeric.AddScaled(to[:len(from[i])], 1, from[i])
+// GroupConstants returns each group's [Constant].
+func GroupConstants(data *core.Data, response core.Distribution) []float64 {
+	constants := make([]float64, len(data.Start)-1)
+	for j := range constants {
+		constants[j] = Constant(data, response, data.Start[j], data.Start[j+1])
 	}
-}
-
-// Clear sets the sums of e to zero.
-func Clear(e *core.Expected) {
-	e.LogLik, e.Noise = 0, 0
-	for _, values := range sums(e) {
-		clear(values)
-	}
-}
-
-func sums(e *core.Expected) [7][]float64 {
-	return [...][]float64{e.FixedScore, e.FixedCurvature, e.Score, e.Curvature, e.Cross, e.Counts, e.ResponseSums}
-}
-
-// NewPart returns one task's share of an E-step, for units of d numbers each.
-func NewPart(p, units, d, counts, responseSums int) core.Expected {
-	// The padding keeps two tasks' sums out of one cache line.
-	const padding = 16
-	room := make([]float64, p+p*p+units*d*(1+d+p)+counts+responseSums+padding)
-	take := func(n int) []float64 {
-		taken := room[:n:n]
-		room = room[n:]
-		return taken
-	}
-	return core.Expected{
-		FixedScore: take(p), FixedCurvature: take(p * p),
-		Score: take(units * d), Curvature: take(units * d * d), Cross: take(units * d * p),
-		Counts: take(counts), ResponseSums: take(responseSums),
-	}
-}
-
-// AddFixed adds a row's score·x to the gradient in β, and its weight·xx′ to the
-// lower triangle of the curvature.
-func AddFixed(part *core.Expected, x []float64, score, weight float64) {
-	gradient := part.FixedScore[:len(x)]
-	for u, value := range x {
-		gradient[u] += score * value
-		numeric.AddScaled(part.FixedCurvature[u*len(x):][:u+1], weight*value, x)
-	}
-}
-
-// Finish completes a total of parts: it adds the constant, turns the sizes of the
-// terms into a rounding error, and fills the upper triangle of the curvature in β.
-func Finish(total *core.Expected, beta []float64, constant float64, rows int) {
-	const rounding = 1e-15
-	// The rounding of each η counts too, times its row's score. The weights tell how
-	// large the scores are.
-	squares := 0.0
-	for u := range beta {
-		squares = max(squares, total.FixedCurvature[u*len(beta)+u])
-	}
-	total.Noise += math.Sqrt(squares) * (1 + numeric.Norm(beta)) / 4
-	total.LogLik += constant
-	total.Noise = rounding * (total.Noise + math.Abs(constant) + float64(rows))
-	if !numeric.Finite(total.LogLik) {
-		total.LogLik = math.NaN()
-	}
-	numeric.Mirror(total.FixedCurvature, len(beta))
+	return constants
 }

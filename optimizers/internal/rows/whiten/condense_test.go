@@ -48,7 +48,7 @@ func TestCondensedRowsHaveTheSameLikelihood(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				e := prepared.Evaluator([]core.Law{law}, response).(normalEvaluator).informedEvaluator
+				e := prepared.Evaluator([]core.Law{law}, response).(*Evaluator)
 				if rows := len(e.sums.prepared.rows.data.Y); condenses != (rows < len(data.Y)/4) {
 					t.Fatalf("%d of %d rows are kept", rows, len(data.Y))
 				}
@@ -61,7 +61,7 @@ func TestCondensedRowsHaveTheSameLikelihood(t *testing.T) {
 	}
 }
 
-func checkedFigures(t *testing.T, e informedEvaluator, state core.State) []float64 {
+func checkedFigures(t *testing.T, e *Evaluator, state core.State) []float64 {
 	const step = 1e-5
 	expect := func(entry int, change float64) *core.Expected {
 		moved, out := state, &core.Expected{FixedScore: make([]float64, 3), FixedCurvature: make([]float64, 9), ResponseSums: make([]float64, 2)}
@@ -71,7 +71,7 @@ func checkedFigures(t *testing.T, e informedEvaluator, state core.State) []float
 		return out
 	}
 	gradient := make([]float64, len(state.Psi))
-	e.PsiGradient(&state, gradient)
+	e.psiGradient(&state, gradient)
 	for entry, slope := range gradient {
 		if want := (expect(entry, step).LogLik - expect(entry, -step).LogLik) / (2 * step); !(math.Abs(slope-want) < 1e-6) {
 			t.Errorf("the slope in entry %d is %g, want %g", entry, slope, want)

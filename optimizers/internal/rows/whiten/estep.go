@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 )
 
 // EStep is another E-step, taken on rows that are whitened at each state's Psi.
@@ -57,23 +58,14 @@ type Prepared struct {
 	condensed *Prepared
 }
 
-// Rows returns the rows before whitening.
-func (p *Prepared) Rows() *Rows { return p.rows }
-
 // AtStart returns the rows as the starting ψ whitens them. They serve starting values.
 func (p *Prepared) AtStart() *core.Data { return p.white.Data }
 
-// Evaluator returns an [*Evaluator], which has FixedInformation and GroupLogLiks if the inner one has.
+// Evaluator returns an [*Evaluator].
 func (p *Prepared) Evaluator(laws []core.Law, response core.Distribution) core.Evaluator {
 	e := p.newEvaluator(laws, response)
 	if p.condensed != nil {
 		e.sums = p.condensed.newEvaluator(laws, response)
-	}
-	switch e.start.inner.(type) {
-	case groupEvaluator:
-		return normalEvaluator{informedEvaluator{e}}
-	case fixedInformer:
-		return informedEvaluator{e}
 	}
 	return e
 }
@@ -174,11 +166,10 @@ func (e *Evaluator) fill(v *view, psi []float64) {
 	}
 }
 
-// White returns the rows at ψ. They are valid until the next call of any method.
-func (e *Evaluator) White(psi []float64) *White {
+func (e *Evaluator) whiteRows(psi []float64) (rows *core.Data, halfLogDets []float64) {
 	v := e.at(psi)
 	e.whiten(v.rows, v.psi)
-	return v.rows.White
+	return v.rows.Data, v.rows.HalfLogDets
 }
 
 // Expect implements [core.Evaluator].
@@ -209,39 +200,43 @@ func (e *Evaluator) Conditionals(state *core.State, points, logs []float64) {
 
 // Posteriors implements [core.ContinuousEvaluator].
 func (e *Evaluator) Posteriors(state *core.State, out *core.Posteriors) {
-	white := e.White(state.Psi)
+	_, halfLogDets := e.whiteRows(state.Psi)
 	if inner, ok := e.at(state.Psi).inner.(core.ContinuousEvaluator); ok {
 		inner.Posteriors(state, out)
 	}
-	for j, halfLogDet := range white.HalfLogDets {
-		out.LogLik[j] -= halfLogDet
+	floats.Sub(out.LogLik, halfLogDets)
+}
+
+// Capabilities has the inner evaluator's shortcuts, at any ψ.
+func (e *Evaluator) Capabilities() capability.Evaluator {
+	own, inner := capability.Evaluator{WhiteRows: e.whiteRows, Nested: e.nested}, capability.OfEvaluator(e.start.inner)
+	if inner.FixedInformation != nil {
+		own.FixedInformation = e.fixedInformation
+	}
+	if inner.GroupLogLiks != nil {
+		own.GroupLogLiks = e.groupLogLiks
+	}
+	// The gradient needs the errors' posterior second moments, which no E-step gives for nested terms or under a shared scale.
+	if len(e.prepared.rows.widths) == 0 && !e.prepared.setup.SharedScale {
+		own.PsiGradient = e.psiGradient
+	}
+	return own
+}
+
+func (e *Evaluator) fixedInformation(state *core.State, information []float64) {
+	if inner := e.sums.at(state.Psi).inner; inner != nil {
+		capability.OfEvaluator(inner).FixedInformation(state, information)
 	}
 }
 
-type fixedInformer interface {
-	FixedInformation(state *core.State, information []float64)
-}
-
-type informedEvaluator struct{ *Evaluator }
-
-func (e informedEvaluator) FixedInformation(state *core.State, information []float64) {
-	if inner, ok := e.sums.at(state.Psi).inner.(fixedInformer); ok {
-		inner.FixedInformation(state, information)
+func (e *Evaluator) groupLogLiks(state *core.State, logLiks []float64) {
+	_, halfLogDets := e.whiteRows(state.Psi)
+	if inner := e.at(state.Psi).inner; inner != nil {
+		capability.OfEvaluator(inner).GroupLogLiks(state, logLiks)
 	}
+	floats.Sub(logLiks, halfLogDets)
 }
 
-// groupEvaluator is the evaluator of normal effects.
-type groupEvaluator interface {
-	fixedInformer
-	GroupLogLiks(state *core.State, logLiks []float64)
-}
-
-type normalEvaluator struct{ informedEvaluator }
-
-func (e normalEvaluator) GroupLogLiks(state *core.State, logLiks []float64) {
-	white := e.White(state.Psi)
-	if inner, ok := e.at(state.Psi).inner.(groupEvaluator); ok {
-		inner.GroupLogLiks(state, logLiks)
-	}
-	floats.Sub(logLiks, white.HalfLogDets)
+func (e *Evaluator) nested(state *core.State, first *core.Posteriors) []core.Posteriors {
+	return e.prepared.rows.further(state.Psi, state.Beta, math.Exp(state.Phi[0]), first)
 }

@@ -2,25 +2,20 @@ package whiten
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// HasPsiGradient says whether [Evaluator.PsiGradient] serves. It needs the errors' posterior
-// second moments, which the E-step does not give for nested terms or under a shared scale.
-func (e *Evaluator) HasPsiGradient() bool {
-	return len(e.prepared.rows.widths) == 0 && !e.prepared.setup.SharedScale
-}
-
-// PsiGradient writes the log-likelihood's gradient in ψ, at a state that has a likelihood. By
+// psiGradient writes the log-likelihood's gradient in ψ, at a state that has a likelihood. By
 // Fisher's identity it is the posterior mean of the gradient of
 //
 //	−½ log|DCD| − ½ e′(DCD)⁻¹e/σ²,   e = y − Xβ − Zb.
 //
 // Under REML that mean is over β too, with the covariance (X′V⁻¹X)⁻¹. The function is quadratic
 // in e, so any columns E with EE′ = E[ee′]/σ² can stand for e.
-func (e *Evaluator) PsiGradient(state *core.State, gradient []float64) {
+func (e *Evaluator) psiGradient(state *core.State, gradient []float64) {
 	rows, moments := e.sums.prepared.rows, e.sums.newErrorMoments(state)
 	f := newFilter(rows)
 	f.begin(state.Psi)
@@ -76,15 +71,12 @@ func (e *Evaluator) newErrorMoments(state *core.State) *errorMoments {
 	}
 	if e.prepared.setup.REML {
 		root := make([]float64, p*p)
-		informedEvaluator{e}.FixedInformation(state, root)
+		e.fixedInformation(state, root)
 		numeric.CholeskyAbove(root, p, 0, 0)
-		for c := range p {
-			direction := make([]float64, p)
-			direction[c] = 1
-			numeric.SolveUpper(root, direction)
-			m.directions = append(m.directions, direction)
-		}
-		m.white = e.White(state.Psi).Data
+		inverse := make([]float64, p*p)
+		numeric.InverseRoot(inverse, root, p)
+		m.directions = slices.Collect(slices.Chunk(numeric.Transposed(inverse), max(p, 1)))
+		m.white, _ = e.whiteRows(state.Psi)
 	}
 	m.combinations = make([]float64, (1+q+len(m.directions))*(p+q+1))
 	return m
@@ -129,7 +121,7 @@ func (e *Evaluator) effectMoments(state *core.State) (mean, covariance []float64
 		e.Posteriors(state, &core.Posteriors{LogLik: make([]float64, n), Mean: mean, Covariance: covariance, Scale: make([]float64, n)})
 		return mean, covariance
 	}
-	logs, posterior, deviation := make([]float64, len(weights)*n), make([]float64, len(weights)), make([]float64, q)
+	logs, posterior := make([]float64, len(weights)*n), make([]float64, len(weights))
 	e.Conditionals(state, at, logs)
 	for k, weight := range weights {
 		weights[k] = math.Log(weight)
@@ -139,12 +131,7 @@ func (e *Evaluator) effectMoments(state *core.State) (mean, covariance []float64
 			posterior[k] = logWeight + logs[k*n+j]
 		}
 		numeric.Softmax(posterior)
-		numeric.AddMulTVec(numeric.Row(mean, j, q), 1, at, posterior)
-		for k, probability := range posterior {
-			copy(deviation, at[k*q:])
-			numeric.AddScaled(deviation, -1, mean[j*q:])
-			numeric.AddOuter(covariance[j*q*q:], probability, deviation, deviation)
-		}
+		numeric.WeightedMoments(numeric.Row(mean, j, q), numeric.Row(covariance, j, q*q), at, posterior)
 	}
 	return mean, covariance
 }

@@ -99,12 +99,9 @@ func (m *Model) Scale(psi []float64, i int) float64 {
 }
 
 // covariances returns each further term's G.
-func (m *Model) covariances(psi []float64) [][]float64 {
-	covariances, free := make([][]float64, len(m.widths)), psi[m.Named():]
-	for t, q := range m.widths {
-		root := make([]float64, q*q)
-		free = numeric.UnpackLower(root, free, q)
-		covariances[t] = numeric.Covariance(root)
+func (m *Model) covariances(psi []float64) (covariances [][]float64) {
+	for _, root := range numeric.UnpackRoots(psi[m.Named():], m.widths) {
+		covariances = append(covariances, numeric.Covariance(root))
 	}
 	return covariances
 }
@@ -125,8 +122,5 @@ func (m *Model) Restore(values, psi []float64) (shift float64, err error) {
 
 // RestoreFurther writes the entries of ψ that the further terms' G give.
 func (m *Model) RestoreFurther(further [][]float64, psi []float64) {
-	filled := psi[:m.Named()]
-	for t, q := range m.widths {
-		filled = numeric.AppendLower(filled, numeric.Root(further[t]), q)
-	}
+	copy(psi[m.Named():], numeric.AppendRoots(nil, further[:len(m.widths)]...))
 }

@@ -8,13 +8,13 @@ import (
 	"github.com/ranef-project/ranef/core/numeric"
 )
 
-// Further returns the posterior moments of each further term's effects c, from those of the
+// further returns the posterior moments of each further term's effects c, from those of the
 // first term's effects b. Given b they are normal, with a mean that is linear in y − Xβ − Zb:
 //
 //	E c = ĉ(y − Xβ) − A·E b,   Var c = σ²V + A·Var b·A′,   A = ĉ(Z).
 //
 // ĉ and V come from a pass back over each group's filtered rows (de Jong, 1989).
-func (r *Rows) Further(psi, beta []float64, sigma2 float64, first *core.Posteriors) []core.Posteriors {
+func (r *Rows) further(psi, beta []float64, sigma2 float64, first *core.Posteriors) []core.Posteriors {
 	if len(r.widths) == 0 {
 		return nil
 	}

@@ -228,7 +228,7 @@ func (e *Engine) restate(found *working.Optimum) (_ *working.Optimum, err error)
 func (e *Engine) toDriver(point working.Point) (working.Point, error) {
 	all := [][]float64{nil}
 	for _, covariance := range point.Further {
-		all = append(all, numeric.AppendLower(nil, numeric.Root(covariance), numeric.Side(covariance)))
+		all = append(all, numeric.AppendRoots(nil, covariance))
 	}
 	point.Phi, point.Further = slices.Clone(point.Phi), nil
 	if e.Law != 0 {

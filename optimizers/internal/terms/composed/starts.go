@@ -146,7 +146,7 @@ func (e *Engine) findStart(ctx context.Context, normal *normalFit, known []worki
 			errors.Start(psi, nil)
 			start.Structure, _, _ = errors.Values(psi)
 		}
-		law.Unfree(numeric.AppendLower(nil, numeric.Root(offBoundary(covariance)), numeric.Side(covariance)), start.Theta)
+		law.Unfree(numeric.AppendRoots(nil, offBoundary(covariance)), start.Theta)
 	} else {
 		engine, err := e.engineGiven(ctx, normal.given, &normal.searches)
 		if err != nil {

@@ -140,8 +140,8 @@ func (l *laplace) evaluate(ctx context.Context, x []float64) float64 {
 	l.at = nil
 	l.phi, l.roots = slices.Clone(x[l.Fixed:l.free()]), l.Roots(x)
 	l.fixedPredictor(l.base, x[:l.Fixed])
-	penalised, found := l.findModes(ctx)
-	if !found {
+	penalised := l.findModes(ctx)
+	if math.IsNaN(penalised) {
 		return math.NaN()
 	}
 	l.at, l.value = slices.Clone(x), l.constant+penalised-l.system.LogRoot()

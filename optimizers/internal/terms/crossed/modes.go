@@ -3,24 +3,12 @@ package crossed
 import (
 	"context"
 	"math"
-	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
-)
-
-// The search for the modes measures a step by its largest change in a row's η, in units.
-const (
-	// settled ends the search. log|A| is off by the first power of the modes' error.
-	settled = 1e-10
-	// nearlySettled ends it too, once rounding keeps the steps from shrinking.
-	nearlySettled = 1e-6
-	// contraction is the factor by which steps must shrink for an old factor to be kept.
-	contraction = 0.03
-	// mostModeSteps is enough for a mode to come down from any η with a finite exp(η), one unit a step.
-	mostModeSteps = 500
-	// mostHalvings takes a step down to rounding error.
-	mostHalvings = 50
 )
 
 // workingResponse returns, in scratch space, Wz for the z that the held rows' quadratics
@@ -53,42 +41,32 @@ func (l *laplace) penalised(rows *core.Rows, modes []float64) float64 {
 	return sum
 }
 
-// findModes maximises the penalised log density over u by Newton's method, and leaves the
-// system factorised there. A factor from an earlier step serves while the steps shrink fast.
-//
-// It does without newton.Mode, which takes each step to be Newton's own and measures it in
-// posterior SDs. A factorisation at every step would be most of the cost here, and log|A|
-// needs every row's η to be settled, however unsure that is.
-func (l *laplace) findModes(ctx context.Context) (value float64, found bool) {
+// findModes maximises the penalised log density over u, and leaves the system factorised there. It returns
+// NaN if there is no mode.
+func (l *laplace) findModes(ctx context.Context) float64 {
+	// log|A| is off by the first power of the error in η, however unsure that is.
+	const settled, contraction = 1e-10, 0.03
 	l.system.Weigh(l.held.Weight)
 	if !l.factorise(ctx, l.roots) {
-		return 0, false
+		return math.NaN()
 	}
-	value, lastSize := l.beginModes()
-	// current says that the factor is that of the present modes, and exact that it has their observed weights.
-	current, exact := false, false
-	for steps := 0; steps < mostModeSteps && ctx.Err() == nil; steps++ {
-		size := l.newtonStep()
-		done := size < settled || current && size < nearlySettled && size > lastSize/2
-		switch {
-		case done && current:
-			l.system.MulRoot(l.effects, l.modes)
-			return value, exact && numeric.Finite(value)
-		case !current && (done || !(size < contraction*lastSize)):
-			current, exact = l.refactorise(ctx)
-			if !current {
-				return 0, false
-			}
-		default:
-			value = l.moveModes(value)
-			if math.IsNaN(value) {
-				return 0, false
-			}
-			current, lastSize = false, size
-		}
-	}
-	return 0, false
+	height, distance := l.beginModes()
+	chord := newton.Chord{Tolerance: settled * settled, Contraction: contraction * contraction, Last: distance * distance}
+	found := chord.FindMode(&modeSearch{laplace: l, ctx: ctx, origin: make([]float64, len(l.modes)), height: height})
+	l.system.MulRoot(l.effects, l.modes)
+	return found
 }
+
+// modeSearch is the [newton.Posterior] of u. The length of a step is the square of its largest change in a row's η, in units.
+type modeSearch struct {
+	*laplace
+	ctx context.Context
+	// origin is the u at which the step was found. The trial rows have its η.
+	origin []float64
+	height float64
+}
+
+func (s *modeSearch) Height() float64 { return s.height }
 
 // beginModes starts from the predicted modes, or from zero where those are far off and
 // worse. It returns the penalised log density, and the distance from the held rows.
@@ -112,51 +90,36 @@ func (l *laplace) beginModes() (value, distance float64) {
 	return atZero, 0
 }
 
-// newtonStep fills step and change from the present factor, and returns the step's size.
-func (l *laplace) newtonStep() float64 {
-	l.Layout.MulZT(l.effects, l.rows.Score)
-	l.system.MulRootT(l.step, l.effects)
-	numeric.AddScaled(l.step, -1, l.modes)
-	l.system.Solve(l.step)
-	l.system.MulRoot(l.effects, l.step)
-	clear(l.change)
-	l.Layout.AddZ(l.change, l.effects)
+func (s *modeSearch) Solve() float64 {
+	copy(s.origin, s.modes)
+	copy(s.trial.Eta, s.rows.Eta)
+	s.Layout.MulZT(s.effects, s.rows.Score)
+	s.system.MulRootT(s.step, s.effects)
+	numeric.AddScaled(s.step, -1, s.modes)
+	s.system.Solve(s.step)
+	s.system.MulRoot(s.effects, s.step)
+	clear(s.change)
+	s.Layout.AddZ(s.change, s.effects)
 	// Crossed effects can move against each other, which η does not show.
-	return max(largest(l.change), largest(l.effects)) / l.unit()
+	size := max(largest(s.change), largest(s.effects)) / s.unit()
+	return size * size
 }
 
-// refactorise factorises at the present modes. Where the observed weights leave A
-// indefinite, it falls back on the response's own, which are not negative.
-func (l *laplace) refactorise(ctx context.Context) (factorised, exact bool) {
-	l.observe(l.observed, l.phi, l.rows)
-	l.system.Weigh(l.observed)
-	if l.factorise(ctx, l.roots) {
+// Factorise falls back on the response's own weights, which are not negative, where the observed ones leave A indefinite.
+func (s *modeSearch) Factorise() (found, exact bool) {
+	s.observe(s.observed, s.phi, s.rows)
+	s.system.Weigh(s.observed)
+	if s.factorise(s.ctx, s.roots) {
 		return true, true
 	}
-	l.system.Weigh(l.rows.Weight)
-	return l.factorise(ctx, l.roots), false
+	s.system.Weigh(s.rows.Weight)
+	return s.factorise(s.ctx, s.roots), false
 }
 
-// moveModes takes the Newton step, halved until it loses nothing. It returns the new
-// penalised log density, or NaN if no step would do.
-func (l *laplace) moveModes(value float64) float64 {
-	least, modes := value-l.noise(), slices.Clone(l.modes)
-	length := 1.0
-	for range mostHalvings {
-		for j, mode := range modes {
-			l.modes[j] = mode + length*l.step[j]
-		}
-		for i, eta := range l.rows.Eta {
-			l.trial.Eta[i] = eta + length*l.change[i]
-		}
-		reached := l.penalised(l.trial, l.modes)
-		if reached >= least {
-			l.rows, l.trial = l.trial, l.rows
-			return reached
-		}
-		length /= 2
-	}
-	return math.NaN()
+func (s *modeSearch) Move(share float64) {
+	floats.AddScaledTo(s.modes, s.origin, share, s.step)
+	floats.AddScaledTo(s.rows.Eta, s.trial.Eta, share, s.change)
+	s.height = s.penalised(s.rows, s.modes)
 }
 
 // largest returns the greatest absolute value, or NaN if there is one.

@@ -24,6 +24,8 @@ const (
 	centred = 1e-4
 	// mostCentringSteps is far more than the few that a μ takes.
 	mostCentringSteps = 60
+	// mostHalvings takes a step down to rounding error.
+	mostHalvings = 50
 )
 
 func (p *projection) residual(roots [][]float64) []float64 {

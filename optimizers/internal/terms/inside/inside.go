@@ -173,11 +173,7 @@ func (w *worker) find(rows *core.Rows, at int) {
 // integrate fills the slopes, unless the level has no likelihood.
 func (w *worker) integrate(eta []float64) *integrator.Posterior {
 	q := len(w.effect)
-	level := integrator.Group{Y: w.rows.Y[w.first:][:w.count], Fixed: eta[:w.count], Z: w.term.Z[w.first*q:][:w.count*q]}
-	if w.rows.Trials != nil {
-		level.Trials = w.rows.Trials[w.first:][:w.count]
-	}
-	nodes := w.integrator.Integrate(level)
+	nodes := w.integrator.Integrate(integrator.GroupOf(w.rows, w.first, eta[:w.count], w.term.Z[w.first*q:][:w.count*q]))
 	if numeric.Finite(nodes.LogLik) {
 		w.integrator.Expect(&w.slopes)
 	}

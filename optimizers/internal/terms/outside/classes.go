@@ -8,7 +8,6 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/law/byclass"
 	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
 	"github.com/ranef-project/ranef/optimizers/internal/law/quadrature"
-	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
 // latentClasses is the [law] of a [core.ClassLaw]. A group has each class's nodes in turn: one at the
@@ -82,14 +81,8 @@ func (r *classResponse) Accumulate(phi []float64, rows *core.Rows, weights, _ []
 	}
 }
 
-func (c *latentClasses) newPart(responseSums int) core.Expected {
-	part := rowblock.NewPart(len(c.data.Fixed), 0, 0, 0, responseSums)
-	part.Classes = c.newSums()
-	return part
-}
-
-func (c *latentClasses) newSums() []core.ClassSums {
-	return byclass.NewSums(c.ClassDesign, len(c.classes), len(c.data.Fixed), c.extended.Traits())
+func (c *latentClasses) newPart(int) core.Expected {
+	return byclass.NewPart(c.ClassDesign, len(c.classes), len(c.data.Fixed), c.extended.Traits())
 }
 
 func (c *latentClasses) equip(w *worker, _ core.Law) {
@@ -120,11 +113,7 @@ func (c *latentClasses) set([]float64) {
 	}
 }
 
-func (c *latentClasses) differentiate([]float64) {
-	for task := range c.parts {
-		byclass.ClearSums(c.parts[task].Classes)
-	}
-}
+func (*latentClasses) differentiate([]float64) {}
 
 func (c *latentClasses) condition(w *worker) {
 	own := &c.groups[w.group]
@@ -199,7 +188,7 @@ func (c *latentClasses) place(w *worker, own *nodes) {
 		w.byRow = append(w.byRow[:0], w.base...)
 		numeric.AddMulTVec(w.byRow, 1, w.z, mean)
 		w.integrator.Set(&c.classes[k].Latent, c.classes[k].Phi[:len(c.phi)])
-		found := w.integrator.Integrate(w.rows(w.byRow, c.withinZ(w)))
+		found := w.integrator.Integrate(integrator.GroupOf(c.data, w.first, w.byRow, c.withinZ(w)))
 		for node, weight := range found.Weights {
 			if weight > negligible {
 				point := numeric.Row(found.Points, node, r)
@@ -265,17 +254,10 @@ func (c *latentClasses) addCurvatures(w *worker, part *core.Expected) {
 }
 
 func (c *latentClasses) finish(out *core.Expected) {
-	if len(out.Classes) != len(c.classes) {
-		out.Classes = c.newSums()
-	}
-	byclass.ClearSums(out.Classes)
-	for task := range c.parts {
-		byclass.AddSums(out.Classes, c.parts[task].Classes)
-	}
 	// The classes' scores must add up to the whole one, so the first takes that of the further terms' roots.
 	copy(out.Classes[0].ResponseSums[c.traits.Sums:], out.ResponseSums[c.traits.Sums:])
 	byclass.Finish(out, c.extended, c.classes)
 	if r := len(c.Random); r > 0 {
-		out.Noise += c.jumps(r, len(c.groups))
+		out.Noise += c.accuracy(r).Noise(len(c.groups))
 	}
 }

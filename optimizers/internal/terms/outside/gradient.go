@@ -43,8 +43,6 @@ func (e *Evaluator) differentiate() (correction float64) {
 func (e *Evaluator) differentiateAnd(visit func(w *worker)) (correction float64) {
 	for task := range e.parts {
 		rowblock.Clear(&e.parts[task])
-		clear(e.parts[task].LawScore)
-		clear(e.parts[task].LawCurvature)
 	}
 	clear(e.gradients)
 	e.law.differentiate(e.state.Theta)

@@ -82,15 +82,6 @@ func (w *worker) load(j int) {
 	numeric.AddMulTVec(w.meanScores, 1, w.at.Score, w.posterior)
 }
 
-// rows returns the group's as the integrator takes them.
-func (w *worker) rows(fixed, z []float64) integrator.Group {
-	rows := integrator.Group{Y: w.data.Y[w.first:][:w.n], Fixed: fixed, Z: z}
-	if w.data.Trials != nil {
-		rows.Trials = w.data.Trials[w.first:][:w.n]
-	}
-	return rows
-}
-
 // sumByComponent writes each component's total of some values at the nodes.
 func (w *worker) sumByComponent(totals, values []float64) {
 	clear(totals)

@@ -76,7 +76,7 @@ type pointMasses struct {
 
 func (m *pointMasses) newPart(responseSums int) core.Expected {
 	points := len(m.support.logPriors)
-	return rowblock.NewPart(len(m.data.Fixed), points, len(m.data.Random), points, responseSums)
+	return rowblock.NewPart(rowblock.Shape{Fixed: len(m.data.Fixed), Units: points, Size: len(m.data.Random), Points: points, Response: responseSums})
 }
 
 func (*pointMasses) equip(*worker, core.Law) {}
@@ -118,7 +118,6 @@ func (m *pointMasses) addCurvatures(w *worker, part *core.Expected) {
 
 func (m *pointMasses) finish(out *core.Expected) {
 	copy(out.At, m.support.effects)
-	out.LawScore = out.LawScore[:0]
 	for k, count := range out.Counts {
 		// The tilt can take a mass that is all but empty below zero, which no law's update expects.
 		out.Counts[k] = max(count, 0)
@@ -136,9 +135,7 @@ type continuous struct {
 }
 
 func (c *continuous) newPart(responseSums int) core.Expected {
-	part := rowblock.NewPart(len(c.data.Fixed), 0, 0, 0, responseSums)
-	part.LawScore, part.LawCurvature = make([]float64, c.free), make([]float64, c.free*c.free)
-	return part
+	return rowblock.NewPart(rowblock.Shape{Fixed: len(c.data.Fixed), Law: c.free, Response: responseSums})
 }
 
 func (c *continuous) equip(w *worker, own core.Law) {
@@ -181,7 +178,7 @@ func (c *continuous) condition(w *worker) {
 func (c *continuous) place(w *worker, own *nodes) {
 	q := len(c.data.Random)
 	w.integrator.Set(&c.chain.Latent, c.phi)
-	found := w.integrator.Integrate(w.rows(w.base, c.data.Z[w.first*q:][:w.n*q]))
+	found := w.integrator.Integrate(integrator.GroupOf(c.data, w.first, w.base, c.data.Z[w.first*q:][:w.n*q]))
 	own.clear()
 	for k, weight := range found.Weights {
 		if weight > negligible {
@@ -220,15 +217,10 @@ func (*continuous) addCurvatures(w *worker, part *core.Expected) {
 
 // finish gives β the curvature with the effects integrated out, where that is positive definite.
 func (c *continuous) finish(out *core.Expected) {
-	out.LawScore, out.LawCurvature = numeric.Zeros(out.LawScore, c.free), numeric.Zeros(out.LawCurvature, c.free*c.free)
-	for task := range c.parts {
-		numeric.AddScaled(out.LawScore, 1, c.parts[task].LawScore)
-		numeric.AddScaled(out.LawCurvature, 1, c.parts[task].LawCurvature)
-	}
 	c.chain.Steady(out.LawCurvature, len(c.groups))
 	p, information := len(c.data.Fixed), c.fixedInformation()
 	if numeric.Cholesky(slices.Clone(information), p) == p {
 		copy(out.FixedCurvature, information)
 	}
-	out.Noise += c.jumps(len(c.data.Random), len(c.groups))
+	out.Noise += c.accuracy(len(c.data.Random)).Noise(len(c.groups))
 }

@@ -3,6 +3,8 @@ package outside
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/newton"
 	"github.com/ranef-project/ranef/core/numeric"
@@ -32,70 +34,55 @@ func (b block) view(values []float64) dense.Matrix {
 	return dense.View(values[b.offset:], b.size, b.size)
 }
 
-// findModes maximises Σ ℓ_j − ½|u|² by Newton's method, and leaves A factorised there. A factor
-// from an earlier point serves while the steps shrink fast. It returns NaN if there is no mode.
+// findModes maximises Σ ℓ_j − ½|u|², and leaves A factorised there. It returns NaN if there is no mode.
 func (e *Evaluator) findModes() float64 {
-	const (
-		// settled is a step of a millionth of a standard deviation, squared. The gradient allows for it.
-		settled = 1e-12
-		// contraction is the factor by which squared steps must shrink for an old factor to be kept.
-		contraction = 0.02
-		// mostSteps is enough to come down from any η with a finite exp(η).
-		mostSteps = 500
-		// After a fall of farFall, nodes may have been placed where a posterior is one point. They are
-		// dropped, since such nodes never show that it has moved.
-		farFall = 10
-	)
-	search, step, last := newton.NewMode(settled), make([]float64, e.size), math.Inf(1)
-	for range mostSteps {
-		height := e.measure()
-		if search.Overshot(height) {
-			shrink := search.Retreat()
-			if search.Done {
-				break
-			}
-			numeric.AddScaled(e.modes, shrink-1, step)
-			numeric.Scale(step, shrink)
-			// The factor that led here is not to be trusted.
-			last = 0
-			if !(height > search.Height-farFall) {
-				e.law.set(e.state.Theta)
-			}
-			continue
-		}
-		length := math.NaN()
-		if e.factorised {
-			length = e.solve(step, e.slope)
-		}
-		isExact := false
-		if !(length < contraction*last) || length < settled || search.Last {
-			isExact = e.factorise(true)
-			if !isExact && !e.factorise(false) {
-				break
-			}
-			length = e.solve(step, e.slope)
-		}
-		if !search.Advance(height, length) {
-			if isExact {
-				return height
-			}
-			break
-		}
-		numeric.AddScaled(e.modes, 1, step)
-		last = length
-	}
-	return math.NaN()
+	// The search ends at a step of a millionth of a standard deviation, which the gradient allows for.
+	chord := newton.Chord{Tolerance: 1e-12, Contraction: 0.02, Last: math.Inf(1)}
+	return chord.FindMode(&modeSearch{Evaluator: e, origin: make([]float64, e.size), step: make([]float64, e.size)})
 }
 
-// measure returns Σ ℓ_j − ½|u|², and sets its slope.
-func (e *Evaluator) measure() float64 {
-	e.visitGroups(func(w *worker, _ *core.Expected) {
-		e.logLiks[w.group] = w.logLik
-		copy(e.scores[w.first:], w.meanScores)
+// modeSearch is the [newton.Posterior] of u.
+type modeSearch struct {
+	*Evaluator
+	// step was found at origin, and height is that of the point in hand.
+	origin, step         []float64
+	originHeight, height float64
+}
+
+// Height sets slope too.
+func (s *modeSearch) Height() float64 {
+	s.visitGroups(func(w *worker, _ *core.Expected) {
+		s.logLiks[w.group] = w.logLik
+		copy(s.scores[w.first:], w.meanScores)
 	})
-	e.slope = e.project(e.scaled, e.scores)
-	numeric.AddScaled(e.slope, -1, e.modes)
-	return numeric.Sum(e.logLiks) - numeric.Dot(e.modes, e.modes)/2
+	s.slope = s.project(s.scaled, s.scores)
+	numeric.AddScaled(s.slope, -1, s.modes)
+	s.height = numeric.Sum(s.logLiks) - numeric.Dot(s.modes, s.modes)/2
+	return s.height
+}
+
+func (s *modeSearch) Factorise() (found, exact bool) {
+	exact = s.factorise(true)
+	return exact || s.factorise(false), exact
+}
+
+func (s *modeSearch) Solve() float64 {
+	if !s.factorised {
+		return math.NaN()
+	}
+	copy(s.origin, s.modes)
+	s.originHeight = s.height
+	return s.solve(s.step, s.slope)
+}
+
+func (s *modeSearch) Move(share float64) {
+	// After a fall of farFall, nodes may have been placed where a posterior is one point. They are
+	// dropped, since such nodes never show that it has moved.
+	const farFall = 10
+	if !(s.height > s.originHeight-farFall) {
+		s.law.set(s.state.Theta)
+	}
+	floats.AddScaledTo(s.modes, s.origin, share, s.step)
 }
 
 // solve writes A⁻¹x, and returns x′A⁻¹x.

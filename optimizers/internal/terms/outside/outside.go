@@ -20,6 +20,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/dense"
+	"github.com/ranef-project/ranef/optimizers/internal/law/capability"
 	"github.com/ranef-project/ranef/optimizers/internal/law/integrator"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 	"github.com/ranef-project/ranef/optimizers/internal/rows/whiten"
@@ -35,8 +36,8 @@ type EStep struct {
 	Errors *whiten.Model
 }
 
-// Whitens marks an E-step that takes account of [core.State.Psi] itself.
-func (EStep) Whitens() {}
+// Capabilities says that the E-step whitens the rows itself.
+func (EStep) Capabilities() capability.EStep { return capability.EStep{Whitens: true} }
 
 // Info implements [core.EStep].
 func (EStep) Info() core.Info {
@@ -142,6 +143,11 @@ func (p *prepared) Evaluator(laws []core.Law, response core.Distribution) core.E
 	return e
 }
 
+// Capabilities says that the groups are tied, and gives the gradient in any ψ.
+func (e *Evaluator) Capabilities() capability.Evaluator {
+	return capability.Evaluator{Tied: true, PsiGradient: e.psiGradient}
+}
+
 // visitGroups evaluates each group at its nodes, and passes it on with its task's sums.
 func (e *Evaluator) visitGroups(visit func(w *worker, part *core.Expected)) {
 	e.visit = visit
@@ -208,10 +214,7 @@ func (e *Evaluator) Expect(state *core.State, out *core.Expected) {
 		out.LogLik = math.NaN()
 		return
 	}
-	rowblock.Clear(out)
-	for task := range e.parts {
-		rowblock.Add(out, &e.parts[task])
-	}
+	rowblock.Total(out, e.parts)
 	numeric.AddMulTVec(out.FixedScore, 1, e.data.X, e.gradients)
 	e.addRootGradients(out.ResponseSums)
 	out.LogLik = e.logLik + correction
@@ -246,10 +249,4 @@ func (p *prepared) accuracy(q int) integrator.Accuracy {
 		return integrator.Rough()
 	}
 	return integrator.Level(0, q)
-}
-
-// jumps is the noise that those put into the log-likelihood of some groups. They change as
-// the parameters move, by up to a group's error.
-func (p *prepared) jumps(q, groups int) float64 {
-	return p.accuracy(q).Error / 10 * math.Sqrt(float64(groups))
 }

@@ -9,9 +9,6 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
-// TiesGroups marks an evaluator whose groups are not independent.
-func (*Evaluator) TiesGroups() {}
-
 // Posteriors implements [core.ContinuousEvaluator], and serves point masses and classes too. It also fills Further.
 // Means are right to second order (Tierney and Kadane, 1986), and covariances take in that of u.
 // LogLik follows the levels of the term in which all are nested, and is nil if there is none.
@@ -51,15 +48,7 @@ func (w *worker) describe(out *core.Posteriors) {
 	if out.Probabilities != nil {
 		w.sumByComponent(numeric.Row(out.Probabilities, j, w.law.components()), probabilities)
 	}
-	mean, covariance := numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q)
-	clear(mean)
-	clear(covariance)
-	numeric.AddMulTVec(mean, 1, w.nodes.effects, probabilities)
-	for k, probability := range probabilities {
-		copy(w.byEffect, numeric.Row(w.nodes.effects, k, q))
-		numeric.AddScaled(w.byEffect, -1, mean)
-		numeric.AddOuter(covariance, probability, w.byEffect, w.byEffect)
-	}
+	numeric.WeightedMoments(numeric.Row(out.Mean, j, q), numeric.Row(out.Covariance, j, q*q), w.nodes.effects, probabilities)
 }
 
 // averageOverFurther returns the nodes' probabilities with u integrated out. To second order each is

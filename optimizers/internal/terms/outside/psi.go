@@ -19,11 +19,8 @@ type whiteSlopes struct {
 	width int
 }
 
-// HasPsiGradient says whether there is a ψ.
-func (e *Evaluator) HasPsiGradient() bool { return e.wide != nil }
-
-// PsiGradient writes the log-likelihood's gradient in ψ.
-func (e *Evaluator) PsiGradient(state *core.State, gradient []float64) {
+// psiGradient writes the log-likelihood's gradient in ψ.
+func (e *Evaluator) psiGradient(state *core.State, gradient []float64) {
 	// Whitening is exact to rounding, so this leaves nine digits.
 	const length = 2e-5
 	if !e.evaluate(state) {

@@ -43,13 +43,7 @@ func (r *Response) Traits() core.ResponseTraits {
 
 // Split returns the parameters of the response within, and each term's root as a square matrix.
 func (r *Response) Split(phi []float64) (own []float64, roots [][]float64) {
-	packed := phi[r.parameters:]
-	for _, q := range r.Widths {
-		root := make([]float64, q*q)
-		packed = numeric.UnpackLower(root, packed, q)
-		roots = append(roots, root)
-	}
-	return phi[:r.parameters], roots
+	return phi[:r.parameters], numeric.UnpackRoots(phi[r.parameters:], r.Widths)
 }
 
 // OwnSums returns those of the response within.
