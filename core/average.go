@@ -24,6 +24,12 @@ type Choice struct {
 	Masses  int
 }
 
+// Under returns the model with another choice of its family.
+func (m Model) Under(choice Choice) Model {
+	m.Family, m.FamilyOptions, m.Masses = choice.Family, choice.Options, choice.Masses
+	return m
+}
+
 // Member is a model at its parameters, with its weight in a fit.
 type Member struct {
 	Weight     float64
@@ -46,8 +52,7 @@ func (m Model) Candidates() (models []Model) {
 		return nil
 	}
 	for _, choice := range average.Over {
-		m.Family, m.FamilyOptions, m.Masses = choice.Family, choice.Options, choice.Masses
-		models = append(models, m)
+		models = append(models, m.Under(choice))
 	}
 	return models
 }

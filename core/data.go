@@ -2,6 +2,7 @@ package core
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/ranef-project/ranef/core/numeric"
 )
@@ -80,6 +81,12 @@ func (d *Data) TrialsAt(row int) float64 {
 		return 1
 	}
 	return d.Trials[row]
+}
+
+// GroupOf returns the index of a row's group.
+func (d *Data) GroupOf(row int) int {
+	next, _ := slices.BinarySearch(d.Start, row+1)
+	return next - 1
 }
 
 // Where words the place that a row came from, for an error message.

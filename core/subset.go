@@ -28,8 +28,7 @@ func (d *Data) SelectRows(rows []int) (selected *Data, groups []int) {
 		if group >= 0 && row >= d.Start[group] && row < d.Start[group+1] {
 			continue
 		}
-		next, _ := slices.BinarySearch(d.Start, row+1)
-		group = next - 1
+		group = d.GroupOf(row)
 		groups = append(groups, group)
 		start = append(start, i)
 	}

@@ -175,10 +175,7 @@ func classColumn(data *core.Data, classes []int, f *formula.Formula) column {
 	if slices.Contains(f.Columns(), name) {
 		name = "latent_class"
 	}
-	return column{name, func(i int) string {
-		next, _ := slices.BinarySearch(data.Start, i+1)
-		return strconv.Itoa(classes[next-1])
-	}}
+	return column{name, func(i int) string { return strconv.Itoa(classes[data.GroupOf(i)]) }}
 }
 
 // bindFor returns the fit's model and some data as that sees them. With classes it is the first class's.

@@ -23,9 +23,7 @@ func addFingerprint(fit *core.Fit, s *optimizers.Solution) error {
 	if err != nil {
 		return err
 	}
-	model := s.Model
-	model.Masses = s.Masses
-	law, err := bindFitted(model, s.Data().Random, s.Parameters.Family)
+	law, err := bindFitted(s.InEffect(), s.Data().Random, s.Parameters.Family)
 	if err != nil {
 		return err
 	}

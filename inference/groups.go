@@ -113,8 +113,7 @@ func lightest(data *core.Data, weights []float64, rowOf func(int) int) (outliers
 	slices.SortStableFunc(light, func(a, b int) int { return cmp.Compare(weights[a], weights[b]) })
 	for _, i := range light[:min(len(light), mostOutliers)] {
 		at := rowOf(i)
-		next, _ := slices.BinarySearch(data.Start, at+1)
-		outliers = append(outliers, core.Outlier{Group: data.Groups[next-1], Row: data.SourceRow(at) + 1, Where: data.Where(at), Weight: weights[i]})
+		outliers = append(outliers, core.Outlier{Group: data.Groups[data.GroupOf(at)], Row: data.SourceRow(at) + 1, Where: data.Where(at), Weight: weights[i]})
 	}
 	return outliers, len(light)
 }

@@ -25,8 +25,7 @@ func (t RatioTest) Normality(ctx context.Context, other *optimizers.Solution, re
 	if err := CheckNormalityTest(other.Traits()); err != nil {
 		return nil, err
 	}
-	model := other.Model
-	model.Family, model.FamilyOptions, model.Masses = normal.New(), nil, 0
+	model := other.Model.Under(core.Choice{Family: normal.New()})
 	null, err := other.FitBeside(ctx, model)
 	if err != nil {
 		return nil, err

@@ -106,8 +106,7 @@ func (t RatioTest) Symmetry(ctx context.Context, null *optimizers.Solution, free
 	if !mirrored(law.Traits(), len(terms)) {
 		return nil, core.Refuse("the test of symmetry needs point masses in mirrored pairs and no other symmetry, which family %s has not", null.Model.Family.Info().Name)
 	}
-	wider := null.Model
-	wider.Family, wider.FamilyOptions, wider.Masses = free, nil, law.Traits().Points
+	wider := null.Model.Under(core.Choice{Family: free, Masses: law.Traits().Points})
 	law, err = wider.Law(terms, nil)
 	if err != nil {
 		return nil, err

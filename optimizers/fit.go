@@ -154,9 +154,7 @@ func (b *binding) containedFamilies() (models []core.Model) {
 	for _, nested := range b.model.Traits.Contains {
 		family, err := b.settings.Registry.Families.Original(nested.Family)
 		if err == nil {
-			model := b.model.Model
-			model.Family, model.FamilyOptions, model.Masses = family, nested.Options, nested.Masses
-			models = append(models, model)
+			models = append(models, b.model.Under(core.Choice{Family: family, Options: nested.Options, Masses: nested.Masses}))
 		}
 	}
 	return models

@@ -10,6 +10,7 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/families/normal"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
 // mostErrors is how far, in the normal model's standard errors, a member may move a fixed effect
@@ -64,8 +65,8 @@ func (s *Solution) losesAClass() (bool, error) {
 	latent.Reset(len(data.Random))
 	law.Latent(theta, &latent)
 	numeric.Softmax(latent.LogWeights)
-	column := func() []float64 { return make([]float64, len(data.Y)) }
-	rows := core.Rows{Y: data.Y, Trials: data.Trials, Eta: column(), LogDensity: column(), Score: column(), Weight: column()}
+	rows := rowblock.NewRows(len(data.Y))
+	rows.Y, rows.Trials = data.Y, data.Trials
 	for k, weight := range latent.LogWeights {
 		centre := numeric.Row(latent.Centres, k, len(data.Random))
 		for i := range rows.Eta {
@@ -87,8 +88,7 @@ func farFromNormal(ctx context.Context, members []Member) (reasons []string, err
 	if !members[0].ResponseTraits().Gaussian {
 		return reasons, nil
 	}
-	model, data := members[0].Model, members[0].Data()
-	model.Family, model.FamilyOptions, model.Masses = normal.New(), nil, 0
+	model, data := members[0].Model.Under(core.Choice{Family: normal.New()}), members[0].Data()
 	// The errors by REML are the right ones. Those by maximum likelihood are smaller, and at hand.
 	for _, model.REML = range []bool{false, true} {
 		var reference *Solution

@@ -51,7 +51,7 @@ func (p *Problem) Screen(ctx context.Context, model core.Model, settings Setting
 	if err != nil {
 		return nil, err
 	}
-	model.Family, model.FamilyOptions, model.Masses = normal.New(), nil, 0
+	model = model.Under(core.Choice{Family: normal.New()})
 	settings = Settings{Registry: settings.Registry, Seed: settings.Seed, Threads: settings.Threads, Portable: settings.Portable, Nodes: settings.Nodes}
 	b, err := p.bind(ctx, model, settings)
 	if err != nil {

@@ -24,7 +24,7 @@ func (c *comparison) splitSharedGain(ctx context.Context, chosen *optimizers.Sol
 		return nil, nil
 	}
 	plain, alone := chosen.Model, chosen.Model
-	plain.Family, plain.FamilyOptions, plain.Masses = normal.New(), nil, 0
+	plain = plain.Under(core.Choice{Family: normal.New()})
 	alone.Unshared = true
 	if slices.ContainsFunc(alone.Family.Info().Options, func(o core.Option) bool { return o.Name == "shared" }) {
 		// The family's own way is the quicker.

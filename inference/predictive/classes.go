@@ -183,7 +183,7 @@ func (e *Evidence) predictByClass(ctx context.Context, data *core.Data, options 
 	if err != nil {
 		return nil, err
 	}
-	m := &classMixture{data: rows, options: options}
+	m := &classMixture{mixture: mixture{data: rows}, options: options}
 	m.probabilities, err = e.classProbabilities(ctx, classes, data, options)
 	if err != nil {
 		return nil, err
@@ -199,9 +199,10 @@ func (e *Evidence) predictByClass(ctx context.Context, data *core.Data, options 
 		if _, err := p.run(ctx); err != nil {
 			return nil, err
 		}
-		m.predictors = append(m.predictors, p)
+		m.predictors, m.all = append(m.predictors, p), append(m.all, p.out)
 	}
-	out := m.mix()
+	out := m.mix(m.all[0])
+	m.classify(out)
 	if options.Interval {
 		err = m.addLimits(ctx, out)
 	}
@@ -239,58 +240,27 @@ func (e *Evidence) fixedToTeach(classes *bound.Classes, k int, data *core.Data, 
 	return fixed
 }
 
-// classMixture holds the predictions of some rows under each class.
+// classMixture is the mixture of the classes, with the predictor of each.
 type classMixture struct {
-	data       *core.Data
+	mixture
 	options    Options
 	predictors []*predictor
-	// probabilities is n×K.
-	probabilities []float64
 }
 
-// mix returns the means and spreads of the mixture. A group's quantile residuals are those of one
+// classify gives each row its group's likeliest class. A group's quantile residuals are those of one
 // class, drawn by its probabilities, as they are those of one draw of its effects.
-func (m *classMixture) mix() *Predictions {
-	out, data := *m.predictors[0].out, m.data
-	mean := func(part func(*Predictions) []float64) []float64 {
-		mixed := slices.Clone(part(&out))
-		clear(mixed)
-		width := len(mixed) / max(len(data.Y), 1)
-		for j := range data.Groups {
-			for k, probability := range numeric.Row(m.probabilities, j, len(m.predictors)) {
-				if from, to := data.Start[j]*width, data.Start[j+1]*width; probability > 0 {
-					numeric.AddScaled(mixed[from:to], probability, part(m.predictors[k].out)[from:to])
-				}
-			}
-		}
-		return mixed
-	}
-	out.Mean = mean(func(p *Predictions) []float64 { return p.Mean })
-	out.Probabilities = mean(func(p *Predictions) []float64 { return p.Probabilities })
-	out.Residuals = mean(func(p *Predictions) []float64 { return p.Residuals })
-	out.Linear = mean(func(p *Predictions) []float64 { return p.Linear })
-	out.LinearSD, out.Class = slices.Clone(out.LinearSD), make([]float64, len(data.Y))
+func (m *classMixture) classify(out *Predictions) {
+	out.Class = make([]float64, len(m.data.Y))
 	random := numeric.NewRand(m.options.Settings.Seed, classStream)
-	for j := range data.Groups {
-		probabilities := numeric.Row(m.probabilities, j, len(m.predictors))
-		drawn := m.predictors[numeric.Pick(random, probabilities)].out
-		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			out.Class[i] = float64(1 + floats.MaxIdx(probabilities))
+	for j := range m.data.Groups {
+		drawn := m.all[numeric.Pick(random, m.of(j))]
+		for i := m.data.Start[j]; i < m.data.Start[j+1]; i++ {
+			out.Class[i] = float64(1 + floats.MaxIdx(m.of(j)))
 			if out.Quantile != nil {
 				out.Quantile[i] = drawn.Quantile[i]
 			}
-			if out.LinearSD == nil {
-				continue
-			}
-			variance := 0.0
-			for k, p := range m.predictors {
-				distance := math.Hypot(p.out.LinearSD[i], p.out.Linear[i]-out.Linear[i])
-				variance += probabilities[k] * distance * distance
-			}
-			out.LinearSD[i] = math.Sqrt(variance)
 		}
 	}
-	return &out
 }
 
 // addLimits gives each row the quantiles of its mixture.
@@ -316,7 +286,7 @@ func (m *classMixture) addLimits(ctx context.Context, out *Predictions) error {
 					out.Lower[i], out.Upper[i] = categoryAt(own, tail), categoryAt(own, 1-tail)
 					continue
 				}
-				out.Lower[i], out.Upper[i] = mixedLimits(laws, numeric.Row(m.probabilities, j, len(laws)), i, tail, out.Mean[i])
+				out.Lower[i], out.Upper[i] = mixedLimits(laws, m.of(j), i, tail, out.Mean[i])
 			}
 		}
 		return context.Cause(ctx)

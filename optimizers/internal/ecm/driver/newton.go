@@ -70,7 +70,7 @@ func (r *run) climbByNewton(inverse []float64) (exhausted bool) {
 		return false
 	}
 	if inverse == nil {
-		inverse = r.invertHessian()
+		inverse = r.invertHessian(x, gradient)
 	}
 	if inverse == nil {
 		return false
@@ -93,13 +93,16 @@ func (r *run) climbByNewton(inverse []float64) (exhausted bool) {
 	return false
 }
 
-// invertHessian returns the inverse of the information at the best point, or nil if there is none.
-func (r *run) invertHessian() []float64 {
-	find := r.forwardInformation
+// invertHessian returns the inverse of the information at the best point, which has those coordinates
+// and that gradient. It returns nil if there is none.
+func (r *run) invertHessian(x, gradient []float64) []float64 {
+	var information []float64
 	if r.pilot != nil {
-		find = r.pilotInformation
+		information = r.pilotInformation(r.best)
+	} else {
+		information = r.differences(r.best, x, gradient).Information()
 	}
-	information, n := find(r.best), r.Dimension()
+	n := len(x)
 	if r.ctx.Err() != nil {
 		r.stop(core.Cancelled)
 		return nil

@@ -8,6 +8,7 @@ package composed
 
 import (
 	"context"
+	"math"
 	"slices"
 	"strings"
 
@@ -162,28 +163,25 @@ func (e *Engine) Improve(ctx context.Context, starts []working.Point) (*working.
 
 // Climb implements [working.Engine].
 func (e *Engine) Climb(ctx context.Context, start working.Point) (*working.Optimum, error) {
+	return e.byDriver(ctx, e.driver.Climb, start)
+}
+
+// Restore implements [working.Engine].
+func (e *Engine) Restore(ctx context.Context, point working.Point) (*working.Optimum, error) {
+	return e.byDriver(ctx, e.driver.Restore, point)
+}
+
+// byDriver takes a point through one of the driver's methods, and back.
+func (e *Engine) byDriver(ctx context.Context, method func(context.Context, working.Point) (*working.Optimum, error), start working.Point) (*working.Optimum, error) {
 	point, err := e.toDriver(start)
 	if err != nil {
 		return nil, err
 	}
-	found, err := e.driver.Climb(ctx, point)
+	found, err := method(ctx, point)
 	if err != nil {
 		return nil, err
 	}
 	return e.settle(ctx, found)
-}
-
-// Restore implements [working.Engine].
-func (e *Engine) Restore(ctx context.Context, start working.Point) (*working.Optimum, error) {
-	point, err := e.toDriver(start)
-	if err != nil {
-		return nil, err
-	}
-	found, err := e.driver.Restore(ctx, point)
-	if err != nil {
-		return nil, err
-	}
-	return e.restate(found)
 }
 
 // isExact says that no part of the likelihood is an approximation.
@@ -194,12 +192,15 @@ func (e *Engine) isExact() bool {
 // settle judges the end of a climb. Each search for the further effects began where the last one ended, so
 // it evaluates afresh: the log-likelihood is then the one that a restored fit has, to the last digit.
 func (e *Engine) settle(ctx context.Context, found *working.Optimum) (*working.Optimum, error) {
+	if math.IsNaN(found.LogLik) {
+		found.Status = core.NotFinite
+	}
 	if !e.isExact() && (found.Status == core.Stalled || found.Status == core.NotFinite) {
 		// Where a mode splits in two, its curvature vanishes and the approximation grows without limit.
 		return nil, core.Refuse("%s: Laplace's approximation for %s breaks down on these data, since the further effects have more than one mode. "+
 			"Use a smoother law or response, fewer %s or fewer random terms", e.model.Label(), strings.Join(e.approximated(), " and "), e.model.Counted())
 	}
-	if !e.Nested {
+	if wasClimbed := found.Status != ""; wasClimbed && !e.Nested {
 		afresh, err := e.driver.Restore(ctx, found.Point)
 		if err != nil {
 			return nil, err

@@ -3,7 +3,6 @@ package composed
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -47,7 +46,7 @@ func (e *Engine) Fit(ctx context.Context, known []working.Point) (*working.Optim
 	if m.Traits.Movable && e.hasMasses() && e.searches() {
 		found, err = e.Improve(ctx, append([]working.Point{start.Point}, known...))
 	} else {
-		found, err = e.climbAndTidy(ctx, start.Point)
+		found, err = e.byDriver(ctx, e.driver.ClimbAndTidy, start.Point)
 	}
 	if err != nil {
 		return nil, err
@@ -61,22 +60,6 @@ func (e *Engine) Fit(ctx context.Context, known []working.Point) (*working.Optim
 		found.LaplaceLogLik = &normal.optimum.LogLik
 	}
 	return found, nil
-}
-
-// climbAndTidy climbs from a start, with no search.
-func (e *Engine) climbAndTidy(ctx context.Context, start working.Point) (*working.Optimum, error) {
-	point, err := e.toDriver(start)
-	if err != nil {
-		return nil, err
-	}
-	found, err := e.driver.ClimbAndTidy(ctx, point)
-	if err != nil {
-		return nil, err
-	}
-	if math.IsNaN(found.LogLik) {
-		found.Status = core.NotFinite
-	}
-	return e.settle(ctx, found)
 }
 
 // fitNormal fits normal effects, with independent errors. That it has no fit is no fault of the model.
