@@ -125,6 +125,7 @@ func TestTheJointsOfEveryCombination(t *testing.T) {
 				t.Run(family.Info().Name+","+response.Info().Name+","+d.name, func(t *testing.T) {
 					checkObjective(t, s)
 					compared += checkOtherPaths(t, s)
+					checkNewRows(t, s)
 					if s.Traits().Gaussian && s.ResponseTraits().Gaussian {
 						checkAgainstDenseAlgebra(t, s)
 					}
@@ -246,6 +247,28 @@ func checkOtherPaths(t *testing.T, s *optimizers.Solution) (others int) {
 		}
 	}
 	return others
+}
+
+// checkNewRows restores a solution on rows too few to estimate it, as those of a new group are.
+func checkNewRows(t *testing.T, s *optimizers.Solution) {
+	restored := func(count int) *optimizers.Solution {
+		rows := make([]int, count)
+		for i := range rows {
+			rows[i] = i
+		}
+		data, _ := s.Data().SelectRows(rows)
+		own, err := optimizers.Restore(t.Context(), data, s.InEffect(), s.Parameters, optimizers.Settings{Threads: 1})
+		if err != nil || !numeric.Finite(own.LogLik) {
+			t.Fatalf("%d rows have no likelihood: %v", count, err)
+		}
+		return own
+	}
+	if row := restored(1); s.Traits().Gaussian && s.ResponseTraits().Gaussian {
+		checkAgainstDenseAlgebra(t, row)
+	}
+	if groups := must(s.Posteriors()).LogLik; groups != nil {
+		near(t, "the first group's log-likelihood on its own", restored(s.Data().Start[1]).LogLik, groups[0], 2e-3)
+	}
 }
 
 // checkAgainstDenseAlgebra holds the normal model to the covariance V of all its rows.

@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"flag"
 	"fmt"
+	"maps"
 	"math"
 	"os"
 	"os/exec"
@@ -17,9 +18,10 @@ import (
 
 var rewrite = flag.Bool("transcripts.rewrite", false, "write each transcript's output again")
 
-// A transcript in testdata/transcripts is some commands on the examples, each with what it printed. Other
-// tests hold the methods to peers and identities. These hold every printed figure still, so that none
-// changes unseen. After a change that is meant, pass -transcripts.rewrite and read the difference.
+// A transcript in testdata/transcripts is some commands, each with what it printed. They run on the examples, and
+// on the simulated rows in testdata/schools. Other tests hold the methods to peers and identities. These hold every
+// printed figure still, so that none changes unseen. After a change that is meant, pass -transcripts.rewrite and
+// read the difference.
 func TestTranscripts(t *testing.T) {
 	files, err := filepath.Glob("testdata/transcripts/*.txt")
 	if err != nil || len(files) == 0 {
@@ -34,10 +36,13 @@ func TestTranscripts(t *testing.T) {
 			}
 			dir, want := t.TempDir(), slices.Collect(strings.Lines(string(saved)))
 			printed(t, dir, "examples .")
+			if err := os.CopyFS(dir, os.DirFS("testdata/schools")); err != nil {
+				t.Fatal(err)
+			}
 			var got []string
 			for _, line := range want {
 				if command, isCommand := strings.CutPrefix(line, prompt); isCommand {
-					got = append(append(got, line), printed(t, dir, command)...)
+					got = appendNew(append(got, line), printed(t, dir, command))
 				}
 			}
 			if *rewrite {
@@ -56,15 +61,27 @@ func TestTranscripts(t *testing.T) {
 	}
 }
 
+// appendNew leaves out the lines that a transcript has already. Most are headings and notes.
+func appendNew(transcript, lines []string) []string {
+	for _, line := range lines {
+		if hasFigures := strings.ContainsAny(line, "0123456789"); hasFigures || !slices.ContainsFunc(transcript, func(old string) bool { return sameLine(line, old) }) {
+			transcript = append(transcript, line)
+		}
+	}
+	return transcript
+}
+
 const prompt = "$ ranef "
 
 var (
 	number = regexp.MustCompile(`-?\d+(\.\d+)?(e[-+]\d+)?`)
 	// Rounding can change the way that a search goes, though not where it ends.
-	ofSearch = regexp.MustCompile(`(?m)^.*(Converged after|independent runs?).*\n`)
+	ofSearch = regexp.MustCompile(`(?m)^.*([Cc]onverged after|independent runs?).*\n`)
 	figure   = regexp.MustCompile(`(?s)<svg.*?</svg>`)
-	caption  = regexp.MustCompile(`<figcaption>.*</figcaption>\n`)
-	path     = regexp.MustCompile(` d="[^"]*"`)
+	// prose takes of a table only its headings and its first row.
+	prose = regexp.MustCompile(`(?s)<figcaption>.*?</figcaption>|<p\b.*?</p>|<dd>.*?</dd>|<table.*?</tr>.*?</tr>`)
+	tag   = regexp.MustCompile(`<[^>]*>`)
+	path  = regexp.MustCompile(` d="[^"]*"`)
 )
 
 // printed runs a command, and returns the lines that a transcript keeps.
@@ -79,21 +96,47 @@ func printed(t *testing.T, dir, line string) []string {
 	command := exec.CommandContext(t.Context(), "ranef", args...)
 	command.Dir = dir
 	output, err := command.CombinedOutput()
+	const refused = 2
+	if command.ProcessState.ExitCode() == refused {
+		return []string{"refused: " + strings.ReplaceAll(string(output), dir, "")}
+	}
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", line, err, output)
 	}
 	lines := slices.Collect(strings.Lines(ofSearch.ReplaceAllString(string(output), "")))
-	const ends = 4
+	const ends = 2
 	switch {
 	case args[0] == "report":
 		return outlines(t, filepath.Join(dir, args[len(args)-1]))
 	case (args[0] == "predict" || args[0] == "simulate" || slices.Contains(args, "--csv")) && len(lines) > 2*ends:
-		return slices.Concat(lines[:ends], lines[len(lines)-ends:])
+		return slices.Concat(lines[:ends], columnMeans(lines), lines[len(lines)-ends:])
 	}
 	return lines
 }
 
-// outlines sums up each figure of a report by the coordinates of its paths, and adds the captions.
+// columnMeans sums up a CSV by the mean size of each column's numbers, and keeps the warnings among its lines.
+func columnMeans(lines []string) (summary []string) {
+	totals, counts := map[int]float64{}, map[int]float64{}
+	for _, line := range lines {
+		if strings.HasPrefix(line, "warning") {
+			summary = append(summary, line)
+			continue
+		}
+		for column, cell := range strings.Split(strings.TrimSpace(line), ",") {
+			if value, err := strconv.ParseFloat(cell, 64); err == nil {
+				totals[column] += math.Abs(value)
+				counts[column]++
+			}
+		}
+	}
+	text := "mean sizes:"
+	for _, column := range slices.Sorted(maps.Keys(totals)) {
+		text += fmt.Sprintf(" %.6g", totals[column]/counts[column])
+	}
+	return append(summary, text+"\n")
+}
+
+// outlines sums up each figure of a report by the coordinates of its paths, and adds the words around them.
 func outlines(t *testing.T, file string) (lines []string) {
 	t.Helper()
 	page, err := os.ReadFile(file)
@@ -108,7 +151,11 @@ func outlines(t *testing.T, file string) (lines []string) {
 		}
 		lines = append(lines, fmt.Sprintf("a figure with %d coordinates, of mean size %.1f\n", len(coordinates), total/float64(len(coordinates))))
 	}
-	return append(lines, caption.FindAllString(string(page), -1)...)
+	_, body, _ := strings.Cut(figure.ReplaceAllString(ofSearch.ReplaceAllString(string(page), ""), ""), "<body")
+	for _, block := range prose.FindAllString(body, -1) {
+		lines = append(lines, strings.Join(strings.Fields(tag.ReplaceAllString(block, " ")), " ")+"\n")
+	}
+	return lines
 }
 
 // sameLine allows for another kernel's rounding: a part in a thousand, or one in the last decimal.

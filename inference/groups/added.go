@@ -186,7 +186,7 @@ func (a *analysis) newRows(data *core.Data, known levelIndex) *core.Data {
 				levels = append(levels, key{t, term.Levels[term.Level[i]]})
 			}
 		}
-		isComplete := isLabelled && numeric.Finite(data.Y[i], data.TrialsAt(i))
+		isComplete := isLabelled && bound.IsComplete(data, i)
 		for _, level := range levels {
 			served[level] = served[level] || isComplete
 		}
@@ -207,7 +207,7 @@ func (a *analysis) newRows(data *core.Data, known levelIndex) *core.Data {
 		a.warn("%s of the data cannot be used for want of a group", terminal.Count(unlabelled, "row"))
 	}
 	if lacking != nil {
-		a.warn("there is no row with a response for %s (%s), so only the interval of a new group applies", terminal.Count(len(lacking), "new group"), result.List(lacking))
+		a.warn("there is no complete row for %s (%s), so only the interval of a new group applies", terminal.Count(len(lacking), "new group"), result.List(lacking))
 	}
 	if len(served) == 0 {
 		a.warn("the data have no new group, and a group of the fit keeps its saved effects: fit again to take in new rows of those")

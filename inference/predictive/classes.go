@@ -132,7 +132,7 @@ func (e *Evidence) classProbabilities(ctx context.Context, classes *bound.Classe
 			copy(probabilities[j*count:], e.Fit.GroupEffects[place].Probabilities)
 		}
 	}
-	observed, groups := Observed(withoutGaps(data), func(j int) bool { return places[j] == core.NoLevel })
+	observed, groups := Observed(data, func(j int) bool { return places[j] == core.NoLevel })
 	if groups == nil {
 		return probabilities, nil
 	}
@@ -148,20 +148,6 @@ func (e *Evidence) classProbabilities(ctx context.Context, classes *bound.Classe
 		copy(probabilities[j*count:], numeric.Row(learnt, i, count))
 	}
 	return probabilities, nil
-}
-
-// withoutGaps takes the response from each row that lacks a column of its errors, and so tells nothing.
-func withoutGaps(data *core.Data) *core.Data {
-	out := *data
-	out.Y = slices.Clone(data.Y)
-	for _, column := range append(slices.Clone(data.Columns), core.Column{Values: data.Weights}) {
-		for i, value := range column.Values {
-			if math.IsNaN(value) {
-				out.Y[i] = math.NaN()
-			}
-		}
-	}
-	return &out
 }
 
 // CheckClass refuses a number that is no class of a model. Zero stands for none.

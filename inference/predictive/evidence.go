@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
-	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/inference/internal/bound"
 	"github.com/ranef-project/ranef/inference/internal/result"
 	"github.com/ranef-project/ranef/optimizers"
@@ -234,7 +233,7 @@ func (p *predictor) learn(ctx context.Context, groups []int, rows *core.Data, mo
 	return nil
 }
 
-// Observed returns the rows that have a response among the wanted groups, and the
+// Observed returns the complete rows among the wanted groups, and the
 // index in data of each group that is left.
 func Observed(data *core.Data, wanted func(group int) bool) (out *core.Data, groups []int) {
 	var rows []int
@@ -243,7 +242,7 @@ func Observed(data *core.Data, wanted func(group int) bool) (out *core.Data, gro
 			continue
 		}
 		for i := data.Start[j]; i < data.Start[j+1]; i++ {
-			if numeric.Finite(data.Y[i], data.TrialsAt(i)) {
+			if bound.IsComplete(data, i) {
 				rows = append(rows, i)
 			}
 		}

@@ -235,10 +235,7 @@ func (j *conditionedTerms) learn() (wider posterior.Evidence, terms []core.Term,
 
 // teaches says whether a row is complete, and has a level that the fit does not.
 func (j *conditionedTerms) teaches(i int) bool {
-	if j.options.Marginal || j.logits != nil || !numeric.Finite(j.data.Y[i], j.data.TrialsAt(i), j.data.FixedPart(i, j.Beta)) {
-		return false
-	}
-	if j.data.Weights != nil && math.IsNaN(j.data.Weights[i]) {
+	if j.options.Marginal || j.logits != nil || !bound.IsComplete(j.data, i) || !numeric.Finite(j.data.FixedPart(i, j.Beta)) {
 		return false
 	}
 	hasNewLevel := false

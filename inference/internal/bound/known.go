@@ -1,6 +1,7 @@
 package bound
 
 import (
+	"math"
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
@@ -60,4 +61,13 @@ func rootOf(effect core.GroupEffect) []float64 {
 		root[r*q+r] = sd
 	}
 	return root
+}
+
+// IsComplete says whether a new row can tell of its levels' effects: it has a response, and all that the law of its error needs.
+func IsComplete(data *core.Data, row int) bool {
+	if data.Weights != nil && math.IsNaN(data.Weights[row]) {
+		return false
+	}
+	isGap := func(column core.Column) bool { return math.IsNaN(column.Values[row]) }
+	return numeric.Finite(data.Y[row], data.TrialsAt(row)) && !slices.ContainsFunc(data.Columns, isGap)
 }

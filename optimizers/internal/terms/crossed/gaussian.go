@@ -33,7 +33,8 @@ type gaussian struct {
 	factorised []float64
 	// fixedFactor is the upper Cholesky factor of X′V⁻¹X.
 	fixedFactor []float64
-	// logRoot and logFixedRoot are half of log|A| and of log|X′V⁻¹X|.
+	// logRoot and logFixedRoot are half of log|A| and of log|X′V⁻¹X|. The second is NaN for rows that cannot
+	// estimate β, such as a new group's. They still have a likelihood at a given β.
 	logRoot, logFixedRoot float64
 
 	// The point that was last evaluated: β, log σ² and ρ, and Z′W(y − Xβ).
@@ -88,12 +89,16 @@ func (g *gaussian) prepare(ctx context.Context, x []float64) bool {
 	g.equations = equations
 	g.marginalise(ctx, equations)
 	g.fixedFactor = slices.Clone(equations.information)
-	if !g.system.Algebra.Cholesky(ctx, dense.View(g.fixedFactor, p, p)) || ctx.Err() != nil {
+	spansFixed := g.system.Algebra.Cholesky(ctx, dense.View(g.fixedFactor, p, p))
+	if ctx.Err() != nil {
 		return false
 	}
 	g.logRoot, g.logFixedRoot = g.system.LogRoot(), 0
 	for c := range p {
 		g.logFixedRoot += math.Log(g.fixedFactor[c*p+c])
+	}
+	if !spansFixed {
+		g.logFixedRoot = math.NaN()
 	}
 	g.factorised = slices.Clone(coordinates)
 	return true
@@ -170,7 +175,7 @@ func (g *gaussian) evaluate(ctx context.Context, x []float64) float64 {
 }
 
 func (g *gaussian) profile(ctx context.Context, x []float64) float64 {
-	if !g.prepare(ctx, x) {
+	if !g.prepare(ctx, x) || math.IsNaN(g.logFixedRoot) {
 		return math.NaN()
 	}
 	copy(x, g.equations.leastSquares(g.fixedFactor, g.xy, g.zy))
