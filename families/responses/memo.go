@@ -35,7 +35,9 @@ func (m *memo[T]) at(phi []float64, compute func(phi []float64) T) *T {
 			return &known.value
 		}
 	}
-	known := &remembered[T]{slices.Clone(phi), compute(phi)}
+	// The copy fills a cache line, so that it shares none with what another core writes.
+	const lineValues = 8
+	known := &remembered[T]{append(make([]float64, 0, lineValues), phi...), compute(phi)}
 	slot[1].Store(slot[0].Swap(known))
 	return &known.value
 }

@@ -84,12 +84,13 @@ func newLayout(d *design, form responseForm, taskRows int) *layout {
 		rows += len(group.rows)
 	}
 	l, filled := &layout{tasks: [][]*block{nil}}, 0
+	scratch := make([]mergedRow, 0, min(size, rows)+kernel.Bundle*min(longRows, rows))
 	for len(groups) > 0 {
 		var b *block
 		if len(groups[0].rows) > longRows {
 			b = d.longBlock(groups[0], size)
 		} else {
-			b = d.shortBlock(groups, size)
+			b = d.shortBlock(groups, size, scratch)
 		}
 		groups = groups[len(b.members):]
 		if filled >= max(taskRows, rows/mostTasks) {
@@ -126,11 +127,10 @@ func (l *layout) extendReach(part *piece) {
 }
 
 // shortBlock makes a block of the first of some sorted groups. It ends early where
-// that leaves no lanes of padding.
-func (d *design) shortBlock(groups []mergedGroup, size int) *block {
+// that leaves no lanes of padding. rows is empty scratch space.
+func (d *design) shortBlock(groups []mergedGroup, size int, rows []mergedRow) *block {
 	b := &block{}
 	var lengths []int
-	rows := make([]mergedRow, 0, min(size, len(groups)*len(groups[0].rows))+kernel.Bundle*len(groups[0].rows))
 	for bundle := range slices.Chunk(groups, kernel.Bundle) {
 		length := len(bundle[0].rows)
 		lengths = append(lengths, length)
