@@ -29,8 +29,8 @@ func formatNumber(value float64) string {
 	switch size := math.Abs(value); {
 	case !numeric.Finite(value):
 		return ""
-	case size == 0:
-		return "0"
+	case size < 1e15 && value == math.Trunc(value):
+		return strconv.FormatInt(int64(value), 10)
 	case size >= 1e-4 && size < 1e15:
 		return strconv.FormatFloat(value, 'f', -1, 64)
 	}

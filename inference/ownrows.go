@@ -79,23 +79,41 @@ type OwnData struct {
 	Read func(path string, options table.Options) (*table.Table, error)
 }
 
-// ownSolution returns the fit on its own data, from the first place that has them.
-func (s *Saved) ownSolution(ctx context.Context, settings optimizers.Settings) (*optimizers.Solution, error) {
+// withOwnRows returns a saved fit's evidence, given its own data.
+func (s *Saved) withOwnRows(ctx context.Context, saved *predictive.Evidence, settings optimizers.Settings) (*predictive.Evidence, error) {
+	data, err := s.ownData()
+	if err != nil {
+		return nil, err
+	}
+	// Where a group's posterior rests on its own rows alone, the saved effects lack nothing but those.
+	// Kept rows have passed no digest, so they need the checks of a restoration.
+	isSameGroup := func(effect core.GroupEffect, group string) bool { return effect.Group == group }
+	isSeparate := s.Model.Classes == nil && adjusted.HasSummaries(s.Model.Structure, data)
+	if isSeparate && s.Document.KeptRows == nil && slices.EqualFunc(s.Fit.GroupEffects, data.Groups, isSameGroup) {
+		known := *saved
+		known.Rows = data
+		return &known, nil
+	}
+	solution, err := s.restore(ctx, data, settings)
+	if err != nil {
+		return nil, err
+	}
+	return predictive.EvidenceOf(ctx, solution)
+}
+
+// ownData returns the fit's own data, from the first place that has them.
+func (s *Saved) ownData() (*core.Data, error) {
 	switch document := s.Document; {
 	case document.Data != nil:
-		return s.restore(ctx, document.Data, settings)
+		return document.Data, nil
 	case document.KeptRows != nil:
 		data, err := document.KeptRows.Data(document.Design)
 		if err != nil {
 			return nil, core.Refuse("the fit's kept_rows are damaged: %w", err)
 		}
-		return s.restore(ctx, data, settings)
+		return data, nil
 	}
-	data, err := s.findOwnData()
-	if err != nil {
-		return nil, err
-	}
-	return s.restore(ctx, data, settings)
+	return s.findOwnData()
 }
 
 func (s *Saved) findOwnData() (*core.Data, error) {

@@ -31,11 +31,7 @@ func (s *Saved) Predict(ctx context.Context, data *core.Data, options PredictOpt
 	saved := &predictive.Evidence{Model: s.Model, Parameters: s.Parameters, Fit: s.Fit, MomentsOnly: s.Document.Version == 1}
 	asked, known := predictive.Options(options), saved
 	if s.Document.Version >= rowlessVersion && saved.NeedsFittedRows(data, asked) {
-		solution, err := s.ownSolution(ctx, options.Settings)
-		if err != nil {
-			return nil, err
-		}
-		known, err = predictive.EvidenceOf(ctx, solution)
+		known, err = s.withOwnRows(ctx, saved, options.Settings)
 		if err != nil {
 			return nil, err
 		}

@@ -46,6 +46,9 @@ func (w *Writer) Flush() error {
 }
 
 func looksLikeFormula(text string) bool {
+	if text == "" || text[0] >= '0' && text[0] <= '9' {
+		return false
+	}
 	start := strings.TrimLeft(text, " \n")
 	if start == "" || strings.IndexByte("=+-@\t\r", start[0]) < 0 {
 		return false

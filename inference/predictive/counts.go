@@ -10,18 +10,21 @@ import (
 // countTable keeps a count's distribution function on lattices of η. That function is dear, and
 // smooth in η, and many rows ask for it at the same few counts.
 type countTable struct {
-	tiles map[countTile]*[tileLength]float64
-	// weights holds a row's belief, as weights on the lattice from tile first on.
+	tiles map[countTile]tileByCount
+	// size counts the values of tiles' maps.
+	size int
+	// weights holds a row's belief, as weights on the tiles that it covers.
 	weights []float64
+	covered []tileByCount
 }
 
 const tileLength = 32
 
 // countTile has the nodes η = (tileLength·place + k)·2^exponent.
-type countTile struct {
-	y               int64
-	exponent, place int32
-}
+type countTile struct{ exponent, place int32 }
+
+// tileByCount holds the distribution function on a tile, at each count that has been asked for.
+type tileByCount map[int64]*[tileLength]float64
 
 // tabulates says that the row in hand is a count whose law depends on η alone.
 func (o *distribution) tabulates() bool {
@@ -59,8 +62,12 @@ func (o *distribution) tabulatedCDF() func(y float64) float64 {
 		return nil
 	}
 	t := o.counts
-	if t.tiles == nil || len(t.tiles) > mostTiles {
-		t.tiles = map[countTile]*[tileLength]float64{}
+	if t.tiles == nil || t.size > mostTiles {
+		t.tiles, t.size = map[countTile]tileByCount{}, 0
+	}
+	t.covered = t.covered[:0]
+	for place := first; place <= last; place++ {
+		t.covered = append(t.covered, t.tile(countTile{int32(exponent), int32(place)}))
 	}
 	t.weights = append(t.weights[:0], make([]float64, int(last-first+1)*tileLength)...)
 	perUnit := 1 / step
@@ -74,20 +81,29 @@ func (o *distribution) tabulatedCDF() func(y float64) float64 {
 			return 0
 		}
 		y = min(y, math.MaxInt64/2)
-		for k := range len(t.weights) / tileLength {
-			key := countTile{int64(y), int32(exponent), int32(first) + int32(k)}
-			tile := t.tiles[key]
+		for k, byCount := range t.covered {
+			tile := byCount[int64(y)]
 			if tile == nil {
 				tile = new([tileLength]float64)
 				for i := range tile {
-					tile[i] = o.law.CDF(o.Phi, y, float64(tileLength*int(key.place)+i)*step, 1)
+					tile[i] = o.law.CDF(o.Phi, y, float64(tileLength*(int(first)+k)+i)*step, 1)
 				}
-				t.tiles[key] = tile
+				byCount[int64(y)] = tile
+				t.size++
 			}
 			probability += vector.Dot(tile[:], t.weights[k*tileLength:])
 		}
 		return probability
 	}
+}
+
+func (t *countTable) tile(key countTile) tileByCount {
+	byCount := t.tiles[key]
+	if byCount == nil {
+		byCount = tileByCount{}
+		t.tiles[key] = byCount
+	}
+	return byCount
 }
 
 // spreadWeight shares out the weight of a point x, between 0 and 1, among the nodes from −2 to 3.

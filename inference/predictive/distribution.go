@@ -47,11 +47,13 @@ type distribution struct {
 
 	nodes  []node
 	counts *countTable
+	// lastRatios holds the last count's limits over its mean. The next one's search starts from them.
+	lastRatios [2]float64
 }
 
 // newDistribution returns a distribution for one goroutine.
 func (p *predictor) newDistribution() (*distribution, error) {
-	o := &distribution{predictor: p, scale: 1, law: p.Response, limitsOfBelief: new(sync.Map), counts: new(countTable)}
+	o := &distribution{predictor: p, scale: 1, law: p.Response, limitsOfBelief: new(sync.Map), counts: new(countTable), lastRatios: [2]float64{1, 1}}
 	if !p.integrates {
 		return o, nil
 	}
@@ -217,12 +219,15 @@ func (o *distribution) mean() float64 {
 	if o.ResponseTraits.Location {
 		return o.eta + numeric.Dot(o.z, o.belief().Mean)
 	}
+	if o.coarse && o.tabulates() {
+		return o.law.Mean(o.eta)
+	}
 	if o.link == core.InverseLink && o.reachesZero() {
 		return math.Inf(1)
 	}
 	if o.link == core.LogLink && o.hasPredictor() && o.points() != nil {
 		// Zeros change the mean, but not whether it exists.
-		if mean := math.Exp(o.eta) * o.points().along(o.z).meanExp(); o.data.Predictors == nil || math.IsInf(mean, 1) {
+		if mean := math.Exp(o.eta) * o.points().along(o.z).meanExp(o.options.Settings.Portable); o.data.Predictors == nil || math.IsInf(mean, 1) {
 			return mean
 		}
 	}
@@ -331,7 +336,7 @@ func (o *distribution) invert(cdf func(y float64) float64, tail, centre float64)
 	width := centre
 	switch {
 	case o.ResponseTraits.Discrete:
-		return quantile.Whole(cdf, tail, centre*o.trials), quantile.Whole(cdf, 1-tail, centre*o.trials)
+		return o.wholeLimits(cdf, tail, centre*o.trials)
 	case o.ResponseTraits.Location:
 		width = 2 * math.Exp(o.Phi[0]/2) * o.scale
 	case o.data.Predictors != nil && len(o.nodes) > 0:
@@ -347,6 +352,16 @@ func (o *distribution) invert(cdf func(y float64) float64, tail, centre float64)
 		return quantile.Of(cdf, probability, centre, width)
 	}
 	return of(tail), of(1 - tail)
+}
+
+// wholeLimits is [distribution.invert] for a count.
+func (o *distribution) wholeLimits(cdf func(y float64) float64, tail, mean float64) (lower, upper float64) {
+	lower, upper = quantile.Whole(cdf, tail, o.lastRatios[0]*mean), quantile.Whole(cdf, 1-tail, o.lastRatios[1]*mean)
+	// The limit of a count that is almost surely zero says nothing of the next one's.
+	if mean >= tail && numeric.Finite(lower, upper) {
+		o.lastRatios = [2]float64{lower / mean, upper / mean}
+	}
+	return lower, upper
 }
 
 // limitSpacing returns the spacing of a normal belief's nodes, in standard deviations, that a quantile needs.

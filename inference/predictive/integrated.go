@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 	"github.com/ranef-project/ranef/optimizers/posterior"
 )
 
@@ -56,16 +57,17 @@ func (w *weighted) average(f func(float64) float64, eta float64) (mean float64) 
 }
 
 // meanExp returns E exp(z′b), which is +Inf where it does not exist.
-func (w *weighted) meanExp() float64 {
+func (w *weighted) meanExp(portable bool) float64 {
 	// If points of so little probability give a noticeable part of the mean, there may
 	// be more of it beyond them.
 	const remote, noticeable = 1e-9, 1e-5
 	if w.growth != 0 {
 		return w.growth
 	}
-	total, fringe := 0.0, 0.0
-	for k, shift := range w.shifts {
-		term := w.probabilities[k] * math.Exp(shift)
+	total, fringe, growths := 0.0, 0.0, make([]float64, len(w.shifts))
+	vector.Exp(growths, w.shifts, portable)
+	for k, growth := range growths {
+		term := w.probabilities[k] * growth
 		total += term
 		if w.probabilities[k] < remote {
 			fringe += term
@@ -89,6 +91,7 @@ func (w *weighted) binned() []node {
 	for k, shift := range w.shifts {
 		all[k] = node{shift, 1, w.probabilities[k]}
 	}
+	w.bins = slices.Grow(w.bins, min(len(all), int(2/heaviest)))
 	slices.SortFunc(all, func(a, b node) int { return cmp.Compare(a.eta, b.eta) })
 	below := 0.0
 	for _, next := range all {

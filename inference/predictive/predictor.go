@@ -104,7 +104,7 @@ type predictor struct {
 	logits *normalLogits
 	// further, if not nil, follows the further predictors.
 	further []randomParts
-	// coarse lets limits take as few nodes as their errors' law allows.
+	// coarse says that only limits are wanted. They take as few nodes as their errors' law allows, and the mean is just where their search starts.
 	coarse bool
 	// medians counts the rows that have no mean.
 	medians atomic.Int64

@@ -49,14 +49,14 @@ func Of(cdf func(float64) float64, p, start, width float64) float64 {
 	return latest
 }
 
-// Whole returns the least whole number at which a distribution function reaches p.
+// Whole returns the least whole number at which a distribution function reaches p. It is quickest from a start nearby.
 func Whole(cdf func(float64) float64, p, start float64) float64 {
 	// Beyond this a count has no exact value, and the search would be long.
 	const largest = 1e15
 	if !(start < largest) {
 		return math.NaN()
 	}
-	below, above := bracket(cdf, p, math.Round(start), math.Ceil(math.Sqrt(math.Abs(start)+1)))
+	below, above := bracket(cdf, p, math.Round(start), 1)
 	if !(above < largest) {
 		return math.NaN()
 	}

@@ -29,7 +29,7 @@ func (e *Engine) levels() int {
 func (e *Engine) atLevel(ctx context.Context, level int) (*Engine, error) {
 	other, model := *e, *e.model
 	model.Setup.Refinement = level
-	whole, err := e.shared.prepare(ctx, &model)
+	whole, err := e.shared.prepare(ctx, &model, e.whole.Prepared)
 	other.model, other.whole = &model, whole
 	return &other, err
 }

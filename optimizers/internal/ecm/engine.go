@@ -93,7 +93,7 @@ func New(ctx context.Context, m *working.Model, options Options, shared *Shared)
 		summarises := can.Summarises && !m.Traits.SharedScale
 		model.EStep = whiten.EStep{EStep: options.EStep, Model: m.Errors, Summarises: summarises}
 	}
-	whole, err := shared.prepare(ctx, model)
+	whole, err := shared.prepare(ctx, model, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -106,11 +106,14 @@ func New(ctx context.Context, m *working.Model, options Options, shared *Shared)
 	return &Engine{model: model, options: options, shared: shared, whole: whole, kernel: kernel.Choose(options.Portable)}, nil
 }
 
-// prepare returns all the groups, ready for a model's E-step.
-func (s *Shared) prepare(ctx context.Context, m *driver.Model) (*search.DataSet, error) {
+// prepare returns all the groups, ready for a model's E-step. other holds them under another of its rules, or is nil.
+func (s *Shared) prepare(ctx context.Context, m *driver.Model, other core.Prepared) (*search.DataSet, error) {
 	key := preparation{m.EStep.Info().Name, m.Rows, m.Setup}
 	key.setup.Threads = 0
 	prepared, err := s.prepared.Get(key, func() (core.Prepared, error) {
+		if refine := capability.OfEStep(m.EStep).Refine; refine != nil && other != nil {
+			return refine(other, m.Rows, m.Setup.WithContext(ctx))
+		}
 		prepared, err := m.EStep.Prepare(m.Rows, m.Setup.WithContext(ctx))
 		return prepared, cmp.Or(context.Cause(ctx), err)
 	})

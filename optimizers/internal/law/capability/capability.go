@@ -10,6 +10,8 @@ type EStep struct {
 	// Levels returns the number of values of [core.Setup.Refinement], from 0, that some data can afford.
 	// It is nil, or returns 0, for a likelihood in closed form.
 	Levels func(data *core.Data, response core.ResponseTraits, nodes int) int
+	// Refine stands in for Prepare where the same rows are ready for another rule, and shares its arrangement of them.
+	Refine func(other core.Prepared, data *core.Data, setup core.Setup) (core.Prepared, error)
 	// TakesNodes says that the rule of integration follows [core.Setup.Nodes].
 	TakesNodes bool
 	// Summarises says that no row is read after Prepare, except for Posteriors and under a shared scale.

@@ -23,7 +23,13 @@ type Quadrature struct {
 
 // NewQuadrature takes the nodes t, and their log weights plus ½t².
 func NewQuadrature(data *core.Data, setup core.Setup, at, logWeights []float64) *Quadrature {
-	r := &Quadrature{prepared: prepare(data, setup, nodeRows), nodes: len(at), powers: make([]float64, 2*len(at))}
+	rows := Quadrature{prepared: prepare(data, setup, nodeRows)}
+	return rows.WithRule(at, logWeights)
+}
+
+// WithRule returns the same rows under other nodes. The two share their layout.
+func (r *Quadrature) WithRule(at, logWeights []float64) *Quadrature {
+	r = &Quadrature{prepared: r.prepared, nodes: len(at), powers: make([]float64, 2*len(at))}
 	for k, t := range at {
 		r.powers[k], r.powers[r.nodes+k] = t, t*t
 		r.places = append(r.places, 1, t)

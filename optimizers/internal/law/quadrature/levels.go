@@ -56,7 +56,7 @@ func (r rung) size(q int) float64 {
 }
 
 func (estep) Capabilities() capability.EStep {
-	return capability.EStep{TakesNodes: true, Levels: func(data *core.Data, _ core.ResponseTraits, nodes int) int {
+	return capability.EStep{TakesNodes: true, Refine: prepareBeside, Levels: func(data *core.Data, _ core.ResponseTraits, nodes int) int {
 		return affordable(ladder(nodes, len(data.Random)), len(data.Random), len(data.Y))
 	}}
 }

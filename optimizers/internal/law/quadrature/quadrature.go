@@ -56,6 +56,11 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 	if setup.REML {
 		return nil, core.Refuse("the E-step quadrature has no restricted likelihood: leave out reml")
 	}
+	return prepareBeside(nil, data, setup)
+}
+
+// prepareBeside shares what it can with the same rows under another rule, which may be nil.
+func prepareBeside(other core.Prepared, data *core.Data, setup core.Setup) (core.Prepared, error) {
 	q := len(data.Random)
 	rung := ladder(setup.Nodes, q)[setup.Refinement]
 	if rung.nodes == 0 {
@@ -70,7 +75,11 @@ func (estep) Prepare(data *core.Data, setup core.Setup) (core.Prepared, error) {
 		for _, node := range d.rule {
 			at, logWeights = append(at, node.powers[1]), append(logWeights, node.logWeight)
 		}
-		d.oneTerm = lanes.NewQuadrature(data, setup, at, logWeights)
+		if other, hasRule := other.(*prepared); hasRule {
+			d.oneTerm = other.oneTerm.WithRule(at, logWeights)
+		} else {
+			d.oneTerm = lanes.NewQuadrature(data, setup, at, logWeights)
+		}
 	}
 	return d, nil
 }
