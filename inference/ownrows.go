@@ -86,19 +86,22 @@ func (s *Saved) withOwnRows(ctx context.Context, saved *predictive.Evidence, set
 		return nil, err
 	}
 	// Where a group's posterior rests on its own rows alone, the saved effects lack nothing but those.
-	// Kept rows have passed no digest, so they need the checks of a restoration.
 	isSameGroup := func(effect core.GroupEffect, group string) bool { return effect.Group == group }
-	isSeparate := s.Model.Classes == nil && adjusted.HasSummaries(s.Model.Structure, data)
-	if isSeparate && s.Document.KeptRows == nil && slices.EqualFunc(s.Fit.GroupEffects, data.Groups, isSameGroup) {
-		known := *saved
-		known.Rows = data
-		return &known, nil
+	rowsSuffice := s.Model.Classes == nil && adjusted.HasSummaries(s.Model.Structure, data) && slices.EqualFunc(s.Fit.GroupEffects, data.Groups, isSameGroup)
+	var solution *optimizers.Solution
+	// Kept rows have passed no digest, so they need the checks of a restoration.
+	if !rowsSuffice || s.Document.KeptRows != nil {
+		solution, err = s.restore(ctx, data, settings)
+		if err != nil {
+			return nil, err
+		}
 	}
-	solution, err := s.restore(ctx, data, settings)
-	if err != nil {
-		return nil, err
+	if !rowsSuffice {
+		return predictive.EvidenceOf(ctx, solution)
 	}
-	return predictive.EvidenceOf(ctx, solution)
+	known := *saved
+	known.Rows = data
+	return &known, nil
 }
 
 // ownData returns the fit's own data, from the first place that has them.

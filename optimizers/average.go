@@ -114,7 +114,7 @@ func (p *Problem) fitMember(ctx context.Context, model core.Model, settings Sett
 		return nil, err
 	}
 	if traits := law.Traits(); traits.Points > 0 || traits.Gaussian {
-		return p.fit(ctx, model, settings, known, nil)
+		return p.fit(ctx, model, settings, known, nesting{})
 	}
 	response, err := model.Distribution()
 	if err != nil {
@@ -126,7 +126,7 @@ func (p *Problem) fitMember(ctx context.Context, model core.Model, settings Sett
 	}
 	settings = settings.WithDefaults()
 	settings.Effort, settings.Brief, settings.uncontained = effort*settings.Effort, true, true
-	return p.fit(ctx, model, settings, known, nil)
+	return p.fit(ctx, model, settings, known, nesting{})
 }
 
 // Continue climbs on these data from a fit to a sample of them, or from a rough fit to them all, with

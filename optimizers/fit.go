@@ -30,11 +30,19 @@ func (p *Problem) Fit(ctx context.Context, model core.Model, settings Settings, 
 	if model.Candidates() != nil {
 		return p.fitAverage(ctx, model, settings, withMembers(earlier))
 	}
-	return p.fit(ctx, model, settings, withMembers(earlier), nil)
+	return p.fit(ctx, model, settings, withMembers(earlier), nesting{})
 }
 
-// fit is [Problem.Fit]. waiting lists the models that contain this one, and wait for its fit.
-func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, earlier []*Solution, waiting []core.Model) (*Solution, error) {
+// nesting is where a fit stands among those of the models that contain it. The zero value serves the outermost.
+type nesting struct {
+	// waiting lists those models, which wait for its fit.
+	waiting []core.Model
+	// fitted holds the fits of all that the outermost contains so far, since two models often contain one third.
+	fitted *[]*Solution
+}
+
+// fit is [Problem.Fit] within other fits.
+func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, earlier []*Solution, within nesting) (*Solution, error) {
 	b, err := p.bind(ctx, model, settings)
 	if err != nil {
 		return nil, err
@@ -46,7 +54,11 @@ func (p *Problem) fit(ctx context.Context, model core.Model, settings Settings, 
 	if err := p.checker.Check(ctx, b.model); err != nil {
 		return nil, err
 	}
-	contained, err := b.fitContained(ctx, earlier, append(slices.Clip(waiting), b.model.Model))
+	if within.fitted == nil {
+		within.fitted = new([]*Solution)
+	}
+	within.waiting = append(slices.Clip(within.waiting), b.model.Model)
+	contained, err := b.fitContained(ctx, earlier, within)
 	if err != nil {
 		return nil, err
 	}
@@ -192,7 +204,7 @@ func (b *binding) find(model core.Model, solutions []*Solution) *Solution {
 const containedEffort = 0.25
 
 // fitContained fits the smaller models that the law and the response name, unless they are among the earlier fits.
-func (b *binding) fitContained(ctx context.Context, earlier []*Solution, waiting []core.Model) ([]*Solution, error) {
+func (b *binding) fitContained(ctx context.Context, earlier []*Solution, within nesting) ([]*Solution, error) {
 	settings := b.settings
 	if settings.uncontained {
 		return nil, nil
@@ -200,19 +212,23 @@ func (b *binding) fitContained(ctx context.Context, earlier []*Solution, waiting
 	settings.EStep, settings.CMStep = nil, nil
 	settings.Effort *= containedEffort
 	// What a contained model contains is only the start of a start.
-	settings.Brief = settings.Brief || len(waiting) > 1
+	settings.Brief = settings.Brief || len(within.waiting) > 1
 	var contained []*Solution
 	for _, model := range slices.Concat(b.containedFamilies(), b.containedResponses()) {
 		known := slices.Concat(earlier, contained)
 		fitted := b.find(model, known) != nil
 		// Models may name each other. One that is waiting is fitted again only with fewer masses.
-		circular := slices.ContainsFunc(waiting, func(outer core.Model) bool {
+		circular := slices.ContainsFunc(within.waiting, func(outer core.Model) bool {
 			return sameFamily(outer, model) && sameResponse(outer, model) && (model.Masses >= outer.Masses || !model.Family.Info().Masses)
 		})
 		if fitted || circular {
 			continue
 		}
-		solution, err := b.problem.fit(ctx, model, settings, known, waiting)
+		if solution := b.find(model, *within.fitted); solution != nil && settings.Brief {
+			contained = append(contained, solution)
+			continue
+		}
+		solution, err := b.problem.fit(ctx, model, settings, known, within)
 		if errors.Is(err, core.ErrRefused) {
 			continue
 		}
@@ -220,6 +236,7 @@ func (b *binding) fitContained(ctx context.Context, earlier []*Solution, waiting
 			return nil, err
 		}
 		contained = append(contained, solution)
+		*within.fitted = append(*within.fitted, solution)
 	}
 	return contained, nil
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/families/responses"
 	"github.com/ranef-project/ranef/families/skewnormal"
+	"github.com/ranef-project/ranef/families/studentt"
 	"github.com/ranef-project/ranef/optimizers"
 )
 
@@ -112,6 +113,23 @@ func TestCrossedMassesAreNearTheSumOverAssignments(t *testing.T) {
 	}
 	if !slices.Equal(s.Approximated, []string{"part"}) {
 		t.Errorf("Laplace's method is said to integrate %q", s.Approximated)
+	}
+}
+
+// Two effects inside two more would take minutes, so Laplace's method takes the inner ones, and says so.
+func TestFourAxesAreNotNested(t *testing.T) {
+	for _, innerEffects := range []int{1, 2} {
+		data := design{nested: true, slopes: true}.data(must(responses.Poisson().Bind(nil)))
+		if innerEffects == 2 {
+			data.Further[0].Random, data.Further[0].Z = data.Random, data.Z
+		}
+		model := core.Model{Family: studentt.New(), Response: responses.Poisson()}
+		p := core.Parameters{Fixed: []float64{0, 0.2}, Family: []float64{1, 0, 0.1, 5}, Further: [][]float64{numeric.Scale(numeric.Identity(innerEffects), 0.05)}}
+		data, _ = data.SelectRows([]int{0, 1, 2, 3})
+		s := must(optimizers.Restore(t.Context(), data, model, p, optimizers.Settings{}))
+		if isApproximated := s.Approximated != nil; isApproximated != (innerEffects == 2) {
+			t.Errorf("with %d inner effects, Laplace's method integrates %q", innerEffects, s.Approximated)
+		}
 	}
 }
 

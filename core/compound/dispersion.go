@@ -7,6 +7,7 @@ import (
 
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 // A predictor of the dispersion is the log of the base's first value, such as sigma2 or size. Each row
@@ -33,12 +34,45 @@ func hasDispersion(base core.Distribution) bool {
 // coordinate returns the base's phi[0] at a value of the predictor. values holds the base's, and
 // its first is overwritten, as is restored.
 func (r *response) coordinate(logDispersion float64, values, restored []float64) float64 {
-	// This keeps the squares of a dispersion and of its inverse finite.
-	const largest = 150
-	values[0] = math.Exp(min(max(logDispersion, -largest), largest))
+	values[0] = math.Exp(withinRange(logDispersion))
 	// A value beyond the end of a base's range is refused, and leaves phi at that end.
 	_ = r.Distribution.Restore(values, restored)
 	return restored[0]
+}
+
+// withinRange keeps the squares of a dispersion and of its inverse finite.
+func withinRange(logDispersion float64) float64 {
+	const largest = 150
+	if math.Abs(logDispersion) > largest {
+		return math.Copysign(largest, logDispersion)
+	}
+	return logDispersion
+}
+
+// evaluateRescaled is [response.evaluateBase] for a location response. Over its own σ, each row's error has σ = 1,
+// so one call serves them all.
+func (r *response) evaluateRescaled(b *batch, rows *baseRows) {
+	errors, n := &b.alike, b.n
+	b.inverseSDs = numeric.Resize(b.inverseSDs, n)
+	for i, logVariance := range b.dispersions[:n] {
+		b.inverseSDs[i] = -withinRange(logVariance) / 2
+	}
+	vector.Exp(b.inverseSDs, b.inverseSDs, rows.Portable)
+	errors.Y, errors.Eta = numeric.Resize(errors.Y, n), numeric.Zeros(errors.Eta, n)
+	for i, inverse := range b.inverseSDs {
+		errors.Y[i] = (rows.Y[i] - rows.Eta[i]) * inverse
+	}
+	errors.LogDensity, errors.Score, errors.Weight = rows.LogDensity[:n], rows.Score[:n], rows.Weight[:n]
+	errors.Portable, errors.Smoothing, errors.slopes = rows.Portable, rows.Smoothing, rows.slopes
+	b.phi[0] = 0
+	r.Distribution.Evaluate(b.phi, &errors.Rows)
+	r.findSlopes(b, errors)
+	rows.slopes = errors.slopes
+	for i, inverse := range b.inverseSDs {
+		rows.LogDensity[i] -= withinRange(b.dispersions[i]) / 2
+		rows.Score[i] *= inverse
+		rows.Weight[i] *= inverse * inverse
+	}
 }
 
 // evaluateDispersed is [response.evaluateBase] for one dispersion after another. The nodes of an integral

@@ -33,10 +33,11 @@ type batch struct {
 	spare core.Rows
 	// The slopes of own and zero are to be filled from firstSlope up to endSlope.
 	firstSlope, endSlope int
-	// alike holds rows of one dispersion, which order brings together. near serves differences.
-	alike baseRows
-	order []int
-	near  core.Rows
+	// alike holds rows of one dispersion, which order or inverseSDs bring to that. near serves differences.
+	alike      baseRows
+	order      []int
+	inverseSDs []float64
+	near       core.Rows
 	// tables are those of the lower and the upper tail. They outlast the call.
 	tables [2]tailTable
 	// last is what [response.disperse] last found, under the base's lastPhi. It too outlasts the call.
@@ -140,12 +141,15 @@ func (r *response) setMean(b *batch, i int, log, score, weight float64) {
 
 // evaluateBase has the base fill in some rows, with the slopes that the batch wants.
 func (r *response) evaluateBase(b *batch, rows *baseRows) {
-	if r.Dispersion {
+	switch {
+	case r.Dispersion && r.base.Location:
+		r.evaluateRescaled(b, rows)
+	case r.Dispersion:
 		r.evaluateDispersed(b, rows)
-		return
+	default:
+		r.Distribution.Evaluate(b.phi, &rows.Rows)
+		r.findSlopes(b, rows)
 	}
-	r.Distribution.Evaluate(b.phi, &rows.Rows)
-	r.findSlopes(b, rows)
 }
 
 // findSlopes fills the slopes that the batch wants, at evaluated rows that share its phi. The base

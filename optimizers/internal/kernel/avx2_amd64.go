@@ -15,6 +15,9 @@ func gatherAVX(sums []float64, probabilities []float64, features []float64, poin
 func multiplyAVX(dst []float64, features []float64, factors []float64, m int, width int)
 
 //go:noescape
+func divideIntoAVX(divisors []float64, factors []float64, m int, width int)
+
+//go:noescape
 func trimAVX(probabilities []float64, factors []float64, least float64, points int, width int)
 
 //go:noescape

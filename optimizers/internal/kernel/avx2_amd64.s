@@ -1755,6 +1755,97 @@ l9:
 	VZEROUPPER
 	RET
 
+// func divideIntoAVX(divisors []float64, factors []float64, m int, width int)
+// Requires: AVX, AVX512F
+TEXT ·divideIntoAVX(SB), NOSPLIT, $0-64
+	CMPB ·wide+0(SB), $0x00
+	JNE  l1
+	MOVQ divisors_base+0(FP), AX
+	MOVQ m+48(FP), CX
+	MOVQ width+56(FP), DX
+	SHLQ $0x03, DX
+
+l2:
+	MOVQ factors_base+24(FP), BX
+	MOVQ DX, SI
+
+l3:
+	CMPQ    SI, $0x00000080
+	JL      l4
+	VMOVUPD (BX), Y0
+	VDIVPD  (AX), Y0, Y0
+	VMOVUPD Y0, (AX)
+	VMOVUPD 32(BX), Y0
+	VDIVPD  32(AX), Y0, Y0
+	VMOVUPD Y0, 32(AX)
+	VMOVUPD 64(BX), Y0
+	VDIVPD  64(AX), Y0, Y0
+	VMOVUPD Y0, 64(AX)
+	VMOVUPD 96(BX), Y0
+	VDIVPD  96(AX), Y0, Y0
+	VMOVUPD Y0, 96(AX)
+	ADDQ    $0x00000080, AX
+	ADDQ    $0x00000080, BX
+	SUBQ    $0x00000080, SI
+	JMP     l3
+
+l4:
+	SUBQ $0x00000001, CX
+	JG   l2
+	VZEROUPPER
+	RET
+
+l1:
+	MOVQ divisors_base+0(FP), AX
+	MOVQ m+48(FP), CX
+	MOVQ width+56(FP), DX
+	SHLQ $0x03, DX
+
+l5:
+	MOVQ factors_base+24(FP), BX
+	MOVQ DX, SI
+
+l6:
+	CMPQ    SI, $0x00000100
+	JL      l7
+	VMOVUPD (BX), Z0
+	VDIVPD  (AX), Z0, Z0
+	VMOVUPD Z0, (AX)
+	VMOVUPD 64(BX), Z0
+	VDIVPD  64(AX), Z0, Z0
+	VMOVUPD Z0, 64(AX)
+	VMOVUPD 128(BX), Z0
+	VDIVPD  128(AX), Z0, Z0
+	VMOVUPD Z0, 128(AX)
+	VMOVUPD 192(BX), Z0
+	VDIVPD  192(AX), Z0, Z0
+	VMOVUPD Z0, 192(AX)
+	ADDQ    $0x00000100, AX
+	ADDQ    $0x00000100, BX
+	SUBQ    $0x00000100, SI
+	JMP     l6
+
+l7:
+l8:
+	CMPQ    SI, $0x00000080
+	JL      l9
+	VMOVUPD (BX), Z0
+	VDIVPD  (AX), Z0, Z0
+	VMOVUPD Z0, (AX)
+	VMOVUPD 64(BX), Z0
+	VDIVPD  64(AX), Z0, Z0
+	VMOVUPD Z0, 64(AX)
+	ADDQ    $0x00000080, AX
+	ADDQ    $0x00000080, BX
+	SUBQ    $0x00000080, SI
+	JMP     l8
+
+l9:
+	SUBQ $0x00000001, CX
+	JG   l5
+	VZEROUPPER
+	RET
+
 // func trimAVX(probabilities []float64, factors []float64, least float64, points int, width int)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·trimAVX(SB), NOSPLIT, $0-72

@@ -38,6 +38,8 @@ type Kernel struct {
 
 	// Multiply sets each row of the m×width dst to that of features times factors.
 	Multiply func(dst, features, factors []float64, m, width int)
+	// DivideInto sets each row of the m×width divisors to factors over that row.
+	DivideInto func(divisors, factors []float64, m, width int)
 	// Trim multiplies each row of the K×width probabilities by factors, and sets to
 	// zero those that were not above least.
 	Trim func(probabilities, factors []float64, least float64, points, width int)

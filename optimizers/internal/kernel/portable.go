@@ -1,6 +1,12 @@
 package kernel
 
-import "github.com/ranef-project/ranef/core/vector"
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ranef-project/ranef/core/vector"
+)
 
 // The loops take several columns at a time, as arrays: that spares checks of bounds,
 // and keeps several sums in flight.
@@ -8,7 +14,7 @@ import "github.com/ranef-project/ranef/core/vector"
 func portableKernel() Kernel {
 	return Kernel{
 		Name: "portable", Scores: scores, Softmax: softmax, Gather: gather,
-		Multiply: multiply, Trim: trim, Weigh: weigh, Fold: fold, Spread: spread, Logistic: logistic,
+		Multiply: multiply, DivideInto: divideInto, Trim: trim, Weigh: weigh, Fold: fold, Spread: spread, Logistic: logistic,
 	}
 }
 
@@ -82,6 +88,12 @@ func multiply(dst, features, factors []float64, m, width int) {
 		for j, factor := range factors[:width] {
 			out[j] = feature[j] * factor
 		}
+	}
+}
+
+func divideInto(divisors, factors []float64, m, width int) {
+	for row := range slices.Chunk(divisors[:m*width], width) {
+		floats.DivTo(row, factors[:width], row)
 	}
 }
 

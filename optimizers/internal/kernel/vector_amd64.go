@@ -8,6 +8,6 @@ var wide = vector.Wide() //nolint:unused // The assembly reads it.
 func vectorKernel() Kernel {
 	return Kernel{
 		Name: "avx2", Scores: scoresAVX, Softmax: softmaxAVX, Gather: gatherAVX,
-		Multiply: multiplyAVX, Trim: trimAVX, Weigh: weighAVX, Fold: foldAVX, Spread: spreadAVX, Logistic: logisticAVX,
+		Multiply: multiplyAVX, DivideInto: divideIntoAVX, Trim: trimAVX, Weigh: weighAVX, Fold: foldAVX, Spread: spreadAVX, Logistic: logisticAVX,
 	}
 }

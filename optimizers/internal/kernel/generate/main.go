@@ -34,7 +34,7 @@ var (
 
 func main() {
 	routines := map[string][]func(){
-		"kernel":    {scores, softmax, gather, multiply, trim, weigh, fold, spread, logistic},
+		"kernel":    {scores, softmax, gather, multiply, divideInto, trim, weigh, fold, spread, logistic},
 		"vector":    {exp, logarithms, dot, addScaled},
 		"responses": {poisson, logit, student, skewedRoots},
 		"panels":    {panels},

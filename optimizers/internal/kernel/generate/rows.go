@@ -29,6 +29,16 @@ func multiply() {
 	})
 }
 
+func divideInto() {
+	bothWidths("divideInto", "func(divisors, factors []float64, m, width int)", func() {
+		divisors := pointer("divisors")
+		byFactors(integer("m"), []reg.Register{divisors}, func(v int, factors operand.Mem) {
+			build.VMOVUPD(div(read(factors), at(divisors, v)), at(divisors, v))
+		})
+		finish()
+	})
+}
+
 func trim() {
 	bothWidths("trim", "func(probabilities, factors []float64, least float64, points, width int)", func() {
 		probabilities, least := pointer("probabilities"), scalar("least")

@@ -51,7 +51,7 @@ func newBatches(rule []node, q int) (batches []batch) {
 
 // pattern is the rows of a group that have the same z.
 type pattern struct {
-	// design has a row of q for each category: what its predictor takes of the effects, less the categories' mean.
+	// design has a row of q for each category: what its predictor takes of the effects, less what the first one's does.
 	design []float64
 	// firsts holds where each row's pairs start in the group. categories has, for each row, the place
 	// in design of its own category and then of each rival.
@@ -77,7 +77,7 @@ func findPatterns(data *core.Data, traits core.ResponseTraits) [][]pattern {
 			if _, found := places[key]; !found {
 				var p pattern
 				for _, k := range order {
-					p.design = append(p.design, numeric.Row(centred, k, q)...)
+					p.design = append(p.design, floats.SubTo(make([]float64, q), numeric.Row(centred, k, q), numeric.Row(centred, order[0], q))...)
 				}
 				places[key] = len(groups[j])
 				groups[j] = append(groups[j], p)
@@ -217,11 +217,13 @@ func (s *softmaxSums) load(g *group) {
 func (s *softmaxSums) weigh(b batch) []float64 {
 	q, categories, width := s.q, s.categories, len(b.weights)
 	s.odds, s.totals = s.odds[:len(s.patterns)*categories*width], s.totals[:len(s.atModes)/categories*width]
-	s.kernel.Scores(s.odds, s.directions, b.features[width:], len(s.patterns)*categories, q, width)
-	vector.Exp(s.odds, s.odds, s.portable)
 	row := 0
 	for at, p := range s.patterns {
-		s.kernel.Scores(s.totals[row*width:], s.atModes[row*categories:], s.odds[at*categories*width:], len(p.firsts), categories, width)
+		odds := numeric.Row(s.odds, at, categories*width)
+		copy(odds, b.features[:width])
+		s.kernel.Scores(odds[width:], s.directions[(at*categories+1)*q:], b.features[width:], categories-1, q, width)
+		vector.Exp(odds[width:], odds[width:], s.portable)
+		s.kernel.Scores(s.totals[row*width:], s.atModes[row*categories:], odds, len(p.firsts), categories, width)
 		row += len(p.firsts)
 	}
 
@@ -246,9 +248,7 @@ func (s *softmaxSums) weigh(b batch) []float64 {
 // addShares adds a batch's part of ratios and shareMoments. It spoils totals.
 func (s *softmaxSums) addShares(b batch, weights []float64) {
 	q, categories, width := s.q, s.categories, len(weights)
-	for totals := range slices.Chunk(s.totals, width) {
-		floats.DivTo(totals, weights, totals)
-	}
+	s.kernel.DivideInto(s.totals, weights, len(s.totals)/width, width)
 	row := 0
 	for at, p := range s.patterns {
 		rows, odds, inverses := len(p.firsts), s.odds[at*categories*width:], s.totals[row*width:]

@@ -18,6 +18,8 @@ type Plan struct {
 	Nested bool
 	// work is about the number of rows that one pass evaluates.
 	work float64
+	// axes counts the continuous effects that are integrated one inside another.
+	axes int
 }
 
 const (
@@ -25,6 +27,8 @@ const (
 	nodesAlong = 17
 	// mostInside is the most effects that are integrated inside a law, since each multiplies the work by that.
 	mostInside = 2
+	// mostAxes is the most with a family's own. Four take minutes on a few hundred rows.
+	mostAxes = 3
 )
 
 // NewPlan returns the plan of a model. With the normal law, it says whether that is worth its
@@ -40,7 +44,12 @@ func NewPlan(m *working.Model, insists bool) (plan Plan, worthwhile bool) {
 	terms := m.Data.Terms()
 	// Series of correlated errors lie within the first term's groups.
 	mustLead := !m.Traits.Gaussian || m.Structure.Correlation.Name != ""
-	if plan = planAround(m, terms, 0, true); mustLead || m.FirstLeads && (!plan.Nested || plan.work <= mostWork) {
+	plan = planAround(m, terms, 0, true)
+	// Laplace's method needs a curvature, which a kinked response lacks.
+	if mustLead && plan.axes > mostAxes && !m.Distribution.Traits().Kinked {
+		plan = planAround(m, terms, 0, false)
+	}
+	if mustLead || m.FirstLeads && (!plan.Nested || plan.work <= mostWork) {
 		return plan, true
 	}
 	if outermost := core.Outermost(terms); outermost >= 0 {
@@ -74,7 +83,8 @@ func planAround(m *working.Model, terms []core.Term, law int, mayNest bool) Plan
 		if m.Classes != nil {
 			continuous = m.Classes.Random
 		}
-		plan.work = float64(len(m.Rows.Y)*max(1, m.Masses)) * math.Pow(nodesAlong, float64(len(continuous)))
+		plan.axes = len(continuous)
+		plan.work = float64(len(m.Rows.Y)*max(1, m.Masses)) * math.Pow(nodesAlong, float64(plan.axes))
 	}
 	inward := slices.Clone(plan.Normal)
 	slices.SortStableFunc(inward, func(a, b int) int { return len(terms[b].Levels) - len(terms[a].Levels) })
@@ -84,6 +94,7 @@ func planAround(m *working.Model, terms []core.Term, law int, mayNest bool) Plan
 	}
 	if plan.Nested {
 		plan.Normal = inward
+		plan.axes += inner
 		plan.work *= math.Pow(nodesAlong, float64(inner))
 	}
 	return plan
