@@ -27,8 +27,8 @@ const (
 const (
 	// longSearch is the cycles times the groups of a search that takes some tenths of a second.
 	longSearch = 2e6
-	// scoutingEffort leaves the chain from the last fit, and two or three fresh ones.
-	scoutingEffort = 0.25
+	// scoutingEffort leaves the chain from the last fit, and two or three fresh ones. A full search then starts from the scouts.
+	scoutingEffort = 0.125
 	// contention is the distance from the best criterion within which a model has substantial support (Burnham and Anderson, 2002).
 	contention = 2
 )
