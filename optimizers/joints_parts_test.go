@@ -2,6 +2,7 @@ package optimizers_test
 
 import (
 	"errors"
+	"math"
 	"slices"
 	"testing"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/ranef-project/ranef/families/normal"
 	"github.com/ranef-project/ranef/families/npml"
 	"github.com/ranef-project/ranef/families/responses"
+	"github.com/ranef-project/ranef/families/simple"
 	"github.com/ranef-project/ranef/families/skewnormal"
 	"github.com/ranef-project/ranef/optimizers"
 )
@@ -91,6 +93,54 @@ func TestTheJointsOfFurtherPredictors(t *testing.T) {
 		}
 	}
 	if served < 40 {
+		t.Errorf("only %d combinations were served", served)
+	}
+}
+
+// These laws are only stated, and their penalties pull their scales towards 2.
+var (
+	penalisedDensity = simple.Density{
+		Name: "logistic", Parameters: []simple.Parameter{simple.Positive("scale")}, Penalty: pullOnScale,
+		LogDensity: func(b []float64, p simple.Values) float64 {
+			return -2 * math.Log(math.Cosh(min(math.Abs(b[0]/p["scale"][0]), 700)))
+		},
+	}
+	penalisedPoints = simple.Points{
+		Name: "three", Parameters: []simple.Parameter{simple.Positive("scale"), simple.Positive("middle")}, Penalty: pullOnScale,
+		Points: func(p simple.Values, _ int) (at, weights []float64) {
+			return []float64{-p["scale"][0], 0, p["scale"][0]}, []float64{1, p["middle"][0], 1}
+		},
+	}
+)
+
+func pullOnScale(p simple.Values) float64 { return 3 * math.Pow(math.Log(p["scale"][0]/2), 2) }
+
+// A penalised fit must end where the likelihood's slope balances the penalty's.
+func TestAPenaltyMovesTheOptimumByItsSlope(t *testing.T) {
+	data := classic("orthodont_girls")
+	for _, family := range []core.Family{penalisedDensity, penalisedPoints} {
+		s := fit(t, data, gaussian(family, 0), optimizers.Settings{})
+		scale := s.Parameters.Family[0]
+		logLik := func(logScale []float64) []float64 {
+			p := s.Parameters
+			p.Family = slices.Clone(p.Family)
+			p.Family[0] = math.Exp(logScale[0])
+			return []float64{must(optimizers.Restore(t.Context(), data, s.Model, p, optimizers.Settings{})).LogLik}
+		}
+		near(t, "the penalty", s.Penalty, 3*math.Pow(math.Log(scale/2), 2), 1e-9)
+		near(t, "the likelihood's slope", slopeOf(logLik, []float64{math.Log(scale)}, 0, 1e-4)[0], 6*math.Log(scale/2), 1e-3)
+	}
+}
+
+func TestTheJointsOfLawsWithoutAScore(t *testing.T) {
+	served := 0
+	for _, family := range []core.Family{normal.New(), skewnormal.New(), npml.New()} {
+		for _, response := range []core.Response{responses.Normal(), responses.Poisson()} {
+			model := core.Model{Family: scoreless{family}, Masses: 2, Response: response}
+			served += checkIfServed(t, family.Info().Name+","+response.Info().Name, design{}.data(must(model.Distribution())), model)
+		}
+	}
+	if served < 6 {
 		t.Errorf("only %d combinations were served", served)
 	}
 }
