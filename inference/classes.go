@@ -125,6 +125,9 @@ func (s *Saved) readClasses() error {
 	if len(design.Classes.Mixture) == 0 || len(design.Classes.Membership) == 0 || len(design.Classes.Random) > len(design.Random) {
 		return core.Refuse("its design is not one of classes")
 	}
+	if q := len(design.Random); len(s.Parameters.Covariance) != q*q {
+		return core.Refuse("the covariance of its effects does not suit the model")
+	}
 	if _, err := bound.NewClasses(s.Model, s.Parameters, design.Fixed, design.Random); err != nil {
 		return err
 	}

@@ -2,6 +2,8 @@ package main
 
 import (
 	"encoding/csv"
+	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"maps"
@@ -14,6 +16,10 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/ranef-project/ranef/core/vector"
 )
 
 var rewrite = flag.Bool("transcripts.rewrite", false, "write each transcript's output again")
@@ -50,7 +56,9 @@ func TestTranscripts(t *testing.T) {
 				return
 			}
 			for i := range min(len(got), len(want)) {
-				if !sameLine(got[i], want[i]) {
+				// What is saved and not printed takes in estimates at their limits, which other kernels' rounding moves far.
+				isUnsteady := strings.HasPrefix(want[i], savedMark) && !vector.Available()
+				if !isUnsteady && !sameLine(got[i], want[i]) {
 					t.Fatalf("line %d is\n%swant\n%s", i+1, got[i], want[i])
 				}
 			}
@@ -71,7 +79,7 @@ func appendNew(transcript, lines []string) []string {
 	return transcript
 }
 
-const prompt = "$ ranef "
+const prompt, savedMark = "$ ranef ", "saved:"
 
 var (
 	number = regexp.MustCompile(`-?\d+(\.\d+)?(e[-+]\d+)?`)
@@ -105,13 +113,49 @@ func printed(t *testing.T, dir, line string) []string {
 	}
 	lines := slices.Collect(strings.Lines(ofSearch.ReplaceAllString(string(output), "")))
 	const ends = 2
-	switch {
+	switch out := slices.Index(args, "--out"); {
+	case args[0] == "fit" && out >= 0:
+		return append(lines, savedSizes(t, filepath.Join(dir, args[out+1])))
 	case args[0] == "report":
 		return outlines(t, filepath.Join(dir, args[len(args)-1]))
 	case (args[0] == "predict" || args[0] == "simulate" || slices.Contains(args, "--csv")) && len(lines) > 2*ends:
 		return slices.Concat(lines[:ends], columnMeans(lines), lines[len(lines)-ends:])
 	}
 	return lines
+}
+
+// savedSizes sums up the numbers of a saved fit, many of which are not printed, by their mean size under each key.
+func savedSizes(t *testing.T, file string) string {
+	t.Helper()
+	text, err := os.ReadFile(file)
+	var document map[string]any
+	if err := errors.Join(err, json.Unmarshal(text, &document)); err != nil {
+		t.Fatal(err)
+	}
+	sizes := map[string][]float64{}
+	var collect func(key string, value any)
+	collect = func(key string, value any) {
+		switch value := value.(type) {
+		case float64:
+			sizes[key] = append(sizes[key], math.Abs(value))
+		case []any:
+			for _, entry := range value {
+				collect(key, entry)
+			}
+		case map[string]any:
+			for key, entry := range value {
+				if !slices.Contains([]string{"search", "iterations", "trace"}, key) {
+					collect(key, entry)
+				}
+			}
+		}
+	}
+	collect("", document["fits"])
+	line := savedMark
+	for _, key := range slices.Sorted(maps.Keys(sizes)) {
+		line += fmt.Sprintf(" %s %.4f", key, stat.Mean(sizes[key], nil))
+	}
+	return line + "\n"
 }
 
 // columnMeans sums up a CSV by the mean size of each column's numbers, and keeps the warnings among its lines.

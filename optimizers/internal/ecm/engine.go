@@ -78,6 +78,8 @@ type Engine struct {
 	// doubt is how far a finer rule of integration moved the log-likelihood, where that was
 	// too far. It is +Inf where there was no such rule.
 	doubt float64
+	// cannotClimb refuses a model whose law's mean has no fixed effect to go into. It can still be restored.
+	cannotClimb error
 }
 
 // New returns the engine of a model.
@@ -97,13 +99,14 @@ func New(ctx context.Context, m *working.Model, options Options, shared *Shared)
 	if err != nil {
 		return nil, err
 	}
+	e := &Engine{model: model, options: options, shared: shared, whole: whole, kernel: kernel.Choose(options.Portable)}
 	if len(m.Traits.Shifts) > 0 {
 		model.Absorber, err = m.Frame.Absorber(m.Traits.Shifts)
 		if err != nil {
-			return nil, fmt.Errorf("family %s: %w", m.Family.Info().Name, err)
+			e.cannotClimb = fmt.Errorf("family %s: %w", m.Family.Info().Name, err)
 		}
 	}
-	return &Engine{model: model, options: options, shared: shared, whole: whole, kernel: kernel.Choose(options.Portable)}, nil
+	return e, nil
 }
 
 // prepare returns all the groups, ready for a model's E-step. other holds them under another of its rules, or is nil.
@@ -164,6 +167,9 @@ func (e *Engine) starts(points []working.Point) (starts []search.Start) {
 
 // Fit implements [working.Engine].
 func (e *Engine) Fit(ctx context.Context, starts []working.Point) (*working.Optimum, error) {
+	if e.cannotClimb != nil {
+		return nil, e.cannotClimb
+	}
 	result, err := e.newSearch().Run(ctx, e.starts(starts))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", e.model.Label(), err)
@@ -173,6 +179,9 @@ func (e *Engine) Fit(ctx context.Context, starts []working.Point) (*working.Opti
 
 // Improve implements [working.Engine].
 func (e *Engine) Improve(ctx context.Context, points []working.Point) (*working.Optimum, error) {
+	if e.cannotClimb != nil {
+		return nil, e.cannotClimb
+	}
 	starts := e.starts(points)
 	if starts == nil {
 		return nil, nil
@@ -199,6 +208,9 @@ func (e *Engine) ClimbAndTidy(ctx context.Context, start working.Point) (*workin
 }
 
 func (e *Engine) climb(ctx context.Context, start working.Point, finish func(*driver.Driver, *driver.Point)) (*working.Optimum, error) {
+	if e.cannotClimb != nil {
+		return nil, e.cannotClimb
+	}
 	d, result, err := e.driverAt(start)
 	if err != nil {
 		return nil, err
