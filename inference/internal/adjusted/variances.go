@@ -69,7 +69,7 @@ func newAdjustment(e *delta.Expansion) *adjustment {
 	a := &adjustment{Expansion: e, first: len(e.Layout.Fixed), x: e.Surface.At}
 	for c := a.first; c < e.All.Size; c++ {
 		se := math.Sqrt(e.All.Inverse[c*e.All.Size+c])
-		if !(se > 0 && se < largestUnit) {
+		if !(se > 0 && se < largestUnit) || e.All.IsFlatAlong(c) {
 			se = largestUnit
 		}
 		a.units = append(a.units, se)

@@ -38,7 +38,7 @@ func TestTheVariancesMaximiseTheirObjective(t *testing.T) {
 		logLik := func(sigma2, tau2 float64) float64 {
 			return -(m*(n-1)*math.Log(sigma2) + within/sigma2 + (m-1)*math.Log(sigma2+n*tau2) + between/(sigma2+n*tau2)) / 2
 		}
-		own, got := adjust(t, data)
+		own, got := adjust(t, data, core.Model{Family: normal.New(), Response: responses.Normal(), REML: true})
 		objective := func(sigma2, tau2 float64) float64 {
 			fall := logLik(own.Response[0], own.Covariance[0]) - logLik(sigma2, tau2)
 			return math.Log(sigma2*tau2) - fall - fall*fall/4
@@ -52,14 +52,43 @@ func TestTheVariancesMaximiseTheirObjective(t *testing.T) {
 	}
 }
 
-// adjust returns the estimates by REML, and the adjusted ones.
-func adjust(t *testing.T, data *core.Data) (own, widened core.Parameters) {
+// A multinomial's covariance is often singular, with no curvature in the root that is zero.
+func TestASingularCovarianceIsLifted(t *testing.T) {
+	singular := 0
+	for seed := range uint64(6) {
+		random := numeric.NewRand(seed)
+		data := &core.Data{Fixed: []string{"1"}, Random: []string{"1"}, Start: []int{0}, Categories: []string{"a", "b", "c"}}
+		for j := range 20 {
+			effect := random.NormFloat64()
+			for range 6 {
+				chances := []float64{0, effect, 2 * effect}
+				numeric.Softmax(chances)
+				data.Y, data.X, data.Z = append(data.Y, float64(1+numeric.Pick(random, chances))), append(data.X, 1), append(data.Z, 1)
+			}
+			data.Groups, data.Start = append(data.Groups, fmt.Sprint(j)), append(data.Start, len(data.Y))
+		}
+		own, got := adjust(t, data.PerCategory(), core.Model{Family: normal.New(), Response: responses.Multinomial(), Categories: 3})
+		unshared := func(c []float64) float64 { return 1 - c[1]*c[1]/(c[0]*c[3]) }
+		if unshared(own.Covariance) < 1e-6 {
+			singular++
+		}
+		if !(unshared(got.Covariance) > 0.01) {
+			t.Errorf("seed %d: the covariance %g became %g", seed, own.Covariance, got.Covariance)
+		}
+	}
+	if singular == 0 {
+		t.Error("no fit was singular")
+	}
+}
+
+// adjust returns a model's estimates, and the adjusted ones.
+func adjust(t *testing.T, data *core.Data, model core.Model) (own, widened core.Parameters) {
 	t.Helper()
 	problem, err := optimizers.NewProblem(data)
 	if err != nil {
 		t.Fatal(err)
 	}
-	s, err := problem.Fit(t.Context(), core.Model{Family: normal.New(), Response: responses.Normal(), REML: true}, optimizers.Settings{})
+	s, err := problem.Fit(t.Context(), model.With(data.Features()), optimizers.Settings{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -67,7 +96,7 @@ func adjust(t *testing.T, data *core.Data) (own, widened core.Parameters) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	fit, err := adjusted.New(e, []float64{1})
+	fit, err := adjusted.New(e, numeric.Identity(len(data.Fixed)))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -114,6 +114,15 @@ func (a axis) quadratic(surface *optimizers.Surface) bool {
 	return true
 }
 
+// IsFlatAlong says that a coordinate lies mostly in the flat axes. Its entry of Inverse is then no variance, however small.
+func (p *Precision) IsFlatAlong(coordinate int) bool {
+	share := 0.0
+	for _, a := range p.flat {
+		share += a.direction[coordinate] * a.direction[coordinate]
+	}
+	return share > 0.5
+}
+
 // solve returns the inverse of the information times a gradient.
 func (p *Precision) solve(gradient []float64) []float64 {
 	solution := make([]float64, p.Size)
