@@ -63,7 +63,7 @@ between its items, and a component with options is written '{name: t, df: 4}'.
 }
 
 func (a *app) fit(ctx context.Context, spec specs.Spec, env specs.Env, outputs fitOutputs) error {
-	expectRows(spec.Data.Path)
+	expectFit(&spec)
 	plan, err := spec.Plan(env)
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/ranef-project/ranef/core/numeric"
+	"github.com/ranef-project/ranef/specs"
 )
 
 // heapFloor keeps the garbage collector from running hundreds of times a second in a bootstrap of
@@ -23,12 +24,12 @@ var raiseHeapFloor = sync.OnceFunc(func() {
 	go func() { heapFloor = make([]byte, heapFloorBytes) }()
 })
 
-// expectRows readies the heap for a file. A large one would spend a fifth of its fit on touching fresh
-// pages, so the heap gets a free stretch of huge ones first. It takes memory only as it is used.
-func expectRows(path string) {
-	// Below this size, clearing whole huge pages costs more than it saves.
-	const largeBytes, stretch = 200 << 10, 12 << 20
-	if file, err := os.Stat(path); err == nil && file.Size() >= largeBytes {
+// expectFit readies the heap for a fit. That of a large file, or a bootstrap, would spend a fifth of its time on touching
+// fresh pages, so the heap gets a free stretch of huge ones first. It takes memory only as it is used.
+func expectFit(spec *specs.Spec) {
+	// Below these sizes, clearing whole huge pages costs more than it saves.
+	const largeBytes, manyReplicates, stretch = 200 << 10, 200, 12 << 20
+	if file, err := os.Stat(spec.Data.Path); err == nil && file.Size() >= largeBytes || spec.Bootstrap.Replicates >= manyReplicates {
 		numeric.Large(stretch)
 		numeric.Dropped(stretch)
 	}

@@ -200,6 +200,13 @@ func (s *rowSorter) insertionSort(entries []entry) {
 }
 
 func (s *rowSorter) compare(a, b entry) int {
+	// Most calls end here, and are spared the tests for NaN.
+	if a.key < b.key {
+		return -1
+	}
+	if a.key > b.key {
+		return 1
+	}
 	order := cmp.Compare(a.key, b.key)
 	for i := 1; order == 0 && i < len(s.keys); i++ {
 		order = cmp.Compare(keyAt(&s.keys[i], a.row), keyAt(&s.keys[i], b.row))
