@@ -154,6 +154,7 @@ func groupRows(groups table.Values, skip []bool) *core.Data {
 type rowSorter struct {
 	keys    []table.Values
 	entries []entry
+	packed  []int64
 }
 
 // entry keeps a row's first key at hand, since that settles most comparisons.
@@ -169,14 +170,38 @@ func keyAt(values *table.Values, row int32) float64 {
 	return float64(values.Codes[row])
 }
 
+// shortRun is the most rows that are sorted by insertion.
+const shortRun = 24
+
+// sort first splits a long group by its first key, if that is a label, since whole numbers sort several times faster than entries.
 func (s *rowSorter) sort(rows []int32) {
-	const short = 24
+	codes := s.keys[0].Codes
+	if len(rows) <= shortRun || s.keys[0].Numbers != nil {
+		s.sortEntries(rows)
+		return
+	}
+	s.packed = s.packed[:0]
+	for _, row := range rows {
+		s.packed = append(s.packed, int64(codes[row])<<32|int64(row))
+	}
+	slices.Sort(s.packed)
+	first := 0
+	for i, packed := range s.packed {
+		rows[i] = int32(packed)
+		if i+1 == len(rows) || s.packed[i+1]>>32 != packed>>32 {
+			s.sortEntries(rows[first : i+1])
+			first = i + 1
+		}
+	}
+}
+
+func (s *rowSorter) sortEntries(rows []int32) {
 	entries := s.entries[:0]
 	for _, row := range rows {
 		entries = append(entries, entry{keyAt(&s.keys[0], row), row})
 	}
 	s.entries = entries
-	if len(entries) > short {
+	if len(entries) > shortRun {
 		slices.SortFunc(entries, s.compare)
 	} else {
 		s.insertionSort(entries)

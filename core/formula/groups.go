@@ -93,7 +93,7 @@ func (f *frame) crossLabels(a, b table.Values) table.Values {
 		return label
 	}
 	crossed := table.Values{Codes: bulk.Fill(len(a.Codes), int32(-1))}
-	known := map[[2]int32]int32{}
+	known := make(map[int64]int32, max(len(a.Levels), len(b.Levels)))
 	for row := range a.Codes {
 		pair := [2]int32{a.Codes[row], b.Codes[row]}
 		if pair[0] < 0 || pair[1] < 0 {
@@ -104,11 +104,14 @@ func (f *frame) crossLabels(a, b table.Values) table.Values {
 			crossed.Codes[row] = crossed.Codes[row-1]
 			continue
 		}
-		if _, ok := known[pair]; !ok {
-			known[pair] = int32(len(crossed.Levels))
+		key := int64(pair[0])*int64(len(b.Levels)) + int64(pair[1])
+		code, isKnown := known[key]
+		if !isKnown {
+			code = int32(len(crossed.Levels))
+			known[key] = code
 			crossed.Levels = append(crossed.Levels, a.Levels[pair[0]]+":"+quote(b.Levels[pair[1]]))
 		}
-		crossed.Codes[row] = known[pair]
+		crossed.Codes[row] = code
 	}
 	crossed.Levels = cell.Arrange(crossed.Levels, crossed.Codes, f.labelOrder(crossed.Levels))
 	return crossed

@@ -137,7 +137,7 @@ func TestOrder(t *testing.T) {
 }
 
 func TestAlphanumericOrderIsTheRootCollation(t *testing.T) {
-	const letters = "019abzABZ"
+	const letters = "019abzABZ" + separators
 	random := rand.New(rand.NewPCG(1, 2))
 	labels := make([]string, 2000)
 	for i := range labels {

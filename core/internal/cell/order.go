@@ -61,16 +61,33 @@ func DateOrder(labels []string) (order []int32, ok bool) {
 	return nil, false
 }
 
+// separators are those that IDs often have, in the order of the root collation. All come before the digits.
+const separators = " _-:./"
+
+// hasSignOrAccent says that a label has more than ASCII letters, digits and separators.
 func hasSignOrAccent(label string) bool {
 	return strings.ContainsFunc(label, func(r rune) bool {
-		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r)
+		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune(separators, r)
 	})
 }
 
-// alphanumericOrder is the root collation of labels made of ASCII letters and digits,
+// alphanumericOrder is the root collation of labels made of ASCII letters, digits and separators,
 // as most IDs are, at a fraction of the cost. Case only breaks ties, and the lower is first.
 func alphanumericOrder(labels []string) []int32 {
-	return orderBy(labels, lowerCase(labels), func(a, b string) int { return strings.Compare(b, a) })
+	primary := func(r rune) rune {
+		if r >= '0' && r <= '9' {
+			return r
+		}
+		if place := strings.IndexRune(separators, r); place >= 0 {
+			return rune(place)
+		}
+		return unicode.ToLower(r)
+	}
+	keys := make([]string, len(labels))
+	for i, label := range labels {
+		keys[i] = strings.Map(primary, label)
+	}
+	return orderBy(labels, keys, func(a, b string) int { return strings.Compare(b, a) })
 }
 
 func lowerCase(labels []string) []string {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ranef-project/ranef/core"
+	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/optimizers/internal/terms/crossed"
 )
 
@@ -18,6 +19,8 @@ type likelihood struct {
 	modes, covariances [][]float64
 
 	evaluator *evaluator
+	// groupLogLiks keeps those of the first term at the end, under the evaluator's lock. Posteriors and scores both ask for them.
+	groupLogLiks []float64
 }
 
 func (l *likelihood) Posteriors() (*core.Posteriors, error) {
@@ -43,7 +46,13 @@ func (e *Engine) posteriors(modes, covariances [][]float64) *core.Posteriors {
 func (l *likelihood) clusterLogLiks(ctx context.Context, x []float64, outermost int) []float64 {
 	own, release := l.take(l.evaluator)
 	defer release()
-	return own.ClusterLogLiks(ctx, x, outermost)
+	if outermost != 0 || !slices.Equal(x, l.end.X) {
+		return own.ClusterLogLiks(ctx, x, outermost)
+	}
+	if !numeric.Finite(l.groupLogLiks...) || l.groupLogLiks == nil {
+		l.groupLogLiks = own.ClusterLogLiks(ctx, x, outermost)
+	}
+	return slices.Clone(l.groupLogLiks)
 }
 
 // Classes and LogGradient give nothing, since normal terms have no masses.

@@ -143,6 +143,14 @@ func (d *Driver) InverseFor(groups int, p *Point) []float64 {
 	return saddleFreeInverse(information, d.Dimension())
 }
 
+// TakeInverse returns the [Limits.Inverse] that the runs since its last call have learnt, or nil.
+func (d *Driver) TakeInverse() (inverse []float64) {
+	if d.takesHessians() {
+		inverse, d.lastInverse = d.lastInverse, nil
+	}
+	return inverse
+}
+
 // freeObjective is a run's log-likelihood in the free coordinates, with the best point in hand.
 type freeObjective struct {
 	run *run

@@ -58,11 +58,9 @@ func (e *chainEnds) count(c *chain) {
 // enoughAgree is the rule for stopping: enough fresh chains have run, and enough chains
 // have reached the best optimum. Both numbers grow with that of the distinct optima.
 func (e *chainEnds) enoughAgree() bool {
-	const mostFurtherOptima = 2
 	optima := e.distinctOptima()
-	fewest := e.tactics.fewestChains + e.tactics.chainsPerOptimum*min(mostFurtherOptima, optima-1)
 	fresh := len(e.logLiks) - e.known
-	return fresh >= max(e.atEffort(fewest), e.tactics.variedStarts) && e.reachedBest() >= e.atEffort(optima+extraAgreement)
+	return fresh >= e.fewestFreshChains(optima) && e.reachedBest() >= e.atEffort(optima+extraAgreement)
 }
 
 // reachedBest counts the chains that agree with the winner.

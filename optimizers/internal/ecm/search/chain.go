@@ -40,6 +40,8 @@ type chain struct {
 	startTheta []float64
 	// inverse is the [driver.Limits.Inverse] that a sample gave for all the groups, or nil.
 	inverse []float64
+	// learnt is the like from the run that reached best.
+	learnt []float64
 	// unrivalled says that a search around an optimum of normal effects has met no rival.
 	unrivalled bool
 }
@@ -231,12 +233,13 @@ func (c *chain) climbTrial(wanted precision) (kept bool) {
 	}
 	status, trace := c.driver.Run(c.ctx, c.trial, limits, c.trialTrace[:0])
 	c.trialTrace = trace
+	learnt := c.driver.TakeInverse()
 
 	kept = first || status == core.Unbounded || c.trial.LogLik > limits.Target
 	if kept {
 		c.best, c.trial = c.trial, c.best
 		c.trace, c.trialTrace = c.trialTrace, c.trace
-		c.status = status
+		c.status, c.learnt = status, learnt
 		c.assignment.current = false
 	}
 	return kept

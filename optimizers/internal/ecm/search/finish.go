@@ -51,7 +51,7 @@ func (s *Search) polish(ctx context.Context, d *driver.Driver, r *Result) {
 	before := d.Steps
 	limits := s.Limits
 	limits.FromSample = limits.FromSample || s.exploresSamples()
-	limits.NearOptimum = d.HasPilot()
+	limits.NearOptimum, limits.Inverse = d.HasPilot(), r.curvature
 	r.Status, r.Trace = d.Climb(ctx, r.Point, limits, r.Trace)
 	r.Report.Cycles += d.Steps - before
 }

@@ -109,6 +109,8 @@ type Result struct {
 	Inverse []float64
 	// Alone is as in [working.Optimum].
 	Alone bool
+	// curvature is the [driver.Limits.Inverse] that the winner's climb on very many groups has learnt, or nil.
+	curvature []float64
 }
 
 // Run searches from the known starts and from fresh ones.
@@ -143,6 +145,10 @@ func (s *Search) run(ctx context.Context, known []Start, mostFresh int) (*Result
 		steps += winner.steps() - before
 	}
 	best := &Result{Point: winner.best, Masses: s.Masses, Status: winner.status, Trace: winner.trace}
+	// Chains that disagree may lie along a ridge, where only a fresh Hessian serves.
+	if s.exploresSamples() && ends.distinctOptima() == 1 {
+		best.curvature = winner.learnt
+	}
 	if s.Traits.Gaussian {
 		best.Inverse = winner.inverse // No other law is sure to keep its coordinates as it is finished.
 		best.Alone = winner.unrivalled && winner.rivalsBudget() < peaks.Cheap
@@ -164,12 +170,28 @@ func (s *Search) runChains(outer context.Context, known []Start, mostFresh int) 
 	workers := min(s.Threads, chains)
 	ends := &chainEnds{Search: s, known: len(known), waiting: map[int]*chain{}}
 
+	// A chain on very many groups can use several threads. So the last that are sure to be needed share
+	// all of those, and no chain starts on the chance of being needed.
+	sure := min(len(known)+s.fewestFreshChains(1), chains)
+	lastRound := 0
+	if s.exploresSamples() && !s.tactics.sharesSample && sure > workers {
+		lastRound = sure % workers
+	}
+	sureEnded, endSure := context.WithCancel(ctx)
+	defer endSure()
+
 	var lock sync.Mutex
 	team := numeric.NewTeam(workers, func(_, index int) {
+		c := &chain{Search: s, ctx: ctx, threads: s.Threads / workers}
+		if lastRound > 0 && index >= sure {
+			<-sureEnded.Done()
+			c.threads = s.Threads / min(workers, chains-sure)
+		} else if lastRound > 0 && index >= sure-lastRound {
+			c.threads = s.Threads / lastRound
+		}
 		if ctx.Err() != nil {
 			return
 		}
-		c := &chain{Search: s, ctx: ctx, threads: s.Threads / workers}
 		if index < len(known) {
 			c.err = c.runFromKnown(index, known[index])
 		} else {
@@ -184,6 +206,9 @@ func (s *Search) runChains(outer context.Context, known []Start, mostFresh int) 
 		ends.receive(index, c)
 		if ends.done {
 			cancel()
+		}
+		if len(ends.logLiks) >= sure {
+			endSure()
 		}
 	})
 	team.Run(chains)
@@ -223,6 +248,13 @@ func (s *Search) mostFreshChains() int {
 		return max(s.atEffort(mostPilotedChains), s.tactics.variedStarts)
 	}
 	return max(s.atEffort(mostChains), s.tactics.variedStarts)
+}
+
+// fewestFreshChains is the number that run however well they agree, once they have found some distinct optima.
+func (s *Search) fewestFreshChains(optima int) int {
+	const mostFurtherOptima = 2
+	fewest := s.tactics.fewestChains + s.tactics.chainsPerOptimum*min(mostFurtherOptima, optima-1)
+	return max(s.atEffort(fewest), s.tactics.variedStarts)
 }
 
 // variedStarts is the number of fresh chains that no effort cuts. A start can be a stationary point, as

@@ -130,10 +130,14 @@ func (in *Integrator) climbFromRows() {
 		for u := range s.slope {
 			s.slope[u] = r.v[u*r.n+i]
 		}
+		residual := in.group.Y[i] - r.centred[i] - numeric.Dot(s.slope, h.mode)
+		// The precision's trace bounds the variance from below, which spares most rows a solution.
+		if residual*residual*numeric.Dot(h.root, h.root) <= covered*covered*numeric.Dot(s.slope, s.slope) {
+			continue
+		}
 		copy(s.step, s.slope)
 		numeric.Solve(h.root, s.step)
-		residual, variance := in.group.Y[i]-r.centred[i]-numeric.Dot(s.slope, h.mode), numeric.Dot(s.slope, s.step)
-		if variance > 0 && residual*residual > covered*covered*variance {
+		if variance := numeric.Dot(s.slope, s.step); variance > 0 && residual*residual > covered*covered*variance {
 			copy(s.seed, h.mode)
 			numeric.AddScaled(s.seed, residual/variance, s.step)
 			in.climb(h.height - hopeless)
