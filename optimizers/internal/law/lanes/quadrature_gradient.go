@@ -8,10 +8,8 @@ import (
 	"github.com/ranef-project/ranef/core"
 	"github.com/ranef-project/ranef/core/numeric"
 	"github.com/ranef-project/ranef/core/vector"
+	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
-
-// etaStep is the change in η for the central differences that stand in for third derivatives.
-const etaStep = 1.0 / 1024
 
 // keepWeights fills atMode and thirds, and each lane's third, while the modes are in view.
 func (g *integrator) keepWeights() {
@@ -26,9 +24,9 @@ func (g *integrator) keepWeights() {
 	} else {
 		copy(g.atMode, g.cells.view.Weight[:width])
 		copy(g.modeEtas, g.cells.view.Eta[:width])
-		view := g.evaluateNearModes(etaStep, -etaStep)
+		view := g.evaluateNearModes(rowblock.EtaStep, -rowblock.EtaStep)
 		for i := range width {
-			g.thirds[i] = (view.Weight[i] - view.Weight[width+i]) / (2 * etaStep)
+			g.thirds[i] = (view.Weight[i] - view.Weight[width+i]) / (2 * rowblock.EtaStep)
 		}
 	}
 	g.kernel.Multiply(g.byRow, g.thirds, part.columns, 1, width)
@@ -54,10 +52,10 @@ func (g *integrator) evaluateNearModes(steps ...float64) *core.Rows {
 // the response's parameters, they are shift·ψ′ + halfVariance·ψ″. The sums are linear in the rows'
 // weights, so signed weights take these differences.
 func (g *integrator) addResponseMovement(sums, shifts, halfVariances []float64) {
-	width, view := g.part.width, g.evaluateNearModes(etaStep, 0, -etaStep)
+	width, view := g.part.width, g.evaluateNearModes(rowblock.EtaStep, 0, -rowblock.EtaStep)
 	weights := g.cells.posterior[:3*width]
 	for i, shift := range shifts {
-		first, second := shift/(2*etaStep), halfVariances[i]/(etaStep*etaStep)
+		first, second := shift/(2*rowblock.EtaStep), halfVariances[i]/(rowblock.EtaStep*rowblock.EtaStep)
 		weights[i], weights[width+i], weights[2*width+i] = second+first, -2*second, second-first
 	}
 	// These terms nearly cancel, so they are summed apart.

@@ -11,16 +11,12 @@ import (
 	"github.com/ranef-project/ranef/optimizers/internal/rows/rowblock"
 )
 
-// etaStep is the change in η for the central differences that stand in for a response's
-// third derivatives. They only enter the small terms that come of the nodes' movement.
-const etaStep = 1.0 / 1024
-
 // differences holds what the gradient needs for each of a block's rows. The block's
-// atNode serves as the rows evaluated one etaStep above the mode.
+// atNode serves as the rows evaluated one EtaStep above the mode.
 type differences struct {
 	below                          core.Rows
 	curvatureAbove, curvatureBelow []float64
-	// rises holds, for each predictor, how the rows' curvatures change from one etaStep below its mode to one above.
+	// rises holds, for each predictor, how the rows' curvatures change from one EtaStep below its mode to one above.
 	rises columns
 	// With the terms of movement: etaVariance is v′Gv, shift is v′λ, and score is the derivative in x′β.
 	etaVariance, shift, score, zero []float64
@@ -51,8 +47,8 @@ func newSmall(p, q int) small {
 func (w *worker) differentiate(out *core.Expected) {
 	// The first predictor comes last, so that the rows are left as addResponseMovement needs them.
 	for k, rise := range slices.Backward(w.rises) {
-		rowblock.Move(w.atNode.Eta, w.all.of(w.atMode.Eta), k, w.width, etaStep)
-		rowblock.Move(w.below.Eta, w.all.of(w.atMode.Eta), k, w.width, -etaStep)
+		rowblock.Move(w.atNode.Eta, w.all.of(w.atMode.Eta), k, w.width, rowblock.EtaStep)
+		rowblock.Move(w.below.Eta, w.all.of(w.atMode.Eta), k, w.width, -rowblock.EtaStep)
 		w.evaluateCurved(&w.atNode, w.all, w.curvatureAbove)
 		w.evaluateCurved(&w.below, w.all, w.curvatureBelow)
 		floats.SubTo(w.all.of(rise), w.all.of(w.curvatureAbove), w.all.of(w.curvatureBelow))
@@ -128,7 +124,7 @@ func (w *worker) movement(g *group) {
 	}
 	copy(score, g.of(w.moments[0]))
 	for k, rise := range w.rises {
-		rowblock.AddTraces(score, -1/(4*etaStep), etaVariance, g.of(rise), k, w.width)
+		rowblock.AddTraces(score, -1/(4*rowblock.EtaStep), etaVariance, g.of(rise), k, w.width)
 	}
 	g.times(w.multiplier, w.v, w.score)
 	for u := range q {
@@ -168,7 +164,7 @@ func (w *worker) addResponseMovement(sums []float64) {
 		first, second float64
 	}{{&w.atNode, 1, 1}, {&w.atMode, 0, -2}, {&w.below, -1, 1}} {
 		for i := range weights {
-			weights[i] = (side.first*w.shift[i] + side.second*w.etaVariance[i]/etaStep) / (2 * etaStep)
+			weights[i] = (side.first*w.shift[i] + side.second*w.etaVariance[i]/rowblock.EtaStep) / (2 * rowblock.EtaStep)
 		}
 		w.response.Accumulate(w.state.Phi, w.look(side.room, w.all), weights, total)
 	}

@@ -85,7 +85,7 @@ func newWorker(e *evaluator) *worker {
 	w.curvature, w.curvatureAbove, w.curvatureBelow = w.atMode.Weight, w.atNode.Weight, w.below.Weight
 	if !traits.LogConcave {
 		own := newColumns(3, rows)
-		w.curver, w.curvature, w.curvatureAbove, w.curvatureBelow = rowblock.NewCurver(e.response, etaStep/8), own[0], own[1], own[2]
+		w.curver, w.curvature, w.curvatureAbove, w.curvatureBelow = rowblock.NewCurver(e.response, rowblock.EtaStep/8), own[0], own[1], own[2]
 	}
 	for j := range w.groups {
 		g := &w.groups[j]

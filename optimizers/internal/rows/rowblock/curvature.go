@@ -11,6 +11,10 @@ import (
 // the response's Width. Sums of scores and of weights need not know that. Only a difference in η does,
 // since it must move one predictor at a time, and this file takes those.
 
+// EtaStep is the change in η, in a row's unit, for the central differences that stand in for a response's
+// third derivatives. They only enter the small terms that come of a mode's movement.
+const EtaStep = 1.0 / 1024
+
 // Move writes eta with one predictor of each row moved by a step.
 func Move(moved, eta []float64, predictor, width int, step float64) {
 	copy(moved, eta)

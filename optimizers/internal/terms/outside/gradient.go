@@ -147,7 +147,7 @@ func (w *worker) addSlopes(own float64, part *core.Expected) {
 // that as a sum of ψ with signed weights, in which the response's sums are linear. The slopes
 // in η have their first term already.
 func (w *worker) addDifferences(sums []float64) {
-	step, width, predictors := etaStep, w.traits.Width(), max(w.traits.Predictors, 1)
+	step, width, predictors := rowblock.EtaStep, w.traits.Width(), max(w.traits.Predictors, 1)
 	if w.traits.Location {
 		step *= math.Exp(w.phi[0] / 2)
 	}

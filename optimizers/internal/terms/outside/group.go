@@ -9,9 +9,6 @@ import (
 )
 
 const (
-	// etaStep is the change in η, in a row's unit, for the central differences that stand in for
-	// a response's higher derivatives.
-	etaStep = 1.0 / 1024
 	// negligible is the posterior probability below which a node is lost in rounding.
 	negligible = 1e-18
 )
@@ -51,7 +48,7 @@ func newWorker(e *Evaluator, law core.Law) *worker {
 	q := len(e.data.Random)
 	w := &worker{Evaluator: e, algebra: dense.New(1, e.setup.Portable), response: e.response, byEffect: make([]float64, q)}
 	e.law.equip(w, law)
-	w.curver = rowblock.NewCurver(w.response, etaStep/8)
+	w.curver = rowblock.NewCurver(w.response, rowblock.EtaStep/8)
 	return w
 }
 
