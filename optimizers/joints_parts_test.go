@@ -144,3 +144,27 @@ func TestTheJointsOfLawsWithoutAScore(t *testing.T) {
 		t.Errorf("only %d combinations were served", served)
 	}
 }
+
+// densityless is a normal law that leaves its density to the integrator.
+type densityless struct{ core.Family }
+
+func (f densityless) Bind(shape core.Shape) (core.Law, error) {
+	law, err := f.Family.Bind(shape)
+	return densitylessLaw{law}, err
+}
+
+type densitylessLaw struct{ core.Law }
+
+func (l densitylessLaw) Traits() core.Traits {
+	traits := l.Law.Traits()
+	traits.Density = false
+	return traits
+}
+
+func TestANormalLawNeedNotStateItsDensity(t *testing.T) {
+	model := core.Model{Family: normal.New(), Response: responses.Poisson()}
+	want := stopEarly(t, design{crossed: true}, model)
+	model.Family = densityless{model.Family}
+	got := must(optimizers.Restore(t.Context(), want.Data(), model.With(want.Data().Features()), want.Parameters, optimizers.Settings{}))
+	near(t, "the log-likelihood", got.LogLik, want.LogLik, 1e-8)
+}
