@@ -20,8 +20,8 @@ type Options struct {
 	Level float64
 	// Errors is the kind of the standard errors (auto).
 	Errors uncertainty.Kind
-	// NoGroupEffects leaves out the group effects and the outliers.
-	NoGroupEffects bool
+	// NoGroupEffects leaves out the group effects, and the outliers too unless Outliers is set.
+	NoGroupEffects, Outliers bool
 	// NoRootErrors leaves out the errors of a normal law's own parameters. They only restate its
 	// covariance, and would cost another Hessian.
 	NoRootErrors bool
@@ -72,8 +72,8 @@ func Describe(ctx context.Context, s *optimizers.Solution, options Options) (cor
 	if err := describeMembers(ctx, &fit, s, options); err != nil {
 		return core.Fit{}, err
 	}
-	if !options.NoGroupEffects {
-		err = addGroups(&fit, s)
+	if !options.NoGroupEffects || options.Outliers {
+		err = addGroups(&fit, s, !options.NoGroupEffects)
 	}
 	if err == nil && u != nil {
 		err = u.WidenGroups(ctx, &fit, options.Errors)

@@ -19,7 +19,7 @@ const (
 	mostOutliers = 100
 )
 
-func addGroups(fit *core.Fit, s *optimizers.Solution) error {
+func addGroups(fit *core.Fit, s *optimizers.Solution, withEffects bool) error {
 	posteriors, err := s.Posteriors()
 	if err != nil {
 		return err
@@ -28,6 +28,15 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 		result.Warn(fit, "The group effects are not finite numbers, so they are left out.")
 		return nil
 	}
+	if withEffects {
+		if err := addEffects(fit, s, posteriors); err != nil {
+			return err
+		}
+	}
+	return addOutliers(fit, s, posteriors)
+}
+
+func addEffects(fit *core.Fit, s *optimizers.Solution, posteriors *core.Posteriors) (err error) {
 	if s.Traits().Mixture() {
 		posteriors.Probabilities, err = s.Classes()
 		if err != nil {
@@ -38,11 +47,12 @@ func addGroups(fit *core.Fit, s *optimizers.Solution) error {
 	if !s.Traits().IsEmpty() || s.Model.Structure.Correlation.Name != "" {
 		fit.GroupEffects = result.GroupEffects(s, posteriors)
 	}
+	fit.FurtherEffects = result.FurtherEffects(s.Data(), posteriors)
+	return predictive.AddTotals(fit.GroupEffects, s)
+}
+
+func addOutliers(fit *core.Fit, s *optimizers.Solution, posteriors *core.Posteriors) error {
 	data := s.Data()
-	fit.FurtherEffects = result.FurtherEffects(data, posteriors)
-	if err := predictive.AddTotals(fit.GroupEffects, s); err != nil {
-		return err
-	}
 	if s.Traits().SharedScale {
 		fit.Outliers = &core.Outliers{Threshold: lightWeight}
 		fit.Outliers.Groups, fit.Outliers.Count = lightest(data, posteriors.Scale, func(j int) int { return firstRow(data, j) })

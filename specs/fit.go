@@ -217,7 +217,7 @@ func (c *comparison) detail(solution *optimizers.Solution, chosen bool) inferenc
 	response := solution.ResponseTraits()
 	switch downWeights := solution.Traits().SharedScale || response.Location && !response.Gaussian; {
 	case chosen && downWeights:
-		options.NoGroupEffects = false // The outliers come with the group effects.
+		options.Outliers = true
 	case !chosen && (plan.SkipRivals || plan.IsAuto()):
 		options.Errors, options.NoGroupEffects = uncertainty.NoErrors, true
 	case !chosen && !plan.AllGroupEffects && len(c.solutions)*len(c.data.Groups) > mostGroupEffects:

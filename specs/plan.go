@@ -26,8 +26,7 @@ type Plan struct {
 	// Settings is what the driver is given.
 	Settings optimizers.Settings
 
-	// SkipGroupEffects saves time by leaving each group's effects out of the result,
-	// unless they are needed to find the chosen fit's outliers.
+	// SkipGroupEffects saves time by leaving each group's effects out of the result. The chosen fit keeps its outliers.
 	SkipGroupEffects bool
 	// AllGroupEffects keeps them for every fit, however large that makes the result.
 	AllGroupEffects bool
