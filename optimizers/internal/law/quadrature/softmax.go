@@ -28,7 +28,7 @@ type softmaxer interface{ Softmax() }
 // batchNodes is the number of nodes that are taken at once. A small group's matrices then stay in the cache.
 const batchNodes = 8 * kernel.Lanes
 
-// batch is a run of a rule's nodes. Those that pad the last have no weight.
+// batch is a run of a rule's nodes. Those that pad the last lie at zero, and have no weight.
 type batch struct {
 	// features has a row of ones, and one for each coordinate of t.
 	features, weights []float64
@@ -38,6 +38,9 @@ func newBatches(rule []node, q int) (batches []batch) {
 	for nodes := range slices.Chunk(rule, batchNodes) {
 		width := kernel.Pad(len(nodes))
 		b := batch{make([]float64, (1+q)*width), make([]float64, width)}
+		for k := range width {
+			b.features[k] = 1
+		}
 		for k, node := range nodes {
 			b.weights[k] = math.Exp(node.logWeight)
 			for u, power := range node.powers[:1+q] {

@@ -16,7 +16,7 @@ import (
 func threeCategories() *core.Data {
 	terms, source := []string{"b:(Intercept)", "b:x", "c:(Intercept)", "c:x"}, numeric.NewRand(1)
 	data := &core.Data{Fixed: terms, Random: terms, Categories: []string{"a", "b", "c"}, Nominal: true, Start: []int{0}}
-	for j, size := range []int{1, 4, 30, 7} {
+	for j, size := range []int{1, 4, 30, 7, 2000} {
 		for range size {
 			x := float64(source.IntN(3)) - 0.7
 			data.X, data.Y = append(data.X, 1, x, 1, x), append(data.Y, float64(1+source.IntN(3)))
@@ -35,9 +35,10 @@ func TestSoftmaxSumsMatchTheResponsesOwn(t *testing.T) {
 		t.Fatal(err)
 	}
 	// The larger scales split the products of the totals, and then overflow an exponential.
+	// The 81 nodes leave some padding, whose totals must not vanish over the long group.
 	for _, scale := range []float64{1, 30, 3000} {
 		for _, portable := range []bool{false, true} {
-			prepared, err := New().Prepare(data, core.Setup{Continuous: true, Nodes: 4, Portable: portable})
+			prepared, err := New().Prepare(data, core.Setup{Continuous: true, Nodes: 3, Portable: portable})
 			if err != nil {
 				t.Fatal(err)
 			}
