@@ -88,16 +88,18 @@ func (s *Saved) withOwnRows(ctx context.Context, saved *predictive.Evidence, set
 	// Where a group's posterior rests on its own rows alone, the saved effects lack nothing but those.
 	isSameGroup := func(effect core.GroupEffect, group string) bool { return effect.Group == group }
 	rowsSuffice := s.Model.Classes == nil && adjusted.HasSummaries(s.Model.Structure, data) && slices.EqualFunc(s.Fit.GroupEffects, data.Groups, isSameGroup)
-	var solution *optimizers.Solution
-	// Kept rows have passed no digest, so they need the checks of a restoration.
-	if !rowsSuffice || s.Document.KeptRows != nil {
-		solution, err = s.restore(ctx, data, settings)
+	if !rowsSuffice {
+		solution, err := s.restore(ctx, data, settings)
 		if err != nil {
 			return nil, err
 		}
-	}
-	if !rowsSuffice {
 		return predictive.EvidenceOf(ctx, solution)
+	}
+	// Kept rows have passed no digest, so they need the checks of a restoration.
+	if s.Document.KeptRows != nil {
+		if _, err := s.restore(ctx, data, settings); err != nil {
+			return nil, err
+		}
 	}
 	known := *saved
 	known.Rows = data

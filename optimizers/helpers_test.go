@@ -122,3 +122,25 @@ func simulate(seed uint64, groups, rows, q int, effect func(source *rand.Rand, b
 	data.X, data.Fixed = data.Z, data.Random
 	return data
 }
+
+// withTraits is a family whose laws declare other traits than their own.
+type withTraits struct {
+	core.Family
+	change func(*core.Traits)
+}
+
+func (f withTraits) Bind(shape core.Shape) (core.Law, error) {
+	law, err := f.Family.Bind(shape)
+	return lawWithTraits{law, f.change}, err
+}
+
+type lawWithTraits struct {
+	core.Law
+	change func(*core.Traits)
+}
+
+func (l lawWithTraits) Traits() core.Traits {
+	traits := l.Law.Traits()
+	l.change(&traits)
+	return traits
+}

@@ -94,25 +94,14 @@ func checkJointStep(t *testing.T, data *core.Data) {
 	near(t, "the score's length", floats.Norm(score, 2), 0, 1e-8)
 }
 
-// scoreless is a family that leaves its gradient to the driver.
-type scoreless struct{ core.Family }
-
-func (f scoreless) Bind(shape core.Shape) (core.Law, error) {
-	law, err := f.Family.Bind(shape)
-	return scorelessLaw{law}, err
-}
-
-type scorelessLaw struct{ core.Law }
-
-func (l scorelessLaw) Traits() core.Traits {
-	traits := l.Law.Traits()
-	traits.Score = false
-	return traits
+// scoreless returns a family that leaves its gradient to the driver.
+func scoreless(family core.Family) core.Family {
+	return withTraits{family, func(traits *core.Traits) { traits.Score = false }}
 }
 
 func TestTheGradientOfALawWithoutAScore(t *testing.T) {
 	const step = 1e-5
-	surface := must(away(t, classic("orthodont_girls"), gaussian(scoreless{msnpml.New()}, 2)).Surface(t.Context()))
+	surface := must(away(t, classic("orthodont_girls"), gaussian(scoreless(msnpml.New()), 2)).Surface(t.Context()))
 	for i, got := range surface.Gradient(surface.At) {
 		ahead, behind := slices.Clone(surface.At), slices.Clone(surface.At)
 		ahead[i] += step

@@ -136,7 +136,7 @@ func TestTheJointsOfLawsWithoutAScore(t *testing.T) {
 	served := 0
 	for _, family := range []core.Family{normal.New(), skewnormal.New(), npml.New()} {
 		for _, response := range []core.Response{responses.Normal(), responses.Poisson()} {
-			model := core.Model{Family: scoreless{family}, Masses: 2, Response: response}
+			model := core.Model{Family: scoreless(family), Masses: 2, Response: response}
 			served += checkIfServed(t, family.Info().Name+","+response.Info().Name, design{}.data(must(model.Distribution())), model)
 		}
 	}
@@ -145,26 +145,10 @@ func TestTheJointsOfLawsWithoutAScore(t *testing.T) {
 	}
 }
 
-// densityless is a normal law that leaves its density to the integrator.
-type densityless struct{ core.Family }
-
-func (f densityless) Bind(shape core.Shape) (core.Law, error) {
-	law, err := f.Family.Bind(shape)
-	return densitylessLaw{law}, err
-}
-
-type densitylessLaw struct{ core.Law }
-
-func (l densitylessLaw) Traits() core.Traits {
-	traits := l.Law.Traits()
-	traits.Density = false
-	return traits
-}
-
 func TestANormalLawNeedNotStateItsDensity(t *testing.T) {
 	model := core.Model{Family: normal.New(), Response: responses.Poisson()}
 	want := stopEarly(t, design{crossed: true}, model)
-	model.Family = densityless{model.Family}
+	model.Family = withTraits{model.Family, func(traits *core.Traits) { traits.Density = false }}
 	got := must(optimizers.Restore(t.Context(), want.Data(), model.With(want.Data().Features()), want.Parameters, optimizers.Settings{}))
 	near(t, "the log-likelihood", got.LogLik, want.LogLik, 1e-8)
 }

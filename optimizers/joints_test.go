@@ -111,28 +111,33 @@ func (d design) data(response core.Distribution) *core.Data {
 	return data
 }
 
-func TestTheJointsOfEveryCombination(t *testing.T) {
-	served, compared := 0, 0
+// everyCombination passes on each law, response and design that is served, some cycles from its start.
+func everyCombination(t *testing.T, visit func(name string, d design, s *optimizers.Solution)) {
 	for _, family := range []core.Family{normal.New(), studentt.New(), skewnormal.New(), normalmix.New(), npml.New(), msnpml.New()} {
 		for _, response := range responses.All() {
 			for _, d := range designs() {
 				model := core.Model{Family: family, Masses: 2, Response: response, Structure: d.structure, Categories: 3}
-				s := stopEarly(t, d, model)
-				if s == nil {
-					continue
+				if s := stopEarly(t, d, model); s != nil {
+					visit(family.Info().Name+","+response.Info().Name+","+d.name, d, s)
 				}
-				served++
-				t.Run(family.Info().Name+","+response.Info().Name+","+d.name, func(t *testing.T) {
-					checkObjective(t, s)
-					compared += checkOtherPaths(t, s)
-					checkNewRows(t, s)
-					if s.Traits().Gaussian && s.ResponseTraits().Gaussian {
-						checkAgainstDenseAlgebra(t, s)
-					}
-				})
 			}
 		}
 	}
+}
+
+func TestTheJointsOfEveryCombination(t *testing.T) {
+	served, compared := 0, 0
+	everyCombination(t, func(name string, _ design, s *optimizers.Solution) {
+		served++
+		t.Run(name, func(t *testing.T) {
+			checkObjective(t, s)
+			compared += checkOtherPaths(t, s)
+			checkNewRows(t, s)
+			if s.Traits().Gaussian && s.ResponseTraits().Gaussian {
+				checkAgainstDenseAlgebra(t, s)
+			}
+		})
+	})
 	if served < 150 || compared < 60 {
 		t.Errorf("only %d combinations were served, and %d other paths compared", served, compared)
 	}

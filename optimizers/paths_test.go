@@ -76,25 +76,16 @@ func TestThePathsOfClimbs(t *testing.T) {
 	t.Parallel()
 	needSameRounding(t)
 	var paths []path
-	for _, family := range []core.Family{normal.New(), studentt.New(), skewnormal.New(), normalmix.New(), npml.New(), msnpml.New()} {
-		for _, response := range responses.All() {
-			for _, d := range designs() {
-				model, name := core.Model{Family: family, Masses: 2, Response: response, Structure: d.structure, Categories: 3}, family.Info().Name+","+response.Info().Name+","+d.name
-				early := stopEarly(t, d, model)
-				if early == nil {
-					continue
-				}
-				paths = append(paths, pathOf(name, early))
-				if name := response.Info().Name; name != "normal" && (name != "negbinomial" || d.nested) {
-					continue
-				}
-				// A climb is refused where Laplace's approximation breaks down.
-				if optimum, err := early.Climb(t.Context(), optimizers.Settings{Threads: 1}); !errors.Is(err, core.ErrRefused) {
-					paths = append(paths, pathOf("on to the optimum", must(optimum, err)))
-				}
-			}
+	everyCombination(t, func(name string, d design, early *optimizers.Solution) {
+		paths = append(paths, pathOf(name, early))
+		if response := early.Model.Response.Info().Name; response != "normal" && (response != "negbinomial" || d.nested) {
+			return
 		}
-	}
+		// A climb is refused where Laplace's approximation breaks down.
+		if optimum, err := early.Climb(t.Context(), optimizers.Settings{Threads: 1}); !errors.Is(err, core.ErrRefused) {
+			paths = append(paths, pathOf("on to the optimum", must(optimum, err)))
+		}
+	})
 	checkPaths(t, "climbs", paths)
 }
 
@@ -127,7 +118,7 @@ func TestThePathsOfSearches(t *testing.T) {
 	add("orthodont", classic("orthodont"), append(everyKind, gaussian(skewt.New(), 0), trimmed, bounded, under(responses.Laplace(), npml.New(), 2))...)
 	add("oxboys", classic("oxboys_intercept"), append(everyKind, gaussian(npml.New(), 12), under(responses.T(), normal.New(), 0), under(responses.T(), msnpml.New(), 3))...)
 	add("chicks", classic("chickweight"), gaussian(npml.New(), 4), gaussian(studentt.New(), 0))
-	add("girls", classic("orthodont_girls"), gaussian(penalisedDensity, 0), gaussian(penalisedPoints, 0), gaussian(scoreless{skewnormal.New()}, 0))
+	add("girls", classic("orthodont_girls"), gaussian(penalisedDensity, 0), gaussian(penalisedPoints, 0), gaussian(scoreless(skewnormal.New()), 0))
 	add("many groups", simulate(1, 4500, 3, 1, skewedEffects), everyKind...)
 	add("many rows", simulate(2, 1100, 10, 1, skewedEffects), under(responses.T(), normal.New(), 0), under(responses.T(), npml.New(), 2))
 	add("many columns", withFactor(simulate(3, 60, 6, 2, nil), 0), everyKind[:3]...)

@@ -23,8 +23,7 @@ func (c *comparison) splitSharedGain(ctx context.Context, chosen *optimizers.Sol
 	if traits := chosen.Traits(); !traits.SharedScale || !traits.Density || isDrawn || !slices.ContainsFunc(c.solutions, isUnshared) {
 		return nil, nil
 	}
-	plain, alone := chosen.Model, chosen.Model
-	plain = plain.Under(core.Choice{Family: normal.New()})
+	plain, alone := chosen.Model.Under(core.Choice{Family: normal.New()}), chosen.Model
 	alone.Unshared = true
 	if slices.ContainsFunc(alone.Family.Info().Options, func(o core.Option) bool { return o.Name == "shared" }) {
 		// The family's own way is the quicker.

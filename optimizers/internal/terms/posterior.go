@@ -49,7 +49,8 @@ func (l *likelihood) clusterLogLiks(ctx context.Context, x []float64, outermost 
 	if outermost != 0 || !slices.Equal(x, l.end.X) {
 		return own.ClusterLogLiks(ctx, x, outermost)
 	}
-	if !numeric.Finite(l.groupLogLiks...) || l.groupLogLiks == nil {
+	// A call that was cancelled leaves NaN.
+	if l.groupLogLiks == nil || !numeric.Finite(l.groupLogLiks...) {
 		l.groupLogLiks = own.ClusterLogLiks(ctx, x, outermost)
 	}
 	return slices.Clone(l.groupLogLiks)

@@ -23,13 +23,16 @@ type Quadrature struct {
 
 // NewQuadrature takes the nodes t, and their log weights plus ½t².
 func NewQuadrature(data *core.Data, setup core.Setup, at, logWeights []float64) *Quadrature {
-	rows := Quadrature{prepared: prepare(data, setup, nodeRows)}
-	return rows.WithRule(at, logWeights)
+	return newQuadrature(prepare(data, setup, nodeRows), at, logWeights)
 }
 
 // WithRule returns the same rows under other nodes. The two share their layout.
 func (r *Quadrature) WithRule(at, logWeights []float64) *Quadrature {
-	r = &Quadrature{prepared: r.prepared, nodes: len(at), powers: make([]float64, 2*len(at))}
+	return newQuadrature(r.prepared, at, logWeights)
+}
+
+func newQuadrature(rows *prepared, at, logWeights []float64) *Quadrature {
+	r := &Quadrature{prepared: rows, nodes: len(at), powers: make([]float64, 2*len(at))}
 	for k, t := range at {
 		r.powers[k], r.powers[r.nodes+k] = t, t*t
 		r.places = append(r.places, 1, t)

@@ -35,10 +35,11 @@ func TestSoftmaxSumsMatchTheResponsesOwn(t *testing.T) {
 		t.Fatal(err)
 	}
 	// The larger scales split the products of the totals, and then overflow an exponential.
-	// The 81 nodes leave some padding, whose totals must not vanish over the long group.
+	// Three nodes an axis leave some padding, whose totals must not vanish over the long group.
 	for _, scale := range []float64{1, 30, 3000} {
-		for _, portable := range []bool{false, true} {
-			prepared, err := New().Prepare(data, core.Setup{Continuous: true, Nodes: 3, Portable: portable})
+		for _, setup := range []core.Setup{{Nodes: 3}, {Nodes: 4}, {Nodes: 3, Portable: true}, {Nodes: 4, Portable: true}} {
+			setup.Continuous = true
+			prepared, err := New().Prepare(data, setup)
 			if err != nil {
 				t.Fatal(err)
 			}
